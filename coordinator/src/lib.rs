@@ -1,0 +1,1 @@
+//! Starts or admits workers, supervises them and collects their results.

@@ -1,0 +1,63 @@
+//! What is asked of one solve, and what is known after it besides the field.
+
+use gravfem_body::{Field, Source};
+use gravfem_mesh::Point;
+
+#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Case {
+    pub source: Source,
+    /// The exact potential in the cells with density, in SI.
+    pub exact: Option<Field>,
+    /// Whether to estimate the error.
+    pub estimate: bool,
+}
+
+/// Integrals of a case's undisplaced density, in SI (for a metre of length in 2D). Positions are
+/// measured from the outer sphere's centre.
+#[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Integrals {
+    /// Of the cells with density.
+    pub volume: f64,
+    pub mass: f64,
+    /// ∫ |ρ|
+    pub absolute_mass: f64,
+    /// ∫ ρ x
+    pub first_moment: Point,
+    /// ∫ ρ x xᵀ
+    pub second_moment: [Point; 3],
+}
+
+/// Relative L2 errors over the cells with density. They are absolute if the exact potential is zero.
+#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct ErrorNorms {
+    pub relative: f64,
+    pub up_to_constant: f64,
+}
+
+/// The same on every worker, apart from the times. Coefficients are ordered as in
+/// `gravfem_sphharm::Basis`, to degree `lmax`.
+#[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct CaseReport {
+    pub iterations: u32,
+    pub relative_residual: f64,
+    /// The relative residual before the first iteration and after each.
+    pub residual_history: Vec<f64>,
+    pub lmax: u32,
+    /// A better degree, if `lmax` is too low for this source.
+    pub advised_lmax: Option<u32>,
+    /// S((r/b)^l Y_lm) in kg.
+    pub moments: Vec<f64>,
+    /// The potential on the outer sphere is Σ `surface[k]` Y_k, in m²/s².
+    pub surface: Vec<f64>,
+    /// In 2D the potential outside has the further term `logarithm` × ln(r/b). Zero in 3D.
+    pub logarithm: f64,
+    pub integrals: Integrals,
+    pub errors: Option<ErrorNorms>,
+    pub estimated_relative_error: Option<f64>,
+    /// The right-hand side and the exterior operator.
+    pub setup_seconds: f64,
+    /// The iterations.
+    pub solve_seconds: f64,
+    /// Moments that the solve did not need, error norms and the estimate.
+    pub output_seconds: f64,
+}

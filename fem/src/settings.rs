@@ -1,0 +1,29 @@
+use gravfem_mesh::Frame;
+
+/// How the mesh is closed at the outer sphere.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub enum Exterior {
+    Dtn,
+    Multipole,
+    Dirichlet,
+    Neumann,
+}
+
+/// What all the cases on one set-up share.
+#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Settings {
+    pub frame: Frame,
+    pub order: u8,
+    pub exterior: Exterior,
+    /// `None` picks the degree for each case from the decay of its moments.
+    pub lmax: Option<u32>,
+    /// The fall of the preconditioned residual norm, from that of a zero guess.
+    pub tolerance: f64,
+    pub max_iterations: u32,
+    pub gravitational_constant: f64,
+}
+
+impl Settings {
+    pub const MAX_ORDER: u8 = 8;
+    pub const MAX_LMAX: u32 = 512;
+}

@@ -1,0 +1,59 @@
+use std::fmt;
+use std::path::Path;
+
+/// A fault in what the user supplied: what is wrong, where, and how to put it right.
+#[derive(Clone, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct InputError {
+    file: Option<String>,
+    place: Option<String>,
+    problem: String,
+    cure: String,
+}
+
+impl InputError {
+    /// A fault with no file or place yet.
+    pub fn new(problem: impl Into<String>, cure: impl Into<String>) -> Self {
+        Self { file: None, place: None, problem: problem.into(), cure: cure.into() }
+    }
+
+    /// Names the file, unless a more specific one is named already.
+    #[must_use]
+    pub fn in_file(mut self, file: impl AsRef<Path>) -> Self {
+        self.file.get_or_insert_with(|| file.as_ref().display().to_string());
+        self
+    }
+
+    /// Names the place, such as "element 12", unless a more specific one is named already.
+    #[must_use]
+    pub fn at(mut self, place: impl Into<String>) -> Self {
+        self.place.get_or_insert_with(|| place.into());
+        self
+    }
+
+    /// Names the line, counted from 1.
+    #[must_use]
+    pub fn at_line(self, line: usize) -> Self {
+        self.at(format!("line {line}"))
+    }
+
+    /// What is wrong.
+    pub fn problem(&self) -> &str {
+        &self.problem
+    }
+
+    /// How to put it right.
+    pub fn cure(&self) -> &str {
+        &self.cure
+    }
+}
+
+impl fmt::Display for InputError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for context in [&self.file, &self.place].into_iter().flatten() {
+            write!(f, "{context}: ")?;
+        }
+        write!(f, "{}\n  help: {}", self.problem, self.cure)
+    }
+}
+
+impl std::error::Error for InputError {}

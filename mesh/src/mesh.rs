@@ -1,0 +1,45 @@
+//! A mesh as a file or a mesher gives it, and the checked domain made from it.
+
+use crate::cells::Cells;
+use crate::frame::Frame;
+use crate::vector::Point;
+
+/// A Gmsh physical group, or a layer of a built mesh.
+#[derive(Clone, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Group {
+    pub tag: i32,
+    pub name: Option<String>,
+}
+
+/// The cells that belong to one set of groups: usually one, but it may be none or several.
+#[derive(
+    Clone, Debug, Default, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize,
+)]
+pub struct Region {
+    pub groups: Vec<Group>,
+}
+
+/// Curved triangles or tetrahedra of one order, in the user's coordinates.
+#[derive(Clone, Debug, Default)]
+pub struct Mesh {
+    pub dim: usize,
+    pub order: usize,
+    pub nodes: Vec<Point>,
+    /// `[node]`: its number in the file.
+    pub node_tags: Vec<u64>,
+    /// `[cell][node]`, in the order of [`crate::Lagrange`], of either orientation.
+    pub cell_nodes: Vec<u32>,
+    /// `[cell]`: its number in the file.
+    pub cell_tags: Vec<u64>,
+    /// `[cell]`: an index into `regions`.
+    pub cell_regions: Vec<u32>,
+    pub regions: Vec<Region>,
+}
+
+/// A mesh known to fill a ball or disc. Its cells are in the order of the [`Mesh`] it came from.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Domain {
+    pub frame: Frame,
+    pub cells: Cells,
+    pub regions: Vec<Region>,
+}

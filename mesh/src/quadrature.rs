@@ -1,0 +1,109 @@
+//! Quadrature with positive weights on segments, triangles and tetrahedra.
+
+use quadraturerules::{Domain, QuadratureRule, single_integral_quadrature};
+
+use crate::lagrange::Barycentric;
+
+/// The weights sum to the reference cell's measure: 1, 1/2 or 1/6.
+#[derive(Clone, Debug)]
+pub struct Rule {
+    pub points: Vec<Barycentric>,
+    pub weights: Vec<f64>,
+}
+
+impl Rule {
+    /// A rule that is exact for polynomials up to `degree`.
+    pub fn simplex(dim: usize, degree: usize) -> Self {
+        Self::xiao_gimbutas(dim, degree.max(1)).unwrap_or_else(|| Self::collapsed(dim, degree))
+    }
+
+    fn xiao_gimbutas(dim: usize, degree: usize) -> Option<Self> {
+        let (domain, measure) = match dim {
+            2 => (Domain::Triangle, 1.0 / 2.0),
+            3 => (Domain::Tetrahedron, 1.0 / 6.0),
+            _ => return None,
+        };
+        let (points, weights) =
+            single_integral_quadrature(QuadratureRule::XiaoGimbutas, domain, degree).ok()?;
+        let pad = |point: &[f64]| std::array::from_fn(|k| point.get(k).copied().unwrap_or(0.0));
+        Some(Self {
+            points: points.chunks(dim + 1).map(pad).collect(),
+            weights: weights.iter().map(|weight| weight * measure).collect(),
+        })
+    }
+
+    /// A product of Gauss rules, each a cone over the rule of one dimension less.
+    fn collapsed(dim: usize, degree: usize) -> Self {
+        let mut rule = Self { points: vec![[1.0, 0.0, 0.0, 0.0]], weights: vec![1.0] };
+        for apex in 1..=dim {
+            let mut cone = Self { points: Vec::new(), weights: Vec::new() };
+            for (node, weight) in gauss_legendre((degree + apex).div_ceil(2)) {
+                let height = (1.0 + node) / 2.0;
+                for (base, base_weight) in rule.points.iter().zip(&rule.weights) {
+                    let mut point = base.map(|share| share * (1.0 - height));
+                    point[apex] = height;
+                    cone.points.push(point);
+                    let section = (1.0 - height).powi(apex as i32 - 1);
+                    cone.weights.push(base_weight * weight / 2.0 * section);
+                }
+            }
+            rule = cone;
+        }
+        rule
+    }
+
+    /// This rule's points, laid on the face opposite `corner` of a cell of one dimension more.
+    pub fn on_face(&self, corner: usize) -> Vec<Barycentric> {
+        let lift = |point: &Barycentric| {
+            let mut lifted = *point;
+            lifted[corner..].rotate_right(1);
+            lifted
+        };
+        self.points.iter().map(lift).collect()
+    }
+}
+
+/// The nodes, ascending, and weights of the Gauss–Legendre rule of any size on [−1, 1].
+pub fn gauss_legendre(count: usize) -> Vec<(f64, f64)> {
+    let n = count as f64;
+    let legendre = |x: f64| {
+        let (mut before, mut value) = (0.0, 1.0);
+        for k in (0..count).map(|k| k as f64) {
+            (before, value) = (value, ((2.0 * k + 1.0) * x * value - k * before) / (k + 1.0));
+        }
+        (value, n * (x * value - before) / (x * x - 1.0))
+    };
+    let root = |k: usize| {
+        let mut x = -(std::f64::consts::PI * (k as f64 + 0.75) / (n + 0.5)).cos();
+        for _ in 0..6 {
+            let (value, slope) = legendre(x);
+            x -= value / slope;
+        }
+        (x, 2.0 / ((1.0 - x * x) * legendre(x).1.powi(2)))
+    };
+    (0..count).map(root).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn integrates_monomials_exactly_with_positive_weights() {
+        let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
+        for dim in 1..=3 {
+            for degree in 0..=34 {
+                let rule = Rule::simplex(dim, degree);
+                assert!(rule.weights.iter().all(|&weight| weight > 0.0));
+                for a in 0..=degree {
+                    let b = degree - a;
+                    let monomial = |p: &Barycentric| p[0].powi(a as i32) * p[dim].powi(b as i32);
+                    let sum: f64 =
+                        rule.points.iter().zip(&rule.weights).map(|(p, w)| w * monomial(p)).sum();
+                    let exact = factorial(a) * factorial(b) / factorial(degree + dim);
+                    assert!((sum / exact - 1.0).abs() < 1e-11, "{dim}D, degree {degree}, {a}");
+                }
+            }
+        }
+    }
+}

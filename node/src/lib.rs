@@ -1,0 +1,1 @@
+//! The worker actor, its messages and the QUIC transport.

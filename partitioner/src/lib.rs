@@ -1,0 +1,1 @@
+//! METIS subdomains, halo plans and the boundary group.

@@ -1,0 +1,1 @@
+//! Solid harmonics, Fourier modes and their transforms.

@@ -1,0 +1,1 @@
+//! The gravity field of a planet, moon or asteroid, inside and out.
