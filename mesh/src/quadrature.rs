@@ -1,8 +1,12 @@
 //! Quadrature with positive weights on segments, triangles and tetrahedra.
 
-use quadraturerules::{Domain, QuadratureRule, single_integral_quadrature};
-
 use crate::lagrange::Barycentric;
+
+/// Barycentric coordinates, point after point, and weights that sum to 1.
+type Published = (&'static [f64], &'static [f64]);
+
+/// For triangles and for tetrahedra, by degree from 1.
+static XIAO_GIMBUTAS: [&[Published]; 2] = include!(concat!(env!("OUT_DIR"), "/xiao_gimbutas.rs"));
 
 /// The weights sum to the reference cell's measure: 1, 1/2 or 1/6.
 #[derive(Clone, Debug)]
@@ -18,13 +22,8 @@ impl Rule {
     }
 
     fn xiao_gimbutas(dim: usize, degree: usize) -> Option<Self> {
-        let (domain, measure) = match dim {
-            2 => (Domain::Triangle, 1.0 / 2.0),
-            3 => (Domain::Tetrahedron, 1.0 / 6.0),
-            _ => return None,
-        };
-        let (points, weights) =
-            single_integral_quadrature(QuadratureRule::XiaoGimbutas, domain, degree).ok()?;
+        let (points, weights) = XIAO_GIMBUTAS.get(dim.checked_sub(2)?)?.get(degree - 1)?;
+        let measure = if dim == 2 { 1.0 / 2.0 } else { 1.0 / 6.0 };
         let pad = |point: &[f64]| std::array::from_fn(|k| point.get(k).copied().unwrap_or(0.0));
         Some(Self {
             points: points.chunks(dim + 1).map(pad).collect(),
