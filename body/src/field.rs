@@ -1,25 +1,75 @@
 //! Scalar functions of position that can travel to a worker.
 
+use gravfem_input::InputError;
 use gravfem_mesh::Point;
+
+use crate::formula::{self, Formula};
 
 /// A function of position, in the user's coordinates and unit of length.
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub enum Field {
     Constant(f64),
+    Formula(Formula),
 }
 
 impl Field {
+    /// The field that an expression in `x y z r lat lon pi G` describes.
+    pub fn formula(text: &str, gravitational_constant: f64) -> Result<Self, InputError> {
+        let field = Self::from(formula::parse(text, gravitational_constant)?);
+        match field.constant() {
+            Some(value) if !value.is_finite() => Err(InputError::new(
+                format!("the expression is {value} everywhere"),
+                "look for a division by zero, or a root or logarithm of a negative number",
+            )),
+            _ => Ok(field),
+        }
+    }
+
     /// The value everywhere, if there is just one.
     pub fn constant(&self) -> Option<f64> {
         match self {
             Self::Constant(value) => Some(*value),
+            Self::Formula(_) => None,
         }
     }
 
     /// Writes the value at each point. The caller checks that the values are finite.
-    pub fn evaluate(&self, _points: &[Point], values: &mut [f64]) {
+    pub fn evaluate(&self, points: &[Point], values: &mut [f64]) {
         match self {
             Self::Constant(value) => values.fill(*value),
+            Self::Formula(formula) => formula.evaluate(points, values),
         }
     }
+
+    /// The polynomial degree that quadrature should allow for within a cell: the true degree of a
+    /// polynomial, up to 8, and 3 or 4 for most other fields.
+    pub fn degree_hint(&self) -> usize {
+        match self {
+            Self::Constant(_) => 0,
+            Self::Formula(formula) => formula.degree_hint(),
+        }
+    }
+
+    /// Checks a field that came from elsewhere. After that, none of its methods can panic.
+    pub fn validate(&self) -> Result<(), InputError> {
+        match self {
+            Self::Constant(value) => require(value.is_finite(), "a constant is not finite"),
+            Self::Formula(formula) => formula.validate(),
+        }
+    }
+}
+
+impl From<Formula> for Field {
+    fn from(formula: Formula) -> Self {
+        formula.constant().map_or(Self::Formula(formula), Self::Constant)
+    }
+}
+
+/// Refuses data that no reader or constructor of this crate would have made.
+pub(crate) fn require(holds: bool, otherwise: &str) -> Result<(), InputError> {
+    if holds {
+        return Ok(());
+    }
+    let cure = "check that it was made for this mesh, by the same version of gravfem";
+    Err(InputError::new(format!("a density or displacement is malformed: {otherwise}"), cure))
 }

@@ -1,8 +1,12 @@
 //! What drives one solve: a density, and perhaps a displacement of it.
 
-use gravfem_mesh::CellField;
+use gravfem_input::InputError;
+use gravfem_mesh::{CellField, Cells, Lagrange};
 
-use crate::field::Field;
+use crate::field::{Field, require};
+
+/// The highest order of a sampled quantity, as of a Gmsh element.
+const MAX_SAMPLED_ORDER: u8 = 10;
 
 /// A scalar given by position or cell by cell.
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -21,6 +25,20 @@ pub struct Source {
 }
 
 impl Quantity {
+    fn validate(&self, cells: &Cells) -> Result<(), InputError> {
+        let sampled = match self {
+            Self::Field(field) => return field.validate(),
+            Self::Sampled(sampled) => sampled,
+        };
+        require(sampled.order <= MAX_SAMPLED_ORDER, "its order is too high")?;
+        let width = Lagrange::count(cells.dim(), usize::from(sampled.order));
+        require(
+            sampled.width as usize == width && sampled.values.len() == width * cells.count(),
+            "it has the wrong number of values",
+        )?;
+        require(sampled.values.iter().all(|value| value.is_finite()), "a value is not finite")
+    }
+
     fn select(&self, cells: &[u32]) -> Self {
         match self {
             Self::Field(field) => Self::Field(field.clone()),
@@ -30,6 +48,19 @@ impl Quantity {
 }
 
 impl Source {
+    /// Checks a source that came from elsewhere against the cells it is for.
+    pub fn validate(&self, cells: &Cells) -> Result<(), InputError> {
+        let is_listed = |&region: &u32| (region as usize) < self.density.len();
+        require(cells.regions.iter().all(is_listed), "a region is missing")?;
+        require(
+            self.displacement.as_ref().is_none_or(|components| components.len() == cells.dim()),
+            "it has the wrong number of components",
+        )?;
+        let mut quantities =
+            self.density.iter().flatten().chain(self.displacement.iter().flatten());
+        quantities.try_for_each(|quantity| quantity.validate(cells))
+    }
+
     /// The source on the listed cells, in that order.
     pub fn select(&self, cells: &[u32]) -> Self {
         let select = |quantity: &Quantity| quantity.select(cells);

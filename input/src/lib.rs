@@ -1,7 +1,16 @@
 //! Text as people save it, and errors that name the place and the cure.
 
+mod column;
 mod error;
+mod file;
+mod number;
+mod split;
 mod suggest;
+mod table;
 
+pub use column::{Column, metres_in};
 pub use error::InputError;
-pub use suggest::nearest;
+pub use file::{decode, read_bytes, read_text};
+pub use number::{number, with_decimal_point};
+pub use suggest::{excerpt, nearest};
+pub use table::{Header, Row, Table};

@@ -9,6 +9,15 @@ pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     candidates.into_iter().min_by(|a, b| likeness(b).total_cmp(&likeness(a)))
 }
 
+/// The user's text in quotes, short and printable enough for a message.
+pub fn excerpt(text: &str) -> String {
+    const LONGEST: usize = 60;
+    let printable = |c: char| if c.is_control() { ' ' } else { c };
+    let start: String = text.trim().chars().take(LONGEST).map(printable).collect();
+    let more = if text.trim().chars().nth(LONGEST).is_some() { "…" } else { "" };
+    format!("\"{start}{more}\"")
+}
+
 #[cfg(test)]
 mod tests {
     use super::nearest;

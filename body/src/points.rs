@@ -1,0 +1,227 @@
+//! The points at which the user asks for the field.
+
+use std::path::Path;
+
+use gravfem_input::{Header, InputError, Row, Table, number, read_text, with_decimal_point};
+use gravfem_mesh::Point;
+use gravfem_mesh::vector::{distance, norm, scale};
+
+use crate::geographic::{LATITUDE, LONGITUDE, RADIUS, direction, read_position};
+
+/// Ends each stored cell. Decoded text never holds it.
+const CELL_END: char = '\0';
+/// Keeps the square of a distance finite.
+const FARTHEST: f64 = 1e100;
+
+/// Points in the order of their file, with the text of their rows.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct PointList {
+    /// In the user's coordinates and unit of length.
+    pub positions: Vec<Point>,
+    /// `[point]`: longitude and latitude in degrees, if the file gave them. Latitude is 0 in 2D.
+    pub lon_lat: Option<Vec<[f64; 2]>>,
+    /// The heading of every column of the file.
+    pub columns: Vec<String>,
+    text: String,
+    /// `[point + 1]`: offsets into `text`.
+    row_starts: Vec<usize>,
+}
+
+impl PointList {
+    /// Reads columns x, y, z or lon, lat, radius; in 2D x, y or lon, radius. Lengths are in the
+    /// user's unit, of `metres_per_unit` metres, unless a heading such as `x (km)` states another.
+    pub fn read(
+        path: impl AsRef<Path>,
+        dim: usize,
+        metres_per_unit: f64,
+    ) -> Result<Self, InputError> {
+        Self::parse(&read_text(&path)?, dim, metres_per_unit).map_err(|error| error.in_file(path))
+    }
+
+    /// As [`PointList::read`], from the text of a file.
+    pub fn parse(text: &str, dim: usize, metres_per_unit: f64) -> Result<Self, InputError> {
+        let mut table = Table::new(text, |header| {
+            (header.has(&["x"]) && header.has(&["y"]))
+                || (header.has(LONGITUDE) && (header.has(LATITUDE) || header.has(RADIUS)))
+        });
+        let header = table.header().ok_or_else(|| {
+            InputError::new("no header says which coordinates the columns hold", header_cure(dim))
+        })?;
+        let layout =
+            Layout::new(header, dim, metres_per_unit).map_err(|e| e.at_line(header.line))?;
+        let mut list = Self {
+            columns: header.columns.iter().map(|column| column.heading.clone()).collect(),
+            lon_lat: layout.geographic.map(|_| Vec::new()),
+            text: String::with_capacity(text.len()),
+            row_starts: vec![0],
+            positions: Vec::new(),
+        };
+        if !layout.is_coordinate[0] {
+            table.expect_names_first();
+        }
+        while let Some(row) = table.next_row()? {
+            list.push(&row, &layout)?;
+        }
+        if list.positions.is_empty() {
+            return Err(InputError::new("there are no points", "add a row below the header"));
+        }
+        Ok(list)
+    }
+
+    /// The cells of a point's row, one for each column and without quotes. They are as the user
+    /// wrote them, but that numbers have decimal points.
+    pub fn cells(&self, point: usize) -> impl Iterator<Item = &str> {
+        self.text[self.row_starts[point]..self.row_starts[point + 1]].split_terminator(CELL_END)
+    }
+
+    fn push(&mut self, row: &Row, layout: &Layout) -> Result<(), InputError> {
+        let (position, lon_lat) = layout.read(row)?;
+        self.positions.push(position);
+        self.lon_lat.iter_mut().for_each(|list| list.push(lon_lat));
+        for (cell, &is_coordinate) in row.cells.iter().zip(&layout.is_coordinate) {
+            // Beside decimal commas, other numbers have them too. Elsewhere "1,234" stays as it is.
+            let has_comma = |cell: &str| cell.contains(',') && number(cell).is_some();
+            let is_decimal = || {
+                let mut coordinates = row.cells.iter().zip(&layout.is_coordinate).filter(|c| *c.1);
+                has_comma(cell) && !coordinates.any(|(cell, _)| cell.contains('.'))
+            };
+            if is_coordinate || is_decimal() {
+                self.text.push_str(&with_decimal_point(cell));
+            } else {
+                self.text.push_str(cell);
+            }
+            self.text.push(CELL_END);
+        }
+        self.row_starts.push(self.text.len());
+        Ok(())
+    }
+}
+
+fn header_cure(dim: usize) -> &'static str {
+    match dim {
+        2 => "put x,y or lon,radius on a line above the points",
+        _ => "put x,y,z or lon,lat,radius on a line above the points",
+    }
+}
+
+/// Where a row's coordinates are.
+struct Layout {
+    dim: usize,
+    cartesian: Option<[Option<usize>; 3]>,
+    geographic: Option<(usize, Option<usize>, usize)>,
+    /// `[column]`: turns a length into the user's unit.
+    factors: Vec<f64>,
+    /// `[column]`
+    is_coordinate: Vec<bool>,
+}
+
+impl Layout {
+    fn new(header: &Header, dim: usize, metres_per_unit: f64) -> Result<Self, InputError> {
+        let axes = [header.find(&["x"])?, header.find(&["y"])?, header.find(&["z"])?];
+        let cartesian = axes[..dim.min(3)].iter().all(Option::is_some).then_some(axes);
+        let geographic = match (header.find(LONGITUDE)?, header.find(LATITUDE)?) {
+            (Some(lon), lat) if lat.is_some() || dim == 2 => {
+                header.find(RADIUS)?.map(|radius| (lon, lat, radius))
+            }
+            _ => None,
+        };
+        if cartesian.is_none() && geographic.is_none() {
+            let problem = format!("the header lacks a coordinate of a point in {dim}D");
+            return Err(InputError::new(problem, header_cure(dim)));
+        }
+        let width = header.columns.len();
+        let (mut factors, mut is_coordinate) = (vec![1.0; width], vec![false; width]);
+        for k in cartesian.into_iter().flatten().flatten().chain(geographic.map(|g| g.2)) {
+            factors[k] = header.columns[k].metres()?.map_or(1.0, |unit| unit / metres_per_unit);
+            is_coordinate[k] = true;
+        }
+        for k in geographic.into_iter().flat_map(|(lon, lat, _)| lat.into_iter().chain([lon])) {
+            header.columns[k].expect_degrees()?;
+            is_coordinate[k] = true;
+        }
+        Ok(Self { dim, cartesian, geographic, factors, is_coordinate })
+    }
+
+    /// A row's position, and its longitude and latitude if it has them.
+    fn read(&self, row: &Row) -> Result<(Point, [f64; 2]), InputError> {
+        let (mut position, mut lon_lat) = ([0.0; 3], [0.0; 2]);
+        for (value, column) in position.iter_mut().zip(self.cartesian.unwrap_or_default()) {
+            if let Some(column) = column {
+                *value = row.number(column)? * self.factors[column];
+            }
+        }
+        if let Some(columns) = self.geographic {
+            let [lon, lat, radius] = read_position(row, columns)?;
+            let placed = scale(direction(lon, lat), radius * self.factors[columns.2]);
+            lon_lat = [lon, lat];
+            if self.cartesian.is_none() {
+                position = placed;
+            } else if distance(placed, position) > 1e-3 * norm(position) {
+                let problem = "x, y, z and lon, lat, radius give different points";
+                return Err(row.error(problem, "remove or rename one set of columns"));
+            }
+        }
+        if self.dim == 2 && position[2] != 0.0 {
+            return Err(row.error("the point is off the plane of a 2D problem", header_cure(2)));
+        }
+        if norm(position) > FARTHEST {
+            return Err(row.error("the point is too far away", "keep coordinates below 1e100"));
+        }
+        Ok((position, lon_lat))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::{assert_refused, seeded};
+
+    #[test]
+    fn echoes_every_column_with_decimal_points() {
+        let text = "Stations\nName;Z;Y;X (m);Height\n\"a;b\";1,50;2D0;3000;0,5\n;0;0;0;\n";
+        let list = PointList::parse(text, 3, 1e3).unwrap();
+        assert_eq!(list.positions, [[3.0, 2.0, 1.5], [0.0; 3]]);
+        assert_eq!(list.columns, ["Name", "Z", "Y", "X (m)", "Height"]);
+        assert!(list.cells(0).eq(["a;b", "1.50", "2e0", "3000", "0.5"]));
+        assert!(list.cells(1).eq(["", "0", "0", "0", ""]));
+        assert_eq!(list.lon_lat, None);
+    }
+
+    #[test]
+    fn places_geographic_points() {
+        let list = PointList::parse("lat,lon,radius\n90,30,2\n0,270,3\n", 3, 1.0).unwrap();
+        assert_eq!(list.positions, [[0.0, 0.0, 2.0], [0.0, -3.0, 0.0]]);
+        assert_eq!(list.lon_lat.unwrap(), [[30.0, 90.0], [270.0, 0.0]]);
+        assert_eq!(PointList::parse("lon r\n180 2", 2, 1.0).unwrap().positions, [[-2.0, 0.0, 0.0]]);
+    }
+
+    #[test]
+    fn refuses_what_it_would_have_to_guess() {
+        for (text, dim, expected) in [
+            ("1,2,3\n", 3, "no header"),
+            ("x,y\n1,2\n", 3, "line 1: the header lacks"),
+            ("x,y,z\n", 3, "no points"),
+            ("x,y,z\n1,2,3\n", 2, "line 2: the point is off the plane"),
+            ("lon,lat,radius\n10,120,1\n", 3, "no place on a sphere"),
+            ("lon (rad),lat,radius\n1,1,1\n", 3, "unit of column"),
+            ("x,y,z,lon,lat,r\n1,0,0,90,0,1\n", 3, "different points"),
+        ] {
+            assert_refused(PointList::parse(text, dim, 1.0), expected);
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+        #[test]
+        fn no_row_is_lost(rows in prop::collection::vec("[a-c\"]{0,2}(,[0-9e.-]{1,2}){2,3}", 1..4)) {
+            if let Ok(list) = PointList::parse(&format!("name,x,y\n{}", rows.join("\n")), 2, 1.0) {
+                let kept: String = (0..list.positions.len()).flat_map(|k| list.cells(k)).collect();
+                let digits = |text: &str| text.matches(char::is_numeric).count();
+                prop_assert_eq!(digits(&kept), digits(&rows.concat()));
+            }
+        }
+    }
+}

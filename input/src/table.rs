@@ -1,0 +1,293 @@
+//! The one reader of rows and columns, which every text format shares.
+
+use std::borrow::Cow;
+
+use crate::column::Column;
+use crate::error::InputError;
+use crate::number::{DecimalMarks, number};
+use crate::split::{
+    BLANKS, Cells, SEPARATORS, cells_of, comment, first_line, is_blank, likeliest_separator,
+    split_row, trim_end,
+};
+use crate::suggest::excerpt;
+
+/// How many lines are searched for a header, and sampled for the separator.
+const LOOK_AHEAD: usize = 1000;
+/// Longer lines are neither headers nor samples, which bounds the cost of looking ahead.
+const LONGEST_SAMPLE: usize = 1 << 16;
+
+/// The names of a table's columns.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Header {
+    pub line: usize,
+    pub columns: Vec<Column>,
+}
+
+impl Header {
+    /// Whether a column goes by one of these lower-case names.
+    pub fn has(&self, names: &[&str]) -> bool {
+        self.columns.iter().any(|column| column.is(names))
+    }
+
+    /// The column that goes by one of these lower-case names. Two such columns are an error.
+    pub fn find(&self, names: &[&str]) -> Result<Option<usize>, InputError> {
+        let mut found = (0..self.columns.len()).filter(|&k| self.columns[k].is(names));
+        let first = found.next();
+        let Some((a, b)) = first.zip(found.next()) else { return Ok(first) };
+        let [a, b] = [a, b].map(|k| excerpt(&self.columns[k].heading));
+        let problem = format!("columns {a} and {b} could both be {}", names[0]);
+        Err(InputError::new(problem, "rename or remove one of them").at_line(self.line))
+    }
+}
+
+/// Rows of cells, below an optional title and header. Blank rows and comments are passed over.
+#[derive(Debug)]
+pub struct Table<'a> {
+    header: Option<Header>,
+    title: Vec<(usize, &'a str)>,
+    separator: u8,
+    width: Option<usize>,
+    rest: &'a str,
+    next_line: usize,
+    cells: Cells<'a>,
+    marks: DecimalMarks,
+    first_column_is_text: bool,
+}
+
+/// One row of a [`Table`].
+#[derive(Clone, Copy, Debug)]
+pub struct Row<'t> {
+    pub line: usize,
+    pub cells: &'t [Cow<'t, str>],
+    marks: &'t DecimalMarks,
+}
+
+impl Row<'_> {
+    /// The number in a column, counted from 0.
+    pub fn number(&self, column: usize) -> Result<f64, InputError> {
+        let cell = self.cells.get(column).map_or("", |cell| cell);
+        let place = || format!("line {}, column {}", self.line, column + 1);
+        self.marks.read(cell, self.line).map_err(|error| error.at(place()))
+    }
+
+    /// An error on this row's line.
+    pub fn error(&self, problem: impl Into<String>, cure: impl Into<String>) -> InputError {
+        InputError::new(problem, cure).at_line(self.line)
+    }
+}
+
+impl<'a> Table<'a> {
+    /// Finds the header: the last line above the first row of numbers that `is_header` accepts,
+    /// even in a comment. Other text above the rows is the title.
+    pub fn new(text: &'a str, is_header: impl Fn(&Header) -> bool) -> Self {
+        let mut table = Self::of_records(text);
+        let mut start = (text, 1);
+        let mut header_is_comment = true;
+        let mut title = Vec::new();
+        let mut rest = text;
+        for line_number in 1..=LOOK_AHEAD {
+            let (line, after) = first_line(rest);
+            let is_comment = comment(line).is_some();
+            let may_be_header = line.len() <= LONGEST_SAMPLE && (header_is_comment || !is_comment);
+            let found = may_be_header.then(|| header_in(line, line_number, after, &is_header));
+            if let Some((header, separator)) = found.flatten() {
+                table.separator = separator.unwrap_or(table.separator);
+                table.width = Some(header.columns.len());
+                table.header = Some(header);
+                table.title.append(&mut title);
+                (start, header_is_comment) = ((after, line_number + 1), is_comment);
+            } else if is_content(line) {
+                if line.len() > LONGEST_SAMPLE || looks_like_data(line) {
+                    break;
+                }
+                title.push((line_number, line));
+            }
+            rest = after;
+            if table.header.is_none() {
+                table.title.append(&mut title);
+                start = (rest, line_number + 1);
+            }
+        }
+        (table.rest, table.next_line) = start;
+        table
+    }
+
+    /// A table with no title or header, in which every line is a row.
+    pub fn of_records(text: &'a str) -> Self {
+        let is_sample = |line: &&str| is_content(line) && line.len() <= LONGEST_SAMPLE;
+        let sample: Vec<&str> = text.lines().filter(is_sample).take(LOOK_AHEAD).collect();
+        Self {
+            header: None,
+            title: Vec::new(),
+            separator: likeliest_separator(&sample),
+            width: None,
+            rest: text,
+            next_line: 1,
+            cells: Vec::new(),
+            marks: DecimalMarks::default(),
+            first_column_is_text: false,
+        }
+    }
+
+    pub fn header(&self) -> Option<&Header> {
+        self.header.as_ref()
+    }
+
+    /// The lines above the rows that are neither blank, comments nor the header, with their numbers.
+    pub fn title(&self) -> &[(usize, &'a str)] {
+        &self.title
+    }
+
+    /// Tells the user which lines were taken for a title, if any were.
+    pub fn title_note(&self) -> Option<String> {
+        let (&(first, text), &(last, _)) = self.title.first().zip(self.title.last())?;
+        let lines = if first == last {
+            format!("line {first}")
+        } else {
+            format!("lines {first} to {last}")
+        };
+        Some(format!("took {lines} for a title: {}", excerpt(text)))
+    }
+
+    /// Says that rows start with a name, so that a row such as `#1,0,0,0` is no sure comment.
+    pub fn expect_names_first(&mut self) {
+        self.first_column_is_text = true;
+    }
+
+    /// The next row, which must be as wide as the header, or else as the first row read this way.
+    pub fn next_row(&mut self) -> Result<Option<Row<'_>>, InputError> {
+        let Some(line) = self.advance(self.width.unwrap_or(0))? else { return Ok(None) };
+        let (found, width) = (self.cells.len(), *self.width.get_or_insert(self.cells.len()));
+        if found != width {
+            let model = if self.header.is_some() { "the header" } else { "the first row" };
+            let cure = match self.separator {
+                b',' if found > width => {
+                    "quote cells that hold a comma; with decimal commas, separate the columns by semicolons"
+                }
+                BLANKS if found > width => {
+                    "quote cells that hold a blank, and give every row the same columns"
+                }
+                _ => {
+                    "give every row the same columns and separator, or start the line with # if it is a comment"
+                }
+            };
+            let problem = format!("the row has {found} cells, but {model} has {width}");
+            return Err(InputError::new(problem, cure).at_line(line));
+        }
+        Ok(Some(Row { line, cells: &self.cells, marks: &self.marks }))
+    }
+
+    /// The next row, however wide.
+    pub fn next_record(&mut self) -> Result<Option<Row<'_>>, InputError> {
+        Ok(self.advance(0)?.map(|line| Row { line, cells: &self.cells, marks: &self.marks }))
+    }
+
+    /// The cells of the next row, which stays unread.
+    pub fn peek(&self) -> Vec<Cow<'a, str>> {
+        cells_of(first_content(self.rest), self.separator)
+    }
+
+    fn advance(&mut self, width: usize) -> Result<Option<usize>, InputError> {
+        while !self.rest.is_empty() {
+            let (text, after) = first_line(self.rest);
+            let line = self.next_line;
+            self.next_line += 1;
+            if !is_content(text) {
+                self.check_comment(text).map_err(|error| error.at_line(line))?;
+                self.rest = after;
+                continue;
+            }
+            let split = split_row(self.rest, self.separator, &mut self.cells);
+            let rest = split.map_err(|error| error.at_line(line))?;
+            let further_lines = &after[..after.len() - rest.len()];
+            self.next_line += further_lines.lines().count();
+            self.rest = rest;
+            trim_end(&mut self.cells, width);
+            // A spreadsheet quotes a comment that holds its separator.
+            let is_comment = |cell: &str| cell.starts_with("# ") && !self.first_column_is_text;
+            let alone = self.cells.iter().skip(1).all(|cell| cell.is_empty());
+            if self.cells.first().is_some_and(|cell| !(alone && is_comment(cell))) {
+                return Ok(Some(line));
+            }
+        }
+        // Semicolons separate columns just where commas mark decimals.
+        if self.separator != b';' {
+            self.marks.check_commas()?;
+        }
+        Ok(None)
+    }
+
+    fn check_comment(&self, line: &str) -> Result<(), InputError> {
+        let could_be_row = self.first_column_is_text
+            && comment(line).is_some_and(|text| !text.starts_with(' '))
+            && Some(cells_of(line, self.separator).len()) == self.width;
+        if !could_be_row {
+            return Ok(());
+        }
+        Err(InputError::new(
+            format!("{} may be a comment, or a row whose name starts like one", excerpt(line)),
+            "put a blank after the mark if it is a comment, or quote the name if it is a row",
+        ))
+    }
+}
+
+fn is_content(line: &str) -> bool {
+    !is_blank(line) && comment(line).is_none()
+}
+
+fn first_content(text: &str) -> &str {
+    text.lines().find(|line| is_content(line)).unwrap_or("")
+}
+
+/// Whether a line is mostly numbers. A row with one mistyped cell must not pass for a title.
+fn looks_like_data(line: &str) -> bool {
+    let cells = cells_of(line, likeliest_separator(&[line]));
+    let numbers = cells.iter().filter(|cell| number(cell).is_some()).count();
+    let starts_with_number = cells.first().is_some_and(|cell| number(cell).is_some());
+    2 * numbers + usize::from(starts_with_number) > cells.len()
+}
+
+/// The header on a line, and its separator if the row below has that one too.
+fn header_in(
+    line: &str,
+    line_number: usize,
+    below: &str,
+    is_header: impl Fn(&Header) -> bool,
+) -> Option<(Header, Option<u8>)> {
+    let headings = comment(line).unwrap_or(line);
+    let mut readings = SEPARATORS.into_iter().filter_map(|separator| {
+        let mut columns: Vec<Column> = Vec::new();
+        for cell in cells_of(headings, separator) {
+            match columns.last_mut() {
+                Some(last) if separator == BLANKS && cell.starts_with(['(', '[']) => {
+                    *last = Column::new(&format!("{} {cell}", last.heading));
+                }
+                _ => columns.push(Column::new(&cell)),
+            }
+        }
+        let header = Header { line: line_number, columns };
+        is_header(&header).then_some((header, separator))
+    });
+    let first = readings.next()?;
+    let fits = |(header, separator): &(Header, u8)| {
+        let mut cells = Vec::new();
+        let is_split = split_row(first_content(below), *separator, &mut cells).is_ok();
+        trim_end(&mut cells, header.columns.len());
+        is_split && cells.len() == header.columns.len()
+    };
+    match std::iter::once(first.clone()).chain(readings).find(fits) {
+        Some((header, separator)) => Some((header, Some(separator))),
+        // A comment that fits no row is prose that happens to name the columns.
+        None if comment(line).is_some() => None,
+        None => {
+            let (header, separator) = first;
+            let row = first_content(below);
+            let is_shared =
+                row.is_empty() || (separator != BLANKS && row.contains(char::from(separator)));
+            Some((header, is_shared.then_some(separator)))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

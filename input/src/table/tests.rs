@@ -1,0 +1,86 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+
+/// Columns a and b, by name or else the first two.
+fn read(text: &str) -> Result<Vec<[f64; 2]>, InputError> {
+    let mut table = Table::new(text, |header| header.has(&["a"]) && header.has(&["b"]));
+    let [a, b] = match table.header() {
+        Some(header) => [header.find(&["a"])?.unwrap(), header.find(&["b"])?.unwrap()],
+        None => [0, 1],
+    };
+    if a.min(b) > 0 {
+        table.expect_names_first();
+    }
+    let mut rows = Vec::new();
+    while let Some(row) = table.next_row()? {
+        rows.push([row.number(a)?, row.number(b)?]);
+    }
+    Ok(rows)
+}
+
+#[test]
+fn reads_tables_as_people_save_them() {
+    for text in [
+        "a,b\n1.5,-2\n3,4e2",
+        "1.5 -2\n3\t\t400\n",
+        "1,5 -2\n3 400\n",
+        "1.5, -2,\n3, 400,\n",
+        "sep=;\nB;A\n-2;1,5\n;\n4D2;3\n",
+        "Survey of 2024, part 2\n\nname\tA (km)\tb\nSite 1 2\t1.5\t−2\n\t3\t400\n",
+        "\"a\",\"b\",note\n\"1,5\",-2,\"two\nlines, \"\"quoted\"\"\"\n3,400,\n",
+        "# b a\n-2 1.5 # first\n% between\n400 3\n",
+        "# the columns are a and b\n1.5,-2 # first, of two\n3,400\n",
+        "a [km] b [km]\n1.5 -2\n3 400\n",
+        "a b\n1.5,-2\n3,400\n",
+        ",a,b,,\n0,1.5,-2,,\n1,3,400,,\n",
+        "name,a,b\nSite #1,1.5,-2\n# old,0,0\n\"#2\",3,400\n",
+    ] {
+        assert_eq!(read(text), Ok(vec![[1.5, -2.0], [3.0, 400.0]]), "{text}");
+    }
+}
+
+#[test]
+fn names_the_place_and_the_cause() {
+    for (text, expected) in [
+        ("a,b\n1,5,2,5\n", "line 2: the row has 4 cells"),
+        ("a;b\n1.234;2\n1,5;2\n", "line 3, column 1: \"1,5\" is ambiguous"),
+        ("a\tb\n6,371\t2\n", "line 2: the commas in numbers are ambiguous"),
+        ("a,b\n\"1,234.5\",2\n", "no thousands separators"),
+        ("a,b\n1,nan\n", "line 2, column 2: \"nan\" is not a finite"),
+        ("a,b\n1,\n", "a number is missing"),
+        ("a,b\nx,y\n1,2\n", "line 2, column 1"),
+        ("1 2x\n3 4\n", "line 1, column 2"),
+        ("a,b,c\n1,2,\"x\ny\"\ntotal,2,3\n", "line 4, column 1"),
+        ("a,b,c\n1,2,\"x\n1,2,3\n", "line 2: a quoted cell"),
+        ("a,b,A\n1,2,3\n", "could both be a"),
+        ("name,a,b\n#1,2,3\n", "line 2: \"#1,2,3\" may be a comment"),
+    ] {
+        let message = read(text).unwrap_err().to_string();
+        assert!(message.contains(expected), "{text}: {message}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+    #[test]
+    fn numbers_survive_every_dialect(
+        rows in prop::collection::vec([-1e9..1e9f64, -1.0..1.0f64], 1..9),
+        separator in prop::sample::select(vec![",", ";", "\t", " ", " , ", "|"]),
+        (header, comma, quotes) in any::<(bool, bool, bool)>(),
+    ) {
+        let mark = if comma && (quotes || !separator.contains(',')) { "," } else { "." };
+        let quote = if quotes { "\"" } else { "" };
+        let cell = |value: f64| format!("{quote}{}{quote}", value.to_string().replace('.', mark));
+        let mut text = if header { format!("A title\na{separator}b\n") } else { String::new() };
+        text.extend(rows.iter().map(|row| row.map(cell).join(separator) + "\n\n"));
+        prop_assert_eq!(read(&text), Ok(rows));
+    }
+
+    #[test]
+    fn any_text_gives_finite_numbers_or_an_error(text in "(a,b\n)?[ab0-3,;.\"#\t \n\u{a0}é(e-]{0,60}") {
+        prop_assert!(read(&text).unwrap_or_default().iter().flatten().all(|value| value.is_finite()));
+    }
+}
