@@ -117,6 +117,12 @@ impl Cells {
         })
     }
 
+    /// A triangle's last corner is repeated.
+    #[inline]
+    pub(crate) fn corner_points(&self, cell: usize) -> [Point; 4] {
+        std::array::from_fn(|k| self.vertices[self.corners[cell][k.min(self.dim())] as usize])
+    }
+
     /// The mean of a cell's corners.
     pub fn centroid(&self, cell: usize) -> Point {
         let share = 1.0 / (self.dim() + 1) as f64;

@@ -6,6 +6,11 @@ use crate::vector::Point;
 /// the weights of corners 1, 2 and 3.
 pub type Barycentric = [f64; 4];
 
+/// The pairs of a cell's corners.
+pub(crate) fn edges(dim: usize) -> impl Iterator<Item = [usize; 2]> {
+    [[0, 1], [0, 2], [1, 2], [0, 3], [1, 3], [2, 3]].into_iter().take(dim * (dim + 1) / 2)
+}
+
 /// Nodes are listed by the part of the cell that holds them: corners, edges, faces, the interior.
 /// The order within a part depends only on that part's own corners, so cells that list their
 /// corners in ascending order agree on it.
@@ -90,6 +95,11 @@ impl Lagrange {
 
     pub fn position_of(&self, index: [u8; 4]) -> Option<usize> {
         self.lattice.iter().position(|&node| node == index)
+    }
+
+    /// The nodes on the face opposite a corner, in the order of that face's own basis.
+    pub fn face_nodes(&self, corner: usize) -> Vec<usize> {
+        (0..self.lattice.len()).filter(|&node| self.lattice[node][corner] == 0).collect()
     }
 
     pub fn nodes(&self) -> Vec<Barycentric> {

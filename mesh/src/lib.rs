@@ -1,17 +1,26 @@
 //! Curved simplex meshes, Gmsh files, the shell mesher and point location.
 
+mod box_tree;
 mod cell_field;
 mod cells;
+mod dense;
+mod domain;
 mod frame;
+pub mod gmsh;
 mod lagrange;
+mod locator;
 mod mesh;
+mod neighbours;
 mod quadrature;
+mod reorder;
 pub mod vector;
 
 pub use cell_field::CellField;
 pub use cells::{Cells, Mapped, Misfit, NONE};
+pub use domain::DomainOptions;
 pub use frame::Frame;
 pub use lagrange::{Barycentric, Lagrange, Table};
+pub use locator::{Location, Locator};
 pub use mesh::{Domain, Group, Mesh, Region};
 pub use quadrature::{Rule, gauss_legendre};
 pub use vector::Point;

@@ -2,6 +2,7 @@
 
 use crate::cells::Cells;
 use crate::frame::Frame;
+use crate::lagrange::Lagrange;
 use crate::vector::Point;
 
 /// A Gmsh physical group, or a layer of a built mesh.
@@ -34,6 +35,18 @@ pub struct Mesh {
     /// `[cell]`: an index into `regions`.
     pub cell_regions: Vec<u32>,
     pub regions: Vec<Region>,
+}
+
+impl Mesh {
+    pub fn cell_count(&self) -> usize {
+        self.cell_regions.len()
+    }
+
+    #[inline]
+    pub fn nodes_of(&self, cell: usize) -> &[u32] {
+        let width = Lagrange::count(self.dim, self.order);
+        &self.cell_nodes[cell * width..][..width]
+    }
 }
 
 /// A mesh known to fill a ball or disc. Its cells are in the order of the [`Mesh`] it came from.

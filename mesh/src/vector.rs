@@ -60,3 +60,9 @@ pub fn determinant(m: &Matrix) -> f64 {
 pub fn combine(rows: &Matrix, weights: Point) -> Point {
     add_scaled(add_scaled(scale(rows[0], weights[0]), weights[1], rows[1]), weights[2], rows[2])
 }
+
+/// `Σ weights[k] * points[k]`.
+#[inline]
+pub fn weighted_sum(points: &[Point], weights: &[f64]) -> Point {
+    points.iter().zip(weights).fold([0.0; 3], |sum, (&point, &w)| add_scaled(sum, w, point))
+}

@@ -1,0 +1,131 @@
+//! Which cells meet at each face.
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use crate::cells::{Cells, NONE};
+
+/// A cell's face, named by the opposite corner.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Face(u32);
+
+impl Face {
+    #[inline]
+    pub fn new(cell: usize, corner: usize) -> Self {
+        Self((4 * cell + corner) as u32)
+    }
+
+    #[inline]
+    pub fn cell(self) -> usize {
+        self.0 as usize / 4
+    }
+
+    #[inline]
+    pub fn corner(self) -> usize {
+        self.0 as usize % 4
+    }
+
+    /// In ascending order; the third of a triangle's side is [`NONE`].
+    #[inline]
+    pub fn vertices(self, cells: &Cells) -> [u32; 3] {
+        std::array::from_fn(|k| cells.corners[self.cell()][k + usize::from(k >= self.corner())])
+    }
+}
+
+/// Lists of items, one for each key.
+pub(crate) struct Buckets {
+    starts: Vec<usize>,
+    items: Vec<u32>,
+}
+
+impl Buckets {
+    /// Each list keeps the order in which its items come.
+    pub fn new(keys: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
+        let mut starts = vec![0; keys + 2];
+        pairs.clone().for_each(|(key, _)| starts[key as usize + 2] += 1);
+        (1..starts.len()).for_each(|key| starts[key] += starts[key - 1]);
+        let mut items = vec![0; starts[keys + 1]];
+        pairs.for_each(|(key, item)| {
+            items[starts[key as usize + 1]] = item;
+            starts[key as usize + 1] += 1;
+        });
+        Self { starts, items }
+    }
+
+    #[inline]
+    pub fn get(&self, key: usize) -> &[u32] {
+        &self.items[self.starts[key]..self.starts[key + 1]]
+    }
+}
+
+pub(crate) struct Neighbours {
+    /// `[cell][corner]`
+    across: Vec<u32>,
+}
+
+impl Neighbours {
+    /// Fails with a face that more than two cells share.
+    pub fn new(cells: &Cells) -> Result<Self, Face> {
+        // A face's least vertex is its cell's first corner, or else the second.
+        let pairs = (0..).zip(&cells.corners).flat_map(|(cell, c)| [(c[0], cell), (c[1], cell)]);
+        let cells_at = Buckets::new(cells.vertices.len(), pairs);
+        let across: Vec<_> = (0..4 * cells.count()).map(|_| AtomicU32::new(NONE)).collect();
+        let join_faces_at = |faces: &mut Vec<(u64, Face)>, vertex: usize| {
+            faces.clear();
+            for cell in cells_at.get(vertex).iter().map(|&cell| cell as usize) {
+                let is_first = cells.corners[cell][0] as usize == vertex;
+                let corners = if is_first { 1..cells.dim() + 1 } else { 0..1 };
+                faces.extend(corners.map(|corner| {
+                    let [_, second, third] = Face::new(cell, corner).vertices(cells);
+                    (u64::from(second) << 32 | u64::from(third), Face::new(cell, corner))
+                }));
+            }
+            faces.sort_unstable_by_key(|&(key, _)| key);
+            for same in faces.chunk_by(|a, b| a.0 == b.0) {
+                match *same {
+                    [(_, Face(a)), (_, Face(b))] => {
+                        across[a as usize].store(b, Relaxed);
+                        across[b as usize].store(a, Relaxed);
+                    }
+                    [_, _, (_, third), ..] => return Some(third),
+                    _ => {}
+                }
+            }
+            None
+        };
+        let vertices = (0..cells.vertices.len()).into_par_iter();
+        match vertices.map_init(Vec::new, join_faces_at).flatten().min() {
+            Some(crowded) => Err(crowded),
+            None => Ok(Self { across: across.into_iter().map(AtomicU32::into_inner).collect() }),
+        }
+    }
+
+    /// The same face, as the cell on its other side names it.
+    #[inline]
+    pub fn across(&self, face: Face) -> Option<Face> {
+        Some(Face(self.across[face.0 as usize])).filter(|other| other.0 != NONE)
+    }
+}
+
+/// Sets of items that have been joined, each named by its least member.
+pub(crate) struct Pieces(Vec<u32>);
+
+impl Pieces {
+    pub fn new(count: usize) -> Self {
+        Self((0..count as u32).collect())
+    }
+
+    pub fn of(&mut self, mut item: usize) -> usize {
+        while self.0[item] as usize != item {
+            self.0[item] = self.0[self.0[item] as usize];
+            item = self.0[item] as usize;
+        }
+        item
+    }
+
+    pub fn join(&mut self, a: usize, b: usize) {
+        let (a, b) = (self.of(a), self.of(b));
+        self.0[a.max(b)] = a.min(b) as u32;
+    }
+}
