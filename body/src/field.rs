@@ -3,7 +3,7 @@
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
 
-use crate::formula::{self, Formula};
+use crate::formula::{self, Binary, Formula, Step};
 
 /// A function of position, in the user's coordinates and unit of length.
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -42,7 +42,7 @@ impl Field {
     }
 
     /// The polynomial degree that quadrature should allow for within a cell: the true degree of a
-    /// polynomial, up to 8, and 3 or 4 for most other fields.
+    /// polynomial, up to 8, 8 for a grid, and 4 for other fields.
     pub fn degree_hint(&self) -> usize {
         match self {
             Self::Constant(_) => 0,
@@ -56,6 +56,24 @@ impl Field {
             Self::Constant(value) => require(value.is_finite(), "a constant is not finite"),
             Self::Formula(formula) => formula.validate(),
         }
+    }
+
+    /// The field of one step that takes no operands.
+    pub(crate) fn of(step: Step) -> Self {
+        Formula::from_iter([step]).into()
+    }
+
+    pub(crate) fn with(&self, operator: Binary, right: &Self) -> Self {
+        let steps = [self, right].into_iter().flat_map(|field| match field {
+            Self::Constant(value) => vec![Step::Number(*value)],
+            Self::Formula(formula) => formula.steps().to_vec(),
+        });
+        steps.chain([Step::Binary(operator)]).collect::<Formula>().into()
+    }
+
+    /// This field times (1 + `fraction`).
+    pub(crate) fn perturbed_by(&self, fraction: &Self) -> Self {
+        self.with(Binary::Multiply, &fraction.with(Binary::Add, &Self::Constant(1.0)))
     }
 }
 

@@ -5,12 +5,17 @@ mod parser;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
+
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::norm;
 
 use crate::field::require;
 use crate::geographic::{latitude, longitude};
+use crate::harmonics::HarmonicSeries;
+use crate::radial::Profile;
+use crate::volume::PlacedGrid;
 pub use functions::{Binary, Unary};
 pub use parser::parse;
 
@@ -35,6 +40,10 @@ pub enum Variable {
 pub enum Step {
     Number(f64),
     Variable(Variable),
+    Profile(Profile),
+    /// A series in the direction from a centre.
+    Series(Arc<HarmonicSeries>, Point),
+    Grid(PlacedGrid),
     Unary(Unary),
     Binary(Binary),
     /// A small whole power, by multiplication.
@@ -47,6 +56,7 @@ impl Step {
     fn operands(&self) -> usize {
         match self {
             Self::Number(_) | Self::Variable(_) => 0,
+            Self::Profile(_) | Self::Series(..) | Self::Grid(_) => 0,
             Self::Unary(_) | Self::Power(_) => 1,
             Self::Binary(_) => 2,
             Self::Choose => 3,
@@ -64,6 +74,9 @@ impl Step {
             Self::Variable(Variable::Radius) => sample(points, out, norm),
             Self::Variable(Variable::Latitude) => sample(points, out, latitude),
             Self::Variable(Variable::Longitude) => sample(points, out, longitude),
+            Self::Profile(profile) => sample(points, out, |point| profile.at(point)),
+            Self::Series(series, centre) => sample(points, out, |p| series.towards(p, *centre)),
+            Self::Grid(grid) => sample(points, out, |point| grid.at(point)),
             Self::Unary(function) => function.apply(out),
             Self::Binary(function) => function.apply(out, rest),
             Self::Power(2) => out.iter_mut().for_each(|value| *value *= *value),
@@ -90,7 +103,19 @@ pub struct Formula {
     steps: Vec<Step>,
 }
 
+impl FromIterator<Step> for Formula {
+    fn from_iter<I: IntoIterator<Item = Step>>(steps: I) -> Self {
+        let mut formula = Self::default();
+        steps.into_iter().for_each(|step| formula.push(step));
+        formula
+    }
+}
+
 impl Formula {
+    pub(crate) fn steps(&self) -> &[Step] {
+        &self.steps
+    }
+
     /// Appends a step, and works it out at once if its operands are numbers.
     pub(crate) fn push(&mut self, mut step: Step) {
         if let (Step::Binary(Binary::Power), Some(&Step::Number(power))) =
@@ -128,6 +153,11 @@ impl Formula {
     }
 
     pub(crate) fn validate(&self) -> Result<(), InputError> {
+        self.steps.iter().try_for_each(|step| match step {
+            Step::Series(series, _) => series.validate(),
+            Step::Grid(grid) => grid.validate(),
+            _ => Ok(()),
+        })?;
         require(self.stack_size().is_some_and(|size| size <= MAX_STACK), "its steps do not add up")
     }
 
@@ -153,6 +183,8 @@ impl Formula {
         }
         match stack.pop() {
             Some(Growth::Polynomial(degree)) => degree,
+            // A grid varies within a cell, and only more points can average that.
+            _ if self.steps.iter().any(|step| matches!(step, Step::Grid(_))) => MAX_DEGREE,
             _ => SMOOTH_DEGREE,
         }
     }

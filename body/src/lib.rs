@@ -1,13 +1,25 @@
 //! Shapes, layers, density and displacement fields, and their file formats.
 
+mod binary;
 mod field;
 mod formula;
 mod geographic;
+mod harmonics;
+mod npy;
 mod points;
+mod radial;
 mod source;
+mod surface;
 #[cfg(test)]
 mod testing;
+mod units;
+mod volume;
 
 pub use field::Field;
+pub use harmonics::{HarmonicOptions, HarmonicSeries};
+pub use npy::NpyArray;
 pub use points::PointList;
+pub use radial::{RadialLayer, RadialModel, RadialOptions};
 pub use source::{Quantity, Source};
+pub use surface::Surface;
+pub use volume::{DensityGrid, Placement};

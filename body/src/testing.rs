@@ -3,7 +3,16 @@
 use std::fmt::Debug;
 
 use gravfem_input::InputError;
+use gravfem_mesh::Point;
 use proptest::test_runner::{Config, RngSeed};
+
+use crate::Field;
+
+pub fn value_at(field: &Field, point: Point) -> f64 {
+    let mut value = [0.0];
+    field.evaluate(&[point], &mut value);
+    value[0]
+}
 
 pub fn seeded() -> Config {
     Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }

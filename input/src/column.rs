@@ -26,7 +26,7 @@ pub struct Column {
 }
 
 impl Column {
-    pub(crate) fn new(heading: &str) -> Self {
+    pub fn new(heading: &str) -> Self {
         let lower = heading.to_lowercase();
         let is_unit = |unit: &str| {
             metres_in(unit).is_some()

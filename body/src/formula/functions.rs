@@ -1,4 +1,4 @@
-//! The operators and functions of expressions. None of them hides a NaN.
+//! The operators and functions of expressions. None that a user can name hides a NaN.
 
 use super::Step;
 
@@ -61,6 +61,7 @@ functions!(Binary(left: &mut [f64], right: &[f64]) by each_pair {
     Max => strict(f64::max),
     Atan2 => f64::atan2,
     Hypot => f64::hypot,
+    Otherwise => |a, b| if a.is_nan() { b } else { a },
     Less => strict(|a, b| f64::from(a < b)),
     LessOrEqual => strict(|a, b| f64::from(a <= b)),
     Greater => strict(|a, b| f64::from(a > b)),

@@ -4,12 +4,10 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::Field;
-use crate::testing::{assert_close, assert_refused, seeded};
+use crate::testing::{assert_close, assert_refused, seeded, value_at};
 
 fn value(text: &str, point: Point) -> f64 {
-    let mut value = [0.0];
-    Field::formula(text, 7.0).unwrap().evaluate(&[point], &mut value);
-    value[0]
+    value_at(&Field::formula(text, 7.0).unwrap(), point)
 }
 
 #[test]

@@ -1,0 +1,172 @@
+//! Planets whose density depends on radius alone.
+
+mod formats;
+mod rows;
+#[cfg(test)]
+mod tests;
+
+use std::f64::consts::PI;
+use std::path::Path;
+
+use gravfem_input::{InputError, read_text};
+use gravfem_mesh::vector::distance;
+use gravfem_mesh::{Point, gauss_legendre};
+
+use crate::field::Field;
+use crate::formula::Step;
+
+/// Dziewonski and Anderson 1981: the outer radius in km, and g/cm³ by powers of r / 6371 km.
+const PREM: [(&str, f64, [f64; 4]); 10] = [
+    ("inner core", 1221.5, [13.0885, 0.0, -8.8381, 0.0]),
+    ("outer core", 3480.0, [12.5815, -1.2638, -3.6426, -5.5281]),
+    ("lower mantle", 5701.0, [7.9565, -6.4761, 5.5283, -3.0807]),
+    ("lower transition zone", 5771.0, [5.3197, -1.4836, 0.0, 0.0]),
+    ("middle transition zone", 5971.0, [11.2494, -8.0298, 0.0, 0.0]),
+    ("upper transition zone", 6151.0, [7.1089, -3.8045, 0.0, 0.0]),
+    ("lid and low-velocity zone", 6346.6, [2.6910, 0.6924, 0.0, 0.0]),
+    ("lower crust", 6356.0, [2.9, 0.0, 0.0, 0.0]),
+    ("upper crust", 6368.0, [2.6, 0.0, 0.0, 0.0]),
+    ("ocean", 6371.0, [1.02, 0.0, 0.0, 0.0]),
+];
+
+/// Settles what a file leaves open. Each setting overrides the file.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct RadialOptions {
+    /// Metres in the file's unit of length.
+    pub metres_per_file_unit: Option<f64>,
+    /// Metres in the job's unit, which serves for a table that states none. Unset, it is 1.
+    pub metres_per_job_unit: Option<f64>,
+    /// `kg/m3` or `g/cm3`.
+    pub density_unit: Option<String>,
+    /// Headings for the first columns of a table with no header, such as `depth (km)` and `density`.
+    pub columns: Option<Vec<String>>,
+    /// In metres, for a table of depths. Unset, it is the greatest depth.
+    pub planet_radius: Option<f64>,
+}
+
+/// A cubic in the radius as a fraction of the planet's, up to the fraction `top`.
+#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Piece {
+    top: f64,
+    coefficients: [f64; 4],
+}
+
+impl Piece {
+    fn at(&self, x: f64) -> f64 {
+        self.coefficients.iter().rev().fold(0.0, |sum, coefficient| sum * x + coefficient)
+    }
+}
+
+/// The density of one layer. Its end pieces carry on, for cells that stray past its surfaces.
+#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Profile {
+    centre: Point,
+    planet_radius: f64,
+    pieces: Vec<Piece>,
+}
+
+impl Profile {
+    pub(crate) fn at(&self, point: Point) -> f64 {
+        let x = distance(point, self.centre) / self.planet_radius;
+        let piece = self.pieces.get(self.pieces.partition_point(|piece| piece.top < x));
+        piece.or(self.pieces.last()).map_or(f64::NAN, |piece| piece.at(x))
+    }
+}
+
+/// What lies between two jumps in density.
+#[derive(Clone, Debug, PartialEq)]
+struct Shell {
+    name: String,
+    /// In metres.
+    outer_radius: f64,
+    pieces: Vec<Piece>,
+}
+
+/// A spherical shell, or the ball inside the first one.
+#[derive(Clone, Debug, PartialEq)]
+pub struct RadialLayer {
+    pub name: String,
+    /// In the user's unit of length.
+    pub outer_radius: f64,
+    pub density: Field,
+}
+
+/// A 1-D model.
+#[derive(Clone, Debug, PartialEq)]
+pub struct RadialModel {
+    /// From the inside out; never empty.
+    shells: Vec<Shell>,
+    /// What the user should know about how the file was read.
+    pub notes: Vec<String>,
+}
+
+impl RadialModel {
+    /// The Preliminary Reference Earth Model with its ocean, one layer for each polynomial.
+    pub fn prem() -> Self {
+        let shell = |(name, radius, density): (&str, f64, [f64; 4])| Shell {
+            name: name.to_string(),
+            outer_radius: 1e3 * radius,
+            pieces: vec![Piece { top: radius / 6371.0, coefficients: density.map(|c| 1e3 * c) }],
+        };
+        Self { shells: PREM.map(shell).into(), notes: Vec::new() }
+    }
+
+    /// Reads a Mineos deck, a TauP `.nd` or `.tvel` file, an AxiSEM `.bm` file, or a table of
+    /// radius or depth against density.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, InputError> {
+        Self::read_with(path, &RadialOptions::default())
+    }
+
+    /// As [`RadialModel::read`], with settings for what the file leaves open.
+    pub fn read_with(path: impl AsRef<Path>, options: &RadialOptions) -> Result<Self, InputError> {
+        let extension = path.as_ref().extension().unwrap_or_default().to_string_lossy();
+        Self::parse(&read_text(&path)?, &extension, options).map_err(|error| error.in_file(&path))
+    }
+
+    /// As [`RadialModel::read_with`], from the text and the extension of a file.
+    pub fn parse(text: &str, extension: &str, options: &RadialOptions) -> Result<Self, InputError> {
+        formats::read(text, extension, options)?.into_model(options)
+    }
+
+    /// In metres.
+    pub fn radius(&self) -> f64 {
+        self.shells.last().map_or(0.0, |shell| shell.outer_radius)
+    }
+
+    /// In kilograms, by exact integration.
+    pub fn mass(&self) -> f64 {
+        let rule = gauss_legendre(3);
+        let (mut bottom, mut sum) = (0.0, 0.0);
+        for piece in self.shells.iter().flat_map(|shell| &shell.pieces) {
+            for (node, weight) in &rule {
+                let x = bottom + (1.0 + node) / 2.0 * (piece.top - bottom);
+                sum += weight / 2.0 * (piece.top - bottom) * x * x * piece.at(x);
+            }
+            bottom = piece.top;
+        }
+        4.0 * PI * self.radius().powi(3) * sum
+    }
+
+    /// The layers between jumps in density, from the inside out, for a planet at `centre`.
+    pub fn layers(&self, metres_per_unit: f64, centre: Point) -> Vec<RadialLayer> {
+        let planet_radius = self.radius() / metres_per_unit;
+        let layer = |shell: &Shell| {
+            let uniform = [shell.pieces[0].coefficients[0], 0.0, 0.0, 0.0];
+            let density = if shell.pieces.iter().all(|piece| piece.coefficients == uniform) {
+                Field::Constant(uniform[0])
+            } else {
+                Field::of(Step::Profile(Profile {
+                    centre,
+                    planet_radius,
+                    pieces: shell.pieces.clone(),
+                }))
+            };
+            RadialLayer {
+                name: shell.name.clone(),
+                outer_radius: shell.outer_radius / metres_per_unit,
+                density,
+            }
+        };
+        self.shells.iter().map(layer).collect()
+    }
+}

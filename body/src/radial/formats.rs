@@ -1,0 +1,201 @@
+//! Tells the formats of 1-D models apart, and finds the two columns that matter in each.
+
+use gravfem_input::{Column, Header, InputError, Row, Table, excerpt, metres_in, number};
+
+use super::RadialOptions;
+use super::rows::{Rows, Sample};
+use crate::geographic::RADIUS;
+
+const DEPTH: &[&str] = &["depth"];
+const DENSITY: &[&str] = &["density", "rho", "dens", "ρ"];
+const AXISEM_KEYWORDS: [&str; 5] = ["name", "anelastic", "anisotropic", "units", "columns"];
+
+pub fn read(text: &str, extension: &str, options: &RadialOptions) -> Result<Rows, InputError> {
+    if text.lines().any(|line| after_keyword(line, "columns").is_some_and(|rest| is_table(rest))) {
+        return axisem(text);
+    }
+    let mut table = Table::new(text, names_columns);
+    let given = options.columns.as_ref().map(|headings| Header {
+        line: 1,
+        columns: headings.iter().map(|heading| Column::new(heading)).collect(),
+    });
+    let is_taup = ["nd", "tvel"].iter().any(|known| known.eq_ignore_ascii_case(extension));
+    let (header, notes) = (table.header().cloned(), Vec::from_iter(table.title_note()));
+    if let Some(header) = given.or(header).filter(|_| !is_taup || options.columns.is_some()) {
+        Ok(Rows { notes, ..headed(&mut table, &header)? })
+    } else if is_taup {
+        taup(table)
+    } else if is_mineos(text) {
+        mineos(table)
+    } else {
+        Ok(Rows { notes, ..iris(table)? })
+    }
+}
+
+fn names_columns(header: &Header) -> bool {
+    header.has(DENSITY) && (header.has(RADIUS) || header.has(DEPTH))
+}
+
+fn is_table(text: &str) -> bool {
+    Table::new(text, names_columns).header().is_some()
+}
+
+fn sample(row: &Row, length: usize, density: usize) -> Result<Sample, InputError> {
+    Ok(Sample { line: row.line, length: row.number(length)?, density: row.number(density)? })
+}
+
+fn samples(table: &mut Table, length: usize, density: usize) -> Result<Vec<Sample>, InputError> {
+    let mut samples = Vec::new();
+    while let Some(row) = table.next_row()? {
+        samples.push(sample(&row, length, density)?);
+    }
+    Ok(samples)
+}
+
+fn headed(table: &mut Table, header: &Header) -> Result<Rows, InputError> {
+    let radius = header.find(RADIUS)?;
+    let (Some(length), Some(density)) = (radius.or(header.find(DEPTH)?), header.find(DENSITY)?)
+    else {
+        return Err(InputError::new(
+            "the columns lack a length or a density",
+            "name one radius or depth, and one density",
+        ));
+    };
+    if length.min(density) > 0 {
+        table.expect_names_first();
+    }
+    Ok(Rows {
+        metres: header.columns[length].metres().map_err(|error| error.at_line(header.line))?,
+        density_unit: header.columns[density].unit.clone(),
+        is_depth: radius.is_none(),
+        samples: samples(table, length, density)?,
+        notes: Vec::new(),
+    })
+}
+
+/// The rest of a line that starts with this word.
+fn after_keyword<'a>(line: &'a str, keyword: &str) -> Option<&'a str> {
+    let is_gap = |c: char| c.is_whitespace() || c == ',' || c == ';';
+    let (word, rest) = line.trim_start().split_once(is_gap)?;
+    word.trim_matches('"').eq_ignore_ascii_case(keyword).then(|| rest.trim_matches(is_gap))
+}
+
+/// Lines of keywords, of which COLUMNS is the header and UNITS gives the unit of length.
+fn axisem(text: &str) -> Result<Rows, InputError> {
+    let (mut plain, mut metres) = (String::new(), None);
+    for (index, line) in text.lines().enumerate() {
+        let keyed = AXISEM_KEYWORDS.iter().find_map(|&key| Some((key, after_keyword(line, key)?)));
+        match keyed {
+            Some(("columns", headings)) => plain.push_str(headings),
+            Some(("units", unit)) => {
+                let word = unit.split_whitespace().next().unwrap_or("").trim_matches('"');
+                let unknown = || {
+                    InputError::new(
+                        format!("{} is no unit of length", excerpt(unit)),
+                        "write UNITS m or UNITS km",
+                    )
+                };
+                metres = Some(metres_in(word).ok_or_else(|| unknown().at_line(index + 1))?);
+            }
+            Some(_) => {}
+            None => plain.push_str(line),
+        }
+        plain.push('\n');
+    }
+    let mut table = Table::new(&plain, names_columns);
+    let misplaced =
+        || InputError::new("the COLUMNS line comes after rows of numbers", "move it above them");
+    let header = table.header().cloned().ok_or_else(misplaced)?;
+    let rows = headed(&mut table, &header)?;
+    Ok(Rows { metres: metres.or(rows.metres), notes: Vec::from_iter(table.title_note()), ..rows })
+}
+
+/// Depth in km, two speeds, g/cm³ and perhaps two quality factors. A lone word names a boundary.
+fn taup(mut table: Table) -> Result<Rows, InputError> {
+    let mut rows = Rows { is_depth: true, ..Rows::in_units(1e3, "g/cm3") };
+    if let Some(header) = table.header().cloned() {
+        let named = headed(&mut Table::of_records(""), &header)?;
+        rows = Rows { metres: named.metres.or(rows.metres), ..named };
+    }
+    let find = |names| table.header().and_then(|header| header.find(names).ok()?);
+    let (length, density) = (find(RADIUS).or(find(DEPTH)).unwrap_or(0), find(DENSITY).unwrap_or(3));
+    let mut width = None;
+    while let Some(row) = table.next_record()? {
+        if row.cells.len() == 1 && row.cells[0].starts_with(char::is_alphabetic) {
+            continue;
+        }
+        // Only the quality factors may be left out, and a lost speed would shift the density.
+        let expected = *width.get_or_insert(row.cells.len());
+        if row.cells.len() <= density || ![4, 6, expected].contains(&row.cells.len()) {
+            let problem = format!("the row has {} cells", row.cells.len());
+            return Err(row.error(problem, "give depth, P speed, S speed and density in every row"));
+        }
+        rows.samples.push(sample(&row, length, density)?);
+    }
+    Ok(rows)
+}
+
+/// Two short lines of settings come before the wide rows. The title may be a number too.
+fn is_mineos(text: &str) -> bool {
+    let mut table = Table::new(text, |_| false);
+    let mut widths = Vec::new();
+    while let (Ok(Some(row)), true) = (table.next_record(), widths.len() < 4) {
+        widths.push(row.cells.len());
+    }
+    matches!(widths[..], [3, 3..=5, (6..), ..] | [_, 3, 3..=5, (6..)])
+}
+
+/// Radius in m and kg/m³ come first in each row.
+fn mineos(mut table: Table) -> Result<Rows, InputError> {
+    let mut settings = Vec::new();
+    while settings.len() < 2 || (1..6).contains(&table.peek().len()) {
+        let Some(row) = table.next_record()? else { break };
+        settings.push((row.line, [0, 2].map(|k| row.cells.get(k).and_then(|cell| number(cell)))));
+    }
+    let [.., (flags_line, [_, is_deck]), (count_line, [count, _])] = settings[..] else {
+        return Err(unknown_layout());
+    };
+    if is_deck != Some(1.0) {
+        let problem = "the third setting is not 1, so this Mineos model is no table of knots";
+        return Err(InputError::new(problem, "write the model out as a deck").at_line(flags_line));
+    }
+    let samples = samples(&mut table, 0, 1)?;
+    if count != Some(samples.len() as f64) {
+        let problem =
+            format!("the deck declares {} rows but has {}", count.unwrap_or(0.0), samples.len());
+        return Err(InputError::new(problem, "restore the missing rows, or correct the count")
+            .at_line(count_line));
+    }
+    Ok(Rows { samples, ..Rows::in_units(1.0, "kg/m3") })
+}
+
+/// Radius, depth and density with no header, known by the constant sum of the first two.
+fn iris(mut table: Table) -> Result<Rows, InputError> {
+    if table.peek().len() < 3 {
+        return Err(unknown_layout());
+    }
+    let (mut samples, mut planet) = (Vec::new(), None);
+    while let Some(row) = table.next_row()? {
+        let sum = row.number(0)? + row.number(1)?;
+        if (sum - *planet.get_or_insert(sum)).abs() > 1e-4 * sum {
+            return Err(unknown_layout().at_line(row.line));
+        }
+        samples.push(sample(&row, 0, 2)?);
+    }
+    // Depth first would look the same, but for a planet lighter at its centre than at its surface.
+    let density_where = |sign: f64| {
+        let end = samples.iter().max_by(|a, b| (sign * a.length).total_cmp(&(sign * b.length)));
+        end.map_or(0.0, |sample| sample.density)
+    };
+    if density_where(-1.0) < density_where(1.0) || planet.is_some_and(|radius| radius > 1e5) {
+        return Err(unknown_layout());
+    }
+    Ok(Rows { samples, density_unit: None, ..Rows::in_units(1e3, "") })
+}
+
+fn unknown_layout() -> InputError {
+    InputError::new(
+        "no header says which columns hold the radius or depth and the density",
+        "put a header such as \"radius (km), density (kg/m3)\" above the rows; a TauP model's name must end in .nd or .tvel",
+    )
+}

@@ -1,0 +1,90 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::testing::{assert_close, assert_refused, seeded, value_at};
+
+fn parse(text: &str, extension: &str) -> Result<RadialModel, InputError> {
+    RadialModel::parse(text, extension, &RadialOptions::default())
+}
+
+#[test]
+fn prem_has_its_published_mass_and_densities() {
+    let prem = RadialModel::prem();
+    assert_close(prem.mass(), 5.9731769479e24, 1e-10);
+    let layers = prem.layers(1e3, [100.0, 0.0, 0.0]);
+    assert_close(value_at(&layers[1].density, [100.0, 3480.0, 0.0]), 9903.49, 1e-5);
+    assert_eq!((layers[9].outer_radius, layers[9].density.constant()), (6371.0, Some(1020.0)));
+}
+
+#[test]
+fn every_format_gives_the_same_planet() {
+    for (text, extension) in [
+        (
+            "1066\n0 1. 1\n4 1 2\n0. 9000 1 1 1 1\n1e6 8000 1 1 1 1\n1e6 3000 1 1 1 1\n2e6 3000 1 1 1 1",
+            "",
+        ),
+        ("0 5 3 3\n1000 5 3 3\nouter-core\n1000 8 0 8 1 1\n2000 9 0 9 1 1\n", "ND"),
+        ("a - P\na - S\n0 5 3 3\n1000 5 3 3\n1000 8 0 8\n2000 9 0 9\n", "tvel"),
+        (
+            "NAME a\nCOLUMNS depth vp rho\nUNITS km\n0 1 3000\n1000 1 3000\n# core\n1000 1 8000\n2000 1 9000",
+            "bm",
+        ),
+        ("2000,0,3,1\n1000,1000,3,1\n1000,1000,8,1\n0,2000,9,1\n", "csv"),
+        ("Rho [g/cm³];Radius_km\n9;0\n8,5;500\n8;1000\n3;1000\n3;1500\n3;1500\n3;2000\n", "csv"),
+        ("radius,density\n0,9000\n1e6,8000\n1e6,3000\n2e6,3000\n", "csv"),
+    ] {
+        let model = parse(text, extension).unwrap();
+        assert_close(model.mass(), 4e18 * PI * (3000.0 - 250.0 + 7000.0), 1e-14);
+        let layers = model.layers(1e3, [0.0; 3]);
+        assert!(layers.iter().map(|layer| layer.outer_radius).eq([1000.0, 2000.0]), "{text}");
+        assert_close(value_at(&layers[0].density, [0.0, 0.0, 750.0]), 8250.0, 1e-14);
+    }
+}
+
+#[test]
+fn options_settle_a_bare_table_and_a_steep_ramp_is_a_layer() {
+    let columns = Some(vec!["depth (km)".into(), "density".into()]);
+    let options = RadialOptions { columns, ..Default::default() };
+    let model = RadialModel::parse("0 3000\n99 3000\n100 8000\n1000 8000\n", "", &options).unwrap();
+    assert!(
+        model
+            .layers(1e3, [0.0; 3])
+            .iter()
+            .map(|layer| layer.outer_radius)
+            .eq([900.0, 901.0, 1000.0])
+    );
+}
+
+#[test]
+fn refuses_what_it_would_misread() {
+    for (text, expected) in [
+        ("0 9000\n2000 3000\n", "no header"),
+        ("0,2000,3\n2000,0,9\n", "no header"),
+        ("radius,density\n0,9\n2000,3\n", "lengths have no unit"),
+        ("radius,density\n0,900\n20,300\n10,300\n30,300\n", "line 4: the row is out of order"),
+        ("radius,density\n10,900\n20,300\n", "must reach the centre"),
+        ("radius,density (lb/ft3)\n0,900\n20,300\n", "no unit of density"),
+        (
+            "a\n0 1. 1\n3 1 2\n0 9 1 1 1 1\n1 8 1 1 1 1\n",
+            "line 3: the deck declares 3 rows but has 2",
+        ),
+    ] {
+        assert_refused(parse(text, "txt"), expected);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn whatever_parses_has_rising_layers(
+        text in "(r rho\n|COLUMNS depth rho\n|0 1 1\n2 1 1\n)?(0 (90 ){1,5}\n)?(([0-2]0 ){2,6}\n){0,3}",
+        extension in "nd|csv",
+    ) {
+        if let Ok(model) = parse(&text, &extension) {
+            let layers = model.layers(1.0, [0.0; 3]);
+            prop_assert!(model.mass().is_finite() && layers[0].outer_radius > 0.0);
+            prop_assert!(layers.is_sorted_by(|a, b| a.outer_radius < b.outer_radius));
+        }
+    }
+}

@@ -1,0 +1,260 @@
+//! Closed surfaces with one radius in each direction.
+
+mod grid;
+#[cfg(test)]
+mod tests;
+
+use std::f64::consts::{PI, TAU};
+use std::path::Path;
+
+use gravfem_input::{InputError, read_text};
+use gravfem_mesh::vector::{add_scaled, norm, unit};
+use gravfem_mesh::{Point, gauss_legendre};
+use gravfem_sphharm::Basis;
+use rayon::prelude::*;
+
+use crate::geographic::{latitude, longitude};
+use crate::harmonics::{HarmonicOptions, HarmonicSeries};
+use grid::RadiusGrid;
+
+/// Cubes of lengths within these bounds neither overflow nor vanish.
+pub(crate) const LENGTHS: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
+
+#[derive(Clone, Debug)]
+enum Shape {
+    Sphere(f64),
+    Ellipsoid(Point),
+    Harmonics(HarmonicSeries),
+    Grid(RadiusGrid),
+}
+
+/// A star-shaped surface about its own centre, in the user's unit of length.
+#[derive(Clone, Debug)]
+pub struct Surface {
+    shape: Shape,
+    mean_radius: f64,
+    volume: f64,
+    radius_range: [f64; 2],
+    /// What the user should know about how the file was read.
+    pub notes: Vec<String>,
+}
+
+impl Surface {
+    pub fn sphere(radius: f64) -> Result<Self, InputError> {
+        check_length(radius, "radius")?;
+        Ok(Self {
+            shape: Shape::Sphere(radius),
+            mean_radius: radius,
+            volume: 4.0 / 3.0 * PI * radius.powi(3),
+            radius_range: [radius; 2],
+            notes: Vec::new(),
+        })
+    }
+
+    /// With semi-axes along x, y and z.
+    pub fn ellipsoid(semi_axes: Point) -> Result<Self, InputError> {
+        semi_axes.iter().try_for_each(|&axis| check_length(axis, "semi-axis"))?;
+        let [a, b, c] = semi_axes;
+        Ok(Self {
+            volume: 4.0 / 3.0 * PI * a * b * c,
+            radius_range: [a.min(b).min(c), a.max(b).max(c)],
+            ..Self::surveyed(Shape::Ellipsoid(semi_axes), Vec::new())?
+        })
+    }
+
+    /// From a file of coefficients, whose lengths `scale` turns into the user's unit.
+    pub fn read_harmonics(
+        path: impl AsRef<Path>,
+        scale: f64,
+        options: &HarmonicOptions,
+    ) -> Result<Self, InputError> {
+        Self::harmonics(HarmonicSeries::read(&path, options)?, scale).map_err(|e| e.in_file(path))
+    }
+
+    /// From a series of the radius, whose lengths `scale` turns into the user's unit.
+    pub fn harmonics(mut series: HarmonicSeries, scale: f64) -> Result<Self, InputError> {
+        series.coefficients.iter_mut().for_each(|coefficient| *coefficient *= scale);
+        if series.coefficients[0] <= 0.0 {
+            let cure =
+                "give a series of the radius, not of heights: add the mean radius as degree 0";
+            return Err(InputError::new("the term of degree 0 is absent or not positive", cure));
+        }
+        let notes = std::mem::take(&mut series.notes);
+        Self::surveyed(Shape::Harmonics(series), notes)
+    }
+
+    /// From a file of longitude, latitude and radius. `scale` turns its lengths into the user's
+    /// unit, of `metres_per_unit` metres, unless a heading such as `radius (km)` states their unit.
+    pub fn read_grid(
+        path: impl AsRef<Path>,
+        scale: f64,
+        metres_per_unit: f64,
+    ) -> Result<Self, InputError> {
+        Self::parse_grid(&read_text(&path)?, scale, metres_per_unit).map_err(|e| e.in_file(path))
+    }
+
+    /// As [`Surface::read_grid`], from the text of a file.
+    pub fn parse_grid(text: &str, scale: f64, metres_per_unit: f64) -> Result<Self, InputError> {
+        let (grid, notes) = RadiusGrid::parse(text, scale, metres_per_unit)?;
+        Self::surveyed(Shape::Grid(grid), notes)
+    }
+
+    /// The distance from the centre along a unit vector.
+    pub fn radius(&self, direction: Point) -> f64 {
+        self.shape.radius(direction)
+    }
+
+    /// The radius averaged over all directions.
+    pub fn mean_radius(&self) -> f64 {
+        self.mean_radius
+    }
+
+    pub fn volume(&self) -> f64 {
+        self.volume
+    }
+
+    /// The least and the greatest radius; of a series or a grid, as far as a search finds them.
+    pub fn radius_range(&self) -> [f64; 2] {
+        self.radius_range
+    }
+
+    /// The harmonic degree of the finest detail: 0 for a sphere and 2 for an ellipsoid.
+    pub fn degree(&self) -> usize {
+        self.shape.degree()
+    }
+
+    /// Integrates over rings of latitude, exactly for a series.
+    fn surveyed(shape: Shape, notes: Vec<String>) -> Result<Self, InputError> {
+        let count = 3 * shape.degree().clamp(64, Basis::MAX_DEGREE) + 1;
+        let turns: Vec<(f64, f64)> =
+            (0..count).map(|k| (TAU * k as f64 / count as f64).sin_cos()).collect();
+        let rule = gauss_legendre(count / 2 + 1);
+        let ring =
+            |&(height, weight): &(f64, f64)| Survey::of_ring(&shape, height, weight / 2.0, &turns);
+        let rings: Vec<Survey> = rule.par_iter().map(ring).collect();
+        let [lowest, highest] = [0, 1].map(|end| {
+            let sign = [-1.0, 1.0][end];
+            let starts = rings.iter().map(|ring| ring.extremes[end]);
+            let start =
+                starts.max_by(|a, b| (sign * a.0).total_cmp(&(sign * b.0))).unwrap_or_default();
+            shape.climb(start, sign, TAU / count as f64)
+        });
+        for (radius, direction) in [lowest, highest] {
+            let place = format!(
+                "longitude {:.1}, latitude {:.1}",
+                longitude(direction),
+                latitude(direction)
+            );
+            if !LENGTHS.contains(&radius) {
+                let cure = "the radius must be positive everywhere: check the file's unit, columns and normalization";
+                return Err(InputError::new(format!("the radius is {radius:.4e}"), cure).at(place));
+            }
+        }
+        Ok(Self {
+            mean_radius: rings.iter().map(|ring| ring.mean).sum(),
+            volume: 4.0 / 3.0 * PI * rings.iter().map(|ring| ring.mean_cube).sum::<f64>(),
+            radius_range: [lowest.0, highest.0],
+            shape,
+            notes,
+        })
+    }
+}
+
+pub(crate) fn check_length(length: f64, what: &str) -> Result<(), InputError> {
+    if LENGTHS.contains(&length) {
+        return Ok(());
+    }
+    Err(InputError::new(
+        format!("the {what} is {length:?}"),
+        "give a positive length, from 1e-30 to 1e30",
+    ))
+}
+
+/// One ring's share of the means over the sphere.
+struct Survey {
+    mean: f64,
+    mean_cube: f64,
+    /// The least and the greatest radius, with their directions.
+    extremes: [(f64, Point); 2],
+}
+
+impl Survey {
+    fn of_ring(shape: &Shape, z: f64, weight: f64, turns: &[(f64, f64)]) -> Self {
+        let across = (1.0 - z * z).sqrt();
+        let directions = || turns.iter().map(|(sin, cos)| [across * cos, across * sin, z]);
+        let radii: Vec<f64> = match shape {
+            Shape::Harmonics(series) => ring_of_series(series, [across, 0.0, z], turns),
+            _ => directions().map(|direction| shape.radius(direction)).collect(),
+        };
+        let share = weight / turns.len() as f64;
+        let samples = || radii.iter().copied().zip(directions());
+        let by_radius = |a: &(f64, Point), b: &(f64, Point)| a.0.total_cmp(&b.0);
+        Self {
+            mean: share * radii.iter().sum::<f64>(),
+            mean_cube: share * radii.iter().map(|radius| radius.powi(3)).sum::<f64>(),
+            extremes: [samples().min_by(by_radius), samples().max_by(by_radius)]
+                .map(Option::unwrap_or_default),
+        }
+    }
+}
+
+/// Sums over degree once, on the prime meridian, which leaves a Fourier series round the ring.
+fn ring_of_series(series: &HarmonicSeries, on_meridian: Point, turns: &[(f64, f64)]) -> Vec<f64> {
+    let mut legendre = vec![0.0; series.coefficients.len()];
+    series.basis().evaluate(on_meridian, &mut legendre);
+    let mut radii = vec![0.0; turns.len()];
+    for m in 0..=series.lmax() {
+        let [cosine, sine] = [m as isize, -(m as isize)].map(|order| {
+            let term = |l| {
+                series.coefficients[Basis::index(l, order)] * legendre[Basis::index(l, m as isize)]
+            };
+            (m..=series.lmax()).map(term).sum::<f64>()
+        });
+        let mut turn = 0;
+        for radius in &mut radii {
+            *radius += sine * turns[turn].0 + cosine * turns[turn].1;
+            turn = if turn + m < turns.len() { turn + m } else { turn + m - turns.len() };
+        }
+    }
+    radii
+}
+
+impl Shape {
+    fn radius(&self, direction: Point) -> f64 {
+        match self {
+            Self::Sphere(radius) => *radius,
+            Self::Ellipsoid(axes) => 1.0 / norm([0, 1, 2].map(|k| direction[k] / axes[k])),
+            Self::Harmonics(series) => series.at(direction),
+            Self::Grid(grid) => grid.radius(longitude(direction), latitude(direction)),
+        }
+    }
+
+    fn degree(&self) -> usize {
+        match self {
+            Self::Sphere(_) => 0,
+            Self::Ellipsoid(_) => 2,
+            Self::Harmonics(series) => series.lmax(),
+            Self::Grid(grid) => grid.degree(),
+        }
+    }
+
+    /// The nearest peak, or for a `sign` of -1 the nearest pit, by a compass search.
+    fn climb(&self, mut best: (f64, Point), sign: f64, mut step: f64) -> (f64, Point) {
+        for _ in 0..40 {
+            let from = best.1;
+            for k in 0..6 {
+                let mut axis = [0.0; 3];
+                axis[k / 2] = [1.0, -1.0][k % 2];
+                let direction = unit(add_scaled(from, step, axis));
+                let radius = self.radius(direction);
+                if sign * (radius - best.0) > 1e-14 * radius.abs() {
+                    best = (radius, direction);
+                }
+            }
+            if best.1 == from {
+                step /= 2.0;
+            }
+        }
+        best
+    }
+}

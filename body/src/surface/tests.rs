@@ -1,0 +1,93 @@
+use gravfem_sphharm::Normalization;
+use proptest::prelude::*;
+
+use super::*;
+use crate::geographic::direction;
+use crate::testing::{assert_close, assert_refused, seeded};
+
+fn series(text: &str) -> Result<Surface, InputError> {
+    let options = HarmonicOptions { normalization: Normalization::Unnorm, ..Default::default() };
+    Surface::harmonics(HarmonicSeries::parse(text, &options)?, 2.0)
+}
+
+/// A sphere of radius 10 whose centre is off every axis.
+fn displaced(direction: Point) -> f64 {
+    let along = gravfem_mesh::vector::dot(direction, [1.0, -2.0, 2.0]);
+    along + (along * along + 91.0).sqrt()
+}
+
+fn grid(
+    longitudes: impl Iterator<Item = i32> + Clone,
+    latitudes: impl Iterator<Item = i32>,
+) -> String {
+    let row = |lon: i32, lat: i32| {
+        format!("{lon} {lat} {}\n", displaced(direction(lon.into(), lat.into())))
+    };
+    latitudes.flat_map(|lat| longitudes.clone().map(move |lon| row(lon, lat))).collect()
+}
+
+#[test]
+fn a_series_has_its_exact_volume_and_range() {
+    // r = a + b cos(angle), with a = 10 and b = 6, encloses 4π/3 a (a² + b²).
+    let surface = series("0 0 5 0\n1 0 1 0\n1 1 2 -2\n").unwrap();
+    assert_close(surface.volume(), 4.0 / 3.0 * PI * 1360.0, 1e-13);
+    assert_close(surface.mean_radius(), 10.0, 1e-13);
+    assert_close(surface.radius_range()[0], 4.0, 1e-9);
+    assert_close(surface.radius_range()[1], 16.0, 1e-9);
+}
+
+#[test]
+fn a_spheroid_has_its_exact_mean_radius() {
+    let surface = Surface::ellipsoid([5.0, 5.0, 3.0]).unwrap();
+    assert_close(surface.mean_radius(), 15.0 / 4.0 * (4.0f64 / 3.0).asinh(), 1e-13);
+    assert_close(surface.radius([0.0, 0.0, -1.0]), 3.0, 1e-15);
+}
+
+#[test]
+fn grids_are_right_at_the_poles_and_the_date_line() {
+    let with_poles = grid((0..=360).step_by(10), (-90..=90).step_by(10));
+    let cell_centred = grid((-176..180).step_by(8), (-85..90).step_by(10));
+    let swap = |row: &str| [1, 0, 2].map(|k| row.split(' ').nth(k).unwrap()).join(";") + "\n";
+    let latitude_first: String = with_poles.lines().rev().map(swap).collect();
+    for text in [with_poles, cell_centred, latitude_first] {
+        let surface = Surface::parse_grid(&text, 1.0, 1.0).unwrap();
+        assert_close(surface.volume(), 4000.0 / 3.0 * PI, 1e-6);
+        for (lon, lat) in [(0.0, 90.0), (77.0, -90.0), (-120.0, 88.0), (180.0, 3.0), (-0.5, -41.0)]
+        {
+            assert_close(surface.radius(direction(lon, lat)), displaced(direction(lon, lat)), 2e-6);
+        }
+    }
+}
+
+#[test]
+fn refuses_what_encloses_no_body() {
+    assert_refused(Surface::sphere(-1.0), "radius is -1");
+    assert_refused(Surface::ellipsoid([1.0, f64::NAN, 1.0]), "semi-axis is NaN");
+    assert_refused(series("1 0 1 0\n"), "degree 0");
+    assert_refused(series("0 0 1 0\n1 0 2 0\n"), "the radius is -2");
+    let whole = grid((0..360).step_by(30), (-60..=60).step_by(30));
+    for (text, expected) in [
+        (grid((0..180).step_by(10), (-60..=60).step_by(30)), "no radii from longitude 170"),
+        (grid((0..360).step_by(30), (0..90).step_by(10)), "no radii from latitude -90"),
+        (
+            whole.split_once('\n').unwrap().1.to_string(),
+            "no radius at longitude 0.000, latitude -60",
+        ),
+        (whole + "360 0 1\n", "line 61: an earlier row"),
+    ] {
+        assert_refused(Surface::parse_grid(&text, 1.0, 1.0), expected);
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 32, ..seeded() })]
+
+    #[test]
+    fn a_grid_with_a_stray_row_is_refused_or_passes_through_it(lon in -12..12, lat in -6..=6, radius in 0.0..20.0) {
+        let (lon, lat) = (f64::from(30 * lon), f64::from(15 * lat));
+        let text = grid((0..360).step_by(60), (-60..=60).step_by(30)) + &format!("{lon} {lat} {radius}");
+        if let Ok(surface) = Surface::parse_grid(&text, 1.0, 1.0) {
+            assert_close(surface.radius(direction(lon, lat)), radius, 1e-3);
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! Densities from a grid in depth, latitude and longitude.
+
+mod lattice;
+mod netcdf;
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use gravfem_input::{InputError, excerpt, read_bytes};
+use gravfem_mesh::Point;
+use gravfem_mesh::vector::{norm, sub};
+
+use crate::field::Field;
+use crate::formula::{Binary, Step};
+use crate::geographic::{latitude, longitude};
+use crate::units::kilograms_per_cubic_metre;
+use lattice::Lattice;
+
+/// Where a grid stands in the user's coordinates.
+#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Placement {
+    pub centre: Point,
+    /// The radius of zero depth, in the user's unit of length.
+    pub surface_radius: f64,
+    pub metres_per_unit: f64,
+}
+
+/// One variable of a netCDF file, linear between its nodes.
+#[derive(Clone, Debug)]
+pub struct DensityGrid {
+    lattice: Arc<Lattice>,
+    name: String,
+    file: String,
+    /// The unit of the values, as the file states it. Set it to override the file.
+    pub unit: Option<String>,
+    /// What the user should know about how the file was read.
+    pub notes: Vec<String>,
+}
+
+impl DensityGrid {
+    /// Reads a variable of a netCDF-3 or netCDF-4 file; with no name, its only 3-D variable.
+    pub fn read(path: impl AsRef<Path>, variable: Option<&str>) -> Result<Self, InputError> {
+        let grid =
+            Self::parse(read_bytes(&path)?, variable).map_err(|error| error.in_file(&path))?;
+        Ok(Self { file: path.as_ref().display().to_string(), ..grid })
+    }
+
+    /// As [`DensityGrid::read`], from the bytes of a file.
+    pub fn parse(bytes: Vec<u8>, variable: Option<&str>) -> Result<Self, InputError> {
+        let read = netcdf::read(bytes, variable)?;
+        let mut notes = Vec::new();
+        let lattice = Arc::new(Lattice::new(&read, &mut notes)?);
+        Ok(Self { lattice, name: read.name, file: "netCDF data".into(), unit: read.unit, notes })
+    }
+
+    /// The radius of each level, rising, in the user's unit. A perturbation jumps to zero at the
+    /// first and the last, so a mesh should have surfaces there.
+    pub fn level_radii(&self, placement: &Placement) -> Vec<f64> {
+        let datum = if self.lattice.is_from_surface { placement.surface_radius } else { 0.0 };
+        self.lattice
+            .heights
+            .iter()
+            .map(|height| datum + height / placement.metres_per_unit)
+            .collect()
+    }
+
+    /// The first and the last of [`DensityGrid::level_radii`].
+    pub fn radius_range(&self, placement: &Placement) -> [f64; 2] {
+        let radii = self.level_radii(placement);
+        [radii[0], radii[radii.len() - 1]]
+    }
+
+    /// The harmonic degree of the finest lateral detail.
+    pub fn degree(&self) -> usize {
+        self.lattice.degree()
+    }
+
+    /// The grid as the density itself. Where it has no value the density is `elsewhere`. Without
+    /// that, the top and bottom levels hold for half a step more, and beyond is NaN.
+    pub fn absolute(
+        &self,
+        placement: &Placement,
+        elsewhere: Option<&Field>,
+    ) -> Result<Field, InputError> {
+        let unit = self.unit.as_deref().ok_or_else(|| self.wrong_unit("kg/m3 or g/cm3"))?;
+        let factor =
+            kilograms_per_cubic_metre(unit).map_err(|_| self.wrong_unit("kg/m3 or g/cm3"))?;
+        let gaps = if elsewhere.is_some() { Gaps::Undefined } else { Gaps::HeldThenUndefined };
+        let density = self.times(factor, placement, gaps);
+        Ok(match elsewhere {
+            Some(other) => density.with(Binary::Otherwise, other),
+            None => density,
+        })
+    }
+
+    /// The density `base` times (1 + `scale` δ), where δ is the grid as a fraction: a hundredth of
+    /// it, if it is in percent. δ is zero at missing values and outside the grid.
+    pub fn relative(
+        &self,
+        placement: &Placement,
+        base: &Field,
+        scale: f64,
+    ) -> Result<Field, InputError> {
+        let unit = self.unit.as_deref().map(|unit| unit.trim().to_lowercase());
+        let fraction = match unit.as_deref() {
+            Some(unit) if unit.contains('%') || unit.replace(' ', "").starts_with("percent") => {
+                0.01
+            }
+            Some("1" | "fraction" | "dimensionless") => 1.0,
+            _ => return Err(self.wrong_unit("percent or fraction")),
+        };
+        Ok(base.perturbed_by(&self.times(scale * fraction, placement, Gaps::Zero)))
+    }
+
+    fn times(&self, factor: f64, placement: &Placement, gaps: Gaps) -> Field {
+        let placed = PlacedGrid { lattice: Arc::clone(&self.lattice), placement: *placement, gaps };
+        Field::of(Step::Grid(placed)).with(Binary::Multiply, &Field::Constant(factor))
+    }
+
+    fn wrong_unit(&self, expected: &str) -> InputError {
+        let found = self
+            .unit
+            .as_deref()
+            .map_or("no unit".into(), |unit| format!("the unit {}", excerpt(unit)));
+        let problem =
+            format!("variable {} has {found}, but this use needs {expected}", excerpt(&self.name));
+        let cure = "state the unit in the job, or check whether the grid is a density or a relative perturbation";
+        InputError::new(problem, cure).in_file(&self.file)
+    }
+}
+
+/// What a grid gives where it has no value.
+#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub enum Gaps {
+    Zero,
+    Undefined,
+    HeldThenUndefined,
+}
+
+/// A grid as a step of a formula. Layers share the lattice, in memory and on the wire.
+#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct PlacedGrid {
+    lattice: Arc<Lattice>,
+    placement: Placement,
+    gaps: Gaps,
+}
+
+impl PlacedGrid {
+    pub(crate) fn at(&self, point: Point) -> f64 {
+        let Placement { centre, surface_radius, metres_per_unit } = self.placement;
+        let offset = sub(point, centre);
+        let datum = if self.lattice.is_from_surface { surface_radius } else { 0.0 };
+        let mut height = (norm(offset) - datum) * metres_per_unit;
+        if self.gaps == Gaps::HeldThenUndefined {
+            height = self.lattice.hold(height);
+        }
+        let missing = if self.gaps == Gaps::Zero { 0.0 } else { f64::NAN };
+        self.lattice
+            .at(height, || [latitude(offset), longitude(offset)], missing)
+            .unwrap_or(missing)
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), InputError> {
+        self.lattice.validate()
+    }
+}

@@ -1,0 +1,173 @@
+//! Finds a 3-D variable and its coordinates in a netCDF file.
+
+use gravfem_input::{InputError, excerpt, metres_in, nearest};
+use netcdf_reader::{NcFile, NcVariable};
+
+use crate::geographic::{LATITUDE, LONGITUDE, RADIUS};
+
+const MAX_VALUES: u64 = 100_000_000;
+/// The fill value of a file that declares none is about 1e37.
+const LARGEST_VALUE: f64 = 1e30;
+
+#[derive(Clone, Debug)]
+pub struct Axis {
+    pub name: String,
+    pub coordinates: Vec<f64>,
+    /// The distance between neighbours in the variable's values.
+    pub stride: usize,
+}
+
+#[derive(Debug)]
+pub struct Variable {
+    pub name: String,
+    pub unit: Option<String>,
+    /// Height in metres, latitude and longitude.
+    pub axes: [Axis; 3],
+    pub is_from_surface: bool,
+    /// Unpacked, with NaN for those that are missing.
+    pub values: Vec<f64>,
+}
+
+pub fn read(bytes: Vec<u8>, name: Option<&str>) -> Result<Variable, InputError> {
+    let file = NcFile::from_vec(bytes).map_err(unreadable)?;
+    let variable = choose(file.variables().map_err(unreadable)?, name)?;
+    let values = values_of(&file, variable)?;
+    let mut axes = [None, None, None];
+    let (mut stride, mut is_from_surface) = (values.len(), true);
+    for dimension in variable.dimensions.iter().filter(|dimension| dimension.size != 1) {
+        let coordinate = file.variable(&dimension.name).map_err(|_| unknown_axes(variable))?;
+        let mut coordinates = values_of(&file, coordinate)?;
+        if coordinates.is_empty() || coordinates.len() as u64 != dimension.size {
+            return Err(unknown_axes(variable));
+        }
+        stride /= coordinates.len();
+        let slot = if goes_by(coordinate, LATITUDE, "north") {
+            1
+        } else if goes_by(coordinate, LONGITUDE, "east") {
+            2
+        } else {
+            let (factor, from_surface) =
+                vertical(coordinate)?.ok_or_else(|| unknown_axes(variable))?;
+            coordinates.iter_mut().for_each(|height| *height *= factor);
+            is_from_surface = from_surface;
+            0
+        };
+        if slot > 0
+            && text(coordinate, "units").is_some_and(|unit| !unit.to_lowercase().starts_with("deg"))
+        {
+            return Err(InputError::new(
+                format!("{} is not in degrees", excerpt(&dimension.name)),
+                "convert it to degrees",
+            ));
+        }
+        axes[slot] = Some(Axis { name: excerpt(&dimension.name), coordinates, stride });
+    }
+    let [Some(height), Some(latitude), Some(longitude)] = axes else {
+        return Err(unknown_axes(variable));
+    };
+    let percent = ["long_name", "display_name"]
+        .iter()
+        .filter_map(|key| text(variable, key))
+        .any(|t| t.contains('%'));
+    let unit = text(variable, "units").or(percent.then(|| "%".into()));
+    Ok(Variable {
+        name: variable.name.clone(),
+        unit,
+        axes: [height, latitude, longitude],
+        is_from_surface,
+        values,
+    })
+}
+
+fn choose<'a>(
+    variables: &'a [NcVariable],
+    name: Option<&str>,
+) -> Result<&'a NcVariable, InputError> {
+    let is_grid =
+        |variable: &&NcVariable| variable.dimensions.iter().filter(|d| d.size != 1).count() == 3;
+    let grids: Vec<&NcVariable> = variables.iter().filter(is_grid).collect();
+    let names: Vec<&str> = grids.iter().map(|variable| variable.name()).collect();
+    match (name, &grids[..]) {
+        (_, []) => Err(InputError::new(
+            "no variable has three dimensions",
+            "give a grid in depth, latitude and longitude",
+        )),
+        (None, [only]) => Ok(only),
+        (None, _) => Err(InputError::new(
+            "there are several 3-D variables",
+            format!("set variable to one of: {}", names.join(", ")),
+        )),
+        (Some(name), _) => {
+            grids.iter().copied().find(|variable| variable.name == name).ok_or_else(|| {
+                let closest = nearest(name, names.iter().copied()).unwrap_or_default();
+                let cure = format!("did you mean {closest}? The choices are {}", names.join(", "));
+                InputError::new(format!("there is no 3-D variable {}", excerpt(name)), cure)
+            })
+        }
+    }
+}
+
+fn values_of(file: &NcFile, variable: &NcVariable) -> Result<Vec<f64>, InputError> {
+    let count = variable.num_elements().map_err(unreadable)?;
+    if count > MAX_VALUES {
+        let problem = format!(
+            "variable {} has {count} values; the limit is {MAX_VALUES}",
+            excerpt(&variable.name)
+        );
+        return Err(InputError::new(problem, "resample it on a coarser grid"));
+    }
+    let array = file.read_variable_unpacked_masked(&variable.name).map_err(unreadable)?;
+    if array.len() as u64 != count {
+        return Err(unreadable("a variable has the wrong size"));
+    }
+    Ok(array
+        .iter()
+        .map(|&value| if value.abs() < LARGEST_VALUE { value } else { f64::NAN })
+        .collect())
+}
+
+fn text(variable: &NcVariable, attribute: &str) -> Option<String> {
+    let text = variable.attribute(attribute)?.value.as_string()?;
+    Some(text.trim_matches([' ', '\0']).to_string()).filter(|text| !text.is_empty())
+}
+
+fn goes_by(variable: &NcVariable, names: &[&str], unit_ending: &str) -> bool {
+    let known = [Some(variable.name.clone()), text(variable, "standard_name")];
+    known.iter().flatten().any(|name| names.contains(&name.to_lowercase().as_str()))
+        || text(variable, "units").is_some_and(|unit| unit.ends_with(unit_ending))
+}
+
+/// What turns a vertical coordinate into metres upward, and whether it starts at the surface.
+fn vertical(variable: &NcVariable) -> Result<Option<(f64, bool)>, InputError> {
+    let name = variable.name.to_lowercase();
+    let (sign, from_surface) =
+        match text(variable, "positive").map(|way| way.to_lowercase()).as_deref() {
+            _ if RADIUS.contains(&name.as_str()) => (1.0, false),
+            Some("up") => (1.0, true),
+            Some("down") => (-1.0, true),
+            _ if name.starts_with("dep") => (-1.0, true),
+            _ => return Ok(None),
+        };
+    let metres = text(variable, "units").as_deref().and_then(metres_in).ok_or_else(|| {
+        let problem =
+            format!("the coordinate {} has no known unit of length", excerpt(&variable.name));
+        InputError::new(problem, "give it the attribute units = \"km\" or \"m\"")
+    })?;
+    Ok(Some((sign * metres, from_surface)))
+}
+
+fn unknown_axes(variable: &NcVariable) -> InputError {
+    let names: Vec<String> =
+        variable.dimensions.iter().map(|dimension| excerpt(&dimension.name)).collect();
+    InputError::new(
+        format!("variable {} is on the dimensions {}", excerpt(&variable.name), names.join(", ")),
+        "put it on depth (or radius), latitude and longitude, each with a coordinate variable of that name",
+    )
+}
+
+fn unreadable(error: impl std::fmt::Display) -> InputError {
+    InputError::new(
+        format!("this cannot be read as netCDF: {error}"),
+        "check that the file is complete, and netCDF-3 or netCDF-4",
+    )
+}
