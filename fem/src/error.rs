@@ -1,6 +1,6 @@
 use gravfem_input::InputError;
 
-use crate::link::LinkError;
+use crate::parallel::LinkError;
 
 /// Every worker ends with the same error, unless it is the link's.
 #[derive(Clone, Debug, thiserror::Error)]

@@ -1,13 +1,39 @@
 //! Finite elements, exteriors, multigrid and conjugate gradients.
+//!
+//! The solver works in the unit ball. A call that is *collective* must be made by every worker.
 
 mod case;
+mod cg;
 mod error;
-mod link;
+mod estimate;
+mod multigrid;
+mod norms;
+mod operator;
+mod parallel;
+mod potential;
+mod real;
 mod settings;
+mod solution;
+mod solver;
+mod source;
+mod space;
 mod subdomain;
+mod system;
+mod truncation;
 
 pub use case::{Case, CaseReport, ErrorNorms, Integrals};
 pub use error::SolveError;
-pub use link::{Channel, Link, LinkError, Payload};
+pub use parallel::{Channel, Link, LinkError, Payload, local_cluster};
+pub use potential::{Potential, Progress};
 pub use settings::{Exterior, Settings};
+pub use solver::Solver;
 pub use subdomain::{Neighbour, Subdomain};
+
+fn tune(name: &str, default: f64) -> f64 {
+    static VARS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        std::env::vars()
+            .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_string(), v.parse().ok()?)))
+            .collect()
+    });
+    VARS.iter().find(|v| v.0 == name).map_or(default, |v| v.1)
+}

@@ -1,0 +1,95 @@
+//! Groups strongly coupled unknowns. Each worker groups those it owns.
+
+use gravfem_mesh::NONE;
+
+use super::sparse::{Csr, SparseOperator};
+use crate::parallel::LinkError;
+
+/// A coupling is strong if it is at least this share of its row's strongest.
+const STRONG: f64 = 0.25;
+/// A level that shrinks by less than this is not worth having.
+const LEAST_SHRINKAGE: f64 = 1.5;
+
+/// Aggregates are numbered over all workers, in the order of their owners' ranks.
+pub(super) struct Aggregates {
+    /// `[unknown]`; `None` if it is fixed.
+    pub of_unknown: Vec<Option<u64>>,
+    /// `[rank]`: its first aggregate; then the total.
+    pub starts: Vec<u64>,
+}
+
+impl Aggregates {
+    pub fn owner(&self, aggregate: u64) -> u32 {
+        self.starts.partition_point(|&start| start <= aggregate) as u32 - 1
+    }
+}
+
+/// Collective: turns the numbers that owners gave their unknowns, or `NONE`, into global ones.
+pub(super) fn number_globally(
+    matrix: &SparseOperator<f64>,
+    local: &[u32],
+    count: usize,
+) -> Result<Aggregates, LinkError> {
+    let team = &matrix.halo.context.team;
+    let mut starts = vec![0];
+    for [count] in team.gather(&[[count as f64]])? {
+        starts.push(starts[starts.len() - 1] + count as u64);
+    }
+    let first = *starts.get(team.rank() as usize).ok_or(LinkError::Malformed(0))?;
+    let successor =
+        |&number: &u32| if number == NONE { 0.0 } else { (first + u64::from(number) + 1) as f64 };
+    let mut successors: Vec<f64> = local.iter().map(successor).collect();
+    successors.resize(matrix.halo.length, 0.0);
+    matrix.halo.sum(&mut successors)?;
+    Ok(Aggregates {
+        of_unknown: successors.iter().map(|&next| (next as u64).checked_sub(1)).collect(),
+        starts,
+    })
+}
+
+/// Collective: `None` if the matrix no longer coarsens.
+pub(super) fn aggregate(
+    matrix: &SparseOperator<f64>,
+    diagonal: &[f64],
+) -> Result<Option<Aggregates>, LinkError> {
+    let owned = matrix.halo.owned;
+    let strong = strong_couplings(matrix, diagonal);
+    let mut numbers = vec![NONE; owned];
+    let mut count = 0;
+    // An unknown whose strong neighbours are all free starts an aggregate of them.
+    for root in (0..owned).filter(|&unknown| diagonal[unknown] > 0.0) {
+        let members = || strong.row(root).iter().map(|entry| entry.0 as usize).chain([root]);
+        if members().all(|member| numbers[member] == NONE) {
+            members().for_each(|member| numbers[member] = count);
+            count += 1;
+        }
+    }
+    // Every other unknown has a strong neighbour in one, and joins the strongest.
+    let join = |unknown: usize| {
+        let taken = strong.row(unknown).iter().filter(|entry| numbers[entry.0 as usize] != NONE);
+        taken.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(NONE, |entry| numbers[entry.0 as usize])
+    };
+    let joined: Vec<u32> =
+        (0..owned).map(|k| if numbers[k] == NONE { join(k) } else { numbers[k] }).collect();
+    let aggregates = number_globally(matrix, &joined, count as usize)?;
+    let (before, after) = (
+        matrix.halo.context.team.sum_one(owned as f64)?,
+        aggregates.starts[aggregates.starts.len() - 1],
+    );
+    Ok((before > LEAST_SHRINKAGE * after as f64).then_some(aggregates))
+}
+
+fn strong_couplings(matrix: &SparseOperator<f64>, diagonal: &[f64]) -> Csr<f64> {
+    let owned = matrix.halo.owned;
+    let share = crate::tune("STRONG", STRONG);
+    Csr::from_rows(owned, owned, |row, builder| {
+        let others = matrix.rows.row(row).iter().filter(|entry| entry.0 as usize != row);
+        let strengths =
+            others.map(|&(column, value)| (column, -value / diagonal[column as usize].sqrt()));
+        let strongest = strengths.clone().fold(0.0, |most: f64, entry| most.max(entry.1));
+        let strong = strengths.filter(|&(column, strength)| {
+            (column as usize) < owned && strength > share * strongest
+        });
+        strong.for_each(|(column, strength)| builder.add(column, strength));
+    })
+}

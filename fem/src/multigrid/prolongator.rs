@@ -1,0 +1,178 @@
+//! From aggregates to the next algebraic level, which stays spread over the workers.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashMap;
+
+use super::aggregation::Aggregates;
+use super::sparse::{Csr, SparseOperator};
+use super::transfer::Transfer;
+use crate::parallel::{Channel, Halo, LinkError};
+use crate::real::Real;
+use crate::space::{accumulate, overwrite};
+
+pub(super) struct Prolongator<T> {
+    up: Csr<T>,
+    /// The transpose of the rows this worker owns.
+    down: Csr<T>,
+    coarse: Halo,
+}
+
+/// A row by global aggregate.
+type Row = BTreeMap<u64, f64>;
+
+/// Collective. The prolongator is the aggregates' indicator after one step of Jacobi, and `top`
+/// bounds the eigenvalues of the matrix divided by its diagonal.
+pub(super) fn coarsen<T: Real>(
+    matrix: &SparseOperator<f64>,
+    diagonal: &[f64],
+    aggregates: &Aggregates,
+    top: f64,
+) -> Result<(Prolongator<T>, SparseOperator<f64>), LinkError> {
+    let halo = &matrix.halo;
+    let shared_rows = sum_shared_rows(matrix, aggregates)?;
+    let held = aggregates.of_unknown.iter().flatten().chain(shared_rows.iter().flat_map(Row::keys));
+    let (coarse, numbers) = coarse_halo(halo, aggregates, held.copied())?;
+    let column_of: Vec<Option<u32>> =
+        aggregates.of_unknown.iter().map(|id| id.map(|id| numbers[&id])).collect();
+    let up = Csr::from_rows(halo.length, coarse.length, |row, builder| {
+        let Some(own) = column_of[row] else { return };
+        let damping = -crate::tune("OMEGA", 1.5) / (top * diagonal[row]);
+        builder.add(own, 1.0);
+        if let Some(shared) = row.checked_sub(halo.first_shared) {
+            shared_rows[shared]
+                .iter()
+                .for_each(|(id, value)| builder.add(numbers[id], damping * value));
+            return;
+        }
+        for &(unknown, value) in matrix.rows.row(row) {
+            column_of[unknown as usize]
+                .into_iter()
+                .for_each(|column| builder.add(column, damping * value));
+        }
+    });
+    let rows = up.transpose(halo.length).times(&matrix.rows.times(&up));
+    let prolongator = Prolongator {
+        down: up.transpose(halo.owned).convert(),
+        up: up.convert(),
+        coarse: coarse.clone(),
+    };
+    Ok((prolongator, SparseOperator { rows, halo: coarse }))
+}
+
+/// Collective: the shared rows of the whole matrix times the aggregates' indicator.
+fn sum_shared_rows(
+    matrix: &SparseOperator<f64>,
+    aggregates: &Aggregates,
+) -> Result<Vec<Row>, LinkError> {
+    let (halo, team) = (&matrix.halo, &matrix.halo.context.team);
+    let shared = halo.length - halo.first_shared;
+    // Each term is a position in a list of shared unknowns, an aggregate and a value.
+    let terms_of = |unknowns: &[u32]| {
+        let mut terms = Vec::new();
+        for (position, &unknown) in unknowns.iter().enumerate() {
+            for &(column, value) in matrix.rows.row(halo.first_shared + unknown as usize) {
+                terms.extend(
+                    aggregates.of_unknown[column as usize]
+                        .map(|id| [position as f64, id as f64, value]),
+                );
+            }
+        }
+        terms.into_flattened()
+    };
+    for (rank, unknowns) in &halo.neighbours {
+        team.send(*rank, Channel::Halo, terms_of(unknowns))?;
+    }
+    let own = (team.rank(), (0..shared as u32).collect());
+    let mut holders: Vec<&(u32, Vec<u32>)> = halo.neighbours.iter().chain([&own]).collect();
+    holders.sort_by_key(|holder| holder.0);
+    let total = aggregates.starts[aggregates.starts.len() - 1];
+    let mut rows = vec![Row::new(); shared];
+    for &(rank, ref unknowns) in holders {
+        let terms = if rank == own.0 {
+            terms_of(unknowns)
+        } else {
+            team.receive(rank, Channel::Halo, None)?
+        };
+        for &[position, id, value] in terms.as_chunks().0 {
+            let unknown = unknowns.get(position as usize).filter(|_| (id as u64) < total);
+            *rows[*unknown.ok_or(LinkError::Malformed(rank))? as usize]
+                .entry(id as u64)
+                .or_default() += value;
+        }
+    }
+    Ok(rows)
+}
+
+/// Collective: finds who else holds each aggregate that this worker holds, by asking its owner, and
+/// numbers them locally.
+fn coarse_halo(
+    fine: &Halo,
+    aggregates: &Aggregates,
+    held: impl Iterator<Item = u64>,
+) -> Result<(Halo, FxHashMap<u64, u32>), LinkError> {
+    let (team, me) = (&fine.context.team, fine.context.team.rank());
+    let own = aggregates.starts[me as usize]..aggregates.starts[me as usize + 1];
+    let foreign: BTreeSet<u64> = held.filter(|id| !own.contains(id)).collect();
+    let mut questions: BTreeMap<u32, Vec<f64>> = BTreeMap::new();
+    foreign
+        .iter()
+        .for_each(|&id| questions.entry(aggregates.owner(id)).or_default().push(id as f64));
+
+    let mut holders: BTreeMap<u64, Vec<u32>> = BTreeMap::new();
+    for (rank, ids) in team.deliver(questions)? {
+        ids.iter().for_each(|&id| holders.entry(id as u64).or_insert_with(|| vec![me]).push(rank));
+    }
+    let mut answers: BTreeMap<u32, Vec<f64>> = BTreeMap::new();
+    for (&id, ranks) in &holders {
+        for (&to, &other) in ranks.iter().flat_map(|to| ranks.iter().map(move |other| (to, other)))
+        {
+            answers.entry(to).or_default().extend(
+                (to != other).then_some([f64::from(other), id as f64]).into_iter().flatten(),
+            );
+        }
+    }
+    let own_answer = answers.remove(&me);
+    let mut shared_with: BTreeMap<u32, BTreeSet<u64>> = BTreeMap::new();
+    for answer in team.deliver(answers)?.into_values().chain(own_answer) {
+        for &[rank, id] in answer.as_chunks().0 {
+            shared_with.entry(rank as u32).or_default().insert(id as u64);
+        }
+    }
+
+    let (shared_own, private): (Vec<u64>, Vec<u64>) = own.partition(|id| holders.contains_key(id));
+    let (first_shared, owned) = (private.len(), private.len() + shared_own.len());
+    let numbers: FxHashMap<u64, u32> =
+        private.into_iter().chain(shared_own).chain(foreign).zip(0..).collect();
+    let list = |(rank, ids): (u32, BTreeSet<u64>)| {
+        let positions = ids.iter().map(|id| numbers.get(id)?.checked_sub(first_shared as u32));
+        Ok((rank, positions.collect::<Option<_>>().ok_or(LinkError::Malformed(rank))?))
+    };
+    let neighbours = shared_with.into_iter().map(list).collect::<Result<_, LinkError>>()?;
+    Ok((
+        Halo {
+            context: fine.context.clone(),
+            first_shared,
+            owned,
+            length: numbers.len(),
+            neighbours,
+        },
+        numbers,
+    ))
+}
+
+impl<T: Real> Transfer<T> for Prolongator<T> {
+    fn coarse_length(&self) -> usize {
+        self.coarse.length
+    }
+
+    fn restrict(&self, fine: &[T], coarse: &mut [T]) -> Result<(), LinkError> {
+        self.down.multiply(0, fine, coarse, &overwrite);
+        self.coarse.sum(coarse)
+    }
+
+    fn prolong(&self, coarse: &[T], fine: &mut [T]) -> Result<(), LinkError> {
+        self.up.multiply(0, coarse, fine, &accumulate);
+        Ok(())
+    }
+}

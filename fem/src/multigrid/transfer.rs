@@ -1,0 +1,97 @@
+//! Moves vectors between two levels.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::operator::{Dense, Interpolation, dispatch};
+use crate::parallel::LinkError;
+use crate::real::Real;
+use crate::space::{Finish, Local, Space, overwrite};
+
+pub(crate) trait Transfer<T>: Send + Sync {
+    fn coarse_length(&self) -> usize;
+
+    /// Collective: the transpose of `prolong`.
+    fn restrict(&self, fine: &[T], coarse: &mut [T]) -> Result<(), LinkError>;
+
+    /// Collective: adds the interpolant of `coarse` to `fine`.
+    fn prolong(&self, coarse: &[T], fine: &mut [T]) -> Result<(), LinkError>;
+}
+
+/// Interpolation from one order to a higher one on the same cells.
+pub(crate) struct OrderTransfer<T> {
+    fine: Arc<Space>,
+    coarse: Arc<Space>,
+    up: Dense<T>,
+    down: Dense<T>,
+    /// One over the number of cells at each fine unknown; zero if it is fixed.
+    shares: Vec<T>,
+}
+
+impl<T: Real> OrderTransfer<T> {
+    /// Collective.
+    pub fn new(fine: &Arc<Space>, coarse: &Arc<Space>, fixed: &[bool]) -> Result<Self, LinkError> {
+        let table = coarse.element.tabulate(&fine.element.nodes);
+        let (rows, columns) = (fine.element.width(), table.width);
+        let counts = fine.assemble(|(), _, _, nodal| nodal.fill(1.0))?;
+        let share = |(count, &fixed): (&f64, &bool)| T::of(if fixed { 0.0 } else { count.recip() });
+        Ok(Self {
+            fine: fine.clone(),
+            coarse: coarse.clone(),
+            up: Dense::new(rows, columns, |row, column| table.values_at(row)[column]),
+            down: Dense::new(columns, rows, |column, row| table.values_at(row)[column]),
+            shares: counts.par_iter().zip(fixed).map(share).collect(),
+        })
+    }
+
+    fn carry(
+        &self,
+        upward: bool,
+        input: &[T],
+        output: &mut [T],
+        finish: Finish<T>,
+    ) -> Result<(), LinkError> {
+        let (from, to, matrix, weights) = if upward {
+            (&self.coarse, &self.fine, &self.up, None)
+        } else {
+            (&self.fine, &self.coarse, &self.down, Some(&self.shares[..]))
+        };
+        let contribute = |block: usize, sums: &mut Local<T>| {
+            from.with_block(block, input, weights, |input| {
+                dispatch(Interpolation {
+                    context: &from.layout.context,
+                    matrix,
+                    cells: from.layout.blocks[block].cells.len(),
+                    input_indices: &from.blocks[block].indices,
+                    input,
+                    output_indices: &to.blocks[block].indices,
+                    sums,
+                });
+            });
+        };
+        to.sweep(output, &contribute, finish)
+    }
+
+    /// Collective: adds the interpolant of `coarse` to `fine`.
+    pub fn add_interpolant(&self, coarse: &[T], fine: &mut [T]) -> Result<(), LinkError> {
+        self.carry(true, coarse, fine, &|first, sums, fine| {
+            let shares = sums.iter().zip(&self.shares[first..]);
+            fine.iter_mut().zip(shares).for_each(|(value, (&sum, &share))| *value += sum * share);
+        })
+    }
+}
+
+impl<T: Real> Transfer<T> for OrderTransfer<T> {
+    fn coarse_length(&self) -> usize {
+        self.coarse.length()
+    }
+
+    fn restrict(&self, fine: &[T], coarse: &mut [T]) -> Result<(), LinkError> {
+        self.carry(false, fine, coarse, &overwrite)
+    }
+
+    fn prolong(&self, coarse: &[T], fine: &mut [T]) -> Result<(), LinkError> {
+        self.add_interpolant(coarse, fine)
+    }
+}

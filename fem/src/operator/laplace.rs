@@ -1,0 +1,179 @@
+//! The stiffness matrix ∫ ∇ψ·∇φ, held as metrics and applied cell by cell.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::sync::Arc;
+
+use gravfem_mesh::{Rule, Table};
+use rayon::prelude::*;
+
+use super::Operator;
+use super::kernel::{BatchSize, Gradients, Stiffness, dispatch};
+use crate::parallel::{Halo, LinkError, serial_dot};
+use crate::real::Real;
+use crate::space::{Finish, Local, Metric, Shape, Space, metric_at};
+
+/// Some whole batches of a block's cells, and their metrics as the kernel reads them.
+struct Run<T> {
+    cells: Range<usize>,
+    /// Metrics for each cell.
+    points: usize,
+    metrics: Vec<T>,
+}
+
+const UNIFORM: usize = 0;
+const POINTWISE: usize = 1;
+
+/// Arrays of two are indexed by `UNIFORM`, for cells with one metric, and `POINTWISE`.
+pub(crate) struct Laplace<T> {
+    pub space: Arc<Space>,
+    batch: usize,
+    gradients: [Gradients<T>; 2],
+    runs: Vec<[Run<T>; 2]>,
+}
+
+/// The rule for curved cells. Two degrees less would keep the rate of convergence, not its constant.
+pub(super) fn curved_rule(space: &Space) -> Rule {
+    Rule::simplex(
+        space.layout.cells.dim(),
+        (2.0 * space.element.order() as f64 + crate::tune("QUAD", 0.0)) as usize,
+    )
+}
+
+impl<T: Real> Run<T> {
+    fn new(cells: Range<usize>, points: usize) -> Self {
+        Self { metrics: vec![T::default(); cells.len() * points * 6], cells, points }
+    }
+
+    /// Where the cell at a position keeps its first number; the others follow a batch apart.
+    fn offset(&self, position: usize, batch: usize) -> usize {
+        (position - self.cells.start) / batch * batch * self.points * 6 + position % batch
+    }
+
+    fn store(&mut self, position: usize, batch: usize, metrics: impl Iterator<Item = Metric>) {
+        let offset = self.offset(position, batch);
+        for (k, entry) in metrics.flatten().enumerate() {
+            self.metrics[offset + k * batch] = T::of(entry);
+        }
+    }
+}
+
+impl<T: Real> Laplace<T> {
+    /// Cells less curved than `pointwise_from` get their mean metric.
+    pub fn new(space: &Arc<Space>, pointwise_from: Shape) -> Self {
+        let (layout, rule) = (&space.layout, curved_rule(space));
+        let batch = dispatch(BatchSize::<T>(PhantomData));
+        let geometry = layout.cells.geometry_basis().tabulate(&rule.points);
+        let runs_of = |cells: &[u32]| {
+            let summary = |cell: u32| &layout.summaries[cell as usize];
+            let end = cells.len().next_multiple_of(batch);
+            let plain = cells.partition_point(|&cell| summary(cell).shape < pointwise_from);
+            let split = if plain == cells.len() { end } else { plain / batch * batch };
+            let mut runs = [Run::new(0..split, 1), Run::new(split..end, rule.weights.len())];
+            let mut mapped = Vec::new();
+            for (position, &cell) in cells.iter().enumerate() {
+                if position < split {
+                    runs[UNIFORM].store(position, batch, std::iter::once(summary(cell).metric));
+                } else {
+                    layout.cells.map(cell as usize, &geometry, &mut mapped);
+                    let metrics =
+                        mapped.iter().zip(&rule.weights).map(|(at, &weight)| metric_at(at, weight));
+                    runs[POINTWISE].store(position, batch, metrics);
+                }
+            }
+            runs
+        };
+        let runs = layout.blocks.par_iter().map(|block| runs_of(&block.cells)).collect();
+        let tables = [space.element.modal_gradients(), space.element.tabulate(&rule.points)];
+        Self { space: space.clone(), batch, gradients: tables.map(Gradients::new), runs }
+    }
+
+    /// Adds one block's part of the product with `x`.
+    pub fn contribute(&self, block: usize, x: &[T], sums: &mut Local<T>) {
+        self.space.with_block(block, x, None, |input| {
+            for (kind, run) in
+                self.runs[block].iter().enumerate().filter(|(_, run)| !run.cells.is_empty())
+            {
+                dispatch(Stiffness {
+                    context: &self.space.layout.context,
+                    gradients: &self.gradients[kind],
+                    cells: run.cells.clone(),
+                    metrics: &run.metrics,
+                    uniform: kind == UNIFORM,
+                    indices: &self.space.blocks[block].indices,
+                    input,
+                    sums,
+                });
+            }
+        });
+    }
+
+    /// Collective: for each unknown, the matrix entry that joins it to a partner. `pairings[k]`
+    /// gives each node's partner in the cells for which `pairing_of` returns k.
+    pub fn entries(
+        &self,
+        pairings: &[Vec<Option<usize>>],
+        pairing_of: impl Fn(usize) -> Option<usize> + Sync,
+    ) -> Result<Vec<f64>, LinkError> {
+        let products = |pairing: &Vec<Option<usize>>| {
+            [UNIFORM, POINTWISE].map(|kind| {
+                gradient_products(&self.gradients[kind].table, pairing, kind == UNIFORM)
+            })
+        };
+        let products: Vec<_> = pairings.iter().map(products).collect();
+        self.space.assemble(|metrics: &mut Vec<f64>, block, position, nodal| {
+            let cell = self.space.layout.blocks[block].cells[position];
+            let Some(pairing) = pairing_of(cell as usize) else { return };
+            let kind = usize::from(position >= self.runs[block][POINTWISE].cells.start);
+            let run = &self.runs[block][kind];
+            let stored = run.metrics[run.offset(position, self.batch)..].iter().step_by(self.batch);
+            metrics.clear();
+            metrics.extend(stored.take(6 * run.points).map(|entry| entry.widen()));
+            for (entry, products) in nodal.iter_mut().zip(&products[pairing][kind]) {
+                *entry = products.as_ref().map_or(0.0, |products| serial_dot(products, metrics));
+            }
+        })
+    }
+
+    /// Collective.
+    pub fn diagonal(&self) -> Result<Vec<f64>, LinkError> {
+        self.entries(&[(0..self.space.element.width()).map(Some).collect()], |_| Some(0))
+    }
+}
+
+/// For each node with a partner: what multiplies each of a cell's metric entries to give their
+/// matrix entry.
+fn gradient_products(
+    table: &Table,
+    pairing: &[Option<usize>],
+    uniform: bool,
+) -> Vec<Option<Vec<f64>>> {
+    let points = table.gradients.len() / table.width;
+    let products = |node: usize, partner: usize| {
+        let mut products = vec![[0.0; 6]; if uniform { 1 } else { points }];
+        for point in 0..points {
+            let (a, b) = (table.gradients_at(point)[node], table.gradients_at(point)[partner]);
+            let mixed = |i: usize, j: usize| a[i] * b[j] + a[j] * b[i];
+            let terms =
+                [a[0] * b[0], mixed(0, 1), mixed(0, 2), a[1] * b[1], mixed(1, 2), a[2] * b[2]];
+            let sums = &mut products[if uniform { 0 } else { point }];
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+        }
+        products.into_flattened()
+    };
+    pairing
+        .iter()
+        .enumerate()
+        .map(|(node, partner)| partner.map(|partner| products(node, partner)))
+        .collect()
+}
+
+impl<T: Real> Operator<T> for Laplace<T> {
+    fn halo(&self) -> &Halo {
+        &self.space.halo
+    }
+
+    fn apply(&self, x: &[T], output: &mut [T], finish: Finish<T>) -> Result<(), LinkError> {
+        self.space.sweep(output, &|block, sums| self.contribute(block, x, sums), finish)
+    }
+}

@@ -1,0 +1,1 @@
+//! An assembled operator to compare with.

@@ -1,0 +1,304 @@
+//! One case, from its source to its report.
+
+use std::f64::consts::PI;
+use std::time::Instant;
+
+use gravfem_input::InputError;
+use gravfem_sphharm::Basis;
+
+use crate::case::{Case, CaseReport};
+use crate::cg::Cg;
+use crate::error::SolveError;
+use crate::estimate::Estimator;
+use crate::norms;
+use crate::potential::{Potential, Progress, Scaling};
+use crate::settings::{Exterior, Settings};
+use crate::solver::Solver;
+use crate::source::{Sampler, Survey, load, moments};
+use crate::space::Layout;
+use crate::truncation::{Truncation, response};
+
+/// A Neumann case's mass may be this share of ∫ |ρ|, which covers the error of a meshed surface.
+const NEUMANN_MASS: f64 = 1e-4;
+
+/// Until the end, potentials are over 4πG b² and S is taken over the unit ball.
+pub(crate) struct CaseRun<'a> {
+    solver: &'a mut Solver,
+    case: &'a Case,
+    sampler: Sampler<'a>,
+    truncation: Truncation,
+    scaling: Scaling,
+    lmax: usize,
+    /// Empty until they are needed.
+    moments: Vec<f64>,
+    report: CaseReport,
+    lap: Instant,
+}
+
+/// A solution's coefficients on the sphere, to beyond `lmax`.
+struct Surface {
+    basis: Basis,
+    coefficients: Vec<f64>,
+}
+
+impl<'a> CaseRun<'a> {
+    pub fn new(
+        solver: &'a mut Solver,
+        layout: &'a Layout,
+        case: &'a Case,
+    ) -> Result<Self, SolveError> {
+        let (lap, settings) = (Instant::now(), &solver.settings);
+        let sampler = Sampler::new(layout, settings.frame, &case.source);
+        let survey = Survey::new(&sampler)?;
+        let face_size = solver.system.outer.mean_size;
+        let truncation = Truncation::new(
+            &sampler,
+            &survey,
+            settings.order.into(),
+            face_size,
+            settings.tolerance,
+        );
+        let mass = if sampler.is_linearised() { 0.0 } else { survey.integrals.mass };
+        let (radius, gravitation) =
+            (settings.frame.radius_in_metres(), settings.gravitational_constant);
+        let factor = 4.0 * PI * gravitation * radius * radius;
+        check_source(settings, &survey, mass, factor)?;
+        let logarithm = if layout.cells.dim == 2 { 2.0 * gravitation * mass } else { 0.0 };
+        // The term of degree 0 gives a disc's rim the mean −2GM, where 2GM ln b is wanted.
+        let open = matches!(settings.exterior, Exterior::Dtn | Exterior::Multipole);
+        let scaling =
+            Scaling { factor, offset: if open { logarithm * (1.0 + radius.ln()) } else { 0.0 } };
+        let (lmax, moments) = match settings.lmax {
+            Some(lmax) => (lmax as usize, Vec::new()),
+            None => truncation.choose(&sampler)?,
+        };
+        let report = CaseReport { integrals: survey.integrals, logarithm, ..CaseReport::default() };
+        Ok(Self { solver, case, sampler, truncation, scaling, lmax, moments, report, lap })
+    }
+
+    fn exterior(&self) -> Exterior {
+        self.solver.settings.exterior
+    }
+
+    /// The seconds since the last call.
+    fn lap(&mut self) -> f64 {
+        std::mem::replace(&mut self.lap, Instant::now()).elapsed().as_secs_f64()
+    }
+
+    fn basis(&self) -> Basis {
+        Basis::new(self.sampler.layout.cells.dim(), self.lmax)
+    }
+
+    fn find_moments(&mut self) -> Result<(), SolveError> {
+        let basis = self.basis();
+        if self.moments.len() != basis.count() {
+            self.moments = moments(&self.sampler, self.truncation.rules, &basis)?;
+        }
+        Ok(())
+    }
+
+    pub fn run(
+        mut self,
+        guess: Option<&Potential>,
+        observer: &mut dyn FnMut(&Progress),
+    ) -> Result<(Potential, CaseReport), SolveError> {
+        let guess = guess.map(|guess| self.unknowns_of(guess)).transpose()?;
+        let mut x = self.iterate(guess, observer)?;
+        let mut surface = self.analyse(&x)?;
+        // Moments can vanish over many degrees and then return. The solution shows it.
+        if let Some(lmax) =
+            self.advice(&surface, 0.0).filter(|_| self.solver.settings.lmax.is_none())
+        {
+            tracing::debug!(from = self.lmax, to = lmax, "raising the degree");
+            self.lmax = lmax;
+            x = self.iterate(Some(x), observer)?;
+            surface = self.analyse(&x)?;
+        }
+        self.find_moments()?;
+        self.sampler.check()?;
+        tracing::debug!("moments found");
+        if self.exterior() == Exterior::Neumann {
+            self.scaling.offset =
+                -self.scaling.factor * surface.coefficients[0] * surface.basis.constant();
+        }
+        let potential = self.scaling.potential(&self.solver.system.space, x.clone());
+        if let Some(exact) = &self.case.exact {
+            self.report.errors =
+                Some(norms::errors(&potential.space, &potential.values, &self.sampler, exact)?);
+            self.sampler.check()?;
+            tracing::debug!("error norms found");
+        }
+        let noise = if self.case.estimate { self.estimate(&x, &potential, &surface)? } else { 0.0 };
+        self.report.advised_lmax = self.advice(&surface, noise).map(|lmax| lmax as u32);
+        Ok((potential, self.finish(&surface)))
+    }
+
+    fn unknowns_of(&self, guess: &Potential) -> Result<Vec<f64>, SolveError> {
+        let space = &self.solver.system.space;
+        let unscale = |value: &f64| (value - self.scaling.offset) / self.scaling.factor;
+        let mut x: Vec<f64> =
+            guess.values.iter().map(unscale).map(|x| if x.is_finite() { x } else { 0.0 }).collect();
+        x.resize(space.length(), 0.0);
+        space.halo.spread(&mut x)?;
+        if self.exterior() == Exterior::Dirichlet {
+            x.iter_mut()
+                .zip(space.on_outer_sphere()?)
+                .filter(|(_, fixed)| *fixed)
+                .for_each(|(x, _)| *x = 0.0);
+        }
+        Ok(x)
+    }
+
+    fn iterate(
+        &mut self,
+        guess: Option<Vec<f64>>,
+        observer: &mut dyn FnMut(&Progress),
+    ) -> Result<Vec<f64>, SolveError> {
+        if self.exterior() == Exterior::Multipole {
+            self.find_moments()?;
+        }
+        let system = &mut self.solver.system;
+        system.set_degree(self.lmax);
+        let mut right = load(&system.space, &self.sampler)?;
+        self.sampler.check()?;
+        system.complete_right_side(&mut right, &self.moments, self.lmax)?;
+        self.report.setup_seconds += self.lap();
+        tracing::debug!("right-hand side ready");
+
+        let Solver { settings, system, preconditioner, depth, .. } = &mut *self.solver;
+        let mut cg = Cg::new(system, &mut **preconditioner, *depth, right)?;
+        guess.map(|guess| cg.jump_to(guess)).transpose()?;
+        let (space, scaling, earlier) = (&system.space, self.scaling, self.report.iterations);
+        let history = cg.converge(
+            settings.tolerance,
+            settings.max_iterations,
+            &mut |iteration, relative_residual, x| {
+                observer(&Progress {
+                    iteration: earlier + iteration,
+                    relative_residual,
+                    space,
+                    scaling,
+                    x,
+                });
+            },
+        )?;
+        self.report.iterations += history.len() as u32 - 1;
+        self.report.relative_residual = cg.relative_residual();
+        self.report.residual_history.pop();
+        self.report.residual_history.extend(history);
+        let x = cg.x;
+        self.report.solve_seconds += self.lap();
+        tracing::debug!(iterations = self.report.iterations, "converged");
+        Ok(x)
+    }
+
+    fn analyse(&mut self, x: &[f64]) -> Result<Surface, SolveError> {
+        if self.exterior() == Exterior::Dirichlet {
+            let basis = self.basis();
+            return Ok(Surface { coefficients: vec![0.0; basis.count()], basis });
+        }
+        let degree = self.truncation.inspected_degree(self.lmax);
+        let basis = Basis::new(self.sampler.layout.cells.dim(), degree);
+        let mut coefficients = self.solver.system.trace(degree).publish(x)?;
+        coefficients.truncate(basis.count());
+        self.report.output_seconds += self.lap();
+        Ok(Surface { basis, coefficients })
+    }
+
+    fn advice(&self, surface: &Surface, noise: f64) -> Option<usize> {
+        let advice =
+            self.truncation.advise(self.lmax, &surface.basis, &surface.coefficients, noise);
+        advice.map(|lmax| lmax.min(Settings::MAX_LMAX as usize)).filter(|&lmax| lmax > self.lmax)
+    }
+
+    /// Puts the whole estimate in the report, and returns the part due to the mesh.
+    fn estimate(
+        &mut self,
+        x: &[f64],
+        potential: &Potential,
+        surface: &Surface,
+    ) -> Result<f64, SolveError> {
+        let Solver { settings, system, preconditioner, estimator, .. } = &mut *self.solver;
+        system.space.layout.context.release_buffers();
+        let estimator = match estimator {
+            Some(estimator) => estimator,
+            None => {
+                estimator.insert(Estimator::new(system, settings.exterior, &mut **preconditioner)?)
+            }
+        };
+        tracing::debug!("estimator ready");
+        let of_mesh = estimator.correction(
+            &mut **preconditioner,
+            &self.sampler,
+            x,
+            (self.lmax, &self.moments),
+        )?;
+        system.space.layout.context.release_buffers();
+        let of_exterior =
+            norms::series_norm(&surface.basis, &self.reflection(surface), &self.sampler)?;
+        let size = norms::norm(&potential.space, &potential.values, &self.sampler, 2)?
+            / self.scaling.factor;
+        let relative = |error: f64| if size > 0.0 { error / size } else { 0.0 };
+        tracing::debug!(mesh = relative(of_mesh), exterior = relative(of_exterior), "estimated");
+        self.report.estimated_relative_error =
+            Some(relative(of_mesh.hypot(of_exterior)).max(f64::EPSILON));
+        Ok(relative(of_mesh))
+    }
+
+    /// The error that the exterior sends back into the ball, as a series of solid harmonics.
+    fn reflection(&self, surface: &Surface) -> Vec<f64> {
+        let (basis, dim) = (&surface.basis, surface.basis.dim());
+        let rim = self.report.logarithm * self.solver.settings.frame.radius_in_metres().ln();
+        let error = |(k, &found): (usize, &f64)| {
+            let degree = basis.degree_of(k);
+            let exact = match self.moments.get(k) {
+                // With no flux allowed for it, a degree rises by this factor.
+                None => found * degree as f64 * response(dim, degree),
+                Some(_) if matches!(self.exterior(), Exterior::Dtn | Exterior::Multipole) => found,
+                Some(_) if dim == 2 && k == 0 => rim / self.scaling.factor / basis.constant(),
+                Some(moment) => -moment * response(dim, degree),
+            };
+            if k == 0 && self.exterior() == Exterior::Neumann { -exact } else { found - exact }
+        };
+        surface.coefficients.iter().enumerate().map(error).collect()
+    }
+
+    fn finish(mut self, surface: &Surface) -> CaseReport {
+        let basis = self.basis();
+        let measure = self.solver.settings.frame.radius_in_metres().powi(basis.dim() as i32);
+        self.report.lmax = self.lmax as u32;
+        self.report.moments = self.moments.iter().map(|moment| moment * measure).collect();
+        self.report.surface =
+            surface.coefficients[..basis.count()].iter().map(|c| c * self.scaling.factor).collect();
+        self.report.surface[0] += self.scaling.offset / basis.constant();
+        self.report.output_seconds += self.lap();
+        self.report
+    }
+}
+
+fn check_source(
+    settings: &Settings,
+    survey: &Survey,
+    mass: f64,
+    factor: f64,
+) -> Result<(), InputError> {
+    let integrals = &survey.integrals;
+    // Squares of these are taken, and must stay within the range of f64.
+    let sizes = [survey.strength, survey.strength * factor, integrals.absolute_mass];
+    if survey.strength != 0.0 && !sizes.iter().all(|size| (1e-100..1e100).contains(size)) {
+        return Err(InputError::new(
+            "the source is too large or too small to compute with",
+            "give the density in kg/m³, and check the displacement and the unit of length",
+        ));
+    }
+    if settings.exterior == Exterior::Neumann && mass.abs() > NEUMANN_MASS * integrals.absolute_mass
+    {
+        return Err(InputError::new(
+            format!(
+                "the neumann exterior needs a total mass of zero, but this case has {mass:.4e} kg"
+            ),
+            "set solver.exterior to \"dtn\" or \"multipole\"; \"dirichlet\" also solves it, up to about GM/b",
+        ));
+    }
+    Ok(())
+}

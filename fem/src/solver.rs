@@ -1,0 +1,82 @@
+//! One worker's solver: set up once, then solve case after case.
+
+use std::sync::Arc;
+
+use crate::case::{Case, CaseReport};
+use crate::error::SolveError;
+use crate::estimate::Estimator;
+use crate::multigrid::{self, Closure, Preconditioner};
+use crate::operator::OuterFaces;
+use crate::parallel::{Context, Link, Team};
+use crate::potential::{Potential, Progress};
+use crate::settings::{Exterior, Settings};
+use crate::solution::CaseRun;
+use crate::space::{Layout, Nodes, Space};
+use crate::subdomain::Subdomain;
+use crate::system::System;
+
+/// Shell cells flatter than this are smoothed along their radial lines.
+const LINE_ASPECT: f64 = 4.0;
+
+/// All calls block, use the current rayon pool, and are collective unless said otherwise.
+pub struct Solver {
+    pub(crate) settings: Settings,
+    pub(crate) system: System,
+    pub(crate) preconditioner: Box<dyn Preconditioner>,
+    /// The preconditioner's depth at the solution's order.
+    pub(crate) depth: usize,
+    pub(crate) estimator: Option<Estimator>,
+    unknowns: u64,
+}
+
+impl Solver {
+    pub fn new(
+        subdomain: Subdomain,
+        settings: Settings,
+        link: Arc<dyn Link>,
+    ) -> Result<Self, SolveError> {
+        let context = Arc::new(Context::new(Team::everyone(link)));
+        let (order, boundary_group) =
+            (usize::from(settings.order), subdomain.boundary_group.clone());
+        let layout = Arc::new(Layout::new(subdomain, order + 1, context.clone())?);
+        let aspect = layout.greatest_aspect(|cell| layout.cells.radial_edge(cell).is_some())?;
+        let nodes = if aspect > crate::tune("ASPECT", LINE_ASPECT) {
+            Nodes::Equispaced
+        } else {
+            Nodes::Lobatto
+        };
+        tracing::debug!(blocks = layout.blocks.len(), aspect, ?nodes, "laid out");
+        let space = Arc::new(Space::new(&layout, order, nodes));
+        let outer = Arc::new(OuterFaces::new(&layout, &boundary_group)?);
+        tracing::debug!(rows = space.length(), "numbered");
+        let system = System::new(&space, &outer, settings.exterior);
+        tracing::debug!("operator ready");
+        let closure =
+            if settings.exterior == Exterior::Dirichlet { Closure::Fixed } else { Closure::Robin };
+        let preconditioner = multigrid::build(&space, &outer, closure)?;
+        let unknowns = context.team.sum_one(space.halo.owned as f64)? as u64;
+        let depth = preconditioner.depth();
+        Ok(Self { settings, system, preconditioner, depth, estimator: None, unknowns })
+    }
+
+    /// Of the whole problem. Not collective.
+    pub fn unknowns(&self) -> u64 {
+        self.unknowns
+    }
+
+    /// The inverse of [`Potential::cell_values`], for a guess. Not collective.
+    pub fn potential_from_cells(&self, values: &[f64]) -> Potential {
+        Potential::from_cells(&self.system.space, values)
+    }
+
+    /// Either every worker has a guess, or none has. The observer is called after each iteration.
+    pub fn solve(
+        &mut self,
+        case: &Case,
+        guess: Option<&Potential>,
+        observer: &mut dyn FnMut(&Progress),
+    ) -> Result<(Potential, CaseReport), SolveError> {
+        let layout = self.system.space.layout.clone();
+        CaseRun::new(self, &layout, case)?.run(guess, observer)
+    }
+}

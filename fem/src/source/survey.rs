@@ -1,0 +1,111 @@
+//! One pass over a source, for its low moments and the scales that later choices need.
+
+use gravfem_mesh::vector::{distance, norm};
+use gravfem_mesh::{Cells, Frame};
+
+use super::sampler::{Sampler, Samples};
+use crate::case::Integrals;
+use crate::error::SolveError;
+
+/// Lengths are in radii of the outer sphere.
+pub(crate) struct Survey {
+    pub integrals: Integrals,
+    /// ∫ |ρ|, or ∫ |ρ u|.
+    pub strength: f64,
+    /// The greatest radius at which there is density.
+    pub reach: f64,
+    /// The longest edge of the cells with density, averaged over their volume.
+    pub cell_size: f64,
+}
+
+#[derive(Default)]
+struct Sums {
+    /// ∫ ρ (1, x)(1, x)ᵀ
+    moments: [[f64; 4]; 4],
+    volume: f64,
+    absolute_mass: f64,
+    strength: f64,
+    sized_volume: f64,
+    reach: f64,
+}
+
+fn longest_edge(cells: &Cells, cell: usize) -> f64 {
+    let corners = cells.corners_of(cell);
+    let vertex = |k: usize| cells.vertices[corners[k] as usize];
+    let edges =
+        (1..corners.len()).flat_map(|i| (0..i).map(move |j| distance(vertex(i), vertex(j))));
+    edges.fold(0.0, f64::max)
+}
+
+impl Sums {
+    fn add(&mut self, cells: &Cells, cell: usize, samples: &Samples) {
+        for (point, (at, &mass)) in samples.mapped.iter().zip(&samples.masses).enumerate() {
+            let [x, y, z] = at.position;
+            let powers = [1.0, x, y, z];
+            for (row, power) in self.moments.iter_mut().zip(powers) {
+                row.iter_mut().zip(powers).for_each(|(sum, other)| *sum += mass * (power * other));
+            }
+            self.absolute_mass += mass.abs();
+            self.strength +=
+                mass.abs() * samples.shifts.get(point).map_or(1.0, |&shift| norm(shift));
+        }
+        let volume: f64 = samples.volumes.iter().sum();
+        self.volume += volume;
+        self.sized_volume += volume * longest_edge(cells, cell);
+        let corners = cells.corners_of(cell).iter().map(|&vertex| &cells.vertices[vertex as usize]);
+        let nodes = corners.chain(cells.nodes_of(cell).unwrap_or_default());
+        self.reach = nodes.fold(self.reach, |reach, &node| reach.max(norm(node)));
+    }
+}
+
+impl Survey {
+    /// Collective.
+    pub fn new(sampler: &Sampler) -> Result<Self, SolveError> {
+        let (cells, team) = (&sampler.layout.cells, &sampler.layout.context.team);
+        let blocks = sampler.layout.fold_blocks(|sums: &mut Sums, samples: &mut Samples, cell| {
+            if let Some(quadrature) = sampler.quadrature(cell, 2) {
+                sampler.sample(cell, quadrature, samples);
+                sums.add(cells, cell, samples);
+            }
+        });
+        sampler.check()?;
+        let mut totals = vec![0.0; 20];
+        for sums in &blocks {
+            let scalars = [sums.volume, sums.absolute_mass, sums.strength, sums.sized_volume];
+            let terms = scalars.iter().chain(sums.moments.as_flattened());
+            totals.iter_mut().zip(terms).for_each(|(total, term)| *total += term);
+        }
+        let totals = team.sum(totals)?;
+        Ok(Self {
+            integrals: in_si(
+                sampler.frame,
+                cells.dim(),
+                totals[0],
+                totals[1],
+                totals[4..].as_chunks().0,
+            ),
+            strength: totals[2],
+            reach: team.max(blocks.iter().map(|sums| sums.reach).fold(0.0, f64::max))?.min(1.0),
+            cell_size: if totals[0] > 0.0 { totals[3] / totals[0] } else { 0.0 },
+        })
+    }
+}
+
+fn in_si(
+    frame: Frame,
+    dim: usize,
+    volume: f64,
+    absolute_mass: f64,
+    moments: &[[f64; 4]],
+) -> Integrals {
+    let radius = frame.radius_in_metres();
+    let measure = radius.powi(dim as i32);
+    let row = |k: usize, factor: f64| [1, 2, 3].map(|axis| moments[k][axis] * factor);
+    Integrals {
+        volume: volume * measure,
+        mass: moments[0][0] * measure,
+        absolute_mass: absolute_mass * measure,
+        first_moment: row(0, measure * radius),
+        second_moment: [1, 2, 3].map(|k| row(k, measure * radius * radius)),
+    }
+}

@@ -1,0 +1,219 @@
+//! The vertices, edges, faces and cells of a subdomain, sorted by who holds them. The spaces of all
+//! orders are numbered from this.
+
+use std::sync::Arc;
+
+use gravfem_mesh::{Cells, Lagrange, NONE};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::LOCAL_LIMIT;
+use super::blocks::form_blocks;
+use super::metric::{Summary, summarise};
+use super::quadrature::Quadratures;
+use crate::parallel::{Context, LinkError};
+use crate::subdomain::{Neighbour, Subdomain};
+
+/// A vertex, edge or face as its vertices, ascending and padded with `NONE`.
+type Key = [u32; 3];
+
+/// A vertex, edge, face or cell of a block.
+#[derive(Clone, Copy)]
+pub(super) struct Part {
+    pub dim: u8,
+    /// Its index among the seam's parts, or `NONE` if only this block holds it.
+    pub seam: u32,
+}
+
+pub(crate) struct Block {
+    pub cells: Vec<u32>,
+    /// `[cell][corner mask − 1]`: an index into `parts`.
+    pub(super) cell_parts: Vec<[u16; 15]>,
+    /// In the order in which the cells first touch them.
+    pub(super) parts: Vec<Part>,
+    /// Whether another worker waits for its results.
+    pub(super) on_interface: bool,
+}
+
+/// The parts that several blocks or workers hold: first those of this worker alone, then the shared
+/// ones it owns, then those that a worker of lower rank owns.
+pub(super) struct Seam {
+    pub dims: Vec<u8>,
+    pub first_shared: usize,
+    pub owned: usize,
+    pub neighbours: Vec<(u32, Vec<u32>)>,
+}
+
+pub(crate) struct Layout {
+    pub context: Arc<Context>,
+    pub cells: Cells,
+    /// `[cell]`
+    pub summaries: Vec<Summary>,
+    pub quadratures: Quadratures,
+    pub blocks: Vec<Block>,
+    /// `[cell]`: its block, and its position there.
+    pub places: Vec<(u32, u32)>,
+    pub(super) seam: Seam,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Holder {
+    ThisWorker,
+    SharedOwned,
+    SharedForeign,
+}
+
+/// A part that may be on the seam. The order of the fields is that of the seam, in which long runs
+/// of equally many blocks keep branches predictable.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Candidate {
+    holder: Holder,
+    first_block: u32,
+    blocks: u32,
+    index: u32,
+    dim: u8,
+}
+
+impl Layout {
+    pub fn new(
+        subdomain: Subdomain,
+        highest_order: usize,
+        context: Arc<Context>,
+    ) -> Result<Self, LinkError> {
+        let Subdomain { cells, neighbours, .. } = subdomain;
+        let summaries = summarise(&cells);
+        let most_for_a_cell = Lagrange::count(cells.dim(), highest_order).max(15);
+        let members = form_blocks(&cells, &summaries, LOCAL_LIMIT / most_for_a_cell);
+        let on_seam = seam_vertices(&cells, &members, &neighbours);
+        let (mut blocks, suspects): (Vec<_>, Vec<_>) =
+            members.into_par_iter().map(|members| number_parts(&cells, members, &on_seam)).unzip();
+        let seam = find_seam(&mut blocks, &suspects, &neighbours, context.team.rank())?;
+        let mut places = vec![(0, 0); cells.count()];
+        for (index, block) in (0..).zip(&blocks) {
+            (0..)
+                .zip(&block.cells)
+                .for_each(|(position, &cell)| places[cell as usize] = (index, position));
+        }
+        let quadratures = Quadratures::new(cells.dim());
+        Ok(Self { context, cells, summaries, quadratures, blocks, places, seam })
+    }
+
+    /// Folds each block's cells into a value, on all threads. The values come in a fixed order.
+    pub fn fold_blocks<S: Default, V: Default + Send>(
+        &self,
+        add: impl Fn(&mut V, &mut S, usize) + Sync,
+    ) -> Vec<V> {
+        let fold = |block: &Block| {
+            let (mut value, mut scratch) = Default::default();
+            block.cells.iter().for_each(|&cell| add(&mut value, &mut scratch, cell as usize));
+            value
+        };
+        self.blocks.par_iter().with_max_len(1).map(fold).collect()
+    }
+
+    /// Collective: the greatest ratio of a cell's length to its thickness, among the chosen cells.
+    pub fn greatest_aspect(&self, chosen: impl Fn(usize) -> bool + Sync) -> Result<f64, LinkError> {
+        let summaries = self.summaries.par_iter().enumerate().filter(|(cell, _)| chosen(*cell));
+        let aspects = summaries.map(|(_, summary)| summary.aspect(self.cells.dim()));
+        self.context.team.max(aspects.reduce(|| 0.0, f64::max))
+    }
+}
+
+fn seam_vertices(cells: &Cells, members: &[Vec<u32>], neighbours: &[Neighbour]) -> Vec<bool> {
+    let mut first_block = vec![NONE; cells.vertices.len()];
+    let mut on_seam = vec![false; cells.vertices.len()];
+    for (block, members) in (0..).zip(members) {
+        for &vertex in members.iter().flat_map(|&cell| cells.corners_of(cell as usize)) {
+            let first = &mut first_block[vertex as usize];
+            *first = block.min(*first);
+            on_seam[vertex as usize] |= *first != block;
+        }
+    }
+    let shared = neighbours.iter().flat_map(|neighbour| neighbour.shared.as_flattened());
+    shared.filter(|&&vertex| vertex != NONE).for_each(|&vertex| on_seam[vertex as usize] = true);
+    on_seam
+}
+
+/// Numbers a block's parts, and lists those whose vertices are all on the seam.
+fn number_parts(cells: &Cells, members: Vec<u32>, on_seam: &[bool]) -> (Block, Vec<(Key, u16)>) {
+    let whole_cell = (1usize << (cells.dim() + 1)) - 1;
+    let mut numbers: FxHashMap<Key, u16> = FxHashMap::default();
+    numbers.reserve(5 * members.len());
+    let (mut parts, mut suspects) = (Vec::new(), Vec::new());
+    let mut parts_of = |cell: u32| {
+        let corners = cells.corners[cell as usize];
+        let mut row = [0; 15];
+        for mask in 1..whole_cell {
+            // An empty mask points past the corners, which pads the key.
+            let vertex =
+                |mask: usize| corners.get(mask.trailing_zeros() as usize).copied().unwrap_or(NONE);
+            let without_lowest = |mask: usize| mask & mask.wrapping_sub(1);
+            let key =
+                [mask, without_lowest(mask), without_lowest(without_lowest(mask))].map(vertex);
+            row[mask - 1] = *numbers.entry(key).or_insert_with(|| {
+                if key.iter().all(|&vertex| vertex == NONE || on_seam[vertex as usize]) {
+                    suspects.push((key, parts.len() as u16));
+                }
+                parts.push(Part { dim: mask.count_ones() as u8 - 1, seam: NONE });
+                (parts.len() - 1) as u16
+            });
+        }
+        row[whole_cell - 1] = parts.len() as u16;
+        parts.push(Part { dim: cells.dim, seam: NONE });
+        row
+    };
+    let cell_parts = members.iter().map(|&cell| parts_of(cell)).collect();
+    (Block { cells: members, cell_parts, parts, on_interface: false }, suspects)
+}
+
+fn find_seam(
+    blocks: &mut [Block],
+    suspects: &[Vec<(Key, u16)>],
+    neighbours: &[Neighbour],
+    rank: u32,
+) -> Result<Seam, LinkError> {
+    let mut indices: FxHashMap<Key, u32> = FxHashMap::default();
+    indices.reserve(suspects.iter().map(Vec::len).sum::<usize>() * 2 / 3);
+    let mut candidates: Vec<Candidate> = Vec::new();
+    for (first_block, (block, suspects)) in (0..).zip(blocks.iter_mut().zip(suspects)) {
+        for &(key, part) in suspects {
+            let part = &mut block.parts[usize::from(part)];
+            part.seam = *indices.entry(key).or_insert_with(|| {
+                let (index, holder) = (candidates.len() as u32, Holder::ThisWorker);
+                candidates.push(Candidate { holder, first_block, blocks: 0, index, dim: part.dim });
+                index
+            });
+            candidates[part.seam as usize].blocks += 1;
+        }
+    }
+    let mut lists = Vec::new();
+    for neighbour in neighbours {
+        let list: Option<Vec<u32>> =
+            neighbour.shared.iter().map(|key| indices.get(key).copied()).collect();
+        let list = list.ok_or(LinkError::Malformed(neighbour.rank))?;
+        let holder =
+            if neighbour.rank < rank { Holder::SharedForeign } else { Holder::SharedOwned };
+        list.iter().for_each(|&k| {
+            candidates[k as usize].holder = holder.max(candidates[k as usize].holder)
+        });
+        lists.push((neighbour.rank, list));
+    }
+    let mut renumbered = vec![NONE; candidates.len()];
+    candidates.retain(|part| part.blocks > 1 || part.holder != Holder::ThisWorker);
+    candidates.par_sort_unstable();
+    (0..).zip(&candidates).for_each(|(new, part)| renumbered[part.index as usize] = new);
+    let first_shared = candidates.partition_point(|part| part.holder < Holder::SharedOwned);
+    blocks.par_iter_mut().for_each(|block| {
+        for part in block.parts.iter_mut().filter(|part| part.seam != NONE) {
+            part.seam = renumbered[part.seam as usize];
+            block.on_interface |= part.seam != NONE && part.seam as usize >= first_shared;
+        }
+    });
+    lists.iter_mut().flat_map(|(_, list)| list).for_each(|k| *k = renumbered[*k as usize]);
+    Ok(Seam {
+        dims: candidates.iter().map(|part| part.dim).collect(),
+        first_shared,
+        owned: candidates.partition_point(|part| part.holder < Holder::SharedForeign),
+        neighbours: lists,
+    })
+}

@@ -1,0 +1,201 @@
+//! The unknowns of one order. Each block's private unknowns are consecutive; the seam's follow.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use gravfem_mesh::{Lagrange, NONE};
+use rayon::prelude::*;
+
+use super::PADDING;
+use super::element::{Element, Nodes};
+use super::layout::{Block, Layout};
+use crate::parallel::Halo;
+
+/// Cells whose local indices are interleaved.
+pub(crate) const GROUP: usize = 16;
+
+/// Within a block the private unknowns come first, then those of `seam`.
+pub(crate) struct BlockUnknowns {
+    pub private: Range<usize>,
+    pub seam: Vec<u32>,
+    /// `[cell / GROUP][node][cell % GROUP]`: local indices. Padding cells point at index 0.
+    pub indices: Vec<[u16; GROUP]>,
+}
+
+pub(crate) struct Space {
+    pub layout: Arc<Layout>,
+    pub element: Element,
+    pub halo: Halo,
+    pub blocks: Vec<BlockUnknowns>,
+    pub(super) first_seam: usize,
+    /// Laid end to end, the blocks' `seam` lists are the *slots*. Seam unknown k is the sum of
+    /// `slots[slot_starts[k]..slot_starts[k + 1]]`.
+    pub(super) slot_starts: Vec<u32>,
+    pub(super) slots: Vec<u32>,
+}
+
+impl BlockUnknowns {
+    pub fn count(&self) -> usize {
+        self.private.len() + self.seam.len()
+    }
+
+    #[inline]
+    pub fn unknown(&self, local: usize) -> usize {
+        match local.checked_sub(self.private.len()) {
+            None => self.private.start + local,
+            Some(k) => self.seam[k] as usize,
+        }
+    }
+}
+
+impl Space {
+    pub fn new(layout: &Arc<Layout>, order: usize, nodes: Nodes) -> Self {
+        let element = Element::new(layout.cells.dim(), order, nodes);
+        let inside = |dim: u8| {
+            (order > dim.into()).then(|| Lagrange::count(dim.into(), order - 1 - usize::from(dim)))
+        };
+        let sizes = [0, 1, 2, 3].map(|dim| inside(dim).unwrap_or(0));
+        let private_count = |block: &Block| -> usize {
+            block
+                .parts
+                .iter()
+                .filter(|part| part.seam == NONE)
+                .map(|part| sizes[usize::from(part.dim)])
+                .sum()
+        };
+        let private_counts: Vec<usize> = layout.blocks.par_iter().map(private_count).collect();
+        let block_starts = running_sum(0, private_counts.into_iter());
+        let first_seam = block_starts[layout.blocks.len()];
+        let seam = &layout.seam;
+        let seam_starts =
+            running_sum(first_seam, seam.dims.iter().map(|&dim| sizes[usize::from(dim)]));
+        let numbering = Numbering {
+            sizes,
+            seam_starts: &seam_starts,
+            node_places: node_places(&element.lagrange),
+        };
+        let blocks = layout.blocks.par_iter().zip(block_starts.par_windows(2));
+        let blocks: Vec<_> =
+            blocks.map(|(block, ends)| numbering.block(block, ends[0]..ends[1])).collect();
+
+        let first_shared = seam_starts[seam.first_shared];
+        let unknowns_of = |parts: &[u32]| {
+            let ranges =
+                parts.iter().flat_map(|&k| seam_starts[k as usize]..seam_starts[k as usize + 1]);
+            ranges.map(|unknown| (unknown - first_shared) as u32).collect()
+        };
+        let halo = Halo {
+            context: layout.context.clone(),
+            first_shared,
+            owned: seam_starts[seam.owned],
+            length: seam_starts[seam.dims.len()],
+            neighbours: seam
+                .neighbours
+                .iter()
+                .map(|(rank, parts)| (*rank, unknowns_of(parts)))
+                .collect(),
+        };
+        let (slot_starts, slots) = invert_slots(&blocks, first_seam..halo.length);
+        Self { layout: layout.clone(), element, halo, blocks, first_seam, slot_starts, slots }
+    }
+
+    /// The length of this worker's vectors.
+    pub fn length(&self) -> usize {
+        self.halo.length
+    }
+
+    /// The local indices of the nodes of the cell at a position in a block.
+    #[inline]
+    pub fn locals(&self, block: usize, position: usize) -> impl Iterator<Item = usize> {
+        let width = self.element.width();
+        let group = &self.blocks[block].indices[position / GROUP * width..][..width];
+        group.iter().map(move |lanes| usize::from(lanes[position % GROUP]))
+    }
+
+    /// The unknowns at a cell's nodes.
+    #[inline]
+    pub fn unknowns_of(&self, cell: usize) -> impl Iterator<Item = usize> {
+        let (block, position) = self.layout.places[cell];
+        let unknowns = &self.blocks[block as usize];
+        self.locals(block as usize, position as usize).map(|local| unknowns.unknown(local))
+    }
+
+    pub fn read_cell(&self, cell: usize, values: &[f64], nodal: &mut Vec<f64>) {
+        nodal.clear();
+        nodal.extend(self.unknowns_of(cell).map(|unknown| values[unknown]));
+    }
+}
+
+struct Numbering<'a> {
+    /// The unknowns inside a part of each dimension.
+    sizes: [usize; 4],
+    seam_starts: &'a [usize],
+    node_places: Vec<(usize, usize)>,
+}
+
+impl Numbering<'_> {
+    fn block(&self, block: &Block, private: Range<usize>) -> BlockUnknowns {
+        let mut firsts = vec![0; block.parts.len()];
+        let (mut next, mut on_seam) = (0, Vec::new());
+        for (k, part) in block.parts.iter().enumerate() {
+            let size = self.sizes[usize::from(part.dim)];
+            if part.seam == NONE {
+                firsts[k] = next;
+                next += size;
+            } else if size > 0 {
+                on_seam.push((part.seam as usize, k));
+            }
+        }
+        on_seam.sort_unstable();
+        let mut seam = Vec::new();
+        for (index, k) in on_seam {
+            firsts[k] = next + seam.len();
+            seam.extend(self.seam_starts[index] as u32..self.seam_starts[index + 1] as u32);
+        }
+        let width = self.node_places.len();
+        let mut indices =
+            vec![[0; GROUP]; block.cells.len().next_multiple_of(PADDING) / GROUP * width];
+        for (position, parts) in block.cell_parts.iter().enumerate() {
+            let group = &mut indices[position / GROUP * width..][..width];
+            for (lanes, &(part, offset)) in group.iter_mut().zip(&self.node_places) {
+                lanes[position % GROUP] = (firsts[usize::from(parts[part])] + offset) as u16;
+            }
+        }
+        BlockUnknowns { private, seam, indices }
+    }
+}
+
+/// For each node: the corner mask, less 1, of the part that holds it, and its position there.
+fn node_places(lagrange: &Lagrange) -> Vec<(usize, usize)> {
+    let mut seen = [0; 15];
+    let place = |&index: &[u8; 4]| {
+        let part = usize::from(Lagrange::support(index)) - 1;
+        seen[part] += 1;
+        (part, seen[part] - 1)
+    };
+    lagrange.lattice().iter().map(place).collect()
+}
+
+fn running_sum(first: usize, sizes: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut sums = vec![first];
+    sums.extend(sizes.scan(first, |sum, size| {
+        *sum += size;
+        Some(*sum)
+    }));
+    sums
+}
+
+fn invert_slots(blocks: &[BlockUnknowns], seam: Range<usize>) -> (Vec<u32>, Vec<u32>) {
+    let unknowns = || blocks.iter().flat_map(|block| &block.seam).map(|&k| k as usize - seam.start);
+    // Counting two places ahead leaves the starts in place once the slots are filled in.
+    let mut starts = vec![0u32; seam.len() + 2];
+    unknowns().for_each(|k| starts[k + 2] += 1);
+    (2..starts.len()).for_each(|k| starts[k] += starts[k - 1]);
+    let mut slots = vec![0; starts[seam.len() + 1] as usize];
+    for (slot, k) in (0..).zip(unknowns()) {
+        slots[starts[k + 1] as usize] = slot;
+        starts[k + 1] += 1;
+    }
+    starts.pop();
+    (starts, slots)
+}

@@ -1,0 +1,159 @@
+//! The loop over cells that every operator and load vector goes through.
+//!
+//! A block sums its cells' contributions in cache. Its private unknowns are then final, and the
+//! caller's vector update runs on them at once. Its seam values go to slots of its own, which a
+//! second pass adds up: no two threads write to one place, and no sum depends on their timing.
+
+use gravfem_mesh::Lagrange;
+use rayon::prelude::*;
+
+use super::LOCAL_LIMIT;
+use super::numbering::Space;
+use crate::parallel::{Buffer, CHUNK, LinkError, for_chunks, split_by};
+use crate::real::Real;
+
+/// A block's values. Any `u16` is a valid index, so kernels need no bounds checks.
+pub(crate) type Local<T> = [T; LOCAL_LIMIT];
+
+/// `finish(first unknown, sums, piece of the output)` is called once for every unknown.
+pub(crate) type Finish<'a, T> = &'a (dyn Fn(usize, &[T], &mut [T]) + Sync);
+
+/// The [`Finish`] that stores the sums.
+pub(crate) fn overwrite<T: Copy>(_first: usize, sums: &[T], output: &mut [T]) {
+    output.copy_from_slice(sums);
+}
+
+/// The [`Finish`] that adds the sums.
+pub(crate) fn accumulate<T: Real>(_first: usize, sums: &[T], output: &mut [T]) {
+    output.iter_mut().zip(sums).for_each(|(total, &sum)| *total += sum);
+}
+
+fn as_local<'a, T>(buffer: &'a mut Buffer<'_, T>) -> &'a mut Local<T> {
+    buffer.first_chunk_mut().expect("the buffer was taken at this length")
+}
+
+impl Space {
+    /// Collective. `contribute(block, sums)` adds a block's contributions by local index. Blocks on
+    /// the interface go first, so that the halo travels while the others are worked on.
+    pub fn sweep<T: Real>(
+        &self,
+        output: &mut [T],
+        contribute: &(dyn Fn(usize, &mut Local<T>) + Sync),
+        finish: Finish<T>,
+    ) -> Result<(), LinkError> {
+        let context = &self.layout.context;
+        let mut slots = context.buffer::<T>(self.slots.len());
+        let mut pass = |on_interface: bool, slots: &mut [T]| {
+            let outputs = split_by(output, self.blocks.iter().map(|block| block.private.len())).0;
+            let slots = split_by(slots, self.blocks.iter().map(|block| block.seam.len())).0;
+            let tasks = outputs.into_iter().zip(slots).enumerate();
+            let tasks: Vec<_> = tasks
+                .filter(|task| self.layout.blocks[task.0].on_interface == on_interface)
+                .collect();
+            tasks.into_par_iter().with_max_len(1).for_each(|(index, (output, slots))| {
+                let (block, mut buffer) = (&self.blocks[index], context.buffer(LOCAL_LIMIT));
+                let sums = as_local(&mut buffer);
+                sums[..block.count()].fill(T::default());
+                contribute(index, sums);
+                let (private, seam) = sums[..block.count()].split_at(block.private.len());
+                finish(block.private.start, private, output);
+                slots.copy_from_slice(seam);
+            });
+        };
+        let first_shared = self.halo.first_shared;
+        let mut shared = context.buffer::<T>(self.length() - first_shared);
+        pass(true, &mut slots);
+        for_chunks(&mut shared, |first, sums| self.add_slots(first_shared + first, &slots, sums));
+        self.halo.begin(&shared)?;
+        pass(false, &mut slots);
+        for_chunks(&mut output[self.first_seam..first_shared], |first, output| {
+            let sums = &mut context.buffer(CHUNK)[..output.len()];
+            self.add_slots(self.first_seam + first, &slots, sums);
+            finish(self.first_seam + first, sums, output);
+        });
+        self.halo.end(&mut shared)?;
+        for_chunks(&mut output[first_shared..], |first, output| {
+            finish(first_shared + first, &shared[first..][..output.len()], output);
+        });
+        Ok(())
+    }
+
+    fn add_slots<T: Real>(&self, first: usize, slots: &[T], sums: &mut [T]) {
+        for (sum, ends) in
+            sums.iter_mut().zip(self.slot_starts[first - self.first_seam..].windows(2))
+        {
+            *sum = match self.slots[ends[0] as usize..ends[1] as usize] {
+                [a, b] => slots[a as usize] + slots[b as usize],
+                ref others => {
+                    others.iter().fold(T::default(), |sum, &slot| sum + slots[slot as usize])
+                }
+            };
+        }
+    }
+
+    /// Runs `work` on a block's entries of a vector, each times its weight if there are weights.
+    pub fn with_block<T: Real>(
+        &self,
+        index: usize,
+        values: &[T],
+        weights: Option<&[T]>,
+        work: impl FnOnce(&Local<T>),
+    ) {
+        let (block, mut buffer) = (&self.blocks[index], self.layout.context.buffer(LOCAL_LIMIT));
+        let local = as_local(&mut buffer);
+        let (private, seam) = local.split_at_mut(block.private.len());
+        let seam = seam.iter_mut().zip(block.seam.iter().map(|&unknown| unknown as usize));
+        if let Some(weights) = weights {
+            let pairs = values[block.private.clone()].iter().zip(&weights[block.private.clone()]);
+            private
+                .iter_mut()
+                .zip(pairs)
+                .for_each(|(local, (&value, &weight))| *local = value * weight);
+            seam.for_each(|(local, unknown)| *local = values[unknown] * weights[unknown]);
+        } else {
+            private.copy_from_slice(&values[block.private.clone()]);
+            seam.for_each(|(local, unknown)| *local = values[unknown]);
+        }
+        work(local);
+    }
+
+    /// Collective: the sum of the vectors that `of_cell(scratch, block, position, nodal)` writes
+    /// into the zeroed `nodal` for each cell.
+    pub fn assemble<S: Default>(
+        &self,
+        of_cell: impl Fn(&mut S, usize, usize, &mut [f64]) + Sync,
+    ) -> Result<Vec<f64>, LinkError> {
+        let contribute = |block: usize, sums: &mut Local<f64>| {
+            let (mut scratch, mut nodal) = (S::default(), vec![0.0; self.element.width()]);
+            for position in 0..self.layout.blocks[block].cells.len() {
+                of_cell(&mut scratch, block, position, &mut nodal);
+                let pairs = self.locals(block, position).zip(&mut nodal);
+                pairs.for_each(|(local, value)| sums[local] += std::mem::take(value));
+            }
+        };
+        let mut total = vec![0.0; self.length()];
+        self.sweep(&mut total, &contribute, &overwrite)?;
+        Ok(total)
+    }
+
+    /// Collective: whether `marked(cell, lattice index)` holds for an unknown in any of its cells.
+    pub fn mark(
+        &self,
+        marked: impl Fn(usize, [u8; 4]) -> bool + Sync,
+    ) -> Result<Vec<bool>, LinkError> {
+        let counts = self.assemble(|(), block, position, nodal| {
+            let cell = self.layout.blocks[block].cells[position] as usize;
+            let nodes = nodal.iter_mut().zip(self.element.lagrange.lattice());
+            nodes.for_each(|(count, &index)| *count = f64::from(marked(cell, index)));
+        })?;
+        Ok(counts.par_iter().map(|&count| count > 0.0).collect())
+    }
+
+    /// Collective: the unknowns on the outer sphere.
+    pub fn on_outer_sphere(&self) -> Result<Vec<bool>, LinkError> {
+        let outer_faces = &self.layout.cells.outer_faces;
+        self.mark(|cell, index| {
+            outer_faces[cell] != 0 && outer_faces[cell] & !Lagrange::support(index) != 0
+        })
+    }
+}
