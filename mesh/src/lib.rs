@@ -10,9 +10,12 @@ pub mod gmsh;
 mod lagrange;
 mod locator;
 mod mesh;
+mod misfit;
 mod neighbours;
+mod numbering;
 mod quadrature;
 mod reorder;
+mod shell;
 pub mod vector;
 
 pub use cell_field::CellField;
@@ -23,4 +26,5 @@ pub use lagrange::{Barycentric, Lagrange, Table};
 pub use locator::{Location, Locator};
 pub use mesh::{Domain, Group, Mesh, Region};
 pub use quadrature::{Rule, gauss_legendre};
+pub use shell::{Radius, ShellLayer, ShellMesher};
 pub use vector::Point;

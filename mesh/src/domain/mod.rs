@@ -3,6 +3,7 @@
 mod boundary;
 mod curving;
 mod joins;
+mod radial;
 mod validity;
 
 use gravfem_input::InputError;
@@ -43,6 +44,7 @@ impl Domain {
         let frame = Frame { centre, radius, metres_per_unit: options.metres_per_unit };
         cells.move_into(&frame);
         outer.iter().for_each(|face| cells.outer_faces[face.cell()] |= 1 << face.corner());
+        cells.radial_lines = radial::lines(&cells, &outer);
         warnings.extend(curving::curve(&mut cells, &outer, options));
         Ok((Self { frame, cells, regions: mesh.regions.clone() }, warnings))
     }
@@ -173,8 +175,9 @@ fn place(mesh: &Mesh, cell: usize) -> String {
 }
 
 fn coordinates(dim: usize, point: Point) -> String {
-    let largest = point.iter().fold(1e-12, |most, x| x.abs().max(most));
-    let decimals = (4.0 - largest.log10().floor()).max(0.0) as usize;
+    let largest = point.iter().fold(0.0, |most, x| x.abs().max(most));
+    let decimals =
+        if largest < 1e-9 { 0 } else { (4.0 - largest.log10().floor()).max(0.0) as usize };
     let shown: Vec<String> = point[..dim].iter().map(|x| format!("{x:.decimals$}")).collect();
     format!("({})", shown.join(", "))
 }

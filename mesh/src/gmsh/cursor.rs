@@ -1,6 +1,6 @@
 //! Reads numbers and lines from the text or binary parts of a file.
 
-use gravfem_input::InputError;
+use gravfem_input::{InputError, decode};
 use rayon::prelude::*;
 
 pub(super) type Parsed<T> = Result<T, InputError>;
@@ -91,7 +91,7 @@ impl<'a> Cursor<'a> {
 
     /// A line that holds a name, usually in quotes.
     pub fn name(&mut self) -> String {
-        String::from_utf8_lossy(self.line()).trim_matches('"').to_owned()
+        decode(self.line().to_vec()).unwrap_or_default().trim_matches('"').to_owned()
     }
 
     /// Reads lines that are text even in a binary file.

@@ -12,7 +12,7 @@ mod write;
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_input::InputError;
+use gravfem_input::{InputError, decode, read_bytes};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -27,7 +27,6 @@ use groups::Groups;
 use nodes::{Nodes, TagIndex};
 use scheme::Scheme;
 
-const MAX_FILE_BYTES: u64 = 16 << 30;
 /// The most nodes, and the most elements, in a file.
 const MAX_ITEMS: usize = 500_000_000;
 const MESH_THE_VOLUME: &str =
@@ -42,21 +41,8 @@ pub struct GmshFile {
 }
 
 pub fn read(path: impl AsRef<Path>) -> Result<GmshFile, InputError> {
-    let path = path.as_ref();
-    let unreadable =
-        |error| InputError::new(format!("cannot read the file: {error}"), "check the path");
-    let contents = std::fs::metadata(path).map_err(unreadable).and_then(|metadata| {
-        if !metadata.is_file() {
-            return Err(InputError::new("this is not a file", "name a Gmsh .msh file"));
-        }
-        if metadata.len() > MAX_FILE_BYTES {
-            let problem = format!("the file is over the limit of {} GiB", MAX_FILE_BYTES >> 30);
-            return Err(InputError::new(problem, "use a coarser mesh, or save it as binary"));
-        }
-        std::fs::read(path).map_err(unreadable)
-    });
     // The bytes are freed before the mesh is put together.
-    let sections = contents.and_then(|bytes| Sections::read(&bytes));
+    let sections = Sections::read(&read_bytes(&path)?);
     sections.and_then(Sections::assemble).map_err(|error| error.in_file(path))
 }
 
@@ -77,6 +63,16 @@ struct Sections {
 
 impl Sections {
     fn read(bytes: &[u8]) -> Parsed<Self> {
+        // Decoding is for text that is not plain, and a binary file must be spared it.
+        let start = &bytes[..bytes.len().min(1 << 16)];
+        if start.contains(&b'\n') && memchr::memmem::find(start, b"$MeshFormat").is_some() {
+            Self::read_plain(bytes)
+        } else {
+            Self::read_plain(decode(bytes.to_vec())?.as_bytes())
+        }
+    }
+
+    fn read_plain(bytes: &[u8]) -> Parsed<Self> {
         let cursor = &mut Cursor::new(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes));
         let mut sections = Self::default();
         let mut has_format = false;

@@ -1,0 +1,216 @@
+//! Meshes nested star-shaped surfaces: a core of straight cells inside shells of curved ones.
+
+mod core;
+mod globe;
+mod refusals;
+mod spacing;
+mod stack;
+mod surface;
+
+use gravfem_input::InputError;
+use rayon::prelude::*;
+
+use self::core::Core;
+use crate::cells::Cells;
+use crate::domain::Validity;
+use crate::frame::Frame;
+use crate::mesh::{Domain, Group, Mesh, Region};
+use crate::vector::{Point, dot, norm, sub};
+use globe::{Globe, Rays};
+use spacing::{Spacing, level_radius};
+use stack::Stack;
+use surface::{Fitter, Surface, radii_along};
+
+/// The distance from the centre to a surface, along a unit vector.
+pub type Radius<'a> = &'a (dyn Fn(Point) -> f64 + Sync);
+
+/// What lies between the layer before and a surface.
+#[derive(Clone)]
+pub struct ShellLayer<'a> {
+    pub name: String,
+    pub radius: Radius<'a>,
+}
+
+/// Region k is layer k, with tag k + 1, and the last is "buffer". Lengths are in the user's unit.
+#[derive(Clone)]
+pub struct ShellMesher<'a> {
+    pub dim: usize,
+    /// The geometry's order; 1 is taken as 2.
+    pub order: usize,
+    /// Cells along an edge of the icosahedron, or of the hexagon in 2D.
+    pub resolution: usize,
+    /// The centre of the layers' surfaces.
+    pub centre: Point,
+    pub outer_centre: Point,
+    pub outer_radius: f64,
+    /// From the inside out.
+    pub layers: Vec<ShellLayer<'a>>,
+    pub metres_per_unit: f64,
+}
+
+impl ShellMesher<'_> {
+    /// The highest resolution, in 2D and in 3D.
+    pub const MAX_RESOLUTION: [usize; 2] = [4096, 256];
+
+    /// The number of cells, found without building them. A very irregular first surface may add
+    /// a few shells to it.
+    pub fn cell_count(&self) -> Result<u64, InputError> {
+        let (n, dim) = (self.resolution as u64, self.dim as u64);
+        let shells: usize = self.plan()?.iter().sum();
+        Ok(Globe::sides(self.dim) as u64 * n.pow(dim as u32 - 1) * (n + dim * shells as u64))
+    }
+
+    /// The domain, and the same cells as a mesh to write or to match data to.
+    pub fn build(&self) -> Result<(Mesh, Domain), InputError> {
+        self.domain().map(|domain| (domain.to_mesh(), domain))
+    }
+
+    /// The domain alone, which is all that a solve needs.
+    pub fn domain(&self) -> Result<Domain, InputError> {
+        self.check_size(self.cell_count()?)?;
+        let globe = Globe::new(self.dim, self.resolution);
+        let rays = Rays::new(&globe, self.order.max(2));
+        let mut plan = self.plan()?;
+        plan.retain(|&shells| shells > 0);
+        let mut cells = self.stack(&globe, &rays, &self.surfaces(&rays, plan.len())?, plan)?;
+        let shift = sub(self.outer_centre, self.centre);
+        let Self { outer_radius: radius, metres_per_unit, .. } = *self;
+        cells.move_into(&Frame { centre: shift, radius, metres_per_unit });
+        let names = self.layers.iter().map(|layer| layer.name.as_str()).chain(["buffer"]);
+        let region = |(tag, name): (i32, &str)| Region {
+            groups: vec![Group { tag, name: Some(name.to_owned()) }],
+        };
+        let frame = Frame { centre: self.outer_centre, radius, metres_per_unit };
+        Ok(Domain { frame, cells, regions: (1..).zip(names).map(region).collect() })
+    }
+
+    /// The radius of a layer's surface; after the layers comes the outer sphere.
+    fn radius(&self, surface: usize, direction: Point) -> f64 {
+        if let Some(layer) = self.layers.get(surface) {
+            return (layer.radius)(direction);
+        }
+        let shift = sub(self.outer_centre, self.centre);
+        let along = dot(shift, direction);
+        along + (along * along - dot(shift, shift) + self.outer_radius.powi(2)).sqrt()
+    }
+
+    /// `[surface][direction]`
+    fn radii(&self, surfaces: usize, directions: &[Point]) -> Result<Vec<Vec<f64>>, InputError> {
+        let of =
+            |k| radii_along(directions, &|d| self.radius(k, d)).map_err(|d| self.no_radius(k, d));
+        (0..surfaces).map(of).collect()
+    }
+
+    /// The shells in each region, from a coarse look at the surfaces. A body that fills the
+    /// outer sphere has none in its buffer.
+    fn plan(&self) -> Result<Vec<usize>, InputError> {
+        self.check_settings()?;
+        let last = self.layers.len() - 1;
+        let globe = Globe::new(self.dim, if self.dim == 2 { 12 } else { 6 });
+        let radii = self.radii(last + 2, globe.surface_directions())?;
+        let (body, sphere) = (&radii[last], &radii[last + 1]);
+        let size = body.iter().sum::<f64>() / body.len() as f64;
+        let spacing = Spacing::new(self.resolution);
+        let mut plan = vec![1];
+        plan.extend(
+            radii[..=last].windows(2).map(|pair| spacing.in_layer(&pair[0], &pair[1], size)),
+        );
+        let fills = body.iter().zip(sphere).all(|(a, b)| (a / b - 1.0).abs() < 1e-12);
+        plan.push(if fills { 0 } else { spacing.in_buffer(body, sphere) });
+        Ok(plan)
+    }
+
+    /// The first `count` surfaces. The vertices of the last stay on the outer sphere.
+    fn surfaces(&self, rays: &Rays, count: usize) -> Result<Vec<Surface>, InputError> {
+        let radii = self.radii(count, &rays.directions)?;
+        for k in 1..count {
+            self.check_nested(k, &rays.points(&radii[k - 1]), &rays.points(&radii[k]))?;
+        }
+        let shape = Cells {
+            dim: self.dim as u8,
+            geometry_order: rays.basis.order() as u8,
+            ..Cells::default()
+        };
+        let fitter = Fitter::new(rays, shape.misfit_rule());
+        // Spheres share one fit.
+        let mut sphere: Option<(Surface, Vec<Point>)> = None;
+        let mut surfaces = Vec::new();
+        for (k, radii) in radii.into_iter().enumerate() {
+            let (radius, first, pinned) = (|d| self.radius(k, d), radii[0], k + 1 == count);
+            let is_even = !pinned && radii.iter().all(|&other| other == first);
+            let stays_even = |(_, directions): &&(Surface, Vec<Point>)| {
+                is_even && directions.par_iter().all(|&direction| radius(direction) == first)
+            };
+            if is_even && sphere.is_none() {
+                let ones = vec![1.0; radii.len()];
+                let directions = fitter.directions(&ones);
+                sphere = fitter.fit(&|_| 1.0, ones, false).ok().map(|unit| (unit, directions));
+            }
+            surfaces.push(match sphere.as_ref().filter(stays_even) {
+                Some((unit, _)) => unit.scaled(first),
+                None => fitter.fit(&radius, radii, pinned).map_err(|d| self.no_radius(k, d))?,
+            });
+        }
+        for k in (1..count).filter(|&k| is_tight(&surfaces[k - 1], &surfaces[k])) {
+            self.check_between_rays(
+                k,
+                &fitter.true_points(&surfaces[k - 1]),
+                &fitter.true_points(&surfaces[k]),
+            )?;
+        }
+        Ok(surfaces)
+    }
+
+    fn stack(
+        &self,
+        globe: &Globe,
+        rays: &Rays,
+        surfaces: &[Surface],
+        mut plan: Vec<usize>,
+    ) -> Result<Cells, InputError> {
+        if let Some(ray) = surfaces[0].radii.iter().position(|&radius| radius <= 0.0) {
+            return Err(self.too_coarse(0, rays.directions[ray]));
+        }
+        let core = Core::new(globe, rays, &surfaces[0].radii);
+        plan[0] = Spacing::new(self.resolution).around_core(core.retreat);
+        let mut stack = Stack::new(globe, rays, core);
+        let below_core =
+            Surface { radii: stack.top.iter().map(|&node| norm(node)).collect(), offsets: vec![] };
+        for (region, (surface, shells)) in surfaces.iter().zip(plan).enumerate() {
+            let below = region.checked_sub(1).map(|k| &surfaces[k]);
+            let (inner, first) = (below.unwrap_or(&below_core), stack.cells.count());
+            if let Some(ray) = inner.radii.iter().zip(&surface.radii).position(|(a, b)| a >= b) {
+                return Err(self.too_coarse(region, rays.directions[ray]));
+            }
+            for share in (1..shells).map(|shell| shell as f64 / shells as f64) {
+                let level = |(&a, &b)| level_radius(a, b, share, region == self.layers.len());
+                let radii: Vec<f64> = inner.radii.iter().zip(&surface.radii).map(level).collect();
+                stack.push(rays.points(&radii), region);
+            }
+            stack.push(rays.points(&surface.radii), region);
+            let offsets = below.map(|below| below.offsets.as_slice());
+            stack.add_misfits(first, offsets, &surface.offsets, self.outer_radius);
+            if is_tight(inner, surface) {
+                self.check_unfolded(&stack.cells, first, region)?;
+            }
+        }
+        Ok(stack.finish())
+    }
+
+    fn check_unfolded(&self, cells: &Cells, first: usize, region: usize) -> Result<(), InputError> {
+        let validity = Validity::new(&cells.geometry_basis());
+        let folded =
+            |scratch: &mut _, cell| validity.orientation(cells, cell, scratch).err().map(|_| cell);
+        let all = (first..cells.count()).into_par_iter().map_init(Vec::new, folded);
+        all.flatten()
+            .min()
+            .map_or(Ok(()), |cell| Err(self.too_coarse(region, cells.centroid(cell))))
+    }
+}
+
+/// Whether the gap between two surfaces is small enough, against the detail that their faces
+/// miss, for them to cross between rays or for cells to fold.
+fn is_tight(inner: &Surface, outer: &Surface) -> bool {
+    let gaps = outer.radii.iter().zip(&inner.radii).map(|(outer, inner)| outer - inner);
+    gaps.fold(f64::MAX, f64::min) < 300.0 * inner.worst_offset().max(outer.worst_offset())
+}
