@@ -17,7 +17,7 @@ const PRECISE: f64 = 1e-8;
 /// The deepest that a face may lie below the sphere. An icosahedron passes; no box does.
 const DEEPEST: f64 = 0.25;
 /// The highest that the nodes inside a face may lie above the sphere.
-const HIGHEST: f64 = 0.01;
+const HIGHEST: f64 = 0.03;
 
 /// The cells are in the user's coordinates.
 pub(super) struct Boundary<'a> {
@@ -99,7 +99,10 @@ impl Boundary<'_> {
             if self.mesh.dim == 2 { ("circle", "disc") } else { ("sphere", "ball") };
         InputError::new(
             format!("the outer boundary is not a {sphere}: {detail}"),
-            format!("put the body inside a {ball}, and mesh the empty space between them too"),
+            format!(
+                "put the body inside a {ball}, and mesh the empty space between them too; if this \
+                 is meant as a {sphere}, use smaller cells on it or -order 2"
+            ),
         )
     }
 

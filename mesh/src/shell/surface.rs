@@ -127,9 +127,16 @@ impl<'a> Fitter<'a> {
             radii.iter_mut().zip(stretch).for_each(|(radius, by)| *radius *= 1.0 + by);
             patches = self.patches(radii);
         }
-        let missing = (true_cones - patches.iter().map(cone).sum::<f64>()) / f64::from(dim);
-        let movable: f64 = self.moments(|k| cone(&patches[k]))[fixed..].iter().sum();
-        radii[fixed..].iter_mut().for_each(|radius| *radius *= 1.0 + missing / movable);
+        // Newton's method on one common stretch makes the volume exact.
+        for _ in 0..4 {
+            let missing = (true_cones - patches.iter().map(cone).sum::<f64>()) / f64::from(dim);
+            let by = missing / self.moments(|k| cone(&patches[k]))[fixed..].iter().sum::<f64>();
+            radii[fixed..].iter_mut().for_each(|radius| *radius *= 1.0 + by);
+            if by.abs() < 1e-10 {
+                break;
+            }
+            patches = self.patches(radii);
+        }
     }
 
     /// The sum of each ray's basis function times a value for each patch.

@@ -1,0 +1,120 @@
+use gravfem_mesh::vector::{distance, dot, norm, unit};
+use gravfem_mesh::{Point, ShellMesher, gmsh};
+
+use crate::shapes::*;
+
+fn ellipsoid(axes: Point) -> impl Fn(Point) -> f64 + Sync {
+    move |direction| 1.0 / norm(std::array::from_fn(|k| direction[k] / axes[k]))
+}
+
+#[test]
+fn offset_layers_fill_the_ball_with_their_exact_volumes() {
+    for (dim, order, resolution) in [(2, 1, 1), (2, 8, 5), (3, 2, 1), (3, 3, 3), (3, 4, 2)] {
+        let mesher = ShellMesher {
+            centre: [5.2, -0.1, 0.0],
+            outer_centre: [5.0, 0.0, 0.0],
+            outer_radius: 2.0,
+            ..mesher(dim, order, resolution, &[&|_| 0.3, &|_| 1.3, &|_| 1.3005])
+        };
+        let (mesh, domain) = mesher.build().unwrap();
+        assert_eq!(mesher.cell_count(), Ok(domain.cells.count() as u64));
+        let mut inside = 0.0;
+        for (volume, radius) in volumes(&domain).into_iter().zip([0.3, 1.3, 1.3005, 2.0]) {
+            inside += volume;
+            assert_close(inside, ball_volume(dim, radius), 1e-7);
+        }
+        let (checked, _) = check(&mesh, order).unwrap();
+        assert!(distance(checked.frame.centre, mesher.outer_centre) < 1e-13);
+        assert_eq!(checked.cells.corners, domain.cells.corners);
+        assert_eq!(checked.cells.outer_faces, domain.cells.outer_faces);
+        for cell in 0..domain.cells.count() {
+            assert_eq!(domain.cells.radial_edge(cell).is_some(), domain.cells.is_curved(cell));
+        }
+    }
+}
+
+#[test]
+fn radial_lines_survive_a_file() {
+    for dim in [2, 3] {
+        let (mesh, domain) = mesher(dim, 3, 3, &[&|_| 0.4, &|_| 0.8]).build().unwrap();
+        let mut file = Vec::new();
+        gmsh::write(&mesh, &mut file).unwrap();
+        let (again, warnings) = check(&gmsh::parse(&file).unwrap().mesh, 3).unwrap();
+        assert_eq!(again.cells.radial_lines, domain.cells.radial_lines);
+        assert_eq!(again.cells.curved_slots, domain.cells.curved_slots);
+        assert_eq!((again.regions, warnings), (domain.regions, vec![]));
+    }
+}
+
+#[test]
+fn an_ellipsoid_has_its_exact_volume_and_moments() {
+    let axes = [0.8, 0.6, 0.5];
+    let domain = mesher(3, 3, 4, &[&ellipsoid(axes)]).domain().unwrap();
+    let volume = ball_volume(3, 1.0) * axes.iter().product::<f64>();
+    assert_close(volumes(&domain)[0], volume, 1e-10);
+    for k in 0..3 {
+        let moment = integrals(&domain, |point| point[k] * point[k])[0];
+        assert_close(moment, volume * axes[k] * axes[k] / 5.0, 2e-7);
+    }
+}
+
+#[test]
+fn detail_finer_than_the_cells_keeps_its_volume() {
+    let (mean, ripple, waves) = (0.7, 0.004, 40.0_f64);
+    let radius = |d: Point| (mean + ripple * (waves * dot(d, unit([1.0, 2.0, 3.0]))).cos()).cbrt();
+    let (mesh, domain) = mesher(3, 3, 3, &[&radius]).build().unwrap();
+    let exact = ball_volume(3, 1.0) * (mean + ripple * waves.sin() / waves);
+    assert_close(volumes(&domain)[0], exact, 1e-9);
+    check(&mesh, 3).unwrap();
+}
+
+#[test]
+fn long_and_lumpy_bodies_give_valid_meshes() {
+    let lumpy = |[x, y, z]: Point| 0.5 + 0.25 * (5.0 * x).sin() * (4.0 * y + 3.0 * z).cos();
+    for dim in [2, 3] {
+        for radius in [&ellipsoid([0.9, 0.2, 0.15]) as gravfem_mesh::Radius, &lumpy] {
+            check(&mesher(dim, 3, 6, &[radius]).build().unwrap().0, 3).unwrap();
+        }
+    }
+}
+
+#[test]
+fn misfits_lead_to_the_true_surface_from_both_sides() {
+    for dim in [2, 3] {
+        let cells = mesher(dim, 3, 2, &[&|_| 0.4, &|_| 0.7]).domain().unwrap().cells;
+        assert!(cells.misfits.is_sorted_by_key(|misfit| misfit.cell));
+        let truth = |point: Point, normal: Point| {
+            let radius = if norm(point) < 0.55 { 0.4 } else { 0.7 };
+            (radius - norm(point)) * dot(unit(point), normal)
+        };
+        assert!(misfit_error(&cells, 0, truth) < 1e-2 && misfit_error(&cells, 1, truth) < 1e-2);
+    }
+}
+
+#[test]
+fn a_large_buffer_takes_few_cells_and_a_full_ball_none() {
+    let count =
+        |resolution, radius: f64| mesher(3, 2, resolution, &[&|_| radius]).cell_count().unwrap();
+    assert!(count(8, 0.01) < 3 * count(8, 0.7));
+    assert!((6..=9).contains(&(count(16, 0.01) / count(8, 0.01))));
+    let (mesh, domain) = mesher(3, 3, 2, &[&|_| 1.0]).build().unwrap();
+    assert!(domain.cells.regions.iter().all(|&region| region == 0));
+    assert_close(check(&mesh, 3).unwrap().0.frame.radius, 1.0, 1e-14);
+}
+
+#[test]
+fn refusals_name_the_direction() {
+    let bump = |d: Point| 0.5 + 0.2 * d[1].max(0.0).powi(8);
+    let north = ["longitude 90.00°, latitude 0.00°"];
+    assert_refused(mesher(3, 2, 2, &[&bump, &|_| 0.6]).domain(), &[north[0], "crosses", "layer1"]);
+    assert_refused(
+        mesher(3, 2, 2, &[&|d| 1.5 * bump(d)]).domain(),
+        &[north[0], "outer sphere cuts"],
+    );
+    assert_refused(mesher(3, 2, 2, &[&|_| 0.5, &|_| 0.5]).domain(), &["touches"]);
+    assert_refused(mesher(2, 2, 2, &[&|d| (d[0] + 0.1).sqrt()]).domain(), &["longitude", "NaN"]);
+    assert_refused(mesher(3, 2, 0, &[&bump]).domain(), &["resolution"]);
+    assert_refused(mesher(3, 2, 256, &[&bump]).domain(), &["limit"]);
+    let outside = ShellMesher { centre: [2.0, 0.0, 0.0], ..mesher(3, 2, 2, &[&|_| 0.5]) };
+    assert_refused(outside.domain(), &["does not hold"]);
+}
