@@ -1,0 +1,226 @@
+//! The outputs of one case while its cells stream past.
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use gravfem_fem::CaseReport;
+use gravfem_mesh::Lagrange;
+
+use super::coefficients::{Masses, ScaleMass, Stokes};
+use super::error::{Result, ResultsError};
+use super::evaluate::Outside;
+use super::field::FieldCells;
+use super::folder::write_file;
+use super::grid::LonLatGrid;
+use super::mass::MassProperties;
+use super::names::{self, CASE_FILES};
+use super::probes::Probes;
+use super::record::{CaseSeconds, Figures, Inventory, Record};
+use super::report::{Panels, Section, is_drawn};
+use super::request::{CaseInfo, Piece};
+use super::rotation::Rotation;
+use super::run::Run;
+use super::sampler::{Samples, Sites};
+use super::store::{Heading, PotentialWriter, StoredMesh};
+use super::surface::Surface;
+use super::vtk::VtuFile;
+
+/// What each output has made ready for all cases. One that is not asked for is `None`.
+pub struct Outputs<'a> {
+    pub probes: Option<Probes>,
+    pub grid: Option<LonLatGrid>,
+    pub field: Option<FieldCells<'a>>,
+    pub mesh: Option<StoredMesh>,
+    pub section: Option<Section>,
+    /// That of the latest case to need one.
+    pub surface: Option<Surface>,
+}
+
+pub struct OpenCase {
+    pub index: usize,
+    folder: PathBuf,
+    report: CaseReport,
+    dofs: u64,
+    /// `[cell]`
+    received: Vec<bool>,
+    probes: Option<Samples>,
+    grid: Option<Samples>,
+    surface: Option<Samples>,
+    section: Option<Samples>,
+    field: Option<VtuFile>,
+    store: Option<PotentialWriter>,
+}
+
+/// What the solver tells of a case before its pieces.
+pub struct Solved<'a> {
+    pub index: usize,
+    pub report: &'a CaseReport,
+    pub dofs: u64,
+}
+
+impl OpenCase {
+    pub fn begin(
+        run: &Run,
+        outputs: &mut Outputs,
+        folder: PathBuf,
+        solved: Solved,
+    ) -> Result<Self> {
+        let Solved { index, report, dofs } = solved;
+        check_report(run, report)?;
+        let case = &run.description.cases[index];
+        let outside = Outside::new(run.domain, report.lmax, &report.surface, report.logarithm);
+        let sample = |sites: &Arc<Sites>| Samples::begin(sites, &outside);
+        let section =
+            outputs.section.as_ref().filter(|_| is_drawn(index, run.description.cases.len()));
+        let section = section.map(|section| sample(&section.sites));
+        let surface = (run.options.surface || section.is_some()).then(|| {
+            outputs.surface.take_if(|surface| !surface.suits(case));
+            sample(&outputs.surface.get_or_insert_with(|| Surface::new(run, case)).sites)
+        });
+        let heading = Heading {
+            order: run.order() as u32,
+            linearised: case.linearised,
+            truncated: run.is_truncated(),
+            lmax: report.lmax,
+            logarithm: report.logarithm,
+            surface: report.surface.clone(),
+        };
+        let store = |mesh| PotentialWriter::create(&folder.join(names::POTENTIAL), mesh, &heading);
+        let field = |_| VtuFile::create(folder.join(names::FIELD));
+        Ok(Self {
+            index,
+            report: report.clone(),
+            dofs,
+            received: vec![false; run.domain.cells.count()],
+            probes: outputs.probes.as_ref().map(|probes| sample(&probes.sites)),
+            grid: outputs.grid.as_ref().map(|grid| sample(&grid.sites)),
+            surface,
+            section,
+            field: outputs.field.as_ref().map(field).transpose()?,
+            store: outputs.mesh.as_ref().map(store).transpose()?,
+            folder,
+        })
+    }
+
+    pub fn add(&mut self, run: &Run, outputs: &Outputs, piece: Piece) -> Result<()> {
+        let width = Lagrange::count(run.domain.cells.dim(), run.order());
+        require(piece.values.len() == piece.cells.len() * width, "a piece has the wrong size")?;
+        require(piece.values.iter().all(|value| value.is_finite()), "a potential is not finite")?;
+        for &cell in piece.cells {
+            require(self.received.get(cell as usize) == Some(&false), "a cell came twice")?;
+            self.received[cell as usize] = true;
+        }
+        for samples in [&mut self.probes, &mut self.grid, &mut self.surface, &mut self.section]
+            .into_iter()
+            .flatten()
+        {
+            samples.absorb(run.domain, piece);
+        }
+        if let Some((cells, file)) = outputs.field.as_ref().zip(self.field.as_mut()) {
+            cells.write(file, piece, run.description.cases[self.index].linearised)?;
+        }
+        if let Some((mesh, file)) = outputs.mesh.as_ref().zip(self.store.as_mut()) {
+            file.add(mesh, piece)?;
+        }
+        Ok(())
+    }
+
+    /// Completes the case's folder. `body_mass` is the static mass, if that is known.
+    pub fn end(mut self, run: &Run, outputs: &Outputs, body_mass: Option<f64>) -> Result<Record> {
+        require(self.received.iter().all(|&received| received), "some cells never came")?;
+        self.field.take().map_or(Ok(()), VtuFile::close)?;
+        self.store.take().map_or(Ok(()), PotentialWriter::close)?;
+        let (case, report) = (&run.description.cases[self.index], &self.report);
+        let mass = MassProperties::new(&report.integrals, &run.domain.frame);
+        let masses = Masses {
+            own: mass.positive_mass(),
+            body: body_mass,
+            reference: run.options.reference_mass,
+            absolute: report.integrals.absolute_mass,
+        };
+        let stokes =
+            Stokes::new(run, report, run.reference_radius, ScaleMass::choose(case, &masses));
+        if run.domain.cells.dim() == 3 {
+            let path = self.folder.join(names::COEFFICIENTS);
+            write_file(&path, |out| stokes.write_icgem(out, case, &run.settings))?;
+        }
+        let rotation = Rotation::of_case(run.options.rotation_period, case, &mass);
+        self.write_samples(run, outputs, case, rotation)?;
+        let figures = Figures::new(case.linearised, report, mass);
+        let draw = || {
+            let planet = masses.of_planet(case).map(ScaleMass::Static);
+            let panels = Panels {
+                figures: &figures,
+                section: (outputs.section.as_ref()?, &self.section.as_ref()?.values),
+                surface: (outputs.surface.as_ref()?, &self.surface.as_ref()?.values),
+                rotation,
+                stokes: &stokes,
+                geoid: planet.map(|mass| Stokes::new(run, report, run.body_radius, mass)),
+            };
+            Some(panels.draw(run))
+        };
+        let record = Record {
+            inventory: self.inventory(run, case),
+            dofs: self.dofs,
+            panels: draw().unwrap_or_default(),
+            figures,
+            residual_history: report.residual_history.clone(),
+            seconds: Some(CaseSeconds {
+                setup: report.setup_seconds,
+                solve: report.solve_seconds,
+                output: report.output_seconds,
+            }),
+        };
+        write_file(&self.folder.join(names::RECORD), |out| {
+            Ok(serde_json::to_writer(out, &record)?)
+        })?;
+        Ok(record)
+    }
+
+    fn write_samples(
+        &self,
+        run: &Run,
+        outputs: &Outputs,
+        case: &CaseInfo,
+        rotation: Option<Rotation>,
+    ) -> Result<()> {
+        let path = |name: &str| self.folder.join(name);
+        if let Some((probes, samples)) = outputs.probes.as_ref().zip(self.probes.as_ref()) {
+            write_file(&path(names::PROBES), |out| probes.write(&samples.values, out))?;
+        }
+        if let Some((grid, samples)) = outputs.grid.as_ref().zip(self.grid.as_ref()) {
+            let dataset = grid.dataset(case, &samples.values, rotation);
+            write_file(&path(names::GRID), |out| dataset.write(out))?;
+        }
+        let surface = outputs.surface.as_ref().zip(self.surface.as_ref());
+        if let Some((surface, samples)) = surface.filter(|_| run.options.surface) {
+            surface.write(path(names::SURFACE), run, case, &samples.values, rotation)?;
+        }
+        Ok(())
+    }
+
+    fn inventory(&self, run: &Run, case: &CaseInfo) -> Inventory {
+        let size =
+            |name: &str| Some((name.into(), fs::metadata(self.folder.join(name)).ok()?.len()));
+        Inventory {
+            name: case.name.clone(),
+            fingerprint: run.description.fingerprint.clone(),
+            files: CASE_FILES.into_iter().filter_map(size).collect(),
+        }
+    }
+}
+
+fn check_report(run: &Run, report: &CaseReport) -> Result<()> {
+    let lmax = report.lmax as usize;
+    let count = if run.domain.cells.dim() == 3 { (lmax + 1).pow(2) } else { 2 * lmax + 1 };
+    let sized = report.surface.len() == count && report.moments.len() >= count;
+    require(sized, "its series has the wrong size")?;
+    let scalars = [report.logarithm, report.integrals.absolute_mass, report.relative_residual];
+    let mut numbers = report.surface.iter().chain(&report.moments).chain(&scalars);
+    require(numbers.all(|number| number.is_finite()), "its mass or its series is not finite")
+}
+
+pub fn require(holds: bool, otherwise: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(ResultsError::Solution(otherwise.into())) }
+}

@@ -1,0 +1,97 @@
+//! Mass, centre of mass and moments of inertia.
+
+use gravfem_fem::Integrals;
+use gravfem_mesh::Frame;
+use gravfem_mesh::vector::{Matrix, Point, add_scaled, scale};
+use serde::{Deserialize, Serialize};
+
+/// A mass below this share of ∫|ρ| is what the mesh leaves of a mass meant to be zero.
+const NEGLIGIBLE_MASS: f64 = 1e-4;
+
+/// Of a case's undisplaced density. A body without mass has no centre and no moments about it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct MassProperties {
+    pub mass_kg: f64,
+    pub volume_m3: f64,
+    pub centre_of_mass_m: Option<Point>,
+    /// About the centre of mass.
+    pub inertia_tensor_kg_m2: Option<Matrix>,
+    /// Ascending.
+    pub principal_moments_kg_m2: Option<Point>,
+}
+
+impl MassProperties {
+    pub fn new(integrals: &Integrals, frame: &Frame) -> Self {
+        let Integrals { mass, volume, .. } = *integrals;
+        let offset = (mass.abs() > NEGLIGIBLE_MASS * integrals.absolute_mass)
+            .then(|| scale(integrals.first_moment, 1.0 / mass));
+        let inertia = offset.map(|offset| {
+            let central =
+                |i: usize, j: usize| integrals.second_moment[i][j] - mass * offset[i] * offset[j];
+            let entry = |i: usize, j: usize| match i == j {
+                true => central((i + 1) % 3, (i + 1) % 3) + central((i + 2) % 3, (i + 2) % 3),
+                false => 0.0 - central(i, j),
+            };
+            std::array::from_fn(|i| std::array::from_fn(|j| entry(i, j)))
+        });
+        Self {
+            mass_kg: mass,
+            volume_m3: volume,
+            centre_of_mass_m: offset.map(|x| add_scaled(x, frame.metres_per_unit, frame.centre)),
+            inertia_tensor_kg_m2: inertia,
+            principal_moments_kg_m2: inertia.map(eigenvalues),
+        }
+    }
+
+    /// The mass, if it is positive and more than rounding.
+    pub fn positive_mass(&self) -> Option<f64> {
+        self.centre_of_mass_m.map(|_| self.mass_kg).filter(|&mass| mass > 0.0)
+    }
+}
+
+/// Jacobi's rotations, which unlike the cubic's roots keep every digit of near-equal moments.
+fn eigenvalues(mut m: Matrix) -> Point {
+    for (p, q, other) in [(0, 1, 2), (0, 2, 1), (1, 2, 0)].into_iter().cycle().take(24) {
+        if m[p][q] == 0.0 {
+            continue;
+        }
+        let ratio = (m[q][q] - m[p][p]) / (2.0 * m[p][q]);
+        let tangent = ratio.signum() / (ratio.abs() + ratio.hypot(1.0));
+        let cosine = tangent.hypot(1.0).recip();
+        let (by_p, by_q) = (m[other][p], m[other][q]);
+        m[p][p] -= tangent * m[p][q];
+        m[q][q] += tangent * m[p][q];
+        m[other][p] = cosine * (by_p - tangent * by_q);
+        m[other][q] = cosine * (by_q + tangent * by_p);
+        (m[p][q], m[q][p], m[p][other], m[q][other]) = (0.0, 0.0, m[other][p], m[other][q]);
+    }
+    let mut values = [m[0][0], m[1][1], m[2][2]];
+    values.sort_by(f64::total_cmp);
+    values
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tilted_dumbbell_off_the_centre_has_its_textbook_moments() {
+        // Two masses of 2 kg, 14 m apart along (2, 3, 6).
+        let ends = [[3.0, 2.0, 11.0], [-1.0, -4.0, -1.0]];
+        let sum = |term: &dyn Fn(Point) -> f64| ends.iter().map(|&x| 2.0 * term(x)).sum();
+        let integrals = Integrals {
+            volume: 1.0,
+            mass: 4.0,
+            absolute_mass: 4.0,
+            first_moment: std::array::from_fn(|i| sum(&|x| x[i])),
+            second_moment: [0, 1, 2].map(|i| [0, 1, 2].map(|j| sum(&|x| x[i] * x[j]))),
+        };
+        let frame = Frame { centre: [1.0, 0.0, 0.0], radius: 1.0, metres_per_unit: 1000.0 };
+        let found = MassProperties::new(&integrals, &frame);
+        assert_eq!(found.centre_of_mass_m, Some([1001.0, -1.0, 5.0]));
+        let moments = found.principal_moments_kg_m2.unwrap();
+        for (found, exact) in moments.into_iter().zip([0.0, 196.0, 196.0]) {
+            assert!((found - exact).abs() < 1e-12, "{moments:?}");
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! Everything that a run writes.
+//!
+//! No whole solution is ever held here. Each output finds its points beforehand, and takes what it
+//! needs from the pieces of a case as they stream past.
+
+mod case;
+mod coefficients;
+mod error;
+mod evaluate;
+mod field;
+mod folder;
+mod grid;
+mod mass;
+mod names;
+mod netcdf;
+mod probes;
+mod record;
+mod report;
+mod request;
+mod rotation;
+mod run;
+mod sampler;
+mod store;
+mod stored;
+mod summary;
+mod surface;
+#[cfg(test)]
+mod tests;
+mod vtk;
+
+use std::io::Write;
+use std::path::Path;
+use std::time::Instant;
+
+use gravfem_fem::{CaseReport, Settings};
+use gravfem_mesh::Domain;
+
+use case::{OpenCase, Outputs, Solved, require};
+use error::Result;
+pub use error::ResultsError;
+pub use evaluate::{Evaluator, FieldValue, Outside, Scratch};
+use field::FieldCells;
+use folder::{Folder, write_file};
+use grid::LonLatGrid;
+pub use names::{check_case_name, check_case_names};
+use probes::{Probes, truncation_warning};
+use record::Record;
+use report::Section;
+use request::Piece;
+pub use request::{
+    CaseInfo, Description, GridOptions, Options, ProbeColumns, RunFacts, Seconds, WorkerFacts,
+};
+use run::Run;
+use store::StoredMesh;
+pub use stored::probe;
+pub use summary::Summary;
+
+/// The outputs of one run. It holds the folder's lock until it is finished or dropped.
+pub struct Results<'a> {
+    run: Run<'a>,
+    outputs: Outputs<'a>,
+    open: Option<OpenCase>,
+    folder: Folder,
+    /// `[case]`, once it is finished.
+    records: Vec<Option<Record>>,
+    warnings: Vec<String>,
+}
+
+impl<'a> Results<'a> {
+    /// Takes the folder and locates the points. An earlier result there stays as it is until
+    /// [`Results::finish`].
+    pub fn open(
+        folder: &Path,
+        domain: &'a Domain,
+        settings: &Settings,
+        mut options: Options,
+        description: Description,
+    ) -> Result<Self> {
+        check_case_names(description.cases.iter().map(|case| case.name.as_str()))?;
+        let points = options.probes.take();
+        let run = Run::new(domain, settings.clone(), options, description);
+        let options = &run.options;
+        let probes = |points| {
+            Probes::new(domain, || run.locator(), run.order(), points, options.probe_columns)
+        };
+        let probes = points.map(probes).transpose()?;
+        let grid = options.grid.map(|grid| LonLatGrid::new(&run, grid)).transpose()?;
+        let mut warnings = Vec::new();
+        if run.is_truncated() {
+            warnings.extend(probes.iter().flat_map(|p| truncation_warning("probes", &p.sites)));
+            warnings
+                .extend(grid.iter().flat_map(|g| truncation_warning("grid's points", &g.sites)));
+        }
+        let (folder, records) = Folder::open(folder, &run.description, &run_files(options))?;
+        let store = || folder.add_file(names::MESH, |path| StoredMesh::write(path, domain));
+        let mesh = options.store.then(store).transpose()?;
+        let field = options.field.then(|| FieldCells::new(domain, run.order()));
+        let section = options.report.then(|| Section::new(&run));
+        let outputs = Outputs { probes, grid, field, mesh, section, surface: None };
+        Ok(Self { run, outputs, open: None, folder, records, warnings })
+    }
+
+    /// All are known once the results are open. The summary lists them after the caller's.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Cases are numbered as in the description. When resuming, some are finished from the start.
+    pub fn is_finished(&self, case: usize) -> bool {
+        self.records[case].is_some()
+    }
+
+    /// Abandons any case that has not ended. `dofs` is the number of unknowns.
+    pub fn begin_case(&mut self, case: usize, report: &CaseReport, dofs: u64) -> Result<()> {
+        self.open = None;
+        let (folder, solved) = (self.folder.fresh_scratch()?, Solved { index: case, report, dofs });
+        self.open = Some(OpenCase::begin(&self.run, &mut self.outputs, folder, solved)?);
+        Ok(())
+    }
+
+    /// Takes the potential on some cells, as `[cell][node]` in m²/s².
+    pub fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<()> {
+        let open = self.open.as_mut().ok_or_else(no_open_case)?;
+        open.add(&self.run, &self.outputs, Piece { worker, cells, values })
+    }
+
+    pub fn end_case(&mut self) -> Result<()> {
+        let open = self.open.take().ok_or_else(no_open_case)?;
+        let Description { cases, static_mass, .. } = &self.run.description;
+        let of_body = cases.iter().zip(&self.records).filter(|(case, _)| case.own_density);
+        let solved = of_body.flat_map(|(_, record)| record).next();
+        let body_mass = match solved {
+            Some(record) => record.figures.mass.positive_mass(),
+            None => static_mass.filter(|&mass| mass > 0.0),
+        };
+        let index = open.index;
+        let record = open.end(&self.run, &self.outputs, body_mass)?;
+        self.folder.add_case(&cases[index].name)?;
+        self.records[index] = Some(record);
+        Ok(())
+    }
+
+    /// Writes the summary and the report, and replaces any earlier result.
+    pub fn finish(self, mut facts: RunFacts) -> Result<Summary> {
+        let Self { run, folder, records, warnings, .. } = self;
+        let started = Instant::now();
+        let records: Vec<Record> = records.into_iter().collect::<Option<_>>().unwrap_or_default();
+        require(!records.is_empty(), "a case was never solved")?;
+        facts.warnings.extend(warnings);
+        let mut summary = Summary::new(&run, &records, facts);
+        if run.options.report {
+            let page = report::page(&run, &summary, &records);
+            folder.add_file(names::REPORT, |path| {
+                write_file(path, |out| out.write_all(page.as_bytes()))
+            })?;
+        }
+        summary.seconds.output += started.elapsed().as_secs_f64();
+        summary.seconds.total += started.elapsed().as_secs_f64();
+        folder.add_file(names::SUMMARY, |path| {
+            write_file(path, |out| {
+                serde_json::to_writer_pretty(&mut *out, &summary)?;
+                writeln!(out)
+            })
+        })?;
+        folder.commit(&run.description, &run_files(&run.options))?;
+        Ok(summary)
+    }
+}
+
+fn run_files(options: &Options) -> Vec<&'static str> {
+    let files =
+        [(names::SUMMARY, true), (names::REPORT, options.report), (names::MESH, options.store)];
+    files.into_iter().filter(|&(_, wanted)| wanted).map(|(name, _)| name).collect()
+}
+
+fn no_open_case() -> ResultsError {
+    ResultsError::Solution("a piece came before its case".into())
+}

@@ -1,0 +1,81 @@
+//! The classic netCDF format with 64-bit offsets, for variables of doubles on fixed dimensions.
+
+use std::io::{self, Write};
+
+// The format's tags for its lists, and its types.
+const DIMENSIONS: usize = 10;
+const VARIABLES: usize = 11;
+const ATTRIBUTES: usize = 12;
+const CHAR: usize = 2;
+const DOUBLE: usize = 6;
+
+/// Never empty.
+pub type Attributes = Vec<(&'static str, String)>;
+
+pub struct Variable {
+    pub name: String,
+    /// Indices into the file's dimensions, the slowest first.
+    pub dimensions: &'static [usize],
+    pub attributes: Attributes,
+    pub values: Vec<f64>,
+}
+
+pub struct Dataset {
+    pub dimensions: Vec<(&'static str, usize)>,
+    pub attributes: Attributes,
+    pub variables: Vec<Variable>,
+}
+
+impl Dataset {
+    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        out.write_all(&self.header(self.header(0).len()))?;
+        let mut values = self.variables.iter().flat_map(|variable| &variable.values);
+        values.try_for_each(|value| out.write_all(&value.to_be_bytes()))
+    }
+
+    /// `start` is where the first variable's values begin.
+    fn header(&self, mut start: usize) -> Vec<u8> {
+        let mut header = Header(b"CDF\x02".to_vec());
+        header.integers(&[0, DIMENSIONS, self.dimensions.len()]);
+        for &(name, length) in &self.dimensions {
+            header.text(name);
+            header.integers(&[length]);
+        }
+        header.attributes(&self.attributes);
+        header.integers(&[VARIABLES, self.variables.len()]);
+        for variable in &self.variables {
+            header.text(&variable.name);
+            header.integers(&[variable.dimensions.len()]);
+            header.integers(variable.dimensions);
+            header.attributes(&variable.attributes);
+            let bytes = size_of_val(variable.values.as_slice());
+            header.integers(&[DOUBLE, bytes]);
+            header.0.extend((start as u64).to_be_bytes());
+            start += bytes;
+        }
+        header.0
+    }
+}
+
+struct Header(Vec<u8>);
+
+impl Header {
+    fn integers(&mut self, integers: &[usize]) {
+        self.0.extend(integers.iter().flat_map(|&integer| (integer as u32).to_be_bytes()));
+    }
+
+    fn text(&mut self, text: &str) {
+        self.integers(&[text.len()]);
+        self.0.extend(text.bytes());
+        self.0.resize(self.0.len().next_multiple_of(4), 0);
+    }
+
+    fn attributes(&mut self, attributes: &Attributes) {
+        self.integers(&[ATTRIBUTES, attributes.len()]);
+        for (name, value) in attributes {
+            self.text(name);
+            self.integers(&[CHAR]);
+            self.text(value);
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Points that are located once, and evaluated as their cells stream past.
+
+use std::sync::Arc;
+
+use gravfem_mesh::{Barycentric, Domain, Locator, Point};
+use rayon::prelude::*;
+
+use super::evaluate::{Evaluator, FieldValue, Outside, Scratch};
+use super::request::Piece;
+
+/// Where a point gets its value.
+#[derive(Clone, Copy, Debug)]
+pub enum Site {
+    Cell(u32, Barycentric),
+    /// In the coordinates of the unit ball.
+    Outside(Point),
+}
+
+impl Site {
+    /// Finds points given in the coordinates of the unit ball. The locator is asked for only if
+    /// one of them needs it.
+    pub fn locate<'a>(
+        domain: &Domain,
+        locator: impl FnOnce() -> &'a Locator,
+        points: &[Point],
+    ) -> Vec<Self> {
+        let near = |point: &Point| point.iter().map(|x| x * x).sum::<f64>() < 1.01;
+        let locator = points.iter().any(near).then(locator);
+        let site = |&point: &Point| match locator.and_then(|l| l.locate(&domain.cells, point)) {
+            Some(found) => Self::Cell(found.cell, found.at),
+            None => Self::Outside(point),
+        };
+        points.par_iter().map(site).collect()
+    }
+}
+
+pub struct Sites {
+    evaluator: Evaluator,
+    sites: Vec<Site>,
+    /// The sites of cell c are `by_cell[starts[c]..starts[c + 1]]`.
+    starts: Vec<u32>,
+    by_cell: Vec<u32>,
+}
+
+impl Sites {
+    pub fn new(domain: &Domain, evaluator: Evaluator, sites: Vec<Site>) -> Arc<Self> {
+        let in_cells = || {
+            (0..sites.len()).filter_map(|index| match sites[index] {
+                Site::Cell(cell, _) => Some((index as u32, cell as usize)),
+                Site::Outside(_) => None,
+            })
+        };
+        let mut starts = vec![0; domain.cells.count() + 1];
+        in_cells().for_each(|(_, cell)| starts[cell] += 1);
+        (1..starts.len()).for_each(|cell| starts[cell] += starts[cell - 1]);
+        let mut by_cell = vec![0; starts[domain.cells.count()] as usize];
+        for (index, cell) in in_cells().rev() {
+            starts[cell] -= 1;
+            by_cell[starts[cell] as usize] = index;
+        }
+        Arc::new(Self { evaluator, sites, starts, by_cell })
+    }
+
+    pub fn sites(&self) -> &[Site] {
+        &self.sites
+    }
+
+    fn of_cell(&self, cell: u32) -> &[u32] {
+        &self.by_cell[self.starts[cell as usize] as usize..self.starts[cell as usize + 1] as usize]
+    }
+}
+
+/// One case's values at some sites, complete when every cell has passed.
+pub struct Samples {
+    sites: Arc<Sites>,
+    pub values: Vec<FieldValue>,
+}
+
+impl Samples {
+    pub fn begin(sites: &Arc<Sites>, outside: &Outside) -> Self {
+        let value = |scratch: &mut Vec<f64>, site: &Site| match *site {
+            Site::Outside(point) => outside.at(point, scratch),
+            Site::Cell(..) => FieldValue::default(),
+        };
+        let values = sites.sites.par_iter().map_init(Vec::new, value).collect();
+        Self { sites: Arc::clone(sites), values }
+    }
+
+    pub fn absorb(&mut self, domain: &Domain, piece: Piece) {
+        /// A cell with more points than this is shared among threads.
+        const BATCH: usize = 256;
+        let sites = &*self.sites;
+        let batches: Vec<(usize, &[u32])> = (piece.cells.iter().enumerate())
+            .flat_map(|(k, &cell)| sites.of_cell(cell).chunks(BATCH).map(move |batch| (k, batch)))
+            .collect();
+        let evaluate = |scratch: &mut Scratch, &(k, batch): &(usize, &[u32])| {
+            let cell = piece.cells[k] as usize;
+            let mut potential = sites.evaluator.in_cell(domain, cell, piece.values_of(k), scratch);
+            let value = |&index: &u32| match sites.sites[index as usize] {
+                Site::Cell(_, at) => potential.at(at),
+                Site::Outside(_) => unreachable!("only sites in cells are listed by cell"),
+            };
+            batch.iter().map(value).collect()
+        };
+        let found: Vec<Vec<FieldValue>> =
+            batches.par_iter().map_init(Scratch::default, evaluate).collect();
+        for (&index, value) in batches.iter().flat_map(|b| b.1).zip(found.into_iter().flatten()) {
+            self.values[index as usize] = value;
+        }
+    }
+}
