@@ -2,11 +2,13 @@
 
 mod binary;
 mod field;
+mod fill;
 mod formula;
 mod geographic;
 mod harmonics;
 mod npy;
 mod points;
+mod polyhedron;
 mod radial;
 mod source;
 mod surface;
@@ -16,9 +18,11 @@ mod units;
 mod volume;
 
 pub use field::Field;
+pub use fill::{FillLayer, FillOptions, fill};
 pub use harmonics::{HarmonicOptions, HarmonicSeries};
 pub use npy::NpyArray;
 pub use points::PointList;
+pub use polyhedron::Polyhedron;
 pub use radial::{RadialLayer, RadialModel, RadialOptions};
 pub use source::{Quantity, Source};
 pub use surface::Surface;

@@ -11,7 +11,7 @@ const DENSITY: &[&str] = &["density", "rho", "dens", "ρ"];
 const AXISEM_KEYWORDS: [&str; 5] = ["name", "anelastic", "anisotropic", "units", "columns"];
 
 pub fn read(text: &str, extension: &str, options: &RadialOptions) -> Result<Rows, InputError> {
-    if text.lines().any(|line| after_keyword(line, "columns").is_some_and(|rest| is_table(rest))) {
+    if text.lines().any(|line| after_keyword(line, "columns").is_some_and(is_table)) {
         return axisem(text);
     }
     let mut table = Table::new(text, names_columns);

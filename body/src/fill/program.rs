@@ -1,0 +1,177 @@
+//! Runs the Gmsh program on a model, in a folder of its own.
+
+use std::fs::File;
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::{env, iter};
+
+use gravfem_input::InputError;
+use gravfem_mesh::{Mesh, gmsh};
+
+use super::Model;
+use super::sizes::{NODES, Sizes};
+
+const INSTALL: &str = "install it with `apt install gmsh`, `brew install gmsh` or `pip install gmsh`; \
+    if it is not on the PATH, name it in GRAVFEM_GMSH or in the job";
+
+pub fn run(setting: Option<&Path>, model: &Model, sizes: &Sizes) -> Result<Mesh, InputError> {
+    let program = locate(setting)?;
+    let no_space = |error: io::Error| {
+        InputError::new(
+            format!("cannot write the input for Gmsh: {error}"),
+            "set TMPDIR to a folder with free space",
+        )
+    };
+    let folder = tempfile::Builder::new().prefix("gravfem-").tempdir().map_err(no_space)?;
+    let folder = folder.path();
+    write(folder, "surfaces.msh", |out| write_surfaces(out, model)).map_err(no_space)?;
+    write(folder, "sizes.bin", |out| write_sizes(out, sizes)).map_err(no_space)?;
+    write(folder, "fill.geo", |out| write_script(out, model, sizes)).map_err(no_space)?;
+    // PyPI's gmsh is a script for whichever `python` comes first, and needs the one beside it.
+    let inherited = env::var_os("PATH").unwrap_or_default();
+    let folders =
+        program.parent().map(Path::to_path_buf).into_iter().chain(env::split_paths(&inherited));
+    let output = Command::new(&program)
+        .args([
+            "fill.geo",
+            "-3",
+            "-nt",
+            "1",
+            "-v",
+            "2",
+            "-format",
+            "msh41",
+            "-bin",
+            "-o",
+            "filled.msh",
+        ])
+        .current_dir(folder)
+        .env("PATH", env::join_paths(folders).unwrap_or_else(|_| inherited.clone()))
+        // The user's own settings for Gmsh must not change the mesh.
+        .env("GMSH_HOME", folder)
+        .stdin(Stdio::null())
+        .output()
+        .map_err(|error| cannot_start(&program, &error))?;
+    let log = String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned();
+    let complaint = log.lines().find(|line| line.starts_with("Error"));
+    match (complaint, output.status.success()) {
+        (Some(complaint), _) => {
+            Err(failed(complaint.trim_start_matches("Error").trim_start_matches([' ', ':'])))
+        }
+        (None, true) => gmsh::read(folder.join("filled.msh"))
+            .map(|file| file.mesh)
+            .map_err(|error| failed(error.problem())),
+        (None, false) => Err(cannot_start(
+            &program,
+            &format!("{}; {}", output.status, log.lines().last().unwrap_or("it said nothing")),
+        )),
+    }
+}
+
+pub fn failed(reason: &str) -> InputError {
+    InputError::new(
+        format!("Gmsh could not fill the polyhedron: {reason}"),
+        "simplify the shape to remove slivers, move layers that nearly touch apart, or try another resolution",
+    )
+}
+
+fn cannot_start(program: &Path, reason: &dyn std::fmt::Display) -> InputError {
+    InputError::new(
+        format!(
+            "polyhedra need the Gmsh program, and {} does not run: {reason}",
+            program.display()
+        ),
+        INSTALL,
+    )
+}
+
+/// The program's absolute path, since it runs in another folder.
+fn locate(setting: Option<&Path>) -> Result<PathBuf, InputError> {
+    let from_environment = env::var_os("GRAVFEM_GMSH").filter(|value| !value.is_empty());
+    let name = setting
+        .map(Path::to_path_buf)
+        .or(from_environment.map(PathBuf::from))
+        .unwrap_or("gmsh".into());
+    let search = env::var_os("PATH").unwrap_or_default();
+    let candidates: Vec<PathBuf> = if name.components().count() > 1 {
+        vec![name.clone()]
+    } else {
+        let endings: &[&str] = if cfg!(windows) { &["exe", "bat"] } else { &[] };
+        let names =
+            || iter::once(name.clone()).chain(endings.iter().map(|e| name.with_extension(e)));
+        env::split_paths(&search).flat_map(|folder| names().map(move |n| folder.join(n))).collect()
+    };
+    let found = candidates.into_iter().find(|path| path.is_file());
+    found
+        .ok_or(io::Error::new(ErrorKind::NotFound, "it was not found"))
+        .and_then(std::path::absolute)
+        .map_err(|error| cannot_start(&name, &error))
+}
+
+fn write(
+    folder: &Path,
+    name: &str,
+    contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut out = BufWriter::new(File::create(folder.join(name))?);
+    contents(&mut out)?;
+    out.flush()
+}
+
+/// A surface that comes as triangles, with no geometry behind it, is one that Gmsh leaves alone.
+fn write_surfaces(out: &mut dyn Write, model: &Model) -> io::Result<()> {
+    writeln!(out, "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{}", model.vertices.len())?;
+    for (tag, [x, y, z]) in (1..).zip(&model.vertices) {
+        writeln!(out, "{tag} {x:e} {y:e} {z:e}")?;
+    }
+    let facets =
+        || (1..).zip(&model.pieces).flat_map(|(s, piece)| piece.facets.iter().map(move |f| (s, f)));
+    writeln!(out, "$EndNodes\n$Elements\n{}", facets().count())?;
+    for (tag, (surface, [a, b, c])) in (1..).zip(facets()) {
+        writeln!(out, "{tag} 2 2 0 {surface} {} {} {}", a + 1, b + 1, c + 1)?;
+    }
+    writeln!(out, "$EndElements")
+}
+
+/// The binary form of a `Structured` field: origin, steps, counts and values.
+fn write_sizes(out: &mut dyn Write, sizes: &Sizes) -> io::Result<()> {
+    for triple in [-sizes.half_width, sizes.step()] {
+        out.write_all(&triple.to_ne_bytes().repeat(3))?;
+    }
+    out.write_all(&(NODES as i32).to_ne_bytes().repeat(3))?;
+    sizes.values.iter().try_for_each(|size| out.write_all(&size.to_ne_bytes()))
+}
+
+fn write_script(out: &mut dyn Write, model: &Model, sizes: &Sizes) -> io::Result<()> {
+    writeln!(out, "Merge \"surfaces.msh\";")?;
+    for (tag, piece) in (1..).zip(&model.pieces) {
+        let holes: String = piece.holes.iter().map(|hole| format!(", {}", hole + 1)).collect();
+        writeln!(out, "Surface Loop({tag}) = {{{tag}}};\nVolume({tag}) = {{{tag}{holes}}};")?;
+    }
+    for region in 0..model.volumes.len() {
+        let own = (1..).zip(&model.pieces).filter(|(_, piece)| piece.region == region);
+        let tags: Vec<String> = own.map(|(tag, _)| format!("{tag}")).collect();
+        writeln!(out, "Physical Volume({}) = {{{}}};", region + 1, tags.join(", "))?;
+    }
+    writeln!(
+        out,
+        "Field[1] = Structured;
+Field[1].FileName = \"sizes.bin\";
+Field[1].TextFormat = 0;
+Field[1].SetOutsideValue = 1;
+Field[1].OutsideValue = 10;
+Field[2] = MathEval;
+Field[2].F = \"{:.9} * Max(Sqrt(x*x + y*y + z*z), {:.9})\";
+Field[3] = Min;
+Field[3].FieldsList = {{1, 2}};
+Background Field = 3;
+Mesh.MeshSizeExtendFromBoundary = 0;
+Mesh.MeshSizeFromPoints = 0;
+Mesh.AngleToleranceFacetOverlap = 0.001;
+Mesh.Algorithm3D = {};
+Mesh.OptimizeNetgen = {};
+Mesh.OptimizeThreshold = {};",
+        sizes.far_slope, sizes.half_width, 1.0, 0.0, 0.3
+    )
+}
