@@ -1,1 +1,10 @@
-//! METIS subdomains, halo plans and the boundary group.
+//! Cuts a mesh into one subdomain for each worker, and says what they share.
+
+mod atoms;
+mod graph;
+mod interface;
+mod partition;
+#[cfg(test)]
+mod tests;
+
+pub use partition::Partition;
