@@ -1,1 +1,44 @@
 //! The worker actor, its messages and the QUIC transport.
+//!
+//! A worker has one network thread, which drives the [`Worker`] state machine and never computes,
+//! and an [`Engine`], which computes and reaches other workers only through the solver's link.
+
+mod address;
+pub mod credentials;
+mod engine;
+mod error;
+mod frame;
+pub mod message;
+mod meter;
+mod peers;
+mod serve;
+mod session;
+mod system;
+#[cfg(test)]
+mod tests;
+mod transport;
+mod validate;
+mod wire;
+mod worker;
+
+use std::hash::{BuildHasher, RandomState};
+
+pub use address::Address;
+pub use engine::{Engine, Outcome, Turn};
+pub use error::NodeError;
+pub use frame::decode_any_frame;
+pub use serve::{PoolOptions, Ticket, serve_local, serve_pool};
+pub use session::beats;
+pub use transport::{Caller, Endpoint, runtime};
+pub use wire::{Arrival, Wire, WireError};
+pub use worker::{Effect, Worker};
+
+/// Unlikely ever to come again, but no secret.
+pub fn random_number() -> u64 {
+    RandomState::new().hash_one(0)
+}
+
+/// Text from another process, made short and safe for a terminal.
+pub fn printable(text: &str) -> String {
+    text.chars().take(1000).map(|c| if c.is_control() && c != '\n' { '?' } else { c }).collect()
+}

@@ -1,0 +1,212 @@
+//! The threads that compute: they carry out one attempt's orders, one after another.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use gravfem_fem::{
+    Case, Link, LinkError, Potential, Progress, Settings, SolveError, Solver, Subdomain,
+};
+use gravfem_mesh::{Cells, Lagrange};
+
+use crate::message::{Order, PIECE_VALUES, Reply, Store, Trouble};
+use crate::meter::Meter;
+use crate::validate;
+
+/// What comes of an order.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Outcome {
+    Reply(Reply),
+    /// A copy of an iterate, as `[cell][width]`.
+    Snapshot {
+        relative_residual: f64,
+        width: usize,
+        values: Vec<f64>,
+    },
+    Trouble(Trouble),
+    /// The order was out of range or out of turn.
+    Refused(String),
+}
+
+/// Dropping it lets its threads end once their present order does.
+pub struct Engine {
+    orders: Sender<Order>,
+    wants_snapshot: Arc<AtomicBool>,
+}
+
+/// Held by each of a worker's engines in turn, so that two solvers never take memory at once.
+#[derive(Clone, Default)]
+pub struct Turn(Arc<Mutex<()>>);
+
+impl Engine {
+    /// Zero threads means one for each core.
+    pub fn start(
+        link: Arc<dyn Link>,
+        threads: usize,
+        turn: Turn,
+        report: impl Fn(Outcome) + Send + Sync + 'static,
+    ) -> Self {
+        let (orders, queue) = mpsc::channel();
+        let wants_snapshot = Arc::new(AtomicBool::new(false));
+        let engine = Self { orders, wants_snapshot: wants_snapshot.clone() };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
+        let crashed = |cause: String| Outcome::Trouble(Trouble::Crashed(cause));
+        match pool.thread_name(|index| format!("solver-{index}")).build() {
+            Err(error) => report(crashed(format!("cannot start its threads: {error}"))),
+            // The pool lives until this job ends.
+            Ok(pool) => pool.spawn(move || {
+                let _turn = turn.0.lock().unwrap_or_else(PoisonError::into_inner);
+                let meter = Arc::new(Meter::new(link));
+                let bench = Bench { meter, wants_snapshot, report: &report, problem: None };
+                if let Err(panic) = catch_unwind(AssertUnwindSafe(|| bench.serve(&queue))) {
+                    let text = panic.downcast_ref::<String>().map(String::as_str);
+                    let text = text.or(panic.downcast_ref::<&str>().copied());
+                    report(crashed(text.unwrap_or("the solver panicked").to_owned()));
+                }
+            }),
+        }
+        engine
+    }
+
+    pub fn order(&self, order: Order) {
+        match order {
+            Order::Checkpoint => return self.wants_snapshot.store(true, Ordering::Relaxed),
+            Order::Solve(_) => self.wants_snapshot.store(false, Ordering::Relaxed),
+            _ => {}
+        }
+        // An engine that has stopped has said why.
+        drop(self.orders.send(order));
+    }
+}
+
+struct Problem {
+    solver: Solver,
+    /// As much of the cells as a case is checked against.
+    outline: Cells,
+    width: usize,
+    guess: Vec<f64>,
+    result: Option<Potential>,
+}
+
+struct Bench<'a> {
+    meter: Arc<Meter>,
+    wants_snapshot: Arc<AtomicBool>,
+    report: &'a (dyn Fn(Outcome) + Sync),
+    problem: Option<Problem>,
+}
+
+/// Why an engine stops.
+enum Stop {
+    Refused(String),
+    Solve(SolveError),
+}
+
+impl Bench<'_> {
+    fn serve(mut self, queue: &Receiver<Order>) {
+        let report = self.report;
+        let served = queue
+            .iter()
+            .try_for_each(|order| self.carry_out(order).map(|reply| report(Outcome::Reply(reply))));
+        report(match served {
+            Ok(()) | Err(Stop::Solve(SolveError::Link(LinkError::Cancelled))) => return,
+            // The link has reported it, unless the other worker was called off first.
+            Err(Stop::Solve(SolveError::Link(LinkError::Lost(_)))) => return,
+            Err(Stop::Solve(SolveError::Link(LinkError::Malformed(rank)))) => {
+                Outcome::Trouble(Trouble::Malformed(rank))
+            }
+            Err(Stop::Solve(SolveError::Input(error))) => Outcome::Reply(Reply::Invalid(error)),
+            Err(Stop::Solve(error)) => Outcome::Reply(Reply::Failed(error.to_string())),
+            Err(Stop::Refused(cause)) => Outcome::Refused(cause),
+        });
+    }
+
+    fn carry_out(&mut self, order: Order) -> Result<Reply, Stop> {
+        match (order, self.problem.take()) {
+            (Order::SetUp(subdomain, settings), None) => self.set_up(*subdomain, settings),
+            (order, Some(mut problem)) => {
+                let reply = match order {
+                    Order::Solve(case) => self.solve(&mut problem, &case),
+                    Order::Guess(values) => problem.extend_guess(&values),
+                    Order::Fetch { store: Store::Result, start, end } => problem.fetch(start, end),
+                    _ => Err(Stop::Refused("an order out of turn".into())),
+                };
+                self.problem = Some(problem);
+                reply
+            }
+            (_, None) => Err(Stop::Refused("an order before the set-up".into())),
+        }
+    }
+
+    fn set_up(&mut self, subdomain: Subdomain, settings: Settings) -> Result<Reply, Stop> {
+        let link = self.meter.clone();
+        validate::set_up(&subdomain, &settings, link.rank(), link.size()).map_err(Stop::Refused)?;
+        let cells = &subdomain.cells;
+        let width = Lagrange::count(cells.dim(), usize::from(settings.order));
+        let (corners, regions) = (cells.corners.clone(), cells.regions.clone());
+        let outline = Cells { dim: cells.dim, corners, regions, ..Cells::default() };
+        let (solver, effort) = self.meter.measure(|| Solver::new(subdomain, settings, link));
+        let solver = solver.map_err(Stop::Solve)?;
+        let unknowns = solver.unknowns();
+        self.problem = Some(Problem { solver, outline, width, guess: Vec::new(), result: None });
+        Ok(Reply::SetUp { unknowns, effort })
+    }
+
+    fn solve(&self, problem: &mut Problem, case: &Case) -> Result<Reply, Stop> {
+        validate::case(case, &problem.outline).map_err(Stop::Refused)?;
+        problem.result = None;
+        let (count, width) = (problem.outline.count(), problem.width);
+        let guess = match std::mem::take(&mut problem.guess) {
+            values if values.is_empty() => None,
+            values if values.len() == count * width => {
+                Some(problem.solver.potential_from_cells(&values))
+            }
+            _ => return Err(Stop::Refused("an incomplete guess".into())),
+        };
+        let is_first = self.meter.rank() == 0;
+        let mut observer = |progress: &Progress| {
+            let (iteration, relative_residual) = (progress.iteration, progress.relative_residual);
+            if is_first {
+                (self.report)(Outcome::Reply(Reply::Iteration { iteration, relative_residual }));
+            }
+            if self.wants_snapshot.swap(false, Ordering::Relaxed) {
+                let values = progress.potential().cell_values(0..count);
+                (self.report)(Outcome::Snapshot { relative_residual, width, values });
+            }
+        };
+        let (solved, effort) =
+            self.meter.measure(|| problem.solver.solve(case, guess.as_ref(), &mut observer));
+        let (potential, report) = solved.map_err(Stop::Solve)?;
+        problem.result = Some(potential);
+        Ok(Reply::Solved { report: is_first.then(|| Box::new(report)), effort })
+    }
+}
+
+impl Problem {
+    fn extend_guess(&mut self, values: &[f64]) -> Result<Reply, Stop> {
+        let room = self.outline.count() * self.width - self.guess.len();
+        if values.len() > room || !values.iter().all(|value| value.is_finite()) {
+            return Err(Stop::Refused("a guess out of range".into()));
+        }
+        self.guess.extend_from_slice(values);
+        Ok(Reply::GuessTaken)
+    }
+
+    fn fetch(&self, start: u32, end: u32) -> Result<Reply, Stop> {
+        let cells = piece(start, end, self.outline.count(), self.width);
+        let (result, cells) = (self.result.as_ref().zip(cells))
+            .ok_or_else(|| Stop::Refused("a piece out of range".into()))?;
+        Ok(Reply::Values(Store::Result, result.cell_values(cells)))
+    }
+}
+
+/// The cells that a fetch asks for, if they exist and are not too many.
+pub(crate) fn piece(
+    start: u32,
+    end: u32,
+    count: usize,
+    width: usize,
+) -> Option<std::ops::Range<usize>> {
+    let cells = start as usize..end as usize;
+    (start < end && cells.end <= count && cells.len() * width <= PIECE_VALUES).then_some(cells)
+}

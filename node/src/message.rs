@@ -1,0 +1,171 @@
+//! Everything that crosses a connection.
+
+use std::net::SocketAddr;
+
+use gravfem_fem::{Case, CaseReport, Channel, Payload, Settings, Subdomain};
+use gravfem_input::InputError;
+use rkyv::{Archive, Deserialize, Serialize};
+
+/// Raised with every change to what this file's types hold or mean.
+pub(crate) const PROTOCOL: u32 = 1;
+
+/// Both ends of a control connection send a beat this many times in a failure time-out.
+pub const BEATS_PER_TIMEOUT: u32 = 16;
+
+/// The most values that a piece of a result, a checkpoint or a guess may hold.
+pub const PIECE_VALUES: usize = 1 << 16;
+
+/// Names one team of workers on one partition. It is never used again, even by a later job.
+pub type Attempt = u64;
+
+/// A worker's first message to the coordinator.
+#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+pub struct Hello {
+    /// The same each time one process joins.
+    pub identity: u64,
+    pub process: u32,
+    /// Where other workers reach it, if not where the coordinator sees it.
+    pub advertised: Option<SocketAddr>,
+}
+
+/// The coordinator's answer.
+#[derive(Clone, Copy, Debug, PartialEq, Archive, Serialize, Deserialize)]
+pub struct Welcome {
+    pub timeout_milliseconds: u32,
+    /// For a worker that was given no count of its own. Zero is all cores.
+    pub threads: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+pub struct Assignment {
+    pub attempt: Attempt,
+    pub rank: u32,
+    /// `[rank]`
+    pub addresses: Vec<SocketAddr>,
+}
+
+#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+pub enum ToWorker {
+    Beat,
+    /// Answered by `Ready`. No work is ordered until all are, so nobody calls on a peer too soon.
+    Assign(Assignment),
+    /// Answered by `Halted`.
+    Halt(Attempt),
+    Work(Attempt, Order),
+}
+
+/// Which potential a piece is taken from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Archive, Serialize, Deserialize)]
+pub enum Store {
+    Checkpoint,
+    Result,
+}
+
+#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+pub enum Order {
+    SetUp(Box<Subdomain>, Settings),
+    /// The next cells' values of the guess for the next solve.
+    Guess(Vec<f64>),
+    Solve(Box<Case>),
+    /// Keep a copy of the next iterate, if there is one.
+    Checkpoint,
+    /// The values in a range of the subdomain's cells.
+    Fetch {
+        store: Store,
+        start: u32,
+        end: u32,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+pub enum ToCoordinator {
+    Beat(Pulse),
+    Ready(Attempt),
+    Halted(Attempt),
+    Trouble(Attempt, Trouble),
+    Work(Attempt, Reply),
+}
+
+/// A beat shows only that the network thread lives. This shows whether the work moves.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Archive, Serialize, Deserialize)]
+pub struct Pulse {
+    /// The set-ups and solves ordered in this attempt.
+    pub steps: u32,
+    /// An order is not yet answered.
+    pub busy: bool,
+    /// The solver waits for another worker.
+    pub waiting: bool,
+    /// Changes whenever the worker computes or receives data.
+    pub activity: u64,
+}
+
+/// A fault that another attempt may get round.
+#[derive(Clone, Debug, PartialEq, Eq, Archive, Serialize, Deserialize)]
+pub enum Trouble {
+    Unreachable(u32),
+    Malformed(u32),
+    Crashed(String),
+}
+
+#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+pub enum Reply {
+    SetUp {
+        unknowns: u64,
+        effort: Effort,
+    },
+    GuessTaken,
+    /// From rank 0 only.
+    Iteration {
+        iteration: u32,
+        relative_residual: f64,
+    },
+    /// A checkpoint can be fetched.
+    Saved {
+        relative_residual: f64,
+    },
+    /// Only rank 0 sends the report.
+    Solved {
+        report: Option<Box<CaseReport>>,
+        effort: Effort,
+    },
+    Values(Store, Vec<f64>),
+    /// The job's input is at fault.
+    Invalid(InputError),
+    /// The solve failed, as it would on any other team.
+    Failed(String),
+}
+
+/// What a worker has sent on one channel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Archive, Serialize, Deserialize)]
+pub struct Traffic {
+    pub messages: u64,
+    /// Of the values, without framing.
+    pub bytes: u64,
+}
+
+/// What a worker has done since its subdomain arrived.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Archive, Serialize, Deserialize)]
+pub struct Effort {
+    pub computing_seconds: f64,
+    /// For other workers.
+    pub waiting_seconds: f64,
+    pub halo: Traffic,
+    pub coefficients: Traffic,
+    pub collective: Traffic,
+}
+
+/// A worker's first message to a worker of higher rank.
+#[derive(Clone, Copy, Debug, PartialEq, Archive, Serialize, Deserialize)]
+pub struct Greeting {
+    pub attempt: Attempt,
+    pub from: u32,
+    pub to: u32,
+}
+
+/// A payload, or a part of a long one.
+#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+pub(crate) struct Parcel {
+    pub channel: Channel,
+    pub payload: Payload,
+    pub is_last: bool,
+}
