@@ -1,1 +1,27 @@
-//! Starts or admits workers, supervises them and collects their results.
+//! Plans a run, starts or admits workers, supervises them, recovers from their faults and collects
+//! their results.
+//!
+//! Two state machines do this. The supervisor, on a network thread, keeps a team of live workers.
+//! The job, on the caller's thread, leads that team through the cases. So a slow [`Client`] holds
+//! up the results, and never the beats by which workers are known to live.
+
+mod blame;
+mod checkpoint;
+mod children;
+mod client;
+mod interrupt;
+mod job;
+mod network;
+mod pool;
+mod report;
+mod run;
+#[cfg(test)]
+mod simulation;
+mod supervisor;
+mod transfer;
+
+pub use client::{Client, ClientError, Event, Teammate};
+pub use gravfem_node::message::{Effort, Traffic};
+pub use pool::{Pool, Workers};
+pub use report::{RunError, RunReport, WorkerReport};
+pub use run::run;

@@ -1,0 +1,92 @@
+//! What a run asks of its caller, and tells it.
+
+use std::fmt;
+use std::net::SocketAddr;
+
+use gravfem_fem::{Case, CaseReport};
+
+/// It comes back unchanged in [`crate::RunError::Client`].
+pub type ClientError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Supplies the cases and takes the results. It is called only on the thread that called
+/// [`crate::run`], and may take as long as it likes.
+pub trait Client {
+    /// A case on the whole mesh. After a fault it is asked for again.
+    fn case(&mut self, index: usize) -> Result<Case, ClientError>;
+
+    fn event(&mut self, event: Event);
+
+    /// After a fault this comes again for the same case, with no `end_result` before it. The
+    /// pieces since the last call are then void.
+    fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<(), ClientError>;
+
+    /// The potential in some of the domain's cells, as `[cell][node]`, at most 512 KiB of it. Every
+    /// cell comes once, by rank and then by number.
+    fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<(), ClientError>;
+
+    fn end_result(&mut self) -> Result<(), ClientError>;
+}
+
+/// A worker of the team that is about to set up.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Teammate {
+    /// Its process number on its own machine.
+    pub process: u32,
+    /// `None` inside this process.
+    pub address: Option<SocketAddr>,
+    pub is_in_boundary_group: bool,
+}
+
+/// Each displays as one line for the user.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Event {
+    /// Remote workers are awaited: once at first, then whenever their number changes.
+    Waiting {
+        address: SocketAddr,
+        joined: usize,
+        wanted: usize,
+    },
+    /// Subdomains are about to be sent, at first and after each fault. The team is listed by rank.
+    SettingUp {
+        team: Vec<Teammate>,
+    },
+    /// A case has gone to the workers, perhaps with a checkpoint of that iteration as its guess.
+    Solving {
+        case: usize,
+        unknowns: u64,
+        from_checkpoint: Option<u32>,
+    },
+    Iteration {
+        case: usize,
+        iteration: u32,
+        relative_residual: f64,
+    },
+    Checkpoint {
+        case: usize,
+        iteration: u32,
+    },
+    /// A fault or a refusal that the run goes on from. The user should see it.
+    Notice(String),
+}
+
+impl fmt::Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Waiting { address, joined, wanted } => {
+                write!(f, "listening on {address}: {joined} of {wanted} workers have joined")
+            }
+            Self::SettingUp { team } if team.len() == 1 => write!(f, "setting up on 1 worker"),
+            Self::SettingUp { team } => write!(f, "setting up on {} workers", team.len()),
+            Self::Solving { unknowns, from_checkpoint, .. } => {
+                write!(f, "solving for {unknowns} unknowns")?;
+                from_checkpoint
+                    .map_or(Ok(()), |n| write!(f, " from the checkpoint of iteration {n}"))
+            }
+            Self::Iteration { iteration, relative_residual, .. } => {
+                write!(f, "iteration {iteration}: residual {relative_residual:.1e}")
+            }
+            Self::Checkpoint { iteration, .. } => write!(f, "checkpoint of iteration {iteration}"),
+            Self::Notice(text) => f.write_str(text),
+        }
+    }
+}

@@ -1,0 +1,314 @@
+//! Leads a team through the cases, as a state machine that is handed time and the supervisor's
+//! news. Each new team sets up and takes up the first unfinished case from its latest checkpoint.
+
+mod saving;
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use gravfem_fem::{Case, CaseReport, Settings};
+use gravfem_mesh::{Cells, Lagrange};
+use gravfem_node::message::{Attempt, Effort, Order, PIECE_VALUES, Reply, Store};
+use gravfem_node::printable;
+use gravfem_partitioner::Partition;
+
+use crate::client::{Client, Event, Teammate};
+use crate::pool::Pool;
+use crate::report::{RunError, RunReport, WorkerReport};
+use crate::supervisor::{Command, News};
+use crate::transfer::{Piece, Transfer};
+
+/// What is to be solved.
+#[derive(Clone, Copy)]
+pub(crate) struct Plan<'a> {
+    pub cells: &'a Cells,
+    pub settings: &'a Settings,
+    pub cases: &'a [usize],
+    pub pool: &'a Pool,
+}
+
+/// The caller, the way to the supervisor, and the time since the run began.
+pub(crate) struct World<'a> {
+    pub client: &'a mut dyn Client,
+    pub command: &'a mut dyn FnMut(Command),
+    pub clock: &'a dyn Fn() -> Duration,
+}
+
+enum Stage {
+    /// There is no team, or it has been found at fault.
+    Idle,
+    SettingUp,
+    Guessing(Transfer),
+    Solving(Option<Box<CaseReport>>),
+    Collecting(Transfer),
+    Done,
+}
+
+pub(crate) struct Job<'a> {
+    plan: Plan<'a>,
+    partition: Partition,
+    /// Values for each cell.
+    width: usize,
+    pub piece_cells: usize,
+    attempt: Attempt,
+    stage: Stage,
+    /// `[rank]`: it has not yet answered the set-up or the solve.
+    owing: Vec<bool>,
+    finished_cases: usize,
+    /// When the set-up that is under way began.
+    pub setup_start: Option<Duration>,
+    saving: saving::Saving,
+    pub report: RunReport,
+}
+
+/// Why a reply did not lead on.
+enum Snag {
+    Unfit,
+    Fatal(RunError),
+}
+
+impl From<RunError> for Snag {
+    fn from(error: RunError) -> Self {
+        Self::Fatal(error)
+    }
+}
+
+fn require(is_fit: bool) -> Result<(), Snag> {
+    if is_fit { Ok(()) } else { Err(Snag::Unfit) }
+}
+
+impl<'a> Job<'a> {
+    pub fn new(plan: Plan<'a>) -> Result<Self, RunError> {
+        let width = Lagrange::count(plan.cells.dim(), usize::from(plan.settings.order));
+        Ok(Self {
+            plan,
+            partition: Partition::new(plan.cells, plan.settings.order, plan.pool.count())?,
+            width,
+            piece_cells: (PIECE_VALUES / width).max(1),
+            attempt: 0,
+            stage: Stage::Idle,
+            owing: Vec::new(),
+            finished_cases: 0,
+            setup_start: None,
+            saving: saving::Saving::default(),
+            report: RunReport::default(),
+        })
+    }
+
+    pub fn is_done(&self) -> bool {
+        matches!(self.stage, Stage::Done)
+    }
+
+    pub fn handle(&mut self, news: News, world: &mut World) -> Result<(), RunError> {
+        match news {
+            News::Begin { attempt, team, recoveries } => {
+                (self.attempt, self.report.recoveries) = (attempt, recoveries);
+                self.set_up(&team, world)?;
+            }
+            News::Reply(rank, reply) => match self.on_reply(rank, reply, world) {
+                Ok(()) => {}
+                Err(Snag::Fatal(error)) => return Err(error),
+                Err(Snag::Unfit) => {
+                    self.stage = Stage::Idle;
+                    let cause = "it sent a message out of range or out of turn".into();
+                    (world.command)(Command::Reject(self.attempt, rank, cause));
+                }
+            },
+            News::Event(event) => world.client.event(event),
+            News::Abort(cause) => return Err(RunError::Failed(cause)),
+        }
+        Ok(())
+    }
+
+    fn set_up(
+        &mut self,
+        team: &[(u32, Option<SocketAddr>)],
+        world: &mut World,
+    ) -> Result<(), RunError> {
+        let Plan { cells, settings, .. } = self.plan;
+        self.setup_start.get_or_insert_with(world.clock);
+        if self.partition.workers() != team.len() {
+            self.partition = Partition::new(cells, settings.order, team.len())?;
+        }
+        let group = self.partition.boundary_group();
+        let describe = |(rank, &(process, address))| {
+            let is_in_boundary_group = group.contains(&rank);
+            tracing::debug!(rank, process, ?address, is_in_boundary_group, "teammate");
+            Teammate { process, address, is_in_boundary_group }
+        };
+        world.client.event(Event::SettingUp { team: (0..).zip(team).map(describe).collect() });
+        self.report.boundary_workers = group.len();
+        self.report.workers.clear();
+        for rank in 0..team.len() {
+            let subdomain = Box::new(self.partition.subdomain(cells, rank));
+            let fresh = WorkerReport { cells: subdomain.cells.count(), effort: Effort::default() };
+            self.report.workers.push(fresh);
+            self.order(rank, Order::SetUp(subdomain, settings.clone()), world);
+        }
+        self.await_all(Stage::SettingUp);
+        Ok(())
+    }
+
+    fn on_reply(&mut self, rank: usize, reply: Reply, world: &mut World) -> Result<(), Snag> {
+        match (reply, &mut self.stage) {
+            (_, Stage::Idle | Stage::Done) => {}
+            (Reply::Invalid(error), _) => return Err(RunError::Input(error).into()),
+            (Reply::Failed(cause), _) => return Err(RunError::Failed(printable(&cause)).into()),
+            (Reply::SetUp { unknowns, effort }, Stage::SettingUp) => {
+                self.report.unknowns = unknowns;
+                if self.count_answer(rank, effort)? {
+                    let start = self.setup_start.take().unwrap_or_default();
+                    self.report.setup_seconds += ((world.clock)() - start).as_secs_f64();
+                    self.next_case(world)?;
+                }
+            }
+            (Reply::GuessTaken, Stage::Guessing(transfer)) => {
+                require(transfer.answer(rank, Vec::new(), 0))?;
+                self.send_guess(world)?;
+            }
+            (Reply::Iteration { iteration, relative_residual }, Stage::Solving(_)) => {
+                require(rank == 0)?;
+                world.client.event(Event::Iteration {
+                    case: self.case(),
+                    iteration,
+                    relative_residual,
+                });
+                self.on_iteration(iteration, world);
+            }
+            (Reply::Saved { relative_residual }, Stage::Solving(_)) => {
+                self.on_saved(rank, relative_residual, world)?;
+            }
+            (Reply::Values(Store::Checkpoint, values), Stage::Solving(_)) => {
+                self.on_saved_values(rank, values, world)?;
+            }
+            // The solve ended while these were on their way.
+            (Reply::Values(Store::Checkpoint, _), Stage::Collecting(_)) => {}
+            (Reply::Solved { report, effort }, Stage::Solving(kept)) => {
+                let dim = self.plan.cells.dim();
+                require(report.as_ref().map_or(rank != 0, |r| rank == 0 && is_sound(r, dim)))?;
+                *kept = kept.take().or(report);
+                if self.count_answer(rank, effort)? {
+                    self.begin_result(world)?;
+                }
+            }
+            (Reply::Values(Store::Result, values), Stage::Collecting(transfer)) => {
+                require(transfer.answer(rank, values, self.width))?;
+                self.collect(world)?;
+            }
+            _ => return Err(Snag::Unfit),
+        }
+        Ok(())
+    }
+
+    fn await_all(&mut self, stage: Stage) {
+        self.owing = vec![true; self.partition.workers()];
+        self.stage = stage;
+    }
+
+    /// Whether that was the last answer owed.
+    fn count_answer(&mut self, rank: usize, effort: Effort) -> Result<bool, Snag> {
+        require(std::mem::take(&mut self.owing[rank]))?;
+        require((effort.computing_seconds + effort.waiting_seconds).is_finite())?;
+        self.report.workers[rank].effort = effort;
+        Ok(!self.owing.contains(&true))
+    }
+
+    fn case(&self) -> usize {
+        self.plan.cases[self.finished_cases]
+    }
+
+    fn next_case(&mut self, world: &mut World) -> Result<(), RunError> {
+        if self.finished_cases == self.plan.cases.len() {
+            self.stage = Stage::Done;
+        } else if self.saving.latest.is_some() {
+            self.stage = Stage::Guessing(self.transfer());
+            self.send_guess(world)?;
+        } else {
+            self.solve(world)?;
+        }
+        Ok(())
+    }
+
+    fn send_guess(&mut self, world: &mut World) -> Result<(), RunError> {
+        let (Stage::Guessing(transfer), Some(checkpoint)) = (&mut self.stage, &self.saving.latest)
+        else {
+            return Ok(());
+        };
+        while transfer.take().is_some() {}
+        while let Some(Piece { rank, cells }) = transfer.ask() {
+            let values = checkpoint.read(&self.partition.cells_of(rank)[cells]);
+            let values = values
+                .map_err(|error| RunError::Failed(format!("cannot read a checkpoint: {error}")))?;
+            (world.command)(Command::Order(self.attempt, rank, Order::Guess(values)));
+        }
+        if transfer.is_done() { self.solve(world) } else { Ok(()) }
+    }
+
+    fn solve(&mut self, world: &mut World) -> Result<(), RunError> {
+        let case = world.client.case(self.case()).map_err(RunError::Client)?;
+        if self.partition.workers() == 1 {
+            self.order(0, Order::Solve(Box::new(case)), world);
+        } else {
+            for rank in 0..self.partition.workers() {
+                let source = case.source.select(self.partition.cells_of(rank));
+                let share = Case { source, exact: case.exact.clone(), ..case };
+                self.order(rank, Order::Solve(Box::new(share)), world);
+            }
+        }
+        let from_checkpoint = self.saving.on_solve((world.clock)());
+        let unknowns = self.report.unknowns;
+        world.client.event(Event::Solving { case: self.case(), unknowns, from_checkpoint });
+        self.await_all(Stage::Solving(None));
+        Ok(())
+    }
+
+    fn begin_result(&mut self, world: &mut World) -> Result<(), RunError> {
+        let collecting = Stage::Collecting(self.transfer());
+        if let Stage::Solving(Some(report)) = std::mem::replace(&mut self.stage, collecting) {
+            world.client.begin_result(self.case(), &report).map_err(RunError::Client)?;
+        }
+        self.collect(world)
+    }
+
+    fn collect(&mut self, world: &mut World) -> Result<(), RunError> {
+        let Stage::Collecting(transfer) = &mut self.stage else { return Ok(()) };
+        loop {
+            fetch(transfer, Store::Result, self.attempt, world);
+            let Some((Piece { rank, cells }, values)) = transfer.take() else { break };
+            let cells = &self.partition.cells_of(rank)[cells];
+            world.client.piece(rank as u32, cells, &values).map_err(RunError::Client)?;
+        }
+        if !transfer.is_done() {
+            return Ok(());
+        }
+        world.client.end_result().map_err(RunError::Client)?;
+        (world.command)(Command::Advanced);
+        self.finished_cases += 1;
+        self.saving = saving::Saving::default();
+        self.next_case(world)
+    }
+
+    fn transfer(&self) -> Transfer {
+        Transfer::new(&self.partition, self.piece_cells)
+    }
+
+    fn order(&self, rank: usize, order: Order, world: &mut World) {
+        (world.command)(Command::Order(self.attempt, rank, order));
+    }
+}
+
+/// Asks for as many pieces as there is room for.
+fn fetch(transfer: &mut Transfer, store: Store, attempt: Attempt, world: &mut World) {
+    while let Some(Piece { rank, cells }) = transfer.ask() {
+        let order = Order::Fetch { store, start: cells.start as u32, end: cells.end as u32 };
+        (world.command)(Command::Order(attempt, rank, order));
+    }
+}
+
+/// Whether the client can index and print the report's coefficients.
+fn is_sound(report: &CaseReport, dim: usize) -> bool {
+    let lmax = report.lmax.min(Settings::MAX_LMAX + 1) as usize;
+    let count = if dim == 3 { (lmax + 1) * (lmax + 1) } else { 2 * lmax + 1 };
+    let is_whole = |values: &[f64]| values.len() == count && values.iter().all(|v| v.is_finite());
+    report.lmax <= Settings::MAX_LMAX && is_whole(&report.moments) && is_whole(&report.surface)
+}

@@ -1,0 +1,105 @@
+//! Drives the [`Job`] on the caller's thread.
+
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::time::{Duration, Instant};
+
+use gravfem_fem::{Settings, local_cluster};
+use gravfem_input::InputError;
+use gravfem_mesh::Domain;
+use gravfem_node::message::Trouble;
+use gravfem_node::{Engine, Outcome, Turn};
+
+use crate::client::Client;
+use crate::interrupt::Interrupt;
+use crate::job::{Job, Plan, World};
+use crate::network::Network;
+use crate::pool::{Pool, Workers};
+use crate::report::{RunError, RunReport};
+use crate::supervisor::{Command, News};
+
+/// How often an interruption is looked for.
+const GLANCE: Duration = Duration::from_millis(50);
+
+/// Solves the listed cases, in that order, on one set-up. However it returns, no process that it
+/// started is left.
+///
+/// While it runs it catches Ctrl-C and SIGTERM. After one of those, a worker inside the process
+/// goes on computing in the background until its solve or the process ends.
+pub fn run(
+    domain: &Domain,
+    settings: &Settings,
+    cases: &[usize],
+    pool: &Pool,
+    client: &mut dyn Client,
+) -> Result<RunReport, RunError> {
+    check(pool)?;
+    let start = Instant::now();
+    let clock = || start.elapsed();
+    let mut pool = pool.clone();
+    pool.checkpoint_interval.take_if(|_| pool.workers == Workers::InProcess);
+    let mut job = Job::new(Plan { cells: &domain.cells, settings, cases, pool: &pool })?;
+    match pool.workers {
+        Workers::Remote { .. } => job.report.setup_seconds = clock().as_secs_f64(),
+        _ => job.setup_start = Some(Duration::ZERO),
+    }
+    let interrupt = Interrupt::catch();
+    let (tell, news) = mpsc::channel();
+    let mut command: Box<dyn FnMut(Command)> = if pool.workers == Workers::InProcess {
+        Box::new(lone_worker(pool.threads.unwrap_or(0), tell))
+    } else {
+        let network = Network::start(&pool, tell)?;
+        Box::new(move |command| network.command(command))
+    };
+    let mut world = World { client, command: &mut command, clock: &clock };
+    let ended = follow(&mut job, &news, &mut world, &interrupt);
+    drop(command);
+    if interrupt.is_raised() { Err(RunError::Interrupted) } else { ended.map(|()| job.report) }
+}
+
+fn check(pool: &Pool) -> Result<(), InputError> {
+    let timeouts = Duration::from_millis(100)..=Duration::from_secs(86_400);
+    if !timeouts.contains(&pool.failure_timeout) {
+        let problem = format!("a failure time-out of {:?} is out of range", pool.failure_timeout);
+        return Err(InputError::new(problem, "give from 0.1 to 86400 seconds"));
+    }
+    Ok(())
+}
+
+fn follow(
+    job: &mut Job,
+    news: &Receiver<News>,
+    world: &mut World,
+    interrupt: &Interrupt,
+) -> Result<(), RunError> {
+    while !job.is_done() && !interrupt.is_raised() {
+        match news.recv_timeout(GLANCE) {
+            Ok(news) => job.handle(news, world)?,
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => {
+                return Err(RunError::Failed("the workers' thread has stopped".into()));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Starts an engine in this process, and stands in for the supervisor.
+fn lone_worker(threads: usize, tell: Sender<News>) -> impl FnMut(Command) {
+    let team = vec![(std::process::id(), None)];
+    drop(tell.send(News::Begin { attempt: 0, team, recoveries: 0 }));
+    let failure = |cause: &str| News::Abort(format!("the solver failed: {cause}"));
+    let replies = tell.clone();
+    let report = move |outcome| {
+        drop(replies.send(match outcome {
+            Outcome::Reply(reply) => News::Reply(0, reply),
+            Outcome::Trouble(Trouble::Crashed(cause)) | Outcome::Refused(cause) => failure(&cause),
+            Outcome::Trouble(_) | Outcome::Snapshot { .. } => failure("it acted as one of a team"),
+        }));
+    };
+    let engine = Engine::start(local_cluster(1).remove(0), threads, Turn::default(), report);
+    move |command| match command {
+        Command::Order(_, _, order) => engine.order(order),
+        Command::Reject(..) => drop(tell.send(failure("its result is not finite"))),
+        Command::Advanced => {}
+    }
+}

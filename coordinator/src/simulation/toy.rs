@@ -1,0 +1,242 @@
+//! A small problem with a known answer, which goes wrong if any message is lost, repeated or taken
+//! from another attempt. A cell's answer is its load plus the sum of all loads.
+
+use std::collections::VecDeque;
+
+use gravfem_body::{Quantity, Source};
+use gravfem_fem::{Case, CaseReport, Exterior, Settings};
+use gravfem_mesh::{CellField, Cells, Frame, NONE};
+use gravfem_node::Outcome;
+use gravfem_node::message::{Assignment, Effort, Order, Reply, Store};
+
+use crate::client::{Client, ClientError, Event};
+
+pub const CASES: [usize; 2] = [3, 1];
+const CELLS: u32 = 12;
+const WIDTH: usize = 3;
+
+/// Each iteration leaves this much of the error.
+const RATE: f64 = 1.0 / 16.0;
+const TOLERANCE: f64 = 1e-12;
+
+pub fn strip() -> Cells {
+    Cells {
+        dim: 2,
+        geometry_order: 1,
+        vertices: (0..CELLS + 2).map(|v| [f64::from(v), f64::from(v % 2), 0.0]).collect(),
+        // Out of order, so that no two partitions list the cells alike.
+        corners: (0..CELLS).map(|cell| cell * 5 % CELLS).map(|v| [v, v + 1, v + 2, NONE]).collect(),
+        regions: vec![0; CELLS as usize],
+        outer_faces: vec![2; CELLS as usize],
+        curved_slots: vec![NONE; CELLS as usize],
+        ..Cells::default()
+    }
+}
+
+pub fn settings() -> Settings {
+    Settings {
+        frame: Frame { centre: [0.0; 3], radius: 1.0, metres_per_unit: 1.0 },
+        order: 1,
+        exterior: Exterior::Dtn,
+        lmax: Some(0),
+        tolerance: TOLERANCE,
+        max_iterations: 100,
+        gravitational_constant: 1.0,
+    }
+}
+
+fn loads(case: usize) -> Vec<f64> {
+    (0..CELLS as usize * WIDTH).map(|k| (1 + k * k + 100 * case) as f64).collect()
+}
+
+/// Checks each result as it comes.
+#[derive(Default)]
+pub struct Checker {
+    pub is_verbose: bool,
+    pub finished: Vec<usize>,
+    pub has_resumed: bool,
+    open: Option<(usize, Vec<(u32, u32)>)>,
+    saved: Option<(usize, u32)>,
+}
+
+impl Client for Checker {
+    fn case(&mut self, index: usize) -> Result<Case, ClientError> {
+        let field = CellField { order: 1, width: WIDTH as u32, values: loads(index) };
+        let source = Source { density: vec![Some(Quantity::Sampled(field))], displacement: None };
+        Ok(Case { source, exact: None, estimate: false })
+    }
+
+    fn event(&mut self, event: Event) {
+        if self.is_verbose {
+            println!("{event}");
+        }
+        match event {
+            Event::Checkpoint { case, iteration } => self.saved = Some((case, iteration)),
+            Event::Solving { case, from_checkpoint, .. } => {
+                let latest = self.saved.filter(|saved| saved.0 == case).map(|saved| saved.1);
+                assert_eq!(from_checkpoint, latest, "a solve starts from the latest checkpoint");
+                self.has_resumed |= latest.is_some();
+            }
+            _ => {}
+        }
+    }
+
+    fn begin_result(&mut self, index: usize, _: &CaseReport) -> Result<(), ClientError> {
+        self.open = Some((index, Vec::new()));
+        Ok(())
+    }
+
+    fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<(), ClientError> {
+        let (case, seen) = self.open.as_mut().expect("a piece outside a result");
+        let loads = loads(*case);
+        let total: f64 = loads.iter().sum();
+        let exact = cells.iter().flat_map(|&cell| &loads[cell as usize * WIDTH..][..WIDTH]);
+        assert_eq!(values.len(), cells.len() * WIDTH);
+        for (value, load) in values.iter().zip(exact) {
+            assert!((value / (load + total) - 1.0).abs() <= TOLERANCE, "a wrong answer");
+        }
+        seen.extend(cells.iter().map(|&cell| (worker, cell)));
+        Ok(())
+    }
+
+    fn end_result(&mut self) -> Result<(), ClientError> {
+        let (case, mut seen) = self.open.take().expect("an end with no beginning");
+        assert!(seen.is_sorted(), "pieces come by rank");
+        seen.sort_by_key(|&(_, cell)| cell);
+        assert!(seen.iter().map(|&(_, cell)| cell).eq(0..CELLS), "each cell comes once");
+        self.finished.push(case);
+        Ok(())
+    }
+}
+
+/// A worker's sum of loads and its largest error, sent to all others in each round.
+pub type Share = [f64; 2];
+
+/// Stands in for the engine of one attempt.
+pub struct Engine {
+    pub assignment: Assignment,
+    /// `[rank]`
+    pub inbox: Vec<VecDeque<Share>>,
+    pub outbox: Vec<Share>,
+    pub outcomes: Vec<Outcome>,
+    orders: VecDeque<Order>,
+    wants_snapshot: bool,
+    /// The share of the round that is under way. Setting up takes one round, with no loads.
+    round: Option<Share>,
+    iteration: u32,
+    loads: Vec<f64>,
+    guess: Vec<f64>,
+    values: Vec<f64>,
+}
+
+impl Engine {
+    pub fn new(assignment: Assignment) -> Self {
+        Self {
+            inbox: vec![VecDeque::new(); assignment.addresses.len()],
+            assignment,
+            outbox: Vec::new(),
+            outcomes: Vec::new(),
+            orders: VecDeque::new(),
+            wants_snapshot: false,
+            round: None,
+            iteration: 0,
+            loads: Vec::new(),
+            guess: Vec::new(),
+            values: Vec::new(),
+        }
+    }
+
+    pub fn order(&mut self, order: Order) {
+        match order {
+            Order::Checkpoint => return self.wants_snapshot = true,
+            Order::Solve(_) => self.wants_snapshot = false,
+            _ => {}
+        }
+        self.orders.push_back(order);
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        self.round.is_some() && self.inbox.iter().any(VecDeque::is_empty)
+    }
+
+    pub fn has_work(&self) -> bool {
+        if self.round.is_some() { !self.is_waiting() } else { !self.orders.is_empty() }
+    }
+
+    /// Only when it has work.
+    pub fn step(&mut self) {
+        if self.round.take().is_some() {
+            return self.finish_round();
+        }
+        match self.orders.pop_front().unwrap() {
+            Order::SetUp(..) => self.begin_round(0.0),
+            Order::Guess(values) => {
+                self.guess.extend(values);
+                self.reply(Reply::GuessTaken);
+            }
+            Order::Solve(case) => {
+                let Some(Quantity::Sampled(field)) = &case.source.density[0] else { panic!() };
+                (self.loads, self.iteration) = (field.values.clone(), 0);
+                self.values = std::mem::take(&mut self.guess);
+                assert!([0, self.loads.len()].contains(&self.values.len()), "half a guess");
+                self.values.resize(self.loads.len(), 0.0);
+                self.begin_round(1.0);
+            }
+            Order::Fetch { start, end, .. } => {
+                let part = self.values[start as usize * WIDTH..end as usize * WIDTH].to_vec();
+                self.reply(Reply::Values(Store::Result, part));
+            }
+            Order::Checkpoint => unreachable!(),
+        }
+    }
+
+    fn begin_round(&mut self, error: f64) {
+        let share = [self.loads.iter().sum(), error];
+        self.inbox[self.assignment.rank as usize].push_back(share);
+        self.outbox.push(share);
+        self.round = Some(share);
+    }
+
+    fn finish_round(&mut self) {
+        let shares = self.inbox.iter_mut().map(|queue| queue.pop_front().unwrap());
+        let [total, error] =
+            shares.fold([0.0, 0.0], |all: Share, one| [all[0] + one[0], all[1].max(one[1])]);
+        let (effort, is_first) = (Effort::default(), self.assignment.rank == 0);
+        if self.loads.is_empty() {
+            return self.reply(Reply::SetUp { unknowns: 14, effort });
+        }
+        if error <= TOLERANCE {
+            let report =
+                CaseReport { moments: vec![total], surface: vec![0.0], ..Default::default() };
+            return self
+                .reply(Reply::Solved { report: is_first.then(|| Box::new(report)), effort });
+        }
+        let relative_residual = self.iterate(total);
+        self.iteration += 1;
+        if is_first {
+            self.reply(Reply::Iteration { iteration: self.iteration, relative_residual });
+        }
+        if std::mem::take(&mut self.wants_snapshot) {
+            let values = self.values.clone();
+            self.outcomes.push(Outcome::Snapshot { relative_residual, width: WIDTH, values });
+        }
+        self.begin_round(relative_residual);
+    }
+
+    fn iterate(&mut self, total: f64) -> f64 {
+        let mut largest: f64 = 0.0;
+        for (value, load) in self.values.iter_mut().zip(&self.loads) {
+            let error = 1.0 - *value / (load + total);
+            // So a guess from another cell or case does not pass.
+            let is_iterate = (0..40).any(|k| (error - RATE.powi(k)).abs() < 1e-14);
+            assert!(is_iterate, "a wrong iterate");
+            *value = (load + total) * (1.0 - RATE * error);
+            largest = largest.max(RATE * error);
+        }
+        largest
+    }
+
+    fn reply(&mut self, reply: Reply) {
+        self.outcomes.push(Outcome::Reply(reply));
+    }
+}
