@@ -26,57 +26,67 @@ pub fn with_decimal_point(text: &str) -> Cow<'_, str> {
     text.chars().map(plain).collect()
 }
 
-/// Whether the comma in a number could also separate thousands, as in 6,371.
+/// Whether the mark in a number could also separate thousands, as in 6,371.
 fn could_be_thousands(text: &str) -> bool {
     let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
-    text.trim_start_matches(['+', '-', '−', '–']).split_once(',').is_some_and(|(high, low)| {
+    let unsigned = text.trim_start_matches(['+', '-', '−', '–']);
+    unsigned.split_once(['.', ',']).is_some_and(|(high, low)| {
         (1..=3).contains(&high.len()) && !high.starts_with('0') && low.len() == 3 && digits(low)
     })
 }
 
-/// Reads one file's numbers, and remembers the first line with each decimal mark.
+/// What a file's numbers show about a point or a comma.
+#[derive(Debug, Default)]
+struct Evidence {
+    /// The first line on which it could separate thousands.
+    doubtful: Cell<Option<usize>>,
+    /// Whether it can only be a decimal mark somewhere.
+    is_decimal: Cell<bool>,
+}
+
+/// Reads one file's numbers, and keeps the evidence for what their marks mean.
 #[derive(Debug, Default)]
 pub(crate) struct DecimalMarks {
-    point: Cell<Option<usize>>,
-    comma: Cell<Option<usize>>,
-    comma_is_certain: Cell<bool>,
+    point: Evidence,
+    comma: Evidence,
 }
 
 impl DecimalMarks {
     pub(crate) fn read(&self, text: &str, line: usize) -> Result<f64, InputError> {
         let value = number(text).ok_or_else(|| not_a_number(text))?;
-        match text.bytes().find(|byte| matches!(byte, b'.' | b',')) {
-            Some(b'.') => self.point.set(self.point.get().or(Some(line))),
-            Some(_) => {
-                self.comma.set(self.comma.get().or(Some(line)));
-                self.comma_is_certain.set(self.comma_is_certain.get() || !could_be_thousands(text));
+        let evidence = match text.bytes().find(|byte| matches!(byte, b'.' | b',')) {
+            Some(b'.') => &self.point,
+            Some(_) => &self.comma,
+            None => return Ok(value),
+        };
+        if evidence.doubtful.get().is_none() || !evidence.is_decimal.get() {
+            if could_be_thousands(text) {
+                evidence.doubtful.set(evidence.doubtful.get().or(Some(line)));
+            } else {
+                evidence.is_decimal.set(true);
             }
-            None => {}
         }
-        match (self.point.get(), self.comma.get()) {
-            (Some(point), Some(comma)) => Err(InputError::new(
-                format!(
-                    "{} is ambiguous: numbers have a point on line {point} and a comma on line \
-                     {comma}, so one of the two may separate thousands",
-                    excerpt(text)
-                ),
-                "use one decimal mark throughout, and no thousands separators",
-            )),
-            _ => Ok(value),
-        }
+        Ok(value)
     }
 
-    /// Refuses a file in which every comma in a number could separate thousands.
-    pub(crate) fn check_commas(&self) -> Result<(), InputError> {
-        match self.comma.get() {
-            Some(line) if !self.comma_is_certain.get() => Err(InputError::new(
-                "the commas in numbers are ambiguous: each has three digits after it, so it may \
-                 mark decimals or thousands",
-                "write decimal points and no thousands separators, or separate columns with semicolons",
-            )
-            .at_line(line)),
-            _ => Ok(()),
+    /// Refuses a mark that may separate thousands: if the other mark is a decimal one, or if nothing
+    /// settles it and it is not the usual one. Commas are usual between semicolons.
+    pub(crate) fn check(&self, commas_are_usual: bool) -> Result<(), InputError> {
+        let marks = [
+            (&self.point, &self.comma, '.', !commas_are_usual),
+            (&self.comma, &self.point, ',', commas_are_usual),
+        ];
+        for (own, other, mark, is_usual) in marks {
+            let is_sure = !other.is_decimal.get() && (is_usual || own.is_decimal.get());
+            if let Some(line) = own.doubtful.get().filter(|_| !is_sure) {
+                let problem = format!(
+                    "a number like 6{mark}371 is ambiguous here: the '{mark}' may mark decimals or thousands"
+                );
+                let cure = "use no thousands separators and one decimal mark throughout; a fourth decimal in any number settles which";
+                return Err(InputError::new(problem, cure).at_line(line));
+            }
         }
+        Ok(())
     }
 }
 

@@ -15,8 +15,17 @@ pub(crate) type Cells<'a> = Vec<Cow<'a, str>>;
 /// The text after the mark, if the line is a comment.
 pub(crate) fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start();
-    (line.starts_with(['#', '%', '!']) || line.starts_with("//"))
+    let is_marked =
+        line.starts_with(['#', '%', '!']) || line.starts_with("//") || line.starts_with("```");
+    (is_marked && !starts_with_failed_formula(line))
         .then(|| line.trim_start_matches(['#', '%', '!', '/']))
+}
+
+/// A spreadsheet saves a failed formula as `#N/A`, `#DIV/0!` and the like, which is no comment.
+fn starts_with_failed_formula(line: &str) -> bool {
+    let Some(rest) = line.strip_prefix('#') else { return false };
+    let after = rest.trim_start_matches(|c: char| c.is_ascii_uppercase() || c == '/' || c == '0');
+    rest.starts_with("N/A") || (after.len() + 3 <= rest.len() && after.starts_with(['!', '?']))
 }
 
 /// Whether the line is empty, or an empty row of a spreadsheet.
@@ -43,7 +52,7 @@ pub(crate) fn split_row<'a>(
     };
     loop {
         text = text.trim_start_matches(is_padding);
-        if separator == BLANKS && (text.is_empty() || text.starts_with(['\n', '#', '!'])) {
+        if separator == BLANKS && ends_row(text) {
             return Ok(first_line(text).1);
         }
         if let Some(inside) = text.strip_prefix('"') {
@@ -69,6 +78,11 @@ pub(crate) fn split_row<'a>(
             Some(_) => text = &text[1..],
         }
     }
+}
+
+/// Whether only the end of the line or a remark is left of a row with blanks between its cells.
+fn ends_row(text: &str) -> bool {
+    text.is_empty() || (text.starts_with(['\n', '#', '!']) && !starts_with_failed_formula(text))
 }
 
 /// The number in a cell such as `1.5 # a remark`. A name such as `Site #3` stays whole.

@@ -41,6 +41,7 @@ impl Header {
 }
 
 /// Rows of cells, below an optional title and header. Blank rows and comments are passed over.
+/// Read it to the end: only there can it tell whether its decimal marks were ambiguous.
 #[derive(Debug)]
 pub struct Table<'a> {
     header: Option<Header>,
@@ -210,10 +211,7 @@ impl<'a> Table<'a> {
                 return Ok(Some(line));
             }
         }
-        // Semicolons separate columns just where commas mark decimals.
-        if self.separator != b';' {
-            self.marks.check_commas()?;
-        }
+        self.marks.check(self.separator == b';')?;
         Ok(None)
     }
 
@@ -244,7 +242,7 @@ fn looks_like_data(line: &str) -> bool {
     let cells = cells_of(line, likeliest_separator(&[line]));
     let numbers = cells.iter().filter(|cell| number(cell).is_some()).count();
     let starts_with_number = cells.first().is_some_and(|cell| number(cell).is_some());
-    2 * numbers + usize::from(starts_with_number) > cells.len()
+    2 * numbers + usize::from(starts_with_number || line.starts_with('#')) > cells.len()
 }
 
 /// The header on a line, and its separator if the row below has that one too.

@@ -24,7 +24,9 @@ pub fn read(text: &str, extension: &str, options: &RadialOptions) -> Result<Rows
     if let Some(header) = given.or(header).filter(|_| !is_taup || options.columns.is_some()) {
         Ok(Rows { notes, ..headed(&mut table, &header)? })
     } else if is_taup {
-        taup(table)
+        // A .tvel file starts with two lines of comment.
+        let is_expected = extension.eq_ignore_ascii_case("tvel") && table.title().len() <= 2;
+        Ok(Rows { notes: if is_expected { Vec::new() } else { notes }, ..taup(table)? })
     } else if is_mineos(text) {
         mineos(table)
     } else {
@@ -37,7 +39,7 @@ fn names_columns(header: &Header) -> bool {
 }
 
 fn is_table(text: &str) -> bool {
-    Table::new(text, names_columns).header().is_some()
+    Table::new(&text.replace('\u{a0}', " "), names_columns).header().is_some()
 }
 
 fn sample(row: &Row, length: usize, density: usize) -> Result<Sample, InputError> {
@@ -83,7 +85,7 @@ fn after_keyword<'a>(line: &'a str, keyword: &str) -> Option<&'a str> {
 /// Lines of keywords, of which COLUMNS is the header and UNITS gives the unit of length.
 fn axisem(text: &str) -> Result<Rows, InputError> {
     let (mut plain, mut metres) = (String::new(), None);
-    for (index, line) in text.lines().enumerate() {
+    for (index, line) in text.replace('\u{a0}', " ").lines().enumerate() {
         let keyed = AXISEM_KEYWORDS.iter().find_map(|&key| Some((key, after_keyword(line, key)?)));
         match keyed {
             Some(("columns", headings)) => plain.push_str(headings),

@@ -33,6 +33,7 @@ fn reads_tables_as_people_save_them() {
         "# b a\n-2 1.5 # first\n% between\n400 3\n",
         "# the columns are a and b\n1.5,-2 # first, of two\n3,400\n",
         "a [km] b [km]\n1.5 -2\n3 400\n",
+        "```\na;b\n1.5;-2,0\n3;400\n```",
         "a b\n1.5,-2\n3,400\n",
         ",a,b,,\n0,1.5,-2,,\n1,3,400,,\n",
         "name,a,b\nSite #1,1.5,-2\n# old,0,0\n\"#2\",3,400\n",
@@ -45,8 +46,11 @@ fn reads_tables_as_people_save_them() {
 fn names_the_place_and_the_cause() {
     for (text, expected) in [
         ("a,b\n1,5,2,5\n", "line 2: the row has 4 cells"),
-        ("a;b\n1.234;2\n1,5;2\n", "line 3, column 1: \"1,5\" is ambiguous"),
-        ("a\tb\n6,371\t2\n", "line 2: the commas in numbers are ambiguous"),
+        ("a;b\n1.234;2\n1,5;2\n", "line 2: a number like 6.371 is ambiguous"),
+        ("a;b\n1;2\n1.234;2\n", "line 3: a number like 6.371 is ambiguous"),
+        ("a,b\n1,2\n#N/A,2\n", "line 3, column 1"),
+        ("#DIV/0!,2\n1,2\n", "line 1, column 1"),
+        ("a\tb\n6,371\t2\n", "line 2: a number like 6,371 is ambiguous"),
         ("a,b\n\"1,234.5\",2\n", "no thousands separators"),
         ("a,b\n1,nan\n", "line 2, column 2: \"nan\" is not a finite"),
         ("a,b\n1,\n", "a number is missing"),
