@@ -1,4 +1,43 @@
-//! The gravity field of a planet, moon or asteroid, inside and out.
+//! The gravity field of a planet, moon or asteroid, inside and out, and its change when the body
+//! deforms.
+//!
+//! Build a [`Solver`] once from a [`Mesh`], then solve any number of [`Problem`]s on it. The
+//! potential φ is negative, gravity is −∇φ, and results are in SI.
+//!
+//! ```
+//! use gravfem::{Density, Displacement, Mesh, Problem, Solver};
+//!
+//! let mesh = Mesh::shells().sphere("rock", 1000.0).resolution(3).build()?;
+//! let density = Density::new().region("rock", 3000.0);
+//! let mut solver = Solver::builder(&mesh, &density).order(4).build()?;
+//!
+//! let field = solver.solve(&Problem::new(&density))?;
+//! let exact = -2.0 * std::f64::consts::PI * 6.6743e-11 * 3000.0 * 1000.0 * 1000.0;
+//! assert!((field.at([0.0; 3])?.potential / exact - 1.0).abs() < 1e-5);
+//!
+//! // Lifting the body by a metre changes the potential by −u·∇φ.
+//! let lift = Displacement::function(|_| [0.0, 0.0, 1.0]);
+//! let change = solver.solve(&Problem::new(&density).displacement(&lift))?;
+//! let above = [0.0, 0.0, 2000.0];
+//! assert!((change.at(above)?.potential / field.at(above)?.gravity[2] - 1.0).abs() < 1e-5);
+//! # Ok::<(), gravfem::Error>(())
+//! ```
+//!
+//! The library works inside the calling process, on the threads of the current rayon pool.
 
-#[allow(dead_code, unused_imports)]
+#![warn(missing_docs)]
+
+mod cli;
+mod defaults;
+mod error;
+mod job;
+mod library;
+mod model;
 mod results;
+
+pub use cli::run_command_line;
+pub use error::Error;
+pub use library::{
+    Density, Displacement, Exterior, Mesh, Operator, Problem, Sample, Scalar, ShellsBuilder,
+    Solution, Solver, SolverBuilder,
+};

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::cg::Cg;
 use crate::multigrid::{OrderTransfer, Preconditioner};
 use crate::norms::norm;
+use crate::operator::Measure;
 use crate::parallel::LinkError;
 use crate::settings::Exterior;
 use crate::source::{Sampler, load, misfit_load};
@@ -31,7 +32,10 @@ impl Estimator {
         let space = Arc::new(Space::new(layout, element.order() + 1, element.kind));
         preconditioner.raise(&space)?;
         let interpolation = OrderTransfer::new(&space, &base.space, &vec![false; space.length()])?;
-        Ok(Self { system: System::new(&space, &base.outer, exterior), interpolation })
+        Ok(Self {
+            system: System::new(&space, &base.matrix.outer, exterior, Measure::SolidAngle),
+            interpolation,
+        })
     }
 
     /// Collective: the norm of the correction to `x`, a solution with these moments to `lmax`.
@@ -43,7 +47,7 @@ impl Estimator {
         (lmax, moments): (usize, &[f64]),
     ) -> Result<f64, LinkError> {
         let space = self.system.space.clone();
-        self.system.set_degree(lmax);
+        preconditioner.set_degree(self.system.set_degree(lmax));
         let mut residual = load(&space, sampler)?;
         residual
             .iter_mut()

@@ -4,6 +4,7 @@
 
 mod case;
 mod cg;
+mod coupling;
 mod error;
 mod estimate;
 mod multigrid;
@@ -22,11 +23,13 @@ mod system;
 mod truncation;
 
 pub use case::{Case, CaseReport, ErrorNorms, Integrals};
+pub use coupling::SourceMap;
 pub use error::SolveError;
 pub use parallel::{Channel, Link, LinkError, Payload, local_cluster};
 pub use potential::{Potential, Progress};
 pub use settings::{Exterior, Settings};
 pub use solver::Solver;
+pub use source::integrals;
 pub use subdomain::{Neighbour, Subdomain};
 
 fn tune(name: &str, default: f64) -> f64 {

@@ -50,7 +50,7 @@ impl<'a> CaseRun<'a> {
         let (lap, settings) = (Instant::now(), &solver.settings);
         let sampler = Sampler::new(layout, settings.frame, &case.source);
         let survey = Survey::new(&sampler)?;
-        let face_size = solver.system.outer.mean_size;
+        let face_size = solver.system.matrix.outer.mean_size;
         let truncation = Truncation::new(
             &sampler,
             &survey,
@@ -158,7 +158,7 @@ impl<'a> CaseRun<'a> {
             self.find_moments()?;
         }
         let system = &mut self.solver.system;
-        system.set_degree(self.lmax);
+        self.solver.preconditioner.set_degree(system.set_degree(self.lmax));
         let mut right = load(&system.space, &self.sampler)?;
         self.sampler.check()?;
         system.complete_right_side(&mut right, &self.moments, self.lmax)?;
@@ -238,6 +238,8 @@ impl<'a> CaseRun<'a> {
             norms::series_norm(&surface.basis, &self.reflection(surface), &self.sampler)?;
         let size = norms::norm(&potential.space, &potential.values, &self.sampler, 2)?
             / self.scaling.factor;
+        // A potential held at zero on the sphere falls short of the true one by what it lacks.
+        let size = size + if self.exterior() == Exterior::Dirichlet { of_exterior } else { 0.0 };
         let relative = |error: f64| if size > 0.0 { error / size } else { 0.0 };
         tracing::debug!(mesh = relative(of_mesh), exterior = relative(of_exterior), "estimated");
         self.report.estimated_relative_error =

@@ -6,7 +6,7 @@ use crate::case::{Case, CaseReport};
 use crate::error::SolveError;
 use crate::estimate::Estimator;
 use crate::multigrid::{self, Closure, Preconditioner};
-use crate::operator::OuterFaces;
+use crate::operator::{Measure, OuterFaces, Trace};
 use crate::parallel::{Context, Link, Team};
 use crate::potential::{Potential, Progress};
 use crate::settings::{Exterior, Settings};
@@ -26,7 +26,14 @@ pub struct Solver {
     /// The preconditioner's depth at the solution's order.
     pub(crate) depth: usize,
     pub(crate) estimator: Option<Estimator>,
+    /// For [`Solver::apply_dtn`].
+    pub(crate) dtn_trace: Option<Trace>,
     unknowns: u64,
+}
+
+/// In 2D the constant in the potential rests on the rim's angle being whole.
+pub(crate) fn dtn_measure(dim: usize) -> Measure {
+    if dim == 3 { Measure::Area } else { Measure::SolidAngle }
 }
 
 impl Solver {
@@ -49,14 +56,27 @@ impl Solver {
         let space = Arc::new(Space::new(&layout, order, nodes));
         let outer = Arc::new(OuterFaces::new(&layout, &boundary_group)?);
         tracing::debug!(rows = space.length(), "numbered");
-        let system = System::new(&space, &outer, settings.exterior);
+        let measure = if settings.exterior == Exterior::Dtn {
+            dtn_measure(layout.cells.dim())
+        } else {
+            Measure::SolidAngle
+        };
+        let system = System::new(&space, &outer, settings.exterior, measure);
         tracing::debug!("operator ready");
         let closure =
-            if settings.exterior == Exterior::Dirichlet { Closure::Fixed } else { Closure::Robin };
+            if settings.exterior == Exterior::Dirichlet { Closure::Fixed } else { Closure::Open };
         let preconditioner = multigrid::build(&space, &outer, closure)?;
         let unknowns = context.team.sum_one(space.halo.owned as f64)? as u64;
         let depth = preconditioner.depth();
-        Ok(Self { settings, system, preconditioner, depth, estimator: None, unknowns })
+        Ok(Self {
+            settings,
+            system,
+            preconditioner,
+            depth,
+            estimator: None,
+            dtn_trace: None,
+            unknowns,
+        })
     }
 
     /// Of the whole problem. Not collective.

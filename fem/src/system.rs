@@ -1,71 +1,51 @@
 //! The linear system of one order: the Laplacian, closed by an exterior.
-//!
-//! Every exterior but Dirichlet's keeps the DtN term of degree 0, with weight 1. That makes the
-//! matrix definite, and spreads the flux that the mass demands evenly over the sphere.
 
 use std::sync::Arc;
 
-use crate::operator::{Laplace, OuterFaces, Trace};
+use crate::operator::{Closed, Laplace, Measure, Operator, OuterFaces, Trace, decay};
 use crate::parallel::{LinkError, for_chunks};
 use crate::settings::Exterior;
-use crate::space::{Local, Shape, Space, overwrite};
-use crate::truncation::{decay, response};
+use crate::space::{Shape, Space, overwrite};
+use crate::truncation::response;
 
 pub(crate) struct System {
     pub space: Arc<Space>,
-    pub outer: Arc<OuterFaces>,
+    pub matrix: Closed<f64>,
     exterior: Exterior,
-    laplace: Laplace<f64>,
-    /// The one for iterations, which is no larger than they need, and the one for all else.
-    traces: [Option<Trace>; 2],
-    /// Of each coefficient in the DtN term.
-    weights: Vec<f64>,
+    /// For all but the matrix, whose trace is no larger than the iterations need.
+    trace: Option<Trace>,
 }
 
 impl System {
-    pub fn new(space: &Arc<Space>, outer: &Arc<OuterFaces>, exterior: Exterior) -> Self {
-        let laplace = Laplace::new(space, Shape::GentlyCurved);
-        Self {
-            space: space.clone(),
-            outer: outer.clone(),
-            exterior,
-            laplace,
-            traces: [None, None],
-            weights: Vec::new(),
-        }
-    }
-
-    fn trace_in(&mut self, slot: usize, lmax: usize) -> &Trace {
-        self.traces[slot].take_if(|trace| trace.basis.lmax() < lmax);
-        self.traces[slot].get_or_insert_with(|| Trace::new(&self.space, &self.outer, lmax))
+    pub fn new(
+        space: &Arc<Space>,
+        outer: &Arc<OuterFaces>,
+        exterior: Exterior,
+        measure: Measure,
+    ) -> Self {
+        let matrix = Closed::new(Laplace::new(space, Shape::GentlyCurved), outer, measure);
+        Self { space: space.clone(), matrix, exterior, trace: None }
     }
 
     /// A map C that reaches at least this degree.
     pub fn trace(&mut self, lmax: usize) -> &Trace {
-        let suffices = self.traces[0].as_ref().is_some_and(|trace| trace.basis.lmax() >= lmax);
-        self.trace_in(usize::from(!suffices), lmax)
+        Trace::reaching(&mut self.trace, &self.space, &self.matrix.outer, lmax, Measure::SolidAngle)
     }
 
-    pub fn set_degree(&mut self, lmax: usize) {
+    /// Returns the degree of the matrix's DtN term, if it has one.
+    pub fn set_degree(&mut self, lmax: usize) -> Option<usize> {
         let degree = match self.exterior {
-            Exterior::Dtn => lmax,
-            Exterior::Multipole | Exterior::Neumann => 0,
-            Exterior::Dirichlet => return,
+            Exterior::Dtn => Some(lmax),
+            Exterior::Multipole | Exterior::Neumann => Some(0),
+            Exterior::Dirichlet => None,
         };
-        self.weights = dtn_weights(self.trace_in(0, degree), degree);
-        self.weights[0] = 1.0;
+        self.matrix.set_degree(degree);
+        degree
     }
 
     /// Collective. The rows of Dirichlet unknowns are left to the preconditioner to ignore.
     pub fn apply(&self, x: &[f64], product: &mut [f64]) -> Result<(), LinkError> {
-        let trace = self.traces[0].as_ref().filter(|_| self.exterior != Exterior::Dirichlet);
-        let add_exterior =
-            trace.map(|trace| trace.weighted_square(&self.weights, x)).transpose()?;
-        let contribute = |block: usize, sums: &mut Local<f64>| {
-            self.laplace.contribute(block, x, sums);
-            add_exterior.iter().for_each(|add| add(block, sums));
-        };
-        self.space.sweep(product, &contribute, &overwrite)
+        self.matrix.apply(x, product, &overwrite)
     }
 
     /// Collective: turns S of the basis functions into the right-hand side, over 4πG b².
@@ -79,25 +59,25 @@ impl System {
         if self.exterior != Exterior::Multipole {
             return Ok(());
         }
+        // The matrix's own term of degree 0 takes the place of the mass's flux.
+        self.add_multipole_flux(&[&[0.0], &moments[1..]].concat(), lmax, load)
+    }
+
+    /// Collective: adds the flux through the sphere that a source with these moments has.
+    pub fn add_multipole_flux(
+        &mut self,
+        moments: &[f64],
+        lmax: usize,
+        total: &mut [f64],
+    ) -> Result<(), LinkError> {
         let trace = self.trace(lmax);
         let mut flux = multipole_weights(trace, lmax);
         flux.iter_mut().zip(moments).for_each(|(weight, moment)| *weight *= moment);
-        flux[0] = 0.0;
-        trace.add_transposed(&flux, load)
+        trace.add_transposed(&flux, total)
     }
-}
-
-fn by_degree(trace: &Trace, lmax: usize, weight: impl Fn(usize, usize) -> f64) -> Vec<f64> {
-    let degrees = (0..trace.basis.count()).map(|k| trace.basis.degree_of(k));
-    degrees.map(|l| if l <= lmax { weight(trace.basis.dim(), l) } else { 0.0 }).collect()
-}
-
-/// From the potential's coefficients on the sphere to those of its inward slope.
-pub(crate) fn dtn_weights(trace: &Trace, lmax: usize) -> Vec<f64> {
-    by_degree(trace, lmax, decay)
 }
 
 /// From the moments to the coefficients of the potential's outward slope, over 4πG b².
 pub(crate) fn multipole_weights(trace: &Trace, lmax: usize) -> Vec<f64> {
-    by_degree(trace, lmax, |dim, l| if l == 0 { 1.0 } else { decay(dim, l) * response(dim, l) })
+    trace.by_degree(lmax, |dim, l| if l == 0 { 1.0 } else { decay(dim, l) * response(dim, l) })
 }

@@ -2,6 +2,7 @@
 
 use gravfem_sphharm::Basis;
 
+use crate::operator::decay;
 use crate::parallel::LinkError;
 use crate::source::{MomentRules, Sampler, Survey, moments};
 
@@ -10,11 +11,6 @@ const FIRST_TRIAL: usize = 16;
 const HIGHEST_AUTOMATIC: usize = 256;
 /// Symmetric bodies have no moments at some degrees, so the tail is judged over several.
 const WINDOW: usize = 4;
-
-/// Outside the sphere, a harmonic of this degree falls like r to minus this power.
-pub(crate) fn decay(dim: usize, degree: usize) -> f64 {
-    (degree + dim - 2) as f64
-}
 
 /// What turns a moment into the potential's coefficient on the sphere, up to the factor −4πG b².
 /// In 2D degree 0 has no such relation, and gets 1.
@@ -113,7 +109,7 @@ impl Truncation {
     pub fn advise(&self, lmax: usize, basis: &Basis, surface: &[f64], noise: f64) -> Option<usize> {
         let amplitudes = spectrum(basis, surface);
         let allowed = (30.0 * self.target).max(3.0 * noise) * self.scale;
-        (degree_for(&amplitudes, allowed) > lmax)
-            .then(|| degree_for(&amplitudes, allowed / 3.0) + 2)
+        let needed = degree_for(&amplitudes, allowed);
+        (needed > lmax).then_some(needed + needed / 4 + 1)
     }
 }

@@ -30,6 +30,15 @@ impl InputError {
         self
     }
 
+    /// For an error that names no file: names this one, and a place there that holds its own.
+    #[must_use]
+    pub fn within(mut self, file: impl AsRef<Path>, place: &str) -> Self {
+        if self.file.is_none() {
+            self.place = Some(self.place.map_or(place.into(), |inner| format!("{place}, {inner}")));
+        }
+        self.in_file(file)
+    }
+
     /// Names the line, counted from 1.
     #[must_use]
     pub fn at_line(self, line: usize) -> Self {

@@ -11,27 +11,28 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use crate::{Basis, Point};
 
-pub(crate) const WIDTH: usize = 8;
-/// Grid points for each one that the highest degree needs. With `WIDTH` it leaves aliases below
-/// 1e-8 of that degree, at frequencies that a solution hardly contains.
-const OVERSAMPLING: usize = 4;
+/// Grid points for each one that the highest degree needs. A window 8 wide then leaves aliases below
+/// 1e-8 of that degree, at frequencies that a solution hardly contains; one 4 wide, about 1e-2.
+const fn oversampling(width: usize) -> f64 {
+    if width >= 8 { 4.0 } else { 1.5 }
+}
 
 /// The window "exponential of a semicircle", at a distance in grid steps.
-fn window(distance: f64) -> f64 {
-    let shape = 0.97 * PI * WIDTH as f64 * (1.0 - 0.5 / OVERSAMPLING as f64);
-    let z = distance * (2.0 / WIDTH as f64);
+fn window(width: usize, distance: f64) -> f64 {
+    let shape = 0.97 * PI * width as f64 * (1.0 - 0.5 / oversampling(width));
+    let z = distance * (2.0 / width as f64);
     (shape * ((1.0 - z * z).max(0.0).sqrt() - 1.0)).exp()
 }
 
-fn window_spectrum(frequency: f64) -> f64 {
-    let step = WIDTH as f64 / 256.0;
+fn window_spectrum(width: usize, frequency: f64) -> f64 {
+    let step = width as f64 / 256.0;
     let distances = (0..128).map(|k| (f64::from(k) + 0.5) * step);
-    2.0 * step * distances.map(|d| window(d) * (frequency * d).cos()).sum::<f64>()
+    2.0 * step * distances.map(|d| window(width, d) * (frequency * d).cos()).sum::<f64>()
 }
 
 /// The grid values around one point, and their weights.
 #[derive(Clone, Copy)]
-pub(crate) struct Stencil {
+pub(crate) struct Stencil<const WIDTH: usize> {
     pub row: u32,
     pub column: u32,
     pub down: [f64; WIDTH],
@@ -39,13 +40,14 @@ pub(crate) struct Stencil {
 }
 
 /// The grid is stored by rows of equal latitude, and overhangs the poles and the date line.
-pub(crate) struct LatLon {
+pub(crate) struct LatLon<const WIDTH: usize> {
     basis: Basis,
     step: f64,
     pub rows: usize,
     pub columns: usize,
-    /// Signed orders, the even ones first: they are cosine series in colatitude, the odd ones sine.
-    orders: Vec<isize>,
+    /// `[lmax + m]`: where a signed order stands. The even ones come first: they are cosine series
+    /// in colatitude, and the odd ones sine series.
+    slots: Vec<usize>,
     even_orders: usize,
     /// From `lmax + 1` rings to the grid's rows, for even and for odd orders.
     upsample: [Mat<f64>; 2],
@@ -53,14 +55,15 @@ pub(crate) struct LatLon {
     longitude: Mat<f64>,
 }
 
-impl LatLon {
+impl<const WIDTH: usize> LatLon<WIDTH> {
     pub fn new(basis: Basis) -> Self {
         let rings = basis.lmax() + 1;
-        let half_turn = (OVERSAMPLING * rings).max(64);
+        let half_turn = (oversampling(WIDTH) * rings.max(16) as f64) as usize;
         let step = PI / half_turn as f64;
         let (rows, columns) = (half_turn + WIDTH + 1, 2 * half_turn + WIDTH + 1);
         let angle = |index: usize| (index as f64 - (WIDTH / 2) as f64) * step;
-        let gain: Vec<f64> = (0..rings).map(|n| window_spectrum(n as f64 * step).recip()).collect();
+        let gain: Vec<f64> =
+            (0..rings).map(|n| window_spectrum(WIDTH, n as f64 * step).recip()).collect();
         let upsample = [f64::cos, f64::sin].map(|wave| {
             let share = |n: usize| if n == 0 { 1.0 } else { 2.0 } / rings as f64;
             let fine = Mat::from_fn(rows, rings, |row, n| gain[n] * wave(n as f64 * angle(row)));
@@ -79,39 +82,56 @@ impl LatLon {
             gain[m] * if orders[k] < 0 { phase.sin() } else { phase.cos() }
         });
         let even_orders = orders.partition_point(|m| m & 1 == 0);
-        Self { basis, step, rows, columns, orders, even_orders, upsample, longitude }
+        let mut slots: Vec<usize> = (0..orders.len()).collect();
+        slots.sort_by_key(|&slot| orders[slot]);
+        Self { basis, step, rows, columns, slots, even_orders, upsample, longitude }
     }
 
-    pub fn stencil(&self, [x, y, z]: Point) -> Stencil {
+    pub fn stencil(&self, [x, y, z]: Point) -> Stencil<WIDTH> {
         let along = |angle: f64| {
             let position = angle / self.step;
             let first = position.floor() + 1.0;
             let offset = first - (WIDTH / 2) as f64 - position;
-            (first as u32, std::array::from_fn(|k| window(offset + k as f64)))
+            (first as u32, std::array::from_fn(|k| window(WIDTH, offset + k as f64)))
         };
         let (row, down) = along(x.hypot(y).atan2(z));
         let (column, across) = along(y.atan2(x).rem_euclid(TAU));
         Stencil { row, column, down, across }
     }
 
-    /// Calls `visit(ring, order slot, coefficient index, Legendre value)` for every combination.
-    fn for_each_legendre(&self, mut visit: impl FnMut(usize, usize, usize, f64)) {
-        let rings = self.basis.lmax() + 1;
-        let mut values = vec![0.0; self.basis.count()];
-        for ring in 0..rings {
-            let (sin, cos) = ring_angle(ring, rings).sin_cos();
-            self.basis.evaluate([sin, 0.0, cos], &mut values);
-            for (slot, &m) in self.orders.iter().enumerate() {
-                for l in m.unsigned_abs()..rings {
-                    visit(ring, slot, Basis::index(l, m), values[Basis::index(l, m.abs())]);
+    /// Calls `visit(order's slot, coefficient index, Legendre function on the rings)` for each harmonic.
+    #[inline(always)]
+    fn for_each_legendre(&self, mut visit: impl FnMut(usize, usize, &[f64])) {
+        let (lmax, rings) = (self.basis.lmax(), self.basis.lmax() + 1);
+        let (sines, cosines): (Vec<f64>, Vec<f64>) =
+            (0..rings).map(|ring| ring_angle(ring, rings).sin_cos()).unzip();
+        let (mut powers, mut before, mut values) =
+            (vec![1.0; rings], vec![0.0; rings], vec![0.0; rings]);
+        let mut terms = self.basis.recurrence().iter();
+        for m in 0..=lmax {
+            for (l, &[a, b]) in (m..=lmax).zip(&mut terms) {
+                if l == m {
+                    before.iter_mut().zip(&powers).for_each(|(next, power)| *next = a * power);
+                } else {
+                    let factors = values.iter().zip(&cosines);
+                    before
+                        .iter_mut()
+                        .zip(factors)
+                        .for_each(|(next, (value, z))| *next = a * z * value - b * *next);
+                }
+                std::mem::swap(&mut before, &mut values);
+                visit(self.slots[lmax + m], l * l + l + m, &values);
+                if m > 0 {
+                    visit(self.slots[lmax - m], l * l + l - m, &values);
                 }
             }
+            powers.iter_mut().zip(&sines).for_each(|(power, sine)| *power *= sine);
         }
     }
 
     fn parities(&self) -> impl Iterator<Item = (MatRef<'_, f64>, usize, usize)> {
         let spans =
-            [(0, self.even_orders), (self.even_orders, self.orders.len() - self.even_orders)];
+            [(0, self.even_orders), (self.even_orders, self.slots.len() - self.even_orders)];
         self.upsample
             .iter()
             .zip(spans)
@@ -119,11 +139,12 @@ impl LatLon {
     }
 
     pub fn synthesise(&self, coefficients: &[f64]) -> Vec<f64> {
-        let mut on_rings = Mat::zeros(self.basis.lmax() + 1, self.orders.len());
-        self.for_each_legendre(|ring, slot, k, value| {
-            on_rings[(ring, slot)] += value * coefficients[k]
+        let mut on_rings = Mat::zeros(self.basis.lmax() + 1, self.slots.len());
+        self.for_each_legendre(|slot, k, values| {
+            let sums = on_rings.col_as_slice_mut(slot).iter_mut();
+            sums.zip(values).for_each(|(sum, value)| *sum += value * coefficients[k]);
         });
-        let mut on_rows = Mat::zeros(self.rows, self.orders.len());
+        let mut on_rows = Mat::zeros(self.rows, self.slots.len());
         for (upsample, first, count) in self.parities() {
             multiply(on_rows.subcols_mut(first, count), upsample, on_rings.subcols(first, count));
         }
@@ -136,9 +157,9 @@ impl LatLon {
     /// The transpose of [`LatLon::synthesise`].
     pub fn analyse(&self, grid: &[f64]) -> Vec<f64> {
         let view = MatRef::from_row_major_slice(grid, self.rows, self.columns);
-        let mut on_rows = Mat::zeros(self.rows, self.orders.len());
+        let mut on_rows = Mat::zeros(self.rows, self.slots.len());
         multiply(on_rows.as_mut(), view, self.longitude.as_ref());
-        let mut on_rings = Mat::zeros(self.basis.lmax() + 1, self.orders.len());
+        let mut on_rings = Mat::zeros(self.basis.lmax() + 1, self.slots.len());
         for (upsample, first, count) in self.parities() {
             multiply(
                 on_rings.subcols_mut(first, count),
@@ -147,8 +168,16 @@ impl LatLon {
             );
         }
         let mut coefficients = vec![0.0; self.basis.count()];
-        self.for_each_legendre(|ring, slot, k, value| {
-            coefficients[k] += value * on_rings[(ring, slot)]
+        self.for_each_legendre(|slot, k, values| {
+            // Two running sums halve the wait for each addition.
+            let ((a, a_rest), (b, b_rest)) =
+                (values.as_chunks::<2>(), on_rings.col_as_slice(slot).as_chunks::<2>());
+            let sums = a
+                .iter()
+                .zip(b)
+                .fold([0.0; 2], |sums, (a, b)| [sums[0] + a[0] * b[0], sums[1] + a[1] * b[1]]);
+            coefficients[k] =
+                sums[0] + sums[1] + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>();
         });
         coefficients
     }

@@ -5,98 +5,134 @@ use std::ops::Range;
 use pulp::Arch;
 use rayon::prelude::*;
 
-use crate::latlon::{LatLon, Stencil, WIDTH};
-use crate::{Basis, Point};
+use crate::latlon::{LatLon, Stencil};
+use crate::{Basis, Moments, Point};
 
 /// The work is cut the same way for any number of threads, so sums keep their order.
 const BANDS: usize = 16;
+const LEAST_BAND: usize = 4096;
 
 /// In 3D the cost for each point does not grow with the degree. It is least when neighbouring
 /// points are near each other, and the list runs from one pole to the other.
-pub struct SurfaceTransform {
-    basis: Basis,
-    band_length: usize,
-    method: Method,
-}
+pub struct SurfaceTransform(Box<dyn Method>);
 
-enum Method {
-    Direct(Vec<Point>),
-    Grid { grid: Box<LatLon>, stencils: Vec<Stencil>, band_rows: Vec<Range<usize>> },
+trait Method: Send + Sync {
+    fn analyse(&self, values: &[f64]) -> Vec<f64>;
+    fn synthesise(&self, coefficients: &[f64], values: &mut [f64]);
 }
 
 impl SurfaceTransform {
     /// `directions` are unit vectors.
     pub fn new(basis: Basis, directions: Vec<Point>) -> Self {
-        let band_length = directions.len().div_ceil(BANDS).max(1024);
+        Self::with_window::<8>(basis, directions)
+    }
+
+    /// Good to two digits, and several times cheaper.
+    pub fn rough(basis: Basis, directions: Vec<Point>) -> Self {
+        Self::with_window::<4>(basis, directions)
+    }
+
+    fn with_window<const WIDTH: usize>(basis: Basis, directions: Vec<Point>) -> Self {
+        let band = directions.len().div_ceil(BANDS).max(LEAST_BAND);
         if basis.dim() == 2 || basis.lmax() == 0 {
-            return Self { basis, band_length, method: Method::Direct(directions) };
+            return Self(Box::new(Direct { basis, directions, band }));
         }
-        let grid = Box::new(LatLon::new(basis.clone()));
-        let stencils: Vec<Stencil> = directions.par_iter().map(|&x| grid.stencil(x)).collect();
-        let rows_of = |band: &[Stencil]| {
+        let grid = LatLon::<WIDTH>::new(basis);
+        let stencils: Vec<_> = directions.par_iter().map(|&x| grid.stencil(x)).collect();
+        let rows_of = |band: &[Stencil<WIDTH>]| {
             let rows = band.iter().map(|stencil| stencil.row as usize);
             rows.clone().min().unwrap_or(0)..rows.max().unwrap_or(0) + WIDTH
         };
-        let band_rows = stencils.chunks(band_length).map(rows_of).collect();
-        Self { basis, band_length, method: Method::Grid { grid, stencils, band_rows } }
+        let band_rows = stencils.chunks(band).map(rows_of).collect();
+        Self(Box::new(Gridded { grid, stencils, band, band_rows }))
     }
 
     /// Σ_i values_i Y_k(x_i) for every k.
     pub fn analyse(&self, values: &[f64]) -> Vec<f64> {
-        let bands = values.par_chunks(self.band_length);
-        match &self.method {
-            Method::Direct(points) => {
-                let parts = bands.zip(points.par_chunks(self.band_length));
-                let parts: Vec<_> =
-                    parts.map(|(values, points)| self.sum_directly(values, points)).collect();
-                (0..self.basis.count()).map(|k| parts.iter().map(|part| part[k]).sum()).collect()
-            }
-            Method::Grid { grid, stencils, band_rows } => {
-                let parts = bands.zip(stencils.par_chunks(self.band_length)).zip(band_rows);
-                let parts: Vec<_> = parts
-                    .map(|((values, stencils), rows)| spread(values, stencils, rows, grid.columns))
-                    .collect();
-                let mut whole = vec![0.0; grid.rows * grid.columns];
-                for (part, rows) in parts.iter().zip(band_rows) {
-                    let target = whole[rows.start * grid.columns..].iter_mut();
-                    target.zip(part).for_each(|(sum, value)| *sum += value);
-                }
-                grid.analyse(&whole)
-            }
-        }
+        self.0.analyse(values)
     }
 
     /// Writes Σ_k coefficients_k Y_k(x_i) for every i: the transpose of `analyse`.
     pub fn synthesise(&self, coefficients: &[f64], values: &mut [f64]) {
-        match &self.method {
-            Method::Direct(points) => {
-                let pairs = values.par_iter_mut().zip(points).with_min_len(self.band_length);
-                pairs.for_each(|(value, &point)| *value = self.basis.series(coefficients, point));
-            }
-            Method::Grid { grid, stencils, .. } => {
-                let whole = grid.synthesise(coefficients);
-                let bands = values
-                    .par_chunks_mut(self.band_length)
-                    .zip(stencils.par_chunks(self.band_length));
-                bands.for_each(|(values, stencils)| {
-                    interpolate(&whole, grid.columns, stencils, values)
-                });
-            }
-        }
-    }
-
-    fn sum_directly(&self, values: &[f64], points: &[Point]) -> Vec<f64> {
-        let mut sums = vec![0.0; self.basis.count()];
-        let mut harmonics = sums.clone();
-        for (value, &point) in values.iter().zip(points) {
-            self.basis.evaluate(point, &mut harmonics);
-            sums.iter_mut().zip(&harmonics).for_each(|(sum, harmonic)| *sum += value * harmonic);
-        }
-        sums
+        self.0.synthesise(coefficients, values);
     }
 }
 
-fn spread(values: &[f64], stencils: &[Stencil], rows: &Range<usize>, columns: usize) -> Vec<f64> {
+struct Direct {
+    basis: Basis,
+    directions: Vec<Point>,
+    band: usize,
+}
+
+impl Method for Direct {
+    fn analyse(&self, values: &[f64]) -> Vec<f64> {
+        let sum = |(values, points): (&[f64], &[Point])| {
+            if self.basis.lmax() == 0 {
+                return vec![self.basis.constant() * values.iter().sum::<f64>()];
+            }
+            let mut sums = Moments::<1>::new(&self.basis);
+            values.iter().zip(points).for_each(|(&value, &point)| sums.add(point, [value]));
+            sums.finish()
+        };
+        let parts: Vec<_> = values
+            .par_chunks(self.band)
+            .zip(self.directions.par_chunks(self.band))
+            .map(sum)
+            .collect();
+        (0..self.basis.count()).map(|k| parts.iter().map(|part| part[k]).sum()).collect()
+    }
+
+    fn synthesise(&self, coefficients: &[f64], values: &mut [f64]) {
+        if self.basis.lmax() == 0 {
+            return values.fill(self.basis.constant() * coefficients[0]);
+        }
+        let pairs = values.par_iter_mut().zip(&self.directions).with_min_len(self.band);
+        pairs.for_each(|(value, &point)| *value = self.basis.series(coefficients, point));
+    }
+}
+
+struct Gridded<const WIDTH: usize> {
+    grid: LatLon<WIDTH>,
+    stencils: Vec<Stencil<WIDTH>>,
+    band: usize,
+    band_rows: Vec<Range<usize>>,
+}
+
+impl<const WIDTH: usize> Method for Gridded<WIDTH> {
+    fn analyse(&self, values: &[f64]) -> Vec<f64> {
+        let columns = self.grid.columns;
+        let bands = values
+            .par_chunks(self.band)
+            .zip(self.stencils.par_chunks(self.band))
+            .zip(&self.band_rows);
+        let parts: Vec<_> = bands
+            .map(|((values, stencils), rows)| spread(values, stencils, rows, columns))
+            .collect();
+        let mut whole = vec![0.0; self.grid.rows * columns];
+        for (part, rows) in parts.iter().zip(&self.band_rows) {
+            whole[rows.start * columns..]
+                .iter_mut()
+                .zip(part)
+                .for_each(|(sum, value)| *sum += value);
+        }
+        self.grid.analyse(&whole)
+    }
+
+    fn synthesise(&self, coefficients: &[f64], values: &mut [f64]) {
+        let whole = self.grid.synthesise(coefficients);
+        let bands = values.par_chunks_mut(self.band).zip(self.stencils.par_chunks(self.band));
+        bands.for_each(|(values, stencils)| {
+            interpolate(&whole, self.grid.columns, stencils, values)
+        });
+    }
+}
+
+fn spread<const WIDTH: usize>(
+    values: &[f64],
+    stencils: &[Stencil<WIDTH>],
+    rows: &Range<usize>,
+    columns: usize,
+) -> Vec<f64> {
     let mut part = vec![0.0; rows.len() * columns];
     Arch::new().dispatch(
         #[inline(always)]
@@ -118,7 +154,12 @@ fn spread(values: &[f64], stencils: &[Stencil], rows: &Range<usize>, columns: us
     part
 }
 
-fn interpolate(grid: &[f64], columns: usize, stencils: &[Stencil], values: &mut [f64]) {
+fn interpolate<const WIDTH: usize>(
+    grid: &[f64],
+    columns: usize,
+    stencils: &[Stencil<WIDTH>],
+    values: &mut [f64],
+) {
     Arch::new().dispatch(
         #[inline(always)]
         || {
@@ -145,7 +186,7 @@ mod tests {
     #[test]
     fn matches_the_dense_matrix_and_its_own_transpose() {
         for (dim, lmax, count) in
-            [(2, 40, 3000), (3, 0, 50), (3, 1, 50), (3, 17, 3000), (3, 256, 200)]
+            [(2, 40, 3000), (3, 0, 50), (3, 1, 50), (3, 17, 9000), (3, 256, 200)]
         {
             let basis = Basis::new(dim, lmax);
             let mut directions = test_directions(dim, count);
@@ -153,17 +194,20 @@ mod tests {
             let coefficients: Vec<f64> =
                 (0..basis.count()).map(|k| ((k * k) as f64 + 1.0).sin()).collect();
             let size = coefficients.iter().map(|c| c * c).sum::<f64>().sqrt();
-            let transform = SurfaceTransform::new(basis.clone(), directions.clone());
-            let mut values = vec![0.0; directions.len()];
-            transform.synthesise(&coefficients, &mut values);
-            for (value, &direction) in values.iter().zip(&directions) {
-                let error = (value - basis.series(&coefficients, direction)).abs() / size;
-                assert!(error < 5e-9, "{dim}D, degree {lmax}: {error:e}");
+            let exact = SurfaceTransform::new(basis.clone(), directions.clone());
+            let rough = SurfaceTransform::rough(basis.clone(), directions.clone());
+            for (transform, tolerance) in [(exact, 5e-9), (rough, 1e-2)] {
+                let mut values = vec![0.0; directions.len()];
+                transform.synthesise(&coefficients, &mut values);
+                for (value, &direction) in values.iter().zip(&directions) {
+                    let error = (value - basis.series(&coefficients, direction)).abs() / size;
+                    assert!(error < tolerance, "{dim}D, degree {lmax}: {error:e}");
+                }
+                let forward: f64 = values.iter().map(|value| value * value).sum();
+                let back: f64 =
+                    transform.analyse(&values).iter().zip(&coefficients).map(|(a, c)| a * c).sum();
+                assert!((back / forward - 1.0).abs() < 1e-12);
             }
-            let forward: f64 = values.iter().map(|value| value * value).sum();
-            let back: f64 =
-                transform.analyse(&values).iter().zip(&coefficients).map(|(a, c)| a * c).sum();
-            assert!((back / forward - 1.0).abs() < 1e-12);
         }
     }
 }

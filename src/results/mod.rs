@@ -38,7 +38,7 @@ use gravfem_mesh::Domain;
 use case::{OpenCase, Outputs, Solved, require};
 use error::Result;
 pub use error::ResultsError;
-pub use evaluate::{Evaluator, FieldValue, Outside, Scratch};
+pub use evaluate::{Evaluator, Outside, Scratch};
 use field::FieldCells;
 use folder::{Folder, write_file};
 use grid::LonLatGrid;
@@ -48,7 +48,7 @@ use record::Record;
 use report::Section;
 use request::Piece;
 pub use request::{
-    CaseInfo, Description, GridOptions, Options, ProbeColumns, RunFacts, Seconds, WorkerFacts,
+    CaseInfo, Description, GridOptions, Options, ProbeColumns, RunFacts, WorkerFacts,
 };
 use run::Run;
 use store::StoredMesh;

@@ -7,8 +7,8 @@ use super::sparse::{Csr, SparseOperator};
 use crate::operator::OuterFaces;
 use crate::space::Space;
 
-/// The Robin coefficient. The DtN map has l + 1 for degree l; this suits the lowest few degrees.
-const ROBIN: f64 = 2.0;
+/// The DtN map has l + 1 for degree l. With this in its place, no degree is off by more than twice.
+const ROBIN: f64 = 1.0;
 
 /// The rows and columns of fixed unknowns are left empty.
 pub(super) fn assemble(space: &Space, outer: &OuterFaces, fixed: &[bool]) -> SparseOperator<f64> {

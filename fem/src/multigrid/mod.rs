@@ -1,9 +1,17 @@
 //! The preconditioner: a multigrid cycle that halves the order down to 1, and goes on by smoothed
 //! aggregation to a direct solve.
+//!
+//! The DtN term doubles the energy of the harmonics that it covers, and no local term can mimic
+//! that: leaving it out costs half as many iterations again. So each order whose smoother reaches
+//! those harmonics applies a rough copy of it. The algebraic levels have a Robin term, and a short
+//! Chebyshev iteration around them makes up the difference.
 
 mod aggregation;
+mod algebraic;
+mod chebyshev;
 mod direct;
 mod first_order;
+mod level;
 mod lines;
 mod prolongator;
 mod smoother;
@@ -12,16 +20,16 @@ mod transfer;
 
 use std::sync::Arc;
 
-use direct::Direct;
+use algebraic::Algebraic;
+use chebyshev::Step;
+use level::Level;
 use lines::Lines;
-use smoother::Smoother;
-use sparse::SparseOperator;
+use smoother::{Smoother, residual};
 pub(crate) use transfer::OrderTransfer;
-use transfer::Transfer;
 
 use crate::error::SolveError;
-use crate::operator::{Laplace, Operator, OuterFaces};
-use crate::parallel::{Buffer, Context, LinkError};
+use crate::operator::{Closed, Laplace, Measure, Operator, OuterFaces};
+use crate::parallel::{Buffer, LinkError, for_chunks};
 use crate::real::Real;
 use crate::space::{Nodes, Shape, Space};
 
@@ -30,25 +38,17 @@ use crate::space::{Nodes, Shape, Space};
 pub(crate) enum Closure {
     /// The unknowns there are zero.
     Fixed,
-    /// A Robin term at order 1 stands in for the exterior.
-    Robin,
+    Open,
 }
 
-struct Level<T> {
-    operator: Box<dyn Operator<T>>,
-    smoother: Smoother<T>,
-    transfer: Box<dyn Transfer<T>>,
-    /// How often the cycle from this level down is run for each visit.
-    repeats: usize,
-}
-
-pub(crate) struct Multigrid<T> {
-    context: Arc<Context>,
+struct Multigrid<T> {
     closure: Closure,
-    direct: Direct,
-    /// Coarsest first.
-    levels: Vec<Level<T>>,
-    finest: Arc<Space>,
+    algebraic: Algebraic<T>,
+    first_order: Closed<T>,
+    /// Bounds on the eigenvalues of `first_order` times the algebraic cycle.
+    first_spectrum: (f64, f64),
+    /// By rising order, from 2.
+    levels: Vec<Level<T, Closed<T>, OrderTransfer<T>>>,
 }
 
 /// A cycle in either precision.
@@ -58,6 +58,9 @@ pub(crate) trait Preconditioner: Send + Sync {
 
     /// Collective: adds a level of higher order on top.
     fn raise(&mut self, space: &Arc<Space>) -> Result<(), LinkError>;
+
+    /// Follows the degree of the system's DtN term.
+    fn set_degree(&mut self, lmax: Option<usize>);
 
     /// Collective: sets `direction` to the preconditioned residual plus a multiple of itself, which
     /// `multiple` finds from the inner product that is also returned. `size` is the residual's
@@ -75,15 +78,16 @@ pub(crate) trait Preconditioner: Send + Sync {
     fn widen(&mut self);
 }
 
-/// A matrix with at most this many entries, over all workers, is factorised.
-const DIRECT_LIMIT: f64 = 60_000.0;
+/// An order's smoother reaches the harmonics whose degree times the face size, over the order, is
+/// above the first of these. Above the second, that order cannot represent them.
+const SMOOTHED_HARMONICS: (f64, f64) = (0.3, 2.5);
 /// Beyond this ratio of length to thickness, rounding to f32 swamps a cell's weak directions.
 const SINGLE_PRECISION_ASPECT: f64 = 2e4;
 
 /// Collective.
 pub(crate) fn build(
     space: &Arc<Space>,
-    outer: &OuterFaces,
+    outer: &Arc<OuterFaces>,
     closure: Closure,
 ) -> Result<Box<dyn Preconditioner>, SolveError> {
     Ok(if space.layout.greatest_aspect(|_| true)? < SINGLE_PRECISION_ASPECT {
@@ -96,12 +100,16 @@ pub(crate) fn build(
 fn fixed_unknowns(space: &Space, closure: Closure) -> Result<Vec<bool>, LinkError> {
     match closure {
         Closure::Fixed => space.on_outer_sphere(),
-        Closure::Robin => Ok(vec![false; space.length()]),
+        Closure::Open => Ok(vec![false; space.length()]),
     }
 }
 
 impl<T: Real> Multigrid<T> {
-    fn new(space: &Arc<Space>, outer: &OuterFaces, closure: Closure) -> Result<Self, SolveError> {
+    fn new(
+        space: &Arc<Space>,
+        outer: &Arc<OuterFaces>,
+        closure: Closure,
+    ) -> Result<Self, SolveError> {
         let mut spaces = Vec::new();
         let mut lowest = space.clone();
         while lowest.element.order() > 1 {
@@ -110,58 +118,45 @@ impl<T: Real> Multigrid<T> {
             spaces.push(std::mem::replace(&mut lowest, Arc::new(lower)));
         }
         let fixed = fixed_unknowns(&lowest, closure)?;
-        let (levels, direct) =
-            Self::algebraic_levels(first_order::assemble(&lowest, outer, &fixed))?;
-        let context = space.layout.context.clone();
-        let mut multigrid = Self { context, closure, direct, levels, finest: lowest };
+        let mut multigrid = Self {
+            closure,
+            algebraic: Algebraic::new(first_order::assemble(&lowest, outer, &fixed))?,
+            first_order: Closed::new(
+                Laplace::new(&lowest, Shape::StronglyCurved),
+                outer,
+                Measure::Rough,
+            ),
+            first_spectrum: (1.0, 1.0),
+            levels: Vec::new(),
+        };
         spaces.iter().rev().try_for_each(|space| multigrid.raise(space))?;
         Ok(multigrid)
     }
 
-    fn algebraic_levels(
-        mut matrix: SparseOperator<f64>,
-    ) -> Result<(Vec<Level<T>>, Direct), SolveError> {
-        let team = matrix.halo.context.team.clone();
-        let mut levels = Vec::new();
-        while team.sum_one(matrix.rows.entry_count() as f64)? > crate::tune("DIRECT", DIRECT_LIMIT)
-        {
-            let diagonal = matrix.diagonal()?;
-            let Some(aggregates) = aggregation::aggregate(&matrix, &diagonal)? else { break };
-            let operator = Box::new(matrix.convert::<T>());
-            let smoother =
-                Smoother::new(&*operator, &diagonal, None, crate::tune("DEGA", 2.0) as usize)?;
-            let (transfer, coarse) =
-                prolongator::coarsen(&matrix, &diagonal, &aggregates, smoother.top())?;
-            let repeats =
-                if levels.is_empty() { crate::tune("REP0", 1.0) } else { crate::tune("REP1", 1.0) }
-                    as usize;
-            tracing::debug!(
-                rows = matrix.halo.length,
-                entries = matrix.rows.entry_count(),
-                "algebraic level"
-            );
-            levels.push(Level { operator, smoother, transfer: Box::new(transfer), repeats });
-            matrix = coarse;
-        }
-        levels.reverse();
-        Ok((levels, Direct::new(&matrix)?))
+    fn operator(&self, depth: usize) -> &Closed<T> {
+        depth.checked_sub(1).map_or(&self.first_order, |index| &self.levels[index].operator)
     }
 
-    /// Collective: an approximate solution on the level `depth` above the direct one.
+    /// Collective: an approximate solution on the level `depth` above order 1.
     fn cycle(&self, depth: usize, right: &[T]) -> Result<Buffer<'_, T>, LinkError> {
-        let mut x = self.context.buffer(right.len());
-        let Some(level) = depth.checked_sub(1).map(|index| &self.levels[index]) else {
-            self.direct.solve(right, &mut x)?;
-            return Ok(x);
-        };
-        let (operator, mut work) = (&*level.operator, self.context.buffer(right.len()));
-        for repeat in 0..level.repeats {
-            level.smoother.smooth(operator, right, repeat == 0, &mut x, &mut work)?;
-            operator.apply(&x, &mut work, &smoother::residual(right))?;
-            let mut coarse_right = self.context.buffer(level.transfer.coarse_length());
-            level.transfer.restrict(&work, &mut coarse_right)?;
-            level.transfer.prolong(&self.cycle(depth - 1, &coarse_right)?, &mut x)?;
-            level.smoother.smooth(operator, right, false, &mut x, &mut work)?;
+        if let Some(below) = depth.checked_sub(1) {
+            return self.levels[below].cycle(right, |coarse| self.cycle(below, coarse));
+        }
+        let context = &self.first_order.halo().context;
+        let [mut x, mut next, mut remainder] = [(); 3].map(|()| context.buffer::<T>(right.len()));
+        x.fill(T::default());
+        let (bottom, top) = self.first_spectrum;
+        let steps = if top > 1.5 { crate::tune("STEPS2", 2.0) } else { crate::tune("STEPS1", 2.0) }
+            as usize;
+        for (k, step) in Step::sequence(bottom, top, true).take(steps).enumerate() {
+            if k > 0 {
+                self.first_order.apply(&x, &mut remainder, &residual(right))?;
+            }
+            let relaxed = self.algebraic.cycle(0, if k > 0 { &remainder } else { right })?;
+            for_chunks(&mut next, |first, next| {
+                step.take(&x[first..], relaxed[first..].iter().copied(), next)
+            });
+            std::mem::swap(&mut x, &mut next);
         }
         Ok(x)
     }
@@ -173,30 +168,46 @@ impl<T: Real> Preconditioner for Multigrid<T> {
     }
 
     fn raise(&mut self, space: &Arc<Space>) -> Result<(), LinkError> {
-        let operator = Box::new(Laplace::<T>::new(space, Shape::StronglyCurved));
+        let laplace = Laplace::<T>::new(space, Shape::StronglyCurved);
         let fixed = fixed_unknowns(space, self.closure)?;
-        let mut diagonal = operator.diagonal()?;
+        let mut diagonal = laplace.diagonal()?;
         diagonal
             .iter_mut()
             .zip(&fixed)
             .filter(|(_, fixed)| **fixed)
             .for_each(|(entry, _)| *entry = 0.0);
         let lines = match space.element.kind {
-            Nodes::Equispaced => Some(Lines::new(&operator, &diagonal)?),
+            Nodes::Equispaced => Some(Lines::new(&laplace, &diagonal)?),
             Nodes::Lobatto => None,
         };
         let degree = crate::tune(&format!("DEG{}", space.element.order()), 3.0) as usize;
-        let smoother = Smoother::new(&*operator, &diagonal, lines, degree)?;
-        let transfer = Box::new(OrderTransfer::new(space, &self.finest, &fixed)?);
+        let smoother = Smoother::new(&laplace, &diagonal, lines, degree)?;
+        let transfer =
+            OrderTransfer::new(space, &self.operator(self.depth()).laplace.space, &fixed)?;
         tracing::debug!(
             order = space.element.order(),
             rows = space.length(),
             top = smoother.top(),
             "level"
         );
-        self.levels.push(Level { operator, smoother, transfer, repeats: 1 });
-        self.finest = space.clone();
+        let operator = Closed::new(laplace, &self.first_order.outer, Measure::Rough);
+        self.levels.push(Level { operator, smoother, transfer });
         Ok(())
+    }
+
+    fn set_degree(&mut self, lmax: Option<usize>) {
+        let face_size = self.first_order.outer.mean_size;
+        let degree_at = |order: usize, phase: f64| (phase * order as f64 / face_size) as usize;
+        let (least, most) =
+            (crate::tune("LEAST", SMOOTHED_HARMONICS.0), crate::tune("MOST", SMOOTHED_HARMONICS.1));
+        self.first_order.set_degree(lmax.map(|lmax| lmax.min(degree_at(1, most))));
+        let top = if lmax > Some(0) { crate::tune("TOP2", 2.0) } else { 1.05 };
+        self.first_spectrum = (crate::tune("BOTTOM", 0.5), top);
+        for Level { operator, .. } in &mut self.levels {
+            let order = operator.laplace.space.element.order();
+            let reached = lmax.filter(|&lmax| lmax > degree_at(order, least));
+            operator.set_degree(reached.map(|lmax| lmax.min(degree_at(order, most))));
+        }
     }
 
     fn update_direction(
@@ -207,11 +218,9 @@ impl<T: Real> Preconditioner for Multigrid<T> {
         direction: &mut [f64],
         multiple: &dyn Fn(f64) -> f64,
     ) -> Result<f64, LinkError> {
-        let halo = depth
-            .checked_sub(1)
-            .map_or(&self.direct.halo, |index| self.levels[index].operator.halo());
-        let (mut right, reciprocal) = (self.context.buffer(residual.len()), size.recip());
-        crate::parallel::for_chunks(&mut right, |first, right| {
+        let halo = self.operator(depth).halo();
+        let (mut right, reciprocal) = (halo.context.buffer(residual.len()), size.recip());
+        for_chunks(&mut right, |first, right| {
             right
                 .iter_mut()
                 .zip(&residual[first..])
@@ -220,7 +229,7 @@ impl<T: Real> Preconditioner for Multigrid<T> {
         let correction = self.cycle(depth, &right)?;
         let product = size * size * halo.dot(&right, &correction)?;
         let multiple = multiple(product);
-        crate::parallel::for_chunks(direction, |first, direction| {
+        for_chunks(direction, |first, direction| {
             let pairs = direction.iter_mut().zip(&correction[first..]);
             pairs.for_each(|(p, z)| *p = size * z.widen() + multiple * *p);
         });
@@ -228,6 +237,8 @@ impl<T: Real> Preconditioner for Multigrid<T> {
     }
 
     fn widen(&mut self) {
+        self.algebraic.widen();
+        self.first_spectrum.1 *= 1.3;
         self.levels.iter_mut().for_each(|level| level.smoother.widen());
     }
 }

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::chebyshev::Step;
 use super::lines::Lines;
 use crate::operator::Operator;
 use crate::parallel::{Buffer, Context, LinkError, for_chunks};
@@ -31,28 +32,6 @@ pub(super) fn residual<T: Real>(right: &[T]) -> impl Fn(usize, &[T], &mut [T]) +
     }
 }
 
-/// next = `current` × x + `previous` × the x before it + `gain` × the relaxed residual
-#[derive(Clone, Copy)]
-struct Step<T> {
-    current: T,
-    previous: Option<T>,
-    gain: T,
-}
-
-impl<T: Real> Step<T> {
-    /// `output` holds the x before `x`, and gets the next.
-    #[inline(always)]
-    fn take(self, x: &[T], relaxed: impl Iterator<Item = T>, output: &mut [T]) {
-        let terms = output
-            .iter_mut()
-            .zip(x.iter().zip(relaxed).map(|(&x, z)| self.current * x + self.gain * z));
-        match self.previous {
-            Some(previous) => terms.for_each(|(output, term)| *output = previous * *output + term),
-            None => terms.for_each(|(output, term)| *output = term),
-        }
-    }
-}
-
 impl<T: Real> Smoother<T> {
     /// Collective. A zero on the diagonal marks a fixed unknown.
     pub fn new(
@@ -74,29 +53,6 @@ impl<T: Real> Smoother<T> {
 
     pub fn widen(&mut self) {
         self.top *= 1.3;
-    }
-
-    /// For each step: the momentum and the gain.
-    fn coefficients(&self) -> Vec<(f64, f64)> {
-        let range = crate::tune("RANGE", 12.0);
-        if range == 0.0 {
-            let step = |k: f64| {
-                (
-                    (2.0 * k - 1.0) / (2.0 * k + 3.0) * f64::from(k > 0.0),
-                    (8.0 * k + 4.0) / (2.0 * k + 3.0) / self.top,
-                )
-            };
-            return (0..self.degree).map(|k| step(k as f64)).collect();
-        }
-        let bottom = self.top / range;
-        let (centre, radius) = ((self.top + bottom) / 2.0, (self.top - bottom) / 2.0);
-        let mut ratio = radius / centre;
-        let later = std::iter::repeat_with(|| {
-            let before = ratio;
-            ratio = (2.0 * centre / radius - before).recip();
-            (ratio * before, 2.0 * ratio / radius)
-        });
-        std::iter::once((0.0, centre.recip())).chain(later).take(self.degree).collect()
     }
 
     /// Writes `gain` times the residual divided by the Jacobi blocks.
@@ -123,9 +79,10 @@ impl<T: Real> Smoother<T> {
         work: &mut Buffer<'a, T>,
     ) -> Result<(), LinkError> {
         let context = &*operator.halo().context;
-        for (k, (momentum, gain)) in self.coefficients().into_iter().enumerate() {
-            let previous = (k > usize::from(from_zero)).then(|| T::of(-momentum));
-            let step = Step { current: T::of(1.0 + momentum), previous, gain: T::of(gain) };
+        let range = crate::tune("RANGE", 12.0);
+        for (k, step) in
+            Step::sequence(self.top / range, self.top, from_zero).take(self.degree).enumerate()
+        {
             if from_zero && k == 0 {
                 self.relax(context, right, step.gain, work);
             } else if self.lines.is_some() {

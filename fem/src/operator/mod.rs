@@ -1,14 +1,16 @@
 //! The operators of the problem, applied without a matrix.
 
+mod closed;
 mod kernel;
 mod laplace;
 mod outer;
 #[cfg(test)]
 mod reference;
 
+pub(crate) use closed::{Closed, decay};
 pub(crate) use kernel::{Dense, Interpolation, dispatch};
 pub(crate) use laplace::Laplace;
-pub(crate) use outer::{OuterFaces, Trace};
+pub(crate) use outer::{Measure, OuterFaces, Trace};
 
 use crate::parallel::{Halo, LinkError};
 use crate::space::Finish;

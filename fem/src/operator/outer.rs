@@ -1,7 +1,4 @@
 //! The map C from unknowns to harmonic coefficients on the outer sphere, and its transpose.
-//!
-//! Faces are projected from the centre onto the true sphere, so the harmonics stay orthonormal
-//! whatever the error of the meshed surface.
 
 use std::sync::Arc;
 
@@ -11,12 +8,26 @@ use gravfem_sphharm::{Basis, SurfaceTransform};
 use rayon::prelude::*;
 
 use crate::parallel::{Channel, LinkError, Team, serial_dot};
+use crate::real::Real;
 use crate::space::{Element, Layout, Local, Space, accumulate};
 
 /// The relative error allowed in integrating the highest harmonic over the largest face. The faces'
 /// errors cancel, and that harmonic's coefficient is small.
 const FACE_TOLERANCE: f64 = 1e-5;
+const ROUGH_FACE_TOLERANCE: f64 = 0.1;
 const HIGHEST_RULE: usize = 160;
+
+/// How a trace integrates over the meshed sphere.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Measure {
+    /// Over the faces as they are. In the DtN term of 3D, their shortfall in area offsets that of a
+    /// body meshed alike in volume.
+    Area,
+    /// Over their projection from the centre, on which the harmonics are exactly orthonormal.
+    SolidAngle,
+    /// To a digit or two, for the preconditioner.
+    Rough,
+}
 
 /// This worker's faces on the outer sphere.
 pub(crate) struct OuterFaces {
@@ -55,15 +66,23 @@ impl OuterFaces {
         Ok(Self { faces, group, mean_size: totals[0] / totals[1], greatest_size })
     }
 
-    fn rule(&self, dim: usize, order: usize, lmax: usize) -> Rule {
+    fn rule(&self, dim: usize, order: usize, lmax: usize, measure: Measure) -> Rule {
         // A quarter of the phase across a face bounds the best polynomial's error term by term.
-        let phase = (lmax + 2) as f64 * self.greatest_size / 4.0;
-        let mut log_error = 0.0;
-        let enough = (0..HIGHEST_RULE).find(|&degree| {
-            log_error += (phase / (degree + 1) as f64).ln();
-            log_error < FACE_TOLERANCE.ln()
-        });
-        Rule::simplex(dim - 1, (enough.unwrap_or(HIGHEST_RULE) + order / 2).max(2 * order + 2))
+        let enough = |size: f64, tolerance: f64| {
+            let (phase, mut log_error) = ((lmax + 2) as f64 * size / 4.0, 0.0);
+            let suffices = |degree: &usize| {
+                log_error += (phase / (degree + 1) as f64).ln();
+                log_error < tolerance.ln()
+            };
+            (0..HIGHEST_RULE).find(suffices).unwrap_or(HIGHEST_RULE)
+        };
+        let degree = match measure {
+            Measure::Rough => enough(self.mean_size, crate::tune("ROUGH", ROUGH_FACE_TOLERANCE))
+                .max(order + crate::tune("RORD", 0.0) as usize),
+            _ => (enough(self.greatest_size, crate::tune("FACE", FACE_TOLERANCE)) + order / 2)
+                .max(2 * order + 2),
+        };
+        Rule::simplex(dim - 1, degree)
     }
 }
 
@@ -79,7 +98,7 @@ pub(crate) struct Trace {
     /// The face's basis at its quadrature points: by point, and transposed.
     table: Table,
     by_node: Vec<f64>,
-    /// `[face][point]`: solid angles.
+    /// `[face][point]`
     weights: Vec<f64>,
     /// `[face][node]`: the unknown, and its index in the face's block.
     unknowns: Vec<(u32, u16)>,
@@ -89,18 +108,34 @@ pub(crate) struct Trace {
 }
 
 impl Trace {
-    pub fn new(space: &Arc<Space>, outer: &Arc<OuterFaces>, lmax: usize) -> Self {
+    /// The trace in `kept`, made anew if it does not reach this degree.
+    pub fn reaching<'a>(
+        kept: &'a mut Option<Self>,
+        space: &Arc<Space>,
+        outer: &Arc<OuterFaces>,
+        lmax: usize,
+        measure: Measure,
+    ) -> &'a Self {
+        kept.take_if(|trace| trace.basis.lmax() < lmax);
+        kept.get_or_insert_with(|| Self::new(space, outer, lmax, measure))
+    }
+
+    fn new(space: &Arc<Space>, outer: &Arc<OuterFaces>, lmax: usize, measure: Measure) -> Self {
         let (layout, element) = (&space.layout, &space.element);
         let (cells, dim) = (&layout.cells, layout.cells.dim());
-        let rule = outer.rule(dim, element.order(), lmax);
+        let rule = outer.rule(dim, element.order(), lmax, measure);
         let geometry: Vec<_> =
             (0..=dim).map(|k| cells.geometry_basis().tabulate(&rule.on_face(k))).collect();
         let points_of = |&(cell, corner): &(u32, u8)| {
             let mut mapped = Vec::new();
             cells.map(cell as usize, &geometry[usize::from(corner)], &mut mapped);
             mapped.into_iter().zip(&rule.weights).map(move |(at, weight)| {
-                let flux = dot(at.position, at.face_normal(dim, corner.into()));
-                (unit(at.position), weight * flux / norm(at.position).powi(dim as i32))
+                let (normal, direction) = (at.face_normal(dim, corner.into()), unit(at.position));
+                let solid_angle = dot(direction, normal) / norm(at.position).powi(dim as i32 - 1);
+                (
+                    direction,
+                    weight * if measure == Measure::Area { norm(normal) } else { solid_angle },
+                )
             })
         };
         let (directions, weights) = outer.faces.par_iter().flat_map_iter(points_of).unzip();
@@ -121,13 +156,21 @@ impl Trace {
         let by_node =
             (0..table.values.len()).map(|k| table.values_at(k % points)[k / points]).collect();
         let basis = Basis::new(dim, lmax);
-        let transform = SurfaceTransform::new(basis.clone(), directions);
+        let plan =
+            if measure == Measure::Rough { SurfaceTransform::rough } else { SurfaceTransform::new };
+        let transform = plan(basis.clone(), directions);
         let (space, outer) = (space.clone(), outer.clone());
         Self { basis, space, outer, table, by_node, weights, unknowns, block_faces, transform }
     }
 
+    /// A weight for each coefficient, from the dimension and the degree; zero past `lmax`.
+    pub fn by_degree(&self, lmax: usize, weight: impl Fn(usize, usize) -> f64) -> Vec<f64> {
+        let degrees = (0..self.basis.count()).map(|k| self.basis.degree_of(k));
+        degrees.map(|l| if l <= lmax { weight(self.basis.dim(), l) } else { 0.0 }).collect()
+    }
+
     /// Collective over the boundary group: the coefficients of `x`, or `None` outside the group.
-    fn analyse(&self, x: &[f64]) -> Result<Option<Vec<f64>>, LinkError> {
+    fn analyse<T: Real>(&self, x: &[T]) -> Result<Option<Vec<f64>>, LinkError> {
         let Some(group) = &self.outer.group else { return Ok(None) };
         let points = self.table.points.len();
         let mut values = self.space.layout.context.buffer::<f64>(self.weights.len());
@@ -136,7 +179,7 @@ impl Trace {
         faces.for_each(|((values, weights), unknowns)| {
             values.fill(0.0);
             for (&(unknown, _), shape) in unknowns.iter().zip(self.by_node.chunks_exact(points)) {
-                let nodal = x[unknown as usize];
+                let nodal = x[unknown as usize].widen();
                 values.iter_mut().zip(shape).for_each(|(value, shape)| *value += nodal * shape);
             }
             values.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
@@ -153,11 +196,11 @@ impl Trace {
 
     /// Collective over the boundary group: Cᵀ diag(weights) C x, as a function that adds a block's
     /// part within a sweep.
-    pub fn weighted_square(
+    pub fn weighted_square<T: Real>(
         &self,
         weights: &[f64],
-        x: &[f64],
-    ) -> Result<impl Fn(usize, &mut Local<f64>) + Sync + use<'_>, LinkError> {
+        x: &[T],
+    ) -> Result<impl Fn(usize, &mut Local<T>) + Sync + use<'_, T>, LinkError> {
         let mut coefficients = self.analyse(x)?;
         coefficients
             .iter_mut()
@@ -172,10 +215,10 @@ impl Trace {
         self.space.sweep(total, &self.transposed(Some(coefficients)), &accumulate)
     }
 
-    fn transposed(
+    fn transposed<T: Real>(
         &self,
         coefficients: Option<&[f64]>,
-    ) -> impl Fn(usize, &mut Local<f64>) + Sync + use<'_> {
+    ) -> impl Fn(usize, &mut Local<T>) + Sync + use<'_, T> {
         let (points, width) = (self.table.points.len(), self.table.width);
         let mut values = self.space.layout.context.buffer::<f64>(self.weights.len());
         match coefficients {
@@ -195,7 +238,7 @@ impl Trace {
                 for (&(_, local), shape) in
                     self.unknowns[face * width..].iter().zip(self.by_node.chunks_exact(points))
                 {
-                    sums[usize::from(local)] += serial_dot(shape, &weighted);
+                    sums[usize::from(local)] += T::of(serial_dot(shape, &weighted));
                 }
             }
         }

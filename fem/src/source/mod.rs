@@ -10,3 +10,4 @@ pub(crate) use load::{load, misfit_load};
 pub(crate) use moments::{MomentRules, moments};
 pub(crate) use sampler::{Sampler, Samples};
 pub(crate) use survey::Survey;
+pub use survey::integrals;

@@ -1,11 +1,18 @@
 //! One pass over a source, for its low moments and the scales that later choices need.
 
+use std::sync::Arc;
+
+use gravfem_body::Source;
+use gravfem_input::InputError;
 use gravfem_mesh::vector::{distance, norm};
-use gravfem_mesh::{Cells, Frame};
+use gravfem_mesh::{Cells, Domain, Frame};
 
 use super::sampler::{Sampler, Samples};
 use crate::case::Integrals;
 use crate::error::SolveError;
+use crate::parallel::{Context, Team, local_cluster};
+use crate::space::Layout;
+use crate::subdomain::Subdomain;
 
 /// Lengths are in radii of the outer sphere.
 pub(crate) struct Survey {
@@ -88,6 +95,18 @@ impl Survey {
             reach: team.max(blocks.iter().map(|sums| sums.reach).fold(0.0, f64::max))?.min(1.0),
             cell_size: if totals[0] > 0.0 { totals[3] / totals[0] } else { 0.0 },
         })
+    }
+}
+
+/// The integrals of a source on a whole domain, with no solver.
+pub fn integrals(domain: &Domain, source: &Source) -> Result<Integrals, InputError> {
+    let context = Arc::new(Context::new(Team::everyone(local_cluster(1).remove(0))));
+    let layout =
+        Layout::new(Subdomain::whole(domain.cells.clone()), 1, context).map_err(SolveError::from);
+    match layout.and_then(|layout| Survey::new(&Sampler::new(&layout, domain.frame, source))) {
+        Ok(survey) => Ok(survey.integrals),
+        Err(SolveError::Input(error)) => Err(error),
+        Err(error) => unreachable!("a lone worker has no link that could fail: {error}"),
     }
 }
 

@@ -1,0 +1,58 @@
+//! The Laplacian with the DtN term.
+//!
+//! Degree 0 always has the weight 1, in 2D too. That makes the matrix definite, and spreads the flux
+//! that the mass demands evenly over the sphere. So the multipole and Neumann exteriors use it too.
+
+use std::sync::Arc;
+
+use super::outer::{Measure, OuterFaces, Trace};
+use super::{Laplace, Operator};
+use crate::parallel::{Halo, LinkError};
+use crate::real::Real;
+use crate::space::{Finish, Local};
+
+/// Outside the sphere, a harmonic of this degree falls like r to minus this power.
+pub(crate) fn decay(dim: usize, degree: usize) -> f64 {
+    (degree + dim - 2) as f64
+}
+
+pub(crate) struct Closed<T> {
+    pub laplace: Laplace<T>,
+    pub outer: Arc<OuterFaces>,
+    pub measure: Measure,
+    trace: Option<Trace>,
+    /// Of each coefficient; empty if there is no DtN term.
+    weights: Vec<f64>,
+}
+
+impl<T: Real> Closed<T> {
+    /// It has no DtN term yet.
+    pub fn new(laplace: Laplace<T>, outer: &Arc<OuterFaces>, measure: Measure) -> Self {
+        Self { laplace, outer: outer.clone(), measure, trace: None, weights: Vec::new() }
+    }
+
+    pub fn set_degree(&mut self, lmax: Option<usize>) {
+        self.weights.clear();
+        let Some(lmax) = lmax else { return };
+        let trace =
+            Trace::reaching(&mut self.trace, &self.laplace.space, &self.outer, lmax, self.measure);
+        self.weights = trace.by_degree(lmax, |dim, l| decay(dim, l).max(1.0));
+    }
+}
+
+impl<T: Real> Operator<T> for Closed<T> {
+    fn halo(&self) -> &Halo {
+        &self.laplace.space.halo
+    }
+
+    fn apply(&self, x: &[T], output: &mut [T], finish: Finish<T>) -> Result<(), LinkError> {
+        let trace = self.trace.as_ref().filter(|_| !self.weights.is_empty());
+        let add_exterior =
+            trace.map(|trace| trace.weighted_square(&self.weights, x)).transpose()?;
+        let contribute = |block: usize, sums: &mut Local<T>| {
+            self.laplace.contribute(block, x, sums);
+            add_exterior.iter().for_each(|add| add(block, sums));
+        };
+        self.laplace.space.sweep(output, &contribute, finish)
+    }
+}

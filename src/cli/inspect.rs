@@ -1,0 +1,163 @@
+//! `gravfem check` and `gravfem mesh`, which read a job and solve nothing.
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use gravfem_fem::Integrals;
+use gravfem_mesh::vector::add_scaled;
+use gravfem_mesh::{Point, gmsh};
+
+use super::say;
+use super::solve::read_probes;
+use crate::error::Error;
+use crate::job::Job;
+use crate::model::memory::{Budget, Size, machine_bytes};
+use crate::model::{Model, regions};
+
+/// Only the mesh is held; the solve may be meant for other machines.
+const MESH_ONLY: Budget = Budget { workers: 4096, local: false, enforced: true };
+
+fn load(job: &Job, keep_mesh: bool) -> Result<Model<'_>, Error> {
+    let model = Model::new(job, &MESH_ONLY, keep_mesh)?;
+    model.remarks.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    Ok(model)
+}
+
+pub fn check(job: &Job) -> Result<String, Error> {
+    let model = load(job, false)?;
+    let (cells, frame, own) = (&model.domain.cells, model.domain.frame, model.own_integrals()?);
+    for (index, case) in job
+        .cases
+        .iter()
+        .enumerate()
+        .filter(|(_, case)| case.density.is_some() || case.displacement.is_some())
+    {
+        gravfem_fem::integrals(&model.domain, &model.case(index)?.source)
+            .map_err(|error| case.place.claim(error))?;
+    }
+    let show =
+        |point: Point| format!("{:?}", &point.map(|coordinate| coordinate as f32)[..cells.dim()]);
+    let (size, order) = (Size::of(cells), usize::from(job.solver.order));
+    let memory = Budget { workers: 1, local: true, enforced: false }.expected(job, size);
+    let mut rows = vec![
+        ("body", format!("{}, in {}D", model.title, cells.dim)),
+        (
+            "extent",
+            extent(&model).map(show).join(" to ")
+                + &format!(", in units of {} m", frame.metres_per_unit),
+        ),
+        ("outer sphere", format!("radius {} about {}", frame.radius as f32, show(frame.centre))),
+    ];
+    for (index, region) in (0..).zip(&model.domain.regions) {
+        let count = cells.regions.iter().filter(|&&of_cell| of_cell == index).count();
+        let state = if model.cases.iter().any(|case| case.occupied[index as usize]) {
+            ""
+        } else {
+            ", empty"
+        };
+        rows.push(("region", format!("{}: {count} cells{state}", regions::describe(region))));
+    }
+    rows.extend(mass_rows(&model, &own, show));
+    rows.push((
+        "size",
+        format!(
+            "{} cells, about {:.0} unknowns at order {order}",
+            cells.count(),
+            size.unknowns(order)
+        ),
+    ));
+    rows.push(("memory", format!("about {:.2} GB", memory / 1e9)));
+    rows.push((
+        "cases",
+        job.cases.iter().map(|case| case.name.as_str()).collect::<Vec<_>>().join(", "),
+    ));
+    rows.extend(
+        read_probes(job, &model)?.map(|points| ("probes", points.positions.len().to_string())),
+    );
+    rows.extend(model.remarks.notes.iter().map(|note| ("note", note.clone())));
+    let mut warnings = model.implausibilities(&own);
+    warnings.extend(
+        machine_bytes()
+            .filter(|&limit| memory > limit)
+            .map(|_| "this machine has too little memory to solve it".into()),
+    );
+    warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    Ok(rows.iter().map(|(label, text)| format!("{label:<16}{text}\n")).collect())
+}
+
+fn mass_rows(
+    model: &Model,
+    own: &Integrals,
+    show: impl Fn(Point) -> String,
+) -> Vec<(&'static str, String)> {
+    let frame = model.domain.frame;
+    let (volume, per) = if model.domain.cells.dim == 3 { ("m³", "") } else { ("m²", "/m") };
+    let mut rows = vec![
+        ("volume", format!("{:.9e} {volume}", own.volume)),
+        ("mass", format!("{:.9e} kg{per}", own.mass)),
+    ];
+    if own.mass.abs() > 1e-6 * own.absolute_mass {
+        let centre =
+            add_scaled(frame.centre, 1.0 / (own.mass * frame.metres_per_unit), own.first_moment);
+        rows.push(("mean density", format!("{} kg/m³", (own.mass / own.volume) as f32)));
+        // Rounding noise would read as an offset.
+        rows.push((
+            "centre of mass",
+            show(centre.map(|c| if c.abs() < 1e-12 * frame.radius { 0.0 } else { c })),
+        ));
+    }
+    rows
+}
+
+/// The box around the nodes of the cells with density, in the user's coordinates.
+fn extent(model: &Model) -> [Point; 2] {
+    let cells = &model.domain.cells;
+    let occupied: Vec<bool> = (0..model.domain.regions.len())
+        .map(|k| model.cases.iter().any(|case| case.occupied[k]))
+        .collect();
+    let (mut low, mut high) = ([f64::INFINITY; 3], [f64::NEG_INFINITY; 3]);
+    for cell in (0..cells.count()).filter(|&cell| occupied[cells.regions[cell] as usize]) {
+        let corners = cells.corners_of(cell).iter().map(|&vertex| &cells.vertices[vertex as usize]);
+        for node in corners.chain(cells.nodes_of(cell).unwrap_or_default()) {
+            (0..3).for_each(|axis| {
+                (low[axis], high[axis]) = (low[axis].min(node[axis]), high[axis].max(node[axis]))
+            });
+        }
+    }
+    [low, high].map(|corner| model.domain.frame.to_user(corner))
+}
+
+pub fn write_mesh(job: &Job, path: &Path) -> Result<(), Error> {
+    let is_input = |input: &Path| {
+        path.canonicalize().is_ok_and(|path| input.canonicalize().is_ok_and(|input| input == path))
+    };
+    if job.files.iter().chain([&job.path]).any(|input| is_input(input)) {
+        return Err(Error::input(
+            format!("{} is an input of the job", path.display()),
+            "give --out another name",
+        ));
+    }
+    let model = load(job, true)?;
+    model.remarks.notes.iter().for_each(|note| say(note));
+    let write = || {
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        std::fs::create_dir_all(folder)?;
+        let draft =
+            tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
+        let mut out = BufWriter::new(draft.as_file());
+        gmsh::write(model.mesh(), &mut out)?;
+        out.flush()?;
+        drop(out);
+        draft.persist(path).map(drop).map_err(|failure| failure.error)
+    };
+    write()
+        .map_err(|cause: std::io::Error| Error::failure(format!("{}: {cause}", path.display())))?;
+    say(&format!(
+        "wrote {}: {} cells, {} nodes",
+        path.display(),
+        model.domain.cells.count(),
+        model.mesh().nodes.len()
+    ));
+    Ok(())
+}

@@ -1,0 +1,15 @@
+//! What a job file and the library's builder both assume.
+
+use std::ops::RangeInclusive;
+
+/// CODATA 2018.
+pub const GRAVITATIONAL_CONSTANT: f64 = 6.6743e-11;
+pub const ORDER: u8 = 3;
+/// Built shells are curved to any order, so a higher one pays.
+pub const SHELL_ORDER: u8 = 4;
+pub const TOLERANCE: f64 = 1e-12;
+pub const TOLERANCES: RangeInclusive<f64> = 1e-15..=0.1;
+/// A good mesh needs about twenty.
+pub const MAX_ITERATIONS: u32 = 1000;
+/// The outer sphere's radius over the body's, for built shells.
+pub const SHELL_BUFFER: f64 = 1.25;

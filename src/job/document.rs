@@ -1,0 +1,180 @@
+//! The job file as a tree of values that remember where they were written.
+
+use std::fmt;
+
+use gravfem_input::{InputError, excerpt};
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+/// A job is typed by hand, or made by a script for some thousands of cases.
+const MAX_BYTES: usize = 16 << 20;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Value {
+    Number(f64),
+    Text(String),
+    Flag(bool),
+    List(Vec<Node>),
+    Table(Vec<(String, Node)>),
+    Date,
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Node {
+    pub value: Value,
+    /// `None` for a value from `--set`.
+    pub line: Option<usize>,
+}
+
+/// Leaves the line out, so that a new comment does not make a job another one.
+impl fmt::Debug for Node {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.value.fmt(f)
+    }
+}
+
+impl Node {
+    pub fn parse(text: &str) -> Result<Self, InputError> {
+        if text.len() > MAX_BYTES {
+            return Err(InputError::new(
+                "this is larger than a job can be, 16 MiB",
+                "name the job's TOML file",
+            ));
+        }
+        let breaks: Vec<usize> = text.match_indices('\n').map(|(offset, _)| offset).collect();
+        let line_at = |offset: usize| breaks.partition_point(|&end| end < offset) + 1;
+        match DeTable::parse(text) {
+            Ok(table) => {
+                Ok(convert(&Spanned::new(0..0, DeValue::Table(table.into_inner())), &|at| {
+                    Some(line_at(at))
+                }))
+            }
+            Err(error) => {
+                let line = line_at(error.span().map_or(0, |span| span.start));
+                let written = text.lines().nth(line - 1).unwrap_or_default().trim();
+                let problem = format!("{}, in {}", error.message().trim(), excerpt(written));
+                Err(InputError::new(problem, syntax_cure(written, error.message())).at_line(line))
+            }
+        }
+    }
+
+    /// Applies one `KEY=VALUE` of the command line.
+    pub fn set(&mut self, assignment: &str) -> Result<(), InputError> {
+        let refuse = |problem: String, cure: &str| {
+            InputError::new(problem, cure).at(format!("--set {}", excerpt(assignment)))
+        };
+        let parts = assignment
+            .split_once('=')
+            .filter(|(key, text)| !key.trim().is_empty() && !text.trim().is_empty());
+        let Some((key, text)) = parts else {
+            return Err(refuse(
+                "this is not KEY=VALUE".into(),
+                "write it like --set solver.lmax=8",
+            ));
+        };
+        let value = match DeValue::parse(text.trim()) {
+            Ok(value) => convert(&value, &|_| None),
+            Err(error) if text.trim().starts_with(['[', '{', '"', '\'']) => {
+                return Err(refuse(error.message().into(), "write the value as in a TOML file"));
+            }
+            Err(_) => Self { value: Value::Text(text.trim().into()), line: None },
+        };
+        let steps: Vec<&str> = key
+            .split(['.', '[', ']'])
+            .map(|step| step.trim().trim_matches('"'))
+            .filter(|step| !step.is_empty())
+            .collect();
+        if !(1..=8).contains(&steps.len()) {
+            return Err(refuse("no key has this form".into(), "write it like --set solver.lmax=8"));
+        }
+        let mut node = self;
+        for step in steps {
+            let cure = "pick an entry of a list by its name, or by its position from 0, as in case.0.exact";
+            node = node
+                .child(step)
+                .ok_or_else(|| refuse(format!("the list has no entry {}", excerpt(step)), cure))?;
+        }
+        *node = value;
+        Ok(())
+    }
+
+    /// A table grows the entry if it lacks it, and a plain value gives way to a table.
+    fn child(&mut self, step: &str) -> Option<&mut Self> {
+        let empty = Self { value: Value::Table(Vec::new()), line: None };
+        if !matches!(self.value, Value::Table(_) | Value::List(_)) {
+            *self = empty.clone();
+        }
+        match &mut self.value {
+            Value::List(items) => {
+                let is_named = |item: &Self| {
+                    item.get("name").is_some_and(|name| name.value == Value::Text(step.into()))
+                };
+                let position = items.iter().position(is_named).or(step.parse().ok())?;
+                items.get_mut(position)
+            }
+            Value::Table(entries) => {
+                let exact = entries.iter().position(|(key, _)| key == step);
+                let found = exact
+                    .or_else(|| entries.iter().position(|(key, _)| key.eq_ignore_ascii_case(step)));
+                let position = found.unwrap_or_else(|| {
+                    entries.push((step.into(), empty));
+                    entries.len() - 1
+                });
+                Some(&mut entries[position].1)
+            }
+            _ => None,
+        }
+    }
+
+    /// An entry of a table, in any letter case.
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        let Value::Table(entries) = &self.value else { return None };
+        entries.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, node)| node)
+    }
+}
+
+fn convert(value: &Spanned<DeValue>, line_at: &dyn Fn(usize) -> Option<usize>) -> Node {
+    let converted = match value.get_ref() {
+        DeValue::String(text) => Value::Text(text.to_string()),
+        DeValue::Integer(whole) => Value::Number(match whole.radix() {
+            10 => whole.as_str().parse().unwrap_or(f64::NAN),
+            radix => {
+                u128::from_str_radix(whole.as_str(), radix).map_or(f64::NAN, |whole| whole as f64)
+            }
+        }),
+        DeValue::Float(number) => Value::Number(number.as_str().parse().unwrap_or(f64::NAN)),
+        DeValue::Boolean(flag) => Value::Flag(*flag),
+        DeValue::Datetime(_) => Value::Date,
+        DeValue::Array(items) => {
+            Value::List(items.iter().map(|item| convert(item, line_at)).collect())
+        }
+        DeValue::Table(table) => Value::Table(
+            table
+                .iter()
+                .map(|(key, item)| (key.get_ref().to_string(), convert(item, line_at)))
+                .collect(),
+        ),
+    };
+    Node { value: converted, line: line_at(value.span().start) }
+}
+
+fn syntax_cure(line: &str, message: &str) -> &'static str {
+    let between_digits = |mark: u8| {
+        line.as_bytes()
+            .windows(3)
+            .any(|w| w[0].is_ascii_digit() && w[1] == mark && w[2].is_ascii_digit())
+    };
+    if message.contains("duplicate") {
+        "give each key once; a list of tables is written [[case]], with double brackets"
+    } else if line.contains(['“', '”', '‘', '’', '„']) {
+        "use straight quotes, \" or '"
+    } else if line.contains('\\') {
+        "write a path with / or in single quotes, since \\ starts an escape in double quotes"
+    } else if between_digits(b',') && !line.contains('[') {
+        "write numbers with a decimal point and no thousands separator: in TOML a comma parts values"
+    } else if !line.contains(['=', '[']) {
+        "start a title or a comment with #, and write settings as key = value"
+    } else {
+        "write it as TOML: key = value, with text in quotes and a digit on each side of a decimal point"
+    }
+}

@@ -1,0 +1,37 @@
+//! A text that changes whenever an input of a job does.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use gravfem_input::InputError;
+
+use crate::job::Job;
+
+fn checksum(mut reader: impl Read) -> io::Result<(u64, u32)> {
+    let (mut hasher, mut length, mut buffer) = (crc32fast::Hasher::new(), 0, vec![0; 1 << 16]);
+    loop {
+        match reader.read(&mut buffer)? {
+            0 => return Ok((length, hasher.finalize())),
+            count => {
+                hasher.update(&buffer[..count]);
+                length += count as u64;
+            }
+        }
+    }
+}
+
+pub fn fingerprint(job: &Job) -> Result<String, InputError> {
+    let of_file = |path: &Path| {
+        let unreadable = |cause: io::Error| {
+            InputError::new(cause.to_string(), "make the file readable").in_file(path)
+        };
+        File::open(path).and_then(checksum).map_err(unreadable)
+    };
+    let mut files = job.files.iter().map(|path| of_file(path)).collect::<Result<Vec<_>, _>>()?;
+    // The files' order is that of their paths, which depends on where the run was started.
+    files.sort_unstable();
+    let [settings, files] =
+        [job.settings.clone(), format!("{files:?}")].map(|text| crc32fast::hash(text.as_bytes()));
+    Ok(format!("{} {settings:08x} {files:08x}", env!("CARGO_PKG_VERSION")))
+}

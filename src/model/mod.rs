@@ -1,0 +1,277 @@
+//! From a job to what the solver takes: a checked domain, and a source for each case.
+
+mod densities;
+mod fingerprint;
+mod layers;
+pub mod memory;
+pub mod regions;
+mod sampled;
+
+use std::cell::OnceCell;
+use std::time::Instant;
+
+use gravfem_body::{Quantity, Source};
+use gravfem_fem::{Case, Integrals, Settings};
+use gravfem_input::InputError;
+use gravfem_mesh::vector::scale;
+use gravfem_mesh::{Domain, DomainOptions, Mesh, Region, gmsh};
+
+use densities::{Densities, RegionDensities};
+pub use fingerprint::fingerprint;
+pub use layers::directions;
+use layers::{Built, Stack};
+use memory::Budget;
+use sampled::SampledFiles;
+
+use crate::job::{Displacement, Job, Shape};
+use crate::results::CaseInfo;
+
+/// What the user should be told of how the inputs were read.
+#[derive(Default)]
+pub struct Remarks {
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+pub struct Model<'a> {
+    job: &'a Job,
+    pub domain: Domain,
+    pub settings: Settings,
+    /// What the body is, in a few words.
+    pub title: String,
+    pub cases: Vec<CaseInfo>,
+    pub remarks: Remarks,
+    /// The time spent building and checking the mesh, as against reading files.
+    pub mesh_seconds: f64,
+    densities: Densities<'a>,
+    own_density: RegionDensities,
+    /// The nodes and cells to which data files refer. A built mesh gets them when they are needed.
+    mesh: OnceCell<Mesh>,
+    files: SampledFiles,
+}
+
+/// A body's mesh, of which one form at least is there.
+struct Geometry {
+    mesh: OnceCell<Mesh>,
+    domain: Option<Domain>,
+}
+
+impl Geometry {
+    fn mesh(&self) -> &Mesh {
+        self.mesh.get_or_init(|| self.domain.as_ref().map(Domain::to_mesh).unwrap_or_default())
+    }
+
+    fn regions(&self) -> &[Region] {
+        self.domain.as_ref().map_or_else(|| &self.mesh().regions, |domain| &domain.regions)
+    }
+}
+
+impl<'a> Model<'a> {
+    /// Reads every input of the job. `keep_mesh` is for a caller that will ask for [`Model::mesh`].
+    pub fn new(job: &'a Job, budget: &Budget, keep_mesh: bool) -> Result<Self, InputError> {
+        let (mut remarks, files) = (Remarks::default(), SampledFiles::default());
+        let mut densities = Densities::read(job, &mut remarks)?;
+        let (mut geometry, stack, mut mesh_seconds) =
+            read_geometry(job, budget, &densities, &files, &mut remarks)?;
+        densities.surface_radius = stack.as_ref().map(Stack::mean_radius);
+
+        let mesh = || geometry.mesh();
+        let resolver = densities.resolver(geometry.regions(), &files, &mesh);
+        let own_density = resolver.of_body(stack.as_ref())?;
+        let dim = geometry.domain.as_ref().map_or_else(|| mesh().dim, |domain| domain.cells.dim());
+        let mut cases = Vec::new();
+        for case in &job.cases {
+            let occupied =
+                resolver.of_case(case, &own_density)?.iter().map(Option::is_some).collect();
+            let linearised =
+                displacement(case.displacement.as_ref(), dim, &files, &mesh)?.is_some();
+            cases.push(CaseInfo {
+                name: case.name.clone(),
+                linearised,
+                own_density: case.density.is_none(),
+                occupied,
+            });
+        }
+
+        let started = Instant::now();
+        let mut domain = match geometry.domain.take() {
+            Some(domain) => domain,
+            None => check_mesh(job, geometry.mesh(), &cases, &mut remarks)?,
+        };
+        if job.output.estimate && !job.body.is_shells() {
+            domain.estimate_misfits();
+        }
+        mesh_seconds += started.elapsed().as_secs_f64();
+        budget.check(job, memory::Size::of(&domain.cells))?;
+        if !keep_mesh && !files.were_used() {
+            geometry.mesh.take();
+        }
+        let title = match (&job.body.shape, &stack) {
+            (Shape::Mesh { file, .. }, _) => {
+                format!("the mesh {}", file.file_name().unwrap_or_default().display())
+            }
+            (_, stack) => stack.as_ref().map(Stack::title).unwrap_or_default(),
+        };
+        let settings = settings(job, &domain);
+        Ok(Self {
+            job,
+            domain,
+            settings,
+            title,
+            cases,
+            remarks,
+            mesh_seconds,
+            densities,
+            own_density,
+            mesh: geometry.mesh,
+            files,
+        })
+    }
+
+    pub fn mesh(&self) -> &Mesh {
+        self.mesh.get_or_init(|| self.domain.to_mesh())
+    }
+
+    /// Data files are read again for each case, so that hundreds of them are never held at once.
+    pub fn case(&self, index: usize) -> Result<Case, InputError> {
+        let (case, mesh) = (&self.job.cases[index], || self.mesh());
+        let resolver = self.densities.resolver(&self.domain.regions, &self.files, &mesh);
+        let source = Source {
+            density: resolver.of_case(case, &self.own_density)?,
+            displacement: displacement(
+                case.displacement.as_ref(),
+                self.domain.cells.dim(),
+                &self.files,
+                &mesh,
+            )?,
+        };
+        Ok(Case { source, exact: case.exact.clone(), estimate: self.job.output.estimate })
+    }
+
+    /// Of the body's own density, without a solve.
+    pub fn own_integrals(&self) -> Result<Integrals, InputError> {
+        let source = Source { density: self.own_density.clone(), displacement: None };
+        gravfem_fem::integrals(&self.domain, &source)
+            .map_err(|error| self.job.body.place.claim(error))
+    }
+
+    /// Warnings for a body whose density or size looks like a slip of units.
+    pub fn implausibilities(&self, own: &Integrals) -> Vec<String> {
+        let (radius, density) =
+            (self.domain.frame.radius_in_metres(), own.absolute_mass / own.volume);
+        // A small body, or another G, is a test in units of its own. A signed density is an anomaly.
+        let is_physical = radius > 100.0 && self.settings.gravitational_constant < 1e-9;
+        let is_anomaly = own.mass < 0.999 * own.absolute_mass;
+        let mut warnings = Vec::new();
+        if is_physical && !is_anomaly && density < 50.0 {
+            warnings.push(format!("the mean density is {density:.3} kg/m³; if it was given in g/cm³, multiply it by 1000"));
+        }
+        if is_physical && density > 1e5 {
+            warnings.push(format!(
+                "the mean density is {density:.3e} kg/m³, far above any planet's; check its unit"
+            ));
+        }
+        if is_physical && radius > 1e9 && density > 50.0 {
+            warnings.push(format!("the mesh has a radius of {radius:.3e} m, more than the Sun's; check length_unit and the files' units"));
+        }
+        warnings
+    }
+}
+
+fn read_geometry(
+    job: &Job,
+    budget: &Budget,
+    densities: &Densities,
+    files: &SampledFiles,
+    remarks: &mut Remarks,
+) -> Result<(Geometry, Option<Stack>, f64), InputError> {
+    let of_mesh = |mesh: Mesh| Geometry { mesh: mesh.into(), domain: None };
+    if let Shape::Mesh { file, scale: factor } = &job.body.shape {
+        let gmsh::GmshFile { mut mesh, data } = gmsh::read(file)?;
+        mesh.nodes.iter_mut().for_each(|node| *node = scale(*node, *factor));
+        files.remember(file, data);
+        return Ok((of_mesh(mesh), None, 0.0));
+    }
+    let stack = Stack::read(job, densities, remarks)?;
+    let started = Instant::now();
+    let geometry = match stack
+        .build(job, budget, densities.degree(), remarks)
+        .map_err(|error| job.body.place.claim(error))?
+    {
+        Built::Checked(domain) => Geometry { mesh: OnceCell::new(), domain: Some(domain) },
+        Built::Unchecked(mesh) => of_mesh(mesh),
+    };
+    Ok((geometry, Some(stack), started.elapsed().as_secs_f64()))
+}
+
+fn check_mesh(
+    job: &Job,
+    mesh: &Mesh,
+    cases: &[CaseInfo],
+    remarks: &mut Remarks,
+) -> Result<Domain, InputError> {
+    let occupied = (0..mesh.regions.len())
+        .map(|region| cases.iter().any(|case| case.occupied[region]))
+        .collect();
+    let options = DomainOptions {
+        metres_per_unit: job.units.metres,
+        order: job.solver.order.into(),
+        occupied,
+    };
+    let (domain, warnings) =
+        Domain::new(mesh, &options).map_err(|error| match &job.body.shape {
+            Shape::Mesh { file, .. } => error.in_file(file),
+            _ => job.body.place.claim(error),
+        })?;
+    remarks.warnings.extend(warnings);
+    Ok(domain)
+}
+
+fn settings(job: &Job, domain: &Domain) -> Settings {
+    Settings {
+        frame: domain.frame,
+        order: job.solver.order,
+        exterior: job.solver.exterior,
+        lmax: job.solver.lmax,
+        tolerance: job.solver.tolerance,
+        max_iterations: job.solver.max_iterations,
+        gravitational_constant: job.units.gravitational_constant,
+    }
+}
+
+fn displacement<'m>(
+    given: Option<&Displacement>,
+    dim: usize,
+    files: &SampledFiles,
+    mesh: &dyn Fn() -> &'m Mesh,
+) -> Result<Option<Vec<Quantity>>, InputError> {
+    let (place, mut components): (_, Vec<Quantity>) = match given {
+        None => return Ok(None),
+        Some(Displacement::Formulas { place, components }) => {
+            (place, components.iter().cloned().map(Quantity::Field).collect())
+        }
+        Some(Displacement::Sampled { place, values, scale }) => {
+            let fields = files
+                .read(values, *scale, mesh(), &[dim, 3])
+                .map_err(|error| place.claim(error))?;
+            (place, fields.into_iter().map(Quantity::Sampled).collect())
+        }
+    };
+    if components.len() == 3 && dim == 2 && densities::is_zero(&components[2]) {
+        components.pop();
+    }
+    if components.len() != dim {
+        let problem = format!(
+            "the displacement has {} components, and the body {dim} dimensions",
+            components.len()
+        );
+        return Err(place.error(problem, "give one component for each axis"));
+    }
+    Ok(Some(components))
+}
+
+impl Remarks {
+    fn note_file(&mut self, file: &std::path::Path, notes: &[String]) {
+        self.notes.extend(notes.iter().map(|note| format!("{}: {note}", file.display())));
+    }
+}

@@ -1,0 +1,65 @@
+//! Finds regions by the names or tags that the user gives.
+
+use gravfem_input::{InputError, excerpt};
+use gravfem_mesh::{Group, Region};
+
+use crate::job::suggestion;
+
+fn label(group: &Group) -> String {
+    group.name.clone().unwrap_or_else(|| group.tag.to_string())
+}
+
+pub fn describe(region: &Region) -> String {
+    let labels: Vec<String> = region.groups.iter().map(label).collect();
+    if labels.is_empty() { "no group".into() } else { labels.join(" and ") }
+}
+
+/// The names of all groups, or the tags of those without one.
+pub fn labels(regions: &[Region]) -> Vec<String> {
+    let mut labels: Vec<String> = Vec::new();
+    for label in regions.iter().flat_map(|region| &region.groups).map(label) {
+        if !labels.contains(&label) {
+            labels.push(label);
+        }
+    }
+    labels
+}
+
+/// The regions in a group. A name counts before a tag, and a tag before a name in other letter case.
+pub fn find(regions: &[Region], key: &str) -> Result<Vec<usize>, InputError> {
+    let tests: [&dyn Fn(&Group) -> bool; 3] = [
+        &|group| group.name.as_deref() == Some(key),
+        &|group| key.parse() == Ok(group.tag),
+        &|group| group.name.as_ref().is_some_and(|name| name.to_lowercase() == key.to_lowercase()),
+    ];
+    let matching = |test: &dyn Fn(&Group) -> bool| -> Vec<usize> {
+        (0..regions.len()).filter(|&k| regions[k].groups.iter().any(test)).collect()
+    };
+    tests.into_iter().map(matching).find(|found| !found.is_empty()).ok_or_else(|| {
+        let labels = labels(regions);
+        let cure = if labels.is_empty() {
+            "the mesh has no physical groups, so give one density for all of it".into()
+        } else {
+            suggestion(key, &labels.iter().map(String::as_str).collect::<Vec<_>>())
+        };
+        InputError::new(format!("there is no region {}", excerpt(key)), cure)
+    })
+}
+
+/// Gives a region its density, unless another of its groups has given it a different one.
+pub fn assign<T: PartialEq>(
+    slot: &mut Option<T>,
+    density: T,
+    region: &Region,
+) -> Result<(), InputError> {
+    if slot.as_ref().is_some_and(|earlier| *earlier != density) {
+        let problem =
+            format!("the cells in {} are given two different densities", describe(region));
+        return Err(InputError::new(
+            problem,
+            "give a density to only one of the groups that hold them",
+        ));
+    }
+    *slot = Some(density);
+    Ok(())
+}
