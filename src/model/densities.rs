@@ -49,7 +49,7 @@ impl<'a> Densities<'a> {
                 DensityForm::Series { file, options } if all.series(density).is_none() => {
                     let series = HarmonicSeries::read(file, options)?;
                     remarks.note_file(file, &series.notes);
-                    all.series.push(((file.clone(), options.clone()), series));
+                    all.series.push(((file.clone(), *options), series));
                 }
                 _ => {}
             }
