@@ -29,15 +29,20 @@ pub(crate) struct Validity {
 }
 
 impl Validity {
-    pub fn new(basis: &Lagrange) -> Self {
+    /// The basis at the points where cells are examined.
+    pub fn samples(basis: &Lagrange) -> Table {
         let dim = basis.dim();
         let mut points = Lagrange::new(dim, (basis.order() + 3).min(Lagrange::MAX_ORDER)).nodes();
         for weight in points.iter_mut().flat_map(|point| &mut point[..=dim]) {
             *weight += INSET * (1.0 / (dim + 1) as f64 - *weight);
         }
-        let samples = basis.tabulate(&points);
+        basis.tabulate(&points)
+    }
+
+    pub fn new(basis: &Lagrange) -> Self {
+        let (dim, samples) = (basis.dim(), Self::samples(basis));
         let total = |k| samples.gradients_at(k)[dim + 1..].iter().map(|&g| norm(g)).sum::<f64>();
-        let sensitivity = (0..points.len()).map(total).fold(0.0, f64::max);
+        let sensitivity = (0..samples.points.len()).map(total).fold(0.0, f64::max);
         Self { nodes: basis.nodes(), samples, sensitivity }
     }
 
@@ -77,18 +82,13 @@ impl Validity {
             dot(shift, shift) * self.sensitivity.powi(2) < 0.9
         })
     }
-
-    /// The orientation of every cell.
-    pub fn of_all(cells: &Cells) -> Vec<Result<bool, Fault>> {
-        let validity = Self::new(&cells.geometry_basis());
-        let orientation = |scratch: &mut _, cell| validity.orientation(cells, cell, scratch);
-        (0..cells.count()).into_par_iter().map_init(Vec::new, orientation).collect()
-    }
 }
 
 /// Whether each cell's Jacobian is positive.
 pub(super) fn orientations(mesh: &Mesh, cells: &Cells) -> Result<Vec<bool>, InputError> {
-    let all = Validity::of_all(cells);
+    let validity = Validity::new(&cells.geometry_basis());
+    let orientation = |scratch: &mut _, cell| validity.orientation(cells, cell, scratch);
+    let all: Vec<_> = (0..cells.count()).into_par_iter().map_init(Vec::new, orientation).collect();
     let refuse = |cell, fault| {
         let count = all.iter().filter(|&&other| other == Err(fault)).count();
         let (problem, cure) = match fault {

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::globe::{Globe, Rays, level};
+use super::prism::Prism;
 use crate::box_tree::{Bounds, BoxTree};
 use crate::vector::{Point, determinant, dot, norm, scale, sub, weighted_sum};
 
@@ -19,10 +20,27 @@ pub(super) struct Core {
 }
 
 impl Core {
-    /// The core follows the surface one cell's width inside it, or grows rounder until no cell
-    /// is squashed.
-    pub fn new(globe: &Globe, rays: &Rays, surface: &[f64]) -> Self {
-        let inside = globe.resolution as f64 / (globe.resolution as f64 + 1.0);
+    /// The core lies one cell's width inside the surface, or deeper if that is very rough.
+    pub fn new(globe: &Globe, rays: &Rays, prism: &Prism, surface: &[f64]) -> Self {
+        let mut widths = 1.0;
+        loop {
+            let core = Self::at_depth(globe, rays, surface, widths);
+            let evenness = prism.evenness(rays, &core.radii(), surface);
+            if widths > 8.0 || evenness.iter().all(|&evenness| evenness > 5.0 * Prism::SAFE) {
+                return core;
+            }
+            widths *= 1.4;
+        }
+    }
+
+    /// `[ray]`
+    pub fn radii(&self) -> Vec<f64> {
+        self.skin.iter().map(|&node| norm(node)).collect()
+    }
+
+    /// The core follows the surface, or grows rounder until no cell is squashed.
+    fn at_depth(globe: &Globe, rays: &Rays, surface: &[f64], widths: f64) -> Self {
+        let inside = globe.resolution as f64 / (globe.resolution as f64 + widths);
         let heights: Vec<f64> =
             clearance(rays, surface).iter().map(|r| (inside * r).ln()).collect();
         let lowest = heights.iter().copied().fold(f64::MAX, f64::min);

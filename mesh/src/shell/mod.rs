@@ -2,6 +2,8 @@
 
 mod core;
 mod globe;
+mod mass;
+mod prism;
 mod refusals;
 mod spacing;
 mod stack;
@@ -15,9 +17,10 @@ use crate::cells::Cells;
 use crate::domain::Validity;
 use crate::frame::Frame;
 use crate::mesh::{Domain, Group, Mesh, Region};
-use crate::vector::{Point, dot, norm, sub};
+use crate::vector::{Point, dot, sub};
 use globe::{Globe, Rays};
-use spacing::{Spacing, level_radius};
+use prism::Prism;
+use spacing::{Spacing, levels};
 use stack::Stack;
 use surface::{Fitter, Surface, radii_along};
 
@@ -55,9 +58,13 @@ impl ShellMesher<'_> {
     /// The number of cells, found without building them. A very irregular first surface may add
     /// a few shells to it.
     pub fn cell_count(&self) -> Result<u64, InputError> {
+        self.plan().map(|plan| self.cells_in(&plan))
+    }
+
+    fn cells_in(&self, plan: &[usize]) -> u64 {
         let (n, dim) = (self.resolution as u64, self.dim as u64);
-        let shells: usize = self.plan()?.iter().sum();
-        Ok(Globe::sides(self.dim) as u64 * n.pow(dim as u32 - 1) * (n + dim * shells as u64))
+        let shells: usize = plan.iter().sum();
+        Globe::sides(self.dim) as u64 * n.pow(dim as u32 - 1) * (n + dim * shells as u64)
     }
 
     /// The domain, and the same cells as a mesh to write or to match data to.
@@ -67,12 +74,14 @@ impl ShellMesher<'_> {
 
     /// The domain alone, which is all that a solve needs.
     pub fn domain(&self) -> Result<Domain, InputError> {
-        self.check_size(self.cell_count()?)?;
+        let mut plan = self.plan()?;
+        self.check_size(self.cells_in(&plan))?;
         let globe = Globe::new(self.dim, self.resolution);
         let rays = Rays::new(&globe, self.order.max(2));
-        let mut plan = self.plan()?;
         plan.retain(|&shells| shells > 0);
-        let mut cells = self.stack(&globe, &rays, &self.surfaces(&rays, plan.len())?, plan)?;
+        let prism = Prism::new(&rays);
+        let surfaces = self.surfaces(&rays, &prism, plan.len())?;
+        let mut cells = self.stack((&globe, &rays, &prism), &surfaces, plan)?;
         let shift = sub(self.outer_centre, self.centre);
         let Self { outer_radius: radius, metres_per_unit, .. } = *self;
         cells.move_into(&Frame { centre: shift, radius, metres_per_unit });
@@ -121,7 +130,12 @@ impl ShellMesher<'_> {
     }
 
     /// The first `count` surfaces. The vertices of the last stay on the outer sphere.
-    fn surfaces(&self, rays: &Rays, count: usize) -> Result<Vec<Surface>, InputError> {
+    fn surfaces(
+        &self,
+        rays: &Rays,
+        prism: &Prism,
+        count: usize,
+    ) -> Result<Vec<Surface>, InputError> {
         let radii = self.radii(count, &rays.directions)?;
         for k in 1..count {
             self.check_nested(k, &rays.points(&radii[k - 1]), &rays.points(&radii[k]))?;
@@ -132,6 +146,20 @@ impl ShellMesher<'_> {
             ..Cells::default()
         };
         let fitter = Fitter::new(rays, shape.misfit_rule());
+        let mut surfaces = self.fit_each(&fitter, radii)?;
+        for k in (1..count).rev() {
+            let (below, above) = surfaces.split_at_mut(k);
+            let (inner, outer) = (&mut below[k - 1], &above[0]);
+            if inner.is_tight_in(outer) {
+                self.check_between_rays(k, &fitter.true_points(inner), &fitter.true_points(outer))?;
+                fitter.even_out(inner, &outer.radii, prism);
+            }
+        }
+        Ok(surfaces)
+    }
+
+    fn fit_each(&self, fitter: &Fitter, radii: Vec<Vec<f64>>) -> Result<Vec<Surface>, InputError> {
+        let count = radii.len();
         // Spheres share one fit.
         let mut sphere: Option<(Surface, Vec<Point>)> = None;
         let mut surfaces = Vec::new();
@@ -151,66 +179,59 @@ impl ShellMesher<'_> {
                 None => fitter.fit(&radius, radii, pinned).map_err(|d| self.no_radius(k, d))?,
             });
         }
-        for k in (1..count).filter(|&k| is_tight(&surfaces[k - 1], &surfaces[k])) {
-            self.check_between_rays(
-                k,
-                &fitter.true_points(&surfaces[k - 1]),
-                &fitter.true_points(&surfaces[k]),
-            )?;
-        }
         Ok(surfaces)
     }
 
     fn stack(
         &self,
-        globe: &Globe,
-        rays: &Rays,
+        (globe, rays, prism): (&Globe, &Rays, &Prism),
         surfaces: &[Surface],
         mut plan: Vec<usize>,
     ) -> Result<Cells, InputError> {
         if let Some(ray) = surfaces[0].radii.iter().position(|&radius| radius <= 0.0) {
             return Err(self.too_coarse(0, rays.directions[ray]));
         }
-        let core = Core::new(globe, rays, &surfaces[0].radii);
+        let core = Core::new(globe, rays, prism, &surfaces[0].radii);
         plan[0] = Spacing::new(self.resolution).around_core(core.retreat);
-        let mut stack = Stack::new(globe, rays, core);
-        let below_core =
-            Surface { radii: stack.top.iter().map(|&node| norm(node)).collect(), offsets: vec![] };
+        let below_core = Surface { radii: core.radii(), offsets: Vec::new() };
+        let mut stack = Stack::new(globe, rays, prism, core);
         for (region, (surface, shells)) in surfaces.iter().zip(plan).enumerate() {
             let below = region.checked_sub(1).map(|k| &surfaces[k]);
             let (inner, first) = (below.unwrap_or(&below_core), stack.cells.count());
             if let Some(ray) = inner.radii.iter().zip(&surface.radii).position(|(a, b)| a >= b) {
                 return Err(self.too_coarse(region, rays.directions[ray]));
             }
-            for share in (1..shells).map(|shell| shell as f64 / shells as f64) {
-                let level = |(&a, &b)| level_radius(a, b, share, region == self.layers.len());
-                let radii: Vec<f64> = inner.radii.iter().zip(&surface.radii).map(level).collect();
+            let in_buffer = region == self.layers.len();
+            for radii in levels((rays, prism), [&inner.radii, &surface.radii], shells, in_buffer) {
                 stack.push(rays.points(&radii), region);
             }
             stack.push(rays.points(&surface.radii), region);
             let offsets = below.map(|below| below.offsets.as_slice());
             stack.add_misfits(first, offsets, &surface.offsets, self.outer_radius);
-            if is_tight(inner, surface) {
-                self.check_unfolded(&stack.cells, first, region)?;
+            if inner.is_tight_in(surface) {
+                let evenness = prism.evenness(rays, &inner.radii, &surface.radii);
+                self.check_unfolded(&stack.cells, first, region, &evenness)?;
             }
         }
         Ok(stack.finish())
     }
 
-    fn check_unfolded(&self, cells: &Cells, first: usize, region: usize) -> Result<(), InputError> {
+    /// Examines the cells from `first` on, over the faces where the layer is uneven.
+    fn check_unfolded(
+        &self,
+        cells: &Cells,
+        first: usize,
+        region: usize,
+        evenness: &[f64],
+    ) -> Result<(), InputError> {
         let validity = Validity::new(&cells.geometry_basis());
+        let is_uneven = |cell: &usize| evenness[(cell - first) / self.dim % evenness.len()] < 0.5;
         let folded =
             |scratch: &mut _, cell| validity.orientation(cells, cell, scratch).err().map(|_| cell);
-        let all = (first..cells.count()).into_par_iter().map_init(Vec::new, folded);
-        all.flatten()
-            .min()
-            .map_or(Ok(()), |cell| Err(self.too_coarse(region, cells.centroid(cell))))
+        let suspects = (first..cells.count()).into_par_iter().filter(is_uneven);
+        match suspects.map_init(Vec::new, folded).flatten().min() {
+            Some(cell) => Err(self.too_coarse(region, cells.centroid(cell))),
+            None => Ok(()),
+        }
     }
-}
-
-/// Whether the gap between two surfaces is small enough, against the detail that their faces
-/// miss, for them to cross between rays or for cells to fold.
-fn is_tight(inner: &Surface, outer: &Surface) -> bool {
-    let gaps = outer.radii.iter().zip(&inner.radii).map(|(outer, inner)| outer - inner);
-    gaps.fold(f64::MAX, f64::min) < 300.0 * inner.worst_offset().max(outer.worst_offset())
 }

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::core::Core;
 use super::globe::{Globe, Rays};
+use super::prism::Prism;
 use crate::cells::{Cells, Misfit, NONE};
 use crate::vector::{Point, add_scaled, sub};
 
@@ -15,12 +16,11 @@ pub(super) struct Stack<'a> {
     pub cells: Cells,
     /// `[ray]`: the nodes of the outermost level.
     pub top: Vec<Point>,
-    /// `[cell of a prism][node]`: the face's node on the same ray, and the share of the way up.
-    pattern: Vec<(usize, f64)>,
+    prism: &'a Prism,
 }
 
 impl<'a> Stack<'a> {
-    pub fn new(globe: &'a Globe, rays: &'a Rays, core: Core) -> Self {
+    pub fn new(globe: &'a Globe, rays: &'a Rays, prism: &'a Prism, core: Core) -> Self {
         let count = globe.cells.len();
         let mut radial_lines = vec![NONE; globe.first_on_surface];
         radial_lines.extend(0..rays.vertex_count as u32);
@@ -35,18 +35,7 @@ impl<'a> Stack<'a> {
             curved_slots: vec![NONE; count],
             ..Cells::default()
         };
-        let basis = cells.geometry_basis();
-        // The cell whose radial edge is over corner k has the corners up to k below, and the
-        // corners from k above.
-        let node = |k: usize, index: &[u8; 4]| {
-            let mut below = [0; 4];
-            (0..4).for_each(|corner| below[corner - usize::from(corner > k)] += index[corner]);
-            let up: u8 = index[k + 1..].iter().sum();
-            Some((rays.basis.position_of(below)?, f64::from(up) / basis.order() as f64))
-        };
-        let cell = |k| basis.lattice().iter().filter_map(move |index| node(k, index));
-        let pattern = (0..globe.dim).flat_map(cell).collect();
-        Self { globe, rays, cells, top: core.skin, pattern }
+        Self { globe, rays, cells, top: core.skin, prism }
     }
 
     /// The number of cells in a shell.
@@ -74,11 +63,13 @@ impl<'a> Stack<'a> {
         cells.regions.resize(count, region as u32);
         cells.outer_faces.resize(count, 0);
         let start = cells.curved_nodes.len();
-        cells.curved_nodes.resize(start + self.globe.faces.len() * self.pattern.len(), [0.0; 3]);
-        let prisms = cells.curved_nodes[start..].par_chunks_mut(self.pattern.len());
+        cells
+            .curved_nodes
+            .resize(start + self.globe.faces.len() * self.prism.nodes.len(), [0.0; 3]);
+        let prisms = cells.curved_nodes[start..].par_chunks_mut(self.prism.nodes.len());
         prisms.enumerate().for_each(|(face, points)| {
             let rays = self.rays.of_face(face);
-            for (point, &(node, up)) in points.iter_mut().zip(&self.pattern) {
+            for (point, &(node, up)) in points.iter_mut().zip(&self.prism.nodes) {
                 let (low, high) = (self.top[rays[node] as usize], upper[rays[node] as usize]);
                 *point = if up == 1.0 { high } else { add_scaled(low, up, sub(high, low)) };
             }

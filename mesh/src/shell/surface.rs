@@ -7,13 +7,15 @@ use rayon::prelude::*;
 
 use super::Radius;
 use super::globe::Rays;
+use super::mass::Mass;
+use super::prism::Prism;
 use crate::lagrange::Table;
 use crate::quadrature::Rule;
 use crate::vector::{Point, add_scaled, cross, dot, norm, scale, sub, unit};
 
 /// A surface whose misfit passes this share of its radius has detail within its faces.
 const ROUGH: f64 = 1e-5;
-/// About how many samples such a surface gets, in 2D and 3D.
+/// About how many samples such a surface gets at least, in 2D and 3D.
 const ROUGH_SAMPLES: [usize; 2] = [4_000, 120_000];
 
 #[derive(Clone)]
@@ -30,8 +32,12 @@ impl Surface {
         Self { radii: scaled(&self.radii), offsets: scaled(&self.offsets) }
     }
 
-    pub fn worst_offset(&self) -> f64 {
-        self.offsets.iter().fold(0.0, |worst, offset| offset.abs().max(worst))
+    /// Whether the gap to a surface outside is small enough, against the detail that their faces
+    /// miss, for them to cross between rays or for cells to fold.
+    pub fn is_tight_in(&self, outer: &Self) -> bool {
+        let gaps = outer.radii.iter().zip(&self.radii).map(|(outer, inner)| outer - inner);
+        let offsets = self.offsets.iter().chain(&outer.offsets).map(|offset| offset.abs());
+        gaps.fold(f64::MAX, f64::min) < 300.0 * offsets.fold(0.0, f64::max)
     }
 }
 
@@ -40,6 +46,13 @@ impl Surface {
 struct Patch {
     position: Point,
     normal: Point,
+}
+
+impl Patch {
+    /// The dimension times the volume between the patch and the centre.
+    fn cone(&self) -> f64 {
+        dot(self.position, self.normal)
+    }
 }
 
 /// Quadrature over all the faces.
@@ -59,28 +72,60 @@ impl<'a> Fitter<'a> {
     pub fn fit(&self, radius: Radius, mut radii: Vec<f64>, pinned: bool) -> Result<Surface, Point> {
         let fixed = if pinned { self.rays.vertex_count } else { 0 };
         let patches = self.patches(&radii);
-        let mut targets = sample(&patches, radius)?;
-        let square = |(p, &t): (&Patch, &Point)| (norm(t) / norm(p.position) - 1.0).powi(2);
-        let squares: f64 = patches.iter().zip(&targets).map(square).sum();
-        let is_rough = squares > ROUGH * ROUGH * targets.len() as f64;
-        if let Some(fine) = is_rough.then(|| self.finer()).flatten() {
+        // The stride is prime to the size of every rule, so it meets all their points.
+        let some: Vec<Patch> = patches.iter().step_by(17).copied().collect();
+        let square = |(p, t): (&Patch, Point)| (norm(t) / norm(p.position) - 1.0).powi(2);
+        let squares: f64 = some.iter().zip(sample(&some, radius)?).map(square).sum();
+        let targets = if squares > ROUGH * ROUGH * some.len() as f64 {
+            let fine = self.finer();
             let patches = fine.patches(&radii);
             fine.adjust(&mut radii, fixed, &sample(&patches, radius)?, patches);
-            targets = sample(&self.patches(&radii), radius)?;
+            sample(&self.patches(&radii), radius)?
         } else {
+            let targets = sample(&patches, radius)?;
             self.adjust(&mut radii, fixed, &targets, patches);
-        }
-        let offset = |(p, &t): (&Patch, &Point)| dot(sub(t, p.position), p.normal) / norm(p.normal);
-        let offsets = self.patches(&radii).iter().zip(&targets).map(offset).collect();
-        Ok(Surface { radii, offsets })
+            targets
+        };
+        Ok(self.measured(radii, &targets))
     }
 
-    fn finer(&self) -> Option<Self> {
-        let dim = self.rays.dim();
-        let points = ROUGH_SAMPLES[dim - 2] / self.rays.face_count();
+    fn measured(&self, radii: Vec<f64>, targets: &[Point]) -> Surface {
+        let offset = |(p, &t): (&Patch, &Point)| dot(sub(t, p.position), p.normal) / norm(p.normal);
+        let offsets = self.patches(&radii).iter().zip(targets).map(offset).collect();
+        Surface { radii, offsets }
+    }
+
+    /// Moves a surface so that the layer above it is more even over each face where a cell would
+    /// fold. The volume stays, and so, nearly, does the mass under each face.
+    pub fn even_out(&self, inner: &mut Surface, outer: &[f64], prism: &Prism) {
+        let patches = self.patches(&inner.radii);
+        let mut mass = self.mass(&patches);
+        let gaps: Vec<f64> = outer.iter().zip(&inner.radii).map(|(a, b)| a - b).collect();
+        let mut radii = inner.radii.clone();
+        for _ in 0..30 {
+            let evenness = prism.evenness(self.rays, &radii, outer);
+            if evenness.iter().all(|&evenness| evenness > Prism::SAFE) {
+                break;
+            }
+            for (penalty, _) in
+                mass.penalties.iter_mut().zip(evenness).filter(|f| f.1 <= Prism::SAFE)
+            {
+                *penalty = 1.5 * *penalty + 0.1;
+            }
+            let lift = mass.solve(mass.apply(0.0, &gaps), 0);
+            radii = inner.radii.iter().zip(lift).map(|(radius, lift)| radius + lift).collect();
+        }
+        if radii != inner.radii {
+            self.stretch(&mut radii, 0, patches.iter().map(Patch::cone).sum());
+            *inner = self.measured(radii, &self.true_points(inner));
+        }
+    }
+
+    fn finer(&self) -> Self {
+        let (dim, least) = (self.rays.dim(), 3 * self.rule.points.len() / 2);
+        let points = (ROUGH_SAMPLES[dim - 2] / self.rays.face_count()).max(least);
         let degree = if dim == 2 { 2 * points } else { (5 * points).isqrt() };
-        let worthwhile = 2 * points > 3 * self.rule.points.len();
-        worthwhile.then(|| Self::new(self.rays, Rule::simplex(dim - 1, degree.min(60))))
+        Self::new(self.rays, Rule::simplex(dim - 1, degree.min(60)))
     }
 
     /// `[face][point]`
@@ -112,31 +157,41 @@ impl<'a> Fitter<'a> {
     /// Moves the nodes after the first `fixed` along their rays, towards the targets, which lie
     /// on the rays of the patches.
     fn adjust(&self, radii: &mut [f64], fixed: usize, targets: &[Point], mut patches: Vec<Patch>) {
-        let cone = |patch: &Patch| dot(patch.position, patch.normal);
         let dim = self.rays.dim() as i32;
         let true_cone =
-            |(p, &t): (&Patch, &Point)| cone(p) * (norm(t) / norm(p.position)).powi(dim);
-        let true_cones: f64 = patches.iter().zip(targets).map(true_cone).sum();
-        let faces = patches.chunks(self.rule.points.len());
-        let sizes: Vec<f64> = faces.map(|patches| patches.iter().map(cone).sum()).collect();
-        let mass = self.reference_mass();
+            |(p, &t): (&Patch, &Point)| p.cone() * (norm(t) / norm(p.position)).powi(dim);
+        let cones: f64 = patches.iter().zip(targets).map(true_cone).sum();
+        let mass = self.mass(&patches);
         // The matrix takes each face as uniform; a second round makes up for that.
-        for _ in 0..2 {
+        for round in 0..2 {
+            if round > 0 {
+                patches = self.patches(radii);
+            }
             let gap = |k: usize| dot(sub(targets[k], patches[k].position), patches[k].normal);
-            let stretch = self.solve(&mass, &sizes, self.moments(gap), fixed);
+            let stretch = mass.solve(self.moments(gap), fixed);
             radii.iter_mut().zip(stretch).for_each(|(radius, by)| *radius *= 1.0 + by);
-            patches = self.patches(radii);
         }
-        // Newton's method on one common stretch makes the volume exact.
+        self.stretch(radii, fixed, cones);
+    }
+
+    /// Stretches the radii after the first `fixed` alike, until the cones have the given sum.
+    fn stretch(&self, radii: &mut [f64], fixed: usize, cones: f64) {
         for _ in 0..4 {
-            let missing = (true_cones - patches.iter().map(cone).sum::<f64>()) / f64::from(dim);
-            let by = missing / self.moments(|k| cone(&patches[k]))[fixed..].iter().sum::<f64>();
+            let patches = self.patches(radii);
+            let missing = cones - patches.iter().map(Patch::cone).sum::<f64>();
+            let movable: f64 = self.moments(|k| patches[k].cone())[fixed..].iter().sum();
+            let by = missing / (self.rays.dim() as f64 * movable);
             radii[fixed..].iter_mut().for_each(|radius| *radius *= 1.0 + by);
             if by.abs() < 1e-10 {
                 break;
             }
-            patches = self.patches(radii);
         }
+    }
+
+    fn mass(&self, patches: &[Patch]) -> Mass<'a> {
+        let faces = patches.chunks(self.rule.points.len());
+        let sizes = faces.map(|patches| patches.iter().map(Patch::cone).sum()).collect();
+        Mass::new(self.rays, &self.table, &self.rule.weights, sizes)
     }
 
     /// The sum of each ray's basis function times a value for each patch.
@@ -150,52 +205,6 @@ impl<'a> Fitter<'a> {
             }
         }
         moments
-    }
-
-    /// The mass matrix of a face of unit size.
-    fn reference_mass(&self) -> Vec<f64> {
-        let (width, total) = (self.table.width, self.rule.weights.iter().sum::<f64>());
-        let entry = |k: usize| {
-            let points = self.table.values.chunks(width).zip(&self.rule.weights);
-            points.map(|(basis, w)| w * basis[k / width] * basis[k % width]).sum::<f64>() / total
-        };
-        (0..width * width).map(entry).collect()
-    }
-
-    /// Conjugate gradients on the mass matrix, scaled by its diagonal.
-    fn solve(&self, mass: &[f64], sizes: &[f64], mut residual: Vec<f64>, fixed: usize) -> Vec<f64> {
-        let (count, width) = (residual.len(), self.table.width);
-        let faces = || self.rays.face_nodes.chunks(width).zip(sizes);
-        let mut diagonal = vec![0.0; count];
-        for (nodes, size) in faces() {
-            (0..width).for_each(|k| diagonal[nodes[k] as usize] += size * mass[k * (width + 1)]);
-        }
-        diagonal[..fixed].fill(f64::INFINITY);
-        let (mut solution, mut search) = (vec![0.0; count], vec![0.0; count]);
-        let (mut local, mut first, mut previous) = (vec![0.0; width], 0.0, 1.0);
-        for _ in 0..200 {
-            let size: f64 = residual.iter().zip(&diagonal).map(|(r, d)| r * r / d).sum();
-            first = size.max(first);
-            if size <= 1e-6 * first {
-                break;
-            }
-            (0..count)
-                .for_each(|k| search[k] = residual[k] / diagonal[k] + size / previous * search[k]);
-            let mut product = vec![0.0; count];
-            for (nodes, size) in faces() {
-                local.fill(0.0);
-                for (&node, row) in nodes.iter().zip(mass.chunks(width)) {
-                    let factor = size * search[node as usize];
-                    local.iter_mut().zip(row).for_each(|(sum, entry)| *sum += factor * entry);
-                }
-                nodes.iter().zip(&local).for_each(|(&node, sum)| product[node as usize] += sum);
-            }
-            let step = size / search.iter().zip(&product).map(|(s, p)| s * p).sum::<f64>();
-            solution.iter_mut().zip(&search).for_each(|(x, s)| *x += step * s);
-            residual.iter_mut().zip(&product).for_each(|(r, p)| *r -= step * p);
-            previous = size;
-        }
-        solution
     }
 
     /// `[face][point]`: the true surface, as its offsets give it.

@@ -95,7 +95,7 @@ fn misfits_lead_to_the_true_surface_from_both_sides() {
 fn a_large_buffer_takes_few_cells_and_a_full_ball_none() {
     let count =
         |resolution, radius: f64| mesher(3, 2, resolution, &[&|_| radius]).cell_count().unwrap();
-    assert!(count(8, 0.01) < 3 * count(8, 0.7));
+    assert!(count(8, 0.01) < 4 * count(8, 0.7));
     assert!((6..=9).contains(&(count(16, 0.01) / count(8, 0.01))));
     let (mesh, domain) = mesher(3, 3, 2, &[&|_| 1.0]).build().unwrap();
     assert!(domain.cells.regions.iter().all(|&region| region == 0));
@@ -117,4 +117,21 @@ fn refusals_name_the_direction() {
     assert_refused(mesher(3, 2, 256, &[&bump]).domain(), &["limit"]);
     let outside = ShellMesher { centre: [2.0, 0.0, 0.0], ..mesher(3, 2, 2, &[&|_| 0.5]) };
     assert_refused(outside.domain(), &["does not hold"]);
+}
+
+#[test]
+fn a_crust_that_nearly_pinches_out_keeps_its_volume_and_valid_cells() {
+    for dim in [2, 3] {
+        // The cubes of the radii differ by a narrow well whose integral is known.
+        let (sharpness, depth) = (150.0_f64, 0.98);
+        let axis = unit([1.0, 2.0, (dim - 2) as f64]);
+        let well = |d: Point| 1.0 - depth * (sharpness * (dot(d, axis) - 1.0)).exp();
+        let moho = |d: Point| (0.512 - 0.03 * well(d)).cbrt();
+        let (mesh, domain) = mesher(dim, 4, 2, &[&moho, &|_| 0.8]).build().unwrap();
+        check(&mesh, 4).unwrap();
+        if dim == 3 {
+            let crust = ball_volume(3, 1.0) * 0.03 * (1.0 - depth / (2.0 * sharpness));
+            assert_close(volumes(&domain)[1], crust, 1e-8);
+        }
+    }
 }
