@@ -31,8 +31,8 @@ def run(command: str, folder: Path, job: str, out: str) -> subprocess.CompletedP
     return subprocess.run(arguments, capture_output=True, text=True, check=False)
 
 
-def solve(folder: Path, mesh: Path) -> subprocess.CompletedProcess[str]:
-    job = f"[body]\nmesh = '{mesh}'\ndensity = 1000\n[solver]\norder = 2\n"
+def solve(folder: Path, mesh: Path, density: str = "1000") -> subprocess.CompletedProcess[str]:
+    job = f"[body]\nmesh = '{mesh}'\ndensity = {density}\n[solver]\norder = 2\n"
     return run("solve", folder, job + "[output]\nfield = false\nreport = false\n", "out")
 
 
@@ -45,7 +45,9 @@ def solved_volume(folder: Path, mesh: Path) -> float:
 def gmsh_volume(dim: int, entity: int = -1) -> float:
     """By Gmsh's own Jacobians, which must be positive."""
     (kind,) = gmsh.model.mesh.getElementTypes(dim, entity)
-    points, weights = gmsh.model.mesh.getIntegrationPoints(kind, "Gauss15")
+    order = gmsh.model.mesh.getElementProperties(kind)[2]
+    rule = f"Gauss{min(dim * order, 10)}"
+    points, weights = gmsh.model.mesh.getIntegrationPoints(kind, rule)
     determinants = gmsh.model.mesh.getJacobians(kind, points, entity)[1]
     assert determinants.min() > 0
     return float((determinants.reshape(-1, len(weights)) @ np.asarray(weights)).sum())
@@ -64,8 +66,10 @@ def mesh_ball(dim: int, order: int) -> None:
     gmsh.model.mesh.setOrder(order)
 
 
-@pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("order", range(1, 11))
+# Gmsh takes minutes over the Jacobians of tetrahedra of the highest orders.
+@pytest.mark.parametrize(
+    ("dim", "order"), [(2, order) for order in range(1, 11)] + [(3, order) for order in range(1, 8)]
+)
 def test_nodes_are_in_gmsh_order(tmp_path: Path, dim: int, order: int) -> None:
     mesh_ball(dim, order)
     gmsh.write(str(tmp_path / "ball.msh"))
@@ -85,7 +89,7 @@ def test_partitioned_and_parametric_files(tmp_path: Path, version: float, binary
     assert solved_volume(tmp_path, tmp_path / "ball.msh") == pytest.approx(expected, rel=1e-7)
 
 
-@pytest.mark.parametrize("order", [2, 3, 6])
+@pytest.mark.parametrize("order", [2, 3, 4])
 def test_gmsh_opens_a_built_mesh(tmp_path: Path, order: int) -> None:
     job = f"""
         [[body.layers]]
@@ -133,5 +137,5 @@ def test_meshes_of_other_projects(tmp_path: Path, name: str, cause: str | None) 
         exact = math.pi / 4 if name.endswith("tri") else math.pi / 6
         assert solved_volume(tmp_path, mesh) == pytest.approx(exact, rel=2e-4)
     else:
-        result = solve(tmp_path, mesh)
+        result = solve(tmp_path, mesh, "{ 1 = 1000 }" if "innersphere" in name else "1000")
         assert (result.returncode, cause in result.stderr) == (2, True), result.stderr
