@@ -9,7 +9,7 @@ use std::f64::consts::PI;
 use std::path::PathBuf;
 
 use gravfem_input::{InputError, excerpt};
-use gravfem_mesh::vector::{add_scaled, determinant, scale, sub};
+use gravfem_mesh::vector::{add_scaled, scale, sub};
 use gravfem_mesh::{Group, Mesh, Point, Region};
 
 use crate::polyhedron::{Facet, Polyhedron, encloses, first_crossing};
@@ -18,8 +18,12 @@ use sizes::Sizes;
 
 const DEFAULT_RESOLUTION: usize = 6;
 const MAX_RESOLUTION: usize = 64;
+/// At resolution 1, in units of the body's mean radius.
+const LONGEST_EDGE: f64 = 1.6;
 /// Flat facets need to be this much finer than curved cells to stand for a smooth surface.
 const FACETS_PER_CELL_EDGE: usize = 3;
+const NEST: &str =
+    "list the layers from the inside out, each clear of the next, and check their units";
 
 /// A layer, by its outer surface in the user's coordinates.
 #[derive(Clone, Debug)]
@@ -100,28 +104,11 @@ impl FillOptions {
             let cure = format!("for a polyhedron, give 1 to {MAX_RESOLUTION}");
             return Err(InputError::new(format!("the resolution is {resolution}"), cure));
         }
-        check_length(self.outer_radius, "outer radius")?;
-        let body = self
-            .layers
-            .last()
-            .ok_or_else(|| InputError::new("there are no layers", "give one at least"))?;
-        let reach = body.surface.reach_from(self.outer_centre);
-        if !(1.01 * reach..=1e3 * reach).contains(&self.outer_radius) {
-            let verb =
-                if self.outer_radius > reach { "is too near to or too far from" } else { "cuts" };
-            let problem = format!(
-                "the outer sphere, of radius {}, {verb} the body, which reaches {reach:.6} from its centre",
-                self.outer_radius
-            );
-            return Err(InputError::new(
-                problem,
-                "give an outer_radius from 1.01 to 1000 times that; 1.5 times is good",
-            ));
-        }
+        let (body, reach) = self.body()?;
         let to_ball = |point: Point| scale(sub(point, self.outer_centre), 1.0 / self.outer_radius);
         let mean_radius =
             (body.surface.volume() * 3.0 / (4.0 * PI)).cbrt().max(reach / 4.0) / self.outer_radius;
-        let longest = 1.6 * mean_radius / resolution as f64;
+        let longest = LONGEST_EDGE * mean_radius / resolution as f64;
         let mut surfaces: Vec<Polyhedron> = self
             .layers
             .iter()
@@ -136,10 +123,40 @@ impl FillOptions {
         Ok((model, sizes))
     }
 
+    /// The outermost layer and its reach from the sphere's centre, if everything fits in the sphere.
+    fn body(&self) -> Result<(&FillLayer, f64), InputError> {
+        check_length(self.outer_radius, "outer radius")?;
+        let body = self
+            .layers
+            .last()
+            .ok_or_else(|| InputError::new("there are no layers", "give one at least"))?;
+        let reach = body.surface.reach_from(self.outer_centre);
+        if let Some(larger) =
+            self.layers.iter().position(|layer| layer.surface.reach_from(self.outer_centre) > reach)
+        {
+            return Err(self.not_inside(larger, self.layers.len() - 1));
+        }
+        if !(1.01 * reach..=1e3 * reach).contains(&self.outer_radius) {
+            let verb =
+                if self.outer_radius > reach { "is too near to or too far from" } else { "cuts" };
+            let problem = format!(
+                "the outer sphere, of radius {}, {verb} the body, which reaches {reach:.6} from its centre",
+                self.outer_radius
+            );
+            return Err(InputError::new(
+                problem,
+                "give an outer_radius from 1.01 to 1000 times that; 1.5 times is good",
+            ));
+        }
+        Ok((body, reach))
+    }
+
+    fn not_inside(&self, inner: usize, outer: usize) -> InputError {
+        InputError::new(format!("{} is not inside {}", self.name(inner), self.name(outer)), NEST)
+    }
+
     /// Checks that each surface lies inside the next.
     fn nest(&self, surfaces: &[Polyhedron]) -> Result<Model, InputError> {
-        let cure =
-            "list the layers from the inside out, each clear of the next, and check their units";
         let mut model = Model { vertices: Vec::new(), pieces: Vec::new(), volumes: Vec::new() };
         for (region, surface) in surfaces.iter().enumerate() {
             let first = model.vertices.len() as u32;
@@ -161,7 +178,7 @@ impl FillOptions {
         {
             let problem =
                 format!("{} crosses or touches {}", self.name(regions[a]), self.name(regions[b]));
-            return Err(InputError::new(problem, cure).at(place(facets[a])));
+            return Err(InputError::new(problem, NEST).at(place(facets[a])));
         }
         for inner in 0..model.pieces.len() - 1 {
             let (region, facet) = (model.pieces[inner].region, model.pieces[inner].facets[0]);
@@ -170,9 +187,7 @@ impl FillOptions {
                 piece.region == region + 1 && encloses(&model.vertices, &piece.facets, point)
             };
             let Some(outer) = model.pieces.iter_mut().find(holds) else {
-                let problem =
-                    format!("{} is not inside {}", self.name(region), self.name(region + 1));
-                return Err(InputError::new(problem, cure).at(place(facet)));
+                return Err(self.not_inside(region, region + 1).at(place(facet)));
             };
             outer.holes.push(inner);
         }
@@ -185,30 +200,10 @@ impl FillOptions {
 pub fn fill(options: &FillOptions) -> Result<Mesh, InputError> {
     let (model, sizes) = options.plan()?;
     let mut mesh = program::run(options.gmsh.as_deref(), &model, &sizes)?;
-    number_regions(&mut mesh, &model.volumes)?;
     let names = options.layers.iter().map(|layer| layer.name.as_str()).chain(["buffer"]);
     let region =
         |(tag, name): (i32, &str)| Region { groups: vec![Group { tag, name: Some(name.into()) }] };
     mesh.regions = (1..).zip(names).map(region).collect();
     mesh.nodes.iter_mut().for_each(|node| *node = options.to_user(*node));
     Ok(mesh)
-}
-
-/// Numbers the regions by their tags, and checks that each has the volume it should.
-fn number_regions(mesh: &mut Mesh, volumes: &[f64]) -> Result<(), InputError> {
-    let wrong = || program::failed("its mesh does not fill the layers");
-    if (mesh.dim, mesh.order) != (3, 1) {
-        return Err(wrong());
-    }
-    let mut filled = vec![0.0; volumes.len()];
-    for (region, cell) in mesh.cell_regions.iter_mut().zip(mesh.cell_nodes.chunks_exact(4)) {
-        let group = mesh.regions[*region as usize].groups.first().ok_or_else(wrong)?;
-        *region = (group.tag as u32).wrapping_sub(1);
-        let edges =
-            [1, 2, 3].map(|k| sub(mesh.nodes[cell[k] as usize], mesh.nodes[cell[0] as usize]));
-        *filled.get_mut(*region as usize).ok_or_else(wrong)? += determinant(&edges).abs() / 6.0;
-    }
-    let agree =
-        filled.iter().zip(volumes).all(|(filled, volume)| (filled / volume - 1.0).abs() < 1e-8);
-    if agree { Ok(()) } else { Err(wrong()) }
 }

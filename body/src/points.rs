@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use gravfem_input::{Header, InputError, Row, Table, number, read_text, with_decimal_point};
+use gravfem_input::{Header, InputError, Row, Table, read_text, with_decimal_point};
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{distance, norm, scale};
 
@@ -78,14 +78,8 @@ impl PointList {
         let (position, lon_lat) = layout.read(row)?;
         self.positions.push(position);
         self.lon_lat.iter_mut().for_each(|list| list.push(lon_lat));
-        for (cell, &is_coordinate) in row.cells.iter().zip(&layout.is_coordinate) {
-            // Beside decimal commas, other numbers have them too. Elsewhere "1,234" stays as it is.
-            let has_comma = |cell: &str| cell.contains(',') && number(cell).is_some();
-            let is_decimal = || {
-                let mut coordinates = row.cells.iter().zip(&layout.is_coordinate).filter(|c| *c.1);
-                has_comma(cell) && !coordinates.any(|(cell, _)| cell.contains('.'))
-            };
-            if is_coordinate || is_decimal() {
+        for (column, cell) in row.cells.iter().enumerate() {
+            if layout.is_coordinate[column] || row.has_decimal_comma(column) {
                 self.text.push_str(&with_decimal_point(cell));
             } else {
                 self.text.push_str(cell);
@@ -187,6 +181,8 @@ mod tests {
         assert!(list.cells(0).eq(["a;b", "1.50", "2e0", "3000", "0.5"]));
         assert!(list.cells(1).eq(["", "0", "0", "0", ""]));
         assert_eq!(list.lon_lat, None);
+        let list = PointList::parse("x,y,people\n1,2,\"1,234\"", 2, 1.0).unwrap();
+        assert!(list.cells(0).eq(["1", "2", "1,234"]));
     }
 
     #[test]

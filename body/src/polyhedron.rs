@@ -141,6 +141,12 @@ fn normal([a, b, c]: [Point; 3]) -> Point {
     cross(sub(b, a), sub(c, a))
 }
 
+/// 1 for an equilateral triangle, and 0 for a flat one.
+pub(crate) fn quality(triangle @ [a, b, c]: [Point; 3]) -> f64 {
+    let squares: f64 = [sub(a, b), sub(b, c), sub(c, a)].iter().map(|&edge| dot(edge, edge)).sum();
+    2.0 * 3f64.sqrt() * norm(normal(triangle)) / squares
+}
+
 fn bounds(points: &[Point]) -> [Point; 2] {
     points.iter().fold([[f64::MAX; 3], [f64::MIN; 3]], |[low, high], point| {
         [[0, 1, 2].map(|k| low[k].min(point[k])), [0, 1, 2].map(|k| high[k].max(point[k]))]

@@ -3,6 +3,7 @@
 mod column;
 mod error;
 mod file;
+mod header;
 mod number;
 mod split;
 mod suggest;
@@ -11,6 +12,7 @@ mod table;
 pub use column::{Column, metres_in};
 pub use error::InputError;
 pub use file::{decode, read_bytes, read_text};
+pub use header::Header;
 pub use number::{number, with_decimal_point};
 pub use suggest::{excerpt, nearest};
-pub use table::{Header, Row, Table};
+pub use table::{Row, Table};

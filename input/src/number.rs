@@ -69,6 +69,13 @@ impl DecimalMarks {
         Ok(value)
     }
 
+    pub(crate) fn has_decimal_comma(&self, text: &str) -> bool {
+        text.contains(',')
+            && number(text).is_some()
+            && (self.comma.is_decimal.get()
+                || !(self.point.is_decimal.get() || could_be_thousands(text)))
+    }
+
     /// Refuses a mark that may separate thousands: if the other mark is a decimal one, or if nothing
     /// settles it and it is not the usual one. Commas are usual between semicolons.
     pub(crate) fn check(&self, commas_are_usual: bool) -> Result<(), InputError> {

@@ -29,8 +29,16 @@ fn starts_with_failed_formula(line: &str) -> bool {
 }
 
 /// Whether the line is empty, or an empty row of a spreadsheet.
-pub(crate) fn is_blank(line: &str) -> bool {
+fn is_blank(line: &str) -> bool {
     line.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"'))
+}
+
+pub(crate) fn is_content(line: &str) -> bool {
+    !is_blank(line) && comment(line).is_none()
+}
+
+pub(crate) fn first_content(text: &str) -> &str {
+    text.lines().find(|line| is_content(line)).unwrap_or("")
 }
 
 /// The first line, and the text after it.

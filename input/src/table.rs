@@ -2,43 +2,14 @@
 
 use std::borrow::Cow;
 
-use crate::column::Column;
 use crate::error::InputError;
-use crate::number::{DecimalMarks, number};
+use crate::header::{Header, LONGEST_SAMPLE, LOOK_AHEAD, Top};
+use crate::number::DecimalMarks;
 use crate::split::{
-    BLANKS, Cells, SEPARATORS, cells_of, comment, first_line, is_blank, likeliest_separator,
+    BLANKS, Cells, cells_of, comment, first_content, first_line, is_content, likeliest_separator,
     split_row, trim_end,
 };
 use crate::suggest::excerpt;
-
-/// How many lines are searched for a header, and sampled for the separator.
-const LOOK_AHEAD: usize = 1000;
-/// Longer lines are neither headers nor samples, which bounds the cost of looking ahead.
-const LONGEST_SAMPLE: usize = 1 << 16;
-
-/// The names of a table's columns.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Header {
-    pub line: usize,
-    pub columns: Vec<Column>,
-}
-
-impl Header {
-    /// Whether a column goes by one of these lower-case names.
-    pub fn has(&self, names: &[&str]) -> bool {
-        self.columns.iter().any(|column| column.is(names))
-    }
-
-    /// The column that goes by one of these lower-case names. Two such columns are an error.
-    pub fn find(&self, names: &[&str]) -> Result<Option<usize>, InputError> {
-        let mut found = (0..self.columns.len()).filter(|&k| self.columns[k].is(names));
-        let first = found.next();
-        let Some((a, b)) = first.zip(found.next()) else { return Ok(first) };
-        let [a, b] = [a, b].map(|k| excerpt(&self.columns[k].heading));
-        let problem = format!("columns {a} and {b} could both be {}", names[0]);
-        Err(InputError::new(problem, "rename or remove one of them").at_line(self.line))
-    }
-}
 
 /// Rows of cells, below an optional title and header. Blank rows and comments are passed over.
 /// Read it to the end: only there can it tell whether its decimal marks were ambiguous.
@@ -71,6 +42,11 @@ impl Row<'_> {
         self.marks.read(cell, self.line).map_err(|error| error.at(place()))
     }
 
+    /// Whether a cell of no known meaning is a number with a decimal comma, by the file so far.
+    pub fn has_decimal_comma(&self, column: usize) -> bool {
+        self.cells.get(column).is_some_and(|cell| self.marks.has_decimal_comma(cell))
+    }
+
     /// An error on this row's line.
     pub fn error(&self, problem: impl Into<String>, cure: impl Into<String>) -> InputError {
         InputError::new(problem, cure).at_line(self.line)
@@ -78,39 +54,21 @@ impl Row<'_> {
 }
 
 impl<'a> Table<'a> {
-    /// Finds the header: the last line above the first row of numbers that `is_header` accepts,
-    /// even in a comment. Other text above the rows is the title.
+    /// Finds the header, a line above the rows that `is_header` accepts, even in a comment. Other
+    /// text above the rows is the title.
     pub fn new(text: &'a str, is_header: impl Fn(&Header) -> bool) -> Self {
-        let mut table = Self::of_records(text);
-        let mut start = (text, 1);
-        let mut header_is_comment = true;
-        let mut title = Vec::new();
-        let mut rest = text;
-        for line_number in 1..=LOOK_AHEAD {
-            let (line, after) = first_line(rest);
-            let is_comment = comment(line).is_some();
-            let may_be_header = line.len() <= LONGEST_SAMPLE && (header_is_comment || !is_comment);
-            let found = may_be_header.then(|| header_in(line, line_number, after, &is_header));
-            if let Some((header, separator)) = found.flatten() {
-                table.separator = separator.unwrap_or(table.separator);
-                table.width = Some(header.columns.len());
-                table.header = Some(header);
-                table.title.append(&mut title);
-                (start, header_is_comment) = ((after, line_number + 1), is_comment);
-            } else if is_content(line) {
-                if line.len() > LONGEST_SAMPLE || looks_like_data(line) {
-                    break;
-                }
-                title.push((line_number, line));
-            }
-            rest = after;
-            if table.header.is_none() {
-                table.title.append(&mut title);
-                start = (rest, line_number + 1);
-            }
+        let table = Self::of_records(text);
+        let Top { header, separator, title, rest, next_line } = Top::find(text, is_header);
+        let width = header.as_ref().map(|header| header.columns.len());
+        Self {
+            separator: separator.unwrap_or(table.separator),
+            width,
+            header,
+            title,
+            rest,
+            next_line,
+            ..table
         }
-        (table.rest, table.next_line) = start;
-        table
     }
 
     /// A table with no title or header, in which every line is a row.
@@ -226,64 +184,6 @@ impl<'a> Table<'a> {
             format!("{} may be a comment, or a row whose name starts like one", excerpt(line)),
             "put a blank after the mark if it is a comment, or quote the name if it is a row",
         ))
-    }
-}
-
-fn is_content(line: &str) -> bool {
-    !is_blank(line) && comment(line).is_none()
-}
-
-fn first_content(text: &str) -> &str {
-    text.lines().find(|line| is_content(line)).unwrap_or("")
-}
-
-/// Whether a line is mostly numbers. A row with one mistyped cell must not pass for a title.
-fn looks_like_data(line: &str) -> bool {
-    let cells = cells_of(line, likeliest_separator(&[line]));
-    let numbers = cells.iter().filter(|cell| number(cell).is_some()).count();
-    let starts_with_number = cells.first().is_some_and(|cell| number(cell).is_some());
-    2 * numbers + usize::from(starts_with_number || line.starts_with('#')) > cells.len()
-}
-
-/// The header on a line, and its separator if the row below has that one too.
-fn header_in(
-    line: &str,
-    line_number: usize,
-    below: &str,
-    is_header: impl Fn(&Header) -> bool,
-) -> Option<(Header, Option<u8>)> {
-    let headings = comment(line).unwrap_or(line);
-    let mut readings = SEPARATORS.into_iter().filter_map(|separator| {
-        let mut columns: Vec<Column> = Vec::new();
-        for cell in cells_of(headings, separator) {
-            match columns.last_mut() {
-                Some(last) if separator == BLANKS && cell.starts_with(['(', '[']) => {
-                    *last = Column::new(&format!("{} {cell}", last.heading));
-                }
-                _ => columns.push(Column::new(&cell)),
-            }
-        }
-        let header = Header { line: line_number, columns };
-        is_header(&header).then_some((header, separator))
-    });
-    let first = readings.next()?;
-    let fits = |(header, separator): &(Header, u8)| {
-        let mut cells = Vec::new();
-        let is_split = split_row(first_content(below), *separator, &mut cells).is_ok();
-        trim_end(&mut cells, header.columns.len());
-        is_split && cells.len() == header.columns.len()
-    };
-    match std::iter::once(first.clone()).chain(readings).find(fits) {
-        Some((header, separator)) => Some((header, Some(separator))),
-        // A comment that fits no row is prose that happens to name the columns.
-        None if comment(line).is_some() => None,
-        None => {
-            let (header, separator) = first;
-            let row = first_content(below);
-            let is_shared =
-                row.is_empty() || (separator != BLANKS && row.contains(char::from(separator)));
-            Some((header, is_shared.then_some(separator)))
-        }
     }
 }
 

@@ -7,13 +7,20 @@ use std::process::{Command, Stdio};
 use std::{env, iter};
 
 use gravfem_input::InputError;
+use gravfem_mesh::vector::{determinant, sub};
 use gravfem_mesh::{Mesh, gmsh};
 
 use super::Model;
 use super::sizes::{NODES, Sizes};
+use crate::polyhedron::{corners, quality};
 
 const INSTALL: &str = "install it with `apt install gmsh`, `brew install gmsh` or `pip install gmsh`; \
     if it is not on the PATH, name it in GRAVFEM_GMSH or in the job";
+const HXT: &[&str] = &["-algo", "hxt"];
+/// Given the same sizes, this one makes smaller cells.
+const DELAUNAY: &[&str] = &["-algo", "del3d", "-clscale", "1.15"];
+const THIN_FACET: f64 = 0.5;
+const FEW_THIN_FACETS: usize = 100;
 
 pub fn run(setting: Option<&Path>, model: &Model, sizes: &Sizes) -> Result<Mesh, InputError> {
     let program = locate(setting)?;
@@ -28,11 +35,26 @@ pub fn run(setting: Option<&Path>, model: &Model, sizes: &Sizes) -> Result<Mesh,
     write(folder, "surfaces.msh", |out| write_surfaces(out, model)).map_err(no_space)?;
     write(folder, "sizes.bin", |out| write_sizes(out, sizes)).map_err(no_space)?;
     write(folder, "fill.geo", |out| write_script(out, model, sizes)).map_err(no_space)?;
+    let attempt = |algorithm: &[&str]| {
+        let mut mesh = mesh_in(folder, &program, algorithm)?;
+        number_regions(&mut mesh, &model.volumes)?;
+        Ok(mesh)
+    };
+    // HXT is faster and leaves no slivers, but it labours for minutes beside thousands of thin
+    // facets, and some builds lack it. Either algorithm may succeed where the other fails.
+    let facets = model.pieces.iter().flat_map(|piece| &piece.facets);
+    let thin =
+        facets.filter(|&&facet| quality(corners(&model.vertices, facet)) < THIN_FACET).count();
+    let [first, second] = if thin <= FEW_THIN_FACETS { [HXT, DELAUNAY] } else { [DELAUNAY, HXT] };
+    attempt(first).or_else(|_: InputError| attempt(second))
+}
+
+fn mesh_in(folder: &Path, program: &Path, algorithm: &[&str]) -> Result<Mesh, InputError> {
     // PyPI's gmsh is a script for whichever `python` comes first, and needs the one beside it.
     let inherited = env::var_os("PATH").unwrap_or_default();
     let folders =
         program.parent().map(Path::to_path_buf).into_iter().chain(env::split_paths(&inherited));
-    let output = Command::new(&program)
+    let output = Command::new(program)
         .args([
             "fill.geo",
             "-3",
@@ -46,13 +68,14 @@ pub fn run(setting: Option<&Path>, model: &Model, sizes: &Sizes) -> Result<Mesh,
             "-o",
             "filled.msh",
         ])
+        .args(algorithm)
         .current_dir(folder)
         .env("PATH", env::join_paths(folders).unwrap_or_else(|_| inherited.clone()))
         // The user's own settings for Gmsh must not change the mesh.
         .env("GMSH_HOME", folder)
         .stdin(Stdio::null())
         .output()
-        .map_err(|error| cannot_start(&program, &error))?;
+        .map_err(|error| cannot_start(program, &error))?;
     let log = String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned();
     let complaint = log.lines().find(|line| line.starts_with("Error"));
     match (complaint, output.status.success()) {
@@ -63,13 +86,32 @@ pub fn run(setting: Option<&Path>, model: &Model, sizes: &Sizes) -> Result<Mesh,
             .map(|file| file.mesh)
             .map_err(|error| failed(error.problem())),
         (None, false) => Err(cannot_start(
-            &program,
+            program,
             &format!("{}; {}", output.status, log.lines().last().unwrap_or("it said nothing")),
         )),
     }
 }
 
-pub fn failed(reason: &str) -> InputError {
+/// Numbers the regions by their tags, and checks that each has the volume it should.
+fn number_regions(mesh: &mut Mesh, volumes: &[f64]) -> Result<(), InputError> {
+    let wrong = || failed("its mesh does not fill the layers");
+    if (mesh.dim, mesh.order) != (3, 1) {
+        return Err(wrong());
+    }
+    let mut filled = vec![0.0; volumes.len()];
+    for (region, cell) in mesh.cell_regions.iter_mut().zip(mesh.cell_nodes.chunks_exact(4)) {
+        let group = mesh.regions[*region as usize].groups.first().ok_or_else(wrong)?;
+        *region = (group.tag as u32).wrapping_sub(1);
+        let edges =
+            [1, 2, 3].map(|k| sub(mesh.nodes[cell[k] as usize], mesh.nodes[cell[0] as usize]));
+        *filled.get_mut(*region as usize).ok_or_else(wrong)? += determinant(&edges).abs() / 6.0;
+    }
+    let agree =
+        filled.iter().zip(volumes).all(|(filled, volume)| (filled / volume - 1.0).abs() < 1e-8);
+    if agree { Ok(()) } else { Err(wrong()) }
+}
+
+fn failed(reason: &str) -> InputError {
     InputError::new(
         format!("Gmsh could not fill the polyhedron: {reason}"),
         "simplify the shape to remove slivers, move layers that nearly touch apart, or try another resolution",
@@ -168,10 +210,7 @@ Field[3].FieldsList = {{1, 2}};
 Background Field = 3;
 Mesh.MeshSizeExtendFromBoundary = 0;
 Mesh.MeshSizeFromPoints = 0;
-Mesh.AngleToleranceFacetOverlap = 0.001;
-Mesh.Algorithm3D = {};
-Mesh.OptimizeNetgen = {};
-Mesh.OptimizeThreshold = {};",
-        sizes.far_slope, sizes.half_width, 1.0, 0.0, 0.3
+Mesh.AngleToleranceFacetOverlap = 0.001;",
+        sizes.far_slope, sizes.half_width
     )
 }

@@ -8,6 +8,15 @@ use crate::polyhedron::sides;
 
 /// Nodes along each axis of the grid.
 pub const NODES: usize = 65;
+/// These two slopes of size over distance are for resolution 1: far from the body, and near it.
+const FAR_SLOPE: f64 = 1.5;
+const GROWTH: f64 = 1.5;
+const STEEPEST_GROWTH: f64 = 0.8;
+/// Gravity varies fastest beside the edges of coarse facets, so cells there are this much smaller.
+const BESIDE_COARSE: f64 = 0.6;
+/// Edges of facets, as shares of the longest allowed.
+const FINE_EDGE: f64 = 0.22;
+const TYPICAL_EDGE: f64 = 0.35;
 
 /// Edge lengths on a grid over a cube about the origin, and a rule for the space beyond it.
 pub struct Sizes {
@@ -21,23 +30,25 @@ pub struct Sizes {
 impl Sizes {
     /// For a body within `reach` of the origin, whose facets' edges are at most `longest`.
     pub fn new(model: &Model, reach: f64, resolution: usize, longest: f64) -> Self {
-        let far_slope = 1.2 / resolution as f64;
+        let far_slope = FAR_SLOPE / resolution as f64;
         let mut sizes =
             Self { half_width: (1.5 * reach).min(1.001), values: Vec::new(), far_slope };
         let cap = |node: usize| (far_slope * norm(sizes.position(node))).max(longest);
         sizes.values = (0..NODES.pow(3)).map(cap).collect();
-        let mut lengths = vec![(0.0, 0.0); model.vertices.len()];
-        for (a, b) in model.pieces.iter().flat_map(|piece| &piece.facets).flat_map(|&f| sides(f)) {
-            let (sum, count) = &mut lengths[a as usize];
-            *sum += distance(model.vertices[a as usize], model.vertices[b as usize]);
-            *count += 1.0;
-        }
-        for (&vertex, (sum, count)) in model.vertices.iter().zip(lengths) {
+        let edges = edge_lengths(model);
+        for (&vertex, &edge) in model.vertices.iter().zip(&edges) {
             if let Some(node) = sizes.nearest_node(vertex) {
-                sizes.values[node] = sizes.values[node].min(sum / count);
+                let size = (FINE_EDGE * longest).clamp(BESIDE_COARSE * edge, edge);
+                sizes.values[node] = sizes.values[node].min(size);
             }
         }
-        sizes.limit_growth(4.0 / resolution as f64);
+        // Fine facets leave little error beside them, so cells may grow faster from there.
+        let on_body = model.pieces.iter().filter(|piece| piece.region + 1 < model.volumes.len());
+        let (sum, count) = on_body
+            .flat_map(|piece| &piece.facets)
+            .fold((0.0, 0.0), |(sum, count), facet| (sum + edges[facet[0] as usize], count + 1.0));
+        let fineness = (TYPICAL_EDGE * longest * count / sum).max(1.0);
+        sizes.limit_growth((GROWTH * fineness / resolution as f64).min(STEEPEST_GROWTH));
         sizes
     }
 
@@ -82,8 +93,19 @@ impl Sizes {
         let beyond =
             4.0 * std::f64::consts::PI * (-self.half_width.ln()).max(0.0) / self.far_slope.powi(3);
         let facets: usize = model.pieces.iter().map(|piece| piece.facets.len()).sum();
-        (4.5 * (cubes + beyond)) as usize + 3 * facets
+        (2.3 * (cubes + beyond)) as usize + 3 * facets
     }
+}
+
+/// `[vertex]`: the mean length of its edges.
+fn edge_lengths(model: &Model) -> Vec<f64> {
+    let mut totals = vec![(0.0, 0.0); model.vertices.len()];
+    for (a, b) in model.pieces.iter().flat_map(|piece| &piece.facets).flat_map(|&f| sides(f)) {
+        let (sum, count) = &mut totals[a as usize];
+        *sum += distance(model.vertices[a as usize], model.vertices[b as usize]);
+        *count += 1.0;
+    }
+    totals.into_iter().map(|(sum, count)| sum / count).collect()
 }
 
 fn indices(node: usize) -> [usize; 3] {

@@ -35,6 +35,7 @@ fn refuses_layers_that_do_not_nest() {
         "\"core\" crosses or touches the surface of layer \"rock\"",
     );
     assert_refused(fill(&options(0.1, [1.5, 1.5, 0.5], 2.0)), "is not inside");
+    assert_refused(fill(&options(3e5, [0.5; 3], 2.0)), "is not inside");
     assert_refused(fill(&options(0.3, [0.5; 3], 1.4)), "cuts the body");
 }
 

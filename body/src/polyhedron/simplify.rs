@@ -8,14 +8,14 @@ use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add, add_scaled, distance, dot, norm, scale, sub};
 
 use super::crossing::crossings;
-use super::{Facet, Polyhedron, compact, corners, normal, sides};
+use super::{Facet, Polyhedron, compact, corners, normal, quality, sides};
 
 const FEWEST_FACETS: usize = 20;
 /// How often a round is tried again, each time sparing the places where facets came to cross.
 const ATTEMPTS: usize = 12;
 /// The weight of an edge's length beside the change of shape. It keeps facets even in size.
 const EVENNESS: f64 = 2e-3;
-/// No collapse makes a facet worse than this, unless one was worse already. Equilateral is 1.
+/// No collapse makes a facet worse than this, unless one was worse already.
 const FAIR_QUALITY: f64 = 0.4;
 
 impl Polyhedron {
@@ -186,7 +186,23 @@ impl<'a> Round<'a> {
     }
 }
 
-fn quality(triangle @ [a, b, c]: [Point; 3]) -> f64 {
-    let squares: f64 = [sub(a, b), sub(b, c), sub(c, a)].iter().map(|&edge| dot(edge, edge)).sum();
-    2.0 * 3f64.sqrt() * norm(normal(triangle)) / squares
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::polyhedron::tests::assert_sound;
+
+    #[test]
+    fn spares_the_places_where_a_thin_sheet_would_cross_itself() {
+        // Tilted, the sphere gives the two faces of the sheet different facets.
+        let tilted =
+            Polyhedron::sphere(10).mapped(|[x, y, z]| [x, 0.8 * y + 0.6 * z, 0.8 * z - 0.6 * y]);
+        let sheet = tilted.mapped(|[x, y, z]| [x, y, 0.012 * z + 0.1 * (3.0 * x).sin()]);
+        assert_sound(&sheet, sheet.volume());
+        let spared = vec![false; sheet.vertices.len()];
+        let mut unchecked = Round::new(&sheet, &spared);
+        unchecked.run(60);
+        let facets: Vec<Facet> = unchecked.facets.into_iter().flatten().collect();
+        assert!(!crossings(&unchecked.vertices, &facets).is_empty());
+        assert_sound(&sheet.simplify(60).unwrap(), sheet.volume());
+    }
 }

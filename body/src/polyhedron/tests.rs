@@ -123,7 +123,7 @@ fn refuses_what_bounds_no_solid() {
 }
 
 /// Reads the shape back, which checks that it is closed, wound outward and free of crossings.
-fn assert_sound(shape: &Polyhedron, volume: f64) {
+pub fn assert_sound(shape: &Polyhedron, volume: f64) {
     let again = parse(&obj(&shape.vertices, &shape.facets)).unwrap();
     assert_eq!(again.facets, shape.facets);
     assert_close(again.volume(), volume, 1e-12);
@@ -149,12 +149,6 @@ fn simplifying_keeps_the_volume_and_follows_the_surface() {
         assert_close(norm(vertex) / surface.radius(scale(vertex, 1.0 / norm(vertex))), 1.0, 0.04);
     }
     assert!(coarse.notes[0].contains("from 2880 to 400 facets"));
-}
-
-#[test]
-fn simplifying_a_thin_wavy_sheet_makes_no_crossing() {
-    let sheet = Polyhedron::sphere(10).mapped(|[x, y, z]| [x, y, 0.03 * z + 0.1 * (3.0 * x).sin()]);
-    assert_sound(&sheet.simplify(300).unwrap(), sheet.volume());
 }
 
 proptest! {

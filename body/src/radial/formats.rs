@@ -19,19 +19,16 @@ pub fn read(text: &str, extension: &str, options: &RadialOptions) -> Result<Rows
         line: 1,
         columns: headings.iter().map(|heading| Column::new(heading)).collect(),
     });
-    let is_taup = ["nd", "tvel"].iter().any(|known| known.eq_ignore_ascii_case(extension));
-    let (header, notes) = (table.header().cloned(), Vec::from_iter(table.title_note()));
-    if let Some(header) = given.or(header).filter(|_| !is_taup || options.columns.is_some()) {
-        Ok(Rows { notes, ..headed(&mut table, &header)? })
-    } else if is_taup {
-        // A .tvel file starts with two lines of comment.
-        let is_expected = extension.eq_ignore_ascii_case("tvel") && table.title().len() <= 2;
-        Ok(Rows { notes: if is_expected { Vec::new() } else { notes }, ..taup(table)? })
-    } else if is_mineos(text) {
-        mineos(table)
-    } else {
-        Ok(Rows { notes, ..iris(table)? })
-    }
+    let is = |ending: &str| ending.eq_ignore_ascii_case(extension);
+    // A .tvel file starts with two lines of comment.
+    let note = table.title_note().filter(|_| !is("tvel") || table.title().len() > 2);
+    let rows = match given.or(table.header().cloned()) {
+        header if is("nd") || is("tvel") => taup(table, header.as_ref())?,
+        Some(header) => headed(&mut table, &header)?,
+        None if is_mineos(text) => return mineos(table),
+        None => iris(table)?,
+    };
+    Ok(Rows { notes: Vec::from_iter(note), ..rows })
 }
 
 fn names_columns(header: &Header) -> bool {
@@ -54,7 +51,8 @@ fn samples(table: &mut Table, length: usize, density: usize) -> Result<Vec<Sampl
     Ok(samples)
 }
 
-fn headed(table: &mut Table, header: &Header) -> Result<Rows, InputError> {
+/// What a header says, with no samples yet, and the columns of length and density.
+fn described(header: &Header) -> Result<(Rows, usize, usize), InputError> {
     let radius = header.find(RADIUS)?;
     let (Some(length), Some(density)) = (radius.or(header.find(DEPTH)?), header.find(DENSITY)?)
     else {
@@ -63,16 +61,21 @@ fn headed(table: &mut Table, header: &Header) -> Result<Rows, InputError> {
             "name one radius or depth, and one density",
         ));
     };
-    if length.min(density) > 0 {
-        table.expect_names_first();
-    }
-    Ok(Rows {
+    let rows = Rows {
         metres: header.columns[length].metres().map_err(|error| error.at_line(header.line))?,
         density_unit: header.columns[density].unit.clone(),
         is_depth: radius.is_none(),
-        samples: samples(table, length, density)?,
-        notes: Vec::new(),
-    })
+        ..Rows::default()
+    };
+    Ok((rows, length, density))
+}
+
+fn headed(table: &mut Table, header: &Header) -> Result<Rows, InputError> {
+    let (rows, length, density) = described(header)?;
+    if length.min(density) > 0 {
+        table.expect_names_first();
+    }
+    Ok(Rows { samples: samples(table, length, density)?, ..rows })
 }
 
 /// The rest of a line that starts with this word.
@@ -113,14 +116,10 @@ fn axisem(text: &str) -> Result<Rows, InputError> {
 }
 
 /// Depth in km, two speeds, g/cm³ and perhaps two quality factors. A lone word names a boundary.
-fn taup(mut table: Table) -> Result<Rows, InputError> {
-    let mut rows = Rows { is_depth: true, ..Rows::in_units(1e3, "g/cm3") };
-    if let Some(header) = table.header().cloned() {
-        let named = headed(&mut Table::of_records(""), &header)?;
-        rows = Rows { metres: named.metres.or(rows.metres), ..named };
-    }
-    let find = |names| table.header().and_then(|header| header.find(names).ok()?);
-    let (length, density) = (find(RADIUS).or(find(DEPTH)).unwrap_or(0), find(DENSITY).unwrap_or(3));
+fn taup(mut table: Table, header: Option<&Header>) -> Result<Rows, InputError> {
+    let standard = (Rows { is_depth: true, ..Rows::in_units(1e3, "g/cm3") }, 0, 3);
+    let (mut rows, length, density) = header.map_or(Ok(standard), described)?;
+    rows.metres.get_or_insert(1e3);
     let mut width = None;
     while let Some(row) = table.next_record()? {
         if row.cells.len() == 1 && row.cells[0].starts_with(char::is_alphabetic) {

@@ -1,0 +1,141 @@
+"""Published files, and files from other programs, must give the values that others compute."""
+
+import csv
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+np = pytest.importorskip("numpy")
+
+BINARY = os.environ.get("GRAVFEM_BIN")
+SHARED = Path(os.environ.get("GRAVFEM_DATA", ""))
+pytestmark = pytest.mark.skipif(BINARY is None, reason="GRAVFEM_BIN is unset")
+needs_data = pytest.mark.skipif("GRAVFEM_DATA" not in os.environ, reason="GRAVFEM_DATA is unset")
+needs_gmsh = pytest.mark.skipif(
+    not shutil.which(os.environ.get("GRAVFEM_GMSH", "gmsh")), reason="gmsh is not installed"
+)
+
+
+def solve(folder: Path, body: str, points: Any = ((0, 0, 0),)) -> tuple[Any, Any]:
+    """The summary, and the potential and gravity at the points, of a job in km."""
+    np.savetxt(folder / "points.txt", points, header="x y z")
+    outputs = "[output]\nprobes = 'points.txt'\nfield = false\nreport = false\nstore = false"
+    (folder / "job.toml").write_text(f"length_unit = 'km'\n{body}\n{outputs}\n")
+    subprocess.run([str(BINARY), "solve", "job.toml", "--out", "out"], cwd=folder, check=True)
+    with (folder / "out/static/probes.csv").open() as table:
+        rows = [[row[k] for k in ("potential", "gx", "gy", "gz")] for row in csv.DictReader(table)]
+    return json.loads((folder / "out/summary.json").read_text()), np.array(rows, dtype=float)
+
+
+def layer(surface: str, density: object) -> str:
+    return f"[[body.layers]]\n{surface}\ndensity = {density}\n"
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "mass"),
+    [
+        ("prem.200.noiso", 5.975582e24),
+        ("prem_ocean.txt", 5.973135e24),
+        ("prem.nd", 5.975470e24),
+        ("ak135.tvel", 5.971662e24),
+        ("PREM_1s.csv", 5.973096e24),
+        ("DWThot.bm", 6.416955e23),
+    ],
+)
+def test_published_models_have_their_mass(tmp_path: Path, name: str, mass: float) -> None:
+    summary, _ = solve(tmp_path, f"[body]\nmodel = '{SHARED.resolve() / 'models' / name}'")
+    assert summary["mass_kg"] == pytest.approx(mass, rel=1e-4)
+
+
+@pytest.mark.parametrize("normalization", ["4pi", "ortho", "schmidt", "unnorm"])
+@pytest.mark.parametrize("phase", [1, -1])
+def test_series_follow_shtools(tmp_path: Path, normalization: str, phase: int) -> None:
+    shtools = pytest.importorskip("pyshtools")
+    terms = np.tril(np.random.default_rng(1).normal(0, 0.2, (2, 4, 4)))
+    terms[1, :, 0], terms[0, 0, 0] = 0, 10
+    shape = shtools.SHCoeffs.from_array(terms)
+    shape.convert(normalization, csphase=phase).to_file(str(tmp_path / "shape.txt"))
+    convention = f"normalization = '{normalization}', condon_shortley = {str(phase < 0).lower()}"
+    summary, _ = solve(tmp_path, layer(f"harmonics = {{ file = 'shape.txt', {convention} }}", 1e3))
+    assert summary["volume_m3"] == pytest.approx(1e9 * shape.volume(), rel=1e-5)
+    assert summary["centre_of_mass_m"] == pytest.approx(1e3 * shape.centroid(), abs=0.2)
+
+
+@pytest.mark.parametrize("kind", ["NETCDF3_64BIT", "NETCDF4"])
+def test_grids_from_xarray(tmp_path: Path, kind: str) -> None:
+    xarray = pytest.importorskip("xarray")
+    depth, lat, lon = np.array([10.0, 4, 0]), np.arange(89.0, -90, -2), np.arange(1.0, 360, 2)
+    along_y = np.outer(np.sin(np.radians(lon)), np.cos(np.radians(lat)))
+    values = 3 + along_y[:, None, :] * (10 - depth)[:, None] / 10
+    axes = {"longitude": lon, "depth": ("depth", depth, {"units": "km"}), "latitude": lat}
+    grid = xarray.Dataset({"rho": (list(axes), values, {"units": "g.cm-3"})}, axes)
+    packed = {"dtype": "i2", "scale_factor": 1e-4, "add_offset": 3.0, "_FillValue": -32768}
+    packed |= {"zlib": True} if kind == "NETCDF4" else {}
+    grid.to_netcdf(tmp_path / "rho.nc", format=kind, encoding={"rho": packed})
+    summary, _ = solve(tmp_path, layer("radius = 10", "{ file = 'rho.nc' }"))
+    # The density is 3 + y / R, so the centre of mass lies at y = R / 15.
+    assert summary["mass_kg"] == pytest.approx(4e15 * np.pi, rel=1e-5)
+    assert summary["centre_of_mass_m"] == pytest.approx([0, 1e4 / 15, 0], abs=0.5)
+
+
+@needs_data
+@needs_gmsh
+@pytest.mark.parametrize(
+    ("name", "volume", "points"),
+    [
+        ("216Kleopatra.obj", 7.088681233e5, [(0, 0, 0), (70, 0, 0), (0, 40, 0), (200, 0, 0)]),
+        ("eros007790.tab", 2.525994603e3, [(0, 0, 0), (0, 0, 10)]),
+        ("itokawa_8.obj", 1.728868339e-2, [(0, 0, 0), (0, 0, 0.2)]),
+    ],
+)
+def test_asteroids_match_the_closed_form(
+    tmp_path: Path, name: str, volume: float, points: Any
+) -> None:
+    closed_form = pytest.importorskip("polyhedral_gravity")
+    path = SHARED.resolve() / "shapes" / name
+    rows = [line.split() for line in path.read_text().splitlines()]
+    vertices = np.array([row[1:] for row in rows if row[:1] == ["v"]], dtype=float)
+    facets = np.array([row[1:] for row in rows if row[:1] == ["f"]], dtype=int)
+    shape = closed_form.Polyhedron(
+        (1e3 * vertices, facets - facets.min()),
+        2500,
+        integrity_check=closed_form.PolyhedronIntegrity.DISABLE,
+    )
+    exact = closed_form.evaluate(shape, 1e3 * np.array(points), parallel=False)
+    gravity = np.array([value[1] for value in exact])
+    summary, found = solve(tmp_path, layer(f"polyhedron = {{ file = '{path}' }}", 2500), points)
+    assert summary["volume_m3"] == pytest.approx(1e9 * volume, rel=1e-9)
+    assert found[:, 0] == pytest.approx([-value[0] for value in exact], rel=5e-5)
+    largest = np.linalg.norm(gravity, axis=1).max()
+    assert np.linalg.norm(found[:, 1:] - gravity, axis=1).max() < 1e-3 * largest
+
+
+@needs_data
+@needs_gmsh
+@pytest.mark.parametrize("name", ["vesta-dawn-hamo.ply", "eros.stl"])
+def test_simplified_shapes_keep_their_volume(tmp_path: Path, name: str) -> None:
+    path = SHARED.resolve() / "shapes" / name
+    shape = pytest.importorskip("meshio").read(path)
+    volume = np.linalg.det(shape.points.astype(float)[shape.cells[0].data]).sum() / 6
+    body = layer(f"polyhedron = {{ file = '{path}' }}", 2500) + "[mesh]\nmax_facets = 2000"
+    assert solve(tmp_path, body)[0]["volume_m3"] == pytest.approx(1e9 * volume, rel=1e-9)
+
+
+@needs_gmsh
+def test_nested_cubes_have_their_central_potential(tmp_path: Path) -> None:
+    faces = ["1 2 4 3", "5 6 8 7", "1 2 6 5", "3 4 8 7", "1 3 7 5", "2 4 8 6"]
+    body = ""
+    for side, density in [(1, 0), (2, 3000)]:
+        corners = [[side * ((k >> axis & 1) - 0.5) for axis in range(3)] for k in range(8)]
+        rows = [f"v {x} {y} {z}" for x, y, z in corners] + [f"f {face}" for face in faces]
+        (tmp_path / f"{side}.obj").write_text("\n".join(rows))
+        body += layer(f"polyhedron = {{ file = '{side}.obj' }}", density)
+    of_unit_cube = 3 * np.log(2 + np.sqrt(3)) - np.pi / 2
+    exact = -6.6743e-11 * 3000 * of_unit_cube * (2e3**2 - 1e3**2)
+    assert solve(tmp_path, body)[1][0, 0] == pytest.approx(exact, rel=5e-5)

@@ -1,0 +1,155 @@
+//! What stands above a table's rows: a title, and the names of the columns.
+
+use crate::column::Column;
+use crate::error::InputError;
+use crate::number::number;
+use crate::split::{
+    BLANKS, SEPARATORS, cells_of, comment, first_content, first_line, is_content,
+    likeliest_separator, split_row, trim_end,
+};
+use crate::suggest::excerpt;
+
+/// How many lines are searched for a header, and sampled for the separator.
+pub(crate) const LOOK_AHEAD: usize = 1000;
+/// Longer lines are neither headers nor samples, which bounds the cost of looking ahead.
+pub(crate) const LONGEST_SAMPLE: usize = 1 << 16;
+
+/// The names of a table's columns.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Header {
+    pub line: usize,
+    pub columns: Vec<Column>,
+}
+
+impl Header {
+    /// Whether a column goes by one of these lower-case names.
+    pub fn has(&self, names: &[&str]) -> bool {
+        self.columns.iter().any(|column| column.is(names))
+    }
+
+    /// The column that goes by one of these lower-case names. Two such columns are an error.
+    pub fn find(&self, names: &[&str]) -> Result<Option<usize>, InputError> {
+        let mut found = (0..self.columns.len()).filter(|&k| self.columns[k].is(names));
+        let first = found.next();
+        let Some((a, b)) = first.zip(found.next()) else { return Ok(first) };
+        let [a, b] = [a, b].map(|k| excerpt(&self.columns[k].heading));
+        let problem = format!("columns {a} and {b} could both be {}", names[0]);
+        Err(InputError::new(problem, "rename or remove one of them").at_line(self.line))
+    }
+}
+
+/// A table's title and header, and the text below them.
+#[derive(Default)]
+pub(crate) struct Top<'a> {
+    pub header: Option<Header>,
+    /// If the header settles it.
+    pub separator: Option<u8>,
+    pub title: Vec<(usize, &'a str)>,
+    pub rest: &'a str,
+    pub next_line: usize,
+}
+
+impl<'a> Top<'a> {
+    pub fn find(text: &'a str, is_header: impl Fn(&Header) -> bool) -> Self {
+        Self::down_to_header(text, is_header).unwrap_or_else(|| Self::down_to_numbers(text))
+    }
+
+    /// A title may name the columns too, so the last line that does so before any row wins.
+    fn down_to_header(text: &'a str, is_header: impl Fn(&Header) -> bool) -> Option<Self> {
+        let (mut top, mut title, mut is_sure) = (None, Vec::new(), false);
+        for (line_number, line, rest) in first_lines(text) {
+            let may_be_header = is_content(line) || !is_sure;
+            let found = may_be_header.then(|| header_in(line, line_number, rest, &is_header));
+            if let Some((header, separator)) = found.flatten() {
+                let (header, title, next_line) = (Some(header), title.clone(), line_number + 1);
+                top = Some(Self { header, separator, title, rest, next_line });
+                is_sure = is_content(line);
+            } else if is_content(line) {
+                let numbers = numbers_in(line);
+                let count = numbers.iter().filter(|&&is_number| is_number).count();
+                if (top.is_some() && count > 0) || (count > 1 && looks_like_data(line)) {
+                    break;
+                }
+                title.push((line_number, line));
+            }
+        }
+        top
+    }
+
+    fn down_to_numbers(text: &'a str) -> Self {
+        let mut top = Self { rest: text, next_line: 1, ..Self::default() };
+        for (line_number, line, rest) in first_lines(text) {
+            if is_content(line) && looks_like_data(line) {
+                break;
+            }
+            top.title.extend(is_content(line).then_some((line_number, line)));
+            (top.rest, top.next_line) = (rest, line_number + 1);
+        }
+        top
+    }
+}
+
+/// Each line's number, its text, and the text after it.
+fn first_lines(mut text: &str) -> impl Iterator<Item = (usize, &str, &str)> {
+    (1..=LOOK_AHEAD).map_while(move |line_number| {
+        let (line, rest) = first_line(text);
+        let is_left = !std::mem::replace(&mut text, rest).is_empty();
+        (is_left && line.len() <= LONGEST_SAMPLE).then_some((line_number, line, rest))
+    })
+}
+
+/// `[cell]`: whether it is a number.
+fn numbers_in(line: &str) -> Vec<bool> {
+    let cells = cells_of(line, likeliest_separator(&[line]));
+    cells.iter().map(|cell| number(cell).is_some()).collect()
+}
+
+/// Whether a line is mostly numbers. A row with one mistyped cell must not pass for a title.
+fn looks_like_data(line: &str) -> bool {
+    let numbers = numbers_in(line);
+    let starts_like_row = numbers.first() == Some(&true) || line.starts_with('#');
+    2 * numbers.iter().filter(|&&is_number| is_number).count() + usize::from(starts_like_row)
+        > numbers.len()
+}
+
+/// The header on a line, and its separator if the row below has that one too.
+fn header_in(
+    line: &str,
+    line_number: usize,
+    below: &str,
+    is_header: impl Fn(&Header) -> bool,
+) -> Option<(Header, Option<u8>)> {
+    let headings = comment(line).unwrap_or(line);
+    let mut readings = SEPARATORS.into_iter().filter_map(|separator| {
+        let mut columns: Vec<Column> = Vec::new();
+        for cell in cells_of(headings, separator) {
+            match columns.last_mut() {
+                Some(last) if separator == BLANKS && cell.starts_with(['(', '[']) => {
+                    *last = Column::new(&format!("{} {cell}", last.heading));
+                }
+                _ => columns.push(Column::new(&cell)),
+            }
+        }
+        let header = Header { line: line_number, columns };
+        is_header(&header).then_some((header, separator))
+    });
+    let first = readings.next()?;
+    let fits = |(header, separator): &(Header, u8)| {
+        let mut cells = Vec::new();
+        let is_split = split_row(first_content(below), *separator, &mut cells).is_ok();
+        trim_end(&mut cells, header.columns.len());
+        is_split && cells.len() == header.columns.len()
+    };
+    match std::iter::once(first.clone()).chain(readings).find(fits) {
+        Some((header, separator)) => Some((header, Some(separator))),
+        // A comment that fits no row is prose that happens to name the columns.
+        None if comment(line).is_some() => None,
+        None => {
+            let (header, separator) = first;
+            let row = first_content(below);
+            let is_shared =
+                row.is_empty() || (separator != BLANKS && row.contains(char::from(separator)));
+            Some((header, is_shared.then_some(separator)))
+        }
+    }
+}
