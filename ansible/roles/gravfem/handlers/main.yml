@@ -1,0 +1,12 @@
+---
+- name: Restart the worker
+  ansible.builtin.systemd:
+    name: gravfem-worker
+    state: restarted
+    daemon_reload: true
+  when: "'gravfem_workers' in group_names"
+
+- name: Forget that the job has finished
+  ansible.builtin.file:
+    path: "{{ gravfem_run_folder }}/finished"
+    state: absent

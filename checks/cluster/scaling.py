@@ -1,0 +1,182 @@
+"""Fits a latency-bandwidth model to runs on this machine, and projects it to 1,000 workers.
+
+    GRAVFEM_BIN=target/release/gravfem python checks/cluster/scaling.py JOB.toml
+
+The job should have one 3D case and a fixed lmax. The tables are those of docs/clusters.md.
+"""
+
+import argparse
+import json
+import math
+import os
+import re
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+COUNTS = [2, 4, 8, 16, 32]
+CHANNELS = ["halo", "coefficient", "collective"]
+
+
+@dataclass(frozen=True)
+class Network:
+    """A message of n bytes takes alpha + beta n seconds."""
+
+    alpha: float
+    beta: float
+
+    def time(self, messages: float, size: float) -> float:
+        return messages * self.alpha + size * self.beta
+
+
+@dataclass(frozen=True)
+class Run:
+    """Messages and bytes are for one iteration, as [channel][rank]."""
+
+    workers: int
+    boundary_workers: int
+    iterations: int
+    unknowns: int
+    cells: int
+    order: int
+    seconds: float
+    messages: dict[str, list[float]]
+    sizes: dict[str, list[float]]
+
+    def mean_size(self, channel: str) -> float:
+        return sum(self.sizes[channel]) / sum(self.messages[channel])
+
+    def sums(self, channel: str) -> float:
+        """A sum over a tree of n workers takes 2 (n - 1) messages."""
+        members = self.boundary_workers if channel == "coefficient" else self.workers
+        return sum(self.messages[channel]) / (2 * (members - 1))
+
+
+def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    lines = [head, ["---"] * len(head), *rows]
+    print("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines), end="\n\n")
+
+
+def fit_network(command: list[str]) -> Network:
+    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    sizes, trips = np.array(re.findall(r"round trip (\d+) (\S+)", output), dtype=float).T
+    beta, alpha = np.polyfit(sizes, trips / 2, 1, w=1 / trips)
+    network = Network(float(alpha), float(beta))
+    table(
+        ["Bytes", *(f"{size:,.0f}" for size in sizes)],
+        [
+            ["Round trip, µs", *(f"{1e6 * trip:.0f}" for trip in trips)],
+            ["Fit", *(f"{2e6 * network.time(1, size):.0f}" for size in sizes)],
+        ],
+    )
+    print(f"alpha = {1e6 * alpha:.0f} µs, 1/beta = {1e-6 / beta:.0f} MB/s\n")
+    return network
+
+
+def solve(job: Path, workers: int, tolerance: float) -> Any:
+    settings = [f"solver.tolerance={tolerance}", "output.field=false", "output.report=false"]
+    with tempfile.TemporaryDirectory() as out:
+        options = [f"--workers={workers}", "--threads=1", f"--out={out}", "--quiet"]
+        command = [os.environ["GRAVFEM_BIN"], "solve", str(job), *options]
+        subprocess.run(command + [f"--set={setting}" for setting in settings], check=True)
+        return json.loads((Path(out) / "summary.json").read_text())
+
+
+def measure(job: Path, workers: int) -> Run:
+    """The difference between a short solve and a long one is iterations alone."""
+    short, long = (solve(job, workers, tolerance) for tolerance in (1e-6, 1e-12))
+    few, many = (next(iter(run["cases"].values()))["iterations"] for run in (short, long))
+    pairs = list(zip(short["per_worker"], long["per_worker"], strict=True))
+
+    def rates(unit: str) -> dict[str, list[float]]:
+        keys = {channel: f"{channel}_{unit}" for channel in CHANNELS}
+        return {c: [(b[key] - a[key]) / (many - few) for a, b in pairs] for c, key in keys.items()}
+
+    return Run(
+        workers=workers,
+        boundary_workers=long["boundary_workers"],
+        iterations=many,
+        unknowns=long["dofs"],
+        cells=long["elements"],
+        order=long["order"],
+        seconds=long["seconds"]["solve"] / many,
+        messages=rates("messages"),
+        sizes=rates("bytes"),
+    )
+
+
+def show_traffic(runs: list[Run], halo_factor: float) -> None:
+    head = ["Workers", "In the boundary group", "Iterations", "Halo messages", "Halo kB", "Fit"]
+    rows = [
+        [
+            *(run.workers, run.boundary_workers, run.iterations),
+            f"{max(run.messages['halo']):.0f}",
+            f"{max(run.sizes['halo']) / 1e3:.0f}",
+            f"{halo_factor * (run.unknowns / run.workers) ** (2 / 3) / 1e3:.0f}",
+            *(f"{run.sums(c):.0f} of {run.mean_size(c):,.0f} B" for c in CHANNELS[1:]),
+        ]
+        for run in runs
+    ]
+    table([*head, "Coefficient sums", "Other sums"], rows)
+
+
+def project(last: Run, halo_factor: float, rate: float, net: Network, unknowns: float) -> list[str]:
+    """One iteration on 1,000 one-core workers, and the result's passage to the coordinator."""
+    workers = 1000
+    boundary = last.boundary_workers * (workers / last.workers) ** (2 / 3)
+
+    def tree(channel: str, members: float) -> float:
+        hops = 2 * math.ceil(math.log2(members)) * last.sums(channel)
+        return net.time(hops, hops * last.mean_size(channel))
+
+    parts = [
+        rate * unknowns / workers,
+        net.time(max(last.messages["halo"]), halo_factor * (unknowns / workers) ** (2 / 3)),
+        tree("coefficient", boundary),
+        tree("collective", workers),
+    ]
+    result = 8 * math.comb(last.order + 3, 3) * last.cells * unknowns / last.unknowns
+    return [
+        f"{unknowns / 1e6:,.1f} M",
+        f"{1e6 * net.alpha:.0f}",
+        *(f"{1e3 * part:.1f}" for part in parts),
+        f"{100 * parts[0] / sum(parts):.0f} %",
+        f"{sum(parts) * last.iterations:.1f}",
+        f"{net.time(0, result):.1f}",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("job", type=Path)
+    parser.add_argument("--profile", default="release", help="cargo's, for the round trips")
+    arguments = parser.parse_args()
+    trips = ["--lib", "round_trips", "--", "--ignored", "--nocapture"]
+    loopback = fit_network(["cargo", "test", f"--profile={arguments.profile}", *trips])
+
+    alone = measure(arguments.job, 1)
+    rate = alone.seconds / alone.unknowns
+    print(f"{alone.cells:,} cells, {alone.unknowns:,} unknowns; on one core {alone.iterations}")
+    print(f"iterations of {1e9 * rate:.0f} ns for each unknown\n")
+    runs = [measure(arguments.job, workers) for workers in COUNTS]
+    # With fewer workers, none is surrounded by others.
+    factors = [max(r.sizes["halo"]) / (r.unknowns / r.workers) ** (2 / 3) for r in runs[-2:]]
+    halo_factor = float(np.mean(factors))
+    show_traffic(runs, halo_factor)
+    print(f"halo bytes = {halo_factor:.0f} (N/P)^(2/3)\n")
+
+    head = ["Unknowns", "α, µs", "Computing, ms", "Halos, ms", "Coefficients, ms", "Other sums, ms"]
+    networks = [loopback, Network(250e-6, loopback.beta)]
+    rows = [
+        project(runs[-1], halo_factor, rate, n, s) for s in (2.35e6, 1e8, 1e9) for n in networks
+    ]
+    table([*head, "Efficiency", "Solve, s", "Result, s"], rows)
+
+
+if __name__ == "__main__":
+    main()
