@@ -1,0 +1,7 @@
+//! Runs with real worker processes on loopback.
+
+mod agreement;
+mod endings;
+mod faults;
+mod pool;
+mod program;

@@ -1,0 +1,119 @@
+//! Workers that call in.
+
+use std::net::UdpSocket;
+
+use crate::program::{Folder, Running, signal};
+
+struct Pool {
+    folder: Folder,
+    address: String,
+}
+
+impl Pool {
+    /// `None` if this machine lacks that loopback address.
+    fn new(host: &str) -> Option<Self> {
+        let address = UdpSocket::bind((host, 0)).ok()?.local_addr().unwrap().to_string();
+        let folder = Folder::new();
+        folder.start("credentials keys").succeed();
+        Some(Self { folder, address })
+    }
+
+    fn worker(&self, options: &str) -> Running {
+        self.folder.start(&format!("worker --join {} --threads 1 {options}", self.address))
+    }
+
+    fn workers(&self, count: usize) -> Vec<Running> {
+        let mut workers: Vec<_> = (0..count).map(|_| self.worker("--credentials keys")).collect();
+        workers.iter_mut().for_each(|worker| drop(worker.hear("waiting on")));
+        workers
+    }
+
+    fn solve(&self, out: &str, workers: usize) -> Running {
+        let listen = format!("--listen {} --credentials keys --failure-timeout 3", self.address);
+        self.folder.start(&format!("solve job.toml --out {out} --workers {workers} {listen}"))
+    }
+
+    fn check(&self, out: &str, workers: u64, recoveries: u64) {
+        let answer = self.folder.answer(out);
+        answer.assert_agrees(&self.folder.solve("alone", ""), 1e-9);
+        assert_eq!((answer.count("/workers"), answer.count("/recoveries")), (workers, recoveries));
+    }
+}
+
+#[test]
+fn workers_start_first_and_serve_one_job_after_another() {
+    for host in ["127.0.0.1", "::1"] {
+        let Some(pool) = Pool::new(host) else {
+            eprintln!("skipped: this machine has no {host}");
+            continue;
+        };
+        let _workers = pool.workers(3);
+        for (out, count) in [("first", 3), ("second", 2)] {
+            pool.solve(out, count).succeed();
+            pool.check(out, count as u64, 0);
+        }
+    }
+}
+
+#[test]
+fn a_stranger_is_turned_away_and_the_run_goes_on() {
+    let pool = Pool::new("127.0.0.1").unwrap();
+    pool.folder.start("credentials other").succeed();
+    let mut run = pool.solve("out", 2);
+    pool.worker("--credentials other").fail(2, "not from the same `gravfem credentials` folder");
+    run.hear("turned away");
+    let _workers = pool.workers(2);
+    run.succeed();
+    pool.check("out", 2, 0);
+}
+
+#[test]
+fn a_lost_worker_is_replaced_by_a_spare_or_its_cells_go_to_the_rest() {
+    for (spares, finishers) in [(1, 3), (0, 2)] {
+        let pool = Pool::new("127.0.0.1").unwrap();
+        let _workers = pool.workers(3);
+        let mut run = pool.solve("out", 3);
+        assert!(signal("KILL", run.worker(1)));
+        let _spares = pool.workers(spares);
+        run.succeed();
+        pool.check("out", finishers, 1);
+    }
+}
+
+#[test]
+fn workers_go_back_to_waiting_when_their_coordinator_dies() {
+    let pool = Pool::new("127.0.0.1").unwrap();
+    let mut workers = pool.workers(2);
+    let mut doomed = pool.solve("doomed", 2);
+    doomed.hear("solving");
+    drop(doomed);
+    workers.iter_mut().for_each(|worker| drop(worker.hear("left the job")));
+    pool.solve("out", 2).succeed();
+    pool.check("out", 2, 0);
+}
+
+#[test]
+fn a_worker_that_advertises_a_dead_address_is_set_aside() {
+    let pool = Pool::new("127.0.0.1").unwrap();
+    let deaf = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let _workers = pool.workers(2);
+    let mut run = pool.solve("out", 3);
+    run.hear("2 of 3");
+    let _third =
+        pool.worker(&format!("--credentials keys --advertise {}", deaf.local_addr().unwrap()));
+    assert!(
+        run.succeed().contains(&format!("{}) was lost: it is cut off", deaf.local_addr().unwrap()))
+    );
+    pool.check("out", 2, 1);
+}
+
+#[test]
+fn unusable_addresses_and_credentials_are_bad_input() {
+    let pool = Pool::new("127.0.0.1").unwrap();
+    pool.worker("--credentials nowhere").fail(2, "authority.pem");
+    pool.worker("--credentials keys --advertise 0.0.0.0").fail(2, "nobody can call");
+    pool.folder.start("worker --join 127.0.0.1 --credentials keys").fail(2, "a host and a port");
+    pool.folder.start("credentials keys").fail(2, "exists already");
+    let _taken = UdpSocket::bind(&pool.address).unwrap();
+    pool.solve("out", 2).fail(2, "cannot bind");
+}

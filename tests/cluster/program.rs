@@ -1,0 +1,186 @@
+//! Starts the program, follows what it says, and reads its results.
+
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::time::Duration;
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_gravfem");
+
+/// Only a hang takes this long.
+const PATIENCE: Duration = Duration::from_secs(180);
+
+const JOB: &str = r#"
+length_unit = "km"
+[[body.layers]]
+name = "core"
+radius = 5
+density = "5000 + 20*x"
+[[body.layers]]
+name = "mantle"
+semi_axes = [13.0, 11.4, 9.1]
+density = 1860
+[mesh]
+resolution = 3
+[solver]
+order = 3
+lmax = 8
+tolerance = 1e-12
+[output]
+probes = "points.csv"
+field = false
+report = false
+[[case]]
+name = "static"
+[[case]]
+name = "shift"
+displacement = ["1", "2", "z/9"]
+"#;
+
+pub const CASES: [&str; 2] = ["static", "shift"];
+
+/// Whether a signal reached a process that the test started, or that one of those did.
+pub fn signal(name: &str, process: u32) -> bool {
+    let mut kill = Command::new("sh");
+    kill.arg("-c").arg(format!("kill -{name} {process}")).stderr(Stdio::null());
+    kill.status().unwrap().success()
+}
+
+pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    assert!(!expected.is_empty() && found.len() == expected.len());
+    let size = expected.iter().fold(0.0, |size: f64, value| size.max(value.abs()));
+    for (found, expected) in found.iter().zip(expected) {
+        assert!((found - expected).abs() <= tolerance * size, "{found} is not {expected}");
+    }
+}
+
+/// A folder with `job.toml` in it.
+pub struct Folder(TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        let folder = Self(tempfile::tempdir().unwrap());
+        fs::write(folder.path("job.toml"), JOB).unwrap();
+        let points = "x,y,z\n0,0,0\n1,2,3\n-9,2,1\n3,-8,4\n0,0,-12\n40,5,5\n";
+        fs::write(folder.path("points.csv"), points).unwrap();
+        folder
+    }
+
+    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn start(&self, arguments: &str) -> Running {
+        let mut command = Command::new(PROGRAM);
+        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        command.env("RUST_LOG", "gravfem_coordinator=debug").env("NO_COLOR", "1");
+        let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+        let errors = BufReader::new(child.stderr.take().unwrap());
+        let (tell, lines) = mpsc::channel();
+        std::thread::spawn(move || {
+            errors.lines().map_while(Result::ok).try_for_each(|l| tell.send(l))
+        });
+        Running { child, lines, said: String::new() }
+    }
+
+    /// Solves the job into the folder `out`.
+    pub fn solve(&self, out: &str, options: &str) -> Answer {
+        self.start(&format!("solve job.toml --out {out} {options}")).succeed();
+        self.answer(out)
+    }
+
+    pub fn answer(&self, out: &str) -> Answer {
+        let read = |name: &str| fs::read_to_string(self.path(out).join(name)).unwrap();
+        let summary = serde_json::from_str(&read("summary.json")).unwrap();
+        Answer { summary, probes: CASES.map(|case| read(&format!("{case}/probes.csv"))) }
+    }
+}
+
+pub struct Answer {
+    pub summary: Value,
+    pub probes: [String; 2],
+}
+
+impl Answer {
+    /// Compares the potential and each component of gravity.
+    pub fn assert_agrees(&self, other: &Self, tolerance: f64) {
+        let columns = |table: &str, skip: usize, take: usize| -> Vec<f64> {
+            let cells = table.lines().skip(1).flat_map(|row| row.split(',').skip(skip).take(take));
+            cells.map(|cell| cell.parse().unwrap()).collect()
+        };
+        for (ours, theirs) in self.probes.iter().zip(&other.probes) {
+            assert_close(&columns(ours, 3, 1), &columns(theirs, 3, 1), tolerance);
+            assert_close(&columns(ours, 4, 3), &columns(theirs, 4, 3), tolerance);
+        }
+    }
+
+    pub fn count(&self, pointer: &str) -> u64 {
+        self.summary.pointer(pointer).and_then(Value::as_u64).expect(pointer)
+    }
+}
+
+/// It is killed when dropped.
+pub struct Running {
+    child: Child,
+    lines: Receiver<String>,
+    said: String,
+}
+
+impl Running {
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// `None` once the program and every worker that it spawned are gone, as they share the pipe.
+    fn next_line(&mut self) -> Option<String> {
+        match self.lines.recv_timeout(PATIENCE) {
+            Ok(line) => Some(line).inspect(|line| self.said += &format!("{line}\n")),
+            Err(RecvTimeoutError::Disconnected) => None,
+            Err(RecvTimeoutError::Timeout) => panic!("a process hangs after:\n{}", self.said),
+        }
+    }
+
+    /// Waits for these words, and gives the word after them.
+    pub fn hear(&mut self, words: &str) -> String {
+        while let Some(line) = self.next_line() {
+            if let Some((_, rest)) = line.split_once(words) {
+                return rest.split_whitespace().next().unwrap_or_default().to_owned();
+            }
+        }
+        panic!("it ended without {words:?}:\n{}", self.said);
+    }
+
+    /// The process of a rank in the next team.
+    pub fn worker(&mut self, rank: usize) -> u32 {
+        self.hear(&format!("rank={rank} process=")).parse().unwrap()
+    }
+
+    /// The exit status and all that was said, once no process is left.
+    pub fn end(mut self) -> (Option<i32>, String) {
+        while self.next_line().is_some() {}
+        (self.child.wait().unwrap().code(), std::mem::take(&mut self.said))
+    }
+
+    pub fn succeed(self) -> String {
+        let (status, said) = self.end();
+        assert_eq!(status, Some(0), "{said}");
+        said
+    }
+
+    pub fn fail(self, expected: i32, words: &str) {
+        let (status, said) = self.end();
+        assert!(status == Some(expected) && said.contains(words), "status {status:?}:\n{said}");
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
