@@ -148,7 +148,7 @@ fn a_damaged_or_newer_store_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     run(folder.path(), &domain(2), options(FEW_POINTS, 2), description(&["a"], ""));
     let config =
-        Config { rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() };
+        Config { cases: 64, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() };
     for name in ["mesh.store", "a/potential.store"] {
         let path = folder.path().join(name);
         let whole = fs::read(&path).unwrap();
