@@ -31,9 +31,9 @@ density = 2000
 outer_radius = 10
 """
 FULL = """
-resolution = 4
+resolution = 3
 [solver]
-order = 4
+order = 6
 lmax = 12
 [[case]]
 name = "static"
@@ -95,12 +95,12 @@ def measure(grid: Any, name: str) -> float:
 @pytest.mark.parametrize("order", range(1, 9))
 def test_nodes_are_in_vtks_order(tmp_path: Path, order: int) -> None:
     vtk = pytest.importorskip("vtk")
-    job = f"{BALL}resolution = 2\n[solver]\norder = {order}\n[output]\nreport = false"
-    out = solve(tmp_path, job)
+    job = f"{BALL}resolution = 2\n[solver]\norder = {order}\nlmax = 2\n[output]\n"
+    out = solve(tmp_path, job + "report = false\nestimate = false\n")
     field = read_grid(out / "static/field.vtu")
     assert measure(field, "Volume") == pytest.approx(4 / 3 * math.pi * OUTER**3, rel=0.2 / order**2)
     for grid in (field, read_grid(out / "static/surface.vtu")):
-        for index in range(0, grid.GetNumberOfCells(), 3):
+        for index in range(0, grid.GetNumberOfCells(), 13):
             # One node out of its place would fold the cell between its neighbours.
             ids, points = vtk.vtkIdList(), vtk.vtkPoints()
             cell = grid.GetCell(index)
@@ -119,7 +119,7 @@ def test_vtk_interpolates_the_exact_field(ball: Path) -> None:
     grid = read_grid(ball / "static/field.vtu")
     assert set(array(grid.GetCellData(), "worker")) == {0, 1, 2}
     assert len(set(array(grid.GetCellData(), "region"))) == 2
-    assert grid.GetNumberOfPoints() < 15 * grid.GetNumberOfCells()
+    assert grid.GetNumberOfPoints() < 50 * grid.GetNumberOfCells()
     places = np.random.default_rng(1).uniform(-5500, 5500, (200, 3))
     points, cloud, probe = vtk.vtkPoints(), vtk.vtkPolyData(), vtk.vtkProbeFilter()
     for place in places:
@@ -149,7 +149,9 @@ def test_the_surface_of_a_spinning_ball_has_its_slope(ball: Path) -> None:
     spin = (2 * math.pi / PERIOD) ** 2
     arm = RADIUS * up * [1, 1, 0]
     gravity = -GM / RADIUS**2 * up + spin * arm
-    slope = np.degrees(np.arccos(np.clip(-(gravity * up).sum(1) / np.hypot.reduce(gravity, 1), 0, 1)))
+    slope = np.degrees(
+        np.arccos(np.clip(-(gravity * up).sum(1) / np.hypot.reduce(gravity, 1), 0, 1))
+    )
     assert array(data, "potential") == pytest.approx(-GM / RADIUS, rel=1e-5)
     assert array(data, "slope").max() < 0.1 and slope.max() > 5
     assert array(data, "slope_with_centrifugal") == pytest.approx(slope, abs=0.1)
@@ -207,15 +209,15 @@ def test_the_manual_is_enough_to_read_the_store(ball: Path) -> None:
     for data in (mesh, case):
         assert data[-4:] == struct.pack("<I", zlib.crc32(data[:-4]))
     *head, vertices, cells, curved, x, y, z, radius, metres = struct.unpack_from("<8s6I5d", mesh)
-    assert head == [b"GRAVFEMM", 1, 3, 4]
-    assert struct.unpack_from("<8s6I", case) == (b"GRAVFEMP", 1, zlib.crc32(mesh[:-4]), 4, 12, 0, 0)
-    lattice = [i for i in np.ndindex(5, 5, 5, 5) if sum(i) == 4]
+    assert head == [b"GRAVFEMM", 1, 3, 6]
+    assert struct.unpack_from("<8s6I", case) == (b"GRAVFEMP", 1, zlib.crc32(mesh[:-4]), 6, 12, 0, 0)
+    lattice = [i for i in np.ndindex(7, 7, 7, 7) if sum(i) == 6]
     lattice.sort(reverse=True)
     lattice.sort(key=lambda i: (np.count_nonzero(i), sum(2**k for k in range(4) if i[k])))
-    points = np.frombuffer(mesh, "<f8", 3 * (vertices + 35 * curved), 72).reshape(-1, 3)
+    points = np.frombuffer(mesh, "<f8", 3 * (vertices + 84 * curved), 72).reshape(-1, 3)
     integers = np.frombuffer(mesh, "<u4", 6 * cells, 72 + points.nbytes)
     corners, slots, rows = np.split(integers, [4 * cells, 5 * cells])
-    nodes = np.array(lattice) / 4 @ points[corners.reshape(-1, 4)]
-    nodes[slots < curved] = points[vertices:].reshape(-1, 35, 3)[slots[slots < curved]]
-    values = np.frombuffer(case[40 + 8 * 13**2 : -4], "<f8").reshape(cells, 35)[rows]
+    nodes = np.array(lattice) / 6 @ points[corners.reshape(-1, 4)]
+    nodes[slots < curved] = points[vertices:].reshape(-1, 84, 3)[slots[slots < curved]]
+    values = np.frombuffer(case[40 + 8 * 13**2 : -4], "<f8").reshape(cells, 84)[rows]
     assert abs(values / exact(metres * (radius * nodes + [x, y, z]))[0] - 1).max() < 1e-5

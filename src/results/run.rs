@@ -40,8 +40,8 @@ impl<'a> Run<'a> {
         let occupied: Vec<bool> = (0..domain.regions.len()).map(occupied).collect();
         let [body_box @ .., [_, reach]] = extents(&domain.cells, &occupied);
         let metres = reach * domain.frame.radius_in_metres();
-        // Without the rounding errors of scaling, a ball gets its own radius back.
-        let body_radius = format!("{metres:.11e}").parse().unwrap_or(metres);
+        // To six digits, so that a meshed ball gets its own radius back.
+        let body_radius = format!("{metres:.5e}").parse().unwrap_or(metres);
         let stated = options.reference_radius.map(|radius| radius * domain.frame.metres_per_unit);
         Self {
             domain,

@@ -45,7 +45,9 @@ fn a_killed_run_leaves_whole_cases_which_resuming_keeps() {
     assert!(failed(changed, 2).contains("inputs have changed"));
     job.solve(&["--resume"]);
     let summary = job.summary();
-    assert!(finished >= 2 && names[..finished].iter().all(|n| summary["cases"][n]["resumed"] == true));
+    assert!(
+        finished >= 2 && names[..finished].iter().all(|n| summary["cases"][n]["resumed"] == true)
+    );
     let potential = |name: &str| rows(&job.read(&format!("{name}/probes.csv")))[0][2];
     for (density, name) in (1..).zip(&names) {
         crate::assert_near(potential(name) / potential("c1"), f64::from(density), 1e-8);
@@ -65,7 +67,8 @@ fn a_run_that_cannot_write_leaves_the_earlier_result_as_it_was() {
     let contents = || files.map(|name| fs::read(job.path("out").join(name)).unwrap());
     let (earlier, table) = (contents(), job.probe("out", &[]));
     for blocks in [0, 16, 200] {
-        let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" solve job.toml --out out");
+        let script =
+            format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" solve job.toml --out out");
         let mut command = std::process::Command::new("sh");
         command.current_dir(job.path("")).args(["-c", &script, env!("CARGO_BIN_EXE_gravfem")]);
         assert!(failed(command, 1).contains("too large"));

@@ -112,7 +112,12 @@ fn names_stay_text_and_the_report_stands_alone() {
 fn a_probe_beyond_a_cut_off_exterior_gets_a_warning() {
     let job = Job::new(BALL, "x,y,z\n0,0,0\n0,0,1e6\n");
     let warned = |exterior: &str| {
-        job.solve(&["--set", &format!("solver.exterior={exterior}"), "--set", "output.report=false"]);
+        job.solve(&[
+            "--set",
+            &format!("solver.exterior={exterior}"),
+            "--set",
+            "output.report=false",
+        ]);
         job.summary()["warnings"].to_string().contains("1 of the probes lie outside")
     };
     assert!(warned("dirichlet") && !warned("multipole"));

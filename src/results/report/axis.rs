@@ -37,7 +37,7 @@ impl Axis {
         let is_narrow = high - low < 2e-3 * size;
         let offset = if is_narrow { ((low + high) / 2.0 / step).round() * step } else { 0.0 };
         let greatest = (low - offset).abs().max((high - offset).abs()).log10().floor() as i32;
-        let exponent = if (-2..4).contains(&greatest) { 0 } else { greatest.div_euclid(3) * 3 };
+        let exponent = if (-2..5).contains(&greatest) { 0 } else { greatest.div_euclid(3) * 3 };
         let tick = |k: i64| {
             let shown = (k as f64 * step - offset) / 10f64.powi(exponent);
             (k as f64 * step, fixed(shown, (exponent - decade).max(0) as usize))
@@ -108,7 +108,7 @@ mod tests {
         assert_eq!(wide.label, "φ (10⁶ J)");
         assert_eq!(texts(&wide), ["−110", "−100", "−90", "−80", "−70", "−60"]);
         let narrow = Axis::linear("φ", "J", [-62_575_425.0, -62_575_335.0]);
-        assert_eq!(narrow.label, "φ + 6.257538 × 10⁷ (J)");
+        assert_eq!(narrow.label, "φ + 6.257538\u{a0}×\u{a0}10⁷ (J)");
         assert_eq!(texts(&narrow), ["−40", "−20", "0", "20", "40"]);
     }
 

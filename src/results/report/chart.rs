@@ -121,11 +121,14 @@ impl Chart {
             ticks += &format!("M0 {y:.1}h-4");
             labels += &label(text, [-7.0, y + 4.0], "end", 0);
         }
+        // A dot on the frame of a plot is drawn whole.
+        let overflow = if beside.is_empty() { "visible" } else { "hidden" };
         let whole = TOP + height.max(200.0) + BELOW;
         format!(
             "<figure><h3>{title}</h3>\
              <svg role=\"img\" aria-label=\"{title}\" viewBox=\"-{LEFT} -{TOP} {WIDTH} {whole:.0}\">\
-             <svg width=\"{width:.1}\" height=\"{height:.1}\">{inside}</svg>{beside}\
+             <svg width=\"{width:.1}\" height=\"{height:.1}\" style=\"overflow:{overflow}\">\
+             {inside}</svg>{beside}\
              <path class=\"frame\" d=\"M0 0H{width:.1}V{height:.1}H0Z{ticks}\"/>{labels}</svg>\
              <figcaption>{note}{legend}</figcaption></figure>\n"
         )

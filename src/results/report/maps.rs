@@ -45,11 +45,15 @@ impl SurfaceMaps<'_> {
         if character.linearised {
             note += "Just outside the undisplaced surface. ";
         }
-        let gravity = match character.signed {
+        let mut gravity = match character.signed {
             true => character.inward_gravity(values, &surface.normals),
             false => character.gravity(values),
         };
-        let mut shown = vec![character.potential(values), gravity];
+        let potential = character.potential(values);
+        if !potential.is_noise() {
+            gravity.noise = 0.0;
+        }
+        let mut shown = vec![potential, gravity];
         let offsets: Vec<Point> = surface.points.iter().map(|&x| sub(x, self.centre)).collect();
         if surface.basis.dim() == 1 {
             return (shown.iter().map(|q| self.outline(q, &offsets, &note)).collect(), false);
@@ -63,7 +67,7 @@ impl SurfaceMaps<'_> {
         let is_star =
             offsets.iter().zip(&surface.normals).all(|(&x, &normal)| dot(x, normal) > 0.0);
         if !is_round && !character.signed {
-            shown.push(Quantity::plain("slope", "degrees", surface.slopes(values), 0.0));
+            shown.push(Quantity::plain("slope", "degrees", surface.slopes(values)));
         }
         if !is_round && !is_star {
             return (self.side_views(&shown, &triangles, &note), false);
@@ -74,7 +78,7 @@ impl SurfaceMaps<'_> {
         };
         let mut figures: String = shown.iter().map(|quantity| map(quantity, &note)).collect();
         if shown.len() % 2 == 1 {
-            figures += &map(&Quantity::plain("radius", self.unit.name, radii, 0.0), "");
+            figures += &map(&Quantity::plain("radius", self.unit.name, radii), "");
         }
         (figures, is_round)
     }
@@ -166,9 +170,9 @@ pub fn geoid_figures(stokes: &Stokes, gravitational_constant: f64, character: Ch
         transform.synthesise(&coefficients, &mut values);
         // Errors are relative to the case's own field: the greatest of its coefficients.
         let size = range(stokes.values.iter().map(|value| value.abs()))[1];
-        let least_span = 4.0 * character.relative_error * size * of_degree(basis.lmax() as f64);
+        let noise = character.relative_error * size * of_degree(basis.lmax() as f64);
         let name = if character.linearised { format!("change of {name}") } else { name.into() };
-        let quantity = Quantity { name, unit, values, palette: Palette::Signed, least_span };
+        let quantity = Quantity { name, unit, values, palette: Palette::Signed, noise };
         world_map(&quantity, &quantity.values, &quantity.title(), &note)
     };
     map("geoid height", "m", &|_| *radius)

@@ -40,6 +40,7 @@ impl Panels<'_> {
             linearised,
             signed: linearised || mass.positive_mass().is_none(),
             relative_error: estimated_relative_error.unwrap_or(ASSUMED_ERROR).max(1e-12),
+            order: run.order(),
         };
         let ((section, inside), (surface, on_surface)) = (self.section, self.surface);
         let unit = LengthUnit::for_radius(run.body_radius);

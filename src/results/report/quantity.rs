@@ -6,19 +6,20 @@ use super::axis::{Axis, range, widen};
 use super::picture::{ColourScale, Palette};
 use crate::results::evaluate::FieldValue;
 
-/// How far the values at single points stray, in units of the potential's relative L2 error.
-const POTENTIAL_NOISE: f64 = 30.0;
-const GRAVITY_NOISE: f64 = 1000.0;
-/// A scale is never widened past this share of its values.
-const WIDEST: f64 = 0.02;
+/// The spread of the errors at single points, in units of their L2 norm.
+const SPREAD: f64 = 50.0;
+/// A greater share of the values than this is never taken for noise.
+const MOST_NOISE: f64 = 0.02;
+/// Noise fills at most this share of a scale, and so looks all but uniform.
+const SHARE_OF_NOISE: f64 = 0.05;
 
 pub struct Quantity {
     pub name: String,
     pub unit: &'static str,
     pub values: Vec<f64>,
     pub palette: Palette,
-    /// The scale spans at least this much, so that numerical error is not shown as structure.
-    pub least_span: f64,
+    /// Values that span less than this may differ by numerical error alone.
+    pub noise: f64,
 }
 
 /// What kind of field a case has.
@@ -27,25 +28,32 @@ pub struct Character {
     pub linearised: bool,
     /// Whether it is a perturbation, for which zero is a natural middle.
     pub signed: bool,
+    /// Of the potential.
     pub relative_error: f64,
+    pub order: usize,
 }
 
 impl Character {
     pub fn potential(self, values: &[FieldValue]) -> Quantity {
         let palette = if self.signed { Palette::Signed } else { Palette::Viridis };
         let values = values.iter().map(|value| value.potential).collect();
-        self.quantity("potential", "m²/s²", values, palette, POTENTIAL_NOISE)
+        self.quantity("potential", "m²/s²", values, palette, self.relative_error)
     }
 
     pub fn gravity(self, values: &[FieldValue]) -> Quantity {
         let values = values.iter().map(|value| norm(value.gravity)).collect();
-        self.quantity("gravity", "m/s²", values, Palette::Inferno, GRAVITY_NOISE)
+        self.quantity("gravity", "m/s²", values, Palette::Inferno, self.gravity_error())
     }
 
     /// The component of gravity against some outward unit vectors.
     pub fn inward_gravity(self, values: &[FieldValue], outward: &[Point]) -> Quantity {
         let values = values.iter().zip(outward).map(|(v, &up)| -dot(v.gravity, up)).collect();
-        self.quantity("inward gravity", "m/s²", values, Palette::Signed, GRAVITY_NOISE)
+        self.quantity("inward gravity", "m/s²", values, Palette::Signed, self.gravity_error())
+    }
+
+    /// Gravity converges one order more slowly than the potential.
+    fn gravity_error(self) -> f64 {
+        4.0 * self.relative_error.powf(self.order as f64 / (self.order + 1) as f64)
     }
 
     fn quantity(
@@ -54,19 +62,17 @@ impl Character {
         unit: &'static str,
         values: Vec<f64>,
         palette: Palette,
-        noise: f64,
+        error: f64,
     ) -> Quantity {
         let size = range(values.iter().map(|value| value.abs()))[1];
         let name = if self.linearised { format!("change of {name}") } else { name.into() };
-        let least_span = size * (noise * self.relative_error).min(WIDEST);
-        Quantity { name, unit, values, palette, least_span }
+        Quantity { name, unit, values, palette, noise: size * (SPREAD * error).min(MOST_NOISE) }
     }
 }
 
 impl Quantity {
-    /// A quantity of the shape, whose differences below `least_span` are of no interest.
-    pub fn plain(name: &str, unit: &'static str, values: Vec<f64>, least_span: f64) -> Self {
-        Self { name: name.into(), unit, values, palette: Palette::Viridis, least_span }
+    pub fn plain(name: &str, unit: &'static str, values: Vec<f64>) -> Self {
+        Self { name: name.into(), unit, values, palette: Palette::Viridis, noise: 0.0 }
     }
 
     /// The name, for the start of a heading.
@@ -78,8 +84,18 @@ impl Quantity {
         range(self.values.iter().copied())
     }
 
+    pub fn is_noise(&self) -> bool {
+        let [low, high] = self.range();
+        high - low < self.noise
+    }
+
+    fn least_span(&self) -> f64 {
+        let [low, high] = self.range();
+        if self.is_noise() { self.noise.max((high - low) / SHARE_OF_NOISE) } else { 0.0 }
+    }
+
     pub fn axis(&self) -> Axis {
-        Axis::roomy(&self.name, self.unit, widen(self.range(), self.least_span))
+        Axis::roomy(&self.name, self.unit, widen(self.range(), self.least_span()))
     }
 
     pub fn scale(&self) -> ColourScale {
@@ -88,16 +104,12 @@ impl Quantity {
             Palette::Signed => [low.min(-high), high.max(-low)],
             _ => [low, high],
         };
-        let axis = Axis::linear(&self.name, self.unit, widen(ends, self.least_span));
+        let axis = Axis::linear(&self.name, self.unit, widen(ends, self.least_span()));
         ColourScale { axis, palette: self.palette }
     }
 
     /// For the caption.
     pub fn remark(&self) -> &'static str {
-        let [low, high] = self.range();
-        match high - low < self.least_span {
-            true => " It varies by no more than the numerical error may, so the scale is widened.",
-            false => "",
-        }
+        if self.is_noise() { " Uniform to within the numerical error." } else { "" }
     }
 }

@@ -48,7 +48,7 @@ fn body_facts(run: &Run, summary: &Summary) -> Vec<Fact> {
                 shown.iter().map(|&moment| text(moment)).collect::<Vec<_>>().join(", ")
             };
             let moments = list(&|moment| figure(moment, 6));
-            facts.push(("Moments of inertia", format!("{moments} kg m²{per_length}")));
+            facts.push(("Moments of inertia", format!("{moments}&nbsp;kg&nbsp;m²{per_length}")));
             let factors = list(&|moment| fixed(moment / (mass_kg * radius * radius), 5));
             facts.push(("… over MR²", format!("{factors}, for R = {}", unit.length(radius))));
         }

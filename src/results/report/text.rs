@@ -33,7 +33,7 @@ pub fn figure(value: f64, digits: usize) -> String {
     if (-3..6).contains(&exponent) {
         trim(fixed(value, (digits as i32 - 1 - exponent).max(0) as usize))
     } else {
-        format!("{} × {}", trim(mantissa.replace('-', "−")), power_of_ten(exponent))
+        format!("{}\u{a0}×\u{a0}{}", trim(mantissa.replace('-', "−")), power_of_ten(exponent))
     }
 }
 
@@ -79,8 +79,8 @@ mod tests {
 
     #[test]
     fn numbers_are_written_for_people() {
-        assert_eq!(figure(-5.97317e24, 4), "−5.973 × 10²⁴");
-        assert_eq!(figure(9.9999e-7, 2), "1 × 10⁻⁶");
+        assert_eq!(figure(-5.97317e24, 4), "−5.973\u{a0}×\u{a0}10²⁴");
+        assert_eq!(figure(9.9999e-7, 2), "1\u{a0}×\u{a0}10⁻⁶");
         assert_eq!([figure(6370.0, 7), figure(0.0, 3), figure(0.01234, 2)], ["6370", "0", "0.012"]);
         assert_eq!([fixed(-1e-9, 2), count(2_048_007)], ["0.00", "2,048,007"]);
     }

@@ -147,8 +147,12 @@ fn the_case_to_probe_is_the_only_one_or_is_named() {
 fn a_damaged_or_newer_store_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     run(folder.path(), &domain(2), options(FEW_POINTS, 2), description(&["a"], ""));
-    let config =
-        Config { cases: 64, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() };
+    let config = Config {
+        cases: 64,
+        rng_seed: RngSeed::Fixed(7),
+        failure_persistence: None,
+        ..Config::default()
+    };
     for name in ["mesh.store", "a/potential.store"] {
         let path = folder.path().join(name);
         let whole = fs::read(&path).unwrap();
