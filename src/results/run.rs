@@ -70,10 +70,6 @@ impl<'a> Run<'a> {
         scale(self.domain.frame.to_user(in_ball), self.domain.frame.metres_per_unit)
     }
 
-    pub fn to_ball(&self, metres: Point) -> Point {
-        self.domain.frame.to_ball(scale(metres, 1.0 / self.domain.frame.metres_per_unit))
-    }
-
     pub fn locator(&self) -> &Locator {
         self.locator.get_or_init(|| Locator::new(&self.domain.cells))
     }
