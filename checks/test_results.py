@@ -1,5 +1,6 @@
-"""VTK, xarray and pyshtools must read the results, and find the exact field in them."""
+"""VTK, meshio, xarray and pyshtools must read the results, and find the exact field in them."""
 
+import json
 import math
 import os
 import struct
@@ -127,6 +128,7 @@ def test_vtk_interpolates_the_exact_field(ball: Path) -> None:
     cloud.SetPoints(points)
     probe.SetInputData(cloud)
     probe.SetSourceData(grid)
+    probe.ComputeToleranceOff()
     probe.Update()
     # VTK finds a point in the flat pieces of a cell, which limits the agreement between nodes.
     for found, at, tolerance in [(grid, array(grid), 1e-5), (probe.GetOutput(), places, 2e-3)]:
@@ -134,6 +136,14 @@ def test_vtk_interpolates_the_exact_field(ball: Path) -> None:
         assert array(found.GetPointData(), "potential") == pytest.approx(potential, rel=tolerance)
         error = abs(array(found.GetPointData(), "gravity") - gravity).max()
         assert error < 5e-3 * GM / RADIUS**2
+
+
+def test_meshio_finds_the_cells_of_every_worker(ball: Path) -> None:
+    mesh = pytest.importorskip("meshio").read(ball / "static/field.vtu")
+    summary = json.loads((ball / "summary.json").read_text())
+    shares = np.bincount(np.concatenate(mesh.cell_data["worker"]))
+    assert list(shares) == [worker["cells"] for worker in summary["per_worker"]]
+    assert len(np.unique(mesh.cells[0].data)) == len(mesh.points)
 
 
 def test_a_disc_has_its_area(tmp_path: Path) -> None:

@@ -87,7 +87,7 @@ impl OpenCase {
             surface: report.surface.clone(),
         };
         let store = |mesh| PotentialWriter::create(&folder.join(names::POTENTIAL), mesh, &heading);
-        let field = |_| VtuFile::create(folder.join(names::FIELD));
+        let field = |_| VtuFile::new(folder.join(names::FIELD));
         Ok(Self {
             index,
             report: report.clone(),
@@ -97,7 +97,7 @@ impl OpenCase {
             grid: outputs.grid.as_ref().map(|grid| sample(&grid.sites)),
             surface,
             section,
-            field: outputs.field.as_ref().map(field).transpose()?,
+            field: outputs.field.as_ref().map(field),
             store: outputs.mesh.as_ref().map(store).transpose()?,
             folder,
         })

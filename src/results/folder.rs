@@ -222,6 +222,7 @@ impl Drop for Folder {
     /// A run that fails, perhaps on a full disk, gives back the space of its unfinished files.
     fn drop(&mut self) {
         let _ = remove_tree(&self.work(SCRATCH));
+        let _ = fs::remove_file(self.work(PENDING).join(MESH));
     }
 }
 

@@ -132,6 +132,9 @@ impl Surface {
         values: &[FieldValue],
         rotation: Option<Rotation>,
     ) -> Result<()> {
+        if self.cells.is_empty() {
+            return Ok(());
+        }
         let split = |values: &[FieldValue]| -> (Vec<f64>, Vec<Point>, Vec<f64>) {
             let (potential, gravity) = values.iter().map(|v| (v.potential, v.gravity)).unzip();
             (potential, gravity, self.slopes(values))
@@ -153,7 +156,7 @@ impl Surface {
             order.iter().map(move |node| (face * width + node) as i32)
         };
         let regions: Vec<i32> = self.cells.iter().map(|&c| region_tag(run.domain, c)).collect();
-        let mut file = VtuFile::create(path)?;
+        let mut file = VtuFile::new(path);
         file.add(Grid {
             basis: &self.basis,
             points: &self.points,

@@ -1,7 +1,7 @@
-//! VTK's XML format for unstructured grids of Lagrange cells, written a piece at a time.
+//! VTK's XML format for unstructured grids of Lagrange cells, gathered a piece at a time.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -10,9 +10,16 @@ use gravfem_mesh::{Lagrange, Point};
 use rayon::prelude::*;
 
 use super::error::{AtPath, Result};
+use super::folder::write_file;
 
 /// Arrays are compressed in blocks of this many bytes, in parallel.
 const BLOCK: usize = 1 << 17;
+const SECTIONS: [(&str, &str); 4] = [
+    ("PointData", r#" Scalars="potential" Vectors="gravity""#),
+    ("CellData", ""),
+    ("Points", ""),
+    ("Cells", ""),
+];
 
 /// Names are the program's own, and so need no escaping.
 pub struct Array<'a> {
@@ -34,27 +41,67 @@ impl<'a> Array<'a> {
     pub fn integers(name: &'a str, values: &'a [i32]) -> Self {
         Self { name, kind: "Int32", components: 1, bytes: bytemuck::cast_slice(values) }
     }
+}
 
-    fn to_xml(&self) -> io::Result<String> {
+/// An array that grows, compressed, in a nameless file.
+struct Spool {
+    /// An index into [`SECTIONS`].
+    section: usize,
+    attributes: String,
+    file: File,
+    /// The compressed size of each block, and the last one's size before that.
+    sizes: Vec<usize>,
+    last: usize,
+    /// What does not yet fill a block.
+    rest: Vec<u8>,
+}
+
+impl Spool {
+    fn new(folder: &Path, section: usize, array: &Array) -> io::Result<Self> {
+        let Array { name, kind, components, .. } = array;
+        let mut attributes = format!(r#"type="{kind}" Name="{name}" format="binary""#);
+        if *components > 1 {
+            attributes += &format!(r#" NumberOfComponents="{components}""#);
+        }
+        let file = tempfile::tempfile_in(folder)?;
+        Ok(Self { section, attributes, file, sizes: Vec::new(), last: 0, rest: Vec::new() })
+    }
+
+    fn push(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.rest.extend_from_slice(bytes);
+        self.compress(self.rest.len() / BLOCK * BLOCK)
+    }
+
+    fn compress(&mut self, length: usize) -> io::Result<()> {
         let compress = |block: &[u8]| {
             let mut encoder = ZlibEncoder::new(Vec::new(), Compression::fast());
             encoder.write_all(block)?;
-            encoder.finish()
+            Ok((block.len(), encoder.finish()?))
         };
-        let blocks: Vec<_> =
-            self.bytes.par_chunks(BLOCK).map(compress).collect::<io::Result<_>>()?;
-        let last = self.bytes.chunks(BLOCK).next_back().map_or(0, <[u8]>::len);
-        let sizes = [blocks.len(), BLOCK, last].into_iter().chain(blocks.iter().map(Vec::len));
-        let header: Vec<u8> = sizes.flat_map(|size| (size as u64).to_ne_bytes()).collect();
-        let Self { name, kind, components, .. } = self;
-        let mut xml = format!(r#"<DataArray type="{kind}" Name="{name}" format="binary""#);
-        if *components > 1 {
-            xml += &format!(r#" NumberOfComponents="{components}""#);
+        let blocks: io::Result<Vec<_>> =
+            self.rest[..length].par_chunks(BLOCK).map(compress).collect();
+        for (plain, block) in blocks? {
+            self.file.write_all(&block)?;
+            self.sizes.push(block.len());
+            self.last = plain;
         }
-        xml.push('>');
-        BASE64_STANDARD.encode_string(header, &mut xml);
-        BASE64_STANDARD.encode_string(blocks.concat(), &mut xml);
-        Ok(xml + "</DataArray>\n")
+        self.rest.drain(..length);
+        Ok(())
+    }
+
+    fn write_to(mut self, out: &mut impl Write) -> io::Result<()> {
+        self.compress(self.rest.len())?;
+        let sizes = [self.sizes.len(), BLOCK, self.last].into_iter().chain(self.sizes);
+        let header: Vec<u8> = sizes.flat_map(|size| (size as u64).to_ne_bytes()).collect();
+        write!(out, "<DataArray {}>{}", self.attributes, BASE64_STANDARD.encode(header))?;
+        self.file.rewind()?;
+        // Whole groups of three bytes encode with no padding between them.
+        let mut bytes = Vec::new();
+        while (&self.file).take(3 * BLOCK as u64).read_to_end(&mut bytes)? > 0 {
+            out.write_all(BASE64_STANDARD.encode(&bytes).as_bytes())?;
+            bytes.clear();
+        }
+        writeln!(out, "</DataArray>")
     }
 }
 
@@ -67,64 +114,73 @@ pub struct Grid<'a> {
     pub cell_data: Vec<Array<'a>>,
 }
 
+/// The file has a single `Piece`, as some readers silently drop the cells of all but one.
 pub struct VtuFile {
     path: PathBuf,
-    file: BufWriter<File>,
+    spools: Vec<Spool>,
+    points: usize,
+    cells: usize,
 }
 
 impl VtuFile {
-    pub fn create(path: PathBuf) -> Result<Self> {
-        let mut file = BufWriter::new(File::create(&path).at_path(&path)?);
-        let order = if cfg!(target_endian = "little") { "LittleEndian" } else { "BigEndian" };
-        writeln!(
-            file,
-            "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" \
-             byte_order=\"{order}\" header_type=\"UInt64\" compressor=\"vtkZLibDataCompressor\">\n\
-             <UnstructuredGrid>"
-        )
-        .at_path(&path)?;
-        Ok(Self { path, file })
+    pub fn new(path: PathBuf) -> Self {
+        Self { path, spools: Vec::new(), points: 0, cells: 0 }
     }
 
+    /// Every grid must have the same basis and arrays.
     pub fn add(&mut self, grid: Grid) -> Result<()> {
-        write_piece(&mut self.file, grid).at_path(&self.path)
+        self.spool(grid).at_path(&self.path)
     }
 
-    pub fn close(mut self) -> Result<()> {
-        let path: &Path = &self.path;
-        writeln!(self.file, "</UnstructuredGrid>\n</VTKFile>").at_path(path)?;
-        self.file.flush().and_then(|()| self.file.get_ref().sync_all()).at_path(path)
+    fn spool(&mut self, grid: Grid) -> io::Result<()> {
+        let (width, first_point, first_cell) = (grid.basis.node_count(), self.points, self.cells);
+        self.points += grid.points.len();
+        self.cells += grid.connectivity.len() / width;
+        if i32::try_from(self.points).is_err() {
+            return Err(io::Error::other("over 2³¹ nodes; set `field = false` in [output]"));
+        }
+        let nodes: Vec<i32> = grid.connectivity.iter().map(|k| k + first_point as i32).collect();
+        let ends: Vec<i64> = (first_cell..self.cells).map(|k| ((k + 1) * width) as i64).collect();
+        // VTK's numbers for its Lagrange curve, triangle and tetrahedron.
+        let kinds: Vec<u8> = vec![[68, 69, 71][grid.basis.dim() - 1]; ends.len()];
+        let offsets = bytemuck::cast_slice(&ends);
+        let cells = vec![
+            Array::integers("connectivity", &nodes),
+            Array { name: "offsets", kind: "Int64", components: 1, bytes: offsets },
+            Array { name: "types", kind: "UInt8", components: 1, bytes: &kinds },
+        ];
+        let points = vec![Array::vectors("points", grid.points)];
+        let sections = [grid.point_data, grid.cell_data, points, cells];
+        let arrays: Vec<(usize, &Array)> =
+            (0..sections.len()).flat_map(|k| sections[k].iter().map(move |a| (k, a))).collect();
+        for &(section, array) in &arrays[self.spools.len()..] {
+            self.spools.push(Spool::new(&self.path.with_file_name("."), section, array)?);
+        }
+        self.spools.par_iter_mut().zip(arrays).try_for_each(|(spool, (_, a))| spool.push(a.bytes))
     }
-}
 
-fn write_piece(out: &mut impl Write, grid: Grid) -> io::Result<()> {
-    // VTK's numbers for its Lagrange curve, triangle and tetrahedron.
-    let kind: u8 = [68, 69, 71][grid.basis.dim() - 1];
-    let width = grid.basis.node_count();
-    let count = grid.connectivity.len() / width;
-    let offsets: Vec<i32> = (1..=count).map(|cell| (cell * width) as i32).collect();
-    let kinds = vec![kind; count];
-    let cells = vec![
-        Array::integers("connectivity", grid.connectivity),
-        Array::integers("offsets", &offsets),
-        Array { name: "types", kind: "UInt8", components: 1, bytes: &kinds },
-    ];
-    let sections = [
-        ("PointData", r#" Scalars="potential" Vectors="gravity""#, grid.point_data),
-        ("CellData", "", grid.cell_data),
-        ("Points", "", vec![Array::vectors("points", grid.points)]),
-        ("Cells", "", cells),
-    ];
-    let encode = |arrays: &[Array]| arrays.par_iter().map(Array::to_xml).collect();
-    let encoded: Vec<Vec<String>> =
-        sections.par_iter().map(|section| encode(&section.2)).collect::<io::Result<_>>()?;
-    writeln!(out, r#"<Piece NumberOfPoints="{}" NumberOfCells="{count}">"#, grid.points.len())?;
-    for ((tag, attributes, _), arrays) in sections.iter().zip(encoded) {
-        writeln!(out, "<{tag}{attributes}>")?;
-        arrays.iter().try_for_each(|xml| out.write_all(xml.as_bytes()))?;
-        writeln!(out, "</{tag}>")?;
+    pub fn close(self) -> Result<()> {
+        let Self { path, spools, points, cells } = self;
+        let order = if cfg!(target_endian = "little") { "LittleEndian" } else { "BigEndian" };
+        write_file(&path, |out| {
+            writeln!(
+                out,
+                "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" \
+                 byte_order=\"{order}\" header_type=\"UInt64\" \
+                 compressor=\"vtkZLibDataCompressor\">\n<UnstructuredGrid>\n\
+                 <Piece NumberOfPoints=\"{points}\" NumberOfCells=\"{cells}\">"
+            )?;
+            let mut spools = spools.into_iter().peekable();
+            for (section, (tag, attributes)) in SECTIONS.into_iter().enumerate() {
+                writeln!(out, "<{tag}{attributes}>")?;
+                while let Some(spool) = spools.next_if(|spool| spool.section == section) {
+                    spool.write_to(out)?;
+                }
+                writeln!(out, "</{tag}>")?;
+            }
+            writeln!(out, "</Piece>\n</UnstructuredGrid>\n</VTKFile>")
+        })
     }
-    writeln!(out, "</Piece>")
 }
 
 /// The basis's node for each of VTK's: as the cell stands, and mirrored.

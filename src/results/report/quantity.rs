@@ -42,7 +42,12 @@ impl Character {
 
     pub fn gravity(self, values: &[FieldValue]) -> Quantity {
         let values = values.iter().map(|value| norm(value.gravity)).collect();
-        self.quantity("gravity", "m/s²", values, Palette::Inferno, self.gravity_error())
+        let mut size =
+            self.quantity("gravity", "m/s²", values, Palette::Inferno, self.gravity_error());
+        if self.linearised {
+            size.name.insert_str(0, "size of the ");
+        }
+        size
     }
 
     /// The component of gravity against some outward unit vectors.

@@ -19,16 +19,17 @@ pub fn fixed(value: f64, decimals: usize) -> String {
     if is_negative { format!("−{digits}") } else { digits }
 }
 
+/// Without the zeros that end its decimals.
+fn trim(text: String) -> String {
+    if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').into() } else { text }
+}
+
 /// To at most this many significant digits.
 pub fn figure(value: f64, digits: usize) -> String {
     let text = format!("{value:.*e}", digits - 1);
     let Some((mantissa, Ok(exponent))) = text.split_once('e').map(|(m, e)| (m, e.parse::<i32>()))
     else {
         return "unknown".into();
-    };
-    let trim = |text: String| match text.contains('.') {
-        true => text.trim_end_matches('0').trim_end_matches('.').to_owned(),
-        false => text,
     };
     if (-3..6).contains(&exponent) {
         trim(fixed(value, (digits as i32 - 1 - exponent).max(0) as usize))
@@ -68,7 +69,8 @@ impl LengthUnit {
     /// To a millionth of the body's size, below which a centre is only rounding.
     pub fn position(self, metres: &[f64], size: f64) -> String {
         let decimals = (6.0 - (size / self.metres).log10().ceil()).clamp(0.0, 15.0) as usize;
-        let parts: Vec<String> = metres.iter().map(|x| fixed(x / self.metres, decimals)).collect();
+        let parts: Vec<String> =
+            metres.iter().map(|x| trim(fixed(x / self.metres, decimals))).collect();
         format!("({}) {}", parts.join(", "), self.name)
     }
 }
