@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::operator::{Dense, Interpolation, dispatch};
+use crate::operator::{Dense, Interpolation};
 use crate::parallel::LinkError;
 use crate::real::Real;
 use crate::space::{Finish, Local, Space, overwrite};
@@ -59,7 +59,7 @@ impl<T: Real> OrderTransfer<T> {
         };
         let contribute = |block: usize, sums: &mut Local<T>| {
             from.with_block(block, input, weights, |input| {
-                dispatch(Interpolation {
+                from.layout.context.simd.dispatch(Interpolation {
                     context: &from.layout.context,
                     matrix,
                     cells: from.layout.blocks[block].cells.len(),

@@ -6,29 +6,16 @@
 #![allow(clippy::needless_range_loop)]
 
 use std::ops::Range;
-use std::sync::LazyLock;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use gravfem_mesh::Table;
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use crate::parallel::Context;
 use crate::real::Real;
 use crate::space::{GROUP, Local};
 
 type Pair<T, S> = [<T as Real>::Vector<S>; 2];
-
-/// The best instruction set here, unless `GRAVFEM_SIMD` asks for `avx2` or `portable`.
-static ARCH: LazyLock<Arch> = LazyLock::new(|| match std::env::var("GRAVFEM_SIMD").as_deref() {
-    Ok("portable") => Arch::Scalar,
-    #[cfg(target_arch = "x86_64")]
-    Ok("avx2") => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
-    _ => Arch::new(),
-});
-
-pub(crate) fn dispatch<K: WithSimd>(kernel: K) -> K::Output {
-    ARCH.dispatch(kernel)
-}
 
 #[inline(always)]
 const fn lanes<T: Real, S: Simd>() -> usize {

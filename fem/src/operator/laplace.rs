@@ -8,7 +8,7 @@ use gravfem_mesh::{Rule, Table};
 use rayon::prelude::*;
 
 use super::Operator;
-use super::kernel::{BatchSize, Gradients, Stiffness, dispatch};
+use super::kernel::{BatchSize, Gradients, Stiffness};
 use crate::parallel::{Halo, LinkError, serial_dot};
 use crate::real::Real;
 use crate::space::{Finish, Local, Metric, Shape, Space, metric_at};
@@ -62,7 +62,7 @@ impl<T: Real> Laplace<T> {
     /// Cells less curved than `pointwise_from` get their mean metric.
     pub fn new(space: &Arc<Space>, pointwise_from: Shape) -> Self {
         let (layout, rule) = (&space.layout, curved_rule(space));
-        let batch = dispatch(BatchSize::<T>(PhantomData));
+        let batch = layout.context.simd.dispatch(BatchSize::<T>(PhantomData));
         let geometry = layout.cells.geometry_basis().tabulate(&rule.points);
         let runs_of = |cells: &[u32]| {
             let summary = |cell: u32| &layout.summaries[cell as usize];
@@ -94,7 +94,7 @@ impl<T: Real> Laplace<T> {
             for (kind, run) in
                 self.runs[block].iter().enumerate().filter(|(_, run)| !run.cells.is_empty())
             {
-                dispatch(Stiffness {
+                self.space.layout.context.simd.dispatch(Stiffness {
                     context: &self.space.layout.context,
                     gradients: &self.gradients[kind],
                     cells: run.cells.clone(),

@@ -8,7 +8,7 @@ mod outer;
 mod reference;
 
 pub(crate) use closed::{Closed, decay};
-pub(crate) use kernel::{Dense, Interpolation, dispatch};
+pub(crate) use kernel::{Dense, Interpolation};
 pub(crate) use laplace::Laplace;
 pub(crate) use outer::{Measure, OuterFaces, Trace};
 

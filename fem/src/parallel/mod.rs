@@ -4,6 +4,7 @@ mod halo;
 mod link;
 mod local;
 mod pool;
+mod simd;
 mod team;
 
 use rayon::prelude::*;
@@ -12,6 +13,7 @@ pub(crate) use halo::Halo;
 pub use link::{Channel, Link, LinkError, Payload};
 pub use local::local_cluster;
 pub(crate) use pool::{Buffer, Pool, Pools};
+pub(crate) use simd::InstructionSet;
 pub(crate) use team::Team;
 
 use crate::real::Real;
@@ -22,12 +24,13 @@ pub(crate) const CHUNK: usize = 8192;
 /// What every part of one worker's solver shares.
 pub(crate) struct Context {
     pub team: Team,
+    pub simd: InstructionSet,
     pools: Pools,
 }
 
 impl Context {
     pub fn new(team: Team) -> Self {
-        Self { team, pools: Pools::default() }
+        Self { team, simd: InstructionSet::detect(), pools: Pools::default() }
     }
 
     /// A vector of unspecified contents, which is kept for reuse when dropped.

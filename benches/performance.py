@@ -1,0 +1,161 @@
+"""The figures of docs/performance.md. Each ratio comes from runs made one after the other."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from harness import NO_ESTIMATE, ROOT, WORK, Run, offset_sphere, peer, solve, table, timed, write_job
+
+COLUMNS = ["", "unknowns", "iterations", "error", "seconds", "GB", "times faster"]
+
+
+def row(name: str, run: Run, seconds: float, theirs: float) -> list[object]:
+    figures = [run.summary["dofs"], run.iterations(), run.error()]
+    return [name, *figures, seconds, run.gigabytes, theirs / seconds]
+
+
+def peer_row(*arguments: str) -> tuple[list[object], float]:
+    found = peer(*arguments)
+    figures = [found[key] for key in ("dofs", "iterations", "relative_l2_error", "seconds")]
+    return ["NGSolve", *figures, found["peak_megabytes"] * 1.048576e-3, 1], found["seconds"]
+
+
+def against_peer() -> None:
+    job = offset_sphere(0.025)
+    theirs, seconds = peer_row(str(job.with_suffix(".msh")))
+    plain, estimated = solve(job, NO_ESTIMATE, repeats=3), solve(job, repeats=3)
+    rows = [
+        theirs,
+        row(f"set-up ({plain.seconds('setup'):.2f} s) and solve", plain, plain.work, seconds),
+        row("whole process", plain, plain.wall, seconds),
+        row("whole process, with the error estimate", estimated, estimated.wall, seconds),
+    ]
+    table("The paper's mesh", COLUMNS, rows)
+
+
+def nine_digits() -> None:
+    arguments = ["--h=0.15", "--order=6", "--coarse=direct"]
+    theirs, seconds = min((peer_row(*arguments) for _ in range(3)), key=lambda found: found[1])
+    run = solve(ROOT / "examples/nine-digits.toml", repeats=3)
+    table("Nine digits", COLUMNS, [theirs, row("whole process", run, run.wall, seconds)])
+
+
+def exteriors() -> None:
+    rows: list[list[object]] = []
+    cases = "case=[{ name = 'static' }, { name = 'second', density = 2 }]"
+    for h, lmax in [(0.05, 32), (0.025, 64)]:
+        settings = [NO_ESTIMATE, cases, f"solver.lmax={lmax}"]
+        runs = {
+            name: solve(offset_sphere(h), *settings, f"solver.exterior={name}", repeats=3)
+            for name in ("dirichlet", "dtn", "multipole")
+        }
+        base = runs["dirichlet"]
+        for name, run in runs.items():
+            ratios = [run.seconds("solve") / base.seconds("solve"), run.gigabytes / base.gigabytes]
+            own = [run.case_seconds("setup", case) for case in ("static", "second")]
+            shared = run.seconds("setup") - sum(own)
+            rows.append([h, lmax, name, run.iterations(), run.case_seconds("solve"), *ratios, shared, *own])
+    header = ["h", "lmax", "exterior", "iterations", "solve (s)", "time ratio", "memory ratio"]
+    setups = ["shared set-up (s)", "first case's (s)", "second case's (s)"]
+    table("Exteriors, against Dirichlet", header + setups, rows)
+
+
+def threads() -> None:
+    teams = [(1, 1), (1, 2), (2, 1)]
+    job = offset_sphere(0.025)
+    runs = [solve(job, NO_ESTIMATE, f"--workers={w}", f"--threads={t}", repeats=3) for w, t in teams]
+    rows: list[list[object]] = [
+        [*team, run.iterations(), run.seconds("setup"), run.seconds("solve"), run.work / runs[1].work]
+        for team, run in zip(teams, runs, strict=True)
+    ]
+    header = ["workers", "threads", "iterations", "set-up (s)", "solve (s)", "sum, relative"]
+    table("Threads and workers", header, rows)
+
+
+def scaling() -> None:
+    rows: list[list[object]] = []
+    for resolution in (22, 32, 48):
+        settings = ["solver.order=3", "solver.tolerance=1e-12", f"mesh.resolution={resolution}"]
+        run = solve(ROOT / "examples/nine-digits.toml", *settings, "mesh.geometry_order=2")
+        unknowns = run.summary["dofs"]
+        each = [run.work / unknowns * 1e6, run.gigabytes / unknowns * 1e9]
+        rows.append([unknowns, run.iterations(), run.error(), run.work, *each])
+    header = ["unknowns", "iterations", "error", "seconds", "µs each", "bytes each"]
+    table("Scaling, on built meshes at order 3", header, rows)
+
+
+def random_points(count: int, radius: float) -> Path:
+    """Evenly spread in distance from the origin, so that there are many both inside and out."""
+    random = np.random.default_rng(1)
+    points = random.normal(size=(count, 3))
+    points *= (radius * random.random(count) / np.linalg.norm(points, axis=1))[:, None]
+    np.savetxt(WORK / "points.csv", points, delimiter=",", header="x,y,z", comments="", fmt="%.9g")
+    return WORK / "points.csv"
+
+
+def probes() -> None:
+    job = offset_sphere(0.025)
+    plain = solve(job, NO_ESTIMATE, repeats=2)
+    probed = solve(job, NO_ESTIMATE, f"output.probes={random_points(10**6, 1.5)}", repeats=2)
+    extra = (probed.wall - probed.work) - (plain.wall - plain.work)
+    header = ["read, evaluate and write (s)", "solve (s)"]
+    table("A million probes", header, [[extra, plain.seconds("solve")]])
+
+
+def eros() -> None:
+    if "GRAVFEM_DATA" not in os.environ:
+        print("\nEros is skipped: GRAVFEM_DATA is unset")
+        return
+    import polyhedral_gravity as closed
+
+    shape = Path(os.environ["GRAVFEM_DATA"]).resolve() / "shapes/eros007790.tab"
+    job = write_job("eros.toml", f"length_unit = 'km'\nbody.layers = [{{ polyhedron = '{shape}', density = 2670 }}]")
+    solved = solve(job, NO_ESTIMATE, "output.store=true")
+    many, few = 10**6, 5000
+    seconds, _ = timed(["probe", str(WORK / "out"), str(random_points(many, 40))], WORK / "probed.csv")
+    ours = np.loadtxt(WORK / "probed.csv", delimiter=",", skiprows=1, max_rows=few)
+
+    records = [line.split() for line in shape.read_text().splitlines() if line.strip()]
+    vertices = [[1e3 * float(word) for word in record[1:]] for record in records if record[0] == "v"]
+    facets = [[int(word) for word in record[1:]] for record in records if record[0] == "f"]
+    body = closed.Polyhedron((vertices, facets), 2670, integrity_check=closed.PolyhedronIntegrity.DISABLE)
+    started = time.perf_counter()
+    theirs = closed.GravityEvaluable(body)(1e3 * ours[:, :3], parallel=True)
+    each = (time.perf_counter() - started) / few
+
+    potential = np.abs(ours[:, 3] / np.array([-found[0] for found in theirs]) - 1)
+    gravity = np.array([found[1] for found in theirs])
+    misfit = np.linalg.norm(ours[:, 4:7] - gravity, axis=1) / np.linalg.norm(gravity, axis=1).max()
+    even = round(solved.wall / (each - seconds / many))
+    header = ["mesh and solve (s)", "our point (µs)", "their point (µs)", "faster from (points)"]
+    table("Eros, against polyhedral-gravity", header, [[solved.wall, seconds / many * 1e6, each * 1e6, even]])
+    errors: list[list[object]] = [
+        [name, float(np.median(error)), float(np.quantile(error, 0.99)), float(error.max())]
+        for name, error in [("potential", potential), ("g, over the largest g", misfit)]
+    ]
+    table(f"Errors at {few} points within 40 km", ["", "median", "99 %", "worst"], errors)
+
+
+def kernels() -> None:
+    subprocess.run(["cargo", "bench", "--bench", "kernels"], cwd=ROOT, check=True)
+
+
+PARTS = {
+    "peer": against_peer,
+    "nine-digits": nine_digits,
+    "exteriors": exteriors,
+    "threads": threads,
+    "scaling": scaling,
+    "probes": probes,
+    "eros": eros,
+    "kernels": kernels,
+}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(f"the parts are: {', '.join(PARTS)}")
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

@@ -1,0 +1,61 @@
+//! What is refused, and how.
+
+use crate::run::{Folder, offset_ball};
+
+#[test]
+fn faults_of_the_job_end_with_status_2_and_name_the_place() {
+    let folder = Folder::with_job(&offset_ball(3));
+    for (setting, expected) in [
+        ("solver.ordre=2", "order"),
+        ("case.shift.density={ bdoy = 1 }", "did you mean"),
+        ("case.shift.displacement=[1, 2]", "2 components"),
+        ("body.layers.0.density=sqrt(x)", "density is not a finite number at (-0."),
+        ("case.shift.displacement=['1/0', 0, 0]", "finite"),
+        ("case.static.exact=ln(z)", "exact potential is not a finite number"),
+        ("body.layers.0.density=0", "no density"),
+        ("mesh.outer_radius=0.8", "outer sphere"),
+        (
+            "body.layers=[{ radius = 0.5, density = 1 }, { semi_axes = [0.6, 0.6, 0.4], density = 1 }]",
+            "latitude",
+        ),
+        ("mesh.resolution=250", "memory"),
+    ] {
+        let message = folder.fail(2, &["mesh.resolution=2", setting]);
+        assert!(message.contains("job.toml") && message.contains(expected), "{setting}: {message}");
+        assert!(!folder.path("out/summary.json").exists());
+    }
+    let message = folder
+        .fail(2, &["mesh.resolution=2", "--workers=3", "body.layers.0.density=sqrt(x + 0.4)"]);
+    assert!(message.contains("not a finite number"), "{message}");
+}
+
+#[test]
+fn a_single_density_is_refused_for_a_mesh_of_several_regions() {
+    let folder = Folder::with_job("body = { mesh = 'ball.msh', density = 1 }");
+    folder.write("ball.msh", include_str!("../../examples/gmsh-mesh.msh"));
+    assert!(folder.fail(2, &[]).contains("body, buffer"));
+    assert!(
+        folder.fail(2, &["body.density={ body = 1, 1 = 2 }"]).contains("two different densities")
+    );
+    assert!(folder.fail(2, &["mesh.resolution=3"]).contains("comes with its mesh"));
+}
+
+#[test]
+fn a_solve_that_does_not_converge_fails_and_leaves_the_earlier_result() {
+    let folder = Folder::with_job(&offset_ball(2));
+    folder.solve(&[]);
+    let before = folder.read("out/summary.json");
+    assert!(folder.fail(1, &["solver.max_iterations=2"]).contains("did not converge"));
+    assert_eq!(folder.read("out/summary.json"), before);
+}
+
+#[test]
+fn a_density_in_the_wrong_unit_is_warned_of() {
+    let folder = Folder::with_job(
+        "length_unit = 'km'\nbody.layers = [{ radius = 1700, density = 3.3 }]\nmesh.resolution = 2",
+    );
+    assert!(folder.solve(&[])["warnings"][0].as_str().unwrap().contains("g/cm³"));
+    assert!(
+        folder.solve(&["body.layers.0.density=3300"])["warnings"].as_array().unwrap().is_empty()
+    );
+}

@@ -1,0 +1,82 @@
+//! The commands other than a plain solve.
+
+use crate::run::{Folder, assert_close, error, offset_ball};
+
+#[test]
+fn every_example_that_needs_no_other_program_runs_as_it_is() {
+    let folder = Folder::with_job("");
+    let list = folder.succeed(&["init"]);
+    let names: Vec<&str> = list.lines().filter_map(|line| line.split(' ').next()).collect();
+    assert!(
+        ["prem", "offset-sphere", "moon", "asteroid", "displaced-planet", "disc"]
+            .iter()
+            .all(|name| names.contains(name))
+    );
+    for name in names.into_iter().filter(|&name| name != "asteroid") {
+        folder.succeed(&["init", name, name]);
+        folder.succeed(&["solve", &format!("{name}/{name}.toml")]);
+        let summary: serde_json::Value =
+            serde_json::from_str(&folder.read(&format!("{name}/{name}-results/summary.json")))
+                .unwrap();
+        assert_eq!(summary["warnings"], serde_json::json!([]), "{name}");
+        assert!(name != "nine-digits" || error(&summary, "static") <= 3.5e-9);
+    }
+}
+
+#[test]
+fn init_keeps_a_file_that_the_user_has_changed() {
+    let folder = Folder::with_job("");
+    folder.write("disc.toml", "mine");
+    assert_eq!(folder.run(&["init", "disc"]).status.code(), Some(2));
+    assert_eq!(folder.read("disc.toml"), "mine");
+}
+
+#[test]
+fn check_gives_the_mass_without_solving() {
+    let folder = Folder::with_job(&offset_ball(3));
+    let text = folder.succeed(&["check", "job.toml"]);
+    let mass = text
+        .lines()
+        .find_map(|line| line.strip_prefix("mass")?.split_whitespace().next()?.parse().ok());
+    assert_close(mass.unwrap(), 2.5 * 4.0 / 3.0 * std::f64::consts::PI * 0.343, 1e-6);
+    assert!(
+        ["extent", "region", "memory", "unknowns"].iter().all(|word| text.contains(word)),
+        "{text}"
+    );
+    assert_eq!(
+        folder.run(&["check", "job.toml", "--set", "case.shift.density=ln(x)"]).status.code(),
+        Some(2)
+    );
+}
+
+#[test]
+fn a_written_mesh_solves_as_the_job_that_made_it() {
+    for dim in [2, 3] {
+        let folder = Folder::with_job(&offset_ball(dim));
+        folder.succeed(&["mesh", "job.toml", "--out", "ball.msh"]);
+        let built = folder.solve(&[]);
+        let read = folder.solve(&[
+            "body={ mesh = 'ball.msh', density = { body = 2.5 } }",
+            "mesh={}",
+            "solver.order=4",
+        ]);
+        assert_eq!(read["dofs"], built["dofs"]);
+        assert_close(error(&read, "shift"), error(&built, "shift"), 0.05);
+    }
+}
+
+#[test]
+fn resume_keeps_finished_cases_only_for_the_same_inputs() {
+    let job = offset_ball(2)
+        + "[[case]]\nname = 'late'\ndensity = { file = 'late.txt' }\n[[case]]\nname = 'bad'\ndensity = 'ln(x)'";
+    let folder = Folder::with_job(&job);
+    folder.write("late.txt", "0 0 1 0\n");
+    folder.fail(2, &[]);
+    let again = folder.fail(2, &["--resume"]);
+    assert!(
+        again.contains("keeping 3 finished cases") && !again.contains("solving static"),
+        "{again}"
+    );
+    folder.write("late.txt", "0 0 2 0\n");
+    assert!(!folder.fail(2, &["--resume"]).contains("solving"));
+}

@@ -1,0 +1,10 @@
+//! The program and the library against exact mathematics.
+
+mod bad_input;
+mod commands;
+mod exteriors;
+mod library;
+mod planets;
+mod run;
+mod sources;
+mod truncation;
