@@ -33,9 +33,7 @@ impl<'a> Cg<'a> {
         depth: usize,
         right: Vec<f64>,
     ) -> Result<Self, LinkError> {
-        let greatest =
-            right.par_iter().with_min_len(CHUNK).map(|value| value.abs()).reduce(|| 0.0, f64::max);
-        let first_size = system.space.layout.context.team.max(greatest)?;
+        let first_size = system.space.halo.greatest(&right)?;
         let [x, direction, image] = [(); 3].map(|()| vec![0.0; right.len()]);
         let mut cg = Self {
             system,
@@ -81,7 +79,7 @@ impl<'a> Cg<'a> {
     }
 
     /// Collective: moves along the direction.
-    pub fn step(&mut self) -> Result<(), LinkError> {
+    fn step(&mut self) -> Result<(), LinkError> {
         self.system.apply(&self.direction, &mut self.image)?;
         let curvature = self.system.space.halo.dot(&self.direction, &self.image)?;
         self.advance(self.square / curvature);
@@ -98,7 +96,7 @@ impl<'a> Cg<'a> {
     }
 
     /// Collective: finds the next direction, conjugate to the last if `conjugate`.
-    pub fn turn(&mut self, conjugate: bool) -> Result<(), LinkError> {
+    fn turn(&mut self, conjugate: bool) -> Result<(), LinkError> {
         let fall = if conjugate { self.relative_residual().max(1e-18) } else { 1.0 };
         let last = self.square;
         let multiple = |square: f64| if conjugate { square / last } else { 0.0 };

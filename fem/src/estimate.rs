@@ -3,18 +3,17 @@
 
 use std::sync::Arc;
 
-use crate::cg::Cg;
 use crate::multigrid::{OrderTransfer, Preconditioner};
 use crate::norms::norm;
-use crate::operator::Measure;
+use crate::operator::{Closed, Laplace, Measure, Operator};
 use crate::parallel::LinkError;
 use crate::settings::Exterior;
 use crate::source::{Sampler, load, misfit_load};
-use crate::space::Space;
+use crate::space::{Shape, Space};
 use crate::system::System;
 
-/// Only the first digit of the correction is wanted.
-const STEPS: usize = 2;
+/// The operator is applied once for each case, so a large one is not worth its memory.
+const STORED_UNKNOWNS: usize = 1_000_000;
 
 pub(crate) struct Estimator {
     system: System,
@@ -32,10 +31,11 @@ impl Estimator {
         let space = Arc::new(Space::new(layout, element.order() + 1, element.kind));
         preconditioner.raise(&space)?;
         let interpolation = OrderTransfer::new(&space, &base.space, &vec![false; space.length()])?;
-        Ok(Self {
-            system: System::new(&space, &base.matrix.outer, exterior, Measure::SolidAngle),
-            interpolation,
-        })
+        let build =
+            if space.length() <= STORED_UNKNOWNS { Laplace::new } else { Laplace::without_storage };
+        let matrix =
+            Closed::new(build(&space, Shape::GentlyCurved), &base.matrix.outer, Measure::Projected);
+        Ok(Self { system: System::new(matrix, exterior), interpolation })
     }
 
     /// Collective: the norm of the correction to `x`, a solution with these moments to `lmax`.
@@ -54,22 +54,23 @@ impl Estimator {
             .zip(misfit_load(&space, sampler)?)
             .for_each(|(sum, misfit)| *sum += misfit);
         self.system.complete_right_side(&mut residual, moments, lmax)?;
-        {
-            let [mut raised, mut product] = [(); 2].map(|()| vec![0.0; space.length()]);
-            self.interpolation.add_interpolant(x, &mut raised)?;
-            self.system.apply(&raised, &mut product)?;
+        let mut work = vec![0.0; space.length()];
+        self.interpolation.add_interpolant(x, &mut work)?;
+        self.system.matrix.apply(&work, &mut residual, &|_, product, residual| {
             residual.iter_mut().zip(product).for_each(|(residual, product)| *residual -= product);
+        })?;
+        let size = space.halo.greatest(&residual)?;
+        if size == 0.0 {
+            return Ok(0.0);
         }
-        let depth = preconditioner.depth();
-        let mut cg = Cg::new(&self.system, preconditioner, depth, residual)?;
-        for step in 1..=STEPS {
-            if cg.relative_residual() > 0.0 {
-                cg.step()?;
-                if step < STEPS {
-                    cg.turn(true)?;
-                }
-            }
-        }
-        norm(&space, &cg.x, sampler, 2 * space.element.order() - 1)
+        // One cycle gives the first digit of the correction, which is all that is wanted.
+        preconditioner.update_direction(
+            preconditioner.depth(),
+            &residual,
+            size,
+            &mut work,
+            &|_| 0.0,
+        )?;
+        norm(&space, &work, sampler, 2 * space.element.order() - 1)
     }
 }

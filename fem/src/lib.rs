@@ -7,6 +7,7 @@ mod cg;
 mod coupling;
 mod error;
 mod estimate;
+pub mod kernels;
 mod multigrid;
 mod norms;
 mod operator;

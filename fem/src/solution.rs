@@ -106,9 +106,8 @@ impl<'a> CaseRun<'a> {
         let mut x = self.iterate(guess, observer)?;
         let mut surface = self.analyse(&x)?;
         // Moments can vanish over many degrees and then return. The solution shows it.
-        if let Some(lmax) =
-            self.advice(&surface, 0.0).filter(|_| self.solver.settings.lmax.is_none())
-        {
+        let is_automatic = self.solver.settings.lmax.is_none();
+        if let Some(lmax) = if is_automatic { self.advice(&surface, 0.0)? } else { None } {
             tracing::debug!(from = self.lmax, to = lmax, "raising the degree");
             self.lmax = lmax;
             x = self.iterate(Some(x), observer)?;
@@ -129,7 +128,9 @@ impl<'a> CaseRun<'a> {
             tracing::debug!("error norms found");
         }
         let noise = if self.case.estimate { self.estimate(&x, &potential, &surface)? } else { 0.0 };
-        self.report.advised_lmax = self.advice(&surface, noise).map(|lmax| lmax as u32);
+        if !is_automatic {
+            self.report.advised_lmax = self.advice(&surface, noise)?.map(|lmax| lmax as u32);
+        }
         Ok((potential, self.finish(&surface)))
     }
 
@@ -205,10 +206,16 @@ impl<'a> CaseRun<'a> {
         Ok(Surface { basis, coefficients })
     }
 
-    fn advice(&self, surface: &Surface, noise: f64) -> Option<usize> {
-        let advice =
-            self.truncation.advise(self.lmax, &surface.basis, &surface.coefficients, noise);
-        advice.map(|lmax| lmax.min(Settings::MAX_LMAX as usize)).filter(|&lmax| lmax > self.lmax)
+    fn advice(&self, surface: &Surface, noise: f64) -> Result<Option<usize>, SolveError> {
+        let advice = self.truncation.advise(
+            &self.sampler,
+            self.lmax,
+            (&surface.basis, &surface.coefficients),
+            noise,
+        )?;
+        Ok(advice
+            .map(|lmax| lmax.min(Settings::MAX_LMAX as usize))
+            .filter(|&lmax| lmax > self.lmax))
     }
 
     /// Puts the whole estimate in the report, and returns the part due to the mesh.

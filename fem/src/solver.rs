@@ -6,17 +6,14 @@ use crate::case::{Case, CaseReport};
 use crate::error::SolveError;
 use crate::estimate::Estimator;
 use crate::multigrid::{self, Closure, Preconditioner};
-use crate::operator::{Measure, OuterFaces, Trace};
+use crate::operator::{Closed, Laplace, Measure, OuterFaces, Trace};
 use crate::parallel::{Context, Link, Team};
 use crate::potential::{Potential, Progress};
 use crate::settings::{Exterior, Settings};
 use crate::solution::CaseRun;
-use crate::space::{Layout, Nodes, Space};
+use crate::space::{Layout, Nodes, Shape, Space};
 use crate::subdomain::Subdomain;
 use crate::system::System;
-
-/// Shell cells flatter than this are smoothed along their radial lines.
-const LINE_ASPECT: f64 = 4.0;
 
 /// All calls block, use the current rayon pool, and are collective unless said otherwise.
 pub struct Solver {
@@ -33,7 +30,7 @@ pub struct Solver {
 
 /// In 2D the constant in the potential rests on the rim's angle being whole.
 pub(crate) fn dtn_measure(dim: usize) -> Measure {
-    if dim == 3 { Measure::Area } else { Measure::SolidAngle }
+    if dim == 3 { Measure::Area } else { Measure::Projected }
 }
 
 impl Solver {
@@ -46,22 +43,22 @@ impl Solver {
         let (order, boundary_group) =
             (usize::from(settings.order), subdomain.boundary_group.clone());
         let layout = Arc::new(Layout::new(subdomain, order + 1, context.clone())?);
-        let aspect = layout.greatest_aspect(|cell| layout.cells.radial_edge(cell).is_some())?;
-        let nodes = if aspect > crate::tune("ASPECT", LINE_ASPECT) {
-            Nodes::Equispaced
-        } else {
-            Nodes::Lobatto
-        };
-        tracing::debug!(blocks = layout.blocks.len(), aspect, ?nodes, "laid out");
+        // Smoothing along radial lines pays even without thin layers.
+        let has_lines = context.team.max(f64::from(!layout.cells.radial_lines.is_empty()))? > 0.0;
+        let nodes = if has_lines { Nodes::Equispaced } else { Nodes::Lobatto };
+        tracing::debug!(blocks = layout.blocks.len(), ?nodes, "laid out");
         let space = Arc::new(Space::new(&layout, order, nodes));
         let outer = Arc::new(OuterFaces::new(&layout, &boundary_group)?);
         tracing::debug!(rows = space.length(), "numbered");
         let measure = if settings.exterior == Exterior::Dtn {
             dtn_measure(layout.cells.dim())
         } else {
-            Measure::SolidAngle
+            Measure::Projected
         };
-        let system = System::new(&space, &outer, settings.exterior, measure);
+        let system = System::new(
+            Closed::new(Laplace::new(&space, Shape::GentlyCurved), &outer, measure),
+            settings.exterior,
+        );
         tracing::debug!("operator ready");
         let closure =
             if settings.exterior == Exterior::Dirichlet { Closure::Fixed } else { Closure::Open };

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::operator::{Closed, Laplace, Measure, Operator, OuterFaces, Trace, decay};
+use crate::operator::{Closed, Measure, Operator, Trace, decay};
 use crate::parallel::{LinkError, for_chunks};
 use crate::settings::Exterior;
-use crate::space::{Shape, Space, overwrite};
+use crate::space::{Space, overwrite};
 use crate::truncation::response;
 
 pub(crate) struct System {
@@ -17,19 +17,13 @@ pub(crate) struct System {
 }
 
 impl System {
-    pub fn new(
-        space: &Arc<Space>,
-        outer: &Arc<OuterFaces>,
-        exterior: Exterior,
-        measure: Measure,
-    ) -> Self {
-        let matrix = Closed::new(Laplace::new(space, Shape::GentlyCurved), outer, measure);
-        Self { space: space.clone(), matrix, exterior, trace: None }
+    pub fn new(matrix: Closed<f64>, exterior: Exterior) -> Self {
+        Self { space: matrix.laplace.space.clone(), matrix, exterior, trace: None }
     }
 
     /// A map C that reaches at least this degree.
     pub fn trace(&mut self, lmax: usize) -> &Trace {
-        Trace::reaching(&mut self.trace, &self.space, &self.matrix.outer, lmax, Measure::SolidAngle)
+        Trace::reaching(&mut self.trace, &self.space, &self.matrix.outer, lmax, Measure::Projected)
     }
 
     /// Returns the degree of the matrix's DtN term, if it has one.

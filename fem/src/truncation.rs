@@ -73,6 +73,17 @@ impl Truncation {
         }
     }
 
+    /// Collective: the moments, and the spectrum of their potential on the sphere.
+    fn amplitudes(
+        &self,
+        sampler: &Sampler,
+        basis: &Basis,
+    ) -> Result<(Vec<f64>, Vec<f64>), LinkError> {
+        let moments = moments(sampler, self.rules, basis)?;
+        let degrees = spectrum(basis, &moments).into_iter().enumerate();
+        Ok((moments, degrees.map(|(l, amplitude)| amplitude * response(self.dim, l)).collect()))
+    }
+
     /// Collective: raises the degree until the moments have died away. Returns it and the moments.
     pub fn choose(&self, sampler: &Sampler) -> Result<(usize, Vec<f64>), LinkError> {
         let allowed = self.target * self.scale;
@@ -80,10 +91,7 @@ impl Truncation {
         let mut trial = FIRST_TRIAL.min(ceiling);
         loop {
             let basis = Basis::new(self.dim, trial);
-            let mut moments = moments(sampler, self.rules, &basis)?;
-            let amplitudes = spectrum(&basis, &moments).into_iter().enumerate();
-            let amplitudes: Vec<f64> =
-                amplitudes.map(|(l, amplitude)| amplitude * response(self.dim, l)).collect();
+            let (mut moments, amplitudes) = self.amplitudes(sampler, &basis)?;
             let needed = degree_for(&amplitudes, allowed).max(LEAST_DEGREE);
             if needed + WINDOW <= trial || trial == ceiling {
                 moments.truncate(basis.count_to(needed));
@@ -104,12 +112,24 @@ impl Truncation {
         self.bound.min(self.resolved).min((2 * lmax).max(64)).max(lmax + WINDOW)
     }
 
-    /// A better degree, if the potential on the sphere holds too much beyond `lmax`. `surface` is
-    /// over 4πG b², and `noise` is the relative error that the solution is known to have anyway.
-    pub fn advise(&self, lmax: usize, basis: &Basis, surface: &[f64], noise: f64) -> Option<usize> {
-        let amplitudes = spectrum(basis, surface);
-        let allowed = (30.0 * self.target).max(3.0 * noise) * self.scale;
-        let needed = degree_for(&amplitudes, allowed);
-        (needed > lmax).then_some(needed + needed / 4 + 1)
+    /// Collective: a better degree, if the source holds too much beyond `lmax`. `surface` is the
+    /// solution on the sphere, over 4πG b², and `noise` the relative error that it has anyway.
+    pub fn advise(
+        &self,
+        sampler: &Sampler,
+        lmax: usize,
+        (basis, surface): (&Basis, &[f64]),
+        noise: f64,
+    ) -> Result<Option<usize>, LinkError> {
+        let allowed = (10.0 * self.target).max(noise) * self.scale;
+        // The solution shows the tail for free, but the mesh's own error looks the same there.
+        let suspected = degree_for(&spectrum(basis, surface), 3.0 * allowed);
+        if suspected <= lmax {
+            return Ok(None);
+        }
+        let amplitudes =
+            self.amplitudes(sampler, &Basis::new(self.dim, suspected + suspected / 2 + WINDOW))?.1;
+        Ok((degree_for(&amplitudes, allowed) > lmax)
+            .then(|| degree_for(&amplitudes, allowed / 10.0)))
     }
 }

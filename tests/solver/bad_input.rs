@@ -10,7 +10,7 @@ fn faults_of_the_job_end_with_status_2_and_name_the_place() {
         ("case.shift.density={ bdoy = 1 }", "did you mean"),
         ("case.shift.displacement=[1, 2]", "2 components"),
         ("body.layers.0.density=sqrt(x)", "density is not a finite number at (-0."),
-        ("case.shift.displacement=['1/0', 0, 0]", "finite"),
+        ("case.shift.displacement=['ln(y)', 0, 0]", "displacement is not a finite number"),
         ("case.static.exact=ln(z)", "exact potential is not a finite number"),
         ("body.layers.0.density=0", "no density"),
         ("mesh.outer_radius=0.8", "outer sphere"),

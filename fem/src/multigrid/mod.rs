@@ -90,7 +90,7 @@ pub(crate) fn build(
     outer: &Arc<OuterFaces>,
     closure: Closure,
 ) -> Result<Box<dyn Preconditioner>, SolveError> {
-    Ok(if space.layout.greatest_aspect(|_| true)? < SINGLE_PRECISION_ASPECT {
+    Ok(if space.layout.greatest_aspect()? < SINGLE_PRECISION_ASPECT {
         Box::new(Multigrid::<f32>::new(space, outer, closure)?)
     } else {
         Box::new(Multigrid::<f64>::new(space, outer, closure)?)
@@ -146,7 +146,7 @@ impl<T: Real> Multigrid<T> {
         let [mut x, mut next, mut remainder] = [(); 3].map(|()| context.buffer::<T>(right.len()));
         x.fill(T::default());
         let (bottom, top) = self.first_spectrum;
-        let steps = if top > 1.5 { crate::tune("STEPS2", 2.0) } else { crate::tune("STEPS1", 2.0) }
+        let steps = if top > 1.5 { crate::tune("STEPS2", 3.0) } else { crate::tune("STEPS1", 2.0) }
             as usize;
         for (k, step) in Step::sequence(bottom, top, true).take(steps).enumerate() {
             if k > 0 {
@@ -180,7 +180,8 @@ impl<T: Real> Preconditioner for Multigrid<T> {
             Nodes::Equispaced => Some(Lines::new(&laplace, &diagonal)?),
             Nodes::Lobatto => None,
         };
-        let degree = crate::tune(&format!("DEG{}", space.element.order()), 3.0) as usize;
+        let order = space.element.order();
+        let degree = crate::tune(&format!("DEG{order}"), (order - 1).max(3) as f64) as usize;
         let smoother = Smoother::new(&laplace, &diagonal, lines, degree)?;
         let transfer =
             OrderTransfer::new(space, &self.operator(self.depth()).laplace.space, &fixed)?;

@@ -79,7 +79,8 @@ impl<T: Real> Smoother<T> {
         work: &mut Buffer<'a, T>,
     ) -> Result<(), LinkError> {
         let context = &*operator.halo().context;
-        let range = crate::tune("RANGE", 12.0);
+        let range = crate::tune("RANGE", 1.4) * (self.degree * self.degree) as f64
+            + crate::tune("RANGE0", 0.0);
         for (k, step) in
             Step::sequence(self.top / range, self.top, from_zero).take(self.degree).enumerate()
         {

@@ -29,14 +29,23 @@ pub(crate) struct Laplace<T> {
     pub space: Arc<Space>,
     batch: usize,
     gradients: [Gradients<T>; 2],
+    metrics: Metrics,
+    /// `[block]`; empty if they are worked out for each product.
     runs: Vec<[Run<T>; 2]>,
 }
 
-/// The rule for curved cells. Two degrees less would keep the rate of convergence, not its constant.
+/// How to work out the cells' metrics.
+struct Metrics {
+    pointwise_from: Shape,
+    weights: Vec<f64>,
+    geometry: Table,
+}
+
+/// The rule for curved cells: one degree more than the rate of convergence needs.
 pub(super) fn curved_rule(space: &Space) -> Rule {
     Rule::simplex(
         space.layout.cells.dim(),
-        (2.0 * space.element.order() as f64 + crate::tune("QUAD", 0.0)) as usize,
+        (2.0 * space.element.order() as f64 + crate::tune("QUAD", -1.0)) as usize,
     )
 }
 
@@ -61,39 +70,74 @@ impl<T: Real> Run<T> {
 impl<T: Real> Laplace<T> {
     /// Cells less curved than `pointwise_from` get their mean metric.
     pub fn new(space: &Arc<Space>, pointwise_from: Shape) -> Self {
+        let mut laplace = Self::without_storage(space, pointwise_from);
+        laplace.runs = (0..space.blocks.len())
+            .into_par_iter()
+            .with_max_len(1)
+            .map(|block| laplace.runs_of(block))
+            .collect();
+        laplace
+    }
+
+    /// For an operator that is applied only once or twice. It has no [`Laplace::entries`].
+    pub fn without_storage(space: &Arc<Space>, pointwise_from: Shape) -> Self {
         let (layout, rule) = (&space.layout, curved_rule(space));
-        let batch = layout.context.simd.dispatch(BatchSize::<T>(PhantomData));
-        let geometry = layout.cells.geometry_basis().tabulate(&rule.points);
-        let runs_of = |cells: &[u32]| {
-            let summary = |cell: u32| &layout.summaries[cell as usize];
-            let end = cells.len().next_multiple_of(batch);
-            let plain = cells.partition_point(|&cell| summary(cell).shape < pointwise_from);
-            let split = if plain == cells.len() { end } else { plain / batch * batch };
-            let mut runs = [Run::new(0..split, 1), Run::new(split..end, rule.weights.len())];
-            let mut mapped = Vec::new();
-            for (position, &cell) in cells.iter().enumerate() {
-                if position < split {
-                    runs[UNIFORM].store(position, batch, std::iter::once(summary(cell).metric));
-                } else {
-                    layout.cells.map(cell as usize, &geometry, &mut mapped);
-                    let metrics =
-                        mapped.iter().zip(&rule.weights).map(|(at, &weight)| metric_at(at, weight));
-                    runs[POINTWISE].store(position, batch, metrics);
-                }
-            }
-            runs
-        };
-        let runs = layout.blocks.par_iter().map(|block| runs_of(&block.cells)).collect();
         let tables = [space.element.modal_gradients(), space.element.tabulate(&rule.points)];
-        Self { space: space.clone(), batch, gradients: tables.map(Gradients::new), runs }
+        let geometry = layout.cells.geometry_basis().tabulate(&rule.points);
+        Self {
+            space: space.clone(),
+            batch: layout.context.simd.dispatch(BatchSize::<T>(PhantomData)),
+            gradients: tables.map(Gradients::new),
+            metrics: Metrics { pointwise_from, weights: rule.weights, geometry },
+            runs: Vec::new(),
+        }
+    }
+
+    fn runs_of(&self, block: usize) -> [Run<T>; 2] {
+        let (layout, batch, Metrics { pointwise_from, weights, geometry }) =
+            (&self.space.layout, self.batch, &self.metrics);
+        let (cells, summary) =
+            (&layout.blocks[block].cells, |cell: u32| &layout.summaries[cell as usize]);
+        let end = cells.len().next_multiple_of(batch);
+        let plain = cells.partition_point(|&cell| summary(cell).shape < *pointwise_from);
+        let split = if plain == cells.len() { end } else { plain / batch * batch };
+        let mut runs = [Run::new(0..split, 1), Run::new(split..end, weights.len())];
+        let mut mapped = Vec::new();
+        for (position, &cell) in cells.iter().enumerate() {
+            if position < split {
+                runs[UNIFORM].store(position, batch, std::iter::once(summary(cell).metric));
+            } else {
+                layout.cells.map(cell as usize, geometry, &mut mapped);
+                runs[POINTWISE].store(
+                    position,
+                    batch,
+                    mapped.iter().zip(weights).map(|(at, &weight)| metric_at(at, weight)),
+                );
+            }
+        }
+        runs
+    }
+
+    /// The flops of one product, and the bytes of metrics, indices and vectors that it must move.
+    pub fn cost(&self) -> (f64, f64) {
+        let (width, mut flops, mut numbers) =
+            (self.space.element.width(), 0, 2 * self.space.length());
+        for (run, gradients) in self.runs.iter().flat_map(|runs| runs.iter().zip(&self.gradients)) {
+            flops += run.cells.len() * gradients.points() * (12 * width + 15);
+            numbers += run.metrics.len();
+        }
+        (
+            flops as f64,
+            (numbers * size_of::<T>() + 2 * width * self.space.layout.cells.count()) as f64,
+        )
     }
 
     /// Adds one block's part of the product with `x`.
     pub fn contribute(&self, block: usize, x: &[T], sums: &mut Local<T>) {
+        let fresh = self.runs.is_empty().then(|| self.runs_of(block));
+        let runs = fresh.as_ref().unwrap_or_else(|| &self.runs[block]);
         self.space.with_block(block, x, None, |input| {
-            for (kind, run) in
-                self.runs[block].iter().enumerate().filter(|(_, run)| !run.cells.is_empty())
-            {
+            for (kind, run) in runs.iter().enumerate().filter(|(_, run)| !run.cells.is_empty()) {
                 self.space.layout.context.simd.dispatch(Stiffness {
                     context: &self.space.layout.context,
                     gradients: &self.gradients[kind],

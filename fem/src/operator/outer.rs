@@ -23,8 +23,9 @@ pub(crate) enum Measure {
     /// Over the faces as they are. In the DtN term of 3D, their shortfall in area offsets that of a
     /// body meshed alike in volume.
     Area,
-    /// Over their projection from the centre, on which the harmonics are exactly orthonormal.
-    SolidAngle,
+    /// Over their projection from the centre, on which the harmonics are orthonormal. In 3D a factor
+    /// √r makes the DtN term right to first order where the faces stray from the sphere.
+    Projected,
     /// To a digit or two, for the preconditioner.
     Rough,
 }
@@ -131,10 +132,12 @@ impl Trace {
             cells.map(cell as usize, &geometry[usize::from(corner)], &mut mapped);
             mapped.into_iter().zip(&rule.weights).map(move |(at, weight)| {
                 let (normal, direction) = (at.face_normal(dim, corner.into()), unit(at.position));
-                let solid_angle = dot(direction, normal) / norm(at.position).powi(dim as i32 - 1);
+                let radius = norm(at.position);
+                let projected =
+                    dot(direction, normal) / if dim == 3 { radius * radius.sqrt() } else { radius };
                 (
                     direction,
-                    weight * if measure == Measure::Area { norm(normal) } else { solid_angle },
+                    weight * if measure == Measure::Area { norm(normal) } else { projected },
                 )
             })
         };

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Channel, Context, LinkError, local_dot};
+use rayon::prelude::*;
+
+use super::{CHUNK, Channel, Context, LinkError, local_dot};
 use crate::real::Real;
 
 /// A worker's unknowns are: those it alone holds, the shared ones it owns, the other shared ones.
@@ -59,6 +61,13 @@ impl Halo {
     pub fn spread<T: Real>(&self, values: &mut [T]) -> Result<(), LinkError> {
         values[self.owned..].fill(T::default());
         self.sum(values)
+    }
+
+    /// Collective: the greatest magnitude of an entry.
+    pub fn greatest(&self, values: &[f64]) -> Result<f64, LinkError> {
+        let of_chunk =
+            |chunk: &[f64]| chunk.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+        self.context.team.max(values.par_chunks(CHUNK).map(of_chunk).reduce(|| 0.0, f64::max))
     }
 
     /// Collective.

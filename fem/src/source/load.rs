@@ -1,7 +1,7 @@
 //! S of every basis function.
 
+use gravfem_mesh::Table;
 use gravfem_mesh::vector::{dot, norm, scale};
-use gravfem_mesh::{Rule, Table};
 
 use super::sampler::{Sampler, Samples};
 use crate::parallel::LinkError;
@@ -39,10 +39,7 @@ pub(crate) fn load(space: &Space, sampler: &Sampler) -> Result<Vec<f64>, LinkErr
 pub(crate) fn misfit_load(space: &Space, sampler: &Sampler) -> Result<Vec<f64>, LinkError> {
     let (cells, dim) = (&space.layout.cells, space.layout.cells.dim());
     let rule = cells.misfit_rule();
-    let on_face = |face| {
-        Quadrature::new(dim, Rule { points: rule.on_face(face), weights: rule.weights.clone() })
-    };
-    let faces: Vec<Quadrature> = (0..=dim).map(on_face).collect();
+    let faces = Quadrature::on_faces(dim, &rule);
     space.assemble(|samples: &mut Samples, block, position, nodal| {
         let cell = space.layout.blocks[block].cells[position];
         if !cells.is_curved(cell as usize) || !sampler.is_occupied(cell as usize) {

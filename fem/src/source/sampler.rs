@@ -74,6 +74,13 @@ impl<'a> Sampler<'a> {
         self.density(cell).is_some()
     }
 
+    /// Whether the density and the displacement are the same throughout the cell's region.
+    pub fn is_uniform(&self, cell: usize) -> bool {
+        let is_constant = |quantity: &Quantity| matches!(quantity, Quantity::Field(field) if field.constant().is_some());
+        self.density(cell).is_some_and(is_constant)
+            && self.source.displacement.iter().flatten().all(is_constant)
+    }
+
     /// The rule for S of a polynomial of this degree, or `None` in an empty cell.
     pub fn quadrature(&self, cell: usize, degree: usize) -> Option<&'a Quadrature> {
         self.density(cell)?;

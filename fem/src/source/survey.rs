@@ -1,7 +1,5 @@
 //! One pass over a source, for its low moments and the scales that later choices need.
 
-use std::sync::Arc;
-
 use gravfem_body::Source;
 use gravfem_input::InputError;
 use gravfem_mesh::vector::{distance, norm};
@@ -10,9 +8,7 @@ use gravfem_mesh::{Cells, Domain, Frame};
 use super::sampler::{Sampler, Samples};
 use crate::case::Integrals;
 use crate::error::SolveError;
-use crate::parallel::{Context, Team, local_cluster};
 use crate::space::Layout;
-use crate::subdomain::Subdomain;
 
 /// Lengths are in radii of the outer sphere.
 pub(crate) struct Survey {
@@ -100,10 +96,7 @@ impl Survey {
 
 /// The integrals of a source on a whole domain, with no solver.
 pub fn integrals(domain: &Domain, source: &Source) -> Result<Integrals, InputError> {
-    let context = Arc::new(Context::new(Team::everyone(local_cluster(1).remove(0))));
-    let layout =
-        Layout::new(Subdomain::whole(domain.cells.clone()), 1, context).map_err(SolveError::from);
-    match layout.and_then(|layout| Survey::new(&Sampler::new(&layout, domain.frame, source))) {
+    match Survey::new(&Sampler::new(&Layout::alone(&domain.cells, 1), domain.frame, source)) {
         Ok(survey) => Ok(survey.integrals),
         Err(SolveError::Input(error)) => Err(error),
         Err(error) => unreachable!("a lone worker has no link that could fail: {error}"),

@@ -1,7 +1,7 @@
 //! The vertices, edges, faces and cells of a subdomain, sorted by who holds them. The spaces of all
 //! orders are numbered from this.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use gravfem_mesh::{Cells, Lagrange, NONE};
 use rayon::prelude::*;
@@ -11,7 +11,7 @@ use super::LOCAL_LIMIT;
 use super::blocks::form_blocks;
 use super::metric::{Summary, summarise};
 use super::quadrature::Quadratures;
-use crate::parallel::{Context, LinkError};
+use crate::parallel::{Context, LinkError, Team, local_cluster};
 use crate::subdomain::{Neighbour, Subdomain};
 
 /// A vertex, edge or face as its vertices, ascending and padded with `NONE`.
@@ -54,6 +54,7 @@ pub(crate) struct Layout {
     /// `[cell]`: its block, and its position there.
     pub places: Vec<(u32, u32)>,
     pub(super) seam: Seam,
+    region_faces: OnceLock<Vec<u8>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -95,7 +96,52 @@ impl Layout {
                 .for_each(|(position, &cell)| places[cell as usize] = (index, position));
         }
         let quadratures = Quadratures::new(cells.dim());
-        Ok(Self { context, cells, summaries, quadratures, blocks, places, seam })
+        Ok(Self {
+            context,
+            cells,
+            summaries,
+            quadratures,
+            blocks,
+            places,
+            seam,
+            region_faces: OnceLock::new(),
+        })
+    }
+
+    /// Of a whole mesh, for one worker.
+    pub fn alone(cells: &Cells, highest_order: usize) -> Self {
+        let context = Arc::new(Context::new(Team::everyone(local_cluster(1).remove(0))));
+        Self::new(Subdomain::whole(cells.clone()), highest_order, context)
+            .expect("only a neighbour can be malformed")
+    }
+
+    /// `[cell]`: bit k is set unless a cell of this subdomain and the same region lies across the
+    /// face opposite corner k.
+    pub fn region_faces(&self) -> &[u8] {
+        self.region_faces.get_or_init(|| {
+            let (cells, whole_cell) = (&self.cells, (1usize << (self.cells.dim() + 1)) - 1);
+            let mut masks = vec![whole_cell as u8; cells.count()];
+            let mut on_seam = vec![None; self.seam.dims.len()];
+            for block in &self.blocks {
+                let mut in_block = vec![None; block.parts.len()];
+                for (&cell, parts) in block.cells.iter().zip(&block.cell_parts) {
+                    for corner in 0..=cells.dim() {
+                        let part = usize::from(parts[whole_cell - (1 << corner) - 1]);
+                        let first = on_seam
+                            .get_mut(block.parts[part].seam as usize)
+                            .unwrap_or(&mut in_block[part]);
+                        let across = first.replace((cell, corner as u8));
+                        if let Some((other, opposite)) = across.filter(|face| {
+                            cells.regions[face.0 as usize] == cells.regions[cell as usize]
+                        }) {
+                            masks[cell as usize] &= !(1 << corner);
+                            masks[other as usize] &= !(1 << opposite);
+                        }
+                    }
+                }
+            }
+            masks
+        })
     }
 
     /// Folds each block's cells into a value, on all threads. The values come in a fixed order.
@@ -111,10 +157,9 @@ impl Layout {
         self.blocks.par_iter().with_max_len(1).map(fold).collect()
     }
 
-    /// Collective: the greatest ratio of a cell's length to its thickness, among the chosen cells.
-    pub fn greatest_aspect(&self, chosen: impl Fn(usize) -> bool + Sync) -> Result<f64, LinkError> {
-        let summaries = self.summaries.par_iter().enumerate().filter(|(cell, _)| chosen(*cell));
-        let aspects = summaries.map(|(_, summary)| summary.aspect(self.cells.dim()));
+    /// Collective: the greatest ratio of a cell's length to its thickness.
+    pub fn greatest_aspect(&self) -> Result<f64, LinkError> {
+        let aspects = self.summaries.par_iter().map(|summary| summary.aspect(self.cells.dim()));
         self.context.team.max(aspects.reduce(|| 0.0, f64::max))
     }
 }

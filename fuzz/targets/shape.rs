@@ -1,0 +1,16 @@
+#![no_main]
+
+use gravfem_body::{HarmonicOptions, HarmonicSeries, Polyhedron, Surface};
+use gravfem_sphharm::Normalization;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    if let Ok(polyhedron) = Polyhedron::parse(bytes.to_vec(), 1.0) {
+        assert!(polyhedron.volume() > 0.0 && polyhedron.volume().is_finite());
+    }
+    let Ok(text) = gravfem_input::decode(bytes.to_vec()) else { return };
+    let options = HarmonicOptions { normalization: Normalization::FourPi, condon_shortley: false, lmax: Some(4) };
+    let series = HarmonicSeries::parse(&text, &options).and_then(|series| Surface::harmonics(series, 1.0));
+    for surface in [series, Surface::parse_grid(&text, 1.0, 1.0)].into_iter().flatten() {
+        assert!(surface.radius([0.0, 0.6, 0.8]).is_finite());
+    }
+});
