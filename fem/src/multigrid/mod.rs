@@ -80,7 +80,7 @@ pub(crate) trait Preconditioner: Send + Sync {
 
 /// An order's smoother reaches the harmonics whose degree times the face size, over the order, is
 /// above the first of these. Above the second, that order cannot represent them.
-const SMOOTHED_HARMONICS: (f64, f64) = (0.3, 2.5);
+const SMOOTHED_HARMONICS: (f64, f64) = (0.1, 2.5);
 /// Beyond this ratio of length to thickness, rounding to f32 swamps a cell's weak directions.
 const SINGLE_PRECISION_ASPECT: f64 = 2e4;
 

@@ -174,6 +174,7 @@ pub(super) struct Stiffness<'a, T> {
     /// `[batch][point][entry][lane]`, with one point if the metric is uniform.
     pub metrics: &'a [T],
     pub uniform: bool,
+    pub ahead: usize,
     pub indices: &'a [[u16; GROUP]],
     pub input: &'a Local<T>,
     pub sums: &'a mut Local<T>,
@@ -195,6 +196,8 @@ impl<T: Real> WithSimd for Stiffness<'_, T> {
         for first in self.cells.step_by(batch) {
             let (own, rest) = metrics.split_at(if self.uniform { 1 } else { points });
             metrics = rest;
+            // The next batch's metrics arrive from memory while this one is multiplied.
+            rest.iter().take(own.len().min(self.ahead)).for_each(prefetch);
             gather::<T, S>(self.input, self.indices, first, &mut nodal[..width]);
             forward.multiply(simd, nodal, fluxes);
             let slopes = &mut fluxes.as_chunks_mut::<3>().0[..points];
@@ -209,6 +212,19 @@ impl<T: Real> WithSimd for Stiffness<'_, T> {
             scatter::<T, S>(&nodal[..width], self.indices, first, self.sums);
         }
     }
+}
+
+#[inline(always)]
+fn prefetch<V>(value: &V) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0..size_of::<V>()).step_by(64) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 processor has SSE, and a prefetch reads nothing that a program sees.
+        unsafe {
+            _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast::<i8>().wrapping_add(offset))
+        };
+    }
+    let _ = value;
 }
 
 #[inline(always)]

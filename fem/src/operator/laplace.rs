@@ -144,6 +144,7 @@ impl<T: Real> Laplace<T> {
                     cells: run.cells.clone(),
                     metrics: &run.metrics,
                     uniform: kind == UNIFORM,
+                    ahead: crate::tune("AHEAD", 1000.0) as usize,
                     indices: &self.space.blocks[block].indices,
                     input,
                     sums,
