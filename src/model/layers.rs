@@ -221,7 +221,7 @@ fn default_resolution(surfaces: &[Surface], density_degree: usize, dim: usize) -
         .map(|[least, most]| most / least)
         .fold(1.0, f64::max);
     let resolution =
-        4 + (degree / 10).min(6) + ((3.0 * (elongation - 1.0)).round() as usize).min(8);
+        4 + (degree / 16).min(6) + ((2.0 * (elongation - 1.0)).round() as usize).min(8);
     if dim == 2 { 4 * resolution } else { resolution }
 }
 

@@ -75,28 +75,27 @@ impl<'a> Model<'a> {
             read_geometry(job, budget, &densities, &files, &mut remarks)?;
         densities.surface_radius = stack.as_ref().map(Stack::mean_radius);
 
-        let mesh = || geometry.mesh();
-        let resolver = densities.resolver(geometry.regions(), &files, &mesh);
-        let own_density = resolver.of_body(stack.as_ref())?;
-        let dim = geometry.domain.as_ref().map_or_else(|| mesh().dim, |domain| domain.cells.dim());
-        let mut cases = Vec::new();
-        for case in &job.cases {
-            let occupied =
-                resolver.of_case(case, &own_density)?.iter().map(Option::is_some).collect();
-            let linearised =
-                displacement(case.displacement.as_ref(), dim, &files, &mesh)?.is_some();
-            cases.push(CaseInfo {
-                name: case.name.clone(),
-                linearised,
-                own_density: case.density.is_none(),
-                occupied,
-            });
-        }
+        // What is wrong with the mesh itself matters more than how densities fit it.
+        let (own_density, cases) =
+            describe_cases(job, &geometry, stack.as_ref(), &densities, &files).map_err(
+                |error| {
+                    let unchecked = geometry
+                        .domain
+                        .is_none()
+                        .then(|| check_mesh(job, geometry.mesh(), |_| true));
+                    unchecked.and_then(Result::err).unwrap_or(error)
+                },
+            )?;
 
         let started = Instant::now();
         let mut domain = match geometry.domain.take() {
             Some(domain) => domain,
-            None => check_mesh(job, geometry.mesh(), &cases, &mut remarks)?,
+            None => {
+                let is_occupied = |region: usize| cases.iter().any(|case| case.occupied[region]);
+                let (domain, warnings) = check_mesh(job, geometry.mesh(), is_occupied)?;
+                remarks.warnings.extend(warnings);
+                domain
+            }
         };
         if job.output.estimate && !job.body.is_shells() {
             domain.estimate_misfits();
@@ -204,27 +203,45 @@ fn read_geometry(
     Ok((geometry, Some(stack), started.elapsed().as_secs_f64()))
 }
 
+/// The body's own density, and what each case is. Every data file is read.
+fn describe_cases(
+    job: &Job,
+    geometry: &Geometry,
+    stack: Option<&Stack>,
+    densities: &Densities,
+    files: &SampledFiles,
+) -> Result<(RegionDensities, Vec<CaseInfo>), InputError> {
+    let mesh = || geometry.mesh();
+    let resolver = densities.resolver(geometry.regions(), files, &mesh);
+    let own_density = resolver.of_body(stack)?;
+    let dim = geometry.domain.as_ref().map_or_else(|| mesh().dim, |domain| domain.cells.dim());
+    let describe = |case: &crate::job::Case| {
+        Ok(CaseInfo {
+            name: case.name.clone(),
+            occupied: resolver.of_case(case, &own_density)?.iter().map(Option::is_some).collect(),
+            linearised: displacement(case.displacement.as_ref(), dim, files, &mesh)?.is_some(),
+            own_density: case.density.is_none(),
+        })
+    };
+    let cases = job.cases.iter().map(describe).collect::<Result<_, InputError>>()?;
+    Ok((own_density, cases))
+}
+
 fn check_mesh(
     job: &Job,
     mesh: &Mesh,
-    cases: &[CaseInfo],
-    remarks: &mut Remarks,
-) -> Result<Domain, InputError> {
-    let occupied = (0..mesh.regions.len())
-        .map(|region| cases.iter().any(|case| case.occupied[region]))
-        .collect();
+    is_occupied: impl Fn(usize) -> bool,
+) -> Result<(Domain, Vec<String>), InputError> {
+    let occupied = (0..mesh.regions.len()).map(is_occupied).collect();
     let options = DomainOptions {
         metres_per_unit: job.units.metres,
         order: job.solver.order.into(),
         occupied,
     };
-    let (domain, warnings) =
-        Domain::new(mesh, &options).map_err(|error| match &job.body.shape {
-            Shape::Mesh { file, .. } => error.in_file(file),
-            _ => job.body.place.claim(error),
-        })?;
-    remarks.warnings.extend(warnings);
-    Ok(domain)
+    Domain::new(mesh, &options).map_err(|error| match &job.body.shape {
+        Shape::Mesh { file, .. } => error.in_file(file),
+        _ => job.body.place.claim(error),
+    })
 }
 
 fn settings(job: &Job, domain: &Domain) -> Settings {

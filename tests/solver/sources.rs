@@ -85,8 +85,15 @@ fn arrays_and_gmsh_data_give_what_the_same_expressions_give() {
     );
     folder
         .write("cells.npy", npy(&format!("{cells}, 3"), (0..cells).flat_map(|_| [1.0, 2.0, 3.0])));
+    // The body's cells come first, and the view leaves the buffer's out.
+    let regions = folder.succeed(&["check", "job.toml", "--set", "mesh.resolution=2"]);
+    let in_body = regions
+        .split("body: ")
+        .nth(1)
+        .and_then(|rest| rest.split(' ').next()?.parse().ok())
+        .unwrap();
     let views = gmsh_view("NodeData", "u", &strain)
-        + &gmsh_view("ElementData", "rho", &vec![vec![-4.0]; cells]);
+        + &gmsh_view("ElementData", "rho", &vec![vec![-4.0]; in_body]);
     folder.write("data.msh", format!("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{views}"));
     folder.write("points.csv", "x,y,z\n0.1,0.2,0.3\n0,0,0.95\n2,1,0\n");
     let pairs = [
