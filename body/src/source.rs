@@ -35,8 +35,7 @@ impl Quantity {
         require(
             sampled.width as usize == width && sampled.values.len() == width * cells.count(),
             "it has the wrong number of values",
-        )?;
-        require(sampled.values.iter().all(|value| value.is_finite()), "a value is not finite")
+        )
     }
 
     fn select(&self, cells: &[u32]) -> Self {
