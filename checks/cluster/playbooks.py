@@ -74,7 +74,8 @@ class Machines:
         ]
 
     def ssh(self, host: Host, command: str) -> str:
-        return run("ssh", *self.ssh_options, f"{LOGIN}@{host.ipv4}", command).strip()
+        output: str = run("ssh", *self.ssh_options, f"{LOGIN}@{host.ipv4}", command)
+        return output.strip()
 
     def answers(self, host: Host) -> bool:
         command = ["ssh", *self.ssh_options, f"{LOGIN}@{host.ipv4}", "true"]

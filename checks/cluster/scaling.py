@@ -1,6 +1,7 @@
 """Fits a latency-bandwidth model to runs on this machine, and projects it to 1,000 workers.
 
-    GRAVFEM_BIN=target/release/gravfem python checks/cluster/scaling.py JOB.toml
+    cargo test --release -p gravfem-node round_trips -- --ignored --nocapture |
+        GRAVFEM_BIN=target/release/gravfem python checks/cluster/scaling.py JOB.toml
 
 The job should have one 3D case and a fixed lmax. The tables are those of docs/clusters.md.
 """
@@ -11,6 +12,7 @@ import math
 import os
 import re
 import subprocess
+import sys
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -62,8 +64,7 @@ def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     print("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines), end="\n\n")
 
 
-def fit_network(command: list[str]) -> Network:
-    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+def fit_network(output: str) -> Network:
     sizes, trips = np.array(re.findall(r"round trip (\d+) (\S+)", output), dtype=float).T
     beta, alpha = np.polyfit(sizes, trips / 2, 1, w=1 / trips)
     network = Network(float(alpha), float(beta))
@@ -154,10 +155,8 @@ def project(last: Run, halo_factor: float, rate: float, net: Network, unknowns: 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("job", type=Path)
-    parser.add_argument("--profile", default="release", help="cargo's, for the round trips")
     arguments = parser.parse_args()
-    trips = ["--lib", "round_trips", "--", "--ignored", "--nocapture"]
-    loopback = fit_network(["cargo", "test", f"--profile={arguments.profile}", *trips])
+    loopback = fit_network(sys.stdin.read())
 
     alone = measure(arguments.job, 1)
     rate = alone.seconds / alone.unknowns

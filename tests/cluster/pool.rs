@@ -2,6 +2,10 @@
 
 use std::net::UdpSocket;
 
+use gravfem_node::Endpoint;
+use gravfem_node::credentials::{Identity, Role};
+use gravfem_node::message::{Hello, Reply, Store, ToCoordinator, ToWorker, Welcome};
+
 use crate::program::{Folder, Running, signal};
 
 struct Pool {
@@ -65,6 +69,43 @@ fn a_stranger_is_turned_away_and_the_run_goes_on() {
     let _workers = pool.workers(2);
     run.succeed();
     pool.check("out", 2, 0);
+}
+
+#[test]
+fn a_bad_message_costs_its_sender_the_connection_and_nothing_else() {
+    for (is_well_formed, cause) in [(false, "malformed"), (true, "out of range")] {
+        let pool = Pool::new("127.0.0.1").unwrap();
+        let _workers = pool.workers(2);
+        let mut run = pool.solve("out", 3);
+        run.hear("2 of 3");
+        let identity = Identity::load(&pool.folder.path("keys"), Role::Worker).unwrap();
+        let dismissal = gravfem_node::runtime().unwrap().block_on(async {
+            let endpoint = Endpoint::bind(([127, 0, 0, 1], 0).into(), &identity).unwrap();
+            let hello = Hello { identity: 1, process: 1, advertised: None };
+            let address = pool.address.parse().unwrap();
+            let mut wire = endpoint.dial(address, Role::Coordinator, None, &hello).await.unwrap();
+            let welcome: Welcome = wire.receive().await.unwrap();
+            loop {
+                let sent = match wire.receive().await {
+                    Ok(ToWorker::Assign(post)) => {
+                        wire.send(&ToCoordinator::Ready(post.attempt)).await
+                    }
+                    Ok(ToWorker::Work(attempt, _)) if is_well_formed => {
+                        let unasked = Reply::Values(Store::Result, vec![0.0]);
+                        wire.send(&ToCoordinator::Work(attempt, unasked)).await
+                    }
+                    Ok(ToWorker::Work(..)) => wire.send(&welcome).await,
+                    other => other.map(drop),
+                };
+                if let Err(error) = sent {
+                    break error.to_string();
+                }
+            }
+        });
+        assert!(dismissal.contains(cause), "{dismissal}");
+        run.succeed();
+        pool.check("out", 2, 1);
+    }
 }
 
 #[test]
