@@ -59,6 +59,23 @@ class Run:
         return sum(self.messages[channel]) / (2 * (members - 1))
 
 
+@dataclass(frozen=True)
+class Halos:
+    """The busiest worker's halo bytes: its surface, and a little for each coarse-level message."""
+
+    surface: float
+    each: float
+
+    def size(self, share: float, messages: float) -> float:
+        return float(self.surface * share ** (2 / 3) + self.each * messages)
+
+
+def fit_halos(runs: list[Run]) -> Halos:
+    terms = [[(run.unknowns / run.workers) ** (2 / 3), max(run.messages["halo"])] for run in runs]
+    sizes = [max(run.sizes["halo"]) for run in runs]
+    return Halos(*np.linalg.lstsq(np.array(terms), np.array(sizes))[0])
+
+
 def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     lines = [head, ["---"] * len(head), *rows]
     print("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines), end="\n\n")
@@ -111,14 +128,14 @@ def measure(job: Path, workers: int) -> Run:
     )
 
 
-def show_traffic(runs: list[Run], halo_factor: float) -> None:
+def show_traffic(runs: list[Run], halos: Halos) -> None:
     head = ["Workers", "In the boundary group", "Iterations", "Halo messages", "Halo kB", "Fit"]
     rows = [
         [
             *(run.workers, run.boundary_workers, run.iterations),
             f"{max(run.messages['halo']):.0f}",
             f"{max(run.sizes['halo']) / 1e3:.0f}",
-            f"{halo_factor * (run.unknowns / run.workers) ** (2 / 3) / 1e3:.0f}",
+            f"{halos.size(run.unknowns / run.workers, max(run.messages['halo'])) / 1e3:.0f}",
             *(f"{run.sums(c):.0f} of {run.mean_size(c):,.0f} B" for c in CHANNELS[1:]),
         ]
         for run in runs
@@ -126,29 +143,30 @@ def show_traffic(runs: list[Run], halo_factor: float) -> None:
     table([*head, "Coefficient sums", "Other sums"], rows)
 
 
-def project(last: Run, halo_factor: float, rate: float, net: Network, unknowns: float) -> list[str]:
+def project(last: Run, halos: Halos, rate: float, net: Network, unknowns: float) -> list[str]:
     """One iteration on 1,000 one-core workers, and the result's passage to the coordinator."""
     workers = 1000
+    share = unknowns / workers
     boundary = last.boundary_workers * (workers / last.workers) ** (2 / 3)
 
     def tree(channel: str, members: float) -> float:
         hops = 2 * math.ceil(math.log2(members)) * last.sums(channel)
         return net.time(hops, hops * last.mean_size(channel))
 
-    parts = [
-        rate * unknowns / workers,
-        net.time(max(last.messages["halo"]), halo_factor * (unknowns / workers) ** (2 / 3)),
-        tree("coefficient", boundary),
-        tree("collective", workers),
-    ]
+    # At best a worker gains no more neighbours; at worst it gains them as it has so far.
+    fewest = max(last.messages["halo"])
+    counts = [fewest, fewest * (workers - 1) / (last.workers - 1)]
+    exchanges = [net.time(count, halos.size(share, count)) for count in counts]
+    computing, sums = rate * share, [tree("coefficient", boundary), tree("collective", workers)]
+    totals = [computing + exchange + sum(sums) for exchange in exchanges]
     result = 8 * math.comb(last.order + 3, 3) * last.cells * unknowns / last.unknowns
     return [
-        f"{unknowns / 1e6:,.1f} M",
-        f"{1e6 * net.alpha:.0f}",
-        *(f"{1e3 * part:.1f}" for part in parts),
-        f"{100 * parts[0] / sum(parts):.0f} %",
-        f"{sum(parts) * last.iterations:.1f}",
-        f"{net.time(0, result):.1f}",
+        f"{unknowns / 1e6:,.0f} M",
+        f"{1e3 * computing:,.0f}",
+        " to ".join(f"{1e3 * exchange:,.0f}" for exchange in exchanges),
+        *(f"{1e3 * part:.0f}" for part in sums),
+        " to ".join(f"{100 * computing / total:.0f}" for total in totals),
+        f"{net.time(0, result):.0f}",
     ]
 
 
@@ -163,18 +181,13 @@ def main() -> None:
     print(f"{alone.cells:,} cells, {alone.unknowns:,} unknowns; on one core {alone.iterations}")
     print(f"iterations of {1e9 * rate:.0f} ns for each unknown\n")
     runs = [measure(arguments.job, workers) for workers in COUNTS]
-    # With fewer workers, none is surrounded by others.
-    factors = [max(r.sizes["halo"]) / (r.unknowns / r.workers) ** (2 / 3) for r in runs[-2:]]
-    halo_factor = float(np.mean(factors))
-    show_traffic(runs, halo_factor)
-    print(f"halo bytes = {halo_factor:.0f} (N/P)^(2/3)\n")
+    halos = fit_halos(runs)
+    show_traffic(runs, halos)
+    print(f"halo bytes = {halos.surface:.0f} (N/P)^(2/3) + {halos.each:.0f} m\n")
 
-    head = ["Unknowns", "α, µs", "Computing, ms", "Halos, ms", "Coefficients, ms", "Other sums, ms"]
-    networks = [loopback, Network(250e-6, loopback.beta)]
-    rows = [
-        project(runs[-1], halo_factor, rate, n, s) for s in (2.35e6, 1e8, 1e9) for n in networks
-    ]
-    table([*head, "Efficiency", "Solve, s", "Result, s"], rows)
+    head = ["Unknowns", "Computing, ms", "Halos, ms", "Coefficients, ms", "Other sums, ms"]
+    rows = [project(runs[-1], halos, rate, loopback, size) for size in (1e7, 1e8, 1e9)]
+    table([*head, "Efficiency, %", "Result, s"], rows)
 
 
 if __name__ == "__main__":
