@@ -15,7 +15,9 @@ WORK = Path(os.environ.get("GRAVFEM_BENCH_DIR", ROOT / "target" / "bench"))
 NO_FILES = ["output.field=false", "output.report=false", "output.store=false"]
 NO_ESTIMATE = "output.estimate=false"
 STATIC = "-2*pi*G*(0.7^2 - ((x - 0.25/sqrt(2))^2 + y^2 + (z - 0.25/sqrt(2))^2)/3)"
-SHIFT = "{ name = 'shift', displacement = [1, 1, 1], exact = '-4/3*pi*G*(x + y + z - sqrt(0.125))' }"
+SHIFT = (
+    "{ name = 'shift', displacement = [1, 1, 1], exact = '-4/3*pi*G*(x + y + z - sqrt(0.125))' }"
+)
 
 
 @dataclass

@@ -86,10 +86,21 @@ with ng.TaskManager():
     phi.vec.data += cg * (f.vec - a.mat * phi.vec).Evaluate()
     solved = time.perf_counter()
     body = {"definedon": mesh.Materials("body"), "order": 2 * args.order + 2}
-    error = math.sqrt(ng.Integrate((phi - inside) ** 2, mesh, **body) / ng.Integrate(inside**2, mesh, **body))
+    error = math.sqrt(
+        ng.Integrate((phi - inside) ** 2, mesh, **body) / ng.Integrate(inside**2, mesh, **body)
+    )
 
-print(json.dumps({
-    "elements": mesh.ne, "dofs": space.ndof, "iterations": cg.iterations, "relative_l2_error": error,
-    "setup_seconds": assembled - start, "solve_seconds": solved - assembled, "seconds": solved - start,
-    "peak_megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
-}))
+print(
+    json.dumps(
+        {
+            "elements": mesh.ne,
+            "dofs": space.ndof,
+            "iterations": cg.iterations,
+            "relative_l2_error": error,
+            "setup_seconds": assembled - start,
+            "solve_seconds": solved - assembled,
+            "seconds": solved - start,
+            "peak_megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+        }
+    )
+)

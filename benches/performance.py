@@ -7,7 +7,18 @@ import time
 from pathlib import Path
 
 import numpy as np
-from harness import NO_ESTIMATE, ROOT, WORK, Run, offset_sphere, peer, solve, table, timed, write_job
+from harness import (
+    NO_ESTIMATE,
+    ROOT,
+    WORK,
+    Run,
+    offset_sphere,
+    peer,
+    solve,
+    table,
+    timed,
+    write_job,
+)
 
 COLUMNS = ["", "unknowns", "iterations", "error", "seconds", "GB", "times faster"]
 
@@ -57,7 +68,9 @@ def exteriors() -> None:
             ratios = [run.seconds("solve") / base.seconds("solve"), run.gigabytes / base.gigabytes]
             own = [run.case_seconds("setup", case) for case in ("static", "second")]
             shared = run.seconds("setup") - sum(own)
-            rows.append([h, lmax, name, run.iterations(), run.case_seconds("solve"), *ratios, shared, *own])
+            rows.append(
+                [h, lmax, name, run.iterations(), run.case_seconds("solve"), *ratios, shared, *own]
+            )
     header = ["h", "lmax", "exterior", "iterations", "solve (s)", "time ratio", "memory ratio"]
     setups = ["shared set-up (s)", "first case's (s)", "second case's (s)"]
     table("Exteriors, against Dirichlet", header + setups, rows)
@@ -66,9 +79,17 @@ def exteriors() -> None:
 def threads() -> None:
     teams = [(1, 1), (1, 2), (2, 1)]
     job = offset_sphere(0.025)
-    runs = [solve(job, NO_ESTIMATE, f"--workers={w}", f"--threads={t}", repeats=3) for w, t in teams]
+    runs = [
+        solve(job, NO_ESTIMATE, f"--workers={w}", f"--threads={t}", repeats=3) for w, t in teams
+    ]
     rows: list[list[object]] = [
-        [*team, run.iterations(), run.seconds("setup"), run.seconds("solve"), run.work / runs[1].work]
+        [
+            *team,
+            run.iterations(),
+            run.seconds("setup"),
+            run.seconds("solve"),
+            run.work / runs[1].work,
+        ]
         for team, run in zip(teams, runs, strict=True)
     ]
     header = ["workers", "threads", "iterations", "set-up (s)", "solve (s)", "sum, relative"]
@@ -112,16 +133,25 @@ def eros() -> None:
     import polyhedral_gravity as closed
 
     shape = Path(os.environ["GRAVFEM_DATA"]).resolve() / "shapes/eros007790.tab"
-    job = write_job("eros.toml", f"length_unit = 'km'\nbody.layers = [{{ polyhedron = '{shape}', density = 2670 }}]")
+    job = write_job(
+        "eros.toml",
+        f"length_unit = 'km'\nbody.layers = [{{ polyhedron = '{shape}', density = 2670 }}]",
+    )
     solved = solve(job, NO_ESTIMATE, "output.store=true")
     many, few = 10**6, 5000
-    seconds, _ = timed(["probe", str(WORK / "out"), str(random_points(many, 40))], WORK / "probed.csv")
+    seconds, _ = timed(
+        ["probe", str(WORK / "out"), str(random_points(many, 40))], WORK / "probed.csv"
+    )
     ours = np.loadtxt(WORK / "probed.csv", delimiter=",", skiprows=1, max_rows=few)
 
     records = [line.split() for line in shape.read_text().splitlines() if line.strip()]
-    vertices = [[1e3 * float(word) for word in record[1:]] for record in records if record[0] == "v"]
+    vertices = [
+        [1e3 * float(word) for word in record[1:]] for record in records if record[0] == "v"
+    ]
     facets = [[int(word) for word in record[1:]] for record in records if record[0] == "f"]
-    body = closed.Polyhedron((vertices, facets), 2670, integrity_check=closed.PolyhedronIntegrity.DISABLE)
+    body = closed.Polyhedron(
+        (vertices, facets), 2670, integrity_check=closed.PolyhedronIntegrity.DISABLE
+    )
     started = time.perf_counter()
     theirs = closed.GravityEvaluable(body)(1e3 * ours[:, :3], parallel=True)
     each = (time.perf_counter() - started) / few
@@ -131,7 +161,11 @@ def eros() -> None:
     misfit = np.linalg.norm(ours[:, 4:7] - gravity, axis=1) / np.linalg.norm(gravity, axis=1).max()
     even = round(solved.wall / (each - seconds / many))
     header = ["mesh and solve (s)", "our point (µs)", "their point (µs)", "faster from (points)"]
-    table("Eros, against polyhedral-gravity", header, [[solved.wall, seconds / many * 1e6, each * 1e6, even]])
+    table(
+        "Eros, against polyhedral-gravity",
+        header,
+        [[solved.wall, seconds / many * 1e6, each * 1e6, even]],
+    )
     errors: list[list[object]] = [
         [name, float(np.median(error)), float(np.quantile(error, 0.99)), float(error.max())]
         for name, error in [("potential", potential), ("g, over the largest g", misfit)]

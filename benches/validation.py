@@ -12,7 +12,9 @@ PAPER = {"color": "black", "marker": "*", "markersize": 11, "linestyle": "none",
 
 
 def panels(count: int) -> Any:
-    return plt.subplots(1, count, figsize=(4 * count, 3.2), layout="constrained", squeeze=False)[1][0]
+    return plt.subplots(1, count, figsize=(4 * count, 3.2), layout="constrained", squeeze=False)[1][
+        0
+    ]
 
 
 def save(axes: Any, name: str) -> None:
@@ -26,12 +28,19 @@ def truncated_domain() -> float:
     """Returns the solve time at b/a = 50."""
     outers = [1, 3.5, 7, 17.5, 35, 70]
     ratios = [outer / 0.7 for outer in outers]
-    runs = [solve(offset_sphere(0.05, outer), NO_ESTIMATE, "solver.exterior=dirichlet") for outer in outers]
+    runs = [
+        solve(offset_sphere(0.05, outer), NO_ESTIMATE, "solver.exterior=dirichlet")
+        for outer in outers
+    ]
     absolute = [run.error() for run in runs]
     shifted = [run.figure("relative_l2_error_up_to_constant") for run in runs]
     cells = [run.summary["elements"] / runs[0].summary["elements"] for run in runs]
     rows = zip(ratios, absolute, shifted, cells, strict=True)
-    table("Dirichlet, h = 0.05", ["b/a", "error", "up to a constant", "cells, relative"], [[*row] for row in rows])
+    table(
+        "Dirichlet, h = 0.05",
+        ["b/a", "error", "up to a constant", "cells, relative"],
+        [[*row] for row in rows],
+    )
 
     axes = panels(2)
     axes[0].loglog(ratios, absolute, "o-", label="absolute")
@@ -54,7 +63,9 @@ def degrees(large_domain_seconds: float) -> None:
             label = f"{exterior}, {'static' if case == 'static' else 'linearised'}"
             errors = [run.error(case) for run in runs]
             shifted = [run.figure("relative_l2_error_up_to_constant", case) for run in runs]
-            setup, seconds = ([run.case_seconds(phase, case) for run in runs] for phase in ("setup", "solve"))
+            setup, seconds = (
+                [run.case_seconds(phase, case) for run in runs] for phase in ("setup", "solve")
+            )
             rows = zip(DEGREES, errors, shifted, setup, seconds, strict=True)
             header = ["lmax", "error", "up to a constant", "case set-up (s)", "solve (s)"]
             table(f"{label}, h = 0.025", header, [[*row] for row in rows])
@@ -62,9 +73,15 @@ def degrees(large_domain_seconds: float) -> None:
             axes[1].plot(DEGREES, setup, style, color=colour)
             axes[2].plot(DEGREES, seconds, style, color=colour)
         small = solve(offset_sphere(0.05), NO_ESTIMATE, f"solver.exterior={exterior}", repeats=2)
-        print(f"\n{exterior} over Dirichlet at b/a = 50, h = 0.05: {small.seconds('solve') / large_domain_seconds:.2f}")
+        print(
+            f"\n{exterior} over Dirichlet at b/a = 50, h = 0.05: {small.seconds('solve') / large_domain_seconds:.2f}"
+        )
     axes[0].plot([16, 32], [1e-9, 1e-9], **PAPER)
-    labels = ["relative L2 error, up to a constant", "exterior and right-hand side (s)", "solve (s)"]
+    labels = [
+        "relative L2 error, up to a constant",
+        "exterior and right-hand side (s)",
+        "solve (s)",
+    ]
     for axis, label in zip(axes, labels, strict=True):
         axis.set(xlabel="lmax", ylabel=label, xticks=DEGREES)
     axes[1].set_ylim(bottom=0)
@@ -76,13 +93,25 @@ def workers() -> None:
     counts = [1, 2, 4, 8, 16]
 
     def seconds(exterior: str, count: int) -> float:
-        settings = [f"solver.exterior={exterior}", "solver.lmax=32", f"--workers={count}", "--threads=1"]
+        settings = [
+            f"solver.exterior={exterior}",
+            "solver.lmax=32",
+            f"--workers={count}",
+            "--threads=1",
+        ]
         return solve(offset_sphere(0.025), NO_ESTIMATE, *settings).seconds("solve")
 
     times = {name: [seconds(name, count) for count in counts] for name in ["dirichlet", *COLOURS]}
-    ratios = {name: [a / b for a, b in zip(times[name], times["dirichlet"], strict=True)] for name in COLOURS}
+    ratios = {
+        name: [a / b for a, b in zip(times[name], times["dirichlet"], strict=True)]
+        for name in COLOURS
+    }
     rows = zip(counts, times["dirichlet"], *ratios.values(), strict=True)
-    table("Solve time over Dirichlet's, lmax 32", ["workers", "Dirichlet (s)", *ratios], [[*row] for row in rows])
+    table(
+        "Solve time over Dirichlet's, lmax 32",
+        ["workers", "Dirichlet (s)", *ratios],
+        [[*row] for row in rows],
+    )
     axes = panels(1)
     for name, colour in COLOURS.items():
         axes[0].semilogx(counts, ratios[name], "o-", color=colour, label=name, base=2)

@@ -123,7 +123,9 @@ def test_aspects_thin_shell(tmp_path):
 
 @needs_data
 @pytest.mark.parametrize(
-    "settings, bar", [("", 1e-5), ("[mesh]\nresolution = 12\n[solver]\norder = 5", 1e-6)], ids=["default", "fine"]
+    "settings, bar",
+    [("", 1e-5), ("[mesh]\nresolution = 12\n[solver]\norder = 5", 1e-6)],
+    ids=["default", "fine"],
 )
 def test_phobos(tmp_path, settings, bar):
     points = [(0, 0, 0), (16.5, 0, 0), (0, 16.5, 0), (0, 0, 16.5), (-10, -10, 9)]
@@ -154,7 +156,10 @@ def tomography_moments(path, lmax):
     grid = grid.transpose("depth", "latitude", "longitude")
     depth, lat, lon = (grid[name].values.astype(float) for name in grid.dims)
     values = np.concatenate([grid.values, grid.values[:, :, :1]], axis=2)
-    caps = [np.broadcast_to(grid.values[:, [k]].mean(axis=2, keepdims=True), values[:, :1].shape) for k in (0, -1)]
+    caps = [
+        np.broadcast_to(grid.values[:, [k]].mean(axis=2, keepdims=True), values[:, :1].shape)
+        for k in (0, -1)
+    ]
     values = np.concatenate([caps[0], values, caps[1]], axis=1) / 100
     lat, lon = np.radians([-90, *lat, 90]), np.radians([*lon, lon[0] + 360])
 
@@ -164,9 +169,15 @@ def tomography_moments(path, lmax):
         nodes, weights = np.polynomial.legendre.leggauss(4)
         half = np.diff(ends)[:, None] / 2
         points = (ends[:-1, None] + half * (1 + nodes)).ravel()
-        return points, np.array([np.interp(points, knots, hat) for hat in np.eye(len(knots))]) * (half * weights).ravel()
+        return points, np.array([np.interp(points, knots, hat) for hat in np.eye(len(knots))]) * (
+            half * weights
+        ).ravel()
 
-    (depths, down), (lats, north), (lons, east) = rule(depth, [6371 - r for r, _ in PREM]), rule(lat), rule(lon)
+    (depths, down), (lats, north), (lons, east) = (
+        rule(depth, [6371 - r for r, _ in PREM]),
+        rule(lat),
+        rule(lon),
+    )
     x = 1 - depths / 6371
     density = [1e3 * np.polyval(next(t for r, t in PREM if r > 6371 * at)[::-1], at) for at in x]
     legendre = np.array([shtools.legendre.legendre(lmax, z, csphase=1) for z in np.sin(lats)])

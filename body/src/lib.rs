@@ -19,6 +19,7 @@ mod volume;
 
 pub use field::Field;
 pub use fill::{FillLayer, FillOptions, fill};
+pub use geographic::direction;
 pub use harmonics::{HarmonicOptions, HarmonicSeries};
 pub use npy::NpyArray;
 pub use points::PointList;

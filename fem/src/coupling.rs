@@ -85,11 +85,7 @@ impl Solver {
             lmax,
             dtn_measure(space.layout.cells.dim()),
         );
-        space.sweep(
-            &mut product,
-            &trace.weighted_square(&trace.by_degree(lmax, decay), potential)?,
-            &overwrite,
-        )?;
+        trace.weighted_square(&trace.by_degree(lmax, decay), potential)?.add_to(&mut product)?;
         Ok(scaled(product, self.measure(2)))
     }
 

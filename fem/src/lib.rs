@@ -32,12 +32,3 @@ pub use settings::{Exterior, Settings};
 pub use solver::Solver;
 pub use source::integrals;
 pub use subdomain::{Neighbour, Subdomain};
-
-fn tune(name: &str, default: f64) -> f64 {
-    static VARS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_string(), v.parse().ok()?)))
-            .collect()
-    });
-    VARS.iter().find(|v| v.0 == name).map_or(default, |v| v.1)
-}

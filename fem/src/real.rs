@@ -31,13 +31,15 @@ pub(crate) trait Real:
         c: Self::Vector<S>,
     ) -> Self::Vector<S>;
     fn product<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
+    fn sum<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
+    fn difference<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
     fn pack(values: Vec<Self>) -> Payload;
     fn unpack(payload: Payload) -> Option<Vec<Self>>;
     fn pool(pools: &Pools) -> &Pool<Self>;
 }
 
 macro_rules! real {
-    ($scalar:ty, $vector:ident, $splat:ident, $fused:ident, $product:ident, $variant:ident, $pool:ident) => {
+    ($scalar:ty, $vector:ident, $splat:ident, $fused:ident, [$($operation:ident = $instruction:ident),*], $variant:ident, $pool:ident) => {
         impl Real for $scalar {
             type Vector<S: Simd> = S::$vector;
 
@@ -61,10 +63,12 @@ macro_rules! real {
                 simd.$fused(a, b, c)
             }
 
-            #[inline(always)]
-            fn product<S: Simd>(simd: S, a: S::$vector, b: S::$vector) -> S::$vector {
-                simd.$product(a, b)
-            }
+            $(
+                #[inline(always)]
+                fn $operation<S: Simd>(simd: S, a: S::$vector, b: S::$vector) -> S::$vector {
+                    simd.$instruction(a, b)
+                }
+            )*
 
             fn pack(values: Vec<Self>) -> Payload {
                 Payload::$variant(values)
@@ -81,5 +85,21 @@ macro_rules! real {
     };
 }
 
-real!(f32, f32s, splat_f32s, mul_add_e_f32s, mul_f32s, Single, single);
-real!(f64, f64s, splat_f64s, mul_add_e_f64s, mul_f64s, Double, double);
+real!(
+    f32,
+    f32s,
+    splat_f32s,
+    mul_add_e_f32s,
+    [product = mul_f32s, sum = add_f32s, difference = sub_f32s],
+    Single,
+    single
+);
+real!(
+    f64,
+    f64s,
+    splat_f64s,
+    mul_add_e_f64s,
+    [product = mul_f64s, sum = add_f64s, difference = sub_f64s],
+    Double,
+    double
+);

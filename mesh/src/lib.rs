@@ -1,6 +1,7 @@
 //! Curved simplex meshes, Gmsh files, the shell mesher and point location.
 
 mod box_tree;
+mod buckets;
 mod cell_field;
 mod cells;
 mod dense;
@@ -18,6 +19,7 @@ mod reorder;
 mod shell;
 pub mod vector;
 
+pub use buckets::Buckets;
 pub use cell_field::CellField;
 pub use cells::{Cells, Mapped, Misfit, NONE};
 pub use domain::DomainOptions;

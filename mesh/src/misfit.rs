@@ -2,11 +2,12 @@
 
 use rayon::prelude::*;
 
+use crate::buckets::Buckets;
 use crate::cells::{Cells, Mapped, Misfit};
 use crate::dense::LeastSquares;
 use crate::lagrange::{Lagrange, Table};
 use crate::mesh::Domain;
-use crate::neighbours::{Buckets, Face, Neighbours};
+use crate::neighbours::{Face, Neighbours};
 use crate::vector::{Matrix, Point, cross, distance, dot, norm, scale, sub, unit};
 
 /// The cosine of the widest angle between faces that are taken to join smoothly.

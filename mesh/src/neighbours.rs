@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
+use crate::buckets::Buckets;
 use crate::cells::{Cells, NONE};
 
 /// A cell's face, named by the opposite corner.
@@ -30,32 +31,6 @@ impl Face {
     #[inline]
     pub fn vertices(self, cells: &Cells) -> [u32; 3] {
         std::array::from_fn(|k| cells.corners[self.cell()][k + usize::from(k >= self.corner())])
-    }
-}
-
-/// Lists of items, one for each key.
-pub(crate) struct Buckets {
-    starts: Vec<usize>,
-    items: Vec<u32>,
-}
-
-impl Buckets {
-    /// Each list keeps the order in which its items come.
-    pub fn new(keys: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
-        let mut starts = vec![0; keys + 2];
-        pairs.clone().for_each(|(key, _)| starts[key as usize + 2] += 1);
-        (1..starts.len()).for_each(|key| starts[key] += starts[key - 1]);
-        let mut items = vec![0; starts[keys + 1]];
-        pairs.for_each(|(key, item)| {
-            items[starts[key as usize + 1]] = item;
-            starts[key as usize + 1] += 1;
-        });
-        Self { starts, items }
-    }
-
-    #[inline]
-    pub fn get(&self, key: usize) -> &[u32] {
-        &self.items[self.starts[key]..self.starts[key + 1]]
     }
 }
 

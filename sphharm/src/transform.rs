@@ -1,6 +1,6 @@
 //! The matrix Y_k(x_i) for many directions x_i, applied without being stored.
 
-use std::ops::Range;
+use std::borrow::Cow;
 
 use pulp::Arch;
 use rayon::prelude::*;
@@ -24,27 +24,33 @@ trait Method: Send + Sync {
 impl SurfaceTransform {
     /// `directions` are unit vectors.
     pub fn new(basis: Basis, directions: Vec<Point>) -> Self {
-        Self::with_window::<8>(basis, directions)
+        Self::with_window::<8>(basis, directions, true)
+    }
+
+    /// For a transform that is seldom applied. A large one then keeps a fifth of the memory.
+    pub fn occasional(basis: Basis, directions: Vec<Point>) -> Self {
+        let is_small = directions.len() < 200_000;
+        Self::with_window::<8>(basis, directions, is_small)
     }
 
     /// Good to two digits, and several times cheaper.
     pub fn rough(basis: Basis, directions: Vec<Point>) -> Self {
-        Self::with_window::<4>(basis, directions)
+        Self::with_window::<4>(basis, directions, true)
     }
 
-    fn with_window<const WIDTH: usize>(basis: Basis, directions: Vec<Point>) -> Self {
+    fn with_window<const WIDTH: usize>(basis: Basis, directions: Vec<Point>, store: bool) -> Self {
         let band = directions.len().div_ceil(BANDS).max(LEAST_BAND);
         if basis.dim() == 2 || basis.lmax() == 0 {
             return Self(Box::new(Direct { basis, directions, band }));
         }
-        let grid = LatLon::<WIDTH>::new(basis);
-        let stencils: Vec<_> = directions.par_iter().map(|&x| grid.stencil(x)).collect();
-        let rows_of = |band: &[Stencil<WIDTH>]| {
-            let rows = band.iter().map(|stencil| stencil.row as usize);
-            rows.clone().min().unwrap_or(0)..rows.max().unwrap_or(0) + WIDTH
-        };
-        let band_rows = stencils.chunks(band).map(rows_of).collect();
-        Self(Box::new(Gridded { grid, stencils, band, band_rows }))
+        let mut gridded =
+            Gridded { grid: LatLon::<WIDTH>::new(basis), band, directions, stored: Vec::new() };
+        if store {
+            let bands = (0..gridded.directions.len().div_ceil(band)).into_par_iter();
+            gridded.stored = bands.map(|index| gridded.stencils(index).into_owned()).collect();
+            gridded.directions = Vec::new();
+        }
+        Self(Box::new(gridded))
     }
 
     /// Σ_i values_i Y_k(x_i) for every k.
@@ -93,24 +99,33 @@ impl Method for Direct {
 
 struct Gridded<const WIDTH: usize> {
     grid: LatLon<WIDTH>,
-    stencils: Vec<Stencil<WIDTH>>,
     band: usize,
-    band_rows: Vec<Range<usize>>,
+    /// Either these are kept, or each band's stencils.
+    directions: Vec<Point>,
+    stored: Vec<Vec<Stencil<WIDTH>>>,
+}
+
+impl<const WIDTH: usize> Gridded<WIDTH> {
+    fn stencils(&self, band: usize) -> Cow<'_, [Stencil<WIDTH>]> {
+        let fresh = || {
+            self.directions[band * self.band..]
+                .iter()
+                .take(self.band)
+                .map(|&x| self.grid.stencil(x))
+                .collect()
+        };
+        self.stored.get(band).map_or_else(fresh, Cow::from)
+    }
 }
 
 impl<const WIDTH: usize> Method for Gridded<WIDTH> {
     fn analyse(&self, values: &[f64]) -> Vec<f64> {
-        let columns = self.grid.columns;
-        let bands = values
-            .par_chunks(self.band)
-            .zip(self.stencils.par_chunks(self.band))
-            .zip(&self.band_rows);
-        let parts: Vec<_> = bands
-            .map(|((values, stencils), rows)| spread(values, stencils, rows, columns))
-            .collect();
+        let (columns, bands) = (self.grid.columns, values.par_chunks(self.band).enumerate());
+        let parts: Vec<_> =
+            bands.map(|(band, values)| spread(values, &self.stencils(band), columns)).collect();
         let mut whole = vec![0.0; self.grid.rows * columns];
-        for (part, rows) in parts.iter().zip(&self.band_rows) {
-            whole[rows.start * columns..]
+        for (first_row, part) in parts {
+            whole[first_row * columns..]
                 .iter_mut()
                 .zip(part)
                 .for_each(|(sum, value)| *sum += value);
@@ -119,31 +134,41 @@ impl<const WIDTH: usize> Method for Gridded<WIDTH> {
     }
 
     fn synthesise(&self, coefficients: &[f64], values: &mut [f64]) {
-        let whole = self.grid.synthesise(coefficients);
-        let bands = values.par_chunks_mut(self.band).zip(self.stencils.par_chunks(self.band));
-        bands.for_each(|(values, stencils)| {
-            interpolate(&whole, self.grid.columns, stencils, values)
+        let (whole, bands) =
+            (self.grid.synthesise(coefficients), values.par_chunks_mut(self.band).enumerate());
+        bands.for_each(|(band, values)| {
+            interpolate(&whole, self.grid.columns, &self.stencils(band), values)
         });
     }
 }
 
+/// The rows of the grid that the values reach: the first, and their sums.
 fn spread<const WIDTH: usize>(
     values: &[f64],
     stencils: &[Stencil<WIDTH>],
-    rows: &Range<usize>,
     columns: usize,
-) -> Vec<f64> {
-    let mut part = vec![0.0; rows.len() * columns];
+) -> (usize, Vec<f64>) {
+    let (mut first_row, mut part) =
+        (stencils.first().map_or(0, |stencil| stencil.row as usize), Vec::new());
     Arch::new().dispatch(
         #[inline(always)]
         || {
             for (&value, stencil) in values.iter().zip(stencils) {
-                let corner =
-                    (stencil.row as usize - rows.start) * columns + stencil.column as usize;
-                let across = stencil.across;
+                let top = stencil.row as usize;
+                if top < first_row {
+                    part.splice(0..0, std::iter::repeat_n(0.0, (first_row - top) * columns));
+                    first_row = top;
+                }
+                if part.len() < (top - first_row + WIDTH) * columns {
+                    part.resize((top - first_row + WIDTH) * columns, 0.0);
+                }
+                let (rows, across) = (
+                    &mut part[(top - first_row) * columns + stencil.column as usize..],
+                    stencil.across,
+                );
                 for row in 0..WIDTH {
                     let factor = value * stencil.down[row];
-                    let target = &mut part[corner + row * columns..][..WIDTH];
+                    let target = &mut rows[row * columns..][..WIDTH];
                     for k in 0..WIDTH {
                         target[k] += factor * across[k];
                     }
@@ -151,7 +176,7 @@ fn spread<const WIDTH: usize>(
             }
         },
     );
-    part
+    (first_row, part)
 }
 
 fn interpolate<const WIDTH: usize>(
@@ -196,7 +221,9 @@ mod tests {
             let size = coefficients.iter().map(|c| c * c).sum::<f64>().sqrt();
             let exact = SurfaceTransform::new(basis.clone(), directions.clone());
             let rough = SurfaceTransform::rough(basis.clone(), directions.clone());
-            for (transform, tolerance) in [(exact, 5e-9), (rough, 1e-2)] {
+            let unstored =
+                SurfaceTransform::with_window::<8>(basis.clone(), directions.clone(), false);
+            for (transform, tolerance) in [(exact, 5e-9), (unstored, 5e-9), (rough, 1e-2)] {
                 let mut values = vec![0.0; directions.len()];
                 transform.synthesise(&coefficients, &mut values);
                 for (value, &direction) in values.iter().zip(&directions) {

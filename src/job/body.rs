@@ -183,7 +183,7 @@ impl Meshing {
             outer_radius: table.optional("outer_radius", Entry::positive)?,
             outer_centre: table.optional("outer_centre", |entry| entry.point(dim))?,
             geometry_order: count("geometry_order", 2, 10)?,
-            max_facets: count("max_facets", 4, 20_000_000)?,
+            max_facets: count("max_facets", 20, 20_000_000)?,
             gmsh: table.optional("gmsh", program)?,
         })
     }

@@ -146,7 +146,7 @@ impl<'a> Problem<'a> {
         Self { guess: guess.into(), ..self }
     }
 
-    /// Also finds [`Solution::estimated_relative_error`], which takes about half as long again.
+    /// Also finds [`Solution::estimated_relative_error`], which can double the time.
     pub fn estimate_error(self, estimate: bool) -> Self {
         Self { estimate, ..self }
     }

@@ -1,25 +1,13 @@
 //! A text that changes whenever an input of a job does.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io;
 use std::path::Path;
 
 use gravfem_input::InputError;
 
 use crate::job::Job;
-
-fn checksum(mut reader: impl Read) -> io::Result<(u64, u32)> {
-    let (mut hasher, mut length, mut buffer) = (crc32fast::Hasher::new(), 0, vec![0; 1 << 16]);
-    loop {
-        match reader.read(&mut buffer)? {
-            0 => return Ok((length, hasher.finalize())),
-            count => {
-                hasher.update(&buffer[..count]);
-                length += count as u64;
-            }
-        }
-    }
-}
+use crate::results::checksum;
 
 pub fn fingerprint(job: &Job) -> Result<String, InputError> {
     let of_file = |path: &Path| {

@@ -14,6 +14,8 @@ use crate::job::{Body, Job, Outline, Shape};
 /// The outer sphere's radius over a polyhedron's. Its corners need more room than a smooth body.
 const POLYHEDRON_BUFFER: f64 = 1.5;
 
+const MANY_FACETS: usize = 20_000;
+
 enum Boundary {
     Smooth(Surface),
     /// Already moved to the body's centre.
@@ -100,7 +102,13 @@ impl Stack {
 
     pub fn title(&self) -> String {
         let names: Vec<&str> = self.layers.iter().map(|layer| layer.name.as_str()).collect();
-        self.model.clone().unwrap_or_else(|| format!("a body of {}", names.join(", ")))
+        self.model.clone().unwrap_or_else(|| {
+            format!(
+                "{} {}",
+                if names.len() == 1 { "the layer" } else { "the layers" },
+                names.join(", ")
+            )
+        })
     }
 
     pub fn mean_radius(&self) -> f64 {
@@ -282,6 +290,11 @@ fn read_boundary(
                 job.body.meshing.max_facets.filter(|&most| most < polyhedron.facets().len())
             {
                 polyhedron = polyhedron.simplify(most).map_err(|error| error.in_file(file))?;
+            }
+            if polyhedron.facets().len() > MANY_FACETS && job.body.meshing.max_facets.is_none() {
+                polyhedron
+                    .notes
+                    .push("this shape is slow to fill; mesh.max_facets simplifies it".into());
             }
             remarks.note_file(file, &polyhedron.notes);
             remarks.note_file(

@@ -42,7 +42,7 @@ impl Size {
 
     /// Vectors, indices and metrics of one order.
     fn order_bytes(&self, order: usize) -> f64 {
-        let points = Rule::simplex(self.dim, 2 * order).weights.len() as f64;
+        let points = Rule::simplex(self.dim, 2 * order - 1).weights.len() as f64;
         let per_cell = 72.0 + 2.0 * Lagrange::count(self.dim, order) as f64;
         80.0 * self.unknowns(order) + per_cell * self.cells + 48.0 * points * self.curved
     }
@@ -50,7 +50,7 @@ impl Size {
     /// Of all workers together.
     fn worker_bytes(&self, job: &Job) -> f64 {
         let order = usize::from(job.solver.order);
-        let estimate = if job.output.estimate { self.order_bytes(order + 1) } else { 0.0 };
+        let estimate = if job.output.estimate { 72.0 * self.unknowns(order + 1) } else { 0.0 };
         self.mesh_bytes() + 350.0 * self.cells + self.order_bytes(order) + estimate
     }
 }

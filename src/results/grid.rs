@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use gravfem_body::direction;
 use gravfem_input::InputError;
 use gravfem_mesh::vector::{Point, norm, scale};
 
@@ -39,12 +40,6 @@ impl GridOptions {
     }
 }
 
-/// The unit vector towards a longitude and latitude in degrees.
-pub fn direction([lon, lat]: [f64; 2]) -> Point {
-    let (lon, lat) = (lon.to_radians(), lat.to_radians());
-    [lat.cos() * lon.cos(), lat.cos() * lon.sin(), lat.sin()]
-}
-
 /// Rows run from pole to pole, and columns east from longitude 0.
 pub struct LonLatGrid {
     /// In metres.
@@ -65,7 +60,8 @@ impl LonLatGrid {
         let row = |&lat: &f64| longitudes.iter().map(move |&lon| [lon, lat]);
         let angles: Vec<[f64; 2]> = latitudes.iter().flat_map(row).collect();
         let frame = &run.domain.frame;
-        let in_ball = |&angles: &[f64; 2]| frame.to_ball(scale(direction(angles), options.radius));
+        let in_ball =
+            |&[lon, lat]: &[f64; 2]| frame.to_ball(scale(direction(lon, lat), options.radius));
         let sites = run.locate(&angles.iter().map(in_ball).collect::<Vec<_>>());
         let radius = options.radius * frame.metres_per_unit;
         Ok(Self { radius, longitudes, latitudes, angles, sites })
@@ -93,8 +89,9 @@ impl LonLatGrid {
         let change = if case.linearised { ", change due to the displacement" } else { "" };
         variables.extend(self.fields(case, values, "", change));
         if let Some(rotation) = rotation {
-            let turning =
-                |(value, &angles)| rotation.added_to(value, scale(direction(angles), self.radius));
+            let turning = |(value, &[lon, lat]): (_, &[f64; 2])| {
+                rotation.added_to(value, scale(direction(lon, lat), self.radius))
+            };
             let values: Vec<_> = values.iter().zip(&self.angles).map(turning).collect();
             let label = format!(", with the centrifugal term of a period of {} s", rotation.period);
             variables.extend(self.fields(case, &values, "_with_centrifugal", &label));

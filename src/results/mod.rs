@@ -52,6 +52,7 @@ pub use request::{
 };
 use run::Run;
 use store::StoredMesh;
+pub use store::checksum;
 pub use stored::probe;
 pub use summary::Summary;
 

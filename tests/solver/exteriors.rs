@@ -85,26 +85,69 @@ fn neumann_solves_sources_without_mass_and_refuses_the_rest() {
     }
 }
 
+/// The rate at which each case's error falls with the cell size, which is 1/(resolution + 1).
+fn rates(folder: &Folder, order: u32, coarse: u32, cases: &[&str]) -> Vec<f64> {
+    let [first, second] = [coarse, 2 * coarse].map(|resolution| {
+        folder.solve(&[
+            &format!("solver.order={order}"),
+            &format!("mesh.resolution={resolution}"),
+            "output.estimate=false",
+        ])
+    });
+    let refinement = f64::from(2 * coarse + 1) / f64::from(coarse + 1);
+    cases.iter().map(|case| (error(&first, case) / error(&second, case)).log(refinement)).collect()
+}
+
 #[test]
-fn the_error_falls_with_the_cell_size_at_the_rate_of_the_order() {
+fn the_error_of_a_smooth_field_falls_at_the_full_rate() {
+    for (dim, coarse) in [(2, 8), (3, 4)] {
+        let folder = Folder::with_job(&format!(
+            "gravitational_constant = 1
+            body.dimension = {dim}
+            body.layers = [{{ radius = 1, density = '(1 - r^2)^4*(120*r^2 - 12*{dim}*(1 - r^2))/(4*pi)' }}]
+            mesh.outer_radius = 1
+            solver.lmax = 4
+            case.exact = '(1 - r^2)^6'"
+        ));
+        for order in 1..=4 {
+            let rate = rates(&folder, order, coarse, &["static"])[0];
+            assert!(rate > f64::from(order) + 0.75, "{dim}D, order {order}: rate {rate}");
+        }
+    }
+}
+
+/// The one shell in which cells go from flat to round can cost half an order.
+#[test]
+fn the_error_of_a_ball_falls_at_nearly_the_full_rate_for_both_problems() {
     for (dim, coarse) in [(2, 6), (3, 3)] {
         let folder = Folder::with_job(&offset_ball(dim));
         for order in 1..=4 {
-            let [first, second] = [coarse, 2 * coarse].map(|resolution| {
-                folder.solve(&[
-                    &format!("solver.order={order}"),
-                    &format!("mesh.resolution={resolution}"),
-                    "output.estimate=false",
-                ])
-            });
-            for case in ["static", "shift"] {
-                let rate = (error(&first, case) / error(&second, case)).log2();
-                assert!(
-                    rate > f64::from(order) + 0.6,
-                    "{dim}D, order {order}, {case}: rate {rate}"
-                );
-            }
+            let rates = rates(&folder, order, coarse, &["static", "shift"]);
+            assert!(
+                rates.iter().all(|&rate| rate > f64::from(order) + 0.4),
+                "{dim}D, order {order}: {rates:?}"
+            );
         }
+    }
+}
+
+#[test]
+fn the_algebraic_levels_work_as_well_on_many_workers_as_on_one() {
+    let folder =
+        Folder::with_job(&(offset_ball(3) + "[output]\nprobes = 'points.csv'\nestimate = false"));
+    folder.write("points.csv", "x,y,z\n0.1,0.2,0.3\n0,0,-0.9\n");
+    // With these many vertices there are two levels above the direct one.
+    for (exterior, resolution) in [
+        ("solver.exterior=dtn", "mesh.resolution=18"),
+        ("solver.exterior=dirichlet", "mesh.resolution=12"),
+    ] {
+        let [alone, together] = ["--workers=1", "--workers=7"].map(|team| {
+            let summary =
+                folder.solve(&[team, exterior, resolution, "solver.order=1", "solver.lmax=8"]);
+            (figure(&summary, "static", "iterations"), folder.probes("static"))
+        });
+        assert!(alone.0 <= 20.0 && together.0 <= alone.0 + 3.0, "{} and {}", alone.0, together.0);
+        alone.1.iter().zip(together.1).for_each(|(a, b)| assert_close(a[0], b[0], 1e-10));
     }
 }
 

@@ -81,14 +81,14 @@ pub(super) fn aggregate(
 
 fn strong_couplings(matrix: &SparseOperator<f64>, diagonal: &[f64]) -> Csr<f64> {
     let owned = matrix.halo.owned;
-    let share = crate::tune("STRONG", STRONG);
+
     Csr::from_rows(owned, owned, |row, builder| {
         let others = matrix.rows.row(row).iter().filter(|entry| entry.0 as usize != row);
         let strengths =
             others.map(|&(column, value)| (column, -value / diagonal[column as usize].sqrt()));
         let strongest = strengths.clone().fold(0.0, |most: f64, entry| most.max(entry.1));
         let strong = strengths.filter(|&(column, strength)| {
-            (column as usize) < owned && strength > share * strongest
+            (column as usize) < owned && strength > STRONG * strongest
         });
         strong.for_each(|(column, strength)| builder.add(column, strength));
     })

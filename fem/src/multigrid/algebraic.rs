@@ -29,12 +29,7 @@ impl<T: Real> Algebraic<T> {
             let diagonal = matrix.diagonal()?;
             let Some(aggregates) = aggregate(&matrix, &diagonal)? else { break };
             let operator = matrix.convert::<T>();
-            let smoother = Smoother::new(
-                &operator,
-                &diagonal,
-                None,
-                crate::tune("DEGA", SMOOTHING_DEGREE as f64) as usize,
-            )?;
+            let smoother = Smoother::new(&operator, &diagonal, None, SMOOTHING_DEGREE)?;
             let (transfer, coarse) = coarsen(&matrix, &diagonal, &aggregates, smoother.top())?;
             tracing::debug!(
                 rows = matrix.halo.length,

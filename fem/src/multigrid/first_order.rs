@@ -1,11 +1,12 @@
 //! The assembled matrix of order 1, where the algebraic levels start.
 
 use gravfem_mesh::vector::norm;
+use gravfem_mesh::{Buckets, NONE};
 use rayon::prelude::*;
 
 use super::sparse::{Csr, SparseOperator};
 use crate::operator::OuterFaces;
-use crate::space::Space;
+use crate::space::{Block, Metric, Space};
 
 /// The DtN map has l + 1 for degree l. With this in its place, no degree is off by more than twice.
 const ROBIN: f64 = 1.0;
@@ -13,22 +14,29 @@ const ROBIN: f64 = 1.0;
 /// The rows and columns of fixed unknowns are left empty.
 pub(super) fn assemble(space: &Space, outer: &OuterFaces, fixed: &[bool]) -> SparseOperator<f64> {
     let (layout, dim) = (&space.layout, space.layout.cells.dim());
-    let cells: Vec<usize> =
-        layout.blocks.iter().flat_map(|block| &block.cells).map(|&cell| cell as usize).collect();
-    let incidence = Csr::from_rows(cells.len(), space.length(), |position, row| {
-        space.unknowns_of(cells[position]).for_each(|unknown| row.add(unknown as u32, 1.0));
-    });
-    let metrics: Vec<_> = cells.par_iter().map(|&cell| layout.summaries[cell].metric).collect();
-    let cells_at = incidence.transpose(cells.len());
+    let of_block = |(block, members): (usize, &Block)| {
+        let of_cell = |(position, &cell): (usize, &u32)| {
+            let mut corners = [NONE; 4];
+            let unknowns =
+                space.locals(block, position).map(|local| space.blocks[block].unknown(local));
+            corners.iter_mut().zip(unknowns).for_each(|(corner, unknown)| *corner = unknown as u32);
+            (corners, layout.summaries[cell as usize].metric)
+        };
+        members.cells.iter().enumerate().map(of_cell).collect::<Vec<_>>()
+    };
+    let cells: Vec<([u32; 4], Metric)> =
+        layout.blocks.par_iter().enumerate().flat_map_iter(of_block).collect();
+    let pairs = (0..)
+        .zip(&cells)
+        .flat_map(|(k, cell)| cell.0[..=dim].iter().map(move |&corner| (corner, k)));
+    let cells_at = Buckets::new(space.length(), pairs);
 
     let mut robin = vec![0.0; space.length()];
     for &(cell, opposite) in &outer.faces {
         let (cell, opposite) = (cell as usize, usize::from(opposite));
         let area = norm(layout.cells.chord_map(cell).face_normal(dim, opposite)) / (dim - 1) as f64;
         let corners = space.unknowns_of(cell).enumerate().filter(|(corner, _)| *corner != opposite);
-        corners.for_each(|(_, unknown)| {
-            robin[unknown] += crate::tune("ROBIN", ROBIN) * area / dim as f64
-        });
+        corners.for_each(|(_, unknown)| robin[unknown] += ROBIN * area / dim as f64);
     }
 
     let rows = Csr::from_rows(space.length(), space.length(), |unknown, row| {
@@ -36,19 +44,19 @@ pub(super) fn assemble(space: &Space, outer: &OuterFaces, fixed: &[bool]) -> Spa
             return;
         }
         row.add(unknown as u32, robin[unknown]);
-        for &(position, _) in cells_at.row(unknown) {
-            let [xx, xy, xz, yy, yz, zz] = metrics[position as usize];
-            let corners = incidence.row(position as usize);
+        for &position in cells_at.get(unknown) {
+            let (corners, [xx, xy, xz, yy, yz, zz]) = cells[position as usize];
+            let corners = &corners[..=dim];
             let depth = f64::from(dim == 3);
-            let flux = match corners.iter().position(|corner| corner.0 as usize == unknown) {
+            let flux = match corners.iter().position(|&corner| corner as usize == unknown) {
                 Some(1) => [xx, xy, xz],
                 Some(2) => [xy, yy, yz],
                 Some(3) => [xz, yz, zz],
                 _ => [-xx - xy - xz, -xy - yy - yz, -xz - yz - depth * zz],
             };
             let entries = [-flux[0] - flux[1] - flux[2], flux[0], flux[1], flux[2]];
-            for (&(column, _), entry) in
-                corners.iter().zip(entries).filter(|(corner, _)| !fixed[corner.0 as usize])
+            for (&column, entry) in
+                corners.iter().zip(entries).filter(|(corner, _)| !fixed[**corner as usize])
             {
                 row.add(column, entry);
             }

@@ -78,9 +78,14 @@ pub(crate) trait Preconditioner: Send + Sync {
     fn widen(&mut self);
 }
 
-/// An order's smoother reaches the harmonics whose degree times the face size, over the order, is
-/// above the first of these. Above the second, that order cannot represent them.
-const SMOOTHED_HARMONICS: (f64, f64) = (0.1, 2.5);
+// An order sees a harmonic by its *phase*: its degree times the size of a face, over the order.
+/// Below this phase, a smoother hardly touches it.
+const FELT_PHASE: f64 = 0.1;
+/// While the phase times the smoother's degree is below this, all its steps may use the DtN term of
+/// the first. Line smoothers are stronger, and bear a third of that.
+const LAGGING_PHASE: f64 = 4.5;
+/// Above this, the order cannot represent it.
+const RESOLVED_PHASE: f64 = 2.5;
 /// Beyond this ratio of length to thickness, rounding to f32 swamps a cell's weak directions.
 const SINGLE_PRECISION_ASPECT: f64 = 2e4;
 
@@ -95,6 +100,10 @@ pub(crate) fn build(
     } else {
         Box::new(Multigrid::<f64>::new(space, outer, closure)?)
     })
+}
+
+fn smoothing_degree(order: usize) -> usize {
+    (order - 1).max(3)
 }
 
 fn fixed_unknowns(space: &Space, closure: Closure) -> Result<Vec<bool>, LinkError> {
@@ -146,8 +155,7 @@ impl<T: Real> Multigrid<T> {
         let [mut x, mut next, mut remainder] = [(); 3].map(|()| context.buffer::<T>(right.len()));
         x.fill(T::default());
         let (bottom, top) = self.first_spectrum;
-        let steps = if top > 1.5 { crate::tune("STEPS2", 3.0) } else { crate::tune("STEPS1", 2.0) }
-            as usize;
+        let steps = if top > 1.5 { 3 } else { 2 };
         for (k, step) in Step::sequence(bottom, top, true).take(steps).enumerate() {
             if k > 0 {
                 self.first_order.apply(&x, &mut remainder, &residual(right))?;
@@ -181,7 +189,7 @@ impl<T: Real> Preconditioner for Multigrid<T> {
             Nodes::Lobatto => None,
         };
         let order = space.element.order();
-        let degree = crate::tune(&format!("DEG{order}"), (order - 1).max(3) as f64) as usize;
+        let degree = smoothing_degree(order);
         let smoother = Smoother::new(&laplace, &diagonal, lines, degree)?;
         let transfer =
             OrderTransfer::new(space, &self.operator(self.depth()).laplace.space, &fixed)?;
@@ -199,15 +207,20 @@ impl<T: Real> Preconditioner for Multigrid<T> {
     fn set_degree(&mut self, lmax: Option<usize>) {
         let face_size = self.first_order.outer.mean_size;
         let degree_at = |order: usize, phase: f64| (phase * order as f64 / face_size) as usize;
-        let (least, most) =
-            (crate::tune("LEAST", SMOOTHED_HARMONICS.0), crate::tune("MOST", SMOOTHED_HARMONICS.1));
-        self.first_order.set_degree(lmax.map(|lmax| lmax.min(degree_at(1, most))));
-        let top = if lmax > Some(0) { crate::tune("TOP2", 2.0) } else { 1.05 };
-        self.first_spectrum = (crate::tune("BOTTOM", 0.5), top);
+        self.first_order.set_degree(lmax.map(|lmax| lmax.min(degree_at(1, RESOLVED_PHASE))));
+        // The algebraic cycle finds at least about half of the solution; the DtN term can double it.
+        self.first_spectrum = (0.5, if lmax > Some(0) { 2.0 } else { 1.05 });
         for Level { operator, .. } in &mut self.levels {
             let order = operator.laplace.space.element.order();
-            let reached = lmax.filter(|&lmax| lmax > degree_at(order, least));
-            operator.set_degree(reached.map(|lmax| lmax.min(degree_at(order, most))));
+            let reached = lmax.filter(|&lmax| lmax > degree_at(order, FELT_PHASE));
+            operator.set_degree(reached.map(|lmax| lmax.min(degree_at(order, RESOLVED_PHASE))));
+            let strength =
+                if operator.laplace.space.element.kind == Nodes::Equispaced { 3 } else { 1 };
+            operator.lags = lmax
+                <= Some(degree_at(
+                    order,
+                    LAGGING_PHASE / (strength * smoothing_degree(order)) as f64,
+                ));
         }
     }
 

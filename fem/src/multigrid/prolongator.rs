@@ -18,6 +18,9 @@ pub(super) struct Prolongator<T> {
     coarse: Halo,
 }
 
+/// The usual 4/3, and a little for the margin in the bound on the eigenvalues.
+const DAMPING: f64 = 1.5;
+
 /// A row by global aggregate.
 type Row = BTreeMap<u64, f64>;
 
@@ -37,7 +40,7 @@ pub(super) fn coarsen<T: Real>(
         aggregates.of_unknown.iter().map(|id| id.map(|id| numbers[&id])).collect();
     let up = Csr::from_rows(halo.length, coarse.length, |row, builder| {
         let Some(own) = column_of[row] else { return };
-        let damping = -crate::tune("OMEGA", 1.5) / (top * diagonal[row]);
+        let damping = -DAMPING / (top * diagonal[row]);
         builder.add(own, 1.0);
         if let Some(shared) = row.checked_sub(halo.first_shared) {
             shared_rows[shared]

@@ -11,6 +11,8 @@ use crate::real::Real;
 const LANCZOS_STEPS: usize = 10;
 /// Lanczos approaches the top eigenvalue from below.
 const SAFETY: f64 = 1.08;
+/// Times the degree squared: the ratio of the greatest eigenvalue that is damped to the least.
+const RANGE: f64 = 1.4;
 
 pub(super) struct Smoother<T> {
     /// Zero for an unknown that is fixed.
@@ -43,7 +45,7 @@ impl<T: Real> Smoother<T> {
         let invert = |&entry: &f64| T::of(if entry > 0.0 { entry.recip() } else { 0.0 });
         let inverse_diagonal = diagonal.par_iter().map(invert).collect();
         let mut smoother = Self { inverse_diagonal, lines, degree, top: 0.0 };
-        smoother.top = crate::tune("SAFE", SAFETY) * smoother.top_eigenvalue(operator, diagonal)?;
+        smoother.top = SAFETY * smoother.top_eigenvalue(operator, diagonal)?;
         Ok(smoother)
     }
 
@@ -79,8 +81,9 @@ impl<T: Real> Smoother<T> {
         work: &mut Buffer<'a, T>,
     ) -> Result<(), LinkError> {
         let context = &*operator.halo().context;
-        let range = crate::tune("RANGE", 1.4) * (self.degree * self.degree) as f64
-            + crate::tune("RANGE0", 0.0);
+        let cheaper = operator.near((!from_zero).then_some(&x[..]))?;
+        let operator = cheaper.as_deref().unwrap_or(operator);
+        let range = RANGE * (self.degree * self.degree) as f64;
         for (k, step) in
             Step::sequence(self.top / range, self.top, from_zero).take(self.degree).enumerate()
         {
@@ -128,7 +131,7 @@ impl<T: Real> Smoother<T> {
         halo.spread(&mut current)?;
         next.fill(T::default());
         let (mut tridiagonal, mut last_norm) = (Vec::new(), f64::INFINITY);
-        for step in 0..crate::tune("LANCZOS", LANCZOS_STEPS as f64) as usize {
+        for step in 0..LANCZOS_STEPS {
             self.relax(context, &current, T::of(1.0), &mut relaxed);
             let norm = halo.dot(&current, &relaxed)?.sqrt();
             if norm.is_nan() || norm < 1e-4 {

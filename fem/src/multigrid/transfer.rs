@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::operator::{Dense, Interpolation};
+use crate::operator::{Interpolation, Strips};
 use crate::parallel::LinkError;
 use crate::real::Real;
 use crate::space::{Finish, Local, Space, overwrite};
@@ -23,8 +23,8 @@ pub(crate) trait Transfer<T>: Send + Sync {
 pub(crate) struct OrderTransfer<T> {
     fine: Arc<Space>,
     coarse: Arc<Space>,
-    up: Dense<T>,
-    down: Dense<T>,
+    up: Strips<T>,
+    down: Strips<T>,
     /// One over the number of cells at each fine unknown; zero if it is fixed.
     shares: Vec<T>,
 }
@@ -39,8 +39,8 @@ impl<T: Real> OrderTransfer<T> {
         Ok(Self {
             fine: fine.clone(),
             coarse: coarse.clone(),
-            up: Dense::new(rows, columns, |row, column| table.values_at(row)[column]),
-            down: Dense::new(columns, rows, |column, row| table.values_at(row)[column]),
+            up: Strips::new((rows, columns), |row, column| table.values_at(row)[column], |_| 0),
+            down: Strips::new((columns, rows), |column, row| table.values_at(row)[column], |_| 0),
             shares: counts.par_iter().zip(fixed).map(share).collect(),
         })
     }

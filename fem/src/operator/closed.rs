@@ -5,7 +5,8 @@
 
 use std::sync::Arc;
 
-use super::outer::{Measure, OuterFaces, Trace};
+use super::outer::{Measure, OuterFaces};
+use super::trace::{FaceLoads, Trace};
 use super::{Laplace, Operator};
 use crate::parallel::{Halo, LinkError};
 use crate::real::Real;
@@ -20,6 +21,8 @@ pub(crate) struct Closed<T> {
     pub laplace: Laplace<T>,
     pub outer: Arc<OuterFaces>,
     pub measure: Measure,
+    /// Whether a smoother may keep the DtN term at its value for the first iterate.
+    pub lags: bool,
     trace: Option<Trace>,
     /// Of each coefficient; empty if there is no DtN term.
     weights: Vec<f64>,
@@ -28,7 +31,14 @@ pub(crate) struct Closed<T> {
 impl<T: Real> Closed<T> {
     /// It has no DtN term yet.
     pub fn new(laplace: Laplace<T>, outer: &Arc<OuterFaces>, measure: Measure) -> Self {
-        Self { laplace, outer: outer.clone(), measure, trace: None, weights: Vec::new() }
+        Self {
+            laplace,
+            outer: outer.clone(),
+            measure,
+            lags: false,
+            trace: None,
+            weights: Vec::new(),
+        }
     }
 
     pub fn set_degree(&mut self, lmax: Option<usize>) {
@@ -38,21 +48,45 @@ impl<T: Real> Closed<T> {
             Trace::reaching(&mut self.trace, &self.laplace.space, &self.outer, lmax, self.measure);
         self.weights = trace.by_degree(lmax, |dim, l| decay(dim, l).max(1.0));
     }
+
+    fn frozen_at(&self, x: Option<&[T]>) -> Result<Frozen<'_, T>, LinkError> {
+        let trace = self.trace.as_ref().filter(|_| !self.weights.is_empty());
+        let exterior =
+            trace.zip(x).map(|(trace, x)| trace.weighted_square(&self.weights, x)).transpose()?;
+        Ok(Frozen { laplace: &self.laplace, exterior })
+    }
+}
+
+/// The Laplacian, plus the DtN term of one fixed vector.
+struct Frozen<'a, T> {
+    laplace: &'a Laplace<T>,
+    exterior: Option<FaceLoads<'a>>,
+}
+
+impl<T: Real> Operator<T> for Frozen<'_, T> {
+    fn halo(&self) -> &Halo {
+        self.laplace.halo()
+    }
+
+    fn apply(&self, x: &[T], output: &mut [T], finish: Finish<T>) -> Result<(), LinkError> {
+        let contribute = |block: usize, sums: &mut Local<T>| {
+            self.laplace.contribute(block, x, sums);
+            self.exterior.iter().for_each(|exterior| exterior.contribute(block, sums));
+        };
+        self.laplace.space.sweep(output, &contribute, finish)
+    }
 }
 
 impl<T: Real> Operator<T> for Closed<T> {
     fn halo(&self) -> &Halo {
-        &self.laplace.space.halo
+        self.laplace.halo()
     }
 
     fn apply(&self, x: &[T], output: &mut [T], finish: Finish<T>) -> Result<(), LinkError> {
-        let trace = self.trace.as_ref().filter(|_| !self.weights.is_empty());
-        let add_exterior =
-            trace.map(|trace| trace.weighted_square(&self.weights, x)).transpose()?;
-        let contribute = |block: usize, sums: &mut Local<T>| {
-            self.laplace.contribute(block, x, sums);
-            add_exterior.iter().for_each(|add| add(block, sums));
-        };
-        self.laplace.space.sweep(output, &contribute, finish)
+        self.frozen_at(Some(x))?.apply(x, output, finish)
+    }
+
+    fn near(&self, x: Option<&[T]>) -> Result<Option<Box<dyn Operator<T> + '_>>, LinkError> {
+        self.lags.then(|| Ok(Box::new(self.frozen_at(x)?) as _)).transpose()
     }
 }

@@ -1,4 +1,4 @@
-//! The arithmetic on cells: one cell in each SIMD lane, multiplied by dense reference tables.
+//! The arithmetic on cells: one cell in each SIMD lane, multiplied by reference tables.
 //!
 //! A *batch* is two vectors of cells, so that each table entry that is loaded serves twice.
 
@@ -8,14 +8,13 @@
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use gravfem_mesh::Table;
 use pulp::{Simd, WithSimd};
 
+use super::gradients::Gradients;
+use super::strips::{Pair, Strips};
 use crate::parallel::Context;
 use crate::real::Real;
 use crate::space::{GROUP, Local};
-
-type Pair<T, S> = [<T as Real>::Vector<S>; 2];
 
 #[inline(always)]
 const fn lanes<T: Real, S: Simd>() -> usize {
@@ -30,71 +29,6 @@ impl<T: Real> WithSimd for BatchSize<T> {
 
     fn with_simd<S: Simd>(self, _: S) -> usize {
         2 * lanes::<T, S>()
-    }
-}
-
-/// A matrix packed as `[strip][column][row in the strip]`. A strip's sums stay in registers.
-pub(crate) struct Dense<T> {
-    rows: usize,
-    columns: usize,
-    strip: usize,
-    entries: Vec<T>,
-}
-
-impl<T: Real> Dense<T> {
-    pub fn new(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
-        let strip =
-            [6, 5, 4].into_iter().min_by_key(|&strip| rows.next_multiple_of(strip)).unwrap_or(4);
-        let packed = |k: usize| {
-            let row = k / (strip * columns) * strip + k % strip;
-            T::of(if row < rows { entry(row, k / strip % columns) } else { 0.0 })
-        };
-        Self {
-            rows,
-            columns,
-            strip,
-            entries: (0..rows.next_multiple_of(strip) * columns).map(packed).collect(),
-        }
-    }
-
-    fn padded_rows(&self) -> usize {
-        self.rows.next_multiple_of(self.strip)
-    }
-
-    #[inline(always)]
-    fn multiply<S: Simd>(&self, simd: S, input: &[Pair<T, S>], output: &mut [Pair<T, S>]) {
-        match self.strip {
-            6 => self.multiply_strips::<S, 6>(simd, input, output),
-            5 => self.multiply_strips::<S, 5>(simd, input, output),
-            _ => self.multiply_strips::<S, 4>(simd, input, output),
-        }
-    }
-
-    #[inline(always)]
-    fn multiply_strips<S: Simd, const R: usize>(
-        &self,
-        simd: S,
-        input: &[Pair<T, S>],
-        output: &mut [Pair<T, S>],
-    ) {
-        let input = &input[..self.columns];
-        let mut entries = self.entries.as_chunks::<R>().0;
-        for output in output[..self.padded_rows()].as_chunks_mut::<R>().0 {
-            let (strip, rest) = entries.split_at(input.len());
-            entries = rest;
-            let mut sums = [[T::splat(simd, T::default()); 2]; R];
-            for column in 0..input.len() {
-                let [a, b] = input[column];
-                for row in 0..R {
-                    let entry = T::splat(simd, strip[column][row]);
-                    sums[row] = [
-                        T::fused(simd, entry, a, sums[row][0]),
-                        T::fused(simd, entry, b, sums[row][1]),
-                    ];
-                }
-            }
-            *output = sums;
-        }
     }
 }
 
@@ -144,25 +78,12 @@ fn scatter<T: Real, S: Simd>(
     }
 }
 
-/// Reference gradients at quadrature points or as modes, and their transpose.
-pub(super) struct Gradients<T> {
-    pub table: Table,
-    forward: Dense<T>,
-    back: Dense<T>,
-}
-
-impl<T: Real> Gradients<T> {
-    pub fn new(table: Table) -> Self {
-        let (rows, width) = (3 * table.gradients.len() / table.width, table.width);
-        let entry = |row: usize, node: usize| table.gradients_at(row / 3)[node][row % 3];
-        let forward = Dense::new(rows, width, entry);
-        let back = Dense::new(width, rows, |node, row| entry(row, node));
-        Self { table, forward, back }
-    }
-
-    pub fn points(&self) -> usize {
-        self.forward.rows / 3
-    }
+/// Turns each pair of values into its sum and difference.
+#[inline(always)]
+fn mirror<T: Real, S: Simd>(simd: S, (first, second): (usize, usize), nodal: &mut [Pair<T, S>]) {
+    let (a, b) = (nodal[first], nodal[second]);
+    nodal[first] = [T::sum(simd, a[0], b[0]), T::sum(simd, a[1], b[1])];
+    nodal[second] = [T::difference(simd, a[0], b[0]), T::difference(simd, a[1], b[1])];
 }
 
 /// Adds the Laplacian of a run of a block's cells.
@@ -174,7 +95,7 @@ pub(super) struct Stiffness<'a, T> {
     /// `[batch][point][entry][lane]`, with one point if the metric is uniform.
     pub metrics: &'a [T],
     pub uniform: bool,
-    pub ahead: usize,
+
     pub indices: &'a [[u16; GROUP]],
     pub input: &'a Local<T>,
     pub sums: &'a mut Local<T>,
@@ -185,20 +106,22 @@ impl<T: Real> WithSimd for Stiffness<'_, T> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Gradients { forward, back, .. } = self.gradients;
-        let (batch, width, points) = (2 * lanes::<T, S>(), back.rows, self.gradients.points());
-        let mut buffer =
-            self.context.buffer::<T>((back.padded_rows() + forward.padded_rows()) * batch);
+        let Gradients { mirrors, forward, back, .. } = self.gradients;
+        let (batch, points) = (2 * lanes::<T, S>(), self.gradients.points());
+        let mut buffer = self.context.buffer::<T>((back.rows + forward.rows) * batch);
         let vectors: &mut [T::Vector<S>] = cast_slice_mut(&mut buffer);
-        let (nodal, fluxes) = vectors.as_chunks_mut::<2>().0.split_at_mut(back.padded_rows());
+        let (nodal, fluxes) = vectors.as_chunks_mut::<2>().0.split_at_mut(back.rows);
         let mut metrics =
             cast_slice::<T, T::Vector<S>>(self.metrics).as_chunks::<2>().0.as_chunks::<6>().0;
         for first in self.cells.step_by(batch) {
             let (own, rest) = metrics.split_at(if self.uniform { 1 } else { points });
             metrics = rest;
             // The next batch's metrics arrive from memory while this one is multiplied.
-            rest.iter().take(own.len().min(self.ahead)).for_each(prefetch);
-            gather::<T, S>(self.input, self.indices, first, &mut nodal[..width]);
+            rest.iter().take(own.len()).for_each(prefetch);
+            gather::<T, S>(self.input, self.indices, first, nodal);
+            for &pair in mirrors {
+                mirror::<T, S>(simd, pair, nodal);
+            }
             forward.multiply(simd, nodal, fluxes);
             let slopes = &mut fluxes.as_chunks_mut::<3>().0[..points];
             for point in 0..points {
@@ -209,7 +132,10 @@ impl<T: Real> WithSimd for Stiffness<'_, T> {
                 );
             }
             back.multiply(simd, fluxes, nodal);
-            scatter::<T, S>(&nodal[..width], self.indices, first, self.sums);
+            for &pair in mirrors.iter().rev() {
+                mirror::<T, S>(simd, pair, nodal);
+            }
+            scatter::<T, S>(nodal, self.indices, first, self.sums);
         }
     }
 }
@@ -243,7 +169,7 @@ fn apply_metric<T: Real, S: Simd>(simd: S, metric: &[Pair<T, S>; 6], slope: &mut
 /// Adds, for each of a block's cells, a matrix times its values in one space to those in another.
 pub(crate) struct Interpolation<'a, T> {
     pub context: &'a Context,
-    pub matrix: &'a Dense<T>,
+    pub matrix: &'a Strips<T>,
     pub cells: usize,
     pub input_indices: &'a [[u16; GROUP]],
     pub input: &'a Local<T>,
@@ -257,7 +183,7 @@ impl<T: Real> WithSimd for Interpolation<'_, T> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let (batch, matrix) = (2 * lanes::<T, S>(), self.matrix);
-        let mut buffer = self.context.buffer::<T>((matrix.columns + matrix.padded_rows()) * batch);
+        let mut buffer = self.context.buffer::<T>((matrix.columns + matrix.rows) * batch);
         let vectors: &mut [T::Vector<S>] = cast_slice_mut(&mut buffer);
         let (from, to) = vectors.as_chunks_mut::<2>().0.split_at_mut(matrix.columns);
         for first in (0..self.cells).step_by(batch) {
@@ -268,7 +194,7 @@ impl<T: Real> WithSimd for Interpolation<'_, T> {
                 }
             }
             matrix.multiply(simd, from, to);
-            scatter::<T, S>(&to[..matrix.rows], self.output_indices, first, self.sums);
+            scatter::<T, S>(to, self.output_indices, first, self.sums);
         }
     }
 }

@@ -8,7 +8,8 @@ use gravfem_mesh::{Rule, Table};
 use rayon::prelude::*;
 
 use super::Operator;
-use super::kernel::{BatchSize, Gradients, Stiffness};
+use super::gradients::{Gradients, modal_metric};
+use super::kernel::{BatchSize, Stiffness};
 use crate::parallel::{Halo, LinkError, serial_dot};
 use crate::real::Real;
 use crate::space::{Finish, Local, Metric, Shape, Space, metric_at};
@@ -43,10 +44,7 @@ struct Metrics {
 
 /// The rule for curved cells: one degree more than the rate of convergence needs.
 pub(super) fn curved_rule(space: &Space) -> Rule {
-    Rule::simplex(
-        space.layout.cells.dim(),
-        (2.0 * space.element.order() as f64 + crate::tune("QUAD", -1.0)) as usize,
-    )
+    Rule::simplex(space.layout.cells.dim(), 2 * space.element.order() - 1)
 }
 
 impl<T: Real> Run<T> {
@@ -82,12 +80,15 @@ impl<T: Real> Laplace<T> {
     /// For an operator that is applied only once or twice. It has no [`Laplace::entries`].
     pub fn without_storage(space: &Arc<Space>, pointwise_from: Shape) -> Self {
         let (layout, rule) = (&space.layout, curved_rule(space));
-        let tables = [space.element.modal_gradients(), space.element.tabulate(&rule.points)];
+        let gradients = [
+            Gradients::modal(&space.element),
+            Gradients::at_points(space.element.tabulate(&rule.points)),
+        ];
         let geometry = layout.cells.geometry_basis().tabulate(&rule.points);
         Self {
             space: space.clone(),
             batch: layout.context.simd.dispatch(BatchSize::<T>(PhantomData)),
-            gradients: tables.map(Gradients::new),
+            gradients,
             metrics: Metrics { pointwise_from, weights: rule.weights, geometry },
             runs: Vec::new(),
         }
@@ -105,7 +106,11 @@ impl<T: Real> Laplace<T> {
         let mut mapped = Vec::new();
         for (position, &cell) in cells.iter().enumerate() {
             if position < split {
-                runs[UNIFORM].store(position, batch, std::iter::once(summary(cell).metric));
+                runs[UNIFORM].store(
+                    position,
+                    batch,
+                    std::iter::once(modal_metric(layout.cells.dim(), summary(cell).metric)),
+                );
             } else {
                 layout.cells.map(cell as usize, geometry, &mut mapped);
                 runs[POINTWISE].store(
@@ -123,7 +128,7 @@ impl<T: Real> Laplace<T> {
         let (width, mut flops, mut numbers) =
             (self.space.element.width(), 0, 2 * self.space.length());
         for (run, gradients) in self.runs.iter().flat_map(|runs| runs.iter().zip(&self.gradients)) {
-            flops += run.cells.len() * gradients.points() * (12 * width + 15);
+            flops += run.cells.len() * gradients.flops();
             numbers += run.metrics.len();
         }
         (
@@ -144,7 +149,7 @@ impl<T: Real> Laplace<T> {
                     cells: run.cells.clone(),
                     metrics: &run.metrics,
                     uniform: kind == UNIFORM,
-                    ahead: crate::tune("AHEAD", 1000.0) as usize,
+
                     indices: &self.space.blocks[block].indices,
                     input,
                     sums,

@@ -118,10 +118,11 @@ impl Team {
     ) -> Result<BTreeMap<u32, Vec<f64>>, LinkError> {
         let me = f64::from(self.rank());
         let routes: Vec<_> = letters.keys().map(|&to| [me, f64::from(to)]).collect();
+        let senders = self.gather(&routes)?.into_iter().filter(|route| route[1] == me);
+        // Sent any earlier, a letter would be taken for a message of the tree.
         for (to, letter) in letters {
             self.send(to, self.channel, letter)?;
         }
-        let senders = self.gather(&routes)?.into_iter().filter(|route| route[1] == me);
         senders
             .map(|[from, _]| Ok((from as u32, self.receive(from as u32, self.channel, None)?)))
             .collect()

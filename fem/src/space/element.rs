@@ -3,7 +3,7 @@
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 use gravfem_mesh::vector::add_scaled;
-use gravfem_mesh::{Barycentric, Lagrange, Rule, Table};
+use gravfem_mesh::{Barycentric, Lagrange, Table};
 
 use crate::parallel::serial_dot;
 
@@ -77,29 +77,6 @@ impl Element {
         let rows = self.to_equispaced.chunks(self.width());
         equispaced.iter_mut().zip(rows).for_each(|(value, row)| *value = serial_dot(row, nodal));
     }
-
-    /// The gradients' coefficients in a basis of one degree less whose functions are orthogonal
-    /// with a mean square of 1. On a straight cell they stand in for quadrature points of weight 1,
-    /// and are fewer.
-    pub fn modal_gradients(&self) -> Table {
-        let (dim, order, width) = (self.lagrange.dim(), self.order(), self.width());
-        let rule = Rule::simplex(dim, 2 * order - 2);
-        let measure: f64 = rule.weights.iter().sum();
-        let roots: Vec<f64> = rule.weights.iter().map(|weight| (weight / measure).sqrt()).collect();
-        let lower = Lagrange::new(dim, order - 1).tabulate(&rule.points);
-        let weighted =
-            Mat::from_fn(roots.len(), lower.width, |q, k| roots[q] * lower.values_at(q)[k]);
-        let modes = weighted.qr().compute_thin_Q();
-        let table = self.tabulate(&rule.points);
-        let coefficient = |mode: usize, node: usize| {
-            let term =
-                |sum, q| add_scaled(sum, modes[(q, mode)] * roots[q], table.gradients_at(q)[node]);
-            (0..roots.len()).fold([0.0; 3], term)
-        };
-        let gradients =
-            (0..lower.width * width).map(|k| coefficient(k / width, k % width)).collect();
-        Table { width, gradients, ..Table::default() }
-    }
 }
 
 /// The `order + 1` Gauss–Lobatto points of [0, 1].
@@ -140,6 +117,8 @@ fn recursive_node(index: [u8; 4], lobatto: &[Vec<f64>]) -> Barycentric {
 
 #[cfg(test)]
 mod tests {
+    use gravfem_mesh::Rule;
+
     use super::*;
 
     #[test]

@@ -32,19 +32,19 @@ pub(crate) fn metric_at(mapped: &Mapped, weight: f64) -> Metric {
     [dot(x, x), dot(x, y), dot(x, z), dot(y, y), dot(y, z), dot(z, z)].map(|entry| entry * factor)
 }
 
-fn matrix([xx, xy, xz, yy, yz, zz]: Metric) -> Matrix {
+pub(crate) fn metric_matrix([xx, xy, xz, yy, yz, zz]: Metric) -> Matrix {
     [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]
 }
 
 fn inverse(metric: Metric) -> Matrix {
-    let m = matrix(metric);
+    let m = metric_matrix(metric);
     [cross(m[1], m[2]), cross(m[2], m[0]), cross(m[0], m[1])]
         .map(|row| scale(row, 1.0 / determinant(&m)))
 }
 
 /// The root of the summed squares of the eigenvalues of `inverse × metric − 1`.
 fn variation(inverse: &Matrix, metric: Metric) -> f64 {
-    let mut ratio = matrix(metric).map(|row| combine(inverse, row));
+    let mut ratio = metric_matrix(metric).map(|row| combine(inverse, row));
     (0..3).for_each(|k| ratio[k][k] -= 1.0);
     (0..9).map(|k| ratio[k / 3][k % 3] * ratio[k % 3][k / 3]).sum::<f64>().abs().sqrt()
 }
@@ -52,7 +52,7 @@ fn variation(inverse: &Matrix, metric: Metric) -> f64 {
 impl Summary {
     /// About the ratio of the cell's length to its thickness: 1 for a regular one.
     pub fn aspect(&self, dim: usize) -> f64 {
-        let (m, inverse) = (matrix(self.metric), inverse(self.metric));
+        let (m, inverse) = (metric_matrix(self.metric), inverse(self.metric));
         // The traces are taken in the coordinates of a regular simplex.
         let n = dim as f64;
         let pairs = || (0..dim).flat_map(|i| (0..dim).map(move |j| (i, j, f64::from(i == j))));
@@ -79,8 +79,9 @@ pub(crate) fn summarise(cells: &Cells) -> Vec<Summary> {
             metric.iter_mut().zip(metric_at(mapped, weight)).for_each(|(sum, entry)| *sum += entry);
         }
         let inverse = inverse(metric);
-        let limit = crate::tune("GENTLE", GENTLE_VARIATION);
-        let gentle = mapped.iter().all(|at| variation(&inverse, metric_at(at, measure)) < limit);
+
+        let gentle =
+            mapped.iter().all(|at| variation(&inverse, metric_at(at, measure)) < GENTLE_VARIATION);
         Summary { metric, shape: if gentle { Shape::GentlyCurved } else { Shape::StronglyCurved } }
     };
     (0..cells.count()).into_par_iter().map_init(Vec::new, summarise).collect()

@@ -9,8 +9,8 @@ mod quadrature;
 mod sweep;
 
 pub(crate) use element::{Element, Nodes};
-pub(crate) use layout::Layout;
-pub(crate) use metric::{Metric, Shape, metric_at};
+pub(crate) use layout::{Block, Layout};
+pub(crate) use metric::{Metric, Shape, metric_at, metric_matrix};
 pub(crate) use numbering::{GROUP, Space};
 pub(crate) use quadrature::{Quadrature, Quadratures};
 pub(crate) use sweep::{Finish, Local, accumulate, overwrite};

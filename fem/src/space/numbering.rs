@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use gravfem_mesh::{Lagrange, NONE};
+use gravfem_mesh::{Buckets, Lagrange, NONE};
 use rayon::prelude::*;
 
 use super::PADDING;
@@ -28,10 +28,9 @@ pub(crate) struct Space {
     pub halo: Halo,
     pub blocks: Vec<BlockUnknowns>,
     pub(super) first_seam: usize,
-    /// Laid end to end, the blocks' `seam` lists are the *slots*. Seam unknown k is the sum of
-    /// `slots[slot_starts[k]..slot_starts[k + 1]]`.
-    pub(super) slot_starts: Vec<u32>,
-    pub(super) slots: Vec<u32>,
+    /// Laid end to end, the blocks' `seam` lists are the *slots*. Each seam unknown is the sum of
+    /// those listed here.
+    pub(super) slots: Buckets,
 }
 
 impl BlockUnknowns {
@@ -95,8 +94,13 @@ impl Space {
                 .map(|(rank, parts)| (*rank, unknowns_of(parts)))
                 .collect(),
         };
-        let (slot_starts, slots) = invert_slots(&blocks, first_seam..halo.length);
-        Self { layout: layout.clone(), element, halo, blocks, first_seam, slot_starts, slots }
+        let keys: Vec<u32> = blocks
+            .iter()
+            .flat_map(|block| &block.seam)
+            .map(|unknown| unknown - first_seam as u32)
+            .collect();
+        let slots = Buckets::new(halo.length - first_seam, keys.iter().copied().zip(0..));
+        Self { layout: layout.clone(), element, halo, blocks, first_seam, slots }
     }
 
     /// The length of this worker's vectors.
@@ -183,19 +187,4 @@ fn running_sum(first: usize, sizes: impl Iterator<Item = usize>) -> Vec<usize> {
         Some(*sum)
     }));
     sums
-}
-
-fn invert_slots(blocks: &[BlockUnknowns], seam: Range<usize>) -> (Vec<u32>, Vec<u32>) {
-    let unknowns = || blocks.iter().flat_map(|block| &block.seam).map(|&k| k as usize - seam.start);
-    // Counting two places ahead leaves the starts in place once the slots are filled in.
-    let mut starts = vec![0u32; seam.len() + 2];
-    unknowns().for_each(|k| starts[k + 2] += 1);
-    (2..starts.len()).for_each(|k| starts[k] += starts[k - 1]);
-    let mut slots = vec![0; starts[seam.len() + 1] as usize];
-    for (slot, k) in (0..).zip(unknowns()) {
-        slots[starts[k + 1] as usize] = slot;
-        starts[k + 1] += 1;
-    }
-    starts.pop();
-    (starts, slots)
 }

@@ -42,7 +42,7 @@ impl Space {
         finish: Finish<T>,
     ) -> Result<(), LinkError> {
         let context = &self.layout.context;
-        let mut slots = context.buffer::<T>(self.slots.len());
+        let mut slots = context.buffer::<T>(self.slots.item_count());
         let mut pass = |on_interface: bool, slots: &mut [T]| {
             let outputs = split_by(output, self.blocks.iter().map(|block| block.private.len())).0;
             let slots = split_by(slots, self.blocks.iter().map(|block| block.seam.len())).0;
@@ -79,10 +79,8 @@ impl Space {
     }
 
     fn add_slots<T: Real>(&self, first: usize, slots: &[T], sums: &mut [T]) {
-        for (sum, ends) in
-            sums.iter_mut().zip(self.slot_starts[first - self.first_seam..].windows(2))
-        {
-            *sum = match self.slots[ends[0] as usize..ends[1] as usize] {
+        for (key, sum) in (first - self.first_seam..).zip(sums) {
+            *sum = match *self.slots.get(key) {
                 [a, b] => slots[a as usize] + slots[b as usize],
                 ref others => {
                     others.iter().fold(T::default(), |sum, &slot| sum + slots[slot as usize])

@@ -1,10 +1,10 @@
 //! Flat views of a surface: which of its nodes each pixel shows.
 
+use gravfem_body::direction;
 use gravfem_mesh::Lagrange;
 use gravfem_mesh::vector::{Point, add, cross, distance, dot, norm, sub, unit};
 
 use super::axis::{range, widen};
-use crate::results::grid::direction;
 
 /// Keeps a pixel on the edge between two triangles from falling through.
 const OVERLAP: f64 = 1e-9;
@@ -24,7 +24,7 @@ pub fn flat_triangles(basis: &Lagrange) -> Vec<Triangle> {
 /// The directions of a world map's pixels, from the top left at 180° W.
 pub fn world_directions(rows: usize) -> Vec<Point> {
     let angle = |k: usize| (k as f64 + 0.5) * 180.0 / rows as f64;
-    let pixel = |k: usize| direction([angle(k % (2 * rows)) - 180.0, 90.0 - angle(k / (2 * rows))]);
+    let pixel = |k: usize| direction(angle(k % (2 * rows)) - 180.0, 90.0 - angle(k / (2 * rows)));
     (0..2 * rows * rows).map(pixel).collect()
 }
 

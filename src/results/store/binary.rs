@@ -149,7 +149,7 @@ impl Reader {
     }
 }
 
-fn checksum(mut source: impl Read) -> io::Result<u32> {
+pub fn checksum(mut source: impl Read) -> io::Result<u32> {
     let mut hasher = crc32fast::Hasher::new();
     let mut buffer = vec![0; 1 << 18];
     loop {

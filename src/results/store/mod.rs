@@ -5,5 +5,6 @@ mod binary;
 mod mesh;
 mod potential;
 
+pub use binary::checksum;
 pub use mesh::StoredMesh;
 pub use potential::{Heading, PotentialReader, PotentialWriter};
