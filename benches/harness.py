@@ -112,6 +112,7 @@ def table(title: str, header: list[str], rows: list[list[object]]) -> None:
     """Prints a Markdown table, with numbers to three digits."""
     print(f"\n{title}\n")
     rule: list[object] = ["---"] * len(header)
-    for row in [[*header], rule, *rows]:
+    heading: list[object] = [*header]
+    for row in [heading, rule, *rows]:
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)

@@ -73,9 +73,8 @@ def degrees(large_domain_seconds: float) -> None:
             axes[1].plot(DEGREES, setup, style, color=colour)
             axes[2].plot(DEGREES, seconds, style, color=colour)
         small = solve(offset_sphere(0.05), NO_ESTIMATE, f"solver.exterior={exterior}", repeats=2)
-        print(
-            f"\n{exterior} over Dirichlet at b/a = 50, h = 0.05: {small.seconds('solve') / large_domain_seconds:.2f}"
-        )
+        ratio = small.seconds("solve") / large_domain_seconds
+        print(f"\n{exterior} over Dirichlet at b/a = 50, h = 0.05: {ratio:.2f}")
     axes[0].plot([16, 32], [1e-9, 1e-9], **PAPER)
     labels = [
         "relative L2 error, up to a constant",

@@ -28,8 +28,10 @@ PREM = [
     (6371, [1.02]),
 ]
 PHOBOS = f"""[[body.layers]]
-harmonics = {{ file = '{DATA}/shapes/phobos_willner2014.dat', unit = 'm', normalization = 'ortho-no-sqrt2' }}
 density = 1860
+harmonics.file = '{DATA}/shapes/phobos_willner2014.dat'
+harmonics.unit = 'm'
+harmonics.normalization = 'ortho-no-sqrt2'
 """
 
 
@@ -51,7 +53,8 @@ class Solved:
         probes = np.loadtxt(self.results / "static/probes.csv", delimiter=",", skiprows=1, ndmin=2)
         self.potential, self.gravity = probes[:, 3], probes[:, 4:7]
         print(
-            f"\n{folder.name}: {self.summary['dofs']} unknowns, {self.case['iterations']} iterations,",
+            f"\n{folder.name}: {self.summary['dofs']} unknowns,",
+            f"{self.case['iterations']} iterations,",
             f"lmax {self.case['lmax']}, estimate {self.case['estimated_relative_error']:.1e},",
             f"{self.summary['seconds']['total']:.1f} s, {usage.ru_maxrss * 1.024e-6:.2f} GB",
         )
@@ -90,7 +93,7 @@ def prem_field(radius):
 
 @pytest.mark.parametrize(
     "settings, bar, gravity_bar",
-    [("", 1e-5, 1e-2), ("mesh.resolution = 6\nsolver.order = 6", 1e-8, 1e-5)],
+    [("", 1e-5, 1e-2), ("mesh.resolution = 4\nsolver.order = 6", 1e-8, 1e-5)],
     ids=["default", "fine"],
 )
 def test_prem(tmp_path, settings, bar, gravity_bar):
@@ -124,7 +127,7 @@ def test_aspects_thin_shell(tmp_path):
 @needs_data
 @pytest.mark.parametrize(
     "settings, bar",
-    [("", 1e-5), ("[mesh]\nresolution = 12\n[solver]\norder = 5", 1e-6)],
+    [("", 1e-5), ("[mesh]\nresolution = 10", 1e-6)],
     ids=["default", "fine"],
 )
 def test_phobos(tmp_path, settings, bar):
@@ -150,7 +153,7 @@ def test_mars(tmp_path):
 
 
 def tomography_moments(path, lmax):
-    """∫ δρ (r/R)^l Ȳ dV / (2l + 1), by Gauss rules on the boxes of the grid, in which δ is trilinear."""
+    """∫ δρ (r/R)^l Ȳ dV / (2l + 1), by Gauss rules on the grid's boxes, with δ trilinear."""
     shtools, xarray = pytest.importorskip("pyshtools"), pytest.importorskip("xarray")
     grid = xarray.open_dataset(path)["v"].astype(float).sortby(["depth", "latitude", "longitude"])
     grid = grid.transpose("depth", "latitude", "longitude")
