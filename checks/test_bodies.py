@@ -203,3 +203,14 @@ def test_prem_perturbed_by_tomography(tmp_path):
     exact = 0.3 * np.ravel(list(moments.values())) / solved.summary["mass_kg"]
     found = np.ravel([solved.stokes(*key) for key in moments])
     assert_within("degrees 1 to 4", found[exact != 0], exact[exact != 0], 0.01)
+
+
+@needs_data
+@pytest.mark.parametrize("radius", [6.371, 6371e3])
+def test_a_grid_that_misses_the_body_is_refused(tmp_path, radius):
+    grid = f"file = '{DATA}/models/HMSL-S06_dvs.nc', relative = true, surface_radius = {radius}"
+    job = f"length_unit = 'km'\nbody = {{ model = 'prem', density = {{ {grid} }} }}"
+    (tmp_path / "job.toml").write_text(job)
+    command = [os.environ["GRAVFEM_BIN"], "check", tmp_path / "job.toml"]
+    refusal = subprocess.run(command, capture_output=True, text=True)
+    assert refusal.returncode == 2 and "surface_radius" in refusal.stderr

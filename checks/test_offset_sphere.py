@@ -1,6 +1,7 @@
 """The published benchmark, on meshes from Gmsh."""
 
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -46,3 +47,16 @@ def test_a_large_dirichlet_domain_is_right_only_up_to_a_constant():
     assert run.figure("relative_l2_error_up_to_constant") <= 1.5e-6
     assert run.error() == pytest.approx(1.657e-2, rel=0.01)
     assert_estimated(run)
+
+
+@pytest.mark.parametrize("unit", ["m", "km"])
+def test_the_estimate_of_a_disc_counts_the_constant_of_the_mass_it_misses(tmp_path, unit):
+    script = harness.HERE / "offset_sphere_mesh.py"
+    subprocess.run([sys.executable, script, tmp_path / "disc.msh", "--dim=2"], check=True)
+    metres = {"m": 1, "km": 1000}[unit]
+    square = "(x - sqrt(1/32))^2 + (y - sqrt(1/32))^2"
+    (tmp_path / "job.toml").write_text(
+        f"length_unit = '{unit}'\nbody = {{ mesh = 'disc.msh', density = {{ body = 2000 }} }}\n"
+        f"case.exact = '2000*pi*G*{metres}^2*({square} - 0.49 + 0.98*ln(0.7*{metres}))'"
+    )
+    assert_estimated(harness.solve(tmp_path / "job.toml"))

@@ -39,20 +39,22 @@ impl Estimator {
     }
 
     /// Collective: the norm of the correction to `x`, a solution with these moments to `lmax`.
+    /// In 2D, mass that the mesh misses also moves the potential by a constant.
     pub fn correction(
         &mut self,
         preconditioner: &mut dyn Preconditioner,
         sampler: &Sampler,
         x: &[f64],
         (lmax, moments): (usize, &[f64]),
+        offset_per_mass: f64,
     ) -> Result<f64, LinkError> {
         let space = self.system.space.clone();
         preconditioner.set_degree(self.system.set_degree(lmax));
         let mut residual = load(&space, sampler)?;
-        residual
-            .iter_mut()
-            .zip(misfit_load(&space, sampler)?)
-            .for_each(|(sum, misfit)| *sum += misfit);
+        let misfit = misfit_load(&space, sampler)?;
+        let missed_mass =
+            space.layout.context.team.sum_one(misfit[..space.halo.owned].iter().sum())?;
+        residual.iter_mut().zip(misfit).for_each(|(sum, misfit)| *sum += misfit);
         self.system.complete_right_side(&mut residual, moments, lmax)?;
         let mut work = vec![0.0; space.length()];
         self.interpolation.add_interpolant(x, &mut work)?;
@@ -71,6 +73,7 @@ impl Estimator {
             &mut work,
             &|_| 0.0,
         )?;
+        work.iter_mut().for_each(|value| *value += offset_per_mass * missed_mass);
         norm(&space, &work, sampler, 2 * space.element.order() - 1)
     }
 }

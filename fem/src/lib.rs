@@ -4,6 +4,7 @@
 
 mod case;
 mod cg;
+mod check;
 mod coupling;
 mod error;
 mod estimate;
@@ -24,11 +25,11 @@ mod system;
 mod truncation;
 
 pub use case::{Case, CaseReport, ErrorNorms, Integrals};
+pub use check::Inspector;
 pub use coupling::SourceMap;
 pub use error::SolveError;
 pub use parallel::{Channel, Link, LinkError, Payload, local_cluster};
 pub use potential::{Potential, Progress};
 pub use settings::{Exterior, Settings};
 pub use solver::Solver;
-pub use source::integrals;
 pub use subdomain::{Neighbour, Subdomain};

@@ -26,4 +26,11 @@ pub struct Settings {
 impl Settings {
     pub const MAX_ORDER: u8 = 8;
     pub const MAX_LMAX: u32 = 512;
+
+    /// 4πG b², which turns the solver's unknowns into a potential.
+    pub(crate) fn potential_factor(&self) -> f64 {
+        4.0 * std::f64::consts::PI
+            * self.gravitational_constant
+            * self.frame.radius_in_metres().powi(2)
+    }
 }

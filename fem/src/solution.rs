@@ -1,13 +1,13 @@
 //! One case, from its source to its report.
 
-use std::f64::consts::PI;
+use std::f64::consts::TAU;
 use std::time::Instant;
 
-use gravfem_input::InputError;
 use gravfem_sphharm::Basis;
 
 use crate::case::{Case, CaseReport};
 use crate::cg::Cg;
+use crate::check::check_source;
 use crate::error::SolveError;
 use crate::estimate::Estimator;
 use crate::norms;
@@ -17,9 +17,6 @@ use crate::solver::Solver;
 use crate::source::{Sampler, Survey, load, moments};
 use crate::space::Layout;
 use crate::truncation::{Truncation, response};
-
-/// A Neumann case's mass may be this share of ∫ |ρ|, which covers the error of a meshed surface.
-const NEUMANN_MASS: f64 = 1e-4;
 
 /// Until the end, potentials are over 4πG b² and S is taken over the unit ball.
 pub(crate) struct CaseRun<'a> {
@@ -41,6 +38,16 @@ struct Surface {
     coefficients: Vec<f64>,
 }
 
+/// In 2D the term of degree 0 gives the rim the mean −2GM, where 2GM ln b is wanted. This is the
+/// difference, over 2GM.
+fn rim_offset(exterior: Exterior, radius_in_metres: f64) -> f64 {
+    if matches!(exterior, Exterior::Dtn | Exterior::Multipole) {
+        1.0 + radius_in_metres.ln()
+    } else {
+        0.0
+    }
+}
+
 impl<'a> CaseRun<'a> {
     pub fn new(
         solver: &'a mut Solver,
@@ -58,16 +65,12 @@ impl<'a> CaseRun<'a> {
             face_size,
             settings.tolerance,
         );
-        let mass = if sampler.is_linearised() { 0.0 } else { survey.integrals.mass };
         let (radius, gravitation) =
             (settings.frame.radius_in_metres(), settings.gravitational_constant);
-        let factor = 4.0 * PI * gravitation * radius * radius;
-        check_source(settings, &survey, mass, factor)?;
+        let (mass, factor) = (survey.net_mass, settings.potential_factor());
+        check_source(settings, &survey)?;
         let logarithm = if layout.cells.dim == 2 { 2.0 * gravitation * mass } else { 0.0 };
-        // The term of degree 0 gives a disc's rim the mean −2GM, where 2GM ln b is wanted.
-        let open = matches!(settings.exterior, Exterior::Dtn | Exterior::Multipole);
-        let scaling =
-            Scaling { factor, offset: if open { logarithm * (1.0 + radius.ln()) } else { 0.0 } };
+        let scaling = Scaling { factor, offset: logarithm * rim_offset(settings.exterior, radius) };
         let (lmax, moments) = match settings.lmax {
             Some(lmax) => (lmax as usize, Vec::new()),
             None => truncation.choose(&sampler)?,
@@ -234,11 +237,16 @@ impl<'a> CaseRun<'a> {
             }
         };
         tracing::debug!("estimator ready");
+        let is_planar = self.sampler.layout.cells.dim == 2;
+        let per_mass = f64::from(is_planar)
+            * rim_offset(settings.exterior, settings.frame.radius_in_metres())
+            / TAU;
         let of_mesh = estimator.correction(
             &mut **preconditioner,
             &self.sampler,
             x,
             (self.lmax, &self.moments),
+            per_mass,
         )?;
         system.space.layout.context.release_buffers();
         let of_exterior =
@@ -283,31 +291,4 @@ impl<'a> CaseRun<'a> {
         self.report.output_seconds += self.lap();
         self.report
     }
-}
-
-fn check_source(
-    settings: &Settings,
-    survey: &Survey,
-    mass: f64,
-    factor: f64,
-) -> Result<(), InputError> {
-    let integrals = &survey.integrals;
-    // Squares of these are taken, and must stay within the range of f64.
-    let sizes = [survey.strength, survey.strength * factor, integrals.absolute_mass];
-    if survey.strength != 0.0 && !sizes.iter().all(|size| (1e-100..1e100).contains(size)) {
-        return Err(InputError::new(
-            "the source is too large or too small to compute with",
-            "give the density in kg/m³, and check the displacement and the unit of length",
-        ));
-    }
-    if settings.exterior == Exterior::Neumann && mass.abs() > NEUMANN_MASS * integrals.absolute_mass
-    {
-        return Err(InputError::new(
-            format!(
-                "the neumann exterior needs a total mass of zero, but this case has {mass:.4e} kg"
-            ),
-            "set solver.exterior to \"dtn\" or \"multipole\"; \"dirichlet\" also solves it, up to about GM/b",
-        ));
-    }
-    Ok(())
 }

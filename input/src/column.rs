@@ -9,6 +9,7 @@ pub fn metres_in(unit: &str) -> Option<f64> {
         "m" | "meter" | "meters" | "metre" | "metres" => Some(1.0),
         "km" | "kilometer" | "kilometers" | "kilometre" | "kilometres" => Some(1e3),
         "cm" => Some(1e-2),
+        "mm" if unit.trim() == "Mm" => Some(1e6),
         "mm" => Some(1e-3),
         _ => None,
     }
@@ -21,7 +22,7 @@ pub struct Column {
     pub heading: String,
     /// In lower case, without the unit.
     pub name: String,
-    /// In lower case.
+    /// In lower case, but for the megametre.
     pub unit: Option<String>,
 }
 
@@ -38,6 +39,7 @@ impl Column {
         let suffixed = lower.split_once(['_', ' ', '/']).filter(|(_, unit)| is_unit(unit.trim()));
         let (name, unit) = bracketed.or(suffixed).unwrap_or((&lower, ""));
         let unit = unit.trim_matches([')', ']', ' ']);
+        let unit = if unit == "mm" && heading.contains("Mm") { "Mm" } else { unit };
         Self {
             heading: heading.to_string(),
             name: name.trim_matches([' ', '_']).to_string(),
@@ -68,5 +70,16 @@ impl Column {
     pub fn unknown_unit(&self, expected: &str) -> InputError {
         let problem = format!("the unit of column {} is not supported", excerpt(&self.heading));
         InputError::new(problem, format!("give the column in {expected}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_megametre_is_not_a_millimetre() {
+        let metres = ["x (Mm)", "x (mm)", "X (MM)"].map(|heading| Column::new(heading).metres());
+        assert_eq!(metres, [Ok(Some(1e6)), Ok(Some(1e-3)), Ok(Some(1e-3))]);
     }
 }

@@ -45,6 +45,12 @@ impl InputError {
         self.at(format!("line {line}"))
     }
 
+    /// Replaces the cure.
+    #[must_use]
+    pub fn with_cure(self, cure: impl Into<String>) -> Self {
+        Self { cure: cure.into(), ..self }
+    }
+
     /// What is wrong.
     pub fn problem(&self) -> &str {
         &self.problem

@@ -47,6 +47,11 @@ pub fn write(example: &str, folder: &Path) -> Result<(), Error> {
             suggestion(example, &EXAMPLES.map(name)),
         ));
     };
+    if folder.exists() && !folder.is_dir() {
+        return Err(InputError::new("this is not a folder", "name a folder, new or old")
+            .in_file(folder)
+            .into());
+    }
     for (path, text) in files.iter().map(|(name, text)| (folder.join(name), text)) {
         if path.exists() && fs::read(&path).ok().as_deref() != Some(text.as_bytes()) {
             let cure = "name another folder, or move that file away";

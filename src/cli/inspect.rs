@@ -3,12 +3,11 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use gravfem_fem::Integrals;
+use gravfem_fem::{Inspector, Integrals};
 use gravfem_mesh::vector::add_scaled;
 use gravfem_mesh::{Point, gmsh};
 
 use super::say;
-use super::solve::read_probes;
 use crate::error::Error;
 use crate::job::Job;
 use crate::model::memory::{Budget, Size, machine_bytes};
@@ -26,15 +25,11 @@ fn load(job: &Job, keep_mesh: bool) -> Result<Model<'_>, Error> {
 pub fn check(job: &Job) -> Result<String, Error> {
     let model = load(job, false)?;
     let (cells, frame, own) = (&model.domain.cells, model.domain.frame, model.own_integrals()?);
-    for (index, case) in job
-        .cases
-        .iter()
-        .enumerate()
-        .filter(|(_, case)| case.density.is_some() || case.displacement.is_some())
-    {
-        gravfem_fem::integrals(&model.domain, &model.case(index)?.source)
-            .map_err(|error| case.place.claim(error))?;
+    let inspector = Inspector::new(cells, &model.settings);
+    for (index, case) in job.cases.iter().enumerate() {
+        inspector.check(&model.case(index)?).map_err(|error| case.place.claim(error))?;
     }
+    let probes = model.read_probes()?;
     let show =
         |point: Point| format!("{:?}", &point.map(|coordinate| coordinate as f32)[..cells.dim()]);
     let (size, order) = (Size::of(cells), usize::from(job.solver.order));
@@ -71,11 +66,10 @@ pub fn check(job: &Job) -> Result<String, Error> {
         "cases",
         job.cases.iter().map(|case| case.name.as_str()).collect::<Vec<_>>().join(", "),
     ));
-    rows.extend(
-        read_probes(job, &model)?.map(|points| ("probes", points.positions.len().to_string())),
-    );
+    rows.extend(probes.as_ref().map(|points| ("probes", points.positions.len().to_string())));
     rows.extend(model.remarks.notes.iter().map(|note| ("note", note.clone())));
-    let mut warnings = model.implausibilities(&own);
+    let mut warnings =
+        [model.density_warnings(&own), model.setting_warnings(probes.as_ref())].concat();
     warnings.extend(
         machine_bytes()
             .filter(|&limit| memory > limit)
@@ -99,7 +93,7 @@ fn mass_rows(
     if own.mass.abs() > 1e-6 * own.absolute_mass {
         let centre =
             add_scaled(frame.centre, 1.0 / (own.mass * frame.metres_per_unit), own.first_moment);
-        rows.push(("mean density", format!("{} kg/m³", (own.mass / own.volume) as f32)));
+        rows.push(("mean density", format!("{:.6e} kg/m³", own.mass / own.volume)));
         // Rounding noise would read as an offset.
         rows.push((
             "centre of mass",
@@ -137,6 +131,12 @@ pub fn write_mesh(job: &Job, path: &Path) -> Result<(), Error> {
             "give --out another name",
         ));
     }
+    if path.is_dir() || path.extension().is_none_or(|ending| !ending.eq_ignore_ascii_case("msh")) {
+        return Err(Error::input(
+            format!("{} is no name for a Gmsh file", path.display()),
+            "give --out a file that ends in .msh",
+        ));
+    }
     let model = load(job, true)?;
     model.remarks.notes.iter().for_each(|note| say(note));
     let write = || {
@@ -154,10 +154,11 @@ pub fn write_mesh(job: &Job, path: &Path) -> Result<(), Error> {
     write()
         .map_err(|cause: std::io::Error| Error::failure(format!("{}: {cause}", path.display())))?;
     say(&format!(
-        "wrote {}: {} cells, {} nodes",
+        "wrote {}: {} cells, {} nodes, in units of {} m",
         path.display(),
         model.domain.cells.count(),
-        model.mesh().nodes.len()
+        model.mesh().nodes.len(),
+        job.units.metres
     ));
     Ok(())
 }

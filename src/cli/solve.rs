@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::Args;
-use gravfem_body::PointList;
 use gravfem_coordinator::{Client, ClientError, Event, RunError, RunReport, WorkerReport};
 use gravfem_fem::{Case, CaseReport};
 
@@ -74,6 +73,7 @@ pub fn run(arguments: &SolveArgs) -> Result<(), Error> {
     model.remarks.notes.iter().for_each(|note| progress.line(note));
     let (options, description) = describe(&job, &model, arguments.resume)?;
     let mut facts = RunFacts { warnings: model.remarks.warnings.clone(), ..RunFacts::default() };
+    facts.warnings.extend(model.setting_warnings(options.probes.as_ref()));
     facts.seconds.mesh = model.mesh_seconds;
     facts.seconds.read = started.elapsed().as_secs_f64() - model.mesh_seconds;
 
@@ -118,13 +118,8 @@ fn default_folder(job: &Path) -> PathBuf {
     job.with_file_name(name)
 }
 
-pub fn read_probes(job: &Job, model: &Model) -> Result<Option<PointList>, Error> {
-    let read = |path| PointList::read(path, model.domain.cells.dim(), job.units.metres);
-    Ok(job.output.probes.as_ref().map(read).transpose()?)
-}
-
 fn describe(job: &Job, model: &Model, resume: bool) -> Result<(Options, Description), Error> {
-    let options = Options { probes: read_probes(job, model)?, ..job.output.options };
+    let options = Options { probes: model.read_probes()?, ..job.output.options };
     // The first case tells the body's mass, unless it has a density of its own.
     let own = (!model.cases[0].own_density).then(|| model.own_integrals()).transpose()?;
     let description = Description {
@@ -200,7 +195,7 @@ impl Relay<'_> {
         }
         if self.model.cases[case].own_density && !std::mem::replace(&mut self.units_checked, true) {
             self.model
-                .implausibilities(&report.integrals)
+                .density_warnings(&report.integrals)
                 .into_iter()
                 .for_each(|warning| self.warn(warning));
         }

@@ -62,10 +62,14 @@ impl Body {
                 let reason = "to a body that comes with its mesh";
                 table.forbid(&["centre", "dimension"], reason)?;
                 meshing.forbid(&super::schema::keys("mesh"), reason)?;
+                entry.optional("scale", Entry::positive)?;
                 Shape::Mesh { file: entry.file("sized_file")?, scale: length_scale(&entry, units)? }
             }
             "model" if entry.is_word("prem") => Shape::Prem,
-            "model" => read_model(&entry, units)?,
+            "model" => read_model(&entry, units).map_err(|error| {
+                let cure = format!("{}; the one built-in model is \"prem\"", error.cure());
+                if entry.is_table() { error } else { error.with_cure(cure) }
+            })?,
             _ => Shape::Layers(read_layers(&entry, dim, units)?),
         };
         let body = Self {
@@ -126,10 +130,13 @@ fn read_layers(entry: &Entry, dim: usize, units: Units) -> Read<Vec<Layer>> {
     for table in tables {
         let name =
             table.optional("name", Entry::text)?.unwrap_or(format!("layer {}", layers.len() + 1));
-        if name == "buffer" || layers.iter().any(|layer| layer.name == name) {
+        if name.trim().is_empty()
+            || name == "buffer"
+            || layers.iter().any(|layer| layer.name == name)
+        {
             let cure =
                 "give each layer a name of its own; \"buffer\" is the empty space around the body";
-            return Err(table.error(format!("the name {name:?} is taken"), cure));
+            return Err(table.error(format!("the name {name:?} is not free"), cure));
         }
         let density = table.optional("density", |entry| Density::read(entry, units))?;
         layers.push(Layer {

@@ -87,30 +87,41 @@ impl Node {
         if !(1..=8).contains(&steps.len()) {
             return Err(refuse("no key has this form".into(), "write it like --set solver.lmax=8"));
         }
-        let mut node = self;
+        if matches!(steps[..], ["case", "0" | "static", _, ..]) && self.get("case").is_none() {
+            self.set("case=[{ name = 'static' }]")?;
+        }
+        let (mut node, mut parent) = (self, "");
         for step in steps {
-            let cure = "pick an entry of a list by its name, or by its position from 0, as in case.0.exact";
-            node = node
-                .child(step)
-                .ok_or_else(|| refuse(format!("the list has no entry {}", excerpt(step)), cure))?;
+            node.make_table(parent);
+            node = node.child(step).map_err(|(problem, cure)| refuse(problem, cure))?;
+            parent = step;
         }
         *node = value;
         Ok(())
     }
 
-    /// A table grows the entry if it lacks it, and a plain value gives way to a table.
-    fn child(&mut self, step: &str) -> Option<&mut Self> {
-        let empty = Self { value: Value::Table(Vec::new()), line: None };
-        if !matches!(self.value, Value::Table(_) | Value::List(_)) {
-            *self = empty.clone();
+    /// A file's name alone is short for a table of that `file`.
+    fn make_table(&mut self, key: &str) {
+        let names_file = ["mesh", "model", "harmonics", "grid", "polyhedron"]
+            .contains(&key.to_lowercase().as_str());
+        if names_file && matches!(self.value, Value::Text(_)) {
+            self.value = Value::Table(vec![("file".into(), self.clone())]);
         }
+    }
+
+    /// A table grows the entry if it lacks it. An error is a problem and its cure.
+    fn child(&mut self, step: &str) -> Result<&mut Self, (String, &'static str)> {
+        let empty = Self { value: Value::Table(Vec::new()), line: None };
         match &mut self.value {
             Value::List(items) => {
                 let is_named = |item: &Self| {
                     item.get("name").is_some_and(|name| name.value == Value::Text(step.into()))
                 };
-                let position = items.iter().position(is_named).or(step.parse().ok())?;
-                items.get_mut(position)
+                let position = items.iter().position(is_named).or(step.parse().ok());
+                let cure = "pick an entry of a list by its name, or by its position from 0, as in case.0.exact";
+                position
+                    .and_then(|k| items.get_mut(k))
+                    .ok_or((format!("the list has no entry {}", excerpt(step)), cure))
             }
             Value::Table(entries) => {
                 let exact = entries.iter().position(|(key, _)| key == step);
@@ -120,9 +131,12 @@ impl Node {
                     entries.push((step.into(), empty));
                     entries.len() - 1
                 });
-                Some(&mut entries[position].1)
+                Ok(&mut entries[position].1)
             }
-            _ => None,
+            _ => Err((
+                format!("a plain value has no key {}", excerpt(step)),
+                "set that value whole, as in body.density={ crust = 2700 }",
+            )),
         }
     }
 

@@ -65,6 +65,13 @@ pub enum Displacement {
 pub(super) fn formula(entry: &Entry, units: Units) -> Read<Field> {
     match &entry.node.value {
         Value::Number(_) => entry.number().map(Field::Constant),
+        Value::Text(text)
+            if [".npy", ".msh", ".nc"].iter().any(|ending| text.ends_with(ending)) =>
+        {
+            Err(entry.expected(&format!(
+                "a number or an expression; a density's file is named like {{ file = {text:?} }}"
+            )))
+        }
         Value::Text(text) => Field::formula(text, units.gravitational_constant)
             .map_err(|error| entry.place().claim(error)),
         _ => Err(entry.expected("a number, or an expression in quotes")),

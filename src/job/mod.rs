@@ -60,6 +60,7 @@ pub struct Case {
 }
 
 pub struct Output {
+    pub place: Place,
     pub probes: Option<PathBuf>,
     pub estimate: bool,
     /// All but the probes.
@@ -189,6 +190,7 @@ fn read_output(table: &Entry) -> Read<Output> {
         store: flag("store", true)?,
     };
     Ok(Output {
+        place: table.place(),
         probes: table.optional("probes", Entry::path)?,
         estimate: flag("estimate", true)?,
         options,

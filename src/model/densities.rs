@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use gravfem_body::{DensityGrid, Field, HarmonicOptions, HarmonicSeries, Placement, Quantity};
 use gravfem_input::InputError;
+use gravfem_mesh::vector::distance;
 use gravfem_mesh::{CellField, Mesh, Region};
 
 use super::layers::Stack;
@@ -47,7 +48,13 @@ impl<'a> Densities<'a> {
                     all.grids.push(((file.clone(), variable.clone()), grid));
                 }
                 DensityForm::Series { file, options } if all.series(density).is_none() => {
-                    let series = HarmonicSeries::read(file, options)?;
+                    let series = HarmonicSeries::read(file, options).map_err(|error| {
+                        let cure = format!(
+                            "{}; a table of radius or depth against density goes in body.model",
+                            error.cure()
+                        );
+                        error.with_cure(cure)
+                    })?;
                     remarks.note_file(file, &series.notes);
                     all.series.push(((file.clone(), *options), series));
                 }
@@ -145,7 +152,8 @@ impl Resolver<'_> {
         Ok(own.into_iter().map(|density| density.filter(|density| !is_zero(density))).collect())
     }
 
-    /// A case's density replaces the body's whole. One value fills what the body fills.
+    /// A case's density replaces the body's whole. One value fills what the body fills; values at
+    /// nodes or cells count wherever they are.
     pub fn of_case(
         &self,
         case: &Case,
@@ -154,7 +162,10 @@ impl Resolver<'_> {
         let body = &self.densities.job.body;
         let filled: Vec<usize> = (0..own.len()).filter(|&region| own[region].is_some()).collect();
         let Some(given) = &case.density else {
-            let cure = format!("under [body], give one in kg/m³, like {}", self.example());
+            let cure = format!(
+                "give one that is not zero, in kg/m³, like {} under [body]",
+                self.example()
+            );
             return if filled.is_empty() {
                 Err(body.place.error("the body has no density", cure))
             } else {
@@ -163,8 +174,10 @@ impl Resolver<'_> {
         };
         let built =
             (!matches!(body.shape, Shape::Mesh { .. })).then(|| (0..own.len() - 1).collect());
-        let densities =
-            self.spread(given, Some(filled).filter(|filled| !filled.is_empty()).or(built), own)?;
+        let is_sampled =
+            given.iter().any(|density| matches!(density.form, DensityForm::Sampled(_)));
+        let whole = Some(filled).filter(|filled| !filled.is_empty() && !is_sampled).or(built);
+        let densities = self.spread(given, whole, own)?;
         Ok(densities
             .into_iter()
             .map(|density| density.filter(|density| !is_zero(density)))
@@ -264,6 +277,7 @@ impl Resolver<'_> {
                 let placement = all.placement(density, all.surface_radius).ok_or_else(|| {
                     place.error("a mesh does not tell where the surface is", cure)
                 })?;
+                self.check_overlap(grid, &placement).map_err(|error| place.claim(error))?;
                 let mut grid = grid.clone();
                 grid.unit = unit.clone().or(grid.unit);
                 let field = if density.relative {
@@ -276,6 +290,30 @@ impl Resolver<'_> {
             _ => unreachable!("every grid and series was read with the job"),
         };
         Ok(Quantity::Field(field))
+    }
+
+    /// A grid that lies outside the body, or below its centre, would change nothing.
+    fn check_overlap(&self, grid: &DensityGrid, placement: &Placement) -> Result<(), InputError> {
+        let of_mesh = || {
+            (self.mesh)()
+                .nodes
+                .iter()
+                .map(|&node| distance(node, placement.centre))
+                .fold(0.0, f64::max)
+        };
+        let (radius, [bottom, top]) =
+            (self.densities.surface_radius.unwrap_or_else(of_mesh), grid.radius_range(placement));
+        if bottom > -0.05 * radius && bottom < radius && top > 0.005 * radius {
+            return Ok(());
+        }
+        let [bottom, top, radius] = [bottom, top, radius].map(|length| length as f32);
+        let problem = format!(
+            "the grid spans the radii {bottom} to {top}, which does not fit a body of radius {radius}"
+        );
+        Err(InputError::new(
+            problem,
+            "check surface_radius, which is in length_unit, and the grid's depths",
+        ))
     }
 
     /// A region in which a file has only zeros, or no values at all, is empty.

@@ -81,13 +81,11 @@ impl Budget {
                 needed / 1e9,
                 limit / 1e9
             );
-            return Err(job.body.place.error(problem, cure));
+            return Err(InputError::new(problem, cure).in_file(&job.path));
         }
         if self.enforced && size.unknowns(order + 1) > WORKER_UNKNOWNS * self.workers as f64 {
-            return Err(job
-                .body
-                .place
-                .error(format!("{what} are too many for {} workers", self.workers), cure));
+            let problem = format!("{what} are too many for {} workers", self.workers);
+            return Err(InputError::new(problem, cure).in_file(&job.path));
         }
         Ok(())
     }

@@ -4,14 +4,15 @@ mod densities;
 mod fingerprint;
 mod layers;
 pub mod memory;
+mod plausibility;
 pub mod regions;
 mod sampled;
 
 use std::cell::OnceCell;
 use std::time::Instant;
 
-use gravfem_body::{Quantity, Source};
-use gravfem_fem::{Case, Integrals, Settings};
+use gravfem_body::{PointList, Quantity, Source};
+use gravfem_fem::{Case, Inspector, Integrals, Settings};
 use gravfem_input::InputError;
 use gravfem_mesh::vector::scale;
 use gravfem_mesh::{Domain, DomainOptions, Mesh, Region, gmsh};
@@ -147,33 +148,23 @@ impl<'a> Model<'a> {
         Ok(Case { source, exact: case.exact.clone(), estimate: self.job.output.estimate })
     }
 
+    /// Also checks that the outputs asked for suit the points and the dimension.
+    pub fn read_probes(&self) -> Result<Option<PointList>, InputError> {
+        let (output, dim) = (&self.job.output, self.domain.cells.dim());
+        let read = |path| PointList::read(path, dim, self.job.units.metres);
+        let probes = output.probes.as_ref().map(read).transpose()?;
+        let columns =
+            probes.as_ref().map_or(Ok(()), |points| output.options.probe_columns.check(points));
+        let grid = output.options.grid.map_or(Ok(()), |grid| grid.check(dim));
+        columns.and(grid).map(|()| probes).map_err(|error| output.place.claim(error))
+    }
+
     /// Of the body's own density, without a solve.
     pub fn own_integrals(&self) -> Result<Integrals, InputError> {
         let source = Source { density: self.own_density.clone(), displacement: None };
-        gravfem_fem::integrals(&self.domain, &source)
-            .map_err(|error| self.job.body.place.claim(error))
-    }
-
-    /// Warnings for a body whose density or size looks like a slip of units.
-    pub fn implausibilities(&self, own: &Integrals) -> Vec<String> {
-        let (radius, density) =
-            (self.domain.frame.radius_in_metres(), own.absolute_mass / own.volume);
-        // A small body, or another G, is a test in units of its own. A signed density is an anomaly.
-        let is_physical = radius > 100.0 && self.settings.gravitational_constant < 1e-9;
-        let is_anomaly = own.mass < 0.999 * own.absolute_mass;
-        let mut warnings = Vec::new();
-        if is_physical && !is_anomaly && density < 50.0 {
-            warnings.push(format!("the mean density is {density:.3} kg/m³; if it was given in g/cm³, multiply it by 1000"));
-        }
-        if is_physical && density > 1e5 {
-            warnings.push(format!(
-                "the mean density is {density:.3e} kg/m³, far above any planet's; check its unit"
-            ));
-        }
-        if is_physical && radius > 1e9 && density > 50.0 {
-            warnings.push(format!("the mesh has a radius of {radius:.3e} m, more than the Sun's; check length_unit and the files' units"));
-        }
-        warnings
+        Inspector::new(&self.domain.cells, &self.settings)
+            .integrals(&source)
+            .map_err(|error| error.in_file(&self.job.path))
     }
 }
 
@@ -195,7 +186,7 @@ fn read_geometry(
     let started = Instant::now();
     let geometry = match stack
         .build(job, budget, densities.degree(), remarks)
-        .map_err(|error| job.body.place.claim(error))?
+        .map_err(|error| error.in_file(&job.path))?
     {
         Built::Checked(domain) => Geometry { mesh: OnceCell::new(), domain: Some(domain) },
         Built::Unchecked(mesh) => of_mesh(mesh),

@@ -23,6 +23,18 @@ pub struct Probes {
     pub sites: Arc<Sites>,
 }
 
+impl ProbeColumns {
+    pub fn check(self, points: &PointList) -> Result<(), InputError> {
+        if self.local && points.lon_lat.is_none() {
+            return Err(InputError::new(
+                "up, north and east components need points with a longitude and latitude",
+                "give the points as lon,lat,radius, or do not ask for these components",
+            ));
+        }
+        Ok(())
+    }
+}
+
 impl Probes {
     pub fn new<'a>(
         domain: &Domain,
@@ -31,12 +43,7 @@ impl Probes {
         points: PointList,
         columns: ProbeColumns,
     ) -> Result<Self, InputError> {
-        if columns.local && points.lon_lat.is_none() {
-            return Err(InputError::new(
-                "up, north and east components need points with a longitude and latitude",
-                "give the points as lon,lat,radius, or do not ask for these components",
-            ));
-        }
+        columns.check(&points)?;
         let in_ball: Vec<_> = points.positions.iter().map(|&x| domain.frame.to_ball(x)).collect();
         let evaluator = Evaluator::new(domain, order, columns.gradient);
         let sites = Sites::new(domain, evaluator, Site::locate(domain, locator, &in_ball));

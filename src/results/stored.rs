@@ -67,7 +67,7 @@ fn choose_case<'a>(
     match (stored, asked) {
         ([], _) => Err(InputError::new(
             "there is no stored result here",
-            "name the output folder of a job that was solved without `store = false`",
+            "name the folder that holds summary.json, of a job solved without `store = false`",
         )),
         ([only], None) => Ok(only),
         (_, None) => names()

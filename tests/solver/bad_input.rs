@@ -59,3 +59,30 @@ fn a_density_in_the_wrong_unit_is_warned_of() {
         folder.solve(&["body.layers.0.density=3300"])["warnings"].as_array().unwrap().is_empty()
     );
 }
+
+#[test]
+fn lengths_and_layers_in_the_wrong_unit_are_warned_of() {
+    let folder = Folder::with_job("body.model = 'prem'\nmesh.resolution = 2\nsolver.order = 1");
+    folder.write("points.csv", "lon,lat,radius\n0,90,6371\n");
+    for (setting, expected) in [
+        ("output.probes=points.csv", "length_unit"),
+        ("output.reference_radius=6371", "length_unit"),
+        ("body.density={ ocean = 1.02 }", "density of ocean"),
+    ] {
+        assert!(folder.solve(&[setting])["warnings"].to_string().contains(expected), "{setting}");
+    }
+}
+
+#[test]
+fn check_refuses_what_solve_would() {
+    let folder = Folder::with_job(&offset_ball(2));
+    for setting in [
+        "solver.exterior=neumann",
+        "case.static.exact=sqrt(x)",
+        "output.grid.radius=2",
+        "body.layers.0.density.core=1",
+    ] {
+        assert_eq!(folder.run(&["check", "job.toml", "--set", setting]).status.code(), Some(2));
+        folder.fail(2, &[setting]);
+    }
+}

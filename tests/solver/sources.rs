@@ -103,7 +103,8 @@ fn arrays_and_gmsh_data_give_what_the_same_expressions_give() {
         ),
         ("displacement = ['y + 1', '2*z', 'x']", "displacement = { file = 'data.msh' }"),
         ("displacement = [1, 2, 3]", "displacement = { file = 'cells.npy' }"),
-        ("density = '2 + x'", "density = { file = 'rho.npy' }"),
+        ("density = '2 + x'", "density = { body = { file = 'rho.npy' } }"),
+        ("density = { body = '2 + x', buffer = '2 + x' }", "density = { file = 'rho.npy' }"),
         ("density = -4", "density = { body = { file = 'data.msh', variable = 'rho' } }"),
     ];
     let case = |(k, (typed, read)): (usize, &(&str, &str))| {
@@ -121,10 +122,10 @@ fn arrays_and_gmsh_data_give_what_the_same_expressions_give() {
     }
     assert!(
         folder
-            .fail(2, &["case.read3.density.file=cells.npy"])
+            .fail(2, &["case.read3.density.body.file=cells.npy"])
             .contains(&format!("{} nodes or {cells} cells", nodes.len()))
     );
-    assert!(folder.fail(2, &["case.read4.density.body.variable=roh"]).contains("rho"));
+    assert!(folder.fail(2, &["case.read5.density.body.variable=roh"]).contains("rho"));
 }
 
 #[test]

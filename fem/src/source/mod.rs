@@ -10,4 +10,3 @@ pub(crate) use load::{load, misfit_load};
 pub(crate) use moments::{MomentRules, moments};
 pub(crate) use sampler::{Sampler, Samples};
 pub(crate) use survey::Survey;
-pub use survey::integrals;

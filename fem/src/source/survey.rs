@@ -1,18 +1,17 @@
 //! One pass over a source, for its low moments and the scales that later choices need.
 
-use gravfem_body::Source;
-use gravfem_input::InputError;
 use gravfem_mesh::vector::{distance, norm};
-use gravfem_mesh::{Cells, Domain, Frame};
+use gravfem_mesh::{Cells, Frame};
 
 use super::sampler::{Sampler, Samples};
 use crate::case::Integrals;
 use crate::error::SolveError;
-use crate::space::Layout;
 
 /// Lengths are in radii of the outer sphere.
 pub(crate) struct Survey {
     pub integrals: Integrals,
+    /// S(1) in kg, which is zero for a displacement.
+    pub net_mass: f64,
     /// ∫ |ρ|, or ∫ |ρ u|.
     pub strength: f64,
     /// The greatest radius at which there is density.
@@ -79,27 +78,15 @@ impl Survey {
             totals.iter_mut().zip(terms).for_each(|(total, term)| *total += term);
         }
         let totals = team.sum(totals)?;
+        let integrals =
+            in_si(sampler.frame, cells.dim(), totals[0], totals[1], totals[4..].as_chunks().0);
         Ok(Self {
-            integrals: in_si(
-                sampler.frame,
-                cells.dim(),
-                totals[0],
-                totals[1],
-                totals[4..].as_chunks().0,
-            ),
+            net_mass: if sampler.is_linearised() { 0.0 } else { integrals.mass },
+            integrals,
             strength: totals[2],
             reach: team.max(blocks.iter().map(|sums| sums.reach).fold(0.0, f64::max))?.min(1.0),
             cell_size: if totals[0] > 0.0 { totals[3] / totals[0] } else { 0.0 },
         })
-    }
-}
-
-/// The integrals of a source on a whole domain, with no solver.
-pub fn integrals(domain: &Domain, source: &Source) -> Result<Integrals, InputError> {
-    match Survey::new(&Sampler::new(&Layout::alone(&domain.cells, 1), domain.frame, source)) {
-        Ok(survey) => Ok(survey.integrals),
-        Err(SolveError::Input(error)) => Err(error),
-        Err(error) => unreachable!("a lone worker has no link that could fail: {error}"),
     }
 }
 

@@ -1,0 +1,71 @@
+//! What can be known of a case, and held against it, before it is solved.
+
+use gravfem_body::Source;
+use gravfem_input::InputError;
+use gravfem_mesh::Cells;
+
+use crate::case::{Case, Integrals};
+use crate::error::SolveError;
+use crate::settings::{Exterior, Settings};
+use crate::source::{Sampler, Samples, Survey};
+use crate::space::Layout;
+
+/// A Neumann case's mass may be this share of ∫ |ρ|, which covers the error of a meshed surface.
+const NEUMANN_MASS: f64 = 1e-4;
+
+/// Looks at sources on a whole mesh, with no solver.
+pub struct Inspector<'a> {
+    layout: Layout,
+    settings: &'a Settings,
+}
+
+impl<'a> Inspector<'a> {
+    pub fn new(cells: &Cells, settings: &'a Settings) -> Self {
+        Self { layout: Layout::alone(cells, 1), settings }
+    }
+
+    pub fn integrals(&self, source: &Source) -> Result<Integrals, InputError> {
+        let survey = Survey::new(&Sampler::new(&self.layout, self.settings.frame, source));
+        survey.map(|survey| survey.integrals).map_err(input_fault)
+    }
+
+    /// Finds the faults for which a solve would refuse the case.
+    pub fn check(&self, case: &Case) -> Result<(), InputError> {
+        let sampler = Sampler::new(&self.layout, self.settings.frame, &case.source);
+        if let Some(exact) = &case.exact {
+            self.layout.fold_blocks(|(), samples: &mut Samples, cell| {
+                if let Some(quadrature) = sampler.quadrature(cell, 2) {
+                    sampler.place(cell, quadrature, samples);
+                    sampler.evaluate_exact(exact, samples);
+                }
+            });
+        }
+        check_source(self.settings, &Survey::new(&sampler).map_err(input_fault)?)
+    }
+}
+
+fn input_fault(error: SolveError) -> InputError {
+    let SolveError::Input(error) = error else { unreachable!("a lone worker has no link to fail") };
+    error
+}
+
+pub(crate) fn check_source(settings: &Settings, survey: &Survey) -> Result<(), InputError> {
+    let (mass, absolute_mass) = (survey.net_mass, survey.integrals.absolute_mass);
+    // Squares of these are taken, and must stay within the range of f64.
+    let sizes = [survey.strength, survey.strength * settings.potential_factor(), absolute_mass];
+    if survey.strength != 0.0 && !sizes.iter().all(|size| (1e-100..1e100).contains(size)) {
+        return Err(InputError::new(
+            "the source is too large or too small to compute with",
+            "give the density in kg/m³, and check the displacement and the unit of length",
+        ));
+    }
+    if settings.exterior == Exterior::Neumann && mass.abs() > NEUMANN_MASS * absolute_mass {
+        return Err(InputError::new(
+            format!(
+                "the neumann exterior needs a total mass of zero, but this case has {mass:.4e} kg"
+            ),
+            "set solver.exterior to \"dtn\" or \"multipole\"; \"dirichlet\" also solves it, up to about GM/b",
+        ));
+    }
+    Ok(())
+}
