@@ -57,7 +57,7 @@ impl DensityGrid {
 
     /// The radius of each level, rising, in the user's unit. A perturbation jumps to zero at the
     /// first and the last, so a mesh should have surfaces there.
-    pub fn level_radii(&self, placement: &Placement) -> Vec<f64> {
+    fn level_radii(&self, placement: &Placement) -> Vec<f64> {
         let datum = if self.lattice.is_from_surface { placement.surface_radius } else { 0.0 };
         self.lattice
             .heights
@@ -66,7 +66,7 @@ impl DensityGrid {
             .collect()
     }
 
-    /// The first and the last of [`DensityGrid::level_radii`].
+    /// The radii of the lowest and the highest level.
     pub fn radius_range(&self, placement: &Placement) -> [f64; 2] {
         let radii = self.level_radii(placement);
         [radii[0], radii[radii.len() - 1]]

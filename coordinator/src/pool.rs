@@ -42,9 +42,9 @@ pub struct Pool {
 
 impl Pool {
     /// Leaves time to notice any fault within ten seconds.
-    pub const FAILURE_TIMEOUT: Duration = Duration::from_secs(8);
+    const FAILURE_TIMEOUT: Duration = Duration::from_secs(8);
     pub const MAX_RECOVERIES: u32 = 3;
-    pub const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
+    const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
 
     /// These workers, with the defaults for all else.
     pub fn new(workers: Workers) -> Self {

@@ -67,7 +67,7 @@ impl Column {
     }
 
     /// The error for a unit that is none of those `expected`.
-    pub fn unknown_unit(&self, expected: &str) -> InputError {
+    fn unknown_unit(&self, expected: &str) -> InputError {
         let problem = format!("the unit of column {} is not supported", excerpt(&self.heading));
         InputError::new(problem, format!("give the column in {expected}"))
     }

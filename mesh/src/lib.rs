@@ -28,5 +28,5 @@ pub use lagrange::{Barycentric, Lagrange, Table};
 pub use locator::{Location, Locator};
 pub use mesh::{Domain, Group, Mesh, Region};
 pub use quadrature::{Rule, gauss_legendre};
-pub use shell::{Radius, ShellLayer, ShellMesher};
+pub use shell::{Radius, ShellLayer, ShellMesher, icosahedron};
 pub use vector::Point;

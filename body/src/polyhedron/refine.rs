@@ -3,7 +3,7 @@
 use std::collections::BinaryHeap;
 
 use gravfem_mesh::Point;
-use gravfem_mesh::vector::{add, add_scaled, combine, determinant, distance, scale, unit};
+use gravfem_mesh::vector::{add, combine, determinant, distance, scale, unit};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -83,22 +83,14 @@ impl Polyhedron {
     }
 }
 
+/// Wound anticlockwise as seen from outside.
 fn icosahedron() -> (Vec<Point>, Vec<Facet>) {
-    let golden = (1.0 + 5f64.sqrt()) / 2.0;
-    let point = |k: usize| {
-        let mut point =
-            add_scaled([0.0, [1.0, -1.0][k % 2], 0.0], golden, [0.0, 0.0, [1.0, -1.0][k / 2 % 2]]);
-        point.rotate_left(k / 4);
-        point
+    let (points, faces) = gravfem_mesh::icosahedron();
+    let outward = |face: &Vec<u32>| {
+        let [a, b, c] = [0, 1, 2].map(|k| face[k]);
+        if determinant(&corners(&points, [a, b, c])) > 0.0 { [a, b, c] } else { [a, c, b] }
     };
-    let points: Vec<Point> = (0..12).map(point).collect();
-    let triples = (0..12).flat_map(|a| (a..12).flat_map(move |b| (a..12).map(move |c| [a, b, c])));
-    let is_face = |&face: &Facet| {
-        let is_edge = |(a, b): (u32, u32)| {
-            (1.0..2.5).contains(&distance(points[a as usize], points[b as usize]))
-        };
-        sides(face).into_iter().all(is_edge) && determinant(&corners(&points, face)) > 0.0
-    };
-    let faces = triples.filter(is_face).collect();
+    let mut faces: Vec<Facet> = faces.iter().map(outward).collect();
+    faces.sort_unstable();
     (points, faces)
 }

@@ -92,7 +92,8 @@ fn hexagon() -> (Vec<Point>, Vec<Vec<u32>>) {
     (poles, (0..5).map(|k| vec![k, k + 1]).chain([vec![0, 5]]).collect())
 }
 
-fn icosahedron() -> (Vec<Point>, Vec<Vec<u32>>) {
+/// The vertices on the unit sphere, and each face's three in ascending order.
+pub fn icosahedron() -> (Vec<Point>, Vec<Vec<u32>>) {
     let golden = (1.0 + 5_f64.sqrt()) / 2.0;
     let pole = |k: usize| {
         let mut point = [0.0, [1.0, -1.0][k % 2], [golden, -golden][k / 2 % 2]];

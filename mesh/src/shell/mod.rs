@@ -18,6 +18,7 @@ use crate::domain::Validity;
 use crate::frame::Frame;
 use crate::mesh::{Domain, Group, Mesh, Region};
 use crate::vector::{Point, dot, sub};
+pub use globe::icosahedron;
 use globe::{Globe, Rays};
 use prism::Prism;
 use spacing::{Spacing, levels};
