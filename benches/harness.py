@@ -73,6 +73,12 @@ def solve(job: Path, *settings: str, repeats: int = 1) -> Run:
     return min(runs, key=lambda run: run.work)
 
 
+def race(job: Path, variants: list[list[str]], rounds: int) -> list[Run]:
+    """The quickest run of each variant. They take turns, so a slow spell hits all alike."""
+    turns = [[solve(job, *settings) for settings in variants] for _ in range(rounds)]
+    return [min(runs, key=lambda run: run.work) for runs in zip(*turns, strict=True)]
+
+
 def write_job(name: str, text: str) -> Path:
     WORK.mkdir(parents=True, exist_ok=True)
     (WORK / name).write_text(text)

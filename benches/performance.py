@@ -14,6 +14,7 @@ from harness import (
     Run,
     offset_sphere,
     peer,
+    race,
     solve,
     table,
     timed,
@@ -57,12 +58,11 @@ def nine_digits() -> None:
 def exteriors() -> None:
     rows: list[list[object]] = []
     cases = "case=[{ name = 'static' }, { name = 'second', density = 2 }]"
-    for h, lmax in [(0.05, 32), (0.025, 64)]:
+    names = ["dirichlet", "dtn", "multipole"]
+    for h, lmax, rounds in [(0.05, 32, 10), (0.025, 64, 3)]:
         settings = [NO_ESTIMATE, cases, f"solver.lmax={lmax}"]
-        runs = {
-            name: solve(offset_sphere(h), *settings, f"solver.exterior={name}", repeats=3)
-            for name in ("dirichlet", "dtn", "multipole")
-        }
+        variants = [[*settings, f"solver.exterior={name}"] for name in names]
+        runs = dict(zip(names, race(offset_sphere(h), variants, rounds), strict=True))
         base = runs["dirichlet"]
         for name, run in runs.items():
             ratios = [run.seconds("solve") / base.seconds("solve"), run.gigabytes / base.gigabytes]
@@ -78,10 +78,8 @@ def exteriors() -> None:
 
 def threads() -> None:
     teams = [(1, 1), (1, 2), (2, 1)]
-    job = offset_sphere(0.025)
-    runs = [
-        solve(job, NO_ESTIMATE, f"--workers={w}", f"--threads={t}", repeats=3) for w, t in teams
-    ]
+    variants = [[NO_ESTIMATE, "case=[]", f"--workers={w}", f"--threads={t}"] for w, t in teams]
+    runs = race(offset_sphere(0.025), variants, rounds=4)
     rows: list[list[object]] = [
         [
             *team,

@@ -19,7 +19,7 @@ const fn oversampling(width: usize) -> f64 {
 
 /// The window "exponential of a semicircle", at a distance in grid steps.
 fn window(width: usize, distance: f64) -> f64 {
-    let shape = 0.97 * PI * width as f64 * (1.0 - 0.5 / oversampling(width));
+    let shape = 0.985 * PI * width as f64 * (1.0 - 0.5 / oversampling(width));
     let z = distance * (2.0 / width as f64);
     (shape * ((1.0 - z * z).max(0.0).sqrt() - 1.0)).exp()
 }
