@@ -26,7 +26,7 @@ def save(axes: Any, name: str) -> None:
 
 def truncated_domain() -> float:
     """Returns the solve time at b/a = 50."""
-    outers = [1, 3.5, 7, 17.5, 35, 70]
+    outers = [1, 2.8, 7, 14, 35, 70]
     ratios = [outer / 0.7 for outer in outers]
     runs = [
         solve(offset_sphere(0.05, outer), NO_ESTIMATE, "solver.exterior=dirichlet")
@@ -89,7 +89,7 @@ def degrees(large_domain_seconds: float) -> None:
 
 
 def workers() -> None:
-    counts = [1, 2, 4, 8, 16]
+    counts = [1, 2, 4, 8]
 
     def seconds(exterior: str, count: int) -> float:
         settings = [

@@ -93,7 +93,7 @@ def prem_field(radius):
 
 @pytest.mark.parametrize(
     "settings, bar, gravity_bar",
-    [("", 1e-5, 1e-2), ("mesh.resolution = 4\nsolver.order = 6", 1e-8, 1e-5)],
+    [("", 1e-5, 1e-2), ("mesh.resolution = 5\nsolver.order = 6", 1e-8, 1e-5)],
     ids=["default", "fine"],
 )
 def test_prem(tmp_path, settings, bar, gravity_bar):

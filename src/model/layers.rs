@@ -16,6 +16,10 @@ const POLYHEDRON_BUFFER: f64 = 1.5;
 
 const MANY_FACETS: usize = 20_000;
 
+/// The same for concentric spheres, whose series converges at once. Points just above them then get
+/// their gravity from it, which is far more accurate than a cell's slope.
+const SPHERE_BUFFER: f64 = 1.03;
+
 enum Boundary {
     Smooth(Surface),
     /// Already moved to the body's centre.
@@ -195,6 +199,10 @@ impl Stack {
             .zip(&radii)
             .map(|(layer, radius)| ShellLayer { name: layer.name.clone(), radius });
         let order = meshing.geometry_order.unwrap_or(job.solver.order.into());
+        let is_round = density_degree == 0
+            && outer_centre == body.centre
+            && surfaces.iter().all(|surface| surface.degree() == 0);
+        let buffer = if is_round { SPHERE_BUFFER } else { defaults::SHELL_BUFFER };
         let mesher = ShellMesher {
             dim: body.dim,
             order,
@@ -203,7 +211,7 @@ impl Stack {
                 .unwrap_or_else(|| default_resolution(&surfaces, density_degree, body.dim)),
             centre: body.centre,
             outer_centre,
-            outer_radius: meshing.outer_radius.unwrap_or(defaults::SHELL_BUFFER * reach),
+            outer_radius: meshing.outer_radius.unwrap_or(buffer * reach),
             layers: layers.collect(),
             metres_per_unit: job.units.metres,
         };
@@ -222,7 +230,8 @@ impl Stack {
 
 /// Aims at a potential good to about 1e-6 at order 4.
 fn default_resolution(surfaces: &[Surface], density_degree: usize, dim: usize) -> usize {
-    let degree = surfaces.iter().map(Surface::degree).fold(density_degree, usize::max);
+    // A surface is fitted, and a density only sampled, so it needs finer cells for the same detail.
+    let degree = surfaces.iter().map(Surface::degree).fold(2 * density_degree, usize::max);
     let elongation = surfaces
         .iter()
         .map(Surface::radius_range)

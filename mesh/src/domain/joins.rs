@@ -75,7 +75,7 @@ fn check_sides(mesh: &Mesh, neighbours: &Neighbours, positive: &[bool]) -> Resul
     match (0..mesh.cell_count()).into_par_iter().map(count).max() {
         Some((1.., std::cmp::Reverse(cell))) => Err(InputError::new(
             "this cell is inverted: it overlaps its neighbours",
-            "mesh again, or move its nodes back",
+            "mesh again, with Gmsh's -optimize_ho if it is curved, or move its nodes back",
         )
         .at(place(mesh, cell))),
         _ => Ok(()),
