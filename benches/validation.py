@@ -1,5 +1,8 @@
 """Reruns the experiments of Yu, Myhill and Al-Attar (arXiv:2602.12075), for docs/validation.md."""
 
+import os
+import subprocess
+from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -24,12 +27,19 @@ def save(axes: Any, name: str) -> None:
     plt.savefig(ROOT / "docs/images" / name, dpi=80)
 
 
+def sound_sphere(outer: float) -> Path:
+    """Gmsh at times curves a sliver inside out. A slightly larger sphere gets another mesh."""
+    jobs = (offset_sphere(0.05, outer * (1 + 0.001 * attempt)) for attempt in range(10))
+    check = [os.environ["GRAVFEM_BIN"], "check"]
+    return next(j for j in jobs if subprocess.run([*check, j], capture_output=True).returncode == 0)
+
+
 def truncated_domain() -> float:
     """Returns the solve time at b/a = 50."""
     outers = [1, 2.8, 7, 14, 35, 70]
     ratios = [outer / 0.7 for outer in outers]
     runs = [
-        solve(offset_sphere(0.05, outer), NO_ESTIMATE, "solver.exterior=dirichlet")
+        solve(sound_sphere(outer), NO_ESTIMATE, "solver.exterior=dirichlet")
         for outer in outers
     ]
     absolute = [run.error() for run in runs]
