@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+
 from harness import NO_ESTIMATE, ROOT, both_problems, offset_sphere, solve, table
 
 DEGREES = [0, 2, 4, 8, 16, 32]
@@ -27,11 +28,15 @@ def save(axes: Any, name: str) -> None:
     plt.savefig(ROOT / "docs/images" / name, dpi=80)
 
 
+def is_accepted(job: Path) -> bool:
+    command = [os.environ["GRAVFEM_BIN"], "check", str(job)]
+    return subprocess.run(command, check=False, capture_output=True).returncode == 0
+
+
 def sound_sphere(outer: float) -> Path:
     """Gmsh at times curves a sliver inside out. A slightly larger sphere gets another mesh."""
     jobs = (offset_sphere(0.05, outer * (1 + 0.001 * attempt)) for attempt in range(10))
-    check = [os.environ["GRAVFEM_BIN"], "check"]
-    return next(j for j in jobs if subprocess.run([*check, j], capture_output=True).returncode == 0)
+    return next(filter(is_accepted, jobs))
 
 
 def truncated_domain() -> float:

@@ -212,5 +212,5 @@ def test_a_grid_that_misses_the_body_is_refused(tmp_path, radius):
     job = f"length_unit = 'km'\nbody = {{ model = 'prem', density = {{ {grid} }} }}"
     (tmp_path / "job.toml").write_text(job)
     command = [os.environ["GRAVFEM_BIN"], "check", tmp_path / "job.toml"]
-    refusal = subprocess.run(command, capture_output=True, text=True)
+    refusal = subprocess.run(command, check=False, capture_output=True, text=True)
     assert refusal.returncode == 2 and "surface_radius" in refusal.stderr

@@ -10,7 +10,7 @@ import pytest
 pytest.importorskip("gmsh")
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "benches"))
 
-import harness  # noqa: E402
+import harness
 
 pytestmark = pytest.mark.skipif("GRAVFEM_BIN" not in os.environ, reason="GRAVFEM_BIN is unset")
 

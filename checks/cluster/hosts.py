@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 PATIENCE = 240
@@ -56,7 +57,7 @@ class Daemon:
         )
         assert words in self.said(), f"it ended without {words!r}:\n{self.said()}"
 
-    def __enter__(self) -> "Daemon":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
