@@ -41,3 +41,8 @@ pub use library::{
     Density, Displacement, Exterior, Mesh, Operator, Problem, Sample, Scalar, ShellsBuilder,
     Solution, Solver, SolverBuilder,
 };
+
+/// Runs the manual's example with the other doc tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;

@@ -2,6 +2,7 @@
 
 use gravfem_body::{Field, Source};
 use gravfem_mesh::Point;
+use gravfem_mesh::vector::scale;
 
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct Case {
@@ -25,6 +26,18 @@ pub struct Integrals {
     pub first_moment: Point,
     /// ∫ ρ x xᵀ
     pub second_moment: [Point; 3],
+}
+
+impl Integrals {
+    /// False for a mass so far below ∫ |ρ| that it is what a mesh leaves of one meant to be zero.
+    pub(crate) fn has_mass(&self) -> bool {
+        self.mass.abs() > 1e-4 * self.absolute_mass
+    }
+
+    /// A body without mass has none.
+    pub fn centre_of_mass(&self) -> Option<Point> {
+        self.has_mass().then(|| scale(self.first_moment, self.mass.recip()))
+    }
 }
 
 /// Relative L2 errors over the cells with density. They are absolute if the exact potential is zero.

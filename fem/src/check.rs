@@ -10,9 +10,6 @@ use crate::settings::{Exterior, Settings};
 use crate::source::{Sampler, Samples, Survey};
 use crate::space::Layout;
 
-/// A Neumann case's mass may be this share of ∫ |ρ|, which covers the error of a meshed surface.
-const NEUMANN_MASS: f64 = 1e-4;
-
 /// Looks at sources on a whole mesh, with no solver.
 pub struct Inspector<'a> {
     layout: Layout,
@@ -59,7 +56,7 @@ pub(crate) fn check_source(settings: &Settings, survey: &Survey) -> Result<(), I
             "give the density in kg/m³, and check the displacement and the unit of length",
         ));
     }
-    if settings.exterior == Exterior::Neumann && mass.abs() > NEUMANN_MASS * absolute_mass {
+    if settings.exterior == Exterior::Neumann && mass != 0.0 && survey.integrals.has_mass() {
         return Err(InputError::new(
             format!(
                 "the neumann exterior needs a total mass of zero, but this case has {mass:.4e} kg"

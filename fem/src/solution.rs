@@ -11,8 +11,9 @@ use crate::check::check_source;
 use crate::error::SolveError;
 use crate::estimate::Estimator;
 use crate::norms;
+use crate::parallel::LinkError;
 use crate::potential::{Potential, Progress, Scaling};
-use crate::settings::{Exterior, Settings};
+use crate::settings::Exterior;
 use crate::solver::Solver;
 use crate::source::{Sampler, Survey, load, moments};
 use crate::space::Layout;
@@ -110,9 +111,10 @@ impl<'a> CaseRun<'a> {
         let mut surface = self.analyse(&x)?;
         // Moments can vanish over many degrees and then return. The solution shows it.
         let is_automatic = self.solver.settings.lmax.is_none();
-        if let Some(lmax) = if is_automatic { self.advice(&surface, 0.0)? } else { None } {
+        if let Some((lmax, moments)) = if is_automatic { self.advice(&surface, 0.0)? } else { None }
+        {
             tracing::debug!(from = self.lmax, to = lmax, "raising the degree");
-            self.lmax = lmax;
+            (self.lmax, self.moments) = (lmax, moments);
             x = self.iterate(Some(x), observer)?;
             surface = self.analyse(&x)?;
         }
@@ -132,7 +134,7 @@ impl<'a> CaseRun<'a> {
         }
         let noise = if self.case.estimate { self.estimate(&x, &potential, &surface)? } else { 0.0 };
         if !is_automatic {
-            self.report.advised_lmax = self.advice(&surface, noise)?.map(|lmax| lmax as u32);
+            self.report.advised_lmax = self.advice(&surface, noise)?.map(|(lmax, _)| lmax as u32);
         }
         Ok((potential, self.finish(&surface)))
     }
@@ -209,16 +211,13 @@ impl<'a> CaseRun<'a> {
         Ok(Surface { basis, coefficients })
     }
 
-    fn advice(&self, surface: &Surface, noise: f64) -> Result<Option<usize>, SolveError> {
-        let advice = self.truncation.advise(
-            &self.sampler,
-            self.lmax,
-            (&surface.basis, &surface.coefficients),
-            noise,
-        )?;
-        Ok(advice
-            .map(|lmax| lmax.min(Settings::MAX_LMAX as usize))
-            .filter(|&lmax| lmax > self.lmax))
+    fn advice(
+        &self,
+        surface: &Surface,
+        noise: f64,
+    ) -> Result<Option<(usize, Vec<f64>)>, LinkError> {
+        let surface = (&surface.basis, &surface.coefficients[..]);
+        self.truncation.advise(&self.sampler, self.lmax, surface, noise)
     }
 
     /// Puts the whole estimate in the report, and returns the part due to the mesh.

@@ -4,6 +4,7 @@ use gravfem_sphharm::Basis;
 
 use crate::operator::decay;
 use crate::parallel::LinkError;
+use crate::settings::Settings;
 use crate::source::{MomentRules, Sampler, Survey, moments};
 
 const LEAST_DEGREE: usize = 8;
@@ -112,24 +113,26 @@ impl Truncation {
         self.bound.min(self.resolved).min((2 * lmax).max(64)).max(lmax + WINDOW)
     }
 
-    /// Collective: a better degree, if the source holds too much beyond `lmax`. `surface` is the
-    /// solution on the sphere, over 4πG b², and `noise` the relative error that it has anyway.
+    /// Collective: a better degree and its moments, if the source holds too much beyond `lmax`.
+    /// `surface` is the solution on the sphere, over 4πG b², and `noise` the relative error that it
+    /// has anyway.
     pub fn advise(
         &self,
         sampler: &Sampler,
         lmax: usize,
         (basis, surface): (&Basis, &[f64]),
         noise: f64,
-    ) -> Result<Option<usize>, LinkError> {
+    ) -> Result<Option<(usize, Vec<f64>)>, LinkError> {
         let allowed = (10.0 * self.target).max(noise) * self.scale;
         // The solution shows the tail for free, but the mesh's own error looks the same there.
         let suspected = degree_for(&spectrum(basis, surface), 3.0 * allowed);
         if suspected <= lmax {
             return Ok(None);
         }
-        let amplitudes =
-            self.amplitudes(sampler, &Basis::new(self.dim, suspected + suspected / 2 + WINDOW))?.1;
-        Ok((degree_for(&amplitudes, allowed) > lmax)
-            .then(|| degree_for(&amplitudes, allowed / 10.0)))
+        let wider = Basis::new(self.dim, suspected + suspected / 2 + WINDOW);
+        let (mut moments, amplitudes) = self.amplitudes(sampler, &wider)?;
+        let better = degree_for(&amplitudes, allowed / 10.0).min(Settings::MAX_LMAX as usize);
+        moments.truncate(wider.count_to(better));
+        Ok((degree_for(&amplitudes, allowed).min(better) > lmax).then_some((better, moments)))
     }
 }

@@ -1,8 +1,10 @@
 //! The cells of a checked mesh, or of one worker's share of it, in the form the solver wants.
 
+use rayon::prelude::*;
+
 use crate::lagrange::{Lagrange, Table};
 use crate::quadrature::Rule;
-use crate::vector::{Matrix, Point, add_scaled, combine, cross, determinant, scale, sub};
+use crate::vector::{Matrix, Point, add_scaled, combine, cross, determinant, norm, scale, sub};
 
 /// Marks an index that points nowhere.
 pub const NONE: u32 = u32::MAX;
@@ -115,6 +117,24 @@ impl Cells {
             let count = Lagrange::count(self.dim(), usize::from(self.geometry_order));
             &self.curved_nodes[self.curved_slots[cell] as usize * count..][..count]
         })
+    }
+
+    /// A cell's corners, and its nodes if it is curved.
+    pub fn points_of(&self, cell: usize) -> impl Iterator<Item = Point> {
+        let corners = self.corners_of(cell).iter().map(|&vertex| &self.vertices[vertex as usize]);
+        corners.chain(self.nodes_of(cell).unwrap_or_default()).copied()
+    }
+
+    /// The range of each coordinate, and of the distance from the centre, over the points of the
+    /// chosen regions; or of the whole ball if they have none.
+    pub fn extents(&self, chosen: &[bool]) -> [[f64; 2]; 4] {
+        let merge = |a: [[f64; 2]; 4], b: [[f64; 2]; 4]| {
+            std::array::from_fn(|k| [a[k][0].min(b[k][0]), a[k][1].max(b[k][1])])
+        };
+        let of_point = |[x, y, z]: Point| [x, y, z, norm([x, y, z])].map(|value| [value; 2]);
+        let cells = (0..self.count()).into_par_iter().filter(|&c| chosen[self.regions[c] as usize]);
+        let ranges = cells.filter_map(|cell| self.points_of(cell).map(of_point).reduce(merge));
+        ranges.reduce_with(merge).unwrap_or([[-1.0, 1.0]; 4])
     }
 
     /// A triangle's last corner is repeated.

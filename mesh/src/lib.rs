@@ -27,6 +27,6 @@ pub use frame::Frame;
 pub use lagrange::{Barycentric, Lagrange, Table};
 pub use locator::{Location, Locator};
 pub use mesh::{Domain, Group, Mesh, Region};
-pub use quadrature::{Rule, gauss_legendre};
+pub use quadrature::{Rule, gauss_legendre, lobatto_points};
 pub use shell::{Radius, ShellLayer, ShellMesher, icosahedron};
 pub use vector::Point;

@@ -62,14 +62,32 @@ impl Rule {
     }
 }
 
+/// The Legendre polynomials of this degree and of the one before.
+fn legendre_pair(degree: usize, x: f64) -> (f64, f64) {
+    (0..degree).map(|k| k as f64).fold((1.0, 0.0), |(value, before), k| {
+        (((2.0 * k + 1.0) * x * value - k * before) / (k + 1.0), value)
+    })
+}
+
+/// The `order + 1` Gauss–Lobatto points of [0, 1].
+pub fn lobatto_points(order: usize) -> Vec<f64> {
+    let n = order as f64;
+    let point = |k: usize| {
+        let mut x = -(std::f64::consts::PI * k as f64 / n).cos();
+        for _ in 0..12 {
+            let (value, before) = legendre_pair(order, x);
+            x -= (x * value - before) / ((n + 1.0) * value);
+        }
+        (1.0 + x) / 2.0
+    };
+    if order == 0 { vec![0.5] } else { (0..=order).map(point).collect() }
+}
+
 /// The nodes, ascending, and weights of the Gauss–Legendre rule of any size on [−1, 1].
 pub fn gauss_legendre(count: usize) -> Vec<(f64, f64)> {
     let n = count as f64;
     let legendre = |x: f64| {
-        let (mut before, mut value) = (0.0, 1.0);
-        for k in (0..count).map(|k| k as f64) {
-            (before, value) = (value, ((2.0 * k + 1.0) * x * value - k * before) / (k + 1.0));
-        }
+        let (value, before) = legendre_pair(count, x);
         (value, n * (x * value - before) / (x * x - 1.0))
     };
     let root = |k: usize| {

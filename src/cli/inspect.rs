@@ -3,7 +3,7 @@
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use gravfem_fem::{Inspector, Integrals};
+use gravfem_fem::Integrals;
 use gravfem_mesh::vector::add_scaled;
 use gravfem_mesh::{Point, gmsh};
 
@@ -12,6 +12,7 @@ use crate::error::Error;
 use crate::job::Job;
 use crate::model::memory::{Budget, Size, machine_bytes};
 use crate::model::{Model, regions};
+use crate::results::CaseInfo;
 
 /// Only the mesh is held; the solve may be meant for other machines.
 const MESH_ONLY: Budget = Budget { workers: 4096, local: false, enforced: true };
@@ -24,8 +25,9 @@ fn load(job: &Job, keep_mesh: bool) -> Result<Model<'_>, Error> {
 
 pub fn check(job: &Job) -> Result<String, Error> {
     let model = load(job, false)?;
-    let (cells, frame, own) = (&model.domain.cells, model.domain.frame, model.own_integrals()?);
-    let inspector = Inspector::new(cells, &model.settings);
+    let (cells, frame, inspector) = (&model.domain.cells, model.domain.frame, model.inspector());
+    let (own, occupied) = (model.own_integrals(&inspector)?, CaseInfo::body_regions(&model.cases));
+    let [x, y, z, _] = cells.extents(&occupied);
     for (index, case) in job.cases.iter().enumerate() {
         inspector.check(&model.case(index)?).map_err(|error| case.place.claim(error))?;
     }
@@ -38,18 +40,14 @@ pub fn check(job: &Job) -> Result<String, Error> {
         ("body", format!("{}, in {}D", model.title, cells.dim)),
         (
             "extent",
-            extent(&model).map(show).join(" to ")
+            [0, 1].map(|end| show(frame.to_user([x[end], y[end], z[end]]))).join(" to ")
                 + &format!(", in units of {} m", frame.metres_per_unit),
         ),
         ("outer sphere", format!("radius {} about {}", frame.radius as f32, show(frame.centre))),
     ];
     for (index, region) in (0..).zip(&model.domain.regions) {
         let count = cells.regions.iter().filter(|&&of_cell| of_cell == index).count();
-        let state = if model.cases.iter().any(|case| case.occupied[index as usize]) {
-            ""
-        } else {
-            ", empty"
-        };
+        let state = if occupied[index as usize] { "" } else { ", empty" };
         rows.push(("region", format!("{}: {count} cells{state}", regions::describe(region))));
     }
     rows.extend(mass_rows(&model, &own, show));
@@ -90,9 +88,8 @@ fn mass_rows(
         ("volume", format!("{:.9e} {volume}", own.volume)),
         ("mass", format!("{:.9e} kg{per}", own.mass)),
     ];
-    if own.mass.abs() > 1e-6 * own.absolute_mass {
-        let centre =
-            add_scaled(frame.centre, 1.0 / (own.mass * frame.metres_per_unit), own.first_moment);
+    if let Some(offset) = own.centre_of_mass() {
+        let centre = add_scaled(frame.centre, frame.metres_per_unit.recip(), offset);
         rows.push(("mean density", format!("{:.6e} kg/m³", own.mass / own.volume)));
         // Rounding noise would read as an offset.
         rows.push((
@@ -101,24 +98,6 @@ fn mass_rows(
         ));
     }
     rows
-}
-
-/// The box around the nodes of the cells with density, in the user's coordinates.
-fn extent(model: &Model) -> [Point; 2] {
-    let cells = &model.domain.cells;
-    let occupied: Vec<bool> = (0..model.domain.regions.len())
-        .map(|k| model.cases.iter().any(|case| case.occupied[k]))
-        .collect();
-    let (mut low, mut high) = ([f64::INFINITY; 3], [f64::NEG_INFINITY; 3]);
-    for cell in (0..cells.count()).filter(|&cell| occupied[cells.regions[cell] as usize]) {
-        let corners = cells.corners_of(cell).iter().map(|&vertex| &cells.vertices[vertex as usize]);
-        for node in corners.chain(cells.nodes_of(cell).unwrap_or_default()) {
-            (0..3).for_each(|axis| {
-                (low[axis], high[axis]) = (low[axis].min(node[axis]), high[axis].max(node[axis]))
-            });
-        }
-    }
-    [low, high].map(|corner| model.domain.frame.to_user(corner))
 }
 
 pub fn write_mesh(job: &Job, path: &Path) -> Result<(), Error> {

@@ -121,7 +121,9 @@ fn default_folder(job: &Path) -> PathBuf {
 fn describe(job: &Job, model: &Model, resume: bool) -> Result<(Options, Description), Error> {
     let options = Options { probes: model.read_probes()?, ..job.output.options };
     // The first case tells the body's mass, unless it has a density of its own.
-    let own = (!model.cases[0].own_density).then(|| model.own_integrals()).transpose()?;
+    let own = (!model.cases[0].own_density)
+        .then(|| model.own_integrals(&model.inspector()))
+        .transpose()?;
     let description = Description {
         title: job.path.file_name().unwrap_or_default().display().to_string(),
         body: model.title.clone(),

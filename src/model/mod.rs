@@ -80,10 +80,9 @@ impl<'a> Model<'a> {
         let (own_density, cases) =
             describe_cases(job, &geometry, stack.as_ref(), &densities, &files).map_err(
                 |error| {
-                    let unchecked = geometry
-                        .domain
-                        .is_none()
-                        .then(|| check_mesh(job, geometry.mesh(), |_| true));
+                    let unchecked = geometry.domain.is_none().then(|| {
+                        check_mesh(job, geometry.mesh(), vec![true; geometry.regions().len()])
+                    });
                     unchecked.and_then(Result::err).unwrap_or(error)
                 },
             )?;
@@ -92,8 +91,8 @@ impl<'a> Model<'a> {
         let mut domain = match geometry.domain.take() {
             Some(domain) => domain,
             None => {
-                let is_occupied = |region: usize| cases.iter().any(|case| case.occupied[region]);
-                let (domain, warnings) = check_mesh(job, geometry.mesh(), is_occupied)?;
+                let (domain, warnings) =
+                    check_mesh(job, geometry.mesh(), CaseInfo::body_regions(&cases))?;
                 remarks.warnings.extend(warnings);
                 domain
             }
@@ -159,12 +158,14 @@ impl<'a> Model<'a> {
         columns.and(grid).map(|()| probes).map_err(|error| output.place.claim(error))
     }
 
-    /// Of the body's own density, without a solve.
-    pub fn own_integrals(&self) -> Result<Integrals, InputError> {
-        let source = Source { density: self.own_density.clone(), displacement: None };
+    pub fn inspector(&self) -> Inspector<'_> {
         Inspector::new(&self.domain.cells, &self.settings)
-            .integrals(&source)
-            .map_err(|error| error.in_file(&self.job.path))
+    }
+
+    /// Of the body's own density, without a solve.
+    pub fn own_integrals(&self, inspector: &Inspector) -> Result<Integrals, InputError> {
+        let source = Source { density: self.own_density.clone(), displacement: None };
+        inspector.integrals(&source).map_err(|error| error.in_file(&self.job.path))
     }
 }
 
@@ -221,9 +222,8 @@ fn describe_cases(
 fn check_mesh(
     job: &Job,
     mesh: &Mesh,
-    is_occupied: impl Fn(usize) -> bool,
+    occupied: Vec<bool>,
 ) -> Result<(Domain, Vec<String>), InputError> {
-    let occupied = (0..mesh.regions.len()).map(is_occupied).collect();
     let options = DomainOptions {
         metres_per_unit: job.units.metres,
         order: job.solver.order.into(),

@@ -2,11 +2,8 @@
 
 use gravfem_fem::Integrals;
 use gravfem_mesh::Frame;
-use gravfem_mesh::vector::{Matrix, Point, add_scaled, scale};
+use gravfem_mesh::vector::{Matrix, Point, add_scaled};
 use serde::{Deserialize, Serialize};
-
-/// A mass below this share of ∫|ρ| is what the mesh leaves of a mass meant to be zero.
-const NEGLIGIBLE_MASS: f64 = 1e-4;
 
 /// Of a case's undisplaced density. A body without mass has no centre and no moments about it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -23,8 +20,7 @@ pub struct MassProperties {
 impl MassProperties {
     pub fn new(integrals: &Integrals, frame: &Frame) -> Self {
         let Integrals { mass, volume, .. } = *integrals;
-        let offset = (mass.abs() > NEGLIGIBLE_MASS * integrals.absolute_mass)
-            .then(|| scale(integrals.first_moment, 1.0 / mass));
+        let offset = integrals.centre_of_mass();
         let inertia = offset.map(|offset| {
             let central =
                 |i: usize, j: usize| integrals.second_moment[i][j] - mass * offset[i] * offset[j];

@@ -64,6 +64,14 @@ pub struct CaseInfo {
     pub occupied: Vec<bool>,
 }
 
+impl CaseInfo {
+    /// `[region]`: whether any of the cases has density there.
+    pub fn body_regions(cases: &[Self]) -> Vec<bool> {
+        let regions = 0..cases.first().map_or(0, |case| case.occupied.len());
+        regions.map(|region| cases.iter().any(|case| case.occupied[region])).collect()
+    }
+}
+
 /// What is known only at the end of a run.
 #[derive(Clone, Debug, Default)]
 pub struct RunFacts {

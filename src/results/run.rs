@@ -3,12 +3,11 @@
 use std::sync::{Arc, OnceLock};
 
 use gravfem_fem::{Exterior, Settings};
-use gravfem_mesh::vector::{Point, norm, scale};
-use gravfem_mesh::{Cells, Domain, Locator};
-use rayon::prelude::*;
+use gravfem_mesh::vector::{Point, scale};
+use gravfem_mesh::{Domain, Locator};
 
 use super::evaluate::Evaluator;
-use super::request::{Description, Options};
+use super::request::{CaseInfo, Description, Options};
 use super::sampler::{Site, Sites};
 use super::surface::{Side, interfaces};
 
@@ -36,9 +35,8 @@ impl<'a> Run<'a> {
         options: Options,
         description: Description,
     ) -> Self {
-        let occupied = |region: usize| description.cases.iter().any(|case| case.occupied[region]);
-        let occupied: Vec<bool> = (0..domain.regions.len()).map(occupied).collect();
-        let [body_box @ .., [_, reach]] = extents(&domain.cells, &occupied);
+        let occupied = CaseInfo::body_regions(&description.cases);
+        let [body_box @ .., [_, reach]] = domain.cells.extents(&occupied);
         let metres = reach * domain.frame.radius_in_metres();
         // To six digits, so that a meshed ball gets its own radius back.
         let body_radius = format!("{metres:.5e}").parse().unwrap_or(metres);
@@ -87,19 +85,4 @@ impl<'a> Run<'a> {
     pub fn locate(&self, points: &[Point]) -> Arc<Sites> {
         self.sites(Site::locate(self.domain, || self.locator(), points))
     }
-}
-
-/// The range of each coordinate, and of the distance from the centre, over the body's nodes.
-fn extents(cells: &Cells, occupied: &[bool]) -> [[f64; 2]; 4] {
-    let merge = |a: [[f64; 2]; 4], b: [[f64; 2]; 4]| {
-        std::array::from_fn(|k| [a[k][0].min(b[k][0]), a[k][1].max(b[k][1])])
-    };
-    let of_cell = |cell: usize| {
-        let corners = cells.corners_of(cell).iter().map(|&vertex| &cells.vertices[vertex as usize]);
-        let nodes = corners.chain(cells.nodes_of(cell).unwrap_or_default());
-        nodes.map(|&[x, y, z]| [x, y, z, norm([x, y, z])].map(|value| [value; 2])).reduce(merge)
-    };
-    let in_body =
-        (0..cells.count()).into_par_iter().filter(|&c| occupied[cells.regions[c] as usize]);
-    in_body.filter_map(of_cell).reduce_with(merge).unwrap_or([[-1.0, 1.0]; 4])
 }

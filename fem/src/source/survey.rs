@@ -54,9 +54,7 @@ impl Sums {
         let volume: f64 = samples.volumes.iter().sum();
         self.volume += volume;
         self.sized_volume += volume * longest_edge(cells, cell);
-        let corners = cells.corners_of(cell).iter().map(|&vertex| &cells.vertices[vertex as usize]);
-        let nodes = corners.chain(cells.nodes_of(cell).unwrap_or_default());
-        self.reach = nodes.fold(self.reach, |reach, &node| reach.max(norm(node)));
+        self.reach = cells.points_of(cell).map(norm).fold(self.reach, f64::max);
     }
 }
 

@@ -3,7 +3,7 @@
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 use gravfem_mesh::vector::add_scaled;
-use gravfem_mesh::{Barycentric, Lagrange, Table};
+use gravfem_mesh::{Barycentric, Lagrange, Table, lobatto_points};
 
 use crate::parallel::serial_dot;
 
@@ -77,23 +77,6 @@ impl Element {
         let rows = self.to_equispaced.chunks(self.width());
         equispaced.iter_mut().zip(rows).for_each(|(value, row)| *value = serial_dot(row, nodal));
     }
-}
-
-/// The `order + 1` Gauss–Lobatto points of [0, 1].
-fn lobatto_points(order: usize) -> Vec<f64> {
-    let n = order as f64;
-    let point = |k: usize| {
-        let mut x = -(std::f64::consts::PI * k as f64 / n).cos();
-        for _ in 0..12 {
-            let (mut before, mut value) = (0.0, 1.0);
-            for j in (0..order).map(|j| j as f64) {
-                (before, value) = (value, ((2.0 * j + 1.0) * x * value - j * before) / (j + 1.0));
-            }
-            x -= (x * value - before) / ((n + 1.0) * value);
-        }
-        (1.0 + x) / 2.0
-    };
-    if order == 0 { vec![0.5] } else { (0..=order).map(point).collect() }
 }
 
 /// A weighted mean of the node's projections onto the faces of the part that holds it.
