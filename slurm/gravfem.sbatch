@@ -5,9 +5,10 @@
 #
 # The options go to `gravfem solve`. These variables change the defaults:
 #
-#   GRAVFEM_BIN      the program, if it is not on the PATH
-#   GRAVFEM_ADDRESS  the first node's name or address on the network to use; IPv6 in brackets
-#   GRAVFEM_PORT     a free UDP port on that node
+#   GRAVFEM_BIN           the program, if it is not on the PATH
+#   GRAVFEM_ADDRESS       the first node's name or address on the network to use; IPv6 in brackets
+#   GRAVFEM_PORT          a free UDP port on that node
+#   GRAVFEM_JOIN_TIMEOUT  the seconds after which the run begins without missing workers; 300
 #
 #SBATCH --job-name=gravfem
 #SBATCH --no-kill
@@ -35,7 +36,7 @@ srun --cpus-per-task="$threads" --no-kill --kill-on-bad-exit=0 --wait=0 --label 
     "$program" worker --join "$address:$port" --credentials "$credentials" --threads "$threads" &
 
 "$program" solve "$@" --listen "$listen:$port" --credentials "$credentials" \
-    --workers "$SLURM_NTASKS" &
+    --workers "$SLURM_NTASKS" --join-timeout "${GRAVFEM_JOIN_TIMEOUT:-300}" &
 coordinator=$!
 
 # Workers never end by themselves, so if srun ends first there is nobody left to wait for.

@@ -21,7 +21,6 @@ mod supervisor;
 mod transfer;
 
 pub use client::{Client, ClientError, Event, Teammate};
-pub use gravfem_node::message::{Effort, Traffic};
 pub use pool::{Pool, Workers};
 pub use report::{RunError, RunReport, WorkerReport};
 pub use run::run;

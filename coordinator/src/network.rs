@@ -7,7 +7,7 @@ use std::sync::mpsc::Sender;
 use std::thread::JoinHandle;
 
 use gravfem_node::credentials::{Cluster, Identity, Role};
-use gravfem_node::message::{Hello, ToCoordinator, ToWorker, Welcome};
+use gravfem_node::message::{BEATS_PER_TIMEOUT, Hello, ToCoordinator, ToWorker, Welcome};
 use gravfem_node::{Address, Arrival, Caller, Endpoint, Wire, WireError};
 use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
 use tokio::sync::oneshot;
@@ -112,6 +112,9 @@ impl Driver {
             wanted: pool.count(),
             listening: children.is_none().then(|| endpoint.address()),
             max_recoveries: pool.max_recoveries,
+            join_beats: pool.join_timeout.map(|time| {
+                (time * BEATS_PER_TIMEOUT).div_duration_f64(pool.failure_timeout).ceil() as u32
+            }),
         };
         Ok(Self {
             supervisor: Supervisor::new(policy, gravfem_node::random_number()),

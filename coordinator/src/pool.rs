@@ -29,8 +29,10 @@ pub struct Pool {
     pub workers: Workers,
     /// For each worker. `None` is all its cores, which local workers divide among them.
     pub threads: Option<usize>,
-    /// A worker that is silent for this long is lost.
+    /// A worker that is silent for this long, which is at most a day, is lost.
     pub failure_timeout: Duration,
+    /// After this long, the remote workers that have joined begin without the rest.
+    pub join_timeout: Option<Duration>,
     /// How many times in a row the run may start again without having got any further. With zero
     /// the first fault ends it.
     pub max_recoveries: u32,
@@ -52,6 +54,7 @@ impl Pool {
             workers,
             threads: None,
             failure_timeout: Self::FAILURE_TIMEOUT,
+            join_timeout: None,
             max_recoveries: Self::MAX_RECOVERIES,
             checkpoint_interval: Some(Self::CHECKPOINT_INTERVAL),
             scratch: std::env::temp_dir(),

@@ -4,7 +4,6 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
 use gravfem_fem::{Settings, local_cluster};
-use gravfem_input::InputError;
 use gravfem_mesh::Domain;
 use gravfem_node::message::Trouble;
 use gravfem_node::{Engine, Outcome, Turn};
@@ -32,7 +31,6 @@ pub fn run(
     pool: &Pool,
     client: &mut dyn Client,
 ) -> Result<RunReport, RunError> {
-    check(pool)?;
     let start = Instant::now();
     let clock = || start.elapsed();
     let mut pool = pool.clone();
@@ -54,15 +52,6 @@ pub fn run(
     let ended = follow(&mut job, &news, &mut world, &interrupt);
     drop(command);
     if interrupt.is_raised() { Err(RunError::Interrupted) } else { ended.map(|()| job.report) }
-}
-
-fn check(pool: &Pool) -> Result<(), InputError> {
-    let timeouts = Duration::from_millis(100)..=Duration::from_secs(86_400);
-    if !timeouts.contains(&pool.failure_timeout) {
-        let problem = format!("a failure time-out of {:?} is out of range", pool.failure_timeout);
-        return Err(InputError::new(problem, "give from 0.1 to 86400 seconds"));
-    }
-    Ok(())
 }
 
 fn follow(

@@ -41,6 +41,10 @@ impl Link for Meter {
         self.link.size()
     }
 
+    fn check(&self) -> Result<(), LinkError> {
+        self.link.check()
+    }
+
     fn send(&self, to: u32, channel: Channel, payload: Payload) -> Result<(), LinkError> {
         let bytes = match &payload {
             Payload::Single(values) => size_of_val(values.as_slice()),

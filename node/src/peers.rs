@@ -21,6 +21,12 @@ use crate::message::{Assignment, Greeting, Parcel, Trouble};
 use crate::transport::Endpoint;
 use crate::wire::{Arrival, Wire, WireError};
 
+/// Every exchange of the solver awaits an answer, so a sound peer is never more than a few messages
+/// ahead. Refusing the excess, unlike pausing the sender, cannot deadlock.
+pub(crate) const MOST_QUEUED: usize = 64;
+/// In one message, which is far more than a subdomain can have.
+const MOST_VALUES: usize = 1 << 28;
+
 struct Peer {
     outbox: UnboundedSender<Parcel>,
     /// Takes the connection from a lower rank.
@@ -161,7 +167,11 @@ impl Peers {
         }
         let source = (from, parcel.channel);
         let mut state = self.state();
-        state.inbox.entry(source).or_default().push_back(parcel.payload);
+        let queue = state.inbox.entry(source).or_default();
+        if queue.len() == MOST_QUEUED {
+            return Err(FrameError::Malformed);
+        }
+        queue.push_back(parcel.payload);
         let is_awaited = state.awaited == Some(source);
         drop(state);
         if is_awaited {
@@ -174,8 +184,12 @@ impl Peers {
 fn join(mut start: Parcel, next: Parcel) -> Result<Parcel, FrameError> {
     match (&mut start.payload, next.payload) {
         _ if start.channel != next.channel => return Err(FrameError::Malformed),
-        (Payload::Single(values), Payload::Single(more)) => values.extend(more),
-        (Payload::Double(values), Payload::Double(more)) => values.extend(more),
+        (Payload::Single(values), Payload::Single(more)) if values.len() < MOST_VALUES => {
+            values.extend(more)
+        }
+        (Payload::Double(values), Payload::Double(more)) if values.len() < MOST_VALUES => {
+            values.extend(more)
+        }
         _ => return Err(FrameError::Malformed),
     }
     Ok(Parcel { is_last: next.is_last, ..start })
@@ -195,6 +209,10 @@ impl Link for Peers {
 
     fn size(&self) -> u32 {
         self.0.assignment.addresses.len() as u32
+    }
+
+    fn check(&self) -> Result<(), LinkError> {
+        if self.state().is_called_off { Err(LinkError::Cancelled) } else { Ok(()) }
     }
 
     fn send(&self, to: u32, channel: Channel, payload: Payload) -> Result<(), LinkError> {

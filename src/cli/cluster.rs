@@ -60,13 +60,16 @@ pub struct PoolArgs {
     #[arg(long, value_name = "DIR", requires = "listen")]
     credentials: Option<PathBuf>,
     /// A worker that is silent for this long is lost [default: 8]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds(0.1))]
     failure_timeout: Option<Duration>,
+    /// Start with the remote workers that have joined by then [default: wait for all]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds(0.1), requires = "listen")]
+    join_timeout: Option<Duration>,
     /// Restarts in a row, with no progress between them, before giving up; 0 never recovers
     #[arg(long, value_name = "N", default_value_t = Pool::MAX_RECOVERIES)]
     max_recoveries: u32,
     /// The time between checkpoints of a solve [default: 30]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds(0.001))]
     checkpoint_interval: Option<Duration>,
 }
 
@@ -74,9 +77,12 @@ fn count(most: u64) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=most)
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.parse().ok().filter(|seconds| (1e-3..=1e6).contains(seconds));
-    seconds.map(Duration::from_secs_f64).ok_or("give a number of seconds from 0.001 to 1000000")
+fn seconds(least: f64) -> impl Fn(&str) -> Result<Duration, String> + Clone {
+    const DAY: f64 = 86_400.0;
+    move |text| {
+        let seconds = text.parse().ok().filter(|seconds| (least..=DAY).contains(seconds));
+        seconds.map(Duration::from_secs_f64).ok_or(format!("give from {least} to {DAY} seconds"))
+    }
 }
 
 impl Command {
@@ -113,6 +119,7 @@ impl PoolArgs {
         };
         let mut pool = Pool::new(workers);
         pool.threads = self.threads;
+        pool.join_timeout = self.join_timeout;
         pool.max_recoveries = self.max_recoveries;
         pool.failure_timeout = self.failure_timeout.unwrap_or(pool.failure_timeout);
         pool.checkpoint_interval = self.checkpoint_interval.or(pool.checkpoint_interval);

@@ -63,6 +63,7 @@ struct Witness {
     delay: Duration,
     teams: Vec<Vec<Teammate>>,
     notices: Vec<String>,
+    has_checkpoint: bool,
     from_checkpoint: Option<u32>,
     /// Of each result that was begun.
     iterations: Vec<u32>,
@@ -124,7 +125,10 @@ impl Client for Witness {
                 self.teams.push(team);
                 self.strike(Phase::SetUp);
             }
-            Event::Checkpoint { iteration: 5.., .. } => self.strike(Phase::Iteration),
+            Event::Checkpoint { iteration: 5.., .. } => {
+                self.has_checkpoint = true;
+                self.strike(Phase::Iteration);
+            }
             Event::Solving { from_checkpoint, .. } => self.from_checkpoint = from_checkpoint,
             Event::Notice(text) => self.notices.push(text),
             _ => {}
@@ -134,7 +138,9 @@ impl Client for Witness {
     fn begin_result(&mut self, _: usize, report: &CaseReport) -> Result<(), ClientError> {
         self.iterations.push(report.iterations);
         self.values = vec![f64::NAN; DOMAIN.cells.count() * Lagrange::count(3, ORDER.into())];
-        self.strike(Phase::Output);
+        if self.has_checkpoint {
+            self.strike(Phase::Output);
+        }
         Ok(())
     }
 
@@ -157,8 +163,13 @@ fn survive(name: &'static str, phase: Phase) {
     let (_, undisturbed) = &*UNDISTURBED;
     for victims in [&[Root][..], &[BoundaryMember], &[Interior], &[Root, Interior]] {
         println!("{victims:?}");
-        let witness = Witness { plot: Some((phase, name, victims)), ..Witness::default() };
-        let (report, witness) = witness.watch(&Pool { failure_timeout: TIMEOUT, ..pool() });
+        let try_once = |_| {
+            let witness = Witness { plot: Some((phase, name, victims)), ..Witness::default() };
+            witness.watch(&Pool { failure_timeout: TIMEOUT, ..pool() })
+        };
+        // Workers wait for no checkpoint, so on a busy machine a solve can outrun them all.
+        let has_struck = |(_, witness): &(RunReport, Witness)| witness.plot.is_none();
+        let (report, witness) = (0..5).map(try_once).find(has_struck).expect("no strike came");
         assert_close(&witness.values, &undisturbed.values, 1e-9);
         assert_eq!(report.recoveries as usize, victims.len(), "{:#?}", witness.notices);
         assert_eq!(report.workers.len(), WORKERS);

@@ -1,6 +1,7 @@
 //! Workers that call in.
 
 use std::net::UdpSocket;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use gravfem_node::Endpoint;
 use gravfem_node::credentials::{Identity, Role};
@@ -16,7 +17,11 @@ struct Pool {
 impl Pool {
     /// `None` if this machine lacks that loopback address.
     fn new(host: &str) -> Option<Self> {
-        let address = UdpSocket::bind((host, 0)).ok()?.local_addr().unwrap().to_string();
+        // Below the ports that the system hands out, so that no other test takes it meanwhile.
+        static TRIED: AtomicU32 = AtomicU32::new(0);
+        let next = || 10_000 + (97 * std::process::id() + TRIED.fetch_add(1, Relaxed)) % 20_000;
+        let socket = (0..20).find_map(|_| UdpSocket::bind((host, next() as u16)).ok());
+        let address = socket?.local_addr().unwrap().to_string();
         let folder = Folder::new();
         folder.start("credentials keys").succeed();
         Some(Self { folder, address })
@@ -57,6 +62,15 @@ fn workers_start_first_and_serve_one_job_after_another() {
             pool.check(out, count as u64, 0);
         }
     }
+}
+
+#[test]
+fn with_a_join_time_out_a_machine_that_never_comes_is_done_without() {
+    let pool = Pool::new("127.0.0.1").unwrap();
+    pool.solve("out --join-timeout 0.1", 1).fail(1, "no worker joined in time");
+    let _worker = pool.workers(1);
+    assert!(pool.solve("out --join-timeout 10", 2).succeed().contains("only 1 of 2 workers"));
+    pool.check("out", 1, 0);
 }
 
 #[test]

@@ -62,8 +62,12 @@ impl<'a> Cluster<'a> {
         let plan = Plan { cells: &cells, settings: &settings, cases: &toy::CASES, pool: &pool };
         let mut job = Job::new(plan).unwrap();
         job.piece_cells = 1;
-        let policy =
-            Policy { wanted: count, listening: (!is_local).then(|| address(0)), max_recoveries };
+        let policy = Policy {
+            wanted: count,
+            listening: (!is_local).then(|| address(0)),
+            max_recoveries,
+            join_beats: None,
+        };
         let remote = if is_local { 0 } else { count + schedule.spares };
         let mut cluster = Self {
             schedule,

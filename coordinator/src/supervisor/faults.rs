@@ -24,7 +24,9 @@ pub(super) struct Record {
     /// New starts since the run last got further.
     pub strikes: u32,
     /// Workers that are lost together cost one new start.
-    pub is_attempt_struck: bool,
+    is_attempt_struck: bool,
+    /// As this attempt began.
+    recoveries_before: u32,
     /// (complainer, accused) in this attempt.
     complaints: Vec<(MemberId, MemberId)>,
     complaint_beats: u32,
@@ -33,7 +35,25 @@ pub(super) struct Record {
     last_cause: String,
 }
 
+impl Record {
+    pub fn begin_attempt(&mut self) {
+        (self.is_attempt_struck, self.recoveries_before) = (false, self.recoveries);
+    }
+}
+
 impl Supervisor {
+    /// Workers that are lost together may be in a passing outage. If the first one back began
+    /// alone, it would get the whole job.
+    pub(super) fn settles_for_fewer(&self) -> bool {
+        let Record { recoveries, recoveries_before, .. } = self.record;
+        let patience = match recoveries - recoveries_before {
+            0 => self.policy.join_beats,
+            1 => Some(0),
+            _ => Some(BEATS_PER_TIMEOUT),
+        };
+        self.policy.listening.is_some() && patience.is_some_and(|beats| self.still_beats >= beats)
+    }
+
     pub(super) fn on_trouble(&mut self, id: MemberId, trouble: Trouble) {
         let peer = |rank: u32| self.team.get(rank as usize).copied().filter(|&peer| peer != id);
         let accused = match trouble {
@@ -107,10 +127,15 @@ impl Supervisor {
     }
 
     fn watch_empty_pool(&mut self) {
-        let is_remote = self.policy.listening.is_some();
-        if is_remote && self.record.recoveries > 0 && self.still_beats > EMPTY_POOL_BEATS {
+        if self.policy.listening.is_none() || !self.usable().is_empty() {
+            return;
+        }
+        if self.record.recoveries > 0 && self.still_beats > EMPTY_POOL_BEATS {
             let help = "start more workers, and run again with --resume";
             self.abort(format!("no worker is left: {}\n  help: {help}", self.record.last_cause));
+        } else if self.record.recoveries == 0 && self.settles_for_fewer() {
+            let help = "check the workers' logs, their --join address, and that UDP passes to it";
+            self.abort(format!("no worker joined in time\n  help: {help}"));
         }
     }
 
@@ -118,7 +143,14 @@ impl Supervisor {
     pub(super) fn settle_complaints(&mut self) {
         let mut open = std::mem::take(&mut self.record.complaints);
         open.retain(|(a, b)| self.members.contains_key(a) && self.members.contains_key(b));
-        for id in culprits(&open, &self.record.involvement) {
+        let mut chosen = culprits(&open, &self.record.involvement);
+        // Many cuts at once, among workers with no record, are more likely a passing outage.
+        let is_new = |id| !self.record.involvement.contains_key(id);
+        if chosen.len() > 1 && chosen.iter().all(is_new) {
+            chosen.clear();
+            self.fault("several workers are cut off from each other".into(), true);
+        }
+        for id in chosen {
             let pair = open.iter().find(|pair| pair.0 == id || pair.1 == id);
             let other = pair.map_or(id, |&(a, b)| if a == id { b } else { a });
             self.bar(id);
@@ -184,7 +216,7 @@ impl Supervisor {
         }
     }
 
-    fn notify(&mut self, text: String) {
+    pub(super) fn notify(&mut self, text: String) {
         self.tell(News::Event(Event::Notice(text)));
     }
 

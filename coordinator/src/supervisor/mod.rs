@@ -6,6 +6,8 @@
 //! the present one are dropped here.
 
 mod faults;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
@@ -66,6 +68,8 @@ pub(crate) struct Policy {
     /// Where remote workers call. `None` if workers are spawned.
     pub listening: Option<SocketAddr>,
     pub max_recoveries: u32,
+    /// How long the first team waits to be whole. `None` is for ever.
+    pub join_beats: Option<u32>,
 }
 
 #[derive(Default)]
@@ -241,13 +245,18 @@ impl Supervisor {
 
     fn gather(&mut self) {
         let usable = self.usable();
-        let settles_for_fewer = self.policy.listening.is_some() && self.record.recoveries > 0;
-        if usable.len() < if settles_for_fewer { 1 } else { self.policy.wanted } {
+        if usable.len() < self.policy.wanted && (usable.is_empty() || !self.settles_for_fewer()) {
             return;
+        }
+        if usable.len() < self.policy.wanted && self.record.recoveries == 0 {
+            let (joined, wanted) = (usable.len(), self.policy.wanted);
+            self.notify(format!(
+                "only {joined} of {wanted} workers joined in time; starting with those"
+            ));
         }
         self.team = usable.into_iter().take(self.policy.wanted).collect();
         self.attempt = self.attempt.wrapping_add(1);
-        self.record.is_attempt_struck = false;
+        self.record.begin_attempt();
         self.enter(Phase::Assigning);
         let (attempt, addresses) = (self.attempt, self.contacts().map(|c| c.address));
         let addresses: Vec<_> = addresses.collect();

@@ -36,6 +36,11 @@ pub trait Link: Send + Sync {
 
     fn size(&self) -> u32;
 
+    /// Fails if the work has been called off. A team of one learns of that in no other way.
+    fn check(&self) -> Result<(), LinkError> {
+        Ok(())
+    }
+
     /// Queues a message for another worker and returns without waiting for it to be read.
     fn send(&self, to: u32, channel: Channel, payload: Payload) -> Result<(), LinkError>;
 

@@ -63,6 +63,7 @@ impl Team {
         length: Option<usize>,
         absorb: impl Fn(&mut Vec<f64>, Vec<f64>),
     ) -> Result<Vec<f64>, LinkError> {
+        self.link.check()?;
         let reach = 1usize.checked_shl(self.position.trailing_zeros()).unwrap_or(usize::MAX);
         let strides = std::iter::successors(Some(1usize), |stride| stride.checked_mul(2));
         let children: Vec<u32> = strides

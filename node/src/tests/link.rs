@@ -12,7 +12,7 @@ use super::{LOOPBACK, bind};
 use crate::credentials::{Cluster, Role};
 use crate::frame::PARCEL_VALUES;
 use crate::message::{Assignment, Greeting, Trouble};
-use crate::peers::Peers;
+use crate::peers::{MOST_QUEUED, Peers};
 use crate::{Endpoint, runtime};
 
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -106,6 +106,16 @@ fn a_silent_peer_is_reported_and_calling_off_ends_the_wait() {
         link.call_off();
         assert_eq!(waiting.join().unwrap(), Err(LinkError::Cancelled));
     });
+    assert_eq!(link.check(), Err(LinkError::Cancelled));
+}
+
+#[test]
+fn a_peer_that_floods_is_reported() {
+    let members = team(LOOPBACK, 2, &[], PATIENCE);
+    for _ in 0..=MOST_QUEUED {
+        members[0].link.send(1, Channel::Halo, Payload::Single(vec![1.0])).unwrap();
+    }
+    assert_eq!(members[1].troubles.recv_timeout(PATIENCE), Ok(Trouble::Malformed(0)));
 }
 
 #[test]

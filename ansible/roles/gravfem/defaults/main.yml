@@ -24,6 +24,8 @@ gravfem_socket_buffer: 8388608
 gravfem_job: ""
 # How many workers a job waits for. The others are spares.
 gravfem_worker_count: "{{ groups['gravfem_workers'] | length }}"
+# After this long, it begins without those that are missing.
+gravfem_join_timeout_seconds: 300
 # Further arguments of `gravfem solve`, such as ["--resume"].
 gravfem_solve_arguments: []
 gravfem_time_limit_seconds: 86400

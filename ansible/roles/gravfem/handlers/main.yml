@@ -5,8 +5,3 @@
     state: restarted
     daemon_reload: true
   when: "'gravfem_workers' in group_names"
-
-- name: Forget that the job has finished
-  ansible.builtin.file:
-    path: "{{ gravfem_run_folder }}/finished"
-    state: absent

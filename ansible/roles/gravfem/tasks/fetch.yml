@@ -8,10 +8,16 @@
     recurse: true
   register: gravfem_found
 
-- name: Check that there are any
+- name: Look for the mark of a finished job
+  ansible.builtin.find:
+    paths: "{{ gravfem_run_folder }}"
+    patterns: finished-*
+  register: gravfem_marks
+
+- name: Check that the results are those of the latest run
   ansible.builtin.assert:
-    that: gravfem_found.matched > 0
-    fail_msg: This job has no results on the coordinator. Run it with run.yml first.
+    that: gravfem_found.matched > 0 and gravfem_marks.matched > 0
+    fail_msg: The latest run of this job has not finished on the coordinator. Run it with run.yml.
     quiet: true
 
 # Through sudo, Ansible would hold each file whole in memory.

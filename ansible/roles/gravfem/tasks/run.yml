@@ -16,23 +16,40 @@
     owner: "{{ gravfem_user }}"
     mode: "0600"
     directory_mode: "0700"
-  notify: Forget that the job has finished
 
-- name: Record the arguments
-  ansible.builtin.copy:
-    content: "{{ gravfem_solve_arguments | to_json }}"
-    dest: "{{ gravfem_run_folder }}/arguments.json"
-    mode: "0600"
-  notify: Forget that the job has finished
+- name: List its files there
+  ansible.builtin.find:
+    paths: "{{ gravfem_run_folder }}/input"
+    recurse: true
+    hidden: true
+    get_checksum: true
+  register: gravfem_inputs
 
-- name: Take note of what has changed
-  ansible.builtin.meta: flush_handlers
+# The mark is named after the inputs, so that a play which is cut short cannot leave a false one.
+- name: Name the mark of this very job
+  ansible.builtin.set_fact:
+    gravfem_mark: "finished-{{ [gravfem_sums, gravfem_solve_arguments] | to_json | hash('sha1') }}"
+  vars:
+    gravfem_sums: "{{ gravfem_inputs.files | sort(attribute='path') | map(attribute='checksum') | list }}"
+
+- name: Find the marks of earlier jobs
+  ansible.builtin.find:
+    paths: "{{ gravfem_run_folder }}"
+    patterns: finished-*
+    excludes: "{{ gravfem_mark }}"
+  register: gravfem_old_marks
+
+- name: Remove them
+  ansible.builtin.file:
+    path: "{{ item }}"
+    state: absent
+  loop: "{{ gravfem_old_marks.files | map(attribute='path') | list }}"
 
 - name: Solve, unless this very job has finished
   ansible.builtin.command:
     argv: "{{ gravfem_command + gravfem_solve_arguments }}"
     chdir: "{{ gravfem_run_folder }}"
-    creates: "{{ gravfem_run_folder }}/finished"
+    creates: "{{ gravfem_run_folder }}/{{ gravfem_mark }}"
   vars:
     gravfem_command:
       - runuser
@@ -45,6 +62,7 @@
       - --listen={{ gravfem_listen_address }}:{{ gravfem_coordinator_port }}
       - --credentials={{ gravfem_config }}/cluster
       - --workers={{ gravfem_worker_count }}
+      - --join-timeout={{ gravfem_join_timeout_seconds }}
   # So that the job outlives a lost SSH connection.
   async: "{{ gravfem_time_limit_seconds }}"
   poll: 2
@@ -57,5 +75,5 @@
 - name: Record that the job has finished
   ansible.builtin.copy:
     content: ""
-    dest: "{{ gravfem_run_folder }}/finished"
+    dest: "{{ gravfem_run_folder }}/{{ gravfem_mark }}"
     mode: "0600"

@@ -14,4 +14,5 @@ gravfem_sysctl_file: /etc/sysctl.d/60-gravfem.conf
 gravfem_start_folder: "{{ lookup('ansible.builtin.env', 'PWD') }}"
 gravfem_job_file: "{{ [gravfem_start_folder, gravfem_job] | path_join | realpath }}"
 gravfem_job_name: "{{ gravfem_job_file | basename | splitext | first }}"
-gravfem_run_folder: "{{ gravfem_home }}/{{ gravfem_job_file | dirname | basename }}-{{ gravfem_job_name }}"
+# Jobs of one name in different folders must not share results.
+gravfem_run_folder: "{{ gravfem_home }}/{{ gravfem_job_name }}-{{ (gravfem_job_file | hash('sha1'))[:8] }}"
