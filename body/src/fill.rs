@@ -5,7 +5,6 @@ mod sizes;
 #[cfg(test)]
 mod tests;
 
-use std::f64::consts::PI;
 use std::path::PathBuf;
 
 use gravfem_input::{InputError, excerpt};
@@ -106,8 +105,7 @@ impl FillOptions {
         }
         let (body, reach) = self.body()?;
         let to_ball = |point: Point| scale(sub(point, self.outer_centre), 1.0 / self.outer_radius);
-        let mean_radius =
-            (body.surface.volume() * 3.0 / (4.0 * PI)).cbrt().max(reach / 4.0) / self.outer_radius;
+        let mean_radius = body.surface.mean_radius().max(reach / 4.0) / self.outer_radius;
         let longest = LONGEST_EDGE * mean_radius / resolution as f64;
         let mut surfaces: Vec<Polyhedron> = self
             .layers

@@ -3,13 +3,14 @@
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use gravfem_input::{Header, InputError, Row, Table, number, read_text};
+use gravfem_input::{Column, Header, InputError, Row, Table, excerpt, number, read_text};
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{norm, scale, sub};
 use gravfem_sphharm::{Basis, Normalization};
 
 use crate::field::{Field, require};
 use crate::formula::{Binary, Step};
+use crate::units::kilograms_per_cubic_metre;
 
 const DEGREE: &[&str] = &["l", "n", "degree", "deg"];
 const ORDER: &[&str] = &["m", "order", "ord"];
@@ -41,6 +42,9 @@ pub struct HarmonicSeries {
     pub(crate) coefficients: Vec<f64>,
     #[rkyv(with = rkyv::with::Skip)]
     basis: OnceLock<Basis>,
+    /// The column of the cosine terms, whose heading may state a unit.
+    #[rkyv(with = rkyv::with::Skip)]
+    pub(crate) heading: Option<Column>,
     /// What the user should know about how the file was read.
     #[rkyv(with = rkyv::with::Skip)]
     pub notes: Vec<String>,
@@ -62,11 +66,18 @@ impl HarmonicSeries {
         let mut table = Table::new(text, |h| h.has(DEGREE) && h.has(ORDER) && h.has(COSINE));
         let mut notes = Vec::from_iter(table.title_note());
         let named = table.header().map(named_columns).transpose()?;
-        if named.is_none() && !starts_with_term(&table.peek()) {
-            let line = table.next_record()?.map(|row| row.line);
-            notes.extend(
-                line.map(|line| format!("took line {line} for a header and did not use it")),
-            );
+        let heading = table
+            .header()
+            .zip(named.as_ref())
+            .map(|(header, named)| header.columns[named[2]].clone());
+        // SHTOOLS allows two lines of numbers above the terms.
+        for _ in 0..2 {
+            if named.is_none() && !starts_with_term(&table.peek()) {
+                let line = table.next_record()?.map(|row| row.line);
+                notes.extend(
+                    line.map(|line| format!("took line {line} for a header and did not use it")),
+                );
+            }
         }
         let mut terms = Vec::new();
         while let Some(row) = table.next_row()? {
@@ -74,7 +85,21 @@ impl HarmonicSeries {
         }
         let sine = if named.is_some() { 1 } else { sine_column(&terms)? };
         let coefficients = place(&terms, sine, options, &mut notes)?;
-        Ok(Self { coefficients, basis: OnceLock::new(), notes })
+        Ok(Self { coefficients, basis: OnceLock::new(), heading, notes })
+    }
+
+    /// Refuses a heading whose unit a density, or a share of one, would leave unused.
+    pub fn check_density_unit(&self) -> Result<(), InputError> {
+        match self.heading.as_ref().and_then(|heading| heading.unit.as_deref()) {
+            Some(unit) if kilograms_per_cubic_metre(unit) != Ok(1.0) => Err(InputError::new(
+                format!(
+                    "the terms are headed {}, but are read as kg/m³, or as fractions if relative",
+                    excerpt(unit)
+                ),
+                "remove the unit from the heading, and convert the terms with scale = ...",
+            )),
+            _ => Ok(()),
+        }
     }
 
     pub fn lmax(&self) -> usize {

@@ -27,4 +27,5 @@ pub use polyhedron::Polyhedron;
 pub use radial::{RadialLayer, RadialModel, RadialOptions};
 pub use source::{Quantity, Source};
 pub use surface::Surface;
+pub use units::{DENSEST_IN_GRAMS, FileLengths};
 pub use volume::{DensityGrid, Placement};

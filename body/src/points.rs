@@ -10,6 +10,7 @@ use crate::geographic::{LATITUDE, LONGITUDE, RADIUS, direction, read_position};
 
 /// Ends each stored cell. Decoded text never holds it.
 const CELL_END: char = '\0';
+const TOTALS: [&str; 4] = ["total", "totals", "grand total", "sum"];
 /// Keeps the square of a distance finite.
 const FARTHEST: f64 = 1e100;
 
@@ -22,6 +23,8 @@ pub struct PointList {
     pub lon_lat: Option<Vec<[f64; 2]>>,
     /// The heading of every column of the file.
     pub columns: Vec<String>,
+    /// What the user should know about how the file was read.
+    pub notes: Vec<String>,
     text: String,
     /// `[point + 1]`: offsets into `text`.
     row_starts: Vec<usize>,
@@ -55,6 +58,7 @@ impl PointList {
             text: String::with_capacity(text.len()),
             row_starts: vec![0],
             positions: Vec::new(),
+            notes: Vec::from_iter(table.title_note()),
         };
         if !layout.is_coordinate[0] {
             table.expect_names_first();
@@ -75,6 +79,15 @@ impl PointList {
     }
 
     fn push(&mut self, row: &Row, layout: &Layout) -> Result<(), InputError> {
+        let is_total = |cell: &str| {
+            TOTALS.iter().any(|word| word.eq_ignore_ascii_case(cell.trim_end_matches(':')))
+        };
+        if row.cells.iter().any(|cell| is_total(cell)) {
+            return Err(row.error(
+                "this looks like a spreadsheet's row of totals",
+                "remove it, or rename it if it is a point",
+            ));
+        }
         let (position, lon_lat) = layout.read(row)?;
         self.positions.push(position);
         self.lon_lat.iter_mut().for_each(|list| list.push(lon_lat));
@@ -129,6 +142,11 @@ impl Layout {
             factors[k] = header.columns[k].metres()?.map_or(1.0, |unit| unit / metres_per_unit);
             is_coordinate[k] = true;
         }
+        let axes = || cartesian.into_iter().flatten().flatten();
+        if axes().any(|k| factors[k] != 1.0) && axes().any(|k| header.columns[k].unit.is_none()) {
+            let cure = "give each its unit, as in x (km), y (km), z (km)";
+            return Err(InputError::new("only some of the coordinates state a unit", cure));
+        }
         for k in geographic.into_iter().flat_map(|(lon, lat, _)| lat.into_iter().chain([lon])) {
             header.columns[k].expect_degrees()?;
             is_coordinate[k] = true;
@@ -156,7 +174,10 @@ impl Layout {
             }
         }
         if self.dim == 2 && position[2] != 0.0 {
-            return Err(row.error("the point is off the plane of a 2D problem", header_cure(2)));
+            return Err(row.error(
+                "the point is off the plane of a 2D problem",
+                "set z and the latitude to 0, or leave those columns out",
+            ));
         }
         if norm(position) > FARTHEST {
             return Err(row.error("the point is too far away", "keep coordinates below 1e100"));
@@ -174,15 +195,27 @@ mod tests {
 
     #[test]
     fn echoes_every_column_with_decimal_points() {
-        let text = "Stations\nName;Z;Y;X (m);Height\n\"a;b\";1,50;2D0;3000;0,5\n;0;0;0;\n";
+        let text =
+            "Stations\nName;Z (km);Y (km);X (m);Height\n\"a;b\";1,50;2D0;3000;0,5\n;0;0;0;\n";
         let list = PointList::parse(text, 3, 1e3).unwrap();
         assert_eq!(list.positions, [[3.0, 2.0, 1.5], [0.0; 3]]);
-        assert_eq!(list.columns, ["Name", "Z", "Y", "X (m)", "Height"]);
+        assert_eq!(list.columns, ["Name", "Z (km)", "Y (km)", "X (m)", "Height"]);
         assert!(list.cells(0).eq(["a;b", "1.50", "2e0", "3000", "0.5"]));
         assert!(list.cells(1).eq(["", "0", "0", "0", ""]));
         assert_eq!(list.lon_lat, None);
         let list = PointList::parse("x,y,people\n1,2,\"1,234\"", 2, 1.0).unwrap();
         assert!(list.cells(0).eq(["1", "2", "1,234"]));
+    }
+
+    #[test]
+    fn reads_headers_in_comments_and_tells_of_a_title() {
+        for header in ["# x,y,z", "# Columns: x y z"] {
+            let list = PointList::parse(&format!("{header}\n1 2 3\n"), 3, 1.0).unwrap();
+            assert_eq!(list.positions, [[1.0, 2.0, 3.0]]);
+        }
+        assert!(
+            PointList::parse("A,1,b,c\nx,y,z\n1,2,3", 3, 1.0).unwrap().notes[0].contains("line 1")
+        );
     }
 
     #[test]
@@ -199,6 +232,11 @@ mod tests {
             ("1,2,3\n", 3, "no header"),
             ("x,y\n1,2\n", 3, "line 1: the header lacks"),
             ("x,y,z\n", 3, "no points"),
+            ("# x y z [km]\n1 2 3\n", 3, "only some of the coordinates"),
+            ("# Columns: x y z\n1 2 3 4\n", 3, "no header"),
+            ("name x y z\nA 1 2 3\n#2 4 5 6\n", 3, "line 3: "),
+            ("x,y,z,site\n1,2,3,\"\n4,5,6,\"\n", 3, "line 2: a lone quote"),
+            ("site,x,y,z\nA,1,2,3\nTotal,1,2,3\n", 3, "line 3: this looks like"),
             ("x,y,z\n1,2,3\n", 2, "line 2: the point is off the plane"),
             ("lon,lat,radius\n10,120,1\n", 3, "no place on a sphere"),
             ("lon (rad),lat,radius\n1,1,1\n", 3, "unit of column"),

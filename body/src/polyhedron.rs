@@ -68,7 +68,7 @@ impl Polyhedron {
         }
     }
 
-    pub fn vertices(&self) -> &[Point] {
+    pub(crate) fn vertices(&self) -> &[Point] {
         &self.vertices
     }
 
@@ -80,8 +80,13 @@ impl Polyhedron {
         signed_volume(&self.vertices, &self.facets)
     }
 
+    /// That of the ball with the same volume.
+    pub fn mean_radius(&self) -> f64 {
+        (self.volume() * 0.75 / std::f64::consts::PI).cbrt()
+    }
+
     /// The centre of its volume.
-    pub fn centroid(&self) -> Point {
+    pub(crate) fn centroid(&self) -> Point {
         let apex = self.vertices[0];
         let moment = self.facets.iter().fold([0.0; 3], |sum, &facet| {
             let edges = corners(&self.vertices, facet).map(|corner| sub(corner, apex));

@@ -113,18 +113,13 @@ impl RadialModel {
 
     /// Reads a Mineos deck, a TauP `.nd` or `.tvel` file, an AxiSEM `.bm` file, or a table of
     /// radius or depth against density.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, InputError> {
-        Self::read_with(path, &RadialOptions::default())
-    }
-
-    /// As [`RadialModel::read`], with settings for what the file leaves open.
-    pub fn read_with(path: impl AsRef<Path>, options: &RadialOptions) -> Result<Self, InputError> {
+    pub fn read(path: impl AsRef<Path>, options: &RadialOptions) -> Result<Self, InputError> {
         let extension = path.as_ref().extension().unwrap_or_default().to_string_lossy();
         Self::parse(&read_text(&path)?, &extension, options).map_err(|error| error.in_file(&path))
     }
 
-    /// As [`RadialModel::read_with`], from the text and the extension of a file.
-    pub fn parse(text: &str, extension: &str, options: &RadialOptions) -> Result<Self, InputError> {
+    /// As [`RadialModel::read`], from the text and the extension of a file.
+    fn parse(text: &str, extension: &str, options: &RadialOptions) -> Result<Self, InputError> {
         formats::read(text, extension, options)?.into_model(options)
     }
 

@@ -1,5 +1,8 @@
 //! What drives one solve: a density, and perhaps a displacement of it.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
 use gravfem_input::InputError;
 use gravfem_mesh::{CellField, Cells, Lagrange};
 
@@ -37,13 +40,6 @@ impl Quantity {
             "it has the wrong number of values",
         )
     }
-
-    fn select(&self, cells: &[u32]) -> Self {
-        match self {
-            Self::Field(field) => Self::Field(field.clone()),
-            Self::Sampled(field) => Self::Sampled(field.select(cells)),
-        }
-    }
 }
 
 impl Source {
@@ -62,9 +58,16 @@ impl Source {
 
     /// The source on the listed cells, in that order.
     pub fn select(&self, cells: &[u32]) -> Self {
-        let select = |quantity: &Quantity| quantity.select(cells);
+        let mut shared: HashMap<*const Vec<f64>, CellField> = HashMap::new();
+        let mut select = |quantity: &Quantity| match quantity {
+            Quantity::Field(_) => quantity.clone(),
+            Quantity::Sampled(field) => {
+                let part = shared.entry(Arc::as_ptr(&field.values));
+                Quantity::Sampled(part.or_insert_with(|| field.select(cells)).clone())
+            }
+        };
         Self {
-            density: self.density.iter().map(|density| density.as_ref().map(select)).collect(),
+            density: self.density.iter().map(|density| density.as_ref().map(&mut select)).collect(),
             displacement: self.displacement.as_ref().map(|u| u.iter().map(select).collect()),
         }
     }

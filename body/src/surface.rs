@@ -1,13 +1,14 @@
 //! Closed surfaces with one radius in each direction.
 
 mod grid;
+mod grid_file;
 #[cfg(test)]
 mod tests;
 
 use std::f64::consts::{PI, TAU};
 use std::path::Path;
 
-use gravfem_input::{InputError, read_text};
+use gravfem_input::{Column, InputError, read_text};
 use gravfem_mesh::vector::{add_scaled, norm, unit};
 use gravfem_mesh::{Point, gauss_legendre};
 use gravfem_sphharm::Basis;
@@ -15,6 +16,7 @@ use rayon::prelude::*;
 
 use crate::geographic::{latitude, longitude};
 use crate::harmonics::{HarmonicOptions, HarmonicSeries};
+use crate::units::FileLengths;
 use grid::RadiusGrid;
 
 /// Cubes of lengths within these bounds neither overflow nor vanish.
@@ -62,17 +64,18 @@ impl Surface {
         })
     }
 
-    /// From a file of coefficients, whose lengths `scale` turns into the user's unit.
+    /// From a file of coefficients of the radius.
     pub fn read_harmonics(
         path: impl AsRef<Path>,
-        scale: f64,
+        lengths: FileLengths,
         options: &HarmonicOptions,
     ) -> Result<Self, InputError> {
-        Self::harmonics(HarmonicSeries::read(&path, options)?, scale).map_err(|e| e.in_file(path))
+        Self::harmonics(HarmonicSeries::read(&path, options)?, lengths).map_err(|e| e.in_file(path))
     }
 
-    /// From a series of the radius, whose lengths `scale` turns into the user's unit.
-    pub fn harmonics(mut series: HarmonicSeries, scale: f64) -> Result<Self, InputError> {
+    /// From a series of the radius.
+    pub fn harmonics(mut series: HarmonicSeries, lengths: FileLengths) -> Result<Self, InputError> {
+        let scale = lengths.factor(series.heading.as_ref().map_or(Ok(None), Column::metres)?);
         series.coefficients.iter_mut().for_each(|coefficient| *coefficient *= scale);
         if series.coefficients[0] <= 0.0 {
             let cure =
@@ -83,20 +86,24 @@ impl Surface {
         Self::surveyed(Shape::Harmonics(series), notes)
     }
 
-    /// From a file of longitude, latitude and radius. `scale` turns its lengths into the user's
-    /// unit, of `metres_per_unit` metres, unless a heading such as `radius (km)` states their unit.
+    /// From a file of longitude, latitude and radius. `west` says which way longitude counts, if
+    /// the job does.
     pub fn read_grid(
         path: impl AsRef<Path>,
-        scale: f64,
-        metres_per_unit: f64,
+        lengths: FileLengths,
+        west: Option<bool>,
     ) -> Result<Self, InputError> {
-        Self::parse_grid(&read_text(&path)?, scale, metres_per_unit).map_err(|e| e.in_file(path))
+        Self::parse_grid(&read_text(&path)?, lengths, west).map_err(|e| e.in_file(path))
     }
 
     /// As [`Surface::read_grid`], from the text of a file.
-    pub fn parse_grid(text: &str, scale: f64, metres_per_unit: f64) -> Result<Self, InputError> {
-        let (grid, notes) = RadiusGrid::parse(text, scale, metres_per_unit)?;
-        Self::surveyed(Shape::Grid(grid), notes)
+    pub fn parse_grid(
+        text: &str,
+        lengths: FileLengths,
+        west: Option<bool>,
+    ) -> Result<Self, InputError> {
+        let (samples, notes) = grid_file::read(text, lengths, west)?;
+        Self::surveyed(Shape::Grid(RadiusGrid::new(samples)?), notes)
     }
 
     /// The distance from the centre along a unit vector.

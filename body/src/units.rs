@@ -1,16 +1,40 @@
-//! Units of density, as headers and attributes spell them.
+//! Units, as jobs, headers and attributes state them.
 
 use gravfem_input::{InputError, excerpt};
 
 /// No planet's matter is denser than this in g/cm³, and no planet lighter in kg/m³.
 pub const DENSEST_IN_GRAMS: f64 = 50.0;
 
+/// What the job says of the lengths in a file. Units are in metres.
+#[derive(Clone, Copy, Debug)]
+pub struct FileLengths {
+    pub job_unit: f64,
+    /// It overrides a heading's.
+    pub unit: Option<f64>,
+    pub scale: f64,
+}
+
+impl FileLengths {
+    /// What turns them into the job's unit, given any unit that a heading states.
+    pub fn factor(self, of_heading: Option<f64>) -> f64 {
+        self.unit.or(of_heading).unwrap_or(self.job_unit) / self.job_unit * self.scale
+    }
+}
+
+/// Whether it is one of the runs of nines that files put for a missing value, and no density.
+pub fn is_placeholder(value: f64) -> bool {
+    let whole = value.trunc();
+    [-999.0, -9999.0].contains(&whole) || [99_999.0, 999_999.0].contains(&whole.abs())
+}
+
 pub fn kilograms_per_cubic_metre(unit: &str) -> Result<f64, InputError> {
     let letters: String = unit.chars().filter(char::is_ascii_alphabetic).collect();
+    let has_factor =
+        !matches!(unit.matches(char::is_numeric).collect::<String>().as_str(), "" | "3" | "³");
     // Mg is a megagram, whatever the letter case.
-    match letters.to_lowercase().replace("per", "").as_str() {
-        "kgm" => Ok(1.0),
-        "gcm" | "gcc" | "gmcc" | "mgm" => Ok(1e3),
+    match (letters.to_lowercase().replace("per", "").as_str(), has_factor) {
+        ("kgm", false) => Ok(1.0),
+        ("gcm" | "gcc" | "gmcc" | "mgm", false) => Ok(1e3),
         _ => Err(InputError::new(
             format!("{} is no unit of density", excerpt(unit)),
             "use kg/m3 or g/cm3",

@@ -15,7 +15,7 @@ use gravfem_mesh::vector::{norm, sub};
 use crate::field::Field;
 use crate::formula::{Binary, Step};
 use crate::geographic::{latitude, longitude};
-use crate::units::kilograms_per_cubic_metre;
+use crate::units::{DENSEST_IN_GRAMS, is_placeholder, kilograms_per_cubic_metre};
 use lattice::Lattice;
 
 /// Where a grid stands in the user's coordinates.
@@ -33,6 +33,7 @@ pub struct DensityGrid {
     lattice: Arc<Lattice>,
     name: String,
     file: String,
+    range: [f64; 2],
     /// The unit of the values, as the file states it. Set it to override the file.
     pub unit: Option<String>,
     /// What the user should know about how the file was read.
@@ -48,11 +49,35 @@ impl DensityGrid {
     }
 
     /// As [`DensityGrid::read`], from the bytes of a file.
-    pub fn parse(bytes: Vec<u8>, variable: Option<&str>) -> Result<Self, InputError> {
+    fn parse(bytes: Vec<u8>, variable: Option<&str>) -> Result<Self, InputError> {
         let read = netcdf::read(bytes, variable)?;
-        let mut notes = Vec::new();
+        if let Some(value) = read.values.iter().find(|&&value| is_placeholder(value)) {
+            let problem = format!(
+                "variable {} holds {value}, which looks like a missing value",
+                excerpt(&read.name)
+            );
+            return Err(InputError::new(problem, "declare it in the attribute missing_value"));
+        }
+        let range =
+            [f64::min, f64::max].map(|pick| read.values.iter().copied().fold(f64::NAN, pick));
+        let [least, most] = range.map(|value| value as f32);
+        let mut notes = vec![format!("values from {least} to {most}")];
         let lattice = Arc::new(Lattice::new(&read, &mut notes)?);
-        Ok(Self { lattice, name: read.name, file: "netCDF data".into(), unit: read.unit, notes })
+        Ok(Self {
+            lattice,
+            name: read.name,
+            file: "netCDF data".into(),
+            range,
+            unit: read.unit,
+            notes,
+        })
+    }
+
+    /// Whether its values look like g/cm³ labelled kg/m³. `unit` overrides the file's.
+    pub fn looks_like_grams(&self, unit: Option<&str>) -> bool {
+        let factor = unit.or(self.unit.as_deref()).map(kilograms_per_cubic_metre);
+        let [least, most] = self.range;
+        factor == Some(Ok(1.0)) && least >= 0.0 && (0.3..DENSEST_IN_GRAMS).contains(&most)
     }
 
     /// The radius of each level, rising, in the user's unit. A perturbation jumps to zero at the

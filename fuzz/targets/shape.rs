@@ -1,6 +1,6 @@
 #![no_main]
 
-use gravfem_body::{HarmonicOptions, HarmonicSeries, Polyhedron, Surface};
+use gravfem_body::{FileLengths, HarmonicOptions, HarmonicSeries, Polyhedron, Surface};
 use gravfem_sphharm::Normalization;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -9,8 +9,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     let Ok(text) = gravfem_input::decode(bytes.to_vec()) else { return };
     let options = HarmonicOptions { normalization: Normalization::FourPi, condon_shortley: false, lmax: Some(4) };
-    let series = HarmonicSeries::parse(&text, &options).and_then(|series| Surface::harmonics(series, 1.0));
-    for surface in [series, Surface::parse_grid(&text, 1.0, 1.0)].into_iter().flatten() {
+    let lengths = FileLengths { job_unit: 1.0, unit: None, scale: 1.0 };
+    let series = HarmonicSeries::parse(&text, &options).and_then(|series| Surface::harmonics(series, lengths));
+    for surface in [series, Surface::parse_grid(&text, lengths, None)].into_iter().flatten() {
         assert!(surface.radius([0.0, 0.6, 0.8]).is_finite());
     }
 });

@@ -65,8 +65,7 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, InputError> {
             let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
             text.ok_or_else(not_text)?.into_owned()
         }
-        None => String::from_utf8(bytes)
-            .unwrap_or_else(|error| WINDOWS_1252.decode(error.as_bytes()).0.into_owned()),
+        None => String::from_utf8(bytes).unwrap_or_else(|error| legacy(error.as_bytes())),
     };
     // Files joined end to end have marks in the middle too.
     if !text.is_ascii() {
@@ -78,6 +77,16 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, InputError> {
     // DOS ends a file with Ctrl-Z.
     text.truncate(text.trim_end_matches('\x1a').len());
     if text.contains('\0') { Err(not_text()) } else { Ok(text) }
+}
+
+/// What is valid UTF-8 stays so, in case one stray byte is all that is wrong.
+fn legacy(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    text
 }
 
 fn not_text() -> InputError {
@@ -132,6 +141,11 @@ mod tests {
         for file in files {
             assert_eq!(decode(file).unwrap(), "lat (°)\n1\n2\n");
         }
+    }
+
+    #[test]
+    fn a_stray_byte_spoils_nothing_else() {
+        assert_eq!(decode(["Zürich 1".as_bytes(), b"\xb0"].concat()).unwrap(), "Zürich 1°");
     }
 
     #[test]

@@ -105,11 +105,17 @@ fn numbers_in(line: &str) -> Vec<bool> {
 }
 
 /// Whether a line is mostly numbers. A row with one mistyped cell must not pass for a title.
-fn looks_like_data(line: &str) -> bool {
+pub(crate) fn looks_like_data(line: &str) -> bool {
     let numbers = numbers_in(line);
     let starts_like_row = numbers.first() == Some(&true) || line.starts_with('#');
     2 * numbers.iter().filter(|&&is_number| is_number).count() + usize::from(starts_like_row)
         > numbers.len()
+}
+
+/// A comment without a first word such as `Columns:`.
+fn without_label(comment: &str) -> &str {
+    let is_word = |label: &str| label.trim().chars().all(char::is_alphabetic);
+    comment.split_once(':').filter(|(label, _)| is_word(label)).map_or(comment, |(_, rest)| rest)
 }
 
 /// The header on a line, and its separator if the row below has that one too.
@@ -119,7 +125,7 @@ fn header_in(
     below: &str,
     is_header: impl Fn(&Header) -> bool,
 ) -> Option<(Header, Option<u8>)> {
-    let headings = comment(line).unwrap_or(line);
+    let headings = comment(line).map_or(line, without_label);
     let mut readings = SEPARATORS.into_iter().filter_map(|separator| {
         let mut columns: Vec<Column> = Vec::new();
         for cell in cells_of(headings, separator) {
@@ -142,8 +148,13 @@ fn header_in(
     };
     match std::iter::once(first.clone()).chain(readings).find(fits) {
         Some((header, separator)) => Some((header, Some(separator))),
-        // A comment that fits no row is prose that happens to name the columns.
-        None if comment(line).is_some() => None,
+        // A comment may have a separator of its own. One that fits no row is prose.
+        None if comment(line).is_some() => {
+            let row = first_content(below);
+            let separator = likeliest_separator(&[row]);
+            let fits = first.1 != BLANKS && cells_of(row, separator).len() == first.0.columns.len();
+            fits.then_some((first.0, Some(separator)))
+        }
         None => {
             let (header, separator) = first;
             let row = first_content(below);

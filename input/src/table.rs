@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::error::InputError;
-use crate::header::{Header, LONGEST_SAMPLE, LOOK_AHEAD, Top};
+use crate::header::{Header, LONGEST_SAMPLE, LOOK_AHEAD, Top, looks_like_data};
 use crate::number::DecimalMarks;
 use crate::split::{
     BLANKS, Cells, cells_of, comment, first_content, first_line, is_content, likeliest_separator,
@@ -159,6 +159,16 @@ impl<'a> Table<'a> {
             let split = split_row(self.rest, self.separator, &mut self.cells);
             let rest = split.map_err(|error| error.at_line(line))?;
             let further_lines = &after[..after.len() - rest.len()];
+            if further_lines.lines().next().is_some_and(|next| {
+                looks_like_data(&next.replace('"', "")) && text.trim_end().ends_with('"')
+            }) {
+                let problem = "a lone quote opens a cell that would swallow the next row";
+                return Err(InputError::new(
+                    problem,
+                    "write the value out in place of a ditto mark",
+                )
+                .at_line(line));
+            }
             self.next_line += further_lines.lines().count();
             self.rest = rest;
             trim_end(&mut self.cells, width);
@@ -174,9 +184,9 @@ impl<'a> Table<'a> {
     }
 
     fn check_comment(&self, line: &str) -> Result<(), InputError> {
+        let fits = |text: &str| Some(cells_of(text, self.separator).len()) == self.width;
         let could_be_row = self.first_column_is_text
-            && comment(line).is_some_and(|text| !text.starts_with(' '))
-            && Some(cells_of(line, self.separator).len()) == self.width;
+            && comment(line).is_some_and(|text| !text.starts_with(' ') && fits(text));
         if !could_be_row {
             return Ok(());
         }

@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use crate::lagrange::Lagrange;
 use crate::mesh::Mesh;
 use crate::reorder::Reorder;
@@ -9,8 +11,8 @@ pub struct CellField {
     pub order: u8,
     /// The number of values for each cell.
     pub width: u32,
-    /// `[cell][node]`
-    pub values: Vec<f64>,
+    /// `[cell][node]`. The regions that take their density from one file share it.
+    pub values: Arc<Vec<f64>>,
 }
 
 impl CellField {
@@ -24,12 +26,12 @@ impl CellField {
             let value = |&k: &usize| values.get(nodes[k] as usize).copied().unwrap_or(f64::NAN);
             sorted.extend(reorder.ascending(nodes).iter().map(value));
         }
-        Self { order: mesh.order as u8, width: basis.node_count() as u32, values: sorted }
+        Self { order: mesh.order as u8, width: basis.node_count() as u32, values: sorted.into() }
     }
 
     /// The field with one value for each cell.
     pub fn from_cells(values: Vec<f64>) -> Self {
-        Self { order: 0, width: 1, values }
+        Self { order: 0, width: 1, values: values.into() }
     }
 
     #[inline]
@@ -41,6 +43,6 @@ impl CellField {
     pub fn select(&self, cells: &[u32]) -> Self {
         let values =
             cells.iter().flat_map(|&cell| self.values_of(cell as usize)).copied().collect();
-        Self { values, ..*self }
+        Self { values: Arc::new(values), ..*self }
     }
 }

@@ -14,6 +14,11 @@ use crate::vector::{Point, add, distance, dot, norm, sub, weighted_sum};
 const ROUNDING: f64 = 1e-13;
 /// Weights past this are inside or outside beyond doubt.
 const CLEAR: f64 = 1e-6;
+/// Continued past this share of its thickness, a thin cell's polynomials go wild. A point farther
+/// out is taken to its surface instead.
+const FARTHEST_OUTSIDE: f64 = 0.1;
+/// A thin cell's shortest edge, over its width.
+const THIN: f64 = 0.02;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Location {
@@ -147,8 +152,13 @@ impl Locator {
         let cell = best.cell as usize;
         let newton = |at| step(cells, &self.map(cells, cell, at), at, point);
         let polished = newton(newton(newton(best.at)));
-        if distance(self.map(cells, cell, polished).position, point) < 1e-10 {
-            best.at = polished;
+        let has_converged = distance(self.map(cells, cell, polished).position, point) < 1e-10;
+        best.at = if has_converged { polished } else { best.at };
+        let (corners, short_edge) = (cells.corner_points(cell), shortest_edge(cells, cell));
+        let thickness = distance(corners[short_edge[0]], corners[short_edge[1]]);
+        let is_thin = corners.iter().any(|&corner| THIN * distance(corner, corners[0]) > thickness);
+        if is_thin && least_of(cells, best.at) < -FARTHEST_OUTSIDE {
+            best.at = clamp(best.at, short_edge);
         }
         Some(best)
     }

@@ -3,7 +3,8 @@
 use crate::cells::Cells;
 use crate::frame::Frame;
 use crate::lagrange::Lagrange;
-use crate::vector::Point;
+use crate::numbering::Numbering;
+use crate::vector::{Point, weighted_sum};
 
 /// A Gmsh physical group, or a layer of a built mesh.
 #[derive(Clone, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -55,4 +56,39 @@ pub struct Domain {
     pub frame: Frame,
     pub cells: Cells,
     pub regions: Vec<Region>,
+}
+
+impl Domain {
+    /// The same cells in the user's coordinates. The vertices are the first nodes, and tags count
+    /// from 1.
+    pub fn to_mesh(&self) -> Mesh {
+        let cells = &self.cells;
+        let basis: Lagrange = cells.geometry_basis();
+        let weights = basis.nodes();
+        let mut nodes: Vec<_> = cells.vertices.iter().map(|&v| self.frame.to_user(v)).collect();
+        let mut numbering = Numbering::default();
+        let mut cell_nodes = Vec::with_capacity(cells.count() * basis.node_count());
+        for cell in 0..cells.count() {
+            let (corners, curved) = (cells.corners_of(cell), cells.nodes_of(cell));
+            cell_nodes.extend(corners);
+            for (k, index) in basis.lattice().iter().enumerate().skip(corners.len()) {
+                let blend = Numbering::blend(corners, index.map(u16::from));
+                cell_nodes.push(numbering.number(&blend, || {
+                    let straight = || weighted_sum(&cells.corner_points(cell), &weights[k]);
+                    nodes.push(self.frame.to_user(curved.map_or_else(straight, |own| own[k])));
+                    nodes.len() as u32 - 1
+                }));
+            }
+        }
+        Mesh {
+            dim: cells.dim(),
+            order: basis.order(),
+            node_tags: (1..=nodes.len() as u64).collect(),
+            nodes,
+            cell_nodes,
+            cell_tags: (1..=cells.count() as u64).collect(),
+            cell_regions: cells.regions.clone(),
+            regions: self.regions.clone(),
+        }
+    }
 }

@@ -12,6 +12,8 @@ use crate::vector::{Matrix, Point, cross, distance, dot, norm, scale, sub, unit}
 
 /// The cosine of the widest angle between faces that are taken to join smoothly.
 const SMOOTH: f64 = 0.99;
+/// The same for a face and its chord. Past it, its neighbours are no graph of a low polynomial.
+const GENTLE: f64 = 0.95;
 /// A face is flat if its nodes are this near the plane of its corners.
 const FLAT: f64 = 1e-12;
 
@@ -81,7 +83,8 @@ impl<'a> Estimator<'a> {
         });
         let at_vertex = Buckets::new(cells.vertices.len(), corners);
         let between = interfaces.par_iter().filter_map(|own| {
-            let offsets = self.offsets(own, &self.joined_nodes(own, &interfaces, &at_vertex))?;
+            let joined = self.joined_nodes(own, &interfaces, &at_vertex);
+            let offsets = self.off_polynomial(own, &joined).or_else(|| self.off_sphere(own))?;
             Some([misfit(own.sides[0], &offsets, 1.0), misfit(own.sides[1], &offsets, -1.0)])
         });
         let outer = faces().filter(|&face| neighbours.across(face).is_none()).map(|face| {
@@ -137,23 +140,43 @@ impl<'a> Estimator<'a> {
         nodes
     }
 
-    /// Fits a height over the face's chord to the nodes, and measures the face against it.
-    fn offsets(&self, own: &Interface, nodes: &[Point]) -> Option<Vec<f64>> {
-        let (face, dim) = (own.sides[0], self.cells.dim());
-        if nodes.len() < self.monomials.len() + dim - 2 {
+    fn off_polynomial(&self, own: &Interface, nodes: &[Point]) -> Option<Vec<f64>> {
+        let up = self.normal(own.sides[0], &self.cells.chord_map(own.sides[0].cell()));
+        let is_steep = own.normals.iter().any(|&normal| dot(normal, up) < GENTLE);
+        if is_steep || nodes.len() < self.monomials.len() + self.cells.dim() - 2 {
             return None;
         }
+        self.offsets(own, nodes, |[x, y, _]| {
+            self.monomials.iter().map(|i| x.powi(i[1].into()) * y.powi(i[2].into())).collect()
+        })
+    }
+
+    /// A face too coarse to be fitted with its neighbours is measured against its own best sphere.
+    fn off_sphere(&self, own: &Interface) -> Option<Vec<f64>> {
+        self.offsets(own, &own.nodes, |at| {
+            [&[1.0, dot(at, at)], &at[..self.cells.dim() - 1]].concat()
+        })
+    }
+
+    /// Fits a height over the face's chord to the nodes, and measures the face against it. `terms`
+    /// are functions of the position along, across and above the chord.
+    fn offsets(
+        &self,
+        own: &Interface,
+        nodes: &[Point],
+        terms: impl Fn(Point) -> Vec<f64>,
+    ) -> Option<Vec<f64>> {
+        let (face, dim) = (own.sides[0], self.cells.dim());
         let up = self.normal(face, &self.cells.chord_map(face.cell()));
         let along = unit(sub(own.nodes[1], own.nodes[0]));
         let origin = crate::vector::weighted_sum(&own.nodes, &vec![1.0 / dim as f64; dim]);
         let size = nodes.iter().map(|&node| distance(node, origin)).fold(0.0, f64::max);
         let axes: Matrix = [along, cross(up, along), up].map(|axis| scale(axis, 1.0 / size));
         let equation = |point: Point| {
-            let [x, y, height] = axes.map(|axis| dot(axis, sub(point, origin)));
-            let monomial = |index: &[u8; 4]| x.powi(index[1].into()) * y.powi(index[2].into());
-            (self.monomials.iter().map(monomial).collect::<Vec<f64>>(), height)
+            let local = axes.map(|axis| dot(axis, sub(point, origin)));
+            (terms(local), local[2])
         };
-        let mut fit = LeastSquares::new(self.monomials.len());
+        let mut fit = LeastSquares::new(equation(origin).0.len());
         nodes.iter().map(|&node| equation(node)).for_each(|(row, height)| fit.add(&row, height));
         let coefficients = fit.solve()?;
         let gap = |point: Point| {

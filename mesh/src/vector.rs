@@ -63,6 +63,6 @@ pub fn combine(rows: &Matrix, weights: Point) -> Point {
 
 /// `Σ weights[k] * points[k]`.
 #[inline]
-pub fn weighted_sum(points: &[Point], weights: &[f64]) -> Point {
+pub(crate) fn weighted_sum(points: &[Point], weights: &[f64]) -> Point {
     points.iter().zip(weights).fold([0.0; 3], |sum, (&point, &w)| add_scaled(sum, w, point))
 }

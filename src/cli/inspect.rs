@@ -11,20 +11,19 @@ use super::say;
 use crate::error::Error;
 use crate::job::Job;
 use crate::model::memory::{Budget, Size, machine_bytes};
-use crate::model::{Model, regions};
+use crate::model::{Model, mesh_of, regions};
 use crate::results::CaseInfo;
 
 /// Only the mesh is held; the solve may be meant for other machines.
 const MESH_ONLY: Budget = Budget { workers: 4096, local: false, enforced: true };
 
-fn load(job: &Job, keep_mesh: bool) -> Result<Model<'_>, Error> {
-    let model = Model::new(job, &MESH_ONLY, keep_mesh)?;
-    model.remarks.warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
-    Ok(model)
+fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
 }
 
 pub fn check(job: &Job) -> Result<String, Error> {
-    let model = load(job, false)?;
+    let model = Model::new(job, &MESH_ONLY)?;
+    warn(&model.remarks.warnings);
     let (cells, frame, inspector) = (&model.domain.cells, model.domain.frame, model.inspector());
     let (own, occupied) = (model.own_integrals(&inspector)?, CaseInfo::body_regions(&model.cases));
     let [x, y, z, _] = cells.extents(&occupied);
@@ -50,7 +49,12 @@ pub fn check(job: &Job) -> Result<String, Error> {
         let state = if occupied[index as usize] { "" } else { ", empty" };
         rows.push(("region", format!("{}: {count} cells{state}", regions::describe(region))));
     }
-    rows.extend(mass_rows(&model, &own, show));
+    if model.cases.iter().any(|case| case.own_density) {
+        rows.extend(mass_rows(&model, &own, show));
+    } else {
+        rows.push(("density", format!("of the case {}", job.cases[0].name)));
+        rows.extend(mass_rows(&model, &inspector.integrals(&model.case(0)?.source)?, show));
+    }
     rows.push((
         "size",
         format!(
@@ -65,6 +69,8 @@ pub fn check(job: &Job) -> Result<String, Error> {
         job.cases.iter().map(|case| case.name.as_str()).collect::<Vec<_>>().join(", "),
     ));
     rows.extend(probes.as_ref().map(|points| ("probes", points.positions.len().to_string())));
+    let of_probes = probes.iter().flat_map(|points| &points.notes);
+    rows.extend(of_probes.map(|note| ("note", format!("probes: {note}"))));
     rows.extend(model.remarks.notes.iter().map(|note| ("note", note.clone())));
     let mut warnings =
         [model.density_warnings(&own), model.setting_warnings(probes.as_ref())].concat();
@@ -73,7 +79,7 @@ pub fn check(job: &Job) -> Result<String, Error> {
             .filter(|&limit| memory > limit)
             .map(|_| "this machine has too little memory to solve it".into()),
     );
-    warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    warn(&warnings);
     Ok(rows.iter().map(|(label, text)| format!("{label:<16}{text}\n")).collect())
 }
 
@@ -116,16 +122,22 @@ pub fn write_mesh(job: &Job, path: &Path) -> Result<(), Error> {
             "give --out a file that ends in .msh",
         ));
     }
-    let model = load(job, true)?;
-    model.remarks.notes.iter().for_each(|note| say(note));
+    let (mesh, remarks) = mesh_of(job, &MESH_ONLY)?;
+    warn(&remarks.warnings);
+    remarks.notes.iter().for_each(|note| say(note));
+    let folder =
+        path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    std::fs::create_dir_all(folder).map_err(|cause| {
+        Error::input(
+            format!("{} cannot be a folder: {cause}", folder.display()),
+            "give --out another name",
+        )
+    })?;
     let write = || {
-        let folder =
-            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        std::fs::create_dir_all(folder)?;
         let draft =
             tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
         let mut out = BufWriter::new(draft.as_file());
-        gmsh::write(model.mesh(), &mut out)?;
+        gmsh::write(&mesh, &mut out)?;
         out.flush()?;
         drop(out);
         draft.persist(path).map(drop).map_err(|failure| failure.error)
@@ -135,8 +147,8 @@ pub fn write_mesh(job: &Job, path: &Path) -> Result<(), Error> {
     say(&format!(
         "wrote {}: {} cells, {} nodes, in units of {} m",
         path.display(),
-        model.domain.cells.count(),
-        model.mesh().nodes.len(),
+        mesh.cell_count(),
+        mesh.nodes.len(),
         job.units.metres
     ));
     Ok(())

@@ -13,7 +13,7 @@ use super::progress::Progress;
 use crate::error::Error;
 use crate::job::Job;
 use crate::model::memory::Budget;
-use crate::model::{Model, fingerprint};
+use crate::model::{Model, accuracy_warning, fingerprint};
 use crate::results::{Description, Options, Results, RunFacts, WorkerFacts};
 
 pub const EXAMPLES: &str = "\
@@ -22,9 +22,6 @@ Examples:
   gravfem solve prem.toml --set solver.order=6 --set mesh.resolution=5 --out fine
   gravfem solve big.toml --workers 4 --threads 8
   gravfem solve big.toml --listen 0.0.0.0:7700 --credentials cluster --workers 16";
-
-/// An estimated error above this is worth a warning.
-const LARGE_ERROR: f64 = 1e-2;
 
 #[derive(Args)]
 pub struct SolveArgs {
@@ -69,9 +66,11 @@ pub fn run(arguments: &SolveArgs) -> Result<(), Error> {
     progress.stage(format!("reading {}", job.path.display()));
     let budget =
         Budget { workers: pool.count(), local: arguments.pool.listen.is_none(), enforced: true };
-    let model = Model::new(&job, &budget, false)?;
+    let model = Model::new(&job, &budget)?;
     model.remarks.notes.iter().for_each(|note| progress.line(note));
     let (options, description) = describe(&job, &model, arguments.resume)?;
+    let of_probes = options.probes.iter().flat_map(|points| &points.notes);
+    of_probes.for_each(|note| progress.line(&format!("probes: {note}")));
     let mut facts = RunFacts { warnings: model.remarks.warnings.clone(), ..RunFacts::default() };
     facts.warnings.extend(model.setting_warnings(options.probes.as_ref()));
     facts.seconds.mesh = model.mesh_seconds;
@@ -155,11 +154,6 @@ impl Relay<'_> {
         &self.model.cases[case].name
     }
 
-    fn warn(&mut self, warning: String) {
-        self.progress.warn(&warning);
-        self.facts.warnings.push(warning);
-    }
-
     fn write(
         &mut self,
         work: impl FnOnce(&mut Results) -> Result<(), crate::results::ResultsError>,
@@ -181,26 +175,16 @@ impl Relay<'_> {
             "{name}: {} iterations, lmax {}{estimate}{error}",
             report.iterations, report.lmax
         ));
-        if let Some(advised) = report.advised_lmax {
-            self.warn(format!(
-                "lmax {} is too low for case {name:?}; set solver.lmax to {advised} or \"auto\"",
-                report.lmax
-            ));
-        } else if let Some(error) =
-            report.estimated_relative_error.filter(|&error| error > LARGE_ERROR)
-        {
-            self.warn(format!(
-                "case {name:?} has an estimated error of {:.0} %; unless its true field is zero, use a finer mesh, \
-                 a higher order, or the dtn or multipole exterior",
-                100.0 * error
-            ));
-        }
-        if self.model.cases[case].own_density && !std::mem::replace(&mut self.units_checked, true) {
-            self.model
-                .density_warnings(&report.integrals)
-                .into_iter()
-                .for_each(|warning| self.warn(warning));
-        }
+    }
+
+    fn doubts(&mut self, case: usize, report: &CaseReport) -> Vec<String> {
+        let is_first =
+            self.model.cases[case].own_density && !std::mem::replace(&mut self.units_checked, true);
+        let of_units = is_first.then(|| self.model.density_warnings(&report.integrals));
+        accuracy_warning(self.name(case), report)
+            .into_iter()
+            .chain(of_units.into_iter().flatten())
+            .collect()
     }
 
     fn record(&mut self, run: &RunReport) {
@@ -272,14 +256,17 @@ impl Client for Relay<'_> {
     }
 
     fn end_result(&mut self) -> Result<(), ClientError> {
-        self.write(|results| results.end_case())?;
         let report = std::mem::take(&mut self.report);
+        let warnings = self.current.map(|case| self.doubts(case, &report)).unwrap_or_default();
+        self.write(|results| results.end_case(&warnings))?;
         self.facts.seconds.setup += report.setup_seconds;
         self.facts.seconds.solve += report.solve_seconds;
         self.facts.seconds.output += report.output_seconds;
         if let Some(case) = self.current.take() {
             self.announce(case, &report);
         }
+        warnings.iter().for_each(|warning| self.progress.warn(warning));
+        self.facts.warnings.extend(warnings);
         Ok(())
     }
 }

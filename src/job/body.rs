@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use gravfem_body::{HarmonicOptions, RadialOptions};
+use gravfem_body::{FileLengths, HarmonicOptions, RadialOptions};
 use gravfem_mesh::Point;
 
 use super::Units;
@@ -39,8 +39,8 @@ pub struct Layer {
 pub enum Outline {
     Sphere(f64),
     Ellipsoid(Point),
-    Harmonics { file: PathBuf, scale: f64, options: HarmonicOptions },
-    Grid { file: PathBuf, scale: f64 },
+    Harmonics { file: PathBuf, lengths: FileLengths, options: HarmonicOptions },
+    Grid { file: PathBuf, lengths: FileLengths, west: Option<bool> },
     Polyhedron { file: PathBuf, scale: f64 },
 }
 
@@ -60,7 +60,7 @@ impl Body {
         let shape = match kind {
             "mesh" => {
                 let reason = "to a body that comes with its mesh";
-                table.forbid(&["centre", "dimension"], reason)?;
+                table.forbid(&["dimension"], reason)?;
                 meshing.forbid(&super::schema::keys("mesh"), reason)?;
                 entry.optional("scale", Entry::positive)?;
                 Shape::Mesh { file: entry.file("sized_file")?, scale: length_scale(&entry, units)? }
@@ -81,7 +81,7 @@ impl Body {
             meshing: Meshing::read(meshing, dim)?,
         };
         if body.is_shells() {
-            meshing.forbid(&["max_facets"], "to a body with no polyhedron")?;
+            meshing.forbid(&["max_facets", "gmsh"], "to a body with no polyhedron")?;
         } else {
             meshing.forbid(&["geometry_order"], "to polyhedra, whose facets are flat")?;
         }
@@ -100,9 +100,14 @@ impl Body {
     }
 }
 
+fn lengths(file: &Entry, units: Units) -> Read<FileLengths> {
+    let scale = file.optional("scale", Entry::number)?.unwrap_or(1.0);
+    Ok(FileLengths { job_unit: units.metres, unit: file.optional("unit", Entry::unit)?, scale })
+}
+
+/// For a file that cannot state its own unit.
 pub(super) fn length_scale(file: &Entry, units: Units) -> Read<f64> {
-    let metres = file.optional("unit", Entry::unit)?.unwrap_or(units.metres);
-    Ok(metres / units.metres * file.optional("scale", Entry::number)?.unwrap_or(1.0))
+    Ok(lengths(file, units)?.factor(None))
 }
 
 fn read_model(entry: &Entry, units: Units) -> Read<Shape> {
@@ -159,7 +164,7 @@ fn read_outline(layer: &Entry, dim: usize, units: Units) -> Read<Outline> {
     let (kind, entry) =
         layer.one_of(&["radius", "semi_axes", "harmonics", "grid", "polyhedron"])?;
     entry.optional("scale", Entry::positive)?;
-    let scale = length_scale(&entry, units)?;
+    let lengths = lengths(&entry, units)?;
     Ok(match kind {
         "radius" => Outline::Sphere(entry.positive()?),
         "semi_axes" => {
@@ -168,11 +173,15 @@ fn read_outline(layer: &Entry, dim: usize, units: Units) -> Read<Outline> {
         }
         "harmonics" => Outline::Harmonics {
             file: entry.file("harmonics")?,
-            scale,
+            lengths,
             options: harmonic_options(&entry)?,
         },
-        "grid" => Outline::Grid { file: entry.file("sized_file")?, scale },
-        _ => Outline::Polyhedron { file: entry.file("sized_file")?, scale },
+        "grid" => Outline::Grid {
+            file: entry.file("radius_grid")?,
+            lengths,
+            west: entry.optional("west", Entry::flag)?,
+        },
+        _ => Outline::Polyhedron { file: entry.file("sized_file")?, scale: lengths.factor(None) },
     })
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::results::DEFAULT_CASE;
 use gravfem_input::{InputError, excerpt};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
@@ -87,8 +88,8 @@ impl Node {
         if !(1..=8).contains(&steps.len()) {
             return Err(refuse("no key has this form".into(), "write it like --set solver.lmax=8"));
         }
-        if matches!(steps[..], ["case", "0" | "static", _, ..]) && self.get("case").is_none() {
-            self.set("case=[{ name = 'static' }]")?;
+        if matches!(steps[..], ["case", "0" | DEFAULT_CASE, _, ..]) && self.get("case").is_none() {
+            self.set(&format!("case=[{{ name = '{DEFAULT_CASE}' }}]"))?;
         }
         let (mut node, mut parent) = (self, "");
         for step in steps {

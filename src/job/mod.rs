@@ -8,6 +8,7 @@ pub mod schema;
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use gravfem_body::Field;
@@ -21,7 +22,9 @@ pub use entry::{Place, suggestion};
 pub use fields::{Densities, Density, DensityForm, Displacement, Per, Sampled};
 
 use crate::defaults;
-use crate::results::{GridOptions, Options, ProbeColumns, check_case_name, check_case_names};
+use crate::results::{
+    DEFAULT_CASE, GridOptions, Options, ProbeColumns, check_case_name, check_case_names,
+};
 
 pub struct Job {
     pub path: PathBuf,
@@ -30,7 +33,7 @@ pub struct Job {
     pub solver: Solver,
     pub cases: Vec<Case>,
     pub output: Output,
-    /// Every setting, and every file that they name.
+    /// Every setting, and every file that they name, in the order of first use.
     pub settings: String,
     pub files: Vec<PathBuf>,
 }
@@ -101,8 +104,8 @@ impl Job {
         let solver = read_solver(&table("solver")?, &body)?;
         let (cases, output) = (read_cases(&root, units)?, read_output(&table("output")?)?);
         let mut files = origin.files.take();
-        files.sort();
-        files.dedup();
+        let mut seen = HashSet::new();
+        files.retain(|file| seen.insert(file.clone()));
         Ok(Self { path: path.into(), units, body, solver, cases, output, settings, files })
     }
 }
@@ -140,14 +143,18 @@ fn read_solver(table: &Entry, body: &Body) -> Read<Solver> {
 fn read_cases(root: &Entry, units: Units) -> Read<Vec<Case>> {
     let tables = root.optional("case", |entry| entry.tables("case"))?.unwrap_or_default();
     let Some(last) = tables.last() else {
-        return Ok(vec![Case { name: "static".into(), place: root.place(), ..Case::default() }]);
+        return Ok(vec![Case {
+            name: DEFAULT_CASE.into(),
+            place: root.place(),
+            ..Case::default()
+        }]);
     };
     let read = |table: &Entry| {
         let displacement =
             table.optional("displacement", |entry| Displacement::read(entry, units))?;
         let name = match table.get("name") {
             None if tables.len() == 1 => {
-                if displacement.is_some() { "linearised" } else { "static" }.into()
+                if displacement.is_some() { "linearised" } else { DEFAULT_CASE }.into()
             }
             _ => table
                 .required("name", "name = \"...\": each case gets a folder of that name")?

@@ -110,12 +110,8 @@ impl SolverBuilder<'_> {
         let (mut domain, warnings) = match &self.mesh.domain {
             Some(domain) => (Domain::clone(domain), Vec::new()),
             None => {
-                let occupied = self
-                    .density
-                    .by_region(&self.mesh.cells.regions)?
-                    .iter()
-                    .map(Option::is_some)
-                    .collect();
+                let occupied =
+                    self.density.by_region(self.mesh)?.iter().map(Option::is_some).collect();
                 let options = DomainOptions {
                     metres_per_unit: self.metres_per_unit,
                     order: self.order,

@@ -100,7 +100,7 @@ impl Mesh {
     }
 }
 
-type Radius<'a> = Box<dyn Fn(Point) -> f64 + Sync + 'a>;
+type Radius<'a> = Box<dyn Fn(Point) -> f64 + Send + Sync + 'a>;
 
 /// The settings of [`Mesh::shells`].
 #[must_use]
@@ -115,7 +115,11 @@ pub struct ShellsBuilder<'a> {
 
 impl<'a> ShellsBuilder<'a> {
     /// Adds a layer outside those so far. `radius` gives its outer surface along a unit vector.
-    pub fn layer(mut self, name: &str, radius: impl Fn([f64; 3]) -> f64 + Sync + 'a) -> Self {
+    pub fn layer(
+        mut self,
+        name: &str,
+        radius: impl Fn([f64; 3]) -> f64 + Send + Sync + 'a,
+    ) -> Self {
         self.layers.push((name.into(), Box::new(radius)));
         self
     }

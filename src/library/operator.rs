@@ -103,7 +103,7 @@ impl Solver {
         }
         match density {
             Some(density) => self.source(density, Some(&Displacement::samples(samples))),
-            None => self.source(&Density::everywhere(Scalar::samples(samples)), None),
+            None => self.source(&Density::of_every_cell(Scalar::samples(samples)), None),
         }
     }
 }

@@ -1,3 +1,4 @@
+use std::ptr::from_ref;
 use std::sync::{Arc, OnceLock};
 
 use gravfem_body::{Field, Quantity, Source};
@@ -114,7 +115,7 @@ impl Solver {
         Quantity::Sampled(CellField {
             order: self.settings.order,
             width: self.samples_per_cell() as u32,
-            values,
+            values: values.into(),
         })
     }
 
@@ -190,14 +191,21 @@ impl Solver {
         density: &Density,
         displacement: Option<&Displacement>,
     ) -> Result<Source, Error> {
-        let scalars = density.by_region(&self.shared.domain.regions)?;
+        let scalars = density.by_region(&self.mesh)?;
         let occupied: Vec<bool> = scalars.iter().map(Option::is_some).collect();
-        let of_region = |(region, scalar): (usize, &Option<&Scalar>)| {
-            let only: Vec<bool> = (0..scalars.len()).map(|other| other == region).collect();
-            scalar.map(|scalar| self.quantity(scalar, &only)).transpose()
-        };
+        let mut by_region: Vec<Option<Quantity>> = Vec::new();
+        for &scalar in &scalars {
+            // Regions with one scalar share its values.
+            let is_same = |other: &Option<&Scalar>| other.map(from_ref) == scalar.map(from_ref);
+            let sharing: Vec<bool> = scalars.iter().map(is_same).collect();
+            let earlier = by_region.iter().zip(&sharing).find(|(_, shares)| **shares);
+            by_region.push(match earlier {
+                Some((quantity, _)) => quantity.clone(),
+                None => scalar.map(|scalar| self.quantity(scalar, &sharing)).transpose()?,
+            });
+        }
         Ok(Source {
-            density: scalars.iter().enumerate().map(of_region).collect::<Result<_, _>>()?,
+            density: by_region,
             displacement: displacement
                 .map(|displacement| self.components(displacement, &occupied))
                 .transpose()?,

@@ -1,6 +1,7 @@
 use gravfem_input::InputError;
-use gravfem_mesh::{Point, Region};
+use gravfem_mesh::Point;
 
+use super::mesh::Mesh;
 use super::solution::Solution;
 use crate::error::Error;
 use crate::model::regions;
@@ -8,7 +9,7 @@ use crate::model::regions;
 pub(super) enum Form<'a> {
     Constant(f64),
     Expression(String),
-    Function(Box<dyn Fn(Point) -> f64 + Sync + 'a>),
+    Function(Box<dyn Fn(Point) -> f64 + Send + Sync + 'a>),
     PerCell(&'a [f64]),
     PerNode(&'a [f64]),
     Samples(&'a [f64]),
@@ -30,7 +31,7 @@ impl<'a> Scalar<'a> {
     }
 
     /// A function of position, which is interpolated in each cell at the solver's order.
-    pub fn function(function: impl Fn([f64; 3]) -> f64 + Sync + 'a) -> Self {
+    pub fn function(function: impl Fn([f64; 3]) -> f64 + Send + Sync + 'a) -> Self {
         Self(Form::Function(Box::new(function)))
     }
 
@@ -55,6 +56,7 @@ impl<'a> Scalar<'a> {
 #[must_use]
 pub struct Density<'a> {
     everywhere: Option<Scalar<'a>>,
+    fills_buffer: bool,
     regions: Vec<(String, Scalar<'a>)>,
 }
 
@@ -64,9 +66,14 @@ impl<'a> Density<'a> {
         Self::default()
     }
 
-    /// The density of every region that [`Density::region`] does not name.
+    /// The density of every region that [`Density::region`] does not name. The buffer of
+    /// [`Mesh::shells`](crate::Mesh::shells) stays empty; that of any other mesh is filled too.
     pub fn everywhere(density: impl Into<Scalar<'a>>) -> Self {
-        Self { everywhere: Some(density.into()), regions: Vec::new() }
+        Self { everywhere: Some(density.into()), ..Self::default() }
+    }
+
+    pub(super) fn of_every_cell(density: Scalar<'a>) -> Self {
+        Self { fills_buffer: true, ..Self::everywhere(density) }
     }
 
     /// The density of a region, by its name or its tag written out.
@@ -75,7 +82,8 @@ impl<'a> Density<'a> {
         self
     }
 
-    pub(super) fn by_region(&self, all: &[Region]) -> Result<Vec<Option<&Scalar<'a>>>, Error> {
+    pub(super) fn by_region(&self, mesh: &Mesh) -> Result<Vec<Option<&Scalar<'a>>>, Error> {
+        let all = &mesh.cells.regions;
         let mut chosen = vec![None; all.len()];
         for (entry, (name, _)) in self.regions.iter().enumerate() {
             let assign = |region: usize| -> Result<(), InputError> {
@@ -83,19 +91,19 @@ impl<'a> Density<'a> {
             };
             regions::find(all, name)?.into_iter().try_for_each(assign)?;
         }
-        let scalar = |entry: Option<usize>| {
-            entry.map(|entry| &self.regions[entry].1).or(self.everywhere.as_ref())
+        let filled = all.len() - usize::from(mesh.domain.is_some() && !self.fills_buffer);
+        let scalar = |(region, entry): (usize, Option<usize>)| {
+            let rest = self.everywhere.as_ref().filter(|_| region < filled);
+            let scalar = entry.map(|entry| &self.regions[entry].1).or(rest);
+            scalar.filter(|scalar| !matches!(scalar.0, Form::Constant(0.0)))
         };
-        Ok(chosen
-            .into_iter()
-            .map(|entry| scalar(entry).filter(|scalar| !matches!(scalar.0, Form::Constant(0.0))))
-            .collect())
+        Ok(chosen.into_iter().enumerate().map(scalar).collect())
     }
 }
 
 pub(super) enum VectorForm<'a> {
     Components(Vec<Scalar<'a>>),
-    Function(Box<dyn Fn(Point) -> Point + Sync + 'a>),
+    Function(Box<dyn Fn(Point) -> Point + Send + Sync + 'a>),
     Samples(&'a [f64]),
 }
 
@@ -110,7 +118,7 @@ impl<'a> Displacement<'a> {
 
     /// A function of position, which is interpolated in each cell at the solver's order. In 2D its
     /// third component is ignored.
-    pub fn function(function: impl Fn([f64; 3]) -> [f64; 3] + Sync + 'a) -> Self {
+    pub fn function(function: impl Fn([f64; 3]) -> [f64; 3] + Send + Sync + 'a) -> Self {
         Self(VectorForm::Function(Box::new(function)))
     }
 

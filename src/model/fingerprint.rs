@@ -16,9 +16,7 @@ pub fn fingerprint(job: &Job) -> Result<String, InputError> {
         };
         File::open(path).and_then(checksum).map_err(unreadable)
     };
-    let mut files = job.files.iter().map(|path| of_file(path)).collect::<Result<Vec<_>, _>>()?;
-    // The files' order is that of their paths, which depends on where the run was started.
-    files.sort_unstable();
+    let files = job.files.iter().map(|path| of_file(path)).collect::<Result<Vec<_>, _>>()?;
     let [settings, files] =
         [job.settings.clone(), format!("{files:?}")].map(|text| crc32fast::hash(text.as_bytes()));
     Ok(format!("{} {settings:08x} {files:08x}", env!("CARGO_PKG_VERSION")))

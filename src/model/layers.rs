@@ -14,16 +14,27 @@ use crate::job::{Body, Job, Outline, Shape};
 /// The outer sphere's radius over a polyhedron's. Its corners need more room than a smooth body.
 const POLYHEDRON_BUFFER: f64 = 1.5;
 
-const MANY_FACETS: usize = 20_000;
-
 /// The same for concentric spheres, whose series converges at once. Points just above them then get
 /// their gravity from it, which is far more accurate than a cell's slope.
 const SPHERE_BUFFER: f64 = 1.03;
+
+const MANY_FACETS: usize = 20_000;
+/// Radii that differ by less than this share of the body's are one surface.
+const SAME_RADIUS: f64 = 1e-6;
 
 enum Boundary {
     Smooth(Surface),
     /// Already moved to the body's centre.
     Faceted(Polyhedron),
+}
+
+impl Boundary {
+    fn mean_radius(&self) -> f64 {
+        match self {
+            Self::Smooth(surface) => surface.mean_radius(),
+            Self::Faceted(polyhedron) => polyhedron.mean_radius(),
+        }
+    }
 }
 
 struct Layer {
@@ -52,7 +63,7 @@ impl Stack {
     ) -> Result<Self, InputError> {
         let (model, name) = match &job.body.shape {
             Shape::Model { file, options } => {
-                let model = RadialModel::read_with(file, options)?;
+                let model = RadialModel::read(file, options)?;
                 remarks.note_file(file, &model.notes);
                 (model, format!("the 1-D model {}", file.file_name().unwrap_or_default().display()))
             }
@@ -62,10 +73,10 @@ impl Stack {
                         .map_err(|error| layer.place.claim(error))?;
                     Ok(Layer { name: layer.name.clone(), boundary, density: None })
                 };
-                return Ok(Self {
-                    layers: layers.iter().map(read).collect::<Result<_, InputError>>()?,
-                    model: None,
-                });
+                let layers = layers.iter().map(read).collect::<Result<_, InputError>>()?;
+                let stack = Self { layers, model: None };
+                remarks.warnings.extend(stack.unmeshed_jumps(densities));
+                return Ok(stack);
             }
             _ => (RadialModel::prem(), "PREM".into()),
         };
@@ -80,7 +91,7 @@ impl Stack {
         let (mut layers, mut inner) = (Vec::new(), 0.0);
         for layer in model.layers(job.units.metres, job.body.centre) {
             // A layer is split where a density grid ends inside it.
-            let gap = 1e-6 * radius;
+            let gap = SAME_RADIUS * radius;
             for &outer in jumps
                 .iter()
                 .filter(|&&jump| jump < layer.outer_radius - gap)
@@ -100,6 +111,26 @@ impl Stack {
         Ok(Self { layers, model: Some(name) })
     }
 
+    /// A warning for each end of a density grid that lies inside a layer.
+    fn unmeshed_jumps(&self, densities: &Densities) -> Vec<String> {
+        let radius = self.mean_radius();
+        let is_meshed = |jump: f64| {
+            self.layers
+                .iter()
+                .any(|layer| (layer.boundary.mean_radius() - jump).abs() < SAME_RADIUS * radius)
+        };
+        let mut jumps = densities.jumps(radius);
+        jumps.retain(|&jump| jump > SAME_RADIUS * radius && jump < radius && !is_meshed(jump));
+        jumps.dedup();
+        let warning = |jump: f64| {
+            format!(
+                "a density grid ends at the radius {}, inside a layer, where cells blur the jump; split the layer there",
+                jump as f32
+            )
+        };
+        jumps.into_iter().map(warning).collect()
+    }
+
     fn outermost(&self) -> &Boundary {
         &self.layers[self.layers.len() - 1].boundary
     }
@@ -116,12 +147,7 @@ impl Stack {
     }
 
     pub fn mean_radius(&self) -> f64 {
-        match self.outermost() {
-            Boundary::Smooth(surface) => surface.mean_radius(),
-            Boundary::Faceted(polyhedron) => {
-                (polyhedron.volume() * 0.75 / std::f64::consts::PI).cbrt()
-            }
-        }
+        self.outermost().mean_radius()
     }
 
     pub fn model_densities(&self) -> impl Iterator<Item = Option<&Field>> {
@@ -287,12 +313,10 @@ fn read_boundary(
         Outline::Ellipsoid(semi_axes) => {
             return Surface::ellipsoid(*semi_axes).map(Boundary::Smooth);
         }
-        Outline::Harmonics { file, scale, options } => {
-            (file, Surface::read_harmonics(file, *scale, options)?)
+        Outline::Harmonics { file, lengths, options } => {
+            (file, Surface::read_harmonics(file, *lengths, options)?)
         }
-        Outline::Grid { file, scale } => {
-            (file, Surface::read_grid(file, *scale, job.units.metres)?)
-        }
+        Outline::Grid { file, lengths, west } => (file, Surface::read_grid(file, *lengths, *west)?),
         Outline::Polyhedron { file, scale } => {
             let mut polyhedron = Polyhedron::read(file, *scale)?;
             if let Some(most) =

@@ -6,6 +6,7 @@ mod layers;
 pub mod memory;
 mod plausibility;
 pub mod regions;
+mod resolver;
 mod sampled;
 
 use std::cell::OnceCell;
@@ -17,11 +18,13 @@ use gravfem_input::InputError;
 use gravfem_mesh::vector::scale;
 use gravfem_mesh::{Domain, DomainOptions, Mesh, Region, gmsh};
 
-use densities::{Densities, RegionDensities};
+use densities::Densities;
 pub use fingerprint::fingerprint;
 pub use layers::directions;
 use layers::{Built, Stack};
 use memory::Budget;
+pub use plausibility::accuracy_warning;
+use resolver::{RegionDensities, Resolver};
 use sampled::SampledFiles;
 
 use crate::job::{Displacement, Job, Shape};
@@ -68,8 +71,8 @@ impl Geometry {
 }
 
 impl<'a> Model<'a> {
-    /// Reads every input of the job. `keep_mesh` is for a caller that will ask for [`Model::mesh`].
-    pub fn new(job: &'a Job, budget: &Budget, keep_mesh: bool) -> Result<Self, InputError> {
+    /// Reads every input of the job.
+    pub fn new(job: &'a Job, budget: &Budget) -> Result<Self, InputError> {
         let (mut remarks, files) = (Remarks::default(), SampledFiles::default());
         let mut densities = Densities::read(job, &mut remarks)?;
         let (mut geometry, stack, mut mesh_seconds) =
@@ -97,12 +100,14 @@ impl<'a> Model<'a> {
                 domain
             }
         };
-        if job.output.estimate && !job.body.is_shells() {
+        let has_jumps =
+            job.output.options.probe_columns.gradient || cases.iter().any(|case| case.linearised);
+        if (job.output.estimate || has_jumps) && !job.body.is_shells() {
             domain.estimate_misfits();
         }
         mesh_seconds += started.elapsed().as_secs_f64();
         budget.check(job, memory::Size::of(&domain.cells))?;
-        if !keep_mesh && !files.were_used() {
+        if !files.were_used() {
             geometry.mesh.take();
         }
         let title = match (&job.body.shape, &stack) {
@@ -127,14 +132,19 @@ impl<'a> Model<'a> {
         })
     }
 
-    pub fn mesh(&self) -> &Mesh {
+    fn mesh(&self) -> &Mesh {
         self.mesh.get_or_init(|| self.domain.to_mesh())
     }
 
     /// Data files are read again for each case, so that hundreds of them are never held at once.
     pub fn case(&self, index: usize) -> Result<Case, InputError> {
         let (case, mesh) = (&self.job.cases[index], || self.mesh());
-        let resolver = self.densities.resolver(&self.domain.regions, &self.files, &mesh);
+        let resolver = Resolver {
+            densities: &self.densities,
+            regions: &self.domain.regions,
+            files: &self.files,
+            mesh: &mesh,
+        };
         let source = Source {
             density: resolver.of_case(case, &self.own_density)?,
             displacement: displacement(
@@ -169,6 +179,16 @@ impl<'a> Model<'a> {
     }
 }
 
+/// The job's mesh alone. No values at its nodes or cells are read, as they may be made from it.
+pub fn mesh_of(job: &Job, budget: &Budget) -> Result<(Mesh, Remarks), InputError> {
+    let mut remarks = Remarks::default();
+    let densities = Densities::read(job, &mut remarks)?;
+    let (geometry, ..) =
+        read_geometry(job, budget, &densities, &SampledFiles::default(), &mut remarks)?;
+    geometry.mesh();
+    Ok((geometry.mesh.into_inner().unwrap_or_default(), remarks))
+}
+
 fn read_geometry(
     job: &Job,
     budget: &Budget,
@@ -181,6 +201,12 @@ fn read_geometry(
         let gmsh::GmshFile { mut mesh, data } = gmsh::read(file)?;
         mesh.nodes.iter_mut().for_each(|node| *node = scale(*node, *factor));
         files.remember(file, data);
+        if mesh.order == 1 && mesh.regions.len() > 1 {
+            remarks.warnings.push(
+                "the mesh has order 1, so the faces between its regions are taken for exact facets, by \
+                 the error estimate too; for a smooth body, mesh with -order 2".into(),
+            );
+        }
         return Ok((of_mesh(mesh), None, 0.0));
     }
     let stack = Stack::read(job, densities, remarks)?;
@@ -204,7 +230,7 @@ fn describe_cases(
     files: &SampledFiles,
 ) -> Result<(RegionDensities, Vec<CaseInfo>), InputError> {
     let mesh = || geometry.mesh();
-    let resolver = densities.resolver(geometry.regions(), files, &mesh);
+    let resolver = Resolver { densities, regions: geometry.regions(), files, mesh: &mesh };
     let own_density = resolver.of_body(stack)?;
     let dim = geometry.domain.as_ref().map_or_else(|| mesh().dim, |domain| domain.cells.dim());
     let describe = |case: &crate::job::Case| {
@@ -265,7 +291,7 @@ fn displacement<'m>(
             (place, fields.into_iter().map(Quantity::Sampled).collect())
         }
     };
-    if components.len() == 3 && dim == 2 && densities::is_zero(&components[2]) {
+    if components.len() == 3 && dim == 2 && resolver::is_zero(&components[2]) {
         components.pop();
     }
     if components.len() != dim {

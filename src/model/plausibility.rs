@@ -1,15 +1,34 @@
 //! Warnings for inputs that are valid, but more likely a slip than meant.
 
-use gravfem_body::{PointList, Quantity};
-use gravfem_fem::Integrals;
+use gravfem_body::{DENSEST_IN_GRAMS, PointList, Quantity};
+use gravfem_fem::{CaseReport, Integrals};
 use gravfem_mesh::vector::norm;
 
 use super::{Model, regions};
 
 /// Between these, a density reads as g/cm³.
-const GRAMS: std::ops::Range<f64> = 0.3..50.0;
+const GRAMS: std::ops::Range<f64> = 0.3..DENSEST_IN_GRAMS;
 /// Half of the step from metres to kilometres, as a ratio.
 const UNIT_SLIP: f64 = 30.0;
+
+/// An estimated error above this is worth a warning.
+const LARGE_ERROR: f64 = 1e-2;
+
+/// Of a solved case.
+pub fn accuracy_warning(name: &str, report: &CaseReport) -> Option<String> {
+    if let Some(advised) = report.advised_lmax {
+        return Some(format!(
+            "lmax {} is too low for case {name:?}; set solver.lmax to {advised} or \"auto\"",
+            report.lmax
+        ));
+    }
+    let error = report.estimated_relative_error.filter(|&error| error > LARGE_ERROR)?;
+    Some(format!(
+        "case {name:?} has an estimated error of {:.0} %; unless its true field is zero, use a \
+         finer mesh, a higher order, or the dtn or multipole exterior",
+        100.0 * error
+    ))
+}
 
 impl Model<'_> {
     /// A small body, or another G, is a test in units of its own.
@@ -72,7 +91,13 @@ impl Model<'_> {
                 "{what} {length} m, and the mesh has a radius of {radius} m; check length_unit"
             ))
         };
-        lengths.into_iter().filter_map(doubt).chain(self.slow_degree()).collect()
+        let columns = options.probe_columns;
+        let unused = (probes.is_none() && (columns.gradient || columns.local)).then(|| {
+            "output.gradient and local_components add columns to the probes, and there are none; \
+             set output.probes, or use the flags of `gravfem probe`"
+                .into()
+        });
+        lengths.into_iter().filter_map(doubt).chain(self.slow_degree()).chain(unused).collect()
     }
 
     /// The rule for a varying source's moments grows as the cube of the degree.

@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use gravfem_body::NpyArray;
 use gravfem_input::{InputError, excerpt};
@@ -36,12 +37,15 @@ impl SampledFiles {
         self.used.get()
     }
 
-    fn contents(&self, values: &Sampled) -> Result<Rc<Contents>, InputError> {
+    fn contents(&self, values: &Sampled, mesh: &Mesh) -> Result<Rc<Contents>, InputError> {
         let mut latest = self.latest.borrow_mut();
         let contents = match latest.iter().position(|(file, _)| *file == values.file) {
             Some(position) => latest.remove(position).1,
             None if values.is_array => Rc::new(Contents::Array(NpyArray::read(&values.file)?)),
-            None => Rc::new(Contents::Views(gmsh::read(&values.file)?.data)),
+            None => {
+                let views = gmsh::read(&values.file)?.data_for(mesh);
+                Rc::new(Contents::Views(views.map_err(|error| error.in_file(&values.file))?))
+            }
         };
         latest.insert(0, (values.file.clone(), contents.clone()));
         latest.truncate(KEPT_FILES);
@@ -57,13 +61,16 @@ impl SampledFiles {
         widths: &[usize],
     ) -> Result<Vec<CellField>, InputError> {
         self.used.set(true);
-        let fields = match &*self.contents(values)? {
+        let fields = match &*self.contents(values, mesh)? {
             Contents::Array(array) => from_array(array, values, mesh, widths),
             Contents::Views(views) => choose_view(views, values, widths)
                 .and_then(|view| (0..view.components).map(|k| view.component(mesh, k)).collect()),
         };
         let mut fields = fields.map_err(|error| error.in_file(&values.file))?;
-        fields.iter_mut().flat_map(|field| &mut field.values).for_each(|value| *value *= scale);
+        fields
+            .iter_mut()
+            .flat_map(|field| Arc::make_mut(&mut field.values))
+            .for_each(|value| *value *= scale);
         Ok(fields)
     }
 }

@@ -4,8 +4,9 @@ use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use gravfem_fem::CaseReport;
+use gravfem_fem::{CaseReport, Settings};
 use gravfem_mesh::Lagrange;
+use gravfem_sphharm::Basis;
 
 use super::coefficients::{Masses, ScaleMass, Stokes};
 use super::error::{Result, ResultsError};
@@ -127,7 +128,13 @@ impl OpenCase {
     }
 
     /// Completes the case's folder. `body_mass` is the static mass, if that is known.
-    pub fn end(mut self, run: &Run, outputs: &Outputs, body_mass: Option<f64>) -> Result<Record> {
+    pub fn end(
+        mut self,
+        run: &Run,
+        outputs: &Outputs,
+        body_mass: Option<f64>,
+        warnings: &[String],
+    ) -> Result<Record> {
         require(self.received.iter().all(|&received| received), "some cells never came")?;
         self.field.take().map_or(Ok(()), VtuFile::close)?;
         self.store.take().map_or(Ok(()), PotentialWriter::close)?;
@@ -145,18 +152,19 @@ impl OpenCase {
             let path = self.folder.join(names::COEFFICIENTS);
             write_file(&path, |out| stokes.write_icgem(out, case, &run.settings))?;
         }
-        let rotation = Rotation::of_case(run.options.rotation_period, case, &mass);
+        let planet = masses.of_planet(case);
+        let rotation = Rotation::of_case(run.options.rotation_period, case, &mass, planet);
         self.write_samples(run, outputs, case, rotation)?;
         let figures = Figures::new(case.linearised, report, mass);
         let draw = || {
-            let planet = masses.of_planet(case).map(ScaleMass::Static);
             let panels = Panels {
                 figures: &figures,
                 section: (outputs.section.as_ref()?, &self.section.as_ref()?.values),
                 surface: (outputs.surface.as_ref()?, &self.surface.as_ref()?.values),
                 rotation,
                 stokes: &stokes,
-                geoid: planet.map(|mass| Stokes::new(run, report, run.body_radius, mass)),
+                geoid: planet
+                    .map(|mass| Stokes::new(run, report, run.body_radius, ScaleMass::Static(mass))),
             };
             Some(panels.draw(run))
         };
@@ -166,6 +174,7 @@ impl OpenCase {
             panels: draw().unwrap_or_default(),
             figures,
             residual_history: report.residual_history.clone(),
+            warnings: warnings.to_vec(),
             seconds: Some(CaseSeconds {
                 setup: report.setup_seconds,
                 solve: report.solve_seconds,
@@ -212,8 +221,8 @@ impl OpenCase {
 }
 
 fn check_report(run: &Run, report: &CaseReport) -> Result<()> {
-    let lmax = report.lmax as usize;
-    let count = if run.domain.cells.dim() == 3 { (lmax + 1).pow(2) } else { 2 * lmax + 1 };
+    require(report.lmax <= Settings::MAX_LMAX, "its degree is too high")?;
+    let count = Basis::new(run.domain.cells.dim(), report.lmax as usize).count();
     let sized = report.surface.len() == count && report.moments.len() >= count;
     require(sized, "its series has the wrong size")?;
     let scalars = [report.logarithm, report.integrals.absolute_mass, report.relative_residual];

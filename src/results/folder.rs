@@ -228,7 +228,14 @@ impl Drop for Folder {
 
 /// The finished cases in a folder, by name.
 fn cases_in(root: &Path) -> Result<Vec<Inventory>> {
-    Ok(subfolders(root)?.iter().filter_map(|name| Inventory::read(&root.join(name))).collect())
+    let names = subfolders(root)?;
+    // A name in other letter case is the user's copy, unless the file system folds the two.
+    let is_home = |name: &String, case: &Inventory| {
+        *name == case.name
+            || (names.binary_search(&case.name).is_err() && exists(&root.join(&case.name)))
+    };
+    let case_in = |name| Inventory::read(&root.join(name)).filter(|case| is_home(name, case));
+    Ok(names.iter().filter_map(case_in).collect())
 }
 
 pub fn subfolders(root: &Path) -> Result<Vec<String>> {
@@ -273,10 +280,15 @@ fn lock(root: &Path) -> Result<File> {
 
 /// Each of a run's own files names the program near its beginning.
 fn is_ours(path: &Path) -> bool {
-    const MARKS: [&str; 3] = ["\"generator\": \"gravfem", "content=\"gravfem", "GRAVFEM"];
     let mut start = Vec::new();
     let read = File::open(path).and_then(|file| file.take(256).read_to_end(&mut start));
-    read.is_ok() && MARKS.iter().any(|mark| String::from_utf8_lossy(&start).contains(mark))
+    let start = String::from_utf8_lossy(&start);
+    read.is_ok()
+        && match path.file_name().and_then(|name| name.to_str()) {
+            Some(SUMMARY) => start.contains("\"generator\": \"gravfem "),
+            Some(REPORT) => start.contains("<meta name=\"generator\" content=\"gravfem "),
+            _ => start.starts_with("GRAVFEMM"),
+        }
 }
 
 fn exists(path: &Path) -> bool {

@@ -4,12 +4,14 @@
 //! needs from the pieces of a case as they stream past.
 
 mod case;
+mod caveats;
 mod coefficients;
 mod error;
 mod evaluate;
 mod field;
 mod folder;
 mod grid;
+mod interfaces;
 mod mass;
 mod names;
 mod netcdf;
@@ -36,14 +38,15 @@ use gravfem_fem::{CaseReport, Settings};
 use gravfem_mesh::Domain;
 
 use case::{OpenCase, Outputs, Solved, require};
+use caveats::Caveats;
 use error::Result;
 pub use error::ResultsError;
 pub use evaluate::{Evaluator, Outside, Scratch};
 use field::FieldCells;
 use folder::{Folder, write_file};
 use grid::LonLatGrid;
-pub use names::{check_case_name, check_case_names};
-use probes::{Probes, truncation_warning};
+pub use names::{DEFAULT_CASE, check_case_name, check_case_names};
+use probes::Probes;
 use record::Record;
 use report::Section;
 use request::Piece;
@@ -86,13 +89,19 @@ impl<'a> Results<'a> {
         };
         let probes = points.map(probes).transpose()?;
         let grid = options.grid.map(|grid| LonLatGrid::new(&run, grid)).transpose()?;
-        let mut warnings = Vec::new();
-        if run.is_truncated() {
-            warnings.extend(probes.iter().flat_map(|p| truncation_warning("probes", &p.sites)));
-            warnings
-                .extend(grid.iter().flat_map(|g| truncation_warning("grid's points", &g.sites)));
-        }
+        let caveats = Caveats {
+            domain,
+            order: run.order(),
+            truncated: run.is_truncated(),
+            linearised: run.description.cases.iter().any(|case| case.linearised),
+            with_tensor: options.probe_columns.gradient,
+        };
+        let of_probes = probes.iter().flat_map(|p| caveats.warnings("probes", p.sites.sites()));
+        let plain = Caveats { with_tensor: false, ..caveats };
+        let of_grid = grid.iter().flat_map(|g| plain.warnings("grid's points", g.sites.sites()));
+        let mut warnings: Vec<String> = of_probes.chain(of_grid).collect();
         let (folder, records) = Folder::open(folder, &run.description, &run_files(options))?;
+        warnings.extend(records.iter().flatten().flat_map(|kept: &Record| kept.warnings.clone()));
         let store = || folder.add_file(names::MESH, |path| StoredMesh::write(path, domain));
         let mesh = options.store.then(store).transpose()?;
         let field = options.field.then(|| FieldCells::new(domain, run.order()));
@@ -101,7 +110,7 @@ impl<'a> Results<'a> {
         Ok(Self { run, outputs, open: None, folder, records, warnings })
     }
 
-    /// All are known once the results are open. The summary lists them after the caller's.
+    /// Of the points, and of the cases that are kept. The summary lists them after the caller's.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -125,7 +134,8 @@ impl<'a> Results<'a> {
         open.add(&self.run, &self.outputs, Piece { worker, cells, values })
     }
 
-    pub fn end_case(&mut self) -> Result<()> {
+    /// The case keeps its `warnings`, for a run that resumes this one.
+    pub fn end_case(&mut self, warnings: &[String]) -> Result<()> {
         let open = self.open.take().ok_or_else(no_open_case)?;
         let Description { cases, static_mass, .. } = &self.run.description;
         let of_body = cases.iter().zip(&self.records).filter(|(case, _)| case.own_density);
@@ -135,7 +145,7 @@ impl<'a> Results<'a> {
             None => static_mass.filter(|&mass| mass > 0.0),
         };
         let index = open.index;
-        let record = open.end(&self.run, &self.outputs, body_mass)?;
+        let record = open.end(&self.run, &self.outputs, body_mass, warnings)?;
         self.folder.add_case(&cases[index].name)?;
         self.records[index] = Some(record);
         Ok(())

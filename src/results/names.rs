@@ -18,6 +18,9 @@ pub const POTENTIAL: &str = "potential.store";
 pub const RECORD: &str = ".record.json";
 pub const CASE_FILES: [&str; 6] = [PROBES, FIELD, SURFACE, GRID, COEFFICIENTS, POTENTIAL];
 
+/// The case that a job without any has.
+pub const DEFAULT_CASE: &str = "static";
+
 const MAX_NAME_BYTES: usize = 200;
 
 /// Checks that a case's name can be that of a folder directly inside the output folder.

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use gravfem_body::PointList;
 use gravfem_input::{InputError, number};
-use gravfem_mesh::vector::norm;
 use gravfem_mesh::{Domain, Locator};
 use rayon::prelude::*;
 
@@ -121,18 +120,6 @@ fn push_text(text: &mut String, cell: &str) {
     } else {
         text.extend([guard, cell, ","]);
     }
-}
-
-/// For an exterior that cuts the field off: a warning if any of some points lie beyond the cut.
-pub fn truncation_warning(what: &str, sites: &Sites) -> Option<String> {
-    let beyond = |site: &&Site| matches!(site, Site::Outside(at) if norm(*at) > 1.0 + 1e-9);
-    let count = sites.sites().iter().filter(beyond).count();
-    (count > 0).then(|| {
-        format!(
-            "{count} of the {what} lie outside the outer sphere, where the dirichlet and neumann \
-             exteriors do not give the true field; use the dtn or multipole exterior"
-        )
-    })
 }
 
 #[cfg(test)]

@@ -27,6 +27,7 @@ pub struct Record {
     pub dofs: u64,
     pub figures: Figures,
     pub residual_history: Vec<f64>,
+    pub warnings: Vec<String>,
     /// The case's part of the report, as HTML.
     pub panels: String,
     /// `None` for a case of the run that is resumed. Times are not kept, so that a case's folder

@@ -18,9 +18,16 @@ pub struct Rotation {
 }
 
 impl Rotation {
-    /// A perturbation, or a density with no positive mass, is no body that could turn.
-    pub fn of_case(period: Option<f64>, case: &CaseInfo, mass: &MassProperties) -> Option<Self> {
-        mass.positive_mass().filter(|_| !case.linearised)?;
+    /// A perturbation is no body that could turn. Nor is a density with under half of the planet's
+    /// mass: that is an anomaly in it.
+    pub fn of_case(
+        period: Option<f64>,
+        case: &CaseInfo,
+        mass: &MassProperties,
+        planet_mass: Option<f64>,
+    ) -> Option<Self> {
+        let least = planet_mass.unwrap_or(0.0) / 2.0;
+        mass.positive_mass().filter(|&own| !case.linearised && own > least)?;
         Some(Self { period: period?, centre: mass.centre_of_mass_m? })
     }
 

@@ -7,9 +7,9 @@ use gravfem_mesh::vector::{Point, scale};
 use gravfem_mesh::{Domain, Locator};
 
 use super::evaluate::Evaluator;
+use super::interfaces::{Side, interfaces};
 use super::request::{CaseInfo, Description, Options};
 use super::sampler::{Site, Sites};
-use super::surface::{Side, interfaces};
 
 pub struct Run<'a> {
     pub domain: &'a Domain,

@@ -8,17 +8,15 @@ use gravfem_body::PointList;
 use gravfem_input::{InputError, nearest};
 use gravfem_mesh::Locator;
 
+use super::caveats::Caveats;
 use super::error::{AtPath, Result};
 use super::evaluate::Outside;
 use super::folder::subfolders;
-use super::names::{MESH, POTENTIAL};
-use super::probes::{Probes, truncation_warning};
+use super::names::{DEFAULT_CASE, MESH, POTENTIAL};
+use super::probes::Probes;
 use super::request::ProbeColumns;
 use super::sampler::Samples;
 use super::store::{PotentialReader, StoredMesh};
-
-/// The case that a job without any has.
-const DEFAULT_CASE: &str = "static";
 
 /// Writes the table that `probes.csv` would have held for these points, and returns any warnings.
 /// Nothing is written unless the stored files are whole.
@@ -36,17 +34,26 @@ pub fn probe(
     if case.is_none() && stored.len() > 1 {
         warnings.push(format!("these values are of the case {name:?}; --case picks another"));
     }
-    let (mesh, domain) = StoredMesh::read(&folder.join(MESH))?;
+    let (mesh, mut domain) = StoredMesh::read(&folder.join(MESH))?;
     let file = PotentialReader::open(&folder.join(name).join(POTENTIAL), &mesh, &domain)?;
+    if file.heading.linearised || columns.gradient {
+        domain.estimate_misfits();
+    }
     let list = PointList::read(points, domain.cells.dim(), domain.frame.metres_per_unit)?;
+    warnings.extend(list.notes.iter().map(|note| format!("{}: {note}", points.display())));
     let locator = OnceLock::new();
     let locator = || locator.get_or_init(|| Locator::new(&domain.cells));
     let heading = &file.heading;
     let probes = Probes::new(&domain, locator, heading.order as usize, list, columns)
         .map_err(|error| error.in_file(points))?;
-    if heading.truncated {
-        warnings.extend(truncation_warning("points", &probes.sites));
-    }
+    let caveats = Caveats {
+        domain: &domain,
+        order: heading.order as usize,
+        truncated: heading.truncated,
+        linearised: heading.linearised,
+        with_tensor: columns.gradient,
+    };
+    warnings.extend(caveats.warnings("points", probes.sites.sites()));
     let outside = Outside::new(&domain, heading.lmax, &heading.surface, heading.logarithm);
     let mut samples = Samples::begin(&probes.sites, &outside);
     file.stream(&mesh, |piece| samples.absorb(&domain, piece))?;

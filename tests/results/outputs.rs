@@ -122,3 +122,34 @@ fn a_probe_beyond_a_cut_off_exterior_gets_a_warning() {
     };
     assert!(warned("dirichlet") && !warned("multipole"));
 }
+
+#[test]
+fn points_on_a_jump_and_a_tensor_of_low_order_get_warnings() {
+    let ring =
+        |radius: f64| -> String { (0..36).map(|k| format!("{},60,{radius}\n", 10 * k)).collect() };
+    let points = format!("lon,lat,radius\n{}{}{}", ring(1000.0), ring(995.0), ring(1005.0));
+    let job = Job::new(&(BALL.to_owned() + "[[case]]\ndisplacement = [0, 0, 1]"), &points);
+    let warned = |settings: &[&str]| {
+        job.solve(&[&["--set", "output.report=false"], settings].concat());
+        job.summary()["warnings"].to_string()
+    };
+    assert!(warned(&[]).contains("36 of the probes lie on the surface of a region"));
+    let again = job.command(&["probe", "out", "points.csv"]).output().unwrap().stderr;
+    assert!(String::from_utf8_lossy(&again).contains("of the points lie on the surface"));
+    assert_eq!(warned(&["--set", "case=[]"]), "[]");
+    let rough = warned(&["--set", "output.gradient=true", "--set", "solver.order=2"]);
+    assert!(rough.contains("set solver.order to 3"));
+}
+
+#[test]
+fn another_model_of_the_body_turns_and_an_anomaly_does_not() {
+    let cases = "rotation_period = 3600
+        [[case]]\nname = 'model'\ndensity = 2900\n[[case]]\nname = 'anomaly'\ndensity = 10";
+    let job = Job::new(&(BALL.to_owned() + cases), "x,y,z\n0,0,0\n");
+    job.solve(&["--set", "output.report=false"]);
+    let turns = |case: &str| {
+        let file = std::fs::read(job.path(format!("out/{case}/surface.vtu"))).unwrap();
+        String::from_utf8_lossy(&file).contains("potential_with_centrifugal")
+    };
+    assert!(turns("model") && !turns("anomaly"));
+}

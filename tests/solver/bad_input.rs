@@ -14,6 +14,7 @@ fn faults_of_the_job_end_with_status_2_and_name_the_place() {
         ("case.static.exact=ln(z)", "exact potential is not a finite number"),
         ("body.layers.0.density=0", "no density"),
         ("mesh.outer_radius=0.8", "outer sphere"),
+        ("mesh.gmsh=gmsh", "no polyhedron"),
         (
             "body.layers=[{ radius = 0.5, density = 1 }, { semi_axes = [0.6, 0.6, 0.4], density = 1 }]",
             "latitude",
@@ -85,4 +86,10 @@ fn check_refuses_what_solve_would() {
         assert_eq!(folder.run(&["check", "job.toml", "--set", setting]).status.code(), Some(2));
         folder.fail(2, &[setting]);
     }
+}
+
+#[test]
+fn a_gap_among_the_layers_is_refused_even_if_no_case_uses_their_density() {
+    let job = "body.layers = [{ radius = 1, density = 8 }, { radius = 2 }]\ncase.density = 3";
+    assert!(Folder::with_job(job).fail(2, &[]).contains("this layer has no density"));
 }

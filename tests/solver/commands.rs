@@ -80,3 +80,18 @@ fn resume_keeps_finished_cases_only_for_the_same_inputs() {
     folder.write("late.txt", "0 0 2 0\n");
     assert!(!folder.fail(2, &["--resume"]).contains("solving"));
 }
+
+#[test]
+fn resume_keeps_the_warnings_and_notices_files_that_change_places() {
+    let case = |name: &str| format!("[[case]]\nname = '{name}'\ndensity.file = '{name}.txt'\n");
+    let folder = Folder::with_job(&(offset_ball(2) + &case("a") + &case("b")));
+    let write = |[a, b]: [&str; 2]| {
+        [("a.txt", a), ("b.txt", b)].map(|(name, text)| folder.write(name, text))
+    };
+    write(["0 0 1 0", "0 0 2 0"]);
+    let first = folder.solve(&["solver.lmax=0"]);
+    assert!(first["warnings"].to_string().contains("lmax 0 is too low"));
+    assert_eq!(folder.solve(&["solver.lmax=0", "--resume"])["warnings"], first["warnings"]);
+    write(["0 0 2 0", "0 0 1 0"]);
+    assert!(folder.fail(2, &["solver.lmax=0", "--resume"]).contains("inputs have changed"));
+}

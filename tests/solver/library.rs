@@ -86,6 +86,18 @@ fn a_solution_satisfies_the_equation_that_the_operators_spell() {
 }
 
 #[test]
+fn a_density_everywhere_leaves_a_built_buffer_empty_and_can_change_threads() {
+    let (mesh, density) = (planet(2).0, Density::everywhere(Scalar::function(|_| 3000.0)));
+    let solve = move || {
+        let mut solver = Solver::builder(&mesh, &density).build().unwrap();
+        let layers = Density::new().region("core", 3000.0).region("mantle", 3000.0);
+        [&density, &layers].map(|density| solver.solve(&Problem::new(density)).unwrap().mass())
+    };
+    let [everywhere, named] = std::thread::spawn(solve).join().unwrap();
+    assert_close(everywhere, named, 1e-12);
+}
+
+#[test]
 fn a_guess_saves_iterations_and_never_changes_the_answer() {
     for (dim, exterior) in [(3, Exterior::Dtn), (2, Exterior::Multipole), (3, Exterior::Dirichlet)]
     {

@@ -82,3 +82,26 @@ fn a_pebble_and_a_giant_planet_are_solved_alike() {
     });
     assert_close(errors[0], errors[1], 1e-3);
 }
+
+#[test]
+fn probes_above_a_very_thin_outermost_shell_do_not_go_wild() {
+    let folder = Folder::with_job(
+        "gravitational_constant = 1
+        body.layers = [{ radius = 0.99999, density = 3 }, { radius = 1, density = 3 }]
+        mesh = { resolution = 2, outer_radius = 1 }
+        solver.order = 3
+        output.probes = 'points.csv'",
+    );
+    let row = |k: i32| format!("{},{},0.9999999\n", 7 * k % 360, k % 170 - 85);
+    folder.write(
+        "points.csv",
+        "lon,lat,radius\n".to_owned() + &(0..500).map(row).collect::<String>(),
+    );
+    folder.solve(&[]);
+    let mass = 4.0 * std::f64::consts::PI;
+    for [potential, x, y, z] in folder.probes("static") {
+        assert_close(potential, -mass, 2e-3);
+        // So coarse a shell has a poor slope, but one continued outward is off by thousands.
+assert_close(x.hypot(y).hypot(z), mass, 0.2);
+    }
+}

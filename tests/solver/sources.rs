@@ -140,3 +140,45 @@ fn a_harmonic_series_perturbs_one_layer() {
     let exact = 0.3 * (64.0 - 1.0) / 6.0 / 8.0 / (7.0 * 28.0 / 3.0);
     assert_close(folder.stokes("static", 3, 2)[1], exact, 1e-5);
 }
+
+#[test]
+fn data_that_does_not_fit_the_mesh_is_refused() {
+    let folder = Folder::with_job(TWO_LAYERS);
+    folder.succeed(&["mesh", "job.toml", "--set", "mesh.resolution=3", "--out", "fine.msh"]);
+    let cells = gravfem::Mesh::read(folder.path("fine.msh")).unwrap().cell_count();
+    let view = |count: usize| gmsh_view("ElementData", "rho", &vec![vec![5.0]; count]);
+    let alone = |count: usize| format!("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{}", view(count));
+    let (coarse, density) = ("mesh.resolution=2", "body.density.file=data.msh");
+    for (data, expected) in [
+        (folder.read("fine.msh") + &view(cells), "another than the job's"),
+        (alone(cells), "which the mesh lacks"),
+    ] {
+        folder.write("data.msh", data);
+        assert!(folder.fail(2, &[coarse, density]).contains(expected));
+    }
+    // The mesh for new data can be had while the job still names the old.
+    folder.succeed(&["mesh", "job.toml", "--set", coarse, "--set", density, "--out", "new.msh"]);
+    let regions = folder.succeed(&["check", "job.toml", "--set", coarse]);
+    let in_core = regions.split("core: ").nth(1).unwrap().split(' ').next().unwrap();
+    folder.write("data.msh", alone(in_core.parse().unwrap()));
+    assert!(folder.fail(2, &[coarse, density]).contains("no numbers for the region mantle"));
+}
+
+#[test]
+fn a_series_on_a_mesh_is_about_the_stated_centre() {
+    let folder = Folder::with_job(TWO_LAYERS);
+    let (coarse, centre) = ("mesh.resolution=3", "body.centre=[0, 0, 9]");
+    folder.succeed(&["mesh", "job.toml", "--set", coarse, "--set", centre, "--out", "off.msh"]);
+    folder
+        .write("job.toml", "body = { mesh = 'off.msh', density = { core = { file = 'c.txt' } } }");
+    folder.write("c.txt", "0 0 3 0\n1 0 1 0\n");
+    assert!(folder.fail(2, &[]).contains("set body.centre"));
+    assert_close(
+        figure(&folder.solve(&[centre]), "static", "mass_kg"),
+        4.0 * std::f64::consts::PI,
+        1e-5,
+    );
+    assert!(
+        folder.fail(2, &[centre, "body.density={ core = 1 }"]).contains("does not move a mesh")
+    );
+}

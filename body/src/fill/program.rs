@@ -3,7 +3,8 @@
 use std::fs::File;
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
 use std::{env, iter};
 
 use gravfem_input::InputError;
@@ -21,6 +22,9 @@ const HXT: &[&str] = &["-algo", "hxt"];
 const DELAUNAY: &[&str] = &["-algo", "del3d", "-clscale", "1.15"];
 const THIN_FACET: f64 = 0.5;
 const FEW_THIN_FACETS: usize = 100;
+/// Gmsh can loop for ever. These give it dozens of times what it needs.
+const LEAST_PATIENCE: Duration = Duration::from_secs(300);
+const PATIENCE_PER_CELL: Duration = Duration::from_millis(5);
 
 pub fn run(setting: Option<&Path>, model: &Model, sizes: &Sizes) -> Result<Mesh, InputError> {
     let program = locate(setting)?;
@@ -35,8 +39,9 @@ pub fn run(setting: Option<&Path>, model: &Model, sizes: &Sizes) -> Result<Mesh,
     write(folder, "surfaces.msh", |out| write_surfaces(out, model)).map_err(no_space)?;
     write(folder, "sizes.bin", |out| write_sizes(out, sizes)).map_err(no_space)?;
     write(folder, "fill.geo", |out| write_script(out, model, sizes)).map_err(no_space)?;
+    let patience = LEAST_PATIENCE + PATIENCE_PER_CELL.mul_f64(sizes.estimated_cells(model) as f64);
     let attempt = |algorithm: &[&str]| {
-        let mut mesh = mesh_in(folder, &program, algorithm)?;
+        let mut mesh = mesh_in(folder, &program, algorithm, patience)?;
         number_regions(&mut mesh, &model.volumes)?;
         Ok(mesh)
     };
@@ -49,12 +54,20 @@ pub fn run(setting: Option<&Path>, model: &Model, sizes: &Sizes) -> Result<Mesh,
     attempt(first).or_else(|_: InputError| attempt(second))
 }
 
-fn mesh_in(folder: &Path, program: &Path, algorithm: &[&str]) -> Result<Mesh, InputError> {
+fn mesh_in(
+    folder: &Path,
+    program: &Path,
+    algorithm: &[&str],
+    patience: Duration,
+) -> Result<Mesh, InputError> {
     // PyPI's gmsh is a script for whichever `python` comes first, and needs the one beside it.
     let inherited = env::var_os("PATH").unwrap_or_default();
     let folders =
         program.parent().map(Path::to_path_buf).into_iter().chain(env::split_paths(&inherited));
-    let output = Command::new(program)
+    let log = folder.join("log");
+    let broken = |error: io::Error| cannot_start(program, &error);
+    let output = File::create(&log).map_err(broken)?;
+    let child = Command::new(program)
         .args([
             "fill.geo",
             "-3",
@@ -74,11 +87,15 @@ fn mesh_in(folder: &Path, program: &Path, algorithm: &[&str]) -> Result<Mesh, In
         // The user's own settings for Gmsh must not change the mesh.
         .env("GMSH_HOME", folder)
         .stdin(Stdio::null())
-        .output()
-        .map_err(|error| cannot_start(program, &error))?;
-    let log = String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned();
+        .stdout(output.try_clone().map_err(broken)?)
+        .stderr(output)
+        .spawn();
+    let status = child.and_then(|child| wait(child, patience)).map_err(broken)?;
+    let status =
+        status.ok_or_else(|| failed(&format!("it was stopped after {} s", patience.as_secs())))?;
+    let log = String::from_utf8_lossy(&std::fs::read(log).map_err(broken)?).into_owned();
     let complaint = log.lines().find(|line| line.starts_with("Error"));
-    match (complaint, output.status.success()) {
+    match (complaint, status.success()) {
         (Some(complaint), _) => {
             Err(failed(complaint.trim_start_matches("Error").trim_start_matches([' ', ':'])))
         }
@@ -87,9 +104,22 @@ fn mesh_in(folder: &Path, program: &Path, algorithm: &[&str]) -> Result<Mesh, In
             .map_err(|error| failed(error.problem())),
         (None, false) => Err(cannot_start(
             program,
-            &format!("{}; {}", output.status, log.lines().last().unwrap_or("it said nothing")),
+            &format!("{}; {}", status, log.lines().last().unwrap_or("it said nothing")),
         )),
     }
+}
+
+/// `None` if the child had to be ended.
+fn wait(mut child: Child, patience: Duration) -> io::Result<Option<ExitStatus>> {
+    let started = Instant::now();
+    while started.elapsed() < patience {
+        if let Some(status) = child.try_wait()? {
+            return Ok(Some(status));
+        }
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    child.kill()?;
+    child.wait().map(|_| None)
 }
 
 /// Numbers the regions by their tags, and checks that each has the volume it should.
@@ -213,4 +243,16 @@ Mesh.MeshSizeFromPoints = 0;
 Mesh.AngleToleranceFacetOverlap = 0.001;",
         sizes.far_slope, sizes.half_width
     )
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_program_that_never_ends_is_stopped() {
+        let sleep = |seconds: &str| Command::new("sleep").arg(seconds).spawn().unwrap();
+        assert_eq!(wait(sleep("100000"), Duration::ZERO).unwrap(), None);
+        assert!(wait(sleep("0"), LEAST_PATIENCE).unwrap().unwrap().success());
+    }
 }

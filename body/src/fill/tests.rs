@@ -1,5 +1,7 @@
 //! What can be checked without Gmsh.
 
+use std::f64::consts::PI;
+
 use super::*;
 use crate::polyhedron::tests::l_prism;
 use crate::testing::{assert_close, assert_refused};

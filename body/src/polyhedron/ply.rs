@@ -61,7 +61,10 @@ pub fn ascii(text: &str) -> Result<Polygons, InputError> {
             let mut used = 0;
             element.read(&mut polygons, row.line, |_| {
                 used += 1;
-                row.number(used - 1)
+                // Scanners write NaN for a normal or a colour that they lack.
+                let is_nan =
+                    row.cells.get(used - 1).is_some_and(|cell| cell.parse().is_ok_and(f64::is_nan));
+                if is_nan { Ok(f64::NAN) } else { row.number(used - 1) }
             })?;
             if used != row.cells.len() {
                 let problem = format!(

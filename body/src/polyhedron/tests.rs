@@ -39,6 +39,7 @@ fn text_files(shape: &Polyhedron) -> Vec<String> {
     };
     vec![
         obj(vertices, facets),
+        obj(vertices, facets).replace("f ", "f \\\n"),
         format!(
             "A title\n{}",
             obj(vertices, &from_one).to_uppercase().replace(' ', ";").replace('.', ",")
@@ -47,7 +48,7 @@ fn text_files(shape: &Polyhedron) -> Vec<String> {
         format!("{points}\n{}{plates}\n{}", rows(vertices, numbered), rows(&from_one, numbered)),
         format!("solid a\n{}endsolid a\n", facets.iter().map(stl).collect::<String>()),
         ply_header(shape, "ascii")
-            + &rows(vertices, |_| "7 ".into())
+            + &rows(vertices, |_| "nan ".into())
             + &rows(facets, |_| "3 ".into()),
     ]
 }

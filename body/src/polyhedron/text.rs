@@ -1,5 +1,7 @@
 //! OBJ files and the plate models of the Planetary Data System.
 
+use std::borrow::Cow;
+
 use gravfem_input::{InputError, Row, Table, excerpt, number};
 
 use super::polygons::{Polygons, check_count, cut_short, overlong};
@@ -12,13 +14,30 @@ pub fn read(text: &str) -> Result<Polygons, InputError> {
         let rest = line.trim_start().trim_start_matches('"').strip_prefix(['v', 'V']);
         rest.is_some_and(|rest| rest.starts_with([' ', '\t', ',', ';', '"', '\u{a0}']))
     };
-    let mut polygons = if text.lines().any(is_vertex) { keyed(text)? } else { counted(text)? };
+    let mut polygons =
+        if text.lines().any(is_vertex) { keyed(&joined(text))? } else { counted(text)? };
     if polygons.indices.contains(&0) {
         polygons.notes.push("vertices are numbered from 0".into());
     } else {
         polygons.base = 1;
     }
     Ok(polygons)
+}
+
+/// Joins each line that ends in a backslash to the next. Later lines keep their numbers.
+fn joined(text: &str) -> Cow<'_, str> {
+    if !text.contains("\\\n") {
+        return text.into();
+    }
+    let (mut whole, mut owed) = (String::new(), 0);
+    for line in text.lines() {
+        owed += 1;
+        match line.strip_suffix('\\').filter(|_| !line.starts_with('#')) {
+            Some(start) => whole.extend([start, " "]),
+            None => whole.extend([line, &"\n".repeat(std::mem::take(&mut owed))]),
+        }
+    }
+    whole.into()
 }
 
 /// Rows that start with `v` or `f`.

@@ -11,24 +11,36 @@ const DENSITY: &[&str] = &["density", "rho", "dens", "ρ"];
 const AXISEM_KEYWORDS: [&str; 5] = ["name", "anelastic", "anisotropic", "units", "columns"];
 
 pub fn read(text: &str, extension: &str, options: &RadialOptions) -> Result<Rows, InputError> {
-    if text.lines().any(|line| after_keyword(line, "columns").is_some_and(is_table)) {
-        return axisem(text);
-    }
-    let mut table = Table::new(text, names_columns);
     let given = options.columns.as_ref().map(|headings| Header {
         line: 1,
         columns: headings.iter().map(|heading| Column::new(heading)).collect(),
     });
+    if text.lines().any(|line| after_keyword(line, "columns").is_some_and(is_table)) {
+        return axisem(text, given);
+    }
+    let mut table = Table::new(text, names_columns);
     let is = |ending: &str| ending.eq_ignore_ascii_case(extension);
     // A .tvel file starts with two lines of comment.
-    let note = table.title_note().filter(|_| !is("tvel") || table.title().len() > 2);
-    let rows = match given.or(table.header().cloned()) {
-        header if is("nd") || is("tvel") => taup(table, header.as_ref())?,
-        Some(header) => headed(&mut table, &header)?,
-        None if is_mineos(text) => return mineos(table),
-        None => iris(table)?,
+    let mut notes =
+        Vec::from_iter(table.title_note().filter(|_| !is("tvel") || table.title().len() > 2));
+    let rows = if is("nd") || is("tvel") {
+        // What stands above these rows is free text, however much it looks like a header.
+        let unused = table.header().filter(|_| given.is_none());
+        notes.extend(unused.map(|header| {
+            format!(
+                "line {} was not used: a TauP file has depth in km first, and g/cm³ fourth",
+                header.line
+            )
+        }));
+        taup(Table::new(text, |_| false), given.as_ref())?
+    } else if given.is_none() && is_mineos(text) {
+        return mineos(Table::new(text, |_| false));
+    } else if let Some(header) = given.or(table.header().cloned()) {
+        headed(&mut table, &header)?
+    } else {
+        iris(table)?
     };
-    Ok(Rows { notes: Vec::from_iter(note), ..rows })
+    Ok(Rows { notes, ..rows })
 }
 
 fn names_columns(header: &Header) -> bool {
@@ -86,7 +98,7 @@ fn after_keyword<'a>(line: &'a str, keyword: &str) -> Option<&'a str> {
 }
 
 /// Lines of keywords, of which COLUMNS is the header and UNITS gives the unit of length.
-fn axisem(text: &str) -> Result<Rows, InputError> {
+fn axisem(text: &str, given: Option<Header>) -> Result<Rows, InputError> {
     let (mut plain, mut metres) = (String::new(), None);
     for (index, line) in text.replace('\u{a0}', " ").lines().enumerate() {
         let keyed = AXISEM_KEYWORDS.iter().find_map(|&key| Some((key, after_keyword(line, key)?)));
@@ -110,7 +122,7 @@ fn axisem(text: &str) -> Result<Rows, InputError> {
     let mut table = Table::new(&plain, names_columns);
     let misplaced =
         || InputError::new("the COLUMNS line comes after rows of numbers", "move it above them");
-    let header = table.header().cloned().ok_or_else(misplaced)?;
+    let header = given.or(table.header().cloned()).ok_or_else(misplaced)?;
     let rows = headed(&mut table, &header)?;
     Ok(Rows { metres: metres.or(rows.metres), notes: Vec::from_iter(table.title_note()), ..rows })
 }

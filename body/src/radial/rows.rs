@@ -4,7 +4,7 @@ use gravfem_input::InputError;
 
 use super::{Piece, RadialModel, RadialOptions, Shell};
 use crate::surface::check_length;
-use crate::units::{DENSEST_IN_GRAMS, kilograms_per_cubic_metre};
+use crate::units::{DENSEST_IN_GRAMS, is_placeholder, kilograms_per_cubic_metre};
 
 const MAX_LAYERS: usize = 500;
 /// Rows closer than this fraction of the planet's radius stand for a jump.
@@ -39,6 +39,11 @@ impl Rows {
         self.convert_to_si(options)?;
         if self.is_depth {
             self.turn_depth_into_radius(options);
+        } else if options.planet_radius.is_some() {
+            return Err(InputError::new(
+                "planet_radius is for a table of depths, and this one has radii",
+                "remove it",
+            ));
         }
         self.order_outward()?;
         self.reach_centre()?;
@@ -84,6 +89,12 @@ impl Rows {
             self.notes.push(fact);
         }
         for sample in &mut self.samples {
+            if is_placeholder(sample.density) {
+                let problem = format!("the density {} stands for a missing value", sample.density);
+                return Err(
+                    InputError::new(problem, "remove the row, or fill it in").at_line(sample.line)
+                );
+            }
             (sample.length, sample.density) = (sample.length * metres, sample.density * kilograms);
             if sample.density.abs() > 1e30 {
                 return Err(InputError::new("the density is out of range", "keep it below 1e30")

@@ -29,6 +29,14 @@ fn every_format_gives_the_same_planet() {
             "NAME a\nCOLUMNS depth vp rho\nUNITS km\n0 1 3000\n1000 1 3000\n# core\n1000 1 8000\n2000 1 9000",
             "bm",
         ),
+        (
+            "# depth P vel S vel density\n0 5 3 3 1 1\n1000 5 3 3 1 1\n1000 8 0 8 1 1\n2000 9 0 9 1 1\n",
+            "nd",
+        ),
+        (
+            "A radius density vp\n0 1. 1\n4 1 2\n0. 9000 1 1 1 1\n1e6 8000 1 1 1 1\n1e6 3000 1 1 1 1\n2e6 3000 1 1 1 1",
+            "",
+        ),
         ("2000,0,3,1\n1000,1000,3,1\n1000,1000,8,1\n0,2000,9,1\n", "csv"),
         ("Rho [g/cm³];Radius_km\n9;0\n8,5;500\n8;1000\n3;1000\n3;1500\n3;1500\n3;2000\n", "csv"),
         ("radius,density\n0,9000\n1e6,8000\n1e6,3000\n2e6,3000\n", "csv"),
@@ -60,6 +68,8 @@ fn refuses_what_it_would_misread() {
     for (text, expected) in [
         ("0 9000\n2000 3000\n", "no header"),
         ("0,2000,3\n2000,0,9\n", "no header"),
+        ("radius,density (10^3 kg/m3)\n0,9\n20,3\n", "no unit of density"),
+        ("radius,density\n0,900\n10,-999\n20,300\n", "line 3: the density -999 stands for"),
         ("radius,density\n0,9\n2000,3\n", "lengths have no unit"),
         ("radius,density\n0,900\n20,300\n10,300\n30,300\n", "line 4: the row is out of order"),
         ("radius,density\n10,900\n20,300\n", "must reach the centre"),

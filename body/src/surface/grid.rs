@@ -1,13 +1,11 @@
 //! Radii on a grid of longitude and latitude, interpolated with a continuous slope.
 
-use gravfem_input::{InputError, Table, number};
+use gravfem_input::InputError;
 
-use crate::geographic::{LATITUDE, LONGITUDE, RADIUS, read_position};
+use super::grid_file::{SAME_ANGLE, Sample};
 
 /// Nodes on each side of an interval that its interpolant uses.
 const REACH: usize = 3;
-/// Angles this close, in degrees, are the same line of the grid.
-const SAME_ANGLE: f64 = 1e-4;
 
 #[derive(Clone, Debug)]
 pub struct RadiusGrid {
@@ -19,21 +17,8 @@ pub struct RadiusGrid {
     radii: Vec<f64>,
 }
 
-struct Sample {
-    line: usize,
-    longitude: f64,
-    latitude: f64,
-    radius: f64,
-}
-
 impl RadiusGrid {
-    pub fn parse(
-        text: &str,
-        scale: f64,
-        metres_per_unit: f64,
-    ) -> Result<(Self, Vec<String>), InputError> {
-        let mut notes = Vec::new();
-        let samples = read_samples(text, scale, metres_per_unit, &mut notes)?;
+    pub fn new(samples: Vec<Sample>) -> Result<Self, InputError> {
         let (poles, others): (Vec<_>, Vec<_>) =
             samples.into_iter().partition(|s| s.latitude.abs() > 90.0 - SAME_ANGLE);
         let longitudes = lines_of(others.iter().map(|sample| sample.longitude));
@@ -45,6 +30,17 @@ impl RadiusGrid {
         for pole in [-90.0, 90.0] {
             let given = poles.iter().filter(|sample| sample.latitude * pole > 0.0);
             let mut radii: Vec<f64> = given.map(|sample| sample.radius).collect();
+            let [least, most] = [f64::min, f64::max].map(|pick| radii.iter().copied().reduce(pick));
+            if let Some((least, most)) =
+                least.zip(most).filter(|(least, most)| *most > 1.01 * least)
+            {
+                let problem =
+                    format!("the rows at latitude {pole} give radii from {least} to {most}");
+                return Err(InputError::new(
+                    problem,
+                    "give a pole one radius, or leave its rows out",
+                ));
+            }
             if radii.is_empty() {
                 radii.extend(longitudes.iter().map(|&lon| without_poles.radius(lon, pole)));
             }
@@ -53,7 +49,7 @@ impl RadiusGrid {
                 .insert(at, vec![radii.iter().sum::<f64>() / radii.len() as f64; longitudes.len()]);
             latitudes.insert(at, pole);
         }
-        Ok((Self::extended(&longitudes, &latitudes, &rings), notes))
+        Ok(Self::extended(&longitudes, &latitudes, &rings))
     }
 
     fn extended(longitudes: &[f64], latitudes: &[f64], rings: &[Vec<f64>]) -> Self {
@@ -127,54 +123,6 @@ impl Stencil {
     fn apply(&self, value: impl Fn(usize) -> f64) -> f64 {
         self.weights.iter().enumerate().map(|(k, weight)| weight * value(self.first + k)).sum()
     }
-}
-
-fn read_samples(
-    text: &str,
-    mut scale: f64,
-    metres_per_unit: f64,
-    notes: &mut Vec<String>,
-) -> Result<Vec<Sample>, InputError> {
-    let mut table = Table::new(text, |header| header.has(LONGITUDE) && header.has(LATITUDE));
-    let unnamed = || {
-        InputError::new(
-            "it is unclear which column holds the radius",
-            "give a header that names columns lon, lat and radius",
-        )
-    };
-    notes.extend(table.title_note());
-    let mut columns = (0, Some(1), 2);
-    if let Some(header) = table.header() {
-        let column = |names| header.find(names)?.ok_or_else(|| unnamed().at_line(header.line));
-        let (lon, lat, radius) = (column(LONGITUDE)?, column(LATITUDE)?, column(RADIUS)?);
-        [lon, lat].iter().try_for_each(|&k| header.columns[k].expect_degrees())?;
-        scale = header.columns[radius].metres()?.map_or(scale, |unit| unit / metres_per_unit);
-        columns = (lon, Some(lat), radius);
-    } else if table.peek().len() > 3 {
-        return Err(unnamed());
-    } else if has_latitude_first(text) {
-        notes.push("the first column stays within 90 degrees, so it was taken for latitude".into());
-        columns = (1, Some(0), 2);
-    }
-    let mut samples = Vec::new();
-    while let Some(row) = table.next_row()? {
-        let [longitude, latitude, radius] = read_position(&row, columns)?;
-        let longitude = (longitude + SAME_ANGLE).rem_euclid(360.0) - SAME_ANGLE;
-        samples.push(Sample { line: row.line, longitude, latitude, radius: radius * scale });
-    }
-    Ok(samples)
-}
-
-/// Longitudes that go round the body pass 90 degrees, and latitudes never do.
-fn has_latitude_first(text: &str) -> bool {
-    let mut table = Table::new(text, |_| false);
-    while let Ok(Some(row)) = table.next_record() {
-        let passes = |cell: &str| number(cell).is_some_and(|angle| angle.abs() > 90.0);
-        if let Some(column) = row.cells.iter().take(2).position(|cell| passes(cell)) {
-            return column == 1;
-        }
-    }
-    false
 }
 
 fn lines_of(angles: impl Iterator<Item = f64>) -> Vec<f64> {

@@ -5,9 +5,11 @@ use super::*;
 use crate::geographic::direction;
 use crate::testing::{assert_close, assert_refused, seeded};
 
+const METRES: FileLengths = FileLengths { job_unit: 1.0, unit: None, scale: 1.0 };
+
 fn series(text: &str) -> Result<Surface, InputError> {
     let options = HarmonicOptions { normalization: Normalization::Unnorm, ..Default::default() };
-    Surface::harmonics(HarmonicSeries::parse(text, &options)?, 2.0)
+    Surface::harmonics(HarmonicSeries::parse(text, &options)?, FileLengths { scale: 2.0, ..METRES })
 }
 
 /// A sphere of radius 10 whose centre is off every axis.
@@ -44,13 +46,42 @@ fn a_spheroid_has_its_exact_mean_radius() {
 }
 
 #[test]
+fn a_heading_gives_the_unit_unless_the_job_does_and_scale_counts_either_way() {
+    assert_close(series("l,m,C (km),S (km)\n0,0,5,0\n").unwrap().mean_radius(), 1e4, 1e-13);
+    let text =
+        "# lon, lat, radius (km)\n".to_owned() + &grid((0..360).step_by(30), (-60..90).step_by(30));
+    for (unit, factor) in [(None, 2e3), (Some(1e-2), 2e-2)] {
+        let surface = Surface::parse_grid(&text, FileLengths { unit, scale: 2.0, ..METRES }, None);
+        let east = [1.0, 0.0, 0.0];
+        assert_close(surface.unwrap().radius(east), factor * displaced(east), 1e-13);
+    }
+}
+
+#[test]
+fn longitudes_may_count_west_and_a_file_that_says_so_is_not_guessed_at() {
+    let rows = grid((0..360).step_by(30), (-90..=90).step_by(30));
+    assert!(Surface::parse_grid(&rows, METRES, None).unwrap().notes[0].contains("west = true"));
+    for heading in ["West longitude,Latitude,Radius", "# lon_W lat radius", "lon (west) lat r"] {
+        let text = format!("{heading}\n{rows}");
+        assert_refused(Surface::parse_grid(&text, METRES, None), "line 1: the file speaks of west");
+        let surface = Surface::parse_grid(&text, METRES, Some(true)).unwrap();
+        assert_close(
+            surface.radius(direction(-60.0, 30.0)),
+            displaced(direction(60.0, 30.0)),
+            1e-13,
+        );
+    }
+    assert_refused(Surface::parse_grid(&(rows + "0 90 99"), METRES, None), "at latitude 90");
+}
+
+#[test]
 fn grids_are_right_at_the_poles_and_the_date_line() {
     let with_poles = grid((0..=360).step_by(10), (-90..=90).step_by(10));
     let cell_centred = grid((-176..180).step_by(8), (-85..90).step_by(10));
     let swap = |row: &str| [1, 0, 2].map(|k| row.split(' ').nth(k).unwrap()).join(";") + "\n";
     let latitude_first: String = with_poles.lines().rev().map(swap).collect();
     for text in [with_poles, cell_centred, latitude_first] {
-        let surface = Surface::parse_grid(&text, 1.0, 1.0).unwrap();
+        let surface = Surface::parse_grid(&text, METRES, None).unwrap();
         assert_close(surface.volume(), 4000.0 / 3.0 * PI, 1e-6);
         for (lon, lat) in [(0.0, 90.0), (77.0, -90.0), (-120.0, 88.0), (180.0, 3.0), (-0.5, -41.0)]
         {
@@ -75,7 +106,7 @@ fn refuses_what_encloses_no_body() {
         ),
         (whole + "360 0 1\n", "line 61: an earlier row"),
     ] {
-        assert_refused(Surface::parse_grid(&text, 1.0, 1.0), expected);
+        assert_refused(Surface::parse_grid(&text, METRES, None), expected);
     }
 }
 
@@ -86,7 +117,7 @@ proptest! {
     fn a_grid_with_a_stray_row_is_refused_or_passes_through_it(lon in -12..12, lat in -6..=6, radius in 0.0..20.0) {
         let (lon, lat) = (f64::from(30 * lon), f64::from(15 * lat));
         let text = grid((0..360).step_by(60), (-60..=60).step_by(30)) + &format!("{lon} {lat} {radius}");
-        if let Ok(surface) = Surface::parse_grid(&text, 1.0, 1.0) {
+        if let Ok(surface) = Surface::parse_grid(&text, METRES, None) {
             assert_close(surface.radius(direction(lon, lat)), radius, 1e-3);
         }
     }

@@ -1,11 +1,22 @@
 //! Finds a 3-D variable and its coordinates in a netCDF file.
 
 use gravfem_input::{InputError, excerpt, metres_in, nearest};
-use netcdf_reader::{NcFile, NcVariable};
+use netcdf_reader::{NcFile, NcType, NcVariable};
 
 use crate::geographic::{LATITUDE, LONGITUDE, RADIUS};
 
 const MAX_VALUES: u64 = 100_000_000;
+/// While a grid is read: as stored, unpacked, and put in order.
+const BYTES_PER_VALUE: usize = 24;
+const NUMERIC: [&str; 7] = [
+    "scale_factor",
+    "add_offset",
+    "_FillValue",
+    "missing_value",
+    "valid_min",
+    "valid_max",
+    "valid_range",
+];
 /// The fill value of a file that declares none is about 1e37.
 const LARGEST_VALUE: f64 = 1e30;
 
@@ -116,14 +127,43 @@ fn values_of(file: &NcFile, variable: &NcVariable) -> Result<Vec<f64>, InputErro
         );
         return Err(InputError::new(problem, "resample it on a coarser grid"));
     }
+    if Vec::<u8>::new().try_reserve_exact(BYTES_PER_VALUE * count as usize).is_err() {
+        let problem = format!(
+            "there is too little memory for the {count} values of variable {}",
+            excerpt(&variable.name)
+        );
+        return Err(InputError::new(problem, "resample it on a coarser grid"));
+    }
+    if let Some(name) = NUMERIC.into_iter().find(|name| text(variable, name).is_some()) {
+        let problem =
+            format!("the attribute {name} of variable {} is text", excerpt(&variable.name));
+        return Err(InputError::new(problem, "store it as a number"));
+    }
     let array = file.read_variable_unpacked_masked(&variable.name).map_err(unreadable)?;
     if array.len() as u64 != count {
         return Err(unreadable("a variable has the wrong size"));
     }
-    Ok(array
-        .iter()
-        .map(|&value| if value.abs() < LARGEST_VALUE { value } else { f64::NAN })
-        .collect())
+    let is_unwritten = unwritten(variable);
+    let known = |&value: &f64| {
+        if value.abs() < LARGEST_VALUE && !is_unwritten(value) { value } else { f64::NAN }
+    };
+    Ok(array.iter().map(known).collect())
+}
+
+/// Whether an unpacked value is what netCDF leaves in an integer variable with no fill value.
+fn unwritten(variable: &NcVariable) -> impl Fn(f64) -> bool {
+    let number = |name| variable.attribute(name).and_then(|attribute| attribute.value.as_f64());
+    let fill = match variable.dtype {
+        _ if number("_FillValue").is_some() => f64::NAN,
+        NcType::Short => f64::from(-i16::MAX),
+        NcType::UShort => f64::from(u16::MAX),
+        NcType::Int => f64::from(-i32::MAX),
+        NcType::UInt => f64::from(u32::MAX),
+        _ => f64::NAN,
+    };
+    let (step, offset) =
+        (number("scale_factor").unwrap_or(1.0), number("add_offset").unwrap_or(0.0));
+    move |value| ((value - offset) / step - fill).abs() < 0.5
 }
 
 fn text(variable: &NcVariable, attribute: &str) -> Option<String> {

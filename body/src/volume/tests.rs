@@ -66,6 +66,20 @@ fn a_global_perturbation_closes_over_poles_and_date_line() {
 }
 
 #[test]
+fn undeclared_gaps_and_doubtful_units_are_noticed() {
+    let axes = [
+        ("depth", "km", &[0.0, 9.0][..]),
+        ("lat", "deg", &[0.0, 9.0]),
+        ("lon", "deg", &[0.0, 9.0]),
+    ];
+    let grid = |unit: &str, value: f64| DensityGrid::parse(file(axes, unit, |_| value), None);
+    assert_refused(grid("%", 99999.0), "looks like a missing value");
+    assert_refused(grid("10^3 kg/m3", 4.5).unwrap().absolute(&PLACEMENT, None), "needs kg/m3");
+    let light = grid("kg/m3", 4.5).unwrap();
+    assert!(light.looks_like_grams(None) && !light.looks_like_grams(Some("g/cm3")));
+}
+
+#[test]
 fn a_regional_density_gives_way_where_it_has_no_value() {
     let axes = [
         ("radius", "m", &[8e5, 9e5][..]),

@@ -61,7 +61,7 @@ pub struct Checker {
 
 impl Client for Checker {
     fn case(&mut self, index: usize) -> Result<Case, ClientError> {
-        let field = CellField { order: 1, width: WIDTH as u32, values: loads(index) };
+        let field = CellField { order: 1, width: WIDTH as u32, values: loads(index).into() };
         let source = Source { density: vec![Some(Quantity::Sampled(field))], displacement: None };
         Ok(Case { source, exact: None, estimate: false })
     }
@@ -176,7 +176,7 @@ impl Engine {
             }
             Order::Solve(case) => {
                 let Some(Quantity::Sampled(field)) = &case.source.density[0] else { panic!() };
-                (self.loads, self.iteration) = (field.values.clone(), 0);
+                (self.loads, self.iteration) = (field.values.to_vec(), 0);
                 self.values = std::mem::take(&mut self.guess);
                 assert!([0, self.loads.len()].contains(&self.values.len()), "half a guess");
                 self.values.resize(self.loads.len(), 0.0);

@@ -19,7 +19,12 @@ pub(super) fn curve(cells: &mut Cells, outer: &[Face], options: &DomainOptions) 
     let basis = cells.geometry_basis();
     let on_faces: Vec<_> = (0..=cells.dim()).map(|corner| basis.face_nodes(corner)).collect();
     let is_round = |face: &Face| {
-        let on_sphere = |point: Point| (norm(point) - 1.0).abs() <= 2.0 * ON_SPHERE;
+        // Nodes fitted by least squares miss the sphere too, but by far less than the chord does.
+        let mut shares = [1.0 / cells.dim() as f64; 4];
+        shares[face.corner()] = 0.0;
+        let middle = weighted_sum(&cells.corner_points(face.cell())[..=cells.dim()], &shares);
+        let allowed = (0.1 * (1.0 - norm(middle))).max(2.0 * ON_SPHERE);
+        let on_sphere = |point: Point| (norm(point) - 1.0).abs() <= allowed;
         let nodes = cells.nodes_of(face.cell());
         nodes.is_some_and(|nodes| on_faces[face.corner()].iter().all(|&k| on_sphere(nodes[k])))
     };

@@ -11,11 +11,11 @@ use crate::lagrange::Lagrange;
 use crate::mesh::Mesh;
 use crate::reorder::Reorder;
 
-const SAME_MESH: &str = "save the data from the mesh that the job uses";
+pub(super) const SAME_MESH: &str = "save the data from the mesh that the job uses";
 
 /// What a section's values belong to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum DataKind {
+pub(super) enum DataKind {
     /// `$NodeData`
     Node,
     /// `$ElementData`
@@ -28,8 +28,7 @@ pub enum DataKind {
 #[derive(Clone, Debug)]
 pub struct DataSection {
     pub name: String,
-    pub kind: DataKind,
-    pub time: f64,
+    pub(super) kind: DataKind,
     pub step: usize,
     /// 1 for a scalar, 3 for a vector, 9 for a tensor.
     pub components: usize,
@@ -48,14 +47,14 @@ impl DataSection {
         kind: DataKind,
         schemes: &[std::sync::Arc<Scheme>],
     ) -> Parsed<Self> {
-        let (strings, reals, integers) = cursor.text(read_header)?;
+        let (strings, integers) = cursor.text(read_header)?;
         let &[step, components @ 1..=1024, count, ..] = integers.as_slice() else {
             return Err(cursor.damaged("the data lacks its time step, components or count"));
         };
         let mut section = Self {
             name: strings.first().cloned().unwrap_or_default(),
             kind,
-            time: reals.first().copied().unwrap_or(0.0),
+
             step: step as usize,
             components: components as usize,
             tags: Vec::new(),
@@ -165,18 +164,18 @@ impl DataSection {
                 entry.map_or(f64::NAN, |entry| self.values_of(entry)[offset])
             }));
         }
-        Ok(CellField { order: order as u8, width: width as u32, values })
+        Ok(CellField { order: order as u8, width: width as u32, values: values.into() })
     }
 }
 
-fn read_header(cursor: &mut Cursor) -> Parsed<(Vec<String>, Vec<f64>, Vec<u64>)> {
+fn read_header(cursor: &mut Cursor) -> Parsed<(Vec<String>, Vec<u64>)> {
     let mut strings = Vec::new();
     for _ in 0..cursor.count("names")? {
         let name = cursor.name();
         strings.extend((strings.len() < 2).then_some(name));
     }
-    let reals = (0..cursor.count("times")?).map(|_| cursor.real()).collect::<Parsed<_>>()?;
+    (0..cursor.count("times")?).try_for_each(|_| cursor.real().map(drop))?;
     let integers = (0..cursor.count("counts")?).map(|_| cursor.size()).collect::<Parsed<_>>()?;
     cursor.finish_line()?;
-    Ok((strings, reals, integers))
+    Ok((strings, integers))
 }

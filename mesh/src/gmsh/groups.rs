@@ -51,6 +51,10 @@ impl Groups {
         Ok(())
     }
 
+    pub fn has_names(&self, dim: usize) -> bool {
+        self.names.keys().any(|&(of, _)| of == dim)
+    }
+
     /// The regions, sorted by their tags, and the region of each element that is the first
     /// listing of its cell. Labels are physical tags unless they are `entities`.
     pub fn regions(

@@ -5,6 +5,7 @@ mod data;
 mod elements;
 mod groups;
 mod kinds;
+mod matching;
 mod nodes;
 mod scheme;
 mod write;
@@ -16,7 +17,8 @@ use gravfem_input::{InputError, decode, read_bytes};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-pub use data::{DataKind, DataSection};
+use data::DataKind;
+pub use data::DataSection;
 pub use write::write;
 
 use crate::lagrange::Lagrange;
@@ -31,6 +33,7 @@ use scheme::Scheme;
 const MAX_ITEMS: usize = 500_000_000;
 const MESH_THE_VOLUME: &str =
     "mesh the volume (gmsh -3), and if there are physical groups, put every volume in one";
+const ONE_MESH: &str = "keep one mesh in a file; set PostProcessing.SaveMesh = 0 to append views";
 const SAVE_AS_MSH: &str = "save it from Gmsh with -format msh41 or -format msh22";
 
 /// The mesh has no cells if the file holds only data.
@@ -140,13 +143,18 @@ impl Sections {
     }
 
     fn read_nodes(&mut self, cursor: &mut Cursor, parametric: bool) -> Parsed<()> {
-        if !self.nodes.tags.is_empty() {
-            return Err(cursor.refuse("the file has a second list of nodes", SAVE_AS_MSH));
-        }
-        self.nodes = match self.version_4 {
+        let start = *cursor;
+        let nodes = match self.version_4 {
             true => Nodes::read_version_4(cursor)?,
             false => Nodes::read_version_2(cursor, parametric)?,
         };
+        // Gmsh writes the mesh again with each view that it appends.
+        if !self.nodes.tags.is_empty()
+            && (&nodes.tags, &nodes.points) != (&self.nodes.tags, &self.nodes.points)
+        {
+            return Err(start.refuse("the file has a second, different list of nodes", ONE_MESH));
+        }
+        self.nodes = nodes;
         self.node_index = Some(TagIndex::new(&self.nodes.tags).map_err(|tag| {
             InputError::new("this node is listed twice", "give each node a tag of its own")
                 .at(format!("node {tag}"))
@@ -155,14 +163,21 @@ impl Sections {
     }
 
     fn read_elements(&mut self, cursor: &mut Cursor) -> Parsed<()> {
-        let (Some(index), true) = (&self.node_index, self.elements.is_empty()) else {
-            let problem = "the file must have one $Elements section, after its $Nodes";
-            return Err(cursor.refuse(problem, SAVE_AS_MSH));
+        let start = *cursor;
+        let Some(index) = &self.node_index else {
+            return Err(
+                start.refuse("the file must have its $Nodes before its $Elements", SAVE_AS_MSH)
+            );
         };
-        self.elements = match self.version_4 {
+        let elements = match self.version_4 {
             true => Elements::read_version_4(cursor, index)?,
             false => Elements::read_version_2(cursor, index)?,
         };
+        if self.elements.is_empty() {
+            self.elements = elements;
+        } else if (&elements.tags, &elements.nodes) != (&self.elements.tags, &self.elements.nodes) {
+            return Err(start.refuse("the file has a second, different list of elements", ONE_MESH));
+        }
         Ok(())
     }
 
@@ -196,6 +211,15 @@ impl Sections {
             Mesh { dim, order, nodes, node_tags, cell_nodes, cell_tags, cell_regions, regions };
         if dim == 2 {
             flatten(&mut mesh)?;
+        }
+        if data.is_empty()
+            && self.groups.has_names(dim)
+            && mesh.regions.iter().all(|region| region.groups.is_empty())
+        {
+            return Err(InputError::new(
+                "the file names physical groups, but no cell is in one",
+                "save it as msh41, or without Mesh.SaveAll, which drops the groups from version 2",
+            ));
         }
         Ok(GmshFile { mesh, data })
     }

@@ -114,7 +114,8 @@ impl ShellMesher<'_> {
                 "{} is too thin or too rough for cells of this size to follow",
                 self.region_name(region)
             ),
-            "raise mesh.resolution, or smooth the surfaces with a lower lmax",
+            "raise mesh.resolution, smooth the surfaces with a lower lmax, or raise \
+             mesh.outer_radius if the outer sphere is near",
         )
         .at(self.bearing(near))
     }

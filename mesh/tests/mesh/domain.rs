@@ -167,6 +167,27 @@ fn misfits_of_a_sphere_are_estimated_from_its_nodes() {
 }
 
 #[test]
+fn faces_too_coarse_to_join_smoothly_have_misfits_too() {
+    for dim in [2, 3] {
+        let mut mesh = ball(dim, 2, 1);
+        let on_surface = mesh.nodes.iter_mut().filter(|node| (norm(**node) - 0.6).abs() < 0.02);
+        on_surface.for_each(|node| *node = scale(unit(*node), 0.6));
+        let (mut domain, warnings) = check(&mesh, 2).unwrap();
+        domain.estimate_misfits();
+        let truth = |point: Point, normal: Point| (0.6 - norm(point)) * dot(unit(point), normal);
+        let error = misfit_error(&domain.cells, 0, truth);
+        assert!(error < 0.25 && warnings.is_empty(), "{dim}D: {error}, {warnings:?}");
+    }
+}
+
+#[test]
+fn fitted_outer_faces_are_not_taken_for_flat_ones() {
+    let (mesh, built) = mesher(3, 2, 2, &[&|_| 1.0]).build().unwrap();
+    let (read, warnings) = check(&mesh, 4).unwrap();
+    assert_eq!((read.cells.geometry_order, warnings), (built.cells.geometry_order, vec![]));
+}
+
+#[test]
 fn facets_have_no_misfit() {
     let (mut domain, _) = check(&linear(&ball(3, 2, 1)), 3).unwrap();
     domain.estimate_misfits();

@@ -1,4 +1,4 @@
-use gravfem_mesh::gmsh::{self, DataKind};
+use gravfem_mesh::gmsh;
 use gravfem_mesh::vector::distance;
 use gravfem_mesh::{Group, Lagrange, Locator, Mesh};
 use proptest::prelude::*;
@@ -98,7 +98,7 @@ fn reads_every_binary_layout() {
             assert_eq!(file.mesh.nodes, CORNERS);
             assert_eq!(file.mesh.cell_nodes, [0, 1, 2, 3]);
             assert_eq!(file.mesh.regions[0].groups, [Group { tag: 6, name: None }]);
-            assert_eq!(file.data[0].component(&file.mesh, 0).unwrap().values, [1860.0]);
+            assert_eq!(*file.data[0].component(&file.mesh, 0).unwrap().values, [1860.0]);
         }
     }
 }
@@ -107,7 +107,7 @@ fn reads_every_binary_layout() {
 fn data_follows_the_sorted_corners_and_is_nan_where_missing() {
     let gmsh::GmshFile { mesh, data } = gmsh::parse(VERSION_2.as_bytes()).unwrap();
     let values = |k: usize, c| format!("{:?}", data[k].component(&mesh, c).unwrap().values);
-    assert_eq!((data[0].kind, data[0].time, data[0].step), (DataKind::Node, 0.5, 2));
+    assert_eq!(data[0].step, 2);
     assert_eq!(values(0, 1), "[0.0, 0.0, 1.0, 0.0, 0.0, 1.0, 0.0, NaN]");
     assert_eq!(values(1, 0), "[3300.0, NaN]");
     assert_eq!(values(2, 0), "[0.0, 0.0, 1.0, 0.0, 0.0, 1.0, 0.0, 1.0]");
@@ -120,6 +120,37 @@ fn data_follows_the_sorted_corners_and_is_nan_where_missing() {
     let other = gmsh::parse(&binary(None, false)).unwrap().mesh;
     assert_refused(alone.data[0].component(&other, 0), &["which the mesh lacks"]);
     assert_refused(check(&alone.mesh, 2), &["no cells"]);
+}
+
+#[test]
+fn data_from_another_file_finds_its_cells_by_their_corners() {
+    let parse = |text: &str| gmsh::parse(text.as_bytes()).unwrap();
+    let mesh = parse(VERSION_2).mesh;
+    let renumbered = VERSION_2.replace("\n8 4 2", "\n5 4 2").replace("\n5 4 2 7 2", "\n8 4 2 7 2");
+    let data = parse(&renumbered).data_for(&mesh).unwrap();
+    assert_eq!(format!("{:?}", data[1].component(&mesh, 0).unwrap().values), "[3300.0, NaN]");
+    let remeshed = VERSION_2.replace("17 2 4 30", "17 2 4 90000000000");
+    assert_refused(parse(&remeshed).data_for(&mesh), &["element 5", "another than the job's"]);
+    let longer = "$MeshFormat\n4.1 0 8\n$EndMeshFormat
+$ElementData\n1\n\"rho\"\n0\n3\n0\n1\n2\n5 1\n10 1\n$EndElementData\n";
+    assert_refused(parse(longer).data_for(&mesh), &["element 10"]);
+}
+
+#[test]
+fn appended_views_may_repeat_the_mesh_but_not_change_it() {
+    let file = gmsh::parse(VERSION_2.repeat(2).as_bytes()).unwrap();
+    assert_eq!((file.mesh.cell_count(), file.data.len()), (2, 6));
+    for (old, new) in [("17 1 1 1", "17 1 1 2"), ("17 2 4 30", "17 4 2 30")] {
+        let text = VERSION_2.to_owned() + &VERSION_2.replace(old, new);
+        assert_refused(gmsh::parse(text.as_bytes()), &["second, different"]);
+    }
+}
+
+#[test]
+fn groups_that_save_all_has_emptied_are_refused() {
+    let mesh = &VERSION_2[..VERSION_2.find("$NodeData").unwrap()];
+    let emptied = mesh.replace(" 4 2 1 ", " 4 2 0 ").replace(" 4 2 7 ", " 4 2 0 ");
+    assert_refused(gmsh::parse(emptied.as_bytes()), &["Mesh.SaveAll"]);
 }
 
 #[test]

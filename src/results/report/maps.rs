@@ -1,23 +1,18 @@
 //! The panels of the body's surface.
 
-use std::f64::consts::PI;
-
 use gravfem_mesh::vector::{Point, dot, norm, scale, sub};
-use gravfem_sphharm::SurfaceTransform;
 
 use super::axis::{Axis, range};
 use super::chart::{Chart, LINE_COLOURS};
-use super::picture::Palette;
-use super::projection::{Projection, Triangle, flat_triangles, world_directions};
+use super::projection::{Projection, Triangle, along_edge, flat_triangles};
 use super::quantity::{Character, Quantity};
 use super::section::AXES;
 use super::text::{LengthUnit, figure};
-use crate::results::coefficients::Stokes;
 use crate::results::evaluate::FieldValue;
 use crate::results::rotation::Rotation;
 use crate::results::surface::Surface;
 
-const WORLD_ROWS: usize = 200;
+pub const WORLD_ROWS: usize = 200;
 const VIEW_PIXELS: usize = 480;
 /// The least radius of a near-spherical body, as a share of its greatest.
 const NEAR_SPHERICAL: f64 = 0.9;
@@ -42,6 +37,11 @@ impl SurfaceMaps<'_> {
                 figure(rotation.period / 3600.0, 5)
             )
         });
+        if self.centre != [0.0; 3] {
+            let size = range(surface.points.iter().map(|&x| norm(sub(x, self.centre))))[1];
+            let centre = self.unit.position(&self.centre[..=surface.basis.dim()], size);
+            note += &format!("Angles are about {centre}. ");
+        }
         if character.linearised {
             note += "Just outside the undisplaced surface. ";
         }
@@ -128,8 +128,7 @@ impl SurfaceMaps<'_> {
         };
         let mut lines = Vec::new();
         for first in (0..offsets.len()).step_by(width) {
-            let along = [0].into_iter().chain(2..width).chain([1]);
-            let edge: Vec<_> = along.map(|k| point(first + k)).collect();
+            let edge: Vec<_> = along_edge(width).map(|k| point(first + k)).collect();
             lines.extend(edge.chunk_by(|a, b| (a[0] - b[0]).abs() < 180.0).map(<[_]>::to_vec));
         }
         let mut chart = Chart::plot(Axis::angle("angle from the x axis", 180), quantity.axis());
@@ -139,42 +138,8 @@ impl SurfaceMaps<'_> {
     }
 }
 
-fn world_map(quantity: &Quantity, pixels: &[f64], title: &str, note: &str) -> String {
+pub fn world_map(quantity: &Quantity, pixels: &[f64], title: &str, note: &str) -> String {
     let (x, y) = (Axis::angle("longitude", 180), Axis::angle("latitude", 90));
     let chart = Chart::map(x, y, &quantity.scale(), pixels, 2 * WORLD_ROWS);
     chart.figure(title, &format!("{note}{}", quantity.remark()))
-}
-
-/// Geoid height and free-air anomaly on the coefficients' sphere, which must hold the body.
-pub fn geoid_figures(stokes: &Stokes, gravitational_constant: f64, character: Character) -> String {
-    const MILLIGAL: f64 = 1e-5;
-    let Stokes { basis, radius, .. } = stokes;
-    let first = if character.linearised { 1 } else { 2 };
-    if basis.lmax() < first {
-        return String::new();
-    }
-    let gravity = gravitational_constant * stokes.mass.kilograms() / radius.powi(2) / MILLIGAL;
-    let transform = SurfaceTransform::new(basis.clone(), world_directions(WORLD_ROWS));
-    let note = format!(
-        "Degrees {first} to {} on the sphere of radius {}, without rotation.",
-        basis.lmax(),
-        LengthUnit::for_radius(*radius).length(*radius)
-    );
-    let map = |name: &str, unit, of_degree: &dyn Fn(f64) -> f64| {
-        let weighted = |(k, value): (usize, &f64)| match basis.degree_of(k) {
-            l if l < first => 0.0,
-            l => value * (4.0 * PI).sqrt() * of_degree(l as f64),
-        };
-        let coefficients: Vec<f64> = stokes.values.iter().enumerate().map(weighted).collect();
-        let mut values = vec![0.0; 2 * WORLD_ROWS * WORLD_ROWS];
-        transform.synthesise(&coefficients, &mut values);
-        // Errors are relative to the case's own field: the greatest of its coefficients.
-        let size = range(stokes.values.iter().map(|value| value.abs()))[1];
-        let noise = character.relative_error * size * of_degree(basis.lmax() as f64);
-        let name = if character.linearised { format!("change of {name}") } else { name.into() };
-        let quantity = Quantity { name, unit, values, palette: Palette::Signed, noise };
-        world_map(&quantity, &quantity.values, &quantity.title(), &note)
-    };
-    map("geoid height", "m", &|_| *radius)
-        + &map("gravity anomaly", "mGal", &|l| gravity * (l - 1.0))
 }

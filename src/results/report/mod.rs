@@ -2,6 +2,7 @@
 
 mod axis;
 mod chart;
+mod geoid;
 mod maps;
 mod panels;
 mod picture;

@@ -2,7 +2,8 @@
 
 use super::axis::{Axis, range};
 use super::chart::{Chart, LINE_COLOURS};
-use super::maps::{SurfaceMaps, geoid_figures};
+use super::geoid;
+use super::maps::SurfaceMaps;
 use super::quantity::Character;
 use super::section::Section;
 use super::text::{LengthUnit, figure};
@@ -52,7 +53,7 @@ impl Panels<'_> {
         // About any other centre, the series does not reach down to the surface.
         if let Some(geoid) = self.geoid.as_ref().filter(|_| is_round && section.centre == [0.0; 3])
         {
-            html += &geoid_figures(geoid, run.settings.gravitational_constant, character);
+            html += &geoid::figures(geoid, run.settings.gravitational_constant, character);
         }
         html + &section.figures(run, inside, character) + &spectrum(self.stokes, unit)
     }

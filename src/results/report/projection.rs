@@ -11,6 +11,11 @@ const OVERLAP: f64 = 1e-9;
 
 pub type Triangle = [usize; 3];
 
+/// The nodes of a curved edge, from one end to the other.
+pub fn along_edge(nodes: usize) -> impl Iterator<Item = usize> {
+    [0].into_iter().chain(2..nodes).chain([1])
+}
+
 /// A curved face as flat triangles between its nodes, all turning as its corners do.
 pub fn flat_triangles(basis: &Lagrange) -> Vec<Triangle> {
     let order = basis.order() as u8;

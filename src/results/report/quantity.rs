@@ -4,6 +4,7 @@ use gravfem_mesh::vector::{Point, dot, norm};
 
 use super::axis::{Axis, range, widen};
 use super::picture::{ColourScale, Palette};
+use super::text::figure;
 use crate::results::evaluate::FieldValue;
 
 /// The spread of the errors at single points, in units of their L2 norm.
@@ -114,7 +115,15 @@ impl Quantity {
     }
 
     /// For the caption.
-    pub fn remark(&self) -> &'static str {
-        if self.is_noise() { " Uniform to within the numerical error." } else { "" }
+    pub fn remark(&self) -> String {
+        let [low, high] = self.range();
+        let spread = || {
+            format!(
+                " It varies by {} {}, which may be numerical error.",
+                figure(high - low, 2),
+                self.unit
+            )
+        };
+        self.is_noise().then(spread).unwrap_or_default()
     }
 }

@@ -7,13 +7,13 @@ use gravfem_mesh::{Lagrange, NONE};
 
 use super::axis::{Axis, range, widen};
 use super::chart::{Chart, LINE_COLOURS, Position};
-use super::projection::flat_triangles;
+use super::projection::{along_edge, flat_triangles};
 use super::quantity::{Character, Quantity};
 use super::text::LengthUnit;
 use crate::results::evaluate::FieldValue;
+use crate::results::interfaces::face_tables;
 use crate::results::run::Run;
 use crate::results::sampler::Sites;
-use crate::results::surface::face_tables;
 
 pub const AXES: [&str; 3] = ["x", "y", "z"];
 /// Along the longer side. The fields are smooth, so the browser can enlarge the picture.
@@ -160,7 +160,7 @@ fn boundaries(run: &Run, depth: f64) -> Vec<[Point; 2]> {
         }
         cells.map(cell as usize, &tables[corner], &mut mapped);
         if cells.dim() == 2 {
-            let along: Vec<usize> = [0].into_iter().chain(2..mapped.len()).chain([1]).collect();
+            let along: Vec<usize> = along_edge(mapped.len()).collect();
             lines.extend(along.windows(2).map(|pair| [0, 1].map(|k| mapped[pair[k]].position)));
         }
         for [a, b, c] in triangles.iter().map(|nodes| nodes.map(|node| mapped[node].position)) {

@@ -113,3 +113,17 @@ fn the_users_files_are_kept() {
     assert!(refusal(refused).contains("probes.csv: this is in the way"));
     assert!(visible_files(folder) == files);
 }
+
+#[test]
+fn lookalikes_of_results_are_the_users() {
+    let (folder, domain) = (tempfile::tempdir().unwrap(), domain(2));
+    let folder = folder.path();
+    sample::run(folder, &domain, options(), description(&["a"], "1"));
+    fs::rename(folder.join("a"), folder.join("A")).unwrap();
+    fs::write(folder.join("report.html"), "<h1>GRAVFEM notes</h1>").unwrap();
+    let folds_case = folder.join("a").exists();
+    sample::run(folder, &domain, options(), description(&["a"], "2"));
+    let files = visible_files(folder);
+    assert!(files.contains_key("report.html") && files.contains_key("a/probes.csv"));
+    assert!(folds_case || files.contains_key("A/probes.csv"));
+}

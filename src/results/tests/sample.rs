@@ -154,7 +154,7 @@ pub fn send(results: &mut Results, domain: &Domain, worker: u32, workers: usize)
 pub fn solve(results: &mut Results, domain: &Domain, case: usize, workers: usize) {
     begin(results, domain, case);
     (0..workers as u32).rev().for_each(|worker| send(results, domain, worker, workers));
-    results.end_case().unwrap();
+    results.end_case(&[]).unwrap();
 }
 
 /// Solves every case that is not finished.
