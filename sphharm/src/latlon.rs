@@ -9,6 +9,7 @@ use std::f64::consts::{PI, TAU};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
+use crate::stencil::Stencil;
 use crate::{Basis, Point};
 
 /// Grid points for each one that the highest degree needs. A window 8 wide then leaves aliases below
@@ -28,15 +29,6 @@ fn window_spectrum(width: usize, frequency: f64) -> f64 {
     let step = width as f64 / 256.0;
     let distances = (0..128).map(|k| (f64::from(k) + 0.5) * step);
     2.0 * step * distances.map(|d| window(width, d) * (frequency * d).cos()).sum::<f64>()
-}
-
-/// The grid values around one point, and their weights.
-#[derive(Clone, Copy)]
-pub(crate) struct Stencil<const WIDTH: usize> {
-    pub row: u32,
-    pub column: u32,
-    pub down: [f64; WIDTH],
-    pub across: [f64; WIDTH],
 }
 
 /// The grid is stored by rows of equal latitude, and overhangs the poles and the date line.

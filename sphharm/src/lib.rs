@@ -5,6 +5,7 @@ mod exterior;
 mod latlon;
 mod moments;
 mod normalization;
+mod stencil;
 mod transform;
 
 pub use basis::Basis;

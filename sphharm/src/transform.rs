@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use pulp::Arch;
 use rayon::prelude::*;
 
-use crate::latlon::{LatLon, Stencil};
+use crate::latlon::LatLon;
+use crate::stencil::{Stencil, interpolate, spread};
 use crate::{Basis, Moments, Point};
 
 /// The work is cut the same way for any number of threads, so sums keep their order.
@@ -140,67 +140,6 @@ impl<const WIDTH: usize> Method for Gridded<WIDTH> {
             interpolate(&whole, self.grid.columns, &self.stencils(band), values)
         });
     }
-}
-
-/// The rows of the grid that the values reach: the first, and their sums.
-fn spread<const WIDTH: usize>(
-    values: &[f64],
-    stencils: &[Stencil<WIDTH>],
-    columns: usize,
-) -> (usize, Vec<f64>) {
-    let (mut first_row, mut part) =
-        (stencils.first().map_or(0, |stencil| stencil.row as usize), Vec::new());
-    Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for (&value, stencil) in values.iter().zip(stencils) {
-                let top = stencil.row as usize;
-                if top < first_row {
-                    part.splice(0..0, std::iter::repeat_n(0.0, (first_row - top) * columns));
-                    first_row = top;
-                }
-                if part.len() < (top - first_row + WIDTH) * columns {
-                    part.resize((top - first_row + WIDTH) * columns, 0.0);
-                }
-                let (rows, across) = (
-                    &mut part[(top - first_row) * columns + stencil.column as usize..],
-                    stencil.across,
-                );
-                for row in 0..WIDTH {
-                    let factor = value * stencil.down[row];
-                    let target = &mut rows[row * columns..][..WIDTH];
-                    for k in 0..WIDTH {
-                        target[k] += factor * across[k];
-                    }
-                }
-            }
-        },
-    );
-    (first_row, part)
-}
-
-fn interpolate<const WIDTH: usize>(
-    grid: &[f64],
-    columns: usize,
-    stencils: &[Stencil<WIDTH>],
-    values: &mut [f64],
-) {
-    Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for (value, stencil) in values.iter_mut().zip(stencils) {
-                let corner = stencil.row as usize * columns + stencil.column as usize;
-                let mut sums = [0.0; WIDTH];
-                for row in 0..WIDTH {
-                    let source = &grid[corner + row * columns..][..WIDTH];
-                    for k in 0..WIDTH {
-                        sums[k] += stencil.down[row] * source[k];
-                    }
-                }
-                *value = sums.iter().zip(&stencil.across).map(|(sum, weight)| sum * weight).sum();
-            }
-        },
-    );
 }
 
 #[cfg(test)]
