@@ -2,7 +2,6 @@
 
 use gravfem_body::Field;
 use gravfem_sphharm::Basis;
-use pulp::Arch;
 
 use crate::case::ErrorNorms;
 use crate::parallel::{LinkError, serial_dot};
@@ -70,16 +69,11 @@ impl Scratch {
         space.read_cell(cell, values, &mut self.nodal);
         let table = quadrature.element(&space.element);
         self.at_points.resize(table.points.len(), 0.0);
-        Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for (value, row) in
-                    self.at_points.iter_mut().zip(table.values.chunks_exact(table.width))
-                {
-                    *value = serial_dot(row, &self.nodal);
-                }
-            },
-        );
+        let rows = table.values.chunks_exact(table.width);
+        self.at_points
+            .iter_mut()
+            .zip(rows)
+            .for_each(|(value, row)| *value = serial_dot(row, &self.nodal));
     }
 }
 

@@ -86,9 +86,7 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
             let offset = first - (WIDTH / 2) as f64 - position;
             (first as u32, std::array::from_fn(|k| window(WIDTH, offset + k as f64)))
         };
-        let (row, down) = along(x.hypot(y).atan2(z));
-        let (column, across) = along(y.atan2(x).rem_euclid(TAU));
-        Stencil { row, column, down, across }
+        Stencil::new(along(x.hypot(y).atan2(z)), along(y.atan2(x).rem_euclid(TAU)))
     }
 
     /// Calls `visit(order's slot, coefficient index, Legendre function on the rings)` for each harmonic.
@@ -142,7 +140,7 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
         }
         let mut grid = vec![0.0; self.rows * self.columns];
         let view = MatMut::from_column_major_slice_mut(&mut grid, self.columns, self.rows);
-        multiply(view, self.longitude.as_ref(), on_rows.transpose());
+        multiply_in_halves(view, self.longitude.as_ref(), on_rows.transpose());
         grid
     }
 
@@ -150,7 +148,7 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
     pub fn analyse(&self, grid: &[f64]) -> Vec<f64> {
         let view = MatRef::from_row_major_slice(grid, self.rows, self.columns);
         let mut on_rows = Mat::zeros(self.rows, self.slots.len());
-        multiply(on_rows.as_mut(), view, self.longitude.as_ref());
+        multiply_in_halves(on_rows.as_mut(), view, self.longitude.as_ref());
         let mut on_rings = Mat::zeros(self.basis.lmax() + 1, self.slots.len());
         for (upsample, first, count) in self.parities() {
             multiply(
@@ -181,4 +179,15 @@ fn ring_angle(ring: usize, rings: usize) -> f64 {
 
 fn multiply(product: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
     matmul(product, Accum::Replace, left, right, 1.0, Par::Seq);
+}
+
+/// Shares a large product between two threads, cut the same way however many there are.
+fn multiply_in_halves(product: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    const WORTH_SHARING: usize = 1 << 20;
+    if left.nrows() * left.ncols() * right.ncols() < WORTH_SHARING {
+        return multiply(product, left, right);
+    }
+    let half = right.ncols() / 2;
+    let (products, rights) = (product.split_at_col_mut(half), right.split_at_col(half));
+    rayon::join(|| multiply(products.0, left, rights.0), || multiply(products.1, left, rights.1));
 }

@@ -4,13 +4,35 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-/// The grid values around one point, and their weights.
+/// The grid values around one point, and their weights. A large transform is bound by reading
+/// these, so they are in fixed point: half the bytes of f64, and far finer than f32.
 #[derive(Clone, Copy)]
 pub(crate) struct Stencil<const WIDTH: usize> {
-    pub row: u32,
-    pub column: u32,
-    pub down: [f64; WIDTH],
-    pub across: [f64; WIDTH],
+    row: u32,
+    column: u32,
+    down: [i32; WIDTH],
+    across: [i32; WIDTH],
+}
+
+/// The stored form of the weight 1.
+const ONE: f64 = i32::MAX as f64;
+const PRODUCT_UNIT: f64 = 1.0 / (ONE * ONE);
+
+impl<const WIDTH: usize> Stencil<WIDTH> {
+    /// From the first index and the weights, each at most 1, down the rows and across the columns.
+    pub fn new(down: (u32, [f64; WIDTH]), across: (u32, [f64; WIDTH])) -> Self {
+        let fix = |weight: f64| (weight * ONE + 0.5) as i32;
+        Self { row: down.0, column: across.0, down: down.1.map(fix), across: across.1.map(fix) }
+    }
+}
+
+#[inline(always)]
+fn widen<const WIDTH: usize>(weights: &[i32; WIDTH], factor: f64) -> [f64; WIDTH] {
+    let mut wide = [0.0; WIDTH];
+    for k in 0..WIDTH {
+        wide[k] = f64::from(weights[k]) * factor;
+    }
+    wide
 }
 
 /// The rows of the grid that the values reach: the first, and their sums.
@@ -55,12 +77,10 @@ impl<const WIDTH: usize> WithSimd for Spread<'_, WIDTH> {
                 part.resize((top - first_row + WIDTH) * columns, 0.0);
             }
             let rows = &mut part[(top - first_row) * columns + stencil.column as usize..];
-            let mut across = stencil.across;
-            for weight in &mut across {
-                *weight *= value;
-            }
+            let (down, across) =
+                (widen(&stencil.down, 1.0), widen(&stencil.across, value * PRODUCT_UNIT));
             for row in 0..WIDTH {
-                let (target, factor) = (&mut rows[row * columns..][..WIDTH], stencil.down[row]);
+                let (target, factor) = (&mut rows[row * columns..][..WIDTH], down[row]);
                 for k in 0..WIDTH {
                     target[k] += factor * across[k];
                 }
@@ -85,17 +105,18 @@ impl<const WIDTH: usize> WithSimd for Interpolate<'_, WIDTH> {
         let Self { grid, columns, stencils, values } = self;
         for (value, stencil) in values.iter_mut().zip(stencils) {
             let rows = &grid[stencil.row as usize * columns + stencil.column as usize..];
+            let (down, across) = (widen(&stencil.down, 1.0), widen(&stencil.across, PRODUCT_UNIT));
             let mut sums = [0.0; WIDTH];
             for row in 0..WIDTH {
                 let source = &rows[row * columns..][..WIDTH];
                 for k in 0..WIDTH {
-                    sums[k] += stencil.down[row] * source[k];
+                    sums[k] += down[row] * source[k];
                 }
             }
             // Folding by halves keeps the sum in vector registers.
             let mut quarters = [0.0; 4];
             for k in 0..WIDTH {
-                quarters[k % 4] += sums[k] * stencil.across[k];
+                quarters[k % 4] += sums[k] * across[k];
             }
             *value = (quarters[0] + quarters[2]) + (quarters[1] + quarters[3]);
         }

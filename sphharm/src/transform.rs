@@ -39,7 +39,9 @@ impl SurfaceTransform {
     }
 
     fn with_window<const WIDTH: usize>(basis: Basis, directions: Vec<Point>, store: bool) -> Self {
-        let band = directions.len().div_ceil(BANDS).max(LEAST_BAND);
+        // A power of two of equal bands divides evenly among threads.
+        let bands = (directions.len() / LEAST_BAND).next_power_of_two().min(BANDS);
+        let band = directions.len().div_ceil(bands).max(1);
         if basis.dim() == 2 || basis.lmax() == 0 {
             return Self(Box::new(Direct { basis, directions, band }));
         }

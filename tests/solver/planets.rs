@@ -102,6 +102,6 @@ fn probes_above_a_very_thin_outermost_shell_do_not_go_wild() {
     for [potential, x, y, z] in folder.probes("static") {
         assert_close(potential, -mass, 2e-3);
         // So coarse a shell has a poor slope, but one continued outward is off by thousands.
-assert_close(x.hypot(y).hypot(z), mass, 0.2);
+        assert_close(x.hypot(y).hypot(z), mass, 0.2);
     }
 }

@@ -43,6 +43,8 @@ pub(crate) enum Closure {
 
 struct Multigrid<T> {
     closure: Closure,
+    /// The solution's.
+    order: usize,
     algebraic: Algebraic<T>,
     first_order: Closed<T>,
     /// Bounds on the eigenvalues of `first_order` times the algebraic cycle.
@@ -84,6 +86,8 @@ const FELT_PHASE: f64 = 0.1;
 /// While the phase times the smoother's degree is below this, all its steps may use the DtN term of
 /// the first. Line smoothers are stronger, and bear a third of that.
 const LAGGING_PHASE: f64 = 4.5;
+/// Up to this, the nodes sample it well enough to serve as quadrature points.
+const LUMPED_PHASE: f64 = 1.0;
 /// Above this, the order cannot represent it.
 const RESOLVED_PHASE: f64 = 2.5;
 /// Beyond this ratio of length to thickness, rounding to f32 swamps a cell's weak directions.
@@ -129,6 +133,7 @@ impl<T: Real> Multigrid<T> {
         let fixed = fixed_unknowns(&lowest, closure)?;
         let mut multigrid = Self {
             closure,
+            order: space.element.order(),
             algebraic: Algebraic::new(first_order::assemble(&lowest, outer, &fixed))?,
             first_order: Closed::new(
                 Laplace::new(&lowest, Shape::StronglyCurved),
@@ -207,12 +212,19 @@ impl<T: Real> Preconditioner for Multigrid<T> {
     fn set_degree(&mut self, lmax: Option<usize>) {
         let face_size = self.first_order.outer.mean_size;
         let degree_at = |order: usize, phase: f64| (phase * order as f64 / face_size) as usize;
+        let measure_at = |order: usize, phase: f64| {
+            if lmax <= Some(degree_at(order, phase)) { Measure::Lumped } else { Measure::Rough }
+        };
+        // The smoothers of higher orders make up for what lumping gets wrong at order 1.
+        self.first_order
+            .set_measure(measure_at(1, if self.order > 1 { RESOLVED_PHASE } else { LUMPED_PHASE }));
         self.first_order.set_degree(lmax.map(|lmax| lmax.min(degree_at(1, RESOLVED_PHASE))));
         // The algebraic cycle finds at least about half of the solution; the DtN term can double it.
         self.first_spectrum = (0.5, if lmax > Some(0) { 2.0 } else { 1.05 });
         for Level { operator, .. } in &mut self.levels {
             let order = operator.laplace.space.element.order();
             let reached = lmax.filter(|&lmax| lmax > degree_at(order, FELT_PHASE));
+            operator.set_measure(measure_at(order, LUMPED_PHASE));
             operator.set_degree(reached.map(|lmax| lmax.min(degree_at(order, RESOLVED_PHASE))));
             let strength =
                 if operator.laplace.space.element.kind == Nodes::Equispaced { 3 } else { 1 };

@@ -20,7 +20,7 @@ pub(crate) fn decay(dim: usize, degree: usize) -> f64 {
 pub(crate) struct Closed<T> {
     pub laplace: Laplace<T>,
     pub outer: Arc<OuterFaces>,
-    pub measure: Measure,
+    measure: Measure,
     /// Whether a smoother may keep the DtN term at its value for the first iterate.
     pub lags: bool,
     trace: Option<Trace>,
@@ -38,6 +38,12 @@ impl<T: Real> Closed<T> {
             lags: false,
             trace: None,
             weights: Vec::new(),
+        }
+    }
+
+    pub fn set_measure(&mut self, measure: Measure) {
+        if std::mem::replace(&mut self.measure, measure) != measure {
+            self.trace = None;
         }
     }
 

@@ -7,6 +7,7 @@ mod laplace;
 mod outer;
 #[cfg(test)]
 mod reference;
+mod sampling;
 mod strips;
 mod trace;
 

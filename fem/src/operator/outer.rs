@@ -22,6 +22,8 @@ pub(crate) enum Measure {
     Projected,
     /// To a digit or two, for the preconditioner.
     Rough,
+    /// The same with one point at each unknown, which is cheaper but needs a low degree.
+    Lumped,
 }
 
 /// This worker's faces on the outer sphere.
@@ -72,6 +74,7 @@ impl OuterFaces {
             (0..Quadratures::MAX_FACE_DEGREE).find(suffices).unwrap_or(Quadratures::MAX_FACE_DEGREE)
         };
         let degree = match measure {
+            Measure::Lumped => order,
             Measure::Rough => enough(self.mean_size, ROUGH_FACE_TOLERANCE).max(order),
             _ => (enough(self.greatest_size, FACE_TOLERANCE) + order.saturating_sub(3))
                 .max(2 * order + 2),

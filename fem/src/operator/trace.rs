@@ -5,14 +5,14 @@ use std::sync::Arc;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use gravfem_mesh::Table;
-use gravfem_mesh::vector::{dot, norm, unit};
 use gravfem_sphharm::{Basis, SurfaceTransform};
 use rayon::prelude::*;
 
 use super::outer::{Measure, OuterFaces};
-use crate::parallel::{Buffer, LinkError, Team};
+use super::sampling::Sampling;
+use crate::parallel::{Buffer, LinkError, Team, for_chunks};
 use crate::real::Real;
-use crate::space::{Element, Local, Space, accumulate};
+use crate::space::{Local, Space, accumulate};
 
 /// Faces that one task handles.
 const FACES: usize = 256;
@@ -21,14 +21,12 @@ pub(crate) struct Trace {
     pub basis: Basis,
     space: Arc<Space>,
     outer: Arc<OuterFaces>,
-    /// The face's basis at its quadrature points.
-    table: Table,
-    /// `[face][point]`
+    /// These three are as in [`Sampling`].
+    table: Option<Table>,
     weights: Vec<f64>,
-    /// `[face][node]`: the unknown, and its index in the face's block.
-    unknowns: Vec<(u32, u16)>,
-    /// `[block]`
-    block_faces: Vec<Vec<usize>>,
+    unknowns: Vec<u32>,
+    /// `[block]`: positions in `unknowns`, each with its index in the block.
+    block_nodes: Vec<Vec<(u32, u16)>>,
     transform: SurfaceTransform,
 }
 
@@ -46,48 +44,22 @@ impl Trace {
     }
 
     fn new(space: &Arc<Space>, outer: &Arc<OuterFaces>, lmax: usize, measure: Measure) -> Self {
-        let (layout, element) = (&space.layout, &space.element);
-        let (cells, dim) = (&layout.cells, layout.cells.dim());
-        let rule = outer.rule(dim, element.order(), lmax, measure);
-        let geometry: Vec<_> =
-            (0..=dim).map(|k| cells.geometry_basis().tabulate(&rule.on_face(k))).collect();
-        let points_of = |&(cell, corner): &(u32, u8)| {
-            let mut mapped = Vec::new();
-            cells.map(cell as usize, &geometry[usize::from(corner)], &mut mapped);
-            mapped.into_iter().zip(&rule.weights).map(move |(at, weight)| {
-                let (normal, direction) = (at.face_normal(dim, corner.into()), unit(at.position));
-                let radius = norm(at.position);
-                let projected =
-                    dot(direction, normal) / if dim == 3 { radius * radius.sqrt() } else { radius };
-                (
-                    direction,
-                    weight * if measure == Measure::Area { norm(normal) } else { projected },
-                )
-            })
-        };
-        let (directions, weights) = outer.faces.par_iter().flat_map_iter(points_of).unzip();
-
-        let face_nodes: Vec<_> = (0..=dim).map(|corner| element.face_nodes(corner)).collect();
-        let (mut unknowns, mut block_faces) = (Vec::new(), vec![Vec::new(); space.blocks.len()]);
-        for (face, &(cell, corner)) in outer.faces.iter().enumerate() {
-            let (block, position) = layout.places[cell as usize];
-            let locals: Vec<usize> = space.locals(block as usize, position as usize).collect();
-            let entry =
-                |local: usize| (space.blocks[block as usize].unknown(local) as u32, local as u16);
-            unknowns
-                .extend(face_nodes[usize::from(corner)].iter().map(|&node| entry(locals[node])));
-            block_faces[block as usize].push(face);
-        }
-        let table = Element::new(dim - 1, element.order(), element.kind).tabulate(&rule.points);
-        let basis = Basis::new(dim, lmax);
+        let Sampling { table, directions, weights, nodes } =
+            Sampling::new(space, outer, lmax, measure);
+        let mut block_nodes = vec![Vec::new(); space.blocks.len()];
+        (0..)
+            .zip(&nodes)
+            .for_each(|(k, node)| block_nodes[node.block as usize].push((k, node.local)));
+        let unknowns = nodes.iter().map(|node| node.unknown).collect();
+        let basis = Basis::new(space.layout.cells.dim(), lmax);
         let plan = match measure {
             Measure::Area => SurfaceTransform::new,
             Measure::Projected => SurfaceTransform::occasional,
-            Measure::Rough => SurfaceTransform::rough,
+            Measure::Rough | Measure::Lumped => SurfaceTransform::rough,
         };
         let transform = plan(basis.clone(), directions);
         let (space, outer) = (space.clone(), outer.clone());
-        Self { basis, space, outer, table, weights, unknowns, block_faces, transform }
+        Self { basis, space, outer, table, weights, unknowns, block_nodes, transform }
     }
 
     /// A weight for each coefficient, from the dimension and the degree; zero past `lmax`.
@@ -99,23 +71,28 @@ impl Trace {
     /// Collective over the boundary group: the coefficients of `x`, or `None` outside the group.
     fn analyse<T: Real>(&self, x: &[T]) -> Result<Option<Vec<f64>>, LinkError> {
         let Some(group) = &self.outer.group else { return Ok(None) };
-        let (points, width) = (self.table.points.len(), self.table.width);
         let mut values = self.space.layout.context.buffer::<f64>(self.weights.len());
-        let faces =
-            values.par_chunks_mut(FACES * points).zip(self.weights.par_chunks(FACES * points));
-        faces.zip(self.unknowns.par_chunks(FACES * width)).for_each(
-            |((values, weights), unknowns)| {
-                let nodal: Vec<f64> =
-                    unknowns.iter().map(|&(unknown, _)| x[unknown as usize].widen()).collect();
-                let faces = nodal.len() / width;
-                multiply(
-                    MatMut::from_column_major_slice_mut(values, points, faces),
-                    self.shapes().transpose(),
-                    MatRef::from_column_major_slice(&nodal, width, faces),
-                );
-                values.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
-            },
-        );
+        let read = |&unknown: &u32| x[unknown as usize].widen();
+        if let Some(table) = &self.table {
+            let (points, width) = (table.points.len(), table.width);
+            let faces =
+                values.par_chunks_mut(FACES * points).zip(self.weights.par_chunks(FACES * points));
+            faces.zip(self.unknowns.par_chunks(FACES * width)).for_each(
+                |((values, weights), unknowns)| {
+                    let nodal: Vec<f64> = unknowns.iter().map(read).collect();
+                    multiply(values, shapes(table).transpose(), &nodal);
+                    weigh(values, weights);
+                },
+            );
+        } else {
+            for_chunks(&mut values, |first, values| {
+                let nodes = self.unknowns[first..].iter().zip(&self.weights[first..]);
+                values
+                    .iter_mut()
+                    .zip(nodes)
+                    .for_each(|(value, (unknown, w))| *value = w * read(unknown));
+            });
+        }
         group.sum(self.transform.analyse(&values)).map(Some)
     }
 
@@ -147,42 +124,46 @@ impl Trace {
     }
 
     fn transposed(&self, coefficients: Option<&[f64]>) -> FaceLoads<'_> {
-        let (context, points, width) =
-            (&self.space.layout.context, self.table.points.len(), self.table.width);
-        let (mut values, mut loads) =
-            (context.buffer::<f64>(self.weights.len()), context.buffer(self.unknowns.len()));
+        let context = &self.space.layout.context;
+        let mut values = context.buffer::<f64>(self.weights.len());
         match coefficients {
             Some(coefficients) if !values.is_empty() => {
                 self.transform.synthesise(coefficients, &mut values)
             }
             _ => values.fill(0.0),
         }
+        let Some(table) = &self.table else {
+            weigh(&mut values, &self.weights);
+            return FaceLoads { trace: self, loads: values };
+        };
+        let (points, mut loads) = (table.points.len(), context.buffer(self.unknowns.len()));
         let faces =
             values.par_chunks_mut(FACES * points).zip(self.weights.par_chunks(FACES * points));
-        faces.zip(loads.par_chunks_mut(FACES * width)).for_each(|((values, weights), loads)| {
-            values.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
-            let faces = loads.len() / width;
-            multiply(
-                MatMut::from_column_major_slice_mut(loads, width, faces),
-                self.shapes(),
-                MatRef::from_column_major_slice(values, points, faces),
-            );
-        });
+        faces.zip(loads.par_chunks_mut(FACES * table.width)).for_each(
+            |((values, weights), loads)| {
+                weigh(values, weights);
+                multiply(loads, shapes(table), values);
+            },
+        );
         FaceLoads { trace: self, loads }
-    }
-
-    /// Nodes by points.
-    fn shapes(&self) -> MatRef<'_, f64> {
-        MatRef::from_column_major_slice(
-            &self.table.values,
-            self.table.width,
-            self.table.points.len(),
-        )
     }
 }
 
-fn multiply(product: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-    matmul(product, Accum::Replace, left, right, 1.0, Par::Seq);
+/// Nodes by points.
+fn shapes(table: &Table) -> MatRef<'_, f64> {
+    MatRef::from_column_major_slice(&table.values, table.width, table.points.len())
+}
+
+/// Applies a matrix to the values of each face in turn.
+fn multiply(products: &mut [f64], matrix: MatRef<'_, f64>, values: &[f64]) {
+    let faces = values.len() / matrix.ncols();
+    let products = MatMut::from_column_major_slice_mut(products, matrix.nrows(), faces);
+    let values = MatRef::from_column_major_slice(values, matrix.ncols(), faces);
+    matmul(products, Accum::Replace, matrix, values, 1.0, Par::Seq);
+}
+
+fn weigh(values: &mut [f64], weights: &[f64]) {
+    values.iter_mut().zip(weights).for_each(|(value, weight)| *value *= weight);
 }
 
 /// A vector that is not yet summed over the faces.
@@ -195,10 +176,9 @@ pub(crate) struct FaceLoads<'a> {
 impl FaceLoads<'_> {
     /// Adds one block's part, within a sweep.
     pub fn contribute<T: Real>(&self, block: usize, sums: &mut Local<T>) {
-        let (trace, loads, width) = (self.trace, &*self.loads, self.trace.table.width);
-        for &face in &trace.block_faces[block] {
-            let nodes = trace.unknowns[face * width..][..width].iter().zip(&loads[face * width..]);
-            nodes.for_each(|(&(_, local), &load)| sums[usize::from(local)] += T::of(load));
+        let loads = &*self.loads;
+        for &(node, local) in &self.trace.block_nodes[block] {
+            sums[usize::from(local)] += T::of(loads[node as usize]);
         }
     }
 
