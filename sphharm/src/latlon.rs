@@ -79,14 +79,16 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
         Self { basis, step, rows, columns, slots, even_orders, upsample, longitude }
     }
 
-    pub fn stencil(&self, [x, y, z]: Point) -> Stencil<WIDTH> {
+    pub fn stencil(&self, index: u32, [x, y, z]: Point) -> Stencil<WIDTH> {
         let along = |angle: f64| {
             let position = angle / self.step;
             let first = position.floor() + 1.0;
             let offset = first - (WIDTH / 2) as f64 - position;
             (first as u32, std::array::from_fn(|k| window(WIDTH, offset + k as f64)))
         };
-        Stencil::new(along(x.hypot(y).atan2(z)), along(y.atan2(x).rem_euclid(TAU)))
+        let (row, down) = along(x.hypot(y).atan2(z));
+        let (column, across) = along(y.atan2(x).rem_euclid(TAU));
+        Stencil::new(index, row * self.columns as u32 + column, down, across)
     }
 
     /// Calls `visit(order's slot, coefficient index, Legendre function on the rings)` for each harmonic.

@@ -110,11 +110,11 @@ struct Gridded<const WIDTH: usize> {
 impl<const WIDTH: usize> Gridded<WIDTH> {
     fn stencils(&self, band: usize) -> Cow<'_, [Stencil<WIDTH>]> {
         let fresh = || {
-            self.directions[band * self.band..]
-                .iter()
-                .take(self.band)
-                .map(|&x| self.grid.stencil(x))
-                .collect()
+            let points = (0..).zip(&self.directions[band * self.band..]).take(self.band);
+            let mut stencils: Vec<_> =
+                points.map(|(index, &x)| self.grid.stencil(index, x)).collect();
+            stencils.sort_by_cached_key(|stencil| stencil.corner);
+            Cow::from(stencils)
         };
         self.stored.get(band).map_or_else(fresh, Cow::from)
     }
@@ -126,11 +126,8 @@ impl<const WIDTH: usize> Method for Gridded<WIDTH> {
         let parts: Vec<_> =
             bands.map(|(band, values)| spread(values, &self.stencils(band), columns)).collect();
         let mut whole = vec![0.0; self.grid.rows * columns];
-        for (first_row, part) in parts {
-            whole[first_row * columns..]
-                .iter_mut()
-                .zip(part)
-                .for_each(|(sum, value)| *sum += value);
+        for (first, part) in parts {
+            whole[first..].iter_mut().zip(part).for_each(|(sum, value)| *sum += value);
         }
         self.grid.analyse(&whole)
     }
