@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use gravfem_input::{Column, Header, InputError, Row, Table, excerpt, number, read_text};
+use gravfem_input::{Header, InputError, Row, Table, excerpt, metres_in, number, read_text};
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{norm, scale, sub};
 use gravfem_sphharm::{Basis, Normalization};
@@ -42,9 +42,9 @@ pub struct HarmonicSeries {
     pub(crate) coefficients: Vec<f64>,
     #[rkyv(with = rkyv::with::Skip)]
     basis: OnceLock<Basis>,
-    /// The column of the cosine terms, whose heading may state a unit.
+    /// The unit that the heading of the cosine terms states.
     #[rkyv(with = rkyv::with::Skip)]
-    pub(crate) heading: Option<Column>,
+    pub(crate) unit: Option<String>,
     /// What the user should know about how the file was read.
     #[rkyv(with = rkyv::with::Skip)]
     pub notes: Vec<String>,
@@ -66,13 +66,17 @@ impl HarmonicSeries {
         let mut table = Table::new(text, |h| h.has(DEGREE) && h.has(ORDER) && h.has(COSINE));
         let mut notes = Vec::from_iter(table.title_note());
         let named = table.header().map(named_columns).transpose()?;
-        let heading = table
-            .header()
-            .zip(named.as_ref())
-            .map(|(header, named)| header.columns[named[2]].clone());
+        // Brackets may hold anything else too, as in C(l,m).
+        let is_unit = |unit: &String| {
+            unit == "%" || metres_in(unit).is_some() || kilograms_per_cubic_metre(unit).is_ok()
+        };
+        let cosines = table.header().zip(named.as_ref()).map(|(header, at)| &header.columns[at[2]]);
+        let unit = cosines.and_then(|column| column.unit.clone()).filter(is_unit);
         // SHTOOLS allows two lines of numbers above the terms.
-        for _ in 0..2 {
-            if named.is_none() && !starts_with_term(&table.peek()) {
+        for is_first in [true, false] {
+            let cells = table.peek();
+            let is_numbers = is_first || cells.iter().all(|cell| number(cell).is_some());
+            if named.is_none() && is_numbers && !starts_with_term(&cells) {
                 let line = table.next_record()?.map(|row| row.line);
                 notes.extend(
                     line.map(|line| format!("took line {line} for a header and did not use it")),
@@ -85,19 +89,21 @@ impl HarmonicSeries {
         }
         let sine = if named.is_some() { 1 } else { sine_column(&terms)? };
         let coefficients = place(&terms, sine, options, &mut notes)?;
-        Ok(Self { coefficients, basis: OnceLock::new(), heading, notes })
+        Ok(Self { coefficients, basis: OnceLock::new(), unit, notes })
     }
 
     /// Refuses a heading whose unit a density, or a share of one, would leave unused.
-    pub fn check_density_unit(&self) -> Result<(), InputError> {
-        match self.heading.as_ref().and_then(|heading| heading.unit.as_deref()) {
-            Some(unit) if kilograms_per_cubic_metre(unit) != Ok(1.0) => Err(InputError::new(
-                format!(
-                    "the terms are headed {}, but are read as kg/m³, or as fractions if relative",
-                    excerpt(unit)
-                ),
-                "remove the unit from the heading, and convert the terms with scale = ...",
-            )),
+    pub fn check_density_unit(&self, relative: bool) -> Result<(), InputError> {
+        match &self.unit {
+            Some(unit) if relative || kilograms_per_cubic_metre(unit) != Ok(1.0) => {
+                Err(InputError::new(
+                    format!(
+                        "the terms are headed {}, but are read as kg/m³, or as fractions if relative",
+                        excerpt(unit)
+                    ),
+                    "remove the unit from the heading, and convert the terms with scale = ...",
+                ))
+            }
             _ => Ok(()),
         }
     }

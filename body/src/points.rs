@@ -63,8 +63,15 @@ impl PointList {
         if !layout.is_coordinate[0] {
             table.expect_names_first();
         }
+        let mut last_line = 0;
         while let Some(row) = table.next_row()? {
             list.push(&row, &layout)?;
+            last_line = row.line;
+        }
+        if list.ends_in_totals(&layout) {
+            let cure = "remove it, or rename it if it is a point";
+            return Err(InputError::new("this looks like a spreadsheet's row of totals", cure)
+                .at_line(last_line));
         }
         if list.positions.is_empty() {
             return Err(InputError::new("there are no points", "add a row below the header"));
@@ -78,16 +85,18 @@ impl PointList {
         self.text[self.row_starts[point]..self.row_starts[point + 1]].split_terminator(CELL_END)
     }
 
-    fn push(&mut self, row: &Row, layout: &Layout) -> Result<(), InputError> {
-        let is_total = |cell: &str| {
-            TOTALS.iter().any(|word| word.eq_ignore_ascii_case(cell.trim_end_matches(':')))
+    /// Whether the last row alone is named as a total.
+    fn ends_in_totals(&self, layout: &Layout) -> bool {
+        let Some(names) = layout.is_coordinate.iter().position(|&is| !is) else { return false };
+        let is_total = |point: usize| {
+            let name = self.cells(point).nth(names).unwrap_or_default().trim_end_matches(':');
+            TOTALS.iter().any(|word| word.eq_ignore_ascii_case(name))
         };
-        if row.cells.iter().any(|cell| is_total(cell)) {
-            return Err(row.error(
-                "this looks like a spreadsheet's row of totals",
-                "remove it, or rename it if it is a point",
-            ));
-        }
+        let count = self.positions.len();
+        count > 1 && is_total(count - 1) && !(0..count - 1).any(is_total)
+    }
+
+    fn push(&mut self, row: &Row, layout: &Layout) -> Result<(), InputError> {
         let (position, lon_lat) = layout.read(row)?;
         self.positions.push(position);
         self.lon_lat.iter_mut().for_each(|list| list.push(lon_lat));
@@ -209,7 +218,9 @@ mod tests {
 
     #[test]
     fn reads_headers_in_comments_and_tells_of_a_title() {
-        for header in ["# x,y,z", "# Columns: x y z"] {
+        for header in
+            ["# x,y,z", "# Columns: x y z", "# x y z\n# Frame: z, y, x", "# x y z\n# z,y,x"]
+        {
             let list = PointList::parse(&format!("{header}\n1 2 3\n"), 3, 1.0).unwrap();
             assert_eq!(list.positions, [[1.0, 2.0, 3.0]]);
         }

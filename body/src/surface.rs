@@ -8,7 +8,7 @@ mod tests;
 use std::f64::consts::{PI, TAU};
 use std::path::Path;
 
-use gravfem_input::{Column, InputError, read_text};
+use gravfem_input::{InputError, metres_in, read_text};
 use gravfem_mesh::vector::{add_scaled, norm, unit};
 use gravfem_mesh::{Point, gauss_legendre};
 use gravfem_sphharm::Basis;
@@ -75,7 +75,7 @@ impl Surface {
 
     /// From a series of the radius.
     pub fn harmonics(mut series: HarmonicSeries, lengths: FileLengths) -> Result<Self, InputError> {
-        let scale = lengths.factor(series.heading.as_ref().map_or(Ok(None), Column::metres)?);
+        let scale = lengths.factor(series.unit.as_deref().and_then(metres_in));
         series.coefficients.iter_mut().for_each(|coefficient| *coefficient *= scale);
         if series.coefficients[0] <= 0.0 {
             let cure =

@@ -23,8 +23,11 @@ impl FileLengths {
 
 /// Whether it is one of the runs of nines that files put for a missing value, and no density.
 pub fn is_placeholder(value: f64) -> bool {
-    let whole = value.trunc();
-    [-999.0, -9999.0].contains(&whole) || [99_999.0, 999_999.0].contains(&whole.abs())
+    let is_near = |nines: f64| {
+        [0.0, 0.9, 0.99, 0.999].iter().any(|&tail| (nines + tail) as f32 == value.abs() as f32)
+    };
+    [99_999.0, 999_999.0].into_iter().any(is_near)
+        || (value < 0.0 && [999.0, 9999.0].into_iter().any(is_near))
 }
 
 pub fn kilograms_per_cubic_metre(unit: &str) -> Result<f64, InputError> {

@@ -59,7 +59,8 @@ impl<'a> Top<'a> {
         let (mut top, mut title, mut is_sure) = (None, Vec::new(), false);
         for (line_number, line, rest) in first_lines(text) {
             let may_be_header = is_content(line) || !is_sure;
-            let found = may_be_header.then(|| header_in(line, line_number, rest, &is_header));
+            let found = may_be_header
+                .then(|| header_in(line, line_number, rest, top.is_none(), &is_header));
             if let Some((header, separator)) = found.flatten() {
                 let (header, title, next_line) = (Some(header), title.clone(), line_number + 1);
                 top = Some(Self { header, separator, title, rest, next_line });
@@ -112,17 +113,20 @@ pub(crate) fn looks_like_data(line: &str) -> bool {
         > numbers.len()
 }
 
-/// A comment without a first word such as `Columns:`.
+/// A comment without a label such as `Columns:`.
 fn without_label(comment: &str) -> &str {
-    let is_word = |label: &str| label.trim().chars().all(char::is_alphabetic);
-    comment.split_once(':').filter(|(label, _)| is_word(label)).map_or(comment, |(_, rest)| rest)
+    const LABELS: [&str; 4] = ["columns", "column", "fields", "header"];
+    let is_label = |word: &str| LABELS.iter().any(|label| label.eq_ignore_ascii_case(word.trim()));
+    comment.split_once(':').filter(|(word, _)| is_label(word)).map_or(comment, |(_, rest)| rest)
 }
 
-/// The header on a line, and its separator if the row below has that one too.
+/// The header on a line, and its separator if the row below has that one too. A comment may have
+/// another separator, if it `is_first` to name the columns.
 fn header_in(
     line: &str,
     line_number: usize,
     below: &str,
+    is_first: bool,
     is_header: impl Fn(&Header) -> bool,
 ) -> Option<(Header, Option<u8>)> {
     let headings = comment(line).map_or(line, without_label);
@@ -148,11 +152,13 @@ fn header_in(
     };
     match std::iter::once(first.clone()).chain(readings).find(fits) {
         Some((header, separator)) => Some((header, Some(separator))),
-        // A comment may have a separator of its own. One that fits no row is prose.
+        // A comment that fits no row is prose that happens to name the columns.
         None if comment(line).is_some() => {
             let row = first_content(below);
             let separator = likeliest_separator(&[row]);
-            let fits = first.1 != BLANKS && cells_of(row, separator).len() == first.0.columns.len();
+            let fits = is_first
+                && first.1 != BLANKS
+                && cells_of(row, separator).len() == first.0.columns.len();
             fits.then_some((first.0, Some(separator)))
         }
         None => {

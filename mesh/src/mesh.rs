@@ -4,6 +4,7 @@ use crate::cells::Cells;
 use crate::frame::Frame;
 use crate::lagrange::Lagrange;
 use crate::numbering::Numbering;
+use crate::reorder::Orienter;
 use crate::vector::{Point, weighted_sum};
 
 /// A Gmsh physical group, or a layer of a built mesh.
@@ -59,8 +60,8 @@ pub struct Domain {
 }
 
 impl Domain {
-    /// The same cells in the user's coordinates. The vertices are the first nodes, and tags count
-    /// from 1.
+    /// The same cells in the user's coordinates, exactly as a written file has them: each is
+    /// positively oriented, the vertices are the first nodes, and tags count from 1.
     pub fn to_mesh(&self) -> Mesh {
         let cells = &self.cells;
         let basis: Lagrange = cells.geometry_basis();
@@ -79,6 +80,13 @@ impl Domain {
                     nodes.len() as u32 - 1
                 }));
             }
+        }
+        let positive = Orienter::new(&basis);
+        for cell in cell_nodes.chunks_mut(basis.node_count()) {
+            let before = cell.to_vec();
+            cell.iter_mut()
+                .zip(positive.order(&nodes, &before))
+                .for_each(|(node, &k)| *node = before[k]);
         }
         Mesh {
             dim: cells.dim(),

@@ -1,6 +1,7 @@
 //! How a cell's nodes move when its corners are listed in another order.
 
 use crate::lagrange::Lagrange;
+use crate::vector::{Point, add_scaled, determinant, sub};
 
 pub(crate) struct Reorder {
     dim: usize,
@@ -37,5 +38,35 @@ impl Reorder {
         let mut corners = [0, 1, 2, 3];
         corners[..=self.dim].sort_unstable_by_key(|&corner| nodes[corner]);
         self.with_corners(corners)
+    }
+}
+
+/// Lists a cell's nodes so that it is positively oriented.
+pub(crate) struct Orienter {
+    reorder: Reorder,
+    gradients_at_centroid: Vec<Point>,
+}
+
+impl Orienter {
+    pub fn new(basis: &Lagrange) -> Self {
+        let centroid = Lagrange::new(basis.dim(), 0).nodes();
+        Self {
+            reorder: Reorder::new(basis),
+            gradients_at_centroid: basis.tabulate(&centroid).gradients,
+        }
+    }
+
+    /// The old position of each of `nodes`, which are indices into `points`.
+    pub fn order(&self, points: &[Point], nodes: &[u32]) -> &[usize] {
+        let mut tangents = [[0.0; 3], [0.0; 3], [0.0, 0.0, f64::from(self.reorder.dim == 2)]];
+        for (&node, gradient) in nodes.iter().zip(&self.gradients_at_centroid) {
+            let offset = sub(points[node as usize], points[nodes[0] as usize]);
+            tangents = std::array::from_fn(|k| add_scaled(tangents[k], gradient[k], offset));
+        }
+        self.reorder.with_corners(if determinant(&tangents) > 0.0 {
+            [0, 1, 2, 3]
+        } else {
+            [1, 0, 2, 3]
+        })
     }
 }

@@ -44,7 +44,9 @@ impl<'a> Densities<'a> {
                         );
                         error.with_cure(cure)
                     })?;
-                    series.check_density_unit().map_err(|error| error.in_file(file))?;
+                    series
+                        .check_density_unit(density.relative)
+                        .map_err(|error| error.in_file(file))?;
                     remarks.note_file(file, &series.notes);
                     all.series.push(((file.clone(), *options), series));
                 }

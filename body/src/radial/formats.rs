@@ -5,6 +5,7 @@ use gravfem_input::{Column, Header, InputError, Row, Table, excerpt, metres_in, 
 use super::RadialOptions;
 use super::rows::{Rows, Sample};
 use crate::geographic::RADIUS;
+use crate::units::kilograms_per_cubic_metre;
 
 const DEPTH: &[&str] = &["depth"];
 const DENSITY: &[&str] = &["density", "rho", "dens", "ρ"];
@@ -21,18 +22,15 @@ pub fn read(text: &str, extension: &str, options: &RadialOptions) -> Result<Rows
     let mut table = Table::new(text, names_columns);
     let is = |ending: &str| ending.eq_ignore_ascii_case(extension);
     // A .tvel file starts with two lines of comment.
-    let mut notes =
+    let notes =
         Vec::from_iter(table.title_note().filter(|_| !is("tvel") || table.title().len() > 2));
     let rows = if is("nd") || is("tvel") {
-        // What stands above these rows is free text, however much it looks like a header.
-        let unused = table.header().filter(|_| given.is_none());
-        notes.extend(unused.map(|header| {
-            format!(
-                "line {} was not used: a TauP file has depth in km first, and g/cm³ fourth",
-                header.line
-            )
-        }));
-        taup(Table::new(text, |_| false), given.as_ref())?
+        let rows = Table::new(text, |_| false);
+        let named = table
+            .header()
+            .filter(|header| given.is_none() && header.columns.len() == rows.peek().len());
+        named.map_or(Ok(()), check_taup_header)?;
+        taup(rows, given.as_ref())?
     } else if given.is_none() && is_mineos(text) {
         return mineos(Table::new(text, |_| false));
     } else if let Some(header) = given.or(table.header().cloned()) {
@@ -125,6 +123,23 @@ fn axisem(text: &str, given: Option<Header>) -> Result<Rows, InputError> {
     let header = given.or(table.header().cloned()).ok_or_else(misplaced)?;
     let rows = headed(&mut table, &header)?;
     Ok(Rows { metres: metres.or(rows.metres), notes: Vec::from_iter(table.title_note()), ..rows })
+}
+
+/// What stands above these rows is free text. It may be prose that looks like a header.
+fn check_taup_header(header: &Header) -> Result<(), InputError> {
+    let agrees = |(rows, length, density): (Rows, usize, usize)| {
+        let is_grams = |unit: &String| kilograms_per_cubic_metre(unit) == Ok(1e3);
+        (rows.is_depth, length, density) == (true, 0, 3)
+            && rows.metres.is_none_or(|metres| metres == 1e3)
+            && rows.density_unit.as_ref().is_none_or(is_grams)
+    };
+    if described(header).is_ok_and(agrees) {
+        return Ok(());
+    }
+    let problem = "this line reads as other columns than TauP's, which has depth in km first and g/cm³ fourth";
+    let cure =
+        "remove the line if it is prose, or give its headings in the job, as columns = [...]";
+    Err(InputError::new(problem, cure).at_line(header.line))
 }
 
 /// Depth in km, two speeds, g/cm³ and perhaps two quality factors. A lone word names a boundary.

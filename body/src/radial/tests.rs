@@ -30,9 +30,10 @@ fn every_format_gives_the_same_planet() {
             "bm",
         ),
         (
-            "# depth P vel S vel density\n0 5 3 3 1 1\n1000 5 3 3 1 1\n1000 8 0 8 1 1\n2000 9 0 9 1 1\n",
-            "nd",
+            "depth P vel. S vel. density older density\n0 5 3 3\n1000 5 3 3\n1000 8 0 8\n2000 9 0 9\n",
+            "tvel",
         ),
+        ("depth vp vs rho\n0 5 3 3\n1000 5 3 3\n1000 8 0 8\n2000 9 0 9\n", "nd"),
         (
             "A radius density vp\n0 1. 1\n4 1 2\n0. 9000 1 1 1 1\n1e6 8000 1 1 1 1\n1e6 3000 1 1 1 1\n2e6 3000 1 1 1 1",
             "",
@@ -80,6 +81,12 @@ fn refuses_what_it_would_misread() {
         ),
     ] {
         assert_refused(parse(text, "txt"), expected);
+    }
+    for line in
+        ["# depth P vel S vel density", "radius vp vs rho qp qs", "depth(m) vp vs rho qp qs"]
+    {
+        let text = format!("{line}\n0 5 3 3 1 1\n2000 9 0 9 1 1\n");
+        assert_refused(parse(&text, "nd"), "line 1: this line reads as other columns");
     }
 }
 

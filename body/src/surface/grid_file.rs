@@ -1,12 +1,15 @@
 //! Reads rows of longitude, latitude and radius.
 
-use gravfem_input::{InputError, Table, number};
+use gravfem_input::{Column, InputError, Table, excerpt, number};
 
 use crate::geographic::{LATITUDE, LONGITUDE, RADIUS, read_position};
 use crate::units::FileLengths;
 
 /// Angles this close, in degrees, are the same line of the grid.
 pub const SAME_ANGLE: f64 = 1e-4;
+
+const WEST_LONGITUDE: &[&str] =
+    &["wlon", "lonw", "lon_w", "lon_west", "longitude_west", "west longitude", "west_longitude"];
 
 pub struct Sample {
     pub line: usize,
@@ -26,7 +29,8 @@ pub fn read(
         let cure = "add west = true if the longitudes count west, and west = false if not";
         return Err(InputError::new("the file speaks of west", cure).at_line(line));
     }
-    let mut table = Table::new(text, |header| header.has(LONGITUDE) && header.has(LATITUDE));
+    let longitude = &[LONGITUDE, WEST_LONGITUDE].concat()[..];
+    let mut table = Table::new(text, |header| header.has(longitude) && header.has(LATITUDE));
     let unnamed = || {
         InputError::new(
             "it is unclear which column holds the radius",
@@ -37,9 +41,11 @@ pub fn read(
     let (mut columns, mut unit) = ((0, Some(1), 2), None);
     if let Some(header) = table.header() {
         let column = |names| header.find(names)?.ok_or_else(|| unnamed().at_line(header.line));
-        let (lon, lat, radius) = (column(LONGITUDE)?, column(LATITUDE)?, column(RADIUS)?);
-        let angles = [Some(lat), (west != Some(true)).then_some(lon)];
-        angles.into_iter().flatten().try_for_each(|k| header.columns[k].expect_degrees())?;
+        let (lon, lat, radius) = (column(longitude)?, column(LATITUDE)?, column(RADIUS)?);
+        header.columns[lat].expect_degrees()?;
+        let expect_degrees =
+            if west == Some(true) { expect_degrees_west } else { Column::expect_degrees };
+        expect_degrees(&header.columns[lon])?;
         (columns, unit) = ((lon, Some(lat), radius), header.columns[radius].metres()?);
     } else if table.peek().len() > 3 {
         return Err(unnamed());
@@ -62,18 +68,28 @@ pub fn read(
     Ok((samples, notes))
 }
 
-/// The first line with the word "west" or "westward", or a heading such as `lon_W` or `WLON`.
+/// The first line with the word "west", or a heading such as `lon_W` or `WLON`.
 fn mention_of_west(text: &str) -> Option<usize> {
-    let is_west = |word: &str| {
-        ["west", "westward", "westwards", "w", "wlon", "lonw"]
-            .iter()
-            .any(|west| west.eq_ignore_ascii_case(word))
-    };
     let mentions = |line: &str| {
-        line.contains(['w', 'W'])
-            && line.split(|c: char| !c.is_alphabetic() && c != '.').any(is_west)
+        let line = line.to_lowercase();
+        let words: Vec<&str> =
+            line.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()).collect();
+        let is_west = |word: &&str| word.starts_with("west") || WEST_LONGITUDE.contains(word);
+        words.iter().any(is_west)
+            || words.windows(2).any(|pair| LONGITUDE.contains(&pair[0]) && pair[1] == "w")
     };
-    text.lines().position(mentions).map(|index| index + 1)
+    text.lines().position(|line| line.contains(['w', 'W']) && mentions(line)).map(|index| index + 1)
+}
+
+/// Refuses a heading that states any unit but degrees west.
+fn expect_degrees_west(column: &Column) -> Result<(), InputError> {
+    let unit = column.unit.as_deref().unwrap_or_default();
+    let plain = Column { unit: Some(unit.replace("west", "").replace('w', "")), ..column.clone() };
+    if plain.expect_degrees().is_ok() && !unit.contains("east") {
+        return Ok(());
+    }
+    let problem = format!("the column {} is not in degrees west", excerpt(&column.heading));
+    Err(InputError::new(problem, "correct the heading, or remove west = true"))
 }
 
 /// Longitudes that go round the body pass 90 degrees, and latitudes never do.

@@ -48,6 +48,9 @@ fn a_spheroid_has_its_exact_mean_radius() {
 #[test]
 fn a_heading_gives_the_unit_unless_the_job_does_and_scale_counts_either_way() {
     assert_close(series("l,m,C (km),S (km)\n0,0,5,0\n").unwrap().mean_radius(), 1e4, 1e-13);
+    assert_close(series("l m C(l,m) S(l,m)\n0 0 5 0\n").unwrap().mean_radius(), 10.0, 1e-13);
+    assert_close(series("3396 4e13 2 2 0\n1.5 0\n0 0 5 0\n").unwrap().mean_radius(), 10.0, 1e-13);
+    assert_refused(series("3396 4e13 2\n2 O 0.5 0\n0 0 5 0\n"), "line 2");
     let text =
         "# lon, lat, radius (km)\n".to_owned() + &grid((0..360).step_by(30), (-60..90).step_by(30));
     for (unit, factor) in [(None, 2e3), (Some(1e-2), 2e-2)] {
@@ -61,7 +64,12 @@ fn a_heading_gives_the_unit_unless_the_job_does_and_scale_counts_either_way() {
 fn longitudes_may_count_west_and_a_file_that_says_so_is_not_guessed_at() {
     let rows = grid((0..360).step_by(30), (-90..=90).step_by(30));
     assert!(Surface::parse_grid(&rows, METRES, None).unwrap().notes[0].contains("west = true"));
-    for heading in ["West longitude,Latitude,Radius", "# lon_W lat radius", "lon (west) lat r"] {
+    for heading in [
+        "West longitude,Latitude,Radius",
+        "# lon_W lat radius",
+        "lon (west) lat r",
+        "# Positive west.",
+    ] {
         let text = format!("{heading}\n{rows}");
         assert_refused(Surface::parse_grid(&text, METRES, None), "line 1: the file speaks of west");
         let surface = Surface::parse_grid(&text, METRES, Some(true)).unwrap();
@@ -71,6 +79,10 @@ fn longitudes_may_count_west_and_a_file_that_says_so_is_not_guessed_at() {
             1e-13,
         );
     }
+    let headed = |line: &str, west| Surface::parse_grid(&format!("{line}\n{rows}"), METRES, west);
+    assert!(headed("# by R W Gaskell, w/o errors", None).is_ok());
+    assert!(headed("lon_W lat radius(km)", Some(true)).unwrap().mean_radius() > 9e3);
+    assert_refused(headed("lon(degrees_east) lat r", Some(true)), "not in degrees west");
     assert_refused(Surface::parse_grid(&(rows + "0 90 99"), METRES, None), "at latitude 90");
 }
 

@@ -134,7 +134,10 @@ fn values_of(file: &NcFile, variable: &NcVariable) -> Result<Vec<f64>, InputErro
         );
         return Err(InputError::new(problem, "resample it on a coarser grid"));
     }
-    if let Some(name) = NUMERIC.into_iter().find(|name| text(variable, name).is_some()) {
+    if let Some(name) = NUMERIC
+        .into_iter()
+        .find(|name| text(variable, name).is_some_and(|text| !text.eq_ignore_ascii_case("nan")))
+    {
         let problem =
             format!("the attribute {name} of variable {} is text", excerpt(&variable.name));
         return Err(InputError::new(problem, "store it as a number"));
@@ -143,18 +146,24 @@ fn values_of(file: &NcFile, variable: &NcVariable) -> Result<Vec<f64>, InputErro
     if array.len() as u64 != count {
         return Err(unreadable("a variable has the wrong size"));
     }
-    let is_unwritten = unwritten(variable);
-    let known = |&value: &f64| {
-        if value.abs() < LARGEST_VALUE && !is_unwritten(value) { value } else { f64::NAN }
-    };
-    Ok(array.iter().map(known).collect())
+    if array.iter().copied().any(unwritten(variable)) {
+        let problem = format!(
+            "variable {} holds netCDF's default fill value, which may be a gap or a value",
+            excerpt(&variable.name)
+        );
+        return Err(InputError::new(problem, "declare its _FillValue, or store it as floats"));
+    }
+    Ok(array
+        .iter()
+        .map(|&value| if value.abs() < LARGEST_VALUE { value } else { f64::NAN })
+        .collect())
 }
 
 /// Whether an unpacked value is what netCDF leaves in an integer variable with no fill value.
 fn unwritten(variable: &NcVariable) -> impl Fn(f64) -> bool {
     let number = |name| variable.attribute(name).and_then(|attribute| attribute.value.as_f64());
     let fill = match variable.dtype {
-        _ if number("_FillValue").is_some() => f64::NAN,
+        _ if number("_FillValue").or(number("missing_value")).is_some() => f64::NAN,
         NcType::Short => f64::from(-i16::MAX),
         NcType::UShort => f64::from(u16::MAX),
         NcType::Int => f64::from(-i32::MAX),

@@ -74,6 +74,7 @@ fn undeclared_gaps_and_doubtful_units_are_noticed() {
     ];
     let grid = |unit: &str, value: f64| DensityGrid::parse(file(axes, unit, |_| value), None);
     assert_refused(grid("%", 99999.0), "looks like a missing value");
+    assert!(grid("kg/m3", -999.37).is_ok());
     assert_refused(grid("10^3 kg/m3", 4.5).unwrap().absolute(&PLACEMENT, None), "needs kg/m3");
     let light = grid("kg/m3", 4.5).unwrap();
     assert!(light.looks_like_grams(None) && !light.looks_like_grams(Some("g/cm3")));

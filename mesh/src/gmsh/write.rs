@@ -6,8 +6,7 @@ use std::io::{self, BufWriter, Write};
 use super::kinds::{gmsh_positions, simplex_code};
 use crate::lagrange::Lagrange;
 use crate::mesh::Mesh;
-use crate::reorder::Reorder;
-use crate::vector::{Point, add_scaled, determinant, sub};
+use crate::reorder::Orienter;
 
 /// Writes the nodes and cells in their order, with one entity for each region and every cell
 /// positively oriented.
@@ -57,9 +56,8 @@ fn write_groups(mesh: &Mesh, out: &mut impl Write) -> io::Result<()> {
 
 fn write_elements(mesh: &Mesh, code: i32, out: &mut impl Write) -> io::Result<()> {
     let basis = Lagrange::new(mesh.dim, mesh.order);
-    let reorder = Reorder::new(&basis);
     let positions = gmsh_positions(&basis);
-    let gradients = basis.tabulate(&Lagrange::new(mesh.dim, 0).nodes()).gradients;
+    let positive = Orienter::new(&basis);
     let blocks = || mesh.cell_regions.chunk_by(|a, b| a == b);
     writeln!(out, "$Elements\n{} {}", blocks().count(), count_and_range(&mesh.cell_tags))?;
     let mut cells = 0..mesh.cell_count();
@@ -68,9 +66,7 @@ fn write_elements(mesh: &Mesh, code: i32, out: &mut impl Write) -> io::Result<()
         writeln!(out, "{} {} {code} {}", mesh.dim, block[0] + 1, block.len())?;
         for cell in cells.by_ref().take(block.len()) {
             let nodes = mesh.nodes_of(cell);
-            let corners =
-                if is_positive(mesh, nodes, &gradients) { [0, 1, 2, 3] } else { [1, 0, 2, 3] };
-            for (&to, &from) in positions.iter().zip(reorder.with_corners(corners)) {
+            for (&to, &from) in positions.iter().zip(positive.order(&mesh.nodes, nodes)) {
                 listed[to] = mesh.node_tags[nodes[from] as usize];
             }
             write!(out, "{}", mesh.cell_tags[cell])?;
@@ -79,13 +75,4 @@ fn write_elements(mesh: &Mesh, code: i32, out: &mut impl Write) -> io::Result<()
         }
     }
     writeln!(out, "$EndElements")
-}
-
-fn is_positive(mesh: &Mesh, nodes: &[u32], gradients_at_centroid: &[Point]) -> bool {
-    let mut tangents = [[0.0; 3], [0.0; 3], [0.0, 0.0, f64::from(mesh.dim == 2)]];
-    for (&node, gradient) in nodes.iter().zip(gradients_at_centroid) {
-        let offset = sub(mesh.nodes[node as usize], mesh.nodes[nodes[0] as usize]);
-        tangents = std::array::from_fn(|k| add_scaled(tangents[k], gradient[k], offset));
-    }
-    determinant(&tangents) > 0.0
 }
