@@ -84,6 +84,27 @@ def test_grids_from_xarray(tmp_path: Path, kind: str) -> None:
     assert summary["centre_of_mass_m"] == pytest.approx([0, 1e4 / 15, 0], abs=0.5)
 
 
+@pytest.mark.parametrize(
+    ("attributes", "cause"),
+    [({}, "default fill value"), ({"missing_value": "-32767"}, "missing_value of variable")],
+)
+def test_gaps_that_a_grid_does_not_declare(
+    tmp_path: Path, capfd: Any, attributes: dict[str, str], cause: str
+) -> None:
+    netcdf = pytest.importorskip("netCDF4")
+    with netcdf.Dataset(tmp_path / "rho.nc", "w") as file:
+        for name, unit in [("depth", "km"), ("lat", "degrees"), ("lon", "degrees")]:
+            file.createDimension(name, 2)
+            axis = file.createVariable(name, "f8", [name])
+            axis[:], axis.units = [0, 10], unit
+        grid = file.createVariable("rho", "i2", ["depth", "lat", "lon"])
+        grid[0] = 3000
+        grid.setncatts({"units": "kg/m3"} | attributes)
+    with pytest.raises(subprocess.CalledProcessError):
+        solve(tmp_path, layer("radius = 10", "{ file = 'rho.nc' }"))
+    assert cause in capfd.readouterr().err
+
+
 @needs_data
 @needs_gmsh
 @pytest.mark.parametrize(

@@ -89,6 +89,28 @@ def test_partitioned_and_parametric_files(tmp_path: Path, version: float, binary
     assert solved_volume(tmp_path, tmp_path / "ball.msh") == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.parametrize("with_mesh", [1, 0])
+@pytest.mark.parametrize("kind", ["NodeData", "ElementNodeData"])
+def test_views_made_on_a_built_mesh(tmp_path: Path, kind: str, with_mesh: int) -> None:
+    job = "mesh.resolution = 3\nsolver.order = 3\n[[body.layers]]\nradius = 1\ndensity = {}\n"
+    assert run("mesh", tmp_path, job.format(1), "built.msh").returncode == 0
+    gmsh.open(str(tmp_path / "built.msh"))
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    density = dict(zip(tags, 3000 + 1000 * coordinates[::3], strict=True))
+    _, (cells,), (nodes,) = gmsh.model.mesh.getElements(3)
+    listed = nodes if kind == "ElementNodeData" else tags
+    owners = cells if kind == "ElementNodeData" else tags
+    view = gmsh.view.add("density")
+    values = [density[node] for node in listed]
+    gmsh.view.addHomogeneousModelData(view, 0, "", kind, owners, values, numComponents=1)
+    gmsh.option.setNumber("PostProcessing.SaveMesh", with_mesh)
+    gmsh.view.write(view, str(tmp_path / "view.msh"))
+    result = run("solve", tmp_path, job.format("{ file = 'view.msh' }"), "out")
+    assert result.returncode == 0, result.stderr
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["centre_of_mass_m"] == pytest.approx([1 / 15, 0, 0], abs=1e-6)
+
+
 @pytest.mark.parametrize("order", [2, 3, 4])
 def test_gmsh_opens_a_built_mesh(tmp_path: Path, order: int) -> None:
     job = f"""
