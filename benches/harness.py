@@ -5,8 +5,10 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 HERE = Path(__file__).resolve().parent
@@ -70,13 +72,22 @@ def solve(job: Path, *settings: str, repeats: int = 1) -> Run:
     for _ in range(repeats):
         wall, gigabytes = timed(arguments, WORK / "stdout")
         runs.append(Run(json.loads((WORK / "out/summary.json").read_text()), wall, gigabytes))
+    return quickest(runs)
+
+
+def race(job: Path, variants: list[list[str]], rounds: int) -> list[list[Run]]:
+    """The runs of each variant. They take turns, so a slow spell hits all alike."""
+    turns = [[solve(job, *settings) for settings in variants] for _ in range(rounds)]
+    return [list(runs) for runs in zip(*turns, strict=True)]
+
+
+def quickest(runs: list[Run]) -> Run:
     return min(runs, key=lambda run: run.work)
 
 
-def race(job: Path, variants: list[list[str]], rounds: int) -> list[Run]:
-    """The quickest run of each variant. They take turns, so a slow spell hits all alike."""
-    turns = [[solve(job, *settings) for settings in variants] for _ in range(rounds)]
-    return [min(runs, key=lambda run: run.work) for runs in zip(*turns, strict=True)]
+def ratio(runs: list[Run], others: list[Run], figure: Callable[[Run], float]) -> float:
+    """The median over the rounds of a race, which one lucky run cannot move."""
+    return median(figure(a) / figure(b) for a, b in zip(runs, others, strict=True))
 
 
 def write_job(name: str, text: str) -> Path:

@@ -15,7 +15,9 @@ from harness import (
     Run,
     offset_sphere,
     peer,
+    quickest,
     race,
+    ratio,
     solve,
     table,
     timed,
@@ -60,13 +62,16 @@ def exteriors() -> None:
     rows: list[list[object]] = []
     cases = "case=[{ name = 'static' }, { name = 'second', density = 2 }]"
     names = ["dirichlet", "dtn", "multipole"]
-    for h, lmax, rounds in [(0.05, 32, 10), (0.025, 64, 3)]:
+    for h, lmax, rounds in [(0.05, 32, 41), (0.025, 64, 5)]:
         settings = [NO_ESTIMATE, cases, f"solver.lmax={lmax}"]
         variants = [[*settings, f"solver.exterior={name}"] for name in names]
-        runs = dict(zip(names, race(offset_sphere(h), variants, rounds), strict=True))
-        base = runs["dirichlet"]
-        for name, run in runs.items():
-            ratios = [run.seconds("solve") / base.seconds("solve"), run.gigabytes / base.gigabytes]
+        raced = race(offset_sphere(h), variants, rounds)
+        for name, runs in zip(names, raced, strict=True):
+            run = quickest(runs)
+            ratios = [
+                ratio(runs, raced[0], lambda run: run.seconds("solve")),
+                ratio(runs, raced[0], lambda run: run.gigabytes),
+            ]
             own = [run.case_seconds("setup", case) for case in ("static", "second")]
             shared = run.seconds("setup") - sum(own)
             rows.append(
@@ -80,17 +85,11 @@ def exteriors() -> None:
 def threads() -> None:
     teams = [(1, 1), (1, 2), (2, 1)]
     variants = [[NO_ESTIMATE, "case=[]", f"--workers={w}", f"--threads={t}"] for w, t in teams]
-    runs = race(offset_sphere(0.025), variants, rounds=4)
-    rows: list[list[object]] = [
-        [
-            *team,
-            run.iterations(),
-            run.seconds("setup"),
-            run.seconds("solve"),
-            run.work / runs[1].work,
-        ]
-        for team, run in zip(teams, runs, strict=True)
-    ]
+    raced = race(offset_sphere(0.025), variants, rounds=7)
+    rows: list[list[object]] = []
+    for team, runs in zip(teams, raced, strict=True):
+        run, relative = quickest(runs), ratio(runs, raced[1], lambda run: run.work)
+        rows.append([*team, run.iterations(), run.seconds("setup"), run.seconds("solve"), relative])
     header = ["workers", "threads", "iterations", "set-up (s)", "solve (s)", "sum, relative"]
     table("Threads and workers", header, rows)
 
@@ -105,6 +104,25 @@ def scaling() -> None:
         rows.append([unknowns, run.iterations(), run.error(), run.work, *each])
     header = ["unknowns", "iterations", "error", "seconds", "µs each", "bytes each"]
     table("Scaling, on built meshes at order 3", header, rows)
+
+
+def memory() -> None:
+    sphere, built = offset_sphere(0.025), ROOT / "examples/nine-digits.toml"
+    jobs = [
+        (sphere, [NO_ESTIMATE]),
+        (sphere, []),
+        (sphere, [NO_ESTIMATE, "solver.order=1"]),
+        (built, ["mesh.resolution=10"]),
+        (ROOT / "examples/prem.toml", ["mesh.resolution=8"]),
+    ]
+    rows: list[list[object]] = []
+    for job, settings in jobs:
+        overrides = [word for setting in settings for word in ("--set", setting)]
+        timed(["check", str(job), *overrides], WORK / "checked")
+        expected = float((WORK / "checked").read_text().split("memory")[1].split()[1])
+        peak = solve(job, *settings).gigabytes
+        rows.append([" ".join([job.stem, *settings]), expected, peak, expected / peak])
+    table("Memory, in GB", ["job", "`check` expects", "peak", "ratio"], rows)
 
 
 def random_points(count: int, radius: float) -> Path:
@@ -182,6 +200,7 @@ PARTS = {
     "exteriors": exteriors,
     "threads": threads,
     "scaling": scaling,
+    "memory": memory,
     "probes": probes,
     "eros": eros,
     "kernels": kernels,

@@ -38,6 +38,7 @@ fn every_format_gives_the_same_planet() {
             "A radius density vp\n0 1. 1\n4 1 2\n0. 9000 1 1 1 1\n1e6 8000 1 1 1 1\n1e6 3000 1 1 1 1\n2e6 3000 1 1 1 1",
             "",
         ),
+        ("# Source: radius, density, depth\n2000 0 3\n1000 1000 3\n1000 1000 8\n0 2000 9\n", ""),
         ("2000,0,3,1\n1000,1000,3,1\n1000,1000,8,1\n0,2000,9,1\n", "csv"),
         ("Rho [g/cm³];Radius_km\n9;0\n8,5;500\n8;1000\n3;1000\n3;1500\n3;1500\n3;2000\n", "csv"),
         ("radius,density\n0,9000\n1e6,8000\n1e6,3000\n2e6,3000\n", "csv"),
