@@ -156,7 +156,7 @@ fn header_in(
         None if comment(line).is_some() => {
             let row = first_content(below);
             let separator = likeliest_separator(&[row]);
-            let is_list = first.0.columns.iter().all(|column| !column.name.contains(' '));
+            let is_list = first.0.columns.iter().all(|column| !column.name.contains([' ', ':']));
             let fits = is_first
                 && is_list
                 && first.1 != BLANKS
