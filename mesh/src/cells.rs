@@ -119,6 +119,11 @@ impl Cells {
         })
     }
 
+    pub fn misfits_of(&self, cell: u32) -> &[Misfit] {
+        let from = &self.misfits[self.misfits.partition_point(|misfit| misfit.cell < cell)..];
+        &from[..from.iter().take_while(|misfit| misfit.cell == cell).count()]
+    }
+
     /// A cell's corners, and its nodes if it is curved.
     pub fn points_of(&self, cell: usize) -> impl Iterator<Item = Point> {
         let corners = self.corners_of(cell).iter().map(|&vertex| &self.vertices[vertex as usize]);
@@ -228,8 +233,7 @@ impl Cells {
             part.curved_slots
                 .push(nodes.map_or(NONE, |n| (part.curved_nodes.len() / n.len()) as u32));
             part.curved_nodes.extend_from_slice(nodes.unwrap_or_default());
-            let first = self.misfits.partition_point(|misfit| misfit.cell < old);
-            let own = self.misfits[first..].iter().take_while(|misfit| misfit.cell == old);
+            let own = self.misfits_of(old).iter();
             part.misfits.extend(own.map(|misfit| Misfit { cell: new, ..misfit.clone() }));
         }
         (part, kept)

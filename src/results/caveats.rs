@@ -103,8 +103,7 @@ fn key(vertices: impl IntoIterator<Item = u32>) -> [u32; 3] {
 fn margins(cells: &Cells) -> FxHashMap<[u32; 3], f64> {
     let mut margins = FxHashMap::default();
     for [(cell, corner), _] in interfaces(cells).into_iter().filter(|sides| sides[1].0 != NONE) {
-        let first = cells.misfits.partition_point(|misfit| misfit.cell < cell);
-        let of_cell = cells.misfits[first..].iter().take_while(|misfit| misfit.cell == cell);
+        let of_cell = cells.misfits_of(cell).iter();
         let offsets = of_cell.filter(|m| usize::from(m.face) == corner).flat_map(|m| &m.offsets);
         let margin =
             TYPING_ERROR + 2.0 * offsets.fold(0.0, |most, &x| f64::from(x).abs().max(most));

@@ -45,8 +45,7 @@ pub(crate) fn misfit_load(space: &Space, sampler: &Sampler) -> Result<Vec<f64>, 
         if !cells.is_curved(cell as usize) || !sampler.is_occupied(cell as usize) {
             return;
         }
-        let first = cells.misfits.partition_point(|misfit| misfit.cell < cell);
-        for misfit in cells.misfits[first..].iter().take_while(|misfit| misfit.cell == cell) {
+        for misfit in cells.misfits_of(cell) {
             let face = usize::from(misfit.face);
             sampler.place(cell as usize, &faces[face], samples);
             let areas = samples
