@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_mesh::{Barycentric, Domain, Locator, Point};
+use gravfem_mesh::{Barycentric, Buckets, Domain, Locator, Point};
 use rayon::prelude::*;
 
 use super::evaluate::{Evaluator, FieldValue, Outside, Scratch};
@@ -37,28 +37,17 @@ impl Site {
 pub struct Sites {
     evaluator: Evaluator,
     sites: Vec<Site>,
-    /// The sites of cell c are `by_cell[starts[c]..starts[c + 1]]`.
-    starts: Vec<u32>,
-    by_cell: Vec<u32>,
+    by_cell: Buckets,
 }
 
 impl Sites {
     pub fn new(domain: &Domain, evaluator: Evaluator, sites: Vec<Site>) -> Arc<Self> {
-        let in_cells = || {
-            (0..sites.len()).filter_map(|index| match sites[index] {
-                Site::Cell(cell, _) => Some((index as u32, cell as usize)),
-                Site::Outside(_) => None,
-            })
-        };
-        let mut starts = vec![0; domain.cells.count() + 1];
-        in_cells().for_each(|(_, cell)| starts[cell] += 1);
-        (1..starts.len()).for_each(|cell| starts[cell] += starts[cell - 1]);
-        let mut by_cell = vec![0; starts[domain.cells.count()] as usize];
-        for (index, cell) in in_cells().rev() {
-            starts[cell] -= 1;
-            by_cell[starts[cell] as usize] = index;
-        }
-        Arc::new(Self { evaluator, sites, starts, by_cell })
+        let in_cells = (0..).zip(&sites).filter_map(|(index, site)| match *site {
+            Site::Cell(cell, _) => Some((cell, index)),
+            Site::Outside(_) => None,
+        });
+        let by_cell = Buckets::new(domain.cells.count(), in_cells);
+        Arc::new(Self { evaluator, sites, by_cell })
     }
 
     pub fn sites(&self) -> &[Site] {
@@ -66,7 +55,7 @@ impl Sites {
     }
 
     fn of_cell(&self, cell: u32) -> &[u32] {
-        &self.by_cell[self.starts[cell as usize] as usize..self.starts[cell as usize + 1] as usize]
+        self.by_cell.get(cell as usize)
     }
 }
 
