@@ -55,4 +55,14 @@ macro_rules! from_errors_with_an_input_variant {
     )*};
 }
 
-from_errors_with_an_input_variant!(NodeError, ResultsError, RunError, SolveError);
+from_errors_with_an_input_variant!(NodeError, ResultsError, RunError);
+
+#[doc(hidden)]
+impl From<SolveError> for Error {
+    fn from(error: SolveError) -> Self {
+        match error {
+            SolveError::Source(fault) => gravfem_node::explain(fault).into(),
+            error => Self::failure(error),
+        }
+    }
+}

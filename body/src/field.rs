@@ -1,7 +1,7 @@
 //! Scalar functions of position that can travel to a worker.
 
 use gravfem_input::InputError;
-use gravfem_mesh::Point;
+use gravfem_mesh::{Point, PointFunction};
 
 use crate::formula::{self, Binary, Formula, Step};
 
@@ -74,6 +74,20 @@ impl Field {
     /// This field times (1 + `fraction`).
     pub(crate) fn perturbed_by(&self, fraction: &Self) -> Self {
         self.with(Binary::Multiply, &fraction.with(Binary::Add, &Self::Constant(1.0)))
+    }
+}
+
+impl PointFunction for Field {
+    fn evaluate(&self, points: &[Point], values: &mut [f64]) {
+        Field::evaluate(self, points, values);
+    }
+
+    fn constant(&self) -> Option<f64> {
+        Field::constant(self)
+    }
+
+    fn degree_hint(&self) -> usize {
+        Field::degree_hint(self)
     }
 }
 

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::net::SocketAddr;
 
-use gravfem_fem::{Case, CaseReport};
+use gravfem_fem::CaseReport;
+use gravfem_node::Case;
 
 /// It comes back unchanged in [`crate::RunError::Client`].
 pub type ClientError = Box<dyn std::error::Error + Send + Sync>;

@@ -1,14 +1,28 @@
 //! What is asked of one solve, and what is known after it besides the field.
 
-use gravfem_body::{Field, Source};
-use gravfem_mesh::Point;
 use gravfem_mesh::vector::scale;
+use gravfem_mesh::{CellField, Point, PointFunction};
 
-#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub struct Case {
-    pub source: Source,
+/// A scalar given by position or cell by cell.
+#[derive(Clone, Copy)]
+pub enum QuantityView<'a> {
+    Function(&'a dyn PointFunction),
+    Sampled(&'a CellField),
+}
+
+/// A density, and perhaps a displacement of it.
+pub struct SourceView<'a> {
+    /// `[region]`, in kg/m³; `None` is empty space.
+    pub density: Vec<Option<QuantityView<'a>>>,
+    /// One component for each dimension, in the user's unit of length. It makes the problem the
+    /// linearised one.
+    pub displacement: Option<Vec<QuantityView<'a>>>,
+}
+
+pub struct CaseView<'a> {
+    pub source: SourceView<'a>,
     /// The exact potential in the cells with density, in SI.
-    pub exact: Option<Field>,
+    pub exact: Option<&'a dyn PointFunction>,
     /// Whether to estimate the error.
     pub estimate: bool,
 }

@@ -1,11 +1,9 @@
 //! What can be known of a case, and held against it, before it is solved.
 
-use gravfem_body::Source;
-use gravfem_input::InputError;
 use gravfem_mesh::Cells;
 
-use crate::case::{Case, Integrals};
-use crate::error::SolveError;
+use crate::case::{CaseView, Integrals, SourceView};
+use crate::error::{SolveError, SourceFault};
 use crate::settings::{Exterior, Settings};
 use crate::source::{Sampler, Samples, Survey};
 use crate::space::Layout;
@@ -21,15 +19,15 @@ impl<'a> Inspector<'a> {
         Self { layout: Layout::alone(cells, 1), settings }
     }
 
-    pub fn integrals(&self, source: &Source) -> Result<Integrals, InputError> {
+    pub fn integrals(&self, source: &SourceView) -> Result<Integrals, SourceFault> {
         let survey = Survey::new(&Sampler::new(&self.layout, self.settings.frame, source));
-        survey.map(|survey| survey.integrals).map_err(input_fault)
+        survey.map(|survey| survey.integrals).map_err(source_fault)
     }
 
     /// Finds the faults for which a solve would refuse the case.
-    pub fn check(&self, case: &Case) -> Result<(), InputError> {
+    pub fn check(&self, case: &CaseView) -> Result<(), SourceFault> {
         let sampler = Sampler::new(&self.layout, self.settings.frame, &case.source);
-        if let Some(exact) = &case.exact {
+        if let Some(exact) = case.exact {
             self.layout.fold_blocks(|(), samples: &mut Samples, cell| {
                 if let Some(quadrature) = sampler.quadrature(cell, 2) {
                     sampler.place(cell, quadrature, samples);
@@ -37,32 +35,26 @@ impl<'a> Inspector<'a> {
                 }
             });
         }
-        check_source(self.settings, &Survey::new(&sampler).map_err(input_fault)?)
+        check_source(self.settings, &Survey::new(&sampler).map_err(source_fault)?)
     }
 }
 
-fn input_fault(error: SolveError) -> InputError {
-    let SolveError::Input(error) = error else { unreachable!("a lone worker has no link to fail") };
+fn source_fault(error: SolveError) -> SourceFault {
+    let SolveError::Source(error) = error else {
+        unreachable!("a lone worker has no link to fail")
+    };
     error
 }
 
-pub(crate) fn check_source(settings: &Settings, survey: &Survey) -> Result<(), InputError> {
+pub(crate) fn check_source(settings: &Settings, survey: &Survey) -> Result<(), SourceFault> {
     let (mass, absolute_mass) = (survey.net_mass, survey.integrals.absolute_mass);
     // Squares of these are taken, and must stay within the range of f64.
     let sizes = [survey.strength, survey.strength * settings.potential_factor(), absolute_mass];
     if survey.strength != 0.0 && !sizes.iter().all(|size| (1e-100..1e100).contains(size)) {
-        return Err(InputError::new(
-            "the source is too large or too small to compute with",
-            "give the density in kg/m³, and check the displacement and the unit of length",
-        ));
+        return Err(SourceFault::OutOfRange);
     }
     if settings.exterior == Exterior::Neumann && mass != 0.0 && survey.integrals.has_mass() {
-        return Err(InputError::new(
-            format!(
-                "the neumann exterior needs a total mass of zero, but this case has {mass:.4e} kg"
-            ),
-            "set solver.exterior to \"dtn\" or \"multipole\"; \"dirichlet\" also solves it, up to about GM/b",
-        ));
+        return Err(SourceFault::NetMass(mass));
     }
     Ok(())
 }

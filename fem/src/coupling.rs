@@ -2,12 +2,12 @@
 
 use std::f64::consts::PI;
 
-use gravfem_body::Source;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add_scaled, combine};
 use gravfem_sphharm::Basis;
 use rayon::prelude::*;
 
+use crate::case::SourceView;
 use crate::error::SolveError;
 use crate::operator::{Operator, Trace, decay};
 use crate::parallel::serial_dot;
@@ -92,7 +92,7 @@ impl Solver {
     pub fn apply_source(
         &mut self,
         map: SourceMap,
-        source: &Source,
+        source: &SourceView,
     ) -> Result<Vec<f64>, SolveError> {
         let space = self.system.space.clone();
         let sampler = Sampler::new(&space.layout, self.settings.frame, source);
@@ -116,7 +116,7 @@ impl Solver {
     pub fn apply_source_transposed(
         &mut self,
         map: SourceMap,
-        pattern: &Source,
+        pattern: &SourceView,
         values: &[f64],
     ) -> Result<Vec<f64>, SolveError> {
         let space = self.system.space.clone();

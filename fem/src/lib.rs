@@ -20,16 +20,14 @@ mod solution;
 mod solver;
 mod source;
 mod space;
-mod subdomain;
 mod system;
 mod truncation;
 
-pub use case::{Case, CaseReport, ErrorNorms, Integrals};
+pub use case::{CaseReport, CaseView, ErrorNorms, Integrals, QuantityView, SourceView};
 pub use check::Inspector;
 pub use coupling::SourceMap;
-pub use error::SolveError;
+pub use error::{Role, SolveError, SourceFault};
 pub use parallel::{Channel, Link, LinkError, Payload, local_cluster};
 pub use potential::{Potential, Progress};
 pub use settings::{Exterior, Settings};
 pub use solver::Solver;
-pub use subdomain::{Neighbour, Subdomain};

@@ -1,6 +1,6 @@
 //! L2 norms over the cells with density.
 
-use gravfem_body::Field;
+use gravfem_mesh::PointFunction;
 use gravfem_sphharm::Basis;
 
 use crate::case::ErrorNorms;
@@ -99,7 +99,7 @@ pub(crate) fn errors(
     space: &Space,
     potential: &[f64],
     sampler: &Sampler,
-    exact: &Field,
+    exact: &dyn PointFunction,
 ) -> Result<ErrorNorms, LinkError> {
     let quadrature = space.layout.quadratures.of_degree(2 * space.element.order() + 2);
     let parts =

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use gravfem_sphharm::Basis;
 
-use crate::case::{Case, CaseReport};
+use crate::case::{CaseReport, CaseView};
 use crate::cg::Cg;
 use crate::check::check_source;
 use crate::error::SolveError;
@@ -22,7 +22,7 @@ use crate::truncation::{Truncation, response};
 /// Until the end, potentials are over 4πG b² and S is taken over the unit ball.
 pub(crate) struct CaseRun<'a> {
     solver: &'a mut Solver,
-    case: &'a Case,
+    case: &'a CaseView<'a>,
     sampler: Sampler<'a>,
     truncation: Truncation,
     scaling: Scaling,
@@ -53,7 +53,7 @@ impl<'a> CaseRun<'a> {
     pub fn new(
         solver: &'a mut Solver,
         layout: &'a Layout,
-        case: &'a Case,
+        case: &'a CaseView<'a>,
     ) -> Result<Self, SolveError> {
         let (lap, settings) = (Instant::now(), &solver.settings);
         let sampler = Sampler::new(layout, settings.frame, &case.source);
@@ -126,7 +126,7 @@ impl<'a> CaseRun<'a> {
                 -self.scaling.factor * surface.coefficients[0] * surface.basis.constant();
         }
         let potential = self.scaling.potential(&self.solver.system.space, x.clone());
-        if let Some(exact) = &self.case.exact {
+        if let Some(exact) = self.case.exact {
             self.report.errors =
                 Some(norms::errors(&potential.space, &potential.values, &self.sampler, exact)?);
             self.sampler.check()?;

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::case::{Case, CaseReport};
+use gravfem_mesh::Subdomain;
+
+use crate::case::{CaseReport, CaseView};
 use crate::error::SolveError;
 use crate::estimate::Estimator;
 use crate::multigrid::{self, Closure, Preconditioner};
@@ -12,7 +14,6 @@ use crate::potential::{Potential, Progress};
 use crate::settings::{Exterior, Settings};
 use crate::solution::CaseRun;
 use crate::space::{Layout, Nodes, Shape, Space};
-use crate::subdomain::Subdomain;
 use crate::system::System;
 
 /// All calls block, use the current rayon pool, and are collective unless said otherwise.
@@ -44,7 +45,7 @@ impl Solver {
             (usize::from(settings.order), subdomain.boundary_group.clone());
         let layout = Arc::new(Layout::new(subdomain, order + 1, context.clone())?);
         // Smoothing along radial lines pays even without thin layers.
-        let has_lines = context.team.max(f64::from(!layout.cells.radial_lines.is_empty()))? > 0.0;
+        let has_lines = context.team.any(!layout.cells.radial_lines.is_empty())?;
         let nodes = if has_lines { Nodes::Equispaced } else { Nodes::Lobatto };
         tracing::debug!(blocks = layout.blocks.len(), ?nodes, "laid out");
         let space = Arc::new(Space::new(&layout, order, nodes));
@@ -89,7 +90,7 @@ impl Solver {
     /// Either every worker has a guess, or none has. The observer is called after each iteration.
     pub fn solve(
         &mut self,
-        case: &Case,
+        case: &CaseView,
         guess: Option<&Potential>,
         observer: &mut dyn FnMut(&Progress),
     ) -> Result<(Potential, CaseReport), SolveError> {

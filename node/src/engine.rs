@@ -5,11 +5,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use gravfem_fem::{
-    Case, Link, LinkError, Potential, Progress, Settings, SolveError, Solver, Subdomain,
-};
-use gravfem_mesh::{Cells, Lagrange};
+use gravfem_fem::{Link, LinkError, Potential, Progress, Settings, SolveError, Solver};
+use gravfem_mesh::{Cells, Lagrange, Subdomain};
 
+use crate::case::{Case, explain};
 use crate::message::{Order, PIECE_VALUES, Reply, Store, Trouble};
 use crate::meter::Meter;
 use crate::validate;
@@ -115,7 +114,9 @@ impl Bench<'_> {
             Err(Stop::Solve(SolveError::Link(LinkError::Malformed(rank)))) => {
                 Outcome::Trouble(Trouble::Malformed(rank))
             }
-            Err(Stop::Solve(SolveError::Input(error))) => Outcome::Reply(Reply::Invalid(error)),
+            Err(Stop::Solve(SolveError::Source(fault))) => {
+                Outcome::Reply(Reply::Invalid(explain(fault)))
+            }
             Err(Stop::Solve(error)) => Outcome::Reply(Reply::Failed(error.to_string())),
             Err(Stop::Refused(cause)) => Outcome::Refused(cause),
         });
@@ -174,8 +175,9 @@ impl Bench<'_> {
                 (self.report)(Outcome::Snapshot { relative_residual, width, values });
             }
         };
-        let (solved, effort) =
-            self.meter.measure(|| problem.solver.solve(case, guess.as_ref(), &mut observer));
+        let (solved, effort) = self
+            .meter
+            .measure(|| problem.solver.solve(&case.view(), guess.as_ref(), &mut observer));
         let (potential, report) = solved.map_err(Stop::Solve)?;
         problem.result = Some(potential);
         Ok(Reply::Solved { report: is_first.then(|| Box::new(report)), effort })

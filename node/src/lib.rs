@@ -4,6 +4,7 @@
 //! and an [`Engine`], which computes and reaches other workers only through the solver's link.
 
 mod address;
+mod case;
 pub mod credentials;
 mod engine;
 mod error;
@@ -24,6 +25,7 @@ mod worker;
 use std::hash::{BuildHasher, RandomState};
 
 pub use address::Address;
+pub use case::{Case, explain, source_view};
 pub use engine::{Engine, Outcome, Turn};
 pub use error::NodeError;
 pub use frame::decode_any_frame;

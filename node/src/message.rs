@@ -2,9 +2,12 @@
 
 use std::net::SocketAddr;
 
-use gravfem_fem::{Case, CaseReport, Channel, Payload, Settings, Subdomain};
+use gravfem_fem::{CaseReport, Channel, Payload, Settings};
 use gravfem_input::InputError;
+use gravfem_mesh::Subdomain;
 use rkyv::{Archive, Deserialize, Serialize};
+
+use crate::case::Case;
 
 /// Raised with every change to what this file's types hold or mean.
 pub(crate) const PROTOCOL: u32 = 1;

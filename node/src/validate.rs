@@ -1,7 +1,9 @@
 //! Checks the indices and sizes in a well-formed order, before the solver relies on them.
 
-use gravfem_fem::{Case, Neighbour, Settings, Subdomain};
-use gravfem_mesh::{Cells, Lagrange, NONE};
+use gravfem_fem::Settings;
+use gravfem_mesh::{Cells, Lagrange, NONE, Neighbour, Subdomain};
+
+use crate::case::Case;
 
 /// The error names what is out of range.
 type Verdict = Result<(), String>;

@@ -1,7 +1,6 @@
 //! The vertices, edges and faces that lie between workers.
 
-use gravfem_fem::Neighbour;
-use gravfem_mesh::{Cells, NONE};
+use gravfem_mesh::{Cells, NONE, Neighbour};
 
 /// `[rank]`: its neighbours, with the vertex numbers of the whole mesh.
 pub(crate) fn neighbours(cells: &Cells, ranks: &[u32], workers: usize) -> Vec<Vec<Neighbour>> {

@@ -1,6 +1,5 @@
-use gravfem_fem::{Neighbour, Subdomain};
 use gravfem_input::InputError;
-use gravfem_mesh::{Cells, NONE};
+use gravfem_mesh::{Cells, NONE, Neighbour, Subdomain};
 
 use crate::atoms::Atoms;
 use crate::{graph, interface};

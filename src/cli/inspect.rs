@@ -6,6 +6,7 @@ use std::path::Path;
 use gravfem_fem::Integrals;
 use gravfem_mesh::vector::add_scaled;
 use gravfem_mesh::{Point, gmsh};
+use gravfem_node::{explain, source_view};
 
 use super::say;
 use crate::error::Error;
@@ -28,7 +29,9 @@ pub fn check(job: &Job) -> Result<String, Error> {
     let (own, occupied) = (model.own_integrals(&inspector)?, CaseInfo::body_regions(&model.cases));
     let [x, y, z, _] = cells.extents(&occupied);
     for (index, case) in job.cases.iter().enumerate() {
-        inspector.check(&model.case(index)?).map_err(|error| case.place.claim(error))?;
+        inspector
+            .check(&model.case(index)?.view())
+            .map_err(|fault| case.place.claim(explain(fault)))?;
     }
     let probes = model.read_probes()?;
     let show =
@@ -53,7 +56,11 @@ pub fn check(job: &Job) -> Result<String, Error> {
         rows.extend(mass_rows(&model, &own, show));
     } else {
         rows.push(("density", format!("of the case {}", job.cases[0].name)));
-        rows.extend(mass_rows(&model, &inspector.integrals(&model.case(0)?.source)?, show));
+        rows.extend(mass_rows(
+            &model,
+            &inspector.integrals(&source_view(&model.case(0)?.source)).map_err(explain)?,
+            show,
+        ));
     }
     rows.push((
         "size",

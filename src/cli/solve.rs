@@ -5,7 +5,8 @@ use std::time::Instant;
 
 use clap::Args;
 use gravfem_coordinator::{Client, ClientError, Event, RunError, RunReport, WorkerReport};
-use gravfem_fem::{Case, CaseReport};
+use gravfem_fem::CaseReport;
+use gravfem_node::Case;
 
 use super::JobArgs;
 use super::cluster::PoolArgs;

@@ -1,5 +1,6 @@
 use gravfem_body::Source;
 use gravfem_fem::SourceMap;
+use gravfem_node::source_view;
 
 use super::builder::check_degree;
 use super::solver::Solver;
@@ -66,7 +67,7 @@ impl Solver {
             return self.apply_transposed(operator, input);
         };
         let source = self.sampled_source(map, density, input)?;
-        Ok(self.inner.apply_source(map, &source)?)
+        Ok(self.inner.apply_source(map, &source_view(&source))?)
     }
 
     /// The operator's transpose times a vector with a value for each unknown.
@@ -87,7 +88,7 @@ impl Solver {
                     density,
                     &vec![1.0; components * self.sample_count()],
                 )?;
-                self.inner.apply_source_transposed(map, &pattern, input)
+                self.inner.apply_source_transposed(map, &source_view(&pattern), input)
             }
         }?)
     }

@@ -2,8 +2,9 @@ use std::ptr::from_ref;
 use std::sync::{Arc, OnceLock};
 
 use gravfem_body::{Field, Quantity, Source};
-use gravfem_fem::{Case, Settings, Subdomain, local_cluster};
-use gravfem_mesh::{CellField, Domain, Lagrange, Locator, Point};
+use gravfem_fem::{Settings, local_cluster};
+use gravfem_mesh::{CellField, Domain, Lagrange, Locator, Point, Subdomain};
+use gravfem_node::Case;
 use rayon::prelude::*;
 
 use super::check_length;
@@ -62,8 +63,11 @@ impl Solver {
         }
         let source = self.source(problem.density, problem.displacement)?;
         let case = Case { source, exact: None, estimate: problem.estimate };
-        let (potential, report) =
-            self.inner.solve(&case, problem.guess.map(|guess| &guess.potential), &mut |_| {})?;
+        let (potential, report) = self.inner.solve(
+            &case.view(),
+            problem.guess.map(|guess| &guess.potential),
+            &mut |_| {},
+        )?;
         Ok(Solution { shared: self.shared.clone(), potential, report, outside: OnceLock::new() })
     }
 

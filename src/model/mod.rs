@@ -13,10 +13,11 @@ use std::cell::OnceCell;
 use std::time::Instant;
 
 use gravfem_body::{PointList, Quantity, Source};
-use gravfem_fem::{Case, Inspector, Integrals, Settings};
+use gravfem_fem::{Inspector, Integrals, Settings};
 use gravfem_input::InputError;
 use gravfem_mesh::vector::scale;
 use gravfem_mesh::{Domain, DomainOptions, Mesh, Region, gmsh};
+use gravfem_node::{Case, explain, source_view};
 
 use densities::Densities;
 pub use fingerprint::fingerprint;
@@ -175,7 +176,9 @@ impl<'a> Model<'a> {
     /// Of the body's own density, without a solve.
     pub fn own_integrals(&self, inspector: &Inspector) -> Result<Integrals, InputError> {
         let source = Source { density: self.own_density.clone(), displacement: None };
-        inspector.integrals(&source).map_err(|error| error.in_file(&self.job.path))
+        inspector
+            .integrals(&source_view(&source))
+            .map_err(|fault| explain(fault).in_file(&self.job.path))
     }
 }
 

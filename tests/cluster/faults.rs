@@ -9,8 +9,9 @@ use gravfem_body::{Field, Quantity, Source};
 use gravfem_coordinator::{
     Client, ClientError, Event, Pool, RunError, RunReport, Teammate, Workers, run,
 };
-use gravfem_fem::{Case, CaseReport, Exterior, Settings};
+use gravfem_fem::{CaseReport, Exterior, Settings};
 use gravfem_mesh::{Domain, Lagrange, ShellLayer, ShellMesher};
+use gravfem_node::Case;
 
 use crate::program::{PROGRAM, assert_close, signal};
 

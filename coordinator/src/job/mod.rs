@@ -6,10 +6,10 @@ mod saving;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use gravfem_fem::{Case, CaseReport, Settings};
+use gravfem_fem::{CaseReport, Settings};
 use gravfem_mesh::{Cells, Lagrange};
 use gravfem_node::message::{Attempt, Effort, Order, PIECE_VALUES, Reply, Store};
-use gravfem_node::printable;
+use gravfem_node::{Case, printable};
 use gravfem_partitioner::Partition;
 
 use crate::client::{Client, Event, Teammate};

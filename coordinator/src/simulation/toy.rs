@@ -4,10 +4,10 @@
 use std::collections::VecDeque;
 
 use gravfem_body::{Quantity, Source};
-use gravfem_fem::{Case, CaseReport, Exterior, Settings};
+use gravfem_fem::{CaseReport, Exterior, Settings};
 use gravfem_mesh::{CellField, Cells, Frame, NONE};
-use gravfem_node::Outcome;
 use gravfem_node::message::{Assignment, Effort, Order, Reply, Store};
+use gravfem_node::{Case, Outcome};
 
 use crate::client::{Client, ClientError, Event};
 

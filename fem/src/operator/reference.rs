@@ -13,7 +13,7 @@ use crate::multigrid::OrderTransfer;
 use crate::parallel::{Context, InstructionSet, Team, local_cluster};
 use crate::real::Real;
 use crate::space::{Layout, Nodes, Shape, Space, overwrite};
-use crate::subdomain::Subdomain;
+use gravfem_mesh::Subdomain;
 
 fn assemble(space: &Space) -> Vec<BTreeMap<usize, f64>> {
     let (cells, rule) = (&space.layout.cells, curved_rule(space));

@@ -106,6 +106,11 @@ impl Team {
         Ok(self.combine(vec![value], f64::max)?[0])
     }
 
+    /// Collective: whether it holds for some member.
+    pub fn any(&self, holds: bool) -> Result<bool, LinkError> {
+        Ok(self.max(f64::from(holds))? > 0.0)
+    }
+
     /// Collective: everyone's records, in the order of rank.
     pub fn gather<const N: usize>(&self, records: &[[f64; N]]) -> Result<Vec<[f64; N]>, LinkError> {
         let all = self.merge(records.as_flattened().to_vec(), None, Extend::extend)?;

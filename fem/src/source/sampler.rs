@@ -2,11 +2,10 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use gravfem_body::{Field, Quantity, Source};
-use gravfem_input::InputError;
-use gravfem_mesh::{Frame, Mapped, Point};
+use gravfem_mesh::{Frame, Mapped, Point, PointFunction};
 
-use crate::error::SolveError;
+use crate::case::{QuantityView, SourceView};
+use crate::error::{Role, SolveError, SourceFault};
 use crate::parallel::serial_dot;
 use crate::space::{Layout, Quadrature};
 
@@ -25,30 +24,25 @@ pub(crate) struct Samples {
     positions: Vec<Point>,
 }
 
-const DENSITY: usize = 0;
-const DISPLACEMENT: usize = 1;
-const EXACT: usize = 2;
-const NAMES: [&str; 3] = ["density", "displacement", "exact potential"];
-
 pub(crate) struct Sampler<'a> {
     pub layout: &'a Layout,
     pub frame: Frame,
-    source: &'a Source,
+    source: &'a SourceView<'a>,
     /// `[region]`: the polynomial degree to allow for the source.
     degrees: Vec<usize>,
     /// The least of the values that were not finite: what it was of, and where.
-    fault: Mutex<Option<[f64; 4]>>,
+    fault: Mutex<Option<(Role, Point)>>,
 }
 
-fn degree_of(quantity: &Quantity) -> usize {
+fn degree_of(quantity: &QuantityView) -> usize {
     match quantity {
-        Quantity::Field(field) => field.degree_hint(),
-        Quantity::Sampled(field) => usize::from(field.order),
+        QuantityView::Function(field) => field.degree_hint(),
+        QuantityView::Sampled(field) => usize::from(field.order),
     }
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(layout: &'a Layout, frame: Frame, source: &'a Source) -> Self {
+    pub fn new(layout: &'a Layout, frame: Frame, source: &'a SourceView<'a>) -> Self {
         let displacement = source.displacement.iter().flatten().map(degree_of).max().unwrap_or(0);
         let degrees = source
             .density
@@ -62,11 +56,11 @@ impl<'a> Sampler<'a> {
     }
 
     /// A region whose density is the number zero is empty, and so is a cell whose samples are.
-    fn density(&self, cell: usize) -> Option<&Quantity> {
+    fn density(&self, cell: usize) -> Option<&QuantityView<'a>> {
         let density = self.source.density.get(self.layout.cells.regions[cell] as usize)?.as_ref();
         density.filter(|density| match density {
-            Quantity::Field(field) => field.constant() != Some(0.0),
-            Quantity::Sampled(field) => field.values_of(cell).iter().any(|&value| value != 0.0),
+            QuantityView::Function(field) => field.constant() != Some(0.0),
+            QuantityView::Sampled(field) => field.values_of(cell).iter().any(|&value| value != 0.0),
         })
     }
 
@@ -76,7 +70,7 @@ impl<'a> Sampler<'a> {
 
     /// Whether the density and the displacement are the same throughout the cell's region.
     pub fn is_uniform(&self, cell: usize) -> bool {
-        let is_constant = |quantity: &Quantity| matches!(quantity, Quantity::Field(field) if field.constant().is_some());
+        let is_constant = |quantity: &QuantityView| matches!(quantity, QuantityView::Function(field) if field.constant().is_some());
         self.density(cell).is_some_and(is_constant)
             && self.source.displacement.iter().flatten().all(is_constant)
     }
@@ -116,13 +110,13 @@ impl<'a> Sampler<'a> {
         samples.masses.clear();
         samples.shifts.clear();
         let Some(density) = self.density(cell) else { return };
-        self.evaluate(density, DENSITY, cell, quadrature, samples);
+        self.evaluate(density, Role::Density, cell, quadrature, samples);
         samples.masses.extend(
             samples.values.iter().zip(&samples.volumes).map(|(density, volume)| density * volume),
         );
         let in_radii = self.frame.radius.recip();
         for (axis, component) in self.source.displacement.iter().flatten().take(3).enumerate() {
-            self.evaluate(component, DISPLACEMENT, cell, quadrature, samples);
+            self.evaluate(component, Role::Displacement, cell, quadrature, samples);
             samples.shifts.resize(samples.values.len(), [0.0; 3]);
             samples
                 .shifts
@@ -138,12 +132,12 @@ impl<'a> Sampler<'a> {
     }
 
     /// Fills in `values`, after [`Sampler::place`].
-    pub fn evaluate_exact(&self, exact: &Field, samples: &mut Samples) {
+    pub fn evaluate_exact(&self, exact: &dyn PointFunction, samples: &mut Samples) {
         self.evaluate_field(exact, samples);
-        self.note_faults(EXACT, samples);
+        self.note_faults(Role::ExactPotential, samples);
     }
 
-    fn evaluate_field(&self, field: &Field, samples: &mut Samples) {
+    fn evaluate_field(&self, field: &dyn PointFunction, samples: &mut Samples) {
         samples.values.clear();
         samples.values.resize(samples.mapped.len(), field.constant().unwrap_or(0.0));
         if field.constant().is_none() {
@@ -158,15 +152,15 @@ impl<'a> Sampler<'a> {
 
     fn evaluate(
         &self,
-        quantity: &Quantity,
-        name: usize,
+        quantity: &QuantityView,
+        role: Role,
         cell: usize,
         quadrature: &Quadrature,
         samples: &mut Samples,
     ) {
         match quantity {
-            Quantity::Field(field) => self.evaluate_field(field, samples),
-            Quantity::Sampled(field) => {
+            QuantityView::Function(field) => self.evaluate_field(*field, samples),
+            QuantityView::Sampled(field) => {
                 let table = quadrature.equispaced(field.order);
                 samples.values.clear();
                 samples.values.extend(
@@ -177,14 +171,13 @@ impl<'a> Sampler<'a> {
                 );
             }
         }
-        self.note_faults(name, samples);
+        self.note_faults(role, samples);
     }
 
-    fn note_faults(&self, name: usize, samples: &Samples) {
+    fn note_faults(&self, role: Role, samples: &Samples) {
         if let Some(point) = samples.values.iter().position(|value| !value.is_finite()) {
-            let [x, y, z] = self.frame.to_user(samples.mapped[point].position);
-            let (found, mut fault) =
-                ([name as f64, x, y, z], self.fault.lock().unwrap_or_else(PoisonError::into_inner));
+            let found = (role, self.frame.to_user(samples.mapped[point].position));
+            let mut fault = self.fault.lock().unwrap_or_else(PoisonError::into_inner);
             *fault = Some(fault.filter(|&earlier| earlier < found).unwrap_or(found));
         }
     }
@@ -192,18 +185,17 @@ impl<'a> Sampler<'a> {
     /// Collective: fails if any worker has met a value that is not finite.
     pub fn check(&self) -> Result<(), SolveError> {
         let own = *self.fault.lock().unwrap_or_else(PoisonError::into_inner);
-        let faults = self.layout.context.team.gather(own.as_slice())?;
-        let Some([name, position @ ..]) = faults.first() else { return Ok(()) };
-        let name = NAMES[(*name as usize).min(EXACT)];
-        let coordinates: Vec<_> =
-            position[..self.layout.cells.dim()].iter().map(|&c| (c as f32).to_string()).collect();
-        Err(InputError::new(
-            format!("the {name} is not a finite number at ({})", coordinates.join(", ")),
-            format!(
-                "give the {name} a value throughout the body: look for a gap in its data, a division \
-                 by zero, or the root or logarithm of a negative number"
-            ),
-        )
-        .into())
+        let team = &self.layout.context.team;
+        if !team.any(own.is_some())? {
+            return Ok(());
+        }
+        for role in [Role::Density, Role::Displacement, Role::ExactPotential] {
+            let position = own.filter(|fault| fault.0 == role).map(|fault| fault.1);
+            if let Some(position) = team.gather(position.as_slice())?.first() {
+                let position = position[..self.layout.cells.dim()].to_vec();
+                return Err(SourceFault::NotFinite { role, position }.into());
+            }
+        }
+        Ok(())
     }
 }

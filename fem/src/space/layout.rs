@@ -3,7 +3,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use gravfem_mesh::{Cells, Lagrange, NONE};
+use gravfem_mesh::{Cells, Lagrange, NONE, Neighbour, Subdomain};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -12,7 +12,6 @@ use super::blocks::form_blocks;
 use super::metric::{Summary, summarise};
 use super::quadrature::Quadratures;
 use crate::parallel::{Context, LinkError, Team, local_cluster};
-use crate::subdomain::{Neighbour, Subdomain};
 
 /// A vertex, edge or face as its vertices, ascending and padded with `NONE`.
 type Key = [u32; 3];

@@ -1,10 +1,11 @@
 use gravfem_body::{Field, Quantity, Source};
-use gravfem_fem::{Case, Channel, Payload};
+use gravfem_fem::{Channel, Payload};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 
 use super::sound_set_up;
+use crate::case::Case;
 use crate::decode_any_frame;
 use crate::frame::{PARCEL_VALUES, parse, to_bytes};
 use crate::message::{Order, Parcel, Reply, Store, ToCoordinator, ToWorker};

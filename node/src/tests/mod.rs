@@ -7,8 +7,8 @@ mod orders;
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use gravfem_fem::{Exterior, Neighbour, Settings, Subdomain};
-use gravfem_mesh::{Cells, Frame, NONE};
+use gravfem_fem::{Exterior, Settings};
+use gravfem_mesh::{Cells, Frame, NONE, Neighbour, Subdomain};
 
 use crate::Endpoint;
 use crate::credentials::Identity;

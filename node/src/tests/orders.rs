@@ -2,8 +2,8 @@
 
 use std::sync::mpsc;
 
-use gravfem_fem::{Settings, Subdomain, local_cluster};
-use gravfem_mesh::{Misfit, NONE};
+use gravfem_fem::{Settings, local_cluster};
+use gravfem_mesh::{Misfit, NONE, Subdomain};
 
 use super::{LOOPBACK, sound_set_up};
 use crate::message::{Assignment, Greeting, Order, Store, ToWorker};

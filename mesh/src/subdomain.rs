@@ -1,6 +1,6 @@
 //! One worker's share of the mesh, as plain data.
 
-use gravfem_mesh::Cells;
+use crate::cells::Cells;
 
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct Subdomain {
