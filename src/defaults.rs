@@ -1,4 +1,4 @@
-//! What a job file and the library's builder both assume.
+//! What a job assumes.
 
 use std::ops::RangeInclusive;
 
@@ -11,5 +11,6 @@ pub const TOLERANCE: f64 = 1e-12;
 pub const TOLERANCES: RangeInclusive<f64> = 1e-15..=0.1;
 /// A good mesh needs about twenty.
 pub const MAX_ITERATIONS: u32 = 1000;
+pub const MOST_ITERATIONS: u32 = 1_000_000;
 /// The outer sphere's radius over the body's, for built shells.
 pub const SHELL_BUFFER: f64 = 1.25;

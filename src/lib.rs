@@ -1,8 +1,22 @@
 //! The gravity field of a planet, moon or asteroid, inside and out, and its change when the body
 //! deforms.
 //!
-//! Build a [`Solver`] once from a [`Mesh`], then solve any number of [`Problem`]s on it. The
-//! potential φ is negative, gravity is −∇φ, and results are in SI.
+//! A [`Job`] describes a body, from a job file or from values in memory. Its [`Run`] gives
+//! [`Results`], with a [`Field`] for each case. The potential φ is negative, gravity is −∇φ, and
+//! results are in SI.
+//!
+//! ```
+//! use gravfem::{Body, Job};
+//!
+//! let job = Job::builder(Body::prem()).length_unit(1000.0).build()?;
+//! let field = job.run().solve()?.field("static")?;
+//! let gravity = field.gravity(&[[0.0, 0.0, 6371.0], [7000.0, 0.0, 0.0]])?;
+//! assert!((gravity[1][0] + 8.13608).abs() < 1e-5);
+//! # Ok::<(), gravfem::Error>(())
+//! ```
+//!
+//! A program that steps in time builds a [`Solver`] once from a [`Mesh`], and solves any number of
+//! [`Problem`]s on it.
 //!
 //! ```
 //! use gravfem::{Density, Displacement, Mesh, Problem, Solver};
@@ -23,7 +37,7 @@
 //! # Ok::<(), gravfem::Error>(())
 //! ```
 //!
-//! The library works inside the calling process, on the threads of the current rayon pool.
+//! A solver works inside the calling process, on the threads of the current rayon pool.
 
 #![warn(missing_docs)]
 
@@ -33,13 +47,14 @@ mod error;
 mod job;
 mod library;
 mod model;
-mod results;
 
 pub use cli::run_command_line;
 pub use error::Error;
 pub use library::{
-    Density, Displacement, Exterior, Mesh, Operator, Problem, Sample, Scalar, ShellsBuilder,
-    Solution, Solver, SolverBuilder,
+    Body, Case, Coefficients, Density, Displacement, Exterior, Field, Job, JobBuilder, Layer,
+    MassProperties, Mesh, Meshing, Model, Normalization, Operator, Output, ProbeColumns, Problem,
+    Progress, Results, Run, Sample, Scalar, Series, Settings, ShellsBuilder, Solution, Solver,
+    SolverBuilder, Worker, Workers,
 };
 
 /// Runs the manual's example with the other doc tests.

@@ -1,9 +1,13 @@
 //! Scalar functions of position that can travel to a worker.
 
+use std::sync::Arc;
+
 use gravfem_input::InputError;
 use gravfem_mesh::{Point, PointFunction};
 
 use crate::formula::{self, Binary, Formula, Step};
+use crate::harmonics::HarmonicSeries;
+use crate::limits::require;
 
 /// A function of position, in the user's coordinates and unit of length.
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -23,6 +27,11 @@ impl Field {
             )),
             _ => Ok(field),
         }
+    }
+
+    /// `factor` times a series, in the direction from `centre`.
+    pub fn series(series: Arc<HarmonicSeries>, centre: Point, factor: f64) -> Self {
+        Self::of(Step::Series(series, centre)).with(Binary::Multiply, &Self::Constant(factor))
     }
 
     /// The value everywhere, if there is just one.
@@ -72,7 +81,8 @@ impl Field {
     }
 
     /// This field times (1 + `fraction`).
-    pub(crate) fn perturbed_by(&self, fraction: &Self) -> Self {
+    #[must_use]
+    pub fn perturbed_by(&self, fraction: &Self) -> Self {
         self.with(Binary::Multiply, &fraction.with(Binary::Add, &Self::Constant(1.0)))
     }
 }
@@ -95,13 +105,4 @@ impl From<Formula> for Field {
     fn from(formula: Formula) -> Self {
         formula.constant().map_or(Self::Formula(formula), Self::Constant)
     }
-}
-
-/// Refuses data that no reader or constructor of this crate would have made.
-pub(crate) fn require(holds: bool, otherwise: &str) -> Result<(), InputError> {
-    if holds {
-        return Ok(());
-    }
-    let cure = "check that it was made for this mesh, by the same version of gravfem";
-    Err(InputError::new(format!("a density or displacement is malformed: {otherwise}"), cure))
 }

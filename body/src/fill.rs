@@ -11,8 +11,9 @@ use gravfem_input::{InputError, excerpt};
 use gravfem_mesh::vector::{add_scaled, scale, sub};
 use gravfem_mesh::{Group, Mesh, Point, Region};
 
+use crate::limits::check_length;
 use crate::polyhedron::{Facet, Polyhedron, encloses, first_crossing};
-use crate::surface::{Surface, check_length};
+use crate::surface::Surface;
 use sizes::Sizes;
 
 const DEFAULT_RESOLUTION: usize = 6;

@@ -11,11 +11,11 @@ use gravfem_input::InputError;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::norm;
 
-use crate::field::require;
 use crate::geographic::{latitude, longitude};
 use crate::harmonics::HarmonicSeries;
-use crate::radial::Profile;
-use crate::volume::PlacedGrid;
+use crate::lattice::PlacedGrid;
+use crate::limits::require;
+use crate::profile::Profile;
 pub use functions::{Binary, Unary};
 pub use parser::parse;
 

@@ -40,17 +40,20 @@ pub fn read_position(
     (lon, lat, radius): (usize, Option<usize>, usize),
 ) -> Result<[f64; 3], InputError> {
     let lat = lat.map_or(Ok(0.0), |column| row.number(column))?;
-    let (lon, radius) = (row.number(lon)?, row.number(radius)?);
-    if lat.abs() > 90.0 || lon.abs() > 720.0 {
-        let problem = format!("longitude {lon}, latitude {lat} is no place on a sphere");
-        return Err(row.error(
-            problem,
+    let position = [row.number(lon)?, lat, row.number(radius)?];
+    check_position(position).map(|()| position).map_err(|error| error.at_line(row.line))
+}
+
+pub fn check_position([lon, lat, radius]: [f64; 3]) -> Result<(), InputError> {
+    if !(lat.abs() <= 90.0 && lon.abs() <= 720.0 && radius.is_finite()) {
+        return Err(InputError::new(
+            format!("longitude {lon}, latitude {lat} is no place on a sphere"),
             "give degrees, with latitude from -90 to 90, and check which column is which",
         ));
     }
     if radius < 0.0 {
         let cure = "give the distance from the centre, not a height or a depth";
-        return Err(row.error(format!("the radius {radius} is negative"), cure));
+        return Err(InputError::new(format!("the radius {radius} is negative"), cure));
     }
-    Ok([lon, lat, radius])
+    Ok(())
 }

@@ -1,15 +1,15 @@
 //! Series of real spherical harmonics, from files as they are published.
 
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use gravfem_input::{Header, InputError, Row, Table, excerpt, metres_in, number, read_text};
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{norm, scale, sub};
 use gravfem_sphharm::{Basis, Normalization};
 
-use crate::field::{Field, require};
-use crate::formula::{Binary, Step};
+use crate::limits::require;
+
 use crate::units::kilograms_per_cubic_metre;
 
 const DEGREE: &[&str] = &["l", "n", "degree", "deg"];
@@ -92,6 +92,25 @@ impl HarmonicSeries {
         Ok(Self { coefficients, basis: OnceLock::new(), unit, notes })
     }
 
+    /// From rows of degree, order, cosine term and sine term. Errors count them as lines.
+    pub fn from_terms(
+        rows: &[(usize, usize, f64, f64)],
+        options: &HarmonicOptions,
+    ) -> Result<Self, InputError> {
+        let term = |(line, &(degree, order, cosine, sine)): (usize, &(usize, usize, f64, f64))| {
+            if order > degree || !(cosine.is_finite() && sine.is_finite()) {
+                let cure = "give finite terms, with the order at most the degree";
+                return Err(InputError::new("this is no term of a series", cure).at_line(line));
+            }
+            let values = [cosine, sine, 0.0, 0.0];
+            Ok(Term { line, degree, order: order as isize, count: 2, values })
+        };
+        let terms = (1..).zip(rows).map(term).collect::<Result<Vec<_>, _>>()?;
+        let mut notes = Vec::new();
+        let coefficients = place(&terms, 1, options, &mut notes)?;
+        Ok(Self { coefficients, basis: OnceLock::new(), unit: None, notes })
+    }
+
     /// Refuses a heading whose unit a density, or a share of one, would leave unused.
     pub fn check_density_unit(&self, relative: bool) -> Result<(), InputError> {
         match &self.unit {
@@ -110,17 +129,6 @@ impl HarmonicSeries {
 
     pub fn lmax(&self) -> usize {
         self.coefficients.len().isqrt().saturating_sub(1)
-    }
-
-    /// The density `factor` times the series, in the direction from `centre`.
-    pub fn absolute(&self, centre: Point, factor: f64) -> Field {
-        Field::of(Step::Series(Arc::new(self.clone()), centre))
-            .with(Binary::Multiply, &Field::Constant(factor))
-    }
-
-    /// The density `base` times (1 + `factor` times the series).
-    pub fn relative(&self, centre: Point, base: &Field, factor: f64) -> Field {
-        base.perturbed_by(&self.absolute(centre, factor))
     }
 
     pub(crate) fn basis(&self) -> &Basis {
@@ -305,6 +313,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::Field;
     use crate::testing::{assert_close, assert_refused, seeded, value_at};
 
     fn parse(text: &str) -> Result<HarmonicSeries, InputError> {
@@ -332,7 +341,8 @@ mod tests {
         let options =
             HarmonicOptions { condon_shortley: true, lmax: Some(1), ..Default::default() };
         let series = HarmonicSeries::parse("1 1 1 0\n2 0 9 0\n", &options).unwrap();
-        let field = series.relative([1.0, 0.0, 0.0], &Field::Constant(10.0), 0.1);
+        let field =
+            Field::Constant(10.0).perturbed_by(&Field::series(series.into(), [1.0, 0.0, 0.0], 0.1));
         assert_close(value_at(&field, [4.0, 0.0, 4.0]), 10.0 - 0.6 * 3f64.sqrt(), 1e-14);
         assert_close(value_at(&field, [1.0, 0.0, 0.0]), 10.0, 1e-14);
     }

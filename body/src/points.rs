@@ -79,6 +79,13 @@ impl PointList {
         Ok(list)
     }
 
+    /// From rows of x, y and z, or else of longitude, latitude and radius.
+    pub fn from_rows(rows: &[Point], is_geographic: bool, dim: usize) -> Result<Self, InputError> {
+        let header = if is_geographic { "lon,lat,radius\n" } else { "x,y,z\n" };
+        let lines = rows.iter().map(|[a, b, c]| format!("{a:?},{b:?},{c:?}\n"));
+        Self::parse(&lines.fold(header.to_owned(), |text, line| text + &line), dim, 1.0)
+    }
+
     /// The cells of a point's row, one for each column and without quotes. They are as the user
     /// wrote them, but that numbers have decimal points.
     pub fn cells(&self, point: usize) -> impl Iterator<Item = &str> {

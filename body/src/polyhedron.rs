@@ -34,6 +34,17 @@ pub struct Polyhedron {
 }
 
 impl Polyhedron {
+    /// From triangles whose corners count from 0. They are checked and mended as a file's are.
+    pub fn new(vertices: &[Point], facets: &[[u32; 3]]) -> Result<Self, InputError> {
+        let mut polygons = Polygons::default();
+        polygons.vertices = vertices.to_vec();
+        facets.iter().try_for_each(|facet| polygons.push(&facet.map(f64::from), 0))?;
+        if facets.is_empty() {
+            return Err(InputError::new("there are no facets", "give a closed surface"));
+        }
+        repair::close(polygons)
+    }
+
     /// Reads an OBJ, PDS plate, PLY or STL file, whose lengths `scale` turns into the user's unit.
     pub fn read(path: impl AsRef<Path>, scale: f64) -> Result<Self, InputError> {
         Self::parse(read_bytes(&path)?, scale).map_err(|error| error.in_file(path))

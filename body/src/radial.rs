@@ -9,11 +9,12 @@ use std::f64::consts::PI;
 use std::path::Path;
 
 use gravfem_input::{InputError, read_text};
-use gravfem_mesh::vector::distance;
+
 use gravfem_mesh::{Point, gauss_legendre};
 
 use crate::field::Field;
 use crate::formula::Step;
+use crate::profile::{Cubic, Profile};
 
 /// Dziewonski and Anderson 1981: the outer radius in km, and g/cm³ by powers of r / 6371 km.
 const PREM: [(&str, f64, [f64; 4]); 10] = [
@@ -44,42 +45,13 @@ pub struct RadialOptions {
     pub planet_radius: Option<f64>,
 }
 
-/// A cubic in the radius as a fraction of the planet's, up to the fraction `top`.
-#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub struct Piece {
-    top: f64,
-    coefficients: [f64; 4],
-}
-
-impl Piece {
-    fn at(&self, x: f64) -> f64 {
-        self.coefficients.iter().rev().fold(0.0, |sum, coefficient| sum * x + coefficient)
-    }
-}
-
-/// The density of one layer. Its end pieces carry on, for cells that stray past its surfaces.
-#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub struct Profile {
-    centre: Point,
-    planet_radius: f64,
-    pieces: Vec<Piece>,
-}
-
-impl Profile {
-    pub(crate) fn at(&self, point: Point) -> f64 {
-        let x = distance(point, self.centre) / self.planet_radius;
-        let piece = self.pieces.get(self.pieces.partition_point(|piece| piece.top < x));
-        piece.or(self.pieces.last()).map_or(f64::NAN, |piece| piece.at(x))
-    }
-}
-
 /// What lies between two jumps in density.
 #[derive(Clone, Debug, PartialEq)]
 struct Shell {
     name: String,
     /// In metres.
     outer_radius: f64,
-    pieces: Vec<Piece>,
+    pieces: Vec<Cubic>,
 }
 
 /// A spherical shell, or the ball inside the first one.
@@ -106,7 +78,7 @@ impl RadialModel {
         let shell = |(name, radius, density): (&str, f64, [f64; 4])| Shell {
             name: name.to_string(),
             outer_radius: 1e3 * radius,
-            pieces: vec![Piece { top: radius / 6371.0, coefficients: density.map(|c| 1e3 * c) }],
+            pieces: vec![Cubic { top: radius / 6371.0, coefficients: density.map(|c| 1e3 * c) }],
         };
         Self { shells: PREM.map(shell).into(), notes: Vec::new() }
     }
@@ -121,6 +93,18 @@ impl RadialModel {
     /// As [`RadialModel::read`], from the text and the extension of a file.
     fn parse(text: &str, extension: &str, options: &RadialOptions) -> Result<Self, InputError> {
         formats::read(text, extension, options)?.into_model(options)
+    }
+
+    /// From rows of radius, in units of `metres`, and density in kg/m³. Errors count them as lines.
+    pub fn from_rows(table: &[[f64; 2]], metres: f64) -> Result<Self, InputError> {
+        let mut rows = rows::Rows::in_units(metres, "kg/m3");
+        for (line, &[length, density]) in (1..).zip(table) {
+            if !(length.is_finite() && density.is_finite()) {
+                return Err(InputError::new("a value is not finite", "mend it").at_line(line));
+            }
+            rows.samples.push(rows::Sample { line, length, density });
+        }
+        rows.into_model(&RadialOptions::default())
     }
 
     /// In metres.

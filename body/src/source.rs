@@ -6,7 +6,8 @@ use std::sync::Arc;
 use gravfem_input::InputError;
 use gravfem_mesh::{CellField, Cells, Lagrange};
 
-use crate::field::{Field, require};
+use crate::field::Field;
+use crate::limits::require;
 
 /// The highest order of a sampled quantity, as of a Gmsh element.
 const MAX_SAMPLED_ORDER: u8 = 10;

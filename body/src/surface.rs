@@ -14,16 +14,14 @@ use gravfem_mesh::{Point, gauss_legendre};
 use gravfem_sphharm::Basis;
 use rayon::prelude::*;
 
-use crate::geographic::{latitude, longitude};
+use crate::geographic::{check_position, latitude, longitude};
 use crate::harmonics::{HarmonicOptions, HarmonicSeries};
+use crate::limits::{LENGTHS, check_length};
 use crate::units::FileLengths;
 use grid::RadiusGrid;
 
-/// Cubes of lengths within these bounds neither overflow nor vanish.
-pub(crate) const LENGTHS: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
-
 #[derive(Clone, Debug)]
-enum Shape {
+enum Form {
     Sphere(f64),
     Ellipsoid(Point),
     Harmonics(HarmonicSeries),
@@ -33,7 +31,7 @@ enum Shape {
 /// A star-shaped surface about its own centre, in the user's unit of length.
 #[derive(Clone, Debug)]
 pub struct Surface {
-    shape: Shape,
+    shape: Form,
     mean_radius: f64,
     volume: f64,
     radius_range: [f64; 2],
@@ -45,7 +43,7 @@ impl Surface {
     pub fn sphere(radius: f64) -> Result<Self, InputError> {
         check_length(radius, "radius")?;
         Ok(Self {
-            shape: Shape::Sphere(radius),
+            shape: Form::Sphere(radius),
             mean_radius: radius,
             volume: 4.0 / 3.0 * PI * radius.powi(3),
             radius_range: [radius; 2],
@@ -60,7 +58,7 @@ impl Surface {
         Ok(Self {
             volume: 4.0 / 3.0 * PI * a * b * c,
             radius_range: [a.min(b).min(c), a.max(b).max(c)],
-            ..Self::surveyed(Shape::Ellipsoid(semi_axes), Vec::new())?
+            ..Self::surveyed(Form::Ellipsoid(semi_axes), Vec::new())?
         })
     }
 
@@ -83,7 +81,7 @@ impl Surface {
             return Err(InputError::new("the term of degree 0 is absent or not positive", cure));
         }
         let notes = std::mem::take(&mut series.notes);
-        Self::surveyed(Shape::Harmonics(series), notes)
+        Self::surveyed(Form::Harmonics(series), notes)
     }
 
     /// From a file of longitude, latitude and radius. `west` says which way longitude counts, if
@@ -103,7 +101,17 @@ impl Surface {
         west: Option<bool>,
     ) -> Result<Self, InputError> {
         let (samples, notes) = grid_file::read(text, lengths, west)?;
-        Self::surveyed(Shape::Grid(RadiusGrid::new(samples)?), notes)
+        Self::surveyed(Form::Grid(RadiusGrid::new(samples)?), notes)
+    }
+
+    /// From rows of longitude, latitude and radius that fill a grid. Errors count them as lines.
+    pub fn from_grid(rows: &[[f64; 3]]) -> Result<Self, InputError> {
+        let sample = |(line, &[longitude, latitude, radius]): (usize, &[f64; 3])| {
+            check_position([longitude, latitude, radius]).map_err(|error| error.at_line(line))?;
+            Ok(grid_file::Sample::new(line, longitude, latitude, radius))
+        };
+        let samples = (1..).zip(rows).map(sample).collect::<Result<_, InputError>>()?;
+        Self::surveyed(Form::Grid(RadiusGrid::new(samples)?), Vec::new())
     }
 
     /// The distance from the centre along a unit vector.
@@ -131,7 +139,7 @@ impl Surface {
     }
 
     /// Integrates over rings of latitude, exactly for a series.
-    fn surveyed(shape: Shape, notes: Vec<String>) -> Result<Self, InputError> {
+    fn surveyed(shape: Form, notes: Vec<String>) -> Result<Self, InputError> {
         let count = 3 * shape.degree().clamp(64, Basis::MAX_DEGREE) + 1;
         let turns: Vec<(f64, f64)> =
             (0..count).map(|k| (TAU * k as f64 / count as f64).sin_cos()).collect();
@@ -167,16 +175,6 @@ impl Surface {
     }
 }
 
-pub(crate) fn check_length(length: f64, what: &str) -> Result<(), InputError> {
-    if LENGTHS.contains(&length) {
-        return Ok(());
-    }
-    Err(InputError::new(
-        format!("the {what} is {length:?}"),
-        "give a positive length, from 1e-30 to 1e30",
-    ))
-}
-
 /// One ring's share of the means over the sphere.
 struct Survey {
     mean: f64,
@@ -186,11 +184,11 @@ struct Survey {
 }
 
 impl Survey {
-    fn of_ring(shape: &Shape, z: f64, weight: f64, turns: &[(f64, f64)]) -> Self {
+    fn of_ring(shape: &Form, z: f64, weight: f64, turns: &[(f64, f64)]) -> Self {
         let across = (1.0 - z * z).sqrt();
         let directions = || turns.iter().map(|(sin, cos)| [across * cos, across * sin, z]);
         let radii: Vec<f64> = match shape {
-            Shape::Harmonics(series) => ring_of_series(series, [across, 0.0, z], turns),
+            Form::Harmonics(series) => ring_of_series(series, [across, 0.0, z], turns),
             _ => directions().map(|direction| shape.radius(direction)).collect(),
         };
         let share = weight / turns.len() as f64;
@@ -226,7 +224,7 @@ fn ring_of_series(series: &HarmonicSeries, on_meridian: Point, turns: &[(f64, f6
     radii
 }
 
-impl Shape {
+impl Form {
     fn radius(&self, direction: Point) -> f64 {
         match self {
             Self::Sphere(radius) => *radius,

@@ -1,6 +1,5 @@
 //! Densities from a grid in depth, latitude and longitude.
 
-mod lattice;
 mod netcdf;
 #[cfg(test)]
 mod tests;
@@ -9,23 +8,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_input::{InputError, excerpt, read_bytes};
-use gravfem_mesh::Point;
-use gravfem_mesh::vector::{norm, sub};
 
 use crate::field::Field;
 use crate::formula::{Binary, Step};
-use crate::geographic::{latitude, longitude};
+use crate::lattice::{Gaps, Lattice, PlacedGrid, Placement};
 use crate::units::{DENSEST_IN_GRAMS, is_placeholder, kilograms_per_cubic_metre};
-use lattice::Lattice;
-
-/// Where a grid stands in the user's coordinates.
-#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub struct Placement {
-    pub centre: Point,
-    /// The radius of zero depth, in the user's unit of length.
-    pub surface_radius: f64,
-    pub metres_per_unit: f64,
-}
 
 /// One variable of a netCDF file, linear between its nodes.
 #[derive(Clone, Debug)]
@@ -153,41 +140,5 @@ impl DensityGrid {
             format!("variable {} has {found}, but this use needs {expected}", excerpt(&self.name));
         let cure = "state the unit in the job, or check whether the grid is a density or a relative perturbation";
         InputError::new(problem, cure).in_file(&self.file)
-    }
-}
-
-/// What a grid gives where it has no value.
-#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub enum Gaps {
-    Zero,
-    Undefined,
-    HeldThenUndefined,
-}
-
-/// A grid as a step of a formula. Layers share the lattice, in memory and on the wire.
-#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub struct PlacedGrid {
-    lattice: Arc<Lattice>,
-    placement: Placement,
-    gaps: Gaps,
-}
-
-impl PlacedGrid {
-    pub(crate) fn at(&self, point: Point) -> f64 {
-        let Placement { centre, surface_radius, metres_per_unit } = self.placement;
-        let offset = sub(point, centre);
-        let datum = if self.lattice.is_from_surface { surface_radius } else { 0.0 };
-        let mut height = (norm(offset) - datum) * metres_per_unit;
-        if self.gaps == Gaps::HeldThenUndefined {
-            height = self.lattice.hold(height);
-        }
-        let missing = if self.gaps == Gaps::Zero { 0.0 } else { f64::NAN };
-        self.lattice
-            .at(height, || [latitude(offset), longitude(offset)], missing)
-            .unwrap_or(missing)
-    }
-
-    pub(crate) fn validate(&self) -> Result<(), InputError> {
-        self.lattice.validate()
     }
 }

@@ -17,6 +17,11 @@ pub trait Client {
 
     fn event(&mut self, event: Event);
 
+    /// Once this is true the run ends, with [`crate::RunError::Interrupted`].
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+
     /// After a fault this comes again for the same case, with no `end_result` before it. The
     /// pieces since the last call are then void.
     fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<(), ClientError>;

@@ -9,7 +9,7 @@ mod blame;
 mod checkpoint;
 mod children;
 mod client;
-mod interrupt;
+
 mod job;
 mod network;
 mod pool;

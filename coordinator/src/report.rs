@@ -33,7 +33,7 @@ pub enum RunError {
     Input(#[from] InputError),
     #[error("{0}")]
     Client(ClientError),
-    /// By Ctrl-C or SIGTERM.
+    /// The client cancelled it.
     #[error("interrupted")]
     Interrupted,
     /// The solve, the workers or the machine failed.

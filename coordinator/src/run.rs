@@ -9,21 +9,18 @@ use gravfem_node::message::Trouble;
 use gravfem_node::{Engine, Outcome, Turn};
 
 use crate::client::Client;
-use crate::interrupt::Interrupt;
+
 use crate::job::{Job, Plan, World};
 use crate::network::Network;
 use crate::pool::{Pool, Workers};
 use crate::report::{RunError, RunReport};
 use crate::supervisor::{Command, News};
 
-/// How often an interruption is looked for.
+/// How often the client is asked whether it has cancelled.
 const GLANCE: Duration = Duration::from_millis(50);
 
 /// Solves the listed cases, in that order, on one set-up. However it returns, no process that it
 /// started is left.
-///
-/// While it runs it catches Ctrl-C and SIGTERM. After one of those, a worker inside the process
-/// goes on computing in the background until its solve or the process ends.
 pub fn run(
     domain: &Domain,
     settings: &Settings,
@@ -40,7 +37,7 @@ pub fn run(
         Workers::Remote { .. } => job.report.setup_seconds = clock().as_secs_f64(),
         _ => job.setup_start = Some(Duration::ZERO),
     }
-    let interrupt = Interrupt::catch();
+
     let (tell, news) = mpsc::channel();
     let mut command: Box<dyn FnMut(Command)> = if pool.workers == Workers::InProcess {
         Box::new(lone_worker(pool.threads.unwrap_or(0), tell))
@@ -49,18 +46,13 @@ pub fn run(
         Box::new(move |command| network.command(command))
     };
     let mut world = World { client, command: &mut command, clock: &clock };
-    let ended = follow(&mut job, &news, &mut world, &interrupt);
+    let ended = follow(&mut job, &news, &mut world);
     drop(command);
-    if interrupt.is_raised() { Err(RunError::Interrupted) } else { ended.map(|()| job.report) }
+    if client.is_cancelled() { Err(RunError::Interrupted) } else { ended.map(|()| job.report) }
 }
 
-fn follow(
-    job: &mut Job,
-    news: &Receiver<News>,
-    world: &mut World,
-    interrupt: &Interrupt,
-) -> Result<(), RunError> {
-    while !job.is_done() && !interrupt.is_raised() {
+fn follow(job: &mut Job, news: &Receiver<News>, world: &mut World) -> Result<(), RunError> {
+    while !job.is_done() && !world.client.is_cancelled() {
         match news.recv_timeout(GLANCE) {
             Ok(news) => job.handle(news, world)?,
             Err(RecvTimeoutError::Timeout) => {}

@@ -32,11 +32,12 @@ impl InputError {
 
     /// For an error that names no file: names this one, and a place there that holds its own.
     #[must_use]
-    pub fn within(mut self, file: impl AsRef<Path>, place: &str) -> Self {
-        if self.file.is_none() {
+    pub fn within(mut self, file: Option<&str>, place: &str) -> Self {
+        if self.file.is_none() && !place.is_empty() {
             self.place = Some(self.place.map_or(place.into(), |inner| format!("{place}, {inner}")));
+            self.file = file.map(String::from);
         }
-        self.in_file(file)
+        self
     }
 
     /// Names the line, counted from 1.

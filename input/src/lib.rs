@@ -14,5 +14,5 @@ pub use error::InputError;
 pub use file::{decode, read_bytes, read_text};
 pub use header::Header;
 pub use number::{number, with_decimal_point};
-pub use suggest::{excerpt, nearest};
+pub use suggest::{excerpt, nearest, suggestion};
 pub use table::{Row, Table};

@@ -9,6 +9,12 @@ pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     candidates.into_iter().min_by(|a, b| likeness(b).total_cmp(&likeness(a)))
 }
 
+/// A cure for a word that is none of the choices.
+pub fn suggestion(word: &str, choices: &[&str]) -> String {
+    let closest = nearest(word, choices.iter().copied()).unwrap_or_default();
+    format!("did you mean {}? The choices are {}", excerpt(closest), choices.join(", "))
+}
+
 /// The user's text in quotes, short and printable enough for a message.
 pub fn excerpt(text: &str) -> String {
     const LONGEST: usize = 60;

@@ -5,11 +5,9 @@ use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, Subcommand};
-use gravfem_coordinator::{Pool, Workers};
-use gravfem_node::{PoolOptions, credentials, serve_local, serve_pool};
 
-use super::say;
-use crate::error::Error;
+use super::streams::say;
+use crate::{Error, Worker, Workers};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -49,13 +47,13 @@ pub struct WorkerArgs {
 pub struct PoolArgs {
     /// More than 1 spawns that many processes, or waits for them with --listen
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = count(4096))]
-    pub workers: usize,
+    workers: usize,
     /// For each worker [default: its share of the cores]
     #[arg(long, value_name = "N", value_parser = count(1024))]
-    pub threads: Option<usize>,
+    threads: Option<usize>,
     /// Wait for remote workers on this HOST:PORT
     #[arg(long, value_name = "ADDR", requires = "credentials")]
-    pub listen: Option<String>,
+    listen: Option<String>,
     /// The folder that `gravfem credentials` wrote
     #[arg(long, value_name = "DIR", requires = "listen")]
     credentials: Option<PathBuf>,
@@ -65,9 +63,9 @@ pub struct PoolArgs {
     /// Start with the remote workers that have joined by then [default: wait for all]
     #[arg(long, value_name = "SECONDS", value_parser = seconds(0.1), requires = "listen")]
     join_timeout: Option<Duration>,
-    /// Restarts in a row, with no progress between them, before giving up; 0 never recovers
-    #[arg(long, value_name = "N", default_value_t = Pool::MAX_RECOVERIES)]
-    max_recoveries: u32,
+    /// Restarts in a row, with no progress between them, before giving up; 0 never recovers [default: 3]
+    #[arg(long, value_name = "N")]
+    max_recoveries: Option<u32>,
     /// The time between checkpoints of a solve [default: 30]
     #[arg(long, value_name = "SECONDS", value_parser = seconds(0.001))]
     checkpoint_interval: Option<Duration>,
@@ -89,40 +87,45 @@ impl Command {
     pub fn run(self) -> Result<(), Error> {
         match self {
             Self::Worker(WorkerArgs { join, credentials, bind, advertise, threads }) => {
-                match serve_pool(
-                    &PoolOptions { join, credentials, bind, advertise, threads },
-                    &say,
-                )? {}
+                let worker =
+                    bind.iter().fold(Worker::joining(&join, credentials), |w, at| w.bind(at));
+                let worker = advertise.iter().fold(worker, |worker, at| worker.advertise(at));
+                match threads.into_iter().fold(worker, Worker::threads).serve(say)? {}
             }
             Self::Credentials { dir } => {
-                credentials::create(&dir)?;
+                Workers::create_credentials(&dir)?;
                 say(&format!("wrote a new cluster's credentials to {}", dir.display()));
                 Ok(())
             }
-            Self::LocalWorker => Ok(serve_local()?),
+            Self::LocalWorker => Worker::serve_parent(),
         }
     }
 }
 
 impl PoolArgs {
-    pub fn pool(&self) -> Result<Pool, Error> {
+    /// Also holds this process to the threads that its workers have between them.
+    pub fn workers(&self) -> Result<Workers, Error> {
         let count = self.workers;
-        let workers = match self.listen.clone().zip(self.credentials.clone()) {
-            Some((listen, credentials)) => Workers::Remote { count, listen, credentials },
-            None if count == 1 => Workers::InProcess,
+        if let Some(threads) = self.threads.filter(|_| self.listen.is_none()) {
+            let all = std::thread::available_parallelism().map_or(1, usize::from);
+            let pool = rayon::ThreadPoolBuilder::new()
+                .num_threads((threads * count).min(all.max(threads)));
+            pool.build_global().map_err(Error::failure)?;
+        }
+        let workers = match self.listen.as_ref().zip(self.credentials.as_ref()) {
+            Some((listen, credentials)) => Workers::remote(count, listen, credentials),
+            None if count == 1 => Workers::in_process(),
             None => {
                 let program = std::env::current_exe().map_err(|cause| {
                     Error::failure(format!("cannot find this program to start workers: {cause}"))
                 })?;
-                Workers::Local { count, program, arguments: vec!["local-worker".into()] }
+                Workers::processes(count, program, ["local-worker"])
             }
         };
-        let mut pool = Pool::new(workers);
-        pool.threads = self.threads;
-        pool.join_timeout = self.join_timeout;
-        pool.max_recoveries = self.max_recoveries;
-        pool.failure_timeout = self.failure_timeout.unwrap_or(pool.failure_timeout);
-        pool.checkpoint_interval = self.checkpoint_interval.or(pool.checkpoint_interval);
-        Ok(pool)
+        let workers = self.threads.into_iter().fold(workers, Workers::threads);
+        let workers = self.join_timeout.into_iter().fold(workers, Workers::join_timeout);
+        let workers = self.max_recoveries.into_iter().fold(workers, Workers::max_recoveries);
+        let workers = self.failure_timeout.into_iter().fold(workers, Workers::failure_timeout);
+        Ok(self.checkpoint_interval.into_iter().fold(workers, Workers::checkpoint_interval))
     }
 }

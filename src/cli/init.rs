@@ -5,9 +5,9 @@ use std::path::Path;
 
 use gravfem_input::{InputError, excerpt};
 
-use super::say;
+use super::streams::say;
 use crate::error::Error;
-use crate::job::suggestion;
+use gravfem_input::suggestion;
 
 /// Names and contents, the job first. Its first line says what it is.
 type Files = &'static [(&'static str, &'static str)];

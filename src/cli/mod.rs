@@ -1,21 +1,24 @@
 //! The command line.
 
 mod cluster;
+mod display;
 mod init;
-mod inspect;
-mod progress;
+mod interrupt;
+mod jobs;
 mod solve;
+mod streams;
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
-use crate::error::Error;
-use crate::job::{Job, schema};
-use crate::results::{self, ProbeColumns};
+use crate::job::schema;
+use crate::{Error, ProbeColumns, Results};
+use jobs::JobArgs;
+use streams::{Stdout, print, say, warn};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -75,21 +78,6 @@ enum Command {
 }
 
 #[derive(Args)]
-struct JobArgs {
-    #[arg(value_name = "JOB.toml")]
-    job: PathBuf,
-    /// Override a job key with a TOML value; a bare word is a string
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
-}
-
-impl JobArgs {
-    fn read(&self) -> Result<Job, Error> {
-        Ok(Job::read(&self.job, &self.set)?)
-    }
-}
-
-#[derive(Args)]
 struct ProbeArgs {
     /// The folder that `solve` wrote
     dir: PathBuf,
@@ -126,9 +114,9 @@ fn run(command: Command) -> Result<(), Error> {
     match command {
         Command::Init { example: Some(name), dir } => init::write(&name, &dir),
         Command::Init { example: None, .. } => print(init::list().as_bytes()),
-        Command::Check(job) => print(inspect::check(&job.read()?)?.as_bytes()),
+        Command::Check(job) => job.check(),
         Command::Solve(arguments) => solve::run(&arguments),
-        Command::Mesh { job, out } => inspect::write_mesh(&job.read()?, &out),
+        Command::Mesh { job, out } => job.write_mesh(&out),
         Command::Probe(arguments) => probe(&arguments),
         Command::Cluster(command) => command.run(),
         Command::Schema => print(schema::TEXT.as_bytes()),
@@ -141,40 +129,14 @@ fn run(command: Command) -> Result<(), Error> {
 }
 
 fn probe(arguments: &ProbeArgs) -> Result<(), Error> {
-    let columns = ProbeColumns { gradient: arguments.gradient, local: arguments.local_components };
-    let warnings = results::probe(
-        &arguments.dir,
-        &arguments.points,
-        arguments.case.as_deref(),
-        columns,
-        Output,
-    )?;
-    warnings.iter().for_each(|warning| say(&format!("warning: {warning}")));
+    let ProbeArgs { ref dir, ref points, ref case, gradient, local_components } = *arguments;
+    let results = Results::open(dir)?;
+    let field = results.field(case.as_deref())?;
+    let mut warnings =
+        field.write_probes(points, ProbeColumns { gradient, local_components }, Stdout)?;
+    if case.is_none() && results.cases().len() > 1 {
+        warnings.insert(0, "these values are of the case \"static\"; --case picks another".into());
+    }
+    warn(&warnings);
     Ok(())
-}
-
-/// Standard output. A reader that has seen enough, as `head` has, is no fault.
-struct Output;
-
-impl Write for Output {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let mut out = io::stdout().lock();
-        match out.write_all(bytes).and_then(|()| out.flush()) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error),
-            _ => Ok(bytes.len()),
-        }
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-fn print(bytes: &[u8]) -> Result<(), Error> {
-    Output.write_all(bytes).map_err(|cause| Error::failure(format!("standard output: {cause}")))
-}
-
-/// A line on standard error. If nobody listens there, the work goes on.
-fn say(line: &str) {
-    let _ = writeln!(io::stderr(), "{line}");
 }

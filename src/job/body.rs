@@ -1,117 +1,91 @@
 //! The `[body]` and `[mesh]` tables.
 
-use std::path::PathBuf;
+use gravfem_body::{Outline, Polyhedron, RadialModel, RadialOptions, Surface};
+use gravfem_mesh::gmsh;
+use gravfem_mesh::vector::scale;
 
-use gravfem_body::{FileLengths, HarmonicOptions, RadialOptions};
-use gravfem_mesh::Point;
-
-use super::Units;
-use super::entry::{Entry, Place, Read};
-use super::fields::{Densities, Density, harmonic_options};
+use super::description::{Body, Data, GivenMesh, Layer, Meshing, Shape, Units};
+use super::entry::{Entry, Read};
+use super::fields::{harmonic_options, lengths, read_densities, read_density};
+use super::files::Contents;
+use super::schema;
 
 const MAX_LAYERS: usize = 1000;
 
-pub struct Body {
-    pub place: Place,
-    pub shape: Shape,
-    pub density: Option<Densities>,
-    pub centre: Point,
-    /// Of a model or layers; a mesh has its own.
-    pub dim: usize,
-    pub meshing: Meshing,
-}
-
-/// A `scale` turns a file's lengths into the job's.
-pub enum Shape {
-    Mesh { file: PathBuf, scale: f64 },
-    Prem,
-    Model { file: PathBuf, options: RadialOptions },
-    Layers(Vec<Layer>),
-}
-
-pub struct Layer {
-    pub place: Place,
-    pub name: String,
-    pub outline: Outline,
-    pub density: Option<Density>,
-}
-
-pub enum Outline {
-    Sphere(f64),
-    Ellipsoid(Point),
-    Harmonics { file: PathBuf, lengths: FileLengths, options: HarmonicOptions },
-    Grid { file: PathBuf, lengths: FileLengths, west: Option<bool> },
-    Polyhedron { file: PathBuf, scale: f64 },
-}
-
-pub struct Meshing {
-    pub resolution: Option<usize>,
-    pub outer_radius: Option<f64>,
-    pub outer_centre: Option<Point>,
-    pub geometry_order: Option<usize>,
-    pub max_facets: Option<usize>,
-    pub gmsh: Option<PathBuf>,
-}
-
-impl Body {
-    pub(super) fn read(table: &Entry, meshing: &Entry, units: Units) -> Read<Self> {
-        let dim = table.optional("dimension", |entry| entry.whole(2..=3))?.unwrap_or(3) as usize;
-        let (kind, entry) = table.one_of(&["mesh", "model", "layers"])?;
-        let shape = match kind {
-            "mesh" => {
-                let reason = "to a body that comes with its mesh";
-                table.forbid(&["dimension"], reason)?;
-                meshing.forbid(&super::schema::keys("mesh"), reason)?;
-                entry.optional("scale", Entry::positive)?;
-                Shape::Mesh { file: entry.file("sized_file")?, scale: length_scale(&entry, units)? }
-            }
-            "model" if entry.is_word("prem") => Shape::Prem,
-            "model" => read_model(&entry, units).map_err(|error| {
-                let cure = format!("{}; the one built-in model is \"prem\"", error.cure());
-                if entry.is_table() { error } else { error.with_cure(cure) }
-            })?,
-            _ => Shape::Layers(read_layers(&entry, dim, units)?),
-        };
-        let body = Self {
-            place: entry.place(),
-            shape,
-            density: table.optional("density", |entry| Densities::read(entry, units))?,
-            centre: table.optional("centre", |entry| entry.point(dim))?.unwrap_or_default(),
-            dim,
-            meshing: Meshing::read(meshing, dim)?,
-        };
-        if body.is_shells() {
-            meshing.forbid(&["max_facets", "gmsh"], "to a body with no polyhedron")?;
-        } else {
-            meshing.forbid(&["geometry_order"], "to polyhedra, whose facets are flat")?;
+pub fn read_body(table: &Entry, meshing: &Entry, units: Units) -> Read<Body> {
+    let mut dim = table.optional("dimension", |entry| entry.whole(2..=3))?.unwrap_or(3) as usize;
+    let centre = table.optional("centre", |entry| entry.point(dim))?.unwrap_or_default();
+    let settings = read_meshing(meshing, dim)?;
+    let (kind, entry) = table.one_of(&["mesh", "model", "layers"])?;
+    let (title, shape) = match kind {
+        "mesh" => {
+            let reason = "to a body that comes with its mesh";
+            table.forbid(&["dimension"], reason)?;
+            meshing.forbid(&schema::keys("mesh"), reason)?;
+            let (title, mesh) = read_mesh(&entry, units)?;
+            dim = mesh.cells.dim;
+            (title, Shape::Mesh(mesh))
         }
-        Ok(body)
-    }
-
-    /// Whether the shell mesher builds it.
-    pub fn is_shells(&self) -> bool {
-        match &self.shape {
-            Shape::Mesh { .. } => false,
-            Shape::Prem | Shape::Model { .. } => true,
-            Shape::Layers(layers) => {
-                !layers.iter().any(|layer| matches!(layer.outline, Outline::Polyhedron { .. }))
-            }
+        "model" => {
+            let (title, model) = read_model(&entry, units)?;
+            let radius = (model.radius() / 1e3) as f32;
+            entry
+                .files
+                .note(&title, &[format!("radius {radius} km, mass {:.7e} kg", model.mass())]);
+            (title, Shape::Model(model))
         }
+        _ => {
+            let layers = read_layers(&entry, dim, units)?;
+            let names: Vec<&str> = layers.iter().map(|layer| layer.name.as_str()).collect();
+            let noun = if names.len() == 1 { "layer" } else { "layers" };
+            (format!("the {noun} {}", names.join(", ")), Shape::Layers(layers))
+        }
+    };
+    let density = table.optional("density", |entry| read_densities(entry, units))?;
+    let body = Body { place: entry.place(), title, shape, density, centre, dim, meshing: settings };
+    if body.is_shells() {
+        meshing.forbid(&["max_facets", "gmsh"], "to a body with no polyhedron")?;
+    } else {
+        meshing.forbid(&["geometry_order"], "to polyhedra, whose facets are flat")?;
     }
+    Ok(body)
 }
 
-fn lengths(file: &Entry, units: Units) -> Read<FileLengths> {
-    let scale = file.optional("scale", Entry::number)?.unwrap_or(1.0);
-    Ok(FileLengths { job_unit: units.metres, unit: file.optional("unit", Entry::unit)?, scale })
+fn read_mesh(entry: &Entry, units: Units) -> Read<(String, GivenMesh)> {
+    if let Some(Data::Mesh(mesh)) = entry.data() {
+        return Ok(("a mesh".into(), mesh.clone()));
+    }
+    entry.optional("scale", Entry::positive)?;
+    let (file, factor) = (entry.file("sized_file")?, lengths(entry, units)?.factor(None));
+    let gmsh::GmshFile { mut mesh, data } = gmsh::read(&file)?;
+    mesh.nodes.iter_mut().for_each(|node| *node = scale(*node, factor));
+    entry.files.snapshot(&file, || Ok(Contents::Views(data)))?;
+    if mesh.order == 1 && mesh.regions.len() > 1 {
+        entry.files.warn(
+            "the mesh has order 1, so the faces between its regions are taken for exact facets, by \
+             the error estimate too; for a smooth body, mesh with -order 2".into(),
+        );
+    }
+    let title = format!("the mesh {}", file.file_name().unwrap_or_default().display());
+    Ok((
+        title,
+        GivenMesh { cells: mesh.into(), domain: None, file: Some(file.display().to_string()) },
+    ))
 }
 
-/// For a file that cannot state its own unit.
-pub(super) fn length_scale(file: &Entry, units: Units) -> Read<f64> {
-    Ok(lengths(file, units)?.factor(None))
-}
-
-fn read_model(entry: &Entry, units: Units) -> Read<Shape> {
-    let file = entry.file("model")?;
+fn read_model(entry: &Entry, units: Units) -> Read<(String, RadialModel)> {
+    if entry.is_word("prem") {
+        return Ok(("PREM".into(), RadialModel::prem()));
+    } else if let Some(Data::Profile(rows)) = entry.data() {
+        let model =
+            RadialModel::from_rows(rows, units.metres).map_err(|e| entry.place().claim(e))?;
+        entry.files.note("the 1-D model", &model.notes);
+        return Ok(("a 1-D model".into(), model));
+    }
+    let file = entry.file("model").map_err(|error| {
+        let cure = format!("{}; the one built-in model is \"prem\"", error.cure());
+        if entry.is_table() { error } else { error.with_cure(cure) }
+    })?;
     let columns =
         |entry: &Entry| entry.list("a list of headings")?.iter().map(Entry::text).collect();
     let options = RadialOptions {
@@ -123,7 +97,9 @@ fn read_model(entry: &Entry, units: Units) -> Read<Shape> {
             .optional("planet_radius", Entry::positive)?
             .map(|radius| radius * units.metres),
     };
-    Ok(Shape::Model { file, options })
+    let model = RadialModel::read(&file, &options)?;
+    entry.files.note(file.display(), &model.notes);
+    Ok((format!("the 1-D model {}", file.file_name().unwrap_or_default().display()), model))
 }
 
 fn read_layers(entry: &Entry, dim: usize, units: Units) -> Read<Vec<Layer>> {
@@ -143,7 +119,7 @@ fn read_layers(entry: &Entry, dim: usize, units: Units) -> Read<Vec<Layer>> {
                 "give each layer a name of its own; \"buffer\" is the empty space around the body";
             return Err(table.error(format!("the name {name:?} is not free"), cure));
         }
-        let density = table.optional("density", |entry| Density::read(entry, units))?;
+        let density = table.optional("density", |entry| read_density(entry, units))?;
         layers.push(Layer {
             place: table.place(),
             name,
@@ -165,42 +141,50 @@ fn read_outline(layer: &Entry, dim: usize, units: Units) -> Read<Outline> {
         layer.one_of(&["radius", "semi_axes", "harmonics", "grid", "polyhedron"])?;
     entry.optional("scale", Entry::positive)?;
     let lengths = lengths(&entry, units)?;
-    Ok(match kind {
-        "radius" => Outline::Sphere(entry.positive()?),
-        "semi_axes" => {
+    let claim = |error| layer.place().claim(error);
+    let (name, outline): (String, Outline) = match (kind, entry.data()) {
+        (_, Some(Data::Outline(outline))) => (kind.into(), outline.clone().map_err(claim)?),
+        ("radius", _) => return Ok(Surface::sphere(entry.positive()?).map_err(claim)?.into()),
+        ("semi_axes", _) => {
             let [a, b, c] = entry.point(dim)?;
-            Outline::Ellipsoid([a, b, if dim == 2 { (a * b).abs().sqrt() } else { c }])
+            let c = if dim == 2 { (a * b).abs().sqrt() } else { c };
+            return Ok(Surface::ellipsoid([a, b, c]).map_err(claim)?.into());
         }
-        "harmonics" => Outline::Harmonics {
-            file: entry.file("harmonics")?,
-            lengths,
-            options: harmonic_options(&entry)?,
-        },
-        "grid" => Outline::Grid {
-            file: entry.file("radius_grid")?,
-            lengths,
-            west: entry.optional("west", Entry::flag)?,
-        },
-        _ => Outline::Polyhedron { file: entry.file("sized_file")?, scale: lengths.factor(None) },
-    })
+        ("harmonics", _) => {
+            let file = entry.file("harmonics")?;
+            let surface = Surface::read_harmonics(&file, lengths, &harmonic_options(&entry)?)?;
+            (file.display().to_string(), surface.into())
+        }
+        ("grid", _) => {
+            let file = entry.file("radius_grid")?;
+            let surface = Surface::read_grid(&file, lengths, entry.optional("west", Entry::flag)?)?;
+            (file.display().to_string(), surface.into())
+        }
+        _ => {
+            let file = entry.file("sized_file")?;
+            (file.display().to_string(), Polyhedron::read(&file, lengths.factor(None))?.into())
+        }
+    };
+    entry.files.note(name, &outline.notes(units.metres / 1e3));
+    Ok(outline)
 }
 
-impl Meshing {
-    fn read(table: &Entry, dim: usize) -> Read<Self> {
-        let count = |key: &str, least: u32, most: u32| {
-            table.optional(key, |entry| Ok(entry.whole(least..=most)? as usize))
-        };
-        // A bare name is looked for on the PATH.
-        let program = |entry: &Entry| {
-            if entry.text()?.contains('/') { entry.path() } else { Ok(entry.text()?.into()) }
-        };
-        Ok(Self {
-            resolution: count("resolution", 1, 4096)?,
-            outer_radius: table.optional("outer_radius", Entry::positive)?,
-            outer_centre: table.optional("outer_centre", |entry| entry.point(dim))?,
-            geometry_order: count("geometry_order", 2, 10)?,
-            max_facets: count("max_facets", 20, 20_000_000)?,
-            gmsh: table.optional("gmsh", program)?,
-        })
-    }
+fn read_meshing(table: &Entry, dim: usize) -> Read<Meshing> {
+    let count = |key: &str, least: u32, most: u32| {
+        table.optional(key, |entry| Ok(entry.whole(least..=most)? as usize))
+    };
+    // A bare name is looked for on the PATH.
+    let program = |entry: &Entry| match entry.data() {
+        Some(Data::Program(path)) => Ok(path.clone()),
+        _ if entry.text()?.contains('/') => entry.path(),
+        _ => Ok(entry.text()?.into()),
+    };
+    Ok(Meshing {
+        resolution: count("resolution", 1, 4096)?,
+        outer_radius: table.optional("outer_radius", Entry::positive)?,
+        outer_centre: table.optional("outer_centre", |entry| entry.point(dim))?,
+        geometry_order: count("geometry_order", 2, 10)?,
+        max_facets: count("max_facets", 20, 20_000_000)?,
+        gmsh: table.optional("gmsh", program)?,
+    })
 }

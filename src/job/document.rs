@@ -1,16 +1,19 @@
-//! The job file as a tree of values that remember where they were written.
+//! A job as a tree of values that remember where they were written.
 
 use std::fmt;
 
-use crate::results::DEFAULT_CASE;
 use gravfem_input::{InputError, excerpt};
+
+use gravfem_results::DEFAULT_CASE;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
+
+use super::description::Data;
 
 /// A job is typed by hand, or made by a script for some thousands of cases.
 const MAX_BYTES: usize = 16 << 20;
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub enum Value {
     Number(f64),
     Text(String),
@@ -18,12 +21,14 @@ pub enum Value {
     List(Vec<Node>),
     Table(Vec<(String, Node)>),
     Date,
+    /// From a program, where a job file would name a file.
+    Data(Box<Data>),
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub struct Node {
     pub value: Value,
-    /// `None` for a value from `--set`.
+    /// `None` for a value from `--set` or from a program.
     pub line: Option<usize>,
 }
 
@@ -34,7 +39,63 @@ impl fmt::Debug for Node {
     }
 }
 
+impl From<f64> for Value {
+    fn from(number: f64) -> Self {
+        Self::Number(number)
+    }
+}
+
+impl From<usize> for Value {
+    fn from(count: usize) -> Self {
+        Self::Number(count as f64)
+    }
+}
+
+impl From<bool> for Value {
+    fn from(flag: bool) -> Self {
+        Self::Flag(flag)
+    }
+}
+
+impl From<&str> for Value {
+    fn from(text: &str) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+impl From<[f64; 3]> for Value {
+    fn from(point: [f64; 3]) -> Self {
+        Self::List(point.map(Node::from).into())
+    }
+}
+
+impl From<Data> for Value {
+    fn from(data: Data) -> Self {
+        Self::Data(data.into())
+    }
+}
+
+impl<T: Into<Value>> From<T> for Node {
+    fn from(value: T) -> Self {
+        Self { value: value.into(), line: None }
+    }
+}
+
+/// An empty table.
+impl Default for Node {
+    fn default() -> Self {
+        Value::Table(Vec::new()).into()
+    }
+}
+
 impl Node {
+    /// Sets an entry of a table, as a program's builder does.
+    #[must_use]
+    pub fn with(mut self, key: &str, value: impl Into<Self>) -> Self {
+        *self.child(key).expect("builders set the keys of tables") = value.into();
+        self
+    }
+
     pub fn parse(text: &str) -> Result<Self, InputError> {
         if text.len() > MAX_BYTES {
             return Err(InputError::new(
@@ -112,11 +173,12 @@ impl Node {
 
     /// A table grows the entry if it lacks it. An error is a problem and its cure.
     fn child(&mut self, step: &str) -> Result<&mut Self, (String, &'static str)> {
-        let empty = Self { value: Value::Table(Vec::new()), line: None };
         match &mut self.value {
             Value::List(items) => {
                 let is_named = |item: &Self| {
-                    item.get("name").is_some_and(|name| name.value == Value::Text(step.into()))
+                    item.get("name").is_some_and(
+                        |name| matches!(&name.value, Value::Text(text) if text == step),
+                    )
                 };
                 let position = items.iter().position(is_named).or(step.parse().ok());
                 let cure = "pick an entry of a list by its name, or by its position from 0, as in case.0.exact";
@@ -129,7 +191,7 @@ impl Node {
                 let found = exact
                     .or_else(|| entries.iter().position(|(key, _)| key.eq_ignore_ascii_case(step)));
                 let position = found.unwrap_or_else(|| {
-                    entries.push((step.into(), empty));
+                    entries.push((step.into(), Self::default()));
                     entries.len() - 1
                 });
                 Ok(&mut entries[position].1)

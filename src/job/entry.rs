@@ -1,60 +1,37 @@
 //! Reads values of the job as the types they should have, with errors that name the key and line.
 
-use std::cell::RefCell;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use gravfem_input::{InputError, excerpt, metres_in, nearest};
+use gravfem_input::{InputError, excerpt, metres_in, suggestion};
 
+use super::description::{Data, Place};
 use super::document::{Node, Value};
+use super::files::Files;
 use super::schema;
 
 pub type Read<T> = Result<T, InputError>;
-
-/// Where something was written, for errors that show only once files are read.
-#[derive(Clone, Debug, Default)]
-pub struct Place {
-    job: PathBuf,
-    description: String,
-}
-
-impl Place {
-    pub fn error(&self, problem: impl Into<String>, cure: impl Into<String>) -> InputError {
-        self.claim(InputError::new(problem, cure))
-    }
-
-    /// Gives this place to an error that names no file of its own.
-    pub fn claim(&self, error: InputError) -> InputError {
-        error.within(&self.job, &self.description)
-    }
-}
-
-/// What all the entries of one job share.
-pub struct Origin {
-    pub job: PathBuf,
-    /// Every file that the job names.
-    pub files: RefCell<Vec<PathBuf>>,
-}
 
 #[derive(Clone)]
 pub struct Entry<'a> {
     pub node: &'a Node,
     key: String,
-    origin: &'a Origin,
+    pub files: &'a Files,
 }
 
 impl<'a> Entry<'a> {
-    pub fn root(node: &'a Node, origin: &'a Origin) -> Self {
-        Self { node, key: String::new(), origin }
+    pub fn root(node: &'a Node, files: &'a Files) -> Self {
+        Self { node, key: String::new(), files }
     }
 
     pub fn place(&self) -> Place {
         let description = match self.node.line {
             _ if self.key.is_empty() => "top level".into(),
             Some(line) => format!("line {line}, {}", self.key),
+            None if self.files.job.is_none() => self.key.clone(),
             None => format!("--set {}", self.key),
         };
-        Place { job: self.origin.job.clone(), description }
+        Place { job: self.files.job.as_ref().map(|job| job.display().to_string()), description }
     }
 
     pub fn error(&self, problem: impl Into<String>, cure: impl Into<String>) -> InputError {
@@ -69,6 +46,7 @@ impl<'a> Entry<'a> {
             Value::List(items) => format!("a list of {}", items.len()),
             Value::Table(_) => "a table".into(),
             Value::Date => "a date".into(),
+            Value::Data(_) => "this kind of data".into(),
         };
         self.error(format!("{found} is not allowed here"), format!("give {wanted}"))
     }
@@ -79,7 +57,11 @@ impl<'a> Entry<'a> {
         } else {
             format!("{}.{}", self.key, step.escape_debug())
         };
-        Self { node, key, origin: self.origin }
+        Self { node, key, files: self.files }
+    }
+
+    pub fn data(&self) -> Option<&'a Data> {
+        if let Value::Data(data) = &self.node.value { Some(data) } else { None }
     }
 
     pub fn is_table(&self) -> bool {
@@ -221,13 +203,22 @@ impl<'a> Entry<'a> {
 
     /// Metres in the unit of length that this names.
     pub fn unit(&self) -> Read<f64> {
+        if let Some(&Data::Metres(metres)) = self.data() {
+            return Entry {
+                node: &Value::Number(metres).into(),
+                key: self.key.clone(),
+                files: self.files,
+            }
+            .positive();
+        }
         metres_in(&self.text()?)
             .ok_or_else(|| self.expected("a unit of length, such as \"m\" or \"km\""))
     }
 
     /// Relative to the job file.
     pub fn path(&self) -> Read<PathBuf> {
-        let (text, folder) = (self.text()?, self.origin.job.parent().unwrap_or(Path::new("")));
+        let folder = self.files.job.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        let text = self.text()?;
         let as_written = folder.join(&text);
         let path =
             if as_written.exists() { as_written } else { folder.join(text.replace('\\', "/")) };
@@ -235,7 +226,7 @@ impl<'a> Entry<'a> {
             let cure = "check the name; paths in a job are relative to the job file";
             return Err(self.error(format!("there is no file {}", path.display()), cure));
         }
-        self.origin.files.borrow_mut().push(path.clone());
+        self.files.list(&path)?;
         Ok(path)
     }
 
@@ -257,9 +248,4 @@ impl<'a> Entry<'a> {
             _ => Err(self.expected(wanted)),
         }
     }
-}
-
-pub fn suggestion(word: &str, choices: &[&str]) -> String {
-    let closest = nearest(word, choices.iter().copied()).unwrap_or_default();
-    format!("did you mean {}? The choices are {}", excerpt(closest), choices.join(", "))
 }

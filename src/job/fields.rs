@@ -1,65 +1,21 @@
 //! Densities and displacements, as the job gives them.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
 
-use gravfem_body::{Field, HarmonicOptions};
+use gravfem_body::{DensityGrid, Field, FileLengths, HarmonicOptions, HarmonicSeries};
 use gravfem_sphharm::{Basis, Normalization};
 
-use super::Units;
-use super::body::length_scale;
+use super::description::{Data, Densities, Displacement, Form, Per, Sampled, Scalar, Units};
 use super::document::Value;
-use super::entry::{Entry, Place, Read};
+use super::entry::{Entry, Read};
+use super::files::Contents;
 
-pub enum Densities {
-    One(Density),
-    /// By name or tag.
-    ByRegion(Vec<(String, Density)>),
-}
+const OF_SERIES: [&str; 3] = ["normalization", "condon_shortley", "lmax"];
 
-pub struct Density {
-    pub place: Place,
-    pub form: DensityForm,
-    /// Multiplies a file's values.
-    pub scale: f64,
-    /// Whether the file holds a relative perturbation: of `base`, or else of what it replaces.
-    pub relative: bool,
-    pub base: Option<Field>,
-}
-
-pub enum DensityForm {
-    Formula(Field),
-    Grid {
-        file: PathBuf,
-        variable: Option<String>,
-        unit: Option<String>,
-        surface_radius: Option<f64>,
-    },
-    Series {
-        file: PathBuf,
-        options: HarmonicOptions,
-    },
-    Sampled(Sampled),
-}
-
-/// Values at a mesh's nodes or cells.
-pub struct Sampled {
-    pub file: PathBuf,
-    /// Else it is a Gmsh file.
-    pub is_array: bool,
-    pub variable: Option<String>,
-    pub step: Option<usize>,
-    pub per: Option<Per>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Per {
-    Node,
-    Cell,
-}
-
-pub enum Displacement {
-    Formulas { place: Place, components: Vec<Field> },
-    Sampled { place: Place, values: Sampled, scale: f64 },
+pub fn lengths(file: &Entry, units: Units) -> Read<FileLengths> {
+    let scale = file.optional("scale", Entry::number)?.unwrap_or(1.0);
+    Ok(FileLengths { job_unit: units.metres, unit: file.optional("unit", Entry::unit)?, scale })
 }
 
 pub(super) fn formula(entry: &Entry, units: Units) -> Read<Field> {
@@ -100,114 +56,127 @@ fn extension(file: &Path) -> String {
     file.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-impl Densities {
-    pub(super) fn read(entry: &Entry, units: Units) -> Read<Self> {
-        if !entry.is_table() || entry.get("file").is_some() {
-            return Density::read(entry, units).map(Self::One);
-        }
-        let regions = entry
-            .entries()?
-            .into_iter()
-            .map(|(name, entry)| Ok((name.into(), Density::read(&entry, units)?)));
-        let regions: Vec<_> = regions.collect::<Read<_>>()?;
-        if regions.is_empty() {
-            return Err(
-                entry.error("no region is given a density", "write it like { body = 3300 }")
-            );
-        }
-        Ok(Self::ByRegion(regions))
+pub fn read_densities(entry: &Entry, units: Units) -> Read<Densities<'static>> {
+    if let Some(Data::Densities(densities)) = entry.data() {
+        let mut densities = densities.clone();
+        densities.iter_mut().for_each(|density| density.place = entry.place());
+        return Ok(densities);
+    } else if !entry.is_table() || entry.get("file").is_some() {
+        return Ok(Densities { rest: Some(read_density(entry, units)?), ..Densities::default() });
     }
-
-    pub fn iter(&self) -> Box<dyn Iterator<Item = &Density> + '_> {
-        match self {
-            Self::One(density) => Box::new(std::iter::once(density)),
-            Self::ByRegion(regions) => Box::new(regions.iter().map(|region| &region.1)),
-        }
+    let region = |(name, entry): (&str, Entry)| Ok((name.into(), read_density(&entry, units)?));
+    let named: Vec<_> = entry.entries()?.into_iter().map(region).collect::<Read<_>>()?;
+    if named.is_empty() {
+        return Err(entry.error("no region is given a density", "write it like { body = 3300 }"));
     }
+    Ok(Densities { named, ..Densities::default() })
 }
 
-impl Density {
-    pub(super) fn read(entry: &Entry, units: Units) -> Read<Self> {
-        const OF_SERIES: [&str; 3] = ["normalization", "condon_shortley", "lmax"];
-        let place = entry.place();
-        if !entry.is_table() {
-            let form = DensityForm::Formula(formula(entry, units)?);
-            return Ok(Self { place, form, scale: 1.0, relative: false, base: None });
+fn read_formula(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
+    Ok(Scalar { place: entry.place(), ..Form::Formula(formula(entry, units)?).into() })
+}
+
+pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
+    let place = entry.place();
+    if let Some(Data::Scalar(scalar)) = entry.data() {
+        return Ok(Scalar { place, ..scalar.clone() });
+    } else if !entry.is_table() {
+        return read_formula(entry, units);
+    }
+    let file = entry.file("density_file")?;
+    let base = entry.optional("base", |entry| formula(entry, units))?;
+    let relative = entry.optional("relative", Entry::flag)?.unwrap_or(base.is_some());
+    let form = match extension(&file).as_str() {
+        "nc" | "nc3" | "nc4" | "cdf" | "netcdf" => read_grid(entry, &file, relative)?,
+        "npy" | "msh" => {
+            let foreign =
+                [&OF_SERIES[..], &["unit", "surface_radius", "relative", "base"]].concat();
+            entry.forbid(&foreign, "to values at nodes or cells")?;
+            Form::Sampled(read_sampled(entry, &file)?)
         }
-        let file = entry.file("density_file")?;
-        let form = match extension(&file).as_str() {
-            "nc" | "nc3" | "nc4" | "cdf" | "netcdf" => {
-                entry.forbid(&[&OF_SERIES[..], &["step", "per"]].concat(), "to a netCDF grid")?;
-                DensityForm::Grid {
-                    file,
-                    variable: entry.optional("variable", Entry::text)?,
-                    unit: entry.optional("unit", Entry::text)?,
-                    surface_radius: entry.optional("surface_radius", Entry::positive)?,
-                }
-            }
-            "npy" | "msh" => {
-                let foreign =
-                    [&OF_SERIES[..], &["unit", "surface_radius", "relative", "base"]].concat();
-                entry.forbid(&foreign, "to values at nodes or cells")?;
-                DensityForm::Sampled(Sampled::read(entry, file)?)
-            }
-            _ => {
-                let reason = "to a harmonic series, which any file not ending in .nc, .npy or .msh is taken for";
-                entry.forbid(&["variable", "step", "per", "unit", "surface_radius"], reason)?;
-                DensityForm::Series { file, options: harmonic_options(entry)? }
-            }
-        };
-        let base = entry.optional("base", |entry| formula(entry, units))?;
-        let relative = entry.optional("relative", Entry::flag)?.unwrap_or(base.is_some());
-        if !relative {
-            let is_grid = matches!(form, DensityForm::Grid { .. });
-            entry.forbid(
-                if is_grid { &["base", "scale"] } else { &["base"] },
-                "unless relative = true",
-            )?;
-        }
-        Ok(Self {
+        _ => read_series(entry, &file, relative)?,
+    };
+    if !relative {
+        entry.forbid(&["base"], "unless relative = true")?;
+    }
+    let scale = entry.optional("scale", Entry::number)?.unwrap_or(1.0);
+    Ok(Scalar { place, form, scale, relative, base })
+}
+
+fn read_grid(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>> {
+    table.forbid(&[&OF_SERIES[..], &["step", "per"]].concat(), "to a netCDF grid")?;
+    if !relative {
+        table.forbid(&["scale"], "unless relative = true")?;
+    }
+    let variable = table.optional("variable", Entry::text)?;
+    let mut grid = table.files.grids.get(file, format!("{variable:?}"), || {
+        let grid = DensityGrid::read(file, variable.as_deref())?;
+        table.files.note(file.display(), &grid.notes);
+        Ok(grid)
+    })?;
+    let unit = table.optional("unit", Entry::text)?;
+    if !relative && grid.looks_like_grams(unit.as_deref()) {
+        table.files.warn(format!(
+            "{}: the densities look like g/cm³, but are labelled kg/m³; if so, add unit = \"g/cm3\"",
+            file.display()
+        ));
+    }
+    grid.unit = unit.or(grid.unit);
+    Ok(Form::Grid { grid, surface_radius: table.optional("surface_radius", Entry::positive)? })
+}
+
+fn read_series(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>> {
+    let reason =
+        "to a harmonic series, which any file not ending in .nc, .npy or .msh is taken for";
+    table.forbid(&["variable", "step", "per", "unit", "surface_radius"], reason)?;
+    let options = harmonic_options(table)?;
+    let series = table.files.series.get(file, format!("{options:?}"), || {
+        let series = HarmonicSeries::read(file, &options).map_err(|error| {
+            let other = "a table of radius or depth against density goes in body.model";
+            let cure = format!("{}; {other}", error.cure());
+            error.with_cure(cure)
+        })?;
+        table.files.note(file.display(), &series.notes);
+        Ok(Arc::new(series))
+    })?;
+    series.check_density_unit(relative).map_err(|error| error.in_file(file))?;
+    Ok(Form::Series(series))
+}
+
+fn read_sampled(table: &Entry, file: &Path) -> Read<Sampled<'static>> {
+    let kind = if extension(file) == "npy" {
+        table.forbid(&["variable"], "to a .npy file, which holds one array")?;
+        Contents::Array
+    } else {
+        table.forbid(&["per"], "to Gmsh data, which says where its values are")?;
+        Contents::Gmsh
+    };
+    let per = |entry: &Entry| entry.choice(&[("node", Per::Node), ("cell", Per::Cell)]);
+    Ok(Sampled::File {
+        variable: table.optional("variable", Entry::text)?,
+        step: table.optional("step", |entry| Ok(entry.whole(0..=u32::MAX)? as usize))?,
+        per: table.optional("per", per)?,
+        snapshot: table.files.snapshot(file, || table.files.bytes(file).map(kind))?,
+    })
+}
+
+pub fn read_displacement(entry: &Entry, units: Units) -> Read<Displacement<'static>> {
+    let place = entry.place();
+    if let Some(Data::Displacement(given)) = entry.data() {
+        let mut given = given.clone();
+        let (Displacement::Components { place: own, .. }
+        | Displacement::Sampled { place: own, .. }) = &mut given;
+        *own = place;
+        return Ok(given);
+    } else if entry.is_table() {
+        let values = read_sampled(entry, &entry.file("displacement_file")?)?;
+        return Ok(Displacement::Sampled {
             place,
-            form,
-            scale: entry.optional("scale", Entry::number)?.unwrap_or(1.0),
-            relative,
-            base,
-        })
+            values,
+            scale: lengths(entry, units)?.factor(None),
+        });
     }
-}
-
-impl Sampled {
-    fn read(table: &Entry, file: PathBuf) -> Read<Self> {
-        let is_array = extension(&file) == "npy";
-        if is_array {
-            table.forbid(&["variable"], "to a .npy file, which holds one array")?;
-        } else {
-            table.forbid(&["per"], "to Gmsh data, which says where its values are")?;
-        }
-        Ok(Self {
-            file,
-            is_array,
-            variable: table.optional("variable", Entry::text)?,
-            step: table.optional("step", |entry| Ok(entry.whole(0..=u32::MAX)? as usize))?,
-            per: table.optional("per", |entry| {
-                entry.choice(&[("node", Per::Node), ("cell", Per::Cell)])
-            })?,
-        })
-    }
-}
-
-impl Displacement {
-    pub(super) fn read(entry: &Entry, units: Units) -> Read<Self> {
-        let place = entry.place();
-        if entry.is_table() {
-            let values = Sampled::read(entry, entry.file("displacement_file")?)?;
-            return Ok(Self::Sampled { place, values, scale: length_scale(entry, units)? });
-        }
-        let components = entry.list(
-            "an expression for each axis, like [\"0\", \"0\", \"1\"], or { file = \"u.npy\" }",
-        )?;
-        let components =
-            components.iter().map(|component| formula(component, units)).collect::<Read<_>>()?;
-        Ok(Self::Formulas { place, components })
-    }
+    let wanted = "an expression for each axis, like [\"0\", \"0\", \"1\"], or { file = \"u.npy\" }";
+    let components = entry.list(wanted)?.into_iter().map(|entry| read_formula(&entry, units));
+    Ok(Displacement::Components { place, components: components.collect::<Read<_>>()? })
 }

@@ -3,13 +3,17 @@ use std::path::Path;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
+use gravfem_body::Field;
+use gravfem_fem::Exterior;
+use gravfem_input::InputError;
+
 use super::*;
 
 const BALL: &str = "[[body.layers]]\nradius = 2\ndensity = 3000\n";
 
 fn parse(text: &str, overrides: &[&str]) -> Result<Job, InputError> {
     let overrides: Vec<String> = overrides.iter().map(ToString::to_string).collect();
-    Job::parse(text, Path::new("job.toml"), &overrides)
+    read::parse(text, Path::new("job.toml"), &overrides).map(|(job, _)| job)
 }
 
 fn refusal(text: &str, overrides: &[&str]) -> String {
@@ -27,9 +31,7 @@ fn overrides_reach_tables_lists_and_named_cases() {
     ];
     let job = parse(&text, &overrides).unwrap();
     assert_eq!((job.solver.lmax, job.solver.exterior), (Some(8), Exterior::Multipole));
-    assert!(
-        matches!(&job.body.shape, Shape::Layers(layers) if matches!(layers[0].outline, Outline::Sphere(5.0)))
-    );
+    assert_eq!(job.body.layers()[0].outline.mean_radius(), 5.0);
     assert_eq!(job.cases[1].exact.as_ref().and_then(Field::constant), Some(6.0));
     assert!(job.cases[0].exact.is_none());
 }
@@ -40,7 +42,7 @@ fn letter_case_does_not_count_and_comments_do_not_change_the_job() {
         parse("LENGTH_UNIT = 'KM'\n[Body]\nModel = 'PREM'\n[SOLVER]\nExterior = 'Neumann'", &[])
             .unwrap();
     assert_eq!((job.units.metres, job.solver.exterior), (1000.0, Exterior::Neumann));
-    let settings = |text: &str| parse(text, &[]).unwrap().settings;
+    let settings = |text: &str| parse(text, &[]).unwrap().fingerprint;
     assert_eq!(settings(BALL), settings(&format!("# a note\n\n{BALL}")));
     assert_ne!(settings(BALL), settings(&BALL.replace("3000", "3001")));
 }

@@ -1,27 +1,51 @@
+use std::fs::File;
+use std::io::BufWriter;
 use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_mesh::vector::{Point, add_scaled, norm};
 use gravfem_mesh::{Domain, Group, Region, ShellLayer, ShellMesher, gmsh};
 
-use super::{check_length, require};
 use crate::defaults;
-use crate::error::Error;
+use crate::error::{Error, check_length, require};
+use crate::job::GivenMesh;
 use crate::model::{directions, regions};
 
 /// Tetrahedra that fill a ball, or triangles that fill a disc, in named regions. In 2D the third
 /// coordinate of every point is zero.
 #[derive(Clone)]
-pub struct Mesh {
-    pub(super) cells: Arc<gravfem_mesh::Mesh>,
-    /// The shell mesher's needs no checking.
-    pub(super) domain: Option<Arc<Domain>>,
-}
+pub struct Mesh(pub(super) GivenMesh);
 
 impl Mesh {
     /// Reads a Gmsh file of version 2.2 or 4.1. Its physical groups are the regions.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Ok(Self { cells: Arc::new(gmsh::read(path)?.mesh), domain: None })
+        Ok(Self::new(gmsh::read(path)?.mesh, None))
+    }
+
+    fn new(cells: gravfem_mesh::Mesh, domain: Option<Domain>) -> Self {
+        Self(GivenMesh { cells: cells.into(), domain: domain.map(Arc::new), file: None })
+    }
+
+    /// Writes a Gmsh file, whole or not at all, and makes its folder if need be.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let path = path.as_ref();
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        std::fs::create_dir_all(folder).map_err(|cause| {
+            Error::input(
+                format!("{} cannot be a folder: {cause}", folder.display()),
+                "give another name",
+            )
+        })?;
+        let write = || {
+            let draft = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
+            let mut out = BufWriter::new(draft.as_file());
+            gmsh::write(&self.0.cells, &mut out)?;
+            out.into_inner()?;
+            draft.persist(path).map(drop).map_err(|failure| failure.error)
+        };
+        write()
+            .map_err(|cause: std::io::Error| Error::failure(format!("{}: {cause}", path.display())))
     }
 
     /// Straight cells: triangles if `N` is 3 and tetrahedra if it is 4, as indices into `nodes`.
@@ -64,7 +88,7 @@ impl Mesh {
                 .map(|&tag| Region { groups: vec![Group { tag, name: None }] })
                 .collect(),
         };
-        Ok(Self { cells: Arc::new(mesh), domain: None })
+        Ok(Self::new(mesh, None))
     }
 
     /// Starts a mesh of nested star-shaped layers, with the empty region "buffer" around them.
@@ -81,22 +105,22 @@ impl Mesh {
 
     /// 2 or 3.
     pub fn dimension(&self) -> usize {
-        self.cells.dim
+        self.0.cells.dim
     }
 
     /// The nodes, in the order that [`Scalar::per_node`](crate::Scalar::per_node) takes.
     pub fn nodes(&self) -> &[[f64; 3]] {
-        &self.cells.nodes
+        &self.0.cells.nodes
     }
 
     /// The number of cells.
     pub fn cell_count(&self) -> usize {
-        self.cells.cell_regions.len()
+        self.0.cells.cell_regions.len()
     }
 
     /// The names by which a [`Density`](crate::Density) can refer to regions.
     pub fn region_names(&self) -> Vec<String> {
-        regions::labels(&self.cells.regions)
+        regions::labels(&self.0.cells.regions)
     }
 }
 
@@ -179,6 +203,6 @@ impl<'a> ShellsBuilder<'a> {
             metres_per_unit: 1.0,
         };
         let (mesh, domain) = mesher.build()?;
-        Ok(Mesh { cells: Arc::new(mesh), domain: Some(Arc::new(domain)) })
+        Ok(Mesh::new(mesh, Some(domain)))
     }
 }

@@ -1,32 +1,31 @@
 //! The public interface. Its types wrap those of the inner crates, so that those can change.
 
+mod body;
 mod builder;
+mod field;
+mod job;
 mod mesh;
 mod operator;
+mod relay;
+mod results;
+mod run;
+mod settings;
 mod solution;
 mod solver;
 mod source;
+mod workers;
 
-pub use builder::{Exterior, SolverBuilder};
+pub use body::{Body, Layer, Normalization, Series};
+pub use builder::SolverBuilder;
+pub use field::{Coefficients, Field, MassProperties, ProbeColumns, Sample};
+pub use job::{Case, Job, JobBuilder, Model};
 pub use mesh::{Mesh, ShellsBuilder};
 pub use operator::Operator;
-pub use solution::{Sample, Solution};
-pub use solver::Solver;
-pub use source::{Density, Displacement, Problem, Scalar};
-
-use crate::error::Error;
-
-fn check_length(what: &str, found: usize, wanted: usize) -> Result<(), Error> {
-    if found == wanted {
-        return Ok(());
-    }
-    Err(Error::input(format!("there are {found} {what}"), format!("give {wanted}")))
-}
-
-fn require(holds: bool, what: &str, allowed: &str) -> Result<(), Error> {
-    if holds {
-        Ok(())
-    } else {
-        Err(Error::input(format!("{what} is out of range"), format!("give {allowed}")))
-    }
-}
+pub use relay::Progress;
+pub use results::Results;
+pub use run::Run;
+pub use settings::{Exterior, Meshing, Output, Settings};
+pub use solution::Solution;
+pub use solver::{Problem, Solver};
+pub use source::{Density, Displacement, Scalar};
+pub use workers::{Worker, Workers};

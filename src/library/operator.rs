@@ -1,12 +1,16 @@
-use gravfem_body::Source;
-use gravfem_fem::SourceMap;
+use gravfem_body::{Quantity, Source};
+use gravfem_fem::{Settings, SourceMap};
+use gravfem_mesh::{CellField, Lagrange};
 use gravfem_node::source_view;
 
-use super::builder::check_degree;
 use super::solver::Solver;
-use super::source::{Density, Displacement, Scalar};
-use super::{check_length, require};
-use crate::error::Error;
+use super::source::{Density, Displacement};
+use crate::error::{Error, check_length, require};
+
+fn check_degree(lmax: usize) -> Result<usize, Error> {
+    let allowed = format!("0 to {}", Settings::MAX_LMAX);
+    require(lmax <= Settings::MAX_LMAX as usize, "lmax", &allowed).map(|()| lmax)
+}
 
 /// A matrix of the weak form, in SI, with a row for the basis function ψ of each unknown.
 ///
@@ -82,11 +86,11 @@ impl Solver {
             Kind::Laplacian => self.inner.apply_laplacian(input),
             Kind::Dtn(lmax) => self.inner.apply_dtn(check_degree(lmax)?, input),
             Kind::Source(map, density) => {
-                let components = if density.is_some() { self.dimension() } else { 1 };
+                let components = if density.is_some() { self.model.geometry.dim() } else { 1 };
                 let pattern = self.sampled_source(
                     map,
                     density,
-                    &vec![1.0; components * self.sample_count()],
+                    &vec![1.0; components * self.sample_points().len()],
                 )?;
                 self.inner.apply_source_transposed(map, &source_view(&pattern), input)
             }
@@ -102,9 +106,15 @@ impl Solver {
         if let SourceMap::Multipole { lmax } = map {
             check_degree(lmax)?;
         }
-        match density {
-            Some(density) => self.source(density, Some(&Displacement::samples(samples))),
-            None => self.source(&Density::of_every_cell(Scalar::samples(samples)), None),
+        if let Some(density) = density {
+            return self.source(density, Some(&Displacement::samples(samples)));
         }
+        // The buffer has samples too.
+        check_length("samples", samples.len(), self.sample_points().len())?;
+        let geometry = &self.model.geometry;
+        let width = Lagrange::count(geometry.dim(), geometry.order.into()) as u32;
+        let field = CellField { order: geometry.order, width, values: samples.to_vec().into() };
+        let density = vec![Some(Quantity::Sampled(field)); geometry.regions().len()];
+        Ok(Source { density, displacement: None })
     }
 }

@@ -1,58 +1,66 @@
-use std::sync::{Arc, OnceLock};
+use std::ops::Deref;
+use std::sync::Arc;
 
+use gravfem_body::Source;
 use gravfem_fem::{CaseReport, Potential};
-use gravfem_mesh::Locator;
-use gravfem_mesh::vector::norm;
+use gravfem_field::{Ball, ElementField};
+use gravfem_results::{
+    CaseInfo, MassProperties, Masses, ScaleMass, Stokes, heading, rounded_radius,
+};
 
-use super::solver::Shared;
+use super::field::{Facts, Field, Sample};
 use crate::error::Error;
-use crate::results::{Outside, Scratch};
+use crate::model::Model;
 
-/// The field at one point.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Sample {
-    /// φ, in m²/s².
-    pub potential: f64,
-    /// −∇φ, in m/s².
-    pub gravity: [f64; 3],
+/// A potential on all of space. It outlives its solver, and can be read from many threads. It is a
+/// [`Field`] too, and has all of its methods.
+pub struct Solution {
+    pub(super) potential: Arc<Potential>,
+    report: CaseReport,
+    field: Field,
 }
 
-/// A potential on all of space. It outlives its solver, and can be read from many threads.
-pub struct Solution {
-    pub(super) shared: Arc<Shared>,
-    pub(super) potential: Potential,
-    pub(super) report: CaseReport,
-    pub(super) outside: OnceLock<Outside>,
+impl Deref for Solution {
+    type Target = Field;
+
+    fn deref(&self) -> &Field {
+        &self.field
+    }
 }
 
 impl Solution {
+    pub(super) fn new(
+        model: &Model,
+        ball: &Arc<Ball>,
+        source: Source,
+        potential: Potential,
+        report: CaseReport,
+    ) -> Self {
+        let (domain, potential, linearised) =
+            (&model.domain, Arc::new(potential), source.displacement.is_some());
+        let values = potential.clone();
+        let values = Box::new(move |cell| values.cell_values(cell..cell + 1));
+        let elements =
+            ElementField::new(ball.clone(), heading(&model.settings, linearised, &report), values);
+        let occupied: Vec<bool> = source.density.iter().map(Option::is_some).collect();
+        let radius =
+            rounded_radius(domain.cells.extents(&occupied)[3][1] * domain.frame.radius_in_metres());
+        let mass = MassProperties::new(&report.integrals, &domain.frame);
+        let absolute = report.integrals.absolute_mass;
+        let masses = Masses { own: mass.positive_mass(), body: None, reference: None, absolute };
+        let case = CaseInfo { linearised, own_density: true, ..CaseInfo::default() };
+        let stokes = Stokes::new(domain, &report, radius, ScaleMass::choose(&case, &masses));
+        Self { potential, report, field: Field::new(elements, Facts::Known(mass, stokes)) }
+    }
+
+    pub(super) fn is_on(&self, ball: &Arc<Ball>) -> bool {
+        Arc::ptr_eq(&self.field.0.elements.ball, ball)
+    }
+
     /// The field at a point in the mesh's unit of length, inside the outer sphere or beyond it.
     /// Beyond it, only the DtN and multipole exteriors give the true field.
     pub fn at(&self, point: [f64; 3]) -> Result<Sample, Error> {
-        let Shared { domain, evaluator, locator } = &*self.shared;
-        let in_ball = domain.frame.to_ball(point);
-        if !norm(in_ball).is_finite() || (domain.cells.dim == 2 && in_ball[2] != 0.0) {
-            return Err(Error::input(
-                format!("{point:?} is no point of this space"),
-                "give finite coordinates, with z = 0 in 2D",
-            ));
-        }
-        let value = if norm(in_ball) > 1.0 {
-            let CaseReport { lmax, surface, logarithm, .. } = &self.report;
-            self.outside
-                .get_or_init(|| Outside::new(domain, *lmax, surface, *logarithm))
-                .at(in_ball, &mut Vec::new())
-        } else {
-            let location =
-                locator.get_or_init(|| Locator::new(&domain.cells)).locate(&domain.cells, in_ball);
-            let location = location
-                .ok_or_else(|| Error::failure(format!("no cell holds the point {point:?}")))?;
-            let cell = location.cell as usize;
-            let values = self.potential.cell_values(cell..cell + 1);
-            evaluator.in_cell(domain, cell, &values, &mut Scratch::default()).at(location.at)
-        };
-        Ok(Sample { potential: value.potential, gravity: value.gravity })
+        self.field.at(point)
     }
 
     /// The potential at each of [`Solver::unknown_points`](crate::Solver::unknown_points).

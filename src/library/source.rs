@@ -1,64 +1,68 @@
-use gravfem_input::InputError;
-use gravfem_mesh::Point;
+//! Densities and displacements, for a job or for a solver.
 
-use super::mesh::Mesh;
-use super::solution::Solution;
-use crate::error::Error;
-use crate::model::regions;
+use std::borrow::Cow;
+use std::sync::Arc;
 
-pub(super) enum Form<'a> {
-    Constant(f64),
-    Expression(String),
-    Function(Box<dyn Fn(Point) -> f64 + Send + Sync + 'a>),
-    PerCell(&'a [f64]),
-    PerNode(&'a [f64]),
-    Samples(&'a [f64]),
-}
+use gravfem_body::Field;
+
+use crate::job::{self, Form, Per, Place, Sampled};
 
 /// A number at each point of the mesh. An `f64` converts to a constant one.
-pub struct Scalar<'a>(pub(super) Form<'a>);
+#[derive(Clone)]
+pub struct Scalar<'a>(pub(super) job::Scalar<'a>);
 
 impl From<f64> for Scalar<'_> {
     fn from(value: f64) -> Self {
-        Self(Form::Constant(value))
+        Self(Form::Formula(Field::Constant(value)).into())
     }
 }
 
 impl<'a> Scalar<'a> {
     /// An expression in `x y z r lat lon pi G`, as in a job file.
     pub fn expression(text: &str) -> Self {
-        Self(Form::Expression(text.into()))
+        Self(Form::Expression(text.into()).into())
     }
 
     /// A function of position, which is interpolated in each cell at the solver's order.
     pub fn function(function: impl Fn([f64; 3]) -> f64 + Send + Sync + 'a) -> Self {
-        Self(Form::Function(Box::new(function)))
+        let padded = move |point| [function(point), 0.0, 0.0];
+        Self(Form::Sampled(Sampled::Function(Arc::new(padded))).into())
     }
 
     /// One value for each cell of the mesh.
     pub fn per_cell(values: &'a [f64]) -> Self {
-        Self(Form::PerCell(values))
+        Self::of_array(values, Per::Cell)
     }
 
     /// One value for each of [`Mesh::nodes`](crate::Mesh::nodes).
     pub fn per_node(values: &'a [f64]) -> Self {
-        Self(Form::PerNode(values))
+        Self::of_array(values, Per::Node)
     }
 
     /// One value for each of [`Solver::sample_points`](crate::Solver::sample_points).
     pub fn samples(values: &'a [f64]) -> Self {
-        Self(Form::Samples(values))
+        Self::of_array(values, Per::Sample)
+    }
+
+    /// As [`Scalar::per_cell`], for a job, which owns its data.
+    pub fn owned_per_cell(values: Vec<f64>) -> Self {
+        Self::of_array(values, Per::Cell)
+    }
+
+    /// As [`Scalar::per_node`], for a job, which owns its data.
+    pub fn owned_per_node(values: Vec<f64>) -> Self {
+        Self::of_array(values, Per::Node)
+    }
+
+    fn of_array(values: impl Into<Cow<'a, [f64]>>, per: Per) -> Self {
+        Self(Form::Sampled(Sampled::Array(values.into(), per)).into())
     }
 }
 
 /// In kg/m³. It may be negative, for an anomaly. A region that is not given one is empty.
-#[derive(Default)]
+#[derive(Clone, Default)]
 #[must_use]
-pub struct Density<'a> {
-    everywhere: Option<Scalar<'a>>,
-    fills_buffer: bool,
-    regions: Vec<(String, Scalar<'a>)>,
-}
+pub struct Density<'a>(pub(super) job::Densities<'a>);
 
 impl<'a> Density<'a> {
     /// Empty space.
@@ -69,93 +73,50 @@ impl<'a> Density<'a> {
     /// The density of every region that [`Density::region`] does not name. The buffer of
     /// [`Mesh::shells`](crate::Mesh::shells) stays empty; that of any other mesh is filled too.
     pub fn everywhere(density: impl Into<Scalar<'a>>) -> Self {
-        Self { everywhere: Some(density.into()), ..Self::default() }
-    }
-
-    pub(super) fn of_every_cell(density: Scalar<'a>) -> Self {
-        Self { fills_buffer: true, ..Self::everywhere(density) }
+        Self(job::Densities { rest: Some(density.into().0), fills_mesh: true, named: Vec::new() })
     }
 
     /// The density of a region, by its name or its tag written out.
     pub fn region(mut self, name: &str, density: impl Into<Scalar<'a>>) -> Self {
-        self.regions.push((name.into(), density.into()));
+        self.0.named.push((name.into(), density.into().0));
         self
     }
 
-    pub(super) fn by_region(&self, mesh: &Mesh) -> Result<Vec<Option<&Scalar<'a>>>, Error> {
-        let all = &mesh.cells.regions;
-        let mut chosen = vec![None; all.len()];
-        for (entry, (name, _)) in self.regions.iter().enumerate() {
-            let assign = |region: usize| -> Result<(), InputError> {
-                regions::assign(&mut chosen[region], entry, &all[region])
-            };
-            regions::find(all, name)?.into_iter().try_for_each(assign)?;
-        }
-        let filled = all.len() - usize::from(mesh.domain.is_some() && !self.fills_buffer);
-        let scalar = |(region, entry): (usize, Option<usize>)| {
-            let rest = self.everywhere.as_ref().filter(|_| region < filled);
-            let scalar = entry.map(|entry| &self.regions[entry].1).or(rest);
-            scalar.filter(|scalar| !matches!(scalar.0, Form::Constant(0.0)))
+    /// 1 wherever this is not the number zero.
+    pub(super) fn support(&self) -> Density<'static> {
+        let mark = |scalar: &job::Scalar| {
+            let is_zero = matches!(scalar.form, Form::Formula(Field::Constant(0.0)));
+            Scalar::from(f64::from(!is_zero)).0
         };
-        Ok(chosen.into_iter().enumerate().map(scalar).collect())
+        let named = self.0.named.iter().map(|(name, scalar)| (name.clone(), mark(scalar)));
+        let rest = self.0.rest.as_ref().map(mark);
+        Density(job::Densities { named: named.collect(), rest, fills_mesh: self.0.fills_mesh })
     }
 }
 
-pub(super) enum VectorForm<'a> {
-    Components(Vec<Scalar<'a>>),
-    Function(Box<dyn Fn(Point) -> Point + Send + Sync + 'a>),
-    Samples(&'a [f64]),
-}
-
 /// How far each point of the body has moved, in the mesh's unit of length.
-pub struct Displacement<'a>(pub(super) VectorForm<'a>);
+#[derive(Clone)]
+pub struct Displacement<'a>(pub(super) job::Displacement<'a>);
 
 impl<'a> Displacement<'a> {
     /// One component for each dimension.
     pub fn components(components: impl IntoIterator<Item = impl Into<Scalar<'a>>>) -> Self {
-        Self(VectorForm::Components(components.into_iter().map(Into::into).collect()))
+        let components = components.into_iter().map(|component| component.into().0).collect();
+        Self(job::Displacement::Components { place: Place::default(), components })
     }
 
     /// A function of position, which is interpolated in each cell at the solver's order. In 2D its
     /// third component is ignored.
     pub fn function(function: impl Fn([f64; 3]) -> [f64; 3] + Send + Sync + 'a) -> Self {
-        Self(VectorForm::Function(Box::new(function)))
+        Self::sampled(Sampled::Function(Arc::new(function)))
     }
 
     /// The components at each of [`Solver::sample_points`](crate::Solver::sample_points) in turn.
     pub fn samples(values: &'a [f64]) -> Self {
-        Self(VectorForm::Samples(values))
-    }
-}
-
-/// One solve.
-#[must_use]
-pub struct Problem<'a> {
-    pub(super) density: &'a Density<'a>,
-    pub(super) displacement: Option<&'a Displacement<'a>>,
-    pub(super) guess: Option<&'a Solution>,
-    pub(super) estimate: bool,
-}
-
-impl<'a> Problem<'a> {
-    /// The potential of a density.
-    pub fn new(density: &'a Density<'a>) -> Self {
-        Self { density, displacement: None, guess: None, estimate: false }
+        Self::sampled(Sampled::Array(values.into(), Per::Sample))
     }
 
-    /// Asks instead for the first-order change of the potential, at fixed points, under this
-    /// displacement. The mass sheets on density jumps are included.
-    pub fn displacement(self, displacement: &'a Displacement<'a>) -> Self {
-        Self { displacement: Some(displacement), ..self }
-    }
-
-    /// Starts from an earlier solution of the same solver. The tolerance means the same as without.
-    pub fn guess(self, guess: impl Into<Option<&'a Solution>>) -> Self {
-        Self { guess: guess.into(), ..self }
-    }
-
-    /// Also finds [`Solution::estimated_relative_error`], which can double the time.
-    pub fn estimate_error(self, estimate: bool) -> Self {
-        Self { estimate, ..self }
+    fn sampled(values: Sampled<'a>) -> Self {
+        Self(job::Displacement::Sampled { place: Place::default(), values, scale: 1.0 })
     }
 }

@@ -1,53 +1,36 @@
-//! Reads the surfaces of a model or of layers, and meshes the ball around them.
+//! Meshes the ball around a model or layers.
 
-use gravfem_body::{Field, FillLayer, FillOptions, Polyhedron, RadialModel, Surface, fill};
+use gravfem_body::{
+    Field, FillLayer, FillOptions, Outline, Polyhedron, RadialModel, Surface, fill,
+};
 use gravfem_input::InputError;
-use gravfem_mesh::vector::{add, add_scaled, distance, scale};
+use gravfem_mesh::vector::{add, add_scaled, distance, scale, sub};
 use gravfem_mesh::{Domain, Mesh, Point, ShellLayer, ShellMesher};
 
-use super::Remarks;
-use super::densities::Densities;
 use super::memory::{Budget, Size};
+use super::placement;
 use crate::defaults;
-use crate::job::{Body, Job, Outline, Shape};
+use crate::job::{Body, Form, Job, Remarks, Scalar, Shape};
 
 /// The outer sphere's radius over a polyhedron's. Its corners need more room than a smooth body.
 const POLYHEDRON_BUFFER: f64 = 1.5;
-
 /// The same for concentric spheres, whose series converges at once. Points just above them then get
 /// their gravity from it, which is far more accurate than a cell's slope.
 const SPHERE_BUFFER: f64 = 1.03;
-
 const MANY_FACETS: usize = 20_000;
 /// Radii that differ by less than this share of the body's are one surface.
 const SAME_RADIUS: f64 = 1e-6;
 
-enum Boundary {
-    Smooth(Surface),
-    /// Already moved to the body's centre.
-    Faceted(Polyhedron),
-}
-
-impl Boundary {
-    fn mean_radius(&self) -> f64 {
-        match self {
-            Self::Smooth(surface) => surface.mean_radius(),
-            Self::Faceted(polyhedron) => polyhedron.mean_radius(),
-        }
-    }
-}
-
-struct Layer {
-    name: String,
-    boundary: Boundary,
+pub struct Layer {
+    pub name: String,
+    pub outline: Outline,
     /// From a 1-D model.
-    density: Option<Field>,
+    pub density: Option<Field>,
 }
 
-/// From the inside out; never empty.
 pub struct Stack {
-    layers: Vec<Layer>,
-    model: Option<String>,
+    /// From the inside out; never empty.
+    pub layers: Vec<Layer>,
 }
 
 pub enum Built {
@@ -55,72 +38,60 @@ pub enum Built {
     Unchecked(Mesh),
 }
 
+/// The radii at which density grids begin and end, where the density jumps.
+fn grid_ends(job: &Job, body_radius: f64) -> Vec<f64> {
+    let range = |density: &Scalar| {
+        let Form::Grid { grid, surface_radius } = &density.form else { return None };
+        Some(grid.radius_range(&placement::of_grid(job, surface_radius.unwrap_or(body_radius))))
+    };
+    job.densities().filter_map(range).flatten().collect()
+}
+
 impl Stack {
-    pub fn read(
-        job: &Job,
-        densities: &Densities,
-        remarks: &mut Remarks,
-    ) -> Result<Self, InputError> {
-        let (model, name) = match &job.body.shape {
-            Shape::Model { file, options } => {
-                let model = RadialModel::read(file, options)?;
-                remarks.note_file(file, &model.notes);
-                (model, format!("the 1-D model {}", file.file_name().unwrap_or_default().display()))
-            }
-            Shape::Layers(layers) => {
-                let read = |layer: &crate::job::Layer| {
-                    let boundary = read_boundary(&layer.outline, job, remarks)
-                        .map_err(|error| layer.place.claim(error))?;
-                    Ok(Layer { name: layer.name.clone(), boundary, density: None })
-                };
-                let layers = layers.iter().map(read).collect::<Result<_, InputError>>()?;
-                let stack = Self { layers, model: None };
-                remarks.warnings.extend(stack.unmeshed_jumps(densities));
-                return Ok(stack);
-            }
-            _ => (RadialModel::prem(), "PREM".into()),
+    /// `None` for a body that comes as a mesh.
+    pub fn of(job: &Job, remarks: &mut Remarks) -> Result<Option<Self>, InputError> {
+        let layers = match &job.body.shape {
+            Shape::Mesh(_) => return Ok(None),
+            Shape::Model(model) => return Self::of_model(model, job).map(Some),
+            Shape::Layers(layers) => layers.iter(),
         };
+        let layers = layers.map(|layer| Layer {
+            name: layer.name.clone(),
+            outline: layer.outline.clone(),
+            density: None,
+        });
+        let stack = Self { layers: layers.collect() };
+        remarks.warnings.extend(stack.unmeshed_jumps(job));
+        Ok(Some(stack))
+    }
+
+    /// A layer is split where a density grid ends inside it.
+    fn of_model(model: &RadialModel, job: &Job) -> Result<Self, InputError> {
         let radius = model.radius() / job.units.metres;
-        remarks.notes.push(format!(
-            "{name}: radius {} km, mass {:.7e} kg",
-            (model.radius() / 1e3) as f32,
-            model.mass()
-        ));
-        let mut jumps = densities.jumps(radius);
+        let (mut jumps, gap) = (grid_ends(job, radius), SAME_RADIUS * radius);
         jumps.sort_by(f64::total_cmp);
         let (mut layers, mut inner) = (Vec::new(), 0.0);
         for layer in model.layers(job.units.metres, job.body.centre) {
-            // A layer is split where a density grid ends inside it.
-            let gap = SAME_RADIUS * radius;
-            for &outer in jumps
-                .iter()
-                .filter(|&&jump| jump < layer.outer_radius - gap)
-                .chain([&layer.outer_radius])
-            {
+            let within = jumps.iter().filter(|&&jump| jump < layer.outer_radius - gap);
+            for &outer in within.chain([&layer.outer_radius]) {
                 if outer > inner + gap || outer == layer.outer_radius {
                     let (name, density) = (layer.name.clone(), Some(layer.density.clone()));
-                    layers.push(Layer {
-                        name,
-                        boundary: Boundary::Smooth(Surface::sphere(outer)?),
-                        density,
-                    });
+                    layers.push(Layer { name, outline: Surface::sphere(outer)?.into(), density });
                     inner = outer;
                 }
             }
         }
-        Ok(Self { layers, model: Some(name) })
+        Ok(Self { layers })
     }
 
     /// A warning for each end of a density grid that lies inside a layer.
-    fn unmeshed_jumps(&self, densities: &Densities) -> Vec<String> {
-        let radius = self.mean_radius();
+    fn unmeshed_jumps(&self, job: &Job) -> Vec<String> {
+        let (radius, gap) = (self.mean_radius(), SAME_RADIUS * self.mean_radius());
         let is_meshed = |jump: f64| {
-            self.layers
-                .iter()
-                .any(|layer| (layer.boundary.mean_radius() - jump).abs() < SAME_RADIUS * radius)
+            self.layers.iter().any(|layer| (layer.outline.mean_radius() - jump).abs() < gap)
         };
-        let mut jumps = densities.jumps(radius);
-        jumps.retain(|&jump| jump > SAME_RADIUS * radius && jump < radius && !is_meshed(jump));
+        let mut jumps = grid_ends(job, radius);
+        jumps.retain(|&jump| jump > gap && jump < radius && !is_meshed(jump));
         jumps.dedup();
         let warning = |jump: f64| {
             format!(
@@ -131,37 +102,22 @@ impl Stack {
         jumps.into_iter().map(warning).collect()
     }
 
-    fn outermost(&self) -> &Boundary {
-        &self.layers[self.layers.len() - 1].boundary
-    }
-
-    pub fn title(&self) -> String {
-        let names: Vec<&str> = self.layers.iter().map(|layer| layer.name.as_str()).collect();
-        self.model.clone().unwrap_or_else(|| {
-            format!(
-                "{} {}",
-                if names.len() == 1 { "the layer" } else { "the layers" },
-                names.join(", ")
-            )
-        })
+    fn outermost(&self) -> &Outline {
+        &self.layers[self.layers.len() - 1].outline
     }
 
     pub fn mean_radius(&self) -> f64 {
         self.outermost().mean_radius()
     }
 
-    pub fn model_densities(&self) -> impl Iterator<Item = Option<&Field>> {
-        self.layers.iter().map(|layer| layer.density.as_ref())
-    }
-
     /// The outer sphere's centre, and the body's greatest distance from it.
     fn surround(&self, body: &Body, remarks: &mut Remarks) -> (Point, f64) {
         let ([low, high], middle) = match self.outermost() {
-            Boundary::Faceted(polyhedron) => {
-                let [low, high] = polyhedron.bounding_box();
+            Outline::Faceted(polyhedron) => {
+                let [low, high] = polyhedron.bounding_box().map(|corner| add(corner, body.centre));
                 ([low, high], scale(add(low, high), 0.5))
             }
-            Boundary::Smooth(surface) => (bounding_box(surface, body.centre), body.centre),
+            Outline::Smooth(surface) => (bounding_box(surface, body.centre), body.centre),
         };
         let holds_origin = (0..3).all(|axis| (low[axis]..=high[axis]).contains(&0.0));
         let centre = body.meshing.outer_centre.unwrap_or_else(|| {
@@ -175,32 +131,25 @@ impl Stack {
             middle
         });
         let reach = match self.outermost() {
-            Boundary::Faceted(polyhedron) => polyhedron.reach_from(centre),
-            Boundary::Smooth(surface) => distance(centre, body.centre) + surface.radius_range()[1],
+            Outline::Faceted(polyhedron) => polyhedron.reach_from(sub(centre, body.centre)),
+            Outline::Smooth(surface) => distance(centre, body.centre) + surface.radius_range()[1],
         };
         (centre, reach)
     }
 
-    /// `density_degree` is that of the finest lateral detail in the density.
     pub fn build(
         &self,
         job: &Job,
         budget: &Budget,
-        density_degree: usize,
         remarks: &mut Remarks,
     ) -> Result<Built, InputError> {
         let (body, meshing) = (&job.body, &job.body.meshing);
         let (outer_centre, reach) = self.surround(body, remarks);
-        let smooth = |layer: &'_ Layer| {
-            if let Boundary::Smooth(surface) = &layer.boundary {
-                Some(surface.clone())
-            } else {
-                None
-            }
-        };
-        let Some(surfaces) = self.layers.iter().map(smooth).collect::<Option<Vec<_>>>() else {
+        let smooth = self.layers.iter().map(|layer| layer.outline.smooth());
+        let Some(surfaces) = smooth.collect::<Option<Vec<_>>>() else {
+            let layers = self.layers.iter().map(|layer| faceted(layer, body, remarks));
             let options = FillOptions {
-                layers: self.layers.iter().map(|layer| faceted(layer, body, remarks)).collect(),
+                layers: layers.collect::<Result<_, _>>()?,
                 outer_centre,
                 outer_radius: meshing.outer_radius.unwrap_or(POLYHEDRON_BUFFER * reach),
                 resolution: meshing.resolution,
@@ -225,6 +174,7 @@ impl Stack {
             .zip(&radii)
             .map(|(layer, radius)| ShellLayer { name: layer.name.clone(), radius });
         let order = meshing.geometry_order.unwrap_or(job.solver.order.into());
+        let density_degree = job.density_degree();
         let is_round = density_degree == 0
             && outer_centre == body.centre
             && surfaces.iter().all(|surface| surface.degree() == 0);
@@ -255,12 +205,13 @@ impl Stack {
 }
 
 /// Aims at a potential good to about 1e-6 at order 4.
-fn default_resolution(surfaces: &[Surface], density_degree: usize, dim: usize) -> usize {
+fn default_resolution(surfaces: &[&Surface], density_degree: usize, dim: usize) -> usize {
     // A surface is fitted, and a density only sampled, so it needs finer cells for the same detail.
-    let degree = surfaces.iter().map(Surface::degree).fold(2 * density_degree, usize::max);
+    let degree =
+        surfaces.iter().map(|surface| surface.degree()).fold(2 * density_degree, usize::max);
     let elongation = surfaces
         .iter()
-        .map(Surface::radius_range)
+        .map(|surface| surface.radius_range())
         .map(|[least, most]| most / least)
         .fold(1.0, f64::max);
     let resolution =
@@ -289,64 +240,25 @@ fn bounding_box(surface: &Surface, centre: Point) -> [Point; 2] {
     [low, high]
 }
 
-fn faceted(layer: &Layer, body: &Body, remarks: &mut Remarks) -> FillLayer {
+fn faceted(layer: &Layer, body: &Body, remarks: &mut Remarks) -> Result<FillLayer, InputError> {
     let name = layer.name.clone();
-    match &layer.boundary {
-        Boundary::Faceted(polyhedron) => FillLayer { name, surface: polyhedron.clone() },
-        Boundary::Smooth(surface) => {
+    let polyhedron = match &layer.outline {
+        Outline::Faceted(polyhedron) => polyhedron,
+        Outline::Smooth(surface) => {
             let layer = FillLayer::faceted(name, surface, body.centre, body.meshing.resolution);
             remarks.warnings.extend(layer.surface.notes.iter().cloned());
-            layer
-        }
-    }
-}
-
-fn read_boundary(
-    outline: &Outline,
-    job: &Job,
-    remarks: &mut Remarks,
-) -> Result<Boundary, InputError> {
-    let kilometres = job.units.metres / 1e3;
-    let volume = |volume: f64| format!("volume {:.7e} km³", volume * kilometres.powi(3));
-    let (file, surface) = match outline {
-        Outline::Sphere(radius) => return Surface::sphere(*radius).map(Boundary::Smooth),
-        Outline::Ellipsoid(semi_axes) => {
-            return Surface::ellipsoid(*semi_axes).map(Boundary::Smooth);
-        }
-        Outline::Harmonics { file, lengths, options } => {
-            (file, Surface::read_harmonics(file, *lengths, options)?)
-        }
-        Outline::Grid { file, lengths, west } => (file, Surface::read_grid(file, *lengths, *west)?),
-        Outline::Polyhedron { file, scale } => {
-            let mut polyhedron = Polyhedron::read(file, *scale)?;
-            if let Some(most) =
-                job.body.meshing.max_facets.filter(|&most| most < polyhedron.facets().len())
-            {
-                polyhedron = polyhedron.simplify(most).map_err(|error| error.in_file(file))?;
-            }
-            if polyhedron.facets().len() > MANY_FACETS && job.body.meshing.max_facets.is_none() {
-                polyhedron
-                    .notes
-                    .push("this shape is slow to fill; mesh.max_facets simplifies it".into());
-            }
-            remarks.note_file(file, &polyhedron.notes);
-            remarks.note_file(
-                file,
-                &[format!("{} facets, {}", polyhedron.facets().len(), volume(polyhedron.volume()))],
-            );
-            return Ok(Boundary::Faceted(polyhedron.translated(job.body.centre)));
+            return Ok(layer);
         }
     };
-    let [mean, least, most] =
-        [surface.mean_radius(), surface.radius_range()[0], surface.radius_range()[1]]
-            .map(|radius| (radius * kilometres) as f32);
-    remarks.note_file(file, &surface.notes);
-    remarks.note_file(
-        file,
-        &[format!(
-            "mean radius {mean} km, from {least} to {most} km, {}",
-            volume(surface.volume())
-        )],
-    );
-    Ok(Boundary::Smooth(surface))
+    let mut surface = Polyhedron::clone(polyhedron);
+    surface.notes.clear();
+    match body.meshing.max_facets {
+        Some(most) if most < surface.facets().len() => surface = surface.simplify(most)?,
+        None if surface.facets().len() > MANY_FACETS => {
+            surface.notes.push("this shape is slow to fill; mesh.max_facets simplifies it".into());
+        }
+        _ => {}
+    }
+    remarks.notes.extend(surface.notes.iter().map(|note| format!("{name}: {note}")));
+    Ok(FillLayer { name, surface: surface.translated(body.centre) })
 }

@@ -64,6 +64,10 @@ pub struct Budget {
 }
 
 impl Budget {
+    /// Only the mesh is held; the solve may be meant for other machines.
+    pub const MESH_ONLY: Self = Self { workers: 4096, local: false, enforced: true };
+    pub const UNLIMITED: Self = Self { workers: 1, local: true, enforced: false };
+
     /// On this machine, in bytes.
     pub fn expected(&self, job: &Job, size: Size) -> f64 {
         let workers = size.worker_bytes(job) + PROCESS_BYTES * (self.workers - 1) as f64;
@@ -81,11 +85,11 @@ impl Budget {
                 needed / 1e9,
                 limit / 1e9
             );
-            return Err(InputError::new(problem, cure).in_file(&job.path));
+            return Err(job.place.in_job(InputError::new(problem, cure)));
         }
         if self.enforced && size.unknowns(order + 1) > WORKER_UNKNOWNS * self.workers as f64 {
             let problem = format!("{what} are too many for {} workers", self.workers);
-            return Err(InputError::new(problem, cure).in_file(&job.path));
+            return Err(job.place.in_job(InputError::new(problem, cure)));
         }
         Ok(())
     }

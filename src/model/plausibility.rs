@@ -1,10 +1,11 @@
 //! Warnings for inputs that are valid, but more likely a slip than meant.
 
-use gravfem_body::{DENSEST_IN_GRAMS, PointList, Quantity};
+use gravfem_body::{DENSEST_IN_GRAMS, Quantity};
 use gravfem_fem::{CaseReport, Integrals};
 use gravfem_mesh::vector::norm;
 
-use super::{Model, regions};
+use super::checked::Model;
+use super::regions;
 
 /// Between these, a density reads as g/cm³.
 const GRAMS: std::ops::Range<f64> = 0.3..DENSEST_IN_GRAMS;
@@ -30,7 +31,7 @@ pub fn accuracy_warning(name: &str, report: &CaseReport) -> Option<String> {
     ))
 }
 
-impl Model<'_> {
+impl Model {
     /// A small body, or another G, is a test in units of its own.
     fn is_physical(&self) -> bool {
         self.domain.frame.radius_in_metres() > 100.0 && self.settings.gravitational_constant < 1e-9
@@ -68,8 +69,9 @@ impl Model<'_> {
     }
 
     /// Of the lengths under `[output]`, and of a degree that will take long.
-    pub fn setting_warnings(&self, probes: Option<&PointList>) -> Vec<String> {
+    pub fn setting_warnings(&self) -> Vec<String> {
         let (options, frame) = (&self.job.output.options, self.domain.frame);
+        let probes = options.probes.as_ref();
         let farthest = probes
             .map(|points| points.positions.iter().map(|&point| norm(point)).fold(0.0, f64::max));
         // Points may be far away on purpose, and a reference radius may not.

@@ -3,7 +3,7 @@
 use gravfem_input::{InputError, excerpt};
 use gravfem_mesh::{Group, Region};
 
-use crate::job::suggestion;
+use gravfem_input::suggestion;
 
 fn label(group: &Group) -> String {
     group.name.clone().unwrap_or_else(|| group.tag.to_string())

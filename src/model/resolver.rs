@@ -1,271 +1,240 @@
-//! Works out the density of each region, for the body and for each case.
+//! Works out the source of each case: the density of each region, and any displacement.
 
-use gravfem_body::{DensityGrid, Field, Placement, Quantity};
+use gravfem_body::{Field, Quantity, Source};
 use gravfem_input::InputError;
-use gravfem_mesh::vector::distance;
-use gravfem_mesh::{CellField, Mesh, Region};
+use gravfem_mesh::CellField;
 
-use super::densities::Densities;
-use super::layers::Stack;
-use super::regions;
-use super::sampled::SampledFiles;
-use crate::job::{self, Case, Density, DensityForm, Shape};
+use super::geometry::Geometry;
+use super::{placement, regions, sampled};
+use crate::job::{Case, Densities, Displacement, Form, Job, Scalar};
 
 /// `[region]`; `None` is empty.
 pub type RegionDensities = Vec<Option<Quantity>>;
 
-pub fn is_zero(quantity: &Quantity) -> bool {
+fn is_zero(quantity: &Quantity) -> bool {
     match quantity {
         Quantity::Field(field) => field.constant() == Some(0.0),
         Quantity::Sampled(field) => field.values.iter().all(|&value| value == 0.0),
     }
 }
 
+fn without_zeros(densities: RegionDensities) -> RegionDensities {
+    densities.into_iter().map(|density| density.filter(|density| !is_zero(density))).collect()
+}
+
+fn filled(densities: &RegionDensities) -> Vec<usize> {
+    (0..densities.len()).filter(|&region| densities[region].is_some()).collect()
+}
+
+#[derive(Clone, Copy)]
 pub struct Resolver<'a> {
-    pub densities: &'a Densities<'a>,
-    pub regions: &'a [Region],
-    pub files: &'a SampledFiles,
-    pub mesh: &'a dyn Fn() -> &'a Mesh,
+    pub job: &'a Job,
+    pub geometry: &'a Geometry,
 }
 
 impl Resolver<'_> {
     /// What `[body]` says replaces what a model or a layer says; the rest stays.
-    pub fn of_body(&self, stack: Option<&Stack>) -> Result<RegionDensities, InputError> {
-        let body = &self.densities.job.body;
-        let mut own: RegionDensities = vec![None; self.regions.len()];
-        for (slot, field) in
-            own.iter_mut().zip(stack.iter().flat_map(|stack| stack.model_densities()))
+    pub fn of_body(self) -> Result<RegionDensities, InputError> {
+        let body = &self.job.body;
+        let mut own: RegionDensities = vec![None; self.geometry.regions().len()];
+        for (slot, layer) in own.iter_mut().zip(self.geometry.stack.iter().flat_map(|s| &s.layers))
         {
-            *slot = field.cloned().map(Quantity::Field);
+            *slot = layer.density.clone().map(Quantity::Field);
         }
-        let layers = if let Shape::Layers(layers) = &body.shape { &layers[..] } else { &[] };
-        for (region, layer) in layers.iter().enumerate() {
+        for (region, layer) in body.layers().iter().enumerate() {
             if let Some(density) = &layer.density {
                 self.fill(&mut own, density, &[region], &[])?;
             }
         }
         if let Some(given) = &body.density {
-            let whole = stack.map(|_| (0..self.regions.len() - 1).collect());
-            let replaced = self.spread(given, whole, &own)?;
+            let replaced = self.spread(given, None, &own)?;
             own.iter_mut().zip(replaced).for_each(|(slot, new)| *slot = new.or(slot.take()));
         }
         // One value in a case fills what the body fills, so a gap among the layers matters there too.
-        let is_needed = self.densities.job.cases.iter().any(|case| case.density.is_none())
+        let is_needed = self.job.cases.iter().any(|case| case.density.is_none())
             || own.iter().any(Option::is_some);
-        if let Some((layer, _)) =
-            layers.iter().zip(&own).find(|(_, density)| is_needed && density.is_none())
-        {
-            return Err(layer.place.error(
-                "this layer has no density",
-                "add density = ... in kg/m³, or 0 for an empty one",
-            ));
+        let mut layers = body.layers().iter().zip(&own);
+        if let Some((layer, _)) = layers.find(|(_, density)| is_needed && density.is_none()) {
+            let cure = "add density = ... in kg/m³, or 0 for an empty one";
+            return Err(layer.place.error("this layer has no density", cure));
         }
-        Ok(own.into_iter().map(|density| density.filter(|density| !is_zero(density))).collect())
+        Ok(without_zeros(own))
+    }
+
+    /// `own` is the body's density.
+    pub fn of_case(self, case: &Case, own: &RegionDensities) -> Result<Source, InputError> {
+        let density = self.density(case.density.as_ref(), own)?;
+        self.displaced(density, case.displacement.as_ref())
     }
 
     /// A case's density replaces the body's whole. One value fills what the body fills; values at
     /// nodes or cells count wherever they are.
-    pub fn of_case(
-        &self,
-        case: &Case,
+    pub fn density(
+        self,
+        given: Option<&Densities>,
         own: &RegionDensities,
     ) -> Result<RegionDensities, InputError> {
-        let body = &self.densities.job.body;
-        let filled: Vec<usize> = (0..own.len()).filter(|&region| own[region].is_some()).collect();
-        let Some(given) = &case.density else {
+        let filled = filled(own);
+        let Some(given) = given else {
             let cure = format!(
                 "give one that is not zero, in kg/m³, like {} under [body]",
                 self.example()
             );
-            return if filled.is_empty() {
-                Err(body.place.error("the body has no density", cure))
-            } else {
-                Ok(own.clone())
-            };
+            let error = self.job.body.place.error("the body has no density", cure);
+            return if filled.is_empty() { Err(error) } else { Ok(own.clone()) };
         };
-        let built =
-            (!matches!(body.shape, Shape::Mesh { .. })).then(|| (0..own.len() - 1).collect());
-        let is_sampled =
-            given.iter().any(|density| matches!(density.form, DensityForm::Sampled(_)));
-        let whole = Some(filled).filter(|filled| !filled.is_empty() && !is_sampled).or(built);
-        let densities = self.spread(given, whole, own)?;
-        Ok(densities
-            .into_iter()
-            .map(|density| density.filter(|density| !is_zero(density)))
-            .collect())
+        let is_sampled = given.iter().any(|density| matches!(density.form, Form::Sampled(_)));
+        let whole = Some(filled).filter(|filled| !filled.is_empty() && !is_sampled);
+        self.spread(given, whole, own).map(without_zeros)
     }
 
-    fn example(&self) -> String {
-        match &regions::labels(self.regions)[..] {
+    pub fn displaced(
+        self,
+        density: RegionDensities,
+        given: Option<&Displacement>,
+    ) -> Result<Source, InputError> {
+        let (dim, regions) = (self.job.body.dim, filled(&density));
+        let (place, components) = match given {
+            None => return Ok(Source { density, displacement: None }),
+            Some(Displacement::Components { place, components }) => {
+                let component = |scalar: &Scalar| match &scalar.form {
+                    Form::Sampled(values) => {
+                        Ok(sampled::read(self.geometry, values, 1.0, &[1], &regions)?.remove(0))
+                    }
+                    _ => self.field(scalar, None).map(Quantity::Field),
+                };
+                (place, components.iter().map(component).collect())
+            }
+            Some(Displacement::Sampled { place, values, scale }) => {
+                (place, sampled::read(self.geometry, values, *scale, &[dim, 3], &regions))
+            }
+        };
+        let mut components: Vec<Quantity> = components.map_err(|error| place.claim(error))?;
+        if components.len() == 3
+            && dim == 2
+            && is_zero(&components[2])
+            && self.job.place.is_in_file()
+        {
+            components.pop();
+        }
+        if components.len() != dim {
+            let count = components.len();
+            let problem =
+                format!("the displacement has {count} components, and the body {dim} dimensions");
+            return Err(place.error(problem, "give one component for each axis"));
+        }
+        Ok(Source { density, displacement: Some(components) })
+    }
+
+    fn example(self) -> String {
+        match &regions::labels(self.geometry.regions())[..] {
             [first, _, ..] => format!("density = {{ {first:?} = 3300 }}"),
             _ => "density = 3300".into(),
         }
     }
 
-    /// `whole` is the regions that a single value fills, if that is known.
+    /// `whole` is the regions that a single value fills, if not all but a known buffer.
     fn spread(
-        &self,
-        given: &job::Densities,
+        self,
+        given: &Densities,
         whole: Option<Vec<usize>>,
         before: &RegionDensities,
     ) -> Result<RegionDensities, InputError> {
-        let targets: Vec<(Vec<usize>, &Density)> = match given {
-            job::Densities::One(density)
-                if matches!(density.form, DensityForm::Sampled(_)) || self.regions.len() == 1 =>
-            {
-                vec![(whole.unwrap_or((0..self.regions.len()).collect()), density)]
-            }
-            job::Densities::One(density) => {
-                let names: Vec<String> = self.regions.iter().map(regions::describe).collect();
-                let problem = format!(
-                    "one density is given, but the mesh has the regions {}",
-                    names.join(", ")
-                );
-                let cure =
-                    format!("say which have density, like {}; the rest is empty", self.example());
-                vec![(whole.ok_or_else(|| density.place.error(problem, cure))?, density)]
-            }
-            job::Densities::ByRegion(entries) => {
-                let find = |key, density: &Density| {
-                    regions::find(self.regions, key).map_err(|error| density.place.claim(error))
-                };
-                entries
-                    .iter()
-                    .map(|(key, density)| Ok((find(key, density)?, density)))
-                    .collect::<Result<_, InputError>>()?
-            }
-        };
-        let mut densities: RegionDensities = vec![None; self.regions.len()];
-        for (regions, density) in targets {
+        let (all, has_buffer) = (self.geometry.regions(), self.job.body.has_buffer());
+        let mut densities: RegionDensities = vec![None; all.len()];
+        for (key, density) in &given.named {
+            let regions = regions::find(all, key).map_err(|error| density.place.claim(error))?;
             self.fill(&mut densities, density, &regions, before)?;
         }
-        Ok(densities)
+        let Some(rest) = &given.rest else { return Ok(densities) };
+        let is_meant = given.fills_mesh || matches!(rest.form, Form::Sampled(_)) || all.len() == 1;
+        if whole.is_none() && !has_buffer && !is_meant {
+            let names: Vec<String> = all.iter().map(regions::describe).collect();
+            return Err(rest.place.error(
+                format!("one density is given, but the mesh has the regions {}", names.join(", ")),
+                format!("say which have density, like {}; the rest is empty", self.example()),
+            ));
+        }
+        let mut regions = whole.unwrap_or((0..all.len() - usize::from(has_buffer)).collect());
+        regions.retain(|&region| densities[region].is_none());
+        self.fill(&mut densities, rest, &regions, before).map(|()| densities)
     }
 
     /// Gives some regions a density, in place of any that they had `before`.
     fn fill(
-        &self,
+        self,
         densities: &mut RegionDensities,
-        density: &Density,
+        density: &Scalar,
         regions: &[usize],
         before: &[Option<Quantity>],
     ) -> Result<(), InputError> {
+        let claim = |error| density.place.claim(error);
         let sampled = match &density.form {
-            DensityForm::Sampled(values) => {
-                self.files.read(values, density.scale, (self.mesh)(), &[1])
+            Form::Sampled(values) => {
+                sampled::read(self.geometry, values, density.scale, &[1], regions).map_err(claim)?
             }
-            _ => Ok(Vec::new()),
+            _ => Vec::new(),
         };
-        let outcome = sampled.and_then(|sampled| {
-            regions.iter().try_for_each(|&region| {
-                let resolved = match sampled.first() {
-                    Some(field) => self.within(field, region)?,
-                    None => Quantity::Field(
-                        self.field(density, before.get(region).and_then(Option::as_ref))?,
-                    ),
-                };
-                regions::assign(&mut densities[region], resolved, &self.regions[region])
-            })
-        });
-        outcome.map_err(|error| density.place.claim(error))
+        let assign = |&region: &usize| {
+            let resolved = match sampled.first() {
+                Some(Quantity::Sampled(field)) => self.within(field, region)?,
+                Some(other) => other.clone(),
+                None => Quantity::Field(
+                    self.field(density, before.get(region).and_then(Option::as_ref))?,
+                ),
+            };
+            regions::assign(&mut densities[region], resolved, &self.geometry.regions()[region])
+        };
+        regions.iter().try_for_each(assign).map_err(claim)
     }
 
-    /// Of a density that is not given at nodes or cells.
-    fn field(&self, density: &Density, replaced: Option<&Quantity>) -> Result<Field, InputError> {
-        let (all, place) = (self.densities, &density.place);
-        let replaced = replaced.and_then(|quantity| {
-            if let Quantity::Field(field) = quantity { Some(field) } else { None }
-        });
+    /// Of a scalar that does not belong to the mesh.
+    fn field(self, scalar: &Scalar, replaced: Option<&Quantity>) -> Result<Field, InputError> {
+        let job = self.job;
+        let replaced = if let Some(Quantity::Field(field)) = replaced { Some(field) } else { None };
         let base = || {
             let cure = "add base = ... with the density in kg/m³ that it perturbs";
-            density
-                .base
-                .as_ref()
-                .or(replaced)
-                .ok_or_else(|| place.error("there is no density to perturb here", cure))
+            let error = || InputError::new("there is no density to perturb here", cure);
+            scalar.base.as_ref().or(replaced).ok_or_else(error)
         };
-        let centre = all.job.body.centre;
-        if !matches!(density.form, DensityForm::Formula(_)) {
-            self.check_centre()?;
-        }
-        Ok(match (&density.form, all.grid(density), all.series(density)) {
-            (DensityForm::Formula(field), ..) => field.clone(),
-            (_, _, Some(series)) if density.relative => {
-                series.relative(centre, base()?, density.scale)
+        match &scalar.form {
+            Form::Formula(field) => Ok(field.clone()),
+            Form::Expression(text) => Field::formula(text, job.units.gravitational_constant),
+            Form::Series(series) => {
+                placement::check_centre(job)?;
+                let field = Field::series(series.clone(), job.body.centre, scalar.scale);
+                Ok(if scalar.relative { base()?.perturbed_by(&field) } else { field })
             }
-            (_, _, Some(series)) => series.absolute(centre, density.scale),
-            (DensityForm::Grid { unit, .. }, Some(grid), _) => {
+            Form::Grid { grid, surface_radius } => {
+                placement::check_centre(job)?;
+                let body_radius = self.geometry.stack.as_ref().map(|stack| stack.mean_radius());
                 let cure = "add surface_radius = ..., the radius at which the grid's depth is zero";
-                let placement = all.placement(density, all.surface_radius).ok_or_else(|| {
-                    place.error("a mesh does not tell where the surface is", cure)
-                })?;
-                self.check_overlap(grid, &placement)?;
-                let mut grid = grid.clone();
-                grid.unit = unit.clone().or(grid.unit);
-                if density.relative {
-                    grid.relative(&placement, base()?, density.scale)?
+                let error = || InputError::new("a mesh does not tell where the surface is", cure);
+                let placement =
+                    placement::of_grid(job, surface_radius.or(body_radius).ok_or_else(error)?);
+                placement::check_overlap(job, body_radius, grid, &placement)?;
+                if scalar.relative {
+                    grid.relative(&placement, base()?, scalar.scale)
                 } else {
-                    grid.absolute(&placement, replaced)?
+                    grid.absolute(&placement, replaced)
                 }
             }
-            _ => unreachable!("every grid and series was read with the job"),
-        })
-    }
-
-    /// A mesh that does not hold the centre of a grid or a series sees it from one side.
-    fn check_centre(&self) -> Result<(), InputError> {
-        let body = &self.densities.job.body;
-        let is_within = |axis: usize| {
-            let sides = || (self.mesh)().nodes.iter().map(|node| node[axis] - body.centre[axis]);
-            sides().any(|side| side <= 0.0) && sides().any(|side| side >= 0.0)
-        };
-        if !matches!(body.shape, Shape::Mesh { .. }) || (0..3).all(is_within) {
-            return Ok(());
+            Form::Sampled(_) => unreachable!("values on the mesh are read by the callers"),
         }
-        Err(InputError::new(
-            format!("this density is laid out about {:?}, which is outside the mesh", body.centre),
-            "set body.centre to the body's centre",
-        ))
     }
 
-    /// A grid that lies outside the body, or below its centre, would change nothing.
-    fn check_overlap(&self, grid: &DensityGrid, placement: &Placement) -> Result<(), InputError> {
-        let of_mesh = || {
-            (self.mesh)()
-                .nodes
-                .iter()
-                .map(|&node| distance(node, placement.centre))
-                .fold(0.0, f64::max)
-        };
-        let (radius, [bottom, top]) =
-            (self.densities.surface_radius.unwrap_or_else(of_mesh), grid.radius_range(placement));
-        if bottom > -0.05 * radius && bottom < radius && top > 0.005 * radius {
-            return Ok(());
-        }
-        let [bottom, top, radius] = [bottom, top, radius].map(|length| length as f32);
-        let problem = format!(
-            "the grid spans the radii {bottom} to {top}, which does not fit a body of radius {radius}"
-        );
-        Err(InputError::new(
-            problem,
-            "check surface_radius, which is in length_unit, and the grid's depths",
-        ))
-    }
-
-    /// A region in which a file has only zeros is empty.
-    fn within(&self, field: &CellField, region: usize) -> Result<Quantity, InputError> {
-        let cells =
-            (self.mesh)().cell_regions.iter().enumerate().filter(|cell| *cell.1 as usize == region);
+    /// A region that is given only zeros is empty.
+    fn within(self, field: &CellField, region: usize) -> Result<Quantity, InputError> {
+        let cells = self.geometry.cell_regions().iter().enumerate();
+        let cells = cells.filter(|cell| *cell.1 as usize == region);
         let mut values = cells.flat_map(|(cell, _)| field.values_of(cell));
         if values.clone().all(|&value| value == 0.0) {
             return Ok(Quantity::Field(Field::Constant(0.0)));
         }
         if values.all(|value| value.is_nan()) {
+            let name = regions::describe(&self.geometry.regions()[region]);
             return Err(InputError::new(
-                format!(
-                    "the file has no numbers for the region {}",
-                    regions::describe(&self.regions[region])
-                ),
+                format!("there are no numbers for the region {name}"),
                 "name the regions that it is for, like density = { body = { file = ... } }",
             ));
         }

@@ -1,91 +1,133 @@
-//! Values at a mesh's nodes or cells, from Gmsh data sections and `.npy` arrays.
+//! Values that belong to a mesh: from Gmsh data sections, arrays, and a program's functions.
 
-use std::cell::{Cell, RefCell};
-use std::path::{Path, PathBuf};
-use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 
-use gravfem_body::NpyArray;
-use gravfem_input::{InputError, excerpt};
+use gravfem_body::{Field, NpyArray, Quantity};
+use gravfem_input::{InputError, excerpt, suggestion};
 use gravfem_mesh::gmsh::{self, DataSection};
-use gravfem_mesh::{CellField, Mesh};
+use gravfem_mesh::{CellField, Lagrange, Mesh, Point};
+use rayon::prelude::*;
 
-use crate::job::{Per, Sampled, suggestion};
+use super::geometry::{Geometry, Parsed};
+use crate::job::{Contents, Per, Sampled, Snapshot};
 
 /// A density and a displacement.
 const KEPT_FILES: usize = 2;
 
-enum Contents {
-    Array(NpyArray),
-    Views(Vec<DataSection>),
+/// Each component, times `scale`. `widths` are the numbers of components that a file may have;
+/// other values have the first. A function is called in these `regions` alone.
+pub fn read(
+    geometry: &Geometry,
+    values: &Sampled,
+    scale: f64,
+    widths: &[usize],
+    regions: &[usize],
+) -> Result<Vec<Quantity>, InputError> {
+    let width = widths[0];
+    let mut fields = match values {
+        Sampled::File { snapshot, variable, step, per } => {
+            let choice = Choice { variable, step: *step, per: *per, widths };
+            from_file(geometry, snapshot, choice).map_err(|error| error.in_file(&snapshot.name))?
+        }
+        Sampled::Array(values, per) => columns(geometry, values, *per, width)?,
+        Sampled::Function(function) => {
+            // Until the mesh is checked, all that counts is where there is density.
+            let Some(points) = geometry.sample_points() else {
+                return Ok(vec![Quantity::Field(Field::Constant(1.0)); width]);
+            };
+            let cell_regions = geometry.cell_regions();
+            let cells = points.par_chunks(points.len() / cell_regions.len()).zip(cell_regions);
+            let values = cells.flat_map_iter(|(points, &region)| {
+                let is_chosen = regions.contains(&(region as usize));
+                let value =
+                    move |&point: &Point| if is_chosen { function(point) } else { [0.0; 3] };
+                points.iter().flat_map(move |point| value(point).into_iter().take(width))
+            });
+            columns(geometry, &values.collect::<Vec<_>>(), Per::Sample, width)?
+        }
+    };
+    let values = fields.iter_mut().flat_map(|field| Arc::make_mut(&mut field.values));
+    values.for_each(|value| *value *= scale);
+    Ok(fields.into_iter().map(Quantity::Sampled).collect())
 }
 
-/// Keeps the latest files, since many cases often take their steps from one.
-#[derive(Default)]
-pub struct SampledFiles {
-    latest: RefCell<Vec<(PathBuf, Rc<Contents>)>>,
-    used: Cell<bool>,
+/// A field for each column of the values.
+fn columns(
+    geometry: &Geometry,
+    values: &[f64],
+    per: Per,
+    width: usize,
+) -> Result<Vec<CellField>, InputError> {
+    let (cells, order) = (geometry.cell_regions().len(), geometry.order);
+    let samples = Lagrange::count(geometry.dim(), order.into());
+    let (what, rows) = match per {
+        Per::Node => ("nodes", geometry.mesh().nodes.len()),
+        Per::Cell => ("cells", cells),
+        Per::Sample => ("sample points", cells * samples),
+    };
+    if values.len() != rows * width {
+        let problem = format!("there are {} values for the {what}", values.len());
+        return Err(InputError::new(problem, format!("give {}", rows * width)));
+    }
+    let field = |k: usize| {
+        let column: Vec<f64> = values.iter().skip(k).step_by(width).copied().collect();
+        match per {
+            Per::Node => CellField::from_nodal(geometry.mesh(), &column),
+            Per::Cell => CellField::from_cells(column),
+            Per::Sample => CellField { order, width: samples as u32, values: column.into() },
+        }
+    };
+    Ok((0..width).map(field).collect())
 }
 
-impl SampledFiles {
-    /// Keeps the data that came with a mesh.
-    pub fn remember(&self, file: &Path, views: Vec<DataSection>) {
-        self.latest.borrow_mut().push((file.into(), Rc::new(Contents::Views(views))));
-    }
+/// Which of a file's values are meant.
+#[derive(Clone, Copy)]
+struct Choice<'a> {
+    variable: &'a Option<String>,
+    step: Option<usize>,
+    per: Option<Per>,
+    widths: &'a [usize],
+}
 
-    pub fn were_used(&self) -> bool {
-        self.used.get()
-    }
-
-    fn contents(&self, values: &Sampled, mesh: &Mesh) -> Result<Rc<Contents>, InputError> {
-        let mut latest = self.latest.borrow_mut();
-        let contents = match latest.iter().position(|(file, _)| *file == values.file) {
-            Some(position) => latest.remove(position).1,
-            None if values.is_array => Rc::new(Contents::Array(NpyArray::read(&values.file)?)),
-            None => {
-                let views = gmsh::read(&values.file)?.data_for(mesh);
-                Rc::new(Contents::Views(views.map_err(|error| error.in_file(&values.file))?))
-            }
-        };
-        latest.insert(0, (values.file.clone(), contents.clone()));
-        latest.truncate(KEPT_FILES);
-        Ok(contents)
-    }
-
-    /// A field for each component, times `scale`. `widths` are the numbers of components allowed.
-    pub fn read(
-        &self,
-        values: &Sampled,
-        scale: f64,
-        mesh: &Mesh,
-        widths: &[usize],
-    ) -> Result<Vec<CellField>, InputError> {
-        self.used.set(true);
-        let fields = match &*self.contents(values, mesh)? {
-            Contents::Array(array) => from_array(array, values, mesh, widths),
-            Contents::Views(views) => choose_view(views, values, widths)
-                .and_then(|view| (0..view.components).map(|k| view.component(mesh, k)).collect()),
-        };
-        let mut fields = fields.map_err(|error| error.in_file(&values.file))?;
-        fields
-            .iter_mut()
-            .flat_map(|field| Arc::make_mut(&mut field.values))
-            .for_each(|value| *value *= scale);
-        Ok(fields)
+fn from_file(
+    geometry: &Geometry,
+    snapshot: &Arc<Snapshot>,
+    choice: Choice,
+) -> Result<Vec<CellField>, InputError> {
+    let mesh: &Mesh = geometry.mesh();
+    let from_views = |views: &[DataSection]| {
+        let view = choose_view(views, choice)?;
+        (0..view.components).map(|k| view.component(mesh, k)).collect()
+    };
+    let mut latest = geometry.parsed.lock().unwrap_or_else(PoisonError::into_inner);
+    let known = latest.iter().position(|(kept, _)| Arc::ptr_eq(kept, snapshot));
+    let parsed = match (known, &snapshot.contents) {
+        (_, Contents::Views(views)) => return from_views(views),
+        (Some(position), _) => latest.remove(position).1,
+        (_, Contents::Array(bytes)) => Parsed::Array(bytes.parse(NpyArray::parse)?).into(),
+        (_, Contents::Gmsh(bytes)) => {
+            Parsed::Views(bytes.parse(gmsh::parse)?.data_for(mesh)?).into()
+        }
+    };
+    latest.insert(0, (snapshot.clone(), parsed.clone()));
+    latest.truncate(KEPT_FILES);
+    match &*parsed {
+        Parsed::Array(array) => from_array(array, choice, geometry),
+        Parsed::Views(views) => from_views(views),
     }
 }
 
 fn choose_view<'a>(
     views: &'a [DataSection],
-    values: &Sampled,
-    widths: &[usize],
+    choice: Choice,
 ) -> Result<&'a DataSection, InputError> {
+    let widths = choice.widths;
     let fitting: Vec<&DataSection> =
         views.iter().filter(|view| widths.contains(&view.components)).collect();
     let mut names: Vec<&str> = fitting.iter().map(|view| view.name.as_str()).collect();
     names.sort_unstable();
     names.dedup();
-    let name = match (&values.variable, &names[..]) {
+    let name = match (choice.variable, &names[..]) {
         (_, []) => {
             let problem = format!(
                 "there is no data section with {} for each entry",
@@ -113,7 +155,7 @@ fn choose_view<'a>(
     };
     let named = || fitting.iter().filter(|view| view.name == name);
     match named()
-        .filter(|view| values.step.is_none_or(|step| step == view.step))
+        .filter(|view| choice.step.is_none_or(|step| step == view.step))
         .collect::<Vec<_>>()[..]
     {
         [only] => Ok(only),
@@ -127,10 +169,10 @@ fn choose_view<'a>(
 
 fn from_array(
     array: &NpyArray,
-    values: &Sampled,
-    mesh: &Mesh,
-    widths: &[usize],
+    choice: Choice,
+    geometry: &Geometry,
 ) -> Result<Vec<CellField>, InputError> {
+    let (mesh, widths) = (geometry.mesh(), choice.widths);
     let (nodes, cells) = (mesh.nodes.len(), mesh.cell_regions.len());
     let misfit = || {
         let columns =
@@ -143,7 +185,7 @@ fn from_array(
             ),
         )
     };
-    let (shape, numbers) = match (values.step, &array.shape[..]) {
+    let (shape, numbers) = match (choice.step, &array.shape[..]) {
         (None, shape) => (shape, &array.values[..]),
         (Some(step), [steps, shape @ ..]) if step < *steps => {
             let length = array.values.len() / steps;
@@ -157,12 +199,11 @@ fn from_array(
         _ => return Err(misfit()),
     };
     let fits = |per: Per, count: usize| {
-        rows == count && widths.contains(&width) && values.per.is_none_or(|given| given == per)
+        rows == count && widths.contains(&width) && choice.per.is_none_or(|given| given == per)
     };
-    let column = |k: usize| numbers.iter().skip(k).step_by(width).copied().collect::<Vec<f64>>();
     match (fits(Per::Node, nodes), fits(Per::Cell, cells)) {
-        (true, false) => Ok((0..width).map(|k| CellField::from_nodal(mesh, &column(k))).collect()),
-        (false, true) => Ok((0..width).map(|k| CellField::from_cells(column(k))).collect()),
+        (true, false) => columns(geometry, numbers, Per::Node, width),
+        (false, true) => columns(geometry, numbers, Per::Cell, width),
         (true, true) => Err(InputError::new(
             "the mesh has as many nodes as cells",
             "add per = \"node\" or \"cell\"",

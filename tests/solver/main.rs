@@ -3,6 +3,7 @@
 mod bad_input;
 mod commands;
 mod exteriors;
+mod jobs;
 mod library;
 mod planets;
 mod run;

@@ -5,7 +5,7 @@ use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add, dot};
 
 use super::{Facet, corners, normal};
-use crate::surface::LENGTHS;
+use crate::limits::LENGTHS;
 
 pub const MAX_FACETS: usize = 20_000_000;
 const MAX_CORNERS: usize = 256;

@@ -12,7 +12,7 @@ use super::{
     Facet, Polyhedron, bounds, compact, corners, encloses, first_crossing, normal, sides,
     signed_volume,
 };
-use crate::surface::check_length;
+use crate::limits::check_length;
 
 /// The ends of open edges are welded within this share of the shape's size: single precision.
 const SEAM: f64 = 1e-6;

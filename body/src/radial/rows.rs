@@ -2,8 +2,8 @@
 
 use gravfem_input::InputError;
 
-use super::{Piece, RadialModel, RadialOptions, Shell};
-use crate::surface::check_length;
+use super::{Cubic, RadialModel, RadialOptions, Shell};
+use crate::limits::check_length;
 use crate::units::{DENSEST_IN_GRAMS, is_placeholder, kilograms_per_cubic_metre};
 
 const MAX_LAYERS: usize = 500;
@@ -161,7 +161,7 @@ fn shells(samples: &[Sample]) -> Vec<Shell> {
         }
         let slope = (outer - inner) / (top - bottom);
         let is_steep = slope.abs() > 20.0 * densest && (outer - inner).abs() > 0.005 * densest;
-        let piece = Piece { top, coefficients: [inner - slope * bottom, slope, 0.0, 0.0] };
+        let piece = Cubic { top, coefficients: [inner - slope * bottom, slope, 0.0, 0.0] };
         let joins = |(density, was_steep): (f64, bool)| {
             (density - inner).abs() <= 1e-5 * densest && was_steep == is_steep
         };

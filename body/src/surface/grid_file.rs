@@ -19,6 +19,13 @@ pub struct Sample {
     pub radius: f64,
 }
 
+impl Sample {
+    pub fn new(line: usize, east: f64, latitude: f64, radius: f64) -> Self {
+        let longitude = (east + SAME_ANGLE).rem_euclid(360.0) - SAME_ANGLE;
+        Self { line, longitude, latitude, radius }
+    }
+}
+
 /// The samples, and notes on how they were read.
 pub fn read(
     text: &str,
@@ -62,8 +69,7 @@ pub fn read(
     while let Some(row) = table.next_row()? {
         let [longitude, latitude, radius] = read_position(&row, columns)?;
         let east = if west == Some(true) { -longitude } else { longitude };
-        let longitude = (east + SAME_ANGLE).rem_euclid(360.0) - SAME_ANGLE;
-        samples.push(Sample { line: row.line, longitude, latitude, radius: radius * scale });
+        samples.push(Sample::new(row.line, east, latitude, radius * scale));
     }
     Ok((samples, notes))
 }

@@ -4,6 +4,7 @@ use gravfem_input::{InputError, excerpt, metres_in, nearest};
 use netcdf_reader::{NcFile, NcType, NcVariable};
 
 use crate::geographic::{LATITUDE, LONGITUDE, RADIUS};
+use crate::lattice::{Axis, Variable};
 
 const MAX_VALUES: u64 = 100_000_000;
 /// While a grid is read: as stored, unpacked, and put in order.
@@ -19,25 +20,6 @@ const NUMERIC: [&str; 7] = [
 ];
 /// The fill value of a file that declares none is about 1e37.
 const LARGEST_VALUE: f64 = 1e30;
-
-#[derive(Clone, Debug)]
-pub struct Axis {
-    pub name: String,
-    pub coordinates: Vec<f64>,
-    /// The distance between neighbours in the variable's values.
-    pub stride: usize,
-}
-
-#[derive(Debug)]
-pub struct Variable {
-    pub name: String,
-    pub unit: Option<String>,
-    /// Height in metres, latitude and longitude.
-    pub axes: [Axis; 3],
-    pub is_from_surface: bool,
-    /// Unpacked, with NaN for those that are missing.
-    pub values: Vec<f64>,
-}
 
 pub fn read(bytes: Vec<u8>, name: Option<&str>) -> Result<Variable, InputError> {
     let file = NcFile::from_vec(bytes).map_err(unreadable)?;

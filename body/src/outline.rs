@@ -1,0 +1,56 @@
+//! The outer surface of a layer.
+
+use std::sync::Arc;
+
+use crate::polyhedron::Polyhedron;
+use crate::surface::Surface;
+
+/// About the layer's own centre.
+#[derive(Clone, Debug)]
+pub enum Outline {
+    Smooth(Arc<Surface>),
+    Faceted(Arc<Polyhedron>),
+}
+
+impl From<Surface> for Outline {
+    fn from(surface: Surface) -> Self {
+        Self::Smooth(surface.into())
+    }
+}
+
+impl From<Polyhedron> for Outline {
+    fn from(polyhedron: Polyhedron) -> Self {
+        Self::Faceted(polyhedron.into())
+    }
+}
+
+impl Outline {
+    pub fn smooth(&self) -> Option<&Surface> {
+        if let Self::Smooth(surface) = self { Some(surface) } else { None }
+    }
+
+    pub fn mean_radius(&self) -> f64 {
+        match self {
+            Self::Smooth(surface) => surface.mean_radius(),
+            Self::Faceted(polyhedron) => polyhedron.mean_radius(),
+        }
+    }
+
+    /// What the user should know about how it was read, and its size in units of `kilometres`.
+    pub fn notes(&self, kilometres: f64) -> Vec<String> {
+        let (notes, size, volume) = match self {
+            Self::Faceted(shape) => {
+                (&shape.notes, format!("{} facets", shape.facets().len()), shape.volume())
+            }
+            Self::Smooth(shape) => {
+                let [least, most] = shape.radius_range();
+                let [mean, least, most] =
+                    [shape.mean_radius(), least, most].map(|radius| (radius * kilometres) as f32);
+                let size = format!("mean radius {mean} km, from {least} to {most} km");
+                (&shape.notes, size, shape.volume())
+            }
+        };
+        let size = format!("{size}, volume {:.7e} km³", volume * kilometres.powi(3));
+        notes.iter().cloned().chain([size]).collect()
+    }
+}

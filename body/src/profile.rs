@@ -1,0 +1,33 @@
+//! A density that depends on the radius alone, in cubic pieces.
+
+use gravfem_mesh::Point;
+use gravfem_mesh::vector::distance;
+
+/// A cubic in the radius as a fraction of the planet's, up to the fraction `top`.
+#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Cubic {
+    pub top: f64,
+    pub coefficients: [f64; 4],
+}
+
+impl Cubic {
+    pub fn at(&self, x: f64) -> f64 {
+        self.coefficients.iter().rev().fold(0.0, |sum, coefficient| sum * x + coefficient)
+    }
+}
+
+/// The density of one layer. Its end pieces carry on, for cells that stray past its surfaces.
+#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Profile {
+    pub centre: Point,
+    pub planet_radius: f64,
+    pub pieces: Vec<Cubic>,
+}
+
+impl Profile {
+    pub(crate) fn at(&self, point: Point) -> f64 {
+        let x = distance(point, self.centre) / self.planet_radius;
+        let piece = self.pieces.get(self.pieces.partition_point(|piece| piece.top < x));
+        piece.or(self.pieces.last()).map_or(f64::NAN, |piece| piece.at(x))
+    }
+}

@@ -1,0 +1,145 @@
+//! `grid.nc`: the field on a sphere, by longitude and latitude.
+
+use std::sync::Arc;
+
+use gravfem_body::direction;
+use gravfem_input::InputError;
+use gravfem_mesh::vector::{Point, norm, scale};
+
+use super::netcdf::{Dataset, Variable};
+use super::request::{CaseInfo, GridOptions};
+use super::rotation::Rotation;
+use super::run::Run;
+use super::summary::GENERATOR;
+use gravfem_field::FieldValue;
+use gravfem_field::Sites;
+
+/// In degrees. It makes 6.5 million points.
+const FINEST_SPACING: f64 = 0.1;
+
+impl GridOptions {
+    pub fn check(&self, dim: usize) -> Result<(), InputError> {
+        let steps = 180.0 / self.spacing;
+        if dim != 3 {
+            Err(InputError::new(
+                "a 2D problem has no longitude-latitude grid",
+                "use probes instead",
+            ))
+        } else if !(self.radius > 0.0 && self.radius < 1e100) {
+            Err(InputError::new("the grid's radius is not a positive length", "give one"))
+        } else if !(FINEST_SPACING..=90.0).contains(&self.spacing)
+            || (steps - steps.round()).abs() > 1e-4 * steps.min(100.0)
+        {
+            Err(InputError::new(
+                format!("the grid cannot have a spacing of {} degrees", self.spacing),
+                format!("give one from {FINEST_SPACING} to 90 that divides 180, such as 1 or 0.25"),
+            ))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Rows run from pole to pole, and columns east from longitude 0.
+pub struct LonLatGrid {
+    /// In metres.
+    radius: f64,
+    longitudes: Vec<f64>,
+    latitudes: Vec<f64>,
+    angles: Vec<[f64; 2]>,
+    pub sites: Arc<Sites>,
+}
+
+impl LonLatGrid {
+    pub fn new(run: &Run, options: GridOptions) -> Self {
+        let steps = (180.0 / options.spacing).round() as i32;
+        let degrees = |half_steps: i32| f64::from(90 * half_steps) / f64::from(steps);
+        let longitudes: Vec<f64> = (0..2 * steps).map(|k| degrees(2 * k)).collect();
+        let latitudes: Vec<f64> = (0..=steps).map(|k| degrees(2 * k - steps)).collect();
+        let row = |&lat: &f64| longitudes.iter().map(move |&lon| [lon, lat]);
+        let angles: Vec<[f64; 2]> = latitudes.iter().flat_map(row).collect();
+        let frame = &run.domain.frame;
+        let in_ball =
+            |&[lon, lat]: &[f64; 2]| frame.to_ball(scale(direction(lon, lat), options.radius));
+        let sites = run.locate(&angles.iter().map(in_ball).collect::<Vec<_>>());
+        let radius = options.radius * frame.metres_per_unit;
+        Self { radius, longitudes, latitudes, angles, sites }
+    }
+
+    pub fn dataset(
+        &self,
+        case: &CaseInfo,
+        values: &[FieldValue],
+        rotation: Option<Rotation>,
+    ) -> Dataset {
+        let axis = |name: &str, dimensions, standard: &str, units: &str, values: &[f64]| Variable {
+            name: name.into(),
+            dimensions,
+            attributes: vec![("standard_name", standard.into()), ("units", units.into())],
+            values: values.to_vec(),
+        };
+        let mut radius = axis("radius", &[], "", "m", &[self.radius]);
+        radius.attributes[0] = ("long_name", "distance from the origin".into());
+        let mut variables = vec![
+            axis("lat", &[0], "latitude", "degrees_north", &self.latitudes),
+            axis("lon", &[1], "longitude", "degrees_east", &self.longitudes),
+            radius,
+        ];
+        let change = if case.linearised { ", change due to the displacement" } else { "" };
+        variables.extend(self.fields(case, values, "", change));
+        if let Some(rotation) = rotation {
+            let turning = |(value, &[lon, lat]): (_, &[f64; 2])| {
+                rotation.added_to(value, scale(direction(lon, lat), self.radius))
+            };
+            let values: Vec<_> = values.iter().zip(&self.angles).map(turning).collect();
+            let label = format!(", with the centrifugal term of a period of {} s", rotation.period);
+            variables.extend(self.fields(case, &values, "_with_centrifugal", &label));
+        }
+        Dataset {
+            dimensions: vec![("lat", self.latitudes.len()), ("lon", self.longitudes.len())],
+            attributes: vec![
+                ("Conventions", "CF-1.8".into()),
+                ("title", format!("The gravity field of the case {}", case.name)),
+                ("source", GENERATOR.into()),
+                (
+                    "comment",
+                    "Gravity is minus the potential's gradient. Latitude is spherical.".into(),
+                ),
+            ],
+            variables,
+        }
+    }
+
+    fn fields(
+        &self,
+        case: &CaseInfo,
+        values: &[FieldValue],
+        suffix: &str,
+        label: &str,
+    ) -> Vec<Variable> {
+        let field = |name: &str, meaning: &str, units: &str, values: Vec<f64>| Variable {
+            name: format!("{name}{suffix}"),
+            dimensions: &[0, 1],
+            attributes: vec![
+                ("long_name", format!("{meaning}{label}")),
+                ("units", units.into()),
+                ("coordinates", "radius".into()),
+            ],
+            values,
+        };
+        let each = |of: fn(&FieldValue) -> f64| values.iter().map(of).collect();
+        let local: Vec<Point> =
+            values.iter().zip(&self.angles).map(|(value, &at)| value.local_gravity(at)).collect();
+        let component = |k: usize| local.iter().map(|gravity| gravity[k]).collect();
+        let mut fields = vec![
+            field("potential", "gravitational potential", "m2 s-2", each(|v| v.potential)),
+            field("g_up", "upward gravity", "m s-2", component(0)),
+            field("g_north", "northward gravity", "m s-2", component(1)),
+            field("g_east", "eastward gravity", "m s-2", component(2)),
+        ];
+        if !case.linearised {
+            fields.push(field("gravity", "size of gravity", "m s-2", each(|v| norm(v.gravity))));
+        }
+        fields
+    }
+}

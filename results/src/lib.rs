@@ -1,0 +1,42 @@
+//! Everything that a run writes, and stored results.
+//!
+//! A run holds no whole solution here. Each output finds its points beforehand, and takes what it
+//! needs from the pieces of a case as they stream past.
+
+mod case;
+mod coefficients;
+mod error;
+mod field;
+mod folder;
+mod grid;
+mod mass;
+mod names;
+mod netcdf;
+mod probes;
+mod record;
+mod recorder;
+mod report;
+mod request;
+mod rotation;
+mod run;
+mod store;
+mod stored;
+mod summary;
+mod surface;
+#[cfg(test)]
+mod tests;
+mod vtk;
+
+pub use coefficients::{Masses, ScaleMass, Stokes};
+pub use error::ResultsError;
+pub use mass::MassProperties;
+pub use names::{DEFAULT_CASE, check_case_name, check_case_names};
+pub use probes::ProbeTable;
+pub use recorder::Recorder;
+pub use request::{
+    CaseInfo, Description, GridOptions, Options, ProbeColumns, RunFacts, WorkerFacts,
+};
+pub use run::{heading, rounded_radius};
+pub use store::checksum;
+pub use stored::{Stored, choose_case};
+pub use summary::Summary;

@@ -1,0 +1,119 @@
+//! The table of the field at the user's points.
+
+use std::io::{self, Write};
+
+use gravfem_body::PointList;
+use gravfem_field::FieldValue;
+use gravfem_input::{InputError, number};
+use rayon::prelude::*;
+
+use super::request::ProbeColumns;
+
+/// Rows are formatted in parallel in batches of this many, and written after every few batches.
+const BATCH: usize = 2048;
+const BATCHES_AT_ONCE: usize = 32;
+
+pub struct ProbeTable<'a> {
+    pub points: &'a PointList,
+    pub columns: ProbeColumns,
+}
+
+impl ProbeColumns {
+    pub fn check(self, points: &PointList) -> Result<(), InputError> {
+        if self.local && points.lon_lat.is_none() {
+            return Err(InputError::new(
+                "up, north and east components need points with a longitude and latitude",
+                "give the points as lon,lat,radius, or do not ask for these components",
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl ProbeTable<'_> {
+    pub fn write(&self, values: &[FieldValue], out: &mut impl Write) -> io::Result<()> {
+        out.write_all(self.header().as_bytes())?;
+        let format = |first: usize| {
+            let mut text = String::new();
+            for (point, value) in (first..).zip(&values[first..]).take(BATCH) {
+                self.push_row(&mut text, point, value);
+            }
+            text
+        };
+        let firsts: Vec<usize> = (0..values.len()).step_by(BATCH).collect();
+        for firsts in firsts.chunks(BATCHES_AT_ONCE) {
+            let texts: Vec<String> = firsts.par_iter().copied().map(format).collect();
+            texts.iter().try_for_each(|text| out.write_all(text.as_bytes()))?;
+        }
+        out.flush()
+    }
+
+    fn header(&self) -> String {
+        let mut own = vec!["potential", "gx", "gy", "gz"];
+        if self.columns.local {
+            own.extend(["g_up", "g_north", "g_east"]);
+        }
+        if self.columns.gradient {
+            own.extend(["gxx", "gxy", "gxz", "gyy", "gyz", "gzz"]);
+        }
+        let mut text = String::new();
+        for heading in &self.points.columns {
+            // An earlier table, used as the points, must not be mistaken for the new values.
+            let mut name = heading.clone();
+            if own.iter().any(|own| own.eq_ignore_ascii_case(heading)) {
+                while self.points.columns.contains(&name) {
+                    name.insert_str(0, "input_");
+                }
+            }
+            push_text(&mut text, &name);
+        }
+        text + &own.join(",") + "\n"
+    }
+
+    fn push_row(&self, text: &mut String, point: usize, value: &FieldValue) {
+        self.points.cells(point).for_each(|cell| push_text(text, cell));
+        let mut digits = zmij::Buffer::new();
+        let mut push = |numbers: &[f64]| {
+            for &number in numbers {
+                text.push_str(digits.format(number));
+                text.push(',');
+            }
+        };
+        push(&[value.potential]);
+        push(&value.gravity);
+        if let Some(angles) = self.points.lon_lat.as_ref().filter(|_| self.columns.local) {
+            push(&value.local_gravity(angles[point]));
+        }
+        if self.columns.gradient {
+            (0..3).for_each(|row| push(&value.gradient[row][row..]));
+        }
+        text.pop();
+        text.push('\n');
+    }
+}
+
+/// Appends a cell of the user's and a comma, so that neither a CSV reader nor a spreadsheet takes
+/// it for anything but one number or one text.
+fn push_text(text: &mut String, cell: &str) {
+    let signed_text = || cell.len() > 1 && cell.starts_with(['+', '-']) && number(cell).is_none();
+    let guard = if cell.starts_with(['=', '@']) || signed_text() { "'" } else { "" };
+    if cell.bytes().any(|byte| matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t')) {
+        text.extend(["\"", guard, &cell.replace('"', "\"\""), "\","]);
+    } else {
+        text.extend([guard, cell, ","]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_users_cells_stay_text() {
+        let mut text = String::new();
+        for cell in ["-1.5e3", "a,\"b\"", "=1+1", "-x", "-", "", "@a,b"] {
+            push_text(&mut text, cell);
+        }
+        assert_eq!(text, r#"-1.5e3,"a,""b""",'=1+1,'-x,-,,"'@a,b","#);
+    }
+}

@@ -1,0 +1,175 @@
+//! Takes the cases of a run as they are solved.
+
+use std::io::Write;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use gravfem_body::PointList;
+use gravfem_fem::{CaseReport, Settings};
+use gravfem_field::{Ball, Caveats, Evaluator, Piece, Sites};
+use gravfem_input::InputError;
+
+use crate::case::{OpenCase, Outputs, Solved, require};
+use crate::coefficients::Stokes;
+use crate::error::{Result, ResultsError};
+use crate::field::FieldCells;
+use crate::folder::{Folder, write_file};
+use crate::grid::LonLatGrid;
+use crate::mass::MassProperties;
+use crate::names;
+use crate::record::Record;
+use crate::report::{self, Section};
+use crate::request::{Description, Options, RunFacts};
+use crate::run::Run;
+use crate::store::StoredMesh;
+use crate::summary::Summary;
+
+impl Options {
+    /// Whether the outputs asked for suit the points and the dimension.
+    pub fn check(&self, dim: usize) -> std::result::Result<(), InputError> {
+        self.probes.iter().try_for_each(|points| self.probe_columns.check(points))?;
+        self.grid.iter().try_for_each(|grid| grid.check(dim))
+    }
+}
+
+/// The outputs of one run. It holds the folder's lock until it is finished or dropped.
+pub struct Recorder<'a> {
+    run: Run<'a>,
+    outputs: Outputs<'a>,
+    open: Option<OpenCase>,
+    folder: Option<Folder>,
+    /// `[case]`, once it is finished.
+    records: Vec<Option<Record>>,
+    warnings: Vec<String>,
+}
+
+impl<'a> Recorder<'a> {
+    /// With no folder it gives only the figures, coefficients and summary. Otherwise it
+    /// takes the folder and locates the points. An earlier result there stays as it is until
+    /// [`Recorder::finish`].
+    pub fn open(
+        folder: Option<&Path>,
+        ball: &'a Arc<Ball>,
+        settings: &Settings,
+        options: Options,
+        description: Description,
+    ) -> Result<Self> {
+        let run = Run::new(ball, settings.clone(), options, description);
+        let (domain, options) = (run.domain, &run.options);
+        let Some(folder) = folder else {
+            let (records, outputs) = (vec![None; run.description.cases.len()], Outputs::default());
+            return Ok(Self {
+                run,
+                outputs,
+                open: None,
+                folder: None,
+                records,
+                warnings: Vec::new(),
+            });
+        };
+        let locate = |points: &PointList| {
+            let evaluator = Evaluator::new(domain, run.order(), options.probe_columns.gradient);
+            Sites::new(domain, evaluator, ball.locate_users(&points.positions))
+        };
+        let probes = options.probes.as_deref().map(locate);
+        let grid = options.grid.map(|grid| LonLatGrid::new(&run, grid));
+        let caveats = Caveats {
+            domain,
+            order: run.order(),
+            truncated: run.is_truncated(),
+            linearised: run.description.cases.iter().any(|case| case.linearised),
+            with_tensor: options.probe_columns.gradient,
+        };
+        let of_probes = probes.iter().flat_map(|p| caveats.warnings("probes", p.sites()));
+        let plain = Caveats { with_tensor: false, ..caveats };
+        let of_grid = grid.iter().flat_map(|g| plain.warnings("grid's points", g.sites.sites()));
+        let mut warnings: Vec<String> = of_probes.chain(of_grid).collect();
+        let (folder, records) = Folder::open(folder, &run.description, &run_files(options))?;
+        warnings.extend(records.iter().flatten().flat_map(|kept: &Record| kept.warnings.clone()));
+        let store = || folder.add_file(names::MESH, |path| StoredMesh::write(path, domain));
+        let mesh = options.store.then(store).transpose()?;
+        let field = options.field.then(|| FieldCells::new(domain, run.order()));
+        let section = options.report.then(|| Section::new(&run));
+        let outputs = Outputs { probes, grid, field, mesh, section, surface: None };
+        Ok(Self { run, outputs, open: None, folder: Some(folder), records, warnings })
+    }
+
+    /// Of the points, and of the cases that are kept. The summary lists them after the caller's.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Cases are numbered as in the description. When resuming, some are finished from the start.
+    pub fn is_finished(&self, case: usize) -> bool {
+        self.records[case].is_some()
+    }
+
+    /// Abandons any case that has not ended. `dofs` is the number of unknowns.
+    pub fn begin_case(&mut self, case: usize, report: &CaseReport, dofs: u64) -> Result<()> {
+        self.open = None;
+        let folder = self.folder.as_ref().map(Folder::fresh_scratch).transpose()?;
+        let solved = Solved { index: case, report, dofs };
+        self.open = Some(OpenCase::begin(&self.run, &mut self.outputs, folder, solved)?);
+        Ok(())
+    }
+
+    /// Takes the potential on some cells, as `[cell][node]` in m²/s².
+    pub fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<()> {
+        let open = self.open.as_mut().ok_or_else(no_open_case)?;
+        open.add(&self.run, &self.outputs, Piece { worker, cells, values })
+    }
+
+    /// The case keeps its `warnings`, for a run that resumes this one.
+    pub fn end_case(&mut self, warnings: &[String]) -> Result<(MassProperties, Stokes)> {
+        let open = self.open.take().ok_or_else(no_open_case)?;
+        let Description { cases, static_mass, .. } = &self.run.description;
+        let of_body = cases.iter().zip(&self.records).filter(|(case, _)| case.own_density);
+        let solved = of_body.flat_map(|(_, record)| record).next();
+        let body_mass = match solved {
+            Some(record) => record.figures.mass.positive_mass(),
+            None => static_mass.filter(|&mass| mass > 0.0),
+        };
+        let index = open.index;
+        let (record, stokes) = open.end(&self.run, &self.outputs, body_mass, warnings)?;
+        self.folder.iter_mut().try_for_each(|folder| folder.add_case(&cases[index].name))?;
+        Ok((self.records[index].insert(record).figures.mass.clone(), stokes))
+    }
+
+    /// Writes the summary and the report, and replaces any earlier result.
+    pub fn finish(self, mut facts: RunFacts) -> Result<Summary> {
+        let Self { run, folder, records, warnings, .. } = self;
+        let started = Instant::now();
+        let records: Vec<Record> = records.into_iter().collect::<Option<_>>().unwrap_or_default();
+        require(!records.is_empty(), "a case was never solved")?;
+        facts.warnings.extend(warnings);
+        let mut summary = Summary::new(&run, &records, facts);
+        let Some(folder) = folder else { return Ok(summary) };
+        if run.options.report {
+            let page = report::page(&run, &summary, &records);
+            folder.add_file(names::REPORT, |path| {
+                write_file(path, |out| out.write_all(page.as_bytes()))
+            })?;
+        }
+        summary.seconds.output += started.elapsed().as_secs_f64();
+        summary.seconds.total += started.elapsed().as_secs_f64();
+        folder.add_file(names::SUMMARY, |path| {
+            write_file(path, |out| {
+                serde_json::to_writer_pretty(&mut *out, &summary)?;
+                writeln!(out)
+            })
+        })?;
+        folder.commit(&run.description, &run_files(&run.options))?;
+        Ok(summary)
+    }
+}
+
+fn run_files(options: &Options) -> Vec<&'static str> {
+    let files =
+        [(names::SUMMARY, true), (names::REPORT, options.report), (names::MESH, options.store)];
+    files.into_iter().filter(|&(_, wanted)| wanted).map(|(name, _)| name).collect()
+}
+
+fn no_open_case() -> ResultsError {
+    ResultsError::Solution("a piece came before its case".into())
+}

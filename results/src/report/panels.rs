@@ -1,0 +1,85 @@
+//! One case's part of the page, drawn when the case ends and kept in its record.
+
+use super::axis::{Axis, range};
+use super::chart::{Chart, LINE_COLOURS};
+use super::geoid;
+use super::maps::SurfaceMaps;
+use super::quantity::Character;
+use super::section::Section;
+use super::text::{LengthUnit, figure};
+use crate::coefficients::Stokes;
+use crate::record::Figures;
+use crate::rotation::Rotation;
+use crate::run::Run;
+use crate::surface::Surface;
+use gravfem_field::FieldValue;
+
+/// So many cases from the start are drawn, and the last.
+const LEADING_CASES: usize = 5;
+/// Stands in where no estimate was asked for.
+const ASSUMED_ERROR: f64 = 1e-7;
+
+pub fn is_drawn(case: usize, count: usize) -> bool {
+    case < LEADING_CASES || case + 1 == count
+}
+
+pub struct Panels<'a> {
+    pub figures: &'a Figures,
+    pub section: (&'a Section, &'a [FieldValue]),
+    pub surface: (&'a Surface, &'a [FieldValue]),
+    pub rotation: Option<Rotation>,
+    /// As in the coefficient file.
+    pub stokes: &'a Stokes,
+    /// At the body's greatest radius and scaled by the body's mass, if it has one.
+    pub geoid: Option<Stokes>,
+}
+
+impl Panels<'_> {
+    pub fn draw(&self, run: &Run) -> String {
+        let Figures { linearised, estimated_relative_error, ref mass, .. } = *self.figures;
+        let character = Character {
+            linearised,
+            signed: linearised || mass.positive_mass().is_none(),
+            relative_error: estimated_relative_error.unwrap_or(ASSUMED_ERROR).max(1e-12),
+            order: run.order(),
+        };
+        let ((section, inside), (surface, on_surface)) = (self.section, self.surface);
+        let unit = LengthUnit::for_radius(run.body_radius);
+        let maps = SurfaceMaps { surface, centre: run.to_metres(section.centre), unit, character };
+        let (mut html, is_round) = match on_surface {
+            [] => (String::new(), false),
+            _ => maps.figures(on_surface, self.rotation),
+        };
+        // About any other centre, the series does not reach down to the surface.
+        if let Some(geoid) = self.geoid.as_ref().filter(|_| is_round && section.centre == [0.0; 3])
+        {
+            html += &geoid::figures(geoid, run.settings.gravitational_constant, character);
+        }
+        html + &section.figures(run, inside, character) + &spectrum(self.stokes, unit)
+    }
+}
+
+fn spectrum(stokes: &Stokes, unit: LengthUnit) -> String {
+    let basis = &stokes.basis;
+    let of_degree = |l: usize| {
+        let first = l.checked_sub(1).map_or(0, |below| basis.count_to(below));
+        let values = &stokes.values[first..basis.count_to(l)];
+        (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
+    };
+    let mut points: Vec<_> = (0..=basis.lmax()).map(|l| [l as f64, of_degree(l)]).collect();
+    let greatest = range(points.iter().map(|point| point[1]))[1];
+    points.retain(|point| point[1] > 1e-18 * greatest);
+    let y = Axis::logarithmic("RMS coefficient (dimensionless)", points.iter().map(|p| p[1]));
+    let mut chart = Chart::plot(Axis::counting("degree", basis.lmax()), y);
+    chart.lines(&[points.clone()], r#"class="faint""#);
+    chart.dots(&points, LINE_COLOURS[0]);
+    let note = format!(
+        "{} at the radius {}, scaled by {} ({} kg{}).",
+        if basis.dim() == 3 { "Stokes coefficients" } else { "Multipole moments" },
+        unit.length(stokes.radius),
+        stokes.mass.meaning(),
+        figure(stokes.mass.kilograms(), 5),
+        if basis.dim() == 3 { "" } else { "/m" },
+    );
+    chart.figure("Degree spectrum", &note)
+}

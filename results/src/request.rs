@@ -1,0 +1,110 @@
+//! What the caller tells of a run, as plain data.
+
+use std::sync::Arc;
+
+use gravfem_body::PointList;
+use serde::Serialize;
+
+/// Which outputs to write. Lengths are in the user's unit.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub probes: Option<Arc<PointList>>,
+    pub probe_columns: ProbeColumns,
+    /// Of the coefficients; by default the body's greatest radius.
+    pub reference_radius: Option<f64>,
+    /// In kg. It scales the coefficients of all but the static cases of the body's own density.
+    pub reference_mass: Option<f64>,
+    /// In seconds.
+    pub rotation_period: Option<f64>,
+    pub grid: Option<GridOptions>,
+    pub field: bool,
+    pub surface: bool,
+    pub report: bool,
+    pub store: bool,
+}
+
+/// Columns beyond the potential and gravity.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ProbeColumns {
+    /// The gravity-gradient tensor.
+    pub gradient: bool,
+    /// Gravity's up, north and east components, for points given by longitude and latitude.
+    pub local: bool,
+}
+
+/// A longitude-latitude grid on a sphere about the origin.
+#[derive(Clone, Copy, Debug)]
+pub struct GridOptions {
+    pub radius: f64,
+    /// In degrees.
+    pub spacing: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Description {
+    /// The heading of the report, such as the job file's name.
+    pub title: String,
+    /// What was solved, in a few words for the report.
+    pub body: String,
+    /// Every case of the job, in order.
+    pub cases: Vec<CaseInfo>,
+    /// The mass of the body's own density in kg, if it is known before any case is solved.
+    pub static_mass: Option<f64>,
+    /// Changes whenever an input does.
+    pub fingerprint: String,
+    /// Whether to keep the cases that an earlier run with the same fingerprint finished.
+    pub resume: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct CaseInfo {
+    pub name: String,
+    pub linearised: bool,
+    /// False if the case overrides the body's density.
+    pub own_density: bool,
+    /// `[region]`: whether it has density.
+    pub occupied: Vec<bool>,
+}
+
+impl CaseInfo {
+    /// `[region]`: whether any of the cases has density there.
+    pub fn body_regions(cases: &[Self]) -> Vec<bool> {
+        let regions = 0..cases.first().map_or(0, |case| case.occupied.len());
+        regions.map(|region| cases.iter().any(|case| case.occupied[region])).collect()
+    }
+}
+
+/// What is known only at the end of a run.
+#[derive(Clone, Debug, Default)]
+pub struct RunFacts {
+    pub boundary_workers: u32,
+    pub recoveries: u32,
+    pub seconds: Seconds,
+    /// By rank.
+    pub workers: Vec<WorkerFacts>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Seconds {
+    pub read: f64,
+    pub mesh: f64,
+    pub setup: f64,
+    pub solve: f64,
+    pub output: f64,
+    pub total: f64,
+}
+
+/// Bytes and messages are those that the worker sent.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct WorkerFacts {
+    pub cells: u64,
+    pub compute_seconds: f64,
+    pub wait_seconds: f64,
+    pub halo_bytes: u64,
+    pub halo_messages: u64,
+    pub coefficient_bytes: u64,
+    pub coefficient_messages: u64,
+    pub collective_bytes: u64,
+    pub collective_messages: u64,
+}

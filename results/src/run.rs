@@ -1,0 +1,100 @@
+//! What all the cases of a run share.
+
+use std::sync::{Arc, OnceLock};
+
+use gravfem_fem::{CaseReport, Exterior, Settings};
+use gravfem_field::{Ball, Heading};
+use gravfem_mesh::Domain;
+use gravfem_mesh::vector::{Point, scale};
+
+use super::request::{CaseInfo, Description, Options};
+use gravfem_field::Evaluator;
+use gravfem_field::{Side, interfaces};
+use gravfem_field::{Site, Sites};
+
+pub struct Run<'a> {
+    pub ball: &'a Arc<Ball>,
+    pub domain: &'a Domain,
+    pub settings: Settings,
+    pub options: Options,
+    pub description: Description,
+    /// `[region]`: whether any case has density there. These regions are the body.
+    pub occupied: Vec<bool>,
+    /// `[axis]`: the body's range in the unit ball.
+    pub body_box: [[f64; 2]; 3],
+    /// The body's greatest distance from the outer sphere's centre, in metres.
+    pub body_radius: f64,
+    /// Of the coefficients, in metres.
+    pub reference_radius: f64,
+
+    interfaces: OnceLock<Vec<[Side; 2]>>,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(
+        ball: &'a Arc<Ball>,
+        settings: Settings,
+        options: Options,
+        description: Description,
+    ) -> Self {
+        let (domain, occupied) = (&*ball.domain, CaseInfo::body_regions(&description.cases));
+        let [body_box @ .., [_, reach]] = domain.cells.extents(&occupied);
+        let body_radius = rounded_radius(reach * domain.frame.radius_in_metres());
+        let stated = options.reference_radius.map(|radius| radius * domain.frame.metres_per_unit);
+        Self {
+            ball,
+            domain,
+            settings,
+            options,
+            description,
+            occupied,
+            body_box,
+            body_radius,
+            reference_radius: stated.unwrap_or(body_radius),
+
+            interfaces: OnceLock::new(),
+        }
+    }
+
+    pub fn order(&self) -> usize {
+        usize::from(self.settings.order)
+    }
+
+    pub fn is_truncated(&self) -> bool {
+        is_truncated(&self.settings)
+    }
+
+    pub fn to_metres(&self, in_ball: Point) -> Point {
+        scale(self.domain.frame.to_user(in_ball), self.domain.frame.metres_per_unit)
+    }
+
+    pub fn interfaces(&self) -> &[[Side; 2]] {
+        self.interfaces.get_or_init(|| interfaces(&self.domain.cells))
+    }
+
+    /// Readies sites for the potential and gravity.
+    pub fn sites(&self, sites: Vec<Site>) -> Arc<Sites> {
+        Sites::new(self.domain, Evaluator::new(self.domain, self.order(), false), sites)
+    }
+
+    /// Finds points given in the coordinates of the unit ball.
+    pub fn locate(&self, points: &[Point]) -> Arc<Sites> {
+        self.sites(self.ball.locate(points))
+    }
+}
+
+/// To six digits, so that a meshed ball gets its own radius back.
+pub fn rounded_radius(metres: f64) -> f64 {
+    format!("{metres:.5e}").parse().unwrap_or(metres)
+}
+
+/// Whether the exterior cuts the field off at the outer sphere.
+fn is_truncated(settings: &Settings) -> bool {
+    matches!(settings.exterior, Exterior::Dirichlet | Exterior::Neumann)
+}
+
+pub fn heading(settings: &Settings, linearised: bool, report: &CaseReport) -> Heading {
+    let CaseReport { lmax, logarithm, ref surface, .. } = *report;
+    let (order, truncated) = (settings.order.into(), is_truncated(settings));
+    Heading { order, linearised, truncated, lmax, logarithm, surface: surface.clone() }
+}

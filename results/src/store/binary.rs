@@ -1,0 +1,163 @@
+//! What both stored files share: little-endian numbers between a signature and a checksum.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use gravfem_input::InputError;
+
+use crate::error::{AtPath, Result, ResultsError};
+
+const VERSION: u32 = 1;
+/// The signature and the version.
+const PREAMBLE: u64 = 12;
+const CHECKSUM: u64 = 4;
+
+pub type Signature = [u8; 8];
+
+pub trait Number: Copy {
+    const BYTES: usize;
+    fn put(self, bytes: &mut Vec<u8>);
+    fn get(bytes: &[u8]) -> Self;
+}
+
+macro_rules! number {
+    ($($kind:ty),*) => {$(
+        impl Number for $kind {
+            const BYTES: usize = size_of::<Self>();
+
+            fn put(self, bytes: &mut Vec<u8>) {
+                bytes.extend_from_slice(&self.to_le_bytes());
+            }
+
+            fn get(bytes: &[u8]) -> Self {
+                Self::from_le_bytes(std::array::from_fn(|k| bytes[k]))
+            }
+        }
+    )*};
+}
+number!(u8, u32, f64);
+
+pub fn put<T: Number>(bytes: &mut Vec<u8>, numbers: &[T]) {
+    bytes.reserve(numbers.len() * T::BYTES);
+    numbers.iter().for_each(|number| number.put(bytes));
+}
+
+pub struct Writer {
+    pub file: File,
+    pub path: PathBuf,
+}
+
+impl Writer {
+    pub fn create(path: &Path, signature: Signature) -> Result<Self> {
+        let file = File::options().read(true).write(true).create_new(true).open(path);
+        let mut writer = Self { file: file.at_path(path)?, path: path.to_owned() };
+        writer.write(&signature)?;
+        writer.write(&[VERSION])?;
+        Ok(writer)
+    }
+
+    pub fn write<T: Number>(&mut self, numbers: &[T]) -> Result<()> {
+        let mut bytes = Vec::new();
+        for chunk in numbers.chunks(1 << 16) {
+            bytes.clear();
+            put(&mut bytes, chunk);
+            self.file.write_all(&bytes).at_path(&self.path)?;
+        }
+        Ok(())
+    }
+
+    /// Appends the checksum, and returns it.
+    pub fn seal(mut self) -> Result<u32> {
+        self.file.rewind().at_path(&self.path)?;
+        let sum = checksum(&self.file).at_path(&self.path)?;
+        self.write(&[sum])?;
+        self.file.sync_all().at_path(&self.path)?;
+        Ok(sum)
+    }
+}
+
+/// A file whose signature, version and checksum are right.
+pub struct Reader {
+    file: BufReader<File>,
+    path: PathBuf,
+    /// The bytes before the checksum that have not been read.
+    left: u64,
+    pub checksum: u32,
+}
+
+impl Reader {
+    pub fn open(path: &Path, signature: Signature) -> Result<Self> {
+        let file = File::open(path).map_err(|cause| {
+            let cure = "solve the job with `store = true` in [output], and keep its folder whole";
+            InputError::new(format!("the stored result cannot be read: {cause}"), cure)
+                .in_file(path)
+        })?;
+        let length = file.metadata().at_path(path)?.len();
+        let file = BufReader::new(file);
+        let mut reader = Self { file, path: path.to_owned(), left: length, checksum: 0 };
+        reader.require(length >= PREAMBLE + CHECKSUM, "it is cut short")?;
+        let found: Signature = reader.array()?;
+        reader.require(signature == found, "it does not begin as a stored result does")?;
+        let [version]: [u32; 1] = reader.array()?;
+        if version > VERSION {
+            let problem = format!(
+                "the stored format has version {version}, but this program reads up to {VERSION}"
+            );
+            let cure = "use a newer release of gravfem; if there is none, the file is damaged";
+            return Err(InputError::new(problem, cure).in_file(path).into());
+        }
+        reader.file.rewind().at_path(path)?;
+        let sum = checksum((&mut reader.file).take(length - CHECKSUM)).at_path(path)?;
+        [reader.checksum] = reader.array()?;
+        reader.require(reader.checksum == sum, "its checksum is wrong")?;
+        reader.file.seek(io::SeekFrom::Start(PREAMBLE)).at_path(path)?;
+        reader.left = length - PREAMBLE - CHECKSUM;
+        Ok(reader)
+    }
+
+    /// Reads `count` rows of `N` numbers. The file's size bounds what is allocated.
+    pub fn rows<T: Number, const N: usize>(&mut self, count: u64) -> Result<Vec<[T; N]>> {
+        let size = count.saturating_mul((N * T::BYTES) as u64);
+        self.require(size <= self.left, "it is shorter than its counts say")?;
+        self.left -= size;
+        let mut bytes = vec![0; size as usize];
+        self.file.read_exact(&mut bytes).at_path(&self.path)?;
+        let row = |row: &[u8]| std::array::from_fn(|k| T::get(&row[k * T::BYTES..][..T::BYTES]));
+        Ok(bytes.chunks_exact(N * T::BYTES).map(row).collect())
+    }
+
+    pub fn list<T: Number>(&mut self, count: u64) -> Result<Vec<T>> {
+        Ok(self.rows::<T, 1>(count)?.into_flattened())
+    }
+
+    pub fn array<T: Number, const N: usize>(&mut self) -> Result<[T; N]> {
+        Ok(self.rows(1)?[0])
+    }
+
+    pub fn require_end(&self) -> Result<()> {
+        self.require(self.left == 0, "it is longer than its counts say")
+    }
+
+    pub fn require(&self, holds: bool, otherwise: &str) -> Result<()> {
+        if holds {
+            return Ok(());
+        }
+        let problem = format!("the stored result is damaged: {otherwise}");
+        let cure = "copy the whole folder again, or solve the job again";
+        Err(ResultsError::Input(InputError::new(problem, cure).in_file(&self.path)))
+    }
+}
+
+pub fn checksum(mut source: impl Read) -> io::Result<u32> {
+    let mut hasher = crc32fast::Hasher::new();
+    let mut buffer = vec![0; 1 << 18];
+    loop {
+        match source.read(&mut buffer) {
+            Ok(0) => return Ok(hasher.finalize()),
+            Ok(count) => hasher.update(&buffer[..count]),
+            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+            Err(cause) => return Err(cause),
+        }
+    }
+}

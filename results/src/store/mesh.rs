@@ -1,0 +1,96 @@
+//! `mesh.store`: the cells, once for all the cases of a run.
+
+use std::path::Path;
+
+use gravfem_mesh::{Cells, Domain, Frame, Lagrange, NONE, Point};
+use rayon::prelude::*;
+
+use super::binary::{Reader, Signature, Writer};
+use crate::error::Result;
+
+const SIGNATURE: Signature = *b"GRAVFEMM";
+
+/// What the cases' files need to know of the stored mesh.
+pub struct StoredMesh {
+    pub(super) checksum: u32,
+    /// `[cell]`: where its values stand in a case's file. Rows follow a space-filling curve, so
+    /// that a compact piece is written in a few long runs whichever worker it comes from.
+    pub(super) rows: Vec<u32>,
+}
+
+impl StoredMesh {
+    pub fn write(path: &Path, domain: &Domain) -> Result<Self> {
+        let Domain { cells, frame, .. } = domain;
+        let width = Lagrange::count(cells.dim(), usize::from(cells.geometry_order));
+        let counts = [cells.vertices.len(), cells.count(), cells.curved_nodes.len() / width];
+        let rows = rows_along_curve(cells);
+        let mut file = Writer::create(path, SIGNATURE)?;
+        file.write(&[cells.dim, cells.geometry_order].map(u32::from))?;
+        file.write(&counts.map(|count| count as u32))?;
+        file.write(&frame.centre)?;
+        file.write(&[frame.radius, frame.metres_per_unit])?;
+        file.write(cells.vertices.as_flattened())?;
+        file.write(cells.curved_nodes.as_flattened())?;
+        file.write(cells.corners.as_flattened())?;
+        file.write(&cells.curved_slots)?;
+        file.write(&rows)?;
+        file.write(&cells.regions)?;
+        file.write(&cells.outer_faces)?;
+        Ok(Self { checksum: file.seal()?, rows })
+    }
+
+    /// The domain has no names for its regions, and none of what only the solver needs.
+    pub fn read(path: &Path) -> Result<(Self, Domain)> {
+        let mut file = Reader::open(path, SIGNATURE)?;
+        let [dim, order, vertices, count, curved] = file.array::<u32, 5>()?.map(u64::from);
+        let known = (2..=3).contains(&dim) && (1..=Lagrange::MAX_ORDER as u64).contains(&order);
+        file.require(known && count > 0, "its dimension, order or size is impossible")?;
+        let width = Lagrange::count(dim as usize, order as usize) as u64;
+        let [x, y, z, radius, metres_per_unit] = file.array()?;
+        let frame = Frame { centre: [x, y, z], radius, metres_per_unit };
+        let mut cells = Cells { dim: dim as u8, geometry_order: order as u8, ..Cells::default() };
+        cells.vertices = file.rows(vertices)?;
+        cells.curved_nodes = file.rows(curved * width)?;
+        cells.corners = file.rows(count)?;
+        cells.curved_slots = file.list(count)?;
+        let rows: Vec<u32> = file.list(count)?;
+        cells.regions = file.list(count)?;
+        cells.outer_faces = file.list(count)?;
+        file.require_end()?;
+
+        let placed = frame.centre.iter().all(|x| x.is_finite())
+            && [radius, metres_per_unit].iter().all(|&x| x.is_normal() && x > 0.0);
+        let near_ball = |point: &Point| point.iter().all(|x| x.abs() < 2.0);
+        let inside = cells.vertices.iter().chain(&cells.curved_nodes).all(near_ball);
+        file.require(placed && inside, "a coordinate is impossible")?;
+        let valid = |cell: usize| {
+            let (corners, slot) = (cells.corners_of(cell), cells.curved_slots[cell]);
+            corners.is_sorted_by(|a, b| a < b)
+                && u64::from(corners[cells.dim()]) < vertices
+                && (slot == NONE || u64::from(slot) < curved)
+                && cells.outer_faces[cell] >> (dim + 1) == 0
+        };
+        let mut sorted = rows.clone();
+        sorted.sort_unstable();
+        let indexed = (0..cells.count()).all(valid) && sorted.into_iter().eq(0..count as u32);
+        file.require(indexed, "an index is out of range")?;
+        Ok((Self { checksum: file.checksum, rows }, Domain { frame, cells, regions: Vec::new() }))
+    }
+}
+
+/// Each cell's rank in Morton's order.
+fn rows_along_curve(cells: &Cells) -> Vec<u32> {
+    const BITS: u32 = 10;
+    let key = |cell: usize| {
+        let [x, y, z] =
+            cells.centroid(cell).map(|x| ((x + 1.0) * f64::from(1 << (BITS - 1))) as u32);
+        let digit = |bit: u32| (x >> bit & 1) << 2 | (y >> bit & 1) << 1 | (z >> bit & 1);
+        (0..BITS).rev().fold(0, |key, bit| key << 3 | digit(bit))
+    };
+    let mut order: Vec<(u32, u32)> =
+        (0..cells.count()).into_par_iter().map(|cell| (key(cell), cell as u32)).collect();
+    order.par_sort_unstable();
+    let mut rows = vec![0; cells.count()];
+    (0..).zip(order).for_each(|(row, (_, cell))| rows[cell as usize] = row);
+    rows
+}

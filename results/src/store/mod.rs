@@ -1,0 +1,10 @@
+//! The stored format, which `docs/results.md` specifies. Every later release must read version 1,
+//! so a change of layout needs a new version and a reader for each.
+
+mod binary;
+mod mesh;
+mod potential;
+
+pub use binary::checksum;
+pub use mesh::StoredMesh;
+pub use potential::{PotentialReader, PotentialWriter};

@@ -1,0 +1,96 @@
+//! `potential.store`: one case's series outside the sphere, and its values in every cell.
+
+use std::io::{Seek, SeekFrom, Write};
+use std::path::Path;
+
+use gravfem_mesh::{Domain, Lagrange};
+use gravfem_sphharm::Basis;
+
+use super::binary::{Reader, Signature, Writer, put};
+use super::mesh::StoredMesh;
+use crate::error::{AtPath, Result};
+use gravfem_field::{Heading, Piece};
+
+const SIGNATURE: Signature = *b"GRAVFEMP";
+/// The number of values that are read at once.
+const PIECE: usize = 1 << 19;
+
+pub struct PotentialWriter {
+    writer: Writer,
+    /// Where row 0 begins.
+    start: u64,
+}
+
+impl PotentialWriter {
+    pub fn create(path: &Path, mesh: &StoredMesh, heading: &Heading) -> Result<Self> {
+        let mut writer = Writer::create(path, SIGNATURE)?;
+        writer.write(&[mesh.checksum, heading.order, heading.lmax])?;
+        writer.write(&[heading.linearised, heading.truncated].map(u32::from))?;
+        writer.write(&[heading.logarithm])?;
+        writer.write(&heading.surface)?;
+        Ok(Self { start: writer.file.stream_position().at_path(path)?, writer })
+    }
+
+    pub fn add(&mut self, mesh: &StoredMesh, piece: Piece) -> Result<()> {
+        let mut rows: Vec<(u32, usize)> =
+            piece.cells.iter().map(|&cell| mesh.rows[cell as usize]).zip(0..).collect();
+        rows.sort_unstable();
+        let Writer { file, path } = &mut self.writer;
+        let mut bytes = Vec::new();
+        for run in rows.chunk_by(|a, b| a.0 + 1 == b.0) {
+            bytes.clear();
+            run.iter().for_each(|&(_, k)| put(&mut bytes, piece.values_of(k)));
+            let place = self.start + u64::from(run[0].0) * (bytes.len() / run.len()) as u64;
+            file.seek(SeekFrom::Start(place)).and_then(|_| file.write_all(&bytes)).at_path(path)?;
+        }
+        Ok(())
+    }
+
+    pub fn close(self) -> Result<()> {
+        self.writer.seal().map(drop)
+    }
+}
+
+pub struct PotentialReader {
+    file: Reader,
+    /// The number of values in a row.
+    width: usize,
+    pub heading: Heading,
+}
+
+impl PotentialReader {
+    pub fn open(path: &Path, mesh: &StoredMesh, domain: &Domain) -> Result<Self> {
+        let mut file = Reader::open(path, SIGNATURE)?;
+        let [checksum, order, lmax, linearised, truncated]: [u32; 5] = file.array()?;
+        file.require(checksum == mesh.checksum, "it belongs to another mesh than the folder's")?;
+        let possible = (1..=Lagrange::MAX_ORDER).contains(&(order as usize))
+            && lmax as usize <= Basis::MAX_DEGREE;
+        file.require(possible, "its order or degree is impossible")?;
+        let dim = domain.cells.dim();
+        let [logarithm] = finite(&mut file, 1)?[..] else { unreachable!("one number was read") };
+        let surface = finite(&mut file, Basis::new(dim, lmax as usize).count())?;
+        let (linearised, truncated) = (linearised != 0, truncated != 0);
+        let heading = Heading { order, linearised, truncated, lmax, logarithm, surface };
+        Ok(Self { file, width: Lagrange::count(dim, order as usize), heading })
+    }
+
+    /// `[cell][node]`
+    pub fn values(mut self, mesh: &StoredMesh) -> Result<Vec<f64>> {
+        let mut by_row = vec![0; mesh.rows.len()];
+        mesh.rows.iter().enumerate().for_each(|(cell, &row)| by_row[row as usize] = cell);
+        let (width, mut values) = (self.width, vec![0.0; by_row.len() * self.width]);
+        for cells in by_row.chunks(PIECE / width) {
+            let rows = finite(&mut self.file, cells.len() * width)?;
+            for (cell, row) in cells.iter().zip(rows.chunks(width)) {
+                values[cell * width..][..width].copy_from_slice(row);
+            }
+        }
+        self.file.require_end().map(|()| values)
+    }
+}
+
+fn finite(file: &mut Reader, count: usize) -> Result<Vec<f64>> {
+    let values: Vec<f64> = file.list(count as u64)?;
+    file.require(values.iter().all(|value| value.is_finite()), "a value is not a number")?;
+    Ok(values)
+}

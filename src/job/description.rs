@@ -1,0 +1,279 @@
+//! A job with all its data loaded. Lengths are in its own unit.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use gravfem_body::{DensityGrid, Field, HarmonicSeries, Outline, RadialModel};
+use gravfem_fem::Exterior;
+use gravfem_input::InputError;
+use gravfem_mesh::{Domain, Mesh, Point};
+use gravfem_results::Options;
+
+use super::files::{Remarks, Snapshot};
+
+#[derive(Clone)]
+pub struct Job {
+    /// The job file's name, for the report.
+    pub title: String,
+    pub place: Place,
+    pub units: Units,
+    pub body: Body,
+    pub solver: Solver,
+    pub cases: Vec<Case<'static>>,
+    pub output: Output,
+    /// Of reading its files.
+    pub remarks: Remarks,
+    pub read_seconds: f64,
+    /// Changes whenever an input does.
+    pub fingerprint: String,
+}
+
+/// Where something was written, for errors that show only later.
+#[derive(Clone, Debug, Default)]
+pub struct Place {
+    pub(super) job: Option<String>,
+    pub(super) description: String,
+}
+
+impl Place {
+    pub fn error(&self, problem: impl Into<String>, cure: impl Into<String>) -> InputError {
+        self.claim(InputError::new(problem, cure))
+    }
+
+    /// Gives this place to an error that names no file of its own.
+    pub fn claim(&self, error: InputError) -> InputError {
+        error.within(self.job.as_deref(), &self.description)
+    }
+
+    pub fn is_in_file(&self) -> bool {
+        self.job.is_some()
+    }
+
+    /// Names the job file alone.
+    pub fn in_job(&self, error: InputError) -> InputError {
+        self.job.iter().fold(error, InputError::in_file)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Units {
+    /// In the unit of length.
+    pub metres: f64,
+    pub gravitational_constant: f64,
+}
+
+#[derive(Clone)]
+pub struct Body {
+    pub place: Place,
+    /// What it is, in a few words.
+    pub title: String,
+    pub shape: Shape,
+    pub density: Option<Densities<'static>>,
+    pub centre: Point,
+    pub dim: usize,
+    pub meshing: Meshing,
+}
+
+#[derive(Clone)]
+pub enum Shape {
+    Mesh(GivenMesh),
+    Model(RadialModel),
+    Layers(Vec<Layer>),
+}
+
+#[derive(Clone)]
+pub struct GivenMesh {
+    pub cells: Arc<Mesh>,
+    /// The shell mesher's, which needs no checking. Its last region is the buffer.
+    pub domain: Option<Arc<Domain>>,
+    /// For errors.
+    pub file: Option<String>,
+}
+
+#[derive(Clone)]
+pub struct Layer {
+    pub place: Place,
+    pub name: String,
+    pub outline: Outline,
+    pub density: Option<Scalar<'static>>,
+}
+
+#[derive(Clone, Default)]
+pub struct Meshing {
+    pub resolution: Option<usize>,
+    pub outer_radius: Option<f64>,
+    pub outer_centre: Option<Point>,
+    pub geometry_order: Option<usize>,
+    pub max_facets: Option<usize>,
+    /// A program, not data.
+    pub gmsh: Option<PathBuf>,
+}
+
+#[derive(Clone)]
+pub struct Solver {
+    pub exterior: Exterior,
+    pub order: u8,
+    pub lmax: Option<u32>,
+    pub tolerance: f64,
+    pub max_iterations: u32,
+}
+
+#[derive(Clone, Default)]
+pub struct Case<'a> {
+    pub name: String,
+    pub place: Place,
+    pub density: Option<Densities<'a>>,
+    pub displacement: Option<Displacement<'a>>,
+    pub exact: Option<Field>,
+}
+
+#[derive(Clone)]
+pub struct Output {
+    pub estimate: bool,
+    pub options: Options,
+}
+
+#[derive(Clone, Default)]
+pub struct Densities<'a> {
+    /// By the name or tag of a region.
+    pub named: Vec<(String, Scalar<'a>)>,
+    /// Of the body's other regions.
+    pub rest: Option<Scalar<'a>>,
+    /// Whether `rest` is meant for all of a given mesh, whose buffer cannot be told from its body.
+    pub fills_mesh: bool,
+}
+
+/// A density, or a component of a displacement.
+#[derive(Clone)]
+pub struct Scalar<'a> {
+    pub place: Place,
+    pub form: Form<'a>,
+    /// Multiplies a file's values.
+    pub scale: f64,
+    /// Whether it is a relative perturbation: of `base`, or else of what it replaces.
+    pub relative: bool,
+    pub base: Option<Field>,
+}
+
+#[derive(Clone)]
+pub enum Form<'a> {
+    Formula(Field),
+    /// A formula that waits for the job's G.
+    Expression(String),
+    Grid {
+        grid: DensityGrid,
+        surface_radius: Option<f64>,
+    },
+    Series(Arc<HarmonicSeries>),
+    Sampled(Sampled<'a>),
+}
+
+/// Values that belong to a mesh.
+#[derive(Clone)]
+pub enum Sampled<'a> {
+    File {
+        snapshot: Arc<Snapshot>,
+        variable: Option<String>,
+        step: Option<usize>,
+        per: Option<Per>,
+    },
+    /// Row by row.
+    Array(Cow<'a, [f64]>, Per),
+    /// A scalar is its first component.
+    Function(Arc<dyn Fn(Point) -> Point + Send + Sync + 'a>),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Per {
+    Node,
+    Cell,
+    /// Each cell's own nodes, at the solver's order.
+    Sample,
+}
+
+#[derive(Clone)]
+pub enum Displacement<'a> {
+    Components { place: Place, components: Vec<Scalar<'a>> },
+    Sampled { place: Place, values: Sampled<'a>, scale: f64 },
+}
+
+/// What a program gives where a job file names a file.
+#[derive(Clone)]
+pub enum Data {
+    Metres(f64),
+    Mesh(GivenMesh),
+    /// Radius and density.
+    Profile(Vec<[f64; 2]>),
+    Outline(Result<Outline, InputError>),
+    Scalar(Scalar<'static>),
+    Densities(Densities<'static>),
+    Displacement(Displacement<'static>),
+    Points {
+        rows: Vec<Point>,
+        is_geographic: bool,
+    },
+    Program(PathBuf),
+}
+
+impl fmt::Debug for Data {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("data")
+    }
+}
+
+impl<'a> From<Form<'a>> for Scalar<'a> {
+    fn from(form: Form<'a>) -> Self {
+        Self { place: Place::default(), form, scale: 1.0, relative: false, base: None }
+    }
+}
+
+impl<'a> Densities<'a> {
+    pub fn iter(&self) -> impl Iterator<Item = &Scalar<'a>> {
+        self.named.iter().map(|region| &region.1).chain(&self.rest)
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Scalar<'a>> {
+        self.named.iter_mut().map(|region| &mut region.1).chain(&mut self.rest)
+    }
+}
+
+impl Body {
+    /// Whether the shell mesher builds it, or has.
+    pub fn is_shells(&self) -> bool {
+        match &self.shape {
+            Shape::Mesh(mesh) => mesh.domain.is_some(),
+            Shape::Model(_) => true,
+            Shape::Layers(layers) => layers.iter().all(|layer| layer.outline.smooth().is_some()),
+        }
+    }
+
+    /// Whether its mesh's last region is known to be the buffer.
+    pub fn has_buffer(&self) -> bool {
+        !matches!(&self.shape, Shape::Mesh(GivenMesh { domain: None, .. }))
+    }
+
+    pub fn layers(&self) -> &[Layer] {
+        if let Shape::Layers(layers) = &self.shape { layers } else { &[] }
+    }
+}
+
+impl Job {
+    /// Of the body and of every case.
+    pub fn densities(&self) -> impl Iterator<Item = &Scalar<'static>> {
+        let of_cases = self.cases.iter().flat_map(|case| &case.density);
+        let tables = self.body.density.iter().chain(of_cases).flat_map(Densities::iter);
+        tables.chain(self.body.layers().iter().flat_map(|layer| &layer.density))
+    }
+
+    /// The harmonic degree of the finest detail in any grid or series of density.
+    pub fn density_degree(&self) -> usize {
+        let degree = |density: &Scalar| match &density.form {
+            Form::Grid { grid, .. } => grid.degree(),
+            Form::Series(series) => series.lmax(),
+            _ => 0,
+        };
+        self.densities().map(degree).max().unwrap_or(0)
+    }
+}

@@ -1,0 +1,191 @@
+//! From a tree of values to a job.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use gravfem_body::PointList;
+use gravfem_fem::{Exterior, Settings};
+use gravfem_input::read_text;
+use gravfem_results::{
+    DEFAULT_CASE, GridOptions, Options, ProbeColumns, check_case_name, check_case_names,
+};
+
+use super::body::read_body;
+use super::description::{Body, Case, Data, Form, Job, Output, Scalar, Shape, Solver, Units};
+use super::document::Node;
+use super::entry::{Entry, Read};
+use super::fields::{self, read_densities, read_displacement};
+use super::files::Files;
+use crate::defaults;
+
+/// The job, and the files that it was read from. `overrides` are the `KEY=VALUE` of `--set`.
+pub fn read_file(path: &Path, overrides: &[String]) -> Read<(Job, Vec<PathBuf>)> {
+    parse(&read_text(path)?, path, overrides)
+}
+
+pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Read<(Job, Vec<PathBuf>)> {
+    let mut tree = Node::parse(text).map_err(|error| error.in_file(path))?;
+    overrides.iter().try_for_each(|assignment| tree.set(assignment))?;
+    let (settings, files) = (format!("{tree:?}"), Files::of(Some(path)));
+    let mut job = read(tree, &files)?;
+    let (mut paths, sums): (Vec<_>, Vec<_>) = files.listed.take().into_iter().unzip();
+    let [settings, sums] =
+        [settings, format!("{sums:?}")].map(|text| crc32fast::hash(text.as_bytes()));
+    job.fingerprint = format!("{} {settings:08x} {sums:08x}", env!("CARGO_PKG_VERSION"));
+    job.title = path.file_name().unwrap_or_default().display().to_string();
+    paths.push(path.into());
+    Ok((job, paths))
+}
+
+/// Functions cannot be compared, so a program's job is like no other.
+pub fn read_tree(tree: Node) -> Read<Job> {
+    let fingerprint = format!("{:016x}", gravfem_node::random_number());
+    Ok(Job { fingerprint, ..read(tree, &Files::of(None))? })
+}
+
+fn read(mut tree: Node, files: &Files) -> Read<Job> {
+    let started = Instant::now();
+    // Reading an absent table as an empty one gives its defaults.
+    for table in ["mesh", "solver", "output"] {
+        if tree.get(table).is_none() {
+            tree = tree.with(table, Node::default());
+        }
+    }
+    let root = Entry::root(&tree, files);
+    root.check_keys("")?;
+    let table = |key: &str| {
+        let entry =
+            root.required(key, &format!("a [{key}] table; `gravfem init` writes examples"))?;
+        entry.check_keys(key).map(|()| entry)
+    };
+    let units = Units {
+        metres: root.optional("length_unit", Entry::unit)?.unwrap_or(1.0),
+        gravitational_constant: root
+            .optional("gravitational_constant", Entry::positive)?
+            .unwrap_or(defaults::GRAVITATIONAL_CONSTANT),
+    };
+    let (solver, output) = (table("solver")?, table("output")?);
+    let body = read_body(&table("body")?, &table("mesh")?, units)?;
+    let job = Job {
+        title: body.title.clone(),
+        place: root.place(),
+        units,
+        solver: read_solver(&solver, &body)?,
+        cases: read_cases(&root, units)?,
+        output: read_output(&output, body.dim, units)?,
+        body,
+        remarks: files.remarks.take(),
+        read_seconds: started.elapsed().as_secs_f64(),
+        fingerprint: String::new(),
+    };
+    let is_placed = |density: &Scalar| matches!(density.form, Form::Grid { .. } | Form::Series(_));
+    let Body { shape, centre, place, .. } = &job.body;
+    if matches!(shape, Shape::Mesh(_)) && *centre != [0.0; 3] && !job.densities().any(is_placed) {
+        return Err(place.error(
+            "centre does not move a mesh; it only places density grids and series, and there are none",
+            "remove it",
+        ));
+    }
+    Ok(job)
+}
+
+fn read_solver(table: &Entry, body: &Body) -> Read<Solver> {
+    let exteriors = [
+        ("dtn", Exterior::Dtn),
+        ("multipole", Exterior::Multipole),
+        ("dirichlet", Exterior::Dirichlet),
+        ("neumann", Exterior::Neumann),
+    ];
+    let degree = |entry: Entry| {
+        let wanted = format!("\"auto\" or a whole number from 0 to {}", Settings::MAX_LMAX);
+        entry.whole(0..=Settings::MAX_LMAX).map_err(|_| entry.expected(&wanted))
+    };
+    let order = table.optional("order", |entry| entry.whole(1..=Settings::MAX_ORDER.into()))?;
+    let tolerance =
+        |entry: &Entry| entry.number_in(defaults::TOLERANCES, "a number from 1e-15 to 0.1");
+    Ok(Solver {
+        exterior: table
+            .optional("exterior", |entry| entry.choice(&exteriors))?
+            .unwrap_or(Exterior::Dtn),
+        order: order.map_or(
+            if body.is_shells() { defaults::SHELL_ORDER } else { defaults::ORDER },
+            |order| order as u8,
+        ),
+        lmax: table.get("lmax").filter(|entry| !entry.is_word("auto")).map(degree).transpose()?,
+        tolerance: table.optional("tolerance", tolerance)?.unwrap_or(defaults::TOLERANCE),
+        max_iterations: table
+            .optional("max_iterations", |entry| entry.whole(1..=defaults::MOST_ITERATIONS))?
+            .unwrap_or(defaults::MAX_ITERATIONS),
+    })
+}
+
+fn read_cases(root: &Entry, units: Units) -> Read<Vec<Case<'static>>> {
+    let tables = root.optional("case", |entry| entry.tables("case"))?.unwrap_or_default();
+    let Some(last) = tables.last() else {
+        return Ok(vec![Case {
+            name: DEFAULT_CASE.into(),
+            place: root.place(),
+            ..Case::default()
+        }]);
+    };
+    let read = |table: &Entry| {
+        let displacement =
+            table.optional("displacement", |entry| read_displacement(entry, units))?;
+        let name = match table.get("name") {
+            None if tables.len() == 1 => {
+                if displacement.is_some() { "linearised" } else { DEFAULT_CASE }.into()
+            }
+            _ => table
+                .required("name", "name = \"...\": each case gets a folder of that name")?
+                .text()?,
+        };
+        check_case_name(&name).map_err(|error| table.place().claim(error))?;
+        let density = table.optional("density", |entry| read_densities(entry, units))?;
+        let exact = table.optional("exact", |entry| fields::formula(entry, units))?;
+        Ok(Case { name, place: table.place(), density, displacement, exact })
+    };
+    let cases = tables.iter().map(read).collect::<Read<Vec<_>>>()?;
+    check_case_names(cases.iter().map(|case| case.name.as_str()))
+        .map_err(|error| last.place().claim(error))?;
+    Ok(cases)
+}
+
+fn read_output(table: &Entry, dim: usize, units: Units) -> Read<Output> {
+    let flag = |key: &str, default: bool| {
+        Ok(table.optional(key, Entry::flag)?.unwrap_or(default)) as Read<bool>
+    };
+    let grid = |entry: &Entry| {
+        entry.check_keys("grid")?;
+        let spacing = entry.optional("spacing", Entry::positive)?.unwrap_or(1.0);
+        Ok(GridOptions { radius: entry.required("radius", "radius = ...")?.positive()?, spacing })
+    };
+    let points = |entry: &Entry| {
+        let points = match entry.data() {
+            Some(Data::Points { rows, is_geographic }) => {
+                PointList::from_rows(rows, *is_geographic, dim)
+                    .map_err(|error| entry.place().claim(error))?
+            }
+            _ => PointList::read(entry.path()?, dim, units.metres)?,
+        };
+        entry.files.note("probes", &points.notes);
+        Ok(points.into())
+    };
+    let field = flag("field", true)?;
+    let options = Options {
+        probes: table.optional("probes", points)?,
+        probe_columns: ProbeColumns {
+            gradient: flag("gradient", false)?,
+            local: flag("local_components", false)?,
+        },
+        reference_radius: table.optional("reference_radius", Entry::positive)?,
+        reference_mass: table.optional("reference_mass", Entry::positive)?,
+        rotation_period: table.optional("rotation_period", Entry::positive)?,
+        grid: table.optional("grid", grid)?,
+        field,
+        surface: flag("surface", field)?,
+        report: flag("report", true)?,
+        store: flag("store", true)?,
+    };
+    options.check(dim).map_err(|error| table.place().claim(error))?;
+    Ok(Output { estimate: flag("estimate", true)?, options })
+}

@@ -1,0 +1,219 @@
+//! The gravity field of one case, however it was come by.
+
+use std::io::Write;
+use std::path::Path;
+use std::sync::Arc;
+
+use gravfem_body::PointList;
+use gravfem_field::{ElementField, FieldValue};
+use gravfem_mesh::vector::{Point, norm, scale};
+use gravfem_results::{ProbeTable, Stokes, Stored};
+use gravfem_sphharm::Basis;
+
+use crate::error::Error;
+
+/// The field at one point.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Sample {
+    /// φ, in m²/s².
+    pub potential: f64,
+    /// −∇φ, in m/s².
+    pub gravity: [f64; 3],
+}
+
+/// The field of one case, on all of space. Points are in the job's unit of length, with z = 0 in
+/// 2D, and values are in SI. Clones are cheap, and any number of threads can read one.
+#[derive(Clone)]
+pub struct Field(pub(super) Arc<Parts>);
+
+pub(super) struct Parts {
+    pub elements: ElementField,
+    facts: Facts,
+}
+
+#[allow(clippy::large_enum_variant, reason = "there is one for each field")]
+pub(super) enum Facts {
+    Known(gravfem_results::MassProperties, Stokes),
+    /// Of the case of this name.
+    Stored(Arc<Stored>, String),
+}
+
+/// The columns of [`Field::write_probes`] beyond the potential and gravity.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct ProbeColumns {
+    /// The gravity-gradient tensor.
+    pub gradient: bool,
+    /// Gravity's up, north and east components, for points given by longitude and latitude.
+    pub local_components: bool,
+}
+
+impl Field {
+    pub(super) fn new(elements: ElementField, facts: Facts) -> Self {
+        Self(Arc::new(Parts { elements, facts }))
+    }
+
+    /// 2 or 3.
+    pub fn dimension(&self) -> usize {
+        self.0.elements.ball.domain.cells.dim()
+    }
+
+    /// The potential and gravity at one point.
+    pub fn at(&self, point: [f64; 3]) -> Result<Sample, Error> {
+        Ok(self.samples(&[point])?[0])
+    }
+
+    /// The potential and gravity at many points, on the threads of the current rayon pool.
+    pub fn samples(&self, points: &[[f64; 3]]) -> Result<Vec<Sample>, Error> {
+        self.each(points, false, |value| Sample {
+            potential: value.potential,
+            gravity: value.gravity,
+        })
+    }
+
+    /// φ, in m²/s². It is negative near mass.
+    pub fn potential(&self, points: &[[f64; 3]]) -> Result<Vec<f64>, Error> {
+        self.each(points, false, |value| value.potential)
+    }
+
+    /// g = −∇φ, in m/s².
+    pub fn gravity(&self, points: &[[f64; 3]]) -> Result<Vec<[f64; 3]>, Error> {
+        self.each(points, false, |value| value.gravity)
+    }
+
+    /// The tensor ∂gᵢ/∂xⱼ, in 1/s².
+    pub fn gradient(&self, points: &[[f64; 3]]) -> Result<Vec<[[f64; 3]; 3]>, Error> {
+        self.each(points, true, |value| value.gradient)
+    }
+
+    /// What to know about the values at these points, such as that some lie where they jump.
+    pub fn warnings(&self, points: &[[f64; 3]], with_gradient: bool) -> Result<Vec<String>, Error> {
+        let elements = &self.0.elements;
+        let sites = elements.ball.locate_users(self.checked(points)?);
+        Ok(elements.caveats(with_gradient).warnings("points", &sites))
+    }
+
+    /// Writes the table that `probes.csv` would have held for a file of points. Returns warnings.
+    pub fn write_probes(
+        &self,
+        points: impl AsRef<Path>,
+        columns: ProbeColumns,
+        mut out: impl Write,
+    ) -> Result<Vec<String>, Error> {
+        let (path, frame) = (points.as_ref(), self.0.elements.ball.domain.frame);
+        let points = &PointList::read(path, self.dimension(), frame.metres_per_unit)?;
+        let columns = gravfem_results::ProbeColumns {
+            gradient: columns.gradient,
+            local: columns.local_components,
+        };
+        columns.check(points).map_err(|error| error.in_file(path))?;
+        let values = self.each(&points.positions, columns.gradient, |value| value)?;
+        let written = ProbeTable { points, columns }.write(&values, &mut out);
+        written.map_err(|cause| Error::failure(format!("the output: {cause}")))?;
+        let notes = points.notes.iter().map(|note| format!("{}: {note}", path.display()));
+        Ok(notes.chain(self.warnings(&points.positions, columns.gradient)?).collect())
+    }
+
+    /// What `coefficients.gfc` holds. A 2D field has none.
+    pub fn coefficients(&self) -> Result<Coefficients, Error> {
+        if self.dimension() != 3 {
+            return Err(Error::input(
+                "a 2D field has no Stokes coefficients",
+                "use its values at points",
+            ));
+        }
+        let stokes = match &self.0.facts {
+            Facts::Known(_, stokes) => stokes.clone(),
+            Facts::Stored(stored, case) => stored.stokes(case)?,
+        };
+        let frame = self.0.elements.ball.domain.frame;
+        Ok(Coefficients {
+            lmax: stokes.basis.lmax(),
+            radius: stokes.radius,
+            mass: stokes.mass.kilograms(),
+            centre: scale(frame.centre, frame.metres_per_unit),
+            values: stokes.values,
+        })
+    }
+
+    /// Of the case's undisplaced density.
+    pub fn mass_properties(&self) -> Result<MassProperties, Error> {
+        let found = match &self.0.facts {
+            Facts::Known(mass, _) => mass.clone(),
+            Facts::Stored(stored, case) => stored.mass(case)?,
+        };
+        Ok(MassProperties {
+            mass: found.mass_kg,
+            volume: found.volume_m3,
+            centre_of_mass: found.centre_of_mass_m,
+            inertia_tensor: found.inertia_tensor_kg_m2,
+            principal_moments: found.principal_moments_kg_m2,
+        })
+    }
+
+    fn checked<'a>(&self, points: &'a [Point]) -> Result<&'a [Point], Error> {
+        let frame = self.0.elements.ball.domain.frame;
+        let is_off = |point: &&Point| {
+            let in_ball = frame.to_ball(**point);
+            !norm(in_ball).is_finite() || (self.dimension() == 2 && in_ball[2] != 0.0)
+        };
+        points.iter().find(is_off).map_or(Ok(points), |point| {
+            let cure = "give finite coordinates, with z = 0 in 2D";
+            Err(Error::input(format!("{point:?} is no point of this space"), cure))
+        })
+    }
+
+    fn each<T>(
+        &self,
+        points: &[Point],
+        with_tensor: bool,
+        part: fn(FieldValue) -> T,
+    ) -> Result<Vec<T>, Error> {
+        let elements = &self.0.elements;
+        let sites = elements.ball.locate_users(self.checked(points)?);
+        Ok(elements.at(&sites, with_tensor).into_iter().map(part).collect())
+    }
+}
+
+/// Stokes coefficients: 4π-normalised, without the Condon–Shortley phase.
+///
+/// φ = −(GM/r) Σ (R/r)ˡ (C̄ₗₘ cos mλ + S̄ₗₘ sin mλ) P̄ₗₘ(sin latitude)
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Coefficients {
+    /// The highest degree.
+    pub lmax: usize,
+    /// R, in metres.
+    pub radius: f64,
+    /// M, in kg.
+    pub mass: f64,
+    /// The point that r is measured from, in metres.
+    pub centre: [f64; 3],
+    values: Vec<f64>,
+}
+
+impl Coefficients {
+    /// C̄ₗₘ and S̄ₗₘ, if the order is at most the degree and that at most `lmax`.
+    pub fn get(&self, degree: usize, order: usize) -> Option<[f64; 2]> {
+        let term = |order: isize| self.values[Basis::index(degree, order)];
+        (order <= degree && degree <= self.lmax)
+            .then(|| [term(order as isize), if order == 0 { 0.0 } else { term(-(order as isize)) }])
+    }
+}
+
+/// In SI, and in 2D for a metre of length. A body without mass has no centre, and no moments.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MassProperties {
+    /// In kg.
+    pub mass: f64,
+    /// Of the regions with density, in m³.
+    pub volume: f64,
+    /// In metres.
+    pub centre_of_mass: Option<[f64; 3]>,
+    /// About the centre of mass, in kg m².
+    pub inertia_tensor: Option<[[f64; 3]; 3]>,
+    /// Ascending, in kg m².
+    pub principal_moments: Option<[f64; 3]>,
+}

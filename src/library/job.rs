@@ -1,0 +1,152 @@
+//! A job, and its checked model.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::body::Body;
+use super::mesh::Mesh;
+use super::run::Run;
+use super::settings::{Meshing, Output, Settings};
+use super::source::{Density, Displacement};
+use crate::error::Error;
+use crate::job::{self, Data, GivenMesh, Node, Value};
+use crate::model::{self, Budget, Geometry};
+
+/// A body, how to solve for its gravity, and what to write. It owns all its data, so the files
+/// that it was read from may change or go. Clones are cheap.
+#[derive(Clone)]
+pub struct Job(pub(super) Arc<job::Job>);
+
+impl Job {
+    /// Reads a job file and every file that it names. Each of `overrides` is a `KEY=VALUE`, as
+    /// `--set` takes it.
+    pub fn read(path: impl AsRef<Path>, overrides: &[String]) -> Result<Self, Error> {
+        Ok(Self::read_with_inputs(path.as_ref(), overrides)?.0)
+    }
+
+    pub(crate) fn read_with_inputs(
+        path: &Path,
+        overrides: &[String],
+    ) -> Result<(Self, Vec<PathBuf>), Error> {
+        let (job, inputs) = job::read_file(path, overrides)?;
+        Ok((Self(job.into()), inputs))
+    }
+
+    /// Starts a job from values in memory. Its defaults are those of a job file.
+    pub fn builder(body: Body) -> JobBuilder {
+        JobBuilder(Node::default().with("body", body.0))
+    }
+
+    /// Builds and checks the mesh, and fits the densities to it.
+    pub fn model(&self) -> Result<Model, Error> {
+        Ok(Model(model::Model::new(self.0.clone(), &Budget::MESH_ONLY)?.into()))
+    }
+
+    /// The mesh alone, for making the job's values at nodes or cells. Those need not fit it yet.
+    pub fn mesh(&self) -> Result<Mesh, Error> {
+        Ok(self.mesh_with_remarks()?.0)
+    }
+
+    pub(crate) fn mesh_with_remarks(&self) -> Result<(Mesh, job::Remarks), Error> {
+        let mut remarks = self.0.remarks.clone();
+        let geometry = Geometry::new(&self.0, &Budget::MESH_ONLY, &mut remarks)?;
+        let cells = geometry.mesh().clone();
+        Ok((Mesh(GivenMesh { cells, domain: geometry.domain, file: None }), remarks))
+    }
+
+    /// Metres in its unit of length.
+    pub fn length_unit(&self) -> f64 {
+        self.0.units.metres
+    }
+
+    /// A run that builds the model, once it is known to fit the workers' memory.
+    pub fn run<'a>(&self) -> Run<'a> {
+        Run::new(self.0.clone(), None)
+    }
+}
+
+/// A job whose mesh is built and checked. Clones are cheap.
+#[derive(Clone)]
+pub struct Model(pub(super) Arc<model::Model>);
+
+impl Model {
+    /// What `gravfem check` prints: a table of the extent, regions, mass, size and memory; and
+    /// warnings. It fails for any case that a solve would refuse.
+    pub fn overview(&self) -> Result<(String, Vec<String>), Error> {
+        Ok(self.0.overview()?)
+    }
+
+    /// A run on this mesh.
+    pub fn run<'a>(&self) -> Run<'a> {
+        Run::new(self.0.job.clone(), Some(self.0.clone()))
+    }
+}
+
+/// The settings of [`Job::builder`].
+#[derive(Clone)]
+#[must_use]
+pub struct JobBuilder(Node);
+
+impl JobBuilder {
+    /// Metres in the unit of every length in the job and of its points; 1 by default.
+    pub fn length_unit(self, length_unit: f64) -> Self {
+        Self(self.0.with("length_unit", Data::Metres(length_unit)))
+    }
+
+    /// In SI; 6.6743e-11 by default.
+    pub fn gravitational_constant(self, gravitational_constant: f64) -> Self {
+        Self(self.0.with("gravitational_constant", gravitational_constant))
+    }
+
+    /// For a model or layers.
+    pub fn meshing(self, meshing: Meshing) -> Self {
+        Self(self.0.with("mesh", meshing.0))
+    }
+
+    /// The method.
+    pub fn settings(self, settings: Settings) -> Self {
+        Self(self.0.with("solver", settings.0))
+    }
+
+    /// What is worked out and written.
+    pub fn output(self, output: Output) -> Self {
+        Self(self.0.with("output", output.0))
+    }
+
+    /// All cases share one set-up. Without any, there is one named `static`.
+    pub fn cases(self, cases: impl IntoIterator<Item = Case>) -> Self {
+        Self(self.0.with("case", Value::List(cases.into_iter().map(|case| case.0).collect())))
+    }
+
+    /// Checks the job as a job file is checked. Errors name the key of a job file.
+    pub fn build(self) -> Result<Job, Error> {
+        Ok(Job(job::read_tree(self.0)?.into()))
+    }
+}
+
+/// One solve of a job: a job file's `[[case]]`.
+#[derive(Clone)]
+#[must_use]
+pub struct Case(Node);
+
+impl Case {
+    /// The static field of the body. The name is that of its folder.
+    pub fn new(name: &str) -> Self {
+        Self(Node::default().with("name", name))
+    }
+
+    /// Replaces the body's, whole.
+    pub fn density(self, density: Density<'static>) -> Self {
+        Self(self.0.with("density", Data::Densities(density.0)))
+    }
+
+    /// Asks for the first-order change of the field under this displacement.
+    pub fn displacement(self, displacement: Displacement<'static>) -> Self {
+        Self(self.0.with("displacement", Data::Displacement(displacement.0)))
+    }
+
+    /// An expression for the exact potential in the body, in SI, for error norms.
+    pub fn exact(self, exact: &str) -> Self {
+        Self(self.0.with("exact", exact))
+    }
+}

@@ -1,0 +1,289 @@
+//! Passes cases to the workers, and their results to the recorder and the caller.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Instant;
+
+use gravfem_coordinator::{Client, ClientError, Event, Pool, RunError, RunReport, WorkerReport};
+use gravfem_fem::CaseReport;
+use gravfem_field::{Ball, ElementField};
+use gravfem_node::Case;
+use gravfem_results::{Recorder, ResultsError, RunFacts, WorkerFacts, heading};
+
+use super::field::{Facts, Field};
+use crate::error::Error;
+use crate::model::{Model, accuracy_warning};
+
+/// What a run is doing. Each displays as one line.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Progress {
+    /// A fact about the input, or a case's figures.
+    Note(String),
+    /// Something that the user should see.
+    Warning(String),
+    /// A new step has begun.
+    Stage(String),
+    /// An iteration has ended.
+    #[non_exhaustive]
+    Iteration {
+        /// Its name.
+        case: String,
+        /// Counted from 1.
+        iteration: usize,
+        /// The fall of the preconditioned residual norm so far.
+        relative_residual: f64,
+        /// About how much of the solve is done, from 0 to 1.
+        share: f64,
+    },
+}
+
+impl fmt::Display for Progress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Note(text) | Self::Stage(text) => f.write_str(text),
+            Self::Warning(text) => write!(f, "warning: {text}"),
+            Self::Iteration { case, iteration, relative_residual, .. } => {
+                write!(f, "{case}: iteration {iteration}, residual {relative_residual:.1e}")
+            }
+        }
+    }
+}
+
+/// The caller of a run.
+pub struct Listener<'a> {
+    pub tell: Box<dyn FnMut(Progress) + 'a>,
+    pub is_cancelled: Box<dyn Fn() -> bool + 'a>,
+}
+
+impl Default for Listener<'_> {
+    fn default() -> Self {
+        Self { tell: Box::new(drop), is_cancelled: Box::new(|| false) }
+    }
+}
+
+impl Listener<'_> {
+    pub fn note(&mut self, text: String) {
+        (self.tell)(Progress::Note(text));
+    }
+
+    pub fn warn(&mut self, text: String) {
+        (self.tell)(Progress::Warning(text));
+    }
+
+    pub fn stage(&mut self, text: String) {
+        (self.tell)(Progress::Stage(text));
+    }
+}
+
+pub struct Relay<'a, 'b> {
+    model: &'a Model,
+    pub recorder: Recorder<'a>,
+    listener: &'a mut Listener<'b>,
+    pub facts: RunFacts,
+    /// `[case]`
+    pub fields: Vec<Option<Field>>,
+    /// Where the fields are, if they are to be kept in memory.
+    ball: Option<&'a Arc<Ball>>,
+    unknowns: u64,
+    /// The case in hand; its report once that has come; and its values as `[cell][node]`.
+    current: usize,
+    report: CaseReport,
+    values: Vec<f64>,
+    units_checked: bool,
+}
+
+impl<'a, 'b> Relay<'a, 'b> {
+    pub fn new(
+        model: &'a Model,
+        recorder: Recorder<'a>,
+        listener: &'a mut Listener<'b>,
+        facts: RunFacts,
+        ball: Option<&'a Arc<Ball>>,
+    ) -> Self {
+        let (fields, report, values) =
+            (vec![None; model.cases.len()], CaseReport::default(), Vec::new());
+        Self {
+            model,
+            recorder,
+            listener,
+            facts,
+            fields,
+            ball,
+            unknowns: 0,
+            current: 0,
+            report,
+            values,
+            units_checked: false,
+        }
+    }
+
+    pub fn solve_pending(&mut self, pool: &Pool) -> Result<(), Error> {
+        let Model { domain, settings, cases, job, .. } = self.model;
+        let pending: Vec<usize> =
+            (0..cases.len()).filter(|&case| !self.recorder.is_finished(case)).collect();
+        if pending.len() < cases.len() {
+            self.listener.note(format!("keeping {} finished cases", cases.len() - pending.len()));
+        }
+        if pending.is_empty() {
+            return Ok(());
+        }
+        self.current = cases.len();
+        match (
+            gravfem_coordinator::run(domain, settings, &pending, pool, self),
+            job.cases.get(self.current),
+        ) {
+            (Ok(report), _) => {
+                self.record(&report);
+                Ok(())
+            }
+            (Err(RunError::Input(error)), Some(case)) => {
+                Err(case.place.claim(error.at(format!("case {:?}", case.name))).into())
+            }
+            (Err(RunError::Client(error)), _) => {
+                Err(error.downcast().map_or_else(Error::failure, |error: Box<Error>| *error))
+            }
+            (Err(RunError::Interrupted), _) => Err(Error::cancelled()),
+            (Err(error), _) => Err(error.into()),
+        }
+    }
+
+    fn name(&self, case: usize) -> &str {
+        &self.model.cases[case].name
+    }
+
+    fn write<T>(
+        &mut self,
+        work: impl FnOnce(&mut Recorder) -> Result<T, ResultsError>,
+    ) -> Result<T, ClientError> {
+        let started = Instant::now();
+        let outcome = work(&mut self.recorder).map_err(Error::from)?;
+        self.facts.seconds.output += started.elapsed().as_secs_f64();
+        Ok(outcome)
+    }
+
+    fn announce(&mut self, case: usize, report: &CaseReport) {
+        let name = self.name(case).to_owned();
+        let figure = |label: &str, value: Option<f64>| {
+            value.map(|value| format!(", {label} {value:.2e}")).unwrap_or_default()
+        };
+        let estimate = figure("estimated error", report.estimated_relative_error);
+        let error = figure("error", report.errors.map(|errors| errors.relative));
+        self.listener.note(format!(
+            "{name}: {} iterations, lmax {}{estimate}{error}",
+            report.iterations, report.lmax
+        ));
+    }
+
+    fn doubts(&mut self, case: usize, report: &CaseReport) -> Vec<String> {
+        let is_first =
+            self.model.cases[case].own_density && !std::mem::replace(&mut self.units_checked, true);
+        let of_units = is_first.then(|| self.model.density_warnings(&report.integrals));
+        accuracy_warning(self.name(case), report)
+            .into_iter()
+            .chain(of_units.into_iter().flatten())
+            .collect()
+    }
+
+    fn record(&mut self, run: &RunReport) {
+        let facts = |WorkerReport { cells, effort }: &WorkerReport| WorkerFacts {
+            cells: *cells as u64,
+            compute_seconds: effort.computing_seconds,
+            wait_seconds: effort.waiting_seconds,
+            halo_bytes: effort.halo.bytes,
+            halo_messages: effort.halo.messages,
+            coefficient_bytes: effort.coefficients.bytes,
+            coefficient_messages: effort.coefficients.messages,
+            collective_bytes: effort.collective.bytes,
+            collective_messages: effort.collective.messages,
+        };
+        self.facts.workers = run.workers.iter().map(facts).collect();
+        self.facts.boundary_workers = run.boundary_workers as u32;
+        self.facts.recoveries = run.recoveries;
+        self.facts.seconds.setup += run.setup_seconds;
+    }
+}
+
+impl Client for Relay<'_, '_> {
+    fn is_cancelled(&self) -> bool {
+        (self.listener.is_cancelled)()
+    }
+
+    fn case(&mut self, index: usize) -> Result<Case, ClientError> {
+        let started = Instant::now();
+        self.current = index;
+        let case = self.model.case(index).map_err(Error::from)?;
+        self.facts.seconds.read += started.elapsed().as_secs_f64();
+        Ok(case)
+    }
+
+    fn event(&mut self, event: Event) {
+        match event {
+            Event::Solving { case, unknowns, from_checkpoint } => {
+                self.unknowns = unknowns;
+                let start = from_checkpoint
+                    .map(|k| format!(", from the checkpoint of iteration {k}"))
+                    .unwrap_or_default();
+                let cells = self.model.domain.cells.count();
+                self.listener.stage(format!(
+                    "solving {}: {cells} cells, {unknowns} unknowns{start}",
+                    self.name(case)
+                ));
+            }
+            Event::Iteration { case, iteration, relative_residual } => {
+                let share =
+                    (relative_residual.ln() / self.model.settings.tolerance.ln()).clamp(0.0, 1.0);
+                let (case, iteration) = (self.name(case).to_owned(), iteration as usize);
+                (self.listener.tell)(Progress::Iteration {
+                    case,
+                    iteration,
+                    relative_residual,
+                    share,
+                });
+            }
+            Event::Checkpoint { .. } => tracing::info!("{event}"),
+            Event::Notice(notice) => self.listener.warn(notice),
+            Event::Waiting { .. } | Event::SettingUp { .. } => {
+                self.listener.stage(event.to_string())
+            }
+        }
+    }
+
+    fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<(), ClientError> {
+        let unknowns = self.unknowns;
+        (self.current, self.report) = (index, report.clone());
+        self.listener.stage(format!("writing {}", self.name(index)));
+        self.write(|recorder| recorder.begin_case(index, report, unknowns))
+    }
+
+    fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<(), ClientError> {
+        self.write(|recorder| recorder.piece(worker, cells, values))?;
+        if self.ball.is_some() && !cells.is_empty() {
+            let width = values.len() / cells.len();
+            self.values.resize(width * self.model.domain.cells.count(), 0.0);
+            for (&cell, row) in cells.iter().zip(values.chunks(width)) {
+                self.values[cell as usize * width..][..width].copy_from_slice(row);
+            }
+        }
+        Ok(())
+    }
+
+    fn end_result(&mut self) -> Result<(), ClientError> {
+        let (case, report) = (self.current, std::mem::take(&mut self.report));
+        let warnings = self.doubts(case, &report);
+        let (mass, stokes) = self.write(|recorder| recorder.end_case(&warnings))?;
+        self.fields[case] = self.ball.map(|ball| {
+            let heading = heading(&self.model.settings, self.model.cases[case].linearised, &report);
+            let elements =
+                ElementField::from_values(ball.clone(), heading, std::mem::take(&mut self.values));
+            Field::new(elements, Facts::Known(mass, stokes))
+        });
+        self.facts.seconds.setup += report.setup_seconds;
+        self.facts.seconds.solve += report.solve_seconds;
+        self.facts.seconds.output += report.output_seconds;
+        self.announce(case, &report);
+        warnings.iter().for_each(|warning| self.listener.warn(warning.clone()));
+        self.facts.warnings.extend(warnings);
+        Ok(())
+    }
+}

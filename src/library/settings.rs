@@ -1,0 +1,181 @@
+//! The tables of a job that hold only settings. The job checks their ranges when it is built.
+
+use std::path::PathBuf;
+
+use crate::job::{Data, Node};
+
+/// How the mesh is closed at its outer sphere.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Exterior {
+    /// The Dirichlet-to-Neumann map, which is exact to degree `lmax`.
+    #[default]
+    Dtn,
+    /// The flux of the source's multipole expansion, to degree `lmax`.
+    Multipole,
+    /// φ = 0 on the sphere, which is off by about GM/b.
+    Dirichlet,
+    /// No flux through the sphere. The total mass must be zero.
+    Neumann,
+}
+
+/// How a model or layers are meshed: a job file's `[mesh]`.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Meshing(pub(super) Node);
+
+impl Meshing {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Cells along an edge of the icosahedron.
+    pub fn resolution(self, resolution: usize) -> Self {
+        Self(self.0.with("resolution", resolution))
+    }
+
+    /// Of the ball that is meshed.
+    pub fn outer_radius(self, outer_radius: f64) -> Self {
+        Self(self.0.with("outer_radius", outer_radius))
+    }
+
+    /// Of that ball, and of the coefficients.
+    pub fn outer_centre(self, outer_centre: [f64; 3]) -> Self {
+        Self(self.0.with("outer_centre", outer_centre))
+    }
+
+    /// Of curved shells, from 2 to 10; by default the solver's order.
+    pub fn geometry_order(self, geometry_order: usize) -> Self {
+        Self(self.0.with("geometry_order", geometry_order))
+    }
+
+    /// Finer polyhedra are simplified to this many facets.
+    pub fn max_facets(self, max_facets: usize) -> Self {
+        Self(self.0.with("max_facets", max_facets))
+    }
+
+    /// The program that fills polyhedra.
+    pub fn gmsh(self, gmsh: impl Into<PathBuf>) -> Self {
+        Self(self.0.with("gmsh", Data::Program(gmsh.into())))
+    }
+}
+
+/// The method: a job file's `[solver]`.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Settings(pub(super) Node);
+
+impl Settings {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// [`Exterior::Dtn`] by default.
+    pub fn exterior(self, exterior: Exterior) -> Self {
+        Self(self.0.with("exterior", format!("{exterior:?}").as_str()))
+    }
+
+    /// The elements' order, from 1 to 8; by default 4 for built shells and 3 for other meshes.
+    pub fn order(self, order: usize) -> Self {
+        Self(self.0.with("order", order))
+    }
+
+    /// The highest harmonic degree. By default each case gets the one that its moments call for.
+    pub fn lmax(self, lmax: usize) -> Self {
+        Self(self.0.with("lmax", lmax))
+    }
+
+    /// The fall of the preconditioned residual norm, from that of a zero guess; 1e-12 by default.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self(self.0.with("tolerance", tolerance))
+    }
+
+    /// A solve that needs more fails; 1000 by default.
+    pub fn max_iterations(self, max_iterations: usize) -> Self {
+        Self(self.0.with("max_iterations", max_iterations))
+    }
+}
+
+/// What a run works out, and writes if it has a folder: a job file's `[output]`.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Output(pub(super) Node);
+
+impl Output {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The points of `probes.csv`, as x, y and z.
+    pub fn probes(self, probes: &[[f64; 3]]) -> Self {
+        Self(self.0.with("probes", Data::Points { rows: probes.into(), is_geographic: false }))
+    }
+
+    /// The same as longitude, latitude and radius.
+    pub fn geographic_probes(self, geographic_probes: &[[f64; 3]]) -> Self {
+        Self(
+            self.0.with(
+                "probes",
+                Data::Points { rows: geographic_probes.into(), is_geographic: true },
+            ),
+        )
+    }
+
+    /// Adds the gravity-gradient tensor to the probes.
+    pub fn gradient(self, gradient: bool) -> Self {
+        Self(self.0.with("gradient", gradient))
+    }
+
+    /// Adds up, north and east gravity to geographic probes.
+    pub fn local_components(self, local_components: bool) -> Self {
+        Self(self.0.with("local_components", local_components))
+    }
+
+    /// Of the coefficients; by default the body's greatest radius.
+    pub fn reference_radius(self, reference_radius: f64) -> Self {
+        Self(self.0.with("reference_radius", reference_radius))
+    }
+
+    /// In kg. It scales the coefficients of linearised cases and anomalies.
+    pub fn reference_mass(self, reference_mass: f64) -> Self {
+        Self(self.0.with("reference_mass", reference_mass))
+    }
+
+    /// In seconds. Adds the centrifugal term to the surface outputs.
+    pub fn rotation_period(self, rotation_period: f64) -> Self {
+        Self(self.0.with("rotation_period", rotation_period))
+    }
+
+    /// Writes `grid.nc` on a sphere about the origin, with a spacing in degrees.
+    pub fn grid(self, radius: f64, spacing: f64) -> Self {
+        Self(self.0.with("grid", Node::default().with("radius", radius).with("spacing", spacing)))
+    }
+
+    /// `field.vtu`; on by default.
+    pub fn field(self, field: bool) -> Self {
+        Self(self.0.with("field", field))
+    }
+
+    /// `surface.vtu`; by default as the field.
+    pub fn surface(self, surface: bool) -> Self {
+        Self(self.0.with("surface", surface))
+    }
+
+    /// `report.html`; on by default.
+    pub fn report(self, report: bool) -> Self {
+        Self(self.0.with("report", report))
+    }
+
+    /// What [`Results::open`](crate::Results::open) reads; on by default.
+    pub fn store(self, store: bool) -> Self {
+        Self(self.0.with("store", store))
+    }
+
+    /// The estimates of the error; on by default.
+    pub fn estimate(self, estimate: bool) -> Self {
+        Self(self.0.with("estimate", estimate))
+    }
+}

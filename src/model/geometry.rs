@@ -1,0 +1,107 @@
+//! The body's mesh, as a file has it and as the solver takes it.
+
+use std::sync::{Arc, Mutex, OnceLock};
+
+use gravfem_body::NpyArray;
+use gravfem_input::InputError;
+use gravfem_mesh::gmsh::DataSection;
+use gravfem_mesh::{Domain, DomainOptions, Frame, Lagrange, Mesh, Point, Region};
+use rayon::prelude::*;
+
+use super::layers::{Built, Stack};
+use super::memory::Budget;
+use crate::job::{Job, Remarks, Shape, Snapshot};
+
+/// A snapshot, made sense of for this mesh.
+pub enum Parsed {
+    Array(NpyArray),
+    Views(Vec<DataSection>),
+}
+
+/// One at least of `mesh` and `domain` is there.
+pub struct Geometry {
+    pub stack: Option<Stack>,
+    /// A mesh is checked once it is known which regions are empty.
+    pub domain: Option<Arc<Domain>>,
+    /// Of the solver's elements.
+    pub order: u8,
+    /// The latest files of values, since many cases often take their steps from one.
+    pub parsed: Mutex<Vec<(Arc<Snapshot>, Arc<Parsed>)>>,
+    /// The nodes and cells to which such files refer. Shells get them when they are needed.
+    mesh: OnceLock<Arc<Mesh>>,
+    sample_points: OnceLock<Vec<Point>>,
+}
+
+impl Geometry {
+    pub fn new(job: &Job, budget: &Budget, remarks: &mut Remarks) -> Result<Self, InputError> {
+        let stack = Stack::of(job, remarks)?;
+        let built = stack.as_ref().map(|stack| stack.build(job, budget, remarks)).transpose();
+        let (mesh, domain) =
+            match (built.map_err(|error| job.place.in_job(error))?, &job.body.shape) {
+                (Some(Built::Checked(domain)), _) => (OnceLock::new(), Some(domain)),
+                (Some(Built::Unchecked(mesh)), _) => (Arc::new(mesh).into(), None),
+                (None, Shape::Mesh(given)) => {
+                    let in_units = |domain: &Domain| Domain {
+                        frame: Frame { metres_per_unit: job.units.metres, ..domain.frame },
+                        ..domain.clone()
+                    };
+                    (given.cells.clone().into(), given.domain.as_deref().map(in_units))
+                }
+                (None, _) => unreachable!("only a mesh has no layers"),
+            };
+        Ok(Self {
+            stack,
+            domain: domain.map(Arc::new),
+            order: job.solver.order,
+            parsed: Mutex::default(),
+            mesh,
+            sample_points: OnceLock::new(),
+        })
+    }
+
+    /// The checked form of the mesh, and warnings. Flat outer faces of empty regions are curved.
+    pub fn check(
+        &self,
+        job: &Job,
+        occupied: Vec<bool>,
+    ) -> Result<(Domain, Vec<String>), InputError> {
+        let options =
+            DomainOptions { metres_per_unit: job.units.metres, order: self.order.into(), occupied };
+        Domain::new(self.mesh(), &options).map_err(|error| match &job.body.shape {
+            Shape::Mesh(mesh) => mesh.file.iter().fold(error, InputError::in_file),
+            _ => job.body.place.claim(error),
+        })
+    }
+
+    pub fn mesh(&self) -> &Arc<Mesh> {
+        self.mesh
+            .get_or_init(|| self.domain.as_deref().map(Domain::to_mesh).unwrap_or_default().into())
+    }
+
+    pub fn regions(&self) -> &[Region] {
+        self.domain.as_ref().map_or_else(|| &self.mesh().regions, |domain| &domain.regions)
+    }
+
+    pub fn cell_regions(&self) -> &[u32] {
+        self.domain.as_ref().map_or_else(|| &self.mesh().cell_regions, |d| &d.cells.regions)
+    }
+
+    pub fn dim(&self) -> usize {
+        self.domain.as_ref().map_or_else(|| self.mesh().dim, |domain| domain.cells.dim())
+    }
+
+    /// `[cell][node]`, at the solver's order. An unchecked mesh has none.
+    pub fn sample_points(&self) -> Option<&[Point]> {
+        let Domain { frame, cells, .. } = self.domain.as_deref()?;
+        Some(self.sample_points.get_or_init(|| {
+            let nodes = Lagrange::new(cells.dim(), self.order.into()).nodes();
+            let table = cells.geometry_basis().tabulate(&nodes);
+            let of_cell = |cell: usize| {
+                let mut mapped = Vec::new();
+                cells.map(cell, &table, &mut mapped);
+                mapped.into_iter().map(|at| frame.to_user(at.position))
+            };
+            (0..cells.count()).into_par_iter().flat_map_iter(of_cell).collect()
+        }))
+    }
+}

@@ -1,0 +1,109 @@
+//! What can be told of a model without solving it.
+
+use gravfem_fem::Integrals;
+use gravfem_input::InputError;
+use gravfem_mesh::Point;
+use gravfem_mesh::vector::add_scaled;
+use gravfem_node::{explain, source_view};
+use gravfem_results::CaseInfo;
+
+use super::checked::Model;
+use super::memory::{Budget, Size, machine_bytes};
+use super::regions;
+
+impl Model {
+    /// A table of its extent, regions, mass and size; and warnings. Every case is checked.
+    pub fn overview(&self) -> Result<(String, Vec<String>), InputError> {
+        let job = &*self.job;
+        let (cells, frame, inspector) = (&self.domain.cells, self.domain.frame, self.inspector());
+        let (own, occupied) =
+            (self.own_integrals(&inspector)?, CaseInfo::body_regions(&self.cases));
+        let [x, y, z, _] = cells.extents(&occupied);
+        for (index, case) in job.cases.iter().enumerate() {
+            inspector
+                .check(&self.case(index)?.view())
+                .map_err(|fault| case.place.claim(explain(fault)))?;
+        }
+
+        let show = |point: Point| {
+            format!("{:?}", &point.map(|coordinate| coordinate as f32)[..cells.dim()])
+        };
+        let (size, order) = (Size::of(cells), usize::from(job.solver.order));
+        let memory = Budget::UNLIMITED.expected(job, size);
+        let mut rows = vec![
+            ("body", format!("{}, in {}D", job.body.title, cells.dim)),
+            (
+                "extent",
+                [0, 1].map(|end| show(frame.to_user([x[end], y[end], z[end]]))).join(" to ")
+                    + &format!(", in units of {} m", frame.metres_per_unit),
+            ),
+            (
+                "outer sphere",
+                format!("radius {} about {}", frame.radius as f32, show(frame.centre)),
+            ),
+        ];
+        for (index, region) in (0..).zip(&self.domain.regions) {
+            let count = cells.regions.iter().filter(|&&of_cell| of_cell == index).count();
+            let state = if occupied[index as usize] { "" } else { ", empty" };
+            rows.push(("region", format!("{}: {count} cells{state}", regions::describe(region))));
+        }
+        if self.cases.iter().any(|case| case.own_density) {
+            rows.extend(mass_rows(self, &own, show));
+        } else {
+            rows.push(("density", format!("of the case {}", job.cases[0].name)));
+            rows.extend(mass_rows(
+                self,
+                &inspector.integrals(&source_view(&self.case(0)?.source)).map_err(explain)?,
+                show,
+            ));
+        }
+        rows.push((
+            "size",
+            format!(
+                "{} cells, about {:.0} unknowns at order {order}",
+                cells.count(),
+                size.unknowns(order)
+            ),
+        ));
+        rows.push(("memory", format!("about {:.2} GB", memory / 1e9)));
+        rows.push((
+            "cases",
+            job.cases.iter().map(|case| case.name.as_str()).collect::<Vec<_>>().join(", "),
+        ));
+        let probes = job.output.options.probes.iter();
+        rows.extend(probes.map(|points| ("probes", points.positions.len().to_string())));
+        rows.extend(self.remarks.notes.iter().map(|note| ("note", note.clone())));
+        let mut warnings =
+            [self.remarks.warnings.clone(), self.density_warnings(&own), self.setting_warnings()]
+                .concat();
+        warnings.extend(
+            machine_bytes()
+                .filter(|&limit| memory > limit)
+                .map(|_| "this machine has too little memory to solve it".into()),
+        );
+        Ok((rows.iter().map(|(label, text)| format!("{label:<16}{text}\n")).collect(), warnings))
+    }
+}
+
+fn mass_rows(
+    model: &Model,
+    own: &Integrals,
+    show: impl Fn(Point) -> String,
+) -> Vec<(&'static str, String)> {
+    let frame = model.domain.frame;
+    let (volume, per) = if model.domain.cells.dim == 3 { ("m³", "") } else { ("m²", "/m") };
+    let mut rows = vec![
+        ("volume", format!("{:.9e} {volume}", own.volume)),
+        ("mass", format!("{:.9e} kg{per}", own.mass)),
+    ];
+    if let Some(offset) = own.centre_of_mass() {
+        let centre = add_scaled(frame.centre, frame.metres_per_unit.recip(), offset);
+        rows.push(("mean density", format!("{:.6e} kg/m³", own.mass / own.volume)));
+        // Rounding noise would read as an offset.
+        rows.push((
+            "centre of mass",
+            show(centre.map(|c| if c.abs() < 1e-12 * frame.radius { 0.0 } else { c })),
+        ));
+    }
+    rows
+}
