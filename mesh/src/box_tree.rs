@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use crate::spatial::{Placed, split_longest_axis};
 use crate::vector::Point;
 
 const FAN: usize = 8;
@@ -74,12 +75,13 @@ pub(crate) struct BoxTree {
 
 impl BoxTree {
     pub fn new(boxes: &[Bounds]) -> Self {
-        let keyed = |(item, b): (usize, &Bounds)| {
-            (std::array::from_fn(|k| b.low[k] + b.high[k]), item as u32)
+        let centre = |(item, b): (usize, &Bounds)| Placed {
+            at: std::array::from_fn(|k| (b.low[k] + b.high[k]) / 2.0),
+            item: item as u32,
         };
-        let mut centres: Vec<([f32; 3], u32)> = boxes.par_iter().enumerate().map(keyed).collect();
+        let mut centres: Vec<Placed> = boxes.par_iter().enumerate().map(centre).collect();
         arrange(&mut centres);
-        let items: Vec<u32> = centres.into_iter().map(|(_, item)| item).collect();
+        let items: Vec<u32> = centres.into_iter().map(|centre| centre.item).collect();
         let mut boxes: Vec<Bounds> = items.par_iter().map(|&item| boxes[item as usize]).collect();
         let mut levels = vec![];
         while levels.is_empty() || boxes.len() > 1 {
@@ -127,18 +129,12 @@ impl BoxTree {
 }
 
 /// Orders the items so that each aligned run whose length is a power of two is compact.
-fn arrange(centres: &mut [([f32; 3], u32)]) {
+fn arrange(centres: &mut [Placed]) {
     if centres.len() <= FAN {
         return;
     }
-    let sample = centres.iter().step_by(1 + centres.len() / 64);
-    let spread =
-        sample.map(|&(c, _)| Bounds { low: c, high: c }).fold(Bounds::EMPTY, Bounds::union);
-    let extent = |axis: usize| spread.high[axis] - spread.low[axis];
-    let axis = (0..3).max_by(|&a, &b| extent(a).total_cmp(&extent(b))).unwrap_or(0);
     let half = centres.len().next_power_of_two() / 2;
-    centres.select_nth_unstable_by(half, |a, b| a.0[axis].total_cmp(&b.0[axis]));
-    let (low, high) = centres.split_at_mut(half);
+    let (low, high) = split_longest_axis(centres, half);
     if half >= 4096 {
         rayon::join(|| arrange(low), || arrange(high));
     } else {

@@ -5,9 +5,9 @@ use rayon::prelude::*;
 use crate::buckets::Buckets;
 use crate::cells::{Cells, Mapped, Misfit};
 use crate::dense::LeastSquares;
+use crate::faces::{Adjacency, Face};
 use crate::lagrange::{Lagrange, Table};
 use crate::mesh::Domain;
-use crate::neighbours::{Face, Neighbours};
 use crate::vector::{Matrix, Point, cross, distance, dot, norm, scale, sub, unit};
 
 /// The cosine of the widest angle between faces that are taken to join smoothly.
@@ -26,8 +26,8 @@ impl Domain {
         if !cells.misfits.is_empty() || cells.curved_nodes.is_empty() {
             return;
         }
-        let Ok(neighbours) = Neighbours::new(cells) else { return };
-        let mut misfits = Estimator::new(cells).misfits(&neighbours);
+        let Ok(adjacency) = Adjacency::new(cells) else { return };
+        let mut misfits = Estimator::new(cells).misfits(&adjacency);
         misfits.sort_by_key(|misfit| (misfit.cell, misfit.face));
         self.cells.misfits = misfits;
     }
@@ -71,13 +71,13 @@ impl<'a> Estimator<'a> {
         }
     }
 
-    fn misfits(&self, neighbours: &Neighbours) -> Vec<Misfit> {
+    fn misfits(&self, adjacency: &Adjacency) -> Vec<Misfit> {
         let cells = self.cells;
         let curved = || (0..cells.count()).into_par_iter().filter(|&cell| cells.is_curved(cell));
         let faces =
             || curved().flat_map_iter(|cell| (0..=cells.dim()).map(move |k| Face::new(cell, k)));
         let interfaces: Vec<Interface> =
-            faces().filter_map(|face| self.interface([face, neighbours.across(face)?])).collect();
+            faces().filter_map(|face| self.interface([face, adjacency.across(face)?])).collect();
         let corners = (0..).zip(&interfaces).flat_map(|(k, interface)| {
             interface.sides[0].vertices(cells).into_iter().take(cells.dim()).map(move |v| (v, k))
         });
@@ -87,7 +87,7 @@ impl<'a> Estimator<'a> {
             let offsets = self.off_polynomial(own, &joined).or_else(|| self.off_sphere(own))?;
             Some([misfit(own.sides[0], &offsets, 1.0), misfit(own.sides[1], &offsets, -1.0)])
         });
-        let outer = faces().filter(|&face| neighbours.across(face).is_none()).map(|face| {
+        let outer = faces().filter(|&face| adjacency.across(face).is_none()).map(|face| {
             let points = self.map(face, &self.at_points);
             misfit(face, &Vec::from_iter(points.iter().map(|p| 1.0 - norm(p.position))), 1.0)
         });

@@ -1,6 +1,7 @@
 //! Small groups of cells that stay together. METIS cuts the graph of these, which for a large mesh
 //! is hundreds of times smaller than that of the cells.
 
+use gravfem_mesh::spatial::{Placed, split_longest_axis};
 use gravfem_mesh::{Cells, NONE, Point};
 use rustc_hash::FxHashMap;
 
@@ -69,34 +70,18 @@ fn column(cells: &Cells, cell: usize) -> Option<[u32; 4]> {
 
 /// `[vertex]`: its box, when boxes are halved until none holds more than `size` vertices.
 fn box_vertices(vertices: &[Point], size: usize) -> Vec<u32> {
-    let mut placed: Vec<(Point, u32)> = vertices.iter().copied().zip(0..).collect();
+    let mut placed: Vec<_> = vertices.iter().zip(0..).map(|(&at, k)| Placed::new(at, k)).collect();
     let mut boxes = vec![0; vertices.len()];
     let mut next = 0;
     let mut pending = vec![placed.as_mut_slice()];
     while let Some(group) = pending.pop() {
         if group.len() <= size {
-            group.iter().for_each(|&(_, vertex)| boxes[vertex as usize] = next);
+            group.iter().for_each(|vertex| boxes[vertex.item as usize] = next);
             next += 1;
             continue;
         }
-        let (axis, middle) = (longest_axis(group), group.len() / 2);
-        group.select_nth_unstable_by(middle, |a, b| {
-            a.0[axis].total_cmp(&b.0[axis]).then(a.1.cmp(&b.1))
-        });
-        let (low, high) = group.split_at_mut(middle);
+        let (low, high) = split_longest_axis(group, group.len() / 2);
         pending.extend([high, low]);
     }
     boxes
-}
-
-fn longest_axis(group: &[(Point, u32)]) -> usize {
-    let (mut low, mut high) = ([f64::INFINITY; 3], [f64::NEG_INFINITY; 3]);
-    for (point, _) in group {
-        for axis in 0..3 {
-            low[axis] = low[axis].min(point[axis]);
-            high[axis] = high[axis].max(point[axis]);
-        }
-    }
-    let extent = |axis: usize| high[axis] - low[axis];
-    (1..3).fold(0, |best, axis| if extent(axis) > extent(best) { axis } else { best })
 }

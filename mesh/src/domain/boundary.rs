@@ -6,8 +6,8 @@ use super::joins::{SHARE_NODES, side};
 use super::{coordinates, place};
 use crate::cells::Cells;
 use crate::dense::LeastSquares;
+use crate::faces::{DisjointSets, Face};
 use crate::mesh::Mesh;
-use crate::neighbours::{Face, Pieces};
 use crate::vector::{Point, add_scaled, cross, distance, dot, norm, scale, sub};
 
 /// How far off the sphere a node may be, as a share of its radius: six digits' rounding.
@@ -83,7 +83,7 @@ impl Boundary<'_> {
 
     /// The faces joined to the outermost one, and the others.
     fn split(&self, faces: &[Face]) -> (Vec<Face>, Vec<Face>) {
-        let mut pieces = Pieces::new(self.cells.vertices.len());
+        let mut pieces = DisjointSets::new(self.cells.vertices.len());
         let first = |face: Face| face.vertices(self.cells)[0] as usize;
         for &face in faces {
             self.vertices(face).for_each(|vertex| pieces.join(first(face), vertex as usize));

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 use super::boundary::ON_SPHERE;
 use super::{DomainOptions, Validity};
 use crate::cells::{Cells, NONE};
+use crate::faces::Face;
 use crate::lagrange::{Barycentric, Lagrange, edges};
-use crate::neighbours::Face;
 use crate::quadrature::Rule;
 use crate::vector::{Point, add, add_scaled, norm, scale, sub, weighted_sum};
 

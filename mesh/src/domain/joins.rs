@@ -5,8 +5,8 @@ use rayon::prelude::*;
 
 use super::{Sorted, place};
 use crate::cells::Cells;
+use crate::faces::{Adjacency, DisjointSets, Face};
 use crate::mesh::Mesh;
-use crate::neighbours::{Face, Neighbours, Pieces};
 use crate::vector::distance;
 
 pub(super) const SHARE_NODES: &str = "make touching regions share their surface: use \
@@ -19,16 +19,16 @@ pub(super) fn boundary_faces(
     positive: &[bool],
 ) -> Result<Vec<Face>, InputError> {
     let mesh = sorted.mesh;
-    let neighbours = Neighbours::new(cells).map_err(|face| {
+    let adjacency = Adjacency::new(cells).map_err(|face| {
         let problem = "more than two cells share one of this cell's faces, so cells overlap";
         InputError::new(problem, SHARE_NODES).at(place(mesh, face.cell()))
     })?;
-    check_sides(mesh, &neighbours, positive)?;
-    check_shared_nodes(sorted, &neighbours)?;
-    let mut pieces = Pieces::new(cells.count());
+    check_sides(mesh, &adjacency, positive)?;
+    check_shared_nodes(sorted, &adjacency)?;
+    let mut pieces = DisjointSets::new(cells.count());
     let mut boundary = Vec::new();
     for face in (0..cells.count()).flat_map(|cell| faces_of(mesh, cell)) {
-        match neighbours.across(face) {
+        match adjacency.across(face) {
             Some(other) if other < face => pieces.join(face.cell(), other.cell()),
             Some(_) => {}
             None => boundary.push(face),
@@ -67,9 +67,9 @@ pub(super) fn side(face: Face, positive: &[bool]) -> bool {
 }
 
 /// Neighbours lie on opposite sides of their face, whichever way a file lists their corners.
-fn check_sides(mesh: &Mesh, neighbours: &Neighbours, positive: &[bool]) -> Result<(), InputError> {
+fn check_sides(mesh: &Mesh, adjacency: &Adjacency, positive: &[bool]) -> Result<(), InputError> {
     let overlaps = |&face: &Face| {
-        neighbours.across(face).is_some_and(|other| side(other, positive) == side(face, positive))
+        adjacency.across(face).is_some_and(|other| side(other, positive) == side(face, positive))
     };
     let count = |cell| (faces_of(mesh, cell).filter(overlaps).count(), std::cmp::Reverse(cell));
     match (0..mesh.cell_count()).into_par_iter().map(count).max() {
@@ -82,7 +82,7 @@ fn check_sides(mesh: &Mesh, neighbours: &Neighbours, positive: &[bool]) -> Resul
     }
 }
 
-fn check_shared_nodes(sorted: &Sorted, neighbours: &Neighbours) -> Result<(), InputError> {
+fn check_shared_nodes(sorted: &Sorted, adjacency: &Adjacency) -> Result<(), InputError> {
     let mesh = sorted.mesh;
     let on_face = |corner| sorted.basis.face_nodes(corner).split_off(mesh.dim);
     let on_faces: Vec<Vec<usize>> = (0..=mesh.dim).map(on_face).collect();
@@ -91,7 +91,7 @@ fn check_shared_nodes(sorted: &Sorted, neighbours: &Neighbours) -> Result<(), In
         on_faces[face.corner()].iter().map(move |&k| of_cell[k] as usize)
     };
     let disagreement = |face: Face| {
-        let other = neighbours.across(face).filter(|&other| other < face)?;
+        let other = adjacency.across(face).filter(|&other| other < face)?;
         let apart = |&(a, b): &(usize, usize)| {
             a != b && distance(mesh.nodes[a], mesh.nodes[b]) > sorted.rounding
         };

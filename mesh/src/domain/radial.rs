@@ -1,8 +1,8 @@
 //! Recognises the shells of a mesh that the shell mesher wrote.
 
 use crate::cells::{Cells, NONE};
+use crate::faces::Face;
 use crate::lagrange::edges;
-use crate::neighbours::Face;
 use crate::vector::{distance, norm, sub, unit};
 
 /// The radial line of each vertex, or nothing. In such a mesh the first vertex is the centre,

@@ -23,7 +23,7 @@ use globe::{Globe, Rays};
 use prism::Prism;
 use spacing::{Spacing, levels};
 use stack::Stack;
-use surface::{Fitter, Surface, radii_along};
+use surface::{Fitted, Fitter, radii_along};
 
 /// The distance from the centre to a surface, along a unit vector.
 pub type Radius<'a> = &'a (dyn Fn(Point) -> f64 + Sync);
@@ -136,7 +136,7 @@ impl ShellMesher<'_> {
         rays: &Rays,
         prism: &Prism,
         count: usize,
-    ) -> Result<Vec<Surface>, InputError> {
+    ) -> Result<Vec<Fitted>, InputError> {
         let radii = self.radii(count, &rays.directions)?;
         for k in 1..count {
             self.check_nested(k, &rays.points(&radii[k - 1]), &rays.points(&radii[k]))?;
@@ -159,15 +159,15 @@ impl ShellMesher<'_> {
         Ok(surfaces)
     }
 
-    fn fit_each(&self, fitter: &Fitter, radii: Vec<Vec<f64>>) -> Result<Vec<Surface>, InputError> {
+    fn fit_each(&self, fitter: &Fitter, radii: Vec<Vec<f64>>) -> Result<Vec<Fitted>, InputError> {
         let count = radii.len();
         // Spheres share one fit.
-        let mut sphere: Option<(Surface, Vec<Point>)> = None;
+        let mut sphere: Option<(Fitted, Vec<Point>)> = None;
         let mut surfaces = Vec::new();
         for (k, radii) in radii.into_iter().enumerate() {
             let (radius, first, pinned) = (|d| self.radius(k, d), radii[0], k + 1 == count);
             let is_even = !pinned && radii.iter().all(|&other| other == first);
-            let stays_even = |(_, directions): &&(Surface, Vec<Point>)| {
+            let stays_even = |(_, directions): &&(Fitted, Vec<Point>)| {
                 is_even && directions.par_iter().all(|&direction| radius(direction) == first)
             };
             if is_even && sphere.is_none() {
@@ -186,7 +186,7 @@ impl ShellMesher<'_> {
     fn stack(
         &self,
         (globe, rays, prism): (&Globe, &Rays, &Prism),
-        surfaces: &[Surface],
+        surfaces: &[Fitted],
         mut plan: Vec<usize>,
     ) -> Result<Cells, InputError> {
         if let Some(ray) = surfaces[0].radii.iter().position(|&radius| radius <= 0.0) {
@@ -194,7 +194,7 @@ impl ShellMesher<'_> {
         }
         let core = Core::new(globe, rays, prism, &surfaces[0].radii);
         plan[0] = Spacing::new(self.resolution).around_core(core.retreat);
-        let below_core = Surface { radii: core.radii(), offsets: Vec::new() };
+        let below_core = Fitted { radii: core.radii(), offsets: Vec::new() };
         let mut stack = Stack::new(globe, rays, prism, core);
         for (region, (surface, shells)) in surfaces.iter().zip(plan).enumerate() {
             let below = region.checked_sub(1).map(|k| &surfaces[k]);

@@ -19,14 +19,14 @@ const ROUGH: f64 = 1e-5;
 const ROUGH_SAMPLES: [usize; 2] = [4_000, 120_000];
 
 #[derive(Clone)]
-pub(super) struct Surface {
+pub(super) struct Fitted {
     /// `[ray]`
     pub radii: Vec<f64>,
     /// `[face][point]`: the outward distance to the true surface, at the misfit rule's points.
     pub offsets: Vec<f64>,
 }
 
-impl Surface {
+impl Fitted {
     pub fn scaled(&self, factor: f64) -> Self {
         let scaled = |values: &[f64]| values.iter().map(|value| value * factor).collect();
         Self { radii: scaled(&self.radii), offsets: scaled(&self.offsets) }
@@ -69,7 +69,7 @@ impl<'a> Fitter<'a> {
 
     /// Starts from the true radius on each ray. With `pinned` vertices, only other nodes move.
     /// Fails with a direction in which the radius is not a positive number.
-    pub fn fit(&self, radius: Radius, mut radii: Vec<f64>, pinned: bool) -> Result<Surface, Point> {
+    pub fn fit(&self, radius: Radius, mut radii: Vec<f64>, pinned: bool) -> Result<Fitted, Point> {
         let fixed = if pinned { self.rays.vertex_count } else { 0 };
         let patches = self.patches(&radii);
         // The stride is prime to the size of every rule, so it meets all their points.
@@ -89,15 +89,15 @@ impl<'a> Fitter<'a> {
         Ok(self.measured(radii, &targets))
     }
 
-    fn measured(&self, radii: Vec<f64>, targets: &[Point]) -> Surface {
+    fn measured(&self, radii: Vec<f64>, targets: &[Point]) -> Fitted {
         let offset = |(p, &t): (&Patch, &Point)| dot(sub(t, p.position), p.normal) / norm(p.normal);
         let offsets = self.patches(&radii).iter().zip(targets).map(offset).collect();
-        Surface { radii, offsets }
+        Fitted { radii, offsets }
     }
 
     /// Moves a surface so that the layer above it is more even over each face where a cell would
     /// fold. The volume stays, and so, nearly, does the mass under each face.
-    pub fn even_out(&self, inner: &mut Surface, outer: &[f64], prism: &Prism) {
+    pub fn even_out(&self, inner: &mut Fitted, outer: &[f64], prism: &Prism) {
         let patches = self.patches(&inner.radii);
         let mut mass = self.mass(&patches);
         let gaps: Vec<f64> = outer.iter().zip(&inner.radii).map(|(a, b)| a - b).collect();
@@ -208,7 +208,7 @@ impl<'a> Fitter<'a> {
     }
 
     /// `[face][point]`: the true surface, as its offsets give it.
-    pub fn true_points(&self, surface: &Surface) -> Vec<Point> {
+    pub fn true_points(&self, surface: &Fitted) -> Vec<Point> {
         let lift = |(patch, offset): (Patch, &f64)| {
             let Patch { position, normal } = patch;
             scale(position, 1.0 + offset * norm(normal) / dot(position, normal))

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use gravfem_mesh::spatial::Cube;
 use gravfem_mesh::{Cells, Domain, Frame, Lagrange, NONE, Point};
 use rayon::prelude::*;
 
@@ -80,13 +81,7 @@ impl StoredMesh {
 
 /// Each cell's rank in Morton's order.
 fn rows_along_curve(cells: &Cells) -> Vec<u32> {
-    const BITS: u32 = 10;
-    let key = |cell: usize| {
-        let [x, y, z] =
-            cells.centroid(cell).map(|x| ((x + 1.0) * f64::from(1 << (BITS - 1))) as u32);
-        let digit = |bit: u32| (x >> bit & 1) << 2 | (y >> bit & 1) << 1 | (z >> bit & 1);
-        (0..BITS).rev().fold(0, |key, bit| key << 3 | digit(bit))
-    };
+    let key = |cell: usize| Cube::AROUND_UNIT_BALL.morton_code(cells.centroid(cell));
     let mut order: Vec<(u32, u32)> =
         (0..cells.count()).into_par_iter().map(|cell| (key(cell), cell as u32)).collect();
     order.par_sort_unstable();

@@ -9,7 +9,7 @@ use crate::cells::{Cells, NONE};
 
 /// A cell's face, named by the opposite corner.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Face(u32);
+pub struct Face(u32);
 
 impl Face {
     #[inline]
@@ -34,17 +34,24 @@ impl Face {
     }
 }
 
-pub(crate) struct Neighbours {
+pub(crate) struct Adjacency {
     /// `[cell][corner]`
     across: Vec<u32>,
 }
 
-impl Neighbours {
+impl Adjacency {
     /// Fails with a face that more than two cells share.
     pub fn new(cells: &Cells) -> Result<Self, Face> {
+        let (adjacency, crowded) = Self::at_vertices(cells, |_| true);
+        crowded.map_or(Ok(adjacency), Err)
+    }
+
+    /// Joins only the faces whose least vertex is chosen. It also gives the first face that more
+    /// than two cells share.
+    fn at_vertices(cells: &Cells, is_chosen: impl Fn(u32) -> bool) -> (Self, Option<Face>) {
         // A face's least vertex is its cell's first corner, or else the second.
         let pairs = (0..).zip(&cells.corners).flat_map(|(cell, c)| [(c[0], cell), (c[1], cell)]);
-        let cells_at = Buckets::new(cells.vertices.len(), pairs);
+        let cells_at = Buckets::new(cells.vertices.len(), pairs.filter(|pair| is_chosen(pair.0)));
         let across: Vec<_> = (0..4 * cells.count()).map(|_| AtomicU32::new(NONE)).collect();
         let join_faces_at = |faces: &mut Vec<(u64, Face)>, vertex: usize| {
             faces.clear();
@@ -70,10 +77,8 @@ impl Neighbours {
             None
         };
         let vertices = (0..cells.vertices.len()).into_par_iter();
-        match vertices.map_init(Vec::new, join_faces_at).flatten().min() {
-            Some(crowded) => Err(crowded),
-            None => Ok(Self { across: across.into_iter().map(AtomicU32::into_inner).collect() }),
-        }
+        let crowded = vertices.map_init(Vec::new, join_faces_at).flatten().min();
+        (Self { across: across.into_iter().map(AtomicU32::into_inner).collect() }, crowded)
     }
 
     /// The same face, as the cell on its other side names it.
@@ -83,10 +88,39 @@ impl Neighbours {
     }
 }
 
-/// Sets of items that have been joined, each named by its least member.
-pub(crate) struct Pieces(Vec<u32>);
+impl Cells {
+    /// The faces that bound a region, each once, with its name in the later cell if there is one.
+    /// For a part of a mesh, `cut` lists the vertices that it shares with the rest.
+    pub fn region_faces(&self, cut: &[u32]) -> Vec<(Face, Option<Face>)> {
+        // Few vertices can lie on such a face, and only theirs need matching.
+        let mut last_region = vec![NONE; self.vertices.len()];
+        let mut may_bound = vec![false; self.vertices.len()];
+        cut.iter().for_each(|&vertex| may_bound[vertex as usize] = true);
+        for (cell, (&region, &outer)) in self.regions.iter().zip(&self.outer_faces).enumerate() {
+            for vertex in self.corners_of(cell).iter().map(|&vertex| vertex as usize) {
+                let before = std::mem::replace(&mut last_region[vertex], region);
+                may_bound[vertex] |= outer != 0 || (before != NONE && before != region);
+            }
+        }
+        let is_chosen = |vertex: u32| may_bound[vertex as usize];
+        let (adjacency, _) = Adjacency::at_vertices(self, is_chosen);
+        let region = |face: Face| self.regions[face.cell()];
+        (0..self.count())
+            .filter(|&cell| self.corners[cell][..2].iter().any(|&vertex| is_chosen(vertex)))
+            .flat_map(|cell| (0..=self.dim()).map(move |corner| Face::new(cell, corner)))
+            .filter(|face| is_chosen(face.vertices(self)[0]))
+            .map(|face| (face, adjacency.across(face)))
+            .filter(|&(face, other)| {
+                other.is_none_or(|other| face < other && region(face) != region(other))
+            })
+            .collect()
+    }
+}
 
-impl Pieces {
+/// Sets of items that have been joined, each named by its least member.
+pub(crate) struct DisjointSets(Vec<u32>);
+
+impl DisjointSets {
     pub fn new(count: usize) -> Self {
         Self((0..count as u32).collect())
     }
