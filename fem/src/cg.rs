@@ -9,19 +9,25 @@ use crate::system::System;
 
 /// How often the smoothers are made more cautious before the solve is given up.
 const RESTARTS: usize = 4;
+/// A guess whose best multiple is this near 1 is taken as it is.
+const WHOLE_GUESS: f64 = 1e-3;
+/// The residual's scale follows its fall this far, which is past the precision of f64.
+const DEEPEST_FALL: f64 = 1e-18;
 
+/// For A x = b: r is the residual, z the preconditioned residual and p the direction.
 pub(crate) struct Cg<'a> {
     system: &'a System,
     preconditioner: &'a mut dyn Preconditioner,
     depth: usize,
     pub x: Vec<f64>,
-    residual: Vec<f64>,
-    direction: Vec<f64>,
-    image: Vec<f64>,
-    /// The residual's greatest entry at the start, and its preconditioned square then and now.
-    first_size: f64,
-    first_square: f64,
-    square: f64,
+    r: Vec<f64>,
+    p: Vec<f64>,
+    ap: Vec<f64>,
+    /// The greatest entry of b.
+    b_size: f64,
+    /// r·z for x = 0, and now.
+    first_rz: f64,
+    rz: f64,
     restarts: usize,
 }
 
@@ -31,43 +37,42 @@ impl<'a> Cg<'a> {
         system: &'a System,
         preconditioner: &'a mut dyn Preconditioner,
         depth: usize,
-        right: Vec<f64>,
+        b: Vec<f64>,
     ) -> Result<Self, LinkError> {
-        let first_size = system.space.halo.greatest(&right)?;
-        let [x, direction, image] = [(); 3].map(|()| vec![0.0; right.len()]);
+        let b_size = system.space.halo.greatest(&b)?;
+        let [x, p, ap] = [(); 3].map(|()| vec![0.0; b.len()]);
         let mut cg = Self {
             system,
             preconditioner,
             depth,
             x,
-            residual: right,
-            direction,
-            image,
-            first_size,
-            first_square: 0.0,
-            square: 0.0,
+            r: b,
+            p,
+            ap,
+            b_size,
+            first_rz: 0.0,
+            rz: 0.0,
             restarts: 0,
         };
-        if first_size > 0.0 {
+        if b_size > 0.0 {
             cg.turn(false)?;
-            cg.first_square = cg.square;
+            cg.first_rz = cg.rz;
         }
         Ok(cg)
     }
 
     /// Collective: goes on from a guess. Progress is still measured from zero.
     pub fn jump_to(&mut self, guess: Vec<f64>) -> Result<(), LinkError> {
-        if self.first_square > 0.0 {
-            self.direction = guess;
-            self.system.apply(&self.direction, &mut self.image)?;
+        if self.first_rz > 0.0 {
+            self.p = guess;
+            self.system.apply(&self.p, &mut self.ap)?;
             // The best multiple of the guess can do no harm, however wrong the guess is.
             let halo = &self.system.space.halo;
-            let length = halo.dot(&self.direction, &self.residual)?
-                / halo.dot(&self.direction, &self.image)?;
-            if length.is_finite() {
-                self.advance(if (length - 1.0).abs() < 1e-3 { 1.0 } else { length });
+            let alpha = halo.dot(&self.p, &self.r)? / halo.dot(&self.p, &self.ap)?;
+            if alpha.is_finite() {
+                self.advance(if (alpha - 1.0).abs() < WHOLE_GUESS { 1.0 } else { alpha });
             }
-            self.direction.fill(0.0);
+            self.p.fill(0.0);
             self.turn(false)?;
         }
         Ok(())
@@ -75,39 +80,40 @@ impl<'a> Cg<'a> {
 
     /// NaN after a breakdown.
     pub fn relative_residual(&self) -> f64 {
-        if self.first_square == 0.0 { 0.0 } else { (self.square / self.first_square).sqrt() }
+        if self.first_rz == 0.0 { 0.0 } else { (self.rz / self.first_rz).sqrt() }
     }
 
-    /// Collective: moves along the direction.
+    /// Collective: moves along p by α = r·z / p·Ap.
     fn step(&mut self) -> Result<(), LinkError> {
-        self.system.apply(&self.direction, &mut self.image)?;
-        let curvature = self.system.space.halo.dot(&self.direction, &self.image)?;
-        self.advance(self.square / curvature);
+        self.system.apply(&self.p, &mut self.ap)?;
+        let alpha = self.rz / self.system.space.halo.dot(&self.p, &self.ap)?;
+        self.advance(alpha);
         Ok(())
     }
 
-    fn advance(&mut self, length: f64) {
-        let targets = self.x.par_chunks_mut(CHUNK).zip(self.residual.par_chunks_mut(CHUNK));
-        let steps = self.direction.par_chunks(CHUNK).zip(self.image.par_chunks(CHUNK));
-        targets.zip(steps).for_each(|((x, residual), (direction, image))| {
-            x.iter_mut().zip(direction).for_each(|(x, p)| *x += length * p);
-            residual.iter_mut().zip(image).for_each(|(r, q)| *r -= length * q);
+    /// x += α p, and r −= α Ap.
+    fn advance(&mut self, alpha: f64) {
+        let targets = self.x.par_chunks_mut(CHUNK).zip(self.r.par_chunks_mut(CHUNK));
+        let steps = self.p.par_chunks(CHUNK).zip(self.ap.par_chunks(CHUNK));
+        targets.zip(steps).for_each(|((x, r), (p, ap))| {
+            x.iter_mut().zip(p).for_each(|(x, p)| *x += alpha * p);
+            r.iter_mut().zip(ap).for_each(|(r, ap)| *r -= alpha * ap);
         });
     }
 
-    /// Collective: finds the next direction, conjugate to the last if `conjugate`.
+    /// Collective: p = z + β p, where β is r·z over the last r·z if `conjugate`, and else zero.
     fn turn(&mut self, conjugate: bool) -> Result<(), LinkError> {
-        let fall = if conjugate { self.relative_residual().max(1e-18) } else { 1.0 };
-        let last = self.square;
-        let multiple = |square: f64| if conjugate { square / last } else { 0.0 };
-        self.square = self.preconditioner.update_direction(
+        let fall = if conjugate { self.relative_residual().max(DEEPEST_FALL) } else { 1.0 };
+        let last_rz = self.rz;
+        let beta = |rz: f64| if conjugate { rz / last_rz } else { 0.0 };
+        self.rz = self.preconditioner.update_direction(
             self.depth,
-            &self.residual,
-            self.first_size * fall,
-            &mut self.direction,
-            &multiple,
+            &self.r,
+            self.b_size * fall,
+            &mut self.p,
+            &beta,
         )?;
-        if self.square < 0.0 && self.restarts < RESTARTS {
+        if self.rz < 0.0 && self.restarts < RESTARTS {
             tracing::warn!("the preconditioner is not definite; restarting with gentler smoothers");
             self.restarts += 1;
             self.preconditioner.widen();

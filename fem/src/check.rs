@@ -4,7 +4,7 @@ use gravfem_mesh::Cells;
 
 use crate::case::{CaseView, Integrals, SourceView};
 use crate::error::{SolveError, SourceFault};
-use crate::settings::{Exterior, Settings};
+use crate::settings::Settings;
 use crate::source::{Sampler, Samples, Survey};
 use crate::space::Layout;
 
@@ -53,7 +53,7 @@ pub(crate) fn check_source(settings: &Settings, survey: &Survey) -> Result<(), S
     if survey.strength != 0.0 && !sizes.iter().all(|size| (1e-100..1e100).contains(size)) {
         return Err(SourceFault::OutOfRange);
     }
-    if settings.exterior == Exterior::Neumann && mass != 0.0 && survey.integrals.has_mass() {
+    if !settings.exterior.allows_mass() && mass != 0.0 && survey.integrals.has_mass() {
         return Err(SourceFault::NetMass(mass));
     }
     Ok(())

@@ -9,12 +9,12 @@ use rayon::prelude::*;
 
 use crate::case::SourceView;
 use crate::error::SolveError;
-use crate::operator::{Operator, Trace, decay};
+use crate::exterior::{dtn_weight, multipole_weight};
+use crate::operator::{Operator, Trace};
 use crate::parallel::serial_dot;
 use crate::solver::{Solver, dtn_measure};
 use crate::source::{MomentRules, Sampler, Samples, load, moments};
 use crate::space::{Quadrature, overwrite};
-use crate::system::multipole_weights;
 
 /// A linear map from a source to a vector with an entry for each basis function ψ.
 #[derive(Clone, Copy, Debug)]
@@ -85,7 +85,9 @@ impl Solver {
             lmax,
             dtn_measure(space.layout.cells.dim()),
         );
-        trace.weighted_square(&trace.by_degree(lmax, decay), potential)?.add_to(&mut product)?;
+        trace
+            .weighted_square(&trace.by_degree(lmax, dtn_weight), potential)?
+            .add_to(&mut product)?;
         Ok(scaled(product, self.measure(2)))
     }
 
@@ -143,7 +145,7 @@ impl Solver {
             SourceMap::Multipole { lmax } => {
                 let (basis, trace) = (Basis::new(dim, lmax), self.system.trace(lmax));
                 let weighted =
-                    trace.publish(values)?.into_iter().zip(multipole_weights(trace, lmax));
+                    trace.publish(values)?.into_iter().zip(trace.by_degree(lmax, multipole_weight));
                 let series: Vec<f64> =
                     weighted.map(|(c, weight)| c * weight).take(basis.count()).collect();
                 let slopes = (0..dim).map(|axis| basis.differentiate(&series, axis));

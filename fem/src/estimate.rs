@@ -3,13 +3,13 @@
 
 use std::sync::Arc;
 
+use crate::exterior::Exterior;
 use crate::multigrid::{OrderTransfer, Preconditioner};
 use crate::norms::norm;
 use crate::operator::{Closed, Laplace, Measure, Operator};
 use crate::parallel::LinkError;
-use crate::settings::Exterior;
 use crate::source::{Sampler, load, misfit_load};
-use crate::space::{Shape, Space};
+use crate::space::{Curving, Space};
 use crate::system::System;
 
 /// The operator is applied once for each case, so a large one is not worth its memory.
@@ -33,8 +33,11 @@ impl Estimator {
         let interpolation = OrderTransfer::new(&space, &base.space, &vec![false; space.length()])?;
         let build =
             if space.length() <= STORED_UNKNOWNS { Laplace::new } else { Laplace::without_storage };
-        let matrix =
-            Closed::new(build(&space, Shape::GentlyCurved), &base.matrix.outer, Measure::Projected);
+        let matrix = Closed::new(
+            build(&space, Curving::GentlyCurved),
+            &base.matrix.outer,
+            Measure::Projected,
+        );
         Ok(Self { system: System::new(matrix, exterior), interpolation })
     }
 

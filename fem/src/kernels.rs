@@ -7,9 +7,8 @@ use gravfem_mesh::Cells;
 use pulp::{Simd, WithSimd};
 
 use crate::operator::{Laplace, Operator};
-use crate::parallel::InstructionSet;
-use crate::real::Real;
-use crate::space::{Layout, Nodes, Shape, Space, overwrite};
+use crate::parallel::{InstructionSet, Real};
+use crate::space::{Curving, Layout, Nodes, Space, overwrite};
 
 /// Some work, and the useful arithmetic and the least memory traffic that it takes.
 pub struct Kernel {
@@ -27,7 +26,7 @@ pub fn laplacian(cells: &Cells, order: usize, single: bool) -> Kernel {
 }
 
 fn product<T: Real>(space: &Arc<Space>) -> Kernel {
-    let (laplace, unknowns) = (Laplace::<T>::new(space, Shape::GentlyCurved), space.length());
+    let (laplace, unknowns) = (Laplace::<T>::new(space, Curving::GentlyCurved), space.length());
     let x: Vec<T> = (0..unknowns).map(|k| T::of((k as f64).sin())).collect();
     let ((flops, bytes), mut y) = (laplace.cost(), x.clone());
     let run = Box::new(move || drop(black_box(laplace.apply(&x, &mut y, &overwrite))));

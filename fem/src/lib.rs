@@ -1,5 +1,7 @@
 //! Finite elements, exteriors, multigrid and conjugate gradients.
 //!
+//! `exterior.rs` has the equations of the paper that the method comes from.
+//!
 //! The solver works in the unit ball. A call that is *collective* must be made by every worker.
 
 mod case;
@@ -8,26 +10,29 @@ mod check;
 mod coupling;
 mod error;
 mod estimate;
+mod exterior;
 pub mod kernels;
 mod multigrid;
 mod norms;
 mod operator;
 mod parallel;
 mod potential;
-mod real;
 mod settings;
 mod solution;
 mod solver;
 mod source;
 mod space;
 mod system;
+#[cfg(test)]
+mod testing;
 mod truncation;
 
 pub use case::{CaseReport, CaseView, ErrorNorms, Integrals, QuantityView, SourceView};
 pub use check::Inspector;
 pub use coupling::SourceMap;
 pub use error::{Role, SolveError, SourceFault};
+pub use exterior::Exterior;
 pub use parallel::{Channel, Link, LinkError, Payload, local_cluster};
 pub use potential::{Potential, Progress};
-pub use settings::{Exterior, Settings};
+pub use settings::Settings;
 pub use solver::Solver;

@@ -1,13 +1,6 @@
 use gravfem_mesh::Frame;
 
-/// How the mesh is closed at the outer sphere.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub enum Exterior {
-    Dtn,
-    Multipole,
-    Dirichlet,
-    Neumann,
-}
+use crate::exterior::Exterior;
 
 /// What all the cases on one set-up share.
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]

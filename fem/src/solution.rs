@@ -10,17 +10,30 @@ use crate::cg::Cg;
 use crate::check::check_source;
 use crate::error::SolveError;
 use crate::estimate::Estimator;
+use crate::exterior::{Exterior, response};
 use crate::norms;
 use crate::parallel::LinkError;
 use crate::potential::{Potential, Progress, Scaling};
-use crate::settings::Exterior;
 use crate::solver::Solver;
 use crate::source::{Sampler, Survey, load, moments};
 use crate::space::Layout;
-use crate::truncation::{Truncation, response};
+use crate::truncation::Truncation;
+
+impl Solver {
+    /// Either every worker has a guess, or none has. The observer is called after each iteration.
+    pub fn solve(
+        &mut self,
+        case: &CaseView,
+        guess: Option<&Potential>,
+        observer: &mut dyn FnMut(&Progress),
+    ) -> Result<(Potential, CaseReport), SolveError> {
+        let layout = self.system.space.layout.clone();
+        CaseRun::new(self, &layout, case)?.run(guess, observer)
+    }
+}
 
 /// Until the end, potentials are over 4πG b² and S is taken over the unit ball.
-pub(crate) struct CaseRun<'a> {
+struct CaseRun<'a> {
     solver: &'a mut Solver,
     case: &'a CaseView<'a>,
     sampler: Sampler<'a>,
@@ -34,23 +47,13 @@ pub(crate) struct CaseRun<'a> {
 }
 
 /// A solution's coefficients on the sphere, to beyond `lmax`.
-struct Surface {
+struct SphereSeries {
     basis: Basis,
     coefficients: Vec<f64>,
 }
 
-/// In 2D the term of degree 0 gives the rim the mean −2GM, where 2GM ln b is wanted. This is the
-/// difference, over 2GM.
-fn rim_offset(exterior: Exterior, radius_in_metres: f64) -> f64 {
-    if matches!(exterior, Exterior::Dtn | Exterior::Multipole) {
-        1.0 + radius_in_metres.ln()
-    } else {
-        0.0
-    }
-}
-
 impl<'a> CaseRun<'a> {
-    pub fn new(
+    fn new(
         solver: &'a mut Solver,
         layout: &'a Layout,
         case: &'a CaseView<'a>,
@@ -71,7 +74,7 @@ impl<'a> CaseRun<'a> {
         let (mass, factor) = (survey.net_mass, settings.potential_factor());
         check_source(settings, &survey)?;
         let logarithm = if layout.cells.dim == 2 { 2.0 * gravitation * mass } else { 0.0 };
-        let scaling = Scaling { factor, offset: logarithm * rim_offset(settings.exterior, radius) };
+        let scaling = Scaling { factor, offset: logarithm * settings.exterior.rim_offset(radius) };
         let (lmax, moments) = match settings.lmax {
             Some(lmax) => (lmax as usize, Vec::new()),
             None => truncation.choose(&sampler)?,
@@ -101,7 +104,7 @@ impl<'a> CaseRun<'a> {
         Ok(())
     }
 
-    pub fn run(
+    fn run(
         mut self,
         guess: Option<&Potential>,
         observer: &mut dyn FnMut(&Progress),
@@ -121,10 +124,8 @@ impl<'a> CaseRun<'a> {
         self.find_moments()?;
         self.sampler.check()?;
         tracing::debug!("moments found");
-        if self.exterior() == Exterior::Neumann {
-            self.scaling.offset =
-                -self.scaling.factor * surface.coefficients[0] * surface.basis.constant();
-        }
+        let mean = surface.coefficients[0] * surface.basis.constant();
+        self.scaling.offset += self.scaling.factor * self.exterior().constant(mean);
         let potential = self.scaling.potential(&self.solver.system.space, x.clone());
         if let Some(exact) = self.case.exact {
             self.report.errors =
@@ -146,7 +147,7 @@ impl<'a> CaseRun<'a> {
             guess.values.iter().map(unscale).map(|x| if x.is_finite() { x } else { 0.0 }).collect();
         x.resize(space.length(), 0.0);
         space.halo.spread(&mut x)?;
-        if self.exterior() == Exterior::Dirichlet {
+        if self.exterior().fixes_sphere() {
             x.iter_mut()
                 .zip(space.on_outer_sphere()?)
                 .filter(|(_, fixed)| *fixed)
@@ -160,7 +161,7 @@ impl<'a> CaseRun<'a> {
         guess: Option<Vec<f64>>,
         observer: &mut dyn FnMut(&Progress),
     ) -> Result<Vec<f64>, SolveError> {
-        if self.exterior() == Exterior::Multipole {
+        if self.exterior().needs_moments() {
             self.find_moments()?;
         }
         let system = &mut self.solver.system;
@@ -198,22 +199,22 @@ impl<'a> CaseRun<'a> {
         Ok(x)
     }
 
-    fn analyse(&mut self, x: &[f64]) -> Result<Surface, SolveError> {
-        if self.exterior() == Exterior::Dirichlet {
+    fn analyse(&mut self, x: &[f64]) -> Result<SphereSeries, SolveError> {
+        if self.exterior().fixes_sphere() {
             let basis = self.basis();
-            return Ok(Surface { coefficients: vec![0.0; basis.count()], basis });
+            return Ok(SphereSeries { coefficients: vec![0.0; basis.count()], basis });
         }
         let degree = self.truncation.inspected_degree(self.lmax);
         let basis = Basis::new(self.sampler.layout.cells.dim(), degree);
         let mut coefficients = self.solver.system.trace(degree).publish(x)?;
         coefficients.truncate(basis.count());
         self.report.output_seconds += self.lap();
-        Ok(Surface { basis, coefficients })
+        Ok(SphereSeries { basis, coefficients })
     }
 
     fn advice(
         &self,
-        surface: &Surface,
+        surface: &SphereSeries,
         noise: f64,
     ) -> Result<Option<(usize, Vec<f64>)>, LinkError> {
         let surface = (&surface.basis, &surface.coefficients[..]);
@@ -225,7 +226,7 @@ impl<'a> CaseRun<'a> {
         &mut self,
         x: &[f64],
         potential: &Potential,
-        surface: &Surface,
+        surface: &SphereSeries,
     ) -> Result<f64, SolveError> {
         let Solver { settings, system, preconditioner, estimator, .. } = &mut *self.solver;
         system.space.layout.context.release_buffers();
@@ -238,7 +239,7 @@ impl<'a> CaseRun<'a> {
         tracing::debug!("estimator ready");
         let is_planar = self.sampler.layout.cells.dim == 2;
         let per_mass = f64::from(is_planar)
-            * rim_offset(settings.exterior, settings.frame.radius_in_metres())
+            * settings.exterior.rim_offset(settings.frame.radius_in_metres())
             / TAU;
         let of_mesh = estimator.correction(
             &mut **preconditioner,
@@ -253,7 +254,7 @@ impl<'a> CaseRun<'a> {
         let size = norms::norm(&potential.space, &potential.values, &self.sampler, 2)?
             / self.scaling.factor;
         // A potential held at zero on the sphere falls short of the true one by what it lacks.
-        let size = size + if self.exterior() == Exterior::Dirichlet { of_exterior } else { 0.0 };
+        let size = size + if self.exterior().fixes_sphere() { of_exterior } else { 0.0 };
         let relative = |error: f64| if size > 0.0 { error / size } else { 0.0 };
         tracing::debug!(mesh = relative(of_mesh), exterior = relative(of_exterior), "estimated");
         self.report.estimated_relative_error =
@@ -262,24 +263,21 @@ impl<'a> CaseRun<'a> {
     }
 
     /// The error that the exterior sends back into the ball, as a series of solid harmonics.
-    fn reflection(&self, surface: &Surface) -> Vec<f64> {
+    fn reflection(&self, surface: &SphereSeries) -> Vec<f64> {
         let (basis, dim) = (&surface.basis, surface.basis.dim());
         let rim = self.report.logarithm * self.solver.settings.frame.radius_in_metres().ln();
         let error = |(k, &found): (usize, &f64)| {
             let degree = basis.degree_of(k);
-            let exact = match self.moments.get(k) {
-                // With no flux allowed for it, a degree rises by this factor.
-                None => found * degree as f64 * response(dim, degree),
-                Some(_) if matches!(self.exterior(), Exterior::Dtn | Exterior::Multipole) => found,
-                Some(_) if dim == 2 && k == 0 => rim / self.scaling.factor / basis.constant(),
-                Some(moment) => -moment * response(dim, degree),
-            };
-            if k == 0 && self.exterior() == Exterior::Neumann { -exact } else { found - exact }
+            let exact = self.moments.get(k).map(|moment| match (dim, degree) {
+                (2, 0) => rim / self.scaling.factor / basis.constant(),
+                _ => -moment * response(dim, degree),
+            });
+            self.exterior().reflection(dim, degree, found, exact)
         };
         surface.coefficients.iter().enumerate().map(error).collect()
     }
 
-    fn finish(mut self, surface: &Surface) -> CaseReport {
+    fn finish(mut self, surface: &SphereSeries) -> CaseReport {
         let basis = self.basis();
         let measure = self.solver.settings.frame.radius_in_metres().powi(basis.dim() as i32);
         self.report.lmax = self.lmax as u32;

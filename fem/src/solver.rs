@@ -4,16 +4,15 @@ use std::sync::Arc;
 
 use gravfem_mesh::Subdomain;
 
-use crate::case::{CaseReport, CaseView};
 use crate::error::SolveError;
 use crate::estimate::Estimator;
+use crate::exterior::Exterior;
 use crate::multigrid::{self, Closure, Preconditioner};
 use crate::operator::{Closed, Laplace, Measure, OuterFaces, Trace};
 use crate::parallel::{Context, Link, Team};
-use crate::potential::{Potential, Progress};
-use crate::settings::{Exterior, Settings};
-use crate::solution::CaseRun;
-use crate::space::{Layout, Nodes, Shape, Space};
+use crate::potential::Potential;
+use crate::settings::Settings;
+use crate::space::{Curving, Layout, Nodes, Space};
 use crate::system::System;
 
 /// All calls block, use the current rayon pool, and are collective unless said otherwise.
@@ -57,12 +56,11 @@ impl Solver {
             Measure::Projected
         };
         let system = System::new(
-            Closed::new(Laplace::new(&space, Shape::GentlyCurved), &outer, measure),
+            Closed::new(Laplace::new(&space, Curving::GentlyCurved), &outer, measure),
             settings.exterior,
         );
         tracing::debug!("operator ready");
-        let closure =
-            if settings.exterior == Exterior::Dirichlet { Closure::Fixed } else { Closure::Open };
+        let closure = if settings.exterior.fixes_sphere() { Closure::Fixed } else { Closure::Open };
         let preconditioner = multigrid::build(&space, &outer, closure)?;
         let unknowns = context.team.sum_one(space.halo.owned as f64)? as u64;
         let depth = preconditioner.depth();
@@ -85,16 +83,5 @@ impl Solver {
     /// The inverse of [`Potential::cell_values`], for a guess. Not collective.
     pub fn potential_from_cells(&self, values: &[f64]) -> Potential {
         Potential::from_cells(&self.system.space, values)
-    }
-
-    /// Either every worker has a guess, or none has. The observer is called after each iteration.
-    pub fn solve(
-        &mut self,
-        case: &CaseView,
-        guess: Option<&Potential>,
-        observer: &mut dyn FnMut(&Progress),
-    ) -> Result<(Potential, CaseReport), SolveError> {
-        let layout = self.system.space.layout.clone();
-        CaseRun::new(self, &layout, case)?.run(guess, observer)
     }
 }

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::operator::{Closed, Measure, Operator, Trace, decay};
+use crate::exterior::{Exterior, multipole_weight};
+use crate::operator::{Closed, Measure, Operator, Trace};
 use crate::parallel::{LinkError, for_chunks};
-use crate::settings::Exterior;
 use crate::space::{Space, overwrite};
-use crate::truncation::response;
 
 pub(crate) struct System {
     pub space: Arc<Space>,
@@ -28,11 +27,7 @@ impl System {
 
     /// Returns the degree of the matrix's DtN term, if it has one.
     pub fn set_degree(&mut self, lmax: usize) -> Option<usize> {
-        let degree = match self.exterior {
-            Exterior::Dtn => Some(lmax),
-            Exterior::Multipole | Exterior::Neumann => Some(0),
-            Exterior::Dirichlet => None,
-        };
+        let degree = self.exterior.matrix_degree(lmax);
         self.matrix.set_degree(degree);
         degree
     }
@@ -50,7 +45,7 @@ impl System {
         lmax: usize,
     ) -> Result<(), LinkError> {
         for_chunks(load, |_, load| load.iter_mut().for_each(|value| *value = -*value));
-        if self.exterior != Exterior::Multipole {
+        if !self.exterior.needs_moments() {
             return Ok(());
         }
         // The matrix's own term of degree 0 takes the place of the mass's flux.
@@ -65,13 +60,8 @@ impl System {
         total: &mut [f64],
     ) -> Result<(), LinkError> {
         let trace = self.trace(lmax);
-        let mut flux = multipole_weights(trace, lmax);
+        let mut flux = trace.by_degree(lmax, multipole_weight);
         flux.iter_mut().zip(moments).for_each(|(weight, moment)| *weight *= moment);
         trace.add_transposed(&flux, total)
     }
-}
-
-/// From the moments to the coefficients of the potential's outward slope, over 4πG b².
-pub(crate) fn multipole_weights(trace: &Trace, lmax: usize) -> Vec<f64> {
-    trace.by_degree(lmax, |dim, l| if l == 0 { 1.0 } else { decay(dim, l) * response(dim, l) })
 }

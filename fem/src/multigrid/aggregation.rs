@@ -2,7 +2,7 @@
 
 use gravfem_mesh::NONE;
 
-use super::sparse::{Csr, SparseOperator};
+use super::sparse::{Csr, SparseOperator, from_rows, row_of};
 use crate::parallel::LinkError;
 
 /// A coupling is strong if it is at least this share of its row's strongest.
@@ -58,7 +58,7 @@ pub(super) fn aggregate(
     let mut count = 0;
     // An unknown whose strong neighbours are all free starts an aggregate of them.
     for root in (0..owned).filter(|&unknown| diagonal[unknown] > 0.0) {
-        let members = || strong.row(root).iter().map(|entry| entry.0 as usize).chain([root]);
+        let members = || row_of(&strong, root).map(|entry| entry.0).chain([root]);
         if members().all(|member| numbers[member] == NONE) {
             members().for_each(|member| numbers[member] = count);
             count += 1;
@@ -66,8 +66,8 @@ pub(super) fn aggregate(
     }
     // Every other unknown has a strong neighbour in one, and joins the strongest.
     let join = |unknown: usize| {
-        let taken = strong.row(unknown).iter().filter(|entry| numbers[entry.0 as usize] != NONE);
-        taken.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(NONE, |entry| numbers[entry.0 as usize])
+        let taken = row_of(&strong, unknown).filter(|entry| numbers[entry.0] != NONE);
+        taken.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(NONE, |entry| numbers[entry.0])
     };
     let joined: Vec<u32> =
         (0..owned).map(|k| if numbers[k] == NONE { join(k) } else { numbers[k] }).collect();
@@ -81,15 +81,12 @@ pub(super) fn aggregate(
 
 fn strong_couplings(matrix: &SparseOperator<f64>, diagonal: &[f64]) -> Csr<f64> {
     let owned = matrix.halo.owned;
-
-    Csr::from_rows(owned, owned, |row, builder| {
-        let others = matrix.rows.row(row).iter().filter(|entry| entry.0 as usize != row);
-        let strengths =
-            others.map(|&(column, value)| (column, -value / diagonal[column as usize].sqrt()));
+    from_rows((owned, owned), |row, builder| {
+        let others = row_of(&matrix.rows, row).filter(|entry| entry.0 != row);
+        let strengths = others.map(|(column, value)| (column, -value / diagonal[column].sqrt()));
         let strongest = strengths.clone().fold(0.0, |most: f64, entry| most.max(entry.1));
-        let strong = strengths.filter(|&(column, strength)| {
-            (column as usize) < owned && strength > STRONG * strongest
-        });
-        strong.for_each(|(column, strength)| builder.add(column, strength));
+        let strong =
+            strengths.filter(|&(column, strength)| column < owned && strength > STRONG * strongest);
+        strong.for_each(|(column, strength)| builder.add(column as u32, strength));
     })
 }

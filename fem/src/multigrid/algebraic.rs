@@ -7,8 +7,7 @@ use super::prolongator::{Prolongator, coarsen};
 use super::smoother::Smoother;
 use super::sparse::SparseOperator;
 use crate::error::SolveError;
-use crate::parallel::{Buffer, LinkError};
-use crate::real::Real;
+use crate::parallel::{Buffer, LinkError, Real};
 
 /// A matrix with at most this many entries, over all workers, is factorised.
 const DIRECT_LIMIT: f64 = 60_000.0;
@@ -16,7 +15,7 @@ const SMOOTHING_DEGREE: usize = 2;
 
 pub(super) struct Algebraic<T> {
     /// Finest first.
-    levels: Vec<Level<T, SparseOperator<T>, Prolongator<T>>>,
+    pub levels: Vec<Level<T, SparseOperator<T>, Prolongator<T>>>,
     direct: Direct,
 }
 
@@ -25,7 +24,7 @@ impl<T: Real> Algebraic<T> {
     pub fn new(mut matrix: SparseOperator<f64>) -> Result<Self, SolveError> {
         let team = matrix.halo.context.team.clone();
         let mut levels = Vec::new();
-        while team.sum_one(matrix.rows.entry_count() as f64)? > DIRECT_LIMIT {
+        while team.sum_one(matrix.rows.nnz() as f64)? > DIRECT_LIMIT {
             let diagonal = matrix.diagonal()?;
             let Some(aggregates) = aggregate(&matrix, &diagonal)? else { break };
             let operator = matrix.convert::<T>();
@@ -33,7 +32,7 @@ impl<T: Real> Algebraic<T> {
             let (transfer, coarse) = coarsen(&matrix, &diagonal, &aggregates, smoother.top())?;
             tracing::debug!(
                 rows = matrix.halo.length,
-                entries = matrix.rows.entry_count(),
+                entries = matrix.rows.nnz(),
                 "algebraic level"
             );
             levels.push(Level { operator, smoother, transfer });

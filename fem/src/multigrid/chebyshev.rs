@@ -1,6 +1,6 @@
 //! The three-term recurrence of Chebyshev iteration.
 
-use crate::real::Real;
+use crate::parallel::Real;
 
 /// next = `current` × x + `previous` × the x before it + `gain` × the relaxed residual
 #[derive(Clone, Copy)]

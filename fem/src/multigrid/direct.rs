@@ -7,10 +7,9 @@ use faer::{MatMut, Side};
 use gravfem_mesh::NONE;
 
 use super::aggregation::number_globally;
-use super::sparse::SparseOperator;
+use super::sparse::{SparseOperator, row_of};
 use crate::error::SolveError;
-use crate::parallel::{Halo, LinkError};
-use crate::real::Real;
+use crate::parallel::{Halo, LinkError, Real};
 
 pub(super) struct Direct {
     pub halo: Halo,
@@ -37,8 +36,8 @@ impl Direct {
 
         let mut lower = Vec::new();
         for (unknown, row) in rows.iter().enumerate().filter_map(|(k, row)| Some((k, (*row)?))) {
-            for &(other, value) in matrix.rows.row(unknown) {
-                let column = rows[other as usize].filter(|&column| column <= row);
+            for (other, value) in row_of(&matrix.rows, unknown) {
+                let column = rows[other].filter(|&column| column <= row);
                 lower.extend(column.map(|column| [row as f64, column as f64, value]));
             }
         }

@@ -4,7 +4,7 @@ use gravfem_mesh::vector::norm;
 use gravfem_mesh::{Buckets, NONE};
 use rayon::prelude::*;
 
-use super::sparse::{Csr, SparseOperator};
+use super::sparse::{SparseOperator, from_rows};
 use crate::operator::OuterFaces;
 use crate::space::{Block, Metric, Space};
 
@@ -39,7 +39,7 @@ pub(super) fn assemble(space: &Space, outer: &OuterFaces, fixed: &[bool]) -> Spa
         corners.for_each(|(_, unknown)| robin[unknown] += ROBIN * area / dim as f64);
     }
 
-    let rows = Csr::from_rows(space.length(), space.length(), |unknown, row| {
+    let rows = from_rows((space.length(), space.length()), |unknown, row| {
         if fixed[unknown] {
             return;
         }

@@ -3,8 +3,7 @@
 use super::smoother::{Smoother, residual};
 use super::transfer::Transfer;
 use crate::operator::Operator;
-use crate::parallel::{Buffer, LinkError};
-use crate::real::Real;
+use crate::parallel::{Buffer, LinkError, Real};
 
 pub(super) struct Level<T, A, P> {
     pub operator: A,

@@ -5,8 +5,7 @@ use gravfem_mesh::NONE;
 use rayon::prelude::*;
 
 use crate::operator::Laplace;
-use crate::parallel::{Context, LinkError, for_chunks};
-use crate::real::Real;
+use crate::parallel::{Context, LinkError, Real, for_chunks};
 use crate::space::Space;
 
 /// Lines are solved several at a time, which hides the latency of the substitution.

@@ -16,6 +16,8 @@ mod lines;
 mod prolongator;
 mod smoother;
 mod sparse;
+#[cfg(test)]
+mod tests;
 mod transfer;
 
 use std::sync::Arc;
@@ -24,14 +26,13 @@ use algebraic::Algebraic;
 use chebyshev::Step;
 use level::Level;
 use lines::Lines;
-use smoother::{Smoother, residual};
+use smoother::{Smoother, WIDENING, residual};
 pub(crate) use transfer::OrderTransfer;
 
 use crate::error::SolveError;
 use crate::operator::{Closed, Laplace, Measure, Operator, OuterFaces};
-use crate::parallel::{Buffer, LinkError, for_chunks};
-use crate::real::Real;
-use crate::space::{Nodes, Shape, Space};
+use crate::parallel::{Buffer, LinkError, Real, for_chunks};
+use crate::space::{Curving, Nodes, Space};
 
 /// How the cycle closes the outer sphere.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,16 +65,15 @@ pub(crate) trait Preconditioner: Send + Sync {
     /// Follows the degree of the system's DtN term.
     fn set_degree(&mut self, lmax: Option<usize>);
 
-    /// Collective: sets `direction` to the preconditioned residual plus a multiple of itself, which
-    /// `multiple` finds from the inner product that is also returned. `size` is the residual's
-    /// rough size, which keeps f32 in range.
+    /// Collective: sets p = z + β p, where z is the preconditioned r, and returns r·z, from which
+    /// `beta` finds β. `size` is the rough size of r, which keeps f32 in range.
     fn update_direction(
         &self,
         depth: usize,
-        residual: &[f64],
+        r: &[f64],
         size: f64,
-        direction: &mut [f64],
-        multiple: &dyn Fn(f64) -> f64,
+        p: &mut [f64],
+        beta: &dyn Fn(f64) -> f64,
     ) -> Result<f64, LinkError>;
 
     /// Makes the smoothers more cautious, after an eigenvalue turned out to be underestimated.
@@ -90,6 +90,12 @@ const LAGGING_PHASE: f64 = 4.5;
 const LUMPED_PHASE: f64 = 1.0;
 /// Above this, the order cannot represent it.
 const RESOLVED_PHASE: f64 = 2.5;
+/// In 2D, past [`LUMPED_PHASE`], the DtN term lifts a line smoother's eigenvalues above those of
+/// the Laplacian. Without this much room for it the cycle is not positive.
+const PLANAR_HEADROOM: f64 = 1.5;
+/// Two Chebyshev steps around the algebraic cycle cut the error sevenfold or more while its
+/// eigenvalues lie between 0.5 and this. A DtN term past degree 0 takes them to 2, and needs a third.
+const TWO_STEP_TOP: f64 = 1.5;
 /// Beyond this ratio of length to thickness, rounding to f32 swamps a cell's weak directions.
 const SINGLE_PRECISION_ASPECT: f64 = 2e4;
 
@@ -136,7 +142,7 @@ impl<T: Real> Multigrid<T> {
             order: space.element.order(),
             algebraic: Algebraic::new(first_order::assemble(&lowest, outer, &fixed))?,
             first_order: Closed::new(
-                Laplace::new(&lowest, Shape::StronglyCurved),
+                Laplace::new(&lowest, Curving::StronglyCurved),
                 outer,
                 Measure::Rough,
             ),
@@ -160,7 +166,7 @@ impl<T: Real> Multigrid<T> {
         let [mut x, mut next, mut remainder] = [(); 3].map(|()| context.buffer::<T>(right.len()));
         x.fill(T::default());
         let (bottom, top) = self.first_spectrum;
-        let steps = if top > 1.5 { 3 } else { 2 };
+        let steps = if top > TWO_STEP_TOP { 3 } else { 2 };
         for (k, step) in Step::sequence(bottom, top, true).take(steps).enumerate() {
             if k > 0 {
                 self.first_order.apply(&x, &mut remainder, &residual(right))?;
@@ -181,7 +187,7 @@ impl<T: Real> Preconditioner for Multigrid<T> {
     }
 
     fn raise(&mut self, space: &Arc<Space>) -> Result<(), LinkError> {
-        let laplace = Laplace::<T>::new(space, Shape::StronglyCurved);
+        let laplace = Laplace::<T>::new(space, Curving::StronglyCurved);
         let fixed = fixed_unknowns(space, self.closure)?;
         let mut diagonal = laplace.diagonal()?;
         diagonal
@@ -221,13 +227,18 @@ impl<T: Real> Preconditioner for Multigrid<T> {
         self.first_order.set_degree(lmax.map(|lmax| lmax.min(degree_at(1, RESOLVED_PHASE))));
         // The algebraic cycle finds at least about half of the solution; the DtN term can double it.
         self.first_spectrum = (0.5, if lmax > Some(0) { 2.0 } else { 1.05 });
-        for Level { operator, .. } in &mut self.levels {
+        for Level { operator, smoother, .. } in &mut self.levels {
             let order = operator.laplace.space.element.order();
             let reached = lmax.filter(|&lmax| lmax > degree_at(order, FELT_PHASE));
             operator.set_measure(measure_at(order, LUMPED_PHASE));
             operator.set_degree(reached.map(|lmax| lmax.min(degree_at(order, RESOLVED_PHASE))));
-            let strength =
-                if operator.laplace.space.element.kind == Nodes::Equispaced { 3 } else { 1 };
+            let space = &operator.laplace.space;
+            let has_lines = space.element.kind == Nodes::Equispaced;
+            let is_lifted = has_lines
+                && space.layout.cells.dim == 2
+                && lmax > Some(degree_at(order, LUMPED_PHASE));
+            smoother.headroom = if is_lifted { PLANAR_HEADROOM } else { 1.0 };
+            let strength = if has_lines { 3 } else { 1 };
             operator.lags = lmax
                 <= Some(degree_at(
                     order,
@@ -239,32 +250,29 @@ impl<T: Real> Preconditioner for Multigrid<T> {
     fn update_direction(
         &self,
         depth: usize,
-        residual: &[f64],
+        r: &[f64],
         size: f64,
-        direction: &mut [f64],
-        multiple: &dyn Fn(f64) -> f64,
+        p: &mut [f64],
+        beta: &dyn Fn(f64) -> f64,
     ) -> Result<f64, LinkError> {
         let halo = self.operator(depth).halo();
-        let (mut right, reciprocal) = (halo.context.buffer(residual.len()), size.recip());
+        let (mut right, reciprocal) = (halo.context.buffer(r.len()), size.recip());
         for_chunks(&mut right, |first, right| {
-            right
-                .iter_mut()
-                .zip(&residual[first..])
-                .for_each(|(low, r)| *low = T::of(r * reciprocal));
+            right.iter_mut().zip(&r[first..]).for_each(|(low, r)| *low = T::of(r * reciprocal));
         });
-        let correction = self.cycle(depth, &right)?;
-        let product = size * size * halo.dot(&right, &correction)?;
-        let multiple = multiple(product);
-        for_chunks(direction, |first, direction| {
-            let pairs = direction.iter_mut().zip(&correction[first..]);
-            pairs.for_each(|(p, z)| *p = size * z.widen() + multiple * *p);
+        let z = self.cycle(depth, &right)?;
+        let rz = size * size * halo.dot(&right, &z)?;
+        let beta = beta(rz);
+        for_chunks(p, |first, p| {
+            let pairs = p.iter_mut().zip(&z[first..]);
+            pairs.for_each(|(p, z)| *p = size * z.widen() + beta * *p);
         });
-        Ok(product)
+        Ok(rz)
     }
 
     fn widen(&mut self) {
         self.algebraic.widen();
-        self.first_spectrum.1 *= 1.3;
+        self.first_spectrum.1 *= WIDENING;
         self.levels.iter_mut().for_each(|level| level.smoother.widen());
     }
 }

@@ -5,14 +5,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::FxHashMap;
 
 use super::aggregation::Aggregates;
-use super::sparse::{Csr, SparseOperator};
+use super::sparse::{Csr, SparseOperator, from_rows, multiply, product, row_of};
 use super::transfer::Transfer;
-use crate::parallel::{Channel, Halo, LinkError};
-use crate::real::Real;
+use crate::parallel::{Channel, Halo, LinkError, Real};
 use crate::space::{accumulate, overwrite};
 
 pub(super) struct Prolongator<T> {
+    /// Its columns are in the order of the aggregates' global numbers, so that all who share a row
+    /// add it up alike, and their copies keep the same bits.
     up: Csr<T>,
+    /// `[column of up]`: its coarse unknown.
+    up_columns: Vec<u32>,
     /// The transpose of the rows this worker owns.
     down: Csr<T>,
     coarse: Halo,
@@ -38,7 +41,7 @@ pub(super) fn coarsen<T: Real>(
     let (coarse, numbers) = coarse_halo(halo, aggregates, held.copied())?;
     let column_of: Vec<Option<u32>> =
         aggregates.of_unknown.iter().map(|id| id.map(|id| numbers[&id])).collect();
-    let up = Csr::from_rows(halo.length, coarse.length, |row, builder| {
+    let up = from_rows((halo.length, coarse.length), |row, builder| {
         let Some(own) = column_of[row] else { return };
         let damping = -DAMPING / (top * diagonal[row]);
         builder.add(own, 1.0);
@@ -48,16 +51,25 @@ pub(super) fn coarsen<T: Real>(
                 .for_each(|(id, value)| builder.add(numbers[id], damping * value));
             return;
         }
-        for &(unknown, value) in matrix.rows.row(row) {
-            column_of[unknown as usize]
-                .into_iter()
-                .for_each(|column| builder.add(column, damping * value));
+        for (unknown, value) in row_of(&matrix.rows, row) {
+            column_of[unknown].into_iter().for_each(|column| builder.add(column, damping * value));
         }
     });
-    let rows = up.transpose(halo.length).times(&matrix.rows.times(&up));
+    let transposed = |rows: usize| up.slice_outer(..rows).transpose_into().to_csr();
+    let rows = product(&transposed(halo.length), &product(&matrix.rows, &up));
+
+    let mut by_aggregate: Vec<(u64, u32)> = numbers.into_iter().collect();
+    by_aggregate.sort_unstable();
+    let up_columns: Vec<u32> = by_aggregate.into_iter().map(|(_, unknown)| unknown).collect();
+    let mut places = vec![0; coarse.length];
+    (0..).zip(&up_columns).for_each(|(place, &unknown)| places[unknown as usize] = place);
+    let reordered = from_rows(up.shape(), |row, builder| {
+        row_of(&up, row).for_each(|(unknown, value)| builder.add(places[unknown], value));
+    });
     let prolongator = Prolongator {
-        down: up.transpose(halo.owned).convert(),
-        up: up.convert(),
+        up: reordered.map(|&value| T::of(value)),
+        up_columns,
+        down: transposed(halo.owned).map(|&value| T::of(value)),
         coarse: coarse.clone(),
     };
     Ok((prolongator, SparseOperator { rows, halo: coarse }))
@@ -74,10 +86,9 @@ fn sum_shared_rows(
     let terms_of = |unknowns: &[u32]| {
         let mut terms = Vec::new();
         for (position, &unknown) in unknowns.iter().enumerate() {
-            for &(column, value) in matrix.rows.row(halo.first_shared + unknown as usize) {
+            for (column, value) in row_of(&matrix.rows, halo.first_shared + unknown as usize) {
                 terms.extend(
-                    aggregates.of_unknown[column as usize]
-                        .map(|id| [position as f64, id as f64, value]),
+                    aggregates.of_unknown[column].map(|id| [position as f64, id as f64, value]),
                 );
             }
         }
@@ -170,12 +181,17 @@ impl<T: Real> Transfer<T> for Prolongator<T> {
     }
 
     fn restrict(&self, fine: &[T], coarse: &mut [T]) -> Result<(), LinkError> {
-        self.down.multiply(0, fine, coarse, &overwrite);
+        multiply(&self.down, 0, fine, coarse, &overwrite);
         self.coarse.sum(coarse)
     }
 
     fn prolong(&self, coarse: &[T], fine: &mut [T]) -> Result<(), LinkError> {
-        self.up.multiply(0, coarse, fine, &accumulate);
+        let mut ordered = self.coarse.context.buffer(coarse.len());
+        ordered
+            .iter_mut()
+            .zip(&self.up_columns)
+            .for_each(|(value, &k)| *value = coarse[k as usize]);
+        multiply(&self.up, 0, &ordered, fine, &accumulate);
         Ok(())
     }
 }

@@ -5,14 +5,15 @@ use rayon::prelude::*;
 use super::chebyshev::Step;
 use super::lines::Lines;
 use crate::operator::Operator;
-use crate::parallel::{Buffer, Context, LinkError, for_chunks};
-use crate::real::Real;
+use crate::parallel::{Buffer, Context, LinkError, Real, for_chunks};
 
 const LANCZOS_STEPS: usize = 10;
 /// Lanczos approaches the top eigenvalue from below.
 const SAFETY: f64 = 1.08;
 /// Times the degree squared: the ratio of the greatest eigenvalue that is damped to the least.
 const RANGE: f64 = 1.4;
+/// By how much a bound on the eigenvalues is raised, once it has proved too low.
+pub(super) const WIDENING: f64 = 1.3;
 
 pub(super) struct Smoother<T> {
     /// Zero for an unknown that is fixed.
@@ -21,6 +22,8 @@ pub(super) struct Smoother<T> {
     degree: usize,
     /// A bound on the eigenvalues of the operator divided by its Jacobi blocks.
     top: f64,
+    /// The factor by which a term that was added to the operator since may exceed that bound.
+    pub headroom: f64,
 }
 
 /// The [`crate::space::Finish`] that stores `right` less the product.
@@ -44,7 +47,7 @@ impl<T: Real> Smoother<T> {
     ) -> Result<Self, LinkError> {
         let invert = |&entry: &f64| T::of(if entry > 0.0 { entry.recip() } else { 0.0 });
         let inverse_diagonal = diagonal.par_iter().map(invert).collect();
-        let mut smoother = Self { inverse_diagonal, lines, degree, top: 0.0 };
+        let mut smoother = Self { inverse_diagonal, lines, degree, top: 0.0, headroom: 1.0 };
         smoother.top = SAFETY * smoother.top_eigenvalue(operator, diagonal)?;
         Ok(smoother)
     }
@@ -54,7 +57,7 @@ impl<T: Real> Smoother<T> {
     }
 
     pub fn widen(&mut self) {
-        self.top *= 1.3;
+        self.top *= WIDENING;
     }
 
     /// Writes `gain` times the residual divided by the Jacobi blocks.
@@ -81,12 +84,11 @@ impl<T: Real> Smoother<T> {
         work: &mut Buffer<'a, T>,
     ) -> Result<(), LinkError> {
         let context = &*operator.halo().context;
-        let cheaper = operator.near((!from_zero).then_some(&x[..]))?;
-        let operator = cheaper.as_deref().unwrap_or(operator);
+        let lagged = operator.lagged((!from_zero).then_some(&x[..]))?;
+        let operator = lagged.as_deref().unwrap_or(operator);
+        let top = self.headroom * self.top;
         let range = RANGE * (self.degree * self.degree) as f64;
-        for (k, step) in
-            Step::sequence(self.top / range, self.top, from_zero).take(self.degree).enumerate()
-        {
+        for (k, step) in Step::sequence(top / range, top, from_zero).take(self.degree).enumerate() {
             if from_zero && k == 0 {
                 self.relax(context, right, step.gain, work);
             } else if self.lines.is_some() {
@@ -160,7 +162,7 @@ impl<T: Real> Smoother<T> {
 }
 
 /// A fixed pseudo-random number in [−1, 1), by the SplitMix64 mixer.
-fn noise(seed: u64) -> f64 {
+pub(super) fn noise(seed: u64) -> f64 {
     let mut bits = seed.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
     bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use crate::operator::{Interpolation, Strips};
-use crate::parallel::LinkError;
-use crate::real::Real;
+use crate::parallel::{LinkError, Real};
 use crate::space::{Finish, Local, Space, overwrite};
 
 pub(crate) trait Transfer<T>: Send + Sync {

@@ -1,21 +1,14 @@
 //! The Laplacian with the DtN term.
-//!
-//! Degree 0 always has the weight 1, in 2D too. That makes the matrix definite, and spreads the flux
-//! that the mass demands evenly over the sphere. So the multipole and Neumann exteriors use it too.
 
 use std::sync::Arc;
 
+use super::laplace::Laplace;
+use super::linear::Operator;
 use super::outer::{Measure, OuterFaces};
 use super::trace::{FaceLoads, Trace};
-use super::{Laplace, Operator};
-use crate::parallel::{Halo, LinkError};
-use crate::real::Real;
+use crate::exterior::definite_dtn_weight;
+use crate::parallel::{Halo, LinkError, Real};
 use crate::space::{Finish, Local};
-
-/// Outside the sphere, a harmonic of this degree falls like r to minus this power.
-pub(crate) fn decay(dim: usize, degree: usize) -> f64 {
-    (degree + dim - 2) as f64
-}
 
 pub(crate) struct Closed<T> {
     pub laplace: Laplace<T>,
@@ -52,24 +45,24 @@ impl<T: Real> Closed<T> {
         let Some(lmax) = lmax else { return };
         let trace =
             Trace::reaching(&mut self.trace, &self.laplace.space, &self.outer, lmax, self.measure);
-        self.weights = trace.by_degree(lmax, |dim, l| decay(dim, l).max(1.0));
+        self.weights = trace.by_degree(lmax, definite_dtn_weight);
     }
 
-    fn frozen_at(&self, x: Option<&[T]>) -> Result<Frozen<'_, T>, LinkError> {
+    fn held_at(&self, x: Option<&[T]>) -> Result<Lagged<'_, T>, LinkError> {
         let trace = self.trace.as_ref().filter(|_| !self.weights.is_empty());
         let exterior =
             trace.zip(x).map(|(trace, x)| trace.weighted_square(&self.weights, x)).transpose()?;
-        Ok(Frozen { laplace: &self.laplace, exterior })
+        Ok(Lagged { laplace: &self.laplace, exterior })
     }
 }
 
 /// The Laplacian, plus the DtN term of one fixed vector.
-struct Frozen<'a, T> {
+struct Lagged<'a, T> {
     laplace: &'a Laplace<T>,
     exterior: Option<FaceLoads<'a>>,
 }
 
-impl<T: Real> Operator<T> for Frozen<'_, T> {
+impl<T: Real> Operator<T> for Lagged<'_, T> {
     fn halo(&self) -> &Halo {
         self.laplace.halo()
     }
@@ -89,10 +82,10 @@ impl<T: Real> Operator<T> for Closed<T> {
     }
 
     fn apply(&self, x: &[T], output: &mut [T], finish: Finish<T>) -> Result<(), LinkError> {
-        self.frozen_at(Some(x))?.apply(x, output, finish)
+        self.held_at(Some(x))?.apply(x, output, finish)
     }
 
-    fn near(&self, x: Option<&[T]>) -> Result<Option<Box<dyn Operator<T> + '_>>, LinkError> {
-        self.lags.then(|| Ok(Box::new(self.frozen_at(x)?) as _)).transpose()
+    fn lagged(&self, x: Option<&[T]>) -> Result<Option<Box<dyn Operator<T> + '_>>, LinkError> {
+        self.lags.then(|| Ok(Box::new(self.held_at(x)?) as _)).transpose()
     }
 }

@@ -12,7 +12,7 @@ use gravfem_mesh::vector::{Matrix, add_scaled, combine, dot};
 use gravfem_mesh::{Lagrange, Rule, Table};
 
 use super::strips::Strips;
-use crate::real::Real;
+use crate::parallel::Real;
 use crate::space::{Element, Metric, metric_matrix};
 
 pub(super) struct Gradients<T> {

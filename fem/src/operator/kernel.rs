@@ -12,8 +12,7 @@ use pulp::{Simd, WithSimd};
 
 use super::gradients::Gradients;
 use super::strips::{Pair, Strips};
-use crate::parallel::Context;
-use crate::real::Real;
+use crate::parallel::{Context, Real};
 use crate::space::{GROUP, Local};
 
 #[inline(always)]

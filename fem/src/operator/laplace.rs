@@ -7,12 +7,11 @@ use std::sync::Arc;
 use gravfem_mesh::{Rule, Table};
 use rayon::prelude::*;
 
-use super::Operator;
 use super::gradients::{Gradients, modal_metric};
 use super::kernel::{BatchSize, Stiffness};
-use crate::parallel::{Halo, LinkError, serial_dot};
-use crate::real::Real;
-use crate::space::{Finish, Local, Metric, Shape, Space, metric_at};
+use super::linear::Operator;
+use crate::parallel::{Halo, LinkError, Real, serial_dot};
+use crate::space::{Curving, Finish, Local, Metric, Space, metric_at};
 
 /// Some whole batches of a block's cells, and their metrics as the kernel reads them.
 struct Run<T> {
@@ -37,7 +36,7 @@ pub(crate) struct Laplace<T> {
 
 /// How to work out the cells' metrics.
 struct Metrics {
-    pointwise_from: Shape,
+    pointwise_from: Curving,
     weights: Vec<f64>,
     geometry: Table,
 }
@@ -67,7 +66,7 @@ impl<T: Real> Run<T> {
 
 impl<T: Real> Laplace<T> {
     /// Cells less curved than `pointwise_from` get their mean metric.
-    pub fn new(space: &Arc<Space>, pointwise_from: Shape) -> Self {
+    pub fn new(space: &Arc<Space>, pointwise_from: Curving) -> Self {
         let mut laplace = Self::without_storage(space, pointwise_from);
         laplace.runs = (0..space.blocks.len())
             .into_par_iter()
@@ -78,7 +77,7 @@ impl<T: Real> Laplace<T> {
     }
 
     /// For an operator that is applied only once or twice. It has no [`Laplace::entries`].
-    pub fn without_storage(space: &Arc<Space>, pointwise_from: Shape) -> Self {
+    pub fn without_storage(space: &Arc<Space>, pointwise_from: Curving) -> Self {
         let (layout, rule) = (&space.layout, curved_rule(space));
         let gradients = [
             Gradients::modal(&space.element),
@@ -100,7 +99,7 @@ impl<T: Real> Laplace<T> {
         let (cells, summary) =
             (&layout.blocks[block].cells, |cell: u32| &layout.summaries[cell as usize]);
         let end = cells.len().next_multiple_of(batch);
-        let plain = cells.partition_point(|&cell| summary(cell).shape < *pointwise_from);
+        let plain = cells.partition_point(|&cell| summary(cell).curving < *pointwise_from);
         let split = if plain == cells.len() { end } else { plain / batch * batch };
         let mut runs = [Run::new(0..split, 1), Run::new(split..end, weights.len())];
         let mut mapped = Vec::new();

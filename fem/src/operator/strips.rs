@@ -5,7 +5,7 @@
 
 use pulp::Simd;
 
-use crate::real::Real;
+use crate::parallel::Real;
 
 /// One value for each cell of a batch.
 pub(super) type Pair<T, S> = [<T as Real>::Vector<S>; 2];

@@ -10,8 +10,7 @@ use rayon::prelude::*;
 
 use super::outer::{Measure, OuterFaces};
 use super::sampling::Sampling;
-use crate::parallel::{Buffer, LinkError, Team, for_chunks};
-use crate::real::Real;
+use crate::parallel::{Buffer, LinkError, Real, Team, for_chunks};
 use crate::space::{Local, Space, accumulate};
 
 /// Faces that one task handles.

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{CHUNK, Channel, Context, LinkError, local_dot};
-use crate::real::Real;
+use super::chunks::{CHUNK, local_dot};
+use super::context::Context;
+use super::link::{Channel, LinkError};
+use super::real::Real;
 
 /// A worker's unknowns are: those it alone holds, the shared ones it owns, the other shared ones.
 ///

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::link::{Channel, Link, LinkError};
-use crate::real::Real;
+use super::real::Real;
 
 /// Every member must make the same collective calls in the same order. All get the same bits.
 #[derive(Clone)]

@@ -7,11 +7,13 @@ use gravfem_mesh::{Cells, Lagrange, NONE, Neighbour, Subdomain};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::LOCAL_LIMIT;
 use super::blocks::form_blocks;
 use super::metric::{Summary, summarise};
 use super::quadrature::Quadratures;
 use crate::parallel::{Context, LinkError, Team, local_cluster};
+
+/// A block's unknowns are numbered in 16 bits.
+pub(super) const LOCAL_LIMIT: usize = 1 << 16;
 
 /// A vertex, edge or face as its vertices, ascending and padded with `NONE`.
 type Key = [u32; 3];
@@ -53,6 +55,8 @@ pub(crate) struct Layout {
     /// `[cell]`: its block, and its position there.
     pub places: Vec<(u32, u32)>,
     pub(super) seam: Seam,
+    /// Those that another worker holds too.
+    shared_vertices: Vec<u32>,
     region_faces: OnceLock<Vec<u8>>,
 }
 
@@ -84,7 +88,10 @@ impl Layout {
         let summaries = summarise(&cells);
         let most_for_a_cell = Lagrange::count(cells.dim(), highest_order).max(15);
         let members = form_blocks(&cells, &summaries, LOCAL_LIMIT / most_for_a_cell);
-        let on_seam = seam_vertices(&cells, &members, &neighbours);
+        let parts = neighbours.iter().flat_map(|neighbour| &neighbour.shared);
+        let shared_vertices: Vec<u32> =
+            parts.filter(|part| part[1] == NONE).map(|part| part[0]).collect();
+        let on_seam = seam_vertices(&cells, &members, &shared_vertices);
         let (mut blocks, suspects): (Vec<_>, Vec<_>) =
             members.into_par_iter().map(|members| number_parts(&cells, members, &on_seam)).unzip();
         let seam = find_seam(&mut blocks, &suspects, &neighbours, context.team.rank())?;
@@ -103,6 +110,7 @@ impl Layout {
             blocks,
             places,
             seam,
+            shared_vertices,
             region_faces: OnceLock::new(),
         })
     }
@@ -118,25 +126,10 @@ impl Layout {
     /// face opposite corner k.
     pub fn region_faces(&self) -> &[u8] {
         self.region_faces.get_or_init(|| {
-            let (cells, whole_cell) = (&self.cells, (1usize << (self.cells.dim() + 1)) - 1);
-            let mut masks = vec![whole_cell as u8; cells.count()];
-            let mut on_seam = vec![None; self.seam.dims.len()];
-            for block in &self.blocks {
-                let mut in_block = vec![None; block.parts.len()];
-                for (&cell, parts) in block.cells.iter().zip(&block.cell_parts) {
-                    for corner in 0..=cells.dim() {
-                        let part = usize::from(parts[whole_cell - (1 << corner) - 1]);
-                        let first = on_seam
-                            .get_mut(block.parts[part].seam as usize)
-                            .unwrap_or(&mut in_block[part]);
-                        let across = first.replace((cell, corner as u8));
-                        if let Some((other, opposite)) = across.filter(|face| {
-                            cells.regions[face.0 as usize] == cells.regions[cell as usize]
-                        }) {
-                            masks[cell as usize] &= !(1 << corner);
-                            masks[other as usize] &= !(1 << opposite);
-                        }
-                    }
+            let mut masks = vec![0; self.cells.count()];
+            for (face, other) in self.cells.region_faces(&self.shared_vertices) {
+                for face in other.into_iter().chain([face]) {
+                    masks[face.cell()] |= 1 << face.corner();
                 }
             }
             masks
@@ -163,7 +156,7 @@ impl Layout {
     }
 }
 
-fn seam_vertices(cells: &Cells, members: &[Vec<u32>], neighbours: &[Neighbour]) -> Vec<bool> {
+fn seam_vertices(cells: &Cells, members: &[Vec<u32>], shared: &[u32]) -> Vec<bool> {
     let mut first_block = vec![NONE; cells.vertices.len()];
     let mut on_seam = vec![false; cells.vertices.len()];
     for (block, members) in (0..).zip(members) {
@@ -173,8 +166,7 @@ fn seam_vertices(cells: &Cells, members: &[Vec<u32>], neighbours: &[Neighbour]) 
             on_seam[vertex as usize] |= *first != block;
         }
     }
-    let shared = neighbours.iter().flat_map(|neighbour| neighbour.shared.as_flattened());
-    shared.filter(|&&vertex| vertex != NONE).for_each(|&vertex| on_seam[vertex as usize] = true);
+    shared.iter().for_each(|&vertex| on_seam[vertex as usize] = true);
     on_seam
 }
 

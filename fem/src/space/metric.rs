@@ -12,7 +12,7 @@ pub(crate) type Metric = [f64; 6];
 const GENTLE_VARIATION: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Shape {
+pub(crate) enum Curving {
     Straight,
     GentlyCurved,
     StronglyCurved,
@@ -21,7 +21,7 @@ pub(crate) enum Shape {
 pub(crate) struct Summary {
     /// The metric integrated over the reference cell.
     pub metric: Metric,
-    pub shape: Shape,
+    pub curving: Curving,
 }
 
 #[inline]
@@ -70,7 +70,7 @@ pub(crate) fn summarise(cells: &Cells) -> Vec<Summary> {
         if !cells.is_curved(cell) {
             return Summary {
                 metric: metric_at(&cells.chord_map(cell), measure),
-                shape: Shape::Straight,
+                curving: Curving::Straight,
             };
         }
         cells.map(cell, &table, mapped);
@@ -82,7 +82,10 @@ pub(crate) fn summarise(cells: &Cells) -> Vec<Summary> {
 
         let gentle =
             mapped.iter().all(|at| variation(&inverse, metric_at(at, measure)) < GENTLE_VARIATION);
-        Summary { metric, shape: if gentle { Shape::GentlyCurved } else { Shape::StronglyCurved } }
+        Summary {
+            metric,
+            curving: if gentle { Curving::GentlyCurved } else { Curving::StronglyCurved },
+        }
     };
     (0..cells.count()).into_par_iter().map_init(Vec::new, summarise).collect()
 }

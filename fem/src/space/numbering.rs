@@ -6,7 +6,7 @@ use std::sync::Arc;
 use gravfem_mesh::{Buckets, Lagrange, NONE};
 use rayon::prelude::*;
 
-use super::PADDING;
+use super::blocks::PADDING;
 use super::element::{Element, Nodes};
 use super::layout::{Block, Layout};
 use crate::parallel::Halo;

@@ -7,10 +7,9 @@
 use gravfem_mesh::Lagrange;
 use rayon::prelude::*;
 
-use super::LOCAL_LIMIT;
+use super::layout::LOCAL_LIMIT;
 use super::numbering::Space;
-use crate::parallel::{Buffer, CHUNK, LinkError, for_chunks, split_by};
-use crate::real::Real;
+use crate::parallel::{Buffer, CHUNK, LinkError, Real, for_chunks, split_by};
 
 /// A block's values. Any `u16` is a valid index, so kernels need no bounds checks.
 pub(crate) type Local<T> = [T; LOCAL_LIMIT];

@@ -5,7 +5,8 @@ use std::ops::{Add, AddAssign, Mul, Sub};
 use bytemuck::Pod;
 use pulp::Simd;
 
-use crate::parallel::{Payload, Pool, Pools};
+use super::link::Payload;
+use super::pool::{Pool, Pools};
 
 pub(crate) trait Real:
     Pod
