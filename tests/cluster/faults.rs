@@ -13,7 +13,8 @@ use gravfem_fem::{CaseReport, Exterior, Settings};
 use gravfem_mesh::{Domain, Lagrange, ShellLayer, ShellMesher};
 use gravfem_node::Case;
 
-use crate::program::{PROGRAM, assert_close, signal};
+use crate::harness::{PROGRAM, assert_all_close};
+use crate::program::signal;
 
 const WORKERS: usize = 5;
 const ORDER: u8 = 3;
@@ -171,7 +172,7 @@ fn survive(name: &'static str, phase: Phase) {
         // Workers wait for no checkpoint, so on a busy machine a solve can outrun them all.
         let has_struck = |(_, witness): &(RunReport, Witness)| witness.plot.is_none();
         let (report, witness) = (0..5).map(try_once).find(has_struck).expect("no strike came");
-        assert_close(&witness.values, &undisturbed.values, 1e-9);
+        assert_all_close(&witness.values, &undisturbed.values, 1e-9);
         assert_eq!(report.recoveries as usize, victims.len(), "{:#?}", witness.notices);
         assert_eq!(report.workers.len(), WORKERS);
         assert!(phase != Phase::Output || witness.iterations.len() == 2);
@@ -221,7 +222,7 @@ fn an_interior_worker_takes_no_part_in_the_coefficient_sum() {
         assert!(worker.effort.halo.bytes > 0);
     }
     let (_, alone) = Witness::default().watch(&Pool::new(Workers::InProcess));
-    assert_close(&witness.values, &alone.values, 1e-10);
+    assert_all_close(&witness.values, &alone.values, 1e-10);
 }
 
 #[test]

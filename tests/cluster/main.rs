@@ -3,5 +3,7 @@
 mod agreement;
 mod endings;
 mod faults;
+#[path = "../harness/mod.rs"]
+mod harness;
 mod pool;
 mod program;

@@ -1,16 +1,14 @@
 //! Starts the program, follows what it says, and reads its results.
 
-use std::fs;
 use std::io::{BufRead, BufReader};
-use std::path::{Path, PathBuf};
+use std::ops::Deref;
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use serde_json::Value;
-use tempfile::TempDir;
 
-pub const PROGRAM: &str = env!("CARGO_BIN_EXE_gravfem");
+use crate::harness::{Scratch, assert_all_close, rows};
 
 /// Only a hang takes this long.
 const PATIENCE: Duration = Duration::from_secs(180);
@@ -51,33 +49,27 @@ pub fn signal(name: &str, process: u32) -> bool {
     kill.status().unwrap().success()
 }
 
-pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
-    assert!(!expected.is_empty() && found.len() == expected.len());
-    let size = expected.iter().fold(0.0, |size: f64, value| size.max(value.abs()));
-    for (found, expected) in found.iter().zip(expected) {
-        assert!((found - expected).abs() <= tolerance * size, "{found} is not {expected}");
+/// A folder with the job of these tests in it.
+pub struct Folder(Scratch);
+
+impl Deref for Folder {
+    type Target = Scratch;
+
+    fn deref(&self) -> &Scratch {
+        &self.0
     }
 }
 
-/// A folder with `job.toml` in it.
-pub struct Folder(TempDir);
-
 impl Folder {
     pub fn new() -> Self {
-        let folder = Self(tempfile::tempdir().unwrap());
-        fs::write(folder.path("job.toml"), JOB).unwrap();
-        let points = "x,y,z\n0,0,0\n1,2,3\n-9,2,1\n3,-8,4\n0,0,-12\n40,5,5\n";
-        fs::write(folder.path("points.csv"), points).unwrap();
-        folder
-    }
-
-    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
-        self.0.path().join(name)
+        Self(
+            Scratch::with_job(JOB)
+                .with_points("x,y,z\n0,0,0\n1,2,3\n-9,2,1\n3,-8,4\n0,0,-12\n40,5,5\n"),
+        )
     }
 
     pub fn start(&self, arguments: &str) -> Running {
-        let mut command = Command::new(PROGRAM);
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        let mut command = self.command(&arguments.split_whitespace().collect::<Vec<_>>());
         command.env("RUST_LOG", "gravfem_coordinator=debug").env("NO_COLOR", "1");
         let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
         let errors = BufReader::new(child.stderr.take().unwrap());
@@ -95,9 +87,8 @@ impl Folder {
     }
 
     pub fn answer(&self, out: &str) -> Answer {
-        let read = |name: &str| fs::read_to_string(self.path(out).join(name)).unwrap();
-        let summary = serde_json::from_str(&read("summary.json")).unwrap();
-        Answer { summary, probes: CASES.map(|case| read(&format!("{case}/probes.csv"))) }
+        let probes = CASES.map(|case| self.read(&format!("{out}/{case}/probes.csv")));
+        Answer { summary: self.summary_in(out), probes }
     }
 }
 
@@ -110,12 +101,11 @@ impl Answer {
     /// Compares the potential and each component of gravity.
     pub fn assert_agrees(&self, other: &Self, tolerance: f64) {
         let columns = |table: &str, skip: usize, take: usize| -> Vec<f64> {
-            let cells = table.lines().skip(1).flat_map(|row| row.split(',').skip(skip).take(take));
-            cells.map(|cell| cell.parse().unwrap()).collect()
+            rows(table).into_iter().flat_map(|row| row.into_iter().skip(skip).take(take)).collect()
         };
         for (ours, theirs) in self.probes.iter().zip(&other.probes) {
-            assert_close(&columns(ours, 3, 1), &columns(theirs, 3, 1), tolerance);
-            assert_close(&columns(ours, 4, 3), &columns(theirs, 4, 3), tolerance);
+            assert_all_close(&columns(ours, 3, 1), &columns(theirs, 3, 1), tolerance);
+            assert_all_close(&columns(ours, 4, 3), &columns(theirs, 4, 3), tolerance);
         }
     }
 

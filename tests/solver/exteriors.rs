@@ -2,7 +2,10 @@
 
 use std::f64::consts::PI;
 
-use crate::run::{Folder, assert_accurate, assert_close, error, figure, offset_ball};
+use crate::run::{
+    Folder, assert_accurate, assert_below, assert_close, assert_iterations, error, figure,
+    offset_ball,
+};
 
 const TEAMS: [&str; 2] = ["--workers=1", "--workers=3"];
 
@@ -17,6 +20,9 @@ fn centred(dim: usize, exterior: &str, cases: &str) -> Folder {
         if dim == 2 { 8 } else { 3 }
     ))
 }
+
+/// Its potential inside, in 2D and 3D.
+const UNIFORM: [&str; 2] = ["pi*(r^2 - 4 + 8*ln(2))", "-2*pi*(4 - r^2/3)"];
 
 /// The potential inside for a shift along x and for the density x. Each is a dipole outside, which
 /// the exterior sends back `reflection` times.
@@ -41,30 +47,35 @@ fn dipole_cases(dim: usize, reflection: f64) -> String {
 
 #[test]
 fn dtn_and_multipole_give_the_absolute_potential_of_an_offset_ball() {
-    for (dim, resolution, bound) in [(2, "mesh.resolution=8", 2e-6), (3, "mesh.resolution=3", 2e-4)]
+    for (dim, resolution, bound, most) in
+        [(2, "mesh.resolution=8", 2e-8, 13), (3, "mesh.resolution=3", 1e-6, 16)]
     {
         let folder = Folder::with_job(&offset_ball(dim));
         for (exterior, team) in
             ["dtn", "multipole"].into_iter().flat_map(|exterior| TEAMS.map(|team| (exterior, team)))
         {
             let summary = folder.solve(&[&format!("solver.exterior={exterior}"), team, resolution]);
-            assert_accurate(&summary, "static", bound / 10.0);
+            assert_accurate(&summary, "static", bound);
             assert_accurate(&summary, "shift", bound);
+            assert_iterations(&summary, "static", most);
         }
     }
 }
 
 #[test]
 fn dirichlet_solves_its_own_problem_and_the_estimate_owns_up_to_the_gap() {
-    for (dim, potential) in [(3, "-2*pi*(4 - r^2/3) + 4*pi*8/9"), (2, "pi*(r^2 - 4 + 8*ln(2/3))")] {
+    for (dim, potential, bounds) in [
+        (3, "-2*pi*(4 - r^2/3) + 4*pi*8/9", [5e-6, 1.2e-5, 6e-5]),
+        (2, "pi*(r^2 - 4 + 8*ln(2/3))", [2e-8, 1e-8, 6e-7]),
+    ] {
         let cases = format!(
             "[[case]]\nname = 'static'\nexact = '{potential}'\n{}",
             dipole_cases(dim, -1.0)
         );
         for team in TEAMS {
             let summary = centred(dim, "dirichlet", &cases).solve(&[team]);
-            for case in ["static", "shift", "graded"] {
-                assert!(error(&summary, case) < 2e-4, "{dim}D, {case}");
+            for (case, bound) in ["static", "shift", "graded"].into_iter().zip(bounds) {
+                assert_below(error(&summary, case), bound);
                 assert!(figure(&summary, case, "estimated_relative_error") > 0.1);
             }
         }
@@ -72,14 +83,16 @@ fn dirichlet_solves_its_own_problem_and_the_estimate_owns_up_to_the_gap() {
     let summary = Folder::with_job(&offset_ball(3))
         .solve(&["solver.exterior=dirichlet", "mesh.outer_radius=35"]);
     assert_accurate(&summary, "static", 0.02);
-    assert!(figure(&summary, "static", "relative_l2_error_up_to_constant") < 1e-5);
+    assert_below(figure(&summary, "static", "relative_l2_error_up_to_constant"), 2e-6);
 }
 
 #[test]
 fn neumann_solves_sources_without_mass_and_refuses_the_rest() {
     for (dim, team) in [2, 3].into_iter().flat_map(|dim| TEAMS.map(|team| (dim, team))) {
         let summary = centred(dim, "neumann", &dipole_cases(dim, (dim - 1) as f64)).solve(&[team]);
-        assert!(error(&summary, "shift") < 2e-4 && error(&summary, "graded") < 2e-4, "{dim}D");
+        let (shift, graded) = if dim == 2 { (4e-9, 3e-7) } else { (5e-6, 4e-5) };
+        assert_below(error(&summary, "shift"), shift);
+        assert_below(error(&summary, "graded"), graded);
         let message = centred(dim, "neumann", "").fail(2, &[team]);
         assert!(message.contains("\"dtn\"") && message.contains("\"multipole\""), "{message}");
     }
@@ -132,6 +145,19 @@ fn the_error_of_a_ball_falls_at_nearly_the_full_rate_for_both_problems() {
 }
 
 #[test]
+fn orders_7_and_8_solve() {
+    // The dimension, the order, and the limits on the error and the iterations.
+    for (dim, order, bound, most) in
+        [(2, 7, 2e-7, 18), (2, 8, 8e-10, 19), (3, 7, 6e-8, 19), (3, 8, 4e-9, 29)]
+    {
+        let folder = centred(dim, "dtn", &format!("[[case]]\nexact = '{}'", UNIFORM[dim - 2]));
+        let summary = folder.solve(&[&format!("solver.order={order}"), "mesh.resolution=1"]);
+        assert_accurate(&summary, "static", bound);
+        assert_iterations(&summary, "static", most);
+    }
+}
+
+#[test]
 fn the_algebraic_levels_work_as_well_on_many_workers_as_on_one() {
     let folder =
         Folder::with_job(&(offset_ball(3) + "[output]\nprobes = 'points.csv'\nestimate = false"));
@@ -146,8 +172,9 @@ fn the_algebraic_levels_work_as_well_on_many_workers_as_on_one() {
                 folder.solve(&[team, exterior, resolution, "solver.order=1", "solver.lmax=8"]);
             (figure(&summary, "static", "iterations"), folder.probes("static"))
         });
-        assert!(alone.0 <= 20.0 && together.0 <= alone.0 + 3.0, "{} and {}", alone.0, together.0);
-        alone.1.iter().zip(together.1).for_each(|(a, b)| assert_close(a[0], b[0], 1e-10));
+        assert_below(alone.0, 12.0);
+        assert_below(together.0 - alone.0, 3.0);
+        alone.1.iter().zip(together.1).for_each(|(a, b)| assert_close(a[0], b[0], 1e-12));
     }
 }
 
@@ -159,8 +186,8 @@ fn a_disc_has_the_logarithmic_potential_outside_in_any_unit() {
         folder.solve(&[exterior, "length_unit=km"]);
         let twice_the_mass = 2.0 * PI * 2000.0 * 2000.0;
         for (probe, radius) in folder.probes("static").into_iter().zip([2500.0, 3000.0, 50000.0]) {
-            assert_close(probe[0], twice_the_mass * f64::ln(radius), 1e-7);
-            assert_close(probe[1].hypot(probe[2]), twice_the_mass / radius, 1e-4);
+            assert_close(probe[0], twice_the_mass * f64::ln(radius), 5e-9);
+            assert_close(probe[1].hypot(probe[2]), twice_the_mass / radius, 1e-5);
         }
     }
 }
@@ -168,5 +195,5 @@ fn a_disc_has_the_logarithmic_potential_outside_in_any_unit() {
 #[test]
 fn a_body_that_fills_the_ball_needs_no_buffer() {
     let folder = centred(3, "dtn", "[[case]]\nexact = '-2*pi*(4 - r^2/3)'");
-    assert!(error(&folder.solve(&["mesh.outer_radius=2"]), "static") < 1e-5);
+    assert_below(error(&folder.solve(&["mesh.outer_radius=2"]), "static"), 1e-6);
 }

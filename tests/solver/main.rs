@@ -3,6 +3,8 @@
 mod bad_input;
 mod commands;
 mod exteriors;
+#[path = "../harness/mod.rs"]
+mod harness;
 mod jobs;
 mod library;
 mod planets;

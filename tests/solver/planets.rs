@@ -2,9 +2,7 @@
 
 use std::f64::consts::PI;
 
-use crate::run::{Folder, assert_accurate, assert_close, figure};
-
-const G: f64 = 6.6743e-11;
+use crate::run::{Folder, G, assert_accurate, assert_close, assert_iterations};
 
 #[test]
 fn prem_has_the_potentials_of_its_polynomials_and_its_thin_layers_cost_nothing() {
@@ -28,9 +26,9 @@ fn prem_has_the_potentials_of_its_polynomials_and_its_thin_layers_cost_nothing()
             .probes("static")
             .iter()
             .zip(exact)
-            .for_each(|(probe, exact)| assert_close(probe[0], exact, 1e-5));
-        assert_close(summary["mass_kg"].as_f64().unwrap(), 5.9731769479e24, 1e-6);
-        assert!(figure(&summary, "static", "iterations") <= 30.0);
+            .for_each(|(probe, exact)| assert_close(probe[0], exact, 1e-7));
+        assert_close(summary["mass_kg"].as_f64().unwrap(), 5.9731769479e24, 2e-11);
+        assert_iterations(&summary, "static", 15);
     }
 }
 
@@ -42,8 +40,8 @@ fn a_layer_a_metre_thick_on_a_planet_solves() {
         output.probes = 'points.csv'",
     );
     folder.write("points.csv", "x,y,z\n0,0,0\n");
-    assert!(figure(&folder.solve(&[]), "static", "iterations") <= 30.0);
-    assert_close(folder.probes("static")[0][0], -4.0 * PI * G * 1000.0 * 6000000.5, 1e-5);
+    assert_iterations(&folder.solve(&[]), "static", 15);
+    assert_close(folder.probes("static")[0][0], -4.0 * PI * G * 1000.0 * 6000000.5, 1e-9);
 }
 
 #[test]
@@ -58,11 +56,11 @@ fn a_spheroid_has_maclaurins_potential_and_its_moments() {
         case.exact = '-pi*G*2000*1e6*(2*{ratio}*100 - {across}*(x^2 + y^2) - {along}*z^2)'
         output.reference_radius = 12"
     ));
-    assert_accurate(&folder.solve(&[]), "static", 1e-5);
+    assert_accurate(&folder.solve(&[]), "static", 7e-7);
     assert_close(
         folder.stokes("static", 2, 0)[0],
         (c * c - a * a) / (5.0 * 144.0) / 5f64.sqrt(),
-        1e-6,
+        1e-9,
     );
 }
 
@@ -76,11 +74,11 @@ fn a_pebble_and_a_giant_planet_are_solved_alike() {
             5.0 * radius
         );
         let summary = Folder::with_job(&job).solve(&[]);
-        assert_close(summary["centre_of_mass_m"][0].as_f64().unwrap(), 5.0 * radius, 1e-9);
-        assert_accurate(&summary, "static", 1e-5);
+        assert_close(summary["centre_of_mass_m"][0].as_f64().unwrap(), 5.0 * radius, 1e-12);
+        assert_accurate(&summary, "static", 1e-6);
         crate::run::error(&summary, "static")
     });
-    assert_close(errors[0], errors[1], 1e-3);
+    assert_close(errors[0], errors[1], 1e-7);
 }
 
 #[test]

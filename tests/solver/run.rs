@@ -1,74 +1,51 @@
-//! Runs the program on a job in a folder of its own.
+//! Solves jobs without their slow outputs, and reads the figures.
 
-use std::fs;
-use std::path::PathBuf;
+use std::ops::Deref;
 use std::process::{Command, Output};
 
 use serde_json::Value;
-use tempfile::TempDir;
+
+pub use crate::harness::{G, assert_below, assert_close};
+use crate::harness::{Scratch, failed, succeeded};
 
 const QUICK: [&str; 3] = ["output.field=false", "output.report=false", "output.store=false"];
 
-pub struct Folder(TempDir);
+pub struct Folder(Scratch);
+
+impl Deref for Folder {
+    type Target = Scratch;
+
+    fn deref(&self) -> &Scratch {
+        &self.0
+    }
+}
 
 impl Folder {
     pub fn with_job(job: &str) -> Self {
-        let folder = Self(tempfile::tempdir().unwrap());
-        folder.write("job.toml", job);
-        folder
-    }
-
-    pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
-        fs::write(self.path(name), contents).unwrap();
-    }
-
-    pub fn read(&self, name: &str) -> String {
-        fs::read_to_string(self.path(name)).unwrap()
+        Self(Scratch::with_job(job))
     }
 
     pub fn run(&self, arguments: &[&str]) -> Output {
-        Command::new(env!("CARGO_BIN_EXE_gravfem"))
-            .args(arguments)
-            .current_dir(self.0.path())
-            .output()
-            .unwrap()
-    }
-
-    /// Standard output, of a command that must succeed.
-    pub fn succeed(&self, arguments: &[&str]) -> String {
-        let output = self.run(arguments);
-        assert!(
-            output.status.success(),
-            "{arguments:?}: {}",
-            String::from_utf8_lossy(&output.stderr)
-        );
-        String::from_utf8(output.stdout).unwrap()
+        self.command(arguments).output().unwrap()
     }
 
     /// `settings` are flags if they start with a dash, and else overrides.
-    fn solve_arguments<'a>(settings: &[&'a str]) -> Vec<&'a str> {
-        let mut arguments = vec!["solve", "job.toml", "--out", "out"];
+    fn quick_solver(&self, settings: &[&str]) -> Command {
+        let mut command = self.solver(&[]);
         for &setting in QUICK.iter().chain(settings) {
-            arguments.extend((!setting.starts_with('-')).then_some("--set"));
-            arguments.push(setting);
+            command.args((!setting.starts_with('-')).then_some("--set")).arg(setting);
         }
-        arguments
+        command
     }
 
     pub fn solve(&self, settings: &[&str]) -> Value {
-        self.succeed(&Self::solve_arguments(settings));
-        serde_json::from_str(&self.read("out/summary.json")).unwrap()
+        succeeded(self.quick_solver(settings));
+        self.summary_in("out")
     }
 
     /// The message of a solve that must end with this status.
     pub fn fail(&self, status: i32, settings: &[&str]) -> String {
-        let output = self.run(&Self::solve_arguments(settings));
-        let message = String::from_utf8_lossy(&output.stderr).into_owned();
-        assert_eq!(output.status.code(), Some(status), "{settings:?}: {message}");
+        let message = failed(self.quick_solver(settings), status);
         assert!(message.contains("help: "), "{message}");
         message
     }
@@ -102,20 +79,21 @@ pub fn error(summary: &Value, case: &str) -> f64 {
     figure(summary, case, "relative_l2_error")
 }
 
+#[track_caller]
+pub fn assert_iterations(summary: &Value, case: &str, most: u32) {
+    assert_below(figure(summary, case, "iterations"), f64::from(most + 1));
+}
+
 /// Checks the error against a bound, and the estimate against the error.
+#[track_caller]
 pub fn assert_accurate(summary: &Value, case: &str, bound: f64) {
     let (error, estimate) =
         (error(summary, case), figure(summary, case, "estimated_relative_error"));
-    assert!(error < bound, "{case}: error {error:e}");
+    assert_below(error, bound);
     assert!(
         (error / 3.0..10.0 * error).contains(&estimate),
         "{case}: estimate {estimate:e} of {error:e}"
     );
-}
-
-#[track_caller]
-pub fn assert_close(found: f64, exact: f64, tolerance: f64) {
-    assert!((found / exact - 1.0).abs() < tolerance, "{found:e} is not {exact:e}");
 }
 
 /// A uniform ball or disc of radius 0.7 and density 2.5 in the unit ball, with G = 1. It has the

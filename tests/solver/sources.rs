@@ -1,6 +1,6 @@
 //! Displacements that are not rigid, and sources that come from files.
 
-use crate::run::{Folder, assert_accurate, assert_close, error, figure, offset_ball};
+use crate::run::{Folder, assert_accurate, assert_below, assert_close, error, figure, offset_ball};
 
 /// A core of density 7 to radius 1, and a mantle of density 3 to radius 2.
 const TWO_LAYERS: &str = "gravitational_constant = 1
@@ -33,20 +33,20 @@ fn dilation_rotation_and_strain_of_a_body_with_a_density_jump() {
     folder.write("points.csv", "x,y,z\n0,0,2.3\n3,4,0\n");
     for exterior in ["solver.exterior=dtn", "solver.exterior=multipole"] {
         let summary = folder.solve(&[exterior]);
-        assert_accurate(&summary, "dilation", 1e-5);
-        assert_accurate(&summary, "strain", 2e-4);
-        assert_accurate(&summary, "anomaly", 1e-5);
+        assert_accurate(&summary, "dilation", 4e-7);
+        assert_accurate(&summary, "strain", 1.2e-5);
+        assert_accurate(&summary, "anomaly", 4e-7);
         // These are absolute, beside potentials of about 100.
-        assert!(error(&summary, "rotation") < 1e-3);
-        assert!(folder.probes("dilation").iter().all(|probe| probe[0].abs() < 1e-4));
+        assert_below(error(&summary, "rotation"), 2e-8);
+        folder.probes("dilation").iter().for_each(|probe| assert_below(probe[0].abs(), 2e-8));
         assert_close(
             figure(&summary, "anomaly", "mass_kg"),
             -8.0 / 3.0 * std::f64::consts::PI,
-            1e-6,
+            1e-12,
         );
         // A strain moves C̄20 by 2/√5 of ∫ ρ (z² + (x² + y²)/4), over M R².
         let inertia = 1.5 * (3.0 * 32.0 + 4.0) / 5.0 / (3.0 * 8.0 + 4.0);
-        assert_close(folder.stokes("strain", 2, 0)[0], 2.0 / 5f64.sqrt() * inertia / 4.0, 1e-4);
+        assert_close(folder.stokes("strain", 2, 0)[0], 2.0 / 5f64.sqrt() * inertia / 4.0, 1e-12);
     }
 }
 
@@ -117,7 +117,7 @@ fn arrays_and_gmsh_data_give_what_the_same_expressions_give() {
         for (typed, read) in
             folder.probes(&format!("typed{k}")).iter().zip(folder.probes(&format!("read{k}")))
         {
-            assert_close(read[0], typed[0], 1e-6);
+            assert_close(read[0], typed[0], 1e-9);
         }
     }
     assert!(
@@ -138,7 +138,7 @@ fn a_harmonic_series_perturbs_one_layer() {
     ]);
     // ∫ δρ (r/R)³ Ȳ dV / (7 M), for δρ = 0.3 Ȳ between the radii 1 and 2.
     let exact = 0.3 * (64.0 - 1.0) / 6.0 / 8.0 / (7.0 * 28.0 / 3.0);
-    assert_close(folder.stokes("static", 3, 2)[1], exact, 1e-5);
+    assert_close(folder.stokes("static", 3, 2)[1], exact, 1e-12);
 }
 
 #[test]
@@ -176,7 +176,7 @@ fn a_series_on_a_mesh_is_about_the_stated_centre() {
     assert_close(
         figure(&folder.solve(&[centre]), "static", "mass_kg"),
         4.0 * std::f64::consts::PI,
-        1e-5,
+        6e-7,
     );
     assert!(
         folder.fail(2, &[centre, "body.density={ core = 1 }"]).contains("does not move a mesh")

@@ -1,27 +1,30 @@
 //! The choice of lmax.
 
-use crate::run::{Folder, assert_accurate, error, figure, offset_ball};
+use serde_json::Value;
+
+use crate::run::{Folder, assert_accurate, assert_below, error, figure, offset_ball};
+
+fn lmax(summary: &Value) -> f64 {
+    summary["lmax"].as_f64().expect("no lmax")
+}
 
 #[test]
 fn auto_is_as_accurate_as_a_high_degree_and_a_low_one_is_warned_of() {
     let folder = Folder::with_job(&offset_ball(3));
     let (auto, high, low) =
         (folder.solve(&[]), folder.solve(&["solver.lmax=40"]), folder.solve(&["solver.lmax=2"]));
-    assert!(
-        auto["lmax"].as_u64() < Some(24) && error(&auto, "static") < 1.05 * error(&high, "static")
-    );
+    assert_below(lmax(&auto), 16.0);
+    assert_below(error(&auto, "static") / error(&high, "static"), 1.02);
     assert!(
         auto["warnings"].as_array().unwrap().is_empty()
             && high["warnings"].as_array().unwrap().is_empty()
     );
 
-    assert_accurate(&low, "static", 1e-2);
+    assert_accurate(&low, "static", 2e-3);
     let advised = figure(&low, "static", "advised_lmax");
     assert!(low["warnings"][0].as_str().unwrap().contains(&format!("solver.lmax to {advised}")));
-    assert!(
-        error(&folder.solve(&[&format!("solver.lmax={advised}")]), "static")
-            < 2.0 * error(&high, "static")
-    );
+    let mended = folder.solve(&[&format!("solver.lmax={advised}")]);
+    assert_below(error(&mended, "static") / error(&high, "static"), 1.05);
 }
 
 #[test]
@@ -34,7 +37,7 @@ fn auto_finds_a_high_degree_beyond_a_gap_in_the_moments() {
     );
     for exterior in ["solver.exterior=dtn", "solver.exterior=multipole"] {
         let summary = folder.solve(&[exterior]);
-        assert!(summary["lmax"].as_u64() >= Some(40));
+        assert_eq!(lmax(&summary), 40.0);
         assert_accurate(&summary, "static", 1e-4);
     }
 }
@@ -48,5 +51,5 @@ fn degree_256_is_stable() {
         "case=[{ exact = '-5*pi*(0.49 - ((x-0.15)^2 + (y+0.1)^2 + (z-0.12)^2)/3)' }]",
         "output.estimate=false",
     ]);
-    assert!(error(&summary, "static") < 1e-3);
+    assert_below(error(&summary, "static"), 2e-4);
 }
