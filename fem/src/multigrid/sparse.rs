@@ -64,11 +64,8 @@ pub(super) fn from_rows(
 }
 
 /// The columns and values of a row.
-#[inline(always)]
-pub(super) fn row_of<T: Copy>(
-    matrix: &Csr<T>,
-    row: usize,
-) -> impl Iterator<Item = (usize, T)> + Clone {
+#[inline]
+pub(super) fn row_of(matrix: &Csr<f64>, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
     let range = matrix.indptr().outer_inds_sz(row);
     let entries = matrix.indices()[range.clone()].iter().zip(&matrix.data()[range]);
     entries.map(|(&column, &value)| (column as usize, value))
@@ -90,9 +87,11 @@ pub(super) fn multiply<T: Real>(
     output.par_chunks_mut(ROWS).enumerate().for_each(|(chunk, output)| {
         let (first, mut sums) = (first + chunk * ROWS, [T::default(); ROWS]);
         let sums = &mut sums[..output.len()];
-        // The product in sprs stores its sum after every term, and takes a third more instructions.
-        for (row, sum) in (first..).zip(sums.iter_mut()) {
-            *sum = row_of(matrix, row).fold(T::default(), |sum, (k, value)| sum + value * x[k]);
+        // The product in sprs stores its sum after every term, and takes a tenth more instructions.
+        let rows = matrix.slice_outer(first..first + sums.len());
+        for (row, sum) in rows.outer_iterator().zip(sums.iter_mut()) {
+            let terms = row.indices().iter().zip(row.data());
+            *sum = terms.fold(T::default(), |sum, (&k, &value)| sum + value * x[k as usize]);
         }
         finish(first, sums, output);
     });
