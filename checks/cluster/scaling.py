@@ -1,16 +1,15 @@
-"""Fits a latency-bandwidth model to runs on this machine, and projects it to 1,000 workers.
+"""Measures what a solve costs on a network, checks a simulation against that, and scales it up.
 
-    cargo test --release -p gravfem-node round_trips -- --ignored --nocapture |
-        GRAVFEM_BIN=target/release/gravfem python checks/cluster/scaling.py JOB.toml
+    GRAVFEM_BIN=target/release/gravfem python checks/cluster/scaling.py MESH.msh FINER.msh
 
-The job should have one 3D case and a fixed lmax. The tables are those of docs/clusters.md.
+Both are from benches/offset_sphere_mesh.py. The first is solved, and the second only partitioned.
+It prints the tables of docs/clusters.md, and fails if a bar is missed.
 """
 
 import argparse
 import json
-import math
-import os
 import re
+import resource
 import subprocess
 import sys
 import tempfile
@@ -20,60 +19,45 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from delay import delayed_pool, solve
+from schedule import Machine, Partition, Simulation
 
-COUNTS = [2, 4, 8, 16, 32]
-CHANNELS = ["halo", "coefficient", "collective"]
+ROOT = Path(__file__).resolve().parents[2]
+LMAX = 16
+TOLERANCE = 1e-12
+COUNTS = [2, 4, 8, 16, 32, 64]
+DELAYS = (0.02, 0.06)
+"""Round trips, in seconds. They are long so that the speed of this machine does not matter."""
 
+MOST_ROUND_TRIPS = {2: 170, 4: 220}
+MOST_HALO_MESSAGES = {32: 400}
+MOST_ADDED_ITERATIONS = 2
+LEAST_EFFICIENCY = 0.7
+"""Of 1,000 workers with a million unknowns each, at 0.1 ms."""
+MESSAGE_ERROR = 0.02
+ROUND_TRIP_ERROR = 0.1
 
-@dataclass(frozen=True)
-class Network:
-    """A message of n bytes takes alpha + beta n seconds."""
+CURVED_COST = 2.5
+"""Over a straight cell's, as the partitioner has it."""
 
-    alpha: float
-    beta: float
-
-    def time(self, messages: float, size: float) -> float:
-        return messages * self.alpha + size * self.beta
+misses: list[str] = []
 
 
 @dataclass(frozen=True)
 class Run:
-    """Messages and bytes are for one iteration, as [channel][rank]."""
+    """But for `iterations`, the figures are for one iteration."""
 
-    workers: int
-    boundary_workers: int
     iterations: int
     unknowns: int
-    cells: int
-    order: int
-    seconds: float
-    messages: dict[str, list[float]]
-    sizes: dict[str, list[float]]
-
-    def mean_size(self, channel: str) -> float:
-        return sum(self.sizes[channel]) / sum(self.messages[channel])
-
-    def sums(self, channel: str) -> float:
-        """A sum over a tree of n workers takes 2 (n - 1) messages."""
-        members = self.boundary_workers if channel == "coefficient" else self.workers
-        return sum(self.messages[channel]) / (2 * (members - 1))
+    processor_seconds: float
+    halo_messages: list[float]
+    messages: float
+    size: float
 
 
-@dataclass(frozen=True)
-class Halos:
-    """The busiest worker's halo bytes: its surface, and a little for each coarse-level message."""
-
-    surface: float
-    each: float
-
-    def size(self, share: float, messages: float) -> float:
-        return float(self.surface * share ** (2 / 3) + self.each * messages)
-
-
-def fit_halos(runs: list[Run]) -> Halos:
-    terms = [[(run.unknowns / run.workers) ** (2 / 3), max(run.messages["halo"])] for run in runs]
-    sizes = [max(run.sizes["halo"]) for run in runs]
-    return Halos(*np.linalg.lstsq(np.array(terms), np.array(sizes))[0])
+def require(holds: bool, miss: str) -> None:
+    if not holds:
+        misses.append(miss)
 
 
 def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
@@ -81,113 +65,147 @@ def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     print("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines), end="\n\n")
 
 
-def fit_network(output: str) -> Network:
-    sizes, trips = np.array(re.findall(r"round trip (\d+) (\S+)", output), dtype=float).T
-    beta, alpha = np.polyfit(sizes, trips / 2, 1, w=1 / trips)
-    network = Network(float(alpha), float(beta))
-    table(
-        ["Bytes", *(f"{size:,.0f}" for size in sizes)],
-        [
-            ["Round trip, µs", *(f"{1e6 * trip:.0f}" for trip in trips)],
-            ["Fit", *(f"{2e6 * network.time(1, size):.0f}" for size in sizes)],
-        ],
-    )
-    print(f"alpha = {1e6 * alpha:.0f} µs, 1/beta = {1e-6 / beta:.0f} MB/s\n")
-    return network
+def cargo(command: str, *arguments: str) -> str:
+    words = ["cargo", command, "--quiet", *arguments]
+    return subprocess.run(words, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def solve(job: Path, workers: int, tolerance: float) -> Any:
-    settings = [f"solver.tolerance={tolerance}", "output.field=false", "output.report=false"]
-    with tempfile.TemporaryDirectory() as out:
-        options = [f"--workers={workers}", "--threads=1", f"--out={out}", "--quiet"]
-        command = [os.environ["GRAVFEM_BIN"], "solve", str(job), *options]
-        subprocess.run(command + [f"--set={setting}" for setting in settings], check=True)
-        return json.loads((Path(out) / "summary.json").read_text())
+def partitions(mesh: Path, counts: Sequence[int]) -> dict[int, Partition]:
+    lines = cargo("run", "--example=neighbours", str(mesh), *map(str, counts)).splitlines()
+    found = {}
+    for count, line in zip(counts, lines, strict=True):
+        workers, pairs = (np.array(part, dtype=np.int64) for part in json.loads(line))
+        straight, curved, vertices, is_outer = workers.T
+        work = straight + CURVED_COST * curved
+        sizes = pairs[:, 2:].astype(float)
+        found[count] = Partition(
+            work / work.sum(), 1.0 * vertices, is_outer > 0, pairs[:, 0], pairs[:, 1], sizes
+        )
+    return found
+
+
+def iterations(summary: Any) -> int:
+    return int(summary["cases"]["static"]["iterations"])
 
 
 def measure(job: Path, workers: int) -> Run:
     """The difference between a short solve and a long one is iterations alone."""
-    short, long = (solve(job, workers, tolerance) for tolerance in (1e-6, 1e-12))
-    few, many = (next(iter(run["cases"].values()))["iterations"] for run in (short, long))
+
+    def spent() -> float:
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+    start, short = spent(), solve(job, workers, 1e-2)
+    middle, long = spent(), solve(job, workers, TOLERANCE)
+    more = iterations(long) - iterations(short)
     pairs = list(zip(short["per_worker"], long["per_worker"], strict=True))
 
-    def rates(unit: str) -> dict[str, list[float]]:
-        keys = {channel: f"{channel}_{unit}" for channel in CHANNELS}
-        return {c: [(b[key] - a[key]) / (many - few) for a, b in pairs] for c, key in keys.items()}
+    def rates(key: str) -> list[float]:
+        return [(b[key] - a[key]) / more for a, b in pairs]
 
-    return Run(
-        workers=workers,
-        boundary_workers=long["boundary_workers"],
-        iterations=many,
-        unknowns=long["dofs"],
-        cells=long["elements"],
-        order=long["order"],
-        seconds=long["seconds"]["solve"] / many,
-        messages=rates("messages"),
-        sizes=rates("bytes"),
+    def total(unit: str) -> float:
+        return sum(sum(rates(f"{kind}_{unit}")) for kind in ("halo", "coefficient", "collective"))
+
+    seconds = (spent() - 2 * middle + start) / more
+    if workers == 1:
+        seconds = long["seconds"]["solve"] / (iterations(long) + 1)
+    halos = rates("halo_messages")
+    return Run(iterations(long), long["dofs"], seconds, halos, total("messages"), total("bytes"))
+
+
+def fit_machine(alone: Run, crowd: Run) -> Machine:
+    """All that a crowd of workers computes beyond one worker is put down to its messages."""
+    output = cargo("test", "--lib", "round_trips", "--", "--ignored", "--nocapture")
+    sizes, trips = np.array(re.findall(r"round trip (\d+) (\S+)", output), dtype=float).T
+    per_byte, latency = map(float, np.polyfit(sizes, trips / 2, 1, w=1 / trips))
+    excess = crowd.processor_seconds - alone.processor_seconds - per_byte * crowd.size
+    machine = Machine(
+        alone.processor_seconds / alone.unknowns, excess / crowd.messages, per_byte, latency
     )
+    print(f"{1e9 * machine.per_unknown:.0f} ns an unknown, {1e6 * machine.per_message:.0f} µs a")
+    print(f"message, {1e-6 / per_byte:.0f} MB/s, and a latency of {1e6 * latency:.0f} µs\n")
+    return machine
 
 
-def show_traffic(runs: list[Run], halos: Halos) -> None:
-    head = ["Workers", "In the boundary group", "Iterations", "Halo messages", "Halo kB", "Fit"]
-    rows = [
-        [
-            *(run.workers, run.boundary_workers, run.iterations),
-            f"{max(run.messages['halo']):.0f}",
-            f"{max(run.sizes['halo']) / 1e3:.0f}",
-            f"{halos.size(run.unknowns / run.workers, max(run.messages['halo'])) / 1e3:.0f}",
-            *(f"{run.sums(c):.0f} of {run.mean_size(c):,.0f} B" for c in CHANNELS[1:]),
-        ]
-        for run in runs
-    ]
-    table([*head, "Coefficient sums", "Other sums"], rows)
+def check_messages(runs: dict[int, Run], cuts: dict[int, Partition], machine: Machine) -> None:
+    rows: list[list[object]] = [[1, runs[1].iterations, *[0] * 4]]
+    for workers, partition in cuts.items():
+        run = runs[workers]
+        model = Simulation(partition, run.unknowns, LMAX, machine, 0)
+        model.iterate()
+        busiest, total = model.halo_messages.max(), (model.halo_messages + model.sum_messages).sum()
+        figures = [max(run.halo_messages), busiest, run.messages, total]
+        rows.append([workers, run.iterations, *(f"{figure:,.0f}" for figure in figures)])
+        require(abs(total / run.messages - 1) <= MESSAGE_ERROR, f"the model of {workers} workers")
+        require(figures[0] <= MOST_HALO_MESSAGES.get(workers, np.inf), f"halos of {workers}")
+        added = run.iterations - runs[1].iterations
+        require(added <= MOST_ADDED_ITERATIONS, f"iterations on {workers} workers")
+    halos = "The busiest's halo messages"
+    table(["Workers", "Iterations", halos, "Simulated", "All messages", "Simulated"], rows)
 
 
-def project(last: Run, halos: Halos, rate: float, net: Network, unknowns: float) -> list[str]:
-    """One iteration on 1,000 one-core workers, and the result's passage to the coordinator."""
-    workers = 1000
-    share = unknowns / workers
-    boundary = last.boundary_workers * (workers / last.workers) ** (2 / 3)
+def check_round_trips(job: Path, cuts: dict[int, Partition], machine: Machine) -> None:
+    rows = []
+    for workers in (2, 4, 16):
+        measured, simulated = [], []
+        for delay in DELAYS:
+            with delayed_pool(workers, delay) as options:
+                summary = solve(job, workers, TOLERANCE, options)
+            measured.append(summary["seconds"]["solve"])
+            model = Simulation(cuts[workers], summary["dofs"], LMAX, machine, delay)
+            simulated.append(model.solve(iterations(summary)))
+        trips, expected = ((b - a) / (DELAYS[1] - DELAYS[0]) for a, b in (measured, simulated))
+        seconds = (f"{pair[1]:.1f}" for pair in (measured, simulated))
+        rows.append([workers, f"{trips:.0f}", f"{expected:.0f}", *seconds])
+        require(trips <= MOST_ROUND_TRIPS.get(workers, np.inf), f"round trips of {workers}")
+        require(abs(expected / trips - 1) <= ROUND_TRIP_ERROR, f"the model's waits for {workers}")
+    longest = f"Seconds at {1e3 * DELAYS[1]:.0f} ms"
+    table(["Workers", "Round trips", "Simulated", longest, "Simulated"], rows)
 
-    def tree(channel: str, members: float) -> float:
-        hops = 2 * math.ceil(math.log2(members)) * last.sums(channel)
-        return net.time(hops, hops * last.mean_size(channel))
 
-    # At best a worker gains no more neighbours; at worst it gains them as it has so far.
-    fewest = max(last.messages["halo"])
-    counts = [fewest, fewest * (workers - 1) / (last.workers - 1)]
-    exchanges = [net.time(count, halos.size(share, count)) for count in counts]
-    computing, sums = rate * share, [tree("coefficient", boundary), tree("collective", workers)]
-    totals = [computing + exchange + sum(sums) for exchange in exchanges]
-    result = 8 * math.comb(last.order + 3, 3) * last.cells * unknowns / last.unknowns
-    return [
-        f"{unknowns / 1e6:,.0f} M",
-        f"{1e3 * computing:,.0f}",
-        " to ".join(f"{1e3 * exchange:,.0f}" for exchange in exchanges),
-        *(f"{1e3 * part:.0f}" for part in sums),
-        " to ".join(f"{100 * computing / total:.0f}" for total in totals),
-        f"{net.time(0, result):.0f}",
-    ]
+def scale_up(mesh: Path, machine: Machine) -> None:
+    cuts = partitions(mesh, [2, 32, 128, 512, 1000, 1024])
+    own_unknowns = 3**3 * cuts.pop(2).vertices.sum()
+    cases = [(share, delay) for share in (1e5, 1e6) for delay in (1e-4, 1e-3)]
+    rows = []
+    for workers, partition in cuts.items():
+        figures = []
+        for share, delay in cases:
+            unknowns = share * workers
+            refined = partition.refined(unknowns, unknowns / own_unknowns)
+            model = Simulation(refined, unknowns, LMAX, machine, delay)
+            seconds = model.solve(10)
+            efficiency = 11 * machine.per_unknown * share / seconds
+            figures.append(f"{100 * efficiency:.0f} %")
+            if (workers, share, delay) == (1000, 1e6, 1e-4):
+                require(efficiency >= LEAST_EFFICIENCY, "the efficiency of 1,000 workers")
+        model.halo_messages[:] = 0
+        model.iterate()
+        neighbours = np.bincount(partition.sender).max()
+        rows.append([f"{workers:,}", neighbours, f"{model.halo_messages.max():,.0f}", *figures])
+    heads = [f"{share / 1e6:g} M each, {1e3 * delay:g} ms" for share, delay in cases]
+    table(["Workers", "Most neighbours", "Most halo messages", *heads], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", type=Path)
+    parser.add_argument("mesh", type=Path)
+    parser.add_argument("finer", type=Path)
     arguments = parser.parse_args()
-    loopback = fit_network(sys.stdin.read())
-
-    alone = measure(arguments.job, 1)
-    rate = alone.seconds / alone.unknowns
-    print(f"{alone.cells:,} cells, {alone.unknowns:,} unknowns; on one core {alone.iterations}")
-    print(f"iterations of {1e9 * rate:.0f} ns for each unknown\n")
-    runs = [measure(arguments.job, workers) for workers in COUNTS]
-    halos = fit_halos(runs)
-    show_traffic(runs, halos)
-    print(f"halo bytes = {halos.surface:.0f} (N/P)^(2/3) + {halos.each:.0f} m\n")
-
-    head = ["Unknowns", "Computing, ms", "Halos, ms", "Coefficients, ms", "Other sums, ms"]
-    rows = [project(runs[-1], halos, rate, loopback, size) for size in (1e7, 1e8, 1e9)]
-    table([*head, "Efficiency, %", "Result, s"], rows)
+    mesh = arguments.mesh.resolve()
+    with tempfile.TemporaryDirectory() as folder:
+        job = Path(folder) / "job.toml"
+        job.write_text(
+            f"body = {{ mesh = '{mesh}', density = {{ body = 1000 }} }}\n"
+            f"solver = {{ order = 3, lmax = {LMAX} }}\n"
+        )
+        runs = {workers: measure(job, workers) for workers in [1, *COUNTS]}
+        machine, cuts = fit_machine(runs[1], runs[32]), partitions(mesh, COUNTS)
+        check_messages(runs, cuts, machine)
+        check_round_trips(job, cuts, machine)
+    scale_up(arguments.finer.resolve(), machine)
+    if misses:
+        sys.exit("missed: " + "; ".join(misses))
 
 
 if __name__ == "__main__":

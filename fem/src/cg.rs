@@ -65,10 +65,9 @@ impl<'a> Cg<'a> {
     pub fn jump_to(&mut self, guess: Vec<f64>) -> Result<(), LinkError> {
         if self.first_rz > 0.0 {
             self.p = guess;
-            self.system.apply(&self.p, &mut self.ap)?;
+            let pap = self.system.apply(&self.p, &mut self.ap)?;
             // The best multiple of the guess can do no harm, however wrong the guess is.
-            let halo = &self.system.space.halo;
-            let alpha = halo.dot(&self.p, &self.r)? / halo.dot(&self.p, &self.ap)?;
+            let alpha = self.system.space.halo.dot(&self.p, &self.r)? / pap;
             if alpha.is_finite() {
                 self.advance(if (alpha - 1.0).abs() < WHOLE_GUESS { 1.0 } else { alpha });
             }
@@ -85,8 +84,7 @@ impl<'a> Cg<'a> {
 
     /// Collective: moves along p by α = r·z / p·Ap.
     fn step(&mut self) -> Result<(), LinkError> {
-        self.system.apply(&self.p, &mut self.ap)?;
-        let alpha = self.rz / self.system.space.halo.dot(&self.p, &self.ap)?;
+        let alpha = self.rz / self.system.apply(&self.p, &mut self.ap)?;
         self.advance(alpha);
         Ok(())
     }

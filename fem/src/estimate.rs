@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use crate::exterior::Exterior;
-use crate::multigrid::{OrderTransfer, Preconditioner};
+use crate::multigrid::{OrderTransfer, Preconditioner, Transfer};
 use crate::norms::norm;
 use crate::operator::{Closed, Laplace, Measure, Operator};
 use crate::parallel::LinkError;
@@ -30,7 +30,7 @@ impl Estimator {
         let (layout, element) = (&base.space.layout, &base.space.element);
         let space = Arc::new(Space::new(layout, element.order() + 1, element.kind));
         preconditioner.raise(&space)?;
-        let interpolation = OrderTransfer::new(&space, &base.space, &vec![false; space.length()])?;
+        let interpolation = OrderTransfer::new(&space, &base.space, &vec![false; space.length()]);
         let build =
             if space.length() <= STORED_UNKNOWNS { Laplace::new } else { Laplace::without_storage };
         let matrix = Closed::new(
@@ -60,7 +60,7 @@ impl Estimator {
         residual.iter_mut().zip(misfit).for_each(|(sum, misfit)| *sum += misfit);
         self.system.complete_right_side(&mut residual, moments, lmax)?;
         let mut work = vec![0.0; space.length()];
-        self.interpolation.add_interpolant(x, &mut work)?;
+        self.interpolation.prolong(x, &mut work);
         self.system.matrix.apply(&work, &mut residual, &|_, product, residual| {
             residual.iter_mut().zip(product).for_each(|(residual, product)| *residual -= product);
         })?;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::exterior::{Exterior, multipole_weight};
-use crate::operator::{Closed, Measure, Operator, Trace};
-use crate::parallel::{LinkError, for_chunks};
+use crate::operator::{Closed, Measure, Summand, Trace};
+use crate::parallel::{LinkError, for_chunks, local_dot};
 use crate::space::{Space, overwrite};
 
 pub(crate) struct System {
@@ -32,9 +32,12 @@ impl System {
         degree
     }
 
-    /// Collective. The rows of Dirichlet unknowns are left to the preconditioner to ignore.
-    pub fn apply(&self, x: &[f64], product: &mut [f64]) -> Result<(), LinkError> {
-        self.matrix.apply(x, product, &overwrite)
+    /// Collective: finds Ap, and returns p·Ap, whose sum travels with the halo. The rows of
+    /// Dirichlet unknowns are left to the preconditioner to ignore.
+    pub fn apply(&self, p: &[f64], ap: &mut [f64]) -> Result<f64, LinkError> {
+        self.matrix.apply_partial(p, ap, &overwrite)?;
+        let own = local_dot(p, ap);
+        self.space.halo.sum_with(ap, own)
     }
 
     /// Collective: turns S of the basis functions into the right-hand side, over 4πG b².

@@ -18,12 +18,6 @@ pub(super) struct Aggregates {
     pub starts: Vec<u64>,
 }
 
-impl Aggregates {
-    pub fn owner(&self, aggregate: u64) -> u32 {
-        self.starts.partition_point(|&start| start <= aggregate) as u32 - 1
-    }
-}
-
 /// Collective: turns the numbers that owners gave their unknowns, or `NONE`, into global ones.
 pub(super) fn number_globally(
     matrix: &SparseOperator<f64>,

@@ -1,7 +1,9 @@
-//! Smoothed aggregation on the assembled matrix of order 1, down to a direct solve.
+//! Smoothed aggregation on the assembled matrix of order 1, down to a direct solve. As the levels
+//! shrink they are gathered on fewer workers, and the last is on one.
 
 use super::aggregation::aggregate;
 use super::direct::Direct;
+use super::gathering::{Gathering, group_size};
 use super::level::Level;
 use super::prolongator::{Prolongator, coarsen};
 use super::smoother::Smoother;
@@ -9,14 +11,20 @@ use super::sparse::SparseOperator;
 use crate::error::SolveError;
 use crate::parallel::{Buffer, LinkError, Real};
 
-/// A matrix with at most this many entries, over all workers, is factorised.
+/// A matrix with at most this many entries is factorised.
 const DIRECT_LIMIT: f64 = 60_000.0;
 const SMOOTHING_DEGREE: usize = 2;
 
+/// The levels that one team of workers shares, and what lies below them.
 pub(super) struct Algebraic<T> {
     /// Finest first.
     pub levels: Vec<Level<T, SparseOperator<T>, Prolongator<T>>>,
-    direct: Direct,
+    pub bottom: Bottom<T>,
+}
+
+pub(super) enum Bottom<T> {
+    Direct(Box<Direct>),
+    Gathered(Box<Gathering<T>>),
 }
 
 impl<T: Real> Algebraic<T> {
@@ -24,34 +32,46 @@ impl<T: Real> Algebraic<T> {
     pub fn new(mut matrix: SparseOperator<f64>) -> Result<Self, SolveError> {
         let team = matrix.halo.context.team.clone();
         let mut levels = Vec::new();
-        while team.sum_one(matrix.rows.nnz() as f64)? > DIRECT_LIMIT {
+        let group = loop {
+            let entries = team.sum_one(matrix.rows.nnz() as f64)?;
+            let group = group_size(entries, team.size());
+            if group > 1 || entries <= DIRECT_LIMIT {
+                break group;
+            }
             let diagonal = matrix.diagonal()?;
-            let Some(aggregates) = aggregate(&matrix, &diagonal)? else { break };
+            let Some(aggregates) = aggregate(&matrix, &diagonal)? else {
+                break group_size(0.0, team.size());
+            };
             let operator = matrix.convert::<T>();
             let smoother = Smoother::new(&operator, &diagonal, None, SMOOTHING_DEGREE)?;
             let (transfer, coarse) = coarsen(&matrix, &diagonal, &aggregates, smoother.top())?;
-            tracing::debug!(
-                rows = matrix.halo.length,
-                entries = matrix.rows.nnz(),
-                "algebraic level"
-            );
+            tracing::debug!(rows = matrix.halo.length, entries, "algebraic level");
             levels.push(Level { operator, smoother, transfer });
             matrix = coarse;
-        }
-        Ok(Self { levels, direct: Direct::new(&matrix)? })
+        };
+        let bottom = match group {
+            1 => Bottom::Direct(Box::new(Direct::new(&matrix)?)),
+            _ => Bottom::Gathered(Box::new(Gathering::new(&matrix, group)?)),
+        };
+        Ok(Self { levels, bottom })
     }
 
-    /// Collective: one V-cycle, from a level down.
-    pub fn cycle(&self, from: usize, right: &[T]) -> Result<Buffer<'_, T>, LinkError> {
-        if let Some(level) = self.levels.get(from) {
-            return level.cycle(right, |coarse| self.cycle(from + 1, coarse));
+    /// Collective: one V-cycle, from a level down. `right` is partial, and is used up.
+    pub fn cycle(&self, from: usize, right: &mut [T]) -> Result<Buffer<'_, T>, LinkError> {
+        match (self.levels.get(from), &self.bottom) {
+            (Some(level), _) => {
+                level.operator.halo.sum(right)?;
+                level.cycle(right, |coarse| self.cycle(from + 1, coarse))
+            }
+            (None, Bottom::Direct(direct)) => Ok(direct.solve(right)),
+            (None, Bottom::Gathered(gathering)) => gathering.cycle(right),
         }
-        let mut x = self.direct.halo.context.buffer(right.len());
-        self.direct.solve(right, &mut x)?;
-        Ok(x)
     }
 
     pub fn widen(&mut self) {
         self.levels.iter_mut().for_each(|level| level.smoother.widen());
+        if let Bottom::Gathered(gathering) = &mut self.bottom {
+            gathering.merged.iter_mut().for_each(|merged| merged.below.widen());
+        }
     }
 }

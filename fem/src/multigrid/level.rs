@@ -2,8 +2,8 @@
 
 use super::smoother::{Smoother, residual};
 use super::transfer::Transfer;
-use crate::operator::Operator;
-use crate::parallel::{Buffer, LinkError, Real};
+use crate::operator::Summand;
+use crate::parallel::{Buffer, Halo, LinkError, Real};
 
 pub(super) struct Level<T, A, P> {
     pub operator: A,
@@ -12,20 +12,23 @@ pub(super) struct Level<T, A, P> {
     pub transfer: P,
 }
 
-impl<T: Real, A: Operator<T>, P: Transfer<T>> Level<T, A, P> {
-    /// Collective: an approximate solution, given a way to find one on the level below.
+impl<T: Real, A: Summand<T>, P: Transfer<T>> Level<T, A, P> {
+    /// Collective: an approximate solution, given a way to find one on the level below for a
+    /// partial vector. The residual stays partial on its way there, which saves an exchange.
     pub fn cycle<'a>(
         &'a self,
         right: &[T],
-        solve_below: impl FnOnce(&[T]) -> Result<Buffer<'a, T>, LinkError>,
+        solve_below: impl FnOnce(&mut [T]) -> Result<Buffer<'a, T>, LinkError>,
     ) -> Result<Buffer<'a, T>, LinkError> {
-        let context = &self.operator.halo().context;
+        let Halo { context, owned, .. } = self.operator.halo();
         let (mut x, mut work) = (context.buffer(right.len()), context.buffer(right.len()));
         self.smoother.smooth(&self.operator, right, true, &mut x, &mut work)?;
-        self.operator.apply(&x, &mut work, &residual(right))?;
+        self.operator.apply_partial(&x, &mut work, &residual(right))?;
+        // Only its owner counts an entry of the right-hand side.
+        work[*owned..].iter_mut().zip(&right[*owned..]).for_each(|(r, &right)| *r = *r - right);
         let mut coarse_right = context.buffer(self.transfer.coarse_length());
-        self.transfer.restrict(&work, &mut coarse_right)?;
-        self.transfer.prolong(&solve_below(&coarse_right)?, &mut x)?;
+        self.transfer.restrict(&work, &mut coarse_right);
+        self.transfer.prolong(&solve_below(&mut coarse_right)?, &mut x);
         self.smoother.smooth(&self.operator, right, false, &mut x, &mut work)?;
         Ok(x)
     }

@@ -11,6 +11,7 @@ mod algebraic;
 mod chebyshev;
 mod direct;
 mod first_order;
+mod gathering;
 mod level;
 mod lines;
 mod prolongator;
@@ -27,11 +28,11 @@ use chebyshev::Step;
 use level::Level;
 use lines::Lines;
 use smoother::{Smoother, WIDENING, residual};
-pub(crate) use transfer::OrderTransfer;
+pub(crate) use transfer::{OrderTransfer, Transfer};
 
 use crate::error::SolveError;
-use crate::operator::{Closed, Laplace, Measure, Operator, OuterFaces};
-use crate::parallel::{Buffer, LinkError, Real, for_chunks};
+use crate::operator::{Closed, Laplace, Measure, Operator, OuterFaces, Summand};
+use crate::parallel::{Buffer, LinkError, Real, for_chunks, local_dot};
 use crate::space::{Curving, Nodes, Space};
 
 /// How the cycle closes the outer sphere.
@@ -157,10 +158,16 @@ impl<T: Real> Multigrid<T> {
         depth.checked_sub(1).map_or(&self.first_order, |index| &self.levels[index].operator)
     }
 
-    /// Collective: an approximate solution on the level `depth` above order 1.
+    /// Collective: an approximate solution on the level `depth` above order 1. `right` is whole,
+    /// but on order 1 partial. Copies of a shared unknown in the solution may round differently.
     fn cycle(&self, depth: usize, right: &[T]) -> Result<Buffer<'_, T>, LinkError> {
         if let Some(below) = depth.checked_sub(1) {
-            return self.levels[below].cycle(right, |coarse| self.cycle(below, coarse));
+            return self.levels[below].cycle(right, |coarse| {
+                if below > 0 {
+                    self.operator(below).halo().sum(coarse)?;
+                }
+                self.cycle(below, coarse)
+            });
         }
         let context = &self.first_order.halo().context;
         let [mut x, mut next, mut remainder] = [(); 3].map(|()| context.buffer::<T>(right.len()));
@@ -169,9 +176,11 @@ impl<T: Real> Multigrid<T> {
         let steps = if top > TWO_STEP_TOP { 3 } else { 2 };
         for (k, step) in Step::sequence(bottom, top, true).take(steps).enumerate() {
             if k > 0 {
-                self.first_order.apply(&x, &mut remainder, &residual(right))?;
+                self.first_order.apply_partial(&x, &mut remainder, &residual(right))?;
+            } else {
+                remainder.copy_from_slice(right);
             }
-            let relaxed = self.algebraic.cycle(0, if k > 0 { &remainder } else { right })?;
+            let relaxed = self.algebraic.cycle(0, &mut remainder)?;
             for_chunks(&mut next, |first, next| {
                 step.take(&x[first..], relaxed[first..].iter().copied(), next)
             });
@@ -203,7 +212,7 @@ impl<T: Real> Preconditioner for Multigrid<T> {
         let degree = smoothing_degree(order);
         let smoother = Smoother::new(&laplace, &diagonal, lines, degree)?;
         let transfer =
-            OrderTransfer::new(space, &self.operator(self.depth()).laplace.space, &fixed)?;
+            OrderTransfer::new(space, &self.operator(self.depth()).laplace.space, &fixed);
         tracing::debug!(
             order = space.element.order(),
             rows = space.length(),
@@ -260,8 +269,14 @@ impl<T: Real> Preconditioner for Multigrid<T> {
         for_chunks(&mut right, |first, right| {
             right.iter_mut().zip(&r[first..]).for_each(|(low, r)| *low = T::of(r * reciprocal));
         });
-        let z = self.cycle(depth, &right)?;
-        let rz = size * size * halo.dot(&right, &z)?;
+        if depth == 0 {
+            halo.make_partial(&mut right);
+        }
+        let mut z = self.cycle(depth, &right)?;
+        // Every copy takes its owner's bits while r·z is summed.
+        let own_rz = local_dot(&right[..halo.owned], &z[..halo.owned]);
+        halo.make_partial(&mut z);
+        let rz = size * size * halo.sum_with(&mut z, own_rz)?;
         let beta = beta(rz);
         for_chunks(p, |first, p| {
             let pairs = p.iter_mut().zip(&z[first..]);

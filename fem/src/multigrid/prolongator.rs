@@ -1,24 +1,20 @@
-//! From aggregates to the next algebraic level, which stays spread over the workers.
+//! From aggregates to the next algebraic level, on the same workers.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::aggregation::Aggregates;
 use super::sparse::{Csr, SparseOperator, from_rows, multiply, product, row_of};
 use super::transfer::Transfer;
-use crate::parallel::{Channel, Halo, LinkError, Real};
+use crate::parallel::{Channel, Context, Halo, LinkError, Real};
 use crate::space::{accumulate, overwrite};
 
 pub(super) struct Prolongator<T> {
-    /// Its columns are in the order of the aggregates' global numbers, so that all who share a row
-    /// add it up alike, and their copies keep the same bits.
     up: Csr<T>,
-    /// `[column of up]`: its coarse unknown.
-    up_columns: Vec<u32>,
-    /// The transpose of the rows this worker owns.
+    /// The transpose.
     down: Csr<T>,
-    coarse: Halo,
 }
 
 /// The usual 4/3, and a little for the margin in the bound on the eigenvalues.
@@ -38,7 +34,7 @@ pub(super) fn coarsen<T: Real>(
     let halo = &matrix.halo;
     let shared_rows = sum_shared_rows(matrix, aggregates)?;
     let held = aggregates.of_unknown.iter().flatten().chain(shared_rows.iter().flat_map(Row::keys));
-    let (coarse, numbers) = coarse_halo(halo, aggregates, held.copied())?;
+    let (coarse, numbers) = coarse_halo(&halo.context, &aggregates.starts, held.copied())?;
     let column_of: Vec<Option<u32>> =
         aggregates.of_unknown.iter().map(|id| id.map(|id| numbers[&id])).collect();
     let up = from_rows((halo.length, coarse.length), |row, builder| {
@@ -55,23 +51,10 @@ pub(super) fn coarsen<T: Real>(
             column_of[unknown].into_iter().for_each(|column| builder.add(column, damping * value));
         }
     });
-    let transposed = |rows: usize| up.slice_outer(..rows).transpose_into().to_csr();
-    let rows = product(&transposed(halo.length), &product(&matrix.rows, &up));
-
-    let mut by_aggregate: Vec<(u64, u32)> = numbers.into_iter().collect();
-    by_aggregate.sort_unstable();
-    let up_columns: Vec<u32> = by_aggregate.into_iter().map(|(_, unknown)| unknown).collect();
-    let mut places = vec![0; coarse.length];
-    (0..).zip(&up_columns).for_each(|(place, &unknown)| places[unknown as usize] = place);
-    let reordered = from_rows(up.shape(), |row, builder| {
-        row_of(&up, row).for_each(|(unknown, value)| builder.add(places[unknown], value));
-    });
-    let prolongator = Prolongator {
-        up: reordered.map(|&value| T::of(value)),
-        up_columns,
-        down: transposed(halo.owned).map(|&value| T::of(value)),
-        coarse: coarse.clone(),
-    };
+    let down = up.transpose_view().to_csr();
+    let rows = product(&down, &product(&matrix.rows, &up));
+    let [up, down] = [up, down].map(|matrix| matrix.map(|&value| T::of(value)));
+    let prolongator = Prolongator { up, down };
     Ok((prolongator, SparseOperator { rows, halo: coarse }))
 }
 
@@ -119,19 +102,18 @@ fn sum_shared_rows(
 }
 
 /// Collective: finds who else holds each aggregate that this worker holds, by asking its owner, and
-/// numbers them locally.
-fn coarse_halo(
-    fine: &Halo,
-    aggregates: &Aggregates,
+/// numbers them locally. `starts` is as in [`Aggregates`].
+pub(super) fn coarse_halo(
+    context: &Arc<Context>,
+    starts: &[u64],
     held: impl Iterator<Item = u64>,
 ) -> Result<(Halo, FxHashMap<u64, u32>), LinkError> {
-    let (team, me) = (&fine.context.team, fine.context.team.rank());
-    let own = aggregates.starts[me as usize]..aggregates.starts[me as usize + 1];
+    let (team, me) = (&context.team, context.team.rank());
+    let own = starts[me as usize]..starts[me as usize + 1];
+    let owner = |id: u64| starts.partition_point(|&start| start <= id) as u32 - 1;
     let foreign: BTreeSet<u64> = held.filter(|id| !own.contains(id)).collect();
     let mut questions: BTreeMap<u32, Vec<f64>> = BTreeMap::new();
-    foreign
-        .iter()
-        .for_each(|&id| questions.entry(aggregates.owner(id)).or_default().push(id as f64));
+    foreign.iter().for_each(|&id| questions.entry(owner(id)).or_default().push(id as f64));
 
     let mut holders: BTreeMap<u64, Vec<u32>> = BTreeMap::new();
     for (rank, ids) in team.deliver(questions)? {
@@ -164,34 +146,21 @@ fn coarse_halo(
     };
     let neighbours = shared_with.into_iter().map(list).collect::<Result<_, LinkError>>()?;
     Ok((
-        Halo {
-            context: fine.context.clone(),
-            first_shared,
-            owned,
-            length: numbers.len(),
-            neighbours,
-        },
+        Halo { context: context.clone(), first_shared, owned, length: numbers.len(), neighbours },
         numbers,
     ))
 }
 
 impl<T: Real> Transfer<T> for Prolongator<T> {
     fn coarse_length(&self) -> usize {
-        self.coarse.length
+        self.down.rows()
     }
 
-    fn restrict(&self, fine: &[T], coarse: &mut [T]) -> Result<(), LinkError> {
+    fn restrict(&self, fine: &[T], coarse: &mut [T]) {
         multiply(&self.down, 0, fine, coarse, &overwrite);
-        self.coarse.sum(coarse)
     }
 
-    fn prolong(&self, coarse: &[T], fine: &mut [T]) -> Result<(), LinkError> {
-        let mut ordered = self.coarse.context.buffer(coarse.len());
-        ordered
-            .iter_mut()
-            .zip(&self.up_columns)
-            .for_each(|(value, &k)| *value = coarse[k as usize]);
-        multiply(&self.up, 0, &ordered, fine, &accumulate);
-        Ok(())
+    fn prolong(&self, coarse: &[T], fine: &mut [T]) {
+        multiply(&self.up, 0, coarse, fine, &accumulate);
     }
 }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use sprs::CsMatI;
 use sprs::smmp::{ThreadingStrategy, set_thread_threading_strategy};
 
-use crate::operator::Operator;
+use crate::operator::{Operator, Summand};
 use crate::parallel::{Halo, LinkError, Real};
 use crate::space::{Finish, overwrite};
 
@@ -131,6 +131,13 @@ impl<T: Real> Operator<T> for SparseOperator<T> {
         multiply(&self.rows, 0, x, private, finish);
         self.halo.end(&mut sums)?;
         finish(first_shared, &sums, shared);
+        Ok(())
+    }
+}
+
+impl<T: Real> Summand<T> for SparseOperator<T> {
+    fn apply_partial(&self, x: &[T], output: &mut [T], finish: Finish<T>) -> Result<(), LinkError> {
+        multiply(&self.rows, 0, x, output, finish);
         Ok(())
     }
 }

@@ -4,8 +4,9 @@ use faer::{Mat, Side};
 use gravfem_mesh::{Cells, Subdomain};
 use gravfem_partitioner::Partition;
 
+use super::algebraic::{Algebraic, Bottom};
 use super::smoother::noise;
-use super::{Closure, Multigrid, OrderTransfer, Preconditioner, fixed_unknowns};
+use super::{Closure, Multigrid, OrderTransfer, Preconditioner, Transfer, fixed_unknowns};
 use crate::cg::Cg;
 use crate::exterior::Exterior;
 use crate::operator::{Closed, Laplace, Measure, OuterFaces};
@@ -119,16 +120,22 @@ fn the_cycle_written_out_as_a_matrix_is_symmetric_and_positive() {
     }
 }
 
+/// The workers that share each algebraic level that this one has a part in.
+fn team_sizes(algebraic: &Algebraic<f32>) -> Vec<u32> {
+    let own = algebraic.levels.iter().map(|level| level.operator.halo.context.team.size());
+    let merged = match &algebraic.bottom {
+        Bottom::Gathered(gathering) => gathering.merged.as_ref(),
+        Bottom::Direct(_) => None,
+    };
+    own.chain(merged.into_iter().flat_map(|merged| team_sizes(&merged.below))).collect()
+}
+
 #[test]
-fn many_workers_share_algebraic_levels_and_keep_the_cycle_sound() {
+fn many_workers_gather_algebraic_levels_and_keep_the_cycle_sound() {
     let cells = offset_ball(3, 18);
     let choice = Choice { order: 1, nodes: Nodes::Lobatto, exterior: Exterior::Dtn, lmax: 8 };
     let work = |mut rig: Rig<f32>| {
-        let (halo, levels) = (rig.system.space.halo.clone(), &rig.multigrid.algebraic.levels);
-        assert!(levels.len() >= 2, "the mesh is too small for this test");
-        let team = &halo.context.team;
-        let is_shared = levels.iter().all(|level| level.operator.halo.neighbours.len() > 1);
-        assert_eq!(is_shared, team.any(team.rank() > 0).unwrap());
+        let (halo, teams) = (rig.system.space.halo.clone(), team_sizes(&rig.multigrid.algebraic));
 
         let [u, v] = [1, 2].map(|seed| rig.random(seed));
         let (bu, bv) = (rig.cycle(&u), rig.cycle(&v));
@@ -143,13 +150,18 @@ fn many_workers_share_algebraic_levels_and_keep_the_cycle_sound() {
         let mut cg = Cg::new(&rig.system, &mut rig.multigrid, 0, load.clone()).unwrap();
         let iterations = cg.converge(1e-10, 100, &mut |_, _, _| {}).unwrap().len() - 1;
         let x = cg.x;
-        (iterations, rig.dot(&x, &load), x)
+        (iterations, rig.dot(&x, &load), teams, x)
     };
-    let [alone, many, again] = [1, 24, 24].map(|workers| on_workers(&cells, workers, choice, work));
+    let [alone, pair, many, again] =
+        [1, 2, 23, 23].map(|workers| on_workers(&cells, workers, choice, work));
     assert!(many == again, "a run does not repeat");
-    let ((few, energy, _), (more, shared_energy, _)) = (&alone[0], &many[0]);
-    assert!(*few <= 9 && *more <= few + 2, "{few} and {more} iterations");
-    assert!((shared_energy / energy - 1.0).abs() < 1e-11);
+    let (few, energy, ..) = alone[0];
+    for (shared, expected) in [(pair, [2, 2]), (many, [4, 2])] {
+        let (more, shared_energy, teams, _) = &shared[0];
+        assert_eq!(teams[..], expected, "the workers on each level");
+        assert!(few <= 9 && *more <= few + 2, "{few} and {more} iterations");
+        assert!((shared_energy / energy - 1.0).abs() < 1e-11);
+    }
 }
 
 #[test]
@@ -160,8 +172,8 @@ fn raising_the_order_keeps_the_function_in_every_cell() {
             [3, 5].map(|order| Arc::new(Space::new(&layout, order, Nodes::Lobatto)));
         let (x, mut raised): (Vec<f64>, _) =
             ((0..coarse.length()).map(|k| (k as f64).sin()).collect(), vec![0.0; fine.length()]);
-        let transfer = OrderTransfer::new(&fine, &coarse, &vec![false; fine.length()]).unwrap();
-        transfer.add_interpolant(&x, &mut raised).unwrap();
+        let transfer = OrderTransfer::new(&fine, &coarse, &vec![false; fine.length()]);
+        transfer.prolong(&x, &mut raised);
         let shapes =
             [&coarse, &fine].map(|space| space.element.tabulate(&[[0.1, 0.2, 0.3, 0.4]]).values);
         let value = |space: &Space, values: &[f64], shapes: &[f64], cell: usize| -> f64 {

@@ -1,21 +1,21 @@
-//! Moves vectors between two levels.
+//! Moves vectors between two levels, each worker by itself.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use crate::operator::{Interpolation, Strips};
-use crate::parallel::{LinkError, Real};
+use crate::parallel::Real;
 use crate::space::{Finish, Local, Space, overwrite};
 
 pub(crate) trait Transfer<T>: Send + Sync {
     fn coarse_length(&self) -> usize;
 
-    /// Collective: the transpose of `prolong`.
-    fn restrict(&self, fine: &[T], coarse: &mut [T]) -> Result<(), LinkError>;
+    /// The transpose of `prolong`, from one partial vector to another.
+    fn restrict(&self, fine: &[T], coarse: &mut [T]);
 
-    /// Collective: adds the interpolant of `coarse` to `fine`.
-    fn prolong(&self, coarse: &[T], fine: &mut [T]) -> Result<(), LinkError>;
+    /// Adds the interpolant of `coarse` to `fine`. Copies of a shared unknown round differently.
+    fn prolong(&self, coarse: &[T], fine: &mut [T]);
 }
 
 /// Interpolation from one order to a higher one on the same cells.
@@ -24,33 +24,31 @@ pub(crate) struct OrderTransfer<T> {
     coarse: Arc<Space>,
     up: Strips<T>,
     down: Strips<T>,
-    /// One over the number of cells at each fine unknown; zero if it is fixed.
+    /// One over the number of this worker's cells at each fine unknown; zero if it is fixed.
     shares: Vec<T>,
 }
 
 impl<T: Real> OrderTransfer<T> {
-    /// Collective.
-    pub fn new(fine: &Arc<Space>, coarse: &Arc<Space>, fixed: &[bool]) -> Result<Self, LinkError> {
+    pub fn new(fine: &Arc<Space>, coarse: &Arc<Space>, fixed: &[bool]) -> Self {
         let table = coarse.element.tabulate(&fine.element.nodes);
         let (rows, columns) = (fine.element.width(), table.width);
-        let counts = fine.assemble(|(), _, _, nodal| nodal.fill(1.0))?;
+        let count = |block: usize, sums: &mut Local<f64>| {
+            let positions = 0..fine.layout.blocks[block].cells.len();
+            positions.flat_map(|at| fine.locals(block, at)).for_each(|local| sums[local] += 1.0);
+        };
+        let mut counts = vec![0.0; fine.length()];
+        fine.sweep_partial(&mut counts, &count, &overwrite);
         let share = |(count, &fixed): (&f64, &bool)| T::of(if fixed { 0.0 } else { count.recip() });
-        Ok(Self {
+        Self {
             fine: fine.clone(),
             coarse: coarse.clone(),
             up: Strips::new((rows, columns), |row, column| table.values_at(row)[column], |_| 0),
             down: Strips::new((columns, rows), |column, row| table.values_at(row)[column], |_| 0),
             shares: counts.par_iter().zip(fixed).map(share).collect(),
-        })
+        }
     }
 
-    fn carry(
-        &self,
-        upward: bool,
-        input: &[T],
-        output: &mut [T],
-        finish: Finish<T>,
-    ) -> Result<(), LinkError> {
+    fn carry(&self, upward: bool, input: &[T], output: &mut [T], finish: Finish<T>) {
         let (from, to, matrix, weights) = if upward {
             (&self.coarse, &self.fine, &self.up, None)
         } else {
@@ -69,15 +67,7 @@ impl<T: Real> OrderTransfer<T> {
                 });
             });
         };
-        to.sweep(output, &contribute, finish)
-    }
-
-    /// Collective: adds the interpolant of `coarse` to `fine`.
-    pub fn add_interpolant(&self, coarse: &[T], fine: &mut [T]) -> Result<(), LinkError> {
-        self.carry(true, coarse, fine, &|first, sums, fine| {
-            let shares = sums.iter().zip(&self.shares[first..]);
-            fine.iter_mut().zip(shares).for_each(|(value, (&sum, &share))| *value += sum * share);
-        })
+        to.sweep_partial(output, &contribute, finish);
     }
 }
 
@@ -86,11 +76,14 @@ impl<T: Real> Transfer<T> for OrderTransfer<T> {
         self.coarse.length()
     }
 
-    fn restrict(&self, fine: &[T], coarse: &mut [T]) -> Result<(), LinkError> {
-        self.carry(false, fine, coarse, &overwrite)
+    fn restrict(&self, fine: &[T], coarse: &mut [T]) {
+        self.carry(false, fine, coarse, &overwrite);
     }
 
-    fn prolong(&self, coarse: &[T], fine: &mut [T]) -> Result<(), LinkError> {
-        self.add_interpolant(coarse, fine)
+    fn prolong(&self, coarse: &[T], fine: &mut [T]) {
+        self.carry(true, coarse, fine, &|first, sums, fine| {
+            let shares = sums.iter().zip(&self.shares[first..]);
+            fine.iter_mut().zip(shares).for_each(|(value, (&sum, &share))| *value += sum * share);
+        });
     }
 }

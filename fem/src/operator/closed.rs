@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::laplace::Laplace;
-use super::linear::Operator;
+use super::linear::{Operator, Summand};
 use super::outer::{Measure, OuterFaces};
 use super::trace::{FaceLoads, Trace};
 use crate::exterior::definite_dtn_weight;
@@ -62,17 +62,20 @@ struct Lagged<'a, T> {
     exterior: Option<FaceLoads<'a>>,
 }
 
+impl<T: Real> Lagged<'_, T> {
+    fn contribute(&self, block: usize, x: &[T], sums: &mut Local<T>) {
+        self.laplace.contribute(block, x, sums);
+        self.exterior.iter().for_each(|exterior| exterior.contribute(block, sums));
+    }
+}
+
 impl<T: Real> Operator<T> for Lagged<'_, T> {
     fn halo(&self) -> &Halo {
         self.laplace.halo()
     }
 
     fn apply(&self, x: &[T], output: &mut [T], finish: Finish<T>) -> Result<(), LinkError> {
-        let contribute = |block: usize, sums: &mut Local<T>| {
-            self.laplace.contribute(block, x, sums);
-            self.exterior.iter().for_each(|exterior| exterior.contribute(block, sums));
-        };
-        self.laplace.space.sweep(output, &contribute, finish)
+        self.laplace.space.sweep(output, &|block, sums| self.contribute(block, x, sums), finish)
     }
 }
 
@@ -87,5 +90,13 @@ impl<T: Real> Operator<T> for Closed<T> {
 
     fn lagged(&self, x: Option<&[T]>) -> Result<Option<Box<dyn Operator<T> + '_>>, LinkError> {
         self.lags.then(|| Ok(Box::new(self.held_at(x)?) as _)).transpose()
+    }
+}
+
+impl<T: Real> Summand<T> for Closed<T> {
+    fn apply_partial(&self, x: &[T], output: &mut [T], finish: Finish<T>) -> Result<(), LinkError> {
+        let (held, space) = (self.held_at(Some(x))?, &self.laplace.space);
+        space.sweep_partial(output, &|block, sums| held.contribute(block, x, sums), finish);
+        Ok(())
     }
 }

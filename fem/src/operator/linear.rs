@@ -13,3 +13,9 @@ pub(crate) trait Operator<T>: Send + Sync {
         Ok(None)
     }
 }
+
+/// An operator that is the sum of one term from each worker.
+pub(crate) trait Summand<T>: Operator<T> {
+    /// Collective: as [`Operator::apply`], with no exchange, so that the product is partial.
+    fn apply_partial(&self, x: &[T], output: &mut [T], finish: Finish<T>) -> Result<(), LinkError>;
+}

@@ -15,7 +15,7 @@ mod trace;
 pub(crate) use closed::Closed;
 pub(crate) use kernel::Interpolation;
 pub(crate) use laplace::Laplace;
-pub(crate) use linear::Operator;
+pub(crate) use linear::{Operator, Summand};
 pub(crate) use outer::{Measure, OuterFaces};
 pub(crate) use strips::Strips;
 pub(crate) use trace::Trace;

@@ -27,6 +27,7 @@ pub(crate) struct Halo {
 impl Halo {
     /// Sends the shared part of a partial vector.
     pub fn begin<T: Real>(&self, shared: &[T]) -> Result<(), LinkError> {
+        self.context.team.check()?;
         self.neighbours.iter().try_for_each(|(rank, unknowns)| {
             let values = unknowns.iter().map(|&k| shared[k as usize]).collect();
             self.context.team.send(*rank, Channel::Halo, values)
@@ -59,9 +60,22 @@ impl Halo {
         self.end(&mut values[self.first_shared..])
     }
 
+    /// Collective: makes a partial vector whole, and meanwhile sums a term from each worker.
+    pub fn sum_with<T: Real>(&self, values: &mut [T], term: f64) -> Result<f64, LinkError> {
+        self.begin(&values[self.first_shared..])?;
+        let total = self.context.team.sum_one(term)?;
+        self.end(&mut values[self.first_shared..])?;
+        Ok(total)
+    }
+
+    /// Leaves each shared value to its owner alone.
+    pub fn make_partial<T: Real>(&self, values: &mut [T]) {
+        values[self.owned..].fill(T::default());
+    }
+
     /// Collective: gives every copy the owner's value.
     pub fn spread<T: Real>(&self, values: &mut [T]) -> Result<(), LinkError> {
-        values[self.owned..].fill(T::default());
+        self.make_partial(values);
         self.sum(values)
     }
 

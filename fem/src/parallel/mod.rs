@@ -8,9 +8,10 @@ mod local;
 mod pool;
 mod real;
 mod simd;
+mod strided;
 mod team;
 
-pub(crate) use chunks::{CHUNK, for_chunks, serial_dot, split_by};
+pub(crate) use chunks::{CHUNK, for_chunks, local_dot, serial_dot, split_by};
 pub(crate) use context::Context;
 pub(crate) use halo::Halo;
 pub use link::{Channel, Link, LinkError, Payload};

@@ -1,10 +1,14 @@
-//! Collective operations over a group of workers, on a binomial tree.
+//! Collective operations over a group of workers, on a tree.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::link::{Channel, Link, LinkError};
 use super::real::Real;
+use super::strided::Strided;
+
+/// The branches at each fork of the tree. A step costs a network's delay, and a message far less.
+const BRANCHES: usize = 8;
 
 /// Every member must make the same collective calls in the same order. All get the same bits.
 #[derive(Clone)]
@@ -29,6 +33,20 @@ impl Team {
 
     pub fn rank(&self) -> u32 {
         self.link.rank()
+    }
+
+    pub fn size(&self) -> u32 {
+        self.members.len() as u32
+    }
+
+    /// The team of the ranks that `stride` divides, ranked anew from 0. This must be one of them.
+    pub fn every(&self, stride: u32) -> Self {
+        Self::everyone(Arc::new(Strided { link: self.link.clone(), stride }))
+    }
+
+    /// Fails if the work has been called off.
+    pub fn check(&self) -> Result<(), LinkError> {
+        self.link.check()
     }
 
     pub fn is_root(&self) -> bool {
@@ -56,25 +74,42 @@ impl Team {
             .ok_or(LinkError::Malformed(from))
     }
 
-    /// Merges up the tree in the order of rank, and hands the root's result back down.
+    /// Merges up the tree in the order of rank, and hands the result back down. The branches of
+    /// the top fork swap their parts instead, which saves a step.
     fn merge(
         &self,
         mut values: Vec<f64>,
         length: Option<usize>,
         absorb: impl Fn(&mut Vec<f64>, Vec<f64>),
     ) -> Result<Vec<f64>, LinkError> {
-        self.link.check()?;
-        let reach = 1usize.checked_shl(self.position.trailing_zeros()).unwrap_or(usize::MAX);
-        let strides = std::iter::successors(Some(1usize), |stride| stride.checked_mul(2));
-        let children: Vec<u32> = strides
-            .take_while(|&stride| stride < reach)
-            .map_while(|stride| self.members.get(self.position + stride).copied())
-            .collect();
+        self.check()?;
+        let (mut children, mut stride) = (Vec::new(), 1);
+        let fork = |first: usize, stride: usize| {
+            self.members[first..].iter().copied().step_by(stride).take(BRANCHES)
+        };
+        let is_top = |stride: usize| stride * BRANCHES >= self.members.len();
+        while !is_top(stride) && self.position.is_multiple_of(stride * BRANCHES) {
+            children.extend(fork(self.position, stride).skip(1));
+            stride *= BRANCHES;
+        }
         for &child in &children {
             absorb(&mut values, self.receive(child, self.channel, length)?);
         }
-        if !self.is_root() {
-            let parent = self.members[self.position - reach];
+        if is_top(stride) {
+            for other in fork(0, stride).filter(|&rank| rank != self.rank()) {
+                self.send(other, self.channel, values.clone())?;
+            }
+            let mut own = Some(values);
+            let mut part_of = |rank: u32| match own.take_if(|_| rank == self.rank()) {
+                Some(own) => Ok(own),
+                None => self.receive(rank, self.channel, length),
+            };
+            values = part_of(self.members[0])?;
+            for rank in fork(0, stride).skip(1) {
+                absorb(&mut values, part_of(rank)?);
+            }
+        } else {
+            let parent = self.members[self.position - self.position % (stride * BRANCHES)];
             self.send(parent, self.channel, values)?;
             values = self.receive(parent, self.channel, length)?;
         }
@@ -142,7 +177,7 @@ mod tests {
 
     #[test]
     fn every_member_gets_the_sum_the_list_and_its_letters() {
-        for size in [1, 2, 3, 5, 8, 11] {
+        for size in [1, 2, 3, 8, 9, 11, 64, 67] {
             let work = |link: Arc<dyn Link>| {
                 let (team, n) = (Team::everyone(link), size as u32);
                 let rank = f64::from(team.rank());

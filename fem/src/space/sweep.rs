@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::layout::LOCAL_LIMIT;
 use super::numbering::Space;
-use crate::parallel::{Buffer, CHUNK, LinkError, Real, for_chunks, split_by};
+use crate::parallel::{Buffer, CHUNK, Halo, LinkError, Real, for_chunks, split_by};
 
 /// A block's values. Any `u16` is a valid index, so kernels need no bounds checks.
 pub(crate) type Local<T> = [T; LOCAL_LIMIT];
@@ -40,6 +40,26 @@ impl Space {
         contribute: &(dyn Fn(usize, &mut Local<T>) + Sync),
         finish: Finish<T>,
     ) -> Result<(), LinkError> {
+        self.sweep_across(Some(&self.halo), output, contribute, finish)
+    }
+
+    /// The sums over this worker's cells alone, which make a partial vector.
+    pub fn sweep_partial<T: Real>(
+        &self,
+        output: &mut [T],
+        contribute: &(dyn Fn(usize, &mut Local<T>) + Sync),
+        finish: Finish<T>,
+    ) {
+        self.sweep_across(None, output, contribute, finish).expect("only an exchange can fail");
+    }
+
+    fn sweep_across<T: Real>(
+        &self,
+        halo: Option<&Halo>,
+        output: &mut [T],
+        contribute: &(dyn Fn(usize, &mut Local<T>) + Sync),
+        finish: Finish<T>,
+    ) -> Result<(), LinkError> {
         let context = &self.layout.context;
         let mut slots = context.buffer::<T>(self.slots.item_count());
         let mut pass = |on_interface: bool, slots: &mut [T]| {
@@ -63,14 +83,14 @@ impl Space {
         let mut shared = context.buffer::<T>(self.length() - first_shared);
         pass(true, &mut slots);
         for_chunks(&mut shared, |first, sums| self.add_slots(first_shared + first, &slots, sums));
-        self.halo.begin(&shared)?;
+        halo.map_or(Ok(()), |halo| halo.begin(&shared))?;
         pass(false, &mut slots);
         for_chunks(&mut output[self.first_seam..first_shared], |first, output| {
             let sums = &mut context.buffer(CHUNK)[..output.len()];
             self.add_slots(self.first_seam + first, &slots, sums);
             finish(self.first_seam + first, sums, output);
         });
-        self.halo.end(&mut shared)?;
+        halo.map_or(Ok(()), |halo| halo.end(&mut shared))?;
         for_chunks(&mut output[first_shared..], |first, output| {
             finish(first_shared + first, &shared[first..][..output.len()], output);
         });
