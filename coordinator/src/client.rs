@@ -17,6 +17,11 @@ pub trait Client {
 
     fn event(&mut self, event: Event);
 
+    /// The bytes that a worker needs for so many cells, of which so many are curved.
+    fn memory_for(&self, _cells: usize, _curved: usize) -> f64 {
+        0.0
+    }
+
     /// Once this is true the run ends, with [`crate::RunError::Interrupted`].
     fn is_cancelled(&self) -> bool {
         false
@@ -27,7 +32,7 @@ pub trait Client {
     fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<(), ClientError>;
 
     /// The potential in some of the domain's cells, as `[cell][node]`, at most 512 KiB of it. Every
-    /// cell comes once, by rank and then by number.
+    /// cell comes once, a worker's by number, and the workers' in turn.
     fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<(), ClientError>;
 
     fn end_result(&mut self) -> Result<(), ClientError>;

@@ -6,6 +6,7 @@
 //! up the results, and never the beats by which workers are known to live.
 
 mod blame;
+mod capacity;
 mod checkpoint;
 mod children;
 mod client;

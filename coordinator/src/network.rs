@@ -84,7 +84,7 @@ fn open(workers: &Workers) -> Result<(Endpoint, Option<Children>), RunError> {
         Workers::Remote { listen, credentials, .. } => {
             let address = Address::parse(listen, None)?.resolve()?[0];
             let identity = Identity::load(credentials, Role::Coordinator)?;
-            Ok((Endpoint::bind(address, &identity)?, None))
+            Ok((Endpoint::listen(address, &identity)?, None))
         }
         Workers::Local { program, arguments, .. } => {
             let Cluster { coordinator, worker } = Cluster::generate()?;
@@ -204,8 +204,8 @@ impl Driver {
             }
         });
         self.lines.insert(id, Line { outbox, dismissal });
-        let Hello { identity, process, advertised } = *hello;
-        let contact = Contact { identity, process, address: advertised.unwrap_or(seen_at) };
+        let Hello { identity, process, advertised, memory } = *hello;
+        let contact = Contact { identity, process, address: advertised.unwrap_or(seen_at), memory };
         tracing::debug!(?contact, "joined");
         self.supervisor.on_joined(id, contact);
     }

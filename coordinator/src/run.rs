@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use gravfem_fem::{Settings, local_cluster};
 use gravfem_mesh::Domain;
 use gravfem_node::message::Trouble;
-use gravfem_node::{Engine, Outcome, Turn};
+use gravfem_node::{Engine, Memory, Outcome, Turn};
 
 use crate::client::Client;
 
@@ -14,7 +14,7 @@ use crate::job::{Job, Plan, World};
 use crate::network::Network;
 use crate::pool::{Pool, Workers};
 use crate::report::{RunError, RunReport};
-use crate::supervisor::{Command, News};
+use crate::supervisor::{Command, Contact, News};
 
 /// How often the client is asked whether it has cancelled.
 const GLANCE: Duration = Duration::from_millis(50);
@@ -66,7 +66,9 @@ fn follow(job: &mut Job, news: &Receiver<News>, world: &mut World) -> Result<(),
 
 /// Starts an engine in this process, and stands in for the supervisor.
 fn lone_worker(threads: usize, tell: Sender<News>) -> impl FnMut(Command) {
-    let team = vec![(std::process::id(), None)];
+    // The caller has weighed the job against this process's memory.
+    let (process, address) = (std::process::id(), ([0; 4], 0).into());
+    let team = vec![Contact { identity: 0, process, address, memory: Memory::UNKNOWN }];
     drop(tell.send(News::Begin { attempt: 0, team, recoveries: 0 }));
     let failure = |cause: &str| News::Abort(format!("the solver failed: {cause}"));
     let replies = tell.clone();

@@ -1,5 +1,5 @@
-//! Moves a potential between the coordinator and the workers a few pieces at a time, so that the
-//! coordinator never holds more than those.
+//! Moves data for each cell between the coordinator and the workers a few pieces at a time, so that
+//! the coordinator never holds more than those. The workers take turns, so several work at once.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -29,8 +29,9 @@ impl Transfer {
             let starts = (0..count).step_by(piece_cells);
             starts.map(move |start| Piece { rank, cells: start..count.min(start + piece_cells) })
         };
-        let unasked = (0..partition.workers()).flat_map(pieces_of).collect();
-        Self { unasked, asked: VecDeque::new() }
+        let mut pieces: Vec<Piece> = (0..partition.workers()).flat_map(pieces_of).collect();
+        pieces.sort_by_key(|piece| piece.cells.start);
+        Self { unasked: pieces.into(), asked: VecDeque::new() }
     }
 
     /// The next piece to ask for, if there is room for it.

@@ -1,8 +1,11 @@
 //! A case as it travels, how the solver sees it, and what to tell the user when it is refused.
 
+use std::sync::Arc;
+
 use gravfem_body::{Field, Quantity, Source};
 use gravfem_fem::{CaseView, QuantityView, Role, SourceFault, SourceView};
 use gravfem_input::InputError;
+use gravfem_mesh::CellField;
 
 /// What is asked of one solve.
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -15,6 +18,40 @@ pub struct Case {
 }
 
 impl Case {
+    /// The fields that are given cell by cell. One that several regions share comes once.
+    pub fn sampled(&self) -> Vec<&CellField> {
+        let Source { density, displacement } = &self.source;
+        let mut fields: Vec<&CellField> = Vec::new();
+        for quantity in density.iter().flatten().chain(displacement.iter().flatten()) {
+            if let Quantity::Sampled(field) = quantity
+                && !fields.iter().any(|seen| Arc::ptr_eq(&seen.values, &field.values))
+            {
+                fields.push(field);
+            }
+        }
+        fields
+    }
+
+    /// Each of those fields' values in some cells.
+    pub fn samples(&self, cells: &[u32]) -> Vec<Vec<f64>> {
+        let of_field = |field: &CellField| Arc::unwrap_or_clone(field.select(cells).values);
+        self.sampled().into_iter().map(of_field).collect()
+    }
+
+    /// Gives those fields new values, if there are as many lists as fields.
+    pub(crate) fn fill(&mut self, samples: Vec<Vec<f64>>) -> bool {
+        let old: Vec<_> = self.sampled().iter().map(|field| field.values.clone()).collect();
+        let new: Vec<_> = samples.into_iter().map(Arc::new).collect();
+        let Source { density, displacement } = &mut self.source;
+        for quantity in density.iter_mut().flatten().chain(displacement.iter_mut().flatten()) {
+            if let Quantity::Sampled(field) = quantity {
+                let pair = old.iter().zip(&new).find(|(old, _)| Arc::ptr_eq(old, &field.values));
+                field.values = pair.map_or(&field.values, |(_, new)| new).clone();
+            }
+        }
+        old.len() == new.len()
+    }
+
     pub fn view(&self) -> CaseView<'_> {
         let exact = self.exact.as_ref().map(|exact| exact as _);
         CaseView { source: source_view(&self.source), exact, estimate: self.estimate }

@@ -19,6 +19,7 @@ use rcgen::{
     BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
     KeyUsagePurpose,
 };
+use ring::hmac;
 
 use crate::error::NodeError;
 
@@ -164,6 +165,12 @@ impl Identity {
         let mut roots = RootCertStore::empty();
         roots.add(CertificateDer::from_pem_slice(self.authority.as_bytes())?)?;
         Ok(Arc::new(roots))
+    }
+
+    /// A key that every process with this identity derives alike for the same purpose.
+    pub(crate) fn derive_key(&self, purpose: &str) -> hmac::Key {
+        let own = hmac::Key::new(hmac::HMAC_SHA256, self.key.as_bytes());
+        hmac::Key::new(hmac::HMAC_SHA256, hmac::sign(&own, purpose.as_bytes()).as_ref())
     }
 
     pub(crate) fn tls(&self) -> Result<Tls, Failure> {

@@ -11,6 +11,7 @@ use gravfem_mesh::{Cells, Lagrange, Subdomain};
 use crate::case::{Case, explain};
 use crate::message::{Order, PIECE_VALUES, Reply, Store, Trouble};
 use crate::meter::Meter;
+use crate::portion::Assembly;
 use crate::validate;
 
 /// What comes of an order.
@@ -28,10 +29,17 @@ pub enum Outcome {
     Refused(String),
 }
 
-/// Dropping it lets its threads end once their present order does.
+/// Dropping it ends its threads, at the solver's next exchange or sum.
 pub struct Engine {
     orders: Sender<Order>,
+    meter: Arc<Meter>,
     wants_snapshot: Arc<AtomicBool>,
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        self.meter.call_off();
+    }
 }
 
 /// Held by each of a worker's engines in turn, so that two solvers never take memory at once.
@@ -48,7 +56,8 @@ impl Engine {
     ) -> Self {
         let (orders, queue) = mpsc::channel();
         let wants_snapshot = Arc::new(AtomicBool::new(false));
-        let engine = Self { orders, wants_snapshot: wants_snapshot.clone() };
+        let meter = Arc::new(Meter::new(link));
+        let engine = Self { orders, meter: meter.clone(), wants_snapshot: wants_snapshot.clone() };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
         let crashed = |cause: String| Outcome::Trouble(Trouble::Crashed(cause));
         match pool.thread_name(|index| format!("solver-{index}")).build() {
@@ -56,8 +65,8 @@ impl Engine {
             // The pool lives until this job ends.
             Ok(pool) => pool.spawn(move || {
                 let _turn = turn.0.lock().unwrap_or_else(PoisonError::into_inner);
-                let meter = Arc::new(Meter::new(link));
-                let bench = Bench { meter, wants_snapshot, report: &report, problem: None };
+                let (assembly, problem) = Default::default();
+                let bench = Bench { meter, wants_snapshot, report: &report, assembly, problem };
                 if let Err(panic) = catch_unwind(AssertUnwindSafe(|| bench.serve(&queue))) {
                     let text = panic.downcast_ref::<String>().map(String::as_str);
                     let text = text.or(panic.downcast_ref::<&str>().copied());
@@ -85,6 +94,8 @@ struct Problem {
     outline: Cells,
     width: usize,
     guess: Vec<f64>,
+    /// `[sampled field]`, for the next case.
+    samples: Vec<Vec<f64>>,
     result: Option<Potential>,
 }
 
@@ -92,6 +103,7 @@ struct Bench<'a> {
     meter: Arc<Meter>,
     wants_snapshot: Arc<AtomicBool>,
     report: &'a (dyn Fn(Outcome) + Sync),
+    assembly: Assembly,
     problem: Option<Problem>,
 }
 
@@ -123,11 +135,21 @@ impl Bench<'_> {
     }
 
     fn carry_out(&mut self, order: Order) -> Result<Reply, Stop> {
+        self.meter.check().map_err(|error| Stop::Solve(error.into()))?;
         match (order, self.problem.take()) {
+            (Order::Cells(portion), None) => {
+                self.assembly.add(*portion);
+                Ok(Reply::Taken)
+            }
+            (Order::Assemble(borders, settings), None) => {
+                let subdomain = std::mem::take(&mut self.assembly).finish(borders);
+                self.set_up(subdomain, settings)
+            }
             (Order::SetUp(subdomain, settings), None) => self.set_up(*subdomain, settings),
             (order, Some(mut problem)) => {
                 let reply = match order {
-                    Order::Solve(case) => self.solve(&mut problem, &case),
+                    Order::Solve(case) => self.solve(&mut problem, *case),
+                    Order::Samples(values) => Ok(problem.extend_samples(values)),
                     Order::Guess(values) => problem.extend_guess(&values),
                     Order::Fetch { store: Store::Result, start, end } => problem.fetch(start, end),
                     _ => Err(Stop::Refused("an order out of turn".into())),
@@ -149,12 +171,17 @@ impl Bench<'_> {
         let (solver, effort) = self.meter.measure(|| Solver::new(subdomain, settings, link));
         let solver = solver.map_err(Stop::Solve)?;
         let unknowns = solver.unknowns();
-        self.problem = Some(Problem { solver, outline, width, guess: Vec::new(), result: None });
+        let (guess, samples, result) = Default::default();
+        self.problem = Some(Problem { solver, outline, width, guess, samples, result });
         Ok(Reply::SetUp { unknowns, effort })
     }
 
-    fn solve(&self, problem: &mut Problem, case: &Case) -> Result<Reply, Stop> {
-        validate::case(case, &problem.outline).map_err(Stop::Refused)?;
+    fn solve(&self, problem: &mut Problem, mut case: Case) -> Result<Reply, Stop> {
+        let samples = std::mem::take(&mut problem.samples);
+        if !samples.is_empty() && !case.fill(samples) {
+            return Err(Stop::Refused("samples of another case".into()));
+        }
+        validate::case(&case, &problem.outline).map_err(Stop::Refused)?;
         problem.result = None;
         let (count, width) = (problem.outline.count(), problem.width);
         let guess = match std::mem::take(&mut problem.guess) {
@@ -191,7 +218,13 @@ impl Problem {
             return Err(Stop::Refused("a guess out of range".into()));
         }
         self.guess.extend_from_slice(values);
-        Ok(Reply::GuessTaken)
+        Ok(Reply::Taken)
+    }
+
+    fn extend_samples(&mut self, values: Vec<Vec<f64>>) -> Reply {
+        self.samples.resize(values.len(), Vec::new());
+        self.samples.iter_mut().zip(values).for_each(|(all, more)| all.extend(more));
+        Reply::Taken
     }
 
     fn fetch(&self, start: u32, end: u32) -> Result<Reply, Stop> {

@@ -7,6 +7,7 @@ use rkyv::ser::allocator::ArenaHandle;
 use rkyv::util::AlignedVec;
 
 use crate::message::{Greeting, Hello, Order, Parcel, ToCoordinator, ToWorker, Welcome};
+use crate::portion::{Assembly, Borders};
 use crate::validate;
 
 /// The most values in one parcel.
@@ -82,7 +83,7 @@ impl Limited for Parcel {
     const BYTES: usize = 8 * PARCEL_VALUES + 256;
 }
 
-/// A subdomain of some five million curved cells.
+/// A case's grids and series, which go to every worker whole.
 impl Limited for ToWorker {
     const BYTES: usize = 15 << 27;
 }
@@ -113,6 +114,12 @@ pub fn decode_any_frame(bytes: &[u8]) -> usize {
     let is_sound = |message: ToWorker| match message {
         ToWorker::Work(_, Order::SetUp(subdomain, settings)) => {
             validate::set_up(&subdomain, &settings, 0, 4).is_ok()
+        }
+        ToWorker::Work(_, Order::Cells(portion)) => {
+            let mut assembly = Assembly::default();
+            assembly.add(*portion);
+            let borders = Borders { neighbours: Vec::new(), boundary_group: vec![0] };
+            validate::subdomain(&assembly.finish(borders), 0, 4).is_ok()
         }
         ToWorker::Work(_, Order::Solve(case)) => {
             let one_cell = gravfem_mesh::Cells {

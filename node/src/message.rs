@@ -8,6 +8,8 @@ use gravfem_mesh::Subdomain;
 use rkyv::{Archive, Deserialize, Serialize};
 
 use crate::case::Case;
+use crate::memory::Memory;
+use crate::portion::{Borders, Portion};
 
 /// Raised with every change to what this file's types hold or mean.
 pub(crate) const PROTOCOL: u32 = 1;
@@ -15,7 +17,7 @@ pub(crate) const PROTOCOL: u32 = 1;
 /// Both ends of a control connection send a beat this many times in a failure time-out.
 pub const BEATS_PER_TIMEOUT: u32 = 16;
 
-/// The most values that a piece of a result, a checkpoint or a guess may hold.
+/// The most values that a piece of a result or a checkpoint may hold.
 pub const PIECE_VALUES: usize = 1 << 16;
 
 /// Names one team of workers on one partition. It is never used again, even by a later job.
@@ -29,6 +31,7 @@ pub struct Hello {
     pub process: u32,
     /// Where other workers reach it, if not where the coordinator sees it.
     pub advertised: Option<SocketAddr>,
+    pub memory: Memory,
 }
 
 /// The coordinator's answer.
@@ -66,9 +69,14 @@ pub enum Store {
 
 #[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
 pub enum Order {
+    /// For a worker in the coordinator's process. Others get `Cells` and then `Assemble`.
     SetUp(Box<Subdomain>, Settings),
+    Cells(Box<Portion>),
+    Assemble(Borders, Settings),
     /// The next cells' values of the guess for the next solve.
     Guess(Vec<f64>),
+    /// The next cells' values of each of the next case's sampled fields, which then come empty.
+    Samples(Vec<Vec<f64>>),
     Solve(Box<Case>),
     /// Keep a copy of the next iterate, if there is one.
     Checkpoint,
@@ -116,7 +124,8 @@ pub enum Reply {
         unknowns: u64,
         effort: Effort,
     },
-    GuessTaken,
+    /// A piece of the cells, of a guess or of the samples.
+    Taken,
     /// From rank 0 only.
     Iteration {
         iteration: u32,

@@ -1,5 +1,6 @@
-//! Counts what the solver sends, and how long it waits and computes.
+//! Counts what the solver sends, and how long it waits and computes, and stops it when told to.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
@@ -10,11 +11,16 @@ use crate::message::Effort;
 pub(crate) struct Meter {
     link: Arc<dyn Link>,
     effort: Mutex<Effort>,
+    is_called_off: AtomicBool,
 }
 
 impl Meter {
     pub fn new(link: Arc<dyn Link>) -> Self {
-        Self { link, effort: Mutex::default() }
+        Self { link, effort: Mutex::default(), is_called_off: AtomicBool::new(false) }
+    }
+
+    pub fn call_off(&self) {
+        self.is_called_off.store(true, Ordering::Relaxed);
     }
 
     /// Does some work, and gives the effort so far. Time not spent waiting counts as computing.
@@ -42,6 +48,9 @@ impl Link for Meter {
     }
 
     fn check(&self) -> Result<(), LinkError> {
+        if self.is_called_off.load(Ordering::Relaxed) {
+            return Err(LinkError::Cancelled);
+        }
         self.link.check()
     }
 

@@ -45,7 +45,7 @@ struct State {
 struct Shared {
     assignment: Assignment,
     endpoint: Endpoint,
-    timeout: Duration,
+    timeout: Option<Duration>,
     runtime: Handle,
     complain: Box<dyn Fn(Trouble) + Send + Sync>,
     state: Mutex<State>,
@@ -57,11 +57,11 @@ struct Shared {
 pub(crate) struct Peers(Arc<Shared>);
 
 impl Peers {
-    /// Must be called on the network thread.
+    /// Must be called on the network thread. With no time-out, a silent peer is waited for.
     pub fn new(
         assignment: Assignment,
         endpoint: Endpoint,
-        timeout: Duration,
+        timeout: Option<Duration>,
         complain: impl Fn(Trouble) + Send + Sync + 'static,
     ) -> Self {
         Self(Arc::new(Shared {
@@ -131,7 +131,7 @@ impl Peers {
             let Assignment { attempt, rank: from, ref addresses } = self.0.assignment;
             let (address, greeting) =
                 (addresses[rank as usize], Greeting { attempt, from, to: rank });
-            self.0.endpoint.dial(address, Role::Worker, Some(self.0.timeout), &greeting).await
+            self.0.endpoint.dial(address, Role::Worker, self.0.timeout, &greeting).await
         } else {
             visitor.await.map_err(|_| WireError::Finished)
         };

@@ -1,6 +1,5 @@
 //! The two kinds of worker process: a member of a pool, and one that a coordinator has spawned.
 
-use std::convert::Infallible;
 use std::io::{self, Read};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
@@ -13,6 +12,7 @@ use crate::credentials::{Identity, Role};
 use crate::engine::Turn;
 use crate::error::NodeError;
 use crate::frame::{self, Frame, Limited};
+use crate::memory::Memory;
 use crate::message::{Hello, Welcome};
 use crate::session::{self, Host};
 use crate::transport::{Endpoint, runtime};
@@ -21,6 +21,8 @@ use crate::wire::{Wire, WireError};
 /// QUIC repeats an unanswered call ever more rarely, so a new call is made this often.
 const CALL: Duration = Duration::from_secs(2);
 const PAUSE: Duration = Duration::from_millis(200);
+/// How often a pool worker asks whether it should stop.
+const GLANCE: Duration = Duration::from_millis(50);
 
 /// The options of `gravfem worker`.
 #[derive(Clone, Debug, Default)]
@@ -36,9 +38,13 @@ pub struct PoolOptions {
     pub threads: Option<usize>,
 }
 
-/// Serves one job after another, telling `say` of each in a line. It returns only if it cannot
-/// start, or if the first coordinator that it meets turns it away.
-pub fn serve_pool(options: &PoolOptions, say: &dyn Fn(&str)) -> Result<Infallible, NodeError> {
+/// Serves one job after another until `is_stopped`, telling `say` of each in a line. It fails if it
+/// cannot start, or if the first coordinator that it meets turns it away.
+pub fn serve_pool(
+    options: &PoolOptions,
+    say: &dyn Fn(&str),
+    is_stopped: &dyn Fn() -> bool,
+) -> Result<(), NodeError> {
     let join = Address::parse(&options.join, None)?;
     if join.port() == 0 {
         return Err(InputError::new("cannot join port 0", "give the port of --listen").into());
@@ -52,29 +58,51 @@ pub fn serve_pool(options: &PoolOptions, say: &dyn Fn(&str)) -> Result<Infallibl
             identity: crate::random_number(),
             process: std::process::id(),
             advertised: advertised.transpose()?,
+            memory: Memory::of_this_process(),
         };
         let threads = options.threads.unwrap_or(0);
         let host = Host { endpoint, threads, is_patient: false, turn: Turn::default() };
-        let mut has_served = false;
-        loop {
-            say(&format!("waiting on {bound} for a coordinator at {}", options.join));
-            let met = find_coordinator(&host, &join, &hello, say, has_served).await;
-            let (coordinator, wire, welcome) = met.map_err(|reason| {
-                let problem = format!("cannot join {}: {reason}", options.join);
-                InputError::new(
-                    problem,
-                    "use the coordinator's credentials and its release of gravfem",
-                )
-            })?;
-            has_served = true;
-            say(&format!("joined {coordinator}"));
-            match session::serve(&host, coordinator, wire, welcome).await {
-                WireError::Finished => say("the job is over"),
-                error => say(&format!("left the job: {error}")),
+        let stopping = async {
+            while !is_stopped() {
+                tokio::time::sleep(GLANCE).await;
             }
-            tokio::time::sleep(PAUSE).await;
-        }
+        };
+        let ended = tokio::select! {
+            refusal = serve_jobs(&host, &options.join, &join, &hello, say) => Err(refusal.into()),
+            () = stopping => Ok(()),
+        };
+        // The coordinator then knows at once, and not after a time-out.
+        host.endpoint.close().await;
+        ended
     })
+}
+
+async fn serve_jobs(
+    host: &Host,
+    name: &str,
+    join: &Address,
+    hello: &Hello,
+    say: &dyn Fn(&str),
+) -> InputError {
+    let mut has_served = false;
+    loop {
+        say(&format!("waiting on {} for a coordinator at {name}", host.endpoint.address()));
+        let (coordinator, wire, welcome) =
+            match find_coordinator(host, join, hello, say, has_served).await {
+                Ok(met) => met,
+                Err(reason) => {
+                    let cure = "use the coordinator's credentials and its release of gravfem";
+                    return InputError::new(format!("cannot join {name}: {reason}"), cure);
+                }
+            };
+        has_served = true;
+        say(&format!("joined {coordinator}"));
+        match session::serve(host, coordinator, wire, welcome).await {
+            WireError::Finished => say("the job is over"),
+            error => say(&format!("left the job: {error}")),
+        }
+        tokio::time::sleep(PAUSE).await;
+    }
 }
 
 fn bind(wanted: Option<&str>, join: &Address, identity: &Identity) -> Result<Endpoint, NodeError> {
@@ -191,7 +219,8 @@ pub fn serve_local() -> Result<(), NodeError> {
         let Ticket { coordinator, identity, credentials } = ticket;
         let endpoint = Endpoint::bind(SocketAddr::new(coordinator.ip(), 0), &credentials)?;
         let host = Host { endpoint, threads: 0, is_patient: true, turn: Turn::default() };
-        let hello = Hello { identity, process: std::process::id(), advertised: None };
+        let (process, memory) = (std::process::id(), Memory::of_this_process());
+        let hello = Hello { identity, process, advertised: None, memory };
         let joined = call(&host, coordinator, &hello).await;
         let (wire, welcome) = joined.map_err(|error| NodeError::system("join", error))?;
         let ended = session::serve(&host, coordinator, wire, welcome).await;

@@ -172,10 +172,12 @@ impl Session<'_> {
         let (attempt, inputs) = (assignment.attempt, self.inputs.clone());
         let report = move |outcome| drop(inputs.send(Input::Outcome(attempt, outcome)));
         let complain = report.clone();
-        let peers =
-            Peers::new(assignment, self.host.endpoint.clone(), self.timeout, move |trouble| {
-                complain(Outcome::Trouble(trouble));
-            });
+        // No network lies between spawned workers: a silent one is starved, or the coordinator's
+        // to notice.
+        let timeout = (!self.host.is_patient).then_some(self.timeout);
+        let peers = Peers::new(assignment, self.host.endpoint.clone(), timeout, move |trouble| {
+            complain(Outcome::Trouble(trouble));
+        });
         let link = Arc::new(peers.clone());
         Crew { engine: Engine::start(link, self.threads, self.host.turn.clone(), report), peers }
     }

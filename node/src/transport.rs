@@ -11,6 +11,7 @@ use quinn::{
     AckFrequencyConfig, ClientConfig, EndpointConfig, MtuDiscoveryConfig, ServerConfig,
     TokioRuntime, TransportConfig,
 };
+use quinn_proto::RandomConnectionIdGenerator;
 use socket2::{Domain, Socket, Type};
 
 use crate::credentials::{Identity, Role, Tls};
@@ -27,6 +28,9 @@ const LARGEST_PACKET: u16 = 6400;
 
 /// How long a caller may take to prove who it is.
 const HANDSHAKE: Duration = Duration::from_secs(30);
+
+/// A worker probes its coordinator this often, so that it soon learns of a restart.
+const PROBE: Duration = Duration::from_secs(1);
 
 /// How long a last message has to be acknowledged.
 const FAREWELL: Duration = Duration::from_millis(300);
@@ -51,6 +55,25 @@ pub struct Caller(quinn::Incoming);
 impl Endpoint {
     /// Must be called within a [`runtime`].
     pub fn bind(address: SocketAddr, identity: &Identity) -> Result<Self, NodeError> {
+        Self::open(address, identity, EndpointConfig::default())
+    }
+
+    /// The same for a coordinator. If one before it had this address and died, its workers are told
+    /// so at their next packet, by QUIC's stateless reset, and need not wait out its time-out.
+    pub fn listen(address: SocketAddr, identity: &Identity) -> Result<Self, NodeError> {
+        let key = identity.derive_key(&format!("resets on port {}", address.port()));
+        let mut config = EndpointConfig::new(Arc::new(key));
+        // The default drops, unanswered, what is meant for another process.
+        config.cid_generator(|| Box::new(RandomConnectionIdGenerator::default()));
+        config.min_reset_interval(Duration::ZERO);
+        Self::open(address, identity, config)
+    }
+
+    fn open(
+        address: SocketAddr,
+        identity: &Identity,
+        mut config: EndpointConfig,
+    ) -> Result<Self, NodeError> {
         let tls = identity.tls().map_err(|error| NodeError::system("set up TLS", error))?;
         let (socket, receive_buffer) = open_socket(address).map_err(|error| {
             let cure = "name an address of this machine, and a port that nothing else uses";
@@ -59,8 +82,7 @@ impl Endpoint {
         let failed = |error| NodeError::system("open a QUIC endpoint", error);
         let address = socket.local_addr().map_err(failed)?;
         let mut server = ServerConfig::with_crypto(tls.server.clone());
-        server.transport_config(tuning(address, receive_buffer, None));
-        let mut config = EndpointConfig::default();
+        server.transport_config(Arc::new(tuning(address, receive_buffer)));
         config.max_udp_payload_size(LARGEST_PACKET).map_err(io::Error::other).map_err(failed)?;
         let quic = quinn::Endpoint::new(config, Some(server), socket, Arc::new(TokioRuntime));
         Ok(Self { quic: quic.map_err(failed)?, tls, address, receive_buffer })
@@ -80,7 +102,11 @@ impl Endpoint {
         first: &impl Frame,
     ) -> Result<Wire, WireError> {
         let mut config = ClientConfig::new(self.tls.client.clone());
-        config.transport_config(tuning(address, self.receive_buffer, timeout));
+        let mut transport = tuning(address, self.receive_buffer);
+        let probe = timeout.map(|timeout| timeout / BEATS_PER_TIMEOUT);
+        transport.keep_alive_interval(probe.or((role == Role::Coordinator).then_some(PROBE)));
+        transport.max_idle_timeout(timeout.and_then(|timeout| timeout.try_into().ok()));
+        config.transport_config(Arc::new(transport));
         let connecting = self.quic.connect_with(config, address, role.name());
         let connection = connecting.map_err(|error| WireError::Lost(error.to_string()))?.await?;
         let mut wire = Wire::open(connection).await?;
@@ -137,7 +163,7 @@ fn open_socket(address: SocketAddr) -> io::Result<(UdpSocket, usize)> {
 }
 
 /// quinn's defaults suit the open internet. These suit round trips of a millisecond or less.
-fn tuning(path: SocketAddr, buffer: usize, timeout: Option<Duration>) -> Arc<TransportConfig> {
+fn tuning(path: SocketAddr, buffer: usize) -> TransportConfig {
     let mut acknowledgements = AckFrequencyConfig::default();
     // The last packet of a halo, if lost, is sent again only after this delay.
     acknowledgements.max_ack_delay(Some(Duration::from_millis(5)));
@@ -153,13 +179,12 @@ fn tuning(path: SocketAddr, buffer: usize, timeout: Option<Duration>) -> Arc<Tra
         .max_concurrent_uni_streams(0_u32.into())
         .datagram_receive_buffer_size(None)
         .initial_rtt(Duration::from_millis(10))
-        .max_idle_timeout(timeout.and_then(|timeout| timeout.try_into().ok()))
-        .keep_alive_interval(timeout.map(|timeout| timeout / BEATS_PER_TIMEOUT))
+        .max_idle_timeout(None)
         .ack_frequency_config(Some(acknowledgements))
         .congestion_controller_factory(Arc::new(congestion))
         .mtu_discovery_config(Some(discovery));
     if cfg!(target_os = "linux") && path.ip().is_loopback() {
         config.initial_mtu(LARGEST_PACKET);
     }
-    Arc::new(config)
+    config
 }

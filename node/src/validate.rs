@@ -14,6 +14,10 @@ fn require(holds: bool, what: &str) -> Verdict {
 
 pub(crate) fn set_up(subdomain: &Subdomain, wanted: &Settings, rank: u32, size: u32) -> Verdict {
     settings(wanted)?;
+    self::subdomain(subdomain, rank, size)
+}
+
+pub(crate) fn subdomain(subdomain: &Subdomain, rank: u32, size: u32) -> Verdict {
     let cells = &subdomain.cells;
     topology(cells)?;
     geometry(cells)?;

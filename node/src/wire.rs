@@ -139,9 +139,7 @@ impl Wire {
         let Self { output, input, .. } = self;
         let writing = async {
             while let Some(message) = queue.recv().await {
-                let body = message.encode().map_err(|error| {
-                    WireError::Lost(format!("{error}; share the job among more workers"))
-                })?;
+                let body = message.encode().map_err(|error| WireError::Lost(error.to_string()))?;
                 drop(message);
                 write_frame(output, &body).await?;
             }

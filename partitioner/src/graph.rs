@@ -1,15 +1,11 @@
 //! The weighted graph of atoms, and its cut by METIS.
 
-use std::sync::{Mutex, PoisonError};
-
 use gravfem_mesh::Cells;
-use metis::{Graph, Idx, option};
+use metis::Idx;
 use rustc_hash::FxHashMap;
 
 use crate::atoms::Atoms;
-
-/// METIS draws on the C library's `rand` and swaps signal handlers.
-static METIS: Mutex<()> = Mutex::new(());
+use crate::bisection::bisect;
 
 /// METIS adds weights in 32 bits.
 const MAX_TOTAL_WEIGHT: u64 = 1 << 28;
@@ -72,24 +68,9 @@ fn contacts(cells: &Cells, atoms: &Atoms) -> Vec<Vec<(u32, Idx)>> {
 }
 
 fn call_metis(cells: &Cells, atoms: &Atoms, weights: &[u64], workers: usize) -> Option<Vec<u32>> {
-    let (mut starts, mut others, mut strengths) = (vec![0], Vec::new(), Vec::new());
-    for list in contacts(cells, atoms) {
-        others.extend(list.iter().map(|&(other, _)| other as Idx));
-        strengths.extend(list.iter().map(|&(_, strength)| strength));
-        starts.push(Idx::try_from(others.len()).ok()?);
-    }
     let unit = weights.iter().sum::<u64>().div_ceil(MAX_TOTAL_WEIGHT);
     let weights: Vec<Idx> = weights.iter().map(|weight| weight.div_ceil(unit) as Idx).collect();
-    let graph = Graph::new(1, workers as Idx, &starts, &others)
-        .ok()?
-        .set_vwgt(&weights)
-        .set_adjwgt(&strengths)
-        .set_option(option::Seed(1))
-        .set_option(option::UFactor(5));
-    let mut parts = vec![0; atoms.count];
-    let _alone = METIS.lock().unwrap_or_else(PoisonError::into_inner);
-    graph.part_recursive(&mut parts).ok()?;
-    Some(parts.into_iter().map(|part| part as u32).collect())
+    bisect(contacts(cells, atoms), weights, workers)
 }
 
 fn uses_all(parts: &[u32], workers: usize) -> bool {

@@ -54,6 +54,11 @@ impl Partition {
         &self.members[rank]
     }
 
+    /// With the vertex numbers of the whole mesh.
+    pub fn neighbours_of(&self, rank: usize) -> &[Neighbour] {
+        &self.neighbours[rank]
+    }
+
     /// The ranks, ascending, that hold a face on the outer sphere.
     pub fn boundary_group(&self) -> &[u32] {
         &self.boundary_group

@@ -151,3 +151,21 @@ fn curved_cells_weigh_more() {
     let curved_rank = usize::from(partition.cells_of(1).contains(&0));
     assert!(partition.cells_of(curved_rank).len() * 5 < cells.count() * 2);
 }
+
+#[test]
+fn metis_never_takes_over_the_request_to_stop() {
+    let handler = || {
+        // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only reads.
+        unsafe {
+            let mut action: libc::sigaction = std::mem::zeroed();
+            libc::sigaction(libc::SIGTERM, std::ptr::null(), &raw mut action);
+            action.sa_sigaction
+        }
+    };
+    let before = handler();
+    let cutting = std::thread::spawn(|| Partition::new(&block([14; 3], false), 2, 64));
+    while !cutting.is_finished() {
+        assert_eq!(handler(), before);
+    }
+    cutting.join().unwrap().unwrap();
+}

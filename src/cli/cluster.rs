@@ -6,6 +6,7 @@ use std::time::Duration;
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, Subcommand};
 
+use super::interrupt::Interrupt;
 use super::streams::say;
 use crate::{Error, Worker, Workers};
 
@@ -90,7 +91,9 @@ impl Command {
                 let worker =
                     bind.iter().fold(Worker::joining(&join, credentials), |w, at| w.bind(at));
                 let worker = advertise.iter().fold(worker, |worker, at| worker.advertise(at));
-                match threads.into_iter().fold(worker, Worker::threads).serve(say)? {}
+                let worker = threads.into_iter().fold(worker, Worker::threads);
+                let _interrupt = Interrupt::catch();
+                worker.serve_until(Interrupt::is_raised, say)
             }
             Self::Credentials { dir } => {
                 Workers::create_credentials(&dir)?;

@@ -12,7 +12,7 @@ use gravfem_results::{Recorder, ResultsError, RunFacts, WorkerFacts, heading};
 
 use super::field::{Facts, Field};
 use crate::error::Error;
-use crate::model::{Model, accuracy_warning};
+use crate::model::{Model, Size, accuracy_warning};
 
 /// What a run is doing. Each displays as one line.
 #[derive(Clone, Debug, PartialEq)]
@@ -215,6 +215,13 @@ impl Client for Relay<'_, '_> {
         let case = self.model.case(index).map_err(Error::from)?;
         self.facts.seconds.read += started.elapsed().as_secs_f64();
         Ok(case)
+    }
+
+    fn memory_for(&self, cells: usize, curved: usize) -> f64 {
+        let all = &self.model.domain.cells;
+        let (dim, geometry_order) = (all.dim(), all.geometry_order.into());
+        let size = Size { dim, cells: cells as f64, curved: curved as f64, geometry_order };
+        size.process_bytes(&self.model.job)
     }
 
     fn event(&mut self, event: Event) {

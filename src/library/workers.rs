@@ -125,7 +125,19 @@ impl Worker {
 
     /// Serves one run after another, and tells `log` of each. It returns only if it cannot go on.
     pub fn serve(self, log: impl Fn(&str) + Sync) -> Result<Infallible, Error> {
+        loop {
+            self.serve_until(|| false, &log)?;
+        }
+    }
+
+    /// The same until `is_stopped`, which is asked many times a second. The coordinator is told, so
+    /// it goes on without this worker at once.
+    pub fn serve_until(
+        &self,
+        is_stopped: impl Fn() -> bool,
+        log: impl Fn(&str) + Sync,
+    ) -> Result<(), Error> {
         check_threads(self.0.threads)?;
-        Ok(serve_pool(&self.0, &log)?)
+        Ok(serve_pool(&self.0, &log, &is_stopped)?)
     }
 }

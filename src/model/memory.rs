@@ -47,6 +47,11 @@ impl Size {
         80.0 * self.unknowns(order) + per_cell * self.cells + 48.0 * points * self.curved
     }
 
+    /// Of one worker's process that holds all these cells.
+    pub fn process_bytes(&self, job: &Job) -> f64 {
+        PROCESS_BYTES + self.worker_bytes(job)
+    }
+
     /// Of all workers together.
     fn worker_bytes(&self, job: &Job) -> f64 {
         let order = usize::from(job.solver.order);
@@ -97,26 +102,6 @@ impl Budget {
 
 /// The least of the machine's memory and this process's limits, where the system tells them.
 pub fn machine_bytes() -> Option<f64> {
-    let figure = |file: &str, label: &str| -> Option<f64> {
-        let text = std::fs::read_to_string(file).ok()?;
-        text.lines()
-            .find_map(|line| line.strip_prefix(label))?
-            .split_whitespace()
-            .next()?
-            .parse()
-            .ok()
-    };
-    let group = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let group = std::path::Path::new(
-        group.lines().find_map(|line| line.strip_prefix("0::")).unwrap_or("/"),
-    );
-    let of_groups = group
-        .ancestors()
-        .map(|group| figure(&format!("/sys/fs/cgroup{}/memory.max", group.display()), ""));
-    let limits = [
-        figure("/proc/meminfo", "MemTotal:").map(|kibibytes| 1024.0 * kibibytes),
-        figure("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""),
-        figure("/proc/self/limits", "Max address space"),
-    ];
-    limits.into_iter().chain(of_groups).flatten().reduce(f64::min)
+    let bytes = gravfem_node::Memory::of_this_process().own;
+    (bytes < u64::MAX).then_some(bytes as f64)
 }

@@ -14,5 +14,5 @@ mod sampled;
 pub use checked::Model;
 pub use geometry::Geometry;
 pub use layers::directions;
-pub use memory::Budget;
+pub use memory::{Budget, Size};
 pub use plausibility::accuracy_warning;

@@ -7,17 +7,17 @@ fn iterations(answer: &Answer, case: &str) -> u64 {
 }
 
 #[test]
-fn up_to_thirty_two_workers_give_the_answer_of_one_in_as_few_iterations() {
+fn up_to_sixty_four_workers_give_the_answer_of_one_in_as_few_iterations() {
     let folder = Folder::new();
     let alone = folder.solve("alone", "");
-    for workers in [2, 3, 8, 32] {
+    for workers in [2, 3, 8, 32, 64] {
         let team = folder.solve("team", &format!("--workers {workers}"));
         team.assert_agrees(&alone, 1e-10);
         assert_eq!((team.count("/workers"), team.count("/recoveries")), (workers, 0));
         assert_eq!(team.count("/dofs"), alone.count("/dofs"));
         for case in CASES {
             let (many, one) = (iterations(&team, case), iterations(&alone, case));
-            assert!(many <= one + 3, "{many} iterations on {workers} workers, and {one} on one");
+            assert!(many <= one + 2, "{many} iterations on {workers} workers, and {one} on one");
         }
     }
 }

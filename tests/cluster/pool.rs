@@ -3,9 +3,9 @@
 use std::net::UdpSocket;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use gravfem_node::Endpoint;
 use gravfem_node::credentials::{Identity, Role};
 use gravfem_node::message::{Hello, Reply, Store, ToCoordinator, ToWorker, Welcome};
+use gravfem_node::{Endpoint, Memory};
 
 use crate::program::{Folder, Running, signal};
 
@@ -38,8 +38,12 @@ impl Pool {
     }
 
     fn solve(&self, out: &str, workers: usize) -> Running {
-        let listen = format!("--listen {} --credentials keys --failure-timeout 3", self.address);
-        self.folder.start(&format!("solve job.toml --out {out} --workers {workers} {listen}"))
+        self.solve_with(&format!("--out {out} --workers {workers} --failure-timeout 3"))
+    }
+
+    fn solve_with(&self, options: &str) -> Running {
+        let listen = format!("--listen {} --credentials keys", self.address);
+        self.folder.start(&format!("solve job.toml {listen} {options}"))
     }
 
     fn check(&self, out: &str, workers: u64, recoveries: u64) {
@@ -95,7 +99,8 @@ fn a_bad_message_costs_its_sender_the_connection_and_nothing_else() {
         let identity = Identity::load(&pool.folder.path("keys"), Role::Worker).unwrap();
         let dismissal = gravfem_node::runtime().unwrap().block_on(async {
             let endpoint = Endpoint::bind(([127, 0, 0, 1], 0).into(), &identity).unwrap();
-            let hello = Hello { identity: 1, process: 1, advertised: None };
+            let hello =
+                Hello { identity: 1, process: 1, advertised: None, memory: Memory::UNKNOWN };
             let address = pool.address.parse().unwrap();
             let mut wire = endpoint.dial(address, Role::Coordinator, None, &hello).await.unwrap();
             let welcome: Welcome = wire.receive().await.unwrap();
@@ -171,4 +176,62 @@ fn unusable_addresses_and_credentials_are_bad_input() {
     pool.folder.start("credentials keys").fail(2, "exists already");
     let _taken = UdpSocket::bind(&pool.address).unwrap();
     pool.solve("out", 2).fail(2, "cannot bind");
+}
+
+/// Far longer than a test waits, so that a test which passes has not waited it out.
+const ENDLESS: &str = "--failure-timeout 80000";
+
+#[test]
+fn a_restarted_coordinator_gets_its_workers_without_the_old_time_out() {
+    let pool = Pool::new("127.0.0.1").unwrap();
+    let _workers = pool.workers(2);
+    let mut doomed = pool.solve_with(&format!("--out doomed --workers 3 {ENDLESS}"));
+    doomed.hear("2 of 3");
+    drop(doomed);
+    pool.solve("out", 2).succeed();
+    pool.check("out", 2, 0);
+}
+
+#[test]
+fn a_worker_that_is_told_to_stop_is_missed_at_once() {
+    let pool = Pool::new("127.0.0.1").unwrap();
+    let mut workers = pool.workers(1);
+    let mut run = pool.solve_with(&format!("--out out --workers 2 {ENDLESS}"));
+    run.hear("1 of 2");
+    assert!(signal("TERM", workers[0].id()));
+    run.hear("was lost: it closed the connection");
+    workers.remove(0).succeed();
+}
+
+#[test]
+fn a_worker_that_thaws_is_used_again() {
+    let pool = Pool::new("127.0.0.1").unwrap();
+    let mut workers = pool.workers(2);
+    let mut run = pool.solve("out", 3);
+    run.hear("2 of 3");
+    // The team cannot get far without this one.
+    assert!(signal("STOP", workers[0].id()));
+    workers.extend(pool.workers(1));
+    run.hear("fell silent");
+    assert!(signal("STOP", workers[1].id()) && signal("CONT", workers[0].id()));
+    workers[0].hear("left the job");
+    workers[0].hear("joined");
+    assert!(signal("CONT", workers[1].id()));
+    run.succeed();
+    let answer = pool.folder.answer("out");
+    answer.assert_agrees(&pool.folder.solve("alone", ""), 1e-9);
+    assert_eq!(answer.count("/workers"), 3);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_share_that_a_worker_has_no_memory_for_is_refused_by_name() {
+    let pool = Pool::new("127.0.0.1").unwrap();
+    let join = format!("worker --join {} --threads 1 --credentials keys", pool.address);
+    let (_large, small) = (pool.workers(1), pool.folder.start_within(300, &join));
+    let heavy = "--set mesh.resolution=10 --set solver.order=6";
+    let (status, said) = pool.solve(&format!("out {heavy}"), 2).end();
+    let named = said.lines().find(|line| line.contains("has 0.30 GB of memory"));
+    let is_named = named.is_some_and(|line| line.contains(&format!("(process {} ", small.id())));
+    assert!(status == Some(1) && is_named, "{said}");
 }

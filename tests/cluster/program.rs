@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::harness::{Scratch, assert_all_close, rows};
+use crate::harness::{PROGRAM, Scratch, assert_all_close, rows};
 
 /// Only a hang takes this long.
 const PATIENCE: Duration = Duration::from_secs(180);
@@ -69,15 +69,16 @@ impl Folder {
     }
 
     pub fn start(&self, arguments: &str) -> Running {
-        let mut command = self.command(&arguments.split_whitespace().collect::<Vec<_>>());
-        command.env("RUST_LOG", "gravfem_coordinator=debug").env("NO_COLOR", "1");
-        let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
-        let errors = BufReader::new(child.stderr.take().unwrap());
-        let (tell, lines) = mpsc::channel();
-        std::thread::spawn(move || {
-            errors.lines().map_while(Result::ok).try_for_each(|l| tell.send(l))
-        });
-        Running { child, lines, said: String::new() }
+        Running::new(self.command(&arguments.split_whitespace().collect::<Vec<_>>()))
+    }
+
+    /// With its address space held to so many megabytes.
+    pub fn start_within(&self, megabytes: u32, arguments: &str) -> Running {
+        let script =
+            format!("ulimit -v {} && exec \"$0\" {arguments}", megabytes * 1_000_000 / 1024);
+        let mut command = Command::new("sh");
+        command.current_dir(self.path("")).args(["-c", &script, PROGRAM]);
+        Running::new(command)
     }
 
     /// Solves the job into the folder `out`.
@@ -122,6 +123,17 @@ pub struct Running {
 }
 
 impl Running {
+    fn new(mut command: Command) -> Self {
+        command.env("RUST_LOG", "gravfem_coordinator=debug").env("NO_COLOR", "1");
+        let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+        let errors = BufReader::new(child.stderr.take().unwrap());
+        let (tell, lines) = mpsc::channel();
+        std::thread::spawn(move || {
+            errors.lines().map_while(Result::ok).try_for_each(|l| tell.send(l))
+        });
+        Self { child, lines, said: String::new() }
+    }
+
     pub fn id(&self) -> u32 {
         self.child.id()
     }

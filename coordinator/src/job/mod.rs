@@ -2,21 +2,23 @@
 //! news. Each new team sets up and takes up the first unfinished case from its latest checkpoint.
 
 mod saving;
+mod sending;
 
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use gravfem_fem::{CaseReport, Settings};
-use gravfem_mesh::{Cells, Lagrange};
+use gravfem_mesh::{Cells, Lagrange, Subdomain};
 use gravfem_node::message::{Attempt, Effort, Order, PIECE_VALUES, Reply, Store};
-use gravfem_node::{Case, printable};
+use gravfem_node::printable;
 use gravfem_partitioner::Partition;
 
+use crate::capacity;
 use crate::client::{Client, Event, Teammate};
-use crate::pool::Pool;
+use crate::pool::{Pool, Workers};
 use crate::report::{RunError, RunReport, WorkerReport};
-use crate::supervisor::{Command, News};
+use crate::supervisor::{Command, Contact, News};
 use crate::transfer::{Piece, Transfer};
+use sending::Cargo;
 
 /// What is to be solved.
 #[derive(Clone, Copy)]
@@ -37,8 +39,8 @@ pub(crate) struct World<'a> {
 enum Stage {
     /// There is no team, or it has been found at fault.
     Idle,
+    Sending(Cargo, Transfer),
     SettingUp,
-    Guessing(Transfer),
     Solving(Option<Box<CaseReport>>),
     Collecting(Transfer),
     Done,
@@ -120,31 +122,42 @@ impl<'a> Job<'a> {
         Ok(())
     }
 
-    fn set_up(
-        &mut self,
-        team: &[(u32, Option<SocketAddr>)],
-        world: &mut World,
-    ) -> Result<(), RunError> {
+    fn is_in_process(&self) -> bool {
+        self.plan.pool.workers == Workers::InProcess
+    }
+
+    fn set_up(&mut self, team: &[Contact], world: &mut World) -> Result<(), RunError> {
         let Plan { cells, settings, .. } = self.plan;
         self.setup_start.get_or_insert_with(world.clock);
         if self.partition.workers() != team.len() {
             self.partition = Partition::new(cells, settings.order, team.len())?;
         }
+        let need = |rank: usize| {
+            let own = self.partition.cells_of(rank);
+            let curved = own.iter().filter(|&&cell| cells.is_curved(cell as usize)).count();
+            world.client.memory_for(own.len(), curved)
+        };
+        let needs: Vec<f64> = (0..team.len()).map(need).collect();
+        capacity::check(team, &needs).map_err(RunError::Failed)?;
         let group = self.partition.boundary_group();
-        let describe = |(rank, &(process, address))| {
+        let describe = |(rank, &Contact { process, address, .. })| {
+            let address = (!self.is_in_process()).then_some(address);
             let is_in_boundary_group = group.contains(&rank);
             tracing::debug!(rank, process, ?address, is_in_boundary_group, "teammate");
             Teammate { process, address, is_in_boundary_group }
         };
         world.client.event(Event::SettingUp { team: (0..).zip(team).map(describe).collect() });
         self.report.boundary_workers = group.len();
-        self.report.workers.clear();
-        for rank in 0..team.len() {
-            let subdomain = Box::new(self.partition.subdomain(cells, rank));
-            let fresh = WorkerReport { cells: subdomain.cells.count(), effort: Effort::default() };
-            self.report.workers.push(fresh);
-            self.order(rank, Order::SetUp(subdomain, settings.clone()), world);
+        let fresh = |rank| WorkerReport {
+            cells: self.partition.cells_of(rank).len(),
+            effort: Effort::default(),
+        };
+        self.report.workers = (0..team.len()).map(fresh).collect();
+        if !self.is_in_process() {
+            return self.send(Cargo::Cells, world);
         }
+        let subdomain = Box::new(Subdomain::whole(cells.clone()));
+        self.order(0, Order::SetUp(subdomain, settings.clone()), world);
         self.await_all(Stage::SettingUp);
         Ok(())
     }
@@ -162,9 +175,9 @@ impl<'a> Job<'a> {
                     self.next_case(world)?;
                 }
             }
-            (Reply::GuessTaken, Stage::Guessing(transfer)) => {
+            (Reply::Taken, Stage::Sending(_, transfer)) => {
                 require(transfer.answer(rank, Vec::new(), 0))?;
-                self.send_guess(world)?;
+                self.keep_sending(world)?;
             }
             (Reply::Iteration { iteration, relative_residual }, Stage::Solving(_)) => {
                 require(rank == 0)?;
@@ -220,46 +233,12 @@ impl<'a> Job<'a> {
     fn next_case(&mut self, world: &mut World) -> Result<(), RunError> {
         if self.finished_cases == self.plan.cases.len() {
             self.stage = Stage::Done;
+            Ok(())
         } else if self.saving.latest.is_some() {
-            self.stage = Stage::Guessing(self.transfer());
-            self.send_guess(world)?;
+            self.send(Cargo::Guess, world)
         } else {
-            self.solve(world)?;
+            self.send_case(world)
         }
-        Ok(())
-    }
-
-    fn send_guess(&mut self, world: &mut World) -> Result<(), RunError> {
-        let (Stage::Guessing(transfer), Some(checkpoint)) = (&mut self.stage, &self.saving.latest)
-        else {
-            return Ok(());
-        };
-        while transfer.take().is_some() {}
-        while let Some(Piece { rank, cells }) = transfer.ask() {
-            let values = checkpoint.read(&self.partition.cells_of(rank)[cells]);
-            let values = values
-                .map_err(|error| RunError::Failed(format!("cannot read a checkpoint: {error}")))?;
-            (world.command)(Command::Order(self.attempt, rank, Order::Guess(values)));
-        }
-        if transfer.is_done() { self.solve(world) } else { Ok(()) }
-    }
-
-    fn solve(&mut self, world: &mut World) -> Result<(), RunError> {
-        let case = world.client.case(self.case()).map_err(RunError::Client)?;
-        if self.partition.workers() == 1 {
-            self.order(0, Order::Solve(Box::new(case)), world);
-        } else {
-            for rank in 0..self.partition.workers() {
-                let source = case.source.select(self.partition.cells_of(rank));
-                let share = Case { source, exact: case.exact.clone(), ..case };
-                self.order(rank, Order::Solve(Box::new(share)), world);
-            }
-        }
-        let from_checkpoint = self.saving.on_solve((world.clock)());
-        let unknowns = self.report.unknowns;
-        world.client.event(Event::Solving { case: self.case(), unknowns, from_checkpoint });
-        self.await_all(Stage::Solving(None));
-        Ok(())
     }
 
     fn begin_result(&mut self, world: &mut World) -> Result<(), RunError> {

@@ -11,6 +11,7 @@ use gravfem_node::message::{Order, Store};
 use super::{Job, Snag, World, fetch, require};
 use crate::checkpoint::Checkpoint;
 use crate::client::Event;
+use crate::report::RunError;
 use crate::supervisor::Command;
 use crate::transfer::{Piece, Transfer};
 
@@ -40,6 +41,12 @@ impl Saving {
     pub fn on_solve(&mut self, now: Duration) -> Option<u32> {
         (self.draft, self.last_time) = (None, now);
         self.latest.as_ref().map(|checkpoint| checkpoint.iteration)
+    }
+
+    /// Some cells' values in the latest checkpoint, if there is one.
+    pub fn read(&self, cells: &[u32]) -> Result<Vec<f64>, RunError> {
+        let values = self.latest.as_ref().map_or(Ok(Vec::new()), |latest| latest.read(cells));
+        values.map_err(|error| RunError::Failed(format!("cannot read a checkpoint: {error}")))
     }
 
     /// A run does not end for want of a checkpoint.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-use gravfem_node::Worker;
+use gravfem_node::{Memory, Worker};
 
 use super::process::{Connection, Net, Process, Up};
 use super::schedule::{BEAT, Dice, Fault, Kind, Moment, Pipe, Schedule, TIMEOUT};
@@ -136,6 +136,7 @@ impl<'a> Cluster<'a> {
                     identity: index as u64,
                     process: index as u32,
                     address: address(index),
+                    memory: Memory::UNKNOWN,
                 };
                 match up {
                     Up::Hello => self.supervisor.on_joined(id, contact),

@@ -2,7 +2,7 @@
 //! schedules of faults. Only the network, the processes and the solver are stand-ins.
 //!
 //! `GRAVFEM_SEED=17 cargo test -p gravfem-coordinator schedules -- --nocapture` replays one
-//! schedule and prints its events.
+//! schedule and prints its events. `GRAVFEM_SCHEDULES=100000` runs that many.
 
 mod cluster;
 mod process;
@@ -50,7 +50,9 @@ fn schedules_of_faults_end_with_the_right_answer() {
         return;
     }
     let (mut covered, mut resumptions) = (BTreeSet::new(), 0);
-    for seed in 0..SCHEDULES {
+    let schedules = std::env::var("GRAVFEM_SCHEDULES")
+        .map_or(SCHEDULES, |count| count.parse().expect("GRAVFEM_SCHEDULES is a number"));
+    for seed in 0..schedules {
         let Ok((struck, has_resumed)) = catch_unwind(AssertUnwindSafe(|| simulate(seed, false)))
         else {
             panic!("replay this schedule with GRAVFEM_SEED={seed}");
@@ -59,7 +61,7 @@ fn schedules_of_faults_end_with_the_right_answer() {
         resumptions += u64::from(has_resumed);
     }
     assert_eq!(covered.len(), Kind::ALL.len() * Moment::ALL.len(), "a fault missed some phase");
-    assert!(resumptions > SCHEDULES / 10);
+    assert!(resumptions > schedules / 10);
 }
 
 fn error_of(is_local: bool, max_recoveries: u32, faults: Vec<Fault>) -> String {

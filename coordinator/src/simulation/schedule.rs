@@ -102,6 +102,8 @@ impl Kind {
 pub enum Moment {
     Join,
     Assign,
+    /// Of the cells or of a case.
+    Piece,
     SetUp,
     Solve,
     Checkpoint,
@@ -112,9 +114,10 @@ pub enum Moment {
 
 impl Moment {
     /// The last two come only after a fault.
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Join,
         Self::Assign,
+        Self::Piece,
         Self::SetUp,
         Self::Solve,
         Self::Checkpoint,
@@ -128,7 +131,8 @@ impl Moment {
             ToWorker::Beat => return None,
             ToWorker::Assign(_) => Self::Assign,
             ToWorker::Halt(_) => Self::Halt,
-            ToWorker::Work(_, Order::SetUp(..)) => Self::SetUp,
+            ToWorker::Work(_, Order::Cells(_) | Order::Samples(_)) => Self::Piece,
+            ToWorker::Work(_, Order::Assemble(..)) => Self::SetUp,
             ToWorker::Work(_, Order::Guess(_)) => Self::Guess,
             ToWorker::Work(_, Order::Solve(_)) => Self::Solve,
             ToWorker::Work(_, Order::Fetch { store: Store::Result, .. }) => Self::Output,
@@ -164,7 +168,7 @@ impl Schedule {
         let fault = |dice: &mut Dice| {
             let (kind, moment) = (dice.pick(&Kind::ALL), dice.pick(&Moment::ALL));
             let occasions = match moment {
-                Moment::Checkpoint | Moment::Output => 24,
+                Moment::Piece | Moment::Checkpoint | Moment::Output => 24,
                 Moment::Solve | Moment::Guess => 2 * wanted,
                 _ => wanted,
             };

@@ -1,7 +1,7 @@
 //! A small problem with a known answer, which goes wrong if any message is lost, repeated or taken
 //! from another attempt. A cell's answer is its load plus the sum of all loads.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use gravfem_body::{Quantity, Source};
 use gravfem_fem::{CaseReport, Exterior, Settings};
@@ -101,7 +101,11 @@ impl Client for Checker {
 
     fn end_result(&mut self) -> Result<(), ClientError> {
         let (case, mut seen) = self.open.take().expect("an end with no beginning");
-        assert!(seen.is_sorted(), "pieces come by rank");
+        let mut before = BTreeMap::new();
+        let mut turn = |&(worker, _): &(u32, u32)| {
+            (*before.entry(worker).and_modify(|count| *count += 1).or_insert(0), worker)
+        };
+        assert!(seen.iter().map(&mut turn).is_sorted(), "the workers take turns");
         seen.sort_by_key(|&(_, cell)| cell);
         assert!(seen.iter().map(|&(_, cell)| cell).eq(0..CELLS), "each cell comes once");
         self.finished.push(case);
@@ -125,6 +129,8 @@ pub struct Engine {
     round: Option<Share>,
     iteration: u32,
     loads: Vec<f64>,
+    cells: usize,
+    samples: Vec<f64>,
     guess: Vec<f64>,
     values: Vec<f64>,
 }
@@ -141,6 +147,8 @@ impl Engine {
             round: None,
             iteration: 0,
             loads: Vec::new(),
+            cells: 0,
+            samples: Vec::new(),
             guess: Vec::new(),
             values: Vec::new(),
         }
@@ -169,14 +177,22 @@ impl Engine {
             return self.finish_round();
         }
         match self.orders.pop_front().unwrap() {
-            Order::SetUp(..) => self.begin_round(0.0),
+            Order::Cells(portion) => {
+                self.cells += portion.cells.count();
+                self.reply(Reply::Taken);
+            }
+            Order::Assemble(..) => self.begin_round(0.0),
+            Order::Samples(fields) => {
+                self.samples.extend(&fields[0]);
+                self.reply(Reply::Taken);
+            }
             Order::Guess(values) => {
                 self.guess.extend(values);
-                self.reply(Reply::GuessTaken);
+                self.reply(Reply::Taken);
             }
-            Order::Solve(case) => {
-                let Some(Quantity::Sampled(field)) = &case.source.density[0] else { panic!() };
-                (self.loads, self.iteration) = (field.values.to_vec(), 0);
+            Order::Solve(_) => {
+                (self.loads, self.iteration) = (std::mem::take(&mut self.samples), 0);
+                assert_eq!(self.loads.len(), self.cells * WIDTH, "cells or samples are missing");
                 self.values = std::mem::take(&mut self.guess);
                 assert!([0, self.loads.len()].contains(&self.values.len()), "half a guess");
                 self.values.resize(self.loads.len(), 0.0);
@@ -186,7 +202,7 @@ impl Engine {
                 let part = self.values[start as usize * WIDTH..end as usize * WIDTH].to_vec();
                 self.reply(Reply::Values(Store::Result, part));
             }
-            Order::Checkpoint => unreachable!(),
+            Order::SetUp(..) | Order::Checkpoint => unreachable!(),
         }
     }
 

@@ -12,6 +12,12 @@ use crate::client::Event;
 /// After one complaint of a cut, the others that the same cut causes come within this many beats.
 const COMPLAINT_BEATS: u32 = 2;
 
+/// A worker that the coordinator misses for this long is frozen or starved, whatever its peers say.
+const LAPSE_BEATS: u32 = BEATS_PER_TIMEOUT / 2;
+
+const OVERLOAD: &str =
+    "if the machine is overloaded, use fewer workers or a longer --failure-timeout";
+
 /// Longer than a time-out, so that a cut is reported as a cut and not as a stall.
 const STALL_BEATS: u32 = 2 * BEATS_PER_TIMEOUT;
 
@@ -23,6 +29,7 @@ pub(super) struct Record {
     pub recoveries: u32,
     /// New starts since the run last got further.
     pub strikes: u32,
+    has_begun: bool,
     /// Workers that are lost together cost one new start.
     is_attempt_struck: bool,
     /// As this attempt began.
@@ -38,6 +45,11 @@ pub(super) struct Record {
 impl Record {
     pub fn begin_attempt(&mut self) {
         (self.is_attempt_struck, self.recoveries_before) = (false, self.recoveries);
+        self.has_begun = true;
+    }
+
+    pub fn is_first_team(&self) -> bool {
+        !self.has_begun
     }
 }
 
@@ -47,8 +59,8 @@ impl Supervisor {
     pub(super) fn settles_for_fewer(&self) -> bool {
         let Record { recoveries, recoveries_before, .. } = self.record;
         let patience = match recoveries - recoveries_before {
-            0 => self.policy.join_beats,
-            1 => Some(0),
+            _ if self.record.is_first_team() => self.policy.join_beats,
+            0 | 1 => Some(0),
             _ => Some(BEATS_PER_TIMEOUT),
         };
         self.policy.listening.is_some() && patience.is_some_and(|beats| self.still_beats >= beats)
@@ -75,18 +87,31 @@ impl Supervisor {
     fn note_complaint(&mut self, id: MemberId, peer: MemberId) {
         if self.record.complaints.is_empty() {
             self.record.complaint_beats = 0;
-            self.notify(format!("{} cannot reach {}", self.name(id), self.name(peer)));
+            if !self.has_lapsed(id) && !self.has_lapsed(peer) {
+                self.notify(format!("{} cannot reach {}", self.name(id), self.name(peer)));
+            }
         }
         if !self.record.complaints.contains(&(id, peer)) {
             self.record.complaints.push((id, peer));
         }
     }
 
+    fn has_lapsed(&self, id: MemberId) -> bool {
+        self.members.get(&id).is_some_and(|member| member.has_lapsed)
+    }
+
     pub(super) fn watch_silence(&mut self) {
-        self.members.values_mut().for_each(|member| member.silent_beats += 1);
+        for member in self.members.values_mut() {
+            member.silent_beats += 1;
+            member.has_lapsed |= member.silent_beats > LAPSE_BEATS;
+        }
+        let cause = match self.policy.listening {
+            Some(_) => "it fell silent: it is dead, frozen or cut off".into(),
+            None => format!("it fell silent: it is frozen or starved; {OVERLOAD}"),
+        };
         let silent = self.members.iter().filter(|(_, m)| m.silent_beats > BEATS_PER_TIMEOUT);
         for id in silent.map(|(&id, _)| id).collect::<Vec<_>>() {
-            self.lose(id, "it fell silent: it is dead, frozen or cut off");
+            self.lose(id, &cause);
         }
     }
 
@@ -130,19 +155,25 @@ impl Supervisor {
         if self.policy.listening.is_none() || !self.usable().is_empty() {
             return;
         }
-        if self.record.recoveries > 0 && self.still_beats > EMPTY_POOL_BEATS {
+        if !self.record.is_first_team() && self.still_beats > EMPTY_POOL_BEATS {
             let help = "start more workers, and run again with --resume";
             self.abort(format!("no worker is left: {}\n  help: {help}", self.record.last_cause));
-        } else if self.record.recoveries == 0 && self.settles_for_fewer() {
+        } else if self.record.is_first_team() && self.settles_for_fewer() {
             let help = "check the workers' logs, their --join address, and that UDP passes to it";
             self.abort(format!("no worker joined in time\n  help: {help}"));
         }
     }
 
-    /// Complaints about a worker that has since been lost need no other explanation.
+    /// Complaints about a worker that has since been lost need no other explanation. Nor do those of
+    /// or about one that was silent to the coordinator too, and it stays in the team.
     pub(super) fn settle_complaints(&mut self) {
         let mut open = std::mem::take(&mut self.record.complaints);
         open.retain(|(a, b)| self.members.contains_key(a) && self.members.contains_key(b));
+        let late = open.iter().flat_map(|&(a, b)| [a, b]).find(|&id| self.has_lapsed(id));
+        if let Some(id) = late {
+            open.retain(|&(a, b)| !self.has_lapsed(a) && !self.has_lapsed(b));
+            self.fault(format!("{} was slow to answer; {OVERLOAD}", self.name(id)), true);
+        }
         let mut chosen = culprits(&open, &self.record.involvement);
         // Many cuts at once, among workers with no record, are more likely a passing outage.
         let is_new = |id| !self.record.involvement.contains_key(id);
@@ -201,7 +232,7 @@ impl Supervisor {
         }
     }
 
-    fn halt(&mut self) {
+    pub(super) fn halt(&mut self) {
         if matches!(self.phase, Phase::Assigning | Phase::Running) {
             self.enter(Phase::Halting);
             let attempt = self.attempt;

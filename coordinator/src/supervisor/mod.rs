@@ -3,7 +3,8 @@
 //! A team is gathered, assigned its ranks, and runs. On a fault it is halted: those who answer are
 //! alive, those who stay silent are lost, and of two who cannot reach each other one is set aside.
 //! Then the next team is gathered under a new attempt number. Messages of any other attempt than
-//! the present one are dropped here.
+//! the present one are dropped here. A team that is short of workers is also halted, once its
+//! progress is saved, if more have come.
 
 mod faults;
 #[cfg(test)]
@@ -12,6 +13,7 @@ mod tests;
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
+use gravfem_node::Memory;
 use gravfem_node::message::{Assignment, Attempt, Order, Pulse, Reply, ToCoordinator, ToWorker};
 
 use crate::client::Event;
@@ -27,6 +29,7 @@ pub(crate) struct Contact {
     pub process: u32,
     /// Where other workers reach it.
     pub address: SocketAddr,
+    pub memory: Memory,
 }
 
 /// From the supervisor to the job.
@@ -35,7 +38,7 @@ pub(crate) enum News {
     /// A team is ready. Whatever the last one left unfinished is void.
     Begin {
         attempt: Attempt,
-        team: Vec<(u32, Option<SocketAddr>)>,
+        team: Vec<Contact>,
         recoveries: u32,
     },
     Reply(usize, Reply),
@@ -49,7 +52,7 @@ pub(crate) enum Command {
     Order(Attempt, usize, Order),
     /// That rank's reply made no sense.
     Reject(Attempt, usize, String),
-    /// The run has got further than ever before.
+    /// The run has got further than ever before, and a new team could go on from there.
     Advanced,
 }
 
@@ -76,6 +79,8 @@ pub(crate) struct Policy {
 struct Member {
     contact: Option<Contact>,
     silent_beats: u32,
+    /// It has been silent for much of a time-out in this attempt.
+    has_lapsed: bool,
     pulse: Pulse,
     /// It has not yet answered `Assign` or `Halt`.
     owes_answer: bool,
@@ -209,7 +214,10 @@ impl Supervisor {
             Command::Reject(attempt, rank, cause) if is_present(attempt) => {
                 self.on_gone(self.team[rank], &cause, true);
             }
-            Command::Advanced => self.record.strikes = 0,
+            Command::Advanced => {
+                self.record.strikes = 0;
+                self.grow();
+            }
             Command::Order(..) | Command::Reject(..) => {}
         }
     }
@@ -237,7 +245,7 @@ impl Supervisor {
         }
         if self.phase == Phase::Assigning && self.teammates_who(|m| m.owes_answer).is_empty() {
             self.enter(Phase::Running);
-            let team = self.contacts().map(|c| (c.process, Some(c.address))).collect();
+            let team = self.contacts().collect();
             let recoveries = self.record.recoveries;
             self.tell(News::Begin { attempt: self.attempt, team, recoveries });
         }
@@ -248,7 +256,7 @@ impl Supervisor {
         if usable.len() < self.policy.wanted && (usable.is_empty() || !self.settles_for_fewer()) {
             return;
         }
-        if usable.len() < self.policy.wanted && self.record.recoveries == 0 {
+        if usable.len() < self.policy.wanted && self.record.is_first_team() {
             let (joined, wanted) = (usable.len(), self.policy.wanted);
             self.notify(format!(
                 "only {joined} of {wanted} workers joined in time; starting with those"
@@ -257,12 +265,20 @@ impl Supervisor {
         self.team = usable.into_iter().take(self.policy.wanted).collect();
         self.attempt = self.attempt.wrapping_add(1);
         self.record.begin_attempt();
+        self.members.values_mut().for_each(|member| member.has_lapsed = false);
         self.enter(Phase::Assigning);
         let (attempt, addresses) = (self.attempt, self.contacts().map(|c| c.address));
         let addresses: Vec<_> = addresses.collect();
         self.ask_team(|rank| {
             ToWorker::Assign(Assignment { attempt, rank, addresses: addresses.clone() })
         });
+    }
+
+    fn grow(&mut self) {
+        let possible = self.usable().len().min(self.policy.wanted);
+        if self.phase == Phase::Running && possible > self.team.len() {
+            self.halt();
+        }
     }
 
     fn ask_team(&mut self, question: impl Fn(u32) -> ToWorker) {
@@ -290,7 +306,7 @@ impl Supervisor {
     }
 
     fn announce_wait(&mut self) {
-        let is_first_wait = self.phase == Phase::Gathering && self.record.recoveries == 0;
+        let is_first_wait = self.phase == Phase::Gathering && self.record.is_first_team();
         if let Some(address) = self.policy.listening.filter(|_| is_first_wait) {
             let (joined, wanted) = (self.usable().len(), self.policy.wanted);
             self.tell(News::Event(Event::Waiting { address, joined, wanted }));

@@ -13,6 +13,8 @@ struct Bench {
     /// The size of each team that began.
     teams: Vec<usize>,
     abort: Option<String>,
+    notices: Vec<String>,
+    frozen: Option<MemberId>,
 }
 
 impl Bench {
@@ -24,11 +26,14 @@ impl Bench {
             connections: 0,
             teams: Vec::new(),
             abort: None,
+            notices: Vec::new(),
+            frozen: None,
         }
     }
 
     fn join(&mut self, identity: u64) {
-        let contact = Contact { identity, process: 0, address: ([127, 0, 0, 1], 2).into() };
+        let address = ([127, 0, 0, 1], 2).into();
+        let contact = Contact { identity, process: 0, address, memory: Memory::UNKNOWN };
         self.supervisor.on_joined(self.connections, contact);
         self.connections += 1;
         self.settle();
@@ -49,6 +54,8 @@ impl Bench {
 
     fn perform(&mut self, action: Action) {
         let (id, answer) = match action {
+            Action::Send(id, _) if self.frozen == Some(id) => return,
+            Action::Tell(News::Event(Event::Notice(text))) => return self.notices.push(text),
             Action::Send(id, ToWorker::Assign(post)) => (id, ToCoordinator::Ready(post.attempt)),
             Action::Send(id, ToWorker::Halt(attempt)) => (id, ToCoordinator::Halted(attempt)),
             Action::Send(id, _) => (id, ToCoordinator::Beat(Pulse::default())),
@@ -110,4 +117,36 @@ fn a_join_time_out_starts_with_those_present_or_ends_the_run() {
         assert_eq!(bench.teams, teams);
         assert_eq!(bench.abort.is_some_and(|cause| cause.contains("no worker joined")), fails);
     }
+}
+
+#[test]
+fn a_worker_that_comes_back_is_taken_in_once_progress_is_saved() {
+    let mut bench = whole_team();
+    let advance = |bench: &mut Bench| {
+        bench.supervisor.on_command(Command::Advanced);
+        bench.settle();
+    };
+    bench.frozen = Some(3);
+    bench.wait(2 * BEATS_PER_TIMEOUT);
+    advance(&mut bench);
+    bench.join(3);
+    bench.wait(BEATS_PER_TIMEOUT);
+    assert_eq!(bench.teams, [4, 3]);
+    advance(&mut bench);
+    advance(&mut bench);
+    assert_eq!((&bench.teams[..], bench.supervisor.record.recoveries), (&[4, 3, 4][..], 1));
+}
+
+#[test]
+fn a_worker_that_was_late_for_all_is_not_taken_for_a_cut_in_the_network() {
+    let mut bench = whole_team();
+    bench.frozen = Some(3);
+    bench.wait(BEATS_PER_TIMEOUT - 1);
+    let trouble = ToCoordinator::Trouble(bench.supervisor.attempt, Trouble::Unreachable(3));
+    bench.supervisor.on_message(0, trouble);
+    bench.frozen = None;
+    bench.wait(BEATS_PER_TIMEOUT);
+    assert_eq!(bench.teams, [4, 4]);
+    let notices = bench.notices;
+    assert!(matches!(&notices[..], [only] if only.contains("overloaded")), "{notices:?}");
 }

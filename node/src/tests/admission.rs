@@ -13,7 +13,8 @@ use crate::frame::FrameError;
 use crate::message::{Hello, ToCoordinator, Welcome};
 use crate::{Endpoint, Wire, WireError};
 
-const HELLO: Hello = Hello { identity: 1, process: 2, advertised: None };
+const HELLO: Hello =
+    Hello { identity: 1, process: 2, advertised: None, memory: crate::Memory::UNKNOWN };
 
 async fn answer(listener: &Endpoint) -> Result<(Wire, Hello), WireError> {
     listener.next_caller().await.answer().await

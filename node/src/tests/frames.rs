@@ -10,11 +10,13 @@ use crate::decode_any_frame;
 use crate::frame::{PARCEL_VALUES, parse, to_bytes};
 use crate::message::{Order, Parcel, Reply, Store, ToCoordinator, ToWorker};
 
-fn samples() -> [Vec<u8>; 3] {
+fn samples() -> [Vec<u8>; 4] {
     let (subdomain, settings) = sound_set_up();
     let density = vec![Some(Quantity::Field(Field::Constant(1.0)))];
     let case = Case { source: Source { density, displacement: None }, exact: None, estimate: true };
+    let portion = Box::new(crate::Portion::cut(&subdomain.cells, &[0]));
     [
+        to_bytes(&ToWorker::Work(1, Order::Cells(portion))),
         to_bytes(&ToWorker::Work(1, Order::SetUp(Box::new(subdomain), settings))),
         to_bytes(&ToWorker::Work(1, Order::Solve(Box::new(case)))),
         to_bytes(&ToCoordinator::Work(1, Reply::Values(Store::Result, vec![1.5; 9]))),
@@ -51,7 +53,7 @@ proptest! {
 
     #[test]
     fn damaged_frames_cause_no_panic(
-        sample in 0..3_usize,
+        sample in 0..4_usize,
         damage in prop::collection::vec(any::<(Index, u8)>(), 1..6),
     ) {
         let mut bytes = samples()[sample].clone();

@@ -36,7 +36,7 @@ fn team(ip: IpAddr, size: u32, absent: &[SocketAddr], timeout: Duration) -> Vec<
         let (complain, troubles) = mpsc::channel();
         let assignment = Assignment { attempt: 1, rank, addresses: addresses.clone() };
         let link = runtime.block_on(async {
-            Peers::new(assignment, endpoint.clone(), timeout, move |t| drop(complain.send(t)))
+            Peers::new(assignment, endpoint.clone(), Some(timeout), move |t| drop(complain.send(t)))
         });
         let (door, listener) = (link.clone(), endpoint.clone());
         runtime.spawn(async move {

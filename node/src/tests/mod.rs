@@ -4,6 +4,7 @@ mod admission;
 mod frames;
 mod link;
 mod orders;
+mod pieces;
 
 use std::net::{IpAddr, Ipv4Addr};
 

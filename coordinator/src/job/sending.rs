@@ -1,0 +1,99 @@
+//! Sends the workers their cells, a guess and a case, cutting each piece only when there is room
+//! for it.
+
+use gravfem_mesh::Lagrange;
+use gravfem_node::message::{Order, PIECE_VALUES};
+use gravfem_node::{Borders, Case, Portion};
+
+use super::{Job, Plan, Stage, World};
+use crate::client::Event;
+use crate::report::RunError;
+use crate::supervisor::Command;
+use crate::transfer::{Piece, Transfer};
+
+pub(super) enum Cargo {
+    Cells,
+    /// The latest checkpoint.
+    Guess,
+    /// Those of its fields that are given cell by cell.
+    Samples(Box<Case>),
+}
+
+impl Job<'_> {
+    pub(super) fn send(&mut self, cargo: Cargo, world: &mut World) -> Result<(), RunError> {
+        let cells = self.plan.cells;
+        let width = match &cargo {
+            Cargo::Cells => 3 * Lagrange::count(cells.dim(), cells.geometry_order.into()),
+            Cargo::Guess => self.width,
+            Cargo::Samples(case) => case.sampled().iter().map(|field| field.width as usize).sum(),
+        };
+        let Some(most) = PIECE_VALUES.checked_div(width) else {
+            return self.after_sending(cargo, world);
+        };
+        let transfer = Transfer::new(&self.partition, most.clamp(1, self.piece_cells));
+        self.stage = Stage::Sending(cargo, transfer);
+        self.keep_sending(world)
+    }
+
+    pub(super) fn keep_sending(&mut self, world: &mut World) -> Result<(), RunError> {
+        let Stage::Sending(cargo, transfer) = &mut self.stage else { return Ok(()) };
+        while transfer.take().is_some() {}
+        while let Some(Piece { rank, cells }) = transfer.ask() {
+            let cells = &self.partition.cells_of(rank)[cells];
+            let order = match cargo {
+                Cargo::Cells => Order::Cells(Box::new(Portion::cut(self.plan.cells, cells))),
+                Cargo::Guess => Order::Guess(self.saving.read(cells)?),
+                Cargo::Samples(case) => Order::Samples(case.samples(cells)),
+            };
+            (world.command)(Command::Order(self.attempt, rank, order));
+        }
+        if transfer.is_done()
+            && let Stage::Sending(cargo, _) = std::mem::replace(&mut self.stage, Stage::Idle)
+        {
+            return self.after_sending(cargo, world);
+        }
+        Ok(())
+    }
+
+    fn after_sending(&mut self, cargo: Cargo, world: &mut World) -> Result<(), RunError> {
+        match cargo {
+            Cargo::Cells => self.assemble(world),
+            Cargo::Guess => return self.send_case(world),
+            Cargo::Samples(case) => {
+                self.solve(Case { source: case.source.select(&[]), ..*case }, world)
+            }
+        }
+        Ok(())
+    }
+
+    fn assemble(&mut self, world: &mut World) {
+        let (Plan { settings, .. }, partition) = (self.plan, &self.partition);
+        for rank in 0..partition.workers() {
+            let borders = Borders {
+                neighbours: partition.neighbours_of(rank).to_vec(),
+                boundary_group: partition.boundary_group().to_vec(),
+            };
+            self.order(rank, Order::Assemble(borders, settings.clone()), world);
+        }
+        self.await_all(Stage::SettingUp);
+    }
+
+    pub(super) fn send_case(&mut self, world: &mut World) -> Result<(), RunError> {
+        let case = world.client.case(self.case()).map_err(RunError::Client)?;
+        if !self.is_in_process() {
+            return self.send(Cargo::Samples(Box::new(case)), world);
+        }
+        self.solve(case, world);
+        Ok(())
+    }
+
+    fn solve(&mut self, case: Case, world: &mut World) {
+        for rank in 0..self.partition.workers() {
+            self.order(rank, Order::Solve(Box::new(case.clone())), world);
+        }
+        let from_checkpoint = self.saving.on_solve((world.clock)());
+        let unknowns = self.report.unknowns;
+        world.client.event(Event::Solving { case: self.case(), unknowns, from_checkpoint });
+        self.await_all(Stage::Solving(None));
+    }
+}
