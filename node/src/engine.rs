@@ -80,7 +80,7 @@ impl Engine {
     pub fn order(&self, order: Order) {
         match order {
             Order::Checkpoint => return self.wants_snapshot.store(true, Ordering::Relaxed),
-            Order::Solve(_) => self.wants_snapshot.store(false, Ordering::Relaxed),
+            Order::Solve => self.wants_snapshot.store(false, Ordering::Relaxed),
             _ => {}
         }
         // An engine that has stopped has said why.
@@ -96,6 +96,7 @@ struct Problem {
     guess: Vec<f64>,
     /// `[sampled field]`, for the next case.
     samples: Vec<Vec<f64>>,
+    case: Option<Case>,
     result: Option<Potential>,
 }
 
@@ -148,7 +149,8 @@ impl Bench<'_> {
             (Order::SetUp(subdomain, settings), None) => self.set_up(*subdomain, settings),
             (order, Some(mut problem)) => {
                 let reply = match order {
-                    Order::Solve(case) => self.solve(&mut problem, *case),
+                    Order::Case(case) => problem.take_case(*case),
+                    Order::Solve => self.solve(&mut problem),
                     Order::Samples(values) => Ok(problem.extend_samples(values)),
                     Order::Guess(values) => problem.extend_guess(&values),
                     Order::Fetch { store: Store::Result, start, end } => problem.fetch(start, end),
@@ -171,17 +173,13 @@ impl Bench<'_> {
         let (solver, effort) = self.meter.measure(|| Solver::new(subdomain, settings, link));
         let solver = solver.map_err(Stop::Solve)?;
         let unknowns = solver.unknowns();
-        let (guess, samples, result) = Default::default();
-        self.problem = Some(Problem { solver, outline, width, guess, samples, result });
+        let (guess, samples, case, result) = Default::default();
+        self.problem = Some(Problem { solver, outline, width, guess, samples, case, result });
         Ok(Reply::SetUp { unknowns, effort })
     }
 
-    fn solve(&self, problem: &mut Problem, mut case: Case) -> Result<Reply, Stop> {
-        let samples = std::mem::take(&mut problem.samples);
-        if !samples.is_empty() && !case.fill(samples) {
-            return Err(Stop::Refused("samples of another case".into()));
-        }
-        validate::case(&case, &problem.outline).map_err(Stop::Refused)?;
+    fn solve(&self, problem: &mut Problem) -> Result<Reply, Stop> {
+        let case = problem.case.take().ok_or_else(|| Stop::Refused("a solve of no case".into()))?;
         problem.result = None;
         let (count, width) = (problem.outline.count(), problem.width);
         let guess = match std::mem::take(&mut problem.guess) {
@@ -225,6 +223,16 @@ impl Problem {
         self.samples.resize(values.len(), Vec::new());
         self.samples.iter_mut().zip(values).for_each(|(all, more)| all.extend(more));
         Reply::Taken
+    }
+
+    fn take_case(&mut self, mut case: Case) -> Result<Reply, Stop> {
+        let samples = std::mem::take(&mut self.samples);
+        if !samples.is_empty() && !case.fill(samples) {
+            return Err(Stop::Refused("samples of another case".into()));
+        }
+        validate::case(&case, &self.outline).map_err(Stop::Refused)?;
+        self.case = Some(case);
+        Ok(Reply::Taken)
     }
 
     fn fetch(&self, start: u32, end: u32) -> Result<Reply, Stop> {

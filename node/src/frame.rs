@@ -121,7 +121,7 @@ pub fn decode_any_frame(bytes: &[u8]) -> usize {
             let borders = Borders { neighbours: Vec::new(), boundary_group: vec![0] };
             validate::subdomain(&assembly.finish(borders), 0, 4).is_ok()
         }
-        ToWorker::Work(_, Order::Solve(case)) => {
+        ToWorker::Work(_, Order::Case(case)) => {
             let one_cell = gravfem_mesh::Cells {
                 dim: 3,
                 corners: vec![[0, 1, 2, 3]],

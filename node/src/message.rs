@@ -77,7 +77,9 @@ pub enum Order {
     Guess(Vec<f64>),
     /// The next cells' values of each of the next case's sampled fields, which then come empty.
     Samples(Vec<Vec<f64>>),
-    Solve(Box<Case>),
+    Case(Box<Case>),
+    /// Every worker has its case, so none waits for another to get it.
+    Solve,
     /// Keep a copy of the next iterate, if there is one.
     Checkpoint,
     /// The values in a range of the subdomain's cells.
@@ -124,7 +126,7 @@ pub enum Reply {
         unknowns: u64,
         effort: Effort,
     },
-    /// A piece of the cells, of a guess or of the samples.
+    /// A case, or a piece of the cells, of a guess or of the samples.
     Taken,
     /// From rank 0 only.
     Iteration {

@@ -133,14 +133,16 @@ impl Worker {
                     None => self.refuse("a piece out of range"),
                 };
             }
-            Order::SetUp(..) | Order::Assemble(..) | Order::Solve(_) => {
+            Order::SetUp(..) | Order::Assemble(..) | Order::Solve => {
                 post.steps = post.steps.wrapping_add(1);
                 post.unanswered += 1;
                 post.checkpoint = None;
             }
-            Order::Cells(_) | Order::Guess(_) | Order::Samples(_) | Order::Fetch { .. } => {
-                post.unanswered += 1
-            }
+            Order::Cells(_)
+            | Order::Guess(_)
+            | Order::Samples(_)
+            | Order::Case(_)
+            | Order::Fetch { .. } => post.unanswered += 1,
             Order::Checkpoint => {}
         }
         self.effects.push(Effect::Run(order));

@@ -17,20 +17,23 @@ pub(super) enum Cargo {
     Guess,
     /// Those of its fields that are given cell by cell.
     Samples(Box<Case>),
+    /// One piece for each worker, as its grids and series may be large.
+    Case(Box<Case>),
 }
 
 impl Job<'_> {
     pub(super) fn send(&mut self, cargo: Cargo, world: &mut World) -> Result<(), RunError> {
         let cells = self.plan.cells;
-        let width = match &cargo {
-            Cargo::Cells => 3 * Lagrange::count(cells.dim(), cells.geometry_order.into()),
-            Cargo::Guess => self.width,
-            Cargo::Samples(case) => case.sampled().iter().map(|field| field.width as usize).sum(),
+        let fitting = |width: usize| (PIECE_VALUES / width.max(1)).clamp(1, self.piece_cells);
+        let piece_cells = match &cargo {
+            Cargo::Cells => fitting(3 * Lagrange::count(cells.dim(), cells.geometry_order.into())),
+            Cargo::Guess => self.piece_cells,
+            Cargo::Samples(case) => {
+                fitting(case.sampled().iter().map(|field| field.width as usize).sum())
+            }
+            Cargo::Case(_) => cells.count(),
         };
-        let Some(most) = PIECE_VALUES.checked_div(width) else {
-            return self.after_sending(cargo, world);
-        };
-        let transfer = Transfer::new(&self.partition, most.clamp(1, self.piece_cells));
+        let transfer = Transfer::new(&self.partition, piece_cells);
         self.stage = Stage::Sending(cargo, transfer);
         self.keep_sending(world)
     }
@@ -44,6 +47,7 @@ impl Job<'_> {
                 Cargo::Cells => Order::Cells(Box::new(Portion::cut(self.plan.cells, cells))),
                 Cargo::Guess => Order::Guess(self.saving.read(cells)?),
                 Cargo::Samples(case) => Order::Samples(case.samples(cells)),
+                Cargo::Case(case) => Order::Case(case.clone()),
             };
             (world.command)(Command::Order(self.attempt, rank, order));
         }
@@ -59,9 +63,11 @@ impl Job<'_> {
         match cargo {
             Cargo::Cells => self.assemble(world),
             Cargo::Guess => return self.send_case(world),
-            Cargo::Samples(case) => {
-                self.solve(Case { source: case.source.select(&[]), ..*case }, world)
+            Cargo::Samples(mut case) => {
+                case.source = case.source.select(&[]);
+                return self.send(Cargo::Case(case), world);
             }
+            Cargo::Case(_) => self.solve(world),
         }
         Ok(())
     }
@@ -79,18 +85,13 @@ impl Job<'_> {
     }
 
     pub(super) fn send_case(&mut self, world: &mut World) -> Result<(), RunError> {
-        let case = world.client.case(self.case()).map_err(RunError::Client)?;
-        if !self.is_in_process() {
-            return self.send(Cargo::Samples(Box::new(case)), world);
-        }
-        self.solve(case, world);
-        Ok(())
+        let case = Box::new(world.client.case(self.case()).map_err(RunError::Client)?);
+        let goes_whole = self.is_in_process() || case.sampled().is_empty();
+        self.send(if goes_whole { Cargo::Case(case) } else { Cargo::Samples(case) }, world)
     }
 
-    fn solve(&mut self, case: Case, world: &mut World) {
-        for rank in 0..self.partition.workers() {
-            self.order(rank, Order::Solve(Box::new(case.clone())), world);
-        }
+    fn solve(&mut self, world: &mut World) {
+        (0..self.partition.workers()).for_each(|rank| self.order(rank, Order::Solve, world));
         let from_checkpoint = self.saving.on_solve((world.clock)());
         let unknowns = self.report.unknowns;
         world.client.event(Event::Solving { case: self.case(), unknowns, from_checkpoint });

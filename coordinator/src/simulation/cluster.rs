@@ -281,6 +281,10 @@ impl<'a> Cluster<'a> {
             Kind::SlowSolver => process.slow = now + 5 * TIMEOUT,
             Kind::SlowClient => self.client_busy = now + 5 * TIMEOUT,
         }
+        // What a cut has dropped comes later only if its sender can still send it again.
+        if (process.is_dead || process.frozen == FOREVER) && process.cut_from_coordinator > now {
+            process.cut_from_coordinator = FOREVER;
+        }
         // One that is not yet through its handshake is no member, and nobody misses it.
         if matches!(kind, Kind::Crash | Kind::Freeze) && self.occasions.contains_key(&Moment::SetUp)
         {

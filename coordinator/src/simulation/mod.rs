@@ -49,17 +49,19 @@ fn schedules_of_faults_end_with_the_right_answer() {
         simulate(seed.parse().expect("GRAVFEM_SEED is a number"), true);
         return;
     }
-    let (mut covered, mut resumptions) = (BTreeSet::new(), 0);
+    let (mut covered, mut resumptions, mut failed) = (BTreeSet::new(), 0, Vec::new());
     let schedules = std::env::var("GRAVFEM_SCHEDULES")
         .map_or(SCHEDULES, |count| count.parse().expect("GRAVFEM_SCHEDULES is a number"));
     for seed in 0..schedules {
         let Ok((struck, has_resumed)) = catch_unwind(AssertUnwindSafe(|| simulate(seed, false)))
         else {
-            panic!("replay this schedule with GRAVFEM_SEED={seed}");
+            failed.push(seed);
+            continue;
         };
         covered.extend(struck);
         resumptions += u64::from(has_resumed);
     }
+    assert!(failed.is_empty(), "replay each with GRAVFEM_SEED: {failed:?}");
     assert_eq!(covered.len(), Kind::ALL.len() * Moment::ALL.len(), "a fault missed some phase");
     assert!(resumptions > schedules / 10);
 }

@@ -131,10 +131,10 @@ impl Moment {
             ToWorker::Beat => return None,
             ToWorker::Assign(_) => Self::Assign,
             ToWorker::Halt(_) => Self::Halt,
-            ToWorker::Work(_, Order::Cells(_) | Order::Samples(_)) => Self::Piece,
+            ToWorker::Work(_, Order::Cells(_) | Order::Samples(_) | Order::Case(_)) => Self::Piece,
             ToWorker::Work(_, Order::Assemble(..)) => Self::SetUp,
             ToWorker::Work(_, Order::Guess(_)) => Self::Guess,
-            ToWorker::Work(_, Order::Solve(_)) => Self::Solve,
+            ToWorker::Work(_, Order::Solve) => Self::Solve,
             ToWorker::Work(_, Order::Fetch { store: Store::Result, .. }) => Self::Output,
             ToWorker::Work(..) => Self::Checkpoint,
         })

@@ -157,7 +157,7 @@ impl Engine {
     pub fn order(&mut self, order: Order) {
         match order {
             Order::Checkpoint => return self.wants_snapshot = true,
-            Order::Solve(_) => self.wants_snapshot = false,
+            Order::Solve => self.wants_snapshot = false,
             _ => {}
         }
         self.orders.push_back(order);
@@ -190,7 +190,8 @@ impl Engine {
                 self.guess.extend(values);
                 self.reply(Reply::Taken);
             }
-            Order::Solve(_) => {
+            Order::Case(_) => self.reply(Reply::Taken),
+            Order::Solve => {
                 (self.loads, self.iteration) = (std::mem::take(&mut self.samples), 0);
                 assert_eq!(self.loads.len(), self.cells * WIDTH, "cells or samples are missing");
                 self.values = std::mem::take(&mut self.guess);

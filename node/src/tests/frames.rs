@@ -18,7 +18,7 @@ fn samples() -> [Vec<u8>; 4] {
     [
         to_bytes(&ToWorker::Work(1, Order::Cells(portion))),
         to_bytes(&ToWorker::Work(1, Order::SetUp(Box::new(subdomain), settings))),
-        to_bytes(&ToWorker::Work(1, Order::Solve(Box::new(case)))),
+        to_bytes(&ToWorker::Work(1, Order::Case(Box::new(case)))),
         to_bytes(&ToCoordinator::Work(1, Reply::Values(Store::Result, vec![1.5; 9]))),
     ]
     .map(Result::unwrap)

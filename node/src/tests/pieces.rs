@@ -61,8 +61,8 @@ fn samples_find_their_fields_again_after_the_wire() {
     let samples = whole.samples(&[1, 3]);
     assert_eq!(samples, [[1.0, 3.0], [11.0, 13.0], [21.0, 23.0]]);
     let empty = Box::new(Case { source: whole.source.select(&[]), ..whole.clone() });
-    let bytes = to_bytes(&ToWorker::Work(0, Order::Solve(empty))).unwrap();
-    let Ok(ToWorker::Work(_, Order::Solve(mut case))) = parse(&bytes) else { panic!() };
+    let bytes = to_bytes(&ToWorker::Work(0, Order::Case(empty))).unwrap();
+    let Ok(ToWorker::Work(_, Order::Case(mut case))) = parse(&bytes) else { panic!() };
     assert!(!case.clone().fill(samples[1..].to_vec()));
     assert!(case.fill(samples));
     assert_eq!(case.source, whole.source.select(&[1, 3]));
@@ -77,7 +77,8 @@ fn an_engine_that_is_dropped_stops_in_the_middle_of_a_solve() {
     let density = vec![Some(Quantity::Field(Field::Constant(1.0))), None];
     let source = Source { density, displacement: None };
     engine.order(Order::SetUp(Box::new(Subdomain::whole(ball(2))), sound_set_up().1));
-    engine.order(Order::Solve(Box::new(Case { source, exact: None, estimate: false })));
+    engine.order(Order::Case(Box::new(Case { source, exact: None, estimate: false })));
+    engine.order(Order::Solve);
     let is_iteration = |outcome| matches!(outcome, Outcome::Reply(Reply::Iteration { .. }));
     assert!(outcomes.iter().any(is_iteration));
     drop(engine);
