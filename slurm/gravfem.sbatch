@@ -18,7 +18,9 @@ set -euo pipefail
 program=${GRAVFEM_BIN:-gravfem}
 threads=${SLURM_CPUS_PER_TASK:-1}
 port=${GRAVFEM_PORT:-$((20000 + SLURM_JOB_ID % 10000))}
-address=${GRAVFEM_ADDRESS:-$(sinfo --noheader --nodes="$SLURMD_NODENAME" --format=%o | sed -n 1p)}
+# Without --all, a hidden partition's nodes are not listed.
+address=${GRAVFEM_ADDRESS:-$(sinfo --all --noheader --nodes="$SLURMD_NODENAME" --format=%o | sed -n 1p)}
+: "${address:?sinfo gives no address for this node: set GRAVFEM_ADDRESS}"
 listen=0.0.0.0
 [[ $address == \[* ]] && listen='[::]'
 

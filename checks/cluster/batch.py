@@ -1,14 +1,16 @@
 """The batch script, under a Slurm of one node."""
 
 import os
+import shutil
 import signal
 from contextlib import ExitStack
 from pathlib import Path
 
 from hosts import PATIENCE, REPOSITORY, Daemon, run, wait_until
-from job import Job
+from job import PROGRAM, Job
 
 SCRIPT = REPOSITORY / "slurm/gravfem.sbatch"
+USER = "nobody"
 
 CONFIGURATION = """
 ClusterName=check
@@ -26,7 +28,7 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 NodeName=node NodeAddr=192.0.2.254 CPUs=4
-PartitionName=all Nodes=node Default=YES
+PartitionName=all Nodes=node Default=YES Hidden=YES
 """
 
 
@@ -44,7 +46,7 @@ def start_slurm(folder: Path, stack: ExitStack) -> None:
     ]
     daemons[0].wait_for("Running as primary")
     wait_until(
-        lambda: "idle" in run("sinfo", "--noheader", "--format=%t"),
+        lambda: "idle" in run("sinfo", "--all", "--noheader", "--format=%t"),
         lambda: "an idle node:\n" + "".join(daemon.said() for daemon in daemons),
     )
 
@@ -55,17 +57,24 @@ def workers() -> list[int]:
     return [int(words[0]) for words in listed if words[2:4] == ["worker", "--join"]]
 
 
-def sbatch(scratch: Path, job: Job) -> None:
+def sbatch(root: Path, job: Job) -> None:
+    """The jobs are an ordinary user's, as Slurm hides no partition from root."""
+    scratch = root / "work"
+    scratch.mkdir()
+    shutil.chown(scratch, USER)
+    program, script = (shutil.copy(file, scratch) for file in (PROGRAM, SCRIPT))
+
     def submit(name: str, *arguments: str | Path) -> Daemon:
+        user = ["runuser", f"--user={USER}", "--", "env", f"GRAVFEM_BIN={program}"]
         options = ["--wait", "--ntasks=4", f"--chdir={scratch}", f"--output={name}.out"]
-        return Daemon(scratch / f"{name}.log", "sbatch", *options, SCRIPT, *arguments)
+        return Daemon(scratch / f"{name}.log", *user, "sbatch", *options, script, *arguments)
 
     def said(name: str) -> str:
         output = scratch / f"{name}.out"
         return output.read_text() if output.exists() else ""
 
     with ExitStack() as stack:
-        start_slurm(scratch, stack)
+        start_slurm(root, stack)
         with submit("whole", job.file, "--out=whole") as batch:
             assert batch.process.wait(PATIENCE) == 0, batch.said() + said("whole")
         job.check(scratch / "whole", workers=4, recoveries=0)

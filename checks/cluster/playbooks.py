@@ -98,11 +98,14 @@ class Machines:
         inventory = {"all": {"vars": variables, "children": groups}}
         (self.scratch / "inventory.json").write_text(json.dumps(inventory))
 
+    def play(self, *playbooks: str) -> list[str]:
+        """The command."""
+        return ["/usr/bin/ansible-playbook", "-i", f"{self.scratch}/inventory.json", *playbooks]
+
     def play_twice(self, *playbooks: str) -> None:
         """The first time must change something, and the second nothing."""
-        command = ["/usr/bin/ansible-playbook", "-i", f"{self.scratch}/inventory.json", *playbooks]
         for is_first in (True, False):
-            output = run(*command, cwd=ANSIBLE)
+            output = run(*self.play(*playbooks), cwd=ANSIBLE)
             changes = [int(count) for count in re.findall(r"changed=(\d+)", output)]
             assert changes and all((count > 0) == is_first for count in changes), output
             print(f"  {' '.join(playbooks)}: changes on each host {changes}")
@@ -155,6 +158,20 @@ def stand_in_for_limits(machines: Machines) -> None:
     machines.ssh(HOSTS[1], f"echo 212992 | sudo tee {LIMITS}/rmem_max {LIMITS}/wmem_max")
 
 
+def lose_the_play(machines: Machines) -> None:
+    """The job is held up for want of a worker until its play is gone, and then finishes alone."""
+    machines.ssh(HOSTS[3], "sudo systemctl stop gravfem-worker")
+
+    def is_solving() -> bool:
+        return "gravfem solve" in machines.ssh(HOSTS[0], "ps -e -o args=")
+
+    command = ["env", f"--chdir={ANSIBLE}", *machines.play("run.yml")]
+    with Daemon(machines.scratch / "lost.log", *command) as play:
+        wait_until(is_solving, play.said)
+    machines.ssh(HOSTS[3], "sudo systemctl start gravfem-worker")
+    wait_until(lambda: not is_solving(), lambda: "the job to end")
+
+
 def keep_to(scratch: Path) -> None:
     """Ansible keeps its files in the home folder, and wants a UTF-8 locale."""
     os.environ.update(HOME=str(scratch), LC_ALL="C.UTF-8", PATH="/usr/sbin:/usr/bin:/sbin:/bin")
@@ -177,8 +194,17 @@ def deploy_run_and_remove(scratch: Path, job: Job) -> None:
 
         # The job waits for all four, so systemd must bring this one back.
         machines.ssh(HOSTS[3], "sudo systemctl kill --signal=KILL gravfem-worker")
+        extra, results = job.file.with_name("extra.txt"), Path(f"{job.file.parent}-results")
+        extra.touch()
         machines.play_twice("run.yml", "fetch.yml")
-        job.check(Path(f"{job.file.parent}-results") / job.file.stem, workers=4, recoveries=0)
+        job.check(results / job.file.stem, workers=4, recoveries=0)
+
+        extra.unlink()
+        shutil.rmtree(results)
+        lose_the_play(machines)
+        assert not machines.ssh(HOSTS[0], f"sudo find /var/lib/gravfem -name {extra.name}")
+        run(*machines.play("fetch.yml"), cwd=ANSIBLE)
+        job.check(results / job.file.stem, workers=4, recoveries=0)
 
         machines.play_twice("remove.yml")
         traces = (

@@ -9,6 +9,27 @@
     owner: "{{ gravfem_user }}"
     mode: "0711"
 
+# Copying removes nothing, and the job would go on reading what is gone here.
+- name: List the inputs of earlier runs
+  ansible.builtin.find:
+    paths: "{{ gravfem_run_folder }}/input"
+    file_type: any
+    recurse: true
+    hidden: true
+  register: gravfem_earlier
+
+- name: Remove those that the job's folder no longer has
+  ansible.builtin.file:
+    path: "{{ item.path }}"
+    state: absent
+  vars:
+    gravfem_original: >-
+      {{ [gravfem_job_file | dirname, item.path | relpath(gravfem_run_folder ~ '/input')] | path_join }}
+  when: not item.isdir | ternary(gravfem_original is directory, gravfem_original is file)
+  loop: "{{ gravfem_earlier.files }}"
+  loop_control:
+    label: "{{ item.path }}"
+
 - name: Copy the job's folder
   ansible.builtin.copy:
     src: "{{ gravfem_job_file | dirname }}/"
@@ -30,7 +51,7 @@
   ansible.builtin.set_fact:
     gravfem_mark: "finished-{{ [gravfem_sums, gravfem_solve_arguments] | to_json | hash('sha1') }}"
   vars:
-    gravfem_sums: "{{ gravfem_inputs.files | sort(attribute='path') | map(attribute='checksum') | list }}"
+    gravfem_sums: "{{ gravfem_inputs.files | items2dict(key_name='path', value_name='checksum') | dictsort }}"
 
 - name: Find the marks of earlier jobs
   ansible.builtin.find:
@@ -55,6 +76,11 @@
       - runuser
       - --user={{ gravfem_user }}
       - --
+      # The job leaves its own mark, as the play may be gone by the time it ends.
+      - sh
+      - -c
+      - '"$@" && touch "$0"'
+      - "{{ gravfem_mark }}"
       - "{{ gravfem_program }}"
       - solve
       - input/{{ gravfem_job_file | basename }}
@@ -71,9 +97,3 @@
 - name: Show what it said
   ansible.builtin.debug:
     msg: "{{ gravfem_solve.stderr_lines | default([]) }}"
-
-- name: Record that the job has finished
-  ansible.builtin.copy:
-    content: ""
-    dest: "{{ gravfem_run_folder }}/{{ gravfem_mark }}"
-    mode: "0600"
