@@ -143,7 +143,7 @@ impl Bench<'_> {
                 Ok(Reply::Taken)
             }
             (Order::Assemble(borders, settings), None) => {
-                let subdomain = std::mem::take(&mut self.assembly).finish(borders);
+                let subdomain = std::mem::take(&mut self.assembly).finish(*borders);
                 self.set_up(subdomain, settings)
             }
             (Order::SetUp(subdomain, settings), None) => self.set_up(*subdomain, settings),

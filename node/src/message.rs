@@ -72,7 +72,7 @@ pub enum Order {
     /// For a worker in the coordinator's process. Others get `Cells` and then `Assemble`.
     SetUp(Box<Subdomain>, Settings),
     Cells(Box<Portion>),
-    Assemble(Borders, Settings),
+    Assemble(Box<Borders>, Settings),
     /// The next cells' values of the guess for the next solve.
     Guess(Vec<f64>),
     /// The next cells' values of each of the next case's sampled fields, which then come empty.

@@ -46,6 +46,13 @@ impl Pool {
         self.folder.start(&format!("solve job.toml {listen} {options}"))
     }
 
+    /// Two workers, and a run that they have joined.
+    fn awaiting_a_third(&self) -> (Vec<Running>, Running) {
+        let (workers, mut run) = (self.workers(2), self.solve("out", 3));
+        run.hear("2 of 3");
+        (workers, run)
+    }
+
     fn check(&self, out: &str, workers: u64, recoveries: u64) {
         let answer = self.folder.answer(out);
         answer.assert_agrees(&self.folder.solve("alone", ""), 1e-9);
@@ -93,9 +100,7 @@ fn a_stranger_is_turned_away_and_the_run_goes_on() {
 fn a_bad_message_costs_its_sender_the_connection_and_nothing_else() {
     for (is_well_formed, cause) in [(false, "malformed"), (true, "out of range")] {
         let pool = Pool::new("127.0.0.1").unwrap();
-        let _workers = pool.workers(2);
-        let mut run = pool.solve("out", 3);
-        run.hear("2 of 3");
+        let (_workers, run) = pool.awaiting_a_third();
         let identity = Identity::load(&pool.folder.path("keys"), Role::Worker).unwrap();
         let dismissal = gravfem_node::runtime().unwrap().block_on(async {
             let endpoint = Endpoint::bind(([127, 0, 0, 1], 0).into(), &identity).unwrap();
@@ -156,9 +161,7 @@ fn workers_go_back_to_waiting_when_their_coordinator_dies() {
 fn a_worker_that_advertises_a_dead_address_is_set_aside() {
     let pool = Pool::new("127.0.0.1").unwrap();
     let deaf = UdpSocket::bind("127.0.0.1:0").unwrap();
-    let _workers = pool.workers(2);
-    let mut run = pool.solve("out", 3);
-    run.hear("2 of 3");
+    let (_workers, run) = pool.awaiting_a_third();
     let _third =
         pool.worker(&format!("--credentials keys --advertise {}", deaf.local_addr().unwrap()));
     assert!(
@@ -206,9 +209,7 @@ fn a_worker_that_is_told_to_stop_is_missed_at_once() {
 #[test]
 fn a_worker_that_thaws_is_used_again() {
     let pool = Pool::new("127.0.0.1").unwrap();
-    let mut workers = pool.workers(2);
-    let mut run = pool.solve("out", 3);
-    run.hear("2 of 3");
+    let (mut workers, mut run) = pool.awaiting_a_third();
     // The team cannot get far without this one.
     assert!(signal("STOP", workers[0].id()));
     workers.extend(pool.workers(1));

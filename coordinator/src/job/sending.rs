@@ -79,7 +79,7 @@ impl Job<'_> {
                 neighbours: partition.neighbours_of(rank).to_vec(),
                 boundary_group: partition.boundary_group().to_vec(),
             };
-            self.order(rank, Order::Assemble(borders, settings.clone()), world);
+            self.order(rank, Order::Assemble(Box::new(borders), settings.clone()), world);
         }
         self.await_all(Stage::SettingUp);
     }
