@@ -14,11 +14,12 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from delay import delayed_pool, solve
 from schedule import Machine, Partition, Simulation
 
@@ -75,6 +76,7 @@ def partitions(mesh: Path, counts: Sequence[int]) -> dict[int, Partition]:
     found = {}
     for count, line in zip(counts, lines, strict=True):
         workers, pairs = (np.array(part, dtype=np.int64) for part in json.loads(line))
+        pairs = pairs.reshape(-1, 5)
         straight, curved, vertices, is_outer = workers.T
         work = straight + CURVED_COST * curved
         sizes = pairs[:, 2:].astype(float)
@@ -108,7 +110,9 @@ def measure(job: Path, workers: int) -> Run:
 
     seconds = (spent() - 2 * middle + start) / more
     if workers == 1:
-        seconds = long["seconds"]["solve"] / (iterations(long) + 1)
+        # Its few iterations would be lost in the scatter of its set-up.
+        quickest = min(solve(job, 1, TOLERANCE)["seconds"]["solve"] for _ in range(5))
+        seconds = quickest / (iterations(long) + 1)
     halos = rates("halo_messages")
     return Run(iterations(long), long["dofs"], seconds, halos, total("messages"), total("bytes"))
 
@@ -122,8 +126,9 @@ def fit_machine(alone: Run, crowd: Run) -> Machine:
     machine = Machine(
         alone.processor_seconds / alone.unknowns, excess / crowd.messages, per_byte, latency
     )
-    print(f"{1e9 * machine.per_unknown:.0f} ns an unknown, {1e6 * machine.per_message:.0f} µs a")
-    print(f"message, {1e-6 / per_byte:.0f} MB/s, and a latency of {1e6 * latency:.0f} µs\n")
+    figures = [1e9 * machine.per_unknown, 1e6 * machine.per_message, 1e-6 / per_byte, 1e6 * latency]
+    head = ["ns an unknown", "µs a message", "MB/s", "Latency, µs"]
+    table(head, [[f"{figure:,.0f}" for figure in figures]])
     return machine
 
 
@@ -164,27 +169,34 @@ def check_round_trips(job: Path, cuts: dict[int, Partition], machine: Machine) -
 
 
 def scale_up(mesh: Path, machine: Machine) -> None:
-    cuts = partitions(mesh, [2, 32, 128, 512, 1000, 1024])
-    own_unknowns = 3**3 * cuts.pop(2).vertices.sum()
-    cases = [(share, delay) for share in (1e5, 1e6) for delay in (1e-4, 1e-3)]
-    rows = []
-    for workers, partition in cuts.items():
-        figures = []
-        for share, delay in cases:
-            unknowns = share * workers
-            refined = partition.refined(unknowns, unknowns / own_unknowns)
-            model = Simulation(refined, unknowns, LMAX, machine, delay)
-            seconds = model.solve(10)
-            efficiency = 11 * machine.per_unknown * share / seconds
-            figures.append(f"{100 * efficiency:.0f} %")
-            if (workers, share, delay) == (1000, 1e6, 1e-4):
-                require(efficiency >= LEAST_EFFICIENCY, "the efficiency of 1,000 workers")
-        model.halo_messages[:] = 0
-        model.iterate()
-        neighbours = np.bincount(partition.sender).max()
-        rows.append([f"{workers:,}", neighbours, f"{model.halo_messages.max():,.0f}", *figures])
+    cuts = partitions(mesh, [1, 32, 128, 512, 1000, 1024])
+    own_unknowns = 3**3 * cuts.pop(1).vertices.sum()
+
+    def simulate(workers: int, share: float, delay: float, on: Machine) -> tuple[float, float]:
+        """The efficiency, and the busiest worker's halo messages in an iteration."""
+        unknowns, count = share * workers, 5
+        refined = cuts[workers].refined(unknowns, unknowns / own_unknowns)
+        model = Simulation(refined, unknowns, LMAX, on, delay)
+        for _ in range(count):
+            model.iterate()
+        return count * on.per_unknown * share / model.clock.max(), model.halo_messages.max() / count
+
+    def efficiencies(workers: int, on: Machine) -> list[str]:
+        return [f"{100 * simulate(workers, *case, on)[0]:.0f} %" for case in cases]
+
+    cases = [(share, delay) for share in (1e6, 1e7) for delay in (1e-4, 1e-3)]
     heads = [f"{share / 1e6:g} M each, {1e3 * delay:g} ms" for share, delay in cases]
-    table(["Workers", "Most neighbours", "Most halo messages", *heads], rows)
+    rows: list[list[object]] = []
+    for workers, partition in cuts.items():
+        halos = simulate(workers, *cases[0], machine)[1]
+        counts = [workers, np.bincount(partition.sender).max(), halos]
+        rows.append([*(f"{n:,.0f}" for n in counts), *efficiencies(workers, machine)])
+    table(["Workers", "Most neighbours", "Most halo messages at 1 M", *heads], rows)
+    others = [replace(machine, per_message=1e-6 * cost) for cost in (40, 20, 10, 0)]
+    rows = [[f"{1e6 * on.per_message:.0f}", *efficiencies(1000, on)] for on in [machine, *others]]
+    table(["µs a message, on 1,000 workers", *heads], rows)
+    efficiency = simulate(1000, *cases[0], machine)[0]
+    require(efficiency >= LEAST_EFFICIENCY, "the efficiency of 1,000 workers")
 
 
 def main() -> None:
