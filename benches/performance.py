@@ -1,9 +1,8 @@
 """The figures of docs/performance.md. Each ratio comes from runs made one after the other."""
 
-import os
+
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +20,8 @@ from harness import (
     solve,
     table,
     timed,
-    write_job,
 )
+from surfaces import degree, eros, facets
 
 COLUMNS = ["", "unknowns", "iterations", "error", "seconds", "GB", "times faster"]
 
@@ -143,53 +142,6 @@ def probes() -> None:
     table("A million probes", header, [[extra, plain.seconds("solve")]])
 
 
-def eros() -> None:
-    if "GRAVFEM_DATA" not in os.environ:
-        print("\nEros is skipped: GRAVFEM_DATA is unset")
-        return
-    import polyhedral_gravity as closed
-
-    shape = Path(os.environ["GRAVFEM_DATA"]).resolve() / "shapes/eros007790.tab"
-    job = write_job(
-        "eros.toml",
-        f"length_unit = 'km'\nbody.layers = [{{ polyhedron = '{shape}', density = 2670 }}]",
-    )
-    solved = solve(job, NO_ESTIMATE, "output.store=true")
-    many, few = 10**6, 5000
-    seconds, _ = timed(
-        ["probe", str(WORK / "out"), str(random_points(many, 40))], WORK / "probed.csv"
-    )
-    ours = np.loadtxt(WORK / "probed.csv", delimiter=",", skiprows=1, max_rows=few)
-
-    records = [line.split() for line in shape.read_text().splitlines() if line.strip()]
-    vertices = [
-        [1e3 * float(word) for word in record[1:]] for record in records if record[0] == "v"
-    ]
-    facets = [[int(word) for word in record[1:]] for record in records if record[0] == "f"]
-    body = closed.Polyhedron(
-        (vertices, facets), 2670, integrity_check=closed.PolyhedronIntegrity.DISABLE
-    )
-    started = time.perf_counter()
-    theirs = closed.GravityEvaluable(body)(1e3 * ours[:, :3], parallel=True)
-    each = (time.perf_counter() - started) / few
-
-    potential = np.abs(ours[:, 3] / np.array([-found[0] for found in theirs]) - 1)
-    gravity = np.array([found[1] for found in theirs])
-    misfit = np.linalg.norm(ours[:, 4:7] - gravity, axis=1) / np.linalg.norm(gravity, axis=1).max()
-    even = round(solved.wall / (each - seconds / many))
-    header = ["mesh and solve (s)", "our point (µs)", "their point (µs)", "faster from (points)"]
-    table(
-        "Eros, against polyhedral-gravity",
-        header,
-        [[solved.wall, seconds / many * 1e6, each * 1e6, even]],
-    )
-    errors: list[list[object]] = [
-        [name, float(np.median(error)), float(np.quantile(error, 0.99)), float(error.max())]
-        for name, error in [("potential", potential), ("g, over the largest g", misfit)]
-    ]
-    table(f"Errors at {few} points within 40 km", ["", "median", "99 %", "worst"], errors)
-
-
 def kernels() -> None:
     subprocess.run(["cargo", "bench", "--bench", "kernels"], cwd=ROOT, check=True)
 
@@ -203,6 +155,8 @@ PARTS = {
     "memory": memory,
     "probes": probes,
     "eros": eros,
+    "facets": facets,
+    "degree": degree,
     "kernels": kernels,
 }
 

@@ -38,9 +38,10 @@ harmonics.normalization = 'ortho-no-sqrt2'
 class Solved:
     """A job in km, solved. It prints its cost, which `pytest -s` shows."""
 
-    def __init__(self, folder, job, points, reference_radius=None):
+    def __init__(self, folder, job, points, reference_radius=None, values="sums"):
         np.savetxt(folder / "points.txt", points, header="x y z")
         output = "[output]\nprobes = 'points.txt'\nfield = false\nreport = false\nstore = false\n"
+        output += f"values = '{values}'\n"
         if reference_radius:
             output += f"reference_radius = {reference_radius}\n"
         (folder / "job.toml").write_text(f"length_unit = 'km'\n{job}\n{output}")
@@ -92,24 +93,26 @@ def prem_field(radius):
 
 
 @pytest.mark.parametrize(
-    "settings, bar, gravity_bar",
-    [("", 1e-5, 1e-2), ("mesh.resolution = 5\nsolver.order = 6", 1e-8, 1e-5)],
-    ids=["default", "fine"],
+    "settings, values, bar, gravity_bar",
+    [("", "sums", 1e-13, 1e-13), ("mesh.resolution = 5\nsolver.order = 6", "elements", 3e-9, 3e-6)],
+    ids=["default", "fine elements"],
 )
-def test_prem(tmp_path, settings, bar, gravity_bar):
+def test_prem(tmp_path, settings, values, bar, gravity_bar):
     radii = np.repeat([0, 1221.5, 3480, 5701, 6371, 7000], 23)
     units = np.tile(np.vstack([np.eye(3), directions(20)]), (6, 1))
-    solved = Solved(tmp_path, f"body.model = 'prem'\n{settings}", radii[:, None] * units)
+    job = f"body.model = 'prem'\n{settings}"
+    solved = Solved(tmp_path, job, radii[:, None] * units, values=values)
     potential, pull = np.array([prem_field(radius) for radius in radii]).T
     assert potential[0] == pytest.approx(-1.1176705765e8, rel=1e-10)
     assert_within("potential", solved.potential, potential, bar)
     assert_within("g", -np.sum(solved.gravity * units, axis=1)[23:], pull[23:], gravity_bar)
-    assert solved.case["iterations"] <= 30
+    assert solved.case["iterations"] <= 20
 
 
 def test_the_estimate_for_prem(tmp_path):
     radii = 6371 * np.random.default_rng(1).random(2000) ** (1 / 3)
-    solved = Solved(tmp_path, "body.model = 'prem'", radii[:, None] * directions(2000))
+    points = radii[:, None] * directions(2000)
+    solved = Solved(tmp_path, "body.model = 'prem'", points, values="elements")
     exact = np.array([prem_field(radius)[0] for radius in radii])
     error = np.linalg.norm(solved.potential - exact) / np.linalg.norm(exact)
     print(f"  L2 error: {error:.1e}")
@@ -120,24 +123,19 @@ def test_aspects_thin_shell(tmp_path):
     layers = "body.layers = [{ radius = 6366, density = 0 }, { radius = 6376, density = 3300 }]"
     solved = Solved(tmp_path, layers, 6621 * np.vstack([np.eye(3), directions(50)]))
     milligals = 1e5 * np.linalg.norm(solved.gravity, axis=1)
-    assert_within("g", milligals, 2562.699305, 0.01 / 2562.699305)
-    assert_within("potential", solved.potential, -169676.32099, 1e-6)
+    assert_within("g", milligals, 2562.699305, 1e-9)
+    assert_within("potential", solved.potential, -169676.32099, 1e-10)
 
 
 @needs_data
-@pytest.mark.parametrize(
-    "settings, bar",
-    [("", 1e-5), ("[mesh]\nresolution = 10", 1e-6)],
-    ids=["default", "fine"],
-)
-def test_phobos(tmp_path, settings, bar):
+def test_phobos(tmp_path):
     points = [(0, 0, 0), (16.5, 0, 0), (0, 16.5, 0), (0, 0, 16.5), (-10, -10, 9)]
-    solved = Solved(tmp_path, PHOBOS + settings, points, reference_radius=14)
+    solved = Solved(tmp_path, PHOBOS, points, reference_radius=14)
     exact = [-95.26478225, -45.48727572, -43.44359041, -41.27479957, -42.50605434]
-    assert_within("potential", solved.potential, exact, bar)
-    assert_within("volume", solved.summary["volume_m3"], 5741.475377e9, 1e-7)
+    assert_within("potential", solved.potential, exact, 1e-9)
+    assert_within("volume", solved.summary["volume_m3"], 5741.475377e9, 1e-10)
     found = [solved.stokes(2, 0)[0], solved.stokes(2, 2)[0]]
-    assert_within("C20, C22", found, [-2.92825631e-2, 1.57868303e-2], 1e-6)
+    assert_within("C20, C22", found, [-2.92825631e-2, 1.57868303e-2], 1e-8)
 
 
 @needs_data
@@ -146,10 +144,10 @@ def test_mars(tmp_path):
     layers = [shape.format(DATA, "moho", 3500), shape.format(DATA, "topography", 2900)]
     job = f"body.layers = [{{ radius = 1830, density = 6200 }}, {', '.join(layers)}]"
     solved = Solved(tmp_path, job, [(0, 0, 0)], reference_radius=3396)
-    assert_within("mass", solved.summary["mass_kg"], 6.363614658e23, 1e-6)
-    assert_within("potential", solved.potential, -2.0577955895e7, 1e-6)
+    assert_within("mass", solved.summary["mass_kg"], 6.363614658e23, 1e-10)
+    assert_within("potential", solved.potential, -2.0577955895e7, 1e-10)
     found = [solved.stokes(2, 0)[0], *solved.stokes(2, 2)]
-    assert_within("C20, C22, S22", found, [-8.824161e-4, -8.5355535e-5, 4.9345271e-5], 1e-4)
+    assert_within("C20, C22, S22", found, [-8.824161e-4, -8.5355535e-5, 4.9345271e-5], 1e-7)
 
 
 def tomography_moments(path, lmax):

@@ -132,9 +132,9 @@ def test_asteroids_match_the_closed_form(
     gravity = np.array([value[1] for value in exact])
     summary, found = solve(tmp_path, layer(f"polyhedron = {{ file = '{path}' }}", 2500), points)
     assert summary["volume_m3"] == pytest.approx(1e9 * volume, rel=1e-9)
-    assert found[:, 0] == pytest.approx([-value[0] for value in exact], rel=5e-5)
+    assert found[:, 0] == pytest.approx([-value[0] for value in exact], rel=1e-10)
     largest = np.linalg.norm(gravity, axis=1).max()
-    assert np.linalg.norm(found[:, 1:] - gravity, axis=1).max() < 1e-3 * largest
+    assert np.linalg.norm(found[:, 1:] - gravity, axis=1).max() < 1e-10 * largest
 
 
 @needs_data

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use gravfem_input::InputError;
 use gravfem_mesh::{Point, PointFunction};
 
+use crate::codec::coded_enum;
 use crate::formula::{self, Binary, Formula, Step};
 use crate::harmonics::HarmonicSeries;
 use crate::limits::require;
@@ -59,6 +60,60 @@ impl Field {
         }
     }
 
+    /// Its degree, if it is a polynomial of a low one.
+    pub fn polynomial_degree(&self) -> Option<usize> {
+        let Self::Formula(formula) = self else { return Some(0) };
+        formula.degree().filter(|&degree| degree < formula::MAX_DEGREE)
+    }
+
+    fn steps(&self) -> &[Step] {
+        if let Self::Formula(formula) = self { formula.steps() } else { &[] }
+    }
+
+    /// The degree of the finest detail in any series or grid that it holds.
+    pub fn harmonic_degree(&self) -> usize {
+        let degree = |step: &Step| match step {
+            Step::Series(series, _) => series.lmax(),
+            Step::Grid(grid) => grid.lattice.degree(),
+            _ => 0,
+        };
+        self.steps().iter().map(degree).max().unwrap_or(0)
+    }
+
+    /// The distances from a centre at which a 1-D model or a grid in it bends.
+    pub fn radial_bends(&self, centre: Point) -> Vec<f64> {
+        let bends = |step: &Step| match step {
+            Step::Profile(profile) if profile.centre == centre => {
+                profile.pieces.iter().map(|piece| piece.top * profile.planet_radius).collect()
+            }
+            Step::Grid(grid) if grid.placement.centre == centre => {
+                grid.lattice.radii(&grid.placement)
+            }
+            _ => Vec::new(),
+        };
+        self.steps().iter().flat_map(bends).collect()
+    }
+
+    /// If it is a 1-D model's, or a cubic, in the distance from this centre: each piece's outer radius, and its coefficients
+    /// by powers of the radius, both in this unit of length.
+    pub fn radial_cubics(&self, centre: Point, unit: f64) -> Option<Vec<(f64, [f64; 4])>> {
+        let [Step::Profile(profile)] = self.steps() else {
+            let Self::Formula(formula) = self else { return None };
+            return formula
+                .cubic_in_radius(unit)
+                .filter(|_| centre == [0.0; 3])
+                .map(|cubic| vec![(f64::INFINITY, cubic)]);
+        };
+        let ratio = unit / profile.planet_radius;
+        let rescaled = profile.pieces.iter().map(|piece| {
+            (
+                piece.top / ratio,
+                std::array::from_fn(|k| piece.coefficients[k] * ratio.powi(k as i32)),
+            )
+        });
+        (profile.centre == centre).then(|| rescaled.collect())
+    }
+
     /// Checks a field that came from elsewhere. After that, none of its methods can panic.
     pub fn validate(&self) -> Result<(), InputError> {
         match self {
@@ -106,3 +161,5 @@ impl From<Formula> for Field {
         formula.constant().map_or(Self::Formula(formula), Self::Constant)
     }
 }
+
+coded_enum!(Field { 0 => Constant(value), 1 => Formula(formula), });

@@ -16,7 +16,6 @@ use crate::polyhedron::{Facet, Polyhedron, encloses, first_crossing};
 use crate::surface::Surface;
 use sizes::Sizes;
 
-const DEFAULT_RESOLUTION: usize = 6;
 const MAX_RESOLUTION: usize = 64;
 /// At resolution 1, in units of the body's mean radius.
 const LONGEST_EDGE: f64 = 1.6;
@@ -41,10 +40,10 @@ impl FillLayer {
         resolution: Option<usize>,
     ) -> Self {
         let cuts = FACETS_PER_CELL_EDGE
-            * resolution.unwrap_or(DEFAULT_RESOLUTION).clamp(1, MAX_RESOLUTION);
+            * resolution.unwrap_or(FillOptions::DEFAULT_RESOLUTION).clamp(1, MAX_RESOLUTION);
         let mut surface = Polyhedron::of_surface(surface, cuts).translated(centre);
         surface.notes.push(format!(
-            "beside a polyhedron, the surface of layer {} becomes {} flat facets of the same volume; the error estimate does not see this",
+            "beside a polyhedron, the elements take the surface of layer {} for {} flat facets of the same volume",
             excerpt(&name),
             surface.facets().len(),
         ));
@@ -81,6 +80,8 @@ struct Piece {
 }
 
 impl FillOptions {
+    pub const DEFAULT_RESOLUTION: usize = 6;
+
     /// About how many cells [`fill`] gives, without running Gmsh.
     pub fn estimated_cells(&self) -> Result<usize, InputError> {
         let (model, sizes) = self.plan()?;
@@ -99,7 +100,7 @@ impl FillOptions {
     }
 
     fn plan(&self) -> Result<(Model, Sizes), InputError> {
-        let resolution = self.resolution.unwrap_or(DEFAULT_RESOLUTION);
+        let resolution = self.resolution.unwrap_or(FillOptions::DEFAULT_RESOLUTION);
         if !(1..=MAX_RESOLUTION).contains(&resolution) {
             let cure = format!("for a polyhedron, give 1 to {MAX_RESOLUTION}");
             return Err(InputError::new(format!("the resolution is {resolution}"), cure));

@@ -11,6 +11,7 @@ use gravfem_input::InputError;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::norm;
 
+use crate::codec::{coded_enum, coded_struct};
 use crate::geographic::{latitude, longitude};
 use crate::harmonics::HarmonicSeries;
 use crate::lattice::PlacedGrid;
@@ -22,7 +23,7 @@ pub use parser::parse;
 /// Points in each pass of the program: enough to hide its branches, few enough for the cache.
 const BATCH: usize = 128;
 const MAX_STACK: usize = 1024;
-const MAX_DEGREE: usize = 8;
+pub(crate) const MAX_DEGREE: usize = 8;
 const SMOOTH_DEGREE: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -175,18 +176,47 @@ impl Formula {
         }
     }
 
-    pub(crate) fn degree_hint(&self) -> usize {
+    /// Its degree, if it is a polynomial.
+    pub(crate) fn degree(&self) -> Option<usize> {
         let mut stack: Vec<Growth> = Vec::new();
         for step in &self.steps {
             let operands = stack.split_off(stack.len().saturating_sub(step.operands()));
             stack.push(Growth::of(step, &operands));
         }
-        match stack.pop() {
-            Some(Growth::Polynomial(degree)) => degree,
-            // A grid varies within a cell, and only more points can average that.
-            _ if self.steps.iter().any(|step| matches!(step, Step::Grid(_))) => MAX_DEGREE,
-            _ => SMOOTH_DEGREE,
+        if let Some(Growth::Polynomial(degree)) = stack.pop() { Some(degree) } else { None }
+    }
+
+    /// Its coefficients by powers of r in this unit, if it is a cubic in r alone.
+    pub(crate) fn cubic_in_radius(&self, unit: f64) -> Option<[f64; 4]> {
+        let product = |a: [f64; 4], b: [f64; 4]| {
+            let term =
+                |k: usize| (k.saturating_sub(3)..=k.min(3)).map(|i| a[i] * b[k - i]).sum::<f64>();
+            (4..7).all(|k| term(k) == 0.0).then(|| std::array::from_fn(term))
+        };
+        let mut stack: Vec<[f64; 4]> = Vec::new();
+        for step in &self.steps {
+            let operands = stack.split_off(stack.len().checked_sub(step.operands())?);
+            stack.push(match (step, &operands[..]) {
+                (&Step::Number(value), _) => [value, 0.0, 0.0, 0.0],
+                (Step::Variable(Variable::Radius), _) => [0.0, unit, 0.0, 0.0],
+                (Step::Unary(Unary::Negate), [a]) => a.map(|term| -term),
+                (Step::Binary(Binary::Add), [a, b]) => std::array::from_fn(|k| a[k] + b[k]),
+                (Step::Binary(Binary::Subtract), [a, b]) => std::array::from_fn(|k| a[k] - b[k]),
+                (Step::Binary(Binary::Multiply), &[a, b]) => product(a, b)?,
+                (Step::Binary(Binary::Divide), [a, [b, 0.0, 0.0, 0.0]]) => a.map(|term| term / b),
+                (&Step::Power(power @ 1..), &[a]) => {
+                    (1..power).try_fold(a, |all, _| product(all, a))?
+                }
+                _ => return None,
+            });
         }
+        stack.pop().filter(|cubic| cubic.iter().all(|term| term.is_finite()))
+    }
+
+    pub(crate) fn degree_hint(&self) -> usize {
+        // A grid varies within a cell, and only more points can average that.
+        let has_grid = self.steps.iter().any(|step| matches!(step, Step::Grid(_)));
+        self.degree().unwrap_or(if has_grid { MAX_DEGREE } else { SMOOTH_DEGREE })
     }
 }
 
@@ -222,3 +252,17 @@ impl Growth {
         Polynomial(degree.min(MAX_DEGREE))
     }
 }
+
+coded_struct!(Formula { steps, } if |formula: &Self| formula.validate().is_ok());
+coded_enum!(Variable { 0 => X, 1 => Y, 2 => Z, 3 => Radius, 4 => Latitude, 5 => Longitude, });
+coded_enum!(Step {
+    0 => Number(value),
+    1 => Variable(variable),
+    2 => Profile(profile),
+    3 => Series(series, centre),
+    4 => Grid(grid),
+    5 => Unary(function),
+    6 => Binary(function),
+    7 => Power(power),
+    8 => Choose,
+});

@@ -6,8 +6,9 @@ use std::sync::OnceLock;
 use gravfem_input::{Header, InputError, Row, Table, excerpt, metres_in, number, read_text};
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{norm, scale, sub};
-use gravfem_sphharm::{Basis, Normalization};
+use gravfem_sphharm::{Basis, Normalization, Tabulated};
 
+use crate::codec::coded_struct;
 use crate::limits::require;
 
 use crate::units::kilograms_per_cubic_metre;
@@ -35,13 +36,34 @@ impl Default for HarmonicOptions {
     }
 }
 
+/// Above this degree, a table is quicker than the sum.
+const SUMMED_DEGREE: usize = 12;
+
+/// A clone starts without it, as its series may then be scaled.
+#[derive(Default)]
+struct Lookup(OnceLock<Box<Tabulated>>);
+
+impl Clone for Lookup {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+impl std::fmt::Debug for Lookup {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a table")
+    }
+}
+
 /// A function of direction.
-#[derive(Clone, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+#[derive(Clone, Debug, Default, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct HarmonicSeries {
     /// Orthonormal, in the order of [`Basis`].
     pub(crate) coefficients: Vec<f64>,
     #[rkyv(with = rkyv::with::Skip)]
     basis: OnceLock<Basis>,
+    #[rkyv(with = rkyv::with::Skip)]
+    table: Lookup,
     /// The unit that the heading of the cosine terms states.
     #[rkyv(with = rkyv::with::Skip)]
     pub(crate) unit: Option<String>,
@@ -89,7 +111,7 @@ impl HarmonicSeries {
         }
         let sine = if named.is_some() { 1 } else { sine_column(&terms)? };
         let coefficients = place(&terms, sine, options, &mut notes)?;
-        Ok(Self { coefficients, basis: OnceLock::new(), unit, notes })
+        Ok(Self { coefficients, unit, notes, ..Self::default() })
     }
 
     /// From rows of degree, order, cosine term and sine term. Errors count them as lines.
@@ -108,7 +130,7 @@ impl HarmonicSeries {
         let terms = (1..).zip(rows).map(term).collect::<Result<Vec<_>, _>>()?;
         let mut notes = Vec::new();
         let coefficients = place(&terms, 1, options, &mut notes)?;
-        Ok(Self { coefficients, basis: OnceLock::new(), unit: None, notes })
+        Ok(Self { coefficients, unit: None, notes, ..Self::default() })
     }
 
     /// Refuses a heading whose unit a density, or a share of one, would leave unused.
@@ -136,7 +158,13 @@ impl HarmonicSeries {
     }
 
     pub(crate) fn at(&self, direction: Point) -> f64 {
-        self.basis().series(&self.coefficients, direction)
+        if self.lmax() <= SUMMED_DEGREE || norm(direction) < 0.5 {
+            return self.basis().series(&self.coefficients, direction);
+        }
+        self.table
+            .0
+            .get_or_init(|| Tabulated::new(self.basis().clone(), &self.coefficients).into())
+            .at(direction)
     }
 
     /// The value in the direction of a point. At the centre itself it is the mean.
@@ -150,6 +178,8 @@ impl HarmonicSeries {
         require(is_whole && self.lmax() <= Basis::MAX_DEGREE, "a series has the wrong length")
     }
 }
+
+coded_struct!(HarmonicSeries { coefficients, .. Self::default() } if |series: &Self| series.validate().is_ok());
 
 /// The columns of degree, order, cosine and perhaps sine.
 fn named_columns(header: &Header) -> Result<Vec<usize>, InputError> {

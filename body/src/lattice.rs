@@ -6,6 +6,7 @@ use gravfem_input::InputError;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{norm, sub};
 
+use crate::codec::{coded_enum, coded_struct};
 use crate::geographic::{latitude, longitude};
 use crate::limits::require;
 
@@ -110,6 +111,12 @@ impl Lattice {
         };
         let (south, north) = (pole(&rings[0], caps[0]), pole(&rings[rings.len() - 1], caps[1]));
         self.values.extend(south.into_iter().chain(rings.into_iter().flatten()).chain(north));
+    }
+
+    /// The radius of each level, rising, in the user's unit.
+    pub fn radii(&self, placement: &Placement) -> Vec<f64> {
+        let datum = if self.is_from_surface { placement.surface_radius } else { 0.0 };
+        self.heights.iter().map(|height| datum + height / placement.metres_per_unit).collect()
     }
 
     pub fn degree(&self) -> usize {
@@ -248,3 +255,8 @@ impl PlacedGrid {
         self.lattice.validate()
     }
 }
+
+coded_struct!(Lattice { heights, is_from_surface, latitudes, longitudes, values });
+coded_struct!(Placement { centre, surface_radius, metres_per_unit });
+coded_struct!(PlacedGrid { lattice, placement, gaps });
+coded_enum!(Gaps { 0 => Zero, 1 => Undefined, 2 => HeldThenUndefined, });

@@ -1,6 +1,7 @@
 //! Shapes, layers, density and displacement fields, and their file formats.
 
 mod binary;
+mod codec;
 mod field;
 mod fill;
 mod formula;
@@ -21,6 +22,7 @@ mod testing;
 mod units;
 mod volume;
 
+pub use codec::Coded;
 pub use field::Field;
 pub use fill::{FillLayer, FillOptions, fill};
 pub use geographic::direction;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::codec::coded_enum;
 use crate::polyhedron::Polyhedron;
 use crate::surface::Surface;
 
@@ -29,6 +30,11 @@ impl Outline {
         if let Self::Smooth(surface) = self { Some(surface) } else { None }
     }
 
+    /// Its radius, if it is a sphere.
+    pub fn sphere(&self) -> Option<f64> {
+        self.smooth().filter(|surface| surface.degree() == 0).map(Surface::mean_radius)
+    }
+
     pub fn mean_radius(&self) -> f64 {
         match self {
             Self::Smooth(surface) => surface.mean_radius(),
@@ -54,3 +60,5 @@ impl Outline {
         notes.iter().cloned().chain([size]).collect()
     }
 }
+
+coded_enum!(Outline { 0 => Smooth(surface), 1 => Faceted(polyhedron), });

@@ -21,11 +21,13 @@ use gravfem_mesh::vector::{add, add_scaled, cross, determinant, distance, dot, n
 pub(crate) use crossing::first_crossing;
 use polygons::Polygons;
 
+use crate::codec::coded_struct;
+
 pub(crate) type Facet = [u32; 3];
 
 /// One or more closed pieces that neither cross nor hold one another, wound anticlockwise as seen
 /// from outside. Lengths are in the user's unit.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Polyhedron {
     vertices: Vec<Point>,
     facets: Vec<Facet>,
@@ -79,7 +81,7 @@ impl Polyhedron {
         }
     }
 
-    pub(crate) fn vertices(&self) -> &[Point] {
+    pub fn vertices(&self) -> &[Point] {
         &self.vertices
     }
 
@@ -199,3 +201,9 @@ fn compact(vertices: &[Point], facets: &mut [Facet]) -> Vec<Point> {
     facets.as_flattened_mut().iter_mut().for_each(|v| *v = numbers[*v as usize].unwrap_or(0));
     kept
 }
+
+coded_struct!(Polyhedron { vertices, facets, ..Self::default() } if |shape: &Self| {
+    let is_placed = shape.vertices.as_flattened().iter().all(|x| x.is_finite());
+    let corners = shape.facets.as_flattened();
+    is_placed && corners.iter().max().is_some_and(|&last| (last as usize) < shape.vertices.len())
+});

@@ -3,6 +3,8 @@
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::distance;
 
+use crate::codec::coded_struct;
+
 /// A cubic in the radius as a fraction of the planet's, up to the fraction `top`.
 #[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct Cubic {
@@ -31,3 +33,6 @@ impl Profile {
         piece.or(self.pieces.last()).map_or(f64::NAN, |piece| piece.at(x))
     }
 }
+
+coded_struct!(Cubic { top, coefficients });
+coded_struct!(Profile { centre, planet_radius, pieces });

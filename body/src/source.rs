@@ -6,6 +6,7 @@ use std::sync::Arc;
 use gravfem_input::InputError;
 use gravfem_mesh::{CellField, Cells, Lagrange};
 
+use crate::codec::{coded_enum, coded_struct};
 use crate::field::Field;
 use crate::limits::require;
 
@@ -29,6 +30,11 @@ pub struct Source {
 }
 
 impl Quantity {
+    /// `None` for values that belong to a mesh.
+    pub fn field(&self) -> Option<&Field> {
+        if let Self::Field(field) = self { Some(field) } else { None }
+    }
+
     fn validate(&self, cells: &Cells) -> Result<(), InputError> {
         let sampled = match self {
             Self::Field(field) => return field.validate(),
@@ -44,6 +50,18 @@ impl Quantity {
 }
 
 impl Source {
+    /// A density of 1 in every other one of so many layers, and a buffer.
+    pub fn striped(layers: usize) -> Self {
+        let stripe =
+            |k: usize| ((layers - k) % 2 == 1).then_some(Quantity::Field(Field::Constant(1.0)));
+        Self { density: (0..=layers).map(stripe).collect(), displacement: None }
+    }
+
+    /// Every density and component.
+    pub fn quantities(&self) -> impl Iterator<Item = &Quantity> {
+        self.density.iter().flatten().chain(self.displacement.iter().flatten())
+    }
+
     /// Checks a source that came from elsewhere against the cells it is for.
     pub fn validate(&self, cells: &Cells) -> Result<(), InputError> {
         let is_listed = |&region: &u32| (region as usize) < self.density.len();
@@ -52,9 +70,7 @@ impl Source {
             self.displacement.as_ref().is_none_or(|components| components.len() == cells.dim()),
             "it has the wrong number of components",
         )?;
-        let mut quantities =
-            self.density.iter().flatten().chain(self.displacement.iter().flatten());
-        quantities.try_for_each(|quantity| quantity.validate(cells))
+        self.quantities().try_for_each(|quantity| quantity.validate(cells))
     }
 
     /// The source on the listed cells, in that order.
@@ -73,3 +89,6 @@ impl Source {
         }
     }
 }
+
+coded_enum!(Quantity { 0 => Field(field), 1 => Sampled(values), });
+coded_struct!(Source { density, displacement });

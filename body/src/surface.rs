@@ -14,6 +14,7 @@ use gravfem_mesh::{Point, gauss_legendre};
 use gravfem_sphharm::Basis;
 use rayon::prelude::*;
 
+use crate::codec::{coded_enum, coded_struct};
 use crate::geographic::{check_position, latitude, longitude};
 use crate::harmonics::{HarmonicOptions, HarmonicSeries};
 use crate::limits::{LENGTHS, check_length};
@@ -117,6 +118,19 @@ impl Surface {
     /// The distance from the centre along a unit vector.
     pub fn radius(&self, direction: Point) -> f64 {
         self.shape.radius(direction)
+    }
+
+    /// The outward unit normal at the point along a unit vector.
+    pub fn normal(&self, direction: Point) -> Point {
+        // The gradient of |x| − radius, by differences over a small share of the shortest wave.
+        let step = 1e-4 / (self.degree() + 1) as f64;
+        let radius = |axis: usize, sign: f64| {
+            self.radius(unit(std::array::from_fn(|k| {
+                direction[k] + f64::from(k == axis) * sign * step
+            })))
+        };
+        let slope = [0, 1, 2].map(|axis| (radius(axis, 1.0) - radius(axis, -1.0)) / (2.0 * step));
+        unit(add_scaled(direction, -1.0 / self.radius(direction), slope))
     }
 
     /// The radius averaged over all directions.
@@ -263,3 +277,7 @@ impl Form {
         best
     }
 }
+
+coded_enum!(Form { 0 => Sphere(radius), 1 => Ellipsoid(axes), 2 => Harmonics(series), 3 => Grid(grid), });
+coded_struct!(Surface { shape, mean_radius, volume, radius_range, ..Self::sphere(1.0).ok()? }
+    if |surface: &Self| surface.radius_range.iter().all(|radius| LENGTHS.contains(radius)));

@@ -67,20 +67,10 @@ impl DensityGrid {
         factor == Some(Ok(1.0)) && least >= 0.0 && (0.3..DENSEST_IN_GRAMS).contains(&most)
     }
 
-    /// The radius of each level, rising, in the user's unit. A perturbation jumps to zero at the
-    /// first and the last, so a mesh should have surfaces there.
-    fn level_radii(&self, placement: &Placement) -> Vec<f64> {
-        let datum = if self.lattice.is_from_surface { placement.surface_radius } else { 0.0 };
-        self.lattice
-            .heights
-            .iter()
-            .map(|height| datum + height / placement.metres_per_unit)
-            .collect()
-    }
-
-    /// The radii of the lowest and the highest level.
+    /// The radii of the lowest and the highest level. A perturbation jumps to zero there, so a mesh
+    /// should have surfaces there.
     pub fn radius_range(&self, placement: &Placement) -> [f64; 2] {
-        let radii = self.level_radii(placement);
+        let radii = self.lattice.radii(placement);
         [radii[0], radii[radii.len() - 1]]
     }
 

@@ -25,6 +25,16 @@ pub struct CaseView<'a> {
     pub exact: Option<&'a dyn PointFunction>,
     /// Whether to estimate the error.
     pub estimate: bool,
+    pub known: &'a KnownMoments,
+}
+
+/// What the caller has found of the true source, so that the solver need not.
+#[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct KnownMoments {
+    /// S(rˡ Yₗₘ) over the unit ball, to some whole degree; or none.
+    pub values: Vec<f64>,
+    /// An automatic degree is at least this, if the values reach it.
+    pub least_degree: u32,
 }
 
 /// Integrals of a case's undisplaced density, in SI (for a metre of length in 2D). Positions are

@@ -27,7 +27,9 @@ mod system;
 mod testing;
 mod truncation;
 
-pub use case::{CaseReport, CaseView, ErrorNorms, Integrals, QuantityView, SourceView};
+pub use case::{
+    CaseReport, CaseView, ErrorNorms, Integrals, KnownMoments, QuantityView, SourceView,
+};
 pub use check::Inspector;
 pub use coupling::SourceMap;
 pub use error::{Role, SolveError, SourceFault};

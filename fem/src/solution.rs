@@ -15,7 +15,7 @@ use crate::norms;
 use crate::parallel::LinkError;
 use crate::potential::{Potential, Progress, Scaling};
 use crate::solver::Solver;
-use crate::source::{Sampler, Survey, load, moments};
+use crate::source::{Sampler, Survey, load};
 use crate::space::Layout;
 use crate::truncation::Truncation;
 
@@ -37,7 +37,7 @@ struct CaseRun<'a> {
     solver: &'a mut Solver,
     case: &'a CaseView<'a>,
     sampler: Sampler<'a>,
-    truncation: Truncation,
+    truncation: Truncation<'a>,
     scaling: Scaling,
     lmax: usize,
     /// Empty until they are needed.
@@ -65,6 +65,7 @@ impl<'a> CaseRun<'a> {
         let truncation = Truncation::new(
             &sampler,
             &survey,
+            case.known,
             settings.order.into(),
             face_size,
             settings.tolerance,
@@ -99,7 +100,7 @@ impl<'a> CaseRun<'a> {
     fn find_moments(&mut self) -> Result<(), SolveError> {
         let basis = self.basis();
         if self.moments.len() != basis.count() {
-            self.moments = moments(&self.sampler, self.truncation.rules, &basis)?;
+            self.moments = self.truncation.moments(&self.sampler, &basis)?;
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use gravfem_sphharm::Basis;
 
+use crate::case::KnownMoments;
 use crate::exterior::response;
 use crate::parallel::LinkError;
 use crate::settings::Settings;
@@ -63,8 +64,9 @@ fn degree_for(spectrum: &[f64], allowed: f64) -> usize {
     spectrum.iter().rposition(too_much).unwrap_or(0)
 }
 
-pub(crate) struct Truncation {
+pub(crate) struct Truncation<'a> {
     dim: usize,
+    known: &'a KnownMoments,
     pub rules: MomentRules,
     /// The source's size, as a coefficient of the potential over 4πG b².
     scale: f64,
@@ -76,10 +78,11 @@ pub(crate) struct Truncation {
     resolved: usize,
 }
 
-impl Truncation {
+impl<'a> Truncation<'a> {
     pub fn new(
         sampler: &Sampler,
         survey: &Survey,
+        known: &'a KnownMoments,
         order: usize,
         face_size: f64,
         tolerance: f64,
@@ -96,6 +99,7 @@ impl Truncation {
         let matters = |l: usize| steepness(l) * reach.powi(l as i32) / (l as f64).sqrt() > target;
         Self {
             dim,
+            known,
             rules: MomentRules {
                 reach,
                 tolerance: (CELL_ALLOWANCE * target).min(LOOSEST_CELL_TOLERANCE),
@@ -107,13 +111,24 @@ impl Truncation {
         }
     }
 
+    fn known_degree(&self) -> usize {
+        let last = self.known.values.len().saturating_sub(1);
+        Basis::new(self.dim, 0).degree_of(last).min(Settings::MAX_LMAX as usize)
+    }
+
+    /// Collective.
+    pub fn moments(&self, sampler: &Sampler, basis: &Basis) -> Result<Vec<f64>, LinkError> {
+        let known = self.known.values.get(..basis.count());
+        known.map_or_else(|| moments(sampler, self.rules, basis), |known| Ok(known.to_vec()))
+    }
+
     /// Collective: the moments, and the spectrum of their potential on the sphere.
     fn amplitudes(
         &self,
         sampler: &Sampler,
         basis: &Basis,
     ) -> Result<(Vec<f64>, Vec<f64>), LinkError> {
-        let moments = moments(sampler, self.rules, basis)?;
+        let moments = self.moments(sampler, basis)?;
         let degrees = spectrum(basis, &moments).into_iter().enumerate();
         Ok((moments, degrees.map(|(l, amplitude)| amplitude * response(self.dim, l)).collect()))
     }
@@ -123,12 +138,14 @@ impl Truncation {
         let allowed = self.target * self.scale;
         // At twice the resolved degree there are two nodes to a wavelength, and no more is seen.
         let ceiling = self.bound.min((2 * self.resolved).max(FIRST_TRIAL)).max(LEAST_DEGREE);
-        let mut trial = FIRST_TRIAL.min(ceiling);
+        let mut trial = FIRST_TRIAL.min(ceiling).max(self.known_degree());
+        let least = (self.known.least_degree as usize).min(trial);
         loop {
             let basis = Basis::new(self.dim, trial);
             let (mut moments, amplitudes) = self.amplitudes(sampler, &basis)?;
             let needed = degree_for(&amplitudes, allowed).max(LEAST_DEGREE);
-            if needed + WINDOW <= trial || trial == ceiling {
+            if needed + WINDOW <= trial || trial >= ceiling {
+                let needed = needed.max(least);
                 moments.truncate(basis.count_to(needed));
                 return Ok((needed, moments));
             }
@@ -161,11 +178,13 @@ impl Truncation {
         // The tail matters once it matches the mesh's error.
         let allowed = (self.target / NEGLIGIBLE).max(noise) * self.scale;
         let suspected = degree_for(&spectrum(basis, surface), SUSPICIOUS * allowed);
-        if suspected <= lmax {
+        let known = self.known_degree();
+        if suspected.max(known) <= lmax {
             return Ok(None);
         }
         // The better degree aims lower, so it lies further out.
-        let wider = Basis::new(self.dim, suspected + suspected / 2 + WINDOW);
+        let degree = if suspected <= known { known } else { suspected + suspected / 2 + WINDOW };
+        let wider = Basis::new(self.dim, degree);
         let (mut moments, amplitudes) = self.amplitudes(sampler, &wider)?;
         let better = degree_for(&amplitudes, NEGLIGIBLE * allowed).min(Settings::MAX_LMAX as usize);
         moments.truncate(wider.count_to(better));

@@ -56,11 +56,7 @@ impl Caveats<'_> {
 
     /// A meshed surface wavers about the true one, so points on that fall on either side of it.
     fn on_jumps(&self, what: &str, sites: &[Site]) -> Option<String> {
-        let jumping = match (self.linearised, self.with_tensor) {
-            (true, _) => "the gravity of a linearised case",
-            (_, true) => "the gradient tensor",
-            _ => return None,
-        };
+        let jumping = jumping(self.linearised, self.with_tensor)?;
         sites.iter().any(is_in_cell).then_some(())?;
         let mut domain = Cow::Borrowed(self.domain);
         if domain.cells.misfits.is_empty() {
@@ -80,13 +76,23 @@ impl Caveats<'_> {
         };
         let reached: Vec<f64> = sites.par_iter().filter_map(margin_reached).collect();
         let widest = reached.iter().copied().reduce(f64::max)?;
-        Some(format!(
-            "{} of the {what} lie on the surface of a region, where {jumping} jumps, and each may \
-             have the value of either side; move them {:.1e} m or more to the side that you want",
-            reached.len(),
-            2.0 * widest * self.domain.frame.radius_in_metres()
-        ))
+        Some(on_jumps(reached.len(), what, jumping, widest * self.domain.frame.radius_in_metres()))
     }
+}
+
+/// Which of the values jump where the density does.
+pub(crate) fn jumping(linearised: bool, with_tensor: bool) -> Option<&'static str> {
+    let tensor = with_tensor.then_some("the gradient tensor");
+    linearised.then_some("the gravity of a linearised case").or(tensor)
+}
+
+/// `margin` is how near they are, in metres.
+pub(crate) fn on_jumps(count: usize, what: &str, jumping: &str, margin: f64) -> String {
+    format!(
+        "{count} of the {what} lie on the surface of a region, where {jumping} jumps, and each may \
+         have the value of either side; move them {:.1e} m or more to the side that you want",
+        2.0 * margin
+    )
 }
 
 fn is_in_cell(site: &Site) -> bool {

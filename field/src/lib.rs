@@ -1,13 +1,18 @@
-//! The potential, gravity and its gradient at any point.
+//! The potential, gravity and its gradient at any point: by sums over the true body, and from the
+//! elements' solution.
 
+mod ball;
 mod caveats;
 mod elements;
 mod interfaces;
 mod sites;
 mod solution;
+mod sums;
 
+pub use ball::{Ball, Layers};
 pub use caveats::Caveats;
 pub use elements::{Evaluator, FieldValue, Outside, Scratch, interpolate};
 pub use interfaces::{Side, face_tables, interfaces};
 pub use sites::{Piece, Samples, Site, Sites};
-pub use solution::{Ball, ElementField, Heading};
+pub use solution::{CaseField, ElementField, Heading};
+pub use sums::{Errors, Multipoles, Sums};

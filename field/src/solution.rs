@@ -1,36 +1,15 @@
-//! A whole solution by finite elements, which can be read at any points.
+//! The whole field of a case, which can be read at any points.
 
 use std::sync::{Arc, OnceLock};
 
-use gravfem_mesh::{Domain, Locator, Point};
+use gravfem_mesh::{Domain, Point};
 use rayon::prelude::*;
 
+use crate::ball::Ball;
 use crate::caveats::Caveats;
 use crate::elements::{Evaluator, FieldValue, Outside, Scratch};
 use crate::sites::Site;
-
-/// The meshed ball, which the solutions on it share.
-pub struct Ball {
-    pub domain: Arc<Domain>,
-    locator: OnceLock<Locator>,
-}
-
-impl Ball {
-    pub fn new(domain: Arc<Domain>) -> Arc<Self> {
-        Arc::new(Self { domain, locator: OnceLock::new() })
-    }
-
-    /// Finds points given in the coordinates of the unit ball.
-    pub fn locate(&self, points: &[Point]) -> Vec<Site> {
-        let locator = || self.locator.get_or_init(|| Locator::new(&self.domain.cells));
-        Site::locate(&self.domain, locator, points)
-    }
-
-    /// Finds points given in the user's coordinates.
-    pub fn locate_users(&self, points: &[Point]) -> Vec<Site> {
-        self.locate(&points.iter().map(|&at| self.domain.frame.to_ball(at)).collect::<Vec<_>>())
-    }
-}
+use crate::sums::Sums;
 
 /// All of a case but its cells' values.
 #[derive(Clone)]
@@ -39,6 +18,8 @@ pub struct Heading {
     pub linearised: bool,
     /// Whether the exterior was one whose series is not the field outside the sphere.
     pub truncated: bool,
+    /// Whether values come from the sums, or else from the elements.
+    pub by_sums: bool,
     pub lmax: u32,
     pub logarithm: f64,
     pub surface: Vec<f64>,
@@ -97,6 +78,43 @@ impl ElementField {
             truncated,
             linearised,
             with_tensor,
+        }
+    }
+}
+
+/// Both answers to a case. Points are in the user's coordinates.
+#[derive(Clone)]
+pub struct CaseField {
+    pub elements: Arc<ElementField>,
+    /// A result of the first stored format has none.
+    pub sums: Option<Arc<Sums>>,
+    pub by_sums: bool,
+}
+
+impl CaseField {
+    pub fn new(elements: ElementField, sums: Option<Arc<Sums>>) -> Self {
+        Self { by_sums: elements.heading.by_sums, elements: elements.into(), sums }
+    }
+
+    fn chosen_sums(&self) -> Option<&Sums> {
+        self.sums.as_deref().filter(|_| self.by_sums)
+    }
+
+    pub fn at(&self, points: &[Point], with_tensor: bool) -> Vec<FieldValue> {
+        match self.chosen_sums() {
+            Some(sums) => sums.at(points, with_tensor),
+            None => self.elements.at(&self.elements.ball.locate_users(points), with_tensor),
+        }
+    }
+
+    /// `what` names the points.
+    pub fn warnings(&self, what: &str, points: &[Point], with_tensor: bool) -> Vec<String> {
+        match self.chosen_sums() {
+            Some(sums) => Vec::from_iter(sums.warning(what, points, with_tensor)),
+            None => self
+                .elements
+                .caveats(with_tensor)
+                .warnings(what, &self.elements.ball.locate_users(points)),
         }
     }
 }

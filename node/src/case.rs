@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use gravfem_body::{Field, Quantity, Source};
-use gravfem_fem::{CaseView, QuantityView, Role, SourceFault, SourceView};
+use gravfem_fem::{CaseView, KnownMoments, QuantityView, Role, SourceFault, SourceView};
 use gravfem_input::InputError;
 use gravfem_mesh::CellField;
 
@@ -15,6 +15,7 @@ pub struct Case {
     pub exact: Option<Field>,
     /// Whether to estimate the error.
     pub estimate: bool,
+    pub known: KnownMoments,
 }
 
 impl Case {
@@ -54,7 +55,12 @@ impl Case {
 
     pub fn view(&self) -> CaseView<'_> {
         let exact = self.exact.as_ref().map(|exact| exact as _);
-        CaseView { source: source_view(&self.source), exact, estimate: self.estimate }
+        CaseView {
+            source: source_view(&self.source),
+            exact,
+            estimate: self.estimate,
+            known: &self.known,
+        }
     }
 }
 

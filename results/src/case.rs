@@ -5,16 +5,19 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use gravfem_fem::{CaseReport, Settings};
+use gravfem_field::{FieldValue, Multipoles, Piece, Samples, Sums};
 use gravfem_mesh::Lagrange;
 use gravfem_sphharm::Basis;
 
 use super::coefficients::{Masses, ScaleMass, Stokes};
 use super::error::{Result, ResultsError};
+use super::estimate::{Checks, Estimate};
 use super::field::FieldCells;
 use super::folder::write_file;
 use super::grid::LonLatGrid;
 use super::mass::MassProperties;
 use super::names::{self, CASE_FILES};
+use super::places::{Places, Reading};
 use super::probes::ProbeTable;
 use super::record::{CaseSeconds, Figures, Inventory, Record};
 use super::report::{Panels, Section, is_drawn};
@@ -25,13 +28,10 @@ use super::store::{PotentialWriter, StoredMesh};
 use super::surface::Surface;
 use super::vtk::VtuFile;
 
-use gravfem_field::Piece;
-use gravfem_field::{Samples, Sites};
-
 /// What each output has made ready for all cases. One that is not asked for is `None`.
 #[derive(Default)]
 pub struct Outputs<'a> {
-    pub probes: Option<Arc<Sites>>,
+    pub probes: Option<Places>,
     pub grid: Option<LonLatGrid>,
     pub field: Option<FieldCells<'a>>,
     pub mesh: Option<StoredMesh>,
@@ -40,28 +40,32 @@ pub struct Outputs<'a> {
     pub surface: Option<Surface>,
 }
 
-pub struct OpenCase {
+/// What is known of a case before its pieces.
+pub struct Solved {
     pub index: usize,
+    pub report: CaseReport,
+    pub dofs: u64,
+    pub moments: Multipoles,
+    /// Needed for values by sums, and for estimates.
+    pub sums: Option<Arc<Sums>>,
+}
+
+pub struct OpenCase {
+    pub solved: Solved,
     /// `None` if no files are written.
     folder: Option<PathBuf>,
-    report: CaseReport,
-    dofs: u64,
     /// `[cell]`
     received: Vec<bool>,
-    probes: Option<Samples>,
-    grid: Option<Samples>,
-    surface: Option<Samples>,
+    /// Of the probes, the grid and the surface.
+    readings: [Option<Reading>; 3],
+    checks: Option<Checks>,
     section: Option<Samples>,
     field: Option<VtuFile>,
     store: Option<PotentialWriter>,
 }
 
-/// What the solver tells of a case before its pieces.
-pub struct Solved<'a> {
-    pub index: usize,
-    pub report: &'a CaseReport,
-    pub dofs: u64,
-}
+/// Gives the warnings that a case's figures call for.
+pub type Judge<'a> = &'a mut dyn FnMut(&Figures, Option<&Estimate>) -> Vec<String>;
 
 impl OpenCase {
     pub fn begin(
@@ -70,35 +74,50 @@ impl OpenCase {
         folder: Option<PathBuf>,
         solved: Solved,
     ) -> Result<Self> {
-        let Solved { index, report, dofs } = solved;
-        check_report(run, report)?;
-        let case = &run.description.cases[index];
-        let heading = heading(&run.settings, case.linearised, report);
+        check_report(run, &solved.report)?;
+        let (case, options, sums) =
+            (&run.description.cases[solved.index], &run.options, solved.sums.as_deref());
+        let heading = heading(&run.settings, [case.linearised, options.by_sums], &solved.report);
         let outside = heading.outside(run.domain);
-        let sample = |sites: &Arc<Sites>| Samples::begin(sites, &outside);
-        let section =
-            outputs.section.as_ref().filter(|_| is_drawn(index, run.description.cases.len()));
-        let section = section.map(|section| sample(&section.sites));
-        let surface = ((run.options.surface && folder.is_some()) || section.is_some()).then(|| {
-            outputs.surface.take_if(|surface| !surface.suits(case));
-            sample(&outputs.surface.get_or_insert_with(|| Surface::new(run, case)).sites)
+        let section = outputs
+            .section
+            .as_ref()
+            .filter(|_| is_drawn(solved.index, run.description.cases.len()));
+        let section = section.map(|section| Samples::begin(&section.sites, &outside));
+        let shows_surface = options.surface || section.is_some();
+        let is_checked = options.estimate || options.probe_columns.errors;
+        let surface = ((shows_surface && folder.is_some()) || is_checked).then(|| {
+            let layers = sums
+                .filter(|_| options.by_sums)
+                .and_then(|sums| run.ball.true_layers(&sums.source));
+            outputs.surface.take_if(|surface| !surface.suits(case, layers));
+            &outputs.surface.get_or_insert_with(|| Surface::new(run, case, layers)).places
         });
-        let store = |(mesh, folder): (_, &PathBuf)| {
-            PotentialWriter::create(&folder.join(names::POTENTIAL), mesh, &heading)
+        let (probes, grid) =
+            (outputs.probes.as_ref(), outputs.grid.as_ref().map(|grid| &grid.places));
+        let checks = sums.filter(|_| is_checked).map(|sums| {
+            Checks::begin(
+                run,
+                (case, sums),
+                [surface, probes, grid].into_iter().flatten(),
+                &outside,
+            )
+        });
+        let read = |places: Option<&Places>| {
+            folder.as_ref().and(places).map(|places| Reading::begin(places, &outside))
         };
-        let field = |(_, folder): (_, &PathBuf)| VtuFile::new(folder.join(names::FIELD));
+        let path = |name: &str| folder.as_ref().map(|folder| folder.join(name));
+        let store =
+            |(mesh, path): (_, PathBuf)| PotentialWriter::create(&path, mesh, &heading, sums);
         Ok(Self {
-            index,
-            report: report.clone(),
-            dofs,
             received: vec![false; run.domain.cells.count()],
-            probes: outputs.probes.as_ref().map(sample),
-            grid: outputs.grid.as_ref().map(|grid| sample(&grid.sites)),
-            surface,
+            readings: [probes, grid, surface.filter(|_| shows_surface)].map(read),
+            checks,
             section,
-            field: outputs.field.as_ref().zip(folder.as_ref()).map(field),
-            store: outputs.mesh.as_ref().zip(folder.as_ref()).map(store).transpose()?,
+            field: outputs.field.as_ref().and(path(names::FIELD)).map(VtuFile::new),
+            store: outputs.mesh.as_ref().zip(path(names::POTENTIAL)).map(store).transpose()?,
             folder,
+            solved,
         })
     }
 
@@ -110,14 +129,11 @@ impl OpenCase {
             require(self.received.get(cell as usize) == Some(&false), "a cell came twice")?;
             self.received[cell as usize] = true;
         }
-        for samples in [&mut self.probes, &mut self.grid, &mut self.surface, &mut self.section]
-            .into_iter()
-            .flatten()
-        {
-            samples.absorb(run.domain, piece);
-        }
+        self.readings.iter_mut().flatten().for_each(|reading| reading.absorb(run.domain, piece));
+        self.checks.iter_mut().for_each(|checks| checks.absorb(run.domain, piece));
+        self.section.iter_mut().for_each(|samples| samples.absorb(run.domain, piece));
         if let Some((cells, file)) = outputs.field.as_ref().zip(self.field.as_mut()) {
-            cells.write(file, piece, run.description.cases[self.index].linearised)?;
+            cells.write(file, piece, run.description.cases[self.solved.index].linearised)?;
         }
         if let Some((mesh, file)) = outputs.mesh.as_ref().zip(self.store.as_mut()) {
             file.add(mesh, piece)?;
@@ -131,12 +147,33 @@ impl OpenCase {
         run: &Run,
         outputs: &Outputs,
         body_mass: Option<f64>,
-        warnings: &[String],
+        judge: Judge,
     ) -> Result<(Record, Stokes)> {
         require(self.received.iter().all(|&received| received), "some cells never came")?;
         self.field.take().map_or(Ok(()), VtuFile::close)?;
         self.store.take().map_or(Ok(()), PotentialWriter::close)?;
-        let (case, report) = (&run.description.cases[self.index], &self.report);
+        let (case, Solved { report, moments, sums, .. }) =
+            (&run.description.cases[self.solved.index], &self.solved);
+        let values = std::mem::take(&mut self.readings)
+            .map(|reading| Some(reading?.values(sums.as_deref())));
+        let is_finite = |value: &FieldValue| {
+            value.gravity.iter().chain([&value.potential]).all(|x| x.is_finite())
+        };
+        require(
+            values.iter().flatten().flatten().all(is_finite),
+            "a value at a point is not finite",
+        )?;
+        let estimate = self.checks.take().zip(sums.as_deref()).map(|(checks, sums)| {
+            let probes = outputs
+                .probes
+                .as_ref()
+                .zip(values[0].as_ref())
+                .filter(|_| run.options.probe_columns.errors);
+            checks.estimate(
+                sums,
+                probes.map(|(places, values)| (&*places.points, &values[..])).unwrap_or_default(),
+            )
+        });
         let mass = MassProperties::new(&report.integrals, &run.domain.frame);
         let masses = Masses {
             own: mass.positive_mass(),
@@ -144,39 +181,43 @@ impl OpenCase {
             reference: run.options.reference_mass,
             absolute: report.integrals.absolute_mass,
         };
-        let stokes =
-            Stokes::new(run.domain, report, run.reference_radius, ScaleMass::choose(case, &masses));
+        let stokes = Stokes::new(moments, run.reference_radius, ScaleMass::choose(case, &masses));
         let planet = masses.of_planet(case);
         let rotation = Rotation::of_case(run.options.rotation_period, case, &mass, planet);
         if let Some(folder) = &self.folder {
-            self.write_samples(folder, run, outputs, rotation)?;
+            if let Some((points, values)) = run.options.probes.as_ref().zip(values[0].as_ref()) {
+                let errors = estimate.as_ref().map_or(&[][..], |estimate| &estimate.of_probes);
+                let table = ProbeTable { points, columns: run.options.probe_columns, errors };
+                write_file(&folder.join(names::PROBES), |out| table.write(values, out))?;
+            }
+            write_maps(folder, run, outputs, case, &values, rotation)?;
             if run.domain.cells.dim() == 3 {
                 write_file(&folder.join(names::COEFFICIENTS), |out| {
                     stokes.write_icgem(out, case, &run.settings)
                 })?;
             }
         }
-        let figures = Figures::new(case.linearised, report, mass);
+        let figures = Figures::new(case.linearised, report, mass, estimate.as_ref());
         let draw = || {
             let panels = Panels {
                 figures: &figures,
                 section: (outputs.section.as_ref()?, &self.section.as_ref()?.values),
-                surface: (outputs.surface.as_ref()?, &self.surface.as_ref()?.values),
+                surface: (outputs.surface.as_ref()?, values[2].as_ref()?),
                 rotation,
                 stokes: &stokes,
-                geoid: planet.map(|mass| {
-                    Stokes::new(run.domain, report, run.body_radius, ScaleMass::Static(mass))
-                }),
+                geoid: planet
+                    .map(|mass| Stokes::new(moments, run.body_radius, ScaleMass::Static(mass))),
             };
             Some(panels.draw(run))
         };
         let record = Record {
             inventory: self.inventory(run, case),
-            dofs: self.dofs,
+            dofs: self.solved.dofs,
             panels: draw().unwrap_or_default(),
+            warnings: judge(&figures, estimate.as_ref()),
             figures,
             residual_history: report.residual_history.clone(),
-            warnings: warnings.to_vec(),
+
             seconds: Some(CaseSeconds {
                 setup: report.setup_seconds,
                 solve: report.solve_seconds,
@@ -191,29 +232,6 @@ impl OpenCase {
         Ok((record, stokes))
     }
 
-    fn write_samples(
-        &self,
-        folder: &Path,
-        run: &Run,
-        outputs: &Outputs,
-        rotation: Option<Rotation>,
-    ) -> Result<()> {
-        let (case, path) = (&run.description.cases[self.index], |name: &str| folder.join(name));
-        if let Some((points, samples)) = run.options.probes.as_ref().zip(self.probes.as_ref()) {
-            let table = ProbeTable { points, columns: run.options.probe_columns };
-            write_file(&path(names::PROBES), |out| table.write(&samples.values, out))?;
-        }
-        if let Some((grid, samples)) = outputs.grid.as_ref().zip(self.grid.as_ref()) {
-            let dataset = grid.dataset(case, &samples.values, rotation);
-            write_file(&path(names::GRID), |out| dataset.write(out))?;
-        }
-        let surface = outputs.surface.as_ref().zip(self.surface.as_ref());
-        if let Some((surface, samples)) = surface.filter(|_| run.options.surface) {
-            surface.write(path(names::SURFACE), run, case, &samples.values, rotation)?;
-        }
-        Ok(())
-    }
-
     fn inventory(&self, run: &Run, case: &CaseInfo) -> Inventory {
         let size = |name: &str| {
             Some((name.into(), fs::metadata(self.folder.as_ref()?.join(name)).ok()?.len()))
@@ -224,6 +242,26 @@ impl OpenCase {
             files: CASE_FILES.into_iter().filter_map(size).collect(),
         }
     }
+}
+
+/// `values` are those of the probes, the grid and the surface.
+fn write_maps(
+    folder: &Path,
+    run: &Run,
+    outputs: &Outputs,
+    case: &CaseInfo,
+    values: &[Option<Vec<FieldValue>>; 3],
+    rotation: Option<Rotation>,
+) -> Result<()> {
+    if let Some((grid, values)) = outputs.grid.as_ref().zip(values[1].as_ref()) {
+        write_file(&folder.join(names::GRID), |out| {
+            grid.dataset(case, values, rotation).write(out)
+        })?;
+    }
+    let surface = outputs.surface.as_ref().zip(values[2].as_ref()).filter(|_| run.options.surface);
+    surface.map_or(Ok(()), |(surface, values)| {
+        surface.write(folder.join(names::SURFACE), run, case, values, rotation)
+    })
 }
 
 fn check_report(run: &Run, report: &CaseReport) -> Result<()> {

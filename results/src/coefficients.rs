@@ -3,8 +3,8 @@
 use std::f64::consts::PI;
 use std::io::{self, Write};
 
-use gravfem_fem::{CaseReport, Settings};
-use gravfem_mesh::Domain;
+use gravfem_fem::Settings;
+use gravfem_field::Multipoles;
 use gravfem_sphharm::Basis;
 
 use super::request::CaseInfo;
@@ -77,12 +77,11 @@ pub struct Stokes {
 
 impl Stokes {
     /// `radius` is in metres.
-    pub fn new(domain: &Domain, report: &CaseReport, radius: f64, mass: ScaleMass) -> Self {
-        let dim = domain.cells.dim();
-        let ratio = domain.frame.radius_in_metres() / radius;
+    pub fn new(moments: &Multipoles, radius: f64, mass: ScaleMass) -> Self {
+        let (dim, ratio) = (moments.basis.dim(), moments.radius / radius);
         // Past this degree a small body's moments have underflowed.
         let representable = (250.0 / ratio.log10().max(1e-3)) as usize;
-        let basis = Basis::new(dim, representable.min(report.lmax as usize));
+        let basis = Basis::new(dim, representable.min(moments.basis.lmax()));
         let coefficient = |k: usize| {
             let l = basis.degree_of(k);
             let factor = match (dim, l) {
@@ -90,7 +89,7 @@ impl Stokes {
                 (_, 0) => (2.0 * PI).sqrt(),
                 _ => PI.sqrt(),
             };
-            report.moments[k] / mass.kilograms() * ratio.powi(l as i32) * factor
+            moments.values[k] / mass.kilograms() * ratio.powi(l as i32) * factor
         };
         let mut values: Vec<f64> = (0..basis.count()).map(coefficient).collect();
         if matches!(mass, ScaleMass::Own(_)) && (values[0] - 1.0).abs() < 1e-12 {

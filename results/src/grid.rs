@@ -1,18 +1,16 @@
 //! `grid.nc`: the field on a sphere, by longitude and latitude.
 
-use std::sync::Arc;
-
 use gravfem_body::direction;
 use gravfem_input::InputError;
 use gravfem_mesh::vector::{Point, norm, scale};
 
 use super::netcdf::{Dataset, Variable};
+use super::places::Places;
 use super::request::{CaseInfo, GridOptions};
 use super::rotation::Rotation;
 use super::run::Run;
 use super::summary::GENERATOR;
 use gravfem_field::FieldValue;
-use gravfem_field::Sites;
 
 /// In degrees. It makes 6.5 million points.
 const FINEST_SPACING: f64 = 0.1;
@@ -47,7 +45,7 @@ pub struct LonLatGrid {
     longitudes: Vec<f64>,
     latitudes: Vec<f64>,
     angles: Vec<[f64; 2]>,
-    pub sites: Arc<Sites>,
+    pub places: Places,
 }
 
 impl LonLatGrid {
@@ -58,12 +56,10 @@ impl LonLatGrid {
         let latitudes: Vec<f64> = (0..=steps).map(|k| degrees(2 * k - steps)).collect();
         let row = |&lat: &f64| longitudes.iter().map(move |&lon| [lon, lat]);
         let angles: Vec<[f64; 2]> = latitudes.iter().flat_map(row).collect();
-        let frame = &run.domain.frame;
-        let in_ball =
-            |&[lon, lat]: &[f64; 2]| frame.to_ball(scale(direction(lon, lat), options.radius));
-        let sites = run.locate(&angles.iter().map(in_ball).collect::<Vec<_>>());
-        let radius = options.radius * frame.metres_per_unit;
-        Self { radius, longitudes, latitudes, angles, sites }
+        let place = |&[lon, lat]: &[f64; 2]| scale(direction(lon, lat), options.radius);
+        let places = Places::new(run, angles.iter().map(place).collect(), false);
+        let radius = options.radius * run.domain.frame.metres_per_unit;
+        Self { radius, longitudes, latitudes, angles, places }
     }
 
     pub fn dataset(

@@ -6,12 +6,14 @@
 mod case;
 mod coefficients;
 mod error;
+mod estimate;
 mod field;
 mod folder;
 mod grid;
 mod mass;
 mod names;
 mod netcdf;
+mod places;
 mod probes;
 mod record;
 mod recorder;
@@ -27,11 +29,14 @@ mod surface;
 mod tests;
 mod vtk;
 
+pub use case::Solved;
 pub use coefficients::{Masses, ScaleMass, Stokes};
 pub use error::ResultsError;
+pub use estimate::Estimate;
 pub use mass::MassProperties;
 pub use names::{DEFAULT_CASE, check_case_name, check_case_names};
 pub use probes::ProbeTable;
+pub use record::Figures;
 pub use recorder::Recorder;
 pub use request::{
     CaseInfo, Description, GridOptions, Options, ProbeColumns, RunFacts, WorkerFacts,

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use gravfem_body::PointList;
-use gravfem_field::FieldValue;
+use gravfem_field::{Errors, FieldValue};
 use gravfem_input::{InputError, number};
 use rayon::prelude::*;
 
@@ -16,6 +16,8 @@ const BATCHES_AT_ONCE: usize = 32;
 pub struct ProbeTable<'a> {
     pub points: &'a PointList,
     pub columns: ProbeColumns,
+    /// `[point]`, if that column is asked for.
+    pub errors: &'a [Errors],
 }
 
 impl ProbeColumns {
@@ -56,6 +58,9 @@ impl ProbeTable<'_> {
         if self.columns.gradient {
             own.extend(["gxx", "gxy", "gxz", "gyy", "gyz", "gzz"]);
         }
+        if self.columns.errors {
+            own.extend(["potential_error", "gravity_error"]);
+        }
         let mut text = String::new();
         for heading in &self.points.columns {
             // An earlier table, used as the points, must not be mistaken for the new values.
@@ -86,6 +91,9 @@ impl ProbeTable<'_> {
         }
         if self.columns.gradient {
             (0..3).for_each(|row| push(&value.gradient[row][row..]));
+        }
+        if let Some(errors) = self.errors.get(point).filter(|_| self.columns.errors) {
+            push(&[errors.potential, errors.gravity]);
         }
         text.pop();
         text.push('\n');

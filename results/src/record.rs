@@ -8,6 +8,7 @@ use std::path::Path;
 use gravfem_fem::CaseReport;
 use serde::{Deserialize, Serialize};
 
+use super::estimate::Estimate;
 use super::mass::MassProperties;
 use super::names::{RECORD, folded};
 
@@ -44,6 +45,12 @@ pub struct Figures {
     pub relative_residual: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub estimated_relative_error: Option<f64>,
+    /// In m/s².
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimated_gravity_error: Option<f64>,
+    /// The same over the greatest gravity on the surface.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimated_relative_gravity_error: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub relative_l2_error: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -63,12 +70,24 @@ pub struct CaseSeconds {
 }
 
 impl Figures {
-    pub fn new(linearised: bool, report: &CaseReport, mass: MassProperties) -> Self {
+    pub fn new(
+        linearised: bool,
+        report: &CaseReport,
+        mass: MassProperties,
+        estimate: Option<&Estimate>,
+    ) -> Self {
+        let of_elements = estimate.map_or(0.0, |estimate| estimate.of_elements);
         Self {
             linearised,
             iterations: report.iterations,
             relative_residual: report.relative_residual,
-            estimated_relative_error: report.estimated_relative_error,
+            estimated_relative_error: report
+                .estimated_relative_error
+                .map(|own| own.max(of_elements)),
+            estimated_gravity_error: estimate.map(|estimate| estimate.gravity),
+            estimated_relative_gravity_error: estimate.map(|estimate| {
+                estimate.gravity / estimate.range[1].max(estimate.gravity).max(f64::MIN_POSITIVE)
+            }),
             relative_l2_error: report.errors.map(|errors| errors.relative),
             relative_l2_error_up_to_constant: report.errors.map(|errors| errors.up_to_constant),
             lmax: report.lmax,

@@ -6,24 +6,28 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use gravfem_body::PointList;
-use gravfem_fem::{CaseReport, Settings};
-use gravfem_field::{Ball, Caveats, Evaluator, Piece, Sites};
+use gravfem_fem::Settings;
+use gravfem_field::{Ball, Caveats, Piece};
 use gravfem_input::InputError;
 
-use crate::case::{OpenCase, Outputs, Solved, require};
+use crate::case::{Judge, OpenCase, Outputs, Solved, require};
 use crate::coefficients::Stokes;
 use crate::error::{Result, ResultsError};
 use crate::field::FieldCells;
 use crate::folder::{Folder, write_file};
 use crate::grid::LonLatGrid;
-use crate::mass::MassProperties;
+
 use crate::names;
-use crate::record::Record;
+use crate::places::Places;
+use crate::record::{Figures, Record};
 use crate::report::{self, Section};
 use crate::request::{Description, Options, RunFacts};
 use crate::run::Run;
 use crate::store::StoredMesh;
 use crate::summary::Summary;
+
+const PROBES: &str = "probes";
+const GRID: &str = "grid's points";
 
 impl Options {
     /// Whether the outputs asked for suit the points and the dimension.
@@ -57,8 +61,16 @@ impl<'a> Recorder<'a> {
     ) -> Result<Self> {
         let run = Run::new(ball, settings.clone(), options, description);
         let (domain, options) = (run.domain, &run.options);
+        let read = |points: &PointList| {
+            Places::new(&run, points.positions[..].into(), options.probe_columns.gradient)
+        };
+        let probes = options.probes.as_deref().map(read);
+        let grid = options.grid.map(|grid| LonLatGrid::new(&run, grid));
         let Some(folder) = folder else {
-            let (records, outputs) = (vec![None; run.description.cases.len()], Outputs::default());
+            let (records, outputs) = (
+                vec![None; run.description.cases.len()],
+                Outputs { probes, grid, ..Outputs::default() },
+            );
             return Ok(Self {
                 run,
                 outputs,
@@ -68,12 +80,6 @@ impl<'a> Recorder<'a> {
                 warnings: Vec::new(),
             });
         };
-        let locate = |points: &PointList| {
-            let evaluator = Evaluator::new(domain, run.order(), options.probe_columns.gradient);
-            Sites::new(domain, evaluator, ball.locate_users(&points.positions))
-        };
-        let probes = options.probes.as_deref().map(locate);
-        let grid = options.grid.map(|grid| LonLatGrid::new(&run, grid));
         let caveats = Caveats {
             domain,
             order: run.order(),
@@ -81,13 +87,21 @@ impl<'a> Recorder<'a> {
             linearised: run.description.cases.iter().any(|case| case.linearised),
             with_tensor: options.probe_columns.gradient,
         };
-        let of_probes = probes.iter().flat_map(|p| caveats.warnings("probes", p.sites()));
-        let plain = Caveats { with_tensor: false, ..caveats };
-        let of_grid = grid.iter().flat_map(|g| plain.warnings("grid's points", g.sites.sites()));
-        let mut warnings: Vec<String> = of_probes.chain(of_grid).collect();
+        let of = |caveats: Caveats, what, places: Option<&Places>| {
+            places
+                .and_then(|places| places.sites.as_ref())
+                .map(|sites| caveats.warnings(what, sites.sites()))
+                .unwrap_or_default()
+        };
+        let mut warnings = of(caveats, PROBES, probes.as_ref());
+        warnings.extend(of(
+            Caveats { with_tensor: false, ..caveats },
+            GRID,
+            grid.as_ref().map(|grid| &grid.places),
+        ));
         let (folder, records) = Folder::open(folder, &run.description, &run_files(options))?;
         warnings.extend(records.iter().flatten().flat_map(|kept: &Record| kept.warnings.clone()));
-        let store = || folder.add_file(names::MESH, |path| StoredMesh::write(path, domain));
+        let store = || folder.add_file(names::MESH, |path| StoredMesh::write(path, ball));
         let mesh = options.store.then(store).transpose()?;
         let field = options.field.then(|| FieldCells::new(domain, run.order()));
         let section = options.report.then(|| Section::new(&run));
@@ -105,11 +119,11 @@ impl<'a> Recorder<'a> {
         self.records[case].is_some()
     }
 
-    /// Abandons any case that has not ended. `dofs` is the number of unknowns.
-    pub fn begin_case(&mut self, case: usize, report: &CaseReport, dofs: u64) -> Result<()> {
+    /// Abandons any case that has not ended.
+    pub fn begin_case(&mut self, solved: Solved) -> Result<()> {
         self.open = None;
         let folder = self.folder.as_ref().map(Folder::fresh_scratch).transpose()?;
-        let solved = Solved { index: case, report, dofs };
+
         self.open = Some(OpenCase::begin(&self.run, &mut self.outputs, folder, solved)?);
         Ok(())
     }
@@ -120,8 +134,20 @@ impl<'a> Recorder<'a> {
         open.add(&self.run, &self.outputs, Piece { worker, cells, values })
     }
 
-    /// The case keeps its `warnings`, for a run that resumes this one.
-    pub fn end_case(&mut self, warnings: &[String]) -> Result<(MassProperties, Stokes)> {
+    /// For the case that is open: warnings of the points at which its sums jump.
+    pub fn point_warnings(&self) -> Vec<String> {
+        let sums = self.open.as_ref().and_then(|open| open.solved.sums.as_ref());
+        let Some(sums) = sums.filter(|_| self.run.options.by_sums) else { return Vec::new() };
+        let (Outputs { probes, grid, .. }, with_tensor) =
+            (&self.outputs, self.run.options.probe_columns.gradient);
+        let of_probes =
+            probes.as_ref().and_then(|places| sums.warning(PROBES, &places.points, with_tensor));
+        let of_grid = grid.as_ref().and_then(|grid| sums.warning(GRID, &grid.places.points, false));
+        of_probes.into_iter().chain(of_grid).collect()
+    }
+
+    /// The case keeps the judge's warnings, for a run that resumes this one.
+    pub fn end_case(&mut self, judge: Judge) -> Result<(Figures, Stokes)> {
         let open = self.open.take().ok_or_else(no_open_case)?;
         let Description { cases, static_mass, .. } = &self.run.description;
         let of_body = cases.iter().zip(&self.records).filter(|(case, _)| case.own_density);
@@ -130,10 +156,10 @@ impl<'a> Recorder<'a> {
             Some(record) => record.figures.mass.positive_mass(),
             None => static_mass.filter(|&mass| mass > 0.0),
         };
-        let index = open.index;
-        let (record, stokes) = open.end(&self.run, &self.outputs, body_mass, warnings)?;
+        let index = open.solved.index;
+        let (record, stokes) = open.end(&self.run, &self.outputs, body_mass, judge)?;
         self.folder.iter_mut().try_for_each(|folder| folder.add_case(&cases[index].name))?;
-        Ok((self.records[index].insert(record).figures.mass.clone(), stokes))
+        Ok((self.records[index].insert(record).figures.clone(), stokes))
     }
 
     /// Writes the summary and the report, and replaces any earlier result.

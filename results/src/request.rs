@@ -21,6 +21,9 @@ pub struct Options {
     pub surface: bool,
     pub report: bool,
     pub store: bool,
+    /// Whether values come from the sums over the true body, or else from the elements.
+    pub by_sums: bool,
+    pub estimate: bool,
 }
 
 /// Columns beyond the potential and gravity.
@@ -30,6 +33,8 @@ pub struct ProbeColumns {
     pub gradient: bool,
     /// Gravity's up, north and east components, for points given by longitude and latitude.
     pub local: bool,
+    /// The estimated errors of the potential and of gravity.
+    pub errors: bool,
 }
 
 /// A longitude-latitude grid on a sphere about the origin.

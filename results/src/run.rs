@@ -9,8 +9,8 @@ use gravfem_mesh::vector::{Point, scale};
 
 use super::request::{CaseInfo, Description, Options};
 use gravfem_field::Evaluator;
+use gravfem_field::Sites;
 use gravfem_field::{Side, interfaces};
-use gravfem_field::{Site, Sites};
 
 pub struct Run<'a> {
     pub ball: &'a Arc<Ball>,
@@ -38,8 +38,8 @@ impl<'a> Run<'a> {
         description: Description,
     ) -> Self {
         let (domain, occupied) = (&*ball.domain, CaseInfo::body_regions(&description.cases));
-        let [body_box @ .., [_, reach]] = domain.cells.extents(&occupied);
-        let body_radius = rounded_radius(reach * domain.frame.radius_in_metres());
+        let [body_box @ .., _] = domain.cells.extents(&occupied);
+        let body_radius = rounded_radius(ball.reach(&occupied));
         let stated = options.reference_radius.map(|radius| radius * domain.frame.metres_per_unit);
         Self {
             ball,
@@ -72,14 +72,13 @@ impl<'a> Run<'a> {
         self.interfaces.get_or_init(|| interfaces(&self.domain.cells))
     }
 
-    /// Readies sites for the potential and gravity.
-    pub fn sites(&self, sites: Vec<Site>) -> Arc<Sites> {
-        Sites::new(self.domain, Evaluator::new(self.domain, self.order(), false), sites)
-    }
-
     /// Finds points given in the coordinates of the unit ball.
     pub fn locate(&self, points: &[Point]) -> Arc<Sites> {
-        self.sites(self.ball.locate(points))
+        Sites::new(
+            self.domain,
+            Evaluator::new(self.domain, self.order(), false),
+            self.ball.locate(points),
+        )
     }
 }
 
@@ -93,8 +92,12 @@ fn is_truncated(settings: &Settings) -> bool {
     matches!(settings.exterior, Exterior::Dirichlet | Exterior::Neumann)
 }
 
-pub fn heading(settings: &Settings, linearised: bool, report: &CaseReport) -> Heading {
+pub fn heading(
+    settings: &Settings,
+    [linearised, by_sums]: [bool; 2],
+    report: &CaseReport,
+) -> Heading {
     let CaseReport { lmax, logarithm, ref surface, .. } = *report;
     let (order, truncated) = (settings.order.into(), is_truncated(settings));
-    Heading { order, linearised, truncated, lmax, logarithm, surface: surface.clone() }
+    Heading { order, linearised, truncated, by_sums, lmax, logarithm, surface: surface.clone() }
 }

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use gravfem_field::{Ball, ElementField};
+use gravfem_field::{Ball, CaseField, ElementField};
 use gravfem_input::{InputError, nearest};
 use serde_json::Value;
 
@@ -30,17 +30,20 @@ impl Stored {
         Ok(Self { folder: folder.into(), cases, mesh: OnceLock::new() })
     }
 
-    pub fn field(&self, case: &str) -> Result<ElementField> {
+    pub fn field(&self, case: &str) -> Result<CaseField> {
         let (mesh, ball) = match self.mesh.get() {
             Some(known) => known,
             None => {
-                let (mesh, domain) = StoredMesh::read(&self.folder.join(MESH))?;
-                self.mesh.get_or_init(|| (mesh, Ball::new(domain.into())))
+                let read = StoredMesh::read(&self.folder.join(MESH))?;
+                self.mesh.get_or_init(|| read)
             }
         };
-        let file =
-            PotentialReader::open(&self.folder.join(case).join(POTENTIAL), mesh, &ball.domain)?;
-        Ok(ElementField::from_values(ball.clone(), file.heading.clone(), file.values(mesh)?))
+        let file = PotentialReader::open(&self.folder.join(case).join(POTENTIAL), mesh, ball)?;
+        let (heading, sums) = (file.heading.clone(), file.sums.clone());
+        Ok(CaseField::new(
+            ElementField::from_values(ball.clone(), heading, file.values(mesh)?),
+            sums,
+        ))
     }
 
     pub fn summary(&self) -> Result<Value> {

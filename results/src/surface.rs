@@ -1,20 +1,22 @@
 //! The body's surface, where cells with density meet empty space, and `surface.vtu`.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use gravfem_mesh::vector::{Point, cross, dot, norm, sub, unit};
+use gravfem_body::Outline;
+use gravfem_field::{FieldValue, Layers, Side, Site, face_tables};
+use gravfem_mesh::vector::{Point, add, add_scaled, cross, dot, norm, scale, sub, unit};
 use gravfem_mesh::{Lagrange, NONE};
 
 use super::error::Result;
 use super::field::region_tag;
+use super::places::Places;
 use super::request::CaseInfo;
 use super::rotation::Rotation;
 use super::run::Run;
 use super::vtk::{Array, Grid, VtuFile, node_order};
-use gravfem_field::FieldValue;
-use gravfem_field::{Side, face_tables};
-use gravfem_field::{Site, Sites};
+
+/// In radii of the outer sphere: how far outside a linearised case is read.
+const JUST_OUTSIDE: f64 = 1e-6;
 
 /// Each face has nodes of its own, as the slope jumps at the edge of a facet.
 pub struct Surface {
@@ -26,41 +28,89 @@ pub struct Surface {
     pub points: Vec<Point>,
     /// `[face][node]`, outward.
     pub normals: Vec<Point>,
-    pub sites: Arc<Sites>,
-    made_for: CaseInfo,
+    pub places: Places,
+    /// The case, and whether the points are on the true surfaces.
+    made_for: (CaseInfo, bool),
 }
 
 impl Surface {
     /// A displaced surface carries a sheet of mass, so a linearised case is seen from outside.
-    pub fn new(run: &Run, case: &CaseInfo) -> Self {
-        let cells = &run.domain.cells;
-        let order = usize::from(run.settings.order.max(cells.geometry_order));
-        let basis = Lagrange::new(cells.dim() - 1, order);
+    /// With `layers`, the points lie on their true surfaces.
+    pub fn new(run: &Run, case: &CaseInfo, layers: Option<&Layers>) -> Self {
+        let (cells, frame) = (&run.domain.cells, run.domain.frame);
+        let has_facets = layers.is_some_and(|layers| layers.simplified.contains(&true));
+        let order = if has_facets { 1 } else { run.settings.order.max(cells.geometry_order) };
+        let basis = Lagrange::new(cells.dim() - 1, order.into());
         let tables = face_tables(cells, &basis);
-        let occupied =
-            |(cell, _): Side| cell != NONE && case.occupied[cells.regions[cell as usize] as usize];
+        let region =
+            |(cell, _): Side| cells.regions.get(cell as usize).map(|&region| region as usize);
+        let occupied = |side: Side| region(side).is_some_and(|region| case.occupied[region]);
         let (mut listed, mut points, mut normals) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut sites, mut mapped) = (Vec::new(), Vec::new());
+        let (mut sites, mut mapped, mut replaced) = (Vec::new(), Vec::new(), Vec::new());
         for &[a, b] in run.interfaces().iter().filter(|&&[a, b]| occupied(a) != occupied(b)) {
             let (inner, outer) = if occupied(a) { (a, b) } else { (b, a) };
+            let outline = layers.zip(region(a).min(region(b)));
+            if let Some((layers, k)) = outline.filter(|&(layers, k)| layers.simplified[k]) {
+                if let (false, Outline::Faceted(polyhedron)) =
+                    (replaced.contains(&k), &layers.outlines[k])
+                {
+                    let sign = if region(inner) == Some(k) { 1.0 } else { -1.0 };
+                    for facet in polyhedron.facets() {
+                        let [a, b, c] =
+                            facet.map(|v| add(layers.centre, polyhedron.vertices()[v as usize]));
+                        listed.push(inner.0);
+                        points.extend([a, b, c]);
+                        normals.extend([scale(unit(cross(sub(b, a), sub(c, a))), sign); 3]);
+                    }
+                    replaced.push(k);
+                }
+                continue;
+            }
+            let smooth =
+                outline.and_then(|(layers, k)| Some((layers.centre, layers.outlines[k].smooth()?)));
             let (cell, corner) = if case.linearised { outer } else { inner };
             listed.push(inner.0);
             cells.map(inner.0 as usize, &tables[inner.1], &mut mapped);
             for (at, &in_cell) in mapped.iter().zip(&tables[corner].points) {
-                points.push(run.to_metres(at.position));
-                normals.push(unit(at.face_normal(cells.dim(), inner.1)));
-                sites.push(match cell {
-                    NONE => Site::Outside(unit(at.position)),
-                    _ => Site::Cell(cell, in_cell),
+                let (mut point, mut normal) =
+                    (frame.to_user(at.position), unit(at.face_normal(cells.dim(), inner.1)));
+                if let Some((centre, surface)) = smooth {
+                    // Rounded, so that the faces at a node agree on it and it is summed for once.
+                    let direction =
+                        unit(unit(sub(point, centre)).map(|x| (x * 1e12).round() + 0.0));
+                    point = add_scaled(centre, surface.radius(direction), direction);
+                    normal = scale(surface.normal(direction), dot(normal, direction).signum());
+                }
+                points.push(point);
+                normals.push(normal);
+                sites.push(if cell == NONE {
+                    Site::Outside(unit(at.position))
+                } else {
+                    Site::Cell(cell, in_cell)
                 });
             }
         }
-        let sites = run.sites(sites);
-        Self { basis, cells: listed, points, normals, sites, made_for: case.clone() }
+        let lift =
+            f64::from(case.linearised) * JUST_OUTSIDE * run.body_radius / frame.metres_per_unit;
+        let read =
+            points.iter().zip(&normals).map(|(&point, &normal)| add_scaled(point, lift, normal));
+        let places =
+            Places::at_sites(run, read.collect(), (!run.options.by_sums).then_some(sites), false);
+        points.iter_mut().for_each(|point| *point = scale(*point, frame.metres_per_unit));
+        Self {
+            basis,
+            cells: listed,
+            points,
+            normals,
+            places,
+            made_for: (case.clone(), layers.is_some()),
+        }
     }
 
-    pub fn suits(&self, case: &CaseInfo) -> bool {
-        (self.made_for.linearised, &self.made_for.occupied) == (case.linearised, &case.occupied)
+    pub fn suits(&self, case: &CaseInfo, layers: Option<&Layers>) -> bool {
+        let (made_for, is_true) = &self.made_for;
+        (made_for.linearised, &made_for.occupied, *is_true)
+            == (case.linearised, &case.occupied, layers.is_some())
     }
 
     /// The angle in degrees between the outward normal and the local vertical.

@@ -13,9 +13,14 @@ use crate::stencil::Stencil;
 use crate::{Basis, Point};
 
 /// Grid points for each one that the highest degree needs. A window 8 wide then leaves aliases below
-/// 1e-8 of that degree, at frequencies that a solution hardly contains; one 4 wide, about 1e-2.
+/// 1e-8 of that degree, at frequencies that a solution hardly contains; one 4 wide, about 1e-2;
+/// and one 12 wide, about 1e-12.
 const fn oversampling(width: usize) -> f64 {
-    if width >= 8 { 4.0 } else { 1.5 }
+    match width {
+        12.. => 2.5,
+        8.. => 4.0,
+        _ => 1.5,
+    }
 }
 
 /// The window "exponential of a semicircle", at a distance in grid steps.
@@ -79,16 +84,22 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
         Self { basis, step, rows, columns, slots, even_orders, upsample, longitude }
     }
 
-    pub fn stencil(&self, index: u32, [x, y, z]: Point) -> Stencil<WIDTH> {
+    /// Where a direction's block of the grid begins, and its weights down and across.
+    fn windows(&self, [x, y, z]: Point) -> (usize, [f64; WIDTH], [f64; WIDTH]) {
         let along = |angle: f64| {
             let position = angle / self.step;
             let first = position.floor() + 1.0;
             let offset = first - (WIDTH / 2) as f64 - position;
-            (first as u32, std::array::from_fn(|k| window(WIDTH, offset + k as f64)))
+            (first as usize, std::array::from_fn(|k| window(WIDTH, offset + k as f64)))
         };
         let (row, down) = along(x.hypot(y).atan2(z));
         let (column, across) = along(y.atan2(x).rem_euclid(TAU));
-        Stencil::new(index, row * self.columns as u32 + column, down, across)
+        (row * self.columns + column, down, across)
+    }
+
+    pub fn stencil(&self, index: u32, direction: Point) -> Stencil<WIDTH> {
+        let (start, down, across) = self.windows(direction);
+        Stencil::new(index, start as u32, down, across)
     }
 
     /// Calls `visit(order's slot, coefficient index, Legendre function on the rings)` for each harmonic.
@@ -131,6 +142,10 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
     }
 
     pub fn synthesise(&self, coefficients: &[f64]) -> Vec<f64> {
+        self.synthesise_by(coefficients, multiply_in_halves)
+    }
+
+    fn synthesise_by(&self, coefficients: &[f64], product: Product) -> Vec<f64> {
         let mut on_rings = Mat::zeros(self.basis.lmax() + 1, self.slots.len());
         self.for_each_legendre(|slot, k, values| {
             let sums = on_rings.col_as_slice_mut(slot).iter_mut();
@@ -142,7 +157,7 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
         }
         let mut grid = vec![0.0; self.rows * self.columns];
         let view = MatMut::from_column_major_slice_mut(&mut grid, self.columns, self.rows);
-        multiply_in_halves(view, self.longitude.as_ref(), on_rows.transpose());
+        product(view, self.longitude.as_ref(), on_rows.transpose());
         grid
     }
 
@@ -175,11 +190,39 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
     }
 }
 
+/// One series, at a cost for each direction that does not grow with its degree.
+pub struct Tabulated {
+    layout: LatLon<12>,
+    grid: Vec<f64>,
+    /// Kept apart, as a planet's mean radius dwarfs its relief.
+    mean: f64,
+}
+
+impl Tabulated {
+    /// It uses no other thread, so it may be made while others wait for it.
+    pub fn new(basis: Basis, coefficients: &[f64]) -> Self {
+        let (mean, layout) = (coefficients[0] * basis.constant(), LatLon::new(basis));
+        let grid = layout.synthesise_by(&[&[0.0], &coefficients[1..]].concat(), multiply);
+        Self { layout, grid, mean }
+    }
+
+    pub fn at(&self, direction: Point) -> f64 {
+        let (start, down, across) = self.layout.windows(direction);
+        let mut sums = [0.0; 12];
+        for (row, weight) in self.grid[start..].chunks(self.layout.columns).zip(down) {
+            sums.iter_mut().zip(&row[..12]).for_each(|(sum, value)| *sum += weight * value);
+        }
+        self.mean + sums.iter().zip(across).map(|(sum, weight)| sum * weight).sum::<f64>()
+    }
+}
+
 fn ring_angle(ring: usize, rings: usize) -> f64 {
     (ring as f64 + 0.5) * PI / rings as f64
 }
 
-fn multiply(product: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+type Product = fn(MatMut<'_, f64>, MatRef<'_, f64>, MatRef<'_, f64>);
+
+pub(crate) fn multiply(product: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
     matmul(product, Accum::Replace, left, right, 1.0, Par::Seq);
 }
 
@@ -192,4 +235,24 @@ fn multiply_in_halves(product: MatMut<'_, f64>, left: MatRef<'_, f64>, right: Ma
     let half = right.ncols() / 2;
     let (products, rights) = (product.split_at_col_mut(half), right.split_at_col(half));
     rayon::join(|| multiply(products.0, left, rights.0), || multiply(products.1, left, rights.1));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::test_directions;
+
+    #[test]
+    fn a_table_gives_its_series_in_every_direction() {
+        for lmax in [13, 150] {
+            let basis = Basis::new(3, lmax);
+            let series: Vec<f64> = (0..basis.count()).map(|k| (k as f64 + 1.0).sin()).collect();
+            let table = Tabulated::new(basis.clone(), &series);
+            let seam = [[1.0, -1e-17, 0.0], [1.0, 0.0, 0.0], [-1.0, 0.0, 0.0]];
+            for direction in test_directions(3, 200).into_iter().chain(seam) {
+                let error = table.at(direction) - basis.series(&series, direction);
+                assert!(error.abs() < 2e-12 * lmax as f64, "{error:e} at {direction:?}");
+            }
+        }
+    }
 }

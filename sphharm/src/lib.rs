@@ -5,13 +5,16 @@ mod exterior;
 mod latlon;
 mod moments;
 mod normalization;
+mod star;
 mod stencil;
 mod transform;
 
 pub use basis::Basis;
 pub use exterior::{ExteriorSeries, Jet};
+pub use latlon::Tabulated;
 pub use moments::Moments;
 pub use normalization::Normalization;
+pub use star::StarBody;
 pub use transform::SurfaceTransform;
 
 type Point = [f64; 3];

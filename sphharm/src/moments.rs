@@ -25,7 +25,9 @@ pub struct Moments<'a, const K: usize> {
 }
 
 impl<'a, const K: usize> Moments<'a, K> {
-    /// The rescaled recurrence falls like 2^−l, which suits degrees up to about 900.
+    /// The rescaled recurrence falls like 2^−l, which suits degrees up to this.
+    pub const MAX_DEGREE: usize = 900;
+
     pub fn new(basis: &'a Basis) -> Self {
         let mut monic: Vec<[f64; 2]> = Vec::new();
         let mut terms = basis.recurrence().iter();

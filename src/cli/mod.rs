@@ -16,7 +16,7 @@ use clap::{Args, CommandFactory, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
 use crate::job::schema;
-use crate::{Error, ProbeColumns, Results};
+use crate::{Error, ProbeColumns, Results, Values};
 use jobs::JobArgs;
 use streams::{Stdout, print, say, warn};
 
@@ -72,6 +72,8 @@ enum Command {
     Cluster(cluster::Command),
     /// Print the JSON schema of a job file
     Schema,
+    /// Print the licences of the libraries in this program
+    Licences,
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(gravfem completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -93,6 +95,12 @@ struct ProbeArgs {
     /// Add gravity's up, north and east components, for lon,lat,radius points
     #[arg(long)]
     local_components: bool,
+    /// Add the estimated errors of the potential and of gravity
+    #[arg(long)]
+    errors: bool,
+    /// Sums over the true body, or the raw finite elements [default: as the job had it]
+    #[arg(long, value_parser = ["sums", "elements"])]
+    values: Option<String>,
 }
 
 /// The `gravfem` program. It is not part of the library's interface.
@@ -119,6 +127,7 @@ fn run(command: Command) -> Result<(), Error> {
         Command::Mesh { job, out } => job.write_mesh(&out),
         Command::Probe(arguments) => probe(&arguments),
         Command::Cluster(command) => command.run(),
+        Command::Licences => print(include_bytes!("../../THIRD-PARTY-NOTICES.md")),
         Command::Schema => print(schema::TEXT.as_bytes()),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -129,11 +138,16 @@ fn run(command: Command) -> Result<(), Error> {
 }
 
 fn probe(arguments: &ProbeArgs) -> Result<(), Error> {
-    let ProbeArgs { ref dir, ref points, ref case, gradient, local_components } = *arguments;
+    let ProbeArgs { ref dir, ref points, ref case, gradient, local_components, errors, ref values } =
+        *arguments;
     let results = Results::open(dir)?;
-    let field = results.field(case.as_deref())?;
+    let mut field = results.field(case.as_deref())?;
+    if let Some(values) = values {
+        field =
+            field.with_values(if values == "sums" { Values::Sums } else { Values::Elements })?;
+    }
     let mut warnings =
-        field.write_probes(points, ProbeColumns { gradient, local_components }, Stdout)?;
+        field.write_probes(points, ProbeColumns { gradient, local_components, errors }, Stdout)?;
     if case.is_none() && results.cases().len() > 1 {
         warnings.insert(0, "these values are of the case \"static\"; --case picks another".into());
     }

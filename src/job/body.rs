@@ -69,7 +69,12 @@ fn read_mesh(entry: &Entry, units: Units) -> Read<(String, GivenMesh)> {
     let title = format!("the mesh {}", file.file_name().unwrap_or_default().display());
     Ok((
         title,
-        GivenMesh { cells: mesh.into(), domain: None, file: Some(file.display().to_string()) },
+        GivenMesh {
+            cells: mesh.into(),
+            domain: None,
+            layers: None,
+            file: Some(file.display().to_string()),
+        },
     ))
 }
 

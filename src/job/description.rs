@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use gravfem_body::{DensityGrid, Field, HarmonicSeries, Outline, RadialModel};
 use gravfem_fem::Exterior;
+use gravfem_field::Layers;
 use gravfem_input::InputError;
 use gravfem_mesh::{Domain, Mesh, Point};
 use gravfem_results::Options;
@@ -88,6 +89,8 @@ pub struct GivenMesh {
     pub cells: Arc<Mesh>,
     /// The shell mesher's, which needs no checking. Its last region is the buffer.
     pub domain: Option<Arc<Domain>>,
+    /// Those of the shell mesher, if they are all spheres.
+    pub layers: Option<Layers>,
     /// For errors.
     pub file: Option<String>,
 }
@@ -118,6 +121,7 @@ pub struct Solver {
     pub lmax: Option<u32>,
     pub tolerance: f64,
     pub max_iterations: u32,
+    pub accuracy: Option<f64>,
 }
 
 #[derive(Clone, Default)]
@@ -131,7 +135,7 @@ pub struct Case<'a> {
 
 #[derive(Clone)]
 pub struct Output {
-    pub estimate: bool,
+    pub coefficient_degree: Option<usize>,
     pub options: Options,
 }
 
@@ -265,6 +269,27 @@ impl Job {
         let of_cases = self.cases.iter().flat_map(|case| &case.density);
         let tables = self.body.density.iter().chain(of_cases).flat_map(Densities::iter);
         tables.chain(self.body.layers().iter().flat_map(|layer| &layer.density))
+    }
+
+    /// Whether it has values that belong to one mesh, which must then stay as it is.
+    pub fn has_arrays(&self) -> bool {
+        let is_array = |values: &Sampled| !matches!(values, Sampled::Function(_));
+        self.sampled().any(is_array)
+    }
+
+    /// Every density and displacement that is given on the mesh.
+    pub fn sampled(&self) -> impl Iterator<Item = &Sampled<'static>> {
+        let (mut scalars, mut whole): (Vec<_>, _) = (self.densities().collect(), Vec::new());
+        for displacement in self.cases.iter().flat_map(|case| &case.displacement) {
+            match displacement {
+                Displacement::Components { components, .. } => scalars.extend(components),
+                Displacement::Sampled { values, .. } => whole.push(values),
+            }
+        }
+        let of_scalars = scalars.into_iter().filter_map(|scalar| {
+            if let Form::Sampled(values) = &scalar.form { Some(values) } else { None }
+        });
+        of_scalars.chain(whole)
     }
 
     /// The harmonic degree of the finest detail in any grid or series of density.

@@ -10,6 +10,8 @@ use gravfem_results::{
     DEFAULT_CASE, GridOptions, Options, ProbeColumns, check_case_name, check_case_names,
 };
 
+use gravfem_sphharm::Basis;
+
 use super::body::read_body;
 use super::description::{Body, Case, Data, Form, Job, Output, Scalar, Shape, Solver, Units};
 use super::document::Node;
@@ -66,13 +68,15 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
     };
     let (solver, output) = (table("solver")?, table("output")?);
     let body = read_body(&table("body")?, &table("mesh")?, units)?;
+    let solver = read_solver(&solver, &body)?;
     let job = Job {
         title: body.title.clone(),
         place: root.place(),
         units,
-        solver: read_solver(&solver, &body)?,
+
         cases: read_cases(&root, units)?,
-        output: read_output(&output, body.dim, units)?,
+        output: read_output(&output, body.dim, units, &solver)?,
+        solver,
         body,
         remarks: files.remarks.take(),
         read_seconds: started.elapsed().as_secs_f64(),
@@ -103,7 +107,11 @@ fn read_solver(table: &Entry, body: &Body) -> Read<Solver> {
     let order = table.optional("order", |entry| entry.whole(1..=Settings::MAX_ORDER.into()))?;
     let tolerance =
         |entry: &Entry| entry.number_in(defaults::TOLERANCES, "a number from 1e-15 to 0.1");
+    let accuracy = |entry: &Entry| entry.number_in(1e-13..=0.1, "a number from 1e-13 to 0.1");
+    let accuracy = table.optional("accuracy", accuracy)?;
+    let needed = accuracy.map_or(1.0, |accuracy| accuracy / 100.0);
     Ok(Solver {
+        accuracy,
         exterior: table
             .optional("exterior", |entry| entry.choice(&exteriors))?
             .unwrap_or(Exterior::Dtn),
@@ -112,7 +120,10 @@ fn read_solver(table: &Entry, body: &Body) -> Read<Solver> {
             |order| order as u8,
         ),
         lmax: table.get("lmax").filter(|entry| !entry.is_word("auto")).map(degree).transpose()?,
-        tolerance: table.optional("tolerance", tolerance)?.unwrap_or(defaults::TOLERANCE),
+        tolerance: table
+            .optional("tolerance", tolerance)?
+            .unwrap_or(defaults::TOLERANCE)
+            .min(needed),
         max_iterations: table
             .optional("max_iterations", |entry| entry.whole(1..=defaults::MOST_ITERATIONS))?
             .unwrap_or(defaults::MAX_ITERATIONS),
@@ -150,7 +161,7 @@ fn read_cases(root: &Entry, units: Units) -> Read<Vec<Case<'static>>> {
     Ok(cases)
 }
 
-fn read_output(table: &Entry, dim: usize, units: Units) -> Read<Output> {
+fn read_output(table: &Entry, dim: usize, units: Units, solver: &Solver) -> Read<Output> {
     let flag = |key: &str, default: bool| {
         Ok(table.optional(key, Entry::flag)?.unwrap_or(default)) as Read<bool>
     };
@@ -176,6 +187,7 @@ fn read_output(table: &Entry, dim: usize, units: Units) -> Read<Output> {
         probe_columns: ProbeColumns {
             gradient: flag("gradient", false)?,
             local: flag("local_components", false)?,
+            errors: flag("errors", false)?,
         },
         reference_radius: table.optional("reference_radius", Entry::positive)?,
         reference_mass: table.optional("reference_mass", Entry::positive)?,
@@ -185,7 +197,15 @@ fn read_output(table: &Entry, dim: usize, units: Units) -> Read<Output> {
         surface: flag("surface", field)?,
         report: flag("report", true)?,
         store: flag("store", true)?,
+        by_sums: table
+            .optional("values", |entry| entry.choice(&[("sums", true), ("elements", false)]))?
+            .unwrap_or(matches!(solver.exterior, Exterior::Dtn | Exterior::Multipole)),
+        estimate: flag("estimate", true)?,
     };
     options.check(dim).map_err(|error| table.place().claim(error))?;
-    Ok(Output { estimate: flag("estimate", true)?, options })
+    if solver.accuracy.is_some() && !options.estimate {
+        table.forbid(&["estimate"], "with solver.accuracy, which is judged by the estimates")?;
+    }
+    let degree = |entry: &Entry| Ok(entry.whole(0..=Basis::MAX_DEGREE as u32)? as usize);
+    Ok(Output { coefficient_degree: table.optional("coefficient_degree", degree)?, options })
 }

@@ -5,12 +5,15 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_body::PointList;
-use gravfem_field::{ElementField, FieldValue};
+use gravfem_fem::CaseReport;
+use gravfem_field::{CaseField, FieldValue, Sums};
 use gravfem_mesh::vector::{Point, norm, scale};
-use gravfem_results::{ProbeTable, Stokes, Stored};
+use gravfem_results::{CaseInfo, Masses, ProbeTable, ScaleMass, Stokes, Stored, rounded_radius};
 use gravfem_sphharm::Basis;
 
+use super::settings::Values;
 use crate::error::Error;
+use crate::model::Prepared;
 
 /// The field at one point.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,11 +28,9 @@ pub struct Sample {
 /// The field of one case, on all of space. Points are in the job's unit of length, with z = 0 in
 /// 2D, and values are in SI. Clones are cheap, and any number of threads can read one.
 #[derive(Clone)]
-pub struct Field(pub(super) Arc<Parts>);
-
-pub(super) struct Parts {
-    pub elements: ElementField,
-    facts: Facts,
+pub struct Field {
+    pub(super) values: CaseField,
+    facts: Arc<Facts>,
 }
 
 #[allow(clippy::large_enum_variant, reason = "there is one for each field")]
@@ -37,6 +38,8 @@ pub(super) enum Facts {
     Known(gravfem_results::MassProperties, Stokes),
     /// Of the case of this name.
     Stored(Arc<Stored>, String),
+    /// A time step seldom needs them, so they wait to be asked for.
+    Unfinished(Prepared, CaseReport),
 }
 
 /// The columns of [`Field::write_probes`] beyond the potential and gravity.
@@ -47,16 +50,43 @@ pub struct ProbeColumns {
     pub gradient: bool,
     /// Gravity's up, north and east components, for points given by longitude and latitude.
     pub local_components: bool,
+    /// The estimated errors of the potential and of gravity.
+    pub errors: bool,
+}
+
+/// The estimated errors at one point.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Errors {
+    /// In m²/s².
+    pub potential: f64,
+    /// The length of the error of gravity, in m/s².
+    pub gravity: f64,
 }
 
 impl Field {
-    pub(super) fn new(elements: ElementField, facts: Facts) -> Self {
-        Self(Arc::new(Parts { elements, facts }))
+    pub(super) fn new(values: CaseField, facts: Facts) -> Self {
+        Self { values, facts: facts.into() }
+    }
+
+    /// The same case, with its values from there. A result stored in format 1 has no sums.
+    pub fn with_values(&self, values: Values) -> Result<Self, Error> {
+        let by_sums = values == Values::Sums;
+        if by_sums {
+            self.sums()?;
+        }
+        Ok(Self { values: CaseField { by_sums, ..self.values.clone() }, facts: self.facts.clone() })
+    }
+
+    fn sums(&self) -> Result<&Sums, Error> {
+        let problem =
+            "this result was stored without its body, so it has no sums and no estimates at points";
+        self.values.sums.as_deref().ok_or_else(|| Error::input(problem, "solve the job again"))
     }
 
     /// 2 or 3.
     pub fn dimension(&self) -> usize {
-        self.0.elements.ball.domain.cells.dim()
+        self.values.elements.ball.domain.cells.dim()
     }
 
     /// The potential and gravity at one point.
@@ -87,11 +117,19 @@ impl Field {
         self.each(points, true, |value| value.gradient)
     }
 
+    /// How far off the potential and gravity at these points are likely to be. Each call sums over
+    /// the body afresh and more finely, so ask for many points at once.
+    pub fn errors(&self, points: &[[f64; 3]]) -> Result<Vec<Errors>, Error> {
+        let found = self.sums()?.errors(points, &self.each(points, false, |value| value)?);
+        Ok(found
+            .iter()
+            .map(|found| Errors { potential: found.potential, gravity: found.gravity })
+            .collect())
+    }
+
     /// What to know about the values at these points, such as that some lie where they jump.
     pub fn warnings(&self, points: &[[f64; 3]], with_gradient: bool) -> Result<Vec<String>, Error> {
-        let elements = &self.0.elements;
-        let sites = elements.ball.locate_users(self.checked(points)?);
-        Ok(elements.caveats(with_gradient).warnings("points", &sites))
+        Ok(self.values.warnings("points", self.checked(points)?, with_gradient))
     }
 
     /// Writes the table that `probes.csv` would have held for a file of points. Returns warnings.
@@ -101,15 +139,21 @@ impl Field {
         columns: ProbeColumns,
         mut out: impl Write,
     ) -> Result<Vec<String>, Error> {
-        let (path, frame) = (points.as_ref(), self.0.elements.ball.domain.frame);
+        let (path, frame) = (points.as_ref(), self.values.elements.ball.domain.frame);
         let points = &PointList::read(path, self.dimension(), frame.metres_per_unit)?;
         let columns = gravfem_results::ProbeColumns {
             gradient: columns.gradient,
             local: columns.local_components,
+            errors: columns.errors,
         };
         columns.check(points).map_err(|error| error.in_file(path))?;
         let values = self.each(&points.positions, columns.gradient, |value| value)?;
-        let written = ProbeTable { points, columns }.write(&values, &mut out);
+        let errors = if columns.errors {
+            self.sums()?.errors(&points.positions, &values)
+        } else {
+            Vec::new()
+        };
+        let written = ProbeTable { points, columns, errors: &errors }.write(&values, &mut out);
         written.map_err(|cause| Error::failure(format!("the output: {cause}")))?;
         let notes = points.notes.iter().map(|note| format!("{}: {note}", path.display()));
         Ok(notes.chain(self.warnings(&points.positions, columns.gradient)?).collect())
@@ -123,11 +167,12 @@ impl Field {
                 "use its values at points",
             ));
         }
-        let stokes = match &self.0.facts {
+        let stokes = match &*self.facts {
             Facts::Known(_, stokes) => stokes.clone(),
             Facts::Stored(stored, case) => stored.stokes(case)?,
+            Facts::Unfinished(prepared, report) => lone_stokes(prepared, report),
         };
-        let frame = self.0.elements.ball.domain.frame;
+        let frame = self.values.elements.ball.domain.frame;
         Ok(Coefficients {
             lmax: stokes.basis.lmax(),
             radius: stokes.radius,
@@ -139,9 +184,13 @@ impl Field {
 
     /// Of the case's undisplaced density.
     pub fn mass_properties(&self) -> Result<MassProperties, Error> {
-        let found = match &self.0.facts {
+        let found = match &*self.facts {
             Facts::Known(mass, _) => mass.clone(),
             Facts::Stored(stored, case) => stored.mass(case)?,
+            Facts::Unfinished(prepared, report) => gravfem_results::MassProperties::new(
+                &prepared.integrals(report),
+                &prepared.sums.ball.domain.frame,
+            ),
         };
         Ok(MassProperties {
             mass: found.mass_kg,
@@ -153,7 +202,7 @@ impl Field {
     }
 
     fn checked<'a>(&self, points: &'a [Point]) -> Result<&'a [Point], Error> {
-        let frame = self.0.elements.ball.domain.frame;
+        let frame = self.values.elements.ball.domain.frame;
         let is_off = |point: &&Point| {
             let in_ball = frame.to_ball(**point);
             !norm(in_ball).is_finite() || (self.dimension() == 2 && in_ball[2] != 0.0)
@@ -170,10 +219,23 @@ impl Field {
         with_tensor: bool,
         part: fn(FieldValue) -> T,
     ) -> Result<Vec<T>, Error> {
-        let elements = &self.0.elements;
-        let sites = elements.ball.locate_users(self.checked(points)?);
-        Ok(elements.at(&sites, with_tensor).into_iter().map(part).collect())
+        Ok(self.values.at(self.checked(points)?, with_tensor).into_iter().map(part).collect())
     }
+}
+
+/// Of a case that belongs to no job, and so is scaled by its own mass.
+fn lone_stokes(prepared: &Prepared, report: &CaseReport) -> Stokes {
+    let (Sums { ball, source, .. }, integrals) = (&*prepared.sums, prepared.integrals(report));
+    let occupied: Vec<bool> = source.density.iter().map(Option::is_some).collect();
+    let own = gravfem_results::MassProperties::new(&integrals, &ball.domain.frame).positive_mass();
+    let masses = Masses { own, body: None, reference: None, absolute: integrals.absolute_mass };
+    let case = CaseInfo {
+        linearised: source.displacement.is_some(),
+        own_density: true,
+        ..CaseInfo::default()
+    };
+    let radius = rounded_radius(ball.reach(&occupied));
+    Stokes::new(&prepared.moments(None, report), radius, ScaleMass::choose(&case, &masses))
 }
 
 /// Stokes coefficients: 4π-normalised, without the Condon–Shortley phase.

@@ -10,7 +10,7 @@ use super::settings::{Meshing, Output, Settings};
 use super::source::{Density, Displacement};
 use crate::error::Error;
 use crate::job::{self, Data, GivenMesh, Node, Value};
-use crate::model::{self, Budget, Geometry};
+use crate::model::{self, Budget, Facets, Geometry};
 
 /// A body, how to solve for its gravity, and what to write. It owns all its data, so the files
 /// that it was read from may change or go. Clones are cheap.
@@ -49,9 +49,9 @@ impl Job {
 
     pub(crate) fn mesh_with_remarks(&self) -> Result<(Mesh, job::Remarks), Error> {
         let mut remarks = self.0.remarks.clone();
-        let geometry = Geometry::new(&self.0, &Budget::MESH_ONLY, &mut remarks)?;
+        let geometry = Geometry::new(&self.0, &Budget::MESH_ONLY, Facets::Stated, &mut remarks)?;
         let cells = geometry.mesh().clone();
-        Ok((Mesh(GivenMesh { cells, domain: geometry.domain, file: None }), remarks))
+        Ok((Mesh(GivenMesh { cells, domain: geometry.domain, layers: None, file: None }), remarks))
     }
 
     /// Metres in its unit of length.

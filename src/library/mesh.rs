@@ -3,6 +3,8 @@ use std::io::BufWriter;
 use std::path::Path;
 use std::sync::Arc;
 
+use gravfem_body::Surface;
+use gravfem_field::Layers;
 use gravfem_mesh::vector::{Point, add_scaled, norm};
 use gravfem_mesh::{Domain, Group, Region, ShellLayer, ShellMesher, gmsh};
 
@@ -23,7 +25,12 @@ impl Mesh {
     }
 
     fn new(cells: gravfem_mesh::Mesh, domain: Option<Domain>) -> Self {
-        Self(GivenMesh { cells: cells.into(), domain: domain.map(Arc::new), file: None })
+        Self(GivenMesh {
+            cells: cells.into(),
+            domain: domain.map(Arc::new),
+            layers: None,
+            file: None,
+        })
     }
 
     /// Writes a Gmsh file, whole or not at all, and makes its folder if need be.
@@ -95,6 +102,7 @@ impl Mesh {
     pub fn shells<'a>() -> ShellsBuilder<'a> {
         ShellsBuilder {
             layers: Vec::new(),
+            spheres: Vec::new(),
             dimension: 3,
             order: defaults::SHELL_ORDER.into(),
             resolution: 4,
@@ -130,6 +138,8 @@ type Radius<'a> = Box<dyn Fn(Point) -> f64 + Send + Sync + 'a>;
 #[must_use]
 pub struct ShellsBuilder<'a> {
     layers: Vec<(String, Radius<'a>)>,
+    /// The radii of those layers that are spheres.
+    spheres: Vec<f64>,
     dimension: usize,
     order: usize,
     resolution: usize,
@@ -149,7 +159,8 @@ impl<'a> ShellsBuilder<'a> {
     }
 
     /// Adds a spherical layer outside those so far.
-    pub fn sphere(self, name: &str, radius: f64) -> Self {
+    pub fn sphere(mut self, name: &str, radius: f64) -> Self {
+        self.spheres.push(radius);
         self.layer(name, move |_| radius)
     }
 
@@ -203,6 +214,20 @@ impl<'a> ShellsBuilder<'a> {
             metres_per_unit: 1.0,
         };
         let (mesh, domain) = mesher.build()?;
-        Ok(Mesh::new(mesh, Some(domain)))
+        // A function may be borrowed, so only spheres outlive the builder as true surfaces.
+        let outlines: Vec<_> = self
+            .spheres
+            .iter()
+            .flat_map(|&radius| Surface::sphere(radius))
+            .map(Into::into)
+            .collect();
+        let simplified = vec![false; outlines.len()];
+        let layers = (outlines.len() == self.layers.len()).then_some(Layers {
+            centre: self.centre,
+            outlines,
+            simplified,
+            fill: None,
+        });
+        Ok(Mesh(GivenMesh { layers, ..Mesh::new(mesh, Some(domain)).0 }))
     }
 }

@@ -17,14 +17,14 @@ mod workers;
 
 pub use body::{Body, Layer, Normalization, Series};
 pub use builder::SolverBuilder;
-pub use field::{Coefficients, Field, MassProperties, ProbeColumns, Sample};
+pub use field::{Coefficients, Errors, Field, MassProperties, ProbeColumns, Sample};
 pub use job::{Case, Job, JobBuilder, Model};
 pub use mesh::{Mesh, ShellsBuilder};
 pub use operator::Operator;
 pub use relay::Progress;
 pub use results::Results;
 pub use run::Run;
-pub use settings::{Exterior, Meshing, Output, Settings};
+pub use settings::{Exterior, Meshing, Output, Settings, Values};
 pub use solution::Solution;
 pub use solver::{Problem, Solver};
 pub use source::{Density, Displacement, Scalar};

@@ -1,18 +1,21 @@
 //! Passes cases to the workers, and their results to the recorder and the caller.
 
 use std::fmt;
-use std::sync::Arc;
+
 use std::time::Instant;
 
+use gravfem_body::Source;
 use gravfem_coordinator::{Client, ClientError, Event, Pool, RunError, RunReport, WorkerReport};
 use gravfem_fem::CaseReport;
-use gravfem_field::{Ball, ElementField};
+use gravfem_field::{CaseField, ElementField};
 use gravfem_node::Case;
-use gravfem_results::{Recorder, ResultsError, RunFacts, WorkerFacts, heading};
+use gravfem_results::{
+    Estimate, Figures, Recorder, ResultsError, RunFacts, Solved, WorkerFacts, heading,
+};
 
 use super::field::{Facts, Field};
 use crate::error::Error;
-use crate::model::{Model, Size, accuracy_warning};
+use crate::model::{Model, Prepared, Size};
 
 /// What a run is doing. Each displays as one line.
 #[derive(Clone, Debug, PartialEq)]
@@ -83,11 +86,13 @@ pub struct Relay<'a, 'b> {
     pub facts: RunFacts,
     /// `[case]`
     pub fields: Vec<Option<Field>>,
-    /// Where the fields are, if they are to be kept in memory.
-    ball: Option<&'a Arc<Ball>>,
+    /// Of the cases that this run solved.
+    pub figures: Vec<Figures>,
+    in_memory: bool,
     unknowns: u64,
     /// The case in hand; its report once that has come; and its values as `[cell][node]`.
     current: usize,
+    prepared: Option<Prepared>,
     report: CaseReport,
     values: Vec<f64>,
     units_checked: bool,
@@ -99,7 +104,7 @@ impl<'a, 'b> Relay<'a, 'b> {
         recorder: Recorder<'a>,
         listener: &'a mut Listener<'b>,
         facts: RunFacts,
-        ball: Option<&'a Arc<Ball>>,
+        in_memory: bool,
     ) -> Self {
         let (fields, report, values) =
             (vec![None; model.cases.len()], CaseReport::default(), Vec::new());
@@ -109,7 +114,9 @@ impl<'a, 'b> Relay<'a, 'b> {
             listener,
             facts,
             fields,
-            ball,
+            figures: Vec::new(),
+            in_memory,
+            prepared: None,
             unknowns: 0,
             current: 0,
             report,
@@ -162,29 +169,6 @@ impl<'a, 'b> Relay<'a, 'b> {
         Ok(outcome)
     }
 
-    fn announce(&mut self, case: usize, report: &CaseReport) {
-        let name = self.name(case).to_owned();
-        let figure = |label: &str, value: Option<f64>| {
-            value.map(|value| format!(", {label} {value:.2e}")).unwrap_or_default()
-        };
-        let estimate = figure("estimated error", report.estimated_relative_error);
-        let error = figure("error", report.errors.map(|errors| errors.relative));
-        self.listener.note(format!(
-            "{name}: {} iterations, lmax {}{estimate}{error}",
-            report.iterations, report.lmax
-        ));
-    }
-
-    fn doubts(&mut self, case: usize, report: &CaseReport) -> Vec<String> {
-        let is_first =
-            self.model.cases[case].own_density && !std::mem::replace(&mut self.units_checked, true);
-        let of_units = is_first.then(|| self.model.density_warnings(&report.integrals));
-        accuracy_warning(self.name(case), report)
-            .into_iter()
-            .chain(of_units.into_iter().flatten())
-            .collect()
-    }
-
     fn record(&mut self, run: &RunReport) {
         let facts = |WorkerReport { cells, effort }: &WorkerReport| WorkerFacts {
             cells: *cells as u64,
@@ -212,8 +196,12 @@ impl Client for Relay<'_, '_> {
     fn case(&mut self, index: usize) -> Result<Case, ClientError> {
         let started = Instant::now();
         self.current = index;
-        let case = self.model.case(index).map_err(Error::from)?;
-        self.facts.seconds.read += started.elapsed().as_secs_f64();
+        let (model, estimate) = (self.model, self.model.job.output.options.estimate);
+        self.prepared = None;
+        let prepared =
+            self.prepared.insert(Prepared::new(model, model.source(index).map_err(Error::from)?));
+        let case = prepared.case(model, model.job.cases[index].exact.clone(), estimate);
+        self.facts.seconds.setup += started.elapsed().as_secs_f64();
         Ok(case)
     }
 
@@ -257,15 +245,23 @@ impl Client for Relay<'_, '_> {
     }
 
     fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<(), ClientError> {
-        let unknowns = self.unknowns;
-        (self.current, self.report) = (index, report.clone());
         self.listener.stage(format!("writing {}", self.name(index)));
-        self.write(|recorder| recorder.begin_case(index, report, unknowns))
+        let prepared = self.prepared.take().ok_or("a result came before its case")?;
+        let (dofs, degree) = (self.unknowns, self.model.job.output.coefficient_degree);
+        self.report = self.write(|recorder| {
+            let report = CaseReport { integrals: prepared.integrals(report), ..report.clone() };
+            let (moments, sums) = (prepared.moments(degree, &report), Some(prepared.sums.clone()));
+            recorder
+                .begin_case(Solved { index, report: report.clone(), dofs, moments, sums })
+                .map(|()| report)
+        })?;
+        self.prepared = Some(prepared);
+        Ok(())
     }
 
     fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<(), ClientError> {
         self.write(|recorder| recorder.piece(worker, cells, values))?;
-        if self.ball.is_some() && !cells.is_empty() {
+        if self.in_memory && !cells.is_empty() {
             let width = values.len() / cells.len();
             self.values.resize(width * self.model.domain.cells.count(), 0.0);
             for (&cell, row) in cells.iter().zip(values.chunks(width)) {
@@ -276,19 +272,42 @@ impl Client for Relay<'_, '_> {
     }
 
     fn end_result(&mut self) -> Result<(), ClientError> {
-        let (case, report) = (self.current, std::mem::take(&mut self.report));
-        let warnings = self.doubts(case, &report);
-        let (mass, stokes) = self.write(|recorder| recorder.end_case(&warnings))?;
-        self.fields[case] = self.ball.map(|ball| {
-            let heading = heading(&self.model.settings, self.model.cases[case].linearised, &report);
-            let elements =
-                ElementField::from_values(ball.clone(), heading, std::mem::take(&mut self.values));
-            Field::new(elements, Facts::Known(mass, stokes))
+        let (model, report) = (self.model, std::mem::take(&mut self.report));
+        let (case, sums) =
+            (&model.cases[self.current], self.prepared.take().map(|prepared| prepared.sums));
+        let mut warnings = self.recorder.point_warnings();
+        warnings.retain(|warning| !self.facts.warnings.contains(warning));
+        if case.own_density && !std::mem::replace(&mut self.units_checked, true) {
+            warnings.extend(model.density_warnings(&report.integrals));
+        }
+        let mut judge = |figures: &Figures, estimate: Option<&Estimate>| {
+            warnings.splice(..0, model.accuracy_warnings(&case.name, figures, estimate));
+            warnings.extend(sums.as_ref().and_then(|sums| sums.fault()).map(|point| {
+format!("the source of case {:?} is not finite at {:?}, which is in the body though not in its mesh, and was taken for zero there; give it a value throughout", case.name, point.map(|x| x as f32))
+}));
+            warnings.clone()
+        };
+        let (figures, stokes) = self.write(|recorder| recorder.end_case(&mut judge))?;
+        self.fields[self.current] = self.in_memory.then(|| {
+            let heading = heading(
+                &model.settings,
+                [case.linearised, model.job.output.options.by_sums],
+                &report,
+            );
+            let elements = ElementField::from_values(
+                model.ball.clone(),
+                heading,
+                std::mem::take(&mut self.values),
+            );
+            // Its trees are built again if they are needed, so that many cases stay small.
+            let sums = sums.map(|sums| model.sums(Source::clone(&sums.source)).into());
+            Field::new(CaseField::new(elements, sums), Facts::Known(figures.mass.clone(), stokes))
         });
         self.facts.seconds.setup += report.setup_seconds;
         self.facts.seconds.solve += report.solve_seconds;
         self.facts.seconds.output += report.output_seconds;
-        self.announce(case, &report);
+        self.listener.note(model.announcement(&case.name, &figures));
+        self.figures.push(figures);
         warnings.iter().for_each(|warning| self.listener.warn(warning.clone()));
         self.facts.warnings.extend(warnings);
         Ok(())

@@ -1,11 +1,11 @@
 //! From a job, through the workers, to the results.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
 use gravfem_coordinator::Workers as Source;
-use gravfem_field::Ball;
+
 use gravfem_results::{Description, Recorder, RunFacts, Stored};
 
 use super::relay::{Listener, Progress, Relay};
@@ -13,7 +13,7 @@ use super::results::Results;
 use super::workers::Workers;
 use crate::error::Error;
 use crate::job::Job;
-use crate::model::{Budget, Model};
+use crate::model::{Budget, Model, Refinement, Verdict};
 
 /// How a job is to be solved. By default that is in this process, with the results in memory and
 /// no files. It never touches the process's signals.
@@ -71,62 +71,114 @@ impl<'a> Run<'a> {
     /// However it returns, no process that it started is left.
     pub fn solve(mut self) -> Result<Results, Error> {
         let started = Instant::now();
-        let model = self.checked_model()?;
-        let (job, listener) = (&*self.job, &mut self.listener);
-        model.remarks.notes.iter().for_each(|note| listener.note(note.clone()));
-        let warnings = [model.remarks.warnings.clone(), model.setting_warnings()].concat();
+        self.workers.check()?;
+        let pool = &self.workers.0;
+        let local = !matches!(pool.workers, Source::Remote { .. });
+        let budget = Budget { workers: pool.count(), local, enforced: true };
+        let model = match self.model.take() {
+            Some(model) => model.check_memory(&budget).map(|()| model)?,
+            None => Model::new(self.job.clone(), &budget)?.into(),
+        };
+        let (model, shortfall) = self.refined(model, &budget)?;
+        model.remarks.notes.iter().for_each(|note| self.listener.note(note.clone()));
+        let warnings =
+            [model.remarks.warnings.clone(), model.setting_warnings(), Vec::from_iter(shortfall)]
+                .concat();
         let mut facts = RunFacts { warnings, ..RunFacts::default() };
-        let description = describe(&model, self.resume)?;
-        facts.seconds.mesh = model.mesh_seconds;
-        facts.seconds.read = job.read_seconds;
+        (facts.seconds.read, facts.seconds.mesh) = (self.job.read_seconds, model.mesh_seconds);
 
-        let (opening, ball) = (Instant::now(), Ball::new(model.domain.clone()));
-        let (folder, options) = (self.folder.as_deref(), job.output.options.clone());
-        let recorder = Recorder::open(folder, &ball, &model.settings, options, description)?;
+        let (opening, folder) = (Instant::now(), self.folder.as_deref());
+        let recorder = open(&model, folder, self.resume)?;
         facts.seconds.output = opening.elapsed().as_secs_f64();
         facts
             .warnings
             .iter()
             .chain(recorder.warnings())
-            .for_each(|text| listener.warn(text.clone()));
+            .for_each(|text| self.listener.warn(text.clone()));
 
         let mut pool = self.workers.0;
         pool.scratch = self.folder.clone().unwrap_or(pool.scratch);
-        let mut relay =
-            Relay::new(&model, recorder, listener, facts, self.in_memory.then_some(&ball));
+        let mut relay = Relay::new(&model, recorder, &mut self.listener, facts, self.in_memory);
         relay.solve_pending(&pool)?;
         let Relay { recorder, mut facts, fields, .. } = relay;
-        facts.seconds.total = job.read_seconds + started.elapsed().as_secs_f64();
+        facts.seconds.total = self.job.read_seconds + started.elapsed().as_secs_f64();
         let summary = serde_json::to_value(recorder.finish(facts)?).map_err(Error::failure)?;
         Ok(Results {
-            cases: job.cases.iter().map(|case| case.name.clone()).collect(),
+            cases: self.job.cases.iter().map(|case| case.name.clone()).collect(),
             fields,
             stored: folder.map(Stored::open).transpose()?.map(Arc::new),
             summary: Some(summary),
         })
     }
 
-    fn checked_model(&self) -> Result<Arc<Model>, Error> {
-        self.workers.check()?;
-        let pool = &self.workers.0;
-        let local = !matches!(pool.workers, Source::Remote { .. });
-        let budget = Budget { workers: pool.count(), local, enforced: true };
-        Ok(match &self.model {
-            Some(model) => model.check_memory(&budget).map(|()| model.clone())?,
-            None => Model::new(self.job.clone(), &budget)?.into(),
-        })
+    /// The model that meets `solver.accuracy`, or else the best one and why there is no better.
+    /// Trials write nothing, so that a folder only ever holds the result.
+    fn refined(
+        &mut self,
+        mut model: Arc<Model>,
+        budget: &Budget,
+    ) -> Result<(Arc<Model>, Option<String>), Error> {
+        let Some(mut refinement) = self.job.solver.accuracy.map(Refinement::new) else {
+            return Ok((model, None));
+        };
+        loop {
+            let Listener { tell, is_cancelled } = &mut self.listener;
+            let of_steps = |step| {
+                if !matches!(step, Progress::Note(_) | Progress::Warning(_)) {
+                    tell(step)
+                }
+            };
+            let mut quiet =
+                Listener { tell: Box::new(of_steps), is_cancelled: Box::new(&**is_cancelled) };
+            let mut relay = Relay::new(
+                &model,
+                open(&model, None, false)?,
+                &mut quiet,
+                RunFacts::default(),
+                false,
+            );
+            relay.solve_pending(&self.workers.0)?;
+            let figures = relay.figures;
+            drop(quiet);
+            let error = Refinement::errors(&model, &figures)[1];
+            let (order, cells) = (model.settings.order, model.domain.cells.count());
+            self.listener
+                .note(format!("order {order} on {cells} cells gives an estimate of {error:.1e}"));
+            let stopped = match refinement.judge(&model, &figures, budget) {
+                Verdict::Met => return Ok((model, None)),
+                Verdict::Stopped(warning) => warning,
+                Verdict::Try(job) => match Model::new(Arc::from(job), budget) {
+                    Ok(finer) => {
+                        model = finer.into();
+                        continue;
+                    }
+                    Err(refusal) => refinement.warning(
+                        error,
+                        &format!("the next step is refused: {}", refusal.problem()),
+                    ),
+                },
+            };
+            return Ok((model, Some(stopped)));
+        }
     }
 }
 
-fn describe(model: &Model, resume: bool) -> Result<Description, Error> {
+fn open<'a>(model: &'a Model, folder: Option<&Path>, resume: bool) -> Result<Recorder<'a>, Error> {
     // The first case tells the body's mass, unless it has a density of its own.
-    let own = (!model.cases[0].own_density).then(|| model.own_integrals(&model.inspector()));
-    Ok(Description {
+    let own = (!model.cases[0].own_density).then(|| model.integrals(&model.own_density));
+    let description = Description {
         title: model.job.title.clone(),
         body: model.job.body.title.clone(),
         cases: model.cases.clone(),
         static_mass: own.transpose()?.map(|integrals| integrals.mass),
         fingerprint: model.job.fingerprint.clone(),
         resume,
-    })
+    };
+    Ok(Recorder::open(
+        folder,
+        &model.ball,
+        &model.settings,
+        model.job.output.options.clone(),
+        description,
+    )?)
 }

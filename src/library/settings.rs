@@ -19,6 +19,16 @@ pub enum Exterior {
     Neumann,
 }
 
+/// Where the values at points come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Values {
+    /// Sums over the true surfaces and densities. The default with the DtN and multipole exteriors.
+    Sums,
+    /// The raw finite elements. The default with [`Exterior::Dirichlet`] and [`Exterior::Neumann`].
+    Elements,
+}
+
 /// How a model or layers are meshed: a job file's `[mesh]`.
 #[derive(Clone, Default)]
 #[must_use]
@@ -92,6 +102,11 @@ impl Settings {
         Self(self.0.with("tolerance", tolerance))
     }
 
+    /// Refines until the relative estimates of the potential and of gravity are below this.
+    pub fn accuracy(self, accuracy: f64) -> Self {
+        Self(self.0.with("accuracy", accuracy))
+    }
+
     /// A solve that needs more fails; 1000 by default.
     pub fn max_iterations(self, max_iterations: usize) -> Self {
         Self(self.0.with("max_iterations", max_iterations))
@@ -132,6 +147,21 @@ impl Output {
     /// Adds up, north and east gravity to geographic probes.
     pub fn local_components(self, local_components: bool) -> Self {
         Self(self.0.with("local_components", local_components))
+    }
+
+    /// Adds the estimated errors of the potential and of gravity to the probes.
+    pub fn errors(self, errors: bool) -> Self {
+        Self(self.0.with("errors", errors))
+    }
+
+    /// Where the values at points come from.
+    pub fn values(self, values: Values) -> Self {
+        Self(self.0.with("values", format!("{values:?}").as_str()))
+    }
+
+    /// By default the greater of `lmax` and the degree of the input.
+    pub fn coefficient_degree(self, coefficient_degree: usize) -> Self {
+        Self(self.0.with("coefficient_degree", coefficient_degree))
     }
 
     /// Of the coefficients; by default the body's greatest radius.

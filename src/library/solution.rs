@@ -1,16 +1,13 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use gravfem_body::Source;
 use gravfem_fem::{CaseReport, Potential};
-use gravfem_field::{Ball, ElementField};
-use gravfem_results::{
-    CaseInfo, MassProperties, Masses, ScaleMass, Stokes, heading, rounded_radius,
-};
+use gravfem_field::{Ball, CaseField, ElementField};
+use gravfem_results::heading;
 
 use super::field::{Facts, Field, Sample};
 use crate::error::Error;
-use crate::model::Model;
+use crate::model::{Model, Prepared};
 
 /// A potential on all of space. It outlives its solver, and can be read from many threads. It is a
 /// [`Field`] too, and has all of its methods.
@@ -31,34 +28,30 @@ impl Deref for Solution {
 impl Solution {
     pub(super) fn new(
         model: &Model,
-        ball: &Arc<Ball>,
-        source: Source,
+        prepared: Prepared,
         potential: Potential,
         report: CaseReport,
     ) -> Self {
-        let (domain, potential, linearised) =
-            (&model.domain, Arc::new(potential), source.displacement.is_some());
-        let values = potential.clone();
+        let (potential, sums) = (Arc::new(potential), prepared.sums.clone());
+        let (values, linearised) = (potential.clone(), sums.source.displacement.is_some());
         let values = Box::new(move |cell| values.cell_values(cell..cell + 1));
-        let elements =
-            ElementField::new(ball.clone(), heading(&model.settings, linearised, &report), values);
-        let occupied: Vec<bool> = source.density.iter().map(Option::is_some).collect();
-        let radius =
-            rounded_radius(domain.cells.extents(&occupied)[3][1] * domain.frame.radius_in_metres());
-        let mass = MassProperties::new(&report.integrals, &domain.frame);
-        let absolute = report.integrals.absolute_mass;
-        let masses = Masses { own: mass.positive_mass(), body: None, reference: None, absolute };
-        let case = CaseInfo { linearised, own_density: true, ..CaseInfo::default() };
-        let stokes = Stokes::new(domain, &report, radius, ScaleMass::choose(&case, &masses));
-        Self { potential, report, field: Field::new(elements, Facts::Known(mass, stokes)) }
+        let heading =
+            heading(&model.settings, [linearised, model.job.output.options.by_sums], &report);
+        let field =
+            CaseField::new(ElementField::new(model.ball.clone(), heading, values), Some(sums));
+        Self {
+            potential,
+            field: Field::new(field, Facts::Unfinished(prepared, report.clone())),
+            report,
+        }
     }
 
     pub(super) fn is_on(&self, ball: &Arc<Ball>) -> bool {
-        Arc::ptr_eq(&self.field.0.elements.ball, ball)
+        Arc::ptr_eq(&self.field.values.elements.ball, ball)
     }
 
     /// The field at a point in the mesh's unit of length, inside the outer sphere or beyond it.
-    /// Beyond it, only the DtN and multipole exteriors give the true field.
+    /// With the Dirichlet and Neumann exteriors it is that of the elements, and not the true field.
     pub fn at(&self, point: [f64; 3]) -> Result<Sample, Error> {
         self.field.at(point)
     }
@@ -88,7 +81,7 @@ impl Solution {
         self.report.advised_lmax.map(|lmax| lmax as usize)
     }
 
-    /// The mass of the problem's density, in kg (kg/m in 2D).
+    /// The mass of the problem's density on the mesh, in kg (kg/m in 2D).
     pub fn mass(&self) -> f64 {
         self.report.integrals.mass
     }

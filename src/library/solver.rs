@@ -4,20 +4,18 @@ use std::sync::Arc;
 
 use gravfem_body::Source;
 use gravfem_fem::local_cluster;
-use gravfem_field::Ball;
+
 use gravfem_mesh::Subdomain;
-use gravfem_node::Case;
 
 use super::solution::Solution;
 use super::source::{Density, Displacement};
 use crate::error::Error;
-use crate::model::Model;
+use crate::model::{Model, Prepared};
 
 /// A mesh with its operator and preconditioner, ready for any number of solves.
 pub struct Solver {
     pub(super) inner: gravfem_fem::Solver,
     pub(super) model: Arc<Model>,
-    ball: Arc<Ball>,
 }
 
 impl Solver {
@@ -25,22 +23,23 @@ impl Solver {
         let (subdomain, link) =
             (Subdomain::whole(model.domain.cells.clone()), local_cluster(1).remove(0));
         let inner = gravfem_fem::Solver::new(subdomain, model.settings.clone(), link)?;
-        Ok(Self { inner, ball: Ball::new(model.domain.clone()), model: model.into() })
+        Ok(Self { inner, model: model.into() })
     }
 
     /// Fails if the source is not finite somewhere, or the iteration does not converge.
     pub fn solve(&mut self, problem: &Problem) -> Result<Solution, Error> {
-        if problem.guess.is_some_and(|guess| !guess.is_on(&self.ball)) {
+        if problem.guess.is_some_and(|guess| !guess.is_on(&self.model.ball)) {
             return Err(Error::input(
                 "the guess comes from another solver",
                 "give a solution of this one",
             ));
         }
         let source = self.source(problem.density, problem.displacement)?;
-        let case = Case { source, exact: None, estimate: problem.estimate };
+        let prepared = Prepared::new(&self.model, source);
+        let case = prepared.case(&self.model, None, problem.estimate);
         let guess = problem.guess.map(|guess| &*guess.potential);
         let (potential, report) = self.inner.solve(&case.view(), guess, &mut |_| {})?;
-        Ok(Solution::new(&self.model, &self.ball, case.source, potential, report))
+        Ok(Solution::new(&self.model, prepared, potential, report))
     }
 
     /// What may limit the accuracy on this mesh, such as flat outer faces of the body itself.

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use gravfem_body::Source;
+use gravfem_body::{Quantity, Source};
 use gravfem_fem::{Inspector, Integrals, Settings};
+use gravfem_field::{Ball, Sums};
 use gravfem_input::InputError;
 use gravfem_mesh::Domain;
-use gravfem_node::{Case, explain, source_view};
+use gravfem_node::{explain, source_view};
 use gravfem_results::CaseInfo;
 
 use super::geometry::Geometry;
+use super::layers::Facets;
 use super::memory::{Budget, Size};
 use super::resolver::{RegionDensities, Resolver};
 use crate::job::{self, Job, Remarks};
@@ -19,6 +21,7 @@ pub struct Model {
     pub job: Arc<Job>,
     pub geometry: Geometry,
     pub domain: Arc<Domain>,
+    pub ball: Arc<Ball>,
     pub settings: Settings,
     pub cases: Vec<CaseInfo>,
     /// The job's, and those of meshing.
@@ -31,10 +34,11 @@ pub struct Model {
 impl Model {
     pub fn new(job: Arc<Job>, budget: &Budget) -> Result<Self, InputError> {
         let (started, mut remarks) = (Instant::now(), job.remarks.clone());
-        let mut geometry = Geometry::new(&job, budget, &mut remarks)?;
+        let facets = if job.sampled().next().is_some() { Facets::Stated } else { Facets::Enough };
+        let mut geometry = Geometry::new(&job, budget, facets, &mut remarks)?;
         // What is wrong with the mesh itself matters more than how densities fit it.
-        let cases =
-            describe_cases(Resolver { job: &job, geometry: &geometry }).map_err(|error| {
+        let (cases, needs_volumes) = describe_cases(Resolver { job: &job, geometry: &geometry })
+            .map_err(|error| {
                 let check = || geometry.check(&job, vec![true; geometry.regions().len()]);
                 geometry.domain.is_none().then(check).and_then(Result::err).unwrap_or(error)
             })?;
@@ -44,12 +48,21 @@ impl Model {
                 let (mut domain, warnings) =
                     geometry.check(&job, CaseInfo::body_regions(&cases))?;
                 remarks.warnings.extend(warnings);
-                if job.output.estimate {
+                if job.output.options.estimate {
                     domain.estimate_misfits();
                 }
                 geometry.domain.insert(domain.into()).clone()
             }
         };
+        let mut layers = geometry.layers.clone();
+        if let Some(layers) =
+            layers.as_mut().filter(|layers| needs_volumes && layers.simplified.contains(&true))
+        {
+            let whole =
+                Geometry::new(&job, &Budget::MESH_ONLY, Facets::All, &mut Remarks::default())?;
+            layers.fill = Some(whole.check(&job, CaseInfo::body_regions(&cases))?.0.into());
+        }
+        let ball = Ball::new(domain.clone(), layers);
         let mesh_seconds = started.elapsed().as_secs_f64();
         budget.check(&job, Size::of(&domain.cells))?;
         let settings = Settings {
@@ -62,7 +75,17 @@ impl Model {
             gravitational_constant: job.units.gravitational_constant,
         };
         let own_density = Resolver { job: &job, geometry: &geometry }.of_body()?;
-        Ok(Self { job, geometry, domain, settings, cases, remarks, mesh_seconds, own_density })
+        Ok(Self {
+            job,
+            geometry,
+            domain,
+            ball,
+            settings,
+            cases,
+            remarks,
+            mesh_seconds,
+            own_density,
+        })
     }
 
     pub fn resolver(&self) -> Resolver<'_> {
@@ -70,10 +93,14 @@ impl Model {
     }
 
     /// Arrays are unpacked again for each case, so that hundreds of them are never held at once.
-    pub fn case(&self, index: usize) -> Result<Case, InputError> {
-        let case = &self.job.cases[index];
-        let source = self.resolver().of_case(case, &self.own_density)?;
-        Ok(Case { source, exact: case.exact.clone(), estimate: self.job.output.estimate })
+    pub fn source(&self, case: usize) -> Result<Source, InputError> {
+        self.resolver().of_case(&self.job.cases[case], &self.own_density)
+    }
+
+    pub fn sums(&self, source: Source) -> Sums {
+        let (constant, accuracy) =
+            (self.job.units.gravitational_constant, self.job.solver.accuracy);
+        Sums::new(self.ball.clone(), source.into(), constant, accuracy)
     }
 
     pub fn check_memory(&self, budget: &Budget) -> Result<(), InputError> {
@@ -84,19 +111,24 @@ impl Model {
         Inspector::new(&self.domain.cells, &self.settings)
     }
 
-    /// Of the body's own density, without a solve.
-    pub fn own_integrals(&self, inspector: &Inspector) -> Result<Integrals, InputError> {
-        let source = Source { density: self.own_density.clone(), displacement: None };
-        inspector
-            .integrals(&source_view(&source))
-            .map_err(|fault| self.job.place.in_job(explain(fault)))
+    /// Of a density, without a solve.
+    pub fn integrals(&self, density: &RegionDensities) -> Result<Integrals, InputError> {
+        let source = Source { density: density.clone(), displacement: None };
+        let meshed = self.inspector().integrals(&source_view(&source));
+        let (meshed, sums) =
+            (meshed.map_err(|fault| self.job.place.in_job(explain(fault)))?, self.sums(source));
+        Ok(if sums.is_meshed_exactly() { meshed } else { sums.integrals() })
     }
 }
 
-fn describe_cases(resolver: Resolver) -> Result<Vec<CaseInfo>, InputError> {
-    let own_density = resolver.of_body()?;
+/// Also whether any source varies within a region, so that its surfaces alone do not give its field.
+fn describe_cases(resolver: Resolver) -> Result<(Vec<CaseInfo>, bool), InputError> {
+    let (own_density, mut varies) = (resolver.of_body()?, false);
     let describe = |case: &job::Case| {
         let source = resolver.of_case(case, &own_density)?;
+        let is_graded =
+            |density: &Quantity| density.field().is_some_and(|field| field.constant().is_none());
+        varies |= source.displacement.is_some() || source.quantities().any(is_graded);
         Ok(CaseInfo {
             name: case.name.clone(),
             occupied: source.density.iter().map(Option::is_some).collect(),
@@ -104,5 +136,6 @@ fn describe_cases(resolver: Resolver) -> Result<Vec<CaseInfo>, InputError> {
             own_density: case.density.is_none(),
         })
     };
-    resolver.job.cases.iter().map(describe).collect()
+    let cases = resolver.job.cases.iter().map(describe).collect::<Result<_, InputError>>()?;
+    Ok((cases, varies))
 }

@@ -3,12 +3,13 @@
 use std::sync::{Arc, Mutex, OnceLock};
 
 use gravfem_body::NpyArray;
+use gravfem_field::Layers;
 use gravfem_input::InputError;
 use gravfem_mesh::gmsh::DataSection;
 use gravfem_mesh::{Domain, DomainOptions, Frame, Lagrange, Mesh, Point, Region};
 use rayon::prelude::*;
 
-use super::layers::{Built, Stack};
+use super::layers::{Built, Facets, Stack};
 use super::memory::Budget;
 use crate::job::{Job, Remarks, Shape, Snapshot};
 
@@ -21,6 +22,9 @@ pub enum Parsed {
 /// One at least of `mesh` and `domain` is there.
 pub struct Geometry {
     pub stack: Option<Stack>,
+    /// The true surfaces, and the resolution of the mesh that was built for them.
+    pub layers: Option<Layers>,
+    pub resolution: Option<usize>,
     /// A mesh is checked once it is known which regions are empty.
     pub domain: Option<Arc<Domain>>,
     /// Of the solver's elements.
@@ -33,24 +37,46 @@ pub struct Geometry {
 }
 
 impl Geometry {
-    pub fn new(job: &Job, budget: &Budget, remarks: &mut Remarks) -> Result<Self, InputError> {
+    pub fn new(
+        job: &Job,
+        budget: &Budget,
+        facets: Facets,
+        remarks: &mut Remarks,
+    ) -> Result<Self, InputError> {
         let stack = Stack::of(job, remarks)?;
-        let built = stack.as_ref().map(|stack| stack.build(job, budget, remarks)).transpose();
-        let (mesh, domain) =
-            match (built.map_err(|error| job.place.in_job(error))?, &job.body.shape) {
-                (Some(Built::Checked(domain)), _) => (OnceLock::new(), Some(domain)),
-                (Some(Built::Unchecked(mesh)), _) => (Arc::new(mesh).into(), None),
-                (None, Shape::Mesh(given)) => {
-                    let in_units = |domain: &Domain| Domain {
-                        frame: Frame { metres_per_unit: job.units.metres, ..domain.frame },
-                        ..domain.clone()
-                    };
-                    (given.cells.clone().into(), given.domain.as_deref().map(in_units))
-                }
-                (None, _) => unreachable!("only a mesh has no layers"),
-            };
+        let meshed =
+            stack.as_ref().map(|stack| stack.build(job, budget, facets, remarks)).transpose();
+        let meshed = meshed.map_err(|error| job.place.in_job(error))?;
+        let layers = match (stack.as_ref().zip(meshed.as_ref()), &job.body.shape) {
+            (Some((stack, meshed)), _) => {
+                let outlines = stack.layers.iter().map(|layer| layer.outline.clone()).collect();
+                Some(Layers {
+                    centre: job.body.centre,
+                    outlines,
+                    simplified: meshed.simplified.clone(),
+                    fill: None,
+                })
+            }
+            (None, Shape::Mesh(given)) => given.layers.clone(),
+            (None, _) => None,
+        };
+        let resolution = meshed.as_ref().map(|meshed| meshed.resolution);
+        let (mesh, domain) = match (meshed.map(|meshed| meshed.built), &job.body.shape) {
+            (Some(Built::Checked(domain)), _) => (OnceLock::new(), Some(domain)),
+            (Some(Built::Unchecked(mesh)), _) => (Arc::new(mesh).into(), None),
+            (None, Shape::Mesh(given)) => {
+                let in_units = |domain: &Domain| Domain {
+                    frame: Frame { metres_per_unit: job.units.metres, ..domain.frame },
+                    ..domain.clone()
+                };
+                (given.cells.clone().into(), given.domain.as_deref().map(in_units))
+            }
+            (None, _) => unreachable!("only a mesh has no layers"),
+        };
         Ok(Self {
             stack,
+            layers,
+            resolution,
             domain: domain.map(Arc::new),
             order: job.solver.order,
             parsed: Mutex::default(),

@@ -17,7 +17,9 @@ const POLYHEDRON_BUFFER: f64 = 1.5;
 /// The same for concentric spheres, whose series converges at once. Points just above them then get
 /// their gravity from it, which is far more accurate than a cell's slope.
 const SPHERE_BUFFER: f64 = 1.03;
+/// A polyhedron with more facets than the first is simplified to the second for the elements.
 const MANY_FACETS: usize = 20_000;
+const ENOUGH_FACETS: usize = 8_000;
 /// Radii that differ by less than this share of the body's are one surface.
 const SAME_RADIUS: f64 = 1e-6;
 
@@ -31,6 +33,24 @@ pub struct Layer {
 pub struct Stack {
     /// From the inside out; never empty.
     pub layers: Vec<Layer>,
+}
+
+/// How many facets a polyhedron may keep.
+#[derive(Clone, Copy)]
+pub enum Facets {
+    /// As the job says, or else as many as the elements need.
+    Enough,
+    /// As the job says. Arrays of values are made for this mesh.
+    Stated,
+    All,
+}
+
+/// A mesh, and how it was made.
+pub struct Meshed {
+    pub built: Built,
+    pub resolution: usize,
+    /// `[layer]`
+    pub simplified: Vec<bool>,
 }
 
 pub enum Built {
@@ -141,15 +161,17 @@ impl Stack {
         &self,
         job: &Job,
         budget: &Budget,
+        facets: Facets,
         remarks: &mut Remarks,
-    ) -> Result<Built, InputError> {
+    ) -> Result<Meshed, InputError> {
         let (body, meshing) = (&job.body, &job.body.meshing);
         let (outer_centre, reach) = self.surround(body, remarks);
         let smooth = self.layers.iter().map(|layer| layer.outline.smooth());
         let Some(surfaces) = smooth.collect::<Option<Vec<_>>>() else {
-            let layers = self.layers.iter().map(|layer| faceted(layer, body, remarks));
+            let layers = self.layers.iter().map(|layer| faceted(layer, body, facets, remarks));
+            let (layers, simplified) = layers.collect::<Result<_, _>>()?;
             let options = FillOptions {
-                layers: layers.collect::<Result<_, _>>()?,
+                layers,
                 outer_centre,
                 outer_radius: meshing.outer_radius.unwrap_or(POLYHEDRON_BUFFER * reach),
                 resolution: meshing.resolution,
@@ -164,7 +186,8 @@ impl Stack {
                     geometry_order: 1,
                 },
             )?;
-            return fill(&options).map(Built::Unchecked);
+            let resolution = meshing.resolution.unwrap_or(FillOptions::DEFAULT_RESOLUTION);
+            return Ok(Meshed { built: Built::Unchecked(fill(&options)?), resolution, simplified });
         };
         let radii: Vec<_> =
             surfaces.iter().map(|surface| move |direction| surface.radius(direction)).collect();
@@ -200,7 +223,12 @@ impl Stack {
             "shells of resolution {} inside a radius of {}",
             mesher.resolution, mesher.outer_radius as f32
         ));
-        mesher.domain().map(Built::Checked)
+        let simplified = vec![false; surfaces.len()];
+        Ok(Meshed {
+            built: Built::Checked(mesher.domain()?),
+            resolution: mesher.resolution,
+            simplified,
+        })
     }
 }
 
@@ -240,25 +268,37 @@ fn bounding_box(surface: &Surface, centre: Point) -> [Point; 2] {
     [low, high]
 }
 
-fn faceted(layer: &Layer, body: &Body, remarks: &mut Remarks) -> Result<FillLayer, InputError> {
+/// Also whether it was simplified.
+fn faceted(
+    layer: &Layer,
+    body: &Body,
+    facets: Facets,
+    remarks: &mut Remarks,
+) -> Result<(FillLayer, bool), InputError> {
     let name = layer.name.clone();
     let polyhedron = match &layer.outline {
         Outline::Faceted(polyhedron) => polyhedron,
         Outline::Smooth(surface) => {
             let layer = FillLayer::faceted(name, surface, body.centre, body.meshing.resolution);
-            remarks.warnings.extend(layer.surface.notes.iter().cloned());
-            return Ok(layer);
+            remarks.notes.extend(layer.surface.notes.iter().cloned());
+            return Ok((layer, false));
         }
     };
-    let mut surface = Polyhedron::clone(polyhedron);
+    let (mut surface, count) = (Polyhedron::clone(polyhedron), polyhedron.facets().len());
     surface.notes.clear();
-    match body.meshing.max_facets {
-        Some(most) if most < surface.facets().len() => surface = surface.simplify(most)?,
-        None if surface.facets().len() > MANY_FACETS => {
-            surface.notes.push("this shape is slow to fill; mesh.max_facets simplifies it".into());
+    let most = match facets {
+        Facets::Enough => {
+            body.meshing.max_facets.or((count > MANY_FACETS).then_some(ENOUGH_FACETS))
         }
-        _ => {}
+        Facets::Stated => body.meshing.max_facets,
+        Facets::All => None,
+    };
+    if let Some(most) = most.filter(|&most| most < count) {
+        surface = surface.simplify(most)?;
     }
-    remarks.notes.extend(surface.notes.iter().map(|note| format!("{name}: {note}")));
-    Ok(FillLayer { name, surface: surface.translated(body.centre) })
+    remarks
+        .notes
+        .extend(surface.notes.iter().map(|note| format!("{name}, for the elements: {note}")));
+    let is_simplified = surface.facets().len() < count;
+    Ok((FillLayer { name, surface: surface.translated(body.centre) }, is_simplified))
 }

@@ -55,7 +55,8 @@ impl Size {
     /// Of all workers together.
     fn worker_bytes(&self, job: &Job) -> f64 {
         let order = usize::from(job.solver.order);
-        let estimate = if job.output.estimate { 72.0 * self.unknowns(order + 1) } else { 0.0 };
+        let estimate =
+            if job.output.options.estimate { 72.0 * self.unknowns(order + 1) } else { 0.0 };
         self.mesh_bytes() + 350.0 * self.cells + self.order_bytes(order) + estimate
     }
 }

@@ -7,12 +7,15 @@ mod memory;
 mod overview;
 mod placement;
 mod plausibility;
+mod prepared;
+mod refinement;
 pub mod regions;
 mod resolver;
 mod sampled;
 
 pub use checked::Model;
 pub use geometry::Geometry;
-pub use layers::directions;
+pub use layers::{Facets, directions};
 pub use memory::{Budget, Size};
-pub use plausibility::accuracy_warning;
+pub use prepared::Prepared;
+pub use refinement::{Refinement, Verdict};

@@ -4,7 +4,7 @@ use gravfem_fem::Integrals;
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::add_scaled;
-use gravfem_node::{explain, source_view};
+use gravfem_node::{Case, explain};
 use gravfem_results::CaseInfo;
 
 use super::checked::Model;
@@ -17,12 +17,12 @@ impl Model {
         let job = &*self.job;
         let (cells, frame, inspector) = (&self.domain.cells, self.domain.frame, self.inspector());
         let (own, occupied) =
-            (self.own_integrals(&inspector)?, CaseInfo::body_regions(&self.cases));
+            (self.integrals(&self.own_density)?, CaseInfo::body_regions(&self.cases));
         let [x, y, z, _] = cells.extents(&occupied);
         for (index, case) in job.cases.iter().enumerate() {
-            inspector
-                .check(&self.case(index)?.view())
-                .map_err(|fault| case.place.claim(explain(fault)))?;
+            let (source, exact) = (self.source(index)?, case.exact.clone());
+            let whole = Case { source, exact, estimate: false, known: Default::default() };
+            inspector.check(&whole.view()).map_err(|fault| case.place.claim(explain(fault)))?;
         }
 
         let show = |point: Point| {
@@ -51,11 +51,7 @@ impl Model {
             rows.extend(mass_rows(self, &own, show));
         } else {
             rows.push(("density", format!("of the case {}", job.cases[0].name)));
-            rows.extend(mass_rows(
-                self,
-                &inspector.integrals(&source_view(&self.case(0)?.source)).map_err(explain)?,
-                show,
-            ));
+            rows.extend(mass_rows(self, &self.integrals(&self.source(0)?.density)?, show));
         }
         rows.push((
             "size",

@@ -1,8 +1,9 @@
 //! Warnings for inputs that are valid, but more likely a slip than meant.
 
 use gravfem_body::{DENSEST_IN_GRAMS, Quantity};
-use gravfem_fem::{CaseReport, Integrals};
+use gravfem_fem::Integrals;
 use gravfem_mesh::vector::norm;
+use gravfem_results::{Estimate, Figures};
 
 use super::checked::Model;
 use super::regions;
@@ -14,27 +15,79 @@ const UNIT_SLIP: f64 = 30.0;
 
 /// An estimated error above this is worth a warning.
 const LARGE_ERROR: f64 = 1e-2;
-
-/// Of a solved case.
-pub fn accuracy_warning(name: &str, report: &CaseReport) -> Option<String> {
-    if let Some(advised) = report.advised_lmax {
-        return Some(format!(
-            "lmax {} is too low for case {name:?}; set solver.lmax to {advised} or \"auto\"",
-            report.lmax
-        ));
-    }
-    let error = report.estimated_relative_error.filter(|&error| error > LARGE_ERROR)?;
-    Some(format!(
-        "case {name:?} has an estimated error of {:.0} %; unless its true field is zero, use a \
-         finer mesh, a higher order, or the dtn or multipole exterior",
-        100.0 * error
-    ))
-}
+/// Gravity that varies by less than this share of the body's pull is taken to be uniform or zero.
+const LEAST_SIGNAL: f64 = 2e-4;
+/// The same for a test in units of its own: mostly a coarse ball, whose gravity varies by error alone.
+const LEAST_SIGNAL_OF_A_TEST: f64 = 0.1;
+const MILLIGAL: f64 = 1e-5;
 
 impl Model {
     /// A small body, or another G, is a test in units of its own.
     fn is_physical(&self) -> bool {
         self.domain.frame.radius_in_metres() > 100.0 && self.settings.gravitational_constant < 1e-9
+    }
+
+    /// An acceleration as its users speak of it.
+    fn acceleration(&self, size: f64) -> String {
+        if self.is_physical() {
+            format!("{:.1e} mGal", size / MILLIGAL)
+        } else {
+            format!("{size:.1e} m/s²")
+        }
+    }
+
+    /// A solved case's figures, in one line.
+    pub fn announcement(&self, name: &str, case: &Figures) -> String {
+        let gravity = case.estimated_gravity_error.zip(case.estimated_relative_gravity_error);
+        let parts = [
+            Some(format!("{name}: {} iterations, lmax {}", case.iterations, case.lmax)),
+            gravity.map(|(size, share)| {
+                format!(
+                    "estimated error of gravity {} ({share:.0e} of it)",
+                    self.acceleration(size)
+                )
+            }),
+            case.estimated_relative_error
+                .map(|error| format!("estimated error of the elements {error:.2e}")),
+            case.relative_l2_error.map(|error| format!("their error {error:.2e}")),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+    }
+
+    /// Of a solved case.
+    pub fn accuracy_warnings(
+        &self,
+        name: &str,
+        case: &Figures,
+        estimate: Option<&Estimate>,
+    ) -> Vec<String> {
+        let of_degree = case.advised_lmax.map(|advised| {
+            format!(
+                "lmax {} is too low for case {name:?}; set solver.lmax to {advised} or \"auto\"",
+                case.lmax
+            )
+        });
+        let of_elements = case.estimated_relative_error.filter(|&error| error > LARGE_ERROR).map(|error| {
+            format!(
+                "the elements of case {name:?} have an estimated error of {:.0} %; unless its true field is zero, use a \
+                 finer mesh, a higher order, or the dtn or multipole exterior",
+                100.0 * error
+            )
+        });
+        let of_gravity = estimate.and_then(|&Estimate { gravity, range: [least, most], pull, .. }| {
+            let signal = if case.linearised { most } else { most - least };
+            let cure = match (self.job.output.options.by_sums, self.job.sampled().next().is_none() && self.ball.layers.is_some()) {
+                (false, _) => "set output.values = \"sums\", or solver.accuracy",
+                (true, true) => "put the surface of a layer at any jump in the density, or set solver.accuracy",
+                (true, false) => "use a finer mesh, or one of a higher order",
+            };
+            let least_signal = if self.is_physical() { LEAST_SIGNAL } else { LEAST_SIGNAL_OF_A_TEST };
+            (gravity > LARGE_ERROR * signal.max(least_signal * pull)).then(|| {
+                let [gravity, signal] = [gravity, signal].map(|size| self.acceleration(size));
+                format!("gravity in case {name:?} may be {gravity} off, and varies by {signal} over the surface; {cure}")
+            })
+        });
+        of_degree.or(of_elements).into_iter().chain(of_gravity).collect()
     }
 
     /// Of the body's own density, given its integrals.
@@ -94,21 +147,17 @@ impl Model {
             ))
         };
         let columns = options.probe_columns;
-        let unused = (probes.is_none() && (columns.gradient || columns.local)).then(|| {
-            "output.gradient and local_components add columns to the probes, and there are none; \
+        let unused = (probes.is_none() && (columns.gradient || columns.local || columns.errors)).then(|| {
+            "output.gradient, local_components and errors add columns to the probes, and there are none; \
              set output.probes, or use the flags of `gravfem probe`"
                 .into()
         });
         lengths.into_iter().filter_map(doubt).chain(self.slow_degree()).chain(unused).collect()
     }
 
-    /// The rule for a varying source's moments grows as the cube of the degree.
+    /// The rule for the moments of values on the mesh grows as the cube of the degree.
     fn slow_degree(&self) -> Option<String> {
-        let cells = &self.domain.cells;
-        let is_varied = |quantity: &Quantity| !matches!(quantity, Quantity::Field(field) if field.constant().is_some());
-        let cases_vary =
-            self.job.cases.iter().any(|case| case.density.is_some() || case.displacement.is_some());
-        let varies = cases_vary || self.own_density.iter().flatten().any(is_varied);
+        let (cells, varies) = (&self.domain.cells, self.job.sampled().next().is_some());
         let lmax = self.settings.lmax.filter(|&lmax| varies && cells.dim == 3 && lmax > 64)?;
         (f64::from(lmax) > 3.0 * (cells.count() as f64).cbrt()).then(|| {
             format!("lmax {lmax} is far above what this mesh resolves; the moments of a source that varies may take many minutes")

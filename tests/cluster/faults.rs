@@ -118,7 +118,12 @@ impl Client for Witness {
     fn case(&mut self, _: usize) -> Result<Case, ClientError> {
         let constant = |density| Some(Quantity::Field(Field::Constant(density)));
         let density = [9.0, 7.0, 5.0, 4.0, 3.0].map(constant).into_iter().chain([None]).collect();
-        Ok(Case { source: Source { density, displacement: None }, exact: None, estimate: false })
+        Ok(Case {
+            source: Source { density, displacement: None },
+            exact: None,
+            estimate: false,
+            known: Default::default(),
+        })
     }
 
     fn event(&mut self, event: Event) {

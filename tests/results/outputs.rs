@@ -42,22 +42,22 @@ fn an_ellipsoid_has_its_moments_its_coefficients_and_poissons_trace() {
     job.solve(&[]);
     let (summary, [a, b, c]) = (job.summary(), [13e3f64, 11e3, 9e3].map(|axis| axis * axis));
     let mass = 2000.0 * 4.0 / 3.0 * PI * (a * b * c).sqrt();
-    assert_near(summary["mass_kg"].as_f64().unwrap(), mass, 1e-5 * mass);
+    assert_near(summary["mass_kg"].as_f64().unwrap(), mass, 1e-11 * mass);
     for (k, exact) in [b + c, a + c, a + b].map(|sum| mass * sum / 5.0).into_iter().enumerate() {
-        assert_near(summary["principal_moments_kg_m2"][k].as_f64().unwrap(), exact, 1e-4 * exact);
+        assert_near(summary["principal_moments_kg_m2"][k].as_f64().unwrap(), exact, 1e-10 * exact);
     }
 
     let (file, square) = (job.read("static/coefficients.gfc"), 14e3 * 14e3);
-    assert_near(entry(&file, &["earth_gravity_constant"], 1), G * mass, 1e-5 * G * mass);
+    assert_near(entry(&file, &["earth_gravity_constant"], 1), G * mass, 1e-11 * G * mass);
     assert_eq!([entry(&file, &["radius"], 1), entry(&file, &["gfc", "0"], 3)], [14e3, 1.0]);
     let zonal = (2.0 * c - a - b) / (10.0 * square) / 5f64.sqrt();
     let sectoral = (a - b) / (20.0 * square) * (12.0f64 / 5.0).sqrt();
-    assert_near(entry(&file, &["gfc", "2", "0"], 3), zonal, 1e-6);
-    assert_near(entry(&file, &["gfc", "2", "2"], 3), sectoral, 1e-6);
+    assert_near(entry(&file, &["gfc", "2", "0"], 3), zonal, 1e-11);
+    assert_near(entry(&file, &["gfc", "2", "2"], 3), sectoral, 1e-11);
 
     let source = 4.0 * PI * G * 2000.0;
     let traces = rows(&job.read("static/probes.csv")).into_iter().map(|r| r[7] + r[10] + r[12]);
-    for (trace, (exact, tolerance)) in traces.zip([(-source, 1e-2), (0.0, 1e-12)]) {
+    for (trace, (exact, tolerance)) in traces.zip([(-source, 1e-8), (0.0, 1e-12)]) {
         assert_near(trace, exact, tolerance * source);
     }
     let page = job.read("report.html");
@@ -137,7 +137,11 @@ fn points_on_a_jump_and_a_tensor_of_low_order_get_warnings() {
     let again = job.command(&["probe", "out", "points.csv"]).output().unwrap().stderr;
     assert!(String::from_utf8_lossy(&again).contains("of the points lie on the surface"));
     assert_eq!(warned(&["--set", "case=[]"]), "[]");
-    let rough = warned(&["--set", "output.gradient=true", "--set", "solver.order=2"]);
+    let rough = warned(&[
+        "--set=output.gradient=true",
+        "--set=solver.order=2",
+        "--set=output.values=elements",
+    ]);
     assert!(rough.contains("set solver.order to 3"));
 }
 

@@ -1,4 +1,4 @@
-//! Stored results: those of version 1 in `stored-1`, which every release must open, and new ones.
+//! Stored results: those of each version in `stored-1` and `stored-2`, which every release must open, and new ones.
 
 use std::f64::consts::PI;
 use std::fs;
@@ -33,11 +33,23 @@ fn exact(dim: usize, distance: f64) -> (f64, f64) {
     (strength * potential, strength * slope)
 }
 
+fn kept(name: &str) -> String {
+    format!("{}/tests/results/stored-{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
 #[test]
-fn version_1_opens_and_gives_the_exact_field() {
-    for (dim, name, tolerance) in [(3, "ball", 1e-3), (2, "disc", 1e-5)] {
-        let folder = format!("{}/tests/results/stored-1/{name}", env!("CARGO_MANIFEST_DIR"));
-        let found = rows(&Job::new("", &points(dim)).probe(&folder, &[]));
+fn version_2_keeps_a_displacement() {
+    let job = Job::new("", "x,y,z\n1,2,0\n");
+    let found = rows(&job.probe(&kept("2/ball"), &["--case", "shifted"]));
+    assert_near(found[0][4], 1e3 * exact(3, 0.0).1, 1e-10);
+}
+
+#[test]
+fn every_version_opens_and_gives_the_exact_field() {
+    let stored =
+        [(3, "1/ball", 1e-3), (2, "1/disc", 1e-5), (3, "2/ball", 1e-10), (2, "2/disc", 1e-7)];
+    for (dim, name, tolerance) in stored {
+        let found = rows(&Job::new("", &points(dim)).probe(&kept(name), &["--case", "static"]));
         assert_eq!(found.len(), 150);
         let surface_gravity = exact(dim, RADIUS).1 * RADIUS;
         for row in found {

@@ -3,6 +3,7 @@
 mod bad_input;
 mod commands;
 mod exteriors;
+mod gravity;
 #[path = "../harness/mod.rs"]
 mod harness;
 mod jobs;

@@ -13,7 +13,7 @@ fn prem_has_the_potentials_of_its_polynomials_and_its_thin_layers_cost_nothing()
         "lon,lat,radius\n0,0,0\n10,20,1221.5\n-70,5,3480\n0,-90,5701\n0,90,6371\n33,44,7000\n",
     );
     for team in ["--workers=1", "--workers=4"] {
-        let summary = folder.solve(&[team]);
+        let summary = folder.solve(&[team, "output.values=elements"]);
         let exact = [
             -1.1176705765e8,
             -1.0905752113e8,
@@ -40,7 +40,7 @@ fn a_layer_a_metre_thick_on_a_planet_solves() {
         output.probes = 'points.csv'",
     );
     folder.write("points.csv", "x,y,z\n0,0,0\n");
-    assert_iterations(&folder.solve(&[]), "static", 15);
+    assert_iterations(&folder.solve(&["output.values=elements"]), "static", 15);
     assert_close(folder.probes("static")[0][0], -4.0 * PI * G * 1000.0 * 6000000.5, 1e-9);
 }
 
@@ -96,10 +96,11 @@ fn probes_above_a_very_thin_outermost_shell_do_not_go_wild() {
         "lon,lat,radius\n".to_owned() + &(0..500).map(row).collect::<String>(),
     );
     folder.solve(&[]);
-    let mass = 4.0 * std::f64::consts::PI;
     for [potential, x, y, z] in folder.probes("static") {
-        assert_close(potential, -mass, 2e-3);
-        // So coarse a shell has a poor slope, but one continued outward is off by thousands.
-        assert_close(x.hypot(y).hypot(z), mass, 0.2);
+        assert_close(potential, -2.0 * PI * (3.0 - 0.9999999f64.powi(2)), 1e-14);
+        assert_close(x.hypot(y).hypot(z), 4.0 * PI * 0.9999999, 1e-14);
     }
+    // A cell that was continued outward would be off by thousands of times.
+    folder.solve(&["output.values=elements"]);
+    folder.probes("static").iter().for_each(|probe| assert_close(probe[0], -4.0 * PI, 2e-3));
 }

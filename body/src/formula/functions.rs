@@ -1,6 +1,7 @@
 //! The operators and functions of expressions. None that a user can name hides a NaN.
 
 use super::Step;
+use crate::codec::{Coded, Decoder, Encoder};
 
 /// Declares the functions, and a loop for each so that the choice is made once for a batch.
 macro_rules! functions {
@@ -8,6 +9,18 @@ macro_rules! functions {
         #[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
         pub enum $kind {
             $($name,)*
+        }
+
+        /// By name.
+        impl Coded for $kind {
+            fn put(&self, out: &mut Encoder) {
+                format!("{self:?}").into_bytes().put(out);
+            }
+
+            fn get(from: &mut Decoder) -> Option<Self> {
+                let name = Vec::<u8>::get(from)?;
+                [$(Self::$name),*].into_iter().find(|known| format!("{known:?}").as_bytes() == name)
+            }
         }
 
         impl $kind {

@@ -3,6 +3,7 @@
 use gravfem_input::InputError;
 
 use super::grid_file::{SAME_ANGLE, Sample};
+use crate::codec::coded_struct;
 
 /// Nodes on each side of an interval that its interpolant uses.
 const REACH: usize = 3;
@@ -190,3 +191,8 @@ fn arrange(
     }
     Ok(rings)
 }
+
+coded_struct!(RadiusGrid { longitudes, latitudes, radii, } if |grid: &Self| {
+    let [columns, rows] = [grid.longitudes.len(), grid.latitudes.len()];
+    columns.min(rows) > 2 * REACH && grid.radii.len() == columns * rows
+});

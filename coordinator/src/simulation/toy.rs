@@ -63,7 +63,7 @@ impl Client for Checker {
     fn case(&mut self, index: usize) -> Result<Case, ClientError> {
         let field = CellField { order: 1, width: WIDTH as u32, values: loads(index).into() };
         let source = Source { density: vec![Some(Quantity::Sampled(field))], displacement: None };
-        Ok(Case { source, exact: None, estimate: false })
+        Ok(Case { source, exact: None, estimate: false, known: Default::default() })
     }
 
     fn event(&mut self, event: Event) {

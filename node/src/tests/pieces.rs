@@ -57,7 +57,7 @@ fn samples_find_their_fields_again_after_the_wire() {
         density: vec![Some(shared.clone()), None, Some(field(10)), Some(shared)],
         displacement: Some(vec![constant, field(20)]),
     };
-    let whole = Case { source, exact: None, estimate: false };
+    let whole = Case { source, exact: None, estimate: false, known: Default::default() };
     let samples = whole.samples(&[1, 3]);
     assert_eq!(samples, [[1.0, 3.0], [11.0, 13.0], [21.0, 23.0]]);
     let empty = Box::new(Case { source: whole.source.select(&[]), ..whole.clone() });
@@ -77,7 +77,12 @@ fn an_engine_that_is_dropped_stops_in_the_middle_of_a_solve() {
     let density = vec![Some(Quantity::Field(Field::Constant(1.0))), None];
     let source = Source { density, displacement: None };
     engine.order(Order::SetUp(Box::new(Subdomain::whole(ball(2))), sound_set_up().1));
-    engine.order(Order::Case(Box::new(Case { source, exact: None, estimate: false })));
+    engine.order(Order::Case(Box::new(Case {
+        source,
+        exact: None,
+        estimate: false,
+        known: Default::default(),
+    })));
     engine.order(Order::Solve);
     let is_iteration = |outcome| matches!(outcome, Outcome::Reply(Reply::Iteration { .. }));
     assert!(outcomes.iter().any(is_iteration));

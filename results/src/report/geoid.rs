@@ -90,8 +90,12 @@ mod tests {
 
     #[test]
     fn one_harmonic_follows_bruns_and_stokes() {
-        let character =
-            Character { linearised: false, signed: false, relative_error: 1e-9, order: 4 };
+        let character = Character {
+            linearised: false,
+            signed: false,
+            relative_error: 1e-9,
+            gravity_error: 1e-7,
+        };
         let [height, anomaly] =
             quantities(&planet((3, 0), 1e-4), 6e-11, character, 2, vec![[0.0, 0.0, 1.0]]);
         // At the pole T = (GM/R) C̄ √7. Then N = T/g, and Δg = (l − 1) T/R.

@@ -37,12 +37,16 @@ pub struct Panels<'a> {
 impl Panels<'_> {
     pub fn draw(&self, run: &Run) -> String {
         let Figures { linearised, estimated_relative_error, ref mass, .. } = *self.figures;
-        let character = Character {
-            linearised,
-            signed: linearised || mass.positive_mass().is_none(),
-            relative_error: estimated_relative_error.unwrap_or(ASSUMED_ERROR).max(1e-12),
-            order: run.order(),
-        };
+        let relative_error = estimated_relative_error.unwrap_or(ASSUMED_ERROR).max(1e-12);
+        // The elements' gravity converges one order more slowly than their potential.
+        let gravity_error =
+            4.0 * relative_error.powf(run.order() as f64 / (run.order() + 1) as f64);
+        let signed = linearised || mass.positive_mass().is_none();
+        let in_cells = Character { linearised, signed, relative_error, gravity_error };
+        let of_sums =
+            self.figures.estimated_relative_gravity_error.unwrap_or(ASSUMED_ERROR).max(1e-12);
+        let summed = Character { relative_error: of_sums, gravity_error: of_sums, ..in_cells };
+        let character = if run.options.by_sums { summed } else { in_cells };
         let ((section, inside), (surface, on_surface)) = (self.section, self.surface);
         let unit = LengthUnit::for_radius(run.body_radius);
         let maps = SurfaceMaps { surface, centre: run.to_metres(section.centre), unit, character };
@@ -55,7 +59,7 @@ impl Panels<'_> {
         {
             html += &geoid::figures(geoid, run.settings.gravitational_constant, character);
         }
-        html + &section.figures(run, inside, character) + &spectrum(self.stokes, unit)
+        html + &section.figures(run, inside, in_cells) + &spectrum(self.stokes, unit)
     }
 }
 

@@ -31,7 +31,7 @@ pub struct Character {
     pub signed: bool,
     /// Of the potential.
     pub relative_error: f64,
-    pub order: usize,
+    pub gravity_error: f64,
 }
 
 impl Character {
@@ -44,7 +44,7 @@ impl Character {
     pub fn gravity(self, values: &[FieldValue]) -> Quantity {
         let values = values.iter().map(|value| norm(value.gravity)).collect();
         let mut size =
-            self.quantity("gravity", "m/s²", values, Palette::Inferno, self.gravity_error());
+            self.quantity("gravity", "m/s²", values, Palette::Inferno, self.gravity_error);
         if self.linearised {
             size.name.insert_str(0, "size of the ");
         }
@@ -54,12 +54,7 @@ impl Character {
     /// The component of gravity against some outward unit vectors.
     pub fn inward_gravity(self, values: &[FieldValue], outward: &[Point]) -> Quantity {
         let values = values.iter().zip(outward).map(|(v, &up)| -dot(v.gravity, up)).collect();
-        self.quantity("inward gravity", "m/s²", values, Palette::Signed, self.gravity_error())
-    }
-
-    /// Gravity converges one order more slowly than the potential.
-    fn gravity_error(self) -> f64 {
-        4.0 * self.relative_error.powf(self.order as f64 / (self.order + 1) as f64)
+        self.quantity("inward gravity", "m/s²", values, Palette::Signed, self.gravity_error)
     }
 
     fn quantity(

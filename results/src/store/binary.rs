@@ -4,11 +4,12 @@ use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
+use gravfem_body::Coded;
 use gravfem_input::InputError;
 
 use crate::error::{AtPath, Result, ResultsError};
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 /// The signature and the version.
 const PREAMBLE: u64 = 12;
 const CHECKSUM: u64 = 4;
@@ -36,7 +37,7 @@ macro_rules! number {
         }
     )*};
 }
-number!(u8, u32, f64);
+number!(u8, u32, u64, f64);
 
 pub fn put<T: Number>(bytes: &mut Vec<u8>, numbers: &[T]) {
     bytes.reserve(numbers.len() * T::BYTES);
@@ -67,6 +68,13 @@ impl Writer {
         Ok(())
     }
 
+    /// Its length in bytes, and then itself.
+    pub fn write_coded(&mut self, value: &impl Coded) -> Result<()> {
+        let bytes = value.encode();
+        self.write(&[bytes.len() as u64])?;
+        self.write(&bytes)
+    }
+
     /// Appends the checksum, and returns it.
     pub fn seal(mut self) -> Result<u32> {
         self.file.rewind().at_path(&self.path)?;
@@ -83,6 +91,7 @@ pub struct Reader {
     path: PathBuf,
     /// The bytes before the checksum that have not been read.
     left: u64,
+    pub version: u32,
     pub checksum: u32,
 }
 
@@ -95,11 +104,13 @@ impl Reader {
         })?;
         let length = file.metadata().at_path(path)?.len();
         let file = BufReader::new(file);
-        let mut reader = Self { file, path: path.to_owned(), left: length, checksum: 0 };
+        let mut reader =
+            Self { file, path: path.to_owned(), left: length, version: 0, checksum: 0 };
         reader.require(length >= PREAMBLE + CHECKSUM, "it is cut short")?;
         let found: Signature = reader.array()?;
         reader.require(signature == found, "it does not begin as a stored result does")?;
         let [version]: [u32; 1] = reader.array()?;
+        reader.version = version;
         if version > VERSION {
             let problem = format!(
                 "the stored format has version {version}, but this program reads up to {VERSION}"
@@ -135,17 +146,25 @@ impl Reader {
         Ok(self.rows(1)?[0])
     }
 
+    pub fn coded<T: Coded>(&mut self) -> Result<T> {
+        let [length] = self.array()?;
+        T::decode(&self.list::<u8>(length)?)
+            .ok_or_else(|| self.damaged("its body or source is impossible"))
+    }
+
     pub fn require_end(&self) -> Result<()> {
         self.require(self.left == 0, "it is longer than its counts say")
     }
 
     pub fn require(&self, holds: bool, otherwise: &str) -> Result<()> {
-        if holds {
-            return Ok(());
-        }
-        let problem = format!("the stored result is damaged: {otherwise}");
+        if holds { Ok(()) } else { Err(self.damaged(otherwise)) }
+    }
+
+    fn damaged(&self, how: &str) -> ResultsError {
         let cure = "copy the whole folder again, or solve the job again";
-        Err(ResultsError::Input(InputError::new(problem, cure).in_file(&self.path)))
+        InputError::new(format!("the stored result is damaged: {how}"), cure)
+            .in_file(&self.path)
+            .into()
     }
 }
 

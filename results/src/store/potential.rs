@@ -1,19 +1,24 @@
-//! `potential.store`: one case's series outside the sphere, and its values in every cell.
+//! `potential.store`: one case's source, its series outside the sphere, and its values in every cell.
 
 use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
+use std::sync::Arc;
 
-use gravfem_mesh::{Domain, Lagrange};
+use gravfem_body::Source;
+use gravfem_mesh::Lagrange;
 use gravfem_sphharm::Basis;
 
 use super::binary::{Reader, Signature, Writer, put};
 use super::mesh::StoredMesh;
 use crate::error::{AtPath, Result};
-use gravfem_field::{Heading, Piece};
+use gravfem_field::{Ball, Heading, Piece, Sums};
 
 const SIGNATURE: Signature = *b"GRAVFEMP";
 /// The number of values that are read at once.
 const PIECE: usize = 1 << 19;
+
+/// G, the accuracy that was asked for, and the source.
+type StoredSource = (f64, (Option<f64>, Arc<Source>));
 
 pub struct PotentialWriter {
     writer: Writer,
@@ -22,12 +27,21 @@ pub struct PotentialWriter {
 }
 
 impl PotentialWriter {
-    pub fn create(path: &Path, mesh: &StoredMesh, heading: &Heading) -> Result<Self> {
+    pub fn create(
+        path: &Path,
+        mesh: &StoredMesh,
+        heading: &Heading,
+        sums: Option<&Sums>,
+    ) -> Result<Self> {
         let mut writer = Writer::create(path, SIGNATURE)?;
         writer.write(&[mesh.checksum, heading.order, heading.lmax])?;
         writer.write(&[heading.linearised, heading.truncated].map(u32::from))?;
         writer.write(&[heading.logarithm])?;
         writer.write(&heading.surface)?;
+        writer.write(&[u32::from(heading.by_sums)])?;
+        writer.write_coded(
+            &sums.map(|sums| (sums.gravitational_constant, (sums.accuracy, sums.source.clone()))),
+        )?;
         Ok(Self { start: writer.file.stream_position().at_path(path)?, writer })
     }
 
@@ -56,22 +70,43 @@ pub struct PotentialReader {
     /// The number of values in a row.
     width: usize,
     pub heading: Heading,
+    pub sums: Option<Arc<Sums>>,
 }
 
 impl PotentialReader {
-    pub fn open(path: &Path, mesh: &StoredMesh, domain: &Domain) -> Result<Self> {
+    pub fn open(path: &Path, mesh: &StoredMesh, ball: &Arc<Ball>) -> Result<Self> {
         let mut file = Reader::open(path, SIGNATURE)?;
         let [checksum, order, lmax, linearised, truncated]: [u32; 5] = file.array()?;
         file.require(checksum == mesh.checksum, "it belongs to another mesh than the folder's")?;
         let possible = (1..=Lagrange::MAX_ORDER).contains(&(order as usize))
             && lmax as usize <= Basis::MAX_DEGREE;
         file.require(possible, "its order or degree is impossible")?;
-        let dim = domain.cells.dim();
+        let dim = ball.domain.cells.dim();
         let [logarithm] = finite(&mut file, 1)?[..] else { unreachable!("one number was read") };
         let surface = finite(&mut file, Basis::new(dim, lmax as usize).count())?;
         let (linearised, truncated) = (linearised != 0, truncated != 0);
-        let heading = Heading { order, linearised, truncated, lmax, logarithm, surface };
-        Ok(Self { file, width: Lagrange::count(dim, order as usize), heading })
+        let (mut by_sums, mut sums) = (false, None);
+        if file.version >= 2 {
+            by_sums = file.array::<u32, 1>()? != [0];
+            let stored: Option<StoredSource> = file.coded()?;
+            sums = stored.map(|(constant, (accuracy, source))| {
+                Sums::new(ball.clone(), source, constant, accuracy)
+            });
+        }
+        let fits = |sums: &Sums| {
+            let mut layers = ball.layers.iter();
+            sums.gravitational_constant.is_finite()
+                && sums.source.validate(&ball.domain.cells).is_ok()
+                && layers.all(|layers| layers.outlines.len() + 1 == sums.source.density.len())
+        };
+        file.require(sums.as_ref().map_or(!by_sums, fits), "its source does not fit its mesh")?;
+        let heading = Heading { order, linearised, truncated, by_sums, lmax, logarithm, surface };
+        Ok(Self {
+            file,
+            width: Lagrange::count(dim, order as usize),
+            heading,
+            sums: sums.map(Arc::new),
+        })
     }
 
     /// `[cell][node]`

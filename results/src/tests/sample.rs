@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use gravfem_body::PointList;
 use gravfem_fem::{CaseReport, Exterior, Integrals, Settings};
-use gravfem_field::Ball;
+use gravfem_field::{Ball, Multipoles};
 use gravfem_mesh::vector::{Matrix, Point, combine, dot, norm, scale};
 use gravfem_mesh::{Cells, Domain, Frame, Lagrange, NONE, Region};
 use gravfem_sphharm::Basis;
 
 use crate::error::Result;
-use crate::{CaseInfo, Description, Options, Recorder, RunFacts};
+use crate::{CaseInfo, Description, Options, Recorder, RunFacts, Solved};
 
 pub const FRAME: Frame = Frame { centre: [0.5, -0.25, 0.0], radius: 4.0, metres_per_unit: 1e3 };
 /// A quadratic on cells of the second order is a polynomial of this order.
@@ -57,7 +57,7 @@ pub fn ball(dim: usize) -> Arc<Ball> {
             cells.curved_nodes.push(place(node));
         }
     }
-    Ball::new(Domain { frame: FRAME, cells, regions: vec![Region::default(); 2] }.into())
+    Ball::new(Domain { frame: FRAME, cells, regions: vec![Region::default(); 2] }.into(), None)
 }
 
 /// Each cube of a lattice of five points a side, cut along its diagonal away from the middle.
@@ -135,7 +135,12 @@ pub fn begin(results: &mut Recorder, ball: &Arc<Ball>, case: usize) {
         },
         ..CaseReport::default()
     };
-    results.begin_case(case, &report, 1000).unwrap();
+    let moments = Multipoles {
+        basis: Basis::new(dim, 0),
+        radius: FRAME.radius_in_metres(),
+        values: report.moments.clone(),
+    };
+    results.begin_case(Solved { index: case, report, dofs: 1000, moments, sums: None }).unwrap();
 }
 
 /// Sends the share of one worker of several, which is every so-manyth cell.
@@ -156,7 +161,7 @@ pub fn send(results: &mut Recorder, ball: &Arc<Ball>, worker: u32, workers: usiz
 pub fn solve(results: &mut Recorder, ball: &Arc<Ball>, case: usize, workers: usize) {
     begin(results, ball, case);
     (0..workers as u32).rev().for_each(|worker| send(results, ball, worker, workers));
-    results.end_case(&[]).unwrap();
+    results.end_case(&mut |_, _| Vec::new()).unwrap();
 }
 
 /// Solves every case that is not finished.

@@ -12,7 +12,7 @@ use super::sample::*;
 use crate::error::Result;
 use crate::{Options, ProbeColumns, ProbeTable, ResultsError, RunFacts, Stored, choose_case};
 
-const GRADIENT: ProbeColumns = ProbeColumns { gradient: true, local: false };
+const GRADIENT: ProbeColumns = ProbeColumns { gradient: true, local: false, errors: false };
 const FEW_POINTS: &str = "x,y\n1,1\n-2,0.5\n9,9\n";
 
 fn rows(table: &str) -> Vec<Vec<f64>> {
@@ -33,10 +33,10 @@ fn lattice_of_points(dim: usize) -> String {
 fn probed(folder: &Path, points: &str, case: Option<&str>) -> Result<String> {
     let stored = Stored::open(folder)?;
     let field = stored.field(choose_case(&stored.cases, case)?)?;
-    let points = &PointList::parse(points, field.ball.domain.cells.dim(), FRAME.metres_per_unit)?;
-    let (values, mut table) =
-        (field.at(&field.ball.locate_users(&points.positions), true), Vec::new());
-    ProbeTable { points, columns: GRADIENT }.write(&values, &mut table).unwrap();
+    let points =
+        &PointList::parse(points, field.elements.ball.domain.cells.dim(), FRAME.metres_per_unit)?;
+    let (values, mut table) = (field.at(&points.positions, true), Vec::new());
+    ProbeTable { points, columns: GRADIENT, errors: &[] }.write(&values, &mut table).unwrap();
     Ok(String::from_utf8(table).unwrap())
 }
 
@@ -91,7 +91,7 @@ fn probes_are_exact_on_curved_cells_and_outside_and_the_store_repeats_them() {
 #[test]
 fn local_components_point_up_north_and_east() {
     let folder = tempfile::tempdir().unwrap();
-    let probe_columns = ProbeColumns { gradient: false, local: true };
+    let probe_columns = ProbeColumns { gradient: false, local: true, errors: false };
     let options = Options { probe_columns, ..options("lon,lat,radius\n-120,35,2\n", 3) };
     run(folder.path(), &ball(3), options, description(&["a"], ""));
     let row = &rows(&fs::read_to_string(folder.path().join("a/probes.csv")).unwrap())[0];
@@ -132,7 +132,7 @@ fn a_case_with_cells_missing_or_repeated_is_not_written() {
     send(&mut results, &ball, 0, 2);
     assert!(results.piece(0, &[0], &[1.0; 15]).is_err());
     assert!(results.piece(0, &[1], &[f64::NAN; 15]).is_err());
-    assert!(results.end_case(&[]).is_err());
+    assert!(results.end_case(&mut |_, _| Vec::new()).is_err());
     assert!(visible_files(folder.path()).is_empty());
 }
 
@@ -163,7 +163,7 @@ fn a_damaged_or_newer_store_is_refused() {
             fs::write(&path, bytes).unwrap();
             probed(folder.path(), FEW_POINTS, None)
         };
-        assert!(refusal(with(&[&whole[..8], &[2], &whole[9..]].concat())).contains("version 2"));
+        assert!(refusal(with(&[&whole[..8], &[3], &whole[9..]].concat())).contains("version 3"));
         proptest!(config.clone(), |(at in prop_oneof![0..72usize, 0..whole.len()], flip in 1..=255u8)| {
             let mut bytes = whole.clone();
             bytes[at] ^= flip;

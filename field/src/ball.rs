@@ -1,0 +1,115 @@
+//! The meshed ball and the true body in it, which all the cases of a run share.
+
+use std::sync::{Arc, OnceLock};
+
+use gravfem_body::{Outline, Source};
+use gravfem_mesh::vector::{Point, add, distance, scale, sub};
+use gravfem_mesh::{Domain, Frame, Locator};
+use rayon::prelude::*;
+
+use crate::sites::Site;
+
+/// The surfaces that a built mesh stands for. Region k lies between the outlines k − 1 and k.
+#[derive(Clone)]
+pub struct Layers {
+    pub centre: Point,
+    pub outlines: Vec<Outline>,
+    /// `[outline]`: whether the mesh has a coarser polyhedron in its place.
+    pub simplified: Vec<bool>,
+    /// Cells that honour every facet, if the mesh does not and a source varies.
+    pub fill: Option<Arc<Domain>>,
+}
+
+pub struct Ball {
+    pub domain: Arc<Domain>,
+    /// `None` if the mesh is the body.
+    pub layers: Option<Layers>,
+    locator: OnceLock<Locator>,
+}
+
+impl Ball {
+    pub fn new(domain: Arc<Domain>, layers: Option<Layers>) -> Arc<Self> {
+        Arc::new(Self { domain, layers, locator: OnceLock::new() })
+    }
+
+    /// Finds points given in the coordinates of the unit ball.
+    pub fn locate(&self, points: &[Point]) -> Vec<Site> {
+        Site::locate(
+            &self.domain,
+            || once(&self.locator, || Locator::new(&self.domain.cells)),
+            points,
+        )
+    }
+
+    /// Finds points given in the user's coordinates.
+    pub fn locate_users(&self, points: &[Point]) -> Vec<Site> {
+        self.locate(&points.iter().map(|&at| self.domain.frame.to_ball(at)).collect::<Vec<_>>())
+    }
+
+    /// The layers, unless the source belongs to the mesh: it has values at nodes or cells, or
+    /// density in the buffer.
+    pub fn true_layers(&self, source: &Source) -> Option<&Layers> {
+        let is_free = source.quantities().all(|quantity| quantity.field().is_some());
+        let in_buffer =
+            |layers: &Layers| source.density[layers.outlines.len()..].iter().any(Option::is_some);
+        self.layers.as_ref().filter(|layers| is_free && !in_buffer(layers))
+    }
+
+    /// The greatest distance of the chosen regions from the outer sphere's centre, in metres.
+    pub fn reach(&self, chosen: &[bool]) -> f64 {
+        let Domain { cells, frame, .. } = &*self.domain;
+        let meshed = cells.extents(chosen)[3][1] * frame.radius;
+        let outermost = self.layers.as_ref().zip(chosen.iter().rposition(|&chosen| chosen));
+        let true_reach = outermost.and_then(|(layers, k)| match layers.outlines.get(k)? {
+            Outline::Faceted(polyhedron) => {
+                Some(polyhedron.reach_from(sub(frame.centre, layers.centre)))
+            }
+            Outline::Smooth(_) => None,
+        });
+        true_reach.unwrap_or(meshed) * frame.metres_per_unit
+    }
+
+    /// A ball that fits around the body, but for the bulge of a curved face.
+    pub(crate) fn frame_around(&self, source: &Source) -> Frame {
+        let Domain { cells, frame, .. } = &*self.domain;
+        let (centre, radius) = match self
+            .true_layers(source)
+            .and_then(|l| Some((l.centre, l.outlines.last()?)))
+        {
+            Some((centre, Outline::Smooth(surface))) => (centre, surface.radius_range()[1]),
+            Some((centre, Outline::Faceted(polyhedron))) => {
+                let [low, high] = polyhedron.bounding_box();
+                let middle = scale(add(low, high), 0.5);
+                (add(centre, middle), polyhedron.reach_from(middle))
+            }
+            None => {
+                let occupied: Vec<bool> = source.density.iter().map(Option::is_some).collect();
+                let [x, y, z, _] = cells.extents(&occupied).map(|[low, high]| low.midpoint(high));
+                let chosen = (0..cells.count())
+                    .into_par_iter()
+                    .filter(|&c| occupied[cells.regions[c] as usize]);
+                let reaches =
+                    chosen.flat_map_iter(|c| cells.points_of(c)).map(|at| distance(at, [x, y, z]));
+                (
+                    frame.to_user([x, y, z]),
+                    frame.radius * reaches.reduce_with(f64::max).unwrap_or(1.0),
+                )
+            }
+        };
+        Frame { centre, radius, ..*frame }
+    }
+}
+
+/// Fills a cell with the work of several threads. They are its own: a caller's rayon pool may all
+/// be waiting for this cell, and a thread of it that helped could take up a task that asks again.
+pub(crate) fn once<T: Send + Sync>(cell: &OnceLock<T>, make: impl FnOnce() -> T + Send) -> &T {
+    cell.get_or_init(|| {
+        let Ok(pool) =
+            rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads()).build()
+        else {
+            return make();
+        };
+        let made = std::thread::scope(|scope| scope.spawn(|| pool.install(make)).join());
+        made.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}

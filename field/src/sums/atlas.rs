@@ -1,0 +1,281 @@
+//! Maps from a box onto the true surfaces and layers, and the charges that they carry.
+
+use std::array::from_fn;
+use std::f64::consts::FRAC_PI_2;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use gravfem_body::{Quantity, Source};
+use gravfem_mesh::vector::{Point, add_scaled, cross, determinant, dot, scale, unit};
+use gravfem_mesh::{Barycentric, Domain, Frame, Lagrange, Mapped, Table};
+use rustc_hash::FxHashMap;
+
+use super::charge::{Charge, Kind, VOLUME, WEIGHT, position};
+use super::legendre::gauss;
+use super::patch::{Grid, Patch, Taper};
+use super::precision::Precision;
+use crate::ball::Layers;
+
+#[derive(Clone, Copy)]
+pub enum Chart {
+    /// The directions through one face of a cube, or in 2D a square. A sheet lies on the outline
+    /// `outer`; a volume's last axis runs to it from `inner`, or from the centre.
+    Star { face: usize, inner: Option<usize>, outer: usize },
+    /// A cell, or its face opposite a corner, as a box whose sides have shrunk.
+    Cell { cell: usize, face: Option<usize> },
+}
+
+#[derive(Clone, Copy)]
+pub enum Load {
+    /// Inside less outside: the density, its size, and 1 where there is any.
+    Jump([f64; 3]),
+    /// The source of a region, times a sign. Where it is `carried` past the region, to be taken
+    /// away again, it need not be finite.
+    Source { region: usize, sign: f64, carried: bool },
+}
+
+/// A part of a chart, and how finely to sample it.
+#[derive(Clone, Copy)]
+pub struct Tile {
+    pub chart: Chart,
+    pub load: Load,
+    /// `[axis]`, within 0 to 1.
+    pub span: [[f64; 2]; 3],
+    pub nodes: usize,
+    /// Whether its nodes hold it exactly.
+    pub is_polynomial: bool,
+}
+
+pub const WHOLE: [[f64; 2]; 3] = [[0.0, 1.0]; 3];
+
+/// A basis's order, the nodes along each axis, and the face if it is one.
+type TableKey = (u8, usize, Option<usize>);
+
+pub struct Atlas {
+    pub dim: usize,
+    /// The sums' own unit ball, which fits the body.
+    pub frame: Frame,
+    /// `None` if the cells are the body.
+    pub layers: Option<Layers>,
+    pub cells: Arc<Domain>,
+    pub source: Arc<Source>,
+    pub precision: Precision,
+    /// The least point at which the source was not finite, in the user's coordinates.
+    pub fault: Mutex<Option<Point>>,
+    /// For whole cells, which all have the same.
+    pub tables: Mutex<FxHashMap<TableKey, Arc<Table>>>,
+}
+
+impl Atlas {
+    pub fn volume_kind(&self) -> Kind {
+        if self.source.displacement.is_some() { Kind::Dipole } else { Kind::Mass }
+    }
+
+    pub fn kind(&self, tile: &Tile) -> Kind {
+        if matches!(tile.load, Load::Jump(_)) { Kind::Sheet } else { self.volume_kind() }
+    }
+
+    pub fn axes(&self, tile: &Tile) -> usize {
+        self.dim - usize::from(self.kind(tile) == Kind::Sheet)
+    }
+
+    /// The relative size of the terms that its patch keeps.
+    pub fn precision(&self, tile: &Tile) -> f64 {
+        // The sheets of a thin layer all but cancel.
+        let margin = if self.kind(tile) == Kind::Sheet { 0.03 } else { 1.0 };
+        (margin * self.precision.of(self.kind(tile))).max(3e-14)
+    }
+
+    pub fn patch(&self, tile: &Tile) -> Patch {
+        let axes = self.axes(tile);
+        let shape = from_fn(|axis| if axis < axes { tile.nodes } else { 1 });
+        let nodes = &gauss(tile.nodes).nodes;
+        let along = |axis: usize, k: usize| {
+            let [low, high] = tile.span[axis];
+            if axis < axes { low + (high - low) * (1.0 + nodes[k]) / 2.0 } else { 0.0 }
+        };
+        let places: Vec<Point> =
+            Grid::indices(shape).map(|at| from_fn(|axis| along(axis, at[axis]))).collect();
+        let ((points, mapped), tapers) = (self.place(tile, &places), self.tapers(tile));
+        let charge = |&point: &Point| -> Charge {
+            let [x, y, z] = self.frame.to_ball(point);
+            [x, y, z, 0.0, 0.0, 0.0, 0.0, 0.0]
+        };
+        let mut grid = Grid { shape, entries: points.iter().map(charge).collect() };
+        let slopes: Vec<Grid> = (0..axes)
+            .map(|axis| grid.along(axis, &gauss(tile.nodes).slopes[..tile.nodes]))
+            .collect();
+        let tangent = |k: usize, axis: usize| {
+            slopes.get(axis).map_or([0.0, 0.0, 1.0], |slope| position(&slope.entries[k]))
+        };
+        match tile.load {
+            Load::Jump([jump, ..]) => {
+                let normal = |k: usize| cross(tangent(k, 0), tangent(k, 1));
+                let jump = match tile.chart {
+                    Chart::Cell { face: Some(corner), .. } => {
+                        jump * dot(mapped[0].face_normal(self.dim, corner), normal(0)).signum()
+                    }
+                    _ => jump,
+                };
+                for (k, charge) in grid.entries.iter_mut().enumerate() {
+                    charge[WEIGHT..VOLUME].copy_from_slice(&scale(normal(k), jump));
+                }
+            }
+            Load::Source { region, sign, carried } => {
+                let table = |order| self.table(order, tile, &places);
+                let cell = if let Chart::Cell { cell, .. } = tile.chart { cell } else { 0 };
+                let weights = self.weights((region, cell), &points, table, carried);
+                let stretch = self.cells.frame.radius / self.frame.radius;
+                let share: f64 =
+                    tile.span[..axes].iter().map(|[low, high]| stretch * (high - low)).product();
+                let jacobian = |k: usize| match mapped.get(k) {
+                    Some(at) => share * at.determinant(),
+                    None => {
+                        determinant(&from_fn(|axis| tangent(k, axis)))
+                            / places[k][axes - 1].powi(tapers[axes - 1].power)
+                    }
+                };
+                for (k, (charge, weight)) in grid.entries.iter_mut().zip(weights).enumerate() {
+                    charge[VOLUME] = sign * jacobian(k).abs();
+                    let weight = scale(weight, charge[VOLUME]);
+                    charge[WEIGHT..VOLUME].copy_from_slice(&weight);
+                }
+            }
+        }
+        Patch::fit(self.kind(tile), axes, &grid, tapers, self.precision(tile))
+    }
+
+    /// A volume's Jacobian vanishes at a star's centre, and where a box is shrunk to a simplex.
+    fn tapers(&self, tile: &Tile) -> [Taper; 3] {
+        from_fn(|axis| {
+            let ([low, high], power) = (tile.span[axis], axis as i32);
+            let (middle, half) = (low.midpoint(high), (high - low) / 2.0);
+            match (tile.chart, tile.load) {
+                (Chart::Star { inner: None, .. }, Load::Source { .. }) if axis + 1 == self.dim => {
+                    Taper { power, middle, half }
+                }
+                (Chart::Cell { .. }, Load::Source { .. }) if axis < self.dim => {
+                    Taper { power, middle: 1.0 - middle, half: -half }
+                }
+                _ => Taper::default(),
+            }
+        })
+    }
+
+    /// The points of a chart, in the user's coordinates; and for a cell, its map there.
+    fn place(&self, tile: &Tile, places: &[Point]) -> (Vec<Point>, Vec<Mapped>) {
+        match (tile.chart, &self.layers) {
+            (Chart::Star { face, inner, outer }, Some(layers)) => {
+                // The last axis runs fastest, so a ray's points follow one another.
+                let is_sheet = self.kind(tile) == Kind::Sheet;
+                let rays = places.chunks(if is_sheet { 1 } else { tile.nodes }).flat_map(|ray| {
+                    let direction = direction(self.dim, face, ray[0]);
+                    let radius = |outline: usize| {
+                        layers.outlines[outline].smooth().map_or(0.0, |s| s.radius(direction))
+                    };
+                    let (low, high) = (inner.map_or(0.0, radius), radius(outer));
+                    let share = move |at: &Point| if is_sheet { 1.0 } else { at[self.dim - 1] };
+                    ray.iter().map(move |at| {
+                        add_scaled(layers.centre, low + (high - low) * share(at), direction)
+                    })
+                });
+                (rays.collect(), Vec::new())
+            }
+            (Chart::Cell { cell, .. }, _) => {
+                let (Domain { cells, frame, .. }, mut mapped) = (&*self.cells, Vec::new());
+                let order = if cells.is_curved(cell) { cells.geometry_order } else { 1 };
+                cells.map(cell, &self.table(order, tile, places), &mut mapped);
+
+                (mapped.iter().map(|at| frame.to_user(at.position)).collect(), mapped)
+            }
+            (Chart::Star { .. }, None) => unreachable!("only layers have such charts"),
+        }
+    }
+
+    fn table(&self, order: u8, tile: &Tile, places: &[Point]) -> Arc<Table> {
+        let face = if let Chart::Cell { face, .. } = tile.chart { face } else { None };
+        let tabulate = || {
+            let at = |&[a, b, c]: &Point| {
+                let mut at: Barycentric = [
+                    (1.0 - a) * (1.0 - b) * (1.0 - c),
+                    a * (1.0 - b) * (1.0 - c),
+                    b * (1.0 - c),
+                    c,
+                ];
+                face.into_iter().for_each(|corner| at[corner..].rotate_right(1));
+                at
+            };
+            Arc::new(
+                Lagrange::new(self.dim, order.into())
+                    .tabulate(&places.iter().map(at).collect::<Vec<_>>()),
+            )
+        };
+        if tile.span != WHOLE {
+            return tabulate();
+        }
+        let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
+        tables.entry((order, tile.nodes, face)).or_insert_with(tabulate).clone()
+    }
+
+    /// The weights of a unit of volume at some points of a region, and perhaps of a cell.
+    pub fn weights(
+        &self,
+        (region, cell): (usize, usize),
+        points: &[Point],
+        table: impl Fn(u8) -> Arc<Table>,
+        carried: bool,
+    ) -> Vec<Point> {
+        let evaluate = |quantity: &Quantity| {
+            let mut values = vec![0.0; points.len()];
+            match quantity {
+                Quantity::Field(field) => field.evaluate(points, &mut values),
+                Quantity::Sampled(field) => {
+                    let (table, nodal) = (table(field.order), field.values_of(cell));
+                    for (k, value) in values.iter_mut().enumerate() {
+                        *value = table.values_at(k).iter().zip(nodal).map(|(a, b)| a * b).sum();
+                    }
+                }
+            }
+            for (value, &point) in
+                values.iter_mut().zip(points).filter(|(value, _)| !value.is_finite())
+            {
+                *value = 0.0;
+                if !carried {
+                    let mut fault = self.fault.lock().unwrap_or_else(PoisonError::into_inner);
+                    *fault = Some(fault.filter(|&earlier| earlier < point).unwrap_or(point));
+                }
+            }
+            values
+        };
+        let densities =
+            self.source.density[region].as_ref().map_or(vec![0.0; points.len()], evaluate);
+        let Some(displacement) = &self.source.displacement else {
+            return densities.into_iter().map(|density| [density, density.abs(), 0.0]).collect();
+        };
+        let shifts: Vec<Vec<f64>> = displacement.iter().map(evaluate).collect();
+        let weight = |(k, density): (usize, f64)| {
+            from_fn(|axis| {
+                shifts.get(axis).map_or(0.0, |shift| density * shift[k] / self.frame.radius)
+            })
+        };
+        densities.into_iter().enumerate().map(weight).collect()
+    }
+}
+
+/// The cube is turned, so that no seam between tiles runs through the points that people choose.
+const TURNS: [f64; 3] = [0.2371, 0.4113, 0.1597];
+
+/// Equal steps are equal angles, and the axes are right-handed about the direction.
+fn direction(dim: usize, face: usize, [u, v, _]: Point) -> Point {
+    if dim == 2 {
+        let (sin, cos) = (FRAC_PI_2 * (face as f64 + u) + TURNS[0]).sin_cos();
+        return [cos, sin, 0.0];
+    }
+    let sign = if face < 3 { 1.0 } else { -1.0 };
+    let [u, v] = [u, v].map(|t| (FRAC_PI_2 * (t - 0.5)).tan());
+    let mut direction = [sign, u, sign * v];
+    direction.rotate_right(face % 3);
+    let turn = |[x, y, z]: Point, slope: f64| {
+        [y + slope * x, z * (1.0 + slope * slope).sqrt(), x - slope * y]
+    };
+    unit(TURNS.into_iter().fold(direction, turn))
+}

@@ -1,0 +1,27 @@
+//! Newton's integral over the true surfaces and densities, with no mesh in between.
+//!
+//! `plan` takes a case apart into closed forms, flat faces and tiles. `resolve` fits each tile with
+//! a polynomial patch. A `tree` sums far elements by their multipole expansions, and `near` the rest.
+
+mod atlas;
+mod charge;
+mod cones;
+mod expansion;
+mod flat;
+mod legendre;
+mod masses;
+mod misfit;
+mod moments;
+mod near;
+mod patch;
+mod plan;
+mod precision;
+mod radial;
+mod resolve;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod values;
+
+pub use moments::Multipoles;
+pub use values::{Errors, Sums};

@@ -1,0 +1,190 @@
+//! The sums of one case, in the user's coordinates and in SI.
+
+use std::array::from_fn;
+use std::sync::{Arc, OnceLock, PoisonError};
+
+use gravfem_body::{Quantity, Source};
+use gravfem_fem::Integrals;
+use gravfem_mesh::vector::{Point, distance, norm, sub, unit};
+use rayon::prelude::*;
+
+use super::masses::{DIFFERENCE_STEP, Masses};
+use super::moments::Multipoles;
+use super::precision::Precision;
+use super::tree::Content;
+use crate::ball::{Ball, once};
+use crate::caveats::{self, Caveats};
+use crate::elements::FieldValue;
+
+/// What rounding leaves, relative to the body's own pull.
+const ROUNDING: f64 = 1e-15;
+/// In radii of the body: about what is lost in typing a point that is on a surface.
+const TYPING_ERROR: f64 = 1e-7;
+
+/// Of the potential, and the length of that of gravity.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Errors {
+    pub potential: f64,
+    pub gravity: f64,
+}
+
+impl Errors {
+    /// An estimate over the gap to the reference, which has errors of its own.
+    pub const SAFETY: f64 = 1.5;
+}
+
+/// Nothing is worked out until it is asked for.
+pub struct Sums {
+    pub ball: Arc<Ball>,
+    pub source: Arc<Source>,
+    pub gravitational_constant: f64,
+    /// What the job asked for, if anything.
+    pub accuracy: Option<f64>,
+    masses: OnceLock<Masses>,
+}
+
+impl Sums {
+    pub fn new(
+        ball: Arc<Ball>,
+        source: Arc<Source>,
+        gravitational_constant: f64,
+        accuracy: Option<f64>,
+    ) -> Self {
+        Self { ball, source, gravitational_constant, accuracy, masses: OnceLock::new() }
+    }
+
+    fn resolved(&self, source: Arc<Source>, is_reference: bool) -> Masses {
+        Masses::new(&self.ball, source, Precision { accuracy: self.accuracy, is_reference })
+    }
+
+    fn masses(&self) -> &Masses {
+        once(&self.masses, || self.resolved(self.source.clone(), false))
+    }
+
+    /// Whether the elements' own integrals are those of the true source: it is a polynomial in
+    /// each cell of the mesh that is the body.
+    pub fn is_meshed_exactly(&self) -> bool {
+        let is_exact =
+            |quantity: &Quantity| quantity.field().is_none_or(|field| field.constant().is_some());
+        self.ball.true_layers(&self.source).is_none() && self.source.quantities().all(is_exact)
+    }
+
+    pub fn at(&self, points: &[Point], with_tensor: bool) -> Vec<FieldValue> {
+        self.values(self.masses(), points, with_tensor)
+    }
+
+    fn values(&self, masses: &Masses, points: &[Point], with_tensor: bool) -> Vec<FieldValue> {
+        let (dim, frame, constant) =
+            (masses.atlas.dim, masses.atlas.frame, self.gravitational_constant);
+        let radius = frame.radius_in_metres();
+        // In 2D the logarithm is of the distance in metres.
+        let offset = if dim == 2 { 2.0 * masses.mass() * radius.ln() } else { 0.0 };
+        let jets =
+            masses.at(&points.iter().map(|&at| frame.to_ball(at)).collect::<Vec<_>>(), with_tensor);
+        // Adding zero turns a negative zero into zero.
+        let within = |i: usize, value: f64| if i < dim { value + 0.0 } else { 0.0 };
+        let value = |jet: super::charge::Jet| FieldValue {
+            potential: constant * radius * radius * (offset - jet.value),
+            gravity: from_fn(|i| within(i, constant * radius * jet.slope[i])),
+            gradient: from_fn(|i| {
+                from_fn(|j| {
+                    within(
+                        i.max(j),
+                        f64::from(with_tensor) * constant * jet.bend[i][j].midpoint(jet.bend[j][i]),
+                    )
+                })
+            }),
+        };
+        jets.into_par_iter().with_min_len(1024).map(value).collect()
+    }
+
+    pub fn has_volumes(&self) -> bool {
+        self.masses().has_volumes()
+    }
+
+    /// About the size of gravity at the surface, were no part of the source to cancel another.
+    pub fn pull(&self) -> f64 {
+        let masses = self.masses();
+        self.gravitational_constant * masses.atlas.frame.radius_in_metres() * masses.extent[0]
+    }
+
+    /// The errors of values at some points, however they were found: their gaps to sums that are
+    /// finer, have their samples elsewhere, and put back what a mesh's faces miss.
+    pub fn errors(&self, points: &[Point], values: &[FieldValue]) -> Vec<Errors> {
+        let reference = self.resolved(self.source.clone(), true);
+        let (frame, pull) = (reference.atlas.frame, self.pull());
+        let errors = |((&point, value), better): ((&Point, &FieldValue), FieldValue)| {
+            let away = norm(frame.to_ball(point)).max(1.0);
+            let pull = pull / away.powi(reference.atlas.dim as i32 - 1);
+            let depth = better.potential.abs().max(pull * away * frame.radius_in_metres());
+            Errors {
+                potential: Errors::SAFETY * (value.potential - better.potential).abs()
+                    + ROUNDING * depth,
+                gravity: Errors::SAFETY * distance(value.gravity, better.gravity) + ROUNDING * pull,
+            }
+        };
+        points.iter().zip(values).zip(self.values(&reference, points, false)).map(errors).collect()
+    }
+
+    /// Of the undisplaced density, about the outer sphere's centre.
+    pub fn integrals(&self) -> Integrals {
+        let centre = self.ball.domain.frame.centre;
+        if self.source.displacement.is_none() {
+            return self.masses().integrals(centre);
+        }
+        let still = Source { density: self.source.density.clone(), displacement: None };
+        self.resolved(still.into(), false).integrals(centre)
+    }
+
+    /// About the outer sphere's centre.
+    pub fn multipoles(&self, lmax: usize) -> Multipoles {
+        self.masses().multipoles(self.ball.domain.frame.centre, lmax)
+    }
+
+    /// The highest degree that the source may hold though no input names it. A first tiling that
+    /// needs no halving leaves room for no more than 32; facets can have a symmetry of any order.
+    pub fn hidden_degree(&self) -> usize {
+        let masses = self.masses();
+        let elements = || masses.groups.iter().flat_map(|group| group.elements.iter());
+        let has_facets = elements().any(|element| matches!(element.content, Content::Flat(..)));
+        let of_detail = masses.detail.map_or(0, |reach| (4.0 / reach) as usize);
+        // The cost grows as the square of the degree, and is held to a second or two.
+        let affordable =
+            (5e9 / elements().fold(1, |sum, element| sum + element.cost) as f64).sqrt();
+        of_detail.min(affordable as usize).max(if has_facets { 64 } else { 32 })
+    }
+
+    /// A point of the true body at which the source is not finite, and so was taken for zero.
+    pub fn fault(&self) -> Option<Point> {
+        *self.masses.get()?.atlas.fault.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// For points that lie where their values jump. `what` names them.
+    pub fn warning(&self, what: &str, points: &[Point], with_tensor: bool) -> Option<String> {
+        let linearised = self.source.displacement.is_some();
+        let jumping = caveats::jumping(linearised, with_tensor)?;
+        let Some(layers) = self.ball.true_layers(&self.source) else {
+            let domain = &self.ball.domain;
+            let caveats =
+                Caveats { domain, order: usize::MAX, truncated: false, linearised, with_tensor };
+            return caveats.warnings(what, &self.ball.locate_users(points)).pop();
+        };
+        let frame = self.ball.frame_around(&self.source);
+        let margin = if linearised && with_tensor { DIFFERENCE_STEP } else { TYPING_ERROR };
+        // Every other layer is filled, so that each facet is a sheet.
+        let has_facets = layers.outlines.iter().any(|outline| outline.smooth().is_none());
+        let facets =
+            has_facets.then(|| self.resolved(Source::striped(layers.outlines.len()).into(), false));
+        let trees = facets.as_ref().map_or(&[][..], Masses::trees);
+        let is_on_jump = |point: &&Point| {
+            let offset = sub(**point, layers.centre);
+            let mut smooth = layers.outlines.iter().filter_map(|outline| outline.smooth());
+            let is_near = |radius: f64| (radius - norm(offset)).abs() < margin * frame.radius;
+            (offset != [0.0; 3] && smooth.any(|surface| is_near(surface.radius(unit(offset)))))
+                || trees.iter().any(|tree| tree.touches_flat(frame.to_ball(**point), margin))
+        };
+        let count = points.par_iter().filter(is_on_jump).count();
+        (count > 0)
+            .then(|| caveats::on_jumps(count, what, jumping, margin * frame.radius_in_metres()))
+    }
+}

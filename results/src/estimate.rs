@@ -1,0 +1,107 @@
+//! How far off a case's values are, measured at a sample of the points that people read.
+
+use gravfem_field::{Errors, FieldValue, Outside, Piece, Site, Sums};
+use gravfem_mesh::vector::{Point, norm};
+use gravfem_mesh::{Barycentric, Domain};
+
+use crate::places::{Places, Reading};
+use crate::request::CaseInfo;
+use crate::run::Run;
+
+/// Points from the surface, and as many from the probes and from the grid; and points in the body.
+/// Volumes get the second pair, as each of their points costs far more.
+const SAMPLED: [[usize; 2]; 2] = [[500, 300], [150, 100]];
+
+#[derive(Clone, Debug, Default)]
+pub struct Estimate {
+    /// The worst over the surface, the probes and the grid, in m/s².
+    pub gravity: f64,
+    /// The least and the greatest size of gravity on the surface.
+    pub range: [f64; 2],
+    /// About the size of gravity, were no part of the source to cancel another.
+    pub pull: f64,
+    /// The elements' relative L2 error in the body, against the sums.
+    pub of_elements: f64,
+    /// `[probe]`, if they were asked for.
+    pub of_probes: Vec<Errors>,
+}
+
+pub struct Checks {
+    /// The surface's comes first.
+    read: Vec<Reading>,
+    in_body: Reading,
+}
+
+impl Checks {
+    pub fn begin<'a>(
+        run: &Run,
+        (case, sums): (&CaseInfo, &Sums),
+        read: impl Iterator<Item = &'a Places>,
+        outside: &Outside,
+    ) -> Self {
+        let [most, inside] = SAMPLED[usize::from(sums.has_volumes())];
+        let read = read.map(|places| Reading::begin(&places.sample(run, most), outside)).collect();
+        Self { read, in_body: Reading::begin(&in_body(run, case, inside), outside) }
+    }
+
+    pub fn absorb(&mut self, domain: &Domain, piece: Piece) {
+        self.read
+            .iter_mut()
+            .chain([&mut self.in_body])
+            .for_each(|reading| reading.absorb(domain, piece));
+    }
+
+    /// `probes` are those that get errors of their own.
+    pub fn estimate(self, sums: &Sums, probes: (&[Point], &[FieldValue])) -> Estimate {
+        let (on_surface, inside) =
+            (self.read[0].places.points.len(), self.in_body.places.points.len());
+        let (mut points, mut values) = (Vec::new(), Vec::new());
+        for reading in [self.in_body].into_iter().chain(self.read) {
+            points.extend_from_slice(&reading.places.points);
+            values.extend(reading.values(Some(sums)));
+        }
+        let sampled = points.len();
+        points.extend(probes.0);
+        values.extend(probes.1);
+        let errors = sums.errors(&points, &values);
+        let sizes = || values[inside..][..on_surface].iter().map(|value| norm(value.gravity));
+        let gap = errors[..inside].iter().fold(0.0, |sum: f64, errors| sum.hypot(errors.potential));
+        let size = values[..inside].iter().fold(0.0, |sum: f64, value| sum.hypot(value.potential));
+        Estimate {
+            gravity: errors[inside..].iter().map(|errors| errors.gravity).fold(0.0, f64::max),
+            range: [f64::min, f64::max].map(|pick| sizes().reduce(pick).unwrap_or(0.0)),
+            pull: sums.pull(),
+            of_elements: if size > 0.0 { gap / size / Errors::SAFETY } else { 0.0 },
+            of_probes: errors[sampled..].to_vec(),
+        }
+    }
+}
+
+/// Points spread evenly through the volume of the cells with density.
+fn in_body(run: &Run, case: &CaseInfo, count: usize) -> Places {
+    let Domain { cells, frame, .. } = run.domain;
+    let volume = |cell: usize| {
+        f64::from(case.occupied[cells.regions[cell] as usize])
+            * cells.chord_map(cell).determinant().abs()
+    };
+    let step = (0..cells.count()).map(volume).sum::<f64>() / count as f64;
+    let (mut passed, mut points, mut sites, mut mapped) = (0.0, Vec::new(), Vec::new(), Vec::new());
+    for cell in 0..cells.count() {
+        passed += volume(cell);
+        while passed > (sites.len() as f64 + 0.5) * step {
+            let at = scattered(cells.dim(), sites.len());
+            cells.map(cell, &cells.geometry_basis().tabulate(&[at]), &mut mapped);
+            points.push(frame.to_user(mapped[0].position));
+            sites.push(Site::Cell(cell as u32, at));
+        }
+    }
+    Places::at_sites(run, points.into(), Some(sites), false)
+}
+
+/// The kth of a sequence that fills a simplex evenly: the gaps between sorted irrational turns.
+fn scattered(dim: usize, k: usize) -> Barycentric {
+    let mut cuts = [2f64, 3.0, 5.0].map(|prime| ((k + 1) as f64 * prime.sqrt()).fract());
+    cuts[dim..].fill(1.0);
+    cuts.sort_by(f64::total_cmp);
+    [cuts[0], cuts[1] - cuts[0], cuts[2] - cuts[1], 1.0 - cuts[2]]
+}
