@@ -219,8 +219,8 @@ def test_the_manual_is_enough_to_read_the_store(ball: Path) -> None:
     for data in (mesh, case):
         assert data[-4:] == struct.pack("<I", zlib.crc32(data[:-4]))
     *head, vertices, cells, curved, x, y, z, radius, metres = struct.unpack_from("<8s6I5d", mesh)
-    assert head == [b"GRAVFEMM", 1, 3, 6]
-    assert struct.unpack_from("<8s6I", case) == (b"GRAVFEMP", 1, zlib.crc32(mesh[:-4]), 6, 12, 0, 0)
+    assert head == [b"GRAVFEMM", 2, 3, 6]
+    assert struct.unpack_from("<8s6I", case) == (b"GRAVFEMP", 2, zlib.crc32(mesh[:-4]), 6, 12, 0, 0)
     lattice = [i for i in np.ndindex(7, 7, 7, 7) if sum(i) == 6]
     lattice.sort(reverse=True)
     lattice.sort(key=lambda i: (np.count_nonzero(i), sum(2**k for k in range(4) if i[k])))
@@ -229,5 +229,7 @@ def test_the_manual_is_enough_to_read_the_store(ball: Path) -> None:
     corners, slots, rows = np.split(integers, [4 * cells, 5 * cells])
     nodes = np.array(lattice) / 6 @ points[corners.reshape(-1, 4)]
     nodes[slots < curved] = points[vertices:].reshape(-1, 84, 3)[slots[slots < curved]]
-    values = np.frombuffer(case[40 + 8 * 13**2 : -4], "<f8").reshape(cells, 84)[rows]
+    by_sums, coded = struct.unpack_from("<IQ", case, 40 + 8 * 13**2)
+    assert by_sums == 1
+    values = np.frombuffer(case[52 + 8 * 13**2 + coded : -4], "<f8").reshape(cells, 84)[rows]
     assert abs(values / exact(metres * (radius * nodes + [x, y, z]))[0] - 1).max() < 1e-5

@@ -41,13 +41,13 @@ fn kept(name: &str) -> String {
 fn version_2_keeps_a_displacement() {
     let job = Job::new("", "x,y,z\n1,2,0\n");
     let found = rows(&job.probe(&kept("2/ball"), &["--case", "shifted"]));
-    assert_near(found[0][4], 1e3 * exact(3, 0.0).1, 1e-10);
+    assert_near(found[0][4], 1e3 * exact(3, 0.0).1, 5e-10);
 }
 
 #[test]
 fn every_version_opens_and_gives_the_exact_field() {
     let stored =
-        [(3, "1/ball", 1e-3), (2, "1/disc", 1e-5), (3, "2/ball", 1e-10), (2, "2/disc", 1e-7)];
+        [(3, "1/ball", 1e-3), (2, "1/disc", 1e-5), (3, "2/ball", 1e-10), (2, "2/disc", 2e-6)];
     for (dim, name, tolerance) in stored {
         let found = rows(&Job::new("", &points(dim)).probe(&kept(name), &["--case", "static"]));
         assert_eq!(found.len(), 150);

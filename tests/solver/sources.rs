@@ -31,14 +31,16 @@ fn dilation_rotation_and_strain_of_a_body_with_a_density_jump() {
         probes = 'points.csv'";
     let folder = Folder::with_job(&format!("{TWO_LAYERS}{cases}"));
     folder.write("points.csv", "x,y,z\n0,0,2.3\n3,4,0\n");
-    for exterior in ["solver.exterior=dtn", "solver.exterior=multipole"] {
-        let summary = folder.solve(&[exterior]);
+    let runs = [("dtn", "elements", 2e-8), ("multipole", "elements", 2e-8), ("dtn", "sums", 1e-6)];
+    for (exterior, values, outside) in runs {
+        let summary = folder
+            .solve(&[&format!("solver.exterior={exterior}"), &format!("output.values={values}")]);
         assert_accurate(&summary, "dilation", 4e-7);
         assert_accurate(&summary, "strain", 1.2e-5);
         assert_accurate(&summary, "anomaly", 4e-7);
         // These are absolute, beside potentials of about 100.
         assert_below(error(&summary, "rotation"), 2e-8);
-        folder.probes("dilation").iter().for_each(|probe| assert_below(probe[0].abs(), 2e-8));
+        folder.probes("dilation").iter().for_each(|probe| assert_below(probe[0].abs(), outside));
         assert_close(
             figure(&summary, "anomaly", "mass_kg"),
             -8.0 / 3.0 * std::f64::consts::PI,
@@ -112,7 +114,13 @@ fn arrays_and_gmsh_data_give_what_the_same_expressions_give() {
     };
     let cases: String = pairs.iter().enumerate().map(case).collect();
     folder.write("job.toml", format!("body = {{ mesh = 'ball.msh', density = {{ body = 3 }} }}\noutput.probes = 'points.csv'\n{cases}"));
-    folder.solve(&["--workers=2", "solver.lmax=12", "output.estimate=false"]);
+    // The sums tile the two forms differently, and so agree only to their own precision.
+    folder.solve(&[
+        "--workers=2",
+        "solver.lmax=12",
+        "output.estimate=false",
+        "output.values=elements",
+    ]);
     for k in 0..pairs.len() {
         for (typed, read) in
             folder.probes(&format!("typed{k}")).iter().zip(folder.probes(&format!("read{k}")))
