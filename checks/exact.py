@@ -78,7 +78,8 @@ def on_polyhedron(
         heights = (normals * r[:, 0]).sum(axis=1)
         sheets = sides - 2 * heights * np.arctan2(np.linalg.det(r), below)
         rows.append([heights @ sheets / 2, *(sheets @ normals)])
-    return -G * density * np.array(rows)
+    field: Array = -G * density * np.array(rows)
+    return field
 
 
 def polyhedron(vertices: Array, facets: NDArray[np.int_], density: float, points: Array) -> Array:
