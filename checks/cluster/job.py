@@ -11,7 +11,7 @@ from hosts import run
 PROGRAM = os.environ["GRAVFEM_BIN"]
 
 # Several cases, so that a fault which comes in the first finds the run still at work.
-CASES = [f"shift{k}" for k in range(1, 7)]
+CASES = [f"load{k}" for k in range(1, 7)]
 
 BODY = """
 length_unit = "km"
@@ -31,6 +31,7 @@ lmax = 12
 tolerance = 1e-12
 [output]
 probes = "points.csv"
+values = "elements"          # the sums would be right whatever the workers did
 field = false
 report = false
 """
@@ -59,7 +60,7 @@ class Job:
 def prepare(scratch: Path) -> Job:
     folder = scratch / "moon"
     folder.mkdir()
-    cases = (f'[[case]]\nname = "{c}"\ndisplacement = ["1", "{c[-1]}", "z/9"]\n' for c in CASES)
+    cases = (f'[[case]]\nname = "{c}"\ndensity = {c[-1]}000\n' for c in CASES)
     (folder / "job.toml").write_text(BODY + "".join(cases))
     (folder / "points.csv").write_text("x,y,z\n1,2,3\n-9,2,1\n3,-8,4\n0,0,-12\n40,5,5\n")
     run(PROGRAM, "solve", folder / "job.toml", "--out", scratch / "alone")

@@ -31,6 +31,7 @@ lmax = 8
 tolerance = 1e-12
 [output]
 probes = "points.csv"
+values = "elements"          # the sums would be right whatever the workers did
 field = false
 report = false
 [[case]]
