@@ -1,8 +1,10 @@
 """Published files, and files from other programs, must give the values that others compute."""
 
 import csv
+import gzip
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -103,6 +105,151 @@ def test_gaps_that_a_grid_does_not_declare(
     with pytest.raises(subprocess.CalledProcessError):
         solve(tmp_path, layer("radius = 10", "{ file = 'rho.nc' }"))
     assert cause in capfd.readouterr().err
+
+
+def check(folder: Path, surface: str) -> str:
+    """What `gravfem check` says of a layer with this surface, in a job in km."""
+    job = f"length_unit = 'km'\nmesh.resolution = 2\n{layer(surface, 3000)}"
+    (folder / "job.toml").write_text(job)
+    command = [str(BINARY), "check", "job.toml"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    return done.stdout + done.stderr
+
+
+# A ball that is off every axis shows any shift, flip or mirror image in its centre of mass.
+OFFSET, RADIUS = np.array([3.0, -5.0, 7.0]), 1000.0
+
+
+def heights(lon: Any, lat: Any) -> Any:
+    """In metres above RADIUS, by [lat][lon]."""
+    lon, lat = np.meshgrid(np.radians(lon), np.radians(lat))
+    rays = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    along = rays @ OFFSET
+    return 1e3 * (along + np.sqrt(along**2 + RADIUS**2 - OFFSET @ OFFSET) - RADIUS)
+
+
+def assert_is_the_ball(said: str, tolerance: float = 1e-5) -> None:
+    volume, centre = (
+        re.search(r"^volume +(\S+)", said, re.MULTILINE),
+        re.search(r"mass +(\[.*])", said),
+    )
+    assert volume and centre, said
+    assert float(volume[1]) == pytest.approx(4e9 / 3 * np.pi * RADIUS**3, rel=tolerance / 100)
+    assert json.loads(centre[1]) == pytest.approx(OFFSET, abs=tolerance)
+
+
+@pytest.mark.parametrize("name", ["shape.bshc", "shape.bshc.gz", "shape.gfc", "shape.nc"])
+def test_shapes_from_shtools(tmp_path: Path, name: str) -> None:
+    shtools = pytest.importorskip("pyshtools")
+    blank = shtools.SHGrid.from_zeros(15)
+    grid = shtools.SHGrid.from_array(RADIUS + heights(blank.lons(), blank.lats()) / 1e3)
+    path = str(tmp_path / name)
+    if name == "shape.nc":
+        grid.to_netcdf(path, dtype="d")
+    elif name == "shape.gfc":
+        shtools.shio.write_icgem_gfc(path, grid.expand().coeffs, gm=1.0, r0=1.0)
+    else:
+        grid.expand().to_file(path, format="bshc")
+    assert_is_the_ball(
+        check(tmp_path, f"{'grid' if name == 'shape.nc' else 'harmonics'} = '{name}'")
+    )
+
+
+@pytest.mark.parametrize("layout", ["pixels", "nodes", "west", "packed"])
+def test_heights_from_xarray(tmp_path: Path, layout: str) -> None:
+    xarray = pytest.importorskip("xarray")
+    lon, lat = np.arange(2.5, 360, 5), np.arange(-87.5, 90, 5)
+    if layout == "nodes":
+        lon, lat = np.arange(-180.0, 181, 5), np.arange(90.0, -91, -5)
+    east = ("x", -lon, {"units": "degrees_west"}) if layout == "west" else lon
+    grid = xarray.Dataset(
+        {"z": (["y", "x"], heights(lon, lat), {"units": "m"})}, {"x": east, "y": lat}
+    )
+    packed = {
+        "dtype": "i4",
+        "scale_factor": 1e-3,
+        "add_offset": 9.0,
+        "_FillValue": -(2**31),
+        "zlib": True,
+    }
+    encoding = {"z": packed} if layout == "packed" else {}
+    (grid.transpose() if layout == "west" else grid).to_netcdf(tmp_path / "z.nc", encoding=encoding)
+    (tmp_path / "z.grd").write_bytes(gzip.compress((tmp_path / "z.nc").read_bytes()))
+    assert_is_the_ball(check(tmp_path, f"grid = {{ file = 'z.grd', datum = {RADIUS} }}"))
+
+
+def test_an_unknown_compression_is_named(tmp_path: Path) -> None:
+    netcdf = pytest.importorskip("netCDF4")
+    with netcdf.Dataset(tmp_path / "z.nc", "w") as file:
+        if not file.has_zstd_filter():
+            pytest.skip("netCDF4 has no Zstandard")
+        axes = [file.createDimension(name, 64) for name in ("lat", "lon")]
+        file.createVariable("z", "f4", axes, compression="zstd")[:] = 1
+    assert "compressed with Zstandard" in check(tmp_path, "grid = 'z.nc'")
+
+
+def geotiff(folder: Path, crs: str = "longlat", point: bool = False, **options: Any) -> str:
+    """Has GDAL write the ball's heights, and say where its pixels lie; and checks the file."""
+    rasterio = pytest.importorskip("rasterio")
+    warp = pytest.importorskip("rasterio.warp")
+    sphere = f"+R={1e3 * RADIUS}"
+    x, y = [1.0, 1.0] if crs == "longlat" else [1e3 * np.radians(RADIUS)] * 2
+    x /= 2 if "lat_ts=60" in crs else 1
+    place = rasterio.Affine(5 * x, 0, -180 * x, 0, -5 * y, 90 * y)
+    frames = f"+proj={crs} {sphere}", f"+proj=longlat {sphere}"
+    lon = warp.transform(*frames, *rasterio.transform.xy(place, [18] * 72, range(72)))[0]
+    values = heights(lon, np.arange(87.5, -90, -5))
+    options = {"dtype": "float32", "count": 1, "crs": frames[0], "transform": place} | options
+    with rasterio.open(folder / "z.tif", "w", width=72, height=36, **options) as file:
+        file.update_tags(AREA_OR_POINT="Point" if point else "Area")
+        file.set_band_unit(1, "metre")
+        if options["dtype"] == "int16":
+            file.scales, file.offsets, values = [0.5], [100.0], np.rint(2 * (values - 100))
+        values[3, 4] = options.get("nodata", values[3, 4])
+        file.write(values.astype(options["dtype"]), 1)
+    return check(folder, f"grid = {{ file = 'z.tif', datum = {RADIUS} }}")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"point": True, "endianness": "big", "compress": "packbits"},
+        {"compress": "deflate", "predictor": 3, "tiled": True, "blockxsize": 32, "blockysize": 16},
+        {"dtype": "int16", "compress": "lzw", "predictor": 2, "bigtiff": "yes"},
+        {"crs": "eqc +lon_0=180", "dtype": "float64"},
+        {"crs": "eqc +lon_0=-30 +lat_ts=60", "point": True},
+    ],
+    ids=str,
+)
+def test_heights_from_gdal(tmp_path: Path, options: dict[str, Any]) -> None:
+    tolerance = 2e-5 if options.get("dtype") == "int16" else 1e-5
+    assert_is_the_ball(geotiff(tmp_path, **options), tolerance)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"nodata": -3.4028227e38}, "longitude -157.5, latitude 72.5: the grid has no value"),
+        ({"nodata": 7, "dtype": "int16"}, "the grid has no value"),
+        ({"crs": "merc"}, "is in a map projection"),
+        ({"compress": "zstd"}, "COMPRESS=DEFLATE"),
+        ({"count": 2}, "several bands"),
+    ],
+    ids=str,
+)
+def test_geotiffs_that_would_be_misread(
+    tmp_path: Path, options: dict[str, Any], cause: str
+) -> None:
+    assert cause in geotiff(tmp_path, **options)
+
+
+@needs_gmsh
+def test_a_mended_seam_is_filled_and_takes_its_mass(tmp_path: Path) -> None:
+    seam = Path(__file__).resolve().parent.parent / "body/tests/files/folded-seam.obj"
+    summary, _ = solve(tmp_path, f"[body]\ngm = 2e5\n[[body.layers]]\npolyhedron = '{seam}'")
+    assert summary["volume_m3"] == pytest.approx(4e12 / 3, rel=1e-12)
+    assert summary["mass_kg"] == pytest.approx(2e5 / 6.6743e-11, rel=1e-12)
 
 
 @needs_data

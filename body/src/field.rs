@@ -135,6 +135,18 @@ impl Field {
         steps.chain([Step::Binary(operator)]).collect::<Formula>().into()
     }
 
+    /// This field times a number. A 1-D model's stays one, since the sums have a closed form for it.
+    #[must_use]
+    pub fn scaled(&self, factor: f64) -> Self {
+        let [Step::Profile(profile)] = self.steps() else {
+            return self.with(Binary::Multiply, &Self::Constant(factor));
+        };
+        let mut profile = profile.clone();
+        let terms = profile.pieces.iter_mut().flat_map(|piece| &mut piece.coefficients);
+        terms.for_each(|term| *term *= factor);
+        Self::of(Step::Profile(profile))
+    }
+
     /// This field times (1 + `fraction`).
     #[must_use]
     pub fn perturbed_by(&self, fraction: &Self) -> Self {

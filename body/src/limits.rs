@@ -15,6 +15,22 @@ pub(crate) fn check_length(length: f64, what: &str) -> Result<(), InputError> {
     ))
 }
 
+const MAX_VALUES: u64 = 100_000_000;
+/// While a grid is read: as stored, unpacked, and put in order.
+const BYTES_PER_VALUE: usize = 24;
+
+/// Refuses a grid, which `what` names, before it is unpacked.
+pub(crate) fn check_values(count: u64, what: &str) -> Result<(), InputError> {
+    let problem = if count > MAX_VALUES {
+        format!("{what} has {count} values; the limit is {MAX_VALUES}")
+    } else if Vec::<u8>::new().try_reserve_exact(BYTES_PER_VALUE * count as usize).is_err() {
+        format!("there is too little memory for the {count} values of {what}")
+    } else {
+        return Ok(());
+    };
+    Err(InputError::new(problem, "resample it on a coarser grid"))
+}
+
 /// Refuses data that no reader or constructor of this crate would have made.
 pub(crate) fn require(holds: bool, otherwise: &str) -> Result<(), InputError> {
     if holds {

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use gravfem_input::{Header, InputError, Row, Table, read_text, with_decimal_point};
+use gravfem_input::{
+    Header, InputError, Row, Table, decode_with_note, read_as, with_decimal_point,
+};
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{distance, norm, scale};
 
@@ -38,7 +40,12 @@ impl PointList {
         dim: usize,
         metres_per_unit: f64,
     ) -> Result<Self, InputError> {
-        Self::parse(&read_text(&path)?, dim, metres_per_unit).map_err(|error| error.in_file(path))
+        read_as(path, &[], |bytes| {
+            let (text, note) = decode_with_note(bytes)?;
+            let mut list = Self::parse(&text, dim, metres_per_unit)?;
+            list.notes.extend(note);
+            Ok(list)
+        })
     }
 
     /// As [`PointList::read`], from the text of a file.

@@ -1,6 +1,9 @@
 //! Closed surfaces of flat triangles.
 
 mod crossing;
+mod icq;
+mod mend;
+mod off;
 mod ply;
 mod polygons;
 mod refine;
@@ -14,7 +17,7 @@ mod text;
 use std::f64::consts::PI;
 use std::path::Path;
 
-use gravfem_input::{InputError, decode, read_bytes};
+use gravfem_input::{Format, InputError, decode_with_note, read_as};
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add, add_scaled, cross, determinant, distance, dot, norm, scale, sub};
 
@@ -47,9 +50,10 @@ impl Polyhedron {
         repair::close(polygons)
     }
 
-    /// Reads an OBJ, PDS plate, PLY or STL file, whose lengths `scale` turns into the user's unit.
+    /// Reads an OBJ, PDS plate, PLY, STL, OFF or ICQ file, whose lengths `scale` turns into the
+    /// user's unit.
     pub fn read(path: impl AsRef<Path>, scale: f64) -> Result<Self, InputError> {
-        Self::parse(read_bytes(&path)?, scale).map_err(|error| error.in_file(path))
+        read_as(path, &[Format::Polyhedron], |bytes| Self::parse(bytes, scale))
     }
 
     /// As [`Polyhedron::read`], from the bytes of a file. The format shows in its contents.
@@ -59,7 +63,10 @@ impl Polyhedron {
         } else if let Some(polygons) = ply::binary(&bytes)? {
             polygons
         } else {
-            Self::parse_text(&decode(bytes)?)?
+            let (text, note) = decode_with_note(bytes)?;
+            let mut polygons = Self::parse_text(&text)?;
+            polygons.notes.extend(note);
+            polygons
         };
         polygons.vertices.iter_mut().for_each(|vertex| *vertex = scale(*vertex, factor));
         repair::close(polygons)
@@ -76,6 +83,8 @@ impl Polyhedron {
             ply::ascii(contents)
         } else if has("facet") && has("outer") {
             stl::ascii(contents)
+        } else if let Some(polygons) = off::read(contents)? {
+            Ok(polygons)
         } else {
             text::read(contents)
         }
@@ -157,6 +166,15 @@ pub(crate) fn sides([a, b, c]: Facet) -> [(u32, u32); 3] {
 /// The normal, as long as twice the area.
 fn normal([a, b, c]: [Point; 3]) -> Point {
     cross(sub(b, a), sub(c, a))
+}
+
+fn middle([a, b, c]: [Point; 3]) -> Point {
+    scale(add(add(a, b), c), 1.0 / 3.0)
+}
+
+/// Whether its corners lie on a line.
+fn is_flat(triangle @ [a, b, c]: [Point; 3]) -> bool {
+    norm(normal(triangle)) <= 1e-12 * distance(a, b).max(distance(a, c)).powi(2)
 }
 
 /// 1 for an equilateral triangle, and 0 for a flat one.

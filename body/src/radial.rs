@@ -1,6 +1,7 @@
 //! Planets whose density depends on radius alone.
 
 mod formats;
+mod mineos;
 mod rows;
 #[cfg(test)]
 mod tests;
@@ -8,7 +9,7 @@ mod tests;
 use std::f64::consts::PI;
 use std::path::Path;
 
-use gravfem_input::{InputError, read_text};
+use gravfem_input::{InputError, decode_with_note, ending, read_as};
 
 use gravfem_mesh::{Point, gauss_legendre};
 
@@ -86,8 +87,12 @@ impl RadialModel {
     /// Reads a Mineos deck, a TauP `.nd` or `.tvel` file, an AxiSEM `.bm` file, or a table of
     /// radius or depth against density.
     pub fn read(path: impl AsRef<Path>, options: &RadialOptions) -> Result<Self, InputError> {
-        let extension = path.as_ref().extension().unwrap_or_default().to_string_lossy();
-        Self::parse(&read_text(&path)?, &extension, options).map_err(|error| error.in_file(&path))
+        read_as(&path, &[], |bytes| {
+            let (text, note) = decode_with_note(bytes)?;
+            let mut model = Self::parse(&text, &ending(path.as_ref()), options)?;
+            model.notes.extend(note);
+            Ok(model)
+        })
     }
 
     /// As [`RadialModel::read`], from the text and the extension of a file.

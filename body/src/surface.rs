@@ -1,25 +1,28 @@
 //! Closed surfaces with one radius in each direction.
 
+mod geotiff;
 mod grid;
 mod grid_file;
+mod netcdf;
+mod raster;
+mod reading;
 #[cfg(test)]
 mod tests;
 
 use std::f64::consts::{PI, TAU};
-use std::path::Path;
 
-use gravfem_input::{InputError, metres_in, read_text};
+use gravfem_input::InputError;
 use gravfem_mesh::vector::{add_scaled, norm, unit};
 use gravfem_mesh::{Point, gauss_legendre};
 use gravfem_sphharm::Basis;
 use rayon::prelude::*;
 
 use crate::codec::{coded_enum, coded_struct};
-use crate::geographic::{check_position, latitude, longitude};
-use crate::harmonics::{HarmonicOptions, HarmonicSeries};
+use crate::geographic::{latitude, longitude};
+use crate::harmonics::HarmonicSeries;
 use crate::limits::{LENGTHS, check_length};
-use crate::units::FileLengths;
 use grid::RadiusGrid;
+pub use reading::GridOptions;
 
 #[derive(Clone, Debug)]
 enum Form {
@@ -61,58 +64,6 @@ impl Surface {
             radius_range: [a.min(b).min(c), a.max(b).max(c)],
             ..Self::surveyed(Form::Ellipsoid(semi_axes), Vec::new())?
         })
-    }
-
-    /// From a file of coefficients of the radius.
-    pub fn read_harmonics(
-        path: impl AsRef<Path>,
-        lengths: FileLengths,
-        options: &HarmonicOptions,
-    ) -> Result<Self, InputError> {
-        Self::harmonics(HarmonicSeries::read(&path, options)?, lengths).map_err(|e| e.in_file(path))
-    }
-
-    /// From a series of the radius.
-    pub fn harmonics(mut series: HarmonicSeries, lengths: FileLengths) -> Result<Self, InputError> {
-        let scale = lengths.factor(series.unit.as_deref().and_then(metres_in));
-        series.coefficients.iter_mut().for_each(|coefficient| *coefficient *= scale);
-        if series.coefficients[0] <= 0.0 {
-            let cure =
-                "give a series of the radius, not of heights: add the mean radius as degree 0";
-            return Err(InputError::new("the term of degree 0 is absent or not positive", cure));
-        }
-        let notes = std::mem::take(&mut series.notes);
-        Self::surveyed(Form::Harmonics(series), notes)
-    }
-
-    /// From a file of longitude, latitude and radius. `west` says which way longitude counts, if
-    /// the job does.
-    pub fn read_grid(
-        path: impl AsRef<Path>,
-        lengths: FileLengths,
-        west: Option<bool>,
-    ) -> Result<Self, InputError> {
-        Self::parse_grid(&read_text(&path)?, lengths, west).map_err(|e| e.in_file(path))
-    }
-
-    /// As [`Surface::read_grid`], from the text of a file.
-    pub fn parse_grid(
-        text: &str,
-        lengths: FileLengths,
-        west: Option<bool>,
-    ) -> Result<Self, InputError> {
-        let (samples, notes) = grid_file::read(text, lengths, west)?;
-        Self::surveyed(Form::Grid(RadiusGrid::new(samples)?), notes)
-    }
-
-    /// From rows of longitude, latitude and radius that fill a grid. Errors count them as lines.
-    pub fn from_grid(rows: &[[f64; 3]]) -> Result<Self, InputError> {
-        let sample = |(line, &[longitude, latitude, radius]): (usize, &[f64; 3])| {
-            check_position([longitude, latitude, radius]).map_err(|error| error.at_line(line))?;
-            Ok(grid_file::Sample::new(line, longitude, latitude, radius))
-        };
-        let samples = (1..).zip(rows).map(sample).collect::<Result<_, InputError>>()?;
-        Self::surveyed(Form::Grid(RadiusGrid::new(samples)?), Vec::new())
     }
 
     /// The distance from the centre along a unit vector.
@@ -175,7 +126,7 @@ impl Surface {
                 latitude(direction)
             );
             if !LENGTHS.contains(&radius) {
-                let cure = "the radius must be positive everywhere: check the file's unit, columns and normalization";
+                let cure = "the radius must be positive everywhere: check the file's unit, columns and normalization, and give heights their datum";
                 return Err(InputError::new(format!("the radius is {radius:.4e}"), cure).at(place));
             }
         }

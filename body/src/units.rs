@@ -12,9 +12,14 @@ pub struct FileLengths {
     /// It overrides a heading's.
     pub unit: Option<f64>,
     pub scale: f64,
+    /// The radius, in the job's unit, above which a surface's lengths are heights.
+    pub datum: Option<f64>,
 }
 
 impl FileLengths {
+    /// For lengths that are in the job's unit already.
+    pub const AS_GIVEN: Self = Self { job_unit: 1.0, unit: None, scale: 1.0, datum: None };
+
     /// What turns them into the job's unit, given any unit that a heading states.
     pub fn factor(self, of_heading: Option<f64>) -> f64 {
         self.unit.or(of_heading).unwrap_or(self.job_unit) / self.job_unit * self.scale

@@ -7,7 +7,7 @@ mod tests;
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_input::{InputError, excerpt, read_bytes};
+use gravfem_input::{Format, InputError, excerpt, read_as};
 
 use crate::field::Field;
 use crate::formula::{Binary, Step};
@@ -30,8 +30,7 @@ pub struct DensityGrid {
 impl DensityGrid {
     /// Reads a variable of a netCDF-3 or netCDF-4 file; with no name, its only 3-D variable.
     pub fn read(path: impl AsRef<Path>, variable: Option<&str>) -> Result<Self, InputError> {
-        let grid =
-            Self::parse(read_bytes(&path)?, variable).map_err(|error| error.in_file(&path))?;
+        let grid = read_as(&path, &[Format::NetCdf], |bytes| Self::parse(bytes, variable))?;
         Ok(Self { file: path.as_ref().display().to_string(), ..grid })
     }
 
@@ -60,9 +59,9 @@ impl DensityGrid {
         })
     }
 
-    /// Whether its values look like g/cm³ labelled kg/m³. `unit` overrides the file's.
+    /// Whether its values look like g/cm³ labelled kg/m³. A `unit` in the job settles it.
     pub fn looks_like_grams(&self, unit: Option<&str>) -> bool {
-        let factor = unit.or(self.unit.as_deref()).map(kilograms_per_cubic_metre);
+        let factor = self.unit.as_deref().filter(|_| unit.is_none()).map(kilograms_per_cubic_metre);
         let [least, most] = self.range;
         factor == Some(Ok(1.0)) && least >= 0.0 && (0.3..DENSEST_IN_GRAMS).contains(&most)
     }

@@ -15,6 +15,12 @@ pub fn metres_in(unit: &str) -> Option<f64> {
     }
 }
 
+/// Whether lower-case text starts like a unit of length, angle or density.
+pub(crate) fn is_unit(unit: &str) -> bool {
+    metres_in(unit).is_some()
+        || ["deg", "rad", "kg", "g/", "g_", "gc"].iter().any(|start| unit.starts_with(start))
+}
+
 /// A heading such as `Radius (km)`, `radius [km]` or `radius_km`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Column {
@@ -29,12 +35,6 @@ pub struct Column {
 impl Column {
     pub fn new(heading: &str) -> Self {
         let lower = heading.to_lowercase();
-        let is_unit = |unit: &str| {
-            metres_in(unit).is_some()
-                || ["deg", "rad", "kg", "g/", "g_", "gc"]
-                    .iter()
-                    .any(|start| unit.starts_with(start))
-        };
         let bracketed = lower.split_once(['(', '[']);
         let suffixed = lower.split_once(['_', ' ', '/']).filter(|(_, unit)| is_unit(unit.trim()));
         let (name, unit) = bracketed.or(suffixed).unwrap_or((&lower, ""));

@@ -52,6 +52,16 @@ impl InputError {
         Self { cure: cure.into(), ..self }
     }
 
+    pub(crate) fn is_in(&self, file: &Path) -> bool {
+        self.file.as_deref() == Some(&file.display().to_string())
+    }
+
+    /// The line that its place names.
+    pub(crate) fn line(&self) -> Option<usize> {
+        let after = self.place.as_deref()?.split_once("line ")?.1;
+        after.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
+    }
+
     /// What is wrong.
     pub fn problem(&self) -> &str {
         &self.problem

@@ -5,22 +5,44 @@ use std::io::{self, ErrorKind, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use flate2::read::MultiGzDecoder;
 
 use crate::error::InputError;
+use crate::format::{Format, START};
+use crate::suggest::excerpt;
 
 const MAX_FILE_GIB: u64 = 4;
+const GZIP: [u8; 2] = [0x1f, 0x8b];
 
-/// The contents of a regular file of at most 4 GiB.
+/// The contents of a regular file of at most 4 GiB, unpacked if it is gzipped.
 pub fn read_bytes(path: impl AsRef<Path>) -> Result<Vec<u8>, InputError> {
-    read_regular(path.as_ref()).map_err(|error| error.in_file(path))
+    let bytes = read_start(path.as_ref(), (MAX_FILE_GIB << 30) + 1).and_then(|bytes| {
+        let problem = format!("the file unpacks to more than the limit of {MAX_FILE_GIB} GiB");
+        let fits = bytes.len() as u64 <= MAX_FILE_GIB << 30;
+        fits.then_some(bytes).ok_or_else(|| InputError::new(problem, "use a coarser model"))
+    });
+    bytes.map_err(|error| error.in_file(path))
 }
 
 /// The text of a file, as [`decode`] gives it.
 pub fn read_text(path: impl AsRef<Path>) -> Result<String, InputError> {
-    decode(read_bytes(&path)?).map_err(|error| error.in_file(path))
+    crate::read_as(path, &[], decode)
 }
 
-fn read_regular(path: &Path) -> Result<Vec<u8>, InputError> {
+/// The format that the start of a file shows.
+pub fn format_of(path: impl AsRef<Path>) -> Result<Option<Format>, InputError> {
+    let start = read_start(path.as_ref(), START as u64).map_err(|error| error.in_file(path))?;
+    Ok(Format::of(&start))
+}
+
+/// The ending of a file's name in lower case, before any `.gz`.
+pub fn ending(path: &Path) -> String {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    name.trim_end_matches(".gz").rsplit_once('.').map_or("", |(_, ending)| ending).into()
+}
+
+/// At most so many bytes, after unpacking.
+fn read_start(path: &Path, most: u64) -> Result<Vec<u8>, InputError> {
     // Opening a pipe would wait for a writer, so look before opening.
     let metadata = fs::metadata(path).map_err(unreadable)?;
     if metadata.is_dir() {
@@ -35,11 +57,26 @@ fn read_regular(path: &Path) -> Result<Vec<u8>, InputError> {
             format!("the file has {} bytes; the limit is {MAX_FILE_GIB} GiB", metadata.len());
         return Err(InputError::new(problem, "use a coarser model or a binary format"));
     }
-    let mut bytes = Vec::new();
-    bytes.try_reserve_exact(metadata.len() as usize).map_err(|error| unreadable(error.into()))?;
     let mut file = File::open(path).map_err(unreadable)?.take(metadata.len());
-    file.read_to_end(&mut bytes).map_err(unreadable)?;
+    let (mut mark, mut bytes) = (Vec::new(), Vec::new());
+    file.by_ref().take(GZIP.len() as u64).read_to_end(&mut mark).map_err(unreadable)?;
+    let file = mark.as_slice().chain(file);
+    if mark == GZIP {
+        MultiGzDecoder::new(file).take(most).read_to_end(&mut bytes).map_err(not_unpacked)?;
+    } else {
+        let length = metadata.len().min(most) as usize;
+        bytes.try_reserve_exact(length).map_err(|error| unreadable(error.into()))?;
+        file.take(most).read_to_end(&mut bytes).map_err(unreadable)?;
+    }
     Ok(bytes)
+}
+
+fn not_unpacked(error: io::Error) -> InputError {
+    let cure = match error.kind() {
+        ErrorKind::OutOfMemory => "use a coarser model",
+        _ => "it is damaged or cut short: fetch it again",
+    };
+    InputError::new(format!("the gzip archive cannot be unpacked: {error}"), cure)
 }
 
 fn unreadable(error: io::Error) -> InputError {
@@ -57,15 +94,23 @@ fn unreadable(error: io::Error) -> InputError {
 
 /// Text from UTF-8, UTF-16 or else Windows-1252, with no byte-order mark and `\n` ending each line.
 pub fn decode(bytes: Vec<u8>) -> Result<String, InputError> {
-    if let Some((what, cure)) = container(&bytes) {
-        return Err(InputError::new(format!("this is {what}, not text"), cure));
-    }
+    decode_with_note(bytes).map(|(text, _)| text)
+}
+
+/// As [`decode`], with a note if the encoding was a guess.
+pub fn decode_with_note(bytes: Vec<u8>) -> Result<(String, Option<String>), InputError> {
+    let mut guessed_line = None;
     let mut text = match wide_encoding(&bytes) {
         Some(encoding) => {
             let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
             text.ok_or_else(not_text)?.into_owned()
         }
-        None => String::from_utf8(bytes).unwrap_or_else(|error| legacy(error.as_bytes())),
+        None => String::from_utf8(bytes).unwrap_or_else(|error| {
+            let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+            let valid = String::from_utf8_lossy(valid).replace("\r\n", "\n");
+            guessed_line = Some(valid.matches(['\n', '\r']).count());
+            legacy(error.as_bytes())
+        }),
     };
     // Files joined end to end have marks in the middle too.
     if !text.is_ascii() {
@@ -76,7 +121,14 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, InputError> {
     }
     // DOS ends a file with Ctrl-Z.
     text.truncate(text.trim_end_matches('\x1a').len());
-    if text.contains('\0') { Err(not_text()) } else { Ok(text) }
+    let note = guessed_line.map(|index| {
+        format!(
+            "the text is not UTF-8, so its encoding was guessed to be Windows-1252, and line {} reads {}; if that is garbled, save the file as UTF-8",
+            index + 1,
+            excerpt(text.lines().nth(index).unwrap_or_default())
+        )
+    });
+    if text.contains('\0') { Err(not_text()) } else { Ok((text, note)) }
 }
 
 /// What is valid UTF-8 stays so, in case one stray byte is all that is wrong.
@@ -92,22 +144,8 @@ fn legacy(bytes: &[u8]) -> String {
 fn not_text() -> InputError {
     InputError::new(
         "the file is binary, cut short, or text in an unknown encoding",
-        "check that it is the right file, and save it as UTF-8 text",
+        "check that it is the right file, and whole; if it is text, save it as UTF-8",
     )
-}
-
-/// What the file is instead of text, and the cure.
-fn container(bytes: &[u8]) -> Option<(&'static str, &'static str)> {
-    match bytes {
-        [0x1f, 0x8b, ..] => Some(("a gzip archive", "unpack it with gunzip")),
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            Some(("a zip archive or a spreadsheet", "unpack it, or save the sheet as CSV"))
-        }
-        _ if bytes.starts_with(b"version https://git-lfs") => {
-            Some(("a Git LFS pointer", "fetch the real file with `git lfs pull`"))
-        }
-        _ => None,
-    }
 }
 
 /// UTF-16 shows by its mark, or by the zero that goes with each ASCII character.
@@ -149,8 +187,31 @@ mod tests {
     }
 
     #[test]
+    fn a_guessed_code_page_gets_a_note() {
+        let note = |bytes: &[u8]| decode_with_note(bytes.to_vec()).unwrap().1;
+        assert!(note(b"name\r\nZ\xfcrich").unwrap().contains("line 2 reads \"Zürich\""));
+        assert_eq!(note("Zürich".as_bytes()), None);
+    }
+
+    #[test]
+    fn unpacks_gzip_unless_it_is_cut_short() {
+        let packed = |text: &[u8]| {
+            let mut bytes = Vec::new();
+            flate2::read::GzEncoder::new(text, Default::default()).read_to_end(&mut bytes).unwrap();
+            bytes
+        };
+        let folder = tempfile::tempdir().unwrap();
+        let (path, bytes) =
+            (folder.path().join("a.ND.gz"), [packed(b"CDF"), packed(b"\x01")].concat());
+        fs::write(&path, &bytes).unwrap();
+        assert_eq!(read_bytes(&path).unwrap(), b"CDF\x01");
+        assert_eq!((format_of(&path), ending(&path)), (Ok(Some(Format::NetCdf)), "nd".into()));
+        fs::write(&path, &bytes[..bytes.len() - 3]).unwrap();
+        assert!(read_bytes(&path).unwrap_err().cure().contains("cut short"));
+    }
+
+    #[test]
     fn names_what_is_not_text() {
-        assert!(decode(vec![0x1f, 0x8b, 8]).unwrap_err().problem().contains("gzip"));
         assert!(decode(b"abcdefg\0hijk".to_vec()).unwrap_err().problem().contains("binary"));
     }
 

@@ -1,10 +1,10 @@
 //! What stands above a table's rows: a title, and the names of the columns.
 
-use crate::column::Column;
+use crate::column::{Column, is_unit};
 use crate::error::InputError;
 use crate::number::number;
 use crate::split::{
-    BLANKS, SEPARATORS, cells_of, comment, first_content, first_line, is_content,
+    BLANKS, NO_BREAK_SPACES, SEPARATORS, cells_of, comment, first_content, first_line, is_content,
     likeliest_separator, split_row, trim_end,
 };
 use crate::suggest::excerpt;
@@ -51,7 +51,24 @@ pub(crate) struct Top<'a> {
 
 impl<'a> Top<'a> {
     pub fn find(text: &'a str, is_header: impl Fn(&Header) -> bool) -> Self {
-        Self::down_to_header(text, is_header).unwrap_or_else(|| Self::down_to_numbers(text))
+        let mut top =
+            Self::down_to_header(text, is_header).unwrap_or_else(|| Self::down_to_numbers(text));
+        top.take_units();
+        top
+    }
+
+    /// Moves a row of units, or a comment of nothing else, into the header above it.
+    fn take_units(&mut self) -> Option<()> {
+        let header = self.header.as_mut()?;
+        let is_filled =
+            |(_, line, _): &(usize, &str, &str)| is_content(line) || comment(line).is_some();
+        let (offset, line, rest) = first_lines(self.rest).find(is_filled)?;
+        let row = comment(line).unwrap_or(line);
+        let mut readings = self.separator.into_iter().chain(SEPARATORS);
+        header.columns = readings
+            .find_map(|separator| with_units(&header.columns, row, separator, !is_content(line)))?;
+        (self.rest, self.next_line) = (rest, self.next_line + offset);
+        Some(())
     }
 
     /// A title may name the columns too, so the last line that does so before any row wins.
@@ -90,6 +107,38 @@ impl<'a> Top<'a> {
     }
 }
 
+/// The columns with the units in a row, if it holds no number and contradicts no heading.
+fn with_units(
+    columns: &[Column],
+    row: &str,
+    separator: u8,
+    is_comment: bool,
+) -> Option<Vec<Column>> {
+    let mut cells = Vec::new();
+    split_row(row, separator, &mut cells).ok()?;
+    trim_end(&mut cells, columns.len());
+    let units: Vec<&str> =
+        cells.iter().map(|cell| cell.trim_matches(['(', ')', '[', ']', ' ', '-'])).collect();
+    let is_known = |unit: &&str| is_unit(&unit.to_lowercase()) || unit.starts_with('°');
+    let is_prose = |unit: &&str| {
+        ["radius", "degree"].contains(unit)
+            || !(is_known(unit) || unit.is_empty() || unit.contains('/'))
+    };
+    if units.len() != columns.len()
+        || !units.iter().any(is_known)
+        || cells.iter().any(|cell| number(cell).is_some())
+        || (is_comment && units.iter().any(is_prose))
+    {
+        return None;
+    }
+    let joined = |(column, unit): (&Column, &str)| match &column.unit {
+        _ if unit.is_empty() => Some(column.clone()),
+        Some(own) => own.eq_ignore_ascii_case(unit).then(|| column.clone()),
+        None => Some(Column::new(&format!("{} ({unit})", column.heading))),
+    };
+    columns.iter().zip(units).map(joined).collect()
+}
+
 /// Each line's number, its text, and the text after it.
 fn first_lines(mut text: &str) -> impl Iterator<Item = (usize, &str, &str)> {
     (1..=LOOK_AHEAD).map_while(move |line_number| {
@@ -107,7 +156,7 @@ fn numbers_in(line: &str) -> Vec<bool> {
 
 /// Whether a line is mostly numbers. A row with one mistyped cell must not pass for a title.
 pub(crate) fn looks_like_data(line: &str) -> bool {
-    let numbers = numbers_in(line);
+    let numbers = numbers_in(&line.replace(NO_BREAK_SPACES, " "));
     let starts_like_row = numbers.first() == Some(&true) || line.starts_with('#');
     2 * numbers.iter().filter(|&&is_number| is_number).count() + usize::from(starts_like_row)
         > numbers.len()

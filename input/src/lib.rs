@@ -1,8 +1,10 @@
 //! Text as people save it, and errors that name the place and the cure.
 
 mod column;
+mod diagnosis;
 mod error;
 mod file;
+mod format;
 mod header;
 mod number;
 mod split;
@@ -10,8 +12,10 @@ mod suggest;
 mod table;
 
 pub use column::{Column, metres_in};
+pub use diagnosis::{diagnose, read_as};
 pub use error::InputError;
-pub use file::{decode, read_bytes, read_text};
+pub use file::{decode, decode_with_note, ending, format_of, read_bytes, read_text};
+pub use format::Format;
 pub use header::Header;
 pub use number::{number, with_decimal_point};
 pub use suggest::{excerpt, nearest, suggestion};

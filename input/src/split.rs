@@ -10,6 +10,9 @@ pub(crate) const BLANKS: u8 = b' ';
 /// In order of preference: a comma may be a decimal mark, and a blank part of a name.
 pub(crate) const SEPARATORS: [u8; 5] = [b';', b'\t', b',', b'|', BLANKS];
 
+/// They may part cells or thousands, so they do neither.
+pub(crate) const NO_BREAK_SPACES: [char; 3] = ['\u{a0}', '\u{2007}', '\u{202f}'];
+
 pub(crate) type Cells<'a> = Vec<Cow<'a, str>>;
 
 /// The text after the mark, if the line is a comment.

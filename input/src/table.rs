@@ -146,6 +146,20 @@ impl<'a> Table<'a> {
         cells_of(first_content(self.rest), self.separator)
     }
 
+    /// The line and the cells of each row to come, which all stay unread.
+    pub fn upcoming(&self) -> impl Iterator<Item = (usize, Vec<Cow<'a, str>>)> + use<'a> {
+        let separator = self.separator;
+        let rows = (self.next_line..).zip(self.rest.lines()).filter(|(_, text)| is_content(text));
+        rows.map(move |(line, text)| (line, cells_of(text, separator)))
+    }
+
+    /// Passes over everything above a line.
+    pub fn skip_to(&mut self, line: usize) {
+        while self.next_line < line && !self.rest.is_empty() {
+            (self.rest, self.next_line) = (first_line(self.rest).1, self.next_line + 1);
+        }
+    }
+
     fn advance(&mut self, width: usize) -> Result<Option<usize>, InputError> {
         while !self.rest.is_empty() {
             let (text, after) = first_line(self.rest);

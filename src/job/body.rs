@@ -1,6 +1,10 @@
 //! The `[body]` and `[mesh]` tables.
 
-use gravfem_body::{Outline, Polyhedron, RadialModel, RadialOptions, Surface};
+use gravfem_body::{
+    FileLengths, GridOptions, HarmonicSeries, Outline, Polyhedron, RadialModel, RadialOptions,
+    Surface,
+};
+use gravfem_input::{Format, diagnose};
 use gravfem_mesh::gmsh;
 use gravfem_mesh::vector::scale;
 
@@ -8,6 +12,7 @@ use super::description::{Body, Data, GivenMesh, Layer, Meshing, Shape, Units};
 use super::entry::{Entry, Read};
 use super::fields::{harmonic_options, lengths, read_densities, read_density};
 use super::files::Contents;
+use super::mass::{give_unit_density, read_mass};
 use super::schema;
 
 const MAX_LAYERS: usize = 1000;
@@ -42,7 +47,9 @@ pub fn read_body(table: &Entry, meshing: &Entry, units: Units) -> Read<Body> {
         }
     };
     let density = table.optional("density", |entry| read_densities(entry, units))?;
-    let body = Body { place: entry.place(), title, shape, density, centre, dim, meshing: settings };
+    let (place, mass) = (entry.place(), read_mass(table, dim, units)?);
+    let mut body = Body { place, title, shape, density, mass, centre, dim, meshing: settings };
+    give_unit_density(&mut body);
     if body.is_shells() {
         meshing.forbid(&["max_facets", "gmsh"], "to a body with no polyhedron")?;
     } else {
@@ -57,7 +64,8 @@ fn read_mesh(entry: &Entry, units: Units) -> Read<(String, GivenMesh)> {
     }
     entry.optional("scale", Entry::positive)?;
     let (file, factor) = (entry.file("sized_file")?, lengths(entry, units)?.factor(None));
-    let gmsh::GmshFile { mut mesh, data } = gmsh::read(&file)?;
+    let gmsh::GmshFile { mut mesh, data } =
+        gmsh::read(&file).map_err(|error| diagnose(error, &file, &[Format::Gmsh]))?;
     mesh.nodes.iter_mut().for_each(|node| *node = scale(*node, factor));
     entry.files.snapshot(&file, || Ok(Contents::Views(data)))?;
     if mesh.order == 1 && mesh.regions.len() > 1 {
@@ -147,8 +155,18 @@ fn read_outline(layer: &Entry, dim: usize, units: Units) -> Read<Outline> {
     entry.optional("scale", Entry::positive)?;
     let lengths = lengths(&entry, units)?;
     let claim = |error| layer.place().claim(error);
-    let (name, outline): (String, Outline) = match (kind, entry.data()) {
+    // A program's values stand where a job file names a file.
+    let data = entry.data().or_else(|| entry.get("file")?.data());
+    let (name, outline): (String, Outline) = match (kind, data) {
         (_, Some(Data::Outline(outline))) => (kind.into(), outline.clone().map_err(claim)?),
+        (_, Some(Data::Series(series))) => {
+            let lengths = FileLengths { datum: lengths.datum, ..FileLengths::AS_GIVEN };
+            let surface = Surface::harmonics(HarmonicSeries::clone(series), lengths);
+            (kind.into(), surface.map_err(claim)?.into())
+        }
+        (_, Some(Data::Grid(rows))) => {
+            (kind.into(), Surface::from_grid(rows, lengths.datum).map_err(claim)?.into())
+        }
         ("radius", _) => return Ok(Surface::sphere(entry.positive()?).map_err(claim)?.into()),
         ("semi_axes", _) => {
             let [a, b, c] = entry.point(dim)?;
@@ -162,7 +180,11 @@ fn read_outline(layer: &Entry, dim: usize, units: Units) -> Read<Outline> {
         }
         ("grid", _) => {
             let file = entry.file("radius_grid")?;
-            let surface = Surface::read_grid(&file, lengths, entry.optional("west", Entry::flag)?)?;
+            let options = GridOptions {
+                west: entry.optional("west", Entry::flag)?,
+                variable: entry.optional("variable", Entry::text)?,
+            };
+            let surface = Surface::read_grid(&file, lengths, &options)?;
             (file.display().to_string(), surface.into())
         }
         _ => {

@@ -72,6 +72,8 @@ pub struct Body {
     pub title: String,
     pub shape: Shape,
     pub density: Option<Densities<'static>>,
+    /// In kg, with the place that gives it. Every density of the body is scaled to it.
+    pub mass: Option<(f64, Place)>,
     pub centre: Point,
     pub dim: usize,
     pub meshing: Meshing,
@@ -159,6 +161,8 @@ pub struct Scalar<'a> {
     /// Whether it is a relative perturbation: of `base`, or else of what it replaces.
     pub relative: bool,
     pub base: Option<Field>,
+    /// Whether the job states its unit, so that a small value is no slip.
+    pub has_unit: bool,
 }
 
 #[derive(Clone)]
@@ -211,6 +215,9 @@ pub enum Data {
     /// Radius and density.
     Profile(Vec<[f64; 2]>),
     Outline(Result<Outline, InputError>),
+    Series(Arc<HarmonicSeries>),
+    /// Longitude, latitude and length.
+    Grid(Arc<[[f64; 3]]>),
     Scalar(Scalar<'static>),
     Densities(Densities<'static>),
     Displacement(Displacement<'static>),
@@ -229,7 +236,14 @@ impl fmt::Debug for Data {
 
 impl<'a> From<Form<'a>> for Scalar<'a> {
     fn from(form: Form<'a>) -> Self {
-        Self { place: Place::default(), form, scale: 1.0, relative: false, base: None }
+        Self {
+            place: Place::default(),
+            form,
+            scale: 1.0,
+            relative: false,
+            base: None,
+            has_unit: false,
+        }
     }
 }
 

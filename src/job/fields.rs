@@ -3,7 +3,10 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_body::{DensityGrid, Field, FileLengths, HarmonicOptions, HarmonicSeries};
+use gravfem_body::{
+    DensityGrid, Field, FileLengths, HarmonicOptions, HarmonicSeries, kilograms_per_cubic_metre,
+};
+use gravfem_input::{Format, InputError, diagnose, ending, format_of};
 use gravfem_sphharm::{Basis, Normalization};
 
 use super::description::{Data, Densities, Displacement, Form, Per, Sampled, Scalar, Units};
@@ -15,7 +18,9 @@ const OF_SERIES: [&str; 3] = ["normalization", "condon_shortley", "lmax"];
 
 pub fn lengths(file: &Entry, units: Units) -> Read<FileLengths> {
     let scale = file.optional("scale", Entry::number)?.unwrap_or(1.0);
-    Ok(FileLengths { job_unit: units.metres, unit: file.optional("unit", Entry::unit)?, scale })
+    let (unit, datum) =
+        (file.optional("unit", Entry::unit)?, file.optional("datum", Entry::positive)?);
+    Ok(FileLengths { job_unit: units.metres, unit, scale, datum })
 }
 
 pub(super) fn formula(entry: &Entry, units: Units) -> Read<Field> {
@@ -52,8 +57,25 @@ pub(super) fn harmonic_options(table: &Entry) -> Read<HarmonicOptions> {
     })
 }
 
-fn extension(file: &Path) -> String {
-    file.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+/// The usual ending of a file with these contents, or else its own.
+fn kind_of(file: &Path) -> Read<String> {
+    Ok(match format_of(file)? {
+        Some(Format::NetCdf) => "nc".into(),
+        Some(Format::Npy) => "npy".into(),
+        Some(Format::Gmsh) => "msh".into(),
+        // The reader of series takes these, or else names them.
+        Some(_) => String::new(),
+        None => ending(file),
+    })
+}
+
+/// In kg/m³, if the entry is a number with a unit of density, like "1.2 kg/m3".
+fn with_unit(entry: &Entry) -> Option<f64> {
+    let text = entry.text().ok()?;
+    let (number, unit) = text.trim().split_once(' ')?;
+    let unit = Some(unit.trim()).filter(|unit| unit.starts_with(['k', 'g']))?;
+    let density = number.parse::<f64>().ok()? * kilograms_per_cubic_metre(unit).ok()?;
+    (density.abs() <= 1e60).then_some(density)
 }
 
 pub fn read_densities(entry: &Entry, units: Units) -> Read<Densities<'static>> {
@@ -80,13 +102,19 @@ pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
     let place = entry.place();
     if let Some(Data::Scalar(scalar)) = entry.data() {
         return Ok(Scalar { place, ..scalar.clone() });
+    } else if let Some(density) = with_unit(entry) {
+        return Ok(Scalar {
+            place,
+            has_unit: true,
+            ..Form::Formula(Field::Constant(density)).into()
+        });
     } else if !entry.is_table() {
         return read_formula(entry, units);
     }
     let file = entry.file("density_file")?;
     let base = entry.optional("base", |entry| formula(entry, units))?;
     let relative = entry.optional("relative", Entry::flag)?.unwrap_or(base.is_some());
-    let form = match extension(&file).as_str() {
+    let form = match kind_of(&file)?.as_str() {
         "nc" | "nc3" | "nc4" | "cdf" | "netcdf" => read_grid(entry, &file, relative)?,
         "npy" | "msh" => {
             let foreign =
@@ -100,7 +128,7 @@ pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
         entry.forbid(&["base"], "unless relative = true")?;
     }
     let scale = entry.optional("scale", Entry::number)?.unwrap_or(1.0);
-    Ok(Scalar { place, form, scale, relative, base })
+    Ok(Scalar { place, form, scale, relative, base, has_unit: entry.get("unit").is_some() })
 }
 
 fn read_grid(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>> {
@@ -126,28 +154,33 @@ fn read_grid(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>> 
 }
 
 fn read_series(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>> {
-    let reason =
-        "to a harmonic series, which any file not ending in .nc, .npy or .msh is taken for";
-    table.forbid(&["variable", "step", "per", "unit", "surface_radius"], reason)?;
     let options = harmonic_options(table)?;
     let series = table.files.series.get(file, format!("{options:?}"), || {
         let series = HarmonicSeries::read(file, &options).map_err(|error| {
             let other = "a table of radius or depth against density goes in body.model";
             let cure = format!("{}; {other}", error.cure());
-            error.with_cure(cure)
+            if format_of(file) == Ok(None) { error.with_cure(cure) } else { error }
         })?;
         table.files.note(file.display(), &series.notes);
         Ok(Arc::new(series))
     })?;
+    table.forbid(&["variable", "step", "per", "unit", "surface_radius"], "to a harmonic series")?;
     series.check_density_unit(relative).map_err(|error| error.in_file(file))?;
+    if !relative && table.get("scale").is_none() {
+        series.refuse_gravity_model().map_err(|error| error.in_file(file))?;
+    }
     Ok(Form::Series(series))
 }
 
 fn read_sampled(table: &Entry, file: &Path) -> Read<Sampled<'static>> {
-    let kind = if extension(file) == "npy" {
+    let kind = if kind_of(file)? == "npy" {
         table.forbid(&["variable"], "to a .npy file, which holds one array")?;
         Contents::Array
     } else {
+        if format_of(file)?.is_some_and(|format| format != Format::Gmsh) {
+            let error = InputError::new("this holds no values", "give a .npy or .msh file");
+            return Err(diagnose(error, file, &[]));
+        }
         table.forbid(&["per"], "to Gmsh data, which says where its values are")?;
         Contents::Gmsh
     };

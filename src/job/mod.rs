@@ -7,6 +7,7 @@ mod document;
 mod entry;
 mod fields;
 mod files;
+mod mass;
 mod read;
 pub mod schema;
 #[cfg(test)]

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use gravfem_body::PointList;
 use gravfem_fem::{Exterior, Settings};
-use gravfem_input::read_text;
+use gravfem_input::{decode_with_note, read_as};
 use gravfem_results::{
     DEFAULT_CASE, GridOptions, Options, ProbeColumns, check_case_name, check_case_names,
 };
@@ -22,7 +22,12 @@ use crate::defaults;
 
 /// The job, and the files that it was read from. `overrides` are the `KEY=VALUE` of `--set`.
 pub fn read_file(path: &Path, overrides: &[String]) -> Read<(Job, Vec<PathBuf>)> {
-    parse(&read_text(path)?, path, overrides)
+    read_as(path, &[], |bytes| {
+        let (text, note) = decode_with_note(bytes)?;
+        let (mut job, paths) = parse(&text, path, overrides)?;
+        job.remarks.notes.extend(note.map(|note| format!("{}: {note}", path.display())));
+        Ok((job, paths))
+    })
 }
 
 pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Read<(Job, Vec<PathBuf>)> {

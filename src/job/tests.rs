@@ -74,6 +74,34 @@ fn each_fault_is_named_with_its_place_and_cure() {
 }
 
 #[test]
+fn files_are_known_by_their_contents_under_any_key() {
+    let folder = tempfile::tempdir().unwrap();
+    let read = |contents: &[u8], setting: &str| {
+        let path = folder.path().join("data.txt");
+        std::fs::write(&path, contents).unwrap();
+        parse(BALL, &[&setting.replace("FILE", &format!("{path:?}"))])
+    };
+    let as_density = "body.density={ file = FILE }";
+    let job = read(b"\x93NUMPY", as_density).unwrap();
+    assert_eq!(job.sampled().count(), 1);
+    let gravity = b"product_type gravity_field\nend_of_head\ngfc 0 0 1 0\ngfc 2 0 -4e-4 0";
+    for (contents, setting, expected) in [
+        (&b"CDF\x01"[..], as_density, "read as netCDF"),
+        (gravity, as_density, "this is a gravity model"),
+        (gravity, "body.layers=[{ harmonics = FILE }]", "this is a gravity model"),
+        (b"<VTKFile>", "body={ mesh = FILE }", "meshio convert"),
+        (b"<VTKFile>", "case.displacement={ file = FILE }", "meshio convert"),
+        ("x,y,z\n1\u{a0}000,0,0".as_bytes(), "output.probes=FILE", "line 2 has a no-break space"),
+    ] {
+        let message = read(contents, setting).err().unwrap().to_string();
+        assert!(message.contains(expected), "{setting}: {message}");
+    }
+    let job = parse(BALL, &["body.layers.0.density=3.5 g/cm3"]).unwrap();
+    let density = &job.densities().next().unwrap().form;
+    assert!(matches!(density, Form::Formula(Field::Constant(3500.0))));
+}
+
+#[test]
 fn the_reference_page_lists_every_key_of_the_schema() {
     let page =
         std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/job.md")).unwrap();

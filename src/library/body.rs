@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_body::{FileLengths, HarmonicOptions, HarmonicSeries, Outline, Polyhedron, Surface};
-use gravfem_input::InputError;
+use gravfem_body::{HarmonicOptions, HarmonicSeries, Polyhedron};
 
 use super::mesh::Mesh;
 use super::source::{Density, Scalar};
@@ -43,6 +42,16 @@ impl Body {
         Self(self.0.with("density", Data::Densities(density.0)))
     }
 
+    /// Scales every density of the body to give this mass, in kg. A lone layer then needs none.
+    pub fn mass(self, mass: f64) -> Self {
+        Self(self.0.with("mass", mass))
+    }
+
+    /// As [`Body::mass`], by G times the mass, in m³/s².
+    pub fn gm(self, gm: f64) -> Self {
+        Self(self.0.with("gm", gm))
+    }
+
     /// Moves a model or layers. Series of density are about it, on a mesh too.
     pub fn centre(self, centre: [f64; 3]) -> Self {
         Self(self.0.with("centre", centre))
@@ -72,22 +81,32 @@ impl Layer {
 
     /// With a series for its radius.
     pub fn harmonics(radius: &Series) -> Self {
-        let lengths = FileLengths { job_unit: 1.0, unit: None, scale: 1.0 };
-        Self::of("harmonics", Surface::harmonics(HarmonicSeries::clone(&radius.0), lengths))
+        Self(Node::default().with("harmonics", Data::Series(radius.0.clone())))
+    }
+
+    /// With a series for its height above the radius `datum`.
+    pub fn harmonics_above(datum: f64, height: &Series) -> Self {
+        Self::above("harmonics", datum, Data::Series(height.0.clone()))
     }
 
     /// From rows of east longitude, latitude and radius, that fill a grid over the whole body.
     pub fn grid(rows: &[[f64; 3]]) -> Self {
-        Self::of("grid", Surface::from_grid(rows))
+        Self(Node::default().with("grid", Data::Grid(rows.into())))
+    }
+
+    /// As [`Layer::grid`], with heights above the radius `datum` in place of radii.
+    pub fn grid_above(datum: f64, rows: &[[f64; 3]]) -> Self {
+        Self::above("grid", datum, Data::Grid(rows.into()))
     }
 
     /// From triangles whose corners index the vertices, from 0. It needs the `gmsh` program.
     pub fn polyhedron(vertices: &[[f64; 3]], faces: &[[u32; 3]]) -> Self {
-        Self::of("polyhedron", Polyhedron::new(vertices, faces))
+        let outline = Polyhedron::new(vertices, faces).map(Into::into);
+        Self(Node::default().with("polyhedron", Data::Outline(outline)))
     }
 
-    fn of(key: &str, outline: Result<impl Into<Outline>, InputError>) -> Self {
-        Self(Node::default().with(key, Data::Outline(outline.map(Into::into))))
+    fn above(key: &str, datum: f64, heights: Data) -> Self {
+        Self(Node::default().with(key, Node::default().with("file", heights).with("datum", datum)))
     }
 
     /// The name of its region; by default "layer 1" and so on.

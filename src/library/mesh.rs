@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use gravfem_body::Surface;
 use gravfem_field::Layers;
+use gravfem_input::{Format, diagnose};
 use gravfem_mesh::vector::{Point, add_scaled, norm};
 use gravfem_mesh::{Domain, Group, Region, ShellLayer, ShellMesher, gmsh};
 
@@ -21,7 +22,8 @@ pub struct Mesh(pub(super) GivenMesh);
 impl Mesh {
     /// Reads a Gmsh file of version 2.2 or 4.1. Its physical groups are the regions.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Ok(Self::new(gmsh::read(path)?.mesh, None))
+        let file = gmsh::read(&path).map_err(|error| diagnose(error, path, &[Format::Gmsh]))?;
+        Ok(Self::new(file.mesh, None))
     }
 
     fn new(cells: gravfem_mesh::Mesh, domain: Option<Domain>) -> Self {

@@ -75,17 +75,8 @@ impl Model {
             gravitational_constant: job.units.gravitational_constant,
         };
         let own_density = Resolver { job: &job, geometry: &geometry }.of_body()?;
-        Ok(Self {
-            job,
-            geometry,
-            domain,
-            ball,
-            settings,
-            cases,
-            remarks,
-            mesh_seconds,
-            own_density,
-        })
+        Self { job, geometry, domain, ball, settings, cases, remarks, mesh_seconds, own_density }
+            .scaled_to_mass()
     }
 
     pub fn resolver(&self) -> Resolver<'_> {

@@ -3,6 +3,7 @@
 mod checked;
 mod geometry;
 mod layers;
+mod mass;
 mod memory;
 mod overview;
 mod placement;

@@ -1,15 +1,18 @@
 //! Warnings for inputs that are valid, but more likely a slip than meant.
 
-use gravfem_body::{DENSEST_IN_GRAMS, Quantity};
+use gravfem_body::Quantity;
 use gravfem_fem::Integrals;
 use gravfem_mesh::vector::norm;
 use gravfem_results::{Estimate, Figures};
 
 use super::checked::Model;
 use super::regions;
+use crate::job::{Densities, Form, Scalar};
 
-/// Between these, a density reads as g/cm³.
-const GRAMS: std::ops::Range<f64> = 0.3..DENSEST_IN_GRAMS;
+/// Between these, a density reads as g/cm³: from a comet's to that of the densest metals.
+const GRAMS: std::ops::Range<f64> = 0.3..23.0;
+/// Parts of the names of regions that are truly that light in kg/m³.
+const GASES: [&str; 5] = ["air", "atmos", "gas", "tropos", "stratos"];
 /// Half of the step from metres to kilometres, as a ratio.
 const UNIT_SLIP: f64 = 30.0;
 
@@ -97,18 +100,11 @@ impl Model {
         if !self.is_physical() || own.mass < 0.999 * own.absolute_mass {
             return Vec::new();
         }
-        let in_grams = |what: String, density: f64| {
-            format!("{what} is {density:.3} kg/m³; if it was given in g/cm³, multiply it by 1000")
-        };
-        let of_region = |(density, region): (&Option<Quantity>, _)| {
-            let Some(Quantity::Field(field)) = density else { return None };
-            let density = field.constant().filter(|density| GRAMS.contains(density))?;
-            Some(in_grams(format!("the density of {}", regions::describe(region)), density))
-        };
-        let mut warnings: Vec<String> = if mean < GRAMS.end {
-            vec![in_grams("the mean density".into(), mean)]
-        } else {
-            self.own_density.iter().zip(&self.domain.regions).filter_map(of_region).collect()
+        let mut warnings = match self.job.body.mass {
+            Some(_) => Vec::from_iter((mean < GRAMS.end).then(|| {
+                format!("the mean density comes to {mean:.3e} kg/m³; mass is in kg and gm in m³/s², whatever length_unit is")
+            })),
+            None => self.gram_warnings(mean),
         };
         if mean > 1e5 {
             warnings.push(format!(
@@ -119,6 +115,39 @@ impl Model {
             warnings.push(format!("the mesh has a radius of {radius:.3e} m, more than the Sun's; check length_unit and the files' units"));
         }
         warnings
+    }
+
+    /// Of densities that may have been typed in g/cm³.
+    fn gram_warnings(&self, mean: f64) -> Vec<String> {
+        let body = &self.job.body;
+        let of_layers = body.layers().iter().flat_map(|layer| &layer.density);
+        let given: Vec<&Scalar> =
+            body.density.iter().flat_map(Densities::iter).chain(of_layers).collect();
+        let in_grams = |what: String, density: f64| {
+            let density = density as f32;
+            format!(
+                "{what} is {density} kg/m³; if it was given in g/cm³, multiply it by 1000, and if it is right, write it with its unit, like \"{density} kg/m3\""
+            )
+        };
+        if mean < GRAMS.end {
+            let is_doubtful =
+                GRAMS.contains(&mean) && !given.iter().any(|density| density.has_unit);
+            return Vec::from_iter(is_doubtful.then(|| in_grams("the mean density".into(), mean)));
+        }
+        // A file has one unit throughout, so only a number in the job can be the odd one out.
+        let is_typed = |density: &f64| {
+            given.iter().any(|given| {
+                !given.has_unit && matches!(&given.form, Form::Formula(field) if field.constant() == Some(*density))
+            })
+        };
+        let of_region = |(density, region): (&Option<Quantity>, _)| {
+            let density = density.as_ref()?.field()?.constant().filter(is_typed)?;
+            let name = regions::describe(region);
+            let is_gas = GASES.iter().any(|gas| name.to_lowercase().contains(gas));
+            (GRAMS.contains(&density) && !is_gas)
+                .then(|| in_grams(format!("the density of {name}"), density))
+        };
+        self.own_density.iter().zip(&self.domain.regions).filter_map(of_region).collect()
     }
 
     /// Of the lengths under `[output]`, and of a degree that will take long.

@@ -1,13 +1,13 @@
 //! Finds facets that cross or touch, with exact arithmetic.
 
 use gravfem_mesh::Point;
-use gravfem_mesh::vector::{add_scaled, distance, unit};
+use gravfem_mesh::vector::{add_scaled, distance, dot, sub, unit};
 use rayon::prelude::*;
 use robust::{Coord3D, orient3d};
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-use super::{Facet, bounds, corners, normal, sides};
+use super::{Facet, bounds, corners, middle, normal, sides};
 
 /// The first pair of facets that meet anywhere but at the vertices and edges that they share.
 pub fn first_crossing(vertices: &[Point], facets: &[Facet]) -> Option<(usize, usize)> {
@@ -37,7 +37,23 @@ fn partner_finder(vertices: &[Point], facets: &[Facet]) -> impl Fn(usize) -> Opt
     }
 }
 
-fn meet(vertices: &[Point], first: Facet, second: Facet) -> bool {
+/// A point at which two facets meet, or else the middle of the first.
+pub fn meeting_point(vertices: &[Point], first: Facet, second: Facet) -> Point {
+    let through = |(facet, other): (Facet, Facet)| {
+        let triangle = corners(vertices, other);
+        let free =
+            sides(facet).into_iter().filter(|(p, q)| !other.contains(p) && !other.contains(q));
+        let mut edges = free.map(|(p, q)| (vertices[p as usize], vertices[q as usize]));
+        let (p, q) = edges.find(|&(p, q)| pierces(p, q, triangle))?;
+        let [from, to] = [p, q].map(|end| dot(normal(triangle), sub(end, triangle[0])));
+        let share = from / (from - to);
+        (0.0..=1.0).contains(&share).then(|| add_scaled(p, share, sub(q, p)))
+    };
+    let found = [(first, second), (second, first)].into_iter().find_map(through);
+    found.unwrap_or_else(|| middle(corners(vertices, first)))
+}
+
+pub fn meet(vertices: &[Point], first: Facet, second: Facet) -> bool {
     let at = |vertex: u32| vertices[vertex as usize];
     let own = |facet: Facet, other: Facet| facet.into_iter().position(|v| !other.contains(&v));
     let Some((k, j)) = own(first, second).zip(own(second, first)) else { return true };

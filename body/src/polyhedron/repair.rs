@@ -1,15 +1,17 @@
-//! Welds and winds a file's facets, and refuses those that bound no solid.
+//! Welds, winds and mends a file's facets, and refuses those that bound no solid.
 
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
-use gravfem_mesh::vector::{distance, norm};
+use gravfem_mesh::vector::distance;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use rustc_hash::FxHashMap;
 
+use super::crossing::meeting_point;
+use super::mend::mended;
 use super::polygons::Polygons;
 use super::{
-    Facet, Polyhedron, bounds, compact, corners, encloses, first_crossing, normal, sides,
+    Facet, Polyhedron, bounds, compact, corners, encloses, first_crossing, is_flat, middle, sides,
     signed_volume,
 };
 use crate::limits::check_length;
@@ -26,17 +28,25 @@ pub fn close(polygons: Polygons) -> Result<Polyhedron, InputError> {
         Draft { notes: polygons.notes.clone(), polygons: &polygons, vertices, facets, origins };
     draft.note(polygons.vertices.len() - draft.vertices.len(), "vertices belong to no facet");
     draft.weld()?;
-    draft.check_areas()?;
     draft.wind()?;
-    if let Some((facet, other)) = first_crossing(&draft.vertices, &draft.facets) {
-        let other = polygons.name(draft.origins[other]);
-        return Err(
-            draft.fault(facet, format!("the surface crosses or touches itself, at {other}"))
-        );
+    let flaw = draft.first_flaw();
+    let Draft { vertices, facets, mut notes, .. } = draft;
+    let mut shape = Polyhedron { vertices, facets, notes: Vec::new() };
+    if let Some((place, refusal)) = flaw {
+        let before = shape.volume();
+        shape = mended(&shape).ok_or(refusal)?;
+        notes.push(format!(
+            "mended tiny folds, crossings or flat facets, the first at {}; the volume changed by {:.1e} of itself",
+            shown(place),
+            shape.volume() / before - 1.0
+        ));
     }
-    let polyhedron =
-        Polyhedron { vertices: draft.vertices, facets: draft.facets, notes: draft.notes };
-    check_pieces(polyhedron)
+    check_pieces(Polyhedron { notes, ..shape })
+}
+
+/// With no more digits than a shape model has.
+fn shown(point: Point) -> String {
+    format!("{:?}", point.map(|x| x as f32))
 }
 
 struct Draft<'a> {
@@ -58,6 +68,10 @@ impl Draft<'_> {
 
     fn fault(&self, facet: usize, problem: impl Into<String>) -> InputError {
         self.polygons.fault(self.origins[facet], problem, MEND)
+    }
+
+    fn middle(&self, facet: usize) -> Point {
+        middle(corners(&self.vertices, self.facets[facet]))
     }
 
     fn sorted_sides(&self) -> Vec<Side> {
@@ -117,15 +131,25 @@ impl Draft<'_> {
         self.vertices = compact(&self.vertices, &mut self.facets);
     }
 
-    fn check_areas(&self) -> Result<(), InputError> {
-        let is_flat = |&facet: &Facet| {
-            let triangle @ [a, b, c] = corners(&self.vertices, facet);
-            norm(normal(triangle)) <= 1e-12 * distance(a, b).max(distance(a, c)).powi(2)
-        };
-        let flat = self.facets.iter().position(is_flat);
-        flat.map_or(Ok(()), |facet| {
-            Err(self.fault(facet, "the facet has no area: its corners lie on a line"))
-        })
+    /// Where a facet first has no area or crosses another, and the refusal should it be past mending.
+    fn first_flaw(&self) -> Option<(Point, InputError)> {
+        let flat = self.facets.iter().position(|&facet| is_flat(corners(&self.vertices, facet)));
+        if let Some(facet) = flat {
+            let place = self.middle(facet);
+            let problem = format!(
+                "the facet has no area: its corners lie on a line through {}",
+                shown(place)
+            );
+            return Some((place, self.fault(facet, problem)));
+        }
+        let (facet, other) = first_crossing(&self.vertices, &self.facets)?;
+        let place = meeting_point(&self.vertices, self.facets[facet], self.facets[other]);
+        let problem = format!(
+            "the surface crosses or touches itself, at {} and the point {}, in a way that no tiny change mends",
+            self.polygons.name(self.origins[other]),
+            shown(place)
+        );
+        Some((place, self.fault(facet, problem)))
     }
 
     /// `[facet]`: its three neighbours, and whether each is wound the other way.
@@ -166,7 +190,11 @@ impl Draft<'_> {
                     match is_turned[other].replace(turn != differs) {
                         None => piece.push((other, turn != differs)),
                         Some(earlier) if earlier == (turn != differs) => {}
-                        Some(_) => return Err(self.fault(other, "the surface has only one side")),
+                        Some(_) => {
+                            let place = shown(self.middle(other));
+                            let problem = format!("the surface through {place} has only one side");
+                            return Err(self.fault(other, problem));
+                        }
                     }
                 }
             }
@@ -191,9 +219,12 @@ impl Draft<'_> {
 fn check_pieces(mut polyhedron: Polyhedron) -> Result<Polyhedron, InputError> {
     let (pieces, vertices) = (polyhedron.pieces(), &polyhedron.vertices);
     if !(1..=MAX_PIECES).contains(&pieces.len()) {
+        let smallest = pieces.iter().min_by_key(|piece| piece.len());
+        let smallest = smallest.map(|piece| shown(vertices[piece[0][0] as usize]));
         let problem = format!(
-            "the surface has {} separate pieces; there must be 1 to {MAX_PIECES}",
-            pieces.len()
+            "the surface has {} separate pieces{}; there must be 1 to {MAX_PIECES}",
+            pieces.len(),
+            smallest.map_or(String::new(), |place| format!(", the smallest at {place}"))
         );
         return Err(InputError::new(problem, MEND));
     }

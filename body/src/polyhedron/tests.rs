@@ -47,6 +47,17 @@ fn text_files(shape: &Polyhedron) -> Vec<String> {
         format!("{points} {plates}\n{}{}", rows(vertices, bare), rows(&from_one, bare)),
         format!("{points}\n{}{plates}\n{}", rows(vertices, numbered), rows(&from_one, numbered)),
         format!("solid a\n{}endsolid a\n", facets.iter().map(stl).collect::<String>()),
+        format!(
+            "OFF\n# a remark\n{points} {plates} 0\n{}{}",
+            rows(vertices, bare),
+            rows(facets, |_| "3 ".into())
+        ),
+        format!(
+            "COFF{points} {plates} 0\n{}{}",
+            rows(vertices, bare),
+            rows(facets, |_| "3 ".into())
+        )
+        .replace('\n', " 1 1 1 1\n"),
         ply_header(shape, "ascii")
             + &rows(vertices, |_| "nan ".into())
             + &rows(facets, |_| "3 ".into()),
@@ -116,6 +127,9 @@ fn refuses_what_bounds_no_solid() {
         (pair(l_prism().mapped(|v| add_scaled([0.1; 3], 0.1, v))), "inside another"),
         ("v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\nf 3 2 1\n".into(), "crosses or touches"),
         ("99999999999 4\n".into(), "more than"),
+        (L_PRISM.replace("v 1 1 1", "v 0.5 0.6 -1"), "and the point ["),
+        ("1\n0 0 0\n1 0 0\n".into(), "an ICQ file with Q = 1 has 24"),
+        ("OFF\n3 1 0\n0 0 0\n1 0 0\n0 1 0\n4 0 1 2\n".into(), "line 6, column 5"),
         ("4 4\n0 0 0\n".into(), "ends before"),
         ("0 0 1\n0 10 1\n".into(), "is a grid"),
     ] {
@@ -128,6 +142,41 @@ pub fn assert_sound(shape: &Polyhedron, volume: f64) {
     let again = parse(&obj(&shape.vertices, &shape.facets)).unwrap();
     assert_eq!(again.facets, shape.facets);
     assert_close(again.volume(), volume, 1e-12);
+}
+
+#[test]
+fn mends_a_flat_facet_and_a_fold_without_changing_the_volume() {
+    // A vertex on an edge, which one side of that edge does not know; and one just past the edge.
+    for offset in ["0", "-1e-4"] {
+        let fan = format!("v 1 0 {offset}\nf 1 13 2\nf 13 8 2\nf 13 7 8\nf 1 7 13");
+        let shape = parse(&L_PRISM.replace("f 1 2 8 7", &fan)).unwrap();
+        assert_sound(&shape, 3.0);
+        assert!(shape.notes.last().unwrap().contains("the volume changed by"));
+    }
+}
+
+#[test]
+fn mends_a_ragged_seam() {
+    // Two halves, whose borders have different vertices that miss the equator by a little.
+    let ring = |count: u32, turn: f64, lift: f64| {
+        (0..count).map(move |k| {
+            let angle = 2.0 * PI * (f64::from(k) + turn) / f64::from(count);
+            let radius = 1.0 + 1e-4 * (17.0 * angle + turn).cos();
+            [radius * angle.cos(), radius * angle.sin(), lift * (0.4 + (7.0 * angle).sin())]
+        })
+    };
+    let (count, poles) = (100, [[0.0, 0.0, 1.0], [0.0, 0.0, -1.0]]);
+    let vertices: Vec<Point> =
+        ring(count, 0.0, 1e-4).chain(ring(count, 0.4, -1e-4)).chain(poles).collect();
+    let facets = (0..count).flat_map(|k| {
+        let (next, [north, south]) = ((k + 1) % count, [2 * count, 2 * count + 1]);
+        let (below, beyond) = (count + k, count + next);
+        [[k, next, north], [beyond, below, south], [k, below, next], [below, beyond, next]]
+    });
+    let shape = Polyhedron::new(&vertices, &facets.collect::<Vec<_>>()).unwrap();
+    assert!(shape.notes.last().unwrap().contains("mended"));
+    assert_sound(&shape, shape.volume());
+    assert_close(shape.volume(), 100.0 / 3.0 * (PI / 50.0).sin(), 3e-4);
 }
 
 #[test]
@@ -167,7 +216,7 @@ proptest! {
     }
 
     #[test]
-    fn a_damaged_file_is_refused_or_a_solid(format in 0..8_usize, place: prop::sample::Index, byte: u8) {
+    fn a_damaged_file_is_refused_or_a_solid(format in 0..11_usize, place: prop::sample::Index, byte: u8) {
         let mut file = files(&l_prism()).swap_remove(format);
         *place.get_mut(&mut file) = byte;
         if let Ok(shape) = Polyhedron::parse(file, 1.0) {

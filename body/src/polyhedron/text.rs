@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use gravfem_input::{InputError, Row, Table, excerpt, number};
 
+use super::icq;
 use super::polygons::{Polygons, check_count, cut_short, overlong};
 
 /// Statements that do not bear on the shape.
@@ -14,14 +15,17 @@ pub fn read(text: &str) -> Result<Polygons, InputError> {
         let rest = line.trim_start().trim_start_matches('"').strip_prefix(['v', 'V']);
         rest.is_some_and(|rest| rest.starts_with([' ', '\t', ',', ';', '"', '\u{a0}']))
     };
-    let mut polygons =
-        if text.lines().any(is_vertex) { keyed(&joined(text))? } else { counted(text)? };
+    if text.lines().any(is_vertex) { keyed(&joined(text)).map(numbered) } else { counted(text) }
+}
+
+/// Settles the number of the first vertex.
+fn numbered(mut polygons: Polygons) -> Polygons {
     if polygons.indices.contains(&0) {
         polygons.notes.push("vertices are numbered from 0".into());
     } else {
         polygons.base = 1;
     }
-    Ok(polygons)
+    polygons
 }
 
 /// Joins each line that ends in a backslash to the next. Later lines keep their numbers.
@@ -94,11 +98,14 @@ fn counted(text: &str) -> Result<Polygons, InputError> {
     let (mut table, mut polygons) = (Table::new(text, |_| false), Polygons::default());
     polygons.notes.extend(table.title_note());
     let first = table.next_record()?.filter(|row| row.cells.len() <= 2).ok_or_else(|| {
-        let cure = "give an OBJ, PLY, STL or PDS plate file; a table of longitude, latitude and radius is a grid";
+        let cure = "give an OBJ, PLY, STL, OFF, ICQ or PDS plate file; a table of longitude, latitude and radius is a grid";
         InputError::new("this is no known format of polyhedron", cure)
     })?;
     let vertices = count(&first, 0)?;
     let facets = (first.cells.len() == 2).then(|| count(&first, 1)).transpose()?;
+    if facets.is_none() && icq::follows(&table, vertices) {
+        return icq::read(table, vertices, polygons);
+    }
     for vertex in 0..vertices {
         let row = table.next_row()?.ok_or_else(cut_short)?;
         polygons.push_vertex(&row, columns(&row, vertex)?)?;
@@ -115,10 +122,10 @@ fn counted(text: &str) -> Result<Polygons, InputError> {
         let [a, b, c] = columns(&row, facet)?.map(|column| row.number(column));
         polygons.push(&[a?, b?, c?], row.line)?;
     }
-    table.next_record()?.map_or(Ok(polygons), |row| Err(overlong().at_line(row.line)))
+    table.next_record()?.map_or(Ok(numbered(polygons)), |row| Err(overlong().at_line(row.line)))
 }
 
-fn count(row: &Row, column: usize) -> Result<usize, InputError> {
+pub fn count(row: &Row, column: usize) -> Result<usize, InputError> {
     let count = row.number(column)?;
     if count < 0.0 || count.fract() != 0.0 {
         return Err(row.error(

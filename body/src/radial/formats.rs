@@ -1,8 +1,11 @@
 //! Tells the formats of 1-D models apart, and finds the two columns that matter in each.
 
-use gravfem_input::{Column, Header, InputError, Row, Table, excerpt, metres_in, number};
+use std::borrow::Cow;
+
+use gravfem_input::{Column, Header, InputError, Row, Table, excerpt, metres_in};
 
 use super::RadialOptions;
+use super::mineos::Deck;
 use super::rows::{Rows, Sample};
 use crate::geographic::RADIUS;
 use crate::units::kilograms_per_cubic_metre;
@@ -10,6 +13,7 @@ use crate::units::kilograms_per_cubic_metre;
 const DEPTH: &[&str] = &["depth"];
 const DENSITY: &[&str] = &["density", "rho", "dens", "ρ"];
 const AXISEM_KEYWORDS: [&str; 5] = ["name", "anelastic", "anisotropic", "units", "columns"];
+const TAUP_BOUNDARIES: [&str; 2] = ["outer-core", "inner-core"];
 
 pub fn read(text: &str, extension: &str, options: &RadialOptions) -> Result<Rows, InputError> {
     let given = options.columns.as_ref().map(|headings| Header {
@@ -19,20 +23,26 @@ pub fn read(text: &str, extension: &str, options: &RadialOptions) -> Result<Rows
     if text.lines().any(|line| after_keyword(line, "columns").is_some_and(is_table)) {
         return axisem(text, given);
     }
-    let mut table = Table::new(text, names_columns);
     let is = |ending: &str| ending.eq_ignore_ascii_case(extension);
+    let has_header = Table::new(text, names_columns).header().is_some();
+    let names_boundary = |line: &str| TAUP_BOUNDARIES.contains(&line.trim());
+    let is_taup = is("nd")
+        || is("tvel")
+        || (!has_header && given.is_none() && text.lines().any(names_boundary));
+    let text = &if is_taup { Cow::Owned(without_taup_comments(text)?) } else { text.into() };
+    let mut table = Table::new(text, names_columns);
     // A .tvel file starts with two lines of comment.
     let notes =
         Vec::from_iter(table.title_note().filter(|_| !is("tvel") || table.title().len() > 2));
-    let rows = if is("nd") || is("tvel") {
+    let rows = if is_taup {
         let rows = Table::new(text, |_| false);
         let named = table
             .header()
             .filter(|header| given.is_none() && header.columns.len() == rows.peek().len());
         named.map_or(Ok(()), check_taup_header)?;
         taup(rows, given.as_ref())?
-    } else if given.is_none() && is_mineos(text) {
-        return mineos(Table::new(text, |_| false));
+    } else if let Some(deck) = Deck::find(text, has_header).filter(|_| given.is_none()) {
+        return deck.read();
     } else if let Some(header) = given.or(table.header().cloned()) {
         headed(&mut table, &header)?
     } else {
@@ -49,7 +59,7 @@ fn is_table(text: &str) -> bool {
     Table::new(&text.replace('\u{a0}', " "), names_columns).header().is_some()
 }
 
-fn sample(row: &Row, length: usize, density: usize) -> Result<Sample, InputError> {
+pub fn sample(row: &Row, length: usize, density: usize) -> Result<Sample, InputError> {
     Ok(Sample { line: row.line, length: row.number(length)?, density: row.number(density)? })
 }
 
@@ -125,6 +135,38 @@ fn axisem(text: &str, given: Option<Header>) -> Result<Rows, InputError> {
     Ok(Rows { metres: metres.or(rows.metres), notes: Vec::from_iter(table.title_note()), ..rows })
 }
 
+/// Without `/* … */`, and without `#` or `//` remarks after a row. Lines keep their numbers, and a
+/// line that is all comment stays, since it may name the columns.
+fn without_taup_comments(text: &str) -> Result<String, InputError> {
+    let (mut plain, mut opened) = (String::with_capacity(text.len()), None);
+    for (number, mut line) in (1..).zip(text.lines()) {
+        let start = plain.len();
+        loop {
+            if opened.is_some() {
+                let Some((_, after)) = line.split_once("*/") else { break };
+                (line, opened) = (after, None);
+            }
+            let is_mark =
+                |&k: &usize| ["#", "//", "/*"].iter().any(|mark| line[k..].starts_with(mark));
+            let mark = line.match_indices(['#', '/']).map(|(k, _)| k).find(is_mark);
+            let (kept, remark) = line.split_at(mark.unwrap_or(line.len()));
+            plain.push_str(kept);
+            let Some(inside) = remark.strip_prefix("/*") else {
+                if plain[start..].trim_matches([' ', '\t', '"']).is_empty() {
+                    plain.push_str(remark);
+                }
+                break;
+            };
+            plain.push(' ');
+            (line, opened) = (inside, Some(number));
+        }
+        plain.push('\n');
+    }
+    let unclosed =
+        |line| InputError::new("this comment never ends", "close it with */").at_line(line);
+    opened.map_or(Ok(plain), |line| Err(unclosed(line)))
+}
+
 /// What stands above these rows is free text. It may be prose that looks like a header.
 fn check_taup_header(header: &Header) -> Result<(), InputError> {
     let agrees = |(rows, length, density): (Rows, usize, usize)| {
@@ -161,40 +203,6 @@ fn taup(mut table: Table, header: Option<&Header>) -> Result<Rows, InputError> {
         rows.samples.push(sample(&row, length, density)?);
     }
     Ok(rows)
-}
-
-/// Two short lines of settings come before the wide rows. The title may be a number too.
-fn is_mineos(text: &str) -> bool {
-    let mut table = Table::new(text, |_| false);
-    let mut widths = Vec::new();
-    while let (Ok(Some(row)), true) = (table.next_record(), widths.len() < 4) {
-        widths.push(row.cells.len());
-    }
-    matches!(widths[..], [3, 3..=5, (6..), ..] | [_, 3, 3..=5, (6..)])
-}
-
-/// Radius in m and kg/m³ come first in each row.
-fn mineos(mut table: Table) -> Result<Rows, InputError> {
-    let mut settings = Vec::new();
-    while settings.len() < 2 || (1..6).contains(&table.peek().len()) {
-        let Some(row) = table.next_record()? else { break };
-        settings.push((row.line, [0, 2].map(|k| row.cells.get(k).and_then(|cell| number(cell)))));
-    }
-    let [.., (flags_line, [_, is_deck]), (count_line, [count, _])] = settings[..] else {
-        return Err(unknown_layout());
-    };
-    if is_deck != Some(1.0) {
-        let problem = "the third setting is not 1, so this Mineos model is no table of knots";
-        return Err(InputError::new(problem, "write the model out as a deck").at_line(flags_line));
-    }
-    let samples = samples(&mut table, 0, 1)?;
-    if count != Some(samples.len() as f64) {
-        let problem =
-            format!("the deck declares {} rows but has {}", count.unwrap_or(0.0), samples.len());
-        return Err(InputError::new(problem, "restore the missing rows, or correct the count")
-            .at_line(count_line));
-    }
-    Ok(Rows { samples, ..Rows::in_units(1.0, "kg/m3") })
 }
 
 /// Radius, depth and density with no header, known by the constant sum of the first two.

@@ -39,6 +39,17 @@ fn every_format_gives_the_same_planet() {
             "",
         ),
         ("# Source: radius, density, depth\n2000 0 3\n1000 1000 3\n1000 1000 8\n0 2000 9\n", ""),
+        (
+            "moon\n1,1.0,1,2 flags\n4 0 2 3 and more\n0 9000\n1e6 8000 CMB\n1e6 3000 1 ****\n2e6 3000\nEND",
+            "",
+        ),
+        ("0 1. 1\n4 1 2\n0 9000\n1e6 8000\n1e6 3000\n2e6 3000\n2.1e6 1000\n", ""),
+        (
+            "/* two\n1 2 3 4 */ 0 5 3 3// top\n1000 5 /* a */ 3 3#\nouter-core\n1000 8 0 8\n2000 9 0 9",
+            "txt",
+        ),
+        ("# see /*\n0 5 3 3\n1000 5 3 3\nouter-core // CMB\n1000 8 0 8\n2000 9 0 9", "nd"),
+        ("depth vp rho\nkm km/s g/cm3\n0 5 3\n1000 5 3\n1000 8 8\n2000 9 9\n", ""),
         ("2000,0,3,1\n1000,1000,3,1\n1000,1000,8,1\n0,2000,9,1\n", "csv"),
         ("Rho [g/cm³];Radius_km\n9;0\n8,5;500\n8;1000\n3;1000\n3;1500\n3;1500\n3;2000\n", "csv"),
         ("radius,density\n0,9000\n1e6,8000\n1e6,3000\n2e6,3000\n", "csv"),
@@ -63,6 +74,13 @@ fn options_settle_a_bare_table_and_a_steep_ramp_is_a_layer() {
             .map(|layer| layer.outer_radius)
             .eq([900.0, 901.0, 1000.0])
     );
+}
+
+#[test]
+fn a_table_that_starts_like_a_deck_is_none() {
+    let model = parse("depth(km) vp rho\n0 2 1\n2 2 1\n2 5 1\n10 5 1\n", "").unwrap();
+    assert_close(model.mass(), 4e15 / 3.0 * PI, 1e-14);
+    assert_refused(parse("0 5 3 3\n/* 1 5 3 3\n2 5 3 3", "nd"), "line 2: this comment never ends");
 }
 
 #[test]

@@ -23,14 +23,27 @@ impl RadiusGrid {
         let (poles, others): (Vec<_>, Vec<_>) =
             samples.into_iter().partition(|s| s.latitude.abs() > 90.0 - SAME_ANGLE);
         let longitudes = lines_of(others.iter().map(|sample| sample.longitude));
-        let mut latitudes = lines_of(others.iter().map(|sample| sample.latitude));
+        let latitudes = lines_of(others.iter().map(|sample| sample.latitude));
         check_cover(&longitudes, &latitudes)?;
-        let mut rings = arrange(&others, &longitudes, &latitudes)?;
+        let rings = arrange(&others, &longitudes, &latitudes)?;
+        let at_pole = |sign: f64| {
+            let given = poles.iter().filter(|sample| sample.latitude * sign > 0.0);
+            given.map(|sample| sample.radius).collect()
+        };
+        Self::of_rings(&longitudes, latitudes, rings, [-1.0, 1.0].map(at_pole))
+    }
+
+    /// From radii by `[latitude][longitude]` on rising lines, and any at the south and north poles.
+    pub fn of_rings(
+        longitudes: &[f64],
+        mut latitudes: Vec<f64>,
+        mut rings: Vec<Vec<f64>>,
+        poles: [Vec<f64>; 2],
+    ) -> Result<Self, InputError> {
+        check_cover(longitudes, &latitudes)?;
         // A pole has one radius: the mean of those given, or of those that the meridians lead to.
-        let without_poles = Self::extended(&longitudes, &latitudes, &rings);
-        for pole in [-90.0, 90.0] {
-            let given = poles.iter().filter(|sample| sample.latitude * pole > 0.0);
-            let mut radii: Vec<f64> = given.map(|sample| sample.radius).collect();
+        let without_poles = Self::extended(longitudes, &latitudes, &rings);
+        for (pole, mut radii) in [-90.0, 90.0].into_iter().zip(poles) {
             let [least, most] = [f64::min, f64::max].map(|pick| radii.iter().copied().reduce(pick));
             if let Some((least, most)) =
                 least.zip(most).filter(|(least, most)| *most > 1.01 * least)
@@ -50,7 +63,8 @@ impl RadiusGrid {
                 .insert(at, vec![radii.iter().sum::<f64>() / radii.len() as f64; longitudes.len()]);
             latitudes.insert(at, pole);
         }
-        Ok(Self::extended(&longitudes, &latitudes, &rings))
+        drop(without_poles);
+        Ok(Self::extended(longitudes, &latitudes, &rings))
     }
 
     fn extended(longitudes: &[f64], latitudes: &[f64], rings: &[Vec<f64>]) -> Self {
@@ -175,7 +189,10 @@ fn arrange(
         let slot =
             &mut rings[line_at(latitudes, sample.latitude)][line_at(longitudes, sample.longitude)];
         if (*slot - sample.radius).abs() > 1e-3 * sample.radius {
-            let problem = "an earlier row gives another radius for the same place";
+            let problem = format!(
+                "an earlier row gives another radius at longitude {:.3}, latitude {}",
+                sample.longitude, sample.latitude
+            );
             return Err(InputError::new(problem, "give each place once").at_line(sample.line));
         }
         *slot = if slot.is_nan() { sample.radius } else { slot.midpoint(sample.radius) };

@@ -4,8 +4,9 @@ use proptest::prelude::*;
 use super::*;
 use crate::geographic::direction;
 use crate::testing::{assert_close, assert_refused, seeded};
+use crate::{FileLengths, HarmonicOptions};
 
-const METRES: FileLengths = FileLengths { job_unit: 1.0, unit: None, scale: 1.0 };
+const METRES: FileLengths = FileLengths::AS_GIVEN;
 
 fn series(text: &str) -> Result<Surface, InputError> {
     let options = HarmonicOptions { normalization: Normalization::Unnorm, ..Default::default() };
@@ -100,6 +101,34 @@ fn grids_are_right_at_the_poles_and_the_date_line() {
             assert_close(surface.radius(direction(lon, lat)), displaced(direction(lon, lat)), 2e-6);
         }
     }
+}
+
+#[test]
+fn heights_are_scaled_and_their_datum_is_not() {
+    let above = |datum| FileLengths { job_unit: 1e3, datum: Some(datum), scale: 2.0, ..METRES };
+    let terms = HarmonicSeries::parse("l m C(m) S(m)\n0 0 -500 0", &HarmonicOptions::default());
+    assert_close(
+        Surface::harmonics(terms.unwrap(), above(10.0)).unwrap().mean_radius(),
+        9.0,
+        1e-13,
+    );
+    let rows = grid((0..360).step_by(30), (-60..=60).step_by(30));
+    let (headed, east) = (format!("lon lat elevation\ndeg deg m\n{rows}"), [1.0, 0.0, 0.0]);
+    let surface = Surface::parse_grid(&headed, above(10.0), None).unwrap();
+    assert_close(surface.radius(east), 10.0 + 2e-3 * displaced(east), 1e-13);
+    assert_refused(Surface::parse_grid(&headed, METRES, None), "line 1: the grid holds heights");
+    assert_refused(
+        Surface::parse_grid(&rows, above(20.0), None),
+        "remove datum if the file holds radii",
+    );
+    assert_refused(
+        Surface::parse_grid(&format!("{rows}0 90 -5"), METRES, None),
+        "latitude 90: the radius comes to -5",
+    );
+    assert_refused(
+        Surface::parse_grid(&(headed + "0 90 -999"), above(10.0), None),
+        "line 63: the value -999",
+    );
 }
 
 #[test]

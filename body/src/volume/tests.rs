@@ -81,6 +81,23 @@ fn undeclared_gaps_and_doubtful_units_are_noticed() {
 }
 
 #[test]
+fn units_tell_the_angles_and_which_way_they_count() {
+    let value = |north: &str, east: &str| {
+        let axes = [
+            ("depth", "km", &[100.0, 300.0][..]),
+            ("y", north, &[-60.0, 0.0, 60.0]),
+            ("x", east, &[45.0, 135.0, 225.0, 315.0]),
+        ];
+        let grid = DensityGrid::parse(file(axes, "kg/m3", |[_, y, x]| x + y), None)?;
+        Ok(at(&grid.absolute(&PLACEMENT, None)?, 200.0, 30.0, 90.0))
+    };
+    assert_close(value("degree_N", "degreesE").unwrap(), 120.0, 1e-13);
+    assert_close(value("degreeN", "degrees_west").unwrap(), 300.0, 1e-13);
+    assert_close(value("degrees_south", "degree_W").unwrap(), 240.0, 1e-13);
+    assert_refused(value("degrees", "degrees"), "is on the dimensions");
+}
+
+#[test]
 fn a_regional_density_gives_way_where_it_has_no_value() {
     let axes = [
         ("radius", "m", &[8e5, 9e5][..]),

@@ -315,9 +315,7 @@ fn an_ellipsoid_off_the_centre_has_its_textbook_mass_and_moments() {
 fn rings_tiles_and_volumes_give_the_same_moments_of_a_rough_body() {
     let terms = [(0, 0, 1.0, 0.0), (2, 1, 0.004, 0.002), (25, 7, 1e-3, -2e-3), (40, 40, 5e-4, 0.0)];
     let series = HarmonicSeries::from_terms(&terms, &HarmonicOptions::default()).unwrap();
-    let surface = Arc::new(
-        Surface::harmonics(series, FileLengths { job_unit: 1.0, unit: None, scale: 1.0 }).unwrap(),
-    );
+    let surface = Arc::new(Surface::harmonics(series, FileLengths::AS_GIVEN).unwrap());
     // Rings serve only a body about the centre of the moments.
     let of = |density, centre| {
         sums(3, Outline::Smooth(surface.clone()), density, None, centre)

@@ -44,6 +44,29 @@ fn reads_tables_as_people_save_them() {
 }
 
 #[test]
+fn a_row_of_units_joins_the_header() {
+    let units = |text: &str| {
+        let mut table = Table::new(text, |header| header.has(&["a"]));
+        let columns = table.header().unwrap().columns.clone();
+        let line = table.next_row().unwrap().unwrap().line;
+        (
+            columns.iter().map(|c| c.unit.as_deref().unwrap_or("-")).collect::<Vec<_>>().join(" "),
+            line,
+        )
+    };
+    for (text, expected, line) in [
+        ("a,b\nkm,kg/m3\n1,2", "km kg/m3", 3),
+        ("n;a (km);b\n\n;[km];(m/s)\nx;1;2", "- km m/s", 4),
+        ("# a b c\n# km - g/cm3\n1 2 3", "km - g/cm3", 3),
+        ("a b\n# in km\n1 2", "- -", 3),
+        ("b,a (m)\nkm,km\n1,2", "- m", 2),
+        ("b,a\nkm,2\nm,3", "- -", 2),
+    ] {
+        assert_eq!(units(text), (expected.into(), line), "{text}");
+    }
+}
+
+#[test]
 fn names_the_place_and_the_cause() {
     for (text, expected) in [
         ("a,b\n1,5,2,5\n", "line 2: the row has 4 cells"),
