@@ -60,6 +60,7 @@ impl<'a> Deck<'a> {
         }
         let mut rows = Rows::in_units(1.0, "kg/m3");
         self.table.skip_to(self.count_line + 1);
+        let (mut width, mut narrow) = (None, None);
         while (rows.samples.len() as f64) < self.count {
             let Some(row) = self.table.next_record()? else {
                 let problem =
@@ -68,7 +69,14 @@ impl<'a> Deck<'a> {
                 return Err(InputError::new(problem, cure).at_line(self.count_line));
             };
             rows.samples.push(sample(&row, 0, 1)?);
+            if row.cells.len() < *width.get_or_insert(row.cells.len()) {
+                narrow.get_or_insert(row.line);
+            }
         }
+        // Columns may have run together, or one may be lost.
+        rows.notes.extend(narrow.map(|line| {
+            format!("line {line} has fewer columns than the first row; check that it starts with radius and density")
+        }));
         rows.notes.extend(self.table.upcoming().next().map(|(line, _)| {
             let count = self.count;
             format!("the deck declares {count} rows, so line {line} and all below it were left out")

@@ -77,9 +77,11 @@ fn options_settle_a_bare_table_and_a_steep_ramp_is_a_layer() {
 }
 
 #[test]
-fn a_table_that_starts_like_a_deck_is_none() {
+fn doubtful_decks_and_comments_are_noticed() {
     let model = parse("depth(km) vp rho\n0 2 1\n2 2 1\n2 5 1\n10 5 1\n", "").unwrap();
     assert_close(model.mass(), 4e15 / 3.0 * PI, 1e-14);
+    let notes = parse("0 1 1\n2 0 0\n0 900 5\n9 900\n10 1 1", "").unwrap().notes;
+    assert!(notes[0].contains("line 4 has fewer") && notes[1].contains("line 5 and all below"));
     assert_refused(parse("0 5 3 3\n/* 1 5 3 3\n2 5 3 3", "nd"), "line 2: this comment never ends");
 }
 
