@@ -1,5 +1,6 @@
 //! Fills nested polyhedra, and the ball around them, with tetrahedra.
 
+mod guard;
 mod program;
 mod sizes;
 #[cfg(test)]

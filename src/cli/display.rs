@@ -48,6 +48,12 @@ impl Display {
         self.bar.set_message(text);
     }
 
+    /// Clears the display from another thread.
+    pub fn eraser(&self) -> impl FnOnce() + Send + use<> {
+        let bar = self.bar.clone();
+        move || bar.finish_and_clear()
+    }
+
     /// A line that stays.
     fn line(&self, text: &str) {
         if !self.quiet {

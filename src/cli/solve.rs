@@ -25,7 +25,7 @@ pub struct SolveArgs {
     /// The folder for the results [default: JOB-results, beside the job]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Keep the cases that an interrupted run of the same inputs finished
+    /// Keep the finished cases whose inputs and files are unchanged
     #[arg(long)]
     resume: bool,
     /// Show only warnings and errors
@@ -46,7 +46,7 @@ pub fn run(arguments: &SolveArgs) -> Result<(), Error> {
     let run = job.run().workers(workers).folder(&folder).resume(arguments.resume);
     let tell = |progress: Progress| {
         if matches!(progress, Progress::Stage(_)) {
-            interrupt.get_or_insert_with(Interrupt::catch);
+            interrupt.get_or_insert_with(|| Interrupt::catch().or_exit(display.eraser()));
         }
         display.show(&progress);
     };

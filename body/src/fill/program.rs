@@ -12,6 +12,7 @@ use gravfem_mesh::vector::{determinant, sub};
 use gravfem_mesh::{Mesh, gmsh};
 
 use super::Model;
+use super::guard::Guard;
 use super::sizes::{NODES, Sizes};
 use crate::polyhedron::{corners, quality};
 
@@ -36,12 +37,13 @@ pub fn run(setting: Option<&Path>, model: &Model, sizes: &Sizes) -> Result<Mesh,
     };
     let folder = tempfile::Builder::new().prefix("gravfem-").tempdir().map_err(no_space)?;
     let folder = folder.path();
+    let guard = Guard::of(folder);
     write(folder, "surfaces.msh", |out| write_surfaces(out, model)).map_err(no_space)?;
     write(folder, "sizes.bin", |out| write_sizes(out, sizes)).map_err(no_space)?;
     write(folder, "fill.geo", |out| write_script(out, model, sizes)).map_err(no_space)?;
     let patience = LEAST_PATIENCE + PATIENCE_PER_CELL.mul_f64(sizes.estimated_cells(model) as f64);
     let attempt = |algorithm: &[&str]| {
-        let mut mesh = mesh_in(folder, &program, algorithm, patience)?;
+        let mut mesh = mesh_in(folder, &program, algorithm, patience, &guard)?;
         number_regions(&mut mesh, &model.volumes)?;
         Ok(mesh)
     };
@@ -59,6 +61,7 @@ fn mesh_in(
     program: &Path,
     algorithm: &[&str],
     patience: Duration,
+    guard: &Guard,
 ) -> Result<Mesh, InputError> {
     // PyPI's gmsh is a script for whichever `python` comes first, and needs the one beside it.
     let inherited = env::var_os("PATH").unwrap_or_default();
@@ -67,7 +70,9 @@ fn mesh_in(
     let log = folder.join("log");
     let broken = |error: io::Error| cannot_start(program, &error);
     let output = File::create(&log).map_err(broken)?;
-    let child = Command::new(program)
+    let mut command = Command::new(program);
+    guard.watch(&mut command);
+    let child = command
         .args([
             "fill.geo",
             "-3",
