@@ -22,29 +22,29 @@ impl NpyArray {
         Self::parse(&read_bytes(&path)?).map_err(|error| error.in_file(path))
     }
 
+    /// Enough to hold any header that numpy writes for plain numbers.
+    pub const HEADER_BYTES: usize = 1 << 17;
+
+    /// The shape and the bytes of its values, from the start of a file. `stored` is the file's
+    /// length on the disk, where it may be packed.
+    pub fn outline(start: &[u8], stored: usize) -> Result<(Vec<usize>, usize), InputError> {
+        let (header, data) = Header::parse(start)?;
+        // Packing adds far less than this to values that it cannot shorten.
+        let most = header.data_length.saturating_add(header.data_length / 64 + Self::HEADER_BYTES);
+        if stored > most {
+            return Err(header.misfit(stored.saturating_sub(start.len() - data.len())));
+        }
+        Ok((header.shape, header.data_length))
+    }
+
     /// As [`NpyArray::read`], from the bytes of a file.
     pub fn parse(bytes: &[u8]) -> Result<Self, InputError> {
-        let (header, data) = split(bytes).ok_or_else(malformed)?;
-        let descr = entry(header, "descr").ok_or_else(malformed)?;
-        let scalar = scalar(descr).ok_or_else(|| {
-            let problem = format!(
-                "the array has the type {}",
-                excerpt(descr.split(',').next().unwrap_or(descr))
-            );
-            InputError::new(
-                problem,
-                "save plain real numbers: numpy.save(name, array.astype(float))",
-            )
-        })?;
-        let shape = shape(header).ok_or_else(malformed)?;
-        let is_fortran = entry(header, "fortran_order").ok_or_else(malformed)?.starts_with("True");
-        let count = shape.iter().fold(1_usize, |count, &size| count.saturating_mul(size));
-        if count > MAX_VALUES || count * scalar.size != data.len() {
-            let problem =
-                format!("the array has the shape {shape:?}, but {} bytes of data", data.len());
-            let cure = format!("save one whole array in the file, of at most {MAX_VALUES} values");
-            return Err(InputError::new(problem, cure));
+        let (header, data) = Header::parse(bytes)?;
+        if data.len() != header.data_length || data.len() / header.scalar.size > MAX_VALUES {
+            return Err(header.misfit(data.len()));
         }
+        let Header { scalar, shape, is_fortran, .. } = header;
+        let count = data.len() / scalar.size;
         let mut values = Vec::with_capacity(count);
         for index in 0..count {
             let stored = if is_fortran { transposed(index, &shape) } else { index };
@@ -58,6 +58,42 @@ impl NpyArray {
             values.push(value);
         }
         Ok(Self { shape, values })
+    }
+}
+
+struct Header {
+    scalar: Scalar,
+    shape: Vec<usize>,
+    is_fortran: bool,
+    data_length: usize,
+}
+
+impl Header {
+    /// Also gives the bytes that follow it.
+    fn parse(start: &[u8]) -> Result<(Self, &[u8]), InputError> {
+        let (header, data) = split(start).ok_or_else(malformed)?;
+        let descr = entry(header, "descr").ok_or_else(malformed)?;
+        let scalar = scalar(descr).ok_or_else(|| {
+            let problem = format!(
+                "the array has the type {}",
+                excerpt(descr.split(',').next().unwrap_or(descr))
+            );
+            InputError::new(
+                problem,
+                "save plain real numbers: numpy.save(name, array.astype(float))",
+            )
+        })?;
+        let shape = shape(header).ok_or_else(malformed)?;
+        let is_fortran = entry(header, "fortran_order").ok_or_else(malformed)?.starts_with("True");
+        let data_length = shape.iter().fold(scalar.size, |bytes, &size| bytes.saturating_mul(size));
+        Ok((Self { scalar, shape, is_fortran, data_length }, data))
+    }
+
+    fn misfit(&self, found: usize) -> InputError {
+        let problem =
+            format!("the array has the shape {:?}, but {found} bytes of data", self.shape);
+        let cure = format!("save one whole array in the file, of at most {MAX_VALUES} values");
+        InputError::new(problem, cure)
     }
 }
 
@@ -147,6 +183,7 @@ mod tests {
         assert_refused(NpyArray::parse(&file("<f8", "False", "99999999999,", &[0; 8])), "8 bytes");
         assert_refused(NpyArray::parse(&file("<f8", "False", "1,", &[0xff; 8])), "row 0");
         assert_refused(NpyArray::parse(b"1 2 3"), "not a .npy file");
+        assert_refused(NpyArray::outline(&file("<f8", "False", "1,", &[]), 1 << 30), "one whole");
     }
 
     proptest! {

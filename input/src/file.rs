@@ -41,8 +41,8 @@ pub fn ending(path: &Path) -> String {
     name.trim_end_matches(".gz").rsplit_once('.').map_or("", |(_, ending)| ending).into()
 }
 
-/// At most so many bytes, after unpacking.
-fn read_start(path: &Path, most: u64) -> Result<Vec<u8>, InputError> {
+/// At most so many bytes, after unpacking. An error does not name the file.
+pub fn read_start(path: &Path, most: u64) -> Result<Vec<u8>, InputError> {
     // Opening a pipe would wait for a writer, so look before opening.
     let metadata = fs::metadata(path).map_err(unreadable)?;
     if metadata.is_dir() {

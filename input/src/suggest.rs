@@ -12,7 +12,18 @@ pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
 /// A cure for a word that is none of the choices.
 pub fn suggestion(word: &str, choices: &[&str]) -> String {
     let closest = nearest(word, choices.iter().copied()).unwrap_or_default();
-    format!("did you mean {}? The choices are {}", excerpt(closest), choices.join(", "))
+    format!("did you mean {}? The choices are {}", excerpt(closest), listing(choices))
+}
+
+/// The first of some names, and a count of the rest: a file can hold thousands.
+pub fn listing(names: &[impl ToString]) -> String {
+    /// Enough for the keys of any table of a job.
+    const LISTED: usize = 20;
+    let listed: Vec<String> = names.iter().take(LISTED).map(ToString::to_string).collect();
+    match names.len() - listed.len() {
+        0 => listed.join(", "),
+        rest => format!("{} and {rest} more", listed.join(", ")),
+    }
 }
 
 /// The user's text in quotes, short and printable enough for a message.

@@ -1,6 +1,5 @@
 //! The outputs of one case while its cells stream past.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -16,12 +15,13 @@ use super::field::FieldCells;
 use super::folder::write_file;
 use super::grid::LonLatGrid;
 use super::mass::MassProperties;
-use super::names::{self, CASE_FILES};
+use super::names;
 use super::places::{Places, Reading};
 use super::probes::ProbeTable;
-use super::record::{CaseSeconds, Figures, Inventory, Record};
+use super::record::{CaseSeconds, Figures, Inventory, Origin, Record};
 use super::report::{Panels, Section, is_drawn};
 use super::request::CaseInfo;
+use super::resume::fingerprint;
 use super::rotation::Rotation;
 use super::run::{Run, heading};
 use super::store::{PotentialWriter, StoredMesh};
@@ -210,8 +210,10 @@ impl OpenCase {
             };
             Some(panels.draw(run))
         };
-        let record = Record {
-            inventory: self.inventory(run, case),
+        let mut record = Record {
+            inventory: Inventory { name: case.name.clone(), ..Inventory::default() },
+            origin: Origin::default(),
+            digests: Default::default(),
             dofs: self.solved.dofs,
             panels: draw().unwrap_or_default(),
             warnings: judge(&figures, estimate.as_ref()),
@@ -225,22 +227,10 @@ impl OpenCase {
             }),
         };
         if let Some(folder) = &self.folder {
-            write_file(&folder.join(names::RECORD), |out| {
-                Ok(serde_json::to_writer(out, &record)?)
-            })?;
+            record.origin = run.origin(self.solved.index);
+            record.write(folder, fingerprint(run.description.shared_inputs))?;
         }
         Ok((record, stokes))
-    }
-
-    fn inventory(&self, run: &Run, case: &CaseInfo) -> Inventory {
-        let size = |name: &str| {
-            Some((name.into(), fs::metadata(self.folder.as_ref()?.join(name)).ok()?.len()))
-        };
-        Inventory {
-            name: case.name.clone(),
-            fingerprint: run.description.fingerprint.clone(),
-            files: CASE_FILES.into_iter().filter_map(size).collect(),
-        }
     }
 }
 

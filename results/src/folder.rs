@@ -1,22 +1,24 @@
-//! The output folder: its lock, and how finished files take their places.
+//! The output folder, and how finished files take their places.
 //!
 //! Everything is written inside `.gravfem` and moved out by renaming. In a folder with no earlier
 //! result each case appears as it finishes. Otherwise the finished cases wait in `pending`, and
 //! the earlier result stays whole until the new one is complete.
 
 use std::collections::HashSet;
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use gravfem_input::InputError;
 
 use super::error::{AtPath, Result};
-use super::names::{CASE_FILES, MESH, RECORD, REPORT, RUN_FILES, SUMMARY};
-use super::record::{Inventory, Record};
+use super::lock::Lock;
+use super::names::{CASE_FILES, MESH, RECORD, REPORT, RUN_FILES, SUMMARY, WORK};
+use super::record::{Inventory, Origin};
 use super::request::Description;
+use super::resume::{self, Finding, examine, reclaim};
+use super::run::Run;
 
-const WORK: &str = ".gravfem";
 const FINGERPRINT: &str = "fingerprint";
 /// Files being written.
 const SCRATCH: &str = "scratch";
@@ -27,49 +29,50 @@ const RETIRED: &str = "retired";
 
 pub struct Folder {
     root: PathBuf,
-    /// The system lets go of it however the process ends.
-    _lock: File,
+    pub lock: Lock,
     holds_earlier_result: bool,
     /// The cases of this run that are in their places.
     placed: HashSet<String>,
 }
 
 impl Folder {
-    /// Takes the folder for a run that will write `run_files`, and finds the record of each case
-    /// that need not be solved again.
+    /// Takes the folder for a run that will write `run_files`. If that resumes, it gives what it
+    /// finds of each case.
     pub fn open(
         root: &Path,
-        run: &Description,
+        run: &Run,
         run_files: &[&str],
-    ) -> Result<(Self, Vec<Option<Record>>)> {
+    ) -> Result<(Self, Vec<Option<Finding>>)> {
         let mut folder = Self {
             root: root.to_owned(),
-            _lock: lock(root)?,
+            lock: Lock::take(root)?,
             holds_earlier_result: false,
             placed: HashSet::new(),
         };
+        let Description { ref cases, shared_inputs, resume, .. } = run.description;
+        let fingerprint = resume::fingerprint(shared_inputs);
         folder.clear_retired()?;
-        folder.check_names_are_free(run, run_files)?;
-        let earlier = cases_in(root)?;
-        let mut records = vec![None; run.cases.len()];
-        if run.resume {
-            folder.check_same_inputs(&earlier, &run.fingerprint)?;
-            for (record, case) in records.iter_mut().zip(&run.cases) {
-                *record = folder.keep(&case.name, &run.fingerprint);
-            }
-        } else {
+        if resume {
+            folder.check_same_run(&fingerprint)?;
+        }
+        cases.iter().try_for_each(|case| reclaim(&root.join(&case.name), &case.name))?;
+        folder.check_names_are_free(&run.description, run_files)?;
+        if !resume {
             remove_tree(&folder.work(PENDING))?;
         }
+        let find =
+            |k: usize| resume.then(|| folder.keep(&cases[k].name, &fingerprint, run.origin(k)))?;
+        let findings = (0..cases.len()).map(find).collect();
         folder.holds_earlier_result =
-            earlier.iter().any(|case| !folder.placed.contains(&case.name))
+            cases_in(root)?.iter().any(|case| !folder.placed.contains(&case.name))
                 || is_ours(&root.join(SUMMARY));
         for area in [PENDING, RETIRED] {
             fs::create_dir_all(folder.work(area)).at_path(root)?;
         }
         let draft = folder.fresh_scratch()?.join(FINGERPRINT);
-        write_file(&draft, |file| file.write_all(run.fingerprint.as_bytes()))?;
+        write_file(&draft, |file| file.write_all(fingerprint.as_bytes()))?;
         rename(&draft, &folder.work(FINGERPRINT))?;
-        Ok((folder, records))
+        Ok((folder, findings))
     }
 
     /// An empty folder to write in. What an abandoned case left there is removed.
@@ -134,24 +137,27 @@ impl Folder {
         self.root.join(WORK).join(name)
     }
 
-    fn keep(&mut self, name: &str, fingerprint: &str) -> Option<Record> {
-        Record::read_finished(&self.work(PENDING).join(name), fingerprint).or_else(|| {
-            let record = Record::read_finished(&self.root.join(name), fingerprint)?;
+    /// Looks among the cases that wait, and then among those in their places.
+    fn keep(&mut self, name: &str, fingerprint: &str, origin: Origin) -> Option<Finding> {
+        let waiting = examine(&self.work(PENDING).join(name), fingerprint, origin);
+        if let Some(Ok(_)) = waiting {
+            return waiting;
+        }
+        let placed = examine(&self.root.join(name), fingerprint, origin);
+        if let Some(Ok(_)) = placed {
             self.placed.insert(name.to_owned());
-            Some(record)
-        })
+            return placed;
+        }
+        waiting.or(placed)
     }
 
-    fn check_same_inputs(&self, earlier: &[Inventory], fingerprint: &str) -> Result<()> {
-        let latest = fs::read_to_string(self.work(FINGERPRINT))
-            .ok()
-            .or_else(|| earlier.first().map(|case| case.fingerprint.clone()));
-        if latest.is_some_and(|latest| latest != fingerprint) {
-            let problem = "the inputs have changed since the run in this folder began";
-            let cure = "leave out --resume to solve every case again, or restore the inputs";
-            return Err(InputError::new(problem, cure).in_file(&self.root).into());
-        }
-        Ok(())
+    fn check_same_run(&self, fingerprint: &str) -> Result<()> {
+        let latest = match fs::read_to_string(self.work(FINGERPRINT)) {
+            Ok(latest) => Some(latest),
+            Err(_) => cases_in(&self.root)?.into_iter().next().map(|case| case.fingerprint),
+        };
+        let checked = latest.map_or(Ok(()), |latest| resume::check_same_run(&latest, fingerprint));
+        Ok(checked.map_err(|error| error.in_file(&self.root))?)
     }
 
     fn check_names_are_free(&self, run: &Description, run_files: &[&str]) -> Result<()> {
@@ -250,32 +256,6 @@ pub fn write_file(
 ) -> Result<()> {
     let mut file = io::BufWriter::new(File::create(path).at_path(path)?);
     write(&mut file).and_then(|()| file.into_inner()?.sync_all()).at_path(path)
-}
-
-fn lock(root: &Path) -> Result<File> {
-    let cure = "choose another folder with --out";
-    let work = root.join(WORK);
-    let path = work.join("lock");
-    let opened = fs::create_dir_all(&work)
-        .and_then(|()| File::options().create(true).truncate(false).write(true).open(&path));
-    let file = match opened {
-        Err(cause) if cause.kind() != io::ErrorKind::StorageFull => {
-            let problem = format!("results cannot be written here: {cause}");
-            return Err(InputError::new(problem, cure).in_file(root).into());
-        }
-        opened => opened.at_path(root)?,
-    };
-    match file.try_lock() {
-        Ok(()) => Ok(file),
-        Err(TryLockError::WouldBlock) => {
-            let problem = "another run is writing to this folder";
-            Err(InputError::new(problem, format!("wait for it, or {cure}")).in_file(root).into())
-        }
-        Err(TryLockError::Error(cause)) => {
-            let problem = format!("this file system cannot lock a folder for one run: {cause}");
-            Err(InputError::new(problem, cure).in_file(root).into())
-        }
-    }
 }
 
 /// Each of a run's own files names the program near its beginning.

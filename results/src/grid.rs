@@ -16,6 +16,11 @@ use gravfem_field::FieldValue;
 const FINEST_SPACING: f64 = 0.1;
 
 impl GridOptions {
+    pub(crate) fn point_count(&self) -> f64 {
+        let steps = (180.0 / self.spacing).round();
+        2.0 * steps * (steps + 1.0)
+    }
+
     pub fn check(&self, dim: usize) -> Result<(), InputError> {
         let steps = 180.0 / self.spacing;
         if dim != 3 {

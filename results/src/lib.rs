@@ -5,11 +5,13 @@
 
 mod case;
 mod coefficients;
+mod digest;
 mod error;
 mod estimate;
 mod field;
 mod folder;
 mod grid;
+mod lock;
 mod mass;
 mod names;
 mod netcdf;
@@ -19,6 +21,7 @@ mod record;
 mod recorder;
 mod report;
 mod request;
+mod resume;
 mod rotation;
 mod run;
 mod store;
@@ -31,6 +34,7 @@ mod vtk;
 
 pub use case::Solved;
 pub use coefficients::{Masses, ScaleMass, Stokes};
+pub use digest::{digest, digest_of};
 pub use error::ResultsError;
 pub use estimate::Estimate;
 pub use mass::MassProperties;
@@ -42,6 +46,5 @@ pub use request::{
     CaseInfo, Description, GridOptions, Options, ProbeColumns, RunFacts, WorkerFacts,
 };
 pub use run::{heading, rounded_radius};
-pub use store::checksum;
 pub use stored::{Stored, choose_case};
 pub use summary::Summary;

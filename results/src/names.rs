@@ -4,6 +4,9 @@ use std::collections::HashMap;
 
 use gravfem_input::InputError;
 
+/// The folder of unfinished work.
+pub const WORK: &str = ".gravfem";
+
 pub const SUMMARY: &str = "summary.json";
 pub const REPORT: &str = "report.html";
 pub const MESH: &str = "mesh.store";

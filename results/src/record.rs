@@ -2,18 +2,22 @@
 //! report of a resumed run.
 
 use std::collections::BTreeMap;
-use std::fs;
+use std::fs::{self, File};
+use std::io::Write;
 use std::path::Path;
 
 use gravfem_fem::CaseReport;
 use serde::{Deserialize, Serialize};
 
+use super::digest::{digest, digest_of};
+use super::error::{AtPath, Result};
 use super::estimate::Estimate;
+use super::folder::write_file;
 use super::mass::MassProperties;
-use super::names::{RECORD, folded};
+use super::names::{CASE_FILES, RECORD, folded};
 
 /// The part of a record that every release can read, so that it can clear the case away.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Inventory {
     pub name: String,
     pub fingerprint: String,
@@ -25,6 +29,9 @@ pub struct Inventory {
 pub struct Record {
     #[serde(flatten)]
     pub inventory: Inventory,
+    pub origin: Origin,
+    /// Of each file.
+    pub digests: BTreeMap<String, u64>,
     pub dofs: u64,
     pub figures: Figures,
     pub residual_history: Vec<f64>,
@@ -35,6 +42,14 @@ pub struct Record {
     /// is the same to the bit in every run.
     #[serde(skip)]
     pub seconds: Option<CaseSeconds>,
+}
+
+/// Digests of what a case was made from, beyond the inputs that all share.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Origin {
+    pub case: u64,
+    /// The mesh, the order and the body's extent, on which the other cases have a say.
+    pub model: u64,
 }
 
 /// A case's entry in the summary.
@@ -98,12 +113,16 @@ impl Figures {
 }
 
 impl Inventory {
+    /// Of the files in a folder that have the names of results.
+    pub fn take(folder: &Path, name: &str, fingerprint: String) -> Self {
+        let size = |file: &str| Some((file.into(), fs::metadata(folder.join(file)).ok()?.len()));
+        let files = CASE_FILES.into_iter().filter_map(size).collect();
+        Self { name: name.into(), fingerprint, files }
+    }
+
     /// `None` unless the folder is a case's. A copy or a link that the user made is not.
     pub fn read(folder: &Path) -> Option<Self> {
-        if !fs::symlink_metadata(folder).ok()?.is_dir() {
-            return None;
-        }
-        let inventory: Self = serde_json::from_slice(&fs::read(folder.join(RECORD)).ok()?).ok()?;
+        let inventory: Self = serde_json::from_slice(&record_in(folder)?).ok()?;
         (folded(folder.file_name()?.to_str()?) == folded(&inventory.name)).then_some(inventory)
     }
 
@@ -113,13 +132,54 @@ impl Inventory {
 }
 
 impl Record {
-    /// The record in a folder, if it is of these inputs and the files are all there.
-    pub fn read_finished(folder: &Path, fingerprint: &str) -> Option<Self> {
-        let Inventory { fingerprint: found, files, .. } = Inventory::read(folder)?;
-        let size = |file: &str| fs::metadata(folder.join(file)).map(|data| data.len()).ok();
-        if found != fingerprint || files.iter().any(|(file, &bytes)| size(file) != Some(bytes)) {
-            return None;
+    /// Completes the folder, whose other files are written.
+    pub fn write(&mut self, folder: &Path, fingerprint: String) -> Result<()> {
+        self.inventory = Inventory::take(folder, &self.inventory.name, fingerprint);
+        for file in self.inventory.files.keys() {
+            let path = folder.join(file);
+            self.digests.insert(file.clone(), File::open(&path).and_then(digest).at_path(&path)?);
         }
-        serde_json::from_slice(&fs::read(folder.join(RECORD)).ok()?).ok()
+        write_file(&folder.join(RECORD), |out| {
+            let mut open_object = serde_json::to_vec(self)?;
+            open_object.pop();
+            out.write_all(&open_object)?;
+            out.write_all(seal(&open_object).as_bytes())
+        })
     }
+}
+
+/// The last entry of a record: a digest of all before it.
+fn seal(open_object: &[u8]) -> String {
+    format!(",\"seal\":\"{:016x}\"}}", digest_of(open_object))
+}
+
+/// The state of a record's file.
+pub enum Text {
+    Sealed(Vec<u8>),
+    /// As earlier releases wrote it.
+    Unsealed,
+    Damaged,
+}
+
+impl Text {
+    pub fn read(folder: &Path) -> Option<Self> {
+        let bytes = record_in(folder)?;
+        let (body, end) = bytes.split_at(bytes.len().saturating_sub(seal(&[]).len()));
+        let is_unsealed = || {
+            let object = serde_json::from_slice(&bytes).unwrap_or(serde_json::Value::Null);
+            object.get("seal").is_none() && Inventory::deserialize(object).is_ok()
+        };
+        Some(if end == seal(body).as_bytes() {
+            Self::Sealed(bytes)
+        } else if is_unsealed() {
+            Self::Unsealed
+        } else {
+            Self::Damaged
+        })
+    }
+}
+
+fn record_in(folder: &Path) -> Option<Vec<u8>> {
+    fs::symlink_metadata(folder).ok().filter(fs::Metadata::is_dir)?;
+    fs::read(folder.join(RECORD)).ok()
 }

@@ -22,6 +22,7 @@ use crate::places::Places;
 use crate::record::{Figures, Record};
 use crate::report::{self, Section};
 use crate::request::{Description, Options, RunFacts};
+use crate::resume;
 use crate::run::Run;
 use crate::store::StoredMesh;
 use crate::summary::Summary;
@@ -29,11 +30,33 @@ use crate::summary::Summary;
 const PROBES: &str = "probes";
 const GRID: &str = "grid's points";
 
+/// Of a point, where it is in the mesh, its value, and the sum or the columns that go with that.
+const POINT_BYTES: f64 = 300.0;
+/// Of its value and columns with the centrifugal term.
+const ROTATION_BYTES: f64 = 130.0;
+/// Of a probe as it was read, with the text of its row.
+const ROW_BYTES: f64 = 80.0;
+/// Of a probe's second, finer sum.
+const ERROR_BYTES: f64 = 260.0;
+/// Of one piece of `field.vtu` while it is made and compressed.
+const FIELD_BYTES: f64 = 20e6;
+
 impl Options {
     /// Whether the outputs asked for suit the points and the dimension.
     pub fn check(&self, dim: usize) -> std::result::Result<(), InputError> {
         self.probes.iter().try_for_each(|points| self.probe_columns.check(points))?;
         self.grid.iter().try_for_each(|grid| grid.check(dim))
+    }
+
+    /// The most bytes that these outputs take at once.
+    pub fn memory(&self, surface_points: f64) -> f64 {
+        let grid = self.grid.map_or(0.0, |grid| grid.point_count());
+        let probes = self.probes.as_ref().map_or(0, |points| points.positions.len()) as f64;
+        let turning = if self.rotation_period.is_some() { ROTATION_BYTES } else { 0.0 };
+        let errors = if self.probe_columns.errors { ERROR_BYTES } else { 0.0 };
+        (POINT_BYTES + turning) * (grid + surface_points)
+            + (POINT_BYTES + ROW_BYTES + errors) * probes
+            + if self.field { FIELD_BYTES } else { 0.0 }
     }
 }
 
@@ -45,6 +68,7 @@ pub struct Recorder<'a> {
     folder: Option<Folder>,
     /// `[case]`, once it is finished.
     records: Vec<Option<Record>>,
+    notes: Vec<String>,
     warnings: Vec<String>,
 }
 
@@ -77,6 +101,7 @@ impl<'a> Recorder<'a> {
                 open: None,
                 folder: None,
                 records,
+                notes: Vec::new(),
                 warnings: Vec::new(),
             });
         };
@@ -99,17 +124,24 @@ impl<'a> Recorder<'a> {
             GRID,
             grid.as_ref().map(|grid| &grid.places),
         ));
-        let (folder, records) = Folder::open(folder, &run.description, &run_files(options))?;
+        let (folder, findings) = Folder::open(folder, &run, &run_files(options))?;
+        let (records, [notes, damages]) = resume::sort(&run.description.cases, findings);
+        warnings.extend(folder.lock.warning.iter().cloned().chain(damages));
         warnings.extend(records.iter().flatten().flat_map(|kept: &Record| kept.warnings.clone()));
         let store = || folder.add_file(names::MESH, |path| StoredMesh::write(path, ball));
         let mesh = options.store.then(store).transpose()?;
         let field = options.field.then(|| FieldCells::new(domain, run.order()));
         let section = options.report.then(|| Section::new(&run));
         let outputs = Outputs { probes, grid, field, mesh, section, surface: None };
-        Ok(Self { run, outputs, open: None, folder: Some(folder), records, warnings })
+        Ok(Self { run, outputs, open: None, folder: Some(folder), records, notes, warnings })
     }
 
-    /// Of the points, and of the cases that are kept. The summary lists them after the caller's.
+    /// Why cases that were finished are solved again.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// Of the points, the folder and the cases that are kept. The summary lists them after the caller's.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -164,10 +196,11 @@ impl<'a> Recorder<'a> {
 
     /// Writes the summary and the report, and replaces any earlier result.
     pub fn finish(self, mut facts: RunFacts) -> Result<Summary> {
-        let Self { run, folder, records, warnings, .. } = self;
+        let Self { run, folder, records, mut warnings, .. } = self;
         let started = Instant::now();
         let records: Vec<Record> = records.into_iter().collect::<Option<_>>().unwrap_or_default();
         require(!records.is_empty(), "a case was never solved")?;
+        warnings.retain(|warning| !facts.warnings.contains(warning));
         facts.warnings.extend(warnings);
         let mut summary = Summary::new(&run, &records, facts);
         let Some(folder) = folder else { return Ok(summary) };

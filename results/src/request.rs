@@ -55,9 +55,11 @@ pub struct Description {
     pub cases: Vec<CaseInfo>,
     /// The mass of the body's own density in kg, if it is known before any case is solved.
     pub static_mass: Option<f64>,
-    /// Changes whenever an input does.
-    pub fingerprint: String,
-    /// Whether to keep the cases that an earlier run with the same fingerprint finished.
+    /// A digest of the inputs that all cases share.
+    pub shared_inputs: u64,
+    /// `[case]`: a digest of its own inputs.
+    pub case_inputs: Vec<u64>,
+    /// Whether to keep the cases that an earlier run finished from the same inputs.
     pub resume: bool,
 }
 

@@ -2,11 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
+use bytemuck::cast_slice;
 use gravfem_fem::{CaseReport, Exterior, Settings};
 use gravfem_field::{Ball, Heading};
 use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, scale};
 
+use super::digest::digest_of;
+use super::record::Origin;
 use super::request::{CaseInfo, Description, Options};
 use gravfem_field::Evaluator;
 use gravfem_field::Sites;
@@ -26,7 +29,7 @@ pub struct Run<'a> {
     pub body_radius: f64,
     /// Of the coefficients, in metres.
     pub reference_radius: f64,
-
+    model_digest: OnceLock<u64>,
     interfaces: OnceLock<Vec<[Side; 2]>>,
 }
 
@@ -51,9 +54,20 @@ impl<'a> Run<'a> {
             body_box,
             body_radius,
             reference_radius: stated.unwrap_or(body_radius),
-
+            model_digest: OnceLock::new(),
             interfaces: OnceLock::new(),
         }
+    }
+
+    pub fn origin(&self, case: usize) -> Origin {
+        let model = *self.model_digest.get_or_init(|| {
+            let layers = self.ball.layers.as_ref();
+            let fill = layers.and_then(|layers| layers.fill.as_deref()).map(mesh_digests);
+            let mesh = (mesh_digests(self.domain), fill, layers.map(|layers| &layers.simplified));
+            let choices = (self.settings.order, self.settings.lmax, self.body_radius);
+            digest_of(format!("{mesh:?} {choices:?}").as_bytes())
+        });
+        Origin { case: self.description.case_inputs[case], model }
     }
 
     pub fn order(&self) -> usize {
@@ -80,6 +94,18 @@ impl<'a> Run<'a> {
             self.ball.locate(points),
         )
     }
+}
+
+fn mesh_digests(Domain { cells, frame, .. }: &Domain) -> [u64; 5] {
+    let frame = [frame.centre, [frame.radius, frame.metres_per_unit, 0.0]];
+    [
+        cast_slice(&frame),
+        cast_slice(&cells.vertices),
+        cast_slice(&cells.curved_nodes),
+        cast_slice(&cells.corners),
+        cast_slice(&cells.regions),
+    ]
+    .map(digest_of)
 }
 
 /// To six digits, so that a meshed ball gets its own radius back.

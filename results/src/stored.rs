@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use gravfem_field::{Ball, CaseField, ElementField};
-use gravfem_input::{InputError, nearest};
+use gravfem_input::{InputError, listing, nearest};
 use serde_json::Value;
 
 use super::coefficients::Stokes;
@@ -78,15 +78,8 @@ pub fn choose_case<'a>(
     stored: &'a [String],
     asked: Option<&str>,
 ) -> std::result::Result<&'a str, InputError> {
-    const LISTED: usize = 12;
     let names = || stored.iter().map(String::as_str);
-    let listing = || {
-        let more = if stored.len() > LISTED { ", …" } else { "" };
-        format!(
-            "name a case, as with --case; one of: {}{more}",
-            stored[..stored.len().min(LISTED)].join(", ")
-        )
-    };
+    let listing = || format!("name a case, as with --case; one of: {}", listing(stored));
     match (stored, asked) {
         ([], _) => Err(InputError::new(
             "there is no stored result here",

@@ -106,6 +106,7 @@ struct ProbeArgs {
 /// The `gravfem` program. It is not part of the library's interface.
 #[doc(hidden)]
 pub fn run_command_line() -> ExitCode {
+    spare_address_space();
     let cli = Cli::parse();
     let logs = tracing_subscriber::fmt().with_env_filter(EnvFilter::from_default_env());
     logs.with_writer(io::stderr).with_ansi(io::stderr().is_terminal()).init();
@@ -115,6 +116,16 @@ pub fn run_command_line() -> ExitCode {
             say(&format!("error: {error}"));
             ExitCode::from(if error.is_input() { 2 } else { 1 })
         }
+    }
+}
+
+/// The C library reserves 64 MiB for each thread's heap. Under `ulimit -v` that would end a job
+/// that fits, so there the threads share one.
+fn spare_address_space() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if gravfem_node::Memory::address_space() < u64::MAX {
+        // SAFETY: it takes no pointers, and no other thread runs yet.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     }
 }
 

@@ -1,7 +1,6 @@
 //! A job with all its data loaded. Lengths are in its own unit.
 
 use std::borrow::Cow;
-use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -13,6 +12,7 @@ use gravfem_mesh::{Domain, Mesh, Point};
 use gravfem_results::Options;
 
 use super::files::{Remarks, Snapshot};
+use super::inputs::Fingerprint;
 
 #[derive(Clone)]
 pub struct Job {
@@ -27,8 +27,8 @@ pub struct Job {
     /// Of reading its files.
     pub remarks: Remarks,
     pub read_seconds: f64,
-    /// Changes whenever an input does.
-    pub fingerprint: String,
+    /// Of all but the cases.
+    pub fingerprint: Fingerprint,
 }
 
 /// Where something was written, for errors that show only later.
@@ -133,6 +133,7 @@ pub struct Case<'a> {
     pub density: Option<Densities<'a>>,
     pub displacement: Option<Displacement<'a>>,
     pub exact: Option<Field>,
+    pub fingerprint: Fingerprint,
 }
 
 #[derive(Clone)]
@@ -228,12 +229,6 @@ pub enum Data {
     Program(PathBuf),
 }
 
-impl fmt::Debug for Data {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("data")
-    }
-}
-
 impl<'a> From<Form<'a>> for Scalar<'a> {
     fn from(form: Form<'a>) -> Self {
         Self {
@@ -254,6 +249,13 @@ impl<'a> Densities<'a> {
 
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Scalar<'a>> {
         self.named.iter_mut().map(|region| &mut region.1).chain(&mut self.rest)
+    }
+}
+
+impl Case<'_> {
+    /// Gives a fault of its source the case's place and name.
+    pub fn claim(&self, error: InputError) -> InputError {
+        self.place.claim(error.at(format!("case {:?}", self.name)))
     }
 }
 

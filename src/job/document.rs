@@ -1,7 +1,5 @@
 //! A job as a tree of values that remember where they were written.
 
-use std::fmt;
-
 use gravfem_input::{InputError, excerpt};
 
 use gravfem_results::DEFAULT_CASE;
@@ -13,7 +11,7 @@ use super::description::Data;
 /// A job is typed by hand, or made by a script for some thousands of cases.
 const MAX_BYTES: usize = 16 << 20;
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub enum Value {
     Number(f64),
     Text(String),
@@ -30,13 +28,6 @@ pub struct Node {
     pub value: Value,
     /// `None` for a value from `--set` or from a program.
     pub line: Option<usize>,
-}
-
-/// Leaves the line out, so that a new comment does not make a job another one.
-impl fmt::Debug for Node {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.value.fmt(f)
-    }
 }
 
 impl From<f64> for Value {
@@ -200,6 +191,29 @@ impl Node {
                 format!("a plain value has no key {}", excerpt(step)),
                 "set that value whole, as in body.density={ crust = 2700 }",
             )),
+        }
+    }
+
+    /// The same for the same values, whatever their lines and whether `--set` gave them.
+    pub fn canonical_text(&self) -> String {
+        match &self.value {
+            Value::Number(number) => format!("{number:?}"),
+            Value::Text(text) => format!("{text:?}"),
+            Value::Flag(flag) => flag.to_string(),
+            Value::List(items) => {
+                format!(
+                    "[{}]",
+                    items.iter().map(Self::canonical_text).collect::<Vec<_>>().join(",")
+                )
+            }
+            Value::Table(entries) => {
+                let entry =
+                    |(key, node): &(String, Self)| format!("{key:?}={}", node.canonical_text());
+                let mut entries: Vec<String> = entries.iter().map(entry).collect();
+                entries.sort_unstable();
+                format!("{{{}}}", entries.join(","))
+            }
+            Value::Date | Value::Data(_) => String::new(),
         }
     }
 

@@ -9,6 +9,7 @@ use gravfem_body::{
 use gravfem_input::{Format, InputError, diagnose, ending, format_of};
 use gravfem_sphharm::{Basis, Normalization};
 
+use super::array::ArrayFile;
 use super::description::{Data, Densities, Displacement, Form, Per, Sampled, Scalar, Units};
 use super::document::Value;
 use super::entry::{Entry, Read};
@@ -173,23 +174,26 @@ fn read_series(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>
 }
 
 fn read_sampled(table: &Entry, file: &Path) -> Read<Sampled<'static>> {
-    let kind = if kind_of(file)? == "npy" {
+    let is_array = kind_of(file)? == "npy";
+    if is_array {
         table.forbid(&["variable"], "to a .npy file, which holds one array")?;
-        Contents::Array
     } else {
         if format_of(file)?.is_some_and(|format| format != Format::Gmsh) {
             let error = InputError::new("this holds no values", "give a .npy or .msh file");
             return Err(diagnose(error, file, &[]));
         }
         table.forbid(&["per"], "to Gmsh data, which says where its values are")?;
-        Contents::Gmsh
+    }
+    let contents = || match is_array {
+        true => ArrayFile::open(table.files, file).map(Contents::Array),
+        false => table.files.bytes(file).map(Contents::Gmsh),
     };
     let per = |entry: &Entry| entry.choice(&[("node", Per::Node), ("cell", Per::Cell)]);
     Ok(Sampled::File {
         variable: table.optional("variable", Entry::text)?,
         step: table.optional("step", |entry| Ok(entry.whole(0..=u32::MAX)? as usize))?,
         per: table.optional("per", per)?,
-        snapshot: table.files.snapshot(file, || table.files.bytes(file).map(kind))?,
+        snapshot: table.files.snapshot(file, contents)?,
     })
 }
 

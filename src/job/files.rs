@@ -11,10 +11,12 @@ use std::sync::Arc;
 use gravfem_body::{DensityGrid, HarmonicSeries};
 use gravfem_input::{InputError, read_bytes};
 use gravfem_mesh::gmsh::DataSection;
-use gravfem_results::checksum;
+
+use super::array::ArrayFile;
+use super::inputs::Inputs;
 
 /// Hundreds of cases may each have an array. Past this many bytes they wait on the disk.
-const HELD_BYTES: usize = 256 << 20;
+pub const HELD_BYTES: usize = 256 << 20;
 
 /// What the user should be told of how the inputs were read.
 #[derive(Clone, Default)]
@@ -32,7 +34,7 @@ pub struct Snapshot {
 }
 
 pub enum Contents {
-    Array(Bytes),
+    Array(ArrayFile),
     Gmsh(Bytes),
     /// Those that came in the body's own mesh file.
     Views(Vec<DataSection>),
@@ -96,8 +98,7 @@ pub struct Files {
     pub remarks: RefCell<Remarks>,
     pub grids: Cache<DensityGrid>,
     pub series: Cache<Arc<HarmonicSeries>>,
-    /// With their checksums, in the order of first use.
-    pub listed: RefCell<Vec<(PathBuf, u32)>>,
+    pub inputs: RefCell<Inputs>,
     snapshots: Cache<Arc<Snapshot>>,
     held_bytes: Cell<usize>,
     spool: OnceCell<Arc<File>>,
@@ -109,13 +110,7 @@ impl Files {
     }
 
     pub fn list(&self, path: &Path) -> Result<(), InputError> {
-        if self.listed.borrow().iter().all(|(known, _)| known != path) {
-            let sum = File::open(path).and_then(checksum).map_err(|cause| {
-                InputError::new(cause.to_string(), "make the file readable").in_file(path)
-            })?;
-            self.listed.borrow_mut().push((path.into(), sum));
-        }
-        Ok(())
+        self.inputs.borrow_mut().name(path)
     }
 
     pub fn note(&self, of: impl std::fmt::Display, notes: &[String]) {

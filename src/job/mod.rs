@@ -1,12 +1,14 @@
 //! What the user asks for. A job file and a program's builder both make a tree of values, and one
 //! reader checks that tree and loads the data that it names.
 
+mod array;
 mod body;
 mod description;
 mod document;
 mod entry;
 mod fields;
 mod files;
+mod inputs;
 mod mass;
 mod read;
 pub mod schema;

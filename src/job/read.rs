@@ -18,6 +18,7 @@ use super::document::Node;
 use super::entry::{Entry, Read};
 use super::fields::{self, read_densities, read_displacement};
 use super::files::Files;
+use super::inputs::Fingerprint;
 use crate::defaults;
 
 /// The job, and the files that it was read from. `overrides` are the `KEY=VALUE` of `--set`.
@@ -33,12 +34,9 @@ pub fn read_file(path: &Path, overrides: &[String]) -> Read<(Job, Vec<PathBuf>)>
 pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Read<(Job, Vec<PathBuf>)> {
     let mut tree = Node::parse(text).map_err(|error| error.in_file(path))?;
     overrides.iter().try_for_each(|assignment| tree.set(assignment))?;
-    let (settings, files) = (format!("{tree:?}"), Files::of(Some(path)));
+    let files = Files::of(Some(path));
     let mut job = read(tree, &files)?;
-    let (mut paths, sums): (Vec<_>, Vec<_>) = files.listed.take().into_iter().unzip();
-    let [settings, sums] =
-        [settings, format!("{sums:?}")].map(|text| crc32fast::hash(text.as_bytes()));
-    job.fingerprint = format!("{} {settings:08x} {sums:08x}", env!("CARGO_PKG_VERSION"));
+    let mut paths: Vec<_> = files.inputs.borrow().all().map(|input| input.path.clone()).collect();
     job.title = path.file_name().unwrap_or_default().display().to_string();
     paths.push(path.into());
     Ok((job, paths))
@@ -46,8 +44,7 @@ pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Read<(Job, Vec<Pa
 
 /// Functions cannot be compared, so a program's job is like no other.
 pub fn read_tree(tree: Node) -> Read<Job> {
-    let fingerprint = format!("{:016x}", gravfem_node::random_number());
-    Ok(Job { fingerprint, ..read(tree, &Files::of(None))? })
+    Ok(Job { fingerprint: Fingerprint::unique(), ..read(tree, &Files::of(None))? })
 }
 
 fn read(mut tree: Node, files: &Files) -> Read<Job> {
@@ -74,18 +71,20 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
     let (solver, output) = (table("solver")?, table("output")?);
     let body = read_body(&table("body")?, &table("mesh")?, units)?;
     let solver = read_solver(&solver, &body)?;
+    let cases = read_cases(&root, units)?;
+    let output = read_output(&output, body.dim, units, &solver)?;
+    files.inputs.borrow().settle()?;
     let job = Job {
         title: body.title.clone(),
         place: root.place(),
         units,
-
-        cases: read_cases(&root, units)?,
-        output: read_output(&output, body.dim, units, &solver)?,
+        cases,
+        output,
+        read_seconds: started.elapsed().as_secs_f64(),
         solver,
         body,
         remarks: files.remarks.take(),
-        read_seconds: started.elapsed().as_secs_f64(),
-        fingerprint: String::new(),
+        fingerprint: files.inputs.borrow_mut().fingerprint(&shared_settings(&tree), 0),
     };
     let is_placed = |density: &Scalar| matches!(density.form, Form::Grid { .. } | Form::Series(_));
     let Body { shape, centre, place, .. } = &job.body;
@@ -96,6 +95,13 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
         ));
     }
     Ok(job)
+}
+
+/// What bears on every case. A case that converged is the same under any limit on iterations.
+fn shared_settings(tree: &Node) -> String {
+    let (none, any) = (Node::default(), Node::from(0.0));
+    let solver = tree.get("solver").unwrap_or(&none).clone().with("max_iterations", any);
+    tree.clone().with("solver", solver).with("case", none).canonical_text()
 }
 
 fn read_solver(table: &Entry, body: &Body) -> Read<Solver> {
@@ -145,6 +151,7 @@ fn read_cases(root: &Entry, units: Units) -> Read<Vec<Case<'static>>> {
         }]);
     };
     let read = |table: &Entry| {
+        let earlier_uses = table.files.inputs.borrow().use_count();
         let displacement =
             table.optional("displacement", |entry| read_displacement(entry, units))?;
         let name = match table.get("name") {
@@ -158,7 +165,9 @@ fn read_cases(root: &Entry, units: Units) -> Read<Vec<Case<'static>>> {
         check_case_name(&name).map_err(|error| table.place().claim(error))?;
         let density = table.optional("density", |entry| read_densities(entry, units))?;
         let exact = table.optional("exact", |entry| fields::formula(entry, units))?;
-        Ok(Case { name, place: table.place(), density, displacement, exact })
+        let settings = table.node.canonical_text();
+        let fingerprint = table.files.inputs.borrow_mut().fingerprint(&settings, earlier_uses);
+        Ok(Case { name, place: table.place(), density, displacement, exact, fingerprint })
     };
     let cases = tables.iter().map(read).collect::<Read<Vec<_>>>()?;
     check_case_names(cases.iter().map(|case| case.name.as_str()))

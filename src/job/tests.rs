@@ -42,7 +42,7 @@ fn letter_case_does_not_count_and_comments_do_not_change_the_job() {
         parse("LENGTH_UNIT = 'KM'\n[Body]\nModel = 'PREM'\n[SOLVER]\nExterior = 'Neumann'", &[])
             .unwrap();
     assert_eq!((job.units.metres, job.solver.exterior), (1000.0, Exterior::Neumann));
-    let settings = |text: &str| parse(text, &[]).unwrap().fingerprint;
+    let settings = |text: &str| parse(text, &[]).unwrap().fingerprint.digest().unwrap();
     assert_eq!(settings(BALL), settings(&format!("# a note\n\n{BALL}")));
     assert_ne!(settings(BALL), settings(&BALL.replace("3000", "3001")));
 }

@@ -13,7 +13,8 @@ use crate::job::{self, Data, GivenMesh, Node, Value};
 use crate::model::{self, Budget, Facets, Geometry};
 
 /// A body, how to solve for its gravity, and what to write. It owns all its data, so the files
-/// that it was read from may change or go. Clones are cheap.
+/// that it was read from may change or go. Only a `.npy` file of over 256 MiB must stay as it is until
+/// the model is built, or else is refused. Clones are cheap.
 #[derive(Clone)]
 pub struct Job(pub(super) Arc<job::Job>);
 

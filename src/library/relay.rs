@@ -88,6 +88,8 @@ pub struct Relay<'a, 'b> {
     pub fields: Vec<Option<Field>>,
     /// Of the cases that this run solved.
     pub figures: Vec<Figures>,
+    /// The warnings that are of the workers.
+    pub notices: Vec<String>,
     in_memory: bool,
     unknowns: u64,
     /// The case in hand; its report once that has come; and its values as `[cell][node]`.
@@ -115,6 +117,7 @@ impl<'a, 'b> Relay<'a, 'b> {
             facts,
             fields,
             figures: Vec::new(),
+            notices: Vec::new(),
             in_memory,
             prepared: None,
             unknowns: 0,
@@ -144,9 +147,7 @@ impl<'a, 'b> Relay<'a, 'b> {
                 self.record(&report);
                 Ok(())
             }
-            (Err(RunError::Input(error)), Some(case)) => {
-                Err(case.place.claim(error.at(format!("case {:?}", case.name))).into())
-            }
+            (Err(RunError::Input(error)), Some(case)) => Err(case.claim(error).into()),
             (Err(RunError::Client(error)), _) => {
                 Err(error.downcast().map_or_else(Error::failure, |error: Box<Error>| *error))
             }
@@ -237,7 +238,11 @@ impl Client for Relay<'_, '_> {
                 });
             }
             Event::Checkpoint { .. } => tracing::info!("{event}"),
-            Event::Notice(notice) => self.listener.warn(notice),
+            Event::Notice(notice) => {
+                self.listener.warn(notice.clone());
+                self.facts.warnings.push(notice.clone());
+                self.notices.push(notice);
+            }
             Event::Waiting { .. } | Event::SettingUp { .. } => {
                 self.listener.stage(event.to_string())
             }

@@ -13,7 +13,7 @@ use super::results::Results;
 use super::workers::Workers;
 use crate::error::Error;
 use crate::job::Job;
-use crate::model::{Budget, Model, Refinement, Verdict};
+use crate::model::{Budget, Holds, Model, Refinement, Verdict};
 
 /// How a job is to be solved. By default that is in this process, with the results in memory and
 /// no files. It never touches the process's signals.
@@ -44,8 +44,8 @@ impl<'a> Run<'a> {
         Self { folder: Some(folder.into()), ..self }
     }
 
-    /// Keeps the cases in the folder that an interrupted run of the same inputs finished. A job
-    /// made in memory is the same only as its own clones.
+    /// Keeps each case in the folder whose inputs and files are unchanged. It refuses if inputs
+    /// that all cases share have changed. A job made in memory is the same only as its own clones.
     pub fn resume(self, resume: bool) -> Self {
         Self { resume, ..self }
     }
@@ -74,22 +74,26 @@ impl<'a> Run<'a> {
         self.workers.check()?;
         let pool = &self.workers.0;
         let local = !matches!(pool.workers, Source::Remote { .. });
-        let budget = Budget { workers: pool.count(), local, enforced: true };
+        let holds = if self.in_memory { Holds::Fields } else { Holds::Outputs };
+        let budget = Budget { workers: pool.count(), local, holds, enforced: true };
         let model = match self.model.take() {
             Some(model) => model.check_memory(&budget).map(|()| model)?,
             None => Model::new(self.job.clone(), &budget)?.into(),
         };
-        let (model, shortfall) = self.refined(model, &budget)?;
+        self.check_cases(&model)?;
+        let mut of_trials = Vec::new();
+        let (model, shortfall) = self.refined(model, &budget, &mut of_trials)?;
+        of_trials.extend(shortfall);
         model.remarks.notes.iter().for_each(|note| self.listener.note(note.clone()));
         let warnings =
-            [model.remarks.warnings.clone(), model.setting_warnings(), Vec::from_iter(shortfall)]
-                .concat();
+            [model.remarks.warnings.clone(), model.setting_warnings(), of_trials].concat();
         let mut facts = RunFacts { warnings, ..RunFacts::default() };
         (facts.seconds.read, facts.seconds.mesh) = (self.job.read_seconds, model.mesh_seconds);
 
         let (opening, folder) = (Instant::now(), self.folder.as_deref());
         let recorder = open(&model, folder, self.resume)?;
         facts.seconds.output = opening.elapsed().as_secs_f64();
+        recorder.notes().iter().for_each(|note| self.listener.note(note.clone()));
         facts
             .warnings
             .iter()
@@ -111,12 +115,29 @@ impl<'a> Run<'a> {
         })
     }
 
+    /// So that a fault in a late case does not wait for all the others to be solved.
+    fn check_cases(&self, model: &Model) -> Result<(), Error> {
+        if model.cases.len() == 1 {
+            return Ok(());
+        }
+        let inspector = model.inspector();
+        for case in 0..model.cases.len() {
+            if (self.listener.is_cancelled)() {
+                return Err(Error::cancelled());
+            }
+            model.check_case(&inspector, case)?;
+        }
+        Ok(())
+    }
+
     /// The model that meets `solver.accuracy`, or else the best one and why there is no better.
-    /// Trials write nothing, so that a folder only ever holds the result.
+    /// Trials write nothing, so that a folder only ever holds the result. What befalls their
+    /// workers is added to `notices`.
     fn refined(
         &mut self,
         mut model: Arc<Model>,
         budget: &Budget,
+        notices: &mut Vec<String>,
     ) -> Result<(Arc<Model>, Option<String>), Error> {
         let Some(mut refinement) = self.job.solver.accuracy.map(Refinement::new) else {
             return Ok((model, None));
@@ -138,6 +159,7 @@ impl<'a> Run<'a> {
                 false,
             );
             relay.solve_pending(&self.workers.0)?;
+            notices.extend(relay.notices);
             let figures = relay.figures;
             drop(quiet);
             let error = Refinement::errors(&model, &figures)[1];
@@ -171,7 +193,13 @@ fn open<'a>(model: &'a Model, folder: Option<&Path>, resume: bool) -> Result<Rec
         body: model.job.body.title.clone(),
         cases: model.cases.clone(),
         static_mass: own.transpose()?.map(|integrals| integrals.mass),
-        fingerprint: model.job.fingerprint.clone(),
+        shared_inputs: model.job.fingerprint.digest()?,
+        case_inputs: model
+            .job
+            .cases
+            .iter()
+            .map(|case| case.fingerprint.digest())
+            .collect::<Result<_, _>>()?,
         resume,
     };
     Ok(Recorder::open(

@@ -8,7 +8,7 @@ use gravfem_fem::{Inspector, Integrals, Settings};
 use gravfem_field::{Ball, Sums};
 use gravfem_input::InputError;
 use gravfem_mesh::Domain;
-use gravfem_node::{explain, source_view};
+use gravfem_node::{Case, explain, source_view};
 use gravfem_results::CaseInfo;
 
 use super::geometry::Geometry;
@@ -96,6 +96,14 @@ impl Model {
 
     pub fn check_memory(&self, budget: &Budget) -> Result<(), InputError> {
         budget.check(&self.job, Size::of(&self.domain.cells))
+    }
+
+    /// Finds the faults for which the workers would refuse a case, at a small share of their cost.
+    pub fn check_case(&self, inspector: &Inspector, index: usize) -> Result<(), InputError> {
+        let case = &self.job.cases[index];
+        let (source, exact) = (self.source(index)?, case.exact.clone());
+        let whole = Case { source, exact, estimate: false, known: Default::default() };
+        inspector.check(&whole.view()).map_err(|fault| case.claim(explain(fault)))
     }
 
     pub fn inspector(&self) -> Inspector<'_> {

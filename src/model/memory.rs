@@ -2,13 +2,18 @@
 
 use gravfem_input::InputError;
 use gravfem_mesh::{Cells, Lagrange, Rule};
+use gravfem_node::Memory;
 
 use crate::job::Job;
 
 /// Each process's code, stacks and buffers.
 const PROCESS_BYTES: f64 = 30e6;
+/// Address space that a process reserves and mostly never touches, and that for each core's threads.
+const RESERVED_BYTES: [f64; 2] = [40e6, 10e6];
 /// One worker numbers its unknowns in 32 bits, those of the error estimate too.
 const WORKER_UNKNOWNS: f64 = 2e9;
+/// A body's surface has about this many faces, over the cells' count to the power 2/3, or 1/2 in 2D.
+const SURFACE_FACES: f64 = 3.0;
 
 #[derive(Clone, Copy)]
 pub struct Size {
@@ -52,6 +57,19 @@ impl Size {
         PROCESS_BYTES + self.worker_bytes(job)
     }
 
+    /// Of the values at the grid, the probes and the surface, while one case is written.
+    fn output_bytes(&self, job: &Job) -> f64 {
+        let faces = SURFACE_FACES * self.cells.powf(1.0 - 1.0 / self.dim as f64);
+        let order = usize::from(job.solver.order).max(self.geometry_order);
+        job.output.options.memory(faces * Lagrange::count(self.dim - 1, order) as f64)
+    }
+
+    /// Of every case's values in every cell.
+    fn field_bytes(&self, job: &Job) -> f64 {
+        let nodes = Lagrange::count(self.dim, job.solver.order.into());
+        8.0 * self.cells * (nodes * job.cases.len()) as f64
+    }
+
     /// Of all workers together.
     fn worker_bytes(&self, job: &Job) -> f64 {
         let order = usize::from(job.solver.order);
@@ -61,48 +79,88 @@ impl Size {
     }
 }
 
+/// What the calling process holds. Each includes those before it.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Holds {
+    Mesh,
+    Outputs,
+    Fields,
+}
+
 pub struct Budget {
     pub workers: usize,
     /// Whether the workers share this machine's memory.
     pub local: bool,
+    pub holds: Holds,
     /// Whether a job that needs more than this machine has is refused.
     pub enforced: bool,
 }
 
 impl Budget {
     /// Only the mesh is held; the solve may be meant for other machines.
-    pub const MESH_ONLY: Self = Self { workers: 4096, local: false, enforced: true };
-    pub const UNLIMITED: Self = Self { workers: 1, local: true, enforced: false };
+    pub const MESH_ONLY: Self =
+        Self { workers: 4096, local: false, holds: Holds::Mesh, enforced: true };
+    pub const UNLIMITED: Self =
+        Self { workers: 1, local: true, holds: Holds::Outputs, enforced: false };
 
     /// On this machine, in bytes.
     pub fn expected(&self, job: &Job, size: Size) -> f64 {
         let workers = size.worker_bytes(job) + PROCESS_BYTES * (self.workers - 1) as f64;
-        PROCESS_BYTES + 2.0 * size.mesh_bytes() + if self.local { workers } else { 0.0 }
+        self.coordinator_bytes(job, size) + if self.local { workers } else { 0.0 }
+    }
+
+    fn coordinator_bytes(&self, job: &Job, size: Size) -> f64 {
+        PROCESS_BYTES + 2.0 * size.mesh_bytes() + self.results_bytes(job, size).iter().sum::<f64>()
+    }
+
+    /// Of the outputs, and of the fields that stay in memory.
+    fn results_bytes(&self, job: &Job, size: Size) -> [f64; 2] {
+        [(Holds::Outputs, size.output_bytes(job)), (Holds::Fields, size.field_bytes(job))]
+            .map(|(part, bytes)| if self.holds >= part { bytes } else { 0.0 })
+    }
+
+    /// What is needed and what there is, if that is too little.
+    pub fn shortage(&self, job: &Job, size: Size) -> Option<String> {
+        let together = self.expected(job, size);
+        // Workers in processes of their own each have the limit anew, and are weighed as they join.
+        let own = if self.workers == 1 { together } else { self.coordinator_bytes(job, size) };
+        let reserved = RESERVED_BYTES[0] + RESERVED_BYTES[1] * rayon::current_num_threads() as f64;
+        let limits = [
+            (together, "memory", "there are", Memory::of_group()),
+            (own + reserved, "address space", "`ulimit -v` allows", Memory::address_space()),
+        ];
+        let (needed, what, source, limit) =
+            limits.into_iter().find(|&(needed, .., limit)| needed > limit as f64)?;
+        let [needed, limit] = [needed, limit as f64].map(|bytes| bytes / 1e9);
+        Some(format!("about {needed:.2} GB of {what}, and {source} {limit:.2} GB"))
     }
 
     pub fn check(&self, job: &Job, size: Size) -> Result<(), InputError> {
-        let cure = "lower mesh.resolution or solver.order, set output.estimate = false, or spread the job over machines with --listen";
+        if !self.enforced {
+            return Ok(());
+        }
+        let smaller = "lower mesh.resolution or solver.order, set output.estimate = false, or spread the job over machines with --listen";
         let order = usize::from(job.solver.order);
-        let (needed, unknowns) = (self.expected(job, size), size.unknowns(order));
-        let what = format!("{:.0} cells and about {unknowns:.1e} unknowns", size.cells);
-        if let Some(limit) = machine_bytes().filter(|&limit| self.enforced && needed > limit) {
-            let problem = format!(
-                "{what} need about {:.1} GB of memory, and there are {:.1} GB",
-                needed / 1e9,
-                limit / 1e9
-            );
-            return Err(job.place.in_job(InputError::new(problem, cure)));
-        }
-        if self.enforced && size.unknowns(order + 1) > WORKER_UNKNOWNS * self.workers as f64 {
-            let problem = format!("{what} are too many for {} workers", self.workers);
-            return Err(job.place.in_job(InputError::new(problem, cure)));
-        }
-        Ok(())
+        let what =
+            format!("{:.0} cells and about {:.1e} unknowns", size.cells, size.unknowns(order));
+        let (problem, cure) = if let Some(shortage) = self.shortage(job, size) {
+            let half = 0.5 * self.expected(job, size);
+            match self.results_bytes(job, size).map(|bytes| bytes > half) {
+                [true, _] => (
+                    format!("the job and its outputs need {shortage}"),
+                    "widen output.grid.spacing, or give fewer probes and leave the rest to `gravfem probe`",
+                ),
+                [_, true] => (
+                    format!("the fields of {} cases need {shortage}", job.cases.len()),
+                    "give the run a folder, and keep_in_memory(false)",
+                ),
+                _ => (format!("{what} need {shortage}"), smaller),
+            }
+        } else if size.unknowns(order + 1) > WORKER_UNKNOWNS * self.workers as f64 {
+            (format!("{what} are too many for {} workers", self.workers), smaller)
+        } else {
+            return Ok(());
+        };
+        Err(job.place.in_job(InputError::new(problem, cure)))
     }
-}
-
-/// The least of the machine's memory and this process's limits, where the system tells them.
-pub fn machine_bytes() -> Option<f64> {
-    let bytes = gravfem_node::Memory::of_this_process().own;
-    (bytes < u64::MAX).then_some(bytes as f64)
 }

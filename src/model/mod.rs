@@ -17,6 +17,6 @@ mod sampled;
 pub use checked::Model;
 pub use geometry::Geometry;
 pub use layers::{Facets, directions};
-pub use memory::{Budget, Size};
+pub use memory::{Budget, Holds, Size};
 pub use prepared::Prepared;
 pub use refinement::{Refinement, Verdict};

@@ -4,11 +4,10 @@ use gravfem_fem::Integrals;
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::add_scaled;
-use gravfem_node::{Case, explain};
 use gravfem_results::CaseInfo;
 
 use super::checked::Model;
-use super::memory::{Budget, Size, machine_bytes};
+use super::memory::{Budget, Size};
 use super::regions;
 
 impl Model {
@@ -19,11 +18,7 @@ impl Model {
         let (own, occupied) =
             (self.integrals(&self.own_density)?, CaseInfo::body_regions(&self.cases));
         let [x, y, z, _] = cells.extents(&occupied);
-        for (index, case) in job.cases.iter().enumerate() {
-            let (source, exact) = (self.source(index)?, case.exact.clone());
-            let whole = Case { source, exact, estimate: false, known: Default::default() };
-            inspector.check(&whole.view()).map_err(|fault| case.place.claim(explain(fault)))?;
-        }
+        (0..job.cases.len()).try_for_each(|case| self.check_case(&inspector, case))?;
 
         let show = |point: Point| {
             format!("{:?}", &point.map(|coordinate| coordinate as f32)[..cells.dim()])
@@ -72,11 +67,10 @@ impl Model {
         let mut warnings =
             [self.remarks.warnings.clone(), self.density_warnings(&own), self.setting_warnings()]
                 .concat();
-        warnings.extend(
-            machine_bytes()
-                .filter(|&limit| memory > limit)
-                .map(|_| "this machine has too little memory to solve it".into()),
-        );
+        let shortage = Budget::UNLIMITED.shortage(job, size);
+        warnings.extend(shortage.map(|shortage| {
+            format!("this machine has too little memory to solve it: that needs {shortage}")
+        }));
         Ok((rows.iter().map(|(label, text)| format!("{label:<16}{text}\n")).collect(), warnings))
     }
 }

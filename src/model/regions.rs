@@ -1,9 +1,9 @@
 //! Finds regions by the names or tags that the user gives.
 
-use gravfem_input::{InputError, excerpt};
-use gravfem_mesh::{Group, Region};
+use std::collections::HashSet;
 
-use gravfem_input::suggestion;
+use gravfem_input::{InputError, excerpt, suggestion};
+use gravfem_mesh::{Group, Region};
 
 fn label(group: &Group) -> String {
     group.name.clone().unwrap_or_else(|| group.tag.to_string())
@@ -16,13 +16,8 @@ pub fn describe(region: &Region) -> String {
 
 /// The names of all groups, or the tags of those without one.
 pub fn labels(regions: &[Region]) -> Vec<String> {
-    let mut labels: Vec<String> = Vec::new();
-    for label in regions.iter().flat_map(|region| &region.groups).map(label) {
-        if !labels.contains(&label) {
-            labels.push(label);
-        }
-    }
-    labels
+    let (labels, mut seen) = (regions.iter().flat_map(|region| &region.groups), HashSet::new());
+    labels.map(label).filter(|label| seen.insert(label.clone())).collect()
 }
 
 /// The regions in a group. A name counts before a tag, and a tag before a name in other letter case.

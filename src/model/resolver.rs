@@ -1,7 +1,7 @@
 //! Works out the source of each case: the density of each region, and any displacement.
 
 use gravfem_body::{Field, Quantity, Source};
-use gravfem_input::InputError;
+use gravfem_input::{InputError, listing};
 use gravfem_mesh::CellField;
 
 use super::geometry::Geometry;
@@ -151,7 +151,7 @@ impl Resolver<'_> {
         if whole.is_none() && !has_buffer && !is_meant {
             let names: Vec<String> = all.iter().map(regions::describe).collect();
             return Err(rest.place.error(
-                format!("one density is given, but the mesh has the regions {}", names.join(", ")),
+                format!("one density is given, but the mesh has the regions {}", listing(&names)),
                 format!("say which have density, like {}; the rest is empty", self.example()),
             ));
         }

@@ -1,9 +1,10 @@
 //! Values that belong to a mesh: from Gmsh data sections, arrays, and a program's functions.
 
+use std::ops::Range;
 use std::sync::{Arc, PoisonError};
 
-use gravfem_body::{Field, NpyArray, Quantity};
-use gravfem_input::{InputError, excerpt, suggestion};
+use gravfem_body::{Field, Quantity};
+use gravfem_input::{InputError, excerpt, listing, suggestion};
 use gravfem_mesh::gmsh::{self, DataSection};
 use gravfem_mesh::{CellField, Lagrange, Mesh, Point};
 use rayon::prelude::*;
@@ -104,7 +105,10 @@ fn from_file(
     let parsed = match (known, &snapshot.contents) {
         (_, Contents::Views(views)) => return from_views(views),
         (Some(position), _) => latest.remove(position).1,
-        (_, Contents::Array(bytes)) => Parsed::Array(bytes.parse(NpyArray::parse)?).into(),
+        (_, Contents::Array(file)) => {
+            fit(&file.shape()?, choice, mesh)?;
+            Parsed::Array(file.parse()?).into()
+        }
         (_, Contents::Gmsh(bytes)) => {
             Parsed::Views(bytes.parse(gmsh::parse)?.data_for(mesh)?).into()
         }
@@ -112,7 +116,10 @@ fn from_file(
     latest.insert(0, (snapshot.clone(), parsed.clone()));
     latest.truncate(KEPT_FILES);
     match &*parsed {
-        Parsed::Array(array) => from_array(array, choice, geometry),
+        Parsed::Array(array) => {
+            let (range, per, width) = fit(&array.shape, choice, mesh)?;
+            columns(geometry, &array.values[range], per, width)
+        }
         Parsed::Views(views) => from_views(views),
     }
 }
@@ -149,7 +156,7 @@ fn choose_view<'a>(
         (None, _) => {
             return Err(InputError::new(
                 "there are several views",
-                format!("add variable = one of {names:?}"),
+                format!("add variable = \"NAME\", with one of {}", listing(&names)),
             ));
         }
     };
@@ -161,36 +168,35 @@ fn choose_view<'a>(
         [only] => Ok(only),
         _ => {
             let steps: Vec<usize> = named().map(|view| view.step).collect();
-            let problem = format!("the view {} has the time steps {steps:?}", excerpt(name));
+            let problem =
+                format!("the view {} has the time steps [{}]", excerpt(name), listing(&steps));
             Err(InputError::new(problem, "add step = one that it has once"))
         }
     }
 }
 
-fn from_array(
-    array: &NpyArray,
+/// Which values of an array of this shape are meant, what its rows stand for, and their width.
+fn fit(
+    whole: &[usize],
     choice: Choice,
-    geometry: &Geometry,
-) -> Result<Vec<CellField>, InputError> {
-    let (mesh, widths) = (geometry.mesh(), choice.widths);
+    mesh: &Mesh,
+) -> Result<(Range<usize>, Per, usize), InputError> {
+    let widths = choice.widths;
     let (nodes, cells) = (mesh.nodes.len(), mesh.cell_regions.len());
     let misfit = || {
         let columns =
             if widths == [1] { String::new() } else { format!(" and {} columns", widths[0]) };
         InputError::new(
-            format!("an array of shape {:?} does not fit the mesh", array.shape),
+            format!("an array of shape {whole:?} does not fit the mesh"),
             format!(
                 "give a row for each of its {nodes} nodes or {cells} cells{columns}, in the order of the \
                  mesh file; with step = k, index k of one more axis in front is taken"
             ),
         )
     };
-    let (shape, numbers) = match (choice.step, &array.shape[..]) {
-        (None, shape) => (shape, &array.values[..]),
-        (Some(step), [steps, shape @ ..]) if step < *steps => {
-            let length = array.values.len() / steps;
-            (shape, &array.values[step * length..][..length])
-        }
+    let (shape, step) = match (choice.step, whole) {
+        (None, shape) => (shape, 0),
+        (Some(step), [steps, shape @ ..]) if step < *steps => (shape, step),
         _ => return Err(misfit()),
     };
     let (rows, width) = match *shape {
@@ -198,12 +204,13 @@ fn from_array(
         [rows, width] => (rows, width),
         _ => return Err(misfit()),
     };
+    let range = || step * rows * width..(step + 1) * rows * width;
     let fits = |per: Per, count: usize| {
         rows == count && widths.contains(&width) && choice.per.is_none_or(|given| given == per)
     };
     match (fits(Per::Node, nodes), fits(Per::Cell, cells)) {
-        (true, false) => columns(geometry, numbers, Per::Node, width),
-        (false, true) => columns(geometry, numbers, Per::Cell, width),
+        (true, false) => Ok((range(), Per::Node, width)),
+        (false, true) => Ok((range(), Per::Cell, width)),
         (true, true) => Err(InputError::new(
             "the mesh has as many nodes as cells",
             "add per = \"node\" or \"cell\"",

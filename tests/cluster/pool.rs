@@ -53,6 +53,10 @@ impl Pool {
         (workers, run)
     }
 
+    fn warnings(&self) -> String {
+        self.folder.summary_in("out")["warnings"].to_string()
+    }
+
     fn check(&self, out: &str, workers: u64, recoveries: u64) {
         let answer = self.folder.answer(out);
         answer.assert_agrees(&self.folder.solve("alone", ""), 1e-9);
@@ -82,6 +86,7 @@ fn with_a_join_time_out_a_machine_that_never_comes_is_done_without() {
     let _worker = pool.workers(1);
     assert!(pool.solve("out --join-timeout 10", 2).succeed().contains("only 1 of 2 workers"));
     pool.check("out", 1, 0);
+    assert!(pool.warnings().contains("only 1 of 2 workers"));
 }
 
 #[test]
@@ -142,6 +147,7 @@ fn a_lost_worker_is_replaced_by_a_spare_or_its_cells_go_to_the_rest() {
         let _spares = pool.workers(spares);
         run.succeed();
         pool.check("out", finishers, 1);
+        assert!(pool.warnings().contains("was lost"));
     }
 }
 

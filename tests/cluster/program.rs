@@ -4,11 +4,11 @@ use std::io::{BufRead, BufReader};
 use std::ops::Deref;
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use crate::harness::{PROGRAM, Scratch, assert_all_close, rows};
+use crate::harness::{Scratch, assert_all_close, rows};
 
 /// Only a hang takes this long.
 const PATIENCE: Duration = Duration::from_secs(180);
@@ -50,6 +50,15 @@ pub fn signal(name: &str, process: u32) -> bool {
     kill.status().unwrap().success()
 }
 
+#[track_caller]
+pub fn wait_until(holds: impl Fn() -> bool) {
+    let started = Instant::now();
+    while !holds() {
+        assert!(started.elapsed() < PATIENCE, "it never came to pass");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
 /// A folder with the job of these tests in it.
 pub struct Folder(Scratch);
 
@@ -75,11 +84,7 @@ impl Folder {
 
     /// With its address space held to so many megabytes.
     pub fn start_within(&self, megabytes: u32, arguments: &str) -> Running {
-        let script =
-            format!("ulimit -v {} && exec \"$0\" {arguments}", megabytes * 1_000_000 / 1024);
-        let mut command = Command::new("sh");
-        command.current_dir(self.path("")).args(["-c", &script, PROGRAM]);
-        Running::new(command)
+        Running::new(self.command_within(megabytes, arguments))
     }
 
     /// Solves the job into the folder `out`.

@@ -50,6 +50,15 @@ impl Scratch {
         command
     }
 
+    /// With its address space held to so many megabytes. A shell splits the arguments.
+    pub fn command_within(&self, megabytes: u32, arguments: &str) -> Command {
+        let script =
+            format!("ulimit -v {} && exec \"$0\" {arguments}", megabytes * 1_000_000 / 1024);
+        let mut command = Command::new("sh");
+        command.current_dir(self.0.path()).args(["-c", &script, PROGRAM]);
+        command
+    }
+
     /// The command that solves the job into the folder `out`.
     pub fn solver(&self, arguments: &[&str]) -> Command {
         self.command(&[&["solve", "job.toml", "--out", "out"], arguments].concat())
@@ -76,6 +85,15 @@ pub fn failed(mut command: Command, status: i32) -> String {
     let complaint = String::from_utf8(output.stderr).unwrap();
     assert_eq!(output.status.code(), Some(status), "{command:?}: {complaint}");
     complaint
+}
+
+/// The bytes of a `.npy` file; `shape` is like "2, 3" or "6,".
+pub fn npy(shape: &str, values: impl IntoIterator<Item = f64>) -> Vec<u8> {
+    let header = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({shape}), }}");
+    let mut bytes = b"\x93NUMPY\x01\x00\x76\x00".to_vec();
+    bytes.extend(format!("{header:<117}\n").bytes());
+    bytes.extend(values.into_iter().flat_map(f64::to_le_bytes));
+    bytes
 }
 
 /// The numbers in each row of a CSV table, below its header.

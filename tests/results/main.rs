@@ -4,6 +4,7 @@ mod folder;
 #[path = "../harness/mod.rs"]
 mod harness;
 mod outputs;
+mod resume;
 mod stored;
 
 use std::ops::Deref;

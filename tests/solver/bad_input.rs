@@ -25,8 +25,9 @@ fn faults_of_the_job_end_with_status_2_and_name_the_place() {
         assert!(message.contains("job.toml") && message.contains(expected), "{setting}: {message}");
         assert!(!folder.path("out/summary.json").exists());
     }
-    let message = folder
-        .fail(2, &["mesh.resolution=2", "--workers=3", "body.layers.0.density=sqrt(x + 0.4)"]);
+    // A lone case is left to the workers to check.
+    let lone = "case=[{ density = 'sqrt(x + 0.4)' }]";
+    let message = folder.fail(2, &["mesh.resolution=2", "--workers=3", lone]);
     assert!(message.contains("not a finite number"), "{message}");
 }
 

@@ -66,22 +66,6 @@ fn a_written_mesh_solves_as_the_job_that_made_it() {
 }
 
 #[test]
-fn resume_keeps_finished_cases_only_for_the_same_inputs() {
-    let job = offset_ball(2)
-        + "[[case]]\nname = 'late'\ndensity = { file = 'late.txt' }\n[[case]]\nname = 'bad'\ndensity = 'ln(x)'";
-    let folder = Folder::with_job(&job);
-    folder.write("late.txt", "0 0 1 0\n");
-    folder.fail(2, &[]);
-    let again = folder.fail(2, &["--resume"]);
-    assert!(
-        again.contains("keeping 3 finished cases") && !again.contains("solving static"),
-        "{again}"
-    );
-    folder.write("late.txt", "0 0 2 0\n");
-    assert!(!folder.fail(2, &["--resume"]).contains("solving"));
-}
-
-#[test]
 fn resume_keeps_the_warnings_and_notices_files_that_change_places() {
     let case = |name: &str| format!("[[case]]\nname = '{name}'\ndensity.file = '{name}.txt'\n");
     let folder = Folder::with_job(&(offset_ball(2) + &case("a") + &case("b")));
@@ -93,5 +77,9 @@ fn resume_keeps_the_warnings_and_notices_files_that_change_places() {
     assert!(first["warnings"].to_string().contains("lmax 0 is too low"));
     assert_eq!(folder.solve(&["solver.lmax=0", "--resume"])["warnings"], first["warnings"]);
     write(["0 0 2 0", "0 0 1 0"]);
-    assert!(folder.fail(2, &["solver.lmax=0", "--resume"]).contains("inputs have changed"));
+    let cases = folder.solve(&["solver.lmax=0", "--resume"])["cases"].take();
+    assert_eq!(
+        ["shift", "a", "b"].map(|name| cases[name]["resumed"] == true),
+        [true, false, false]
+    );
 }

@@ -10,6 +10,8 @@ use gravfem::{
     Results, Scalar, Series, Settings, Workers,
 };
 
+use crate::harness::npy;
+
 const G: f64 = 6.6743e-11;
 const PROGRAM: &str = env!("CARGO_BIN_EXE_gravfem");
 const POINTS: [[f64; 3]; 3] = [[0.3, -0.2, 0.5], [1.0, 1.2, -0.4], [4.0, 1.0, 2.0]];
@@ -94,9 +96,7 @@ fn a_job_outlives_its_files() {
     let folder = tempfile::tempdir().unwrap();
     let path = |name: &str| folder.path().join(name);
     let cells = coarse(ball()).build().unwrap().mesh().unwrap().cell_count();
-    let header = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({cells},)}}\n");
-    let array = [b"\x93NUMPY\x01\x00", &[header.len() as u8, 0][..], header.as_bytes()].concat();
-    fs::write(path("rho.npy"), [array, 7f64.to_le_bytes().repeat(cells)].concat()).unwrap();
+    fs::write(path("rho.npy"), npy(&format!("{cells},"), vec![7.0; cells])).unwrap();
     let text = "mesh.resolution = 2\nsolver.order = 3\n[[body.layers]]\nradius = 2\ndensity.file = 'rho.npy'";
     fs::write(path("job.toml"), text).unwrap();
     let job = Job::read(path("job.toml"), &[]).unwrap();

@@ -8,6 +8,7 @@ mod gravity;
 mod harness;
 mod jobs;
 mod library;
+mod limits;
 mod masses;
 mod planets;
 mod run;

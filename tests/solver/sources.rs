@@ -1,5 +1,6 @@
 //! Displacements that are not rigid, and sources that come from files.
 
+use crate::harness::npy;
 use crate::run::{Folder, assert_accurate, assert_below, assert_close, error, figure, offset_ball};
 
 /// A core of density 7 to radius 1, and a mantle of density 3 to radius 2.
@@ -50,13 +51,6 @@ fn dilation_rotation_and_strain_of_a_body_with_a_density_jump() {
         let inertia = 1.5 * (3.0 * 32.0 + 4.0) / 5.0 / (3.0 * 8.0 + 4.0);
         assert_close(folder.stokes("strain", 2, 0)[0], 2.0 / 5f64.sqrt() * inertia / 4.0, 1e-12);
     }
-}
-
-fn npy(shape: &str, values: impl Iterator<Item = f64>) -> Vec<u8> {
-    let header = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({shape}), }}");
-    let mut bytes = b"\x93NUMPY\x01\x00\x76\x00".to_vec();
-    bytes.extend(format!("{header:<117}\n").bytes().chain(values.flat_map(f64::to_le_bytes)));
-    bytes
 }
 
 fn gmsh_view(kind: &str, name: &str, rows: &[Vec<f64>]) -> String {

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use gravfem_body::Coded;
 use gravfem_input::InputError;
 
+use crate::digest::hash;
 use crate::error::{AtPath, Result, ResultsError};
 
 const VERSION: u32 = 2;
@@ -168,15 +169,6 @@ impl Reader {
     }
 }
 
-pub fn checksum(mut source: impl Read) -> io::Result<u32> {
-    let mut hasher = crc32fast::Hasher::new();
-    let mut buffer = vec![0; 1 << 18];
-    loop {
-        match source.read(&mut buffer) {
-            Ok(0) => return Ok(hasher.finalize()),
-            Ok(count) => hasher.update(&buffer[..count]),
-            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
-            Err(cause) => return Err(cause),
-        }
-    }
+fn checksum(source: impl Read) -> io::Result<u32> {
+    hash(source, crc32fast::Hasher::new()).map(|sum| sum as u32)
 }

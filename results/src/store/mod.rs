@@ -5,6 +5,5 @@ mod binary;
 mod mesh;
 mod potential;
 
-pub use binary::checksum;
 pub use mesh::StoredMesh;
 pub use potential::{PotentialReader, PotentialWriter};

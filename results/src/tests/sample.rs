@@ -13,7 +13,7 @@ use gravfem_mesh::{Cells, Domain, Frame, Lagrange, NONE, Region};
 use gravfem_sphharm::Basis;
 
 use crate::error::Result;
-use crate::{CaseInfo, Description, Options, Recorder, RunFacts, Solved};
+use crate::{CaseInfo, Description, Options, Recorder, RunFacts, Solved, digest_of};
 
 pub const FRAME: Frame = Frame { centre: [0.5, -0.25, 0.0], radius: 4.0, metres_per_unit: 1e3 };
 /// A quadratic on cells of the second order is a polynomial of this order.
@@ -98,7 +98,8 @@ pub fn description(names: &[&str], fingerprint: &str) -> Description {
         occupied: vec![true, false],
     };
     let cases = names.iter().map(case).collect();
-    Description { cases, fingerprint: fingerprint.into(), ..Description::default() }
+    let (shared_inputs, case_inputs) = (digest_of(fingerprint.as_bytes()), vec![0; names.len()]);
+    Description { cases, shared_inputs, case_inputs, ..Description::default() }
 }
 
 pub fn open<'a>(
