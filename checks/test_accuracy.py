@@ -175,5 +175,4 @@ def test_a_lone_high_degree_in_the_shape_or_in_the_density(degree, order, size, 
     lat, lon = np.arcsin(points[:, 2] / r), np.arctan2(points[:, 1], points[:, 0])
     upward = terms.expand(lat=np.degrees(lat), lon=np.degrees(lon), r=r)[:, 0]
     found = (result.rows[:, 1:] * points).sum(axis=1) / r
-    # This guards what volumes reach by default, which is short of the 0.01 mGal that is wanted.
-    assert_gaps("density, mGal", found, upward, 6e-2, MILLIGAL)
+    assert_gaps("density, mGal", found, upward, 1e-6, MILLIGAL)

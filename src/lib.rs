@@ -51,10 +51,10 @@ mod model;
 pub use cli::run_command_line;
 pub use error::Error;
 pub use library::{
-    Body, Case, Coefficients, Density, Displacement, Errors, Exterior, Field, Job, JobBuilder,
-    Layer, MassProperties, Mesh, Meshing, Model, Normalization, Operator, Output, ProbeColumns,
-    Problem, Progress, Results, Run, Sample, Scalar, Series, Settings, ShellsBuilder, Solution,
-    Solver, SolverBuilder, Values, Worker, Workers,
+    Body, Case, Coefficients, Density, Displacement, Errors, Exterior, Field, GravityModel, Job,
+    JobBuilder, Layer, MassProperties, Mesh, Meshing, Model, Normalization, Operator, Output,
+    ProbeColumns, Problem, Progress, Results, Run, Sample, Scalar, Series, Settings, ShellsBuilder,
+    Solution, Solver, SolverBuilder, Values, Worker, Workers,
 };
 
 /// Runs the manual's example with the other doc tests.

@@ -110,13 +110,13 @@ impl Coded for bool {
     }
 }
 
-impl<T: Coded + Copy + Default, const N: usize> Coded for [T; N] {
+impl<T: Coded + Default, const N: usize> Coded for [T; N] {
     fn put(&self, out: &mut Encoder) {
         self.iter().for_each(|item| item.put(out));
     }
 
     fn get(from: &mut Decoder) -> Option<Self> {
-        let mut items = [T::default(); N];
+        let mut items = std::array::from_fn(|_| T::default());
         items.iter_mut().try_for_each(|item| T::get(from).map(|found| *item = found))?;
         Some(items)
     }

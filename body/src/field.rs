@@ -9,6 +9,7 @@ use crate::codec::coded_enum;
 use crate::formula::{self, Binary, Formula, Step};
 use crate::harmonics::HarmonicSeries;
 use crate::limits::require;
+use crate::profile::{Cubic, Profile};
 
 /// A function of position, in the user's coordinates and unit of length.
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -30,9 +31,15 @@ impl Field {
         }
     }
 
-    /// `factor` times a series, in the direction from `centre`.
-    pub fn series(series: Arc<HarmonicSeries>, centre: Point, factor: f64) -> Self {
-        Self::of(Step::Series(series, centre)).with(Binary::Multiply, &Self::Constant(factor))
+    /// `factor` times the sum of each series times a power of the distance from `centre`, which is
+    /// measured in `unit`. The first has the power 0.
+    pub fn series(all: &[Arc<HarmonicSeries>], centre: Point, unit: f64, factor: f64) -> Self {
+        let pieces = vec![Cubic { top: f64::MAX, coefficients: [0.0, 1.0, 0.0, 0.0] }];
+        let distance = Self::of(Step::Profile(Profile { centre, planet_radius: unit, pieces }));
+        let terms = all.iter().rev().map(|series| Self::of(Step::Series(series.clone(), centre)));
+        let sum = terms
+            .reduce(|sum, term| sum.with(Binary::Multiply, &distance).with(Binary::Add, &term));
+        sum.unwrap_or(Self::Constant(0.0)).with(Binary::Multiply, &Self::Constant(factor))
     }
 
     /// The value everywhere, if there is just one.
@@ -92,6 +99,33 @@ impl Field {
             _ => Vec::new(),
         };
         self.steps().iter().flat_map(bends).collect()
+    }
+
+    /// The planes across x, y and z between which it is uniform, if it varies by one such grid alone.
+    pub fn uniform_between(&self) -> Option<[Vec<f64>; 3]> {
+        let mut planes = None;
+        for step in self.steps().iter().filter(|step| step.operands() == 0) {
+            match step {
+                Step::Number(_) => {}
+                Step::Voxels(grid) if planes.is_none() => planes = Some(grid.planes()),
+                _ => return None,
+            }
+        }
+        planes
+    }
+
+    /// The latitudes and longitudes at which its grids bend. `None` if one has edges, or is about
+    /// another centre.
+    pub fn angular_bends(&self, centre: Point) -> Option<[Vec<f64>; 2]> {
+        let mut bends: [Vec<f64>; 2] = Default::default();
+        for step in self.steps() {
+            if let Step::Grid(grid) = step {
+                let lines =
+                    grid.lattice.global_lines().filter(|_| grid.placement.centre == centre)?;
+                bends.iter_mut().zip(lines).for_each(|(bends, lines)| bends.extend(lines));
+            }
+        }
+        Some(bends)
     }
 
     /// If it is a 1-D model's, or a cubic, in the distance from this centre: each piece's outer radius, and its coefficients

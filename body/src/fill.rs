@@ -1,6 +1,7 @@
-//! Fills nested polyhedra, and the ball around them, with tetrahedra.
+//! Fills polyhedra, and the ball around them, with tetrahedra.
 
 mod guard;
+mod nesting;
 mod program;
 mod sizes;
 #[cfg(test)]
@@ -13,7 +14,7 @@ use gravfem_mesh::vector::{add_scaled, scale, sub};
 use gravfem_mesh::{Group, Mesh, Point, Region};
 
 use crate::limits::check_length;
-use crate::polyhedron::{Facet, Polyhedron, encloses, first_crossing};
+use crate::polyhedron::{Facet, Polyhedron};
 use crate::surface::Surface;
 use sizes::Sizes;
 
@@ -22,14 +23,23 @@ const MAX_RESOLUTION: usize = 64;
 const LONGEST_EDGE: f64 = 1.6;
 /// Flat facets need to be this much finer than curved cells to stand for a smooth surface.
 const FACETS_PER_CELL_EDGE: usize = 3;
-const NEST: &str =
-    "list the layers from the inside out, each clear of the next, and check their units";
 
 /// A layer, by its outer surface in the user's coordinates.
 #[derive(Clone, Debug)]
 pub struct FillLayer {
     pub name: String,
     pub surface: Polyhedron,
+    /// Whether the facets stand for a smooth surface.
+    pub is_stand_in: bool,
+}
+
+/// Where a layer was found to lie.
+#[derive(Clone, Copy, Debug)]
+pub struct Nested {
+    /// The region just outside it.
+    pub outside: usize,
+    /// How far its surface was moved in, to part it from one that it touches.
+    pub gap: f64,
 }
 
 impl FillLayer {
@@ -48,14 +58,16 @@ impl FillLayer {
             excerpt(&name),
             surface.facets().len(),
         ));
-        Self { name, surface }
+        Self { name, surface, is_stand_in: true }
     }
 }
 
 #[derive(Clone, Debug)]
 pub struct FillOptions {
-    /// From the inside out.
+    /// Each comes before any that holds it.
     pub layers: Vec<FillLayer>,
+    /// Whether layers that touch are parted as little as can be, for cells that no solver will get.
+    pub keeps_contacts: bool,
     pub outer_centre: Point,
     pub outer_radius: f64,
     /// Cells along an icosahedron's edge on the outer sphere; other sizes follow. Unset, it is 6.
@@ -65,12 +77,14 @@ pub struct FillOptions {
 }
 
 /// What Gmsh is asked to fill, in the unit ball.
+#[derive(Default)]
 struct Model {
     vertices: Vec<Point>,
     /// The connected pieces of every layer's surface, from the inside out, and then the sphere.
     pieces: Vec<Piece>,
     /// `[region]`
     volumes: Vec<f64>,
+    layers: Vec<Nested>,
 }
 
 struct Piece {
@@ -124,19 +138,18 @@ impl FillOptions {
         Ok((model, sizes))
     }
 
-    /// The outermost layer and its reach from the sphere's centre, if everything fits in the sphere.
+    /// The largest layer, and the reach of them all from the sphere's centre, if everything fits in the sphere.
     fn body(&self) -> Result<(&FillLayer, f64), InputError> {
         check_length(self.outer_radius, "outer radius")?;
-        let body = self
+        let largest =
+            self.layers.iter().max_by(|a, b| a.surface.volume().total_cmp(&b.surface.volume()));
+        let body =
+            largest.ok_or_else(|| InputError::new("there are no layers", "give one at least"))?;
+        let reach = self
             .layers
-            .last()
-            .ok_or_else(|| InputError::new("there are no layers", "give one at least"))?;
-        let reach = body.surface.reach_from(self.outer_centre);
-        if let Some(larger) =
-            self.layers.iter().position(|layer| layer.surface.reach_from(self.outer_centre) > reach)
-        {
-            return Err(self.not_inside(larger, self.layers.len() - 1));
-        }
+            .iter()
+            .map(|layer| layer.surface.reach_from(self.outer_centre))
+            .fold(0.0, f64::max);
         if !(1.01 * reach..=1e3 * reach).contains(&self.outer_radius) {
             let verb =
                 if self.outer_radius > reach { "is too near to or too far from" } else { "cuts" };
@@ -151,54 +164,11 @@ impl FillOptions {
         }
         Ok((body, reach))
     }
-
-    fn not_inside(&self, inner: usize, outer: usize) -> InputError {
-        InputError::new(format!("{} is not inside {}", self.name(inner), self.name(outer)), NEST)
-    }
-
-    /// Checks that each surface lies inside the next.
-    fn nest(&self, surfaces: &[Polyhedron]) -> Result<Model, InputError> {
-        let mut model = Model { vertices: Vec::new(), pieces: Vec::new(), volumes: Vec::new() };
-        for (region, surface) in surfaces.iter().enumerate() {
-            let first = model.vertices.len() as u32;
-            model.vertices.extend(surface.vertices());
-            model.volumes.push(surface.volume() - model.volumes.iter().sum::<f64>());
-            for mut facets in surface.pieces() {
-                facets.as_flattened_mut().iter_mut().for_each(|vertex| *vertex += first);
-                model.pieces.push(Piece { region, facets, holes: Vec::new() });
-            }
-        }
-        let place = |facet: Facet| {
-            format!("near {:?}", self.to_user(model.vertices[facet[0] as usize]).map(|x| x as f32))
-        };
-        let all =
-            model.pieces.iter().flat_map(|piece| piece.facets.iter().map(|&f| (f, piece.region)));
-        let (facets, regions): (Vec<Facet>, Vec<usize>) = all.unzip();
-        if let Some((a, b)) =
-            (self.layers.len() > 1).then(|| first_crossing(&model.vertices, &facets)).flatten()
-        {
-            let problem =
-                format!("{} crosses or touches {}", self.name(regions[a]), self.name(regions[b]));
-            return Err(InputError::new(problem, NEST).at(place(facets[a])));
-        }
-        for inner in 0..model.pieces.len() - 1 {
-            let (region, facet) = (model.pieces[inner].region, model.pieces[inner].facets[0]);
-            let point = model.vertices[facet[0] as usize];
-            let holds = |piece: &&mut Piece| {
-                piece.region == region + 1 && encloses(&model.vertices, &piece.facets, point)
-            };
-            let Some(outer) = model.pieces.iter_mut().find(holds) else {
-                return Err(self.not_inside(region, region + 1).at(place(facet)));
-            };
-            outer.holes.push(inner);
-        }
-        Ok(model)
-    }
 }
 
 /// Runs Gmsh. The mesh has straight cells that honour every facet, and its outer vertices lie on
 /// the sphere. Region k is layer k, with the tag k + 1, and the last region is "buffer".
-pub fn fill(options: &FillOptions) -> Result<Mesh, InputError> {
+pub fn fill(options: &FillOptions) -> Result<(Mesh, Vec<Nested>), InputError> {
     let (model, sizes) = options.plan()?;
     let mut mesh = program::run(options.gmsh.as_deref(), &model, &sizes)?;
     let names = options.layers.iter().map(|layer| layer.name.as_str()).chain(["buffer"]);
@@ -206,5 +176,5 @@ pub fn fill(options: &FillOptions) -> Result<Mesh, InputError> {
         |(tag, name): (i32, &str)| Region { groups: vec![Group { tag, name: Some(name.into()) }] };
     mesh.regions = (1..).zip(names).map(region).collect();
     mesh.nodes.iter_mut().for_each(|node| *node = options.to_user(*node));
-    Ok(mesh)
+    Ok((mesh, model.layers))
 }

@@ -17,6 +17,7 @@ use crate::harmonics::HarmonicSeries;
 use crate::lattice::PlacedGrid;
 use crate::limits::require;
 use crate::profile::Profile;
+use crate::voxels::PlacedVoxels;
 pub use functions::{Binary, Unary};
 pub use parser::parse;
 
@@ -51,13 +52,14 @@ pub enum Step {
     Power(i8),
     /// `if(condition, a, b)`
     Choose,
+    Voxels(PlacedVoxels),
 }
 
 impl Step {
-    fn operands(&self) -> usize {
+    pub(crate) fn operands(&self) -> usize {
         match self {
             Self::Number(_) | Self::Variable(_) => 0,
-            Self::Profile(_) | Self::Series(..) | Self::Grid(_) => 0,
+            Self::Profile(_) | Self::Series(..) | Self::Grid(_) | Self::Voxels(_) => 0,
             Self::Unary(_) | Self::Power(_) => 1,
             Self::Binary(_) => 2,
             Self::Choose => 3,
@@ -78,6 +80,7 @@ impl Step {
             Self::Profile(profile) => sample(points, out, |point| profile.at(point)),
             Self::Series(series, centre) => sample(points, out, |p| series.towards(p, *centre)),
             Self::Grid(grid) => sample(points, out, |point| grid.at(point)),
+            Self::Voxels(grid) => sample(points, out, |point| grid.at(point)),
             Self::Unary(function) => function.apply(out),
             Self::Binary(function) => function.apply(out, rest),
             Self::Power(2) => out.iter_mut().for_each(|value| *value *= *value),
@@ -157,6 +160,7 @@ impl Formula {
         self.steps.iter().try_for_each(|step| match step {
             Step::Series(series, _) => series.validate(),
             Step::Grid(grid) => grid.validate(),
+            Step::Voxels(grid) => grid.validate(),
             _ => Ok(()),
         })?;
         require(self.stack_size().is_some_and(|size| size <= MAX_STACK), "its steps do not add up")
@@ -215,7 +219,8 @@ impl Formula {
 
     pub(crate) fn degree_hint(&self) -> usize {
         // A grid varies within a cell, and only more points can average that.
-        let has_grid = self.steps.iter().any(|step| matches!(step, Step::Grid(_)));
+        let has_grid =
+            self.steps.iter().any(|step| matches!(step, Step::Grid(_) | Step::Voxels(_)));
         self.degree().unwrap_or(if has_grid { MAX_DEGREE } else { SMOOTH_DEGREE })
     }
 }
@@ -265,4 +270,5 @@ coded_enum!(Step {
     6 => Binary(function),
     7 => Power(power),
     8 => Choose,
+    9 => Voxels(grid),
 });

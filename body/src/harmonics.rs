@@ -2,6 +2,7 @@
 
 mod bshc;
 mod icgem;
+mod model;
 mod table;
 mod terms;
 #[cfg(test)]
@@ -19,6 +20,7 @@ use crate::codec::coded_struct;
 use crate::limits::require;
 use crate::units::kilograms_per_cubic_metre;
 pub use icgem::IcgemFile;
+pub use model::GravityModel;
 use terms::Term;
 
 /// The convention of a file of coefficients.
@@ -133,7 +135,7 @@ impl HarmonicSeries {
         }
         Err(InputError::new(
             "this is a gravity model, which tells neither the shape nor the density of a body",
-            "give the body's shape model, and the GM as body.gm; if these are terms of a shape or a density after all, give their scale",
+            "give the body's shape model, the GM as body.gm, and this file as output.observed; if these are terms of a shape or a density after all, give their scale",
         ))
     }
 

@@ -124,6 +124,13 @@ impl Lattice {
         (180.0 * (self.latitudes.len() - 1) as f64 / span).round() as usize
     }
 
+    /// Its latitudes and longitudes, if they cover the sphere.
+    pub fn global_lines(&self) -> Option<[&[f64]; 2]> {
+        let span = |lines: &[f64]| lines[lines.len() - 1] - lines[0];
+        (span(&self.latitudes) >= 180.0 && span(&self.longitudes) >= 360.0)
+            .then_some([&self.latitudes, &self.longitudes])
+    }
+
     /// Moves a height that is within half a step of the top or the bottom onto it.
     pub fn hold(&self, height: f64) -> f64 {
         let (h, last) = (&self.heights, self.heights.len() - 1);

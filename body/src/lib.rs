@@ -2,6 +2,7 @@
 
 mod binary;
 mod codec;
+mod ellipsoid;
 mod field;
 mod fill;
 mod formula;
@@ -22,19 +23,22 @@ mod surface;
 mod testing;
 mod units;
 mod volume;
+mod voxels;
 
 pub use codec::Coded;
+pub use ellipsoid::Ellipsoid;
 pub use field::Field;
-pub use fill::{FillLayer, FillOptions, fill};
+pub use fill::{FillLayer, FillOptions, Nested, fill};
 pub use geographic::direction;
-pub use harmonics::{HarmonicOptions, HarmonicSeries, IcgemFile};
+pub use harmonics::{GravityModel, HarmonicOptions, HarmonicSeries, IcgemFile};
 pub use lattice::Placement;
 pub use npy::NpyArray;
 pub use outline::Outline;
-pub use points::PointList;
+pub use points::{PointList, Space};
 pub use polyhedron::Polyhedron;
 pub use radial::{RadialLayer, RadialModel, RadialOptions};
 pub use source::{Quantity, Source};
 pub use surface::{GridOptions, Surface};
 pub use units::{DENSEST_IN_GRAMS, FileLengths, kilograms_per_cubic_metre};
 pub use volume::DensityGrid;
+pub use voxels::VoxelGrid;

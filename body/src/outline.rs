@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use gravfem_mesh::vector::{Point, add};
+
 use crate::codec::coded_enum;
-use crate::polyhedron::Polyhedron;
+use crate::polyhedron::{Polyhedron, encloses};
 use crate::surface::Surface;
 
 /// About the layer's own centre.
@@ -33,6 +35,18 @@ impl Outline {
     /// Its radius, if it is a sphere.
     pub fn sphere(&self) -> Option<f64> {
         self.smooth().filter(|surface| surface.degree() == 0).map(Surface::mean_radius)
+    }
+
+    /// Whether it holds the whole of another outline that it does not cut, whose centre is at `offset`.
+    pub fn holds(&self, other: &Self, offset: Point) -> bool {
+        let point = match other {
+            Self::Smooth(surface) => [surface.radius([1.0, 0.0, 0.0]), 0.0, 0.0],
+            Self::Faceted(polyhedron) => polyhedron.vertices()[0],
+        };
+        match self {
+            Self::Smooth(surface) => surface.depth_of(add(point, offset)) >= 0.0,
+            Self::Faceted(own) => encloses(own.vertices(), own.facets(), add(point, offset)),
+        }
     }
 
     pub fn mean_radius(&self) -> f64 {

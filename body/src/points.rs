@@ -8,11 +8,14 @@ use gravfem_input::{
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{distance, norm, scale};
 
-use crate::geographic::{LATITUDE, LONGITUDE, RADIUS, direction, read_position};
+use crate::ellipsoid::Ellipsoid;
+use crate::geographic::{LATITUDE, LONGITUDE, RADIUS, check_position, direction, read_position};
 
 /// Ends each stored cell. Decoded text never holds it.
 const CELL_END: char = '\0';
 const TOTALS: [&str; 4] = ["total", "totals", "grand total", "sum"];
+const GEODETIC_LATITUDE: &[&str] = &["lat", "latitude", "geodetic_lat", "geodetic_latitude"];
+const HEIGHT: &[&str] = &["height", "h", "ellipsoidal_height", "altitude", "alt"];
 /// Keeps the square of a distance finite.
 const FARTHEST: f64 = 1e100;
 
@@ -32,33 +35,40 @@ pub struct PointList {
     row_starts: Vec<usize>,
 }
 
+/// What the job tells of the space that its points are in.
+#[derive(Clone, Copy, Debug)]
+pub struct Space {
+    pub dim: usize,
+    pub metres_per_unit: f64,
+    /// With one, points may be geodetic.
+    pub ellipsoid: Option<Ellipsoid>,
+}
+
 impl PointList {
-    /// Reads columns x, y, z or lon, lat, radius; in 2D x, y or lon, radius. Lengths are in the
-    /// user's unit, of `metres_per_unit` metres, unless a heading such as `x (km)` states another.
-    pub fn read(
-        path: impl AsRef<Path>,
-        dim: usize,
-        metres_per_unit: f64,
-    ) -> Result<Self, InputError> {
+    /// Reads columns x, y, z; lon, lat, radius; or lon, lat, height. In 2D, x, y or lon, radius.
+    /// Lengths are in the user's unit, unless a heading such as `x (km)` states another.
+    pub fn read(path: impl AsRef<Path>, space: Space) -> Result<Self, InputError> {
         read_as(path, &[], |bytes| {
             let (text, note) = decode_with_note(bytes)?;
-            let mut list = Self::parse(&text, dim, metres_per_unit)?;
+            let mut list = Self::parse(&text, space)?;
             list.notes.extend(note);
             Ok(list)
         })
     }
 
     /// As [`PointList::read`], from the text of a file.
-    pub fn parse(text: &str, dim: usize, metres_per_unit: f64) -> Result<Self, InputError> {
+    pub fn parse(text: &str, space: Space) -> Result<Self, InputError> {
         let mut table = Table::new(text, |header| {
             (header.has(&["x"]) && header.has(&["y"]))
-                || (header.has(LONGITUDE) && (header.has(LATITUDE) || header.has(RADIUS)))
+                || (header.has(LONGITUDE) && (header.has(GEODETIC_LATITUDE) || header.has(RADIUS)))
         });
         let header = table.header().ok_or_else(|| {
-            InputError::new("no header says which coordinates the columns hold", header_cure(dim))
+            InputError::new(
+                "no header says which coordinates the columns hold",
+                header_cure(space.dim),
+            )
         })?;
-        let layout =
-            Layout::new(header, dim, metres_per_unit).map_err(|e| e.at_line(header.line))?;
+        let layout = Layout::new(header, space).map_err(|e| e.at_line(header.line))?;
         let mut list = Self {
             columns: header.columns.iter().map(|column| column.heading.clone()).collect(),
             lon_lat: layout.geographic.map(|_| Vec::new()),
@@ -67,6 +77,9 @@ impl PointList {
             positions: Vec::new(),
             notes: Vec::from_iter(table.title_note()),
         };
+        if space.ellipsoid.is_some() && layout.geographic.is_some() && layout.ellipsoid.is_none() {
+            list.notes.push("the points have a radius and no height, so their latitude is spherical, not geodetic".into());
+        }
         if !layout.is_coordinate[0] {
             table.expect_names_first();
         }
@@ -86,11 +99,10 @@ impl PointList {
         Ok(list)
     }
 
-    /// From rows of x, y and z, or else of longitude, latitude and radius.
-    pub fn from_rows(rows: &[Point], is_geographic: bool, dim: usize) -> Result<Self, InputError> {
-        let header = if is_geographic { "lon,lat,radius\n" } else { "x,y,z\n" };
+    /// From rows of the three coordinates that a header names.
+    pub fn from_rows(header: &str, rows: &[Point], space: Space) -> Result<Self, InputError> {
         let lines = rows.iter().map(|[a, b, c]| format!("{a:?},{b:?},{c:?}\n"));
-        Self::parse(&lines.fold(header.to_owned(), |text, line| text + &line), dim, 1.0)
+        Self::parse(&lines.fold(format!("{header}\n"), |text, line| text + &line), space)
     }
 
     /// The cells of a point's row, one for each column and without quotes. They are as the user
@@ -139,6 +151,8 @@ struct Layout {
     dim: usize,
     cartesian: Option<[Option<usize>; 3]>,
     geographic: Option<(usize, Option<usize>, usize)>,
+    /// With one, the last of those columns is a height above it.
+    ellipsoid: Option<Ellipsoid>,
     /// `[column]`: turns a length into the user's unit.
     factors: Vec<f64>,
     /// `[column]`
@@ -146,15 +160,32 @@ struct Layout {
 }
 
 impl Layout {
-    fn new(header: &Header, dim: usize, metres_per_unit: f64) -> Result<Self, InputError> {
+    fn new(
+        header: &Header,
+        Space { dim, metres_per_unit, ellipsoid }: Space,
+    ) -> Result<Self, InputError> {
         let axes = [header.find(&["x"])?, header.find(&["y"])?, header.find(&["z"])?];
         let cartesian = axes[..dim.min(3)].iter().all(Option::is_some).then_some(axes);
-        let geographic = match (header.find(LONGITUDE)?, header.find(LATITUDE)?) {
+        let has_heights =
+            [LONGITUDE, GEODETIC_LATITUDE, HEIGHT].iter().all(|names| header.has(names))
+                && dim == 3;
+        let ellipsoid = ellipsoid.filter(|_| has_heights);
+        if ellipsoid.is_some() && header.has(RADIUS) {
+            let problem = "the points have both a radius and a height, so their latitude could be of either kind";
+            return Err(InputError::new(problem, "remove or rename one of those columns"));
+        }
+        let (latitude, length) =
+            if ellipsoid.is_some() { (GEODETIC_LATITUDE, HEIGHT) } else { (LATITUDE, RADIUS) };
+        let geographic = match (header.find(LONGITUDE)?, header.find(latitude)?) {
             (Some(lon), lat) if lat.is_some() || dim == 2 => {
-                header.find(RADIUS)?.map(|radius| (lon, lat, radius))
+                header.find(length)?.map(|length| (lon, lat, length))
             }
             _ => None,
         };
+        if cartesian.is_none() && geographic.is_none() && has_heights {
+            let cure = "name the ellipsoid that they start from, as in output.ellipsoid = \"wgs84\", or --ellipsoid to probe";
+            return Err(InputError::new("the points have heights", cure));
+        }
         if cartesian.is_none() && geographic.is_none() {
             let problem = format!("the header lacks a coordinate of a point in {dim}D");
             return Err(InputError::new(problem, header_cure(dim)));
@@ -174,7 +205,27 @@ impl Layout {
             header.columns[k].expect_degrees()?;
             is_coordinate[k] = true;
         }
-        Ok(Self { dim, cartesian, geographic, factors, is_coordinate })
+        Ok(Self { dim, cartesian, geographic, ellipsoid, factors, is_coordinate })
+    }
+
+    fn place(
+        &self,
+        row: &Row,
+        columns: (usize, Option<usize>, usize),
+    ) -> Result<(Point, [f64; 2]), InputError> {
+        let factor = self.factors[columns.2];
+        let Some((ellipsoid, lat)) = self.ellipsoid.zip(columns.1) else {
+            let [lon, lat, radius] = read_position(row, columns)?;
+            return Ok((scale(direction(lon, lat), radius * factor), [lon, lat]));
+        };
+        let (lon, lat, height) =
+            (row.number(columns.0)?, row.number(lat)?, factor * row.number(columns.2)?);
+        check_position([lon, lat, 0.0]).map_err(|error| error.at_line(row.line))?;
+        if height < -ellipsoid.polar {
+            let cure = "give heights in length_unit, or state their unit, as in height (m)";
+            return Err(row.error(format!("the height {height} is past the centre"), cure));
+        }
+        Ok((ellipsoid.place(lon, lat, height), [lon, lat]))
     }
 
     /// A row's position, and its longitude and latitude if it has them.
@@ -186,13 +237,12 @@ impl Layout {
             }
         }
         if let Some(columns) = self.geographic {
-            let [lon, lat, radius] = read_position(row, columns)?;
-            let placed = scale(direction(lon, lat), radius * self.factors[columns.2]);
-            lon_lat = [lon, lat];
+            let placed;
+            (placed, lon_lat) = self.place(row, columns)?;
             if self.cartesian.is_none() {
                 position = placed;
             } else if distance(placed, position) > 1e-3 * norm(position) {
-                let problem = "x, y, z and lon, lat, radius give different points";
+                let problem = "x, y, z and the longitude and latitude give different points";
                 return Err(row.error(problem, "remove or rename one set of columns"));
             }
         }
@@ -216,17 +266,34 @@ mod tests {
     use super::*;
     use crate::testing::{assert_refused, seeded};
 
+    fn parse(text: &str, dim: usize, metres_per_unit: f64) -> Result<PointList, InputError> {
+        PointList::parse(text, Space { dim, metres_per_unit, ellipsoid: None })
+    }
+
+    #[test]
+    fn places_geodetic_points_along_the_normal() {
+        let space =
+            Space { dim: 3, metres_per_unit: 1e3, ellipsoid: Ellipsoid::new([5.0, 3.0]).ok() };
+        let text = "lon,lat,height (m)\n0,0,1000\n30,-90,-500\n90,45,0\n";
+        let found = PointList::parse(text, space).unwrap().positions;
+        assert_eq!(found[..2], [[6.0, 0.0, 0.0], [0.0, 0.0, -2.5]]);
+        assert!(distance(found[2], scale([0.0, 25.0, 9.0], 34f64.powf(-0.5))) < 1e-15);
+        assert_refused(PointList::parse("lon,lat,h,r\n0,0,0,5", space), "either kind");
+        assert_refused(PointList::parse("lon,lat,h\n0,0,-4000", space), "line 2: the height");
+        assert_refused(parse(text, 3, 1e3), "output.ellipsoid");
+    }
+
     #[test]
     fn echoes_every_column_with_decimal_points() {
         let text =
             "Stations\nName;Z (km);Y (km);X (m);Height\n\"a;b\";1,50;2D0;3000;0,5\n;0;0;0;\n";
-        let list = PointList::parse(text, 3, 1e3).unwrap();
+        let list = parse(text, 3, 1e3).unwrap();
         assert_eq!(list.positions, [[3.0, 2.0, 1.5], [0.0; 3]]);
         assert_eq!(list.columns, ["Name", "Z (km)", "Y (km)", "X (m)", "Height"]);
         assert!(list.cells(0).eq(["a;b", "1.50", "2e0", "3000", "0.5"]));
         assert!(list.cells(1).eq(["", "0", "0", "0", ""]));
         assert_eq!(list.lon_lat, None);
-        let list = PointList::parse("x,y,people\n1,2,\"1,234\"", 2, 1.0).unwrap();
+        let list = parse("x,y,people\n1,2,\"1,234\"", 2, 1.0).unwrap();
         assert!(list.cells(0).eq(["1", "2", "1,234"]));
     }
 
@@ -235,20 +302,18 @@ mod tests {
         for header in
             ["# x,y,z", "# Columns: x y z", "# x y z\n# Frame: z, y, x", "# x y z\n# z,y,x"]
         {
-            let list = PointList::parse(&format!("{header}\n1 2 3\n"), 3, 1.0).unwrap();
+            let list = parse(&format!("{header}\n1 2 3\n"), 3, 1.0).unwrap();
             assert_eq!(list.positions, [[1.0, 2.0, 3.0]]);
         }
-        assert!(
-            PointList::parse("A,1,b,c\nx,y,z\n1,2,3", 3, 1.0).unwrap().notes[0].contains("line 1")
-        );
+        assert!(parse("A,1,b,c\nx,y,z\n1,2,3", 3, 1.0).unwrap().notes[0].contains("line 1"));
     }
 
     #[test]
     fn places_geographic_points() {
-        let list = PointList::parse("lat,lon,radius\n90,30,2\n0,270,3\n", 3, 1.0).unwrap();
+        let list = parse("lat,lon,radius\n90,30,2\n0,270,3\n", 3, 1.0).unwrap();
         assert_eq!(list.positions, [[0.0, 0.0, 2.0], [0.0, -3.0, 0.0]]);
         assert_eq!(list.lon_lat.unwrap(), [[30.0, 90.0], [270.0, 0.0]]);
-        assert_eq!(PointList::parse("lon r\n180 2", 2, 1.0).unwrap().positions, [[-2.0, 0.0, 0.0]]);
+        assert_eq!(parse("lon r\n180 2", 2, 1.0).unwrap().positions, [[-2.0, 0.0, 0.0]]);
     }
 
     #[test]
@@ -267,7 +332,7 @@ mod tests {
             ("lon (rad),lat,radius\n1,1,1\n", 3, "unit of column"),
             ("x,y,z,lon,lat,r\n1,0,0,90,0,1\n", 3, "different points"),
         ] {
-            assert_refused(PointList::parse(text, dim, 1.0), expected);
+            assert_refused(parse(text, dim, 1.0), expected);
         }
     }
 
@@ -276,7 +341,7 @@ mod tests {
 
         #[test]
         fn no_row_is_lost(rows in prop::collection::vec("[a-c\"]{0,2}(,[0-9e.-]{1,2}){2,3}", 1..4)) {
-            if let Ok(list) = PointList::parse(&format!("name,x,y\n{}", rows.join("\n")), 2, 1.0) {
+            if let Ok(list) = parse(&format!("name,x,y\n{}", rows.join("\n")), 2, 1.0) {
                 let kept: String = (0..list.positions.len()).flat_map(|k| list.cells(k)).collect();
                 let digits = |text: &str| text.matches(char::is_numeric).count();
                 prop_assert_eq!(digits(&kept), digits(&rows.concat()));

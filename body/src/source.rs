@@ -50,13 +50,6 @@ impl Quantity {
 }
 
 impl Source {
-    /// A density of 1 in every other one of so many layers, and a buffer.
-    pub fn striped(layers: usize) -> Self {
-        let stripe =
-            |k: usize| ((layers - k) % 2 == 1).then_some(Quantity::Field(Field::Constant(1.0)));
-        Self { density: (0..=layers).map(stripe).collect(), displacement: None }
-    }
-
     /// Every density and component.
     pub fn quantities(&self) -> impl Iterator<Item = &Quantity> {
         self.density.iter().flatten().chain(self.displacement.iter().flatten())

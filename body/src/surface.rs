@@ -1,5 +1,6 @@
 //! Closed surfaces with one radius in each direction.
 
+mod contact;
 mod geotiff;
 mod grid;
 mod grid_file;
@@ -10,6 +11,7 @@ mod reading;
 mod tests;
 
 use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
 
 use gravfem_input::InputError;
 use gravfem_mesh::vector::{add_scaled, norm, unit};
@@ -30,6 +32,8 @@ enum Form {
     Ellipsoid(Point),
     Harmonics(HarmonicSeries),
     Grid(RadiusGrid),
+    /// The higher of a surface and its floor.
+    Resting(Arc<Surface>, Arc<Surface>),
 }
 
 /// A star-shaped surface about its own centre, in the user's unit of length.
@@ -196,6 +200,7 @@ impl Form {
             Self::Ellipsoid(axes) => 1.0 / norm([0, 1, 2].map(|k| direction[k] / axes[k])),
             Self::Harmonics(series) => series.at(direction),
             Self::Grid(grid) => grid.radius(longitude(direction), latitude(direction)),
+            Self::Resting(own, floor) => own.radius(direction).max(floor.radius(direction)),
         }
     }
 
@@ -205,6 +210,7 @@ impl Form {
             Self::Ellipsoid(_) => 2,
             Self::Harmonics(series) => series.lmax(),
             Self::Grid(grid) => grid.degree(),
+            Self::Resting(own, floor) => own.degree().max(floor.degree()),
         }
     }
 
@@ -229,6 +235,6 @@ impl Form {
     }
 }
 
-coded_enum!(Form { 0 => Sphere(radius), 1 => Ellipsoid(axes), 2 => Harmonics(series), 3 => Grid(grid), });
+coded_enum!(Form { 0 => Sphere(radius), 1 => Ellipsoid(axes), 2 => Harmonics(series), 3 => Grid(grid), 4 => Resting(own, floor), });
 coded_struct!(Surface { shape, mean_radius, volume, radius_range, ..Self::sphere(1.0).ok()? }
     if |surface: &Self| surface.radius_range.iter().all(|radius| LENGTHS.contains(radius)));

@@ -35,6 +35,15 @@ pub fn is_placeholder(value: f64) -> bool {
         || (value < 0.0 && [999.0, 9999.0].into_iter().any(is_near))
 }
 
+/// What turns a relative perturbation in this unit into a fraction.
+pub fn fraction_in(unit: &str) -> Option<f64> {
+    match unit.replace(' ', "").to_lowercase().as_str() {
+        unit if unit.contains('%') || unit.starts_with("percent") => Some(0.01),
+        "1" | "fraction" | "dimensionless" => Some(1.0),
+        _ => None,
+    }
+}
+
 pub fn kilograms_per_cubic_metre(unit: &str) -> Result<f64, InputError> {
     let letters: String = unit.chars().filter(char::is_ascii_alphabetic).collect();
     let has_factor =

@@ -12,7 +12,7 @@ use gravfem_input::{Format, InputError, excerpt, read_as};
 use crate::field::Field;
 use crate::formula::{Binary, Step};
 use crate::lattice::{Gaps, Lattice, PlacedGrid, Placement};
-use crate::units::{DENSEST_IN_GRAMS, is_placeholder, kilograms_per_cubic_metre};
+use crate::units::{DENSEST_IN_GRAMS, fraction_in, is_placeholder, kilograms_per_cubic_metre};
 
 /// One variable of a netCDF file, linear between its nodes.
 #[derive(Clone, Debug)]
@@ -104,14 +104,11 @@ impl DensityGrid {
         base: &Field,
         scale: f64,
     ) -> Result<Field, InputError> {
-        let unit = self.unit.as_deref().map(|unit| unit.trim().to_lowercase());
-        let fraction = match unit.as_deref() {
-            Some(unit) if unit.contains('%') || unit.replace(' ', "").starts_with("percent") => {
-                0.01
-            }
-            Some("1" | "fraction" | "dimensionless") => 1.0,
-            _ => return Err(self.wrong_unit("percent or fraction")),
-        };
+        let fraction = self
+            .unit
+            .as_deref()
+            .and_then(fraction_in)
+            .ok_or_else(|| self.wrong_unit("percent or fraction"))?;
         Ok(base.perturbed_by(&self.times(scale * fraction, placement, Gaps::Zero)))
     }
 

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 
 use gravfem_body::{
-    DensityGrid, FileLengths, GridOptions, PointList, Polyhedron, RadialModel, Surface,
+    DensityGrid, FileLengths, GridOptions, PointList, Polyhedron, RadialModel, Space, Surface,
 };
 use gravfem_input::InputError;
 use proptest::prelude::*;
@@ -98,7 +98,11 @@ fn polyhedra() {
 fn a_unit_in_a_name_and_a_guessed_code_page() {
     let grid = DensityGrid::read(file("unit-in-name.nc"), None).unwrap();
     assert_eq!(grid.unit.as_deref(), Some("kg/m^3"));
-    let points = PointList::read(file("cp1251.csv"), 3, 1.0).unwrap();
+    let points = PointList::read(
+        file("cp1251.csv"),
+        Space { dim: 3, metres_per_unit: 1.0, ellipsoid: None },
+    )
+    .unwrap();
     assert!(points.notes[0].contains("guessed to be Windows-1252, and line 2"));
 }
 

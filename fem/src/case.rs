@@ -35,8 +35,6 @@ pub struct KnownMoments {
     pub values: Vec<f64>,
     /// An automatic degree is at least this, if the values reach it.
     pub least_degree: u32,
-    /// Up to this degree the solver integrates the moments itself, all the same.
-    pub own_degree: Option<u32>,
 }
 
 /// Integrals of a case's undisplaced density, in SI (for a metre of length in 2D). Positions are

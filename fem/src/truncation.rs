@@ -118,15 +118,10 @@ impl<'a> Truncation<'a> {
 
     /// Collective.
     pub fn moments(&self, sampler: &Sampler, basis: &Basis) -> Result<Vec<f64>, LinkError> {
-        let Some(known) = self.known.values.get(..basis.count()) else {
-            return moments(sampler, self.rules, basis);
-        };
-        let mut values = known.to_vec();
-        if let Some(degree) = self.known.own_degree {
-            let low = Basis::new(self.dim, basis.lmax().min(degree as usize));
-            values[..low.count()].copy_from_slice(&moments(sampler, self.rules, &low)?);
+        match self.known.values.get(..basis.count()) {
+            Some(known) => Ok(known.to_vec()),
+            None => moments(sampler, self.rules, basis),
         }
-        Ok(values)
     }
 
     /// Collective: the moments, and the spectrum of their potential on the sphere.

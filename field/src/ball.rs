@@ -2,23 +2,13 @@
 
 use std::sync::{Arc, OnceLock};
 
-use gravfem_body::{Outline, Source};
-use gravfem_mesh::vector::{Point, add, distance, scale, sub};
+use gravfem_body::Source;
+use gravfem_mesh::vector::{Point, distance};
 use gravfem_mesh::{Domain, Frame, Locator};
 use rayon::prelude::*;
 
+use crate::layers::Layers;
 use crate::sites::Site;
-
-/// The surfaces that a built mesh stands for. Region k lies between the outlines k − 1 and k.
-#[derive(Clone)]
-pub struct Layers {
-    pub centre: Point,
-    pub outlines: Vec<Outline>,
-    /// `[outline]`: whether the mesh has a coarser polyhedron in its place.
-    pub simplified: Vec<bool>,
-    /// Cells that honour every facet, if the mesh does not and a source varies.
-    pub fill: Option<Arc<Domain>>,
-}
 
 pub struct Ball {
     pub domain: Arc<Domain>,
@@ -51,7 +41,7 @@ impl Ball {
     pub fn true_layers(&self, source: &Source) -> Option<&Layers> {
         let is_free = source.quantities().all(|quantity| quantity.field().is_some());
         let in_buffer =
-            |layers: &Layers| source.density[layers.outlines.len()..].iter().any(Option::is_some);
+            |layers: &Layers| source.density[layers.boundaries.len()..].iter().any(Option::is_some);
         self.layers.as_ref().filter(|layers| is_free && !in_buffer(layers))
     }
 
@@ -59,29 +49,17 @@ impl Ball {
     pub fn reach(&self, chosen: &[bool]) -> f64 {
         let Domain { cells, frame, .. } = &*self.domain;
         let meshed = cells.extents(chosen)[3][1] * frame.radius;
-        let outermost = self.layers.as_ref().zip(chosen.iter().rposition(|&chosen| chosen));
-        let true_reach = outermost.and_then(|(layers, k)| match layers.outlines.get(k)? {
-            Outline::Faceted(polyhedron) => {
-                Some(polyhedron.reach_from(sub(frame.centre, layers.centre)))
-            }
-            Outline::Smooth(_) => None,
-        });
-        true_reach.unwrap_or(meshed) * frame.metres_per_unit
+        let boundaries = self.layers.iter().flat_map(|layers| &layers.boundaries).zip(chosen);
+        let simplified = boundaries.filter(|(boundary, chosen)| **chosen && boundary.simplified);
+        simplified.map(|(boundary, _)| boundary.reach_from(frame.centre)).fold(meshed, f64::max)
+            * frame.metres_per_unit
     }
 
     /// A ball that fits around the body, but for the bulge of a curved face.
     pub(crate) fn frame_around(&self, source: &Source) -> Frame {
         let Domain { cells, frame, .. } = &*self.domain;
-        let (centre, radius) = match self
-            .true_layers(source)
-            .and_then(|l| Some((l.centre, l.outlines.last()?)))
-        {
-            Some((centre, Outline::Smooth(surface))) => (centre, surface.radius_range()[1]),
-            Some((centre, Outline::Faceted(polyhedron))) => {
-                let [low, high] = polyhedron.bounding_box();
-                let middle = scale(add(low, high), 0.5);
-                (add(centre, middle), polyhedron.reach_from(middle))
-            }
+        let (centre, radius) = match self.true_layers(source) {
+            Some(layers) => layers.ball(),
             None => {
                 let occupied: Vec<bool> = source.density.iter().map(Option::is_some).collect();
                 let [x, y, z, _] = cells.extents(&occupied).map(|[low, high]| low.midpoint(high));

@@ -5,14 +5,16 @@ mod ball;
 mod caveats;
 mod elements;
 mod interfaces;
+mod layers;
 mod sites;
 mod solution;
 mod sums;
 
-pub use ball::{Ball, Layers};
+pub use ball::Ball;
 pub use caveats::Caveats;
 pub use elements::{Evaluator, FieldValue, Outside, Scratch, interpolate};
 pub use interfaces::{Side, face_tables, interfaces};
+pub use layers::{Boundary, Layers};
 pub use sites::{Piece, Samples, Site, Sites};
 pub use solution::{CaseField, ElementField, Heading};
 pub use sums::{Errors, Multipoles, Sums};

@@ -211,7 +211,7 @@ impl Format {
 
     /// What such a file is, and what to do with it where it is not read.
     pub(crate) fn name_and_cure(self) -> (&'static str, &'static str) {
-        const OF_SERIES: &str = "a series of the radius goes in a layer's harmonics; a gravity model tells neither shape nor density, but its GM can go in body.gm";
+        const OF_SERIES: &str = "a series of the radius goes in a layer's harmonics; a gravity model tells neither shape nor density, but its GM can go in body.gm, and it in output.observed";
         match self {
             Self::NetCdf => (
                 "a netCDF or HDF5 file",

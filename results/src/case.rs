@@ -16,6 +16,7 @@ use super::folder::write_file;
 use super::grid::LonLatGrid;
 use super::mass::MassProperties;
 use super::names;
+use super::observed::Comparison;
 use super::places::{Places, Reading};
 use super::probes::ProbeTable;
 use super::record::{CaseSeconds, Figures, Inventory, Origin, Record};
@@ -24,6 +25,7 @@ use super::request::CaseInfo;
 use super::resume::fingerprint;
 use super::rotation::Rotation;
 use super::run::{Run, heading};
+use super::series::SeriesFiles;
 use super::store::{PotentialWriter, StoredMesh};
 use super::surface::Surface;
 use super::vtk::VtuFile;
@@ -184,17 +186,30 @@ impl OpenCase {
         let stokes = Stokes::new(moments, run.reference_radius, ScaleMass::choose(case, &masses));
         let planet = masses.of_planet(case);
         let rotation = Rotation::of_case(run.options.rotation_period, case, &mass, planet);
+        let geoid =
+            planet.map(|mass| Stokes::new(moments, run.body_radius, ScaleMass::Static(mass)));
+        let observed = run.options.observed.as_ref().filter(|_| !case.linearised);
+        let comparison = observed.map(|observed| {
+            Comparison::new(observed, moments, run.settings.gravitational_constant)
+        });
         if let Some(folder) = &self.folder {
             if let Some((points, values)) = run.options.probes.as_ref().zip(values[0].as_ref()) {
                 let errors = estimate.as_ref().map_or(&[][..], |estimate| &estimate.of_probes);
-                let table = ProbeTable { points, columns: run.options.probe_columns, errors };
+                let (columns, metres) =
+                    (run.options.probe_columns, run.domain.frame.metres_per_unit);
+                let rotation =
+                    rotation.filter(|_| columns.centrifugal).map(|rotation| (rotation, metres));
+                let table = ProbeTable { points, columns, errors, rotation };
                 write_file(&folder.join(names::PROBES), |out| table.write(values, out))?;
             }
             write_maps(folder, run, outputs, case, &values, rotation)?;
             if run.domain.cells.dim() == 3 {
-                write_file(&folder.join(names::COEFFICIENTS), |out| {
-                    stokes.write_icgem(out, case, &run.settings)
-                })?;
+                SeriesFiles {
+                    stokes: &stokes,
+                    geoid: geoid.as_ref(),
+                    comparison: comparison.as_ref(),
+                }
+                .write(folder, run, case)?;
             }
         }
         let figures = Figures::new(case.linearised, report, mass, estimate.as_ref());
@@ -205,8 +220,8 @@ impl OpenCase {
                 surface: (outputs.surface.as_ref()?, values[2].as_ref()?),
                 rotation,
                 stokes: &stokes,
-                geoid: planet
-                    .map(|mass| Stokes::new(moments, run.body_radius, ScaleMass::Static(mass))),
+                geoid: geoid.as_ref(),
+                comparison: comparison.as_ref(),
             };
             Some(panels.draw(run))
         };

@@ -5,9 +5,13 @@ use std::io::{self, Write};
 
 use gravfem_fem::Settings;
 use gravfem_field::Multipoles;
+use gravfem_mesh::vector::norm;
 use gravfem_sphharm::Basis;
 
 use super::request::CaseInfo;
+
+/// Of the centre of mass, in radii. Leaving out degree 1 then leaves its square in degree 2.
+const GREATEST_OFFSET: f64 = 3e-3;
 
 /// The mass that a case's coefficients are divided by.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,6 +19,8 @@ pub enum ScaleMass {
     Own(f64),
     Static(f64),
     Reference(f64),
+    /// That of a published model, from which the case's field has been taken.
+    Observed(f64),
     /// ∫|ρ|, for want of any other.
     Absolute(f64),
 }
@@ -50,7 +56,11 @@ impl ScaleMass {
     }
 
     pub fn kilograms(self) -> f64 {
-        let (Self::Own(kg) | Self::Static(kg) | Self::Reference(kg) | Self::Absolute(kg)) = self;
+        let (Self::Own(kg)
+        | Self::Static(kg)
+        | Self::Reference(kg)
+        | Self::Observed(kg)
+        | Self::Absolute(kg)) = self;
         kg
     }
 
@@ -59,6 +69,7 @@ impl ScaleMass {
             Self::Own(_) => "the mass of this case",
             Self::Static(_) => "the static mass",
             Self::Reference(_) => "the reference mass",
+            Self::Observed(_) => "the observed mass",
             Self::Absolute(_) => "the integral of the absolute density, as there is no static mass",
         }
     }
@@ -96,6 +107,17 @@ impl Stokes {
             values[0] = 1.0;
         }
         Self { basis, values, radius, mass }
+    }
+
+    /// Whether it is a whole body's series, and no anomaly's or change's.
+    pub fn is_whole(&self) -> bool {
+        self.values[0] > 0.5
+    }
+
+    /// Whether it is that, about a point well off the centre of mass.
+    pub fn is_off_centre(&self) -> bool {
+        let [total, a, b, c, ..] = self.values[..] else { return false };
+        self.is_whole() && 3f64.sqrt() * norm([a, b, c]) > GREATEST_OFFSET * total
     }
 
     pub fn write_icgem(
@@ -156,7 +178,11 @@ impl Stokes {
     ) -> io::Result<()> {
         let frame = &settings.frame;
         let [x, y, z] = frame.centre.map(|x| x * frame.metres_per_unit);
-        writeln!(out, "Stokes coefficients from the moments of the density, by gravfem.")?;
+        if matches!(self.mass, ScaleMass::Observed(_)) {
+            writeln!(out, "The observed Stokes coefficients less those of the case, by gravfem.")?;
+        } else {
+            writeln!(out, "Stokes coefficients from the moments of the density, by gravfem.")?;
+        }
         writeln!(
             out,
             "They have no Condon-Shortley phase, and are about ({x:e}, {y:e}, {z:e}) m."

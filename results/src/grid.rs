@@ -44,27 +44,73 @@ impl GridOptions {
 }
 
 /// Rows run from pole to pole, and columns east from longitude 0.
+pub struct Graticule {
+    pub longitudes: Vec<f64>,
+    pub latitudes: Vec<f64>,
+}
+
+impl Graticule {
+    pub fn new(spacing: f64) -> Self {
+        let steps = (180.0 / spacing).round() as i32;
+        let degrees = |half_steps: i32| f64::from(90 * half_steps) / f64::from(steps);
+        Self {
+            longitudes: (0..2 * steps).map(|k| degrees(2 * k)).collect(),
+            latitudes: (0..=steps).map(|k| degrees(2 * k - steps)).collect(),
+        }
+    }
+
+    /// With two rows or more to the shortest wave of a series, up to degree 900.
+    pub fn for_degree(lmax: usize) -> Self {
+        Self::new(
+            [1.0, 0.5, 0.25]
+                .into_iter()
+                .find(|spacing| spacing * lmax as f64 <= 180.0)
+                .unwrap_or(0.2),
+        )
+    }
+
+    pub fn dataset(&self, title: String, comment: String, fields: Vec<Variable>) -> Dataset {
+        let axis = |name: &str, dimensions, standard: &str, units: &str, values: &[f64]| Variable {
+            name: name.into(),
+            dimensions,
+            attributes: vec![("standard_name", standard.into()), ("units", units.into())],
+            values: values.to_vec(),
+        };
+        let axes = [
+            axis("lat", &[0], "latitude", "degrees_north", &self.latitudes),
+            axis("lon", &[1], "longitude", "degrees_east", &self.longitudes),
+        ];
+        Dataset {
+            dimensions: vec![("lat", self.latitudes.len()), ("lon", self.longitudes.len())],
+            attributes: vec![
+                ("Conventions", "CF-1.8".into()),
+                ("title", title),
+                ("source", GENERATOR.into()),
+                ("comment", comment),
+            ],
+            variables: axes.into_iter().chain(fields).collect(),
+        }
+    }
+}
+
 pub struct LonLatGrid {
     /// In metres.
     radius: f64,
-    longitudes: Vec<f64>,
-    latitudes: Vec<f64>,
+    graticule: Graticule,
     angles: Vec<[f64; 2]>,
     pub places: Places,
 }
 
 impl LonLatGrid {
     pub fn new(run: &Run, options: GridOptions) -> Self {
-        let steps = (180.0 / options.spacing).round() as i32;
-        let degrees = |half_steps: i32| f64::from(90 * half_steps) / f64::from(steps);
-        let longitudes: Vec<f64> = (0..2 * steps).map(|k| degrees(2 * k)).collect();
-        let latitudes: Vec<f64> = (0..=steps).map(|k| degrees(2 * k - steps)).collect();
+        let graticule = Graticule::new(options.spacing);
+        let Graticule { longitudes, latitudes } = &graticule;
         let row = |&lat: &f64| longitudes.iter().map(move |&lon| [lon, lat]);
         let angles: Vec<[f64; 2]> = latitudes.iter().flat_map(row).collect();
         let place = |&[lon, lat]: &[f64; 2]| scale(direction(lon, lat), options.radius);
         let places = Places::new(run, angles.iter().map(place).collect(), false);
         let radius = options.radius * run.domain.frame.metres_per_unit;
-        Self { radius, longitudes, latitudes, angles, places }
+        Self { radius, graticule, angles, places }
     }
 
     pub fn dataset(
@@ -73,19 +119,14 @@ impl LonLatGrid {
         values: &[FieldValue],
         rotation: Option<Rotation>,
     ) -> Dataset {
-        let axis = |name: &str, dimensions, standard: &str, units: &str, values: &[f64]| Variable {
-            name: name.into(),
-            dimensions,
-            attributes: vec![("standard_name", standard.into()), ("units", units.into())],
-            values: values.to_vec(),
-        };
-        let mut radius = axis("radius", &[], "", "m", &[self.radius]);
-        radius.attributes[0] = ("long_name", "distance from the origin".into());
-        let mut variables = vec![
-            axis("lat", &[0], "latitude", "degrees_north", &self.latitudes),
-            axis("lon", &[1], "longitude", "degrees_east", &self.longitudes),
-            radius,
-        ];
+        let attributes =
+            vec![("long_name", "distance from the origin".into()), ("units", "m".into())];
+        let mut variables = vec![Variable {
+            name: "radius".into(),
+            dimensions: &[],
+            attributes,
+            values: vec![self.radius],
+        }];
         let change = if case.linearised { ", change due to the displacement" } else { "" };
         variables.extend(self.fields(case, values, "", change));
         if let Some(rotation) = rotation {
@@ -96,19 +137,12 @@ impl LonLatGrid {
             let label = format!(", with the centrifugal term of a period of {} s", rotation.period);
             variables.extend(self.fields(case, &values, "_with_centrifugal", &label));
         }
-        Dataset {
-            dimensions: vec![("lat", self.latitudes.len()), ("lon", self.longitudes.len())],
-            attributes: vec![
-                ("Conventions", "CF-1.8".into()),
-                ("title", format!("The gravity field of the case {}", case.name)),
-                ("source", GENERATOR.into()),
-                (
-                    "comment",
-                    "Gravity is minus the potential's gradient. Latitude is spherical.".into(),
-                ),
-            ],
+        let comment = "Gravity is minus the potential's gradient. Latitude is spherical.";
+        self.graticule.dataset(
+            format!("The gravity field of the case {}", case.name),
+            comment.into(),
             variables,
-        }
+        )
     }
 
     fn fields(

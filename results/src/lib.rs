@@ -3,6 +3,7 @@
 //! A run holds no whole solution here. Each output finds its points beforehand, and takes what it
 //! needs from the pieces of a case as they stream past.
 
+mod anomaly;
 mod case;
 mod coefficients;
 mod digest;
@@ -15,6 +16,7 @@ mod lock;
 mod mass;
 mod names;
 mod netcdf;
+mod observed;
 mod places;
 mod probes;
 mod record;
@@ -24,6 +26,7 @@ mod request;
 mod resume;
 mod rotation;
 mod run;
+mod series;
 mod store;
 mod stored;
 mod summary;
@@ -39,12 +42,14 @@ pub use error::ResultsError;
 pub use estimate::Estimate;
 pub use mass::MassProperties;
 pub use names::{DEFAULT_CASE, check_case_name, check_case_names};
+pub use observed::Observed;
 pub use probes::ProbeTable;
 pub use record::Figures;
 pub use recorder::Recorder;
 pub use request::{
     CaseInfo, Description, GridOptions, Options, ProbeColumns, RunFacts, WorkerFacts,
 };
+pub use rotation::Rotation;
 pub use run::{heading, rounded_radius};
 pub use stored::{Stored, choose_case};
 pub use summary::Summary;

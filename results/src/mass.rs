@@ -2,7 +2,7 @@
 
 use gravfem_fem::Integrals;
 use gravfem_mesh::Frame;
-use gravfem_mesh::vector::{Matrix, Point, add_scaled};
+use gravfem_mesh::vector::{Matrix, Point, add_scaled, cross, scale};
 use serde::{Deserialize, Serialize};
 
 /// Of a case's undisplaced density. A body without mass has no centre and no moments about it.
@@ -15,6 +15,9 @@ pub struct MassProperties {
     pub inertia_tensor_kg_m2: Option<Matrix>,
     /// Ascending.
     pub principal_moments_kg_m2: Option<Point>,
+    /// A unit vector for each of those moments. They are right-handed.
+    #[serde(default)]
+    pub principal_axes: Option<Matrix>,
 }
 
 impl MassProperties {
@@ -35,8 +38,18 @@ impl MassProperties {
             volume_m3: volume,
             centre_of_mass_m: offset.map(|x| add_scaled(x, frame.metres_per_unit, frame.centre)),
             inertia_tensor_kg_m2: inertia,
-            principal_moments_kg_m2: inertia.map(eigenvalues),
+            principal_moments_kg_m2: None,
+            principal_axes: None,
         }
+        .diagonalised()
+    }
+
+    /// With the principal moments and axes of its tensor.
+    #[must_use]
+    pub fn diagonalised(self) -> Self {
+        let (principal_moments_kg_m2, principal_axes) =
+            self.inertia_tensor_kg_m2.map(eigen).unzip();
+        Self { principal_moments_kg_m2, principal_axes, ..self }
     }
 
     /// The mass, if it is positive and more than rounding.
@@ -46,7 +59,8 @@ impl MassProperties {
 }
 
 /// Jacobi's rotations, which unlike the cubic's roots keep every digit of near-equal moments.
-fn eigenvalues(mut m: Matrix) -> Point {
+fn eigen(mut m: Matrix) -> (Point, Matrix) {
+    let mut axes = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
     for (p, q, other) in [(0, 1, 2), (0, 2, 1), (1, 2, 0)].into_iter().cycle().take(24) {
         if m[p][q] == 0.0 {
             continue;
@@ -55,15 +69,29 @@ fn eigenvalues(mut m: Matrix) -> Point {
         let tangent = ratio.signum() / (ratio.abs() + ratio.hypot(1.0));
         let cosine = tangent.hypot(1.0).recip();
         let (by_p, by_q) = (m[other][p], m[other][q]);
+        (axes[p], axes[q]) = (
+            scale(add_scaled(axes[p], -tangent, axes[q]), cosine),
+            scale(add_scaled(axes[q], tangent, axes[p]), cosine),
+        );
         m[p][p] -= tangent * m[p][q];
         m[q][q] += tangent * m[p][q];
         m[other][p] = cosine * (by_p - tangent * by_q);
         m[other][q] = cosine * (by_q + tangent * by_p);
         (m[p][q], m[q][p], m[p][other], m[q][other]) = (0.0, 0.0, m[other][p], m[other][q]);
     }
-    let mut values = [m[0][0], m[1][1], m[2][2]];
-    values.sort_by(f64::total_cmp);
-    values
+    let mut order = [0, 1, 2];
+    order.sort_by(|&a, &b| m[a][a].total_cmp(&m[b][b]));
+    // An axis has no sign of its own, so the largest component is made positive.
+    let [first, second] = [order[0], order[1]].map(|k| {
+        let largest = axes[k]
+            .into_iter()
+            .fold(0.0, |most: f64, x| if x.abs() > most.abs() { x } else { most });
+        scale(axes[k], largest.signum())
+    });
+    (
+        order.map(|k| m[k][k]),
+        [first, second, cross(first, second)].map(|axis| axis.map(|x| x + 0.0)),
+    )
 }
 
 #[cfg(test)]
@@ -85,6 +113,8 @@ mod tests {
         let frame = Frame { centre: [1.0, 0.0, 0.0], radius: 1.0, metres_per_unit: 1000.0 };
         let found = MassProperties::new(&integrals, &frame);
         assert_eq!(found.centre_of_mass_m, Some([1001.0, -1.0, 5.0]));
+        let along = add_scaled(found.principal_axes.unwrap()[0], -1.0 / 7.0, [2.0, 3.0, 6.0]);
+        assert!(along.iter().all(|gap| gap.abs() < 1e-15), "{found:?}");
         let moments = found.principal_moments_kg_m2.unwrap();
         for (found, exact) in moments.into_iter().zip([0.0, 196.0, 196.0]) {
             assert!((found - exact).abs() < 1e-12, "{moments:?}");

@@ -17,9 +17,24 @@ pub const FIELD: &str = "field.vtu";
 pub const SURFACE: &str = "surface.vtu";
 pub const GRID: &str = "grid.nc";
 pub const COEFFICIENTS: &str = "coefficients.gfc";
+pub const GEOID: &str = "geoid.nc";
+pub const RESIDUAL: &str = "residual.gfc";
+pub const RESIDUAL_MAP: &str = "residual.nc";
+pub const CORRELATION: &str = "correlation.csv";
 pub const POTENTIAL: &str = "potential.store";
 pub const RECORD: &str = ".record.json";
-pub const CASE_FILES: [&str; 6] = [PROBES, FIELD, SURFACE, GRID, COEFFICIENTS, POTENTIAL];
+pub const CASE_FILES: [&str; 10] = [
+    PROBES,
+    FIELD,
+    SURFACE,
+    GRID,
+    COEFFICIENTS,
+    GEOID,
+    RESIDUAL,
+    RESIDUAL_MAP,
+    CORRELATION,
+    POTENTIAL,
+];
 
 /// The case that a job without any has.
 pub const DEFAULT_CASE: &str = "static";

@@ -5,9 +5,11 @@ use std::io::{self, Write};
 use gravfem_body::PointList;
 use gravfem_field::{Errors, FieldValue};
 use gravfem_input::{InputError, number};
+use gravfem_mesh::vector::scale;
 use rayon::prelude::*;
 
 use super::request::ProbeColumns;
+use super::rotation::Rotation;
 
 /// Rows are formatted in parallel in batches of this many, and written after every few batches.
 const BATCH: usize = 2048;
@@ -18,6 +20,8 @@ pub struct ProbeTable<'a> {
     pub columns: ProbeColumns,
     /// `[point]`, if that column is asked for.
     pub errors: &'a [Errors],
+    /// With the metres in the points' unit, if those columns are asked for and the case turns.
+    pub rotation: Option<(Rotation, f64)>,
 }
 
 impl ProbeColumns {
@@ -25,7 +29,7 @@ impl ProbeColumns {
         if self.local && points.lon_lat.is_none() {
             return Err(InputError::new(
                 "up, north and east components need points with a longitude and latitude",
-                "give the points as lon,lat,radius, or do not ask for these components",
+                "give the points as lon,lat,radius or lon,lat,height, or do not ask for these components",
             ));
         }
         Ok(())
@@ -51,16 +55,18 @@ impl ProbeTable<'_> {
     }
 
     fn header(&self) -> String {
-        let mut own = vec!["potential", "gx", "gy", "gz"];
-        if self.columns.local {
-            own.extend(["g_up", "g_north", "g_east"]);
-        }
+        let plain = ["potential", "gx", "gy", "gz", "g_up", "g_north", "g_east"];
+        let plain = &plain[..if self.columns.local { 7 } else { 4 }];
+        let turning: Vec<String> =
+            plain.iter().map(|name| format!("{name}_with_centrifugal")).collect();
+        let mut own = plain.to_vec();
         if self.columns.gradient {
             own.extend(["gxx", "gxy", "gxz", "gyy", "gyz", "gzz"]);
         }
         if self.columns.errors {
             own.extend(["potential_error", "gravity_error"]);
         }
+        own.extend(turning.iter().filter(|_| self.rotation.is_some()).map(String::as_str));
         let mut text = String::new();
         for heading in &self.points.columns {
             // An earlier table, used as the points, must not be mistaken for the new values.
@@ -84,16 +90,25 @@ impl ProbeTable<'_> {
                 text.push(',');
             }
         };
-        push(&[value.potential]);
-        push(&value.gravity);
-        if let Some(angles) = self.points.lon_lat.as_ref().filter(|_| self.columns.local) {
-            push(&value.local_gravity(angles[point]));
-        }
+        let angles =
+            self.points.lon_lat.as_ref().filter(|_| self.columns.local).map(|all| all[point]);
+        let push_field = |value: &FieldValue, push: &mut dyn FnMut(&[f64])| {
+            push(&[value.potential]);
+            push(&value.gravity);
+            angles.into_iter().for_each(|angles| push(&value.local_gravity(angles)));
+        };
+        push_field(value, &mut push);
         if self.columns.gradient {
             (0..3).for_each(|row| push(&value.gradient[row][row..]));
         }
         if let Some(errors) = self.errors.get(point).filter(|_| self.columns.errors) {
             push(&[errors.potential, errors.gravity]);
+        }
+        if let Some((rotation, metres)) = self.rotation {
+            push_field(
+                &rotation.added_to(value, scale(self.points.positions[point], metres)),
+                &mut push,
+            );
         }
         text.pop();
         text.push('\n');

@@ -45,6 +45,17 @@ impl Options {
     /// Whether the outputs asked for suit the points and the dimension.
     pub fn check(&self, dim: usize) -> std::result::Result<(), InputError> {
         self.probes.iter().try_for_each(|points| self.probe_columns.check(points))?;
+        if self.probe_columns.centrifugal && self.rotation_period.is_none() {
+            return Err(InputError::new(
+                "the centrifugal term needs a period",
+                "add rotation_period = ..., in seconds",
+            ));
+        } else if dim != 3 && (self.geoid || self.observed.is_some() || self.ellipsoid.is_some()) {
+            return Err(InputError::new(
+                "a 2D problem has no geoid, ellipsoid or gravity model",
+                "remove those keys",
+            ));
+        }
         self.grid.iter().try_for_each(|grid| grid.check(dim))
     }
 

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use gravfem_body::PointList;
+use gravfem_body::{Ellipsoid, PointList};
 use serde::Serialize;
+
+use crate::observed::Observed;
 
 /// Which outputs to write. Lengths are in the user's unit.
 #[derive(Clone, Debug, Default)]
@@ -17,6 +19,10 @@ pub struct Options {
     /// In seconds.
     pub rotation_period: Option<f64>,
     pub grid: Option<GridOptions>,
+    /// Of geodetic points, and of the geoid.
+    pub ellipsoid: Option<Ellipsoid>,
+    pub geoid: bool,
+    pub observed: Option<Observed>,
     pub field: bool,
     pub surface: bool,
     pub report: bool,
@@ -35,6 +41,8 @@ pub struct ProbeColumns {
     pub local: bool,
     /// The estimated errors of the potential and of gravity.
     pub errors: bool,
+    /// The potential and gravity in the turning frame, if the case is a body that turns.
+    pub centrifugal: bool,
 }
 
 /// A longitude-latitude grid on a sphere about the origin.

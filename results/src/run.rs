@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use bytemuck::cast_slice;
+use gravfem_body::Ellipsoid;
 use gravfem_fem::{CaseReport, Exterior, Settings};
 use gravfem_field::{Ball, Heading};
 use gravfem_mesh::Domain;
@@ -63,7 +64,9 @@ impl<'a> Run<'a> {
         let model = *self.model_digest.get_or_init(|| {
             let layers = self.ball.layers.as_ref();
             let fill = layers.and_then(|layers| layers.fill.as_deref()).map(mesh_digests);
-            let mesh = (mesh_digests(self.domain), fill, layers.map(|layers| &layers.simplified));
+            let boundaries = layers.iter().flat_map(|layers| &layers.boundaries);
+            let simplified: Vec<bool> = boundaries.map(|boundary| boundary.simplified).collect();
+            let mesh = (mesh_digests(self.domain), fill, simplified);
             let choices = (self.settings.order, self.settings.lmax, self.body_radius);
             digest_of(format!("{mesh:?} {choices:?}").as_bytes())
         });
@@ -72,6 +75,12 @@ impl<'a> Run<'a> {
 
     pub fn order(&self) -> usize {
         usize::from(self.settings.order)
+    }
+
+    pub fn ellipsoid_in_metres(&self) -> Option<Ellipsoid> {
+        let (Ellipsoid { equatorial, polar }, metres) =
+            (self.options.ellipsoid?, self.domain.frame.metres_per_unit);
+        Some(Ellipsoid { equatorial: equatorial * metres, polar: polar * metres })
     }
 
     pub fn is_truncated(&self) -> bool {

@@ -53,7 +53,10 @@ impl Stored {
     pub fn mass(&self, case: &str) -> Result<MassProperties> {
         self.read(SUMMARY.as_ref(), |text| {
             let summary: Value = serde_json::from_str(text).ok()?;
-            serde_json::from_value(summary["cases"][case].clone()).ok()
+            // The first format has no axes.
+            serde_json::from_value(summary["cases"][case].clone())
+                .ok()
+                .map(MassProperties::diagonalised)
         })
     }
 

@@ -33,6 +33,9 @@ pub struct Summary {
     pub reference_radius_m: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotation_period_s: Option<f64>,
+    /// The equatorial and the polar radius.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ellipsoid_m: Option<[f64; 2]>,
     pub seconds: Seconds,
     #[serde(serialize_with = "by_name")]
     pub cases: Vec<CaseSummary>,
@@ -86,6 +89,7 @@ impl Summary {
             outer_radius_m: domain.frame.radius_in_metres(),
             reference_radius_m: run.reference_radius,
             rotation_period_s: run.options.rotation_period,
+            ellipsoid_m: run.ellipsoid_in_metres().map(|figure| [figure.equatorial, figure.polar]),
             seconds: facts.seconds,
             cases: records.iter().map(case).collect(),
             per_worker: facts.workers,

@@ -38,7 +38,7 @@ impl Surface {
     /// With `layers`, the points lie on their true surfaces.
     pub fn new(run: &Run, case: &CaseInfo, layers: Option<&Layers>) -> Self {
         let (cells, frame) = (&run.domain.cells, run.domain.frame);
-        let has_facets = layers.is_some_and(|layers| layers.simplified.contains(&true));
+        let has_facets = layers.is_some_and(Layers::is_simplified);
         let order = if has_facets { 1 } else { run.settings.order.max(cells.geometry_order) };
         let basis = Lagrange::new(cells.dim() - 1, order.into());
         let tables = face_tables(cells, &basis);
@@ -49,15 +49,16 @@ impl Surface {
         let (mut sites, mut mapped, mut replaced) = (Vec::new(), Vec::new(), Vec::new());
         for &[a, b] in run.interfaces().iter().filter(|&&[a, b]| occupied(a) != occupied(b)) {
             let (inner, outer) = if occupied(a) { (a, b) } else { (b, a) };
-            let outline = layers.zip(region(a).min(region(b)));
-            if let Some((layers, k)) = outline.filter(|&(layers, k)| layers.simplified[k]) {
+            let boundary =
+                layers.zip(region(a).min(region(b))).map(|(layers, k)| (&layers.boundaries[k], k));
+            if let Some((boundary, k)) = boundary.filter(|(boundary, _)| boundary.simplified) {
                 if let (false, Outline::Faceted(polyhedron)) =
-                    (replaced.contains(&k), &layers.outlines[k])
+                    (replaced.contains(&k), &boundary.outline)
                 {
                     let sign = if region(inner) == Some(k) { 1.0 } else { -1.0 };
                     for facet in polyhedron.facets() {
                         let [a, b, c] =
-                            facet.map(|v| add(layers.centre, polyhedron.vertices()[v as usize]));
+                            facet.map(|v| add(boundary.centre, polyhedron.vertices()[v as usize]));
                         listed.push(inner.0);
                         points.extend([a, b, c]);
                         normals.extend([scale(unit(cross(sub(b, a), sub(c, a))), sign); 3]);
@@ -66,8 +67,8 @@ impl Surface {
                 }
                 continue;
             }
-            let smooth =
-                outline.and_then(|(layers, k)| Some((layers.centre, layers.outlines[k].smooth()?)));
+            let smooth = boundary
+                .and_then(|(boundary, _)| Some((boundary.centre, boundary.outline.smooth()?)));
             let (cell, corner) = if case.linearised { outer } else { inner };
             listed.push(inner.0);
             cells.map(inner.0 as usize, &tables[inner.1], &mut mapped);

@@ -128,6 +128,16 @@ impl Basis {
         derivative
     }
 
+    /// From the sums of a vector's components times each function, the sums of the vector times
+    /// each function's gradient.
+    pub fn against_gradients(&self, components: &[Vec<f64>]) -> Vec<f64> {
+        let mut total = vec![0.0; self.count()];
+        for (axis, plain) in components.iter().enumerate() {
+            self.derivative_terms(axis, |from, to, factor| total[from] += factor * plain[to]);
+        }
+        total
+    }
+
     /// Calls `term(from, to, factor)` such that the derivative of function `from` along the axis is
     /// the sum of `factor` times function `to`.
     pub(crate) fn derivative_terms(&self, axis: usize, mut term: impl FnMut(usize, usize, f64)) {

@@ -84,22 +84,24 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
         Self { basis, step, rows, columns, slots, even_orders, upsample, longitude }
     }
 
-    /// Where a direction's block of the grid begins, and its weights down and across.
-    fn windows(&self, [x, y, z]: Point) -> (usize, [f64; WIDTH], [f64; WIDTH]) {
-        let along = |angle: f64| {
-            let position = angle / self.step;
-            let first = position.floor() + 1.0;
-            let offset = first - (WIDTH / 2) as f64 - position;
-            (first as usize, std::array::from_fn(|k| window(WIDTH, offset + k as f64)))
-        };
-        let (row, down) = along(x.hypot(y).atan2(z));
-        let (column, across) = along(y.atan2(x).rem_euclid(TAU));
-        (row * self.columns + column, down, across)
+    /// Where a direction's block of the grid begins, and how far the direction is from the last row
+    /// and column before it, in steps.
+    #[inline(always)]
+    fn locate(&self, [x, y, z]: Point) -> (usize, [f64; 2]) {
+        let longitude = y.atan2(x);
+        let angles =
+            [(x * x + y * y).sqrt().atan2(z), longitude + f64::from(longitude < 0.0) * TAU];
+        let [down, across] = angles.map(|angle| angle / self.step);
+        ((down as usize + 1) * self.columns + across as usize + 1, [down.fract(), across.fract()])
+    }
+
+    fn weights(past: f64) -> [f64; WIDTH] {
+        std::array::from_fn(|k| window(WIDTH, (k + 1) as f64 - (WIDTH / 2) as f64 - past))
     }
 
     pub fn stencil(&self, index: u32, direction: Point) -> Stencil<WIDTH> {
-        let (start, down, across) = self.windows(direction);
-        Stencil::new(index, start as u32, down, across)
+        let (start, [down, across]) = self.locate(direction);
+        Stencil::new(index, start as u32, Self::weights(down), Self::weights(across))
     }
 
     /// Calls `visit(order's slot, coefficient index, Legendre function on the rings)` for each harmonic.
@@ -196,23 +198,55 @@ pub struct Tabulated {
     grid: Vec<f64>,
     /// Kept apart, as a planet's mean radius dwarfs its relief.
     mean: f64,
+    /// `[term][weight]`: the window as Chebyshev series, which cost far less than its exponentials.
+    window: [[f64; 12]; WINDOW_TERMS],
 }
+
+const WINDOW_TERMS: usize = 14;
 
 impl Tabulated {
     /// It uses no other thread, so it may be made while others wait for it.
     pub fn new(basis: Basis, coefficients: &[f64]) -> Self {
         let (mean, layout) = (coefficients[0] * basis.constant(), LatLon::new(basis));
         let grid = layout.synthesise_by(&[&[0.0], &coefficients[1..]].concat(), multiply);
-        Self { layout, grid, mean }
+        let mut window = [[0.0; 12]; WINDOW_TERMS];
+        for angle in (0..WINDOW_TERMS).map(|k| ring_angle(k, WINDOW_TERMS)) {
+            let weights = LatLon::<12>::weights(angle.cos().midpoint(1.0));
+            for (n, term) in window.iter_mut().enumerate() {
+                let share = (n as f64 * angle).cos() * (1 + n.min(1)) as f64 / WINDOW_TERMS as f64;
+                term.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += share * weight);
+            }
+        }
+        Self { layout, grid, mean, window }
     }
 
+    /// Index loops keep the sums vectorised.
+    #[allow(clippy::needless_range_loop)]
     pub fn at(&self, direction: Point) -> f64 {
-        let (start, down, across) = self.layout.windows(direction);
-        let mut sums = [0.0; 12];
-        for (row, weight) in self.grid[start..].chunks(self.layout.columns).zip(down) {
-            sums.iter_mut().zip(&row[..12]).for_each(|(sum, value)| *sum += weight * value);
-        }
-        self.mean + sums.iter().zip(across).map(|(sum, weight)| sum * weight).sum::<f64>()
+        let (start, past) = self.layout.locate(direction);
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                let (mut weights, mut sums) = ([[0.0; 12]; 2], [0.0; 12]);
+                for axis in 0..2 {
+                    let t = 2.0 * past[axis] - 1.0;
+                    let (mut before, mut value) = (t, 1.0);
+                    for term in &self.window {
+                        for k in 0..12 {
+                            weights[axis][k] += value * term[k];
+                        }
+                        (before, value) = (value, 2.0 * t * value - before);
+                    }
+                }
+                for row in 0..12 {
+                    let values = &self.grid[start + row * self.layout.columns..][..12];
+                    for k in 0..12 {
+                        sums[k] += weights[0][row] * values[k];
+                    }
+                }
+                self.mean + (0..12).map(|k| sums[k] * weights[1][k]).sum::<f64>()
+            },
+        )
     }
 }
 

@@ -5,15 +5,18 @@ mod exterior;
 mod latlon;
 mod moments;
 mod normalization;
+mod rings;
 mod star;
 mod stencil;
 mod transform;
+mod varying;
 
 pub use basis::Basis;
 pub use exterior::{ExteriorSeries, Jet};
 pub use latlon::Tabulated;
 pub use moments::Moments;
 pub use normalization::Normalization;
+pub use rings::Rings;
 pub use star::StarBody;
 pub use transform::SurfaceTransform;
 

@@ -70,12 +70,7 @@ impl<'a, const K: usize> Moments<'a, K> {
         if K == 1 {
             return self.plain_sums(0);
         }
-        let mut total = vec![0.0; self.basis.count()];
-        for axis in 0..K {
-            let plain = self.plain_sums(axis);
-            self.basis.derivative_terms(axis, |from, to, factor| total[from] += factor * plain[to]);
-        }
-        total
+        self.basis.against_gradients(&std::array::from_fn::<_, K, _>(|axis| self.plain_sums(axis)))
     }
 
     fn plain_sums(&self, weight: usize) -> Vec<f64> {

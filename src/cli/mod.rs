@@ -5,6 +5,7 @@ mod display;
 mod init;
 mod interrupt;
 mod jobs;
+mod probe;
 mod solve;
 mod streams;
 
@@ -12,13 +13,14 @@ use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
+use crate::Error;
 use crate::job::schema;
-use crate::{Error, ProbeColumns, Results, Values};
 use jobs::JobArgs;
-use streams::{Stdout, print, say, warn};
+use probe::{ProbeArgs, probe};
+use streams::{print, say};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -79,30 +81,6 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
-#[derive(Args)]
-struct ProbeArgs {
-    /// The folder that `solve` wrote
-    dir: PathBuf,
-    /// Columns x,y,z (x,y in 2D) or lon,lat,radius, in the job's unit of length
-    #[arg(value_name = "POINTS.csv")]
-    points: PathBuf,
-    /// Which case, if there are several
-    #[arg(long, value_name = "NAME")]
-    case: Option<String>,
-    /// Add the gravity-gradient tensor
-    #[arg(long)]
-    gradient: bool,
-    /// Add gravity's up, north and east components, for lon,lat,radius points
-    #[arg(long)]
-    local_components: bool,
-    /// Add the estimated errors of the potential and of gravity
-    #[arg(long)]
-    errors: bool,
-    /// Sums over the true body, or the raw finite elements [default: as the job had it]
-    #[arg(long, value_parser = ["sums", "elements"])]
-    values: Option<String>,
-}
-
 /// The `gravfem` program. It is not part of the library's interface.
 #[doc(hidden)]
 pub fn run_command_line() -> ExitCode {
@@ -146,22 +124,4 @@ fn run(command: Command) -> Result<(), Error> {
             print(&script)
         }
     }
-}
-
-fn probe(arguments: &ProbeArgs) -> Result<(), Error> {
-    let ProbeArgs { ref dir, ref points, ref case, gradient, local_components, errors, ref values } =
-        *arguments;
-    let results = Results::open(dir)?;
-    let mut field = results.field(case.as_deref())?;
-    if let Some(values) = values {
-        field =
-            field.with_values(if values == "sums" { Values::Sums } else { Values::Elements })?;
-    }
-    let mut warnings =
-        field.write_probes(points, ProbeColumns { gradient, local_components, errors }, Stdout)?;
-    if case.is_none() && results.cases().len() > 1 {
-        warnings.insert(0, "these values are of the case \"static\"; --case picks another".into());
-    }
-    warn(&warnings);
-    Ok(())
 }

@@ -8,7 +8,8 @@ use gravfem_input::{Format, diagnose};
 use gravfem_mesh::gmsh;
 use gravfem_mesh::vector::scale;
 
-use super::description::{Body, Data, GivenMesh, Layer, Meshing, Shape, Units};
+use super::arrangement::arrange;
+use super::description::{Body, Contact, Data, GivenMesh, Layer, Meshing, Shape, Units};
 use super::entry::{Entry, Read};
 use super::fields::{harmonic_options, lengths, read_densities, read_density};
 use super::files::Contents;
@@ -22,7 +23,7 @@ pub fn read_body(table: &Entry, meshing: &Entry, units: Units) -> Read<Body> {
     let centre = table.optional("centre", |entry| entry.point(dim))?.unwrap_or_default();
     let settings = read_meshing(meshing, dim)?;
     let (kind, entry) = table.one_of(&["mesh", "model", "layers"])?;
-    let (title, shape) = match kind {
+    let (title, mut shape) = match kind {
         "mesh" => {
             let reason = "to a body that comes with its mesh";
             table.forbid(&["dimension"], reason)?;
@@ -47,13 +48,22 @@ pub fn read_body(table: &Entry, meshing: &Entry, units: Units) -> Read<Body> {
         }
     };
     let density = table.optional("density", |entry| read_densities(entry, units))?;
+    let is_shells = match &mut shape {
+        Shape::Mesh(mesh) => mesh.domain.is_some(),
+        Shape::Model(_) => true,
+        Shape::Layers(layers) => arrange(layers, dim, centre)?,
+    };
     let (place, mass) = (entry.place(), read_mass(table, dim, units)?);
-    let mut body = Body { place, title, shape, density, mass, centre, dim, meshing: settings };
+    let mut body =
+        Body { place, title, shape, density, mass, centre, dim, meshing: settings, is_shells };
     give_unit_density(&mut body);
-    if body.is_shells() {
+    if body.is_shells {
         meshing.forbid(&["max_facets", "gmsh"], "to a body with no polyhedron")?;
     } else {
-        meshing.forbid(&["geometry_order"], "to polyhedra, whose facets are flat")?;
+        meshing.forbid(
+            &["geometry_order"],
+            "to polyhedra or layers side by side, whose cells are straight",
+        )?;
     }
     Ok(body)
 }
@@ -137,6 +147,9 @@ fn read_layers(entry: &Entry, dim: usize, units: Units) -> Read<Vec<Layer>> {
             place: table.place(),
             name,
             outline: read_outline(&table, dim, units)?,
+            offset: table.optional("centre", |entry| entry.point(dim))?.unwrap_or_default(),
+            fills: table.optional("fills", Entry::flag)?.unwrap_or(false),
+            contact: Contact::Clear,
             density,
         });
     }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use gravfem_body::{DensityGrid, Field, HarmonicSeries, Outline, RadialModel};
+use gravfem_body::{DensityGrid, Field, HarmonicSeries, Outline, RadialModel, VoxelGrid};
 use gravfem_fem::Exterior;
 use gravfem_field::Layers;
 use gravfem_input::InputError;
@@ -77,6 +77,8 @@ pub struct Body {
     pub centre: Point,
     pub dim: usize,
     pub meshing: Meshing,
+    /// Whether the shell mesher builds it, or has.
+    pub is_shells: bool,
 }
 
 #[derive(Clone)]
@@ -102,7 +104,21 @@ pub struct Layer {
     pub place: Place,
     pub name: String,
     pub outline: Outline,
+    /// From the body's centre.
+    pub offset: Point,
+    pub fills: bool,
+    pub contact: Contact,
     pub density: Option<Scalar<'static>>,
+}
+
+/// How a layer lies on the one below.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Contact {
+    Clear,
+    /// It may be far thinner in one place than in another.
+    Uneven,
+    /// It has no thickness where the one below comes through.
+    Filling,
 }
 
 #[derive(Clone, Default)]
@@ -175,7 +191,9 @@ pub enum Form<'a> {
         grid: DensityGrid,
         surface_radius: Option<f64>,
     },
-    Series(Arc<HarmonicSeries>),
+    Voxels(VoxelGrid),
+    /// The terms of each power of the distance from the centre, from 0 on; and that distance's unit.
+    Series(Vec<Arc<HarmonicSeries>>, f64),
     Sampled(Sampled<'a>),
 }
 
@@ -212,6 +230,7 @@ pub enum Displacement<'a> {
 #[derive(Clone)]
 pub enum Data {
     Metres(f64),
+    Observed(gravfem_results::Observed),
     Mesh(GivenMesh),
     /// Radius and density.
     Profile(Vec<[f64; 2]>),
@@ -224,7 +243,7 @@ pub enum Data {
     Displacement(Displacement<'static>),
     Points {
         rows: Vec<Point>,
-        is_geographic: bool,
+        header: &'static str,
     },
     Program(PathBuf),
 }
@@ -259,16 +278,15 @@ impl Case<'_> {
     }
 }
 
-impl Body {
-    /// Whether the shell mesher builds it, or has.
-    pub fn is_shells(&self) -> bool {
-        match &self.shape {
-            Shape::Mesh(mesh) => mesh.domain.is_some(),
-            Shape::Model(_) => true,
-            Shape::Layers(layers) => layers.iter().all(|layer| layer.outline.smooth().is_some()),
-        }
+impl Output {
+    /// The degree of the coefficients, if the case itself calls for this one.
+    pub fn degree(&self, own: usize) -> usize {
+        let observed = self.options.observed.as_ref().map_or(0, |observed| observed.model.lmax());
+        self.coefficient_degree.unwrap_or(own.max(observed))
     }
+}
 
+impl Body {
     /// Whether its mesh's last region is known to be the buffer.
     pub fn has_buffer(&self) -> bool {
         !matches!(&self.shape, Shape::Mesh(GivenMesh { domain: None, .. }))
@@ -312,7 +330,7 @@ impl Job {
     pub fn density_degree(&self) -> usize {
         let degree = |density: &Scalar| match &density.form {
             Form::Grid { grid, .. } => grid.degree(),
-            Form::Series(series) => series.lmax(),
+            Form::Series(all, _) => all.iter().map(|series| series.lmax()).max().unwrap_or(0),
             _ => 0,
         };
         self.densities().map(degree).max().unwrap_or(0)

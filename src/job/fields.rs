@@ -4,7 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_body::{
-    DensityGrid, Field, FileLengths, HarmonicOptions, HarmonicSeries, kilograms_per_cubic_metre,
+    DensityGrid, Field, FileLengths, HarmonicOptions, HarmonicSeries, VoxelGrid,
+    kilograms_per_cubic_metre,
 };
 use gravfem_input::{Format, InputError, diagnose, ending, format_of};
 use gravfem_sphharm::{Basis, Normalization};
@@ -15,7 +16,8 @@ use super::document::Value;
 use super::entry::{Entry, Read};
 use super::files::Contents;
 
-const OF_SERIES: [&str; 3] = ["normalization", "condon_shortley", "lmax"];
+const OF_SERIES: [&str; 5] =
+    ["normalization", "condon_shortley", "lmax", "powers", "reference_radius"];
 
 pub fn lengths(file: &Entry, units: Units) -> Read<FileLengths> {
     let scale = file.optional("scale", Entry::number)?.unwrap_or(1.0);
@@ -115,9 +117,15 @@ pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
     let file = entry.file("density_file")?;
     let base = entry.optional("base", |entry| formula(entry, units))?;
     let relative = entry.optional("relative", Entry::flag)?.unwrap_or(base.is_some());
-    let form = match kind_of(&file)?.as_str() {
-        "nc" | "nc3" | "nc4" | "cdf" | "netcdf" => read_grid(entry, &file, relative)?,
-        "npy" | "msh" => {
+    let kind = kind_of(&file)?;
+    let voxels =
+        (!["npy", "msh"].contains(&kind.as_str())).then(|| read_voxels(entry, &file, units));
+    let voxels = voxels.transpose()?.flatten();
+    let has_unit = entry.get("unit").is_some();
+    let form = match (voxels, kind.as_str()) {
+        (Some(grid), _) => Form::Voxels(grid),
+        (_, "nc" | "nc3" | "nc4" | "cdf" | "netcdf") => read_grid(entry, &file, relative)?,
+        (_, "npy" | "msh") => {
             let foreign =
                 [&OF_SERIES[..], &["unit", "surface_radius", "relative", "base"]].concat();
             entry.forbid(&foreign, "to values at nodes or cells")?;
@@ -129,7 +137,7 @@ pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
         entry.forbid(&["base"], "unless relative = true")?;
     }
     let scale = entry.optional("scale", Entry::number)?.unwrap_or(1.0);
-    Ok(Scalar { place, form, scale, relative, base, has_unit: entry.get("unit").is_some() })
+    Ok(Scalar { place, form, scale, relative, base, has_unit })
 }
 
 fn read_grid(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>> {
@@ -154,11 +162,41 @@ fn read_grid(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>> 
     Ok(Form::Grid { grid, surface_radius: table.optional("surface_radius", Entry::positive)? })
 }
 
+/// `None` if the file is no grid in x, y and z.
+fn read_voxels(table: &Entry, file: &Path, units: Units) -> Read<Option<VoxelGrid>> {
+    let variable = table.optional("variable", Entry::text)?;
+    let grid = table.files.voxels.get(file, format!("{variable:?}"), || {
+        let grid = VoxelGrid::read(file, variable.as_deref(), units.metres)?;
+        grid.iter().for_each(|grid| table.files.note(file.display(), &grid.notes));
+        Ok(grid)
+    })?;
+    let Some(mut grid) = grid else { return Ok(None) };
+    table.forbid(
+        &[&OF_SERIES[..], &["step", "per", "surface_radius"]].concat(),
+        "to a grid in x, y and z",
+    )?;
+    grid.unit = table.optional("unit", Entry::text)?.or(grid.unit);
+    Ok(Some(grid))
+}
+
 fn read_series(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>> {
+    let mut all = vec![read_terms(table, file, relative)?];
+    let powers =
+        table.optional("powers", |entry| entry.list("a list of files, for r, r² and so on"))?;
+    for entry in powers.iter().flatten() {
+        all.push(read_terms(table, &entry.path()?, relative)?);
+    }
+    if powers.is_none() {
+        table.forbid(&["reference_radius"], "unless there are powers")?;
+    }
+    Ok(Form::Series(all, table.optional("reference_radius", Entry::positive)?.unwrap_or(1.0)))
+}
+
+fn read_terms(table: &Entry, file: &Path, relative: bool) -> Read<Arc<HarmonicSeries>> {
     let options = harmonic_options(table)?;
     let series = table.files.series.get(file, format!("{options:?}"), || {
         let series = HarmonicSeries::read(file, &options).map_err(|error| {
-            let other = "a table of radius or depth against density goes in body.model";
+            let other = "a table of cells needs the header x, y, z, density, and one of radius or depth against density goes in body.model";
             let cure = format!("{}; {other}", error.cure());
             if format_of(file) == Ok(None) { error.with_cure(cure) } else { error }
         })?;
@@ -170,7 +208,7 @@ fn read_series(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>
     if !relative && table.get("scale").is_none() {
         series.refuse_gravity_model().map_err(|error| error.in_file(file))?;
     }
-    Ok(Form::Series(series))
+    Ok(series)
 }
 
 fn read_sampled(table: &Entry, file: &Path) -> Read<Sampled<'static>> {

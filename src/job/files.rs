@@ -8,7 +8,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gravfem_body::{DensityGrid, HarmonicSeries};
+use gravfem_body::{DensityGrid, HarmonicSeries, VoxelGrid};
 use gravfem_input::{InputError, read_bytes};
 use gravfem_mesh::gmsh::DataSection;
 
@@ -97,6 +97,7 @@ pub struct Files {
     pub job: Option<PathBuf>,
     pub remarks: RefCell<Remarks>,
     pub grids: Cache<DensityGrid>,
+    pub voxels: Cache<Option<VoxelGrid>>,
     pub series: Cache<Arc<HarmonicSeries>>,
     pub inputs: RefCell<Inputs>,
     snapshots: Cache<Arc<Snapshot>>,

@@ -1,6 +1,7 @@
 //! What the user asks for. A job file and a program's builder both make a tree of values, and one
 //! reader checks that tree and loads the data that it names.
 
+mod arrangement;
 mod array;
 mod body;
 mod description;
@@ -10,14 +11,15 @@ mod fields;
 mod files;
 mod inputs;
 mod mass;
+mod output;
 mod read;
 pub mod schema;
 #[cfg(test)]
 mod tests;
 
 pub use description::{
-    Body, Case, Data, Densities, Displacement, Form, GivenMesh, Job, Per, Place, Sampled, Scalar,
-    Shape,
+    Body, Case, Contact, Data, Densities, Displacement, Form, GivenMesh, Job, Per, Place, Sampled,
+    Scalar, Shape,
 };
 pub use document::{Node, Value};
 pub use files::{Contents, Remarks, Snapshot};

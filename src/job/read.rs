@@ -3,22 +3,18 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use gravfem_body::PointList;
 use gravfem_fem::{Exterior, Settings};
 use gravfem_input::{decode_with_note, read_as};
-use gravfem_results::{
-    DEFAULT_CASE, GridOptions, Options, ProbeColumns, check_case_name, check_case_names,
-};
-
-use gravfem_sphharm::Basis;
+use gravfem_results::{DEFAULT_CASE, check_case_name, check_case_names};
 
 use super::body::read_body;
-use super::description::{Body, Case, Data, Form, Job, Output, Scalar, Shape, Solver, Units};
+use super::description::{Body, Case, Form, Job, Scalar, Shape, Solver, Units};
 use super::document::Node;
 use super::entry::{Entry, Read};
 use super::fields::{self, read_densities, read_displacement};
 use super::files::Files;
 use super::inputs::Fingerprint;
+use super::output::read_output;
 use crate::defaults;
 
 /// The job, and the files that it was read from. `overrides` are the `KEY=VALUE` of `--set`.
@@ -86,7 +82,7 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
         remarks: files.remarks.take(),
         fingerprint: files.inputs.borrow_mut().fingerprint(&shared_settings(&tree), 0),
     };
-    let is_placed = |density: &Scalar| matches!(density.form, Form::Grid { .. } | Form::Series(_));
+    let is_placed = |density: &Scalar| matches!(density.form, Form::Grid { .. } | Form::Series(..));
     let Body { shape, centre, place, .. } = &job.body;
     if matches!(shape, Shape::Mesh(_)) && *centre != [0.0; 3] && !job.densities().any(is_placed) {
         return Err(place.error(
@@ -127,7 +123,7 @@ fn read_solver(table: &Entry, body: &Body) -> Read<Solver> {
             .optional("exterior", |entry| entry.choice(&exteriors))?
             .unwrap_or(Exterior::Dtn),
         order: order.map_or(
-            if body.is_shells() { defaults::SHELL_ORDER } else { defaults::ORDER },
+            if body.is_shells { defaults::SHELL_ORDER } else { defaults::ORDER },
             |order| order as u8,
         ),
         lmax: table.get("lmax").filter(|entry| !entry.is_word("auto")).map(degree).transpose()?,
@@ -173,53 +169,4 @@ fn read_cases(root: &Entry, units: Units) -> Read<Vec<Case<'static>>> {
     check_case_names(cases.iter().map(|case| case.name.as_str()))
         .map_err(|error| last.place().claim(error))?;
     Ok(cases)
-}
-
-fn read_output(table: &Entry, dim: usize, units: Units, solver: &Solver) -> Read<Output> {
-    let flag = |key: &str, default: bool| {
-        Ok(table.optional(key, Entry::flag)?.unwrap_or(default)) as Read<bool>
-    };
-    let grid = |entry: &Entry| {
-        entry.check_keys("grid")?;
-        let spacing = entry.optional("spacing", Entry::positive)?.unwrap_or(1.0);
-        Ok(GridOptions { radius: entry.required("radius", "radius = ...")?.positive()?, spacing })
-    };
-    let points = |entry: &Entry| {
-        let points = match entry.data() {
-            Some(Data::Points { rows, is_geographic }) => {
-                PointList::from_rows(rows, *is_geographic, dim)
-                    .map_err(|error| entry.place().claim(error))?
-            }
-            _ => PointList::read(entry.path()?, dim, units.metres)?,
-        };
-        entry.files.note("probes", &points.notes);
-        Ok(points.into())
-    };
-    let field = flag("field", true)?;
-    let options = Options {
-        probes: table.optional("probes", points)?,
-        probe_columns: ProbeColumns {
-            gradient: flag("gradient", false)?,
-            local: flag("local_components", false)?,
-            errors: flag("errors", false)?,
-        },
-        reference_radius: table.optional("reference_radius", Entry::positive)?,
-        reference_mass: table.optional("reference_mass", Entry::positive)?,
-        rotation_period: table.optional("rotation_period", Entry::positive)?,
-        grid: table.optional("grid", grid)?,
-        field,
-        surface: flag("surface", field)?,
-        report: flag("report", true)?,
-        store: flag("store", true)?,
-        by_sums: table
-            .optional("values", |entry| entry.choice(&[("sums", true), ("elements", false)]))?
-            .unwrap_or(matches!(solver.exterior, Exterior::Dtn | Exterior::Multipole)),
-        estimate: flag("estimate", true)?,
-    };
-    options.check(dim).map_err(|error| table.place().claim(error))?;
-    if solver.accuracy.is_some() && !options.estimate {
-        table.forbid(&["estimate"], "with solver.accuracy, which is judged by the estimates")?;
-    }
-    let degree = |entry: &Entry| Ok(entry.whole(0..=Basis::MAX_DEGREE as u32)? as usize);
-    Ok(Output { coefficient_degree: table.optional("coefficient_degree", degree)?, options })
 }

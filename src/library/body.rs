@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_body::{HarmonicOptions, HarmonicSeries, Polyhedron};
+use gravfem_body::{HarmonicOptions, HarmonicSeries, Polyhedron, VoxelGrid};
 
 use super::mesh::Mesh;
 use super::source::{Density, Scalar};
@@ -26,7 +26,7 @@ impl Body {
         Self(Node::default().with("model", Data::Profile(rows.into())))
     }
 
-    /// From the inside out.
+    /// Each comes before any that holds it.
     pub fn layers(layers: impl IntoIterator<Item = Layer>) -> Self {
         let layers = layers.into_iter().map(|layer| layer.0).collect();
         Self(Node::default().with("layers", Value::List(layers)))
@@ -63,7 +63,7 @@ impl Body {
     }
 }
 
-/// What lies between the layer before and an outer surface.
+/// What lies within a surface and in no earlier layer.
 #[derive(Clone)]
 #[must_use]
 pub struct Layer(Node);
@@ -114,6 +114,16 @@ impl Layer {
         Self(self.0.with("name", name))
     }
 
+    /// Moves this layer alone, from the body's centre.
+    pub fn centre(self, centre: [f64; 3]) -> Self {
+        Self(self.0.with("centre", centre))
+    }
+
+    /// Whether it takes only the space that earlier layers leave, as an ocean does.
+    pub fn fills(self, fills: bool) -> Self {
+        Self(self.0.with("fills", fills))
+    }
+
     /// In kg/m³.
     pub fn density(self, density: impl Into<Scalar<'static>>) -> Self {
         Self(self.0.with("density", Data::Scalar(density.into().0)))
@@ -138,7 +148,7 @@ pub enum Normalization {
 
 /// A function of direction, as a series of real spherical harmonics.
 #[derive(Clone)]
-pub struct Series(Arc<HarmonicSeries>);
+pub struct Series(pub(super) Arc<HarmonicSeries>);
 
 impl Series {
     /// From terms of degree, order, cosine and sine. Those that are left out are zero.
@@ -161,6 +171,22 @@ impl Series {
 /// Its value in the direction from the body's centre.
 impl From<Series> for Scalar<'_> {
     fn from(series: Series) -> Self {
-        Self(Form::Series(series.0).into())
+        Self(Form::Series(vec![series.0], 1.0).into())
+    }
+}
+
+impl Scalar<'_> {
+    /// The sum of each series times a power of r / `radius`, from the power 0 on. r is the distance
+    /// from the body's centre, or from that of a layer that is moved.
+    pub fn radial_series(terms: impl IntoIterator<Item = Series>, radius: f64) -> Self {
+        Self(Form::Series(terms.into_iter().map(|series| series.0).collect(), radius).into())
+    }
+
+    /// Uniform in each cell of a grid, from the cells' rising centres along x, y and z, and values
+    /// with z changing fastest. NaN is a gap.
+    pub fn voxels(centres: [&[f64]; 3], values: &[f64]) -> Result<Self, Error> {
+        Ok(Self(
+            Form::Voxels(VoxelGrid::new(centres.map(<[f64]>::to_vec), values.to_vec())?).into(),
+        ))
     }
 }

@@ -4,13 +4,15 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_body::PointList;
+use gravfem_body::{Ellipsoid, PointList, Space};
 use gravfem_fem::CaseReport;
 use gravfem_field::{CaseField, FieldValue, Sums};
 use gravfem_mesh::vector::{Point, norm, scale};
-use gravfem_results::{CaseInfo, Masses, ProbeTable, ScaleMass, Stokes, Stored, rounded_radius};
-use gravfem_sphharm::Basis;
+use gravfem_results::{
+    CaseInfo, Masses, ProbeTable, Rotation, ScaleMass, Stokes, Stored, rounded_radius,
+};
 
+use super::moments::{Coefficients, MassProperties};
 use super::settings::Values;
 use crate::error::Error;
 use crate::model::Prepared;
@@ -52,6 +54,10 @@ pub struct ProbeColumns {
     pub local_components: bool,
     /// The estimated errors of the potential and of gravity.
     pub errors: bool,
+    /// With a period in seconds: the potential and gravity in the turning frame.
+    pub rotation_period: Option<f64>,
+    /// With an equatorial and a polar radius in metres, points may be given as lon, lat and height.
+    pub ellipsoid: Option<[f64; 2]>,
 }
 
 /// The estimated errors at one point.
@@ -140,11 +146,19 @@ impl Field {
         mut out: impl Write,
     ) -> Result<Vec<String>, Error> {
         let (path, frame) = (points.as_ref(), self.values.elements.ball.domain.frame);
-        let points = &PointList::read(path, self.dimension(), frame.metres_per_unit)?;
+        let metres_per_unit = frame.metres_per_unit;
+        let ellipsoid = columns
+            .ellipsoid
+            .map(|radii| Ellipsoid::new(radii.map(|metres| metres / metres_per_unit)));
+        let space =
+            Space { dim: self.dimension(), metres_per_unit, ellipsoid: ellipsoid.transpose()? };
+        let points = &PointList::read(path, space)?;
+        let rotation = columns.rotation_period.map(|period| self.rotation(period)).transpose()?;
         let columns = gravfem_results::ProbeColumns {
             gradient: columns.gradient,
             local: columns.local_components,
             errors: columns.errors,
+            centrifugal: rotation.is_some(),
         };
         columns.check(points).map_err(|error| error.in_file(path))?;
         let values = self.each(&points.positions, columns.gradient, |value| value)?;
@@ -153,7 +167,9 @@ impl Field {
         } else {
             Vec::new()
         };
-        let written = ProbeTable { points, columns, errors: &errors }.write(&values, &mut out);
+        let rotation = rotation.map(|rotation| (rotation, metres_per_unit));
+        let written =
+            ProbeTable { points, columns, errors: &errors, rotation }.write(&values, &mut out);
         written.map_err(|cause| Error::failure(format!("the output: {cause}")))?;
         let notes = points.notes.iter().map(|note| format!("{}: {note}", path.display()));
         Ok(notes.chain(self.warnings(&points.positions, columns.gradient)?).collect())
@@ -184,20 +200,46 @@ impl Field {
 
     /// Of the case's undisplaced density.
     pub fn mass_properties(&self) -> Result<MassProperties, Error> {
-        let found = match &*self.facts {
-            Facts::Known(mass, _) => mass.clone(),
-            Facts::Stored(stored, case) => stored.mass(case)?,
-            Facts::Unfinished(prepared, report) => gravfem_results::MassProperties::new(
-                &prepared.integrals(report),
-                &prepared.sums.ball.domain.frame,
-            ),
-        };
+        let found = self.mass()?;
         Ok(MassProperties {
             mass: found.mass_kg,
             volume: found.volume_m3,
             centre_of_mass: found.centre_of_mass_m,
             inertia_tensor: found.inertia_tensor_kg_m2,
             principal_moments: found.principal_moments_kg_m2,
+            principal_axes: found.principal_axes,
+        })
+    }
+
+    fn mass(&self) -> Result<gravfem_results::MassProperties, Error> {
+        Ok(match &*self.facts {
+            Facts::Known(mass, _) => mass.clone(),
+            Facts::Stored(stored, case) => stored.mass(case)?,
+            Facts::Unfinished(prepared, report) => gravfem_results::MassProperties::new(
+                &prepared.integrals(report),
+                &prepared.sums.ball.domain.frame,
+            ),
+        })
+    }
+
+    fn rotation(&self, period: f64) -> Result<Rotation, Error> {
+        if !(period > 0.0 && period.is_normal()) {
+            return Err(Error::input(
+                format!("the period is {period}"),
+                "give a positive one, in seconds",
+            ));
+        }
+        let planet = match &*self.facts {
+            Facts::Stored(stored, _) => stored.summary()?["mass_kg"].as_f64(),
+            _ => None,
+        };
+        let case =
+            CaseInfo { linearised: self.values.elements.heading.linearised, ..CaseInfo::default() };
+        Rotation::of_case(Some(period), &case, &self.mass()?, planet).ok_or_else(|| {
+            Error::input(
+                "this case is a change or an anomaly, and no body that turns",
+                "leave the centrifugal term out",
+            )
         })
     }
 
@@ -235,47 +277,9 @@ fn lone_stokes(prepared: &Prepared, report: &CaseReport) -> Stokes {
         ..CaseInfo::default()
     };
     let radius = rounded_radius(ball.reach(&occupied));
-    Stokes::new(&prepared.moments(None, report), radius, ScaleMass::choose(&case, &masses))
-}
-
-/// Stokes coefficients: 4π-normalised, without the Condon–Shortley phase.
-///
-/// φ = −(GM/r) Σ (R/r)ˡ (C̄ₗₘ cos mλ + S̄ₗₘ sin mλ) P̄ₗₘ(sin latitude)
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Coefficients {
-    /// The highest degree.
-    pub lmax: usize,
-    /// R, in metres.
-    pub radius: f64,
-    /// M, in kg.
-    pub mass: f64,
-    /// The point that r is measured from, in metres.
-    pub centre: [f64; 3],
-    values: Vec<f64>,
-}
-
-impl Coefficients {
-    /// C̄ₗₘ and S̄ₗₘ, if the order is at most the degree and that at most `lmax`.
-    pub fn get(&self, degree: usize, order: usize) -> Option<[f64; 2]> {
-        let term = |order: isize| self.values[Basis::index(degree, order)];
-        (order <= degree && degree <= self.lmax)
-            .then(|| [term(order as isize), if order == 0 { 0.0 } else { term(-(order as isize)) }])
-    }
-}
-
-/// In SI, and in 2D for a metre of length. A body without mass has no centre, and no moments.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct MassProperties {
-    /// In kg.
-    pub mass: f64,
-    /// Of the regions with density, in m³.
-    pub volume: f64,
-    /// In metres.
-    pub centre_of_mass: Option<[f64; 3]>,
-    /// About the centre of mass, in kg m².
-    pub inertia_tensor: Option<[[f64; 3]; 3]>,
-    /// Ascending, in kg m².
-    pub principal_moments: Option<[f64; 3]>,
+    Stokes::new(
+        &prepared.moments(prepared.degree(report), report),
+        radius,
+        ScaleMass::choose(&case, &masses),
+    )
 }

@@ -223,13 +223,8 @@ impl<'a> ShellsBuilder<'a> {
             .flat_map(|&radius| Surface::sphere(radius))
             .map(Into::into)
             .collect();
-        let simplified = vec![false; outlines.len()];
-        let layers = (outlines.len() == self.layers.len()).then_some(Layers {
-            centre: self.centre,
-            outlines,
-            simplified,
-            fill: None,
-        });
+        let layers =
+            (outlines.len() == self.layers.len()).then(|| Layers::nested(self.centre, outlines));
         Ok(Mesh(GivenMesh { layers, ..Mesh::new(mesh, Some(domain)).0 }))
     }
 }

@@ -252,7 +252,7 @@ impl Client for Relay<'_, '_> {
     fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<(), ClientError> {
         self.listener.stage(format!("writing {}", self.name(index)));
         let prepared = self.prepared.take().ok_or("a result came before its case")?;
-        let (dofs, degree) = (self.unknowns, self.model.job.output.coefficient_degree);
+        let (dofs, degree) = (self.unknowns, self.model.job.output.degree(prepared.degree(report)));
         self.report = self.write(|recorder| {
             let report = CaseReport { integrals: prepared.integrals(report), ..report.clone() };
             let (moments, sums) = (prepared.moments(degree, &report), Some(prepared.sums.clone()));

@@ -2,7 +2,15 @@
 
 use std::path::PathBuf;
 
-use crate::job::{Data, Node};
+use std::path::Path;
+use std::sync::Arc;
+
+use gravfem_body::HarmonicSeries;
+use gravfem_results::Observed;
+
+use super::body::Series;
+use crate::error::Error;
+use crate::job::{Data, Node, Value};
 
 /// How the mesh is closed at its outer sphere.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -113,6 +121,30 @@ impl Settings {
     }
 }
 
+/// A published gravity model.
+#[derive(Clone)]
+pub struct GravityModel(Arc<gravfem_body::GravityModel>);
+
+impl GravityModel {
+    /// From an ICGEM or a SHADR file. Degrees above `lmax` are left out.
+    pub fn read(path: impl AsRef<Path>, lmax: Option<usize>) -> Result<Self, Error> {
+        Ok(Self(gravfem_body::GravityModel::read(path, lmax, None)?.into()))
+    }
+
+    /// From Stokes coefficients, with their GM in m³/s² and their radius in metres.
+    pub fn new(coefficients: &Series, gm: f64, radius: f64) -> Result<Self, Error> {
+        Ok(Self(
+            gravfem_body::GravityModel::new(
+                gm,
+                radius,
+                1.0,
+                HarmonicSeries::clone(&coefficients.0),
+            )?
+            .into(),
+        ))
+    }
+}
+
 /// What a run works out, and writes if it has a folder: a job file's `[output]`.
 #[derive(Clone, Default)]
 #[must_use]
@@ -126,17 +158,44 @@ impl Output {
 
     /// The points of `probes.csv`, as x, y and z.
     pub fn probes(self, probes: &[[f64; 3]]) -> Self {
-        Self(self.0.with("probes", Data::Points { rows: probes.into(), is_geographic: false }))
+        Self(self.0.with("probes", Data::Points { header: "x,y,z", rows: probes.into() }))
     }
 
     /// The same as longitude, latitude and radius.
     pub fn geographic_probes(self, geographic_probes: &[[f64; 3]]) -> Self {
-        Self(
-            self.0.with(
-                "probes",
-                Data::Points { rows: geographic_probes.into(), is_geographic: true },
-            ),
-        )
+        Self(self.0.with(
+            "probes",
+            Data::Points { header: "lon,lat,radius", rows: geographic_probes.into() },
+        ))
+    }
+
+    /// The same as geodetic longitude, latitude and height. They need an [`Output::ellipsoid`].
+    pub fn geodetic_probes(self, geodetic_probes: &[[f64; 3]]) -> Self {
+        Self(self.0.with(
+            "probes",
+            Data::Points { header: "lon,lat,height", rows: geodetic_probes.into() },
+        ))
+    }
+
+    /// The equatorial and the polar radius of geodetic points, and of the geoid's reference.
+    pub fn ellipsoid(self, equatorial: f64, polar: f64) -> Self {
+        let radii = [equatorial, polar].map(|radius| Node::from(Value::Number(radius)));
+        Self(self.0.with("ellipsoid", Value::List(radii.into())))
+    }
+
+    /// Adds the potential and gravity in the turning frame to the probes. It needs a period.
+    pub fn centrifugal(self, centrifugal: bool) -> Self {
+        Self(self.0.with("centrifugal", centrifugal))
+    }
+
+    /// Writes `geoid.nc`, with the geoid height and the gravity anomaly.
+    pub fn geoid(self, geoid: bool) -> Self {
+        Self(self.0.with("geoid", geoid))
+    }
+
+    /// Compares each static case with a published model, whose maps start at the degree `lmin`.
+    pub fn observed(self, model: &GravityModel, lmin: usize) -> Self {
+        Self(self.0.with("observed", Data::Observed(Observed { model: model.0.clone(), lmin })))
     }
 
     /// Adds the gravity-gradient tensor to the probes.

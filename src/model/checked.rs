@@ -56,7 +56,7 @@ impl Model {
         };
         let mut layers = geometry.layers.clone();
         if let Some(layers) =
-            layers.as_mut().filter(|layers| needs_volumes && layers.simplified.contains(&true))
+            layers.as_mut().filter(|layers| needs_volumes && layers.is_simplified())
         {
             let whole =
                 Geometry::new(&job, &Budget::MESH_ONLY, Facets::All, &mut Remarks::default())?;
@@ -75,8 +75,19 @@ impl Model {
             gravitational_constant: job.units.gravitational_constant,
         };
         let own_density = Resolver { job: &job, geometry: &geometry }.of_body()?;
-        Self { job, geometry, domain, ball, settings, cases, remarks, mesh_seconds, own_density }
-            .scaled_to_mass()
+        let model = Self {
+            job,
+            geometry,
+            domain,
+            ball,
+            settings,
+            cases,
+            remarks,
+            mesh_seconds,
+            own_density,
+        };
+        model.check_references()?;
+        model.scaled_to_mass()
     }
 
     pub fn resolver(&self) -> Resolver<'_> {

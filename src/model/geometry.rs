@@ -47,16 +47,8 @@ impl Geometry {
         let meshed =
             stack.as_ref().map(|stack| stack.build(job, budget, facets, remarks)).transpose();
         let meshed = meshed.map_err(|error| job.place.in_job(error))?;
-        let layers = match (stack.as_ref().zip(meshed.as_ref()), &job.body.shape) {
-            (Some((stack, meshed)), _) => {
-                let outlines = stack.layers.iter().map(|layer| layer.outline.clone()).collect();
-                Some(Layers {
-                    centre: job.body.centre,
-                    outlines,
-                    simplified: meshed.simplified.clone(),
-                    fill: None,
-                })
-            }
+        let layers = match (&meshed, &job.body.shape) {
+            (Some(meshed), _) => Some(Layers { boundaries: meshed.boundaries.clone(), fill: None }),
             (None, Shape::Mesh(given)) => given.layers.clone(),
             (None, _) => None,
         };

@@ -1,22 +1,22 @@
 //! Meshes the ball around a model or layers.
 
+use std::array::from_fn;
+
 use gravfem_body::{
     Field, FillLayer, FillOptions, Outline, Polyhedron, RadialModel, Surface, fill,
 };
+use gravfem_field::Boundary;
 use gravfem_input::InputError;
-use gravfem_mesh::vector::{add, add_scaled, distance, scale, sub};
-use gravfem_mesh::{Domain, Mesh, Point, ShellLayer, ShellMesher};
+use gravfem_mesh::vector::{add, add_scaled, scale, sub};
+use gravfem_mesh::{Domain, Mesh, Point};
 
 use super::memory::{Budget, Size};
 use super::placement;
-use crate::defaults;
-use crate::job::{Body, Form, Job, Remarks, Scalar, Shape};
+use super::shells::Shells;
+use crate::job::{Body, Contact, Form, Job, Remarks, Scalar, Shape};
 
 /// The outer sphere's radius over a polyhedron's. Its corners need more room than a smooth body.
 const POLYHEDRON_BUFFER: f64 = 1.5;
-/// The same for concentric spheres, whose series converges at once. Points just above them then get
-/// their gravity from it, which is far more accurate than a cell's slope.
-const SPHERE_BUFFER: f64 = 1.03;
 /// A polyhedron with more facets than the first is simplified to the second for the elements.
 const MANY_FACETS: usize = 20_000;
 const ENOUGH_FACETS: usize = 8_000;
@@ -26,12 +26,14 @@ const SAME_RADIUS: f64 = 1e-6;
 pub struct Layer {
     pub name: String,
     pub outline: Outline,
+    pub centre: Point,
+    pub contact: Contact,
     /// From a 1-D model.
     pub density: Option<Field>,
 }
 
 pub struct Stack {
-    /// From the inside out; never empty.
+    /// Each comes before any that holds it; never empty.
     pub layers: Vec<Layer>,
 }
 
@@ -50,7 +52,7 @@ pub struct Meshed {
     pub built: Built,
     pub resolution: usize,
     /// `[layer]`
-    pub simplified: Vec<bool>,
+    pub boundaries: Vec<Boundary>,
 }
 
 pub enum Built {
@@ -78,6 +80,8 @@ impl Stack {
         let layers = layers.map(|layer| Layer {
             name: layer.name.clone(),
             outline: layer.outline.clone(),
+            centre: add(job.body.centre, layer.offset),
+            contact: layer.contact,
             density: None,
         });
         let stack = Self { layers: layers.collect() };
@@ -96,7 +100,8 @@ impl Stack {
             for &outer in within.chain([&layer.outer_radius]) {
                 if outer > inner + gap || outer == layer.outer_radius {
                     let (name, density) = (layer.name.clone(), Some(layer.density.clone()));
-                    layers.push(Layer { name, outline: Surface::sphere(outer)?.into(), density });
+                    let (outline, centre) = (Surface::sphere(outer)?.into(), job.body.centre);
+                    layers.push(Layer { name, outline, centre, contact: Contact::Clear, density });
                     inner = outer;
                 }
             }
@@ -122,23 +127,35 @@ impl Stack {
         jumps.into_iter().map(warning).collect()
     }
 
-    fn outermost(&self) -> &Outline {
-        &self.layers[self.layers.len() - 1].outline
+    /// That of its largest layer.
+    pub fn mean_radius(&self) -> f64 {
+        self.layers.iter().map(|layer| layer.outline.mean_radius()).fold(0.0, f64::max)
     }
 
-    pub fn mean_radius(&self) -> f64 {
-        self.outermost().mean_radius()
+    /// Each layer, as if it lay in the next.
+    fn boundaries(&self) -> Vec<Boundary> {
+        let boundary = |(outside, layer): (usize, &Layer)| Boundary {
+            outline: layer.outline.clone(),
+            centre: layer.centre,
+            outside,
+            simplified: false,
+        };
+        (1..).zip(&self.layers).map(boundary).collect()
     }
 
     /// The outer sphere's centre, and the body's greatest distance from it.
     fn surround(&self, body: &Body, remarks: &mut Remarks) -> (Point, f64) {
-        let ([low, high], middle) = match self.outermost() {
-            Outline::Faceted(polyhedron) => {
-                let [low, high] = polyhedron.bounding_box().map(|corner| add(corner, body.centre));
-                ([low, high], scale(add(low, high), 0.5))
-            }
-            Outline::Smooth(surface) => (bounding_box(surface, body.centre), body.centre),
-        };
+        let mut outermost = self.boundaries();
+        let last = outermost.split_off(self.layers.len() - 1).remove(0);
+        outermost.retain(|other| {
+            !body.is_shells && !last.outline.holds(&other.outline, sub(other.centre, last.centre))
+        });
+        let [low, high] =
+            outermost.iter().map(bounding_box).fold(bounding_box(&last), |[low, high], [a, b]| {
+                [from_fn(|k| low[k].min(a[k])), from_fn(|k| high[k].max(b[k]))]
+            });
+        let is_round = outermost.is_empty() && last.outline.smooth().is_some();
+        let middle = if is_round { last.centre } else { scale(add(low, high), 0.5) };
         let holds_origin = (0..3).all(|axis| (low[axis]..=high[axis]).contains(&0.0));
         let centre = body.meshing.outer_centre.unwrap_or_else(|| {
             if holds_origin {
@@ -150,11 +167,8 @@ impl Stack {
             ));
             middle
         });
-        let reach = match self.outermost() {
-            Outline::Faceted(polyhedron) => polyhedron.reach_from(sub(centre, body.centre)),
-            Outline::Smooth(surface) => distance(centre, body.centre) + surface.radius_range()[1],
-        };
-        (centre, reach)
+        let reaches = outermost.iter().map(|other| other.reach_from(centre));
+        (centre, reaches.fold(last.reach_from(centre), f64::max))
     }
 
     pub fn build(
@@ -166,85 +180,44 @@ impl Stack {
     ) -> Result<Meshed, InputError> {
         let (body, meshing) = (&job.body, &job.body.meshing);
         let (outer_centre, reach) = self.surround(body, remarks);
-        let smooth = self.layers.iter().map(|layer| layer.outline.smooth());
-        let Some(surfaces) = smooth.collect::<Option<Vec<_>>>() else {
-            let layers = self.layers.iter().map(|layer| faceted(layer, body, facets, remarks));
-            let (layers, simplified) = layers.collect::<Result<_, _>>()?;
-            let options = FillOptions {
-                layers,
-                outer_centre,
-                outer_radius: meshing.outer_radius.unwrap_or(POLYHEDRON_BUFFER * reach),
-                resolution: meshing.resolution,
-                gmsh: meshing.gmsh.clone(),
-            };
-            budget.check(
-                job,
-                Size {
-                    dim: 3,
-                    cells: options.estimated_cells()? as f64,
-                    curved: 0.0,
-                    geometry_order: 1,
-                },
-            )?;
-            let resolution = meshing.resolution.unwrap_or(FillOptions::DEFAULT_RESOLUTION);
-            return Ok(Meshed { built: Built::Unchecked(fill(&options)?), resolution, simplified });
-        };
-        let radii: Vec<_> =
-            surfaces.iter().map(|surface| move |direction| surface.radius(direction)).collect();
-        let layers = self
-            .layers
-            .iter()
-            .zip(&radii)
-            .map(|(layer, radius)| ShellLayer { name: layer.name.clone(), radius });
-        let order = meshing.geometry_order.unwrap_or(job.solver.order.into());
-        let density_degree = job.density_degree();
-        let is_round = density_degree == 0
-            && outer_centre == body.centre
-            && surfaces.iter().all(|surface| surface.degree() == 0);
-        let buffer = if is_round { SPHERE_BUFFER } else { defaults::SHELL_BUFFER };
-        let mesher = ShellMesher {
-            dim: body.dim,
-            order,
-            resolution: meshing
-                .resolution
-                .unwrap_or_else(|| default_resolution(&surfaces, density_degree, body.dim)),
-            centre: body.centre,
+        let mut boundaries = self.boundaries();
+        if body.is_shells {
+            let surfaces = self.layers.iter().filter_map(|layer| layer.outline.smooth()).collect();
+            let shells = Shells { layers: &self.layers, surfaces, outer_centre, reach };
+            let (domain, resolution) = shells.build(job, budget, remarks)?;
+            return Ok(Meshed { built: Built::Checked(domain), resolution, boundaries });
+        }
+        let layers = self.layers.iter().map(|layer| faceted(layer, body, facets, remarks));
+        let (layers, simplified): (_, Vec<bool>) = layers.collect::<Result<_, _>>()?;
+        let options = FillOptions {
+            layers,
+            keeps_contacts: matches!(facets, Facets::All),
             outer_centre,
-            outer_radius: meshing.outer_radius.unwrap_or(buffer * reach),
-            layers: layers.collect(),
-            metres_per_unit: job.units.metres,
+            outer_radius: meshing.outer_radius.unwrap_or(POLYHEDRON_BUFFER * reach),
+            resolution: meshing.resolution,
+            gmsh: meshing.gmsh.clone(),
         };
-        let cells = mesher.cell_count()? as f64;
-        budget.check(
-            job,
-            Size { dim: body.dim, cells, curved: 0.7 * cells, geometry_order: order },
-        )?;
-        remarks.notes.push(format!(
-            "shells of resolution {} inside a radius of {}",
-            mesher.resolution, mesher.outer_radius as f32
-        ));
-        let simplified = vec![false; surfaces.len()];
-        Ok(Meshed {
-            built: Built::Checked(mesher.domain()?),
-            resolution: mesher.resolution,
-            simplified,
-        })
+        let cells = options.estimated_cells()? as f64;
+        budget.check(job, Size { dim: 3, cells, curved: 0.0, geometry_order: 1 })?;
+        let (mesh, nested) = fill(&options)?;
+        for (k, (boundary, nested)) in boundaries.iter_mut().zip(nested).enumerate() {
+            let name = &self.layers[k].name;
+            boundary.outside = nested.outside;
+            boundary.simplified =
+                simplified[k] || (nested.gap > 0.0 && boundary.outline.smooth().is_none());
+            if nested.outside != k + 1 {
+                let holder =
+                    self.layers.get(nested.outside).map_or("empty space", |layer| &layer.name);
+                remarks.notes.push(format!("{name} lies in {holder}, beside other layers"));
+            }
+            if nested.gap > 0.0 {
+                let gap = nested.gap;
+                remarks.stand_in(job, format!("{name} touches another layer, so the elements take its surface as {gap:.1e} further in"));
+            }
+        }
+        let resolution = meshing.resolution.unwrap_or(FillOptions::DEFAULT_RESOLUTION);
+        Ok(Meshed { built: Built::Unchecked(mesh), resolution, boundaries })
     }
-}
-
-/// Aims at a potential good to about 1e-6 at order 4.
-fn default_resolution(surfaces: &[&Surface], density_degree: usize, dim: usize) -> usize {
-    // A surface is fitted, and a density only sampled, so it needs finer cells for the same detail.
-    let degree =
-        surfaces.iter().map(|surface| surface.degree()).fold(2 * density_degree, usize::max);
-    let elongation = surfaces
-        .iter()
-        .map(|surface| surface.radius_range())
-        .map(|[least, most]| most / least)
-        .fold(1.0, f64::max);
-    let resolution =
-        4 + (degree / 16).min(6) + ((2.0 * (elongation - 1.0)).round() as usize).min(8);
-    if dim == 2 { 4 * resolution } else { resolution }
 }
 
 /// Unit vectors spread evenly, on a Fibonacci spiral.
@@ -257,7 +230,13 @@ pub fn directions(dim: usize) -> impl Iterator<Item = Point> {
     })
 }
 
-fn bounding_box(surface: &Surface, centre: Point) -> [Point; 2] {
+fn bounding_box(&Boundary { ref outline, centre, .. }: &Boundary) -> [Point; 2] {
+    let surface = match outline {
+        Outline::Smooth(surface) => surface,
+        Outline::Faceted(polyhedron) => {
+            return polyhedron.bounding_box().map(|corner| add(corner, centre));
+        }
+    };
     let (mut low, mut high) = (centre, centre);
     for direction in directions(3) {
         let point = add_scaled(centre, surface.radius(direction), direction);
@@ -279,7 +258,7 @@ fn faceted(
     let polyhedron = match &layer.outline {
         Outline::Faceted(polyhedron) => polyhedron,
         Outline::Smooth(surface) => {
-            let layer = FillLayer::faceted(name, surface, body.centre, body.meshing.resolution);
+            let layer = FillLayer::faceted(name, surface, layer.centre, body.meshing.resolution);
             remarks.notes.extend(layer.surface.notes.iter().cloned());
             return Ok((layer, false));
         }
@@ -300,5 +279,18 @@ fn faceted(
         .notes
         .extend(surface.notes.iter().map(|note| format!("{name}, for the elements: {note}")));
     let is_simplified = surface.facets().len() < count;
-    Ok((FillLayer { name, surface: surface.translated(body.centre) }, is_simplified))
+    Ok((
+        FillLayer { name, surface: surface.translated(layer.centre), is_stand_in: false },
+        is_simplified,
+    ))
+}
+
+impl Remarks {
+    /// Tells how the mesh departs from the body. That matters where the mesh is the body.
+    pub(super) fn stand_in(&mut self, job: &Job, remark: String) {
+        match job.sampled().next() {
+            Some(_) => self.warnings.push(format!("{remark}; so do values at nodes or cells")),
+            None => self.notes.push(remark),
+        }
+    }
 }

@@ -9,10 +9,12 @@ mod overview;
 mod placement;
 mod plausibility;
 mod prepared;
+mod references;
 mod refinement;
 pub mod regions;
 mod resolver;
 mod sampled;
+mod shells;
 
 pub use checked::Model;
 pub use geometry::Geometry;

@@ -1,9 +1,10 @@
 //! Where grids and series of density stand in the body.
 
-use gravfem_body::{DensityGrid, Placement};
+use gravfem_body::{DensityGrid, Placement, VoxelGrid};
 use gravfem_input::InputError;
-use gravfem_mesh::vector::distance;
+use gravfem_mesh::vector::{Point, add, distance};
 
+use super::geometry::Geometry;
 use crate::job::{Job, Shape};
 
 pub fn of_grid(job: &Job, surface_radius: f64) -> Placement {
@@ -48,5 +49,31 @@ pub fn check_overlap(
     Err(InputError::new(
         problem,
         "check surface_radius, which is in length_unit, and the grid's depths",
+    ))
+}
+
+/// A grid that misses the body, or dwarfs it, most likely has another unit.
+pub fn check_voxels(
+    geometry: &Geometry,
+    grid: &VoxelGrid,
+    origin: Point,
+) -> Result<(), InputError> {
+    let [low, high] = grid.bounds().map(|corner| add(corner, origin));
+    let [least, most] = match geometry.domain.as_deref() {
+        Some(domain) => [-1.0, 1.0].map(|side| domain.frame.to_user([side; 3])),
+        None => [f64::min, f64::max].map(|pick| {
+            [0, 1, 2].map(|axis| {
+                geometry.mesh().nodes.iter().map(|node| node[axis]).fold(f64::NAN, pick)
+            })
+        }),
+    };
+    let overlaps = (0..3).all(|axis| low[axis] < most[axis] && least[axis] < high[axis]);
+    if overlaps && distance(low, high) < 100.0 * distance(least, most) {
+        return Ok(());
+    }
+    let [low, high] = [low, high].map(|corner| corner.map(|x| x as f32));
+    Err(InputError::new(
+        format!("the grid spans {low:?} to {high:?}, which does not fit the body"),
+        "give its coordinates in length_unit, or state their unit, as in x (km)",
     ))
 }

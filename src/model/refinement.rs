@@ -116,7 +116,7 @@ impl Refinement {
                 let steps =
                     ((error / self.accuracy).ln() / GAIN_PER_ORDER.ln()).ceil().clamp(1.0, 2.0);
                 job.solver.order = (order + steps as u8).min(Settings::MAX_ORDER);
-                if job.has_arrays() && job.body.is_shells() {
+                if job.has_arrays() && job.body.is_shells {
                     job.body.meshing.geometry_order.get_or_insert(order.into());
                 }
             }

@@ -1,6 +1,6 @@
 //! Works out the source of each case: the density of each region, and any displacement.
 
-use gravfem_body::{Field, Quantity, Source};
+use gravfem_body::{Field, Placement, Quantity, Source};
 use gravfem_input::{InputError, listing};
 use gravfem_mesh::CellField;
 
@@ -101,7 +101,7 @@ impl Resolver<'_> {
                     Form::Sampled(values) => {
                         Ok(sampled::read(self.geometry, values, 1.0, &[1], &regions)?.remove(0))
                     }
-                    _ => self.field(scalar, None).map(Quantity::Field),
+                    _ => self.field(scalar, None, None).map(Quantity::Field),
                 };
                 (place, components.iter().map(component).collect())
             }
@@ -179,9 +179,11 @@ impl Resolver<'_> {
             let resolved = match sampled.first() {
                 Some(Quantity::Sampled(field)) => self.within(field, region)?,
                 Some(other) => other.clone(),
-                None => Quantity::Field(
-                    self.field(density, before.get(region).and_then(Option::as_ref))?,
-                ),
+                None => Quantity::Field(self.field(
+                    density,
+                    Some(region),
+                    before.get(region).and_then(Option::as_ref),
+                )?),
             };
             regions::assign(&mut densities[region], resolved, &self.geometry.regions()[region])
         };
@@ -189,8 +191,19 @@ impl Resolver<'_> {
     }
 
     /// Of a scalar that does not belong to the mesh.
-    fn field(self, scalar: &Scalar, replaced: Option<&Quantity>) -> Result<Field, InputError> {
+    fn field(
+        self,
+        scalar: &Scalar,
+        region: Option<usize>,
+        replaced: Option<&Quantity>,
+    ) -> Result<Field, InputError> {
         let job = self.job;
+        // A layer that is moved takes its series and grids along.
+        let layers = || self.geometry.stack.iter().flat_map(|stack| &stack.layers);
+        let centre =
+            region.and_then(|k| layers().nth(k)).map_or(job.body.centre, |layer| layer.centre);
+        let about_it = layers().filter(|layer| layer.centre == centre);
+        let body_radius = about_it.map(|layer| layer.outline.mean_radius()).reduce(f64::max);
         let replaced = if let Some(Quantity::Field(field)) = replaced { Some(field) } else { None };
         let base = || {
             let cure = "add base = ... with the density in kg/m³ that it perturbs";
@@ -200,18 +213,28 @@ impl Resolver<'_> {
         match &scalar.form {
             Form::Formula(field) => Ok(field.clone()),
             Form::Expression(text) => Field::formula(text, job.units.gravitational_constant),
-            Form::Series(series) => {
+            Form::Voxels(grid) => {
+                // A given mesh is not moved, and nor is a grid in its coordinates.
+                let origin = if self.geometry.stack.is_some() { centre } else { [0.0; 3] };
+                placement::check_voxels(self.geometry, grid, origin)?;
+                if scalar.relative {
+                    grid.relative(origin, scalar.scale, base()?)
+                } else {
+                    grid.absolute(origin, scalar.scale, replaced)
+                }
+            }
+            Form::Series(all, unit) => {
                 placement::check_centre(job)?;
-                let field = Field::series(series.clone(), job.body.centre, scalar.scale);
+                let field = Field::series(all, centre, *unit, scalar.scale);
                 Ok(if scalar.relative { base()?.perturbed_by(&field) } else { field })
             }
             Form::Grid { grid, surface_radius } => {
                 placement::check_centre(job)?;
-                let body_radius = self.geometry.stack.as_ref().map(|stack| stack.mean_radius());
+
                 let cure = "add surface_radius = ..., the radius at which the grid's depth is zero";
                 let error = || InputError::new("a mesh does not tell where the surface is", cure);
-                let placement =
-                    placement::of_grid(job, surface_radius.or(body_radius).ok_or_else(error)?);
+                let surface_radius = surface_radius.or(body_radius).ok_or_else(error)?;
+                let placement = Placement { centre, ..placement::of_grid(job, surface_radius) };
                 placement::check_overlap(job, body_radius, grid, &placement)?;
                 if scalar.relative {
                     grid.relative(&placement, base()?, scalar.scale)

@@ -47,7 +47,7 @@ fn version_2_keeps_a_displacement() {
 #[test]
 fn every_version_opens_and_gives_the_exact_field() {
     let stored =
-        [(3, "1/ball", 1e-3), (2, "1/disc", 1e-5), (3, "2/ball", 1e-10), (2, "2/disc", 3e-5)];
+        [(3, "1/ball", 1e-3), (2, "1/disc", 1e-5), (3, "2/ball", 1e-10), (2, "2/disc", 1e-7)];
     for (dim, name, tolerance) in stored {
         let found = rows(&Job::new("", &points(dim)).probe(&kept(name), &["--case", "static"]));
         assert_eq!(found.len(), 150);

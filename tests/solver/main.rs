@@ -7,6 +7,7 @@ mod gravity;
 #[path = "../harness/mod.rs"]
 mod harness;
 mod jobs;
+mod layers;
 mod library;
 mod limits;
 mod masses;

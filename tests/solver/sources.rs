@@ -32,7 +32,7 @@ fn dilation_rotation_and_strain_of_a_body_with_a_density_jump() {
         probes = 'points.csv'";
     let folder = Folder::with_job(&format!("{TWO_LAYERS}{cases}"));
     folder.write("points.csv", "x,y,z\n0,0,2.3\n3,4,0\n");
-    let runs = [("dtn", "elements", 2e-8), ("multipole", "elements", 2e-8), ("dtn", "sums", 1e-6)];
+    let runs = [("dtn", "elements", 2e-8), ("multipole", "elements", 2e-8), ("dtn", "sums", 1e-12)];
     for (exterior, values, outside) in runs {
         let summary = folder
             .solve(&[&format!("solver.exterior={exterior}"), &format!("output.values={values}")]);

@@ -27,8 +27,12 @@ fn every_layout_gives_the_same_function() {
 fn honours_phase_and_lmax_and_perturbs_a_base() {
     let options = HarmonicOptions { condon_shortley: true, lmax: Some(1), ..Default::default() };
     let series = HarmonicSeries::parse("1 1 1 0\n2 0 9 0\n", &options).unwrap();
-    let field =
-        Field::Constant(10.0).perturbed_by(&Field::series(series.into(), [1.0, 0.0, 0.0], 0.1));
+    let field = Field::Constant(10.0).perturbed_by(&Field::series(
+        &[series.into()],
+        [1.0, 0.0, 0.0],
+        1.0,
+        0.1,
+    ));
     assert_close(value_at(&field, [4.0, 0.0, 4.0]), 10.0 - 0.6 * 3f64.sqrt(), 1e-14);
     assert_close(value_at(&field, [1.0, 0.0, 0.0]), 10.0, 1e-14);
 }

@@ -3,11 +3,13 @@
 use std::collections::BinaryHeap;
 
 use gravfem_mesh::Point;
-use gravfem_mesh::vector::{add, combine, determinant, distance, scale, unit};
+use gravfem_mesh::vector::{
+    add, add_scaled, combine, determinant, distance, dot, norm, scale, sub, unit,
+};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::{Facet, Polyhedron, corners, sides};
+use super::{Facet, Polyhedron, corners, normal, sides};
 use crate::surface::Surface;
 
 impl Polyhedron {
@@ -40,7 +42,7 @@ impl Polyhedron {
     }
 
     /// Flat facets of the same volume as a smooth surface at the origin: 20 times `cuts`².
-    pub(crate) fn of_surface(surface: &Surface, cuts: usize) -> Self {
+    pub fn of_surface(surface: &Surface, cuts: usize) -> Self {
         let mut shape = Self::sphere(cuts);
         shape
             .vertices
@@ -52,6 +54,26 @@ impl Polyhedron {
 
     pub(crate) fn mapped(mut self, map: impl Fn(Point) -> Point) -> Self {
         self.vertices.iter_mut().for_each(|vertex| *vertex = map(*vertex));
+        self
+    }
+
+    /// Moves each vertex inward, along the mean of the normals about it, weighted by their angles.
+    pub(crate) fn shrunk(mut self, depth: f64) -> Self {
+        let mut normals = vec![[0.0; 3]; self.vertices.len()];
+        for (facet, k) in
+            self.facets.iter().filter(|_| depth > 0.0).flat_map(|f| (0..3).map(move |k| (f, k)))
+        {
+            let [a, b, c] = corners(&self.vertices, [0, 1, 2].map(|step| facet[(k + step) % 3]));
+            let across = normal([a, b, c]);
+            let angle = norm(across).atan2(dot(sub(b, a), sub(c, a)));
+            let sum = &mut normals[facet[k] as usize];
+            *sum = add_scaled(*sum, angle / norm(across).max(f64::MIN_POSITIVE), across);
+        }
+        for (vertex, normal) in
+            self.vertices.iter_mut().zip(normals).filter(|pair| pair.1 != [0.0; 3])
+        {
+            *vertex = add_scaled(*vertex, -depth, unit(normal));
+        }
         self
     }
 

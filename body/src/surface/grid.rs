@@ -100,6 +100,21 @@ impl RadiusGrid {
         Stencil::new(&self.latitudes, latitude).apply(on_ring)
     }
 
+    /// The directions of its nodes.
+    pub fn nodes(&self) -> Vec<[f64; 3]> {
+        let turns = |lines: &[f64]| -> Vec<(f64, f64)> {
+            lines[REACH..lines.len() - REACH]
+                .iter()
+                .map(|angle| angle.to_radians().sin_cos())
+                .collect()
+        };
+        let around = turns(&self.longitudes);
+        let ring = |(z, across): (f64, f64)| {
+            around.iter().map(move |(sin, cos)| [across * cos, across * sin, z])
+        };
+        turns(&self.latitudes).into_iter().flat_map(ring).collect()
+    }
+
     pub fn degree(&self) -> usize {
         (self.latitudes.len() - 2 * REACH - 1).max(self.longitudes.len() / 2 - REACH)
     }

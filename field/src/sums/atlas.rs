@@ -13,7 +13,7 @@ use super::charge::{Charge, Kind, VOLUME, WEIGHT, position};
 use super::legendre::gauss;
 use super::patch::{Grid, Patch, Taper};
 use super::precision::Precision;
-use crate::ball::Layers;
+use crate::layers::Layers;
 
 #[derive(Clone, Copy)]
 pub enum Chart {
@@ -68,6 +68,21 @@ pub struct Atlas {
 impl Atlas {
     pub fn volume_kind(&self) -> Kind {
         if self.source.displacement.is_some() { Kind::Dipole } else { Kind::Mass }
+    }
+
+    pub fn quantities(&self, region: usize) -> impl Iterator<Item = &Quantity> {
+        self.source.density[region].iter().chain(self.source.displacement.iter().flatten())
+    }
+
+    /// The degree of a region's source in a straight cell, if it is a polynomial.
+    pub fn polynomial_degree(&self, region: usize) -> Option<usize> {
+        let degree = |quantity: &Quantity| match quantity {
+            Quantity::Field(field) => field.polynomial_degree(),
+            Quantity::Sampled(field) => Some(field.order.into()),
+        };
+        let density = self.source.density[region].as_ref().map_or(Some(0), degree)?;
+        let mut shifts = self.source.displacement.iter().flatten();
+        shifts.try_fold(density, |most, shift| Some(most.max(density + degree(shift)?)))
     }
 
     pub fn kind(&self, tile: &Tile) -> Kind {
@@ -170,12 +185,19 @@ impl Atlas {
                 let rays = places.chunks(if is_sheet { 1 } else { tile.nodes }).flat_map(|ray| {
                     let direction = direction(self.dim, face, ray[0]);
                     let radius = |outline: usize| {
-                        layers.outlines[outline].smooth().map_or(0.0, |s| s.radius(direction))
+                        layers.boundaries[outline]
+                            .outline
+                            .smooth()
+                            .map_or(0.0, |s| s.radius(direction))
                     };
                     let (low, high) = (inner.map_or(0.0, radius), radius(outer));
                     let share = move |at: &Point| if is_sheet { 1.0 } else { at[self.dim - 1] };
                     ray.iter().map(move |at| {
-                        add_scaled(layers.centre, low + (high - low) * share(at), direction)
+                        add_scaled(
+                            layers.boundaries[outer].centre,
+                            low + (high - low) * share(at),
+                            direction,
+                        )
                     })
                 });
                 (rays.collect(), Vec::new())
@@ -216,6 +238,11 @@ impl Atlas {
         tables.entry((order, tile.nodes, face)).or_insert_with(tabulate).clone()
     }
 
+    pub fn note_fault(&self, point: Point) {
+        let mut fault = self.fault.lock().unwrap_or_else(PoisonError::into_inner);
+        *fault = Some(fault.filter(|&earlier| earlier < point).unwrap_or(point));
+    }
+
     /// The weights of a unit of volume at some points of a region, and perhaps of a cell.
     pub fn weights(
         &self,
@@ -240,8 +267,7 @@ impl Atlas {
             {
                 *value = 0.0;
                 if !carried {
-                    let mut fault = self.fault.lock().unwrap_or_else(PoisonError::into_inner);
-                    *fault = Some(fault.filter(|&earlier| earlier < point).unwrap_or(point));
+                    self.note_fault(point);
                 }
             }
             values

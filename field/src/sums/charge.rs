@@ -6,15 +6,7 @@ use std::array::from_fn;
 
 use gravfem_mesh::vector::{Matrix, Point, add_scaled};
 
-/// Targets, or charges, that are worked on at once.
-pub const LANES: usize = 8;
-
-/// Runs a closure, which must be `#[inline(always)]`, with the widest vectors that the machine has.
-/// Taking it as `FnOnce` keeps the compiler from calling it through a shim that has only SSE2.
-#[inline(always)]
-pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
-}
+use super::wide::{LANES, vectorised};
 
 /// A point's three coordinates and an unused value; then its three weights and its volume.
 pub type Charge = [f64; 8];
@@ -99,7 +91,7 @@ impl Query {
         let power = (self.kind.derivatives() + self.dim as i32 - 2).max(0);
         let for_tensor = if self.with_tensor { Self::TENSOR_SLACK * distance } else { 1.0 };
         // Each derivative also multiplies a term of the kernel by its degree.
-        self.tolerance * distance.powi(power) * for_tensor.min(1.0)
+        (0..power).fold(self.tolerance, |weight, _| weight * distance) * for_tensor.min(1.0)
             / f64::from(1 << self.kind.derivatives())
     }
 
@@ -107,7 +99,7 @@ impl Query {
     pub fn sum(&self, charges: &[Charge], blur: f64, x: Point) -> Jet {
         vectorised(
             #[inline(always)]
-            || match (self.kind, self.with_tensor) {
+            |_| match (self.kind, self.with_tensor) {
                 (Kind::Sheet, false) => sum::<0, false>(self.dim, charges, blur, x),
                 (Kind::Mass, false) => sum::<1, false>(self.dim, charges, blur, x),
                 (Kind::Dipole, false) => sum::<2, false>(self.dim, charges, blur, x),

@@ -175,12 +175,16 @@ impl Cones<'_> {
         }
         let own = 0.5 * (0..patch.axes).map(terms).fold(0.0, f64::max) + 0.1 * digits;
         let is_beside = patch.is_sheet() && apex.height > 10.0 * self.tolerance * size;
-        let mut stretch = [
-            0.0,
-            if is_beside { (apex.height / (gap + 2.0 * norm(reaches))).min(1.0) } else { 1.0 },
-        ];
+        let first = match patch.axes {
+            _ if is_beside => apex.height / (gap + 2.0 * norm(reaches)),
+            // A plane's logarithm is not cancelled, and leaves an error as the square of the stretch.
+            2 if !patch.is_sheet() => 30.0 * self.tolerance.sqrt(),
+            _ => 1.0,
+        };
+        let mut stretch = [0.0, first.min(1.0)];
         while stretch[0] < 1.0 {
-            let of_height = if is_beside { 0.45 * (digits + stretch[1].ln()) } else { 0.0 };
+            let of_height =
+                if first < 1.0 || is_beside { 0.45 * (digits + stretch[1].ln()) } else { 0.0 };
             let rule = gauss(((own * stretch[1].sqrt()).max(of_height) as usize + 2).min(MOST));
             for (node, weight) in rule.nodes.iter().zip(&rule.weights) {
                 let along = stretch[0] + (stretch[1] - stretch[0]) * (1.0 + node) / 2.0;

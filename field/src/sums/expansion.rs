@@ -7,7 +7,8 @@ use std::array::from_fn;
 
 use gravfem_mesh::vector::{Point, dot, scale, sub};
 
-use super::charge::{Charge, Kind, LANES, position, vectorised, weight};
+use super::charge::{Charge, Kind, position, weight};
+use super::wide::{LANES, vectorised};
 
 pub const MOST_ORDER: usize = 30;
 
@@ -86,7 +87,7 @@ impl Expansion {
         let used = if kind == Kind::Mass { 1 } else { 4 };
         vectorised(
             #[inline(always)]
-            || {
+            |fused| {
                 for group in charges.chunks(LANES) {
                     let (mut at, mut columns) = ([[0.0; LANES]; 3], [[0.0; LANES]; 4]);
                     for (lane, charge) in group.iter().enumerate() {
@@ -104,7 +105,9 @@ impl Expansion {
                             for c in 0..used {
                                 for part in 0..2 {
                                     let sum = &mut sums[index][part][c];
-                                    *sum = from_fn(|l| sum[l] + harmonic[part][l] * columns[c][l]);
+                                    *sum = from_fn(|l| {
+                                        fused.of(harmonic[part][l], columns[c][l], sum[l])
+                                    });
                                 }
                             }
                         },
@@ -179,31 +182,43 @@ impl Expansion {
         let offset = scale(sub(other.centre, self.centre), self.radius.recip());
         let mut shift = vec![[0.0; 2]; self.terms.len()];
         self.for_each_regular(offset.map(|x| [x; LANES]), |k, [re, im]| shift[k] = [re[0], im[0]]);
-        let ratio = other.radius / self.radius;
+        // Both with every order, as `[n² + n + m]`, so that the sums over orders run straight.
+        let (ratio, order) = (other.radius / self.radius, other.order.min(self.order));
+        let mut from = vec![[0.0; 8]; (order + 1).pow(2)];
+        let mut by = vec![[0.0; 2]; (self.order + 1).pow(2)];
+        for n in 0..=self.order {
+            let power = ratio.powi(n as i32);
+            for (k, m) in (n * n..).zip(-(n as isize)..=n as isize) {
+                let Some((index, signs)) = self.place(n, m) else { continue };
+                by[k] = from_fn(|part| signs[part] * shift[index][part]);
+                if n <= order {
+                    from[k] = from_fn(|c| power * signs[c / 4] * other.terms[index][c / 4][c % 4]);
+                }
+            }
+        }
         vectorised(
             #[inline(always)]
-            || {
+            |fused| {
                 for (target, (n, m)) in (0..).zip(self.pairs()) {
-                    let (mut sum, mut power, m) = (self.terms[target], 1.0, m as isize);
-                    for k in 0..=n.min(other.order) {
-                        let (own, rest) = (k as isize, (n - k) as isize);
-                        for l in (-own).max(m - rest)..=own.min(m + rest) {
-                            let (Some((from, signs)), Some((by, turns))) =
-                                (other.place(k, l), self.place(n - k, m - l))
-                            else {
-                                continue;
-                            };
-                            let [re, im] = &other.terms[from];
-                            let (a, b) =
-                                (power * turns[0] * shift[by][0], power * turns[1] * shift[by][1]);
-                            for c in 0..4 {
-                                sum[0][c] += a * signs[0] * re[c] - b * signs[1] * im[c];
-                                sum[1][c] += a * signs[1] * im[c] + b * signs[0] * re[c];
+                    // The terms times the shift's real parts, and times its imaginary parts.
+                    let (mut real, mut imaginary) = ([0.0; 8], [0.0; 8]);
+                    for k in 0..=n.min(order) {
+                        // The term's order runs from `first` − k up, as the shift's runs down.
+                        let (rest, first) = (n - k, (m + 2 * k).saturating_sub(n));
+                        let terms = &from[k * k + first..(k + 1) * (k + 1)];
+                        let shifts = &by[rest * rest..=rest * rest + n + m - first];
+                        for (term, shift) in terms.iter().zip(shifts.iter().rev()) {
+                            for c in 0..8 {
+                                real[c] = fused.of(term[c], shift[0], real[c]);
+                                imaginary[c] = fused.of(term[c], shift[1], imaginary[c]);
                             }
                         }
-                        power *= ratio;
                     }
-                    self.terms[target] = sum;
+                    let sum = &mut self.terms[target];
+                    for c in 0..4 {
+                        sum[0][c] += real[c] - imaginary[c + 4];
+                        sum[1][c] += real[c + 4] + imaginary[c];
+                    }
                 }
             },
         );
@@ -214,7 +229,7 @@ impl Expansion {
     pub fn at(&self, points: &[Lanes; 3], least: Lanes) -> [Lanes; 4] {
         vectorised(
             #[inline(always)]
-            || {
+            |fused| {
                 let d: [Lanes; 3] = from_fn(|k| from_fn(|l| points[k][l] - self.centre[k]));
                 let r: Lanes = from_fn(|l| {
                     (d[0][l] * d[0][l] + d[1][l] * d[1][l] + d[2][l] * d[2][l])
@@ -245,12 +260,13 @@ impl Expansion {
                             (&self.terms[self.index(n, m)], from_fn(|l| q[l] * falls[n][l]));
                         for part in 0..2 {
                             for c in 0..4 {
-                                sums[part][c] =
-                                    from_fn(|l| sums[part][c][l] + term[part][c] * weighted[l]);
+                                sums[part][c] = from_fn(|l| {
+                                    fused.of(term[part][c], weighted[l], sums[part][c][l])
+                                });
                             }
                         }
                         let (a, b) = ((2 * n + 1) as f64, (n * n - m * m) as f64);
-                        (before, q) = (q, from_fn(|l| a * z[l] * q[l] - b * before[l]));
+                        (before, q) = (q, from_fn(|l| fused.of(a * z[l], q[l], -b * before[l])));
                     }
                     for c in 0..4 {
                         total[c] = from_fn(|l| {

@@ -9,14 +9,16 @@ use gravfem_mesh::vector::{Point, add, combine, distance, dot, norm, scale, sub}
 use rayon::prelude::*;
 
 use super::atlas::Atlas;
-use super::charge::{Jet, Kind, LANES, Query};
+use super::charge::{Jet, Kind, Query};
 use super::misfit;
 use super::near::Target;
 use super::plan::Plan;
 use super::precision::Precision;
 use super::radial::Radial;
 use super::resolve::{greatest_pull, resolve};
+use super::spectral::Spectral;
 use super::tree::{Element, Remembered, Tree};
+use super::wide::LANES;
 use crate::ball::{Ball, once};
 
 /// Inside a displaced body the tensor is a difference of gravity over this share of its radius.
@@ -39,7 +41,9 @@ pub struct Group {
 
 pub struct Masses {
     pub atlas: Atlas,
-    pub radial: Radial,
+    /// One for each centre that has any.
+    pub radial: Vec<Radial>,
+    pub spectral: Vec<Spectral>,
     pub groups: Vec<Group>,
     /// ∫ |ρ|, or ∫ |ρu|; and the volume with density.
     pub extent: [f64; 2],
@@ -64,7 +68,7 @@ impl Masses {
             fault: Default::default(),
             tables: Default::default(),
         };
-        let Plan { flats, tiles, shells, mut extent } = Plan::new(&atlas);
+        let Plan { flats, tiles, shells, zones, mut extent } = Plan::new(&atlas);
         let fitted = resolve(&atlas, tiles, extent[0]);
         let pull = greatest_pull(&atlas, &fitted, extent[0]);
         fitted.iter().for_each(|fitted| extent = from_fn(|k| extent[k] + fitted.extent[k]));
@@ -89,10 +93,12 @@ impl Masses {
             groups.push(group(atlas.volume_kind(), grains, MISFIT_TOLERANCE * strength));
         }
         groups.retain(|group| group.elements.iter().any(|element| element.strength > 0.0));
-        let centre =
-            atlas.layers.as_ref().map_or([0.0; 3], |layers| atlas.frame.to_ball(layers.centre));
-        let radial = Radial::new(atlas.dim, centre, &shells);
-        Self { atlas, radial, groups, extent, detail, trees: OnceLock::new() }
+        let radial = by_centre(shells)
+            .map(|(centre, shells)| Radial::new(atlas.dim, centre, &shells))
+            .collect();
+        let spectral =
+            by_centre(zones).map(|(centre, zones)| Spectral::new(centre, zones)).collect();
+        Self { atlas, radial, spectral, groups, extent, detail, trees: OnceLock::new() }
     }
 
     pub fn trees(&self) -> &[Tree] {
@@ -104,9 +110,10 @@ impl Masses {
         once(&self.trees, || self.groups.iter().map(tree).collect()).as_slice()
     }
 
-    /// ∫ ρ
-    pub fn mass(&self) -> f64 {
-        self.radial.mass() + self.trees().iter().map(Tree::mass).sum::<f64>()
+    /// ∫ ρ, in 2D.
+    pub fn planar_mass(&self) -> f64 {
+        self.radial.iter().map(Radial::mass).sum::<f64>()
+            + self.trees().iter().map(Tree::mass).sum::<f64>()
     }
 
     /// Whether it has volumes, whose points cost some ten times those of sheets.
@@ -114,14 +121,22 @@ impl Masses {
         self.groups.iter().any(|group| group.kind != Kind::Sheet)
     }
 
+    /// Of all that needs no tree.
+    fn of_spheres(&self, x: Point, with_tensor: bool) -> Jet {
+        let mut jet = Jet::default();
+        self.radial.iter().for_each(|radial| jet.add(1.0, &radial.at(x)));
+        self.spectral.iter().for_each(|spectral| jet.add(1.0, &spectral.at(x, with_tensor)));
+        jet
+    }
+
     /// At points of its own frame.
     pub fn at(&self, points: &[Point], with_tensor: bool) -> Vec<Jet> {
         let trees = self.trees();
-        if trees.is_empty() {
+        if trees.is_empty() && self.spectral.is_empty() {
             return points
                 .par_iter()
                 .with_min_len(1024)
-                .map(|&point| self.radial.at(point))
+                .map(|&point| self.of_spheres(point, with_tensor))
                 .collect();
         }
         // Points near each other open the same parts of the trees, and equal ones are done once.
@@ -135,8 +150,9 @@ impl Masses {
         let runs: Vec<_> = order.chunk_by(|a, b| a.1 == b.1).collect();
         let batch = |remembered: &mut Vec<Remembered>, runs: &[&[(u32, [u64; 3], usize)]]| {
             let at: Vec<Point> = runs.iter().map(|run| points[run[0].2]).collect();
-            let mut jets: [Jet; LANES] =
-                from_fn(|lane| at.get(lane).map(|&x| self.radial.at(x)).unwrap_or_default());
+            let mut jets: [Jet; LANES] = from_fn(|lane| {
+                at.get(lane).map(|&x| self.of_spheres(x, with_tensor)).unwrap_or_default()
+            });
             for (tree, remembered) in trees.iter().zip(remembered) {
                 for (jet, own) in
                     jets.iter_mut().zip(self.of_tree(tree, &at, with_tensor, remembered))
@@ -172,8 +188,9 @@ impl Masses {
     ) -> Vec<Jet> {
         let (dim, query) = (self.atlas.dim, Query { with_tensor, ..tree.query });
         let step = |&point: &Point| {
-            let at_centre =
-                self.atlas.layers.is_some() && distance(point, self.radial.centre) < OFF_CENTRE;
+            let mut boundaries = self.atlas.layers.iter().flat_map(|layers| &layers.boundaries);
+            let at_centre = boundaries
+                .any(|own| distance(point, self.atlas.frame.to_ball(own.centre)) < OFF_CENTRE);
             let length = if at_centre { 3.0 * OFF_CENTRE } else { OFF_SEAM };
             let length = f64::from(query.jumps() && query.kind != Kind::Sheet) * length;
             scale([0.5471, 0.3129, f64::from(dim == 3) * 0.7763], length)
@@ -204,4 +221,15 @@ impl Masses {
         };
         targets.into_iter().zip(points).map(jet).collect()
     }
+}
+
+fn by_centre<T>(parts: Vec<(Point, T)>) -> impl Iterator<Item = (Point, Vec<T>)> {
+    let mut groups: Vec<(Point, Vec<T>)> = Vec::new();
+    for (centre, part) in parts {
+        match groups.iter_mut().find(|group| group.0 == centre) {
+            Some(group) => group.1.push(part),
+            None => groups.push((centre, vec![part])),
+        }
+    }
+    groups.into_iter()
 }

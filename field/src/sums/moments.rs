@@ -14,10 +14,13 @@ use super::charge::{Charge, Kind, position, weight};
 use super::legendre::MOST;
 use super::masses::{Group, Masses};
 use super::patch::Patch;
+use super::spectral::Spectral;
 use super::tree::{Content, Element};
 
 /// From this degree on, the sheets of a near-spherical surface are summed ring by ring.
 const RINGS_FROM: usize = 48;
+/// A surface with a kink is sampled as if it had this degree.
+const KINKED_DEGREE: usize = 500;
 /// The work is cut the same way for any number of threads, so sums keep their order.
 const TASKS: usize = 16;
 
@@ -179,9 +182,14 @@ impl Masses {
                     sum / if group.kind == Kind::Sheet { (degree + dim) as f64 } else { 1.0 };
             }
         }
-        add_point(&mut total, sub(self.radial.centre, quadrature.centre), self.radial.mass());
-        let spread: f64 = self.radial.shells.iter().map(|shell| shell.moment(dim, 2)).sum();
-        (1..=dim).for_each(|k| total[k][k] += spread / dim as f64);
+        for radial in &self.radial {
+            add_point(&mut total, sub(radial.centre, quadrature.centre), radial.mass());
+            let spread: f64 = radial.shells.iter().map(|shell| shell.moment(dim, 2)).sum();
+            (1..=dim).for_each(|k| total[k][k] += spread / dim as f64);
+        }
+        for (point, mass) in self.spectral.iter().flat_map(Spectral::masses) {
+            add_point(&mut total, sub(point, quadrature.centre), mass);
+        }
         let radius = frame.radius_in_metres();
         let measure = radius.powi(dim as i32);
         let row = |k: usize, factor: f64| [1, 2, 3].map(|axis| total[k][axis] * factor * measure);
@@ -201,20 +209,31 @@ impl Masses {
             (Basis::new(dim, lmax), Quadrature::new(self, frame.to_ball(centre), lmax));
         let reach = quadrature.reach;
         let mut values = vec![0.0; basis.count()];
-        basis.evaluate(scale(sub(self.radial.centre, quadrature.centre), 1.0 / reach), &mut values);
-        values.iter_mut().for_each(|value| *value *= self.radial.mass());
+        let mut add = |factor: f64, moments: Vec<f64>| {
+            values.iter_mut().zip(moments).for_each(|(value, moment)| *value += factor * moment);
+        };
+        for radial in &self.radial {
+            let mut of_point = vec![0.0; basis.count()];
+            basis
+                .evaluate(scale(sub(radial.centre, quadrature.centre), 1.0 / reach), &mut of_point);
+            add(radial.mass(), of_point);
+        }
         let mut by_rings: Vec<usize> = Vec::new();
         for (outline, jump) in self.star_sheets() {
             if let Some(moments) = self.ring_moments(outline, &basis, &quadrature) {
-                values.iter_mut().zip(moments).for_each(|(value, moment)| *value += jump * moment);
+                add(jump, moments);
                 by_rings.push(outline);
             }
         }
         let is_left =
             |element: &Element| star_sheet(element).is_none_or(|(k, _)| !by_rings.contains(&k));
         let left = || self.groups.iter().filter(|group| group.elements.iter().any(is_left));
-        if lmax > Moments::<1>::MAX_DEGREE && left().next().is_some() {
+        let is_moved = self.spectral.iter().any(|spectral| spectral.centre != quadrature.centre);
+        if lmax > Moments::<1>::MAX_DEGREE && (is_moved || left().next().is_some()) {
             return self.multipoles(centre, Moments::<1>::MAX_DEGREE);
+        }
+        for spectral in &self.spectral {
+            add(1.0, spectral.moments(&basis, quadrature.centre, reach));
         }
         for group in left() {
             let sums = if group.kind == Kind::Dipole {
@@ -261,15 +280,17 @@ impl Masses {
         basis: &Basis,
         quadrature: &Quadrature,
     ) -> Option<Vec<f64>> {
-        let surface = self.atlas.layers.as_ref()?.outlines[outline].smooth()?;
-        (basis.lmax() >= RINGS_FROM && basis.dim() == 3 && self.radial.centre == quadrature.centre)
+        let boundary = &self.atlas.layers.as_ref()?.boundaries[outline];
+        let (surface, centre) =
+            (boundary.outline.smooth()?, self.atlas.frame.to_ball(boundary.centre));
+        (basis.lmax() >= RINGS_FROM && basis.dim() == 3 && centre == quadrature.centre)
             .then_some(())?;
         let unit = quadrature.reach * self.atlas.frame.radius;
         let radius = |direction| surface.radius(direction) / unit;
         let body = StarBody {
             radius: &radius,
             range: surface.radius_range().map(|r| r / unit),
-            degree: surface.degree(),
+            degree: surface.degree().max(if surface.is_resting() { KINKED_DEGREE } else { 0 }),
         };
         let moments = body.moments(basis, gauss_legendre)?;
         Some(moments.into_iter().map(|moment| moment * quadrature.reach.powi(3)).collect())

@@ -1,8 +1,8 @@
 //! Takes a body apart. A uniform region is the sheets on its surfaces, concentric spheres are
-//! closed forms, and any other source is volumes that fill its region.
+//! closed forms or series, and any other source is volumes that fill its region.
 
 use gravfem_body::{Outline, Quantity};
-use gravfem_mesh::vector::{add, dot, scale};
+use gravfem_mesh::vector::{Point, add, dot, scale};
 use gravfem_mesh::{Domain, Face};
 
 use super::atlas::{Atlas, Chart, Load, Tile, WHOLE};
@@ -10,8 +10,9 @@ use super::charge::Kind;
 use super::flat::Flat;
 use super::legendre::MOST;
 use super::radial::Shell;
+use super::spectral::{self, Hollow, Zone};
 use super::tree::Element;
-use crate::ball::Layers;
+use crate::layers::{Boundary, Layers};
 
 /// Nodes along each axis of a tile. Many pay for a surface of a high degree.
 const SHEET_NODES: usize = 12;
@@ -30,7 +31,9 @@ const MOST_BENDS: usize = 24;
 pub struct Plan {
     pub flats: Vec<Element>,
     pub tiles: Vec<Tile>,
-    pub shells: Vec<Shell>,
+    /// Each with its centre.
+    pub shells: Vec<(Point, Shell)>,
+    pub zones: Vec<(Point, Zone)>,
     /// Of all but the tiles: ∫ |ρ|, and the volume with density.
     pub extent: [f64; 2],
 }
@@ -39,16 +42,14 @@ impl Plan {
     pub fn new(atlas: &Atlas) -> Self {
         let mut plan = Self::default();
         match &atlas.layers {
-            Some(layers) => {
-                (0..layers.outlines.len()).for_each(|k| plan.add_layer(atlas, layers, k))
-            }
+            Some(layers) => plan.add_layers(atlas, layers),
             None => plan.add_mesh(atlas),
         }
         plan
     }
 
     fn add_mesh(&mut self, atlas: &Atlas) {
-        let Domain { cells, frame, .. } = &*atlas.cells;
+        let cells = &atlas.cells.cells;
         let inside = |face: Face| uniform(atlas, cells.regions[face.cell()] as usize);
         for (face, other) in cells.region_faces(&[]) {
             let jump = jump(inside(face), other.and_then(inside));
@@ -68,38 +69,37 @@ impl Plan {
                 });
                 continue;
             }
-            let place =
-                |k: usize| cells.vertices[face.vertices(cells)[k.min(atlas.dim - 1)] as usize];
-            let [a, b, c] = [0, 1, 2].map(|k| atlas.frame.to_ball(frame.to_user(place(k))));
-            let outward = cells.chord_map(cell).face_normal(atlas.dim, corner);
-            let is_wound = dot(Flat([a, b, c]).area(atlas.dim), outward) > 0.0;
-            self.add_flat(
-                atlas,
-                Flat(if is_wound { [a, b, c] } else { [b, a, if atlas.dim == 2 { a } else { c }] }),
-                jump,
-            );
+            let corners = straight_face(atlas, face).0;
+            self.add_flat(atlas, Flat(corners.map(|corner| atlas.frame.to_ball(corner))), jump);
         }
         for region in (0..atlas.source.density.len()).filter(|&region| varies(atlas, region)) {
-            self.add_cells(
-                atlas,
-                region..=region,
-                Load::Source { region, sign: 1.0, carried: false },
-            );
+            if !self.add_stepwise(atlas, region) {
+                self.add_cells(
+                    atlas,
+                    |other| other == region,
+                    Load::Source { region, sign: 1.0, carried: false },
+                );
+            }
         }
     }
 
-    fn add_flat(&mut self, atlas: &Atlas, face: Flat, [jump, of_size, of_volume]: [f64; 3]) {
+    pub(super) fn add_flat(
+        &mut self,
+        atlas: &Atlas,
+        face: Flat,
+        [jump, of_size, of_volume]: [f64; 3],
+    ) {
         let cone = dot(face.0[0], face.area(atlas.dim)) / atlas.dim as f64;
         self.extent = [self.extent[0] + of_size * cone, self.extent[1] + of_volume * cone];
-        self.flats.push(Element::flat(atlas.dim, face, jump));
+        self.flats.extend((jump != 0.0).then(|| Element::flat(atlas.dim, face, jump)));
     }
 
-    fn add_cells(&mut self, atlas: &Atlas, regions: std::ops::RangeInclusive<usize>, load: Load) {
+    fn add_cells(&mut self, atlas: &Atlas, is_chosen: impl Fn(usize) -> bool, load: Load) {
         let (cells, Load::Source { region, .. }) = (&atlas.cells.cells, load) else { return };
-        let degree = polynomial_degree(atlas, region);
+        let degree = atlas.polynomial_degree(region);
         let is_empty = |cell: usize| matches!(&atlas.source.density[region], Some(Quantity::Sampled(field)) if field.values_of(cell).iter().all(|&v| v == 0.0));
-        for cell in (0..cells.count())
-            .filter(|&c| regions.contains(&(cells.regions[c] as usize)) && !is_empty(c))
+        for cell in
+            (0..cells.count()).filter(|&c| is_chosen(cells.regions[c] as usize) && !is_empty(c))
         {
             let is_curved = cells.is_curved(cell);
             let is_polynomial = degree.is_some() && !is_curved;
@@ -122,23 +122,50 @@ impl Plan {
         }
     }
 
-    fn add_layer(&mut self, atlas: &Atlas, layers: &Layers, k: usize) {
-        let sphere =
-            |k: usize| layers.outlines[k].sphere().map(|radius| radius / atlas.frame.radius);
-        let jump = jump(uniform(atlas, k), uniform(atlas, k + 1));
-        match (&layers.outlines[k], sphere(k)) {
+    fn add_layers(&mut self, atlas: &Atlas, layers: &Layers) {
+        let mut hollows = Vec::new();
+        for region in 0..layers.boundaries.len() {
+            let outside = layers.boundaries[region].outside;
+            self.add_sheet(
+                atlas,
+                layers,
+                region,
+                jump(uniform(atlas, region), uniform(atlas, outside)),
+            );
+            match hollow(atlas, layers, region) {
+                _ if !varies(atlas, region) || self.add_stepwise(atlas, region) => {}
+                Some(hollow) if self.add_profile(atlas, hollow) => {}
+                Some(hollow) if atlas.dim == 3 => hollows.push(hollow),
+                _ => self.add_volume(atlas, layers, region),
+            }
+        }
+        for (hollow, fit) in hollows.iter().zip(spectral::fit(atlas, &hollows, self.extent[0])) {
+            let Some((zones, strength)) = fit else {
+                self.add_volume(atlas, layers, hollow.region);
+                continue;
+            };
+            self.extent = [self.extent[0] + strength, self.extent[1] + volume(3, hollow.radii)];
+            self.zones
+                .extend(zones.into_iter().map(|zone| (atlas.frame.to_ball(hollow.centre), zone)));
+        }
+    }
+
+    pub(super) fn add_sheet(&mut self, atlas: &Atlas, layers: &Layers, k: usize, jump: [f64; 3]) {
+        let Boundary { outline, centre, .. } = &layers.boundaries[k];
+        match (outline, outline.sphere()) {
             _ if jump[0] == 0.0 => {}
-            (_, Some(outer)) => {
-                let volume =
-                    Shell { inner: 0.0, outer, density: [1.0, 0.0, 0.0, 0.0] }.moment(atlas.dim, 0);
+            (_, Some(radius)) => {
+                let outer = radius / atlas.frame.radius;
+                let volume = volume(atlas.dim, [0.0, outer]);
                 self.extent =
                     [self.extent[0] + jump[1] * volume, self.extent[1] + jump[2] * volume];
-                self.shells.push(Shell { inner: 0.0, outer, density: [jump[0], 0.0, 0.0, 0.0] });
+                let shell = Shell { inner: 0.0, outer, density: [jump[0], 0.0, 0.0, 0.0] };
+                self.shells.push((atlas.frame.to_ball(*centre), shell));
             }
             (Outline::Smooth(_), _) => self.add_star(atlas, layers, None, k, Load::Jump(jump)),
             (Outline::Faceted(polyhedron), _) => {
                 let place = |vertex: u32| {
-                    atlas.frame.to_ball(add(layers.centre, polyhedron.vertices()[vertex as usize]))
+                    atlas.frame.to_ball(add(*centre, polyhedron.vertices()[vertex as usize]))
                 };
                 polyhedron
                     .facets()
@@ -146,26 +173,26 @@ impl Plan {
                     .for_each(|facet| self.add_flat(atlas, Flat(facet.map(place)), jump));
             }
         }
-        let inner = k.checked_sub(1);
-        let radii = inner.map_or(Some(0.0), sphere).zip(sphere(k));
-        if !varies(atlas, k) || radii.is_some_and(|radii| self.add_profile(atlas, layers, k, radii))
-        {
-            return;
+    }
+
+    fn add_volume(&mut self, atlas: &Atlas, layers: &Layers, region: usize) {
+        let is_smooth = |k: usize| layers.boundaries[k].outline.smooth().is_some();
+        let load = |sign, carried| Load::Source { region, sign, carried };
+        if let Some(inner) = concentric(layers, region) {
+            return self.add_star(atlas, layers, inner, region, load(1.0, false));
+        } else if !layers.holes(region).chain([region]).any(is_smooth) {
+            return self.add_cells(atlas, |other| other == region, load(1.0, false));
         }
-        let is_smooth = |k: usize| layers.outlines[k].smooth().is_some();
-        let load = |sign, carried| Load::Source { region: k, sign, carried };
-        match inner.filter(|&inner| is_smooth(inner) != is_smooth(k)) {
-            None if is_smooth(k) => self.add_star(atlas, layers, inner, k, load(1.0, false)),
-            None => self.add_cells(atlas, k..=k, load(1.0, false)),
-            // No one chart runs between facets and a smooth surface: all within one, less the other.
-            Some(inner) => {
-                for (outline, load) in [(k, load(1.0, true)), (inner, load(-1.0, true))] {
-                    if is_smooth(outline) {
-                        self.add_star(atlas, layers, None, outline, load);
-                    } else {
-                        self.add_cells(atlas, 0..=outline, load);
-                    }
-                }
+        // No one chart runs between such surfaces: all within the outer, less what is within its holes.
+        for (k, sign) in layers.holes(region).map(|hole| (hole, -1.0)).chain([(region, 1.0)]) {
+            if is_smooth(k) {
+                self.add_star(atlas, layers, None, k, load(sign, true));
+            } else {
+                self.add_cells(
+                    atlas,
+                    |other| layers.outward(other).any(|j| j == k),
+                    load(sign, true),
+                );
             }
         }
     }
@@ -174,16 +201,14 @@ impl Plan {
     fn add_profile(
         &mut self,
         atlas: &Atlas,
-        layers: &Layers,
-        region: usize,
-        (mut inner, top): (f64, f64),
+        Hollow { region, centre, radii: [mut inner, top] }: Hollow,
     ) -> bool {
         let (Some(Quantity::Field(field)), Kind::Mass) =
             (&atlas.source.density[region], atlas.volume_kind())
         else {
             return false;
         };
-        let Some(pieces) = field.radial_cubics(layers.centre, atlas.frame.radius) else {
+        let Some(pieces) = field.radial_cubics(centre, atlas.frame.radius) else {
             return false;
         };
         for (k, &(outer, density)) in pieces.iter().enumerate() {
@@ -194,9 +219,8 @@ impl Plan {
             };
             if shell.outer > inner {
                 self.extent[0] += shell.moment(atlas.dim, 0).abs();
-                self.extent[1] +=
-                    Shell { density: [1.0, 0.0, 0.0, 0.0], ..shell }.moment(atlas.dim, 0);
-                self.shells.push(shell);
+                self.extent[1] += volume(atlas.dim, [inner, shell.outer]);
+                self.shells.push((atlas.frame.to_ball(centre), shell));
                 inner = shell.outer;
             }
         }
@@ -211,25 +235,26 @@ impl Plan {
         outer: usize,
         load: Load,
     ) {
-        let surfaces =
-            || inner.into_iter().chain([outer]).filter_map(|k| layers.outlines[k].smooth());
+        let surfaces = || {
+            inner.into_iter().chain([outer]).filter_map(|k| layers.boundaries[k].outline.smooth())
+        };
         let mut degree = surfaces().map(|surface| surface.degree()).max().unwrap_or(0);
         let (mut least, mut nodes, mut levels) = (TILES, SHEET_NODES, vec![0.0, 1.0]);
         if let Load::Source { region, .. } = load {
-            let fields = || quantities(atlas, region).filter_map(Quantity::field);
+            let fields = || atlas.quantities(region).filter_map(Quantity::field);
             degree = fields().map(|field| field.harmonic_degree()).fold(degree, usize::max);
-            least =
-                if polynomial_degree(atlas, region).is_some() { TILES } else { SEARCHING_TILES };
+            least = if atlas.polynomial_degree(region).is_some() { TILES } else { SEARCHING_TILES };
             nodes = VOLUME_NODES;
-            let [bottom, top] =
-                [inner, Some(outer)].map(|k| k.map_or(0.0, |k| layers.outlines[k].mean_radius()));
+            let [bottom, top] = [inner, Some(outer)]
+                .map(|k| k.map_or(0.0, |k| layers.boundaries[k].outline.mean_radius()));
             let steps = atlas
                 .precision
                 .parts((0.7 * least as f64 * (top - bottom) / atlas.frame.radius) as usize + 1);
             let steps = if top - bottom < 0.05 * atlas.frame.radius { 1 } else { steps };
             levels = (0..=steps).map(|k| (k as f64 / steps as f64).powf(UNROUND)).collect();
-            let mut bends: Vec<f64> =
-                fields().flat_map(|field| field.radial_bends(layers.centre)).collect();
+            let mut bends: Vec<f64> = fields()
+                .flat_map(|field| field.radial_bends(layers.boundaries[outer].centre))
+                .collect();
             bends.retain(|radius| (bottom * (1.0 + 1e-9)..top * (1.0 - 1e-9)).contains(radius));
             if !bends.is_empty()
                 && bends.len() <= MOST_BENDS
@@ -266,19 +291,39 @@ impl Plan {
     }
 }
 
-fn quantities(atlas: &Atlas, region: usize) -> impl Iterator<Item = &Quantity> {
-    atlas.source.density[region].iter().chain(atlas.source.displacement.iter().flatten())
+/// In the user's coordinates, wound outward from its cell.
+pub fn straight_face(atlas: &Atlas, face: Face) -> Flat {
+    let Domain { cells, frame, .. } = &*atlas.cells;
+    let [a, b, c] = [0, 1, 2].map(|k| {
+        frame.to_user(cells.vertices[face.vertices(cells)[k.min(atlas.dim - 1)] as usize])
+    });
+    let outward = cells.chord_map(face.cell()).face_normal(atlas.dim, face.corner());
+    let is_wound = dot(Flat([a, b, c]).area(atlas.dim), outward) > 0.0;
+    Flat(if is_wound { [a, b, c] } else { [b, a, if atlas.dim == 2 { a } else { c }] })
 }
 
-/// The degree of a region's source in a straight cell, if it is a polynomial.
-fn polynomial_degree(atlas: &Atlas, region: usize) -> Option<usize> {
-    let degree = |quantity: &Quantity| match quantity {
-        Quantity::Field(field) => field.polynomial_degree(),
-        Quantity::Sampled(field) => Some(field.order.into()),
-    };
-    let density = atlas.source.density[region].as_ref().map_or(Some(0), degree)?;
-    let mut shifts = atlas.source.displacement.iter().flatten();
-    shifts.try_fold(density, |most, shift| Some(most.max(density + degree(shift)?)))
+/// If a region lies between smooth surfaces about one centre: the inner one, if it has one.
+fn concentric(layers: &Layers, region: usize) -> Option<Option<usize>> {
+    let (own, mut holes) = (&layers.boundaries[region], layers.holes(region));
+    let is_like = |other: &Boundary| other.outline.smooth().is_some() && other.centre == own.centre;
+    let inner = holes.next();
+    (is_like(own) && inner.is_none_or(|k| is_like(&layers.boundaries[k])) && holes.next().is_none())
+        .then_some(inner)
+}
+
+/// A region, if it lies between concentric spheres.
+fn hollow(atlas: &Atlas, layers: &Layers, region: usize) -> Option<Hollow> {
+    let radius = |k: usize| Some(layers.boundaries[k].outline.sphere()? / atlas.frame.radius);
+    let radii = [concentric(layers, region)?.map_or(Some(0.0), radius)?, radius(region)?];
+    (radii[0] < radii[1]).then_some(Hollow {
+        region,
+        centre: layers.boundaries[region].centre,
+        radii,
+    })
+}
+
+fn volume(dim: usize, [inner, outer]: [f64; 2]) -> f64 {
+    Shell { inner, outer, density: [1.0, 0.0, 0.0, 0.0] }.moment(dim, 0)
 }
 
 /// A region's density, if its sheets are all that it needs.
@@ -294,7 +339,7 @@ fn varies(atlas: &Atlas, region: usize) -> bool {
     density.is_some_and(|density| !is_zero(density)) && uniform(atlas, region).is_none()
 }
 
-fn jump(inside: Option<f64>, outside: Option<f64>) -> [f64; 3] {
+pub fn jump(inside: Option<f64>, outside: Option<f64>) -> [f64; 3] {
     let sizes =
         |density: Option<f64>| density.map_or([0.0; 3], |density| [density, density.abs(), 1.0]);
     add(sizes(inside), scale(sizes(outside), -1.0))

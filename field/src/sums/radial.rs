@@ -46,7 +46,6 @@ impl Shell {
     }
 }
 
-#[derive(Default)]
 pub struct Radial {
     dim: usize,
     pub centre: Point,
@@ -85,9 +84,7 @@ impl Radial {
 
     pub fn at(&self, x: Point) -> Jet {
         let (dim, offset) = (self.dim, sub(x, self.centre));
-        if self.shells.is_empty() {
-            return Jet::default();
-        }
+
         // At the centre itself, any direction gives the limit.
         let offset = if norm(offset) < 1e-50 { [1e-50, 0.0, 0.0] } else { offset };
         let r = norm(offset);

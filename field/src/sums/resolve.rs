@@ -10,7 +10,7 @@ use super::charge::{Kind, VOLUME, WEIGHT, position, weight};
 use super::tree::{Content, Element};
 
 /// Patches are kept up to this many samples, of 64 bytes each.
-const KEPT_SAMPLES: usize = 5_000_000;
+const KEPT_SAMPLES: usize = 9_000_000;
 /// Each round halves the tiles whose errors are within this factor of the worst.
 const ROUND: f64 = 20.0;
 /// The last terms of a series are this much larger than the error that it leaves in gravity.

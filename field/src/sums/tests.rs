@@ -1,5 +1,8 @@
 //! The sums against exact answers, with no solve.
 
+mod layers;
+mod spheres;
+
 use std::array::from_fn;
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -24,7 +27,10 @@ fn sums(
     shift: Option<[&str; 3]>,
     centre: Point,
 ) -> Sums {
-    let layers = vec![ShellLayer { name: "body".into(), radius: &|_| 1.0 }];
+    layered(dim, Layers::nested(centre, vec![outline.into()]), &[density], shift)
+}
+
+fn layered(dim: usize, layers: Layers, densities: &[&str], shift: Option<[&str; 3]>) -> Sums {
     let mesher = ShellMesher {
         dim,
         order: 2,
@@ -32,14 +38,14 @@ fn sums(
         centre: [0.0; 3],
         outer_centre: [0.0; 3],
         outer_radius: 3.0,
-        layers,
+        layers: vec![ShellLayer { name: "body".into(), radius: &|_| 1.0 }],
         metres_per_unit: 1.0,
     };
-    let layers =
-        Layers { centre, outlines: vec![outline.into()], simplified: vec![false], fill: None };
+
     let quantity = |text: &str| Quantity::Field(Field::formula(text, 1.0).unwrap());
     let displacement = shift.map(|shift| shift[..dim].iter().copied().map(quantity).collect());
-    let source = Source { density: vec![Some(quantity(density)), None], displacement };
+    let density = densities.iter().map(|density| Some(quantity(density))).chain([None]).collect();
+    let source = Source { density, displacement };
     Sums::new(Ball::new(mesher.domain().unwrap().into(), Some(layers)), source.into(), 1.0, None)
 }
 
@@ -78,6 +84,7 @@ fn worst(found: &[FieldValue], exact: impl Iterator<Item = FieldValue>) -> [f64;
 #[track_caller]
 fn assert_below<const N: usize>(errors: &[f64], limits: [f64; N]) {
     let text: Vec<String> = errors[..N].iter().map(|error| format!("{error:.1e}")).collect();
+    println!("{} {text:?}", std::panic::Location::caller());
 
     assert!(errors.iter().zip(limits).all(|(&error, limit)| error < limit), "{text:?}");
 }
@@ -260,7 +267,7 @@ fn an_ellipse_a_graded_disc_and_a_shifted_one_are_exact_in_2d() {
     };
     let points = around(2, [2.0; 3], &[0.0, 0.6, 0.99, 1.01, 3.0, 50.0]);
     for (density, slope, limits) in
-        [("3", 0.0, [1e-14, 1e-14, 1e-9]), ("3 + x", 1.0, [1e-6, 1e-6, 1e-4])]
+        [("3", 0.0, [1e-14, 1e-14, 1e-9]), ("3 + x", 1.0, [1e-9, 3e-8, 2e-5])]
     {
         let found =
             sums(2, Surface::sphere(2.0).unwrap(), density, None, [0.0; 3]).at(&points, true);

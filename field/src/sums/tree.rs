@@ -9,20 +9,24 @@ use gravfem_mesh::vector::{Point, add, distance, norm, scale};
 use rustc_hash::FxHashMap;
 
 use super::atlas::{Atlas, Tile};
-use super::charge::{Charge, Jet, Kind, LANES, Query};
+use super::charge::{Charge, Jet, Kind, Query};
 use super::expansion::{Expansion, Lanes, MOST_ORDER};
+use super::facets::Sheets;
 use super::flat::Flat;
 use super::legendre::MOST;
 use super::near::Target;
 use super::patch::Patch;
+use super::wide::LANES;
 
 /// An expansion serves beyond its radius over this.
 const OPENING: f64 = 0.4;
 /// Charges spread through a ball have high terms this much below those of one on its rim.
 const SPREAD: f64 = 0.01;
-/// A leaf holds elements up to this cost, in points of a rule. A flat face costs about sixteen.
+/// A leaf holds elements up to this cost, in points of a rule. A flat face costs about four.
 const LEAF_COST: usize = 384;
-const FLAT_COST: usize = 16;
+/// Expansions take much memory, so leaves grow rather than pass about this many.
+const MOST_LEAVES: usize = 8192;
+const FLAT_COST: usize = 4;
 /// Patches that are not kept are sampled again. Each thread remembers this many.
 const REMEMBERED: usize = 4096;
 
@@ -109,7 +113,13 @@ impl Tree {
         let mut items: Vec<Placed> =
             elements.iter().enumerate().map(|(k, e)| Placed::new(e.centre, k)).collect();
         // The expansions must serve for the tensor too.
-        let root = Node::new(atlas, &Query { with_tensor: true, ..query }, &elements, &mut items);
+        let leaf_cost = LEAF_COST.max(elements.iter().map(|e| e.cost).sum::<usize>() / MOST_LEAVES);
+        let root = Node::new(
+            atlas,
+            &Query { with_tensor: true, ..query },
+            (&elements, leaf_cost),
+            &mut items,
+        );
         let mut whole = Expansion::zero(query.dim, MOST_ORDER, [0.0; 3], 1.0);
         whole.add_shifted(&root.expansion);
         let whole = if query.kind == Kind::Sheet { whole.into_enclosed_mass() } else { whole };
@@ -169,11 +179,18 @@ impl Tree {
 fn least_power(query: &Query, strength: f64, radius: f64, r: f64) -> f64 {
     // Each derivative raises a term's degree by one.
     let raised = query.kind.derivatives() + i32::from(query.with_tensor);
-    (query.least_weight(r) / (SPREAD * strength)).min(0.5) * (radius / r / 4.0).powi(raised)
+    (0..raised).fold((query.least_weight(r) / (SPREAD * strength)).min(0.5), |least, _| {
+        least * radius / (4.0 * r)
+    })
 }
 
 impl Node {
-    fn new(atlas: &Atlas, query: &Query, elements: &[Element], items: &mut [Placed]) -> Self {
+    fn new(
+        atlas: &Atlas,
+        query: &Query,
+        (elements, leaf_cost): (&[Element], usize),
+        items: &mut [Placed],
+    ) -> Self {
         let own = || items.iter().map(|placed| &elements[placed.item as usize]);
         let [low, high] = own().fold([[f64::MAX; 3], [f64::MIN; 3]], |[low, high], element| {
             [
@@ -188,7 +205,7 @@ impl Node {
         let order = least_power(query, strength, radius, radius / OPENING).ln() / OPENING.ln();
         let mut expansion =
             Expansion::zero(query.dim, (order as usize).clamp(4, MOST_ORDER), centre, radius);
-        if cost <= LEAF_COST || items.len() == 1 {
+        if cost <= leaf_cost || items.len() == 1 {
             let gap = radius / OPENING - radius;
             let charges: Vec<Charge> =
                 own().flat_map(|e| e.charges(atlas, gap, query.least_weight(gap))).collect();
@@ -196,7 +213,7 @@ impl Node {
             return Self { expansion: expansion.of_charges(query.kind, &charges), strength, below };
         }
         let (low, high) = split_longest_axis(items, items.len() / 2);
-        let half = |items| Self::new(atlas, query, elements, items);
+        let half = |items| Self::new(atlas, query, (elements, leaf_cost), items);
         let halves: [Self; 2] = rayon::join(|| half(low), || half(high)).into();
         halves.iter().for_each(|half| expansion.add_shifted(&half.expansion));
         Self { expansion, strength, below: Below::Halves(halves.into()) }
@@ -228,7 +245,7 @@ impl Walk<'_> {
         match &node.below {
             _ if !is_open.contains(&true) => {}
             Below::Halves(halves) => halves.iter().for_each(|half| self.descend(half, is_open)),
-            Below::Elements(listed) => listed.iter().for_each(|&k| self.add_element(k, is_open)),
+            Below::Elements(listed) => self.add_leaf(listed, is_open),
         }
     }
 
@@ -249,6 +266,18 @@ impl Walk<'_> {
                 &Jet { value: value[lane], slope: slopes.map(|slope| slope[lane]), bend },
             );
         }
+    }
+
+    fn add_leaf(&mut self, listed: &[u32], is_open: [bool; LANES]) {
+        let (tree, mut sheets) = (self.tree, Vec::with_capacity(listed.len()));
+        for &k in listed {
+            match &tree.elements[k as usize].content {
+                Content::Flat(face, jump) if self.query.dim == 3 => sheets.push((face, *jump)),
+                _ => self.add_element(k, is_open),
+            }
+        }
+        let (targets, with_tensor) = (&mut self.targets, self.query.with_tensor);
+        Sheets { faces: &sheets, targets, is_chosen: is_open, with_tensor }.add();
     }
 
     fn add_element(&mut self, index: u32, is_open: [bool; LANES]) {

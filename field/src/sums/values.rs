@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::sync::{Arc, OnceLock, PoisonError};
 
-use gravfem_body::{Quantity, Source};
+use gravfem_body::{Field, Quantity, Source};
 use gravfem_fem::Integrals;
 use gravfem_mesh::vector::{Point, distance, norm, sub, unit};
 use rayon::prelude::*;
@@ -15,6 +15,7 @@ use super::tree::Content;
 use crate::ball::{Ball, once};
 use crate::caveats::{self, Caveats};
 use crate::elements::FieldValue;
+use crate::layers::Boundary;
 
 /// What rounding leaves, relative to the body's own pull.
 const ROUNDING: f64 = 1e-15;
@@ -78,7 +79,7 @@ impl Sums {
             (masses.atlas.dim, masses.atlas.frame, self.gravitational_constant);
         let radius = frame.radius_in_metres();
         // In 2D the logarithm is of the distance in metres.
-        let offset = if dim == 2 { 2.0 * masses.mass() * radius.ln() } else { 0.0 };
+        let offset = if dim == 2 { 2.0 * masses.planar_mass() * radius.ln() } else { 0.0 };
         let jets =
             masses.at(&points.iter().map(|&at| frame.to_ball(at)).collect::<Vec<_>>(), with_tensor);
         // Adding zero turns a negative zero into zero.
@@ -151,7 +152,8 @@ impl Sums {
         // The cost grows as the square of the degree, and is held to a second or two.
         let affordable =
             (5e9 / elements().fold(1, |sum, element| sum + element.cost) as f64).sqrt();
-        of_detail.min(affordable as usize).max(if has_facets { 64 } else { 32 })
+        let of_zones = masses.spectral.iter().map(|spectral| spectral.degree()).max().unwrap_or(0);
+        of_detail.min(affordable as usize).max(of_zones).max(if has_facets { 64 } else { 32 })
     }
 
     /// A point of the true body at which the source is not finite, and so was taken for zero.
@@ -172,15 +174,28 @@ impl Sums {
         let frame = self.ball.frame_around(&self.source);
         let margin = if linearised && with_tensor { DIFFERENCE_STEP } else { TYPING_ERROR };
         // Every other layer is filled, so that each facet is a sheet.
-        let has_facets = layers.outlines.iter().any(|outline| outline.smooth().is_none());
-        let facets =
-            has_facets.then(|| self.resolved(Source::striped(layers.outlines.len()).into(), false));
+        let stripe = |k: usize| {
+            layers
+                .outward(k)
+                .count()
+                .is_multiple_of(2)
+                .then_some(Quantity::Field(Field::Constant(1.0)))
+        };
+        let striped = || Source {
+            density: (0..=layers.boundaries.len()).map(stripe).collect(),
+            displacement: None,
+        };
+        let has_facets = layers.outlines().any(|outline| outline.smooth().is_none());
+        let facets = has_facets.then(|| self.resolved(striped().into(), false));
         let trees = facets.as_ref().map_or(&[][..], Masses::trees);
         let is_on_jump = |point: &&Point| {
-            let offset = sub(**point, layers.centre);
-            let mut smooth = layers.outlines.iter().filter_map(|outline| outline.smooth());
-            let is_near = |radius: f64| (radius - norm(offset)).abs() < margin * frame.radius;
-            (offset != [0.0; 3] && smooth.any(|surface| is_near(surface.radius(unit(offset)))))
+            let is_on = |Boundary { outline, centre, .. }: &Boundary| {
+                let offset = sub(**point, *centre);
+                let is_near = |radius: f64| (radius - norm(offset)).abs() < margin * frame.radius;
+                offset != [0.0; 3]
+                    && outline.smooth().is_some_and(|surface| is_near(surface.radius(unit(offset))))
+            };
+            layers.boundaries.iter().any(is_on)
                 || trees.iter().any(|tree| tree.touches_flat(frame.to_ball(**point), margin))
         };
         let count = points.par_iter().filter(is_on_jump).count();

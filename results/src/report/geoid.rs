@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use gravfem_mesh::vector::{Point, norm};
+use gravfem_mesh::Point;
 use gravfem_sphharm::SurfaceTransform;
 
 use super::axis::range;
@@ -11,11 +11,10 @@ use super::picture::Palette;
 use super::projection::world_directions;
 use super::quantity::{Character, Quantity};
 use super::text::LengthUnit;
+use crate::anomaly::MILLIGAL;
 use crate::coefficients::Stokes;
+use crate::observed::Comparison;
 
-const MILLIGAL: f64 = 1e-5;
-/// Of the centre of mass, in radii. Leaving out degree 1 then leaves its square in degree 2.
-const GREATEST_OFFSET: f64 = 3e-3;
 /// The moments do not share the solve's error, which an exterior can make large.
 const GREATEST_MOMENT_ERROR: f64 = 1e-4;
 
@@ -23,7 +22,7 @@ const GREATEST_MOMENT_ERROR: f64 = 1e-4;
 pub fn figures(stokes: &Stokes, gravitational_constant: f64, character: Character) -> String {
     let Stokes { basis, radius, .. } = stokes;
     let first = if character.linearised { 1 } else { 2 };
-    if basis.lmax() < first || is_off_centre(stokes) {
+    if basis.lmax() < first || stokes.is_off_centre() {
         return String::new();
     }
     let note = format!(
@@ -36,10 +35,23 @@ pub fn figures(stokes: &Stokes, gravitational_constant: f64, character: Characte
     found.map(|quantity| world_map(&quantity, &quantity.values, &quantity.title(), &note)).concat()
 }
 
-/// Whether it is a whole body's series, about a point well off the centre of mass.
-fn is_off_centre(stokes: &Stokes) -> bool {
-    let [total, a, b, c, ..] = stokes.values[..] else { return false };
-    total > 0.5 && 3f64.sqrt() * norm([a, b, c]) > GREATEST_OFFSET * total
+/// The observed field less the case's, on the model's sphere.
+pub fn residual(
+    Comparison { residual, lmin, .. }: &Comparison,
+    gravitational_constant: f64,
+    character: Character,
+) -> String {
+    let (lmax, length) =
+        (residual.basis.lmax(), LengthUnit::for_radius(residual.radius).length(residual.radius));
+    let [_, anomaly] = quantities(
+        residual,
+        gravitational_constant,
+        character,
+        *lmin,
+        world_directions(WORLD_ROWS),
+    );
+    let note = format!("Degrees {lmin} to {lmax} on the sphere of radius {length}.");
+    world_map(&anomaly, &anomaly.values, "Observed less computed gravity anomaly", &note)
 }
 
 /// The height and the anomaly in some directions, from the degree `first` on.
@@ -106,6 +118,6 @@ mod tests {
 
     #[test]
     fn a_series_far_from_the_centre_of_mass_has_no_geoid() {
-        assert!(is_off_centre(&planet((1, 1), 0.02)) && !is_off_centre(&planet((1, 1), 6e-4)));
+        assert!(planet((1, 1), 0.02).is_off_centre() && !planet((1, 1), 6e-4).is_off_centre());
     }
 }

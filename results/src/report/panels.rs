@@ -8,6 +8,7 @@ use super::quantity::Character;
 use super::section::Section;
 use super::text::{LengthUnit, figure};
 use crate::coefficients::Stokes;
+use crate::observed::Comparison;
 use crate::record::Figures;
 use crate::rotation::Rotation;
 use crate::run::Run;
@@ -31,7 +32,8 @@ pub struct Panels<'a> {
     /// As in the coefficient file.
     pub stokes: &'a Stokes,
     /// At the body's greatest radius and scaled by the body's mass, if it has one.
-    pub geoid: Option<Stokes>,
+    pub geoid: Option<&'a Stokes>,
+    pub comparison: Option<&'a Comparison>,
 }
 
 impl Panels<'_> {
@@ -55,9 +57,12 @@ impl Panels<'_> {
             _ => maps.figures(on_surface, self.rotation),
         };
         // About any other centre, the series does not reach down to the surface.
-        if let Some(geoid) = self.geoid.as_ref().filter(|_| is_round && section.centre == [0.0; 3])
-        {
+        if let Some(geoid) = self.geoid.filter(|_| is_round && section.centre == [0.0; 3]) {
             html += &geoid::figures(geoid, run.settings.gravitational_constant, character);
+        }
+        if let Some(comparison) = self.comparison {
+            html += &geoid::residual(comparison, run.settings.gravitational_constant, character);
+            html += &correlation(comparison);
         }
         html + &section.figures(run, inside, in_cells) + &spectrum(self.stokes, unit)
     }
@@ -86,4 +91,17 @@ fn spectrum(stokes: &Stokes, unit: LengthUnit) -> String {
         if basis.dim() == 3 { "" } else { "/m" },
     );
     chart.figure("Degree spectrum", &note)
+}
+
+fn correlation(comparison: &Comparison) -> String {
+    let degrees = (0..).zip(&comparison.degrees).skip(comparison.lmin);
+    let points: Vec<_> =
+        degrees.filter_map(|(l, degree)| Some([f64::from(l), degree.correlation?])).collect();
+    let x = Axis::counting("degree", comparison.residual.basis.lmax());
+    let mut chart = Chart::plot(x, Axis::linear("correlation", "dimensionless", [-1.0, 1.0]));
+    chart.dots(&points, LINE_COLOURS[0]);
+    chart.figure(
+        "Correlation with the observed field",
+        "Degrees at which either field has nothing are left out.",
+    )
 }

@@ -153,8 +153,12 @@ impl Reader {
             .ok_or_else(|| self.damaged("its body or source is impossible"))
     }
 
+    pub fn is_at_end(&self) -> bool {
+        self.left == 0
+    }
+
     pub fn require_end(&self) -> Result<()> {
-        self.require(self.left == 0, "it is longer than its counts say")
+        self.require(self.is_at_end(), "it is longer than its counts say")
     }
 
     pub fn require(&self, holds: bool, otherwise: &str) -> Result<()> {

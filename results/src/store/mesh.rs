@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_body::Outline;
-use gravfem_field::{Ball, Layers};
+use gravfem_field::{Ball, Boundary, Layers};
 use gravfem_mesh::spatial::Cube;
 use gravfem_mesh::{Cells, Domain, Frame, Lagrange, NONE, Point};
 use rayon::prelude::*;
@@ -16,6 +16,10 @@ const SIGNATURE: Signature = *b"GRAVFEMM";
 
 /// The centre, the outlines, and which of them the mesh has simplified.
 type StoredLayers = (Point, (Vec<Outline>, Vec<bool>));
+
+/// Each outline's centre and the region outside it. Only layers that are not nested about one centre
+/// have these, which end the file.
+type StoredPlaces = Vec<(Point, u32)>;
 
 /// What the cases' files need to know of the stored mesh.
 pub struct StoredMesh {
@@ -29,13 +33,21 @@ impl StoredMesh {
     pub fn write(path: &Path, ball: &Ball) -> Result<Self> {
         let mut file = Writer::create(path, SIGNATURE)?;
         let rows = write_cells(&mut file, &ball.domain)?;
-        let layers = ball.layers.clone();
-        let fill = layers.as_ref().and_then(|layers| layers.fill.clone());
-        file.write_coded(
-            &layers.map(|layers| (layers.centre, (layers.outlines, layers.simplified))),
-        )?;
+        let layers = ball.layers.as_ref();
+        let fill = layers.and_then(|layers| layers.fill.clone());
+        let boundaries = || layers.iter().flat_map(|layers| &layers.boundaries);
+        let centre = boundaries().last().map(|boundary| boundary.centre);
+        let outlines = boundaries().map(|boundary| (boundary.outline.clone(), boundary.simplified));
+        let stored: Option<StoredLayers> = centre.map(|centre| (centre, outlines.unzip()));
+        file.write_coded(&stored)?;
         file.write(&[u8::from(fill.is_some())])?;
         fill.iter().try_for_each(|fill| write_cells(&mut file, fill).map(drop))?;
+        let places: StoredPlaces =
+            boundaries().map(|own| (own.centre, own.outside as u32)).collect();
+        if (1..).zip(&places).any(|(next, &(own, outside))| (Some(own), outside) != (centre, next))
+        {
+            file.write_coded(&places)?;
+        }
         Ok(Self { checksum: file.seal()?, rows })
     }
 
@@ -49,18 +61,29 @@ impl StoredMesh {
             let fill =
                 (file.array::<u8, 1>()? != [0]).then(|| read_cells(&mut file)).transpose()?;
             let fill = fill.map(|(_, fill)| Arc::new(fill));
-            layers = outlines.map(|(centre, (outlines, simplified))| Layers {
-                centre,
-                outlines,
-                simplified,
-                fill,
-            });
+            if let Some((centre, (outlines, simplified))) = outlines {
+                let nested =
+                    || (1..=outlines.len() as u32).map(|outside| (centre, outside)).collect();
+                let places: StoredPlaces = if file.is_at_end() { nested() } else { file.coded()? };
+                let is_whole = [simplified.len(), places.len()] == [outlines.len(); 2];
+                file.require(is_whole && !outlines.is_empty(), "its layers are impossible")?;
+                let boundary = |((outline, simplified), (centre, outside)): (_, (_, u32))| {
+                    Boundary { outline, centre, outside: outside as usize, simplified }
+                };
+                let boundaries =
+                    outlines.into_iter().zip(simplified).zip(places).map(boundary).collect();
+                layers = Some(Layers { boundaries, fill });
+            }
         }
         let is_sound = |layers: &Layers| {
-            let is_solid =
-                layers.fill.is_some() || layers.outlines.iter().any(|o| o.smooth().is_none());
+            let is_solid = layers.fill.is_some() || layers.outlines().any(|o| o.smooth().is_none());
             let dims = layers.fill.iter().map(|fill| fill.cells.dim).chain([domain.cells.dim]);
-            layers.centre.iter().all(|x| x.is_finite()) && (!is_solid || dims.min() == Some(3))
+            let is_placed = |(k, boundary): (usize, &Boundary)| {
+                boundary.centre.iter().all(|x| x.is_finite())
+                    && (k + 1..=layers.boundaries.len()).contains(&boundary.outside)
+            };
+            layers.boundaries.iter().enumerate().all(is_placed)
+                && (!is_solid || dims.min() == Some(3))
         };
         file.require(layers.iter().all(is_sound), "its layers are impossible")?;
         file.require_end()?;

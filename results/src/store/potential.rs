@@ -97,7 +97,7 @@ impl PotentialReader {
             let mut layers = ball.layers.iter();
             sums.gravitational_constant.is_finite()
                 && sums.source.validate(&ball.domain.cells).is_ok()
-                && layers.all(|layers| layers.outlines.len() + 1 == sums.source.density.len())
+                && layers.all(|layers| layers.boundaries.len() + 1 == sums.source.density.len())
         };
         file.require(sums.as_ref().map_or(!by_sums, fits), "its source does not fit its mesh")?;
         let heading = Heading { order, linearised, truncated, by_sums, lmax, logarithm, surface };

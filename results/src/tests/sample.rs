@@ -82,7 +82,18 @@ fn lattice_simplices(dim: usize) -> Vec<[u32; 4]> {
 
 pub fn options(points: &str, dim: usize) -> Options {
     Options {
-        probes: Some(PointList::parse(points, dim, FRAME.metres_per_unit).unwrap().into()),
+        probes: Some(
+            PointList::parse(
+                points,
+                gravfem_body::Space {
+                    dim,
+                    metres_per_unit: FRAME.metres_per_unit,
+                    ellipsoid: None,
+                },
+            )
+            .unwrap()
+            .into(),
+        ),
         field: true,
         surface: true,
         store: true,

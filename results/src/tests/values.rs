@@ -12,7 +12,8 @@ use super::sample::*;
 use crate::error::Result;
 use crate::{Options, ProbeColumns, ProbeTable, ResultsError, RunFacts, Stored, choose_case};
 
-const GRADIENT: ProbeColumns = ProbeColumns { gradient: true, local: false, errors: false };
+const GRADIENT: ProbeColumns =
+    ProbeColumns { gradient: true, local: false, errors: false, centrifugal: false };
 const FEW_POINTS: &str = "x,y\n1,1\n-2,0.5\n9,9\n";
 
 fn rows(table: &str) -> Vec<Vec<f64>> {
@@ -33,10 +34,18 @@ fn lattice_of_points(dim: usize) -> String {
 fn probed(folder: &Path, points: &str, case: Option<&str>) -> Result<String> {
     let stored = Stored::open(folder)?;
     let field = stored.field(choose_case(&stored.cases, case)?)?;
-    let points =
-        &PointList::parse(points, field.elements.ball.domain.cells.dim(), FRAME.metres_per_unit)?;
+    let points = &PointList::parse(
+        points,
+        gravfem_body::Space {
+            dim: field.elements.ball.domain.cells.dim(),
+            metres_per_unit: FRAME.metres_per_unit,
+            ellipsoid: None,
+        },
+    )?;
     let (values, mut table) = (field.at(&points.positions, true), Vec::new());
-    ProbeTable { points, columns: GRADIENT, errors: &[] }.write(&values, &mut table).unwrap();
+    ProbeTable { points, columns: GRADIENT, errors: &[], rotation: None }
+        .write(&values, &mut table)
+        .unwrap();
     Ok(String::from_utf8(table).unwrap())
 }
 
@@ -91,7 +100,8 @@ fn probes_are_exact_on_curved_cells_and_outside_and_the_store_repeats_them() {
 #[test]
 fn local_components_point_up_north_and_east() {
     let folder = tempfile::tempdir().unwrap();
-    let probe_columns = ProbeColumns { gradient: false, local: true, errors: false };
+    let probe_columns =
+        ProbeColumns { gradient: false, local: true, errors: false, centrifugal: false };
     let options = Options { probe_columns, ..options("lon,lat,radius\n-120,35,2\n", 3) };
     run(folder.path(), &ball(3), options, description(&["a"], ""));
     let row = &rows(&fs::read_to_string(folder.path().join("a/probes.csv")).unwrap())[0];

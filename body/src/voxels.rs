@@ -1,0 +1,168 @@
+//! Densities that are uniform in each cell of a grid in x, y and z.
+
+mod reading;
+
+use std::array::from_fn;
+use std::sync::Arc;
+
+use gravfem_input::InputError;
+use gravfem_mesh::Point;
+
+use crate::codec::coded_struct;
+use crate::field::Field;
+use crate::formula::{Binary, Step};
+use crate::limits::require;
+use crate::units::{fraction_in, kilograms_per_cubic_metre};
+
+/// A point this far past the last cell, as a share of it, is taken to be on its face.
+const ROUNDING: f64 = 1e-6;
+
+#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Voxels {
+    /// The planes between cells, and at both ends. They rise.
+    planes: [Vec<f64>; 3],
+    /// `[x][y][z]`; NaN where missing.
+    values: Vec<f64>,
+}
+
+/// A grid as it was read. Its lengths are in the user's unit.
+#[derive(Clone, Debug)]
+pub struct VoxelGrid {
+    voxels: Arc<Voxels>,
+    /// The unit of the values, as the file states it. Set it to override the file.
+    pub unit: Option<String>,
+    /// What the user should know about how the file was read.
+    pub notes: Vec<String>,
+}
+
+/// A grid as a step of a formula.
+#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct PlacedVoxels {
+    voxels: Arc<Voxels>,
+    origin: Point,
+    /// Whether it is zero where it has no value, or else NaN.
+    is_zero_elsewhere: bool,
+}
+
+impl VoxelGrid {
+    /// From the cells' rising centres, and values as `[x][y][z]`. Cells meet halfway between centres.
+    pub fn new(centres: [Vec<f64>; 3], values: Vec<f64>) -> Result<Self, InputError> {
+        for (name, axis) in ["x", "y", "z"].iter().zip(&centres) {
+            if axis.len() < 2
+                || !axis.iter().all(|x| x.abs() < 1e30)
+                || !axis.is_sorted_by(|a, b| a < b)
+            {
+                let cure =
+                    "give two cells at least along each axis, in order, so that their size shows";
+                return Err(InputError::new(
+                    format!("the grid's {name} does not rise through several values"),
+                    cure,
+                ));
+            }
+        }
+        let [x, y, z] = centres.each_ref().map(Vec::len);
+        if x.checked_mul(y).and_then(|count| count.checked_mul(z)) != Some(values.len()) {
+            let problem = format!("there are {} values for {x} × {y} × {z} cells", values.len());
+            return Err(InputError::new(
+                problem,
+                "give one for each cell, with z changing fastest",
+            ));
+        } else if values.iter().any(|value| value.is_infinite())
+            || values.iter().all(|value| value.is_nan())
+        {
+            return Err(InputError::new(
+                "the grid's values are not finite",
+                "give numbers, and NaN only for gaps",
+            ));
+        }
+        let planes = centres.map(|axis| {
+            let end = |last: f64, before: f64| last + (last - before) / 2.0;
+            let between = axis.windows(2).map(|pair| pair[0].midpoint(pair[1]));
+            let ends = [end(axis[0], axis[1]), end(axis[axis.len() - 1], axis[axis.len() - 2])];
+            [ends[0]].into_iter().chain(between).chain([ends[1]]).collect::<Vec<f64>>()
+        });
+        let [low, high] =
+            [0, 1].map(|end| planes.each_ref().map(|axis| axis[end * (axis.len() - 1)] as f32));
+        let [least, most] =
+            [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick) as f32);
+        let mut notes = vec![format!(
+            "{x} × {y} × {z} uniform cells from {low:?} to {high:?}, with values from {least} to {most}"
+        )];
+        let missing = values.iter().filter(|value| value.is_nan()).count();
+        notes.extend((missing > 0).then(|| format!("{missing} of its cells have no value")));
+        Ok(Self { voxels: Voxels { planes, values }.into(), unit: None, notes })
+    }
+
+    /// The lowest and the highest corner.
+    pub fn bounds(&self) -> [Point; 2] {
+        [0, 1].map(|end| self.voxels.planes.each_ref().map(|axis| axis[end * (axis.len() - 1)]))
+    }
+
+    /// The grid as the density, with its origin at a point. Where it has no value the density is
+    /// `elsewhere`, or else NaN.
+    pub fn absolute(
+        &self,
+        origin: Point,
+        scale: f64,
+        elsewhere: Option<&Field>,
+    ) -> Result<Field, InputError> {
+        let factor = self.unit.as_deref().map_or(Ok(1.0), kilograms_per_cubic_metre)?;
+        let density = self.times(scale * factor, origin, false);
+        Ok(elsewhere.map_or(density.clone(), |other| density.with(Binary::Otherwise, other)))
+    }
+
+    /// The density `base` times (1 + `scale` δ), where δ is the grid as a fraction, or else zero.
+    pub fn relative(&self, origin: Point, scale: f64, base: &Field) -> Result<Field, InputError> {
+        let cure = "add unit = \"percent\" or \"fraction\"; for a density itself, leave out base and relative";
+        let unknown =
+            || InputError::new("the grid's unit is not that of a relative perturbation", cure);
+        let fraction = self.unit.as_deref().and_then(fraction_in).ok_or_else(unknown)?;
+        Ok(base.perturbed_by(&self.times(scale * fraction, origin, true)))
+    }
+
+    fn times(&self, factor: f64, origin: Point, is_zero_elsewhere: bool) -> Field {
+        let placed = PlacedVoxels { voxels: self.voxels.clone(), origin, is_zero_elsewhere };
+        Field::of(Step::Voxels(placed)).with(Binary::Multiply, &Field::Constant(factor))
+    }
+}
+
+impl PlacedVoxels {
+    pub(crate) fn at(&self, point: Point) -> f64 {
+        let add_axis = |index: usize, axis: usize| {
+            let (planes, x) = (&self.voxels.planes[axis], point[axis] - self.origin[axis]);
+            let cell = planes.partition_point(|&plane| plane <= x).clamp(1, planes.len() - 1) - 1;
+            let margin = ROUNDING * (planes[cell + 1] - planes[cell]);
+            (planes[cell] - margin..=planes[cell + 1] + margin)
+                .contains(&x)
+                .then(|| index * (planes.len() - 1) + cell)
+        };
+        let value =
+            (0..3).try_fold(0, add_axis).map_or(f64::NAN, |index| self.voxels.values[index]);
+        if value.is_nan() && self.is_zero_elsewhere { 0.0 } else { value }
+    }
+
+    /// In the user's coordinates.
+    pub(crate) fn planes(&self) -> [Vec<f64>; 3] {
+        from_fn(|axis| {
+            self.voxels.planes[axis].iter().map(|plane| plane + self.origin[axis]).collect()
+        })
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), InputError> {
+        let Voxels { planes, values } = &*self.voxels;
+        let rises = |axis: &Vec<f64>| {
+            axis.len() >= 2 && axis.is_sorted_by(|a, b| a < b) && axis.iter().all(|x| x.is_finite())
+        };
+        let count = planes
+            .iter()
+            .try_fold(1_usize, |count, axis| count.checked_mul(axis.len().checked_sub(1)?));
+        let is_placed = self.origin.iter().all(|x| x.is_finite());
+        require(
+            is_placed && planes.iter().all(rises) && count == Some(values.len()),
+            "a grid has the wrong size",
+        )
+    }
+}
+
+coded_struct!(Voxels { planes, values });
+coded_struct!(PlacedVoxels { voxels, origin, is_zero_elsewhere });

@@ -1,0 +1,212 @@
+//! Reads a grid in x, y and z from a table or from netCDF.
+
+use std::array::from_fn;
+use std::path::Path;
+
+use gravfem_input::{Format, Header, InputError, Table, decode, excerpt, metres_in, read_as};
+
+use super::VoxelGrid;
+use crate::limits::check_values;
+use crate::netcdf::{choose, open, text, unit_of, values_of};
+use crate::units::{fraction_in, is_placeholder, kilograms_per_cubic_metre};
+
+const AXES: [&[&str]; 3] = [&["x", "easting"], &["y", "northing"], &["z", "upward"]];
+const DENSITY: &[&str] = &["density", "rho", "dens", "ρ", "drho", "value"];
+/// Coordinates that differ by less than this share of the grid's width are the same.
+const SAME_PLACE: f64 = 1e-6;
+/// In a table with gaps, centres may be this far from an even spacing, as a share of it.
+const EVEN: f64 = 1e-2;
+
+impl VoxelGrid {
+    /// `None` unless the file is a table with the columns x, y and z, or netCDF with those dimensions.
+    /// `job_unit` is in metres, and serves for coordinates that state no unit.
+    pub fn read(
+        path: impl AsRef<Path>,
+        variable: Option<&str>,
+        job_unit: f64,
+    ) -> Result<Option<Self>, InputError> {
+        read_as(&path, &[Format::NetCdf], |bytes| match Format::of(&bytes) {
+            Some(Format::NetCdf) => from_netcdf(bytes, variable, job_unit),
+            Some(_) => Ok(None),
+            None => decode(bytes).map_or(Ok(None), |text| from_table(&text, variable, job_unit)),
+        })
+    }
+}
+
+fn from_table(
+    text: &str,
+    variable: Option<&str>,
+    job_unit: f64,
+) -> Result<Option<VoxelGrid>, InputError> {
+    let mut table = Table::new(text, |header| AXES.iter().all(|names| header.has(names)));
+    let Some(header) = table.header().cloned() else { return Ok(None) };
+    let (columns, factors) =
+        columns_of(&header, variable, job_unit).map_err(|error| error.at_line(header.line))?;
+    let (title, mut rows) = (table.title_note(), Vec::new());
+    while let Some(row) = table.next_row()? {
+        let [x, y, z, value] = columns.map(|column| row.number(column));
+        let (point, value) = ([x?, y?, z?], value?);
+        if is_placeholder(value) {
+            return Err(row.error(
+                format!("the value {value} looks like a missing one"),
+                "leave that row out",
+            ));
+        }
+        rows.push((row.line, from_fn::<_, 3, _>(|axis| point[axis] * factors[axis]), value));
+    }
+    let mut centres: [Vec<f64>; 3] =
+        from_fn(|axis| distinct(rows.iter().map(|row| row.1[axis]).collect()));
+    let count = |centres: &[Vec<f64>; 3]| {
+        centres.iter().fold(1_u64, |count, axis| count.saturating_mul(axis.len() as u64))
+    };
+    if count(&centres) > rows.len() as u64 {
+        // A whole plane may be missing too, and its neighbours must not grow into its place.
+        for (axis, centres) in centres.iter_mut().enumerate() {
+            *centres = evenly(centres).ok_or_else(|| {
+                let problem = format!(
+                    "the rows fill no grid, and their {} is not evenly spaced",
+                    AXES[axis][0]
+                );
+                InputError::new(
+                    problem,
+                    "give a row for each cell, or the centres of cells of one size",
+                )
+            })?;
+        }
+    }
+    check_values(count(&centres), "the grid")?;
+    let mut values = vec![f64::NAN; count(&centres) as usize];
+    for (line, point, value) in rows {
+        let index = (0..3).fold(0, |index, axis| {
+            index * centres[axis].len() + nearest(&centres[axis], point[axis])
+        });
+        if !std::mem::replace(&mut values[index], value).is_nan() {
+            let problem = format!("the cell at {:?} is given twice", point.map(|x| x as f32));
+            return Err(InputError::new(problem, "remove one of its rows").at_line(line));
+        }
+    }
+    let mut grid = VoxelGrid::new(centres, values)?;
+    grid.notes.extend(title);
+    Ok(Some(VoxelGrid { unit: header.columns[columns[3]].unit.clone(), ..grid }))
+}
+
+/// Those of x, y, z and the value; and what turns the first three into the job's unit.
+fn columns_of(
+    header: &Header,
+    variable: Option<&str>,
+    job_unit: f64,
+) -> Result<([usize; 4], [f64; 3]), InputError> {
+    let (mut columns, mut factors) = ([0; 4], [1.0; 3]);
+    for axis in 0..3 {
+        columns[axis] = header.find(AXES[axis])?.unwrap_or_default();
+        factors[axis] =
+            header.columns[columns[axis]].metres()?.map_or(1.0, |metres| metres / job_unit);
+    }
+    let is_other = |k: &usize| !columns[..3].contains(k) && !header.columns[*k].heading.is_empty();
+    let others: Vec<usize> = (0..header.columns.len()).filter(is_other).collect();
+    let found = match variable {
+        Some(name) => header.find(&[&name.to_lowercase()])?,
+        None => header.find(DENSITY)?.or(others.first().copied().filter(|_| others.len() == 1)),
+    };
+    columns[3] = found.ok_or_else(|| {
+        InputError::new(
+            "it is unclear which column holds the density",
+            "name it density, or set variable to its heading",
+        )
+    })?;
+    Ok((columns, factors))
+}
+
+fn distinct(mut all: Vec<f64>) -> Vec<f64> {
+    all.sort_by(f64::total_cmp);
+    let width = all.last().zip(all.first()).map_or(0.0, |(high, low)| high - low);
+    all.dedup_by(|a, b| *a - *b <= SAME_PLACE * width);
+    all
+}
+
+/// The even spacing that holds them all, if there is one of no absurd length.
+fn evenly(centres: &[f64]) -> Option<Vec<f64>> {
+    let gaps = || centres.windows(2).map(|pair| pair[1] - pair[0]);
+    let Some(least) = gaps().reduce(f64::min) else { return Some(centres.to_vec()) };
+    let steps: f64 = gaps().map(|gap| (gap / least).round()).sum();
+    let step = (centres[centres.len() - 1] - centres[0]) / steps;
+    let is_on = |x: &f64| ((x - centres[0]) / step + EVEN).fract() < 2.0 * EVEN;
+    (steps < 1e4 && centres.iter().all(is_on))
+        .then(|| (0..=steps as u32).map(|k| centres[0] + f64::from(k) * step).collect())
+}
+
+fn nearest(centres: &[f64], x: f64) -> usize {
+    let above = centres.partition_point(|&centre| centre < x).min(centres.len() - 1);
+    above - usize::from(above > 0 && x - centres[above - 1] < centres[above] - x)
+}
+
+fn from_netcdf(
+    bytes: Vec<u8>,
+    name: Option<&str>,
+    job_unit: f64,
+) -> Result<Option<VoxelGrid>, InputError> {
+    let file = open(bytes)?;
+    let variable =
+        choose(&file, 3, name, "give a grid in x, y and z, or in depth, latitude and longitude")?;
+    let dimensions: Vec<_> =
+        variable.dimensions.iter().filter(|dimension| dimension.size != 1).collect();
+    let place = |names: &[&str]| {
+        dimensions.iter().position(|own| names.contains(&own.name.to_lowercase().as_str()))
+    };
+    let [Some(x), Some(y), Some(z)] = AXES.map(place) else { return Ok(None) };
+    // Each cell's centre and its offset into the values.
+    let mut axes: [Vec<(f64, usize)>; 3] = Default::default();
+    for (axis, k) in axes.iter_mut().zip([x, y, z]) {
+        let name = excerpt(&dimensions[k].name);
+        let absent = || {
+            InputError::new(
+                format!("the dimension {name} has no coordinates"),
+                "add a variable of that name, with the cells' centres",
+            )
+        };
+        let coordinate = file.variable(&dimensions[k].name).map_err(|_| absent())?;
+        let unit = text(coordinate, "units");
+        let Some(metres) = unit.as_deref().map_or(Some(job_unit), metres_in) else {
+            if unit.is_some_and(|unit| unit.to_lowercase().starts_with("deg")) {
+                return Ok(None);
+            }
+            let problem = format!("the coordinate {name} has no known unit of length");
+            return Err(InputError::new(problem, "give it the attribute units = \"km\" or \"m\""));
+        };
+        let is_down =
+            text(coordinate, "positive").is_some_and(|way| way.eq_ignore_ascii_case("down"));
+        let (centres, factor) =
+            (values_of(&file, coordinate)?, if is_down { -metres } else { metres } / job_unit);
+        if centres.len() as u64 != dimensions[k].size {
+            return Err(absent());
+        }
+        let stride = dimensions[k + 1..]
+            .iter()
+            .fold(1_usize, |stride, later| stride.saturating_mul(later.size as usize));
+        *axis = centres
+            .iter()
+            .enumerate()
+            .map(|(k, centre)| (factor * centre, k.saturating_mul(stride)))
+            .collect();
+        axis.sort_by(|a, b| a.0.total_cmp(&b.0));
+    }
+    let stored = values_of(&file, variable)?;
+    if let Some(value) = stored.iter().find(|&&value| is_placeholder(value)) {
+        let problem = format!(
+            "variable {} holds {value}, which looks like a missing value",
+            excerpt(&variable.name)
+        );
+        return Err(InputError::new(problem, "declare it in the attribute missing_value"));
+    }
+    let rows = axes[0].iter().flat_map(|x| axes[1].iter().map(move |y| x.1 + y.1));
+    let values = rows
+        .flat_map(|row| axes[2].iter().map(move |z| row + z.1))
+        .map(|index| stored[index])
+        .collect();
+    let grid =
+        VoxelGrid::new(axes.map(|axis| axis.into_iter().map(|cell| cell.0).collect()), values)?;
+    let unit = unit_of(variable, |unit| {
+        kilograms_per_cubic_metre(unit).is_ok() || fraction_in(unit).is_some()
+    });
+    Ok(Some(VoxelGrid { unit, ..grid }))
+}

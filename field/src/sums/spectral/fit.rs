@@ -1,0 +1,223 @@
+//! Refines zones until they hold the source, or leaves their regions to tiles.
+
+use std::f64::consts::TAU;
+
+use gravfem_body::{Field, Quantity};
+use gravfem_mesh::{Point, gauss_legendre};
+use gravfem_sphharm::{Basis, Rings};
+use rayon::prelude::*;
+
+use super::zone::{Sampled, Sampling, Zone};
+use crate::sums::atlas::Atlas;
+use crate::sums::charge::Kind;
+
+/// With these, a source that may have detail anywhere has samples about a fortieth of the radius
+/// apart, or on a sphere twice that.
+const THICKEST: f64 = 0.25;
+const NODES: [usize; 2] = [5, 12];
+const SEARCHING_DEGREE: f64 = 64.0;
+/// Room above a source's own degree, in which to see that its series has ended.
+const HEADROOM: usize = 10;
+/// Past this, detail is local, and tiles find it for less.
+const MOST_DEGREE: usize = 300;
+/// Zones aim this much lower than tiles do, since further digits cost them little.
+const GAIN: f64 = 30.0;
+/// Their samples cost so much less than a tile's that they may have this many times as many.
+const CHEAPNESS: usize = 8;
+/// The kinks of a grid leave a series that never ends. It is cut at this many times the grid's own
+/// degree, or where the samples run out.
+const OF_GRID: usize = 3;
+const GRID_CHEAPNESS: usize = 25;
+
+/// A region between two spheres about a centre. The radii are in the sums' unit.
+#[derive(Clone, Copy)]
+pub struct Hollow {
+    pub region: usize,
+    pub centre: Point,
+    pub radii: [f64; 2],
+}
+
+/// A region's zones from the inside out, and ∫ |ρ| over them.
+pub type Fit = (Vec<Zone>, f64);
+
+/// The latitudes and longitudes, in degrees, at which a source bends.
+type Kinks = [Vec<f64>; 2];
+
+/// One answer for each region: `None` if a series does not suit it. `other_mass` is ∫ |ρ| over the
+/// rest of the body.
+pub fn fit(atlas: &Atlas, hollows: &[Hollow], other_mass: f64) -> Vec<Option<Fit>> {
+    let mut layers: Vec<Option<Layer>> =
+        hollows.iter().map(|&hollow| Layer::new(atlas, hollow)).collect();
+    let gridded = layers.iter().flatten().filter(|layer| layer.kinks.is_some());
+    let spheres: usize = gridded.flat_map(|layer| &layer.wanted).map(|wanted| wanted.nodes).sum();
+    let per_sphere = GRID_CHEAPNESS * atlas.precision.further_samples() / spheres.max(1);
+    layers.par_iter_mut().flatten().for_each(|layer| layer.sample(atlas, per_sphere));
+    let all = layers.iter().flatten().flat_map(|layer| &layer.zones);
+    let pull = other_mass + all.map(|zone| zone.strength).sum::<f64>();
+    let aim = pull * atlas.precision.of(atlas.volume_kind()) / GAIN;
+    let finish = |layer: Option<Layer>| {
+        let mut layer = layer?;
+        let mut left = CHEAPNESS * atlas.precision.further_samples();
+        while layer.kinks.is_none() && layer.choose(aim, &mut left) {
+            layer.sample(atlas, per_sphere);
+        }
+        // The reference is not to fall back on tiles where the values did not.
+        let limit = GAIN * aim * if atlas.precision.is_reference { GAIN } else { 1.0 };
+        let holds = |zone: &Sampled| zone.errors.iter().all(|&error| error <= limit);
+        (layer.kinks.is_some() || layer.zones.iter().all(holds)).then_some(())?;
+        layer.zones.sort_by(|a, b| a.sampling.radii[0].total_cmp(&b.sampling.radii[0]));
+        let strength = layer.zones.iter().map(|zone| zone.strength).sum();
+        let least = 0.01 * pull * atlas.precision.of(Kind::Sheet);
+        Some((layer.zones.into_iter().map(|zone| zone.trimmed(least)).collect(), strength))
+    };
+    layers.into_par_iter().map(finish).collect()
+}
+
+struct Layer {
+    centre: Point,
+    kinks: Option<Kinks>,
+    zones: Vec<Sampled>,
+    wanted: Vec<Sampling>,
+}
+
+impl Layer {
+    /// `None` for a grid that has edges, which a series would ring at.
+    fn new(
+        atlas: &Atlas,
+        Hollow { region, centre, radii: [inner, outer] }: Hollow,
+    ) -> Option<Self> {
+        let fields: Vec<&Field> = atlas.quantities(region).filter_map(Quantity::field).collect();
+        let mut kinks = Kinks::default();
+        for [latitudes, longitudes] in
+            fields.iter().map(|field| field.angular_bends(centre)).collect::<Option<Vec<_>>>()?
+        {
+            kinks[0].extend(latitudes);
+            kinks[1].extend(longitudes);
+        }
+        let kinks = Some(kinks).filter(|kinks| !kinks[0].is_empty());
+        let named: usize = fields.iter().map(|field| field.harmonic_degree()).max().unwrap_or(0);
+        let polynomial = atlas.polynomial_degree(region);
+        let bends = fields.iter().flat_map(|field| field.radial_bends(centre));
+        let is_within = |r: &f64| (inner * (1.0 + 1e-9)..outer * (1.0 - 1e-9)).contains(r);
+        let mut levels: Vec<f64> =
+            bends.map(|r| r / atlas.frame.radius).filter(is_within).chain([inner, outer]).collect();
+        levels.sort_by(f64::total_cmp);
+        levels.dedup();
+        let mut wanted = Vec::new();
+        for pair in levels.windows(2) {
+            let thickness = pair[1] - pair[0];
+            let parts =
+                if polynomial.is_some() { 1 } else { (thickness / THICKEST).ceil() as usize };
+            let level = |k: usize| {
+                if k == parts { pair[1] } else { pair[0] + thickness * k as f64 / parts as f64 }
+            };
+            let of_thickness = (NODES[1] - NODES[0]) as f64 * thickness / parts as f64 / THICKEST;
+            for radii in (0..parts).map(|k| [level(k), level(k + 1)]) {
+                let searching = (SEARCHING_DEGREE * radii[1]) as usize;
+                let (nodes, degree) = match (polynomial, &kinks) {
+                    (Some(degree), _) => (degree + 3, degree + HEADROOM),
+                    (_, Some(_)) => {
+                        (NODES[0] - 1 + of_thickness as usize, searching.max(OF_GRID * named))
+                    }
+                    _ => (
+                        NODES[0] + of_thickness.round() as usize,
+                        searching.max(named + named / 7 + HEADROOM),
+                    ),
+                };
+                let nodes = nodes.min(NODES[1]) + usize::from(atlas.precision.is_reference);
+                let gain =
+                    if kinks.is_some() && atlas.precision.accuracy.is_some() { 2 } else { 1 };
+                let degree = atlas.precision.parts(gain * degree).min(Basis::MAX_DEGREE);
+                wanted.push(Sampling { region, radii, nodes, degree });
+            }
+        }
+        Some(Self { centre, kinks, zones: Vec::new(), wanted })
+    }
+
+    fn sample(&mut self, atlas: &Atlas, per_sphere: usize) {
+        let sample = |mut sampling: Sampling| {
+            let rings = match &self.kinks {
+                None => even_rings(sampling.degree),
+                Some(kinks) => Some(rings_between(kinks, sampling.degree))
+                    .filter(|rings| rings.count() <= per_sphere)
+                    .unwrap_or_else(|| {
+                        // Twice the degree keeps most of the kinks' aliases out.
+                        sampling.degree =
+                            sampling.degree.min((per_sphere / 8).isqrt().max(HEADROOM));
+                        even_rings(2 * sampling.degree)
+                    }),
+            };
+            Sampled::new(atlas, self.centre, sampling, &rings)
+        };
+        let sampled: Vec<Sampled> =
+            std::mem::take(&mut self.wanted).into_par_iter().map(sample).collect();
+        self.zones.extend(sampled);
+    }
+
+    /// Whether any zone is to be sampled more finely. None is, unless all that need it can be.
+    fn choose(&mut self, aim: f64, left: &mut usize) -> bool {
+        let is_rough = |zone: &Sampled| zone.errors.iter().any(|&error| error > aim);
+        for Sampled { sampling, errors: [along, across], .. } in
+            self.zones.iter().filter(|zone| is_rough(zone))
+        {
+            let Sampling { radii: [inner, outer], nodes, degree, .. } = *sampling;
+            let middle = inner.midpoint(outer);
+            // A poor fit along the radius shows in the spot checks too.
+            if *across > aim.max(10.0 * along) {
+                (degree < MOST_DEGREE).then(|| {
+                    self.wanted
+                        .push(Sampling { degree: (7 * degree / 4).min(MOST_DEGREE), ..*sampling })
+                });
+            } else if nodes < NODES[1] {
+                self.wanted.push(Sampling { nodes: NODES[1], ..*sampling });
+            } else if outer - inner > 1e-9 {
+                self.wanted.extend(
+                    [[inner, middle], [middle, outer]].map(|radii| Sampling { radii, ..*sampling }),
+                );
+            }
+            if self.wanted.last().is_none_or(|last| last.radii[1] != outer) {
+                return false;
+            }
+        }
+        let cost: usize =
+            self.wanted.iter().map(|wanted| wanted.nodes * 2 * (wanted.degree + 1).pow(2)).sum();
+        let Some(rest) = left.checked_sub(cost).filter(|_| cost > 0) else { return false };
+        *left = rest;
+        self.zones.retain(|zone| !is_rough(zone));
+        true
+    }
+}
+
+/// A rule that is exact for the product of two series of this degree.
+pub fn even_rings(degree: usize) -> Rings {
+    let count = 2 * degree + 1;
+    // No meridian runs through the points that people choose.
+    let meridian = |k: usize| (TAU * (k as f64 + 0.2371) / count as f64, TAU / count as f64);
+    Rings { heights: gauss_legendre(degree + 1), longitudes: (0..count).map(meridian).collect() }
+}
+
+/// A Gauss rule between each two kinks, for a harmonic times what is smooth there.
+fn rings_between([latitudes, longitudes]: &Kinks, degree: usize) -> Rings {
+    let rule = |mut ends: Vec<f64>| -> Vec<(f64, f64)> {
+        ends.sort_by(f64::total_cmp);
+        ends.dedup_by(|a, b| (*a - *b).abs() < 1e-9);
+        let between = |pair: &[f64]| {
+            let (middle, half) =
+                (pair[0].midpoint(pair[1]).to_radians(), (pair[1] - pair[0]).to_radians() / 2.0);
+            let nodes = gauss_legendre(3 + (0.7 * half * degree as f64) as usize).into_iter();
+            nodes.map(move |(x, weight)| (middle + half * x, half * weight))
+        };
+        ends.windows(2).flat_map(between).collect()
+    };
+    let turned = longitudes.iter().map(|longitude| (longitude - longitudes[0]).rem_euclid(360.0));
+    let heights = rule(latitudes.iter().map(|latitude| latitude.clamp(-90.0, 90.0)).collect());
+    Rings {
+        heights: heights
+            .into_iter()
+            .map(|(angle, weight)| (angle.sin(), weight * angle.cos()))
+            .collect(),
+        longitudes: rule(
+            turned.chain([360.0]).map(|longitude| longitude + longitudes[0]).collect(),
+        ),
+    }
+}

@@ -1,0 +1,91 @@
+//! The `[output]` table.
+
+use gravfem_body::{Ellipsoid, GravityModel, PointList, Space};
+use gravfem_fem::Exterior;
+use gravfem_results::{GridOptions, Observed, Options, ProbeColumns};
+use gravfem_sphharm::Basis;
+
+use super::description::{Data, Output, Solver, Units};
+use super::entry::{Entry, Read};
+
+pub fn read_output(table: &Entry, dim: usize, units: Units, solver: &Solver) -> Read<Output> {
+    let flag = |key: &str, default: bool| {
+        Ok(table.optional(key, Entry::flag)?.unwrap_or(default)) as Read<bool>
+    };
+    let grid = |entry: &Entry| {
+        entry.check_keys("grid")?;
+        let spacing = entry.optional("spacing", Entry::positive)?.unwrap_or(1.0);
+        Ok(GridOptions { radius: entry.required("radius", "radius = ...")?.positive()?, spacing })
+    };
+    let ellipsoid = table.optional("ellipsoid", |entry| read_ellipsoid(entry, units))?;
+    let space = Space { dim, metres_per_unit: units.metres, ellipsoid };
+    let points = |entry: &Entry| {
+        let points = match entry.data() {
+            Some(Data::Points { header, rows }) => PointList::from_rows(header, rows, space)
+                .map_err(|error| entry.place().claim(error))?,
+            _ => PointList::read(entry.path()?, space)?,
+        };
+        entry.files.note("probes", &points.notes);
+        Ok(points.into())
+    };
+    let field = flag("field", true)?;
+    let options = Options {
+        probes: table.optional("probes", points)?,
+        probe_columns: ProbeColumns {
+            gradient: flag("gradient", false)?,
+            local: flag("local_components", false)?,
+            errors: flag("errors", false)?,
+            centrifugal: flag("centrifugal", false)?,
+        },
+        reference_radius: table.optional("reference_radius", Entry::positive)?,
+        reference_mass: table.optional("reference_mass", Entry::positive)?,
+        rotation_period: table.optional("rotation_period", Entry::positive)?,
+        grid: table.optional("grid", grid)?,
+        ellipsoid,
+        geoid: flag("geoid", false)?,
+        observed: table.optional("observed", read_observed)?,
+        field,
+        surface: flag("surface", field)?,
+        report: flag("report", true)?,
+        store: flag("store", true)?,
+        by_sums: table
+            .optional("values", |entry| entry.choice(&[("sums", true), ("elements", false)]))?
+            .unwrap_or(matches!(solver.exterior, Exterior::Dtn | Exterior::Multipole)),
+        estimate: flag("estimate", true)?,
+    };
+    options.check(dim).map_err(|error| table.place().claim(error))?;
+    if solver.accuracy.is_some() && !options.estimate {
+        table.forbid(&["estimate"], "with solver.accuracy, which is judged by the estimates")?;
+    }
+
+    Ok(Output { coefficient_degree: table.optional("coefficient_degree", degree)?, options })
+}
+
+fn degree(entry: &Entry) -> Read<usize> {
+    Ok(entry.whole(0..=Basis::MAX_DEGREE as u32)? as usize)
+}
+
+fn read_ellipsoid(entry: &Entry, units: Units) -> Read<Ellipsoid> {
+    let wanted = "a name such as \"wgs84\", or the equatorial and the polar radius";
+    let ellipsoid = match (entry.text(), &entry.list(wanted).unwrap_or_default()[..]) {
+        (Ok(name), _) => Ellipsoid::named(&name, units.metres),
+        (_, [equatorial, polar]) => Ellipsoid::new([equatorial.positive()?, polar.positive()?]),
+        _ => return Err(entry.expected(wanted)),
+    };
+    ellipsoid.map_err(|error| entry.place().claim(error))
+}
+
+fn read_observed(entry: &Entry) -> Read<Observed> {
+    if let Some(Data::Observed(observed)) = entry.data() {
+        return Ok(observed.clone());
+    }
+    let file = entry.file("observed")?;
+    let model = GravityModel::read(
+        &file,
+        entry.optional("lmax", degree)?,
+        entry.optional("unit", Entry::unit)?,
+    )?;
+    entry.files.note(file.display(), &model.notes);
+    let lmin = entry.optional("lmin", |entry| entry.whole(0..=model.lmax() as u32))?;
+    Ok(Observed { model: model.into(), lmin: lmin.unwrap_or(2) as usize })
+}
