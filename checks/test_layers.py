@@ -140,3 +140,15 @@ def test_spheres_side_by_side_in_a_third(tmp_path):
     assert_gaps("gravity", result.rows[:, 1:], expected[:, 1:], 1e-14)
     elements = result.probe(points, "--values=elements")
     assert_gaps("the elements' potential", elements[:, 0], expected[:, 0], 1e-3)
+
+
+def test_a_box_may_touch_a_sphere_but_not_cut_it(tmp_path):
+    box = write_box(tmp_path / "box.obj", [-580, -580, -580], [580, 580, 580])
+    layer = "{ polyhedron = 'box.obj', density = 2000 }"
+    points = 900 * directions(10)
+    with pytest.raises(AssertionError, match="cuts that of"):
+        Result(tmp_path, f"body.layers = [{layer}, {{ radius = 1000, density = 1 }}]", points)
+    job = f"body.layers = [{{ radius = 300, centre = [880, 0, 0], density = 1e3 }}, {layer}]"
+    result = Result(tmp_path, job, points, "mesh.resolution=2")
+    ball = exact.ellipsoid(np.full(3, 300), 1e3, points - [880, 0, 0])[:, 1:]
+    assert_gaps("gravity", result.rows[:, 1:], 2000 * exact.cuboid(*box, points) + ball, 1e-13)

@@ -106,7 +106,12 @@ impl HarmonicSeries {
         // With its keys cut off, such a file is a plain table.
         let has_keys = || text.contains("gfc") || text.contains("GFC");
         if Format::of(text.as_bytes()) == Some(Format::Icgem) && has_keys() {
-            IcgemFile::parse(text)?.series(options)
+            let file = IcgemFile::parse(text)?;
+            let mut series = file.series(options)?;
+            series.notes.extend(file.radius().filter(|&radius| radius != 1.0).map(|radius| {
+                format!("its radius of {radius} m neither scales the terms nor is added to them")
+            }));
+            Ok(series)
         } else {
             table::read(text, options)
         }
@@ -159,7 +164,7 @@ impl HarmonicSeries {
         self.coefficients.len().isqrt().saturating_sub(1)
     }
 
-    pub(crate) fn basis(&self) -> &Basis {
+    fn basis(&self) -> &Basis {
         self.basis.get_or_init(|| Basis::new(3, self.lmax()))
     }
 

@@ -156,10 +156,7 @@ impl Survey {
     fn of_ring(shape: &Form, z: f64, weight: f64, turns: &[(f64, f64)]) -> Self {
         let across = (1.0 - z * z).sqrt();
         let directions = || turns.iter().map(|(sin, cos)| [across * cos, across * sin, z]);
-        let radii: Vec<f64> = match shape {
-            Form::Harmonics(series) => ring_of_series(series, [across, 0.0, z], turns),
-            _ => directions().map(|direction| shape.radius(direction)).collect(),
-        };
+        let radii: Vec<f64> = directions().map(|direction| shape.radius(direction)).collect();
         let share = weight / turns.len() as f64;
         let samples = || radii.iter().copied().zip(directions());
         let by_radius = |a: &(f64, Point), b: &(f64, Point)| a.0.total_cmp(&b.0);
@@ -170,27 +167,6 @@ impl Survey {
                 .map(Option::unwrap_or_default),
         }
     }
-}
-
-/// Sums over degree once, on the prime meridian, which leaves a Fourier series round the ring.
-fn ring_of_series(series: &HarmonicSeries, on_meridian: Point, turns: &[(f64, f64)]) -> Vec<f64> {
-    let mut legendre = vec![0.0; series.coefficients.len()];
-    series.basis().evaluate(on_meridian, &mut legendre);
-    let mut radii = vec![0.0; turns.len()];
-    for m in 0..=series.lmax() {
-        let [cosine, sine] = [m as isize, -(m as isize)].map(|order| {
-            let term = |l| {
-                series.coefficients[Basis::index(l, order)] * legendre[Basis::index(l, m as isize)]
-            };
-            (m..=series.lmax()).map(term).sum::<f64>()
-        });
-        let mut turn = 0;
-        for radius in &mut radii {
-            *radius += sine * turns[turn].0 + cosine * turns[turn].1;
-            turn = if turn + m < turns.len() { turn + m } else { turn + m - turns.len() };
-        }
-    }
-    radii
 }
 
 impl Form {

@@ -12,7 +12,7 @@ use crate::codec::coded_struct;
 use crate::field::Field;
 use crate::formula::{Binary, Step};
 use crate::limits::require;
-use crate::units::{fraction_in, kilograms_per_cubic_metre};
+use crate::units::{DENSEST_IN_GRAMS, fraction_in, kilograms_per_cubic_metre};
 
 /// A point this far past the last cell, as a share of it, is taken to be on its face.
 const ROUNDING: f64 = 1e-6;
@@ -86,11 +86,27 @@ impl VoxelGrid {
         let [least, most] =
             [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick) as f32);
         let mut notes = vec![format!(
-            "{x} × {y} × {z} uniform cells from {low:?} to {high:?}, with values from {least} to {most}"
+            "{x} × {y} × {z} cells from {low:?} to {high:?}, with values from {least} to {most}"
         )];
+        for (name, axis) in ["x", "y", "z"].iter().zip(&planes) {
+            let [least, most] = [f64::min, f64::max].map(|pick| {
+                axis.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::NAN, pick) as f32
+            });
+            notes.extend(
+                (most > 1.01 * least)
+                    .then(|| format!("along {name} they are from {least} to {most} wide")),
+            );
+        }
         let missing = values.iter().filter(|value| value.is_nan()).count();
         notes.extend((missing > 0).then(|| format!("{missing} of its cells have no value")));
         Ok(Self { voxels: Voxels { planes, values }.into(), unit: None, notes })
+    }
+
+    /// Whether it states no unit, and its values look like g/cm³.
+    pub fn looks_like_grams(&self) -> bool {
+        let [least, most] = [f64::min, f64::max]
+            .map(|pick| self.voxels.values.iter().copied().fold(f64::NAN, pick));
+        self.unit.is_none() && least >= 0.0 && (0.3..DENSEST_IN_GRAMS).contains(&most)
     }
 
     /// The lowest and the highest corner.

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use gravfem_body::Outline;
+use gravfem_body::{Outline, Surface};
 use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, add, distance, scale, sub};
+
+const COAST_BLUR: f64 = 2e-3;
 
 /// The outer surface of a layer, in its place.
 #[derive(Clone)]
@@ -60,6 +62,16 @@ impl Layers {
 
     pub fn is_simplified(&self) -> bool {
         self.boundaries.iter().any(|boundary| boundary.simplified)
+    }
+
+    /// How far from a surface a point must be, in radii of the body, for the sums to be sure of its
+    /// side. Their patches round a coast off.
+    pub fn blur(&self) -> f64 {
+        if self.outlines().filter_map(Outline::smooth).any(Surface::is_resting) {
+            COAST_BLUR
+        } else {
+            0.0
+        }
     }
 
     /// The boundaries just inside a region.

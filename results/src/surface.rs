@@ -91,8 +91,8 @@ impl Surface {
                 });
             }
         }
-        let lift =
-            f64::from(case.linearised) * JUST_OUTSIDE * run.body_radius / frame.metres_per_unit;
+        let clearance = JUST_OUTSIDE.max(layers.map_or(0.0, Layers::blur));
+        let lift = f64::from(case.linearised) * clearance * run.body_radius / frame.metres_per_unit;
         let read =
             points.iter().zip(&normals).map(|(&point, &normal)| add_scaled(point, lift, normal));
         let places =

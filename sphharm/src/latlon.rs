@@ -224,7 +224,7 @@ impl Tabulated {
     #[allow(clippy::needless_range_loop)]
     pub fn at(&self, direction: Point) -> f64 {
         let (start, past) = self.layout.locate(direction);
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 let (mut weights, mut sums) = ([[0.0; 12]; 2], [0.0; 12]);
@@ -248,6 +248,12 @@ impl Tabulated {
             },
         )
     }
+}
+
+/// Taking the closure as `FnOnce` keeps the compiler from calling it through a shim that has only SSE2.
+#[inline(always)]
+fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
 }
 
 fn ring_angle(ring: usize, rings: usize) -> f64 {

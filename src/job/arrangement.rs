@@ -1,7 +1,8 @@
 //! How smooth layers stand to one another: nested, touching, filling, or side by side.
-//! Polyhedra are placed when they are meshed.
+//! Polyhedra are held to them here, and to one another when they are meshed.
 
 use gravfem_body::{Outline, Surface};
+use gravfem_input::InputError;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add, norm, sub};
 
@@ -25,6 +26,7 @@ pub fn arrange(layers: &mut [Layer], dim: usize, origin: Point) -> Read<bool> {
         {
             rest(layer, floor, dim)?;
         }
+        earlier.iter().try_for_each(|other| check_facets(layer, other, origin))?;
         for (index, other) in
             earlier.iter().enumerate().filter(|(_, other)| other.offset != layer.offset)
         {
@@ -62,13 +64,14 @@ fn rest(layer: &mut Layer, floor: &Layer, dim: usize) -> Read<()> {
     if is_empty || (gap < -slack && !layer.fills) {
         let [own, below] = [norm(point) + gap, norm(point)].map(|radius| radius as f32);
         let problem = format!(
-            "the surface of {:?} crosses or touches that of {:?} at {}: its radius is {own} against {below}",
+            "the surface of {:?} {} that of {:?} at {}: its radius is {own} against {below}",
             layer.name,
+            if is_empty { "nowhere rises above" } else { "crosses" },
             floor.name,
             bearing(dim, point)
         );
         let cure = if is_empty {
-            "it has no thickness anywhere: list the layers from the inside out, and check their units"
+            "it has no thickness anywhere: leave it out, or list the layers from the inside out, and check their units"
         } else {
             "list the layers from the inside out, and check their units; if it takes only the space that is left, as an ocean does, add fills = true"
         };
@@ -99,15 +102,7 @@ fn holds(layer: &Layer, other: &Layer, dim: usize, origin: Point) -> Read<bool> 
         let room = outer.clearance(dim, inner, offset);
         is_inside[k] = room.least.0 >= -slack;
         if !is_inside[k] && room.most > slack {
-            let near = add(add(origin, centre), room.nearest).map(|x| x as f32);
-            let problem = format!(
-                "the surface of {:?} cuts that of {:?} near {:?}",
-                layer.name,
-                other.name,
-                &near[..dim]
-            );
-            let cure = "check their centres and units; a layer may lie in another or beside it, and `fills` joins only layers about one centre";
-            return Err(layer.place.error(problem, cure));
+            return Err(cut(layer, other, &add(add(origin, centre), room.nearest)[..dim]));
         }
     }
     if is_inside[1] {
@@ -120,6 +115,31 @@ fn holds(layer: &Layer, other: &Layer, dim: usize, origin: Point) -> Read<bool> 
             .error(problem, "list each layer before any that holds it, and check their units"));
     }
     Ok(is_inside[0])
+}
+
+/// A polyhedron may not cut a smooth surface.
+fn check_facets(layer: &Layer, other: &Layer, origin: Point) -> Read<()> {
+    for (smooth, faceted) in [(layer, other), (other, layer)] {
+        let (Outline::Smooth(surface), Outline::Faceted(polyhedron)) =
+            (&smooth.outline, &faceted.outline)
+        else {
+            continue;
+        };
+        let ([least, most], nearest) =
+            surface.depths_of(polyhedron, sub(faceted.offset, smooth.offset));
+        if (-least).min(most) > TOUCHING * surface.mean_radius() {
+            return Err(cut(layer, other, &add(add(origin, smooth.offset), nearest)));
+        }
+    }
+    Ok(())
+}
+
+fn cut(layer: &Layer, other: &Layer, near: &[f64]) -> InputError {
+    let near: Vec<f32> = near.iter().map(|&x| x as f32).collect();
+    layer.place.error(
+        format!("the surface of {:?} cuts that of {:?} near {near:?}", layer.name, other.name),
+        "check their centres and units; a layer may lie in another or beside it, and `fills` joins only radii, series and grids about one centre",
+    )
 }
 
 fn bearing(dim: usize, [x, y, z]: Point) -> String {

@@ -176,6 +176,10 @@ fn read_voxels(table: &Entry, file: &Path, units: Units) -> Read<Option<VoxelGri
         "to a grid in x, y and z",
     )?;
     grid.unit = table.optional("unit", Entry::text)?.or(grid.unit);
+    if table.get("scale").is_none() && grid.looks_like_grams() {
+        let file = file.display();
+        table.files.warn(format!("{file}: the densities look like g/cm³; add unit = \"g/cm3\", or \"kg/m3\" if they are right"));
+    }
     Ok(Some(grid))
 }
 

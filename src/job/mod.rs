@@ -18,8 +18,8 @@ pub mod schema;
 mod tests;
 
 pub use description::{
-    Body, Case, Contact, Data, Densities, Displacement, Form, GivenMesh, Job, Per, Place, Sampled,
-    Scalar, Shape,
+    Body, Case, Contact, Data, Densities, Displacement, Form, GivenMesh, Job, Layer, Per, Place,
+    Sampled, Scalar, Shape,
 };
 pub use document::{Node, Value};
 pub use files::{Contents, Remarks, Snapshot};

@@ -211,8 +211,8 @@ impl Stack {
                 remarks.notes.push(format!("{name} lies in {holder}, beside other layers"));
             }
             if nested.gap > 0.0 {
-                let gap = nested.gap;
-                remarks.stand_in(job, format!("{name} touches another layer, so the elements take its surface as {gap:.1e} further in"));
+                let gap = nested.gap * job.units.metres;
+                remarks.stand_in(job, format!("{name} touches another layer, so the elements take its surface as {gap:.1e} m further in"));
             }
         }
         let resolution = meshing.resolution.unwrap_or(FillOptions::DEFAULT_RESOLUTION);

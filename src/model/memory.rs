@@ -1,10 +1,11 @@
 //! How much memory a job will need, so that one which cannot fit is refused before it starts.
 
+use gravfem_body::Outline;
 use gravfem_input::InputError;
 use gravfem_mesh::{Cells, Lagrange, Rule};
 use gravfem_node::Memory;
 
-use crate::job::Job;
+use crate::job::{Job, Layer};
 
 /// Each process's code, stacks and buffers.
 const PROCESS_BYTES: f64 = 30e6;
@@ -14,6 +15,11 @@ const RESERVED_BYTES: [f64; 2] = [40e6, 10e6];
 const WORKER_UNKNOWNS: f64 = 2e9;
 /// A body's surface has about this many faces, over the cells' count to the power 2/3, or 1/2 in 2D.
 const SURFACE_FACES: f64 = 3.0;
+/// The sums' bytes for a facet, and for each harmonic of a surface: its own, and its share of trees
+/// and patches, which stop growing at the last figure.
+const FACET_BYTES: [f64; 2] = [800.0, 1200.0];
+const HARMONIC_BYTES: [f64; 2] = [600.0, 3200.0];
+const MOST_TREE_BYTES: f64 = 1.7e9;
 
 #[derive(Clone, Copy)]
 pub struct Size {
@@ -62,6 +68,7 @@ impl Size {
         let faces = SURFACE_FACES * self.cells.powf(1.0 - 1.0 / self.dim as f64);
         let order = usize::from(job.solver.order).max(self.geometry_order);
         job.output.options.memory(faces * Lagrange::count(self.dim - 1, order) as f64)
+            + sums_bytes(job)
     }
 
     /// Of every case's values in every cell.
@@ -77,6 +84,25 @@ impl Size {
             if job.output.options.estimate { 72.0 * self.unknowns(order + 1) } else { 0.0 };
         self.mesh_bytes() + 350.0 * self.cells + self.order_bytes(order) + estimate
     }
+}
+
+/// Of the true surfaces' elements and trees, with those of the estimate.
+fn sums_bytes(job: &Job) -> f64 {
+    let of_layer = |layer: &Layer| match &layer.outline {
+        Outline::Faceted(polyhedron) => {
+            FACET_BYTES.map(|bytes| bytes * polyhedron.facets().len() as f64)
+        }
+        Outline::Smooth(surface) => {
+            HARMONIC_BYTES.map(|bytes| bytes * surface.degree().pow(2) as f64)
+        }
+    };
+    let [own, of_trees] = job
+        .body
+        .layers()
+        .iter()
+        .map(of_layer)
+        .fold([0.0; 2], |sum, part| [sum[0] + part[0], sum[1] + part[1]]);
+    own + of_trees.min(MOST_TREE_BYTES)
 }
 
 /// What the calling process holds. Each includes those before it.

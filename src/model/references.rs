@@ -5,9 +5,10 @@ use gravfem_results::{CaseInfo, rounded_radius};
 
 use super::checked::Model;
 
-/// A reference radius that is this many times the body's, or as far below it, has another unit or
-/// is of another body.
-const MISFIT: f64 = 3.0;
+/// A radius that is this many times the body's reach, or as far below it, has another unit or is of
+/// another body. An asteroid's model may have its mean radius.
+const OF_MODEL: f64 = 3.0;
+const OF_ELLIPSOID: f64 = 1.2;
 
 impl Model {
     pub(super) fn check_references(&self) -> Result<(), InputError> {
@@ -19,7 +20,8 @@ impl Model {
             Err(self.job.place.in_job(InputError::new(problem, cure)))
         };
         let radius = rounded_radius(self.ball.reach(&CaseInfo::body_regions(&self.cases)));
-        let misfits = |metres: &f64| !(radius / MISFIT..radius * MISFIT).contains(metres);
+        let misfits =
+            |factor: f64| move |metres: &f64| !(radius / factor..radius * factor).contains(metres);
         let of_geoid = options
             .ellipsoid
             .filter(|_| options.geoid)
@@ -31,7 +33,7 @@ impl Model {
                 problem.into(),
                 "move the body to the origin, or set mesh.outer_centre = [0, 0, 0]",
             )
-        } else if let Some(own) = of_model.filter(misfits) {
+        } else if let Some(own) = of_model.filter(misfits(OF_MODEL)) {
             let problem = format!(
                 "output.observed has a radius of {} m, and the body one of {} m",
                 own as f32, radius as f32
@@ -40,12 +42,12 @@ impl Model {
                 problem,
                 "check length_unit; if the file's own unit is unusual, give it, as in { file = ..., unit = \"m\" }",
             )
-        } else if let Some(own) = of_geoid.filter(misfits) {
+        } else if let Some(own) = of_geoid.filter(misfits(OF_ELLIPSOID)) {
             let problem = format!(
                 "output.ellipsoid has a radius of {} m, and the body one of {} m",
                 own as f32, radius as f32
             );
-            refuse(problem, "give its radii in length_unit")
+            refuse(problem, "give this body's own, in length_unit")
         } else {
             Ok(())
         }

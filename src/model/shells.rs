@@ -86,7 +86,7 @@ impl Shells<'_> {
             self.layers.iter().filter(|layer| evened > 0.0 && layer.contact != Contact::Clear)
         {
             let remark = format!(
-                "{} thins out, so the elements take {} % of its volume as spread evenly",
+                "{} thins out, and a cell needs some thickness, so in the mesh {} % of its volume is an even blanket",
                 layer.name,
                 100.0 * evened
             );

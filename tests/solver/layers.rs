@@ -81,6 +81,19 @@ fn an_ocean_takes_what_the_rock_leaves_and_a_crossing_without_fills_is_refused()
 }
 
 #[test]
+fn a_sea_in_2d_has_its_area() {
+    let layers =
+        "[{ semi_axes = [1100, 900], density = 0 }, { radius = 1000, density = 1, fills = true }]";
+    let folder =
+        Folder::with_job(&format!("{COARSE}body = {{ dimension = 2, layers = {layers} }}"));
+    folder.write("points.csv", "x,y\n0,0");
+    // From the coast to the pole, a sector of the circle less one of the ellipse.
+    let coast = ((1.0 - 1.1f64.powi(-2)) / (0.9f64.powi(-2) - 1.0)).sqrt().atan();
+    let area = 2e6 * (PI / 2.0 - coast - 0.99 * (PI / 2.0 - (coast.tan() * 1.1 / 0.9).atan()));
+    assert_close(folder.solve(&["mesh.resolution=8"])["mass_kg"].as_f64().unwrap(), area, 1e-9);
+}
+
+#[test]
 fn grids_may_meet_at_their_nodes() {
     let grid = |sediment: f64| {
         let node = |k: i32| {
@@ -96,7 +109,7 @@ fn grids_may_meet_at_their_nodes() {
         2000.0 * 2e6 * PI * (90.0 - 180.0 / PI) / 8.0,
         0.04,
     );
-    let crossing = Body::layers([grid(0.0).density(0.0), grid(-0.01).density(2000.0)]);
+    let crossing = Body::layers([grid(10.0).density(0.0), Layer::sphere(1009.99).density(2000.0)]);
     assert!(
         Job::builder(crossing).build().is_err_and(|error| error.to_string().contains("crosses"))
     );
@@ -151,7 +164,11 @@ fn a_table_of_cells_must_cover_the_body_once() {
         .collect();
     folder.write("cells.csv", format!("x,y,z,density (g/cm3)\n{}", cells.concat()));
     assert_close(folder.solve(&[])["mass_kg"].as_f64().unwrap(), 8000.0 / 3.0 * PI, 1e-12);
+    // Two blocks, with nothing between them.
+    let apart =
+        [-4, -3, 3, 4].map(|x| format!("{x},-1,-1,2e3\n{x},-1,1,2e3\n{x},1,-1,2e3\n{x},1,1,2e3\n"));
     for (header, rows, expected) in [
+        ("x,y,z,density", apart.concat(), "finite"),
         ("x,y,z,density", cells[1..].concat(), "finite"),
         ("x,y,z,density", cells.concat() + &cells[2], "line 10: the cell at"),
         ("x,y,z,density", cells.concat() + "1.7,1,1,2", "not evenly spaced"),

@@ -6,13 +6,12 @@ use gravfem_mesh::vector::add_scaled;
 use super::{FillOptions, Model, Nested, Piece};
 use crate::polyhedron::{Facet, Polyhedron, encloses, first_crossing};
 
-/// Lengths in radii of the outer sphere. Surfaces only touch if moving one this far in parts them:
-/// about what is lost in writing a coordinate, or in putting facets for a smooth surface.
+/// Lengths in radii of the outer sphere. Polyhedra only touch if moving one this far in parts them:
+/// about what is lost in writing a coordinate.
 const LEAST_GAP: f64 = 1e-8;
 const OF_FACETS: f64 = 1e-6;
-const OF_STAND_IN: f64 = 1e-3;
-/// Between two smooth surfaces the caller has made sure of that already.
-const OF_STAND_INS: f64 = 2e-2;
+/// The caller has made sure that nothing cuts a smooth surface, so only its stand-in is in the way.
+const OF_STAND_IN: f64 = 5e-2;
 /// The gap that the elements get, over the layer's mean radius. A thinner one slows the solver.
 const MESHED_GAP: f64 = 2e-3;
 
@@ -68,13 +67,13 @@ fn part(
 impl FillOptions {
     /// `surfaces` are the layers' and then the sphere, in the unit ball.
     pub(super) fn nest(&self, surfaces: &[Polyhedron]) -> Result<Model, InputError> {
-        let place = |point| format!("near {:?}", self.to_user(point).map(|x| x as f32));
+        let place = |point| format!("on a facet near {:?}", self.to_user(point).map(|x| x as f32));
         let mut gaps = vec![0.0; surfaces.len()];
         let touching = |pair: [usize; 2], gap: f64| {
-            let smooth =
-                pair.iter().filter(|&&k| self.layers.get(k).is_some_and(|layer| layer.is_stand_in));
+            let is_smooth =
+                pair.iter().any(|&k| self.layers.get(k).is_some_and(|layer| layer.is_stand_in));
             Some((3.0 * gap).max(LEAST_GAP))
-                .filter(|&gap| gap < [OF_FACETS, OF_STAND_IN, OF_STAND_INS][smooth.count()])
+                .filter(|&gap| gap < if is_smooth { OF_STAND_IN } else { OF_FACETS })
         };
         let mut model = part(surfaces, &mut gaps, touching).map_err(|([a, b], point)| {
             InputError::new(format!("{} cuts {}", self.name(a), self.name(b)), CUT).at(place(point))

@@ -53,10 +53,10 @@ fn a_layer_may_lie_beside_another_or_touch_it() {
 #[test]
 fn refuses_layers_that_cut_each_other_or_are_out_of_order() {
     assert_refused(
-        fill(&options(0.6, [0.5; 3], 2.0)),
+        fill(&options(0.8, [0.5; 3], 2.0)),
         "\"core\" cuts the surface of layer \"rock\"",
     );
-    assert_refused(fill(&options(0.6, [0.5; 3], 2.0)), "near [");
+    assert_refused(fill(&options(0.8, [0.5; 3], 2.0)), "near [");
     assert_refused(fill(&options(3.0, [0.5; 3], 6.0)), "is not inside");
     assert_refused(fill(&options(0.3, [0.5; 3], 1.4)), "cuts the body");
 }

@@ -70,11 +70,7 @@ impl IcgemFile {
     /// Its terms as they stand, which neither GM nor the radius scales.
     pub fn series(&self, options: &HarmonicOptions) -> Result<HarmonicSeries, InputError> {
         let options = HarmonicOptions { normalization: self.normalization(options)?, ..*options };
-        let mut notes = self.notes.clone();
-        notes.extend(self.radius().filter(|&radius| radius != 1.0).map(|radius| {
-            format!("its radius of {radius} m neither scales the terms nor is added to them")
-        }));
-        let series = terms::series(&self.terms, 1, &options, notes)?;
+        let series = terms::series(&self.terms, 1, &options, self.notes.clone())?;
         if let Some(Keyword { line, value, .. }) = self.keyword("max_degree")
             && number(value).is_some_and(|declared| declared > series.lmax() as f64)
             && options.lmax.is_none_or(|wanted| wanted > series.lmax())

@@ -14,6 +14,7 @@ use super::{HarmonicOptions, HarmonicSeries, IcgemFile};
 const GM_OVER_CUBE: std::ops::Range<f64> = 3e-9..3e-5;
 /// No planet is this large in kilometres, so a SHADR file with such a radius is in metres.
 const LARGEST_IN_KILOMETRES: f64 = 1.5e5;
+const NO_STOKES: &str = "its GM, its radius or its terms cannot be a body's";
 
 #[derive(Clone, Debug)]
 pub struct GravityModel {
@@ -71,7 +72,7 @@ impl GravityModel {
         let is_stokes = (coefficients[0] - 1.0).abs() < 1e-3
             && coefficients[1..].iter().all(|value| value.abs() < 1.0);
         if !(is_stokes && gm > 0.0 && radius > 0.0 && (gm / radius.powi(3)).is_normal()) {
-            return Err(no_model());
+            return Err(no_model(NO_STOKES));
         }
         let (gm, radius) = (gm * unit.powi(3), radius * unit);
         notes.push(format!(
@@ -86,9 +87,9 @@ impl GravityModel {
     }
 }
 
-fn no_model() -> InputError {
+fn no_model(why: &str) -> InputError {
     InputError::new(
-        "this is no gravity model",
+        format!("this is no gravity model: {why}"),
         "give Stokes coefficients with their GM and radius: a .gfc file from ICGEM, or a SHADR table from the PDS",
     )
 }
@@ -104,8 +105,12 @@ fn shadr(
         let cells = table.next_record().ok()??.cells.iter().map(|cell| number(cell));
         Some((index + 1, <[f64; 8]>::try_from(cells.collect::<Option<Vec<f64>>>()?).ok()?))
     };
-    let (line, [first, second, _, degree, _, state, longitude, latitude]) =
-        text.lines().enumerate().take(2000).find_map(head).ok_or_else(no_model)?;
+    let (line, [first, second, _, degree, _, state, longitude, latitude]) = text
+        .lines()
+        .enumerate()
+        .take(2000)
+        .find_map(head)
+        .ok_or_else(|| no_model("it has neither ICGEM's head nor a row of eight numbers"))?;
     let refuse = |problem: String, cure: &str| Err(InputError::new(problem, cure).at_line(line));
     // The layout has the radius first, and some published files have GM.
     let is_plausible = |[radius, gm]: &[f64; 2]| GM_OVER_CUBE.contains(&(gm / radius.powi(3)));
@@ -135,7 +140,7 @@ fn shadr(
     }
     let highest = terms.iter().map(|term| term.degree).max().unwrap_or(0);
     if !are_like_stokes(&terms) || !is_plausible(&[radius, gm]) {
-        return Err(no_model());
+        return Err(no_model(NO_STOKES).at_line(line));
     } else if degree > highest as f64 && options.lmax.is_none_or(|wanted| wanted > highest) {
         return refuse(
             format!("the file declares degree {degree}, but ends at {highest}"),

@@ -4,14 +4,18 @@ use std::sync::Arc;
 
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
-use gravfem_mesh::vector::{add_scaled, dot, norm, sub, unit};
+use gravfem_mesh::vector::{add, add_scaled, combine, distance, dot, norm, sub, unit};
 use rayon::prelude::*;
 
 use super::{Form, Surface};
+use crate::polyhedron::{Polyhedron, corners};
 
 /// Surfaces are compared along this many rays, at least and at most.
 const RAYS: [usize; 2] = [20_000, 4_000_000];
 const RAYS_PER_HARMONIC: usize = 16;
+/// Facets are searched at this many points to a radius, and along an edge at most.
+const SEARCH: f64 = 100.0;
+const MOST_CUTS: usize = 1000;
 /// Rays that meet a surface more nearly along it than this would give skewed cells.
 const LEAST_COSINE: f64 = 0.2;
 
@@ -34,6 +38,11 @@ fn ray(dim: usize, k: usize, count: usize) -> Point {
     [ring * cos, ring * sin, z]
 }
 
+/// Of two points with their depths, that which is nearer to the surface.
+fn nearer(a: (f64, Point), b: (f64, Point)) -> (f64, Point) {
+    if (b.0.abs(), b.1) < (a.0.abs(), a.1) { b } else { a }
+}
+
 impl Surface {
     /// How far a point lies below it, along the ray from its centre.
     pub fn depth_of(&self, point: Point) -> f64 {
@@ -50,9 +59,6 @@ impl Surface {
             (self.depth_of(point), point)
         };
         let lower = |a: (f64, Point), b: (f64, Point)| if b < a { b } else { a };
-        let nearer = |a: (f64, Point), b: (f64, Point)| {
-            if (b.0.abs(), b.1) < (a.0.abs(), a.1) { b } else { a }
-        };
         let each = (0..count)
             .into_par_iter()
             .map(|k| gap(ray(dim, k, count)))
@@ -64,6 +70,33 @@ impl Surface {
         let least_given = nodes.and_then(|nodes| nodes.into_par_iter().map(gap).reduce_with(lower));
         let least_given = least_given.filter(|_| offset == [0.0; 3]).unwrap_or(least);
         Clearance { least: lower(least, least_given), most, least_given, nearest: nearest.1 }
+    }
+
+    /// The least and the greatest depth below it of a polyhedron whose origin is at `offset`, and the
+    /// point that comes nearest to it.
+    pub fn depths_of(&self, polyhedron: &Polyhedron, offset: Point) -> ([f64; 2], Point) {
+        let of_facet = |&facet: &[u32; 3]| {
+            let [a, b, c] = corners(polyhedron.vertices(), facet).map(|corner| add(corner, offset));
+            let longest = distance(a, b).max(distance(b, c)).max(distance(c, a));
+            // Only a facet that may reach the surface is searched.
+            let is_near =
+                (self.radius_range[0] - longest..self.radius_range[1] + longest).contains(&norm(a));
+            let cuts = 1 + usize::from(is_near)
+                * ((SEARCH * longest / self.mean_radius) as usize).min(MOST_CUTS);
+            let at = move |i: usize, j: usize| {
+                combine(&[a, b, c], [cuts - i - j, i, j].map(|k| k as f64 / cuts as f64))
+            };
+            (0..=cuts).flat_map(move |i| (0..=cuts - i).map(move |j| at(i, j)))
+        };
+        let each = polyhedron
+            .facets()
+            .par_iter()
+            .flat_map_iter(of_facet)
+            .map(|point| (self.depth_of(point), point));
+        let found = each
+            .map(|own| ([own.0; 2], own))
+            .reduce_with(|a, b| ([a.0[0].min(b.0[0]), a.0[1].max(b.0[1])], nearer(a.1, b.1)));
+        found.map(|(range, nearest)| (range, nearest.1)).unwrap_or_default()
     }
 
     /// This surface, raised to a floor about the same centre wherever that is higher.

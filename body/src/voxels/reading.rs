@@ -59,19 +59,22 @@ fn from_table(
     let count = |centres: &[Vec<f64>; 3]| {
         centres.iter().fold(1_u64, |count, axis| count.saturating_mul(axis.len() as u64))
     };
-    if count(&centres) > rows.len() as u64 {
+    let is_sparse = count(&centres) > rows.len() as u64;
+    for (axis, centres) in centres.iter_mut().enumerate() {
         // A whole plane may be missing too, and its neighbours must not grow into its place.
-        for (axis, centres) in centres.iter_mut().enumerate() {
-            *centres = evenly(centres).ok_or_else(|| {
+        match evenly(centres) {
+            Some(even) if is_sparse || has_lone_gap(centres) => *centres = even,
+            None if is_sparse => {
                 let problem = format!(
                     "the rows fill no grid, and their {} is not evenly spaced",
                     AXES[axis][0]
                 );
-                InputError::new(
+                return Err(InputError::new(
                     problem,
                     "give a row for each cell, or the centres of cells of one size",
-                )
-            })?;
+                ));
+            }
+            _ => {}
         }
     }
     check_values(count(&centres), "the grid")?;
@@ -133,6 +136,14 @@ fn evenly(centres: &[f64]) -> Option<Vec<f64>> {
     let is_on = |x: &f64| ((x - centres[0]) / step + EVEN).fract() < 2.0 * EVEN;
     (steps < 1e4 && centres.iter().all(is_on))
         .then(|| (0..=steps as u32).map(|k| centres[0] + f64::from(k) * step).collect())
+}
+
+/// Whether a step is far longer than one on each side of it, as between two blocks of cells. Cells
+/// that widen towards an end, or towards both, have none.
+fn has_lone_gap(centres: &[f64]) -> bool {
+    let gaps: Vec<f64> = centres.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let is_shorter = |others: &[f64], gap: f64| others.iter().any(|&other| 1.9 * other < gap);
+    (0..gaps.len()).any(|k| is_shorter(&gaps[..k], gaps[k]) && is_shorter(&gaps[k + 1..], gaps[k]))
 }
 
 fn nearest(centres: &[f64], x: f64) -> usize {

@@ -87,20 +87,42 @@ impl WithSimd for Product<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let width = self.stride * size_of::<Charge>() / size_of::<S::f64s>();
         let (from, to) = (S::as_simd_f64s(self.from).0, S::as_mut_simd_f64s(self.to).0);
-        let (mut slab, mut next) = (0, 0);
-        while next < to.len() {
-            for row in self.matrix {
-                for start in slab..slab + width {
-                    let (mut sum, mut at) = (simd.splat_f64s(0.0), start);
-                    for &factor in &row[..self.columns] {
-                        sum = simd.mul_add_e_f64s(simd.splat_f64s(factor), from[at], sum);
-                        at += width;
-                    }
-                    to[next] = sum;
-                    next += 1;
-                }
+        let slabs = from
+            .chunks_exact(self.columns * width)
+            .zip(to.chunks_exact_mut(self.matrix.len() * width));
+        // Several rows at once, so that no sum waits for its own last step.
+        let (fours, rest) = self.matrix.as_chunks::<4>();
+        for (from, to) in slabs {
+            let (for_fours, for_rest) = to.split_at_mut(4 * fours.len() * width);
+            for (rows, to) in fours.iter().zip(for_fours.chunks_exact_mut(4 * width)) {
+                multiply(simd, rows, from, to);
             }
-            slab += self.columns * width;
+            for (row, to) in rest.iter().zip(for_rest.chunks_exact_mut(width)) {
+                multiply(simd, std::array::from_ref(row), from, to);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn multiply<S: Simd, const ROWS: usize>(
+    simd: S,
+    rows: &[[f64; MOST]; ROWS],
+    from: &[S::f64s],
+    to: &mut [S::f64s],
+) {
+    let width = to.len() / ROWS;
+    for start in 0..width {
+        let (mut sums, mut at) = ([simd.splat_f64s(0.0); ROWS], start);
+        for column in 0..MOST {
+            let Some(&value) = from.get(at) else { break };
+            for (sum, row) in sums.iter_mut().zip(rows) {
+                *sum = simd.mul_add_e_f64s(simd.splat_f64s(row[column]), value, *sum);
+            }
+            at += width;
+        }
+        for (row, sum) in sums.into_iter().enumerate() {
+            to[row * width + start] = sum;
         }
     }
 }

@@ -84,7 +84,6 @@ fn worst(found: &[FieldValue], exact: impl Iterator<Item = FieldValue>) -> [f64;
 #[track_caller]
 fn assert_below<const N: usize>(errors: &[f64], limits: [f64; N]) {
     let text: Vec<String> = errors[..N].iter().map(|error| format!("{error:.1e}")).collect();
-    println!("{} {text:?}", std::panic::Location::caller());
 
     assert!(errors.iter().zip(limits).all(|(&error, limit)| error < limit), "{text:?}");
 }

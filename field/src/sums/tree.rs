@@ -22,11 +22,11 @@ use super::wide::LANES;
 const OPENING: f64 = 0.4;
 /// Charges spread through a ball have high terms this much below those of one on its rim.
 const SPREAD: f64 = 0.01;
-/// A leaf holds elements up to this cost, in points of a rule. A flat face costs about four.
+/// A leaf holds elements up to this cost, in points of a rule. A flat face costs about seven.
 const LEAF_COST: usize = 384;
 /// Expansions take much memory, so leaves grow rather than pass about this many.
 const MOST_LEAVES: usize = 8192;
-const FLAT_COST: usize = 4;
+const FLAT_COST: usize = 7;
 /// Patches that are not kept are sampled again. Each thread remembers this many.
 const REMEMBERED: usize = 4096;
 

@@ -4,7 +4,7 @@ use std::array::from_fn;
 use std::sync::{Arc, OnceLock, PoisonError};
 
 use gravfem_body::{Field, Quantity, Source};
-use gravfem_fem::Integrals;
+use gravfem_fem::{Integrals, Settings};
 use gravfem_mesh::vector::{Point, distance, norm, sub, unit};
 use rayon::prelude::*;
 
@@ -153,7 +153,10 @@ impl Sums {
         let affordable =
             (5e9 / elements().fold(1, |sum, element| sum + element.cost) as f64).sqrt();
         let of_zones = masses.spectral.iter().map(|spectral| spectral.degree()).max().unwrap_or(0);
-        of_detail.min(affordable as usize).max(of_zones).max(if has_facets { 64 } else { 32 })
+        of_detail
+            .min(affordable as usize)
+            .max(of_zones)
+            .clamp(if has_facets { 64 } else { 32 }, Settings::MAX_LMAX as usize)
     }
 
     /// A point of the true body at which the source is not finite, and so was taken for zero.
@@ -173,6 +176,7 @@ impl Sums {
         };
         let frame = self.ball.frame_around(&self.source);
         let margin = if linearised && with_tensor { DIFFERENCE_STEP } else { TYPING_ERROR };
+        let margin = margin.max(f64::from(linearised) * layers.blur());
         // Every other layer is filled, so that each facet is a sheet.
         let stripe = |k: usize| {
             layers
