@@ -53,7 +53,7 @@ def cargo(*arguments: str) -> str:
 def linked_crates() -> list[tuple[str, str, Path]]:
     """The name, the licence expression and the folder of each."""
     targets = [f"--target={target}" for target in TARGETS]
-    tree = cargo("tree", "-p", "gravfem", "-e", "normal,no-proc-macro", "--prefix=none", *targets)
+    tree = cargo("tree", "-p", "gravfem-python", "-e", "normal,no-proc-macro", "--prefix=none", *targets)
     linked = set(re.findall(r"^(\S+) v(\S+)", tree, re.MULTILINE))
     platforms = [f"--filter-platform={target}" for target in TARGETS]
     return sorted(

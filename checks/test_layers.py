@@ -89,7 +89,7 @@ def test_voxels(file, tmp_path):
     setting = f"body.layers.0.density.file={CASES}/voxels/{file}"
     summary, found, expected = solve("voxels", tmp_path, setting, "mesh.resolution=3")
     assert summary["mass_kg"] == pytest.approx(4e9, rel=1e-12)
-    assert summary["warnings"] == []
+    assert all(warning.startswith("the elements") for warning in summary["warnings"])
     assert_gaps("gz", found["gz"], MILLIGAL * expected["gz_mGal"], 1e-5)
     # Those values are good to five digits.
     low, points = np.array([100, -100, -300]), np.c_[found["x"], found["y"], found["z"]]

@@ -89,6 +89,9 @@ impl From<SolveError> for Error {
     fn from(error: SolveError) -> Self {
         match error {
             SolveError::Source(fault) => gravfem_node::explain(fault).into(),
+            SolveError::Link(gravfem_fem::LinkError::Cancelled) => {
+                Self { message: "interrupted".into(), ..Self::cancelled() }
+            }
             error => Self::failure(error),
         }
     }

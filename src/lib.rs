@@ -48,13 +48,13 @@ mod job;
 mod library;
 mod model;
 
-pub use cli::run_command_line;
+pub use cli::{run_command_line, run_command_line_as};
 pub use error::Error;
 pub use library::{
-    Body, Case, Coefficients, Density, Displacement, Errors, Exterior, Field, GravityModel, Job,
-    JobBuilder, Layer, MassProperties, Mesh, Meshing, Model, Normalization, Operator, Output,
+    Body, Case, Coefficients, Density, Displacement, Errors, Exterior, Field, GravityModel, Input,
+    Job, JobBuilder, Layer, MassProperties, Mesh, Meshing, Model, Normalization, Operator, Output,
     ProbeColumns, Problem, Progress, Results, Run, Sample, Scalar, Series, Settings, ShellsBuilder,
-    Solution, Solver, SolverBuilder, Values, Worker, Workers,
+    Solution, Solver, SolverBuilder, Surface, Values, Variable, Worker, Workers,
 };
 
 /// Runs the manual's example with the other doc tests.

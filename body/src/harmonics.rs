@@ -18,6 +18,7 @@ use gravfem_sphharm::{Basis, Normalization, Tabulated};
 
 use crate::codec::coded_struct;
 use crate::limits::require;
+use crate::npy::NpyArray;
 use crate::units::kilograms_per_cubic_metre;
 pub use icgem::IcgemFile;
 pub use model::GravityModel;
@@ -130,6 +131,32 @@ impl HarmonicSeries {
             Ok(Term::pair(line, degree, order, [cosine, sine]))
         };
         let terms = (1..).zip(rows).map(term).collect::<Result<Vec<_>, _>>()?;
+        terms::series(&terms, 1, options, Vec::new())
+    }
+
+    /// From cosine and sine terms as `[2][degree][order]`, which is pyshtools' layout.
+    pub fn from_array(array: &NpyArray, options: &HarmonicOptions) -> Result<Self, InputError> {
+        let cure = "give an array of shape (2, lmax + 1, lmax + 1): cosine and sine terms, by degree and order";
+        let size = match array.shape[..] {
+            [2, degrees, orders] if degrees == orders => degrees,
+            ref shape => {
+                return Err(InputError::new(
+                    format!("an array of shape {shape:?} is no series"),
+                    cure,
+                ));
+            }
+        };
+        let mut terms = Vec::new();
+        for (degree, order) in (0..size * size).map(|k| (k / size, k % size)) {
+            let pair = [0, size].map(|first| array.values[(first + degree) * size + order]);
+            if !pair.iter().all(|term| term.is_finite() && (order <= degree || *term == 0.0)) {
+                return Err(InputError::new(
+                    format!("there can be no term {pair:?} of degree {degree} and order {order}"),
+                    cure,
+                ));
+            }
+            terms.extend((order <= degree).then(|| Term::pair(0, degree, order, pair)));
+        }
         terms::series(&terms, 1, options, Vec::new())
     }
 

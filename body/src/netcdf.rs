@@ -3,7 +3,7 @@
 use gravfem_input::{InputError, excerpt, nearest};
 use netcdf_reader::{NcFile, NcType, NcVariable};
 
-use crate::geographic::{LATITUDE, LONGITUDE};
+use crate::labelled::Labelled;
 use crate::limits::check_values;
 
 const NUMERIC: [&str; 7] = [
@@ -18,13 +18,36 @@ const NUMERIC: [&str; 7] = [
 /// The fill value of a file that declares none is about 1e37.
 const LARGEST_VALUE: f64 = 1e30;
 
-pub fn open(bytes: Vec<u8>) -> Result<NcFile, InputError> {
-    NcFile::from_vec(bytes).map_err(unreadable)
-}
-
 /// The named variable, or else the only one, with so many dimensions longer than 1. `cure` is for
 /// a file that has none.
-pub fn choose<'a>(
+pub fn read(
+    bytes: Vec<u8>,
+    rank: usize,
+    name: Option<&str>,
+    cure: &str,
+) -> Result<Labelled, InputError> {
+    let file = NcFile::from_vec(bytes).map_err(unreadable)?;
+    let variable = choose(&file, rank, name, cure)?;
+    let mut grid = labelled(&file, variable)?;
+    for dimension in variable.dimensions.iter().filter(|dimension| dimension.size != 1) {
+        let axis =
+            file.variable(&dimension.name).ok().map(|axis| labelled(&file, axis)).transpose()?;
+        let axis = axis.filter(|axis| axis.values.len() as u64 == dimension.size);
+        grid.axes.push(Labelled { name: dimension.name.clone(), ..axis.unwrap_or_default() });
+    }
+    Ok(grid)
+}
+
+fn labelled(file: &NcFile, variable: &NcVariable) -> Result<Labelled, InputError> {
+    let texts = variable
+        .attributes
+        .iter()
+        .filter_map(|attribute| Some((attribute.name.clone(), attribute.value.as_string()?)));
+    let (name, values) = (variable.name.clone(), values_of(file, variable)?);
+    Ok(Labelled { name, attributes: texts.collect(), values, axes: Vec::new() })
+}
+
+fn choose<'a>(
     file: &'a NcFile,
     rank: usize,
     name: Option<&str>,
@@ -56,7 +79,7 @@ pub fn choose<'a>(
 }
 
 /// Unpacked, with NaN for those that are missing.
-pub fn values_of(file: &NcFile, variable: &NcVariable) -> Result<Vec<f64>, InputError> {
+fn values_of(file: &NcFile, variable: &NcVariable) -> Result<Vec<f64>, InputError> {
     let count = variable.num_elements().map_err(unreadable)?;
     check_values(count, &format!("variable {}", excerpt(&variable.name)))?;
     if let Some(name) = NUMERIC
@@ -100,76 +123,9 @@ fn unwritten(variable: &NcVariable) -> impl Fn(f64) -> bool {
     move |value| ((value - offset) / step - fill).abs() < 0.5
 }
 
-pub fn text(variable: &NcVariable, attribute: &str) -> Option<String> {
+fn text(variable: &NcVariable, attribute: &str) -> Option<String> {
     let text = variable.attribute(attribute)?.value.as_string()?;
     Some(text.trim_matches([' ', '\0']).to_string()).filter(|text| !text.is_empty())
-}
-
-/// Its `units`, or else what one of its names gives in brackets, if `is_unit` accepts that.
-pub fn unit_of(variable: &NcVariable, is_unit: impl Fn(&str) -> bool) -> Option<String> {
-    let in_name = |key| {
-        let name = text(variable, key)?;
-        let unit = name.rsplit_once(['(', '['])?.1.trim_matches([')', ']', ' ']);
-        is_unit(unit).then(|| unit.to_string())
-    };
-    text(variable, "units").or_else(|| in_name("long_name")).or_else(|| in_name("display_name"))
-}
-
-/// A coordinate in degrees.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Angle {
-    pub is_longitude: bool,
-    /// Whether it counts west or south, if its unit tells.
-    pub is_reversed: Option<bool>,
-}
-
-impl Angle {
-    /// By its unit, in any spelling that CF allows, or else by its name.
-    pub fn of(variable: &NcVariable) -> Result<Option<Self>, InputError> {
-        let unit = text(variable, "units").unwrap_or("degrees".into()).to_lowercase();
-        let way = ["degrees", "degree", "deg", "°"].iter().find_map(|word| unit.strip_prefix(word));
-        let by_unit = match way.map(|way| way.trim_matches([' ', '_', '-', '.', '(', ')'])) {
-            Some("east" | "e") => Some((true, false)),
-            Some("west" | "w") => Some((true, true)),
-            Some("north" | "n") => Some((false, false)),
-            Some("south" | "s") => Some((false, true)),
-            _ => None,
-        };
-        let known = [Some(variable.name.clone()), text(variable, "standard_name")];
-        let goes_by = |names: &[&str]| {
-            known.iter().flatten().any(|name| names.contains(&name.to_lowercase().as_str()))
-        };
-        let by_name =
-            if goes_by(LATITUDE) { Some(false) } else { goes_by(LONGITUDE).then_some(true) };
-        let Some(is_longitude) = by_name.or(by_unit.map(|by| by.0)) else { return Ok(None) };
-        if way.is_none() {
-            let problem = format!("{} is not in degrees", excerpt(&variable.name));
-            return Err(InputError::new(problem, "convert it to degrees"));
-        }
-        Ok(Some(Self { is_longitude, is_reversed: by_unit.map(|by| by.1) }))
-    }
-
-    /// What makes it count east or north. `west` is the job's word on longitudes.
-    pub fn sign(self, variable: &NcVariable, west: Option<bool>) -> Result<f64, InputError> {
-        let (west, name) = (west.filter(|_| self.is_longitude), excerpt(&variable.name));
-        let words = ["units", "long_name", "positive"].iter().filter_map(|key| text(variable, key));
-        let words = words.collect::<String>().to_lowercase();
-        match (self.is_reversed, west) {
-            (Some(stated), Some(west)) if stated != west => Err(InputError::new(
-                format!("the unit of {name} contradicts west = {west}"),
-                "remove west, or correct the attribute units",
-            )),
-            (None, None) if words.contains("west") && !words.contains("east") => {
-                Err(InputError::new(
-                    format!(
-                        "the coordinate {name} speaks of west, but its unit does not tell which way it counts"
-                    ),
-                    "give it the attribute units = \"degrees_west\" or \"degrees_east\"",
-                ))
-            }
-            (stated, west) => Ok(if stated.or(west) == Some(true) { -1.0 } else { 1.0 }),
-        }
-    }
 }
 
 fn unreadable(error: impl std::fmt::Display) -> InputError {

@@ -99,12 +99,6 @@ impl PointList {
         Ok(list)
     }
 
-    /// From rows of the three coordinates that a header names.
-    pub fn from_rows(header: &str, rows: &[Point], space: Space) -> Result<Self, InputError> {
-        let lines = rows.iter().map(|[a, b, c]| format!("{a:?},{b:?},{c:?}\n"));
-        Self::parse(&lines.fold(format!("{header}\n"), |text, line| text + &line), space)
-    }
-
     /// The cells of a point's row, one for each column and without quotes. They are as the user
     /// wrote them, but that numbers have decimal points.
     pub fn cells(&self, point: usize) -> impl Iterator<Item = &str> {

@@ -96,7 +96,7 @@ impl RadialModel {
     }
 
     /// As [`RadialModel::read`], from the text and the extension of a file.
-    fn parse(text: &str, extension: &str, options: &RadialOptions) -> Result<Self, InputError> {
+    pub fn parse(text: &str, extension: &str, options: &RadialOptions) -> Result<Self, InputError> {
         formats::read(text, extension, options)?.into_model(options)
     }
 

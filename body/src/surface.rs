@@ -4,7 +4,7 @@ mod contact;
 mod geotiff;
 mod grid;
 mod grid_file;
-mod netcdf;
+mod labelled;
 mod raster;
 mod reading;
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! Densities from a grid in depth, latitude and longitude.
 
-mod netcdf;
+mod axes;
 #[cfg(test)]
 mod tests;
 
@@ -11,7 +11,9 @@ use gravfem_input::{Format, InputError, excerpt, read_as};
 
 use crate::field::Field;
 use crate::formula::{Binary, Step};
+use crate::labelled::Labelled;
 use crate::lattice::{Gaps, Lattice, PlacedGrid, Placement};
+use crate::netcdf;
 use crate::units::{DENSEST_IN_GRAMS, fraction_in, is_placeholder, kilograms_per_cubic_metre};
 
 /// One variable of a netCDF file, linear between its nodes.
@@ -36,7 +38,17 @@ impl DensityGrid {
 
     /// As [`DensityGrid::read`], from the bytes of a file.
     fn parse(bytes: Vec<u8>, variable: Option<&str>) -> Result<Self, InputError> {
-        let read = netcdf::read(bytes, variable)?;
+        Self::from_labelled(netcdf::read(
+            bytes,
+            3,
+            variable,
+            "give a grid in depth, latitude and longitude",
+        )?)
+    }
+
+    /// As [`DensityGrid::read`], from a program's grid.
+    pub fn from_labelled(grid: Labelled) -> Result<Self, InputError> {
+        let read = axes::variable(grid)?;
         if let Some(value) = read.values.iter().find(|&&value| is_placeholder(value)) {
             let problem = format!(
                 "variable {} holds {value}, which looks like a missing value",
@@ -52,7 +64,7 @@ impl DensityGrid {
         Ok(Self {
             lattice,
             name: read.name,
-            file: "netCDF data".into(),
+            file: "the grid".into(),
             range,
             unit: read.unit,
             notes,

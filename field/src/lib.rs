@@ -17,4 +17,4 @@ pub use interfaces::{Side, face_tables, interfaces};
 pub use layers::{Boundary, Layers};
 pub use sites::{Piece, Samples, Site, Sites};
 pub use solution::{CaseField, ElementField, Heading};
-pub use sums::{Errors, Multipoles, Sums};
+pub use sums::{Errors, Multipoles, Sums, cell_gravity};

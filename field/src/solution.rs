@@ -37,7 +37,7 @@ type CellValues = Box<dyn Fn(usize) -> Vec<f64> + Send + Sync>;
 pub struct ElementField {
     pub ball: Arc<Ball>,
     pub heading: Heading,
-    values: CellValues,
+    pub values: CellValues,
     outside: OnceLock<Outside>,
     /// Without the gradient tensor, and with it.
     evaluators: [OnceLock<Evaluator>; 2],
@@ -101,8 +101,18 @@ impl CaseField {
     }
 
     pub fn at(&self, points: &[Point], with_tensor: bool) -> Vec<FieldValue> {
+        self.at_until(points, with_tensor, &|| false)
+    }
+
+    /// The values mean nothing if it was stopped.
+    pub fn at_until(
+        &self,
+        points: &[Point],
+        with_tensor: bool,
+        is_stopped: &(dyn Fn() -> bool + Sync),
+    ) -> Vec<FieldValue> {
         match self.chosen_sums() {
-            Some(sums) => sums.at(points, with_tensor),
+            Some(sums) => sums.at_until(points, with_tensor, is_stopped),
             None => self.elements.at(&self.elements.ball.locate_users(points), with_tensor),
         }
     }

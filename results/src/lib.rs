@@ -53,3 +53,4 @@ pub use rotation::Rotation;
 pub use run::{heading, rounded_radius};
 pub use stored::{Stored, choose_case};
 pub use summary::Summary;
+pub use surface::Faces;

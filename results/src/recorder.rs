@@ -21,7 +21,7 @@ use crate::names;
 use crate::places::Places;
 use crate::record::{Figures, Record};
 use crate::report::{self, Section};
-use crate::request::{Description, Options, RunFacts};
+use crate::request::{Description, Options, ProbeColumns, RunFacts};
 use crate::resume;
 use crate::run::Run;
 use crate::store::StoredMesh;
@@ -57,6 +57,28 @@ impl Options {
             ));
         }
         self.grid.iter().try_for_each(|grid| grid.check(dim))
+    }
+
+    /// With no more outputs than a file of this name needs.
+    #[must_use]
+    pub fn for_file(&self, name: &str) -> Self {
+        let is_estimated = [names::REPORT, names::SUMMARY].contains(&name);
+        let needs = |files: &[&str]| is_estimated || files.contains(&name);
+        let of_observed = [names::RESIDUAL, names::RESIDUAL_MAP, names::CORRELATION];
+        let errors = self.probe_columns.errors && needs(&[names::PROBES]);
+        Self {
+            probes: self.probes.clone().filter(|_| needs(&[names::PROBES])),
+            probe_columns: ProbeColumns { errors, ..self.probe_columns },
+            grid: self.grid.filter(|_| needs(&[names::GRID])),
+            observed: self.observed.clone().filter(|_| needs(&of_observed)),
+            geoid: name == names::GEOID,
+            field: name == names::FIELD,
+            surface: name == names::SURFACE,
+            report: name == names::REPORT,
+            store: [names::MESH, names::POTENTIAL].contains(&name),
+            estimate: self.estimate && is_estimated,
+            ..self.clone()
+        }
     }
 
     /// The most bytes that these outputs take at once.

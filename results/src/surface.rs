@@ -1,9 +1,11 @@
 //! The body's surface, where cells with density meet empty space, and `surface.vtu`.
 
+use std::ops::Deref;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use gravfem_body::Outline;
-use gravfem_field::{FieldValue, Layers, Side, Site, face_tables};
+use gravfem_field::{Ball, FieldValue, Layers, Side, Site, face_tables};
 use gravfem_mesh::vector::{Point, add, add_scaled, cross, dot, norm, scale, sub, unit};
 use gravfem_mesh::{Lagrange, NONE};
 
@@ -19,7 +21,7 @@ use super::vtk::{Array, Grid, VtuFile, node_order};
 const JUST_OUTSIDE: f64 = 1e-6;
 
 /// Each face has nodes of its own, as the slope jumps at the edge of a facet.
-pub struct Surface {
+pub struct Faces {
     /// Of one face.
     pub basis: Lagrange,
     /// `[face]`: the body's cell.
@@ -28,18 +30,24 @@ pub struct Surface {
     pub points: Vec<Point>,
     /// `[face][node]`, outward.
     pub normals: Vec<Point>,
-    pub places: Places,
-    /// The case, and whether the points are on the true surfaces.
-    made_for: (CaseInfo, bool),
+    /// `[face][node]`: where the field is read, in the user's coordinates and in the mesh.
+    pub read: Arc<[Point]>,
+    pub sites: Vec<Site>,
 }
 
-impl Surface {
+impl Faces {
     /// A displaced surface carries a sheet of mass, so a linearised case is seen from outside.
     /// With `layers`, the points lie on their true surfaces.
-    pub fn new(run: &Run, case: &CaseInfo, layers: Option<&Layers>) -> Self {
-        let (cells, frame) = (&run.domain.cells, run.domain.frame);
+    pub fn new(
+        ball: &Ball,
+        interfaces: &[[Side; 2]],
+        order: u8,
+        case: &CaseInfo,
+        layers: Option<&Layers>,
+    ) -> Self {
+        let (cells, frame) = (&ball.domain.cells, ball.domain.frame);
         let has_facets = layers.is_some_and(Layers::is_simplified);
-        let order = if has_facets { 1 } else { run.settings.order.max(cells.geometry_order) };
+        let order = if has_facets { 1 } else { order.max(cells.geometry_order) };
         let basis = Lagrange::new(cells.dim() - 1, order.into());
         let tables = face_tables(cells, &basis);
         let region =
@@ -47,7 +55,7 @@ impl Surface {
         let occupied = |side: Side| region(side).is_some_and(|region| case.occupied[region]);
         let (mut listed, mut points, mut normals) = (Vec::new(), Vec::new(), Vec::new());
         let (mut sites, mut mapped, mut replaced) = (Vec::new(), Vec::new(), Vec::new());
-        for &[a, b] in run.interfaces().iter().filter(|&&[a, b]| occupied(a) != occupied(b)) {
+        for &[a, b] in interfaces.iter().filter(|&&[a, b]| occupied(a) != occupied(b)) {
             let (inner, outer) = if occupied(a) { (a, b) } else { (b, a) };
             let boundary =
                 layers.zip(region(a).min(region(b))).map(|(layers, k)| (&layers.boundaries[k], k));
@@ -92,26 +100,49 @@ impl Surface {
             }
         }
         let clearance = JUST_OUTSIDE.max(layers.map_or(0.0, Layers::blur));
-        let lift = f64::from(case.linearised) * clearance * run.body_radius / frame.metres_per_unit;
-        let read =
-            points.iter().zip(&normals).map(|(&point, &normal)| add_scaled(point, lift, normal));
-        let places =
-            Places::at_sites(run, read.collect(), (!run.options.by_sums).then_some(sites), false);
+        let lift = if case.linearised {
+            clearance * ball.reach(&case.occupied) / frame.metres_per_unit
+        } else {
+            0.0
+        };
+        let read = points
+            .iter()
+            .zip(&normals)
+            .map(|(&point, &normal)| add_scaled(point, lift, normal))
+            .collect();
         points.iter_mut().for_each(|point| *point = scale(*point, frame.metres_per_unit));
-        Self {
-            basis,
-            cells: listed,
-            points,
-            normals,
-            places,
-            made_for: (case.clone(), layers.is_some()),
-        }
+        Self { basis, cells: listed, points, normals, read, sites }
     }
 
-    pub fn suits(&self, case: &CaseInfo, layers: Option<&Layers>) -> bool {
-        let (made_for, is_true) = &self.made_for;
-        (made_for.linearised, &made_for.occupied, *is_true)
-            == (case.linearised, &case.occupied, layers.is_some())
+    /// Flat triangles through the points, wound outward. In 2D there are none.
+    pub fn triangles(&self) -> Vec<[usize; 3]> {
+        const CORNERS: [[[u8; 2]; 3]; 2] = [[[0, 0], [1, 0], [0, 1]], [[1, 0], [1, 1], [0, 1]]];
+        let (basis, mut pattern) = (&self.basis, Vec::new());
+        for (&[_, i, j, _], corners) in
+            basis.lattice().iter().flat_map(|index| CORNERS.map(|corners| (index, corners)))
+        {
+            let node = |[a, b]: [u8; 2]| {
+                basis.position_of([
+                    (basis.order() as u8).checked_sub(i + a + j + b)?,
+                    i + a,
+                    j + b,
+                    0,
+                ])
+            };
+            if let [Some(a), Some(b), Some(c)] = corners.map(node) {
+                pattern.push([a, b, c]);
+            }
+        }
+        let of_face = |face: usize| {
+            let wound = move |&[a, b, c]: &[usize; 3]| {
+                if self.is_mirrored(face) { [a, c, b] } else { [a, b, c] }
+            };
+            pattern
+                .iter()
+                .map(wound)
+                .map(move |nodes| nodes.map(|node| face * basis.node_count() + node))
+        };
+        (0..self.cells.len()).flat_map(of_face).collect()
     }
 
     /// The angle in degrees between the outward normal and the local vertical.
@@ -134,7 +165,7 @@ impl Surface {
         dot(cross(edge(1), across), self.normals[first]) < 0.0
     }
 
-    pub fn write(
+    pub(crate) fn write(
         &self,
         path: PathBuf,
         run: &Run,
@@ -175,5 +206,36 @@ impl Surface {
             cell_data: vec![Array::integers("region", &regions)],
         })?;
         file.close()
+    }
+}
+
+/// The faces of one case of a run, and where it reads them.
+pub struct Surface {
+    faces: Faces,
+    pub places: Places,
+    /// The case, and whether the points are on the true surfaces.
+    made_for: (CaseInfo, bool),
+}
+
+impl Deref for Surface {
+    type Target = Faces;
+
+    fn deref(&self) -> &Faces {
+        &self.faces
+    }
+}
+
+impl Surface {
+    pub fn new(run: &Run, case: &CaseInfo, layers: Option<&Layers>) -> Self {
+        let mut faces = Faces::new(run.ball, run.interfaces(), run.settings.order, case, layers);
+        let sites = Some(std::mem::take(&mut faces.sites)).filter(|_| !run.options.by_sums);
+        let places = Places::at_sites(run, faces.read.clone(), sites, false);
+        Self { faces, places, made_for: (case.clone(), layers.is_some()) }
+    }
+
+    pub fn suits(&self, case: &CaseInfo, layers: Option<&Layers>) -> bool {
+        let (made_for, is_true) = &self.made_for;
+        (made_for.linearised, &made_for.occupied, *is_true)
+            == (case.linearised, &case.occupied, layers.is_some())
     }
 }

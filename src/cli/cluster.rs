@@ -1,5 +1,6 @@
 //! The commands and flags that choose and run workers.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -107,7 +108,7 @@ impl Command {
 
 impl PoolArgs {
     /// Also holds this process to the threads that its workers have between them.
-    pub fn workers(&self) -> Result<Workers, Error> {
+    pub fn workers(&self, itself: &[OsString]) -> Result<Workers, Error> {
         let count = self.workers;
         if let Some(threads) = self.threads.filter(|_| self.listen.is_none()) {
             let all = std::thread::available_parallelism().map_or(1, usize::from);
@@ -119,10 +120,13 @@ impl PoolArgs {
             Some((listen, credentials)) => Workers::remote(count, listen, credentials),
             None if count == 1 => Workers::in_process(),
             None => {
-                let program = std::env::current_exe().map_err(|cause| {
-                    Error::failure(format!("cannot find this program to start workers: {cause}"))
-                })?;
-                Workers::processes(count, program, ["local-worker"])
+                let lost = || Error::failure("cannot find this program to start workers");
+                let (program, words) = itself.split_first().ok_or_else(lost)?;
+                Workers::processes(
+                    count,
+                    program,
+                    words.iter().cloned().chain(["local-worker".into()]),
+                )
             }
         };
         let workers = self.threads.into_iter().fold(workers, Workers::threads);

@@ -9,6 +9,7 @@ mod probe;
 mod solve;
 mod streams;
 
+use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -84,15 +85,22 @@ enum Command {
 /// The `gravfem` program. It is not part of the library's interface.
 #[doc(hidden)]
 pub fn run_command_line() -> ExitCode {
+    let itself = Vec::from_iter(std::env::current_exe().map(OsString::from));
+    run_command_line_as(&itself, std::env::args_os().collect()).into()
+}
+
+/// The same for a program that the words of `itself` start, with these arguments.
+#[doc(hidden)]
+pub fn run_command_line_as(itself: &[OsString], arguments: Vec<OsString>) -> u8 {
     spare_address_space();
-    let cli = Cli::parse();
+    let cli = Cli::parse_from(arguments);
     let logs = tracing_subscriber::fmt().with_env_filter(EnvFilter::from_default_env());
-    logs.with_writer(io::stderr).with_ansi(io::stderr().is_terminal()).init();
-    match run(cli.command) {
-        Ok(()) => ExitCode::SUCCESS,
+    logs.with_writer(io::stderr).with_ansi(io::stderr().is_terminal()).try_init().ok();
+    match run(cli.command, itself) {
+        Ok(()) => 0,
         Err(error) => {
             say(&format!("error: {error}"));
-            ExitCode::from(if error.is_input() { 2 } else { 1 })
+            if error.is_input() { 2 } else { 1 }
         }
     }
 }
@@ -102,17 +110,17 @@ pub fn run_command_line() -> ExitCode {
 fn spare_address_space() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     if gravfem_node::Memory::address_space() < u64::MAX {
-        // SAFETY: it takes no pointers, and no other thread runs yet.
+        // SAFETY: it takes no pointers, and holds the allocator's lock.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     }
 }
 
-fn run(command: Command) -> Result<(), Error> {
+fn run(command: Command, itself: &[OsString]) -> Result<(), Error> {
     match command {
         Command::Init { example: Some(name), dir } => init::write(&name, &dir),
         Command::Init { example: None, .. } => print(init::list().as_bytes()),
         Command::Check(job) => job.check(),
-        Command::Solve(arguments) => solve::run(&arguments),
+        Command::Solve(arguments) => solve::run(&arguments, itself),
         Command::Mesh { job, out } => job.write_mesh(&out),
         Command::Probe(arguments) => probe(&arguments),
         Command::Cluster(command) => command.run(),

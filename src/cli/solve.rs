@@ -1,5 +1,6 @@
 //! `gravfem solve`.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -35,8 +36,8 @@ pub struct SolveArgs {
     pool: PoolArgs,
 }
 
-pub fn run(arguments: &SolveArgs) -> Result<(), Error> {
-    let (started, workers) = (Instant::now(), arguments.pool.workers()?);
+pub fn run(arguments: &SolveArgs, itself: &[OsString]) -> Result<(), Error> {
+    let (started, workers) = (Instant::now(), arguments.pool.workers(itself)?);
     let mut display = Display::new(arguments.quiet);
     display.show(&Progress::Stage(format!("reading {}", arguments.job.job.display())));
     let job = arguments.job.read()?;

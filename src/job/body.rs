@@ -1,5 +1,8 @@
 //! The `[body]` and `[mesh]` tables.
 
+use std::path::Path;
+use std::sync::Arc;
+
 use gravfem_body::{
     FileLengths, GridOptions, HarmonicSeries, Outline, Polyhedron, RadialModel, RadialOptions,
     Surface,
@@ -9,7 +12,8 @@ use gravfem_mesh::gmsh;
 use gravfem_mesh::vector::scale;
 
 use super::arrangement::arrange;
-use super::description::{Body, Contact, Data, GivenMesh, Layer, Meshing, Shape, Units};
+use super::data::Data;
+use super::description::{Body, Contact, GivenMesh, Layer, Meshing, Shape, Units};
 use super::entry::{Entry, Read};
 use super::fields::{harmonic_options, lengths, read_densities, read_density};
 use super::files::Contents;
@@ -69,11 +73,19 @@ pub fn read_body(table: &Entry, meshing: &Entry, units: Units) -> Read<Body> {
 }
 
 fn read_mesh(entry: &Entry, units: Units) -> Read<(String, GivenMesh)> {
-    if let Some(Data::Mesh(mesh)) = entry.data() {
-        return Ok(("a mesh".into(), mesh.clone()));
-    }
     entry.optional("scale", Entry::positive)?;
-    let (file, factor) = (entry.file("sized_file")?, lengths(entry, units)?.factor(None));
+    let factor = lengths(entry, units)?.factor(None);
+    if let Some(Data::Mesh(mesh)) = entry.given("sized_file")? {
+        let mut mesh = mesh.clone();
+        if mesh.domain.is_some() {
+            entry.forbid(&["unit", "scale"], "to a mesh that gravfem built")?;
+        } else if factor != 1.0 {
+            let nodes = &mut Arc::make_mut(&mut mesh.cells).nodes;
+            nodes.iter_mut().for_each(|node| *node = scale(*node, factor));
+        }
+        return Ok(("a mesh".into(), mesh));
+    }
+    let file = entry.file("sized_file")?;
     let gmsh::GmshFile { mut mesh, data } =
         gmsh::read(&file).map_err(|error| diagnose(error, &file, &[Format::Gmsh]))?;
     mesh.nodes.iter_mut().for_each(|node| *node = scale(*node, factor));
@@ -99,16 +111,8 @@ fn read_mesh(entry: &Entry, units: Units) -> Read<(String, GivenMesh)> {
 fn read_model(entry: &Entry, units: Units) -> Read<(String, RadialModel)> {
     if entry.is_word("prem") {
         return Ok(("PREM".into(), RadialModel::prem()));
-    } else if let Some(Data::Profile(rows)) = entry.data() {
-        let model =
-            RadialModel::from_rows(rows, units.metres).map_err(|e| entry.place().claim(e))?;
-        entry.files.note("the 1-D model", &model.notes);
-        return Ok(("a 1-D model".into(), model));
     }
-    let file = entry.file("model").map_err(|error| {
-        let cure = format!("{}; the one built-in model is \"prem\"", error.cure());
-        if entry.is_table() { error } else { error.with_cure(cure) }
-    })?;
+    let given = entry.given("model")?;
     let columns =
         |entry: &Entry| entry.list("a list of headings")?.iter().map(Entry::text).collect();
     let options = RadialOptions {
@@ -120,6 +124,19 @@ fn read_model(entry: &Entry, units: Units) -> Read<(String, RadialModel)> {
             .optional("planet_radius", Entry::positive)?
             .map(|radius| radius * units.metres),
     };
+    let from_memory = match given {
+        Some(Data::Profile(rows)) => Some(RadialModel::from_rows(rows, units.metres)),
+        Some(Data::Contents(text)) => Some(RadialModel::parse(text, "", &options)),
+        _ => None,
+    };
+    if let Some(model) = from_memory.transpose().map_err(|error| entry.place().claim(error))? {
+        entry.files.note("the 1-D model", &model.notes);
+        return Ok(("a 1-D model".into(), model));
+    }
+    let file = entry.file("model").map_err(|error| {
+        let cure = format!("{}; the one built-in model is \"prem\"", error.cure());
+        if entry.is_table() { error } else { error.with_cure(cure) }
+    })?;
     let model = RadialModel::read(&file, &options)?;
     entry.files.note(file.display(), &model.notes);
     Ok((format!("the 1-D model {}", file.file_name().unwrap_or_default().display()), model))
@@ -168,45 +185,64 @@ fn read_outline(layer: &Entry, dim: usize, units: Units) -> Read<Outline> {
     entry.optional("scale", Entry::positive)?;
     let lengths = lengths(&entry, units)?;
     let claim = |error| layer.place().claim(error);
-    // A program's values stand where a job file names a file.
-    let data = entry.data().or_else(|| entry.get("file")?.data());
-    let (name, outline): (String, Outline) = match (kind, data) {
-        (_, Some(Data::Outline(outline))) => (kind.into(), outline.clone().map_err(claim)?),
-        (_, Some(Data::Series(series))) => {
-            let lengths = FileLengths { datum: lengths.datum, ..FileLengths::AS_GIVEN };
-            let surface = Surface::harmonics(HarmonicSeries::clone(series), lengths);
-            (kind.into(), surface.map_err(claim)?.into())
-        }
-        (_, Some(Data::Grid(rows))) => {
-            (kind.into(), Surface::from_grid(rows, lengths.datum).map_err(claim)?.into())
-        }
-        ("radius", _) => return Ok(Surface::sphere(entry.positive()?).map_err(claim)?.into()),
-        ("semi_axes", _) => {
+    let definition = match kind {
+        "radius" => return Ok(Surface::sphere(entry.positive()?).map_err(claim)?.into()),
+        "semi_axes" => {
             let [a, b, c] = entry.point(dim)?;
             let c = if dim == 2 { (a * b).abs().sqrt() } else { c };
             return Ok(Surface::ellipsoid([a, b, c]).map_err(claim)?.into());
         }
-        ("harmonics", _) => {
-            let file = entry.file("harmonics")?;
-            let surface = Surface::read_harmonics(&file, lengths, &harmonic_options(&entry)?)?;
-            (file.display().to_string(), surface.into())
-        }
-        ("grid", _) => {
-            let file = entry.file("radius_grid")?;
-            let options = GridOptions {
-                west: entry.optional("west", Entry::flag)?,
-                variable: entry.optional("variable", Entry::text)?,
-            };
-            let surface = Surface::read_grid(&file, lengths, &options)?;
-            (file.display().to_string(), surface.into())
-        }
-        _ => {
-            let file = entry.file("sized_file")?;
-            (file.display().to_string(), Polyhedron::read(&file, lengths.factor(None))?.into())
+        "harmonics" => "harmonics",
+        "grid" => "radius_grid",
+        _ => "sized_file",
+    };
+    let (name, outline) = match entry.given(definition)? {
+        Some(data) => (kind.into(), outline_of_data(&entry, kind, data, lengths)?),
+        None => {
+            let file = entry.file(definition)?;
+            (file.display().to_string(), outline_of_file(&entry, kind, &file, lengths)?)
         }
     };
     entry.files.note(name, &outline.notes(units.metres / 1e3));
     Ok(outline)
+}
+
+fn outline_of_file(entry: &Entry, kind: &str, file: &Path, lengths: FileLengths) -> Read<Outline> {
+    Ok(match kind {
+        "harmonics" => Surface::read_harmonics(file, lengths, &harmonic_options(entry)?)?.into(),
+        "grid" => {
+            let options = GridOptions {
+                west: entry.optional("west", Entry::flag)?,
+                variable: entry.optional("variable", Entry::text)?,
+            };
+            Surface::read_grid(file, lengths, &options)?.into()
+        }
+        _ => Polyhedron::read(file, lengths.factor(None))?.into(),
+    })
+}
+
+fn outline_of_data(entry: &Entry, kind: &str, data: &Data, lengths: FileLengths) -> Read<Outline> {
+    entry.forbid(&["variable"], "to one grid")?;
+    let (west, options) = (entry.optional("west", Entry::flag)?, harmonic_options(entry)?);
+    let of_series = |series| Surface::harmonics(series, lengths).map(Outline::from);
+    let outline = match (kind, data) {
+        ("harmonics", Data::Series(series)) => of_series(HarmonicSeries::clone(series)),
+        ("harmonics", Data::Array(array)) => {
+            HarmonicSeries::from_array(array, &options).and_then(of_series)
+        }
+        ("grid", Data::Grid(rows)) => Surface::from_grid(rows, lengths.datum).map(Into::into),
+        ("grid", Data::Contents(text)) => Surface::parse_grid(text, lengths, west).map(Into::into),
+        ("grid", Data::Labelled(grid)) => {
+            Surface::from_labelled((**grid).clone(), lengths, west).map(Into::into)
+        }
+        ("polyhedron", Data::Polyhedron(vertices, faces)) => {
+            let scaled: Vec<_> =
+                vertices.iter().map(|&at| scale(at, lengths.factor(None))).collect();
+            Polyhedron::new(&scaled, faces).map(Into::into)
+        }
+        _ => return Err(entry.expected(&format!("what a file of {kind} would hold"))),
+    };
+    outline.map_err(|error| entry.place().claim(error))
 }
 
 fn read_meshing(table: &Entry, dim: usize) -> Read<Meshing> {

@@ -29,6 +29,8 @@ pub struct Job {
     pub read_seconds: f64,
     /// Of all but the cases.
     pub fingerprint: Fingerprint,
+    /// Whether a solver will bring further cases, of any kind.
+    pub is_open: bool,
 }
 
 /// Where something was written, for errors that show only later.
@@ -166,6 +168,8 @@ pub struct Densities<'a> {
     pub rest: Option<Scalar<'a>>,
     /// Whether `rest` is meant for all of a given mesh, whose buffer cannot be told from its body.
     pub fills_mesh: bool,
+    /// Whether the other regions keep the density of the body.
+    pub keeps_rest: bool,
 }
 
 /// A density, or a component of a displacement.
@@ -208,9 +212,12 @@ pub enum Sampled<'a> {
     },
     /// Row by row.
     Array(Cow<'a, [f64]>, Per),
-    /// A scalar is its first component.
-    Function(Arc<dyn Fn(Point) -> Point + Send + Sync + 'a>),
+    Function(Function<'a>),
 }
+
+/// From points and their dimension to a row of values for each, which should be of the given width.
+pub type Function<'a> =
+    Arc<dyn Fn(&[Point], usize, usize) -> Result<Vec<f64>, InputError> + Send + Sync + 'a>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Per {
@@ -226,28 +233,6 @@ pub enum Displacement<'a> {
     Sampled { place: Place, values: Sampled<'a>, scale: f64 },
 }
 
-/// What a program gives where a job file names a file.
-#[derive(Clone)]
-pub enum Data {
-    Metres(f64),
-    Observed(gravfem_results::Observed),
-    Mesh(GivenMesh),
-    /// Radius and density.
-    Profile(Vec<[f64; 2]>),
-    Outline(Result<Outline, InputError>),
-    Series(Arc<HarmonicSeries>),
-    /// Longitude, latitude and length.
-    Grid(Arc<[[f64; 3]]>),
-    Scalar(Scalar<'static>),
-    Densities(Densities<'static>),
-    Displacement(Displacement<'static>),
-    Points {
-        rows: Vec<Point>,
-        header: &'static str,
-    },
-    Program(PathBuf),
-}
-
 impl<'a> From<Form<'a>> for Scalar<'a> {
     fn from(form: Form<'a>) -> Self {
         Self {
@@ -257,6 +242,23 @@ impl<'a> From<Form<'a>> for Scalar<'a> {
             relative: false,
             base: None,
             has_unit: false,
+        }
+    }
+}
+
+impl<'a> Scalar<'a> {
+    pub fn sampled(&self) -> Option<&Sampled<'a>> {
+        if let Form::Sampled(values) = &self.form { Some(values) } else { None }
+    }
+}
+
+impl<'a> Displacement<'a> {
+    pub fn sampled(&self) -> Vec<&Sampled<'a>> {
+        match self {
+            Self::Components { components, .. } => {
+                components.iter().filter_map(Scalar::sampled).collect()
+            }
+            Self::Sampled { values, .. } => vec![values],
         }
     }
 }
@@ -292,6 +294,11 @@ impl Body {
         !matches!(&self.shape, Shape::Mesh(GivenMesh { domain: None, .. }))
     }
 
+    pub fn densities(&self) -> impl Iterator<Item = &Scalar<'static>> {
+        let of_layers = self.layers().iter().flat_map(|layer| &layer.density);
+        self.density.iter().flat_map(Densities::iter).chain(of_layers)
+    }
+
     pub fn layers(&self) -> &[Layer] {
         if let Shape::Layers(layers) = &self.shape { layers } else { &[] }
     }
@@ -301,8 +308,7 @@ impl Job {
     /// Of the body and of every case.
     pub fn densities(&self) -> impl Iterator<Item = &Scalar<'static>> {
         let of_cases = self.cases.iter().flat_map(|case| &case.density);
-        let tables = self.body.density.iter().chain(of_cases).flat_map(Densities::iter);
-        tables.chain(self.body.layers().iter().flat_map(|layer| &layer.density))
+        self.body.densities().chain(of_cases.flat_map(Densities::iter))
     }
 
     /// Whether it has values that belong to one mesh, which must then stay as it is.
@@ -313,17 +319,10 @@ impl Job {
 
     /// Every density and displacement that is given on the mesh.
     pub fn sampled(&self) -> impl Iterator<Item = &Sampled<'static>> {
-        let (mut scalars, mut whole): (Vec<_>, _) = (self.densities().collect(), Vec::new());
-        for displacement in self.cases.iter().flat_map(|case| &case.displacement) {
-            match displacement {
-                Displacement::Components { components, .. } => scalars.extend(components),
-                Displacement::Sampled { values, .. } => whole.push(values),
-            }
-        }
-        let of_scalars = scalars.into_iter().filter_map(|scalar| {
-            if let Form::Sampled(values) = &scalar.form { Some(values) } else { None }
-        });
-        of_scalars.chain(whole)
+        let displacements = self.cases.iter().flat_map(|case| &case.displacement);
+        self.densities()
+            .filter_map(Scalar::sampled)
+            .chain(displacements.flat_map(Displacement::sampled))
     }
 
     /// The harmonic degree of the finest detail in any grid or series of density.

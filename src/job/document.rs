@@ -6,7 +6,7 @@ use gravfem_results::DEFAULT_CASE;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::description::Data;
+use super::data::Data;
 
 /// A job is typed by hand, or made by a script for some thousands of cases.
 const MAX_BYTES: usize = 16 << 20;
@@ -213,7 +213,8 @@ impl Node {
                 entries.sort_unstable();
                 format!("{{{}}}", entries.join(","))
             }
-            Value::Date | Value::Data(_) => String::new(),
+            Value::Data(data) => data.canonical_text(),
+            Value::Date => String::new(),
         }
     }
 

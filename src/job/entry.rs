@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use gravfem_input::{InputError, excerpt, metres_in, suggestion};
 
-use super::description::{Data, Place};
+use super::data::Data;
+use super::description::Place;
 use super::document::{Node, Value};
 use super::files::Files;
 use super::schema;
@@ -218,6 +219,9 @@ impl<'a> Entry<'a> {
     /// Relative to the job file.
     pub fn path(&self) -> Read<PathBuf> {
         let folder = self.files.job.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        if self.data().is_some() {
+            return Err(self.expected("what a file would hold here, or the name of one"));
+        }
         let text = self.text()?;
         let as_written = folder.join(&text);
         let path =
@@ -237,6 +241,15 @@ impl<'a> Entry<'a> {
         }
         self.check_keys(definition)?;
         self.required("file", "file = \"NAME\"")?.path()
+    }
+
+    /// What a program gave in place of the file of [`Entry::file`].
+    pub fn given(&self, definition: &str) -> Read<Option<&'a Data>> {
+        if !self.is_table() {
+            return Ok(self.data());
+        }
+        self.check_keys(definition)?;
+        Ok(self.get("file").and_then(|file| file.data()))
     }
 
     /// In 2D a third coordinate may be given, as zero.

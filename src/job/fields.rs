@@ -11,10 +11,11 @@ use gravfem_input::{Format, InputError, diagnose, ending, format_of};
 use gravfem_sphharm::{Basis, Normalization};
 
 use super::array::ArrayFile;
-use super::description::{Data, Densities, Displacement, Form, Per, Sampled, Scalar, Units};
+use super::data::Data;
+use super::description::{Densities, Displacement, Form, Per, Sampled, Scalar, Units};
 use super::document::Value;
 use super::entry::{Entry, Read};
-use super::files::Contents;
+use super::files::{Contents, Snapshot};
 
 const OF_SERIES: [&str; 5] =
     ["normalization", "condon_shortley", "lmax", "powers", "reference_radius"];
@@ -97,8 +98,13 @@ pub fn read_densities(entry: &Entry, units: Units) -> Read<Densities<'static>> {
     Ok(Densities { named, ..Densities::default() })
 }
 
-fn read_formula(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
-    Ok(Scalar { place: entry.place(), ..Form::Formula(formula(entry, units)?).into() })
+/// A number, an expression, or a program's values on the mesh.
+fn read_plain(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
+    let form = match entry.data() {
+        Some(data) => Form::Sampled(given_on_mesh(entry, data)?),
+        None => Form::Formula(formula(entry, units)?),
+    };
+    Ok(Scalar { place: entry.place(), ..form.into() })
 }
 
 pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
@@ -111,28 +117,21 @@ pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
             has_unit: true,
             ..Form::Formula(Field::Constant(density)).into()
         });
-    } else if !entry.is_table() {
-        return read_formula(entry, units);
+    } else if !entry.is_table() && entry.data().is_none() {
+        return read_plain(entry, units);
     }
-    let file = entry.file("density_file")?;
+    let given = entry.given("density_file")?;
     let base = entry.optional("base", |entry| formula(entry, units))?;
     let relative = entry.optional("relative", Entry::flag)?.unwrap_or(base.is_some());
-    let kind = kind_of(&file)?;
-    let voxels =
-        (!["npy", "msh"].contains(&kind.as_str())).then(|| read_voxels(entry, &file, units));
-    let voxels = voxels.transpose()?.flatten();
     let has_unit = entry.get("unit").is_some();
-    let form = match (voxels, kind.as_str()) {
-        (Some(grid), _) => Form::Voxels(grid),
-        (_, "nc" | "nc3" | "nc4" | "cdf" | "netcdf") => read_grid(entry, &file, relative)?,
-        (_, "npy" | "msh") => {
-            let foreign =
-                [&OF_SERIES[..], &["unit", "surface_radius", "relative", "base"]].concat();
-            entry.forbid(&foreign, "to values at nodes or cells")?;
-            Form::Sampled(read_sampled(entry, &file)?)
-        }
-        _ => read_series(entry, &file, relative)?,
+    let form = match given {
+        Some(data) => density_of_data(entry, data, relative, units)?,
+        None => density_of_file(entry, &entry.file("density_file")?, relative, units)?,
     };
+    if matches!(form, Form::Sampled(_)) {
+        let foreign = [&OF_SERIES[..], &["unit", "surface_radius", "relative", "base"]].concat();
+        entry.forbid(&foreign, "to values at nodes or cells")?;
+    }
     if !relative {
         entry.forbid(&["base"], "unless relative = true")?;
     }
@@ -140,55 +139,107 @@ pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
     Ok(Scalar { place, form, scale, relative, base, has_unit })
 }
 
-fn read_grid(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>> {
+fn density_of_file(
+    table: &Entry,
+    file: &Path,
+    relative: bool,
+    units: Units,
+) -> Read<Form<'static>> {
+    let (kind, name) = (kind_of(file)?, file.display().to_string());
+    if ["npy", "msh"].contains(&kind.as_str()) {
+        return read_sampled(table, file).map(Form::Sampled);
+    }
+    let (variable, files) = (table.optional("variable", Entry::text)?, table.files);
+    let voxels = files.voxels.get(file, format!("{variable:?}"), || {
+        let grid = VoxelGrid::read(file, variable.as_deref(), units.metres)?;
+        grid.iter().for_each(|grid| files.note(&name, &grid.notes));
+        Ok(grid)
+    })?;
+    if let Some(grid) = voxels {
+        return voxel_form(table, &name, grid);
+    } else if !["nc", "nc3", "nc4", "cdf", "netcdf"].contains(&kind.as_str()) {
+        return read_series(table, read_terms(table, file, relative)?, relative);
+    }
+    let grid = files.grids.get(file, format!("{variable:?}"), || {
+        let grid = DensityGrid::read(file, variable.as_deref())?;
+        files.note(&name, &grid.notes);
+        Ok(grid)
+    })?;
+    grid_form(table, &name, grid, relative)
+}
+
+fn density_of_data(
+    table: &Entry,
+    data: &Data,
+    relative: bool,
+    units: Units,
+) -> Read<Form<'static>> {
+    table.forbid(&["variable"], "to one array")?;
+    let place = table.place();
+    let (name, claim) = (&place.description, |error| place.claim(error));
+    match data {
+        Data::Labelled(given) => {
+            if let Some(grid) = VoxelGrid::from_labelled(given, units.metres).map_err(claim)? {
+                table.files.note(name, &grid.notes);
+                return voxel_form(table, name, grid);
+            }
+            let grid = DensityGrid::from_labelled((**given).clone()).map_err(claim)?;
+            table.files.note(name, &grid.notes);
+            grid_form(table, name, grid, relative)
+        }
+        Data::Array(array) if array.shape.len() == 3 && table.get("step").is_none() => {
+            let series = HarmonicSeries::from_array(array, &harmonic_options(table)?);
+            read_series(table, series.map_err(claim)?.into(), relative)
+        }
+        _ => given_on_mesh(table, data).map(Form::Sampled),
+    }
+}
+
+fn grid_form(
+    table: &Entry,
+    name: &str,
+    mut grid: DensityGrid,
+    relative: bool,
+) -> Read<Form<'static>> {
     table.forbid(&[&OF_SERIES[..], &["step", "per"]].concat(), "to a netCDF grid")?;
     if !relative {
         table.forbid(&["scale"], "unless relative = true")?;
     }
-    let variable = table.optional("variable", Entry::text)?;
-    let mut grid = table.files.grids.get(file, format!("{variable:?}"), || {
-        let grid = DensityGrid::read(file, variable.as_deref())?;
-        table.files.note(file.display(), &grid.notes);
-        Ok(grid)
-    })?;
     let unit = table.optional("unit", Entry::text)?;
     if !relative && grid.looks_like_grams(unit.as_deref()) {
         table.files.warn(format!(
-            "{}: the densities look like g/cm³, but are labelled kg/m³; if so, add unit = \"g/cm3\"",
-            file.display()
+            "{name}: the densities look like g/cm³, but are labelled kg/m³; if so, add unit = \"g/cm3\""
         ));
     }
     grid.unit = unit.or(grid.unit);
     Ok(Form::Grid { grid, surface_radius: table.optional("surface_radius", Entry::positive)? })
 }
 
-/// `None` if the file is no grid in x, y and z.
-fn read_voxels(table: &Entry, file: &Path, units: Units) -> Read<Option<VoxelGrid>> {
-    let variable = table.optional("variable", Entry::text)?;
-    let grid = table.files.voxels.get(file, format!("{variable:?}"), || {
-        let grid = VoxelGrid::read(file, variable.as_deref(), units.metres)?;
-        grid.iter().for_each(|grid| table.files.note(file.display(), &grid.notes));
-        Ok(grid)
-    })?;
-    let Some(mut grid) = grid else { return Ok(None) };
+fn voxel_form(table: &Entry, name: &str, mut grid: VoxelGrid) -> Read<Form<'static>> {
     table.forbid(
         &[&OF_SERIES[..], &["step", "per", "surface_radius"]].concat(),
         "to a grid in x, y and z",
     )?;
     grid.unit = table.optional("unit", Entry::text)?.or(grid.unit);
     if table.get("scale").is_none() && grid.looks_like_grams() {
-        let file = file.display();
-        table.files.warn(format!("{file}: the densities look like g/cm³; add unit = \"g/cm3\", or \"kg/m3\" if they are right"));
+        table.files.warn(format!("{name}: the densities look like g/cm³; add unit = \"g/cm3\", or \"kg/m3\" if they are right"));
     }
-    Ok(Some(grid))
+    Ok(Form::Voxels(grid))
 }
 
-fn read_series(table: &Entry, file: &Path, relative: bool) -> Read<Form<'static>> {
-    let mut all = vec![read_terms(table, file, relative)?];
+fn read_series(table: &Entry, first: Arc<HarmonicSeries>, relative: bool) -> Read<Form<'static>> {
+    table.forbid(&["variable", "step", "per", "unit", "surface_radius"], "to a harmonic series")?;
+    let mut all = vec![first];
     let powers =
         table.optional("powers", |entry| entry.list("a list of files, for r, r² and so on"))?;
     for entry in powers.iter().flatten() {
-        all.push(read_terms(table, &entry.path()?, relative)?);
+        all.push(match entry.data() {
+            Some(Data::Array(array)) => {
+                let series = HarmonicSeries::from_array(array, &harmonic_options(table)?);
+                series.map_err(|error| entry.place().claim(error))?.into()
+            }
+            _ => read_terms(table, &entry.path()?, relative)?,
+        });
     }
     if powers.is_none() {
         table.forbid(&["reference_radius"], "unless there are powers")?;
@@ -207,7 +258,6 @@ fn read_terms(table: &Entry, file: &Path, relative: bool) -> Read<Arc<HarmonicSe
         table.files.note(file.display(), &series.notes);
         Ok(Arc::new(series))
     })?;
-    table.forbid(&["variable", "step", "per", "unit", "surface_radius"], "to a harmonic series")?;
     series.check_density_unit(relative).map_err(|error| error.in_file(file))?;
     if !relative && table.get("scale").is_none() {
         series.refuse_gravity_model().map_err(|error| error.in_file(file))?;
@@ -230,12 +280,31 @@ fn read_sampled(table: &Entry, file: &Path) -> Read<Sampled<'static>> {
         true => ArrayFile::open(table.files, file).map(Contents::Array),
         false => table.files.bytes(file).map(Contents::Gmsh),
     };
+    of_snapshot(table, table.files.snapshot(file, contents)?)
+}
+
+fn given_on_mesh(table: &Entry, data: &Data) -> Read<Sampled<'static>> {
+    match data {
+        Data::Function(function) => {
+            table.forbid(&["variable", "step", "per"], "to a function")?;
+            Ok(Sampled::Function(function.clone()))
+        }
+        Data::Array(array) => {
+            table.forbid(&["variable"], "to one array")?;
+            let (name, contents) = (table.place().description, Contents::Given(array.clone()));
+            of_snapshot(table, Snapshot { name, contents }.into())
+        }
+        _ => Err(table.expected("a number, an expression, an array or a function")),
+    }
+}
+
+fn of_snapshot(table: &Entry, snapshot: Arc<Snapshot>) -> Read<Sampled<'static>> {
     let per = |entry: &Entry| entry.choice(&[("node", Per::Node), ("cell", Per::Cell)]);
     Ok(Sampled::File {
         variable: table.optional("variable", Entry::text)?,
         step: table.optional("step", |entry| Ok(entry.whole(0..=u32::MAX)? as usize))?,
         per: table.optional("per", per)?,
-        snapshot: table.files.snapshot(file, contents)?,
+        snapshot,
     })
 }
 
@@ -247,8 +316,11 @@ pub fn read_displacement(entry: &Entry, units: Units) -> Read<Displacement<'stat
         | Displacement::Sampled { place: own, .. }) = &mut given;
         *own = place;
         return Ok(given);
-    } else if entry.is_table() {
-        let values = read_sampled(entry, &entry.file("displacement_file")?)?;
+    } else if entry.is_table() || entry.data().is_some() {
+        let values = match entry.given("displacement_file")? {
+            Some(data) => given_on_mesh(entry, data)?,
+            None => read_sampled(entry, &entry.file("displacement_file")?)?,
+        };
         return Ok(Displacement::Sampled {
             place,
             values,
@@ -256,6 +328,6 @@ pub fn read_displacement(entry: &Entry, units: Units) -> Read<Displacement<'stat
         });
     }
     let wanted = "an expression for each axis, like [\"0\", \"0\", \"1\"], or { file = \"u.npy\" }";
-    let components = entry.list(wanted)?.into_iter().map(|entry| read_formula(&entry, units));
+    let components = entry.list(wanted)?.into_iter().map(|entry| read_plain(&entry, units));
     Ok(Displacement::Components { place, components: components.collect::<Read<_>>()? })
 }

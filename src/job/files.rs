@@ -8,7 +8,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gravfem_body::{DensityGrid, HarmonicSeries, VoxelGrid};
+use gravfem_body::{DensityGrid, HarmonicSeries, NpyArray, VoxelGrid};
 use gravfem_input::{InputError, read_bytes};
 use gravfem_mesh::gmsh::DataSection;
 
@@ -35,6 +35,8 @@ pub struct Snapshot {
 
 pub enum Contents {
     Array(ArrayFile),
+    /// A program's.
+    Given(Arc<NpyArray>),
     Gmsh(Bytes),
     /// Those that came in the body's own mesh file.
     Views(Vec<DataSection>),

@@ -103,10 +103,6 @@ pub struct Fingerprint {
 }
 
 impl Fingerprint {
-    pub fn unique() -> Self {
-        Self { settings: gravfem_node::random_number(), inputs: Vec::new() }
-    }
-
     pub fn digest(&self) -> Result<u64, InputError> {
         let mut bytes = self.settings.to_le_bytes().to_vec();
         for input in &self.inputs {

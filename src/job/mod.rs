@@ -4,6 +4,7 @@
 mod arrangement;
 mod array;
 mod body;
+mod data;
 mod description;
 mod document;
 mod entry;
@@ -17,10 +18,11 @@ pub mod schema;
 #[cfg(test)]
 mod tests;
 
+pub use data::Data;
 pub use description::{
-    Body, Case, Contact, Data, Densities, Displacement, Form, GivenMesh, Job, Layer, Per, Place,
-    Sampled, Scalar, Shape,
+    Body, Case, Contact, Densities, Displacement, Form, Function, GivenMesh, Job, Layer, Per,
+    Place, Sampled, Scalar, Shape,
 };
 pub use document::{Node, Value};
 pub use files::{Contents, Remarks, Snapshot};
-pub use read::{read_file, read_tree};
+pub use read::{read_case, read_file, read_tree};

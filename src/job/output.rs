@@ -5,7 +5,8 @@ use gravfem_fem::Exterior;
 use gravfem_results::{GridOptions, Observed, Options, ProbeColumns};
 use gravfem_sphharm::Basis;
 
-use super::description::{Data, Output, Solver, Units};
+use super::data::Data;
+use super::description::{Output, Solver, Units};
 use super::entry::{Entry, Read};
 
 pub fn read_output(table: &Entry, dim: usize, units: Units, solver: &Solver) -> Read<Output> {
@@ -21,8 +22,9 @@ pub fn read_output(table: &Entry, dim: usize, units: Units, solver: &Solver) -> 
     let space = Space { dim, metres_per_unit: units.metres, ellipsoid };
     let points = |entry: &Entry| {
         let points = match entry.data() {
-            Some(Data::Points { header, rows }) => PointList::from_rows(header, rows, space)
-                .map_err(|error| entry.place().claim(error))?,
+            Some(Data::Contents(text)) => {
+                PointList::parse(text, space).map_err(|error| entry.place().claim(error))?
+            }
             _ => PointList::read(entry.path()?, space)?,
         };
         entry.files.note("probes", &points.notes);
@@ -76,16 +78,18 @@ fn read_ellipsoid(entry: &Entry, units: Units) -> Read<Ellipsoid> {
 }
 
 fn read_observed(entry: &Entry) -> Read<Observed> {
-    if let Some(Data::Observed(observed)) = entry.data() {
-        return Ok(observed.clone());
-    }
-    let file = entry.file("observed")?;
-    let model = GravityModel::read(
-        &file,
-        entry.optional("lmax", degree)?,
-        entry.optional("unit", Entry::unit)?,
-    )?;
-    entry.files.note(file.display(), &model.notes);
+    let lmax = entry.optional("lmax", degree)?;
+    let model = if let Some(Data::Observed(given)) = entry.given("observed")? {
+        entry.forbid(&["unit"], "to a model that has its GM and radius in SI")?;
+        let mut model = GravityModel::clone(given);
+        model.coefficients.truncate((lmax.unwrap_or(model.lmax()) + 1).pow(2));
+        model
+    } else {
+        let file = entry.file("observed")?;
+        let model = GravityModel::read(&file, lmax, entry.optional("unit", Entry::unit)?)?;
+        entry.files.note(file.display(), &model.notes);
+        model
+    };
     let lmin = entry.optional("lmin", |entry| entry.whole(0..=model.lmax() as u32))?;
     Ok(Observed { model: model.into(), lmin: lmin.unwrap_or(2) as usize })
 }

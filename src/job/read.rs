@@ -13,7 +13,7 @@ use super::document::Node;
 use super::entry::{Entry, Read};
 use super::fields::{self, read_densities, read_displacement};
 use super::files::Files;
-use super::inputs::Fingerprint;
+
 use super::output::read_output;
 use crate::defaults;
 
@@ -38,9 +38,17 @@ pub fn parse(text: &str, path: &Path, overrides: &[String]) -> Read<(Job, Vec<Pa
     Ok((job, paths))
 }
 
-/// Functions cannot be compared, so a program's job is like no other.
 pub fn read_tree(tree: Node) -> Read<Job> {
-    Ok(Job { fingerprint: Fingerprint::unique(), ..read(tree, &Files::of(None))? })
+    read(tree, &Files::of(None))
+}
+
+/// A further case for a job that has been read, and what to warn of.
+pub fn read_case(tree: &Node, units: Units) -> Read<(Case<'static>, Vec<String>)> {
+    let files = Files::of(None);
+    let table = Entry::root(tree, &files);
+    table.check_keys("case")?;
+    let case = read_one_case(&table, true, units)?;
+    Ok((case, files.remarks.take().warnings))
 }
 
 fn read(mut tree: Node, files: &Files) -> Read<Job> {
@@ -80,6 +88,7 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
         solver,
         body,
         remarks: files.remarks.take(),
+        is_open: false,
         fingerprint: files.inputs.borrow_mut().fingerprint(&shared_settings(&tree), 0),
     };
     let is_placed = |density: &Scalar| matches!(density.form, Form::Grid { .. } | Form::Series(..));
@@ -146,27 +155,26 @@ fn read_cases(root: &Entry, units: Units) -> Read<Vec<Case<'static>>> {
             ..Case::default()
         }]);
     };
-    let read = |table: &Entry| {
-        let earlier_uses = table.files.inputs.borrow().use_count();
-        let displacement =
-            table.optional("displacement", |entry| read_displacement(entry, units))?;
-        let name = match table.get("name") {
-            None if tables.len() == 1 => {
-                if displacement.is_some() { "linearised" } else { DEFAULT_CASE }.into()
-            }
-            _ => table
-                .required("name", "name = \"...\": each case gets a folder of that name")?
-                .text()?,
-        };
-        check_case_name(&name).map_err(|error| table.place().claim(error))?;
-        let density = table.optional("density", |entry| read_densities(entry, units))?;
-        let exact = table.optional("exact", |entry| fields::formula(entry, units))?;
-        let settings = table.node.canonical_text();
-        let fingerprint = table.files.inputs.borrow_mut().fingerprint(&settings, earlier_uses);
-        Ok(Case { name, place: table.place(), density, displacement, exact, fingerprint })
-    };
+    let read = |table| read_one_case(table, tables.len() == 1, units);
     let cases = tables.iter().map(read).collect::<Read<Vec<_>>>()?;
     check_case_names(cases.iter().map(|case| case.name.as_str()))
         .map_err(|error| last.place().claim(error))?;
     Ok(cases)
+}
+
+fn read_one_case(table: &Entry, is_alone: bool, units: Units) -> Read<Case<'static>> {
+    let earlier_uses = table.files.inputs.borrow().use_count();
+    let displacement = table.optional("displacement", |entry| read_displacement(entry, units))?;
+    let name = match table.get("name") {
+        None if is_alone => if displacement.is_some() { "linearised" } else { DEFAULT_CASE }.into(),
+        _ => table
+            .required("name", "name = \"...\": each case gets a folder of that name")?
+            .text()?,
+    };
+    check_case_name(&name).map_err(|error| table.place().claim(error))?;
+    let density = table.optional("density", |entry| read_densities(entry, units))?;
+    let exact = table.optional("exact", |entry| fields::formula(entry, units))?;
+    let settings = table.node.canonical_text();
+    let fingerprint = table.files.inputs.borrow_mut().fingerprint(&settings, earlier_uses);
+    Ok(Case { name, place: table.place(), density, displacement, exact, fingerprint })
 }

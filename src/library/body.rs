@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_body::{HarmonicOptions, HarmonicSeries, Polyhedron, VoxelGrid};
+use gravfem_body::{HarmonicOptions, HarmonicSeries, VoxelGrid};
 
 use super::mesh::Mesh;
 use super::source::{Density, Scalar};
@@ -101,8 +101,7 @@ impl Layer {
 
     /// From triangles whose corners index the vertices, from 0. It needs the `gmsh` program.
     pub fn polyhedron(vertices: &[[f64; 3]], faces: &[[u32; 3]]) -> Self {
-        let outline = Polyhedron::new(vertices, faces).map(Into::into);
-        Self(Node::default().with("polyhedron", Data::Outline(outline)))
+        Self(Node::default().with("polyhedron", Data::Polyhedron(vertices.into(), faces.into())))
     }
 
     fn above(key: &str, datum: f64, heights: Data) -> Self {

@@ -3,10 +3,12 @@
 use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use gravfem_body::{Ellipsoid, PointList, Space};
 use gravfem_fem::CaseReport;
 use gravfem_field::{CaseField, FieldValue, Sums};
+use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, norm, scale};
 use gravfem_results::{
     CaseInfo, Masses, ProbeTable, Rotation, ScaleMass, Stokes, Stored, rounded_radius,
@@ -33,7 +35,12 @@ pub struct Sample {
 pub struct Field {
     pub(super) values: CaseField,
     facts: Arc<Facts>,
+    /// Whether its source interpolates a program's function.
+    has_function: bool,
+    cancel: Option<Cancel>,
 }
+
+pub(super) type Cancel = Arc<dyn Fn() -> bool + Send + Sync>;
 
 #[allow(clippy::large_enum_variant, reason = "there is one for each field")]
 pub(super) enum Facts {
@@ -71,8 +78,27 @@ pub struct Errors {
 }
 
 impl Field {
-    pub(super) fn new(values: CaseField, facts: Facts) -> Self {
-        Self { values, facts: facts.into() }
+    pub(super) fn new(values: CaseField, facts: Facts, has_function: bool) -> Self {
+        Self { values, facts: facts.into(), has_function, cancel: None }
+    }
+
+    /// The same case. Its sums ask this between points, and fail with [`Error::is_cancelled`] once it
+    /// says yes.
+    #[must_use]
+    pub fn cancel_when(&self, is_cancelled: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        Self { cancel: Some(Arc::new(is_cancelled)), ..self.clone() }
+    }
+
+    fn unless_cancelled<T>(
+        &self,
+        work: impl FnOnce(&(dyn Fn() -> bool + Sync)) -> T,
+    ) -> Result<T, Error> {
+        let was_cancelled = AtomicBool::new(false);
+        let found = work(&|| {
+            let is_cancelled = self.cancel.as_ref().is_some_and(|is_cancelled| is_cancelled());
+            is_cancelled.then(|| was_cancelled.store(true, Ordering::Relaxed)).is_some()
+        });
+        if was_cancelled.into_inner() { Err(Error::cancelled()) } else { Ok(found) }
     }
 
     /// The same case, with its values from there. A result stored in format 1 has no sums.
@@ -81,10 +107,10 @@ impl Field {
         if by_sums {
             self.sums()?;
         }
-        Ok(Self { values: CaseField { by_sums, ..self.values.clone() }, facts: self.facts.clone() })
+        Ok(Self { values: CaseField { by_sums, ..self.values.clone() }, ..self.clone() })
     }
 
-    fn sums(&self) -> Result<&Sums, Error> {
+    pub(super) fn sums(&self) -> Result<&Sums, Error> {
         let problem =
             "this result was stored without its body, so it has no sums and no estimates at points";
         self.values.sums.as_deref().ok_or_else(|| Error::input(problem, "solve the job again"))
@@ -93,6 +119,11 @@ impl Field {
     /// 2 or 3.
     pub fn dimension(&self) -> usize {
         self.values.elements.ball.domain.cells.dim()
+    }
+
+    /// Metres in the unit of its points.
+    pub fn length_unit(&self) -> f64 {
+        self.values.elements.ball.domain.frame.metres_per_unit
     }
 
     /// The potential and gravity at one point.
@@ -126,11 +157,26 @@ impl Field {
     /// How far off the potential and gravity at these points are likely to be. Each call sums over
     /// the body afresh and more finely, so ask for many points at once.
     pub fn errors(&self, points: &[[f64; 3]]) -> Result<Vec<Errors>, Error> {
-        let found = self.sums()?.errors(points, &self.each(points, false, |value| value)?);
+        let found = self.errors_of(points, &self.each(points, false, |value| value)?)?;
         Ok(found
             .iter()
             .map(|found| Errors { potential: found.potential, gravity: found.gravity })
             .collect())
+    }
+
+    fn errors_of(
+        &self,
+        points: &[Point],
+        values: &[FieldValue],
+    ) -> Result<Vec<gravfem_field::Errors>, Error> {
+        let sums = self.sums()?;
+        if self.has_function && sums.finer.is_none() {
+            return Err(Error::input(
+                "the source is a function, and what its samples miss was not measured",
+                "solve it with the estimate on",
+            ));
+        }
+        self.unless_cancelled(|is_cancelled| sums.errors_until(points, values, is_cancelled))
     }
 
     /// What to know about the values at these points, such as that some lie where they jump.
@@ -162,11 +208,8 @@ impl Field {
         };
         columns.check(points).map_err(|error| error.in_file(path))?;
         let values = self.each(&points.positions, columns.gradient, |value| value)?;
-        let errors = if columns.errors {
-            self.sums()?.errors(&points.positions, &values)
-        } else {
-            Vec::new()
-        };
+        let errors =
+            if columns.errors { self.errors_of(&points.positions, &values)? } else { Vec::new() };
         let rotation = rotation.map(|rotation| (rotation, metres_per_unit));
         let written =
             ProbeTable { points, columns, errors: &errors, rotation }.write(&values, &mut out);
@@ -193,6 +236,7 @@ impl Field {
             lmax: stokes.basis.lmax(),
             radius: stokes.radius,
             mass: stokes.mass.kilograms(),
+            gm: stokes.mass.kilograms() * self.gravitational_constant()?,
             centre: scale(frame.centre, frame.metres_per_unit),
             values: stokes.values,
         })
@@ -211,6 +255,15 @@ impl Field {
         })
     }
 
+    fn gravitational_constant(&self) -> Result<f64, Error> {
+        if let (None, Facts::Stored(stored, _)) = (&self.values.sums, &*self.facts)
+            && let Some(constant) = stored.summary()?["gravitational_constant"].as_f64()
+        {
+            return Ok(constant);
+        }
+        Ok(self.sums()?.gravitational_constant)
+    }
+
     fn mass(&self) -> Result<gravfem_results::MassProperties, Error> {
         Ok(match &*self.facts {
             Facts::Known(mass, _) => mass.clone(),
@@ -222,7 +275,7 @@ impl Field {
         })
     }
 
-    fn rotation(&self, period: f64) -> Result<Rotation, Error> {
+    pub(super) fn rotation(&self, period: f64) -> Result<Rotation, Error> {
         if !(period > 0.0 && period.is_normal()) {
             return Err(Error::input(
                 format!("the period is {period}"),
@@ -244,25 +297,32 @@ impl Field {
     }
 
     fn checked<'a>(&self, points: &'a [Point]) -> Result<&'a [Point], Error> {
-        let frame = self.values.elements.ball.domain.frame;
-        let is_off = |point: &&Point| {
-            let in_ball = frame.to_ball(**point);
-            !norm(in_ball).is_finite() || (self.dimension() == 2 && in_ball[2] != 0.0)
-        };
-        points.iter().find(is_off).map_or(Ok(points), |point| {
-            let cure = "give finite coordinates, with z = 0 in 2D";
-            Err(Error::input(format!("{point:?} is no point of this space"), cure))
-        })
+        check_points(&self.values.elements.ball.domain, points)
     }
 
-    fn each<T>(
+    pub(super) fn each<T>(
         &self,
         points: &[Point],
         with_tensor: bool,
         part: fn(FieldValue) -> T,
     ) -> Result<Vec<T>, Error> {
-        Ok(self.values.at(self.checked(points)?, with_tensor).into_iter().map(part).collect())
+        let points = self.checked(points)?;
+        let values = self.unless_cancelled(|is_cancelled| {
+            self.values.at_until(points, with_tensor, is_cancelled)
+        })?;
+        Ok(values.into_iter().map(part).collect())
     }
+}
+
+pub(super) fn check_points<'a>(domain: &Domain, points: &'a [Point]) -> Result<&'a [Point], Error> {
+    let is_off = |point: &&Point| {
+        let in_ball = domain.frame.to_ball(**point);
+        !norm(in_ball).is_finite() || (domain.cells.dim() == 2 && in_ball[2] != 0.0)
+    };
+    points.iter().find(is_off).map_or(Ok(points), |point| {
+        let cure = "give finite coordinates, with z = 0 in 2D";
+        Err(Error::input(format!("{point:?} is no point of this space"), cure))
+    })
 }
 
 /// Of a case that belongs to no job, and so is scaled by its own mass.

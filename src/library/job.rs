@@ -4,13 +4,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::body::Body;
+use super::input::Input;
 use super::mesh::Mesh;
 use super::run::Run;
 use super::settings::{Meshing, Output, Settings};
+use super::solver::Solver;
 use super::source::{Density, Displacement};
 use crate::error::Error;
 use crate::job::{self, Data, GivenMesh, Node, Value};
-use crate::model::{self, Budget, Facets, Geometry};
+use crate::model::{self, Budget, Facets, Geometry, Holds};
 
 /// A body, how to solve for its gravity, and what to write. It owns all its data, so the files
 /// that it was read from may change or go. Only a `.npy` file of over 256 MiB must stay as it is until
@@ -36,6 +38,21 @@ impl Job {
     /// Starts a job from values in memory. Its defaults are those of a job file.
     pub fn builder(body: Body) -> JobBuilder {
         JobBuilder(Node::default().with("body", body.0))
+    }
+
+    /// From a tree with the keys of a job file. Paths in it are relative to the current folder.
+    pub fn from_input(input: Input) -> Result<Self, Error> {
+        JobBuilder(input.0).build()
+    }
+
+    /// Sets its body up in this process, for any number of solves. `solver.accuracy` then holds
+    /// only the sums to it, and refines no mesh.
+    pub fn solver(&self) -> Result<Solver, Error> {
+        let job = job::Job { is_open: true, ..job::Job::clone(&self.0) };
+        let budget = Budget { workers: 1, local: true, holds: Holds::Fields, enforced: true };
+        let mut model = model::Model::new(job.into(), &budget)?;
+        model.remarks.warnings.extend(model.setting_warnings());
+        Solver::new(model)
     }
 
     /// Builds and checks the mesh, and fits the densities to it.

@@ -128,6 +128,16 @@ impl Mesh {
         self.0.cells.cell_regions.len()
     }
 
+    /// The nodes of each cell in turn, equally many for each. The corners come first.
+    pub fn cell_nodes(&self) -> &[u32] {
+        &self.0.cells.cell_nodes
+    }
+
+    /// For each cell, an index into [`Mesh::region_names`].
+    pub fn cell_regions(&self) -> &[u32] {
+        &self.0.cells.cell_regions
+    }
+
     /// The names by which a [`Density`](crate::Density) can refer to regions.
     pub fn region_names(&self) -> Vec<String> {
         regions::labels(&self.0.cells.regions)

@@ -14,6 +14,8 @@ pub struct Coefficients {
     pub radius: f64,
     /// M, in kg.
     pub mass: f64,
+    /// GM, in m³/s².
+    pub gm: f64,
     /// The point that r is measured from, in metres.
     pub centre: [f64; 3],
     pub(super) values: Vec<f64>,

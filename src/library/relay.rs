@@ -2,18 +2,20 @@
 
 use std::fmt;
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use gravfem_body::Source;
 use gravfem_coordinator::{Client, ClientError, Event, Pool, RunError, RunReport, WorkerReport};
 use gravfem_fem::CaseReport;
-use gravfem_field::{CaseField, ElementField};
+use gravfem_field::{CaseField, ElementField, Sums};
 use gravfem_node::Case;
 use gravfem_results::{
     Estimate, Figures, Recorder, ResultsError, RunFacts, Solved, WorkerFacts, heading,
 };
 
 use super::field::{Facts, Field};
+use super::replay::Told;
 use crate::error::Error;
 use crate::model::{Model, Prepared, Size};
 
@@ -86,6 +88,7 @@ pub struct Relay<'a, 'b> {
     pub facts: RunFacts,
     /// `[case]`
     pub fields: Vec<Option<Field>>,
+    pub told: Vec<Option<Told>>,
     /// Of the cases that this run solved.
     pub figures: Vec<Figures>,
     /// The warnings that are of the workers.
@@ -116,6 +119,7 @@ impl<'a, 'b> Relay<'a, 'b> {
             listener,
             facts,
             fields,
+            told: model.cases.iter().map(|_| None).collect(),
             figures: Vec::new(),
             notices: Vec::new(),
             in_memory,
@@ -199,9 +203,14 @@ impl Client for Relay<'_, '_> {
         self.current = index;
         let (model, estimate) = (self.model, self.model.job.output.options.estimate);
         self.prepared = None;
-        let prepared =
-            self.prepared.insert(Prepared::new(model, model.source(index).map_err(Error::from)?));
-        let case = prepared.case(model, model.job.cases[index].exact.clone(), estimate);
+        let given = &model.job.cases[index];
+        let is_checked = estimate || model.job.output.options.probe_columns.errors;
+        let finer = is_checked
+            .then(|| model.finer_source(given.density.as_ref(), given.displacement.as_ref()));
+        let (source, finer) =
+            (model.source(index).map_err(Error::from)?, finer.transpose().map_err(Error::from)?);
+        let prepared = self.prepared.insert(Prepared::new(model, source, finer.flatten()));
+        let case = prepared.case(model, given.exact.clone(), estimate);
         self.facts.seconds.setup += started.elapsed().as_secs_f64();
         Ok(case)
     }
@@ -253,12 +262,18 @@ impl Client for Relay<'_, '_> {
         self.listener.stage(format!("writing {}", self.name(index)));
         let prepared = self.prepared.take().ok_or("a result came before its case")?;
         let (dofs, degree) = (self.unknowns, self.model.job.output.degree(prepared.degree(report)));
-        self.report = self.write(|recorder| {
+        let keeps = self.in_memory;
+        (self.report, self.told[index]) = self.write(|recorder| {
             let report = CaseReport { integrals: prepared.integrals(report), ..report.clone() };
             let (moments, sums) = (prepared.moments(degree, &report), Some(prepared.sums.clone()));
-            recorder
-                .begin_case(Solved { index, report: report.clone(), dofs, moments, sums })
-                .map(|()| report)
+            let told = keeps.then(|| Told {
+                report: report.clone(),
+                dofs,
+                moments: moments.clone(),
+                warnings: Vec::new(),
+            });
+            recorder.begin_case(Solved { index, report: report.clone(), dofs, moments, sums })?;
+            Ok((report, told))
         })?;
         self.prepared = Some(prepared);
         Ok(())
@@ -305,9 +320,20 @@ format!("the source of case {:?} is not finite at {:?}, which is in the body tho
                 std::mem::take(&mut self.values),
             );
             // Its trees are built again if they are needed, so that many cases stay small.
-            let sums = sums.map(|sums| model.sums(Source::clone(&sums.source)).into());
-            Field::new(CaseField::new(elements, sums), Facts::Known(figures.mass.clone(), stokes))
+            let afresh = |sums: Arc<Sums>| {
+                model.sums(Source::clone(&sums.source), sums.finer.clone()).into()
+            };
+            let sums = if model.cases.len() > 1 { sums.map(afresh) } else { sums };
+            let given = &model.job.cases[self.current];
+            let has_function =
+                model.has_function(given.density.as_ref(), given.displacement.as_ref());
+            Field::new(
+                CaseField::new(elements, sums),
+                Facts::Known(figures.mass.clone(), stokes),
+                has_function,
+            )
         });
+        self.told[self.current].iter_mut().for_each(|told| told.warnings.clone_from(&warnings));
         self.facts.seconds.setup += report.setup_seconds;
         self.facts.seconds.solve += report.solve_seconds;
         self.facts.seconds.output += report.output_seconds;

@@ -1,5 +1,7 @@
 //! The outcome of a run: in memory, in a folder, or both.
 
+use std::fs;
+use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -7,6 +9,7 @@ use gravfem_results::{Stored, choose_case};
 use serde_json::Value;
 
 use super::field::{Facts, Field};
+use super::replay::Replay;
 use crate::error::Error;
 
 /// The cases of a run, or of a folder that one wrote.
@@ -17,6 +20,8 @@ pub struct Results {
     pub(super) fields: Vec<Option<Field>>,
     pub(super) stored: Option<Arc<Stored>>,
     pub(super) summary: Option<Value>,
+    /// If every case is in memory.
+    pub(super) replay: Option<Arc<Replay>>,
 }
 
 impl Results {
@@ -25,7 +30,8 @@ impl Results {
     pub fn open(folder: impl AsRef<Path>) -> Result<Self, Error> {
         let stored = Stored::open(folder.as_ref())?;
         let (cases, fields) = (stored.cases.clone(), vec![None; stored.cases.len()]);
-        let results = Self { cases, fields, stored: Some(stored.into()), summary: None };
+        let results =
+            Self { cases, fields, stored: Some(stored.into()), summary: None, replay: None };
         if results.cases.is_empty() {
             results.choose(None)?;
         }
@@ -43,9 +49,11 @@ impl Results {
         let mut kept = self.cases.iter().zip(&self.fields).filter(|(case, _)| *case == name);
         match (kept.find_map(|(_, field)| field.clone()), &self.stored) {
             (Some(field), _) => Ok(field),
-            (None, Some(stored)) => {
-                Ok(Field::new(stored.field(name)?, Facts::Stored(stored.clone(), name.into())))
-            }
+            (None, Some(stored)) => Ok(Field::new(
+                stored.field(name)?,
+                Facts::Stored(stored.clone(), name.into()),
+                false,
+            )),
             (None, None) => Err(Error::input(
                 "the run kept no fields",
                 "give it a folder, or keep them in memory",
@@ -61,6 +69,37 @@ impl Results {
     /// Those of the run. Each is a reason to look again at the input or the result.
     pub fn warnings(&self) -> Result<Vec<String>, Error> {
         serde_json::from_value(self.summary_value()?["warnings"].take()).map_err(Error::failure)
+    }
+
+    /// Writes the job's outputs, as a run with this folder would have. Every case must be in memory.
+    pub fn write(&self, folder: impl AsRef<Path>) -> Result<(), Error> {
+        let absent = || Error::input("these results are not all in memory", "copy their folder");
+        let replay = self.replay.as_ref().ok_or_else(absent)?;
+        replay.write(folder.as_ref(), replay.model.job.output.options.clone())
+    }
+
+    /// One of the run's files, such as `report.html` or `static/geoid.nc`. If every case is in memory
+    /// it is made now, in a temporary folder. Otherwise the run must have written it.
+    pub fn file(&self, path: impl AsRef<Path>) -> Result<Vec<u8>, Error> {
+        let path = path.as_ref();
+        let read = |folder: &Path| {
+            fs::read(folder.join(path)).map_err(|cause| match cause.kind() {
+                ErrorKind::NotFound => Error::input(
+                    format!("these results have no {}", path.display()),
+                    "ask for it under [output], for a case that can have one",
+                ),
+                _ => Error::failure(format!("{}: {cause}", path.display())),
+            })
+        };
+        let Some(replay) = &self.replay else {
+            let absent = || Error::input("the run kept no fields", "give it a folder");
+            return read(&self.stored.as_ref().ok_or_else(absent)?.folder);
+        };
+        let folder = tempfile::tempdir()
+            .map_err(|cause| Error::failure(format!("a temporary folder: {cause}")))?;
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        replay.write(folder.path(), replay.model.job.output.options.for_file(&name))?;
+        read(folder.path())
     }
 
     fn summary_value(&self) -> Result<Value, Error> {

@@ -6,9 +6,10 @@ use std::time::Instant;
 
 use gravfem_coordinator::Workers as Source;
 
-use gravfem_results::{Description, Recorder, RunFacts, Stored};
+use gravfem_results::{Description, Options, Recorder, RunFacts, Stored};
 
 use super::relay::{Listener, Progress, Relay};
+use super::replay::Replay;
 use super::results::Results;
 use super::workers::Workers;
 use crate::error::Error;
@@ -45,7 +46,7 @@ impl<'a> Run<'a> {
     }
 
     /// Keeps each case in the folder whose inputs and files are unchanged. It refuses if inputs
-    /// that all cases share have changed. A job made in memory is the same only as its own clones.
+    /// that all cases share have changed. A function, or a builder's data, is the same only in a job's clones.
     pub fn resume(self, resume: bool) -> Self {
         Self { resume, ..self }
     }
@@ -91,7 +92,7 @@ impl<'a> Run<'a> {
         (facts.seconds.read, facts.seconds.mesh) = (self.job.read_seconds, model.mesh_seconds);
 
         let (opening, folder) = (Instant::now(), self.folder.as_deref());
-        let recorder = open(&model, folder, self.resume)?;
+        let recorder = open(&model, folder, self.job.output.options.clone(), self.resume)?;
         facts.seconds.output = opening.elapsed().as_secs_f64();
         recorder.notes().iter().for_each(|note| self.listener.note(note.clone()));
         facts
@@ -104,14 +105,22 @@ impl<'a> Run<'a> {
         pool.scratch = self.folder.clone().unwrap_or(pool.scratch);
         let mut relay = Relay::new(&model, recorder, &mut self.listener, facts, self.in_memory);
         relay.solve_pending(&pool)?;
-        let Relay { recorder, mut facts, fields, .. } = relay;
+        let Relay { recorder, mut facts, fields, told, .. } = relay;
         facts.seconds.total = self.job.read_seconds + started.elapsed().as_secs_f64();
-        let summary = serde_json::to_value(recorder.finish(facts)?).map_err(Error::failure)?;
+        let summary =
+            serde_json::to_value(recorder.finish(facts.clone())?).map_err(Error::failure)?;
+        let whole = told
+            .into_iter()
+            .zip(&fields)
+            .map(|(told, field)| Some((told?, field.as_ref()?.values.clone())));
+        let replay =
+            whole.collect::<Option<_>>().map(|cases| Replay { model, cases, facts }.into());
         Ok(Results {
             cases: self.job.cases.iter().map(|case| case.name.clone()).collect(),
             fields,
             stored: folder.map(Stored::open).transpose()?.map(Arc::new),
             summary: Some(summary),
+            replay,
         })
     }
 
@@ -153,7 +162,7 @@ impl<'a> Run<'a> {
                 Listener { tell: Box::new(of_steps), is_cancelled: Box::new(&**is_cancelled) };
             let mut relay = Relay::new(
                 &model,
-                open(&model, None, false)?,
+                open(&model, None, model.job.output.options.clone(), false)?,
                 &mut quiet,
                 RunFacts::default(),
                 false,
@@ -185,7 +194,12 @@ impl<'a> Run<'a> {
     }
 }
 
-fn open<'a>(model: &'a Model, folder: Option<&Path>, resume: bool) -> Result<Recorder<'a>, Error> {
+pub(super) fn open<'a>(
+    model: &'a Model,
+    folder: Option<&Path>,
+    options: Options,
+    resume: bool,
+) -> Result<Recorder<'a>, Error> {
     // The first case tells the body's mass, unless it has a density of its own.
     let own = (!model.cases[0].own_density).then(|| model.integrals(&model.own_density));
     let description = Description {
@@ -202,11 +216,5 @@ fn open<'a>(model: &'a Model, folder: Option<&Path>, resume: bool) -> Result<Rec
             .collect::<Result<_, _>>()?,
         resume,
     };
-    Ok(Recorder::open(
-        folder,
-        &model.ball,
-        &model.settings,
-        model.job.output.options.clone(),
-        description,
-    )?)
+    Ok(Recorder::open(folder, &model.ball, &model.settings, options, description)?)
 }

@@ -6,7 +6,6 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_body::HarmonicSeries;
-use gravfem_results::Observed;
 
 use super::body::Series;
 use crate::error::Error;
@@ -123,7 +122,7 @@ impl Settings {
 
 /// A published gravity model.
 #[derive(Clone)]
-pub struct GravityModel(Arc<gravfem_body::GravityModel>);
+pub struct GravityModel(pub(super) Arc<gravfem_body::GravityModel>);
 
 impl GravityModel {
     /// From an ICGEM or a SHADR file. Degrees above `lmax` are left out.
@@ -158,23 +157,23 @@ impl Output {
 
     /// The points of `probes.csv`, as x, y and z.
     pub fn probes(self, probes: &[[f64; 3]]) -> Self {
-        Self(self.0.with("probes", Data::Points { header: "x,y,z", rows: probes.into() }))
+        self.points("x,y,z", probes)
     }
 
     /// The same as longitude, latitude and radius.
     pub fn geographic_probes(self, geographic_probes: &[[f64; 3]]) -> Self {
-        Self(self.0.with(
-            "probes",
-            Data::Points { header: "lon,lat,radius", rows: geographic_probes.into() },
-        ))
+        self.points("lon,lat,radius", geographic_probes)
     }
 
     /// The same as geodetic longitude, latitude and height. They need an [`Output::ellipsoid`].
     pub fn geodetic_probes(self, geodetic_probes: &[[f64; 3]]) -> Self {
-        Self(self.0.with(
-            "probes",
-            Data::Points { header: "lon,lat,height", rows: geodetic_probes.into() },
-        ))
+        self.points("lon,lat,height", geodetic_probes)
+    }
+
+    fn points(self, header: &str, rows: &[[f64; 3]]) -> Self {
+        let lines = rows.iter().map(|[a, b, c]| format!("{a:?},{b:?},{c:?}\n"));
+        let text = lines.fold(format!("{header}\n"), |text, line| text + &line);
+        Self(self.0.with("probes", Data::Contents(text.into())))
     }
 
     /// The equatorial and the polar radius of geodetic points, and of the geoid's reference.
@@ -195,7 +194,8 @@ impl Output {
 
     /// Compares each static case with a published model, whose maps start at the degree `lmin`.
     pub fn observed(self, model: &GravityModel, lmin: usize) -> Self {
-        Self(self.0.with("observed", Data::Observed(Observed { model: model.0.clone(), lmin })))
+        let table = Node::default().with("file", Data::Observed(model.0.clone()));
+        Self(self.0.with("observed", table.with("lmin", lmin)))
     }
 
     /// Adds the gravity-gradient tensor to the probes.

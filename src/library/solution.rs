@@ -31,6 +31,7 @@ impl Solution {
         prepared: Prepared,
         potential: Potential,
         report: CaseReport,
+        has_function: bool,
     ) -> Self {
         let (potential, sums) = (Arc::new(potential), prepared.sums.clone());
         let (values, linearised) = (potential.clone(), sums.source.displacement.is_some());
@@ -41,7 +42,7 @@ impl Solution {
             CaseField::new(ElementField::new(model.ball.clone(), heading, values), Some(sums));
         Self {
             potential,
-            field: Field::new(field, Facts::Unfinished(prepared, report.clone())),
+            field: Field::new(field, Facts::Unfinished(prepared, report.clone()), has_function),
             report,
         }
     }

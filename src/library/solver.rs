@@ -1,29 +1,121 @@
 //! A set-up that stays in this process, for one solve after another.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use gravfem_body::Source;
-use gravfem_fem::local_cluster;
-
+use gravfem_fem::{Channel, Link, LinkError, Payload};
 use gravfem_mesh::Subdomain;
+use gravfem_mesh::vector::scale;
 
+use super::field::{Cancel, check_points};
+use super::input::Input;
+use super::mesh::Mesh;
 use super::solution::Solution;
 use super::source::{Density, Displacement};
-use crate::error::Error;
+use crate::error::{Error, require};
+use crate::job::{GivenMesh, read_case};
 use crate::model::{Model, Prepared};
 
 /// A mesh with its operator and preconditioner, ready for any number of solves.
 pub struct Solver {
     pub(super) inner: gravfem_fem::Solver,
     pub(super) model: Arc<Model>,
+    link: Arc<Alone>,
+}
+
+/// The link of a lone worker, which only tells it to stop.
+#[derive(Default)]
+struct Alone(Mutex<Option<Cancel>>);
+
+impl Link for Alone {
+    fn rank(&self) -> u32 {
+        0
+    }
+
+    fn size(&self) -> u32 {
+        1
+    }
+
+    fn check(&self) -> Result<(), LinkError> {
+        let cancel = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if cancel.as_ref().is_some_and(|is_cancelled| is_cancelled()) {
+            Err(LinkError::Cancelled)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn send(&self, to: u32, _: Channel, _: Payload) -> Result<(), LinkError> {
+        Err(LinkError::Lost(to))
+    }
+
+    fn receive(&self, from: u32, _: Channel) -> Result<Payload, LinkError> {
+        Err(LinkError::Lost(from))
+    }
 }
 
 impl Solver {
     pub(super) fn new(model: Model) -> Result<Self, Error> {
         let (subdomain, link) =
-            (Subdomain::whole(model.domain.cells.clone()), local_cluster(1).remove(0));
-        let inner = gravfem_fem::Solver::new(subdomain, model.settings.clone(), link)?;
-        Ok(Self { inner, model: model.into() })
+            (Subdomain::whole(model.domain.cells.clone()), Arc::<Alone>::default());
+        let inner = gravfem_fem::Solver::new(subdomain, model.settings.clone(), link.clone())?;
+        Ok(Self { inner, model: model.into(), link })
+    }
+
+    /// From now on a solve asks this many times an iteration, and fails with
+    /// [`Error::is_cancelled`] once it says yes. The solver stays fit for use.
+    pub fn cancel_when(&mut self, is_cancelled: impl Fn() -> bool + Send + Sync + 'static) {
+        *self.link.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(Arc::new(is_cancelled));
+    }
+
+    /// Reads a table with the `density` and `displacement` of a job's case, and gives any warnings.
+    pub fn read_case(
+        &self,
+        case: &Input,
+    ) -> Result<(Density<'static>, Option<Displacement<'static>>, Vec<String>), Error> {
+        let (case, warnings) = read_case(&case.0, self.model.job.units)?;
+        Ok((
+            case.density.map_or_else(Density::of_body, Density),
+            case.displacement.map(Displacement),
+            warnings,
+        ))
+    }
+
+    /// That of values at nodes or cells.
+    pub fn mesh(&self) -> Mesh {
+        let (cells, domain) = (self.model.geometry.mesh().clone(), Some(self.model.domain.clone()));
+        Mesh(GivenMesh {
+            cells,
+            domain: domain.filter(|_| self.model.job.body.has_buffer()),
+            layers: None,
+            file: None,
+        })
+    }
+
+    /// The gravity of each of these cells at each point in turn, in m/s² for 1 kg/m³: the columns of
+    /// the map from density to gravity. It takes no solve, and is right on and in the cells too.
+    /// As in a solve, the buffer of a built mesh stays empty.
+    pub fn cell_gravity(
+        &self,
+        cells: &[usize],
+        points: &[[f64; 3]],
+    ) -> Result<Vec<[f64; 3]>, Error> {
+        let (domain, constant) = (&self.model.domain, self.model.settings.gravitational_constant);
+        let count = domain.cells.count();
+        require(
+            cells.iter().all(|&cell| cell < count),
+            "a cell",
+            &format!("indices below {count}"),
+        )?;
+        let found = gravfem_field::cell_gravity(domain, cells, check_points(domain, points)?);
+        let buffer = self.model.job.body.has_buffer().then(|| domain.regions.len() as u32 - 1);
+        let factors = cells
+            .iter()
+            .map(|&cell| f64::from(Some(domain.cells.regions[cell]) != buffer) * constant);
+        let rows = found.chunks(points.len().max(1)).zip(factors);
+        Ok(rows
+            .flat_map(|(row, factor)| row.iter().map(move |&gravity| scale(gravity, factor)))
+            .collect())
     }
 
     /// Fails if the source is not finite somewhere, or the iteration does not converge.
@@ -35,11 +127,15 @@ impl Solver {
             ));
         }
         let source = self.source(problem.density, problem.displacement)?;
-        let prepared = Prepared::new(&self.model, source);
+        let (density, displacement) =
+            (Some(&problem.density.0), problem.displacement.map(|given| &given.0));
+        let finer = problem.estimate.then(|| self.model.finer_source(density, displacement));
+        let prepared = Prepared::new(&self.model, source, finer.transpose()?.flatten());
         let case = prepared.case(&self.model, None, problem.estimate);
         let guess = problem.guess.map(|guess| &*guess.potential);
         let (potential, report) = self.inner.solve(&case.view(), guess, &mut |_| {})?;
-        Ok(Solution::new(&self.model, prepared, potential, report))
+        let has_function = self.model.has_function(density, displacement);
+        Ok(Solution::new(&self.model, prepared, potential, report, has_function))
     }
 
     /// What may limit the accuracy on this mesh, such as flat outer faces of the body itself.

@@ -4,8 +4,15 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use gravfem_body::Field;
+use rayon::prelude::*;
 
 use crate::job::{self, Form, Per, Place, Sampled};
+
+fn pointwise<'a>(function: impl Fn([f64; 3]) -> [f64; 3] + Send + Sync + 'a) -> Sampled<'a> {
+    Sampled::Function(Arc::new(move |points, _, width| {
+        Ok(points.par_iter().flat_map_iter(|&at| function(at).into_iter().take(width)).collect())
+    }))
+}
 
 /// A number at each point of the mesh. An `f64` converts to a constant one.
 #[derive(Clone)]
@@ -26,7 +33,7 @@ impl<'a> Scalar<'a> {
     /// A function of position, which is interpolated in each cell at the solver's order.
     pub fn function(function: impl Fn([f64; 3]) -> f64 + Send + Sync + 'a) -> Self {
         let padded = move |point| [function(point), 0.0, 0.0];
-        Self(Form::Sampled(Sampled::Function(Arc::new(padded))).into())
+        Self(Form::Sampled(pointwise(padded)).into())
     }
 
     /// One value for each cell of the mesh.
@@ -73,7 +80,16 @@ impl<'a> Density<'a> {
     /// The density of every region that [`Density::region`] does not name. The buffer of
     /// [`Mesh::shells`](crate::Mesh::shells) stays empty; that of any other mesh is filled too.
     pub fn everywhere(density: impl Into<Scalar<'a>>) -> Self {
-        Self(job::Densities { rest: Some(density.into().0), fills_mesh: true, named: Vec::new() })
+        Self(job::Densities {
+            rest: Some(density.into().0),
+            fills_mesh: true,
+            ..Default::default()
+        })
+    }
+
+    /// That of the job's body, in every region that [`Density::region`] does not name.
+    pub fn of_body() -> Self {
+        Self(job::Densities { keeps_rest: true, ..Default::default() })
     }
 
     /// The density of a region, by its name or its tag written out.
@@ -90,7 +106,12 @@ impl<'a> Density<'a> {
         };
         let named = self.0.named.iter().map(|(name, scalar)| (name.clone(), mark(scalar)));
         let rest = self.0.rest.as_ref().map(mark);
-        Density(job::Densities { named: named.collect(), rest, fills_mesh: self.0.fills_mesh })
+        Density(job::Densities {
+            named: named.collect(),
+            rest,
+            fills_mesh: self.0.fills_mesh,
+            keeps_rest: self.0.keeps_rest,
+        })
     }
 }
 
@@ -108,7 +129,7 @@ impl<'a> Displacement<'a> {
     /// A function of position, which is interpolated in each cell at the solver's order. In 2D its
     /// third component is ignored.
     pub fn function(function: impl Fn([f64; 3]) -> [f64; 3] + Send + Sync + 'a) -> Self {
-        Self::sampled(Sampled::Function(Arc::new(function)))
+        Self::sampled(pointwise(function))
     }
 
     /// The components at each of [`Solver::sample_points`](crate::Solver::sample_points) in turn.

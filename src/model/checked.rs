@@ -13,9 +13,10 @@ use gravfem_results::CaseInfo;
 
 use super::geometry::Geometry;
 use super::layers::Facets;
+use super::mass::scaled;
 use super::memory::{Budget, Size};
 use super::resolver::{RegionDensities, Resolver};
-use crate::job::{self, Job, Remarks};
+use crate::job::{self, Densities, Displacement, Job, Remarks, Sampled, Scalar};
 
 pub struct Model {
     pub job: Arc<Job>,
@@ -29,16 +30,22 @@ pub struct Model {
     /// The time spent building and checking the mesh.
     pub mesh_seconds: f64,
     pub own_density: RegionDensities,
+    /// By which that was multiplied, to give the mass.
+    pub density_factor: f64,
 }
 
 impl Model {
     pub fn new(job: Arc<Job>, budget: &Budget) -> Result<Self, InputError> {
         let (started, mut remarks) = (Instant::now(), job.remarks.clone());
-        let facets = if job.sampled().next().is_some() { Facets::Stated } else { Facets::Enough };
+        let facets = if job.is_open || job.sampled().next().is_some() {
+            Facets::Stated
+        } else {
+            Facets::Enough
+        };
         let mut geometry = Geometry::new(&job, budget, facets, &mut remarks)?;
         // What is wrong with the mesh itself matters more than how densities fit it.
-        let (cases, needs_volumes) = describe_cases(Resolver { job: &job, geometry: &geometry })
-            .map_err(|error| {
+        let (cases, needs_volumes) =
+            describe_cases(Resolver::new(&job, &geometry)).map_err(|error| {
                 let check = || geometry.check(&job, vec![true; geometry.regions().len()]);
                 geometry.domain.is_none().then(check).and_then(Result::err).unwrap_or(error)
             })?;
@@ -55,8 +62,9 @@ impl Model {
             }
         };
         let mut layers = geometry.layers.clone();
-        if let Some(layers) =
-            layers.as_mut().filter(|layers| needs_volumes && layers.is_simplified())
+        if let Some(layers) = layers
+            .as_mut()
+            .filter(|layers| (needs_volumes || job.is_open) && layers.is_simplified())
         {
             let whole =
                 Geometry::new(&job, &Budget::MESH_ONLY, Facets::All, &mut Remarks::default())?;
@@ -74,7 +82,7 @@ impl Model {
             max_iterations: job.solver.max_iterations,
             gravitational_constant: job.units.gravitational_constant,
         };
-        let own_density = Resolver { job: &job, geometry: &geometry }.of_body()?;
+        let own_density = Resolver::new(&job, &geometry).of_body()?;
         let model = Self {
             job,
             geometry,
@@ -85,13 +93,14 @@ impl Model {
             remarks,
             mesh_seconds,
             own_density,
+            density_factor: 1.0,
         };
         model.check_references()?;
         model.scaled_to_mass()
     }
 
     pub fn resolver(&self) -> Resolver<'_> {
-        Resolver { job: &self.job, geometry: &self.geometry }
+        Resolver::new(&self.job, &self.geometry)
     }
 
     /// Arrays are unpacked again for each case, so that hundreds of them are never held at once.
@@ -99,10 +108,41 @@ impl Model {
         self.resolver().of_case(&self.job.cases[case], &self.own_density)
     }
 
-    pub fn sums(&self, source: Source) -> Sums {
+    /// Whether a source interpolates a program's function, and so misses some of it.
+    pub fn has_function(
+        &self,
+        density: Option<&Densities>,
+        displacement: Option<&Displacement>,
+    ) -> bool {
+        let is_function = |values: &Sampled| matches!(values, Sampled::Function(_));
+        let mut own = self.job.body.densities().filter_map(Scalar::sampled);
+        let given = density.into_iter().flat_map(Densities::iter).filter_map(Scalar::sampled);
+        { given }.any(is_function)
+            || displacement.is_some_and(|given| given.sampled().into_iter().any(is_function))
+            || (density.is_none_or(|given| given.keeps_rest) && own.any(is_function))
+    }
+
+    /// Such a source at a higher order, for the estimates.
+    pub fn finer_source(
+        &self,
+        density: Option<&Densities>,
+        displacement: Option<&Displacement>,
+    ) -> Result<Option<Source>, InputError> {
+        if !self.has_function(density, displacement) {
+            return Ok(None);
+        }
+        // A symmetric function may gain nothing from one more order.
+        let resolver = Resolver { order: self.geometry.order + 2, ..self.resolver() };
+        let own = scaled(resolver.of_body()?, self.density_factor);
+        resolver.displaced(resolver.density(density, &own)?, displacement).map(Some)
+    }
+
+    pub fn sums(&self, source: Source, finer: Option<Arc<Source>>) -> Sums {
         let (constant, accuracy) =
             (self.job.units.gravitational_constant, self.job.solver.accuracy);
-        Sums::new(self.ball.clone(), source.into(), constant, accuracy)
+        let mut sums = Sums::new(self.ball.clone(), source.into(), constant, accuracy);
+        sums.finer = finer;
+        sums
     }
 
     pub fn check_memory(&self, budget: &Budget) -> Result<(), InputError> {
@@ -125,8 +165,10 @@ impl Model {
     pub fn integrals(&self, density: &RegionDensities) -> Result<Integrals, InputError> {
         let source = Source { density: density.clone(), displacement: None };
         let meshed = self.inspector().integrals(&source_view(&source));
-        let (meshed, sums) =
-            (meshed.map_err(|fault| self.job.place.in_job(explain(fault)))?, self.sums(source));
+        let (meshed, sums) = (
+            meshed.map_err(|fault| self.job.place.in_job(explain(fault)))?,
+            self.sums(source, None),
+        );
         Ok(if sums.is_meshed_exactly() { meshed } else { sums.integrals() })
     }
 }

@@ -1,5 +1,6 @@
 //! The body's mesh, as a file has it and as the solver takes it.
 
+use std::borrow::Cow;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use gravfem_body::NpyArray;
@@ -110,16 +111,25 @@ impl Geometry {
 
     /// `[cell][node]`, at the solver's order. An unchecked mesh has none.
     pub fn sample_points(&self) -> Option<&[Point]> {
-        let Domain { frame, cells, .. } = self.domain.as_deref()?;
-        Some(self.sample_points.get_or_init(|| {
-            let nodes = Lagrange::new(cells.dim(), self.order.into()).nodes();
-            let table = cells.geometry_basis().tabulate(&nodes);
-            let of_cell = |cell: usize| {
-                let mut mapped = Vec::new();
-                cells.map(cell, &table, &mut mapped);
-                mapped.into_iter().map(|at| frame.to_user(at.position))
-            };
-            (0..cells.count()).into_par_iter().flat_map_iter(of_cell).collect()
-        }))
+        let domain = self.domain.as_deref()?;
+        Some(self.sample_points.get_or_init(|| node_points(domain, self.order)))
     }
+
+    /// The same at any order.
+    pub fn points_at(&self, order: u8) -> Cow<'_, [Point]> {
+        match self.domain.as_deref().filter(|_| order != self.order) {
+            Some(domain) => node_points(domain, order).into(),
+            None => self.sample_points().unwrap_or_default().into(),
+        }
+    }
+}
+
+fn node_points(Domain { frame, cells, .. }: &Domain, order: u8) -> Vec<Point> {
+    let table = cells.geometry_basis().tabulate(&Lagrange::new(cells.dim(), order.into()).nodes());
+    let of_cell = |cell: usize| {
+        let mut mapped = Vec::new();
+        cells.map(cell, &table, &mut mapped);
+        mapped.into_iter().map(|at| frame.to_user(at.position))
+    };
+    (0..cells.count()).into_par_iter().flat_map_iter(of_cell).collect()
 }

@@ -7,6 +7,7 @@ use gravfem_body::Quantity;
 use gravfem_input::InputError;
 
 use super::checked::Model;
+use super::resolver::RegionDensities;
 
 /// Densities that cancel to less than this share leave a mass that is mostly error.
 const LEAST_NET_MASS: f64 = 1e-6;
@@ -26,23 +27,28 @@ impl Model {
                 format!("the densities give {:.3e} kg, which cannot be scaled to this", own.mass);
             return Err(place.error(problem, "give densities whose mass is positive"));
         }
-        // Regions that share their values go on sharing them.
-        let mut scaled = HashMap::new();
-        for density in self.own_density.iter_mut().flatten() {
-            match density {
-                Quantity::Field(field) => *field = field.scaled(factor),
-                Quantity::Sampled(field) => {
-                    let old = field.values.clone();
-                    let both = scaled.entry(Arc::as_ptr(&old)).or_insert_with(|| {
-                        (Arc::new(old.iter().map(|value| value * factor).collect::<Vec<_>>()), old)
-                    });
-                    field.values = both.0.clone();
-                }
-            }
-        }
+        (self.own_density, self.density_factor) = (scaled(self.own_density, factor), factor);
         self.remarks.notes.push(format!(
             "the body's densities were multiplied by {factor:.9e} to give a mass of {mass:.9e} kg"
         ));
         Ok(self)
     }
+}
+
+pub fn scaled(mut densities: RegionDensities, factor: f64) -> RegionDensities {
+    // Regions that share their values go on sharing them.
+    let mut scaled = HashMap::new();
+    for density in densities.iter_mut().flatten() {
+        match density {
+            Quantity::Field(field) => *field = field.scaled(factor),
+            Quantity::Sampled(field) => {
+                let old = field.values.clone();
+                let both = scaled.entry(Arc::as_ptr(&old)).or_insert_with(|| {
+                    (Arc::new(old.iter().map(|value| value * factor).collect::<Vec<_>>()), old)
+                });
+                field.values = both.0.clone();
+            }
+        }
+    }
+    densities
 }

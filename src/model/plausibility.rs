@@ -7,7 +7,7 @@ use gravfem_results::{Estimate, Figures};
 
 use super::checked::Model;
 use super::regions;
-use crate::job::{Densities, Form, Scalar};
+use crate::job::{Form, Scalar};
 
 /// Between these, a density reads as g/cm³: from a comet's to that of the densest metals.
 const GRAMS: std::ops::Range<f64> = 0.3..23.0;
@@ -71,8 +71,9 @@ impl Model {
             )
         });
         let of_elements = case.estimated_relative_error.filter(|&error| error > LARGE_ERROR).map(|error| {
+            let reach = if self.job.output.options.by_sums { ", which shows in field.vtu but not at points" } else { "" };
             format!(
-                "the elements of case {name:?} have an estimated error of {:.0} %; unless its true field is zero, use a \
+                "the elements of case {name:?} have an estimated error of {:.0} %{reach}; unless its true field is zero, use a \
                  finer mesh, a higher order, or the dtn or multipole exterior",
                 100.0 * error
             )
@@ -120,9 +121,7 @@ impl Model {
     /// Of densities that may have been typed in g/cm³.
     fn gram_warnings(&self, mean: f64) -> Vec<String> {
         let body = &self.job.body;
-        let of_layers = body.layers().iter().flat_map(|layer| &layer.density);
-        let given: Vec<&Scalar> =
-            body.density.iter().flat_map(Densities::iter).chain(of_layers).collect();
+        let given: Vec<&Scalar> = body.densities().collect();
         let in_grams = |what: String, density: f64| {
             let density = density as f32;
             format!(
@@ -130,8 +129,10 @@ impl Model {
             )
         };
         if mean < GRAMS.end {
-            let is_doubtful =
-                GRAMS.contains(&mean) && !given.iter().any(|density| density.has_unit);
+            // Empty cells lower the mean of a grid in x, y and z, so it is judged by its greatest value.
+            let is_settled =
+                |density: &&Scalar| density.has_unit || matches!(density.form, Form::Voxels(_));
+            let is_doubtful = GRAMS.contains(&mean) && !given.iter().any(is_settled);
             return Vec::from_iter(is_doubtful.then(|| in_grams("the mean density".into(), mean)));
         }
         // A file has one unit throughout, so only a number in the job can be the odd one out.

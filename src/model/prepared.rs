@@ -23,14 +23,14 @@ pub struct Prepared {
 }
 
 impl Prepared {
-    pub fn new(model: &Model, source: Source) -> Self {
+    pub fn new(model: &Model, source: Source, finer: Option<Source>) -> Self {
         let outlines = model.ball.layers.iter().flat_map(Layers::outlines);
         let of_body = outlines.filter_map(|outline| Some(outline.smooth()?.degree()));
         let of_source = source.quantities().filter_map(Quantity::field).map(Field::harmonic_degree);
         let named_degree = of_body.chain(of_source).max().unwrap_or(0).min(Basis::MAX_DEGREE);
         // Values on the mesh hold no degree that the mesh does not show the solver.
         let is_free = source.quantities().all(|quantity| quantity.field().is_some());
-        let (sums, lmax) = (model.sums(source), model.settings.lmax);
+        let (sums, lmax) = (model.sums(source, finer.map(Arc::new)), model.settings.lmax);
         let searched = (is_free && (lmax.is_none() || !sums.is_meshed_exactly())).then(|| {
             let written = model.job.output.degree(named_degree);
             let asked = written.max(named_degree).max(lmax.unwrap_or(0) as usize);

@@ -30,9 +30,15 @@ fn filled(densities: &RegionDensities) -> Vec<usize> {
 pub struct Resolver<'a> {
     pub job: &'a Job,
     pub geometry: &'a Geometry,
+    /// At which a program's functions are interpolated.
+    pub order: u8,
 }
 
-impl Resolver<'_> {
+impl<'a> Resolver<'a> {
+    pub fn new(job: &'a Job, geometry: &'a Geometry) -> Self {
+        Self { job, geometry, order: geometry.order }
+    }
+
     /// What `[body]` says replaces what a model or a layer says; the rest stays.
     pub fn of_body(self) -> Result<RegionDensities, InputError> {
         let body = &self.job.body;
@@ -83,6 +89,10 @@ impl Resolver<'_> {
             let error = self.job.body.place.error("the body has no density", cure);
             return if filled.is_empty() { Err(error) } else { Ok(own.clone()) };
         };
+        if given.keeps_rest {
+            let replaced = self.spread(given, None, own)?.into_iter().zip(own);
+            return Ok(without_zeros(replaced.map(|(new, own)| new.or(own.clone())).collect()));
+        }
         let is_sampled = given.iter().any(|density| matches!(density.form, Form::Sampled(_)));
         let whole = Some(filled).filter(|filled| !filled.is_empty() && !is_sampled);
         self.spread(given, whole, own).map(without_zeros)
@@ -99,14 +109,14 @@ impl Resolver<'_> {
             Some(Displacement::Components { place, components }) => {
                 let component = |scalar: &Scalar| match &scalar.form {
                     Form::Sampled(values) => {
-                        Ok(sampled::read(self.geometry, values, 1.0, &[1], &regions)?.remove(0))
+                        Ok(sampled::read(self, values, 1.0, &[1], &regions)?.remove(0))
                     }
                     _ => self.field(scalar, None, None).map(Quantity::Field),
                 };
                 (place, components.iter().map(component).collect())
             }
             Some(Displacement::Sampled { place, values, scale }) => {
-                (place, sampled::read(self.geometry, values, *scale, &[dim, 3], &regions))
+                (place, sampled::read(self, values, *scale, &[dim, 3], &regions))
             }
         };
         let mut components: Vec<Quantity> = components.map_err(|error| place.claim(error))?;
@@ -171,7 +181,7 @@ impl Resolver<'_> {
         let claim = |error| density.place.claim(error);
         let sampled = match &density.form {
             Form::Sampled(values) => {
-                sampled::read(self.geometry, values, density.scale, &[1], regions).map_err(claim)?
+                sampled::read(self, values, density.scale, &[1], regions).map_err(claim)?
             }
             _ => Vec::new(),
         };

@@ -3,14 +3,14 @@
 use std::ops::Range;
 use std::sync::{Arc, PoisonError};
 
-use gravfem_body::{Field, Quantity};
+use gravfem_body::{Field, NpyArray, Quantity};
 use gravfem_input::{InputError, excerpt, listing, suggestion};
 use gravfem_mesh::gmsh::{self, DataSection};
 use gravfem_mesh::{CellField, Lagrange, Mesh, Point};
-use rayon::prelude::*;
 
 use super::geometry::{Geometry, Parsed};
-use crate::job::{Contents, Per, Sampled, Snapshot};
+use super::resolver::Resolver;
+use crate::job::{Contents, Function, Per, Sampled, Snapshot};
 
 /// A density and a displacement.
 const KEPT_FILES: usize = 2;
@@ -18,7 +18,7 @@ const KEPT_FILES: usize = 2;
 /// Each component, times `scale`. `widths` are the numbers of components that a file may have;
 /// other values have the first. A function is called in these `regions` alone.
 pub fn read(
-    geometry: &Geometry,
+    Resolver { geometry, order, .. }: Resolver,
     values: &Sampled,
     scale: f64,
     widths: &[usize],
@@ -31,25 +31,51 @@ pub fn read(
             from_file(geometry, snapshot, choice).map_err(|error| error.in_file(&snapshot.name))?
         }
         Sampled::Array(values, per) => columns(geometry, values, *per, width)?,
-        Sampled::Function(function) => {
-            // Until the mesh is checked, all that counts is where there is density.
-            let Some(points) = geometry.sample_points() else {
-                return Ok(vec![Quantity::Field(Field::Constant(1.0)); width]);
-            };
-            let cell_regions = geometry.cell_regions();
-            let cells = points.par_chunks(points.len() / cell_regions.len()).zip(cell_regions);
-            let values = cells.flat_map_iter(|(points, &region)| {
-                let is_chosen = regions.contains(&(region as usize));
-                let value =
-                    move |&point: &Point| if is_chosen { function(point) } else { [0.0; 3] };
-                points.iter().flat_map(move |point| value(point).into_iter().take(width))
-            });
-            columns(geometry, &values.collect::<Vec<_>>(), Per::Sample, width)?
+        // Until the mesh is checked, all that counts is where there is density.
+        Sampled::Function(_) if geometry.domain.is_none() => {
+            return Ok(vec![Quantity::Field(Field::Constant(1.0)); width]);
         }
+        Sampled::Function(function) => interpolate(geometry, function, order, width, regions)?,
     };
-    let values = fields.iter_mut().flat_map(|field| Arc::make_mut(&mut field.values));
-    values.for_each(|value| *value *= scale);
+    if scale != 1.0 {
+        let values = fields.iter_mut().flat_map(|field| Arc::make_mut(&mut field.values));
+        values.for_each(|value| *value *= scale);
+    }
     Ok(fields.into_iter().map(Quantity::Sampled).collect())
+}
+
+/// Each component of a function in the cells of some regions, and zero in the others.
+fn interpolate(
+    geometry: &Geometry,
+    function: &Function,
+    order: u8,
+    width: usize,
+    regions: &[usize],
+) -> Result<Vec<CellField>, InputError> {
+    let (all, dim, cell_regions) =
+        (geometry.points_at(order), geometry.dim(), geometry.cell_regions());
+    let nodes = Lagrange::count(dim, order.into());
+    let cells =
+        || (0..cell_regions.len()).filter(|&cell| regions.contains(&(cell_regions[cell] as usize)));
+    let points: Vec<Point> =
+        cells().flat_map(|cell| &all[cell * nodes..][..nodes]).copied().collect();
+    let values = if points.is_empty() { Vec::new() } else { function(&points, dim, width)? };
+    if values.len() != width * points.len() {
+        let problem =
+            format!("the function gave {} values for {} points", values.len(), points.len());
+        return Err(InputError::new(problem, format!("give {width} for each point")));
+    }
+    let field = |axis: usize| {
+        let mut column = vec![0.0; all.len()];
+        for (cell, rows) in cells().zip(values.chunks(nodes * width)) {
+            column[cell * nodes..]
+                .iter_mut()
+                .zip(rows.chunks(width))
+                .for_each(|(value, row)| *value = row[axis]);
+        }
+        CellField { order, width: nodes as u32, values: column.into() }
+    };
+    Ok((0..width).map(field).collect())
 }
 
 /// A field for each column of the values.
@@ -100,13 +126,18 @@ fn from_file(
         let view = choose_view(views, choice)?;
         (0..view.components).map(|k| view.component(mesh, k)).collect()
     };
+    let from_array = |array: &NpyArray| {
+        let (range, per, width) = fit(&array.shape, choice, geometry)?;
+        columns(geometry, &array.values[range], per, width)
+    };
     let mut latest = geometry.parsed.lock().unwrap_or_else(PoisonError::into_inner);
     let known = latest.iter().position(|(kept, _)| Arc::ptr_eq(kept, snapshot));
     let parsed = match (known, &snapshot.contents) {
         (_, Contents::Views(views)) => return from_views(views),
+        (_, Contents::Given(array)) => return from_array(array),
         (Some(position), _) => latest.remove(position).1,
         (_, Contents::Array(file)) => {
-            fit(&file.shape()?, choice, mesh)?;
+            fit(&file.shape()?, choice, geometry)?;
             Parsed::Array(file.parse()?).into()
         }
         (_, Contents::Gmsh(bytes)) => {
@@ -116,10 +147,7 @@ fn from_file(
     latest.insert(0, (snapshot.clone(), parsed.clone()));
     latest.truncate(KEPT_FILES);
     match &*parsed {
-        Parsed::Array(array) => {
-            let (range, per, width) = fit(&array.shape, choice, mesh)?;
-            columns(geometry, &array.values[range], per, width)
-        }
+        Parsed::Array(array) => from_array(array),
         Parsed::Views(views) => from_views(views),
     }
 }
@@ -179,10 +207,11 @@ fn choose_view<'a>(
 fn fit(
     whole: &[usize],
     choice: Choice,
-    mesh: &Mesh,
+    geometry: &Geometry,
 ) -> Result<(Range<usize>, Per, usize), InputError> {
-    let widths = choice.widths;
+    let (widths, mesh) = (choice.widths, geometry.mesh());
     let (nodes, cells) = (mesh.nodes.len(), mesh.cell_regions.len());
+    let samples = cells * Lagrange::count(mesh.dim, geometry.order.into());
     let misfit = || {
         let columns =
             if widths == [1] { String::new() } else { format!(" and {} columns", widths[0]) };
@@ -215,6 +244,7 @@ fn fit(
             "the mesh has as many nodes as cells",
             "add per = \"node\" or \"cell\"",
         )),
+        (false, false) if fits(Per::Sample, samples) => Ok((range(), Per::Sample, width)),
         (false, false) => Err(misfit()),
     }
 }

@@ -65,6 +65,13 @@ fn the_elements_gravity_falls_at_their_order_and_the_estimate_follows_it() {
 #[test]
 fn the_sums_ignore_the_mesh_and_the_workers_and_follow_the_accuracy_that_is_asked() {
     let folder = graded_ball();
+    folder.solve(&[]);
+    assert_below(gravity_error(&folder) / (4.0 * PI), 1e-13);
+    // Between true spheres the sums are exact, and leave no error to estimate.
+    folder.write(
+        "job.toml",
+        folder.read("job.toml").replace("radius = 1,", "semi_axes = [1, 1, 1.000000000001],"),
+    );
     let summary = folder.solve(&["output.errors=true"]);
     let (table, error) = (folder.read("out/static/probes.csv"), gravity_error(&folder));
     assert_below(error / (4.0 * PI), 1e-7);

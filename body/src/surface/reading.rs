@@ -7,8 +7,12 @@ use gravfem_input::{Format, InputError, decode_with_note, metres_in, read_as};
 
 use super::grid::RadiusGrid;
 use super::grid_file::{self, Sample};
-use super::{Form, Surface, geotiff, netcdf};
+use super::labelled::{ON_ANGLES, raster};
+use super::raster::Raster;
+use super::{Form, Surface, geotiff};
 use crate::harmonics::{HarmonicOptions, HarmonicSeries};
+use crate::labelled::Labelled;
+use crate::netcdf;
 use crate::units::FileLengths;
 
 /// What the job says of a grid's file, beside its lengths.
@@ -64,7 +68,10 @@ impl Surface {
         options: &GridOptions,
     ) -> Result<Self, InputError> {
         let raster = match Format::of(&bytes) {
-            Some(Format::NetCdf) => netcdf::read(bytes, options)?,
+            Some(Format::NetCdf) => raster(
+                netcdf::read(bytes, 2, options.variable.as_deref(), ON_ANGLES)?,
+                options.west,
+            )?,
             _ if options.variable.is_some() => {
                 return Err(InputError::new("only a netCDF file has variables", "remove variable"));
             }
@@ -76,6 +83,19 @@ impl Surface {
                 return Ok(surface);
             }
         };
+        Self::from_raster(raster, lengths)
+    }
+
+    /// As [`Surface::read_grid`], from a program's grid.
+    pub fn from_labelled(
+        grid: Labelled,
+        lengths: FileLengths,
+        west: Option<bool>,
+    ) -> Result<Self, InputError> {
+        Self::from_raster(raster(grid, west)?, lengths)
+    }
+
+    fn from_raster(raster: Raster, lengths: FileLengths) -> Result<Self, InputError> {
         let (grid, notes) = raster.into_grid(lengths)?;
         Self::surveyed(Form::Grid(grid), notes)?.checked_against(lengths.datum)
     }

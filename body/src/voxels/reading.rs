@@ -6,8 +6,9 @@ use std::path::Path;
 use gravfem_input::{Format, Header, InputError, Table, decode, excerpt, metres_in, read_as};
 
 use super::VoxelGrid;
+use crate::labelled::Labelled;
 use crate::limits::check_values;
-use crate::netcdf::{choose, open, text, unit_of, values_of};
+use crate::netcdf;
 use crate::units::{fraction_in, is_placeholder, kilograms_per_cubic_metre};
 
 const AXES: [&[&str]; 3] = [&["x", "easting"], &["y", "northing"], &["z", "upward"]];
@@ -26,10 +27,67 @@ impl VoxelGrid {
         job_unit: f64,
     ) -> Result<Option<Self>, InputError> {
         read_as(&path, &[Format::NetCdf], |bytes| match Format::of(&bytes) {
-            Some(Format::NetCdf) => from_netcdf(bytes, variable, job_unit),
+            Some(Format::NetCdf) => {
+                let cure = "give a grid in x, y and z, or in depth, latitude and longitude";
+                Self::from_labelled(&netcdf::read(bytes, 3, variable, cure)?, job_unit)
+            }
             Some(_) => Ok(None),
             None => decode(bytes).map_or(Ok(None), |text| from_table(&text, variable, job_unit)),
         })
+    }
+
+    /// As [`VoxelGrid::read`], from a program's grid.
+    pub fn from_labelled(grid: &Labelled, job_unit: f64) -> Result<Option<Self>, InputError> {
+        let place = |names: &[&str]| {
+            grid.axes.iter().position(|own| names.contains(&own.name.to_lowercase().as_str()))
+        };
+        let [Some(x), Some(y), Some(z)] = AXES.map(place) else { return Ok(None) };
+        if let Some(bare) = grid.axes.iter().find(|axis| axis.values.is_empty()) {
+            return Err(InputError::new(
+                format!("the dimension {} has no coordinates", excerpt(&bare.name)),
+                "add a variable of that name, with the cells' centres",
+            ));
+        }
+        let strided =
+            grid.strided::<3>().ok_or_else(|| grid.wrong_axes("put it on x, y and z alone"))?;
+        // Each cell's centre and its offset into the values.
+        let mut axes: [Vec<(f64, usize)>; 3] = Default::default();
+        for (cells, (axis, stride)) in axes.iter_mut().zip([x, y, z].map(|k| strided[k])) {
+            let unit = axis.text("units");
+            let Some(metres) = unit.as_deref().map_or(Some(job_unit), metres_in) else {
+                if unit.is_some_and(|unit| unit.to_lowercase().starts_with("deg")) {
+                    return Ok(None);
+                }
+                let problem =
+                    format!("the coordinate {} has no known unit of length", excerpt(&axis.name));
+                return Err(InputError::new(
+                    problem,
+                    "give it the attribute units = \"km\" or \"m\"",
+                ));
+            };
+            let factor = if axis.counts_down() { -metres } else { metres } / job_unit;
+            *cells = axis
+                .values
+                .iter()
+                .enumerate()
+                .map(|(k, centre)| (factor * centre, k * stride))
+                .collect();
+            cells.sort_by(|a, b| a.0.total_cmp(&b.0));
+        }
+        if let Some(value) = grid.values.iter().find(|&&value| is_placeholder(value)) {
+            let name = excerpt(&grid.name);
+            let problem =
+                format!("variable {name} holds {value}, which looks like a missing value");
+            return Err(InputError::new(problem, "declare it in the attribute missing_value"));
+        }
+        let rows = axes[0].iter().flat_map(|x| axes[1].iter().map(move |y| x.1 + y.1));
+        let values =
+            rows.flat_map(|row| axes[2].iter().map(move |z| grid.values[row + z.1])).collect();
+        let cells =
+            Self::new(axes.map(|axis| axis.into_iter().map(|cell| cell.0).collect()), values)?;
+        let unit = grid
+            .unit(|unit| kilograms_per_cubic_metre(unit).is_ok() || fraction_in(unit).is_some());
+        Ok(Some(Self { unit, ..cells }))
     }
 }
 
@@ -149,75 +207,4 @@ fn has_lone_gap(centres: &[f64]) -> bool {
 fn nearest(centres: &[f64], x: f64) -> usize {
     let above = centres.partition_point(|&centre| centre < x).min(centres.len() - 1);
     above - usize::from(above > 0 && x - centres[above - 1] < centres[above] - x)
-}
-
-fn from_netcdf(
-    bytes: Vec<u8>,
-    name: Option<&str>,
-    job_unit: f64,
-) -> Result<Option<VoxelGrid>, InputError> {
-    let file = open(bytes)?;
-    let variable =
-        choose(&file, 3, name, "give a grid in x, y and z, or in depth, latitude and longitude")?;
-    let dimensions: Vec<_> =
-        variable.dimensions.iter().filter(|dimension| dimension.size != 1).collect();
-    let place = |names: &[&str]| {
-        dimensions.iter().position(|own| names.contains(&own.name.to_lowercase().as_str()))
-    };
-    let [Some(x), Some(y), Some(z)] = AXES.map(place) else { return Ok(None) };
-    // Each cell's centre and its offset into the values.
-    let mut axes: [Vec<(f64, usize)>; 3] = Default::default();
-    for (axis, k) in axes.iter_mut().zip([x, y, z]) {
-        let name = excerpt(&dimensions[k].name);
-        let absent = || {
-            InputError::new(
-                format!("the dimension {name} has no coordinates"),
-                "add a variable of that name, with the cells' centres",
-            )
-        };
-        let coordinate = file.variable(&dimensions[k].name).map_err(|_| absent())?;
-        let unit = text(coordinate, "units");
-        let Some(metres) = unit.as_deref().map_or(Some(job_unit), metres_in) else {
-            if unit.is_some_and(|unit| unit.to_lowercase().starts_with("deg")) {
-                return Ok(None);
-            }
-            let problem = format!("the coordinate {name} has no known unit of length");
-            return Err(InputError::new(problem, "give it the attribute units = \"km\" or \"m\""));
-        };
-        let is_down =
-            text(coordinate, "positive").is_some_and(|way| way.eq_ignore_ascii_case("down"));
-        let (centres, factor) =
-            (values_of(&file, coordinate)?, if is_down { -metres } else { metres } / job_unit);
-        if centres.len() as u64 != dimensions[k].size {
-            return Err(absent());
-        }
-        let stride = dimensions[k + 1..]
-            .iter()
-            .fold(1_usize, |stride, later| stride.saturating_mul(later.size as usize));
-        *axis = centres
-            .iter()
-            .enumerate()
-            .map(|(k, centre)| (factor * centre, k.saturating_mul(stride)))
-            .collect();
-        axis.sort_by(|a, b| a.0.total_cmp(&b.0));
-    }
-    let stored = values_of(&file, variable)?;
-    if let Some(value) = stored.iter().find(|&&value| is_placeholder(value)) {
-        let problem = format!(
-            "variable {} holds {value}, which looks like a missing value",
-            excerpt(&variable.name)
-        );
-        return Err(InputError::new(problem, "declare it in the attribute missing_value"));
-    }
-    let rows = axes[0].iter().flat_map(|x| axes[1].iter().map(move |y| x.1 + y.1));
-    let values = rows
-        .flat_map(|row| axes[2].iter().map(move |z| row + z.1))
-        .map(|index| stored[index])
-        .collect();
-    let grid =
-        VoxelGrid::new(axes.map(|axis| axis.into_iter().map(|cell| cell.0).collect()), values)?;
-    let unit = unit_of(variable, |unit| {
-        kilograms_per_cubic_metre(unit).is_ok() || fraction_in(unit).is_some()
-    });
-    Ok(Some(VoxelGrid { unit, ..grid }))
 }

@@ -32,6 +32,9 @@ const EMPTY: f64 = 1.1;
 /// Misfits need only a digit or two.
 const MISFIT_TOLERANCE: f64 = 1e-3;
 
+/// Asked between points, on any thread.
+pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
+
 /// Elements of one kind.
 pub struct Group {
     pub kind: Kind,
@@ -129,8 +132,8 @@ impl Masses {
         jet
     }
 
-    /// At points of its own frame.
-    pub fn at(&self, points: &[Point], with_tensor: bool) -> Vec<Jet> {
+    /// At points of its own frame. Those that are left once it `is_stopped` get zeros.
+    pub fn at(&self, points: &[Point], with_tensor: bool, is_stopped: Stop) -> Vec<Jet> {
         let trees = self.trees();
         if trees.is_empty() && self.spectral.is_empty() {
             return points
@@ -139,16 +142,13 @@ impl Masses {
                 .map(|&point| self.of_spheres(point, with_tensor))
                 .collect();
         }
-        // Points near each other open the same parts of the trees, and equal ones are done once.
-        let key = |k: usize| {
-            let squeezed = points[k].map(|x| x / (1.0 + x.abs()));
-            (Cube::AROUND_UNIT_BALL.morton_code(squeezed), points[k].map(f64::to_bits), k)
-        };
-        let mut order: Vec<_> =
-            (0..points.len()).into_par_iter().with_min_len(1024).map(key).collect();
-        order.par_sort_unstable();
+        let order = morton_order(points);
+        // Equal points are done once.
         let runs: Vec<_> = order.chunk_by(|a, b| a.1 == b.1).collect();
         let batch = |remembered: &mut Vec<Remembered>, runs: &[&[(u32, [u64; 3], usize)]]| {
+            if is_stopped() {
+                return Default::default();
+            }
             let at: Vec<Point> = runs.iter().map(|run| points[run[0].2]).collect();
             let mut jets: [Jet; LANES] = from_fn(|lane| {
                 at.get(lane).map(|&x| self.of_spheres(x, with_tensor)).unwrap_or_default()
@@ -221,6 +221,17 @@ impl Masses {
         };
         targets.into_iter().zip(points).map(jet).collect()
     }
+}
+
+/// Each point's code, bits and index. Points near each other open the same parts of a tree.
+pub fn morton_order(points: &[Point]) -> Vec<(u32, [u64; 3], usize)> {
+    let key = |k: usize| {
+        let squeezed = points[k].map(|x| x / (1.0 + x.abs()));
+        (Cube::AROUND_UNIT_BALL.morton_code(squeezed), points[k].map(f64::to_bits), k)
+    };
+    let mut order: Vec<_> = (0..points.len()).into_par_iter().with_min_len(1024).map(key).collect();
+    order.par_sort_unstable();
+    order
 }
 
 fn by_centre<T>(parts: Vec<(Point, T)>) -> impl Iterator<Item = (Point, Vec<T>)> {

@@ -21,6 +21,7 @@ mod plan;
 mod precision;
 mod radial;
 mod resolve;
+mod sensitivity;
 mod spectral;
 mod stepwise;
 #[cfg(test)]
@@ -30,4 +31,5 @@ mod values;
 mod wide;
 
 pub use moments::Multipoles;
+pub use sensitivity::cell_gravity;
 pub use values::{Errors, Sums};

@@ -52,25 +52,7 @@ impl Plan {
         let cells = &atlas.cells.cells;
         let inside = |face: Face| uniform(atlas, cells.regions[face.cell()] as usize);
         for (face, other) in cells.region_faces(&[]) {
-            let jump = jump(inside(face), other.and_then(inside));
-            let (cell, corner) = (face.cell(), face.corner());
-            if jump[0] == 0.0 {
-                continue;
-            } else if cells.is_curved(cell) {
-                let nodes = 2 * usize::from(cells.geometry_order) + 1;
-                let chart = Chart::Cell { cell, face: Some(corner) };
-                let (load, is_polynomial) = (Load::Jump(jump), nodes <= MOST);
-                self.tiles.push(Tile {
-                    chart,
-                    load,
-                    span: WHOLE,
-                    nodes: nodes.min(MOST),
-                    is_polynomial,
-                });
-                continue;
-            }
-            let corners = straight_face(atlas, face).0;
-            self.add_flat(atlas, Flat(corners.map(|corner| atlas.frame.to_ball(corner))), jump);
+            self.add_face(atlas, face, jump(inside(face), other.and_then(inside)));
         }
         for region in (0..atlas.source.density.len()).filter(|&region| varies(atlas, region)) {
             if !self.add_stepwise(atlas, region) {
@@ -80,6 +62,26 @@ impl Plan {
                     Load::Source { region, sign: 1.0, carried: false },
                 );
             }
+        }
+    }
+
+    pub(super) fn add_face(&mut self, atlas: &Atlas, face: Face, jump: [f64; 3]) {
+        let cells = &atlas.cells.cells;
+        if jump[0] == 0.0 {
+        } else if cells.is_curved(face.cell()) {
+            let nodes = 2 * usize::from(cells.geometry_order) + 1;
+            let chart = Chart::Cell { cell: face.cell(), face: Some(face.corner()) };
+            let (load, is_polynomial) = (Load::Jump(jump), nodes <= MOST);
+            self.tiles.push(Tile {
+                chart,
+                load,
+                span: WHOLE,
+                nodes: nodes.min(MOST),
+                is_polynomial,
+            });
+        } else {
+            let corners = straight_face(atlas, face).0;
+            self.add_flat(atlas, Flat(corners.map(|corner| atlas.frame.to_ball(corner))), jump);
         }
     }
 

@@ -8,7 +8,7 @@ use gravfem_fem::{Integrals, Settings};
 use gravfem_mesh::vector::{Point, distance, norm, sub, unit};
 use rayon::prelude::*;
 
-use super::masses::{DIFFERENCE_STEP, Masses};
+use super::masses::{DIFFERENCE_STEP, Masses, Stop};
 use super::moments::Multipoles;
 use super::precision::Precision;
 use super::tree::Content;
@@ -41,6 +41,8 @@ pub struct Sums {
     pub gravitational_constant: f64,
     /// What the job asked for, if anything.
     pub accuracy: Option<f64>,
+    /// If the source interpolates a program's function: the same, at a higher order.
+    pub finer: Option<Arc<Source>>,
     masses: OnceLock<Masses>,
 }
 
@@ -51,7 +53,14 @@ impl Sums {
         gravitational_constant: f64,
         accuracy: Option<f64>,
     ) -> Self {
-        Self { ball, source, gravitational_constant, accuracy, masses: OnceLock::new() }
+        Self {
+            ball,
+            source,
+            gravitational_constant,
+            accuracy,
+            finer: None,
+            masses: OnceLock::new(),
+        }
     }
 
     fn resolved(&self, source: Arc<Source>, is_reference: bool) -> Masses {
@@ -71,17 +80,36 @@ impl Sums {
     }
 
     pub fn at(&self, points: &[Point], with_tensor: bool) -> Vec<FieldValue> {
-        self.values(self.masses(), points, with_tensor)
+        self.at_until(points, with_tensor, &|| false)
     }
 
-    fn values(&self, masses: &Masses, points: &[Point], with_tensor: bool) -> Vec<FieldValue> {
+    /// The values mean nothing if it was stopped.
+    pub fn at_until(
+        &self,
+        points: &[Point],
+        with_tensor: bool,
+        is_stopped: Stop,
+    ) -> Vec<FieldValue> {
+        self.values(self.masses(), points, with_tensor, is_stopped)
+    }
+
+    fn values(
+        &self,
+        masses: &Masses,
+        points: &[Point],
+        with_tensor: bool,
+        is_stopped: Stop,
+    ) -> Vec<FieldValue> {
         let (dim, frame, constant) =
             (masses.atlas.dim, masses.atlas.frame, self.gravitational_constant);
         let radius = frame.radius_in_metres();
         // In 2D the logarithm is of the distance in metres.
         let offset = if dim == 2 { 2.0 * masses.planar_mass() * radius.ln() } else { 0.0 };
-        let jets =
-            masses.at(&points.iter().map(|&at| frame.to_ball(at)).collect::<Vec<_>>(), with_tensor);
+        let jets = masses.at(
+            &points.iter().map(|&at| frame.to_ball(at)).collect::<Vec<_>>(),
+            with_tensor,
+            is_stopped,
+        );
         // Adding zero turns a negative zero into zero.
         let within = |i: usize, value: f64| if i < dim { value + 0.0 } else { 0.0 };
         let value = |jet: super::charge::Jet| FieldValue {
@@ -112,7 +140,17 @@ impl Sums {
     /// The errors of values at some points, however they were found: their gaps to sums that are
     /// finer, have their samples elsewhere, and put back what a mesh's faces miss.
     pub fn errors(&self, points: &[Point], values: &[FieldValue]) -> Vec<Errors> {
-        let reference = self.resolved(self.source.clone(), true);
+        self.errors_until(points, values, &|| false)
+    }
+
+    /// The errors mean nothing if it was stopped.
+    pub fn errors_until(
+        &self,
+        points: &[Point],
+        values: &[FieldValue],
+        is_stopped: Stop,
+    ) -> Vec<Errors> {
+        let reference = self.resolved(self.finer.as_ref().unwrap_or(&self.source).clone(), true);
         let (frame, pull) = (reference.atlas.frame, self.pull());
         let errors = |((&point, value), better): ((&Point, &FieldValue), FieldValue)| {
             let away = norm(frame.to_ball(point)).max(1.0);
@@ -124,7 +162,12 @@ impl Sums {
                 gravity: Errors::SAFETY * distance(value.gravity, better.gravity) + ROUNDING * pull,
             }
         };
-        points.iter().zip(values).zip(self.values(&reference, points, false)).map(errors).collect()
+        points
+            .iter()
+            .zip(values)
+            .zip(self.values(&reference, points, false, is_stopped))
+            .map(errors)
+            .collect()
     }
 
     /// Of the undisplaced density, about the outer sphere's centre.

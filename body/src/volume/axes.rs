@@ -1,0 +1,60 @@
+//! Finds depth, latitude and longitude among a grid's axes.
+
+use gravfem_input::{InputError, excerpt, metres_in};
+
+use crate::geographic::RADIUS;
+use crate::labelled::{Angle, Labelled};
+use crate::lattice::{Axis, Variable};
+use crate::units::kilograms_per_cubic_metre;
+
+const CURE: &str = "put it on depth (or radius), latitude and longitude, each with a coordinate variable of that name";
+
+pub fn variable(grid: Labelled) -> Result<Variable, InputError> {
+    let (mut axes, mut is_from_surface) = ([None, None, None], true);
+    for (axis, stride) in grid.strided::<3>().ok_or_else(|| grid.wrong_axes(CURE))? {
+        let (slot, factor) = if let Some(angle) = Angle::of(axis)? {
+            (1 + usize::from(angle.is_longitude), angle.sign(axis, None)?)
+        } else {
+            let (factor, from_surface) = vertical(axis)?.ok_or_else(|| grid.wrong_axes(CURE))?;
+            is_from_surface = from_surface;
+            (0, factor)
+        };
+        let coordinates = axis.values.iter().map(|value| value * factor).collect();
+        axes[slot] = Some(Axis { name: excerpt(&axis.name), coordinates, stride });
+    }
+    let [Some(height), Some(latitude), Some(longitude)] = axes else {
+        return Err(grid.wrong_axes(CURE));
+    };
+    let percent = ["long_name", "display_name"]
+        .iter()
+        .filter_map(|key| grid.text(key))
+        .any(|t| t.contains('%'));
+    let unit =
+        grid.unit(|unit| kilograms_per_cubic_metre(unit).is_ok()).or(percent.then(|| "%".into()));
+    Ok(Variable {
+        name: grid.name,
+        unit,
+        axes: [height, latitude, longitude],
+        is_from_surface,
+        values: grid.values,
+    })
+}
+
+/// What turns a vertical coordinate into metres upward, and whether it starts at the surface.
+fn vertical(variable: &Labelled) -> Result<Option<(f64, bool)>, InputError> {
+    let name = variable.name.to_lowercase();
+    let (sign, from_surface) =
+        match variable.text("positive").map(|way| way.to_lowercase()).as_deref() {
+            _ if RADIUS.contains(&name.as_str()) => (1.0, false),
+            Some("up") => (1.0, true),
+            Some("down") => (-1.0, true),
+            _ if name.starts_with("dep") => (-1.0, true),
+            _ => return Ok(None),
+        };
+    let metres = variable.text("units").as_deref().and_then(metres_in).ok_or_else(|| {
+        let problem =
+            format!("the coordinate {} has no known unit of length", excerpt(&variable.name));
+        InputError::new(problem, "give it the attribute units = \"km\" or \"m\"")
+    })?;
+    Ok(Some((sign * metres, from_surface)))
+}

@@ -1,0 +1,85 @@
+"""What the command line does, as functions."""
+
+from collections.abc import Callable, Sequence
+
+from . import _native
+from ._job import JobLike, Path, read
+from ._mesh import Mesh
+from ._messages import refusal, warn
+from ._progress import Display, Progress, in_notebook, on_terminal
+from ._result import Result
+from ._workers import Workers, pool
+
+
+def solve(
+    job: JobLike,
+    *,
+    workers: int | Workers = 1,
+    out: Path | None = None,
+    progress: bool | Callable[[Progress], object] | None = None,
+    resume: bool = False,
+    overrides: Sequence[str] = (),
+) -> Result:
+    """Solves every case of a job.
+
+    Parameters
+    ----------
+    job
+        The name of a job file, or a dict with its keys. In a dict, data may stand wherever a file
+        is named: alone, or under ``"data"`` beside the file's other keys.
+    workers
+        More than 1 starts that many processes. They import none of the caller's script.
+    out
+        A folder for the job's files. Without it, nothing is written.
+    progress
+        Whether to show it; by default on a terminal and in a notebook. Or a function that takes
+        each `Progress`.
+    resume
+        Keeps the cases in ``out`` whose inputs and files are unchanged.
+    overrides
+        For a job file: each is a ``KEY=VALUE``, as ``--set`` takes it.
+
+    Raises
+    ------
+    InputError
+        If the input is at fault.
+    SolveError
+        If the solve or the machine is.
+    """
+    if resume and out is None:
+        raise refusal("resume", "there is no folder to resume", "give out")
+    if progress is None:
+        progress = in_notebook() or on_terminal()
+    display = Display() if progress and not callable(progress) else None
+    show, warnings = progress if callable(progress) else display, []
+
+    def tell(kind: str, text: str, share: float | None) -> None:
+        if kind == "warning":
+            warnings.append(text)
+        if show:
+            show(Progress(kind, text, share))
+
+    try:
+        results = read(job, overrides).solve(pool(workers), out, bool(resume), tell)
+    finally:
+        if display:
+            display.clear()
+    warn(warnings)
+    return Result(results)
+
+
+def load(folder: Path) -> Result:
+    """Opens the folder of a run by this release or any earlier one."""
+    return Result(_native.Results.open(folder))
+
+
+def check(job: JobLike, *, overrides: Sequence[str] = ()) -> str:
+    """Reads and meshes a job, and gives a table of its extent, regions, mass, size and memory."""
+    table, warnings = read(job, overrides).overview()
+    warn(warnings)
+    return table
+
+
+def mesh(job: JobLike, *, overrides: Sequence[str] = ()) -> Mesh:
+    """The mesh that a job's values at nodes or cells are for. Those need not fit it yet."""
+    return Mesh(read(job, overrides).mesh())
