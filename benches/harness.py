@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -15,6 +16,7 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
 WORK = Path(os.environ.get("GRAVFEM_BENCH_DIR", ROOT / "target" / "bench"))
 NO_FILES = ["output.field=false", "output.report=false", "output.store=false"]
+EVERY_FILE = ["output.field=true", "output.report=true", "output.store=true"]
 NO_ESTIMATE = "output.estimate=false"
 STATIC = "-2*pi*G*(0.7^2 - ((x - 0.25/sqrt(2))^2 + y^2 + (z - 0.25/sqrt(2))^2)/3)"
 SHIFT = (
@@ -51,11 +53,12 @@ class Run:
         return int(self.figure("iterations", case))
 
 
-def timed(arguments: list[str], output: Path) -> tuple[float, float]:
+def timed(arguments: list[str], output: Path, program: str = "") -> tuple[float, float]:
     """Runs gravfem, and gives its seconds and peak gigabytes."""
     started = time.perf_counter()
     with output.open("w") as out, (WORK / "log").open("w") as log:
-        process = subprocess.Popen([os.environ["GRAVFEM_BIN"], *arguments], stdout=out, stderr=log)
+        command = [program or os.environ["GRAVFEM_BIN"], *arguments]
+        process = subprocess.Popen(command, stdout=out, stderr=log)
         _, status, usage = os.wait4(process.pid, 0)
     if status != 0:
         sys.exit((WORK / "log").read_text())
@@ -63,14 +66,19 @@ def timed(arguments: list[str], output: Path) -> tuple[float, float]:
 
 
 def solve(job: Path, *settings: str, repeats: int = 1) -> Run:
-    """The quickest of some runs. A setting is a flag, or else an override of the job."""
+    """The quickest of some runs. A setting is a flag, @ and another program, or an override."""
     WORK.mkdir(parents=True, exist_ok=True)
     arguments = ["solve", str(job), "--out", str(WORK / "out")]
+    program = ""
     for setting in [*NO_FILES, *settings]:
-        arguments += [setting] if setting.startswith("-") else ["--set", setting]
+        if setting.startswith("@"):
+            program = setting[1:]
+        else:
+            arguments += [setting] if setting.startswith("-") else ["--set", setting]
     runs = []
     for _ in range(repeats):
-        wall, gigabytes = timed(arguments, WORK / "stdout")
+        shutil.rmtree(WORK / "out", ignore_errors=True)
+        wall, gigabytes = timed(arguments, WORK / "stdout", program)
         runs.append(Run(json.loads((WORK / "out/summary.json").read_text()), wall, gigabytes))
     return quickest(runs)
 

@@ -1,12 +1,14 @@
 """The figures of docs/performance.md. Each ratio comes from runs made one after the other."""
 
 
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 
+from cases import defaults, further_cases
 from harness import (
     NO_ESTIMATE,
     ROOT,
@@ -47,6 +49,10 @@ def against_peer() -> None:
         row("whole process", plain, plain.wall, seconds),
         row("whole process, with the error estimate", estimated, estimated.wall, seconds),
     ]
+    if "GRAVFEM_EARLIER" in os.environ:
+        earlier = solve(job, NO_ESTIMATE, f"@{os.environ['GRAVFEM_EARLIER']}", repeats=3)
+        rows.append(row("the earlier build's set-up and solve", earlier, earlier.work, seconds))
+        rows.append(row("its whole process", earlier, earlier.wall, seconds))
     table("The paper's mesh", COLUMNS, rows)
 
 
@@ -142,6 +148,22 @@ def probes() -> None:
     table("A million probes", header, [[extra, plain.seconds("solve")]])
 
 
+def from_python() -> None:
+    staged = subprocess.check_output([ROOT / "python/stage", "--release"], text=True).strip()
+    twins: list[list[str | Path]] = [
+        [Path(staged).parent / "examples/many_points"],
+        [sys.executable, ROOT / "benches/many_points.py"],
+    ]
+    rows: list[list[object]] = []
+    for name, reach in [("prem", "8000"), ("asteroid", "20")]:
+        commands = [[*twin, ROOT / f"examples/{name}.toml", reach] for twin in twins]
+        environment = {**os.environ, "PYTHONPATH": staged}
+        lines = [subprocess.check_output(own, env=environment) for own in commands * 7]
+        rust, python = np.reshape([float(line.split()[0]) for line in lines], (-1, 2)).T
+        rows.append([name, rust.min(), python.min(), np.median(python / rust)])
+    table("A solve and a million points", ["", "Rust (s)", "Python (s)", "ratio"], rows)
+
+
 def kernels() -> None:
     subprocess.run(["cargo", "bench", "--bench", "kernels"], cwd=ROOT, check=True)
 
@@ -154,6 +176,9 @@ PARTS = {
     "scaling": scaling,
     "memory": memory,
     "probes": probes,
+    "cases": further_cases,
+    "defaults": defaults,
+    "python": from_python,
     "eros": eros,
     "facets": facets,
     "degree": degree,

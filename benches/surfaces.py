@@ -7,19 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from harness import ROOT, WORK, Run, solve, table, write_job
+from harness import EVERY_FILE, ROOT, WORK, Run, solve, table, write_job
 
 sys.path.append(str(ROOT / "checks"))
 from exact import Array, directions, polyhedron
 from jobs import rock, write_points
 
-DEFAULTS = ["output.field=true", "output.report=true", "output.store=true"]
-
 
 def with_probes(job: Path, points: Array) -> tuple[Run, Array]:
     """A run with every default output, and the potential and gravity at some points."""
     write_points(WORK / "points.csv", points)
-    run = solve(job, *DEFAULTS, f"output.probes={WORK / 'points.csv'}")
+    run = solve(job, *EVERY_FILE, f"output.probes={WORK / 'points.csv'}")
     return run, np.loadtxt(WORK / "out/static/probes.csv", delimiter=",", skiprows=1)[:, 3:]
 
 
