@@ -10,6 +10,7 @@ use std::sync::Arc;
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::norm;
+use gravfem_mesh::wide::exponentials;
 
 use crate::codec::{coded_enum, coded_struct};
 use crate::geographic::{latitude, longitude};
@@ -77,10 +78,11 @@ impl Step {
             Self::Variable(Variable::Radius) => sample(points, out, norm),
             Self::Variable(Variable::Latitude) => sample(points, out, latitude),
             Self::Variable(Variable::Longitude) => sample(points, out, longitude),
-            Self::Profile(profile) => sample(points, out, |point| profile.at(point)),
+            Self::Profile(profile) => profile.evaluate(points, out),
             Self::Series(series, centre) => sample(points, out, |p| series.towards(p, *centre)),
-            Self::Grid(grid) => sample(points, out, |point| grid.at(point)),
+            Self::Grid(grid) => grid.evaluate(points, out),
             Self::Voxels(grid) => sample(points, out, |point| grid.at(point)),
+            Self::Unary(Unary::Exp) => exponentials(out),
             Self::Unary(function) => function.apply(out),
             Self::Binary(function) => function.apply(out, rest),
             Self::Power(2) => out.iter_mut().for_each(|value| *value *= *value),

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{norm, sub};
+use gravfem_mesh::wide::{LANES, angles};
 
 use crate::codec::{coded_enum, coded_struct};
-use crate::geographic::{latitude, longitude};
+
 use crate::limits::require;
 
 #[derive(Clone, Debug)]
@@ -139,26 +140,33 @@ impl Lattice {
         if is_near { height.max(h[0]).min(h[last]) } else { height }
     }
 
-    /// The value, if the place is within the grid. Angles cost more, so they come on demand.
-    pub fn at(&self, height: f64, angles: impl Fn() -> [f64; 2], missing: f64) -> Option<f64> {
-        let levels = bracket(&self.heights, height)?;
-        let [latitude, longitude] = angles();
-        let west = self.longitudes[0];
-        let rings = bracket(&self.latitudes, latitude)?;
-        let meridians = bracket(&self.longitudes, west + (longitude - west).rem_euclid(360.0))?;
-        let mut sum = 0.0;
-        for (level, a) in levels {
-            for (ring, b) in rings {
-                let row = (level * self.latitudes.len() + ring) * self.longitudes.len();
-                for (meridian, c) in meridians {
-                    let (weight, value) = (a * b * c, self.values[row + meridian]);
-                    if weight > 0.0 {
-                        sum += weight * if value.is_nan() { missing } else { value };
-                    }
-                }
-            }
+    /// The value between the nodes on either side along each axis.
+    #[inline]
+    fn between(&self, [level, ring, meridian]: [Bracket; 3], missing: f64) -> f64 {
+        let (along, across) = (self.longitudes.len(), self.latitudes.len());
+        let first = (level.0 * across + ring.0) * along + meridian.0;
+        let blend = |share: f64, low: f64, high: f64| (1.0 - share) * low + share * high;
+        let on_ring = |k: usize| blend(meridian.1, self.values[k], self.values[k + 1]);
+        let on_level = |k: usize| blend(ring.1, on_ring(k), on_ring(k + along));
+        let value = blend(level.1, on_level(first), on_level(first + across * along));
+        if !value.is_nan() {
+            return value;
         }
-        Some(sum)
+        // A gap counts only where it has any weight.
+        let term = |corner: usize| {
+            let sides = [(level.1, across * along), (ring.1, along), (meridian.1, 1)].into_iter();
+            let (weight, k) =
+                sides.zip([4, 2, 1]).fold((1.0, first), |(weight, k), ((share, stride), bit)| {
+                    if corner & bit == 0 {
+                        (weight * (1.0 - share), k)
+                    } else {
+                        (weight * share, k + stride)
+                    }
+                });
+            let value = if self.values[k].is_nan() { missing } else { self.values[k] };
+            if weight > 0.0 { weight * value } else { 0.0 }
+        };
+        (0..8).map(term).sum()
     }
 
     pub fn validate(&self) -> Result<(), InputError> {
@@ -208,14 +216,41 @@ fn widest(nodes: &[Node]) -> f64 {
     nodes.windows(2).map(|pair| pair[1].0 - pair[0].0).fold(0.0, f64::max)
 }
 
-/// The nodes on either side of `x`, with their weights.
-fn bracket(nodes: &[f64], x: f64) -> Option<[(usize, f64); 2]> {
-    if !(nodes[0]..=nodes[nodes.len() - 1]).contains(&x) {
-        return None;
+/// The node below a coordinate, and the share of the way to the next.
+type Bracket = (usize, f64);
+
+/// Finds coordinates on an axis. It is quick if that is even, or each is near the last.
+struct Finder<'a> {
+    nodes: &'a [f64],
+    steps_per_unit: f64,
+    is_even: bool,
+    below: usize,
+}
+
+impl<'a> Finder<'a> {
+    fn new(nodes: &'a [f64]) -> Self {
+        // The ends may be caps, with steps of their own.
+        let (middle, last) = (nodes.len() / 2, nodes.len() - 1);
+        let steps_per_unit = 1.0 / (nodes[middle] - nodes[middle - 1]);
+        let is_even = last > 2
+            && ((nodes[last - 1] - nodes[1]) * steps_per_unit - (last - 2) as f64).abs() < 0.01;
+        Self { nodes, steps_per_unit, is_even, below: 0 }
     }
-    let above = nodes.partition_point(|&node| node < x).clamp(1, nodes.len() - 1);
-    let share = (x - nodes[above - 1]) / (nodes[above] - nodes[above - 1]).max(f64::MIN_POSITIVE);
-    Some([(above - 1, 1.0 - share), (above, share)])
+
+    #[inline(always)]
+    fn find(&mut self, x: f64) -> Option<Bracket> {
+        let (nodes, last) = (self.nodes, self.nodes.len() - 1);
+        if self.is_even {
+            self.below =
+                (((x - nodes[1]) * self.steps_per_unit + 1.0) as u32 as usize).min(last - 1);
+        }
+        if !(nodes[self.below] < x && x <= nodes[self.below + 1]) {
+            (nodes[0]..=nodes[last]).contains(&x).then_some(())?;
+            self.below = nodes.partition_point(|&node| node < x).clamp(1, last) - 1;
+        }
+        let (low, high) = (nodes[self.below], nodes[self.below + 1]);
+        Some((self.below, (x - low) / (high - low + f64::MIN_POSITIVE)))
+    }
 }
 
 /// Where a grid stands in the user's coordinates.
@@ -244,18 +279,45 @@ pub struct PlacedGrid {
 }
 
 impl PlacedGrid {
-    pub(crate) fn at(&self, point: Point) -> f64 {
-        let Placement { centre, surface_radius, metres_per_unit } = self.placement;
-        let offset = sub(point, centre);
-        let datum = if self.lattice.is_from_surface { surface_radius } else { 0.0 };
-        let mut height = (norm(offset) - datum) * metres_per_unit;
-        if self.gaps == Gaps::HeldThenUndefined {
-            height = self.lattice.hold(height);
+    pub(crate) fn evaluate(&self, points: &[Point], values: &mut [f64]) {
+        const BATCH: usize = 16 * LANES;
+        let (Placement { centre, surface_radius, metres_per_unit }, lattice) =
+            (self.placement, &*self.lattice);
+        let datum = if lattice.is_from_surface { surface_radius } else { 0.0 };
+        let (missing, west) =
+            (if self.gaps == Gaps::Zero { 0.0 } else { f64::NAN }, lattice.longitudes[0]);
+        let [mut levels, mut rings, mut meridians] =
+            [&lattice.heights, &lattice.latitudes, &lattice.longitudes]
+                .map(|nodes| Finder::new(nodes));
+        let [mut xs, mut ys, mut zs, mut arms] = [[0.0; BATCH]; 4];
+        for (points, values) in points.chunks(BATCH).zip(values.chunks_mut(BATCH)) {
+            for (k, (&point, height)) in points.iter().zip(&mut *values).enumerate() {
+                let [x, y, z] = sub(point, centre);
+                (xs[k], ys[k], zs[k], arms[k]) = (x, y, z, (x * x + y * y).sqrt());
+                *height = (norm([x, y, z]) - datum) * metres_per_unit;
+            }
+            let whole = points.len().next_multiple_of(LANES);
+            angles(&mut zs[..whole], &arms[..whole]);
+            angles(&mut ys[..whole], &xs[..whole]);
+            for ((value, north), east) in values.iter_mut().zip(zs).zip(ys) {
+                let height = if self.gaps == Gaps::HeldThenUndefined {
+                    lattice.hold(*value)
+                } else {
+                    *value
+                };
+                let turned = east.to_degrees() - west;
+                let whole_turns = f64::from((turned / 360.0 + 1024.0) as i32 - 1024);
+                let longitude = west + (turned - 360.0 * whole_turns).max(0.0);
+                let mut place = || {
+                    Some([
+                        levels.find(height)?,
+                        rings.find(north.to_degrees())?,
+                        meridians.find(longitude)?,
+                    ])
+                };
+                *value = place().map_or(missing, |place| lattice.between(place, missing));
+            }
         }
-        let missing = if self.gaps == Gaps::Zero { 0.0 } else { f64::NAN };
-        self.lattice
-            .at(height, || [latitude(offset), longitude(offset)], missing)
-            .unwrap_or(missing)
     }
 
     pub(crate) fn validate(&self) -> Result<(), InputError> {

@@ -27,10 +27,20 @@ pub struct Profile {
 }
 
 impl Profile {
-    pub(crate) fn at(&self, point: Point) -> f64 {
-        let x = distance(point, self.centre) / self.planet_radius;
-        let piece = self.pieces.get(self.pieces.partition_point(|piece| piece.top < x));
-        piece.or(self.pieces.last()).map_or(f64::NAN, |piece| piece.at(x))
+    pub(crate) fn evaluate(&self, points: &[Point], values: &mut [f64]) {
+        // Short loops without a search run on vectors.
+        let centre = self.centre;
+        values
+            .iter_mut()
+            .zip(points)
+            .for_each(|(x, &point)| *x = distance(point, centre) / self.planet_radius);
+        if let [only] = self.pieces[..] {
+            return values.iter_mut().for_each(|x| *x = only.at(*x));
+        }
+        for x in values {
+            let piece = self.pieces.get(self.pieces.partition_point(|piece| piece.top < *x));
+            *x = piece.or(self.pieces.last()).map_or(f64::NAN, |piece| piece.at(*x));
+        }
     }
 }
 

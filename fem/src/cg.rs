@@ -40,7 +40,8 @@ impl<'a> Cg<'a> {
         b: Vec<f64>,
     ) -> Result<Self, LinkError> {
         let b_size = system.space.halo.greatest(&b)?;
-        let [x, p, ap] = [(); 3].map(|()| vec![0.0; b.len()]);
+        // Untouched pages that are read before they are written fault twice.
+        let [x, p, ap] = [(); 3].map(|()| rayon::iter::repeat_n(0.0, b.len()).collect());
         let mut cg = Self {
             system,
             preconditioner,

@@ -35,7 +35,18 @@ impl<'a> Inspector<'a> {
                 }
             });
         }
-        check_source(self.settings, &Survey::new(&sampler).map_err(source_fault)?)
+        let degree = usize::from(self.settings.order).max(Survey::DEGREE);
+        let doubts = self.layout.fold_blocks(|is_vast: &mut bool, samples: &mut Samples, cell| {
+            *is_vast |= sampler
+                .quadrature(cell, degree)
+                .is_some_and(|rule| !sampler.scan(cell, rule, samples));
+        });
+        sampler.check().map_err(source_fault)?;
+        // The integrals cost several times more, and can be at fault only then.
+        if doubts.contains(&true) || !self.settings.exterior.allows_mass() {
+            check_source(self.settings, &Survey::new(&sampler).map_err(source_fault)?)?;
+        }
+        Ok(())
     }
 }
 

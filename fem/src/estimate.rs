@@ -8,7 +8,7 @@ use crate::multigrid::{OrderTransfer, Preconditioner, Transfer};
 use crate::norms::norm;
 use crate::operator::{Closed, Laplace, Measure, Operator};
 use crate::parallel::LinkError;
-use crate::source::{Sampler, load, misfit_load};
+use crate::source::{Sampler, misfit_load};
 use crate::space::{Curving, Space};
 use crate::system::System;
 
@@ -16,52 +16,73 @@ use crate::system::System;
 const STORED_UNKNOWNS: usize = 1_000_000;
 
 pub(crate) struct Estimator {
-    system: System,
+    pub space: Arc<Space>,
     interpolation: OrderTransfer<f64>,
+    /// Made after the first solve, whose vectors are then gone.
+    system: Option<System>,
 }
 
 impl Estimator {
-    /// Collective. Adds a level to the preconditioner.
-    pub fn new(
+    pub fn new(base: &Arc<Space>) -> Self {
+        let space = Arc::new(Space::new(&base.layout, base.element.order() + 1, base.element.kind));
+        let interpolation = OrderTransfer::new(&space, base, &vec![false; space.length()]);
+        Self { space, interpolation, system: None }
+    }
+
+    /// Collective: the load of the solution's order, from that of this one. It saves a pass over the
+    /// source.
+    pub fn restricted(&self, base: &Space, load: &[f64]) -> Result<Vec<f64>, LinkError> {
+        let (mut partial, mut lower) = (load.to_vec(), vec![0.0; base.length()]);
+        self.space.halo.make_partial(&mut partial);
+        self.interpolation.restrict(&partial, &mut lower);
+        base.halo.sum(&mut lower).map(|()| lower)
+    }
+
+    /// Collective. The first time, it adds a level to the preconditioner.
+    pub fn prepare(
+        &mut self,
         base: &System,
         exterior: Exterior,
         preconditioner: &mut dyn Preconditioner,
-    ) -> Result<Self, LinkError> {
-        let (layout, element) = (&base.space.layout, &base.space.element);
-        let space = Arc::new(Space::new(layout, element.order() + 1, element.kind));
-        preconditioner.raise(&space)?;
-        let interpolation = OrderTransfer::new(&space, &base.space, &vec![false; space.length()]);
-        let build =
-            if space.length() <= STORED_UNKNOWNS { Laplace::new } else { Laplace::without_storage };
-        let matrix = Closed::new(
-            build(&space, Curving::GentlyCurved),
-            &base.matrix.outer,
-            Measure::Projected,
-        );
-        Ok(Self { system: System::new(matrix, exterior), interpolation })
+    ) -> Result<(), LinkError> {
+        if self.system.is_none() {
+            preconditioner.raise(&self.space)?;
+            let build = if self.space.length() <= STORED_UNKNOWNS {
+                Laplace::new
+            } else {
+                Laplace::without_storage
+            };
+            let laplace = build(&self.space, Curving::GentlyCurved);
+            self.system = Some(System::new(
+                Closed::new(laplace, &base.matrix.outer, Measure::Projected),
+                exterior,
+            ));
+        }
+        Ok(())
     }
 
-    /// Collective: the norm of the correction to `x`, a solution with these moments to `lmax`.
+    /// Collective: the norm of the correction to `x`, a solution with these moments to `lmax`, given
+    /// the load of this order.
     /// In 2D, mass that the mesh misses also moves the potential by a constant.
     pub fn correction(
         &mut self,
         preconditioner: &mut dyn Preconditioner,
         sampler: &Sampler,
-        x: &[f64],
+        (x, mut residual): (&[f64], Vec<f64>),
         (lmax, moments): (usize, &[f64]),
         offset_per_mass: f64,
     ) -> Result<f64, LinkError> {
-        let space = self.system.space.clone();
-        preconditioner.set_degree(self.system.set_degree(lmax));
-        let mut residual = load(&space, sampler)?;
-        let misfit = misfit_load(&space, sampler)?;
+        let (space, system) = (&self.space, self.system.as_mut().expect("it was prepared"));
+        preconditioner.set_degree(system.set_degree(lmax));
+
+        let misfit = misfit_load(space, sampler)?;
         let missed_mass =
             space.layout.context.team.sum_one(misfit[..space.halo.owned].iter().sum())?;
         residual.iter_mut().zip(misfit).for_each(|(sum, misfit)| *sum += misfit);
-        self.system.complete_right_side(&mut residual, moments, lmax)?;
+        system.complete_right_side(&mut residual, moments, lmax)?;
         let mut work = vec![0.0; space.length()];
         self.interpolation.prolong(x, &mut work);
-        self.system.matrix.apply(&work, &mut residual, &|_, product, residual| {
+        system.matrix.apply(&work, &mut residual, &|_, product, residual| {
             residual.iter_mut().zip(product).for_each(|(residual, product)| *residual -= product);
         })?;
         let size = space.halo.greatest(&residual)?;
@@ -77,6 +98,6 @@ impl Estimator {
             &|_| 0.0,
         )?;
         work.iter_mut().for_each(|value| *value += offset_per_mass * missed_mass);
-        norm(&space, &work, sampler, 2 * space.element.order() - 1)
+        norm(space, &work, sampler, 2 * space.element.order() - 1)
     }
 }

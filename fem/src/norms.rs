@@ -67,13 +67,7 @@ impl Scratch {
     ) {
         sampler.place(cell, quadrature, &mut self.samples);
         space.read_cell(cell, values, &mut self.nodal);
-        let table = quadrature.element(&space.element);
-        self.at_points.resize(table.points.len(), 0.0);
-        let rows = table.values.chunks_exact(table.width);
-        self.at_points
-            .iter_mut()
-            .zip(rows)
-            .for_each(|(value, row)| *value = serial_dot(row, &self.nodal));
+        quadrature.element(&space.element).write_values(&self.nodal, &mut self.at_points);
     }
 }
 

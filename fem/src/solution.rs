@@ -15,7 +15,7 @@ use crate::norms;
 use crate::parallel::LinkError;
 use crate::potential::{Potential, Progress, Scaling};
 use crate::solver::Solver;
-use crate::source::{Sampler, Survey, load};
+use crate::source::{Sampler, load, surveyed_load};
 use crate::space::Layout;
 use crate::truncation::Truncation;
 
@@ -42,6 +42,10 @@ struct CaseRun<'a> {
     lmax: usize,
     /// Empty until they are needed.
     moments: Vec<f64>,
+    /// Until the first solve takes it.
+    load: Option<Vec<f64>>,
+    /// Of the next order, for the estimate.
+    finer_load: Vec<f64>,
     report: CaseReport,
     lap: Instant,
 }
@@ -60,7 +64,15 @@ impl<'a> CaseRun<'a> {
     ) -> Result<Self, SolveError> {
         let (lap, settings) = (Instant::now(), &solver.settings);
         let sampler = Sampler::new(layout, settings.frame, &case.source);
-        let survey = Survey::new(&sampler)?;
+        let space = &solver.system.space;
+        let estimator =
+            case.estimate.then(|| &*solver.estimator.get_or_insert_with(|| Estimator::new(space)));
+        let (load, survey) =
+            surveyed_load(estimator.map_or(space, |estimator| &estimator.space), &sampler)?;
+        let (load, finer_load) = match estimator {
+            Some(estimator) => (estimator.restricted(space, &load)?, load),
+            None => (load, Vec::new()),
+        };
         let face_size = solver.system.matrix.outer.mean_size;
         let truncation = Truncation::new(
             &sampler,
@@ -81,7 +93,19 @@ impl<'a> CaseRun<'a> {
             None => truncation.choose(&sampler)?,
         };
         let report = CaseReport { integrals: survey.integrals, logarithm, ..CaseReport::default() };
-        Ok(Self { solver, case, sampler, truncation, scaling, lmax, moments, report, lap })
+        Ok(Self {
+            solver,
+            case,
+            sampler,
+            truncation,
+            scaling,
+            lmax,
+            moments,
+            load: Some(load),
+            finer_load,
+            report,
+            lap,
+        })
     }
 
     fn exterior(&self) -> Exterior {
@@ -167,7 +191,7 @@ impl<'a> CaseRun<'a> {
         }
         let system = &mut self.solver.system;
         self.solver.preconditioner.set_degree(system.set_degree(self.lmax));
-        let mut right = load(&system.space, &self.sampler)?;
+        let mut right = self.load.take().map_or_else(|| load(&system.space, &self.sampler), Ok)?;
         self.sampler.check()?;
         system.complete_right_side(&mut right, &self.moments, self.lmax)?;
         self.report.setup_seconds += self.lap();
@@ -231,12 +255,8 @@ impl<'a> CaseRun<'a> {
     ) -> Result<f64, SolveError> {
         let Solver { settings, system, preconditioner, estimator, .. } = &mut *self.solver;
         system.space.layout.context.release_buffers();
-        let estimator = match estimator {
-            Some(estimator) => estimator,
-            None => {
-                estimator.insert(Estimator::new(system, settings.exterior, &mut **preconditioner)?)
-            }
-        };
+        let Some(estimator) = estimator else { return Ok(0.0) };
+        estimator.prepare(system, settings.exterior, &mut **preconditioner)?;
         tracing::debug!("estimator ready");
         let is_planar = self.sampler.layout.cells.dim == 2;
         let per_mass = f64::from(is_planar)
@@ -245,7 +265,7 @@ impl<'a> CaseRun<'a> {
         let of_mesh = estimator.correction(
             &mut **preconditioner,
             &self.sampler,
-            x,
+            (x, std::mem::take(&mut self.finer_load)),
             (self.lmax, &self.moments),
             per_mass,
         )?;

@@ -2,9 +2,12 @@
 
 use rayon::prelude::*;
 
-use crate::lagrange::{Lagrange, Table};
+use crate::lagrange::{Barycentric, Lagrange};
 use crate::quadrature::Rule;
-use crate::vector::{Matrix, Point, add_scaled, combine, cross, determinant, norm, scale, sub};
+use crate::table::Table;
+use crate::vector::{
+    Matrix, Point, add, add_scaled, combine, cross, determinant, norm, scale, sub,
+};
 
 /// Marks an index that points nowhere.
 pub const NONE: u32 = u32::MAX;
@@ -59,6 +62,12 @@ impl Mapped {
     #[inline]
     pub fn determinant(&self) -> f64 {
         determinant(&self.tangents)
+    }
+
+    /// Of a straight cell's map at corner 0.
+    #[inline]
+    fn moved_to(self, [_, a, b, c]: Barycentric) -> Self {
+        Self { position: add(self.position, combine(&self.tangents, [a, b, c])), ..self }
     }
 
     /// Row k is the gradient of reference coordinate k.
@@ -181,28 +190,59 @@ impl Cells {
         mapped.clear();
         let chord = self.chord_map(cell);
         let Some(nodes) = self.nodes_of(cell) else {
-            mapped.extend(table.points.iter().map(|at| {
-                let offset = combine(&chord.tangents, [at[1], at[2], at[3]]);
-                Mapped { position: add_scaled(chord.position, 1.0, offset), ..chord }
-            }));
-            return;
+            return mapped.extend(table.points.iter().map(|&at| chord.moved_to(at)));
         };
-        mapped.extend((0..table.points.len()).map(|point| {
-            let mut sum = Mapped { position: chord.position, tangents: [[0.0; 3]; 3] };
-            let basis = table.values_at(point).iter().zip(table.gradients_at(point));
-            for (&node, (&value, gradient)) in nodes.iter().zip(basis) {
-                // Offsets from a corner keep small cells free of cancellation.
-                let offset = sub(node, chord.position);
-                sum.position = add_scaled(sum.position, value, offset);
-                for (tangent, &slope) in sum.tangents.iter_mut().zip(gradient) {
-                    *tangent = add_scaled(*tangent, slope, offset);
-                }
+        let flat = f64::from(self.dim == 2);
+        mapped.reserve(table.points.len());
+        table.interpolate(
+            nodes,
+            chord.position,
+            #[inline(always)]
+            |_, [offset, a, b, c]| {
+                mapped.push(Mapped {
+                    position: add(chord.position, offset),
+                    tangents: [a, b, [c[0], c[1], c[2] + flat]],
+                });
+            },
+        );
+    }
+
+    /// The positions alone, at a quarter of the cost.
+    pub fn place(&self, cell: usize, table: &Table, positions: &mut Vec<Point>) {
+        let chord = self.chord_map(cell);
+        positions.clear();
+        match self.nodes_of(cell) {
+            Some(nodes) => table.interpolate(
+                nodes,
+                chord.position,
+                #[inline(always)]
+                |_, [offset]| positions.push(add(chord.position, offset)),
+            ),
+            None => positions.extend(table.points.iter().map(|&at| chord.moved_to(at).position)),
+        }
+    }
+
+    /// One point, given the geometry basis there.
+    pub fn map_point(
+        &self,
+        cell: usize,
+        at: Barycentric,
+        values: &[f64],
+        gradients: &[Point],
+    ) -> Mapped {
+        let chord = self.chord_map(cell);
+        let Some(nodes) = self.nodes_of(cell) else { return chord.moved_to(at) };
+        let mut sum = Mapped { position: chord.position, tangents: [[0.0; 3]; 3] };
+        for (&node, (&value, gradient)) in nodes.iter().zip(values.iter().zip(gradients)) {
+            // Offsets from a corner keep small cells free of cancellation.
+            let offset = sub(node, chord.position);
+            sum.position = add_scaled(sum.position, value, offset);
+            for (tangent, &slope) in sum.tangents.iter_mut().zip(gradient) {
+                *tangent = add_scaled(*tangent, slope, offset);
             }
-            if self.dim == 2 {
-                sum.tangents[2] = [0.0, 0.0, 1.0];
-            }
-            sum
-        }));
+        }
+        sum.tangents[2][2] += f64::from(self.dim == 2);
+        sum
     }
 
     /// The listed cells, in that order, and the old number of each vertex they keep. The vertices

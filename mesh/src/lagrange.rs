@@ -1,5 +1,6 @@
 //! The equispaced Lagrange basis on a segment, triangle or tetrahedron.
 
+use crate::table::Table;
 use crate::vector::Point;
 
 /// Weights of a cell's corners; those past the dimension are zero. The reference coordinates are
@@ -19,30 +20,6 @@ pub struct Lagrange {
     dim: usize,
     order: usize,
     lattice: Vec<[u8; 4]>,
-}
-
-/// A basis evaluated at a list of points.
-#[derive(Clone, Debug, Default)]
-pub struct Table {
-    pub points: Vec<Barycentric>,
-    /// The number of basis functions.
-    pub width: usize,
-    /// `[point][function]`
-    pub values: Vec<f64>,
-    /// `[point][function]`, by the reference coordinates.
-    pub gradients: Vec<Point>,
-}
-
-impl Table {
-    #[inline]
-    pub fn values_at(&self, point: usize) -> &[f64] {
-        &self.values[point * self.width..][..self.width]
-    }
-
-    #[inline]
-    pub fn gradients_at(&self, point: usize) -> &[Point] {
-        &self.gradients[point * self.width..][..self.width]
-    }
 }
 
 impl Lagrange {
@@ -149,7 +126,7 @@ impl Lagrange {
         for (&point, (values, gradients)) in points.iter().zip(rows) {
             self.evaluate(point, values, gradients);
         }
-        Table { points: points.to_vec(), width, values, gradients }
+        Table::new(points.to_vec(), width, values, gradients)
     }
 }
 
@@ -172,11 +149,11 @@ mod tests {
                 let nodal: Vec<f64> =
                     basis.nodes().iter().map(|&n| linear(n).powi(order)).collect();
                 let table = basis.tabulate(&[at]);
-                let value: f64 = nodal.iter().zip(&table.values).map(|(u, v)| u * v).sum();
+                let value: f64 = nodal.iter().zip(table.values()).map(|(u, v)| u * v).sum();
                 assert!((value - linear(at).powi(order)).abs() < 1e-12);
                 for k in 0..dim {
                     let found: f64 =
-                        nodal.iter().zip(&table.gradients).map(|(u, g)| u * g[k]).sum();
+                        nodal.iter().zip(table.gradients()).map(|(u, g)| u * g[k]).sum();
                     let exact = f64::from(order) * linear(at).powi(order - 1) * slope[k];
                     assert!((found - exact).abs() < 1e-11);
                 }

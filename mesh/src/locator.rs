@@ -7,7 +7,8 @@ use rayon::prelude::*;
 use crate::box_tree::{Bounds, BoxTree};
 use crate::cells::{Cells, Mapped};
 use crate::dense;
-use crate::lagrange::{Barycentric, Lagrange, Table};
+use crate::lagrange::{Barycentric, Lagrange};
+
 use crate::vector::{Point, add, distance, dot, norm, sub, weighted_sum};
 
 /// A cell holds the points this near it.
@@ -47,8 +48,8 @@ struct Trial {
 
 #[derive(Default)]
 struct Scratch {
-    table: Table,
-    mapped: Vec<Mapped>,
+    values: Vec<f64>,
+    gradients: Vec<Point>,
 }
 
 thread_local! {
@@ -193,15 +194,11 @@ impl Locator {
     }
 
     fn map(&self, cells: &Cells, cell: usize, at: Barycentric) -> Mapped {
-        SCRATCH.with_borrow_mut(|Scratch { table, mapped }| {
-            table.width = self.basis.node_count();
-            table.points.clear();
-            table.points.push(at);
-            table.values.resize(table.width, 0.0);
-            table.gradients.resize(table.width, [0.0; 3]);
-            self.basis.evaluate(at, &mut table.values, &mut table.gradients);
-            cells.map(cell, table, mapped);
-            mapped[0]
+        SCRATCH.with_borrow_mut(|Scratch { values, gradients }| {
+            values.resize(self.basis.node_count(), 0.0);
+            gradients.resize(values.len(), [0.0; 3]);
+            self.basis.evaluate(at, values, gradients);
+            cells.map_point(cell, at, values, gradients)
         })
     }
 }

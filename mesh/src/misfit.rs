@@ -6,8 +6,9 @@ use crate::buckets::Buckets;
 use crate::cells::{Cells, Mapped, Misfit};
 use crate::dense::LeastSquares;
 use crate::faces::{Adjacency, Face};
-use crate::lagrange::{Lagrange, Table};
+use crate::lagrange::Lagrange;
 use crate::mesh::Domain;
+use crate::table::Table;
 use crate::vector::{Matrix, Point, cross, distance, dot, norm, scale, sub, unit};
 
 /// The cosine of the widest angle between faces that are taken to join smoothly.

@@ -52,7 +52,7 @@ impl Orienter {
         let centroid = Lagrange::new(basis.dim(), 0).nodes();
         Self {
             reorder: Reorder::new(basis),
-            gradients_at_centroid: basis.tabulate(&centroid).gradients,
+            gradients_at_centroid: basis.tabulate(&centroid).gradients().to_vec(),
         }
     }
 

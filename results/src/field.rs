@@ -8,7 +8,6 @@ use rustc_hash::FxHashMap;
 use super::error::Result;
 use super::vtk::{Array, Grid, VtuFile, node_order};
 use gravfem_field::Piece;
-use gravfem_field::interpolate;
 
 /// A large piece is written as several of about this many nodes, which bounds the memory.
 const NODES_AT_ONCE: usize = 1 << 20;
@@ -131,18 +130,23 @@ impl<'a> FieldCells<'a> {
         self.domain.cells.map(cell, &self.geometry, mapped);
         let greatest = mapped.iter().map(|at| at.determinant().abs()).fold(0.0, f64::max);
         let same_nodes = values.len() == nodes.len();
-        for (k, (node, at)) in nodes.iter_mut().zip(&*mapped).enumerate() {
-            let (value, slopes) =
-                interpolate(values, self.solution.values_at(k), self.solution.gradients_at(k));
-            let jacobian = at.determinant() / greatest;
-            let gradient = if jacobian == 0.0 { [0.0; 3] } else { combine(&at.duals(), slopes) };
-            *node = Node {
-                position: scale(frame.to_user(at.position), frame.metres_per_unit),
-                potential: if same_nodes { values[k] } else { value },
-                gravity: scale(gradient, -1.0 / frame.radius_in_metres()),
-                jacobian,
-            };
-        }
+        self.solution.interpolate(
+            values.as_chunks().0,
+            [values[0]],
+            |k, [[change], [a], [b], [c]]| {
+                let (node, at, value, slopes) =
+                    (&mut nodes[k], mapped[k], values[0] + change, [a, b, c]);
+                let jacobian = at.determinant() / greatest;
+                let gradient =
+                    if jacobian == 0.0 { [0.0; 3] } else { combine(&at.duals(), slopes) };
+                *node = Node {
+                    position: scale(frame.to_user(at.position), frame.metres_per_unit),
+                    potential: if same_nodes { values[k] } else { value },
+                    gravity: scale(gradient, -1.0 / frame.radius_in_metres()),
+                    jacobian,
+                };
+            },
+        );
     }
 }
 

@@ -73,10 +73,19 @@ impl Spool {
     }
 
     fn compress(&mut self, length: usize) -> io::Result<()> {
+        let deflate = |bytes: &[u8], level| {
+            let mut encoder = ZlibEncoder::new(Vec::with_capacity(bytes.len() + 64), level);
+            encoder.write_all(bytes)?;
+            encoder.finish()
+        };
+        // The last digits of floats are noise, on which deflate spends its time and makes them longer.
         let compress = |block: &[u8]| {
-            let mut encoder = ZlibEncoder::new(Vec::new(), Compression::fast());
-            encoder.write_all(block)?;
-            Ok((block.len(), encoder.finish()?))
+            let sample = &block[..block.len().min(BLOCK / 16)];
+            let shrinks = 10 * deflate(sample, Compression::fast())?.len() < 9 * sample.len();
+            Ok((
+                block.len(),
+                deflate(block, if shrinks { Compression::fast() } else { Compression::none() })?,
+            ))
         };
         let blocks: io::Result<Vec<_>> =
             self.rest[..length].par_chunks(BLOCK).map(compress).collect();

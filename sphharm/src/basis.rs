@@ -140,7 +140,7 @@ impl Basis {
 
     /// Calls `term(from, to, factor)` such that the derivative of function `from` along the axis is
     /// the sum of `factor` times function `to`.
-    pub(crate) fn derivative_terms(&self, axis: usize, mut term: impl FnMut(usize, usize, f64)) {
+    pub fn derivative_terms(&self, axis: usize, mut term: impl FnMut(usize, usize, f64)) {
         for degree in 1..=self.lmax {
             if self.dim == 2 {
                 circular_terms(degree, axis, &mut term);

@@ -12,6 +12,8 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 use crate::stencil::Stencil;
 use crate::{Basis, Point};
 
+const WINDOW_TERMS: usize = 14;
+
 /// Grid points for each one that the highest degree needs. A window 8 wide then leaves aliases below
 /// 1e-8 of that degree, at frequencies that a solution hardly contains; one 4 wide, about 1e-2;
 /// and one 12 wide, about 1e-12.
@@ -50,6 +52,8 @@ pub(crate) struct LatLon<const WIDTH: usize> {
     upsample: [Mat<f64>; 2],
     /// Columns by orders.
     longitude: Mat<f64>,
+    /// `[term][weight]`: the window as Chebyshev series, which cost far less than its exponentials.
+    window: [[f64; WIDTH]; WINDOW_TERMS],
 }
 
 impl<const WIDTH: usize> LatLon<WIDTH> {
@@ -81,7 +85,17 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
         let even_orders = orders.partition_point(|m| m & 1 == 0);
         let mut slots: Vec<usize> = (0..orders.len()).collect();
         slots.sort_by_key(|&slot| orders[slot]);
-        Self { basis, step, rows, columns, slots, even_orders, upsample, longitude }
+        Self {
+            basis,
+            step,
+            rows,
+            columns,
+            slots,
+            even_orders,
+            upsample,
+            longitude,
+            window: Self::fit_window(),
+        }
     }
 
     /// Where a direction's block of the grid begins, and how far the direction is from the last row
@@ -95,13 +109,46 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
         ((down as usize + 1) * self.columns + across as usize + 1, [down.fract(), across.fract()])
     }
 
-    fn weights(past: f64) -> [f64; WIDTH] {
-        std::array::from_fn(|k| window(WIDTH, (k + 1) as f64 - (WIDTH / 2) as f64 - past))
+    fn fit_window() -> [[f64; WIDTH]; WINDOW_TERMS] {
+        let mut series = [[0.0; WIDTH]; WINDOW_TERMS];
+        for angle in (0..WINDOW_TERMS).map(|k| ring_angle(k, WINDOW_TERMS)) {
+            let distance =
+                |k: usize| (k + 1) as f64 - (WIDTH / 2) as f64 - angle.cos().midpoint(1.0);
+            for (n, term) in series.iter_mut().enumerate() {
+                let share = (n as f64 * angle).cos() * (1 + n.min(1)) as f64 / WINDOW_TERMS as f64;
+                (0..WIDTH).for_each(|k| term[k] += share * window(WIDTH, distance(k)));
+            }
+        }
+        series
+    }
+
+    /// Down and across. Index loops keep the sums vectorised.
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop)]
+    fn weights(&self, past: [f64; 2]) -> [[f64; WIDTH]; 2] {
+        let mut weights = [[0.0; WIDTH]; 2];
+        for axis in 0..2 {
+            let t = 2.0 * past[axis] - 1.0;
+            let (mut before, mut value) = (t, 1.0);
+            for term in &self.window {
+                for k in 0..WIDTH {
+                    weights[axis][k] += value * term[k];
+                }
+                (before, value) = (value, 2.0 * t * value - before);
+            }
+        }
+        weights
     }
 
     pub fn stencil(&self, index: u32, direction: Point) -> Stencil<WIDTH> {
-        let (start, [down, across]) = self.locate(direction);
-        Stencil::new(index, start as u32, Self::weights(down), Self::weights(across))
+        let (start, past) = self.locate(direction);
+        vectorised(
+            #[inline(always)]
+            || {
+                let [down, across] = self.weights(past);
+                Stencil::new(index, start as u32, down, across)
+            },
+        )
     }
 
     /// Calls `visit(order's slot, coefficient index, Legendre function on the rings)` for each harmonic.
@@ -198,26 +245,14 @@ pub struct Tabulated {
     grid: Vec<f64>,
     /// Kept apart, as a planet's mean radius dwarfs its relief.
     mean: f64,
-    /// `[term][weight]`: the window as Chebyshev series, which cost far less than its exponentials.
-    window: [[f64; 12]; WINDOW_TERMS],
 }
-
-const WINDOW_TERMS: usize = 14;
 
 impl Tabulated {
     /// It uses no other thread, so it may be made while others wait for it.
     pub fn new(basis: Basis, coefficients: &[f64]) -> Self {
         let (mean, layout) = (coefficients[0] * basis.constant(), LatLon::new(basis));
         let grid = layout.synthesise_by(&[&[0.0], &coefficients[1..]].concat(), multiply);
-        let mut window = [[0.0; 12]; WINDOW_TERMS];
-        for angle in (0..WINDOW_TERMS).map(|k| ring_angle(k, WINDOW_TERMS)) {
-            let weights = LatLon::<12>::weights(angle.cos().midpoint(1.0));
-            for (n, term) in window.iter_mut().enumerate() {
-                let share = (n as f64 * angle).cos() * (1 + n.min(1)) as f64 / WINDOW_TERMS as f64;
-                term.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += share * weight);
-            }
-        }
-        Self { layout, grid, mean, window }
+        Self { layout, grid, mean }
     }
 
     /// Index loops keep the sums vectorised.
@@ -227,17 +262,7 @@ impl Tabulated {
         vectorised(
             #[inline(always)]
             || {
-                let (mut weights, mut sums) = ([[0.0; 12]; 2], [0.0; 12]);
-                for axis in 0..2 {
-                    let t = 2.0 * past[axis] - 1.0;
-                    let (mut before, mut value) = (t, 1.0);
-                    for term in &self.window {
-                        for k in 0..12 {
-                            weights[axis][k] += value * term[k];
-                        }
-                        (before, value) = (value, 2.0 * t * value - before);
-                    }
-                }
+                let (weights, mut sums) = (self.layout.weights(past), [0.0; 12]);
                 for row in 0..12 {
                     let values = &self.grid[start + row * self.layout.columns..][..12];
                     for k in 0..12 {
@@ -252,7 +277,7 @@ impl Tabulated {
 
 /// Taking the closure as `FnOnce` keeps the compiler from calling it through a shim that has only SSE2.
 #[inline(always)]
-fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
 }
 

@@ -22,6 +22,7 @@ pub(crate) struct Stencil<const WIDTH: usize> {
 
 impl<const WIDTH: usize> Stencil<WIDTH> {
     /// No weight may be above 1.
+    #[inline(always)]
     pub fn new(index: u32, corner: u32, down: [f64; WIDTH], across: [f64; WIDTH]) -> Self {
         let fix = |weight: f64| (weight * ONE + 0.5) as i32;
         Self { index, corner, down: down.map(fix), across: across.map(fix) }

@@ -247,7 +247,20 @@ impl<'a> Resolver<'a> {
                 let placement = Placement { centre, ..placement::of_grid(job, surface_radius) };
                 placement::check_overlap(job, body_radius, grid, &placement)?;
                 if scalar.relative {
-                    grid.relative(&placement, base()?, scalar.scale)
+                    // Where it has no part, the base keeps its closed forms and its smaller rules.
+                    let [bottom, top] = grid.radius_range(&placement);
+                    let sphere = |k: usize| {
+                        layers().nth(k).filter(|layer| layer.centre == centre)?.outline.sphere()
+                    };
+                    let is_missed = region.is_some_and(|k| {
+                        sphere(k).is_some_and(|outer| outer <= bottom)
+                            || (job.body.is_shells
+                                && k.checked_sub(1)
+                                    .and_then(sphere)
+                                    .is_some_and(|inner| inner >= top))
+                    });
+                    let perturbed = grid.relative(&placement, base()?, scalar.scale)?;
+                    Ok(if is_missed { base()?.clone() } else { perturbed })
                 } else {
                     grid.absolute(&placement, replaced)
                 }

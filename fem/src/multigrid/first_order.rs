@@ -15,14 +15,14 @@ const ROBIN: f64 = 1.0;
 pub(super) fn assemble(space: &Space, outer: &OuterFaces, fixed: &[bool]) -> SparseOperator<f64> {
     let (layout, dim) = (&space.layout, space.layout.cells.dim());
     let of_block = |(block, members): (usize, &Block)| {
-        let of_cell = |(position, &cell): (usize, &u32)| {
+        let of_cell = |position: usize| {
             let mut corners = [NONE; 4];
             let unknowns =
                 space.locals(block, position).map(|local| space.blocks[block].unknown(local));
             corners.iter_mut().zip(unknowns).for_each(|(corner, unknown)| *corner = unknown as u32);
-            (corners, layout.summaries[cell as usize].metric)
+            (corners, members.summaries[position].metric)
         };
-        members.cells.iter().enumerate().map(of_cell).collect::<Vec<_>>()
+        (0..members.cells.len()).map(of_cell).collect::<Vec<_>>()
     };
     let cells: Vec<([u32; 4], Metric)> =
         layout.blocks.par_iter().enumerate().flat_map_iter(of_block).collect();

@@ -1,15 +1,18 @@
 //! Exact solves along the radial lines of nodes of a shell mesh. Thin layers couple nodes far more
 //! strongly along these lines than across them, which point Jacobi cannot smooth.
 
+use std::array::from_fn;
+
 use gravfem_mesh::NONE;
+use gravfem_mesh::wide::vectorised;
 use rayon::prelude::*;
 
 use crate::operator::Laplace;
-use crate::parallel::{Context, LinkError, Real, for_chunks};
+use crate::parallel::{Buffer, Context, LinkError, Real};
 use crate::space::Space;
 
 /// Lines are solved several at a time, which hides the latency of the substitution.
-const BUNDLE: usize = 8;
+const BUNDLE: usize = 16;
 
 /// The L D Lᵀ factors of the banded matrices of some lines, each padded to the longest.
 struct Bundle<T> {
@@ -48,7 +51,9 @@ impl<T: Real> Lines<T> {
     /// Collective. A zero on the diagonal marks a fixed unknown.
     pub fn new(operator: &Laplace<T>, diagonal: &[f64]) -> Result<Self, LinkError> {
         let (space, cells) = (&operator.space, &operator.space.layout.cells);
-        let edge_of = |cell: usize| cells.radial_edge(cell).map(|(inner, outer)| 4 * inner + outer);
+        let edge = |cell| cells.radial_edge(cell).map(|(inner, outer)| (4 * inner + outer) as u8);
+        let edges: Vec<Option<u8>> = (0..cells.count()).into_par_iter().map(edge).collect();
+        let edge_of = |cell: usize| edges[cell].map(usize::from);
         let mut bands = vec![diagonal.to_vec()];
         for steps in 1..=space.element.order() {
             bands.push(operator.entries(&pairings(space, steps as u8), edge_of)?);
@@ -72,19 +77,24 @@ impl<T: Real> Lines<T> {
         Ok(Self { band: bands.len(), bundles, stride, places })
     }
 
-    /// Writes `gain` times the lines' solutions over their entries of `output`.
-    pub fn solve(&self, context: &Context, right: &[T], gain: T, output: &mut [T]) {
+    /// The lines' solutions, which [`Lines::pick`] reads.
+    pub fn solve<'a>(&self, context: &'a Context, right: &[T]) -> Buffer<'a, T> {
         let mut solutions = context.buffer::<T>(self.bundles.len() * self.stride * BUNDLE);
         let work = solutions.as_chunks_mut().0.par_chunks_mut(self.stride).zip(&self.bundles);
-        work.with_min_len(8).for_each(|(x, bundle)| bundle.solve(self.band, right, x));
-        let solutions = &*solutions;
-        for_chunks(output, |first, output| {
-            for (output, &place) in output.iter_mut().zip(&self.places[first..]) {
-                if let Some(&value) = solutions.get(place as usize) {
-                    *output = gain * value;
-                }
-            }
+        work.with_min_len(4).for_each(|(x, bundle)| {
+            vectorised(
+                #[inline(always)]
+                |_| bundle.solve(self.band, right, x),
+            );
         });
+        solutions
+    }
+
+    /// Writes the solutions over those values, from the unknown `first` on, that are on a line.
+    pub fn pick(&self, solutions: &[T], first: usize, values: &mut [T]) {
+        for (value, &place) in values.iter_mut().zip(&self.places[first..]) {
+            *value = *solutions.get(place as usize).unwrap_or(value);
+        }
     }
 }
 
@@ -95,11 +105,12 @@ fn trace_lines(
     usable: impl Fn(usize) -> bool,
 ) -> Vec<Vec<u32>> {
     let (mut next, mut is_first) = (vec![NONE; space.length()], vec![true; space.length()]);
-    let pairings = pairings(space, 1);
+    let (pairings, mut unknowns) = (pairings(space, 1), Vec::new());
     for (cell, edge) in
         (0..space.layout.cells.count()).filter_map(|cell| Some((cell, edge_of(cell)?)))
     {
-        let unknowns: Vec<usize> = space.unknowns_of(cell).collect();
+        unknowns.clear();
+        unknowns.extend(space.unknowns_of(cell));
         for (&inner, partner) in unknowns.iter().zip(&pairings[edge]) {
             if let Some(outer) =
                 partner.map(|node| unknowns[node]).filter(|&k| usable(inner) && usable(k))
@@ -127,52 +138,63 @@ impl<T: Real> Bundle<T> {
     /// `bands[k][unknown]` joins an unknown to the one k nodes further out.
     fn new(lines: &[Vec<u32>], bands: &[Vec<f64>]) -> Self {
         let (band, length) = (bands.len(), lines.iter().map(Vec::len).max().unwrap_or(0));
-        let mut bundle = Self {
-            unknowns: vec![[NONE; BUNDLE]; length],
-            factors: vec![[T::default(); BUNDLE]; length * band],
-        };
+        let (mut unknowns, mut factors) =
+            (vec![[NONE; BUNDLE]; length], vec![[0.0; BUNDLE]; length * band]);
         for (lane, line) in lines.iter().enumerate() {
-            let mut factors = vec![0.0; line.len() * band];
             for (i, &unknown) in line.iter().enumerate() {
-                let reach = i.min(band - 1);
-                for k in (0..=reach).rev() {
-                    let j = i - k;
-                    let term = |m: usize| {
-                        factors[i * band + m] * factors[j * band + m - k] / factors[(i - m) * band]
-                    };
-                    let entry = bands[k][line[j] as usize] - (k + 1..=reach).map(term).sum::<f64>();
-                    factors[i * band + k] =
-                        if k == 0 { entry.recip() } else { entry * factors[j * band] };
-                }
-                bundle.unknowns[i][lane] = unknown;
+                unknowns[i][lane] = unknown;
+                (0..band.min(i + 1))
+                    .for_each(|k| factors[i * band + k][lane] = bands[k][line[i - k] as usize]);
             }
-            bundle
-                .factors
-                .iter_mut()
-                .zip(factors)
-                .for_each(|(lanes, factor)| lanes[lane] = T::of(factor));
         }
-        bundle
+        // The row's entries of L D.
+        let mut scaled = vec![[0.0; BUNDLE]; band];
+        for i in 0..length {
+            let reach = i.min(band - 1);
+            for k in (0..=reach).rev() {
+                let (j, mut entry) = (i - k, factors[i * band + k]);
+                for m in k + 1..=reach {
+                    let (own, other) = (scaled[m], factors[j * band + m - k]);
+                    entry = from_fn(|lane| entry[lane] - own[lane] * other[lane]);
+                }
+                let pivot = factors[j * band];
+                scaled[k] = entry;
+                factors[i * band + k] = match k {
+                    0 => from_fn(
+                        |lane| if unknowns[i][lane] == NONE { 0.0 } else { entry[lane].recip() },
+                    ),
+                    _ => from_fn(|lane| entry[lane] * pivot[lane]),
+                };
+            }
+        }
+        Self { unknowns, factors: factors.into_iter().map(|lanes| lanes.map(T::of)).collect() }
     }
 
+    /// Index loops keep the lanes vectorised.
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop)]
     fn solve(&self, band: usize, right: &[T], x: &mut [[T; BUNDLE]]) {
-        let less_product = |sum: [T; BUNDLE], factor: &[T; BUNDLE], x: &[T; BUNDLE]| {
-            std::array::from_fn(|lane| sum[lane] - factor[lane] * x[lane])
-        };
         let length = self.unknowns.len();
-        for (i, unknowns) in self.unknowns.iter().enumerate() {
-            let own =
-                unknowns.map(|unknown| right.get(unknown as usize).copied().unwrap_or_default());
-            let earlier = (1..band.min(i + 1)).rev();
-            x[i] = earlier
-                .fold(own, |sum, k| less_product(sum, &self.factors[i * band + k], &x[i - k]));
+        // Padding reads any value, since its factors are zero.
+        for (x, unknowns) in x.as_flattened_mut().iter_mut().zip(self.unknowns.as_flattened()) {
+            *x = right[(*unknowns as usize).min(right.len() - 1)];
+        }
+        for i in 0..length {
+            let mut sum = x[i];
+            for k in (1..band.min(i + 1)).rev() {
+                let (factor, earlier) = (self.factors[i * band + k], x[i - k]);
+                sum = from_fn(|lane| sum[lane] - factor[lane] * earlier[lane]);
+            }
+            x[i] = sum;
         }
         for i in (0..length).rev() {
-            let own = std::array::from_fn(|lane| x[i][lane] * self.factors[i * band][lane]);
-            let later = (1..band.min(length - i)).rev();
-            x[i] = later.fold(own, |sum, k| {
-                less_product(sum, &self.factors[(i + k) * band + k], &x[i + k])
-            });
+            let (own, pivot) = (x[i], self.factors[i * band]);
+            let mut sum = from_fn(|lane| own[lane] * pivot[lane]);
+            for k in (1..band.min(length - i)).rev() {
+                let (factor, later) = (self.factors[(i + k) * band + k], x[i + k]);
+                sum = from_fn(|lane| sum[lane] - factor[lane] * later[lane]);
+            }
+            x[i] = sum;
         }
     }
 }

@@ -23,6 +23,8 @@ mod transfer;
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use algebraic::Algebraic;
 use chebyshev::Step;
 use level::Level;
@@ -231,12 +233,14 @@ impl<T: Real> Preconditioner for Multigrid<T> {
             if lmax <= Some(degree_at(order, phase)) { Measure::Lumped } else { Measure::Rough }
         };
         // The smoothers of higher orders make up for what lumping gets wrong at order 1.
-        self.first_order
-            .set_measure(measure_at(1, if self.order > 1 { RESOLVED_PHASE } else { LUMPED_PHASE }));
-        self.first_order.set_degree(lmax.map(|lmax| lmax.min(degree_at(1, RESOLVED_PHASE))));
+        let (first_order, phase) =
+            (&mut self.first_order, if self.order > 1 { RESOLVED_PHASE } else { LUMPED_PHASE });
+        first_order.set_measure(measure_at(1, phase));
+        let set_first =
+            || first_order.set_degree(lmax.map(|lmax| lmax.min(degree_at(1, RESOLVED_PHASE))));
         // The algebraic cycle finds at least about half of the solution; the DtN term can double it.
         self.first_spectrum = (0.5, if lmax > Some(0) { 2.0 } else { 1.05 });
-        for Level { operator, smoother, .. } in &mut self.levels {
+        let set_level = |Level { operator, smoother, .. }: &mut Level<T, Closed<T>, _>| {
             let order = operator.laplace.space.element.order();
             let reached = lmax.filter(|&lmax| lmax > degree_at(order, FELT_PHASE));
             operator.set_measure(measure_at(order, LUMPED_PHASE));
@@ -253,9 +257,9 @@ impl<T: Real> Preconditioner for Multigrid<T> {
                     order,
                     LAGGING_PHASE / (strength * smoothing_degree(order)) as f64,
                 ));
-        }
+        };
+        rayon::join(set_first, || self.levels.par_iter_mut().for_each(set_level));
     }
-
     fn update_direction(
         &self,
         depth: usize,

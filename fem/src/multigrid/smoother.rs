@@ -5,13 +5,14 @@ use rayon::prelude::*;
 use super::chebyshev::Step;
 use super::lines::Lines;
 use crate::operator::Operator;
-use crate::parallel::{Buffer, Context, LinkError, Real, for_chunks};
+use crate::parallel::{Buffer, CHUNK, Context, LinkError, Real, for_chunks};
+use crate::space::{Finish, overwrite};
 
 const LANCZOS_STEPS: usize = 10;
 /// Lanczos approaches the top eigenvalue from below.
 const SAFETY: f64 = 1.08;
 /// Times the degree squared: the ratio of the greatest eigenvalue that is damped to the least.
-const RANGE: f64 = 1.4;
+const RANGE: f64 = 1.8;
 /// By how much a bound on the eigenvalues is raised, once it has proved too low.
 pub(super) const WIDENING: f64 = 1.3;
 
@@ -60,18 +61,16 @@ impl<T: Real> Smoother<T> {
         self.top *= WIDENING;
     }
 
-    /// Writes `gain` times the residual divided by the Jacobi blocks.
-    fn relax(&self, context: &Context, residual: &[T], gain: T, output: &mut [T]) {
+    /// Hands the residual divided by the Jacobi blocks to `finish`.
+    fn relax(&self, context: &Context, residual: &[T], output: &mut [T], finish: Finish<T>) {
+        let lines = self.lines.as_ref().map(|lines| (lines, lines.solve(context, residual)));
         for_chunks(output, |first, output| {
+            let relaxed = &mut context.buffer(CHUNK)[..output.len()];
             let pairs = residual[first..].iter().zip(&self.inverse_diagonal[first..]);
-            output
-                .iter_mut()
-                .zip(pairs)
-                .for_each(|(output, (&r, &inverse))| *output = gain * inverse * r);
+            relaxed.iter_mut().zip(pairs).for_each(|(z, (&r, &inverse))| *z = inverse * r);
+            lines.iter().for_each(|(lines, solutions)| lines.pick(solutions, first, relaxed));
+            finish(first, relaxed, output);
         });
-        if let Some(lines) = &self.lines {
-            lines.solve(context, residual, gain, output);
-        }
     }
 
     /// Collective: improves `x`, which is taken to be zero if `from_zero`.
@@ -90,13 +89,14 @@ impl<T: Real> Smoother<T> {
         let range = RANGE * (self.degree * self.degree) as f64;
         for (k, step) in Step::sequence(top / range, top, from_zero).take(self.degree).enumerate() {
             if from_zero && k == 0 {
-                self.relax(context, right, step.gain, work);
+                self.relax(context, right, work, &|_, relaxed, next| {
+                    next.iter_mut().zip(relaxed).for_each(|(next, &z)| *next = step.gain * z);
+                });
             } else if self.lines.is_some() {
-                let [mut remainder, mut relaxed] = [(); 2].map(|()| context.buffer(x.len()));
+                let mut remainder = context.buffer(x.len());
                 operator.apply(x, &mut remainder, &residual(right))?;
-                self.relax(context, &remainder, T::of(1.0), &mut relaxed);
-                for_chunks(work, |first, next| {
-                    step.take(&x[first..], relaxed[first..].iter().copied(), next)
+                self.relax(context, &remainder, work, &|first, relaxed, next| {
+                    step.take(&x[first..], relaxed.iter().copied(), next)
                 });
             } else {
                 operator.apply(x, work, &|first, product, next| {
@@ -134,7 +134,7 @@ impl<T: Real> Smoother<T> {
         next.fill(T::default());
         let (mut tridiagonal, mut last_norm) = (Vec::new(), f64::INFINITY);
         for step in 0..LANCZOS_STEPS {
-            self.relax(context, &current, T::of(1.0), &mut relaxed);
+            self.relax(context, &current, &mut relaxed, &overwrite);
             let norm = halo.dot(&current, &relaxed)?.sqrt();
             if norm.is_nan() || norm < 1e-4 {
                 break;

@@ -11,7 +11,7 @@ use crate::space::{Finish, overwrite};
 /// Rows that one task handles.
 const ROWS: usize = 1024;
 
-/// Compressed rows. A row is added up in the order of its columns, on any number of threads.
+/// Compressed rows. A row is added up in one order, on any number of threads.
 pub(super) type Csr<T> = CsMatI<T, u32, usize>;
 
 /// Sums the entries of one row by column, in the order they come in.
@@ -87,11 +87,21 @@ pub(super) fn multiply<T: Real>(
     output.par_chunks_mut(ROWS).enumerate().for_each(|(chunk, output)| {
         let (first, mut sums) = (first + chunk * ROWS, [T::default(); ROWS]);
         let sums = &mut sums[..output.len()];
-        // The product in sprs stores its sum after every term, and takes a tenth more instructions.
-        let rows = matrix.slice_outer(first..first + sums.len());
-        for (row, sum) in rows.outer_iterator().zip(sums.iter_mut()) {
-            let terms = row.indices().iter().zip(row.data());
-            *sum = terms.fold(T::default(), |sum, (&k, &value)| sum + value * x[k as usize]);
+        // The product in sprs stores its sum after every term, and so waits for each.
+        let (starts, columns, values) = (matrix.indptr(), matrix.indices(), matrix.data());
+        for (ends, sum) in starts.raw_storage()[first..].windows(2).zip(sums.iter_mut()) {
+            let (columns, last_columns) = columns[ends[0]..ends[1]].as_chunks::<4>();
+            let (values, last_values) = values[ends[0]..ends[1]].as_chunks::<4>();
+            let term = |value: T, column: u32| value * x[column as usize];
+            let mut total = last_values
+                .iter()
+                .zip(last_columns)
+                .fold(T::default(), |sum, (&v, &k)| sum + term(v, k));
+            for (v, k) in values.iter().zip(columns) {
+                total +=
+                    (term(v[0], k[0]) + term(v[1], k[1])) + (term(v[2], k[2]) + term(v[3], k[3]));
+            }
+            *sum = total;
         }
         finish(first, sums, output);
     });

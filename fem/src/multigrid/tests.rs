@@ -174,8 +174,8 @@ fn raising_the_order_keeps_the_function_in_every_cell() {
             ((0..coarse.length()).map(|k| (k as f64).sin()).collect(), vec![0.0; fine.length()]);
         let transfer = OrderTransfer::new(&fine, &coarse, &vec![false; fine.length()]);
         transfer.prolong(&x, &mut raised);
-        let shapes =
-            [&coarse, &fine].map(|space| space.element.tabulate(&[[0.1, 0.2, 0.3, 0.4]]).values);
+        let shapes = [&coarse, &fine]
+            .map(|space| space.element.tabulate(&[[0.1, 0.2, 0.3, 0.4]]).values().to_vec());
         let value = |space: &Space, values: &[f64], shapes: &[f64], cell: usize| -> f64 {
             space
                 .unknowns_of(cell)

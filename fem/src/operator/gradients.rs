@@ -78,12 +78,14 @@ fn modal_table(element: &Element) -> Table {
     let measure: f64 = rule.weights.iter().sum();
     let roots: Vec<f64> = rule.weights.iter().map(|weight| (weight / measure).sqrt()).collect();
     let lower = Lagrange::new(dim, order - 1);
-    let (mut plain, pairs) = (lower.tabulate(&rule.points), mirrors(&lower).0);
-    plain.values.chunks_mut(plain.width).for_each(|row| fold(row, &pairs));
+    let (plain, pairs) = (lower.tabulate(&rule.points), mirrors(&lower).0);
+    let mut folded = plain.values().to_vec();
+    folded.chunks_mut(plain.width).for_each(|row| fold(row, &pairs));
     // Functions of different parity are orthogonal already, so each mode keeps its own.
-    let modes = Mat::from_fn(roots.len(), plain.width, |q, k| roots[q] * plain.values_at(q)[k])
-        .qr()
-        .compute_thin_Q();
+    let modes =
+        Mat::from_fn(roots.len(), plain.width, |q, k| roots[q] * folded[q * plain.width + k])
+            .qr()
+            .compute_thin_Q();
     let table = element.tabulate(&rule.points);
     let coefficient = |mode: usize, node: usize| {
         let term =
@@ -92,7 +94,7 @@ fn modal_table(element: &Element) -> Table {
         DIRECTIONS[dim - 2].map(|direction| dot(direction, slope))
     };
     let gradients = (0..plain.width * width).map(|k| coefficient(k / width, k % width)).collect();
-    Table { width, gradients, ..Table::default() }
+    Table::new(Vec::new(), width, Vec::new(), gradients)
 }
 
 impl<T: Real> Gradients<T> {
@@ -107,7 +109,7 @@ impl<T: Real> Gradients<T> {
     }
 
     fn new(table: Table, mirrors: Vec<(usize, usize)>, parities: &[usize]) -> Self {
-        let (count, width) = (3 * table.gradients.len() / table.width, table.width);
+        let (count, width) = (3 * table.gradients().len() / table.width, table.width);
         let row = |row: usize| {
             let mut entries: Vec<f64> =
                 table.gradients_at(row / 3).iter().map(|slope| slope[row % 3]).collect();

@@ -1,17 +1,19 @@
 //! The stiffness matrix ∫ ∇ψ·∇φ, held as metrics and applied cell by cell.
 
+use std::array::from_fn;
 use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::Arc;
 
+use gravfem_mesh::wide::{LANES, Lanes, vectorised};
 use gravfem_mesh::{Rule, Table};
 use rayon::prelude::*;
 
 use super::gradients::{Gradients, modal_metric};
 use super::kernel::{BatchSize, Stiffness};
 use super::linear::Operator;
-use crate::parallel::{Halo, LinkError, Real, serial_dot};
-use crate::space::{Curving, Finish, Local, Metric, Space, metric_at};
+use crate::parallel::{Halo, LinkError, Real};
+use crate::space::{Block, Curving, Finish, Local, Metric, Space, metric_at};
 
 /// Some whole batches of a block's cells, and their metrics as the kernel reads them.
 struct Run<T> {
@@ -96,10 +98,9 @@ impl<T: Real> Laplace<T> {
     fn runs_of(&self, block: usize) -> [Run<T>; 2] {
         let (layout, batch, Metrics { pointwise_from, weights, geometry }) =
             (&self.space.layout, self.batch, &self.metrics);
-        let (cells, summary) =
-            (&layout.blocks[block].cells, |cell: u32| &layout.summaries[cell as usize]);
+        let Block { cells, summaries, .. } = &layout.blocks[block];
         let end = cells.len().next_multiple_of(batch);
-        let plain = cells.partition_point(|&cell| summary(cell).curving < *pointwise_from);
+        let plain = summaries.partition_point(|summary| summary.curving < *pointwise_from);
         let split = if plain == cells.len() { end } else { plain / batch * batch };
         let mut runs = [Run::new(0..split, 1), Run::new(split..end, weights.len())];
         let mut mapped = Vec::new();
@@ -108,7 +109,7 @@ impl<T: Real> Laplace<T> {
                 runs[UNIFORM].store(
                     position,
                     batch,
-                    std::iter::once(modal_metric(layout.cells.dim(), summary(cell).metric)),
+                    std::iter::once(modal_metric(layout.cells.dim(), summaries[position].metric)),
                 );
             } else {
                 layout.cells.map(cell as usize, geometry, &mut mapped);
@@ -175,12 +176,23 @@ impl<T: Real> Laplace<T> {
             let Some(pairing) = pairing_of(cell as usize) else { return };
             let kind = usize::from(position >= self.runs[block][POINTWISE].cells.start);
             let run = &self.runs[block][kind];
-            let stored = run.metrics[run.offset(position, self.batch)..].iter().step_by(self.batch);
+            let stored = &run.metrics[run.offset(position, self.batch)..];
             metrics.clear();
-            metrics.extend(stored.take(6 * run.points).map(|entry| entry.widen()));
-            for (entry, products) in nodal.iter_mut().zip(&products[pairing][kind]) {
-                *entry = products.as_ref().map_or(0.0, |products| serial_dot(products, metrics));
-            }
+            metrics.extend((0..6 * run.points).map(|k| stored[k * self.batch].widen()));
+            let (factors, width) = (&products[pairing][kind], nodal.len());
+            vectorised(
+                #[inline(always)]
+                |fused| {
+                    for (group, nodal) in nodal.chunks_mut(LANES).enumerate() {
+                        let mut sums = [0.0; LANES];
+                        for (k, &metric) in metrics.iter().enumerate() {
+                            let factors = factors[k * width.div_ceil(LANES) + group];
+                            sums = from_fn(|lane| fused.of(metric, factors[lane], sums[lane]));
+                        }
+                        nodal.copy_from_slice(&sums[..nodal.len()]);
+                    }
+                },
+            );
         })
     }
 
@@ -190,31 +202,25 @@ impl<T: Real> Laplace<T> {
     }
 }
 
-/// For each node with a partner: what multiplies each of a cell's metric entries to give their
-/// matrix entry.
-fn gradient_products(
-    table: &Table,
-    pairing: &[Option<usize>],
-    uniform: bool,
-) -> Vec<Option<Vec<f64>>> {
-    let points = table.gradients.len() / table.width;
-    let products = |node: usize, partner: usize| {
-        let mut products = vec![[0.0; 6]; if uniform { 1 } else { points }];
+/// `[metric entry][node]`, in whole lanes: what multiplies each of a cell's metric entries to give the
+/// matrix entry of a node and its partner.
+fn gradient_products(table: &Table, pairing: &[Option<usize>], uniform: bool) -> Vec<Lanes> {
+    let (points, groups) = (table.gradients().len() / table.width, table.width.div_ceil(LANES));
+    let mut products = vec![[0.0; LANES]; if uniform { 1 } else { points } * 6 * groups];
+    for (node, partner) in
+        pairing.iter().enumerate().filter_map(|(node, partner)| Some((node, (*partner)?)))
+    {
         for point in 0..points {
             let (a, b) = (table.gradients_at(point)[node], table.gradients_at(point)[partner]);
             let mixed = |i: usize, j: usize| a[i] * b[j] + a[j] * b[i];
             let terms =
                 [a[0] * b[0], mixed(0, 1), mixed(0, 2), a[1] * b[1], mixed(1, 2), a[2] * b[2]];
-            let sums = &mut products[if uniform { 0 } else { point }];
-            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+            for (entry, term) in (if uniform { 0 } else { 6 * point }..).zip(terms) {
+                products[entry * groups + node / LANES][node % LANES] += term;
+            }
         }
-        products.into_flattened()
-    };
-    pairing
-        .iter()
-        .enumerate()
-        .map(|(node, partner)| partner.map(|partner| products(node, partner)))
-        .collect()
+    }
+    products
 }
 
 impl<T: Real> Operator<T> for Laplace<T> {

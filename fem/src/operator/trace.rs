@@ -150,7 +150,7 @@ impl Trace {
 
 /// Nodes by points.
 fn shapes(table: &Table) -> MatRef<'_, f64> {
-    MatRef::from_column_major_slice(&table.values, table.width, table.points.len())
+    MatRef::from_column_major_slice(table.values(), table.width, table.points.len())
 }
 
 /// Applies a matrix to the values of each face in turn.

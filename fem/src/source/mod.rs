@@ -6,7 +6,7 @@ mod moments;
 mod sampler;
 mod survey;
 
-pub(crate) use load::{load, misfit_load};
+pub(crate) use load::{load, misfit_load, surveyed_load};
 pub(crate) use moments::{MomentRules, moments};
 pub(crate) use sampler::{Sampler, Samples};
 pub(crate) use survey::Survey;

@@ -2,11 +2,12 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use gravfem_mesh::wide::Lanes;
 use gravfem_mesh::{Frame, Mapped, Point, PointFunction};
 
 use crate::case::{QuantityView, SourceView};
 use crate::error::{Role, SolveError, SourceFault};
-use crate::parallel::serial_dot;
+
 use crate::space::{Layout, Quadrature};
 
 /// Each vector has an entry for each point.
@@ -22,14 +23,16 @@ pub(crate) struct Samples {
     pub values: Vec<f64>,
     /// The points in the user's coordinates, once a field has needed them.
     positions: Vec<Point>,
+    /// What the basis functions are integrated against, as the table takes it.
+    pub lanes: Vec<Lanes>,
 }
 
 pub(crate) struct Sampler<'a> {
     pub layout: &'a Layout,
     pub frame: Frame,
     source: &'a SourceView<'a>,
-    /// `[region]`: the polynomial degree to allow for the source.
-    degrees: Vec<usize>,
+    /// The polynomial degrees to allow for each region's density, and for the displacement.
+    degrees: (Vec<usize>, usize),
     /// The least of the values that were not finite: what it was of, and where.
     fault: Mutex<Option<(Role, Point)>>,
 }
@@ -44,11 +47,14 @@ fn degree_of(quantity: &QuantityView) -> usize {
 impl<'a> Sampler<'a> {
     pub fn new(layout: &'a Layout, frame: Frame, source: &'a SourceView<'a>) -> Self {
         let displacement = source.displacement.iter().flatten().map(degree_of).max().unwrap_or(0);
-        let degrees = source
-            .density
-            .iter()
-            .map(|density| density.as_ref().map_or(0, degree_of) + displacement);
-        Self { layout, frame, source, degrees: degrees.collect(), fault: Mutex::new(None) }
+        let densities = source.density.iter().map(|density| density.as_ref().map_or(0, degree_of));
+        Self {
+            layout,
+            frame,
+            source,
+            degrees: (densities.collect(), displacement),
+            fault: Mutex::new(None),
+        }
     }
 
     pub fn is_linearised(&self) -> bool {
@@ -77,14 +83,18 @@ impl<'a> Sampler<'a> {
 
     /// The rule for S of a polynomial of this degree, or `None` in an empty cell.
     pub fn quadrature(&self, cell: usize, degree: usize) -> Option<&'a Quadrature> {
-        self.density(cell)?;
+        let is_sampled = matches!(self.density(cell)?, QuantityView::Sampled(_));
         let (cells, rules) = (&self.layout.cells, &self.layout.quadratures);
-        let of_jacobian = cells.dim()
-            * usize::from(cells.geometry_order - 1)
-            * usize::from(cells.is_curved(cell));
-        // The mass is integrated exactly. Past that, the Jacobian's higher terms are very small.
-        let wanted = (degree + of_jacobian.min(3)).max(of_jacobian)
-            + self.degrees[cells.regions[cell] as usize];
+        let (density, displacement) =
+            (self.degrees.0[cells.regions[cell] as usize], self.degrees.1);
+        let wanted = if cells.is_curved(cell) {
+            // The mass on the mesh is integrated exactly. Past that, products of high terms are very small.
+            let of_jacobian = cells.dim() * usize::from(cells.geometry_order - 1);
+            let of_mass = of_jacobian + if is_sampled { density } else { 0 };
+            (degree + of_jacobian.min(3) + density.max(displacement)).max(of_mass)
+        } else {
+            degree + density + displacement
+        };
         Some(rules.of_degree(wanted.min(rules.compact_degree()).max(degree)))
     }
 
@@ -131,22 +141,39 @@ impl<'a> Sampler<'a> {
         self.weigh(cell, quadrature, samples);
     }
 
+    /// Notes any value that is not finite, at far less than the cost of [`Sampler::sample`]. Returns
+    /// whether all are of ordinary size.
+    pub fn scan(&self, cell: usize, quadrature: &Quadrature, samples: &mut Samples) -> bool {
+        let cells = &self.layout.cells;
+        cells.place(cell, quadrature.equispaced(cells.geometry_order), &mut samples.positions);
+        samples.positions.iter_mut().for_each(|at| *at = self.frame.to_user(*at));
+        let densities = self.density(cell).into_iter().map(|density| (density, Role::Density));
+        let shifts =
+            self.source.displacement.iter().flatten().map(|shift| (shift, Role::Displacement));
+        densities.chain(shifts).fold(true, |is_ordinary, (quantity, role)| {
+            self.evaluate(quantity, role, cell, quadrature, samples);
+            is_ordinary & samples.values.iter().fold(true, |all, value| all & (value.abs() < 1e30))
+        })
+    }
+
     /// Fills in `values`, after [`Sampler::place`].
     pub fn evaluate_exact(&self, exact: &dyn PointFunction, samples: &mut Samples) {
-        self.evaluate_field(exact, samples);
+        self.evaluate_field(exact, samples.mapped.len(), samples);
         self.note_faults(Role::ExactPotential, samples);
     }
 
-    fn evaluate_field(&self, field: &dyn PointFunction, samples: &mut Samples) {
-        samples.values.clear();
-        samples.values.resize(samples.mapped.len(), field.constant().unwrap_or(0.0));
-        if field.constant().is_none() {
-            if samples.positions.is_empty() {
-                samples
-                    .positions
-                    .extend(samples.mapped.iter().map(|at| self.frame.to_user(at.position)));
-            }
-            field.evaluate(&samples.positions, &mut samples.values);
+    fn evaluate_field(&self, field: &dyn PointFunction, count: usize, samples: &mut Samples) {
+        samples.values.resize(count, 0.0);
+        if let Some(value) = field.constant() {
+            return samples.values.fill(value);
+        }
+        self.find_positions(samples);
+        field.evaluate(&samples.positions, &mut samples.values);
+    }
+
+    fn find_positions(&self, Samples { positions, mapped, .. }: &mut Samples) {
+        if positions.is_empty() {
+            positions.extend(mapped.iter().map(|at| self.frame.to_user(at.position)));
         }
     }
 
@@ -159,27 +186,26 @@ impl<'a> Sampler<'a> {
         samples: &mut Samples,
     ) {
         match quantity {
-            QuantityView::Function(field) => self.evaluate_field(*field, samples),
-            QuantityView::Sampled(field) => {
-                let table = quadrature.equispaced(field.order);
-                samples.values.clear();
-                samples.values.extend(
-                    table
-                        .values
-                        .chunks(table.width)
-                        .map(|row| serial_dot(row, field.values_of(cell))),
-                );
+            QuantityView::Function(field) => {
+                self.evaluate_field(*field, quadrature.rule.points.len(), samples)
             }
+            QuantityView::Sampled(field) => quadrature
+                .equispaced(field.order)
+                .write_values(field.values_of(cell), &mut samples.values),
         }
         self.note_faults(role, samples);
     }
 
-    fn note_faults(&self, role: Role, samples: &Samples) {
-        if let Some(point) = samples.values.iter().position(|value| !value.is_finite()) {
-            let found = (role, self.frame.to_user(samples.mapped[point].position));
-            let mut fault = self.fault.lock().unwrap_or_else(PoisonError::into_inner);
-            *fault = Some(fault.filter(|&earlier| earlier < found).unwrap_or(found));
+    fn note_faults(&self, role: Role, samples: &mut Samples) {
+        // This test has no branch, so it runs on vectors.
+        if samples.values.iter().fold(true, |all, value| all & value.is_finite()) {
+            return;
         }
+        self.find_positions(samples);
+        let mut places = samples.values.iter().zip(&samples.positions);
+        let found = places.find(|(value, _)| !value.is_finite()).map(|(_, &at)| (role, at));
+        let mut fault = self.fault.lock().unwrap_or_else(PoisonError::into_inner);
+        *fault = fault.filter(|&earlier| Some(earlier) < found).or(found);
     }
 
     /// Collective: fails if any worker has met a value that is not finite.

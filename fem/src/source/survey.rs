@@ -1,6 +1,8 @@
 //! One pass over a source, for its low moments and the scales that later choices need.
 
-use gravfem_mesh::vector::{distance, norm};
+use std::array::from_fn;
+
+use gravfem_mesh::vector::{dot, norm, sub};
 use gravfem_mesh::{Cells, Frame};
 
 use super::sampler::{Sampler, Samples};
@@ -21,7 +23,7 @@ pub(crate) struct Survey {
 }
 
 #[derive(Default)]
-struct Sums {
+pub(super) struct Sums {
     /// ∫ ρ (1, x)(1, x)ᵀ
     moments: [[f64; 4]; 4],
     volume: f64,
@@ -34,43 +36,59 @@ struct Sums {
 fn longest_edge(cells: &Cells, cell: usize) -> f64 {
     let corners = cells.corners_of(cell);
     let vertex = |k: usize| cells.vertices[corners[k] as usize];
-    let edges =
-        (1..corners.len()).flat_map(|i| (0..i).map(move |j| distance(vertex(i), vertex(j))));
-    edges.fold(0.0, f64::max)
+    let edges = (1..corners.len()).flat_map(|i| (0..i).map(move |j| sub(vertex(i), vertex(j))));
+    edges.map(|edge| dot(edge, edge)).fold(0.0, f64::max).sqrt()
 }
 
 impl Sums {
-    fn add(&mut self, cells: &Cells, cell: usize, samples: &Samples) {
-        for (point, (at, &mass)) in samples.mapped.iter().zip(&samples.masses).enumerate() {
+    pub fn add(&mut self, cells: &Cells, cell: usize, samples: &Samples) {
+        // Sums of its own stay in registers, and lose less to rounding.
+        let (mut moments, mut absolute_mass) = ([[0.0; 4]; 4], 0.0);
+        for (at, &mass) in samples.mapped.iter().zip(&samples.masses) {
             let [x, y, z] = at.position;
             let powers = [1.0, x, y, z];
-            for (row, power) in self.moments.iter_mut().zip(powers) {
-                row.iter_mut().zip(powers).for_each(|(sum, other)| *sum += mass * (power * other));
-            }
-            self.absolute_mass += mass.abs();
-            self.strength +=
-                mass.abs() * samples.shifts.get(point).map_or(1.0, |&shift| norm(shift));
+            moments = from_fn(|i| {
+                from_fn(|j| if j < i { 0.0 } else { moments[i][j] + mass * powers[i] * powers[j] })
+            });
+            absolute_mass += mass.abs();
         }
+        self.moments = from_fn(|i| from_fn(|j| self.moments[i][j] + moments[i.min(j)][i.max(j)]));
+        self.absolute_mass += absolute_mass;
+        let moved = samples
+            .shifts
+            .iter()
+            .zip(&samples.masses)
+            .map(|(&shift, mass)| mass.abs() * norm(shift));
+        self.strength += if samples.shifts.is_empty() { absolute_mass } else { moved.sum() };
         let volume: f64 = samples.volumes.iter().sum();
         self.volume += volume;
         self.sized_volume += volume * longest_edge(cells, cell);
-        self.reach = cells.points_of(cell).map(norm).fold(self.reach, f64::max);
+        self.reach =
+            self.reach.max(cells.points_of(cell).map(|at| dot(at, at)).fold(0.0, f64::max).sqrt());
     }
 }
 
 impl Survey {
+    /// Of the moments that it takes.
+    pub const DEGREE: usize = 2;
+
     /// Collective.
     pub fn new(sampler: &Sampler) -> Result<Self, SolveError> {
-        let (cells, team) = (&sampler.layout.cells, &sampler.layout.context.team);
+        let cells = &sampler.layout.cells;
         let blocks = sampler.layout.fold_blocks(|sums: &mut Sums, samples: &mut Samples, cell| {
-            if let Some(quadrature) = sampler.quadrature(cell, 2) {
+            if let Some(quadrature) = sampler.quadrature(cell, Self::DEGREE) {
                 sampler.sample(cell, quadrature, samples);
                 sums.add(cells, cell, samples);
             }
         });
+        Self::of_blocks(sampler, &blocks)
+    }
+
+    pub(super) fn of_blocks(sampler: &Sampler, blocks: &[Sums]) -> Result<Self, SolveError> {
+        let (cells, team) = (&sampler.layout.cells, &sampler.layout.context.team);
         sampler.check()?;
         let mut totals = vec![0.0; 20];
-        for sums in &blocks {
+        for sums in blocks {
             let scalars = [sums.volume, sums.absolute_mass, sums.strength, sums.sized_volume];
             let terms = scalars.iter().chain(sums.moments.as_flattened());
             totals.iter_mut().zip(terms).for_each(|(total, term)| *total += term);

@@ -56,12 +56,15 @@ impl Element {
 
     pub fn tabulate(&self, points: &[Barycentric]) -> Table {
         let plain = self.lagrange.tabulate(points);
+        if self.kind == Nodes::Equispaced {
+            return plain;
+        }
         let width = self.width();
-        let mut table = plain.clone();
-        let rows = table.values.chunks_mut(width).zip(table.gradients.chunks_mut(width));
-        for (point, (values, gradients)) in rows.enumerate() {
-            values.fill(0.0);
-            gradients.fill([0.0; 3]);
+        let (mut values, mut gradients) =
+            (vec![0.0; points.len() * width], vec![[0.0; 3]; points.len() * width]);
+        for (point, (values, gradients)) in
+            values.chunks_mut(width).zip(gradients.chunks_mut(width)).enumerate()
+        {
             for (k, shares) in self.to_equispaced.chunks(width).enumerate() {
                 let (value, gradient) = (plain.values_at(point)[k], plain.gradients_at(point)[k]);
                 for (j, &share) in shares.iter().enumerate() {
@@ -70,10 +73,13 @@ impl Element {
                 }
             }
         }
-        table
+        Table::new(plain.points, width, values, gradients)
     }
 
     pub fn write_equispaced(&self, nodal: &[f64], equispaced: &mut [f64]) {
+        if self.kind == Nodes::Equispaced {
+            return equispaced.copy_from_slice(nodal);
+        }
         let rows = self.to_equispaced.chunks(self.width());
         equispaced.iter_mut().zip(rows).for_each(|(value, row)| *value = serial_dot(row, nodal));
     }
@@ -109,7 +115,7 @@ mod tests {
         for order in 1..=9 {
             let [cell, face] = [3, 2].map(|dim| Element::new(dim, order, Nodes::Lobatto));
             let table = cell.tabulate(&cell.nodes);
-            for (k, value) in table.values.iter().enumerate() {
+            for (k, value) in table.values().iter().enumerate() {
                 assert!((value - f64::from(k / table.width == k % table.width)).abs() < 1e-12);
             }
             for corner in 0..4 {

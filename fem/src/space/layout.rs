@@ -28,6 +28,8 @@ pub(super) struct Part {
 
 pub(crate) struct Block {
     pub cells: Vec<u32>,
+    /// Of each of those.
+    pub summaries: Vec<Summary>,
     /// `[cell][corner mask − 1]`: an index into `parts`.
     pub(super) cell_parts: Vec<[u16; 15]>,
     /// In the order in which the cells first touch them.
@@ -48,8 +50,6 @@ pub(super) struct Seam {
 pub(crate) struct Layout {
     pub context: Arc<Context>,
     pub cells: Cells,
-    /// `[cell]`
-    pub summaries: Vec<Summary>,
     pub quadratures: Quadratures,
     pub blocks: Vec<Block>,
     /// `[cell]`: its block, and its position there.
@@ -74,6 +74,8 @@ struct Candidate {
     holder: Holder,
     first_block: u32,
     blocks: u32,
+    /// Among the parts of the first block.
+    place: u16,
     index: u32,
     dim: u8,
 }
@@ -91,9 +93,17 @@ impl Layout {
         let parts = neighbours.iter().flat_map(|neighbour| &neighbour.shared);
         let shared_vertices: Vec<u32> =
             parts.filter(|part| part[1] == NONE).map(|part| part[0]).collect();
-        let on_seam = seam_vertices(&cells, &members, &shared_vertices);
-        let (mut blocks, suspects): (Vec<_>, Vec<_>) =
-            members.into_par_iter().map(|members| number_parts(&cells, members, &on_seam)).unzip();
+        let corners_of =
+            |members: &Vec<u32>| members.iter().map(|&cell| cells.corners[cell as usize]).collect();
+        let corners: Vec<Vec<[u32; 4]>> = members.par_iter().map(corners_of).collect();
+        let on_seam = seam_vertices(&cells, &corners, &shared_vertices);
+        let (mut blocks, suspects): (Vec<_>, Vec<_>) = members
+            .into_par_iter()
+            .zip(corners)
+            .map(|(members, corners)| {
+                number_parts(cells.dim, members, corners, &summaries, &on_seam)
+            })
+            .unzip();
         let seam = find_seam(&mut blocks, &suspects, &neighbours, context.team.rank())?;
         let mut places = vec![(0, 0); cells.count()];
         for (index, block) in (0..).zip(&blocks) {
@@ -105,7 +115,6 @@ impl Layout {
         Ok(Self {
             context,
             cells,
-            summaries,
             quadratures,
             blocks,
             places,
@@ -136,31 +145,47 @@ impl Layout {
         })
     }
 
+    /// Brings a block's cells into the cache. A file lists them in any order, and only in a loop this
+    /// short do their misses overlap.
+    pub fn fetch(&self, block: usize) {
+        let Cells { corners, regions, curved_slots, .. } = &self.cells;
+        let cells = self.blocks[block].cells.iter().map(|&cell| cell as usize);
+        std::hint::black_box(
+            cells
+                .fold(0, |bits, cell| bits ^ corners[cell][0] ^ regions[cell] ^ curved_slots[cell]),
+        );
+    }
+
     /// Folds each block's cells into a value, on all threads. The values come in a fixed order.
     pub fn fold_blocks<S: Default, V: Default + Send>(
         &self,
         add: impl Fn(&mut V, &mut S, usize) + Sync,
     ) -> Vec<V> {
-        let fold = |block: &Block| {
+        let fold = |(index, block): (usize, &Block)| {
+            self.fetch(index);
             let (mut value, mut scratch) = Default::default();
             block.cells.iter().for_each(|&cell| add(&mut value, &mut scratch, cell as usize));
             value
         };
-        self.blocks.par_iter().with_max_len(1).map(fold).collect()
+        self.blocks.par_iter().enumerate().with_max_len(1).map(fold).collect()
     }
 
     /// Collective: the greatest ratio of a cell's length to its thickness.
     pub fn greatest_aspect(&self) -> Result<f64, LinkError> {
-        let aspects = self.summaries.par_iter().map(|summary| summary.aspect(self.cells.dim()));
+        let aspects = self
+            .blocks
+            .par_iter()
+            .flat_map_iter(|block| &block.summaries)
+            .map(|summary| summary.aspect(self.cells.dim()));
         self.context.team.max(aspects.reduce(|| 0.0, f64::max))
     }
 }
 
-fn seam_vertices(cells: &Cells, members: &[Vec<u32>], shared: &[u32]) -> Vec<bool> {
+fn seam_vertices(cells: &Cells, blocks: &[Vec<[u32; 4]>], shared: &[u32]) -> Vec<bool> {
     let mut first_block = vec![NONE; cells.vertices.len()];
     let mut on_seam = vec![false; cells.vertices.len()];
-    for (block, members) in (0..).zip(members) {
-        for &vertex in members.iter().flat_map(|&cell| cells.corners_of(cell as usize)) {
+    for (block, corners) in (0..).zip(blocks) {
+        for &vertex in corners.iter().flat_map(|corners| &corners[..=cells.dim()]) {
             let first = &mut first_block[vertex as usize];
             *first = block.min(*first);
             on_seam[vertex as usize] |= *first != block;
@@ -171,13 +196,18 @@ fn seam_vertices(cells: &Cells, members: &[Vec<u32>], shared: &[u32]) -> Vec<boo
 }
 
 /// Numbers a block's parts, and lists those whose vertices are all on the seam.
-fn number_parts(cells: &Cells, members: Vec<u32>, on_seam: &[bool]) -> (Block, Vec<(Key, u16)>) {
-    let whole_cell = (1usize << (cells.dim() + 1)) - 1;
+fn number_parts(
+    dim: u8,
+    members: Vec<u32>,
+    corners: Vec<[u32; 4]>,
+    summaries: &[Summary],
+    on_seam: &[bool],
+) -> (Block, Vec<(Key, u16)>) {
+    let whole_cell = (1usize << (dim + 1)) - 1;
     let mut numbers: FxHashMap<Key, u16> = FxHashMap::default();
     numbers.reserve(5 * members.len());
     let (mut parts, mut suspects) = (Vec::new(), Vec::new());
-    let mut parts_of = |cell: u32| {
-        let corners = cells.corners[cell as usize];
+    let mut parts_of = |corners: [u32; 4]| {
         let mut row = [0; 15];
         for mask in 1..whole_cell {
             // An empty mask points past the corners, which pads the key.
@@ -195,11 +225,17 @@ fn number_parts(cells: &Cells, members: Vec<u32>, on_seam: &[bool]) -> (Block, V
             });
         }
         row[whole_cell - 1] = parts.len() as u16;
-        parts.push(Part { dim: cells.dim, seam: NONE });
+        parts.push(Part { dim, seam: NONE });
         row
     };
-    let cell_parts = members.iter().map(|&cell| parts_of(cell)).collect();
-    (Block { cells: members, cell_parts, parts, on_interface: false }, suspects)
+    let cell_parts = corners.into_iter().map(&mut parts_of).collect();
+    let summaries = members.iter().map(|&cell| summaries[cell as usize]).collect();
+    (Block { cells: members, summaries, cell_parts, parts, on_interface: false }, suspects)
+}
+
+/// One number sorts far faster than three. The last 32 bits are free.
+fn packed(key: Key) -> u128 {
+    key.into_iter().fold(0, |bits, vertex| (bits | u128::from(vertex)) << 32)
 }
 
 fn find_seam(
@@ -208,24 +244,37 @@ fn find_seam(
     neighbours: &[Neighbour],
     rank: u32,
 ) -> Result<Seam, LinkError> {
-    let mut indices: FxHashMap<Key, u32> = FxHashMap::default();
-    indices.reserve(suspects.iter().map(Vec::len).sum::<usize>() * 2 / 3);
-    let mut candidates: Vec<Candidate> = Vec::new();
-    for (first_block, (block, suspects)) in (0..).zip(blocks.iter_mut().zip(suspects)) {
-        for &(key, part) in suspects {
-            let part = &mut block.parts[usize::from(part)];
-            part.seam = *indices.entry(key).or_insert_with(|| {
-                let (index, holder) = (candidates.len() as u32, Holder::ThisWorker);
-                candidates.push(Candidate { holder, first_block, blocks: 0, index, dim: part.dim });
-                index
-            });
-            candidates[part.seam as usize].blocks += 1;
-        }
+    // Sorting brings the holders of each part together, with the first block in front.
+    let mut sightings: Vec<(u128, u32, u16)> =
+        Vec::with_capacity(suspects.iter().map(Vec::len).sum());
+    for (block, suspects) in (0..).zip(suspects) {
+        sightings.extend(suspects.iter().map(|&(key, part)| (packed(key), block, part)));
+    }
+    sightings.par_sort_unstable_by_key(|&(key, block, _)| key | u128::from(block));
+    let (mut keys, mut candidates) = (Vec::new(), Vec::new());
+    for (index, same) in (0..).zip(sightings.chunk_by(|a, b| a.0 == b.0)) {
+        let ((key, first_block, place), holder) = (same[0], Holder::ThisWorker);
+        same.iter().for_each(|&(_, block, part)| {
+            blocks[block as usize].parts[usize::from(part)].seam = index
+        });
+        let dim = blocks[first_block as usize].parts[usize::from(place)].dim;
+        candidates.push(Candidate {
+            holder,
+            first_block,
+            blocks: same.len() as u32,
+            place,
+            index,
+            dim,
+        });
+        keys.push(key);
     }
     let mut lists = Vec::new();
     for neighbour in neighbours {
-        let list: Option<Vec<u32>> =
-            neighbour.shared.iter().map(|key| indices.get(key).copied()).collect();
+        let list: Option<Vec<u32>> = neighbour
+            .shared
+            .iter()
+            .map(|&key| Some(keys.binary_search(&packed(key)).ok()? as u32))
+            .collect();
         let list = list.ok_or(LinkError::Malformed(neighbour.rank))?;
         let holder =
             if neighbour.rank < rank { Holder::SharedForeign } else { Holder::SharedOwned };

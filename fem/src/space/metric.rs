@@ -18,6 +18,7 @@ pub(crate) enum Curving {
     StronglyCurved,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Summary {
     /// The metric integrated over the reference cell.
     pub metric: Metric,

@@ -256,11 +256,11 @@ impl Atlas {
             match quantity {
                 Quantity::Field(field) => field.evaluate(points, &mut values),
                 Quantity::Sampled(field) => {
-                    let (table, nodal) = (table(field.order), field.values_of(cell));
-                    for (k, value) in values.iter_mut().enumerate() {
-                        *value = table.values_at(k).iter().zip(nodal).map(|(a, b)| a * b).sum();
-                    }
+                    table(field.order).write_values(field.values_of(cell), &mut values);
                 }
+            }
+            if values.iter().fold(true, |all, value| all & value.is_finite()) {
+                return values;
             }
             for (value, &point) in
                 values.iter_mut().zip(points).filter(|(value, _)| !value.is_finite())
@@ -278,12 +278,13 @@ impl Atlas {
             return densities.into_iter().map(|density| [density, density.abs(), 0.0]).collect();
         };
         let shifts: Vec<Vec<f64>> = displacement.iter().map(evaluate).collect();
-        let weight = |(k, density): (usize, f64)| {
-            from_fn(|axis| {
-                shifts.get(axis).map_or(0.0, |shift| density * shift[k] / self.frame.radius)
-            })
-        };
-        densities.into_iter().enumerate().map(weight).collect()
+        let (mut weights, in_radii) = (vec![[0.0; 3]; points.len()], self.frame.radius.recip());
+        for (axis, shifts) in shifts.iter().enumerate() {
+            let moved =
+                densities.iter().zip(shifts).map(|(density, shift)| density * shift * in_radii);
+            weights.iter_mut().zip(moved).for_each(|(weight, moved)| weight[axis] = moved);
+        }
+        weights
     }
 }
 

@@ -6,7 +6,7 @@ use std::array::from_fn;
 
 use gravfem_mesh::vector::{Matrix, Point, add_scaled};
 
-use super::wide::{LANES, vectorised};
+use gravfem_mesh::wide::{LANES, vectorised};
 
 /// A point's three coordinates and an unused value; then its three weights and its volume.
 pub type Charge = [f64; 8];

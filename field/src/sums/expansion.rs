@@ -8,14 +8,13 @@ use std::array::from_fn;
 use gravfem_mesh::vector::{Point, dot, scale, sub};
 
 use super::charge::{Charge, Kind, position, weight};
-use super::wide::{LANES, vectorised};
+use gravfem_mesh::wide::{LANES, Lanes, vectorised};
 
 pub const MOST_ORDER: usize = 30;
 
 type Columns = [f64; 4];
 /// The real and the imaginary parts.
 type Term = [Columns; 2];
-pub type Lanes = [f64; LANES];
 
 #[derive(Clone)]
 pub struct Expansion {

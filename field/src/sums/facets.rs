@@ -6,7 +6,7 @@ use pulp::{Arch, Simd, WithSimd};
 use super::charge::Jet;
 use super::flat::Flat;
 use super::near::Target;
-use super::wide::{LANES, Wide};
+use gravfem_mesh::wide::{LANES, Wide};
 
 type Vector<S> = [Wide<S>; 3];
 

@@ -18,8 +18,8 @@ use super::radial::Radial;
 use super::resolve::{greatest_pull, resolve};
 use super::spectral::Spectral;
 use super::tree::{Element, Remembered, Tree};
-use super::wide::LANES;
 use crate::ball::{Ball, once};
+use gravfem_mesh::wide::LANES;
 
 /// Inside a displaced body the tensor is a difference of gravity over this share of its radius.
 pub const DIFFERENCE_STEP: f64 = 1e-4;
@@ -124,11 +124,9 @@ impl Masses {
         self.groups.iter().any(|group| group.kind != Kind::Sheet)
     }
 
-    /// Of all that needs no tree.
-    fn of_spheres(&self, x: Point, with_tensor: bool) -> Jet {
+    fn of_shells(&self, x: Point) -> Jet {
         let mut jet = Jet::default();
         self.radial.iter().for_each(|radial| jet.add(1.0, &radial.at(x)));
-        self.spectral.iter().for_each(|spectral| jet.add(1.0, &spectral.at(x, with_tensor)));
         jet
     }
 
@@ -139,7 +137,7 @@ impl Masses {
             return points
                 .par_iter()
                 .with_min_len(1024)
-                .map(|&point| self.of_spheres(point, with_tensor))
+                .map(|&point| self.of_shells(point))
                 .collect();
         }
         let order = morton_order(points);
@@ -150,9 +148,9 @@ impl Masses {
                 return Default::default();
             }
             let at: Vec<Point> = runs.iter().map(|run| points[run[0].2]).collect();
-            let mut jets: [Jet; LANES] = from_fn(|lane| {
-                at.get(lane).map(|&x| self.of_spheres(x, with_tensor)).unwrap_or_default()
-            });
+            let mut jets: [Jet; LANES] =
+                from_fn(|lane| at.get(lane).map(|&x| self.of_shells(x)).unwrap_or_default());
+            self.spectral.iter().for_each(|spectral| spectral.add_at(&at, with_tensor, &mut jets));
             for (tree, remembered) in trees.iter().zip(remembered) {
                 for (jet, own) in
                     jets.iter_mut().zip(self.of_tree(tree, &at, with_tensor, remembered))

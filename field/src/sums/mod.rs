@@ -28,7 +28,6 @@ mod stepwise;
 mod tests;
 mod tree;
 mod values;
-mod wide;
 
 pub use moments::Multipoles;
 pub use sensitivity::cell_gravity;

@@ -14,7 +14,7 @@ use super::plan::Plan;
 use super::precision::Precision;
 use super::resolve::resolve;
 use super::tree::Tree;
-use super::wide::LANES;
+use gravfem_mesh::wide::LANES;
 
 /// Of a cell's gravity, over its pull at the distance of the outer radius.
 const TOLERANCE: f64 = 1e-8;

@@ -10,13 +10,13 @@ use rustc_hash::FxHashMap;
 
 use super::atlas::{Atlas, Tile};
 use super::charge::{Charge, Jet, Kind, Query};
-use super::expansion::{Expansion, Lanes, MOST_ORDER};
+use super::expansion::{Expansion, MOST_ORDER};
 use super::facets::Sheets;
 use super::flat::Flat;
 use super::legendre::MOST;
 use super::near::Target;
 use super::patch::Patch;
-use super::wide::LANES;
+use gravfem_mesh::wide::{LANES, Lanes};
 
 /// An expansion serves beyond its radius over this.
 const OPENING: f64 = 0.4;

@@ -151,7 +151,7 @@ impl<'a> Bend<'a> {
 
     fn position(&self, at: &Barycentric) -> Point {
         match &self.curved {
-            Some((basis, nodes)) => weighted_sum(nodes, &basis.tabulate(&[*at]).values),
+            Some((basis, nodes)) => weighted_sum(nodes, basis.tabulate(&[*at]).values()),
             None => weighted_sum(&self.corners, at),
         }
     }

@@ -5,8 +5,9 @@ use rayon::prelude::*;
 
 use super::place;
 use crate::cells::{Cells, Mapped};
-use crate::lagrange::{Barycentric, Lagrange, Table};
+use crate::lagrange::{Barycentric, Lagrange};
 use crate::mesh::Mesh;
+use crate::table::Table;
 use crate::vector::{add_scaled, combine, dot, norm, sub};
 
 /// A cell is flat if its Jacobian is below this share of that of a cube on its longest edge.

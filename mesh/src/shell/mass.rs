@@ -1,7 +1,7 @@
 //! The mass matrix of functions on the rays, with each face taken as uniform.
 
 use super::globe::Rays;
-use crate::lagrange::Table;
+use crate::table::Table;
 
 pub(super) struct Mass<'a> {
     rays: &'a Rays,
@@ -19,7 +19,7 @@ impl<'a> Mass<'a> {
     pub fn new(rays: &'a Rays, table: &Table, weights: &[f64], sizes: Vec<f64>) -> Self {
         let (width, total) = (table.width, weights.iter().sum::<f64>());
         let entry = |k: usize| {
-            let points = table.values.chunks(width).zip(weights);
+            let points = table.values().chunks(width).zip(weights);
             points.map(|(basis, w)| w * basis[k / width] * basis[k % width]).sum::<f64>() / total
         };
         let reference: Vec<f64> = (0..width * width).map(entry).collect();

@@ -33,7 +33,7 @@ impl Prism {
         let nodes: Vec<_> = (0..rays.dim()).flat_map(cell).collect();
         let (samples, mut rises) = (Validity::samples(&basis), Vec::new());
         for (k, cell) in nodes.chunks(samples.width).enumerate() {
-            for gradients in samples.gradients.chunks(samples.width) {
+            for gradients in samples.gradients().chunks(samples.width) {
                 let mut row = vec![0.0; rays.basis.node_count()];
                 for (&(below, up), gradient) in cell.iter().zip(gradients) {
                     row[below] +=

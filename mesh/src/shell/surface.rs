@@ -9,8 +9,8 @@ use super::Radius;
 use super::globe::Rays;
 use super::mass::Mass;
 use super::prism::Prism;
-use crate::lagrange::Table;
 use crate::quadrature::Rule;
+use crate::table::Table;
 use crate::vector::{Point, add_scaled, cross, dot, norm, scale, sub, unit};
 
 /// A surface whose misfit passes this share of its radius has detail within its faces.

@@ -157,27 +157,12 @@ impl Layer {
     /// Whether any zone is to be sampled more finely. None is, unless all that need it can be.
     fn choose(&mut self, aim: f64, left: &mut usize) -> bool {
         let is_rough = |zone: &Sampled| zone.errors.iter().any(|&error| error > aim);
-        for Sampled { sampling, errors: [along, across], .. } in
-            self.zones.iter().filter(|zone| is_rough(zone))
-        {
-            let Sampling { radii: [inner, outer], nodes, degree, .. } = *sampling;
-            let middle = inner.midpoint(outer);
-            // A poor fit along the radius shows in the spot checks too.
-            if *across > aim.max(10.0 * along) {
-                (degree < MOST_DEGREE).then(|| {
-                    self.wanted
-                        .push(Sampling { degree: (7 * degree / 4).min(MOST_DEGREE), ..*sampling })
-                });
-            } else if nodes < NODES[1] {
-                self.wanted.push(Sampling { nodes: NODES[1], ..*sampling });
-            } else if outer - inner > 1e-9 {
-                self.wanted.extend(
-                    [[inner, middle], [middle, outer]].map(|radii| Sampling { radii, ..*sampling }),
-                );
-            }
-            if self.wanted.last().is_none_or(|last| last.radii[1] != outer) {
+        for zone in self.zones.iter().filter(|zone| is_rough(zone)) {
+            let finer = finer(zone, aim);
+            if finer.is_empty() {
                 return false;
             }
+            self.wanted.extend(finer);
         }
         let cost: usize =
             self.wanted.iter().map(|wanted| wanted.nodes * 2 * (wanted.degree + 1).pow(2)).sum();
@@ -185,6 +170,38 @@ impl Layer {
         *left = rest;
         self.zones.retain(|zone| !is_rough(zone));
         true
+    }
+}
+
+/// What should hold a zone's source, if its series go on falling as they do. None can, past the limits.
+fn finer(
+    &Sampled { sampling, errors: [along, across], tails, .. }: &Sampled,
+    aim: f64,
+) -> Vec<Sampling> {
+    let Sampling { radii: [inner, outer], nodes, degree, .. } = sampling;
+    // A series that does not fall asks for the longest step.
+    let [more_nodes, more_degrees] = tails
+        .map(|[error, fall]| ((error / aim).ln() / fall.max(1e-3)).clamp(0.0, 1e3).ceil() as usize);
+    let step = match (tails[1][0] > aim, across > aim.max(10.0 * along)) {
+        (true, _) => (more_degrees + 2).clamp(degree / 8, 3 * degree / 4),
+        // Only the spot checks show it, and a poor fit along the radius does not explain them.
+        (false, true) => 3 * degree / 4,
+        (false, false) => 0,
+    };
+    let raised = Sampling { degree: (degree + step).min(MOST_DEGREE).max(degree), ..sampling };
+    let (needed, middle) = (nodes + more_nodes.max(1), inner.midpoint(outer));
+    if step > 0 && raised.degree == degree {
+        Vec::new()
+    } else if step > 0 && along <= aim {
+        vec![raised]
+    } else if needed <= NODES[1] {
+        vec![Sampling { nodes: needed, ..raised }]
+    } else if outer - inner > 1e-9 {
+        [[inner, middle], [middle, outer]]
+            .map(|radii| Sampling { radii, nodes: nodes.max(NODES[1]), ..raised })
+            .into()
+    } else {
+        Vec::new()
     }
 }
 

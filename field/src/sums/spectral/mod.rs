@@ -9,7 +9,7 @@ mod zone;
 
 use std::f64::consts::PI;
 
-use gravfem_mesh::vector::{Point, add, add_scaled, combine, dot, norm, scale, sub};
+use gravfem_mesh::vector::{Point, add, add_scaled, combine, dot, scale, sub};
 use gravfem_sphharm::{Basis, Moments};
 
 use super::charge::Jet;
@@ -21,6 +21,7 @@ pub use zone::Zone;
 /// Nearer the centre than these, for a density and a displacement, dividing by the radius would
 /// magnify rounding. The field is carried in from there.
 const OFF_CENTRE: [f64; 2] = [1e-7, 1e-5];
+const AWAY: Point = [0.48, 0.6, 0.64];
 /// The most by which a power's logarithm changes over the panel of a rule that is next to the point.
 const FIRST_PANEL: f64 = 8.0;
 
@@ -146,19 +147,42 @@ impl Spectral {
         self.basis.lmax()
     }
 
-    pub fn at(&self, x: Point, with_tensor: bool) -> Jet {
-        let (offset, least) = (sub(x, self.centre), OFF_CENTRE[self.zones[0].series.len() - 1]);
-        if norm(offset) >= least {
-            return self.off_centre(offset, with_tensor);
+    /// Adds the field at some points. Those on one sphere share the sums along the radius.
+    pub fn add_at(&self, points: &[Point], with_tensor: bool, jets: &mut [Jet]) {
+        let least = OFF_CENTRE[self.zones[0].series.len() - 1];
+        let offsets: Vec<Point> = points.iter().map(|&x| sub(x, self.centre)).collect();
+        // The last three bits are what rounding leaves of a common radius.
+        let radius = |[x, y, z]: Point| f64::from_bits((x.hypot(y).hypot(z).to_bits() + 4) & !7);
+        let mut order: Vec<(f64, usize)> =
+            offsets.iter().map(|&offset| radius(offset)).zip(0..).collect();
+        order.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for same in order.chunk_by(|a, b| a.0 == b.0) {
+            let (r, members) = (same[0].0, || same.iter().map(|point| point.1));
+            if r >= least {
+                let ups: Vec<Point> = members().map(|k| scale(offsets[k], 1.0 / r)).collect();
+                members()
+                    .zip(self.on_sphere(r, &ups, with_tensor))
+                    .for_each(|(k, jet)| jets[k].add(1.0, &jet));
+                continue;
+            }
+            let there = self.on_sphere(least, &[AWAY], true)[0];
+            for k in members() {
+                let back = add_scaled(offsets[k], -least, AWAY);
+                let slope = add(there.slope, combine(&there.bend, back));
+                jets[k].add(
+                    1.0,
+                    &Jet {
+                        value: there.value + 0.5 * dot(add(there.slope, slope), back),
+                        slope,
+                        ..there
+                    },
+                );
+            }
         }
-        let moved = scale([0.48, 0.6, 0.64], least);
-        let (jet, back) = (self.off_centre(moved, true), sub(offset, moved));
-        let slope = add(jet.slope, combine(&jet.bend, back));
-        Jet { value: jet.value + 0.5 * dot(add(jet.slope, slope), back), slope, ..jet }
     }
 
-    fn off_centre(&self, offset: Point, with_tensor: bool) -> Jet {
-        let r = offset[0].hypot(offset[1]).hypot(offset[2]);
+    /// `[harmonic]`: f, f′ and f″.
+    fn radial(&self, r: f64, with_tensor: bool) -> Vec<[f64; 3]> {
         let first = self.zones.partition_point(|zone| zone.radii[1] <= r);
         let own = self.zones.get(first).filter(|zone| zone.radii[0] <= r);
         // Outside all of it, degrees that have fallen past rounding are left out.
@@ -187,13 +211,17 @@ impl Spectral {
         if let Some(zone) = own.filter(|zone| with_tensor || zone.series.len() > 1) {
             zone.add_local(&mut radial, r);
         }
-        let up = scale(offset, 1.0 / r);
-        let jet = if with_tensor {
-            self.basis.varying_series::<true>(&radial, up, r)
+        radial
+    }
+
+    fn on_sphere(&self, r: f64, ups: &[Point], with_tensor: bool) -> Vec<Jet> {
+        let series = if with_tensor {
+            Basis::varying_series::<true>
         } else {
-            self.basis.varying_series::<false>(&radial, up, r)
+            Basis::varying_series::<false>
         };
-        Jet { value: jet.value, slope: jet.gradient, bend: jet.hessian }
+        let jets = series(&self.basis, &self.radial(r, with_tensor), ups, r).into_iter();
+        jets.map(|jet| Jet { value: jet.value, slope: jet.gradient, bend: jet.hessian }).collect()
     }
 
     /// S((r/R)ˡ Y) about any point.

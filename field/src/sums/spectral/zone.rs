@@ -2,9 +2,10 @@
 
 use std::f64::consts::PI;
 
-use gravfem_mesh::vector::{Point, add_scaled, distance, dot};
+use gravfem_mesh::vector::{Point, add_scaled, dot, norm};
 use gravfem_sphharm::{Basis, Rings};
 
+use super::add_times;
 use crate::sums::atlas::Atlas;
 use crate::sums::charge::Kind;
 use crate::sums::legendre::{MOST, gauss, write_values};
@@ -39,6 +40,8 @@ pub struct Sampled {
     pub strength: f64,
     /// What the fit may miss of ∇U, along the radius and across it.
     pub errors: [f64; 2],
+    /// The same by the last terms alone, each with the logarithm of its fall for one more of them.
+    pub tails: [[f64; 2]; 2],
     /// `[term][degree]`: about the most that each adds to ∇U.
     pulls: Vec<Vec<f64>>,
 }
@@ -88,38 +91,62 @@ impl Sampled {
         let sums = rings.analyse(&basis, functions, |rays, samples| {
             let (samples, sizes) = samples.split_at_mut(parts * nodes * rays.len());
             sizes.fill(0.0);
-            for (node, samples) in samples.chunks_mut(parts * rays.len()).enumerate() {
+            for node in 0..nodes {
                 let radius = zone.radius_at(rule.nodes[node]);
                 let share = rule.weights[node] * (radii[1] - radii[0]) * radius * radius;
-                for (k, w) in weights(atlas, (region, centre), radius, rays).into_iter().enumerate()
-                {
-                    let own = if parts > 1 {
-                        [dot(w, rays[k]), w[0], w[1], w[2]]
-                    } else {
-                        [w[0], 0.0, 0.0, 0.0]
-                    };
-                    (0..parts).for_each(|part| samples[part * rays.len() + k] = own[part]);
-                    sizes[k] += share * if parts > 1 { distance(w, [0.0; 3]) } else { w[1] };
+                let weights = weights(atlas, (region, centre), radius, rays);
+                for part in 0..parts {
+                    let row =
+                        samples[(part * nodes + node) * rays.len()..].iter_mut().zip(&weights);
+                    match part {
+                        0 if parts > 1 => {
+                            row.zip(rays).for_each(|((sample, &w), &ray)| *sample = dot(w, ray))
+                        }
+                        _ => row.for_each(|(sample, w)| *sample = w[part.saturating_sub(1)]),
+                    }
+                }
+                for (size, &w) in sizes.iter_mut().zip(&weights) {
+                    *size += share * if parts > 1 { norm(w) } else { w[1] };
                 }
             }
         });
-        let of_term = |part: usize, term: usize| -> Vec<f64> {
-            let combined = |sums: &[f64]| {
-                (0..nodes).map(|k| rule.terms[term][k] * sums[k * parts + part]).sum()
+        // From `[harmonic][node]` to `[term][harmonic]`.
+        let terms_of = |at_nodes: &[f64], stride: usize| -> Vec<Vec<f64>> {
+            let term = |shares: &[f64]| {
+                at_nodes
+                    .chunks(stride)
+                    .map(|at| at[..nodes].iter().zip(shares).map(|(a, b)| a * b).sum())
+                    .collect()
             };
-            sums.chunks(functions).map(combined).collect()
+            rule.terms[..nodes].iter().map(|shares| term(shares)).collect()
         };
         if kind == Kind::Dipole {
-            let along = |term| basis.against_gradients(&[1, 2, 3].map(|part| of_term(part, term)));
-            zone.series.push((0..nodes).map(along).collect());
+            let mut along = vec![0.0; basis.count() * nodes];
+            for axis in 0..3 {
+                basis.derivative_terms(axis, |from, to, factor| {
+                    let component = &sums[to * functions + (axis + 1) * nodes..];
+                    add_times(&mut along[from * nodes..][..nodes], factor, component);
+                });
+            }
+            zone.series.push(terms_of(&along, nodes));
         }
-        zone.series.push((0..nodes).map(|term| of_term(0, term)).collect());
+        zone.series.push(terms_of(&sums, functions));
         let pulls: Vec<Vec<f64>> =
             (0..nodes).map(|term| (0..=degree).map(|l| pull(&zone, term, l)).collect()).collect();
         let of_last = |back: usize| pulls[nodes - back].iter().sum::<f64>();
-        let tail = |pulls: &Vec<f64>| pulls[degree + 1 - (degree / 8).max(4)..].iter().sum::<f64>();
-        let errors =
-            [of_last(1) + 0.1 * of_last(2), pulls.iter().map(tail).sum()].map(|e| e / LAST_TERMS);
+        let window = (degree / 8).max(4);
+        let of_window = |back: usize| {
+            pulls
+                .iter()
+                .flat_map(|pulls| &pulls[degree + 1 - back * window..][..window])
+                .sum::<f64>()
+        };
+        let errors = [of_last(1) + 0.1 * of_last(2), of_window(1)].map(|e| e / LAST_TERMS);
+        let falls = [
+            ((of_last(nodes.min(4)) + of_last(3)) / (of_last(2) + of_last(1))).ln() / 2.0,
+            (of_window(2) / of_window(1)).ln() / window as f64,
+        ];
+        let tails = [0, 1].map(|axis| [errors[axis], falls[axis]]);
         let strength = sums[functions - 1] / basis.constant();
         let missed = (0..SPOT_CHECKS).map(|k| {
             let [x, z, turn] =
@@ -131,7 +158,7 @@ impl Sampled {
             (value - basis.series(&zone.on_sphere(x, basis.count()), ray)).abs()
         });
         let missed = missed.fold(0.0, f64::max) * lever(&zone, nodes, degree) / LAST_TERMS;
-        Self { sampling, errors: [errors[0], errors[1].max(missed)], zone, strength, pulls }
+        Self { sampling, errors: [errors[0], errors[1].max(missed)], tails, zone, strength, pulls }
     }
 
     /// The zone, without the last terms and degrees that pull less than this.

@@ -1,12 +1,13 @@
 //! Several numbers worked on at once, with the machine's vector instructions.
 
-use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, LN_2, PI, SQRT_2};
+use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI, SQRT_2};
 use std::ops::{Add, Div, Mul, Sub};
 
-use pulp::{Simd, cast};
+use pulp::{Simd, WithSimd, cast};
 
-/// Targets, or charges, that are worked on at once.
+/// Points that are worked on at once.
 pub const LANES: usize = 8;
+pub type Lanes = [f64; LANES];
 
 /// Whether the machine multiplies and adds in one step. Without that, `mul_add` is a slow call.
 #[derive(Clone, Copy)]
@@ -132,9 +133,82 @@ impl<S: Simd> Wide<S> {
     }
 }
 
+/// Replaces each y by the angle of (x, y). Both lists hold whole [`LANES`].
+pub fn angles(ys: &mut [f64], xs: &[f64]) {
+    struct Angles<'a>(&'a mut [f64], &'a [f64]);
+
+    impl WithSimd for Angles<'_> {
+        type Output = ();
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, simd: S) {
+            for (y, &x) in S::as_mut_simd_f64s(self.0).0.iter_mut().zip(S::as_simd_f64s(self.1).0) {
+                *y = Wide(simd, *y).atan2(Wide(simd, x)).1;
+            }
+        }
+    }
+
+    pulp::Arch::new().dispatch(Angles(ys, xs));
+}
+
+/// Replaces each value by its exponential, to a unit in the last place.
+#[allow(clippy::needless_range_loop, reason = "index loops keep the lanes vectorised")]
+pub fn exponentials(values: &mut [f64]) {
+    /// Adding this leaves the nearest whole number in the last bits.
+    const SHIFT: f64 = 1.5 * (1u64 << 52) as f64;
+    /// ln 2, in a part whose whole multiples are exact, and the rest.
+    const PARTS: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
+    /// Within this, the result is a normal number.
+    const ORDINARY: f64 = 700.0;
+    const TERMS: usize = 13;
+    vectorised(
+        #[inline(always)]
+        |fused| {
+            for group in values.chunks_mut(4 * LANES) {
+                let mut x = [0.0; 4 * LANES];
+                x[..group.len()].copy_from_slice(group);
+                let mut powers = x;
+                for l in 0..x.len() {
+                    let shifted = fused.of(x[l], LOG2_E, SHIFT);
+                    let whole = shifted - SHIFT;
+                    let rest = fused.of(-whole, PARTS[1], fused.of(-whole, PARTS[0], x[l]));
+                    let (mut sum, mut factor) = (0.0, 1.0 / 6_227_020_800.0);
+                    for k in (0..=TERMS).rev() {
+                        sum = fused.of(sum, rest, if k < 2 { 1.0 } else { factor });
+                        factor *= k as f64;
+                    }
+                    powers[l] = sum * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+                }
+                group.copy_from_slice(&powers[..group.len()]);
+                if x.iter().fold(false, |any, x| any | (x.abs() > ORDINARY)) {
+                    let pairs = group.iter_mut().zip(x).filter(|(_, x)| x.abs() > ORDINARY);
+                    pairs.for_each(|(value, x)| *value = x.exp());
+                }
+            }
+        },
+    );
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn exponentials_match_the_standard_library() {
+        let ends =
+            [0.0, -0.0, 709.7, 710.0, -740.0, -1e9, f64::MAX, f64::INFINITY, f64::NEG_INFINITY];
+        let powers: Vec<f64> =
+            (0..30_001).map(|k| 720.0 * f64::from(k).sin().powi(5)).chain(ends).collect();
+        let mut found = [&powers[..], &[f64::NAN]].concat();
+        exponentials(&mut found);
+        assert!(found.pop().is_some_and(f64::is_nan));
+        assert!(
+            found
+                .iter()
+                .zip(powers)
+                .all(|(found, x)| found.to_bits().abs_diff(x.exp().to_bits()) <= 1)
+        );
+    }
 
     #[test]
     fn logarithms_and_angles_match_the_standard_library() {
