@@ -9,12 +9,12 @@ from scipy.sparse.linalg import lsqr
 import gravfem
 
 RADIUS, THICKNESS, HEIGHT = 1737, 60, 250
-NOISE = 0.5e-5
+NOISE = 0.2e-5
 
-# The data: upward gravity over a buried ball of excess mass, with noise of half a mGal.
-random = np.random.default_rng(1)
-up = random.normal(size=(1500, 3))
-up /= np.linalg.norm(up, axis=1)[:, None]
+# The data: upward gravity over a buried ball of excess mass, with noise of 0.2 mGal.
+# The points lie on a spiral that covers the sphere evenly.
+random, steps = np.random.default_rng(1), np.arange(1500) + 0.5
+up = gravfem.cartesian(137.508 * steps % 360, np.degrees(np.arcsin(2 * steps / len(steps) - 1)), 1)
 orbit = (RADIUS + HEIGHT) * up
 true_mass, true_place = 8e17, gravfem.cartesian(18, 27, RADIUS - THICKNESS / 2)
 offsets = 1e3 * (true_place - orbit)

@@ -33,20 +33,19 @@ def test_slopes_on_an_asteroid():
 def test_a_bouguer_anomaly():
     names = run("bouguer_anomaly.py")
     observed, contrast = names["observed"], names["MANTLE"] - names["CRUST"]
-    moho = names["moho"].pad(observed.lmax)
-    plug = pyshtools.SHGravCoeffs.from_shape(moho, contrast, observed.gm, lmax_grid=300)
-    plug = plug.change_ref(r0=observed.r0)
+    plug = pyshtools.SHGravCoeffs.from_shape(names["moho"], contrast, observed.gm, lmax_grid=300)
+    plug = plug.pad(observed.lmax).change_ref(r0=observed.r0)
     plug.coeffs[:, :2] = 0
     expected = -1e5 * plug.expand(lat=30.0, lon=60.0, r=observed.r0)[0]
     assert (names["peak"].lat, names["peak"].lon) == (30, 60)
-    assert_close(names["peak"].data, expected, 1e-7)
+    assert_close(names["peak"].data, expected, 1e-9)
 
 
 def test_a_mascon_is_recovered():
     names = run("mascon_inversion.py")
-    assert_close(names["mass"], names["true_mass"], 2e-2)
+    assert_close(names["mass"], names["true_mass"], 1e-2)
     assert np.hypot(names["lon"] - 18, names["lat"] - 27) < 4
-    assert names["misfit"] < 1.5 * names["NOISE"]
+    assert names["misfit"] < names["NOISE"]
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])

@@ -89,6 +89,9 @@ def slow_calls():
 
 
 def test_other_threads_run_meanwhile_and_ctrl_c_stops_the_work():
+    # A shell starts its background jobs deaf to Ctrl-C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
     for call in slow_calls():
         # This timer could not fire if the call held the GIL.
         timer = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
