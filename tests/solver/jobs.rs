@@ -147,7 +147,10 @@ fn faults_in_memory_are_named_by_the_key_of_a_job_file() {
     let built = |body| Job::builder(body).build().and_then(|job| job.model());
     let open = Layer::polyhedron(&[[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]], &[[0, 1, 7]]);
     for (body, expected) in [
-        (Body::layers([open.density(1.0)]), "body.layers.0, facet 1: there is no vertex 7"),
+        (
+            Body::layers([open.density(1.0)]),
+            "body.layers.0.polyhedron, facet 1: there is no vertex 7",
+        ),
         (Body::layers([Layer::sphere(f64::NAN)]), "body.layers.0.radius: NaN"),
         (Body::layers([Layer::sphere(1.0)]), "has no density"),
         (Body::layers([Layer::grid(&[[0.0, 91.0, 1.0]])]), "no place on a sphere"),

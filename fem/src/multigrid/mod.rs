@@ -198,7 +198,7 @@ impl<T: Real> Preconditioner for Multigrid<T> {
     }
 
     fn raise(&mut self, space: &Arc<Space>) -> Result<(), LinkError> {
-        let laplace = Laplace::<T>::new(space, Curving::StronglyCurved);
+        let laplace = self.first_order.laplace.at_order_of(space);
         let fixed = fixed_unknowns(space, self.closure)?;
         let mut diagonal = laplace.diagonal()?;
         diagonal

@@ -33,7 +33,7 @@ pub(crate) struct Laplace<T> {
     gradients: [Gradients<T>; 2],
     metrics: Metrics,
     /// `[block]`; empty if they are worked out for each product.
-    runs: Vec<[Run<T>; 2]>,
+    runs: Vec<[Arc<Run<T>>; 2]>,
 }
 
 /// How to work out the cells' metrics.
@@ -69,13 +69,20 @@ impl<T: Real> Run<T> {
 impl<T: Real> Laplace<T> {
     /// Cells less curved than `pointwise_from` get their mean metric.
     pub fn new(space: &Arc<Space>, pointwise_from: Curving) -> Self {
-        let mut laplace = Self::without_storage(space, pointwise_from);
-        laplace.runs = (0..space.blocks.len())
-            .into_par_iter()
-            .with_max_len(1)
-            .map(|block| laplace.runs_of(block))
+        Self::without_storage(space, pointwise_from).stored(&[])
+    }
+
+    /// The same at another order. The cells with one metric share it.
+    pub fn at_order_of(&self, space: &Arc<Space>) -> Self {
+        Self::without_storage(space, self.metrics.pointwise_from).stored(&self.runs)
+    }
+
+    fn stored(self, alike: &[[Arc<Run<T>>; 2]]) -> Self {
+        let blocks = (0..self.space.blocks.len()).into_par_iter().with_max_len(1);
+        let runs = blocks
+            .map(|block| self.runs_of(block, alike.get(block).map(|runs| &runs[UNIFORM])))
             .collect();
-        laplace
+        Self { runs, ..self }
     }
 
     /// For an operator that is applied only once or twice. It has no [`Laplace::entries`].
@@ -95,32 +102,34 @@ impl<T: Real> Laplace<T> {
         }
     }
 
-    fn runs_of(&self, block: usize) -> [Run<T>; 2] {
+    fn runs_of(&self, block: usize, uniform: Option<&Arc<Run<T>>>) -> [Arc<Run<T>>; 2] {
         let (layout, batch, Metrics { pointwise_from, weights, geometry }) =
             (&self.space.layout, self.batch, &self.metrics);
         let Block { cells, summaries, .. } = &layout.blocks[block];
         let end = cells.len().next_multiple_of(batch);
         let plain = summaries.partition_point(|summary| summary.curving < *pointwise_from);
         let split = if plain == cells.len() { end } else { plain / batch * batch };
-        let mut runs = [Run::new(0..split, 1), Run::new(split..end, weights.len())];
-        let mut mapped = Vec::new();
-        for (position, &cell) in cells.iter().enumerate() {
-            if position < split {
-                runs[UNIFORM].store(
+        let uniform = uniform.cloned().unwrap_or_else(|| {
+            let mut run = Run::new(0..split, 1);
+            for (position, summary) in summaries.iter().enumerate().take(split) {
+                run.store(
                     position,
                     batch,
-                    std::iter::once(modal_metric(layout.cells.dim(), summaries[position].metric)),
-                );
-            } else {
-                layout.cells.map(cell as usize, geometry, &mut mapped);
-                runs[POINTWISE].store(
-                    position,
-                    batch,
-                    mapped.iter().zip(weights).map(|(at, &weight)| metric_at(at, weight)),
+                    [modal_metric(layout.cells.dim(), summary.metric)].into_iter(),
                 );
             }
+            run.into()
+        });
+        let (mut pointwise, mut mapped) = (Run::new(split..end, weights.len()), Vec::new());
+        for (position, &cell) in cells.iter().enumerate().skip(split) {
+            layout.cells.map(cell as usize, geometry, &mut mapped);
+            pointwise.store(
+                position,
+                batch,
+                mapped.iter().zip(weights).map(|(at, &weight)| metric_at(at, weight)),
+            );
         }
-        runs
+        [uniform, pointwise.into()]
     }
 
     /// The flops of one product, and the bytes of metrics, indices and vectors that it must move.
@@ -139,7 +148,7 @@ impl<T: Real> Laplace<T> {
 
     /// Adds one block's part of the product with `x`.
     pub fn contribute(&self, block: usize, x: &[T], sums: &mut Local<T>) {
-        let fresh = self.runs.is_empty().then(|| self.runs_of(block));
+        let fresh = self.runs.is_empty().then(|| self.runs_of(block, None));
         let runs = fresh.as_ref().unwrap_or_else(|| &self.runs[block]);
         self.space.with_block(block, x, None, |input| {
             for (kind, run) in runs.iter().enumerate().filter(|(_, run)| !run.cells.is_empty()) {

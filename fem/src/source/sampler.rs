@@ -88,9 +88,11 @@ impl<'a> Sampler<'a> {
         let (density, displacement) =
             (self.degrees.0[cells.regions[cell] as usize], self.degrees.1);
         let wanted = if cells.is_curved(cell) {
-            // The mass on the mesh is integrated exactly. Past that, products of high terms are very small.
+            // Values on the mesh, and a source to its second degree, get their mass exactly. Past that,
+            // products of high terms are very small.
             let of_jacobian = cells.dim() * usize::from(cells.geometry_order - 1);
-            let of_mass = of_jacobian + if is_sampled { density } else { 0 };
+            let of_mass =
+                of_jacobian + if is_sampled { density } else { (density + displacement).min(2) };
             (degree + of_jacobian.min(3) + density.max(displacement)).max(of_mass)
         } else {
             degree + density + displacement

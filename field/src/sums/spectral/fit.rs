@@ -182,7 +182,7 @@ fn finer(
     // A series that does not fall asks for the longest step.
     let [more_nodes, more_degrees] = tails
         .map(|[error, fall]| ((error / aim).ln() / fall.max(1e-3)).clamp(0.0, 1e3).ceil() as usize);
-    let step = match (tails[1][0] > aim, across > aim.max(10.0 * along)) {
+    let step = match (tails[1][0] > aim, across > aim.max(along)) {
         (true, _) => (more_degrees + 2).clamp(degree / 8, 3 * degree / 4),
         // Only the spot checks show it, and a poor fit along the radius does not explain them.
         (false, true) => 3 * degree / 4,
