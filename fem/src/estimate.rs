@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::exterior::Exterior;
 use crate::multigrid::{OrderTransfer, Preconditioner, Transfer};
-use crate::norms::norm;
+use crate::norms::rough_norm;
 use crate::operator::{Closed, Laplace, Measure, Operator};
 use crate::parallel::LinkError;
 use crate::source::{Sampler, misfit_load};
@@ -98,6 +98,6 @@ impl Estimator {
             &|_| 0.0,
         )?;
         work.iter_mut().for_each(|value| *value += offset_per_mass * missed_mass);
-        norm(space, &work, sampler, 2 * space.element.order() - 1)
+        rough_norm(space, &work, sampler, 2 * space.element.order() - 1)
     }
 }

@@ -56,33 +56,29 @@ struct Scratch {
 }
 
 impl Scratch {
-    /// Places the rule in a cell, and evaluates a vector there.
-    fn interpolate(
-        &mut self,
-        space: &Space,
-        values: &[f64],
-        sampler: &Sampler,
-        cell: usize,
-        quadrature: &Quadrature,
-    ) {
-        sampler.place(cell, quadrature, &mut self.samples);
+    fn interpolate(&mut self, space: &Space, values: &[f64], cell: usize, quadrature: &Quadrature) {
         space.read_cell(cell, values, &mut self.nodal);
         quadrature.element(&space.element).write_values(&self.nodal, &mut self.at_points);
     }
 }
 
-/// Collective: the norm of a vector, by a rule of the given degree.
-pub(crate) fn norm(
+/// Collective: the norm of a vector to a digit or two, by a rule of the given degree. Each cell's
+/// Jacobian is taken as its mean.
+pub(crate) fn rough_norm(
     space: &Space,
     values: &[f64],
     sampler: &Sampler,
     degree: usize,
 ) -> Result<f64, LinkError> {
-    let quadrature = space.layout.quadratures.of_degree(degree);
+    let [quadrature, of_volume] = [degree, 2].map(|k| space.layout.quadratures.of_degree(k));
     let parts = space.layout.fold_blocks(|spread: &mut Spread, scratch: &mut Scratch, cell| {
         if sampler.is_occupied(cell) {
-            scratch.interpolate(space, values, sampler, cell, quadrature);
-            *spread = spread.merge(Spread::of(&scratch.at_points, &scratch.samples.volumes));
+            sampler.place(cell, of_volume, &mut scratch.samples);
+            scratch.interpolate(space, values, cell, quadrature);
+            let own = Spread::of(&scratch.at_points, &quadrature.rule.weights);
+            let volume: f64 = scratch.samples.volumes.iter().sum();
+            let deviation = own.deviation * volume / own.volume;
+            *spread = spread.merge(Spread { volume, mean: own.mean, deviation });
         }
     });
     Ok(Spread::total(sampler, parts.into_iter())?.norm())
@@ -99,7 +95,8 @@ pub(crate) fn errors(
     let parts =
         space.layout.fold_blocks(|[error, size]: &mut [Spread; 2], scratch: &mut Scratch, cell| {
             if sampler.is_occupied(cell) {
-                scratch.interpolate(space, potential, sampler, cell, quadrature);
+                sampler.place(cell, quadrature, &mut scratch.samples);
+                scratch.interpolate(space, potential, cell, quadrature);
                 let Scratch { samples, at_points, .. } = scratch;
                 sampler.evaluate_exact(exact, samples);
                 at_points

@@ -272,7 +272,7 @@ impl<'a> CaseRun<'a> {
         system.space.layout.context.release_buffers();
         let of_exterior =
             norms::series_norm(&surface.basis, &self.reflection(surface), &self.sampler)?;
-        let size = norms::norm(&potential.space, &potential.values, &self.sampler, 2)?
+        let size = norms::rough_norm(&potential.space, &potential.values, &self.sampler, 2)?
             / self.scaling.factor;
         // A potential held at zero on the sphere falls short of the true one by what it lacks.
         let size = size + if self.exterior().fixes_sphere() { of_exterior } else { 0.0 };

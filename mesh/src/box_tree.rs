@@ -18,11 +18,15 @@ impl Bounds {
 
     /// A box a little larger than the points need.
     pub fn around(points: &[Point]) -> Self {
-        let of_point = |point: &Point| Self {
-            low: point.map(|x| ((x - 1e-12) as f32).next_down()),
-            high: point.map(|x| ((x + 1e-12) as f32).next_up()),
-        };
-        points.iter().map(of_point).fold(Self::EMPTY, Self::union)
+        let (mut low, mut high) = ([f64::from(f32::MAX); 3], [f64::from(f32::MIN); 3]);
+        for point in points {
+            low = std::array::from_fn(|k| low[k].min(point[k]));
+            high = std::array::from_fn(|k| high[k].max(point[k]));
+        }
+        Self {
+            low: low.map(|x| ((x - 1e-12) as f32).next_down()),
+            high: high.map(|x| ((x + 1e-12) as f32).next_up()),
+        }
     }
 
     fn union(self, other: Self) -> Self {

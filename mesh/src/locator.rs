@@ -8,8 +8,8 @@ use crate::box_tree::{Bounds, BoxTree};
 use crate::cells::{Cells, Mapped};
 use crate::dense;
 use crate::lagrange::{Barycentric, Lagrange};
-
-use crate::vector::{Point, add, distance, dot, norm, sub, weighted_sum};
+use crate::table::Table;
+use crate::vector::{Point, add, distance, dot, norm, sub};
 
 /// A cell holds the points this near it.
 const ROUNDING: f64 = 1e-13;
@@ -61,13 +61,14 @@ thread_local! {
 impl Locator {
     pub fn new(cells: &Cells) -> Self {
         let basis = cells.geometry_basis();
-        let to_hull = bernstein_from_nodal(&basis);
+        let count = basis.node_count();
+        let slopes = vec![[0.0; 3]; count * count];
+        let to_hull = Table::new(basis.nodes(), count, bernstein_from_nodal(&basis), slopes);
         let bound = |hull: &mut Vec<Point>, cell: usize| {
-            let Some(nodes) = cells.nodes_of(cell) else {
+            if !cells.is_curved(cell) {
                 return (Bounds::around(&cells.corner_points(cell)), [0.0; 4]);
-            };
-            hull.clear();
-            hull.extend(to_hull.chunks(nodes.len()).map(|row| weighted_sum(nodes, row)));
+            }
+            cells.place(cell, &to_hull, hull);
             let chord = cells.chord_map(cell);
             let weights = hull.iter().map(|&point| step(cells, &chord, FIRST_CORNER, point));
             let least = weights.fold([0.0; 4], |a, b| std::array::from_fn(|k| b[k].min(a[k])));
@@ -75,7 +76,7 @@ impl Locator {
         };
         let (boxes, least): (Vec<_>, Vec<_>) =
             (0..cells.count()).into_par_iter().map_init(Vec::new, bound).unzip();
-        let mut least_weights = vec![[0.0; 4]; cells.curved_nodes.len() / basis.node_count()];
+        let mut least_weights = vec![[0.0; 4]; cells.curved_nodes.len() / count];
         for cell in (0..cells.count()).filter(|&cell| cells.is_curved(cell)) {
             least_weights[cells.curved_slots[cell] as usize] = least[cell];
         }

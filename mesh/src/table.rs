@@ -6,9 +6,14 @@
 use std::array::from_fn;
 use std::sync::OnceLock;
 
+use pulp::{Simd, WithSimd};
+
 use crate::lagrange::Barycentric;
 use crate::vector::Point;
 use crate::wide::{LANES, Lanes, vectorised};
+
+/// More sums than this at once spill out of 16 vector registers.
+const MOST_SUMS: usize = 12;
 
 /// A function's value and its three derivatives, at [`LANES`] points.
 #[derive(Clone, Copy, Debug)]
@@ -81,31 +86,9 @@ impl Table {
         &self,
         nodal: &[[f64; C]],
         origin: [f64; C],
-        mut visit: impl FnMut(usize, [[f64; C]; D]),
+        visit: impl FnMut(usize, [[f64; C]; D]),
     ) {
-        let jets = self.jets();
-        vectorised(
-            #[inline(always)]
-            |fused| {
-                for (group, jets) in jets.chunks_exact(self.width).enumerate() {
-                    let mut sums = [[[0.0; LANES]; C]; D];
-                    for (node, Jets(jet)) in nodal.iter().zip(jets) {
-                        for c in 0..C {
-                            let offset = node[c] - origin[c];
-                            for d in 0..D {
-                                sums[d][c] =
-                                    from_fn(|l| fused.of(offset, jet[d][l], sums[d][c][l]));
-                            }
-                        }
-                    }
-                    // Without this the compiler spreads the sums over scalars, as they are read.
-                    let sums = std::hint::black_box(sums);
-                    for lane in 0..LANES.min(self.points.len() - group * LANES) {
-                        visit(group * LANES + lane, from_fn(|d| from_fn(|c| sums[d][c][lane])));
-                    }
-                }
-            },
-        );
+        pulp::Arch::new().dispatch(Interpolation { table: self, nodal, origin, visit });
     }
 
     /// Writes a scalar polynomial's value at each point.
@@ -142,6 +125,58 @@ impl Table {
                 }
             },
         );
+    }
+}
+
+struct Interpolation<'a, F, const C: usize, const D: usize> {
+    table: &'a Table,
+    nodal: &'a [[f64; C]],
+    origin: [f64; C],
+    visit: F,
+}
+
+impl<F: FnMut(usize, [[f64; C]; D]), const C: usize, const D: usize> WithSimd
+    for Interpolation<'_, F, C, D>
+{
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let (table, vectors) = (self.table, size_of::<Lanes>() / size_of::<S::f64s>());
+        let together = if C * D * vectors <= MOST_SUMS { vectors } else { 1 };
+        let origin = self.origin.map(|x| simd.splat_f64s(x));
+        let mut found = [[[0.0; LANES]; C]; D];
+        for (group, jets) in table.jets().chunks_exact(table.width).enumerate() {
+            let count = LANES.min(table.points.len() - group * LANES);
+            for pass in 0..count.div_ceil(together * LANES / vectors).min(vectors / together) {
+                let mut sums = [[[simd.splat_f64s(0.0); LANES]; C]; D];
+                for (node, Jets(jet)) in self.nodal.iter().zip(jets) {
+                    let mut offset = origin;
+                    for c in 0..C {
+                        offset[c] = simd.sub_f64s(simd.splat_f64s(node[c]), origin[c]);
+                    }
+                    for d in 0..D {
+                        for k in 0..together {
+                            let part = S::as_simd_f64s(&jet[d]).0[pass * together + k];
+                            for c in 0..C {
+                                sums[d][c][k] = simd.mul_add_e_f64s(offset[c], part, sums[d][c][k]);
+                            }
+                        }
+                    }
+                }
+                for d in 0..D {
+                    for c in 0..C {
+                        for k in 0..together {
+                            S::as_mut_simd_f64s(&mut found[d][c]).0[pass * together + k] =
+                                sums[d][c][k];
+                        }
+                    }
+                }
+            }
+            for lane in 0..count {
+                (self.visit)(group * LANES + lane, from_fn(|d| from_fn(|c| found[d][c][lane])));
+            }
+        }
     }
 }
 

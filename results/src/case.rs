@@ -66,6 +66,9 @@ pub struct OpenCase {
     store: Option<PotentialWriter>,
 }
 
+/// At the probes, the grid and the surface.
+type Values = [Option<Vec<FieldValue>>; 3];
+
 /// Gives the warnings that a case's figures call for.
 pub type Judge<'a> = &'a mut dyn FnMut(&Figures, Option<&Estimate>) -> Vec<String>;
 
@@ -143,21 +146,9 @@ impl OpenCase {
         Ok(())
     }
 
-    /// Completes the case's folder. `body_mass` is the static mass, if that is known.
-    pub fn end(
-        mut self,
-        run: &Run,
-        outputs: &Outputs,
-        body_mass: Option<f64>,
-        judge: Judge,
-    ) -> Result<(Record, Stokes)> {
-        require(self.received.iter().all(|&received| received), "some cells never came")?;
-        self.field.take().map_or(Ok(()), VtuFile::close)?;
-        self.store.take().map_or(Ok(()), PotentialWriter::close)?;
-        let (case, Solved { report, moments, sums, .. }) =
-            (&run.description.cases[self.solved.index], &self.solved);
-        let values = std::mem::take(&mut self.readings)
-            .map(|reading| Some(reading?.values(sums.as_deref())));
+    fn read(&mut self, run: &Run, outputs: &Outputs) -> Result<(Values, Option<Estimate>)> {
+        let sums = self.solved.sums.as_deref();
+        let values = std::mem::take(&mut self.readings).map(|reading| Some(reading?.values(sums)));
         let is_finite = |value: &FieldValue| {
             value.gravity.iter().chain([&value.potential]).all(|x| x.is_finite())
         };
@@ -165,7 +156,7 @@ impl OpenCase {
             values.iter().flatten().flatten().all(is_finite),
             "a value at a point is not finite",
         )?;
-        let estimate = self.checks.take().zip(sums.as_deref()).map(|(checks, sums)| {
+        let estimate = self.checks.take().zip(sums).map(|(checks, sums)| {
             let probes = outputs
                 .probes
                 .as_ref()
@@ -176,6 +167,28 @@ impl OpenCase {
                 probes.map(|(places, values)| (&*places.points, &values[..])).unwrap_or_default(),
             )
         });
+        Ok((values, estimate))
+    }
+
+    /// Completes the case's folder. `body_mass` is the static mass, if that is known.
+    pub fn end(
+        mut self,
+        run: &Run,
+        outputs: &Outputs,
+        body_mass: Option<f64>,
+        judge: Judge,
+    ) -> Result<(Record, Stokes)> {
+        require(self.received.iter().all(|&received| received), "some cells never came")?;
+        let (field, store) = (self.field.take(), self.store.take());
+        // Closing a file keeps only one core busy.
+        let close = || {
+            field.map_or(Ok(()), VtuFile::close)?;
+            store.map_or(Ok(()), PotentialWriter::close)
+        };
+        let (closed, read) = rayon::join(close, || self.read(run, outputs));
+        let (values, estimate) = closed.and(read)?;
+        let (case, Solved { report, moments, .. }) =
+            (&run.description.cases[self.solved.index], &self.solved);
         let mass = MassProperties::new(&report.integrals, &run.domain.frame);
         let masses = Masses {
             own: mass.positive_mass(),
@@ -249,13 +262,12 @@ impl OpenCase {
     }
 }
 
-/// `values` are those of the probes, the grid and the surface.
 fn write_maps(
     folder: &Path,
     run: &Run,
     outputs: &Outputs,
     case: &CaseInfo,
-    values: &[Option<Vec<FieldValue>>; 3],
+    values: &Values,
     rotation: Option<Rotation>,
 ) -> Result<()> {
     if let Some((grid, values)) = outputs.grid.as_ref().zip(values[1].as_ref()) {

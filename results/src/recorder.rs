@@ -162,10 +162,12 @@ impl<'a> Recorder<'a> {
         warnings.extend(folder.lock.warning.iter().cloned().chain(damages));
         warnings.extend(records.iter().flatten().flat_map(|kept: &Record| kept.warnings.clone()));
         let store = || folder.add_file(names::MESH, |path| StoredMesh::write(path, ball));
-        let mesh = options.store.then(store).transpose()?;
+        let (mesh, section) = rayon::join(
+            || options.store.then(store).transpose(),
+            || options.report.then(|| Section::new(&run)),
+        );
         let field = options.field.then(|| FieldCells::new(domain, run.order()));
-        let section = options.report.then(|| Section::new(&run));
-        let outputs = Outputs { probes, grid, field, mesh, section, surface: None };
+        let outputs = Outputs { probes, grid, field, mesh: mesh?, section, surface: None };
         Ok(Self { run, outputs, open: None, folder: Some(folder), records, notes, warnings })
     }
 

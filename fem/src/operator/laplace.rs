@@ -179,7 +179,7 @@ impl<T: Real> Laplace<T> {
                 gradient_products(&self.gradients[kind].table, pairing, kind == UNIFORM)
             })
         };
-        let products: Vec<_> = pairings.iter().map(products).collect();
+        let products: Vec<_> = pairings.par_iter().map(products).collect();
         self.space.assemble(|metrics: &mut Vec<f64>, block, position, nodal| {
             let cell = self.space.layout.blocks[block].cells[position];
             let Some(pairing) = pairing_of(cell as usize) else { return };
@@ -188,17 +188,24 @@ impl<T: Real> Laplace<T> {
             let stored = &run.metrics[run.offset(position, self.batch)..];
             metrics.clear();
             metrics.extend((0..6 * run.points).map(|k| stored[k * self.batch].widen()));
-            let (factors, width) = (&products[pairing][kind], nodal.len());
+            let factors = products[pairing][kind].chunks(metrics.len());
             vectorised(
                 #[inline(always)]
                 |fused| {
-                    for (group, nodal) in nodal.chunks_mut(LANES).enumerate() {
-                        let mut sums = [0.0; LANES];
-                        for (k, &metric) in metrics.iter().enumerate() {
-                            let factors = factors[k * width.div_ceil(LANES) + group];
-                            sums = from_fn(|lane| fused.of(metric, factors[lane], sums[lane]));
+                    for (nodal, factors) in nodal.chunks_mut(LANES).zip(factors) {
+                        // A sum for each of a metric's entries, so that none waits for the last.
+                        let mut sums = [[0.0; LANES]; 6];
+                        let points = metrics.as_chunks::<6>().0.iter();
+                        for (metric, factors) in points.zip(factors.as_chunks::<6>().0) {
+                            for k in 0..6 {
+                                sums[k] =
+                                    from_fn(|l| fused.of(metric[k], factors[k][l], sums[k][l]));
+                            }
                         }
-                        nodal.copy_from_slice(&sums[..nodal.len()]);
+                        let sums = std::hint::black_box(sums);
+                        for (lane, entry) in nodal.iter_mut().enumerate() {
+                            *entry = sums.iter().map(|sums| sums[lane]).sum();
+                        }
                     }
                 },
             );
@@ -211,11 +218,12 @@ impl<T: Real> Laplace<T> {
     }
 }
 
-/// `[metric entry][node]`, in whole lanes: what multiplies each of a cell's metric entries to give the
+/// `[node / LANES][metric entry]`: what multiplies each of a cell's metric entries to give the
 /// matrix entry of a node and its partner.
 fn gradient_products(table: &Table, pairing: &[Option<usize>], uniform: bool) -> Vec<Lanes> {
     let (points, groups) = (table.gradients().len() / table.width, table.width.div_ceil(LANES));
-    let mut products = vec![[0.0; LANES]; if uniform { 1 } else { points } * 6 * groups];
+    let entries = 6 * if uniform { 1 } else { points };
+    let mut products = vec![[0.0; LANES]; entries * groups];
     for (node, partner) in
         pairing.iter().enumerate().filter_map(|(node, partner)| Some((node, (*partner)?)))
     {
@@ -225,7 +233,7 @@ fn gradient_products(table: &Table, pairing: &[Option<usize>], uniform: bool) ->
             let terms =
                 [a[0] * b[0], mixed(0, 1), mixed(0, 2), a[1] * b[1], mixed(1, 2), a[2] * b[2]];
             for (entry, term) in (if uniform { 0 } else { 6 * point }..).zip(terms) {
-                products[entry * groups + node / LANES][node % LANES] += term;
+                products[node / LANES * entries + entry][node % LANES] += term;
             }
         }
     }
