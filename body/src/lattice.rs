@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{norm, sub};
-use gravfem_mesh::wide::{LANES, angles};
+use gravfem_mesh::wide::{LANES, angles, vectorised};
 
 use crate::codec::{coded_enum, coded_struct};
 
@@ -291,30 +291,36 @@ impl PlacedGrid {
                 .map(|nodes| Finder::new(nodes));
         let [mut xs, mut ys, mut zs, mut arms] = [[0.0; BATCH]; 4];
         for (points, values) in points.chunks(BATCH).zip(values.chunks_mut(BATCH)) {
-            for (k, (&point, height)) in points.iter().zip(&mut *values).enumerate() {
-                let [x, y, z] = sub(point, centre);
-                (xs[k], ys[k], zs[k], arms[k]) = (x, y, z, (x * x + y * y).sqrt());
-                *height = (norm([x, y, z]) - datum) * metres_per_unit;
-            }
-            let whole = points.len().next_multiple_of(LANES);
+            let count = points.len().min(values.len()).min(BATCH);
+            vectorised(
+                #[inline(always)]
+                |_| {
+                    for k in 0..count {
+                        let [x, y, z] = sub(points[k], centre);
+                        (xs[k], ys[k], zs[k], arms[k]) = (x, y, z, (x * x + y * y).sqrt());
+                        values[k] = (norm([x, y, z]) - datum) * metres_per_unit;
+                    }
+                },
+            );
+            let whole = count.next_multiple_of(LANES);
             angles(&mut zs[..whole], &arms[..whole]);
             angles(&mut ys[..whole], &xs[..whole]);
-            for ((value, north), east) in values.iter_mut().zip(zs).zip(ys) {
-                let height = if self.gaps == Gaps::HeldThenUndefined {
-                    lattice.hold(*value)
-                } else {
-                    *value
-                };
-                let turned = east.to_degrees() - west;
-                let whole_turns = f64::from((turned / 360.0 + 1024.0) as i32 - 1024);
-                let longitude = west + (turned - 360.0 * whole_turns).max(0.0);
-                let mut place = || {
-                    Some([
-                        levels.find(height)?,
-                        rings.find(north.to_degrees())?,
-                        meridians.find(longitude)?,
-                    ])
-                };
+            vectorised(
+                #[inline(always)]
+                |_| {
+                    for (north, east) in zs[..whole].iter_mut().zip(&mut ys) {
+                        let turned = east.to_degrees() - west;
+                        *east = west + (turned - 360.0 * (turned / 360.0).floor()).max(0.0);
+                        *north = north.to_degrees();
+                    }
+                },
+            );
+            if self.gaps == Gaps::HeldThenUndefined {
+                values.iter_mut().for_each(|height| *height = lattice.hold(*height));
+            }
+            for ((value, &north), &east) in values.iter_mut().zip(&zs).zip(&ys) {
+                let mut place =
+                    || Some([levels.find(*value)?, rings.find(north)?, meridians.find(east)?]);
                 *value = place().map_or(missing, |place| lattice.between(place, missing));
             }
         }

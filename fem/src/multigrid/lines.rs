@@ -54,14 +54,17 @@ impl<T: Real> Lines<T> {
         let edge = |cell| cells.radial_edge(cell).map(|(inner, outer)| (4 * inner + outer) as u8);
         let edges: Vec<Option<u8>> = (0..cells.count()).into_par_iter().map(edge).collect();
         let edge_of = |cell: usize| edges[cell].map(usize::from);
-        let mut bands = vec![diagonal.to_vec()];
-        for steps in 1..=space.element.order() {
-            bands.push(operator.entries(&pairings(space, steps as u8), edge_of)?);
-        }
         // A worker may hold a node of the core's surface without the column above it.
         let in_core = space.mark(|cell, _| edge_of(cell).is_none())?;
-        let lines =
-            trace_lines(space, edge_of, |unknown| !in_core[unknown] && diagonal[unknown] > 0.0);
+        let band = |steps: usize| match steps {
+            0 => Ok(diagonal.to_vec()),
+            _ => operator.entries(&pairings(space, steps as u8), edge_of),
+        };
+        let (bands, lines) = rayon::join(
+            || (0..=space.element.order()).map(band).collect::<Result<Vec<_>, _>>(),
+            || trace_lines(space, edge_of, |unknown| !in_core[unknown] && diagonal[unknown] > 0.0),
+        );
+        let bands = bands?;
         let bundles: Vec<Bundle<T>> =
             lines.par_chunks(BUNDLE).map(|lines| Bundle::new(lines, &bands)).collect();
         let stride = lines.iter().map(Vec::len).max().unwrap_or(1);

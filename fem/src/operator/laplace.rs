@@ -60,8 +60,8 @@ impl<T: Real> Run<T> {
 
     fn store(&mut self, position: usize, batch: usize, metrics: impl Iterator<Item = Metric>) {
         let offset = self.offset(position, batch);
-        for (k, entry) in metrics.flatten().enumerate() {
-            self.metrics[offset + k * batch] = T::of(entry);
+        for (metric, stored) in metrics.zip(self.metrics[offset..].chunks_mut(6 * batch)) {
+            (0..6).for_each(|k| stored[k * batch] = T::of(metric[k]));
         }
     }
 }
@@ -175,9 +175,12 @@ impl<T: Real> Laplace<T> {
         pairing_of: impl Fn(usize) -> Option<usize> + Sync,
     ) -> Result<Vec<f64>, LinkError> {
         let products = |pairing: &Vec<Option<usize>>| {
-            [UNIFORM, POINTWISE].map(|kind| {
-                gradient_products(&self.gradients[kind].table, pairing, kind == UNIFORM)
-            })
+            let pairs: Vec<[usize; 2]> =
+                (0..).zip(pairing).filter_map(|(node, &partner)| Some([node, partner?])).collect();
+            let factors = [UNIFORM, POINTWISE].map(|kind| {
+                gradient_products(&self.gradients[kind].table, &pairs, kind == UNIFORM)
+            });
+            (pairs, factors)
         };
         let products: Vec<_> = pairings.par_iter().map(products).collect();
         self.space.assemble(|metrics: &mut Vec<f64>, block, position, nodal| {
@@ -188,11 +191,13 @@ impl<T: Real> Laplace<T> {
             let stored = &run.metrics[run.offset(position, self.batch)..];
             metrics.clear();
             metrics.extend((0..6 * run.points).map(|k| stored[k * self.batch].widen()));
-            let factors = products[pairing][kind].chunks(metrics.len());
+            let (pairs, factors) = &products[pairing];
             vectorised(
                 #[inline(always)]
                 |fused| {
-                    for (nodal, factors) in nodal.chunks_mut(LANES).zip(factors) {
+                    for (pairs, factors) in
+                        pairs.chunks(LANES).zip(factors[kind].chunks(metrics.len()))
+                    {
                         // A sum for each of a metric's entries, so that none waits for the last.
                         let mut sums = [[0.0; LANES]; 6];
                         let points = metrics.as_chunks::<6>().0.iter();
@@ -203,8 +208,8 @@ impl<T: Real> Laplace<T> {
                             }
                         }
                         let sums = std::hint::black_box(sums);
-                        for (lane, entry) in nodal.iter_mut().enumerate() {
-                            *entry = sums.iter().map(|sums| sums[lane]).sum();
+                        for (lane, &[node, _]) in pairs.iter().enumerate() {
+                            nodal[node] = sums.iter().map(|sums| sums[lane]).sum();
                         }
                     }
                 },
@@ -218,22 +223,20 @@ impl<T: Real> Laplace<T> {
     }
 }
 
-/// `[node / LANES][metric entry]`: what multiplies each of a cell's metric entries to give the
+/// `[pair / LANES][metric entry]`: what multiplies each of a cell's metric entries to give the
 /// matrix entry of a node and its partner.
-fn gradient_products(table: &Table, pairing: &[Option<usize>], uniform: bool) -> Vec<Lanes> {
-    let (points, groups) = (table.gradients().len() / table.width, table.width.div_ceil(LANES));
+fn gradient_products(table: &Table, pairs: &[[usize; 2]], uniform: bool) -> Vec<Lanes> {
+    let (points, groups) = (table.gradients().len() / table.width, pairs.len().div_ceil(LANES));
     let entries = 6 * if uniform { 1 } else { points };
     let mut products = vec![[0.0; LANES]; entries * groups];
-    for (node, partner) in
-        pairing.iter().enumerate().filter_map(|(node, partner)| Some((node, (*partner)?)))
-    {
+    for (pair, &[node, partner]) in pairs.iter().enumerate() {
         for point in 0..points {
             let (a, b) = (table.gradients_at(point)[node], table.gradients_at(point)[partner]);
             let mixed = |i: usize, j: usize| a[i] * b[j] + a[j] * b[i];
             let terms =
                 [a[0] * b[0], mixed(0, 1), mixed(0, 2), a[1] * b[1], mixed(1, 2), a[2] * b[2]];
             for (entry, term) in (if uniform { 0 } else { 6 * point }..).zip(terms) {
-                products[node / LANES * entries + entry][node % LANES] += term;
+                products[pair / LANES * entries + entry][pair % LANES] += term;
             }
         }
     }
