@@ -26,6 +26,8 @@ pub struct PointList {
     pub positions: Vec<Point>,
     /// `[point]`: longitude and latitude in degrees, if the file gave them. Latitude is 0 in 2D.
     pub lon_lat: Option<Vec<[f64; 2]>>,
+    /// That from which their heights start, if they are geodetic.
+    pub ellipsoid: Option<Ellipsoid>,
     /// The heading of every column of the file.
     pub columns: Vec<String>,
     /// What the user should know about how the file was read.
@@ -72,6 +74,7 @@ impl PointList {
         let mut list = Self {
             columns: header.columns.iter().map(|column| column.heading.clone()).collect(),
             lon_lat: layout.geographic.map(|_| Vec::new()),
+            ellipsoid: layout.ellipsoid,
             text: String::with_capacity(text.len()),
             row_starts: vec![0],
             positions: Vec::new(),

@@ -48,11 +48,16 @@ impl Ball {
     /// The greatest distance of the chosen regions from the outer sphere's centre, in metres.
     pub fn reach(&self, chosen: &[bool]) -> f64 {
         let Domain { cells, frame, .. } = &*self.domain;
-        let meshed = cells.extents(chosen)[3][1] * frame.radius;
-        let boundaries = self.layers.iter().flat_map(|layers| &layers.boundaries).zip(chosen);
-        let simplified = boundaries.filter(|(boundary, chosen)| **chosen && boundary.simplified);
-        simplified.map(|(boundary, _)| boundary.reach_from(frame.centre)).fold(meshed, f64::max)
-            * frame.metres_per_unit
+        let (mut meshed, mut reach) = (chosen.to_vec(), 0f64);
+        for (boundary, is_left) in self.layers.iter().flat_map(|l| &l.boundaries).zip(&mut meshed) {
+            if *is_left && cells.dim == 3 && boundary.knows_reach_from(frame.centre) {
+                (*is_left, reach) = (false, boundary.reach_from(frame.centre).max(reach));
+            }
+        }
+        if reach == 0.0 || meshed.contains(&true) {
+            reach = reach.max(cells.extents(&meshed)[3][1] * frame.radius);
+        }
+        reach * frame.metres_per_unit
     }
 
     /// A ball that fits around the body, but for the bulge of a curved face.

@@ -36,6 +36,11 @@ impl Boundary {
         }
     }
 
+    /// Whether [`Boundary::reach_from`] is the greatest distance itself, and no mere bound.
+    pub(crate) fn knows_reach_from(&self, point: Point) -> bool {
+        point == self.centre || self.outline.sphere().is_some() || self.outline.smooth().is_none()
+    }
+
     /// The corners of a box that holds it.
     fn bounds(&self) -> [Point; 2] {
         match &self.outline {

@@ -6,7 +6,8 @@
 [0.0, 0.0, -9.8219]
 
 Lengths that go in are in the job's ``length_unit``, and densities in kg/m³. All that comes out is
-in SI. The potential φ is negative near mass, and gravity is −∇φ, so it points down.
+in SI, but for the points of meshes, solvers and surfaces, which stay in that unit. The
+potential φ is negative near mass, and gravity is −∇φ, so it points down.
 """
 
 from ._arrays import cartesian

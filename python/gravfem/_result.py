@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from . import _native
 from ._field import Field
 from ._job import Path
-from ._messages import extra, refusal
+from ._messages import extra, refusal, warn
 
 if TYPE_CHECKING:
     import xarray
@@ -96,6 +96,8 @@ class Result(Mapping[str, Field]):
         extra("scipy", "xarray")
         read = extra("xarray").load_dataset
         dataset: xarray.Dataset = read(io.BytesIO(self._file(case, name)), engine="scipy")
+        if "warning" in dataset.attrs:
+            warn([dataset.attrs["warning"]])
         return dataset
 
     def probes(self, case: str | None = None) -> dict[str, NDArray[Any]]:

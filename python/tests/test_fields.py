@@ -132,6 +132,21 @@ def test_the_surface_of_a_spinning_ball():
     assert 0.99 < np.linalg.det(points[surface.regular_faces]).sum() / 6 / (MASS / DENSITY) < 1
 
 
+def test_a_geoid_holds_every_degree_of_the_source_or_says_that_it_does_not():
+    depth, width, excess = 200, 45, 500
+    mascon = f"{DENSITY} + {excess}*exp(-(x^2 + y^2 + (z - {RADIUS - depth})^2)/{width}^2)"
+    result = gravfem.solve(job({"radius": RADIUS, "density": mascon}))
+    peak = result.geoid().gravity_disturbance.sel(lat=90, lon=0)
+    # A point mass, less its degrees 0 and 1.
+    pull = 1e5 * exact.G * excess * (np.sqrt(np.pi) * width) ** 3
+    assert_close(peak, pull * (depth**-2 - (3 - 2 * depth / RADIUS) / RADIUS**2), 1e-7)
+
+    pebble = {"radius": 50, "centre": [0, 0, 900], "density": 8000}
+    body = {"layers": [pebble, {"radius": RADIUS, "density": DENSITY}]}
+    with pytest.warns(gravfem.GravfemWarning, match="has not died away"):
+        gravfem.solve(job(body=body, solver={"lmax": 8}, output={"estimate": False})).geoid()
+
+
 def test_the_geoid_of_a_shifted_ball():
     result = gravfem.solve(job(case=[SHIFT]))
     geoid = result.geoid().geoid_height

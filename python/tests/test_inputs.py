@@ -106,6 +106,13 @@ def test_a_mesh_from_arrays_and_from_its_file(tmp_path):
         assert_close(result["static"].gravity(POINTS), expected, 5e-12)
 
 
+def test_a_function_leaves_a_cavity_empty_as_a_number_does():
+    hollow = {"layers": [{"radius": RADIUS / 2, "density": 0}, {"radius": RADIUS, "density": 1}]}
+    case = {"density": lambda points: DENSITY + 0 * points[:, 0]}
+    (field,) = gravfem.solve(job(body=hollow, case=[case])).values()
+    assert_close(field.gravity(OUTSIDE), 7 / 8 * ball(OUTSIDE)[:, 1:], 1e-5)
+
+
 def test_every_form_of_one_graded_density():
     series = [pyshtools.SHCoeffs.from_zeros(1, normalization=kind) for kind in ("4pi", "schmidt")]
     series[0].coeffs[0, 0, 0], series[1].coeffs[0, 1, 0] = DENSITY, 1

@@ -25,7 +25,7 @@ use super::request::CaseInfo;
 use super::resume::fingerprint;
 use super::rotation::Rotation;
 use super::run::{Run, heading};
-use super::series::SeriesFiles;
+use super::series::{SeriesFiles, cut_short, is_geoid_free};
 use super::store::{PotentialWriter, StoredMesh};
 use super::surface::Surface;
 use super::vtk::VtuFile;
@@ -69,8 +69,8 @@ pub struct OpenCase {
 /// At the probes, the grid and the surface.
 type Values = [Option<Vec<FieldValue>>; 3];
 
-/// Gives the warnings that a case's figures call for.
-pub type Judge<'a> = &'a mut dyn FnMut(&Figures, Option<&Estimate>) -> Vec<String>;
+/// Gives a case's warnings: those that its figures call for, and any of its files.
+pub type Judge<'a> = &'a mut dyn FnMut(&Figures, Option<&Estimate>, Option<String>) -> Vec<String>;
 
 impl OpenCase {
     pub fn begin(
@@ -187,7 +187,7 @@ impl OpenCase {
         };
         let (closed, read) = rayon::join(close, || self.read(run, outputs));
         let (values, estimate) = closed.and(read)?;
-        let (case, Solved { report, moments, .. }) =
+        let (case, Solved { report, moments, sums, .. }) =
             (&run.description.cases[self.solved.index], &self.solved);
         let mass = MassProperties::new(&report.integrals, &run.domain.frame);
         let masses = Masses {
@@ -199,8 +199,19 @@ impl OpenCase {
         let stokes = Stokes::new(moments, run.reference_radius, ScaleMass::choose(case, &masses));
         let planet = masses.of_planet(case);
         let rotation = Rotation::of_case(run.options.rotation_period, case, &mass, planet);
-        let geoid =
-            planet.map(|mass| Stokes::new(moments, run.body_radius, ScaleMass::Static(mass)));
+        let is_free = is_geoid_free(run);
+        let further = sums.as_ref().filter(|_| is_free).and_then(|sums| {
+            let degree = sums.hidden_degree();
+            (degree > moments.basis.lmax()).then(|| sums.multipoles(degree))
+        });
+        let geoid = planet.map(|mass| {
+            Stokes::new(
+                further.as_ref().unwrap_or(moments),
+                run.body_radius,
+                ScaleMass::Static(mass),
+            )
+        });
+        let cut = geoid.as_ref().filter(|_| is_free).and_then(|geoid| cut_short(geoid, run, case));
         let observed = run.options.observed.as_ref().filter(|_| !case.linearised);
         let comparison = observed.map(|observed| {
             Comparison::new(observed, moments, run.settings.gravitational_constant)
@@ -220,6 +231,7 @@ impl OpenCase {
                 SeriesFiles {
                     stokes: &stokes,
                     geoid: geoid.as_ref(),
+                    geoid_warning: cut.as_deref(),
                     comparison: comparison.as_ref(),
                 }
                 .write(folder, run, case)?;
@@ -244,7 +256,7 @@ impl OpenCase {
             digests: Default::default(),
             dofs: self.solved.dofs,
             panels: draw().unwrap_or_default(),
-            warnings: judge(&figures, estimate.as_ref()),
+            warnings: judge(&figures, estimate.as_ref(), cut),
             figures,
             residual_history: report.residual_history.clone(),
 

@@ -64,7 +64,8 @@ impl Options {
     pub fn for_file(&self, name: &str) -> Self {
         let is_estimated = [names::REPORT, names::SUMMARY].contains(&name);
         let needs = |files: &[&str]| is_estimated || files.contains(&name);
-        let of_observed = [names::RESIDUAL, names::RESIDUAL_MAP, names::CORRELATION];
+        // The model also sets the degree of the geoid.
+        let of_observed = [names::RESIDUAL, names::RESIDUAL_MAP, names::CORRELATION, names::GEOID];
         let errors = self.probe_columns.errors && needs(&[names::PROBES]);
         Self {
             probes: self.probes.clone().filter(|_| needs(&[names::PROBES])),

@@ -23,6 +23,8 @@ pub struct Options {
     pub ellipsoid: Option<Ellipsoid>,
     pub geoid: bool,
     pub observed: Option<Observed>,
+    /// Whether the job states the degree of the coefficients.
+    pub has_degree: bool,
     pub field: bool,
     pub surface: bool,
     pub report: bool,

@@ -280,6 +280,13 @@ impl Case<'_> {
     }
 }
 
+impl Sampled<'_> {
+    /// An array says for itself where it has values. A function has them everywhere, as a formula does.
+    pub fn is_array(&self) -> bool {
+        !matches!(self, Self::Function(_))
+    }
+}
+
 impl Output {
     /// The degree of the coefficients, if the case itself calls for this one.
     pub fn degree(&self, own: usize) -> usize {
@@ -313,8 +320,7 @@ impl Job {
 
     /// Whether it has values that belong to one mesh, which must then stay as it is.
     pub fn has_arrays(&self) -> bool {
-        let is_array = |values: &Sampled| !matches!(values, Sampled::Function(_));
-        self.sampled().any(is_array)
+        self.sampled().any(Sampled::is_array)
     }
 
     /// Every density and displacement that is given on the mesh.

@@ -30,7 +30,8 @@ pub fn read_output(table: &Entry, dim: usize, units: Units, solver: &Solver) -> 
         entry.files.note("probes", &points.notes);
         Ok(points.into())
     };
-    let field = flag("field", true)?;
+    let (field, coefficient_degree) =
+        (flag("field", true)?, table.optional("coefficient_degree", degree)?);
     let options = Options {
         probes: table.optional("probes", points)?,
         probe_columns: ProbeColumns {
@@ -45,7 +46,8 @@ pub fn read_output(table: &Entry, dim: usize, units: Units, solver: &Solver) -> 
         grid: table.optional("grid", grid)?,
         ellipsoid,
         geoid: flag("geoid", false)?,
-        observed: table.optional("observed", read_observed)?,
+        observed: table.optional("observed", |entry| read_observed(entry, coefficient_degree))?,
+        has_degree: coefficient_degree.is_some(),
         field,
         surface: flag("surface", field)?,
         report: flag("report", true)?,
@@ -60,7 +62,7 @@ pub fn read_output(table: &Entry, dim: usize, units: Units, solver: &Solver) -> 
         table.forbid(&["estimate"], "with solver.accuracy, which is judged by the estimates")?;
     }
 
-    Ok(Output { coefficient_degree: table.optional("coefficient_degree", degree)?, options })
+    Ok(Output { coefficient_degree, options })
 }
 
 fn degree(entry: &Entry) -> Read<usize> {
@@ -77,7 +79,7 @@ fn read_ellipsoid(entry: &Entry, units: Units) -> Read<Ellipsoid> {
     ellipsoid.map_err(|error| entry.place().claim(error))
 }
 
-fn read_observed(entry: &Entry) -> Read<Observed> {
+fn read_observed(entry: &Entry, coefficient_degree: Option<usize>) -> Read<Observed> {
     let lmax = entry.optional("lmax", degree)?;
     let model = if let Some(Data::Observed(given)) = entry.given("observed")? {
         entry.forbid(&["unit"], "to a model that has its GM and radius in SI")?;
@@ -91,5 +93,14 @@ fn read_observed(entry: &Entry) -> Read<Observed> {
         model
     };
     let lmin = entry.optional("lmin", |entry| entry.whole(0..=model.lmax() as u32))?;
-    Ok(Observed { model: model.into(), lmin: lmin.unwrap_or(2) as usize })
+    let (lmin, last) =
+        (lmin.unwrap_or(2) as usize, model.lmax().min(coefficient_degree.unwrap_or(usize::MAX)));
+    if lmin > last {
+        let problem =
+            format!("the comparison's maps would begin at degree {lmin}, and it ends at {last}");
+        return Err(entry
+            .place()
+            .error(problem, "lower lmin, or raise lmax or output.coefficient_degree"));
+    }
+    Ok(Observed { model: model.into(), lmin })
 }

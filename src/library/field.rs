@@ -17,7 +17,7 @@ use gravfem_results::{
 use super::moments::{Coefficients, MassProperties};
 use super::settings::Values;
 use crate::error::Error;
-use crate::model::Prepared;
+use crate::model::{Prepared, foreign_ellipsoid};
 
 /// The field at one point.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -215,7 +215,14 @@ impl Field {
             ProbeTable { points, columns, errors: &errors, rotation }.write(&values, &mut out);
         written.map_err(|cause| Error::failure(format!("the output: {cause}")))?;
         let notes = points.notes.iter().map(|note| format!("{}: {note}", path.display()));
-        Ok(notes.chain(self.warnings(&points.positions, columns.gradient)?).collect())
+        let foreign = self.values.sums.as_ref().and_then(|sums| {
+            let occupied: Vec<bool> = sums.source.density.iter().map(Option::is_some).collect();
+            foreign_ellipsoid(points, &sums.ball, &occupied)
+        });
+        Ok(notes
+            .chain(foreign)
+            .chain(self.warnings(&points.positions, columns.gradient)?)
+            .collect())
     }
 
     /// What `coefficients.gfc` holds. A 2D field has none.

@@ -300,8 +300,9 @@ impl Client for Relay<'_, '_> {
         if case.own_density && !std::mem::replace(&mut self.units_checked, true) {
             warnings.extend(model.density_warnings(&report.integrals));
         }
-        let mut judge = |figures: &Figures, estimate: Option<&Estimate>| {
+        let mut judge = |figures: &Figures, estimate: Option<&Estimate>, of_files| {
             warnings.splice(..0, model.accuracy_warnings(&case.name, figures, estimate));
+            warnings.extend(of_files);
             warnings.extend(sums.as_ref().and_then(|sums| sums.fault()).map(|point| {
 format!("the source of case {:?} is not finite at {:?}, which is in the body though not in its mesh, and was taken for zero there; give it a value throughout", case.name, point.map(|x| x as f32))
 }));

@@ -44,7 +44,7 @@ impl Replay {
                 let values = cells.iter().flat_map(|&cell| (field.elements.values)(cell as usize));
                 recorder.piece(0, cells, &values.collect::<Vec<_>>())?;
             }
-            recorder.end_case(&mut |_, _| told.warnings.clone())?;
+            recorder.end_case(&mut |_, _, _| told.warnings.clone())?;
         }
         recorder.finish(self.facts.clone())?;
         Ok(())

@@ -21,4 +21,5 @@ pub use geometry::Geometry;
 pub use layers::{Facets, directions};
 pub use memory::{Budget, Holds, Size};
 pub use prepared::Prepared;
+pub use references::foreign_ellipsoid;
 pub use refinement::{Refinement, Verdict};

@@ -182,7 +182,8 @@ impl Model {
              set output.probes, or use the flags of `gravfem probe`"
                 .into()
         });
-        lengths.into_iter().filter_map(doubt).chain(self.slow_degree()).chain(unused).collect()
+        let of_lengths = lengths.into_iter().filter_map(doubt).chain(self.ellipsoid_warnings());
+        of_lengths.chain(self.slow_degree()).chain(unused).collect()
     }
 
     /// The rule for the moments of values on the mesh grows as the cube of the degree.

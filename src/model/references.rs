@@ -1,6 +1,9 @@
 //! Whether the ellipsoid and the gravity model that a job names belong to its body.
 
+use gravfem_body::PointList;
+use gravfem_field::Ball;
 use gravfem_input::InputError;
+use gravfem_mesh::vector::norm;
 use gravfem_results::{CaseInfo, rounded_radius};
 
 use super::checked::Model;
@@ -10,7 +13,31 @@ use super::checked::Model;
 const OF_MODEL: f64 = 3.0;
 const OF_ELLIPSOID: f64 = 1.2;
 
+/// For geodetic points. It is no error, since the body may be a mere part of their planet.
+pub fn foreign_ellipsoid(points: &PointList, ball: &Ball, occupied: &[bool]) -> Option<String> {
+    let frame = ball.domain.frame;
+    let own = points.ellipsoid?.equatorial * frame.metres_per_unit;
+    let body = rounded_radius(norm(frame.centre) * frame.metres_per_unit + ball.reach(occupied));
+    (!(body / OF_ELLIPSOID..body * OF_ELLIPSOID).contains(&own)).then(|| {
+        format!(
+            "the points' heights are above an ellipsoid of radius {} m, and the body reaches {} m; \
+             output.ellipsoid is in length_unit, and --ellipsoid in metres",
+            own as f32, body as f32
+        )
+    })
+}
+
 impl Model {
+    pub(super) fn ellipsoid_warnings(&self) -> impl Iterator<Item = String> {
+        let (options, occupied) = (&self.job.output.options, CaseInfo::body_regions(&self.cases));
+        let foreign = |points| foreign_ellipsoid(points, &self.ball, &occupied);
+        let is_flattened = options.ellipsoid.is_some_and(|figure| figure.polar < figure.equatorial);
+        let at_rest = (options.geoid && is_flattened && options.rotation_period.is_none()).then(|| {
+            "the geoid is of a body at rest, on a flattened ellipsoid; set output.rotation_period if it turns".into()
+        });
+        options.probes.as_deref().and_then(foreign).into_iter().chain(at_rest)
+    }
+
     pub(super) fn check_references(&self) -> Result<(), InputError> {
         let (options, frame) = (&self.job.output.options, self.domain.frame);
         if options.observed.is_none() && !options.geoid {

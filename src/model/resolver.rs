@@ -6,7 +6,7 @@ use gravfem_mesh::CellField;
 
 use super::geometry::Geometry;
 use super::{placement, regions, sampled};
-use crate::job::{Case, Densities, Displacement, Form, Job, Scalar};
+use crate::job::{Case, Densities, Displacement, Form, Job, Sampled, Scalar};
 
 /// `[region]`; `None` is empty.
 pub type RegionDensities = Vec<Option<Quantity>>;
@@ -93,8 +93,8 @@ impl<'a> Resolver<'a> {
             let replaced = self.spread(given, None, own)?.into_iter().zip(own);
             return Ok(without_zeros(replaced.map(|(new, own)| new.or(own.clone())).collect()));
         }
-        let is_sampled = given.iter().any(|density| matches!(density.form, Form::Sampled(_)));
-        let whole = Some(filled).filter(|filled| !filled.is_empty() && !is_sampled);
+        let has_array = given.iter().filter_map(Scalar::sampled).any(Sampled::is_array);
+        let whole = Some(filled).filter(|filled| !filled.is_empty() && !has_array);
         self.spread(given, whole, own).map(without_zeros)
     }
 
@@ -157,7 +157,8 @@ impl<'a> Resolver<'a> {
             self.fill(&mut densities, density, &regions, before)?;
         }
         let Some(rest) = &given.rest else { return Ok(densities) };
-        let is_meant = given.fills_mesh || matches!(rest.form, Form::Sampled(_)) || all.len() == 1;
+        let is_meant =
+            given.fills_mesh || rest.sampled().is_some_and(Sampled::is_array) || all.len() == 1;
         if whole.is_none() && !has_buffer && !is_meant {
             let names: Vec<String> = all.iter().map(regions::describe).collect();
             return Err(rest.place.error(

@@ -204,3 +204,37 @@ fn a_stored_result_takes_geodetic_points_in_the_turning_frame() {
             .contains("output.ellipsoid has a radius of 6378137 m")
     );
 }
+
+#[test]
+fn an_ellipsoid_or_a_model_that_cannot_be_meant_gets_a_word() {
+    let body = "body.layers = [{ radius = 1738, density = 3300 }]";
+    let folder = Folder::with_job(&format!("length_unit = 'km'\n{COARSE}{body}"));
+    folder.write("points.csv", "lon,lat,height\n0,0,50");
+    let warnings = |settings: &[&str]| folder.solve(settings)["warnings"].to_string();
+    assert!(warnings(&["output.ellipsoid=wgs84"]).contains("ellipsoid of radius 6378137 m"));
+    let own = "output.ellipsoid=[1738, 1736]";
+    assert!(warnings(&[own, "output.geoid=true"]).contains("rotation_period"));
+    assert_eq!(warnings(&[own, "output.store=true"]), "[]");
+    let in_km = folder.run(&["probe", "out", "points.csv", "--ellipsoid", "1738,1736"]);
+    assert!(String::from_utf8_lossy(&in_km.stderr).contains("ellipsoid of radius 1738 m"));
+
+    let head = "earth_gravity_constant 4.9e12\nradius 1738000\nmax_degree 5\nend_of_head";
+    folder.write("seen.gfc", format!("{head}\ngfc 0 0 1 0\ngfc 5 5 1e-5 0\n"));
+    let observed = "output.observed={ file = 'seen.gfc', lmin = 5 }";
+    let refusal = folder.fail(2, &[own, observed, "output.coefficient_degree=4"]);
+    assert!(refusal.contains("begin at degree 5, and it ends at 4"), "{refusal}");
+}
+
+#[test]
+fn the_radius_of_the_coefficients_is_the_true_bodys_on_any_mesh() {
+    // The peak of this shape is on no node of the mesh.
+    let shape =
+        Series::new(&[(0, 0, 1e3, 0.0), (1, 1, 30.0, 40.0)], Normalization::Unnorm).unwrap();
+    for (layer, radius) in [(Layer::harmonics(&shape), 1050.0), (Layer::sphere(1738.0), 1738.0)] {
+        let job = Job::builder(Body::layers([layer.density(3000.0)]))
+            .meshing(Meshing::new().resolution(2))
+            .settings(Settings::new().order(2));
+        let field = job.build().unwrap().run().solve().unwrap().field("static").unwrap();
+        assert_eq!(field.coefficients().unwrap().radius, radius);
+    }
+}

@@ -173,7 +173,7 @@ pub fn send(results: &mut Recorder, ball: &Arc<Ball>, worker: u32, workers: usiz
 pub fn solve(results: &mut Recorder, ball: &Arc<Ball>, case: usize, workers: usize) {
     begin(results, ball, case);
     (0..workers as u32).rev().for_each(|worker| send(results, ball, worker, workers));
-    results.end_case(&mut |_, _| Vec::new()).unwrap();
+    results.end_case(&mut |_, _, _| Vec::new()).unwrap();
 }
 
 /// Solves every case that is not finished.

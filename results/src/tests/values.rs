@@ -142,7 +142,7 @@ fn a_case_with_cells_missing_or_repeated_is_not_written() {
     send(&mut results, &ball, 0, 2);
     assert!(results.piece(0, &[0], &[1.0; 15]).is_err());
     assert!(results.piece(0, &[1], &[f64::NAN; 15]).is_err());
-    assert!(results.end_case(&mut |_, _| Vec::new()).is_err());
+    assert!(results.end_case(&mut |_, _, _| Vec::new()).is_err());
     assert!(visible_files(folder.path()).is_empty());
 }
 
