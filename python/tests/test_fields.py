@@ -139,7 +139,7 @@ def test_a_geoid_holds_every_degree_of_the_source_or_says_that_it_does_not():
     peak = result.geoid().gravity_disturbance.sel(lat=90, lon=0)
     # A point mass, less its degrees 0 and 1.
     pull = 1e5 * exact.G * excess * (np.sqrt(np.pi) * width) ** 3
-    assert_close(peak, pull * (depth**-2 - (3 - 2 * depth / RADIUS) / RADIUS**2), 1e-7)
+    assert_close(peak, pull * (depth**-2 - (3 - 2 * depth / RADIUS) / RADIUS**2), 3e-8)
 
     pebble = {"radius": 50, "centre": [0, 0, 900], "density": 8000}
     body = {"layers": [pebble, {"radius": RADIUS, "density": DENSITY}]}

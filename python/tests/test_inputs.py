@@ -110,7 +110,7 @@ def test_a_function_leaves_a_cavity_empty_as_a_number_does():
     hollow = {"layers": [{"radius": RADIUS / 2, "density": 0}, {"radius": RADIUS, "density": 1}]}
     case = {"density": lambda points: DENSITY + 0 * points[:, 0]}
     (field,) = gravfem.solve(job(body=hollow, case=[case])).values()
-    assert_close(field.gravity(OUTSIDE), 7 / 8 * ball(OUTSIDE)[:, 1:], 1e-5)
+    assert_close(field.gravity(OUTSIDE), 7 / 8 * ball(OUTSIDE)[:, 1:], 2e-7)
 
 
 def test_every_form_of_one_graded_density():
@@ -177,8 +177,8 @@ def test_geodetic_probes_and_an_observed_model():
     observed = pyshtools.SHGravCoeffs.from_array(terms, G * MASS, RADIUS).convert("schmidt", -1)
     output = {
         "observed": {"data": observed, "lmax": 2},
-        "ellipsoid": [1500, 1400],
-        "probes": {"lon": [0, 0], "lat": [0, 90], "height": [500, 100]},
+        "ellipsoid": [1020, 980],
+        "probes": {"lon": [0, 0], "lat": [0, 90], "height": [980, 520]},
     }
     result = gravfem.solve(job(output=output))
     assert_close(result.probes()["potential"], -G * MASS / np.array([2000, 1500]), 1e-14)
