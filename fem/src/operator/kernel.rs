@@ -5,6 +5,7 @@
 // Iterator adaptors with closures may be compiled without the dispatched instruction set.
 #![allow(clippy::needless_range_loop)]
 
+use std::array::from_ref;
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
@@ -39,24 +40,29 @@ fn lanes_of(indices: &[[u16; GROUP]], width: usize, first: usize) -> (&[[u16; GR
 
 #[inline(always)]
 fn gather<T: Real, S: Simd>(
+    simd: S,
     local: &Local<T>,
     indices: &[[u16; GROUP]],
     first: usize,
     nodal: &mut [Pair<T, S>],
 ) {
-    let count = lanes::<T, S>();
+    let (count, zero) = (lanes::<T, S>(), T::splat(simd, T::default()));
     for half in 0..2 {
         let (group, lane) = lanes_of(indices, nodal.len(), first + half * count);
         for node in 0..group.len() {
             let indices = &group[node][lane..][..count];
-            let values: &mut [T] = cast_slice_mut(&mut nodal[node][half..=half]);
+            let mut vector = [zero];
+            let values: &mut [T] = cast_slice_mut(&mut vector);
             for k in 0..count {
                 values[k] = local[usize::from(indices[k])];
             }
+            // The sum makes the compiler build the vector in a register, and store it once.
+            nodal[node][half] = T::sum(simd, vector[0], zero);
         }
     }
 }
 
+/// Goes cell by cell: neighbouring cells share unknowns, so their sums would wait for each other.
 #[inline(always)]
 fn scatter<T: Real, S: Simd>(
     nodal: &[Pair<T, S>],
@@ -66,14 +72,40 @@ fn scatter<T: Real, S: Simd>(
 ) {
     let count = lanes::<T, S>();
     for half in 0..2 {
-        let (group, lane) = lanes_of(indices, nodal.len(), first + half * count);
-        for node in 0..group.len() {
-            let indices = &group[node][lane..][..count];
-            let values: &[T] = cast_slice(&nodal[node][half..=half]);
-            for k in 0..count {
-                sums[usize::from(indices[k])] += values[k];
+        let (group, first_lane) = lanes_of(indices, nodal.len(), first + half * count);
+        let (fours, last_indices) = group.as_chunks::<4>();
+        let (values, last_values) = nodal.as_chunks::<4>();
+        for k in 0..count {
+            let lane = (first_lane + k) % GROUP;
+            for (indices, values) in fours.iter().zip(values) {
+                add_distinct::<T, S, 4>((indices, lane), (values, half, k), sums);
+            }
+            for (indices, values) in last_indices.iter().zip(last_values) {
+                add_distinct::<T, S, 1>(
+                    (from_ref(indices), lane),
+                    (from_ref(values), half, k),
+                    sums,
+                );
             }
         }
+    }
+}
+
+/// Reads some unknowns of one cell before it writes any. Only a padding cell has an index twice,
+/// and it adds zeros.
+#[inline(always)]
+fn add_distinct<T: Real, S: Simd, const NODES: usize>(
+    (indices, lane): (&[[u16; GROUP]; NODES], usize),
+    (values, half, k): (&[Pair<T, S>; NODES], usize, usize),
+    sums: &mut Local<T>,
+) {
+    let mut totals = [(0, T::default()); NODES];
+    for node in 0..NODES {
+        let index = usize::from(indices[node][lane]);
+        totals[node] = (index, sums[index] + cast_slice::<_, T>(&values[node][half..=half])[k]);
+    }
+    for (index, total) in totals {
+        sums[index] = total;
     }
 }
 
@@ -117,7 +149,7 @@ impl<T: Real> WithSimd for Stiffness<'_, T> {
             metrics = rest;
             // The next batch's metrics arrive from memory while this one is multiplied.
             rest.iter().take(own.len()).for_each(prefetch);
-            gather::<T, S>(self.input, self.indices, first, nodal);
+            gather::<T, S>(simd, self.input, self.indices, first, nodal);
             for &pair in mirrors {
                 mirror::<T, S>(simd, pair, nodal);
             }
@@ -186,7 +218,7 @@ impl<T: Real> WithSimd for Interpolation<'_, T> {
         let vectors: &mut [T::Vector<S>] = cast_slice_mut(&mut buffer);
         let (from, to) = vectors.as_chunks_mut::<2>().0.split_at_mut(matrix.columns);
         for first in (0..self.cells).step_by(batch) {
-            gather::<T, S>(self.input, self.input_indices, first, from);
+            gather::<T, S>(simd, self.input, self.input_indices, first, from);
             if first + batch > self.cells {
                 for node in from.iter_mut() {
                     cast_slice_mut::<_, T>(&mut node[..])[self.cells - first..].fill(T::default());
