@@ -3,10 +3,9 @@
 import os
 from pathlib import Path
 
-from harness import EVERY_FILE, NO_ESTIMATE, ROOT, quickest, race, ratio, table, write_job
+from harness import EVERY_FILE, NO_ESTIMATE, ROOT, programs, quickest, race, ratio, table, write_job
 
 FURTHER = 8
-
 
 
 def bumps(count: int) -> str:
@@ -31,7 +30,6 @@ def further_cases() -> None:
 
 
 def defaults() -> None:
-    """GRAVFEM_EARLIER names another build of the program, to run in turn with this one."""
     jobs = {"PREM": ROOT / "examples/prem.toml"}
     if "GRAVFEM_DATA" in os.environ:
         grid = Path(os.environ["GRAVFEM_DATA"]).resolve() / "models/HMSL-S06_dvs.nc"
@@ -40,10 +38,9 @@ def defaults() -> None:
         jobs["PREM with HMSL-S06"] = write_job("tomography.toml", text)
     else:
         print("\nTomography is skipped: GRAVFEM_DATA is unset")
-    programs = [[], *([f"@{path}"] for path in [os.environ.get("GRAVFEM_EARLIER")] if path)]
     rows: list[list[object]] = []
     for name, job in jobs.items():
-        raced = race(job, [[*EVERY_FILE, *program] for program in programs], rounds=3)
+        raced = race(job, [[*EVERY_FILE, *program] for program in programs()], rounds=3)
         run, share = quickest(raced[0]), ratio(raced[0], raced[-1], lambda run: run.wall)
         earlier = [quickest(raced[1]).wall, share] if len(raced) > 1 else ["", ""]
         rows.append([name, run.seconds("solve"), run.wall, run.gigabytes, *earlier])

@@ -89,6 +89,11 @@ def race(job: Path, variants: list[list[str]], rounds: int) -> list[list[Run]]:
     return [list(runs) for runs in zip(*turns, strict=True)]
 
 
+def programs() -> list[list[str]]:
+    """The settings for this build, and for another that GRAVFEM_EARLIER may name."""
+    return [[], *([f"@{path}"] for path in [os.environ.get("GRAVFEM_EARLIER")] if path)]
+
+
 def quickest(runs: list[Run]) -> Run:
     return min(runs, key=lambda run: run.work)
 

@@ -1,6 +1,5 @@
 """The figures of docs/performance.md. Each ratio comes from runs made one after the other."""
 
-
 import os
 import subprocess
 import sys
@@ -16,6 +15,7 @@ from harness import (
     Run,
     offset_sphere,
     peer,
+    programs,
     quickest,
     race,
     ratio,
@@ -42,15 +42,15 @@ def peer_row(*arguments: str) -> tuple[list[object], float]:
 def against_peer() -> None:
     job = offset_sphere(0.025)
     theirs, seconds = peer_row(str(job.with_suffix(".msh")))
-    plain, estimated = solve(job, NO_ESTIMATE, repeats=3), solve(job, repeats=3)
+    raced = race(job, [[NO_ESTIMATE, *program] for program in programs()], rounds=7)
+    plain, estimated = quickest(raced[0]), solve(job, repeats=3)
     rows = [
         theirs,
         row(f"set-up ({plain.seconds('setup'):.2f} s) and solve", plain, plain.work, seconds),
         row("whole process", plain, plain.wall, seconds),
         row("whole process, with the error estimate", estimated, estimated.wall, seconds),
     ]
-    if "GRAVFEM_EARLIER" in os.environ:
-        earlier = solve(job, NO_ESTIMATE, f"@{os.environ['GRAVFEM_EARLIER']}", repeats=3)
+    for earlier in map(quickest, raced[1:]):
         rows.append(row("the earlier build's set-up and solve", earlier, earlier.work, seconds))
         rows.append(row("its whole process", earlier, earlier.wall, seconds))
     table("The paper's mesh", COLUMNS, rows)
@@ -59,7 +59,7 @@ def against_peer() -> None:
 def nine_digits() -> None:
     arguments = ["--h=0.15", "--order=6", "--coarse=direct"]
     theirs, seconds = min((peer_row(*arguments) for _ in range(3)), key=lambda found: found[1])
-    run = solve(ROOT / "examples/nine-digits.toml", repeats=3)
+    run = solve(ROOT / "examples/nine-digits.toml", repeats=9)
     table("Nine digits", COLUMNS, [theirs, row("whole process", run, run.wall, seconds)])
 
 
