@@ -10,9 +10,11 @@ import numpy as np
 from cases import defaults, further_cases
 from harness import (
     NO_ESTIMATE,
+    NO_FILES,
     ROOT,
     WORK,
     Run,
+    both_problems,
     offset_sphere,
     peer,
     programs,
@@ -117,16 +119,17 @@ def memory() -> None:
         (sphere, [NO_ESTIMATE]),
         (sphere, []),
         (sphere, [NO_ESTIMATE, "solver.order=1"]),
+        (sphere, [both_problems()]),
         (built, ["mesh.resolution=10"]),
         (ROOT / "examples/prem.toml", ["mesh.resolution=8"]),
     ]
     rows: list[list[object]] = []
     for job, settings in jobs:
-        overrides = [word for setting in settings for word in ("--set", setting)]
+        overrides = [word for setting in [*NO_FILES, *settings] for word in ("--set", setting)]
         timed(["check", str(job), *overrides], WORK / "checked")
         expected = float((WORK / "checked").read_text().split("memory")[1].split()[1])
         peak = solve(job, *settings).gigabytes
-        rows.append([" ".join([job.stem, *settings]), expected, peak, expected / peak])
+        rows.append([" ".join([job.stem, *settings])[:60], expected, peak, expected / peak])
     table("Memory, in GB", ["job", "`check` expects", "peak", "ratio"], rows)
 
 
@@ -142,10 +145,11 @@ def random_points(count: int, radius: float) -> Path:
 def probes() -> None:
     job = offset_sphere(0.025)
     plain = solve(job, NO_ESTIMATE, repeats=2)
-    probed = solve(job, NO_ESTIMATE, f"output.probes={random_points(10**6, 1.5)}", repeats=2)
-    extra = (probed.wall - probed.work) - (plain.wall - plain.work)
-    header = ["read, evaluate and write (s)", "solve (s)"]
-    table("A million probes", header, [[extra, plain.seconds("solve")]])
+    listed = f"output.probes={random_points(10**6, 1.5)}"
+    runs = [solve(job, NO_ESTIMATE, listed, f"output.values={way}") for way in ("sums", "elements")]
+    extra = [(run.wall - run.work) - (plain.wall - plain.work) for run in runs]
+    header = ["from the sums (s)", "from the elements (s)", "solve (s)"]
+    table("A million probes, read and written", header, [[*extra, plain.seconds("solve")]])
 
 
 def from_python() -> None:

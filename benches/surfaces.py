@@ -75,9 +75,10 @@ def degree() -> None:
     lat, lon = np.degrees(np.arcsin(ups[:, 2])), np.degrees(np.arctan2(ups[:, 1], ups[:, 0]))
     run = with_probes(job, ups * shape.expand(lat=lat, lon=lon)[:, None])[0]
     ours = pyshtools.SHGravCoeffs.from_file(WORK / "out/static/coefficients.gfc", format="icgem")
-    theirs = pyshtools.SHGravCoeffs.from_shape(shape, 2550, ours.gm, nmax=16, lmax_grid=2000)
-    terms = theirs.change_ref(r0=ours.r0).coeffs[:, :720, :720]
-    gaps, sizes = (np.linalg.norm(all_terms, axis=(0, 2)) for all_terms in (ours.coeffs - terms, terms))
+    theirs = pyshtools.SHGravCoeffs.from_shape(shape, 2550, ours.gm, 16, lmax=719, lmax_grid=2000)
+    # Its degree 0 is that of the relief alone.
+    terms, found = theirs.change_ref(r0=ours.r0).coeffs[:, 1:], ours.coeffs[:, 1:]
+    gaps, sizes = (np.linalg.norm(own, axis=(0, 2)) for own in (found - terms, terms))
     header = ["seconds", "GB", "estimate (mGal)", "worst degree, against pyshtools"]
     row = [run.wall, run.gigabytes, 1e5 * run.figure("estimated_gravity_error"), (gaps / sizes).max()]
     table("A shape of degree 719, with 1,000 points on it", header, [row])

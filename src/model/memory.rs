@@ -5,7 +5,7 @@ use gravfem_input::InputError;
 use gravfem_mesh::{Cells, Lagrange, Rule};
 use gravfem_node::Memory;
 
-use crate::job::{Job, Layer};
+use crate::job::{Form, GivenMesh, Job, Layer, Scalar, Shape};
 
 /// Each process's code, stacks and buffers.
 const PROCESS_BYTES: f64 = 30e6;
@@ -20,6 +20,11 @@ const SURFACE_FACES: f64 = 3.0;
 const FACET_BYTES: [f64; 2] = [800.0, 1200.0];
 const HARMONIC_BYTES: [f64; 2] = [600.0, 3200.0];
 const MOST_TREE_BYTES: f64 = 1.7e9;
+/// The sums' patches and trees in 3D, with the estimate's: for a surface face of a given mesh; for
+/// a cell, if the source varies; and the least and the most for all such cells.
+const SHEET_BYTES: f64 = 20e3;
+const VOLUME_BYTES: f64 = 7e3;
+const VOLUMES_BYTES: [f64; 2] = [0.2e9, 1.2e9];
 
 #[derive(Clone, Copy)]
 pub struct Size {
@@ -68,7 +73,29 @@ impl Size {
         let faces = SURFACE_FACES * self.cells.powf(1.0 - 1.0 / self.dim as f64);
         let order = usize::from(job.solver.order).max(self.geometry_order);
         job.output.options.memory(faces * Lagrange::count(self.dim - 1, order) as f64)
-            + sums_bytes(job)
+            + outline_bytes(job)
+            + self.tile_bytes(job, faces)
+    }
+
+    /// Of the sums over a given mesh's faces, and over sources that vary.
+    fn tile_bytes(&self, job: &Job, faces: f64) -> f64 {
+        let options = &job.output.options;
+        let has_points = options.probes.is_some() || options.grid.is_some();
+        let is_summed = options.by_sums && (has_points || options.surface || options.report);
+        // The estimate sums everything a second time.
+        let share = if options.estimate { 1.0 } else { 0.5 * f64::from(is_summed) };
+        let [least, most] = VOLUMES_BYTES;
+        let of_cells = (VOLUME_BYTES * self.cells).clamp(least, most);
+        let of_layer = |layer: &Layer| match &layer.outline {
+            Outline::Faceted(_) => of_cells,
+            outline => least * f64::from(outline.sphere().is_none()),
+        };
+        let (sheets, volumes) = match &job.body.shape {
+            _ if self.dim != 3 => (0.0, 0.0),
+            Shape::Mesh(GivenMesh { layers: None, .. }) => (SHEET_BYTES * faces, of_cells),
+            _ => (0.0, job.body.layers().iter().map(of_layer).fold(0.0, f64::max)),
+        };
+        share * (sheets + volumes * f64::from(source_varies(job)))
     }
 
     /// Of every case's values in every cell.
@@ -86,8 +113,13 @@ impl Size {
     }
 }
 
+fn source_varies(job: &Job) -> bool {
+    let is_uniform = |density: &Scalar| matches!(&density.form, Form::Formula(field) if field.constant().is_some());
+    !job.densities().all(is_uniform) || job.cases.iter().any(|case| case.displacement.is_some())
+}
+
 /// Of the true surfaces' elements and trees, with those of the estimate.
-fn sums_bytes(job: &Job) -> f64 {
+fn outline_bytes(job: &Job) -> f64 {
     let of_layer = |layer: &Layer| match &layer.outline {
         Outline::Faceted(polyhedron) => {
             FACET_BYTES.map(|bytes| bytes * polyhedron.facets().len() as f64)
