@@ -162,7 +162,7 @@ def from_python() -> None:
     for name, reach in [("prem", "8000"), ("asteroid", "20")]:
         commands = [[*twin, ROOT / f"examples/{name}.toml", reach] for twin in twins]
         environment = {**os.environ, "PYTHONPATH": staged}
-        lines = [subprocess.check_output(own, env=environment) for own in commands * 7]
+        lines = [subprocess.check_output(own, env=environment) for own in commands * 21]
         rust, python = np.reshape([float(line.split()[0]) for line in lines], (-1, 2)).T
         rows.append([name, rust.min(), python.min(), np.median(python / rust)])
     table("A solve and a million points", ["", "Rust (s)", "Python (s)", "ratio"], rows)
