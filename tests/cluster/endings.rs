@@ -52,7 +52,9 @@ fn a_worker_lost_in_a_trial_for_accuracy_is_in_the_summary() {
 fn an_interrupted_coordinator_cleans_up() {
     for name in ["INT", "TERM"] {
         let folder = Folder::new();
-        let (run, _) = held_up(&folder, "");
+        let (mut run, _) = held_up(&folder, "");
+        // Until this line there is nothing to clear up, and a signal simply ends the process.
+        run.hear("setting up");
         assert!(signal(name, run.id()));
         run.fail(1, "interrupted");
     }
