@@ -250,6 +250,11 @@ impl<'a> Scalar<'a> {
     pub fn sampled(&self) -> Option<&Sampled<'a>> {
         if let Form::Sampled(values) = &self.form { Some(values) } else { None }
     }
+
+    /// Its value as it was typed, if that is one number.
+    pub fn constant(&self) -> Option<f64> {
+        if let Form::Formula(field) = &self.form { field.constant() } else { None }
+    }
 }
 
 impl<'a> Displacement<'a> {

@@ -5,7 +5,7 @@ use gravfem_input::InputError;
 use gravfem_mesh::{Cells, Lagrange, Rule};
 use gravfem_node::Memory;
 
-use crate::job::{Form, GivenMesh, Job, Layer, Scalar, Shape};
+use crate::job::{GivenMesh, Job, Layer, Shape};
 
 /// Each process's code, stacks and buffers.
 const PROCESS_BYTES: f64 = 30e6;
@@ -114,8 +114,8 @@ impl Size {
 }
 
 fn source_varies(job: &Job) -> bool {
-    let is_uniform = |density: &Scalar| matches!(&density.form, Form::Formula(field) if field.constant().is_some());
-    !job.densities().all(is_uniform) || job.cases.iter().any(|case| case.displacement.is_some())
+    job.densities().any(|density| density.constant().is_none())
+        || job.cases.iter().any(|case| case.displacement.is_some())
 }
 
 /// Of the true surfaces' elements and trees, with those of the estimate.

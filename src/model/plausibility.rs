@@ -137,9 +137,7 @@ impl Model {
         }
         // A file has one unit throughout, so only a number in the job can be the odd one out.
         let is_typed = |density: &f64| {
-            given.iter().any(|given| {
-                !given.has_unit && matches!(&given.form, Form::Formula(field) if field.constant() == Some(*density))
-            })
+            given.iter().any(|given| !given.has_unit && given.constant() == Some(*density))
         };
         let of_region = |(density, region): (&Option<Quantity>, _)| {
             let density = density.as_ref()?.field()?.constant().filter(is_typed)?;
