@@ -200,7 +200,7 @@ def test_prem_perturbed_by_tomography(tmp_path):
     moments = tomography_moments(path, 4)
     exact = 0.3 * np.ravel(list(moments.values())) / solved.summary["mass_kg"]
     found = np.ravel([solved.stokes(*key) for key in moments])
-    assert_within("degrees 1 to 4", found[exact != 0], exact[exact != 0], 1e-5)
+    assert_within("degrees 1 to 4", found[exact != 0], exact[exact != 0], 1e-10)
 
 
 @needs_data
