@@ -8,6 +8,8 @@ pub const ORDER: u8 = 3;
 /// Built shells are curved to any order, so a higher one pays.
 pub const SHELL_ORDER: u8 = 4;
 pub const TOLERANCE: f64 = 1e-12;
+/// A deformation has fewer digits, and each costs more iterations.
+pub const FORCED_TOLERANCE: f64 = 1e-10;
 pub const TOLERANCES: RangeInclusive<f64> = 1e-15..=0.1;
 /// A good mesh needs about twenty.
 pub const MAX_ITERATIONS: u32 = 1000;

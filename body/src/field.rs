@@ -1,9 +1,11 @@
 //! Scalar functions of position that can travel to a worker.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 use gravfem_input::InputError;
 use gravfem_mesh::{Point, PointFunction};
+use gravfem_sphharm::Basis;
 
 use crate::codec::coded_enum;
 use crate::formula::{self, Binary, Formula, Step};
@@ -34,12 +36,35 @@ impl Field {
     /// `factor` times the sum of each series times a power of the distance from `centre`, which is
     /// measured in `unit`. The first has the power 0.
     pub fn series(all: &[Arc<HarmonicSeries>], centre: Point, unit: f64, factor: f64) -> Self {
-        let pieces = vec![Cubic { top: f64::MAX, coefficients: [0.0, 1.0, 0.0, 0.0] }];
-        let distance = Self::of(Step::Profile(Profile { centre, planet_radius: unit, pieces }));
+        let distance = Self::distance(centre, unit);
         let terms = all.iter().rev().map(|series| Self::of(Step::Series(series.clone(), centre)));
         let sum = terms
             .reduce(|sum, term| sum.with(Binary::Multiply, &distance).with(Binary::Add, &term));
         sum.unwrap_or(Self::Constant(0.0)).with(Binary::Multiply, &Self::Constant(factor))
+    }
+
+    fn distance(centre: Point, unit: f64) -> Self {
+        let pieces = vec![Cubic { top: f64::MAX, coefficients: [0.0, 1.0, 0.0, 0.0] }];
+        Self::of(Step::Profile(Profile { centre, planet_radius: unit, pieces }))
+    }
+
+    /// A 4π-normalised harmonic of direction, which for a negative order is the sine term. With a
+    /// radius R, it is times (r/R)ˡ.
+    pub fn harmonic(
+        (degree, order): (u32, i32),
+        amplitude: f64,
+        centre: Point,
+        radius: Option<f64>,
+    ) -> Self {
+        let mut series = HarmonicSeries::default();
+        series.coefficients = vec![0.0; (degree as usize + 1).pow(2)];
+        series.coefficients[Basis::index(degree as usize, order as isize)] =
+            amplitude * (4.0 * PI).sqrt();
+        let on_sphere = Self::of(Step::Series(series.into(), centre));
+        let Some(radius) = radius else { return on_sphere };
+        let growth =
+            Self::distance(centre, radius).with(Binary::Power, &Self::Constant(degree.into()));
+        on_sphere.with(Binary::Multiply, &growth)
     }
 
     /// The value everywhere, if there is just one.
@@ -85,6 +110,14 @@ impl Field {
             _ => 0,
         };
         self.steps().iter().map(degree).max().unwrap_or(0)
+    }
+
+    /// Whether it is a polynomial or made of series, and so has no finer detail than it tells of.
+    pub fn is_smooth(&self) -> bool {
+        let is_plain = |step: &Step| {
+            matches!(step, Step::Series(..) | Step::Number(_) | Step::Binary(Binary::Multiply))
+        };
+        self.polynomial_degree().is_some() || self.steps().iter().all(is_plain)
     }
 
     /// The distances from a centre at which a 1-D model or a grid in it bends.
@@ -184,6 +217,10 @@ impl Field {
     /// This field times (1 + `fraction`).
     #[must_use]
     pub fn perturbed_by(&self, fraction: &Self) -> Self {
+        // A fluid stays one.
+        if self.constant() == Some(0.0) {
+            return self.clone();
+        }
         self.with(Binary::Multiply, &fraction.with(Binary::Add, &Self::Constant(1.0)))
     }
 }

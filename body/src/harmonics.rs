@@ -19,7 +19,7 @@ use gravfem_sphharm::{Basis, Normalization, Tabulated};
 use crate::codec::coded_struct;
 use crate::limits::require;
 use crate::npy::NpyArray;
-use crate::units::kilograms_per_cubic_metre;
+use crate::units::Measure;
 pub use icgem::IcgemFile;
 pub use model::GravityModel;
 use terms::Term;
@@ -171,18 +171,17 @@ impl HarmonicSeries {
         ))
     }
 
-    /// Refuses a heading whose unit a density, or a share of one, would leave unused.
-    pub fn check_density_unit(&self, relative: bool) -> Result<(), InputError> {
+    /// Refuses a heading whose unit such a measure, or a share of one, would leave unused.
+    pub fn check_unit(&self, measure: Measure, relative: bool) -> Result<(), InputError> {
         match &self.unit {
-            Some(unit) if relative || kilograms_per_cubic_metre(unit) != Ok(1.0) => {
-                Err(InputError::new(
-                    format!(
-                        "the terms are headed {}, but are read as kg/m³, or as fractions if relative",
-                        excerpt(unit)
-                    ),
-                    "remove the unit from the heading, and convert the terms with scale = ...",
-                ))
-            }
+            Some(unit) if relative || measure.factor(unit) != Ok(1.0) => Err(InputError::new(
+                format!(
+                    "the terms are headed {}, but are read as {}, or as fractions if relative",
+                    excerpt(unit),
+                    measure.unit()
+                ),
+                "remove the unit from the heading, and convert the terms with scale = ...",
+            )),
             _ => Ok(()),
         }
     }

@@ -1,8 +1,9 @@
-//! Planets whose density depends on radius alone.
+//! Planets whose density and wave speeds depend on radius alone.
 
 mod formats;
 mod mineos;
 mod rows;
+mod speeds;
 #[cfg(test)]
 mod tests;
 
@@ -14,7 +15,6 @@ use gravfem_input::{InputError, decode_with_note, ending, read_as};
 use gravfem_mesh::{Point, gauss_legendre};
 
 use crate::field::Field;
-use crate::formula::Step;
 use crate::profile::{Cubic, Profile};
 
 /// Dziewonski and Anderson 1981: the outer radius in km, and g/cm³ by powers of r / 6371 km.
@@ -69,6 +69,8 @@ pub struct RadialLayer {
 pub struct RadialModel {
     /// From the inside out; never empty.
     shells: Vec<Shell>,
+    /// A fault in them waits until they are needed.
+    speeds: Result<Option<speeds::Speeds>, InputError>,
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
 }
@@ -81,7 +83,11 @@ impl RadialModel {
             outer_radius: 1e3 * radius,
             pieces: vec![Cubic { top: radius / 6371.0, coefficients: density.map(|c| 1e3 * c) }],
         };
-        Self { shells: PREM.map(shell).into(), notes: Vec::new() }
+        Self {
+            shells: PREM.map(shell).into(),
+            speeds: Ok(Some(speeds::Speeds::prem())),
+            notes: Vec::new(),
+        }
     }
 
     /// Reads a Mineos deck, a TauP `.nd` or `.tvel` file, an AxiSEM `.bm` file, or a table of
@@ -91,6 +97,7 @@ impl RadialModel {
             let (text, note) = decode_with_note(bytes)?;
             let mut model = Self::parse(&text, &ending(path.as_ref()), options)?;
             model.notes.extend(note);
+            model.speeds = model.speeds.map_err(|error| error.in_file(&path));
             Ok(model)
         })
     }
@@ -107,7 +114,7 @@ impl RadialModel {
             if !(length.is_finite() && density.is_finite()) {
                 return Err(InputError::new("a value is not finite", "mend it").at_line(line));
             }
-            rows.samples.push(rows::Sample { line, length, density });
+            rows.samples.push(rows::Sample { line, length, density, speeds: [0.0; 2] });
         }
         rows.into_model(&RadialOptions::default())
     }
@@ -134,22 +141,10 @@ impl RadialModel {
     /// The layers between jumps in density, from the inside out, for a planet at `centre`.
     pub fn layers(&self, metres_per_unit: f64, centre: Point) -> Vec<RadialLayer> {
         let planet_radius = self.radius() / metres_per_unit;
-        let layer = |shell: &Shell| {
-            let uniform = [shell.pieces[0].coefficients[0], 0.0, 0.0, 0.0];
-            let density = if shell.pieces.iter().all(|piece| piece.coefficients == uniform) {
-                Field::Constant(uniform[0])
-            } else {
-                Field::of(Step::Profile(Profile {
-                    centre,
-                    planet_radius,
-                    pieces: shell.pieces.clone(),
-                }))
-            };
-            RadialLayer {
-                name: shell.name.clone(),
-                outer_radius: shell.outer_radius / metres_per_unit,
-                density,
-            }
+        let layer = |shell: &Shell| RadialLayer {
+            name: shell.name.clone(),
+            outer_radius: shell.outer_radius / metres_per_unit,
+            density: Profile::field(centre, planet_radius, &shell.pieces),
         };
         self.shells.iter().map(layer).collect()
     }

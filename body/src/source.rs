@@ -1,4 +1,4 @@
-//! What drives one solve: a density, and perhaps a displacement of it.
+//! What drives one solve: a density, and perhaps a displacement of it, or a tide or a load on it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -8,6 +8,7 @@ use gravfem_mesh::{CellField, Cells, Lagrange};
 
 use crate::codec::{coded_enum, coded_struct};
 use crate::field::Field;
+use crate::forcing::Forcing;
 use crate::limits::require;
 
 /// The highest order of a sampled quantity, as of a Gmsh element.
@@ -20,13 +21,15 @@ pub enum Quantity {
     Sampled(CellField),
 }
 
-#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct Source {
     /// `[region]`, in kg/m³; `None` is empty space.
     pub density: Vec<Option<Quantity>>,
     /// One component for each dimension, in the user's unit of length. It makes the problem the
     /// linearised one.
     pub displacement: Option<Vec<Quantity>>,
+    /// In place of a displacement. It is stored apart from the rest.
+    pub forcing: Option<Forcing>,
 }
 
 impl Quantity {
@@ -50,6 +53,27 @@ impl Quantity {
 }
 
 impl Source {
+    pub fn at_rest(density: Vec<Option<Quantity>>) -> Self {
+        Self { density, ..Self::default() }
+    }
+
+    /// Whether its field is a change of the static one.
+    pub fn is_change(&self) -> bool {
+        self.displacement.is_some() || self.forcing.is_some()
+    }
+
+    /// Every density, component and modulus.
+    pub fn with_moduli(&self) -> impl Iterator<Item = &Quantity> {
+        self.quantities()
+            .chain(self.forcing.iter().flat_map(|forcing| &forcing.moduli).flatten().flatten())
+    }
+
+    pub fn with_moduli_mut(&mut self) -> impl Iterator<Item = &mut Quantity> {
+        let moduli = self.forcing.iter_mut().flat_map(|forcing| &mut forcing.moduli).flatten();
+        let components = self.displacement.iter_mut().flatten();
+        self.density.iter_mut().flatten().chain(components).chain(moduli.flatten())
+    }
+
     /// Every density and component.
     pub fn quantities(&self) -> impl Iterator<Item = &Quantity> {
         self.density.iter().flatten().chain(self.displacement.iter().flatten())
@@ -63,25 +87,29 @@ impl Source {
             self.displacement.as_ref().is_none_or(|components| components.len() == cells.dim()),
             "it has the wrong number of components",
         )?;
-        self.quantities().try_for_each(|quantity| quantity.validate(cells))
+        if let Some(forcing) = &self.forcing {
+            require(
+                cells.dim() == 3 && self.displacement.is_none(),
+                "it cannot bear a tide or a load",
+            )?;
+            forcing.validate(&self.density)?;
+        }
+        self.with_moduli().try_for_each(|quantity| quantity.validate(cells))
     }
 
     /// The source on the listed cells, in that order.
     pub fn select(&self, cells: &[u32]) -> Self {
         let mut shared: HashMap<*const Vec<f64>, CellField> = HashMap::new();
-        let mut select = |quantity: &Quantity| match quantity {
-            Quantity::Field(_) => quantity.clone(),
-            Quantity::Sampled(field) => {
+        let mut selected = self.clone();
+        for quantity in selected.with_moduli_mut() {
+            if let Quantity::Sampled(field) = quantity {
                 let part = shared.entry(Arc::as_ptr(&field.values));
-                Quantity::Sampled(part.or_insert_with(|| field.select(cells)).clone())
+                *field = part.or_insert_with(|| field.select(cells)).clone();
             }
-        };
-        Self {
-            density: self.density.iter().map(|density| density.as_ref().map(&mut select)).collect(),
-            displacement: self.displacement.as_ref().map(|u| u.iter().map(select).collect()),
         }
+        selected
     }
 }
 
 coded_enum!(Quantity { 0 => Field(field), 1 => Sampled(values), });
-coded_struct!(Source { density, displacement });
+coded_struct!(Source { density, displacement, ..Self::default() });

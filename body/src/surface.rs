@@ -4,8 +4,8 @@ mod contact;
 mod geotiff;
 mod grid;
 mod grid_file;
-mod labelled;
-mod raster;
+pub(crate) mod labelled;
+pub(crate) mod raster;
 mod reading;
 #[cfg(test)]
 mod tests;

@@ -58,3 +58,56 @@ pub fn kilograms_per_cubic_metre(unit: &str) -> Result<f64, InputError> {
         )),
     }
 }
+
+/// What a scalar's values are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Measure {
+    #[default]
+    Density,
+    Modulus,
+    Load,
+}
+
+impl Measure {
+    /// The SI unit.
+    pub fn unit(self) -> &'static str {
+        match self {
+            Self::Density => "kg/m³",
+            Self::Modulus => "Pa",
+            Self::Load => "kg/m²",
+        }
+    }
+
+    /// Units that it may be given in, as they are typed.
+    pub fn units(self) -> &'static str {
+        match self {
+            Self::Density => "kg/m3 or g/cm3",
+            Self::Modulus => "Pa, MPa or GPa",
+            Self::Load => "kg/m2",
+        }
+    }
+
+    /// What turns a value in this unit into SI.
+    pub fn factor(self, unit: &str) -> Result<f64, InputError> {
+        let signs: String = unit.chars().filter(|c| c.is_alphanumeric()).collect();
+        match (self, signs.to_lowercase().replace('²', "2").replace("per", "").as_str()) {
+            (Self::Density, _) => kilograms_per_cubic_metre(unit),
+            (Self::Modulus, "pa" | "pascal" | "pascals" | "nm2") | (Self::Load, "kgm2") => Ok(1.0),
+            (Self::Modulus, "kpa") => Ok(1e3),
+            (Self::Modulus, "mpa") => Ok(1e6),
+            (Self::Modulus, "kbar") => Ok(1e8),
+            (Self::Modulus, "gpa") => Ok(1e9),
+            _ => Err(InputError::new(
+                format!("{} is not a unit that fits here", excerpt(unit)),
+                format!("use {}", self.units()),
+            )),
+        }
+    }
+
+    /// Whether it is a unit of any measure.
+    pub(crate) fn is_known(unit: &str) -> bool {
+        [Self::Density, Self::Modulus, Self::Load]
+            .iter()
+            .any(|measure| measure.factor(unit).is_ok())
+    }
+}

@@ -14,7 +14,9 @@ use crate::formula::{Binary, Step};
 use crate::labelled::Labelled;
 use crate::lattice::{Gaps, Lattice, PlacedGrid, Placement};
 use crate::netcdf;
-use crate::units::{DENSEST_IN_GRAMS, fraction_in, is_placeholder, kilograms_per_cubic_metre};
+use crate::units::{
+    DENSEST_IN_GRAMS, Measure, fraction_in, is_placeholder, kilograms_per_cubic_metre,
+};
 
 /// One variable of a netCDF file, linear between its nodes.
 #[derive(Clone, Debug)]
@@ -25,6 +27,7 @@ pub struct DensityGrid {
     range: [f64; 2],
     /// The unit of the values, as the file states it. Set it to override the file.
     pub unit: Option<String>,
+    pub measure: Measure,
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
 }
@@ -67,6 +70,7 @@ impl DensityGrid {
             file: "the grid".into(),
             range,
             unit: read.unit,
+            measure: Measure::Density,
             notes,
         })
     }
@@ -97,9 +101,8 @@ impl DensityGrid {
         placement: &Placement,
         elsewhere: Option<&Field>,
     ) -> Result<Field, InputError> {
-        let unit = self.unit.as_deref().ok_or_else(|| self.wrong_unit("kg/m3 or g/cm3"))?;
-        let factor =
-            kilograms_per_cubic_metre(unit).map_err(|_| self.wrong_unit("kg/m3 or g/cm3"))?;
+        let factor = self.unit.as_deref().and_then(|unit| self.measure.factor(unit).ok());
+        let factor = factor.ok_or_else(|| self.wrong_unit(self.measure.units()))?;
         let gaps = if elsewhere.is_some() { Gaps::Undefined } else { Gaps::HeldThenUndefined };
         let density = self.times(factor, placement, gaps);
         Ok(match elsewhere {

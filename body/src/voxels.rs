@@ -8,11 +8,13 @@ use std::sync::Arc;
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
 
+pub(crate) use reading::{distinct, nearest};
+
 use crate::codec::coded_struct;
 use crate::field::Field;
 use crate::formula::{Binary, Step};
 use crate::limits::require;
-use crate::units::{DENSEST_IN_GRAMS, fraction_in, kilograms_per_cubic_metre};
+use crate::units::{DENSEST_IN_GRAMS, Measure, fraction_in};
 
 /// A point this far past the last cell, as a share of it, is taken to be on its face.
 const ROUNDING: f64 = 1e-6;
@@ -31,6 +33,7 @@ pub struct VoxelGrid {
     voxels: Arc<Voxels>,
     /// The unit of the values, as the file states it. Set it to override the file.
     pub unit: Option<String>,
+    pub measure: Measure,
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
 }
@@ -99,7 +102,12 @@ impl VoxelGrid {
         }
         let missing = values.iter().filter(|value| value.is_nan()).count();
         notes.extend((missing > 0).then(|| format!("{missing} of its cells have no value")));
-        Ok(Self { voxels: Voxels { planes, values }.into(), unit: None, notes })
+        Ok(Self {
+            voxels: Voxels { planes, values }.into(),
+            unit: None,
+            measure: Measure::Density,
+            notes,
+        })
     }
 
     /// Whether it states no unit, and its values look like g/cm³.
@@ -122,7 +130,7 @@ impl VoxelGrid {
         scale: f64,
         elsewhere: Option<&Field>,
     ) -> Result<Field, InputError> {
-        let factor = self.unit.as_deref().map_or(Ok(1.0), kilograms_per_cubic_metre)?;
+        let factor = self.unit.as_deref().map_or(Ok(1.0), |unit| self.measure.factor(unit))?;
         let density = self.times(scale * factor, origin, false);
         Ok(elsewhere.map_or(density.clone(), |other| density.with(Binary::Otherwise, other)))
     }

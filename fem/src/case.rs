@@ -3,6 +3,8 @@
 use gravfem_mesh::vector::scale;
 use gravfem_mesh::{CellField, Point, PointFunction};
 
+use crate::elastic::{Deformation, ForcingView};
+
 /// A scalar given by position or cell by cell.
 #[derive(Clone, Copy)]
 pub enum QuantityView<'a> {
@@ -26,6 +28,8 @@ pub struct CaseView<'a> {
     /// Whether to estimate the error.
     pub estimate: bool,
     pub known: &'a KnownMoments,
+    /// With it, the solution is the change of the potential under a tide or a load.
+    pub forcing: Option<ForcingView<'a>>,
 }
 
 /// What the caller has found of the true source, so that the solver need not.
@@ -91,6 +95,8 @@ pub struct CaseReport {
     pub integrals: Integrals,
     pub errors: Option<ErrorNorms>,
     pub estimated_relative_error: Option<f64>,
+    /// Of a case with a tide or a load.
+    pub deformation: Option<Deformation>,
     /// The right-hand side and the exterior operator.
     pub setup_seconds: f64,
     /// The iterations.

@@ -3,9 +3,7 @@
 use rayon::prelude::*;
 
 use crate::error::SolveError;
-use crate::multigrid::Preconditioner;
-use crate::parallel::{CHUNK, LinkError};
-use crate::system::System;
+use crate::parallel::{CHUNK, Halo, LinkError};
 
 /// How often the smoothers are made more cautious before the solve is given up.
 const RESTARTS: usize = 4;
@@ -14,10 +12,35 @@ const WHOLE_GUESS: f64 = 1e-3;
 /// The residual's scale follows its fall this far, which is past the precision of f64.
 const DEEPEST_FALL: f64 = 1e-18;
 
+/// A symmetric matrix.
+pub(crate) trait Matrix {
+    fn halo(&self) -> &Halo;
+
+    /// Collective: finds Ap, and returns p·Ap, whose sum travels with the halo.
+    fn apply(&self, p: &[f64], ap: &mut [f64]) -> Result<f64, LinkError>;
+}
+
+/// A preconditioner, as the iteration sees it.
+pub(crate) trait Direction {
+    /// Collective: sets p = z + β p, where z is the preconditioned r, and returns r·z, from which
+    /// `beta` finds β. `size` is the rough size of r, which keeps f32 in range.
+    fn update_direction(
+        &self,
+        depth: usize,
+        r: &[f64],
+        size: f64,
+        p: &mut [f64],
+        beta: &dyn Fn(f64) -> f64,
+    ) -> Result<f64, LinkError>;
+
+    /// Makes the smoothers more cautious, after an eigenvalue turned out to be underestimated.
+    fn widen(&mut self);
+}
+
 /// For A x = b: r is the residual, z the preconditioned residual and p the direction.
 pub(crate) struct Cg<'a> {
-    system: &'a System,
-    preconditioner: &'a mut dyn Preconditioner,
+    system: &'a dyn Matrix,
+    preconditioner: &'a mut dyn Direction,
     depth: usize,
     pub x: Vec<f64>,
     r: Vec<f64>,
@@ -29,17 +52,19 @@ pub(crate) struct Cg<'a> {
     first_rz: f64,
     rz: f64,
     restarts: usize,
+    /// Whether a direction of negative energy has shown.
+    pub is_indefinite: bool,
 }
 
 impl<'a> Cg<'a> {
     /// Collective: starts from zero. `depth` is the preconditioner's for this system's order.
     pub fn new(
-        system: &'a System,
-        preconditioner: &'a mut dyn Preconditioner,
+        system: &'a dyn Matrix,
+        preconditioner: &'a mut dyn Direction,
         depth: usize,
         b: Vec<f64>,
     ) -> Result<Self, LinkError> {
-        let b_size = system.space.halo.greatest(&b)?;
+        let b_size = system.halo().greatest(&b)?;
         // Untouched pages that are read before they are written fault twice.
         let [x, p, ap] = [(); 3].map(|()| rayon::iter::repeat_n(0.0, b.len()).collect());
         let mut cg = Self {
@@ -54,6 +79,7 @@ impl<'a> Cg<'a> {
             first_rz: 0.0,
             rz: 0.0,
             restarts: 0,
+            is_indefinite: false,
         };
         if b_size > 0.0 {
             cg.turn(false)?;
@@ -68,7 +94,7 @@ impl<'a> Cg<'a> {
             self.p = guess;
             let pap = self.system.apply(&self.p, &mut self.ap)?;
             // The best multiple of the guess can do no harm, however wrong the guess is.
-            let alpha = self.system.space.halo.dot(&self.p, &self.r)? / pap;
+            let alpha = self.system.halo().dot(&self.p, &self.r)? / pap;
             if alpha.is_finite() {
                 self.advance(if (alpha - 1.0).abs() < WHOLE_GUESS { 1.0 } else { alpha });
             }
@@ -85,8 +111,9 @@ impl<'a> Cg<'a> {
 
     /// Collective: moves along p by α = r·z / p·Ap.
     fn step(&mut self) -> Result<(), LinkError> {
-        let alpha = self.rz / self.system.apply(&self.p, &mut self.ap)?;
-        self.advance(alpha);
+        let pap = self.system.apply(&self.p, &mut self.ap)?;
+        self.is_indefinite |= pap < 0.0;
+        self.advance(self.rz / pap);
         Ok(())
     }
 
@@ -131,10 +158,10 @@ impl<'a> Cg<'a> {
         let mut history = vec![self.relative_residual()];
         for iterations in 0.. {
             let residual = self.relative_residual();
-            if residual <= tolerance {
+            if residual <= tolerance && !self.is_indefinite {
                 break;
             }
-            if iterations == most || !residual.is_finite() {
+            if iterations == most || !residual.is_finite() || self.is_indefinite {
                 let residual = history.into_iter().fold(1.0, f64::min);
                 return Err(SolveError::NotConverged { iterations, residual });
             }

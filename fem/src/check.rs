@@ -1,8 +1,11 @@
 //! What can be known of a case, and held against it, before it is solved.
 
+use std::sync::Arc;
+
 use gravfem_mesh::Cells;
 
 use crate::case::{CaseView, Integrals, SourceView};
+use crate::elastic::{self, Boundaries};
 use crate::error::{SolveError, SourceFault};
 use crate::settings::Settings;
 use crate::source::{Sampler, Samples, Survey};
@@ -10,13 +13,14 @@ use crate::space::Layout;
 
 /// Looks at sources on a whole mesh, with no solver.
 pub struct Inspector<'a> {
-    layout: Layout,
+    layout: Arc<Layout>,
     settings: &'a Settings,
 }
 
 impl<'a> Inspector<'a> {
     pub fn new(cells: &Cells, settings: &'a Settings) -> Self {
-        Self { layout: Layout::alone(cells, 1), settings }
+        let order = if settings.is_forced { Boundaries::ORDER } else { 1 };
+        Self { layout: Layout::alone(cells, order).into(), settings }
     }
 
     pub fn integrals(&self, source: &SourceView) -> Result<Integrals, SourceFault> {
@@ -27,6 +31,9 @@ impl<'a> Inspector<'a> {
     /// Finds the faults for which a solve would refuse the case.
     pub fn check(&self, case: &CaseView) -> Result<(), SourceFault> {
         let sampler = Sampler::new(&self.layout, self.settings.frame, &case.source);
+        if let Some(forcing) = &case.forcing {
+            elastic::check(&self.layout, self.settings, &sampler, forcing).map_err(source_fault)?;
+        }
         if let Some(exact) = case.exact {
             self.layout.fold_blocks(|(), samples: &mut Samples, cell| {
                 if let Some(quadrature) = sampler.quadrature(cell, 2) {

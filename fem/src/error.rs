@@ -27,6 +27,26 @@ pub enum SourceFault {
     /// In kg.
     #[error("no flux may cross the outer sphere, but the mass is {0:e}")]
     NetMass(f64),
+    #[error("{role:?} is {value:e} at {position:?}")]
+    NotPositive { role: Role, value: f64, position: Vec<f64> },
+    /// A region's greatest value, in Pa.
+    #[error("{role:?} is at most {value:e} in a region")]
+    Gigapascals { role: Role, value: f64 },
+    #[error("the body is unstable: {0:?}")]
+    Unstable(Instability),
+    #[error("the forcing has degree {degree}, and the exterior ends at {lmax}")]
+    DegreeTooHigh { degree: u32, lmax: u32 },
+}
+
+/// Why a body would not stay as it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Instability {
+    /// A fluid is denser above than below.
+    Overturn,
+    /// A solid is lighter than the fluid around it.
+    FloatingCore,
+    /// Some deformation gains more energy from gravity than its strain costs.
+    Collapse,
 }
 
 /// What a function stands for in a case.
@@ -35,4 +55,20 @@ pub enum Role {
     Density,
     Displacement,
     ExactPotential,
+    BulkModulus,
+    ShearModulus,
+    Tide,
+    Load,
+}
+
+impl Role {
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Density,
+        Self::Displacement,
+        Self::ExactPotential,
+        Self::BulkModulus,
+        Self::ShearModulus,
+        Self::Tide,
+        Self::Load,
+    ];
 }

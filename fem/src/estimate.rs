@@ -19,12 +19,12 @@ pub(crate) struct Estimator {
     pub space: Arc<Space>,
     interpolation: OrderTransfer<f64>,
     /// Made after the first solve, whose vectors are then gone.
-    system: Option<System>,
+    pub system: Option<System>,
 }
 
 impl Estimator {
     pub fn new(base: &Arc<Space>) -> Self {
-        let space = Arc::new(Space::new(&base.layout, base.element.order() + 1, base.element.kind));
+        let space = base.at_order(base.element.order() + 1);
         let interpolation = OrderTransfer::new(&space, base, &vec![false; space.length()]);
         Self { space, interpolation, system: None }
     }
@@ -90,13 +90,8 @@ impl Estimator {
             return Ok(0.0);
         }
         // One cycle gives the first digit of the correction, which is all that is wanted.
-        preconditioner.update_direction(
-            preconditioner.depth(),
-            &residual,
-            size,
-            &mut work,
-            &|_| 0.0,
-        )?;
+        let depth = preconditioner.depth();
+        preconditioner.cycle().update_direction(depth, &residual, size, &mut work, &|_| 0.0)?;
         work.iter_mut().for_each(|value| *value += offset_per_mass * missed_mass);
         rough_norm(space, &work, sampler, 2 * space.element.order() - 1)
     }

@@ -8,6 +8,7 @@ mod case;
 mod cg;
 mod check;
 mod coupling;
+mod elastic;
 mod error;
 mod estimate;
 mod exterior;
@@ -32,7 +33,8 @@ pub use case::{
 };
 pub use check::Inspector;
 pub use coupling::SourceMap;
-pub use error::{Role, SolveError, SourceFault};
+pub use elastic::{Deformation, DeformationErrors, ForcingTerms, ForcingView, Harmonic};
+pub use error::{Instability, Role, SolveError, SourceFault};
 pub use exterior::Exterior;
 pub use parallel::{Channel, Link, LinkError, Payload, local_cluster};
 pub use potential::{Potential, Progress};

@@ -13,6 +13,8 @@ use crate::space::Space;
 pub struct Potential {
     pub(crate) space: Arc<Space>,
     pub(crate) values: Vec<f64>,
+    /// The other channels of a [`crate::Deformation`].
+    pub(crate) further: Vec<Vec<f64>>,
 }
 
 /// From the system's unknowns to the potential.
@@ -26,7 +28,7 @@ pub(crate) struct Scaling {
 impl Scaling {
     pub fn potential(self, space: &Arc<Space>, mut x: Vec<f64>) -> Potential {
         x.par_iter_mut().for_each(|value| *value = self.factor * *value + self.offset);
-        Potential { space: space.clone(), values: x }
+        Potential { space: space.clone(), values: x, further: Vec::new() }
     }
 }
 
@@ -34,15 +36,13 @@ impl Scaling {
 pub struct Progress<'a> {
     pub iteration: u32,
     pub relative_residual: f64,
-    pub(crate) space: &'a Arc<Space>,
-    pub(crate) scaling: Scaling,
-    pub(crate) x: &'a [f64],
+    pub(crate) iterate: &'a dyn Fn() -> Potential,
 }
 
 impl Progress<'_> {
     /// A copy of the current iterate.
     pub fn potential(&self) -> Potential {
-        self.scaling.potential(self.space, self.x.to_vec())
+        (self.iterate)()
     }
 }
 
@@ -52,15 +52,19 @@ impl Potential {
         &self.values
     }
 
-    /// `[cell][node]`: the values at the nodes of `gravfem_mesh::Lagrange`, for cells in the
-    /// subdomain's order.
+    /// `[cell][channel][node]`: the values at the nodes of `gravfem_mesh::Lagrange`, for cells in
+    /// the subdomain's order. The first channel is the potential.
     pub fn cell_values(&self, cells: Range<usize>) -> Vec<f64> {
         let element = &self.space.element;
-        let mut values = vec![0.0; cells.len() * element.width()];
-        let rows = values.par_chunks_mut(element.width()).zip(cells).with_min_len(256);
+        let width = element.width() * (1 + self.further.len());
+        let mut values = vec![0.0; cells.len() * width];
+        let rows = values.par_chunks_mut(width).zip(cells).with_min_len(256);
         rows.for_each_init(Vec::new, |nodal, (row, cell)| {
-            self.space.read_cell(cell, &self.values, nodal);
-            element.write_equispaced(nodal, row);
+            let channels = [&self.values].into_iter().chain(&self.further);
+            for (row, values) in row.chunks_mut(element.width()).zip(channels) {
+                self.space.read_cell(cell, values, nodal);
+                element.write_equispaced(nodal, row);
+            }
         });
         values
     }
@@ -68,14 +72,21 @@ impl Potential {
     /// The inverse of [`Potential::cell_values`]. Where cells disagree, the last one counts.
     pub(crate) fn from_cells(space: &Arc<Space>, cell_values: &[f64]) -> Self {
         let table = space.element.lagrange.tabulate(&space.element.nodes);
-        let mut values = vec![0.0; space.length()];
-        for (cell, row) in
-            (0..space.layout.cells.count()).zip(cell_values.chunks_exact(table.width))
-        {
-            for (node, unknown) in space.unknowns_of(cell).enumerate() {
-                values[unknown] = serial_dot(table.values_at(node), row);
+        let channels = (cell_values.len() / (space.layout.cells.count() * table.width)).max(1);
+        let channel = |channel: usize| {
+            let mut values = vec![0.0; space.length()];
+            let rows = cell_values.chunks_exact(table.width).skip(channel).step_by(channels);
+            for (cell, row) in (0..space.layout.cells.count()).zip(rows) {
+                for (node, unknown) in space.unknowns_of(cell).enumerate() {
+                    values[unknown] = serial_dot(table.values_at(node), row);
+                }
             }
+            values
+        };
+        Self {
+            space: space.clone(),
+            values: channel(0),
+            further: (1..channels).map(channel).collect(),
         }
-        Self { space: space.clone(), values }
     }
 }

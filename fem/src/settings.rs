@@ -14,6 +14,8 @@ pub struct Settings {
     pub tolerance: f64,
     pub max_iterations: u32,
     pub gravitational_constant: f64,
+    /// Whether any case has a tide or a load.
+    pub is_forced: bool,
 }
 
 impl Settings {

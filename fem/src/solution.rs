@@ -8,6 +8,7 @@ use gravfem_sphharm::Basis;
 use crate::case::{CaseReport, CaseView};
 use crate::cg::Cg;
 use crate::check::check_source;
+use crate::elastic::Forced;
 use crate::error::SolveError;
 use crate::estimate::Estimator;
 use crate::exterior::{Exterior, response};
@@ -28,7 +29,10 @@ impl Solver {
         observer: &mut dyn FnMut(&Progress),
     ) -> Result<(Potential, CaseReport), SolveError> {
         let layout = self.system.space.layout.clone();
-        CaseRun::new(self, &layout, case)?.run(guess, observer)
+        match &case.forcing {
+            Some(forcing) => Forced::new(self, &layout, case, forcing)?.run(self, guess, observer),
+            None => CaseRun::new(self, &layout, case)?.run(guess, observer),
+        }
     }
 }
 
@@ -198,7 +202,7 @@ impl<'a> CaseRun<'a> {
         tracing::debug!("right-hand side ready");
 
         let Solver { settings, system, preconditioner, depth, .. } = &mut *self.solver;
-        let mut cg = Cg::new(system, &mut **preconditioner, *depth, right)?;
+        let mut cg = Cg::new(system, preconditioner.cycle(), *depth, right)?;
         guess.map(|guess| cg.jump_to(guess)).transpose()?;
         let (space, scaling, earlier) = (&system.space, self.scaling, self.report.iterations);
         let history = cg.converge(
@@ -208,9 +212,7 @@ impl<'a> CaseRun<'a> {
                 observer(&Progress {
                     iteration: earlier + iteration,
                     relative_residual,
-                    space,
-                    scaling,
-                    x,
+                    iterate: &|| scaling.potential(space, x.to_vec()),
                 });
             },
         )?;

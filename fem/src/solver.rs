@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use gravfem_mesh::Subdomain;
 
+use crate::cg::Cg;
+use crate::elastic::{COMPONENTS, ElasticBody};
 use crate::error::SolveError;
 use crate::estimate::Estimator;
 use crate::exterior::Exterior;
@@ -25,6 +27,8 @@ pub struct Solver {
     pub(crate) estimator: Option<Estimator>,
     /// For [`Solver::apply_dtn`].
     pub(crate) dtn_trace: Option<Trace>,
+    /// The set-up of the latest case that deformed.
+    pub(crate) elastic: Option<ElasticBody>,
     unknowns: u64,
 }
 
@@ -42,7 +46,9 @@ impl Solver {
         let context = Arc::new(Context::new(Team::everyone(link)));
         let (order, boundary_group) =
             (usize::from(settings.order), subdomain.boundary_group.clone());
-        let layout = Arc::new(Layout::new(subdomain, order + 1, context.clone())?);
+        let components = if settings.is_forced { COMPONENTS } else { 1 };
+        let layout =
+            Arc::new(Layout::for_vectors(subdomain, order + 1, components, context.clone())?);
         // Smoothing along radial lines pays even without thin layers.
         let has_lines = context.team.any(!layout.cells.radial_lines.is_empty())?;
         let nodes = if has_lines { Nodes::Equispaced } else { Nodes::Lobatto };
@@ -71,8 +77,20 @@ impl Solver {
             depth,
             estimator: None,
             dtn_trace: None,
+            elastic: None,
             unknowns,
         })
+    }
+
+    /// The solution for one more right-hand side, and the history of its residual.
+    pub(crate) fn invert(
+        &mut self,
+        right: Vec<f64>,
+        tolerance: f64,
+    ) -> Result<(Vec<f64>, Vec<f64>), SolveError> {
+        let mut cg = Cg::new(&self.system, self.preconditioner.cycle(), self.depth, right)?;
+        let history = cg.converge(tolerance, self.settings.max_iterations, &mut |_, _, _| {})?;
+        Ok((cg.x, history))
     }
 
     /// Of the whole problem. Not collective.

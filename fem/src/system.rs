@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use crate::cg::Matrix;
 use crate::exterior::{Exterior, multipole_weight};
 use crate::operator::{Closed, Measure, Summand, Trace};
-use crate::parallel::{LinkError, for_chunks, local_dot};
+use crate::parallel::{Halo, LinkError, for_chunks, local_dot};
 use crate::space::{Space, overwrite};
 
 pub(crate) struct System {
@@ -30,14 +31,6 @@ impl System {
         let degree = self.exterior.matrix_degree(lmax);
         self.matrix.set_degree(degree);
         degree
-    }
-
-    /// Collective: finds Ap, and returns p·Ap, whose sum travels with the halo. The rows of
-    /// Dirichlet unknowns are left to the preconditioner to ignore.
-    pub fn apply(&self, p: &[f64], ap: &mut [f64]) -> Result<f64, LinkError> {
-        self.matrix.apply_partial(p, ap, &overwrite)?;
-        let own = local_dot(p, ap);
-        self.space.halo.sum_with(ap, own)
     }
 
     /// Collective: turns S of the basis functions into the right-hand side, over 4πG b².
@@ -66,5 +59,18 @@ impl System {
         let mut flux = trace.by_degree(lmax, multipole_weight);
         flux.iter_mut().zip(moments).for_each(|(weight, moment)| *weight *= moment);
         trace.add_transposed(&flux, total)
+    }
+}
+
+impl Matrix for System {
+    fn halo(&self) -> &Halo {
+        &self.space.halo
+    }
+
+    /// The rows of Dirichlet unknowns are left to the preconditioner to ignore.
+    fn apply(&self, p: &[f64], ap: &mut [f64]) -> Result<f64, LinkError> {
+        self.matrix.apply_partial(p, ap, &overwrite)?;
+        let own = local_dot(p, ap);
+        self.space.halo.sum_with(ap, own)
     }
 }

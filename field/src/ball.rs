@@ -24,11 +24,11 @@ impl Ball {
 
     /// Finds points given in the coordinates of the unit ball.
     pub fn locate(&self, points: &[Point]) -> Vec<Site> {
-        Site::locate(
-            &self.domain,
-            || once(&self.locator, || Locator::new(&self.domain.cells)),
-            points,
-        )
+        Site::locate(&self.domain, || self.locator(), points)
+    }
+
+    pub(crate) fn locator(&self) -> &Locator {
+        once(&self.locator, || Locator::new(&self.domain.cells))
     }
 
     /// Finds points given in the user's coordinates.
@@ -37,12 +37,14 @@ impl Ball {
     }
 
     /// The layers, unless the source belongs to the mesh: it has values at nodes or cells, or
-    /// density in the buffer.
+    /// density in the buffer, or it deforms a mesh that has left out facets.
     pub fn true_layers(&self, source: &Source) -> Option<&Layers> {
         let is_free = source.quantities().all(|quantity| quantity.field().is_some());
         let in_buffer =
             |layers: &Layers| source.density[layers.boundaries.len()..].iter().any(Option::is_some);
-        self.layers.as_ref().filter(|layers| is_free && !in_buffer(layers))
+        self.layers.as_ref().filter(|layers| {
+            is_free && !in_buffer(layers) && !(source.forcing.is_some() && layers.is_simplified())
+        })
     }
 
     /// The greatest distance of the chosen regions from the outer sphere's centre, in metres.

@@ -26,6 +26,23 @@ impl FieldValue {
         Self { potential, gravity, gradient }
     }
 
+    /// With the field of another source.
+    #[must_use]
+    pub fn plus(&self, factor: f64, other: &Self) -> Self {
+        Self {
+            potential: self.potential + factor * other.potential,
+            gravity: add_scaled(self.gravity, factor, other.gravity),
+            gradient: [0, 1, 2].map(|k| add_scaled(self.gradient[k], factor, other.gradient[k])),
+        }
+    }
+
+    /// The sum of two fields at the same points, where either may be absent.
+    pub fn added(first: Option<Vec<Self>>, second: Option<Vec<Self>>) -> Vec<Self> {
+        let sum =
+            |a: Vec<Self>, b: Vec<Self>| a.iter().zip(&b).map(|(a, b)| a.plus(1.0, b)).collect();
+        first.into_iter().chain(second).reduce(sum).unwrap_or_default()
+    }
+
     /// Gravity's up, north and east components at a longitude and latitude in degrees.
     pub fn local_gravity(&self, [lon, lat]: [f64; 2]) -> Point {
         let ((sin_lon, cos_lon), (sin_lat, cos_lat)) =
@@ -114,6 +131,11 @@ impl Evaluator {
             geometry: Differentiable::new(domain.cells.geometry_basis()),
             with_gradient,
         }
+    }
+
+    /// The nodes of a cell.
+    pub fn width(&self) -> usize {
+        self.solution.basis.node_count()
     }
 
     /// `values` is the potential at the cell's nodes.

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use gravfem_mesh::{Barycentric, Buckets, Domain, Locator, Point};
 use rayon::prelude::*;
 
-use crate::elements::{Evaluator, FieldValue, Outside, Scratch};
+use crate::channels::{Channel, Continued};
+use crate::elements::{Evaluator, FieldValue, Scratch};
 
-/// The potential on some cells, as `[cell][node]` in m²/s².
+/// The solution on some cells, as `[cell][channel][node]` in SI.
 #[derive(Clone, Copy)]
 pub struct Piece<'a> {
     pub worker: u32,
@@ -77,17 +78,18 @@ impl Sites {
 /// One case's values at some sites, complete when every cell has passed.
 pub struct Samples {
     sites: Arc<Sites>,
+    channel: Channel,
     pub values: Vec<FieldValue>,
 }
 
 impl Samples {
-    pub fn begin(sites: &Arc<Sites>, outside: &Outside) -> Self {
+    pub fn begin(sites: &Arc<Sites>, Continued { channel, outside }: &Continued) -> Self {
         let value = |scratch: &mut Vec<f64>, site: &Site| match *site {
             Site::Outside(point) => outside.at(point, scratch),
             Site::Cell(..) => FieldValue::default(),
         };
         let values = sites.sites.par_iter().map_init(Vec::new, value).collect();
-        Self { sites: Arc::clone(sites), values }
+        Self { sites: Arc::clone(sites), channel: *channel, values }
     }
 
     pub fn absorb(&mut self, domain: &Domain, piece: Piece) {
@@ -99,7 +101,8 @@ impl Samples {
             .collect();
         let evaluate = |scratch: &mut Scratch, &(k, batch): &(usize, &[u32])| {
             let cell = piece.cells[k] as usize;
-            let mut potential = sites.evaluator.in_cell(domain, cell, piece.values_of(k), scratch);
+            let values = self.channel.of(piece.values_of(k), sites.evaluator.width());
+            let mut potential = sites.evaluator.in_cell(domain, cell, &values, scratch);
             let value = |&index: &u32| match sites.sites[index as usize] {
                 Site::Cell(_, at) => potential.at(at),
                 Site::Outside(_) => unreachable!("only sites in cells are listed by cell"),

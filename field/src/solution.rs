@@ -2,14 +2,17 @@
 
 use std::sync::{Arc, OnceLock};
 
+use gravfem_fem::Deformation;
 use gravfem_mesh::{Domain, Point};
 use rayon::prelude::*;
 
 use crate::ball::Ball;
 use crate::caveats::Caveats;
+use crate::channels::{Channel, Continued};
 use crate::elements::{Evaluator, FieldValue, Outside, Scratch};
 use crate::sites::Site;
-use crate::sums::Sums;
+use crate::strain::Strained;
+use crate::sums::{Errors, Sums};
 
 /// All of a case but its cells' values.
 #[derive(Clone)]
@@ -23,48 +26,89 @@ pub struct Heading {
     pub lmax: u32,
     pub logarithm: f64,
     pub surface: Vec<f64>,
+    /// Of a case with a tide or a load.
+    pub response: Option<Response>,
+}
+
+/// What a body's deformation adds to the field of its load.
+#[derive(Clone, Default)]
+pub struct Response {
+    /// As `surface`. A rigid body has none.
+    pub series: Vec<f64>,
+    /// The worst, if they were estimated.
+    pub errors: Option<Errors>,
+    pub love_numbers: Option<[f64; 3]>,
 }
 
 impl Heading {
-    pub fn outside(&self, domain: &Domain) -> Outside {
-        Outside::new(domain, self.lmax, &self.surface, self.logarithm)
+    pub fn deforms(&self) -> bool {
+        self.response.as_ref().is_some_and(|response| !response.series.is_empty())
+    }
+
+    /// The values at each node.
+    pub fn channels(&self) -> usize {
+        if self.deforms() { Deformation::CHANNELS } else { 1 }
+    }
+
+    /// What the elements give of a value. The sums know only the source itself.
+    pub fn of_elements(&self, by_sums: bool) -> Option<Channel> {
+        if by_sums { self.deforms().then_some(Channel::Response) } else { Some(Channel::Whole) }
+    }
+
+    pub fn continued(&self, domain: &Domain, channel: Channel) -> Continued {
+        let response = self.response.iter().flat_map(|response| &response.series);
+        let both: Vec<f64> = self.surface.iter().chain(response).copied().collect();
+        let series = channel.of(&both, self.surface.len());
+        Continued { channel, outside: Outside::new(domain, self.lmax, &series, self.logarithm) }
     }
 }
 
-/// The potential at the nodes of a cell.
+/// `[channel][node]` of a cell.
 type CellValues = Box<dyn Fn(usize) -> Vec<f64> + Send + Sync>;
 
 pub struct ElementField {
     pub ball: Arc<Ball>,
     pub heading: Heading,
     pub values: CellValues,
-    outside: OnceLock<Outside>,
+    /// Of the whole potential, and of the response.
+    outsides: [OnceLock<Outside>; 2],
     /// Without the gradient tensor, and with it.
     evaluators: [OnceLock<Evaluator>; 2],
 }
 
 impl ElementField {
     pub fn new(ball: Arc<Ball>, heading: Heading, values: CellValues) -> Self {
-        Self { ball, heading, values, outside: OnceLock::new(), evaluators: Default::default() }
+        Self { ball, heading, values, outsides: Default::default(), evaluators: Default::default() }
     }
 
-    /// `values` are `[cell][node]`.
+    /// `values` are `[cell][channel][node]`.
     pub fn from_values(ball: Arc<Ball>, heading: Heading, values: Vec<f64>) -> Self {
         let width = values.len() / ball.domain.cells.count();
         Self::new(ball, heading, Box::new(move |cell| values[cell * width..][..width].to_vec()))
     }
 
-    pub fn at(&self, sites: &[Site], with_tensor: bool) -> Vec<FieldValue> {
+    fn at(&self, sites: &[Site], with_tensor: bool, channel: Channel) -> Vec<FieldValue> {
         let domain = &*self.ball.domain;
         let evaluator = self.evaluators[usize::from(with_tensor)]
             .get_or_init(|| Evaluator::new(domain, self.heading.order as usize, with_tensor));
         let value = |(scratch, harmonics): &mut (Scratch, Vec<f64>), site: &Site| match *site {
+            Site::Outside(_) if matches!(channel, Channel::Shift(_)) => FieldValue::default(),
             Site::Outside(point) => {
-                self.outside.get_or_init(|| self.heading.outside(domain)).at(point, harmonics)
+                let outside = &self.outsides[usize::from(channel == Channel::Response)];
+                outside
+                    .get_or_init(|| self.heading.continued(domain, channel).outside)
+                    .at(point, harmonics)
             }
             Site::Cell(cell, at) => {
                 let values = (self.values)(cell as usize);
-                evaluator.in_cell(domain, cell as usize, &values, scratch).at(at)
+                evaluator
+                    .in_cell(
+                        domain,
+                        cell as usize,
+                        &channel.of(&values, evaluator.width()),
+                        scratch,
+                    )
+                    .at(at)
             }
         };
         sites.par_iter().with_min_len(64).map_init(Default::default, value).collect()
@@ -111,15 +155,58 @@ impl CaseField {
         with_tensor: bool,
         is_stopped: &(dyn Fn() -> bool + Sync),
     ) -> Vec<FieldValue> {
-        match self.chosen_sums() {
-            Some(sums) => sums.at_until(points, with_tensor, is_stopped),
-            None => self.elements.at(&self.elements.ball.locate_users(points), with_tensor),
+        self.at_sites(points, || self.elements.ball.locate_users(points), with_tensor, is_stopped)
+    }
+
+    /// As [`CaseField::at_until`], where the caller knows which cells are meant.
+    pub fn at_sites(
+        &self,
+        points: &[Point],
+        sites: impl FnOnce() -> Vec<Site>,
+        with_tensor: bool,
+        is_stopped: &(dyn Fn() -> bool + Sync),
+    ) -> Vec<FieldValue> {
+        let channel = self.elements.heading.of_elements(self.chosen_sums().is_some());
+        FieldValue::added(
+            channel.map(|channel| self.elements.at(&sites(), with_tensor, channel)),
+            self.chosen_sums().map(|sums| sums.at_until(points, with_tensor, is_stopped)),
+        )
+    }
+
+    /// Of values at these points. `None` if there are no sums, or the response has no estimate.
+    pub fn errors(
+        &self,
+        points: &[Point],
+        values: &[FieldValue],
+        is_stopped: &(dyn Fn() -> bool + Sync),
+    ) -> Option<Vec<Errors>> {
+        let (sums, ElementField { ball, heading, .. }) = (self.sums.as_ref()?, &*self.elements);
+        if !heading.deforms() {
+            return Some(sums.errors_until(points, values, is_stopped));
         }
+        let of_response = heading.response.as_ref()?.errors?;
+        let response = self.elements.at(&ball.locate_users(points), false, Channel::Response);
+        let of_load: Vec<_> =
+            values.iter().zip(&response).map(|(all, own)| all.plus(-1.0, own)).collect();
+        Some(
+            sums.errors_until(points, &of_load, is_stopped)
+                .into_iter()
+                .map(|own| own + of_response)
+                .collect(),
+        )
+    }
+
+    /// `None` for a case with no tide or load, and at each point outside the solids.
+    pub fn strained(&self, points: &[Point]) -> Option<Vec<Option<Strained>>> {
+        let (forcing, ball) = (self.sums.as_ref()?.source.forcing.as_ref()?, &self.elements.ball);
+        let sites = ball.locate_in_solids(forcing, points);
+        let [x, y, z] = [0, 1, 2].map(|axis| self.elements.at(&sites, false, Channel::Shift(axis)));
+        Some(ball.strained(forcing, (points, &sites), [&x, &y, &z]))
     }
 
     /// `what` names the points.
     pub fn warnings(&self, what: &str, points: &[Point], with_tensor: bool) -> Vec<String> {
-        match self.chosen_sums() {
+        match self.chosen_sums().filter(|_| !self.elements.heading.deforms()) {
             Some(sums) => Vec::from_iter(sums.warning(what, points, with_tensor)),
             None => self
                 .elements

@@ -15,10 +15,12 @@ pub fn metres_in(unit: &str) -> Option<f64> {
     }
 }
 
-/// Whether lower-case text starts like a unit of length, angle or density.
+/// Whether lower-case text starts like a unit of length, angle, density or speed.
 pub(crate) fn is_unit(unit: &str) -> bool {
     metres_in(unit).is_some()
-        || ["deg", "rad", "kg", "g/", "g_", "gc"].iter().any(|start| unit.starts_with(start))
+        || ["deg", "rad", "kg", "g/", "g_", "gc", "km/s", "km_s", "m/s", "m_s"]
+            .iter()
+            .any(|start| unit.starts_with(start))
 }
 
 /// A heading such as `Radius (km)`, `radius [km]` or `radius_km`.

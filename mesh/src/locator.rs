@@ -99,6 +99,26 @@ impl Locator {
         held.or_else(|| (radius <= 1.0 + 10.0 * ROUNDING).then(|| self.nearest(cells, point))?)
     }
 
+    /// The chosen cell that a point is deepest in, or else nearest to, within a margin.
+    pub fn locate_among(
+        &self,
+        cells: &Cells,
+        point: Point,
+        margin: f64,
+        is_chosen: impl Fn(u32) -> bool,
+    ) -> Option<Location> {
+        let (centroid, mut best) = (Lagrange::new(cells.dim(), 0).nodes()[0], None::<Trial>);
+        self.tree.find(point, margin, |cell| {
+            let trial =
+                is_chosen(cell).then(|| self.try_cell(cells, cell, point, Some(centroid)))?;
+            if trial.depth >= best.map_or(-margin, |best| best.depth) {
+                best = Some(trial);
+            }
+            None::<()>
+        });
+        best.map(|best| best.location)
+    }
+
     fn holder(
         &self,
         cells: &Cells,
@@ -136,20 +156,10 @@ impl Locator {
     }
 
     fn nearest(&self, cells: &Cells, point: Point) -> Option<Location> {
-        let centroid = Lagrange::new(cells.dim(), 0).nodes()[0];
         let widest = if norm(point) < self.sliver_radius { 1e-7 } else { 0.5 };
         let margins = [1e-7, 1e-4, 1e-3, 1e-2, 0.05, 0.5].into_iter().filter(|&m| m <= widest);
-        let mut best = margins.into_iter().find_map(|margin| {
-            let mut best: Option<Trial> = None;
-            self.tree.find(point, margin, |cell| {
-                let trial = self.try_cell(cells, cell, point, Some(centroid));
-                if trial.depth >= best.map_or(-margin, |best| best.depth) {
-                    best = Some(trial);
-                }
-                None::<()>
-            });
-            best.map(|best| best.location)
-        })?;
+        let mut best =
+            { margins }.find_map(|margin| self.locate_among(cells, point, margin, |_| true))?;
         // The trial stopped at the cell's surface; finish outside it if that converges.
         let cell = best.cell as usize;
         let newton = |at| step(cells, &self.map(cells, cell, at), at, point);

@@ -1,14 +1,15 @@
-//! A case as it travels, how the solver sees it, and what to tell the user when it is refused.
+//! A case as it travels, and how the solver sees it.
 
 use std::sync::Arc;
 
-use gravfem_body::{Field, Quantity, Source};
-use gravfem_fem::{CaseView, KnownMoments, QuantityView, Role, SourceFault, SourceView};
-use gravfem_input::InputError;
+use gravfem_body::{Field, Forcing, Quantity, Source};
+use gravfem_fem::{
+    CaseView, Deformation, ForcingTerms, ForcingView, KnownMoments, QuantityView, SourceView,
+};
 use gravfem_mesh::CellField;
 
 /// What is asked of one solve.
-#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct Case {
     pub source: Source,
     /// The exact potential in the cells with density, in SI.
@@ -16,14 +17,21 @@ pub struct Case {
     /// Whether to estimate the error.
     pub estimate: bool,
     pub known: KnownMoments,
+    /// For a source with a tide or a load.
+    pub terms: ForcingTerms,
 }
 
 impl Case {
+    /// The values that its solution has at each node.
+    pub fn channels(&self) -> usize {
+        let deforms = self.source.forcing.as_ref().is_some_and(|forcing| !forcing.is_rigid());
+        if deforms { Deformation::CHANNELS } else { 1 }
+    }
+
     /// The fields that are given cell by cell. One that several regions share comes once.
     pub fn sampled(&self) -> Vec<&CellField> {
-        let Source { density, displacement } = &self.source;
         let mut fields: Vec<&CellField> = Vec::new();
-        for quantity in density.iter().flatten().chain(displacement.iter().flatten()) {
+        for quantity in self.source.with_moduli() {
             if let Quantity::Sampled(field) = quantity
                 && !fields.iter().any(|seen| Arc::ptr_eq(&seen.values, &field.values))
             {
@@ -43,8 +51,7 @@ impl Case {
     pub(crate) fn fill(&mut self, samples: Vec<Vec<f64>>) -> bool {
         let old: Vec<_> = self.sampled().iter().map(|field| field.values.clone()).collect();
         let new: Vec<_> = samples.into_iter().map(Arc::new).collect();
-        let Source { density, displacement } = &mut self.source;
-        for quantity in density.iter_mut().flatten().chain(displacement.iter_mut().flatten()) {
+        for quantity in self.source.with_moduli_mut() {
             if let Quantity::Sampled(field) = quantity {
                 let pair = old.iter().zip(&new).find(|(old, _)| Arc::ptr_eq(old, &field.values));
                 field.values = pair.map_or(&field.values, |(_, new)| new).clone();
@@ -60,50 +67,36 @@ impl Case {
             exact,
             estimate: self.estimate,
             known: &self.known,
+            forcing: self.source.forcing.as_ref().map(|forcing| self.forcing_view(forcing)),
         }
     }
+
+    fn forcing_view<'a>(&'a self, forcing: &'a Forcing) -> ForcingView<'a> {
+        ForcingView {
+            parts: &forcing.parts,
+            bulk_modulus: by_region(&forcing.moduli[0]),
+            shear_modulus: by_region(&forcing.moduli[1]),
+            tide: forcing.tide.as_ref().map(|tide| tide as _),
+            load: forcing.load.as_ref().map(|load| load as _),
+            terms: &self.terms,
+        }
+    }
+}
+
+fn view(quantity: &Quantity) -> QuantityView<'_> {
+    match quantity {
+        Quantity::Field(field) => QuantityView::Function(field),
+        Quantity::Sampled(field) => QuantityView::Sampled(field),
+    }
+}
+
+fn by_region(quantities: &[Option<Quantity>]) -> Vec<Option<QuantityView<'_>>> {
+    quantities.iter().map(|quantity| quantity.as_ref().map(view)).collect()
 }
 
 pub fn source_view(source: &Source) -> SourceView<'_> {
-    fn view(quantity: &Quantity) -> QuantityView<'_> {
-        match quantity {
-            Quantity::Field(field) => QuantityView::Function(field),
-            Quantity::Sampled(field) => QuantityView::Sampled(field),
-        }
-    }
     SourceView {
-        density: source.density.iter().map(|density| density.as_ref().map(view)).collect(),
+        density: by_region(&source.density),
         displacement: source.displacement.as_ref().map(|u| u.iter().map(view).collect()),
-    }
-}
-
-/// The fault in the user's terms, with its cure.
-pub fn explain(fault: SourceFault) -> InputError {
-    match fault {
-        SourceFault::NotFinite { role, position } => {
-            let name = match role {
-                Role::Density => "density",
-                Role::Displacement => "displacement",
-                Role::ExactPotential => "exact potential",
-            };
-            let coordinates: Vec<_> = position.iter().map(|&c| (c as f32).to_string()).collect();
-            InputError::new(
-                format!("the {name} is not a finite number at ({})", coordinates.join(", ")),
-                format!(
-                    "give the {name} a value throughout the body: look for a gap in its data, a \
-                     division by zero, or the root or logarithm of a negative number"
-                ),
-            )
-        }
-        SourceFault::OutOfRange => InputError::new(
-            "the source is too large or too small to compute with",
-            "give the density in kg/m³, and check the displacement and the unit of length",
-        ),
-        SourceFault::NetMass(mass) => InputError::new(
-            format!(
-                "the neumann exterior needs a total mass of zero, but this case has {mass:.4e} kg"
-            ),
-            "set solver.exterior to \"dtn\" or \"multipole\"; \"dirichlet\" also solves it, up to about GM/b",
-        ),
     }
 }

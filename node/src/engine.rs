@@ -5,13 +5,16 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use gravfem_fem::{Link, LinkError, Potential, Progress, Settings, SolveError, Solver};
+use gravfem_fem::{
+    Deformation, Link, LinkError, Potential, Progress, Settings, SolveError, Solver,
+};
 use gravfem_mesh::{Cells, Lagrange, Subdomain};
 
-use crate::case::{Case, explain};
+use crate::case::Case;
 use crate::message::{Order, PIECE_VALUES, Reply, Store, Trouble};
 use crate::meter::Meter;
 use crate::portion::Assembly;
+use crate::refusal::explain;
 use crate::validate;
 
 /// What comes of an order.
@@ -92,12 +95,15 @@ struct Problem {
     solver: Solver,
     /// As much of the cells as a case is checked against.
     outline: Cells,
+    /// The nodes of a cell.
     width: usize,
+    is_forced: bool,
     guess: Vec<f64>,
     /// `[sampled field]`, for the next case.
     samples: Vec<Vec<f64>>,
     case: Option<Case>,
-    result: Option<Potential>,
+    /// With its values for each cell.
+    result: Option<(Potential, usize)>,
 }
 
 struct Bench<'a> {
@@ -166,7 +172,7 @@ impl Bench<'_> {
     fn set_up(&mut self, subdomain: Subdomain, settings: Settings) -> Result<Reply, Stop> {
         let link = self.meter.clone();
         validate::set_up(&subdomain, &settings, link.rank(), link.size()).map_err(Stop::Refused)?;
-        let cells = &subdomain.cells;
+        let (cells, is_forced) = (&subdomain.cells, settings.is_forced);
         let width = Lagrange::count(cells.dim(), usize::from(settings.order));
         let (corners, regions) = (cells.corners.clone(), cells.regions.clone());
         let outline = Cells { dim: cells.dim, corners, regions, ..Cells::default() };
@@ -174,14 +180,15 @@ impl Bench<'_> {
         let solver = solver.map_err(Stop::Solve)?;
         let unknowns = solver.unknowns();
         let (guess, samples, case, result) = Default::default();
-        self.problem = Some(Problem { solver, outline, width, guess, samples, case, result });
+        self.problem =
+            Some(Problem { solver, outline, width, is_forced, guess, samples, case, result });
         Ok(Reply::SetUp { unknowns, effort })
     }
 
     fn solve(&self, problem: &mut Problem) -> Result<Reply, Stop> {
         let case = problem.case.take().ok_or_else(|| Stop::Refused("a solve of no case".into()))?;
         problem.result = None;
-        let (count, width) = (problem.outline.count(), problem.width);
+        let (count, width) = (problem.outline.count(), problem.width * case.channels());
         let guess = match std::mem::take(&mut problem.guess) {
             values if values.is_empty() => None,
             values if values.len() == count * width => {
@@ -204,14 +211,15 @@ impl Bench<'_> {
             .meter
             .measure(|| problem.solver.solve(&case.view(), guess.as_ref(), &mut observer));
         let (potential, report) = solved.map_err(Stop::Solve)?;
-        problem.result = Some(potential);
+        problem.result = Some((potential, width));
         Ok(Reply::Solved { report: is_first.then(|| Box::new(report)), effort })
     }
 }
 
 impl Problem {
     fn extend_guess(&mut self, values: &[f64]) -> Result<Reply, Stop> {
-        let room = self.outline.count() * self.width - self.guess.len();
+        let channels = if self.is_forced { Deformation::CHANNELS } else { 1 };
+        let room = self.outline.count() * self.width * channels - self.guess.len();
         if values.len() > room || !values.iter().all(|value| value.is_finite()) {
             return Err(Stop::Refused("a guess out of range".into()));
         }
@@ -230,15 +238,16 @@ impl Problem {
         if !samples.is_empty() && !case.fill(samples) {
             return Err(Stop::Refused("samples of another case".into()));
         }
-        validate::case(&case, &self.outline).map_err(Stop::Refused)?;
+        validate::case(&case, &self.outline, self.is_forced).map_err(Stop::Refused)?;
         self.case = Some(case);
         Ok(Reply::Taken)
     }
 
     fn fetch(&self, start: u32, end: u32) -> Result<Reply, Stop> {
-        let cells = piece(start, end, self.outline.count(), self.width);
-        let (result, cells) = (self.result.as_ref().zip(cells))
-            .ok_or_else(|| Stop::Refused("a piece out of range".into()))?;
+        let chosen = self.result.as_ref().and_then(|(result, width)| {
+            Some((result, piece(start, end, self.outline.count(), *width)?))
+        });
+        let (result, cells) = chosen.ok_or_else(|| Stop::Refused("a piece out of range".into()))?;
         Ok(Reply::Values(Store::Result, result.cell_values(cells)))
     }
 }

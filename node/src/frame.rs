@@ -128,7 +128,7 @@ pub fn decode_any_frame(bytes: &[u8]) -> usize {
                 regions: vec![0],
                 ..Default::default()
             };
-            validate::case(&case, &one_cell).is_ok()
+            validate::case(&case, &one_cell, true).is_ok()
         }
         _ => true,
     };

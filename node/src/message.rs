@@ -12,7 +12,7 @@ use crate::memory::Memory;
 use crate::portion::{Borders, Portion};
 
 /// Raised with every change to what this file's types hold or mean.
-pub(crate) const PROTOCOL: u32 = 2;
+pub(crate) const PROTOCOL: u32 = 3;
 
 /// Both ends of a control connection send a beat this many times in a failure time-out.
 pub const BEATS_PER_TIMEOUT: u32 = 16;

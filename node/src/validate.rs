@@ -32,7 +32,14 @@ pub(crate) fn subdomain(subdomain: &Subdomain, rank: u32, size: u32) -> Verdict 
     require(group.contains(&rank) == is_outer, "membership of the boundary group")
 }
 
-pub(crate) fn case(case: &Case, cells: &Cells) -> Verdict {
+pub(crate) fn case(case: &Case, cells: &Cells, is_forced: bool) -> Verdict {
+    if case.source.forcing.is_some() {
+        require(is_forced && case.terms.tolerance > 0.0, "forcing")?;
+        require(
+            case.terms.harmonic.is_none_or(|own| own.order.unsigned_abs() <= own.degree),
+            "harmonic",
+        )?;
+    }
     case.source.validate(cells).map_err(|error| error.to_string())?;
     case.exact.iter().try_for_each(|exact| exact.validate().map_err(|error| error.to_string()))
 }

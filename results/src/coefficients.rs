@@ -195,7 +195,11 @@ impl Stokes {
             self.mass.kilograms()
         )?;
         if case.linearised {
-            writeln!(out, "This case is linearised: they are the change due to its displacement.")?;
+            writeln!(
+                out,
+                "This case is linearised: they are the change due to its {}.",
+                case.cause()
+            )?;
         }
         if !matches!(self.mass, ScaleMass::Own(_)) {
             writeln!(out, "Warning: C00 is not 1 here, and pyshtools turns a zero C00 into 1.")?;

@@ -1,10 +1,11 @@
 //! How far off a case's values are, measured at a sample of the points that people read.
 
-use gravfem_field::{Errors, FieldValue, Outside, Piece, Site, Sums};
+use gravfem_fem::DeformationErrors;
+use gravfem_field::{Channel, Errors, FieldValue, Heading, Piece, Site, Sums};
 use gravfem_mesh::vector::{Point, norm};
 use gravfem_mesh::{Barycentric, Domain};
 
-use crate::places::{Places, Reading};
+use crate::places::{Origins, Places, Reading};
 use crate::request::CaseInfo;
 use crate::run::Run;
 
@@ -26,6 +27,17 @@ pub struct Estimate {
     pub of_probes: Vec<Errors>,
 }
 
+impl Estimate {
+    /// With the errors of a deformation, of which the sums know nothing.
+    pub(crate) fn add_response(&mut self, errors: &DeformationErrors) {
+        let own = Errors { potential: errors.potential, gravity: errors.gravity };
+        self.gravity += errors.gravity;
+        self.range = [0.0, self.range[1].max(errors.greatest_gravity)];
+        self.of_probes.iter_mut().for_each(|errors| *errors = *errors + own);
+    }
+}
+
+/// Of the field of the source itself.
 pub struct Checks {
     /// The surface's comes first.
     read: Vec<Reading>,
@@ -37,11 +49,17 @@ impl Checks {
         run: &Run,
         (case, sums): (&CaseInfo, &Sums),
         read: impl Iterator<Item = &'a Places>,
-        outside: &Outside,
+        heading: &Heading,
     ) -> Self {
         let [most, inside] = SAMPLED[usize::from(sums.has_volumes())];
-        let read = read.map(|places| Reading::begin(&places.sample(run, most), outside)).collect();
-        Self { read, in_body: Reading::begin(&in_body(run, case, inside), outside) }
+        let origins = |by_sums: bool| Origins {
+            elements: (!by_sums).then(|| heading.continued(run.domain, Channel::Source)),
+            by_sums,
+        };
+        let of_points = origins(heading.by_sums);
+        let read =
+            read.map(|places| Reading::begin(&places.sample(run, most), &of_points)).collect();
+        Self { read, in_body: Reading::begin(&in_body(run, case, inside), &origins(false)) }
     }
 
     pub fn absorb(&mut self, domain: &Domain, piece: Piece) {

@@ -1,19 +1,21 @@
-//! `field.vtu`: the potential and gravity on the curved cells.
+//! `field.vtu`: the potential and gravity on the curved cells, and any displacement and stress.
 
+use gravfem_body::Forcing;
+use gravfem_field::{Ball, Channel, Piece, Strained};
 use gravfem_mesh::vector::{Point, add_scaled, combine, scale};
 use gravfem_mesh::{Domain, Lagrange, Mapped, Table};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::error::Result;
-use super::vtk::{Array, Grid, VtuFile, node_order};
-use gravfem_field::Piece;
+use super::vtk::{Array, Grid, VtuFile, node_order, symmetric};
 
 /// A large piece is written as several of about this many nodes, which bounds the memory.
 const NODES_AT_ONCE: usize = 1 << 20;
 
 /// Turns pieces into VTK cells, whose one order must hold both the geometry and the potential.
 pub struct FieldCells<'a> {
+    ball: &'a Ball,
     domain: &'a Domain,
     basis: Lagrange,
     node_order: [Vec<usize>; 2],
@@ -23,6 +25,9 @@ pub struct FieldCells<'a> {
     /// The corners (as a mask) and the number of nodes of each vertex, edge, face and interior.
     parts: Vec<(u8, usize)>,
 }
+
+/// Whether a case is linearised, and its tide or load.
+type Kind<'a> = (bool, Option<&'a Forcing>);
 
 /// One cell's view of a node.
 #[derive(Clone, Copy, Default)]
@@ -35,12 +40,13 @@ struct Node {
 }
 
 impl<'a> FieldCells<'a> {
-    pub fn new(domain: &'a Domain, order: usize) -> Self {
-        let cells = &domain.cells;
+    pub fn new(ball: &'a Ball, order: usize) -> Self {
+        let (domain, cells) = (&*ball.domain, &ball.domain.cells);
         let geometry = cells.geometry_basis();
         let basis = Lagrange::new(cells.dim(), order.max(geometry.order()));
         let supports: Vec<u8> = basis.lattice().iter().map(|&n| Lagrange::support(n)).collect();
         Self {
+            ball,
             domain,
             node_order: node_order(&basis),
             geometry: geometry.tabulate(&basis.nodes()),
@@ -51,16 +57,22 @@ impl<'a> FieldCells<'a> {
     }
 
     /// In a linearised case gravity jumps between regions, so they share no nodes.
-    pub fn write(&self, file: &mut VtuFile, piece: Piece, linearised: bool) -> Result<()> {
+    pub fn write(&self, file: &mut VtuFile, piece: Piece, kind: Kind) -> Result<()> {
         let count = NODES_AT_ONCE / self.basis.node_count();
-        let values = piece.values.chunks(count * self.solution.width);
+        let values =
+            piece.values.chunks(count * (piece.values.len() / piece.cells.len().max(1)).max(1));
         for (cells, values) in piece.cells.chunks(count).zip(values) {
-            self.write_piece(file, Piece { cells, values, ..piece }, linearised)?;
+            self.write_piece(file, Piece { cells, values, ..piece }, kind)?;
         }
         Ok(())
     }
 
-    fn write_piece(&self, file: &mut VtuFile, piece: Piece, linearised: bool) -> Result<()> {
+    fn write_piece(
+        &self,
+        file: &mut VtuFile,
+        piece: Piece,
+        (linearised, forcing): Kind,
+    ) -> Result<()> {
         let width = self.basis.node_count();
         let mut nodes = vec![Node::default(); piece.cells.len() * width];
         let ((numbers, count), ()) = rayon::join(
@@ -68,7 +80,12 @@ impl<'a> FieldCells<'a> {
             || {
                 let cells = nodes.par_chunks_mut(width).enumerate();
                 cells.for_each_init(Vec::new, |mapped, (k, nodes)| {
-                    self.evaluate(piece.cells[k] as usize, piece.values_of(k), mapped, nodes);
+                    self.evaluate(
+                        piece.cells[k] as usize,
+                        &piece.values_of(k)[..self.solution.width],
+                        mapped,
+                        nodes,
+                    );
                 });
             },
         );
@@ -88,19 +105,75 @@ impl<'a> FieldCells<'a> {
         }
         let regions: Vec<i32> = piece.cells.iter().map(|&c| region_tag(self.domain, c)).collect();
         let workers = vec![piece.worker as i32; piece.cells.len()];
+        let strained = forcing
+            .filter(|forcing| !forcing.is_rigid())
+            .map(|forcing| self.strained(forcing, piece, (&nodes, &numbers), count));
+        let mut point_data =
+            vec![Array::scalars("potential", &potential), Array::vectors("gravity", &gravity)];
+        if let Some((displacement, stress)) = &strained {
+            point_data.extend([
+                Array::vectors("displacement", displacement),
+                Array::tensors("stress", stress),
+            ]);
+        }
         file.add(Grid {
             basis: &self.basis,
             points: &points,
             connectivity: &connectivity,
-            point_data: vec![
-                Array::scalars("potential", &potential),
-                Array::vectors("gravity", &gravity),
-            ],
+            point_data,
             cell_data: vec![
                 Array::integers("region", &regions),
                 Array::integers("worker", &workers),
             ],
         })
+    }
+
+    /// The displacement and the mean stress at each of `count` points. They are zero off the solids.
+    fn strained(
+        &self,
+        forcing: &Forcing,
+        piece: Piece,
+        (nodes, numbers): (&[Node], &[i32]),
+        count: usize,
+    ) -> (Vec<Point>, Vec<[f64; 6]>) {
+        let (width, metres) = (self.basis.node_count(), self.domain.frame.metres_per_unit);
+        let of_cell = |mapped: &mut Vec<Mapped>, (k, nodes): (usize, &[Node])| {
+            let cell = piece.cells[k] as usize;
+            if !forcing.is_solid(self.domain.cells.regions[cell] as usize) {
+                return vec![Strained::default(); width];
+            }
+            let shifts = [0, 1, 2].map(|axis| {
+                let (values, mut own) = (
+                    Channel::Shift(axis).of(piece.values_of(k), self.solution.width),
+                    nodes.to_vec(),
+                );
+                self.evaluate(cell, &values, mapped, &mut own);
+                own
+            });
+            let points: Vec<Point> =
+                nodes.iter().map(|node| scale(node.position, metres.recip())).collect();
+            let moduli = self.ball.moduli(forcing, cell, &points, &self.geometry.points);
+            let at_node = |(j, moduli)| {
+                Strained::new(
+                    shifts.each_ref().map(|all: &Vec<Node>| {
+                        (all[j as usize].potential, all[j as usize].gravity)
+                    }),
+                    moduli,
+                )
+            };
+            (0u32..).zip(moduli).map(at_node).collect()
+        };
+        let found: Vec<Vec<Strained>> =
+            nodes.par_chunks(width).enumerate().map_init(Vec::new, of_cell).collect();
+        let (mut displacement, mut stress) = (vec![[0.0; 3]; count], vec![[0.0; 6]; count]);
+        let mut weights = vec![f64::MIN_POSITIVE; count];
+        for ((own, node), &number) in found.iter().flatten().zip(nodes).zip(numbers) {
+            let (at, weight) = (number as usize, node.jacobian.abs());
+            (displacement[at], weights[at]) = (own.displacement, weights[at] + weight);
+            let terms = stress[at].iter_mut().zip(symmetric(own.stress));
+            terms.for_each(|(mean, term)| *mean += (term - *mean) * weight / weights[at]);
+        }
+        (displacement, stress)
     }
 
     /// Numbers the nodes as `[cell][node]`, and counts them.

@@ -127,8 +127,12 @@ impl LonLatGrid {
             attributes,
             values: vec![self.radius],
         }];
-        let change = if case.linearised { ", change due to the displacement" } else { "" };
-        variables.extend(self.fields(case, values, "", change));
+        let change = if case.linearised {
+            format!(", change due to the {}", case.cause())
+        } else {
+            String::new()
+        };
+        variables.extend(self.fields(case, values, "", &change));
         if let Some(rotation) = rotation {
             let turning = |(value, &[lon, lat]): (_, &[f64; 2])| {
                 rotation.added_to(value, scale(direction(lon, lat), self.radius))

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use gravfem_body::PointList;
-use gravfem_field::{Errors, FieldValue};
+use gravfem_field::{Errors, FieldValue, Strained};
 use gravfem_input::{InputError, number};
 use gravfem_mesh::vector::scale;
 use rayon::prelude::*;
@@ -22,6 +22,8 @@ pub struct ProbeTable<'a> {
     pub errors: &'a [Errors],
     /// With the metres in the points' unit, if those columns are asked for and the case turns.
     pub rotation: Option<(Rotation, f64)>,
+    /// `[point]`, under a tide or a load.
+    pub strained: Option<&'a [Option<Strained>]>,
 }
 
 impl ProbeColumns {
@@ -67,6 +69,7 @@ impl ProbeTable<'_> {
             own.extend(["potential_error", "gravity_error"]);
         }
         own.extend(turning.iter().filter(|_| self.rotation.is_some()).map(String::as_str));
+        own.extend(self.strained.iter().flat_map(|_| ["ux", "uy", "uz"]));
         let mut text = String::new();
         for heading in &self.points.columns {
             // An earlier table, used as the points, must not be mistaken for the new values.
@@ -109,6 +112,11 @@ impl ProbeTable<'_> {
                 &rotation.added_to(value, scale(self.points.positions[point], metres)),
                 &mut push,
             );
+        }
+        match self.strained.map(|all| all[point]) {
+            Some(Some(strained)) => push(&strained.displacement),
+            Some(None) => text.push_str(",,,"),
+            None => {}
         }
         text.pop();
         text.push('\n');

@@ -73,8 +73,25 @@ pub struct Figures {
     pub lmax: u32,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub advised_lmax: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub love_numbers: Option<LoveNumbers>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimated_love_number_error: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub greatest_displacement_m: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimated_displacement_error_m: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub load_mass_kg: Option<f64>,
     #[serde(flatten)]
     pub mass: MassProperties,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct LoveNumbers {
+    pub h: f64,
+    pub l: f64,
+    pub k: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -85,6 +102,23 @@ pub struct CaseSeconds {
 }
 
 impl Figures {
+    /// Of the displacement, over its greatest size.
+    pub fn relative_displacement_error(&self) -> Option<f64> {
+        Some(
+            self.estimated_displacement_error_m?
+                / self.greatest_displacement_m?.max(f64::MIN_POSITIVE),
+        )
+    }
+
+    /// The problem that was solved, in a word or so.
+    pub fn problem(&self) -> &'static str {
+        match (self.greatest_displacement_m, self.linearised) {
+            (Some(_), _) => "tide or load",
+            (_, true) => "linearised",
+            _ => "static",
+        }
+    }
+
     pub fn new(
         linearised: bool,
         report: &CaseReport,
@@ -92,7 +126,16 @@ impl Figures {
         estimate: Option<&Estimate>,
     ) -> Self {
         let of_elements = estimate.map_or(0.0, |estimate| estimate.of_elements);
+        let deformation = report.deformation.as_ref();
+        let errors = deformation.and_then(|own| own.errors);
         Self {
+            love_numbers: deformation
+                .and_then(|own| own.love_numbers)
+                .map(|[h, l, k]| LoveNumbers { h, l, k }),
+            estimated_love_number_error: errors.and_then(|errors| errors.love_numbers),
+            greatest_displacement_m: deformation.map(|own| own.greatest_displacement),
+            estimated_displacement_error_m: errors.map(|errors| errors.displacement),
+            load_mass_kg: None,
             linearised,
             iterations: report.iterations,
             relative_residual: report.relative_residual,

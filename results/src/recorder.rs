@@ -167,7 +167,7 @@ impl<'a> Recorder<'a> {
             || options.store.then(store).transpose(),
             || options.report.then(|| Section::new(&run)),
         );
-        let field = options.field.then(|| FieldCells::new(domain, run.order()));
+        let field = options.field.then(|| FieldCells::new(ball, run.order()));
         let outputs = Outputs { probes, grid, field, mesh: mesh?, section, surface: None };
         Ok(Self { run, outputs, open: None, folder: Some(folder), records, notes, warnings })
     }
@@ -196,7 +196,7 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    /// Takes the potential on some cells, as `[cell][node]` in m²/s².
+    /// Takes the solution on some cells, as `[cell][channel][node]` in SI.
     pub fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<()> {
         let open = self.open.as_mut().ok_or_else(no_open_case)?;
         open.add(&self.run, &self.outputs, Piece { worker, cells, values })
@@ -205,7 +205,13 @@ impl<'a> Recorder<'a> {
     /// For the case that is open: warnings of the points at which its sums jump.
     pub fn point_warnings(&self) -> Vec<String> {
         let sums = self.open.as_ref().and_then(|open| open.solved.sums.as_ref());
-        let Some(sums) = sums.filter(|_| self.run.options.by_sums) else { return Vec::new() };
+        let deforms = self
+            .open
+            .as_ref()
+            .is_some_and(|open| self.run.description.cases[open.solved.index].deforms);
+        let Some(sums) = sums.filter(|_| self.run.options.by_sums && !deforms) else {
+            return Vec::new();
+        };
         let (Outputs { probes, grid, .. }, with_tensor) =
             (&self.outputs, self.run.options.probe_columns.gradient);
         let of_probes =

@@ -76,7 +76,11 @@ pub struct Description {
 #[derive(Clone, Debug, Default)]
 pub struct CaseInfo {
     pub name: String,
+    /// Whether it is a change: by a displacement that is given, or under a tide or a load.
     pub linearised: bool,
+    pub forced: bool,
+    /// Whether that is on an elastic body.
+    pub deforms: bool,
     /// False if the case overrides the body's density.
     pub own_density: bool,
     /// `[region]`: whether it has density.
@@ -84,6 +88,11 @@ pub struct CaseInfo {
 }
 
 impl CaseInfo {
+    /// What a change is due to.
+    pub fn cause(&self) -> &'static str {
+        if self.forced { "tide or load" } else { "displacement" }
+    }
+
     /// `[region]`: whether any of the cases has density there.
     pub fn body_regions(cases: &[Self]) -> Vec<bool> {
         let regions = 0..cases.first().map_or(0, |case| case.occupied.len());

@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use bytemuck::cast_slice;
 use gravfem_body::Ellipsoid;
-use gravfem_fem::{CaseReport, Exterior, Settings};
-use gravfem_field::{Ball, Heading};
+use gravfem_fem::{CaseReport, Deformation, Exterior, Settings};
+use gravfem_field::{Ball, Errors, Heading, Response};
 use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, scale};
 
@@ -134,5 +134,22 @@ pub fn heading(
 ) -> Heading {
     let CaseReport { lmax, logarithm, ref surface, .. } = *report;
     let (order, truncated) = (settings.order.into(), is_truncated(settings));
-    Heading { order, linearised, truncated, by_sums, lmax, logarithm, surface: surface.clone() }
+    let response = report.deformation.as_ref().map(
+        |Deformation { response, errors, love_numbers, .. }| Response {
+            series: response.clone(),
+            errors: errors
+                .map(|errors| Errors { potential: errors.potential, gravity: errors.gravity }),
+            love_numbers: *love_numbers,
+        },
+    );
+    Heading {
+        order,
+        linearised,
+        truncated,
+        by_sums,
+        lmax,
+        logarithm,
+        surface: surface.clone(),
+        response,
+    }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use gravfem_body::Outline;
-use gravfem_field::{Ball, FieldValue, Layers, Side, Site, face_tables};
+use gravfem_field::{Ball, FieldValue, Layers, Side, Site, Strained, face_tables};
 use gravfem_mesh::vector::{Point, add, add_scaled, cross, dot, norm, scale, sub, unit};
 use gravfem_mesh::{Lagrange, NONE};
 
@@ -15,7 +15,7 @@ use super::places::Places;
 use super::request::CaseInfo;
 use super::rotation::Rotation;
 use super::run::Run;
-use super::vtk::{Array, Grid, VtuFile, node_order};
+use super::vtk::{Array, Grid, VtuFile, node_order, symmetric};
 
 /// In radii of the outer sphere: how far outside a linearised case is read.
 const JUST_OUTSIDE: f64 = 1e-6;
@@ -33,6 +33,8 @@ pub struct Faces {
     /// `[face][node]`: where the field is read, in the user's coordinates and in the mesh.
     pub read: Arc<[Point]>,
     pub sites: Vec<Site>,
+    /// The same in the body's own cells, if it deforms.
+    pub inner_sites: Vec<Site>,
 }
 
 impl Faces {
@@ -55,6 +57,7 @@ impl Faces {
         let occupied = |side: Side| region(side).is_some_and(|region| case.occupied[region]);
         let (mut listed, mut points, mut normals) = (Vec::new(), Vec::new(), Vec::new());
         let (mut sites, mut mapped, mut replaced) = (Vec::new(), Vec::new(), Vec::new());
+        let mut inner_sites = Vec::new();
         for &[a, b] in interfaces.iter().filter(|&&[a, b]| occupied(a) != occupied(b)) {
             let (inner, outer) = if occupied(a) { (a, b) } else { (b, a) };
             let boundary =
@@ -79,6 +82,13 @@ impl Faces {
                 .and_then(|(boundary, _)| Some((boundary.centre, boundary.outline.smooth()?)));
             let (cell, corner) = if case.linearised { outer } else { inner };
             listed.push(inner.0);
+            inner_sites.extend(
+                tables[inner.1]
+                    .points
+                    .iter()
+                    .filter(|_| case.deforms)
+                    .map(|&at| Site::Cell(inner.0, at)),
+            );
             cells.map(inner.0 as usize, &tables[inner.1], &mut mapped);
             for (at, &in_cell) in mapped.iter().zip(&tables[corner].points) {
                 let (mut point, mut normal) =
@@ -111,7 +121,7 @@ impl Faces {
             .map(|(&point, &normal)| add_scaled(point, lift, normal))
             .collect();
         points.iter_mut().for_each(|point| *point = scale(*point, frame.metres_per_unit));
-        Self { basis, cells: listed, points, normals, read, sites }
+        Self { basis, cells: listed, points, normals, read, sites, inner_sites }
     }
 
     /// Flat triangles through the points, wound outward. In 2D there are none.
@@ -170,7 +180,7 @@ impl Faces {
         path: PathBuf,
         run: &Run,
         case: &CaseInfo,
-        values: &[FieldValue],
+        (values, strained): (&[FieldValue], &[Strained]),
         rotation: Option<Rotation>,
     ) -> Result<()> {
         if self.cells.is_empty() {
@@ -189,6 +199,14 @@ impl Faces {
             point_data.push(Array::scalars("potential_with_centrifugal", potential));
             point_data.push(Array::vectors("gravity_with_centrifugal", gravity));
             point_data.push(Array::scalars("slope_with_centrifugal", slope));
+        }
+        let (displacement, stress): (Vec<_>, Vec<_>) =
+            strained.iter().map(|own| (own.displacement, symmetric(own.stress))).unzip();
+        if case.deforms {
+            point_data.extend([
+                Array::vectors("displacement", &displacement),
+                Array::tensors("stress", &stress),
+            ]);
         }
         point_data.push(Array::vectors("normal", &self.normals));
         let (orders, width) = (node_order(&self.basis), self.basis.node_count());
@@ -228,14 +246,15 @@ impl Deref for Surface {
 impl Surface {
     pub fn new(run: &Run, case: &CaseInfo, layers: Option<&Layers>) -> Self {
         let mut faces = Faces::new(run.ball, run.interfaces(), run.settings.order, case, layers);
-        let sites = Some(std::mem::take(&mut faces.sites)).filter(|_| !run.options.by_sums);
+        let sites =
+            Some(std::mem::take(&mut faces.sites)).filter(|_| !run.options.by_sums || case.deforms);
         let places = Places::at_sites(run, faces.read.clone(), sites, false);
         Self { faces, places, made_for: (case.clone(), layers.is_some()) }
     }
 
     pub fn suits(&self, case: &CaseInfo, layers: Option<&Layers>) -> bool {
         let (made_for, is_true) = &self.made_for;
-        (made_for.linearised, &made_for.occupied, *is_true)
-            == (case.linearised, &case.occupied, layers.is_some())
+        (made_for.linearised, made_for.deforms, &made_for.occupied, *is_true)
+            == (case.linearised, case.deforms, &case.occupied, layers.is_some())
     }
 }

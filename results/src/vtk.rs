@@ -38,9 +38,19 @@ impl<'a> Array<'a> {
         Self { components: 3, ..Self::scalars(name, values.as_flattened()) }
     }
 
+    /// Of [`symmetric`].
+    pub fn tensors(name: &'a str, values: &'a [[f64; 6]]) -> Self {
+        Self { components: 6, ..Self::scalars(name, values.as_flattened()) }
+    }
+
     pub fn integers(name: &'a str, values: &'a [i32]) -> Self {
         Self { name, kind: "Int32", components: 1, bytes: bytemuck::cast_slice(values) }
     }
+}
+
+/// A symmetric tensor, in VTK's order.
+pub fn symmetric([[xx, xy, xz], [_, yy, yz], [.., zz]]: [Point; 3]) -> [f64; 6] {
+    [xx, yy, zz, xy, yz, xz]
 }
 
 /// An array that grows, compressed, in a nameless file.

@@ -18,12 +18,14 @@ macro_rules! files {
     };
 }
 
-const EXAMPLES: [Files; 8] = [
+const EXAMPLES: [Files; 10] = [
     files!["prem.toml", "prem-points.csv"],
     files!["offset-sphere.toml"],
     files!["moon.toml", "moon.shape", "moon-points.csv"],
     files!["asteroid.toml", "asteroid.obj", "asteroid-points.csv"],
     files!["displaced-planet.toml", "displaced-planet-points.csv"],
+    files!["tide.toml", "tide-points.csv"],
+    files!["ice.toml", "ice-points.csv"],
     files!["disc.toml", "disc-points.csv"],
     files!["gmsh-mesh.toml", "gmsh-mesh.msh"],
     files!["nine-digits.toml"],

@@ -5,6 +5,7 @@ mod display;
 mod init;
 mod interrupt;
 mod jobs;
+mod love;
 mod probe;
 mod solve;
 mod streams;
@@ -59,6 +60,9 @@ enum Command {
     /// Solve a job and write its results
     #[command(after_help = solve::EXAMPLES)]
     Solve(solve::SolveArgs),
+    /// Print a body's Love numbers by degree, as CSV
+    #[command(after_help = love::EXAMPLES)]
+    Love(love::LoveArgs),
     /// Write a job's mesh as a Gmsh file
     Mesh {
         #[command(flatten)]
@@ -121,6 +125,7 @@ fn run(command: Command, itself: &[OsString]) -> Result<(), Error> {
         Command::Init { example: None, .. } => print(init::list().as_bytes()),
         Command::Check(job) => job.check(),
         Command::Solve(arguments) => solve::run(&arguments, itself),
+        Command::Love(arguments) => love::run(&arguments, itself),
         Command::Mesh { job, out } => job.write_mesh(&out),
         Command::Probe(arguments) => probe(&arguments),
         Command::Cluster(command) => command.run(),

@@ -10,7 +10,7 @@ use super::cluster::PoolArgs;
 use super::display::Display;
 use super::interrupt::Interrupt;
 use super::jobs::JobArgs;
-use crate::{Error, Progress};
+use crate::{Error, Job, Progress, Results, Run};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -29,6 +29,13 @@ pub struct SolveArgs {
     /// Keep the finished cases whose inputs and files are unchanged
     #[arg(long)]
     resume: bool,
+    #[command(flatten)]
+    run: RunArgs,
+}
+
+/// Of any command that solves.
+#[derive(Args)]
+pub struct RunArgs {
     /// Show only warnings and errors
     #[arg(long, short)]
     quiet: bool,
@@ -36,22 +43,37 @@ pub struct SolveArgs {
     pool: PoolArgs,
 }
 
+impl RunArgs {
+    /// `read` reads the job that `named` names, and `adjust` adds to its run.
+    pub fn solve(
+        &self,
+        named: &JobArgs,
+        read: impl FnOnce() -> Result<Job, Error>,
+        itself: &[OsString],
+        adjust: impl FnOnce(Run) -> Run,
+    ) -> Result<(Results, Display), Error> {
+        let (workers, mut display) = (self.pool.workers(itself)?, Display::new(self.quiet));
+        display.show(&Progress::Stage(format!("reading {}", named.job.display())));
+        let run = adjust(read()?.run().workers(workers));
+        // Until the workers start there is nothing to clear up, and a signal may end the process.
+        let mut interrupt = None;
+        let tell = |progress: Progress| {
+            if matches!(progress, Progress::Stage(_)) {
+                interrupt.get_or_insert_with(|| Interrupt::catch().or_exit(display.eraser()));
+            }
+            display.show(&progress);
+        };
+        let results =
+            run.keep_in_memory(false).progress(tell).cancel_when(Interrupt::is_raised).solve()?;
+        Ok((results, display))
+    }
+}
+
 pub fn run(arguments: &SolveArgs, itself: &[OsString]) -> Result<(), Error> {
-    let (started, workers) = (Instant::now(), arguments.pool.workers(itself)?);
-    let mut display = Display::new(arguments.quiet);
-    display.show(&Progress::Stage(format!("reading {}", arguments.job.job.display())));
-    let job = arguments.job.read()?;
-    let folder = arguments.out.clone().unwrap_or_else(|| default_folder(&arguments.job.job));
-    // Until the workers start there is nothing to clear up, and a signal may end the process.
-    let mut interrupt = None;
-    let run = job.run().workers(workers).folder(&folder).resume(arguments.resume);
-    let tell = |progress: Progress| {
-        if matches!(progress, Progress::Stage(_)) {
-            interrupt.get_or_insert_with(|| Interrupt::catch().or_exit(display.eraser()));
-        }
-        display.show(&progress);
-    };
-    run.keep_in_memory(false).progress(tell).cancel_when(Interrupt::is_raised).solve()?;
+    let (started, SolveArgs { job, out, resume, run }) = (Instant::now(), arguments);
+    let folder = out.clone().unwrap_or_else(|| default_folder(&job.job));
+    let (_, mut display) =
+        run.solve(job, || job.read(), itself, |run| run.folder(&folder).resume(*resume))?;
     let seconds = started.elapsed().as_secs_f64();
     display.show(&Progress::Note(format!("wrote {} in {seconds:.1} s", folder.display())));
     Ok(())

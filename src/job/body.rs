@@ -17,6 +17,7 @@ use super::description::{Body, Contact, GivenMesh, Layer, Meshing, Shape, Units}
 use super::entry::{Entry, Read};
 use super::fields::{harmonic_options, lengths, read_densities, read_density};
 use super::files::Contents;
+use super::forcing::read_moduli;
 use super::mass::{give_unit_density, read_mass};
 use super::schema;
 
@@ -58,8 +59,19 @@ pub fn read_body(table: &Entry, meshing: &Entry, units: Units) -> Read<Body> {
         Shape::Layers(layers) => arrange(layers, dim, centre)?,
     };
     let (place, mass) = (entry.place(), read_mass(table, dim, units)?);
-    let mut body =
-        Body { place, title, shape, density, mass, centre, dim, meshing: settings, is_shells };
+    let moduli = read_moduli(table, units, read_densities)?;
+    let mut body = Body {
+        place,
+        title,
+        shape,
+        density,
+        moduli,
+        mass,
+        centre,
+        dim,
+        meshing: settings,
+        is_shells,
+    };
     give_unit_density(&mut body);
     if body.is_shells {
         meshing.forbid(&["max_facets", "gmsh"], "to a body with no polyhedron")?;
@@ -168,6 +180,7 @@ fn read_layers(entry: &Entry, dim: usize, units: Units) -> Read<Vec<Layer>> {
             fills: table.optional("fills", Entry::flag)?.unwrap_or(false),
             contact: Contact::Clear,
             density,
+            moduli: read_moduli(&table, units, read_density)?,
         });
     }
     Ok(layers)

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use gravfem_body::{DensityGrid, Field, HarmonicSeries, Outline, RadialModel, VoxelGrid};
+use gravfem_body::{DensityGrid, Field, HarmonicSeries, Measure, Outline, RadialModel, VoxelGrid};
 use gravfem_fem::Exterior;
 use gravfem_field::Layers;
 use gravfem_input::InputError;
@@ -12,6 +12,7 @@ use gravfem_mesh::{Domain, Mesh, Point};
 use gravfem_results::Options;
 
 use super::files::{Remarks, Snapshot};
+use super::forcing::Forcing;
 use super::inputs::Fingerprint;
 
 #[derive(Clone)]
@@ -31,6 +32,9 @@ pub struct Job {
     pub fingerprint: Fingerprint,
     /// Whether a solver will bring further cases, of any kind.
     pub is_open: bool,
+    /// If the mesh must serve a body that deforms: the harmonic degree that it should resolve.
+    /// At 0 the mesh stays as it would be without.
+    pub elastic_degree: Option<usize>,
 }
 
 /// Where something was written, for errors that show only later.
@@ -65,6 +69,8 @@ pub struct Units {
     /// In the unit of length.
     pub metres: f64,
     pub gravitational_constant: f64,
+    /// Of the scalars that are being read.
+    pub measure: Measure,
 }
 
 #[derive(Clone)]
@@ -74,6 +80,8 @@ pub struct Body {
     pub title: String,
     pub shape: Shape,
     pub density: Option<Densities<'static>>,
+    /// The bulk and the shear modulus.
+    pub moduli: [Option<Densities<'static>>; 2],
     /// In kg, with the place that gives it. Every density of the body is scaled to it.
     pub mass: Option<(f64, Place)>,
     pub centre: Point,
@@ -111,6 +119,7 @@ pub struct Layer {
     pub fills: bool,
     pub contact: Contact,
     pub density: Option<Scalar<'static>>,
+    pub moduli: [Option<Scalar<'static>>; 2],
 }
 
 /// How a layer lies on the one below.
@@ -140,6 +149,8 @@ pub struct Solver {
     pub order: u8,
     pub lmax: Option<u32>,
     pub tolerance: f64,
+    /// That of a case with a tide or a load.
+    pub forced_tolerance: f64,
     pub max_iterations: u32,
     pub accuracy: Option<f64>,
 }
@@ -150,6 +161,8 @@ pub struct Case<'a> {
     pub place: Place,
     pub density: Option<Densities<'a>>,
     pub displacement: Option<Displacement<'a>>,
+    pub tide: Option<Forcing>,
+    pub load: Option<Forcing>,
     pub exact: Option<Field>,
     pub fingerprint: Fingerprint,
 }
@@ -160,6 +173,7 @@ pub struct Output {
     pub options: Options,
 }
 
+/// Or moduli.
 #[derive(Clone, Default)]
 pub struct Densities<'a> {
     /// By the name or tag of a region.
@@ -172,7 +186,7 @@ pub struct Densities<'a> {
     pub keeps_rest: bool,
 }
 
-/// A density, or a component of a displacement.
+/// A density, a modulus, or a component of a displacement.
 #[derive(Clone)]
 pub struct Scalar<'a> {
     pub place: Place,
@@ -279,6 +293,10 @@ impl<'a> Densities<'a> {
 }
 
 impl Case<'_> {
+    pub fn is_forced(&self) -> bool {
+        self.tide.is_some() || self.load.is_some()
+    }
+
     /// Gives a fault of its source the case's place and name.
     pub fn claim(&self, error: InputError) -> InputError {
         self.place.claim(error.at(format!("case {:?}", self.name)))
@@ -311,16 +329,22 @@ impl Body {
         self.density.iter().flat_map(Densities::iter).chain(of_layers)
     }
 
+    pub fn given_moduli(&self) -> impl Iterator<Item = &Scalar<'static>> {
+        let of_layers = self.layers().iter().flat_map(|layer| &layer.moduli).flatten();
+        self.moduli.iter().flatten().flat_map(Densities::iter).chain(of_layers)
+    }
+
     pub fn layers(&self) -> &[Layer] {
         if let Shape::Layers(layers) = &self.shape { layers } else { &[] }
     }
 }
 
 impl Job {
-    /// Of the body and of every case.
+    /// Of the body and of every case; and the moduli, if any case needs them.
     pub fn densities(&self) -> impl Iterator<Item = &Scalar<'static>> {
         let of_cases = self.cases.iter().flat_map(|case| &case.density);
-        self.body.densities().chain(of_cases.flat_map(Densities::iter))
+        let moduli = self.body.given_moduli().filter(|_| self.elastic_degree.is_some());
+        self.body.densities().chain(of_cases.flat_map(Densities::iter)).chain(moduli)
     }
 
     /// Whether it has values that belong to one mesh, which must then stay as it is.

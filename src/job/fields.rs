@@ -1,11 +1,10 @@
-//! Densities and displacements, as the job gives them.
+//! Densities, moduli and displacements, as the job gives them.
 
 use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_body::{
-    DensityGrid, Field, FileLengths, HarmonicOptions, HarmonicSeries, VoxelGrid,
-    kilograms_per_cubic_metre,
+    DensityGrid, Field, FileLengths, HarmonicOptions, HarmonicSeries, Measure, VoxelGrid,
 };
 use gravfem_input::{Format, InputError, diagnose, ending, format_of};
 use gravfem_sphharm::{Basis, Normalization};
@@ -19,6 +18,9 @@ use super::files::{Contents, Snapshot};
 
 const OF_SERIES: [&str; 5] =
     ["normalization", "condon_shortley", "lmax", "powers", "reference_radius"];
+
+/// Whether values are relative, and what they stand for.
+type Reading = (bool, Measure);
 
 pub fn lengths(file: &Entry, units: Units) -> Read<FileLengths> {
     let scale = file.optional("scale", Entry::number)?.unwrap_or(1.0);
@@ -34,7 +36,7 @@ pub(super) fn formula(entry: &Entry, units: Units) -> Read<Field> {
             if [".npy", ".msh", ".nc"].iter().any(|ending| text.ends_with(ending)) =>
         {
             Err(entry.expected(&format!(
-                "a number or an expression; a density's file is named like {{ file = {text:?} }}"
+                "a number or an expression; a file is named like {{ file = {text:?} }}"
             )))
         }
         Value::Text(text) => Field::formula(text, units.gravitational_constant)
@@ -73,12 +75,15 @@ fn kind_of(file: &Path) -> Read<String> {
     })
 }
 
-/// In kg/m³, if the entry is a number with a unit of density, like "1.2 kg/m3".
-fn with_unit(entry: &Entry) -> Option<f64> {
+/// In SI, if the entry is a number with a unit, like "1.2 kg/m3".
+pub(super) fn with_unit(entry: &Entry, measure: Measure) -> Option<f64> {
     let text = entry.text().ok()?;
     let (number, unit) = text.trim().split_once(' ')?;
-    let unit = Some(unit.trim()).filter(|unit| unit.starts_with(['k', 'g']))?;
-    let density = number.parse::<f64>().ok()? * kilograms_per_cubic_metre(unit).ok()?;
+    let unit = Some(unit.trim()).filter(|unit| {
+        unit.starts_with(['k', 'g'])
+            || (measure == Measure::Modulus && unit.starts_with(char::is_alphabetic))
+    })?;
+    let density = number.parse::<f64>().ok()? * measure.factor(unit).ok()?;
     (density.abs() <= 1e60).then_some(density)
 }
 
@@ -93,7 +98,7 @@ pub fn read_densities(entry: &Entry, units: Units) -> Read<Densities<'static>> {
     let region = |(name, entry): (&str, Entry)| Ok((name.into(), read_density(&entry, units)?));
     let named: Vec<_> = entry.entries()?.into_iter().map(region).collect::<Read<_>>()?;
     if named.is_empty() {
-        return Err(entry.error("no region is given a density", "write it like { body = 3300 }"));
+        return Err(entry.error("no region is given a value", "write it like { body = 3300 }"));
     }
     Ok(Densities { named, ..Densities::default() })
 }
@@ -111,7 +116,7 @@ pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
     let place = entry.place();
     if let Some(Data::Scalar(scalar)) = entry.data() {
         return Ok(Scalar { place, ..scalar.clone() });
-    } else if let Some(density) = with_unit(entry) {
+    } else if let Some(density) = with_unit(entry, units.measure) {
         return Ok(Scalar {
             place,
             has_unit: true,
@@ -156,16 +161,20 @@ fn density_of_file(
         Ok(grid)
     })?;
     if let Some(grid) = voxels {
-        return voxel_form(table, &name, grid);
+        return voxel_form(table, &name, grid, units.measure);
     } else if !["nc", "nc3", "nc4", "cdf", "netcdf"].contains(&kind.as_str()) {
-        return read_series(table, read_terms(table, file, relative)?, relative);
+        return read_series(
+            table,
+            read_terms(table, file, (relative, units.measure))?,
+            (relative, units.measure),
+        );
     }
     let grid = files.grids.get(file, format!("{variable:?}"), || {
         let grid = DensityGrid::read(file, variable.as_deref())?;
         files.note(&name, &grid.notes);
         Ok(grid)
     })?;
-    grid_form(table, &name, grid, relative)
+    grid_form(table, &name, grid, (relative, units.measure))
 }
 
 fn density_of_data(
@@ -181,15 +190,15 @@ fn density_of_data(
         Data::Labelled(given) => {
             if let Some(grid) = VoxelGrid::from_labelled(given, units.metres).map_err(claim)? {
                 table.files.note(name, &grid.notes);
-                return voxel_form(table, name, grid);
+                return voxel_form(table, name, grid, units.measure);
             }
             let grid = DensityGrid::from_labelled((**given).clone()).map_err(claim)?;
             table.files.note(name, &grid.notes);
-            grid_form(table, name, grid, relative)
+            grid_form(table, name, grid, (relative, units.measure))
         }
         Data::Array(array) if array.shape.len() == 3 && table.get("step").is_none() => {
             let series = HarmonicSeries::from_array(array, &harmonic_options(table)?);
-            read_series(table, series.map_err(claim)?.into(), relative)
+            read_series(table, series.map_err(claim)?.into(), (relative, units.measure))
         }
         _ => given_on_mesh(table, data).map(Form::Sampled),
     }
@@ -199,14 +208,15 @@ fn grid_form(
     table: &Entry,
     name: &str,
     mut grid: DensityGrid,
-    relative: bool,
+    (relative, measure): Reading,
 ) -> Read<Form<'static>> {
+    grid.measure = measure;
     table.forbid(&[&OF_SERIES[..], &["step", "per"]].concat(), "to a netCDF grid")?;
     if !relative {
         table.forbid(&["scale"], "unless relative = true")?;
     }
     let unit = table.optional("unit", Entry::text)?;
-    if !relative && grid.looks_like_grams(unit.as_deref()) {
+    if !relative && measure == Measure::Density && grid.looks_like_grams(unit.as_deref()) {
         table.files.warn(format!(
             "{name}: the densities look like g/cm³, but are labelled kg/m³; if so, add unit = \"g/cm3\""
         ));
@@ -215,19 +225,24 @@ fn grid_form(
     Ok(Form::Grid { grid, surface_radius: table.optional("surface_radius", Entry::positive)? })
 }
 
-fn voxel_form(table: &Entry, name: &str, mut grid: VoxelGrid) -> Read<Form<'static>> {
+fn voxel_form(
+    table: &Entry,
+    name: &str,
+    mut grid: VoxelGrid,
+    measure: Measure,
+) -> Read<Form<'static>> {
     table.forbid(
         &[&OF_SERIES[..], &["step", "per", "surface_radius"]].concat(),
         "to a grid in x, y and z",
     )?;
-    grid.unit = table.optional("unit", Entry::text)?.or(grid.unit);
-    if table.get("scale").is_none() && grid.looks_like_grams() {
+    (grid.unit, grid.measure) = (table.optional("unit", Entry::text)?.or(grid.unit), measure);
+    if table.get("scale").is_none() && measure == Measure::Density && grid.looks_like_grams() {
         table.files.warn(format!("{name}: the densities look like g/cm³; add unit = \"g/cm3\", or \"kg/m3\" if they are right"));
     }
     Ok(Form::Voxels(grid))
 }
 
-fn read_series(table: &Entry, first: Arc<HarmonicSeries>, relative: bool) -> Read<Form<'static>> {
+fn read_series(table: &Entry, first: Arc<HarmonicSeries>, reading: Reading) -> Read<Form<'static>> {
     table.forbid(&["variable", "step", "per", "unit", "surface_radius"], "to a harmonic series")?;
     let mut all = vec![first];
     let powers =
@@ -238,7 +253,7 @@ fn read_series(table: &Entry, first: Arc<HarmonicSeries>, relative: bool) -> Rea
                 let series = HarmonicSeries::from_array(array, &harmonic_options(table)?);
                 series.map_err(|error| entry.place().claim(error))?.into()
             }
-            _ => read_terms(table, &entry.path()?, relative)?,
+            _ => read_terms(table, &entry.path()?, reading)?,
         });
     }
     if powers.is_none() {
@@ -247,7 +262,11 @@ fn read_series(table: &Entry, first: Arc<HarmonicSeries>, relative: bool) -> Rea
     Ok(Form::Series(all, table.optional("reference_radius", Entry::positive)?.unwrap_or(1.0)))
 }
 
-fn read_terms(table: &Entry, file: &Path, relative: bool) -> Read<Arc<HarmonicSeries>> {
+fn read_terms(
+    table: &Entry,
+    file: &Path,
+    (relative, measure): Reading,
+) -> Read<Arc<HarmonicSeries>> {
     let options = harmonic_options(table)?;
     let series = table.files.series.get(file, format!("{options:?}"), || {
         let series = HarmonicSeries::read(file, &options).map_err(|error| {
@@ -258,7 +277,7 @@ fn read_terms(table: &Entry, file: &Path, relative: bool) -> Read<Arc<HarmonicSe
         table.files.note(file.display(), &series.notes);
         Ok(Arc::new(series))
     })?;
-    series.check_density_unit(relative).map_err(|error| error.in_file(file))?;
+    series.check_unit(measure, relative).map_err(|error| error.in_file(file))?;
     if !relative && table.get("scale").is_none() {
         series.refuse_gravity_model().map_err(|error| error.in_file(file))?;
     }

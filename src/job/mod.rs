@@ -10,6 +10,7 @@ mod document;
 mod entry;
 mod fields;
 mod files;
+mod forcing;
 mod inputs;
 mod mass;
 mod output;
@@ -25,4 +26,5 @@ pub use description::{
 };
 pub use document::{Node, Value};
 pub use files::{Contents, Remarks, Snapshot};
+pub use forcing::{Forcing, MODULI, Pattern};
 pub use read::{read_case, read_file, read_tree};

@@ -13,7 +13,7 @@ use super::document::Node;
 use super::entry::{Entry, Read};
 use super::fields::{self, read_densities, read_displacement};
 use super::files::Files;
-
+use super::forcing::{Forcing, read_load, read_tide};
 use super::output::read_output;
 use crate::defaults;
 
@@ -47,6 +47,7 @@ pub fn read_case(tree: &Node, units: Units) -> Read<(Case<'static>, Vec<String>)
     let files = Files::of(None);
     let table = Entry::root(tree, &files);
     table.check_keys("case")?;
+    table.forbid(&["tide", "load"], "to a solver, but to the cases of a job")?;
     let case = read_one_case(&table, true, units)?;
     Ok((case, files.remarks.take().warnings))
 }
@@ -71,14 +72,16 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
         gravitational_constant: root
             .optional("gravitational_constant", Entry::positive)?
             .unwrap_or(defaults::GRAVITATIONAL_CONSTANT),
+        measure: Default::default(),
     };
     let (solver, output) = (table("solver")?, table("output")?);
     let body = read_body(&table("body")?, &table("mesh")?, units)?;
+    let has_order = solver.get("order").is_some();
     let solver = read_solver(&solver, &body)?;
     let cases = read_cases(&root, units)?;
     let output = read_output(&output, body.dim, units, &solver)?;
     files.inputs.borrow().settle()?;
-    let job = Job {
+    let mut job = Job {
         title: body.title.clone(),
         place: root.place(),
         units,
@@ -89,11 +92,21 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
         body,
         remarks: files.remarks.take(),
         is_open: false,
+        elastic_degree: None,
         fingerprint: files.inputs.borrow_mut().fingerprint(&shared_settings(&tree), 0),
     };
+    job.check_forcing()?;
+    job.elastic_degree = job.forcing_degree();
+    if let (Shape::Mesh(mesh), Some(_), false) = (&job.body.shape, job.elastic_degree, has_order) {
+        job.solver.order = job.solver.order.max((mesh.cells.order as u8).min(Settings::MAX_ORDER));
+    }
     let is_placed = |density: &Scalar| matches!(density.form, Form::Grid { .. } | Form::Series(..));
+    // Moduli may be there for `gravfem love`.
+    let has_placed = job.densities().any(is_placed)
+        || job.body.given_moduli().next().is_some()
+        || job.cases.iter().flat_map(Case::forcings).any(Forcing::is_placed);
     let Body { shape, centre, place, .. } = &job.body;
-    if matches!(shape, Shape::Mesh(_)) && *centre != [0.0; 3] && !job.densities().any(is_placed) {
+    if matches!(shape, Shape::Mesh(_)) && *centre != [0.0; 3] && !has_placed {
         return Err(place.error(
             "centre does not move a mesh; it only places density grids and series, and there are none",
             "remove it",
@@ -126,6 +139,7 @@ fn read_solver(table: &Entry, body: &Body) -> Read<Solver> {
     let accuracy = |entry: &Entry| entry.number_in(1e-13..=0.1, "a number from 1e-13 to 0.1");
     let accuracy = table.optional("accuracy", accuracy)?;
     let needed = accuracy.map_or(1.0, |accuracy| accuracy / 100.0);
+    let tolerance = table.optional("tolerance", tolerance)?;
     Ok(Solver {
         accuracy,
         exterior: table
@@ -136,10 +150,8 @@ fn read_solver(table: &Entry, body: &Body) -> Read<Solver> {
             |order| order as u8,
         ),
         lmax: table.get("lmax").filter(|entry| !entry.is_word("auto")).map(degree).transpose()?,
-        tolerance: table
-            .optional("tolerance", tolerance)?
-            .unwrap_or(defaults::TOLERANCE)
-            .min(needed),
+        tolerance: tolerance.unwrap_or(defaults::TOLERANCE).min(needed),
+        forced_tolerance: tolerance.unwrap_or(defaults::FORCED_TOLERANCE).min(needed),
         max_iterations: table
             .optional("max_iterations", |entry| entry.whole(1..=defaults::MOST_ITERATIONS))?
             .unwrap_or(defaults::MAX_ITERATIONS),
@@ -165,8 +177,23 @@ fn read_cases(root: &Entry, units: Units) -> Read<Vec<Case<'static>>> {
 fn read_one_case(table: &Entry, is_alone: bool, units: Units) -> Read<Case<'static>> {
     let earlier_uses = table.files.inputs.borrow().use_count();
     let displacement = table.optional("displacement", |entry| read_displacement(entry, units))?;
+    let tide = table.optional("tide", |entry| read_tide(entry, units))?;
+    let load = table.optional("load", |entry| read_load(entry, units))?;
+    if tide.is_some() || load.is_some() {
+        table.forbid(
+            &["displacement", "exact"],
+            "with a tide or a load, whose displacement is computed",
+        )?;
+    }
+    let kinds = [
+        ("tide", tide.is_some()),
+        ("load", load.is_some()),
+        ("linearised", displacement.is_some()),
+    ];
     let name = match table.get("name") {
-        None if is_alone => if displacement.is_some() { "linearised" } else { DEFAULT_CASE }.into(),
+        None if is_alone => {
+            kinds.iter().find(|kind| kind.1).map_or(DEFAULT_CASE, |kind| kind.0).into()
+        }
         _ => table
             .required("name", "name = \"...\": each case gets a folder of that name")?
             .text()?,
@@ -176,5 +203,5 @@ fn read_one_case(table: &Entry, is_alone: bool, units: Units) -> Read<Case<'stat
     let exact = table.optional("exact", |entry| fields::formula(entry, units))?;
     let settings = table.node.canonical_text();
     let fingerprint = table.files.inputs.borrow_mut().fingerprint(&settings, earlier_uses);
-    Ok(Case { name, place: table.place(), density, displacement, exact, fingerprint })
+    Ok(Case { name, place: table.place(), density, displacement, tide, load, exact, fingerprint })
 }

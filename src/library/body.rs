@@ -42,6 +42,16 @@ impl Body {
         Self(self.0.with("density", Data::Densities(density.0)))
     }
 
+    /// In Pa, by region as a density is given; 0 is a fluid. It replaces what a model or a layer says.
+    pub fn shear_modulus(self, modulus: Density<'static>) -> Self {
+        Self(self.0.with("shear_modulus", Data::Densities(modulus.0)))
+    }
+
+    /// As [`Body::shear_modulus`]. A fluid needs none.
+    pub fn bulk_modulus(self, modulus: Density<'static>) -> Self {
+        Self(self.0.with("bulk_modulus", Data::Densities(modulus.0)))
+    }
+
     /// Scales every density of the body to give this mass, in kg. A lone layer then needs none.
     pub fn mass(self, mass: f64) -> Self {
         Self(self.0.with("mass", mass))
@@ -126,6 +136,16 @@ impl Layer {
     /// In kg/m³.
     pub fn density(self, density: impl Into<Scalar<'static>>) -> Self {
         Self(self.0.with("density", Data::Scalar(density.into().0)))
+    }
+
+    /// In Pa; 0 is a fluid.
+    pub fn shear_modulus(self, modulus: impl Into<Scalar<'static>>) -> Self {
+        Self(self.0.with("shear_modulus", Data::Scalar(modulus.into().0)))
+    }
+
+    /// In Pa. A fluid needs none.
+    pub fn bulk_modulus(self, modulus: impl Into<Scalar<'static>>) -> Self {
+        Self(self.0.with("bulk_modulus", Data::Scalar(modulus.into().0)))
     }
 }
 

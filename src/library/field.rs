@@ -89,7 +89,7 @@ impl Field {
         Self { cancel: Some(Arc::new(is_cancelled)), ..self.clone() }
     }
 
-    fn unless_cancelled<T>(
+    pub(super) fn unless_cancelled<T>(
         &self,
         work: impl FnOnce(&(dyn Fn() -> bool + Sync)) -> T,
     ) -> Result<T, Error> {
@@ -176,7 +176,14 @@ impl Field {
                 "solve it with the estimate on",
             ));
         }
-        self.unless_cancelled(|is_cancelled| sums.errors_until(points, values, is_cancelled))
+        let unknown = || {
+            Error::input(
+                "the error of this deformation was not estimated",
+                "solve it with the estimate on",
+            )
+        };
+        self.unless_cancelled(|is_cancelled| self.values.errors(points, values, is_cancelled))?
+            .ok_or_else(unknown)
     }
 
     /// What to know about the values at these points, such as that some lie where they jump.
@@ -211,8 +218,15 @@ impl Field {
         let errors =
             if columns.errors { self.errors_of(&points.positions, &values)? } else { Vec::new() };
         let rotation = rotation.map(|rotation| (rotation, metres_per_unit));
-        let written =
-            ProbeTable { points, columns, errors: &errors, rotation }.write(&values, &mut out);
+        let strained = self.values.strained(&points.positions);
+        let written = ProbeTable {
+            points,
+            columns,
+            errors: &errors,
+            rotation,
+            strained: strained.as_deref(),
+        }
+        .write(&values, &mut out);
         written.map_err(|cause| Error::failure(format!("the output: {cause}")))?;
         let notes = points.notes.iter().map(|note| format!("{}: {note}", path.display()));
         let foreign = self.values.sums.as_ref().and_then(|sums| {
@@ -303,11 +317,11 @@ impl Field {
         })
     }
 
-    fn checked<'a>(&self, points: &'a [Point]) -> Result<&'a [Point], Error> {
+    pub(super) fn checked<'a>(&self, points: &'a [Point]) -> Result<&'a [Point], Error> {
         check_points(&self.values.elements.ball.domain, points)
     }
 
-    pub(super) fn each<T>(
+    fn each<T>(
         &self,
         points: &[Point],
         with_tensor: bool,

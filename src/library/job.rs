@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::body::Body;
+use super::deformation::Forcing;
 use super::input::Input;
 use super::mesh::Mesh;
 use super::run::Run;
@@ -161,6 +162,16 @@ impl Case {
     /// Asks for the first-order change of the field under this displacement.
     pub fn displacement(self, displacement: Displacement<'static>) -> Self {
         Self(self.0.with("displacement", Data::Displacement(displacement.0)))
+    }
+
+    /// Asks for the deformation of the body under this tidal potential, and the change of its field.
+    pub fn tide(self, tide: impl Into<Forcing>) -> Self {
+        Self(self.0.with("tide", tide.into().0))
+    }
+
+    /// The same under this mass on its surface. A body with no moduli is rigid.
+    pub fn load(self, load: impl Into<Forcing>) -> Self {
+        Self(self.0.with("load", load.into().0))
     }
 
     /// An expression for the exact potential in the body, in SI, for error norms.

@@ -2,6 +2,7 @@
 
 mod body;
 mod builder;
+mod deformation;
 mod field;
 mod input;
 mod job;
@@ -21,6 +22,7 @@ mod workers;
 
 pub use body::{Body, Layer, Normalization, Series};
 pub use builder::SolverBuilder;
+pub use deformation::{Forcing, LoveNumbers};
 pub use field::{Errors, Field, ProbeColumns, Sample};
 pub use input::{Input, Variable};
 pub use job::{Case, Job, JobBuilder, Model};

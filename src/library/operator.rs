@@ -115,6 +115,6 @@ impl Solver {
         let width = Lagrange::count(geometry.dim(), geometry.order.into()) as u32;
         let field = CellField { order: geometry.order, width, values: samples.to_vec().into() };
         let density = vec![Some(Quantity::Sampled(field)); geometry.regions().len()];
-        Ok(Source { density, displacement: None })
+        Ok(Source::at_rest(density))
     }
 }

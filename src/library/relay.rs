@@ -95,7 +95,7 @@ pub struct Relay<'a, 'b> {
     pub notices: Vec<String>,
     in_memory: bool,
     unknowns: u64,
-    /// The case in hand; its report once that has come; and its values as `[cell][node]`.
+    /// The case in hand; its report once that has come; and its values as `[cell][channel][node]`.
     current: usize,
     prepared: Option<Prepared>,
     report: CaseReport,
@@ -205,12 +205,14 @@ impl Client for Relay<'_, '_> {
         self.prepared = None;
         let given = &model.job.cases[index];
         let is_checked = estimate || model.job.output.options.probe_columns.errors;
-        let finer = is_checked
+        let finer = (is_checked && !given.is_forced())
             .then(|| model.finer_source(given.density.as_ref(), given.displacement.as_ref()));
         let (source, finer) =
             (model.source(index).map_err(Error::from)?, finer.transpose().map_err(Error::from)?);
+        let terms = model.terms(index, &source).map_err(Error::from)?;
+        let estimate = estimate || (is_checked && given.is_forced());
         let prepared = self.prepared.insert(Prepared::new(model, source, finer.flatten()));
-        let case = prepared.case(model, given.exact.clone(), estimate);
+        let case = Case { terms, ..prepared.case(model, given.exact.clone(), estimate) };
         self.facts.seconds.setup += started.elapsed().as_secs_f64();
         Ok(case)
     }
@@ -236,8 +238,13 @@ impl Client for Relay<'_, '_> {
                 ));
             }
             Event::Iteration { case, iteration, relative_residual } => {
-                let share =
-                    (relative_residual.ln() / self.model.settings.tolerance.ln()).clamp(0.0, 1.0);
+                let solver = &self.model.job.solver;
+                let goal = if self.model.cases[case].forced {
+                    solver.forced_tolerance
+                } else {
+                    solver.tolerance
+                };
+                let share = (relative_residual.ln() / goal.ln()).clamp(0.0, 1.0);
                 let (case, iteration) = (self.name(case).to_owned(), iteration as usize);
                 (self.listener.tell)(Progress::Iteration {
                     case,
@@ -300,9 +307,15 @@ impl Client for Relay<'_, '_> {
         if case.own_density && !std::mem::replace(&mut self.units_checked, true) {
             warnings.extend(model.density_warnings(&report.integrals));
         }
+        let known = self.facts.warnings.clone();
         let mut judge = |figures: &Figures, estimate: Option<&Estimate>, of_files| {
             warnings.splice(..0, model.accuracy_warnings(&case.name, figures, estimate));
             warnings.extend(of_files);
+            let of_theory = report
+                .deformation
+                .iter()
+                .flat_map(|own| model.deformation_warnings(&case.name, own, figures));
+            warnings.extend(of_theory.filter(|warning| !known.contains(warning)));
             warnings.extend(sums.as_ref().and_then(|sums| sums.fault()).map(|point| {
 format!("the source of case {:?} is not finite at {:?}, which is in the body though not in its mesh, and was taken for zero there; give it a value throughout", case.name, point.map(|x| x as f32))
 }));
@@ -326,8 +339,8 @@ format!("the source of case {:?} is not finite at {:?}, which is in the body tho
             };
             let sums = if model.cases.len() > 1 { sums.map(afresh) } else { sums };
             let given = &model.job.cases[self.current];
-            let has_function =
-                model.has_function(given.density.as_ref(), given.displacement.as_ref());
+            let has_function = !case.forced
+                && model.has_function(given.density.as_ref(), given.displacement.as_ref());
             Field::new(
                 CaseField::new(elements, sums),
                 Facts::Known(figures.mass.clone(), stokes),

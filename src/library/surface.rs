@@ -1,6 +1,6 @@
 //! The field on the body's surface.
 
-use gravfem_field::{FieldValue, interfaces};
+use gravfem_field::interfaces;
 use gravfem_results::{CaseInfo, Faces};
 
 use super::field::Field;
@@ -48,11 +48,9 @@ impl Field {
             &case,
             layers,
         );
-        let still: Vec<FieldValue> = if self.values.by_sums {
-            self.each(&faces.read, false, |value| value)?
-        } else {
-            elements.at(&faces.sites, false)
-        };
+        let still = self.unless_cancelled(|is_cancelled| {
+            self.values.at_sites(&faces.read, || faces.sites.clone(), false, is_cancelled)
+        })?;
         let values =
             rotation.map(|rotation| faces.with_rotation(&still, rotation)).unwrap_or(still);
         Ok(Surface {

@@ -11,6 +11,7 @@ use gravfem_mesh::Domain;
 use gravfem_node::{Case, explain, source_view};
 use gravfem_results::CaseInfo;
 
+use super::elastic::Elastic;
 use super::geometry::Geometry;
 use super::layers::Facets;
 use super::mass::scaled;
@@ -32,6 +33,7 @@ pub struct Model {
     pub own_density: RegionDensities,
     /// By which that was multiplied, to give the mass.
     pub density_factor: f64,
+    pub(super) elastic: Elastic,
 }
 
 impl Model {
@@ -81,6 +83,7 @@ impl Model {
             tolerance: job.solver.tolerance,
             max_iterations: job.solver.max_iterations,
             gravitational_constant: job.units.gravitational_constant,
+            is_forced: job.cases.iter().any(job::Case::is_forced),
         };
         let own_density = Resolver::new(&job, &geometry).of_body()?;
         let model = Self {
@@ -94,9 +97,10 @@ impl Model {
             mesh_seconds,
             own_density,
             density_factor: 1.0,
+            elastic: Elastic::default(),
         };
         model.check_references()?;
-        model.scaled_to_mass()
+        model.scaled_to_mass()?.with_elasticity()
     }
 
     pub fn resolver(&self) -> Resolver<'_> {
@@ -105,7 +109,12 @@ impl Model {
 
     /// Arrays are unpacked again for each case, so that hundreds of them are never held at once.
     pub fn source(&self, case: usize) -> Result<Source, InputError> {
-        self.resolver().of_case(&self.job.cases[case], &self.own_density)
+        let case = &self.job.cases[case];
+        self.forced(
+            case,
+            self.resolver().of_case(case, &self.own_density)?,
+            &mut Remarks::default(),
+        )
     }
 
     /// Whether a source interpolates a program's function, and so misses some of it.
@@ -153,7 +162,7 @@ impl Model {
     pub fn check_case(&self, inspector: &Inspector, index: usize) -> Result<(), InputError> {
         let case = &self.job.cases[index];
         let (source, exact) = (self.source(index)?, case.exact.clone());
-        let whole = Case { source, exact, estimate: false, known: Default::default() };
+        let whole = Case { terms: self.terms(index, &source)?, source, exact, ..Case::default() };
         inspector.check(&whole.view()).map_err(|fault| case.claim(explain(fault)))
     }
 
@@ -163,7 +172,7 @@ impl Model {
 
     /// Of a density, without a solve.
     pub fn integrals(&self, density: &RegionDensities) -> Result<Integrals, InputError> {
-        let source = Source { density: density.clone(), displacement: None };
+        let source = Source::at_rest(density.clone());
         let meshed = self.inspector().integrals(&source_view(&source));
         let (meshed, sums) = (
             meshed.map_err(|fault| self.job.place.in_job(explain(fault)))?,
@@ -184,7 +193,9 @@ fn describe_cases(resolver: Resolver) -> Result<(Vec<CaseInfo>, bool), InputErro
         Ok(CaseInfo {
             name: case.name.clone(),
             occupied: source.density.iter().map(Option::is_some).collect(),
-            linearised: source.displacement.is_some(),
+            linearised: source.displacement.is_some() || case.is_forced(),
+            forced: case.is_forced(),
+            deforms: case.is_forced() && resolver.job.elastic_degree.is_some(),
             own_density: case.density.is_none(),
         })
     };

@@ -89,10 +89,13 @@ impl Stack {
         Ok(Some(stack))
     }
 
-    /// A layer is split where a density grid ends inside it.
+    /// A layer is split where a density grid ends inside it, and if it deforms, where its moduli jump.
     fn of_model(model: &RadialModel, job: &Job) -> Result<Self, InputError> {
         let radius = model.radius() / job.units.metres;
         let (mut jumps, gap) = (grid_ends(job, radius), SAME_RADIUS * radius);
+        if job.elastic_degree > Some(0) {
+            jumps.extend(model.elastic_jumps().iter().map(|metres| metres / job.units.metres));
+        }
         jumps.sort_by(f64::total_cmp);
         let (mut layers, mut inner) = (Vec::new(), 0.0);
         for layer in model.layers(job.units.metres, job.body.centre) {

@@ -1,11 +1,12 @@
 //! How much memory a job will need, so that one which cannot fit is refused before it starts.
 
 use gravfem_body::Outline;
+use gravfem_fem::Deformation;
 use gravfem_input::InputError;
 use gravfem_mesh::{Cells, Lagrange, Rule};
 use gravfem_node::Memory;
 
-use crate::job::{GivenMesh, Job, Layer, Shape};
+use crate::job::{Case, GivenMesh, Job, Layer, Shape};
 
 /// Each process's code, stacks and buffers.
 const PROCESS_BYTES: f64 = 30e6;
@@ -25,6 +26,8 @@ const MOST_TREE_BYTES: f64 = 1.7e9;
 const SHEET_BYTES: f64 = 20e3;
 const VOLUME_BYTES: f64 = 7e3;
 const VOLUMES_BYTES: [f64; 2] = [0.2e9, 1.2e9];
+/// What a deformation adds for a node, and for a quadrature point.
+const ELASTIC_BYTES: [f64; 2] = [600.0, 170.0];
 
 #[derive(Clone, Copy)]
 pub struct Size {
@@ -101,7 +104,10 @@ impl Size {
     /// Of every case's values in every cell.
     fn field_bytes(&self, job: &Job) -> f64 {
         let nodes = Lagrange::count(self.dim, job.solver.order.into());
-        8.0 * self.cells * (nodes * job.cases.len()) as f64
+        let channels = |case: &Case| {
+            if case.is_forced() && job.elastic_degree.is_some() { Deformation::CHANNELS } else { 1 }
+        };
+        8.0 * self.cells * (nodes * job.cases.iter().map(channels).sum::<usize>()) as f64
     }
 
     /// Of all workers together.
@@ -109,7 +115,22 @@ impl Size {
         let order = usize::from(job.solver.order);
         let estimate =
             if job.output.options.estimate { 72.0 * self.unknowns(order + 1) } else { 0.0 };
-        self.mesh_bytes() + 350.0 * self.cells + self.order_bytes(order) + estimate
+        self.mesh_bytes()
+            + 350.0 * self.cells
+            + self.order_bytes(order)
+            + estimate
+            + self.elastic_bytes(job)
+    }
+
+    /// Of a body that deforms, as if every cell were solid.
+    fn elastic_bytes(&self, job: &Job) -> f64 {
+        let order = usize::from(job.solver.order);
+        let of_order = |order: usize| {
+            let points = Rule::simplex(3, 2 * order - 1).weights.len() as f64;
+            ELASTIC_BYTES[0] * self.unknowns(order) + ELASTIC_BYTES[1] * points * self.cells
+        };
+        let orders = order..=order + usize::from(job.output.options.estimate);
+        job.elastic_degree.map_or(0.0, |_| orders.map(of_order).sum())
     }
 }
 

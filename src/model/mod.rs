@@ -1,6 +1,7 @@
 //! From a job to what the solver takes: a checked domain, and a source for each case.
 
 mod checked;
+mod elastic;
 mod geometry;
 mod layers;
 mod mass;
@@ -15,6 +16,7 @@ pub mod regions;
 mod resolver;
 mod sampled;
 mod shells;
+mod strained;
 
 pub use checked::Model;
 pub use geometry::Geometry;

@@ -22,7 +22,7 @@ pub fn check_centre(job: &Job) -> Result<(), InputError> {
         return Ok(());
     }
     Err(InputError::new(
-        format!("this density is laid out about {centre:?}, which is outside the mesh"),
+        format!("this is laid out about {centre:?}, which is outside the mesh"),
         "set body.centre to the body's centre",
     ))
 }

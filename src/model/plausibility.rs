@@ -26,7 +26,7 @@ const MILLIGAL: f64 = 1e-5;
 
 impl Model {
     /// A small body, or another G, is a test in units of its own.
-    fn is_physical(&self) -> bool {
+    pub(super) fn is_physical(&self) -> bool {
         self.domain.frame.radius_in_metres() > 100.0 && self.settings.gravitational_constant < 1e-9
     }
 
@@ -52,6 +52,8 @@ impl Model {
             }),
             case.estimated_relative_error
                 .map(|error| format!("estimated error of the elements {error:.2e}")),
+            case.love_numbers
+                .map(|own| format!("Love numbers h {:.6}, l {:.6}, k {:.6}", own.h, own.l, own.k)),
             case.relative_l2_error.map(|error| format!("their error {error:.2e}")),
         ];
         parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
@@ -81,6 +83,7 @@ impl Model {
         let of_gravity = estimate.and_then(|&Estimate { gravity, range: [least, most], pull, .. }| {
             let signal = if case.linearised { most } else { most - least };
             let cure = match (self.job.output.options.by_sums, self.job.sampled().next().is_none() && self.ball.layers.is_some()) {
+                _ if case.greatest_displacement_m.is_some() => "raise mesh.resolution or solver.order, or smooth the load's edges",
                 (false, _) => "set output.values = \"sums\", or solver.accuracy",
                 (true, true) => "put the surface of a layer at any jump in the density, or set solver.accuracy",
                 (true, false) => "use a finer mesh, or one of a higher order",

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use gravfem_body::{Field, Quantity, Source};
-use gravfem_fem::{CaseReport, Integrals, KnownMoments, Settings};
+use gravfem_fem::{CaseReport, Deformation, Integrals, KnownMoments, Settings};
 use gravfem_field::{Layers, Multipoles, Sums};
 use gravfem_node::Case;
 use gravfem_sphharm::Basis;
@@ -27,9 +27,12 @@ impl Prepared {
         let outlines = model.ball.layers.iter().flat_map(Layers::outlines);
         let of_body = outlines.filter_map(|outline| Some(outline.smooth()?.degree()));
         let of_source = source.quantities().filter_map(Quantity::field).map(Field::harmonic_degree);
-        let named_degree = of_body.chain(of_source).max().unwrap_or(0).min(Basis::MAX_DEGREE);
+        let of_load = source.forcing.iter().flat_map(|own| &own.load).map(Field::harmonic_degree);
+        let named_degree =
+            of_body.chain(of_source).chain(of_load).max().unwrap_or(0).min(Basis::MAX_DEGREE);
         // Values on the mesh hold no degree that the mesh does not show the solver.
-        let is_free = source.quantities().all(|quantity| quantity.field().is_some());
+        let is_free = source.quantities().all(|quantity| quantity.field().is_some())
+            && source.forcing.is_none();
         let (sums, lmax) = (model.sums(source, finer.map(Arc::new)), model.settings.lmax);
         let searched = (is_free && (lmax.is_none() || !sums.is_meshed_exactly())).then(|| {
             let written = model.job.output.degree(named_degree);
@@ -56,6 +59,7 @@ impl Prepared {
             exact,
             estimate,
             known: known.unwrap_or_default(),
+            ..Case::default()
         }
     }
 
@@ -72,7 +76,9 @@ impl Prepared {
     /// Of the true source.
     pub fn moments(&self, degree: usize, report: &CaseReport) -> Multipoles {
         let domain = &self.sums.ball.domain;
-
+        if let Some(deformation) = &report.deformation {
+            return self.with_response(degree, deformation);
+        }
         let solvers = || Multipoles {
             basis: Basis::new(domain.cells.dim(), report.lmax as usize),
             radius: domain.frame.radius_in_metres(),
@@ -82,5 +88,20 @@ impl Prepared {
         let known =
             self.searched.clone().or_else(exact).filter(|known| known.basis.lmax() >= degree);
         known.unwrap_or_else(|| self.sums.multipoles(degree)).cut_at(degree)
+    }
+
+    /// Those of the load, and of the deformation as far as the mesh resolves it.
+    fn with_response(&self, degree: usize, deformation: &Deformation) -> Multipoles {
+        if deformation.moments.is_empty() {
+            return self.sums.multipoles(degree);
+        }
+        let mut moments = self.sums.multipoles(degree.min(deformation.resolved_degree as usize));
+        let radius = self.sums.ball.domain.frame.radius_in_metres();
+        let values =
+            deformation.moments[..moments.values.len().min(deformation.moments.len())].into();
+        let response =
+            Multipoles { basis: moments.basis.clone(), radius, values }.at_radius(moments.radius);
+        moments.values.iter_mut().zip(response).for_each(|(value, own)| *value += own);
+        moments
     }
 }

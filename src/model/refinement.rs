@@ -57,9 +57,12 @@ impl Refinement {
     pub fn errors(model: &Model, cases: &[Figures]) -> [f64; 2] {
         let worst =
             |of: fn(&Figures) -> Option<f64>| cases.iter().filter_map(of).fold(0.0, f64::max);
-        let potential = worst(|case| case.estimated_relative_error);
+        let potential = worst(|case| case.estimated_relative_error)
+            .max(worst(Figures::relative_displacement_error));
         let both = potential.max(worst(|case| case.estimated_relative_gravity_error));
-        let is_summed = model.job.output.options.by_sums && model.job.sampled().next().is_none();
+        let is_summed = model.job.output.options.by_sums
+            && model.job.sampled().next().is_none()
+            && model.job.elastic_degree.is_none();
         [if is_summed { potential } else { both }, both]
     }
 

@@ -6,12 +6,12 @@ use gravfem_mesh::CellField;
 
 use super::geometry::Geometry;
 use super::{placement, regions, sampled};
-use crate::job::{Case, Densities, Displacement, Form, Job, Sampled, Scalar};
+use crate::job::{Case, Densities, Displacement, Form, Job, Sampled, Scalar, Shape};
 
 /// `[region]`; `None` is empty.
 pub type RegionDensities = Vec<Option<Quantity>>;
 
-fn is_zero(quantity: &Quantity) -> bool {
+pub fn is_zero(quantity: &Quantity) -> bool {
     match quantity {
         Quantity::Field(field) => field.constant() == Some(0.0),
         Quantity::Sampled(field) => field.values.iter().all(|&value| value == 0.0),
@@ -67,6 +67,44 @@ impl<'a> Resolver<'a> {
         Ok(without_zeros(own))
     }
 
+    /// The bulk and the shear modulus, from the same three places as the density. A zero stays.
+    /// `filled` are the regions that one value is for.
+    pub fn moduli(self, filled: &[bool]) -> Result<[RegionDensities; 2], InputError> {
+        let (body, regions) = (&self.job.body, self.geometry.regions().len());
+        let mut moduli = [vec![None; regions], vec![None; regions]];
+        if let (Shape::Model(model), Some(stack)) = (&body.shape, &self.geometry.stack) {
+            let mut inner = 0.0;
+            for (region, layer) in stack.layers.iter().enumerate() {
+                let radii = [std::mem::replace(&mut inner, layer.outline.mean_radius()), inner];
+                let of_model =
+                    |density| model.moduli(density, radii, self.job.units.metres, body.centre);
+                let found = layer
+                    .density
+                    .as_ref()
+                    .map(of_model)
+                    .transpose()
+                    .map_err(|error| body.place.claim(error))?;
+                moduli
+                    .iter_mut()
+                    .zip(found.into_iter().flatten().flatten())
+                    .for_each(|(own, field)| own[region] = Some(Quantity::Field(field)));
+            }
+        }
+        for (k, own) in moduli.iter_mut().enumerate() {
+            for (region, layer) in body.layers().iter().enumerate() {
+                layer.moduli[k]
+                    .iter()
+                    .try_for_each(|given| self.fill(own, given, &[region], &[]))?;
+            }
+            if let Some(given) = &body.moduli[k] {
+                let replaced =
+                    self.spread(given, Some((0..regions).filter(|&k| filled[k]).collect()), own)?;
+                own.iter_mut().zip(replaced).for_each(|(slot, new)| *slot = new.or(slot.take()));
+            }
+        }
+        Ok(moduli)
+    }
+
     /// `own` is the body's density.
     pub fn of_case(self, case: &Case, own: &RegionDensities) -> Result<Source, InputError> {
         let density = self.density(case.density.as_ref(), own)?;
@@ -105,7 +143,7 @@ impl<'a> Resolver<'a> {
     ) -> Result<Source, InputError> {
         let (dim, regions) = (self.job.body.dim, filled(&density));
         let (place, components) = match given {
-            None => return Ok(Source { density, displacement: None }),
+            None => return Ok(Source::at_rest(density)),
             Some(Displacement::Components { place, components }) => {
                 let component = |scalar: &Scalar| match &scalar.form {
                     Form::Sampled(values) => {
@@ -133,7 +171,7 @@ impl<'a> Resolver<'a> {
                 format!("the displacement has {count} components, and the body {dim} dimensions");
             return Err(place.error(problem, "give one component for each axis"));
         }
-        Ok(Source { density, displacement: Some(components) })
+        Ok(Source { density, displacement: Some(components), forcing: None })
     }
 
     fn example(self) -> String {
@@ -217,8 +255,9 @@ impl<'a> Resolver<'a> {
         let body_radius = about_it.map(|layer| layer.outline.mean_radius()).reduce(f64::max);
         let replaced = if let Some(Quantity::Field(field)) = replaced { Some(field) } else { None };
         let base = || {
-            let cure = "add base = ... with the density in kg/m³ that it perturbs";
-            let error = || InputError::new("there is no density to perturb here", cure);
+            let cure =
+                "add base = ... with what it perturbs: a density in kg/m³, or a modulus in Pa";
+            let error = || InputError::new("there is no density or modulus to perturb here", cure);
             scalar.base.as_ref().or(replaced).ok_or_else(error)
         };
         match &scalar.form {

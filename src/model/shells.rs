@@ -17,6 +17,9 @@ const SPHERE_BUFFER: f64 = 1.03;
 /// floor: the first that can be meshed.
 const EVENED: [f64; 5] = [0.0, 0.02, 0.1, 0.4, 1.0];
 
+/// A forcing of a higher degree must ask for its resolution, as that takes much memory.
+const FINEST_FOR_FORCING: usize = 12;
+
 pub struct Shells<'a> {
     pub layers: &'a [Layer],
     pub surfaces: Vec<&'a Surface>,
@@ -40,8 +43,11 @@ impl Shells<'_> {
             && self.layers.iter().all(|layer| layer.centre == self.outer_centre)
             && self.surfaces.iter().all(|surface| surface.degree() == 0);
         let buffer = if is_round { SPHERE_BUFFER } else { defaults::SHELL_BUFFER };
-        let resolution =
-            meshing.resolution.unwrap_or_else(|| self.default_resolution(density_degree, body.dim));
+        let of_forcing =
+            job.elastic_degree.map_or(0, |degree| degree.div_ceil(2).min(FINEST_FOR_FORCING));
+        let resolution = meshing
+            .resolution
+            .unwrap_or_else(|| self.default_resolution(density_degree, body.dim).max(of_forcing));
         let outer_radius = meshing.outer_radius.unwrap_or(buffer * self.reach);
         let attempt = |evened: f64| {
             let radii: Vec<_> = (0..self.layers.len())

@@ -88,6 +88,7 @@ impl Witness {
             tolerance: 1e-12,
             max_iterations: 200,
             gravitational_constant: 1.0,
+            is_forced: false,
         };
         run(&DOMAIN, &settings, &[0], pool, self)
     }
@@ -118,12 +119,7 @@ impl Client for Witness {
     fn case(&mut self, _: usize) -> Result<Case, ClientError> {
         let constant = |density| Some(Quantity::Field(Field::Constant(density)));
         let density = [9.0, 7.0, 5.0, 4.0, 3.0].map(constant).into_iter().chain([None]).collect();
-        Ok(Case {
-            source: Source { density, displacement: None },
-            exact: None,
-            estimate: false,
-            known: Default::default(),
-        })
+        Ok(Case { source: Source::at_rest(density), ..Case::default() })
     }
 
     fn event(&mut self, event: Event) {

@@ -1,12 +1,13 @@
-//! Tells the formats of 1-D models apart, and finds the two columns that matter in each.
+//! Tells the formats of 1-D models apart, and finds the columns that matter in each.
 
 use std::borrow::Cow;
 
-use gravfem_input::{Column, Header, InputError, Row, Table, excerpt, metres_in};
+use gravfem_input::{Column, Header, InputError, Table, excerpt, metres_in};
 
 use super::RadialOptions;
 use super::mineos::Deck;
-use super::rows::{Rows, Sample};
+use super::rows::Rows;
+use super::speeds::Columns;
 use crate::geographic::RADIUS;
 use crate::units::kilograms_per_cubic_metre;
 
@@ -59,18 +60,6 @@ fn is_table(text: &str) -> bool {
     Table::new(&text.replace('\u{a0}', " "), names_columns).header().is_some()
 }
 
-pub fn sample(row: &Row, length: usize, density: usize) -> Result<Sample, InputError> {
-    Ok(Sample { line: row.line, length: row.number(length)?, density: row.number(density)? })
-}
-
-fn samples(table: &mut Table, length: usize, density: usize) -> Result<Vec<Sample>, InputError> {
-    let mut samples = Vec::new();
-    while let Some(row) = table.next_row()? {
-        samples.push(sample(&row, length, density)?);
-    }
-    Ok(samples)
-}
-
 /// What a header says, with no samples yet, and the columns of length and density.
 fn described(header: &Header) -> Result<(Rows, usize, usize), InputError> {
     let radius = header.find(RADIUS)?;
@@ -85,17 +74,21 @@ fn described(header: &Header) -> Result<(Rows, usize, usize), InputError> {
         metres: header.columns[length].metres().map_err(|error| error.at_line(header.line))?,
         density_unit: header.columns[density].unit.clone(),
         is_depth: radius.is_none(),
+        speeds: Columns::of(header).transpose(),
         ..Rows::default()
     };
     Ok((rows, length, density))
 }
 
 fn headed(table: &mut Table, header: &Header) -> Result<Rows, InputError> {
-    let (rows, length, density) = described(header)?;
+    let (mut rows, length, density) = described(header)?;
     if length.min(density) > 0 {
         table.expect_names_first();
     }
-    Ok(Rows { samples: samples(table, length, density)?, ..rows })
+    while let Some(row) = table.next_row()? {
+        rows.push(&row, length, density)?;
+    }
+    Ok(rows)
 }
 
 /// The rest of a line that starts with this word.
@@ -186,7 +179,8 @@ fn check_taup_header(header: &Header) -> Result<(), InputError> {
 
 /// Depth in km, two speeds, g/cm³ and perhaps two quality factors. A lone word names a boundary.
 fn taup(mut table: Table, header: Option<&Header>) -> Result<Rows, InputError> {
-    let standard = (Rows { is_depth: true, ..Rows::in_units(1e3, "g/cm3") }, 0, 3);
+    let speeds = Some(Ok(Columns { isotropic: [1, 2], transverse: None, units: [None; 2] }));
+    let standard = (Rows { is_depth: true, speeds, ..Rows::in_units(1e3, "g/cm3") }, 0, 3);
     let (mut rows, length, density) = header.map_or(Ok(standard), described)?;
     rows.metres.get_or_insert(1e3);
     let mut width = None;
@@ -200,7 +194,7 @@ fn taup(mut table: Table, header: Option<&Header>) -> Result<Rows, InputError> {
             let problem = format!("the row has {} cells", row.cells.len());
             return Err(row.error(problem, "give depth, P speed, S speed and density in every row"));
         }
-        rows.samples.push(sample(&row, length, density)?);
+        rows.push(&row, length, density)?;
     }
     Ok(rows)
 }
@@ -210,23 +204,27 @@ fn iris(mut table: Table) -> Result<Rows, InputError> {
     if table.peek().len() < 3 {
         return Err(unknown_layout());
     }
-    let (mut samples, mut planet) = (Vec::new(), None);
+    // Then come vpv, vph, vsv, vsh, η and two quality factors.
+    let columns = Columns { isotropic: [3, 5], transverse: Some([4, 6, 7]), units: [None; 2] };
+    let speeds = (table.peek().len() == 10).then_some(Ok(columns));
+    let (mut rows, mut planet) = (Rows { metres: Some(1e3), speeds, ..Rows::default() }, None);
     while let Some(row) = table.next_row()? {
         let sum = row.number(0)? + row.number(1)?;
         if (sum - *planet.get_or_insert(sum)).abs() > 1e-4 * sum {
             return Err(unknown_layout().at_line(row.line));
         }
-        samples.push(sample(&row, 0, 2)?);
+        rows.push(&row, 0, 2)?;
     }
     // Depth first would look the same, but for a planet lighter at its centre than at its surface.
     let density_where = |sign: f64| {
-        let end = samples.iter().max_by(|a, b| (sign * a.length).total_cmp(&(sign * b.length)));
+        let end =
+            rows.samples.iter().max_by(|a, b| (sign * a.length).total_cmp(&(sign * b.length)));
         end.map_or(0.0, |sample| sample.density)
     };
     if density_where(-1.0) < density_where(1.0) || planet.is_some_and(|radius| radius > 1e5) {
         return Err(unknown_layout());
     }
-    Ok(Rows { samples, density_unit: None, ..Rows::in_units(1e3, "") })
+    Ok(rows)
 }
 
 fn unknown_layout() -> InputError {

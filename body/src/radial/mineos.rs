@@ -4,13 +4,14 @@ use std::borrow::Cow;
 
 use gravfem_input::{InputError, Table, number};
 
-use super::formats::sample;
 use super::rows::Rows;
+use super::speeds::Columns;
 
 /// A title, `ifanis tref ifdeck`, `n nic noc`, and then n knots from the centre outward.
 pub struct Deck<'a> {
     table: Table<'a>,
     flags_line: usize,
+    is_anisotropic: bool,
     is_polynomial: bool,
     count_line: usize,
     count: f64,
@@ -24,34 +25,42 @@ impl<'a> Deck<'a> {
         let rows = table.upcoming().map(|(line, cells)| (line, leading_numbers(&cells)));
         let rows: Vec<_> = rows.filter(|(_, numbers)| numbers.len() >= 2).collect();
         // The title may be numbers too.
-        let (flags_line, is_polynomial, count_line, count) = (0..2).find_map(|title| {
-            let [(flags_line, flags), (count_line, counts), knots @ ..] = rows.get(title..)? else {
-                return None;
-            };
-            let (&[anisotropic, _, kind, ..], &[count, inner, outer, ..]) =
-                (&flags[..], &counts[..])
-            else {
-                return None;
-            };
-            let first = &knots.first()?.1;
-            let is_index = |index: f64| index.fract() == 0.0 && (0.0..=count).contains(&index);
-            let are_settings = [anisotropic, kind].iter().all(|flag| [0.0, 1.0].contains(flag))
-                && count.fract() == 0.0
-                && (kind == 0.0 || (is_index(inner) && is_index(outer)));
-            let is_wider = flags.len() == 3 && counts.len() <= 5 && first.len() >= 6;
-            let is_counted = knots.len() as f64 == count && first[0] < knots[knots.len() - 1].1[0];
-            let is_sure = if has_header {
-                is_counted && first[0] == 0.0 && kind != 0.0
-            } else {
-                is_counted || first[0] == 0.0 || kind == 0.0
-            };
-            let is_deck = is_wider || (are_settings && is_sure);
-            is_deck.then_some((*flags_line, kind == 0.0, *count_line, count))
-        })?;
-        Some(Self { table, flags_line, is_polynomial, count_line, count })
+        let (flags_line, [is_anisotropic, is_polynomial], count_line, count) =
+            (0..2).find_map(|title| {
+                let [(flags_line, flags), (count_line, counts), knots @ ..] = rows.get(title..)?
+                else {
+                    return None;
+                };
+                let (&[anisotropic, _, kind, ..], &[count, inner, outer, ..]) =
+                    (&flags[..], &counts[..])
+                else {
+                    return None;
+                };
+                let first = &knots.first()?.1;
+                let is_index = |index: f64| index.fract() == 0.0 && (0.0..=count).contains(&index);
+                let are_settings = [anisotropic, kind].iter().all(|flag| [0.0, 1.0].contains(flag))
+                    && count.fract() == 0.0
+                    && (kind == 0.0 || (is_index(inner) && is_index(outer)));
+                let is_wider = flags.len() == 3 && counts.len() <= 5 && first.len() >= 6;
+                let is_counted =
+                    knots.len() as f64 == count && first[0] < knots[knots.len() - 1].1[0];
+                let is_sure = if has_header {
+                    is_counted && first[0] == 0.0 && kind != 0.0
+                } else {
+                    is_counted || first[0] == 0.0 || kind == 0.0
+                };
+                let is_deck = is_wider || (are_settings && is_sure);
+                is_deck.then_some((
+                    *flags_line,
+                    [anisotropic == 1.0, kind == 0.0],
+                    *count_line,
+                    count,
+                ))
+            })?;
+        Some(Self { table, flags_line, is_anisotropic, is_polynomial, count_line, count })
     }
 
-    /// Radius in m and kg/m³ come first in each row.
+    /// Radius in m and kg/m³ come first in each row; then vpv, vsv, two quality factors, vph, vsh and η.
     pub fn read(mut self) -> Result<Rows, InputError> {
         if self.is_polynomial {
             let problem = "the third setting is 0, so this Mineos model is no table of knots";
@@ -68,7 +77,12 @@ impl<'a> Deck<'a> {
                 let cure = "restore the missing rows, or correct the count";
                 return Err(InputError::new(problem, cure).at_line(self.count_line));
             };
-            rows.samples.push(sample(&row, 0, 1)?);
+            if rows.samples.is_empty() && row.cells.len() >= 4 {
+                let transverse = self.is_anisotropic.then_some([6, 7, 8]);
+                rows.speeds =
+                    Some(Ok(Columns { isotropic: [2, 3], transverse, units: [Some(1.0); 2] }));
+            }
+            rows.push(&row, 0, 1)?;
             if row.cells.len() < *width.get_or_insert(row.cells.len()) {
                 narrow.get_or_insert(row.line);
             }

@@ -1,7 +1,8 @@
 //! From the rows of a 1-D model, in the file's units, to shells between jumps in density.
 
-use gravfem_input::InputError;
+use gravfem_input::{InputError, Row};
 
+use super::speeds::{Columns, Speeds};
 use super::{Cubic, RadialModel, RadialOptions, Shell};
 use crate::limits::check_length;
 use crate::units::{DENSEST_IN_GRAMS, is_placeholder, kilograms_per_cubic_metre};
@@ -15,6 +16,8 @@ pub struct Sample {
     pub line: usize,
     pub length: f64,
     pub density: f64,
+    /// Of P and S, if the rows have them.
+    pub speeds: [f64; 2],
 }
 
 #[derive(Debug, Default)]
@@ -23,12 +26,24 @@ pub struct Rows {
     pub is_depth: bool,
     pub metres: Option<f64>,
     pub density_unit: Option<String>,
+    /// Their columns, or the first fault in them.
+    pub speeds: Option<Result<Columns, InputError>>,
     pub notes: Vec<String>,
 }
 
 impl Rows {
     pub fn in_units(metres: f64, density_unit: &str) -> Self {
         Self { metres: Some(metres), density_unit: Some(density_unit.into()), ..Self::default() }
+    }
+
+    /// From these columns of a row.
+    pub fn push(&mut self, row: &Row, length: usize, density: usize) -> Result<(), InputError> {
+        let (length, density, mut speeds) = (row.number(length)?, row.number(density)?, [0.0; 2]);
+        if let Some(Ok(columns)) = self.speeds {
+            self.speeds = Some(columns.read(row).map(|found| speeds = found).map(|()| columns));
+        }
+        self.samples.push(Sample { line: row.line, length, density, speeds });
+        Ok(())
     }
 
     pub fn into_model(mut self, options: &RadialOptions) -> Result<RadialModel, InputError> {
@@ -55,7 +70,8 @@ impl Rows {
             );
             return Err(InputError::new(problem, "give a smooth profile one row for each radius"));
         }
-        Ok(RadialModel { shells, notes: self.notes })
+        let speeds = self.speeds.map(|columns| Speeds::of_rows(&self.samples, columns?.units));
+        Ok(RadialModel { shells, speeds: speeds.transpose(), notes: self.notes })
     }
 
     fn greatest(&self, of: impl Fn(&Sample) -> f64) -> f64 {
@@ -146,6 +162,11 @@ impl Rows {
     }
 }
 
+/// Whether two rows, among so many, stand at one radius.
+pub fn is_jump(pair: &[Sample], radius: f64, count: usize) -> bool {
+    pair[1].length / radius - pair[0].length / radius < COINCIDENT.min(1.0 / count as f64)
+}
+
 /// Density is linear between rows. A ramp so steep that quadrature would take it for a jump
 /// becomes a shell of its own.
 fn shells(samples: &[Sample]) -> Vec<Shell> {
@@ -156,7 +177,7 @@ fn shells(samples: &[Sample]) -> Vec<Shell> {
     for pair in samples.windows(2) {
         let [(bottom, inner), (top, outer)] =
             [pair[0], pair[1]].map(|s| (s.length / radius, s.density));
-        if top - bottom < COINCIDENT.min(1.0 / samples.len() as f64) {
+        if is_jump(pair, radius, samples.len()) {
             continue;
         }
         let slope = (outer - inner) / (top - bottom);

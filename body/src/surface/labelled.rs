@@ -4,6 +4,7 @@ use gravfem_input::{InputError, metres_in};
 
 use super::raster::Raster;
 use crate::labelled::{Angle, Labelled};
+use crate::units::Measure;
 
 pub const ON_ANGLES: &str = "give a grid on latitude and longitude, each with a coordinate variable; `gmt grdconvert FILE new.nc` renews one of GMT's old layout";
 
@@ -30,7 +31,10 @@ pub fn raster(grid: Labelled, west: Option<bool>) -> Result<Raster, InputError> 
     let [Some((longitudes, along)), Some((latitudes, across))] = axes else {
         return Err(grid.wrong_axes(ON_ANGLES));
     };
-    let (unit, are_depths) = (grid.unit(|unit| metres_in(unit).is_some()), grid.counts_down());
+    let (unit, are_depths) = (
+        grid.unit(|unit| metres_in(unit).is_some() || Measure::is_known(unit)),
+        grid.counts_down(),
+    );
     let mut values = grid.values;
     if are_depths {
         values.iter_mut().for_each(|depth| *depth = -*depth);

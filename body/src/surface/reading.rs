@@ -24,6 +24,16 @@ pub struct GridOptions {
     pub variable: Option<String>,
 }
 
+impl Raster {
+    /// Of a netCDF file or a GeoTIFF.
+    pub fn from_bytes(bytes: Vec<u8>, options: &GridOptions) -> Result<Self, InputError> {
+        if Format::of(&bytes) == Some(Format::Tiff) {
+            return geotiff::read(bytes, options.west == Some(true));
+        }
+        raster(netcdf::read(bytes, 2, options.variable.as_deref(), ON_ANGLES)?, options.west)
+    }
+}
+
 impl Surface {
     /// From a file of coefficients.
     pub fn read_harmonics(
@@ -68,14 +78,11 @@ impl Surface {
         options: &GridOptions,
     ) -> Result<Self, InputError> {
         let raster = match Format::of(&bytes) {
-            Some(Format::NetCdf) => raster(
-                netcdf::read(bytes, 2, options.variable.as_deref(), ON_ANGLES)?,
-                options.west,
-            )?,
+            Some(Format::NetCdf) => Raster::from_bytes(bytes, options)?,
             _ if options.variable.is_some() => {
                 return Err(InputError::new("only a netCDF file has variables", "remove variable"));
             }
-            Some(Format::Tiff) => geotiff::read(bytes, options.west == Some(true))?,
+            Some(Format::Tiff) => Raster::from_bytes(bytes, options)?,
             _ => {
                 let (text, note) = decode_with_note(bytes)?;
                 let mut surface = Self::parse_grid(&text, lengths, options.west)?;

@@ -5,7 +5,7 @@ use gravfem_input::{InputError, excerpt, metres_in};
 use crate::geographic::RADIUS;
 use crate::labelled::{Angle, Labelled};
 use crate::lattice::{Axis, Variable};
-use crate::units::kilograms_per_cubic_metre;
+use crate::units::Measure;
 
 const CURE: &str = "put it on depth (or radius), latitude and longitude, each with a coordinate variable of that name";
 
@@ -29,8 +29,7 @@ pub fn variable(grid: Labelled) -> Result<Variable, InputError> {
         .iter()
         .filter_map(|key| grid.text(key))
         .any(|t| t.contains('%'));
-    let unit =
-        grid.unit(|unit| kilograms_per_cubic_metre(unit).is_ok()).or(percent.then(|| "%".into()));
+    let unit = grid.unit(Measure::is_known).or(percent.then(|| "%".into()));
     Ok(Variable {
         name: grid.name,
         unit,

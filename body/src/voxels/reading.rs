@@ -9,7 +9,7 @@ use super::VoxelGrid;
 use crate::labelled::Labelled;
 use crate::limits::check_values;
 use crate::netcdf;
-use crate::units::{fraction_in, is_placeholder, kilograms_per_cubic_metre};
+use crate::units::{Measure, fraction_in, is_placeholder};
 
 const AXES: [&[&str]; 3] = [&["x", "easting"], &["y", "northing"], &["z", "upward"]];
 const DENSITY: &[&str] = &["density", "rho", "dens", "ρ", "drho", "value"];
@@ -85,8 +85,7 @@ impl VoxelGrid {
             rows.flat_map(|row| axes[2].iter().map(move |z| grid.values[row + z.1])).collect();
         let cells =
             Self::new(axes.map(|axis| axis.into_iter().map(|cell| cell.0).collect()), values)?;
-        let unit = grid
-            .unit(|unit| kilograms_per_cubic_metre(unit).is_ok() || fraction_in(unit).is_some());
+        let unit = grid.unit(|unit| Measure::is_known(unit) || fraction_in(unit).is_some());
         Ok(Some(Self { unit, ..cells }))
     }
 }
@@ -178,7 +177,7 @@ fn columns_of(
     Ok((columns, factors))
 }
 
-fn distinct(mut all: Vec<f64>) -> Vec<f64> {
+pub(crate) fn distinct(mut all: Vec<f64>) -> Vec<f64> {
     all.sort_by(f64::total_cmp);
     let width = all.last().zip(all.first()).map_or(0.0, |(high, low)| high - low);
     all.dedup_by(|a, b| *a - *b <= SAME_PLACE * width);
@@ -204,7 +203,7 @@ fn has_lone_gap(centres: &[f64]) -> bool {
     (0..gaps.len()).any(|k| is_shorter(&gaps[..k], gaps[k]) && is_shorter(&gaps[k + 1..], gaps[k]))
 }
 
-fn nearest(centres: &[f64], x: f64) -> usize {
+pub(crate) fn nearest(centres: &[f64], x: f64) -> usize {
     let above = centres.partition_point(|&centre| centre < x).min(centres.len() - 1);
     above - usize::from(above > 0 && x - centres[above - 1] < centres[above] - x)
 }

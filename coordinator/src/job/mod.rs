@@ -49,8 +49,9 @@ enum Stage {
 pub(crate) struct Job<'a> {
     plan: Plan<'a>,
     partition: Partition,
-    /// Values for each cell.
-    width: usize,
+    /// The nodes of a cell, and the values at each in the case in hand.
+    nodes: usize,
+    channels: usize,
     pub piece_cells: usize,
     attempt: Attempt,
     stage: Stage,
@@ -81,12 +82,13 @@ fn require(is_fit: bool) -> Result<(), Snag> {
 
 impl<'a> Job<'a> {
     pub fn new(plan: Plan<'a>) -> Result<Self, RunError> {
-        let width = Lagrange::count(plan.cells.dim(), usize::from(plan.settings.order));
+        let nodes = Lagrange::count(plan.cells.dim(), usize::from(plan.settings.order));
         Ok(Self {
             plan,
             partition: Partition::new(plan.cells, plan.settings.order, plan.pool.count())?,
-            width,
-            piece_cells: (PIECE_VALUES / width).max(1),
+            nodes,
+            channels: 1,
+            piece_cells: (PIECE_VALUES / nodes).max(1),
             attempt: 0,
             stage: Stage::Idle,
             owing: Vec::new(),
@@ -205,7 +207,7 @@ impl<'a> Job<'a> {
                 }
             }
             (Reply::Values(Store::Result, values), Stage::Collecting(transfer)) => {
-                require(transfer.answer(rank, values, self.width))?;
+                require(transfer.answer(rank, values, self.nodes * self.channels))?;
                 self.collect(world)?;
             }
             _ => return Err(Snag::Unfit),
@@ -268,7 +270,7 @@ impl<'a> Job<'a> {
     }
 
     fn transfer(&self) -> Transfer {
-        Transfer::new(&self.partition, self.piece_cells)
+        Transfer::new(&self.partition, (self.piece_cells / self.channels).max(1))
     }
 
     fn order(&self, rank: usize, order: Order, world: &mut World) {
@@ -289,5 +291,12 @@ fn is_sound(report: &CaseReport, dim: usize) -> bool {
     let lmax = report.lmax.min(Settings::MAX_LMAX + 1) as usize;
     let count = if dim == 3 { (lmax + 1) * (lmax + 1) } else { 2 * lmax + 1 };
     let is_whole = |values: &[f64]| values.len() == count && values.iter().all(|v| v.is_finite());
-    report.lmax <= Settings::MAX_LMAX && is_whole(&report.moments) && is_whole(&report.surface)
+    let responses = report.deformation.iter().map(|own| [&own.response, &own.moments]);
+    let fits = |both: [&Vec<f64>; 2]| {
+        both.iter().all(|own| own.is_empty()) || both.iter().all(|own| is_whole(own))
+    };
+    report.lmax <= Settings::MAX_LMAX
+        && { responses }.all(fits)
+        && is_whole(&report.moments)
+        && is_whole(&report.surface)
 }

@@ -66,7 +66,8 @@ impl Job<'_> {
             return;
         }
         self.saving.last_time = now;
-        match Checkpoint::create(&pool.scratch, self.plan.cells.count(), self.width) {
+        match Checkpoint::create(&pool.scratch, self.plan.cells.count(), self.nodes * self.channels)
+        {
             Err(error) => self.saving.fail(&error, world),
             Ok(mut checkpoint) => {
                 checkpoint.iteration = iteration;
@@ -102,7 +103,7 @@ impl Job<'_> {
         world: &mut World,
     ) -> Result<(), Snag> {
         let mut draft = self.saving.draft.take().ok_or(Snag::Unfit)?;
-        require(draft.transfer.answer(rank, values, self.width))?;
+        require(draft.transfer.answer(rank, values, self.nodes * self.channels))?;
         while let Some((Piece { rank, cells }, values)) = draft.transfer.take() {
             let cells = &self.partition.cells_of(rank)[cells];
             if let Some(Err(error)) = draft.checkpoint.as_mut().map(|c| c.append(cells, &values)) {

@@ -27,7 +27,7 @@ impl Job<'_> {
         let fitting = |width: usize| (PIECE_VALUES / width.max(1)).clamp(1, self.piece_cells);
         let piece_cells = match &cargo {
             Cargo::Cells => fitting(3 * Lagrange::count(cells.dim(), cells.geometry_order.into())),
-            Cargo::Guess => self.piece_cells,
+            Cargo::Guess => fitting(self.nodes * self.channels),
             Cargo::Samples(case) => {
                 fitting(case.sampled().iter().map(|field| field.width as usize).sum())
             }
@@ -86,6 +86,7 @@ impl Job<'_> {
 
     pub(super) fn send_case(&mut self, world: &mut World) -> Result<(), RunError> {
         let case = Box::new(world.client.case(self.case()).map_err(RunError::Client)?);
+        self.channels = case.channels();
         let goes_whole = self.is_in_process() || case.sampled().is_empty();
         self.send(if goes_whole { Cargo::Case(case) } else { Cargo::Samples(case) }, world)
     }

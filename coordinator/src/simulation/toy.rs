@@ -42,6 +42,7 @@ pub fn settings() -> Settings {
         tolerance: TOLERANCE,
         max_iterations: 100,
         gravitational_constant: 1.0,
+        is_forced: false,
     }
 }
 
@@ -62,8 +63,8 @@ pub struct Checker {
 impl Client for Checker {
     fn case(&mut self, index: usize) -> Result<Case, ClientError> {
         let field = CellField { order: 1, width: WIDTH as u32, values: loads(index).into() };
-        let source = Source { density: vec![Some(Quantity::Sampled(field))], displacement: None };
-        Ok(Case { source, exact: None, estimate: false, known: Default::default() })
+        let source = Source::at_rest(vec![Some(Quantity::Sampled(field))]);
+        Ok(Case { source, ..Case::default() })
     }
 
     fn event(&mut self, event: Event) {

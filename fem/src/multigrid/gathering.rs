@@ -10,6 +10,7 @@ use gravfem_mesh::{Buckets, NONE};
 
 use super::aggregation::number_globally;
 use super::algebraic::Algebraic;
+use super::motions::{Motion, RIGID};
 use super::prolongator::coarse_halo;
 use super::sparse::{SparseOperator, from_rows, row_of};
 use crate::error::SolveError;
@@ -50,11 +51,17 @@ struct Term {
     ids: Vec<f64>,
     /// Each is a row and a column, as positions in `ids`, and a value.
     entries: Vec<f64>,
+    /// Of a displacement. For each free unknown that the member owns: its node, and its values.
+    motions: Option<Vec<f64>>,
 }
 
 impl<T: Real> Gathering<T> {
     /// Collective.
-    pub fn new(matrix: &SparseOperator<f64>, group: u32) -> Result<Self, SolveError> {
+    pub fn new(
+        matrix: &SparseOperator<f64>,
+        motions: Option<&[Motion]>,
+        group: u32,
+    ) -> Result<Self, SolveError> {
         let (context, team) = (matrix.halo.context.clone(), &matrix.halo.context.team);
         let diagonal = matrix.diagonal()?;
         let free: Vec<u32> =
@@ -64,7 +71,15 @@ impl<T: Real> Gathering<T> {
         let owned = free.partition_point(|&k| (k as usize) < matrix.halo.owned);
         let numbering = number_globally(matrix, &positions[..matrix.halo.owned], owned)?;
         let id = |&k: &u32| numbering.of_unknown[k as usize].map_or(-1.0, |id| id as f64);
-        let own = Term { ids: free.iter().map(id).collect(), entries: entries(matrix, &positions) };
+        let flat = |motions: &[Motion]| {
+            let own = free[..owned].iter().map(|&k| motions[k as usize]);
+            own.flat_map(|own| [own.node as f64].into_iter().chain(own.values)).collect()
+        };
+        let own = Term {
+            ids: free.iter().map(id).collect(),
+            entries: entries(matrix, &positions),
+            motions: motions.map(flat),
+        };
 
         let mut gathering = Self { context, group, free, merged: None };
         let mut is_singular = false;
@@ -74,8 +89,9 @@ impl<T: Real> Gathering<T> {
                 merged => gathering.merged = Some(merged?),
             }
         } else {
-            team.send(gathering.leader(), Channel::Halo, own.ids)?;
-            team.send(gathering.leader(), Channel::Halo, own.entries)?;
+            for list in [own.ids, own.entries].into_iter().chain(own.motions) {
+                team.send(gathering.leader(), Channel::Halo, list)?;
+            }
         }
         if team.any(is_singular)? { Err(SolveError::SingularCoarseLevel) } else { Ok(gathering) }
     }
@@ -101,10 +117,14 @@ impl<T: Real> Gathering<T> {
     fn merge(&self, own: Term, starts: &[u64]) -> Result<Merged<T>, SolveError> {
         let (team, (&total, firsts)) =
             (&self.context.team, starts.split_last().expect("there is a total"));
-        let mut terms = vec![own];
+        let (has_motions, mut terms) = (own.motions.is_some(), vec![own]);
         for rank in self.followers() {
-            let ids = team.receive(rank, Channel::Halo, None)?;
-            terms.push(Term { ids, entries: team.receive(rank, Channel::Halo, None)? });
+            let list = || team.receive(rank, Channel::Halo, None);
+            terms.push(Term {
+                ids: list()?,
+                entries: list()?,
+                motions: has_motions.then(list).transpose()?,
+            });
         }
         if let Some(member) = terms.iter().position(|term| !term.is_within(total)) {
             return Err(LinkError::Malformed(self.leader() + member as u32).into());
@@ -118,6 +138,7 @@ impl<T: Real> Gathering<T> {
         let place = |term: &Term| term.ids.iter().map(|&id| numbers[&(id as u64)]).collect();
         let places: Vec<Vec<u32>> = terms.iter().map(place).collect();
 
+        let motions = has_motions.then(|| merged_motions(&terms, &places, halo.owned));
         let mut all = Vec::new();
         for (term, places) in terms.into_iter().zip(&places) {
             all.extend(term.entries.as_chunks().0.iter().map(|&[row, column, value]| {
@@ -130,10 +151,13 @@ impl<T: Real> Gathering<T> {
             let entries = in_row.get(row).iter().map(|&k| all[k as usize]);
             entries.for_each(|(_, column, value)| builder.add(column, value));
         });
-        let below = Algebraic::new(SparseOperator { rows, halo }).map_err(|error| match error {
-            SolveError::Link(error) => self.in_own_ranks(error).into(),
-            other => other,
-        })?;
+        let below =
+            Algebraic::new(SparseOperator { rows, halo }, motions).map_err(
+                |error| match error {
+                    SolveError::Link(error) => self.in_own_ranks(error).into(),
+                    other => other,
+                },
+            )?;
         Ok(Merged { places, length, below })
     }
 
@@ -176,6 +200,22 @@ impl Term {
         self.ids.iter().all(|id| (0.0..total as f64).contains(id))
             && self.entries.as_chunks().0.iter().all(|&[i, j, _]| is_held(i) && is_held(j))
     }
+}
+
+/// Each member numbers its nodes by itself, so they are numbered anew.
+fn merged_motions(terms: &[Term], places: &[Vec<u32>], owned: usize) -> Vec<Motion> {
+    let mut motions = vec![Motion::default(); owned];
+    for (member, (term, places)) in (0..).zip(terms.iter().zip(places)) {
+        let rows = term.motions.as_deref().unwrap_or_default().as_chunks::<{ 1 + RIGID }>().0;
+        for (&[node, values @ ..], &place) in rows.iter().zip(places) {
+            let node = (node as u64).wrapping_mul(LARGEST_GROUP.into()).wrapping_add(member);
+            motions
+                .get_mut(place as usize)
+                .into_iter()
+                .for_each(|own| *own = Motion { node, values });
+        }
+    }
+    motions
 }
 
 /// Those of [`Term::entries`], given each unknown's position or `NONE`.

@@ -7,7 +7,7 @@ use gravfem_mesh::NONE;
 use gravfem_mesh::wide::vectorised;
 use rayon::prelude::*;
 
-use crate::operator::Laplace;
+use crate::operator::Banded;
 use crate::parallel::{Buffer, Context, LinkError, Real};
 use crate::space::Space;
 
@@ -18,39 +18,41 @@ const BUNDLE: usize = 16;
 struct Bundle<T> {
     /// `[node][line]`, or `NONE` for padding.
     unknowns: Vec<[u32; BUNDLE]>,
-    /// `[node][k][line]`: 1/D for k = 0, else the entry of L that is k nodes back.
+    /// `[node][k][line]`: 1/D for k = 0, else the entry of L that is k unknowns back.
     factors: Vec<[T; BUNDLE]>,
 }
 
-pub(super) struct Lines<T> {
-    /// The order, and one for the diagonal.
+pub(crate) struct Lines<T> {
+    /// The unknowns along a cell's radial edge.
     band: usize,
     bundles: Vec<Bundle<T>>,
-    /// The nodes of the longest line.
+    /// The unknowns of the longest line.
     stride: usize,
     /// `[unknown]`: where a solve leaves its value, or `NONE` if it is on no line.
     places: Vec<u32>,
 }
 
-/// For each possible radial edge, and each node: the node `steps` further out in the cell.
-fn pairings(space: &Space, steps: u8) -> Vec<Vec<Option<usize>>> {
-    let lagrange = &space.element.lagrange;
+/// Each partner is `steps` further along the line, which takes in a node's components in turn.
+fn pairings(space: &Space, steps: usize) -> Vec<Vec<Option<usize>>> {
+    let (lagrange, nodes) = (&space.element.lagrange, space.element.width());
     let pairing = |edge: usize| {
         let (inner, outer) = (edge / 4, edge % 4);
-        let partner = |&(mut index): &[u8; 4]| {
-            index[inner] = index[inner].checked_sub(steps).filter(|_| inner < outer)?;
-            index[outer] += steps;
-            lagrange.position_of(index)
+        let partner = |unknown: usize| {
+            let (mut index, ahead) = (lagrange.lattice()[unknown % nodes], unknown / nodes + steps);
+            let rise = (ahead / space.components) as u8;
+            index[inner] = index[inner].checked_sub(rise).filter(|_| inner < outer)?;
+            index[outer] += rise;
+            Some(ahead % space.components * nodes + lagrange.position_of(index)?)
         };
-        lagrange.lattice().iter().map(partner).collect()
+        (0..space.width()).map(partner).collect()
     };
     (0..16).map(pairing).collect()
 }
 
 impl<T: Real> Lines<T> {
     /// Collective. A zero on the diagonal marks a fixed unknown.
-    pub fn new(operator: &Laplace<T>, diagonal: &[f64]) -> Result<Self, LinkError> {
-        let (space, cells) = (&operator.space, &operator.space.layout.cells);
+    pub fn new(operator: &dyn Banded, diagonal: &[f64]) -> Result<Self, LinkError> {
+        let (space, cells) = (operator.space(), &operator.space().layout.cells);
         let edge = |cell| cells.radial_edge(cell).map(|(inner, outer)| (4 * inner + outer) as u8);
         let edges: Vec<Option<u8>> = (0..cells.count()).into_par_iter().map(edge).collect();
         let edge_of = |cell: usize| edges[cell].map(usize::from);
@@ -58,13 +60,16 @@ impl<T: Real> Lines<T> {
         let in_core = space.mark(|cell, _| edge_of(cell).is_none())?;
         let band = |steps: usize| match steps {
             0 => Ok(diagonal.to_vec()),
-            _ => operator.entries(&pairings(space, steps as u8), edge_of),
+            _ => operator.entries(&pairings(space, steps), &edge_of),
         };
-        let (bands, lines) = rayon::join(
-            || (0..=space.element.order()).map(band).collect::<Result<Vec<_>, _>>(),
+        let reach = space.components * (space.element.order() + 1);
+        let (bands, mut lines) = rayon::join(
+            || (0..reach).map(band).collect::<Result<Vec<_>, _>>(),
             || trace_lines(space, edge_of, |unknown| !in_core[unknown] && diagonal[unknown] > 0.0),
         );
         let bands = bands?;
+        // Lines of like length need the least padding.
+        lines.sort_by_key(Vec::len);
         let bundles: Vec<Bundle<T>> =
             lines.par_chunks(BUNDLE).map(|lines| Bundle::new(lines, &bands)).collect();
         let stride = lines.iter().map(Vec::len).max().unwrap_or(1);
@@ -138,7 +143,7 @@ fn trace_lines(
 }
 
 impl<T: Real> Bundle<T> {
-    /// `bands[k][unknown]` joins an unknown to the one k nodes further out.
+    /// `bands[k][unknown]` joins an unknown to the one k further along.
     fn new(lines: &[Vec<u32>], bands: &[Vec<f64>]) -> Self {
         let (band, length) = (bands.len(), lines.iter().map(Vec::len).max().unwrap_or(0));
         let (mut unknowns, mut factors) =

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::aggregation::Aggregates;
+use super::motions::Motion;
 use super::sparse::{Csr, SparseOperator, from_rows, multiply, product, row_of};
 use super::transfer::Transfer;
 use crate::parallel::{Channel, Context, Halo, LinkError, Real};
@@ -23,24 +24,28 @@ const DAMPING: f64 = 1.5;
 /// A row by global aggregate.
 type Row = BTreeMap<u64, f64>;
 
-/// Collective. The prolongator is the aggregates' indicator after one step of Jacobi, and `top`
-/// bounds the eigenvalues of the matrix divided by its diagonal.
+/// Collective. The prolongator is the aggregates' own after one step of Jacobi, and `top` bounds
+/// the eigenvalues of the matrix divided by its diagonal. The motions are the next level's.
 pub(super) fn coarsen<T: Real>(
     matrix: &SparseOperator<f64>,
     diagonal: &[f64],
     aggregates: &Aggregates,
     top: f64,
-) -> Result<(Prolongator<T>, SparseOperator<f64>), LinkError> {
+) -> Result<(Prolongator<T>, SparseOperator<f64>, Vec<Motion>), LinkError> {
     let halo = &matrix.halo;
     let shared_rows = sum_shared_rows(matrix, aggregates)?;
-    let held = aggregates.of_unknown.iter().flatten().chain(shared_rows.iter().flat_map(Row::keys));
-    let (coarse, numbers) = coarse_halo(&halo.context, &aggregates.starts, held.copied())?;
-    let column_of: Vec<Option<u32>> =
-        aggregates.of_unknown.iter().map(|id| id.map(|id| numbers[&id])).collect();
+    let own = (0..halo.length).flat_map(|unknown| aggregates.row(unknown)).map(|entry| entry.0);
+    let held = own.chain(shared_rows.iter().flat_map(Row::keys).copied());
+    let (coarse, numbers) = coarse_halo(&halo.context, &aggregates.starts, held)?;
+    let plain = from_rows((halo.length, coarse.length), |row, builder| {
+        aggregates.row(row).for_each(|(id, share)| builder.add(numbers[&id], share));
+    });
     let up = from_rows((halo.length, coarse.length), |row, builder| {
-        let Some(own) = column_of[row] else { return };
+        if aggregates.of_unknown[row].is_none() {
+            return;
+        }
         let damping = -DAMPING / (top * diagonal[row]);
-        builder.add(own, 1.0);
+        row_of(&plain, row).for_each(|(column, share)| builder.add(column as u32, share));
         if let Some(shared) = row.checked_sub(halo.first_shared) {
             shared_rows[shared]
                 .iter()
@@ -48,17 +53,24 @@ pub(super) fn coarsen<T: Real>(
             return;
         }
         for (unknown, value) in row_of(&matrix.rows, row) {
-            column_of[unknown].into_iter().for_each(|column| builder.add(column, damping * value));
+            row_of(&plain, unknown)
+                .for_each(|(k, share)| builder.add(k as u32, damping * value * share));
         }
     });
     let down = up.transpose_view().to_csr();
     let rows = product(&down, &product(&matrix.rows, &up));
     let [up, down] = [up, down].map(|matrix| matrix.map(|&value| T::of(value)));
     let prolongator = Prolongator { up, down };
-    Ok((prolongator, SparseOperator { rows, halo: coarse }))
+    let mut motions = aggregates.motions.clone();
+    for (id, motion) in
+        (aggregates.starts[halo.context.team.rank() as usize]..).zip(&aggregates.motions)
+    {
+        motions[numbers[&id] as usize] = *motion;
+    }
+    Ok((prolongator, SparseOperator { rows, halo: coarse }, motions))
 }
 
-/// Collective: the shared rows of the whole matrix times the aggregates' indicator.
+/// Collective: the shared rows of the whole matrix times the aggregates' own prolongator.
 fn sum_shared_rows(
     matrix: &SparseOperator<f64>,
     aggregates: &Aggregates,
@@ -70,9 +82,8 @@ fn sum_shared_rows(
         let mut terms = Vec::new();
         for (position, &unknown) in unknowns.iter().enumerate() {
             for (column, value) in row_of(&matrix.rows, halo.first_shared + unknown as usize) {
-                terms.extend(
-                    aggregates.of_unknown[column].map(|id| [position as f64, id as f64, value]),
-                );
+                let term = |(id, share): (u64, f64)| [position as f64, id as f64, value * share];
+                terms.extend(aggregates.row(column).map(term));
             }
         }
         terms.into_flattened()

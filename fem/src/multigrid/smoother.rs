@@ -4,9 +4,9 @@ use rayon::prelude::*;
 
 use super::chebyshev::Step;
 use super::lines::Lines;
-use crate::operator::Operator;
+use crate::operator::{Banded, Operator};
 use crate::parallel::{Buffer, CHUNK, Context, LinkError, Real, for_chunks};
-use crate::space::{Finish, overwrite};
+use crate::space::{Finish, Nodes, overwrite};
 
 const LANCZOS_STEPS: usize = 10;
 /// Lanczos approaches the top eigenvalue from below.
@@ -16,7 +16,7 @@ const RANGE: f64 = 1.8;
 /// By how much a bound on the eigenvalues is raised, once it has proved too low.
 pub(super) const WIDENING: f64 = 1.3;
 
-pub(super) struct Smoother<T> {
+pub(crate) struct Smoother<T> {
     /// Zero for an unknown that is fixed.
     inverse_diagonal: Vec<T>,
     lines: Option<Lines<T>>,
@@ -51,6 +51,17 @@ impl<T: Real> Smoother<T> {
         let mut smoother = Self { inverse_diagonal, lines, degree, top: 0.0, headroom: 1.0 };
         smoother.top = SAFETY * smoother.top_eigenvalue(operator, diagonal)?;
         Ok(smoother)
+    }
+
+    /// Collective: for a level of some order, along any radial lines.
+    pub fn of_order(
+        operator: &(impl Operator<T> + Banded),
+        diagonal: &[f64],
+        degree: usize,
+    ) -> Result<Self, LinkError> {
+        let has_lines = operator.space().element.kind == Nodes::Equispaced;
+        let lines = has_lines.then(|| Lines::new(operator, diagonal)).transpose()?;
+        Self::new(operator, diagonal, lines, degree)
     }
 
     pub fn top(&self) -> f64 {

@@ -12,10 +12,10 @@ use crate::space::{Finish, overwrite};
 const ROWS: usize = 1024;
 
 /// Compressed rows. A row is added up in one order, on any number of threads.
-pub(super) type Csr<T> = CsMatI<T, u32, usize>;
+pub(crate) type Csr<T> = CsMatI<T, u32, usize>;
 
 /// Sums the entries of one row by column, in the order they come in.
-pub(super) struct RowBuilder {
+pub(crate) struct RowBuilder {
     /// `[column]`: one more than its position in `entries`, if it was ever added.
     positions: Vec<u32>,
     row_start: usize,
@@ -36,7 +36,7 @@ impl RowBuilder {
 }
 
 /// Builds on all threads, and without the list of every term that sprs's triplets would need.
-pub(super) fn from_rows(
+pub(crate) fn from_rows(
     (rows, columns): (usize, usize),
     build: impl Fn(usize, &mut RowBuilder) + Sync,
 ) -> Csr<f64> {
@@ -108,7 +108,7 @@ pub(super) fn multiply<T: Real>(
 }
 
 /// One worker's term of a matrix that is the sum of all the workers' terms.
-pub(super) struct SparseOperator<T> {
+pub(crate) struct SparseOperator<T> {
     pub rows: Csr<T>,
     pub halo: Halo,
 }

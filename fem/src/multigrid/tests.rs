@@ -7,7 +7,7 @@ use gravfem_partitioner::Partition;
 use super::algebraic::{Algebraic, Bottom};
 use super::smoother::noise;
 use super::{Closure, Multigrid, OrderTransfer, Preconditioner, Transfer, fixed_unknowns};
-use crate::cg::Cg;
+use crate::cg::{Cg, Direction};
 use crate::exterior::Exterior;
 use crate::operator::{Closed, Laplace, Measure, OuterFaces};
 use crate::parallel::{Context, Link, Real, Team, local_cluster};
@@ -48,7 +48,10 @@ impl<T: Real> Rig<T> {
 
     fn cycle(&self, r: &[f64]) -> Vec<f64> {
         let mut z = vec![0.0; r.len()];
-        self.multigrid.update_direction(self.multigrid.depth(), r, 1.0, &mut z, &|_| 0.0).unwrap();
+        self.multigrid
+            .cycle
+            .update_direction(self.multigrid.depth(), r, 1.0, &mut z, &|_| 0.0)
+            .unwrap();
         z
     }
 
@@ -135,7 +138,8 @@ fn many_workers_gather_algebraic_levels_and_keep_the_cycle_sound() {
     let cells = offset_ball(3, 18);
     let choice = Choice { order: 1, nodes: Nodes::Lobatto, exterior: Exterior::Dtn, lmax: 8 };
     let work = |mut rig: Rig<f32>| {
-        let (halo, teams) = (rig.system.space.halo.clone(), team_sizes(&rig.multigrid.algebraic));
+        let (halo, teams) =
+            (rig.system.space.halo.clone(), team_sizes(&rig.multigrid.cycle.algebraic));
 
         let [u, v] = [1, 2].map(|seed| rig.random(seed));
         let (bu, bv) = (rig.cycle(&u), rig.cycle(&v));
@@ -147,7 +151,7 @@ fn many_workers_gather_algebraic_levels_and_keep_the_cycle_sound() {
         assert!(owners == bu, "copies of a shared unknown differ");
 
         let load = rig.system.space.assemble(|(), _, _, nodal| nodal.fill(1.0)).unwrap();
-        let mut cg = Cg::new(&rig.system, &mut rig.multigrid, 0, load.clone()).unwrap();
+        let mut cg = Cg::new(&rig.system, &mut rig.multigrid.cycle, 0, load.clone()).unwrap();
         let iterations = cg.converge(1e-10, 100, &mut |_, _, _| {}).unwrap().len() - 1;
         let x = cg.x;
         (iterations, rig.dot(&x, &load), teams, x)

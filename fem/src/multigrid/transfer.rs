@@ -31,7 +31,11 @@ pub(crate) struct OrderTransfer<T> {
 impl<T: Real> OrderTransfer<T> {
     pub fn new(fine: &Arc<Space>, coarse: &Arc<Space>, fixed: &[bool]) -> Self {
         let table = coarse.element.tabulate(&fine.element.nodes);
-        let (rows, columns) = (fine.element.width(), table.width);
+        let (rows, columns, nodes) = (fine.width(), coarse.width(), fine.element.width());
+        let entry = |row: usize, column: usize| {
+            f64::from(row / nodes == column / table.width)
+                * table.values_at(row % nodes)[column % table.width]
+        };
         let count = |block: usize, sums: &mut Local<f64>| {
             let positions = 0..fine.layout.blocks[block].cells.len();
             positions.flat_map(|at| fine.locals(block, at)).for_each(|local| sums[local] += 1.0);
@@ -42,8 +46,12 @@ impl<T: Real> OrderTransfer<T> {
         Self {
             fine: fine.clone(),
             coarse: coarse.clone(),
-            up: Strips::new((rows, columns), |row, column| table.values_at(row)[column], |_| 0),
-            down: Strips::new((columns, rows), |column, row| table.values_at(row)[column], |_| 0),
+            up: Strips::new((rows, columns), entry, |row| row / nodes),
+            down: Strips::new(
+                (columns, rows),
+                |column, row| entry(row, column),
+                |column| column / table.width,
+            ),
             shares: counts.par_iter().zip(fixed).map(share).collect(),
         }
     }

@@ -15,13 +15,15 @@ use super::strips::Strips;
 use crate::parallel::Real;
 use crate::space::{Element, Metric, metric_matrix};
 
-pub(super) struct Gradients<T> {
+pub(crate) struct Gradients<T> {
     /// By the directions that the metrics are in.
     pub table: Table,
     /// Each pair of nodal values in turn becomes its sum and difference, before `forward`.
     pub mirrors: Vec<(usize, usize)>,
     pub forward: Strips<T>,
     pub back: Strips<T>,
+    /// The rows for each point: three derivatives, and perhaps the value.
+    parts: usize,
 }
 
 /// For 2D and 3D: row k is the derivative along even or odd direction k, by reference coordinates.
@@ -47,6 +49,11 @@ pub(super) fn modal_metric(dim: usize, metric: Metric) -> Metric {
         dot(y, duals[2]),
         dot(z, duals[2]),
     ]
+}
+
+/// What turns the derivatives of [`Gradients::modal`] into a gradient, given a cell's duals.
+pub(crate) fn modal_duals(duals: &Matrix) -> Matrix {
+    DUAL_DIRECTIONS[1].map(|direction| combine(duals, direction))
 }
 
 /// The pairs of mirrored nodes, and for each node a bit for each mirror in which it ends up odd.
@@ -100,19 +107,26 @@ fn modal_table(element: &Element) -> Table {
 impl<T: Real> Gradients<T> {
     pub fn at_points(table: Table) -> Self {
         let parities = vec![0; table.width];
-        Self::new(table, Vec::new(), &parities)
+        Self::new(table, Vec::new(), &parities, 3)
+    }
+
+    pub fn with_values(table: Table) -> Self {
+        let parities = vec![0; table.width];
+        Self::new(table, Vec::new(), &parities, 4)
     }
 
     pub fn modal(element: &Element) -> Self {
         let (pairs, parities) = mirrors(&element.lagrange);
-        Self::new(modal_table(element), pairs, &parities)
+        Self::new(modal_table(element), pairs, &parities, 3)
     }
 
-    fn new(table: Table, mirrors: Vec<(usize, usize)>, parities: &[usize]) -> Self {
-        let (count, width) = (3 * table.gradients().len() / table.width, table.width);
+    fn new(table: Table, mirrors: Vec<(usize, usize)>, parities: &[usize], parts: usize) -> Self {
+        let (count, width) = (parts * table.gradients().len() / table.width, table.width);
         let row = |row: usize| {
-            let mut entries: Vec<f64> =
-                table.gradients_at(row / 3).iter().map(|slope| slope[row % 3]).collect();
+            let mut entries: Vec<f64> = match row % parts {
+                3 => table.values_at(row / parts).into(),
+                axis => table.gradients_at(row / parts).iter().map(|slope| slope[axis]).collect(),
+            };
             fold(&mut entries, &mirrors);
             entries
         };
@@ -124,11 +138,11 @@ impl<T: Real> Gradients<T> {
         let forward =
             Strips::new((count, width), |row, node| rows[row][node], |row| row_parities[row]);
         let back = Strips::new((width, count), |node, row| rows[row][node], |node| parities[node]);
-        Self { table, mirrors, forward, back }
+        Self { table, mirrors, forward, back, parts }
     }
 
     pub fn points(&self) -> usize {
-        self.forward.rows / 3
+        self.forward.rows / self.parts
     }
 
     /// For one cell, with its metrics and the sum into its unknowns.

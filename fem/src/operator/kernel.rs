@@ -17,7 +17,7 @@ use crate::parallel::{Context, Real};
 use crate::space::{GROUP, Local};
 
 #[inline(always)]
-const fn lanes<T: Real, S: Simd>() -> usize {
+pub(super) const fn lanes<T: Real, S: Simd>() -> usize {
     size_of::<T::Vector<S>>() / size_of::<T>()
 }
 
@@ -39,7 +39,7 @@ fn lanes_of(indices: &[[u16; GROUP]], width: usize, first: usize) -> (&[[u16; GR
 }
 
 #[inline(always)]
-fn gather<T: Real, S: Simd>(
+pub(super) fn gather<T: Real, S: Simd>(
     simd: S,
     local: &Local<T>,
     indices: &[[u16; GROUP]],
@@ -64,7 +64,7 @@ fn gather<T: Real, S: Simd>(
 
 /// Goes cell by cell: neighbouring cells share unknowns, so their sums would wait for each other.
 #[inline(always)]
-fn scatter<T: Real, S: Simd>(
+pub(super) fn scatter<T: Real, S: Simd>(
     nodal: &[Pair<T, S>],
     indices: &[[u16; GROUP]],
     first: usize,
@@ -111,7 +111,11 @@ fn add_distinct<T: Real, S: Simd, const NODES: usize>(
 
 /// Turns each pair of values into its sum and difference.
 #[inline(always)]
-fn mirror<T: Real, S: Simd>(simd: S, (first, second): (usize, usize), nodal: &mut [Pair<T, S>]) {
+pub(super) fn mirror<T: Real, S: Simd>(
+    simd: S,
+    (first, second): (usize, usize),
+    nodal: &mut [Pair<T, S>],
+) {
     let (a, b) = (nodal[first], nodal[second]);
     nodal[first] = [T::sum(simd, a[0], b[0]), T::sum(simd, a[1], b[1])];
     nodal[second] = [T::difference(simd, a[0], b[0]), T::difference(simd, a[1], b[1])];
@@ -172,7 +176,7 @@ impl<T: Real> WithSimd for Stiffness<'_, T> {
 }
 
 #[inline(always)]
-fn prefetch<V>(value: &V) {
+pub(super) fn prefetch<V>(value: &V) {
     #[cfg(target_arch = "x86_64")]
     for offset in (0..size_of::<V>()).step_by(64) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};

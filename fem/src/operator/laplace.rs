@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::gradients::{Gradients, modal_metric};
 use super::kernel::{BatchSize, Stiffness};
-use super::linear::Operator;
+use super::linear::{Banded, Operator, Pairings};
 use crate::parallel::{Halo, LinkError, Real};
 use crate::space::{Block, Curving, Finish, Local, Metric, Space, metric_at};
 
@@ -43,9 +43,13 @@ struct Metrics {
     geometry: Table,
 }
 
-/// The rule for curved cells: one degree more than the rate of convergence needs.
+/// Of the rule for curved cells: one more than the rate of convergence needs.
+pub(crate) fn curved_degree(space: &Space) -> usize {
+    2 * space.element.order() - 1
+}
+
 pub(super) fn curved_rule(space: &Space) -> Rule {
-    Rule::simplex(space.layout.cells.dim(), 2 * space.element.order() - 1)
+    Rule::simplex(space.layout.cells.dim(), curved_degree(space))
 }
 
 impl<T: Real> Run<T> {
@@ -85,7 +89,7 @@ impl<T: Real> Laplace<T> {
         Self { runs, ..self }
     }
 
-    /// For an operator that is applied only once or twice. It has no [`Laplace::entries`].
+    /// For an operator that is applied only once or twice. It has no [`Banded::entries`].
     pub fn without_storage(space: &Arc<Space>, pointwise_from: Curving) -> Self {
         let (layout, rule) = (&space.layout, curved_rule(space));
         let gradients = [
@@ -166,13 +170,17 @@ impl<T: Real> Laplace<T> {
             }
         });
     }
+}
 
-    /// Collective: for each unknown, the matrix entry that joins it to a partner. `pairings[k]`
-    /// gives each node's partner in the cells for which `pairing_of` returns k.
-    pub fn entries(
+impl<T: Real> Banded for Laplace<T> {
+    fn space(&self) -> &Space {
+        &self.space
+    }
+
+    fn entries(
         &self,
-        pairings: &[Vec<Option<usize>>],
-        pairing_of: impl Fn(usize) -> Option<usize> + Sync,
+        pairings: &Pairings,
+        pairing_of: &(dyn Fn(usize) -> Option<usize> + Sync),
     ) -> Result<Vec<f64>, LinkError> {
         let products = |pairing: &Vec<Option<usize>>| {
             let pairs: Vec<[usize; 2]> =
@@ -215,11 +223,6 @@ impl<T: Real> Laplace<T> {
                 },
             );
         })
-    }
-
-    /// Collective.
-    pub fn diagonal(&self) -> Result<Vec<f64>, LinkError> {
-        self.entries(&[(0..self.space.element.width()).map(Some).collect()], |_| Some(0))
     }
 }
 

@@ -1,5 +1,5 @@
 use crate::parallel::{Halo, LinkError};
-use crate::space::Finish;
+use crate::space::{Finish, Space};
 
 pub(crate) trait Operator<T>: Send + Sync {
     fn halo(&self) -> &Halo;
@@ -18,4 +18,25 @@ pub(crate) trait Operator<T>: Send + Sync {
 pub(crate) trait Summand<T>: Operator<T> {
     /// Collective: as [`Operator::apply`], with no exchange, so that the product is partial.
     fn apply_partial(&self, x: &[T], output: &mut [T], finish: Finish<T>) -> Result<(), LinkError>;
+}
+
+/// For each kind of cell, and each of a cell's unknowns: its partner in the cell.
+pub(crate) type Pairings = [Vec<Option<usize>>];
+
+/// A matrix whose entries can be asked for.
+pub(crate) trait Banded: Sync {
+    fn space(&self) -> &Space;
+
+    /// Collective: for each unknown, the matrix entry that joins it to a partner. `pairings[k]`
+    /// holds in the cells for which `pairing_of` returns k.
+    fn entries(
+        &self,
+        pairings: &Pairings,
+        pairing_of: &(dyn Fn(usize) -> Option<usize> + Sync),
+    ) -> Result<Vec<f64>, LinkError>;
+
+    /// Collective.
+    fn diagonal(&self) -> Result<Vec<f64>, LinkError> {
+        self.entries(&[(0..self.space().width()).map(Some).collect()], &|_| Some(0))
+    }
 }

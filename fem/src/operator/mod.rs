@@ -1,5 +1,6 @@
 //! The operators of the problem, applied without a matrix.
 
+mod cellwise;
 mod closed;
 mod gradients;
 mod kernel;
@@ -12,10 +13,12 @@ mod sampling;
 mod strips;
 mod trace;
 
+pub(crate) use cellwise::{Batches, Jets, Lane, Law};
 pub(crate) use closed::Closed;
+pub(crate) use gradients::{Gradients, modal_duals};
 pub(crate) use kernel::Interpolation;
-pub(crate) use laplace::Laplace;
-pub(crate) use linear::{Operator, Summand};
+pub(crate) use laplace::{Laplace, curved_degree};
+pub(crate) use linear::{Banded, Operator, Pairings, Summand};
 pub(crate) use outer::{Measure, OuterFaces};
 pub(crate) use strips::Strips;
 pub(crate) use trace::Trace;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use gravfem_mesh::vector::{combine, dot};
 
 use super::laplace::{Laplace, curved_rule};
-use super::linear::Operator;
+use super::linear::{Banded, Operator};
 use crate::parallel::Real;
 use crate::space::{Curving, Nodes, Space, overwrite};
 use crate::testing::{instruction_sets, mixed_layout};

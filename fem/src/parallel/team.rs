@@ -138,7 +138,12 @@ impl Team {
 
     /// Collective.
     pub fn max(&self, value: f64) -> Result<f64, LinkError> {
-        Ok(self.combine(vec![value], f64::max)?[0])
+        Ok(self.maxima(vec![value])?[0])
+    }
+
+    /// Collective.
+    pub fn maxima(&self, values: Vec<f64>) -> Result<Vec<f64>, LinkError> {
+        self.combine(values, f64::max)
     }
 
     /// Collective: whether it holds for some member.

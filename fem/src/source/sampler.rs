@@ -62,7 +62,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// A region whose density is the number zero is empty, and so is a cell whose samples are.
-    fn density(&self, cell: usize) -> Option<&QuantityView<'a>> {
+    pub fn density(&self, cell: usize) -> Option<&QuantityView<'a>> {
         let density = self.source.density.get(self.layout.cells.regions[cell] as usize)?.as_ref();
         density.filter(|density| match density {
             QuantityView::Function(field) => field.constant() != Some(0.0),
@@ -143,12 +143,17 @@ impl<'a> Sampler<'a> {
         self.weigh(cell, quadrature, samples);
     }
 
-    /// Notes any value that is not finite, at far less than the cost of [`Sampler::sample`]. Returns
-    /// whether all are of ordinary size.
-    pub fn scan(&self, cell: usize, quadrature: &Quadrature, samples: &mut Samples) -> bool {
+    /// Finds only what [`Sampler::evaluate`] needs.
+    pub fn locate(&self, cell: usize, quadrature: &Quadrature, samples: &mut Samples) {
         let cells = &self.layout.cells;
         cells.place(cell, quadrature.equispaced(cells.geometry_order), &mut samples.positions);
         samples.positions.iter_mut().for_each(|at| *at = self.frame.to_user(*at));
+    }
+
+    /// Notes any value that is not finite, at far less than the cost of [`Sampler::sample`]. Returns
+    /// whether all are of ordinary size.
+    pub fn scan(&self, cell: usize, quadrature: &Quadrature, samples: &mut Samples) -> bool {
+        self.locate(cell, quadrature, samples);
         let densities = self.density(cell).into_iter().map(|density| (density, Role::Density));
         let shifts =
             self.source.displacement.iter().flatten().map(|shift| (shift, Role::Displacement));
@@ -179,7 +184,8 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    fn evaluate(
+    /// Fills in `values`, after [`Sampler::place`] or [`Sampler::locate`].
+    pub fn evaluate(
         &self,
         quantity: &QuantityView,
         role: Role,
@@ -205,7 +211,14 @@ impl<'a> Sampler<'a> {
         }
         self.find_positions(samples);
         let mut places = samples.values.iter().zip(&samples.positions);
-        let found = places.find(|(value, _)| !value.is_finite()).map(|(_, &at)| (role, at));
+        if let Some((_, &at)) = places.find(|(value, _)| !value.is_finite()) {
+            self.note_fault(role, at);
+        }
+    }
+
+    /// Of a value that is not finite, at a point in the user's coordinates.
+    pub fn note_fault(&self, role: Role, at: Point) {
+        let found = Some((role, at));
         let mut fault = self.fault.lock().unwrap_or_else(PoisonError::into_inner);
         *fault = fault.filter(|&earlier| Some(earlier) < found).or(found);
     }
@@ -217,7 +230,7 @@ impl<'a> Sampler<'a> {
         if !team.any(own.is_some())? {
             return Ok(());
         }
-        for role in [Role::Density, Role::Displacement, Role::ExactPotential] {
+        for role in Role::ALL {
             let position = own.filter(|fault| fault.0 == role).map(|fault| fault.1);
             if let Some(position) = team.gather(position.as_slice())?.first() {
                 let position = position[..self.layout.cells.dim()].to_vec();

@@ -86,9 +86,19 @@ impl Layout {
         highest_order: usize,
         context: Arc<Context>,
     ) -> Result<Self, LinkError> {
+        Self::for_vectors(subdomain, highest_order, 1, context)
+    }
+
+    /// Its blocks are small enough for spaces with so many components.
+    pub fn for_vectors(
+        subdomain: Subdomain,
+        highest_order: usize,
+        components: usize,
+        context: Arc<Context>,
+    ) -> Result<Self, LinkError> {
         let Subdomain { cells, neighbours, .. } = subdomain;
         let summaries = summarise(&cells);
-        let most_for_a_cell = Lagrange::count(cells.dim(), highest_order).max(15);
+        let most_for_a_cell = (components * Lagrange::count(cells.dim(), highest_order)).max(15);
         let members = form_blocks(&cells, &summaries, LOCAL_LIMIT / most_for_a_cell);
         let parts = neighbours.iter().flat_map(|neighbour| &neighbour.shared);
         let shared_vertices: Vec<u32> =

@@ -1,4 +1,6 @@
 //! The unknowns of one order. Each block's private unknowns are consecutive; the seam's follow.
+//!
+//! With several components, unknown k of the scalar space becomes as many consecutive ones.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -18,13 +20,14 @@ pub(crate) const GROUP: usize = 16;
 pub(crate) struct BlockUnknowns {
     pub private: Range<usize>,
     pub seam: Vec<u32>,
-    /// `[cell / GROUP][node][cell % GROUP]`: local indices. Padding cells point at index 0.
+    /// `[cell / GROUP][component][node][cell % GROUP]`: local indices. Padding cells point at index 0.
     pub indices: Vec<[u16; GROUP]>,
 }
 
 pub(crate) struct Space {
     pub layout: Arc<Layout>,
     pub element: Element,
+    pub components: usize,
     pub halo: Halo,
     pub blocks: Vec<BlockUnknowns>,
     pub(super) first_seam: usize,
@@ -49,11 +52,15 @@ impl BlockUnknowns {
 
 impl Space {
     pub fn new(layout: &Arc<Layout>, order: usize, nodes: Nodes) -> Self {
+        Self::of_vectors(layout, order, nodes, 1)
+    }
+
+    pub fn of_vectors(layout: &Arc<Layout>, order: usize, nodes: Nodes, components: usize) -> Self {
         let element = Element::new(layout.cells.dim(), order, nodes);
         let inside = |dim: u8| {
             (order > dim.into()).then(|| Lagrange::count(dim.into(), order - 1 - usize::from(dim)))
         };
-        let sizes = [0, 1, 2, 3].map(|dim| inside(dim).unwrap_or(0));
+        let sizes = [0, 1, 2, 3].map(|dim| components * inside(dim).unwrap_or(0));
         let private_count = |block: &Block| -> usize {
             block
                 .parts
@@ -71,7 +78,7 @@ impl Space {
         let numbering = Numbering {
             sizes,
             seam_starts: &seam_starts,
-            node_places: node_places(&element.lagrange),
+            node_places: node_places(&element.lagrange, components),
         };
         let blocks = layout.blocks.par_iter().zip(block_starts.par_windows(2));
         let blocks: Vec<_> =
@@ -100,7 +107,17 @@ impl Space {
             .map(|unknown| unknown - first_seam as u32)
             .collect();
         let slots = Buckets::new(halo.length - first_seam, keys.iter().copied().zip(0..));
-        Self { layout: layout.clone(), element, halo, blocks, first_seam, slots }
+        Self { layout: layout.clone(), element, components, halo, blocks, first_seam, slots }
+    }
+
+    /// The same at another order.
+    pub fn at_order(&self, order: usize) -> Arc<Self> {
+        Self::of_vectors(&self.layout, order, self.element.kind, self.components).into()
+    }
+
+    /// The unknowns of one cell.
+    pub fn width(&self) -> usize {
+        self.components * self.element.width()
     }
 
     /// The length of this worker's vectors.
@@ -111,12 +128,12 @@ impl Space {
     /// The local indices of the nodes of the cell at a position in a block.
     #[inline]
     pub fn locals(&self, block: usize, position: usize) -> impl Iterator<Item = usize> {
-        let width = self.element.width();
+        let width = self.width();
         let group = &self.blocks[block].indices[position / GROUP * width..][..width];
         group.iter().map(move |lanes| usize::from(lanes[position % GROUP]))
     }
 
-    /// The unknowns at a cell's nodes.
+    /// The unknowns at a cell's nodes, as `[component][node]`.
     #[inline]
     pub fn unknowns_of(&self, cell: usize) -> impl Iterator<Item = usize> {
         let (block, position) = self.layout.places[cell];
@@ -169,15 +186,17 @@ impl Numbering<'_> {
     }
 }
 
-/// For each node: the corner mask, less 1, of the part that holds it, and its position there.
-fn node_places(lagrange: &Lagrange) -> Vec<(usize, usize)> {
+/// For each component and node: the corner mask, less 1, of the part that holds it, and its position there.
+fn node_places(lagrange: &Lagrange, components: usize) -> Vec<(usize, usize)> {
     let mut seen = [0; 15];
     let place = |&index: &[u8; 4]| {
         let part = usize::from(Lagrange::support(index)) - 1;
         seen[part] += 1;
         (part, seen[part] - 1)
     };
-    lagrange.lattice().iter().map(place).collect()
+    let places: Vec<_> = lagrange.lattice().iter().map(place).collect();
+    let of_component = |c: usize| places.iter().map(move |&(part, k)| (part, components * k + c));
+    (0..components).flat_map(of_component).collect()
 }
 
 fn running_sum(first: usize, sizes: impl Iterator<Item = usize>) -> Vec<usize> {

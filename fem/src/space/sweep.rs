@@ -141,7 +141,7 @@ impl Space {
         of_cell: impl Fn(&mut S, usize, usize, &mut [f64]) + Sync,
     ) -> Result<Vec<f64>, LinkError> {
         let contribute = |block: usize, sums: &mut Local<f64>| {
-            let (mut scratch, mut nodal) = (S::default(), vec![0.0; self.element.width()]);
+            let (mut scratch, mut nodal) = (S::default(), vec![0.0; self.width()]);
             for position in 0..self.layout.blocks[block].cells.len() {
                 of_cell(&mut scratch, block, position, &mut nodal);
                 let pairs = self.locals(block, position).zip(&mut nodal);
@@ -160,7 +160,7 @@ impl Space {
     ) -> Result<Vec<bool>, LinkError> {
         let counts = self.assemble(|(), block, position, nodal| {
             let cell = self.layout.blocks[block].cells[position] as usize;
-            let nodes = nodal.iter_mut().zip(self.element.lagrange.lattice());
+            let nodes = nodal.iter_mut().zip(self.element.lagrange.lattice().iter().cycle());
             nodes.for_each(|(count, &index)| *count = f64::from(marked(cell, index)));
         })?;
         Ok(counts.par_iter().map(|&count| count > 0.0).collect())

@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_PI_2;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use gravfem_body::{Quantity, Source};
-use gravfem_mesh::vector::{Point, add_scaled, cross, determinant, dot, scale, unit};
+use gravfem_mesh::vector::{Point, add_scaled, cross, determinant, dot, norm, scale, unit};
 use gravfem_mesh::{Barycentric, Domain, Frame, Lagrange, Mapped, Table};
 use rustc_hash::FxHashMap;
 
@@ -31,6 +31,8 @@ pub enum Load {
     /// The source of a region, times a sign. Where it is `carried` past the region, to be taken
     /// away again, it need not be finite.
     Source { region: usize, sign: f64, carried: bool },
+    /// The load of a case that has one.
+    Surface,
 }
 
 /// A part of a chart, and how finely to sample it.
@@ -90,7 +92,7 @@ impl Atlas {
     }
 
     pub fn axes(&self, tile: &Tile) -> usize {
-        self.dim - usize::from(self.kind(tile) == Kind::Sheet)
+        self.dim - usize::from(!matches!(tile.load, Load::Source { .. }))
     }
 
     /// The relative size of the terms that its patch keeps.
@@ -135,6 +137,23 @@ impl Atlas {
                     charge[WEIGHT..VOLUME].copy_from_slice(&scale(normal(k), jump));
                 }
             }
+            Load::Surface => {
+                for (k, (charge, load)) in
+                    grid.entries.iter_mut().zip(self.loads(&points)).enumerate()
+                {
+                    let area = norm(cross(tangent(k, 0), tangent(k, 1)));
+                    if load.is_finite() {
+                        charge[WEIGHT..].copy_from_slice(&[
+                            load * area,
+                            load.abs() * area,
+                            0.0,
+                            area,
+                        ]);
+                    } else {
+                        self.note_fault(points[k]);
+                    }
+                }
+            }
             Load::Source { region, sign, carried } => {
                 let table = |order| self.table(order, tile, &places);
                 let cell = if let Chart::Cell { cell, .. } = tile.chart { cell } else { 0 };
@@ -176,12 +195,18 @@ impl Atlas {
         })
     }
 
+    /// Of a tile with two axes, at any places, in the user's coordinates.
+    pub fn points(&self, tile: &Tile, places: &[Point]) -> Vec<Point> {
+        // A whole cell would take the table of its own nodes.
+        self.place(&Tile { span: Default::default(), ..*tile }, places).0
+    }
+
     /// The points of a chart, in the user's coordinates; and for a cell, its map there.
     fn place(&self, tile: &Tile, places: &[Point]) -> (Vec<Point>, Vec<Mapped>) {
         match (tile.chart, &self.layers) {
             (Chart::Star { face, inner, outer }, Some(layers)) => {
                 // The last axis runs fastest, so a ray's points follow one another.
-                let is_sheet = self.kind(tile) == Kind::Sheet;
+                let is_sheet = self.axes(tile) < self.dim;
                 let rays = places.chunks(if is_sheet { 1 } else { tile.nodes }).flat_map(|ray| {
                     let direction = direction(self.dim, face, ray[0]);
                     let radius = |outline: usize| {

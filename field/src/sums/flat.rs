@@ -117,6 +117,11 @@ impl SingleLayer {
         }
     }
 
+    /// As a unit of mass on a unit of area. It has no second derivatives.
+    pub fn loaded(&self) -> Jet {
+        self.shifted(self.normal)
+    }
+
     /// As the face of a region whose ρu is uniform. It has no second derivatives.
     pub fn shifted(&self, moment: Point) -> Jet {
         let mass = dot(moment, self.normal);

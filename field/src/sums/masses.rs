@@ -77,7 +77,9 @@ impl Masses {
         fitted.iter().for_each(|fitted| extent = from_fn(|k| extent[k] + fitted.extent[k]));
         let detail = fitted.iter().filter_map(|fitted| fitted.detail).reduce(f64::min);
         let (mut sheets, mut volumes) = (flats, Vec::new());
-        for fitted in fitted {
+        for fitted in
+            fitted.into_iter().filter(|own| own.element.strength > 0.0 || !precision.is_of_load)
+        {
             if fitted.kind == Kind::Sheet { &mut sheets } else { &mut volumes }
                 .push(fitted.element);
         }
@@ -90,7 +92,7 @@ impl Masses {
             [(Kind::Sheet, sheets), (atlas.volume_kind(), volumes)]
                 .map(|(kind, elements)| group(kind, elements, precision.of(kind) * pull)),
         );
-        if precision.is_reference && atlas.layers.is_none() {
+        if precision.is_reference && atlas.layers.is_none() && !precision.is_of_load {
             let grains = misfit::grains(&atlas);
             let strength = grains.iter().fold(1e-300, |sum, element| sum + element.strength);
             groups.push(group(atlas.volume_kind(), grains, MISFIT_TOLERANCE * strength));

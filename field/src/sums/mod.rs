@@ -12,6 +12,7 @@ mod expansion;
 mod facets;
 mod flat;
 mod legendre;
+mod load;
 mod masses;
 mod misfit;
 mod moments;

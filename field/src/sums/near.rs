@@ -55,11 +55,9 @@ impl Target {
         // What a density must be off by, throughout the patch, to matter.
         let least_density = query.least_weight(size) / size.powi(patch.axes as i32);
         let tolerance = least_density * measure / patch.strength();
-        if self
-            .add_flat_twin(query, patch, tolerance)
-            .or_else(|| self.add_cones(query, patch, tolerance))
-            .is_none()
-        {
+        let has_cones = !is_load(query, patch);
+        let added = self.add_flat_twin(query, patch, tolerance);
+        if added.or_else(|| has_cones.then(|| self.add_cones(query, patch, tolerance))?).is_none() {
             let wanting = (0..patch.axes).filter(|&axis| counts[axis] > most);
             let axis =
                 wanting.max_by(|&a, &b| patch.reach(a).total_cmp(&patch.reach(b))).unwrap_or(0);
@@ -73,7 +71,8 @@ impl Target {
     /// the density; or nothing, if that would miss more than this share of the patch's field.
     fn add_flat_twin(&mut self, query: &Query, patch: &Patch, tolerance: f64) -> Option<()> {
         let (Query { dim, kind, .. }, size) = (*query, patch.radius());
-        let tolerance = tolerance / if query.jumps() { OF_JUMPS } else { 1.0 };
+        let jumps = query.jumps() || is_load(query, patch);
+        let tolerance = tolerance / if jumps { OF_JUMPS } else { 1.0 };
         let is_small =
             |error: f64| (error < tolerance || size < SMALLEST || size.is_nan()).then_some(());
         let bent: f64 =
@@ -82,10 +81,24 @@ impl Target {
         let (faces, warp) = faces(dim, &patch.corners());
         // What jumps at a face must have the point well clear of the twin's own.
         let height = |face: &Flat| dot(sub(face.0[0], self.at), unit(face.area(dim))).abs();
-        let clearance = faces.iter().filter(|_| query.jumps()).map(height).fold(size, f64::min);
+        let clearance = faces.iter().filter(|_| jumps).map(height).fold(size, f64::min);
         is_small(OF_BENDING * (bent + warp - ROUNDING).max(0.0) / clearance.max(ROUNDING))?;
         if kind == Kind::Sheet {
             self.add_polyhedron(query, &faces, |_| weight(&patch.total()));
+            return Some(());
+        }
+        if is_load(query, patch) {
+            let total = patch.total();
+            let mean = total[WEIGHT] / total[VOLUME].max(f64::MIN_POSITIVE);
+            let departure = |charge: &Charge| (charge[WEIGHT] - mean * charge[VOLUME]).abs();
+            is_small(
+                patch.charges([3, 3, 1]).iter().map(departure).sum::<f64>()
+                    / patch.strength()
+                    / OF_JUMPS,
+            )?;
+            let layers = faces.iter().filter_map(|face| face.single_layer(dim, self.at));
+            layers.for_each(|layer| self.jet.add(mean, &layer.loaded()));
+            self.lacks_tensor = true;
             return Some(());
         }
         let mut rest = patch.charges([0, 1, 2].map(|axis| if axis < dim { 4 } else { 1 }));
@@ -139,6 +152,11 @@ impl Target {
         }
         self.jet.add(1.0, &own);
     }
+}
+
+/// Whether it is mass on a surface.
+fn is_load(query: &Query, patch: &Patch) -> bool {
+    query.kind == Kind::Mass && patch.axes < query.dim
 }
 
 /// Takes the density of the charge nearest to a point from them all, and returns it.

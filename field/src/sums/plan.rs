@@ -41,9 +41,10 @@ pub struct Plan {
 impl Plan {
     pub fn new(atlas: &Atlas) -> Self {
         let mut plan = Self::default();
-        match &atlas.layers {
-            Some(layers) => plan.add_layers(atlas, layers),
-            None => plan.add_mesh(atlas),
+        match (&atlas.source.forcing, &atlas.layers) {
+            (Some(forcing), _) => plan.add_load(atlas, forcing),
+            (_, Some(layers)) => plan.add_layers(atlas, layers),
+            _ => plan.add_mesh(atlas),
         }
         plan
     }

@@ -7,6 +7,8 @@ use super::charge::Kind;
 const OF_SHEETS: f64 = 5e-11;
 const OF_MASSES: f64 = 3e-8;
 const OF_DIPOLES: f64 = 2e-7;
+/// The elements give a body's response to a load to fewer digits than this.
+const OF_LOADS: f64 = 1e-6;
 /// Rounding leaves little to gain past these.
 const FINEST: [f64; 3] = [1e-14, 1e-12, 1e-10];
 /// Samples that may be added where a surface or a source is not resolved.
@@ -20,6 +22,7 @@ pub struct Precision {
     pub accuracy: Option<f64>,
     /// The reference also has its samples elsewhere, and more of them.
     pub is_reference: bool,
+    pub is_of_load: bool,
 }
 
 impl Precision {
@@ -28,7 +31,9 @@ impl Precision {
         let index = kind.derivatives() as usize;
         // The errors of some hundreds of parts add up.
         let asked = self.accuracy.map_or(1.0, |accuracy| accuracy / 100.0);
-        let own = [OF_SHEETS, OF_MASSES, OF_DIPOLES][index].min(asked).max(FINEST[index]);
+        let usual =
+            if self.is_of_load { OF_LOADS } else { [OF_SHEETS, OF_MASSES, OF_DIPOLES][index] };
+        let own = usual.min(asked).max(FINEST[index]);
         if self.is_reference { own / REFERENCE_GAIN } else { own }
     }
 

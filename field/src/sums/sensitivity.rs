@@ -27,7 +27,7 @@ pub fn cell_gravity(domain: &Arc<Domain>, cells: &[usize], points: &[Point]) -> 
         frame,
         layers: None,
         cells: domain.clone(),
-        source: Source { density: Vec::new(), displacement: None }.into(),
+        source: Source::at_rest(Vec::new()).into(),
         precision: Precision::default(),
         fault: Default::default(),
         tables: Default::default(),

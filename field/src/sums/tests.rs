@@ -45,7 +45,7 @@ fn layered(dim: usize, layers: Layers, densities: &[&str], shift: Option<[&str; 
     let quantity = |text: &str| Quantity::Field(Field::formula(text, 1.0).unwrap());
     let displacement = shift.map(|shift| shift[..dim].iter().copied().map(quantity).collect());
     let density = densities.iter().map(|density| Some(quantity(density))).chain([None]).collect();
-    let source = Source { density, displacement };
+    let source = Source { density, displacement, forcing: None };
     Sums::new(Ball::new(mesher.domain().unwrap().into(), Some(layers)), source.into(), 1.0, None)
 }
 

@@ -29,12 +29,20 @@ pub struct Errors {
     pub gravity: f64,
 }
 
+impl std::ops::Add for Errors {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { potential: self.potential + other.potential, gravity: self.gravity + other.gravity }
+    }
+}
+
 impl Errors {
     /// An estimate over the gap to the reference, which has errors of its own.
     pub const SAFETY: f64 = 1.5;
 }
 
-/// Nothing is worked out until it is asked for.
+/// Under a tide or a load they are of the load alone. Nothing is worked out until it is asked for.
 pub struct Sums {
     pub ball: Arc<Ball>,
     pub source: Arc<Source>,
@@ -64,7 +72,12 @@ impl Sums {
     }
 
     fn resolved(&self, source: Arc<Source>, is_reference: bool) -> Masses {
-        Masses::new(&self.ball, source, Precision { accuracy: self.accuracy, is_reference })
+        let is_of_load = source.forcing.is_some();
+        Masses::new(
+            &self.ball,
+            source,
+            Precision { accuracy: self.accuracy, is_reference, is_of_load },
+        )
     }
 
     fn masses(&self) -> &Masses {
@@ -173,11 +186,17 @@ impl Sums {
     /// Of the undisplaced density, about the outer sphere's centre.
     pub fn integrals(&self) -> Integrals {
         let centre = self.ball.domain.frame.centre;
-        if self.source.displacement.is_none() {
+        if !self.source.is_change() {
             return self.masses().integrals(centre);
         }
-        let still = Source { density: self.source.density.clone(), displacement: None };
+        let still = Source::at_rest(self.source.density.clone());
         self.resolved(still.into(), false).integrals(centre)
+    }
+
+    /// In kg, if there is a load.
+    pub fn load_mass(&self) -> Option<f64> {
+        self.source.forcing.as_ref()?.load.as_ref()?;
+        Some(self.masses().integrals(self.ball.domain.frame.centre).mass)
     }
 
     /// About the outer sphere's centre.
@@ -209,7 +228,7 @@ impl Sums {
 
     /// For points that lie where their values jump. `what` names them.
     pub fn warning(&self, what: &str, points: &[Point], with_tensor: bool) -> Option<String> {
-        let linearised = self.source.displacement.is_some();
+        let linearised = self.source.is_change();
         let jumping = caveats::jumping(linearised, with_tensor)?;
         let Some(layers) = self.ball.true_layers(&self.source) else {
             let domain = &self.ball.domain;
@@ -228,10 +247,7 @@ impl Sums {
                 .is_multiple_of(2)
                 .then_some(Quantity::Field(Field::Constant(1.0)))
         };
-        let striped = || Source {
-            density: (0..=layers.boundaries.len()).map(stripe).collect(),
-            displacement: None,
-        };
+        let striped = || Source::at_rest((0..=layers.boundaries.len()).map(stripe).collect());
         let has_facets = layers.outlines().any(|outline| outline.smooth().is_none());
         let facets = has_facets.then(|| self.resolved(striped().into(), false));
         let trees = facets.as_ref().map_or(&[][..], Masses::trees);

@@ -13,12 +13,7 @@ use crate::message::{Order, Parcel, Reply, Store, ToCoordinator, ToWorker};
 fn samples() -> [Vec<u8>; 4] {
     let (subdomain, settings) = sound_set_up();
     let density = vec![Some(Quantity::Field(Field::Constant(1.0)))];
-    let case = Case {
-        source: Source { density, displacement: None },
-        exact: None,
-        estimate: true,
-        known: Default::default(),
-    };
+    let case = Case { source: Source::at_rest(density), estimate: true, ..Case::default() };
     let portion = Box::new(crate::Portion::cut(&subdomain.cells, &[0]));
     [
         to_bytes(&ToWorker::Work(1, Order::Cells(portion))),

@@ -42,6 +42,7 @@ fn sound_set_up() -> (Subdomain, Settings) {
         tolerance: 1e-10,
         max_iterations: 50,
         gravitational_constant: 1.0,
+        is_forced: false,
     };
     (Subdomain { cells, neighbours, boundary_group: vec![0, 1] }, settings)
 }

@@ -56,8 +56,9 @@ fn samples_find_their_fields_again_after_the_wire() {
     let source = Source {
         density: vec![Some(shared.clone()), None, Some(field(10)), Some(shared)],
         displacement: Some(vec![constant, field(20)]),
+        forcing: None,
     };
-    let whole = Case { source, exact: None, estimate: false, known: Default::default() };
+    let whole = Case { source, ..Case::default() };
     let samples = whole.samples(&[1, 3]);
     assert_eq!(samples, [[1.0, 3.0], [11.0, 13.0], [21.0, 23.0]]);
     let empty = Box::new(Case { source: whole.source.select(&[]), ..whole.clone() });
@@ -75,14 +76,9 @@ fn an_engine_that_is_dropped_stops_in_the_middle_of_a_solve() {
     let link = local_cluster(1).remove(0);
     let engine = Engine::start(link, 1, Turn::default(), move |o| report.send(o).unwrap());
     let density = vec![Some(Quantity::Field(Field::Constant(1.0))), None];
-    let source = Source { density, displacement: None };
+    let source = Source::at_rest(density);
     engine.order(Order::SetUp(Box::new(Subdomain::whole(ball(2))), sound_set_up().1));
-    engine.order(Order::Case(Box::new(Case {
-        source,
-        exact: None,
-        estimate: false,
-        known: Default::default(),
-    })));
+    engine.order(Order::Case(Box::new(Case { source, ..Case::default() })));
     engine.order(Order::Solve);
     let is_iteration = |outcome| matches!(outcome, Outcome::Reply(Reply::Iteration { .. }));
     assert!(outcomes.iter().any(is_iteration));

@@ -26,8 +26,13 @@ pub struct SurfaceMaps<'a> {
 }
 
 impl SurfaceMaps<'_> {
-    /// The figures, and whether the body is near-spherical.
-    pub fn figures(&self, values: &[FieldValue], rotation: Option<Rotation>) -> (String, bool) {
+    /// The figures, with any `further` quantities, and whether the body is near-spherical.
+    pub fn figures(
+        &self,
+        values: &[FieldValue],
+        rotation: Option<Rotation>,
+        further: Vec<Quantity>,
+    ) -> (String, bool) {
         let Self { surface, character, .. } = *self;
         let turning = rotation.map(|rotation| surface.with_rotation(values, rotation));
         let values = turning.as_deref().unwrap_or(values);
@@ -53,7 +58,7 @@ impl SurfaceMaps<'_> {
         if !potential.is_noise() {
             gravity.noise = 0.0;
         }
-        let mut shown = vec![potential, gravity];
+        let mut shown: Vec<_> = [potential, gravity].into_iter().chain(further).collect();
         let offsets: Vec<Point> = surface.points.iter().map(|&x| sub(x, self.centre)).collect();
         if surface.basis.dim() == 1 {
             return (shown.iter().map(|q| self.outline(q, &offsets, &note)).collect(), false);

@@ -2,6 +2,7 @@
 
 mod axis;
 mod chart;
+mod deformation;
 mod geoid;
 mod maps;
 mod panels;
@@ -50,7 +51,11 @@ pub fn page(run: &Run, summary: &Summary, records: &[Record]) -> String {
         html += "<p>Only the first few cases and the last are drawn below.</p>\n";
     }
     for Record { inventory, figures, panels, .. } in drawn() {
-        let kind = if figures.linearised { " <small>linearised</small>" } else { "" };
+        let kind = if figures.linearised {
+            format!(" <small>{}</small>", figures.problem())
+        } else {
+            String::new()
+        };
         let name = escape(&inventory.name);
         html += &format!("<h2>Case “{name}”{kind}</h2>\n<div class=\"panels\">\n{panels}</div>\n");
     }

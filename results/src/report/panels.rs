@@ -2,18 +2,18 @@
 
 use super::axis::{Axis, range};
 use super::chart::{Chart, LINE_COLOURS};
-use super::geoid;
 use super::maps::SurfaceMaps;
 use super::quantity::Character;
 use super::section::Section;
 use super::text::{LengthUnit, figure};
+use super::{deformation, geoid};
 use crate::coefficients::Stokes;
 use crate::observed::Comparison;
 use crate::record::Figures;
 use crate::rotation::Rotation;
 use crate::run::Run;
 use crate::surface::Surface;
-use gravfem_field::FieldValue;
+use gravfem_field::{FieldValue, Strained};
 
 /// So many cases from the start are drawn, and the last.
 const LEADING_CASES: usize = 5;
@@ -28,6 +28,8 @@ pub struct Panels<'a> {
     pub figures: &'a Figures,
     pub section: (&'a Section, &'a [FieldValue]),
     pub surface: (&'a Surface, &'a [FieldValue]),
+    /// On the surface, if the body deforms.
+    pub strained: &'a [Strained],
     pub rotation: Option<Rotation>,
     /// As in the coefficient file.
     pub stokes: &'a Stokes,
@@ -54,7 +56,11 @@ impl Panels<'_> {
         let maps = SurfaceMaps { surface, centre: run.to_metres(section.centre), unit, character };
         let (mut html, is_round) = match on_surface {
             [] => (String::new(), false),
-            _ => maps.figures(on_surface, self.rotation),
+            _ => maps.figures(
+                on_surface,
+                self.rotation,
+                deformation::displacements(self.strained, &surface.normals, self.figures),
+            ),
         };
         // About any other centre, the series does not reach down to the surface.
         if let Some(geoid) = self.geoid.filter(|_| is_round && section.centre == [0.0; 3]) {
@@ -64,7 +70,9 @@ impl Panels<'_> {
             html += &geoid::residual(comparison, run.settings.gravitational_constant, character);
             html += &correlation(comparison);
         }
-        html + &section.figures(run, inside, in_cells) + &spectrum(self.stokes, unit)
+        html + &section.figures(run, inside, in_cells)
+            + &spectrum(self.stokes, unit)
+            + &deformation::table(self.figures)
     }
 }
 

@@ -12,11 +12,14 @@ const NAMED_REGIONS: usize = 16;
 
 type Fact = (&'static str, String);
 
+pub fn table_of(facts: &[Fact]) -> String {
+    let row = |(name, value): &Fact| format!("<tr><th>{name}</th><td>{value}</td></tr>");
+    format!("<table class=\"facts\">{}</table>", facts.iter().map(row).collect::<String>())
+}
+
 pub fn overview(run: &Run, summary: &Summary) -> String {
     let table = |title: &str, facts: Vec<Fact>| {
-        let row = |(name, value): &Fact| format!("<tr><th>{name}</th><td>{value}</td></tr>");
-        let rows: String = facts.iter().map(row).collect();
-        format!("<section><h2>{title}</h2><table class=\"facts\">{rows}</table></section>\n")
+        format!("<section><h2>{title}</h2>{}</section>\n", table_of(&facts))
     };
     let (body, solution) = (body_facts(run, summary), solution_facts(run, summary));
     format!("<div class=\"panels\">{}{}</div>\n", table("Body", body), table("Solution", solution))
@@ -107,7 +110,7 @@ pub fn cases(summary: &Summary) -> String {
         let time = seconds.setup + seconds.solve + seconds.output;
         vec![
             escape(name),
-            if figures.linearised { "linearised" } else { "static" }.into(),
+            figures.problem().into(),
             figure(figures.mass.mass_kg, 6),
             figures.lmax.to_string(),
             figures.iterations.to_string(),

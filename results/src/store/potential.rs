@@ -4,14 +4,14 @@ use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_body::Source;
+use gravfem_body::{Forcing, Source};
 use gravfem_mesh::Lagrange;
 use gravfem_sphharm::Basis;
 
 use super::binary::{Reader, Signature, Writer, put};
 use super::mesh::StoredMesh;
 use crate::error::{AtPath, Result};
-use gravfem_field::{Ball, Heading, Piece, Sums};
+use gravfem_field::{Ball, Errors, Heading, Piece, Response, Sums};
 
 const SIGNATURE: Signature = *b"GRAVFEMP";
 /// The number of values that are read at once.
@@ -19,6 +19,11 @@ const PIECE: usize = 1 << 19;
 
 /// G, the accuracy that was asked for, and the source.
 type StoredSource = (f64, (Option<f64>, Arc<Source>));
+
+/// In place of 1 for a linearised case, it tells that a [`StoredForcing`] follows the source.
+const FORCED: u32 = 2;
+/// Then the response's series, its two errors, and the Love numbers.
+type StoredForcing = (Forcing, (Vec<f64>, (Option<[f64; 2]>, Option<[f64; 3]>)));
 
 pub struct PotentialWriter {
     writer: Writer,
@@ -35,13 +40,20 @@ impl PotentialWriter {
     ) -> Result<Self> {
         let mut writer = Writer::create(path, SIGNATURE)?;
         writer.write(&[mesh.checksum, heading.order, heading.lmax])?;
-        writer.write(&[heading.linearised, heading.truncated].map(u32::from))?;
+        let forced =
+            sums.and_then(|sums| sums.source.forcing.clone()).zip(heading.response.clone());
+        let kind = if forced.is_some() { FORCED } else { heading.linearised.into() };
+        writer.write(&[kind, heading.truncated.into()])?;
         writer.write(&[heading.logarithm])?;
         writer.write(&heading.surface)?;
         writer.write(&[u32::from(heading.by_sums)])?;
         writer.write_coded(
             &sums.map(|sums| (sums.gravitational_constant, (sums.accuracy, sums.source.clone()))),
         )?;
+        if let Some((forcing, Response { series, errors, love_numbers })) = forced {
+            let errors = errors.map(|errors| [errors.potential, errors.gravity]);
+            writer.write_coded(&(forcing, (series, (errors, love_numbers))))?;
+        }
         Ok(Self { start: writer.file.stream_position().at_path(path)?, writer })
     }
 
@@ -76,7 +88,7 @@ pub struct PotentialReader {
 impl PotentialReader {
     pub fn open(path: &Path, mesh: &StoredMesh, ball: &Arc<Ball>) -> Result<Self> {
         let mut file = Reader::open(path, SIGNATURE)?;
-        let [checksum, order, lmax, linearised, truncated]: [u32; 5] = file.array()?;
+        let [checksum, order, lmax, kind, truncated]: [u32; 5] = file.array()?;
         file.require(checksum == mesh.checksum, "it belongs to another mesh than the folder's")?;
         let possible = (1..=Lagrange::MAX_ORDER).contains(&(order as usize))
             && lmax as usize <= Basis::MAX_DEGREE;
@@ -84,11 +96,22 @@ impl PotentialReader {
         let dim = ball.domain.cells.dim();
         let [logarithm] = finite(&mut file, 1)?[..] else { unreachable!("one number was read") };
         let surface = finite(&mut file, Basis::new(dim, lmax as usize).count())?;
-        let (linearised, truncated) = (linearised != 0, truncated != 0);
-        let (mut by_sums, mut sums) = (false, None);
+        let (linearised, truncated) = (kind != 0, truncated != 0);
+        let (mut by_sums, mut sums, mut response) = (false, None, None);
         if file.version >= 2 {
             by_sums = file.array::<u32, 1>()? != [0];
-            let stored: Option<StoredSource> = file.coded()?;
+            let mut stored: Option<StoredSource> = file.coded()?;
+            if let Some((_, (_, source))) = stored.as_mut().filter(|_| kind == FORCED) {
+                let (forcing, (series, (errors, love_numbers))): StoredForcing = file.coded()?;
+                let count = if forcing.is_rigid() { 0 } else { surface.len() };
+                file.require(
+                    series.len() == count && series.iter().all(|term| term.is_finite()),
+                    "its response is impossible",
+                )?;
+                let errors = errors.map(|[potential, gravity]| Errors { potential, gravity });
+                Arc::make_mut(source).forcing = Some(forcing);
+                response = Some(Response { series, errors, love_numbers });
+            }
             sums = stored.map(|(constant, (accuracy, source))| {
                 Sums::new(ball.clone(), source, constant, accuracy)
             });
@@ -100,16 +123,17 @@ impl PotentialReader {
                 && layers.all(|layers| layers.boundaries.len() + 1 == sums.source.density.len())
         };
         file.require(sums.as_ref().map_or(!by_sums, fits), "its source does not fit its mesh")?;
-        let heading = Heading { order, linearised, truncated, by_sums, lmax, logarithm, surface };
+        let heading =
+            Heading { order, linearised, truncated, by_sums, lmax, logarithm, surface, response };
         Ok(Self {
             file,
-            width: Lagrange::count(dim, order as usize),
+            width: Lagrange::count(dim, order as usize) * heading.channels(),
             heading,
             sums: sums.map(Arc::new),
         })
     }
 
-    /// `[cell][node]`
+    /// `[cell][channel][node]`
     pub fn values(mut self, mesh: &StoredMesh) -> Result<Vec<f64>> {
         let mut by_row = vec![0; mesh.rows.len()];
         mesh.rows.iter().enumerate().for_each(|(cell, &row)| by_row[row as usize] = cell);

@@ -104,9 +104,9 @@ pub fn options(points: &str, dim: usize) -> Options {
 pub fn description(names: &[&str], fingerprint: &str) -> Description {
     let case = |name: &&str| CaseInfo {
         name: (*name).into(),
-        linearised: false,
         own_density: true,
         occupied: vec![true, false],
+        ..CaseInfo::default()
     };
     let cases = names.iter().map(case).collect();
     let (shared_inputs, case_inputs) = (digest_of(fingerprint.as_bytes()), vec![0; names.len()]);
@@ -127,6 +127,7 @@ pub fn open<'a>(
         tolerance: 1e-12,
         max_iterations: 100,
         gravitational_constant: 6.6743e-11,
+        is_forced: false,
     };
     Recorder::open(Some(folder), ball, &settings, options, description)
 }

@@ -106,9 +106,7 @@ fn voxels_that_differ_are_cut_by_a_box_with_a_hole() {
     let mut body = layered(3, layers, &["0", "0"], None);
     let field =
         VoxelGrid::new(centres, values.clone()).unwrap().absolute([0.0; 3], 1.0, None).unwrap();
-    body.source =
-        Source { density: vec![None, Some(Quantity::Field(field)), None], displacement: None }
-            .into();
+    body.source = Source::at_rest(vec![None, Some(Quantity::Field(field)), None]).into();
     let exact = |&x: &Point| {
         let part = |k: usize, sign: f64, centre: Point, half: Point| {
             let cell = [k / 6, k / 3 % 2, k % 3];

@@ -1,0 +1,61 @@
+//! A tide or a load, and how the body under it is made.
+
+use gravfem_input::InputError;
+use gravfem_mesh::Part;
+
+use crate::codec::{coded_enum, coded_struct};
+use crate::field::Field;
+use crate::limits::require;
+use crate::source::Quantity;
+
+#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Forcing {
+    /// ψ, in m²/s².
+    pub tide: Option<Field>,
+    /// In kg/m², where a solid meets space.
+    pub load: Option<Field>,
+    /// `[region]`
+    pub parts: Vec<Part>,
+    /// The bulk and the shear modulus by region, in Pa. A solid has both, unless the body is rigid.
+    pub moduli: [Vec<Option<Quantity>>; 2],
+}
+
+impl Forcing {
+    pub fn is_rigid(&self) -> bool {
+        self.moduli[1].iter().all(Option::is_none)
+    }
+
+    pub fn is_solid(&self, region: usize) -> bool {
+        matches!(self.parts[region], Part::Solid(_))
+    }
+
+    /// Whether the load lies between a region and what is across one of its faces.
+    pub fn is_surface(&self, region: usize, across: Option<usize>) -> bool {
+        self.is_solid(region) && across.is_none_or(|other| self.parts[other] == Part::Space)
+    }
+
+    pub(crate) fn validate(&self, density: &[Option<Quantity>]) -> Result<(), InputError> {
+        let ([bulk, shear], parts) = (&self.moduli, &self.parts);
+        require(
+            [bulk.len(), shear.len(), parts.len()] == [density.len(); 3],
+            "a region is missing",
+        )?;
+        let follows = |kind: fn(u32) -> Part, k: u32| k == 0 || parts.contains(&kind(k - 1));
+        let is_whole = |region: usize| match (parts[region], density[region].is_some()) {
+            (Part::Solid(k), true) => {
+                follows(Part::Solid, k)
+                    && (self.is_rigid() || (bulk[region].is_some() && shear[region].is_some()))
+            }
+            (Part::Fluid(k), true) => follows(Part::Fluid, k),
+            (part, has_density) => !has_density && matches!(part, Part::Space | Part::Cavity),
+        };
+        require(
+            parts.contains(&Part::Solid(0)) && (0..parts.len()).all(is_whole),
+            "its parts do not fit",
+        )?;
+        self.tide.iter().chain(&self.load).try_for_each(Field::validate)
+    }
+}
+
+coded_enum!(Part { 0 => Space, 1 => Cavity, 2 => Solid(number), 3 => Fluid(number), });
+coded_struct!(Forcing { tide, load, parts, moduli });

@@ -1,0 +1,95 @@
+//! What is asked of a body under a tide or a load, and what is known of it afterwards.
+
+use gravfem_mesh::{Part, Point, PointFunction};
+
+use crate::case::QuantityView;
+
+pub struct ForcingView<'a> {
+    /// `[region]`. An elastic body has one solid at its surface, and no fluid there.
+    pub parts: &'a [Part],
+    /// `[region]`, in Pa. Every solid of an elastic body has both; a rigid body has neither.
+    pub bulk_modulus: Vec<Option<QuantityView<'a>>>,
+    pub shear_modulus: Vec<Option<QuantityView<'a>>>,
+    /// ψ, in m²/s².
+    pub tide: Option<&'a dyn PointFunction>,
+    /// In kg/m², on the surface.
+    pub load: Option<&'a dyn PointFunction>,
+    pub terms: &'a ForcingTerms,
+}
+
+impl ForcingView<'_> {
+    pub(super) fn is_rigid(&self) -> bool {
+        self.shear_modulus.iter().all(Option::is_none)
+    }
+}
+
+/// The rest of such a case, as plain data.
+#[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct ForcingTerms {
+    /// Cases with the same number have the same density and moduli, and share a set-up.
+    pub body: u64,
+    /// In place of the settings' own.
+    pub tolerance: f64,
+    /// In Pa. A region whose modulus stays below it is taken for a slip of units.
+    pub least_modulus: f64,
+    /// If the forcing is one harmonic.
+    pub harmonic: Option<Harmonic>,
+}
+
+/// A real, 4π-normalised harmonic. Lengths are in the user's unit.
+#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Harmonic {
+    pub degree: u32,
+    /// Negative for the sine term.
+    pub order: i32,
+    pub amplitude: f64,
+    pub centre: Point,
+    /// Of the sphere with the body's volume.
+    pub radius: f64,
+}
+
+/// In SI.
+#[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Deformation {
+    /// As the report's `surface` and `moments`, without the load's own. A rigid body has neither.
+    pub response: Vec<f64>,
+    pub moments: Vec<f64>,
+    /// The highest degree of that series which the mesh represents well.
+    pub resolved_degree: u32,
+    /// h, l and k, if the forcing is one harmonic.
+    pub love_numbers: Option<[f64; 3]>,
+    pub greatest_displacement: f64,
+    pub errors: Option<DeformationErrors>,
+    /// About the relative error of leaving out the shear stress that holds up the body's shape.
+    pub prestress_error: f64,
+    /// The root mean square of the angle between the fluids' walls and the level, in radians.
+    pub wall_tilt: f64,
+    /// How far the fluids' given compressibility is from the one that their stratification stands
+    /// for, as a share of the greater.
+    pub compressibility_misfit: f64,
+    /// The share of the load's mean square that is of degree 0.
+    pub uniform_share: f64,
+}
+
+impl Deformation {
+    /// Of an elastic body's values in a cell: the change of the potential, the same without the load's own, and
+    /// the displacement in metres along x, y and z.
+    pub const CHANNELS: usize = 5;
+}
+
+/// Estimates. Those of the field leave out the load's own.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize,
+)]
+pub struct DeformationErrors {
+    /// The worst in the solids.
+    pub displacement: f64,
+    /// The worst anywhere.
+    pub potential: f64,
+    /// The worst just outside the surface.
+    pub gravity: f64,
+    /// The size of gravity there, with the load's own.
+    pub greatest_gravity: f64,
+    /// The worst of the three, if there are any.
+    pub love_numbers: Option<f64>,
+}

@@ -1,0 +1,50 @@
+//! Gradients of what is given only by its values, through a polynomial in each cell.
+
+use gravfem_mesh::vector::combine;
+use gravfem_mesh::{Lagrange, Mapped, Point, Rule};
+
+use crate::case::QuantityView;
+use crate::error::Role;
+use crate::source::{Sampler, Samples};
+use crate::space::Quadrature;
+
+/// The order of a polynomial that stands for a given function, for elements of this order. Its
+/// error is then far below theirs.
+pub(super) fn fitting_order(order: usize) -> usize {
+    (order + 2).min(10)
+}
+
+/// The nodes of a basis, as a rule with no weights.
+pub(super) fn nodes_of(basis: &Lagrange) -> Rule {
+    Rule { points: basis.nodes(), weights: vec![0.0; basis.node_count()] }
+}
+
+pub(super) struct Slopes {
+    order: u8,
+    nodes: Quadrature,
+}
+
+impl Slopes {
+    pub fn new(order: usize) -> Self {
+        let order = fitting_order(order);
+        Self { order: order as u8, nodes: Quadrature::new(3, nodes_of(&Lagrange::new(3, order))) }
+    }
+
+    /// At a rule's points, which are `mapped` into the cell.
+    pub fn of(
+        &self,
+        sampler: &Sampler,
+        (quantity, role): (&QuantityView, Role),
+        (cell, quadrature): (usize, &Quadrature),
+        mapped: &[Mapped],
+    ) -> Vec<Point> {
+        let (mut samples, mut slopes) = (Samples::default(), Vec::with_capacity(mapped.len()));
+        sampler.locate(cell, &self.nodes, &mut samples);
+        sampler.evaluate(quantity, role, cell, &self.nodes, &mut samples);
+        let (values, table) = (&samples.values, quadrature.equispaced(self.order));
+        table.interpolate(values.as_chunks().0, [values[0]], |k, [_, [a], [b], [c]]| {
+            slopes.push(combine(&mapped[k].duals(), [a, b, c]));
+        });
+        slopes
+    }
+}

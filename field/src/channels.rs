@@ -1,0 +1,39 @@
+//! The values that a case has at each node, and the fields that are made of them.
+
+use std::borrow::Cow;
+
+use crate::elements::Outside;
+
+/// Only a body that deforms has more than the first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Channel {
+    /// The potential.
+    Whole,
+    /// That of the deformation alone, and the rest.
+    Response,
+    Source,
+    /// The displacement along an axis, in metres.
+    Shift(usize),
+}
+
+impl Channel {
+    /// From all of a cell's values, or from both series. Each has this length.
+    pub fn of(self, row: &[f64], length: usize) -> Cow<'_, [f64]> {
+        let stored = |k: usize| row.get(k * length..(k + 1) * length);
+        let or_zero = |k: usize| stored(k).map_or_else(|| vec![0.0; length].into(), Cow::from);
+        match (self, stored(1)) {
+            (Self::Source, Some(response)) => {
+                row.iter().zip(response).map(|(a, b)| a - b).collect()
+            }
+            (Self::Whole | Self::Source, _) => or_zero(0),
+            (Self::Response, _) => or_zero(1),
+            (Self::Shift(axis), _) => or_zero(2 + axis),
+        }
+    }
+}
+
+/// A channel, with its continuation beyond the outer sphere.
+pub struct Continued {
+    pub channel: Channel,
+    pub outside: Outside,
+}

@@ -1,0 +1,82 @@
+//! What to tell the user when a case is refused.
+
+use gravfem_fem::{Instability, Role, SourceFault};
+use gravfem_input::InputError;
+
+fn name(role: Role) -> &'static str {
+    match role {
+        Role::Density => "density",
+        Role::Displacement => "displacement",
+        Role::ExactPotential => "exact potential",
+        Role::BulkModulus => "bulk modulus",
+        Role::ShearModulus => "shear modulus",
+        Role::Tide => "tide",
+        Role::Load => "load",
+    }
+}
+
+fn place(position: &[f64]) -> String {
+    position.iter().map(|&c| (c as f32).to_string()).collect::<Vec<_>>().join(", ")
+}
+
+/// The fault in the user's terms, with its cure.
+pub fn explain(fault: SourceFault) -> InputError {
+    match fault {
+        SourceFault::NotFinite { role, position } => InputError::new(
+            format!("the {} is not a finite number at ({})", name(role), place(&position)),
+            format!(
+                "give the {} a value throughout the body: look for a gap in its data, a \
+                 division by zero, or the root or logarithm of a negative number",
+                name(role)
+            ),
+        ),
+        SourceFault::OutOfRange => InputError::new(
+            "the source is too large or too small to compute with",
+            "give the density in kg/m³, and check the displacement and the unit of length",
+        ),
+        SourceFault::NetMass(mass) => InputError::new(
+            format!(
+                "the neumann exterior needs a total mass of zero, but this case has {mass:.4e} kg"
+            ),
+            "set solver.exterior to \"dtn\" or \"multipole\"; \"dirichlet\" also solves it, up to about GM/b",
+        ),
+        SourceFault::NotPositive { role, value, position } => InputError::new(
+            format!(
+                "the {} is {} ({value:.3e}) at ({})",
+                name(role),
+                if value < 0.0 { "negative" } else { "zero" },
+                place(&position)
+            ),
+            "under a tide or a load it must be positive; a fluid is a layer of its own, with shear_modulus = 0",
+        ),
+        SourceFault::Gigapascals { role, value } => InputError::new(
+            format!(
+                "the {} of a region is at most {} Pa, which looks like GPa",
+                name(role),
+                value as f32
+            ),
+            format!(
+                "give it in Pa, or with its unit, like \"{0} GPa\"; if it is right, write \"{0} Pa\"",
+                value as f32
+            ),
+        ),
+        SourceFault::Unstable(Instability::Overturn) => InputError::new(
+            "the body is unstable: a fluid is denser above than below, and would overturn",
+            "let each fluid's density rise with depth",
+        ),
+        SourceFault::Unstable(Instability::FloatingCore) => InputError::new(
+            "the body is unstable: a solid is lighter than the fluid around it, and would float away",
+            "check the densities of both",
+        ),
+        SourceFault::Unstable(Instability::Collapse) => InputError::new(
+            "the body is unstable: it is too soft to hold its shape against its own gravity",
+            "check that the moduli are in Pa, and that no dense solid rests on a lighter layer; or raise the moduli",
+        ),
+        SourceFault::DegreeTooHigh { degree, lmax } => InputError::new(
+            format!(
+                "the forcing has degree {degree}, and the mesh and its exterior reach only {lmax}"
+            ),
+            "raise mesh.resolution or solver.order, and leave solver.lmax at \"auto\"",
+        ),
+    }
+}

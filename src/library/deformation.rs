@@ -1,0 +1,146 @@
+//! Tides and loads, and what they do to a body.
+
+use std::ops::RangeInclusive;
+
+use gravfem_fem::Settings;
+use gravfem_field::Strained;
+use gravfem_results::Options;
+
+use super::body::Series;
+use super::field::Field;
+use super::job::Job;
+use crate::error::{Error, require};
+use crate::job::{self, Data, Node, Pattern};
+
+/// A tide in m²/s², or a load in kg/m². A [`Series`] converts to a load.
+#[derive(Clone)]
+pub struct Forcing(pub(super) Node);
+
+impl Forcing {
+    /// One real, 4π-normalised harmonic; a negative order is the sine term. A tide is also times
+    /// (r/R)ˡ, where R is the radius of the sphere of the body's volume.
+    pub fn harmonic(degree: usize, order: isize, amplitude: f64) -> Self {
+        Self(
+            Node::default()
+                .with("degree", degree)
+                .with("order", order as f64)
+                .with("amplitude", amplitude),
+        )
+    }
+
+    /// An expression in `x y z r lat lon pi G`, as in a job file.
+    pub fn expression(text: &str) -> Self {
+        Self(text.into())
+    }
+
+    /// A load, from rows of east longitude, latitude and value that fill a grid. It is linear
+    /// between them, and zero beyond.
+    pub fn grid(rows: &[[f64; 3]]) -> Self {
+        Self(Data::Grid(rows.into()).into())
+    }
+}
+
+impl From<Series> for Forcing {
+    fn from(series: Series) -> Self {
+        Self(Data::Series(series.0).into())
+    }
+}
+
+/// The response at the surface, over a forcing of one harmonic. Those of a load are h′, l′ and k′,
+/// in the frame of the centre of mass of body and load.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LoveNumbers {
+    /// Of the upward displacement.
+    pub h: f64,
+    /// Of the sideways displacement.
+    pub l: f64,
+    /// Of the potential.
+    pub k: f64,
+}
+
+impl Field {
+    /// If the case has a tide or a load of one harmonic, and not both.
+    pub fn love_numbers(&self) -> Option<LoveNumbers> {
+        let [h, l, k] = self.values.elements.heading.response.as_ref()?.love_numbers?;
+        Some(LoveNumbers { h, l, k })
+    }
+
+    /// Under a tide or a load, in metres. It is `None` outside the solids.
+    pub fn displacement(&self, points: &[[f64; 3]]) -> Result<Vec<Option<[f64; 3]>>, Error> {
+        self.strained(points, |own| own.displacement)
+    }
+
+    /// What that displacement adds to the stress, in Pa, with tension positive.
+    pub fn stress(&self, points: &[[f64; 3]]) -> Result<Vec<Option<[[f64; 3]; 3]>>, Error> {
+        self.strained(points, |own| own.stress)
+    }
+
+    fn strained<T>(
+        &self,
+        points: &[[f64; 3]],
+        part: fn(Strained) -> T,
+    ) -> Result<Vec<Option<T>>, Error> {
+        let absent = || Error::input("this case has no tide or load", "pick one that has");
+        let found = self.values.strained(self.checked(points)?).ok_or_else(absent)?;
+        Ok(found.into_iter().map(|own| own.map(part)).collect())
+    }
+}
+
+impl Job {
+    /// The same body under a load and a tide of each degree, at order 0, in place of its own cases.
+    /// They are named like `load-2` and `tide-2`; tides begin at degree 2. It writes only summaries
+    /// and coefficients.
+    pub fn for_love_numbers(
+        &self,
+        degrees: impl IntoIterator<Item = usize>,
+    ) -> Result<Self, Error> {
+        const DEGREES: RangeInclusive<usize> = 0..=Settings::MAX_LMAX as usize;
+        let (mut job, mut seen) = (job::Job::clone(&self.0), Vec::new());
+        job.cases.clear();
+        for degree in degrees {
+            require(
+                DEGREES.contains(&degree) && !seen.contains(&degree),
+                "a degree",
+                &format!("each once, from 0 to {}", DEGREES.end()),
+            )?;
+            seen.push(degree);
+            let place = job.body.place.clone();
+            let forcing = Some(job::Forcing {
+                place: place.clone(),
+                pattern: Pattern::Harmonic(degree as u32, 0),
+                scale: 1.0,
+            });
+            let case = |kind: &str| job::Case {
+                name: format!("{kind}-{degree}"),
+                place: place.clone(),
+                ..job::Case::default()
+            };
+            job.cases.push(job::Case { load: forcing.clone(), ..case("load") });
+            job.cases.extend((degree >= 2).then(|| job::Case { tide: forcing, ..case("tide") }));
+        }
+        require(!seen.is_empty(), "the list of degrees", "at least one")?;
+        job.check_forcing()?;
+        let Some(degree) = job.forcing_degree() else {
+            let cure = "give its layers shear_modulus and bulk_modulus, or a 1-D model the columns vp and vs";
+            return Err(job
+                .body
+                .place
+                .error("a body with no moduli has no Love numbers", cure)
+                .into());
+        };
+        let has_arrays = job
+            .body
+            .densities()
+            .chain(job.body.given_moduli())
+            .filter_map(job::Scalar::sampled)
+            .any(job::Sampled::is_array);
+        // Arrays keep the mesh that they were made for.
+        job.elastic_degree =
+            Some(if has_arrays { self.0.elastic_degree.unwrap_or(0) } else { degree });
+        let Options { estimate, by_sums, reference_radius, .. } = job.output.options;
+        job.output.options = Options { estimate, by_sums, reference_radius, ..Options::default() };
+        job.output.coefficient_degree = None;
+        Ok(Self(job.into()))
+    }
+}

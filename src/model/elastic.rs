@@ -1,0 +1,299 @@
+//! Puts a case's tide or load on the body: which regions are solid, and what they are made of.
+
+use std::f64::consts::PI;
+use std::sync::{Mutex, PoisonError};
+
+use gravfem_body::{Field, Forcing, Quantity, Source};
+use gravfem_fem::{ForcingTerms, Harmonic};
+use gravfem_input::{InputError, listing};
+use gravfem_mesh::{Part, Parts, Phase};
+
+use super::checked::Model;
+use super::resolver::{RegionDensities, is_zero};
+use super::{placement, regions};
+use crate::job::{Case, MODULI, Pattern, Remarks};
+
+/// In Pa. No planet's solid is softer, and none has so many GPa.
+const LEAST_MODULUS: f64 = 1e4;
+/// An ocean with more than this share of the body's volume is a poor match for crust.
+const DEEP_OCEAN: f64 = 0.01;
+
+/// What the cases with a tide or a load share.
+#[derive(Default)]
+pub struct Elastic {
+    /// The bulk and the shear modulus by region; empty if the body is rigid.
+    pub moduli: [RegionDensities; 2],
+    /// The regions with density in the latest case to ask, and the radius of a sphere of their volume.
+    radius: Mutex<Option<(Vec<bool>, f64)>>,
+}
+
+impl Model {
+    /// Finds the moduli, and the faults and remarks of every case that needs them.
+    pub(super) fn with_elasticity(mut self) -> Result<Self, InputError> {
+        if self.job.cases.iter().any(|case| case.is_forced()) && self.job.elastic_degree.is_some() {
+            let filled = gravfem_results::CaseInfo::body_regions(&self.cases);
+            self.elastic.moduli = self.resolver().moduli(&filled)?;
+            let [order, of_geometry] = [self.settings.order, self.domain.cells.geometry_order];
+            if order < of_geometry.max(2) {
+                let problem = format!(
+                    "a displacement of order {order} cannot follow cells of order {of_geometry}"
+                );
+                return Err(self.job.place.in_job(InputError::new(
+                    problem,
+                    format!("set solver.order to {} or more", of_geometry.max(2)),
+                )));
+            }
+        }
+        let (mut remarks, mut has_own) = (Remarks::default(), false);
+        for case in self.job.cases.iter().filter(|case| case.is_forced()) {
+            if case.density.is_some() || !std::mem::replace(&mut has_own, true) {
+                self.forced(case, self.resolver().of_case(case, &self.own_density)?, &mut remarks)?;
+            }
+        }
+        if let Some(tide) =
+            self.job.cases.iter().find_map(|case| case.tide.as_ref()).filter(|_| self.is_rigid())
+        {
+            let cure = "give its layers shear_modulus and bulk_modulus, or a 1-D model the columns vp and vs";
+            return Err(tide.place.error("a tide does nothing to a body with no moduli", cure));
+        }
+        for (own, more) in [
+            (&mut self.remarks.notes, remarks.notes),
+            (&mut self.remarks.warnings, remarks.warnings),
+        ] {
+            more.into_iter()
+                .for_each(|remark| own.extend((!own.contains(&remark)).then_some(remark)));
+        }
+        Ok(self)
+    }
+
+    fn is_rigid(&self) -> bool {
+        self.elastic.moduli[1].is_empty()
+    }
+
+    /// A case's source with its tide or load, if it has any.
+    pub(super) fn forced(
+        &self,
+        case: &Case,
+        mut source: Source,
+        remarks: &mut Remarks,
+    ) -> Result<Source, InputError> {
+        if !case.is_forced() {
+            return Ok(source);
+        }
+        let count = source.density.len();
+        let mut moduli = self.elastic.moduli.clone();
+        for own in &mut moduli {
+            own.resize(count, None);
+            own.iter_mut()
+                .zip(&source.density)
+                .for_each(|(own, density)| *own = own.take().filter(|_| density.is_some()));
+        }
+        let phase = |region: usize| self.phase(region, &source.density, &moduli);
+        let mut phases = (0..count).map(phase).collect::<Result<Vec<_>, _>>()?;
+        let mut parts = self.parts(&phases)?;
+        if self.is_rigid() {
+            remarks.warnings.push("the body has no moduli, so the load sits on a rigid body; give it shear_modulus and bulk_modulus to let it deform".into());
+        } else if self.replace_ocean(
+            &parts,
+            &mut phases,
+            (&mut source.density, &mut moduli),
+            remarks,
+        )? {
+            parts = self.parts(&phases)?;
+        }
+        let is_loose =
+            |(part, &is_exposed): (&Part, &bool)| is_exposed && matches!(part, Part::Solid(1..));
+        let is_wet = |region: usize| {
+            parts.neighbours[region].iter().any(|&other| phases[other] == Phase::Fluid)
+        };
+        let is_hollow = |region: usize| phases[region] == Phase::Empty && is_wet(region);
+        let is_afloat = |part: Part| {
+            (0..count).any(|region| parts.of_regions[region] == part && is_wet(region))
+        };
+        let is_adrift = |&part: &Part| matches!(part, Part::Solid(1..)) && !is_afloat(part);
+        if !self.is_rigid()
+            && (parts.of_regions.iter().zip(&parts.is_exposed).any(is_loose)
+                || parts.of_regions.iter().any(is_adrift))
+        {
+            return Err(self.job.body.place.error(
+                "the body has solids that are apart, and nothing holds them so",
+                "join them, or give each a job of its own",
+            ));
+        } else if (0..count).any(is_hollow) {
+            return Err(self.job.body.place.error(
+                "a fluid touches a cavity, where it has no wall",
+                "fill the cavity, or put a solid around it",
+            ));
+        }
+        for (shear, _) in
+            moduli[1].iter_mut().zip(&phases).filter(|(_, phase)| **phase == Phase::Fluid)
+        {
+            *shear = None;
+        }
+        if case.forcings().any(|forcing| forcing.is_placed()) {
+            placement::check_centre(&self.job).map_err(|error| case.claim(error))?;
+        }
+        let mut forcing = Forcing { tide: None, load: None, parts: parts.of_regions, moduli };
+        let centre = self.centre_of(&forcing);
+        if let Some(tide) = &case.tide {
+            forcing.tide = Some(tide.field(centre, Some(self.volume_radius(&source.density)?)));
+        }
+        forcing.load = case.load.as_ref().map(|load| load.field(centre, None));
+        Ok(Source { forcing: Some(forcing), ..source })
+    }
+
+    /// The rest of what the solver needs of such a case.
+    pub fn terms(&self, index: usize, source: &Source) -> Result<ForcingTerms, InputError> {
+        let (case, Some(forcing)) = (&self.job.cases[index], &source.forcing) else {
+            return Ok(ForcingTerms::default());
+        };
+        let harmonic = match case.forcings().collect::<Vec<_>>()[..] {
+            [
+                &crate::job::Forcing {
+                    pattern: Pattern::Harmonic(degree, order),
+                    scale: amplitude,
+                    ..
+                },
+            ] => {
+                let (centre, radius) =
+                    (self.centre_of(forcing), self.volume_radius(&source.density)?);
+                Some(Harmonic { degree, order, amplitude, centre, radius })
+            }
+            _ => None,
+        };
+        let is_meant = |given: &crate::job::Scalar| {
+            given.has_unit
+                && given.constant().is_none_or(|value| value > 0.0 && value < LEAST_MODULUS)
+        };
+        let is_doubted = self.is_physical() && !self.job.body.given_moduli().any(is_meant);
+        Ok(ForcingTerms {
+            body: if case.density.is_some() { index as u64 + 1 } else { 0 },
+            tolerance: self.job.solver.forced_tolerance,
+            least_modulus: f64::from(is_doubted) * LEAST_MODULUS,
+            harmonic,
+        })
+    }
+
+    /// That of the outermost solid.
+    fn centre_of(&self, forcing: &Forcing) -> [f64; 3] {
+        let layers = self.geometry.stack.iter().flat_map(|stack| &stack.layers).zip(&forcing.parts);
+        let is_alone = !forcing.is_rigid() || !forcing.parts.contains(&Part::Solid(1));
+        let outermost = layers.filter(|(_, part)| **part == Part::Solid(0) && is_alone).last();
+        outermost.map_or(self.job.body.centre, |(layer, _)| layer.centre)
+    }
+
+    fn volume_radius(&self, density: &RegionDensities) -> Result<f64, InputError> {
+        let filled: Vec<bool> = density.iter().map(Option::is_some).collect();
+        let mut latest = self.elastic.radius.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, radius)) = latest.as_ref().filter(|(known, _)| *known == filled) {
+            return Ok(*radius);
+        }
+        let unit = filled
+            .iter()
+            .map(|is_filled| is_filled.then_some(Quantity::Field(Field::Constant(1.0))));
+        let radius =
+            (0.75 * self.integrals(&unit.collect())?.volume / PI).cbrt() / self.job.units.metres;
+        Ok(latest.insert((filled, radius)).1)
+    }
+
+    fn name(&self, region: usize) -> String {
+        regions::describe(&self.domain.regions[region])
+    }
+
+    fn phase(
+        &self,
+        region: usize,
+        density: &RegionDensities,
+        [bulk, shear]: &[RegionDensities; 2],
+    ) -> Result<Phase, InputError> {
+        let lacks = |modulus: usize, cure: &str| {
+            let place = self
+                .job
+                .body
+                .layers()
+                .get(region)
+                .map_or(&self.job.body.place, |layer| &layer.place);
+            Err(place.error(format!("{} has no {}", self.name(region), MODULI[modulus]), cure))
+        };
+        match (&density[region], &bulk[region], &shear[region]) {
+            (None, ..) => Ok(Phase::Empty),
+            _ if self.is_rigid() => Ok(Phase::Solid),
+            (.., None) => lacks(1, "give it one in Pa, or 0 for a fluid"),
+            (.., Some(shear)) if is_zero(shear) => Ok(Phase::Fluid),
+            (_, None, _) => lacks(
+                0,
+                "give it one in Pa; for a solid that hardly compresses, a hundred times its shear modulus",
+            ),
+            _ => Ok(Phase::Solid),
+        }
+    }
+
+    fn parts(&self, phases: &[Phase]) -> Result<Parts, InputError> {
+        self.domain.cells.parts(phases).map_err(|region| {
+            let problem =
+                format!("the region {} lies in several bodies that are apart", self.name(region));
+            self.job.body.place.error(problem, "give each a physical group of its own")
+        })
+    }
+
+    /// Gives a fluid at the surface the material of the solid under it. Tells whether there was one.
+    fn replace_ocean(
+        &self,
+        parts: &Parts,
+        phases: &mut [Phase],
+        (density, [bulk, shear]): (&mut RegionDensities, &mut [RegionDensities; 2]),
+        remarks: &mut Remarks,
+    ) -> Result<bool, InputError> {
+        let all = || 0..parts.of_regions.len();
+        let is_open =
+            |part: Part| all().any(|k| parts.of_regions[k] == part && parts.is_exposed[k]);
+        let ocean: Vec<usize> =
+            all().filter(|&k| phases[k] == Phase::Fluid && is_open(parts.of_regions[k])).collect();
+        if ocean.is_empty() {
+            return Ok(false);
+        }
+        let names = listing(&ocean.iter().map(|&region| self.name(region)).collect::<Vec<_>>());
+        let floors = ocean.iter().flat_map(|&region| &parts.neighbours[region]);
+        let is_everywhere = |k: usize| {
+            [&*density, bulk, shear]
+                .iter()
+                .all(|own| own[k].as_ref().and_then(Quantity::field).is_some())
+        };
+        let Some(&floor) =
+            floors.filter(|&&k| phases[k] == Phase::Solid).max().filter(|&&k| is_everywhere(k))
+        else {
+            let problem = format!(
+                "the surface is fluid, in {names}, and no solid under it can take its place"
+            );
+            return Err(self
+                .job
+                .body
+                .place
+                .error(problem, "give the outermost layer the moduli of a solid"));
+        };
+        let cells = &self.domain.cells;
+        let volume = |is_chosen: &dyn Fn(usize) -> bool| {
+            let chosen = (0..cells.count()).filter(|&cell| is_chosen(cells.regions[cell] as usize));
+            chosen.map(|cell| cells.chord_map(cell).determinant().abs()).sum::<f64>()
+        };
+        let share = volume(&|k| ocean.contains(&k)) / volume(&|k| phases[k] != Phase::Empty);
+        let remark = format!(
+            "under a tide or a load the fluid at the surface, {names}, is replaced by the crust under it, {}",
+            self.name(floor)
+        );
+        match share > DEEP_OCEAN {
+            true => remarks.warnings.push(format!(
+                "{remark}; it is {:.0} % of the body, so this is another body than the one given",
+                100.0 * share
+            )),
+            false => remarks.notes.push(remark),
+        }
+        for region in ocean {
+            phases[region] = Phase::Solid;
+            [&mut *density, bulk, shear]
+                .into_iter()
+                .for_each(|own| own[region] = own[floor].clone());
+        }
+        Ok(true)
+    }
+}

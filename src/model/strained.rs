@@ -1,0 +1,58 @@
+//! Warnings for a deformation that the theory, or the mesh, serves poorly.
+
+use gravfem_fem::Deformation;
+use gravfem_results::Figures;
+
+use super::checked::Model;
+
+/// A relative error above this is worth a warning.
+const LARGE: f64 = 0.01;
+
+impl Model {
+    /// Those of the body do not name the case, so that each is told once.
+    pub fn deformation_warnings(
+        &self,
+        name: &str,
+        deformation: &Deformation,
+        figures: &Figures,
+    ) -> Vec<String> {
+        let Deformation {
+            prestress_error,
+            wall_tilt,
+            compressibility_misfit,
+            uniform_share,
+            resolved_degree,
+            ..
+        } = *deformation;
+        let strain = deformation.greatest_displacement / self.domain.frame.radius_in_metres();
+        let error = figures.relative_displacement_error().unwrap_or(0.0);
+        let asked = self.job.output.coefficient_degree.filter(|_| !deformation.response.is_empty());
+        let percent = |share: f64| format!("{:.0} %", 100.0 * share);
+        let warnings = [
+            (prestress_error > LARGE).then(|| format!(
+                "the body is soft and far from hydrostatic; the shear stress that holds up its shape is left out, which may put its deformation off by about {}",
+                percent(prestress_error)
+            )),
+            (wall_tilt > LARGE).then(|| format!(
+                "the walls of a fluid are about {:.1}° off the level, and the theory takes them for level; the result is doubtful in proportion",
+                wall_tilt.to_degrees()
+            )),
+            (compressibility_misfit * uniform_share.sqrt() > 5.0 * LARGE).then(|| format!(
+                "the load of case {name:?} has a part of degree 0, which compresses a fluid as its density's rise with depth implies; that is {} off its bulk modulus, which is not used",
+                percent(compressibility_misfit)
+            )),
+            (strain > LARGE && self.is_physical()).then(|| format!(
+                "case {name:?} moves the body by {} of its radius, and the theory is of first order; a tide is in m²/s² and a load in kg/m²",
+                percent(strain)
+            )),
+            (error > LARGE).then(|| format!(
+                "the displacement of case {name:?} may be {} of its greatest off; raise mesh.resolution or solver.order, or smooth the load's edges",
+                percent(error)
+            )),
+            asked.filter(|&degree| degree > resolved_degree as usize).map(|degree| format!(
+                "the coefficients of a deformation end at degree {resolved_degree}, and not {degree}, as the mesh resolves no more; raise mesh.resolution"
+            )),
+        ];
+        warnings.into_iter().flatten().collect()
+    }
+}
