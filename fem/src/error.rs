@@ -34,6 +34,9 @@ pub enum SourceFault {
     Gigapascals { role: Role, value: f64 },
     #[error("the body is unstable: {0:?}")]
     Unstable(Instability),
+    /// With the greatest λ/μ.
+    #[error("the solve did not converge for a solid with a contrast of {0:e}")]
+    Incompressible(f64),
     #[error("the forcing has degree {degree}, and the exterior ends at {lmax}")]
     DegreeTooHigh { degree: u32, lmax: u32 },
 }

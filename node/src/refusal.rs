@@ -72,6 +72,12 @@ pub fn explain(fault: SourceFault) -> InputError {
             "the body is unstable: it is too soft to hold its shape against its own gravity",
             "check that the moduli are in Pa, and that no dense solid rests on a lighter layer; or raise the moduli",
         ),
+        SourceFault::Incompressible(ratio) => InputError::new(
+            format!(
+                "the solve did not converge, as a solid's bulk modulus is {ratio:.0e} times its shear modulus"
+            ),
+            "lower it to 1000 times, which is incompressible to about a thousandth; or raise solver.max_iterations",
+        ),
         SourceFault::DegreeTooHigh { degree, lmax } => InputError::new(
             format!(
                 "the forcing has degree {degree}, and the mesh and its exterior reach only {lmax}"

@@ -11,13 +11,13 @@ potential φ is negative near mass, and gravity is −∇φ, so it points down.
 """
 
 from ._arrays import cartesian
-from ._field import Coefficients, Field, MassProperties
+from ._field import Coefficients, Field, LoveNumbers, MassProperties
 from ._mesh import Mesh
 from ._messages import GravfemWarning
 from ._native import VERSION, InputError, SolveError
 from ._progress import Progress
 from ._result import Result
-from ._run import check, load, mesh, solve
+from ._run import check, load, love, mesh, solve
 from ._solver import Solution, Solver
 from ._workers import Workers
 
@@ -29,6 +29,7 @@ __all__ = [
     "Field",
     "GravfemWarning",
     "InputError",
+    "LoveNumbers",
     "MassProperties",
     "Mesh",
     "Progress",
@@ -40,6 +41,7 @@ __all__ = [
     "cartesian",
     "check",
     "load",
+    "love",
     "mesh",
     "solve",
 ]

@@ -183,9 +183,10 @@ def density_series(data: Any, place: str, keys: Keys) -> Input:
     if not is_series(data):
         return array(floats(data, place))
     series, is_share = array(terms(data, place, keys)), keys.get("relative", "base" in keys)
-    usual = r"1|fraction" if is_share else r"kg\W*m\W*[3³]"
+    unit, usual = ("Pa", "Pa") if "_modulus" in place else ("kg/m³", r"kg\W*m\W*[3³]")
+    usual = r"1|fraction" if is_share else usual
     if data.units and "scale" not in keys and not re.fullmatch(usual, data.units):
-        problem = f"the terms are in {data.units}, but are read as kg/m³, or as fractions"
+        problem = f"the terms are in {data.units}, but are read as {unit}, or as fractions"
         raise refusal(place, problem, "convert them with scale = ...")
     return series
 
@@ -195,3 +196,18 @@ def density(data: Any, place: str, keys: Keys) -> Input:
         return density_series(data, place, keys)
     is_row = is_instance(data, "xarray", "DataArray") and data.ndim == 1
     return (None if is_row else labelled(data, place, keys)) or on_mesh(data, place, keys)
+
+
+def load(data: Any, place: str, keys: Keys) -> Input:
+    if callable(data):
+        raise refusal(place, "a function is not allowed here", "give a grid of its values")
+    if is_instance(data, "pyshtools", "SHGrid"):
+        return grid(data, place, keys)
+    if is_series(data):
+        if data.units and "scale" not in keys and not re.fullmatch(r"kg\W*m\W*[2²]", data.units):
+            problem = f"the terms are in {data.units}, but are read as kg/m²"
+            raise refusal(place, problem, "convert them with scale = ...")
+        return array(terms(data, place, keys))
+    if isinstance(data, np.ndarray) and data.ndim == 3:
+        return array(floats(data, place))
+    return labelled(data, place, keys) or table(data, place, {3: "lon,lat,load"})

@@ -60,6 +60,18 @@ class MassProperties:
     """A row for each of those moments: its unit vector."""
 
 
+@dataclass(frozen=True)
+class LoveNumbers:
+    """Those of a load are h′, l′ and k′, in the frame of the centre of mass of body and load."""
+
+    h: float
+    """Of the upward displacement."""
+    l: float  # noqa: E741
+    """Of the sideways displacement."""
+    k: float
+    """Of the potential."""
+
+
 class Field:
     """The field of one case, on all of space. For a linearised case it is the change of the field.
 
@@ -116,6 +128,20 @@ class Field:
         """
         both = self._read(self._native.errors, points_of(points, self.dimension), 2)
         return both[..., 0], both[..., 1]
+
+    def displacement(self, points: ArrayLike) -> Array:
+        """Under a tide or a load: u in m, of shape (..., 3). It is NaN outside the solids."""
+        return self._read(self._native.displacement, points_of(points, self.dimension), 3)
+
+    def stress(self, points: ArrayLike) -> Array:
+        """What that displacement adds, in Pa, of shape (..., 3, 3). Tension is positive."""
+        return self._read(self._native.stress, points_of(points, self.dimension), 3, 3)
+
+    @property
+    def love_numbers(self) -> LoveNumbers | None:
+        """If the case has a tide or a load of one harmonic, and not both."""
+        found = self._native.love_numbers()
+        return None if found is None else LoveNumbers(*found)
 
     def local_gravity(self, lon: ArrayLike, lat: ArrayLike, radius: ArrayLike) -> Array:
         """g's up, north and east components in m/s², at the points that `cartesian` gives.

@@ -130,19 +130,33 @@ def displacement(value: Any, place: str) -> Input:
     )
 
 
+def load(value: Any, place: str) -> Input:
+    """A harmonic, an expression, or what a file would hold."""
+    is_harmonic = is_table(value) and any(str(key).lower() == "degree" for key in value)
+    if is_harmonic or (is_plain(value) and not isinstance(value, os.PathLike)):
+        return plain(value, place)
+    return file(_data.load)(value, place)
+
+
 def probes(value: Any, place: str) -> Input:
     return plain(value, place) if is_plain(value) else _data.probes(value, place, {})
 
 
+MATERIALS = ["density", "shear_modulus", "bulk_modulus"]
 LAYER = table(
     harmonics=file(_data.harmonics),
     grid=file(_data.grid),
     polyhedron=file(_data.polyhedron),
-    density=density,
+    **dict.fromkeys(MATERIALS, density),
 )
-CASE = table(density=densities, displacement=displacement)
+CASE = table(density=densities, displacement=displacement, load=load)
 JOB = table(
-    body=table(mesh=file(_data.mesh), model=file(_data.model), layers=LAYER, density=densities),
+    body=table(
+        mesh=file(_data.mesh),
+        model=file(_data.model),
+        layers=LAYER,
+        **dict.fromkeys(MATERIALS, densities),
+    ),
     case=CASE,
     output=table(probes=probes, observed=file(_data.observed)),
 )

@@ -1,8 +1,11 @@
 """What the command line does, as functions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
 
 from . import _native
+from ._arrays import Array, floats, whole
 from ._job import JobLike, Path, read
 from ._mesh import Mesh
 from ._messages import refusal, warn
@@ -48,6 +51,41 @@ def solve(
     """
     if resume and out is None:
         raise refusal("resume", "there is no folder to resume", "give out")
+    return run(lambda: read(job, overrides), workers, progress, out, bool(resume))
+
+
+def love(
+    job: JobLike,
+    degrees: Iterable[int] = range(1, 5),
+    *,
+    workers: int | Workers = 1,
+    progress: bool | Callable[[Progress], object] | None = None,
+    overrides: Sequence[str] = (),
+) -> dict[str, Array]:
+    """The Love numbers of a job's body: the columns that ``gravfem love`` prints.
+
+    They are ``degree``, ``h_load``, ``l_load``, ``k_load``, ``h_tide``, ``l_tide`` and ``k_tide``.
+    Those of a tide are NaN below degree 2. The other arguments are as in `solve`.
+    """
+    given = floats(list(degrees) if isinstance(degrees, Iterable) else degrees, "degrees").ravel()
+    listed = whole(given, "degrees", np.uint16).tolist()
+    result = run(lambda: read(job, overrides).for_love_numbers(listed), workers, progress)
+    table = {"degree": given}
+    for kind in ("load", "tide"):
+        cases = [result.summary["cases"].get(f"{kind}-{degree}") for degree in listed]
+        for name in "hlk":
+            numbers = [case["love_numbers"][name] if case else np.nan for case in cases]
+            table[f"{name}_{kind}"] = np.array(numbers)
+    return table
+
+
+def run(
+    job: Callable[[], _native.Job],
+    workers: int | Workers,
+    progress: bool | Callable[[Progress], object] | None,
+    out: Path | None = None,
+    resume: bool = False,
+) -> Result:
     if progress is None:
         progress = in_notebook() or on_terminal()
     display = Display() if progress and not callable(progress) else None
@@ -60,7 +98,7 @@ def solve(
             show(Progress(kind, text, share))
 
     try:
-        results = read(job, overrides).solve(pool(workers), out, bool(resume), tell)
+        results = job().solve(pool(workers), out, resume, tell)
     finally:
         if display:
             display.clear()

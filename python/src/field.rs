@@ -98,6 +98,32 @@ impl Field {
         })
     }
 
+    /// NaN outside the solids.
+    fn displacement(&self, points: &Bound<PyAny>) -> Reading {
+        self.read(points, Derivative::None, |field, points| {
+            Ok(field
+                .displacement(points)?
+                .into_iter()
+                .flat_map(|own| own.unwrap_or([f64::NAN; 3]))
+                .collect())
+        })
+    }
+
+    fn stress(&self, points: &Bound<PyAny>) -> Reading {
+        self.read(points, Derivative::None, |field, points| {
+            Ok(field
+                .stress(points)?
+                .into_iter()
+                .flat_map(|own| own.unwrap_or([[f64::NAN; 3]; 3]))
+                .flatten()
+                .collect())
+        })
+    }
+
+    fn love_numbers(&self) -> Option<Vector> {
+        self.0.love_numbers().map(|own| [own.h, own.l, own.k])
+    }
+
     /// Terms as `[degree][order][cosine, sine]`; then the radius, the mass, GM and the centre.
     fn coefficients(&self, py: Python) -> PyResult<(Numbers, f64, f64, f64, Vector)> {
         self.with(py, |field| {

@@ -29,6 +29,10 @@ impl Job {
         call(py, move |_| gravfem::Job::from_input(input).map(Self))
     }
 
+    fn for_love_numbers(&self, degrees: Vec<usize>) -> PyResult<Self> {
+        self.0.for_love_numbers(degrees).map(Self).map_err(crate::raised)
+    }
+
     fn overview(&self, py: Python) -> PyResult<(String, Vec<String>)> {
         let job = self.0.clone();
         call(py, move |_| job.model()?.overview())

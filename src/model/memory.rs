@@ -26,6 +26,8 @@ const MOST_TREE_BYTES: f64 = 1.7e9;
 const SHEET_BYTES: f64 = 20e3;
 const VOLUME_BYTES: f64 = 7e3;
 const VOLUMES_BYTES: [f64; 2] = [0.2e9, 1.2e9];
+/// Those of a load, if it has sharp edges.
+const LOAD_BYTES: f64 = 0.85e9;
 /// What a deformation adds for a node, and for a quadrature point.
 const ELASTIC_BYTES: [f64; 2] = [600.0, 170.0];
 
@@ -98,7 +100,11 @@ impl Size {
             Shape::Mesh(GivenMesh { layers: None, .. }) => (SHEET_BYTES * faces, of_cells),
             _ => (0.0, job.body.layers().iter().map(of_layer).fold(0.0, f64::max)),
         };
-        share * (sheets + volumes * f64::from(source_varies(job)))
+        let is_rough = |case: &Case| {
+            case.load.as_ref().is_some_and(|load| !load.field([0.0; 3], None).is_smooth())
+        };
+        let of_load = LOAD_BYTES * f64::from(job.cases.iter().any(is_rough)) * share.max(0.3);
+        of_load.max(share * (sheets + volumes * f64::from(source_varies(job))))
     }
 
     /// Of every case's values in every cell.

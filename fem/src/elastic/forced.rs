@@ -33,6 +33,8 @@ use crate::system::System;
 /// first of these between two nodes, in radians. Up to the second, the elements have it well.
 const PHASES: [f64; 2] = [2.0, 1.25];
 const DEGREES: (usize, usize) = (8, 128);
+/// Iterations grow as the root of λ/μ. Past this it is why they ran out.
+const INCOMPRESSIBLE: f64 = 3e3;
 
 pub(crate) struct Forced<'a> {
     case: &'a CaseView<'a>,
@@ -212,10 +214,14 @@ impl<'a> Forced<'a> {
         let (matrix, mut blocks) =
             (Whole(&body.coupled, &solver.system), Blocks(&body.coupled.modes, &mut cycles));
         let mut cg = Cg::new(&matrix, &mut blocks, 0, forces)?;
+        let contrast = body.statics.material.contrast;
         guess.map(|guess| cg.jump_to(guess)).transpose()?;
         match cg.converge(self.forcing.terms.tolerance, self.settings.max_iterations, show) {
             Err(SolveError::NotConverged { .. }) if cg.is_indefinite => {
                 Err(SourceFault::Unstable(Instability::Collapse).into())
+            }
+            Err(SolveError::NotConverged { .. }) if contrast > INCOMPRESSIBLE => {
+                Err(SourceFault::Incompressible(contrast).into())
             }
             history => Ok((cg.x, history?)),
         }

@@ -27,26 +27,23 @@ use crate::space::{Curving, Finish, Local, Space};
 
 /// Springs that hold each solid in the algebraic levels, over μ/R². Its slowest vibration has
 /// three to twelve times as much.
-const SPRINGS: f64 = 0.5;
+const SPRINGS: f64 = 2.0;
 /// A chord with less than this share of its cell's volume is no likeness of it.
 const LEAST_CHORD: f64 = 0.2;
 /// Bounds on the eigenvalues of the operator of order 1 times the algebraic cycle.
-const FIRST_SPECTRUM: (f64, f64) = (0.25, 1.05);
-
-fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}
+const FIRST_SPECTRUM: (f64, f64) = (0.4, 1.05);
+/// Past this λ/μ, a chord's volume changes too unlike its cell's, and smoothing is slow. Then every
+/// curved cell keeps its shape, and the smoothers take twice their steps.
+const HARDLY_COMPRESSIBLE: f64 = 10.0;
+const LEAST_STEPS: usize = 4;
 
 /// Collective. `space` has three components.
 pub(super) fn build(
     space: &Arc<Space>,
     material: &Arc<Material>,
 ) -> Result<Box<dyn Preconditioner>, SolveError> {
-    let solids = material.moduli.iter().filter(|[_, mu]| *mu > 0.0);
-    let contrast = solids.map(|[lambda, mu]| lambda / mu).fold(1.0, f64::max);
-    let layout = &space.layout;
     // An almost incompressible solid has weak directions too.
-    let weakness = layout.greatest_aspect()? * layout.context.team.max(contrast)?.sqrt();
+    let weakness = space.layout.greatest_aspect()? * material.contrast.sqrt();
     Ok(if weakness < SINGLE_PRECISION_ASPECT {
         Box::new(cycle::<f32>(space, material)?)
     } else {
@@ -61,7 +58,7 @@ fn cycle<T: Real>(
     let (lowest, spaces) = orders(space);
     let (matrix, motions) = first_order(&lowest, material);
     let mut cycle = Cycle::new(Hooke::new(&lowest, material), matrix, Some(motions))?;
-    cycle.first_spectrum = (tune("BOTTOM", FIRST_SPECTRUM.0), FIRST_SPECTRUM.1);
+    cycle.first_spectrum = FIRST_SPECTRUM;
     spaces.iter().try_for_each(|space| cycle.raise(space))?;
     Ok(cycle)
 }
@@ -74,7 +71,8 @@ impl<T: Real> Preconditioner for Cycle<T, Hooke<T>> {
     fn raise(&mut self, space: &Arc<Space>) -> Result<(), LinkError> {
         let operator = Hooke::new(space, &self.first_order.material);
         let diagonal = operator.diagonal()?;
-        let degree = (space.element.order() - 1).max(tune("DEGREE", 3.0) as usize);
+        let degree = (space.element.order() - 1).max(LEAST_STEPS)
+            << u8::from(operator.material.contrast > HARDLY_COMPRESSIBLE);
         let smoother = Smoother::of_order(&operator, &diagonal, degree)?;
         let fixed: Vec<bool> = diagonal.iter().map(|&entry| entry == 0.0).collect();
         let transfer = OrderTransfer::new(space, &self.top().space, &fixed);
@@ -121,8 +119,7 @@ fn first_order(space: &Space, material: &Material) -> (SparseOperator<f64>, Vec<
     let pairs: Vec<(u32, u32)> = solids
         .flat_map(|cell| corners_of(cell).map(move |node| (node as u32, cell as u32)))
         .collect();
-    let (cells_at, springs) =
-        (Buckets::new(nodes, pairs.iter().copied()), tune("SPRINGS", SPRINGS));
+    let cells_at = Buckets::new(nodes, pairs.iter().copied());
     let rows = from_rows((space.length(), space.length()), |unknown, row| {
         let (node, i) = (unknown / 3, unknown % 3);
         for cell in cells_at.get(node).iter().map(|&cell| cell as usize) {
@@ -138,7 +135,7 @@ fn first_order(space: &Space, material: &Material) -> (SparseOperator<f64>, Vec<
                 }
             }
             let radius = material.solid(cell).map_or(1.0, |k| material.solids[k].radius());
-            row.add(unknown as u32, springs * moduli[1] / (radius * radius) * volume / 4.0);
+            row.add(unknown as u32, SPRINGS * moduli[1] / (radius * radius) * volume / 4.0);
         }
     });
     let motions = (0..space.halo.owned).map(|k| Motion::at(k / 3, positions[k / 3], k % 3));
@@ -157,13 +154,15 @@ impl<T: Real> Hooke<T> {
     pub fn new(space: &Arc<Space>, material: &Arc<Material>) -> Self {
         let (layout, cells) = (&space.layout, &space.layout.cells);
         let quadrature = layout.quadratures.of_degree(curved_degree(space));
-        let from = [Curving::GentlyCurved, Curving::StronglyCurved]
-            [tune("CURVING", 1.0).min(1.0) as usize];
-        let never =
-            tune("CURVING", 1.0) > 1.5 || space.element.order() < tune("FROM", 2.0) as usize;
+        let from = if material.contrast > HARDLY_COMPRESSIBLE {
+            Curving::GentlyCurved
+        } else {
+            Curving::StronglyCurved
+        };
         let of_block = |block: usize| {
-            let is_straight =
-                |&k: &usize| never || layout.blocks[block].summaries[k].curving < from;
+            let is_straight = |&k: &usize| {
+                space.element.order() == 1 || layout.blocks[block].summaries[k].curving < from
+            };
             let (straight, curved): (Vec<_>, Vec<_>) =
                 solid_positions(space, material, block).into_iter().partition(is_straight);
             let describe = |list: &mut Vec<f64>, cell: usize, duals: Matrix, volume: f64| {

@@ -104,6 +104,8 @@ pub(super) struct Material {
     pub parts: Vec<Part>,
     /// `[cell]`: the means of λ and μ in a solid.
     pub moduli: Vec<[f64; 2]>,
+    /// The greatest λ/μ of those, and at least 1.
+    pub contrast: f64,
     pub whole: Totals,
     pub solids: Vec<Totals>,
     pub fluids: Vec<Totals>,
@@ -158,7 +160,9 @@ impl Material {
             let numbers = (0..).map(kind).take_while(|part| parts.contains(part));
             numbers.map(|part| over(&|other| other == part)).collect()
         };
+        let contrasts = moduli.iter().filter(|[_, mu]| *mu > 0.0).map(|[lambda, mu]| lambda / mu);
         Ok(Self {
+            contrast: team.max(contrasts.fold(1.0, f64::max))?,
             parts: (0..moduli.len()).map(|cell| matter.part(cell)).collect(),
             moduli,
             whole: over(&|_| true),
