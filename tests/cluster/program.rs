@@ -130,7 +130,9 @@ pub struct Running {
 
 impl Running {
     fn new(mut command: Command) -> Self {
-        command.env("RUST_LOG", "gravfem_coordinator=debug").env("NO_COLOR", "1");
+        command
+            .env("RUST_LOG", "gravfem_coordinator=debug,gravfem::library=info")
+            .env("NO_COLOR", "1");
         let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
         let errors = BufReader::new(child.stderr.take().unwrap());
         let (tell, lines) = mpsc::channel();

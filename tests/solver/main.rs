@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod commands;
+mod deformation;
 mod exteriors;
 mod gravity;
 #[path = "../harness/mod.rs"]
@@ -10,6 +11,8 @@ mod jobs;
 mod layers;
 mod library;
 mod limits;
+mod loads;
+mod love;
 mod masses;
 mod planets;
 mod run;

@@ -126,3 +126,79 @@ proptest! {
         }
     }
 }
+
+/// The bulk and the shear modulus at a radius in km, between two others.
+fn moduli_at(model: &RadialModel, radius: f64, between: [f64; 2]) -> [f64; 2] {
+    let moduli = model.moduli(&Field::Constant(3000.0), between, 1e3, [0.0; 3]).unwrap().unwrap();
+    moduli.map(|field| {
+        let mut value = [0.0];
+        field.evaluate(&[[radius, 0.0, 0.0]], &mut value);
+        value[0]
+    })
+}
+
+#[test]
+fn every_format_gives_its_moduli_and_where_they_jump() {
+    let deck = "moon\n1 -1 1\n4 0 2\n0 3000 5000 0 0 0 5000 0 1\n400000 3000 5000 0 0 0 5000 0 1\n\
+                400000 3000 8000 4000 0 0 8000 4000 1\n1000000 3000 6000 3000 0 0 6000 3000 1\n";
+    for (text, ending) in [
+        (deck, "txt"),
+        ("0 6 3 3\n600 8 4 3\nouter-core\n600 5 0 3\n1000 5 0 3\n", "nd"),
+        (
+            "UNITS m\nCOLUMNS radius rho vpv vsv\n1e6 3000 6000 3000\n4e5 3000 8000 4000\n4e5 3000 5000 0\n0 3000 5000 0\n",
+            "bm",
+        ),
+        (
+            "radius_km,Vs (m/s),vp_km_s,density\n0,0,5,3\n400,0,5,3\n400,4000,8,3\n1000,3000,6,3\n",
+            "csv",
+        ),
+        (
+            "1000,0,3,6,6,3,3,1,0,0\n400,600,3,8,8,4,4,1,0,0\n400,600,3,5,5,0,0,1,0,0\n0,1000,3,5,5,0,0,1,0,0\n",
+            "csv",
+        ),
+    ] {
+        let model = RadialModel::parse(text, ending, &RadialOptions::default()).unwrap();
+        assert_eq!(model.elastic_jumps(), [400e3], "{text}");
+        assert_eq!(moduli_at(&model, 100.0, [0.0, 400.0]), [7.5e10, 0.0]);
+        let [bulk, shear] = moduli_at(&model, 700.0, [400.0, 1000.0]);
+        assert!(
+            (bulk / 9.8e10 - 1.0).abs() < 1e-12 && (shear / 3.675e10 - 1.0).abs() < 1e-12,
+            "{text}"
+        );
+    }
+}
+
+/// PREM's lid, whose isotropic speeds Dziewonski and Anderson give as 8.1106 and 4.4909 km/s.
+#[test]
+fn an_anisotropic_solid_gets_its_mean_moduli() {
+    let row = "3,8.0221,8.1903,4.3960,4.6118,0.9004";
+    let text = format!("radius (km),density,vpv,vph,vsv,vsh,eta\n0,{row}\n1000,{row}\n");
+    let [bulk, shear] = moduli_at(
+        &RadialModel::parse(&text, "csv", &RadialOptions::default()).unwrap(),
+        1.0,
+        [0.0, 1000.0],
+    );
+    let speeds = [bulk + 4.0 / 3.0 * shear, shear].map(|modulus| (modulus / 3000.0).sqrt());
+    assert!(
+        (speeds[0] / 8110.6 - 1.0).abs() < 5e-3 && (speeds[1] / 4490.9 - 1.0).abs() < 1e-2,
+        "{speeds:?}"
+    );
+}
+
+#[test]
+fn a_fault_in_the_speeds_waits_until_they_are_needed() {
+    for (rows, expected) in [
+        ("0,3,x,3\n9,3,6,3", "line 2"),
+        ("0,3,3,6\n9,3,3,6", "no matter"),
+        ("0,3,5,0\n9,3,6,3", "turns into a solid"),
+    ] {
+        let model = RadialModel::parse(
+            &format!("radius (km),density,vp,vs\n{rows}"),
+            "csv",
+            &RadialOptions::default(),
+        )
+        .unwrap();
+        let refusal = model.moduli(&Field::Constant(1.0), [0.0, 9.0], 1e3, [0.0; 3]).unwrap_err();
+        assert!(refusal.to_string().contains(expected), "{refusal}");
+    }
+}

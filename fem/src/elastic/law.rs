@@ -60,6 +60,6 @@ impl Law for SelfGravitation {
             jets.values[i] = density.mul_add(du[PHI][i], Lane::dot(bends[i], u) + turn);
             jets.gradients[PHI][i] = density * u[i];
         }
-        jets.values[PHI] = density - density;
+        jets.values[PHI] = density.zeroed();
     }
 }

@@ -111,10 +111,12 @@ pub(super) struct Material {
     pub fluids: Vec<Totals>,
 }
 
+/// A cell with density, its terms of [`Totals`], its mean moduli, and its greatest ones.
+type OfCell = (usize, [f64; Totals::COUNT], [f64; 2], [f64; 2]);
+
 #[derive(Default)]
 struct Sums {
-    /// Each cell with density: its terms of [`Totals`], its mean moduli, and its greatest ones.
-    cells: Vec<(usize, [f64; Totals::COUNT], [f64; 2], [f64; 2])>,
+    cells: Vec<OfCell>,
     /// The first value that should have been positive: its role's index, itself and its place.
     fault: Option<[f64; 5]>,
 }

@@ -21,17 +21,20 @@ pub(super) struct Prolongator<T> {
 /// The usual 4/3, and a little for the margin in the bound on the eigenvalues.
 const DAMPING: f64 = 1.5;
 
+/// With the next level's matrix and its motions.
+type Coarsened<T> = (Prolongator<T>, SparseOperator<f64>, Vec<Motion>);
+
 /// A row by global aggregate.
 type Row = BTreeMap<u64, f64>;
 
 /// Collective. The prolongator is the aggregates' own after one step of Jacobi, and `top` bounds
-/// the eigenvalues of the matrix divided by its diagonal. The motions are the next level's.
+/// the eigenvalues of the matrix divided by its diagonal.
 pub(super) fn coarsen<T: Real>(
     matrix: &SparseOperator<f64>,
     diagonal: &[f64],
     aggregates: &Aggregates,
     top: f64,
-) -> Result<(Prolongator<T>, SparseOperator<f64>, Vec<Motion>), LinkError> {
+) -> Result<Coarsened<T>, LinkError> {
     let halo = &matrix.halo;
     let shared_rows = sum_shared_rows(matrix, aggregates)?;
     let own = (0..halo.length).flat_map(|unknown| aggregates.row(unknown)).map(|entry| entry.0);

@@ -35,6 +35,11 @@ macro_rules! operators {
 operators!(Add add sum, Sub sub difference, Mul mul product);
 
 impl<T: Real, S: Simd> Lane<T, S> {
+    #[inline(always)]
+    pub fn zeroed(self) -> Self {
+        Self(self.0, T::splat(self.0, T::default()))
+    }
+
     /// self b + c
     #[inline(always)]
     pub fn mul_add(self, b: Self, c: Self) -> Self {

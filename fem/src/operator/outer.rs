@@ -10,6 +10,9 @@ use crate::space::{Layout, Quadratures};
 /// errors cancel, and that harmonic's coefficient is small.
 const FACE_TOLERANCE: f64 = 1e-4;
 const ROUGH_FACE_TOLERANCE: f64 = 0.1;
+/// Past this turn of a harmonic between two nodes, in radians, a rough rule must allow for the
+/// element's own degree too, or the iterations double.
+const ALIASED_PHASE: f64 = 1.5;
 
 /// How a trace integrates over the meshed sphere.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,7 +78,12 @@ impl OuterFaces {
         };
         let degree = match measure {
             Measure::Lumped => order,
-            Measure::Rough => enough(self.mean_size, ROUGH_FACE_TOLERANCE).max(order),
+            Measure::Rough => {
+                let is_aliased =
+                    order > 2 && lmax as f64 * self.mean_size > ALIASED_PHASE * order as f64;
+                enough(self.mean_size, ROUGH_FACE_TOLERANCE).max(order)
+                    + if is_aliased { order / 2 } else { 0 }
+            }
             _ => (enough(self.greatest_size, FACE_TOLERANCE) + order.saturating_sub(3))
                 .max(2 * order + 2),
         };

@@ -1,0 +1,63 @@
+//! A body that deforms gives one answer on any number of workers, and after the loss of one.
+
+use crate::harness::{assert_all_close, rows};
+use crate::program::{Folder, signal};
+
+/// With an inner core, a stratified fluid, and a tide that pulls and turns the body.
+const JOB: &str = "length_unit = 'km'
+    body.layers = [
+        { radius = 300, density = 9000, bulk_modulus = 3e11, shear_modulus = 8e10 },
+        { radius = 700, density = '7500 - r^2 / 1000', shear_modulus = 0 },
+        { semi_axes = [1750, 1740, 1720], density = 3300, bulk_modulus = 1.2e11, shear_modulus = '6e10 + 5e6 * x' },
+    ]
+    mesh.resolution = 2
+    solver.order = 3
+    output = { probes = 'points.csv', field = false, report = false }
+    case = [{ name = 'both', tide = '1e-6 * x * y + 3e-10 * z^3', load = '500 + 0.3 * y' }]";
+
+fn folder() -> Folder {
+    let folder = Folder::new();
+    folder.write("job.toml", JOB);
+    folder.write("points.csv", "x,y,z\n100,50,-20\n0,900,300\n-1500,200,700\n0,0,1719\n");
+    folder.start("solve job.toml --out alone").succeed();
+    folder
+}
+
+#[track_caller]
+fn assert_agrees(folder: &Folder) {
+    for columns in [3..4, 4..7, 7..10] {
+        let [team, alone] = ["team", "alone"].map(|out| {
+            let table = rows(&folder.read(&format!("{out}/both/probes.csv")));
+            table.iter().flat_map(|row| row[columns.clone()].to_vec()).collect::<Vec<f64>>()
+        });
+        assert_all_close(&team, &alone, 1e-9);
+    }
+}
+
+#[test]
+fn three_and_eight_workers_give_the_answer_of_one() {
+    let folder = folder();
+    let iterations = |out| folder.summary_in(out)["cases"]["both"]["iterations"].as_u64().unwrap();
+    for workers in [3, 8] {
+        folder.start(&format!("solve job.toml --out team --workers {workers}")).succeed();
+        assert_agrees(&folder);
+        assert!(iterations("team") <= iterations("alone") + 4);
+    }
+}
+
+#[test]
+fn the_solve_goes_on_from_a_checkpoint_when_a_worker_dies() {
+    let folder = folder();
+    // A solve can outrun the signal on a busy machine.
+    let is_struck = |_: &u8| {
+        let mut running =
+            folder.start("solve job.toml --out team --workers 3 --checkpoint-interval 0.001");
+        let victim = running.worker(1);
+        running.hear("checkpoint of");
+        signal("KILL", victim);
+        running.succeed().contains("from the checkpoint")
+    };
+    (0..5).find(is_struck).expect("no strike came in time");
+    assert_eq!(folder.summary_in("team")["recoveries"], 1);
+    assert_agrees(&folder);
+}
