@@ -26,6 +26,7 @@ from harness import (
     timed,
 )
 from surfaces import degree, eros, facets
+from tides import tides
 
 COLUMNS = ["", "unknowns", "iterations", "error", "seconds", "GB", "times faster"]
 
@@ -122,6 +123,7 @@ def memory() -> None:
         (sphere, [both_problems()]),
         (built, ["mesh.resolution=10"]),
         (ROOT / "examples/prem.toml", ["mesh.resolution=8"]),
+        (ROOT / "examples/ice.toml", ["case.ice.load={ degree = 2 }"]),
     ]
     rows: list[list[object]] = []
     for job, settings in jobs:
@@ -186,6 +188,7 @@ PARTS = {
     "eros": eros,
     "facets": facets,
     "degree": degree,
+    "tides": tides,
     "kernels": kernels,
 }
 

@@ -15,11 +15,12 @@ pub struct Ball {
     /// `None` if the mesh is the body.
     pub layers: Option<Layers>,
     locator: OnceLock<Locator>,
+    pub(crate) misfit: OnceLock<f64>,
 }
 
 impl Ball {
     pub fn new(domain: Arc<Domain>, layers: Option<Layers>) -> Arc<Self> {
-        Arc::new(Self { domain, layers, locator: OnceLock::new() })
+        Arc::new(Self { domain, layers, locator: OnceLock::new(), misfit: OnceLock::new() })
     }
 
     /// Finds points given in the coordinates of the unit ball.

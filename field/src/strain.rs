@@ -1,20 +1,20 @@
 //! The displacement and the stress of a body under a tide or a load.
 
 use std::array::from_fn;
-use std::borrow::Cow;
 
 use gravfem_body::{Forcing, Quantity};
-use gravfem_mesh::vector::{Matrix, Point};
-use gravfem_mesh::{Barycentric, Lagrange};
+use gravfem_mesh::vector::{Matrix, Point, norm, sub, unit};
+use gravfem_mesh::{Barycentric, Domain, Lagrange};
 use rayon::prelude::*;
 
-use crate::ball::Ball;
+use crate::ball::{Ball, once};
 use crate::elements::FieldValue;
+use crate::interfaces::{face_tables, interfaces};
 use crate::sites::Site;
 
-/// How far a point of a true surface may be from the mesh's, in radii: beyond twice the misfit that
-/// is known, and where flat facets stand in for other surfaces.
-const MARGINS: [f64; 2] = [1e-6, 5e-3];
+/// In radii: what is lost in typing a point on a surface, and about the misfit of a simplified polyhedron.
+const ROUNDING: f64 = 1e-6;
+const OF_SIMPLIFIED: f64 = 2.5e-3;
 
 /// At a point of a solid, in SI.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -39,22 +39,43 @@ impl Strained {
 }
 
 impl Ball {
+    /// How far the mesh's surfaces are from the true ones, in radii. It uses only what is stored, so
+    /// that a stored result finds the same points.
+    fn greatest_misfit(&self) -> f64 {
+        let Domain { cells, frame, .. } = &*self.domain;
+        let Some(layers) = &self.layers else {
+            let mut domain = Domain::clone(&self.domain);
+            domain.cells.misfits.clear();
+            domain.estimate_misfits();
+            let offsets = domain.cells.misfits.iter().flat_map(|misfit| &misfit.offsets);
+            return offsets.fold(0.0, |most, &offset| f64::from(offset).abs().max(most));
+        };
+        let tables = face_tables(cells, &Lagrange::new(2, usize::from(cells.geometry_order) + 2));
+        let of_face = |mapped: &mut Vec<_>, [(cell, corner), (other, _)]: [(u32, usize); 2]| {
+            let inner = cells.regions[cell as usize].min(*cells.regions.get(other as usize)?);
+            let boundary = layers.boundaries.get(inner as usize)?;
+            let Some(surface) = boundary.outline.smooth() else {
+                return boundary.simplified.then_some(OF_SIMPLIFIED);
+            };
+            cells.map(cell as usize, &tables[corner], mapped);
+            let arms = mapped.iter().map(|at| sub(frame.to_user(at.position), boundary.centre));
+            arms.map(|arm| (norm(arm) - surface.radius(unit(arm))).abs() / frame.radius)
+                .reduce(f64::max)
+        };
+        interfaces(cells)
+            .into_par_iter()
+            .map_init(Vec::new, of_face)
+            .flatten()
+            .reduce(|| 0.0, f64::max)
+    }
+
     /// Finds points in the user's coordinates, those on a solid's true surface too. Any other is outside.
     pub fn locate_in_solids(&self, forcing: &Forcing, points: &[Point]) -> Vec<Site> {
-        let mut domain = Cow::Borrowed(&*self.domain);
-        if domain.cells.misfits.is_empty() && !domain.cells.curved_nodes.is_empty() {
-            domain.to_mut().estimate_misfits();
-        }
-        let (cells, locator) = (&domain.cells, self.locator());
-        let offsets = cells.misfits.iter().flat_map(|misfit| &misfit.offsets);
-        let misfit = offsets.fold(0.0, |most, &offset| f64::from(offset).abs().max(most));
-        let mut boundaries = self.layers.iter().flat_map(|layers| &layers.boundaries);
-        let has_stand_in = cells.radial_lines.is_empty()
-            && boundaries.any(|own| own.simplified || own.outline.smooth().is_some());
-        let margin = 2.0 * misfit + MARGINS[usize::from(has_stand_in)];
+        let (Domain { cells, frame, .. }, locator) = (&*self.domain, self.locator());
+        let margin = ROUNDING + 2.0 * once(&self.misfit, || self.greatest_misfit());
         let is_solid = |cell: u32| forcing.is_solid(cells.regions[cell as usize] as usize);
         let site = |(site, &point): (Site, &Point)| {
-            let point = domain.frame.to_ball(point);
+            let point = frame.to_ball(point);
             match site {
                 Site::Cell(cell, _) if is_solid(cell) => site,
                 _ => locator

@@ -118,7 +118,7 @@ fn probes_coefficients_and_the_store_follow_from_the_love_numbers() {
     let folder = Folder::with_job(&format!(
         "{UNIFORM}output = {{ probes = 'points.csv', errors = true }}\n{cases}"
     ));
-    folder.write("points.csv", "lon,lat,radius\n0,0,6371\n45,0,6371\n0,0,6372\n0,0,9000\n");
+    folder.write("points.csv", "lon,lat,radius\n0,0,6371\n45,0,6371\n0,0,6373\n0,0,9000\n");
     folder.write("load.txt", "2 2 1 0");
     let summary = folder.solve(&["output.store=true", "output.field=true", "output.report=true"]);
     let (gravity, peak) = (4.0 / 3.0 * PI * G * 5500.0 * RADIUS, 15f64.sqrt() / 2.0);

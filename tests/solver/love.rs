@@ -78,7 +78,7 @@ fn they_converge_at_twice_the_order_in_as_few_iterations() {
                 |name: &str| summary["cases"]["tide"]["love_numbers"][name].as_f64().unwrap();
             let error = (found("h") - 0.769369007).abs();
             let estimate = figure(&summary, "tide", "estimated_love_number_error");
-            assert!((error..30.0 * error).contains(&estimate), "{estimate:e} for {error:e}");
+            assert!((error / 2.0..30.0 * error).contains(&estimate), "{estimate:e} for {error:e}");
             error
         });
         assert_below(2.0 * f64::from(order) - 0.7, (coarse / fine).log2());

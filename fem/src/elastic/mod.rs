@@ -1,5 +1,5 @@
 //! A self-gravitating elastic body under a tide or a load, in the form of Al-Attar and Tromp (2014)
-//! with Dahlen's (1974) static fluid. `docs/deformation.md` writes the equations out.
+//! with Dahlen's (1974) static fluid. `docs/method.md` writes the equations out.
 //!
 //! Lengths and displacements are in radii b of the outer sphere. Potentials and moduli are over
 //! 4πG b², and a load is over b. γ is the gradient of the static potential, and points up.

@@ -12,6 +12,7 @@ use pulp::{Simd, WithSimd};
 
 use super::gradients::Gradients;
 use super::kernel::{BatchSize, gather, lanes, mirror, prefetch, scatter};
+use super::strips::Strips;
 use crate::parallel::{Context, Real};
 use crate::space::{GROUP, Local, Space};
 
@@ -165,7 +166,7 @@ impl<T: Real, L: Law> WithSimd for Product<'_, T, L> {
                 for &pair in mirrors {
                     mirror::<T, S>(simd, pair, &mut nodal[c * nodes..]);
                 }
-                forward.multiply(simd, &nodal[c * nodes..], &mut at_points[c * rows..]);
+                multiply(simd, forward, &nodal[c * nodes..], &mut at_points[c * rows..]);
             }
             for point in 0..rows / parts {
                 let own = &own[if batches.points == 1 { 0 } else { point * width }..][..width];
@@ -175,7 +176,7 @@ impl<T: Real, L: Law> WithSimd for Product<'_, T, L> {
                 }
             }
             for c in 0..L::COMPONENTS {
-                back.multiply(simd, &at_points[c * rows..], &mut nodal[c * nodes..]);
+                multiply(simd, back, &at_points[c * rows..], &mut nodal[c * nodes..]);
                 for &pair in mirrors.iter().rev() {
                     mirror::<T, S>(simd, pair, &mut nodal[c * nodes..]);
                 }
@@ -183,6 +184,20 @@ impl<T: Real, L: Law> WithSimd for Product<'_, T, L> {
             scatter::<T, S>(nodal, &batches.indices, first, self.sums);
         }
     }
+}
+
+/// Every law shares one copy of this long code, which saves much time in compiling.
+#[inline(never)]
+fn multiply<T: Real, S: Simd>(
+    simd: S,
+    table: &Strips<T>,
+    from: &[[T::Vector<S>; 2]],
+    to: &mut [[T::Vector<S>; 2]],
+) {
+    simd.vectorize(
+        #[inline(always)]
+        || table.multiply(simd, from, to),
+    );
 }
 
 /// Each component's derivatives and value begin `stride` after the last one's.
