@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use gravfem_input::InputError;
-use gravfem_mesh::{Point, PointFunction};
+use gravfem_mesh::{Detail, Point, PointFunction};
 use gravfem_sphharm::Basis;
 
 use crate::codec::coded_enum;
@@ -232,6 +232,13 @@ impl PointFunction for Field {
 
     fn constant(&self) -> Option<f64> {
         Field::constant(self)
+    }
+
+    fn detail(&self) -> Option<Detail> {
+        self.steps().iter().find_map(|step| match step {
+            Step::Grid(grid) => grid.lattice.detail(grid.placement.centre),
+            _ => None,
+        })
     }
 
     fn degree_hint(&self) -> usize {

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use gravfem_input::InputError;
-use gravfem_mesh::Point;
-use gravfem_mesh::vector::{norm, sub};
+use gravfem_mesh::vector::{add, distance, norm, scale, sub};
 use gravfem_mesh::wide::{LANES, angles, vectorised};
+use gravfem_mesh::{Detail, Point};
 
 use crate::codec::{coded_enum, coded_struct};
 
@@ -123,6 +123,33 @@ impl Lattice {
     pub fn degree(&self) -> usize {
         let span = self.latitudes[self.latitudes.len() - 1] - self.latitudes[0];
         (180.0 * (self.latitudes.len() - 1) as f64 / span).round() as usize
+    }
+
+    /// Of its lowest level, unless that is all zeros and gaps.
+    pub fn detail(&self, centre: Point) -> Option<Detail> {
+        let lines = [&self.latitudes, &self.longitudes];
+        let [rings, meridians] = lines.map(|angles| {
+            angles.iter().map(|angle| angle.to_radians().sin_cos()).collect::<Vec<_>>()
+        });
+        let nodes = rings.iter().flat_map(|&(z, ring)| {
+            meridians.iter().map(move |&(sin, cos)| [ring * cos, ring * sin, z])
+        });
+        let filled =
+            nodes.zip(&self.values).filter(|(_, value)| value.abs() > 0.0).map(|own| own.0);
+        let sum = filled.clone().reduce(add)?;
+        let axis = if norm(sum) > 1e-6 { scale(sum, norm(sum).recip()) } else { [0.0, 0.0, 1.0] };
+        let steps = |angles: &[f64]| {
+            let steps = angles.windows(2).map(|pair| (pair[1] - pair[0]).to_radians());
+            [steps.clone().sum::<f64>() / steps.len() as f64, steps.fold(0.0, f64::max)]
+        };
+        let [[north, tallest], [east, widest]] = lines.map(|angles| steps(angles));
+        let reach = filled.map(|node| distance(node, axis)).fold(0.0, f64::max);
+        Some(Detail {
+            centre,
+            axis,
+            reach: (reach + tallest.hypot(widest)).min(2.0),
+            step: north.min(east),
+        })
     }
 
     /// Its latitudes and longitudes, if they cover the sphere.

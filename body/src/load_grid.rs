@@ -67,10 +67,13 @@ impl LoadGrid {
     }
 
     fn new(raster: Raster) -> Result<Self, InputError> {
-        let Raster { longitudes, latitudes, values, strides, unit, mut notes } = raster;
-        if let Some(value) =
-            values.iter().find(|value| is_placeholder(**value) || value.abs() > 1e30)
-        {
+        // A depth of water weighs as a height of ice does.
+        let Raster { longitudes, latitudes, values, strides, unit, mut notes, are_depths: _ } =
+            raster;
+        // In single precision a run of nines can be a round number, as a hundred metres of water is.
+        let is_missing =
+            |&&value: &&f64| (is_placeholder(value) && value % 1e5 != 0.0) || value.abs() > 1e30;
+        if let Some(value) = values.iter().find(is_missing) {
             let problem = format!("the grid holds {value}, which looks like a missing value");
             return Err(InputError::new(problem, "put 0 where there is no load"));
         }
@@ -183,6 +186,7 @@ fn filled(rows: &[(usize, [f64; 3])]) -> Result<Raster, InputError> {
         values,
         strides: [1, columns],
         unit: None,
+        are_depths: false,
         notes: Vec::new(),
     })
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_mesh::vector::{Point, add};
+use gravfem_mesh::vector::{Point, add, scale};
 
 use crate::codec::coded_enum;
 use crate::polyhedron::{Polyhedron, encloses};
@@ -46,6 +46,17 @@ impl Outline {
         match self {
             Self::Smooth(surface) => surface.depth_of(add(point, offset)) >= 0.0,
             Self::Faceted(own) => encloses(own.vertices(), own.facets(), add(point, offset)),
+        }
+    }
+
+    /// Its own centre, or the middle of a polyhedron that does not hold that.
+    pub fn middle(&self) -> Point {
+        match self {
+            Self::Faceted(own) if !encloses(own.vertices(), own.facets(), [0.0; 3]) => {
+                let [low, high] = own.bounding_box();
+                scale(add(low, high), 0.5)
+            }
+            _ => [0.0; 3],
         }
     }
 

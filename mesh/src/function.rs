@@ -1,4 +1,4 @@
-use crate::vector::Point;
+use crate::vector::{Point, distance, norm, scale, sub};
 
 /// A scalar function of position, in the user's coordinates and unit of length.
 pub trait PointFunction: Sync {
@@ -10,4 +10,32 @@ pub trait PointFunction: Sync {
 
     /// The polynomial degree that quadrature should allow for within a cell.
     fn degree_hint(&self) -> usize;
+
+    /// Where it needs close samples, if it knows.
+    fn detail(&self) -> Option<Detail> {
+        None
+    }
+}
+
+/// A cap of directions, outside which a grid by longitude and latitude is zero.
+#[derive(Clone, Copy, Debug)]
+pub struct Detail {
+    pub centre: Point,
+    /// A unit vector.
+    pub axis: Point,
+    /// From there to the cap's rim, as a chord of the unit sphere.
+    pub reach: f64,
+    /// Of the grid, in radians.
+    pub step: f64,
+}
+
+impl Detail {
+    /// Whether a patch of a surface that reaches so far from its middle meets the cap, and spans
+    /// more than so many steps. A cap counts for at most 600 across, which bounds the work.
+    pub fn is_finer_than(&self, middle: Point, size: f64, steps: f64) -> bool {
+        let arm = sub(middle, self.centre);
+        let (angle, step) = (size / norm(arm), self.step.max(self.reach / 300.0));
+        2.0 * angle > steps * step
+            && distance(scale(arm, norm(arm).recip()), self.axis) < self.reach + 1.5 * angle
+    }
 }

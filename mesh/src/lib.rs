@@ -31,7 +31,7 @@ pub use cells::{Cells, Mapped, Misfit, NONE};
 pub use domain::DomainOptions;
 pub use faces::Face;
 pub use frame::Frame;
-pub use function::PointFunction;
+pub use function::{Detail, PointFunction};
 pub use lagrange::{Barycentric, Lagrange};
 pub use locator::{Location, Locator};
 pub use mesh::{Domain, Group, Mesh, Region};

@@ -15,6 +15,8 @@ use super::run::Run;
 /// An anomaly has died away if its last degrees hold less than this share of it, or of gravity.
 const OF_ANOMALY: f64 = 1e-2;
 const OF_GRAVITY: f64 = 1e-7;
+/// The same for a deformation, whose last degrees hold the elements' error.
+const OF_DEFORMATION: f64 = 1e-3;
 
 /// Unless the job or an observed model sets its degree, `geoid.nc` takes all that the source holds.
 pub fn is_geoid_free(run: &Run) -> bool {
@@ -34,11 +36,15 @@ pub fn cut_short(stokes: &Stokes, run: &Run, case: &CaseInfo) -> Option<String> 
         (first.max(3)..=lmax).map(power).sum::<f64>().sqrt()
     };
     let size = stokes.values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+    let floor = size * if case.deforms { OF_DEFORMATION } else { OF_GRAVITY };
     // Degree 2 is left out of the measure, as the flattening would hide all else.
-    (anomaly_from(lmax - lmax / 8) > (OF_ANOMALY * anomaly_from(3)).max(OF_GRAVITY * size)).then(|| {
+    (anomaly_from(lmax - lmax / 8) > (OF_ANOMALY * anomaly_from(3)).max(floor)).then(|| {
+        let cure = match case.deforms {
+            true => "raise mesh.resolution",
+            false => "set output.coefficient_degree to the degree that you want",
+        };
         format!(
-            "the geoid of case {:?} stops at degree {lmax}, where its gravity anomaly has not died away; \
-             set output.coefficient_degree to the degree that you want",
+            "the geoid of case {:?} stops at degree {lmax}, where its gravity anomaly has not died away; {cure}",
             case.name
         )
     })

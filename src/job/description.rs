@@ -149,6 +149,8 @@ pub struct Solver {
     pub order: u8,
     pub lmax: Option<u32>,
     pub tolerance: f64,
+    /// That of a job in which a body deforms, whose displacement must follow the mesh's cells.
+    pub elastic_order: u8,
     /// That of a case with a tide or a load.
     pub forced_tolerance: f64,
     pub max_iterations: u32,

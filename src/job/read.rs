@@ -76,7 +76,6 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
     };
     let (solver, output) = (table("solver")?, table("output")?);
     let body = read_body(&table("body")?, &table("mesh")?, units)?;
-    let has_order = solver.get("order").is_some();
     let solver = read_solver(&solver, &body)?;
     let cases = read_cases(&root, units)?;
     let output = read_output(&output, body.dim, units, &solver)?;
@@ -96,9 +95,8 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
         fingerprint: files.inputs.borrow_mut().fingerprint(&shared_settings(&tree), 0),
     };
     job.check_forcing()?;
-    job.elastic_degree = job.forcing_degree();
-    if let (Shape::Mesh(mesh), Some(_), false) = (&job.body.shape, job.elastic_degree, has_order) {
-        job.solver.order = job.solver.order.max((mesh.cells.order as u8).min(Settings::MAX_ORDER));
+    if let Some(degree) = job.forcing_degree() {
+        (job.elastic_degree, job.solver.order) = (Some(degree), job.solver.elastic_order);
     }
     let is_placed = |density: &Scalar| matches!(density.form, Form::Grid { .. } | Form::Series(..));
     // Moduli may be there for `gravfem love`.
@@ -140,15 +138,18 @@ fn read_solver(table: &Entry, body: &Body) -> Read<Solver> {
     let accuracy = table.optional("accuracy", accuracy)?;
     let needed = accuracy.map_or(1.0, |accuracy| accuracy / 100.0);
     let tolerance = table.optional("tolerance", tolerance)?;
+    let usual = if body.is_shells { defaults::SHELL_ORDER } else { defaults::ORDER };
+    let of_mesh = match &body.shape {
+        Shape::Mesh(mesh) => (mesh.cells.order as u8).min(Settings::MAX_ORDER),
+        _ => 0,
+    };
     Ok(Solver {
         accuracy,
         exterior: table
             .optional("exterior", |entry| entry.choice(&exteriors))?
             .unwrap_or(Exterior::Dtn),
-        order: order.map_or(
-            if body.is_shells { defaults::SHELL_ORDER } else { defaults::ORDER },
-            |order| order as u8,
-        ),
+        order: order.map_or(usual, |order| order as u8),
+        elastic_order: order.map_or(usual.max(of_mesh), |order| order as u8),
         lmax: table.get("lmax").filter(|entry| !entry.is_word("auto")).map(degree).transpose()?,
         tolerance: tolerance.unwrap_or(defaults::TOLERANCE).min(needed),
         forced_tolerance: tolerance.unwrap_or(defaults::FORCED_TOLERANCE).min(needed),

@@ -138,6 +138,7 @@ impl Job {
         // Arrays keep the mesh that they were made for.
         job.elastic_degree =
             Some(if has_arrays { self.0.elastic_degree.unwrap_or(0) } else { degree });
+        job.solver.order = job.solver.elastic_order;
         let Options { estimate, by_sums, reference_radius, .. } = job.output.options;
         job.output.options = Options { estimate, by_sums, reference_radius, ..Options::default() };
         job.output.coefficient_degree = None;

@@ -5,13 +5,15 @@ use std::sync::{Mutex, PoisonError};
 
 use gravfem_body::{Field, Forcing, Quantity, Source};
 use gravfem_fem::{ForcingTerms, Harmonic};
+use gravfem_field::Layers;
 use gravfem_input::{InputError, listing};
+use gravfem_mesh::vector::add;
 use gravfem_mesh::{Part, Parts, Phase};
 
 use super::checked::Model;
 use super::resolver::{RegionDensities, is_zero};
 use super::{placement, regions};
-use crate::job::{Case, MODULI, Pattern, Remarks};
+use crate::job::{Case, Contact, MODULI, Pattern, Remarks};
 
 /// In Pa. No planet's solid is softer, and none has so many GPa.
 const LEAST_MODULUS: f64 = 1e4;
@@ -92,7 +94,7 @@ impl Model {
         let mut phases = (0..count).map(phase).collect::<Result<Vec<_>, _>>()?;
         let mut parts = self.parts(&phases)?;
         if self.is_rigid() {
-            remarks.warnings.push("the body has no moduli, so the load sits on a rigid body; give it shear_modulus and bulk_modulus to let it deform".into());
+            remarks.warnings.push("the body has no moduli, so the load sits on a rigid body that stays in place; give it shear_modulus and bulk_modulus to let it deform".into());
         } else if self.replace_ocean(
             &parts,
             &mut phases,
@@ -101,6 +103,7 @@ impl Model {
         )? {
             parts = self.parts(&phases)?;
         }
+        self.check_contacts(&phases)?;
         let is_loose =
             |(part, &is_exposed): (&Part, &bool)| is_exposed && matches!(part, Part::Solid(1..));
         let is_wet = |region: usize| {
@@ -161,11 +164,12 @@ impl Model {
             }
             _ => None,
         };
-        let is_meant = |given: &crate::job::Scalar| {
-            given.has_unit
-                && given.constant().is_none_or(|value| value > 0.0 && value < LEAST_MODULUS)
-        };
-        let is_doubted = self.is_physical() && !self.job.body.given_moduli().any(is_meant);
+        let is_slight = |value: f64| value > 0.0 && value < LEAST_MODULUS;
+        let given = || self.job.body.given_moduli();
+        let is_meant = given().any(|own| own.has_unit && own.constant().is_none_or(is_slight))
+            && given().all(|own| own.has_unit || !own.constant().is_some_and(is_slight));
+        // Another G is a test in units of its own.
+        let is_doubted = self.settings.gravitational_constant < 1e-9 && !is_meant;
         Ok(ForcingTerms {
             body: if case.density.is_some() { index as u64 + 1 } else { 0 },
             tolerance: self.job.solver.forced_tolerance,
@@ -179,7 +183,8 @@ impl Model {
         let layers = self.geometry.stack.iter().flat_map(|stack| &stack.layers).zip(&forcing.parts);
         let is_alone = !forcing.is_rigid() || !forcing.parts.contains(&Part::Solid(1));
         let outermost = layers.filter(|(_, part)| **part == Part::Solid(0) && is_alone).last();
-        outermost.map_or(self.job.body.centre, |(layer, _)| layer.centre)
+        outermost
+            .map_or(self.job.body.centre, |(layer, _)| add(layer.centre, layer.outline.middle()))
     }
 
     fn volume_radius(&self, density: &RegionDensities) -> Result<f64, InputError> {
@@ -226,6 +231,34 @@ impl Model {
             ),
             _ => Ok(Phase::Solid),
         }
+    }
+
+    /// The mesh has a film wherever surfaces touch. Of another phase, it would free what is grounded,
+    /// or hold what is free.
+    fn check_contacts(&self, phases: &[Phase]) -> Result<(), InputError> {
+        let Some(Layers { boundaries, .. }) = &self.geometry.layers else { return Ok(()) };
+        for (k, (layer, boundary)) in self.job.body.layers().iter().zip(boundaries).enumerate() {
+            let is_apart = phases[k] != phases[boundary.outside];
+            let (problem, cure) = if self.geometry.drawn_in.contains(&k) && is_apart {
+                (
+                    "touches another",
+                    "leave room between them, or join them into one layer or one Gmsh mesh",
+                )
+            } else if layer.contact == Contact::Filling && is_apart && phases[k] != phases[k - 1] {
+                (
+                    "thins out to nothing",
+                    "give it some thickness everywhere, or give the body as a Gmsh mesh",
+                )
+            } else {
+                continue;
+            };
+            let problem = format!(
+                "{} {problem}, and under a tide or a load the mesh cannot follow that contact",
+                self.name(k)
+            );
+            return Err(layer.place.error(problem, cure));
+        }
+        Ok(())
     }
 
     fn parts(&self, phases: &[Phase]) -> Result<Parts, InputError> {

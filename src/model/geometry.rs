@@ -26,6 +26,8 @@ pub struct Geometry {
     /// The true surfaces, and the resolution of the mesh that was built for them.
     pub layers: Option<Layers>,
     pub resolution: Option<usize>,
+    /// The layers that this mesh parts from others that they touch.
+    pub drawn_in: Vec<usize>,
     /// A mesh is checked once it is known which regions are empty.
     pub domain: Option<Arc<Domain>>,
     /// Of the solver's elements.
@@ -54,6 +56,7 @@ impl Geometry {
             (None, _) => None,
         };
         let resolution = meshed.as_ref().map(|meshed| meshed.resolution);
+        let drawn_in = meshed.iter().flat_map(|meshed| meshed.drawn_in.clone()).collect();
         let (mesh, domain) = match (meshed.map(|meshed| meshed.built), &job.body.shape) {
             (Some(Built::Checked(domain)), _) => (OnceLock::new(), Some(domain)),
             (Some(Built::Unchecked(mesh)), _) => (Arc::new(mesh).into(), None),
@@ -70,6 +73,7 @@ impl Geometry {
             stack,
             layers,
             resolution,
+            drawn_in,
             domain: domain.map(Arc::new),
             order: job.solver.order,
             parsed: Mutex::default(),

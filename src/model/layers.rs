@@ -35,6 +35,8 @@ pub struct Layer {
 pub struct Stack {
     /// Each comes before any that holds it; never empty.
     pub layers: Vec<Layer>,
+    /// Whether a jump of the moduli has split a layer, and so moved the tags.
+    pub is_renumbered: bool,
 }
 
 /// How many facets a polyhedron may keep.
@@ -53,6 +55,8 @@ pub struct Meshed {
     pub resolution: usize,
     /// `[layer]`
     pub boundaries: Vec<Boundary>,
+    /// The layers that the mesh parts from others that they touch.
+    pub drawn_in: Vec<usize>,
 }
 
 pub enum Built {
@@ -84,7 +88,7 @@ impl Stack {
             contact: layer.contact,
             density: None,
         });
-        let stack = Self { layers: layers.collect() };
+        let stack = Self { layers: layers.collect(), is_renumbered: false };
         remarks.warnings.extend(stack.unmeshed_jumps(job));
         Ok(Some(stack))
     }
@@ -93,12 +97,16 @@ impl Stack {
     fn of_model(model: &RadialModel, job: &Job) -> Result<Self, InputError> {
         let radius = model.radius() / job.units.metres;
         let (mut jumps, gap) = (grid_ends(job, radius), SAME_RADIUS * radius);
+        let (given, count) = (model.layers(job.units.metres, job.body.centre), jumps.len());
         if job.elastic_degree > Some(0) {
-            jumps.extend(model.elastic_jumps().iter().map(|metres| metres / job.units.metres));
+            let is_new = |jump: &f64| given.iter().all(|own| (own.outer_radius - jump).abs() > gap);
+            let of_moduli = model.elastic_jumps().into_iter().map(|at| at / job.units.metres);
+            jumps.extend(of_moduli.filter(is_new));
         }
+        let is_renumbered = jumps.len() > count;
         jumps.sort_by(f64::total_cmp);
         let (mut layers, mut inner) = (Vec::new(), 0.0);
-        for layer in model.layers(job.units.metres, job.body.centre) {
+        for layer in given {
             let within = jumps.iter().filter(|&&jump| jump < layer.outer_radius - gap);
             for &outer in within.chain([&layer.outer_radius]) {
                 if outer > inner + gap || outer == layer.outer_radius {
@@ -109,7 +117,7 @@ impl Stack {
                 }
             }
         }
-        Ok(Self { layers })
+        Ok(Self { layers, is_renumbered })
     }
 
     /// A warning for each end of a density grid that lies inside a layer.
@@ -183,12 +191,12 @@ impl Stack {
     ) -> Result<Meshed, InputError> {
         let (body, meshing) = (&job.body, &job.body.meshing);
         let (outer_centre, reach) = self.surround(body, remarks);
-        let mut boundaries = self.boundaries();
+        let (mut boundaries, mut drawn_in) = (self.boundaries(), Vec::new());
         if body.is_shells {
             let surfaces = self.layers.iter().filter_map(|layer| layer.outline.smooth()).collect();
             let shells = Shells { layers: &self.layers, surfaces, outer_centre, reach };
             let (domain, resolution) = shells.build(job, budget, remarks)?;
-            return Ok(Meshed { built: Built::Checked(domain), resolution, boundaries });
+            return Ok(Meshed { built: Built::Checked(domain), resolution, boundaries, drawn_in });
         }
         let layers = self.layers.iter().map(|layer| faceted(layer, body, facets, remarks));
         let (layers, simplified): (_, Vec<bool>) = layers.collect::<Result<_, _>>()?;
@@ -214,12 +222,13 @@ impl Stack {
                 remarks.notes.push(format!("{name} lies in {holder}, beside other layers"));
             }
             if nested.gap > 0.0 {
+                drawn_in.push(k);
                 let gap = nested.gap * job.units.metres;
                 remarks.stand_in(job, format!("{name} touches another layer, so the elements take its surface as {gap:.1e} m further in"));
             }
         }
         let resolution = meshing.resolution.unwrap_or(FillOptions::DEFAULT_RESOLUTION);
-        Ok(Meshed { built: Built::Unchecked(mesh), resolution, boundaries })
+        Ok(Meshed { built: Built::Unchecked(mesh), resolution, boundaries, drawn_in })
     }
 }
 
@@ -293,6 +302,11 @@ impl Remarks {
     pub(super) fn stand_in(&mut self, job: &Job, remark: String) {
         match job.sampled().next() {
             Some(_) => self.warnings.push(format!("{remark}; so do values at nodes or cells")),
+            None if job.elastic_degree.is_some() => {
+                self.warnings.push(format!(
+                    "{remark}; so does a deformation, and its estimate leaves that out"
+                ));
+            }
             None => self.notes.push(remark),
         }
     }

@@ -66,6 +66,7 @@ impl Model {
         case: &Figures,
         estimate: Option<&Estimate>,
     ) -> Vec<String> {
+        let deforms = case.greatest_displacement_m.is_some_and(|size| size > 0.0);
         let of_degree = case.advised_lmax.map(|advised| {
             format!(
                 "lmax {} is too low for case {name:?}; set solver.lmax to {advised} or \"auto\"",
@@ -73,17 +74,19 @@ impl Model {
             )
         });
         let of_elements = case.estimated_relative_error.filter(|&error| error > LARGE_ERROR).map(|error| {
-            let reach = if self.job.output.options.by_sums { ", which shows in field.vtu but not at points" } else { "" };
+            let is_forced = case.greatest_displacement_m.is_some();
+            let reach = if self.job.output.options.by_sums && !deforms { ", which shows in field.vtu but not at points" } else { "" };
+            let cure = if is_forced { "finer mesh or a higher order" } else { "finer mesh, a higher order, or the dtn or multipole exterior" };
             format!(
-                "the elements of case {name:?} have an estimated error of {:.0} %{reach}; unless its true field is zero, use a \
-                 finer mesh, a higher order, or the dtn or multipole exterior",
+                "the elements of case {name:?} have an estimated error of {:.0} %{reach}; unless its true field is zero, use a {cure}",
                 100.0 * error
             )
         });
         let of_gravity = estimate.and_then(|&Estimate { gravity, range: [least, most], pull, .. }| {
             let signal = if case.linearised { most } else { most - least };
             let cure = match (self.job.output.options.by_sums, self.job.sampled().next().is_none() && self.ball.layers.is_some()) {
-                _ if case.greatest_displacement_m.is_some() => "raise mesh.resolution or solver.order, or smooth the load's edges",
+                (true, _) if case.load_mass_kg.is_some() && !deforms => "smooth the load's edges, or set solver.accuracy",
+                _ if deforms => "raise mesh.resolution or solver.order, or smooth the load's edges",
                 (false, _) => "set output.values = \"sums\", or solver.accuracy",
                 (true, true) => "put the surface of a layer at any jump in the density, or set solver.accuracy",
                 (true, false) => "use a finer mesh, or one of a higher order",

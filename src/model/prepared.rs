@@ -13,6 +13,9 @@ use super::checked::Model;
 /// A degree that the input names is kept in the exterior while its share of the potential on the
 /// outer sphere is above this.
 const FAINTEST: f64 = 1e-12;
+/// The coefficients of a load's grid end here unless more are asked for, as their cost grows with
+/// the square of the degree.
+const OF_LOAD_GRID: usize = 180;
 
 pub struct Prepared {
     pub sums: Arc<Sums>,
@@ -27,7 +30,9 @@ impl Prepared {
         let outlines = model.ball.layers.iter().flat_map(Layers::outlines);
         let of_body = outlines.filter_map(|outline| Some(outline.smooth()?.degree()));
         let of_source = source.quantities().filter_map(Quantity::field).map(Field::harmonic_degree);
-        let of_load = source.forcing.iter().flat_map(|own| &own.load).map(Field::harmonic_degree);
+        let of_load = source.forcing.iter().flat_map(|own| &own.load).map(|load| {
+            load.harmonic_degree().min(if load.is_smooth() { usize::MAX } else { OF_LOAD_GRID })
+        });
         let named_degree =
             of_body.chain(of_source).chain(of_load).max().unwrap_or(0).min(Basis::MAX_DEGREE);
         // Values on the mesh hold no degree that the mesh does not show the solver.

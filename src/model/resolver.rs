@@ -97,8 +97,12 @@ impl<'a> Resolver<'a> {
                     .try_for_each(|given| self.fill(own, given, &[region], &[]))?;
             }
             if let Some(given) = &body.moduli[k] {
-                let replaced =
-                    self.spread(given, Some((0..regions).filter(|&k| filled[k]).collect()), own)?;
+                // A grid of the mantle leaves the core fluid.
+                let is_partial = (given.rest.iter())
+                    .any(|rest| matches!(rest.form, Form::Grid { .. } | Form::Voxels(_)));
+                let is_spared = |k: usize| is_partial && own[k].as_ref().is_some_and(is_zero);
+                let whole = (0..regions).filter(|&k| filled[k] && !is_spared(k)).collect();
+                let replaced = self.spread(given, Some(whole), own)?;
                 own.iter_mut().zip(replaced).for_each(|(slot, new)| *slot = new.or(slot.take()));
             }
         }
@@ -192,6 +196,15 @@ impl<'a> Resolver<'a> {
         let mut densities: RegionDensities = vec![None; all.len()];
         for (key, density) in &given.named {
             let regions = regions::find(all, key).map_err(|error| density.place.claim(error))?;
+            if self.geometry.stack.as_ref().is_some_and(|stack| stack.is_renumbered)
+                && !regions::labels(all).contains(key)
+                && key.parse::<i64>().is_ok()
+            {
+                return Err(density.place.error(
+                    format!("the tag {key} is unclear, as the model is also split where its wave speeds jump"),
+                    format!("use a name: {}", listing(&regions::labels(all))),
+                ));
+            }
             self.fill(&mut densities, density, &regions, before)?;
         }
         let Some(rest) = &given.rest else { return Ok(densities) };

@@ -28,7 +28,16 @@ impl Model {
         let error = figures.relative_displacement_error().unwrap_or(0.0);
         let asked = self.job.output.coefficient_degree.filter(|_| !deformation.response.is_empty());
         let percent = |share: f64| format!("{:.0} %", 100.0 * share);
+        let masses = deformation.load_masses.zip(figures.load_mass_kg);
+        let is_missed =
+            |&([net, gross], summed): &([f64; 2], f64)| (net - summed).abs() >= 2.0 * LARGE * gross;
         let warnings = [
+            masses.filter(is_missed).map(|([net, gross], summed)| match gross + summed.abs() {
+                0.0 => format!("the load of case {name:?} is zero wherever it was sampled; give a small one as a grid"),
+                _ => format!(
+                    "the load of case {name:?} weighs {summed:.3e} kg in the sums and {net:.3e} kg on the mesh; give small features as a grid, or raise mesh.resolution"
+                ),
+            }),
             (prestress_error > LARGE).then(|| format!(
                 "the body is soft and far from hydrostatic; the shear stress that holds up its shape is left out, which may put its deformation off by about {}",
                 percent(prestress_error)
@@ -46,8 +55,9 @@ impl Model {
                 percent(strain)
             )),
             (error > LARGE).then(|| format!(
-                "the displacement of case {name:?} may be {} of its greatest off; raise mesh.resolution or solver.order, or smooth the load's edges",
-                percent(error)
+                "the displacement of case {name:?} may be {} of its greatest off{}; raise mesh.resolution or solver.order, or smooth the load's edges",
+                percent(error),
+                if error > 10.0 * LARGE && masses.is_some() { ", and many times too small under a load that is narrower than the cells" } else { "" }
             )),
             asked.filter(|&degree| degree > resolved_degree as usize).map(|degree| format!(
                 "the coefficients of a deformation end at degree {resolved_degree}, and not {degree}, as the mesh resolves no more; raise mesh.resolution"

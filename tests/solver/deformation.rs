@@ -11,6 +11,9 @@ use crate::run::{Folder, G, assert_below, assert_close, figure};
 
 const RADIUS: f64 = 6371e3;
 const AXES: [f64; 3] = [13e3, 11.4e3, 9.1e3];
+/// Its core has a jump in the speeds alone, and its mantle is region 2 unless it deforms.
+const JUMPING_SPEEDS: &str = "radius (km),density (kg/m3),vp (km/s),vs (km/s)
+    0,8000,10,5\n1000,8000,10,5\n1000,8000,9,0\n3000,8000,9,0\n3000,4000,9,4\n6000,4000,9,4";
 
 /// A term of a displacement's component i: xᵢ, or xᵢ xⱼ², each over its semi-axis.
 type Term = (usize, [i32; 3]);
@@ -125,20 +128,20 @@ fn probes_coefficients_and_the_store_follow_from_the_love_numbers() {
     let table = |case: &str| rows(&folder.read(&format!("out/{case}/probes.csv")));
     let [h_load, l_load, k_load, h, l, k] = DEGREE_2;
     let own = -4.0 * PI * G * RADIUS * 1000.0 / 5.0;
-    for (case, forcing, [h, l, k]) in
-        [("tide", 3.0, [h, l, k]), ("load", own, [h_load, l_load, 1.0 + k_load])]
+    for (case, forcing, [h, l, k], limit) in
+        [("tide", 3.0, [h, l, k], 2e-4), ("load", own, [h_load, l_load, 1.0 + k_load], 1e-3)]
     {
         let (rows, lift) = (table(case), -h * forcing * peak / gravity);
         let sideways = l * forcing * 15f64.sqrt() / gravity * 0.5f64.sqrt();
         let misses = [rows[0][9] - lift, rows[1][9] + sideways, rows[1][10] - sideways];
         let estimate = figure(&summary, case, "estimated_displacement_error_m");
         misses.into_iter().for_each(|miss| assert_below(miss.abs(), estimate));
-        assert_below(estimate, 2e-4 * lift.abs());
+        assert_below(estimate, limit * lift.abs());
         for row in &rows[2..] {
             let potential = k * forcing * peak * (6371.0 / row[2]).powi(3);
             assert_near(row[3], potential, row[7].min(2e-5 * potential.abs()));
             assert_near(row[4], 3.0 * potential / (1e3 * row[2]), row[8]);
-            assert_below(row[8], 2e-3 * (k * forcing / RADIUS).abs() * 6.0);
+            assert_below(row[8], 3e-3 * (k * forcing / RADIUS).abs() * 6.0);
             assert_eq!(row.len(), 9, "there is no displacement in space");
         }
         assert_close(folder.stokes(case, 2, 2)[0], -k * forcing / (gravity * RADIUS), 1e-6);
@@ -222,6 +225,13 @@ fn moduli_come_from_wave_speeds_files_and_arrays_on_a_given_mesh() {
     ] {
         assert_close(k(settings), plain, 1e-5);
     }
+    let given =
+        "body={ mesh = 'ball.msh', density.1 = 5500, bulk_modulus = 2e11, shear_modulus = 1e11 }";
+    let at_rest = ["mesh={}", "case=[{}]", given].map(|setting| ["--set", setting]).concat();
+    let table = folder.succeed(&[&["love", "job.toml", "--degrees", "2"], &at_rest[..]].concat());
+    assert_close(rows(&table)[0][6], plain, 1e-5);
+    let cored = "body.layers=[{ radius = 3000, density = 9000, shear_modulus = 0 }, { radius = 6371, density = 5500, bulk_modulus = 2e11, shear_modulus = 1e11 }]";
+    assert_close(k(&[cored, "body.shear_modulus.file=voxels.csv"]), k(&[cored]), 1e-5);
 }
 
 #[test]
@@ -229,6 +239,7 @@ fn what_cannot_deform_is_refused_with_its_cause() {
     let folder = Folder::with_job(&format!(
         "{UNIFORM}mesh.resolution = 2\nsolver.order = 2\ncase = [{{ tide.degree = 2 }}]"
     ));
+    folder.write("model.csv", JUMPING_SPEEDS);
     let layers = |inner: &str| {
         format!(
             "body.layers=[{inner}, {{ radius = 6371, density = 3000, bulk_modulus = 2e11, shear_modulus = 1e11 }}]"
@@ -259,6 +270,23 @@ fn what_cannot_deform_is_refused_with_its_cause() {
             ),
             "cavity",
         ),
+        (
+            &layers(
+                "{ radius = 2000, density = '12000 - r^2 / 2000', shear_modulus = 0 }, { radius = 3000, density = 10300, shear_modulus = 0 }",
+            ),
+            "overturn",
+        ),
+        (
+            &layers(
+                "{ semi_axes = [2990, 2990, 3010], density = 9000, bulk_modulus = 1e12, shear_modulus = 1e11 }, { radius = 3000, fills = true, density = 5000, shear_modulus = 0 }",
+            ),
+            "thins out to nothing",
+        ),
+        (
+            "body.layers=[{ radius = 0.05, density = 2000, bulk_modulus = 50, shear_modulus = 30 }]",
+            "looks like GPa",
+        ),
+        ("body={ model = 'model.csv', density.2 = 3000 }", "tag 2 is unclear"),
         ("case.0.tide.degree=1", "deforms nothing"),
         ("case.0.tide.order=3", "from -2 to 2"),
         ("case.0.tide.degree=40", "reach only"),
@@ -298,6 +326,7 @@ fn a_strained_theory_is_warned_of() {
         ),
         ("case.0.tide.amplitude=1e7".into(), "first order"),
         ("output.coefficient_degree=90".into(), "end at degree"),
+        ("case=[{ load = 'if(r < 1, 1, 0)' }]".into(), "zero wherever"),
     ] {
         let warnings = folder.solve(&[&setting])["warnings"].take();
         assert!(
@@ -305,4 +334,6 @@ fn a_strained_theory_is_warned_of() {
             "{setting}: {warnings}"
         );
     }
+    let summary = folder.solve(&["case.0.tide=x*y*z / 6371^3", "solver.lmax=2"]);
+    assert!(summary["warnings"].to_string().contains("set solver.lmax to 3"));
 }

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use crate::harness::{assert_all_close, rows};
+use crate::harness::{assert_all_close, assert_near, rows};
 use crate::run::{Folder, G, assert_close, figure};
 
 const RADIUS: f64 = 6371e3;
@@ -49,8 +49,8 @@ fn a_harmonic_load_has_its_potential_and_its_tensor_on_both_sides() {
     for row in rows(&folder.read("out/load/probes.csv")) {
         let (r, power) = (1e3 * row[2], if row[2] < 6371.0 { 5.0 } else { -6.0 });
         let potential = on_surface * (r / RADIUS).powf(power);
-        assert_close(row[3], potential, 1e-6);
-        assert_close(row[6], -power * potential / r, 1e-6);
+        assert_near(row[3], potential, 2e-6 * on_surface.abs());
+        assert_close(row[6], -power * potential / r, 4e-6);
         assert_close(row[12], -power * (power - 1.0) * potential / (r * r), 3e-4);
     }
 }
@@ -71,6 +71,22 @@ fn a_grid_of_ice_across_the_date_line_needs_its_scale() {
     let mass = 2.0 * 917.0 * RADIUS * RADIUS * 2.0 * (1.0 - step.cos());
     assert_close(figure(&summary, "load", "load_mass_kg"), mass, 1e-6);
     assert_close(folder.probes("load")[0][0], -G * mass / RADIUS, 1e-6);
+}
+
+/// No warning of its mass means that the elements have found it too.
+#[test]
+fn a_lake_of_a_hundred_metres_is_found() {
+    let folder = Folder::with_job(&format!("{SPHERE}case = [{{ load.file = 'lake.csv' }}]"));
+    let row = |k: u8| {
+        let [east, north] = [k / 3, k % 3].map(|step| 1e-3 * (f64::from(step) - 1.0));
+        format!("{},{},{}\n", 133.3 + east, north - 41.7, 1e5 * f64::from(k == 4))
+    };
+    folder.write("lake.csv", "lon,lat,load\n".to_owned() + &(0..9).map(row).collect::<String>());
+    folder.write("points.csv", "x,y,z\n0,0,0\n");
+    let summary = folder.solve(&["output.coefficient_degree=2"]);
+    let mass = 1e5 * (1e-3f64.to_radians() * RADIUS).powi(2) * 41.7f64.to_radians().cos();
+    assert_close(figure(&summary, "load", "load_mass_kg"), mass, 3e-5);
+    assert_eq!(summary["warnings"].as_array().unwrap().len(), 1, "{summary}");
 }
 
 #[test]

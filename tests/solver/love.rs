@@ -68,17 +68,19 @@ fn a_mantle_on_a_fluid_core_at_the_defaults() {
 fn they_converge_at_twice_the_order_in_as_few_iterations() {
     let folder = Folder::with_job(&format!("{TWO_LAYERS}case = [{{ tide.degree = 2 }}]"));
     for order in [2, 3] {
-        let [coarse, fine] = [3, 6].map(|resolution| {
+        let [coarse, fine] = [4, 8].map(|resolution| {
             let summary = folder.solve(&[
                 &format!("solver.order={order}"),
                 &format!("mesh.resolution={resolution}"),
+                &format!("output.estimate={}", resolution == 4),
             ]);
             assert_iterations(&summary, "tide", 30);
-            let found =
-                |name: &str| summary["cases"]["tide"]["love_numbers"][name].as_f64().unwrap();
-            let error = (found("h") - 0.769369007).abs();
-            let estimate = figure(&summary, "tide", "estimated_love_number_error");
-            assert!((error / 2.0..30.0 * error).contains(&estimate), "{estimate:e} for {error:e}");
+            let case = &summary["cases"]["tide"];
+            let error = (case["love_numbers"]["h"].as_f64().unwrap() - 0.769369007).abs();
+            if resolution == 4 {
+                let estimate = figure(&summary, "tide", "estimated_love_number_error");
+                assert!((error / 2.0..3.0 * error).contains(&estimate), "{estimate:e} for {error:e}");
+            }
             error
         });
         assert_below(2.0 * f64::from(order) - 0.7, (coarse / fine).log2());

@@ -77,7 +77,15 @@ pub fn read(bytes: Vec<u8>, counts_west: bool) -> Result<Raster, InputError> {
     let unit = item(&metadata, "unittype").map(String::from).or(keys.vertical_unit());
     let mut values = samples(tiff, width as usize * height as usize)?;
     values.iter_mut().for_each(|value| *value = packing.of(*value));
-    Ok(Raster { longitudes, latitudes, values, strides: [1, width as usize], unit, notes })
+    Ok(Raster {
+        longitudes,
+        latitudes,
+        values,
+        strides: [1, width as usize],
+        unit,
+        are_depths: false,
+        notes,
+    })
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -35,10 +35,6 @@ pub fn raster(grid: Labelled, west: Option<bool>) -> Result<Raster, InputError> 
         grid.unit(|unit| metres_in(unit).is_some() || Measure::is_known(unit)),
         grid.counts_down(),
     );
-    let mut values = grid.values;
-    if are_depths {
-        values.iter_mut().for_each(|depth| *depth = -*depth);
-        notes.push("the values count downward, and were taken for depths".into());
-    }
-    Ok(Raster { longitudes, latitudes, values, strides: [along, across], unit, notes })
+    let (values, strides) = (grid.values, [along, across]);
+    Ok(Raster { longitudes, latitudes, values, strides, unit, are_depths, notes })
 }

@@ -15,6 +15,8 @@ pub struct Raster {
     /// The distance in `values` between neighbours in longitude, and in latitude.
     pub strides: [usize; 2],
     pub unit: Option<String>,
+    /// Whether the file says that they count downward.
+    pub are_depths: bool,
     pub notes: Vec<String>,
 }
 
@@ -24,6 +26,10 @@ impl Raster {
         lengths: FileLengths,
     ) -> Result<(RadiusGrid, Vec<String>), InputError> {
         self.check_angles()?;
+        if self.are_depths {
+            self.values.iter_mut().for_each(|depth| *depth = -*depth);
+            self.notes.push("the values count downward, and were taken for depths".into());
+        }
         self.check_gaps()?;
         let (factor, datum) = (lengths.factor(self.metres(lengths)?), lengths.datum.unwrap_or(0.0));
         for k in 0..self.values.len() {

@@ -69,6 +69,8 @@ pub struct Deformation {
     pub compressibility_misfit: f64,
     /// The share of the load's mean square that is of degree 0.
     pub uniform_share: f64,
+    /// The integrals of σ and |σ| as the elements have them, in kg.
+    pub load_masses: Option<[f64; 2]>,
 }
 
 impl Deformation {

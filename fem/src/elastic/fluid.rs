@@ -38,11 +38,23 @@ struct Weights {
     buoyancy: f64,
 }
 
+/// How a patch tells whether the fluid is denser above.
+#[derive(Clone, Copy, PartialEq)]
+enum Layering {
+    /// By itself.
+    Smooth,
+    /// With the rest of its region, whose density is given cell by cell.
+    Stepped,
+    /// With the rest of the sheet between two regions, as each side has only its own density.
+    Jump,
+}
+
 /// A fluid's cell, or one face of it.
 pub(super) struct Patch {
     pub fluid: usize,
     corner: Option<usize>,
     is_wall: bool,
+    layering: Layering,
     /// Its own region; for a jump, the lower of the two.
     region: usize,
     /// `[node]`: the local index of its first component.
@@ -111,13 +123,14 @@ impl Builder<'_> {
         for (position, &cell) in self.space.layout.blocks[block].cells.iter().enumerate() {
             let (cell, own) = (cell as usize, matter.region(cell as usize));
             let Part::Fluid(fluid) = matter.part(cell) else { continue };
-            let mut add = |corner, is_wall, region| {
+            let mut add = |corner, is_wall, layering, region| {
                 let locals = self.space.locals(block, position).take(self.space.element.width());
                 let (fluid, points) = (fluid as usize, self.points(cell, corner, is_wall));
                 patches.push(Patch {
                     fluid,
                     corner,
                     is_wall,
+                    layering,
                     region,
                     locals: locals.collect(),
                     points,
@@ -125,19 +138,21 @@ impl Builder<'_> {
             };
             // Values that are given cell by cell may jump at any face.
             let is_sampled = matches!(matter.sampler.density(cell), Some(QuantityView::Sampled(_)));
+            let within = if is_sampled { Layering::Stepped } else { Layering::Smooth };
             if !matter.sampler.is_uniform(cell) {
-                add(None, false, own);
+                add(None, false, within, own);
             }
             for (corner, other) in
                 boundaries.across[cell].map(|k| k as usize).into_iter().enumerate()
             {
                 match matter.forcing.parts.get(other) {
                     Some(Part::Solid(_)) => {
-                        add(Some(corner), true, own);
+                        add(Some(corner), true, within, own);
                         walls.push((cell, corner));
                     }
                     Some(Part::Fluid(_)) if other != own || is_sampled => {
-                        add(Some(corner), false, own.min(other));
+                        let layering = if other == own { within } else { Layering::Jump };
+                        add(Some(corner), false, layering, own.min(other));
                     }
                     _ => {}
                 }
@@ -162,14 +177,17 @@ impl Fluids {
             blocks.map(|block| builder.patches(boundaries, block)).unzip();
         matter.sampler.check()?;
         let (count, parts) = (material.fluids.len(), matter.forcing.parts);
-        let mut sums = vec![0.0; count + parts.len()];
+        let mut sums = vec![0.0; count + 2 * parts.len()];
         for patch in blocks.iter().flatten() {
-            sums[patch.fluid] -= patch.stratification();
-            sums[count + patch.region] += patch.stratification();
+            let (rise, is_smooth) = (patch.stratification(), patch.layering == Layering::Smooth);
+            sums[patch.fluid] -= rise;
+            let is_jump = usize::from(patch.layering == Layering::Jump);
+            sums[count + is_jump * parts.len() + patch.region] +=
+                if is_smooth { rise.max(0.0) } else { rise };
         }
         let mut compliances = space.layout.context.team.sum(sums)?;
         let depth = material.whole.mass / material.whole.radius() / (4.0 * std::f64::consts::PI);
-        for (rise, part) in compliances.split_off(count).into_iter().zip(parts) {
+        for (rise, part) in compliances.split_off(count).into_iter().zip(parts.iter().cycle()) {
             if matches!(*part, Part::Fluid(k) if rise * depth > OVERTURN * material.fluids[k as usize].mass)
             {
                 return Err(SourceFault::Unstable(Instability::Overturn).into());

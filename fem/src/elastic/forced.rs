@@ -33,6 +33,8 @@ use crate::system::System;
 /// first of these between two nodes, in radians. Up to the second, the elements have it well.
 const PHASES: [f64; 2] = [2.0, 1.25];
 const DEGREES: (usize, usize) = (8, 128);
+/// A given `lmax` is too low if it leaves out this share of the response on the outer sphere.
+const LEFT_OUT: f64 = 1e-3;
 /// Iterations grow as the root of λ/μ. Past this it is why they ran out.
 const INCOMPRESSIBLE: f64 = 3e3;
 
@@ -42,6 +44,7 @@ pub(crate) struct Forced<'a> {
     pub(super) sampler: Sampler<'a>,
     settings: Settings,
     pub(super) lmax: usize,
+    /// Whatever `lmax` is.
     resolved_degree: usize,
     report: CaseReport,
 }
@@ -102,7 +105,7 @@ impl<'a> Forced<'a> {
         if degree as usize > lmax && !forcing.is_rigid() {
             return Err(SourceFault::DegreeTooHigh { degree, lmax: lmax as u32 }.into());
         }
-        let resolved_degree = resolved.max(degree as usize).min(lmax);
+        let resolved_degree = resolved.min(DEGREES.1).max(degree as usize);
         let report =
             CaseReport { integrals: survey.integrals, lmax: lmax as u32, ..CaseReport::default() };
         Ok(Self { case, forcing, sampler, settings, lmax, resolved_degree, report })
@@ -132,6 +135,7 @@ impl<'a> Forced<'a> {
             )
         };
         let load = self.forcing.load.map(weigh).transpose()?;
+        let load_masses = load.as_ref().map(|load| load.masses);
         let mut own = vec![0.0; space.length()];
         if let Some(load) = &load {
             (own, report.residual_history) =
@@ -142,7 +146,8 @@ impl<'a> Forced<'a> {
             report.solve_seconds = started.elapsed().as_secs_f64();
             report.estimated_relative_error = self.case.estimate.then_some(f64::EPSILON);
             let love_numbers = terms.harmonic.map(|_| [0.0; 3]);
-            report.deformation = Some(Deformation { love_numbers, ..Deformation::default() });
+            report.deformation =
+                Some(Deformation { love_numbers, load_masses, ..Deformation::default() });
             let (values, further) = (self.in_si(own), Vec::new());
             return Ok((Potential { space, values, further }, self.finish(report, own_series)));
         }
@@ -182,14 +187,16 @@ impl<'a> Forced<'a> {
         let love_numbers =
             terms.harmonic.map(|own| love::numbers(coupled, of_body, &own, (&x, &response)));
         let total = with_own(&response);
+        report.advised_lmax = self.advice(&mut solver.system, &component(&x, PHI))?;
         report.deformation = Some(Deformation {
             moments: self.moments(&response),
             response: self.in_si(response),
-            resolved_degree: self.resolved_degree as u32,
+            resolved_degree: self.resolved_degree.min(self.lmax) as u32,
             love_numbers: love_numbers.transpose()?,
             greatest_displacement: greatest_displacement(coupled, &x)?
                 * self.settings.frame.radius_in_metres(),
             errors,
+            load_masses,
             uniform_share: load.map_or(0.0, |(load, _)| load.uniform_share),
             ..body.report.clone()
         });
@@ -225,6 +232,17 @@ impl<'a> Forced<'a> {
             }
             history => Ok((cg.x, history?)),
         }
+    }
+
+    /// Collective: a better degree, if the response shows that `lmax` is too low.
+    fn advice(&self, system: &mut System, response: &[f64]) -> Result<Option<u32>, LinkError> {
+        if self.resolved_degree <= self.lmax {
+            return Ok(None);
+        }
+        let series = series(system, self.resolved_degree, response)?;
+        let size = |first: usize| series[first * first..].iter().fold(0.0, |a: f64, &b| a.hypot(b));
+        let enough = (self.lmax..=self.resolved_degree).find(|l| size(l + 1) <= LEFT_OUT * size(0));
+        Ok(enough.filter(|&degree| degree > self.lmax).map(|degree| degree as u32))
     }
 
     fn in_si(&self, mut potential: Vec<f64>) -> Vec<f64> {

@@ -5,7 +5,7 @@
 
 use faer::Mat;
 use gravfem_mesh::vector::{combine, distance, norm};
-use gravfem_mesh::{Lagrange, Point, PointFunction, Rule};
+use gravfem_mesh::{Detail, Lagrange, Point, PointFunction, Rule};
 use rayon::prelude::*;
 
 use super::boundaries::Side;
@@ -19,15 +19,26 @@ use crate::space::{Quadrature, Space};
 /// The longest edge of a first triangle, in radii: for a load that may have detail anywhere, whose
 /// samples are then half a degree apart, and for one harmonic.
 const FIRST_EDGES: [f64; 2] = [0.05, 0.2];
+/// The most steps of a grid across a first triangle.
+const STEPS: f64 = 9.0;
 /// The mass that a triangle may leave in doubt, as a share of the whole load.
 const DOUBT: f64 = 3e-6;
-/// A first triangle is cut at most so often.
-const MOST_CUTS: u32 = 12;
+/// A face is cut at most so often.
+const MOST_CUTS: u32 = 24;
 /// A load is smooth in a triangle as far as it fits a polynomial of this order.
 const FITTED_ORDER: usize = 5;
 
 /// Its corners, as weights of a face's.
 type Triangle = [Point; 3];
+
+/// A triangle's points, as those of its face.
+fn within(triangle: &Triangle, points: &[[f64; 4]]) -> Rule {
+    let on_face = |&[a, b, c, _]: &[f64; 4]| {
+        let [a, b, c] = combine(triangle, [a, b, c]);
+        [a, b, c, 0.0]
+    };
+    Rule { points: points.iter().map(on_face).collect(), weights: Vec::new() }
+}
 
 pub(super) struct Load {
     /// By the corner opposite the face.
@@ -36,6 +47,8 @@ pub(super) struct Load {
     faces: Vec<(Side, Vec<f64>)>,
     /// The share of its mean square that is of degree 0.
     pub uniform_share: f64,
+    /// The integrals of σ and |σ|, in kg.
+    pub masses: [f64; 2],
 }
 
 #[derive(Clone, Default)]
@@ -51,6 +64,7 @@ struct Weigher<'a> {
     sampler: &'a Sampler<'a>,
     load: &'a dyn PointFunction,
     first_edge: f64,
+    detail: Option<Detail>,
     basis: Lagrange,
     geometry: Lagrange,
     /// Points on the triangle's edges follow, with no weight. They see what only clips it.
@@ -75,6 +89,7 @@ impl<'a> Weigher<'a> {
             sampler,
             load,
             first_edge: FIRST_EDGES[usize::from(is_smooth)],
+            detail: load.detail(),
             basis: Lagrange::new(2, order),
             geometry: sampler.layout.cells.geometry_basis(),
             rule,
@@ -91,8 +106,11 @@ impl<'a> Weigher<'a> {
         let mut sums = Sums { masses: vec![0.0; self.basis.node_count()], ..Sums::default() };
         let mut open = vec![([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]], 0)];
         while let Some((triangle, cuts)) = open.pop() {
-            let limit = if cuts == first_cuts + MOST_CUTS { f64::INFINITY } else { limit };
-            if cuts < first_cuts || !self.add(side, (&triangle, cuts), limit, &mut sums) {
+            let limit = if cuts == MOST_CUTS { f64::INFINITY } else { limit };
+            if cuts < first_cuts
+                || (cuts < MOST_CUTS && self.is_coarse(side, &triangle))
+                || !self.add(side, (&triangle, cuts), limit, &mut sums)
+            {
                 let [a, b, c] = triangle;
                 let [d, e, f] = [[0.0, 0.5, 0.5], [0.5, 0.0, 0.5], [0.5, 0.5, 0.0]]
                     .map(|at| combine(&triangle, at));
@@ -104,30 +122,40 @@ impl<'a> Weigher<'a> {
         sums
     }
 
-    /// Adds a triangle, unless it leaves more mass than `limit` in doubt.
-    fn add(
-        &self,
-        (cell, corner): Side,
-        (triangle, cuts): (&Triangle, u32),
-        limit: f64,
-        sums: &mut Sums,
-    ) -> bool {
+    /// Points of a face in the user's coordinates, and its element of area there.
+    fn place(&self, (cell, corner): Side, on_face: &Rule) -> (Vec<Point>, Vec<f64>) {
         let (cells, frame) = (&self.sampler.layout.cells, self.sampler.frame);
-        let on_face = |&[a, b, c, _]: &[f64; 4]| {
-            let [a, b, c] = combine(triangle, [a, b, c]);
-            [a, b, c, 0.0]
-        };
-        let own =
-            Rule { points: self.rule.points.iter().map(on_face).collect(), weights: Vec::new() };
-        let width = self.geometry.node_count().max(self.basis.node_count());
+        let width = self.geometry.node_count();
         let (mut shapes, mut slopes) = (vec![0.0; width], vec![[0.0; 3]; width]);
         let place = |at| {
             self.geometry.evaluate(at, &mut shapes, &mut slopes);
             let mapped = cells.map_point(cell, at, &shapes, &slopes);
             (frame.to_user(mapped.position), norm(mapped.face_normal(3, corner)))
         };
-        let (points, areas): (Vec<Point>, Vec<f64>) =
-            own.on_face(corner).into_iter().map(place).unzip();
+        on_face.on_face(corner).into_iter().map(place).unzip()
+    }
+
+    /// Whether a grid's nodes could hide between a triangle's samples.
+    fn is_coarse(&self, side: Side, triangle: &Triangle) -> bool {
+        self.detail.is_some_and(|detail| {
+            let mut places = Lagrange::new(2, 1).nodes();
+            places.insert(0, [1.0 / 3.0, 1.0 / 3.0, 1.0 / 3.0, 0.0]);
+            let points = self.place(side, &within(triangle, &places)).0;
+            let size = points.iter().map(|&at| distance(at, points[0])).fold(0.0, f64::max);
+            detail.is_finer_than(points[0], size, STEPS)
+        })
+    }
+
+    /// Adds a triangle, unless it leaves more mass than `limit` in doubt.
+    fn add(
+        &self,
+        side: Side,
+        (triangle, cuts): (&Triangle, u32),
+        limit: f64,
+        sums: &mut Sums,
+    ) -> bool {
+        let own = within(triangle, &self.rule.points);
+        let (points, areas) = self.place(side, &own);
         let mut values = vec![0.0; points.len()];
         self.load.evaluate(&points, &mut values);
         for (k, &point) in points.iter().enumerate() {
@@ -147,13 +175,15 @@ impl<'a> Weigher<'a> {
             return false;
         }
         sums.doubt = sums.doubt.max(doubt);
+        let width = self.basis.node_count();
+        let (mut shapes, mut slopes) = (vec![0.0; width], vec![[0.0; 3]; width]);
         for (k, weight) in self.rule.weights.iter().enumerate() {
             let (area, value) = (share * weight * areas[k], values[k]);
-            self.basis.evaluate(own.points[k], &mut shapes, &mut slopes);
-            sums.masses
-                .iter_mut()
-                .zip(&shapes)
-                .for_each(|(mass, shape)| *mass += area * value * shape);
+            if value != 0.0 {
+                self.basis.evaluate(own.points[k], &mut shapes, &mut slopes);
+                let terms = sums.masses.iter_mut().zip(&shapes);
+                terms.for_each(|(mass, shape)| *mass += area * value * shape);
+            }
             let terms = [1.0, value, value.abs(), value * value];
             sums.totals.iter_mut().zip(terms).for_each(|(total, term)| *total += area * term);
         }
@@ -187,6 +217,7 @@ impl Load {
         Ok(Self {
             nodes: Quadrature::on_faces(3, &nodes_of(&weigher.basis)),
             faces: surface.iter().copied().zip(faces.into_iter().map(in_units)).collect(),
+            masses: [totals[1], totals[2]].map(|mass| mass * radius * radius),
             uniform_share: totals[1] * totals[1] / (totals[0] * totals[3]).max(f64::MIN_POSITIVE),
         })
     }

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use gravfem_mesh::Point;
-use gravfem_mesh::vector::{dot, norm, scale, sub};
+use gravfem_mesh::vector::{add_scaled, dot, norm, scale, sub};
 use gravfem_sphharm::Basis;
 
 use super::body::Statics;
@@ -14,7 +14,7 @@ use crate::parallel::{LinkError, serial_dot};
 use crate::space::Space;
 
 /// Collective: h, l and k of a solution, whose φ has this series on the outer sphere. Off a sphere,
-/// h and l are means over the directions from the centre, and k is that of the field outside.
+/// h and l are means over the surface by the solid angle at the centre, and k is that of the field outside.
 pub(super) fn numbers(
     space: &Space,
     (matter, statics): (Matter, &Statics),
@@ -29,7 +29,7 @@ pub(super) fn numbers(
     let slopes = [0, 1, 2].map(|axis| basis.differentiate(&own, axis));
 
     let rules = layout.quadratures.on_faces(2 * space.element.order() + 6);
-    let (mut sums, mut mapped, mut nodal) = ([0.0; 2], Vec::new(), Vec::new());
+    let (mut sums, mut mapped, mut nodal) = ([0.0; 3], Vec::new(), Vec::new());
     for &(cell, corner) in &statics.boundaries.surface {
         let (face, cells) = (&rules[corner], &layout.cells);
         let shapes = face.element(&space.element);
@@ -38,17 +38,18 @@ pub(super) fn numbers(
         for (k, (at, weight)) in mapped.iter().zip(&face.rule.weights).enumerate() {
             let arm = sub(at.position, centre);
             let up = scale(arm, norm(arm).recip());
-            let angle = weight * dot(at.face_normal(3, corner), up) / dot(arm, arm);
+            let angle = weight * dot(at.face_normal(3, corner), up).abs() / dot(arm, arm);
             let value = |c: usize| {
                 serial_dot(shapes.values_at(k), &nodal[c * shapes.width..][..shapes.width])
             };
             let (u, slope) =
                 ([0, 1, 2].map(value), slopes.each_ref().map(|of| basis.series(of, up)));
             let upward = dot(u, up) * basis.series(&own, up);
-            sums = [sums[0] + angle * upward, sums[1] + angle * (dot(u, slope) - l * upward)];
+            sums = add_scaled(sums, angle, [upward, dot(u, slope) - l * upward, 1.0]);
         }
     }
     let sums = layout.context.team.sum(sums.into())?;
+    let sums = [0, 1].map(|k| 4.0 * PI * sums[k] / sums[2]);
 
     let forcing = harmonic.amplitude
         * match matter.forcing.tide {

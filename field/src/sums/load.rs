@@ -4,8 +4,8 @@ use std::array::from_fn;
 use std::f64::consts::FRAC_PI_2;
 
 use gravfem_body::{Field, Forcing};
-use gravfem_mesh::Face;
 use gravfem_mesh::vector::{Point, distance};
+use gravfem_mesh::{Face, PointFunction};
 
 use super::atlas::{Atlas, Chart, Load, Tile};
 use super::legendre::{gauss, legendre};
@@ -16,6 +16,8 @@ const NODES: usize = 8;
 /// whose samples are then at most 0.7° apart. A grid or a series may call for narrower ones.
 const WIDTHS: [f64; 2] = [0.53, 0.066];
 const NARROWEST: f64 = 0.0165;
+/// The most steps of a grid across a tile, from corner to corner.
+const STEPS: f64 = 5.0;
 /// Samples along a tile's edge: at least the first, and the second more for each radius of length.
 const ON_EDGES: [f64; 2] = [10.0, 700.0];
 
@@ -24,8 +26,19 @@ impl Plan {
         let Some(load) = &forcing.load else { return };
         let smooth =
             |region: usize| atlas.layers.as_ref()?.boundaries.get(region)?.outline.smooth();
+        let detail = load.detail();
+        let is_coarse = |tile: &Tile| {
+            detail.is_some_and(|detail| {
+                let [[a, b], [c, d], _] = tile.span;
+                let places = [[a.midpoint(b), c.midpoint(d)], [a, c], [a, d], [b, c], [b, d]];
+                let points = atlas.points(tile, &places.map(|[a, b]| [a, b, 0.0]));
+                let size = points.iter().map(|&at| distance(at, points[0])).fold(0.0, f64::max);
+                detail.is_finer_than(points[0], size, STEPS) && b - a > 1e-9
+            })
+        };
+        let of_series = if load.is_smooth() { load.harmonic_degree() } else { 0 };
         let mut add = |chart: Chart, length: f64, degree: usize| {
-            let of_waves = (8.0 / degree.max(load.harmonic_degree()) as f64).max(NARROWEST);
+            let of_waves = (8.0 / degree.max(of_series) as f64).max(NARROWEST);
             let parts =
                 atlas
                     .precision
@@ -40,7 +53,20 @@ impl Plan {
                 nodes: NODES,
                 is_polynomial: false,
             };
-            self.tiles.extend((0..parts * parts).map(tile));
+            let mut open: Vec<Tile> = (0..parts * parts).rev().map(tile).collect();
+            while let Some(tile) = open.pop() {
+                if !is_coarse(&tile) {
+                    self.tiles.push(tile);
+                    continue;
+                }
+                open.extend([[0, 0], [0, 1], [1, 0], [1, 1]].map(|ends| {
+                    let mut quarter = tile;
+                    for (span, end) in quarter.span.iter_mut().zip(ends) {
+                        span[end] = span[0].midpoint(span[1]);
+                    }
+                    quarter
+                }));
+            }
         };
         for (outer, boundary) in
             atlas.layers.iter().flat_map(|layers| &layers.boundaries).enumerate()
