@@ -199,19 +199,14 @@ fn killed_during_output() {
     survive("KILL", Phase::Output);
 }
 
+/// Each is mostly a wait, so they go on together.
 #[test]
-fn frozen_during_set_up() {
-    survive("STOP", Phase::SetUp);
-}
-
-#[test]
-fn frozen_during_iteration() {
-    survive("STOP", Phase::Iteration);
-}
-
-#[test]
-fn frozen_during_output() {
-    survive("STOP", Phase::Output);
+fn frozen_in_each_phase() {
+    std::thread::scope(|scope| {
+        for phase in [Phase::SetUp, Phase::Iteration, Phase::Output] {
+            scope.spawn(move || survive("STOP", phase));
+        }
+    });
 }
 
 #[test]

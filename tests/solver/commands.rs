@@ -59,6 +59,7 @@ fn a_written_mesh_solves_as_the_job_that_made_it() {
             "body={ mesh = 'ball.msh', density = { body = 2.5 } }",
             "mesh={}",
             "solver.order=4",
+            "output.estimate=false",
         ]);
         assert_eq!(read["dofs"], built["dofs"]);
         assert_close(error(&read, "shift"), error(&built, "shift"), 0.05);

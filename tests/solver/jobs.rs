@@ -82,7 +82,9 @@ fn every_form_of_data_in_memory_gives_the_exact_ball() {
         on_mesh(Scalar::owned_per_node(vec![3000.0; mesh.nodes().len()])),
     ] {
         let lift = Case::new("lift").displacement(Displacement::function(|_| [0.0, 0.0, 1.0]));
-        let job = Job::builder(body).settings(Settings::new().order(3));
+        let job = Job::builder(body)
+            .settings(Settings::new().order(3))
+            .output(Output::new().estimate(false));
         let results = job.cases([Case::new("still"), lift]).build().unwrap().run().solve().unwrap();
         let [still, lift] = ["still", "lift"].map(|name| results.field(name).unwrap());
         let pull = G * 3000.0 * 4.0 / 3.0 * PI * 8.0 / 25.0;

@@ -2,7 +2,9 @@
 
 use std::f64::consts::PI;
 
-use gravfem::{Body, Field, Job, Layer, Meshing, Normalization, Scalar, Series, Settings, Values};
+use gravfem::{
+    Body, Field, Job, Layer, Meshing, Normalization, Output, Scalar, Series, Settings, Values,
+};
 
 use crate::harness::{assert_all_close, rows};
 use crate::run::{Folder, G, assert_below, assert_close};
@@ -12,7 +14,8 @@ const COARSE: &str = "mesh.resolution = 2\nsolver.order = 2\noutput.probes = 'po
 fn solve(body: Body) -> Field {
     let job =
         Job::builder(body).meshing(Meshing::new().resolution(3)).settings(Settings::new().order(3));
-    job.build().unwrap().run().solve().unwrap().field("static").unwrap()
+    let job = job.output(Output::new().estimate(false)).build().unwrap();
+    job.run().solve().unwrap().field("static").unwrap()
 }
 
 /// The potential of a uniform ball.

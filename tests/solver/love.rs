@@ -79,7 +79,10 @@ fn they_converge_at_twice_the_order_in_as_few_iterations() {
             let error = (case["love_numbers"]["h"].as_f64().unwrap() - 0.769369007).abs();
             if resolution == 4 {
                 let estimate = figure(&summary, "tide", "estimated_love_number_error");
-                assert!((error / 2.0..3.0 * error).contains(&estimate), "{estimate:e} for {error:e}");
+                assert!(
+                    (error / 2.0..3.0 * error).contains(&estimate),
+                    "{estimate:e} for {error:e}"
+                );
             }
             error
         });

@@ -176,7 +176,7 @@ fn a_series_on_a_mesh_is_about_the_stated_centre() {
     folder.write("c.txt", "0 0 3 0\n1 0 1 0\n");
     assert!(folder.fail(2, &[]).contains("set body.centre"));
     assert_close(
-        figure(&folder.solve(&[centre]), "static", "mass_kg"),
+        figure(&folder.solve(&[centre, "output.estimate=false"]), "static", "mass_kg"),
         4.0 * std::f64::consts::PI,
         6e-7,
     );
