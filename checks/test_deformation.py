@@ -78,10 +78,10 @@ def test_a_grid_from_xarray_sinks_a_planet_degree_by_degree(tmp_path):
     lift = pyshtools.SHCoeffs.from_array(-scaled(H_LOAD) / GRAVITY).expand(
         lat=np.arcsin(up[:, 2]), lon=np.arctan2(up[:, 1], up[:, 0]), degrees=False
     )
-    assert_gaps("uplift", (data["displacement"] * up).sum(axis=1), lift, 1e-3)
+    assert_gaps("uplift", (data["displacement"] * up).sum(axis=1), lift, 2e-4)
     found = pyshtools.SHGravCoeffs.from_file(tmp_path / "out/load/coefficients.gfc", format="icgem")
     potential = -found.gm / found.r0 * found.coeffs[:, :5, :5]
-    assert_gaps("coefficients", potential.ravel(), (own + scaled(K_LOAD)).ravel(), 1e-4)
+    assert_gaps("coefficients", potential.ravel(), (own + scaled(K_LOAD)).ravel(), 2e-5)
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     mass = 4 * np.pi * RADIUS**2 * 917 * 30
     assert summary["cases"]["load"]["load_mass_kg"] == pytest.approx(mass, rel=1e-4)
@@ -99,7 +99,7 @@ def test_the_stress_in_the_field_file_is_that_of_vtks_strain(tmp_path):
     swelling = (BULK - 2 / 3 * SHEAR) * np.trace(slopes, axis1=1, axis2=2)
     stress = SHEAR * (slopes + slopes.transpose(0, 2, 1)) + swelling[:, None, None] * np.eye(3)
     expected = stress[:, [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]]
-    assert_gaps("stress", mesh["stress"][inside], expected, 1e-2)
+    assert_gaps("stress", mesh["stress"][inside], expected, 3e-4)
 
 
 def boxes(folder, *corners):
