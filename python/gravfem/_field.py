@@ -66,7 +66,7 @@ class LoveNumbers:
 
     h: float
     """Of the upward displacement."""
-    l: float  # noqa: E741
+    l: float
     """Of the sideways displacement."""
     k: float
     """Of the potential."""

@@ -6,7 +6,7 @@ use gravfem_input::InputError;
 use gravfem_mesh::{Cells, Lagrange, Rule};
 use gravfem_node::Memory;
 
-use crate::job::{Case, GivenMesh, Job, Layer, Shape};
+use crate::job::{Case, GivenMesh, Job, Layer, Pattern, Shape};
 
 /// Each process's code, stacks and buffers.
 const PROCESS_BYTES: f64 = 30e6;
@@ -26,10 +26,10 @@ const MOST_TREE_BYTES: f64 = 1.7e9;
 const SHEET_BYTES: f64 = 20e3;
 const VOLUME_BYTES: f64 = 7e3;
 const VOLUMES_BYTES: [f64; 2] = [0.2e9, 1.2e9];
-/// Those of a load, if it has sharp edges.
-const LOAD_BYTES: f64 = 0.85e9;
+/// Those of a load with sharp edges: an expression, and a grid.
+const LOAD_BYTES: [f64; 2] = [0.9e9, 1.35e9];
 /// What a deformation adds for a node, and for a quadrature point.
-const ELASTIC_BYTES: [f64; 2] = [600.0, 170.0];
+const ELASTIC_BYTES: [f64; 2] = [750.0, 200.0];
 
 #[derive(Clone, Copy)]
 pub struct Size {
@@ -100,10 +100,12 @@ impl Size {
             Shape::Mesh(GivenMesh { layers: None, .. }) => (SHEET_BYTES * faces, of_cells),
             _ => (0.0, job.body.layers().iter().map(of_layer).fold(0.0, f64::max)),
         };
-        let is_rough = |case: &Case| {
-            case.load.as_ref().is_some_and(|load| !load.field([0.0; 3], None).is_smooth())
+        let of_case = |case: &Case| match case.load.as_ref().map(|load| &load.pattern) {
+            Some(Pattern::Formula(field)) if !field.is_smooth() => LOAD_BYTES[0],
+            Some(Pattern::Grid(_)) => LOAD_BYTES[1],
+            _ => 0.0,
         };
-        let of_load = LOAD_BYTES * f64::from(job.cases.iter().any(is_rough)) * share.max(0.3);
+        let of_load = job.cases.iter().map(of_case).fold(0.0, f64::max) * share.max(0.3);
         of_load.max(share * (sheets + volumes * f64::from(source_varies(job))))
     }
 
