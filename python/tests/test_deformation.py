@@ -13,7 +13,7 @@ RADIUS = 6371e3
 ROCK = {"radius": RADIUS, "density": 5500}
 ELASTIC = {**ROCK, "bulk_modulus": "200 GPa", "shear_modulus": lambda points: 1e11}
 COARSE = {"mesh": {"resolution": 2}, "output": {"estimate": False}}
-H, K = 0.730550399, 0.404484952
+H, L, K = 0.730550399, 0.174323919, 0.404484952
 
 
 def test_a_tide_moves_the_surface_and_leaves_it_free_of_traction(tmp_path):
@@ -21,7 +21,8 @@ def test_a_tide_moves_the_surface_and_leaves_it_free_of_traction(tmp_path):
     gravfem.solve(job, out=tmp_path)
     field, points = gravfem.load(tmp_path)["tide"], [[0, 0, RADIUS], [0, 0, 2 * RADIUS]]
     moved, stress = field.displacement(points), field.stress(points)
-    assert_close(field.love_numbers.k, K, 2e-5)
+    love = field.love_numbers
+    assert_close([love.h, love.l, love.k], [H, L, K], 2e-5)
     assert_close(moved[0, 2], -H * 5**0.5 / (4 / 3 * np.pi * G * 5500 * RADIUS), 1e-3)
     assert np.isnan(moved[1]).all() and np.isnan(stress[1]).all()
     assert abs(stress[0, 2, 2]) < 0.05 * abs(stress[0, 0, 0])
