@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use gravfem_input::InputError;
-use gravfem_mesh::vector::{add, distance, norm, scale, sub};
+use gravfem_mesh::vector::{add, distance, norm, sub, unit};
 use gravfem_mesh::wide::{LANES, angles, vectorised};
 use gravfem_mesh::{Detail, Point};
 
@@ -137,7 +137,7 @@ impl Lattice {
         let filled =
             nodes.zip(&self.values).filter(|(_, value)| value.abs() > 0.0).map(|own| own.0);
         let sum = filled.clone().reduce(add)?;
-        let axis = if norm(sum) > 1e-6 { scale(sum, norm(sum).recip()) } else { [0.0, 0.0, 1.0] };
+        let axis = if norm(sum) > 1e-6 { unit(sum) } else { [0.0, 0.0, 1.0] };
         let steps = |angles: &[f64]| {
             let steps = angles.windows(2).map(|pair| (pair[1] - pair[0]).to_radians());
             [steps.clone().sum::<f64>() / steps.len() as f64, steps.fold(0.0, f64::max)]

@@ -45,6 +45,6 @@ pub use polyhedron::Polyhedron;
 pub use radial::{RadialLayer, RadialModel, RadialOptions};
 pub use source::{Quantity, Source};
 pub use surface::{GridOptions, Surface};
-pub use units::{DENSEST_IN_GRAMS, FileLengths, Measure, kilograms_per_cubic_metre};
+pub use units::{DENSEST_IN_GRAMS, FileLengths, Measure};
 pub use volume::DensityGrid;
 pub use voxels::VoxelGrid;

@@ -47,8 +47,7 @@ impl Ball {
             let mut domain = Domain::clone(&self.domain);
             domain.cells.misfits.clear();
             domain.estimate_misfits();
-            let offsets = domain.cells.misfits.iter().flat_map(|misfit| &misfit.offsets);
-            return offsets.fold(0.0, |most, &offset| f64::from(offset).abs().max(most));
+            return domain.cells.greatest_misfit();
         };
         let tables = face_tables(cells, &Lagrange::new(2, usize::from(cells.geometry_order) + 2));
         let of_face = |mapped: &mut Vec<_>, [(cell, corner), (other, _)]: [(u32, usize); 2]| {

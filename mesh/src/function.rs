@@ -1,4 +1,4 @@
-use crate::vector::{Point, distance, norm, scale, sub};
+use crate::vector::{Point, distance, norm, sub, unit};
 
 /// A scalar function of position, in the user's coordinates and unit of length.
 pub trait PointFunction: Sync {
@@ -30,12 +30,12 @@ pub struct Detail {
 }
 
 impl Detail {
-    /// Whether a patch of a surface that reaches so far from its middle meets the cap, and spans
-    /// more than so many steps. A cap counts for at most 600 across, which bounds the work.
-    pub fn is_finer_than(&self, middle: Point, size: f64, steps: f64) -> bool {
-        let arm = sub(middle, self.centre);
+    /// Whether a patch of a surface meets the cap, and spans more than so many steps. `points` are its
+    /// middle and then its corners. A cap counts for at most 600 across, which bounds the work.
+    pub fn is_finer_than(&self, points: &[Point], steps: f64) -> bool {
+        let size = points.iter().map(|&at| distance(at, points[0])).fold(0.0, f64::max);
+        let arm = sub(points[0], self.centre);
         let (angle, step) = (size / norm(arm), self.step.max(self.reach / 300.0));
-        2.0 * angle > steps * step
-            && distance(scale(arm, norm(arm).recip()), self.axis) < self.reach + 1.5 * angle
+        2.0 * angle > steps * step && distance(unit(arm), self.axis) < self.reach + 1.5 * angle
     }
 }

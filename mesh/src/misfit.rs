@@ -34,6 +34,14 @@ impl Domain {
     }
 }
 
+impl Cells {
+    /// The largest offset of any face, in radii.
+    pub fn greatest_misfit(&self) -> f64 {
+        let offsets = self.misfits.iter().flat_map(|misfit| &misfit.offsets);
+        offsets.fold(0.0, |most, &offset| f64::from(offset).abs().max(most))
+    }
+}
+
 /// A curved face between two regions.
 struct Interface {
     /// As the cell of the lower region names it, and as the other does.

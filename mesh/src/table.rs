@@ -91,6 +91,16 @@ impl Table {
         pulp::Arch::new().dispatch(Interpolation { table: self, nodal, origin, visit });
     }
 
+    /// Adds each function's value at one point, times a weight for each component, to
+    /// `[component][function]`.
+    #[inline]
+    pub fn add_values(&self, point: usize, weights: &[f64], sums: &mut [f64]) {
+        for (sums, weight) in sums.chunks_mut(self.width).zip(weights) {
+            let terms = sums.iter_mut().zip(self.values_at(point));
+            terms.for_each(|(sum, value)| *sum += weight * value);
+        }
+    }
+
     /// Writes a scalar polynomial's value at each point.
     pub fn write_values(&self, nodal: &[f64], values: &mut Vec<f64>) {
         values.resize(self.points.len(), 0.0);

@@ -153,15 +153,13 @@ impl<'a> FieldCells<'a> {
             let points: Vec<Point> =
                 nodes.iter().map(|node| scale(node.position, metres.recip())).collect();
             let moduli = self.ball.moduli(forcing, cell, &points, &self.geometry.points);
-            let at_node = |(j, moduli)| {
+            let at_node = |(j, moduli): (usize, _)| {
                 Strained::new(
-                    shifts.each_ref().map(|all: &Vec<Node>| {
-                        (all[j as usize].potential, all[j as usize].gravity)
-                    }),
+                    shifts.each_ref().map(|all| (all[j].potential, all[j].gravity)),
                     moduli,
                 )
             };
-            (0u32..).zip(moduli).map(at_node).collect()
+            moduli.into_iter().enumerate().map(at_node).collect()
         };
         let found: Vec<Vec<Strained>> =
             nodes.par_chunks(width).enumerate().map_init(Vec::new, of_cell).collect();

@@ -13,6 +13,9 @@ use super::entry::{Entry, Read};
 use super::fields::{formula, harmonic_options, with_unit};
 
 pub const MODULI: [&str; 2] = ["bulk_modulus", "shear_modulus"];
+/// The cure for a body with none.
+pub const GIVE_MODULI: &str =
+    "give its layers shear_modulus and bulk_modulus, or a 1-D model the columns vp and vs";
 /// The degree that a mesh is made for, if a tide or a load is not one harmonic.
 const USUAL_DEGREES: [usize; 2] = [4, 12];
 
@@ -62,6 +65,11 @@ impl Case<'_> {
 }
 
 impl Job {
+    /// Whether a case has a tide or a load, on a body that is not rigid.
+    pub fn deforms(&self, case: &Case) -> bool {
+        case.is_forced() && self.elastic_degree.is_some()
+    }
+
     /// What `elastic_degree` should be for its cases.
     pub fn forcing_degree(&self) -> Option<usize> {
         let degree = |forcing: &Forcing, usual: usize| match &forcing.pattern {

@@ -26,5 +26,5 @@ pub use description::{
 };
 pub use document::{Node, Value};
 pub use files::{Contents, Remarks, Snapshot};
-pub use forcing::{Forcing, MODULI, Pattern};
+pub use forcing::{Forcing, GIVE_MODULI, MODULI, Pattern};
 pub use read::{read_case, read_file, read_tree};

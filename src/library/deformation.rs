@@ -10,7 +10,7 @@ use super::body::Series;
 use super::field::Field;
 use super::job::Job;
 use crate::error::{Error, require};
-use crate::job::{self, Data, Node, Pattern};
+use crate::job::{self, Data, GIVE_MODULI, Node, Pattern};
 
 /// A tide in m²/s², or a load in kg/m². A [`Series`] converts to a load.
 #[derive(Clone)]
@@ -122,22 +122,17 @@ impl Job {
         require(!seen.is_empty(), "the list of degrees", "at least one")?;
         job.check_forcing()?;
         let Some(degree) = job.forcing_degree() else {
-            let cure = "give its layers shear_modulus and bulk_modulus, or a 1-D model the columns vp and vs";
             return Err(job
                 .body
                 .place
-                .error("a body with no moduli has no Love numbers", cure)
+                .error("a body with no moduli has no Love numbers", GIVE_MODULI)
                 .into());
         };
-        let has_arrays = job
-            .body
-            .densities()
-            .chain(job.body.given_moduli())
-            .filter_map(job::Scalar::sampled)
-            .any(job::Sampled::is_array);
-        // Arrays keep the mesh that they were made for.
-        job.elastic_degree =
-            Some(if has_arrays { self.0.elastic_degree.unwrap_or(0) } else { degree });
+        job.elastic_degree = Some(degree);
+        // Arrays, which now take in the moduli's, keep the mesh that they were made for.
+        if job.has_arrays() {
+            job.elastic_degree = self.0.elastic_degree.or(Some(0));
+        }
         job.solver.order = job.solver.elastic_order;
         let Options { estimate, by_sums, reference_radius, .. } = job.output.options;
         job.output.options = Options { estimate, by_sums, reference_radius, ..Options::default() };

@@ -195,7 +195,7 @@ fn describe_cases(resolver: Resolver) -> Result<(Vec<CaseInfo>, bool), InputErro
             occupied: source.density.iter().map(Option::is_some).collect(),
             linearised: source.displacement.is_some() || case.is_forced(),
             forced: case.is_forced(),
-            deforms: case.is_forced() && resolver.job.elastic_degree.is_some(),
+            deforms: resolver.job.deforms(case),
             own_density: case.density.is_none(),
         })
     };

@@ -13,7 +13,7 @@ use gravfem_mesh::{Part, Parts, Phase};
 use super::checked::Model;
 use super::resolver::{RegionDensities, is_zero};
 use super::{placement, regions};
-use crate::job::{Case, Contact, MODULI, Pattern, Remarks};
+use crate::job::{Case, Contact, GIVE_MODULI, MODULI, Pattern, Remarks};
 
 /// In Pa. No planet's solid is softer, and none has so many GPa.
 const LEAST_MODULUS: f64 = 1e4;
@@ -32,7 +32,7 @@ pub struct Elastic {
 impl Model {
     /// Finds the moduli, and the faults and remarks of every case that needs them.
     pub(super) fn with_elasticity(mut self) -> Result<Self, InputError> {
-        if self.job.cases.iter().any(|case| case.is_forced()) && self.job.elastic_degree.is_some() {
+        if self.job.cases.iter().any(|case| self.job.deforms(case)) {
             let filled = gravfem_results::CaseInfo::body_regions(&self.cases);
             self.elastic.moduli = self.resolver().moduli(&filled)?;
             let [order, of_geometry] = [self.settings.order, self.domain.cells.geometry_order];
@@ -55,8 +55,9 @@ impl Model {
         if let Some(tide) =
             self.job.cases.iter().find_map(|case| case.tide.as_ref()).filter(|_| self.is_rigid())
         {
-            let cure = "give its layers shear_modulus and bulk_modulus, or a 1-D model the columns vp and vs";
-            return Err(tide.place.error("a tide does nothing to a body with no moduli", cure));
+            return Err(tide
+                .place
+                .error("a tide does nothing to a body with no moduli", GIVE_MODULI));
         }
         for (own, more) in [
             (&mut self.remarks.notes, remarks.notes),

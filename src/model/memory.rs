@@ -113,7 +113,7 @@ impl Size {
     fn field_bytes(&self, job: &Job) -> f64 {
         let nodes = Lagrange::count(self.dim, job.solver.order.into());
         let channels = |case: &Case| {
-            if case.is_forced() && job.elastic_degree.is_some() { Deformation::CHANNELS } else { 1 }
+            if job.deforms(case) { Deformation::CHANNELS } else { 1 }
         };
         8.0 * self.cells * (nodes * job.cases.iter().map(channels).sum::<usize>()) as f64
     }

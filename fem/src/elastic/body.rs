@@ -21,7 +21,7 @@ use crate::space::Space;
 /// What is known of the body at rest.
 pub(super) struct Statics {
     pub material: Arc<Material>,
-    pub boundaries: Boundaries,
+    pub boundaries: Arc<Boundaries>,
     pub gravity: Gravity,
 }
 
@@ -46,10 +46,10 @@ impl ElasticBody {
         solver: &mut Solver,
         source: &SourceView,
         matter: Matter,
+        boundaries: Arc<Boundaries>,
     ) -> Result<Self, SolveError> {
         let (scalar, forcing) = (solver.system.space.clone(), matter.forcing);
         let material = Arc::new(Material::new(matter, curved_degree(&scalar))?);
-        let boundaries = Boundaries::new(&scalar.layout, forcing.parts)?;
         let gravity = Gravity::new(solver, source, forcing.terms.tolerance)?;
         tracing::debug!("static gravity found");
         let (order, nodes) = (scalar.element.order(), scalar.element.kind);

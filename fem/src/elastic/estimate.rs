@@ -10,7 +10,7 @@ use super::case::DeformationErrors;
 use super::forced::{Forced, series};
 use super::load::Load;
 use super::slopes::nodes_of;
-use super::system::{Blocks, Coupled, Cycles, Whole, component};
+use super::system::{Blocks, Coupled, Cycles, Whole, component, sum};
 use super::{COMPONENTS, PHI, love};
 use crate::cg::{Cg, Direction, Matrix};
 use crate::error::SolveError;
@@ -54,10 +54,6 @@ fn correction(
         Ok(_) | Err(SolveError::NotConverged { .. }) => Ok(cg.x),
         Err(error) => Err(error),
     }
-}
-
-fn sum(a: &[f64], b: &[f64]) -> Vec<f64> {
-    a.iter().zip(b).map(|(a, b)| a + b).collect()
 }
 
 impl Forced<'_> {
@@ -105,9 +101,7 @@ impl Forced<'_> {
 
         let (response, potential) = (component(&change, PHI), sum(&component(&x, PHI), &own));
         // The mesh's surfaces stray from the true ones, which no order mends.
-        let offsets = scalar.layout.cells.misfits.iter().flat_map(|misfit| &misfit.offsets);
-        let team = &scalar.layout.context.team;
-        let misfit = team.max(offsets.fold(0.0, |most, &x| f64::from(x).abs().max(most)))?;
+        let misfit = scalar.layout.context.team.max(scalar.layout.cells.greatest_misfit())?;
         let error = |change: f64, size: f64| SAFETY * change + misfit * size;
         let (metres, halo) = (settings.frame.radius_in_metres(), &scalar.halo);
         let greatest_gravity = greatest_slope(&scalar, statics, &potential)?;

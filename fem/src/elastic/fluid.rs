@@ -212,11 +212,7 @@ impl Fluids {
             let flow = dot(point.wall, u);
             let [x, y, z] = scale(point.wall, point.buoyancy * flow - phi);
             let forces = [x, y, z, point.stratification * phi - flow];
-            for (sums, force) in nodal.chunks_mut(table.width).zip(&forces[first..]) {
-                sums.iter_mut()
-                    .zip(table.values_at(k))
-                    .for_each(|(sum, shape)| *sum += force * shape);
-            }
+            table.add_values(k, &forces[first..], &mut nodal);
         }
         for (component, values) in (first..).zip(nodal.chunks(table.width)) {
             patch

@@ -14,7 +14,7 @@ use super::case::{Deformation, ForcingView};
 use super::estimate::{Solved, greatest_displacement};
 use super::load::Load;
 use super::material::{Material, Matter};
-use super::system::{Blocks, Cycles, Whole, component};
+use super::system::{Blocks, Cycles, Whole, component, sum};
 use super::{COMPONENTS, PHI, love};
 use crate::case::{CaseReport, CaseView, QuantityView};
 use crate::cg::Cg;
@@ -125,11 +125,15 @@ impl<'a> Forced<'a> {
         let (started, mut report) = (Instant::now(), self.report.clone());
         let (space, terms) = (solver.system.space.clone(), self.forcing.terms);
         solver.preconditioner.set_degree(solver.system.set_degree(self.lmax));
+        let kept = solver.elastic.take().filter(|body| body.number == terms.body);
+        let boundaries = match &kept {
+            Some(body) => body.statics.boundaries.clone(),
+            None => Boundaries::new(&space.layout, self.forcing.parts)?.into(),
+        };
         let weigh = |load| {
-            let surface = Boundaries::new(&space.layout, self.forcing.parts)?.surface;
             Load::new(
                 &self.sampler,
-                &surface,
+                &boundaries.surface,
                 (load, terms.harmonic.is_some()),
                 space.element.order(),
             )
@@ -152,9 +156,10 @@ impl<'a> Forced<'a> {
             return Ok((Potential { space, values, further }, self.finish(report, own_series)));
         }
 
-        let kept = solver.elastic.take().filter(|body| body.number == terms.body);
-        let mut body =
-            kept.map_or_else(|| ElasticBody::new(solver, &self.case.source, self.matter()), Ok)?;
+        let mut body = match kept {
+            Some(body) => body,
+            None => ElasticBody::new(solver, &self.case.source, self.matter(), boundaries)?,
+        };
         let load = load.as_ref().map(|load| (load, &own[..]));
         let forces = body.statics.forces(&body.coupled, self.matter(), load)?;
         let guess = guess.map(|guess| self.unknowns_of(&body, guess)).transpose()?.flatten();
@@ -178,16 +183,15 @@ impl<'a> Forced<'a> {
             self.case.estimate.then(|| self.estimate(solver, &mut body, Solved { x: &x, load }));
         let (errors, relative) = estimate.transpose()?.unzip();
         report.estimated_relative_error = relative.map(|error| error.max(f64::EPSILON));
-        let with_own =
-            |series: &[f64]| series.iter().zip(&own_series).map(|(a, b)| a + b).collect::<Vec<_>>();
-        let mut response = series(&mut solver.system, self.lmax, &component(&x, PHI))?;
-        centre(&body, &with_own(&response), &mut x);
-        response = series(&mut solver.system, self.lmax, &component(&x, PHI))?;
+        let uncentred = series(&mut solver.system, self.lmax, &component(&x, PHI))?;
+        centre(&body, &sum(&uncentred, &own_series), &mut x);
+        let phi = component(&x, PHI);
+        let response = series(&mut solver.system, self.lmax, &phi)?;
         let (coupled, of_body) = (&body.coupled.space, (self.matter(), &body.statics));
         let love_numbers =
             terms.harmonic.map(|own| love::numbers(coupled, of_body, &own, (&x, &response)));
-        let total = with_own(&response);
-        report.advised_lmax = self.advice(&mut solver.system, &component(&x, PHI))?;
+        let total = sum(&response, &own_series);
+        report.advised_lmax = self.advice(&mut solver.system, &phi)?;
         report.deformation = Some(Deformation {
             moments: self.moments(&response),
             response: self.in_si(response),
@@ -253,7 +257,7 @@ impl<'a> Forced<'a> {
     /// With the channels of a [`Deformation`].
     fn field(&self, space: &Arc<Space>, x: &[f64], own: &[f64]) -> Potential {
         let (response, metres) = (component(x, PHI), self.settings.frame.radius_in_metres());
-        let values = self.in_si(response.iter().zip(own).map(|(a, b)| a + b).collect());
+        let values = self.in_si(sum(&response, own));
         let shift = |axis| component(x, axis).into_iter().map(|shift| shift * metres).collect();
         let further = [self.in_si(response)].into_iter().chain((0..PHI).map(shift)).collect();
         Potential { space: space.clone(), values, further }

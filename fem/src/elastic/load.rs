@@ -4,7 +4,7 @@
 //! of those in which the load is no polynomial is cut again.
 
 use faer::Mat;
-use gravfem_mesh::vector::{combine, distance, norm};
+use gravfem_mesh::vector::{combine, distance, norm, scale};
 use gravfem_mesh::{Detail, Lagrange, Point, PointFunction, Rule};
 use rayon::prelude::*;
 
@@ -140,9 +140,7 @@ impl<'a> Weigher<'a> {
         self.detail.is_some_and(|detail| {
             let mut places = Lagrange::new(2, 1).nodes();
             places.insert(0, [1.0 / 3.0, 1.0 / 3.0, 1.0 / 3.0, 0.0]);
-            let points = self.place(side, &within(triangle, &places)).0;
-            let size = points.iter().map(|&at| distance(at, points[0])).fold(0.0, f64::max);
-            detail.is_finer_than(points[0], size, STEPS)
+            detail.is_finer_than(&self.place(side, &within(triangle, &places)).0, STEPS)
         })
     }
 
@@ -248,10 +246,7 @@ impl Load {
                 for (k, (mass, factors)) in
                     masses.iter().zip(factors(cell, &self.nodes[*corner])).enumerate()
                 {
-                    for (sums, factor) in nodal.chunks_mut(shapes.width).zip(factors) {
-                        let terms = sums.iter_mut().zip(shapes.values_at(k));
-                        terms.for_each(|(sum, shape)| *sum -= mass * factor * shape);
-                    }
+                    shapes.add_values(k, &scale(factors, -mass), nodal);
                 }
             }
         })

@@ -3,13 +3,13 @@
 use std::f64::consts::PI;
 
 use gravfem_mesh::Point;
-use gravfem_mesh::vector::{add_scaled, dot, norm, scale, sub};
+use gravfem_mesh::vector::{add_scaled, dot, sub, unit};
 use gravfem_sphharm::Basis;
 
 use super::body::Statics;
 use super::case::Harmonic;
 use super::material::Matter;
-use super::modes::unit;
+use super::modes::basis_vector;
 use crate::parallel::{LinkError, serial_dot};
 use crate::space::Space;
 
@@ -25,7 +25,7 @@ pub(super) fn numbers(
     let (centre, radius) = (frame.to_ball(harmonic.centre), harmonic.radius / frame.radius);
     let (degree, l) = (harmonic.degree as usize, f64::from(harmonic.degree));
     let basis = Basis::new(3, degree);
-    let own = unit(basis.count(), Basis::index(degree, harmonic.order as isize));
+    let own = basis_vector(basis.count(), Basis::index(degree, harmonic.order as isize));
     let slopes = [0, 1, 2].map(|axis| basis.differentiate(&own, axis));
 
     let rules = layout.quadratures.on_faces(2 * space.element.order() + 6);
@@ -37,7 +37,7 @@ pub(super) fn numbers(
         space.read_cell(cell, x, &mut nodal);
         for (k, (at, weight)) in mapped.iter().zip(&face.rule.weights).enumerate() {
             let arm = sub(at.position, centre);
-            let up = scale(arm, norm(arm).recip());
+            let up = unit(arm);
             let angle = weight * dot(at.face_normal(3, corner), up).abs() / dot(arm, arm);
             let value = |c: usize| {
                 serial_dot(shapes.values_at(k), &nodal[c * shapes.width..][..shapes.width])

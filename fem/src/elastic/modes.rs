@@ -77,11 +77,7 @@ impl Modes {
             matter.sampler.sample(cell, quadrature, &mut samples);
             for (k, (at, &mass)) in samples.mapped.iter().zip(&samples.masses).enumerate() {
                 let [x, y, z] = scale(arm(solid, at.position), mass);
-                for (sums, weight) in nodal.chunks_mut(width).zip([x, y, z, mass]) {
-                    sums.iter_mut()
-                        .zip(shapes.values_at(k))
-                        .for_each(|(sum, s)| *sum += weight * s);
-                }
+                shapes.add_values(k, &[x, y, z, mass], nodal);
             }
         })?;
         let node = |k: usize| {
@@ -108,7 +104,7 @@ impl Modes {
         let column = |mode: usize| {
             let mut x = self.halo.context.buffer(self.halo.length);
             x.fill(0.0);
-            self.add(Side::Motions, &unit(count, mode), &mut x);
+            self.add(Side::Motions, &basis_vector(count, mode), &mut x);
             self.products(Side::Measures, &x)
         };
         let columns = (0..count).map(column).collect::<Result<Vec<_>, _>>()?;
@@ -215,6 +211,6 @@ impl Modes {
     }
 }
 
-pub(super) fn unit(count: usize, index: usize) -> Vec<f64> {
+pub(super) fn basis_vector(count: usize, index: usize) -> Vec<f64> {
     (0..count).map(|k| f64::from(k == index)).collect()
 }

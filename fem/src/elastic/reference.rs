@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::sync::Arc;
 
-use gravfem_mesh::vector::{Matrix, combine, dot, norm, scale};
+use gravfem_mesh::vector::{Matrix, combine, dot, norm, unit};
 use gravfem_mesh::{Frame, Mapped, Part, Point, PointFunction, ShellLayer, ShellMesher, Subdomain};
 
 use super::boundaries::Boundaries;
@@ -135,7 +135,7 @@ fn assembled_product(space: &Space, across: &[[u32; 4]], x: &[f64]) -> Vec<f64> 
         {
             add(&rules.on_faces(degree + 3)[corner], &|at, a, b| {
                 let normal = at.face_normal(3, corner);
-                norm(normal) * on_wall(at.position, scale(normal, norm(normal).recip()), a, b)
+                norm(normal) * on_wall(at.position, unit(normal), a, b)
             });
         }
     }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::body::Statics;
 use super::fluid::{Fluids, Patch};
 use super::material::Matter;
-use super::modes::{Modes, unit};
+use super::modes::{Modes, basis_vector};
 use super::solid::Solids;
 use super::{COMPONENTS, PHI};
 use crate::cg::{Direction, Matrix};
@@ -35,6 +35,10 @@ pub(super) struct Coupled {
 /// One component of a vector of all four.
 pub(super) fn component(x: &[f64], index: usize) -> Vec<f64> {
     x.as_chunks::<COMPONENTS>().0.par_iter().with_min_len(4096).map(|node| node[index]).collect()
+}
+
+pub(super) fn sum(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a + b).collect()
 }
 
 /// The vector with this φ, and no displacement.
@@ -102,7 +106,7 @@ impl Coupled {
     /// Collective: of the motion that has a measure of 1 in this mode alone.
     fn energy(&self, gravity: &System, mode: usize) -> Result<f64, LinkError> {
         let [mut x, mut product] = [(); 2].map(|()| vec![0.0; self.space.length()]);
-        self.modes.add_measured(&unit(self.modes.softness.len(), mode), &mut x);
+        self.modes.add_measured(&basis_vector(self.modes.softness.len(), mode), &mut x);
         self.apply(Some(gravity), &x, &mut product)
     }
 

@@ -38,10 +38,8 @@ pub(super) fn forces(
         for (k, (slope, mass)) in slopes.into_iter().zip(&samples.masses).enumerate() {
             let force = scale(slope, -mass / matter.unit);
             *pull = add(*pull, force);
-            let of_solid =
-                nodal.chunks_mut(shapes.width).filter(|_| material.solid(cell).is_some());
-            for (sums, force) in of_solid.zip(force) {
-                sums.iter_mut().zip(shapes.values_at(k)).for_each(|(sum, s)| *sum += force * s);
+            if material.solid(cell).is_some() {
+                shapes.add_values(k, &force, nodal);
             }
         }
     })?;

@@ -32,8 +32,7 @@ impl Plan {
                 let [[a, b], [c, d], _] = tile.span;
                 let places = [[a.midpoint(b), c.midpoint(d)], [a, c], [a, d], [b, c], [b, d]];
                 let points = atlas.points(tile, &places.map(|[a, b]| [a, b, 0.0]));
-                let size = points.iter().map(|&at| distance(at, points[0])).fold(0.0, f64::max);
-                detail.is_finer_than(points[0], size, STEPS) && b - a > 1e-9
+                detail.is_finer_than(&points, STEPS) && b - a > 1e-9
             })
         };
         let of_series = if load.is_smooth() { load.harmonic_degree() } else { 0 };
