@@ -169,8 +169,7 @@ impl Model {
         let given = || self.job.body.given_moduli();
         let is_meant = given().any(|own| own.has_unit && own.constant().is_none_or(is_slight))
             && given().all(|own| own.has_unit || !own.constant().is_some_and(is_slight));
-        // Another G is a test in units of its own.
-        let is_doubted = self.settings.gravitational_constant < 1e-9 && !is_meant;
+        let is_doubted = self.is_in_si() && !is_meant;
         Ok(ForcingTerms {
             body: if case.density.is_some() { index as u64 + 1 } else { 0 },
             tolerance: self.job.solver.forced_tolerance,

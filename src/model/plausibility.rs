@@ -27,7 +27,12 @@ const MILLIGAL: f64 = 1e-5;
 impl Model {
     /// A small body, or another G, is a test in units of its own.
     pub(super) fn is_physical(&self) -> bool {
-        self.domain.frame.radius_in_metres() > 100.0 && self.settings.gravitational_constant < 1e-9
+        self.domain.frame.radius_in_metres() > 100.0 && self.is_in_si()
+    }
+
+    /// Another G is a test in units of its own.
+    pub(super) fn is_in_si(&self) -> bool {
+        self.settings.gravitational_constant < 1e-9
     }
 
     /// An acceleration as its users speak of it.

@@ -47,6 +47,17 @@ pub struct Tile {
     pub is_polynomial: bool,
 }
 
+impl Tile {
+    /// The upper half along an axis, and then the lower.
+    pub fn halves(self, axis: usize) -> [Self; 2] {
+        [0, 1].map(|end| {
+            let mut half = self;
+            half.span[axis][end] = self.span[axis][0].midpoint(self.span[axis][1]);
+            half
+        })
+    }
+}
+
 pub const WHOLE: [[f64; 2]; 3] = [[0.0, 1.0]; 3];
 
 /// A basis's order, the nodes along each axis, and the face if it is one.

@@ -54,17 +54,11 @@ impl Plan {
             };
             let mut open: Vec<Tile> = (0..parts * parts).rev().map(tile).collect();
             while let Some(tile) = open.pop() {
-                if !is_coarse(&tile) {
+                if is_coarse(&tile) {
+                    open.extend(tile.halves(0).into_iter().flat_map(|half| half.halves(1)));
+                } else {
                     self.tiles.push(tile);
-                    continue;
                 }
-                open.extend([[0, 0], [0, 1], [1, 0], [1, 1]].map(|ends| {
-                    let mut quarter = tile;
-                    for (span, end) in quarter.span.iter_mut().zip(ends) {
-                        span[end] = span[0].midpoint(span[1]);
-                    }
-                    quarter
-                }));
             }
         };
         for (outer, boundary) in

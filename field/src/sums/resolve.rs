@@ -123,11 +123,7 @@ pub fn resolve(atlas: &Atlas, tiles: Vec<Tile>, other_mass: f64) -> Vec<Fitted> 
         }
         let halve = |&k: &usize| {
             let Fitted { tile, axis, .. } = all[k];
-            [0, 1].map(|end| {
-                let mut half = tile;
-                half.span[axis][end] = tile.span[axis][0].midpoint(tile.span[axis][1]);
-                Fitted::new(atlas, half, keep)
-            })
+            tile.halves(axis).map(|half| Fitted::new(atlas, half, keep))
         };
         let halves: Vec<[Fitted; 2]> = chosen.par_iter().map(halve).collect();
         for (k, [first, second]) in chosen.into_iter().zip(halves) {
