@@ -120,6 +120,11 @@ impl Field {
         self.polynomial_degree().is_some() || self.steps().iter().all(is_plain)
     }
 
+    /// Whether it holds a grid of any kind, and so has kinks or steps throughout.
+    pub fn has_grid(&self) -> bool {
+        self.steps().iter().any(|step| matches!(step, Step::Grid(_) | Step::Voxels(_)))
+    }
+
     /// The distances from a centre at which a 1-D model or a grid in it bends.
     pub fn radial_bends(&self, centre: Point) -> Vec<f64> {
         let bends = |step: &Step| match step {
@@ -232,6 +237,10 @@ impl PointFunction for Field {
 
     fn constant(&self) -> Option<f64> {
         Field::constant(self)
+    }
+
+    fn smooth_degree(&self) -> Option<usize> {
+        self.is_smooth().then(|| self.harmonic_degree())
     }
 
     fn detail(&self) -> Option<Detail> {

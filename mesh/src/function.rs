@@ -11,6 +11,11 @@ pub trait PointFunction: Sync {
     /// The polynomial degree that quadrature should allow for within a cell.
     fn degree_hint(&self) -> usize;
 
+    /// Its highest harmonic degree, if it has no finer detail than that.
+    fn smooth_degree(&self) -> Option<usize> {
+        None
+    }
+
     /// Where it needs close samples, if it knows.
     fn detail(&self) -> Option<Detail> {
         None

@@ -80,7 +80,7 @@ pub(crate) fn check(
         });
     }
     if let Some(load) = forcing.load {
-        Load::new(sampler, &Boundaries::new(layout, forcing.parts)?.surface, (load, true), 1)?;
+        Load::check(sampler, &Boundaries::new(layout, forcing.parts)?.surface, load)?;
     }
     sampler.check()
 }
@@ -134,7 +134,7 @@ impl<'a> Forced<'a> {
             Load::new(
                 &self.sampler,
                 &boundaries.surface,
-                (load, terms.harmonic.is_some()),
+                load,
                 space.element.order(),
             )
         };

@@ -2,17 +2,18 @@
 
 use std::array::from_fn;
 use std::f64::consts::FRAC_PI_2;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use gravfem_body::{Quantity, Source};
-use gravfem_mesh::vector::{Point, add_scaled, cross, determinant, dot, norm, scale, unit};
-use gravfem_mesh::{Barycentric, Domain, Frame, Lagrange, Mapped, Table};
+use gravfem_mesh::vector::{Point, add_scaled, cross, determinant, dot, scale, unit};
+use gravfem_mesh::{Barycentric, Domain, Face, Frame, Lagrange, Mapped, Table};
 use rustc_hash::FxHashMap;
 
 use super::charge::{Charge, Kind, VOLUME, WEIGHT, position};
 use super::legendre::gauss;
 use super::patch::{Grid, Patch, Taper};
 use super::precision::Precision;
+use crate::ball::once;
 use crate::layers::Layers;
 
 #[derive(Clone, Copy)]
@@ -31,8 +32,6 @@ pub enum Load {
     /// The source of a region, times a sign. Where it is `carried` past the region, to be taken
     /// away again, it need not be finite.
     Source { region: usize, sign: f64, carried: bool },
-    /// The load of a case that has one.
-    Surface,
 }
 
 /// A part of a chart, and how finely to sample it.
@@ -73,12 +72,41 @@ pub struct Atlas {
     pub source: Arc<Source>,
     pub precision: Precision,
     /// The least point at which the source was not finite, in the user's coordinates.
-    pub fault: Mutex<Option<Point>>,
+    fault: Mutex<Option<Point>>,
     /// For whole cells, which all have the same.
-    pub tables: Mutex<FxHashMap<TableKey, Arc<Table>>>,
+    tables: Mutex<FxHashMap<TableKey, Arc<Table>>>,
+    region_faces: OnceLock<Vec<(Face, Option<Face>)>>,
 }
 
 impl Atlas {
+    pub fn new(
+        frame: Frame,
+        (cells, layers): (Arc<Domain>, Option<Layers>),
+        source: Arc<Source>,
+        precision: Precision,
+    ) -> Self {
+        let (dim, (fault, tables, region_faces)) = (cells.cells.dim(), Default::default());
+        Self { dim, frame, layers, cells, source, precision, fault, tables, region_faces }
+    }
+
+    /// Each face that bounds a region, as the cells on its two sides name it.
+    pub fn region_faces(&self) -> &[(Face, Option<Face>)] {
+        once(&self.region_faces, || self.cells.cells.region_faces(&[])).as_slice()
+    }
+
+    /// The same from one side at a time, with the region on that side and the one across.
+    pub fn sides(&self) -> impl Iterator<Item = (Face, usize, Option<usize>)> {
+        let region = |face: Face| self.cells.cells.regions[face.cell()] as usize;
+        let both = self.region_faces().iter().flat_map(|&(face, other)| {
+            [(face, other)].into_iter().chain(other.map(|other| (other, Some(face))))
+        });
+        both.map(move |(own, across)| (own, region(own), across.map(region)))
+    }
+
+    pub fn fault(&self) -> Option<Point> {
+        *self.fault.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub fn volume_kind(&self) -> Kind {
         if self.source.displacement.is_some() { Kind::Dipole } else { Kind::Mass }
     }
@@ -148,23 +176,6 @@ impl Atlas {
                     charge[WEIGHT..VOLUME].copy_from_slice(&scale(normal(k), jump));
                 }
             }
-            Load::Surface => {
-                for (k, (charge, load)) in
-                    grid.entries.iter_mut().zip(self.loads(&points)).enumerate()
-                {
-                    let area = norm(cross(tangent(k, 0), tangent(k, 1)));
-                    if load.is_finite() {
-                        charge[WEIGHT..].copy_from_slice(&[
-                            load * area,
-                            load.abs() * area,
-                            0.0,
-                            area,
-                        ]);
-                    } else {
-                        self.note_fault(points[k]);
-                    }
-                }
-            }
             Load::Source { region, sign, carried } => {
                 let table = |order| self.table(order, tile, &places);
                 let cell = if let Chart::Cell { cell, .. } = tile.chart { cell } else { 0 };
@@ -204,12 +215,6 @@ impl Atlas {
                 _ => Taper::default(),
             }
         })
-    }
-
-    /// Of a tile with two axes, at any places, in the user's coordinates.
-    pub fn points(&self, tile: &Tile, places: &[Point]) -> Vec<Point> {
-        // A whole cell would take the table of its own nodes.
-        self.place(&Tile { span: Default::default(), ..*tile }, places).0
     }
 
     /// The points of a chart, in the user's coordinates; and for a cell, its map there.
@@ -279,6 +284,12 @@ impl Atlas {
         *fault = Some(fault.filter(|&earlier| earlier < point).unwrap_or(point));
     }
 
+    /// The weights of a region's source at points of this frame, which may lie beyond the region.
+    pub fn carried(&self, region: usize, points: &[Point]) -> Vec<Point> {
+        let points: Vec<Point> = points.iter().map(|&at| self.frame.to_user(at)).collect();
+        self.weights((region, 0), &points, |_| unreachable!("it has no values at nodes"), true)
+    }
+
     /// The weights of a unit of volume at some points of a region, and perhaps of a cell.
     pub fn weights(
         &self,
@@ -328,7 +339,7 @@ impl Atlas {
 const TURNS: [f64; 3] = [0.2371, 0.4113, 0.1597];
 
 /// Equal steps are equal angles, and the axes are right-handed about the direction.
-fn direction(dim: usize, face: usize, [u, v, _]: Point) -> Point {
+pub fn direction(dim: usize, face: usize, [u, v, _]: Point) -> Point {
     if dim == 2 {
         let (sin, cos) = (FRAC_PI_2 * (face as f64 + u) + TURNS[0]).sin_cos();
         return [cos, sin, 0.0];

@@ -31,6 +31,8 @@ pub enum Kind {
     Mass,
     /// ρ u dV, for U = ∫ ρ u·∇K.
     Dipole,
+    /// The single and double layers of Green's identity, and loads. See [`super::strip`].
+    Green,
 }
 
 impl Kind {
@@ -38,7 +40,7 @@ impl Kind {
     pub fn derivatives(self) -> i32 {
         match self {
             Self::Sheet => 0,
-            Self::Mass => 1,
+            Self::Mass | Self::Green => 1,
             Self::Dipole => 2,
         }
     }
@@ -101,10 +103,10 @@ impl Query {
             #[inline(always)]
             |_| match (self.kind, self.with_tensor) {
                 (Kind::Sheet, false) => sum::<0, false>(self.dim, charges, blur, x),
-                (Kind::Mass, false) => sum::<1, false>(self.dim, charges, blur, x),
+                (Kind::Mass | Kind::Green, false) => sum::<1, false>(self.dim, charges, blur, x),
                 (Kind::Dipole, false) => sum::<2, false>(self.dim, charges, blur, x),
                 (Kind::Sheet, true) => sum::<0, true>(self.dim, charges, blur, x),
-                (Kind::Mass, true) => sum::<1, true>(self.dim, charges, blur, x),
+                (Kind::Mass | Kind::Green, true) => sum::<1, true>(self.dim, charges, blur, x),
                 (Kind::Dipole, true) => sum::<2, true>(self.dim, charges, blur, x),
             },
         )

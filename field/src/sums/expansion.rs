@@ -1,4 +1,5 @@
-//! Multipole expansions of four harmonic functions at once: U, and the components of ∇U.
+//! Multipole expansions of several harmonic functions at once: U, the components of ∇U, and for
+//! Green's identity the winding number.
 //!
 //! K(x − y) = Σ conj Υₙᵐ(y) Θₙᵐ(x), with the complex solid harmonics scaled so that shifting and
 //! differentiating a series need no factors (Dehnen 2014). 2D has only the terms with m = n.
@@ -8,31 +9,31 @@ use std::array::from_fn;
 use gravfem_mesh::vector::{Point, dot, scale, sub};
 
 use super::charge::{Charge, Kind, position, weight};
+use super::strip::Strip;
 use gravfem_mesh::wide::{LANES, Lanes, vectorised};
 
 pub const MOST_ORDER: usize = 30;
 
-type Columns = [f64; 4];
 /// The real and the imaginary parts.
-type Term = [Columns; 2];
+type Term<const C: usize> = [[f64; C]; 2];
 
 #[derive(Clone)]
-pub struct Expansion {
+pub struct Expansion<const C: usize> {
     dim: usize,
     order: usize,
     pub centre: Point,
     /// The unit of length of its terms.
     pub radius: f64,
     /// Those with m ≥ 0.
-    terms: Vec<Term>,
+    terms: Vec<Term<C>>,
 }
 
 /// Index loops keep the columns and the lanes vectorised.
 #[allow(clippy::needless_range_loop)]
-impl Expansion {
+impl<const C: usize> Expansion<C> {
     pub fn zero(dim: usize, order: usize, centre: Point, radius: f64) -> Self {
         let mut zero = Self { dim, order, centre, radius, terms: Vec::new() };
-        zero.terms = vec![[[0.0; 4]; 2]; zero.index(order, order) + 1];
+        zero.terms = vec![[[0.0; C]; 2]; zero.index(order, order) + 1];
         zero
     }
 
@@ -47,7 +48,7 @@ impl Expansion {
         if self.dim == 3 { self.order } else { m }
     }
 
-    fn pairs(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+    fn pairs(&self) -> impl Iterator<Item = (usize, usize)> + use<C> {
         let (order, planar) = (self.order, self.dim == 2);
         (0..=order).flat_map(move |n| (if planar { n } else { 0 }..=n).map(move |m| (n, m)))
     }
@@ -80,33 +81,22 @@ impl Expansion {
         }
     }
 
-    /// This zero expansion, filled with charges that lie within its radius.
-    pub fn of_charges(mut self, kind: Kind, charges: &[Charge]) -> Self {
-        let mut sums = vec![[[[0.0; LANES]; 4]; 2]; self.terms.len()];
-        let used = if kind == Kind::Mass { 1 } else { 4 };
+    /// Of Σ weight K, for each of some weights at points within its radius.
+    fn sums<const N: usize>(&self, groups: impl Iterator<Item = ([Lanes; 3], [Lanes; N])>) -> [Expansion<1>; N] {
+        let mut sums = vec![[[[0.0; LANES]; N]; 2]; self.terms.len()];
         vectorised(
             #[inline(always)]
             |fused| {
-                for group in charges.chunks(LANES) {
-                    let (mut at, mut columns) = ([[0.0; LANES]; 3], [[0.0; LANES]; 4]);
-                    for (lane, charge) in group.iter().enumerate() {
-                        let (y, w) = (position(charge), weight(charge));
-                        columns[0][lane] = if kind == Kind::Mass { w[0] } else { 0.5 * dot(y, w) };
-                        for k in 0..3 {
-                            at[k][lane] = (y[k] - self.centre[k]) / self.radius;
-                            columns[k + 1][lane] = -w[k];
-                        }
-                    }
+                for (points, weights) in groups {
+                    let at = from_fn(|k| points[k].map(|x| (x - self.centre[k]) / self.radius));
                     self.for_each_regular(
                         at,
                         #[inline(always)]
                         |index, harmonic| {
-                            for c in 0..used {
-                                for part in 0..2 {
+                            for part in 0..2 {
+                                for c in 0..N {
                                     let sum = &mut sums[index][part][c];
-                                    *sum = from_fn(|l| {
-                                        fused.of(harmonic[part][l], columns[c][l], sum[l])
-                                    });
+                                    *sum = from_fn(|l| fused.of(harmonic[part][l], weights[c][l], sum[l]));
                                 }
                             }
                         },
@@ -114,37 +104,78 @@ impl Expansion {
                 }
             },
         );
-        self.terms =
-            sums.iter().map(|term| term.map(|part| part.map(|l| l.iter().sum()))).collect();
-        if kind == Kind::Dipole {
-            // The other columns hold −∫ ρ u K, whose divergence is U.
-            let slopes = [0, 1, 2].map(|axis| self.derivative(axis).terms);
-            for (k, term) in self.terms.iter_mut().enumerate() {
-                (0..2).for_each(|part| {
-                    term[part][0] = (0..3).map(|a| slopes[a][k][part][a + 1]).sum()
-                });
-            }
-        }
-        if kind == Kind::Sheet { self } else { self.with_slopes() }
+        let total = |l: Lanes| ((l[0] + l[4]) + (l[1] + l[5])) + ((l[2] + l[6]) + (l[3] + l[7]));
+        from_fn(|c| self.like(sums.iter().map(|term| [0, 1].map(|part| [total(term[part][c])]))))
     }
 
-    /// Fills the other columns with the gradient of the first.
-    fn with_slopes(mut self) -> Self {
-        for axis in 0..3 {
-            for (slope, k) in self.derivative(axis).terms.into_iter().zip(0..) {
-                (0..2).for_each(|part| self.terms[k][part][axis + 1] = slope[part][0]);
+    fn like<const N: usize>(&self, terms: impl Iterator<Item = Term<N>>) -> Expansion<N> {
+        let Self { dim, order, centre, radius, .. } = *self;
+        Expansion { dim, order, centre, radius, terms: terms.collect() }
+    }
+
+    /// Columns that are not given are zero.
+    fn of_columns(&self, columns: &[Expansion<1>]) -> Self {
+        let entry = |k: usize, part: usize, c: usize| columns.get(c).map_or(0.0, |own| own.terms[k][part][0]);
+        self.like((0..self.terms.len()).map(|k| from_fn(|part| from_fn(|c| entry(k, part, c)))))
+    }
+
+    /// U, and its gradient.
+    fn of_potential(&self, potential: Expansion<1>) -> Self {
+        let [x, y, z] = [0, 1, 2].map(|axis| potential.derivative(axis));
+        self.of_columns(&[potential, x, y, z])
+    }
+
+    fn sums_of<const N: usize>(&self, charges: &[Charge], weights: impl Fn(&Charge) -> [f64; N]) -> [Expansion<1>; N] {
+        let lanes = |group: &[Charge]| {
+            let (mut at, mut columns) = (self.centre.map(|x| [x; LANES]), [[0.0; LANES]; N]);
+            for (lane, charge) in group.iter().enumerate() {
+                (0..3).for_each(|k| at[k][lane] = charge[k]);
+                columns.iter_mut().zip(weights(charge)).for_each(|(own, weight)| own[lane] = weight);
+            }
+            (at, columns)
+        };
+        self.sums(charges.chunks(LANES).map(lanes))
+    }
+
+    /// With its centre, radius and order, of charges that lie within that radius.
+    pub fn of_charges(&self, kind: Kind, charges: &[Charge]) -> Self {
+        match kind {
+            Kind::Sheet => self.of_columns(&self.sums_of(charges, |charge| {
+                let [a, b, c] = weight(charge);
+                [0.5 * dot(position(charge), [a, b, c]), -a, -b, -c]
+            })),
+            Kind::Dipole => self.of_potential(divergence(&self.sums_of(charges, weight), -1.0)),
+            Kind::Mass | Kind::Green => {
+                let [potential] = self.sums_of(charges, |charge| [weight(charge)[0]]);
+                self.of_potential(potential)
             }
         }
+    }
+
+    /// The same for the layers of Green's identity.
+    pub fn of_strips(&self, strips: &[Strip]) -> Self {
+        let [mass, curl @ ..] = self.sums(strips.iter().map(|Strip { at, mass, curl: [a, b, c], .. }| (*at, [*mass, *a, *b, *c])));
+        let normals = self.sums(strips.iter().map(|strip| (strip.at, strip.normal)));
+        let dipoles = self.sums(strips.iter().map(|strip| {
+            (strip.at, strip.normal.map(|n| from_fn(|l| n[l] * strip.double_layer[l])))
+        }));
+        let [x, y, z] = [(0, 1, 2), (1, 2, 0), (2, 0, 1)].map(|(i, a, b)| {
+            mass.derivative(i).plus(1.0, &curl[b].derivative(a)).plus(-1.0, &curl[a].derivative(b))
+        });
+        let winding = divergence(&normals, 0.25 / std::f64::consts::PI);
+        self.of_columns(&[mass.plus(1.0, &divergence(&dipoles, -1.0)), x, y, z, winding])
+    }
+
+    fn plus(mut self, factor: f64, other: &Self) -> Self {
+        let terms = self.terms.as_flattened_mut().as_flattened_mut().iter_mut();
+        terms.zip(other.terms.as_flattened().as_flattened()).for_each(|(a, b)| *a += factor * b);
         self
     }
 
-    /// From a sheet's expansion about the origin to that of the mass inside it. For a harmonic R of
-    /// degree n, ∫ R dV = ∮ R y·n dS / (n + dim).
-    pub fn into_enclosed_mass(mut self) -> Self {
-        for (term, (n, _)) in (0..).zip(self.pairs()) {
-            (0..2).for_each(|part| self.terms[term][part][0] *= 2.0 / (n + self.dim) as f64);
-        }
-        self.with_slopes()
+    /// With the terms of U times a factor for each degree, and the gradient of that.
+    pub fn rescaled(&self, factor: impl Fn(usize) -> f64) -> Self {
+        let terms = self.terms.iter().zip(self.pairs());
+        self.of_potential(self.like(terms.map(|(term, (n, _))| term.map(|part| [part[0] * factor(n)]))))
     }
 
     pub fn monopole(&self) -> f64 {
@@ -153,9 +184,9 @@ impl Expansion {
 
     /// Of every column.
     pub fn derivative(&self, axis: usize) -> Self {
-        let lower = |n: usize, m: isize| -> Term {
+        let lower = |n: usize, m: isize| -> Term<C> {
             let Some((index, signs)) = n.checked_sub(1).and_then(|n| self.place(n, m)) else {
-                return [[0.0; 4]; 2];
+                return [[0.0; C]; 2];
             };
             from_fn(|part| self.terms[index][part].map(|value| value * signs[part] / self.radius))
         };
@@ -164,7 +195,7 @@ impl Expansion {
                 return lower(n, m as isize).map(|part| part.map(|value| -value));
             }
             let (up, down) = (lower(n, m as isize + 1), lower(n, m as isize - 1));
-            let mean = |part: usize, sign: f64| -> Columns {
+            let mean = |part: usize, sign: f64| -> [f64; C] {
                 from_fn(|c| 0.5 * (up[part][c] + sign * down[part][c]))
             };
             if axis == 0 {
@@ -183,7 +214,7 @@ impl Expansion {
         self.for_each_regular(offset.map(|x| [x; LANES]), |k, [re, im]| shift[k] = [re[0], im[0]]);
         // Both with every order, as `[n² + n + m]`, so that the sums over orders run straight.
         let (ratio, order) = (other.radius / self.radius, other.order.min(self.order));
-        let mut from = vec![[0.0; 8]; (order + 1).pow(2)];
+        let mut from = vec![[[0.0; C]; 2]; (order + 1).pow(2)];
         let mut by = vec![[0.0; 2]; (self.order + 1).pow(2)];
         for n in 0..=self.order {
             let power = ratio.powi(n as i32);
@@ -191,7 +222,7 @@ impl Expansion {
                 let Some((index, signs)) = self.place(n, m) else { continue };
                 by[k] = from_fn(|part| signs[part] * shift[index][part]);
                 if n <= order {
-                    from[k] = from_fn(|c| power * signs[c / 4] * other.terms[index][c / 4][c % 4]);
+                    from[k] = from_fn(|part| other.terms[index][part].map(|term| power * signs[part] * term));
                 }
             }
         }
@@ -200,23 +231,26 @@ impl Expansion {
             |fused| {
                 for (target, (n, m)) in (0..).zip(self.pairs()) {
                     // The terms times the shift's real parts, and times its imaginary parts.
-                    let (mut real, mut imaginary) = ([0.0; 8], [0.0; 8]);
+                    let (mut real, mut imaginary) = ([[0.0; C]; 2], [[0.0; C]; 2]);
                     for k in 0..=n.min(order) {
                         // The term's order runs from `first` − k up, as the shift's runs down.
                         let (rest, first) = (n - k, (m + 2 * k).saturating_sub(n));
                         let terms = &from[k * k + first..(k + 1) * (k + 1)];
                         let shifts = &by[rest * rest..=rest * rest + n + m - first];
                         for (term, shift) in terms.iter().zip(shifts.iter().rev()) {
-                            for c in 0..8 {
-                                real[c] = fused.of(term[c], shift[0], real[c]);
-                                imaginary[c] = fused.of(term[c], shift[1], imaginary[c]);
+                            for part in 0..2 {
+                                for c in 0..C {
+                                    let (own, [re, im]) = (term[part][c], *shift);
+                                    real[part][c] = fused.of(own, re, real[part][c]);
+                                    imaginary[part][c] = fused.of(own, im, imaginary[part][c]);
+                                }
                             }
                         }
                     }
                     let sum = &mut self.terms[target];
-                    for c in 0..4 {
-                        sum[0][c] += real[c] - imaginary[c + 4];
-                        sum[1][c] += real[c + 4] + imaginary[c];
+                    for c in 0..C {
+                        sum[0][c] += real[0][c] - imaginary[1][c];
+                        sum[1][c] += real[1][c] + imaginary[0][c];
                     }
                 }
             },
@@ -225,7 +259,7 @@ impl Expansion {
 
     /// Each column at some points. A point takes the degrees n at which (radius/r)ⁿ is above its
     /// `least`, so its value does not depend on the others.
-    pub fn at(&self, points: &[Lanes; 3], least: Lanes) -> [Lanes; 4] {
+    pub fn at(&self, points: &[Lanes; 3], least: Lanes) -> [Lanes; C] {
         vectorised(
             #[inline(always)]
             |fused| {
@@ -249,16 +283,16 @@ impl Expansion {
                 if self.dim == 2 {
                     falls[0] = from_fn(|l| -2.0 * falls[0][l] * r[l].ln());
                 }
-                let mut total = [[0.0; LANES]; 4];
+                let mut total = [[0.0; LANES]; C];
                 let (mut cos, mut sin) = ([1.0; LANES], [0.0; LANES]);
                 for m in 0..order {
                     let (mut before, mut q, mut sums) =
-                        ([0.0; LANES], [1.0; LANES], [[[0.0; LANES]; 4]; 2]);
+                        ([0.0; LANES], [1.0; LANES], [[[0.0; LANES]; C]; 2]);
                     for n in m..order.min(self.top(m) + 1) {
                         let (term, weighted): (_, Lanes) =
                             (&self.terms[self.index(n, m)], from_fn(|l| q[l] * falls[n][l]));
                         for part in 0..2 {
-                            for c in 0..4 {
+                            for c in 0..C {
                                 sums[part][c] = from_fn(|l| {
                                     fused.of(term[part][c], weighted[l], sums[part][c][l])
                                 });
@@ -267,7 +301,7 @@ impl Expansion {
                         let (a, b) = ((2 * n + 1) as f64, (n * n - m * m) as f64);
                         (before, q) = (q, from_fn(|l| fused.of(a * z[l], q[l], -b * before[l])));
                     }
-                    for c in 0..4 {
+                    for c in 0..C {
                         total[c] = from_fn(|l| {
                             total[c][l] + sums[0][c][l] * cos[l] + sums[1][c][l] * sin[l]
                         });
@@ -288,4 +322,9 @@ impl Expansion {
             },
         )
     }
+}
+
+fn divergence(vector: &[Expansion<1>; 3], factor: f64) -> Expansion<1> {
+    let zero = vector[0].like(vector[0].terms.iter().map(|_| [[0.0]; 2]));
+    (0..3).fold(zero, |sum, axis| sum.plus(factor, &vector[axis].derivative(axis)))
 }

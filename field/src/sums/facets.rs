@@ -46,8 +46,8 @@ struct Facets<S: Simd> {
 /// Sheets, each with its jump in density, and the targets that are to get them.
 pub struct Sheets<'a> {
     pub faces: &'a [(&'a Flat, f64)],
-    pub targets: &'a mut [Target; LANES],
-    pub is_chosen: [bool; LANES],
+    pub targets: &'a mut [Target],
+    pub chosen: &'a [u32],
     pub with_tensor: bool,
 }
 
@@ -64,10 +64,9 @@ impl WithSimd for Sheets<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         for group in self.faces.chunks(S::F64_LANES.min(LANES)) {
             let facets = Facets::new(simd, group);
-            for (target, is_chosen) in self.targets.iter_mut().zip(self.is_chosen) {
-                if is_chosen {
-                    facets.add_to(&mut target.jet, target.at, self.with_tensor);
-                }
+            for &k in self.chosen {
+                let target = &mut self.targets[k as usize];
+                facets.add_to(&mut target.jet, target.at, self.with_tensor);
             }
         }
     }
@@ -162,11 +161,11 @@ mod tests {
         faces.push(Flat([point(1), point(1), point(2)]));
         let sheets: Vec<(&Flat, f64)> = faces.iter().zip((1..).map(f64::from)).collect();
         // Some are corners.
-        let mut targets = from_fn(|lane| Target { at: point(3 * lane), ..Target::default() });
+        let mut targets: [Target; 8] = from_fn(|lane| Target { at: point(3 * lane), ..Target::default() });
         Sheets {
             faces: &sheets,
             targets: &mut targets,
-            is_chosen: [true; LANES],
+            chosen: &[0, 1, 2, 3, 4, 5, 6, 7],
             with_tensor: true,
         }
         .add();

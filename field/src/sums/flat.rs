@@ -2,7 +2,7 @@
 
 use gravfem_mesh::Rule;
 use gravfem_mesh::vector::{
-    Point, add, add_scaled, combine, cross, determinant, dot, norm, scale, sub,
+    Point, add, add_scaled, combine, cross, determinant, dot, norm, scale, sub, unit,
 };
 
 use super::charge::{Charge, Jet};
@@ -52,8 +52,14 @@ impl Flat {
         let size = Some(norm(area)).filter(|&size| size > 0.0)?;
         let (normal, rays) = (scale(area, size.recip()), self.0.map(|corner| sub(corner, x)));
         let (value, slope) =
-            if dim == 3 { of_triangle(&self.0, rays, normal) } else { of_edge(rays, normal, size) };
+            if dim == 3 { of_triangle(&self.0, rays, normal, 0.0) } else { of_edge(rays, normal, size) };
         Some(SingleLayer { normal, offset: dot(self.0[0], normal), value, slope })
+    }
+
+    /// ∫ K dS over a triangle and its gradient, at the origin. The edges' logarithms are those at a
+    /// point that is `blur` away in a fourth dimension.
+    pub fn blurred_layer(&self, blur: f64) -> (f64, Point) {
+        of_triangle(&self.0, self.0, unit(self.area(3)), blur)
     }
 
     /// Whether a point is within `margin` of the face.
@@ -70,24 +76,25 @@ impl Flat {
 }
 
 /// Σ t L − h ω: a logarithm for each edge, and the solid angle.
-fn of_triangle(corners: &[Point; 3], rays: [Point; 3], normal: Point) -> (f64, Point) {
+fn of_triangle(corners: &[Point; 3], rays: [Point; 3], normal: Point, blur: f64) -> (f64, Point) {
     let lengths = rays.map(norm);
+    let blurred = rays.map(|ray| (dot(ray, ray) + blur * blur).sqrt());
     let (mut value, mut slope) = (0.0, [0.0; 3]);
     let mut denominator = lengths[0] * lengths[1] * lengths[2];
     for (i, j, opposite) in [(0, 1, 2), (1, 2, 0), (2, 0, 1)] {
         let (edge, inner) = (sub(corners[j], corners[i]), dot(rays[i], rays[j]));
         denominator += inner * lengths[opposite];
         // rᵢrⱼ + rᵢ·rⱼ, in a form that does not cancel beside the edge.
-        let product = lengths[i] * lengths[j];
+        let (product, inner) = (blurred[i] * blurred[j], inner + blur * blur);
         let closeness = if inner >= 0.0 {
             product + inner
         } else {
             let across = cross(rays[i], edge);
-            dot(across, across) / (product - inner)
+            (dot(across, across) + blur * blur * dot(edge, edge)) / (product - inner)
         };
         if closeness > 1e-100 {
             let length = norm(edge);
-            let logarithm = (length * (lengths[i] + lengths[j] + length) / closeness).ln_1p();
+            let logarithm = (length * (blurred[i] + blurred[j] + length) / closeness).ln_1p();
             let outward = scale(cross(edge, normal), logarithm / length);
             value += dot(outward, rays[i]);
             slope = sub(slope, outward);
@@ -115,11 +122,6 @@ impl SingleLayer {
             slope: scale(self.normal, -self.value),
             bend: self.normal.map(|part| scale(self.slope, -part)),
         }
-    }
-
-    /// As a unit of mass on a unit of area. It has no second derivatives.
-    pub fn loaded(&self) -> Jet {
-        self.shifted(self.normal)
     }
 
     /// As the face of a region whose ρu is uniform. It has no second derivatives.

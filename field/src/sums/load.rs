@@ -1,151 +1,95 @@
 //! A load: mass that is spread over the body's surface.
 
 use std::array::from_fn;
-use std::f64::consts::FRAC_PI_2;
 
 use gravfem_body::{Field, Forcing};
-use gravfem_mesh::vector::{Point, distance};
-use gravfem_mesh::{Face, PointFunction};
+use gravfem_mesh::vector::norm;
+use gravfem_mesh::{Barycentric, Corners, LoadRule, LoadTotals};
+use rayon::prelude::*;
 
-use super::atlas::{Atlas, Chart, Load, Tile};
-use super::legendre::{gauss, legendre};
-use super::plan::{Plan, straight_face};
+use super::atlas::Atlas;
+use super::charge::Kind;
+use super::element::Element;
+use super::group::Group;
+use super::panel::{Densities, Nodes, Panel};
+use super::plan::Plan;
+use super::polynomial::{AREA, Polynomial, place_of};
+use super::surfaces;
 
-const NODES: usize = 8;
-/// The width of a first tile, in radii: for a smooth load, and for one that may have detail anywhere,
-/// whose samples are then at most 0.7° apart. A grid or a series may call for narrower ones.
-const WIDTHS: [f64; 2] = [0.53, 0.066];
-const NARROWEST: f64 = 0.0165;
-/// The most steps of a grid across a tile, from corner to corner.
-const STEPS: f64 = 5.0;
-/// Samples along a tile's edge: at least the first, and the second more for each radius of length.
-const ON_EDGES: [f64; 2] = [10.0, 700.0];
+/// The most steps of a grid across a first part.
+const STEPS: f64 = 4.0;
+/// The mass that a part may leave in doubt, as a share of the whole load, falls from this by steps of
+/// the second until it is the third times the precision, or the samples have run out.
+const DOUBTS: [f64; 3] = [1e-5, 4.0, 0.01];
+/// A part's samples that count against those that may be spent.
+const PART_SAMPLES: usize = 33;
+/// The triangles keep to the true surface this much more closely than the precision, since values
+/// are read just above it.
+const OF_SURFACE: f64 = 0.01;
+
+/// A part of a triangle, whether the load called for it, and the load at its nodes.
+type Part = (Corners, bool, Vec<f64>);
 
 impl Plan {
-    pub(super) fn add_load(&mut self, atlas: &Atlas, forcing: &Forcing) {
-        let Some(load) = &forcing.load else { return };
-        let smooth =
-            |region: usize| atlas.layers.as_ref()?.boundaries.get(region)?.outline.smooth();
-        let detail = load.detail();
-        let is_coarse = |tile: &Tile| {
-            detail.is_some_and(|detail| {
-                let [[a, b], [c, d], _] = tile.span;
-                let places = [[a.midpoint(b), c.midpoint(d)], [a, c], [a, d], [b, c], [b, d]];
-                let points = atlas.points(tile, &places.map(|[a, b]| [a, b, 0.0]));
-                detail.is_finer_than(&points, STEPS) && b - a > 1e-9
-            })
+    pub(super) fn add_load(&mut self, atlas: &Atlas, forcing: &Forcing, load: &Field) {
+        let precision = atlas.precision.of_load();
+        let is_surface = |region, across| forcing.is_surface(region, across);
+        let triangles = surfaces::between(atlas, &is_surface, OF_SURFACE * precision).0;
+        let bare: Vec<Panel> = triangles.into_par_iter().map(|own| Panel::uniform(own.0, 1.0)).collect();
+        // The reference has its samples elsewhere, on a mesh's own faces too.
+        let fineness = if atlas.precision.is_reference { 0.7 } else { 1.0 };
+        let rule = LoadRule::new(load, 0, fineness * atlas.frame.radius, fineness * STEPS);
+        let faces = resolve(atlas, &rule, &bare);
+        faces.iter().filter_map(|face| face.1.fault).for_each(|point| atlas.note_fault(point));
+
+        let metres = atlas.frame.radius_in_metres();
+        let total = |k: usize| faces.iter().map(|face| face.1.integrals[k]).sum::<f64>();
+        self.extent = [total(2) / metres, total(0)];
+        let panel = |whole: &Panel, (corners, is_refined, nodal): Part| {
+            let shape = whole.shape.within(corners.map(|[a, b, c]| place_of([a, b, c, 0.0])));
+            let values: Vec<_> = nodal.iter().map(|load| [0.0, 0.0, 0.0, load / metres]).collect();
+            let surface = Polynomial::through(LoadRule::ORDER, &values);
+            let least = OF_SURFACE * precision * surface.size(0);
+            let densities = Densities { jump: 1.0, surface: surface.trimmed(least), ..Densities::default() };
+            (Element::from(Panel::new(shape.trimmed(1e-4 * OF_SURFACE * precision), densities)), is_refined)
         };
-        let of_series = if load.is_smooth() { load.harmonic_degree() } else { 0 };
-        let mut add = |chart: Chart, length: f64, degree: usize| {
-            let of_waves = (8.0 / degree.max(of_series) as f64).max(NARROWEST);
-            let parts =
-                atlas
-                    .precision
-                    .parts((length / of_waves.min(WIDTHS[usize::from(!load.is_smooth())])).ceil()
-                        as usize);
-            let part = |k: usize| [k, k + 1].map(|k| k as f64 / parts as f64);
-            let span = |k: usize| [part(k % parts), part(k / parts), [0.0, 1.0]];
-            let tile = |k| Tile {
-                chart,
-                load: Load::Surface,
-                span: span(k),
-                nodes: NODES,
-                is_polynomial: false,
-            };
-            let mut open: Vec<Tile> = (0..parts * parts).rev().map(tile).collect();
-            while let Some(tile) = open.pop() {
-                if is_coarse(&tile) {
-                    open.extend(tile.halves(0).into_iter().flat_map(|half| half.halves(1)));
-                } else {
-                    self.tiles.push(tile);
-                }
-            }
-        };
-        for (outer, boundary) in
-            atlas.layers.iter().flat_map(|layers| &layers.boundaries).enumerate()
-        {
-            if let Some(surface) =
-                smooth(outer).filter(|_| forcing.is_surface(outer, Some(boundary.outside)))
-            {
-                (0..6).for_each(|face| {
-                    add(Chart::Star { face, inner: None, outer }, FRAC_PI_2, surface.degree())
-                });
-            }
-        }
-        let cells = &atlas.cells.cells;
-        let region = |face: Face| cells.regions[face.cell()] as usize;
-        for (face, other) in cells.region_faces(&[]) {
-            for (own, across) in
-                [(face, other)].into_iter().chain(other.map(|other| (other, Some(face))))
-            {
-                if forcing.is_surface(region(own), across.map(region))
-                    && smooth(region(own)).is_none()
-                {
-                    let [a, b, c] = straight_face(atlas, own).0;
-                    let length =
-                        distance(a, b).max(distance(b, c)).max(distance(c, a)) / atlas.frame.radius;
-                    add(Chart::Cell { cell: own.cell(), face: Some(own.corner()) }, length, 0);
-                }
-            }
-        }
+        let of_face = |((parts, _), whole): ((Vec<Part>, _), _)| parts.into_par_iter().map(move |part| panel(whole, part));
+        let panels: Vec<(Element, bool)> = faces.into_par_iter().zip(&bare).flat_map(of_face).collect();
+        self.detail = panels.iter().filter(|own| own.1).map(|own| own.0.radius).reduce(f64::min);
+        let elements = panels.into_iter().map(|own| own.0).collect();
+        self.add_term(<Group>::new(Kind::Green, elements, precision, self.extent[0]));
     }
 }
 
-impl Atlas {
-    fn load(&self) -> Option<&Field> {
-        self.source.forcing.as_ref()?.load.as_ref()
-    }
-
-    /// At points in the user's coordinates, as the mass on a unit of area of the sums' own frame.
-    pub fn loads(&self, points: &[Point]) -> Vec<f64> {
-        let mut values = vec![0.0; points.len()];
-        self.load().inspect(|load| load.evaluate(points, &mut values));
-        values.iter_mut().for_each(|value| *value /= self.frame.radius_in_metres());
-        values
-    }
-
-    /// How far the load on a tile's edges is from what its nodes foretell, in the mean, at each end
-    /// of each axis. A jump that only clips the tile shows there and nowhere else.
-    pub fn clipped(&self, tile: &Tile, width: f64) -> [f64; 2] {
-        if self.load().is_none_or(Field::is_smooth) {
-            return [0.0; 2];
-        }
-        let (rule, count) = (gauss(NODES), (ON_EDGES[0] + ON_EDGES[1] * width) as usize);
-        let inner = (0..NODES * NODES).map(|k| [k / NODES, k % NODES].map(|k| rule.nodes[k]));
-        let along = |k: usize| (2 * k + 1) as f64 / count as f64 - 1.0;
-        let edges =
-            [-1.0, 1.0].into_iter().flat_map(|end| (0..count).map(move |k| [end, along(k)]));
-        let local: Vec<[f64; 2]> =
-            inner.chain(edges.clone()).chain(edges.map(|[a, b]| [b, a])).collect();
-        let place = |at: &[f64; 2]| {
-            let [a, b] = from_fn(|k| {
-                tile.span[k][0] + (tile.span[k][1] - tile.span[k][0]) * (1.0 + at[k]) / 2.0
-            });
-            [a, b, 0.0]
-        };
-        let values = self.loads(&self.points(tile, &local.iter().map(place).collect::<Vec<_>>()));
-        let (nodal, on_edges) = values.split_at(NODES * NODES);
-        if values.iter().all(|&value| value == values[0]) {
-            return [0.0; 2];
-        }
-        let shapes = |x: f64| -> [f64; NODES] {
-            let values = legendre(x)[0];
-            from_fn(|node| (0..NODES).map(|k| values[k] * rule.terms[k][node]).sum())
-        };
-        let lengthwise: Vec<_> = (0..count).map(|k| shapes(along(k))).collect();
-        let mut gaps = [0.0; 2];
-        for (edge, found) in on_edges.chunks(count).enumerate() {
-            let (axis, across) = (edge / 2, shapes([-1.0, 1.0][edge % 2]));
-            let at =
-                |i: usize, j: usize| nodal[if axis == 0 { i * NODES + j } else { j * NODES + i }];
-            let line: [f64; NODES] = from_fn(|j| (0..NODES).map(|i| across[i] * at(i, j)).sum());
-            let gap = |(found, shapes): (&f64, &[f64; NODES])| {
-                (found - (0..NODES).map(|j| shapes[j] * line[j]).sum::<f64>()).abs()
+/// Each triangle's parts that bear any load.
+fn resolve(atlas: &Atlas, rule: &LoadRule, triangles: &[Panel]) -> Vec<(Vec<Part>, LoadTotals)> {
+    let cut = |panel: &Panel, limit: f64| {
+        let chart = |places: &[Barycentric]| {
+            let nodes = Nodes::new(places.iter().map(|&at| (place_of(at), 2.0 * AREA)));
+            let strips = panel.strips(Kind::Sheet, &nodes);
+            let lanes = strips.iter().flat_map(|strip| (0..strip.mass.len()).map(move |l| (strip, l)));
+            let point = |(strip, l): (&super::strip::Strip, usize)| {
+                (atlas.frame.to_user(from_fn(|k| strip.at[k][l])), norm(from_fn(|k| strip.normal[k][l])))
             };
-            gaps[axis] +=
-                found.iter().zip(&lengthwise).map(gap).filter(|gap| gap.is_finite()).sum::<f64>()
-                    / count as f64;
-        }
-        gaps
+            lanes.take(places.len()).map(point).unzip()
+        };
+        let mut parts = Vec::new();
+        let totals = rule.cut(&chart, limit, &mut |part| {
+            if part.values.iter().any(|&value| value != 0.0) {
+                parts.push((part.corners, part.is_refined, rule.projected(part.values)));
+            }
+        });
+        (parts, totals)
+    };
+    let mut faces: Vec<_> = triangles.par_iter().map(|panel| cut(panel, f64::INFINITY)).collect();
+    let count = |faces: &[(_, LoadTotals)]| faces.iter().map(|face| face.1.parts).sum::<usize>();
+    let most = count(&faces) + atlas.precision.further_samples() / PART_SAMPLES / 2;
+    let mut doubt = DOUBTS[0];
+    while doubt > DOUBTS[2] * atlas.precision.of_load() && count(&faces) < most {
+        let limit = doubt * faces.iter().map(|face| face.1.integrals[2]).sum::<f64>();
+        let doubtful = faces.par_iter_mut().zip(triangles).filter(|(face, _)| face.1.doubt > limit && limit > 0.0);
+        doubtful.for_each(|(face, panel)| *face = cut(panel, limit));
+        doubt /= DOUBTS[1];
     }
+    faces
 }

@@ -1,225 +1,157 @@
 //! One case's sources, resolved to one precision, and their field.
 
 use std::array::from_fn;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use gravfem_body::Source;
+use gravfem_fem::Integrals;
 use gravfem_mesh::spatial::Cube;
-use gravfem_mesh::vector::{Point, add, combine, distance, dot, norm, scale, sub};
+use gravfem_mesh::vector::{Point, norm};
+use gravfem_sphharm::{Basis, Moments};
 use rayon::prelude::*;
 
 use super::atlas::Atlas;
-use super::charge::{Jet, Kind, Query};
-use super::misfit;
-use super::near::Target;
+use super::charge::{Jet, Kind};
+use super::group::Group;
+use super::moments::Multipoles;
 use super::plan::Plan;
 use super::precision::Precision;
 use super::radial::Radial;
 use super::resolve::{greatest_pull, resolve};
 use super::spectral::Spectral;
-use super::tree::{Element, Remembered, Tree};
-use crate::ball::{Ball, once};
-use gravfem_mesh::wide::LANES;
+use super::term::{LowMoments, Origin, Term};
+use super::{misfit, surfaces};
+use crate::ball::Ball;
 
-/// Inside a displaced body the tensor is a difference of gravity over this share of its radius.
-pub const DIFFERENCE_STEP: f64 = 1e-4;
-/// A point may lie just where cells meet, or at the centre where all tiles do. What jumps is found
-/// this far from it, and the rest is carried back.
-const OFF_SEAM: f64 = 1e-8;
-const OFF_CENTRE: f64 = 3e-7;
 /// No curved face bulges this far from the centre of the frame.
 const EMPTY: f64 = 1.1;
 /// Misfits need only a digit or two.
-const MISFIT_TOLERANCE: f64 = 1e-3;
+const MISFIT_PRECISION: f64 = 1e-3;
+/// The most points that go through a tree together.
+pub const BATCH: usize = 512;
 
-/// Asked between points, on any thread.
+/// Asked between batches of points, on any thread.
 pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
-
-/// Elements of one kind.
-pub struct Group {
-    pub kind: Kind,
-    pub elements: Arc<[Element]>,
-    tolerance: f64,
-}
 
 pub struct Masses {
     pub atlas: Atlas,
-    /// One for each centre that has any.
-    pub radial: Vec<Radial>,
-    pub spectral: Vec<Spectral>,
-    pub groups: Vec<Group>,
+    pub terms: Vec<Box<dyn Term>>,
     /// ∫ |ρ|, or ∫ |ρu|; and the volume with density.
     pub extent: [f64; 2],
     /// The half-width of the smallest tile that had to be halved.
     pub detail: Option<f64>,
-    trees: OnceLock<Vec<Tree>>,
 }
 
 impl Masses {
     pub fn new(ball: &Ball, source: Arc<Source>, precision: Precision) -> Self {
         let layers = ball.true_layers(&source).cloned();
-        let atlas = Atlas {
-            dim: ball.domain.cells.dim(),
-            frame: ball.frame_around(&source),
-            cells: layers
-                .as_ref()
-                .and_then(|layers| layers.fill.clone())
-                .unwrap_or(ball.domain.clone()),
-            layers,
-            source,
-            precision,
-            fault: Default::default(),
-            tables: Default::default(),
-        };
-        let Plan { flats, tiles, shells, zones, mut extent } = Plan::new(&atlas);
-        let fitted = resolve(&atlas, tiles, extent[0]);
-        let pull = greatest_pull(&atlas, &fitted, extent[0]);
-        fitted.iter().for_each(|fitted| extent = from_fn(|k| extent[k] + fitted.extent[k]));
-        let detail = fitted.iter().filter_map(|fitted| fitted.detail).reduce(f64::min);
-        let (mut sheets, mut volumes) = (flats, Vec::new());
-        for fitted in
-            fitted.into_iter().filter(|own| own.element.strength > 0.0 || !precision.is_of_load)
-        {
-            if fitted.kind == Kind::Sheet { &mut sheets } else { &mut volumes }
-                .push(fitted.element);
+        let cells = layers.as_ref().and_then(|layers| layers.fill.clone());
+        let body = (cells.unwrap_or(ball.domain.clone()), layers);
+        let mut atlas = Atlas::new(ball.frame_around(&source), body, source, precision);
+        if atlas.layers.is_none() && atlas.dim == 3 {
+            atlas.precision.of_geometry = surfaces::error_of_curving(&atlas);
         }
-        let group = |kind, elements: Vec<Element>, tolerance| Group {
-            kind,
-            elements: elements.into(),
-            tolerance,
-        };
-        let mut groups = Vec::from(
-            [(Kind::Sheet, sheets), (atlas.volume_kind(), volumes)]
-                .map(|(kind, elements)| group(kind, elements, precision.of(kind) * pull)),
-        );
-        if precision.is_reference && atlas.layers.is_none() && !precision.is_of_load {
+        let mut plan = Plan::new(&atlas);
+        let fitted = resolve(&atlas, std::mem::take(&mut plan.tiles), plan.extent[0]);
+        let pull = greatest_pull(&atlas, &fitted, plan.extent[0]);
+        let extent = fitted.iter().fold(plan.extent, |sum, own| from_fn(|k| sum[k] + own.extent[k]));
+        let detail = fitted.iter().filter_map(|own| own.detail).chain(plan.detail).reduce(f64::min);
+        let (mut sheets, mut volumes) = (std::mem::take(&mut plan.sheets), Vec::new());
+        for fitted in fitted {
+            if fitted.kind == Kind::Sheet { &mut sheets } else { &mut volumes }.push(fitted.element);
+        }
+        for (centre, shells) in by_centre(std::mem::take(&mut plan.shells)) {
+            plan.add_term(Some(Radial::new(atlas.dim, centre, &shells)));
+        }
+        for (centre, zones) in by_centre(std::mem::take(&mut plan.zones)) {
+            plan.add_term(Some(Spectral::new(centre, zones)));
+        }
+        for (kind, elements) in [(Kind::Sheet, sheets), (atlas.volume_kind(), volumes)] {
+            plan.add_term(<Group>::new(kind, elements, atlas.precision.of(kind), pull));
+        }
+        if precision.is_reference && atlas.layers.is_none() && atlas.source.forcing.is_none() {
             let grains = misfit::grains(&atlas);
             let strength = grains.iter().fold(1e-300, |sum, element| sum + element.strength);
-            groups.push(group(atlas.volume_kind(), grains, MISFIT_TOLERANCE * strength));
+            plan.add_term(<Group>::new(atlas.volume_kind(), grains, MISFIT_PRECISION, strength));
         }
-        groups.retain(|group| group.elements.iter().any(|element| element.strength > 0.0));
-        let radial = by_centre(shells)
-            .map(|(centre, shells)| Radial::new(atlas.dim, centre, &shells))
-            .collect();
-        let spectral =
-            by_centre(zones).map(|(centre, zones)| Spectral::new(centre, zones)).collect();
-        Self { atlas, radial, spectral, groups, extent, detail, trees: OnceLock::new() }
-    }
-
-    pub fn trees(&self) -> &[Tree] {
-        let tree = |group: &Group| {
-            let Group { kind, tolerance, .. } = *group;
-            let query = Query { dim: self.atlas.dim, kind, with_tensor: false, tolerance };
-            Tree::new(&self.atlas, query, group.elements.clone())
-        };
-        once(&self.trees, || self.groups.iter().map(tree).collect()).as_slice()
+        Self { atlas, terms: plan.terms, extent, detail }
     }
 
     /// ∫ ρ, in 2D.
     pub fn planar_mass(&self) -> f64 {
-        self.radial.iter().map(Radial::mass).sum::<f64>()
-            + self.trees().iter().map(Tree::mass).sum::<f64>()
+        self.terms.iter().map(|term| term.planar_mass(&self.atlas)).sum()
     }
 
-    /// Whether it has volumes, whose points cost some ten times those of sheets.
     pub fn has_volumes(&self) -> bool {
-        self.groups.iter().any(|group| group.kind != Kind::Sheet)
-    }
-
-    fn of_shells(&self, x: Point) -> Jet {
-        let mut jet = Jet::default();
-        self.radial.iter().for_each(|radial| jet.add(1.0, &radial.at(x)));
-        jet
+        self.terms.iter().any(|term| term.has_volumes())
     }
 
     /// At points of its own frame. Those that are left once it `is_stopped` get zeros.
     pub fn at(&self, points: &[Point], with_tensor: bool, is_stopped: Stop) -> Vec<Jet> {
-        let trees = self.trees();
-        if trees.is_empty() && self.spectral.is_empty() {
-            return points
-                .par_iter()
-                .with_min_len(1024)
-                .map(|&point| self.of_shells(point))
-                .collect();
+        let Self { atlas, terms, .. } = self;
+        terms.iter().for_each(|term| term.prepare(atlas));
+        let add = |(jets, points): (&mut [Jet], &[Point])| {
+            if !is_stopped() {
+                terms.iter().for_each(|term| term.add_at(atlas, points, with_tensor, jets));
+            }
+            // Laplace's equation holds outside, though the errors of the parts need not obey it.
+            for (jet, _) in jets.iter_mut().zip(points).filter(|(_, at)| with_tensor && norm(**at) > EMPTY) {
+                let excess = (0..3).map(|k| jet.bend[k][k]).sum::<f64>() / atlas.dim as f64;
+                (0..atlas.dim).for_each(|k| jet.bend[k][k] -= excess);
+            }
+        };
+        let most = if self.has_volumes() { BATCH / 4 } else { BATCH };
+        let in_batches = |points: &[Point]| {
+            let batch = points.len().div_ceil(8 * rayon::current_num_threads()).clamp(8, most);
+            let mut jets = vec![Jet::default(); points.len()];
+            jets.par_chunks_mut(batch).zip(points.par_chunks(batch)).with_max_len(1).for_each(add);
+            jets
+        };
+        if terms.iter().all(|term| term.elements().is_empty() && term.degree() == 0) {
+            return in_batches(points);
         }
         let order = morton_order(points);
         // Equal points are done once.
         let runs: Vec<_> = order.chunk_by(|a, b| a.1 == b.1).collect();
-        let batch = |remembered: &mut Vec<Remembered>, runs: &[&[(u32, [u64; 3], usize)]]| {
-            if is_stopped() {
-                return Default::default();
-            }
-            let at: Vec<Point> = runs.iter().map(|run| points[run[0].2]).collect();
-            let mut jets: [Jet; LANES] =
-                from_fn(|lane| at.get(lane).map(|&x| self.of_shells(x)).unwrap_or_default());
-            self.spectral.iter().for_each(|spectral| spectral.add_at(&at, with_tensor, &mut jets));
-            for (tree, remembered) in trees.iter().zip(remembered) {
-                for (jet, own) in
-                    jets.iter_mut().zip(self.of_tree(tree, &at, with_tensor, remembered))
-                {
-                    jet.add(1.0, &own);
-                }
-            }
-            jets
-        };
-        let found: Vec<[Jet; LANES]> = runs
-            .par_chunks(LANES)
-            .map_init(|| vec![Remembered::default(); trees.len()], batch)
-            .collect();
+        let found = in_batches(&runs.iter().map(|run| points[run[0].2]).collect::<Vec<_>>());
         let mut jets = vec![Jet::default(); points.len()];
-        for (run, jet) in runs.iter().zip(found.as_flattened()) {
-            let mut jet = *jet;
-            if norm(points[run[0].2]) > EMPTY {
-                // Laplace's equation holds, though the errors of the parts need not obey it.
-                let excess = (0..3).map(|k| jet.bend[k][k]).sum::<f64>() / self.atlas.dim as f64;
-                (0..self.atlas.dim).for_each(|k| jet.bend[k][k] -= excess);
-            }
+        for (run, jet) in runs.iter().zip(found) {
             run.iter().for_each(|point| jets[point.2] = jet);
         }
         jets
     }
 
-    fn of_tree(
-        &self,
-        tree: &Tree,
-        points: &[Point],
-        with_tensor: bool,
-        remembered: &mut Remembered,
-    ) -> Vec<Jet> {
-        let (dim, query) = (self.atlas.dim, Query { with_tensor, ..tree.query });
-        let step = |&point: &Point| {
-            let mut boundaries = self.atlas.layers.iter().flat_map(|layers| &layers.boundaries);
-            let at_centre = boundaries
-                .any(|own| distance(point, self.atlas.frame.to_ball(own.centre)) < OFF_CENTRE);
-            let length = if at_centre { 3.0 * OFF_CENTRE } else { OFF_SEAM };
-            let length = f64::from(query.jumps() && query.kind != Kind::Sheet) * length;
-            scale([0.5471, 0.3129, f64::from(dim == 3) * 0.7763], length)
-        };
-        let moved: Vec<Point> = points.iter().map(|point| add(*point, step(point))).collect();
-        let targets = tree.at(&self.atlas, &moved, with_tensor, remembered);
-        let jet = |(Target { at, mut jet, lacks_tensor }, point): (Target, &Point)| {
-            if with_tensor && lacks_tensor {
-                let beside = |k: usize| {
-                    from_fn(|axis| {
-                        at[axis]
-                            + f64::from(axis == k / 2) * [DIFFERENCE_STEP, -DIFFERENCE_STEP][k % 2]
-                    })
-                };
-                let around: Vec<Point> = (0..2 * dim).map(beside).collect();
-                let slopes =
-                    tree.at(&self.atlas, &around, false, remembered).map(|target| target.jet.slope);
-                jet.bend = from_fn(|k| {
-                    scale(sub(slopes[2 * k], slopes[2 * k + 1]), 0.5 / DIFFERENCE_STEP)
-                });
-            }
-            let back = scale(step(point), -1.0);
-            Jet {
-                value: jet.value + dot(jet.slope, back),
-                slope: add(jet.slope, combine(&jet.bend, back)),
-                ..jet
-            }
-        };
-        targets.into_iter().zip(points).map(jet).collect()
+    /// Of a static source, about a point in the user's coordinates.
+    pub fn integrals(&self, centre: Point) -> Integrals {
+        let (dim, frame) = (self.atlas.dim, self.atlas.frame);
+        let parts = self.terms.iter().map(|term| term.low_moments(&self.atlas, frame.to_ball(centre)));
+        let total = parts.fold(LowMoments::default(), |sum, own| from_fn(|i| from_fn(|j| sum[i][j] + own[i][j])));
+        let radius = frame.radius_in_metres();
+        let measure = radius.powi(dim as i32);
+        let row = |k: usize, factor: f64| [1, 2, 3].map(|axis| total[k][axis] * factor * measure);
+        Integrals {
+            volume: self.extent[1] * measure,
+            mass: total[0][0] * measure,
+            absolute_mass: self.extent[0] * measure,
+            first_moment: row(0, radius),
+            second_moment: [1, 2, 3].map(|k| row(k, radius * radius)),
+        }
+    }
+
+    /// About a point in the user's coordinates. They stop short of a degree that some term cannot reach.
+    pub fn multipoles(&self, centre: Point, lmax: usize) -> Multipoles {
+        let (dim, frame) = (self.atlas.dim, self.atlas.frame);
+        let (basis, in_ball) = (Basis::new(dim, lmax), frame.to_ball(centre));
+        let origin = Origin { basis: &basis, centre: in_ball, reach: norm(in_ball) + 1.0 };
+        let (radius, mut values) = (frame.radius_in_metres(), vec![0.0; basis.count()]);
+        for term in &self.terms {
+            let Some(own) = term.multipoles(&self.atlas, &origin) else {
+                return self.multipoles(centre, Moments::<1>::MAX_DEGREE);
+            };
+            values.iter_mut().zip(own).for_each(|(value, own)| *value += own);
+        }
+        values.iter_mut().for_each(|value| *value *= radius.powi(dim as i32));
+        Multipoles { radius: origin.reach * radius, basis, values }
     }
 }
 

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::{Charge, position};
-use super::tree::{Content, Element};
+use super::element::{Content, Element};
 
 /// A grain is spread over this share of the distance to the next.
 const BLUR: f64 = 0.4;

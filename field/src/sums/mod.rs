@@ -1,10 +1,20 @@
 //! Newton's integral over the true surfaces and densities, with no mesh in between.
 //!
-//! `plan` takes a case apart into closed forms, `spectral` zones, flat faces and tiles.
-//! `resolve` fits each tile with
-//! a polynomial patch. A `tree` sums far elements by their multipole expansions, and `near` the rest.
+//! `plan` takes a case apart into terms, which all have the interface of `term`: closed forms
+//! (`radial`), series (`spectral`), layers on a region's surfaces (`green`), and groups of elements.
+//! A `tree` sums far elements by their multipole expansions; `polar` and `near` sum the rest.
 
 mod atlas;
+mod term;
+mod surfaces;
+mod strip;
+mod polynomial;
+mod polar;
+mod panel;
+mod group;
+mod green;
+mod element;
+mod cover;
 mod blocks;
 mod charge;
 mod cones;

@@ -1,21 +1,22 @@
-//! The mass, inertia and multipole moments of the true sources.
+//! The mass, inertia and multipole moments of a group of elements.
 
 use std::array::from_fn;
 use std::sync::OnceLock;
 
-use gravfem_fem::Integrals;
 use gravfem_mesh::vector::{Point, distance, dot, norm, scale, sub};
 use gravfem_mesh::{Rule, gauss_legendre};
 use gravfem_sphharm::{Basis, Moments, StarBody};
 use rayon::prelude::*;
 
-use super::atlas::{Chart, Load};
+use super::atlas::{Atlas, Chart, Load};
 use super::charge::{Charge, Kind, position, weight};
+use super::element::{Content, Element};
+use super::group::Group;
 use super::legendre::MOST;
-use super::masses::{Group, Masses};
+use super::panel::Nodes;
 use super::patch::Patch;
-use super::spectral::Spectral;
-use super::tree::{Content, Element};
+use super::polynomial::MOST_DEGREE;
+use super::term::{LowMoments, Origin, add_point_mass};
 
 /// From this degree on, the sheets of a near-spherical surface are summed ring by ring.
 const RINGS_FROM: usize = 48;
@@ -51,24 +52,27 @@ impl Multipoles {
 
 /// Charges that integrate polynomials about a centre.
 struct Quadrature<'a> {
-    masses: &'a Masses,
+    atlas: &'a Atlas,
+    elements: &'a [Element],
+    precision: f64,
     centre: Point,
     /// The sources' greatest distance from the centre.
     reach: f64,
     degree: usize,
-    /// `[degree]`
-    rules: Vec<OnceLock<Rule>>,
+    /// `[degree]`, for flat faces and for panels.
+    rules: Vec<(OnceLock<Rule>, OnceLock<Nodes>)>,
 }
 
 impl<'a> Quadrature<'a> {
-    fn new(masses: &'a Masses, centre: Point, degree: usize) -> Self {
-        let rules = (0..degree + 4).map(|_| OnceLock::new()).collect();
-        Self { masses, centre, reach: norm(centre) + 1.0, degree, rules }
+    fn new<const C: usize>(atlas: &'a Atlas, group: &'a Group<C>, centre: Point, degree: usize) -> Self {
+        let rules = (0..degree + 3 * MOST_DEGREE + 4).map(|_| Default::default()).collect();
+        let (elements, precision) = (&*group.elements, group.precision.max(1e-13));
+        Self { atlas, elements, precision, centre, reach: norm(centre) + 1.0, degree, rules }
     }
 
     /// The degree of rule that the harmonics need along a half-width `reach` of an element.
-    fn needed(&self, kind: Kind, element: &Element, reach: f64) -> usize {
-        let tolerance = self.masses.atlas.precision.of(kind).max(1e-13);
+    fn needed(&self, element: &Element, reach: f64) -> usize {
+        let tolerance = self.precision;
         let depth =
             ((distance(element.centre, self.centre) + element.radius) / self.reach).min(1.0 - 1e-9);
         let degree = (self.degree as f64).min(tolerance.ln() / depth.ln());
@@ -82,16 +86,29 @@ impl<'a> Quadrature<'a> {
     }
 
     fn visit(&self, kind: Kind, element: &Element, take: &mut impl FnMut(&Charge)) {
-        let atlas = &self.masses.atlas;
+        let atlas = self.atlas;
         match &element.content {
             Content::Flat(face, jump) => {
-                let degree = self.needed(kind, element, element.radius).max(2);
-                let rule = self.rules[degree].get_or_init(|| Rule::simplex(atlas.dim - 1, degree));
+                let degree = self.needed(element, element.radius).max(2);
+                let rule = self.rules[degree].0.get_or_init(|| Rule::simplex(atlas.dim - 1, degree));
                 face.charges(atlas.dim, *jump, rule).for_each(|charge| take(&charge));
             }
             Content::Tile(tile, kept) => {
                 let patch = kept.clone().unwrap_or_else(|| atlas.patch(tile).into());
-                self.visit_patch(kind, element, (&patch, atlas.precision(tile)), take);
+                self.visit_patch(element, (&patch, atlas.precision(tile)), take);
+            }
+            Content::Panel(panel) => {
+                let own = panel.degree(1e-3 * self.precision);
+                let harmonic = self.needed(element, element.radius) + 1;
+                // A curved panel makes a polynomial of a higher degree of a harmonic.
+                let bent = harmonic * panel.shape.degree() + own;
+                let bend: f64 = panel.bends.iter().sum();
+                let more = (self.precision.ln() / (bend / 4.0).clamp(1e-9, 0.5).ln() / 2.0) as usize;
+                let degree = bent.min(own.max(harmonic) + own.min(harmonic) / 2 + more);
+                let degree = degree.min(self.rules.len() - 1);
+                let nodes = self.rules[degree].1.get_or_init(|| Nodes::of_degree(degree));
+                let strips = panel.strips(if kind == Kind::Sheet { kind } else { Kind::Green }, nodes);
+                strips.iter().flat_map(|strip| strip.charges(kind)).for_each(|charge| take(&charge));
             }
             Content::Grains(charges, _) => charges.iter().for_each(take),
         }
@@ -99,14 +116,13 @@ impl<'a> Quadrature<'a> {
 
     fn visit_patch(
         &self,
-        kind: Kind,
         element: &Element,
         (patch, precision): (&Patch, f64),
         take: &mut impl FnMut(&Charge),
     ) {
         let counts: [usize; 3] = from_fn(|axis| {
             let (own, harmonic) =
-                (patch.shape()[axis], self.needed(kind, element, patch.reach(axis)));
+                (patch.shape()[axis], self.needed(element, patch.reach(axis)));
             // Terms that both fall quickly have a product far shorter than their two lengths.
             if axis < patch.axes { (own.max(harmonic) + own.min(harmonic) / 2) / 2 + 2 } else { 1 }
         });
@@ -114,7 +130,7 @@ impl<'a> Quadrature<'a> {
             None => patch.charges(counts).iter().for_each(take),
             Some(axis) => {
                 for half in patch.halves(axis, precision) {
-                    self.visit_patch(kind, element, (&half, precision), take);
+                    self.visit_patch(element, (&half, precision), take);
                 }
             }
         }
@@ -123,18 +139,18 @@ impl<'a> Quadrature<'a> {
     /// Each task's sums over its share of the chosen elements.
     fn fold<T: Send>(
         &self,
-        group: &Group,
+        kind: Kind,
         chosen: impl Fn(&Element) -> bool + Sync,
         start: impl Fn() -> T + Sync,
         add: impl Fn(&mut T, Point, &Charge) + Sync,
         end: impl Fn(T) -> Vec<f64> + Sync,
     ) -> Vec<f64> {
         let elements: Vec<&Element> =
-            group.elements.iter().filter(|element| chosen(element)).collect();
+            self.elements.iter().filter(|element| chosen(element)).collect();
         let task = |first: usize| {
             let mut sums = start();
             for element in elements.chunks(8).skip(first).step_by(TASKS).flatten() {
-                self.visit(group.kind, element, &mut |charge| {
+                self.visit(kind, element, &mut |charge| {
                     add(&mut sums, sub(position(charge), self.centre), charge)
                 });
             }
@@ -154,147 +170,68 @@ fn mass(kind: Kind, offset: Point, charge: &Charge) -> f64 {
     if kind == Kind::Sheet { dot(offset, weight(charge)) } else { weight(charge)[0] }
 }
 
-impl Masses {
-    /// Of a static source, about a point in the user's coordinates.
-    pub fn integrals(&self, centre: Point) -> Integrals {
-        let (dim, frame) = (self.atlas.dim, self.atlas.frame);
-        let quadrature = Quadrature::new(self, frame.to_ball(centre), 2);
-        // ∫ ρ (1, y)(1, y)ᵀ
-        let mut total = [[0.0; 4]; 4];
-        let add_point = |sums: &mut [[f64; 4]; 4], [x, y, z]: Point, mass: f64| {
-            let powers = [1.0, x, y, z];
-            (0..16).for_each(|k| sums[k / 4][k % 4] += mass * (powers[k / 4] * powers[k % 4]));
-        };
-        for group in &self.groups {
-            let add = |sums: &mut _, offset, charge: &Charge| {
-                add_point(sums, offset, mass(group.kind, offset, charge))
-            };
-            let sums = quadrature.fold(
-                group,
-                |_| true,
-                Default::default,
-                add,
-                |sums: [[f64; 4]; 4]| sums.concat(),
-            );
-            for (k, sum) in sums.into_iter().enumerate() {
-                let degree = usize::from(k / 4 > 0) + usize::from(k % 4 > 0);
-                total[k / 4][k % 4] +=
-                    sum / if group.kind == Kind::Sheet { (degree + dim) as f64 } else { 1.0 };
-            }
-        }
-        for radial in &self.radial {
-            add_point(&mut total, sub(radial.centre, quadrature.centre), radial.mass());
-            let spread: f64 = radial.shells.iter().map(|shell| shell.moment(dim, 2)).sum();
-            (1..=dim).for_each(|k| total[k][k] += spread / dim as f64);
-        }
-        for (point, mass) in self.spectral.iter().flat_map(Spectral::masses) {
-            add_point(&mut total, sub(point, quadrature.centre), mass);
-        }
-        let radius = frame.radius_in_metres();
-        let measure = radius.powi(dim as i32);
-        let row = |k: usize, factor: f64| [1, 2, 3].map(|axis| total[k][axis] * factor * measure);
-        Integrals {
-            volume: self.extent[1] * measure,
-            mass: total[0][0] * measure,
-            absolute_mass: self.extent[0] * measure,
-            first_moment: row(0, radius),
-            second_moment: [1, 2, 3].map(|k| row(k, radius * radius)),
-        }
-    }
+/// Of a density, or of a load.
+pub fn low_moments(atlas: &Atlas, group: &Group, centre: Point) -> LowMoments {
+    let kind = if group.kind == Kind::Green { Kind::Mass } else { group.kind };
+    let add = |sums: &mut _, offset, charge: &Charge| add_point_mass(sums, offset, mass(kind, offset, charge));
+    let end = |sums: LowMoments| sums.concat();
+    let sums = Quadrature::new(atlas, group, centre, 2).fold(kind, |_| true, Default::default, add, end);
+    from_fn(|i| {
+        from_fn(|j| {
+            let degree = usize::from(i > 0) + usize::from(j > 0);
+            sums[4 * i + j] / if kind == Kind::Sheet { (degree + atlas.dim) as f64 } else { 1.0 }
+        })
+    })
+}
 
-    /// About a point in the user's coordinates.
-    pub fn multipoles(&self, centre: Point, lmax: usize) -> Multipoles {
-        let (dim, frame) = (self.atlas.dim, self.atlas.frame);
-        let (basis, quadrature) =
-            (Basis::new(dim, lmax), Quadrature::new(self, frame.to_ball(centre), lmax));
-        let reach = quadrature.reach;
-        let mut values = vec![0.0; basis.count()];
-        let mut add = |factor: f64, moments: Vec<f64>| {
-            values.iter_mut().zip(moments).for_each(|(value, moment)| *value += factor * moment);
+/// `None` if their degree is too high for any but rings.
+pub fn multipoles<const C: usize>(atlas: &Atlas, group: &Group<C>, origin: &Origin) -> Option<Vec<f64>> {
+    let Origin { basis, centre, reach } = *origin;
+    let mut values = vec![0.0; basis.count()];
+    let mut add = |moments: Vec<f64>, factor: &dyn Fn(usize) -> f64| {
+        (0..).zip(moments).for_each(|(k, moment)| values[k] += factor(k) * moment);
+    };
+    let mut stars: Vec<_> = group.elements.iter().filter_map(star_sheet).collect();
+    stars.sort_by_key(|star| star.0);
+    stars.dedup();
+    stars.retain(|&(outline, jump)| ring_moments(atlas, outline, origin).map(|own| add(own, &|_| jump)).is_some());
+    let is_left = |element: &Element| star_sheet(element).is_none_or(|star| !stars.contains(&star));
+    if !group.elements.iter().any(is_left) {
+        return Some(values);
+    }
+    (basis.lmax() <= Moments::<1>::MAX_DEGREE).then_some(())?;
+    let quadrature = Quadrature::new(atlas, group, centre, basis.lmax());
+    let has_layers = |own: &Element| own.panel().is_some_and(|own| !own.densities.particular.is_zero());
+    if group.kind != Kind::Dipole {
+        let kind = if group.kind == Kind::Green { Kind::Mass } else { group.kind };
+        let take = |sums: &mut Moments<1>, offset, charge: &Charge| {
+            sums.add(scale(offset, 1.0 / reach), [mass(kind, offset, charge)])
         };
-        for radial in &self.radial {
-            let mut of_point = vec![0.0; basis.count()];
-            basis
-                .evaluate(scale(sub(radial.centre, quadrature.centre), 1.0 / reach), &mut of_point);
-            add(radial.mass(), of_point);
-        }
-        let mut by_rings: Vec<usize> = Vec::new();
-        for (outline, jump) in self.star_sheets() {
-            if let Some(moments) = self.ring_moments(outline, &basis, &quadrature) {
-                add(jump, moments);
-                by_rings.push(outline);
-            }
-        }
-        let is_left =
-            |element: &Element| star_sheet(element).is_none_or(|(k, _)| !by_rings.contains(&k));
-        let left = || self.groups.iter().filter(|group| group.elements.iter().any(is_left));
-        let is_moved = self.spectral.iter().any(|spectral| spectral.centre != quadrature.centre);
-        if lmax > Moments::<1>::MAX_DEGREE && (is_moved || left().next().is_some()) {
-            return self.multipoles(centre, Moments::<1>::MAX_DEGREE);
-        }
-        for spectral in &self.spectral {
-            add(1.0, spectral.moments(&basis, quadrature.centre, reach));
-        }
-        for group in left() {
-            let sums = if group.kind == Kind::Dipole {
-                let add = |sums: &mut Moments<3>, offset, charge: &Charge| {
-                    sums.add(scale(offset, 1.0 / reach), scale(weight(charge), 1.0 / reach))
-                };
-                quadrature.fold(group, is_left, || Moments::new(&basis), add, Moments::finish)
-            } else {
-                let add = |sums: &mut Moments<1>, offset, charge: &Charge| {
-                    sums.add(scale(offset, 1.0 / reach), [mass(group.kind, offset, charge)])
-                };
-                quadrature.fold(group, is_left, || Moments::new(&basis), add, Moments::finish)
-            };
-            for (k, (value, sum)) in values.iter_mut().zip(sums).enumerate() {
-                *value += sum
-                    / if group.kind == Kind::Sheet {
-                        (basis.degree_of(k) + dim) as f64
-                    } else {
-                        1.0
-                    };
-            }
-        }
-        let radius = frame.radius_in_metres();
-        values.iter_mut().for_each(|value| *value *= radius.powi(dim as i32));
-        Multipoles { basis, radius: reach * radius, values }
+        let sums = quadrature.fold(kind, is_left, || Moments::new(basis), take, Moments::finish);
+        add(sums, &|k| if kind == Kind::Sheet { 1.0 / (basis.degree_of(k) + atlas.dim) as f64 } else { 1.0 });
     }
+    let has_dipoles = |element: &Element| group.kind == Kind::Dipole || has_layers(element);
+    let take = |sums: &mut Moments<3>, offset, charge: &Charge| {
+        sums.add(scale(offset, 1.0 / reach), scale(weight(charge), 1.0 / reach))
+    };
+    add(quadrature.fold(Kind::Dipole, has_dipoles, || Moments::new(basis), take, Moments::finish), &|_| 1.0);
+    Some(values)
+}
 
-    /// Each smooth outline that has a sheet, with its jump in density.
-    fn star_sheets(&self) -> Vec<(usize, f64)> {
-        let mut sheets: Vec<_> = self
-            .groups
-            .iter()
-            .flat_map(|group| group.elements.iter().filter_map(star_sheet))
-            .collect();
-        sheets.sort_by_key(|sheet| sheet.0);
-        sheets.dedup();
-        sheets
-    }
-
-    /// Of the volume within an outline, if that is quicker than its tiles.
-    fn ring_moments(
-        &self,
-        outline: usize,
-        basis: &Basis,
-        quadrature: &Quadrature,
-    ) -> Option<Vec<f64>> {
-        let boundary = &self.atlas.layers.as_ref()?.boundaries[outline];
-        let (surface, centre) =
-            (boundary.outline.smooth()?, self.atlas.frame.to_ball(boundary.centre));
-        (basis.lmax() >= RINGS_FROM && basis.dim() == 3 && centre == quadrature.centre)
-            .then_some(())?;
-        let unit = quadrature.reach * self.atlas.frame.radius;
-        let radius = |direction| surface.radius(direction) / unit;
-        let body = StarBody {
-            radius: &radius,
-            range: surface.radius_range().map(|r| r / unit),
-            degree: surface.degree().max(if surface.is_resting() { KINKED_DEGREE } else { 0 }),
-        };
-        let moments = body.moments(basis, gauss_legendre)?;
-        Some(moments.into_iter().map(|moment| moment * quadrature.reach.powi(3)).collect())
-    }
+/// Of the volume within an outline, if that is quicker than its tiles.
+fn ring_moments(atlas: &Atlas, outline: usize, &Origin { basis, centre, reach }: &Origin) -> Option<Vec<f64>> {
+    let boundary = &atlas.layers.as_ref()?.boundaries[outline];
+    let surface = boundary.outline.smooth()?;
+    (basis.lmax() >= RINGS_FROM && basis.dim() == 3 && atlas.frame.to_ball(boundary.centre) == centre).then_some(())?;
+    let unit = reach * atlas.frame.radius;
+    let radius = |direction| surface.radius(direction) / unit;
+    let body = StarBody {
+        radius: &radius,
+        range: surface.radius_range().map(|r| r / unit),
+        degree: surface.degree().max(if surface.is_resting() { KINKED_DEGREE } else { 0 }),
+    };
+    let moments = body.moments(basis, gauss_legendre)?;
+    Some(moments.into_iter().map(|moment| moment * reach.powi(3)).collect())
 }
 
 fn star_sheet(element: &Element) -> Option<(usize, f64)> {

@@ -35,18 +35,49 @@ pub struct Target {
     pub jet: Jet,
     /// Whether a closed form that has no second derivatives was used.
     pub lacks_tensor: bool,
+    /// Of the panels about it, and whether one of them was too near for a fixed rule.
+    pub winding: f64,
+    pub is_close: bool,
 }
 
-impl Target {
-    /// `precision` is that to which the patch was fitted.
-    pub fn add_patch(&mut self, query: &Query, patch: &Patch, precision: f64) {
-        let gap = patch.gap(self.at);
-        let most = MOST_POINTS[usize::from(patch.axes == 3)];
+/// Adds a patch to the chosen targets, which share its rules and its halves. `precision` is that to
+/// which it was fitted.
+pub fn add_patch(query: &Query, patch: &Patch, precision: f64, targets: &mut [Target], chosen: &[u32]) {
+    let most = MOST_POINTS[usize::from(patch.axes == 3)];
+    let mut rules: Vec<([usize; 3], Vec<Charge>)> = Vec::new();
+    let mut by_axis: [Vec<u32>; 3] = Default::default();
+    for &k in chosen {
+        let target = &mut targets[k as usize];
+        let gap = patch.gap(target.at);
         let counts =
             if gap > 0.0 { patch.counts(gap, query.least_weight(gap)) } else { [most + 1; 3] };
         if counts.iter().all(|&count| count <= most) {
-            return self.jet.add(1.0, &query.sum(&patch.charges(counts), 0.0, self.at));
+            let known = rules.iter().position(|rule| rule.0 == counts).unwrap_or_else(|| {
+                rules.push((counts, patch.charges(counts)));
+                rules.len() - 1
+            });
+            target.jet.add(1.0, &query.sum(&rules[known].1, 0.0, target.at));
+        } else if target.add_whole(query, patch).is_none() {
+            let wanting = (0..patch.axes).filter(|&axis| counts[axis] > most);
+            let axis = wanting.max_by(|&a, &b| patch.reach(a).total_cmp(&patch.reach(b)));
+            by_axis[axis.unwrap_or(0)].push(k);
         }
+    }
+    for (axis, chosen) in by_axis.iter().enumerate().filter(|(_, chosen)| !chosen.is_empty()) {
+        for half in patch.halves(axis, precision) {
+            add_patch(query, &half, precision, targets, chosen);
+        }
+    }
+}
+
+impl Target {
+    pub fn take(&mut self, (jet, winding): (Jet, f64)) {
+        self.jet.add(1.0, &jet);
+        self.winding += winding;
+    }
+
+    /// Adds a patch that is too near for a Gauss rule; or nothing, if it must be halved.
+    fn add_whole(&mut self, query: &Query, patch: &Patch) -> Option<()> {
         let size = patch.radius();
         let measure = (0..patch.axes)
             .map(|axis| 2.0 * patch.reach(axis))
@@ -55,23 +86,14 @@ impl Target {
         // What a density must be off by, throughout the patch, to matter.
         let least_density = query.least_weight(size) / size.powi(patch.axes as i32);
         let tolerance = least_density * measure / patch.strength();
-        let has_cones = !is_load(query, patch);
-        let added = self.add_flat_twin(query, patch, tolerance);
-        if added.or_else(|| has_cones.then(|| self.add_cones(query, patch, tolerance))?).is_none() {
-            let wanting = (0..patch.axes).filter(|&axis| counts[axis] > most);
-            let axis =
-                wanting.max_by(|&a, &b| patch.reach(a).total_cmp(&patch.reach(b))).unwrap_or(0);
-            for half in patch.halves(axis, precision) {
-                self.add_patch(query, &half, precision);
-            }
-        }
+        self.add_flat_twin(query, patch, tolerance).or_else(|| self.add_cones(query, patch, tolerance))
     }
 
     /// Adds the polyhedron with the same corners and a uniform density, and a rule for the rest of
     /// the density; or nothing, if that would miss more than this share of the patch's field.
     fn add_flat_twin(&mut self, query: &Query, patch: &Patch, tolerance: f64) -> Option<()> {
         let (Query { dim, kind, .. }, size) = (*query, patch.radius());
-        let jumps = query.jumps() || is_load(query, patch);
+        let jumps = query.jumps();
         let tolerance = tolerance / if jumps { OF_JUMPS } else { 1.0 };
         let is_small =
             |error: f64| (error < tolerance || size < SMALLEST || size.is_nan()).then_some(());
@@ -85,20 +107,6 @@ impl Target {
         is_small(OF_BENDING * (bent + warp - ROUNDING).max(0.0) / clearance.max(ROUNDING))?;
         if kind == Kind::Sheet {
             self.add_polyhedron(query, &faces, |_| weight(&patch.total()));
-            return Some(());
-        }
-        if is_load(query, patch) {
-            let total = patch.total();
-            let mean = total[WEIGHT] / total[VOLUME].max(f64::MIN_POSITIVE);
-            let departure = |charge: &Charge| (charge[WEIGHT] - mean * charge[VOLUME]).abs();
-            is_small(
-                patch.charges([3, 3, 1]).iter().map(departure).sum::<f64>()
-                    / patch.strength()
-                    / OF_JUMPS,
-            )?;
-            let layers = faces.iter().filter_map(|face| face.single_layer(dim, self.at));
-            layers.for_each(|layer| self.jet.add(mean, &layer.loaded()));
-            self.lacks_tensor = true;
             return Some(());
         }
         let mut rest = patch.charges([0, 1, 2].map(|axis| if axis < dim { 4 } else { 1 }));
@@ -152,11 +160,6 @@ impl Target {
         }
         self.jet.add(1.0, &own);
     }
-}
-
-/// Whether it is mass on a surface.
-fn is_load(query: &Query, patch: &Patch) -> bool {
-    query.kind == Kind::Mass && patch.axes < query.dim
 }
 
 /// Takes the density of the charge nearest to a point from them all, and returns it.

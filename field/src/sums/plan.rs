@@ -1,17 +1,22 @@
-//! Takes a body apart. A uniform region is the sheets on its surfaces, concentric spheres are
-//! closed forms or series, and any other source is volumes that fill its region.
+//! Takes a body apart. A uniform region is the sheets on its surfaces. Any other takes the first
+//! shortcut that suits it, or else is volumes that fill it.
 
 use gravfem_body::{Outline, Quantity};
 use gravfem_mesh::vector::{Point, add, dot, scale};
 use gravfem_mesh::{Domain, Face};
+use rayon::prelude::*;
 
 use super::atlas::{Atlas, Chart, Load, Tile, WHOLE};
-use super::charge::Kind;
+use super::charge::{Kind, position, weight};
 use super::flat::Flat;
 use super::legendre::MOST;
 use super::radial::Shell;
 use super::spectral::{self, Hollow, Zone};
-use super::tree::Element;
+use super::element::Element;
+use super::panel::{Nodes, Panel};
+use super::polynomial::CORNERS;
+use super::surfaces::FaceShapes;
+use super::term::Term;
 use crate::layers::{Boundary, Layers};
 
 /// Nodes along each axis of a tile. Many pay for a surface of a high degree.
@@ -27,62 +32,109 @@ const UNROUND: f64 = 0.9713;
 /// A layer is cut at the bends of its source, unless it has more than these.
 const MOST_BENDS: usize = 24;
 
+/// Adds those of some regions that it suits, and returns the rest.
+type Shortcut = fn(&mut Plan, &Atlas, Vec<usize>) -> Vec<usize>;
+
+/// The cheapest first. The last suits any.
+const SHORTCUTS: [Shortcut; 5] = [
+    |plan, atlas, regions| plan.unless(atlas, regions, Plan::add_stepwise),
+    |plan, atlas, regions| plan.unless(atlas, regions, Plan::add_profile),
+    Plan::add_series,
+    |plan, atlas, regions| plan.unless(atlas, regions, Plan::add_enclosed),
+    |plan, atlas, regions| plan.unless(atlas, regions, Plan::add_volume),
+];
+
 #[derive(Default)]
 pub struct Plan {
-    pub flats: Vec<Element>,
+    /// Flat faces and panels of uniform regions.
+    pub sheets: Vec<Element>,
     pub tiles: Vec<Tile>,
     /// Each with its centre.
     pub shells: Vec<(Point, Shell)>,
     pub zones: Vec<(Point, Zone)>,
+    /// Those that are complete.
+    pub terms: Vec<Box<dyn Term>>,
     /// Of all but the tiles: ∫ |ρ|, and the volume with density.
     pub extent: [f64; 2],
+    /// The radius of the smallest part that a load called for.
+    pub detail: Option<f64>,
 }
 
 impl Plan {
     pub fn new(atlas: &Atlas) -> Self {
         let mut plan = Self::default();
-        match (&atlas.source.forcing, &atlas.layers) {
-            (Some(forcing), _) => plan.add_load(atlas, forcing),
-            (_, Some(layers)) => plan.add_layers(atlas, layers),
-            _ => plan.add_mesh(atlas),
+        if let Some(forcing) = &atlas.source.forcing {
+            forcing.load.iter().for_each(|load| plan.add_load(atlas, forcing, load));
+            return plan;
         }
+        plan.add_uniform(atlas);
+        let varying = (0..atlas.source.density.len()).filter(|&region| varies(atlas, region));
+        SHORTCUTS.iter().fold(varying.collect(), |left, shortcut| shortcut(&mut plan, atlas, left));
         plan
     }
 
-    fn add_mesh(&mut self, atlas: &Atlas) {
-        let cells = &atlas.cells.cells;
-        let inside = |face: Face| uniform(atlas, cells.regions[face.cell()] as usize);
-        for (face, other) in cells.region_faces(&[]) {
-            self.add_face(atlas, face, jump(inside(face), other.and_then(inside)));
-        }
-        for region in (0..atlas.source.density.len()).filter(|&region| varies(atlas, region)) {
-            if !self.add_stepwise(atlas, region) {
-                self.add_cells(
-                    atlas,
-                    |other| other == region,
-                    Load::Source { region, sign: 1.0, carried: false },
-                );
+    fn unless(&mut self, atlas: &Atlas, mut regions: Vec<usize>, is_added: fn(&mut Self, &Atlas, usize) -> bool) -> Vec<usize> {
+        regions.retain(|&region| !is_added(self, atlas, region));
+        regions
+    }
+
+    pub(super) fn add_term(&mut self, term: Option<impl Term + 'static>) {
+        self.terms.extend(term.map(|term| Box::new(term) as Box<dyn Term>));
+    }
+
+    fn add_uniform(&mut self, atlas: &Atlas) {
+        if let Some(layers) = &atlas.layers {
+            for (region, boundary) in layers.boundaries.iter().enumerate() {
+                let jump = jump(uniform(atlas, region), uniform(atlas, boundary.outside));
+                self.add_sheet(atlas, layers, region, jump);
             }
+            return;
+        }
+        let inside = |face: Face| uniform(atlas, atlas.cells.cells.regions[face.cell()] as usize);
+        let faces = atlas.region_faces().iter();
+        let faces = faces.map(|&(face, other)| (face, jump(inside(face), other.and_then(inside))));
+        self.add_faces(atlas, &faces.filter(|(_, jump)| jump[0] != 0.0).collect::<Vec<_>>());
+    }
+
+    /// Each with its [`jump`].
+    pub(super) fn add_faces(&mut self, atlas: &Atlas, faces: &[(Face, [f64; 3])]) {
+        let (cells, mut curved) = (&atlas.cells.cells, Vec::new());
+        for &(face, jump) in faces {
+            if !cells.is_curved(face.cell()) {
+                let corners = straight_face(atlas, face).0;
+                self.add_flat(atlas, Flat(corners.map(|corner| atlas.frame.to_ball(corner))), jump);
+            } else if atlas.dim == 3 {
+                curved.push((face, jump));
+            } else {
+                let nodes = 2 * usize::from(cells.geometry_order) + 1;
+                let chart = Chart::Cell { cell: face.cell(), face: Some(face.corner()) };
+                let (load, is_polynomial) = (Load::Jump(jump), nodes <= MOST);
+                self.tiles.push(Tile { chart, load, span: WHOLE, nodes: nodes.min(MOST), is_polynomial });
+            }
+        }
+        if !curved.is_empty() {
+            self.add_panels(atlas, &curved);
         }
     }
 
-    pub(super) fn add_face(&mut self, atlas: &Atlas, face: Face, jump: [f64; 3]) {
-        let cells = &atlas.cells.cells;
-        if jump[0] == 0.0 {
-        } else if cells.is_curved(face.cell()) {
-            let nodes = 2 * usize::from(cells.geometry_order) + 1;
-            let chart = Chart::Cell { cell: face.cell(), face: Some(face.corner()) };
-            let (load, is_polynomial) = (Load::Jump(jump), nodes <= MOST);
-            self.tiles.push(Tile {
-                chart,
-                load,
-                span: WHOLE,
-                nodes: nodes.min(MOST),
-                is_polynomial,
-            });
-        } else {
-            let corners = straight_face(atlas, face).0;
-            self.add_flat(atlas, Flat(corners.map(|corner| atlas.frame.to_ball(corner))), jump);
+    fn add_panels(&mut self, atlas: &Atlas, faces: &[(Face, [f64; 3])]) {
+        let shapes = FaceShapes::new(atlas);
+        let rule = Nodes::of_degree(3 * usize::from(atlas.cells.cells.geometry_order) - 2);
+        let of_face = |&(face, [jump, ..]): &(Face, [f64; 3])| {
+            let (shape, sign) = shapes.of(face);
+            let panel = Panel::uniform(shape, sign * jump);
+            let strips = panel.strips(Kind::Sheet, &rule);
+            let charges = strips.iter().flat_map(|strip| strip.charges(Kind::Sheet));
+            let cone = charges.map(|own| dot(position(&own), weight(&own))).sum::<f64>() / jump / 3.0;
+            match panel.shape.degree() {
+                1 => (Element::flat(3, Flat(CORNERS.map(|at| panel.shape.at(at))), sign * jump), cone),
+                _ => (panel.into(), cone),
+            }
+        };
+        let found: Vec<(Element, f64)> = faces.par_iter().map(of_face).collect();
+        for ((element, cone), (_, [_, of_size, of_volume])) in found.into_iter().zip(faces) {
+            self.extent = [self.extent[0] + of_size * cone, self.extent[1] + of_volume * cone];
+            self.sheets.push(element);
         }
     }
 
@@ -94,7 +146,7 @@ impl Plan {
     ) {
         let cone = dot(face.0[0], face.area(atlas.dim)) / atlas.dim as f64;
         self.extent = [self.extent[0] + of_size * cone, self.extent[1] + of_volume * cone];
-        self.flats.extend((jump != 0.0).then(|| Element::flat(atlas.dim, face, jump)));
+        self.sheets.extend((jump != 0.0).then(|| Element::flat(atlas.dim, face, jump)));
     }
 
     fn add_cells(&mut self, atlas: &Atlas, is_chosen: impl Fn(usize) -> bool, load: Load) {
@@ -125,32 +177,22 @@ impl Plan {
         }
     }
 
-    fn add_layers(&mut self, atlas: &Atlas, layers: &Layers) {
-        let mut hollows = Vec::new();
-        for region in 0..layers.boundaries.len() {
-            let outside = layers.boundaries[region].outside;
-            self.add_sheet(
-                atlas,
-                layers,
-                region,
-                jump(uniform(atlas, region), uniform(atlas, outside)),
-            );
-            match hollow(atlas, layers, region) {
-                _ if !varies(atlas, region) || self.add_stepwise(atlas, region) => {}
-                Some(hollow) if self.add_profile(atlas, hollow) => {}
-                Some(hollow) if atlas.dim == 3 => hollows.push(hollow),
-                _ => self.add_volume(atlas, layers, region),
-            }
-        }
+    /// Of the regions between concentric spheres, those that harmonics hold.
+    fn add_series(&mut self, atlas: &Atlas, mut regions: Vec<usize>) -> Vec<usize> {
+        let suited = regions.iter().filter(|_| atlas.dim == 3);
+        let hollows: Vec<Hollow> = suited.filter_map(|&region| hollow(atlas, region)).collect();
         for (hollow, fit) in hollows.iter().zip(spectral::fit(atlas, &hollows, self.extent[0])) {
+            regions.retain(|&region| region != hollow.region);
+            // No wider series would do better.
             let Some((zones, strength)) = fit else {
-                self.add_volume(atlas, layers, hollow.region);
+                self.add_volume(atlas, hollow.region);
                 continue;
             };
             self.extent = [self.extent[0] + strength, self.extent[1] + volume(3, hollow.radii)];
             self.zones
                 .extend(zones.into_iter().map(|zone| (atlas.frame.to_ball(hollow.centre), zone)));
         }
+        regions
     }
 
     pub(super) fn add_sheet(&mut self, atlas: &Atlas, layers: &Layers, k: usize, jump: [f64; 3]) {
@@ -178,14 +220,22 @@ impl Plan {
         }
     }
 
-    fn add_volume(&mut self, atlas: &Atlas, layers: &Layers, region: usize) {
+    fn add_volume(&mut self, atlas: &Atlas, region: usize) -> bool {
+        let load = Load::Source { region, sign: 1.0, carried: false };
+        let is_smooth = |layers: &&Layers| {
+            layers.holes(region).chain([region]).any(|k| layers.boundaries[k].outline.smooth().is_some())
+        };
+        match atlas.layers.as_ref().filter(is_smooth).map(|own| (own, concentric(own, region))) {
+            None => self.add_cells(atlas, |other| other == region, load),
+            Some((layers, Some(inner))) => self.add_star(atlas, layers, inner, region, load),
+            Some((layers, None)) => self.add_less_holes(atlas, layers, region),
+        }
+        true
+    }
+
+    fn add_less_holes(&mut self, atlas: &Atlas, layers: &Layers, region: usize) {
         let is_smooth = |k: usize| layers.boundaries[k].outline.smooth().is_some();
         let load = |sign, carried| Load::Source { region, sign, carried };
-        if let Some(inner) = concentric(layers, region) {
-            return self.add_star(atlas, layers, inner, region, load(1.0, false));
-        } else if !layers.holes(region).chain([region]).any(is_smooth) {
-            return self.add_cells(atlas, |other| other == region, load(1.0, false));
-        }
         // No one chart runs between such surfaces: all within the outer, less what is within its holes.
         for (k, sign) in layers.holes(region).map(|hole| (hole, -1.0)).chain([(region, 1.0)]) {
             if is_smooth(k) {
@@ -200,12 +250,11 @@ impl Plan {
         }
     }
 
-    /// Whether the layer between two spheres has a density of cubics in the radius, and so is added.
-    fn add_profile(
-        &mut self,
-        atlas: &Atlas,
-        Hollow { region, centre, radii: [mut inner, top] }: Hollow,
-    ) -> bool {
+    /// Whether the region lies between two spheres with a density of cubics in the radius, and so is added.
+    fn add_profile(&mut self, atlas: &Atlas, region: usize) -> bool {
+        let Some(Hollow { centre, radii: [mut inner, top], .. }) = hollow(atlas, region) else {
+            return false;
+        };
         let (Some(Quantity::Field(field)), Kind::Mass) =
             (&atlas.source.density[region], atlas.volume_kind())
         else {
@@ -315,7 +364,8 @@ fn concentric(layers: &Layers, region: usize) -> Option<Option<usize>> {
 }
 
 /// A region, if it lies between concentric spheres.
-fn hollow(atlas: &Atlas, layers: &Layers, region: usize) -> Option<Hollow> {
+fn hollow(atlas: &Atlas, region: usize) -> Option<Hollow> {
+    let layers = atlas.layers.as_ref()?;
     let radius = |k: usize| Some(layers.boundaries[k].outline.sphere()? / atlas.frame.radius);
     let radii = [concentric(layers, region)?.map_or(Some(0.0), radius)?, radius(region)?];
     (radii[0] < radii[1]).then_some(Hollow {

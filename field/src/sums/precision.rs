@@ -8,7 +8,9 @@ const OF_SHEETS: f64 = 5e-11;
 const OF_MASSES: f64 = 3e-8;
 const OF_DIPOLES: f64 = 2e-7;
 /// The elements give a body's response to a load to fewer digits than this.
-const OF_LOADS: f64 = 1e-6;
+const OF_LOADS: f64 = 2e-7;
+/// However coarse a mesh's faces are, the sums aim no higher.
+const LOOSEST: f64 = 1e-7;
 /// Rounding leaves little to gain past these.
 const FINEST: [f64; 3] = [1e-14, 1e-12, 1e-10];
 /// Samples that may be added where a surface or a source is not resolved.
@@ -22,18 +24,30 @@ pub struct Precision {
     pub accuracy: Option<f64>,
     /// The reference also has its samples elsewhere, and more of them.
     pub is_reference: bool,
-    pub is_of_load: bool,
+    /// About the error of gravity that a mesh's curved faces make, far below which nothing is gained.
+    pub of_geometry: f64,
 }
 
 impl Precision {
     /// What one part may add to the relative error of gravity.
     pub fn of(&self, kind: Kind) -> f64 {
         let index = kind.derivatives() as usize;
+        self.aim([OF_SHEETS, OF_MASSES, OF_DIPOLES][index], FINEST[index])
+    }
+
+    /// That of the values, if this is the reference's.
+    pub fn of_values(&self) -> Self {
+        Self { is_reference: false, ..*self }
+    }
+
+    pub fn of_load(&self) -> f64 {
+        self.aim(OF_LOADS, FINEST[1])
+    }
+
+    fn aim(&self, usual: f64, finest: f64) -> f64 {
         // The errors of some hundreds of parts add up.
         let asked = self.accuracy.map_or(1.0, |accuracy| accuracy / 100.0);
-        let usual =
-            if self.is_of_load { OF_LOADS } else { [OF_SHEETS, OF_MASSES, OF_DIPOLES][index] };
-        let own = usual.min(asked).max(FINEST[index]);
+        let own = usual.max((self.of_geometry / 10.0).min(LOOSEST)).min(asked).max(finest);
         if self.is_reference { own / REFERENCE_GAIN } else { own }
     }
 

@@ -5,7 +5,9 @@ use std::f64::consts::PI;
 
 use gravfem_mesh::vector::{Point, norm, scale, sub};
 
+use super::atlas::Atlas;
 use super::charge::Jet;
+use super::term::{LowMoments, Origin, Term, add_point_mass};
 
 /// A density, by powers of the radius, between two radii.
 #[derive(Clone, Copy)]
@@ -48,9 +50,9 @@ impl Shell {
 
 pub struct Radial {
     dim: usize,
-    pub centre: Point,
+    centre: Point,
     /// From the centre outward, with no gaps.
-    pub shells: Vec<Shell>,
+    shells: Vec<Shell>,
     /// `[shell + 1]`: the mass below it, and U from it and those above.
     below: Vec<f64>,
     above: Vec<f64>,
@@ -78,11 +80,11 @@ impl Radial {
         Self { dim, centre, shells, below, above }
     }
 
-    pub fn mass(&self) -> f64 {
+    fn mass(&self) -> f64 {
         self.below.last().copied().unwrap_or(0.0)
     }
 
-    pub fn at(&self, x: Point) -> Jet {
+    fn at(&self, x: Point) -> Jet {
         let (dim, offset) = (self.dim, sub(x, self.centre));
 
         // At the centre itself, any direction gives the limit.
@@ -108,5 +110,29 @@ impl Radial {
             slope: scale(up, if r > 1e-50 { -pull } else { 0.0 }),
             bend,
         }
+    }
+}
+
+impl Term for Radial {
+    fn add_at(&self, _: &Atlas, points: &[Point], _: bool, jets: &mut [Jet]) {
+        jets.iter_mut().zip(points).for_each(|(jet, &x)| jet.add(1.0, &self.at(x)));
+    }
+
+    fn low_moments(&self, _: &Atlas, centre: Point) -> LowMoments {
+        let mut total = LowMoments::default();
+        add_point_mass(&mut total, sub(self.centre, centre), self.mass());
+        let spread: f64 = self.shells.iter().map(|shell| shell.moment(self.dim, 2)).sum();
+        (1..=self.dim).for_each(|k| total[k][k] += spread / self.dim as f64);
+        total
+    }
+
+    fn multipoles(&self, _: &Atlas, &Origin { basis, centre, reach }: &Origin) -> Option<Vec<f64>> {
+        let mut of_point = vec![0.0; basis.count()];
+        basis.evaluate(scale(sub(self.centre, centre), 1.0 / reach), &mut of_point);
+        Some(of_point.into_iter().map(|value| self.mass() * value).collect())
+    }
+
+    fn planar_mass(&self, _: &Atlas) -> f64 {
+        self.mass()
     }
 }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::atlas::{Atlas, Load, Tile};
 use super::charge::{Kind, VOLUME, WEIGHT, position, weight};
-use super::tree::{Content, Element};
+use super::element::{Content, Element};
 
 /// Patches are kept up to this many samples, of 64 bytes each.
 const KEPT_SAMPLES: usize = 9_000_000;
@@ -45,10 +45,6 @@ impl Fitted {
         let (patch, kind) = (atlas.patch(&tile), atlas.kind(&tile));
         let reaches = || (0..patch.axes).map(|axis| patch.reach(axis));
         let measure = reaches().map(|reach| 2.0 * reach).product::<f64>().max(f64::MIN_POSITIVE);
-        let clipped = match tile.load {
-            Load::Surface => atlas.clipped(&tile, 2.0 * reaches().fold(0.0, f64::max)),
-            _ => [0.0; 2],
-        };
         let error = |axis: usize| {
             let last = |sizes: &[f64]| sizes[tile.nodes - 1] + 0.3 * sizes[tile.nodes - 2];
             // An error of density pulls in proportion to the length over which it keeps its sign.
@@ -59,11 +55,6 @@ impl Fitted {
                 * last(&patch.wiggles[axis])
                 / wave.max(f64::MIN_POSITIVE);
             let is_open = !tile.is_polynomial && tile.span[axis][1] - tile.span[axis][0] > SHORTEST;
-            if matches!(tile.load, Load::Surface) {
-                // Beside a jump no tile gets gravity right, so a load's are judged by their potential.
-                let doubt = last(&patch.weights[axis]) / measure + clipped[axis];
-                return f64::from(is_open) * doubt * patch.reach(axis);
-            }
             f64::from(is_open) * (last(&patch.weights[axis]) + moved) / measure * lever / LAST_TERMS
         };
         let axis = (0..patch.axes).max_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or(0);
@@ -77,7 +68,7 @@ impl Fitted {
             Load::Source { .. } if kind == Kind::Dipole => {
                 [patch.strength(), patch.total()[VOLUME]]
             }
-            Load::Source { .. } | Load::Surface => {
+            Load::Source { .. } => {
                 let total = patch.total();
                 [total[WEIGHT + 1], total[VOLUME]]
             }

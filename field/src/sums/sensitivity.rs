@@ -9,12 +9,11 @@ use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::{Kind, Query};
-use super::masses::morton_order;
+use super::masses::{BATCH, morton_order};
 use super::plan::Plan;
 use super::precision::Precision;
 use super::resolve::resolve;
-use super::tree::Tree;
-use gravfem_mesh::wide::LANES;
+use super::tree::{PLAIN, Tree};
 
 /// Of a cell's gravity, over its pull at the distance of the outer radius.
 const TOLERANCE: f64 = 1e-8;
@@ -22,25 +21,17 @@ const TOLERANCE: f64 = 1e-8;
 /// `[cell][point]`: gravity over G for a density of 1, in SI. Points are in the user's coordinates.
 pub fn cell_gravity(domain: &Arc<Domain>, cells: &[usize], points: &[Point]) -> Vec<Point> {
     let (dim, frame) = (domain.cells.dim(), domain.frame);
-    let atlas = Atlas {
-        dim,
-        frame,
-        layers: None,
-        cells: domain.clone(),
-        source: Source::at_rest(Vec::new()).into(),
-        precision: Precision::default(),
-        fault: Default::default(),
-        tables: Default::default(),
-    };
+    let source = Source::at_rest(Vec::new()).into();
+    let atlas = Atlas::new(frame, (domain.clone(), None), source, Precision::default());
     let points: Vec<Point> = points.iter().map(|&at| frame.to_ball(at)).collect();
     let order = morton_order(&points);
     let mut gravity = vec![[0.0; 3]; cells.len() * points.len()];
     gravity.par_chunks_mut(points.len().max(1)).zip(cells).for_each(|(row, &cell)| {
         let tree = tree_of(&atlas, cell);
-        for batch in order.chunks(LANES) {
+        for batch in order.chunks(BATCH) {
             let at: Vec<Point> = batch.iter().map(|place| points[place.2]).collect();
             for (place, target) in
-                batch.iter().zip(tree.at(&atlas, &at, false, &mut Default::default()))
+                batch.iter().zip(tree.at(&atlas, &at, false))
             {
                 row[place.2][..dim]
                     .copy_from_slice(&scale(target.jet.slope, frame.radius_in_metres())[..dim]);
@@ -50,12 +41,13 @@ pub fn cell_gravity(domain: &Arc<Domain>, cells: &[usize], points: &[Point]) -> 
     gravity
 }
 
-fn tree_of(atlas: &Atlas, cell: usize) -> Tree {
+fn tree_of(atlas: &Atlas, cell: usize) -> Tree<PLAIN> {
     let mut plan = Plan::default();
-    (0..=atlas.dim).for_each(|corner| plan.add_face(atlas, Face::new(cell, corner), [1.0; 3]));
+    let faces: Vec<_> = (0..=atlas.dim).map(|corner| (Face::new(cell, corner), [1.0; 3])).collect();
+    plan.add_faces(atlas, &faces);
     let fitted = resolve(atlas, plan.tiles, plan.extent[0]);
     let volume = fitted.iter().fold(plan.extent[0], |sum, fitted| sum + fitted.extent[0]);
-    let elements = plan.flats.into_iter().chain(fitted.into_iter().map(|fitted| fitted.element));
+    let elements = plan.sheets.into_iter().chain(fitted.into_iter().map(|fitted| fitted.element));
     let query = Query {
         dim: atlas.dim,
         kind: Kind::Sheet,

@@ -96,11 +96,7 @@ impl Plan {
 fn surfaces(atlas: &Atlas, region: usize) -> Option<Vec<(Option<usize>, Vec<Triangle>)>> {
     let Some(layers) = &atlas.layers else {
         let (cells, mut facets) = (&atlas.cells.cells, Vec::new());
-        let sides = cells
-            .region_faces(&[])
-            .into_iter()
-            .flat_map(|(face, other)| other.into_iter().chain([face]));
-        for face in sides.filter(|face| cells.regions[face.cell()] as usize == region) {
+        for (face, ..) in atlas.sides().filter(|side| side.1 == region) {
             facets.push((!cells.is_curved(face.cell())).then(|| straight_face(atlas, face).0)?);
         }
         return Some(vec![(None, facets)]);

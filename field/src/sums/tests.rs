@@ -1,6 +1,7 @@
 //! The sums against exact answers, with no solve.
 
 mod layers;
+mod panels;
 mod spheres;
 
 use std::array::from_fn;

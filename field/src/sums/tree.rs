@@ -1,110 +1,63 @@
 //! A tree of elements. What is far from a point comes from expansions, and the rest directly.
 
 use std::array::from_fn;
-use std::sync::{Arc, LazyLock};
+use std::cell::OnceCell;
+use std::sync::Arc;
 
-use gravfem_mesh::Rule;
 use gravfem_mesh::spatial::{Placed, split_longest_axis};
-use gravfem_mesh::vector::{Point, add, distance, norm, scale};
-use rustc_hash::FxHashMap;
+use gravfem_mesh::vector::{Point, add, distance, dot, norm, scale, sub};
+use gravfem_mesh::wide::{LANES, Lanes};
+use rayon::prelude::*;
 
-use super::atlas::{Atlas, Tile};
+use super::atlas::Atlas;
 use super::charge::{Charge, Jet, Kind, Query};
+use super::element::{Content, Element};
 use super::expansion::{Expansion, MOST_ORDER};
 use super::facets::Sheets;
-use super::flat::Flat;
-use super::legendre::MOST;
-use super::near::Target;
-use super::patch::Patch;
-use gravfem_mesh::wide::{LANES, Lanes};
+use super::near::{Target, add_patch};
+use super::panel::{DEGREES, Nodes, Panel, Ranges, rule_at};
+use super::strip::{self, Strip};
 
 /// An expansion serves beyond its radius over this.
 const OPENING: f64 = 0.4;
 /// Charges spread through a ball have high terms this much below those of one on its rim.
 const SPREAD: f64 = 0.01;
-/// A leaf holds elements up to this cost, in points of a rule. A flat face costs about seven.
+/// A leaf holds elements up to this cost, in points of a rule.
 const LEAF_COST: usize = 384;
 /// Expansions take much memory, so leaves grow rather than pass about this many.
 const MOST_LEAVES: usize = 8192;
-const FLAT_COST: usize = 7;
-/// Patches that are not kept are sampled again. Each thread remembers this many.
-const REMEMBERED: usize = 4096;
 
-#[derive(Clone)]
-pub enum Content {
-    /// With its jump in density.
-    Flat(Flat, f64),
-    /// With its patch, if there was room to keep that.
-    Tile(Box<Tile>, Option<Arc<Patch>>),
-    /// Charges, each spread over about this distance.
-    Grains(Vec<Charge>, f64),
-}
+/// The columns of an expansion: U and its gradient, and then the winding number.
+pub const PLAIN: usize = 4;
+pub const WINDING: usize = 5;
 
-#[derive(Clone)]
-pub struct Element {
-    pub content: Content,
-    pub centre: Point,
-    pub radius: f64,
-    /// At least ∫ |weight|.
-    pub strength: f64,
-    pub cost: usize,
-}
-
-impl Element {
-    pub fn flat(dim: usize, face: Flat, jump: f64) -> Self {
-        let centre = face.centre(dim);
-        let radius = face.0.iter().map(|&corner| distance(corner, centre)).fold(0.0, f64::max);
-        let strength = jump.abs() * norm(face.area(dim));
-        Self { content: Content::Flat(face, jump), centre, radius, strength, cost: FLAT_COST }
-    }
-
-    /// Charges that stand for it at the distance `gap`, but for the weight `least`.
-    fn charges(&self, atlas: &Atlas, gap: f64, least: f64) -> Vec<Charge> {
-        match &self.content {
-            Content::Flat(face, jump) => {
-                let degree = (self.strength / least).ln() / (2.0 * (1.0 + gap / self.radius)).ln();
-                face.charges(atlas.dim, *jump, face_rule(atlas.dim, degree as usize)).collect()
-            }
-            Content::Tile(tile, kept) => {
-                let patch = kept.clone().unwrap_or_else(|| atlas.patch(tile).into());
-                patch.charges(patch.counts(gap, least).map(|count| count.min(MOST)))
-            }
-            Content::Grains(charges, _) => charges.clone(),
-        }
-    }
-}
-
-/// A rule of at least this degree, up to 30, on a triangle or in 2D an edge.
-pub fn face_rule(dim: usize, degree: usize) -> &'static Rule {
-    static RULES: LazyLock<[Vec<Rule>; 2]> = LazyLock::new(|| {
-        [1, 2].map(|dim| (0..=30).map(|k| Rule::simplex(dim, k.max(2))).collect())
-    });
-    &RULES[dim - 2][degree.min(30)]
-}
-
-enum Below {
+enum Below<const C: usize> {
     Elements(Vec<u32>),
-    Halves(Box<[Node; 2]>),
+    Halves(Box<[Node<C>; 2]>),
 }
 
-struct Node {
-    expansion: Expansion,
+struct Node<const C: usize> {
+    expansion: Expansion<C>,
     strength: f64,
-    below: Below,
+    below: Below<C>,
 }
 
-pub struct Tree {
-    pub query: Query,
+/// What a tree is made of.
+struct Leaves {
+    query: Query,
     elements: Arc<[Element]>,
-    root: Node,
-    /// Of the whole, about the origin, in a form that does not cancel far away.
-    whole: Expansion,
+    /// `[element]`, without the tensor and with it; empty if there are no panels.
+    ranges: Vec<[Ranges; 2]>,
 }
 
-/// The patches that one thread has sampled again, by their elements.
-pub type Remembered = FxHashMap<u32, Arc<Patch>>;
+pub struct Tree<const C: usize> {
+    leaves: Leaves,
+    root: Node<C>,
+    /// Of the whole, about the origin, in a form that does not cancel far away.
+    whole: Expansion<C>,
+}
 
-impl Tree {
+impl<const C: usize> Tree<C> {
     /// Beyond this, one series serves for everything. The elements lie within a radius of 1.
     const FAR: f64 = 4.0;
 
@@ -112,18 +65,25 @@ impl Tree {
     pub fn new(atlas: &Atlas, query: Query, elements: Arc<[Element]>) -> Self {
         let mut items: Vec<Placed> =
             elements.iter().enumerate().map(|(k, e)| Placed::new(e.centre, k)).collect();
-        // The expansions must serve for the tensor too.
         let leaf_cost = LEAF_COST.max(elements.iter().map(|e| e.cost).sum::<usize>() / MOST_LEAVES);
-        let root = Node::new(
-            atlas,
-            &Query { with_tensor: true, ..query },
-            (&elements, leaf_cost),
-            &mut items,
-        );
+        let both = |panel: &Panel| [false, true].map(|with_tensor| panel.ranges(&Query { with_tensor, ..query }));
+        let ranges = match elements.iter().any(|element| element.panel().is_some()) {
+            true => elements.par_iter().map(|own| own.panel().map(both).unwrap_or_default()).collect(),
+            false => Vec::new(),
+        };
+        // The expansions must serve for the tensor too.
+        let leaves = Leaves { query: Query { with_tensor: true, ..query }, elements, ranges };
+        let root = Node::new(atlas, &leaves, leaf_cost, &mut items);
         let mut whole = Expansion::zero(query.dim, MOST_ORDER, [0.0; 3], 1.0);
         whole.add_shifted(&root.expansion);
-        let whole = if query.kind == Kind::Sheet { whole.into_enclosed_mass() } else { whole };
-        Self { query, elements, root, whole }
+        let whole = match query.kind {
+            // For a harmonic R of degree n, ∫ R dV = ∮ R y·n dS / (n + dim).
+            Kind::Sheet => whole.rescaled(|n| 2.0 / (n + query.dim) as f64),
+            // A displacement makes no mass.
+            Kind::Green => whole.rescaled(|n| if n == 0 && atlas.volume_kind() == Kind::Dipole { 0.0 } else { 1.0 }),
+            Kind::Mass | Kind::Dipole => whole,
+        };
+        Self { leaves, root, whole }
     }
 
     /// ∫ ρ
@@ -131,39 +91,28 @@ impl Tree {
         self.whole.monopole()
     }
 
-    /// The field at up to [`LANES`] points. It is quickest if they are near each other.
-    pub fn at(
-        &self,
-        atlas: &Atlas,
-        points: &[Point],
-        with_tensor: bool,
-        remembered: &mut Remembered,
-    ) -> [Target; LANES] {
-        let targets =
-            from_fn(|lane| Target { at: points[lane.min(points.len() - 1)], ..Target::default() });
-        let lanes = from_fn(|axis| from_fn(|lane| targets[lane].at[axis]));
-        let query = Query { with_tensor, ..self.query };
-        let mut walk = Walk { tree: self, atlas, query, targets, lanes, remembered };
-        let is_near = from_fn(|lane| lane < points.len() && norm(points[lane]) < Self::FAR);
-        walk.descend(&self.root, is_near);
-        for (target, _) in walk.targets.iter_mut().zip(is_near).filter(|(_, is_near)| *is_near) {
-            if query.kind == Kind::Sheet {
-                let [x, y, z]: Point = from_fn(|k| target.at[k] * target.jet.slope[k]);
-                target.jet.value += 0.5 * (x + y + z) + f64::from(query.dim == 2) * self.mass();
-            }
+    /// It is quickest for some hundreds of points that are near each other. None has a say in
+    /// another's value.
+    pub fn at(&self, atlas: &Atlas, points: &[Point], with_tensor: bool) -> Vec<Target> {
+        let targets = points.iter().map(|&at| Target { at, ..Target::default() }).collect();
+        let query = Query { with_tensor, ..self.leaves.query };
+        let mut walk = Walk { leaves: &self.leaves, atlas, query, targets };
+        let (near, far): (Vec<u32>, Vec<u32>) =
+            (0..points.len() as u32).partition(|&k| norm(points[k as usize]) < Self::FAR);
+        walk.descend(&self.root, &near);
+        for &k in near.iter().filter(|_| query.kind == Kind::Sheet) {
+            let Target { at, jet, .. } = &mut walk.targets[k as usize];
+            jet.value += 0.5 * dot(*at, jet.slope) + if query.dim == 2 { self.mass() } else { 0.0 };
         }
-        walk.add_series(
-            &self.whole,
-            from_fn(|l| if is_near[l] || l >= points.len() { 1.0 } else { 0.0 }),
-        );
+        walk.add_series(&self.whole, &far.into_iter().map(|k| (k, 0.0)).collect::<Vec<_>>());
         walk.targets
     }
 
     /// Whether a flat face is within `margin` of a point.
     pub fn touches_flat(&self, x: Point, margin: f64) -> bool {
-        let mut open = vec![&self.root];
+        let (Leaves { query, elements, .. }, mut open) = (&self.leaves, vec![&self.root]);
         while let Some(node) = open.pop() {
-            let touches = |&k: &u32| matches!(self.elements[k as usize].content, Content::Flat(face, _) if face.touches(self.query.dim, x, margin));
+            let touches = |&k: &u32| matches!(elements[k as usize].content, Content::Flat(face, _) if face.touches(query.dim, x, margin));
             match &node.below {
                 _ if distance(x, node.expansion.centre) > node.expansion.radius + margin => {}
                 Below::Halves(halves) => open.extend(&**halves),
@@ -184,13 +133,9 @@ fn least_power(query: &Query, strength: f64, radius: f64, r: f64) -> f64 {
     })
 }
 
-impl Node {
-    fn new(
-        atlas: &Atlas,
-        query: &Query,
-        (elements, leaf_cost): (&[Element], usize),
-        items: &mut [Placed],
-    ) -> Self {
+impl<const C: usize> Node<C> {
+    fn new(atlas: &Atlas, leaves: &Leaves, leaf_cost: usize, items: &mut [Placed]) -> Self {
+        let Leaves { query, elements, .. } = leaves;
         let own = || items.iter().map(|placed| &elements[placed.item as usize]);
         let [low, high] = own().fold([[f64::MAX; 3], [f64::MIN; 3]], |[low, high], element| {
             [
@@ -206,111 +151,146 @@ impl Node {
         let mut expansion =
             Expansion::zero(query.dim, (order as usize).clamp(4, MOST_ORDER), centre, radius);
         if cost <= leaf_cost || items.len() == 1 {
-            let gap = radius / OPENING - radius;
-            let charges: Vec<Charge> =
-                own().flat_map(|e| e.charges(atlas, gap, query.least_weight(gap))).collect();
-            let below = Below::Elements(items.iter().map(|placed| placed.item).collect());
-            return Self { expansion: expansion.of_charges(query.kind, &charges), strength, below };
+            let listed: Vec<u32> = items.iter().map(|placed| placed.item).collect();
+            let expansion = leaves.expanded(atlas, &expansion, &listed);
+            return Self { expansion, strength, below: Below::Elements(listed) };
         }
         let (low, high) = split_longest_axis(items, items.len() / 2);
-        let half = |items| Self::new(atlas, query, (elements, leaf_cost), items);
+        let half = |items| Self::new(atlas, leaves, leaf_cost, items);
         let halves: [Self; 2] = rayon::join(|| half(low), || half(high)).into();
         halves.iter().for_each(|half| expansion.add_shifted(&half.expansion));
         Self { expansion, strength, below: Below::Halves(halves.into()) }
     }
 }
 
+impl Leaves {
+    /// Of some elements, like an expansion that is zero.
+    fn expanded<const C: usize>(&self, atlas: &Atlas, zero: &Expansion<C>, listed: &[u32]) -> Expansion<C> {
+        let (kind, reach) = (self.query.kind, zero.radius / OPENING);
+        let strips_of = |&k: &u32| {
+            let (element, ranges) = (&self.elements[k as usize], self.ranges.get(k as usize)?);
+            Some(element.strips(kind, &ranges[1], reach - distance(element.centre, zero.centre)))
+        };
+        let strips: Vec<Strip> = listed.iter().filter_map(strips_of).collect::<Vec<_>>().concat();
+        if C == WINDING {
+            return zero.of_strips(&strips);
+        }
+        let (gap, part) = (reach - zero.radius, if kind == Kind::Green { Kind::Mass } else { kind });
+        let charges_of = |&k: &u32| self.elements[k as usize].charges(atlas, gap, self.query.least_weight(gap));
+        let of_panels = strips.iter().flat_map(|strip| strip.charges(part));
+        let charges: Vec<Charge> = listed.iter().flat_map(charges_of).chain(of_panels).collect();
+        zero.of_charges(kind, &charges)
+    }
+}
+
 struct Walk<'a> {
-    tree: &'a Tree,
+    leaves: &'a Leaves,
     atlas: &'a Atlas,
     query: Query,
-    targets: [Target; LANES],
-    /// `[axis][target]`
-    lanes: [Lanes; 3],
-    remembered: &'a mut Remembered,
+    targets: Vec<Target>,
 }
 
 impl Walk<'_> {
-    fn descend(&mut self, node: &Node, mut is_open: [bool; LANES]) {
+    fn descend<const C: usize>(&mut self, node: &Node<C>, chosen: &[u32]) {
         let Expansion { centre, radius, .. } = node.expansion;
-        let mut least = [1.0; LANES];
-        for (lane, is_open) in is_open.iter_mut().enumerate().filter(|(_, is_open)| **is_open) {
-            let r = distance(self.targets[lane].at, centre);
-            if OPENING * r > radius {
-                (*is_open, least[lane]) =
-                    (false, least_power(&self.query, node.strength, radius, r));
-            }
-        }
-        self.add_series(&node.expansion, least);
-        match &node.below {
-            _ if !is_open.contains(&true) => {}
-            Below::Halves(halves) => halves.iter().for_each(|half| self.descend(half, is_open)),
-            Below::Elements(listed) => self.add_leaf(listed, is_open),
-        }
-    }
-
-    /// A lane whose `least` is 1 gets nothing.
-    fn add_series(&mut self, expansion: &Expansion, least: Lanes) {
-        if least == [1.0; LANES] {
-            return;
-        }
-        let [value, slopes @ ..] = expansion.at(&self.lanes, least);
-        let of_axis = |axis| expansion.derivative(axis).at(&self.lanes, least);
-        let bends = if self.query.with_tensor { from_fn(of_axis) } else { [[[0.0; LANES]; 4]; 3] };
-        for (lane, target) in
-            self.targets.iter_mut().enumerate().filter(|(lane, _)| least[*lane] < 1.0)
-        {
-            let bend = from_fn(|i| from_fn(|j| bends[j][i + 1][lane]));
-            target.jet.add(
-                1.0,
-                &Jet { value: value[lane], slope: slopes.map(|slope| slope[lane]), bend },
-            );
-        }
-    }
-
-    fn add_leaf(&mut self, listed: &[u32], is_open: [bool; LANES]) {
-        let (tree, mut sheets) = (self.tree, Vec::with_capacity(listed.len()));
-        for &k in listed {
-            match &tree.elements[k as usize].content {
-                Content::Flat(face, jump) if self.query.dim == 3 => sheets.push((face, *jump)),
-                _ => self.add_element(k, is_open),
-            }
-        }
-        let (targets, with_tensor) = (&mut self.targets, self.query.with_tensor);
-        Sheets { faces: &sheets, targets, is_chosen: is_open, with_tensor }.add();
-    }
-
-    fn add_element(&mut self, index: u32, is_open: [bool; LANES]) {
-        let targets = self
-            .targets
-            .iter_mut()
-            .zip(is_open)
-            .filter_map(|(target, is_open)| is_open.then_some(target));
-        match &self.tree.elements[index as usize].content {
-            Content::Flat(face, jump) => targets.for_each(|target| {
-                let layer = face.single_layer(self.query.dim, target.at);
-                layer.into_iter().for_each(|layer| target.jet.add(*jump, &layer.sheet()));
-            }),
-            Content::Grains(charges, blur) => {
-                targets.for_each(|target| {
-                    target.jet.add(1.0, &self.query.sum(charges, *blur, target.at))
-                });
-            }
-            Content::Tile(tile, kept) => {
-                if self.remembered.len() >= REMEMBERED {
-                    self.remembered.clear();
+        let (mut near, mut far) = (Vec::with_capacity(chosen.len()), Vec::with_capacity(chosen.len()));
+        for &k in chosen {
+            let offset = sub(self.targets[k as usize].at, centre);
+            match dot(offset, offset) {
+                square if square > (radius / OPENING).powi(2) => {
+                    far.push((k, least_power(&self.query, node.strength, radius, square.sqrt())));
                 }
-                let patch = match kept {
-                    Some(patch) => patch,
-                    None => self
-                        .remembered
-                        .entry(index)
-                        .or_insert_with(|| self.atlas.patch(tile).into()),
-                };
-                targets.for_each(|target| {
-                    target.add_patch(&self.query, patch, self.atlas.precision(tile))
-                });
+                _ => near.push(k),
             }
+        }
+        self.add_series(&node.expansion, &far);
+        match &node.below {
+            _ if near.is_empty() => {}
+            Below::Halves(halves) => halves.iter().for_each(|half| self.descend(half, &near)),
+            Below::Elements(listed) => self.add_leaf(listed, &near),
+        }
+    }
+
+    /// Each target has the least power that it takes.
+    fn add_series<const C: usize>(&mut self, expansion: &Expansion<C>, chosen: &[(u32, f64)]) {
+        let slopes = (self.query.with_tensor && !chosen.is_empty())
+            .then(|| [0, 1, 2].map(|axis| expansion.derivative(axis)));
+        for group in chosen.chunks(LANES) {
+            let (mut points, mut least): ([Lanes; 3], Lanes) = ([[1.0; LANES]; 3], [1.0; LANES]);
+            for (lane, &(k, power)) in group.iter().enumerate() {
+                (0..3).for_each(|axis| points[axis][lane] = self.targets[k as usize].at[axis]);
+                least[lane] = power;
+            }
+            let columns = expansion.at(&points, least);
+            for (lane, &(k, _)) in group.iter().enumerate() {
+                let Target { jet, winding, .. } = &mut self.targets[k as usize];
+                jet.value += columns[0][lane];
+                (0..3).for_each(|axis| jet.slope[axis] += columns[axis + 1][lane]);
+                *winding += columns.get(PLAIN).map_or(0.0, |column| column[lane]);
+            }
+            for (j, slope) in slopes.iter().flatten().enumerate() {
+                let columns = slope.at(&points, least);
+                for (lane, &(k, _)) in group.iter().enumerate() {
+                    let bend = &mut self.targets[k as usize].jet.bend;
+                    (0..3).for_each(|i| bend[i][j] += columns[i + 1][lane]);
+                }
+            }
+        }
+    }
+
+    fn add_leaf(&mut self, listed: &[u32], chosen: &[u32]) {
+        let Self { leaves, atlas, query, .. } = *self;
+        let (mut sheets, mut panels) = (Vec::new(), Vec::new());
+        for &k in listed {
+            let mut add = |jet_at: &dyn Fn(Point) -> Jet| {
+                for target in chosen.iter().map(|&k| k as usize) {
+                    let jet = jet_at(self.targets[target].at);
+                    self.targets[target].jet.add(1.0, &jet);
+                }
+            };
+            match &leaves.elements[k as usize].content {
+                Content::Flat(face, jump) if query.dim == 3 => sheets.push((face, *jump)),
+                Content::Flat(face, jump) => add(&|x| {
+                    let mut jet = Jet::default();
+                    face.single_layer(2, x).inspect(|layer| jet.add(*jump, &layer.sheet()));
+                    jet
+                }),
+                Content::Grains(charges, blur) => add(&|x| query.sum(charges, *blur, x)),
+                Content::Panel(panel) => {
+                    let ranges = leaves.ranges[k as usize][usize::from(query.with_tensor)];
+                    panels.push((panel.middle(), ranges, &**panel));
+                }
+                Content::Tile(tile, kept) => {
+                    let patch = kept.clone().unwrap_or_else(|| atlas.patch(tile).into());
+                    add_patch(&query, &patch, atlas.precision(tile), &mut self.targets, chosen);
+                }
+            }
+        }
+        let (targets, with_tensor) = (&mut self.targets, query.with_tensor);
+        Sheets { faces: &sheets, targets, chosen, with_tensor }.add();
+        if !panels.is_empty() {
+            self.add_panels(&panels, chosen);
+        }
+    }
+
+    /// A rule's charges are found once, for all the targets that take it.
+    fn add_panels(&mut self, panels: &[(Point, Ranges, &Panel)], chosen: &[u32]) {
+        let rules: Vec<[OnceCell<Vec<Strip>>; DEGREES.len()]> = vec![Default::default(); panels.len()];
+        let (query, mut lists) = (&self.query, Vec::with_capacity(panels.len()));
+        for &k in chosen {
+            let target = &mut self.targets[k as usize];
+            lists.clear();
+            for ((middle, ranges, panel), rules) in panels.iter().zip(&rules) {
+                let offset = sub(target.at, *middle);
+                match rule_at(ranges, dot(offset, offset)) {
+                    Some(rule) => {
+                        let strips = || panel.strips(query.kind, Nodes::of_rule(rule));
+                        lists.push(&rules[rule].get_or_init(strips)[..]);
+                    }
+                    None => target.add_panel(query, panel),
+                }
+            }
+            target.take(strip::field(query, &lists, target.at));
         }
     }
 }

@@ -1,17 +1,18 @@
 //! The sums of one case, in the user's coordinates and in SI.
 
 use std::array::from_fn;
-use std::sync::{Arc, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
 use gravfem_body::{Field, Quantity, Source};
 use gravfem_fem::{Integrals, Settings};
 use gravfem_mesh::vector::{Point, distance, norm, sub, unit};
 use rayon::prelude::*;
 
-use super::masses::{DIFFERENCE_STEP, Masses, Stop};
+use super::group::DIFFERENCE_STEP;
+use super::masses::{Masses, Stop};
 use super::moments::Multipoles;
 use super::precision::Precision;
-use super::tree::Content;
+use super::element::Content;
 use crate::ball::{Ball, once};
 use crate::caveats::{self, Caveats};
 use crate::elements::FieldValue;
@@ -72,11 +73,10 @@ impl Sums {
     }
 
     fn resolved(&self, source: Arc<Source>, is_reference: bool) -> Masses {
-        let is_of_load = source.forcing.is_some();
         Masses::new(
             &self.ball,
             source,
-            Precision { accuracy: self.accuracy, is_reference, is_of_load },
+            Precision { accuracy: self.accuracy, is_reference, of_geometry: 0.0 },
         )
     }
 
@@ -208,13 +208,13 @@ impl Sums {
     /// needs no halving leaves room for no more than 32; facets can have a symmetry of any order.
     pub fn hidden_degree(&self) -> usize {
         let masses = self.masses();
-        let elements = || masses.groups.iter().flat_map(|group| group.elements.iter());
+        let elements = || masses.terms.iter().flat_map(|term| term.elements());
         let has_facets = elements().any(|element| matches!(element.content, Content::Flat(..)));
         let of_detail = masses.detail.map_or(0, |reach| (4.0 / reach) as usize);
         // The cost grows as the square of the degree, and is held to a second or two.
         let affordable =
             (5e9 / elements().fold(1, |sum, element| sum + element.cost) as f64).sqrt();
-        let of_zones = masses.spectral.iter().map(|spectral| spectral.degree()).max().unwrap_or(0);
+        let of_zones = masses.terms.iter().map(|term| term.degree()).max().unwrap_or(0);
         of_detail
             .min(affordable as usize)
             .max(of_zones)
@@ -223,7 +223,7 @@ impl Sums {
 
     /// A point of the true body at which the source is not finite, and so was taken for zero.
     pub fn fault(&self) -> Option<Point> {
-        *self.masses.get()?.atlas.fault.lock().unwrap_or_else(PoisonError::into_inner)
+        self.masses.get()?.atlas.fault()
     }
 
     /// For points that lie where their values jump. `what` names them.
@@ -250,7 +250,8 @@ impl Sums {
         let striped = || Source::at_rest((0..=layers.boundaries.len()).map(stripe).collect());
         let has_facets = layers.outlines().any(|outline| outline.smooth().is_none());
         let facets = has_facets.then(|| self.resolved(striped().into(), false));
-        let trees = facets.as_ref().map_or(&[][..], Masses::trees);
+        let terms = || facets.iter().flat_map(|own| own.terms.iter().map(|term| (&own.atlas, term)));
+        terms().for_each(|(atlas, term)| term.prepare(atlas));
         let is_on_jump = |point: &&Point| {
             let is_on = |Boundary { outline, centre, .. }: &Boundary| {
                 let offset = sub(**point, *centre);
@@ -259,7 +260,7 @@ impl Sums {
                     && outline.smooth().is_some_and(|surface| is_near(surface.radius(unit(offset))))
             };
             layers.boundaries.iter().any(is_on)
-                || trees.iter().any(|tree| tree.touches_flat(frame.to_ball(**point), margin))
+                || terms().any(|(atlas, term)| term.touches_flat(atlas, frame.to_ball(**point), margin))
         };
         let count = points.par_iter().filter(is_on_jump).count();
         (count > 0)

@@ -20,6 +20,8 @@ const SEARCHING_DEGREE: f64 = 64.0;
 const HEADROOM: usize = 10;
 /// Past this, detail is local, and tiles find it for less.
 const MOST_DEGREE: usize = 300;
+/// The same for a series that is carried past its region, and is evaluated all over its surfaces.
+const MOST_CARRIED_DEGREE: usize = 130;
 /// Zones aim this much lower than tiles do, since further digits cost them little.
 const GAIN: f64 = 30.0;
 /// Their samples cost so much less than a tile's that they may have this many times as many.
@@ -47,30 +49,22 @@ type Kinks = [Vec<f64>; 2];
 /// rest of the body.
 pub fn fit(atlas: &Atlas, hollows: &[Hollow], other_mass: f64) -> Vec<Option<Fit>> {
     let mut layers: Vec<Option<Layer>> =
-        hollows.iter().map(|&hollow| Layer::new(atlas, hollow)).collect();
+        hollows.iter().map(|&hollow| Layer::new(atlas, hollow, false)).collect();
     let gridded = layers.iter().flatten().filter(|layer| layer.kinks.is_some());
     let spheres: usize = gridded.flat_map(|layer| &layer.wanted).map(|wanted| wanted.nodes).sum();
     let per_sphere = GRID_CHEAPNESS * atlas.precision.further_samples() / spheres.max(1);
     layers.par_iter_mut().flatten().for_each(|layer| layer.sample(atlas, per_sphere));
     let all = layers.iter().flatten().flat_map(|layer| &layer.zones);
     let pull = other_mass + all.map(|zone| zone.strength).sum::<f64>();
-    let aim = pull * atlas.precision.of(atlas.volume_kind()) / GAIN;
-    let finish = |layer: Option<Layer>| {
-        let mut layer = layer?;
-        let mut left = CHEAPNESS * atlas.precision.further_samples();
-        while layer.kinks.is_none() && layer.choose(aim, &mut left) {
-            layer.sample(atlas, per_sphere);
-        }
-        // The reference is not to fall back on tiles where the values did not.
-        let limit = GAIN * aim * if atlas.precision.is_reference { GAIN } else { 1.0 };
-        let holds = |zone: &Sampled| zone.errors.iter().all(|&error| error <= limit);
-        (layer.kinks.is_some() || layer.zones.iter().all(holds)).then_some(())?;
-        layer.zones.sort_by(|a, b| a.sampling.radii[0].total_cmp(&b.sampling.radii[0]));
-        let strength = layer.zones.iter().map(|zone| zone.strength).sum();
-        let least = 0.01 * pull * atlas.precision.of(Kind::Sheet);
-        Some((layer.zones.into_iter().map(|zone| zone.trimmed(least)).collect(), strength))
-    };
-    layers.into_par_iter().map(finish).collect()
+    let least = 0.01 * pull * atlas.precision.of(Kind::Sheet);
+    layers.into_par_iter().map(|layer| layer?.finish(atlas, per_sphere, [pull, least])).collect()
+}
+
+/// The same for spheres that enclose a region, whose source has no grid. `pull` is ∫ |ρ| over the body.
+pub fn fit_cover(atlas: &Atlas, hollow: Hollow, pull: f64) -> Option<Fit> {
+    let mut layer = Layer::new(atlas, hollow, true)?;
+    layer.sample(atlas, 0);
+    layer.finish(atlas, 0, [pull, 0.1 * pull * atlas.precision.of(atlas.volume_kind()) / GAIN])
 }
 
 struct Layer {
@@ -85,6 +79,7 @@ impl Layer {
     fn new(
         atlas: &Atlas,
         Hollow { region, centre, radii: [inner, outer] }: Hollow,
+        is_carried: bool,
     ) -> Option<Self> {
         let fields: Vec<&Field> = atlas.quantities(region).filter_map(Quantity::field).collect();
         let mut kinks = Kinks::default();
@@ -128,10 +123,26 @@ impl Layer {
                 let gain =
                     if kinks.is_some() && atlas.precision.accuracy.is_some() { 2 } else { 1 };
                 let degree = atlas.precision.parts(gain * degree).min(Basis::MAX_DEGREE);
-                wanted.push(Sampling { region, radii, nodes, degree });
+                wanted.push(Sampling { region, radii, nodes, degree, is_carried });
             }
         }
         Some(Self { centre, kinks, zones: Vec::new(), wanted })
+    }
+
+    /// Refines it, and then drops the terms that pull less than `least`.
+    fn finish(mut self, atlas: &Atlas, per_sphere: usize, [pull, least]: [f64; 2]) -> Option<Fit> {
+        let aim = pull * atlas.precision.of(atlas.volume_kind()) / GAIN;
+        let mut left = CHEAPNESS * atlas.precision.further_samples();
+        while self.kinks.is_none() && self.choose(aim, &mut left) {
+            self.sample(atlas, per_sphere);
+        }
+        // The reference is not to fall back on tiles where the values did not.
+        let limit = GAIN * aim * if atlas.precision.is_reference { GAIN } else { 1.0 };
+        let holds = |zone: &Sampled| zone.errors.iter().all(|&error| error <= limit);
+        (self.kinks.is_some() || self.zones.iter().all(holds)).then_some(())?;
+        self.zones.sort_by(|a, b| a.sampling.radii[0].total_cmp(&b.sampling.radii[0]));
+        let strength = self.zones.iter().map(|zone| zone.strength).sum();
+        Some((self.zones.into_iter().map(|zone| zone.trimmed(least)).collect(), strength))
     }
 
     fn sample(&mut self, atlas: &Atlas, per_sphere: usize) {
@@ -188,7 +199,8 @@ fn finer(
         (false, true) => 3 * degree / 4,
         (false, false) => 0,
     };
-    let raised = Sampling { degree: (degree + step).min(MOST_DEGREE).max(degree), ..sampling };
+    let most = if sampling.is_carried { MOST_CARRIED_DEGREE } else { MOST_DEGREE };
+    let raised = Sampling { degree: (degree + step).min(most).max(degree), ..sampling };
     let (needed, middle) = (nodes + more_nodes.max(1), inner.midpoint(outer));
     if step > 0 && raised.degree == degree {
         Vec::new()

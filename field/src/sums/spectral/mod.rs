@@ -9,13 +9,15 @@ mod zone;
 
 use std::f64::consts::PI;
 
-use gravfem_mesh::vector::{Point, add, add_scaled, combine, dot, scale, sub};
+use gravfem_mesh::vector::{Point, add, add_scaled, combine, distance, dot, scale, sub};
 use gravfem_sphharm::{Basis, Moments};
 
+use super::atlas::Atlas;
 use super::charge::Jet;
+use super::term::{LowMoments, Origin, Term, add_point_mass};
 use super::legendre::{MOST, gauss, legendre, write_values};
 use fit::even_rings;
-pub use fit::{Hollow, fit};
+pub use fit::{Hollow, fit, fit_cover};
 pub use zone::Zone;
 
 /// Nearer the centre than these, for a density and a displacement, dividing by the radius would
@@ -143,42 +145,22 @@ impl Spectral {
         Self { centre, basis, zones, below, above }
     }
 
-    pub fn degree(&self) -> usize {
-        self.basis.lmax()
+    pub fn zones(&self) -> &[Zone] {
+        &self.zones
     }
 
-    /// Adds the field at some points. Those on one sphere share the sums along the radius.
-    pub fn add_at(&self, points: &[Point], with_tensor: bool, jets: &mut [Jet]) {
-        let least = OFF_CENTRE[self.zones[0].series.len() - 1];
-        let offsets: Vec<Point> = points.iter().map(|&x| sub(x, self.centre)).collect();
-        // The last three bits are what rounding leaves of a common radius.
-        let radius = |[x, y, z]: Point| f64::from_bits((x.hypot(y).hypot(z).to_bits() + 4) & !7);
-        let mut order: Vec<(f64, usize)> =
-            offsets.iter().map(|&offset| radius(offset)).zip(0..).collect();
-        order.sort_by(|a, b| a.0.total_cmp(&b.0));
-        for same in order.chunk_by(|a, b| a.0 == b.0) {
-            let (r, members) = (same[0].0, || same.iter().map(|point| point.1));
-            if r >= least {
-                let ups: Vec<Point> = members().map(|k| scale(offsets[k], 1.0 / r)).collect();
-                members()
-                    .zip(self.on_sphere(r, &ups, with_tensor))
-                    .for_each(|(k, jet)| jets[k].add(1.0, &jet));
-                continue;
-            }
-            let there = self.on_sphere(least, &[AWAY], true)[0];
-            for k in members() {
-                let back = add_scaled(offsets[k], -least, AWAY);
-                let slope = add(there.slope, combine(&there.bend, back));
-                jets[k].add(
-                    1.0,
-                    &Jet {
-                        value: there.value + 0.5 * dot(add(there.slope, slope), back),
-                        slope,
-                        ..there
-                    },
-                );
-            }
-        }
+    /// About the terms that a point within it costs.
+    pub fn work(&self) -> usize {
+        let of_zone = |zone: &Zone| zone.series.iter().flatten().map(Vec::len).sum::<usize>();
+        4000 + 3 * self.zones.iter().map(of_zone).max().unwrap_or(0) + 12 * self.basis.count()
+    }
+
+    /// The density that it holds at a point, or the upward part of ρu.
+    pub fn source_at(&self, point: Point) -> Option<f64> {
+        let (offset, r) = (sub(point, self.centre), distance(point, self.centre));
+        let zone = self.zones.iter().find(|zone| zone.radii[0] < r && r <= zone.radii[1])?;
+        let series = zone.on_sphere(zone.place_of(r), self.basis.count());
+        Some(self.basis.series(&series, scale(offset, r.recip())))
     }
 
     /// `[harmonic]`: f, f′ and f″.
@@ -187,7 +169,7 @@ impl Spectral {
         let own = self.zones.get(first).filter(|zone| zone.radii[0] <= r);
         // Outside all of it, degrees that have fallen past rounding are left out.
         let fall = (r / self.zones[self.zones.len() - 1].radii[1]).ln().max(1e-9);
-        let degree = self.degree().min((40.0 / fall) as usize + 4);
+        let degree = self.basis.lmax().min((40.0 / fall) as usize + 4);
         let [mut a, mut b] = [(); 2].map(|()| vec![0.0; self.basis.count_to(degree)]);
         if let Some(k) = first.checked_sub(1) {
             add_powers(&mut b, &self.below[k], self.zones[k].radii[1] / r, 1);
@@ -225,7 +207,7 @@ impl Spectral {
     }
 
     /// S((r/R)ˡ Y) about any point.
-    pub fn moments(&self, basis: &Basis, centre: Point, reach: f64) -> Vec<f64> {
+    fn moments(&self, basis: &Basis, centre: Point, reach: f64) -> Vec<f64> {
         let (last, mut values) = (self.zones.len() - 1, vec![0.0; basis.count()]);
         let (top, below) = (self.zones[last].radii[1], &self.below[last]);
         if centre == self.centre {
@@ -234,7 +216,7 @@ impl Spectral {
         }
         // A sheet on the top sphere has the same field outside.
         let (own, mut sums) =
-            (Basis::new(3, self.degree().min(basis.lmax())), Moments::<1>::new(basis));
+            (Basis::new(3, self.basis.lmax().min(basis.lmax())), Moments::<1>::new(basis));
         for (ray, weight) in even_rings((own.lmax() + basis.lmax()).div_ceil(2)).nodes() {
             let at = scale(add_scaled(sub(self.centre, centre), top, ray), 1.0 / reach);
             sums.add(at, [weight * top * own.series(below, ray)]);
@@ -243,7 +225,7 @@ impl Spectral {
     }
 
     /// Masses at points, with the same moments to the second as a density has.
-    pub fn masses(&self) -> Vec<(Point, f64)> {
+    fn masses(&self) -> Vec<(Point, f64)> {
         let (rings, basis, rule, mut all) =
             (even_rings(2), Basis::new(3, 2), gauss(MOST), Vec::new());
         for zone in &self.zones {
@@ -256,5 +238,55 @@ impl Spectral {
             }
         }
         all
+    }
+}
+
+impl Term for Spectral {
+    /// Points on one sphere share the sums along the radius.
+    fn add_at(&self, _: &Atlas, points: &[Point], with_tensor: bool, jets: &mut [Jet]) {
+        let least = OFF_CENTRE[self.zones[0].series.len() - 1];
+        let offsets: Vec<Point> = points.iter().map(|&x| sub(x, self.centre)).collect();
+        // The last three bits are what rounding leaves of a common radius.
+        let radius = |[x, y, z]: Point| f64::from_bits((x.hypot(y).hypot(z).to_bits() + 4) & !7);
+        let mut order: Vec<(f64, usize)> =
+            offsets.iter().map(|&offset| radius(offset)).zip(0..).collect();
+        order.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for same in order.chunk_by(|a, b| a.0 == b.0) {
+            let (r, members) = (same[0].0, || same.iter().map(|point| point.1));
+            if r >= least {
+                let ups: Vec<Point> = members().map(|k| scale(offsets[k], 1.0 / r)).collect();
+                members()
+                    .zip(self.on_sphere(r, &ups, with_tensor))
+                    .for_each(|(k, jet)| jets[k].add(1.0, &jet));
+                continue;
+            }
+            let there = self.on_sphere(least, &[AWAY], true)[0];
+            for k in members() {
+                let back = add_scaled(offsets[k], -least, AWAY);
+                let slope = add(there.slope, combine(&there.bend, back));
+                jets[k].add(
+                    1.0,
+                    &Jet {
+                        value: there.value + 0.5 * dot(add(there.slope, slope), back),
+                        slope,
+                        ..there
+                    },
+                );
+            }
+        }
+    }
+
+    fn low_moments(&self, _: &Atlas, centre: Point) -> LowMoments {
+        let mut total = LowMoments::default();
+        self.masses().into_iter().for_each(|(at, mass)| add_point_mass(&mut total, sub(at, centre), mass));
+        total
+    }
+
+    fn multipoles(&self, _: &Atlas, &Origin { basis, centre, reach }: &Origin) -> Option<Vec<f64>> {
+        (centre == self.centre || basis.lmax() <= Moments::<1>::MAX_DEGREE).then(|| self.moments(basis, centre, reach))
+    }
+
+    fn degree(&self) -> usize {
+        self.basis.lmax()
     }
 }

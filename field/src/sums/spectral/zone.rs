@@ -22,6 +22,8 @@ pub struct Sampling {
     pub radii: [f64; 2],
     pub nodes: usize,
     pub degree: usize,
+    /// Whether it reaches past the region, where the source need not be finite.
+    pub is_carried: bool,
 }
 
 /// A displacement has two series, with w = ρu: ∫ w·∇(rˡY) on the unit sphere, and that of w's upward
@@ -70,19 +72,20 @@ impl Zone {
 /// The weights of a unit of volume, at a radius along some directions.
 fn weights(
     atlas: &Atlas,
-    (region, centre): (usize, Point),
+    (sampling, centre): (&Sampling, Point),
     radius: f64,
     rays: &[Point],
 ) -> Vec<Point> {
     let points: Vec<Point> =
         rays.iter().map(|&ray| add_scaled(centre, radius * atlas.frame.radius, ray)).collect();
-    atlas.weights((region, 0), &points, |_| unreachable!("layers have no values at nodes"), false)
+    let table = |_| unreachable!("it has no values at nodes");
+    atlas.weights((sampling.region, 0), &points, table, sampling.is_carried)
 }
 
 impl Sampled {
     /// `centre` is in the user's coordinates.
     pub fn new(atlas: &Atlas, centre: Point, sampling: Sampling, rings: &Rings) -> Self {
-        let Sampling { region, radii, nodes, degree } = sampling;
+        let Sampling { radii, nodes, degree, .. } = sampling;
         let (basis, rule, kind) = (Basis::new(3, degree), gauss(nodes), atlas.volume_kind());
         let mut zone = Zone { radii, degree, series: Vec::new() };
         // The upward part or the density, then a displacement's components, and last the size.
@@ -94,7 +97,7 @@ impl Sampled {
             for node in 0..nodes {
                 let radius = zone.radius_at(rule.nodes[node]);
                 let share = rule.weights[node] * (radii[1] - radii[0]) * radius * radius;
-                let weights = weights(atlas, (region, centre), radius, rays);
+                let weights = weights(atlas, (&sampling, centre), radius, rays);
                 for part in 0..parts {
                     let row =
                         samples[(part * nodes + node) * rays.len()..].iter_mut().zip(&weights);
@@ -153,7 +156,7 @@ impl Sampled {
                 [2f64, 3.0, 5.0].map(|p| 2.0 * ((k + 1) as f64 * p.sqrt()).fract() - 1.0);
             let ((sin, cos), across) = ((PI * turn).sin_cos(), (1.0 - z * z).sqrt());
             let ray = [across * cos, across * sin, z];
-            let w = weights(atlas, (region, centre), zone.radius_at(x), &[ray])[0];
+            let w = weights(atlas, (&sampling, centre), zone.radius_at(x), &[ray])[0];
             let value = if parts > 1 { dot(w, ray) } else { w[0] };
             (value - basis.series(&zone.on_sphere(x, basis.count()), ray)).abs()
         });
