@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 
 use crate::supervisor::Contact;
 
+/// What need not be done is not taken on beyond this share of the memory.
+const FULL: f64 = 0.8;
+
 /// `needs` has each rank's bytes. The error names the first worker or machine that is too small.
 pub(crate) fn check(team: &[Contact], needs: &[f64]) -> Result<(), String> {
     let mut of_machines: BTreeMap<u64, (usize, f64)> = BTreeMap::new();
@@ -34,6 +37,21 @@ pub(crate) fn check(team: &[Contact], needs: &[f64]) -> Result<(), String> {
     Ok(())
 }
 
+/// For each rank in turn, whether there is room for it to take `more` bytes as well.
+pub(crate) fn with_room(team: &[Contact], needs: Vec<f64>, more: f64) -> Vec<bool> {
+    let mut of_machines: BTreeMap<u64, f64> = BTreeMap::new();
+    for (worker, need) in team.iter().zip(&needs) {
+        *of_machines.entry(worker.memory.machine).or_default() += need;
+    }
+    let has_room = |(Contact { memory, .. }, need): (&Contact, f64)| {
+        let total = of_machines.entry(memory.machine).or_default();
+        let fits = need + more <= FULL * memory.own as f64 && *total + more <= FULL * memory.of_machine as f64;
+        *total += if fits { more } else { 0.0 };
+        fits
+    };
+    team.iter().zip(needs).map(has_room).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use gravfem_node::Memory;
@@ -49,6 +67,7 @@ mod tests {
             memory: Memory { own: 3_000_000_000, of_machine: 3_000_000_000, machine },
         };
         assert_eq!(check(&[on(0), on(1), on(2)], &[2e9; 3]), Ok(()));
+        assert_eq!(with_room(&[on(0), on(0), on(1)], vec![0.5e9; 3], 1e9), [true, false, true]);
         let refusal = check(&[on(0), on(1), on(1)], &[2e9; 3]).unwrap_err();
         assert!(refusal.starts_with("the machine of worker 1 (process 7 at"), "{refusal}");
         assert!(refusal.contains("its 2 workers need about 4.00 GB"), "{refusal}");

@@ -2,17 +2,29 @@
 
 use std::fmt;
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use gravfem_fem::CaseReport;
+use gravfem_field::{Answer, Extract, Question, Request, Sums};
 use gravfem_node::Case;
 
 /// It comes back unchanged in [`crate::RunError::Client`].
 pub type ClientError = Box<dyn std::error::Error + Send + Sync>;
 
+/// A question, and the number by which the client knows its answer.
+pub type Numbered = (usize, Question);
+
 /// Supplies the cases and takes the results. It is called only on the thread that called
 /// [`crate::run`], and may take as long as it likes.
 pub trait Client {
-    /// A case on the whole mesh. After a fault it is asked for again.
+    /// A case's sums, and any question that must be answered before it is solved. After a fault it is
+    /// asked for again.
+    fn prepare(&mut self, index: usize) -> Result<(Arc<Sums>, Option<Numbered>), ClientError>;
+
+    /// It fits the question of that number.
+    fn answer(&mut self, number: usize, answer: Answer);
+
+    /// The case that was prepared, on the whole mesh.
     fn case(&mut self, index: usize) -> Result<Case, ClientError>;
 
     fn event(&mut self, event: Event);
@@ -22,19 +34,27 @@ pub trait Client {
         0.0
     }
 
+    /// The further bytes of a worker that answers questions.
+    fn memory_for_sums(&self) -> f64 {
+        0.0
+    }
+
     /// Once this is true the run ends, with [`crate::RunError::Interrupted`].
     fn is_cancelled(&self) -> bool {
         false
     }
 
-    /// After a fault this comes again for the same case, with no `end_result` before it. The
-    /// pieces since the last call are then void.
-    fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<(), ClientError>;
+    /// Returns the questions for its sums. After a fault this comes again for the same case, with no
+    /// `end_result` before it. The pieces and answers since the last call are then void.
+    fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<Vec<Numbered>, ClientError>;
 
-    /// The potential in some of the domain's cells, as `[cell][node]`, at most 512 KiB of it. Every
-    /// cell comes once, a worker's by number, and the workers' in turn.
-    fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<(), ClientError>;
+    /// What is wanted of the solution in some of the domain's cells.
+    fn request(&mut self, cells: &[u32]) -> Request;
 
+    /// Every cell comes once, in compact pieces, and the workers' in turn.
+    fn piece(&mut self, worker: u32, cells: &[u32], extract: Extract) -> Result<(), ClientError>;
+
+    /// All has come. The next case may have been prepared by now, and be in the workers' hands.
     fn end_result(&mut self) -> Result<(), ClientError>;
 }
 
@@ -76,6 +96,8 @@ pub enum Event {
         case: usize,
         iteration: u32,
     },
+    /// About this share of what is wanted of a solved case has come.
+    Collecting { case: usize, share: f64 },
     /// A fault or a refusal that the run goes on from. The user should see it.
     Notice(String),
 }
@@ -97,6 +119,7 @@ impl fmt::Display for Event {
                 write!(f, "iteration {iteration}: residual {relative_residual:.1e}")
             }
             Self::Checkpoint { iteration, .. } => write!(f, "checkpoint of iteration {iteration}"),
+            Self::Collecting { share, .. } => write!(f, "output: {:.0} %", 100.0 * share),
             Self::Notice(text) => f.write_str(text),
         }
     }

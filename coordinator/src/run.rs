@@ -47,6 +47,8 @@ pub fn run(
     };
     let mut world = World { client, command: &mut command, clock: &clock };
     let ended = follow(&mut job, &news, &mut world);
+    // A case that was gathered is kept, whatever befell the next.
+    let ended = job.end_result(&mut world).and(ended);
     drop(command);
     if client.is_cancelled() { Err(RunError::Interrupted) } else { ended.map(|()| job.report) }
 }

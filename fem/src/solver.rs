@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_mesh::Subdomain;
+use gravfem_mesh::{Cells, Frame, Subdomain};
 
 use crate::cg::Cg;
 use crate::elastic::{COMPONENTS, ElasticBody};
@@ -96,6 +96,11 @@ impl Solver {
     /// Of the whole problem. Not collective.
     pub fn unknowns(&self) -> u64 {
         self.unknowns
+    }
+
+    /// Those of its subdomain, and the ball that they lie in. Not collective.
+    pub fn mesh(&self) -> (&Cells, &Frame) {
+        (&self.system.space.layout.cells, &self.settings.frame)
     }
 
     /// The inverse of [`Potential::cell_values`], for a guess. Not collective.

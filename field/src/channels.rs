@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use crate::elements::Outside;
 
 /// Only a body that deforms has more than the first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub enum Channel {
     /// The potential.
     Whole,
@@ -13,7 +13,7 @@ pub enum Channel {
     Response,
     Source,
     /// The displacement along an axis, in metres.
-    Shift(usize),
+    Shift(u8),
 }
 
 impl Channel {
@@ -27,7 +27,7 @@ impl Channel {
             }
             (Self::Whole | Self::Source, _) => or_zero(0),
             (Self::Response, _) => or_zero(1),
-            (Self::Shift(axis), _) => or_zero(2 + axis),
+            (Self::Shift(axis), _) => or_zero(2 + usize::from(axis)),
         }
     }
 }

@@ -2,7 +2,7 @@
 //! sphere, and from the series outside.
 
 use gravfem_mesh::vector::{Matrix, Point, add_scaled, combine, dot, sub};
-use gravfem_mesh::{Barycentric, Domain, Frame, Lagrange, Mapped, Table};
+use gravfem_mesh::{Barycentric, Cells, Domain, Frame, Lagrange, Mapped, Table};
 use gravfem_sphharm::{Basis, ExteriorSeries};
 
 /// The field at a point, in SI.
@@ -14,6 +14,30 @@ pub struct FieldValue {
     pub gravity: Point,
     /// ∂gᵢ/∂xⱼ, in 1/s².
     pub gradient: Matrix,
+}
+
+/// A value at a point, as numbers in a list. The last nine are a tensor, which may be left out.
+pub trait Numbers {
+    fn width(with_tensor: bool) -> usize;
+    fn put(&self, with_tensor: bool, numbers: &mut Vec<f64>);
+    fn get(numbers: &[f64]) -> Self;
+}
+
+impl Numbers for FieldValue {
+    fn width(with_tensor: bool) -> usize {
+        if with_tensor { 13 } else { 4 }
+    }
+
+    fn put(&self, with_tensor: bool, numbers: &mut Vec<f64>) {
+        numbers.push(self.potential);
+        numbers.extend(self.gravity);
+        numbers.extend(self.gradient.as_flattened().iter().filter(|_| with_tensor));
+    }
+
+    fn get(numbers: &[f64]) -> Self {
+        let row = |k: usize| numbers.get(1 + 3 * k..4 + 3 * k).map_or([0.0; 3], |own| [own[0], own[1], own[2]]);
+        Self { potential: numbers[0], gravity: row(0), gradient: [1, 2, 3].map(row) }
+    }
 }
 
 impl FieldValue {
@@ -125,10 +149,10 @@ pub struct CellPotential<'a> {
 
 impl Evaluator {
     /// Without `with_gradient`, which costs several times more, the gradient is left at zero.
-    pub fn new(domain: &Domain, order: usize, with_gradient: bool) -> Self {
+    pub fn new(cells: &Cells, order: usize, with_gradient: bool) -> Self {
         Self {
-            solution: Differentiable::new(Lagrange::new(domain.cells.dim(), order)),
-            geometry: Differentiable::new(domain.cells.geometry_basis()),
+            solution: Differentiable::new(Lagrange::new(cells.dim(), order)),
+            geometry: Differentiable::new(cells.geometry_basis()),
             with_gradient,
         }
     }
@@ -141,12 +165,12 @@ impl Evaluator {
     /// `values` is the potential at the cell's nodes.
     pub fn in_cell<'a>(
         &'a self,
-        domain: &'a Domain,
+        (cells, frame): (&'a Cells, &'a Frame),
         cell: usize,
         values: &'a [f64],
         scratch: &'a mut Scratch,
     ) -> CellPotential<'a> {
-        let nodes = domain.cells.nodes_of(cell);
+        let nodes = cells.nodes_of(cell);
         if let Some(nodes) = nodes {
             for (axis, coordinate) in scratch.coordinates.iter_mut().enumerate() {
                 coordinate.clear();
@@ -159,8 +183,8 @@ impl Evaluator {
         if self.with_gradient {
             self.solution.differentiate(values, &mut scratch.value_slopes);
         }
-        let straight = nodes.is_none().then(|| domain.cells.chord_map(cell));
-        CellPotential { evaluator: self, frame: &domain.frame, straight, values, scratch }
+        let straight = nodes.is_none().then(|| cells.chord_map(cell));
+        CellPotential { evaluator: self, frame, straight, values, scratch }
     }
 }
 
@@ -220,7 +244,7 @@ impl Scratch {
 /// A polynomial's value and reference gradient, from those of the basis. Differences from the
 /// first node keep small and thin cells free of cancellation.
 #[inline]
-pub fn interpolate(values: &[f64], shapes: &[f64], gradients: &[Point]) -> (f64, Point) {
+fn interpolate(values: &[f64], shapes: &[f64], gradients: &[Point]) -> (f64, Point) {
     let (mut change, mut slopes) = (0.0, [0.0; 3]);
     for ((&value, &shape), &gradient) in values.iter().zip(shapes).zip(gradients) {
         change += (value - values[0]) * shape;

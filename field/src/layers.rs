@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_body::{Outline, Surface};
+use gravfem_body::{Coded, Outline, Surface};
 use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, add, distance, scale, sub};
 
@@ -59,6 +59,30 @@ impl Layers {
         let boundary =
             |(outside, outline)| Boundary { outline, centre, outside, simplified: false };
         Self { boundaries: (1..).zip(outlines).map(boundary).collect(), fill: None }
+    }
+
+    /// Its boundaries, as bytes.
+    pub fn encode(&self) -> Vec<u8> {
+        let parts = |own: &Boundary| (own.outline.clone(), (own.centre, (own.outside as u32, own.simplified)));
+        self.boundaries.iter().map(parts).collect::<Vec<_>>().encode()
+    }
+
+    pub fn decode(bytes: &[u8], fill: Option<Arc<Domain>>) -> Option<Self> {
+        let boundary = |(outline, (centre, (outside, simplified))): (_, (_, (u32, _)))| {
+            Boundary { outline, centre, outside: outside as usize, simplified }
+        };
+        Some(Self { boundaries: Vec::decode(bytes)?.into_iter().map(boundary).collect(), fill })
+    }
+
+    /// Whether layers that came from elsewhere can be those of a mesh.
+    pub fn fit(&self, domain: &Domain) -> bool {
+        let is_solid = self.fill.is_some() || self.outlines().any(|o| o.smooth().is_none());
+        let dims = self.fill.iter().map(|fill| fill.cells.dim).chain([domain.cells.dim]);
+        let is_placed = |(k, boundary): (usize, &Boundary)| {
+            boundary.centre.iter().all(|x| x.is_finite())
+                && (k + 1..=self.boundaries.len()).contains(&boundary.outside)
+        };
+        self.boundaries.iter().enumerate().all(is_placed) && (!is_solid || dims.min() == Some(3))
     }
 
     pub fn outlines(&self) -> impl Iterator<Item = &Outline> {

@@ -1,28 +1,14 @@
-//! Points that are located once, and evaluated as their cells stream past.
+//! Points that are located once, and get their values as their cells stream past.
 
 use std::sync::Arc;
 
 use gravfem_mesh::{Barycentric, Buckets, Domain, Locator, Point};
 use rayon::prelude::*;
 
-use crate::channels::{Channel, Continued};
-use crate::elements::{Evaluator, FieldValue, Scratch};
-
-/// The solution on some cells, as `[cell][channel][node]` in SI.
-#[derive(Clone, Copy)]
-pub struct Piece<'a> {
-    pub worker: u32,
-    pub cells: &'a [u32],
-    pub values: &'a [f64],
-}
-
-impl Piece<'_> {
-    /// The values of the piece's `k`th cell.
-    pub fn values_of(&self, k: usize) -> &[f64] {
-        let width = self.values.len() / self.cells.len();
-        &self.values[k * width..][..width]
-    }
-}
+use crate::channels::Continued;
+use crate::elements::{FieldValue, Numbers};
+use crate::extract::{Sampled, Sampling};
+use crate::strain::Strained;
 
 /// Where a point gets its value.
 #[derive(Clone, Copy, Debug)]
@@ -51,68 +37,79 @@ impl Site {
 }
 
 pub struct Sites {
-    evaluator: Evaluator,
     sites: Vec<Site>,
     by_cell: Buckets,
 }
 
 impl Sites {
-    pub fn new(domain: &Domain, evaluator: Evaluator, sites: Vec<Site>) -> Arc<Self> {
+    pub fn new(domain: &Domain, sites: Vec<Site>) -> Arc<Self> {
         let in_cells = (0..).zip(&sites).filter_map(|(index, site)| match *site {
             Site::Cell(cell, _) => Some((cell, index)),
             Site::Outside(_) => None,
         });
         let by_cell = Buckets::new(domain.cells.count(), in_cells);
-        Arc::new(Self { evaluator, sites, by_cell })
+        Arc::new(Self { sites, by_cell })
     }
 
     pub fn sites(&self) -> &[Site] {
         &self.sites
     }
 
-    fn of_cell(&self, cell: u32) -> &[u32] {
-        self.by_cell.get(cell as usize)
+    /// Those in some cells: each cell's position among them, and the site's number.
+    fn within<'a>(&'a self, cells: &'a [u32]) -> impl Iterator<Item = (u32, usize)> + 'a {
+        let of_cell = |(k, &cell): (u32, &u32)| self.by_cell.get(cell as usize).iter().map(move |&site| (k, site as usize));
+        (0..).zip(cells).flat_map(of_cell)
     }
 }
 
 /// One case's values at some sites, complete when every cell has passed.
-pub struct Samples {
+pub struct Samples<T = FieldValue> {
     sites: Arc<Sites>,
-    channel: Channel,
-    pub values: Vec<FieldValue>,
+    what: Sampled,
+    /// For the strain: the sites in the user's coordinates.
+    points: Option<Arc<[Point]>>,
+    pub values: Vec<T>,
+}
+
+/// What [`Samples`] of any kind ask of each piece, and take from it.
+pub trait Sampler {
+    fn sampling(&self, cells: &[u32]) -> Sampling;
+    fn absorb(&mut self, cells: &[u32], numbers: &[f64]);
 }
 
 impl Samples {
-    pub fn begin(sites: &Arc<Sites>, Continued { channel, outside }: &Continued) -> Self {
+    pub fn begin(sites: &Arc<Sites>, Continued { channel, outside }: &Continued, with_tensor: bool) -> Self {
         let value = |scratch: &mut Vec<f64>, site: &Site| match *site {
             Site::Outside(point) => outside.at(point, scratch),
             Site::Cell(..) => FieldValue::default(),
         };
         let values = sites.sites.par_iter().map_init(Vec::new, value).collect();
-        Self { sites: Arc::clone(sites), channel: *channel, values }
+        Self { sites: Arc::clone(sites), what: Sampled::Field { channel: *channel, with_tensor }, points: None, values }
+    }
+}
+
+impl Samples<Option<Strained>> {
+    /// At sites in solids. Any other gets none.
+    pub fn of_strain(sites: Arc<Sites>, points: Arc<[Point]>) -> Self {
+        Self { values: vec![None; points.len()], sites, what: Sampled::Strain, points: Some(points) }
+    }
+}
+
+impl<T: Numbers> Sampler for Samples<T> {
+    fn sampling(&self, cells: &[u32]) -> Sampling {
+        let (mut sites, mut points) = (Vec::new(), Vec::new());
+        for (position, index) in self.sites.within(cells) {
+            if let Site::Cell(_, at) = self.sites.sites[index] {
+                sites.push((position, at));
+                points.extend(self.points.as_ref().map(|all| all[index]));
+            }
+        }
+        Sampling { what: self.what, sites, points }
     }
 
-    pub fn absorb(&mut self, domain: &Domain, piece: Piece) {
-        /// A cell with more points than this is shared among threads.
-        const BATCH: usize = 256;
-        let sites = &*self.sites;
-        let batches: Vec<(usize, &[u32])> = (piece.cells.iter().enumerate())
-            .flat_map(|(k, &cell)| sites.of_cell(cell).chunks(BATCH).map(move |batch| (k, batch)))
-            .collect();
-        let evaluate = |scratch: &mut Scratch, &(k, batch): &(usize, &[u32])| {
-            let cell = piece.cells[k] as usize;
-            let values = self.channel.of(piece.values_of(k), sites.evaluator.width());
-            let mut potential = sites.evaluator.in_cell(domain, cell, &values, scratch);
-            let value = |&index: &u32| match sites.sites[index as usize] {
-                Site::Cell(_, at) => potential.at(at),
-                Site::Outside(_) => unreachable!("only sites in cells are listed by cell"),
-            };
-            batch.iter().map(value).collect()
-        };
-        let found: Vec<Vec<FieldValue>> =
-            batches.par_iter().map_init(Scratch::default, evaluate).collect();
-        for (&index, value) in batches.iter().flat_map(|b| b.1).zip(found.into_iter().flatten()) {
-            self.values[index as usize] = value;
+    fn absorb(&mut self, cells: &[u32], numbers: &[f64]) {
+        for ((_, index), own) in self.sites.within(cells).zip(numbers.chunks_exact(self.what.width())) {
+            self.values[index] = T::get(own);
         }
     }
 }

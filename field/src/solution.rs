@@ -70,8 +70,8 @@ pub struct ElementField {
     pub ball: Arc<Ball>,
     pub heading: Heading,
     pub values: CellValues,
-    /// Of the whole potential, and of the response.
-    outsides: [OnceLock<Outside>; 2],
+    /// Of the whole potential, of the response, and of the source.
+    outsides: [OnceLock<Outside>; 3],
     /// Without the gradient tensor, and with it.
     evaluators: [OnceLock<Evaluator>; 2],
 }
@@ -90,11 +90,15 @@ impl ElementField {
     fn at(&self, sites: &[Site], with_tensor: bool, channel: Channel) -> Vec<FieldValue> {
         let domain = &*self.ball.domain;
         let evaluator = self.evaluators[usize::from(with_tensor)]
-            .get_or_init(|| Evaluator::new(domain, self.heading.order as usize, with_tensor));
+            .get_or_init(|| Evaluator::new(&domain.cells, self.heading.order as usize, with_tensor));
         let value = |(scratch, harmonics): &mut (Scratch, Vec<f64>), site: &Site| match *site {
             Site::Outside(_) if matches!(channel, Channel::Shift(_)) => FieldValue::default(),
             Site::Outside(point) => {
-                let outside = &self.outsides[usize::from(channel == Channel::Response)];
+                let outside = &self.outsides[match channel {
+ Channel::Response => 1,
+ Channel::Source => 2,
+ _ => 0,
+ }];
                 outside
                     .get_or_init(|| self.heading.continued(domain, channel).outside)
                     .at(point, harmonics)
@@ -103,7 +107,7 @@ impl ElementField {
                 let values = (self.values)(cell as usize);
                 evaluator
                     .in_cell(
-                        domain,
+                        (&domain.cells, &domain.frame),
                         cell as usize,
                         &channel.of(&values, evaluator.width()),
                         scratch,
@@ -177,7 +181,7 @@ impl CaseField {
     pub fn errors(
         &self,
         points: &[Point],
-        values: &[FieldValue],
+        (values, with_tensor): (&[FieldValue], bool),
         is_stopped: &(dyn Fn() -> bool + Sync),
     ) -> Option<Vec<Errors>> {
         let (sums, ElementField { ball, heading, .. }) = (self.sums.as_ref()?, &*self.elements);
@@ -185,9 +189,11 @@ impl CaseField {
             return Some(sums.errors_until(points, values, is_stopped));
         }
         let of_response = heading.response.as_ref()?.errors?;
-        let response = self.elements.at(&ball.locate_users(points), false, Channel::Response);
-        let of_load: Vec<_> =
-            values.iter().zip(&response).map(|(all, own)| all.plus(-1.0, own)).collect();
+        // As a run finds it. Taking the response from the whole would round differently.
+        let of_load = match self.by_sums {
+            true => sums.at_until(points, with_tensor, is_stopped),
+            false => self.elements.at(&ball.locate_users(points), with_tensor, Channel::Source),
+        };
         Some(
             sums.errors_until(points, &of_load, is_stopped)
                 .into_iter()

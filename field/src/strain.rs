@@ -4,11 +4,11 @@ use std::array::from_fn;
 
 use gravfem_body::{Forcing, Quantity};
 use gravfem_mesh::vector::{Matrix, Point, norm, sub, unit};
-use gravfem_mesh::{Barycentric, Domain, Lagrange};
+use gravfem_mesh::{Barycentric, Cells, Domain, Lagrange};
 use rayon::prelude::*;
 
 use crate::ball::{Ball, once};
-use crate::elements::FieldValue;
+use crate::elements::{FieldValue, Numbers};
 use crate::interfaces::{face_tables, interfaces};
 use crate::sites::Site;
 
@@ -37,6 +37,52 @@ impl Strained {
         }
     }
 }
+
+/// A symmetric tensor, in VTK's order.
+pub fn symmetric([[xx, xy, xz], [_, yy, yz], [.., zz]]: Matrix) -> [f64; 6] {
+    [xx, yy, zz, xy, yz, xz]
+}
+
+/// One that has come from a solid.
+impl Numbers for Option<Strained> {
+    fn width(_: bool) -> usize {
+        12
+    }
+
+    fn put(&self, _: bool, numbers: &mut Vec<f64>) {
+        let Strained { displacement, stress } = self.unwrap_or_default();
+        numbers.extend(displacement.iter().chain(stress.as_flattened()));
+    }
+
+    fn get(numbers: &[f64]) -> Self {
+        let row = |k: usize| from_fn(|j| numbers[3 * k + j]);
+        Some(Strained { displacement: row(0), stress: [1, 2, 3].map(row) })
+    }
+}
+
+    /// The bulk and the shear modulus at points of a cell, given in both ways.
+    pub(crate) fn moduli(
+        cells: &Cells,
+        forcing: &Forcing,
+        cell: usize,
+        points: &[Point],
+        places: &[Barycentric],
+    ) -> Vec<[f64; 2]> {
+        let [bulk, shear] = forcing.moduli.each_ref().map(|regions| {
+            let mut values = vec![0.0; points.len()];
+            match &regions[cells.regions[cell] as usize] {
+                Some(Quantity::Field(field)) => field.evaluate(points, &mut values),
+                Some(Quantity::Sampled(field)) => {
+                    Lagrange::new(3, field.order.into())
+                        .tabulate(places)
+                        .write_values(field.values_of(cell), &mut values);
+                }
+                None => {}
+            }
+            values
+        });
+        bulk.into_iter().zip(shear).map(Into::into).collect()
+    }
 
 impl Ball {
     /// How far the mesh's surfaces are from the true ones, in radii. It uses only what is stored, so
@@ -85,30 +131,6 @@ impl Ball {
         self.locate_users(points).into_par_iter().zip(points).map(site).collect()
     }
 
-    /// The bulk and the shear modulus at points of a cell, given in both ways.
-    pub fn moduli(
-        &self,
-        forcing: &Forcing,
-        cell: usize,
-        points: &[Point],
-        places: &[Barycentric],
-    ) -> Vec<[f64; 2]> {
-        let [bulk, shear] = forcing.moduli.each_ref().map(|regions| {
-            let mut values = vec![0.0; points.len()];
-            match &regions[self.domain.cells.regions[cell] as usize] {
-                Some(Quantity::Field(field)) => field.evaluate(points, &mut values),
-                Some(Quantity::Sampled(field)) => {
-                    Lagrange::new(3, field.order.into())
-                        .tabulate(places)
-                        .write_values(field.values_of(cell), &mut values);
-                }
-                None => {}
-            }
-            values
-        });
-        bulk.into_iter().zip(shear).map(Into::into).collect()
-    }
-
     /// From the three components at some sites in solids.
     pub fn strained(
         &self,
@@ -118,7 +140,7 @@ impl Ball {
     ) -> Vec<Option<Strained>> {
         let at_site = |k: usize| {
             let Site::Cell(cell, at) = sites[k] else { return None };
-            let moduli = self.moduli(forcing, cell as usize, &[points[k]], &[at])[0];
+            let moduli = moduli(&self.domain.cells, forcing, cell as usize, &[points[k]], &[at])[0];
             Some(Strained::new(shifts.map(|all| (all[k].potential, all[k].gravity)), moduli))
         };
         (0..sites.len()).into_par_iter().with_min_len(64).map(at_site).collect()

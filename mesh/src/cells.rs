@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use crate::lagrange::{Barycentric, Lagrange};
 use crate::quadrature::Rule;
+use crate::spatial::Cube;
 use crate::table::Table;
 use crate::vector::{
     Matrix, Point, add, add_scaled, combine, cross, determinant, norm, scale, sub,
@@ -245,6 +246,44 @@ impl Cells {
         sum
     }
 
+    /// All cells, in Morton's order. Any run of them is compact.
+    pub fn along_curve(&self) -> Vec<u32> {
+        let code = |cell: usize| Cube::AROUND_UNIT_BALL.morton_code(self.centroid(cell));
+        let key = |cell: usize| u64::from(code(cell)) << 32 | cell as u64;
+        let mut keys: Vec<u64> = (0..self.count()).into_par_iter().map(key).collect();
+        keys.par_sort_unstable();
+        keys.into_iter().map(|key| key as u32).collect()
+    }
+
+    /// The listed cells, in that order, with all the vertices.
+    pub fn reordered(&self, order: &[u32]) -> Self {
+        fn pick<T: Copy + Send + Sync>(all: &[T], order: &[u32]) -> Vec<T> {
+            order.par_iter().map(|&cell| all[cell as usize]).collect()
+        }
+        let lists = || (pick(&self.corners, order), pick(&self.regions, order), pick(&self.outer_faces, order));
+        let mut part = Self { dim: self.dim, geometry_order: self.geometry_order, ..Self::default() };
+        part.curved_nodes.reserve(self.curved_nodes.len());
+        let curved = || {
+            for &old in order {
+                let nodes = self.nodes_of(old as usize);
+                part.curved_slots.push(nodes.map_or(NONE, |n| (part.curved_nodes.len() / n.len()) as u32));
+                part.curved_nodes.extend_from_slice(nodes.unwrap_or_default());
+            }
+        };
+        let misfits = || {
+            let mut places = vec![NONE; if self.misfits.is_empty() { 0 } else { self.count() }];
+            (0..).zip(order).take(places.len()).for_each(|(new, &old)| places[old as usize] = new);
+            let moved = |own: &Misfit| Misfit { cell: places[own.cell as usize], ..own.clone() };
+            let kept = self.misfits.iter().filter(|own| places[own.cell as usize] != NONE);
+            let mut misfits: Vec<Misfit> = kept.map(moved).collect();
+            misfits.sort_by_key(|misfit| misfit.cell);
+            misfits
+        };
+        let (((corners, regions, outer_faces), misfits), ()) = rayon::join(|| (lists(), misfits()), curved);
+        let (vertices, radial_lines) = (self.vertices.clone(), self.radial_lines.clone());
+        Self { vertices, radial_lines, corners, regions, outer_faces, misfits, ..part }
+    }
+
     /// The listed cells, in that order, and the old number of each vertex they keep. The vertices
     /// stay in their old order.
     pub fn select(&self, cells: &[u32]) -> (Self, Vec<u32>) {
@@ -254,28 +293,10 @@ impl Cells {
         let kept: Vec<u32> = (0..).zip(&number).filter(|(_, n)| **n == 0).map(|(v, _)| v).collect();
         (0..).zip(&kept).for_each(|(new, &old)| number[old as usize] = new);
         let renumber = |v: u32| number.get(v as usize).copied().unwrap_or(NONE);
-        let mut part = Self {
-            dim: self.dim,
-            geometry_order: self.geometry_order,
-            vertices: kept.iter().map(|&v| self.vertices[v as usize]).collect(),
-            radial_lines: kept
-                .iter()
-                .filter_map(|&v| self.radial_lines.get(v as usize))
-                .copied()
-                .collect(),
-            corners: chosen().map(|cell| self.corners[cell].map(renumber)).collect(),
-            regions: chosen().map(|cell| self.regions[cell]).collect(),
-            outer_faces: chosen().map(|cell| self.outer_faces[cell]).collect(),
-            ..Self::default()
-        };
-        for (new, &old) in (0..).zip(cells) {
-            let nodes = self.nodes_of(old as usize);
-            part.curved_slots
-                .push(nodes.map_or(NONE, |n| (part.curved_nodes.len() / n.len()) as u32));
-            part.curved_nodes.extend_from_slice(nodes.unwrap_or_default());
-            let own = self.misfits_of(old).iter();
-            part.misfits.extend(own.map(|misfit| Misfit { cell: new, ..misfit.clone() }));
-        }
+        let mut part = self.reordered(cells);
+        part.vertices = kept.iter().map(|&v| self.vertices[v as usize]).collect();
+        part.radial_lines = kept.iter().filter_map(|&v| self.radial_lines.get(v as usize)).copied().collect();
+        part.corners.iter_mut().for_each(|corners| *corners = corners.map(renumber));
         (part, kept)
     }
 }

@@ -46,6 +46,12 @@ pub struct Cube {
 impl Cube {
     pub const AROUND_UNIT_BALL: Self = Self { low: [-1.0; 3], edge: 2.0 };
 
+    /// The code of any point, with all of space squeezed into the cube around the unit ball.
+    #[inline]
+    pub fn of_space(point: Point) -> u32 {
+        Self::AROUND_UNIT_BALL.morton_code(point.map(|x| x / (1.0 + x.abs())))
+    }
+
     pub fn around(items: &[Placed]) -> Self {
         let (low, edges) = extent(items.iter());
         Self { low: low.map(f64::from), edge: edges.into_iter().fold(0.0, f32::max).into() }

@@ -8,13 +8,16 @@ use std::sync::{Arc, Mutex, PoisonError};
 use gravfem_fem::{
     Deformation, Link, LinkError, Potential, Progress, Settings, SolveError, Solver,
 };
-use gravfem_mesh::{Cells, Lagrange, Subdomain};
+use gravfem_body::Forcing;
+use gravfem_field::{Extractor, Piece, Question, Request};
+use gravfem_mesh::{Lagrange, Subdomain};
 
 use crate::case::Case;
-use crate::message::{Order, PIECE_VALUES, Reply, Store, Trouble};
+use crate::message::{Order, PIECE_VALUES, Reply, Trouble};
 use crate::meter::Meter;
 use crate::portion::Assembly;
 use crate::refusal::explain;
+use crate::summing::Summing;
 use crate::validate;
 
 /// What comes of an order.
@@ -68,8 +71,8 @@ impl Engine {
             // The pool lives until this job ends.
             Ok(pool) => pool.spawn(move || {
                 let _turn = turn.0.lock().unwrap_or_else(PoisonError::into_inner);
-                let (assembly, problem) = Default::default();
-                let bench = Bench { meter, wants_snapshot, report: &report, assembly, problem };
+                let (assembly, problem, summing) = Default::default();
+                let bench = Bench { meter, wants_snapshot, report: &report, assembly, problem, summing };
                 if let Err(panic) = catch_unwind(AssertUnwindSafe(|| bench.serve(&queue))) {
                     let text = panic.downcast_ref::<String>().map(String::as_str);
                     let text = text.or(panic.downcast_ref::<&str>().copied());
@@ -93,8 +96,7 @@ impl Engine {
 
 struct Problem {
     solver: Solver,
-    /// As much of the cells as a case is checked against.
-    outline: Cells,
+    extractor: Extractor,
     /// The nodes of a cell.
     width: usize,
     is_forced: bool,
@@ -102,8 +104,8 @@ struct Problem {
     /// `[sampled field]`, for the next case.
     samples: Vec<Vec<f64>>,
     case: Option<Case>,
-    /// With its values for each cell.
-    result: Option<(Potential, usize)>,
+    /// With its values for each cell, and any tide or load.
+    result: Option<(Potential, usize, Option<Forcing>)>,
 }
 
 struct Bench<'a> {
@@ -112,6 +114,7 @@ struct Bench<'a> {
     report: &'a (dyn Fn(Outcome) + Sync),
     assembly: Assembly,
     problem: Option<Problem>,
+    summing: Summing,
 }
 
 /// Why an engine stops.
@@ -159,7 +162,9 @@ impl Bench<'_> {
                     Order::Solve => self.solve(&mut problem),
                     Order::Samples(values) => Ok(problem.extend_samples(values)),
                     Order::Guess(values) => problem.extend_guess(&values),
-                    Order::Fetch { store: Store::Result, start, end } => problem.fetch(start, end),
+                    Order::Extract { start, end, request } => problem.extract(start, end, &request),
+                    Order::Brief(briefing) => self.summing.take(*briefing).map(|()| Reply::Briefed).map_err(Stop::Refused),
+                    Order::Ask(question) => self.answer(&question),
                     _ => Err(Stop::Refused("an order out of turn".into())),
                 };
                 self.problem = Some(problem);
@@ -174,21 +179,28 @@ impl Bench<'_> {
         validate::set_up(&subdomain, &settings, link.rank(), link.size()).map_err(Stop::Refused)?;
         let (cells, is_forced) = (&subdomain.cells, settings.is_forced);
         let width = Lagrange::count(cells.dim(), usize::from(settings.order));
-        let (corners, regions) = (cells.corners.clone(), cells.regions.clone());
-        let outline = Cells { dim: cells.dim, corners, regions, ..Cells::default() };
+        let extractor = Extractor::new(settings.order.into());
         let (solver, effort) = self.meter.measure(|| Solver::new(subdomain, settings, link));
         let solver = solver.map_err(Stop::Solve)?;
         let unknowns = solver.unknowns();
         let (guess, samples, case, result) = Default::default();
         self.problem =
-            Some(Problem { solver, outline, width, is_forced, guess, samples, case, result });
+            Some(Problem { solver, extractor, width, is_forced, guess, samples, case, result });
         Ok(Reply::SetUp { unknowns, effort })
+    }
+
+    fn answer(&mut self, question: &Question) -> Result<Reply, Stop> {
+        let answerer = self.summing.answerer.as_mut().filter(|_| question.is_sound());
+        let answerer = answerer.ok_or_else(|| Stop::Refused("a question out of range or out of turn".into()))?;
+        let (answer, effort) = self.meter.measure(|| answerer.answer(question, &|| self.meter.check().is_err()));
+        self.meter.check().map_err(|error| Stop::Solve(error.into()))?;
+        Ok(Reply::Answer(answer, effort))
     }
 
     fn solve(&self, problem: &mut Problem) -> Result<Reply, Stop> {
         let case = problem.case.take().ok_or_else(|| Stop::Refused("a solve of no case".into()))?;
         problem.result = None;
-        let (count, width) = (problem.outline.count(), problem.width * case.channels());
+        let (count, width) = (problem.count(), problem.width * case.channels());
         let guess = match std::mem::take(&mut problem.guess) {
             values if values.is_empty() => None,
             values if values.len() == count * width => {
@@ -211,15 +223,19 @@ impl Bench<'_> {
             .meter
             .measure(|| problem.solver.solve(&case.view(), guess.as_ref(), &mut observer));
         let (potential, report) = solved.map_err(Stop::Solve)?;
-        problem.result = Some((potential, width));
+        problem.result = Some((potential, width, case.source.forcing));
         Ok(Reply::Solved { report: is_first.then(|| Box::new(report)), effort })
     }
 }
 
 impl Problem {
+    fn count(&self) -> usize {
+        self.solver.mesh().0.count()
+    }
+
     fn extend_guess(&mut self, values: &[f64]) -> Result<Reply, Stop> {
         let channels = if self.is_forced { Deformation::CHANNELS } else { 1 };
-        let room = self.outline.count() * self.width * channels - self.guess.len();
+        let room = self.count() * self.width * channels - self.guess.len();
         if values.len() > room || !values.iter().all(|value| value.is_finite()) {
             return Err(Stop::Refused("a guess out of range".into()));
         }
@@ -238,17 +254,23 @@ impl Problem {
         if !samples.is_empty() && !case.fill(samples) {
             return Err(Stop::Refused("samples of another case".into()));
         }
-        validate::case(&case, &self.outline, self.is_forced).map_err(Stop::Refused)?;
+        validate::case(&case, self.solver.mesh().0, self.is_forced).map_err(Stop::Refused)?;
         self.case = Some(case);
         Ok(Reply::Taken)
     }
 
-    fn fetch(&self, start: u32, end: u32) -> Result<Reply, Stop> {
-        let chosen = self.result.as_ref().and_then(|(result, width)| {
-            Some((result, piece(start, end, self.outline.count(), *width)?))
+    fn extract(&self, start: u32, end: u32, request: &Request) -> Result<Reply, Stop> {
+        let chosen = self.result.as_ref().and_then(|(result, width, forcing)| {
+            let cells = piece(start, end, self.count(), *width)?;
+            request.is_sound(cells.len(), forcing.is_some()).then(|| (result.cell_values(cells), forcing.as_ref()))
         });
-        let (result, cells) = chosen.ok_or_else(|| Stop::Refused("a piece out of range".into()))?;
-        Ok(Reply::Values(Store::Result, result.cell_values(cells)))
+        let (values, forcing) = chosen.ok_or_else(|| Stop::Refused("a piece out of range".into()))?;
+        let piece = Piece { mesh: self.solver.mesh(), forcing, cells: &Vec::from_iter(start..end), values: &values };
+        let mut extract = self.extractor.extract(piece, request);
+        if request.values {
+            extract.values = values;
+        }
+        Ok(Reply::Extract(extract.into()))
     }
 }
 

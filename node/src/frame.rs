@@ -88,9 +88,9 @@ impl Limited for ToWorker {
     const BYTES: usize = 15 << 27;
 }
 
-/// A report with coefficients to the highest degree, and a long history.
+/// Multipoles to the highest degree, or all that can be asked of a piece.
 impl Limited for ToCoordinator {
-    const BYTES: usize = 16 << 20;
+    const BYTES: usize = 64 << 20;
 }
 
 /// Reads one frame held in memory.

@@ -17,6 +17,7 @@ mod portion;
 mod refusal;
 mod serve;
 mod session;
+mod summing;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -37,6 +38,7 @@ pub use portion::{Borders, Portion};
 pub use refusal::explain;
 pub use serve::{PoolOptions, Ticket, serve_local, serve_pool};
 pub use session::beats;
+pub use summing::Briefing;
 pub use transport::{Caller, Endpoint, runtime};
 pub use wire::{Arrival, Wire, WireError};
 pub use worker::{Effect, Worker};

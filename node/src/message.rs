@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 
 use gravfem_fem::{CaseReport, Channel, Payload, Settings};
+use gravfem_field::{Answer, Extract, Question, Request};
 use gravfem_input::InputError;
 use gravfem_mesh::Subdomain;
 use rkyv::{Archive, Deserialize, Serialize};
@@ -10,9 +11,10 @@ use rkyv::{Archive, Deserialize, Serialize};
 use crate::case::Case;
 use crate::memory::Memory;
 use crate::portion::{Borders, Portion};
+use crate::summing::Briefing;
 
 /// Raised with every change to what this file's types hold or mean.
-pub(crate) const PROTOCOL: u32 = 3;
+pub(crate) const PROTOCOL: u32 = 4;
 
 /// Both ends of a control connection send a beat this many times in a failure time-out.
 pub const BEATS_PER_TIMEOUT: u32 = 16;
@@ -60,13 +62,6 @@ pub enum ToWorker {
     Work(Attempt, Order),
 }
 
-/// Which potential a piece is taken from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Archive, Serialize, Deserialize)]
-pub enum Store {
-    Checkpoint,
-    Result,
-}
-
 #[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
 pub enum Order {
     /// For a worker in the coordinator's process. Others get `Cells` and then `Assemble`.
@@ -82,12 +77,13 @@ pub enum Order {
     Solve,
     /// Keep a copy of the next iterate, if there is one.
     Checkpoint,
-    /// The values in a range of the subdomain's cells.
-    Fetch {
-        store: Store,
-        start: u32,
-        end: u32,
-    },
+    /// That copy's values in a range of the subdomain's cells.
+    Fetch { start: u32, end: u32 },
+    /// What is wanted of the solution there.
+    Extract { start: u32, end: u32, request: Request },
+    /// What it needs for questions.
+    Brief(Box<Briefing>),
+    Ask(Question),
 }
 
 #[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
@@ -142,7 +138,11 @@ pub enum Reply {
         report: Option<Box<CaseReport>>,
         effort: Effort,
     },
-    Values(Store, Vec<f64>),
+    /// Of a checkpoint.
+    Values(Vec<f64>),
+    Extract(Box<Extract>),
+    Briefed,
+    Answer(Answer, Effort),
     /// The job's input is at fault.
     Invalid(InputError),
     /// The solve failed, as it would on any other team.

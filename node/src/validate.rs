@@ -1,7 +1,7 @@
 //! Checks the indices and sizes in a well-formed order, before the solver relies on them.
 
 use gravfem_fem::Settings;
-use gravfem_mesh::{Cells, Lagrange, NONE, Neighbour, Subdomain};
+use gravfem_mesh::{Cells, Frame, Lagrange, NONE, Neighbour, Subdomain};
 
 use crate::case::Case;
 
@@ -45,12 +45,22 @@ pub(crate) fn case(case: &Case, cells: &Cells, is_forced: bool) -> Verdict {
 }
 
 fn settings(settings: &Settings) -> Verdict {
-    let is_positive = |value: f64| value.is_finite() && value > 0.0;
-    let frame = &settings.frame;
     require((1..=Settings::MAX_ORDER).contains(&settings.order), "order")?;
     require(settings.lmax.is_none_or(|lmax| lmax <= Settings::MAX_LMAX), "lmax")?;
     require(is_positive(settings.tolerance), "tolerance")?;
     require(settings.gravitational_constant.is_finite(), "gravitational constant")?;
+    frame(&settings.frame)
+}
+
+pub(crate) fn domain(cells: &Cells, placed: &Frame) -> Verdict {
+    topology(cells).and_then(|()| geometry(cells)).and_then(|()| frame(placed))
+}
+
+fn is_positive(value: f64) -> bool {
+    value.is_finite() && value > 0.0
+}
+
+fn frame(frame: &Frame) -> Verdict {
     require(is_positive(frame.radius) && is_positive(frame.metres_per_unit), "radius")?;
     require(frame.centre.iter().all(|x| x.is_finite()), "centre")
 }

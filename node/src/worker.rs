@@ -2,7 +2,7 @@
 
 use crate::engine::{Outcome, piece};
 use crate::message::{
-    Assignment, Attempt, BEATS_PER_TIMEOUT, Greeting, Order, Pulse, Reply, Store, ToCoordinator,
+    Assignment, Attempt, BEATS_PER_TIMEOUT, Greeting, Order, Pulse, Reply, ToCoordinator,
     ToWorker,
 };
 
@@ -127,7 +127,7 @@ impl Worker {
         };
         match order {
             // The engine is busy iterating, so these are served from here.
-            Order::Fetch { store: Store::Checkpoint, start, end } => {
+            Order::Fetch { start, end } => {
                 return match post.fetch(start, end) {
                     Some(reply) => self.send(ToCoordinator::Work(attempt, reply)),
                     None => self.refuse("a piece out of range"),
@@ -142,7 +142,7 @@ impl Worker {
             | Order::Guess(_)
             | Order::Samples(_)
             | Order::Case(_)
-            | Order::Fetch { .. } => post.unanswered += 1,
+            | Order::Extract { .. } | Order::Brief(_) | Order::Ask(_) => post.unanswered += 1,
             Order::Checkpoint => {}
         }
         self.effects.push(Effect::Run(order));
@@ -175,6 +175,6 @@ impl Post {
         if cells.end * width == values.len() {
             self.checkpoint = None;
         }
-        Some(Reply::Values(Store::Checkpoint, part))
+        Some(Reply::Values(part))
     }
 }

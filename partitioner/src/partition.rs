@@ -7,7 +7,7 @@ use crate::{graph, interface};
 /// Which worker holds each cell. The same cells, order and worker count give the same partition.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Partition {
-    /// `[rank]`: its cells, ascending.
+    /// `[rank]`: its cells, along a space-filling curve.
     members: Vec<Vec<u32>>,
     /// `[rank]`, with the vertex numbers of the whole mesh.
     neighbours: Vec<Vec<Neighbour>>,
@@ -22,7 +22,7 @@ impl Partition {
         }
         if workers == 1 {
             return Ok(Self {
-                members: vec![(0..cells.count() as u32).collect()],
+                members: vec![cells.along_curve()],
                 neighbours: vec![Vec::new()],
                 boundary_group: vec![0],
             });
@@ -37,7 +37,7 @@ impl Partition {
         let parts = graph::cut(cells, &atoms, order, workers);
         let ranks: Vec<u32> = atoms.of_cell.iter().map(|&atom| parts[atom as usize]).collect();
         let mut members = vec![Vec::new(); workers];
-        (0..).zip(&ranks).for_each(|(cell, &rank)| members[rank as usize].push(cell));
+        cells.along_curve().into_iter().for_each(|cell| members[ranks[cell as usize] as usize].push(cell));
         let is_outer = |cell: &u32| cells.outer_faces[*cell as usize] != 0;
         let boundary_group =
             (0..workers as u32).filter(|&r| members[r as usize].iter().any(is_outer)).collect();
@@ -49,7 +49,7 @@ impl Partition {
         self.members.len()
     }
 
-    /// A worker's cells, ascending, which is their order in its subdomain.
+    /// A worker's cells, in their order in its subdomain. Any run of them is compact.
     pub fn cells_of(&self, rank: usize) -> &[u32] {
         &self.members[rank]
     }
@@ -67,7 +67,7 @@ impl Partition {
     /// Builds one worker's share of the cells that were partitioned.
     pub fn subdomain(&self, cells: &Cells, rank: usize) -> Subdomain {
         if self.workers() == 1 {
-            return Subdomain::whole(cells.clone());
+            return Subdomain::whole(cells.reordered(&self.members[0]));
         }
         let (cells, kept) = cells.select(&self.members[rank]);
         let renumber = |vertex: u32| kept.binary_search(&vertex).map_or(NONE, |new| new as u32);

@@ -17,11 +17,11 @@ class Progress:
     """One step of a run, as a ``progress`` function gets it."""
 
     kind: str
-    """"stage", "iteration", "note" or "warning"."""
+    """"stage", "iteration", "phase", "note" or "warning"."""
     text: str
     """One line."""
     share: float | None
-    """For an iteration: about how much of its solve is done, from 0 to 1."""
+    """About how much of the solve or of the phase is done, from 0 to 1, if that is known."""
 
 
 def in_notebook() -> bool:
@@ -42,7 +42,7 @@ class Display:
 
     def __call__(self, step: Progress) -> None:
         is_early = time.monotonic() < self.shown + INTERVAL
-        if step.kind in ("note", "warning") or (step.kind == "iteration" and is_early):
+        if step.kind in ("note", "warning") or (step.kind != "stage" and step.share and is_early):
             return
         self.shown, share = time.monotonic(), step.share or 0
         if in_notebook():

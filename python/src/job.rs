@@ -63,6 +63,7 @@ impl Job {
                         Progress::Iteration { share, .. } => {
                             ("iteration", step.to_string(), Some(share))
                         }
+                        Progress::Phase { share, .. } => ("phase", step.to_string(), share),
                         _ => ("note", step.to_string(), None),
                     },
                 );

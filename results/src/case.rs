@@ -5,20 +5,21 @@ use std::sync::Arc;
 
 use gravfem_body::Forcing;
 use gravfem_fem::{CaseReport, Settings};
-use gravfem_field::{Channel, FieldValue, Multipoles, Piece, Samples, Strained, Sums};
-use gravfem_mesh::Lagrange;
+use gravfem_field::{Channel, Extract, Extractor, FieldValue, Multipoles, Piece, Request, Sampler, Samples, Sites, Strained, Sums, Survey};
+use gravfem_mesh::{Lagrange, Point};
 use gravfem_sphharm::Basis;
 
 use super::coefficients::{Masses, ScaleMass, Stokes};
 use super::error::{Result, ResultsError};
 use super::estimate::{Checks, Estimate};
-use super::field::FieldCells;
+use super::field::FieldFile;
+use super::inquiry::Inquiry;
 use super::folder::write_file;
 use super::grid::LonLatGrid;
 use super::mass::MassProperties;
 use super::names;
 use super::observed::Comparison;
-use super::places::{Origins, Places, Reading, StrainReading};
+use super::places::{Origins, Places, Reading};
 use super::probes::ProbeTable;
 use super::record::{CaseSeconds, Figures, Inventory, Origin, Record};
 use super::report::{Panels, Section, is_drawn};
@@ -29,14 +30,15 @@ use super::run::{Run, heading};
 use super::series::{SeriesFiles, cut_short, is_geoid_free};
 use super::store::{PotentialWriter, StoredMesh};
 use super::surface::Surface;
-use super::vtk::VtuFile;
+
+/// A piece with more sites than this comes whole, which is less to send, and is sampled here.
+const MOST_SITES: usize = 1 << 16;
 
 /// What each output has made ready for all cases. One that is not asked for is `None`.
 #[derive(Default)]
-pub struct Outputs<'a> {
+pub struct Outputs {
     pub probes: Option<Places>,
     pub grid: Option<LonLatGrid>,
-    pub field: Option<FieldCells<'a>>,
     pub mesh: Option<StoredMesh>,
     pub section: Option<Section>,
     /// That of the latest case to need one.
@@ -48,9 +50,12 @@ pub struct Solved {
     pub index: usize,
     pub report: CaseReport,
     pub dofs: u64,
-    pub moments: Multipoles,
-    /// Needed for values by sums, and for estimates.
+    /// That of its coefficients.
+    pub degree: usize,
+    /// For the store, and for warnings. Nothing here works them out.
     pub sums: Option<Arc<Sums>>,
+    /// Needed if [`crate::Recorder::needs_survey`].
+    pub survey: Option<Survey>,
 }
 
 impl Solved {
@@ -61,6 +66,8 @@ impl Solved {
 
 pub struct OpenCase {
     pub solved: Solved,
+    pub inquiry: Inquiry,
+    extractor: Extractor,
     /// `None` if no files are written.
     folder: Option<PathBuf>,
     /// `[cell]`
@@ -68,14 +75,14 @@ pub struct OpenCase {
     /// Of the probes, the grid and the surface.
     readings: [Option<Reading>; 3],
     /// Of the probes and the surface, under a tide or a load.
-    strains: [Option<StrainReading>; 2],
+    strains: [Option<Samples<Option<Strained>>>; 2],
     /// The field of the load alone at the probes, if they get errors.
     of_load: Option<Reading>,
     /// The values at each node.
     channels: usize,
     checks: Option<Checks>,
     section: Option<Samples>,
-    field: Option<VtuFile>,
+    field: Option<FieldFile>,
     store: Option<PotentialWriter>,
 }
 
@@ -105,7 +112,7 @@ impl OpenCase {
             .as_ref()
             .filter(|_| is_drawn(solved.index, run.description.cases.len()));
         let section = section.map(|section| {
-            Samples::begin(&section.sites, &heading.continued(run.domain, Channel::Whole))
+            Samples::begin(&section.sites, &heading.continued(run.domain, Channel::Whole), false)
         });
         let shows_surface = options.surface || section.is_some();
         let is_checked = options.estimate || options.probe_columns.errors;
@@ -125,75 +132,109 @@ impl OpenCase {
             .and(surface)
             .filter(|_| shows_surface && case.deforms)
             .map(|own| (own.read.clone(), own.inner_sites.clone()));
-        let strains = [of_probes, of_surface].map(|own| {
-            own.map(|(points, sites)| StrainReading::begin(run, &heading, points, sites))
-        });
+        let strain = |(points, sites): (Arc<[Point]>, _)| Samples::of_strain(Sites::new(run.domain, sites), points);
+        let strains = [of_probes, of_surface].map(|own| own.map(strain));
         let surface = surface.map(|surface| &surface.places);
         let (probes, grid) =
             (outputs.probes.as_ref(), outputs.grid.as_ref().map(|grid| &grid.places));
-        let checks = sums.filter(|_| is_checked).map(|sums| {
-            Checks::begin(
-                run,
-                (case, sums),
-                [surface, probes, grid].into_iter().flatten(),
-                &heading,
-            )
+        let mut inquiry = Inquiry::new(solved.survey.as_ref());
+        let with_errors = probes.filter(|_| options.probe_columns.errors);
+        let checks = solved.survey.as_ref().filter(|_| is_checked).map(|survey| {
+            let read = [surface, probes, grid].into_iter().flatten();
+            let own = with_errors.map_or(&[][..], |places| &places.points);
+            Checks::begin(run, (case, &heading, survey), (read, own), &mut inquiry)
         });
-        let of_points = origins(heading.of_elements(options.by_sums));
-        let read = |places: Option<&Places>| {
-            folder.as_ref().and(places).map(|places| Reading::begin(places, &of_points))
-        };
-        let of_load = probes.filter(|_| case.deforms && options.probe_columns.errors);
-        let of_load = of_load.map(|places| {
-            Reading::begin(places, &origins((!options.by_sums).then_some(Channel::Source)))
+        let hidden = solved.survey.as_ref().map_or(0, |survey| survey.hidden_degree);
+        if is_geoid_free(run) && !case.deforms && hidden as usize > solved.degree {
+            inquiry.ask_multipoles(hidden);
+        }
+        let mut read = |places: &Places, channel| Reading::begin(run, places, &origins(channel), &mut inquiry);
+        let readings = [probes, grid, surface.filter(|_| shows_surface)].map(|places| {
+            folder.as_ref().and(places).map(|own| read(own, heading.of_elements(options.by_sums)))
         });
+        // Without a folder the probes are read for their errors alone.
+        let of_load = with_errors.filter(|_| case.deforms || folder.is_none());
+        let of_load = of_load.map(|own| read(own, (!options.by_sums).then_some(Channel::Source)));
         let path = |name: &str| folder.as_ref().map(|folder| folder.join(name));
         let store =
             |(mesh, path): (_, PathBuf)| PotentialWriter::create(&path, mesh, &heading, sums);
         Ok(Self {
             received: vec![false; run.domain.cells.count()],
-            readings: [probes, grid, surface.filter(|_| shows_surface)].map(read),
+            readings,
+ inquiry,
+ extractor: Extractor::new(run.order()),
             strains,
             of_load,
             channels: heading.channels(),
             checks,
             section,
-            field: outputs.field.as_ref().and(path(names::FIELD)).map(VtuFile::new),
+            field: path(names::FIELD).filter(|_| options.field).map(|path| FieldFile::new(path, run.domain, run.order(), case.deforms)),
             store: outputs.mesh.as_ref().zip(path(names::POTENTIAL)).map(store).transpose()?,
             folder,
             solved,
         })
     }
 
-    pub fn add(&mut self, run: &Run, outputs: &Outputs, piece: Piece) -> Result<()> {
+    fn samplers(&mut self) -> Vec<&mut dyn Sampler> {
+        let readings = self.readings.iter_mut().chain([&mut self.of_load]).flatten();
+        let mut all: Vec<&mut dyn Sampler> = readings.filter_map(Reading::sampler).collect();
+        all.extend(self.strains.iter_mut().flatten().map(|own| own as &mut dyn Sampler));
+        all.extend(self.section.as_mut().map(|own| own as &mut dyn Sampler));
+        all.extend(self.checks.iter_mut().flat_map(Checks::samplers));
+        all
+    }
+
+    /// In a linearised case gravity jumps between regions, so they share no nodes.
+    fn by_region(&self, run: &Run) -> bool {
+        run.description.cases[self.solved.index].linearised
+    }
+
+    pub fn request(&mut self, run: &Run, cells: &[u32]) -> Request {
+        let samplings = self.samplers().iter().map(|sampler| sampler.sampling(cells)).collect();
+        let nodes = self.field.as_ref().map(|_| self.by_region(run));
+        match (Request { values: self.store.is_some(), nodes, samplings }) {
+            request if request.sites() > MOST_SITES => Request { values: true, nodes, samplings: Vec::new() },
+            request if request.sites() == 0 => Request { samplings: Vec::new(), ..request },
+            request => request,
+        }
+    }
+
+    /// What the extract lacks is found from its values.
+    pub fn add(&mut self, run: &Run, outputs: &Outputs, (worker, cells): (u32, &[u32]), extract: &Extract) -> Result<()> {
+        let Extract { values, nodes, samples } = extract;
         let width = Lagrange::count(run.domain.cells.dim(), run.order()) * self.channels;
-        require(piece.values.len() == piece.cells.len() * width, "a piece has the wrong size")?;
-        require(piece.values.iter().all(|value| value.is_finite()), "a potential is not finite")?;
-        for &cell in piece.cells {
+        let is_needed = self.store.is_some() || (self.field.is_some() && nodes.is_none());
+        require(values.len() == cells.len() * width || (values.is_empty() && !is_needed), "a piece has the wrong size")?;
+        require(values.iter().fold(true, |all, value| all & value.is_finite()), "a potential is not finite")?;
+        for &cell in cells {
             require(self.received.get(cell as usize) == Some(&false), "a cell came twice")?;
             self.received[cell as usize] = true;
         }
-        let readings = self.readings.iter_mut().chain([&mut self.of_load]).flatten();
-        readings.for_each(|reading| reading.absorb(run.domain, piece));
-        self.strains.iter_mut().flatten().for_each(|reading| reading.absorb(run.domain, piece));
-        self.checks.iter_mut().for_each(|checks| checks.absorb(run.domain, piece));
-        self.section.iter_mut().for_each(|samples| samples.absorb(run.domain, piece));
-        if let Some((cells, file)) = outputs.field.as_ref().zip(self.field.as_mut()) {
-            cells.write(
-                file,
-                piece,
-                (run.description.cases[self.solved.index].linearised, self.solved.forcing()),
-            )?;
+        let (sums, by_region) = (self.solved.sums.clone(), self.by_region(run));
+        let forcing = sums.as_ref().and_then(|sums| sums.source.forcing.as_ref());
+        let piece = Piece { mesh: (&run.domain.cells, &run.domain.frame), forcing, cells, values };
+        let mut own = Vec::new();
+        if samples.is_empty() && !values.is_empty() {
+            let samplings: Vec<_> = self.samplers().iter().map(|sampler| sampler.sampling(cells)).collect();
+            own.extend(samplings.iter().map(|sampling| self.extractor.sample(piece, sampling)));
+        }
+        for (sampler, numbers) in self.samplers().into_iter().zip(samples.iter().chain(&own)) {
+            sampler.absorb(cells, numbers);
+        }
+        if let Some(file) = &mut self.field {
+            let own = nodes.is_none().then(|| self.extractor.nodes(piece, by_region));
+            nodes.iter().chain(&own).try_for_each(|nodes| file.add(worker, cells, nodes))?;
         }
         if let Some((mesh, file)) = outputs.mesh.as_ref().zip(self.store.as_mut()) {
-            file.add(mesh, piece)?;
+            file.add(mesh, cells, values)?;
         }
         Ok(())
     }
 
-    fn read(&mut self, run: &Run, outputs: &Outputs) -> Result<(Values, Option<Estimate>)> {
-        let sums = self.solved.sums.as_deref();
-        let values = std::mem::take(&mut self.readings).map(|reading| Some(reading?.values(sums)));
+    fn read(&mut self) -> Result<(Values, Option<Estimate>)> {
+        let inquiry = &mut self.inquiry;
+        require(inquiry.is_complete(), "some sums never came")?;
+        let values = std::mem::take(&mut self.readings).map(|reading| Some(reading?.values(inquiry)));
         let is_finite = |value: &FieldValue| {
             value.gravity.iter().chain([&value.potential]).all(|x| x.is_finite())
         };
@@ -201,18 +242,9 @@ impl OpenCase {
             values.iter().flatten().flatten().all(is_finite),
             "a value at a point is not finite",
         )?;
-        let of_load = self.of_load.take().map(|reading| reading.values(sums));
-        let mut estimate = self.checks.take().zip(sums).map(|(checks, sums)| {
-            let probes = outputs
-                .probes
-                .as_ref()
-                .zip(of_load.as_ref().or(values[0].as_ref()))
-                .filter(|_| run.options.probe_columns.errors);
-            checks.estimate(
-                sums,
-                probes.map(|(places, values)| (&*places.points, &values[..])).unwrap_or_default(),
-            )
-        });
+        let of_load = self.of_load.take().map(|reading| reading.values(inquiry));
+        let at_probes = of_load.as_deref().or(values[0].as_deref()).unwrap_or_default();
+        let mut estimate = self.checks.take().map(|checks| checks.estimate(inquiry, at_probes));
         let of_response =
             self.solved.report.deformation.as_ref().and_then(|own| own.errors.as_ref());
         estimate
@@ -227,24 +259,21 @@ impl OpenCase {
         mut self,
         run: &Run,
         outputs: &Outputs,
-        body_mass: Option<f64>,
+        (moments, body_mass): (&Multipoles, Option<f64>),
         judge: Judge,
     ) -> Result<(Record, Stokes)> {
         require(self.received.iter().all(|&received| received), "some cells never came")?;
         let (field, store) = (self.field.take(), self.store.take());
         // Closing a file keeps only one core busy.
         let close = || {
-            field.map_or(Ok(()), VtuFile::close)?;
+            field.map_or(Ok(()), |file| file.close(run.domain))?;
             store.map_or(Ok(()), PotentialWriter::close)
         };
-        let (closed, read) = rayon::join(close, || self.read(run, outputs));
+        let (closed, read) = rayon::join(close, || self.read());
         let (values, estimate) = closed.and(read)?;
-        let (case, Solved { report, moments, sums, .. }) =
+        let (case, Solved { report, survey, .. }) =
             (&run.description.cases[self.solved.index], &self.solved);
-        let [at_probes, on_surface] = self
-            .strains
-            .each_ref()
-            .map(|own| Some(own.as_ref()?.values(run, self.solved.forcing()?)));
+        let [at_probes, on_surface] = self.strains.each_mut().map(|own| Some(own.take()?.values));
         let on_surface: Vec<Strained> =
             on_surface.into_iter().flatten().map(Option::unwrap_or_default).collect();
         let mass = MassProperties::new(&report.integrals, &run.domain.frame);
@@ -258,10 +287,7 @@ impl OpenCase {
         let planet = masses.of_planet(case);
         let rotation = Rotation::of_case(run.options.rotation_period, case, &mass, planet);
         let is_free = is_geoid_free(run);
-        let further = sums.as_ref().filter(|_| is_free && !case.deforms).and_then(|sums| {
-            let degree = sums.hidden_degree();
-            (degree > moments.basis.lmax()).then(|| sums.multipoles(degree))
-        });
+        let further = self.inquiry.multipoles.take();
         let geoid = planet.map(|mass| {
             Stokes::new(
                 further.as_ref().unwrap_or(moments),
@@ -303,7 +329,7 @@ impl OpenCase {
         }
         let figures = Figures::new(case.linearised, report, mass, estimate.as_ref());
         let figures =
-            Figures { load_mass_kg: sums.as_ref().and_then(|sums| sums.load_mass()), ..figures };
+            Figures { load_mass_kg: survey.as_ref().and_then(|survey| survey.load_mass), ..figures };
         let draw = || {
             let panels = Panels {
                 figures: &figures,

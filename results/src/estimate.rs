@@ -1,10 +1,11 @@
 //! How far off a case's values are, measured at a sample of the points that people read.
 
 use gravfem_fem::DeformationErrors;
-use gravfem_field::{Channel, Errors, FieldValue, Heading, Piece, Site, Sums};
+use gravfem_field::{Channel, Errors, FieldSize, FieldValue, Heading, Sampler, Site, Survey};
 use gravfem_mesh::vector::{Point, norm};
 use gravfem_mesh::{Barycentric, Domain};
 
+use crate::inquiry::{Inquiry, Ticket, along_curve};
 use crate::places::{Origins, Places, Reading};
 use crate::request::CaseInfo;
 use crate::run::Run;
@@ -39,56 +40,53 @@ impl Estimate {
 
 /// Of the field of the source itself.
 pub struct Checks {
-    /// The surface's comes first.
+    /// That in the body, then the surface's, then any others.
     read: Vec<Reading>,
-    in_body: Reading,
+    /// Their points, and then the probes that get errors of their own.
+    points: Vec<Point>,
+    better: Ticket,
+    size: FieldSize,
 }
 
 impl Checks {
+    /// `probes` are those that get errors of their own.
     pub fn begin<'a>(
         run: &Run,
-        (case, sums): (&CaseInfo, &Sums),
-        read: impl Iterator<Item = &'a Places>,
-        heading: &Heading,
+        (case, heading, survey): (&CaseInfo, &Heading, &Survey),
+        (read, probes): (impl Iterator<Item = &'a Places>, &[Point]),
+        inquiry: &mut Inquiry,
     ) -> Self {
-        let [most, inside] = SAMPLED[usize::from(sums.has_volumes())];
+        let [most, inside] = SAMPLED[usize::from(survey.has_volumes)];
         let origins = |by_sums: bool| Origins {
             elements: (!by_sums).then(|| heading.continued(run.domain, Channel::Source)),
             by_sums,
         };
         let of_points = origins(heading.by_sums);
-        let read =
-            read.map(|places| Reading::begin(&places.sample(run, most), &of_points)).collect();
-        Self { read, in_body: Reading::begin(&in_body(run, case, inside), &origins(false)) }
+        let mut all = vec![Reading::begin(run, &in_body(run, case, inside), &origins(false), inquiry)];
+        all.extend(read.map(|places| Reading::begin(run, &places.sample(run, most), &of_points, inquiry)));
+        let points: Vec<Point> = all.iter().flat_map(|own| &*own.points).chain(probes).copied().collect();
+        let better = inquiry.ask_reference(&points, along_curve(&run.domain.frame, &points));
+        Self { read: all, points, better, size: survey.size }
     }
 
-    pub fn absorb(&mut self, domain: &Domain, piece: Piece) {
-        self.read
-            .iter_mut()
-            .chain([&mut self.in_body])
-            .for_each(|reading| reading.absorb(domain, piece));
+    pub fn samplers(&mut self) -> impl Iterator<Item = &mut dyn Sampler> {
+        self.read.iter_mut().filter_map(Reading::sampler)
     }
 
-    /// `probes` are those that get errors of their own.
-    pub fn estimate(self, sums: &Sums, probes: (&[Point], &[FieldValue])) -> Estimate {
-        let (on_surface, inside) =
-            (self.read[0].places.points.len(), self.in_body.places.points.len());
-        let (mut points, mut values) = (Vec::new(), Vec::new());
-        for reading in [self.in_body].into_iter().chain(self.read) {
-            points.extend_from_slice(&reading.places.points);
-            values.extend(reading.values(Some(sums)));
-        }
-        let sampled = points.len();
-        points.extend(probes.0);
-        values.extend(probes.1);
-        let errors = sums.errors(&points, &values);
+    /// Given the values at those probes.
+    pub fn estimate(self, inquiry: &mut Inquiry, at_probes: &[FieldValue]) -> Estimate {
+        let [inside, on_surface] = [0, 1].map(|k| self.read[k].points.len());
+        let values: Vec<FieldValue> = self.read.into_iter().flat_map(|own| own.values(inquiry)).collect();
+        let (sampled, better) = (values.len(), inquiry.take(self.better));
+        let pairs = values.iter().chain(at_probes).zip(&better).zip(self.points);
+        let errors: Vec<Errors> = pairs.map(|((value, better), at)| self.size.errors(at, value, better)).collect();
         let sizes = || values[inside..][..on_surface].iter().map(|value| norm(value.gravity));
         let gap = errors[..inside].iter().fold(0.0, |sum: f64, errors| sum.hypot(errors.potential));
         let size = values[..inside].iter().fold(0.0, |sum: f64, value| sum.hypot(value.potential));
         Estimate {
             gravity: errors[inside..].iter().map(|errors| errors.gravity).fold(0.0, f64::max),
             range: [f64::min, f64::max].map(|pick| sizes().reduce(pick).unwrap_or(0.0)),
-            pull: sums.pull(),
+            pull: self.size.pull,
             of_elements: if size > 0.0 { gap / size / Errors::SAFETY } else { 0.0 },
             of_probes: errors[sampled..].to_vec(),
         }

@@ -1,7 +1,7 @@
 //! Everything that a run writes, and stored results.
 //!
-//! A run holds no whole solution here. Each output finds its points beforehand, and takes what it
-//! needs from the pieces of a case as they stream past.
+//! A run holds no whole solution here. Each output finds its points beforehand, and asks for what
+//! it needs of a case's sums, and of its pieces as they stream past.
 
 mod anomaly;
 mod case;
@@ -12,6 +12,7 @@ mod estimate;
 mod field;
 mod folder;
 mod grid;
+mod inquiry;
 mod lock;
 mod mass;
 mod names;

@@ -1,13 +1,11 @@
 //! The points at which an output reads the field.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use gravfem_body::Forcing;
-use gravfem_field::{
-    Channel, Continued, Evaluator, FieldValue, Heading, Piece, Samples, Site, Sites, Strained, Sums,
-};
-use gravfem_mesh::{Domain, Point};
+use gravfem_field::{Continued, FieldValue, Sampler, Samples, Site, Sites};
+use gravfem_mesh::Point;
 
+use crate::inquiry::{Inquiry, Ticket, along_curve};
 use crate::run::Run;
 
 #[derive(Clone)]
@@ -17,6 +15,8 @@ pub struct Places {
     /// Where they are in the mesh, if the elements have a part in their values.
     pub sites: Option<Arc<Sites>>,
     with_tensor: bool,
+    /// That in which the sums are asked for them.
+    order: OnceLock<Arc<[u32]>>,
 }
 
 impl Places {
@@ -33,10 +33,8 @@ impl Places {
         sites: Option<Vec<Site>>,
         with_tensor: bool,
     ) -> Self {
-        let ready = |sites| {
-            Sites::new(run.domain, Evaluator::new(run.domain, run.order(), with_tensor), sites)
-        };
-        Self { points, sites: sites.map(ready), with_tensor }
+        let sites = sites.map(|sites| Sites::new(run.domain, sites));
+        Self { points, sites, with_tensor, order: OnceLock::new() }
     }
 
     /// Some of them, evenly picked, with no tensor.
@@ -64,53 +62,28 @@ pub struct Origins {
 
 /// One case's values at some places.
 pub struct Reading {
-    pub places: Places,
+    pub points: Arc<[Point]>,
     samples: Option<Samples>,
-    by_sums: bool,
+    summed: Option<Ticket>,
 }
 
 impl Reading {
-    pub fn begin(places: &Places, origins: &Origins) -> Self {
-        let both = places.sites.as_ref().zip(origins.elements.as_ref());
-        let samples = both.map(|(sites, channel)| Samples::begin(sites, channel));
-        Self { places: places.clone(), samples, by_sums: origins.by_sums }
+    pub fn begin(run: &Run, places: &Places, origins: &Origins, inquiry: &mut Inquiry) -> Self {
+        let Places { points, sites, with_tensor, order } = places;
+        let both = sites.as_ref().zip(origins.elements.as_ref());
+        let samples = both.map(|(sites, channel)| Samples::begin(sites, channel, *with_tensor));
+        let order = || order.get_or_init(|| along_curve(&run.domain.frame, points)).clone();
+        let summed = origins.by_sums.then(|| inquiry.ask_values(points, order(), *with_tensor));
+        Self { points: points.clone(), samples, summed }
     }
 
-    pub fn absorb(&mut self, domain: &Domain, piece: Piece) {
-        self.samples.iter_mut().for_each(|samples| samples.absorb(domain, piece));
+    pub fn sampler(&mut self) -> Option<&mut dyn Sampler> {
+        self.samples.as_mut().map(|samples| samples as _)
     }
 
-    /// Once every cell has passed.
-    pub fn values(self, sums: Option<&Sums>) -> Vec<FieldValue> {
-        let summed = sums
-            .filter(|_| self.by_sums)
-            .map(|sums| sums.at(&self.places.points, self.places.with_tensor));
+    /// Once every cell has passed, and every answer has come.
+    pub fn values(self, inquiry: &mut Inquiry) -> Vec<FieldValue> {
+        let summed = self.summed.map(|ticket| inquiry.take(ticket));
         FieldValue::added(self.samples.map(|samples| samples.values), summed)
-    }
-}
-
-/// One case's displacement and stress at some sites in its solids.
-pub struct StrainReading {
-    points: Arc<[Point]>,
-    sites: Arc<Sites>,
-    shifts: [Samples; 3],
-}
-
-impl StrainReading {
-    pub fn begin(run: &Run, heading: &Heading, points: Arc<[Point]>, sites: Vec<Site>) -> Self {
-        let sites = Sites::new(run.domain, Evaluator::new(run.domain, run.order(), false), sites);
-        let begin =
-            |axis| Samples::begin(&sites, &heading.continued(run.domain, Channel::Shift(axis)));
-        Self { points, shifts: [0, 1, 2].map(begin), sites }
-    }
-
-    pub fn absorb(&mut self, domain: &Domain, piece: Piece) {
-        self.shifts.iter_mut().for_each(|samples| samples.absorb(domain, piece));
-    }
-
-    /// Once every cell has passed.
-    pub fn values(&self, run: &Run, forcing: &Forcing) -> Vec<Option<Strained>> {
-        let shifts = self.shifts.each_ref().map(|samples| &samples.values[..]);
-        run.ball.strained(forcing, (&self.points, self.sites.sites()), shifts)
     }
 }

@@ -7,13 +7,12 @@ use std::time::Instant;
 
 use gravfem_body::PointList;
 use gravfem_fem::Settings;
-use gravfem_field::{Ball, Caveats, Piece};
+use gravfem_field::{Answer, Ball, Caveats, Extract, Multipoles, Question, Request};
 use gravfem_input::InputError;
 
 use crate::case::{Judge, OpenCase, Outputs, Solved, require};
 use crate::coefficients::Stokes;
 use crate::error::{Result, ResultsError};
-use crate::field::FieldCells;
 use crate::folder::{Folder, write_file};
 use crate::grid::LonLatGrid;
 
@@ -97,7 +96,7 @@ impl Options {
 /// The outputs of one run. It holds the folder's lock until it is finished or dropped.
 pub struct Recorder<'a> {
     run: Run<'a>,
-    outputs: Outputs<'a>,
+    outputs: Outputs,
     open: Option<OpenCase>,
     folder: Option<Folder>,
     /// `[case]`, once it is finished.
@@ -167,8 +166,7 @@ impl<'a> Recorder<'a> {
             || options.store.then(store).transpose(),
             || options.report.then(|| Section::new(&run)),
         );
-        let field = options.field.then(|| FieldCells::new(ball, run.order()));
-        let outputs = Outputs { probes, grid, field, mesh: mesh?, section, surface: None };
+        let outputs = Outputs { probes, grid, mesh: mesh?, section, surface: None };
         Ok(Self { run, outputs, open: None, folder: Some(folder), records, notes, warnings })
     }
 
@@ -187,19 +185,37 @@ impl<'a> Recorder<'a> {
         self.records[case].is_some()
     }
 
-    /// Abandons any case that has not ended.
-    pub fn begin_case(&mut self, solved: Solved) -> Result<()> {
-        self.open = None;
-        let folder = self.folder.as_ref().map(Folder::fresh_scratch).transpose()?;
-
-        self.open = Some(OpenCase::begin(&self.run, &mut self.outputs, folder, solved)?);
-        Ok(())
+    /// Whether any output asks anything of the sums.
+    pub fn needs_survey(&self) -> bool {
+        let options = &self.run.options;
+        let has_points = options.probes.is_some() || options.grid.is_some() || options.surface || options.report;
+        options.estimate || options.probe_columns.errors || options.geoid || (options.by_sums && has_points && self.folder.is_some())
     }
 
-    /// Takes the solution on some cells, as `[cell][channel][node]` in SI.
-    pub fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<()> {
+    /// Abandons any case that has not ended. Returns the questions for this one's sums, each with its number.
+    pub fn begin_case(&mut self, solved: Solved) -> Result<Vec<(usize, Question)>> {
+        self.open = None;
+        let folder = self.folder.as_ref().map(Folder::fresh_scratch).transpose()?;
+        let open = OpenCase::begin(&self.run, &mut self.outputs, folder, solved)?;
+        Ok(self.open.insert(open).inquiry.questions())
+    }
+
+    /// It must fit its question.
+    pub fn answer(&mut self, number: usize, answer: Answer) {
+        if let Some(open) = &mut self.open {
+            open.inquiry.answer(number, answer, self.run.domain.cells.dim());
+        }
+    }
+
+    /// What is wanted of the solution on some cells.
+    pub fn request(&mut self, cells: &[u32]) -> Request {
+        self.open.as_mut().map(|open| open.request(&self.run, cells)).unwrap_or_default()
+    }
+
+    /// Takes what was wanted, or else the values alone.
+    pub fn piece(&mut self, worker: u32, cells: &[u32], extract: &Extract) -> Result<()> {
         let open = self.open.as_mut().ok_or_else(no_open_case)?;
-        open.add(&self.run, &self.outputs, Piece { worker, cells, values })
+        open.add(&self.run, &self.outputs, (worker, cells), extract)
     }
 
     /// For the case that is open: warnings of the points at which its sums jump.
@@ -221,7 +237,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// The case keeps the judge's warnings, for a run that resumes this one.
-    pub fn end_case(&mut self, judge: Judge) -> Result<(Figures, Stokes)> {
+    pub fn end_case(&mut self, moments: &Multipoles, judge: Judge) -> Result<(Figures, Stokes)> {
         let open = self.open.take().ok_or_else(no_open_case)?;
         let Description { cases, static_mass, .. } = &self.run.description;
         let of_body = cases.iter().zip(&self.records).filter(|(case, _)| case.own_density);
@@ -231,7 +247,7 @@ impl<'a> Recorder<'a> {
             None => static_mass.filter(|&mass| mass > 0.0),
         };
         let index = open.solved.index;
-        let (record, stokes) = open.end(&self.run, &self.outputs, body_mass, judge)?;
+        let (record, stokes) = open.end(&self.run, &self.outputs, (moments, body_mass), judge)?;
         self.folder.iter_mut().try_for_each(|folder| folder.add_case(&cases[index].name))?;
         Ok((self.records[index].insert(record).figures.clone(), stokes))
     }

@@ -12,7 +12,6 @@ use gravfem_mesh::vector::{Point, scale};
 use super::digest::digest_of;
 use super::record::Origin;
 use super::request::{CaseInfo, Description, Options};
-use gravfem_field::Evaluator;
 use gravfem_field::Sites;
 use gravfem_field::{Side, interfaces};
 
@@ -97,11 +96,7 @@ impl<'a> Run<'a> {
 
     /// Finds points given in the coordinates of the unit ball.
     pub fn locate(&self, points: &[Point]) -> Arc<Sites> {
-        Sites::new(
-            self.domain,
-            Evaluator::new(self.domain, self.order(), false),
-            self.ball.locate(points),
-        )
+        Sites::new(self.domain, self.ball.locate(points))
     }
 }
 

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use gravfem_body::Outline;
-use gravfem_field::{Ball, FieldValue, Layers, Side, Site, Strained, face_tables};
+use gravfem_field::{Ball, FieldValue, Layers, Side, Site, Strained, face_tables, symmetric};
 use gravfem_mesh::vector::{Point, add, add_scaled, cross, dot, norm, scale, sub, unit};
 use gravfem_mesh::{Lagrange, NONE};
+use rustc_hash::FxHashMap;
 
 use super::error::Result;
 use super::field::region_tag;
@@ -15,10 +16,13 @@ use super::places::Places;
 use super::request::CaseInfo;
 use super::rotation::Rotation;
 use super::run::Run;
-use super::vtk::{Array, Grid, VtuFile, node_order, symmetric};
+use super::vtk::{Array, Cells, VtuFile, node_order};
 
 /// In radii of the outer sphere: how far outside a linearised case is read.
 const JUST_OUTSIDE: f64 = 1e-6;
+/// Nodes this near each other differ by rounding, and normals whose cosine is above the second are one.
+const SAME_NODE: f64 = 1e-12;
+const SMOOTH: f64 = 0.9999;
 
 /// Each face has nodes of its own, as the slope jumps at the edge of a facet.
 pub struct Faces {
@@ -94,9 +98,7 @@ impl Faces {
                 let (mut point, mut normal) =
                     (frame.to_user(at.position), unit(at.face_normal(cells.dim(), inner.1)));
                 if let Some((centre, surface)) = smooth {
-                    // Rounded, so that the faces at a node agree on it and it is summed for once.
-                    let direction =
-                        unit(unit(sub(point, centre)).map(|x| (x * 1e12).round() + 0.0));
+                    let direction = unit(sub(point, centre));
                     point = add_scaled(centre, surface.radius(direction), direction);
                     normal = scale(surface.normal(direction), dot(normal, direction).signum());
                 }
@@ -115,11 +117,7 @@ impl Faces {
         } else {
             0.0
         };
-        let read = points
-            .iter()
-            .zip(&normals)
-            .map(|(&point, &normal)| add_scaled(point, lift, normal))
-            .collect();
+        let read = places_to_read(&points, &normals, lift, frame.radius);
         points.iter_mut().for_each(|point| *point = scale(*point, frame.metres_per_unit));
         Self { basis, cells: listed, points, normals, read, sites, inner_sites }
     }
@@ -216,15 +214,26 @@ impl Faces {
         };
         let regions: Vec<i32> = self.cells.iter().map(|&c| region_tag(run.domain, c)).collect();
         let mut file = VtuFile::new(path);
-        file.add(Grid {
+        file.add_points(&self.points, point_data)?;
+        file.close(Cells {
             basis: &self.basis,
-            points: &self.points,
             connectivity: &(0..self.cells.len()).flat_map(nodes).collect::<Vec<_>>(),
-            point_data,
-            cell_data: vec![Array::integers("region", &regions)],
-        })?;
-        file.close()
+            data: vec![Array::integers("region", &regions)],
+        })
     }
+}
+
+/// The faces at a node read it at just the same place, so that it is summed for once. Lifted nodes do
+/// so only where the surface is smooth.
+fn places_to_read(points: &[Point], normals: &[Point], lift: f64, radius: f64) -> Arc<[Point]> {
+    let mut firsts: FxHashMap<[i64; 3], usize> = FxHashMap::default();
+    firsts.reserve(points.len() / 2);
+    let place = |k: usize| {
+        let first = *firsts.entry(points[k].map(|x| (x / radius / SAME_NODE).round() as i64)).or_insert(k);
+        let own = if lift == 0.0 || dot(normals[first], normals[k]) > SMOOTH { first } else { k };
+        add_scaled(points[own], lift, normals[own])
+    };
+    (0..points.len()).map(place).collect()
 }
 
 /// The faces of one case of a run, and where it reads them.

@@ -38,7 +38,7 @@ impl<'a> Array<'a> {
         Self { components: 3, ..Self::scalars(name, values.as_flattened()) }
     }
 
-    /// Of [`symmetric`].
+    /// Of [`gravfem_field::symmetric`].
     pub fn tensors(name: &'a str, values: &'a [[f64; 6]]) -> Self {
         Self { components: 6, ..Self::scalars(name, values.as_flattened()) }
     }
@@ -46,11 +46,6 @@ impl<'a> Array<'a> {
     pub fn integers(name: &'a str, values: &'a [i32]) -> Self {
         Self { name, kind: "Int32", components: 1, bytes: bytemuck::cast_slice(values) }
     }
-}
-
-/// A symmetric tensor, in VTK's order.
-pub fn symmetric([[xx, xy, xz], [_, yy, yz], [.., zz]]: [Point; 3]) -> [f64; 6] {
-    [xx, yy, zz, xy, yz, xz]
 }
 
 /// An array that grows, compressed, in a nameless file.
@@ -78,8 +73,10 @@ impl Spool {
     }
 
     fn push(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.rest.extend_from_slice(bytes);
-        self.compress(self.rest.len() / BLOCK * BLOCK)
+        bytes.chunks(64 * BLOCK).try_for_each(|bytes| {
+            self.rest.extend_from_slice(bytes);
+            self.compress(self.rest.len() / BLOCK * BLOCK)
+        })
     }
 
     fn compress(&mut self, length: usize) -> io::Result<()> {
@@ -125,12 +122,10 @@ impl Spool {
 }
 
 /// Cells of one basis, whose nodes `connectivity` lists in the order of [`node_order`].
-pub struct Grid<'a> {
+pub struct Cells<'a> {
     pub basis: &'a Lagrange,
-    pub points: &'a [Point],
     pub connectivity: &'a [i32],
-    pub point_data: Vec<Array<'a>>,
-    pub cell_data: Vec<Array<'a>>,
+    pub data: Vec<Array<'a>>,
 }
 
 /// The file has a single `Piece`, as some readers silently drop the cells of all but one.
@@ -138,48 +133,47 @@ pub struct VtuFile {
     path: PathBuf,
     spools: Vec<Spool>,
     points: usize,
-    cells: usize,
 }
 
 impl VtuFile {
     pub fn new(path: PathBuf) -> Self {
-        Self { path, spools: Vec::new(), points: 0, cells: 0 }
+        Self { path, spools: Vec::new(), points: 0 }
     }
 
-    /// Every grid must have the same basis and arrays.
-    pub fn add(&mut self, grid: Grid) -> Result<()> {
-        self.spool(grid).at_path(&self.path)
-    }
-
-    fn spool(&mut self, grid: Grid) -> io::Result<()> {
-        let (width, first_point, first_cell) = (grid.basis.node_count(), self.points, self.cells);
-        self.points += grid.points.len();
-        self.cells += grid.connectivity.len() / width;
+    /// Returns the number of the first. Each call must have the same arrays.
+    pub fn add_points(&mut self, points: &[Point], data: Vec<Array>) -> Result<i32> {
+        let first = self.points;
+        self.points += points.len();
         if i32::try_from(self.points).is_err() {
-            return Err(io::Error::other("over 2³¹ nodes; set `field = false` in [output]"));
+            return Err(io::Error::other("over 2³¹ nodes; set `field = false` in [output]")).at_path(&self.path);
         }
-        let nodes: Vec<i32> = grid.connectivity.iter().map(|k| k + first_point as i32).collect();
-        let ends: Vec<i64> = (first_cell..self.cells).map(|k| ((k + 1) * width) as i64).collect();
+        let arrays = data.into_iter().map(|array| (0, array)).chain([(2, Array::vectors("points", points))]);
+        self.spool(0, arrays.collect()).at_path(&self.path).map(|()| first as i32)
+    }
+
+    /// Adds to the spools from `first` on. Each array has its section.
+    fn spool(&mut self, first: usize, arrays: Vec<(usize, Array)>) -> io::Result<()> {
+        for (section, array) in &arrays[self.spools.len() - first..] {
+            self.spools.push(Spool::new(&self.path.with_file_name("."), *section, array)?);
+        }
+        let pairs = self.spools[first..].par_iter_mut().zip(arrays);
+        pairs.try_for_each(|(spool, (_, array))| spool.push(array.bytes))
+    }
+
+    pub fn close(mut self, Cells { basis, connectivity, data }: Cells) -> Result<()> {
+        let cells = connectivity.len() / basis.node_count();
+        let ends: Vec<i64> = (1..=cells).map(|k| (k * basis.node_count()) as i64).collect();
         // VTK's numbers for its Lagrange curve, triangle and tetrahedron.
-        let kinds: Vec<u8> = vec![[68, 69, 71][grid.basis.dim() - 1]; ends.len()];
-        let offsets = bytemuck::cast_slice(&ends);
-        let cells = vec![
-            Array::integers("connectivity", &nodes),
-            Array { name: "offsets", kind: "Int64", components: 1, bytes: offsets },
+        let kinds: Vec<u8> = vec![[68, 69, 71][basis.dim() - 1]; cells];
+        let lists = [
+            Array::integers("connectivity", connectivity),
+            Array { name: "offsets", kind: "Int64", components: 1, bytes: bytemuck::cast_slice(&ends) },
             Array { name: "types", kind: "UInt8", components: 1, bytes: &kinds },
         ];
-        let points = vec![Array::vectors("points", grid.points)];
-        let sections = [grid.point_data, grid.cell_data, points, cells];
-        let arrays: Vec<(usize, &Array)> =
-            (0..sections.len()).flat_map(|k| sections[k].iter().map(move |a| (k, a))).collect();
-        for &(section, array) in &arrays[self.spools.len()..] {
-            self.spools.push(Spool::new(&self.path.with_file_name("."), section, array)?);
-        }
-        self.spools.par_iter_mut().zip(arrays).try_for_each(|(spool, (_, a))| spool.push(a.bytes))
-    }
-
-    pub fn close(self) -> Result<()> {
-        let Self { path, spools, points, cells } = self;
+        let arrays = data.into_iter().map(|array| (1, array)).chain(lists.map(|array| (3, array)));
+        self.spool(self.spools.len(), arrays.collect()).at_path(&self.path)?;
+        let Self { path, mut spools, points } = self;
+        spools.sort_by_key(|spool| spool.section);
         let order = if cfg!(target_endian = "little") { "LittleEndian" } else { "BigEndian" };
         write_file(&path, |out| {
             writeln!(

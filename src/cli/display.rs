@@ -33,12 +33,13 @@ impl Display {
     }
 
     pub fn show(&mut self, progress: &Progress) {
-        let text = progress.to_string();
+        let (text, is_late) = (progress.to_string(), self.last_line.elapsed() > PLAIN_INTERVAL);
         let (share, is_due) = match *progress {
             Progress::Warning(_) => return self.bar.suspend(|| say(&text)),
             Progress::Note(_) => return self.line(&text),
             Progress::Stage(_) => (0.0, true),
-            Progress::Iteration { share, .. } => (share, self.last_line.elapsed() > PLAIN_INTERVAL),
+            Progress::Iteration { share, .. } => (share, is_late),
+            Progress::Phase { share, .. } => (share.unwrap_or(0.0), is_late),
         };
         if is_due && self.bar.is_hidden() {
             self.last_line = Instant::now();

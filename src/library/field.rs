@@ -157,7 +157,7 @@ impl Field {
     /// How far off the potential and gravity at these points are likely to be. Each call sums over
     /// the body afresh and more finely, so ask for many points at once.
     pub fn errors(&self, points: &[[f64; 3]]) -> Result<Vec<Errors>, Error> {
-        let found = self.errors_of(points, &self.each(points, false, |value| value)?)?;
+        let found = self.errors_of(points, (&self.each(points, false, |value| value)?, false))?;
         Ok(found
             .iter()
             .map(|found| Errors { potential: found.potential, gravity: found.gravity })
@@ -167,7 +167,7 @@ impl Field {
     fn errors_of(
         &self,
         points: &[Point],
-        values: &[FieldValue],
+        values: (&[FieldValue], bool),
     ) -> Result<Vec<gravfem_field::Errors>, Error> {
         let sums = self.sums()?;
         if self.has_function && sums.finer.is_none() {
@@ -216,7 +216,7 @@ impl Field {
         columns.check(points).map_err(|error| error.in_file(path))?;
         let values = self.each(&points.positions, columns.gradient, |value| value)?;
         let errors =
-            if columns.errors { self.errors_of(&points.positions, &values)? } else { Vec::new() };
+            if columns.errors { self.errors_of(&points.positions, (&values, columns.gradient))? } else { Vec::new() };
         let rotation = rotation.map(|rotation| (rotation, metres_per_unit));
         let strained = self.values.strained(&points.positions);
         let written = ProbeTable {

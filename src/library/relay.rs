@@ -1,84 +1,36 @@
 //! Passes cases to the workers, and their results to the recorder and the caller.
 
-use std::fmt;
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use gravfem_body::Source;
-use gravfem_coordinator::{Client, ClientError, Event, Pool, RunError, RunReport, WorkerReport};
+use gravfem_coordinator::{Client, ClientError, Event, Numbered, Pool, RunError, RunReport, WorkerReport};
 use gravfem_fem::CaseReport;
-use gravfem_field::{CaseField, ElementField, Sums};
+use gravfem_field::{Answer, CaseField, ElementField, Extract, Question, Request, Sums};
 use gravfem_node::Case;
 use gravfem_results::{
-    Estimate, Figures, Recorder, ResultsError, RunFacts, Solved, WorkerFacts, heading,
+    Estimate, Figures, Recorder, RunFacts, Solved, WorkerFacts, heading,
 };
 
 use super::field::{Facts, Field};
+use super::progress::{Listener, Progress};
 use super::replay::Told;
 use crate::error::Error;
 use crate::model::{Model, Prepared, Size};
 
-/// What a run is doing. Each displays as one line.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Progress {
-    /// A fact about the input, or a case's figures.
-    Note(String),
-    /// Something that the user should see.
-    Warning(String),
-    /// A new step has begun.
-    Stage(String),
-    /// An iteration has ended.
-    #[non_exhaustive]
-    Iteration {
-        /// Its name.
-        case: String,
-        /// Counted from 1.
-        iteration: usize,
-        /// The fall of the preconditioned residual norm so far.
-        relative_residual: f64,
-        /// About how much of the solve is done, from 0 to 1.
-        share: f64,
-    },
-}
+/// The number of a question that is the relay's own, and not the recorder's.
+const OWN: usize = usize::MAX;
 
-impl fmt::Display for Progress {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Note(text) | Self::Stage(text) => f.write_str(text),
-            Self::Warning(text) => write!(f, "warning: {text}"),
-            Self::Iteration { case, iteration, relative_residual, .. } => {
-                write!(f, "{case}: iteration {iteration}, residual {relative_residual:.1e}")
-            }
-        }
-    }
-}
-
-/// The caller of a run.
-pub struct Listener<'a> {
-    pub tell: Box<dyn FnMut(Progress) + 'a>,
-    pub is_cancelled: Box<dyn Fn() -> bool + 'a>,
-}
-
-impl Default for Listener<'_> {
-    fn default() -> Self {
-        Self { tell: Box::new(drop), is_cancelled: Box::new(|| false) }
-    }
-}
-
-impl Listener<'_> {
-    pub fn note(&mut self, text: String) {
-        (self.tell)(Progress::Note(text));
-    }
-
-    pub fn warn(&mut self, text: String) {
-        (self.tell)(Progress::Warning(text));
-    }
-
-    pub fn stage(&mut self, text: String) {
-        (self.tell)(Progress::Stage(text));
-    }
+/// A solved case whose outputs are on their way.
+struct Open {
+    index: usize,
+    prepared: Prepared,
+    report: CaseReport,
+    /// That of its coefficients.
+    degree: usize,
+    /// `[cell][channel][node]`, if they are to stay in memory.
+    values: Vec<f64>,
 }
 
 pub struct Relay<'a, 'b> {
@@ -95,11 +47,12 @@ pub struct Relay<'a, 'b> {
     pub notices: Vec<String>,
     in_memory: bool,
     unknowns: u64,
-    /// The case in hand; its report once that has come; and its values as `[cell][channel][node]`.
+    /// The case that is to be solved, or is being solved; and the one before it, or itself once solved.
     current: usize,
     prepared: Option<Prepared>,
-    report: CaseReport,
-    values: Vec<f64>,
+    open: Option<Open>,
+    /// Since when the time that passes is owed to the survey, or to the output.
+    lap: Option<Instant>,
     units_checked: bool,
 }
 
@@ -111,8 +64,7 @@ impl<'a, 'b> Relay<'a, 'b> {
         facts: RunFacts,
         in_memory: bool,
     ) -> Self {
-        let (fields, report, values) =
-            (vec![None; model.cases.len()], CaseReport::default(), Vec::new());
+        let fields = vec![None; model.cases.len()];
         Self {
             model,
             recorder,
@@ -126,8 +78,8 @@ impl<'a, 'b> Relay<'a, 'b> {
             prepared: None,
             unknowns: 0,
             current: 0,
-            report,
-            values,
+            open: None,
+            lap: None,
             units_checked: false,
         }
     }
@@ -164,14 +116,14 @@ impl<'a, 'b> Relay<'a, 'b> {
         &self.model.cases[case].name
     }
 
-    fn write<T>(
-        &mut self,
-        work: impl FnOnce(&mut Recorder) -> Result<T, ResultsError>,
-    ) -> Result<T, ClientError> {
-        let started = Instant::now();
-        let outcome = work(&mut self.recorder).map_err(Error::from)?;
-        self.facts.seconds.output += started.elapsed().as_secs_f64();
-        Ok(outcome)
+    /// The seconds since the lap began, if one has.
+    fn end_lap(&mut self) -> f64 {
+        self.lap.take().map_or(0.0, |began| began.elapsed().as_secs_f64())
+    }
+
+    fn is_estimated(&self, index: usize) -> bool {
+        let options = &self.model.job.output.options;
+        options.estimate || (options.probe_columns.errors && self.model.cases[index].forced)
     }
 
     fn record(&mut self, run: &RunReport) {
@@ -198,23 +150,47 @@ impl Client for Relay<'_, '_> {
         (self.listener.is_cancelled)()
     }
 
-    fn case(&mut self, index: usize) -> Result<Case, ClientError> {
-        let started = Instant::now();
-        self.current = index;
-        let (model, estimate) = (self.model, self.model.job.output.options.estimate);
-        self.prepared = None;
+    fn prepare(&mut self, index: usize) -> Result<(Arc<Sums>, Option<Numbered>), ClientError> {
+        self.facts.seconds.output += self.end_lap();
+        (self.current, self.prepared, self.lap) = (index, None, Some(Instant::now()));
+        let (model, options) = (self.model, &self.model.job.output.options);
         let given = &model.job.cases[index];
-        let is_checked = estimate || model.job.output.options.probe_columns.errors;
-        let finer = (is_checked && !given.is_forced())
+        let finer = ((options.estimate || options.probe_columns.errors) && !given.is_forced())
             .then(|| model.finer_source(given.density.as_ref(), given.displacement.as_ref()));
         let (source, finer) =
             (model.source(index).map_err(Error::from)?, finer.transpose().map_err(Error::from)?);
-        let terms = model.terms(index, &source).map_err(Error::from)?;
-        let estimate = estimate || (is_checked && given.is_forced());
-        let prepared = self.prepared.insert(Prepared::new(model, source, finer.flatten()));
-        let case = Case { terms, ..prepared.case(model, given.exact.clone(), estimate) };
-        self.facts.seconds.setup += started.elapsed().as_secs_f64();
-        Ok(case)
+        let prepared = Prepared::new(model, source, finer.flatten());
+        let question = prepared.survey_question(self.recorder.needs_survey());
+        self.facts.seconds.setup += self.end_lap();
+        self.lap = Some(Instant::now());
+        self.listener.phase(format!("taking {} apart", self.name(index)), None);
+        Ok((self.prepared.insert(prepared).sums.clone(), question.map(|question| (OWN, question))))
+    }
+
+    fn answer(&mut self, number: usize, answer: Answer) {
+        match (answer, &mut self.prepared, &mut self.open) {
+            (answer, ..) if number != OWN => self.recorder.answer(number, answer),
+            (Answer::Survey(survey), Some(prepared), _) => prepared.take_survey(*survey),
+            (Answer::Multipoles(series), _, Some(Open { prepared, report, degree, .. })) => {
+                let asked = prepared.lacks(*degree, report).unwrap_or(*degree);
+                prepared.take_multipoles(asked, series.into_multipoles(self.model.domain.cells.dim()));
+            }
+            _ => {}
+        }
+    }
+
+    fn case(&mut self, index: usize) -> Result<Case, ClientError> {
+        let (model, seconds) = (self.model, self.end_lap());
+        let prepared = self.prepared.as_ref().ok_or("a case was not prepared")?;
+        let spent = &mut self.facts.seconds;
+        *(if prepared.is_searched() { &mut spent.setup } else { &mut spent.output }) += seconds;
+        let terms = model.terms(index, &prepared.sums.source).map_err(Error::from)?;
+        let exact = model.job.cases[index].exact.clone();
+        Ok(Case { terms, ..prepared.case(model, exact, self.is_estimated(index)) })
+    }
+
+    fn memory_for_sums(&self) -> f64 {
+        Size::of(&self.model.domain.cells).helper_bytes(&self.model.job)
     }
 
     fn memory_for(&self, cells: usize, curved: usize) -> f64 {
@@ -245,6 +221,7 @@ impl Client for Relay<'_, '_> {
                     solver.tolerance
                 };
                 let share = (relative_residual.ln() / goal.ln()).clamp(0.0, 1.0);
+                let estimating = (share == 1.0 && self.is_estimated(case)).then(|| format!("estimating the error of {}", self.name(case)));
                 let (case, iteration) = (self.name(case).to_owned(), iteration as usize);
                 (self.listener.tell)(Progress::Iteration {
                     case,
@@ -252,7 +229,9 @@ impl Client for Relay<'_, '_> {
                     relative_residual,
                     share,
                 });
+                estimating.into_iter().for_each(|name| self.listener.phase(name, None));
             }
+            Event::Collecting { case, share } => self.listener.phase(format!("output of {}", self.name(case)), Some(share)),
             Event::Checkpoint { .. } => tracing::info!("{event}"),
             Event::Notice(notice) => {
                 self.listener.warn(notice.clone());
@@ -260,48 +239,50 @@ impl Client for Relay<'_, '_> {
                 self.notices.push(notice);
             }
             Event::Waiting { .. } | Event::SettingUp { .. } => {
+                self.facts.seconds.output += self.end_lap();
                 self.listener.stage(event.to_string())
             }
         }
     }
 
-    fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<(), ClientError> {
+    fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<Vec<Numbered>, ClientError> {
         self.listener.stage(format!("writing {}", self.name(index)));
+        self.lap = Some(Instant::now());
         let prepared = self.prepared.take().ok_or("a result came before its case")?;
-        let (dofs, degree) = (self.unknowns, self.model.job.output.degree(prepared.degree(report)));
-        let keeps = self.in_memory;
-        (self.report, self.told[index]) = self.write(|recorder| {
-            let report = CaseReport { integrals: prepared.integrals(report), ..report.clone() };
-            let (moments, sums) = (prepared.moments(degree, &report), Some(prepared.sums.clone()));
-            let told = keeps.then(|| Told {
-                report: report.clone(),
-                dofs,
-                moments: moments.clone(),
-                warnings: Vec::new(),
-            });
-            recorder.begin_case(Solved { index, report: report.clone(), dofs, moments, sums })?;
-            Ok((report, told))
-        })?;
-        self.prepared = Some(prepared);
-        Ok(())
+        let report = CaseReport { integrals: prepared.integrals(report), ..report.clone() };
+        let degree = self.model.job.output.degree(prepared.degree(&report));
+        let (sums, survey) = (Some(prepared.sums.clone()), prepared.survey.clone());
+        let solved = Solved { index, report: report.clone(), dofs: self.unknowns, degree, sums, survey };
+        let own = prepared.lacks(degree, &report).map(|degree| (OWN, Question::Multipoles(degree as u32)));
+        let questions = own.into_iter().chain(self.recorder.begin_case(solved).map_err(Error::from)?);
+        self.open = Some(Open { index, prepared, report, degree, values: Vec::new() });
+        Ok(questions.collect())
     }
 
-    fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<(), ClientError> {
-        self.write(|recorder| recorder.piece(worker, cells, values))?;
-        if self.in_memory && !cells.is_empty() {
-            let width = values.len() / cells.len();
-            self.values.resize(width * self.model.domain.cells.count(), 0.0);
-            for (&cell, row) in cells.iter().zip(values.chunks(width)) {
-                self.values[cell as usize * width..][..width].copy_from_slice(row);
+    fn request(&mut self, cells: &[u32]) -> Request {
+        let request = self.recorder.request(cells);
+        Request { values: request.values || self.in_memory, ..request }
+    }
+
+    fn piece(&mut self, worker: u32, cells: &[u32], extract: Extract) -> Result<(), ClientError> {
+        self.recorder.piece(worker, cells, &extract).map_err(Error::from)?;
+        if let Some(open) = self.open.as_mut().filter(|_| self.in_memory && !cells.is_empty()) {
+            let width = extract.values.len() / cells.len();
+            open.values.resize(width * self.model.domain.cells.count(), 0.0);
+            for (&cell, row) in cells.iter().zip(extract.values.chunks(width)) {
+                open.values[cell as usize * width..][..width].copy_from_slice(row);
             }
         }
         Ok(())
     }
 
     fn end_result(&mut self) -> Result<(), ClientError> {
-        let (model, report) = (self.model, std::mem::take(&mut self.report));
-        let (case, sums) =
-            (&model.cases[self.current], self.prepared.take().map(|prepared| prepared.sums));
+        let Open { index, prepared, report, degree, values } = self.open.take().ok_or("a result ended before it began")?;
+        self.lap.get_or_insert_with(Instant::now);
+        self.listener.phase(format!("writing the files of {}", self.name(index)), None);
+        let (model, case) = (self.model, &self.model.cases[index]);
+        let moments = prepared.moments(degree, &report);
+        let Prepared { sums, survey, .. } = prepared;
         let mut warnings = self.recorder.point_warnings();
         warnings.retain(|warning| !self.facts.warnings.contains(warning));
         if case.own_density && !std::mem::replace(&mut self.units_checked, true) {
@@ -316,13 +297,14 @@ impl Client for Relay<'_, '_> {
                 .iter()
                 .flat_map(|own| model.deformation_warnings(&case.name, own, figures));
             warnings.extend(of_theory.filter(|warning| !known.contains(warning)));
-            warnings.extend(sums.as_ref().and_then(|sums| sums.fault()).map(|point| {
+            warnings.extend(survey.as_ref().and_then(|survey| survey.fault).map(|point| {
 format!("the source of case {:?} is not finite at {:?}, which is in the body though not in its mesh, and was taken for zero there; give it a value throughout", case.name, point.map(|x| x as f32))
 }));
             warnings.clone()
         };
-        let (figures, stokes) = self.write(|recorder| recorder.end_case(&mut judge))?;
-        self.fields[self.current] = self.in_memory.then(|| {
+        let (figures, stokes) = self.recorder.end_case(&moments, &mut judge).map_err(Error::from)?;
+ self.facts.seconds.output += self.end_lap();
+        self.fields[index] = self.in_memory.then(|| {
             let heading = heading(
                 &model.settings,
                 [case.linearised, model.job.output.options.by_sums],
@@ -331,23 +313,25 @@ format!("the source of case {:?} is not finite at {:?}, which is in the body tho
             let elements = ElementField::from_values(
                 model.ball.clone(),
                 heading,
-                std::mem::take(&mut self.values),
+                values,
             );
             // Its trees are built again if they are needed, so that many cases stay small.
             let afresh = |sums: Arc<Sums>| {
                 model.sums(Source::clone(&sums.source), sums.finer.clone()).into()
             };
-            let sums = if model.cases.len() > 1 { sums.map(afresh) } else { sums };
-            let given = &model.job.cases[self.current];
+            let sums = if model.cases.len() > 1 { afresh(sums) } else { sums };
+            let given = &model.job.cases[index];
             let has_function = !case.forced
                 && model.has_function(given.density.as_ref(), given.displacement.as_ref());
             Field::new(
-                CaseField::new(elements, sums),
+                CaseField::new(elements, Some(sums)),
                 Facts::Known(figures.mass.clone(), stokes),
                 has_function,
             )
         });
-        self.told[self.current].iter_mut().for_each(|told| told.warnings.clone_from(&warnings));
+        self.told[index] = self.in_memory.then(|| {
+            Told { report: report.clone(), dofs: self.unknowns, moments, survey, warnings: warnings.clone() }
+        });
         self.facts.seconds.setup += report.setup_seconds;
         self.facts.seconds.solve += report.solve_seconds;
         self.facts.seconds.output += report.output_seconds;

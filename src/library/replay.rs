@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_fem::CaseReport;
-use gravfem_field::{CaseField, Multipoles};
+use gravfem_field::{Answerer, CaseField, Extract, Multipoles, Survey};
 use gravfem_results::{Options, RunFacts, Solved};
 
 use super::run::open;
@@ -18,6 +18,7 @@ pub struct Told {
     pub report: CaseReport,
     pub dofs: u64,
     pub moments: Multipoles,
+    pub survey: Option<Survey>,
     pub warnings: Vec<String>,
 }
 
@@ -30,21 +31,23 @@ pub struct Replay {
 impl Replay {
     pub fn write(&self, folder: &Path, options: Options) -> Result<(), Error> {
         let mut recorder = open(&self.model, Some(folder), options, false)?;
-        let all: Vec<u32> = (0..self.model.domain.cells.count() as u32).collect();
+        let all = self.model.domain.cells.along_curve();
         for (index, (told, field)) in self.cases.iter().enumerate() {
-            let (report, moments) = (told.report.clone(), told.moments.clone());
-            recorder.begin_case(Solved {
-                index,
-                report,
-                dofs: told.dofs,
-                moments,
-                sums: field.sums.clone(),
-            })?;
+            let (report, sums) = (told.report.clone(), field.sums.clone());
+            let afresh = || Some(sums.as_ref().filter(|_| recorder.needs_survey())?.survey(None, false));
+            let (survey, degree) = (told.survey.clone().or_else(afresh), told.moments.basis.lmax());
+            let mut answerer = sums.clone().map(Answerer::new);
+            let questions = recorder.begin_case(Solved { index, report, dofs: told.dofs, degree, sums, survey })?;
+            if let Some(answerer) = &mut answerer {
+                for (number, question) in questions {
+                    recorder.answer(number, answerer.answer(&question, &|| false));
+                }
+            }
             for cells in all.chunks(CELLS_AT_ONCE) {
                 let values = cells.iter().flat_map(|&cell| (field.elements.values)(cell as usize));
-                recorder.piece(0, cells, &values.collect::<Vec<_>>())?;
+                recorder.piece(0, cells, &Extract { values: values.collect(), ..Extract::default() })?;
             }
-            recorder.end_case(&mut |_, _, _| told.warnings.clone())?;
+            recorder.end_case(&told.moments, &mut |_, _, _| told.warnings.clone())?;
         }
         recorder.finish(self.facts.clone())?;
         Ok(())

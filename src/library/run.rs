@@ -8,7 +8,8 @@ use gravfem_coordinator::Workers as Source;
 
 use gravfem_results::{Description, Options, Recorder, RunFacts, Stored};
 
-use super::relay::{Listener, Progress, Relay};
+use super::progress::{Listener, Progress};
+use super::relay::Relay;
 use super::replay::Replay;
 use super::results::Results;
 use super::workers::Workers;
@@ -79,7 +80,10 @@ impl<'a> Run<'a> {
         let budget = Budget { workers: pool.count(), local, holds, enforced: true };
         let model = match self.model.take() {
             Some(model) => model.check_memory(&budget).map(|()| model)?,
-            None => Model::new(self.job.clone(), &budget)?.into(),
+            None => {
+ self.listener.phase("meshing".into(), None);
+ Model::new(self.job.clone(), &budget)?.into()
+ }
         };
         self.check_cases(&model)?;
         let mut of_trials = Vec::new();
@@ -91,6 +95,7 @@ impl<'a> Run<'a> {
         let mut facts = RunFacts { warnings, ..RunFacts::default() };
         (facts.seconds.read, facts.seconds.mesh) = (self.job.read_seconds, model.mesh_seconds);
 
+        self.listener.phase("locating the points".into(), None);
         let (opening, folder) = (Instant::now(), self.folder.as_deref());
         let recorder = open(&model, folder, self.job.output.options.clone(), self.resume)?;
         facts.seconds.output = opening.elapsed().as_secs_f64();
@@ -125,7 +130,7 @@ impl<'a> Run<'a> {
     }
 
     /// So that a fault in a late case does not wait for all the others to be solved.
-    fn check_cases(&self, model: &Model) -> Result<(), Error> {
+    fn check_cases(&mut self, model: &Model) -> Result<(), Error> {
         if model.cases.len() == 1 {
             return Ok(());
         }
@@ -134,6 +139,7 @@ impl<'a> Run<'a> {
             if (self.listener.is_cancelled)() {
                 return Err(Error::cancelled());
             }
+            self.listener.phase("checking the cases".into(), Some(case as f64 / model.cases.len() as f64));
             model.check_case(&inspector, case)?;
         }
         Ok(())

@@ -73,9 +73,18 @@ impl Size {
         PROCESS_BYTES + self.worker_bytes(job)
     }
 
+    /// What a worker needs besides, to answer questions of the sums.
+    pub fn helper_bytes(&self, job: &Job) -> f64 {
+        2.0 * self.mesh_bytes() + outline_bytes(job) + self.tile_bytes(job, self.surface_faces())
+    }
+
+    fn surface_faces(&self) -> f64 {
+        SURFACE_FACES * self.cells.powf(1.0 - 1.0 / self.dim as f64)
+    }
+
     /// Of the values at the grid, the probes and the surface, while one case is written.
     fn output_bytes(&self, job: &Job) -> f64 {
-        let faces = SURFACE_FACES * self.cells.powf(1.0 - 1.0 / self.dim as f64);
+        let faces = self.surface_faces();
         let order = usize::from(job.solver.order).max(self.geometry_order);
         job.output.options.memory(faces * Lagrange::count(self.dim - 1, order) as f64)
             + outline_bytes(job)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use gravfem_body::{Field, Quantity, Source};
 use gravfem_fem::{CaseReport, Deformation, Integrals, KnownMoments, Settings};
-use gravfem_field::{Layers, Multipoles, Sums};
+use gravfem_field::{Layers, Multipoles, Question, Sums, Survey};
 use gravfem_node::Case;
 use gravfem_sphharm::Basis;
 
@@ -21,8 +21,11 @@ pub struct Prepared {
     pub sums: Arc<Sums>,
     /// The highest degree of any series or grid in the body or the source.
     named_degree: usize,
-    /// To the degree that the search for `lmax` needed.
-    searched: Option<Multipoles>,
+    /// The least degree that the search for `lmax` needs, if it needs any.
+    searched_degree: Option<u32>,
+    pub survey: Option<Survey>,
+    /// With the degree that they were asked to.
+    multipoles: Option<(usize, Multipoles)>,
 }
 
 impl Prepared {
@@ -39,16 +42,58 @@ impl Prepared {
         let is_free = source.quantities().all(|quantity| quantity.field().is_some())
             && source.forcing.is_none();
         let (sums, lmax) = (model.sums(source, finer.map(Arc::new)), model.settings.lmax);
-        let searched = (is_free && (lmax.is_none() || !sums.is_meshed_exactly())).then(|| {
+        let searched_degree = (is_free && (lmax.is_none() || !sums.is_meshed_exactly())).then(|| {
             let written = model.job.output.degree(named_degree);
-            let asked = written.max(named_degree).max(lmax.unwrap_or(0) as usize);
-            sums.multipoles(asked.max(sums.hidden_degree()))
+            written.max(named_degree).max(lmax.unwrap_or(0) as usize) as u32
         });
-        Self { sums: sums.into(), named_degree, searched }
+        Self { sums: sums.into(), named_degree, searched_degree, survey: None, multipoles: None }
+    }
+
+    /// Whether the solve itself needs anything of the sums.
+    pub fn is_searched(&self) -> bool {
+        self.searched_degree.is_some()
+    }
+
+    /// What a run must know of the sums before the solve. `is_wanted` tells whether its outputs use them.
+    pub fn survey_question(&self, is_wanted: bool) -> Option<Question> {
+        let with_integrals = !self.sums.is_meshed_exactly();
+        let is_needed = is_wanted || with_integrals || self.is_searched() || self.sums.source.forcing.is_some();
+        is_needed.then_some(Question::Survey { degree: self.searched_degree, with_integrals })
+    }
+
+    /// For a solve that is to leave the rest until it is asked for.
+    #[must_use]
+    pub fn searched_here(mut self) -> Self {
+        if self.is_searched() {
+            self.take_survey(self.sums.survey(self.searched_degree, false));
+        }
+        self
+    }
+
+    pub fn take_survey(&mut self, mut survey: Survey) {
+        let dim = self.sums.ball.domain.cells.dim();
+        let degree = survey.hidden_degree.max(self.searched_degree.unwrap_or(0)) as usize;
+        self.multipoles = survey.multipoles.take().map(|own| (degree, own.into_multipoles(dim)));
+        self.survey = Some(survey);
+    }
+
+    /// The degree to which [`Prepared::moments`] would ask the sums for multipoles, if it would.
+    pub fn lacks(&self, degree: usize, report: &CaseReport) -> Option<usize> {
+        let (degree, has_own) = match &report.deformation {
+            Some(own) if !own.moments.is_empty() => (degree.min(own.resolved_degree as usize), false),
+            Some(_) => (degree, false),
+            None => (degree, self.sums.is_meshed_exactly() && report.lmax as usize >= degree),
+        };
+        let is_known = self.multipoles.as_ref().is_some_and(|known| known.0 >= degree);
+        (!has_own && !is_known).then_some(degree)
+    }
+
+    pub fn take_multipoles(&mut self, degree: usize, multipoles: Multipoles) {
+        self.multipoles = Some((degree, multipoles));
     }
 
     pub fn case(&self, model: &Model, exact: Option<Field>, estimate: bool) -> Case {
-        let known = self.searched.as_ref().map(|searched| {
+        let known = self.multipoles.as_ref().map(|(_, searched)| {
             let (basis, radius) = (&searched.basis, model.domain.frame.radius_in_metres());
             let mut values = searched.at_radius(radius);
             values.truncate(basis.count_to(Settings::MAX_LMAX as usize));
@@ -70,7 +115,11 @@ impl Prepared {
 
     /// Of the true density, given the solver's report.
     pub fn integrals(&self, report: &CaseReport) -> Integrals {
-        if self.sums.is_meshed_exactly() { report.integrals.clone() } else { self.sums.integrals() }
+        match self.survey.as_ref().and_then(|survey| survey.integrals.clone()) {
+            Some(integrals) => integrals,
+            None if self.sums.is_meshed_exactly() => report.integrals.clone(),
+            None => self.sums.integrals(),
+        }
     }
 
     /// The greater of the solver's degree and the input's.
@@ -81,32 +130,24 @@ impl Prepared {
     /// Of the true source.
     pub fn moments(&self, degree: usize, report: &CaseReport) -> Multipoles {
         let domain = &self.sums.ball.domain;
-        if let Some(deformation) = &report.deformation {
-            return self.with_response(degree, deformation);
+        let radius = domain.frame.radius_in_metres();
+        let response = report.deformation.as_ref().filter(|own| !own.moments.is_empty());
+        let cut = response.map_or(degree, |own| degree.min(own.resolved_degree as usize));
+        let mut moments = match (self.lacks(degree, report), &self.multipoles) {
+            (Some(degree), _) => self.sums.multipoles(degree),
+            (None, Some((known, multipoles))) if *known >= cut => multipoles.clone(),
+            (None, _) => {
+                let basis = Basis::new(domain.cells.dim(), report.lmax as usize);
+                Multipoles { basis, radius, values: report.moments.clone() }
+            }
         }
-        let solvers = || Multipoles {
-            basis: Basis::new(domain.cells.dim(), report.lmax as usize),
-            radius: domain.frame.radius_in_metres(),
-            values: report.moments.clone(),
-        };
-        let exact = || self.sums.is_meshed_exactly().then(solvers);
-        let known =
-            self.searched.clone().or_else(exact).filter(|known| known.basis.lmax() >= degree);
-        known.unwrap_or_else(|| self.sums.multipoles(degree)).cut_at(degree)
-    }
-
-    /// Those of the load, and of the deformation as far as the mesh resolves it.
-    fn with_response(&self, degree: usize, deformation: &Deformation) -> Multipoles {
-        if deformation.moments.is_empty() {
-            return self.sums.multipoles(degree);
+        .cut_at(cut);
+        // A deformation adds its own, as far as the mesh resolves it.
+        if let Some(Deformation { moments: own, .. }) = response {
+            let values = own[..moments.values.len().min(own.len())].into();
+            let own = Multipoles { basis: moments.basis.clone(), radius, values }.at_radius(moments.radius);
+            moments.values.iter_mut().zip(own).for_each(|(value, own)| *value += own);
         }
-        let mut moments = self.sums.multipoles(degree.min(deformation.resolved_degree as usize));
-        let radius = self.sums.ball.domain.frame.radius_in_metres();
-        let values =
-            deformation.moments[..moments.values.len().min(deformation.moments.len())].into();
-        let response =
-            Multipoles { basis: moments.basis.clone(), radius, values }.at_radius(moments.radius);
-        moments.values.iter_mut().zip(response).for_each(|(value, own)| *value += own);
         moments
     }
 }

@@ -4,7 +4,7 @@ use std::net::UdpSocket;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use gravfem_node::credentials::{Identity, Role};
-use gravfem_node::message::{Hello, Reply, Store, ToCoordinator, ToWorker, Welcome};
+use gravfem_node::message::{Hello, Reply, ToCoordinator, ToWorker, Welcome};
 use gravfem_node::{Endpoint, Memory};
 
 use crate::program::{Folder, Running, signal};
@@ -120,7 +120,7 @@ fn a_bad_message_costs_its_sender_the_connection_and_nothing_else() {
                         wire.send(&ToCoordinator::Ready(post.attempt)).await
                     }
                     Ok(ToWorker::Work(attempt, _)) if is_well_formed => {
-                        let unasked = Reply::Values(Store::Result, vec![0.0]);
+                        let unasked = Reply::Values(vec![0.0]);
                         wire.send(&ToCoordinator::Work(attempt, unasked)).await
                     }
                     Ok(ToWorker::Work(..)) => wire.send(&welcome).await,

@@ -1,14 +1,17 @@
 //! Leads a team through the cases, as a state machine that is handed time and the supervisor's
 //! news. Each new team sets up and takes up the first unfinished case from its latest checkpoint.
 
+mod asking;
+mod collecting;
 mod saving;
 mod sending;
 
 use std::time::Duration;
 
 use gravfem_fem::{CaseReport, Settings};
-use gravfem_mesh::{Cells, Lagrange, Subdomain};
-use gravfem_node::message::{Attempt, Effort, Order, PIECE_VALUES, Reply, Store};
+use gravfem_field::Extract;
+use gravfem_mesh::{Cells, Lagrange};
+use gravfem_node::message::{Attempt, Effort, Order, PIECE_VALUES, Reply};
 use gravfem_node::printable;
 use gravfem_partitioner::Partition;
 
@@ -17,7 +20,7 @@ use crate::client::{Client, Event, Teammate};
 use crate::pool::{Pool, Workers};
 use crate::report::{RunError, RunReport, WorkerReport};
 use crate::supervisor::{Command, Contact, News};
-use crate::transfer::{Piece, Transfer};
+use crate::transfer::Transfer;
 use sending::Cargo;
 
 /// What is to be solved.
@@ -39,10 +42,12 @@ pub(crate) struct World<'a> {
 enum Stage {
     /// There is no team, or it has been found at fault.
     Idle,
-    Sending(Cargo, Transfer),
+    Sending(Cargo, Transfer<()>),
     SettingUp,
+    /// The sums are asked for what the solve needs of them.
+    Surveying,
     Solving(Option<Box<CaseReport>>),
-    Collecting(Transfer),
+    Collecting(Transfer<Extract>),
     Done,
 }
 
@@ -57,7 +62,10 @@ pub(crate) struct Job<'a> {
     stage: Stage,
     /// `[rank]`: it has not yet answered the set-up or the solve.
     owing: Vec<bool>,
+    /// Those that have been gathered, of which the client may not have completed the last.
     finished_cases: usize,
+    is_result_open: bool,
+    asking: asking::Asking,
     /// When the set-up that is under way began.
     pub setup_start: Option<Duration>,
     saving: saving::Saving,
@@ -93,6 +101,8 @@ impl<'a> Job<'a> {
             stage: Stage::Idle,
             owing: Vec::new(),
             finished_cases: 0,
+ is_result_open: false,
+ asking: asking::Asking::default(),
             setup_start: None,
             saving: saving::Saving::default(),
             report: RunReport::default(),
@@ -130,6 +140,7 @@ impl<'a> Job<'a> {
 
     fn set_up(&mut self, team: &[Contact], world: &mut World) -> Result<(), RunError> {
         let Plan { cells, settings, .. } = self.plan;
+        self.end_result(world)?;
         self.setup_start.get_or_insert_with(world.clock);
         if self.partition.workers() != team.len() {
             self.partition = Partition::new(cells, settings.order, team.len())?;
@@ -141,6 +152,7 @@ impl<'a> Job<'a> {
         };
         let needs: Vec<f64> = (0..team.len()).map(need).collect();
         capacity::check(team, &needs).map_err(RunError::Failed)?;
+        self.asking = asking::Asking::new(capacity::with_room(team, needs, world.client.memory_for_sums()));
         let group = self.partition.boundary_group();
         let describe = |(rank, &Contact { process, address, .. })| {
             let address = (!self.is_in_process()).then_some(address);
@@ -158,7 +170,7 @@ impl<'a> Job<'a> {
         if !self.is_in_process() {
             return self.send(Cargo::Cells, world);
         }
-        let subdomain = Box::new(Subdomain::whole(cells.clone()));
+        let subdomain = Box::new(self.partition.subdomain(cells, 0));
         self.order(0, Order::SetUp(subdomain, settings.clone()), world);
         self.await_all(Stage::SettingUp);
         Ok(())
@@ -178,7 +190,7 @@ impl<'a> Job<'a> {
                 }
             }
             (Reply::Taken, Stage::Sending(_, transfer)) => {
-                require(transfer.answer(rank, Vec::new(), 0))?;
+                require(transfer.answer(rank, &[], ()))?;
                 self.keep_sending(world)?;
             }
             (Reply::Iteration { iteration, relative_residual }, Stage::Solving(_)) => {
@@ -193,11 +205,11 @@ impl<'a> Job<'a> {
             (Reply::Saved { relative_residual }, Stage::Solving(_)) => {
                 self.on_saved(rank, relative_residual, world)?;
             }
-            (Reply::Values(Store::Checkpoint, values), Stage::Solving(_)) => {
+            (Reply::Values(values), Stage::Solving(_)) => {
                 self.on_saved_values(rank, values, world)?;
             }
             // The solve ended while these were on their way.
-            (Reply::Values(Store::Checkpoint, _), Stage::Collecting(_)) => {}
+            (Reply::Values(_), Stage::Collecting(_)) => {}
             (Reply::Solved { report, effort }, Stage::Solving(kept)) => {
                 let dim = self.plan.cells.dim();
                 require(report.as_ref().map_or(rank != 0, |r| rank == 0 && is_sound(r, dim)))?;
@@ -206,9 +218,15 @@ impl<'a> Job<'a> {
                     self.begin_result(world)?;
                 }
             }
-            (Reply::Values(Store::Result, values), Stage::Collecting(transfer)) => {
-                require(transfer.answer(rank, values, self.nodes * self.channels))?;
-                self.collect(world)?;
+            (Reply::Extract(extract), _) => self.on_extract(rank, *extract, world)?,
+            (Reply::Briefed, Stage::Surveying | Stage::Collecting(_)) => {
+                self.on_answer(rank, None, world)?;
+                self.go_on(world)?;
+            }
+            (Reply::Answer(answer, effort), Stage::Surveying | Stage::Collecting(_)) => {
+                self.note_effort(rank, effort)?;
+                self.on_answer(rank, Some(answer), world)?;
+                self.go_on(world)?;
             }
             _ => return Err(Snag::Unfit),
         }
@@ -223,9 +241,13 @@ impl<'a> Job<'a> {
     /// Whether that was the last answer owed.
     fn count_answer(&mut self, rank: usize, effort: Effort) -> Result<bool, Snag> {
         require(std::mem::take(&mut self.owing[rank]))?;
-        require((effort.computing_seconds + effort.waiting_seconds).is_finite())?;
-        self.report.workers[rank].effort = effort;
+        self.note_effort(rank, effort)?;
         Ok(!self.owing.contains(&true))
+    }
+
+    fn note_effort(&mut self, rank: usize, effort: Effort) -> Result<(), Snag> {
+        self.report.workers[rank].effort = effort;
+        require((effort.computing_seconds + effort.waiting_seconds).is_finite())
     }
 
     fn case(&self) -> usize {
@@ -235,54 +257,30 @@ impl<'a> Job<'a> {
     fn next_case(&mut self, world: &mut World) -> Result<(), RunError> {
         if self.finished_cases == self.plan.cases.len() {
             self.stage = Stage::Done;
-            Ok(())
-        } else if self.saving.latest.is_some() {
-            self.send(Cargo::Guess, world)
-        } else {
-            self.send_case(world)
+            return self.end_result(world);
         }
+        let (sums, question) = world.client.prepare(self.case()).map_err(RunError::Client)?;
+        self.asking.begin_case(sums);
+        self.asking.put(Vec::from_iter(question));
+        self.stage = Stage::Surveying;
+        self.go_on(world)
     }
 
-    fn begin_result(&mut self, world: &mut World) -> Result<(), RunError> {
-        let collecting = Stage::Collecting(self.transfer());
-        if let Stage::Solving(Some(report)) = std::mem::replace(&mut self.stage, collecting) {
-            world.client.begin_result(self.case(), &report).map_err(RunError::Client)?;
+    /// While questions are out.
+    fn go_on(&mut self, world: &mut World) -> Result<(), RunError> {
+        if !matches!(self.stage, Stage::Surveying) {
+            return self.collect(world);
         }
-        self.collect(world)
-    }
-
-    fn collect(&mut self, world: &mut World) -> Result<(), RunError> {
-        let Stage::Collecting(transfer) = &mut self.stage else { return Ok(()) };
-        loop {
-            fetch(transfer, Store::Result, self.attempt, world);
-            let Some((Piece { rank, cells }, values)) = transfer.take() else { break };
-            let cells = &self.partition.cells_of(rank)[cells];
-            world.client.piece(rank as u32, cells, &values).map_err(RunError::Client)?;
+        self.keep_asking(world)?;
+        match self.saving.latest {
+            _ if !self.asking.is_done() => Ok(()),
+            Some(_) => self.send(Cargo::Guess, world),
+            None => self.send_case(world),
         }
-        if !transfer.is_done() {
-            return Ok(());
-        }
-        world.client.end_result().map_err(RunError::Client)?;
-        (world.command)(Command::Advanced);
-        self.finished_cases += 1;
-        self.saving = saving::Saving::default();
-        self.next_case(world)
-    }
-
-    fn transfer(&self) -> Transfer {
-        Transfer::new(&self.partition, (self.piece_cells / self.channels).max(1))
     }
 
     fn order(&self, rank: usize, order: Order, world: &mut World) {
         (world.command)(Command::Order(self.attempt, rank, order));
-    }
-}
-
-/// Asks for as many pieces as there is room for.
-fn fetch(transfer: &mut Transfer, store: Store, attempt: Attempt, world: &mut World) {
-    while let Some(Piece { rank, cells }) = transfer.ask() {
-        let order = Order::Fetch { store, start: cells.start as u32, end: cells.end as u32 };
-        (world.command)(Command::Order(attempt, rank, order));
     }
 }
 

@@ -6,9 +6,9 @@
 
 use std::time::Duration;
 
-use gravfem_node::message::{Order, Store};
+use gravfem_node::message::{Attempt, Order};
 
-use super::{Job, Snag, World, fetch, require};
+use super::{Job, Snag, World, require};
 use crate::checkpoint::Checkpoint;
 use crate::client::Event;
 use crate::report::RunError;
@@ -23,7 +23,7 @@ struct Draft {
     checkpoint: Option<Checkpoint>,
     /// `[rank]`: it has made no copy yet.
     owing: Vec<bool>,
-    transfer: Transfer,
+    transfer: Transfer<Vec<f64>>,
 }
 
 /// The checkpoints of one case.
@@ -73,7 +73,8 @@ impl Job<'_> {
                 checkpoint.iteration = iteration;
                 let owing = vec![true; self.partition.workers()];
                 (0..owing.len()).for_each(|rank| self.order(rank, Order::Checkpoint, world));
-                let (checkpoint, transfer) = (Some(checkpoint), self.transfer());
+                let transfer = Transfer::new(&self.partition, (self.piece_cells / self.channels).max(1));
+ let checkpoint = Some(checkpoint);
                 self.saving.draft = Some(Draft { checkpoint, owing, transfer });
             }
         }
@@ -91,7 +92,7 @@ impl Job<'_> {
             checkpoint.relative_residual = relative_residual;
         }
         if !draft.owing.contains(&true) {
-            fetch(&mut draft.transfer, Store::Checkpoint, self.attempt, world);
+            fetch(&mut draft.transfer, self.nodes * self.channels, self.attempt, world);
         }
         Ok(())
     }
@@ -103,7 +104,8 @@ impl Job<'_> {
         world: &mut World,
     ) -> Result<(), Snag> {
         let mut draft = self.saving.draft.take().ok_or(Snag::Unfit)?;
-        require(draft.transfer.answer(rank, values, self.nodes * self.channels))?;
+        let is_finite = values.iter().fold(true, |all, value| all & value.is_finite());
+ require(is_finite && draft.transfer.answer(rank, &[values.len()], values))?;
         while let Some((Piece { rank, cells }, values)) = draft.transfer.take() {
             let cells = &self.partition.cells_of(rank)[cells];
             if let Some(Err(error)) = draft.checkpoint.as_mut().map(|c| c.append(cells, &values)) {
@@ -111,7 +113,7 @@ impl Job<'_> {
                 self.saving.fail(&error, world);
             }
         }
-        fetch(&mut draft.transfer, Store::Checkpoint, self.attempt, world);
+        fetch(&mut draft.transfer, self.nodes * self.channels, self.attempt, world);
         if !draft.transfer.is_done() {
             self.saving.draft = Some(draft);
         } else if let Some(checkpoint) = draft.checkpoint {
@@ -128,5 +130,14 @@ impl Job<'_> {
         }
         (self.saving.latest, self.saving.last_time) = (Some(checkpoint), (world.clock)());
         world.client.event(Event::Checkpoint { case: self.case(), iteration });
+    }
+}
+
+/// Asks for as many pieces as there is room for. Each cell has `width` values.
+fn fetch(transfer: &mut Transfer<Vec<f64>>, width: usize, attempt: Attempt, world: &mut World) {
+    while let Some(Piece { rank, cells }) = transfer.ask() {
+        transfer.expect(vec![cells.len() * width]);
+        let order = Order::Fetch { start: cells.start as u32, end: cells.end as u32 };
+        (world.command)(Command::Order(attempt, rank, order));
     }
 }

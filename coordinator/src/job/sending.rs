@@ -67,7 +67,7 @@ impl Job<'_> {
                 case.source = case.source.select(&[]);
                 return self.send(Cargo::Case(case), world);
             }
-            Cargo::Case(_) => self.solve(world),
+            Cargo::Case(_) => return self.solve(world),
         }
         Ok(())
     }
@@ -85,17 +85,22 @@ impl Job<'_> {
     }
 
     pub(super) fn send_case(&mut self, world: &mut World) -> Result<(), RunError> {
-        let case = Box::new(world.client.case(self.case()).map_err(RunError::Client)?);
+        let mut case = Box::new(world.client.case(self.case()).map_err(RunError::Client)?);
+        if self.is_in_process() {
+            case.source = case.source.select(self.partition.cells_of(0));
+        }
         self.channels = case.channels();
         let goes_whole = self.is_in_process() || case.sampled().is_empty();
         self.send(if goes_whole { Cargo::Case(case) } else { Cargo::Samples(case) }, world)
     }
 
-    fn solve(&mut self, world: &mut World) {
+    fn solve(&mut self, world: &mut World) -> Result<(), RunError> {
         (0..self.partition.workers()).for_each(|rank| self.order(rank, Order::Solve, world));
         let from_checkpoint = self.saving.on_solve((world.clock)());
+        self.end_result(world)?;
         let unknowns = self.report.unknowns;
         world.client.event(Event::Solving { case: self.case(), unknowns, from_checkpoint });
         self.await_all(Stage::Solving(None));
+ Ok(())
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use gravfem_field::Answer;
 use gravfem_node::message::{Attempt, Greeting, Reply, ToCoordinator, ToWorker, Trouble};
 use gravfem_node::{Effect, Outcome, Worker};
 
@@ -100,10 +101,13 @@ impl Process {
     }
 
     fn garble(&self, mut message: ToCoordinator) -> ToCoordinator {
-        if let (true, ToCoordinator::Work(_, Reply::Values(_, values))) =
-            (self.garbles, &mut message)
-        {
-            values.push(0.0);
+        match &mut message {
+            ToCoordinator::Work(_, reply) if self.garbles => match reply {
+                Reply::Values(values) | Reply::Answer(Answer::Values(values), _) => values.push(0.0),
+                Reply::Extract(extract) => extract.values.push(0.0),
+                _ => {}
+            },
+            _ => {}
         }
         message
     }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use gravfem_node::message::{BEATS_PER_TIMEOUT, Order, Store, ToWorker};
+use gravfem_node::message::{BEATS_PER_TIMEOUT, Order, ToWorker};
 
 /// Virtual time is counted in steps.
 pub const BEAT: u64 = 4;
@@ -108,13 +108,15 @@ pub enum Moment {
     Solve,
     Checkpoint,
     Output,
+    /// A briefing or a question.
+    Sums,
     Halt,
     Guess,
 }
 
 impl Moment {
     /// The last two come only after a fault.
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Join,
         Self::Assign,
         Self::Piece,
@@ -122,6 +124,7 @@ impl Moment {
         Self::Solve,
         Self::Checkpoint,
         Self::Output,
+        Self::Sums,
         Self::Halt,
         Self::Guess,
     ];
@@ -135,7 +138,8 @@ impl Moment {
             ToWorker::Work(_, Order::Assemble(..)) => Self::SetUp,
             ToWorker::Work(_, Order::Guess(_)) => Self::Guess,
             ToWorker::Work(_, Order::Solve) => Self::Solve,
-            ToWorker::Work(_, Order::Fetch { store: Store::Result, .. }) => Self::Output,
+            ToWorker::Work(_, Order::Extract { .. }) => Self::Output,
+ ToWorker::Work(_, Order::Brief(_) | Order::Ask(_)) => Self::Sums,
             ToWorker::Work(..) => Self::Checkpoint,
         })
     }
@@ -168,7 +172,7 @@ impl Schedule {
         let fault = |dice: &mut Dice| {
             let (kind, moment) = (dice.pick(&Kind::ALL), dice.pick(&Moment::ALL));
             let occasions = match moment {
-                Moment::Piece | Moment::Checkpoint | Moment::Output => 24,
+                Moment::Piece | Moment::Checkpoint | Moment::Output | Moment::Sums => 24,
                 Moment::Solve | Moment::Guess => 2 * wanted,
                 _ => wanted,
             };

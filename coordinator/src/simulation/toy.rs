@@ -2,18 +2,22 @@
 //! from another attempt. A cell's answer is its load plus the sum of all loads.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 
 use gravfem_body::{Quantity, Source};
 use gravfem_fem::{CaseReport, Exterior, Settings};
-use gravfem_mesh::{CellField, Cells, Frame, NONE};
-use gravfem_node::message::{Assignment, Effort, Order, Reply, Store};
-use gravfem_node::{Case, Outcome};
+use gravfem_field::{Answer, Ball, Extract, Question, Request, Sums};
+use gravfem_mesh::{CellField, Cells, Domain, Frame, NONE};
+use gravfem_node::message::{Assignment, Effort, Order, Reply};
+use gravfem_node::{Briefing, Case, Outcome};
 
-use crate::client::{Client, ClientError, Event};
+use crate::client::{Client, ClientError, Event, Numbered};
 
 pub const CASES: [usize; 2] = [3, 1];
 const CELLS: u32 = 12;
 const WIDTH: usize = 3;
+/// For each solved case. One more comes before the solve.
+const QUESTIONS: usize = 9;
 
 /// Each iteration leaves this much of the error.
 const RATE: f64 = 1.0 / 16.0;
@@ -50,6 +54,16 @@ fn loads(case: usize) -> Vec<f64> {
     (0..CELLS as usize * WIDTH).map(|k| (1 + k * k + 100 * case) as f64).collect()
 }
 
+/// Its answer is its number, and the mark of the source that the worker was given.
+fn question(number: usize) -> Numbered {
+    (number, Question::Reference(vec![[number as f64; 3]]))
+}
+
+fn source(case: usize) -> Source {
+    let field = CellField { order: 1, width: WIDTH as u32, values: loads(case).into() };
+    Source::at_rest(vec![Some(Quantity::Sampled(field))])
+}
+
 /// Checks each result as it comes.
 #[derive(Default)]
 pub struct Checker {
@@ -57,14 +71,38 @@ pub struct Checker {
     pub finished: Vec<usize>,
     pub has_resumed: bool,
     open: Option<(usize, Vec<(u32, u32)>)>,
+    /// The case that was prepared last, and the answers since then or since its result began.
+    answered: (usize, Vec<usize>),
     saved: Option<(usize, u32)>,
 }
 
+impl Checker {
+    fn assert_answered(&mut self, case: usize, numbers: std::ops::Range<usize>) {
+        self.answered.1.sort_unstable();
+        assert_eq!(self.answered, (case, numbers.collect()), "each question is answered once");
+    }
+}
+
 impl Client for Checker {
+    fn prepare(&mut self, index: usize) -> Result<(Arc<Sums>, Option<Numbered>), ClientError> {
+        let domain = Domain { frame: settings().frame, cells: strip(), regions: Vec::new() };
+        let sums = Sums::new(Ball::new(domain.into(), None), source(index).into(), index as f64, None);
+        if let Some(case) = self.open.as_ref().map(|open| open.0).filter(|&case| case != index) {
+            self.assert_answered(case, 0..QUESTIONS);
+        }
+        self.answered = (index, Vec::new());
+        Ok((sums.into(), Some(question(QUESTIONS))))
+    }
+
+    fn answer(&mut self, number: usize, answer: Answer) {
+        let exact = vec![number as f64, self.answered.0 as f64, f64::from(CELLS), 0.0];
+        assert_eq!(answer, Answer::Values(exact), "a wrong answer from the sums");
+        self.answered.1.push(number);
+    }
+
     fn case(&mut self, index: usize) -> Result<Case, ClientError> {
-        let field = CellField { order: 1, width: WIDTH as u32, values: loads(index).into() };
-        let source = Source::at_rest(vec![Some(Quantity::Sampled(field))]);
-        Ok(Case { source, ..Case::default() })
+        self.assert_answered(index, QUESTIONS..QUESTIONS + 1);
+        Ok(Case { source: source(index), ..Case::default() })
     }
 
     fn event(&mut self, event: Event) {
@@ -82,12 +120,17 @@ impl Client for Checker {
         }
     }
 
-    fn begin_result(&mut self, index: usize, _: &CaseReport) -> Result<(), ClientError> {
-        self.open = Some((index, Vec::new()));
-        Ok(())
+    fn begin_result(&mut self, index: usize, _: &CaseReport) -> Result<Vec<Numbered>, ClientError> {
+        assert!(self.open.as_ref().is_none_or(|open| open.0 == index), "a result was never ended");
+        (self.open, self.answered) = (Some((index, Vec::new())), (index, Vec::new()));
+        Ok((0..QUESTIONS).map(question).collect())
     }
 
-    fn piece(&mut self, worker: u32, cells: &[u32], values: &[f64]) -> Result<(), ClientError> {
+    fn request(&mut self, _: &[u32]) -> Request {
+        Request { values: true, ..Request::default() }
+    }
+
+    fn piece(&mut self, worker: u32, cells: &[u32], Extract { values, .. }: Extract) -> Result<(), ClientError> {
         let (case, seen) = self.open.as_mut().expect("a piece outside a result");
         let loads = loads(*case);
         let total: f64 = loads.iter().sum();
@@ -102,6 +145,9 @@ impl Client for Checker {
 
     fn end_result(&mut self) -> Result<(), ClientError> {
         let (case, mut seen) = self.open.take().expect("an end with no beginning");
+        if self.answered.0 == case {
+ self.assert_answered(case, 0..QUESTIONS);
+ }
         let mut before = BTreeMap::new();
         let mut turn = |&(worker, _): &(u32, u32)| {
             (*before.entry(worker).and_modify(|count| *count += 1).or_insert(0), worker)
@@ -133,6 +179,9 @@ pub struct Engine {
     cells: usize,
     samples: Vec<f64>,
     guess: Vec<f64>,
+    /// The cells of the body that it was given, and the mark of the source.
+    body: usize,
+    mark: Option<f64>,
     values: Vec<f64>,
 }
 
@@ -151,6 +200,8 @@ impl Engine {
             cells: 0,
             samples: Vec::new(),
             guess: Vec::new(),
+ body: 0,
+ mark: None,
             values: Vec::new(),
         }
     }
@@ -200,11 +251,23 @@ impl Engine {
                 self.values.resize(self.loads.len(), 0.0);
                 self.begin_round(1.0);
             }
-            Order::Fetch { start, end, .. } => {
-                let part = self.values[start as usize * WIDTH..end as usize * WIDTH].to_vec();
-                self.reply(Reply::Values(Store::Result, part));
+            Order::Extract { start, end, .. } => {
+                let values = self.values[start as usize * WIDTH..end as usize * WIDTH].to_vec();
+                self.reply(Reply::Extract(Extract { values, ..Extract::default() }.into()));
             }
-            Order::SetUp(..) | Order::Checkpoint => unreachable!(),
+            Order::Brief(briefing) => {
+                match *briefing {
+                    Briefing::Cells { portion, .. } => self.body += portion.cells.count(),
+                    Briefing::Source { gravitational_constant, .. } => self.mark = Some(gravitational_constant),
+                    _ => self.mark = None,
+                }
+                self.reply(Reply::Briefed);
+            }
+            Order::Ask(Question::Reference(points)) => {
+                let values = vec![points[0][0], self.mark.expect("a question with no source"), self.body as f64, 0.0];
+                self.reply(Reply::Answer(Answer::Values(values), Effort::default()));
+            }
+            Order::SetUp(..) | Order::Checkpoint | Order::Fetch { .. } | Order::Ask(_) => unreachable!(),
         }
     }
 

@@ -157,10 +157,7 @@ impl Masses {
 
 /// Each point's code, bits and index. Points near each other open the same parts of a tree.
 pub fn morton_order(points: &[Point]) -> Vec<(u32, [u64; 3], usize)> {
-    let key = |k: usize| {
-        let squeezed = points[k].map(|x| x / (1.0 + x.abs()));
-        (Cube::AROUND_UNIT_BALL.morton_code(squeezed), points[k].map(f64::to_bits), k)
-    };
+    let key = |k: usize| (Cube::of_space(points[k]), points[k].map(f64::to_bits), k);
     let mut order: Vec<_> = (0..points.len()).into_par_iter().with_min_len(1024).map(key).collect();
     order.par_sort_unstable();
     order

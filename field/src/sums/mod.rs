@@ -42,4 +42,5 @@ mod values;
 
 pub use moments::Multipoles;
 pub use sensitivity::cell_gravity;
-pub use values::{Errors, Sums};
+pub use masses::Stop;
+pub use values::{Errors, Reference, Sums};

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use gravfem_body::{Field, Quantity, Source};
 use gravfem_fem::{Integrals, Settings};
-use gravfem_mesh::vector::{Point, distance, norm, sub, unit};
+use gravfem_mesh::vector::{Point, norm, sub, unit};
 use rayon::prelude::*;
 
 use super::group::DIFFERENCE_STEP;
@@ -17,9 +17,8 @@ use crate::ball::{Ball, once};
 use crate::caveats::{self, Caveats};
 use crate::elements::FieldValue;
 use crate::layers::Boundary;
+use crate::question::{FieldSize, Survey};
 
-/// What rounding leaves, relative to the body's own pull.
-const ROUNDING: f64 = 1e-15;
 /// In radii of the body: about what is lost in typing a point that is on a surface.
 const TYPING_ERROR: f64 = 1e-7;
 
@@ -42,6 +41,9 @@ impl Errors {
     /// An estimate over the gap to the reference, which has errors of its own.
     pub const SAFETY: f64 = 1.5;
 }
+
+/// Sums that are finer, have their samples elsewhere, and put back what a mesh's faces miss.
+pub struct Reference(Masses);
 
 /// Under a tide or a load they are of the load alone. Nothing is worked out until it is asked for.
 pub struct Sums {
@@ -140,47 +142,54 @@ impl Sums {
         jets.into_par_iter().with_min_len(1024).map(value).collect()
     }
 
-    pub fn has_volumes(&self) -> bool {
-        self.masses().has_volumes()
+    /// Whether its source fits its body, if they came from elsewhere.
+    pub fn is_sound(&self) -> bool {
+        let (cells, mut layers) = (&self.ball.domain.cells, self.ball.layers.iter());
+        let sources = || [&self.source].into_iter().chain(&self.finer);
+        self.gravitational_constant.is_finite()
+            && sources().all(|source| source.validate(cells).is_ok())
+            && layers.all(|own| sources().all(|source| own.boundaries.len() + 1 == source.density.len()))
     }
 
-    /// About the size of gravity at the surface, were no part of the source to cancel another.
-    pub fn pull(&self) -> f64 {
-        let masses = self.masses();
-        self.gravitational_constant * masses.atlas.frame.radius_in_metres() * masses.extent[0]
+    fn size(&self) -> FieldSize {
+        let (masses, frame) = (self.masses(), self.masses().atlas.frame);
+        FieldSize {
+            pull: self.gravitational_constant * frame.radius_in_metres() * masses.extent[0],
+            centre: frame.centre,
+            radius: [frame.radius, frame.radius_in_metres()],
+            dim: masses.atlas.dim as u8,
+        }
     }
 
-    /// The errors of values at some points, however they were found: their gaps to sums that are
-    /// finer, have their samples elsewhere, and put back what a mesh's faces miss.
-    pub fn errors(&self, points: &[Point], values: &[FieldValue]) -> Vec<Errors> {
-        self.errors_until(points, values, &|| false)
+    /// See [`crate::Question::Survey`].
+    pub fn survey(&self, degree: Option<u32>, with_integrals: bool) -> Survey {
+        let hidden = self.hidden_degree();
+        let (centre, load) = (self.ball.domain.frame.centre, self.source.forcing.iter().flat_map(|own| &own.load));
+        Survey {
+            hidden_degree: hidden as u32,
+            has_volumes: self.masses().has_volumes(),
+            size: self.size(),
+            integrals: with_integrals.then(|| self.integrals()),
+            load_mass: load.map(|_| self.masses().integrals(centre).mass).next(),
+            multipoles: degree.map(|degree| self.multipoles(hidden.max(degree as usize)).into()),
+            fault: self.masses().atlas.fault(),
+        }
     }
 
-    /// The errors mean nothing if it was stopped.
-    pub fn errors_until(
-        &self,
-        points: &[Point],
-        values: &[FieldValue],
-        is_stopped: Stop,
-    ) -> Vec<Errors> {
-        let reference = self.resolved(self.finer.as_ref().unwrap_or(&self.source).clone(), true);
-        let (frame, pull) = (reference.atlas.frame, self.pull());
-        let errors = |((&point, value), better): ((&Point, &FieldValue), FieldValue)| {
-            let away = norm(frame.to_ball(point)).max(1.0);
-            let pull = pull / away.powi(reference.atlas.dim as i32 - 1);
-            let depth = better.potential.abs().max(pull * away * frame.radius_in_metres());
-            Errors {
-                potential: Errors::SAFETY * (value.potential - better.potential).abs()
-                    + ROUNDING * depth,
-                gravity: Errors::SAFETY * distance(value.gravity, better.gravity) + ROUNDING * pull,
-            }
-        };
-        points
-            .iter()
-            .zip(values)
-            .zip(self.values(&reference, points, false, is_stopped))
-            .map(errors)
-            .collect()
+    pub fn reference(&self) -> Reference {
+        Reference(self.resolved(self.finer.as_ref().unwrap_or(&self.source).clone(), true))
+    }
+
+    /// The values mean nothing if it was stopped.
+    pub fn of_reference(&self, reference: &Reference, points: &[Point], is_stopped: Stop) -> Vec<FieldValue> {
+        self.values(&reference.0, points, false, is_stopped)
+    }
+
+    /// The errors of values at some points, however they were found: their gaps to the reference. They
+    /// mean nothing if it was stopped.
+    pub fn errors_until(&self, points: &[Point], values: &[FieldValue], is_stopped: Stop) -> Vec<Errors> {
+        let (better, size) = (self.of_reference(&self.reference(), points, is_stopped), self.size());
+        (0..points.len()).map(|k| size.errors(points[k], &values[k], &better[k])).collect()
     }
 
     /// Of the undisplaced density, about the outer sphere's centre.
@@ -191,12 +200,6 @@ impl Sums {
         }
         let still = Source::at_rest(self.source.density.clone());
         self.resolved(still.into(), false).integrals(centre)
-    }
-
-    /// In kg, if there is a load.
-    pub fn load_mass(&self) -> Option<f64> {
-        self.source.forcing.as_ref()?.load.as_ref()?;
-        Some(self.masses().integrals(self.ball.domain.frame.centre).mass)
     }
 
     /// About the outer sphere's centre.
@@ -219,11 +222,6 @@ impl Sums {
             .min(affordable as usize)
             .max(of_zones)
             .clamp(if has_facets { 64 } else { 32 }, Settings::MAX_LMAX as usize)
-    }
-
-    /// A point of the true body at which the source is not finite, and so was taken for zero.
-    pub fn fault(&self) -> Option<Point> {
-        self.masses.get()?.atlas.fault()
     }
 
     /// For points that lie where their values jump. `what` names them.

@@ -8,7 +8,7 @@ use super::sound_set_up;
 use crate::case::Case;
 use crate::decode_any_frame;
 use crate::frame::{PARCEL_VALUES, parse, to_bytes};
-use crate::message::{Order, Parcel, Reply, Store, ToCoordinator, ToWorker};
+use crate::message::{Order, Parcel, Reply, ToCoordinator, ToWorker};
 
 fn samples() -> [Vec<u8>; 4] {
     let (subdomain, settings) = sound_set_up();
@@ -19,7 +19,7 @@ fn samples() -> [Vec<u8>; 4] {
         to_bytes(&ToWorker::Work(1, Order::Cells(portion))),
         to_bytes(&ToWorker::Work(1, Order::SetUp(Box::new(subdomain), settings))),
         to_bytes(&ToWorker::Work(1, Order::Case(Box::new(case)))),
-        to_bytes(&ToCoordinator::Work(1, Reply::Values(Store::Result, vec![1.5; 9]))),
+        to_bytes(&ToCoordinator::Work(1, Reply::Values(vec![1.5; 9]))),
     ]
     .map(Result::unwrap)
 }

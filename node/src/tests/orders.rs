@@ -6,7 +6,7 @@ use gravfem_fem::{Settings, local_cluster};
 use gravfem_mesh::{Misfit, NONE, Subdomain};
 
 use super::{LOOPBACK, sound_set_up};
-use crate::message::{Assignment, Greeting, Order, Store, ToWorker};
+use crate::message::{Assignment, Greeting, Order, ToWorker};
 use crate::{Effect, Engine, Outcome, Turn, Worker, validate};
 
 #[test]
@@ -45,7 +45,7 @@ fn every_index_and_size_of_a_set_up_is_checked() {
 fn the_engine_refuses_instead_of_crashing() {
     // A lone worker has no rank 1 for a neighbour.
     let (subdomain, settings) = sound_set_up();
-    let fetch = Order::Fetch { store: Store::Result, start: 0, end: 1 };
+    let fetch = Order::Extract { start: 0, end: 1, request: Default::default() };
     for order in [Order::SetUp(Box::new(subdomain), settings), fetch, Order::Guess(vec![0.0])] {
         let (report, outcomes) = mpsc::channel();
         let link = local_cluster(1).remove(0);
@@ -70,7 +70,7 @@ fn the_worker_leaves_a_coordinator_that_asks_the_impossible() {
         let mut worker = assigned(0);
         let values = vec![0.0; 6];
         worker.on_outcome(7, Outcome::Snapshot { relative_residual: 0.1, width: 3, values });
-        let fetch = Order::Fetch { store: Store::Checkpoint, start: 0, end };
+        let fetch = Order::Fetch { start: 0, end };
         worker.on_message(ToWorker::Work(attempt, fetch));
         worker
     };

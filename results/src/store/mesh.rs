@@ -5,9 +5,7 @@ use std::sync::Arc;
 
 use gravfem_body::Outline;
 use gravfem_field::{Ball, Boundary, Layers};
-use gravfem_mesh::spatial::Cube;
 use gravfem_mesh::{Cells, Domain, Frame, Lagrange, NONE, Point};
-use rayon::prelude::*;
 
 use super::binary::{Reader, Signature, Writer};
 use crate::error::Result;
@@ -75,17 +73,7 @@ impl StoredMesh {
                 layers = Some(Layers { boundaries, fill });
             }
         }
-        let is_sound = |layers: &Layers| {
-            let is_solid = layers.fill.is_some() || layers.outlines().any(|o| o.smooth().is_none());
-            let dims = layers.fill.iter().map(|fill| fill.cells.dim).chain([domain.cells.dim]);
-            let is_placed = |(k, boundary): (usize, &Boundary)| {
-                boundary.centre.iter().all(|x| x.is_finite())
-                    && (k + 1..=layers.boundaries.len()).contains(&boundary.outside)
-            };
-            layers.boundaries.iter().enumerate().all(is_placed)
-                && (!is_solid || dims.min() == Some(3))
-        };
-        file.require(layers.iter().all(is_sound), "its layers are impossible")?;
+        file.require(layers.iter().all(|layers| layers.fit(&domain)), "its layers are impossible")?;
         file.require_end()?;
         Ok((Self { checksum: file.checksum, rows }, Ball::new(domain.into(), layers)))
     }
@@ -147,11 +135,7 @@ fn read_cells(file: &mut Reader) -> Result<(Vec<u32>, Domain)> {
 
 /// Each cell's rank in Morton's order.
 fn rows_along_curve(cells: &Cells) -> Vec<u32> {
-    let key = |cell: usize| Cube::AROUND_UNIT_BALL.morton_code(cells.centroid(cell));
-    let mut order: Vec<(u32, u32)> =
-        (0..cells.count()).into_par_iter().map(|cell| (key(cell), cell as u32)).collect();
-    order.par_sort_unstable();
     let mut rows = vec![0; cells.count()];
-    (0..).zip(order).for_each(|(row, (_, cell))| rows[cell as usize] = row);
+    (0..).zip(cells.along_curve()).for_each(|(row, cell)| rows[cell as usize] = row);
     rows
 }

@@ -11,7 +11,7 @@ use gravfem_sphharm::Basis;
 use super::binary::{Reader, Signature, Writer, put};
 use super::mesh::StoredMesh;
 use crate::error::{AtPath, Result};
-use gravfem_field::{Ball, Errors, Heading, Piece, Response, Sums};
+use gravfem_field::{Ball, Errors, Heading, Response, Sums};
 
 const SIGNATURE: Signature = *b"GRAVFEMP";
 /// The number of values that are read at once.
@@ -57,15 +57,16 @@ impl PotentialWriter {
         Ok(Self { start: writer.file.stream_position().at_path(path)?, writer })
     }
 
-    pub fn add(&mut self, mesh: &StoredMesh, piece: Piece) -> Result<()> {
+    pub fn add(&mut self, mesh: &StoredMesh, cells: &[u32], values: &[f64]) -> Result<()> {
+        let width = values.len() / cells.len().max(1);
         let mut rows: Vec<(u32, usize)> =
-            piece.cells.iter().map(|&cell| mesh.rows[cell as usize]).zip(0..).collect();
+            cells.iter().map(|&cell| mesh.rows[cell as usize]).zip(0..).collect();
         rows.sort_unstable();
         let Writer { file, path } = &mut self.writer;
         let mut bytes = Vec::new();
         for run in rows.chunk_by(|a, b| a.0 + 1 == b.0) {
             bytes.clear();
-            run.iter().for_each(|&(_, k)| put(&mut bytes, piece.values_of(k)));
+            run.iter().for_each(|&(_, k)| put(&mut bytes, &values[k * width..][..width]));
             let place = self.start + u64::from(run[0].0) * (bytes.len() / run.len()) as u64;
             file.seek(SeekFrom::Start(place)).and_then(|_| file.write_all(&bytes)).at_path(path)?;
         }
@@ -116,13 +117,7 @@ impl PotentialReader {
                 Sums::new(ball.clone(), source, constant, accuracy)
             });
         }
-        let fits = |sums: &Sums| {
-            let mut layers = ball.layers.iter();
-            sums.gravitational_constant.is_finite()
-                && sums.source.validate(&ball.domain.cells).is_ok()
-                && layers.all(|layers| layers.boundaries.len() + 1 == sums.source.density.len())
-        };
-        file.require(sums.as_ref().map_or(!by_sums, fits), "its source does not fit its mesh")?;
+        file.require(sums.as_ref().map_or(!by_sums, Sums::is_sound), "its source does not fit its mesh")?;
         let heading =
             Heading { order, linearised, truncated, by_sums, lmax, logarithm, surface, response };
         Ok(Self {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use gravfem_body::PointList;
 use gravfem_fem::{CaseReport, Exterior, Integrals, Settings};
-use gravfem_field::{Ball, Multipoles};
+use gravfem_field::{Ball, Extract, Multipoles};
 use gravfem_mesh::vector::{Matrix, Point, combine, dot, norm, scale};
 use gravfem_mesh::{Cells, Domain, Frame, Lagrange, NONE, Region};
 use gravfem_sphharm::Basis;
@@ -148,12 +148,14 @@ pub fn begin(results: &mut Recorder, ball: &Arc<Ball>, case: usize) {
         },
         ..CaseReport::default()
     };
-    let moments = Multipoles {
-        basis: Basis::new(dim, 0),
-        radius: FRAME.radius_in_metres(),
-        values: report.moments.clone(),
-    };
-    results.begin_case(Solved { index: case, report, dofs: 1000, moments, sums: None }).unwrap();
+    let solved = Solved { index: case, report, dofs: 1000, degree: 0, sums: None, survey: None };
+    results.begin_case(solved).unwrap();
+}
+
+pub fn end(results: &mut Recorder, ball: &Ball) -> Result<()> {
+    let basis = Basis::new(ball.domain.cells.dim(), 0);
+    let moments = Multipoles { values: vec![5e15 * basis.constant()], radius: FRAME.radius_in_metres(), basis };
+    results.end_case(&moments, &mut |_, _, _| Vec::new()).map(drop)
 }
 
 /// Sends the share of one worker of several, which is every so-manyth cell.
@@ -168,13 +170,13 @@ pub fn send(results: &mut Recorder, ball: &Arc<Ball>, worker: u32, workers: usiz
             mapped.iter().map(|at| scale(FRAME.to_user(at.position), FRAME.metres_per_unit));
         values.extend(metres.map(potential));
     }
-    results.piece(worker, &share, &values).unwrap();
+    results.piece(worker, &share, &Extract { values, ..Extract::default() }).unwrap();
 }
 
 pub fn solve(results: &mut Recorder, ball: &Arc<Ball>, case: usize, workers: usize) {
     begin(results, ball, case);
     (0..workers as u32).rev().for_each(|worker| send(results, ball, worker, workers));
-    results.end_case(&mut |_, _, _| Vec::new()).unwrap();
+    end(results, ball).unwrap();
 }
 
 /// Solves every case that is not finished.
