@@ -25,6 +25,7 @@ from harness import (
     table,
     timed,
 )
+from jobs import pool, whole_jobs
 from surfaces import degree, eros, facets
 from tides import tides
 
@@ -135,25 +136,6 @@ def memory() -> None:
     table("Memory, in GB", ["job", "`check` expects", "peak", "ratio"], rows)
 
 
-def random_points(count: int, radius: float) -> Path:
-    """Evenly spread in distance from the origin, so that there are many both inside and out."""
-    random = np.random.default_rng(1)
-    points = random.normal(size=(count, 3))
-    points *= (radius * random.random(count) / np.linalg.norm(points, axis=1))[:, None]
-    np.savetxt(WORK / "points.csv", points, delimiter=",", header="x,y,z", comments="", fmt="%.9g")
-    return WORK / "points.csv"
-
-
-def probes() -> None:
-    job = offset_sphere(0.025)
-    plain = solve(job, NO_ESTIMATE, repeats=2)
-    listed = f"output.probes={random_points(10**6, 1.5)}"
-    runs = [solve(job, NO_ESTIMATE, listed, f"output.values={way}") for way in ("sums", "elements")]
-    extra = [(run.wall - run.work) - (plain.wall - plain.work) for run in runs]
-    header = ["from the sums (s)", "from the elements (s)", "solve (s)"]
-    table("A million probes, read and written", header, [[*extra, plain.seconds("solve")]])
-
-
 def from_python() -> None:
     staged = subprocess.check_output([ROOT / "python/stage", "--release"], text=True).strip()
     twins: list[list[str | Path]] = [
@@ -175,13 +157,14 @@ def kernels() -> None:
 
 
 PARTS = {
+    "jobs": whole_jobs,
+    "pool": pool,
     "peer": against_peer,
     "nine-digits": nine_digits,
     "exteriors": exteriors,
     "threads": threads,
     "scaling": scaling,
     "memory": memory,
-    "probes": probes,
     "cases": further_cases,
     "defaults": defaults,
     "python": from_python,

@@ -45,7 +45,8 @@ pub(crate) fn with_room(team: &[Contact], needs: Vec<f64>, more: f64) -> Vec<boo
     }
     let has_room = |(Contact { memory, .. }, need): (&Contact, f64)| {
         let total = of_machines.entry(memory.machine).or_default();
-        let fits = need + more <= FULL * memory.own as f64 && *total + more <= FULL * memory.of_machine as f64;
+        let fits = need + more <= FULL * memory.own as f64
+            && *total + more <= FULL * memory.of_machine as f64;
         *total += if fits { more } else { 0.0 };
         fits
     };

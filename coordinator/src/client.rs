@@ -46,7 +46,11 @@ pub trait Client {
 
     /// Returns the questions for its sums. After a fault this comes again for the same case, with no
     /// `end_result` before it. The pieces and answers since the last call are then void.
-    fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<Vec<Numbered>, ClientError>;
+    fn begin_result(
+        &mut self,
+        index: usize,
+        report: &CaseReport,
+    ) -> Result<Vec<Numbered>, ClientError>;
 
     /// What is wanted of the solution in some of the domain's cells.
     fn request(&mut self, cells: &[u32]) -> Request;
@@ -97,7 +101,10 @@ pub enum Event {
         iteration: u32,
     },
     /// About this share of what is wanted of a solved case has come.
-    Collecting { case: usize, share: f64 },
+    Collecting {
+        case: usize,
+        share: f64,
+    },
     /// A fault or a refusal that the run goes on from. The user should see it.
     Notice(String),
 }

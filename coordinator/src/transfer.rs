@@ -46,8 +46,8 @@ impl<T: Default> Transfer<T> {
     /// Of the latest piece's answer.
     pub fn expect(&mut self, lengths: Vec<usize>) {
         if let Some(latest) = self.asked.back_mut() {
- latest.1 = lengths;
- }
+            latest.1 = lengths;
+        }
     }
 
     /// Nothing is wanted of the latest piece.
@@ -57,7 +57,8 @@ impl<T: Default> Transfer<T> {
 
     /// Files a worker's next answer, if one was asked for and has these lengths.
     pub fn answer(&mut self, rank: usize, lengths: &[usize], answer: T) -> bool {
-        let open = self.asked.iter_mut().find(|(piece, _, got)| piece.rank == rank && got.is_none());
+        let open =
+            self.asked.iter_mut().find(|(piece, _, got)| piece.rank == rank && got.is_none());
         let Some((_, wanted, got)) = open else { return false };
         *got = (lengths == wanted).then_some(answer);
         got.is_some()

@@ -35,7 +35,9 @@ impl Numbers for FieldValue {
     }
 
     fn get(numbers: &[f64]) -> Self {
-        let row = |k: usize| numbers.get(1 + 3 * k..4 + 3 * k).map_or([0.0; 3], |own| [own[0], own[1], own[2]]);
+        let row = |k: usize| {
+            numbers.get(1 + 3 * k..4 + 3 * k).map_or([0.0; 3], |own| [own[0], own[1], own[2]])
+        };
         Self { potential: numbers[0], gravity: row(0), gradient: [1, 2, 3].map(row) }
     }
 }

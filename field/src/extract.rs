@@ -25,7 +25,10 @@ pub struct Request {
 
 #[derive(Clone, Copy, Debug, PartialEq, Archive, Serialize, Deserialize)]
 pub enum Sampled {
-    Field { channel: Channel, with_tensor: bool },
+    Field {
+        channel: Channel,
+        with_tensor: bool,
+    },
     /// The displacement and the stress.
     Strain,
 }
@@ -98,7 +101,9 @@ impl Request {
     /// What [`Extract::lengths`] must give, for a piece with so many values and nodes in all its cells.
     pub fn lengths(&self, values: usize, nodes: usize) -> Vec<usize> {
         let own = [if self.values { values } else { 0 }, self.nodes.map_or(0, |_| nodes)];
-        own.into_iter().chain(self.samplings.iter().map(|own| own.sites.len() * own.what.width())).collect()
+        own.into_iter()
+            .chain(self.samplings.iter().map(|own| own.sites.len() * own.what.width()))
+            .collect()
     }
 }
 
@@ -130,13 +135,21 @@ impl Extractor {
     }
 
     pub fn sample(&self, piece: Piece, Sampling { what, sites, points }: &Sampling) -> Vec<f64> {
-        let (cells, with_tensor) = (piece.mesh.0, matches!(what, Sampled::Field { with_tensor: true, .. }));
-        let evaluator = self.evaluators[usize::from(with_tensor)].get_or_init(|| Evaluator::new(cells, self.order, with_tensor));
+        let (cells, with_tensor) =
+            (piece.mesh.0, matches!(what, Sampled::Field { with_tensor: true, .. }));
+        let evaluator = self.evaluators[usize::from(with_tensor)]
+            .get_or_init(|| Evaluator::new(cells, self.order, with_tensor));
         let mut first = 0;
         let batches = sites.chunk_by(|a, b| a.0 == b.0).flat_map(|same| same.chunks(BATCH));
-        let batches: Vec<_> = batches.map(|batch| { first += batch.len(); (first - batch.len(), batch) }).collect();
+        let batches: Vec<_> = batches
+            .map(|batch| {
+                first += batch.len();
+                (first - batch.len(), batch)
+            })
+            .collect();
         let of_batch = |scratch: &mut Scratch, &(first, batch): &(usize, &[(u32, Barycentric)])| {
-            let (cell, row) = (piece.cells[batch[0].0 as usize] as usize, piece.values_of(batch[0].0 as usize));
+            let (cell, row) =
+                (piece.cells[batch[0].0 as usize] as usize, piece.values_of(batch[0].0 as usize));
             let mut read = |channel: Channel| -> Vec<FieldValue> {
                 let values = channel.of(row, evaluator.width());
                 let mut potential = evaluator.in_cell(piece.mesh, cell, &values, scratch);
@@ -144,11 +157,17 @@ impl Extractor {
             };
             let mut numbers = Vec::with_capacity(batch.len() * what.width());
             match (*what, piece.forcing) {
-                (Sampled::Field { channel, .. }, _) => read(channel).iter().for_each(|own| own.put(with_tensor, &mut numbers)),
+                (Sampled::Field { channel, .. }, _) => {
+                    read(channel).iter().for_each(|own| own.put(with_tensor, &mut numbers))
+                }
                 (Sampled::Strain, Some(forcing)) => {
                     let shifts = [0, 1, 2].map(|axis| read(Channel::Shift(axis)));
                     let places: Vec<_> = batch.iter().map(|site| site.1).collect();
-                    for (k, moduli) in moduli(cells, forcing, cell, &points[first..][..batch.len()], &places).into_iter().enumerate() {
+                    for (k, moduli) in
+                        moduli(cells, forcing, cell, &points[first..][..batch.len()], &places)
+                            .into_iter()
+                            .enumerate()
+                    {
                         let own = shifts.each_ref().map(|all| (all[k].potential, all[k].gravity));
                         Some(Strained::new(own, moduli)).put(true, &mut numbers);
                     }
@@ -157,7 +176,12 @@ impl Extractor {
             }
             numbers
         };
-        batches.par_iter().with_min_len(16).map_init(Scratch::default, of_batch).collect::<Vec<_>>().concat()
+        batches
+            .par_iter()
+            .with_min_len(16)
+            .map_init(Scratch::default, of_batch)
+            .collect::<Vec<_>>()
+            .concat()
     }
 
     /// All of a request but the values themselves.
@@ -165,7 +189,11 @@ impl Extractor {
         Extract {
             values: Vec::new(),
             nodes: request.nodes.map(|by_region| self.nodes(piece, by_region)),
-            samples: request.samplings.iter().map(|sampling| self.sample(piece, sampling)).collect(),
+            samples: request
+                .samplings
+                .iter()
+                .map(|sampling| self.sample(piece, sampling))
+                .collect(),
         }
     }
 }

@@ -63,13 +63,18 @@ impl Layers {
 
     /// Its boundaries, as bytes.
     pub fn encode(&self) -> Vec<u8> {
-        let parts = |own: &Boundary| (own.outline.clone(), (own.centre, (own.outside as u32, own.simplified)));
+        let parts = |own: &Boundary| {
+            (own.outline.clone(), (own.centre, (own.outside as u32, own.simplified)))
+        };
         self.boundaries.iter().map(parts).collect::<Vec<_>>().encode()
     }
 
     pub fn decode(bytes: &[u8], fill: Option<Arc<Domain>>) -> Option<Self> {
-        let boundary = |(outline, (centre, (outside, simplified))): (_, (_, (u32, _)))| {
-            Boundary { outline, centre, outside: outside as usize, simplified }
+        let boundary = |(outline, (centre, (outside, simplified))): (_, (_, (u32, _)))| Boundary {
+            outline,
+            centre,
+            outside: outside as usize,
+            simplified,
         };
         Some(Self { boundaries: Vec::decode(bytes)?.into_iter().map(boundary).collect(), fill })
     }

@@ -86,9 +86,15 @@ impl NodeBasis {
     pub(crate) fn nodes(&self, piece: Piece, by_region: bool) -> Nodes {
         let width = piece.values.len() / piece.cells.len().max(1);
         let length = piece.cells.len().div_ceil(piece.cells.len().div_ceil(PATCH).max(2)).max(1);
-        let patches = piece.cells.par_chunks(length).zip(piece.values.par_chunks(length * width.max(1)));
+        let patches =
+            piece.cells.par_chunks(length).zip(piece.values.par_chunks(length * width.max(1)));
         let of_patch = |(cells, values)| self.of_patch(Piece { cells, values, ..piece }, by_region);
-        patches.map(of_patch).collect::<Vec<_>>().into_iter().reduce(Nodes::append).unwrap_or_default()
+        patches
+            .map(of_patch)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .reduce(Nodes::append)
+            .unwrap_or_default()
     }
 
     fn of_patch(&self, piece: Piece, by_region: bool) -> Nodes {
@@ -109,12 +115,18 @@ impl NodeBasis {
             let cell = piece.cells[k] as usize;
             self.map(cells, cell, &mut map);
             nodes.is_mirrored.push(map.duals.iter().map(|own| own.1).sum::<f64>() < 0.0);
-            self.evaluate(piece, &map, &piece.values_of(k)[..self.solution.width], |j, value, gravity| {
-                let (at, weight) = (numbers[j] as usize, map.duals[j].1.abs());
-                nodes.points[at] = scale(frame.to_user(map.mapped[j].position), frame.metres_per_unit);
-                (nodes.potential[at], weights[at]) = (value, weights[at] + weight);
-                nodes.gravity[at] = add_scaled(nodes.gravity[at], weight, gravity);
-            });
+            self.evaluate(
+                piece,
+                &map,
+                &piece.values_of(k)[..self.solution.width],
+                |j, value, gravity| {
+                    let (at, weight) = (numbers[j] as usize, map.duals[j].1.abs());
+                    nodes.points[at] =
+                        scale(frame.to_user(map.mapped[j].position), frame.metres_per_unit);
+                    (nodes.potential[at], weights[at]) = (value, weights[at] + weight);
+                    nodes.gravity[at] = add_scaled(nodes.gravity[at], weight, gravity);
+                },
+            );
             let Some(forcing) = forcing else { continue };
             for (j, own) in self.strained(piece, forcing, k, &map).into_iter().enumerate() {
                 let (at, weight) = (numbers[j] as usize, map.duals[j].1.abs());
@@ -123,8 +135,16 @@ impl NodeBasis {
                 terms.for_each(|(sum, term)| *sum += weight * term);
             }
         }
-        nodes.gravity.iter_mut().zip(&weights).for_each(|(sum, weight)| *sum = sum.map(|g| g / weight));
-        nodes.stress.iter_mut().zip(&weights).for_each(|(sum, weight)| *sum = sum.map(|s| s / weight));
+        nodes
+            .gravity
+            .iter_mut()
+            .zip(&weights)
+            .for_each(|(sum, weight)| *sum = sum.map(|g| g / weight));
+        nodes
+            .stress
+            .iter_mut()
+            .zip(&weights)
+            .for_each(|(sum, weight)| *sum = sum.map(|s| s / weight));
         Nodes { numbers, ..nodes }
     }
 
@@ -137,11 +157,17 @@ impl NodeBasis {
         let mut shifts = vec![[(0.0, [0.0; 3]); 3]; map.mapped.len()];
         for axis in 0..3 {
             let values = Channel::Shift(axis).of(piece.values_of(k), self.solution.width);
-            self.evaluate(piece, map, &values, |j, value, slope| shifts[j][usize::from(axis)] = (value, slope));
+            self.evaluate(piece, map, &values, |j, value, slope| {
+                shifts[j][usize::from(axis)] = (value, slope)
+            });
         }
         let points: Vec<Point> = map.mapped.iter().map(|at| frame.to_user(at.position)).collect();
         let moduli = moduli(cells, forcing, cell, &points, &self.geometry.points);
-        shifts.into_iter().zip(moduli).map(|(shifts, moduli)| Strained::new(shifts, moduli)).collect()
+        shifts
+            .into_iter()
+            .zip(moduli)
+            .map(|(shifts, moduli)| Strained::new(shifts, moduli))
+            .collect()
     }
 
     /// Numbers the nodes as `[cell][node]`, and counts them.
@@ -175,7 +201,8 @@ impl NodeBasis {
         cells.map(cell, &self.geometry, mapped);
         duals.clear();
         if !cells.is_curved(cell) {
-            return duals.resize(mapped.len(), (mapped[0].duals(), mapped[0].determinant().signum()));
+            return duals
+                .resize(mapped.len(), (mapped[0].duals(), mapped[0].determinant().signum()));
         }
         let greatest = mapped.iter().map(|at| at.determinant().abs()).fold(0.0, f64::max);
         duals.extend(mapped.iter().map(|at| match at.determinant() / greatest {
@@ -185,11 +212,22 @@ impl NodeBasis {
     }
 
     /// Visits each node with a channel's value and minus its gradient.
-    fn evaluate(&self, piece: Piece, map: &CellMap, values: &[f64], mut visit: impl FnMut(usize, f64, Point)) {
-        let (factor, same_nodes) = (-1.0 / piece.mesh.1.radius_in_metres(), values.len() == map.mapped.len());
-        self.solution.interpolate(values.as_chunks().0, [values[0]], |j, [[change], [a], [b], [c]]| {
-            let value = if same_nodes { values[j] } else { values[0] + change };
-            visit(j, value, scale(combine(&map.duals[j].0, [a, b, c]), factor));
-        });
+    fn evaluate(
+        &self,
+        piece: Piece,
+        map: &CellMap,
+        values: &[f64],
+        mut visit: impl FnMut(usize, f64, Point),
+    ) {
+        let (factor, same_nodes) =
+            (-1.0 / piece.mesh.1.radius_in_metres(), values.len() == map.mapped.len());
+        self.solution.interpolate(
+            values.as_chunks().0,
+            [values[0]],
+            |j, [[change], [a], [b], [c]]| {
+                let value = if same_nodes { values[j] } else { values[0] + change };
+                visit(j, value, scale(combine(&map.duals[j].0, [a, b, c]), factor));
+            },
+        );
     }
 }

@@ -18,9 +18,15 @@ const ROUNDING: f64 = 1e-15;
 #[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
 pub enum Question {
     /// With the multipoles to at least this degree, and to any that the source may hide.
-    Survey { degree: Option<u32>, with_integrals: bool },
+    Survey {
+        degree: Option<u32>,
+        with_integrals: bool,
+    },
     Multipoles(u32),
-    Values { points: Vec<Point>, with_tensor: bool },
+    Values {
+        points: Vec<Point>,
+        with_tensor: bool,
+    },
     /// The values of the finer sums that errors are measured against.
     Reference(Vec<Point>),
 }
@@ -75,7 +81,8 @@ impl FieldSize {
         let pull = self.pull / away.powi(i32::from(self.dim) - 1);
         let depth = better.potential.abs().max(pull * away * self.radius[1]);
         Errors {
-            potential: Errors::SAFETY * (value.potential - better.potential).abs() + ROUNDING * depth,
+            potential: Errors::SAFETY * (value.potential - better.potential).abs()
+                + ROUNDING * depth,
             gravity: Errors::SAFETY * distance(value.gravity, better.gravity) + ROUNDING * pull,
         }
     }
@@ -89,7 +96,11 @@ impl From<Multipoles> for Series {
 
 impl Series {
     pub fn into_multipoles(self, dim: usize) -> Multipoles {
-        Multipoles { basis: Basis::new(dim, self.lmax as usize), radius: self.radius, values: self.values }
+        Multipoles {
+            basis: Basis::new(dim, self.lmax as usize),
+            radius: self.radius,
+            values: self.values,
+        }
     }
 
     fn is_whole(&self, dim: usize) -> bool {
@@ -102,7 +113,9 @@ impl Question {
     /// Whether answering it can do no harm, wherever it came from.
     pub fn is_sound(&self) -> bool {
         match self {
-            Self::Survey { degree, .. } => degree.is_none_or(|degree| degree as usize <= Basis::MAX_DEGREE),
+            Self::Survey { degree, .. } => {
+                degree.is_none_or(|degree| degree as usize <= Basis::MAX_DEGREE)
+            }
             Self::Multipoles(degree) => *degree as usize <= Basis::MAX_DEGREE,
             Self::Values { points, .. } | Self::Reference(points) => {
                 points.as_flattened().iter().all(|x| x.is_finite())
@@ -150,9 +163,15 @@ impl Answerer {
             Answer::Values(numbers)
         };
         match *question {
-            Question::Survey { degree, with_integrals } => Answer::Survey(sums.survey(degree, with_integrals).into()),
-            Question::Multipoles(degree) => Answer::Multipoles(sums.multipoles(degree as usize).into()),
-            Question::Values { ref points, with_tensor } => flat(sums.at_until(points, with_tensor, is_stopped), with_tensor),
+            Question::Survey { degree, with_integrals } => {
+                Answer::Survey(sums.survey(degree, with_integrals).into())
+            }
+            Question::Multipoles(degree) => {
+                Answer::Multipoles(sums.multipoles(degree as usize).into())
+            }
+            Question::Values { ref points, with_tensor } => {
+                flat(sums.at_until(points, with_tensor, is_stopped), with_tensor)
+            }
             Question::Reference(ref points) => {
                 let reference = self.reference.get_or_insert_with(|| sums.reference());
                 flat(sums.of_reference(reference, points, is_stopped), false)

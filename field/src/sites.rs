@@ -57,7 +57,9 @@ impl Sites {
 
     /// Those in some cells: each cell's position among them, and the site's number.
     fn within<'a>(&'a self, cells: &'a [u32]) -> impl Iterator<Item = (u32, usize)> + 'a {
-        let of_cell = |(k, &cell): (u32, &u32)| self.by_cell.get(cell as usize).iter().map(move |&site| (k, site as usize));
+        let of_cell = |(k, &cell): (u32, &u32)| {
+            self.by_cell.get(cell as usize).iter().map(move |&site| (k, site as usize))
+        };
         (0..).zip(cells).flat_map(of_cell)
     }
 }
@@ -78,20 +80,34 @@ pub trait Sampler {
 }
 
 impl Samples {
-    pub fn begin(sites: &Arc<Sites>, Continued { channel, outside }: &Continued, with_tensor: bool) -> Self {
+    pub fn begin(
+        sites: &Arc<Sites>,
+        Continued { channel, outside }: &Continued,
+        with_tensor: bool,
+    ) -> Self {
         let value = |scratch: &mut Vec<f64>, site: &Site| match *site {
             Site::Outside(point) => outside.at(point, scratch),
             Site::Cell(..) => FieldValue::default(),
         };
         let values = sites.sites.par_iter().map_init(Vec::new, value).collect();
-        Self { sites: Arc::clone(sites), what: Sampled::Field { channel: *channel, with_tensor }, points: None, values }
+        Self {
+            sites: Arc::clone(sites),
+            what: Sampled::Field { channel: *channel, with_tensor },
+            points: None,
+            values,
+        }
     }
 }
 
 impl Samples<Option<Strained>> {
     /// At sites in solids. Any other gets none.
     pub fn of_strain(sites: Arc<Sites>, points: Arc<[Point]>) -> Self {
-        Self { values: vec![None; points.len()], sites, what: Sampled::Strain, points: Some(points) }
+        Self {
+            values: vec![None; points.len()],
+            sites,
+            what: Sampled::Strain,
+            points: Some(points),
+        }
     }
 }
 
@@ -108,7 +124,9 @@ impl<T: Numbers> Sampler for Samples<T> {
     }
 
     fn absorb(&mut self, cells: &[u32], numbers: &[f64]) {
-        for ((_, index), own) in self.sites.within(cells).zip(numbers.chunks_exact(self.what.width())) {
+        for ((_, index), own) in
+            self.sites.within(cells).zip(numbers.chunks_exact(self.what.width()))
+        {
             self.values[index] = T::get(own);
         }
     }

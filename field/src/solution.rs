@@ -89,16 +89,17 @@ impl ElementField {
 
     fn at(&self, sites: &[Site], with_tensor: bool, channel: Channel) -> Vec<FieldValue> {
         let domain = &*self.ball.domain;
-        let evaluator = self.evaluators[usize::from(with_tensor)]
-            .get_or_init(|| Evaluator::new(&domain.cells, self.heading.order as usize, with_tensor));
+        let evaluator = self.evaluators[usize::from(with_tensor)].get_or_init(|| {
+            Evaluator::new(&domain.cells, self.heading.order as usize, with_tensor)
+        });
         let value = |(scratch, harmonics): &mut (Scratch, Vec<f64>), site: &Site| match *site {
             Site::Outside(_) if matches!(channel, Channel::Shift(_)) => FieldValue::default(),
             Site::Outside(point) => {
                 let outside = &self.outsides[match channel {
- Channel::Response => 1,
- Channel::Source => 2,
- _ => 0,
- }];
+                    Channel::Response => 1,
+                    Channel::Source => 2,
+                    _ => 0,
+                }];
                 outside
                     .get_or_init(|| self.heading.continued(domain, channel).outside)
                     .at(point, harmonics)

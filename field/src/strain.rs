@@ -60,29 +60,29 @@ impl Numbers for Option<Strained> {
     }
 }
 
-    /// The bulk and the shear modulus at points of a cell, given in both ways.
-    pub(crate) fn moduli(
-        cells: &Cells,
-        forcing: &Forcing,
-        cell: usize,
-        points: &[Point],
-        places: &[Barycentric],
-    ) -> Vec<[f64; 2]> {
-        let [bulk, shear] = forcing.moduli.each_ref().map(|regions| {
-            let mut values = vec![0.0; points.len()];
-            match &regions[cells.regions[cell] as usize] {
-                Some(Quantity::Field(field)) => field.evaluate(points, &mut values),
-                Some(Quantity::Sampled(field)) => {
-                    Lagrange::new(3, field.order.into())
-                        .tabulate(places)
-                        .write_values(field.values_of(cell), &mut values);
-                }
-                None => {}
+/// The bulk and the shear modulus at points of a cell, given in both ways.
+pub(crate) fn moduli(
+    cells: &Cells,
+    forcing: &Forcing,
+    cell: usize,
+    points: &[Point],
+    places: &[Barycentric],
+) -> Vec<[f64; 2]> {
+    let [bulk, shear] = forcing.moduli.each_ref().map(|regions| {
+        let mut values = vec![0.0; points.len()];
+        match &regions[cells.regions[cell] as usize] {
+            Some(Quantity::Field(field)) => field.evaluate(points, &mut values),
+            Some(Quantity::Sampled(field)) => {
+                Lagrange::new(3, field.order.into())
+                    .tabulate(places)
+                    .write_values(field.values_of(cell), &mut values);
             }
-            values
-        });
-        bulk.into_iter().zip(shear).map(Into::into).collect()
-    }
+            None => {}
+        }
+        values
+    });
+    bulk.into_iter().zip(shear).map(Into::into).collect()
+}
 
 impl Ball {
     /// How far the mesh's surfaces are from the true ones, in radii. It uses only what is stored, so

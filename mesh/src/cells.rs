@@ -260,13 +260,17 @@ impl Cells {
         fn pick<T: Copy + Send + Sync>(all: &[T], order: &[u32]) -> Vec<T> {
             order.par_iter().map(|&cell| all[cell as usize]).collect()
         }
-        let lists = || (pick(&self.corners, order), pick(&self.regions, order), pick(&self.outer_faces, order));
-        let mut part = Self { dim: self.dim, geometry_order: self.geometry_order, ..Self::default() };
+        let lists = || {
+            (pick(&self.corners, order), pick(&self.regions, order), pick(&self.outer_faces, order))
+        };
+        let mut part =
+            Self { dim: self.dim, geometry_order: self.geometry_order, ..Self::default() };
         part.curved_nodes.reserve(self.curved_nodes.len());
         let curved = || {
             for &old in order {
                 let nodes = self.nodes_of(old as usize);
-                part.curved_slots.push(nodes.map_or(NONE, |n| (part.curved_nodes.len() / n.len()) as u32));
+                part.curved_slots
+                    .push(nodes.map_or(NONE, |n| (part.curved_nodes.len() / n.len()) as u32));
                 part.curved_nodes.extend_from_slice(nodes.unwrap_or_default());
             }
         };
@@ -279,7 +283,8 @@ impl Cells {
             misfits.sort_by_key(|misfit| misfit.cell);
             misfits
         };
-        let (((corners, regions, outer_faces), misfits), ()) = rayon::join(|| (lists(), misfits()), curved);
+        let (((corners, regions, outer_faces), misfits), ()) =
+            rayon::join(|| (lists(), misfits()), curved);
         let (vertices, radial_lines) = (self.vertices.clone(), self.radial_lines.clone());
         Self { vertices, radial_lines, corners, regions, outer_faces, misfits, ..part }
     }
@@ -295,7 +300,8 @@ impl Cells {
         let renumber = |v: u32| number.get(v as usize).copied().unwrap_or(NONE);
         let mut part = self.reordered(cells);
         part.vertices = kept.iter().map(|&v| self.vertices[v as usize]).collect();
-        part.radial_lines = kept.iter().filter_map(|&v| self.radial_lines.get(v as usize)).copied().collect();
+        part.radial_lines =
+            kept.iter().filter_map(|&v| self.radial_lines.get(v as usize)).copied().collect();
         part.corners.iter_mut().for_each(|corners| *corners = corners.map(renumber));
         (part, kept)
     }

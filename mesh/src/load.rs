@@ -73,7 +73,9 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// Of the polynomials of [`LoadRule::ORDER`]. Points past the last weight do not count.
 fn orthonormal(points: &[Barycentric], weights: &[f64]) -> Vec<Vec<f64>> {
     let table = Lagrange::new(2, LoadRule::ORDER).tabulate(points);
-    let inner = |a: &[f64], b: &[f64]| -> f64 { (0..weights.len()).map(|k| weights[k] * a[k] * b[k]).sum() };
+    let inner = |a: &[f64], b: &[f64]| -> f64 {
+        (0..weights.len()).map(|k| weights[k] * a[k] * b[k]).sum()
+    };
     let mut all: Vec<Vec<f64>> = Vec::new();
     for function in 0..table.width {
         let mut own: Vec<f64> = (0..points.len()).map(|k| table.values_at(k)[function]).collect();
@@ -122,13 +124,17 @@ impl<'a> LoadRule<'a> {
         let (mut totals, mut open) = (LoadTotals::default(), vec![(whole, 0)]);
         while let Some((corners, cuts)) = open.pop() {
             let limit = if cuts == MOST_CUTS { f64::INFINITY } else { limit };
-            let is_coarse = cuts < first_cuts || (cuts < MOST_CUTS && self.hides_grid(chart, &corners));
-            let mut take = |part: LoadPart| visit(LoadPart { is_refined: cuts > first_cuts, ..part });
+            let is_coarse =
+                cuts < first_cuts || (cuts < MOST_CUTS && self.hides_grid(chart, &corners));
+            let mut take =
+                |part: LoadPart| visit(LoadPart { is_refined: cuts > first_cuts, ..part });
             if is_coarse || !self.add(chart, (corners, cuts), limit, &mut totals, &mut take) {
                 let [a, b, c] = corners;
                 let [d, e, f] = [[0.0, 0.5, 0.5], [0.5, 0.0, 0.5], [0.5, 0.5, 0.0]]
                     .map(|at| combine(&corners, at));
-                open.extend([[a, f, e], [f, b, d], [e, d, c], [d, e, f]].map(|part| (part, cuts + 1)));
+                open.extend(
+                    [[a, f, e], [f, b, d], [e, d, c], [d, e, f]].map(|part| (part, cuts + 1)),
+                );
             }
         }
         totals

@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use gravfem_body::Forcing;
 use gravfem_fem::{
     Deformation, Link, LinkError, Potential, Progress, Settings, SolveError, Solver,
 };
-use gravfem_body::Forcing;
 use gravfem_field::{Extractor, Piece, Question, Request};
 use gravfem_mesh::{Lagrange, Subdomain};
 
@@ -72,7 +72,8 @@ impl Engine {
             Ok(pool) => pool.spawn(move || {
                 let _turn = turn.0.lock().unwrap_or_else(PoisonError::into_inner);
                 let (assembly, problem, summing) = Default::default();
-                let bench = Bench { meter, wants_snapshot, report: &report, assembly, problem, summing };
+                let bench =
+                    Bench { meter, wants_snapshot, report: &report, assembly, problem, summing };
                 if let Err(panic) = catch_unwind(AssertUnwindSafe(|| bench.serve(&queue))) {
                     let text = panic.downcast_ref::<String>().map(String::as_str);
                     let text = text.or(panic.downcast_ref::<&str>().copied());
@@ -163,7 +164,9 @@ impl Bench<'_> {
                     Order::Samples(values) => Ok(problem.extend_samples(values)),
                     Order::Guess(values) => problem.extend_guess(&values),
                     Order::Extract { start, end, request } => problem.extract(start, end, &request),
-                    Order::Brief(briefing) => self.summing.take(*briefing).map(|()| Reply::Briefed).map_err(Stop::Refused),
+                    Order::Brief(briefing) => {
+                        self.summing.take(*briefing).map(|()| Reply::Briefed).map_err(Stop::Refused)
+                    }
                     Order::Ask(question) => self.answer(&question),
                     _ => Err(Stop::Refused("an order out of turn".into())),
                 };
@@ -191,8 +194,10 @@ impl Bench<'_> {
 
     fn answer(&mut self, question: &Question) -> Result<Reply, Stop> {
         let answerer = self.summing.answerer.as_mut().filter(|_| question.is_sound());
-        let answerer = answerer.ok_or_else(|| Stop::Refused("a question out of range or out of turn".into()))?;
-        let (answer, effort) = self.meter.measure(|| answerer.answer(question, &|| self.meter.check().is_err()));
+        let answerer = answerer
+            .ok_or_else(|| Stop::Refused("a question out of range or out of turn".into()))?;
+        let (answer, effort) =
+            self.meter.measure(|| answerer.answer(question, &|| self.meter.check().is_err()));
         self.meter.check().map_err(|error| Stop::Solve(error.into()))?;
         Ok(Reply::Answer(answer, effort))
     }
@@ -262,10 +267,18 @@ impl Problem {
     fn extract(&self, start: u32, end: u32, request: &Request) -> Result<Reply, Stop> {
         let chosen = self.result.as_ref().and_then(|(result, width, forcing)| {
             let cells = piece(start, end, self.count(), *width)?;
-            request.is_sound(cells.len(), forcing.is_some()).then(|| (result.cell_values(cells), forcing.as_ref()))
+            request
+                .is_sound(cells.len(), forcing.is_some())
+                .then(|| (result.cell_values(cells), forcing.as_ref()))
         });
-        let (values, forcing) = chosen.ok_or_else(|| Stop::Refused("a piece out of range".into()))?;
-        let piece = Piece { mesh: self.solver.mesh(), forcing, cells: &Vec::from_iter(start..end), values: &values };
+        let (values, forcing) =
+            chosen.ok_or_else(|| Stop::Refused("a piece out of range".into()))?;
+        let piece = Piece {
+            mesh: self.solver.mesh(),
+            forcing,
+            cells: &Vec::from_iter(start..end),
+            values: &values,
+        };
         let mut extract = self.extractor.extract(piece, request);
         if request.values {
             extract.values = values;

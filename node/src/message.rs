@@ -78,9 +78,16 @@ pub enum Order {
     /// Keep a copy of the next iterate, if there is one.
     Checkpoint,
     /// That copy's values in a range of the subdomain's cells.
-    Fetch { start: u32, end: u32 },
+    Fetch {
+        start: u32,
+        end: u32,
+    },
     /// What is wanted of the solution there.
-    Extract { start: u32, end: u32, request: Request },
+    Extract {
+        start: u32,
+        end: u32,
+        request: Request,
+    },
     /// What it needs for questions.
     Brief(Box<Briefing>),
     Ask(Question),

@@ -19,7 +19,12 @@ pub enum Briefing {
     Cells { is_fill: bool, portion: Portion },
     /// The rest of the body: the frames of those two, and the layers' stored form.
     Body { frames: [Frame; 2], layers: Option<Vec<u8>> },
-    Source { source: Source, finer: Option<Source>, gravitational_constant: f64, accuracy: Option<f64> },
+    Source {
+        source: Source,
+        finer: Option<Source>,
+        gravitational_constant: f64,
+        accuracy: Option<f64>,
+    },
     /// The case has no more questions, and its sums may be freed.
     Done,
     /// In place of the body and the source, within one process.
@@ -95,11 +100,18 @@ impl Summing {
     fn assemble(&mut self, frames: [Frame; 2], layers: Option<Vec<u8>>) -> Result<(), String> {
         let mut domain = |k: usize| {
             let Some(assembly) = self.assemblies[k].take() else { return Ok(None) };
-            let cells = assembly.finish(Borders { neighbours: Vec::new(), boundary_group: Vec::new() }).cells;
-            validate::domain(&cells, &frames[k]).map(|()| Some(Arc::new(Domain { frame: frames[k], cells, regions: Vec::new() })))
+            let cells = assembly
+                .finish(Borders { neighbours: Vec::new(), boundary_group: Vec::new() })
+                .cells;
+            validate::domain(&cells, &frames[k])
+                .map(|()| Some(Arc::new(Domain { frame: frames[k], cells, regions: Vec::new() })))
         };
         let (domain, fill) = (domain(0)?.ok_or("a body with no cells")?, domain(1)?);
-        let decode = |bytes: Vec<u8>| Layers::decode(&bytes, fill).filter(|layers| layers.fit(&domain)).ok_or("layers out of range");
+        let decode = |bytes: Vec<u8>| {
+            Layers::decode(&bytes, fill)
+                .filter(|layers| layers.fit(&domain))
+                .ok_or("layers out of range")
+        };
         let layers = layers.map(decode).transpose()?;
         self.ball = Some(Ball::new(domain, layers));
         Ok(())

@@ -2,8 +2,7 @@
 
 use crate::engine::{Outcome, piece};
 use crate::message::{
-    Assignment, Attempt, BEATS_PER_TIMEOUT, Greeting, Order, Pulse, Reply, ToCoordinator,
-    ToWorker,
+    Assignment, Attempt, BEATS_PER_TIMEOUT, Greeting, Order, Pulse, Reply, ToCoordinator, ToWorker,
 };
 
 /// What a [`Worker`] wants done.
@@ -142,7 +141,9 @@ impl Worker {
             | Order::Guess(_)
             | Order::Samples(_)
             | Order::Case(_)
-            | Order::Extract { .. } | Order::Brief(_) | Order::Ask(_) => post.unanswered += 1,
+            | Order::Extract { .. }
+            | Order::Brief(_)
+            | Order::Ask(_) => post.unanswered += 1,
             Order::Checkpoint => {}
         }
         self.effects.push(Effect::Run(order));

@@ -37,7 +37,10 @@ impl Partition {
         let parts = graph::cut(cells, &atoms, order, workers);
         let ranks: Vec<u32> = atoms.of_cell.iter().map(|&atom| parts[atom as usize]).collect();
         let mut members = vec![Vec::new(); workers];
-        cells.along_curve().into_iter().for_each(|cell| members[ranks[cell as usize] as usize].push(cell));
+        cells
+            .along_curve()
+            .into_iter()
+            .for_each(|cell| members[ranks[cell as usize] as usize].push(cell));
         let is_outer = |cell: &u32| cells.outer_faces[*cell as usize] != 0;
         let boundary_group =
             (0..workers as u32).filter(|&r| members[r as usize].iter().any(is_outer)).collect();

@@ -35,7 +35,7 @@ impl Job {
 
     fn overview(&self, py: Python) -> PyResult<(String, Vec<String>)> {
         let job = self.0.clone();
-        call(py, move |_| job.model()?.overview())
+        call(py, move |_| job.overview())
     }
 
     fn mesh(&self, py: Python) -> PyResult<Mesh> {

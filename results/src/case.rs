@@ -5,7 +5,10 @@ use std::sync::Arc;
 
 use gravfem_body::Forcing;
 use gravfem_fem::{CaseReport, Settings};
-use gravfem_field::{Channel, Extract, Extractor, FieldValue, Multipoles, Piece, Request, Sampler, Samples, Sites, Strained, Sums, Survey};
+use gravfem_field::{
+    Channel, Extract, Extractor, FieldValue, Multipoles, Piece, Request, Sampler, Samples, Sites,
+    Strained, Sums, Survey,
+};
 use gravfem_mesh::{Lagrange, Point};
 use gravfem_sphharm::Basis;
 
@@ -13,9 +16,9 @@ use super::coefficients::{Masses, ScaleMass, Stokes};
 use super::error::{Result, ResultsError};
 use super::estimate::{Checks, Estimate};
 use super::field::FieldFile;
-use super::inquiry::Inquiry;
 use super::folder::write_file;
 use super::grid::LonLatGrid;
+use super::inquiry::Inquiry;
 use super::mass::MassProperties;
 use super::names;
 use super::observed::Comparison;
@@ -132,7 +135,9 @@ impl OpenCase {
             .and(surface)
             .filter(|_| shows_surface && case.deforms)
             .map(|own| (own.read.clone(), own.inner_sites.clone()));
-        let strain = |(points, sites): (Arc<[Point]>, _)| Samples::of_strain(Sites::new(run.domain, sites), points);
+        let strain = |(points, sites): (Arc<[Point]>, _)| {
+            Samples::of_strain(Sites::new(run.domain, sites), points)
+        };
         let strains = [of_probes, of_surface].map(|own| own.map(strain));
         let surface = surface.map(|surface| &surface.places);
         let (probes, grid) =
@@ -148,7 +153,8 @@ impl OpenCase {
         if is_geoid_free(run) && !case.deforms && hidden as usize > solved.degree {
             inquiry.ask_multipoles(hidden);
         }
-        let mut read = |places: &Places, channel| Reading::begin(run, places, &origins(channel), &mut inquiry);
+        let mut read =
+            |places: &Places, channel| Reading::begin(run, places, &origins(channel), &mut inquiry);
         let readings = [probes, grid, surface.filter(|_| shows_surface)].map(|places| {
             folder.as_ref().and(places).map(|own| read(own, heading.of_elements(options.by_sums)))
         });
@@ -161,14 +167,16 @@ impl OpenCase {
         Ok(Self {
             received: vec![false; run.domain.cells.count()],
             readings,
- inquiry,
- extractor: Extractor::new(run.order()),
+            inquiry,
+            extractor: Extractor::new(run.order()),
             strains,
             of_load,
             channels: heading.channels(),
             checks,
             section,
-            field: path(names::FIELD).filter(|_| options.field).map(|path| FieldFile::new(path, run.domain, run.order(), case.deforms)),
+            field: path(names::FIELD)
+                .filter(|_| options.field)
+                .map(|path| FieldFile::new(path, run.domain, run.order(), case.deforms)),
             store: outputs.mesh.as_ref().zip(path(names::POTENTIAL)).map(store).transpose()?,
             folder,
             solved,
@@ -193,19 +201,33 @@ impl OpenCase {
         let samplings = self.samplers().iter().map(|sampler| sampler.sampling(cells)).collect();
         let nodes = self.field.as_ref().map(|_| self.by_region(run));
         match (Request { values: self.store.is_some(), nodes, samplings }) {
-            request if request.sites() > MOST_SITES => Request { values: true, nodes, samplings: Vec::new() },
+            request if request.sites() > MOST_SITES => {
+                Request { values: true, nodes, samplings: Vec::new() }
+            }
             request if request.sites() == 0 => Request { samplings: Vec::new(), ..request },
             request => request,
         }
     }
 
     /// What the extract lacks is found from its values.
-    pub fn add(&mut self, run: &Run, outputs: &Outputs, (worker, cells): (u32, &[u32]), extract: &Extract) -> Result<()> {
+    pub fn add(
+        &mut self,
+        run: &Run,
+        outputs: &Outputs,
+        (worker, cells): (u32, &[u32]),
+        extract: &Extract,
+    ) -> Result<()> {
         let Extract { values, nodes, samples } = extract;
         let width = Lagrange::count(run.domain.cells.dim(), run.order()) * self.channels;
         let is_needed = self.store.is_some() || (self.field.is_some() && nodes.is_none());
-        require(values.len() == cells.len() * width || (values.is_empty() && !is_needed), "a piece has the wrong size")?;
-        require(values.iter().fold(true, |all, value| all & value.is_finite()), "a potential is not finite")?;
+        require(
+            values.len() == cells.len() * width || (values.is_empty() && !is_needed),
+            "a piece has the wrong size",
+        )?;
+        require(
+            values.iter().fold(true, |all, value| all & value.is_finite()),
+            "a potential is not finite",
+        )?;
         for &cell in cells {
             require(self.received.get(cell as usize) == Some(&false), "a cell came twice")?;
             self.received[cell as usize] = true;
@@ -215,7 +237,8 @@ impl OpenCase {
         let piece = Piece { mesh: (&run.domain.cells, &run.domain.frame), forcing, cells, values };
         let mut own = Vec::new();
         if samples.is_empty() && !values.is_empty() {
-            let samplings: Vec<_> = self.samplers().iter().map(|sampler| sampler.sampling(cells)).collect();
+            let samplings: Vec<_> =
+                self.samplers().iter().map(|sampler| sampler.sampling(cells)).collect();
             own.extend(samplings.iter().map(|sampling| self.extractor.sample(piece, sampling)));
         }
         for (sampler, numbers) in self.samplers().into_iter().zip(samples.iter().chain(&own)) {
@@ -234,7 +257,8 @@ impl OpenCase {
     fn read(&mut self) -> Result<(Values, Option<Estimate>)> {
         let inquiry = &mut self.inquiry;
         require(inquiry.is_complete(), "some sums never came")?;
-        let values = std::mem::take(&mut self.readings).map(|reading| Some(reading?.values(inquiry)));
+        let values =
+            std::mem::take(&mut self.readings).map(|reading| Some(reading?.values(inquiry)));
         let is_finite = |value: &FieldValue| {
             value.gravity.iter().chain([&value.potential]).all(|x| x.is_finite())
         };
@@ -328,8 +352,10 @@ impl OpenCase {
             }
         }
         let figures = Figures::new(case.linearised, report, mass, estimate.as_ref());
-        let figures =
-            Figures { load_mass_kg: survey.as_ref().and_then(|survey| survey.load_mass), ..figures };
+        let figures = Figures {
+            load_mass_kg: survey.as_ref().and_then(|survey| survey.load_mass),
+            ..figures
+        };
         let draw = || {
             let panels = Panels {
                 figures: &figures,

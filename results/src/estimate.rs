@@ -62,9 +62,13 @@ impl Checks {
             by_sums,
         };
         let of_points = origins(heading.by_sums);
-        let mut all = vec![Reading::begin(run, &in_body(run, case, inside), &origins(false), inquiry)];
-        all.extend(read.map(|places| Reading::begin(run, &places.sample(run, most), &of_points, inquiry)));
-        let points: Vec<Point> = all.iter().flat_map(|own| &*own.points).chain(probes).copied().collect();
+        let mut all =
+            vec![Reading::begin(run, &in_body(run, case, inside), &origins(false), inquiry)];
+        all.extend(
+            read.map(|places| Reading::begin(run, &places.sample(run, most), &of_points, inquiry)),
+        );
+        let points: Vec<Point> =
+            all.iter().flat_map(|own| &*own.points).chain(probes).copied().collect();
         let better = inquiry.ask_reference(&points, along_curve(&run.domain.frame, &points));
         Self { read: all, points, better, size: survey.size }
     }
@@ -76,10 +80,12 @@ impl Checks {
     /// Given the values at those probes.
     pub fn estimate(self, inquiry: &mut Inquiry, at_probes: &[FieldValue]) -> Estimate {
         let [inside, on_surface] = [0, 1].map(|k| self.read[k].points.len());
-        let values: Vec<FieldValue> = self.read.into_iter().flat_map(|own| own.values(inquiry)).collect();
+        let values: Vec<FieldValue> =
+            self.read.into_iter().flat_map(|own| own.values(inquiry)).collect();
         let (sampled, better) = (values.len(), inquiry.take(self.better));
         let pairs = values.iter().chain(at_probes).zip(&better).zip(self.points);
-        let errors: Vec<Errors> = pairs.map(|((value, better), at)| self.size.errors(at, value, better)).collect();
+        let errors: Vec<Errors> =
+            pairs.map(|((value, better), at)| self.size.errors(at, value, better)).collect();
         let sizes = || values[inside..][..on_surface].iter().map(|value| norm(value.gravity));
         let gap = errors[..inside].iter().fold(0.0, |sum: f64, errors| sum.hypot(errors.potential));
         let size = values[..inside].iter().fold(0.0, |sum: f64, value| sum.hypot(value.potential));

@@ -34,24 +34,36 @@ impl FieldFile {
     }
 
     pub fn add(&mut self, worker: u32, cells: &[u32], nodes: &Nodes) -> Result<()> {
-        let is_whole = nodes.is_mirrored.len() == cells.len() && nodes.stress.is_empty() != self.deforms;
+        let is_whole =
+            nodes.is_mirrored.len() == cells.len() && nodes.stress.is_empty() != self.deforms;
         require(is_whole, "a piece has the wrong size")?;
-        let mut data = vec![Array::scalars("potential", &nodes.potential), Array::vectors("gravity", &nodes.gravity)];
+        let mut data = vec![
+            Array::scalars("potential", &nodes.potential),
+            Array::vectors("gravity", &nodes.gravity),
+        ];
         if self.deforms {
-            data.extend([Array::vectors("displacement", &nodes.displacement), Array::tensors("stress", &nodes.stress)]);
+            data.extend([
+                Array::vectors("displacement", &nodes.displacement),
+                Array::tensors("stress", &nodes.stress),
+            ]);
         }
         let (first, width) = (self.file.add_points(&nodes.points, data)?, self.basis.node_count());
-        for ((&cell, numbers), &is_mirrored) in cells.iter().zip(nodes.numbers.chunks(width)).zip(&nodes.is_mirrored) {
+        for ((&cell, numbers), &is_mirrored) in
+            cells.iter().zip(nodes.numbers.chunks(width)).zip(&nodes.is_mirrored)
+        {
             let row = self.connectivity[cell as usize * width..].iter_mut();
-            row.zip(&self.node_order[usize::from(is_mirrored)]).for_each(|(to, &k)| *to = first + numbers[k] as i32);
+            row.zip(&self.node_order[usize::from(is_mirrored)])
+                .for_each(|(to, &k)| *to = first + numbers[k] as i32);
             self.workers[cell as usize] = worker as i32;
         }
         Ok(())
     }
 
     pub fn close(self, domain: &Domain) -> Result<()> {
-        let regions: Vec<i32> = (0..self.workers.len() as u32).map(|cell| region_tag(domain, cell)).collect();
-        let data = vec![Array::integers("region", &regions), Array::integers("worker", &self.workers)];
+        let regions: Vec<i32> =
+            (0..self.workers.len() as u32).map(|cell| region_tag(domain, cell)).collect();
+        let data =
+            vec![Array::integers("region", &regions), Array::integers("worker", &self.workers)];
         self.file.close(Cells { basis: &self.basis, connectivity: &self.connectivity, data })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_field::{Answer, FieldValue, Numbers, Multipoles, Question, Survey};
+use gravfem_field::{Answer, FieldValue, Multipoles, Numbers, Question, Survey};
 use gravfem_mesh::spatial::Cube;
 use gravfem_mesh::{Frame, Point};
 use rayon::prelude::*;
@@ -42,7 +42,8 @@ pub struct Inquiry {
 /// Points that are near each other in this order share most of their work.
 pub fn along_curve(frame: &Frame, points: &[Point]) -> Arc<[u32]> {
     let key = |k: usize| u64::from(Cube::of_space(frame.to_ball(points[k]))) << 32 | k as u64;
-    let mut keys: Vec<u64> = (0..points.len()).into_par_iter().with_min_len(1024).map(key).collect();
+    let mut keys: Vec<u64> =
+        (0..points.len()).into_par_iter().with_min_len(1024).map(key).collect();
     keys.par_sort_unstable();
     keys.into_iter().map(|key| key as u32).collect()
 }
@@ -64,13 +65,25 @@ impl Inquiry {
         self.add(Question::Multipoles(degree), Purpose::Multipoles);
     }
 
-    fn ask(&mut self, points: &[Point], (order, with_tensor): (Arc<[u32]>, bool), question: &dyn Fn(Vec<Point>) -> Question) -> Ticket {
+    fn ask(
+        &mut self,
+        points: &[Point],
+        (order, with_tensor): (Arc<[u32]>, bool),
+        question: &dyn Fn(Vec<Point>) -> Question,
+    ) -> Ticket {
         let [least, most] = PART_SIZES[usize::from(self.has_volumes)];
         let (list, size) = (self.lists.len(), (points.len() / PARTS).clamp(least, most));
         for (k, part) in order.chunks(size).enumerate() {
-            self.add(question(part.iter().map(|&k| points[k as usize]).collect()), Purpose::Part(list, k * size));
+            self.add(
+                question(part.iter().map(|&k| points[k as usize]).collect()),
+                Purpose::Part(list, k * size),
+            );
         }
-        self.lists.push(List { order, with_tensor, values: vec![FieldValue::default(); points.len()] });
+        self.lists.push(List {
+            order,
+            with_tensor,
+            values: vec![FieldValue::default(); points.len()],
+        });
         Ticket(list)
     }
 
@@ -90,11 +103,15 @@ impl Inquiry {
         match (self.purposes[number].take(), answer) {
             (Some(Purpose::Part(list, first)), Answer::Values(numbers)) => {
                 let List { order, with_tensor, values } = &mut self.lists[list];
-                for (&k, own) in order[first..].iter().zip(numbers.chunks_exact(FieldValue::width(*with_tensor))) {
+                for (&k, own) in
+                    order[first..].iter().zip(numbers.chunks_exact(FieldValue::width(*with_tensor)))
+                {
                     values[k as usize] = FieldValue::get(own);
                 }
             }
-            (Some(Purpose::Multipoles), Answer::Multipoles(series)) => self.multipoles = Some(series.into_multipoles(dim)),
+            (Some(Purpose::Multipoles), Answer::Multipoles(series)) => {
+                self.multipoles = Some(series.into_multipoles(dim))
+            }
             (purpose, _) => self.purposes[number] = purpose,
         }
     }

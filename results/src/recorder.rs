@@ -188,8 +188,12 @@ impl<'a> Recorder<'a> {
     /// Whether any output asks anything of the sums.
     pub fn needs_survey(&self) -> bool {
         let options = &self.run.options;
-        let has_points = options.probes.is_some() || options.grid.is_some() || options.surface || options.report;
-        options.estimate || options.probe_columns.errors || options.geoid || (options.by_sums && has_points && self.folder.is_some())
+        let has_points =
+            options.probes.is_some() || options.grid.is_some() || options.surface || options.report;
+        options.estimate
+            || options.probe_columns.errors
+            || options.geoid
+            || (options.by_sums && has_points && self.folder.is_some())
     }
 
     /// Abandons any case that has not ended. Returns the questions for this one's sums, each with its number.

@@ -229,7 +229,8 @@ fn places_to_read(points: &[Point], normals: &[Point], lift: f64, radius: f64) -
     let mut firsts: FxHashMap<[i64; 3], usize> = FxHashMap::default();
     firsts.reserve(points.len() / 2);
     let place = |k: usize| {
-        let first = *firsts.entry(points[k].map(|x| (x / radius / SAME_NODE).round() as i64)).or_insert(k);
+        let first =
+            *firsts.entry(points[k].map(|x| (x / radius / SAME_NODE).round() as i64)).or_insert(k);
         let own = if lift == 0.0 || dot(normals[first], normals[k]) > SMOOTH { first } else { k };
         add_scaled(points[own], lift, normals[own])
     };

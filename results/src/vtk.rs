@@ -145,9 +145,11 @@ impl VtuFile {
         let first = self.points;
         self.points += points.len();
         if i32::try_from(self.points).is_err() {
-            return Err(io::Error::other("over 2³¹ nodes; set `field = false` in [output]")).at_path(&self.path);
+            return Err(io::Error::other("over 2³¹ nodes; set `field = false` in [output]"))
+                .at_path(&self.path);
         }
-        let arrays = data.into_iter().map(|array| (0, array)).chain([(2, Array::vectors("points", points))]);
+        let arrays =
+            data.into_iter().map(|array| (0, array)).chain([(2, Array::vectors("points", points))]);
         self.spool(0, arrays.collect()).at_path(&self.path).map(|()| first as i32)
     }
 
@@ -167,7 +169,12 @@ impl VtuFile {
         let kinds: Vec<u8> = vec![[68, 69, 71][basis.dim() - 1]; cells];
         let lists = [
             Array::integers("connectivity", connectivity),
-            Array { name: "offsets", kind: "Int64", components: 1, bytes: bytemuck::cast_slice(&ends) },
+            Array {
+                name: "offsets",
+                kind: "Int64",
+                components: 1,
+                bytes: bytemuck::cast_slice(&ends),
+            },
             Array { name: "types", kind: "UInt8", components: 1, bytes: &kinds },
         ];
         let arrays = data.into_iter().map(|array| (1, array)).chain(lists.map(|array| (3, array)));

@@ -22,7 +22,7 @@ impl JobArgs {
     }
 
     pub fn check(&self) -> Result<(), Error> {
-        let (table, warnings) = self.read()?.model()?.overview()?;
+        let (table, warnings) = self.read()?.overview()?;
         warn(&warnings);
         print(table.as_bytes())
     }

@@ -215,8 +215,11 @@ impl Field {
         };
         columns.check(points).map_err(|error| error.in_file(path))?;
         let values = self.each(&points.positions, columns.gradient, |value| value)?;
-        let errors =
-            if columns.errors { self.errors_of(&points.positions, (&values, columns.gradient))? } else { Vec::new() };
+        let errors = if columns.errors {
+            self.errors_of(&points.positions, (&values, columns.gradient))?
+        } else {
+            Vec::new()
+        };
         let rotation = rotation.map(|rotation| (rotation, metres_per_unit));
         let strained = self.values.strained(&points.positions);
         let written = ProbeTable {

@@ -61,6 +61,12 @@ impl Job {
         Ok(Model(model::Model::new(self.0.clone(), &Budget::MESH_ONLY)?.into()))
     }
 
+    /// What `gravfem check` prints. It is [`Model::overview`], but does not wait for a fine mesh of
+    /// shells: the cases are checked on a coarse one.
+    pub fn overview(&self) -> Result<(String, Vec<String>), Error> {
+        Ok(model::Model::new(self.0.clone(), &Budget::SKETCH)?.overview()?)
+    }
+
     /// The mesh alone, for making the job's values at nodes or cells. Those need not fit it yet.
     pub fn mesh(&self) -> Result<Mesh, Error> {
         Ok(self.mesh_with_remarks()?.0)
@@ -89,8 +95,8 @@ impl Job {
 pub struct Model(pub(super) Arc<model::Model>);
 
 impl Model {
-    /// What `gravfem check` prints: a table of the extent, regions, mass, size and memory; and
-    /// warnings. It fails for any case that a solve would refuse.
+    /// A table of the extent, regions, mass, size and memory; and warnings. It fails for any case
+    /// that a solve would refuse, unless only solving shows the fault.
     pub fn overview(&self) -> Result<(String, Vec<String>), Error> {
         Ok(self.0.overview()?)
     }

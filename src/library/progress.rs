@@ -77,4 +77,3 @@ impl Listener<'_> {
         (self.tell)(Progress::Stage(text));
     }
 }
-

@@ -1,17 +1,16 @@
 //! Passes cases to the workers, and their results to the recorder and the caller.
 
-
 use std::sync::Arc;
 use std::time::Instant;
 
 use gravfem_body::Source;
-use gravfem_coordinator::{Client, ClientError, Event, Numbered, Pool, RunError, RunReport, WorkerReport};
+use gravfem_coordinator::{
+    Client, ClientError, Event, Numbered, Pool, RunError, RunReport, WorkerReport,
+};
 use gravfem_fem::CaseReport;
 use gravfem_field::{Answer, CaseField, ElementField, Extract, Question, Request, Sums};
 use gravfem_node::Case;
-use gravfem_results::{
-    Estimate, Figures, Recorder, RunFacts, Solved, WorkerFacts, heading,
-};
+use gravfem_results::{Estimate, Figures, Recorder, RunFacts, Solved, WorkerFacts, heading};
 
 use super::field::{Facts, Field};
 use super::progress::{Listener, Progress};
@@ -173,7 +172,8 @@ impl Client for Relay<'_, '_> {
             (Answer::Survey(survey), Some(prepared), _) => prepared.take_survey(*survey),
             (Answer::Multipoles(series), _, Some(Open { prepared, report, degree, .. })) => {
                 let asked = prepared.lacks(*degree, report).unwrap_or(*degree);
-                prepared.take_multipoles(asked, series.into_multipoles(self.model.domain.cells.dim()));
+                prepared
+                    .take_multipoles(asked, series.into_multipoles(self.model.domain.cells.dim()));
             }
             _ => {}
         }
@@ -221,7 +221,8 @@ impl Client for Relay<'_, '_> {
                     solver.tolerance
                 };
                 let share = (relative_residual.ln() / goal.ln()).clamp(0.0, 1.0);
-                let estimating = (share == 1.0 && self.is_estimated(case)).then(|| format!("estimating the error of {}", self.name(case)));
+                let estimating = (share == 1.0 && self.is_estimated(case))
+                    .then(|| format!("estimating the error of {}", self.name(case)));
                 let (case, iteration) = (self.name(case).to_owned(), iteration as usize);
                 (self.listener.tell)(Progress::Iteration {
                     case,
@@ -231,7 +232,9 @@ impl Client for Relay<'_, '_> {
                 });
                 estimating.into_iter().for_each(|name| self.listener.phase(name, None));
             }
-            Event::Collecting { case, share } => self.listener.phase(format!("output of {}", self.name(case)), Some(share)),
+            Event::Collecting { case, share } => {
+                self.listener.phase(format!("output of {}", self.name(case)), Some(share))
+            }
             Event::Checkpoint { .. } => tracing::info!("{event}"),
             Event::Notice(notice) => {
                 self.listener.warn(notice.clone());
@@ -245,16 +248,24 @@ impl Client for Relay<'_, '_> {
         }
     }
 
-    fn begin_result(&mut self, index: usize, report: &CaseReport) -> Result<Vec<Numbered>, ClientError> {
+    fn begin_result(
+        &mut self,
+        index: usize,
+        report: &CaseReport,
+    ) -> Result<Vec<Numbered>, ClientError> {
         self.listener.stage(format!("writing {}", self.name(index)));
         self.lap = Some(Instant::now());
         let prepared = self.prepared.take().ok_or("a result came before its case")?;
         let report = CaseReport { integrals: prepared.integrals(report), ..report.clone() };
         let degree = self.model.job.output.degree(prepared.degree(&report));
         let (sums, survey) = (Some(prepared.sums.clone()), prepared.survey.clone());
-        let solved = Solved { index, report: report.clone(), dofs: self.unknowns, degree, sums, survey };
-        let own = prepared.lacks(degree, &report).map(|degree| (OWN, Question::Multipoles(degree as u32)));
-        let questions = own.into_iter().chain(self.recorder.begin_case(solved).map_err(Error::from)?);
+        let solved =
+            Solved { index, report: report.clone(), dofs: self.unknowns, degree, sums, survey };
+        let own = prepared
+            .lacks(degree, &report)
+            .map(|degree| (OWN, Question::Multipoles(degree as u32)));
+        let questions =
+            own.into_iter().chain(self.recorder.begin_case(solved).map_err(Error::from)?);
         self.open = Some(Open { index, prepared, report, degree, values: Vec::new() });
         Ok(questions.collect())
     }
@@ -277,7 +288,8 @@ impl Client for Relay<'_, '_> {
     }
 
     fn end_result(&mut self) -> Result<(), ClientError> {
-        let Open { index, prepared, report, degree, values } = self.open.take().ok_or("a result ended before it began")?;
+        let Open { index, prepared, report, degree, values } =
+            self.open.take().ok_or("a result ended before it began")?;
         self.lap.get_or_insert_with(Instant::now);
         self.listener.phase(format!("writing the files of {}", self.name(index)), None);
         let (model, case) = (self.model, &self.model.cases[index]);
@@ -302,19 +314,16 @@ format!("the source of case {:?} is not finite at {:?}, which is in the body tho
 }));
             warnings.clone()
         };
-        let (figures, stokes) = self.recorder.end_case(&moments, &mut judge).map_err(Error::from)?;
- self.facts.seconds.output += self.end_lap();
+        let (figures, stokes) =
+            self.recorder.end_case(&moments, &mut judge).map_err(Error::from)?;
+        self.facts.seconds.output += self.end_lap();
         self.fields[index] = self.in_memory.then(|| {
             let heading = heading(
                 &model.settings,
                 [case.linearised, model.job.output.options.by_sums],
                 &report,
             );
-            let elements = ElementField::from_values(
-                model.ball.clone(),
-                heading,
-                values,
-            );
+            let elements = ElementField::from_values(model.ball.clone(), heading, values);
             // Its trees are built again if they are needed, so that many cases stay small.
             let afresh = |sums: Arc<Sums>| {
                 model.sums(Source::clone(&sums.source), sums.finer.clone()).into()
@@ -329,8 +338,12 @@ format!("the source of case {:?} is not finite at {:?}, which is in the body tho
                 has_function,
             )
         });
-        self.told[index] = self.in_memory.then(|| {
-            Told { report: report.clone(), dofs: self.unknowns, moments, survey, warnings: warnings.clone() }
+        self.told[index] = self.in_memory.then(|| Told {
+            report: report.clone(),
+            dofs: self.unknowns,
+            moments,
+            survey,
+            warnings: warnings.clone(),
         });
         self.facts.seconds.setup += report.setup_seconds;
         self.facts.seconds.solve += report.solve_seconds;

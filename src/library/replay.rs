@@ -34,10 +34,18 @@ impl Replay {
         let all = self.model.domain.cells.along_curve();
         for (index, (told, field)) in self.cases.iter().enumerate() {
             let (report, sums) = (told.report.clone(), field.sums.clone());
-            let afresh = || Some(sums.as_ref().filter(|_| recorder.needs_survey())?.survey(None, false));
+            let afresh =
+                || Some(sums.as_ref().filter(|_| recorder.needs_survey())?.survey(None, false));
             let (survey, degree) = (told.survey.clone().or_else(afresh), told.moments.basis.lmax());
             let mut answerer = sums.clone().map(Answerer::new);
-            let questions = recorder.begin_case(Solved { index, report, dofs: told.dofs, degree, sums, survey })?;
+            let questions = recorder.begin_case(Solved {
+                index,
+                report,
+                dofs: told.dofs,
+                degree,
+                sums,
+                survey,
+            })?;
             if let Some(answerer) = &mut answerer {
                 for (number, question) in questions {
                     recorder.answer(number, answerer.answer(&question, &|| false));
@@ -45,7 +53,11 @@ impl Replay {
             }
             for cells in all.chunks(CELLS_AT_ONCE) {
                 let values = cells.iter().flat_map(|&cell| (field.elements.values)(cell as usize));
-                recorder.piece(0, cells, &Extract { values: values.collect(), ..Extract::default() })?;
+                recorder.piece(
+                    0,
+                    cells,
+                    &Extract { values: values.collect(), ..Extract::default() },
+                )?;
             }
             recorder.end_case(&told.moments, &mut |_, _, _| told.warnings.clone())?;
         }

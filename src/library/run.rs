@@ -81,9 +81,9 @@ impl<'a> Run<'a> {
         let model = match self.model.take() {
             Some(model) => model.check_memory(&budget).map(|()| model)?,
             None => {
- self.listener.phase("meshing".into(), None);
- Model::new(self.job.clone(), &budget)?.into()
- }
+                self.listener.phase("meshing".into(), None);
+                Model::new(self.job.clone(), &budget)?.into()
+            }
         };
         self.check_cases(&model)?;
         let mut of_trials = Vec::new();
@@ -139,7 +139,8 @@ impl<'a> Run<'a> {
             if (self.listener.is_cancelled)() {
                 return Err(Error::cancelled());
             }
-            self.listener.phase("checking the cases".into(), Some(case as f64 / model.cases.len() as f64));
+            self.listener
+                .phase("checking the cases".into(), Some(case as f64 / model.cases.len() as f64));
             model.check_case(&inspector, case)?;
         }
         Ok(())

@@ -130,7 +130,8 @@ impl Solver {
         let (density, displacement) =
             (Some(&problem.density.0), problem.displacement.map(|given| &given.0));
         let finer = problem.estimate.then(|| self.model.finer_source(density, displacement));
-        let prepared = Prepared::new(&self.model, source, finer.transpose()?.flatten()).searched_here();
+        let prepared =
+            Prepared::new(&self.model, source, finer.transpose()?.flatten()).searched_here();
         let case = prepared.case(&self.model, None, problem.estimate);
         let guess = problem.guess.map(|guess| &*guess.potential);
         let (potential, report) = self.inner.solve(&case.view(), guess, &mut |_| {})?;

@@ -7,7 +7,7 @@ use gravfem_body::{Quantity, Source};
 use gravfem_fem::{Inspector, Integrals, Settings};
 use gravfem_field::{Ball, Sums};
 use gravfem_input::InputError;
-use gravfem_mesh::Domain;
+use gravfem_mesh::{Census, Domain};
 use gravfem_node::{Case, explain, source_view};
 use gravfem_results::CaseInfo;
 
@@ -152,6 +152,12 @@ impl Model {
         let mut sums = Sums::new(self.ball.clone(), source.into(), constant, accuracy);
         sums.finer = finer;
         sums
+    }
+
+    /// Of the job's own mesh, even if this one is a sketch.
+    pub fn census(&self) -> Census {
+        let built = || Census::of(&self.domain.cells, self.domain.regions.len());
+        self.geometry.planned.clone().unwrap_or_else(built)
     }
 
     pub fn check_memory(&self, budget: &Budget) -> Result<(), InputError> {

@@ -9,6 +9,7 @@ use gravfem_field::Layers;
 use gravfem_input::{InputError, listing};
 use gravfem_mesh::vector::add;
 use gravfem_mesh::{Part, Parts, Phase};
+use gravfem_node::explain;
 
 use super::checked::Model;
 use super::resolver::{RegionDensities, is_zero};
@@ -52,6 +53,7 @@ impl Model {
                 self.forced(case, self.resolver().of_case(case, &self.own_density)?, &mut remarks)?;
             }
         }
+        self.check_degrees()?;
         if let Some(tide) =
             self.job.cases.iter().find_map(|case| case.tide.as_ref()).filter(|_| self.is_rigid())
         {
@@ -67,6 +69,21 @@ impl Model {
                 .for_each(|remark| own.extend((!own.contains(&remark)).then_some(remark)));
         }
         Ok(self)
+    }
+
+    /// Whether the mesh can carry each harmonic that deforms the body.
+    fn check_degrees(&self) -> Result<(), InputError> {
+        if self.is_rigid() {
+            return Ok(());
+        }
+        let face_size = self.census().outer_face_size;
+        self.job.cases.iter().try_for_each(|case| {
+            let degree = lone_harmonic(case).map_or(0, |(degree, ..)| degree);
+            self.settings
+                .forced_lmax(face_size, degree)
+                .map(drop)
+                .map_err(|fault| case.claim(explain(fault)))
+        })
     }
 
     fn is_rigid(&self) -> bool {
@@ -151,19 +168,13 @@ impl Model {
         let (case, Some(forcing)) = (&self.job.cases[index], &source.forcing) else {
             return Ok(ForcingTerms::default());
         };
-        let harmonic = match case.forcings().collect::<Vec<_>>()[..] {
-            [
-                &crate::job::Forcing {
-                    pattern: Pattern::Harmonic(degree, order),
-                    scale: amplitude,
-                    ..
-                },
-            ] => {
+        let harmonic = match lone_harmonic(case) {
+            Some((degree, order, amplitude)) => {
                 let (centre, radius) =
                     (self.centre_of(forcing), self.volume_radius(&source.density)?);
                 Some(Harmonic { degree, order, amplitude, centre, radius })
             }
-            _ => None,
+            None => None,
         };
         let is_slight = |value: f64| value > 0.0 && value < LEAST_MODULUS;
         let given = || self.job.body.given_moduli();
@@ -328,5 +339,15 @@ impl Model {
                 .for_each(|own| own[region] = own[floor].clone());
         }
         Ok(true)
+    }
+}
+
+/// The degree, order and amplitude of a case that one harmonic forces.
+fn lone_harmonic(case: &Case) -> Option<(u32, i32, f64)> {
+    match case.forcings().collect::<Vec<_>>()[..] {
+        [&crate::job::Forcing { pattern: Pattern::Harmonic(degree, order), scale, .. }] => {
+            Some((degree, order, scale))
+        }
+        _ => None,
     }
 }

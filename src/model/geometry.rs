@@ -7,7 +7,7 @@ use gravfem_body::NpyArray;
 use gravfem_field::Layers;
 use gravfem_input::InputError;
 use gravfem_mesh::gmsh::DataSection;
-use gravfem_mesh::{Domain, DomainOptions, Frame, Lagrange, Mesh, Point, Region};
+use gravfem_mesh::{Census, Domain, DomainOptions, Frame, Lagrange, Mesh, Point, Region};
 use rayon::prelude::*;
 
 use super::layers::{Built, Facets, Stack};
@@ -26,6 +26,8 @@ pub struct Geometry {
     /// The true surfaces, and the resolution of the mesh that was built for them.
     pub layers: Option<Layers>,
     pub resolution: Option<usize>,
+    /// The job's own mesh, if this is a sketch of it.
+    pub planned: Option<Census>,
     /// The layers that this mesh parts from others that they touch.
     pub drawn_in: Vec<usize>,
     /// A mesh is checked once it is known which regions are empty.
@@ -56,6 +58,7 @@ impl Geometry {
             (None, _) => None,
         };
         let resolution = meshed.as_ref().map(|meshed| meshed.resolution);
+        let planned = meshed.as_ref().and_then(|meshed| meshed.planned.clone());
         let drawn_in = meshed.iter().flat_map(|meshed| meshed.drawn_in.clone()).collect();
         let (mesh, domain) = match (meshed.map(|meshed| meshed.built), &job.body.shape) {
             (Some(Built::Checked(domain)), _) => (OnceLock::new(), Some(domain)),
@@ -73,6 +76,7 @@ impl Geometry {
             stack,
             layers,
             resolution,
+            planned,
             drawn_in,
             domain: domain.map(Arc::new),
             order: job.solver.order,

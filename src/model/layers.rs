@@ -8,7 +8,7 @@ use gravfem_body::{
 use gravfem_field::Boundary;
 use gravfem_input::InputError;
 use gravfem_mesh::vector::{add, add_scaled, scale, sub};
-use gravfem_mesh::{Domain, Mesh, Point};
+use gravfem_mesh::{Census, Domain, Mesh, Point};
 
 use super::memory::{Budget, Size};
 use super::placement;
@@ -53,6 +53,8 @@ pub enum Facets {
 pub struct Meshed {
     pub built: Built,
     pub resolution: usize,
+    /// The job's own mesh, if this is a sketch of it.
+    pub planned: Option<Census>,
     /// `[layer]`
     pub boundaries: Vec<Boundary>,
     /// The layers that the mesh parts from others that they touch.
@@ -195,8 +197,14 @@ impl Stack {
         if body.is_shells {
             let surfaces = self.layers.iter().filter_map(|layer| layer.outline.smooth()).collect();
             let shells = Shells { layers: &self.layers, surfaces, outer_centre, reach };
-            let (domain, resolution) = shells.build(job, budget, remarks)?;
-            return Ok(Meshed { built: Built::Checked(domain), resolution, boundaries, drawn_in });
+            let (domain, resolution, planned) = shells.build(job, budget, remarks)?;
+            return Ok(Meshed {
+                built: Built::Checked(domain),
+                resolution,
+                planned,
+                boundaries,
+                drawn_in,
+            });
         }
         let layers = self.layers.iter().map(|layer| faceted(layer, body, facets, remarks));
         let (layers, simplified): (_, Vec<bool>) = layers.collect::<Result<_, _>>()?;
@@ -228,7 +236,13 @@ impl Stack {
             }
         }
         let resolution = meshing.resolution.unwrap_or(FillOptions::DEFAULT_RESOLUTION);
-        Ok(Meshed { built: Built::Unchecked(mesh), resolution, boundaries, drawn_in })
+        Ok(Meshed {
+            built: Built::Unchecked(mesh),
+            resolution,
+            planned: None,
+            boundaries,
+            drawn_in,
+        })
     }
 }
 

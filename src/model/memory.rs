@@ -3,7 +3,7 @@
 use gravfem_body::Outline;
 use gravfem_fem::Deformation;
 use gravfem_input::InputError;
-use gravfem_mesh::{Cells, Lagrange, Rule};
+use gravfem_mesh::{Cells, Census, Lagrange, Rule};
 use gravfem_node::Memory;
 
 use crate::job::{Case, GivenMesh, Job, Layer, Pattern, Shape};
@@ -48,6 +48,12 @@ impl Size {
             curved,
             geometry_order: cells.geometry_order.into(),
         }
+    }
+
+    /// Of a mesh of shells that is yet to be built.
+    pub fn of_shells(dim: usize, geometry_order: usize, census: &Census) -> Self {
+        let cells = census.cells() as f64;
+        Self { dim, cells, curved: 0.7 * cells, geometry_order }
     }
 
     /// Within a few percent on a large mesh.
@@ -178,6 +184,8 @@ fn outline_bytes(job: &Job) -> f64 {
 /// What the calling process holds. Each includes those before it.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Holds {
+    /// A coarse mesh may stand for the job's, as nothing will be solved.
+    Sketch,
     Mesh,
     Outputs,
     Fields,
@@ -196,6 +204,7 @@ impl Budget {
     /// Only the mesh is held; the solve may be meant for other machines.
     pub const MESH_ONLY: Self =
         Self { workers: 4096, local: false, holds: Holds::Mesh, enforced: true };
+    pub const SKETCH: Self = Self { holds: Holds::Sketch, ..Self::MESH_ONLY };
     pub const UNLIMITED: Self =
         Self { workers: 1, local: true, holds: Holds::Outputs, enforced: false };
 

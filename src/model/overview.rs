@@ -23,7 +23,11 @@ impl Model {
         let show = |point: Point| {
             format!("{:?}", &point.map(|coordinate| coordinate as f32)[..cells.dim()])
         };
-        let (size, order) = (Size::of(cells), usize::from(job.solver.order));
+        let (census, order) = (self.census(), usize::from(job.solver.order));
+        let size = match &self.geometry.planned {
+            Some(planned) => Size::of_shells(cells.dim(), cells.geometry_order.into(), planned),
+            None => Size::of(cells),
+        };
         let memory = Budget::UNLIMITED.expected(job, size);
         let mut rows = vec![
             ("body", format!("{}, in {}D", job.body.title, cells.dim)),
@@ -37,9 +41,10 @@ impl Model {
                 format!("radius {} about {}", frame.radius as f32, show(frame.centre)),
             ),
         ];
-        for (index, region) in (0..).zip(&self.domain.regions) {
-            let count = cells.regions.iter().filter(|&&of_cell| of_cell == index).count();
-            let state = if occupied[index as usize] { "" } else { ", empty" };
+        for (index, (region, count)) in
+            self.domain.regions.iter().zip(&census.of_regions).enumerate()
+        {
+            let state = if occupied[index] { "" } else { ", empty" };
             rows.push(("region", format!("{}: {count} cells{state}", regions::describe(region))));
         }
         if self.cases.iter().any(|case| case.own_density) {
@@ -52,7 +57,7 @@ impl Model {
             "size",
             format!(
                 "{} cells, about {:.0} unknowns at order {order}",
-                cells.count(),
+                census.cells(),
                 size.unknowns(order)
             ),
         ));
@@ -64,6 +69,10 @@ impl Model {
         let probes = job.output.options.probes.iter();
         rows.extend(probes.map(|points| ("probes", points.positions.len().to_string())));
         rows.extend(self.remarks.notes.iter().map(|note| ("note", note.clone())));
+        rows.extend(self.geometry.planned.as_ref().map(|_| {
+            let count = cells.count();
+            ("note", format!("values were checked on a coarser mesh, of {count} cells; a solve looks at more points"))
+        }));
         let mut warnings =
             [self.remarks.warnings.clone(), self.density_warnings(&own), self.setting_warnings()]
                 .concat();

@@ -42,10 +42,11 @@ impl Prepared {
         let is_free = source.quantities().all(|quantity| quantity.field().is_some())
             && source.forcing.is_none();
         let (sums, lmax) = (model.sums(source, finer.map(Arc::new)), model.settings.lmax);
-        let searched_degree = (is_free && (lmax.is_none() || !sums.is_meshed_exactly())).then(|| {
-            let written = model.job.output.degree(named_degree);
-            written.max(named_degree).max(lmax.unwrap_or(0) as usize) as u32
-        });
+        let searched_degree =
+            (is_free && (lmax.is_none() || !sums.is_meshed_exactly())).then(|| {
+                let written = model.job.output.degree(named_degree);
+                written.max(named_degree).max(lmax.unwrap_or(0) as usize) as u32
+            });
         Self { sums: sums.into(), named_degree, searched_degree, survey: None, multipoles: None }
     }
 
@@ -57,7 +58,8 @@ impl Prepared {
     /// What a run must know of the sums before the solve. `is_wanted` tells whether its outputs use them.
     pub fn survey_question(&self, is_wanted: bool) -> Option<Question> {
         let with_integrals = !self.sums.is_meshed_exactly();
-        let is_needed = is_wanted || with_integrals || self.is_searched() || self.sums.source.forcing.is_some();
+        let is_needed =
+            is_wanted || with_integrals || self.is_searched() || self.sums.source.forcing.is_some();
         is_needed.then_some(Question::Survey { degree: self.searched_degree, with_integrals })
     }
 
@@ -80,7 +82,9 @@ impl Prepared {
     /// The degree to which [`Prepared::moments`] would ask the sums for multipoles, if it would.
     pub fn lacks(&self, degree: usize, report: &CaseReport) -> Option<usize> {
         let (degree, has_own) = match &report.deformation {
-            Some(own) if !own.moments.is_empty() => (degree.min(own.resolved_degree as usize), false),
+            Some(own) if !own.moments.is_empty() => {
+                (degree.min(own.resolved_degree as usize), false)
+            }
             Some(_) => (degree, false),
             None => (degree, self.sums.is_meshed_exactly() && report.lmax as usize >= degree),
         };
@@ -145,7 +149,8 @@ impl Prepared {
         // A deformation adds its own, as far as the mesh resolves it.
         if let Some(Deformation { moments: own, .. }) = response {
             let values = own[..moments.values.len().min(own.len())].into();
-            let own = Multipoles { basis: moments.basis.clone(), radius, values }.at_radius(moments.radius);
+            let own = Multipoles { basis: moments.basis.clone(), radius, values }
+                .at_radius(moments.radius);
             moments.values.iter_mut().zip(own).for_each(|(value, own)| *value += own);
         }
         moments

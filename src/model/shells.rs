@@ -3,10 +3,10 @@
 use gravfem_body::Surface;
 use gravfem_input::InputError;
 use gravfem_mesh::vector::{distance, sub};
-use gravfem_mesh::{Domain, Point, ShellLayer, ShellMesher};
+use gravfem_mesh::{Census, Domain, Point, ShellLayer, ShellMesher};
 
 use super::layers::Layer;
-use super::memory::{Budget, Size};
+use super::memory::{Budget, Holds, Size};
 use crate::defaults;
 use crate::job::{Contact, Job, Remarks};
 
@@ -20,6 +20,9 @@ const EVENED: [f64; 5] = [0.0, 0.02, 0.1, 0.4, 1.0];
 /// A forcing of a higher degree must ask for its resolution, as that takes much memory.
 const FINEST_FOR_FORCING: usize = 12;
 
+/// A job is checked on a mesh of at most so many cells, unless its resolution would fall below this.
+const SKETCH: (u64, usize) = (25_000, 3);
+
 pub struct Shells<'a> {
     pub layers: &'a [Layer],
     pub surfaces: Vec<&'a Surface>,
@@ -29,13 +32,13 @@ pub struct Shells<'a> {
 }
 
 impl Shells<'_> {
-    /// The mesh, and its resolution.
+    /// The mesh and its resolution; and if it is but a sketch, what it stands for.
     pub fn build(
         &self,
         job: &Job,
         budget: &Budget,
         remarks: &mut Remarks,
-    ) -> Result<(Domain, usize), InputError> {
+    ) -> Result<(Domain, usize, Option<Census>), InputError> {
         let (body, meshing, centre) = (&job.body, &job.body.meshing, self.layers[0].centre);
         let order = meshing.geometry_order.unwrap_or(job.solver.order.into());
         let density_degree = job.density_degree();
@@ -68,12 +71,13 @@ impl Shells<'_> {
                 layers: layers.collect(),
                 metres_per_unit: job.units.metres,
             };
-            let cells = mesher.cell_count()? as f64;
-            budget.check(
-                job,
-                Size { dim: body.dim, cells, curved: 0.7 * cells, geometry_order: order },
-            )?;
-            Ok((mesher.domain()?, evened))
+            let census = mesher.census()?;
+            budget.check(job, Size::of_shells(body.dim, order, &census))?;
+            let may_sketch = budget.holds == Holds::Sketch && job.sampled().next().is_none();
+            Ok(match may_sketch.then(|| sketch(&mesher, &census)).flatten() {
+                Some(domain) => (domain, evened, Some(census)),
+                None => (mesher.domain()?, evened, None),
+            })
         };
         let shares = match self.layers.iter().map(|layer| layer.contact).max() {
             Some(Contact::Filling) => &EVENED[1..],
@@ -83,7 +87,7 @@ impl Shells<'_> {
         let again = |first: InputError| {
             shares[1..].iter().find_map(|&share| attempt(share).ok()).ok_or(first)
         };
-        let (domain, evened) = attempt(shares[0]).or_else(again)?;
+        let (domain, evened, planned) = attempt(shares[0]).or_else(again)?;
         remarks.notes.push(format!(
             "shells of resolution {resolution} inside a radius of {}",
             outer_radius as f32
@@ -98,7 +102,7 @@ impl Shells<'_> {
             );
             remarks.stand_in(job, remark);
         }
-        Ok((domain, resolution))
+        Ok((domain, resolution, planned))
     }
 
     fn radius(&self, k: usize, direction: Point) -> f64 {
@@ -132,4 +136,14 @@ impl Shells<'_> {
             4 + (degree / 16).min(6) + ((2.0 * (elongation - 1.0)).round() as usize).min(8);
         if dim == 2 { 4 * resolution } else { resolution }
     }
+}
+
+/// A coarser mesh of the same body, if this one is large and the body can be meshed so.
+fn sketch(mesher: &ShellMesher, census: &Census) -> Option<Domain> {
+    let (most, coarsest) = SKETCH;
+    // Thin layers have one shell at any resolution, so the cells may fall as slowly as the faces.
+    let share = (most as f64 / census.cells() as f64).powf(1.0 / (mesher.dim as f64 - 0.5));
+    let resolution = ((share * mesher.resolution as f64) as usize).max(coarsest);
+    (resolution < mesher.resolution)
+        .then(|| ShellMesher { resolution, ..mesher.clone() }.domain().ok())?
 }

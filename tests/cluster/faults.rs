@@ -2,15 +2,16 @@
 //! exact point of the run, and compares every value of the result.
 
 use std::path::PathBuf;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use gravfem_body::{Field, Quantity, Source};
 use gravfem_coordinator::{
-    Client, ClientError, Event, Pool, RunError, RunReport, Teammate, Workers, run,
+    Client, ClientError, Event, Numbered, Pool, RunError, RunReport, Teammate, Workers, run,
 };
 use gravfem_fem::{CaseReport, Exterior, Settings};
-use gravfem_mesh::{Domain, Lagrange, ShellLayer, ShellMesher};
+use gravfem_field::{Answer, Ball, Extract, Question, Request, Sums};
+use gravfem_mesh::{Domain, Lagrange, Point, ShellLayer, ShellMesher};
 use gravfem_node::Case;
 
 use crate::harness::{PROGRAM, assert_all_close};
@@ -18,6 +19,8 @@ use crate::program::signal;
 
 const WORKERS: usize = 5;
 const ORDER: u8 = 3;
+/// For the sums. They are enough for every worker to get some.
+const QUESTIONS: usize = 30;
 const TIMEOUT: Duration = Duration::from_secs(3);
 
 /// Many shells deep, and without its columns, so that some workers hold only inner cells.
@@ -47,6 +50,8 @@ enum Phase {
     SetUp,
     Iteration,
     Output,
+    /// The workers are answering for the sums.
+    Sums,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -70,6 +75,8 @@ struct Witness {
     /// Of each result that was begun.
     iterations: Vec<u32>,
     values: Vec<f64>,
+    /// `[question]`
+    answers: Vec<Option<Answer>>,
 }
 
 fn pool() -> Pool {
@@ -115,11 +122,31 @@ impl Witness {
     }
 }
 
+fn sums() -> Sums {
+    let constant = |density| Some(Quantity::Field(Field::Constant(density)));
+    let density = [9.0, 7.0, 5.0, 4.0, 3.0].map(constant).into_iter().chain([None]).collect();
+    Sums::new(Ball::new(DOMAIN.clone().into(), None), Source::at_rest(density).into(), 1.0, None)
+}
+
+fn question(number: usize) -> Question {
+    let point = |k: usize| -> Point { [0.03 * number as f64, 0.1 * k as f64, 0.2] };
+    Question::Values { points: (0..8).map(point).collect(), with_tensor: false }
+}
+
 impl Client for Witness {
+    fn prepare(&mut self, _: usize) -> Result<(Arc<Sums>, Option<Numbered>), ClientError> {
+        Ok((sums().into(), None))
+    }
+
+    fn answer(&mut self, number: usize, answer: Answer) {
+        assert!(self.answers[number].replace(answer).is_none());
+        if self.has_checkpoint {
+            self.strike(Phase::Sums);
+        }
+    }
+
     fn case(&mut self, _: usize) -> Result<Case, ClientError> {
-        let constant = |density| Some(Quantity::Field(Field::Constant(density)));
-        let density = [9.0, 7.0, 5.0, 4.0, 3.0].map(constant).into_iter().chain([None]).collect();
-        Ok(Case { source: Source::at_rest(density), ..Case::default() })
+        Ok(Case { source: Source::clone(&sums().source), ..Case::default() })
     }
 
     fn event(&mut self, event: Event) {
@@ -138,16 +165,30 @@ impl Client for Witness {
         }
     }
 
-    fn begin_result(&mut self, _: usize, report: &CaseReport) -> Result<(), ClientError> {
+    fn begin_result(
+        &mut self,
+        _: usize,
+        report: &CaseReport,
+    ) -> Result<Vec<Numbered>, ClientError> {
+        self.answers = vec![None; QUESTIONS];
         self.iterations.push(report.iterations);
         self.values = vec![f64::NAN; DOMAIN.cells.count() * Lagrange::count(3, ORDER.into())];
         if self.has_checkpoint {
             self.strike(Phase::Output);
         }
-        Ok(())
+        Ok((0..QUESTIONS).map(|number| (number, question(number))).collect())
     }
 
-    fn piece(&mut self, _: u32, cells: &[u32], values: &[f64]) -> Result<(), ClientError> {
+    fn request(&mut self, _: &[u32]) -> Request {
+        Request { values: true, ..Request::default() }
+    }
+
+    fn piece(
+        &mut self,
+        _: u32,
+        cells: &[u32],
+        Extract { values, .. }: Extract,
+    ) -> Result<(), ClientError> {
         std::thread::sleep(std::mem::take(&mut self.delay));
         let width = values.len() / cells.len();
         for (&cell, values) in cells.iter().zip(values.chunks(width)) {
@@ -174,6 +215,7 @@ fn survive(name: &'static str, phase: Phase) {
         let has_struck = |(_, witness): &(RunReport, Witness)| witness.plot.is_none();
         let (report, witness) = (0..5).map(try_once).find(has_struck).expect("no strike came");
         assert_all_close(&witness.values, &undisturbed.values, 1e-9);
+        assert_eq!(witness.answers, undisturbed.answers);
         assert_eq!(report.recoveries as usize, victims.len(), "{:#?}", witness.notices);
         assert_eq!(report.workers.len(), WORKERS);
         assert!(phase != Phase::Output || witness.iterations.len() == 2);
@@ -197,6 +239,19 @@ fn killed_during_iteration() {
 #[test]
 fn killed_during_output() {
     survive("KILL", Phase::Output);
+}
+
+/// A worker that has done its part is not missed, so it may take several tries to lose one.
+#[test]
+fn killed_while_answering_for_the_sums() {
+    let plot =
+        Some((Phase::Sums, "KILL", &[Victim::Root, Victim::BoundaryMember, Victim::Interior][..]));
+    let try_once = |_| Witness { plot, ..Witness::default() }.watch(&pool());
+    let (_, witness) = (0..5).map(try_once).find(|(report, _)| report.recoveries > 0).unwrap();
+    let mut alone = gravfem_field::Answerer::new(sums().into());
+    let right = (0..QUESTIONS).map(|number| Some(alone.answer(&question(number), &|| false)));
+    assert_eq!(witness.answers, Vec::from_iter(right));
+    assert_all_close(&witness.values, &UNDISTURBED.1.values, 1e-9);
 }
 
 /// Each is mostly a wait, so they go on together.

@@ -90,7 +90,9 @@ impl Asking {
             for helper in self.helpers.iter_mut().filter(|helper| helper.may_help) {
                 // The last few go to whoever is free first.
                 let least = if helper.is_called { (window - 1) * called } else { called };
-                if self.waiting.len() < least.max(1) || (helper.is_called && helper.load() >= window) {
+                if self.waiting.len() < least.max(1)
+                    || (helper.is_called && helper.load() >= window)
+                {
                     continue;
                 }
                 if let (false, Some(sums)) = (helper.is_called, &self.sums) {
@@ -100,23 +102,32 @@ impl Asking {
                     helper.unsent.push_back(Errand::Source);
                     (helper.is_called, called) = (true, called + 1);
                 }
-                helper.unsent.extend(self.waiting.pop_front().map(|(number, question)| Errand::Question(number, question)));
+                helper.unsent.extend(
+                    self.waiting
+                        .pop_front()
+                        .map(|(number, question)| Errand::Question(number, question)),
+                );
             }
         }
     }
 }
 
 fn cells_of(sums: &Sums, is_fill: bool) -> Option<&Cells> {
-    let domain = if is_fill { sums.ball.layers.as_ref()?.fill.as_ref()? } else { &sums.ball.domain };
+    let domain =
+        if is_fill { sums.ball.layers.as_ref()?.fill.as_ref()? } else { &sums.ball.domain };
     Some(&domain.cells)
 }
 
 fn body_errands(sums: &Sums) -> Vec<Errand> {
     let mut errands = Vec::new();
-    for (is_fill, cells) in [false, true].into_iter().filter_map(|own| Some((own, cells_of(sums, own)?))) {
-        let (count, width) = (cells.count() as u32, Lagrange::count(cells.dim(), cells.geometry_order.into()));
+    for (is_fill, cells) in
+        [false, true].into_iter().filter_map(|own| Some((own, cells_of(sums, own)?)))
+    {
+        let (count, width) =
+            (cells.count() as u32, Lagrange::count(cells.dim(), cells.geometry_order.into()));
         let step = (2 * PIECE_VALUES / width).max(1);
-        let piece = |first: u32| Errand::Cells { is_fill, cells: first..count.min(first + step as u32) };
+        let piece =
+            |first: u32| Errand::Cells { is_fill, cells: first..count.min(first + step as u32) };
         errands.extend((0..count).step_by(step).map(piece));
     }
     errands.push(Errand::Body);
@@ -138,7 +149,9 @@ impl Job<'_> {
                 let order = match (&errand, &self.asking.sums) {
                     (Errand::Question(_, question), _) => Order::Ask(question.clone()),
                     (_, None) | (Errand::Done, _) => Order::Brief(Briefing::Done.into()),
-                    (Errand::Source, Some(sums)) if is_in_process => Order::Brief(Briefing::shared(sums.clone()).into()),
+                    (Errand::Source, Some(sums)) if is_in_process => {
+                        Order::Brief(Briefing::shared(sums.clone()).into())
+                    }
                     (Errand::Source, Some(sums)) => Order::Brief(Briefing::source(sums).into()),
                     (Errand::Body, Some(sums)) => Order::Brief(Briefing::body(&sums.ball).into()),
                     (&Errand::Cells { is_fill, ref cells }, Some(sums)) => {
@@ -170,14 +183,23 @@ impl Job<'_> {
     }
 
     /// With no answer, the worker has taken a briefing.
-    pub(super) fn on_answer(&mut self, rank: usize, answer: Option<Answer>, world: &mut World) -> Result<(), Snag> {
+    pub(super) fn on_answer(
+        &mut self,
+        rank: usize,
+        answer: Option<Answer>,
+        world: &mut World,
+    ) -> Result<(), Snag> {
         match (self.asking.helpers[rank].unanswered.pop_front().ok_or(Snag::Unfit)?, answer) {
-            (Errand::Question(number, question), Some(answer)) if question.fits(&answer, self.plan.cells.dim()) => {
+            (Errand::Question(number, question), Some(answer))
+                if question.fits(&answer, self.plan.cells.dim()) =>
+            {
                 world.client.answer(number, answer);
                 self.asking.counts[1] += 1;
                 Ok(())
             }
-            (errand, answer) => require(answer.is_none() && !matches!(errand, Errand::Question(..))),
+            (errand, answer) => {
+                require(answer.is_none() && !matches!(errand, Errand::Question(..)))
+            }
         }
     }
 }

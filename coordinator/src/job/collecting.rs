@@ -22,13 +22,19 @@ impl Job<'_> {
         let most = (self.piece_cells / self.channels).min(PIECE_VALUES / self.picture_nodes());
         let collecting = Stage::Collecting(Transfer::new(&self.partition, most.max(1)));
         if let Stage::Solving(Some(report)) = std::mem::replace(&mut self.stage, collecting) {
-            let questions = world.client.begin_result(self.case(), &report).map_err(RunError::Client)?;
+            let questions =
+                world.client.begin_result(self.case(), &report).map_err(RunError::Client)?;
             self.asking.put(questions);
         }
         self.collect(world)
     }
 
-    pub(super) fn on_extract(&mut self, rank: usize, extract: Extract, world: &mut World) -> Result<(), Snag> {
+    pub(super) fn on_extract(
+        &mut self,
+        rank: usize,
+        extract: Extract,
+        world: &mut World,
+    ) -> Result<(), Snag> {
         let Stage::Collecting(transfer) = &mut self.stage else { return Err(Snag::Unfit) };
         require(extract.lengths().is_some_and(|lengths| transfer.answer(rank, &lengths, extract)))?;
         Ok(self.collect(world)?)
@@ -45,7 +51,8 @@ impl Job<'_> {
                     continue;
                 }
                 transfer.expect(request.lengths(cells.len() * values, cells.len() * nodes));
-                let order = Order::Extract { start: cells.start as u32, end: cells.end as u32, request };
+                let order =
+                    Order::Extract { start: cells.start as u32, end: cells.end as u32, request };
                 (world.command)(Command::Order(self.attempt, rank, order));
             }
             let (taken, is_done) = (transfer.take(), transfer.is_done());

@@ -101,8 +101,8 @@ impl<'a> Job<'a> {
             stage: Stage::Idle,
             owing: Vec::new(),
             finished_cases: 0,
- is_result_open: false,
- asking: asking::Asking::default(),
+            is_result_open: false,
+            asking: asking::Asking::default(),
             setup_start: None,
             saving: saving::Saving::default(),
             report: RunReport::default(),
@@ -152,7 +152,8 @@ impl<'a> Job<'a> {
         };
         let needs: Vec<f64> = (0..team.len()).map(need).collect();
         capacity::check(team, &needs).map_err(RunError::Failed)?;
-        self.asking = asking::Asking::new(capacity::with_room(team, needs, world.client.memory_for_sums()));
+        self.asking =
+            asking::Asking::new(capacity::with_room(team, needs, world.client.memory_for_sums()));
         let group = self.partition.boundary_group();
         let describe = |(rank, &Contact { process, address, .. })| {
             let address = (!self.is_in_process()).then_some(address);

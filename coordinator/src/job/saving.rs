@@ -73,8 +73,9 @@ impl Job<'_> {
                 checkpoint.iteration = iteration;
                 let owing = vec![true; self.partition.workers()];
                 (0..owing.len()).for_each(|rank| self.order(rank, Order::Checkpoint, world));
-                let transfer = Transfer::new(&self.partition, (self.piece_cells / self.channels).max(1));
- let checkpoint = Some(checkpoint);
+                let transfer =
+                    Transfer::new(&self.partition, (self.piece_cells / self.channels).max(1));
+                let checkpoint = Some(checkpoint);
                 self.saving.draft = Some(Draft { checkpoint, owing, transfer });
             }
         }
@@ -105,7 +106,7 @@ impl Job<'_> {
     ) -> Result<(), Snag> {
         let mut draft = self.saving.draft.take().ok_or(Snag::Unfit)?;
         let is_finite = values.iter().fold(true, |all, value| all & value.is_finite());
- require(is_finite && draft.transfer.answer(rank, &[values.len()], values))?;
+        require(is_finite && draft.transfer.answer(rank, &[values.len()], values))?;
         while let Some((Piece { rank, cells }, values)) = draft.transfer.take() {
             let cells = &self.partition.cells_of(rank)[cells];
             if let Some(Err(error)) = draft.checkpoint.as_mut().map(|c| c.append(cells, &values)) {

@@ -101,6 +101,6 @@ impl Job<'_> {
         let unknowns = self.report.unknowns;
         world.client.event(Event::Solving { case: self.case(), unknowns, from_checkpoint });
         self.await_all(Stage::Solving(None));
- Ok(())
+        Ok(())
     }
 }

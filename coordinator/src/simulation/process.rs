@@ -103,7 +103,9 @@ impl Process {
     fn garble(&self, mut message: ToCoordinator) -> ToCoordinator {
         match &mut message {
             ToCoordinator::Work(_, reply) if self.garbles => match reply {
-                Reply::Values(values) | Reply::Answer(Answer::Values(values), _) => values.push(0.0),
+                Reply::Values(values) | Reply::Answer(Answer::Values(values), _) => {
+                    values.push(0.0)
+                }
                 Reply::Extract(extract) => extract.values.push(0.0),
                 _ => {}
             },

@@ -139,7 +139,7 @@ impl Moment {
             ToWorker::Work(_, Order::Guess(_)) => Self::Guess,
             ToWorker::Work(_, Order::Solve) => Self::Solve,
             ToWorker::Work(_, Order::Extract { .. }) => Self::Output,
- ToWorker::Work(_, Order::Brief(_) | Order::Ask(_)) => Self::Sums,
+            ToWorker::Work(_, Order::Brief(_) | Order::Ask(_)) => Self::Sums,
             ToWorker::Work(..) => Self::Checkpoint,
         })
     }

@@ -86,7 +86,8 @@ impl Checker {
 impl Client for Checker {
     fn prepare(&mut self, index: usize) -> Result<(Arc<Sums>, Option<Numbered>), ClientError> {
         let domain = Domain { frame: settings().frame, cells: strip(), regions: Vec::new() };
-        let sums = Sums::new(Ball::new(domain.into(), None), source(index).into(), index as f64, None);
+        let sums =
+            Sums::new(Ball::new(domain.into(), None), source(index).into(), index as f64, None);
         if let Some(case) = self.open.as_ref().map(|open| open.0).filter(|&case| case != index) {
             self.assert_answered(case, 0..QUESTIONS);
         }
@@ -130,7 +131,12 @@ impl Client for Checker {
         Request { values: true, ..Request::default() }
     }
 
-    fn piece(&mut self, worker: u32, cells: &[u32], Extract { values, .. }: Extract) -> Result<(), ClientError> {
+    fn piece(
+        &mut self,
+        worker: u32,
+        cells: &[u32],
+        Extract { values, .. }: Extract,
+    ) -> Result<(), ClientError> {
         let (case, seen) = self.open.as_mut().expect("a piece outside a result");
         let loads = loads(*case);
         let total: f64 = loads.iter().sum();
@@ -146,8 +152,8 @@ impl Client for Checker {
     fn end_result(&mut self) -> Result<(), ClientError> {
         let (case, mut seen) = self.open.take().expect("an end with no beginning");
         if self.answered.0 == case {
- self.assert_answered(case, 0..QUESTIONS);
- }
+            self.assert_answered(case, 0..QUESTIONS);
+        }
         let mut before = BTreeMap::new();
         let mut turn = |&(worker, _): &(u32, u32)| {
             (*before.entry(worker).and_modify(|count| *count += 1).or_insert(0), worker)
@@ -200,8 +206,8 @@ impl Engine {
             cells: 0,
             samples: Vec::new(),
             guess: Vec::new(),
- body: 0,
- mark: None,
+            body: 0,
+            mark: None,
             values: Vec::new(),
         }
     }
@@ -258,16 +264,25 @@ impl Engine {
             Order::Brief(briefing) => {
                 match *briefing {
                     Briefing::Cells { portion, .. } => self.body += portion.cells.count(),
-                    Briefing::Source { gravitational_constant, .. } => self.mark = Some(gravitational_constant),
+                    Briefing::Source { gravitational_constant, .. } => {
+                        self.mark = Some(gravitational_constant)
+                    }
                     _ => self.mark = None,
                 }
                 self.reply(Reply::Briefed);
             }
             Order::Ask(Question::Reference(points)) => {
-                let values = vec![points[0][0], self.mark.expect("a question with no source"), self.body as f64, 0.0];
+                let values = vec![
+                    points[0][0],
+                    self.mark.expect("a question with no source"),
+                    self.body as f64,
+                    0.0,
+                ];
                 self.reply(Reply::Answer(Answer::Values(values), Effort::default()));
             }
-            Order::SetUp(..) | Order::Checkpoint | Order::Fetch { .. } | Order::Ask(_) => unreachable!(),
+            Order::SetUp(..) | Order::Checkpoint | Order::Fetch { .. } | Order::Ask(_) => {
+                unreachable!()
+            }
         }
     }
 

@@ -49,6 +49,24 @@ pub(crate) struct Forced<'a> {
     report: CaseReport,
 }
 
+impl Settings {
+    fn degree_at(&self, phase: f64, face_size: f64) -> usize {
+        (phase * (f64::from(self.order) / face_size)) as usize
+    }
+
+    /// The exterior's degree under a tide or a load, given the size of the outer faces. It must reach
+    /// that of the forcing.
+    pub fn forced_lmax(&self, face_size: f64, degree: u32) -> Result<usize, SourceFault> {
+        let own = self.degree_at(PHASES[0], face_size).clamp(DEGREES.0, DEGREES.1);
+        match self.lmax.map_or(own, |lmax| (lmax as usize).max(1)) {
+            lmax if degree as usize > lmax => {
+                Err(SourceFault::DegreeTooHigh { degree, lmax: lmax as u32 })
+            }
+            lmax => Ok(lmax),
+        }
+    }
+}
+
 /// Collective: of a potential on the outer sphere.
 pub(super) fn series(
     system: &mut System,
@@ -97,15 +115,11 @@ impl<'a> Forced<'a> {
         let sampler = Sampler::new(layout, settings.frame, &case.source);
         let survey = Survey::new(&sampler)?;
         check_source(&settings, &survey)?;
-        let nodes = f64::from(settings.order) / solver.system.matrix.outer.mean_size;
-        let [most, resolved] = PHASES.map(|phase| (phase * nodes) as usize);
-        let lmax =
-            settings.lmax.map_or(most.clamp(DEGREES.0, DEGREES.1), |lmax| (lmax as usize).max(1));
+        let face_size = solver.system.matrix.outer.mean_size;
         let degree = forcing.terms.harmonic.map_or(0, |harmonic| harmonic.degree);
-        if degree as usize > lmax && !forcing.is_rigid() {
-            return Err(SourceFault::DegreeTooHigh { degree, lmax: lmax as u32 }.into());
-        }
-        let resolved_degree = resolved.min(DEGREES.1).max(degree as usize);
+        let lmax = settings.forced_lmax(face_size, if forcing.is_rigid() { 0 } else { degree })?;
+        let resolved_degree =
+            settings.degree_at(PHASES[1], face_size).min(DEGREES.1).max(degree as usize);
         let report =
             CaseReport { integrals: survey.integrals, lmax: lmax as u32, ..CaseReport::default() };
         Ok(Self { case, forcing, sampler, settings, lmax, resolved_degree, report })
@@ -130,14 +144,8 @@ impl<'a> Forced<'a> {
             Some(body) => body.statics.boundaries.clone(),
             None => Boundaries::new(&space.layout, self.forcing.parts)?.into(),
         };
-        let weigh = |load| {
-            Load::new(
-                &self.sampler,
-                &boundaries.surface,
-                load,
-                space.element.order(),
-            )
-        };
+        let weigh =
+            |load| Load::new(&self.sampler, &boundaries.surface, load, space.element.order());
         let load = self.forcing.load.map(weigh).transpose()?;
         let load_masses = load.as_ref().map(|load| load.masses);
         let mut own = vec![0.0; space.length()];

@@ -36,7 +36,8 @@ fn weigh(
     limit: f64,
 ) -> (Vec<f64>, LoadTotals) {
     let (cells, geometry) = (&sampler.layout.cells, sampler.layout.cells.geometry_basis());
-    let room = |basis: &Lagrange| (vec![0.0; basis.node_count()], vec![[0.0; 3]; basis.node_count()]);
+    let room =
+        |basis: &Lagrange| (vec![0.0; basis.node_count()], vec![[0.0; 3]; basis.node_count()]);
     let chart = |places: &[Barycentric]| {
         let (mut shapes, mut slopes) = room(&geometry);
         let place = |&(mut at): &Barycentric| {
@@ -52,7 +53,10 @@ fn weigh(
         for ((&at, area), &value) in part.places.iter().zip(part.areas).zip(part.values) {
             if value != 0.0 {
                 basis.evaluate(at, &mut shapes, &mut slopes);
-                masses.iter_mut().zip(&shapes).for_each(|(mass, shape)| *mass += area * value * shape);
+                masses
+                    .iter_mut()
+                    .zip(&shapes)
+                    .for_each(|(mass, shape)| *mass += area * value * shape);
             }
         }
     });
@@ -69,7 +73,9 @@ impl Load {
     ) -> Result<(), SolveError> {
         let (radius, basis) = (sampler.frame.radius, Lagrange::new(2, 0));
         let rule = LoadRule::new(load, 0, radius, STEPS).coarse(radius);
-        surface.par_iter().for_each(|&side| drop(weigh(sampler, (&rule, &basis), side, f64::INFINITY)));
+        surface
+            .par_iter()
+            .for_each(|&side| drop(weigh(sampler, (&rule, &basis), side, f64::INFINITY)));
         sampler.check()
     }
 
@@ -87,15 +93,19 @@ impl Load {
             let sum = |k: usize| faces.iter().map(|face| face.1.integrals[k]).sum();
             sampler.layout.context.team.sum((0..4).map(sum).collect())
         };
-        let mut faces: Vec<_> = surface.par_iter().map(|&side| weigh(side, f64::INFINITY)).collect();
+        let mut faces: Vec<_> =
+            surface.par_iter().map(|&side| weigh(side, f64::INFINITY)).collect();
         sampler.check()?;
         let limit = DOUBT * total(&faces)?[2];
-        let doubtful =
-            faces.par_iter_mut().zip(surface).filter(|(face, _)| face.1.doubt > limit && limit > 0.0);
+        let doubtful = faces
+            .par_iter_mut()
+            .zip(surface)
+            .filter(|(face, _)| face.1.doubt > limit && limit > 0.0);
         doubtful.for_each(|(face, &side)| *face = weigh(side, limit));
         sampler.check()?;
         let (totals, radius) = (total(&faces)?, sampler.frame.radius_in_metres());
-        let in_units = |(masses, _): (Vec<f64>, _)| masses.iter().map(|mass| mass / radius).collect();
+        let in_units =
+            |(masses, _): (Vec<f64>, _)| masses.iter().map(|mass| mass / radius).collect();
         Ok(Self {
             nodes: Quadrature::on_faces(3, &nodes_of(&basis)),
             faces: surface.iter().copied().zip(faces.into_iter().map(in_units)).collect(),

@@ -27,9 +27,15 @@ pub struct Cover {
 
 impl Cover {
     /// `None` if no series holds the source. `other_mass` is ∫ |ρ| over the rest of the body.
-    pub fn new(atlas: &Atlas, region: usize, surfaces: &[Triangle], other_mass: f64) -> Option<Self> {
+    pub fn new(
+        atlas: &Atlas,
+        region: usize,
+        surfaces: &[Triangle],
+        other_mass: f64,
+    ) -> Option<Self> {
         let (strength, suspects) = survey(atlas, region);
-        let own = atlas.layers.as_ref().map_or(atlas.frame.centre, |all| all.boundaries[region].centre);
+        let own =
+            atlas.layers.as_ref().map_or(atlas.frame.centre, |all| all.boundaries[region].centre);
         // An expression's r, and a given mesh's model, are about the origin.
         let has_origin = atlas.polynomial_degree(region).is_none()
             && own != [0.0; 3]
@@ -37,11 +43,13 @@ impl Cover {
         let pull = other_mass + strength;
         [own].into_iter().chain(has_origin.then_some([0.0; 3])).find_map(|centre| {
             let radii = radii(atlas.frame.to_ball(centre), surfaces);
-            let (zones, whole) = spectral::fit_cover(atlas, Hollow { region, centre, radii }, pull)?;
+            let (zones, whole) =
+                spectral::fit_cover(atlas, Hollow { region, centre, radii }, pull)?;
             let particular = Spectral::new(atlas.frame.to_ball(centre), zones);
             let allowed = SLACK * pull * atlas.precision.of_values().of(atlas.volume_kind());
             let holds = |points: &Vec<Point>| misfit(atlas, region, &particular, points) <= allowed;
-            (whole < MOST_EXCESS * pull && suspects.par_iter().all(holds)).then_some(Self { particular, strength })
+            (whole < MOST_EXCESS * pull && suspects.par_iter().all(holds))
+                .then_some(Self { particular, strength })
         })
     }
 }
@@ -54,9 +62,11 @@ fn radii(centre: Point, surfaces: &[Triangle]) -> [f64; 2] {
         let spread = ra * rb * rc + dot(a, b) * rc + dot(b, c) * ra + dot(c, a) * rb;
         let solid_angle = 2.0 * sign * dot(a, cross(b, c)).atan2(spread);
         let distances = nodes(4).0.iter().map(|&place| distance(shape.at(place), centre));
-        let (least, most) = distances.fold((f64::MAX, 0f64), |(low, high), r| (low.min(r), high.max(r)));
+        let (least, most) =
+            distances.fold((f64::MAX, 0f64), |(low, high), r| (low.min(r), high.max(r)));
         // Between those nodes it may bulge, or pass nearer.
-        let bulge: f64 = (2..=shape.degree()).map(|k| shape.size(k) * (k as f64 / 6.0).powi(2)).sum();
+        let bulge: f64 =
+            (2..=shape.degree()).map(|k| shape.size(k) * (k as f64 / 6.0).powi(2)).sum();
         let step = distance(a, b).max(distance(b, c)).max(distance(c, a)) / 4.0;
         [(least * least - step * step).max(0.0).sqrt() - bulge, most + bulge, solid_angle]
     };
@@ -90,7 +100,8 @@ fn survey(atlas: &Atlas, region: usize) -> (f64, Vec<Vec<Point>>) {
             let sum = |rule: &Rule, values: &[Point], part: &dyn Fn(Point) -> f64| -> f64 {
                 rule.weights.iter().zip(values).map(|(share, &value)| share * part(value)).sum()
             };
-            let gap = |c: usize| sum(&rules[0], first, &|w| w[c]) - sum(&rules[1], second, &|w| w[c]);
+            let gap =
+                |c: usize| sum(&rules[0], first, &|w| w[c]) - sum(&rules[1], second, &|w| w[c]);
             let (size, gap) = match atlas.volume_kind() {
                 Kind::Dipole => (sum(&rules[1], second, &norm), norm([0, 1, 2].map(gap))),
                 _ => (sum(&rules[1], second, &|w| w[1]), gap(0).abs()),
@@ -99,7 +110,8 @@ fn survey(atlas: &Atlas, region: usize) -> (f64, Vec<Vec<Point>>) {
         };
         run.iter().zip(weights.chunks(places.len())).map(of_cell).collect::<Vec<_>>()
     };
-    let own: Vec<usize> = (0..cells.count()).filter(|&cell| cells.regions[cell] as usize == region).collect();
+    let own: Vec<usize> =
+        (0..cells.count()).filter(|&cell| cells.regions[cell] as usize == region).collect();
     let mut found: Vec<(f64, f64, usize)> = own.par_chunks(64).flat_map_iter(of_run).collect();
     let strength = found.iter().map(|cell| cell.0).sum();
     found.retain(|cell| cell.1 > 0.0);
@@ -111,7 +123,8 @@ fn survey(atlas: &Atlas, region: usize) -> (f64, Vec<Vec<Point>>) {
 fn misfit(atlas: &Atlas, region: usize, series: &Spectral, points: &[Point]) -> f64 {
     let is_displaced = atlas.volume_kind() == Kind::Dipole;
     let gap = |(&point, weights): (&Point, Point)| {
-        let value = if is_displaced { dot(weights, unit(sub(point, series.centre))) } else { weights[0] };
+        let value =
+            if is_displaced { dot(weights, unit(sub(point, series.centre))) } else { weights[0] };
         series.source_at(point).map_or(0.0, |found| (found - value).abs())
     };
     let worst = points.iter().zip(atlas.carried(region, points)).map(gap).fold(0.0, f64::max);

@@ -82,7 +82,10 @@ impl<const C: usize> Expansion<C> {
     }
 
     /// Of Σ weight K, for each of some weights at points within its radius.
-    fn sums<const N: usize>(&self, groups: impl Iterator<Item = ([Lanes; 3], [Lanes; N])>) -> [Expansion<1>; N] {
+    fn sums<const N: usize>(
+        &self,
+        groups: impl Iterator<Item = ([Lanes; 3], [Lanes; N])>,
+    ) -> [Expansion<1>; N] {
         let mut sums = vec![[[[0.0; LANES]; N]; 2]; self.terms.len()];
         vectorised(
             #[inline(always)]
@@ -96,7 +99,9 @@ impl<const C: usize> Expansion<C> {
                             for part in 0..2 {
                                 for c in 0..N {
                                     let sum = &mut sums[index][part][c];
-                                    *sum = from_fn(|l| fused.of(harmonic[part][l], weights[c][l], sum[l]));
+                                    *sum = from_fn(|l| {
+                                        fused.of(harmonic[part][l], weights[c][l], sum[l])
+                                    });
                                 }
                             }
                         },
@@ -115,7 +120,9 @@ impl<const C: usize> Expansion<C> {
 
     /// Columns that are not given are zero.
     fn of_columns(&self, columns: &[Expansion<1>]) -> Self {
-        let entry = |k: usize, part: usize, c: usize| columns.get(c).map_or(0.0, |own| own.terms[k][part][0]);
+        let entry = |k: usize, part: usize, c: usize| {
+            columns.get(c).map_or(0.0, |own| own.terms[k][part][0])
+        };
         self.like((0..self.terms.len()).map(|k| from_fn(|part| from_fn(|c| entry(k, part, c)))))
     }
 
@@ -125,12 +132,19 @@ impl<const C: usize> Expansion<C> {
         self.of_columns(&[potential, x, y, z])
     }
 
-    fn sums_of<const N: usize>(&self, charges: &[Charge], weights: impl Fn(&Charge) -> [f64; N]) -> [Expansion<1>; N] {
+    fn sums_of<const N: usize>(
+        &self,
+        charges: &[Charge],
+        weights: impl Fn(&Charge) -> [f64; N],
+    ) -> [Expansion<1>; N] {
         let lanes = |group: &[Charge]| {
             let (mut at, mut columns) = (self.centre.map(|x| [x; LANES]), [[0.0; LANES]; N]);
             for (lane, charge) in group.iter().enumerate() {
                 (0..3).for_each(|k| at[k][lane] = charge[k]);
-                columns.iter_mut().zip(weights(charge)).for_each(|(own, weight)| own[lane] = weight);
+                columns
+                    .iter_mut()
+                    .zip(weights(charge))
+                    .for_each(|(own, weight)| own[lane] = weight);
             }
             (at, columns)
         };
@@ -154,7 +168,9 @@ impl<const C: usize> Expansion<C> {
 
     /// The same for the layers of Green's identity.
     pub fn of_strips(&self, strips: &[Strip]) -> Self {
-        let [mass, curl @ ..] = self.sums(strips.iter().map(|Strip { at, mass, curl: [a, b, c], .. }| (*at, [*mass, *a, *b, *c])));
+        let [mass, curl @ ..] = self.sums(
+            strips.iter().map(|Strip { at, mass, curl: [a, b, c], .. }| (*at, [*mass, *a, *b, *c])),
+        );
         let normals = self.sums(strips.iter().map(|strip| (strip.at, strip.normal)));
         let dipoles = self.sums(strips.iter().map(|strip| {
             (strip.at, strip.normal.map(|n| from_fn(|l| n[l] * strip.double_layer[l])))
@@ -175,7 +191,9 @@ impl<const C: usize> Expansion<C> {
     /// With the terms of U times a factor for each degree, and the gradient of that.
     pub fn rescaled(&self, factor: impl Fn(usize) -> f64) -> Self {
         let terms = self.terms.iter().zip(self.pairs());
-        self.of_potential(self.like(terms.map(|(term, (n, _))| term.map(|part| [part[0] * factor(n)]))))
+        self.of_potential(
+            self.like(terms.map(|(term, (n, _))| term.map(|part| [part[0] * factor(n)]))),
+        )
     }
 
     pub fn monopole(&self) -> f64 {
@@ -222,7 +240,9 @@ impl<const C: usize> Expansion<C> {
                 let Some((index, signs)) = self.place(n, m) else { continue };
                 by[k] = from_fn(|part| signs[part] * shift[index][part]);
                 if n <= order {
-                    from[k] = from_fn(|part| other.terms[index][part].map(|term| power * signs[part] * term));
+                    from[k] = from_fn(|part| {
+                        other.terms[index][part].map(|term| power * signs[part] * term)
+                    });
                 }
             }
         }

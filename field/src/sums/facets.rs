@@ -161,7 +161,8 @@ mod tests {
         faces.push(Flat([point(1), point(1), point(2)]));
         let sheets: Vec<(&Flat, f64)> = faces.iter().zip((1..).map(f64::from)).collect();
         // Some are corners.
-        let mut targets: [Target; 8] = from_fn(|lane| Target { at: point(3 * lane), ..Target::default() });
+        let mut targets: [Target; 8] =
+            from_fn(|lane| Target { at: point(3 * lane), ..Target::default() });
         Sheets {
             faces: &sheets,
             targets: &mut targets,

@@ -51,8 +51,11 @@ impl Flat {
         let area = self.area(dim);
         let size = Some(norm(area)).filter(|&size| size > 0.0)?;
         let (normal, rays) = (scale(area, size.recip()), self.0.map(|corner| sub(corner, x)));
-        let (value, slope) =
-            if dim == 3 { of_triangle(&self.0, rays, normal, 0.0) } else { of_edge(rays, normal, size) };
+        let (value, slope) = if dim == 3 {
+            of_triangle(&self.0, rays, normal, 0.0)
+        } else {
+            of_edge(rays, normal, size)
+        };
         Some(SingleLayer { normal, offset: dot(self.0[0], normal), value, slope })
     }
 

@@ -44,12 +44,15 @@ pub struct Enclosed {
 impl Plan {
     /// Whether the region's source is of that kind, and so is added.
     pub(super) fn add_enclosed(&mut self, atlas: &Atlas, region: usize) -> bool {
-        let is_smooth = |quantity: &gravfem_body::Quantity| quantity.field().is_some_and(|field| !field.has_grid());
+        let is_smooth = |quantity: &gravfem_body::Quantity| {
+            quantity.field().is_some_and(|field| !field.has_grid())
+        };
         if atlas.dim != 3 || !atlas.quantities(region).all(is_smooth) {
             return false;
         }
         let precision = atlas.precision.of(atlas.volume_kind());
-        let (triangles, error) = surfaces::between(atlas, &|own, _| own == region, OF_SURFACE * precision);
+        let (triangles, error) =
+            surfaces::between(atlas, &|own, _| own == region, OF_SURFACE * precision);
         // The reference is not to fall back on volumes where the values did not.
         let allowed = atlas.precision.of_values().of(atlas.volume_kind());
         let Some(Cover { particular, strength }) = (error <= allowed && !triangles.is_empty())
@@ -83,10 +86,17 @@ struct Fitter<'a> {
 }
 
 impl<'a> Fitter<'a> {
-    fn new(atlas: &'a Atlas, region: usize, particular: &'a Spectral, pull: f64, triangles: usize) -> Self {
+    fn new(
+        atlas: &'a Atlas,
+        region: usize,
+        particular: &'a Spectral,
+        pull: f64,
+        triangles: usize,
+    ) -> Self {
         // A layer's error pulls with 2π times itself.
         let aim = atlas.precision.of(atlas.volume_kind()) * pull / (4.0 * PI);
-        let work = (MOST_WORK[0] + MOST_WORK[1] * triangles) * if atlas.precision.is_reference { 4 } else { 1 };
+        let work = (MOST_WORK[0] + MOST_WORK[1] * triangles)
+            * if atlas.precision.is_reference { 4 } else { 1 };
         let samples_left = AtomicUsize::new(work / particular.work());
         Self { atlas, region, particular, pull, aim, samples_left }
     }
@@ -106,10 +116,17 @@ impl<'a> Fitter<'a> {
         Some(runs?.into_iter().flatten().collect())
     }
 
-    fn add(&self, shape: Polynomial<3>, sign: f64, (degree, halvings): (&mut usize, usize), panels: &mut Vec<Element>) -> Option<()> {
+    fn add(
+        &self,
+        shape: Polynomial<3>,
+        sign: f64,
+        (degree, halvings): (&mut usize, usize),
+        panels: &mut Vec<Element>,
+    ) -> Option<()> {
         let checks = self.sample(&shape, &SPOT_CHECKS)?;
         loop {
-            let (particular, surface) = self.sample(&shape, &nodes(*degree).0)?.into_iter().unzip::<_, _, Vec<_>, Vec<_>>();
+            let (particular, surface) =
+                self.sample(&shape, &nodes(*degree).0)?.into_iter().unzip::<_, _, Vec<_>, Vec<_>>();
             let fit = |values: &[[f64; 4]]| match values.iter().all(|value| *value == [0.0; 4]) {
                 true => Polynomial::default(),
                 false => Polynomial::through(*degree, values).trimmed(1e-3 * self.aim),
@@ -117,7 +134,8 @@ impl<'a> Fitter<'a> {
             let fits = [fit(&particular), fit(&surface)];
             let misses = SPOT_CHECKS.iter().zip(&checks).flat_map(|(&place, &(first, second))| {
                 let found = fits.each_ref().map(|fit| fit.at(place));
-                (0..4).map(move |c| (found[0][c] - first[c]).abs() + (found[1][c] - second[c]).abs())
+                (0..4)
+                    .map(move |c| (found[0][c] - first[c]).abs() + (found[1][c] - second[c]).abs())
             });
             let excess = misses.fold(0.0, f64::max) / self.aim;
             // Each further degree is taken to gain this much.
@@ -125,7 +143,10 @@ impl<'a> Fitter<'a> {
             if excess <= 1.0 {
                 *degree = DEGREES[0].max(*degree - usize::from(excess < 1e-3));
                 let ([particular, surface], least_size) = (fits, self.pull / (4.0 * PI));
-                panels.push(Panel::new(shape, Densities { jump: sign, particular, surface, least_size }).into());
+                panels.push(
+                    Panel::new(shape, Densities { jump: sign, particular, surface, least_size })
+                        .into(),
+                );
                 return Some(());
             } else if *degree == DEGREES[1] {
                 break;
@@ -133,12 +154,20 @@ impl<'a> Fitter<'a> {
             *degree = DEGREES[1].min(*degree + 1 + (excess.log(gain) / 2.0) as usize);
         }
         (halvings < MOST_HALVINGS).then_some(())?;
-        halves(&shape).into_iter().try_for_each(|part| self.add(shape.within(part), sign, (degree, halvings + 1), panels))
+        halves(&shape)
+            .into_iter()
+            .try_for_each(|part| self.add(shape.within(part), sign, (degree, halvings + 1), panels))
     }
 
     /// W and its gradient over 4π, and ρu, at some places of a triangle.
-    fn sample(&self, shape: &Polynomial<3>, places: &[[f64; 2]]) -> Option<Vec<([f64; 4], [f64; 4])>> {
-        self.samples_left.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(places.len())).ok()?;
+    fn sample(
+        &self,
+        shape: &Polynomial<3>,
+        places: &[[f64; 2]],
+    ) -> Option<Vec<([f64; 4], [f64; 4])>> {
+        self.samples_left
+            .fetch_update(Relaxed, Relaxed, |left| left.checked_sub(places.len()))
+            .ok()?;
         let points: Vec<Point> = places.iter().map(|&place| shape.at(place)).collect();
         let mut jets = vec![Jet::default(); points.len()];
         self.particular.add_at(self.atlas, &points, false, &mut jets);
@@ -156,7 +185,11 @@ impl<'a> Fitter<'a> {
 impl Enclosed {
     /// Folds a volume rule: the offset from the centre, the volume, and the weights of a unit of it. Its
     /// nodes lie along rays to the surfaces, with the sign of the side that each ray leaves by.
-    fn fold_rays<const N: usize>(&self, atlas: &Atlas, add: impl Fn(&mut [f64; N], Point, f64, Point) + Sync) -> [f64; N] {
+    fn fold_rays<const N: usize>(
+        &self,
+        atlas: &Atlas,
+        add: impl Fn(&mut [f64; N], Point, f64, Point) + Sync,
+    ) -> [f64; N] {
         let centre = self.particular.centre;
         let rules: Vec<Nodes> = (0..=24).map(Nodes::of_degree).collect();
         let of_run = |run: &[Element]| {
@@ -210,19 +243,29 @@ impl Term for Enclosed {
     fn add_at(&self, atlas: &Atlas, points: &[Point], with_tensor: bool, jets: &mut [Jet]) {
         self.layers.add_with(atlas, (points, with_tensor), jets, &|targets| {
             // On an edge rounding sets the winding number, and the panels' part cancels that.
-            let share = |target: &Target| if target.is_close { target.winding } else { target.winding.round() };
-            let mut within: Vec<&mut Target> = targets.iter_mut().filter(|own| share(own) != 0.0).collect();
+            let share = |target: &Target| {
+                if target.is_close { target.winding } else { target.winding.round() }
+            };
+            let mut within: Vec<&mut Target> =
+                targets.iter_mut().filter(|own| share(own) != 0.0).collect();
             let points: Vec<Point> = within.iter().map(|target| target.at).collect();
             let mut jets = vec![Jet::default(); points.len()];
             self.particular.add_at(atlas, &points, with_tensor, &mut jets);
-            within.iter_mut().zip(&jets).for_each(|(target, jet)| target.jet.add(share(target), jet));
+            within
+                .iter_mut()
+                .zip(&jets)
+                .for_each(|(target, jet)| target.jet.add(share(target), jet));
         });
     }
 
     fn low_moments(&self, atlas: &Atlas, centre: Point) -> LowMoments {
         let shift = sub(self.particular.centre, centre);
         let sums = self.fold_rays(atlas, |sums: &mut [f64; 16], offset, volume, weights| {
-            add_point_mass(bytemuck::cast_mut(sums), add_scaled(offset, 1.0, shift), volume * weights[0]);
+            add_point_mass(
+                bytemuck::cast_mut(sums),
+                add_scaled(offset, 1.0, shift),
+                volume * weights[0],
+            );
         });
         bytemuck::cast(sums)
     }

@@ -35,7 +35,8 @@ impl Plan {
         let precision = atlas.precision.of_load();
         let is_surface = |region, across| forcing.is_surface(region, across);
         let triangles = surfaces::between(atlas, &is_surface, OF_SURFACE * precision).0;
-        let bare: Vec<Panel> = triangles.into_par_iter().map(|own| Panel::uniform(own.0, 1.0)).collect();
+        let bare: Vec<Panel> =
+            triangles.into_par_iter().map(|own| Panel::uniform(own.0, 1.0)).collect();
         // The reference has its samples elsewhere, on a mesh's own faces too.
         let fineness = if atlas.precision.is_reference { 0.7 } else { 1.0 };
         let rule = LoadRule::new(load, 0, fineness * atlas.frame.radius, fineness * STEPS);
@@ -50,11 +51,18 @@ impl Plan {
             let values: Vec<_> = nodal.iter().map(|load| [0.0, 0.0, 0.0, load / metres]).collect();
             let surface = Polynomial::through(LoadRule::ORDER, &values);
             let least = OF_SURFACE * precision * surface.size(0);
-            let densities = Densities { jump: 1.0, surface: surface.trimmed(least), ..Densities::default() };
-            (Element::from(Panel::new(shape.trimmed(1e-4 * OF_SURFACE * precision), densities)), is_refined)
+            let densities =
+                Densities { jump: 1.0, surface: surface.trimmed(least), ..Densities::default() };
+            (
+                Element::from(Panel::new(shape.trimmed(1e-4 * OF_SURFACE * precision), densities)),
+                is_refined,
+            )
         };
-        let of_face = |((parts, _), whole): ((Vec<Part>, _), _)| parts.into_par_iter().map(move |part| panel(whole, part));
-        let panels: Vec<(Element, bool)> = faces.into_par_iter().zip(&bare).flat_map(of_face).collect();
+        let of_face = |((parts, _), whole): ((Vec<Part>, _), _)| {
+            parts.into_par_iter().map(move |part| panel(whole, part))
+        };
+        let panels: Vec<(Element, bool)> =
+            faces.into_par_iter().zip(&bare).flat_map(of_face).collect();
         self.detail = panels.iter().filter(|own| own.1).map(|own| own.0.radius).reduce(f64::min);
         let elements = panels.into_iter().map(|own| own.0).collect();
         self.add_term(<Group>::new(Kind::Green, elements, precision, self.extent[0]));
@@ -67,9 +75,13 @@ fn resolve(atlas: &Atlas, rule: &LoadRule, triangles: &[Panel]) -> Vec<(Vec<Part
         let chart = |places: &[Barycentric]| {
             let nodes = Nodes::new(places.iter().map(|&at| (place_of(at), 2.0 * AREA)));
             let strips = panel.strips(Kind::Sheet, &nodes);
-            let lanes = strips.iter().flat_map(|strip| (0..strip.mass.len()).map(move |l| (strip, l)));
+            let lanes =
+                strips.iter().flat_map(|strip| (0..strip.mass.len()).map(move |l| (strip, l)));
             let point = |(strip, l): (&super::strip::Strip, usize)| {
-                (atlas.frame.to_user(from_fn(|k| strip.at[k][l])), norm(from_fn(|k| strip.normal[k][l])))
+                (
+                    atlas.frame.to_user(from_fn(|k| strip.at[k][l])),
+                    norm(from_fn(|k| strip.normal[k][l])),
+                )
             };
             lanes.take(places.len()).map(point).unzip()
         };
@@ -87,7 +99,10 @@ fn resolve(atlas: &Atlas, rule: &LoadRule, triangles: &[Panel]) -> Vec<(Vec<Part
     let mut doubt = DOUBTS[0];
     while doubt > DOUBTS[2] * atlas.precision.of_load() && count(&faces) < most {
         let limit = doubt * faces.iter().map(|face| face.1.integrals[2]).sum::<f64>();
-        let doubtful = faces.par_iter_mut().zip(triangles).filter(|(face, _)| face.1.doubt > limit && limit > 0.0);
+        let doubtful = faces
+            .par_iter_mut()
+            .zip(triangles)
+            .filter(|(face, _)| face.1.doubt > limit && limit > 0.0);
         doubtful.for_each(|(face, panel)| *face = cut(panel, limit));
         doubt /= DOUBTS[1];
     }

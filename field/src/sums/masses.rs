@@ -54,11 +54,13 @@ impl Masses {
         let mut plan = Plan::new(&atlas);
         let fitted = resolve(&atlas, std::mem::take(&mut plan.tiles), plan.extent[0]);
         let pull = greatest_pull(&atlas, &fitted, plan.extent[0]);
-        let extent = fitted.iter().fold(plan.extent, |sum, own| from_fn(|k| sum[k] + own.extent[k]));
+        let extent =
+            fitted.iter().fold(plan.extent, |sum, own| from_fn(|k| sum[k] + own.extent[k]));
         let detail = fitted.iter().filter_map(|own| own.detail).chain(plan.detail).reduce(f64::min);
         let (mut sheets, mut volumes) = (std::mem::take(&mut plan.sheets), Vec::new());
         for fitted in fitted {
-            if fitted.kind == Kind::Sheet { &mut sheets } else { &mut volumes }.push(fitted.element);
+            if fitted.kind == Kind::Sheet { &mut sheets } else { &mut volumes }
+                .push(fitted.element);
         }
         for (centre, shells) in by_centre(std::mem::take(&mut plan.shells)) {
             plan.add_term(Some(Radial::new(atlas.dim, centre, &shells)));
@@ -95,7 +97,9 @@ impl Masses {
                 terms.iter().for_each(|term| term.add_at(atlas, points, with_tensor, jets));
             }
             // Laplace's equation holds outside, though the errors of the parts need not obey it.
-            for (jet, _) in jets.iter_mut().zip(points).filter(|(_, at)| with_tensor && norm(**at) > EMPTY) {
+            for (jet, _) in
+                jets.iter_mut().zip(points).filter(|(_, at)| with_tensor && norm(**at) > EMPTY)
+            {
                 let excess = (0..3).map(|k| jet.bend[k][k]).sum::<f64>() / atlas.dim as f64;
                 (0..atlas.dim).for_each(|k| jet.bend[k][k] -= excess);
             }
@@ -124,8 +128,11 @@ impl Masses {
     /// Of a static source, about a point in the user's coordinates.
     pub fn integrals(&self, centre: Point) -> Integrals {
         let (dim, frame) = (self.atlas.dim, self.atlas.frame);
-        let parts = self.terms.iter().map(|term| term.low_moments(&self.atlas, frame.to_ball(centre)));
-        let total = parts.fold(LowMoments::default(), |sum, own| from_fn(|i| from_fn(|j| sum[i][j] + own[i][j])));
+        let parts =
+            self.terms.iter().map(|term| term.low_moments(&self.atlas, frame.to_ball(centre)));
+        let total = parts.fold(LowMoments::default(), |sum, own| {
+            from_fn(|i| from_fn(|j| sum[i][j] + own[i][j]))
+        });
         let radius = frame.radius_in_metres();
         let measure = radius.powi(dim as i32);
         let row = |k: usize, factor: f64| [1, 2, 3].map(|axis| total[k][axis] * factor * measure);

@@ -5,42 +5,42 @@
 //! A `tree` sums far elements by their multipole expansions; `polar` and `near` sum the rest.
 
 mod atlas;
-mod term;
-mod surfaces;
-mod strip;
-mod polynomial;
-mod polar;
-mod panel;
-mod group;
-mod green;
-mod element;
-mod cover;
 mod blocks;
 mod charge;
 mod cones;
+mod cover;
+mod element;
 mod expansion;
 mod facets;
 mod flat;
+mod green;
+mod group;
 mod legendre;
 mod load;
 mod masses;
 mod misfit;
 mod moments;
 mod near;
+mod panel;
 mod patch;
 mod plan;
+mod polar;
+mod polynomial;
 mod precision;
 mod radial;
 mod resolve;
 mod sensitivity;
 mod spectral;
 mod stepwise;
+mod strip;
+mod surfaces;
+mod term;
 #[cfg(test)]
 mod tests;
 mod tree;
 mod values;
 
+pub use masses::Stop;
 pub use moments::Multipoles;
 pub use sensitivity::cell_gravity;
-pub use masses::Stop;
 pub use values::{Errors, Reference, Sums};

@@ -64,7 +64,12 @@ struct Quadrature<'a> {
 }
 
 impl<'a> Quadrature<'a> {
-    fn new<const C: usize>(atlas: &'a Atlas, group: &'a Group<C>, centre: Point, degree: usize) -> Self {
+    fn new<const C: usize>(
+        atlas: &'a Atlas,
+        group: &'a Group<C>,
+        centre: Point,
+        degree: usize,
+    ) -> Self {
         let rules = (0..degree + 3 * MOST_DEGREE + 4).map(|_| Default::default()).collect();
         let (elements, precision) = (&*group.elements, group.precision.max(1e-13));
         Self { atlas, elements, precision, centre, reach: norm(centre) + 1.0, degree, rules }
@@ -90,7 +95,8 @@ impl<'a> Quadrature<'a> {
         match &element.content {
             Content::Flat(face, jump) => {
                 let degree = self.needed(element, element.radius).max(2);
-                let rule = self.rules[degree].0.get_or_init(|| Rule::simplex(atlas.dim - 1, degree));
+                let rule =
+                    self.rules[degree].0.get_or_init(|| Rule::simplex(atlas.dim - 1, degree));
                 face.charges(atlas.dim, *jump, rule).for_each(|charge| take(&charge));
             }
             Content::Tile(tile, kept) => {
@@ -103,12 +109,17 @@ impl<'a> Quadrature<'a> {
                 // A curved panel makes a polynomial of a higher degree of a harmonic.
                 let bent = harmonic * panel.shape.degree() + own;
                 let bend: f64 = panel.bends.iter().sum();
-                let more = (self.precision.ln() / (bend / 4.0).clamp(1e-9, 0.5).ln() / 2.0) as usize;
+                let more =
+                    (self.precision.ln() / (bend / 4.0).clamp(1e-9, 0.5).ln() / 2.0) as usize;
                 let degree = bent.min(own.max(harmonic) + own.min(harmonic) / 2 + more);
                 let degree = degree.min(self.rules.len() - 1);
                 let nodes = self.rules[degree].1.get_or_init(|| Nodes::of_degree(degree));
-                let strips = panel.strips(if kind == Kind::Sheet { kind } else { Kind::Green }, nodes);
-                strips.iter().flat_map(|strip| strip.charges(kind)).for_each(|charge| take(&charge));
+                let strips =
+                    panel.strips(if kind == Kind::Sheet { kind } else { Kind::Green }, nodes);
+                strips
+                    .iter()
+                    .flat_map(|strip| strip.charges(kind))
+                    .for_each(|charge| take(&charge));
             }
             Content::Grains(charges, _) => charges.iter().for_each(take),
         }
@@ -121,8 +132,7 @@ impl<'a> Quadrature<'a> {
         take: &mut impl FnMut(&Charge),
     ) {
         let counts: [usize; 3] = from_fn(|axis| {
-            let (own, harmonic) =
-                (patch.shape()[axis], self.needed(element, patch.reach(axis)));
+            let (own, harmonic) = (patch.shape()[axis], self.needed(element, patch.reach(axis)));
             // Terms that both fall quickly have a product far shorter than their two lengths.
             if axis < patch.axes { (own.max(harmonic) + own.min(harmonic) / 2) / 2 + 2 } else { 1 }
         });
@@ -173,9 +183,12 @@ fn mass(kind: Kind, offset: Point, charge: &Charge) -> f64 {
 /// Of a density, or of a load.
 pub fn low_moments(atlas: &Atlas, group: &Group, centre: Point) -> LowMoments {
     let kind = if group.kind == Kind::Green { Kind::Mass } else { group.kind };
-    let add = |sums: &mut _, offset, charge: &Charge| add_point_mass(sums, offset, mass(kind, offset, charge));
+    let add = |sums: &mut _, offset, charge: &Charge| {
+        add_point_mass(sums, offset, mass(kind, offset, charge))
+    };
     let end = |sums: LowMoments| sums.concat();
-    let sums = Quadrature::new(atlas, group, centre, 2).fold(kind, |_| true, Default::default, add, end);
+    let sums =
+        Quadrature::new(atlas, group, centre, 2).fold(kind, |_| true, Default::default, add, end);
     from_fn(|i| {
         from_fn(|j| {
             let degree = usize::from(i > 0) + usize::from(j > 0);
@@ -185,7 +198,11 @@ pub fn low_moments(atlas: &Atlas, group: &Group, centre: Point) -> LowMoments {
 }
 
 /// `None` if their degree is too high for any but rings.
-pub fn multipoles<const C: usize>(atlas: &Atlas, group: &Group<C>, origin: &Origin) -> Option<Vec<f64>> {
+pub fn multipoles<const C: usize>(
+    atlas: &Atlas,
+    group: &Group<C>,
+    origin: &Origin,
+) -> Option<Vec<f64>> {
     let Origin { basis, centre, reach } = *origin;
     let mut values = vec![0.0; basis.count()];
     let mut add = |moments: Vec<f64>, factor: &dyn Fn(usize) -> f64| {
@@ -194,35 +211,50 @@ pub fn multipoles<const C: usize>(atlas: &Atlas, group: &Group<C>, origin: &Orig
     let mut stars: Vec<_> = group.elements.iter().filter_map(star_sheet).collect();
     stars.sort_by_key(|star| star.0);
     stars.dedup();
-    stars.retain(|&(outline, jump)| ring_moments(atlas, outline, origin).map(|own| add(own, &|_| jump)).is_some());
+    stars.retain(|&(outline, jump)| {
+        ring_moments(atlas, outline, origin).map(|own| add(own, &|_| jump)).is_some()
+    });
     let is_left = |element: &Element| star_sheet(element).is_none_or(|star| !stars.contains(&star));
     if !group.elements.iter().any(is_left) {
         return Some(values);
     }
     (basis.lmax() <= Moments::<1>::MAX_DEGREE).then_some(())?;
     let quadrature = Quadrature::new(atlas, group, centre, basis.lmax());
-    let has_layers = |own: &Element| own.panel().is_some_and(|own| !own.densities.particular.is_zero());
+    let has_layers =
+        |own: &Element| own.panel().is_some_and(|own| !own.densities.particular.is_zero());
     if group.kind != Kind::Dipole {
         let kind = if group.kind == Kind::Green { Kind::Mass } else { group.kind };
         let take = |sums: &mut Moments<1>, offset, charge: &Charge| {
             sums.add(scale(offset, 1.0 / reach), [mass(kind, offset, charge)])
         };
         let sums = quadrature.fold(kind, is_left, || Moments::new(basis), take, Moments::finish);
-        add(sums, &|k| if kind == Kind::Sheet { 1.0 / (basis.degree_of(k) + atlas.dim) as f64 } else { 1.0 });
+        add(sums, &|k| {
+            if kind == Kind::Sheet { 1.0 / (basis.degree_of(k) + atlas.dim) as f64 } else { 1.0 }
+        });
     }
     let has_dipoles = |element: &Element| group.kind == Kind::Dipole || has_layers(element);
     let take = |sums: &mut Moments<3>, offset, charge: &Charge| {
         sums.add(scale(offset, 1.0 / reach), scale(weight(charge), 1.0 / reach))
     };
-    add(quadrature.fold(Kind::Dipole, has_dipoles, || Moments::new(basis), take, Moments::finish), &|_| 1.0);
+    add(
+        quadrature.fold(Kind::Dipole, has_dipoles, || Moments::new(basis), take, Moments::finish),
+        &|_| 1.0,
+    );
     Some(values)
 }
 
 /// Of the volume within an outline, if that is quicker than its tiles.
-fn ring_moments(atlas: &Atlas, outline: usize, &Origin { basis, centre, reach }: &Origin) -> Option<Vec<f64>> {
+fn ring_moments(
+    atlas: &Atlas,
+    outline: usize,
+    &Origin { basis, centre, reach }: &Origin,
+) -> Option<Vec<f64>> {
     let boundary = &atlas.layers.as_ref()?.boundaries[outline];
     let surface = boundary.outline.smooth()?;
-    (basis.lmax() >= RINGS_FROM && basis.dim() == 3 && atlas.frame.to_ball(boundary.centre) == centre).then_some(())?;
+    (basis.lmax() >= RINGS_FROM
+        && basis.dim() == 3
+        && atlas.frame.to_ball(boundary.centre) == centre)
+        .then_some(())?;
     let unit = reach * atlas.frame.radius;
     let radius = |direction| surface.radius(direction) / unit;
     let body = StarBody {

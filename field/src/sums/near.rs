@@ -42,7 +42,13 @@ pub struct Target {
 
 /// Adds a patch to the chosen targets, which share its rules and its halves. `precision` is that to
 /// which it was fitted.
-pub fn add_patch(query: &Query, patch: &Patch, precision: f64, targets: &mut [Target], chosen: &[u32]) {
+pub fn add_patch(
+    query: &Query,
+    patch: &Patch,
+    precision: f64,
+    targets: &mut [Target],
+    chosen: &[u32],
+) {
     let most = MOST_POINTS[usize::from(patch.axes == 3)];
     let mut rules: Vec<([usize; 3], Vec<Charge>)> = Vec::new();
     let mut by_axis: [Vec<u32>; 3] = Default::default();
@@ -86,7 +92,8 @@ impl Target {
         // What a density must be off by, throughout the patch, to matter.
         let least_density = query.least_weight(size) / size.powi(patch.axes as i32);
         let tolerance = least_density * measure / patch.strength();
-        self.add_flat_twin(query, patch, tolerance).or_else(|| self.add_cones(query, patch, tolerance))
+        self.add_flat_twin(query, patch, tolerance)
+            .or_else(|| self.add_cones(query, patch, tolerance))
     }
 
     /// Adds the polyhedron with the same corners and a uniform density, and a rule for the rest of

@@ -8,13 +8,13 @@ use rayon::prelude::*;
 
 use super::atlas::{Atlas, Chart, Load, Tile, WHOLE};
 use super::charge::{Kind, position, weight};
+use super::element::Element;
 use super::flat::Flat;
 use super::legendre::MOST;
-use super::radial::Shell;
-use super::spectral::{self, Hollow, Zone};
-use super::element::Element;
 use super::panel::{Nodes, Panel};
 use super::polynomial::CORNERS;
+use super::radial::Shell;
+use super::spectral::{self, Hollow, Zone};
 use super::surfaces::FaceShapes;
 use super::term::Term;
 use crate::layers::{Boundary, Layers};
@@ -73,7 +73,12 @@ impl Plan {
         plan
     }
 
-    fn unless(&mut self, atlas: &Atlas, mut regions: Vec<usize>, is_added: fn(&mut Self, &Atlas, usize) -> bool) -> Vec<usize> {
+    fn unless(
+        &mut self,
+        atlas: &Atlas,
+        mut regions: Vec<usize>,
+        is_added: fn(&mut Self, &Atlas, usize) -> bool,
+    ) -> Vec<usize> {
         regions.retain(|&region| !is_added(self, atlas, region));
         regions
     }
@@ -109,7 +114,13 @@ impl Plan {
                 let nodes = 2 * usize::from(cells.geometry_order) + 1;
                 let chart = Chart::Cell { cell: face.cell(), face: Some(face.corner()) };
                 let (load, is_polynomial) = (Load::Jump(jump), nodes <= MOST);
-                self.tiles.push(Tile { chart, load, span: WHOLE, nodes: nodes.min(MOST), is_polynomial });
+                self.tiles.push(Tile {
+                    chart,
+                    load,
+                    span: WHOLE,
+                    nodes: nodes.min(MOST),
+                    is_polynomial,
+                });
             }
         }
         if !curved.is_empty() {
@@ -125,9 +136,13 @@ impl Plan {
             let panel = Panel::uniform(shape, sign * jump);
             let strips = panel.strips(Kind::Sheet, &rule);
             let charges = strips.iter().flat_map(|strip| strip.charges(Kind::Sheet));
-            let cone = charges.map(|own| dot(position(&own), weight(&own))).sum::<f64>() / jump / 3.0;
+            let cone =
+                charges.map(|own| dot(position(&own), weight(&own))).sum::<f64>() / jump / 3.0;
             match panel.shape.degree() {
-                1 => (Element::flat(3, Flat(CORNERS.map(|at| panel.shape.at(at))), sign * jump), cone),
+                1 => (
+                    Element::flat(3, Flat(CORNERS.map(|at| panel.shape.at(at))), sign * jump),
+                    cone,
+                ),
                 _ => (panel.into(), cone),
             }
         };
@@ -223,7 +238,10 @@ impl Plan {
     fn add_volume(&mut self, atlas: &Atlas, region: usize) -> bool {
         let load = Load::Source { region, sign: 1.0, carried: false };
         let is_smooth = |layers: &&Layers| {
-            layers.holes(region).chain([region]).any(|k| layers.boundaries[k].outline.smooth().is_some())
+            layers
+                .holes(region)
+                .chain([region])
+                .any(|k| layers.boundaries[k].outline.smooth().is_some())
         };
         match atlas.layers.as_ref().filter(is_smooth).map(|own| (own, concentric(own, region))) {
             None => self.add_cells(atlas, |other| other == region, load),

@@ -31,7 +31,9 @@ const MOST_POINTS: usize = 40;
 /// On 0 to 1.
 static GAUSS: LazyLock<Vec<Vec<(f64, f64)>>> = LazyLock::new(|| {
     let shifted = |(x, weight): (f64, f64)| ((1.0 + x) / 2.0, weight / 2.0);
-    (0..=MOST_POINTS).map(|count| gauss_legendre(count).into_iter().map(shifted).collect()).collect()
+    (0..=MOST_POINTS)
+        .map(|count| gauss_legendre(count).into_iter().map(shifted).collect())
+        .collect()
 });
 
 impl Target {
@@ -95,7 +97,8 @@ impl<'a> Foot<'a> {
                 .map(|dual| -dot(dual, position) / dot(normal, normal));
             let aside = norm(add_scaled(scale(a, step[0]), step[1], b));
             if aside <= 1e-3 * norm(position) + 1e-14 * panel.radius {
-                let strip = panel.strips(Kind::Green, &Nodes(vec![(place.map(|x| [x; _]), [1.0; _])]))[0];
+                let strip =
+                    panel.strips(Kind::Green, &Nodes(vec![(place.map(|x| [x; _]), [1.0; _])]))[0];
                 return Some(Self { panel, place, position, tangents: [a, b], strip });
             }
             place = from_fn(|k| place[k] + step[k]);
@@ -119,10 +122,16 @@ impl<'a> Foot<'a> {
         let (mass, turn, none) = (each * mass[0], dot(normal, slope), Jet::default());
         if kind == Kind::Sheet {
             let height = dot(normal, self.position);
-            return (Jet { value: 0.5 * height * value, slope: scale(normal, -value), ..none }, 0.0);
+            return (
+                Jet { value: 0.5 * height * value, slope: scale(normal, -value), ..none },
+                0.0,
+            );
         }
         let value = mass * value - double_layer[0] * turn;
-        (Jet { value, slope: add_scaled(cross(slope, curl), mass, slope), ..none }, turn / (4.0 * PI))
+        (
+            Jet { value, slope: add_scaled(cross(slope, curl), mass, slope), ..none },
+            turn / (4.0 * PI),
+        )
     }
 
     /// The plane triangle's charges at some nodes, with the opposite sign.

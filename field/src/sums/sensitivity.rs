@@ -30,9 +30,7 @@ pub fn cell_gravity(domain: &Arc<Domain>, cells: &[usize], points: &[Point]) -> 
         let tree = tree_of(&atlas, cell);
         for batch in order.chunks(BATCH) {
             let at: Vec<Point> = batch.iter().map(|place| points[place.2]).collect();
-            for (place, target) in
-                batch.iter().zip(tree.at(&atlas, &at, false))
-            {
+            for (place, target) in batch.iter().zip(tree.at(&atlas, &at, false)) {
                 row[place.2][..dim]
                     .copy_from_slice(&scale(target.jet.slope, frame.radius_in_metres())[..dim]);
             }

@@ -46,7 +46,13 @@ fn cross(a: &Vectors, b: &Vectors) -> Vectors {
 
 impl Strip {
     #[inline(always)]
-    pub fn new(panel: &Panel, kind: Kind, fused: Fused, places: &[Lanes; 2], weights: &Lanes) -> Self {
+    pub fn new(
+        panel: &Panel,
+        kind: Kind,
+        fused: Fused,
+        places: &[Lanes; 2],
+        weights: &Lanes,
+    ) -> Self {
         let ([du, dv], densities) = (&panel.tangents, &panel.densities);
         let mut normal = cross(&du.at_lanes(fused, places), &dv.at_lanes(fused, places));
         for i in 0..3 {
@@ -105,7 +111,11 @@ pub fn field(query: &Query, lists: &[&[Strip]], x: Point) -> (Jet, f64) {
 }
 
 #[inline(always)]
-fn sum<const GREEN: bool, const TENSOR: bool>(fused: Fused, lists: &[&[Strip]], x: Point) -> (Jet, f64) {
+fn sum<const GREEN: bool, const TENSOR: bool>(
+    fused: Fused,
+    lists: &[&[Strip]],
+    x: Point,
+) -> (Jet, f64) {
     /// More lanes at once would not stay in registers.
     const HALF: usize = LANES / 2;
     let (mut value, mut winding) = ([0.0; HALF], [0.0; HALF]);
@@ -118,7 +128,8 @@ fn sum<const GREEN: bool, const TENSOR: bool>(fused: Fused, lists: &[&[Strip]], 
                     let Strip { at, normal, curl, .. } = strip;
                     let d = [at[0][lane] - x[0], at[1][lane] - x[1], at[2][lane] - x[2]];
                     let n = [normal[0][lane], normal[1][lane], normal[2][lane]];
-                    let square = fused.of(d[0], d[0], fused.of(d[1], d[1], fused.of(d[2], d[2], 1e-200)));
+                    let square =
+                        fused.of(d[0], d[0], fused.of(d[1], d[1], fused.of(d[2], d[2], 1e-200)));
                     let along = fused.of(d[0], n[0], fused.of(d[1], n[1], d[2] * n[2]));
                     let k0 = 1.0 / square.sqrt();
                     let k1 = k0 * k0 * k0;

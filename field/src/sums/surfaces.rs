@@ -71,7 +71,8 @@ fn normal(shape: &Polynomial<3>) -> Point {
 /// About the relative error of gravity that a mesh has from its curved faces, were they on spheres.
 pub fn error_of_curving(atlas: &Atlas) -> f64 {
     let (shapes, cells) = (FaceShapes::new(atlas), &atlas.cells.cells);
-    let is_occupied = |face: &Face| atlas.source.density[cells.regions[face.cell()] as usize].is_some();
+    let is_occupied =
+        |face: &Face| atlas.source.density[cells.regions[face.cell()] as usize].is_some();
     let of_face = |&(face, other): &(Face, Option<Face>)| {
         (is_occupied(&face) || other.as_ref().is_some_and(is_occupied)).then_some(())?;
         let shape = shapes.of(face).0;
@@ -94,7 +95,8 @@ pub fn between(
 ) -> (Vec<Triangle>, f64) {
     let Some(layers) = &atlas.layers else {
         let sides = atlas.sides().filter(|&(_, region, across)| is_chosen(region, across));
-        let (faces, shapes): (Vec<Face>, _) = (sides.map(|side| side.0).collect(), FaceShapes::new(atlas));
+        let (faces, shapes): (Vec<Face>, _) =
+            (sides.map(|side| side.0).collect(), FaceShapes::new(atlas));
         return (faces.into_par_iter().map(|face| shapes.of(face)).collect(), 0.0);
     };
     let (mut all, mut error) = (Vec::new(), 0f64);
@@ -107,7 +109,8 @@ pub fn between(
         let (shapes, own) = match outline {
             Outline::Smooth(surface) => Star { atlas, surface, centre: *centre }.resolved(aim),
             Outline::Faceted(shape) => {
-                let place = |v: u32| atlas.frame.to_ball(add(*centre, shape.vertices()[v as usize]));
+                let place =
+                    |v: u32| atlas.frame.to_ball(add(*centre, shape.vertices()[v as usize]));
                 (shape.facets().iter().map(|facet| flat(facet.map(place))).collect(), 0.0)
             }
         };
@@ -133,7 +136,9 @@ impl Star<'_> {
         loop {
             let count = 12 * parts * parts;
             // Some of the triangles tell how many are needed.
-            let trial = (0..count.min(600)).into_par_iter().map(|k| self.triangle(parts, k * count / count.min(600)).1);
+            let trial = (0..count.min(600))
+                .into_par_iter()
+                .map(|k| self.triangle(parts, k * count / count.min(600)).1);
             let mut error = trial.reduce(|| 0.0, f64::max);
             if error <= aim || parts == most {
                 let (shapes, errors): (_, Vec<f64>) =

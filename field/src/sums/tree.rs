@@ -66,9 +66,13 @@ impl<const C: usize> Tree<C> {
         let mut items: Vec<Placed> =
             elements.iter().enumerate().map(|(k, e)| Placed::new(e.centre, k)).collect();
         let leaf_cost = LEAF_COST.max(elements.iter().map(|e| e.cost).sum::<usize>() / MOST_LEAVES);
-        let both = |panel: &Panel| [false, true].map(|with_tensor| panel.ranges(&Query { with_tensor, ..query }));
+        let both = |panel: &Panel| {
+            [false, true].map(|with_tensor| panel.ranges(&Query { with_tensor, ..query }))
+        };
         let ranges = match elements.iter().any(|element| element.panel().is_some()) {
-            true => elements.par_iter().map(|own| own.panel().map(both).unwrap_or_default()).collect(),
+            true => {
+                elements.par_iter().map(|own| own.panel().map(both).unwrap_or_default()).collect()
+            }
             false => Vec::new(),
         };
         // The expansions must serve for the tensor too.
@@ -80,7 +84,9 @@ impl<const C: usize> Tree<C> {
             // For a harmonic R of degree n, ∫ R dV = ∮ R y·n dS / (n + dim).
             Kind::Sheet => whole.rescaled(|n| 2.0 / (n + query.dim) as f64),
             // A displacement makes no mass.
-            Kind::Green => whole.rescaled(|n| if n == 0 && atlas.volume_kind() == Kind::Dipole { 0.0 } else { 1.0 }),
+            Kind::Green => whole.rescaled(|n| {
+                if n == 0 && atlas.volume_kind() == Kind::Dipole { 0.0 } else { 1.0 }
+            }),
             Kind::Mass | Kind::Dipole => whole,
         };
         Self { leaves, root, whole }
@@ -165,7 +171,12 @@ impl<const C: usize> Node<C> {
 
 impl Leaves {
     /// Of some elements, like an expansion that is zero.
-    fn expanded<const C: usize>(&self, atlas: &Atlas, zero: &Expansion<C>, listed: &[u32]) -> Expansion<C> {
+    fn expanded<const C: usize>(
+        &self,
+        atlas: &Atlas,
+        zero: &Expansion<C>,
+        listed: &[u32],
+    ) -> Expansion<C> {
         let (kind, reach) = (self.query.kind, zero.radius / OPENING);
         let strips_of = |&k: &u32| {
             let (element, ranges) = (&self.elements[k as usize], self.ranges.get(k as usize)?);
@@ -175,8 +186,10 @@ impl Leaves {
         if C == WINDING {
             return zero.of_strips(&strips);
         }
-        let (gap, part) = (reach - zero.radius, if kind == Kind::Green { Kind::Mass } else { kind });
-        let charges_of = |&k: &u32| self.elements[k as usize].charges(atlas, gap, self.query.least_weight(gap));
+        let (gap, part) =
+            (reach - zero.radius, if kind == Kind::Green { Kind::Mass } else { kind });
+        let charges_of =
+            |&k: &u32| self.elements[k as usize].charges(atlas, gap, self.query.least_weight(gap));
         let of_panels = strips.iter().flat_map(|strip| strip.charges(part));
         let charges: Vec<Charge> = listed.iter().flat_map(charges_of).chain(of_panels).collect();
         zero.of_charges(kind, &charges)
@@ -193,7 +206,8 @@ struct Walk<'a> {
 impl Walk<'_> {
     fn descend<const C: usize>(&mut self, node: &Node<C>, chosen: &[u32]) {
         let Expansion { centre, radius, .. } = node.expansion;
-        let (mut near, mut far) = (Vec::with_capacity(chosen.len()), Vec::with_capacity(chosen.len()));
+        let (mut near, mut far) =
+            (Vec::with_capacity(chosen.len()), Vec::with_capacity(chosen.len()));
         for &k in chosen {
             let offset = sub(self.targets[k as usize].at, centre);
             match dot(offset, offset) {
@@ -275,7 +289,8 @@ impl Walk<'_> {
 
     /// A rule's charges are found once, for all the targets that take it.
     fn add_panels(&mut self, panels: &[(Point, Ranges, &Panel)], chosen: &[u32]) {
-        let rules: Vec<[OnceCell<Vec<Strip>>; DEGREES.len()]> = vec![Default::default(); panels.len()];
+        let rules: Vec<[OnceCell<Vec<Strip>>; DEGREES.len()]> =
+            vec![Default::default(); panels.len()];
         let (query, mut lists) = (&self.query, Vec::with_capacity(panels.len()));
         for &k in chosen {
             let target = &mut self.targets[k as usize];

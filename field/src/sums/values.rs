@@ -8,11 +8,11 @@ use gravfem_fem::{Integrals, Settings};
 use gravfem_mesh::vector::{Point, norm, sub, unit};
 use rayon::prelude::*;
 
+use super::element::Content;
 use super::group::DIFFERENCE_STEP;
 use super::masses::{Masses, Stop};
 use super::moments::Multipoles;
 use super::precision::Precision;
-use super::element::Content;
 use crate::ball::{Ball, once};
 use crate::caveats::{self, Caveats};
 use crate::elements::FieldValue;
@@ -148,7 +148,8 @@ impl Sums {
         let sources = || [&self.source].into_iter().chain(&self.finer);
         self.gravitational_constant.is_finite()
             && sources().all(|source| source.validate(cells).is_ok())
-            && layers.all(|own| sources().all(|source| own.boundaries.len() + 1 == source.density.len()))
+            && layers
+                .all(|own| sources().all(|source| own.boundaries.len() + 1 == source.density.len()))
     }
 
     fn size(&self) -> FieldSize {
@@ -164,7 +165,8 @@ impl Sums {
     /// See [`crate::Question::Survey`].
     pub fn survey(&self, degree: Option<u32>, with_integrals: bool) -> Survey {
         let hidden = self.hidden_degree();
-        let (centre, load) = (self.ball.domain.frame.centre, self.source.forcing.iter().flat_map(|own| &own.load));
+        let (centre, load) =
+            (self.ball.domain.frame.centre, self.source.forcing.iter().flat_map(|own| &own.load));
         Survey {
             hidden_degree: hidden as u32,
             has_volumes: self.masses().has_volumes(),
@@ -181,14 +183,25 @@ impl Sums {
     }
 
     /// The values mean nothing if it was stopped.
-    pub fn of_reference(&self, reference: &Reference, points: &[Point], is_stopped: Stop) -> Vec<FieldValue> {
+    pub fn of_reference(
+        &self,
+        reference: &Reference,
+        points: &[Point],
+        is_stopped: Stop,
+    ) -> Vec<FieldValue> {
         self.values(&reference.0, points, false, is_stopped)
     }
 
     /// The errors of values at some points, however they were found: their gaps to the reference. They
     /// mean nothing if it was stopped.
-    pub fn errors_until(&self, points: &[Point], values: &[FieldValue], is_stopped: Stop) -> Vec<Errors> {
-        let (better, size) = (self.of_reference(&self.reference(), points, is_stopped), self.size());
+    pub fn errors_until(
+        &self,
+        points: &[Point],
+        values: &[FieldValue],
+        is_stopped: Stop,
+    ) -> Vec<Errors> {
+        let (better, size) =
+            (self.of_reference(&self.reference(), points, is_stopped), self.size());
         (0..points.len()).map(|k| size.errors(points[k], &values[k], &better[k])).collect()
     }
 
@@ -248,7 +261,8 @@ impl Sums {
         let striped = || Source::at_rest((0..=layers.boundaries.len()).map(stripe).collect());
         let has_facets = layers.outlines().any(|outline| outline.smooth().is_none());
         let facets = has_facets.then(|| self.resolved(striped().into(), false));
-        let terms = || facets.iter().flat_map(|own| own.terms.iter().map(|term| (&own.atlas, term)));
+        let terms =
+            || facets.iter().flat_map(|own| own.terms.iter().map(|term| (&own.atlas, term)));
         terms().for_each(|(atlas, term)| term.prepare(atlas));
         let is_on_jump = |point: &&Point| {
             let is_on = |Boundary { outline, centre, .. }: &Boundary| {
@@ -258,7 +272,8 @@ impl Sums {
                     && outline.smooth().is_some_and(|surface| is_near(surface.radius(unit(offset))))
             };
             layers.boundaries.iter().any(is_on)
-                || terms().any(|(atlas, term)| term.touches_flat(atlas, frame.to_ball(**point), margin))
+                || terms()
+                    .any(|(atlas, term)| term.touches_flat(atlas, frame.to_ball(**point), margin))
         };
         let count = points.par_iter().filter(is_on_jump).count();
         (count > 0)

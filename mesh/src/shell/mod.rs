@@ -14,10 +14,11 @@ use rayon::prelude::*;
 
 use self::core::Core;
 use crate::cells::Cells;
+use crate::census::{Census, mean_size};
 use crate::domain::Validity;
 use crate::frame::Frame;
 use crate::mesh::{Domain, Group, Mesh, Region};
-use crate::vector::{Point, dot, sub};
+use crate::vector::{Point, dot, scale, sub};
 pub use globe::icosahedron;
 use globe::{Globe, Rays};
 use prism::Prism;
@@ -56,16 +57,28 @@ impl ShellMesher<'_> {
     /// The highest resolution, in 2D and in 3D.
     pub const MAX_RESOLUTION: [usize; 2] = [4096, 256];
 
-    /// The number of cells, found without building them. A very irregular first surface may add
-    /// a few shells to it.
-    pub fn cell_count(&self) -> Result<u64, InputError> {
-        self.plan().map(|plan| self.cells_in(&plan))
+    /// Found without building the cells. A very irregular first surface may add a few shells to it.
+    pub fn census(&self) -> Result<Census, InputError> {
+        /// Past this the faces shrink in proportion.
+        const FINEST: usize = 24;
+        let plan = self.plan()?;
+        let globe = Globe::new(self.dim, self.resolution.min(FINEST));
+        let on_sphere =
+            |&ray: &Point| scale(ray, self.radius(self.layers.len(), ray) / self.outer_radius);
+        let points: Vec<Point> = globe.surface_directions().iter().map(on_sphere).collect();
+        let size = mean_size(self.dim, globe.faces.iter().copied(), &points);
+        let outer_face_size = size * globe.resolution as f64 / self.resolution as f64;
+        Ok(Census { of_regions: self.cells_in(&plan)?, outer_face_size })
     }
 
-    fn cells_in(&self, plan: &[usize]) -> u64 {
+    /// `[region]`
+    fn cells_in(&self, plan: &[usize]) -> Result<Vec<u64>, InputError> {
         let (n, dim) = (self.resolution as u64, self.dim as u64);
-        let shells: usize = plan.iter().sum();
-        Globe::sides(self.dim) as u64 * n.pow(dim as u32 - 1) * (n + dim * shells as u64)
+        let columns = Globe::sides(self.dim) as u64 * n.pow(dim as u32 - 1);
+        let mut cells: Vec<u64> =
+            plan.iter().map(|&shells| columns * dim * shells as u64).collect();
+        cells[0] += columns * n;
+        self.check_size(cells.iter().sum()).map(|()| cells)
     }
 
     /// The domain, and the same cells as a mesh to write or to match data to.
@@ -76,7 +89,7 @@ impl ShellMesher<'_> {
     /// The domain alone, which is all that a solve needs.
     pub fn domain(&self) -> Result<Domain, InputError> {
         let mut plan = self.plan()?;
-        self.check_size(self.cells_in(&plan))?;
+        self.cells_in(&plan)?;
         let globe = Globe::new(self.dim, self.resolution);
         let rays = Rays::new(&globe, self.order.max(2));
         plan.retain(|&shells| shells > 0);

@@ -17,7 +17,10 @@ fn offset_layers_fill_the_ball_with_their_exact_volumes() {
             ..mesher(dim, order, resolution, &[&|_| 0.3, &|_| 1.3, &|_| 1.3005])
         };
         let (mesh, domain) = mesher.build().unwrap();
-        assert_eq!(mesher.cell_count(), Ok(domain.cells.count() as u64));
+        let planned = mesher.census().unwrap();
+        let built = gravfem_mesh::Census::of(&domain.cells, domain.regions.len());
+        assert_eq!(planned.of_regions, built.of_regions);
+        assert!((planned.outer_face_size - built.outer_face_size).abs() < 1e-12);
         let mut inside = 0.0;
         for (volume, radius) in volumes(&domain).into_iter().zip([0.3, 1.3, 1.3005, 2.0]) {
             inside += volume;
@@ -93,8 +96,9 @@ fn misfits_lead_to_the_true_surface_from_both_sides() {
 
 #[test]
 fn a_large_buffer_takes_few_cells_and_a_full_ball_none() {
-    let count =
-        |resolution, radius: f64| mesher(3, 2, resolution, &[&|_| radius]).cell_count().unwrap();
+    let count = |resolution, radius: f64| {
+        mesher(3, 2, resolution, &[&|_| radius]).census().unwrap().cells()
+    };
     assert!(count(8, 0.01) < 4 * count(8, 0.7));
     assert!((6..=9).contains(&(count(16, 0.01) / count(8, 0.01))));
     let (mesh, domain) = mesher(3, 3, 2, &[&|_| 1.0]).build().unwrap();

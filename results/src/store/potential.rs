@@ -117,7 +117,10 @@ impl PotentialReader {
                 Sums::new(ball.clone(), source, constant, accuracy)
             });
         }
-        file.require(sums.as_ref().map_or(!by_sums, Sums::is_sound), "its source does not fit its mesh")?;
+        file.require(
+            sums.as_ref().map_or(!by_sums, Sums::is_sound),
+            "its source does not fit its mesh",
+        )?;
         let heading =
             Heading { order, linearised, truncated, by_sums, lmax, logarithm, surface, response };
         Ok(Self {

@@ -154,7 +154,11 @@ pub fn begin(results: &mut Recorder, ball: &Arc<Ball>, case: usize) {
 
 pub fn end(results: &mut Recorder, ball: &Ball) -> Result<()> {
     let basis = Basis::new(ball.domain.cells.dim(), 0);
-    let moments = Multipoles { values: vec![5e15 * basis.constant()], radius: FRAME.radius_in_metres(), basis };
+    let moments = Multipoles {
+        values: vec![5e15 * basis.constant()],
+        radius: FRAME.radius_in_metres(),
+        basis,
+    };
     results.end_case(&moments, &mut |_, _, _| Vec::new()).map(drop)
 }
 

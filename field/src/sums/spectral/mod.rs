@@ -14,8 +14,8 @@ use gravfem_sphharm::{Basis, Moments};
 
 use super::atlas::Atlas;
 use super::charge::Jet;
-use super::term::{LowMoments, Origin, Term, add_point_mass};
 use super::legendre::{MOST, gauss, legendre, write_values};
+use super::term::{LowMoments, Origin, Term, add_point_mass};
 use fit::even_rings;
 pub use fit::{Hollow, fit, fit_cover};
 pub use zone::Zone;
@@ -278,12 +278,15 @@ impl Term for Spectral {
 
     fn low_moments(&self, _: &Atlas, centre: Point) -> LowMoments {
         let mut total = LowMoments::default();
-        self.masses().into_iter().for_each(|(at, mass)| add_point_mass(&mut total, sub(at, centre), mass));
+        self.masses()
+            .into_iter()
+            .for_each(|(at, mass)| add_point_mass(&mut total, sub(at, centre), mass));
         total
     }
 
     fn multipoles(&self, _: &Atlas, &Origin { basis, centre, reach }: &Origin) -> Option<Vec<f64>> {
-        (centre == self.centre || basis.lmax() <= Moments::<1>::MAX_DEGREE).then(|| self.moments(basis, centre, reach))
+        (centre == self.centre || basis.lmax() <= Moments::<1>::MAX_DEGREE)
+            .then(|| self.moments(basis, centre, reach))
     }
 
     fn degree(&self) -> usize {

@@ -23,12 +23,16 @@ fn on_sphere(seed: usize, size: f64, kind: Kind) -> Panel {
         unit([x, y, 1.0])
     };
     let degree = if size > 0.1 { 6 } else { 2 };
-    let shape = Polynomial::exactly_through(degree, &Vec::from_iter(nodes(degree).0.iter().copied().map(point)));
+    let shape = Polynomial::exactly_through(
+        degree,
+        &Vec::from_iter(nodes(degree).0.iter().copied().map(point)),
+    );
     let wave = |&place: &[f64; 2]| {
         let [x, y, _] = shape.at(place);
         from_fn(|c| 0.1 * (2.0 * x - y + c as f64).cos())
     };
-    let particular = Polynomial::through(degree + 2, &Vec::from_iter(nodes(degree + 2).0.iter().map(wave)));
+    let particular =
+        Polynomial::through(degree + 2, &Vec::from_iter(nodes(degree + 2).0.iter().map(wave)));
     match kind {
         Kind::Sheet => Panel::uniform(shape, 1.0),
         _ => Panel::new(shape, Densities { jump: 1.0, particular, ..Densities::default() }),
@@ -67,7 +71,8 @@ fn each_rule_keeps_to_its_tolerance_at_any_distance() {
                 Some(strips) => found.take(strip::field(&query, &[&strips], [0.0; 3])),
                 None => found.add_panel(&query, &panel),
             }
-            let error = distance(found.jet.slope, exact.jet.slope).max((found.jet.value - exact.jet.value).abs());
+            let error = distance(found.jet.slope, exact.jet.slope)
+                .max((found.jet.value - exact.jet.value).abs());
             let own = &mut worst[usize::from(rule.is_none())];
             *own = own.max(error / tolerance);
         }
