@@ -17,11 +17,11 @@ class Progress:
     """One step of a run, as a ``progress`` function gets it."""
 
     kind: str
-    """"stage", "iteration", "phase", "note" or "warning"."""
+    """"stage", "iteration", "note" or "warning"."""
     text: str
     """One line."""
     share: float | None
-    """About how much of the solve or of the phase is done, from 0 to 1, if that is known."""
+    """About how much of the solve or of the stage is done, from 0 to 1, if that is known."""
 
 
 def in_notebook() -> bool:

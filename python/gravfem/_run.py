@@ -89,13 +89,16 @@ def run(
     if progress is None:
         progress = in_notebook() or on_terminal()
     display = Display() if progress and not callable(progress) else None
-    show, warnings = progress if callable(progress) else display, []
+    warnings: list[str] = []
 
     def tell(kind: str, text: str, share: float | None) -> None:
         if kind == "warning":
             warnings.append(text)
-        if show:
-            show(Progress(kind, text, share))
+        if display:
+            display(Progress(kind, text, share))
+        elif callable(progress):
+            # A caller's function knows a phase as a stage, which may have a share.
+            progress(Progress("stage" if kind == "phase" else kind, text, share))
 
     try:
         results = job().solve(pool(workers), out, resume, tell)

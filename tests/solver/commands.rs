@@ -1,5 +1,6 @@
 //! The commands other than a plain solve.
 
+use crate::harness::failed;
 use crate::run::{Folder, assert_close, error, offset_ball};
 
 #[test]
@@ -47,6 +48,42 @@ fn check_gives_the_mass_without_solving() {
         folder.run(&["check", "job.toml", "--set", "case.shift.density=ln(x)"]).status.code(),
         Some(2)
     );
+}
+
+#[test]
+fn check_counts_a_fine_mesh_that_it_does_not_build() {
+    let folder = Folder::with_job(&offset_ball(3));
+    let text = folder.succeed(&["check", "job.toml", "--set", "mesh.resolution=10"]);
+    assert!(text.contains("checked on a coarser mesh"), "{text}");
+    folder.succeed(&["mesh", "job.toml", "--set", "mesh.resolution=10", "--out", "ball.msh"]);
+    let read = "body={ mesh = 'ball.msh', density = { body = 2.5 } }";
+    let of_file = folder.succeed(&[
+        "check",
+        "job.toml",
+        "--set",
+        read,
+        "--set",
+        "mesh={}",
+        "--set",
+        "case=[{}]",
+    ]);
+    let cells = |text: &str| {
+        let row = text.lines().find_map(|line| line.strip_prefix("size")).unwrap();
+        row.split_whitespace().next().unwrap().parse::<u64>().unwrap()
+    };
+    assert_eq!(cells(&text), cells(&of_file));
+}
+
+#[test]
+fn check_refuses_a_degree_that_the_solve_would() {
+    let folder = Folder::with_job(
+        "body.layers = [{ radius = 1e6, density = 3000, bulk_modulus = 1e11, shear_modulus = 5e10 }]
+        mesh.resolution = 3
+        case = [{ name = 'fine', tide = { degree = 129, order = 0, amplitude = 1 } }]",
+    );
+    let refusal = failed(folder.command(&["check", "job.toml"]), 2);
+    assert!(refusal.contains("129") && refusal.contains("help: "), "{refusal}");
+    assert!(folder.fail(2, &[]).ends_with(&refusal));
 }
 
 #[test]

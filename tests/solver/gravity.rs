@@ -190,3 +190,49 @@ fn values_at_the_nodes_of_a_mesh_are_summed_where_its_cells_meet() {
         );
     }
 }
+
+/// The mesh of [`graded_ball`], as a user's own.
+fn meshed_ball(density: &str) -> Folder {
+    let folder = graded_ball();
+    folder.succeed(&["mesh", "job.toml", "--set", "mesh.geometry_order=5", "--out", "ball.msh"]);
+    folder.write(
+        "job.toml",
+        format!(
+            "gravitational_constant = 1\nbody = {{ mesh = 'ball.msh', density.1 = '{density}' }}
+            solver.order = 2\noutput.probes = 'points.csv'"
+        ),
+    );
+    folder
+}
+
+#[test]
+fn a_graded_or_displaced_mesh_has_its_gravity_from_any_number_of_workers() {
+    let folder = meshed_ball("3 + x");
+    let summary = folder.solve(&[]);
+    let (table, error) = (folder.read("out/static/probes.csv"), gravity_error(&folder));
+    assert_below(error / (4.0 * PI), 1e-5);
+    assert_below(error, figure(&summary, "static", "estimated_gravity_error"));
+    folder.solve(&["--workers=2"]);
+    assert_eq!(folder.read("out/static/probes.csv"), table);
+
+    // A sheared ball has a quadrupole, whose potential is −4π/5 xy/r⁵.
+    folder.write("points.csv", "x,y,z\n0.6,0.81,0\n-1,1,0.3\n0.1,-0.5,0.9\n");
+    folder.solve(&["body.density.1=1", "case=[{ name = 'shear', displacement = ['y', 0, 0] }]"]);
+    for row in rows(&folder.read("out/shear/probes.csv")) {
+        let ([x, y], r) = ([row[0], row[1]], row[0].hypot(row[1]).hypot(row[2]));
+        for (k, own) in [y, x, 0.0].into_iter().enumerate() {
+            let exact = 0.8 * PI * (own - 5.0 * x * y * row[k] / (r * r)) / r.powi(5);
+            assert_near(row[4 + k], exact, 1e-5);
+        }
+    }
+}
+
+#[test]
+fn a_narrow_bump_in_a_mesh_keeps_its_pull() {
+    let folder = meshed_ball("1 + 1000*exp(-((x - 0.31)^2 + (y - 0.42)^2 + (z + 0.2)^2)/0.03^2)");
+    folder.write("points.csv", "x,y,z\n1.11,0.42,-0.2\n");
+    folder.solve(&["output.estimate=false"]);
+    let of_ball = 4.0 / 3.0 * PI * 1.11 / (1.11f64.powi(2) + 0.42 * 0.42 + 0.04).powf(1.5);
+    let of_bump = 1000.0 * (PI.sqrt() * 0.03).powi(3) / 0.64;
+    assert_close(-folder.probes("static")[0][1] - of_ball, of_bump, 1e-4);
+}

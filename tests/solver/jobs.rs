@@ -145,6 +145,21 @@ fn a_cancelled_run_resumes_and_its_results_are_in_memory_and_in_the_folder() {
 }
 
 #[test]
+fn the_output_of_a_case_tells_how_far_it_has_come() {
+    let folder = tempfile::tempdir().unwrap();
+    let points: Vec<[f64; 3]> = (0..20_000).map(|k| [1e-3 * f64::from(k), 0.0, 0.0]).collect();
+    let job = coarse(ball()).output(Output::new().probes(&points)).build().unwrap();
+    let mut shares = Vec::new();
+    let watch = |progress| match progress {
+        Progress::Phase { name, share, .. } if name == "output of static" => shares.extend(share),
+        _ => {}
+    };
+    job.run().folder(folder.path()).progress(watch).solve().unwrap();
+    assert!(shares.is_sorted() && shares[0] < 0.3, "{shares:?}");
+    assert!((0.7..=1.0).contains(&shares[shares.len() - 1]), "{shares:?}");
+}
+
+#[test]
 fn faults_in_memory_are_named_by_the_key_of_a_job_file() {
     let built = |body| Job::builder(body).build().and_then(|job| job.model());
     let open = Layer::polyhedron(&[[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]], &[[0, 1, 7]]);

@@ -50,9 +50,8 @@ impl Plan {
         if atlas.dim != 3 || !atlas.quantities(region).all(is_smooth) {
             return false;
         }
-        let precision = atlas.precision.of(atlas.volume_kind());
-        let (triangles, error) =
-            surfaces::between(atlas, &|own, _| own == region, OF_SURFACE * precision);
+        let aim = OF_SURFACE * atlas.precision.of(atlas.volume_kind());
+        let (triangles, error) = surfaces::between(atlas, &|own, _| own == region, aim);
         // The reference is not to fall back on volumes where the values did not.
         let allowed = atlas.precision.of_values().of(atlas.volume_kind());
         let Some(Cover { particular, strength }) = (error <= allowed && !triangles.is_empty())
@@ -64,6 +63,7 @@ impl Plan {
         let pull = self.extent[0] + strength;
         let fitter = Fitter::new(atlas, region, &particular, pull, triangles.len());
         let Some(panels) = fitter.fit(&triangles) else { return false };
+        let precision = atlas.precision.of_panels(atlas.volume_kind());
         let Some(layers) = Group::new(Kind::Green, panels, precision, pull) else { return false };
         let enclosed = Enclosed { region, particular, layers };
         let is_static = atlas.volume_kind() == Kind::Mass;
@@ -94,7 +94,7 @@ impl<'a> Fitter<'a> {
         triangles: usize,
     ) -> Self {
         // A layer's error pulls with 2π times itself.
-        let aim = atlas.precision.of(atlas.volume_kind()) * pull / (4.0 * PI);
+        let aim = atlas.precision.of_panels(atlas.volume_kind()) * pull / (4.0 * PI);
         let work = (MOST_WORK[0] + MOST_WORK[1] * triangles)
             * if atlas.precision.is_reference { 4 } else { 1 };
         let samples_left = AtomicUsize::new(work / particular.work());

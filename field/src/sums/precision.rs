@@ -7,6 +7,7 @@ use super::charge::Kind;
 const OF_SHEETS: f64 = 5e-11;
 const OF_MASSES: f64 = 3e-8;
 const OF_DIPOLES: f64 = 2e-7;
+const PANEL_SHARE: f64 = 0.05;
 /// The elements give a body's response to a load to fewer digits than this.
 const OF_LOADS: f64 = 2e-7;
 /// However coarse a mesh's faces are, the sums aim no higher.
@@ -33,6 +34,12 @@ impl Precision {
     pub fn of(&self, kind: Kind) -> f64 {
         let index = kind.derivatives() as usize;
         self.aim([OF_SHEETS, OF_MASSES, OF_DIPOLES][index], FINEST[index])
+    }
+
+    /// The same for the panels that stand for a volume. Their errors come nearer to what they are
+    /// allowed, so they aim lower, unless the mesh's own faces are as far off.
+    pub fn of_panels(&self, kind: Kind) -> f64 {
+        self.of(kind) * (self.of_geometry / OF_MASSES).clamp(PANEL_SHARE, 1.0)
     }
 
     /// That of the values, if this is the reference's.

@@ -200,8 +200,15 @@ fn a_polyhedron_is_exact_on_its_faces_edges_and_vertices_and_far_away() {
 #[test]
 fn uniform_and_graded_ellipsoids_match_ferrers() {
     let graded = "1 - x^2/2.25 - y^2 - z^2/0.49";
-    for (n, density, limits) in [(0, "1", [1e-9, 1e-9, 1e-6]), (1, graded, [1e-6, 1e-6, 1e-4])] {
+    // No series carries this one past the surface, so it is summed as a volume.
+    let kinked = format!("abs({graded})");
+    for (n, density, limits) in [
+        (0, "1", [1e-9, 1e-9, 1e-6]),
+        (1, graded, [1e-6, 1e-6, 1e-4]),
+        (1, &kinked, [1e-6, 1e-6, 1e-4]),
+    ] {
         let body = sums(3, Surface::ellipsoid(AXES).unwrap(), density, None, [0.0; 3]);
+        assert_eq!(body.survey(None, false).has_volumes, density == kinked);
         let on = around(3, AXES, &[1.0, 1.0 + 1e-7, 1.0 - 1e-5]);
         let errors = worst(&body.at(&on, false), on.iter().map(|&x| ferrers(AXES, n, x)));
         assert_below(&errors, [limits[0], limits[1]]);

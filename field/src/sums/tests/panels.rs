@@ -50,10 +50,12 @@ fn by_halving(query: &Query, panel: &Panel, target: &mut Target) {
 
 #[test]
 fn each_rule_keeps_to_its_tolerance_at_any_distance() {
+    // Green's panels are blurred over 1e-8, which shows at the nearest of these points.
+    let finest = |kind| if kind == Kind::Green { 3e-9 } else { 1e-10 };
     for (kind, size, tolerance) in [Kind::Sheet, Kind::Green]
         .into_iter()
         .flat_map(|kind| [0.03, 0.4].map(|size| (kind, size)))
-        .flat_map(|(kind, size)| [1e-7, 1e-10].map(|tolerance| (kind, size, tolerance)))
+        .flat_map(|(kind, size)| [1e-7, finest(kind)].map(|tolerance| (kind, size, tolerance)))
     {
         let query = Query { dim: 3, kind, with_tensor: false, tolerance };
         let mut worst = [0f64; 2];
@@ -76,6 +78,6 @@ fn each_rule_keeps_to_its_tolerance_at_any_distance() {
             let own = &mut worst[usize::from(rule.is_none())];
             *own = own.max(error / tolerance);
         }
-        println!("{kind:?} {size} {tolerance} {worst:?}");
+        assert_below(&worst, [2.5, 4.0]);
     }
 }
