@@ -7,7 +7,7 @@ use std::ops::Range;
 use gravfem_partitioner::Partition;
 
 /// Pieces that are asked for and not yet taken.
-const WINDOW: usize = 8;
+const WINDOW: usize = 16;
 
 /// A range of one worker's cells.
 #[derive(Clone, Debug, PartialEq, Eq)]

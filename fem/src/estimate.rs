@@ -3,11 +3,13 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use crate::exterior::Exterior;
 use crate::multigrid::{OrderTransfer, Preconditioner, Transfer};
 use crate::norms::rough_norm;
 use crate::operator::{Closed, Laplace, Measure, Operator};
-use crate::parallel::LinkError;
+use crate::parallel::{CHUNK, LinkError};
 use crate::source::{Sampler, misfit_load};
 use crate::space::{Curving, Space};
 use crate::system::System;
@@ -31,10 +33,12 @@ impl Estimator {
 
     /// Collective: the load of the solution's order, from that of this one. It saves a pass over the
     /// source.
-    pub fn restricted(&self, base: &Space, load: &[f64]) -> Result<Vec<f64>, LinkError> {
-        let (mut partial, mut lower) = (load.to_vec(), vec![0.0; base.length()]);
-        self.space.halo.make_partial(&mut partial);
-        self.interpolation.restrict(&partial, &mut lower);
+    pub fn restricted(&self, base: &Space, load: &mut [f64]) -> Result<Vec<f64>, LinkError> {
+        let (owned, mut lower) = (self.space.halo.owned, vec![0.0; base.length()]);
+        let foreign = load[owned..].to_vec();
+        self.space.halo.make_partial(load);
+        self.interpolation.restrict(load, &mut lower);
+        load[owned..].copy_from_slice(&foreign);
         base.halo.sum(&mut lower).map(|()| lower)
     }
 
@@ -75,12 +79,14 @@ impl Estimator {
         let (space, system) = (&self.space, self.system.as_mut().expect("it was prepared"));
         preconditioner.set_degree(system.set_degree(lmax));
 
-        let misfit = misfit_load(space, sampler)?;
+        let mut work = misfit_load(space, sampler)?;
         let missed_mass =
-            space.layout.context.team.sum_one(misfit[..space.halo.owned].iter().sum())?;
-        residual.iter_mut().zip(misfit).for_each(|(sum, misfit)| *sum += misfit);
+            space.layout.context.team.sum_one(work[..space.halo.owned].iter().sum())?;
+        let pairs = residual.par_chunks_mut(CHUNK).zip(work.par_chunks_mut(CHUNK));
+        pairs.for_each(|(sums, misfits)| {
+            sums.iter_mut().zip(misfits).for_each(|(sum, misfit)| *sum += std::mem::take(misfit));
+        });
         system.complete_right_side(&mut residual, moments, lmax)?;
-        let mut work = vec![0.0; space.length()];
         self.interpolation.prolong(x, &mut work);
         system.matrix.apply(&work, &mut residual, &|_, product, residual| {
             residual.iter_mut().zip(product).for_each(|(residual, product)| *residual -= product);

@@ -71,10 +71,10 @@ impl<'a> CaseRun<'a> {
         let space = &solver.system.space;
         let estimator =
             case.estimate.then(|| &*solver.estimator.get_or_insert_with(|| Estimator::new(space)));
-        let (load, survey) =
+        let (mut load, survey) =
             surveyed_load(estimator.map_or(space, |estimator| &estimator.space), &sampler)?;
         let (load, finer_load) = match estimator {
-            Some(estimator) => (estimator.restricted(space, &load)?, load),
+            Some(estimator) => (estimator.restricted(space, &mut load)?, load),
             None => (load, Vec::new()),
         };
         let face_size = solver.system.matrix.outer.mean_size;

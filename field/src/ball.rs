@@ -7,6 +7,7 @@ use gravfem_mesh::vector::{Point, distance};
 use gravfem_mesh::{Domain, Frame, Locator};
 use rayon::prelude::*;
 
+use crate::interfaces::{RegionFaces, Side, interfaces};
 use crate::layers::Layers;
 use crate::sites::Site;
 
@@ -16,11 +17,18 @@ pub struct Ball {
     pub layers: Option<Layers>,
     locator: OnceLock<Locator>,
     pub(crate) misfit: OnceLock<f64>,
+    pub(crate) region_faces: RegionFaces,
 }
 
 impl Ball {
     pub fn new(domain: Arc<Domain>, layers: Option<Layers>) -> Arc<Self> {
-        Arc::new(Self { domain, layers, locator: OnceLock::new(), misfit: OnceLock::new() })
+        let (locator, misfit, region_faces) = Default::default();
+        Arc::new(Self { domain, layers, locator, misfit, region_faces })
+    }
+
+    /// Both sides of every face between two regions. Beyond the outer sphere the cell is `NONE`.
+    pub fn interfaces(&self) -> Vec<[Side; 2]> {
+        interfaces(&self.domain.cells, &self.region_faces)
     }
 
     /// Finds points given in the coordinates of the unit ball.

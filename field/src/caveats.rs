@@ -7,7 +7,7 @@ use gravfem_mesh::{Cells, Domain, NONE};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use crate::interfaces::{Side, interfaces};
+use crate::interfaces::{RegionFaces, Side, interfaces};
 use crate::sites::Site;
 
 /// In radii of the outer sphere: about what is lost in typing a point that is on a flat face.
@@ -113,8 +113,8 @@ fn key(vertices: impl IntoIterator<Item = u32>) -> [u32; 3] {
 
 /// For each face between regions, and its edges and vertices: how far off the true surface may be.
 fn margins(cells: &Cells) -> FxHashMap<[u32; 3], f64> {
-    let mut margins = FxHashMap::default();
-    for [(cell, corner), _] in interfaces(cells).into_iter().filter(|sides| sides[1].0 != NONE) {
+    let (mut margins, all) = (FxHashMap::default(), interfaces(cells, &RegionFaces::default()));
+    for [(cell, corner), _] in all.into_iter().filter(|sides| sides[1].0 != NONE) {
         let of_cell = cells.misfits_of(cell).iter();
         let offsets = of_cell.filter(|m| usize::from(m.face) == corner).flat_map(|m| &m.offsets);
         let margin =

@@ -20,7 +20,7 @@ pub use caveats::Caveats;
 pub use channels::{Channel, Continued};
 pub use elements::{FieldValue, Numbers, Outside};
 pub use extract::{Extract, Extractor, Piece, Request, Sampled, Sampling};
-pub use interfaces::{Side, face_tables, interfaces};
+pub use interfaces::{Side, face_tables};
 pub use layers::{Boundary, Layers};
 pub use nodes::{NodeBasis, Nodes};
 pub use question::{Answer, Answerer, FieldSize, Question, Series, Survey};

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::ball::{Ball, once};
 use crate::elements::{FieldValue, Numbers};
-use crate::interfaces::{face_tables, interfaces};
+use crate::interfaces::face_tables;
 use crate::sites::Site;
 
 /// In radii: what is lost in typing a point on a surface, and about the misfit of a simplified polyhedron.
@@ -107,7 +107,7 @@ impl Ball {
             arms.map(|arm| (norm(arm) - surface.radius(unit(arm))).abs() / frame.radius)
                 .reduce(f64::max)
         };
-        interfaces(cells)
+        self.interfaces()
             .into_par_iter()
             .map_init(Vec::new, of_face)
             .flatten()

@@ -132,19 +132,25 @@ impl<'a> Estimator<'a> {
 
     /// The nodes of a face and of those that join it smoothly at a corner, each once.
     fn joined_nodes(&self, own: &Interface, all: &[Interface], at_vertex: &Buckets) -> Vec<Point> {
-        let mut nodes = Vec::new();
+        let mut joined = Vec::new();
         for (vertex, &normal) in own.sides[0].vertices(self.cells).into_iter().zip(&own.normals) {
-            for other in at_vertex.get(vertex as usize).iter().map(|&k| &all[k as usize]) {
+            for &k in at_vertex.get(vertex as usize) {
+                let other = &all[k as usize];
                 let mut corners =
                     other.sides[0].vertices(self.cells).into_iter().zip(&other.normals);
                 let smooth =
                     corners.any(|(v, &theirs)| v == vertex && dot(normal, theirs) > SMOOTH);
-                if smooth && self.regions(other.sides) == self.regions(own.sides) {
-                    nodes.extend(&other.nodes);
+                if smooth
+                    && self.regions(other.sides) == self.regions(own.sides)
+                    && !joined.contains(&k)
+                {
+                    joined.push(k);
                 }
             }
         }
-        nodes.sort_unstable_by_key(|node: &Point| node.map(f64::to_bits));
+        let mut nodes: Vec<Point> =
+            joined.iter().flat_map(|&k| &all[k as usize].nodes).copied().collect();
+        nodes.sort_unstable_by_key(|[x, y, z]| (x.to_bits(), y.to_bits(), z.to_bits()));
         nodes.dedup();
         nodes
     }

@@ -54,9 +54,23 @@ macro_rules! operators {
 operators!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
 
 impl<S: Simd> Wide<S> {
+    /// So many of them fill [`LANES`].
+    pub const PARTS: usize = LANES / S::F64_LANES;
+
     #[inline(always)]
     pub fn all(simd: S, value: f64) -> Self {
         Self(simd, simd.splat_f64s(value))
+    }
+
+    /// One of the vectors that some lanes fill.
+    #[inline(always)]
+    pub fn part(simd: S, lanes: &Lanes, part: usize) -> Self {
+        Self(simd, S::as_simd_f64s(lanes).0[part])
+    }
+
+    #[inline(always)]
+    pub fn store(self, lanes: &mut Lanes, part: usize) {
+        S::as_mut_simd_f64s(lanes).0[part] = self.1;
     }
 
     /// self b + c

@@ -12,6 +12,7 @@ use gravfem_field::{
 use gravfem_mesh::{Lagrange, Point};
 use gravfem_sphharm::Basis;
 
+use super::bulk::BulkFiles;
 use super::coefficients::{Masses, ScaleMass, Stokes};
 use super::error::{Result, ResultsError};
 use super::estimate::{Checks, Estimate};
@@ -75,6 +76,7 @@ pub struct OpenCase {
     folder: Option<PathBuf>,
     /// `[cell]`
     received: Vec<bool>,
+    missing: usize,
     /// Of the probes, the grid and the surface.
     readings: [Option<Reading>; 3],
     /// Of the probes and the surface, under a tide or a load.
@@ -85,8 +87,7 @@ pub struct OpenCase {
     channels: usize,
     checks: Option<Checks>,
     section: Option<Samples>,
-    field: Option<FieldFile>,
-    store: Option<PotentialWriter>,
+    bulk: BulkFiles,
 }
 
 /// At the probes, the grid and the surface.
@@ -164,8 +165,13 @@ impl OpenCase {
         let path = |name: &str| folder.as_ref().map(|folder| folder.join(name));
         let store =
             |(mesh, path): (_, PathBuf)| PotentialWriter::create(&path, mesh, &heading, sums);
+        let store = outputs.mesh.as_ref().zip(path(names::POTENTIAL)).map(store).transpose()?;
+        let field = path(names::FIELD)
+            .filter(|_| options.field)
+            .map(|path| FieldFile::new(path, run.domain, run.order(), case.deforms));
         Ok(Self {
             received: vec![false; run.domain.cells.count()],
+            missing: run.domain.cells.count(),
             readings,
             inquiry,
             extractor: Extractor::new(run.order()),
@@ -174,10 +180,7 @@ impl OpenCase {
             channels: heading.channels(),
             checks,
             section,
-            field: path(names::FIELD)
-                .filter(|_| options.field)
-                .map(|path| FieldFile::new(path, run.domain, run.order(), case.deforms)),
-            store: outputs.mesh.as_ref().zip(path(names::POTENTIAL)).map(store).transpose()?,
+            bulk: BulkFiles::new(field, store),
             folder,
             solved,
         })
@@ -199,8 +202,8 @@ impl OpenCase {
 
     pub fn request(&mut self, run: &Run, cells: &[u32]) -> Request {
         let samplings = self.samplers().iter().map(|sampler| sampler.sampling(cells)).collect();
-        let nodes = self.field.as_ref().map(|_| self.by_region(run));
-        match (Request { values: self.store.is_some(), nodes, samplings }) {
+        let nodes = self.bulk.field.as_ref().map(|_| self.by_region(run));
+        match (Request { values: self.bulk.store.is_some(), nodes, samplings }) {
             request if request.sites() > MOST_SITES => {
                 Request { values: true, nodes, samplings: Vec::new() }
             }
@@ -219,7 +222,7 @@ impl OpenCase {
     ) -> Result<()> {
         let Extract { values, nodes, samples } = extract;
         let width = Lagrange::count(run.domain.cells.dim(), run.order()) * self.channels;
-        let is_needed = self.store.is_some() || (self.field.is_some() && nodes.is_none());
+        let is_needed = self.bulk.store.is_some() || (self.bulk.field.is_some() && nodes.is_none());
         require(
             values.len() == cells.len() * width || (values.is_empty() && !is_needed),
             "a piece has the wrong size",
@@ -244,12 +247,16 @@ impl OpenCase {
         for (sampler, numbers) in self.samplers().into_iter().zip(samples.iter().chain(&own)) {
             sampler.absorb(cells, numbers);
         }
-        if let Some(file) = &mut self.field {
+        if let Some(file) = &mut self.bulk.field {
             let own = nodes.is_none().then(|| self.extractor.nodes(piece, by_region));
             nodes.iter().chain(&own).try_for_each(|nodes| file.add(worker, cells, nodes))?;
         }
-        if let Some((mesh, file)) = outputs.mesh.as_ref().zip(self.store.as_mut()) {
+        if let Some((mesh, file)) = outputs.mesh.as_ref().zip(self.bulk.store.as_mut()) {
             file.add(mesh, cells, values)?;
+        }
+        self.missing -= cells.len();
+        if self.missing == 0 {
+            self.bulk.begin_closing(run.ball);
         }
         Ok(())
     }
@@ -286,15 +293,8 @@ impl OpenCase {
         (moments, body_mass): (&Multipoles, Option<f64>),
         judge: Judge,
     ) -> Result<(Record, Stokes)> {
-        require(self.received.iter().all(|&received| received), "some cells never came")?;
-        let (field, store) = (self.field.take(), self.store.take());
-        // Closing a file keeps only one core busy.
-        let close = || {
-            field.map_or(Ok(()), |file| file.close(run.domain))?;
-            store.map_or(Ok(()), PotentialWriter::close)
-        };
-        let (closed, read) = rayon::join(close, || self.read());
-        let (values, estimate) = closed.and(read)?;
+        require(self.missing == 0, "some cells never came")?;
+        let (values, estimate) = self.read()?;
         let (case, Solved { report, survey, .. }) =
             (&run.description.cases[self.solved.index], &self.solved);
         let [at_probes, on_surface] = self.strains.each_mut().map(|own| Some(own.take()?.values));
@@ -385,6 +385,7 @@ impl OpenCase {
                 output: report.output_seconds,
             }),
         };
+        self.bulk.wait()?;
         if let Some(folder) = &self.folder {
             record.origin = run.origin(self.solved.index);
             record.write(folder, fingerprint(run.description.shared_inputs))?;

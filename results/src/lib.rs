@@ -4,6 +4,7 @@
 //! it needs of a case's sums, and of its pieces as they stream past.
 
 mod anomaly;
+mod bulk;
 mod case;
 mod coefficients;
 mod digest;

@@ -7,6 +7,7 @@ use std::io::Write;
 use std::path::Path;
 
 use gravfem_fem::CaseReport;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::digest::{digest, digest_of};
@@ -178,10 +179,11 @@ impl Record {
     /// Completes the folder, whose other files are written.
     pub fn write(&mut self, folder: &Path, fingerprint: String) -> Result<()> {
         self.inventory = Inventory::take(folder, &self.inventory.name, fingerprint);
-        for file in self.inventory.files.keys() {
+        let of_file = |(file, _): (&String, &u64)| {
             let path = folder.join(file);
-            self.digests.insert(file.clone(), File::open(&path).and_then(digest).at_path(&path)?);
-        }
+            Ok((file.clone(), File::open(&path).and_then(digest).at_path(&path)?))
+        };
+        self.digests = self.inventory.files.par_iter().map(of_file).collect::<Result<_>>()?;
         write_file(&folder.join(RECORD), |out| {
             let mut open_object = serde_json::to_vec(self)?;
             open_object.pop();

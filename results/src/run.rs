@@ -12,8 +12,8 @@ use gravfem_mesh::vector::{Point, scale};
 use super::digest::digest_of;
 use super::record::Origin;
 use super::request::{CaseInfo, Description, Options};
+use gravfem_field::Side;
 use gravfem_field::Sites;
-use gravfem_field::{Side, interfaces};
 
 pub struct Run<'a> {
     pub ball: &'a Arc<Ball>,
@@ -91,7 +91,7 @@ impl<'a> Run<'a> {
     }
 
     pub fn interfaces(&self) -> &[[Side; 2]] {
-        self.interfaces.get_or_init(|| interfaces(&self.domain.cells))
+        self.interfaces.get_or_init(|| self.ball.interfaces())
     }
 
     /// Finds points given in the coordinates of the unit ball.

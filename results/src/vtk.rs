@@ -112,9 +112,11 @@ impl Spool {
         write!(out, "<DataArray {}>{}", self.attributes, BASE64_STANDARD.encode(header))?;
         self.file.rewind()?;
         // Whole groups of three bytes encode with no padding between them.
-        let mut bytes = Vec::new();
+        let (mut bytes, mut text) = (Vec::with_capacity(3 * BLOCK), vec![0; 4 * BLOCK]);
         while (&self.file).take(3 * BLOCK as u64).read_to_end(&mut bytes)? > 0 {
-            out.write_all(BASE64_STANDARD.encode(&bytes).as_bytes())?;
+            let length =
+                BASE64_STANDARD.encode_slice(&bytes, &mut text).map_err(io::Error::other)?;
+            out.write_all(&text[..length])?;
             bytes.clear();
         }
         writeln!(out, "</DataArray>")

@@ -1,6 +1,5 @@
 //! The field on the body's surface.
 
-use gravfem_field::interfaces;
 use gravfem_results::{CaseInfo, Faces};
 
 use super::field::Field;
@@ -41,13 +40,8 @@ impl Field {
         let occupied = source.density.iter().map(Option::is_some).collect();
         let case = CaseInfo { linearised, occupied, ..CaseInfo::default() };
         let layers = ball.true_layers(source).filter(|_| self.values.by_sums);
-        let faces = Faces::new(
-            ball,
-            &interfaces(&ball.domain.cells),
-            elements.heading.order as u8,
-            &case,
-            layers,
-        );
+        let faces =
+            Faces::new(ball, &ball.interfaces(), elements.heading.order as u8, &case, layers);
         let still = self.unless_cancelled(|is_cancelled| {
             self.values.at_sites(&faces.read, || faces.sites.clone(), false, is_cancelled)
         })?;

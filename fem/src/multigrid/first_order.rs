@@ -6,7 +6,8 @@ use rayon::prelude::*;
 
 use super::sparse::{SparseOperator, from_rows};
 use crate::operator::OuterFaces;
-use crate::space::{Block, Metric, Space};
+use crate::parallel::split_by;
+use crate::space::Space;
 
 /// The DtN map has l + 1 for degree l. With this in its place, no degree is off by more than twice.
 const ROBIN: f64 = 1.0;
@@ -14,18 +15,17 @@ const ROBIN: f64 = 1.0;
 /// The rows and columns of fixed unknowns are left empty.
 pub(super) fn assemble(space: &Space, outer: &OuterFaces, fixed: &[bool]) -> SparseOperator<f64> {
     let (layout, dim) = (&space.layout, space.layout.cells.dim());
-    let of_block = |(block, members): (usize, &Block)| {
-        let of_cell = |position: usize| {
-            let mut corners = [NONE; 4];
+    // Each cell's corners, and where its summary is.
+    let mut cells = vec![([NONE; 4], [0u32; 2]); layout.cells.count()];
+    let by_block = split_by(&mut cells, layout.blocks.iter().map(|block| block.cells.len())).0;
+    by_block.into_par_iter().enumerate().for_each(|(block, cells)| {
+        for (position, (corners, place)) in cells.iter_mut().enumerate() {
             let unknowns =
                 space.locals(block, position).map(|local| space.blocks[block].unknown(local));
             corners.iter_mut().zip(unknowns).for_each(|(corner, unknown)| *corner = unknown as u32);
-            (corners, members.summaries[position].metric)
-        };
-        (0..members.cells.len()).map(of_cell).collect::<Vec<_>>()
-    };
-    let cells: Vec<([u32; 4], Metric)> =
-        layout.blocks.par_iter().enumerate().flat_map_iter(of_block).collect();
+            *place = [block as u32, position as u32];
+        }
+    });
     let pairs = (0..)
         .zip(&cells)
         .flat_map(|(k, cell)| cell.0[..=dim].iter().map(move |&corner| (corner, k)));
@@ -44,8 +44,10 @@ pub(super) fn assemble(space: &Space, outer: &OuterFaces, fixed: &[bool]) -> Spa
             return;
         }
         row.add(unknown as u32, robin[unknown]);
-        for &position in cells_at.get(unknown) {
-            let (corners, [xx, xy, xz, yy, yz, zz]) = cells[position as usize];
+        for &cell in cells_at.get(unknown) {
+            let (corners, [block, position]) = cells[cell as usize];
+            let [xx, xy, xz, yy, yz, zz] =
+                layout.blocks[block as usize].summaries[position as usize].metric;
             let corners = &corners[..=dim];
             let depth = f64::from(dim == 3);
             let flux = match corners.iter().position(|&corner| corner as usize == unknown) {

@@ -142,7 +142,7 @@ impl<T: Real> Smoother<T> {
             }
         });
         halo.spread(&mut current)?;
-        next.fill(T::default());
+        for_chunks(&mut next, |_, next| next.fill(T::default()));
         let (mut tridiagonal, mut last_norm) = (Vec::new(), f64::INFINITY);
         for step in 0..LANCZOS_STEPS {
             self.relax(context, &current, &mut relaxed, &overwrite);

@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use crate::operator::{Interpolation, Strips};
 use crate::parallel::Real;
-use crate::space::{Finish, Local, Space, overwrite};
+use crate::space::{Finish, GROUP, Local, Space, overwrite};
 
 pub(crate) trait Transfer<T>: Send + Sync {
     fn coarse_length(&self) -> usize;
@@ -36,13 +34,22 @@ impl<T: Real> OrderTransfer<T> {
             f64::from(row / nodes == column / table.width)
                 * table.values_at(row % nodes)[column % table.width]
         };
-        let count = |block: usize, sums: &mut Local<f64>| {
-            let positions = 0..fine.layout.blocks[block].cells.len();
-            positions.flat_map(|at| fine.locals(block, at)).for_each(|local| sums[local] += 1.0);
+        let count = |block: usize, sums: &mut Local<T>| {
+            let (cells, indices) =
+                (fine.layout.blocks[block].cells.len(), &fine.blocks[block].indices);
+            for (first, group) in (0..cells).step_by(GROUP).zip(indices.chunks(rows)) {
+                for lanes in group {
+                    let locals = lanes[..GROUP.min(cells - first)].iter();
+                    locals.for_each(|&local| sums[usize::from(local)] += T::of(1.0));
+                }
+            }
         };
-        let mut counts = vec![0.0; fine.length()];
-        fine.sweep_partial(&mut counts, &count, &overwrite);
-        let share = |(count, &fixed): (&f64, &bool)| T::of(if fixed { 0.0 } else { count.recip() });
+        let mut shares = vec![T::default(); fine.length()];
+        fine.sweep_partial(&mut shares, &count, &|first, counts, shares| {
+            for ((share, count), &fixed) in shares.iter_mut().zip(counts).zip(&fixed[first..]) {
+                *share = T::of(if fixed { 0.0 } else { count.widen().recip() });
+            }
+        });
         Self {
             fine: fine.clone(),
             coarse: coarse.clone(),
@@ -52,7 +59,7 @@ impl<T: Real> OrderTransfer<T> {
                 |column, row| entry(row, column),
                 |column| column / table.width,
             ),
-            shares: counts.par_iter().zip(fixed).map(share).collect(),
+            shares,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 use std::f64::consts::FRAC_PI_2;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use gravfem_body::{Quantity, Source};
 use gravfem_mesh::vector::{Point, add_scaled, cross, determinant, dot, scale, unit};
@@ -13,7 +13,7 @@ use super::charge::{Charge, Kind, VOLUME, WEIGHT, position};
 use super::legendre::gauss;
 use super::patch::{Grid, Patch, Taper};
 use super::precision::Precision;
-use crate::ball::once;
+use crate::interfaces::RegionFaces;
 use crate::layers::Layers;
 
 #[derive(Clone, Copy)]
@@ -75,7 +75,7 @@ pub struct Atlas {
     fault: Mutex<Option<Point>>,
     /// For whole cells, which all have the same.
     tables: Mutex<FxHashMap<TableKey, Arc<Table>>>,
-    region_faces: OnceLock<Vec<(Face, Option<Face>)>>,
+    pub(crate) region_faces: RegionFaces,
 }
 
 impl Atlas {
@@ -91,7 +91,7 @@ impl Atlas {
 
     /// Each face that bounds a region, as the cells on its two sides name it.
     pub fn region_faces(&self) -> &[(Face, Option<Face>)] {
-        once(&self.region_faces, || self.cells.cells.region_faces(&[])).as_slice()
+        self.region_faces.of(&self.cells.cells)
     }
 
     /// The same from one side at a time, with the region on that side and the one across.

@@ -7,10 +7,11 @@
 use std::array::from_fn;
 
 use gravfem_mesh::vector::{Point, dot, scale, sub};
+use gravfem_mesh::wide::{LANES, Lanes, Wide, vectorised};
+use pulp::{Simd, WithSimd};
 
 use super::charge::{Charge, Kind, position, weight};
 use super::strip::Strip;
-use gravfem_mesh::wide::{LANES, Lanes, vectorised};
 
 pub const MOST_ORDER: usize = 30;
 
@@ -280,69 +281,103 @@ impl<const C: usize> Expansion<C> {
     /// Each column at some points. A point takes the degrees n at which (radius/r)ⁿ is above its
     /// `least`, so its value does not depend on the others.
     pub fn at(&self, points: &[Lanes; 3], least: Lanes) -> [Lanes; C] {
-        vectorised(
-            #[inline(always)]
-            |fused| {
-                let d: [Lanes; 3] = from_fn(|k| from_fn(|l| points[k][l] - self.centre[k]));
-                let r: Lanes = from_fn(|l| {
-                    (d[0][l] * d[0][l] + d[1][l] * d[1][l] + d[2][l] * d[2][l])
-                        .sqrt()
-                        .max(self.radius)
-                });
-                let [x, y, z]: [Lanes; 3] = from_fn(|k| from_fn(|l| d[k][l] / r[l]));
-                let (mut falls, mut power, mut order) =
-                    ([[0.0; LANES]; MOST_ORDER + 1], [1.0; LANES], 0);
-                let ratio: Lanes = from_fn(|l| self.radius / r[l]);
-                while order <= self.order
-                    && (0..LANES).fold(false, |any, l| any | (power[l] > least[l]))
-                {
-                    falls[order] = from_fn(|l| if power[l] > least[l] { power[l] } else { 0.0 });
-                    power = from_fn(|l| power[l] * ratio[l]);
-                    order += 1;
-                }
-                if self.dim == 2 {
-                    falls[0] = from_fn(|l| -2.0 * falls[0][l] * r[l].ln());
-                }
-                let mut total = [[0.0; LANES]; C];
-                let (mut cos, mut sin) = ([1.0; LANES], [0.0; LANES]);
-                for m in 0..order {
-                    let (mut before, mut q, mut sums) =
-                        ([0.0; LANES], [1.0; LANES], [[[0.0; LANES]; C]; 2]);
-                    for n in m..order.min(self.top(m) + 1) {
-                        let (term, weighted): (_, Lanes) =
-                            (&self.terms[self.index(n, m)], from_fn(|l| q[l] * falls[n][l]));
-                        for part in 0..2 {
-                            for c in 0..C {
-                                sums[part][c] = from_fn(|l| {
-                                    fused.of(term[part][c], weighted[l], sums[part][c][l])
-                                });
-                            }
-                        }
-                        let (a, b) = ((2 * n + 1) as f64, (n * n - m * m) as f64);
-                        (before, q) = (q, from_fn(|l| fused.of(a * z[l], q[l], -b * before[l])));
-                    }
-                    for c in 0..C {
-                        total[c] = from_fn(|l| {
-                            total[c][l] + sums[0][c][l] * cos[l] + sums[1][c][l] * sin[l]
-                        });
-                    }
-                    // From order 1 on, each term stands for that of the opposite order too.
-                    let growth = if self.dim == 3 { 2 * m + 1 } else { 2 * m.max(1) };
-                    let growth = growth as f64 * if m == 0 { 2.0 } else { 1.0 };
-                    (cos, sin) = (
-                        from_fn(|l| growth * (cos[l] * x[l] - sin[l] * y[l])),
-                        from_fn(|l| growth * (sin[l] * x[l] + cos[l] * y[l])),
-                    );
-                }
-                if self.dim == 3 {
-                    total.map(|column| from_fn(|l| column[l] / r[l]))
-                } else {
-                    total
-                }
-            },
-        )
+        pulp::Arch::new().dispatch(Series { expansion: self, points, least })
     }
 }
+
+struct Series<'a, const C: usize> {
+    expansion: &'a Expansion<C>,
+    points: &'a [Lanes; 3],
+    least: Lanes,
+}
+
+impl<const C: usize> WithSimd for Series<'_, C> {
+    type Output = [Lanes; C];
+
+    /// The sums of one vector of points just fit in the registers.
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> [Lanes; C] {
+        let mut columns = [[0.0; LANES]; C];
+        for part in 0..Wide::<S>::PARTS {
+            for (column, total) in columns.iter_mut().zip(self.at_part(simd, part)) {
+                total.store(column, part);
+            }
+        }
+        columns
+    }
+}
+
+/// Closures may be compiled without the dispatched instruction set.
+#[allow(clippy::needless_range_loop)]
+impl<const C: usize> Series<'_, C> {
+    #[inline(always)]
+    fn at_part<S: Simd>(&self, simd: S, part: usize) -> [Wide<S>; C] {
+        let Expansion { dim, order: most, centre, radius, ref terms } = *self.expansion;
+        let (zero, one, radius) =
+            (Wide::all(simd, 0.0), Wide::all(simd, 1.0), Wide::all(simd, radius));
+        let mut d = [zero; 3];
+        for k in 0..3 {
+            d[k] = Wide::part(simd, &self.points[k], part) - Wide::all(simd, centre[k]);
+        }
+        let r = (d[0] * d[0] + d[1] * d[1] + d[2] * d[2]).sqrt();
+        let inverse = one / r.above(radius, r, radius);
+        let (x, y, z, ratio) = (d[0] * inverse, d[1] * inverse, d[2] * inverse, radius * inverse);
+        let (least, mut power, mut order) = (Wide::part(simd, &self.least, part), one, 0);
+        // For each degree n: (radius/r)ⁿ where it is taken, and (2n + 1) z.
+        let mut by_degree = [[zero; 2]; MOST_ORDER + 1];
+        while order <= most {
+            let fall = power.above(least, power, zero);
+            if fall.sum() == 0.0 {
+                break;
+            }
+            by_degree[order] = [fall, Wide::all(simd, (2 * order + 1) as f64) * z];
+            (power, order) = (power * ratio, order + 1);
+        }
+        if dim == 2 {
+            by_degree[0][0] = Wide::all(simd, 2.0) * by_degree[0][0] * inverse.ln();
+        }
+        let (mut total, mut cos, mut sin) = ([zero; C], one, zero);
+        for m in 0..order {
+            let (mut before, mut q, mut sums) = (zero, one, [[zero; C]; 2]);
+            let (mut index, end) =
+                (self.expansion.index(m, m), if dim == 3 { order } else { m + 1 });
+            for n in m..end {
+                let (term, [fall, rise]) = (&terms[index], by_degree[n]);
+                let weighted = q * fall;
+                for part in 0..2 {
+                    for c in 0..C {
+                        sums[part][c] =
+                            Wide::all(simd, term[part][c]).mul_add(weighted, sums[part][c]);
+                    }
+                }
+                (before, q) = (q, rise.mul_add(q, Wide::all(simd, BACK[m][n]) * before));
+                index += n + 1;
+            }
+            for c in 0..C {
+                total[c] = sums[0][c].mul_add(cos, sums[1][c].mul_add(sin, total[c]));
+            }
+            // From order 1 on, each term stands for that of the opposite order too.
+            let growth = if dim == 3 { 2 * m + 1 } else { 2 * m.max(1) };
+            let growth = Wide::all(simd, growth as f64 * if m == 0 { 2.0 } else { 1.0 });
+            (cos, sin) = (growth * (cos * x - sin * y), growth * (sin * x + cos * y));
+        }
+        for c in 0..if dim == 3 { C } else { 0 } {
+            total[c] = total[c] * inverse;
+        }
+        total
+    }
+}
+
+/// `[m][n]`: m² − n², the recurrence's factor of the term before.
+static BACK: [[f64; MOST_ORDER + 1]; MOST_ORDER + 1] = {
+    let (mut table, mut k) = ([[0.0; MOST_ORDER + 1]; MOST_ORDER + 1], 0);
+    while k < table.len() * table.len() {
+        let (m, n) = (k / table.len(), k % table.len());
+        table[m][n] = (m * m) as f64 - (n * n) as f64;
+        k += 1;
+    }
+    table
+};
 
 fn divergence(vector: &[Expansion<1>; 3], factor: f64) -> Expansion<1> {
     let zero = vector[0].like(vector[0].terms.iter().map(|_| [[0.0]; 2]));

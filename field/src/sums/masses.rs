@@ -48,6 +48,9 @@ impl Masses {
         let cells = layers.as_ref().and_then(|layers| layers.fill.clone());
         let body = (cells.unwrap_or(ball.domain.clone()), layers);
         let mut atlas = Atlas::new(ball.frame_around(&source), body, source, precision);
+        if Arc::ptr_eq(&atlas.cells, &ball.domain) {
+            atlas.region_faces = ball.region_faces.clone();
+        }
         if atlas.layers.is_none() && atlas.dim == 3 {
             atlas.precision.of_geometry = surfaces::error_of_curving(&atlas);
         }
@@ -106,7 +109,7 @@ impl Masses {
         };
         let most = if self.has_volumes() { BATCH / 4 } else { BATCH };
         let in_batches = |points: &[Point]| {
-            let batch = points.len().div_ceil(8 * rayon::current_num_threads()).clamp(8, most);
+            let batch = points.len().div_ceil(4 * rayon::current_num_threads()).clamp(8, most);
             let mut jets = vec![Jet::default(); points.len()];
             jets.par_chunks_mut(batch).zip(points.par_chunks(batch)).with_max_len(1).for_each(add);
             jets

@@ -5,11 +5,11 @@ use std::sync::LazyLock;
 
 use gravfem_mesh::Rule;
 use gravfem_mesh::vector::{Point, cross, distance, norm, scale};
-use gravfem_mesh::wide::{LANES, Lanes, vectorised};
+use gravfem_mesh::wide::{LANES, Lanes};
 
 use super::charge::{Kind, Query};
 use super::polynomial::{AREA, CORNERS, MOST_DEGREE, Place, Polynomial, place_of};
-use super::strip::Strip;
+use super::strip::{Charging, Strip};
 
 /// The rules that a point may take. Their numbers of points nearly fill whole lanes.
 pub const DEGREES: [usize; 7] = [5, 8, 11, 13, 16, 20, 25];
@@ -26,20 +26,27 @@ const CUT: f64 = 0.4813;
 /// `[rule]`: the square of the least distance from the panel's middle at which it serves.
 pub type Ranges = [f32; DEGREES.len()];
 
-/// Places and weights, padded with weights of zero.
-pub struct Nodes(pub Vec<([Lanes; 2], Lanes)>);
+/// Lists of u, v and the weight, padded to whole lanes with weights of zero.
+pub struct Nodes([Vec<f64>; 3]);
 
 impl Nodes {
     pub fn new(nodes: impl IntoIterator<Item = (Place, f64)>) -> Self {
-        let mut groups: Vec<([Lanes; 2], Lanes)> = Vec::new();
-        for (k, ([u, v], weight)) in nodes.into_iter().enumerate() {
-            if k % LANES == 0 {
-                groups.push(([[u; LANES], [v; LANES]], [0.0; LANES]));
-            }
-            let ([us, vs], weights) = &mut groups[k / LANES];
-            (us[k % LANES], vs[k % LANES], weights[k % LANES]) = (u, v, weight);
+        let (u, v, weights) = nodes.into_iter().map(|([u, v], weight)| (u, v, weight)).collect();
+        Self::of_lists([u, v, weights])
+    }
+
+    pub fn of_lists(mut lists: [Vec<f64>; 3]) -> Self {
+        for (k, list) in lists.iter_mut().enumerate() {
+            let filler = list.last().filter(|_| k < 2).copied().unwrap_or(0.0);
+            list.resize(list.len().next_multiple_of(LANES), filler);
         }
-        Self(groups)
+        Self(lists)
+    }
+
+    #[inline(always)]
+    pub fn groups(&self) -> impl ExactSizeIterator<Item = [&Lanes; 3]> {
+        let [u, v, weights] = self.0.each_ref().map(|list| list.as_chunks().0);
+        u.iter().zip(v).zip(weights).map(|((u, v), weights)| [u, v, weights])
     }
 
     pub fn of_degree(degree: usize) -> Self {
@@ -164,17 +171,8 @@ impl Panel {
     }
 
     /// The charges of a rule.
-    pub fn strips(&self, kind: Kind, Nodes(nodes): &Nodes) -> Vec<Strip> {
-        let mut strips = Vec::with_capacity(nodes.len());
-        vectorised(
-            #[inline(always)]
-            |fused| {
-                for (places, weights) in nodes {
-                    strips.push(Strip::new(self, kind, fused, places, weights));
-                }
-            },
-        );
-        strips
+    pub fn strips(&self, kind: Kind, nodes: &Nodes) -> Vec<Strip> {
+        pulp::Arch::new().dispatch(Charging { panel: self, kind, nodes })
     }
 }
 

@@ -9,12 +9,13 @@ use std::sync::LazyLock;
 
 use gravfem_mesh::gauss_legendre;
 use gravfem_mesh::vector::{Point, add, add_scaled, cross, dot, norm, scale, sub};
+use gravfem_mesh::wide::vectorised;
 
 use super::charge::{Jet, Kind, Query};
 use super::flat::Flat;
 use super::near::Target;
 use super::panel::{Nodes, Panel, rule_at};
-use super::polynomial::{CORNERS, Place, weights_of};
+use super::polynomial::{AREA, CORNERS, Place, weights_of};
 use super::strip::{self, Strip};
 
 /// A panel is continued to where a corner's weight is this, to reach under the point.
@@ -80,7 +81,7 @@ struct Foot<'a> {
     place: Place,
     position: Point,
     tangents: [Point; 2],
-    /// The charges there, for a weight of 1 in every lane.
+    /// The charges there, for a weight of 1, in the first lane.
     strip: Strip,
 }
 
@@ -97,8 +98,7 @@ impl<'a> Foot<'a> {
                 .map(|dual| -dot(dual, position) / dot(normal, normal));
             let aside = norm(add_scaled(scale(a, step[0]), step[1], b));
             if aside <= 1e-3 * norm(position) + 1e-14 * panel.radius {
-                let strip =
-                    panel.strips(Kind::Green, &Nodes(vec![(place.map(|x| [x; _]), [1.0; _])]))[0];
+                let strip = panel.strips(Kind::Green, &Nodes::new([(place, 1.0)]))[0];
                 return Some(Self { panel, place, position, tangents: [a, b], strip });
             }
             place = from_fn(|k| place[k] + step[k]);
@@ -135,27 +135,30 @@ impl<'a> Foot<'a> {
     }
 
     /// The plane triangle's charges at some nodes, with the opposite sign.
-    fn less_plane(&self, Nodes(nodes): &Nodes) -> Vec<Strip> {
-        let (Self { strip, tangents: [a, b], .. }, [u0, v0]) = (self, self.place);
-        let of_group = |([u, v], weights): &([[f64; _]; 2], [f64; _])| {
-            let weighed = |own: &[f64; _]| from_fn(|l| -own[0] * weights[l]);
-            let along = |k: usize| {
-                from_fn(|l| self.position[k] + (a[k] * (u[l] - u0) + b[k] * (v[l] - v0)))
-            };
-            Strip {
-                at: from_fn(along),
-                normal: strip.normal.each_ref().map(weighed),
-                mass: weighed(&strip.mass),
-                curl: strip.curl.each_ref().map(weighed),
-                ..*strip
-            }
-        };
-        nodes.iter().map(of_group).collect()
+    fn less_plane(&self, nodes: &Nodes) -> Vec<Strip> {
+        let (Self { strip, tangents: [a, b], position, .. }, [u0, v0]) = (self, self.place);
+        let mut strips = vec![*strip; nodes.groups().len()];
+        vectorised(
+            #[inline(always)]
+            |_| {
+                for (own, [&u, &v, &weights]) in strips.iter_mut().zip(nodes.groups()) {
+                    for k in 0..3 {
+                        let (origin, a, b) = (position[k], a[k], b[k]);
+                        let (normal, curl) = (-strip.normal[k][0], -strip.curl[k][0]);
+                        own.at[k] = from_fn(|l| origin + (a * (u[l] - u0) + b * (v[l] - v0)));
+                        own.normal[k] = from_fn(|l| normal * weights[l]);
+                        own.curl[k] = from_fn(|l| curl * weights[l]);
+                    }
+                    own.mass = from_fn(|l| -strip.mass[0] * weights[l]);
+                }
+            },
+        );
+        strips
     }
 
     /// A rule on the triangles from the foot to each edge, which have the sign of their area.
     fn nodes(&self, query: &Query) -> Nodes {
-        let (panel, mut nodes) = (self.panel, Vec::with_capacity(256));
+        let (panel, mut lists) = (self.panel, [(); 3].map(|()| Vec::with_capacity(120)));
         let least = query.least_weight(panel.radius);
         let logs = panel.sizes.map(|size| if size > 0.0 { (size / least).ln() } else { f64::MIN });
         // The kernel departs from the plane's by a power series of the bends.
@@ -184,14 +187,14 @@ impl<'a> Foot<'a> {
             let along = graded(0.0, lift / longest, of_lift, degree);
             for (s, of_s) in across {
                 let ray: Place = from_fn(|k| start[k] + s * (end[k] - start[k]) - self.place[k]);
-                let node = |&(t, of_t): &(f64, f64)| {
-                    let area = 2.0 * super::polynomial::AREA * weight;
-                    (from_fn(|k| self.place[k] + t * ray[k]), area * t * of_s * of_t)
-                };
-                nodes.extend(along.iter().map(node));
+                for k in 0..2 {
+                    lists[k].extend(along.iter().map(|&(t, _)| self.place[k] + t * ray[k]));
+                }
+                let area = 2.0 * AREA * weight * of_s;
+                lists[2].extend(along.iter().map(|&(t, of_t)| area * t * of_t));
             }
         }
-        Nodes::new(nodes)
+        Nodes::of_lists(lists)
     }
 }
 
@@ -204,7 +207,8 @@ fn graded(nearest: f64, gap: f64, digits: f64, degree: f64) -> Vec<(f64, f64)> {
     // With x = nearest + gap sinh ψ, the singularity is at ψ = iπ/2 however small the gap.
     let [low, high] = [0.0, 1.0].map(|end| ((end - nearest) / gap).asinh());
     let half = (high - low) / 2.0;
-    let ellipse = (low.hypot(FRAC_PI_2) + high.hypot(FRAC_PI_2)) / (2.0 * half);
+    let reach = |end: f64| (end * end + FRAC_PI_2 * FRAC_PI_2).sqrt();
+    let ellipse = (reach(low) + reach(high)) / (2.0 * half);
     let kernel = digits / (2.0 * ellipse.acosh());
     let own = degree / 2.0 * (1.0 + 0.35 * half) + 0.9 * half;
     let count = ((kernel.max(own) + kernel.min(own) / 3.0) as usize + 1).min(MOST_POINTS);

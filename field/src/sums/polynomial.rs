@@ -3,8 +3,9 @@
 use std::array::from_fn;
 use std::sync::OnceLock;
 
-use gravfem_mesh::wide::{Fused, LANES, Lanes};
+use gravfem_mesh::wide::Wide;
 use gravfem_mesh::{Barycentric, Lagrange};
+use pulp::Simd;
 
 /// That of a Gmsh element.
 pub const MOST_DEGREE: usize = 10;
@@ -197,30 +198,38 @@ impl<const C: usize> Polynomial<C> {
         })
     }
 
-    /// At several places.
+    /// At several places, from their [`Monomials`] to at least its degree.
     #[inline(always)]
-    pub fn at_lanes(&self, fused: Fused, [u, v]: &[Lanes; 2]) -> [Lanes; C] {
-        let mut whole = [[0.0; LANES]; C];
-        for i in (0..self.rows).rev() {
-            let (last, mut row) = (&self.terms[index(i, self.rows - 1 - i)], [[0.0; LANES]; C]);
+    pub fn at_wide<S: Simd>(&self, simd: S, Monomials(powers): &Monomials<S>) -> [Wide<S>; C] {
+        let mut sums = [Wide::all(simd, 0.0); C];
+        // The small terms come first, which loses least to rounding.
+        for (term, &power) in self.terms.iter().zip(&powers[..self.terms.len()]).rev() {
             for c in 0..C {
-                row[c] = [last[c]; LANES];
-            }
-            for j in (0..self.rows - 1 - i).rev() {
-                let term = &self.terms[index(i, j)];
-                for c in 0..C {
-                    for l in 0..LANES {
-                        row[c][l] = fused.of(row[c][l], v[l], term[c]);
-                    }
-                }
-            }
-            for c in 0..C {
-                for l in 0..LANES {
-                    whole[c][l] = fused.of(whole[c][l], u[l], row[c][l]);
-                }
+                sums[c] = Wide::all(simd, term[c]).mul_add(power, sums[c]);
             }
         }
-        whole
+        sums
+    }
+}
+
+/// At a vector of places, in the order of a polynomial's terms.
+pub struct Monomials<S: Simd>([Wide<S>; (MOST_DEGREE + 1) * (MOST_DEGREE + 2) / 2]);
+
+impl<S: Simd> Monomials<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        Self([Wide::all(simd, 1.0); _])
+    }
+
+    #[inline(always)]
+    pub fn move_to(&mut self, [u, v]: [Wide<S>; 2], degree: usize) {
+        for k in 1..=degree {
+            let (lower, own) = self.0[index(k - 1, 0)..=index(0, k)].split_at_mut(k);
+            own[k] = lower[k - 1] * v;
+            for (own, &lower) in own.iter_mut().zip(&*lower) {
+                *own = lower * u;
+            }
+        }
     }
 }
 

@@ -14,10 +14,12 @@ use std::array::from_fn;
 use std::f64::consts::PI;
 
 use gravfem_mesh::vector::{Point, dot};
-use gravfem_mesh::wide::{Fused, LANES, Lanes, vectorised};
+use gravfem_mesh::wide::{Fused, LANES, Lanes, Wide, vectorised};
+use pulp::{Simd, WithSimd};
 
 use super::charge::{Charge, Jet, Kind, Query};
-use super::panel::Panel;
+use super::panel::{Densities, Nodes, Panel};
+use super::polynomial::Monomials;
 
 type Vectors = [Lanes; 3];
 
@@ -34,52 +36,68 @@ pub struct Strip {
 }
 
 #[inline(always)]
-fn cross(a: &Vectors, b: &Vectors) -> Vectors {
-    let mut product = [[0.0; LANES]; 3];
-    for (i, j, k) in [(0, 1, 2), (1, 2, 0), (2, 0, 1)] {
-        for l in 0..LANES {
-            product[i][l] = a[j][l] * b[k][l] - a[k][l] * b[j][l];
+fn cross<S: Simd>([a, b, c]: [Wide<S>; 3], [x, y, z]: [Wide<S>; 3]) -> [Wide<S>; 3] {
+    [b * z - c * y, c * x - a * z, a * y - b * x]
+}
+
+#[inline(always)]
+fn inner<S: Simd>([a, b, c]: [Wide<S>; 3], [x, y, z]: [Wide<S>; 3]) -> Wide<S> {
+    a.mul_add(x, b.mul_add(y, c * z))
+}
+
+/// Finds a panel's charges at some nodes.
+pub struct Charging<'a> {
+    pub panel: &'a Panel,
+    pub kind: Kind,
+    pub nodes: &'a Nodes,
+}
+
+impl WithSimd for Charging<'_> {
+    type Output = Vec<Strip>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<Strip> {
+        let Panel { shape, tangents: [du, dv], densities, .. } = self.panel;
+        let Densities { jump, particular, surface, .. } = densities;
+        let is_green = self.kind == Kind::Green;
+        let degree = if is_green { particular.degree().max(surface.degree()) } else { 0 };
+        let (zero, mut powers) = (Wide::all(simd, 0.0), Monomials::new(simd));
+        let mut strips = vec![Strip::default(); self.nodes.groups().len()];
+        for (strip, [u, v, weights]) in strips.iter_mut().zip(self.nodes.groups()) {
+            for part in 0..Wide::<S>::PARTS {
+                let place = [Wide::part(simd, u, part), Wide::part(simd, v, part)];
+                powers.move_to(place, degree.max(shape.degree()));
+                let (weight, at) = (Wide::part(simd, weights, part), shape.at_wide(simd, &powers));
+                let mut normal = cross(du.at_wide(simd, &powers), dv.at_wide(simd, &powers));
+                for k in 0..3 {
+                    normal[k] = normal[k] * (Wide::all(simd, *jump) * weight);
+                    normal[k].store(&mut strip.normal[k], part);
+                    at[k].store(&mut strip.at[k], part);
+                }
+                let mut mass = zero;
+                if is_green && !particular.is_zero() {
+                    let [value, slope @ ..] = particular.at_wide(simd, &powers);
+                    let curl = cross(normal, slope);
+                    for k in 0..3 {
+                        curl[k].store(&mut strip.curl[k], part);
+                    }
+                    value.store(&mut strip.double_layer, part);
+                    mass = zero - inner(normal, slope);
+                }
+                if is_green && !surface.is_zero() {
+                    let [moved @ .., load] = surface.at_wide(simd, &powers);
+                    let area = inner(normal, normal).sqrt();
+                    let area = weight.above(zero, area, zero - area);
+                    mass = mass + load.mul_add(area, inner(normal, moved));
+                }
+                mass.store(&mut strip.mass, part);
+            }
         }
+        strips
     }
-    product
 }
 
 impl Strip {
-    #[inline(always)]
-    pub fn new(
-        panel: &Panel,
-        kind: Kind,
-        fused: Fused,
-        places: &[Lanes; 2],
-        weights: &Lanes,
-    ) -> Self {
-        let ([du, dv], densities) = (&panel.tangents, &panel.densities);
-        let mut normal = cross(&du.at_lanes(fused, places), &dv.at_lanes(fused, places));
-        for i in 0..3 {
-            for l in 0..LANES {
-                normal[i][l] *= densities.jump * weights[l];
-            }
-        }
-        let mut strip = Self { at: panel.shape.at_lanes(fused, places), normal, ..Self::default() };
-        let n = &normal;
-        if kind == Kind::Green && !densities.particular.is_zero() {
-            let [value, x, y, z] = densities.particular.at_lanes(fused, places);
-            (strip.double_layer, strip.curl) = (value, cross(n, &[x, y, z]));
-            for l in 0..LANES {
-                strip.mass[l] = -(n[0][l] * x[l] + n[1][l] * y[l] + n[2][l] * z[l]);
-            }
-        }
-        if kind == Kind::Green && !densities.surface.is_zero() {
-            let [x, y, z, load] = densities.surface.at_lanes(fused, places);
-            for l in 0..LANES {
-                let area = (n[0][l] * n[0][l] + n[1][l] * n[1][l] + n[2][l] * n[2][l]).sqrt();
-                let flux = n[0][l] * x[l] + n[1][l] * y[l] + n[2][l] * z[l];
-                strip.mass[l] += flux + load[l] * area.copysign(weights[l]);
-            }
-        }
-        strip
-    }
-
     /// With the weights that a part of it has as charges of this kind: N, q, or W N / 4π.
     pub fn charges(&self, kind: Kind) -> impl Iterator<Item = Charge> {
         let weights = match kind {

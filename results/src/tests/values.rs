@@ -4,6 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use gravfem_body::PointList;
+use gravfem_field::Extract;
 use gravfem_mesh::vector::{Point, add, combine, distance, dot, norm, scale, sub};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -140,9 +141,10 @@ fn a_case_with_cells_missing_or_repeated_is_not_written() {
         open(folder.path(), &ball, options(FEW_POINTS, 2), description(&["a"], "")).unwrap();
     begin(&mut results, &ball, 0);
     send(&mut results, &ball, 0, 2);
-    assert!(results.piece(0, &[0], &[1.0; 15]).is_err());
-    assert!(results.piece(0, &[1], &[f64::NAN; 15]).is_err());
-    assert!(results.end_case(&mut |_, _, _| Vec::new()).is_err());
+    let all = |value: f64| Extract { values: vec![value; 15], ..Extract::default() };
+    assert!(results.piece(0, &[0], &all(1.0)).is_err());
+    assert!(results.piece(0, &[1], &all(f64::NAN)).is_err());
+    assert!(end(&mut results, &ball).is_err());
     assert!(visible_files(folder.path()).is_empty());
 }
 

@@ -60,8 +60,12 @@ impl Zone {
     fn add_part(&self, sums: &mut [f64], r: f64, is_above: bool) {
         let (terms, is_displaced) = (self.series[0].len(), self.series.len() > 1);
         let (mut integrals, mut values) = (vec![[0.0; MOST]; self.degree + 1], [0.0; MOST]);
-        let (end, rule) = (self.radii[usize::from(is_above)], gauss(MOST));
-        let (mut near, mut growth) = (r, (FIRST_PANEL / (self.degree + 1) as f64).min(1.0));
+        let (end, mut near) = (self.radii[usize::from(is_above)], r);
+        // What lies below is a polynomial, which one rule may take whole.
+        let (rule, mut growth) = match (terms + self.degree + 3) / 2 {
+            count if !is_above && count <= MOST => (gauss(count), f64::INFINITY),
+            _ => (gauss(MOST), (FIRST_PANEL / (self.degree + 1) as f64).min(1.0)),
+        };
         while near != end {
             let far = match (is_above, growth < 2.0) {
                 (true, _) => end.min(near * growth.min(1.0).exp()),

@@ -122,5 +122,5 @@ fn voxels_that_differ_are_cut_by_a_box_with_a_hole() {
     };
     let points = around(3, AXES, &[0.3, 1.0, 1.5]);
     assert_below(&worst(&body.at(&points, false), points.iter().map(exact)), [1e-13, 1e-13]);
-    assert!(!body.has_volumes() && body.fault().is_none());
+    assert!(!body.survey(None, false).has_volumes && body.survey(None, false).fault.is_none());
 }

@@ -34,7 +34,7 @@ fn spheres(centre: Point, radii: &[f64]) -> Layers {
 fn a_bump_across_layers_has_its_field_its_mass_and_its_moments() {
     for centre in [[0.0; 3], [0.1, 0.05, 0.0]] {
         let body = layered(3, spheres(centre, &[0.45, 0.6, 2.0]), &[BUMP; 3], None);
-        assert!(!body.has_volumes());
+        assert!(!body.survey(None, false).has_volumes);
         let mut points = around(3, [1.0; 3], &[0.3, 0.55, 0.6, 1.0, 2.0, 40.0]);
         points.push(centre);
         let exact = points.iter().map(|&x| with_tensor(bump, x, 3e-4));
@@ -87,7 +87,7 @@ fn a_wave_that_the_first_samples_miss_is_found() {
     };
     let body = layered(3, spheres([0.0; 3], &[0.7, 1.0]), &["1e-30", density], None);
     let points = around(3, [1.0; 3], &[0.97, 1.0]);
-    assert!(!body.has_volumes());
+    assert!(!body.survey(None, false).has_volumes);
     assert_below(
         &worst(&body.at(&points, false), points.iter().map(|&x| exact(x))),
         [1e-12, 1e-12],
@@ -96,5 +96,9 @@ fn a_wave_that_the_first_samples_miss_is_found() {
 
 #[test]
 fn a_sharp_edge_is_left_to_tiles() {
-    assert!(layered(3, spheres([0.0; 3], &[1.0]), &["1 + abs(x - 0.3)"], None).has_volumes());
+    assert!(
+        layered(3, spheres([0.0; 3], &[1.0]), &["1 + abs(x - 0.3)"], None)
+            .survey(None, false)
+            .has_volumes
+    );
 }
