@@ -194,7 +194,9 @@ impl<'a> CaseRun<'a> {
             self.find_moments()?;
         }
         let system = &mut self.solver.system;
-        self.solver.preconditioner.set_degree(system.set_degree(self.lmax));
+        let (preconditioner, lmax) = (&mut self.solver.preconditioner, self.lmax);
+        let degree = self.solver.settings.exterior.matrix_degree(lmax);
+        rayon::join(|| system.set_degree(lmax), || preconditioner.set_degree(degree));
         let mut right = self.load.take().map_or_else(|| load(&system.space, &self.sampler), Ok)?;
         self.sampler.check()?;
         system.complete_right_side(&mut right, &self.moments, self.lmax)?;

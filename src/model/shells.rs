@@ -73,6 +73,7 @@ impl Shells<'_> {
             };
             let census = mesher.census()?;
             budget.check(job, Size::of_shells(body.dim, order, &census))?;
+            mesher.check_size(census.cells())?;
             let may_sketch = budget.holds == Holds::Sketch && job.sampled().next().is_none();
             Ok(match may_sketch.then(|| sketch(&mesher, &census)).flatten() {
                 Some(domain) => (domain, evened, Some(census)),

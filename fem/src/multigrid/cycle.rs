@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::algebraic::Algebraic;
 use super::chebyshev::Step;
 use super::level::Level;
@@ -21,12 +23,12 @@ const TWO_STEP_TOP: f64 = 1.5;
 
 /// The space of order 1, and those that rise from it to this one, each of about twice the order.
 pub(crate) fn orders(space: &Arc<Space>) -> (Arc<Space>, Vec<Arc<Space>>) {
-    let (mut lowest, mut spaces) = (space.clone(), Vec::new());
-    while lowest.element.order() > 1 {
-        let lower = lowest.at_order(lowest.element.order().div_ceil(2));
-        spaces.insert(0, std::mem::replace(&mut lowest, lower));
-    }
-    (lowest, spaces)
+    let halved = |&order: &usize| (order > 1).then(|| order.div_ceil(2));
+    let lower: Vec<usize> = std::iter::successors(halved(&space.element.order()), halved).collect();
+    let mut spaces: Vec<_> =
+        lower.into_par_iter().rev().map(|order| space.at_order(order)).collect();
+    spaces.push(space.clone());
+    (spaces.remove(0), spaces)
 }
 
 pub(crate) struct Cycle<T, A> {

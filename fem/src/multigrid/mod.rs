@@ -117,12 +117,11 @@ impl<T: Real> Multigrid<T> {
     ) -> Result<Self, SolveError> {
         let (lowest, spaces) = orders(space);
         let fixed = fixed_unknowns(&lowest, closure)?;
-        let laplace = Laplace::new(&lowest, Curving::StronglyCurved);
-        let cycle = Cycle::new(
-            Closed::new(laplace, outer, Measure::Rough),
-            first_order::assemble(&lowest, outer, &fixed),
-            None,
-        )?;
+        let matrix = || first_order::assemble(&lowest, outer, &fixed);
+        // Each of these has steps that keep only one thread busy.
+        let (laplace, matrix) =
+            rayon::join(|| Laplace::new(&lowest, Curving::StronglyCurved), matrix);
+        let cycle = Cycle::new(Closed::new(laplace, outer, Measure::Rough), matrix, None)?;
         let mut multigrid = Self { closure, order: space.element.order(), cycle };
         spaces.iter().try_for_each(|space| multigrid.raise(space))?;
         Ok(multigrid)

@@ -60,8 +60,9 @@ pub(super) fn coarsen<T: Real>(
                 .for_each(|(k, share)| builder.add(k as u32, damping * value * share));
         }
     });
-    let down = up.transpose_view().to_csr();
-    let rows = product(&down, &product(&matrix.rows, &up));
+    let (down, lifted) =
+        rayon::join(|| up.transpose_view().to_csr(), || product(&matrix.rows, &up));
+    let rows = product(&down, &lifted);
     let [up, down] = [up, down].map(|matrix| matrix.map(|&value| T::of(value)));
     let prolongator = Prolongator { up, down };
     let mut motions = aggregates.motions.clone();

@@ -5,7 +5,7 @@ use sprs::CsMatI;
 use sprs::smmp::{ThreadingStrategy, set_thread_threading_strategy};
 
 use crate::operator::{Operator, Summand};
-use crate::parallel::{Halo, LinkError, Real};
+use crate::parallel::{Halo, LinkError, Real, split_by};
 use crate::space::{Finish, overwrite};
 
 /// Rows that one task handles.
@@ -55,12 +55,19 @@ pub(crate) fn from_rows(
     };
     let parts: Vec<_> = (0..rows).into_par_iter().step_by(span).map(part).collect();
     let count = parts.iter().map(|part| part.1.len()).sum();
-    let (mut starts, mut lists) = (vec![0], (Vec::with_capacity(count), Vec::with_capacity(count)));
-    for (ends, entries) in parts {
-        starts.extend(ends.iter().map(|end| end + lists.0.len()));
-        lists.extend(entries);
+    let (mut starts, mut indices, mut values) = (vec![0], vec![0; count], vec![0.0; count]);
+    for (ends, _) in &parts {
+        let first = starts[starts.len() - 1];
+        starts.extend(ends.iter().map(|end| first + end));
     }
-    Csr::new((rows, columns), starts, lists.0, lists.1)
+    let lengths = || parts.iter().map(|part| part.1.len());
+    let lists = (split_by(&mut indices, lengths()).0, split_by(&mut values, lengths()).0, &parts);
+    lists.into_par_iter().for_each(|(indices, values, (_, entries))| {
+        for ((index, value), &entry) in indices.iter_mut().zip(values).zip(entries) {
+            (*index, *value) = entry;
+        }
+    });
+    Csr::new((rows, columns), starts, indices, values)
 }
 
 /// The columns and values of a row.

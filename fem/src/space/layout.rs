@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::blocks::form_blocks;
 use super::metric::{Summary, summarise};
 use super::quadrature::Quadratures;
-use crate::parallel::{Context, LinkError, Team, local_cluster};
+use crate::parallel::{Context, LinkError, Team, local_cluster, split_by};
 
 /// A block's unknowns are numbered in 16 bits.
 pub(super) const LOCAL_LIMIT: usize = 1 << 16;
@@ -255,36 +255,31 @@ fn find_seam(
     rank: u32,
 ) -> Result<Seam, LinkError> {
     // Sorting brings the holders of each part together, with the first block in front.
-    let mut sightings: Vec<(u128, u32, u16)> =
-        Vec::with_capacity(suspects.iter().map(Vec::len).sum());
-    for (block, suspects) in (0..).zip(suspects) {
-        sightings.extend(suspects.iter().map(|&(key, part)| (packed(key), block, part)));
+    let places: Vec<(u32, u16)> = (0..)
+        .zip(suspects)
+        .flat_map(|(block, suspects)| suspects.iter().map(move |&(_, part)| (block, part)))
+        .collect();
+    let mut sightings: Vec<u128> = Vec::with_capacity(places.len());
+    sightings.extend(
+        suspects.iter().flatten().zip(0u32..).map(|(own, k)| packed(own.0) | u128::from(k)),
+    );
+    sightings.par_sort_unstable();
+    let mut candidates = Vec::with_capacity(places.len());
+    let mut indices = vec![0; places.len()];
+    for (index, same) in (0..).zip(sightings.chunk_by(|a, b| a >> 32 == b >> 32)) {
+        same.iter().for_each(|&sighting| indices[sighting as u32 as usize] = index);
+        let (first_block, place) = places[same[0] as u32 as usize];
+        let dim = (1..3).filter(|k| (same[0] >> (32 * k)) as u32 != NONE).count() as u8;
+        let (holder, blocks) = (Holder::ThisWorker, same.len() as u32);
+        candidates.push(Candidate { holder, first_block, blocks, place, index, dim });
     }
-    sightings.par_sort_unstable_by_key(|&(key, block, _)| key | u128::from(block));
-    let (mut keys, mut candidates) = (Vec::new(), Vec::new());
-    for (index, same) in (0..).zip(sightings.chunk_by(|a, b| a.0 == b.0)) {
-        let ((key, first_block, place), holder) = (same[0], Holder::ThisWorker);
-        same.iter().for_each(|&(_, block, part)| {
-            blocks[block as usize].parts[usize::from(part)].seam = index
-        });
-        let dim = blocks[first_block as usize].parts[usize::from(place)].dim;
-        candidates.push(Candidate {
-            holder,
-            first_block,
-            blocks: same.len() as u32,
-            place,
-            index,
-            dim,
-        });
-        keys.push(key);
-    }
+    let index_of = |&key: &Key| {
+        let first = sightings.get(sightings.partition_point(|&own| own < packed(key)))?;
+        (first >> 32 == packed(key) >> 32).then(|| indices[*first as u32 as usize])
+    };
     let mut lists = Vec::new();
     for neighbour in neighbours {
-        let list: Option<Vec<u32>> = neighbour
-            .shared
-            .iter()
-            .map(|&key| Some(keys.binary_search(&packed(key)).ok()? as u32))
-            .collect();
+        let list: Option<Vec<u32>> = neighbour.shared.iter().map(index_of).collect();
         let list = list.ok_or(LinkError::Malformed(neighbour.rank))?;
         let holder =
             if neighbour.rank < rank { Holder::SharedForeign } else { Holder::SharedOwned };
@@ -298,10 +293,12 @@ fn find_seam(
     candidates.par_sort_unstable();
     (0..).zip(&candidates).for_each(|(new, part)| renumbered[part.index as usize] = new);
     let first_shared = candidates.partition_point(|part| part.holder < Holder::SharedOwned);
-    blocks.par_iter_mut().for_each(|block| {
-        for part in block.parts.iter_mut().filter(|part| part.seam != NONE) {
-            part.seam = renumbered[part.seam as usize];
-            block.on_interface |= part.seam != NONE && part.seam as usize >= first_shared;
+    let of_blocks = split_by(&mut indices, suspects.iter().map(Vec::len)).0;
+    (blocks, suspects, of_blocks).into_par_iter().for_each(|(block, suspects, indices)| {
+        for (&(_, part), &index) in suspects.iter().zip(&*indices) {
+            let seam = renumbered[index as usize];
+            block.parts[usize::from(part)].seam = seam;
+            block.on_interface |= seam != NONE && seam as usize >= first_shared;
         }
     });
     lists.iter_mut().flat_map(|(_, list)| list).for_each(|k| *k = renumbered[*k as usize]);

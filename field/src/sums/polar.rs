@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 
 use gravfem_mesh::gauss_legendre;
 use gravfem_mesh::vector::{Point, add, add_scaled, cross, dot, norm, scale, sub};
-use gravfem_mesh::wide::vectorised;
+use gravfem_mesh::wide::{LANES, vectorised};
 
 use super::charge::{Jet, Kind, Query};
 use super::flat::Flat;
@@ -158,7 +158,7 @@ impl<'a> Foot<'a> {
 
     /// A rule on the triangles from the foot to each edge, which have the sign of their area.
     fn nodes(&self, query: &Query) -> Nodes {
-        let (panel, mut lists) = (self.panel, [(); 3].map(|()| Vec::with_capacity(120)));
+        let (panel, mut lists) = (self.panel, <[Vec<f64>; 3]>::default());
         let least = query.least_weight(panel.radius);
         let logs = panel.sizes.map(|size| if size > 0.0 { (size / least).ln() } else { f64::MIN });
         // The kernel departs from the plane's by a power series of the bends.
@@ -185,6 +185,7 @@ impl<'a> Foot<'a> {
             let power = f64::from(2 - query.kind.derivatives());
             let of_lift = digits + 1.0 + power * (lift / longest).min(1.0).ln();
             let along = graded(0.0, lift / longest, of_lift, degree);
+            lists.iter_mut().for_each(|list| list.reserve(across.len() * along.len() + LANES));
             for (s, of_s) in across {
                 let ray: Place = from_fn(|k| start[k] + s * (end[k] - start[k]) - self.place[k]);
                 for k in 0..2 {

@@ -10,7 +10,7 @@ const OF_DIPOLES: f64 = 2e-7;
 const PANEL_SHARE: f64 = 0.05;
 /// The elements give a body's response to a load to fewer digits than this.
 const OF_LOADS: f64 = 2e-7;
-/// However coarse a mesh's faces are, the sums aim no higher.
+/// However coarse a mesh's faces are, sheets aim no higher.
 const LOOSEST: f64 = 1e-7;
 /// Rounding leaves little to gain past these.
 const FINEST: [f64; 3] = [1e-14, 1e-12, 1e-10];
@@ -33,7 +33,8 @@ impl Precision {
     /// What one part may add to the relative error of gravity.
     pub fn of(&self, kind: Kind) -> f64 {
         let index = kind.derivatives() as usize;
-        self.aim([OF_SHEETS, OF_MASSES, OF_DIPOLES][index], FINEST[index])
+        let of_sheets = OF_SHEETS.max((self.of_geometry / 10.0).min(LOOSEST));
+        self.aim([of_sheets, OF_MASSES, OF_DIPOLES][index], FINEST[index])
     }
 
     /// The same for the panels that stand for a volume. Their errors come nearer to what they are
@@ -54,7 +55,7 @@ impl Precision {
     fn aim(&self, usual: f64, finest: f64) -> f64 {
         // The errors of some hundreds of parts add up.
         let asked = self.accuracy.map_or(1.0, |accuracy| accuracy / 100.0);
-        let own = usual.max((self.of_geometry / 10.0).min(LOOSEST)).min(asked).max(finest);
+        let own = usual.min(asked).max(finest);
         if self.is_reference { own / REFERENCE_GAIN } else { own }
     }
 

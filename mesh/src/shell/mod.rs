@@ -68,17 +68,17 @@ impl ShellMesher<'_> {
         let points: Vec<Point> = globe.surface_directions().iter().map(on_sphere).collect();
         let size = mean_size(self.dim, globe.faces.iter().copied(), &points);
         let outer_face_size = size * globe.resolution as f64 / self.resolution as f64;
-        Ok(Census { of_regions: self.cells_in(&plan)?, outer_face_size })
+        Ok(Census { of_regions: self.cells_in(&plan), outer_face_size })
     }
 
     /// `[region]`
-    fn cells_in(&self, plan: &[usize]) -> Result<Vec<u64>, InputError> {
+    fn cells_in(&self, plan: &[usize]) -> Vec<u64> {
         let (n, dim) = (self.resolution as u64, self.dim as u64);
         let columns = Globe::sides(self.dim) as u64 * n.pow(dim as u32 - 1);
         let mut cells: Vec<u64> =
             plan.iter().map(|&shells| columns * dim * shells as u64).collect();
         cells[0] += columns * n;
-        self.check_size(cells.iter().sum()).map(|()| cells)
+        cells
     }
 
     /// The domain, and the same cells as a mesh to write or to match data to.
@@ -89,7 +89,7 @@ impl ShellMesher<'_> {
     /// The domain alone, which is all that a solve needs.
     pub fn domain(&self) -> Result<Domain, InputError> {
         let mut plan = self.plan()?;
-        self.cells_in(&plan)?;
+        self.check_size(self.cells_in(&plan).iter().sum())?;
         let globe = Globe::new(self.dim, self.resolution);
         let rays = Rays::new(&globe, self.order.max(2));
         plan.retain(|&shells| shells > 0);

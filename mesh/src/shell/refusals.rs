@@ -39,7 +39,8 @@ impl ShellMesher<'_> {
         refuse(problem, "change mesh.outer_radius or mesh.outer_centre")
     }
 
-    pub(super) fn check_size(&self, cells: u64) -> Result<(), InputError> {
+    /// Refuses more cells than can be built.
+    pub fn check_size(&self, cells: u64) -> Result<(), InputError> {
         if cells <= MAX_CELLS {
             return Ok(());
         }

@@ -87,7 +87,7 @@ async fn a_bad_frame_costs_its_sender_the_connection() {
     let cluster = Cluster::generate().unwrap();
     let (listener, worker) =
         (bind(LOOPBACK, &cluster.coordinator), bind(LOOPBACK, &cluster.worker));
-    let oversized = FrameError::Oversized { length: u32::MAX as usize, limit: 16 << 20 };
+    let oversized = FrameError::Oversized { length: u32::MAX as usize, limit: 64 << 20 };
     for (bytes, expected) in
         [(&[0xff; 4][..], oversized), (&[2, 0, 0, 0, 9, 9], FrameError::Malformed)]
     {
