@@ -141,6 +141,18 @@ impl Panel {
         moved
     }
 
+    /// With its polynomials about a place, near which they then keep their digits. It serves only
+    /// for charges, at nodes that are measured from there.
+    #[must_use]
+    pub fn around(&self, place: Place) -> Self {
+        let mut moved = self.clone();
+        let Self { shape, tangents: [du, dv], densities, .. } = &mut moved;
+        [shape, du, dv].into_iter().for_each(|own| own.move_origin(place));
+        densities.particular.move_origin(place);
+        densities.surface.move_origin(place);
+        moved
+    }
+
     pub fn halves(&self) -> [Self; 2] {
         halves(&self.shape).map(|part| {
             let Densities { particular, surface, .. } = &self.densities;

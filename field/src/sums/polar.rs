@@ -59,7 +59,7 @@ impl Target {
         if let Some(foot) = (!query.with_tensor).then(|| Foot::find(panel)).flatten() {
             self.take(foot.of_plane(query.kind));
             let nodes = foot.nodes(query);
-            let strips = [panel.strips(query.kind, &nodes), foot.less_plane(&nodes)];
+            let strips = [foot.panel.strips(query.kind, &nodes), foot.less_plane(&nodes)];
             return self.take(strip::field(query, &[&strips[0], &strips[1]], [0.0; 3]));
         }
         for half in panel.halves().iter().filter(|half| half.radius > SMALLEST) {
@@ -76,8 +76,9 @@ impl Target {
 }
 
 /// The point of a panel that is nearest to the origin.
-struct Foot<'a> {
-    panel: &'a Panel,
+struct Foot {
+    /// [`Panel::around`] the place.
+    panel: Panel,
     place: Place,
     position: Point,
     tangents: [Point; 2],
@@ -85,9 +86,9 @@ struct Foot<'a> {
     strip: Strip,
 }
 
-impl<'a> Foot<'a> {
+impl Foot {
     /// `None` if the panel is too distorted, or the point too far beside it.
-    fn find(panel: &'a Panel) -> Option<Self> {
+    fn find(panel: &Panel) -> Option<Self> {
         (panel.bends.iter().sum::<f64>() < DISTORTION).then_some(())?;
         let mut place = [0.0; 2];
         for _ in 0..20 {
@@ -98,7 +99,10 @@ impl<'a> Foot<'a> {
                 .map(|dual| -dot(dual, position) / dot(normal, normal));
             let aside = norm(add_scaled(scale(a, step[0]), step[1], b));
             if aside <= 1e-3 * norm(position) + 1e-14 * panel.radius {
-                let strip = panel.strips(Kind::Green, &Nodes::new([(place, 1.0)]))[0];
+                let panel = panel.around(place);
+                let [position, a, b] =
+                    [(0, 0), (1, 0), (0, 1)].map(|(i, j)| panel.shape.term(i, j));
+                let strip = panel.strips(Kind::Green, &Nodes::new([([0.0; 2], 1.0)]))[0];
                 return Some(Self { panel, place, position, tangents: [a, b], strip });
             }
             place = from_fn(|k| place[k] + step[k]);
@@ -136,7 +140,7 @@ impl<'a> Foot<'a> {
 
     /// The plane triangle's charges at some nodes, with the opposite sign.
     fn less_plane(&self, nodes: &Nodes) -> Vec<Strip> {
-        let (Self { strip, tangents: [a, b], position, .. }, [u0, v0]) = (self, self.place);
+        let Self { strip, tangents: [a, b], position, .. } = self;
         let mut strips = vec![*strip; nodes.groups().len()];
         vectorised(
             #[inline(always)]
@@ -145,7 +149,7 @@ impl<'a> Foot<'a> {
                     for k in 0..3 {
                         let (origin, a, b) = (position[k], a[k], b[k]);
                         let (normal, curl) = (-strip.normal[k][0], -strip.curl[k][0]);
-                        own.at[k] = from_fn(|l| origin + (a * (u[l] - u0) + b * (v[l] - v0)));
+                        own.at[k] = from_fn(|l| origin + (a * u[l] + b * v[l]));
                         own.normal[k] = from_fn(|l| normal * weights[l]);
                         own.curl[k] = from_fn(|l| curl * weights[l]);
                     }
@@ -156,9 +160,10 @@ impl<'a> Foot<'a> {
         strips
     }
 
-    /// A rule on the triangles from the foot to each edge, which have the sign of their area.
+    /// A rule on the triangles from the foot to each edge, which have the sign of their area. Its
+    /// nodes are measured from the foot.
     fn nodes(&self, query: &Query) -> Nodes {
-        let (panel, mut lists) = (self.panel, <[Vec<f64>; 3]>::default());
+        let (panel, mut lists) = (&self.panel, <[Vec<f64>; 3]>::default());
         let least = query.least_weight(panel.radius);
         let logs = panel.sizes.map(|size| if size > 0.0 { (size / least).ln() } else { f64::MIN });
         // The kernel departs from the plane's by a power series of the bends.
@@ -189,7 +194,7 @@ impl<'a> Foot<'a> {
             for (s, of_s) in across {
                 let ray: Place = from_fn(|k| start[k] + s * (end[k] - start[k]) - self.place[k]);
                 for k in 0..2 {
-                    lists[k].extend(along.iter().map(|&(t, _)| self.place[k] + t * ray[k]));
+                    lists[k].extend(along.iter().map(|&(t, _)| t * ray[k]));
                 }
                 let area = 2.0 * AREA * weight * of_s;
                 lists[2].extend(along.iter().map(|&(t, of_t)| area * t * of_t));

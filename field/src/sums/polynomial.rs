@@ -178,6 +178,22 @@ impl<const C: usize> Polynomial<C> {
         whole
     }
 
+    /// Makes a place the origin of u and v, by synthetic division along each.
+    pub fn move_origin(&mut self, [u, v]: Place) {
+        for (step, is_along_u) in [(u, true), (v, false)] {
+            for other in 0..self.degree() {
+                let at = |k: usize| if is_along_u { index(k, other) } else { index(other, k) };
+                let top = self.degree() - other;
+                for first in 0..top {
+                    for k in (first..top).rev() {
+                        let (own, next) = (self.terms[at(k)], self.terms[at(k + 1)]);
+                        self.terms[at(k)] = from_fn(|c| own[c] + step * next[c]);
+                    }
+                }
+            }
+        }
+    }
+
     /// By u, and by v.
     pub fn derivatives(&self) -> [Self; 2] {
         let powers = || (0..self.degree()).flat_map(|k| (0..=k).map(move |j| (k - j, j)));
@@ -247,7 +263,10 @@ mod tests {
             let values: Vec<_> = nodes(degree).0.iter().copied().map(power).collect();
             let fit = Polynomial::exactly_through(degree, &values);
             let slope = -0.5 * degree as f64 * line(inside).powi(degree as i32 - 1);
+            let mut moved = fit.clone();
+            moved.move_origin(part[1]);
             let misses = [
+                moved.at(from_fn(|k| inside[k] - part[1][k]))[0] - power(inside)[0],
                 fit.at(inside)[0] - power(inside)[0],
                 fit.within(part).at(place_of(at))[0] - power(inside)[0],
                 fit.derivatives()[1].at(inside)[0] - slope,
