@@ -210,7 +210,7 @@ fn a_graded_or_displaced_mesh_has_its_gravity_from_any_number_of_workers() {
     let folder = meshed_ball("3 + x");
     let summary = folder.solve(&[]);
     let (table, error) = (folder.read("out/static/probes.csv"), gravity_error(&folder));
-    assert_below(error / (4.0 * PI), 1e-5);
+    assert_below(error / (4.0 * PI), 3e-7);
     assert_below(error, figure(&summary, "static", "estimated_gravity_error"));
     folder.solve(&["--workers=2"]);
     assert_eq!(folder.read("out/static/probes.csv"), table);
@@ -222,7 +222,7 @@ fn a_graded_or_displaced_mesh_has_its_gravity_from_any_number_of_workers() {
         let ([x, y], r) = ([row[0], row[1]], row[0].hypot(row[1]).hypot(row[2]));
         for (k, own) in [y, x, 0.0].into_iter().enumerate() {
             let exact = 0.8 * PI * (own - 5.0 * x * y * row[k] / (r * r)) / r.powi(5);
-            assert_near(row[4 + k], exact, 1e-5);
+            assert_near(row[4 + k], exact, 1e-6);
         }
     }
 }
@@ -234,5 +234,5 @@ fn a_narrow_bump_in_a_mesh_keeps_its_pull() {
     folder.solve(&["output.estimate=false"]);
     let of_ball = 4.0 / 3.0 * PI * 1.11 / (1.11f64.powi(2) + 0.42 * 0.42 + 0.04).powf(1.5);
     let of_bump = 1000.0 * (PI.sqrt() * 0.03).powi(3) / 0.64;
-    assert_close(-folder.probes("static")[0][1] - of_ball, of_bump, 1e-4);
+    assert_close(-folder.probes("static")[0][1] - of_ball, of_bump, 1e-5);
 }

@@ -1,14 +1,18 @@
 //! The series of a region's source between two spheres that enclose the region.
 
-use gravfem_mesh::vector::{Point, cross, distance, dot, norm, sub, unit};
+use std::f64::consts::PI;
+
+use gravfem_mesh::vector::{Point, add_scaled, cross, distance, dot, norm, sub, unit};
 use gravfem_mesh::{Barycentric, Rule};
 use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::Kind;
+use super::legendre::gauss;
 use super::polynomial::{CORNERS, nodes};
 use super::spectral::{self, Hollow, Spectral};
 use super::surfaces::Triangle;
+use crate::layers::Boundary;
 
 /// The spheres keep at least this share of the outer one's radius from the region.
 const MARGIN: f64 = 1e-3;
@@ -18,6 +22,8 @@ const MOST_EXCESS: f64 = 300.0;
 const SUSPECTS: usize = 200;
 /// There it may miss by this many times the precision.
 const SLACK: f64 = 30.0;
+/// Enough to weigh a layer to a digit or two.
+const RAYS: usize = 500;
 
 pub struct Cover {
     pub particular: Spectral,
@@ -33,7 +39,11 @@ impl Cover {
         surfaces: &[Triangle],
         other_mass: f64,
     ) -> Option<Self> {
-        let (strength, suspects) = survey(atlas, region);
+        let (of_cells, suspects) = survey(atlas, region);
+        // It sets the tolerances, which the mesh of a smooth body is to have no say in.
+        let of_rays = strength_along_rays(atlas, region)
+            .filter(|own| (0.25..4.0).contains(&(own / of_cells)));
+        let strength = of_rays.unwrap_or(of_cells);
         let own =
             atlas.layers.as_ref().map_or(atlas.frame.centre, |all| all.boundaries[region].centre);
         // An expression's r, and a given mesh's model, are about the origin.
@@ -77,7 +87,33 @@ fn radii(centre: Point, surfaces: &[Triangle]) -> [f64; 2] {
     [if holds_centre || inner < 0.1 * outer { 0.0 } else { inner }, (1.0 + MARGIN) * outer]
 }
 
-/// About ∫ |ρ| over a region's cells; and the samples of those in which two rules differ most, which
+/// About ∫ |ρ|, or ∫ |ρu|, over a layer between smooth surfaces with one centre.
+fn strength_along_rays(atlas: &Atlas, region: usize) -> Option<f64> {
+    let layers = atlas.layers.as_ref()?;
+    let Boundary { outline, centre, .. } = &layers.boundaries[region];
+    let (outer, rule) = (outline.smooth()?, gauss(8));
+    let holes = layers.holes(region).map(|k| &layers.boundaries[k]);
+    let inner = holes.filter(|hole| hole.centre == *centre).find_map(|hole| hole.outline.smooth());
+    let (mut points, mut volumes) = (Vec::new(), Vec::new());
+    for k in 0..RAYS {
+        // The golden angle spreads them evenly.
+        let (z, (sin, cos)) =
+            ((2 * k + 1) as f64 / RAYS as f64 - 1.0, (2.399_963 * k as f64).sin_cos());
+        let ray = [(1.0 - z * z).sqrt() * cos, (1.0 - z * z).sqrt() * sin, z];
+        let [low, high] = [inner, Some(outer)].map(|own| own.map_or(0.0, |own| own.radius(ray)));
+        for (x, share) in rule.nodes.iter().zip(&rule.weights) {
+            let r = low + (high - low) * (1.0 + x) / 2.0;
+            points.push(atlas.frame.to_ball(add_scaled(*centre, r, ray)));
+            volumes.push(share * (high - low).max(0.0) * r * r);
+        }
+    }
+    let size = |own: Point| if atlas.volume_kind() == Kind::Dipole { norm(own) } else { own[1] };
+    let parts = atlas.carried(region, &points).into_iter().zip(volumes);
+    let total: f64 = parts.map(|(weights, volume)| size(weights) * volume).sum();
+    Some(4.0 * PI * total / RAYS as f64 / atlas.frame.radius.powi(3))
+}
+
+/// The same over a region's cells; and the samples of those in which two rules differ most, which
 /// may hold what is too small for the series to meet.
 fn survey(atlas: &Atlas, region: usize) -> (f64, Vec<Vec<Point>>) {
     let (cells, is_polynomial) = (&atlas.cells.cells, atlas.polynomial_degree(region).is_some());
