@@ -36,7 +36,7 @@ pub use faces::Face;
 pub use frame::Frame;
 pub use function::{Detail, PointFunction};
 pub use lagrange::{Barycentric, Lagrange};
-pub use load::{Corners, LoadPart, LoadRule, LoadTotals};
+pub use load::{Corners, LoadPart, LoadPiece, LoadRule, LoadTotals};
 pub use locator::{Location, Locator};
 pub use mesh::{Domain, Group, Mesh, Region};
 pub use parts::{Part, Parts, Phase};

@@ -6,7 +6,7 @@ use gravfem_input::InputError;
 use gravfem_mesh::{Cells, Census, Lagrange, Rule};
 use gravfem_node::Memory;
 
-use crate::job::{Case, GivenMesh, Job, Layer, Pattern, Shape};
+use crate::job::{Case, Displacement, Form, GivenMesh, Job, Layer, Pattern, Scalar, Shape};
 
 /// Each process's code, stacks and buffers.
 const PROCESS_BYTES: f64 = 30e6;
@@ -23,9 +23,11 @@ const HARMONIC_BYTES: [f64; 2] = [600.0, 3200.0];
 const MOST_TREE_BYTES: f64 = 1.7e9;
 /// The sums' patches and trees in 3D, with the estimate's: for a surface face of a given mesh; for
 /// a cell, if the source varies; and the least and the most for all such cells.
-const SHEET_BYTES: f64 = 20e3;
+const SHEET_BYTES: f64 = 7e3;
 const VOLUME_BYTES: f64 = 7e3;
 const VOLUMES_BYTES: [f64; 2] = [0.2e9, 1.2e9];
+/// The share of those that a polynomial takes.
+const OF_POLYNOMIALS: f64 = 0.15;
 /// Those of a load with sharp edges: an expression, and a grid.
 const LOAD_BYTES: [f64; 2] = [0.9e9, 1.35e9];
 /// What a deformation adds for a node, and for a quadrature point.
@@ -121,7 +123,7 @@ impl Size {
             _ => 0.0,
         };
         let of_load = job.cases.iter().map(of_case).fold(0.0, f64::max) * share.max(0.3);
-        of_load.max(share * (sheets + volumes * f64::from(source_varies(job))))
+        of_load.max(share * (sheets + volumes * share_of_volumes(job)))
     }
 
     /// Of every case's values in every cell.
@@ -157,9 +159,21 @@ impl Size {
     }
 }
 
-fn source_varies(job: &Job) -> bool {
-    job.densities().any(|density| density.constant().is_none())
-        || job.cases.iter().any(|case| case.displacement.is_some())
+/// A polynomial is summed as panels. Any other source that varies may need volumes.
+fn share_of_volumes(job: &Job) -> f64 {
+    let of_scalar = |scalar: &Scalar| match &scalar.form {
+        Form::Formula(field) if field.polynomial_degree().is_some() => OF_POLYNOMIALS,
+        _ => 1.0,
+    };
+    let of_displacement = |displacement: &Displacement| match displacement {
+        Displacement::Components { components, .. } => {
+            components.iter().map(of_scalar).fold(0.0, f64::max)
+        }
+        Displacement::Sampled { .. } => 1.0,
+    };
+    let varying = job.densities().filter(|density| density.constant().is_none()).map(of_scalar);
+    let moving = job.cases.iter().flat_map(|case| &case.displacement).map(of_displacement);
+    varying.chain(moving).fold(0.0, f64::max)
 }
 
 /// Of the true surfaces' elements and trees, with those of the estimate.

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use gravfem_body::{Field, Forcing};
 use gravfem_mesh::vector::norm;
-use gravfem_mesh::{Barycentric, Corners, LoadRule, LoadTotals};
+use gravfem_mesh::{Barycentric, LoadPiece, LoadRule, LoadTotals};
 use rayon::prelude::*;
 
 use super::atlas::Atlas;
@@ -26,9 +26,8 @@ const PART_SAMPLES: usize = 33;
 /// The triangles keep to the true surface this much more closely than the precision, since values
 /// are read just above it.
 const OF_SURFACE: f64 = 0.01;
-
-/// A part of a triangle, whether the load called for it, and the load at its nodes.
-type Part = (Corners, bool, Vec<f64>);
+/// Parts are joined where that changes the load by less than this times the precision and its mean size.
+const OF_JOINING: f64 = 0.1;
 
 impl Plan {
     pub(super) fn add_load(&mut self, atlas: &Atlas, forcing: &Forcing, load: &Field) {
@@ -46,20 +45,22 @@ impl Plan {
         let metres = atlas.frame.radius_in_metres();
         let total = |k: usize| faces.iter().map(|face| face.1.integrals[k]).sum::<f64>();
         self.extent = [total(2) / metres, total(0)];
-        let panel = |whole: &Panel, (corners, is_refined, nodal): Part| {
-            let shape = whole.shape.within(corners.map(|[a, b, c]| place_of([a, b, c, 0.0])));
-            let values: Vec<_> = nodal.iter().map(|load| [0.0, 0.0, 0.0, load / metres]).collect();
+        let panel = |whole: &Panel, piece: LoadPiece| {
+            let shape = whole.shape.within(piece.corners.map(|[a, b, c]| place_of([a, b, c, 0.0])));
+            let values: Vec<_> =
+                piece.values().map(|load| [0.0, 0.0, 0.0, load / metres]).collect();
             let surface = Polynomial::through(LoadRule::ORDER, &values);
             let least = OF_SURFACE * precision * surface.size(0);
             let densities =
                 Densities { jump: 1.0, surface: surface.trimmed(least), ..Densities::default() };
             (
                 Element::from(Panel::new(shape.trimmed(1e-4 * OF_SURFACE * precision), densities)),
-                is_refined,
+                piece.is_refined,
             )
         };
-        let of_face = |((parts, _), whole): ((Vec<Part>, _), _)| {
-            parts.into_par_iter().map(move |part| panel(whole, part))
+        let tolerance = OF_JOINING * precision * total(2) / total(0);
+        let of_face = |((parts, _), whole): ((Vec<LoadPiece>, _), _)| {
+            LoadPiece::joined(parts, tolerance).into_par_iter().map(move |part| panel(whole, part))
         };
         let panels: Vec<(Element, bool)> =
             faces.into_par_iter().zip(&bare).flat_map(of_face).collect();
@@ -69,8 +70,12 @@ impl Plan {
     }
 }
 
-/// Each triangle's parts that bear any load.
-fn resolve(atlas: &Atlas, rule: &LoadRule, triangles: &[Panel]) -> Vec<(Vec<Part>, LoadTotals)> {
+/// Each triangle's parts.
+fn resolve(
+    atlas: &Atlas,
+    rule: &LoadRule,
+    triangles: &[Panel],
+) -> Vec<(Vec<LoadPiece>, LoadTotals)> {
     let cut = |panel: &Panel, limit: f64| {
         let chart = |places: &[Barycentric]| {
             let nodes = Nodes::new(places.iter().map(|&at| (place_of(at), 2.0 * AREA)));
@@ -86,11 +91,7 @@ fn resolve(atlas: &Atlas, rule: &LoadRule, triangles: &[Panel]) -> Vec<(Vec<Part
             lanes.take(places.len()).map(point).unzip()
         };
         let mut parts = Vec::new();
-        let totals = rule.cut(&chart, limit, &mut |part| {
-            if part.values.iter().any(|&value| value != 0.0) {
-                parts.push((part.corners, part.is_refined, rule.projected(part.values)));
-            }
-        });
+        let totals = rule.cut(&chart, limit, &mut |part| parts.push(LoadPiece::new(&part)));
         (parts, totals)
     };
     let mut faces: Vec<_> = triangles.par_iter().map(|panel| cut(panel, f64::INFINITY)).collect();

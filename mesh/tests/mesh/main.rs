@@ -2,6 +2,7 @@
 
 mod domain;
 mod files;
+mod load;
 mod locator;
 mod shapes;
 mod shell;

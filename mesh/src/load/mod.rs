@@ -3,6 +3,10 @@
 //! A load may have edges far finer than the triangle. So that is cut into small ones, and any of
 //! those in which the load is no polynomial is cut again.
 
+mod pieces;
+
+pub use pieces::LoadPiece;
+
 use crate::function::{Detail, PointFunction};
 use crate::lagrange::{Barycentric, Lagrange};
 use crate::quadrature::Rule;
@@ -32,8 +36,6 @@ pub struct LoadRule<'a> {
     rule: Rule,
     /// Polynomials that are orthonormal over all those points.
     plain: Vec<Vec<f64>>,
-    /// The same by the rule's weights, each followed by its values at the nodes of its order.
-    weighted: Vec<Vec<f64>>,
 }
 
 /// A part of a triangle, and the rule on it.
@@ -41,6 +43,8 @@ pub struct LoadPart<'a> {
     pub corners: Corners,
     /// Whether the load itself called for so small a part.
     pub is_refined: bool,
+    /// 1 for the whole triangle, and 4 p + k for quarter k of the part p.
+    path: u64,
     /// `[point]`
     pub places: &'a [Barycentric],
     pub areas: &'a [f64],
@@ -56,6 +60,16 @@ pub struct LoadTotals {
     pub parts: usize,
     /// Where the load was not finite.
     pub fault: Option<Point>,
+}
+
+const WHOLE: Corners = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+
+/// Those at each corner, and the middle one.
+fn quarters(corners: &Corners) -> [Corners; 4] {
+    let [a, b, c] = *corners;
+    let [d, e, f] =
+        [[0.0, 0.5, 0.5], [0.5, 0.0, 0.5], [0.5, 0.5, 0.0]].map(|at| combine(corners, at));
+    [[a, f, e], [f, b, d], [e, d, c], [d, e, f]]
 }
 
 fn within(corners: &Corners, places: &[Barycentric]) -> Vec<Barycentric> {
@@ -97,8 +111,6 @@ impl<'a> LoadRule<'a> {
     /// so many `steps` of a grid.
     pub fn new(load: &'a dyn PointFunction, order: usize, radius: f64, steps: f64) -> Self {
         let mut rule = Rule::simplex(2, (2 * order).max(LEAST_RULE));
-        let with_nodes = [&rule.points[..], &Lagrange::new(2, Self::ORDER).nodes()].concat();
-        let weighted = orthonormal(&with_nodes, &rule.weights);
         let on_edges = Lagrange::new(2, 4).nodes().into_iter().filter(|at| at[..3].contains(&0.0));
         rule.points.extend(on_edges);
         let plain = orthonormal(&rule.points, &vec![1.0; rule.points.len()]);
@@ -106,7 +118,7 @@ impl<'a> LoadRule<'a> {
             (OF_SERIES[0] / degree as f64).clamp(OF_SERIES[1], FIRST_EDGES[1])
         });
         let detail = load.detail().map(|detail| (detail, steps));
-        Self { load, first_edge: edge * radius, detail, rule, plain, weighted }
+        Self { load, first_edge: edge * radius, detail, rule, plain }
     }
 
     /// With first parts as large as a smooth load's, for a quick look.
@@ -117,38 +129,22 @@ impl<'a> LoadRule<'a> {
 
     /// Visits parts that each leave at most the mass `limit` in doubt.
     pub fn cut(&self, chart: Chart, limit: f64, visit: &mut dyn FnMut(LoadPart)) -> LoadTotals {
-        let whole = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
         let ends = chart(&Lagrange::new(2, 1).nodes()).0;
         let edge = (0..3).map(|k| distance(ends[k], ends[(k + 1) % 3])).fold(0.0, f64::max);
         let first_cuts = (edge / self.first_edge).log2().ceil().max(0.0) as u32;
-        let (mut totals, mut open) = (LoadTotals::default(), vec![(whole, 0)]);
-        while let Some((corners, cuts)) = open.pop() {
+        let (mut totals, mut open) = (LoadTotals::default(), vec![(WHOLE, 1u64)]);
+        while let Some((corners, path)) = open.pop() {
+            let cuts = path.ilog2() / 2;
             let limit = if cuts == MOST_CUTS { f64::INFINITY } else { limit };
             let is_coarse =
                 cuts < first_cuts || (cuts < MOST_CUTS && self.hides_grid(chart, &corners));
             let mut take =
-                |part: LoadPart| visit(LoadPart { is_refined: cuts > first_cuts, ..part });
+                |part: LoadPart| visit(LoadPart { is_refined: cuts > first_cuts, path, ..part });
             if is_coarse || !self.add(chart, (corners, cuts), limit, &mut totals, &mut take) {
-                let [a, b, c] = corners;
-                let [d, e, f] = [[0.0, 0.5, 0.5], [0.5, 0.0, 0.5], [0.5, 0.5, 0.0]]
-                    .map(|at| combine(&corners, at));
-                open.extend(
-                    [[a, f, e], [f, b, d], [e, d, c], [d, e, f]].map(|part| (part, cuts + 1)),
-                );
+                open.extend(quarters(&corners).into_iter().zip(4 * path..));
             }
         }
         totals
-    }
-
-    /// The polynomial with the same integrals as a part's values, at the nodes of its order.
-    pub fn projected(&self, values: &[f64]) -> Vec<f64> {
-        let masses: Vec<f64> = values.iter().zip(&self.rule.weights).map(|(v, w)| v * w).collect();
-        let mut nodal = vec![0.0; self.weighted.len()];
-        for polynomial in &self.weighted {
-            let (share, at_nodes) = (dot(&masses, polynomial), &polynomial[masses.len()..]);
-            nodal.iter_mut().zip(at_nodes).for_each(|(sum, value)| *sum += share * value);
-        }
-        nodal
     }
 
     /// Whether a grid's nodes could hide between a part's samples.
@@ -192,7 +188,7 @@ impl<'a> LoadRule<'a> {
             totals.integrals.iter_mut().zip(terms).for_each(|(total, term)| *total += *area * term);
         }
         let (places, areas, values) = (&places[..count], &areas[..count], &values[..count]);
-        take(LoadPart { corners, is_refined: false, places, areas, values });
+        take(LoadPart { corners, is_refined: false, path: 1, places, areas, values });
         true
     }
 

@@ -1,0 +1,91 @@
+//! A load on a triangle as polynomials, on as few parts as hold it.
+//!
+//! Its first parts are small only so that no detail is missed. Where they show none they are joined.
+
+use std::array::from_fn;
+use std::sync::LazyLock;
+
+use super::{Corners, LEAST_RULE, LoadPart, LoadRule, WHOLE, dot, orthonormal, quarters, within};
+use crate::lagrange::Lagrange;
+use crate::quadrature::Rule;
+
+const TERMS: usize = (LoadRule::ORDER + 1) * (LoadRule::ORDER + 2) / 2;
+
+/// Of the orthonormal polynomials.
+type Terms = [f64; TERMS];
+
+struct Tables {
+    /// `[term][point]`: each polynomial times the rule's weights; and `[node][term]`.
+    weighted: Vec<Vec<f64>>,
+    at_nodes: Vec<Terms>,
+    /// `[quarter][term]`: what each of a whole's terms gives to a quarter's.
+    of_quarters: [[Terms; TERMS]; 4],
+}
+
+static TABLES: LazyLock<Tables> = LazyLock::new(|| {
+    let Rule { points, weights } = Rule::simplex(2, LEAST_RULE);
+    let of_quarters = quarters(&WHOLE).map(|quarter| within(&quarter, &points)).concat();
+    let all = [points, of_quarters, Lagrange::new(2, LoadRule::ORDER).nodes()].concat();
+    let (basis, count) = (orthonormal(&all, &weights), weights.len());
+    let weigh = |own: &Vec<f64>| own.iter().zip(&weights).map(|(value, w)| value * w).collect();
+    let weighted: Vec<Vec<f64>> = basis.iter().map(weigh).collect();
+    let entry = |k: usize, i: usize, j: usize| dot(&weighted[i], &basis[j][(k + 1) * count..]);
+    Tables {
+        at_nodes: (5 * count..all.len()).map(|node| from_fn(|j| basis[j][node])).collect(),
+        of_quarters: from_fn(|k| from_fn(|i| from_fn(|j| entry(k, i, j)))),
+        weighted,
+    }
+});
+
+pub struct LoadPiece {
+    pub corners: Corners,
+    /// As in [`LoadPart`].
+    pub is_refined: bool,
+    path: u64,
+    terms: Terms,
+}
+
+impl LoadPiece {
+    /// The polynomial with the same integrals as a part of a rule for the order 0.
+    pub fn new(&LoadPart { corners, is_refined, path, values, .. }: &LoadPart) -> Self {
+        Self { corners, is_refined, path, terms: from_fn(|k| dot(&TABLES.weighted[k], values)) }
+    }
+
+    /// At the nodes of [`LoadRule::ORDER`].
+    pub fn values(&self) -> impl Iterator<Item = f64> {
+        TABLES.at_nodes.iter().map(|row| dot(row, &self.terms))
+    }
+
+    /// Of one triangle's pieces in the order of their parts. Four become one wherever that changes the
+    /// load by less than `tolerance`, as a root mean square; and those with no load are left out.
+    pub fn joined(pieces: Vec<Self>, tolerance: f64) -> Vec<Self> {
+        let mut kept: Vec<Self> = Vec::new();
+        for piece in pieces {
+            kept.push(piece);
+            while let Some(whole) = kept.last_chunk().and_then(|own| Self::whole(own, tolerance)) {
+                kept.truncate(kept.len() - 4);
+                kept.push(whole);
+            }
+        }
+        kept.retain(|piece| piece.terms != [0.0; TERMS]);
+        kept
+    }
+
+    /// The quarters come last first.
+    fn whole([d, c, b, a]: &[Self; 4], tolerance: f64) -> Option<Self> {
+        let (quarters, path) = ([a, b, c, d], a.path / 4);
+        quarters.iter().all(|own| own.path / 4 == path && !own.is_refined).then_some(())?;
+        let rows = || {
+            quarters
+                .iter()
+                .zip(&TABLES.of_quarters)
+                .flat_map(|(own, rows)| own.terms.iter().zip(rows))
+        };
+        let terms =
+            rows().fold([0.0; TERMS], |sum, (term, row)| from_fn(|j| sum[j] + term * row[j] / 4.0));
+        // The triangle's area is a half.
+        let square = rows().map(|(term, row)| (term - dot(row, &terms)).powi(2)).sum::<f64>() / 2.0;
+        let corners = [a.corners[0], b.corners[1], c.corners[2]];
+        (square.sqrt() <= tolerance).then_some(Self { corners, is_refined: false, path, terms })
+    }
+}
