@@ -30,17 +30,17 @@ def further_cases() -> None:
 
 
 def defaults() -> None:
-    jobs = {"PREM": ROOT / "examples/prem.toml"}
+    jobs = {name: ROOT / f"examples/{name}.toml" for name in ("prem", "asteroid", "tide", "ice")}
     if "GRAVFEM_DATA" in os.environ:
         grid = Path(os.environ["GRAVFEM_DATA"]).resolve() / "models/HMSL-S06_dvs.nc"
         density = f"density = {{ file = '{grid}', relative = true, scale = 0.3 }}"
         text = f"length_unit = 'km'\nbody = {{ model = 'prem', {density} }}\n"
-        jobs["PREM with HMSL-S06"] = write_job("tomography.toml", text)
+        jobs["prem with HMSL-S06"] = write_job("tomography.toml", text)
     else:
         print("\nTomography is skipped: GRAVFEM_DATA is unset")
     rows: list[list[object]] = []
     for name, job in jobs.items():
-        raced = race(job, [[*EVERY_FILE, *program] for program in programs()], rounds=3)
+        raced = race(job, [[*EVERY_FILE, *program] for program in programs()], rounds=5)
         run, share = quickest(raced[0]), ratio(raced[0], raced[-1], lambda run: run.wall)
         earlier = [quickest(raced[1]).wall, share] if len(raced) > 1 else ["", ""]
         rows.append([name, run.seconds("solve"), run.wall, run.gigabytes, *earlier])

@@ -29,7 +29,7 @@ const VOLUMES_BYTES: [f64; 2] = [0.2e9, 1.2e9];
 /// The share of those that a polynomial takes.
 const OF_POLYNOMIALS: f64 = 0.15;
 /// Those of a load with sharp edges: an expression, and a grid.
-const LOAD_BYTES: [f64; 2] = [0.9e9, 1.35e9];
+const LOAD_BYTES: [f64; 2] = [0.4e9, 1.35e9];
 /// What a deformation adds for a node, and for a quadrature point.
 const ELASTIC_BYTES: [f64; 2] = [750.0, 200.0];
 

@@ -1,10 +1,9 @@
 //! A load: mass that is spread over the body's surface.
 
-use std::array::from_fn;
-
 use gravfem_body::{Field, Forcing};
-use gravfem_mesh::vector::norm;
-use gravfem_mesh::{Barycentric, LoadPiece, LoadRule, LoadTotals};
+use gravfem_mesh::vector::{Point, norm};
+use gravfem_mesh::wide::{LANES, Lanes};
+use gravfem_mesh::{Barycentric, LoadPart, LoadPiece, LoadRule, LoadTotals};
 use rayon::prelude::*;
 
 use super::atlas::Atlas;
@@ -14,6 +13,7 @@ use super::group::Group;
 use super::panel::{Densities, Nodes, Panel};
 use super::plan::Plan;
 use super::polynomial::{AREA, Polynomial, place_of};
+use super::strip::Strip;
 use super::surfaces;
 
 /// The most steps of a grid across a first part.
@@ -39,12 +39,12 @@ impl Plan {
         // The reference has its samples elsewhere, on a mesh's own faces too.
         let fineness = if atlas.precision.is_reference { 0.7 } else { 1.0 };
         let rule = LoadRule::new(load, 0, fineness * atlas.frame.radius, fineness * STEPS);
-        let faces = resolve(atlas, &rule, &bare);
-        faces.iter().filter_map(|face| face.1.fault).for_each(|point| atlas.note_fault(point));
+        let (faces, LoadTotals { integrals: [area, _, size, _], fault, .. }) =
+            resolve(atlas, &rule, &bare);
+        fault.into_iter().for_each(|point| atlas.note_fault(point));
 
         let metres = atlas.frame.radius_in_metres();
-        let total = |k: usize| faces.iter().map(|face| face.1.integrals[k]).sum::<f64>();
-        self.extent = [total(2) / metres, total(0)];
+        self.extent = [size / metres, area];
         let panel = |whole: &Panel, piece: LoadPiece| {
             let shape = whole.shape.within(piece.corners.map(|[a, b, c]| place_of([a, b, c, 0.0])));
             let values: Vec<_> =
@@ -58,8 +58,8 @@ impl Plan {
                 piece.is_refined,
             )
         };
-        let tolerance = OF_JOINING * precision * total(2) / total(0);
-        let of_face = |((parts, _), whole): ((Vec<LoadPiece>, _), _)| {
+        let tolerance = OF_JOINING * precision * size / area;
+        let of_face = |(parts, whole)| {
             LoadPiece::joined(parts, tolerance).into_par_iter().map(move |part| panel(whole, part))
         };
         let panels: Vec<(Element, bool)> =
@@ -70,42 +70,46 @@ impl Plan {
     }
 }
 
-/// Each triangle's parts.
+/// Places of a triangle in the user's coordinates, and its element of area there.
+fn chart(atlas: &Atlas, triangle: &Panel, places: &[Barycentric]) -> (Vec<Point>, Vec<f64>) {
+    let [u, v] = [0, 1].map(|k| places.iter().map(|&at| place_of(at)[k]).collect());
+    let nodes = Nodes::of_lists([u, v, vec![2.0 * AREA; places.len()]]);
+    let strips = triangle.strips(Kind::Sheet, &nodes);
+    let vector = |k: usize, of_strip: fn(&Strip) -> &[Lanes; 3]| {
+        of_strip(&strips[k / LANES]).each_ref().map(|lanes| lanes[k % LANES])
+    };
+    let points = (0..places.len()).map(|k| atlas.frame.to_user(vector(k, |own| &own.at)));
+    (points.collect(), (0..places.len()).map(|k| norm(vector(k, |own| &own.normal))).collect())
+}
+
+/// Each triangle's pieces, and the totals of all.
 fn resolve(
     atlas: &Atlas,
     rule: &LoadRule,
     triangles: &[Panel],
-) -> Vec<(Vec<LoadPiece>, LoadTotals)> {
-    let cut = |panel: &Panel, limit: f64| {
-        let chart = |places: &[Barycentric]| {
-            let nodes = Nodes::new(places.iter().map(|&at| (place_of(at), 2.0 * AREA)));
-            let strips = panel.strips(Kind::Sheet, &nodes);
-            let lanes =
-                strips.iter().flat_map(|strip| (0..strip.mass.len()).map(move |l| (strip, l)));
-            let point = |(strip, l): (&super::strip::Strip, usize)| {
-                (
-                    atlas.frame.to_user(from_fn(|k| strip.at[k][l])),
-                    norm(from_fn(|k| strip.normal[k][l])),
-                )
-            };
-            lanes.take(places.len()).map(point).unzip()
-        };
-        let mut parts = Vec::new();
-        let totals = rule.cut(&chart, limit, &mut |part| parts.push(LoadPiece::new(&part)));
-        (parts, totals)
+) -> (Vec<Vec<LoadPiece>>, LoadTotals) {
+    let first_cut = |triangle: &Panel| {
+        let mut pieces = Vec::new();
+        let mut take = |part: LoadPart| pieces.push(LoadPiece::new(&part));
+        rule.cut(&|places| chart(atlas, triangle, places), f64::INFINITY, &mut take);
+        pieces
     };
-    let mut faces: Vec<_> = triangles.par_iter().map(|panel| cut(panel, f64::INFINITY)).collect();
-    let count = |faces: &[(_, LoadTotals)]| faces.iter().map(|face| face.1.parts).sum::<usize>();
-    let most = count(&faces) + atlas.precision.further_samples() / PART_SAMPLES / 2;
-    let mut doubt = DOUBTS[0];
-    while doubt > DOUBTS[2] * atlas.precision.of_load() && count(&faces) < most {
-        let limit = doubt * faces.iter().map(|face| face.1.integrals[2]).sum::<f64>();
-        let doubtful = faces
-            .par_iter_mut()
-            .zip(triangles)
-            .filter(|(face, _)| face.1.doubt > limit && limit > 0.0);
-        doubtful.for_each(|(face, panel)| *face = cut(panel, limit));
+    let sum = |faces: &[Vec<LoadPiece>]| {
+        faces.iter().flatten().fold(LoadTotals::default(), |sum, own| sum.with(&own.totals))
+    };
+    let mut faces: Vec<_> = triangles.par_iter().map(first_cut).collect();
+    let (mut totals, mut doubt) = (sum(&faces), DOUBTS[0]);
+    let most = totals.parts + atlas.precision.further_samples() / PART_SAMPLES / 2;
+    while doubt > DOUBTS[2] * atlas.precision.of_load() && totals.parts < most {
+        let limit = doubt * totals.integrals[2];
+        if totals.doubt > limit && limit > 0.0 {
+            let refine = |(pieces, triangle)| {
+                LoadPiece::refined(pieces, rule, &|places| chart(atlas, triangle, places), limit)
+            };
+            faces = faces.into_par_iter().zip(triangles).map(refine).collect();
+            totals = sum(&faces);
+        }
         doubt /= DOUBTS[1];
     }
-    faces
+    (faces, totals)
 }

@@ -160,22 +160,27 @@ impl<const C: usize> Polynomial<C> {
             let middle = (a[k] + b[k] + c[k]) / 3.0;
             [middle, a[k] - middle, (b[k] - c[k]) / (2.0 * HEIGHT)]
         });
-        let room = || Self { rows: 0, terms: Vec::with_capacity(self.terms.len()) };
-        let (mut whole, mut row) = (room(), room());
-        for i in (0..self.rows).rev() {
-            row.terms.clear();
-            row.terms.push(self.terms[index(i, self.degree() - i)]);
-            row.rows = 1;
-            for j in (0..self.degree() - i).rev() {
-                row.multiply(v);
-                row.terms[0] = from_fn(|n| row.terms[0][n] + self.terms[index(i, j)][n]);
+        let mut moved = self.clone();
+        moved.move_origin([u[0], v[0]]);
+        // Each degree's terms now stay among themselves. Horner's rule in u finds them.
+        let mut powers = [0.0; MOST_DEGREE + 1];
+        for degree in 1..self.rows {
+            let own = &mut moved.terms[index(degree, 0)..=index(0, degree)];
+            let mut sum = [[0.0; C]; MOST_DEGREE + 1];
+            (sum[0], powers[0]) = (own[0], 1.0);
+            for j in 1..=degree {
+                powers[j] = 0.0;
+                for k in (0..=j).rev() {
+                    let (lower, power) =
+                        if k > 0 { (sum[k - 1], powers[k - 1]) } else { ([0.0; C], 0.0) };
+                    powers[k] = v[1] * powers[k] + v[2] * power;
+                    sum[k] =
+                        from_fn(|c| u[1] * sum[k][c] + u[2] * lower[c] + powers[k] * own[j][c]);
+                }
             }
-            whole.multiply(u);
-            whole.terms.resize(row.terms.len(), [0.0; C]);
-            whole.rows = row.rows;
-            whole.add(&row);
+            own.copy_from_slice(&sum[..=degree]);
         }
-        whole
+        moved
     }
 
     /// Makes a place the origin of u and v, by synthetic division along each.

@@ -45,6 +45,7 @@ pub struct LoadPart<'a> {
     pub is_refined: bool,
     /// 1 for the whole triangle, and 4 p + k for quarter k of the part p.
     path: u64,
+    totals: LoadTotals,
     /// `[point]`
     pub places: &'a [Barycentric],
     pub areas: &'a [f64],
@@ -60,6 +61,18 @@ pub struct LoadTotals {
     pub parts: usize,
     /// Where the load was not finite.
     pub fault: Option<Point>,
+}
+
+impl LoadTotals {
+    #[must_use]
+    pub fn with(self, more: &Self) -> Self {
+        Self {
+            integrals: std::array::from_fn(|k| self.integrals[k] + more.integrals[k]),
+            doubt: self.doubt.max(more.doubt),
+            parts: self.parts + more.parts,
+            fault: self.fault.or(more.fault),
+        }
+    }
 }
 
 const WHOLE: Corners = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
@@ -132,7 +145,18 @@ impl<'a> LoadRule<'a> {
         let ends = chart(&Lagrange::new(2, 1).nodes()).0;
         let edge = (0..3).map(|k| distance(ends[k], ends[(k + 1) % 3])).fold(0.0, f64::max);
         let first_cuts = (edge / self.first_edge).log2().ceil().max(0.0) as u32;
-        let (mut totals, mut open) = (LoadTotals::default(), vec![(WHOLE, 1u64)]);
+        self.cut_parts(chart, (vec![(WHOLE, 1)], first_cuts), limit, visit)
+    }
+
+    /// The same from some parts, which are cut until they have been cut `first_cuts` times.
+    fn cut_parts(
+        &self,
+        chart: Chart,
+        (mut open, first_cuts): (Vec<(Corners, u64)>, u32),
+        limit: f64,
+        visit: &mut dyn FnMut(LoadPart),
+    ) -> LoadTotals {
+        let mut totals = LoadTotals::default();
         while let Some((corners, path)) = open.pop() {
             let cuts = path.ilog2() / 2;
             let limit = if cuts == MOST_CUTS { f64::INFINITY } else { limit };
@@ -169,26 +193,29 @@ impl<'a> LoadRule<'a> {
         let (points, mut areas) = chart(&places);
         let mut values = vec![0.0; points.len()];
         self.load.evaluate(&points, &mut values);
+        let mut fault = None;
         for (k, &point) in points.iter().enumerate() {
             // An expression may fail just at a pole or on a meridian, where no weight lies.
             if !values[k].is_finite() {
                 values[k] = if k < count { 0.0 } else { values[0] };
-                totals.fault = totals.fault.or((k < count).then_some(point));
+                fault = fault.or((k < count).then_some(point));
             }
         }
         let share = 0.25f64.powi(cuts as i32);
         let doubt = self.misfit(&values) * share * areas[0] / 2.0;
+        totals.fault = totals.fault.or(fault);
         if doubt > limit {
             return false;
         }
-        (totals.doubt, totals.parts) = (totals.doubt.max(doubt), totals.parts + 1);
+        let mut own = LoadTotals { doubt, parts: 1, fault, ..LoadTotals::default() };
         for ((area, weight), &value) in areas.iter_mut().zip(&self.rule.weights).zip(&values) {
             *area *= share * weight;
             let terms = [1.0, value, value.abs(), value * value];
-            totals.integrals.iter_mut().zip(terms).for_each(|(total, term)| *total += *area * term);
+            own.integrals.iter_mut().zip(terms).for_each(|(total, term)| *total += *area * term);
         }
         let (places, areas, values) = (&places[..count], &areas[..count], &values[..count]);
-        take(LoadPart { corners, is_refined: false, path: 1, places, areas, values });
+        *totals = totals.with(&own);
+        take(LoadPart { corners, is_refined: false, path: 1, totals: own, places, areas, values });
         true
     }
 

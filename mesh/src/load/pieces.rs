@@ -5,7 +5,10 @@
 use std::array::from_fn;
 use std::sync::LazyLock;
 
-use super::{Corners, LEAST_RULE, LoadPart, LoadRule, WHOLE, dot, orthonormal, quarters, within};
+use super::{
+    Chart, Corners, LEAST_RULE, LoadPart, LoadRule, LoadTotals, MOST_CUTS, WHOLE, dot, orthonormal,
+    quarters, within,
+};
 use crate::lagrange::Lagrange;
 use crate::quadrature::Rule;
 
@@ -41,14 +44,30 @@ pub struct LoadPiece {
     pub corners: Corners,
     /// As in [`LoadPart`].
     pub is_refined: bool,
+    pub totals: LoadTotals,
     path: u64,
     terms: Terms,
 }
 
 impl LoadPiece {
     /// The polynomial with the same integrals as a part of a rule for the order 0.
-    pub fn new(&LoadPart { corners, is_refined, path, values, .. }: &LoadPart) -> Self {
-        Self { corners, is_refined, path, terms: from_fn(|k| dot(&TABLES.weighted[k], values)) }
+    pub fn new(&LoadPart { corners, is_refined, path, totals, values, .. }: &LoadPart) -> Self {
+        let terms = from_fn(|k| dot(&TABLES.weighted[k], values));
+        Self { corners, is_refined, totals, path, terms }
+    }
+
+    /// Cuts those of a triangle's pieces that leave more than the mass `limit` in doubt.
+    pub fn refined(pieces: Vec<Self>, rule: &LoadRule, chart: Chart, limit: f64) -> Vec<Self> {
+        let mut finer = Vec::with_capacity(pieces.len());
+        for piece in pieces {
+            if piece.totals.doubt <= limit || piece.path.ilog2() / 2 == MOST_CUTS {
+                finer.push(piece);
+                continue;
+            }
+            let open = quarters(&piece.corners).into_iter().zip(4 * piece.path..).collect();
+            rule.cut_parts(chart, (open, 0), limit, &mut |part| finer.push(Self::new(&part)));
+        }
+        finer
     }
 
     /// At the nodes of [`LoadRule::ORDER`].
@@ -86,6 +105,13 @@ impl LoadPiece {
         // The triangle's area is a half.
         let square = rows().map(|(term, row)| (term - dot(row, &terms)).powi(2)).sum::<f64>() / 2.0;
         let corners = [a.corners[0], b.corners[1], c.corners[2]];
-        (square.sqrt() <= tolerance).then_some(Self { corners, is_refined: false, path, terms })
+        let totals = a.totals.with(&b.totals).with(&c.totals).with(&d.totals);
+        (square.sqrt() <= tolerance).then_some(Self {
+            corners,
+            is_refined: false,
+            totals,
+            path,
+            terms,
+        })
     }
 }
