@@ -34,10 +34,12 @@ fn the_forecast_of_memory_counts_the_sums_over_a_varying_source() {
     let folder = Folder::with_job("body = { mesh = 'ball.msh', density.body = 1 }");
     folder.write("ball.msh", include_str!("../../examples/gmsh-mesh.msh"));
     let uniform = forecast(&folder, "body.density.body=2");
-    for setting in
-        ["body.density.body='2 + x'", "case=[{ name = 'shift', displacement = [1, 0, 0] }]"]
-    {
-        assert!((0.15..0.25).contains(&(forecast(&folder, setting) - uniform)), "{setting}");
+    // A polynomial needs no volumes.
+    for (source, range) in [("abs(x)", 0.15..0.25), ("x", 0.015..0.045)] {
+        let shift = format!("case=[{{ name = 'shift', displacement = ['{source}', 0, 0] }}]");
+        for setting in [format!("body.density.body='2 + {source}'"), shift] {
+            assert!(range.contains(&(forecast(&folder, &setting) - uniform)), "{setting}");
+        }
     }
 }
 

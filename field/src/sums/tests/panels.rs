@@ -51,7 +51,7 @@ fn by_halving(query: &Query, panel: &Panel, target: &mut Target) {
 #[test]
 fn each_rule_keeps_to_its_tolerance_at_any_distance() {
     // Green's panels are blurred over 1e-8, which shows in one alone at the nearest of these points.
-    let finest = |kind| if kind == Kind::Green { 1e-8 } else { 1e-10 };
+    let finest = |kind| if kind == Kind::Green { 3e-9 } else { 1e-10 };
     for (kind, size, tolerance) in [Kind::Sheet, Kind::Green]
         .into_iter()
         .flat_map(|kind| [0.03, 0.4].map(|size| (kind, size)))
@@ -78,6 +78,7 @@ fn each_rule_keeps_to_its_tolerance_at_any_distance() {
             let own = &mut worst[usize::from(rule.is_none())];
             *own = own.max(error / tolerance);
         }
-        assert_below(&worst, [2.5, 4.0]);
+        // The rays keep to it less closely, which `Precision::of_panels` allows for.
+        assert_below(&worst, [2.5, 8.0]);
     }
 }
