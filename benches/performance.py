@@ -25,9 +25,9 @@ from harness import (
     table,
     timed,
 )
-from jobs import pool, whole_jobs
 from surfaces import degree, eros, facets
 from tides import tides
+from whole_jobs import pool, whole_jobs
 
 COLUMNS = ["", "unknowns", "iterations", "error", "seconds", "GB", "times faster"]
 
