@@ -99,7 +99,7 @@ def test_the_stress_in_the_field_file_is_that_of_vtks_strain(tmp_path):
     swelling = (BULK - 2 / 3 * SHEAR) * np.trace(slopes, axis1=1, axis2=2)
     stress = SHEAR * (slopes + slopes.transpose(0, 2, 1)) + swelling[:, None, None] * np.eye(3)
     expected = stress[:, [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]]
-    assert_gaps("stress", mesh["stress"][inside], expected, 3e-4)
+    assert_gaps("stress", mesh["stress"][inside], expected, 1e-12)
 
 
 def boxes(folder, *corners):

@@ -13,6 +13,8 @@ use crate::strain::{Strained, moduli, symmetric};
 
 /// Cells share their nodes within a patch of so many, which one thread works on.
 const PATCH: usize = 2048;
+/// Where a cell's Jacobian is below this share of its greatest, it counts for less in a node's mean.
+const PINCHED: f64 = 0.25;
 
 /// Each list but the first has an entry for each node. Gravity and stress are the means over its cells.
 #[derive(Clone, Debug, Default, PartialEq, Archive, Serialize, Deserialize)]
@@ -63,7 +65,7 @@ pub struct NodeBasis {
 #[derive(Default)]
 struct CellMap {
     mapped: Vec<Mapped>,
-    /// The duals, and the Jacobian over the cell's greatest. Where that vanishes it has no gradient.
+    /// The duals, and the node's weight with the sign of the Jacobian. Where that vanishes it has no gradient.
     duals: Vec<([Point; 3], f64)>,
 }
 
@@ -207,7 +209,7 @@ impl NodeBasis {
         let greatest = mapped.iter().map(|at| at.determinant().abs()).fold(0.0, f64::max);
         duals.extend(mapped.iter().map(|at| match at.determinant() / greatest {
             0.0 => Default::default(),
-            jacobian => (at.duals(), jacobian),
+            jacobian => (at.duals(), (jacobian / PINCHED).clamp(-1.0, 1.0)),
         }));
     }
 

@@ -28,6 +28,8 @@ const PART_SAMPLES: usize = 33;
 const OF_SURFACE: f64 = 0.01;
 /// Parts are joined where that changes the load by less than this times the precision and its mean size.
 const OF_JOINING: f64 = 0.1;
+/// Within the body the errors of large panels add up, so each aims lower than the precision.
+const OF_PANELS: f64 = 0.25;
 
 impl Plan {
     pub(super) fn add_load(&mut self, atlas: &Atlas, forcing: &Forcing, load: &Field) {
@@ -66,7 +68,7 @@ impl Plan {
             faces.into_par_iter().zip(&bare).flat_map(of_face).collect();
         self.detail = panels.iter().filter(|own| own.1).map(|own| own.0.radius).reduce(f64::min);
         let elements = panels.into_iter().map(|own| own.0).collect();
-        self.add_term(<Group>::new(Kind::Green, elements, precision, self.extent[0]));
+        self.add_term(<Group>::new(Kind::Green, elements, OF_PANELS * precision, self.extent[0]));
     }
 }
 
