@@ -255,8 +255,8 @@ impl OpenCase {
             file.add(mesh, cells, values)?;
         }
         self.missing -= cells.len();
-        if self.missing == 0 {
-            self.bulk.begin_closing(run.ball);
+        if let (0, Some(folder)) = (self.missing, &self.folder) {
+            self.bulk.begin_closing(run.ball, folder);
         }
         Ok(())
     }
@@ -324,7 +324,7 @@ impl OpenCase {
         let comparison = observed.map(|observed| {
             Comparison::new(observed, moments, run.settings.gravitational_constant)
         });
-        if let Some(folder) = &self.folder {
+        let write = |folder: &PathBuf| -> Result<()> {
             if let Some((points, values)) = run.options.probes.as_ref().zip(values[0].as_ref()) {
                 let errors = estimate.as_ref().map_or(&[][..], |estimate| &estimate.of_probes);
                 let (columns, metres) =
@@ -350,7 +350,8 @@ impl OpenCase {
                 }
                 .write(folder, run, case)?;
             }
-        }
+            Ok(())
+        };
         let figures = Figures::new(case.linearised, report, mass, estimate.as_ref());
         let figures = Figures {
             load_mass_kg: survey.as_ref().and_then(|survey| survey.load_mass),
@@ -369,12 +370,14 @@ impl OpenCase {
             };
             Some(panels.draw(run))
         };
+        let (written, panels) = rayon::join(|| self.folder.iter().try_for_each(write), draw);
+        written?;
         let mut record = Record {
             inventory: Inventory { name: case.name.clone(), ..Inventory::default() },
             origin: Origin::default(),
             digests: Default::default(),
             dofs: self.solved.dofs,
-            panels: draw().unwrap_or_default(),
+            panels: panels.unwrap_or_default(),
             warnings: judge(&figures, estimate.as_ref(), cut),
             figures,
             residual_history: report.residual_history.clone(),
@@ -385,7 +388,7 @@ impl OpenCase {
                 output: report.output_seconds,
             }),
         };
-        self.bulk.wait()?;
+        record.digests = self.bulk.wait()?;
         if let Some(folder) = &self.folder {
             record.origin = run.origin(self.solved.index);
             record.write(folder, fingerprint(run.description.shared_inputs))?;

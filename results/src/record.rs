@@ -7,7 +7,6 @@ use std::io::Write;
 use std::path::Path;
 
 use gravfem_fem::CaseReport;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::digest::{digest, digest_of};
@@ -31,8 +30,7 @@ pub struct Record {
     #[serde(flatten)]
     pub inventory: Inventory,
     pub origin: Origin,
-    /// Of each file.
-    pub digests: BTreeMap<String, u64>,
+    pub digests: Digests,
     pub dofs: u64,
     pub figures: Figures,
     pub residual_history: Vec<f64>,
@@ -179,11 +177,9 @@ impl Record {
     /// Completes the folder, whose other files are written.
     pub fn write(&mut self, folder: &Path, fingerprint: String) -> Result<()> {
         self.inventory = Inventory::take(folder, &self.inventory.name, fingerprint);
-        let of_file = |(file, _): (&String, &u64)| {
-            let path = folder.join(file);
-            Ok((file.clone(), File::open(&path).and_then(digest).at_path(&path)?))
-        };
-        self.digests = self.inventory.files.par_iter().map(of_file).collect::<Result<_>>()?;
+        let rest = self.inventory.files.keys().filter(|&file| !self.digests.contains_key(file));
+        let more: Result<Digests> = rest.map(|file| digest_in(folder, file)).collect();
+        self.digests.extend(more?);
         write_file(&folder.join(RECORD), |out| {
             let mut open_object = serde_json::to_vec(self)?;
             open_object.pop();
@@ -191,6 +187,14 @@ impl Record {
             out.write_all(seal(&open_object).as_bytes())
         })
     }
+}
+
+/// By the name of the file.
+pub type Digests = BTreeMap<String, u64>;
+
+pub fn digest_in(folder: &Path, file: &str) -> Result<(String, u64)> {
+    let path = folder.join(file);
+    Ok((file.into(), File::open(&path).and_then(digest).at_path(&path)?))
 }
 
 /// The last entry of a record: a digest of all before it.
