@@ -161,25 +161,26 @@ impl<'a> Estimator<'a> {
         if is_steep || nodes.len() < self.monomials.len() + self.cells.dim() - 2 {
             return None;
         }
-        self.offsets(own, nodes, |[x, y, _]| {
-            self.monomials.iter().map(|i| x.powi(i[1].into()) * y.powi(i[2].into())).collect()
+        let power = |x: f64, exponent: u8| (0..exponent).fold(1.0, |product, _| product * x);
+        self.offsets(own, nodes, |[x, y, _], row| {
+            row.extend(self.monomials.iter().map(|i| power(x, i[1]) * power(y, i[2])));
         })
     }
 
     /// A face too coarse to be fitted with its neighbours is measured against its own best sphere.
     fn off_sphere(&self, own: &Interface) -> Option<Vec<f64>> {
-        self.offsets(own, &own.nodes, |at| {
-            [&[1.0, dot(at, at)], &at[..self.cells.dim() - 1]].concat()
+        self.offsets(own, &own.nodes, |at, row| {
+            row.extend([1.0, dot(at, at)].iter().chain(&at[..self.cells.dim() - 1]));
         })
     }
 
     /// Fits a height over the face's chord to the nodes, and measures the face against it. `terms`
-    /// are functions of the position along, across and above the chord.
+    /// lists functions of the position along, across and above the chord.
     fn offsets(
         &self,
         own: &Interface,
         nodes: &[Point],
-        terms: impl Fn(Point) -> Vec<f64>,
+        terms: impl Fn(Point, &mut Vec<f64>),
     ) -> Option<Vec<f64>> {
         let (face, dim) = (own.sides[0], self.cells.dim());
         let up = self.normal(face, &self.cells.chord_map(face.cell()));
@@ -187,15 +188,22 @@ impl<'a> Estimator<'a> {
         let origin = crate::vector::weighted_sum(&own.nodes, &vec![1.0 / dim as f64; dim]);
         let size = nodes.iter().map(|&node| distance(node, origin)).fold(0.0, f64::max);
         let axes: Matrix = [along, cross(up, along), up].map(|axis| scale(axis, 1.0 / size));
-        let equation = |point: Point| {
+        let equation = |point: Point, row: &mut Vec<f64>| {
             let local = axes.map(|axis| dot(axis, sub(point, origin)));
-            (terms(local), local[2])
+            row.clear();
+            terms(local, row);
+            local[2]
         };
-        let mut fit = LeastSquares::new(equation(origin).0.len());
-        nodes.iter().map(|&node| equation(node)).for_each(|(row, height)| fit.add(&row, height));
+        let mut row = Vec::new();
+        equation(origin, &mut row);
+        let mut fit = LeastSquares::new(row.len());
+        for &node in nodes {
+            let height = equation(node, &mut row);
+            fit.add(&row, height);
+        }
         let coefficients = fit.solve()?;
-        let gap = |point: Point| {
-            let (row, height) = equation(point);
+        let mut gap = |point: Point| {
+            let height = equation(point, &mut row);
             size * (row.iter().zip(&coefficients).map(|(a, b)| a * b).sum::<f64>() - height)
         };
         // The fit misses the face's own nodes a little; that part is the fit's error.

@@ -28,7 +28,7 @@ const EMPTY: f64 = 1.1;
 /// Misfits need only a digit or two.
 const MISFIT_PRECISION: f64 = 1e-3;
 /// The most points that go through a tree together.
-pub const BATCH: usize = 512;
+pub const BATCH: usize = 1024;
 
 /// Asked between batches of points, on any thread.
 pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
@@ -107,7 +107,7 @@ impl Masses {
                 (0..atlas.dim).for_each(|k| jet.bend[k][k] -= excess);
             }
         };
-        let most = if self.has_volumes() { BATCH / 4 } else { BATCH };
+        let most = if self.has_volumes() { BATCH / 8 } else { BATCH };
         let in_batches = |points: &[Point]| {
             let batch = points.len().div_ceil(4 * rayon::current_num_threads()).clamp(8, most);
             let mut jets = vec![Jet::default(); points.len()];

@@ -43,6 +43,12 @@ impl Nodes {
         Self(lists)
     }
 
+    /// Empty lists, with the room that these had.
+    pub fn cleared(mut self) -> [Vec<f64>; 3] {
+        self.0.iter_mut().for_each(Vec::clear);
+        self.0
+    }
+
     #[inline(always)]
     pub fn groups(&self) -> impl ExactSizeIterator<Item = [&Lanes; 3]> {
         let [u, v, weights] = self.0.each_ref().map(|list| list.as_chunks().0);
@@ -184,7 +190,14 @@ impl Panel {
 
     /// The charges of a rule.
     pub fn strips(&self, kind: Kind, nodes: &Nodes) -> Vec<Strip> {
-        pulp::Arch::new().dispatch(Charging { panel: self, kind, nodes })
+        let mut strips = vec![Strip::default(); nodes.groups().len()];
+        self.charge(kind, nodes, &mut strips);
+        strips
+    }
+
+    /// The same, in strips that are zero or that it charged before.
+    pub fn charge(&self, kind: Kind, nodes: &Nodes, strips: &mut [Strip]) {
+        pulp::Arch::new().dispatch(Charging { panel: self, kind, nodes, strips });
     }
 }
 

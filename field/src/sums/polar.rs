@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 
 use gravfem_mesh::gauss_legendre;
 use gravfem_mesh::vector::{Point, add, add_scaled, cross, dot, norm, scale, sub};
-use gravfem_mesh::wide::{LANES, vectorised};
+use gravfem_mesh::wide::{LANES, exponentials, vectorised};
 
 use super::charge::{Jet, Kind, Query};
 use super::flat::Flat;
@@ -28,14 +28,36 @@ const SMALLEST: f64 = 1e-13;
 /// of rounding.
 const BLUR: f64 = 1e-8;
 const MOST_POINTS: usize = 40;
+/// So many strips of a panel, and as many of its plane, stay in the nearest cache.
+const RUN: usize = 10;
 
-/// On 0 to 1.
-static GAUSS: LazyLock<Vec<Vec<(f64, f64)>>> = LazyLock::new(|| {
-    let shifted = |(x, weight): (f64, f64)| ((1.0 + x) / 2.0, weight / 2.0);
-    (0..=MOST_POINTS)
-        .map(|count| gauss_legendre(count).into_iter().map(shifted).collect())
-        .collect()
-});
+/// A rule on 0 to 1.
+#[derive(Clone)]
+struct Line {
+    count: usize,
+    nodes: [f64; MOST_POINTS],
+    weights: [f64; MOST_POINTS],
+}
+
+impl Line {
+    /// With this many points, or the most.
+    fn gauss(count: usize) -> Self {
+        static ALL: LazyLock<[Line; MOST_POINTS + 1]> = LazyLock::new(|| {
+            from_fn(|count| {
+                let rule = gauss_legendre(count);
+                let at = |k: usize| rule.get(k).copied().unwrap_or_default();
+                let (nodes, weights) =
+                    (from_fn(|k| (1.0 + at(k).0) / 2.0), from_fn(|k| at(k).1 / 2.0));
+                Line { count, nodes, weights }
+            })
+        });
+        ALL[count.min(MOST_POINTS)].clone()
+    }
+
+    fn points(&self) -> impl Iterator<Item = (&f64, &f64)> {
+        self.nodes[..self.count].iter().zip(&self.weights)
+    }
+}
 
 impl Target {
     pub fn add_panel(&mut self, query: &Query, panel: &Panel) {
@@ -58,9 +80,13 @@ impl Target {
     fn add_close(&mut self, query: &Query, panel: &Panel) {
         if let Some(foot) = (!query.with_tensor).then(|| Foot::find(panel)).flatten() {
             self.take(foot.of_plane(query.kind));
-            let nodes = foot.nodes(query);
-            let strips = [foot.panel.strips(query.kind, &nodes), foot.less_plane(&nodes)];
-            return self.take(strip::field(query, &[&strips[0], &strips[1]], [0.0; 3]));
+            let (mut own, mut plane) = ([Strip::default(); RUN], [foot.strip; RUN]);
+            return foot.for_each_run(query, |nodes| {
+                let count = nodes.groups().len();
+                foot.panel.charge(query.kind, nodes, &mut own);
+                foot.less_plane(nodes, &mut plane);
+                self.take(strip::field(query, &[&own[..count], &plane[..count]], [0.0; 3]));
+            });
         }
         for half in panel.halves().iter().filter(|half| half.radius > SMALLEST) {
             match rule_at(&half.ranges(query), dot(half.middle(), half.middle())) {
@@ -89,6 +115,7 @@ struct Foot {
 impl Foot {
     /// `None` if the panel is too distorted, or the point too far beside it.
     fn find(panel: &Panel) -> Option<Self> {
+        static ORIGIN: LazyLock<Nodes> = LazyLock::new(|| Nodes::new([([0.0; 2], 1.0)]));
         (panel.bends.iter().sum::<f64>() < DISTORTION).then_some(())?;
         let mut place = [0.0; 2];
         for _ in 0..20 {
@@ -102,7 +129,8 @@ impl Foot {
                 let panel = panel.around(place);
                 let [position, a, b] =
                     [(0, 0), (1, 0), (0, 1)].map(|(i, j)| panel.shape.term(i, j));
-                let strip = panel.strips(Kind::Green, &Nodes::new([([0.0; 2], 1.0)]))[0];
+                let mut strip = Strip::default();
+                panel.charge(Kind::Green, &ORIGIN, std::slice::from_mut(&mut strip));
                 return Some(Self { panel, place, position, tangents: [a, b], strip });
             }
             place = from_fn(|k| place[k] + step[k]);
@@ -138,10 +166,9 @@ impl Foot {
         )
     }
 
-    /// The plane triangle's charges at some nodes, with the opposite sign.
-    fn less_plane(&self, nodes: &Nodes) -> Vec<Strip> {
+    /// The plane triangle's charges at some nodes, with the opposite sign, in copies of the foot's strip.
+    fn less_plane(&self, nodes: &Nodes, strips: &mut [Strip]) {
         let Self { strip, tangents: [a, b], position, .. } = self;
-        let mut strips = vec![*strip; nodes.groups().len()];
         vectorised(
             #[inline(always)]
             |_| {
@@ -157,13 +184,17 @@ impl Foot {
                 }
             },
         );
-        strips
     }
 
     /// A rule on the triangles from the foot to each edge, which have the sign of their area. Its
-    /// nodes are measured from the foot.
-    fn nodes(&self, query: &Query) -> Nodes {
-        let (panel, mut lists) = (&self.panel, <[Vec<f64>; 3]>::default());
+    /// nodes are measured from the foot, and come in runs of at most [`RUN`] strips.
+    fn for_each_run(&self, query: &Query, mut visit: impl FnMut(&Nodes)) {
+        let mut flush = |lists: &mut [Vec<f64>; 3]| {
+            let nodes = Nodes::of_lists(std::mem::take(lists));
+            visit(&nodes);
+            *lists = nodes.cleared();
+        };
+        let (panel, mut lists) = (&self.panel, [(); 3].map(|()| Vec::with_capacity(RUN * LANES)));
         let least = query.least_weight(panel.radius);
         let logs = panel.sizes.map(|size| if size > 0.0 { (size / least).ln() } else { f64::MIN });
         // The kernel departs from the plane's by a power series of the bends.
@@ -190,25 +221,27 @@ impl Foot {
             let power = f64::from(2 - query.kind.derivatives());
             let of_lift = digits + 1.0 + power * (lift / longest).min(1.0).ln();
             let along = graded(0.0, lift / longest, of_lift, degree);
-            lists.iter_mut().for_each(|list| list.reserve(across.len() * along.len() + LANES));
-            for (s, of_s) in across {
+            for (s, of_s) in across.points() {
+                if lists[0].len() + along.count > RUN * LANES {
+                    flush(&mut lists);
+                }
                 let ray: Place = from_fn(|k| start[k] + s * (end[k] - start[k]) - self.place[k]);
                 for k in 0..2 {
-                    lists[k].extend(along.iter().map(|&(t, _)| t * ray[k]));
+                    lists[k].extend(along.points().map(|(t, _)| t * ray[k]));
                 }
                 let area = 2.0 * AREA * weight * of_s;
-                lists[2].extend(along.iter().map(|&(t, of_t)| area * t * of_t));
+                lists[2].extend(along.points().map(|(t, of_t)| area * t * of_t));
             }
         }
-        Nodes::of_lists(lists)
+        flush(&mut lists);
     }
 }
 
 /// A rule on 0 to 1 for a polynomial of this degree, times what is singular at the distance `gap` from
 /// `nearest`. The singular part is wanted to so many natural digits.
-fn graded(nearest: f64, gap: f64, digits: f64, degree: f64) -> Vec<(f64, f64)> {
+fn graded(nearest: f64, gap: f64, digits: f64, degree: f64) -> Line {
     if digits <= 0.0 || digits.is_nan() {
-        return GAUSS[((degree / 2.0) as usize + 1).min(MOST_POINTS)].clone();
+        return Line::gauss(((degree / 2.0) as usize).saturating_add(1));
     }
     // With x = nearest + gap sinh ψ, the singularity is at ψ = iπ/2 however small the gap.
     let [low, high] = [0.0, 1.0].map(|end| ((end - nearest) / gap).asinh());
@@ -217,11 +250,14 @@ fn graded(nearest: f64, gap: f64, digits: f64, degree: f64) -> Vec<(f64, f64)> {
     let ellipse = (reach(low) + reach(high)) / (2.0 * half);
     let kernel = digits / (2.0 * ellipse.acosh());
     let own = degree / 2.0 * (1.0 + 0.35 * half) + 0.9 * half;
-    let count = ((kernel.max(own) + kernel.min(own) / 3.0) as usize + 1).min(MOST_POINTS);
-    let node = |&(x, weight): &(f64, f64)| {
-        let power = (low + 2.0 * half * x).exp();
-        let (sinh, cosh) = ((power - power.recip()) / 2.0, (power + power.recip()) / 2.0);
-        (nearest + gap * sinh, 2.0 * half * weight * gap * cosh)
-    };
-    GAUSS[count].iter().map(node).collect()
+    let count = (kernel.max(own) + kernel.min(own) / 3.0) as usize;
+    let mut line = Line::gauss(count.saturating_add(1));
+    let nodes = &mut line.nodes[..line.count];
+    nodes.iter_mut().for_each(|x| *x = low + 2.0 * half * *x);
+    exponentials(nodes);
+    for (node, weight) in nodes.iter_mut().zip(&mut line.weights) {
+        let (sinh, cosh) = ((*node - node.recip()) / 2.0, (*node + node.recip()) / 2.0);
+        (*node, *weight) = (nearest + gap * sinh, 2.0 * half * *weight * gap * cosh);
+    }
+    line
 }

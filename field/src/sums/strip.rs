@@ -50,20 +50,20 @@ pub struct Charging<'a> {
     pub panel: &'a Panel,
     pub kind: Kind,
     pub nodes: &'a Nodes,
+    pub strips: &'a mut [Strip],
 }
 
 impl WithSimd for Charging<'_> {
-    type Output = Vec<Strip>;
+    type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Vec<Strip> {
+    fn with_simd<S: Simd>(self, simd: S) {
         let Panel { shape, tangents: [du, dv], densities, .. } = self.panel;
         let Densities { jump, particular, surface, .. } = densities;
         let is_green = self.kind == Kind::Green;
         let degree = if is_green { particular.degree().max(surface.degree()) } else { 0 };
         let (zero, mut powers) = (Wide::all(simd, 0.0), Monomials::new(simd));
-        let mut strips = vec![Strip::default(); self.nodes.groups().len()];
-        for (strip, [u, v, weights]) in strips.iter_mut().zip(self.nodes.groups()) {
+        for (strip, [u, v, weights]) in self.strips.iter_mut().zip(self.nodes.groups()) {
             for part in 0..Wide::<S>::PARTS {
                 let place = [Wide::part(simd, u, part), Wide::part(simd, v, part)];
                 powers.move_to(place, degree.max(shape.degree()));
@@ -93,7 +93,6 @@ impl WithSimd for Charging<'_> {
                 mass.store(&mut strip.mass, part);
             }
         }
-        strips
     }
 }
 
