@@ -10,7 +10,7 @@ use rayon::prelude::*;
 /// Points are asked for in about so many parts, which lets the workers share them evenly.
 const PARTS: usize = 64;
 /// The least and the most points in a part: as a rule, and where there are volumes.
-const PART_SIZES: [[usize; 2]; 2] = [[16_384, 32_768], [256, 2048]];
+const PART_SIZES: [[usize; 2]; 2] = [[12_288, 32_768], [256, 2048]];
 
 /// Names a list of values.
 pub struct Ticket(usize);

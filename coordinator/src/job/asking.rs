@@ -13,7 +13,7 @@ use gravfem_mesh::{Cells, Lagrange};
 use gravfem_node::message::{Order, PIECE_VALUES};
 use gravfem_node::{Briefing, Portion};
 
-use super::{Job, Snag, World, require};
+use super::{Job, Snag, Stage, World, require};
 use crate::report::RunError;
 
 /// Orders that a helper has at once, so that it need not wait for its next.
@@ -84,9 +84,10 @@ impl Asking {
         self.waiting.is_empty() && self.helpers.iter().all(|helper| helper.load() == 0)
     }
 
-    fn deal(&mut self, is_in_process: bool) {
+    /// A helper gets up to `most` questions at once.
+    fn deal(&mut self, most: usize, is_in_process: bool) {
         let mut called = self.helpers.iter().filter(|helper| helper.is_called).count();
-        for window in 1..=WINDOW {
+        for window in 1..=most {
             for helper in self.helpers.iter_mut().filter(|helper| helper.may_help) {
                 // The last few go to whoever is free first.
                 let least = if helper.is_called { (window - 1) * called } else { called };
@@ -141,7 +142,9 @@ impl Job<'_> {
             return self.answer_here(world);
         }
         let is_in_process = self.is_in_process();
-        self.asking.deal(is_in_process);
+        // Pieces keep a helper busy too. They go first, so that their files close beside the last sums.
+        let has_pieces = matches!(&self.stage, Stage::Collecting(pieces) if !pieces.is_done());
+        self.asking.deal(if has_pieces { 1 } else { WINDOW }, is_in_process);
         for rank in 0..self.asking.helpers.len() {
             while self.asking.helpers[rank].unanswered.len() < WINDOW
                 && let Some(errand) = self.asking.helpers[rank].unsent.pop_front()

@@ -244,7 +244,9 @@ fn graded(nearest: f64, gap: f64, digits: f64, degree: f64) -> Line {
         return Line::gauss(((degree / 2.0) as usize).saturating_add(1));
     }
     // With x = nearest + gap sinh ψ, the singularity is at ψ = iπ/2 however small the gap.
-    let [low, high] = [0.0, 1.0].map(|end| ((end - nearest) / gap).asinh());
+    // The library's inverse takes much longer, for relative digits near zero that are not needed.
+    let asinh = |x: f64| (x.abs() + (x * x + 1.0).sqrt()).ln().copysign(x);
+    let [low, high] = [0.0, 1.0].map(|end| asinh((end - nearest) / gap));
     let half = (high - low) / 2.0;
     let reach = |end: f64| (end * end + FRAC_PI_2 * FRAC_PI_2).sqrt();
     let ellipse = (reach(low) + reach(high)) / (2.0 * half);
