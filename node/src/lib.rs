@@ -4,7 +4,6 @@
 //! and an [`Engine`], which computes and reaches other workers only through the solver's link.
 
 mod address;
-mod allocator;
 mod case;
 pub mod credentials;
 mod engine;
@@ -30,7 +29,6 @@ mod worker;
 use std::hash::{BuildHasher, RandomState};
 
 pub use address::Address;
-pub use allocator::HugePages;
 pub use case::{Case, source_view};
 pub use engine::{Engine, Outcome, Turn};
 pub use error::NodeError;

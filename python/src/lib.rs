@@ -13,9 +13,6 @@ use std::ffi::OsString;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
-#[global_allocator]
-static ALLOCATOR: gravfem_node::HugePages = gravfem_node::HugePages;
-
 pyo3::create_exception!(
     gravfem,
     InputError,
