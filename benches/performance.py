@@ -178,5 +178,9 @@ PARTS = {
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):
         sys.exit(f"the parts are: {', '.join(PARTS)}")
-    for part in sys.argv[1:] or PARTS:
-        PARTS[part]()
+    if len(sys.argv) == 2:
+        PARTS[sys.argv[1]]()
+    else:
+        # A child's peak memory counts from this process's, which a part may have raised.
+        for part in sys.argv[1:] or PARTS:
+            subprocess.run([sys.executable, __file__, part], check=True)
