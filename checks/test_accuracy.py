@@ -72,7 +72,7 @@ def test_a_polyhedron_with_a_linear_density(settings, tmp_path):
     points = high * (np.array(list(np.ndindex(5, 5, 5))) - 1) / 2
     result = Result(tmp_path, ROCK.replace("2000", "'2000 + 0.5*x'"), points, *settings)
     expected = 2000 * exact.graded_cuboid(high, 0.5 / 2000, points)
-    assert_gaps("gravity", result.rows[:, 1:], expected, 1e-6)
+    assert_gaps("gravity", result.rows[:, 1:], expected, 2e-8)
 
 
 def test_a_smooth_graded_core_inside_a_graded_polyhedron(tmp_path):
@@ -83,7 +83,7 @@ def test_a_smooth_graded_core_inside_a_graded_polyhedron(tmp_path):
     points = np.r_[vertices, axes * directions(40), 0.5 * axes * directions(10)]
     expected = exact.on_polyhedron(vertices, facets, 2000, points)
     expected += exact.ellipsoid(axes, 5000, points, 1) - exact.ellipsoid(axes, 2000, points)
-    assert_gaps("gravity", Result(tmp_path, job, points).rows[:, 1:], expected[:, 1:], 4e-6)
+    assert_gaps("gravity", Result(tmp_path, job, points).rows[:, 1:], expected[:, 1:], 3e-8)
 
 
 def series(path, shape):
