@@ -126,7 +126,7 @@ def test_polyhedra_that_touch(density, tmp_path):
     result = Result(tmp_path, f"body.layers = [{layers}]", points, "mesh.resolution=2")
     jumps = zip([3000, 2000, 1000], boxes.values(), strict=True)
     expected = sum(jump * exact.cuboid(*box, points) for jump, box in jumps)
-    assert_gaps("gravity", result.rows[:, 1:], expected, 1e-14 if density == "2000" else 1e-6)
+    assert_gaps("gravity", result.rows[:, 1:], expected, 1e-14 if density == "2000" else 2e-8)
     assert result.case["estimated_relative_error"] < 1e-2
 
 
