@@ -4,14 +4,18 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use gravfem_input::InputError;
-use gravfem_mesh::{Detail, Point, PointFunction};
+use gravfem_mesh::{Coverage, Detail, Point, PointFunction, SamplePattern};
 use gravfem_sphharm::Basis;
 
 use crate::codec::coded_enum;
 use crate::formula::{self, Binary, Formula, Step};
 use crate::harmonics::HarmonicSeries;
+use crate::lattice::PlacedGrid;
 use crate::limits::require;
 use crate::profile::{Cubic, Profile};
+
+/// A regional grid names no higher degree than this. Its finer detail is local.
+const MOST_REGIONAL_DEGREE: usize = 360;
 
 /// A function of position, in the user's coordinates and unit of length.
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -104,12 +108,53 @@ impl Field {
 
     /// The degree of the finest detail in any series or grid that it holds.
     pub fn harmonic_degree(&self) -> usize {
+        let regional = self.grids().map(|grid| grid.lattice.degree().min(MOST_REGIONAL_DEGREE));
+        regional.fold(self.global_degree(), usize::max)
+    }
+
+    /// The same, of those that cover the sphere.
+    pub fn global_degree(&self) -> usize {
         let degree = |step: &Step| match step {
             Step::Series(series, _) => series.lmax(),
-            Step::Grid(grid) => grid.lattice.degree(),
+            Step::Grid(grid) if grid.lattice.global_lines().is_some() => grid.lattice.degree(),
             _ => 0,
         };
         self.steps().iter().map(degree).max().unwrap_or(0)
+    }
+
+    fn grids(&self) -> impl Iterator<Item = &PlacedGrid> {
+        self.steps()
+            .iter()
+            .filter_map(|step| if let Step::Grid(grid) = step { Some(grid) } else { None })
+    }
+
+    /// Whether it holds cells in x, y and z, or a grid that leaves some of the sphere out.
+    pub fn has_regional_grid(&self) -> bool {
+        self.grids().any(|grid| grid.lattice.global_lines().is_none())
+            || self.steps().iter().any(|step| matches!(step, Step::Voxels(_)))
+    }
+
+    /// Whether it was typed and is no polynomial, so that it may have detail of any size anywhere.
+    pub fn is_expression(&self) -> bool {
+        self.steps().iter().any(|step| matches!(step, Step::Variable(_)))
+            && self.polynomial_degree().is_none()
+    }
+
+    /// What it may hide between the samples of a tile.
+    pub fn coverage(&self, points: &[Point], pattern: &SamplePattern) -> Coverage {
+        let Self::Formula(formula) = self else { return Coverage::default() };
+        formula.coverage(points, pattern)
+    }
+
+    /// The field without the features that few of these points meet, if it has any.
+    pub fn background(&self, points: &[Point]) -> Option<Self> {
+        let Self::Formula(formula) = self else { return None };
+        (self.is_expression() || self.has_regional_grid()).then_some(())?;
+        let (simpler, mut values) =
+            (Self::from(formula.background(points)), vec![0.0; points.len()]);
+        simpler.evaluate(points, &mut values);
+        let is_sound = !points.is_empty() && values.iter().all(|value| value.is_finite());
+        (is_sound && simpler.steps().len() < self.steps().len()).then_some(simpler)
     }
 
     /// Whether it is a polynomial or made of series, and so has no finer detail than it tells of.
@@ -243,11 +288,16 @@ impl PointFunction for Field {
         self.is_smooth().then(|| self.harmonic_degree())
     }
 
+    fn is_bounded(&self) -> bool {
+        self.is_expression()
+    }
+
+    fn coverage(&self, points: &[Point], pattern: &SamplePattern) -> Coverage {
+        Field::coverage(self, points, pattern)
+    }
+
     fn detail(&self) -> Option<Detail> {
-        self.steps().iter().find_map(|step| match step {
-            Step::Grid(grid) => grid.lattice.detail(grid.placement.centre),
-            _ => None,
-        })
+        self.grids().find_map(PlacedGrid::detail)
     }
 
     fn degree_hint(&self) -> usize {

@@ -1,6 +1,9 @@
 //! Expressions as flat programs for a stack machine that works on many points at once.
 
+mod background;
+mod coverage;
 mod functions;
+mod interval;
 mod parser;
 #[cfg(test)]
 mod tests;
@@ -20,6 +23,7 @@ use crate::limits::require;
 use crate::profile::Profile;
 use crate::voxels::PlacedVoxels;
 pub use functions::{Binary, Unary};
+pub use interval::Interval;
 pub use parser::parse;
 
 /// Points in each pass of the program: enough to hide its branches, few enough for the cache.
@@ -64,6 +68,16 @@ impl Step {
             Self::Unary(_) | Self::Power(_) => 1,
             Self::Binary(_) => 2,
             Self::Choose => 3,
+        }
+    }
+
+    /// Whether it can make a jump of smooth operands.
+    fn jumps(&self) -> bool {
+        use Unary::{Ceil, Floor, Round, Sign};
+        match self {
+            Self::Unary(Sign | Floor | Ceil | Round) | Self::Choose => true,
+            Self::Binary(binary) => binary.is_comparison() || *binary == Binary::Modulo,
+            _ => false,
         }
     }
 

@@ -21,7 +21,8 @@ use crate::limits::require;
 use crate::npy::NpyArray;
 use crate::units::Measure;
 pub use icgem::IcgemFile;
-pub use model::GravityModel;
+pub use model::{GravityModel, ModelOptions};
+pub(crate) use table::names_terms;
 use terms::Term;
 
 /// The convention of a file of coefficients.

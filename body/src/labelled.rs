@@ -3,22 +3,162 @@
 use gravfem_input::{InputError, excerpt};
 
 use crate::geographic::{LATITUDE, LONGITUDE};
+use crate::lattice::Registration;
 
 #[derive(Clone, Debug, Default)]
 pub struct Labelled {
     pub name: String,
-    /// Those that are text.
+    /// Numbers are parted by blanks, and only whole ones of an integer type have no point.
     pub attributes: Vec<(String, String)>,
     /// With the last axis running fastest; NaN where missing.
     pub values: Vec<f64>,
     /// The coordinates of each dimension. One that has none has no values.
     pub axes: Vec<Labelled>,
+    /// Of a coordinate: the two ends of each cell, if they are given.
+    pub bounds: Vec<[f64; 2]>,
 }
+
+pub(crate) const VALID: [&str; 3] = ["valid_min", "valid_max", "valid_range"];
+/// What netCDF leaves where nothing was written, by NumPy's names of the types.
+const DEFAULT_FILLS: [(&str, f64); 4] = [
+    ("int16", -32_767.0),
+    ("uint16", 65_535.0),
+    ("int32", -2_147_483_647.0),
+    ("uint32", 4_294_967_295.0),
+];
+/// That of floats is about 1e37.
+const LARGEST_VALUE: f64 = 1e30;
 
 impl Labelled {
     pub(crate) fn text(&self, attribute: &str) -> Option<String> {
         let (_, text) = self.attributes.iter().find(|(name, _)| name == attribute)?;
         Some(text.trim_matches([' ', '\0']).to_string()).filter(|text| !text.is_empty())
+    }
+
+    fn numbers(&self, attribute: &str) -> Vec<f64> {
+        self.text(attribute).unwrap_or_default().split_whitespace().flat_map(str::parse).collect()
+    }
+
+    /// Whether its valid range is of the unpacked values: it is in floats, and they were stored as integers.
+    pub(crate) fn has_unpacked_range(&self) -> bool {
+        let is_float = |key: &&str| self.text(key).is_some_and(|text| text.contains(['.', 'e']));
+        self.text("dtype").is_some_and(|kind| kind.contains("int")) && VALID.iter().any(is_float)
+    }
+
+    /// With NaN for the values that its attributes declare missing. It has been unpacked already, from
+    /// the type that the attribute `dtype` names.
+    pub fn masked(mut self) -> Result<Self, InputError> {
+        let first = |key: &str| self.numbers(key).first().copied();
+        let (step, offset) =
+            (first("scale_factor").unwrap_or(1.0), first("add_offset").unwrap_or(0.0));
+        let kind = self.text("dtype").unwrap_or_default();
+        let stored = |value: f64| match (value - offset) / step {
+            stored if kind.contains("int") => stored.round(),
+            stored if kind == "float32" => f64::from(stored as f32),
+            stored => stored,
+        };
+        let [low, high] = match self.numbers("valid_range")[..] {
+            [low, high] if low <= high => [low, high],
+            _ => [first("valid_min").unwrap_or(f64::MIN), first("valid_max").unwrap_or(f64::MAX)],
+        };
+        let [low, high] = match self.has_unpacked_range() {
+            true => [stored(low).min(stored(high)), stored(low).max(stored(high))],
+            false if kind == "float32" => [low, high].map(|end| f64::from(end as f32)),
+            false => [low, high],
+        };
+        let mut fills = [self.numbers("_FillValue"), self.numbers("missing_value")].concat();
+        let unwritten =
+            DEFAULT_FILLS.iter().find(|own| own.0 == kind && fills.is_empty()).map(|own| own.1);
+        fills.retain(|_| kind.contains("int"));
+        for value in &mut self.values {
+            let stored = stored(*value);
+            if !(value.abs() < LARGEST_VALUE && (low..=high).contains(&stored))
+                || fills.contains(&stored)
+            {
+                *value = f64::NAN;
+            } else if Some(stored) == unwritten {
+                let problem = format!(
+                    "variable {} holds netCDF's default fill value, which may be a gap or a value",
+                    excerpt(&self.name)
+                );
+                return Err(InputError::new(
+                    problem,
+                    "declare its _FillValue, or store it as floats",
+                ));
+            }
+        }
+        Ok(self)
+    }
+
+    /// As GMT's or GDAL's attributes tell it, or those of its coordinates.
+    pub(crate) fn registration(&self) -> Option<Registration> {
+        let passes_nodes = |axis: &Self| {
+            let ([low, high], [first, second, ..]) =
+                (&axis.numbers("actual_range")[..], &axis.values[..])
+            else {
+                return false;
+            };
+            (((high - low) / (second - first)).abs() - axis.values.len() as f64).abs() < 0.1
+        };
+        let is_cells = |axis: &Self| axis.text("bounds").is_some() || passes_nodes(axis);
+        let is_sideways = |axis: &&Self| {
+            matches!(Angle::of(axis), Ok(Some(_))) || ["x", "y"].contains(&&*axis.name)
+        };
+        let of_gdal = ["AREA_OR_POINT", "GDAL_AREA_OR_POINT"].iter().find_map(|key| self.text(key));
+        match (&self.numbers("node_offset")[..], of_gdal.as_deref()) {
+            ([1.0], _) | (_, Some("Area")) => Some(Registration::Pixel),
+            _ if self.axes.iter().filter(is_sideways).any(is_cells) => Some(Registration::Pixel),
+            ([0.0], _) | (_, Some("Point")) => Some(Registration::Gridline),
+            _ => self.text("GMT_version").map(|_| Registration::Gridline),
+        }
+    }
+
+    /// The values at one index of the one axis among three that is no angle.
+    pub(crate) fn at_step(mut self, step: Option<usize>) -> Result<Self, InputError> {
+        let is_other = |own: &(&Self, usize)| {
+            matches!(Angle::of(own.0), Ok(None)) && !["x", "y"].contains(&&*own.0.name)
+        };
+        let strided = self.strided::<3>();
+        let Some((k, (axis, stride))) =
+            strided.into_iter().flatten().enumerate().find(|own| is_other(&own.1))
+        else {
+            let error =
+                InputError::new("the grid has no axis of time with a coordinate", "remove step");
+            return if step.is_some() { Err(error) } else { Ok(self) };
+        };
+        let count = axis.values.len();
+        let Some(step) = step.filter(|&step| step < count) else {
+            return Err(InputError::new(
+                format!(
+                    "variable {} is a history of {count} epochs along {}, and a case takes one",
+                    excerpt(&self.name),
+                    excerpt(&axis.name)
+                ),
+                format!(
+                    "add step = ..., from 0 to {}; give each epoch that you want a case of its own",
+                    count - 1
+                ),
+            ));
+        };
+        self.values =
+            self.values.chunks(stride).skip(step).step_by(count).flatten().copied().collect();
+        self.axes.remove(k);
+        Ok(self)
+    }
+
+    /// Its bounds in another unit or direction.
+    pub(crate) fn bounds_times(&self, factor: f64) -> Result<Vec<[f64; 2]>, InputError> {
+        let is_sound = |[a, b]: &[f64; 2]| (a - b).is_normal();
+        if self.bounds.is_empty()
+            || (self.bounds.len() == self.values.len() && self.bounds.iter().all(is_sound))
+        {
+            return Ok(self.bounds.iter().map(|ends| ends.map(|end| factor * end)).collect());
+        }
+        let problem = format!("the bounds of {} do not fit it", excerpt(&self.name));
+        Err(InputError::new(
+            problem,
+            "give two different ends for each cell, or remove the attribute bounds",
+        ))
     }
 
     /// Its `units`, or else what one of its names gives in brackets, if `is_unit` accepts that.

@@ -1,5 +1,8 @@
 //! Values on rising axes of height, latitude and longitude, closed over the poles and date line.
 
+mod axis;
+mod building;
+
 use std::sync::Arc;
 
 use gravfem_input::InputError;
@@ -8,30 +11,10 @@ use gravfem_mesh::wide::{LANES, angles, vectorised};
 use gravfem_mesh::{Detail, Point};
 
 use crate::codec::{coded_enum, coded_struct};
-
+use crate::formula::Interval;
 use crate::limits::require;
-
-#[derive(Clone, Debug)]
-pub struct Axis {
-    pub name: String,
-    pub coordinates: Vec<f64>,
-    /// The distance between neighbours in the variable's values.
-    pub stride: usize,
-}
-
-#[derive(Debug)]
-pub struct Variable {
-    pub name: String,
-    pub unit: Option<String>,
-    /// Height in metres, latitude and longitude.
-    pub axes: [Axis; 3],
-    pub is_from_surface: bool,
-    /// Unpacked, with NaN for those that are missing.
-    pub values: Vec<f64>,
-}
-
-/// A gap of up to this many steps, at a pole or the date line, is bridged.
-const BRIDGED_STEPS: f64 = 1.5;
+pub use axis::{Axis, Registration};
+pub use building::Variable;
 
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct Lattice {
@@ -46,74 +29,6 @@ pub struct Lattice {
 }
 
 impl Lattice {
-    pub fn new(variable: &Variable, notes: &mut Vec<String>) -> Result<Self, InputError> {
-        let [levels, rings, meridians] = &variable.axes;
-        let (levels, rings) = (rising(levels, true)?, rising(rings, false)?);
-        let mut meridians = rising(&unwrapped(meridians), false)?;
-        let (west, east) = (meridians[0], meridians[meridians.len() - 1]);
-        let (south, north) = (rings[0].0, rings[rings.len() - 1].0);
-        if south < -90.001
-            || north > 90.001
-            || east.0 - west.0 > 360.0 + BRIDGED_STEPS * 2.0 * widest(&meridians)
-        {
-            let problem = format!(
-                "latitudes run from {south} to {north} and longitudes from {} to {}",
-                west.0, east.0
-            );
-            return Err(InputError::new(problem, "give degrees, with latitude from -90 to 90"));
-        }
-        let is_round = west.0 + 360.0 - east.0 <= BRIDGED_STEPS * widest(&meridians);
-        if is_round && east.0 < west.0 + 360.0 {
-            meridians.push((west.0 + 360.0, west.1));
-        }
-        let is_capped = |gap: f64| is_round && gap > 0.0 && gap <= BRIDGED_STEPS * widest(&rings);
-        let caps = [is_capped(south + 90.0), is_capped(90.0 - north)];
-        if !is_round || (south > -90.0 && !caps[0]) || (north < 90.0 && !caps[1]) {
-            notes.push(format!(
-                "the grid is regional: latitude {south} to {north}, longitude {} to {}",
-                west.0, east.0
-            ));
-        }
-        let missing = variable.values.iter().filter(|value| value.is_nan()).count();
-        if missing > 0 {
-            notes.push(format!(
-                "{missing} of the grid's {} values are missing",
-                variable.values.len()
-            ));
-        }
-        let coordinates = |nodes: &[Node]| nodes.iter().map(|node| node.0).collect::<Vec<f64>>();
-        let [south_cap, north_cap] =
-            [0, 1].map(|end| if caps[end] { vec![[-90.0, 90.0][end]] } else { vec![] });
-        let mut lattice = Self {
-            heights: coordinates(&levels),
-            is_from_surface: variable.is_from_surface,
-            latitudes: [south_cap, coordinates(&rings), north_cap].concat(),
-            longitudes: coordinates(&meridians),
-            values: Vec::new(),
-        };
-        for level in &levels {
-            let ring = |ring: &Node| {
-                meridians.iter().map(|m| variable.values[level.1 + ring.1 + m.1]).collect()
-            };
-            lattice.push_level(rings.iter().map(ring).collect(), caps);
-        }
-        Ok(lattice)
-    }
-
-    /// A pole takes the mean of the ring nearest to it.
-    fn push_level(&mut self, rings: Vec<Vec<f64>>, caps: [bool; 2]) {
-        let pole = |ring: &[f64], is_capped: bool| {
-            let arcs = self.longitudes.windows(2).zip(ring.windows(2));
-            let parts = arcs.map(|(lon, value)| (lon[1] - lon[0], value[0].midpoint(value[1])));
-            let known = parts.filter(|(_, value)| !value.is_nan());
-            let (sum, length) =
-                known.fold((0.0, 0.0), |(s, l), (arc, value)| (s + arc * value, l + arc));
-            vec![sum / length; if is_capped { ring.len() } else { 0 }]
-        };
-        let (south, north) = (pole(&rings[0], caps[0]), pole(&rings[rings.len() - 1], caps[1]));
-        self.values.extend(south.into_iter().chain(rings.into_iter().flatten()).chain(north));
-    }
-
     /// The radius of each level, rising, in the user's unit.
     pub fn radii(&self, placement: &Placement) -> Vec<f64> {
         let datum = if self.is_from_surface { placement.surface_radius } else { 0.0 };
@@ -122,11 +37,12 @@ impl Lattice {
 
     pub fn degree(&self) -> usize {
         let span = self.latitudes[self.latitudes.len() - 1] - self.latitudes[0];
-        (180.0 * (self.latitudes.len() - 1) as f64 / span).round() as usize
+        let steps = self.latitudes.windows(2).filter(|pair| pair[0] < pair[1]).count();
+        (180.0 * steps as f64 / span).round() as usize
     }
 
-    /// Of its lowest level, unless that is all zeros and gaps.
-    pub fn detail(&self, centre: Point) -> Option<Detail> {
+    /// Of the nodes that have such a value at any level, if any do.
+    fn detail(&self, centre: Point, counts: fn(f64) -> bool) -> Option<Detail> {
         let lines = [&self.latitudes, &self.longitudes];
         let [rings, meridians] = lines.map(|angles| {
             angles.iter().map(|angle| angle.to_radians().sin_cos()).collect::<Vec<_>>()
@@ -134,8 +50,9 @@ impl Lattice {
         let nodes = rings.iter().flat_map(|&(z, ring)| {
             meridians.iter().map(move |&(sin, cos)| [ring * cos, ring * sin, z])
         });
-        let filled =
-            nodes.zip(&self.values).filter(|(_, value)| value.abs() > 0.0).map(|own| own.0);
+        let level = self.latitudes.len() * self.longitudes.len();
+        let is_filled = |k: usize| self.values[k..].iter().step_by(level).any(|&own| counts(own));
+        let filled = nodes.zip(0..).filter(|own| is_filled(own.1)).map(|own| own.0);
         let sum = filled.clone().reduce(add)?;
         let axis = if norm(sum) > 1e-6 { unit(sum) } else { [0.0, 0.0, 1.0] };
         let steps = |angles: &[f64]| {
@@ -206,43 +123,6 @@ impl Lattice {
     }
 }
 
-/// A coordinate, and its offset into the variable's values.
-type Node = (f64, usize);
-
-fn rising(axis: &Axis, may_repeat: bool) -> Result<Vec<Node>, InputError> {
-    let mut nodes: Vec<Node> =
-        axis.coordinates.iter().zip(0..).map(|(&x, k)| (x, k * axis.stride)).collect();
-    if axis.coordinates.first() > axis.coordinates.last() {
-        nodes.reverse();
-    }
-    let rises = |a: &Node, b: &Node| a.0 < b.0 || (may_repeat && a.0 == b.0);
-    let is_finite = nodes.iter().all(|node| node.0.is_finite());
-    if is_finite
-        && nodes.is_sorted_by(rises)
-        && nodes.first().map(|n| n.0) < nodes.last().map(|n| n.0)
-    {
-        return Ok(nodes);
-    }
-    let problem = format!("the coordinate {} neither rises nor falls throughout", axis.name);
-    Err(InputError::new(problem, "sort the grid along it, and give it two values at least"))
-}
-
-/// Undoes the step of a full turn in longitudes such as 170, 180, -170.
-fn unwrapped(axis: &Axis) -> Axis {
-    let mut axis = axis.clone();
-    for k in 1..axis.coordinates.len() {
-        let step = axis.coordinates[k] - axis.coordinates[k - 1];
-        if step.abs() > 180.0 && step.abs() != 360.0 {
-            axis.coordinates[k] -= 360.0 * (step / 360.0).round();
-        }
-    }
-    axis
-}
-
-fn widest(nodes: &[Node]) -> f64 {
-    nodes.windows(2).map(|pair| pair[1].0 - pair[0].0).fold(0.0, f64::max)
-}
-
 /// The node below a coordinate, and the share of the way to the next.
 type Bracket = (usize, f64);
 
@@ -260,6 +140,7 @@ impl<'a> Finder<'a> {
         let (middle, last) = (nodes.len() / 2, nodes.len() - 1);
         let steps_per_unit = 1.0 / (nodes[middle] - nodes[middle - 1]);
         let is_even = last > 2
+            && steps_per_unit.is_finite()
             && ((nodes[last - 1] - nodes[1]) * steps_per_unit - (last - 2) as f64).abs() < 0.01;
         Self { nodes, steps_per_unit, is_even, below: 0 }
     }
@@ -351,6 +232,45 @@ impl PlacedGrid {
                 *value = place().map_or(missing, |place| lattice.between(place, missing));
             }
         }
+    }
+
+    pub(crate) fn detail(&self) -> Option<Detail> {
+        let counts = match self.gaps {
+            Gaps::Zero => |value: f64| value.abs() > 0.0,
+            _ => |value: f64| !value.is_nan(),
+        };
+        self.lattice.detail(self.placement.centre, counts)
+    }
+
+    /// Its values where its lines cross within ranges of radius, latitude and longitude. Along an
+    /// axis that has none there, the middle of the range serves.
+    pub(crate) fn range_on_lines(&self, [radii, rings, meridians]: [Interval; 3]) -> Interval {
+        let (Placement { surface_radius, metres_per_unit, .. }, lattice) =
+            (self.placement, &*self.lattice);
+        let datum = if lattice.is_from_surface { surface_radius } else { 0.0 };
+        let heights = [radii.low, radii.high].map(|radius| (radius - datum) * metres_per_unit);
+        let brackets = |nodes: &[f64], range: Interval| -> Vec<Bracket> {
+            let ends = [range.low, range.high].map(|end| nodes.partition_point(|&node| node < end));
+            let on_line = |k: usize| if k == 0 { (0, 0.0) } else { (k - 1, 1.0) };
+            match ends {
+                [first, last] if first < last => (first..last).map(on_line).collect(),
+                _ => Vec::from_iter(Finder::new(nodes).find(range.low.midpoint(range.high))),
+            }
+        };
+        let turns = ((meridians.low - lattice.longitudes[0]) / 360.0).floor();
+        let meridians = [turns, turns + 1.0]
+            .map(|turns| brackets(&lattice.longitudes, meridians.shifted(-360.0 * turns)))
+            .concat();
+        let (levels, rings) = (
+            brackets(&lattice.heights, heights.into_iter().collect()),
+            brackets(&lattice.latitudes, rings),
+        );
+        let missing = if self.gaps == Gaps::Zero { 0.0 } else { f64::NAN };
+        let lines = levels.iter().flat_map(|&level| rings.iter().map(move |&ring| (level, ring)));
+        let on_line = |(level, ring)| {
+            meridians.iter().map(move |&meridian| lattice.between([level, ring, meridian], missing))
+        };
+        lines.flat_map(on_line).collect()
     }
 
     pub(crate) fn validate(&self) -> Result<(), InputError> {

@@ -1,9 +1,9 @@
 //! Variables and their coordinates in a netCDF file, by the CF conventions.
 
 use gravfem_input::{InputError, excerpt, nearest};
-use netcdf_reader::{NcFile, NcType, NcVariable};
+use netcdf_reader::{NcAttrValue, NcAttribute, NcFile, NcType, NcVariable};
 
-use crate::labelled::Labelled;
+use crate::labelled::{Labelled, VALID};
 use crate::limits::check_values;
 
 const NUMERIC: [&str; 7] = [
@@ -15,36 +15,101 @@ const NUMERIC: [&str; 7] = [
     "valid_max",
     "valid_range",
 ];
-/// The fill value of a file that declares none is about 1e37.
-const LARGEST_VALUE: f64 = 1e30;
+/// Those of the whole file that tell where its cells end.
+const OF_FILE: [&str; 3] = ["node_offset", "GMT_version", "GDAL_AREA_OR_POINT"];
 
-/// The named variable, or else the only one, with so many dimensions longer than 1. `cure` is for
-/// a file that has none.
+/// The named variable, or else the only one, with the first of these numbers of dimensions longer
+/// than 1 that any has. `cure` is for a file that has none.
 pub fn read(
     bytes: Vec<u8>,
-    rank: usize,
+    ranks: &[usize],
     name: Option<&str>,
     cure: &str,
 ) -> Result<Labelled, InputError> {
     let file = NcFile::from_vec(bytes).map_err(unreadable)?;
-    let variable = choose(&file, rank, name, cure)?;
+    let has_it = |rank: &&usize| {
+        of_rank(&file, **rank)
+            .is_ok_and(|all| all.iter().any(|own| name.is_none_or(|name| own.name == name)))
+    };
+    let variable = choose(&file, *ranks.iter().find(has_it).unwrap_or(&ranks[0]), name, cure)?;
     let mut grid = labelled(&file, variable)?;
+    let of_file = OF_FILE.iter().filter_map(|name| file.global_attribute(name).ok());
+    grid.attributes.extend(of_file.filter_map(as_text));
     for dimension in variable.dimensions.iter().filter(|dimension| dimension.size != 1) {
-        let axis =
-            file.variable(&dimension.name).ok().map(|axis| labelled(&file, axis)).transpose()?;
-        let axis = axis.filter(|axis| axis.values.len() as u64 == dimension.size);
-        grid.axes.push(Labelled { name: dimension.name.clone(), ..axis.unwrap_or_default() });
+        let read =
+            |name: &str| file.variable(name).ok().map(|own| labelled(&file, own)).transpose();
+        let axis = read(&dimension.name)?.filter(|axis| axis.values.len() as u64 == dimension.size);
+        let mut axis = Labelled { name: dimension.name.clone(), ..axis.unwrap_or_default() };
+        if let Some(bounds) = axis.text("bounds").and_then(|name| file.variable(&name).ok()) {
+            let (values, count) = (labelled(&file, bounds)?.values, axis.values.len());
+            let is_turned =
+                bounds.dimensions.last().is_some_and(|last| last.name == dimension.name);
+            let end = |k: usize, side: usize| {
+                values[if is_turned { side * count + k } else { 2 * k + side }]
+            };
+            axis.bounds = (0..count)
+                .filter(|_| values.len() == 2 * count)
+                .map(|k| [end(k, 0), end(k, 1)])
+                .collect();
+        }
+        grid.axes.push(axis);
     }
     Ok(grid)
 }
 
+fn as_text(NcAttribute { name, value }: &NcAttribute) -> Option<(String, String)> {
+    let is_float = matches!(value, NcAttrValue::Floats(_) | NcAttrValue::Doubles(_));
+    let word = |number: &f64| if is_float { format!("{number:?}") } else { number.to_string() };
+    let numbers = || Some(value.as_f64_vec()?.iter().map(word).collect::<Vec<_>>().join(" "));
+    Some((name.clone(), value.as_string().or_else(numbers)?))
+}
+
+/// Unpacked, with NaN for the values that are missing.
 fn labelled(file: &NcFile, variable: &NcVariable) -> Result<Labelled, InputError> {
-    let texts = variable
-        .attributes
-        .iter()
-        .filter_map(|attribute| Some((attribute.name.clone(), attribute.value.as_string()?)));
-    let (name, values) = (variable.name.clone(), values_of(file, variable)?);
-    Ok(Labelled { name, attributes: texts.collect(), values, axes: Vec::new() })
+    let count = variable.num_elements().map_err(unreadable)?;
+    check_values(count, &format!("variable {}", excerpt(&variable.name)))?;
+    if let Some(name) = NUMERIC
+        .into_iter()
+        .find(|name| text(variable, name).is_some_and(|text| !text.eq_ignore_ascii_case("nan")))
+    {
+        let problem =
+            format!("the attribute {name} of variable {} is text", excerpt(&variable.name));
+        return Err(InputError::new(problem, "store it as a number"));
+    }
+    let kind = match variable.dtype {
+        NcType::Short => "int16",
+        NcType::UShort => "uint16",
+        NcType::Int => "int32",
+        NcType::UInt => "uint32",
+        NcType::Float | NcType::Double => "float",
+        _ => "int",
+    };
+    let attributes = variable.attributes.iter().filter_map(as_text);
+    let attributes = [("dtype".into(), kind.into())].into_iter().chain(attributes).collect();
+    let mut grid = Labelled { name: variable.name.clone(), attributes, ..Labelled::default() };
+    // The library holds any valid range against the values as they are stored.
+    let array = if grid.has_unpacked_range() {
+        file.read_variable_unpacked(&variable.name)
+    } else {
+        grid.attributes.retain(|(name, _)| !VALID.contains(&name.as_str()));
+        file.read_variable_unpacked_masked(&variable.name)
+    };
+    grid.values = array.map_err(unreadable)?.iter().copied().collect();
+    if grid.values.len() as u64 != count {
+        return Err(unreadable("a variable has the wrong size"));
+    }
+    grid.masked()
+}
+
+/// Those with so many dimensions longer than 1, but for the bounds of coordinates.
+fn of_rank(file: &NcFile, rank: usize) -> Result<Vec<&NcVariable>, InputError> {
+    let variables = file.variables().map_err(unreadable)?;
+    let bounds: Vec<String> = variables.iter().filter_map(|axis| text(axis, "bounds")).collect();
+    let is_grid = |variable: &&NcVariable| {
+        variable.dimensions.iter().filter(|d| d.size != 1).count() == rank
+            && !bounds.contains(&variable.name)
+    };
+    Ok(variables.iter().filter(is_grid).collect())
 }
 
 fn choose<'a>(
@@ -53,13 +118,7 @@ fn choose<'a>(
     name: Option<&str>,
     cure: &str,
 ) -> Result<&'a NcVariable, InputError> {
-    let variables = file.variables().map_err(unreadable)?;
-    let bounds: Vec<String> = variables.iter().filter_map(|axis| text(axis, "bounds")).collect();
-    let is_grid = |variable: &&NcVariable| {
-        variable.dimensions.iter().filter(|d| d.size != 1).count() == rank
-            && !bounds.contains(&variable.name)
-    };
-    let grids: Vec<&NcVariable> = variables.iter().filter(is_grid).collect();
+    let grids = of_rank(file, rank)?;
     let names: Vec<&str> = grids.iter().map(|variable| variable.name()).collect();
     match (name, &grids[..]) {
         (_, []) => Err(InputError::new(format!("no variable has {rank} dimensions"), cure)),
@@ -76,51 +135,6 @@ fn choose<'a>(
             })
         }
     }
-}
-
-/// Unpacked, with NaN for those that are missing.
-fn values_of(file: &NcFile, variable: &NcVariable) -> Result<Vec<f64>, InputError> {
-    let count = variable.num_elements().map_err(unreadable)?;
-    check_values(count, &format!("variable {}", excerpt(&variable.name)))?;
-    if let Some(name) = NUMERIC
-        .into_iter()
-        .find(|name| text(variable, name).is_some_and(|text| !text.eq_ignore_ascii_case("nan")))
-    {
-        let problem =
-            format!("the attribute {name} of variable {} is text", excerpt(&variable.name));
-        return Err(InputError::new(problem, "store it as a number"));
-    }
-    let array = file.read_variable_unpacked_masked(&variable.name).map_err(unreadable)?;
-    if array.len() as u64 != count {
-        return Err(unreadable("a variable has the wrong size"));
-    }
-    if array.iter().copied().any(unwritten(variable)) {
-        let problem = format!(
-            "variable {} holds netCDF's default fill value, which may be a gap or a value",
-            excerpt(&variable.name)
-        );
-        return Err(InputError::new(problem, "declare its _FillValue, or store it as floats"));
-    }
-    Ok(array
-        .iter()
-        .map(|&value| if value.abs() < LARGEST_VALUE { value } else { f64::NAN })
-        .collect())
-}
-
-/// Whether an unpacked value is what netCDF leaves in an integer variable with no fill value.
-fn unwritten(variable: &NcVariable) -> impl Fn(f64) -> bool {
-    let number = |name| variable.attribute(name).and_then(|attribute| attribute.value.as_f64());
-    let fill = match variable.dtype {
-        _ if number("_FillValue").or(number("missing_value")).is_some() => f64::NAN,
-        NcType::Short => f64::from(-i16::MAX),
-        NcType::UShort => f64::from(u16::MAX),
-        NcType::Int => f64::from(-i32::MAX),
-        NcType::UInt => f64::from(u32::MAX),
-        _ => f64::NAN,
-    };
-    let (step, offset) =
-        (number("scale_factor").unwrap_or(1.0), number("add_offset").unwrap_or(0.0));
-    move |value| ((value - offset) / step - fill).abs() < 0.5
 }
 
 fn text(variable: &NcVariable, attribute: &str) -> Option<String> {

@@ -17,6 +17,8 @@ use gravfem_mesh::{Point, gauss_legendre};
 use crate::field::Field;
 use crate::profile::{Cubic, Profile};
 
+const MAX_LAYERS: usize = 500;
+
 /// Dziewonski and Anderson 1981: the outer radius in km, and g/cm³ by powers of r / 6371 km.
 const PREM: [(&str, f64, [f64; 4]); 10] = [
     ("inner core", 1221.5, [13.0885, 0.0, -8.8381, 0.0]),
@@ -71,11 +73,22 @@ pub struct RadialModel {
     shells: Vec<Shell>,
     /// A fault in them waits until they are needed.
     speeds: Result<Option<speeds::Speeds>, InputError>,
+    /// See [`RadialModel::deformable`], whose notes are only its own.
+    walled: Option<Box<RadialModel>>,
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
 }
 
 impl RadialModel {
+    /// Refuses too many layers between jumps.
+    pub fn check_layers(count: usize) -> Result<(), InputError> {
+        let problem = format!(
+            "the model has {count} layers between jumps in density or wave speed; the limit is {MAX_LAYERS}"
+        );
+        let cure = "give a smooth profile one row for each radius, and smooth a noisy one";
+        if count > MAX_LAYERS { Err(InputError::new(problem, cure)) } else { Ok(()) }
+    }
+
     /// The Preliminary Reference Earth Model with its ocean, one layer for each polynomial.
     pub fn prem() -> Self {
         let shell = |(name, radius, density): (&str, f64, [f64; 4])| Shell {
@@ -86,6 +99,7 @@ impl RadialModel {
         Self {
             shells: PREM.map(shell).into(),
             speeds: Ok(Some(speeds::Speeds::prem())),
+            walled: None,
             notes: Vec::new(),
         }
     }

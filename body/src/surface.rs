@@ -5,6 +5,7 @@ mod geotiff;
 mod grid;
 mod grid_file;
 pub(crate) mod labelled;
+mod lzw;
 pub(crate) mod raster;
 mod reading;
 #[cfg(test)]

@@ -26,8 +26,20 @@ impl FileLengths {
     }
 }
 
-/// Whether it is one of the runs of nines that files put for a missing value, and no density.
+/// Whether it is one of the runs of nines that files put for a missing value. In single precision some
+/// are round numbers, which a modulus or a load may well be.
 pub fn is_placeholder(value: f64) -> bool {
+    is_nines(value) && value % 1e5 != 0.0
+}
+
+/// Refuses a grid of densities whose greatest is such a round number.
+pub fn check_densest(greatest: f64) -> Result<(), InputError> {
+    let problem = format!("the grid holds {greatest}, which looks like a missing value");
+    let cure = "leave those rows out, or declare it in the attribute missing_value";
+    if is_nines(greatest) { Err(InputError::new(problem, cure)) } else { Ok(()) }
+}
+
+fn is_nines(value: f64) -> bool {
     let is_near = |nines: f64| {
         [0.0, 0.9, 0.99, 0.999].iter().any(|&tail| (nines + tail) as f32 == value.abs() as f32)
     };

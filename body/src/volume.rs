@@ -12,7 +12,7 @@ use gravfem_input::{Format, InputError, excerpt, read_as};
 use crate::field::Field;
 use crate::formula::{Binary, Step};
 use crate::labelled::Labelled;
-use crate::lattice::{Gaps, Lattice, PlacedGrid, Placement};
+use crate::lattice::{Gaps, Lattice, PlacedGrid, Placement, Registration};
 use crate::netcdf;
 use crate::units::{
     DENSEST_IN_GRAMS, Measure, fraction_in, is_placeholder, kilograms_per_cubic_metre,
@@ -25,6 +25,7 @@ pub struct DensityGrid {
     name: String,
     file: String,
     range: [f64; 2],
+    degree: usize,
     /// The unit of the values, as the file states it. Set it to override the file.
     pub unit: Option<String>,
     pub measure: Measure,
@@ -34,24 +35,33 @@ pub struct DensityGrid {
 
 impl DensityGrid {
     /// Reads a variable of a netCDF-3 or netCDF-4 file; with no name, its only 3-D variable.
-    pub fn read(path: impl AsRef<Path>, variable: Option<&str>) -> Result<Self, InputError> {
-        let grid = read_as(&path, &[Format::NetCdf], |bytes| Self::parse(bytes, variable))?;
+    pub fn read(
+        path: impl AsRef<Path>,
+        variable: Option<&str>,
+        registration: Option<Registration>,
+    ) -> Result<Self, InputError> {
+        let grid =
+            read_as(&path, &[Format::NetCdf], |bytes| Self::parse(bytes, variable, registration))?;
         Ok(Self { file: path.as_ref().display().to_string(), ..grid })
     }
 
     /// As [`DensityGrid::read`], from the bytes of a file.
-    fn parse(bytes: Vec<u8>, variable: Option<&str>) -> Result<Self, InputError> {
-        Self::from_labelled(netcdf::read(
-            bytes,
-            3,
-            variable,
-            "give a grid in depth, latitude and longitude",
-        )?)
+    fn parse(
+        bytes: Vec<u8>,
+        variable: Option<&str>,
+        registration: Option<Registration>,
+    ) -> Result<Self, InputError> {
+        let cure = "give a grid in depth, latitude and longitude";
+        Self::from_labelled(netcdf::read(bytes, &[3], variable, cure)?, registration)
     }
 
     /// As [`DensityGrid::read`], from a program's grid.
-    pub fn from_labelled(grid: Labelled) -> Result<Self, InputError> {
-        let read = axes::variable(grid)?;
+    pub fn from_labelled(
+        grid: Labelled,
+        registration: Option<Registration>,
+    ) -> Result<Self, InputError> {
+        let mut read = axes::variable(grid)?;
+        read.registration = registration.or(read.registration);
         if let Some(value) = read.values.iter().find(|&&value| is_placeholder(value)) {
             let problem = format!(
                 "variable {} holds {value}, which looks like a missing value",
@@ -63,9 +73,10 @@ impl DensityGrid {
             [f64::min, f64::max].map(|pick| read.values.iter().copied().fold(f64::NAN, pick));
         let [least, most] = range.map(|value| value as f32);
         let mut notes = vec![format!("values from {least} to {most}")];
-        let lattice = Arc::new(Lattice::new(&read, &mut notes)?);
+        let (lattice, degree) = Lattice::new(&read, &mut notes)?;
         Ok(Self {
-            lattice,
+            lattice: lattice.into(),
+            degree,
             name: read.name,
             file: "the grid".into(),
             range,
@@ -73,6 +84,10 @@ impl DensityGrid {
             measure: Measure::Density,
             notes,
         })
+    }
+
+    pub fn greatest(&self) -> f64 {
+        self.range[1]
     }
 
     /// Whether its values look like g/cm³ labelled kg/m³. A `unit` in the job settles it.
@@ -91,7 +106,7 @@ impl DensityGrid {
 
     /// The harmonic degree of the finest lateral detail.
     pub fn degree(&self) -> usize {
-        self.lattice.degree()
+        self.degree
     }
 
     /// The grid as the density itself. Where it has no value the density is `elsewhere`. Without

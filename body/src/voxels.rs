@@ -8,11 +8,11 @@ use std::sync::Arc;
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
 
-pub(crate) use reading::{distinct, nearest};
+pub(crate) use reading::{distinct, evenly, nearest};
 
 use crate::codec::coded_struct;
 use crate::field::Field;
-use crate::formula::{Binary, Step};
+use crate::formula::{Binary, Interval, Step};
 use crate::limits::require;
 use crate::units::{DENSEST_IN_GRAMS, Measure, fraction_in};
 
@@ -50,6 +50,15 @@ pub struct PlacedVoxels {
 impl VoxelGrid {
     /// From the cells' rising centres, and values as `[x][y][z]`. Cells meet halfway between centres.
     pub fn new(centres: [Vec<f64>; 3], values: Vec<f64>) -> Result<Self, InputError> {
+        Self::between(centres, Default::default(), values)
+    }
+
+    /// The same with the planes between the cells and at both ends, along each axis that has any.
+    fn between(
+        centres: [Vec<f64>; 3],
+        mut given: [Vec<f64>; 3],
+        values: Vec<f64>,
+    ) -> Result<Self, InputError> {
         for (name, axis) in ["x", "y", "z"].iter().zip(&centres) {
             if axis.len() < 2
                 || !axis.iter().all(|x| x.abs() < 1e30)
@@ -78,7 +87,12 @@ impl VoxelGrid {
                 "give numbers, and NaN only for gaps",
             ));
         }
-        let planes = centres.map(|axis| {
+        let is_guessed = given.each_ref().map(Vec::is_empty);
+        let planes: [Vec<f64>; 3] = from_fn(|k| {
+            let axis = &centres[k];
+            if !is_guessed[k] {
+                return std::mem::take(&mut given[k]);
+            }
             let end = |last: f64, before: f64| last + (last - before) / 2.0;
             let between = axis.windows(2).map(|pair| pair[0].midpoint(pair[1]));
             let ends = [end(axis[0], axis[1]), end(axis[axis.len() - 1], axis[axis.len() - 2])];
@@ -91,13 +105,18 @@ impl VoxelGrid {
         let mut notes = vec![format!(
             "{x} × {y} × {z} cells from {low:?} to {high:?}, with values from {least} to {most}"
         )];
-        for (name, axis) in ["x", "y", "z"].iter().zip(&planes) {
+        for ((name, axis), is_guessed) in ["x", "y", "z"].iter().zip(&planes).zip(is_guessed) {
+            let guess = if is_guessed {
+                ", as they were taken to meet halfway between their centres; netCDF's bounds can say otherwise"
+            } else {
+                ""
+            };
             let [least, most] = [f64::min, f64::max].map(|pick| {
                 axis.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::NAN, pick) as f32
             });
             notes.extend(
                 (most > 1.01 * least)
-                    .then(|| format!("along {name} they are from {least} to {most} wide")),
+                    .then(|| format!("along {name} they are from {least} to {most} wide{guess}")),
             );
         }
         let missing = values.iter().filter(|value| value.is_nan()).count();
@@ -108,6 +127,10 @@ impl VoxelGrid {
             measure: Measure::Density,
             notes,
         })
+    }
+
+    pub fn greatest(&self) -> f64 {
+        self.voxels.values.iter().copied().fold(f64::NAN, f64::max)
     }
 
     /// Whether it states no unit, and its values look like g/cm³.
@@ -163,6 +186,20 @@ impl PlacedVoxels {
         let value =
             (0..3).try_fold(0, add_axis).map_or(f64::NAN, |index| self.voxels.values[index]);
         if value.is_nan() && self.is_zero_elsewhere { 0.0 } else { value }
+    }
+
+    /// The values of the cells that meet a box.
+    pub(crate) fn range_in(&self, ranges: [Interval; 3]) -> Interval {
+        let Voxels { planes, values } = &*self.voxels;
+        let [x, y, z] = from_fn(|axis| {
+            let (planes, range) = (&planes[axis], ranges[axis].shifted(-self.origin[axis]));
+            let first = planes[1..].partition_point(|&plane| plane <= range.low);
+            first
+                ..planes[..planes.len() - 1].partition_point(|&plane| plane < range.high).max(first)
+        });
+        let [across, along] = [1, 2].map(|axis| planes[axis].len() - 1);
+        let rows = x.flat_map(|i| y.clone().map(move |j| (i * across + j) * along));
+        rows.flat_map(|row| &values[row..][z.clone()]).copied().collect()
     }
 
     /// In the user's coordinates.

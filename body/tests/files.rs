@@ -96,7 +96,7 @@ fn polyhedra() {
 
 #[test]
 fn a_unit_in_a_name_and_a_guessed_code_page() {
-    let grid = DensityGrid::read(file("unit-in-name.nc"), None).unwrap();
+    let grid = DensityGrid::read(file("unit-in-name.nc"), None, None).unwrap();
     assert_eq!(grid.unit.as_deref(), Some("kg/m^3"));
     let points = PointList::read(
         file("cp1251.csv"),

@@ -9,6 +9,7 @@ use gravfem_sphharm::Basis;
 use rkyv::{Archive, Deserialize, Serialize};
 
 use crate::elements::{FieldValue, Numbers};
+use crate::inclusions::Inclusion;
 use crate::sums::{Errors, Multipoles, Reference, Stop, Sums};
 
 /// What rounding leaves, relative to the body's own pull.
@@ -57,10 +58,41 @@ pub struct Survey {
     pub size: FieldSize,
     /// A point of the true body at which the source is not finite, and so was taken for zero.
     pub fault: Option<Point>,
+    pub unresolved: Option<Unresolved>,
+    pub inclusion: Option<Inclusion>,
     /// Of the undisplaced density, and of any load in kg.
     pub integrals: Option<Integrals>,
     pub load_mass: Option<f64>,
     pub multipoles: Option<Series>,
+}
+
+/// Detail of a source that was still in doubt when the samples ran out.
+#[derive(Clone, Copy, Debug, PartialEq, Archive, Serialize, Deserialize)]
+pub struct Unresolved {
+    /// Where most of it is, in the user's coordinates.
+    pub point: Point,
+    /// Of the mass of the features, as far as they were found. It is at most 1.
+    pub share: f64,
+}
+
+impl Unresolved {
+    /// Less is not told.
+    const LEAST_SHARE: f64 = 1e-3;
+
+    /// From each part's place, the error of its mass, and the mass that it may hide. Errors have
+    /// either sign, and add as squares.
+    pub(crate) fn of_parts(
+        parts: impl Iterator<Item = (Point, f64, f64)>,
+        mass: f64,
+    ) -> Option<Self> {
+        let (mut worst, mut squares, mut hidden) = (([0.0; 3], 0.0), 0.0, 0.0);
+        for (point, error, unseen) in parts {
+            (squares, hidden) = (squares + error * error, hidden + unseen);
+            worst = if error + unseen > worst.1 { (point, error + unseen) } else { worst };
+        }
+        let share = (f64::sqrt(squares) + hidden) / mass;
+        (share > Self::LEAST_SHARE).then_some(Self { point: worst.0, share: share.min(1.0) })
+    }
 }
 
 /// About how large a case's field is, were no part of its source to cancel another.

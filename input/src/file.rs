@@ -9,9 +9,13 @@ use flate2::read::MultiGzDecoder;
 
 use crate::error::InputError;
 use crate::format::{Format, START};
+use crate::memory::{has_room_for, of_group};
 use crate::suggest::excerpt;
 
 const MAX_FILE_GIB: u64 = 4;
+/// What a reader may need for each line of text, and for each byte of the longest line and of the whole.
+const BYTES_PER_LINE: u64 = 250;
+const BYTES_PER_BYTE: [u64; 2] = [30, 2];
 const GZIP: [u8; 2] = [0x1f, 0x8b];
 
 /// The contents of a regular file of at most 4 GiB, unpacked if it is gzipped.
@@ -62,7 +66,15 @@ pub fn read_start(path: &Path, most: u64) -> Result<Vec<u8>, InputError> {
     file.by_ref().take(GZIP.len() as u64).read_to_end(&mut mark).map_err(unreadable)?;
     let file = mark.as_slice().chain(file);
     if mark == GZIP {
-        MultiGzDecoder::new(file).take(most).read_to_end(&mut bytes).map_err(not_unpacked)?;
+        // Past its group's memory a process is ended, and not refused.
+        let room = if most > START as u64 { of_group() / 2 } else { u64::MAX };
+        MultiGzDecoder::new(file)
+            .take(most.min(room))
+            .read_to_end(&mut bytes)
+            .map_err(not_unpacked)?;
+        if bytes.len() as u64 == room {
+            return Err(not_unpacked(ErrorKind::OutOfMemory.into()));
+        }
     } else {
         let length = metadata.len().min(most) as usize;
         bytes.try_reserve_exact(length).map_err(|error| unreadable(error.into()))?;
@@ -99,6 +111,7 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, InputError> {
 
 /// As [`decode`], with a note if the encoding was a guess.
 pub fn decode_with_note(bytes: Vec<u8>) -> Result<(String, Option<String>), InputError> {
+    check_room(&bytes)?;
     let mut guessed_line = None;
     let mut text = match wide_encoding(&bytes) {
         Some(encoding) => {
@@ -129,6 +142,26 @@ pub fn decode_with_note(bytes: Vec<u8>) -> Result<(String, Option<String>), Inpu
         )
     });
     if text.contains('\0') { Err(not_text()) } else { Ok((text, note)) }
+}
+
+/// Refuses text whose rows would not fit in memory, before any is read.
+fn check_room(bytes: &[u8]) -> Result<(), InputError> {
+    let end = if bytes.contains(&b'\n') { b'\n' } else { b'\r' };
+    let (lines, longest) = (bytes.split(|&byte| byte == end))
+        .fold((0, 0), |(lines, longest), line| (lines + 1, line.len().max(longest)));
+    let [of_longest, of_whole] = BYTES_PER_BYTE;
+    let needed =
+        BYTES_PER_LINE * lines + of_longest * longest as u64 + of_whole * bytes.len() as u64;
+    if has_room_for(needed) {
+        return Ok(());
+    }
+    Err(InputError::new(
+        format!(
+            "its {lines} lines need about {:.1} GB to read, which is past the limit of this process's memory",
+            needed as f64 / 1e9
+        ),
+        "give fewer rows or a binary format, or allow more memory",
+    ))
 }
 
 /// What is valid UTF-8 stays so, in case one stray byte is all that is wrong.

@@ -32,7 +32,8 @@ const fn foreign(name: &'static str, cure: &'static str) -> Format {
 }
 
 const BY_GDAL: &str = "convert it to GeoTIFF with `gdal_translate FILE grid.tif`";
-const BY_MESHIO: &str = "convert a mesh with `meshio convert FILE mesh.msh --output-format gmsh22`, or a surface with `meshio convert FILE shape.obj`";
+/// Meshio keeps no cell data for Gmsh but that of one name.
+const BY_MESHIO: &str = "convert a mesh with `python -c \"import meshio; m = meshio.read('FILE'); m.cell_data['gmsh:physical'] = m.cell_data['REGIONS']; m.write('mesh.msh', 'gmsh22')\"`, where REGIONS is the cell data that numbers its regions; or a surface with `meshio convert FILE shape.obj`";
 const UNPACK: &str = "unpack it and name the file inside; only gzip is read as it is";
 const ZIP: Format =
     foreign("a zip archive or a spreadsheet", "unpack it, or save the sheet as CSV");
@@ -42,7 +43,12 @@ const DSK: Format = foreign(
 );
 const PDS_IMAGE: Format = foreign(
     "a PDS image",
-    "convert it to GeoTIFF with `gdal_translate LABEL grid.tif`, where LABEL is its .lbl or .xml file, or the image if it has none",
+    "convert it to GeoTIFF with `gdal_translate LABEL grid.tif`, where LABEL is its .lbl or .xml file, or the image if it has none; name the label here first, as some need more",
+);
+/// Its offsets count from 1, as MOLA's do, and GDAL would put it one pixel off.
+const SHIFTED_PDS_IMAGE: Format = foreign(
+    "a PDS image",
+    "convert it to GeoTIFF with `gdal_translate --config PDS_SampleProjOffset_Shift -0.5 --config PDS_LineProjOffset_Shift -0.5 FILE grid.tif`",
 );
 const PDS_LABEL: Format = foreign(
     "a PDS label",
@@ -50,7 +56,7 @@ const PDS_LABEL: Format = foreign(
 );
 const TETGEN: Format = foreign(
     "a part of a TetGen mesh",
-    "convert the .node and .ele pair with `meshio convert FILE.node mesh.msh --output-format gmsh22`",
+    "convert the .node and .ele pair with `python -c \"import meshio; m = meshio.read('FILE.node'); m.cell_data['gmsh:physical'] = m.cell_data['tetgen:ref']; m.write('mesh.msh', 'gmsh22')\"`",
 );
 const CRUST: Format = foreign(
     "a raw table of CRUST1.0, which has no coordinates",
@@ -95,6 +101,17 @@ const SIGNATURES: &[(&[u8], Format)] = &[
     (b"MATLAB 5.0 MAT", foreign("a MATLAB file", "write the array as text with writematrix")),
     (b"# vtk DataFile", foreign("a legacy VTK file", BY_MESHIO)),
 ];
+
+/// Whether a PDS label's offset is half a pixel more than its western edge implies, and not half less.
+fn counts_from_one(label: &str) -> Option<bool> {
+    let value = |key: &str| {
+        let line = label.lines().find_map(|line| line.trim_start().strip_prefix(key))?;
+        number(line.split(['=', '<']).nth(1)?.trim())
+    };
+    let edge =
+        (value("center_longitude")? - value("westernmost_longitude")?) * value("map_resolution")?;
+    Some((value("sample_projection_offset")? - edge - 0.5).abs() < 0.1)
+}
 
 impl Format {
     /// The format of a file with these bytes, or with this start.
@@ -164,7 +181,11 @@ impl Format {
         } else if has("end_of_head") || has("begin_of_head") || is("gfc") {
             Self::Icgem
         } else if has("pds_version_id") || has("odl_version_id") {
-            if has("^image") { PDS_IMAGE } else { PDS_LABEL }
+            match has("^image") {
+                true if counts_from_one(start) == Some(true) => SHIFTED_PDS_IMAGE,
+                true => PDS_IMAGE,
+                false => PDS_LABEL,
+            }
         } else if first == "object" && start.contains("isiscube") {
             foreign("an ISIS cube", BY_GDAL)
         } else if first == "ncols" && is("nrows") {

@@ -169,6 +169,32 @@ fn without_label(comment: &str) -> &str {
     comment.split_once(':').filter(|(word, _)| is_label(word)).map_or(comment, |(_, rest)| rest)
 }
 
+/// Between blanks a heading goes on through a unit in brackets, as in `rho (kg m-3)`; and through the
+/// word ID, if the row below is the narrower for it.
+fn columns_in(line: &str, separator: u8, row: &str) -> Vec<Column> {
+    let mut headings: Vec<String> = Vec::new();
+    let is_open =
+        |heading: &str| heading.matches(['(', '[']).count() > heading.matches([')', ']']).count();
+    for cell in cells_of(line, separator) {
+        match headings.last_mut() {
+            Some(last)
+                if separator == BLANKS && (cell.starts_with(['(', '[']) || is_open(last)) =>
+            {
+                *last += &format!(" {cell}");
+            }
+            _ => headings.push(cell.into()),
+        }
+    }
+    let id = headings.iter().skip(1).position(|heading| heading.eq_ignore_ascii_case("id"));
+    if let Some(k) =
+        id.filter(|_| separator == BLANKS && cells_of(row, BLANKS).len() + 1 == headings.len())
+    {
+        let word = headings.remove(k + 1);
+        headings[k] += &format!(" {word}");
+    }
+    headings.iter().map(|heading| Column::new(heading)).collect()
+}
+
 /// The header on a line, and its separator if the row below has that one too. A comment may have
 /// another separator, if it `is_first` to name the columns.
 fn header_in(
@@ -180,15 +206,7 @@ fn header_in(
 ) -> Option<(Header, Option<u8>)> {
     let headings = comment(line).map_or(line, without_label);
     let mut readings = SEPARATORS.into_iter().filter_map(|separator| {
-        let mut columns: Vec<Column> = Vec::new();
-        for cell in cells_of(headings, separator) {
-            match columns.last_mut() {
-                Some(last) if separator == BLANKS && cell.starts_with(['(', '[']) => {
-                    *last = Column::new(&format!("{} {cell}", last.heading));
-                }
-                _ => columns.push(Column::new(&cell)),
-            }
-        }
+        let columns = columns_in(headings, separator, first_content(below));
         let header = Header { line: line_number, columns };
         is_header(&header).then_some((header, separator))
     });

@@ -6,6 +6,7 @@ mod error;
 mod file;
 mod format;
 mod header;
+pub mod memory;
 mod number;
 mod split;
 mod suggest;

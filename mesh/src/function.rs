@@ -1,3 +1,4 @@
+use crate::coverage::{Coverage, SamplePattern};
 use crate::vector::{Point, distance, norm, sub, unit};
 
 /// A scalar function of position, in the user's coordinates and unit of length.
@@ -14,6 +15,16 @@ pub trait PointFunction: Sync {
     /// Its highest harmonic degree, if it has no finer detail than that.
     fn smooth_degree(&self) -> Option<usize> {
         None
+    }
+
+    /// Whether [`PointFunction::coverage`] tells of all its detail.
+    fn is_bounded(&self) -> bool {
+        false
+    }
+
+    /// What it may hide between the samples of a tile.
+    fn coverage(&self, _points: &[Point], _pattern: &SamplePattern) -> Coverage {
+        Coverage::default()
     }
 
     /// Where it needs close samples, if it knows.

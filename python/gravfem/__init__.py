@@ -10,6 +10,7 @@ in SI, but for the points of meshes, solvers and surfaces, which stay in that un
 potential φ is negative near mass, and gravity is −∇φ, so it points down.
 """
 
+from . import _pickling
 from ._arrays import cartesian
 from ._field import Coefficients, Field, LoveNumbers, MassProperties
 from ._mesh import Mesh
@@ -23,6 +24,7 @@ from ._workers import Workers
 
 __version__ = VERSION
 del VERSION
+_pickling.register()
 
 __all__ = [
     "Coefficients",

@@ -8,16 +8,24 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._arrays import Array, flat, floats, in_space, rows, taken, whole
-from ._messages import extra, is_instance, refusal
+from ._messages import extra, is_instance, refusal, warn
 from ._native import Input, Numbers
 
 Keys: TypeAlias = dict[str, Any]
+Variable: TypeAlias = tuple[str, list[tuple[str, str]], Array, Array]
 Reader: TypeAlias = Callable[[Any, str, Keys], Input]
 
+# What xarray moves to the encoding as it unpacks, and what a file says of all its grids.
+OF_PACKING = ["dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "bounds"]
+OF_FILE = ["node_offset", "GMT_version", "GDAL_AREA_OR_POINT"]
+VALID = ["valid_min", "valid_max", "valid_range"]
+NO_BOUNDS = np.empty(0)
 
-def columns_of(data: Any, place: str) -> dict[str, Array] | None:
+
+def columns_of(data: Any) -> dict[str, Any] | None:
     """Those of a dict, a DataFrame or a structured array."""
     if isinstance(data, Mapping) or is_instance(data, "pandas", "DataFrame"):
         names = list(data)
@@ -25,23 +33,43 @@ def columns_of(data: Any, place: str) -> dict[str, Array] | None:
         names = list(data.dtype.names)
     else:
         return None
-    return {str(name): floats(data[name], f"{place}.{name}") for name in names}
+    return {str(name): data[name] for name in names}
 
 
-def table(data: Any, place: str, headers: Mapping[int, str]) -> Input:
+def quoted(text: object) -> str:
+    plain = text.decode() if isinstance(text, bytes) else str(text)
+    return '"' + plain.replace('"', '""') + '"'
+
+
+def cells(column: Any, place: str) -> NDArray[Any]:
+    """Numbers, or else text as a file would hold it."""
+    try:
+        is_text = np.asanyarray(column).dtype.kind in "USOMb"
+    except (TypeError, ValueError):
+        is_text = False
+    return np.asanyarray(column) if is_text else floats(column, place)
+
+
+def table(data: Any, place: str, headers: Mapping[int, str], skips_masked: bool = False) -> Input:
     """As the text of a file. A bare array gets the header for its number of columns."""
-    if (columns := columns_of(data, place)) is None:
-        array = rows(data, place, tuple(headers))
-        header = headers[array.shape[1]]
-    elif len({column.shape for column in columns.values()}) != 1:
-        raise refusal(place, "these are no columns", "give equally many values in each")
+    if (named := columns_of(data)) is None:
+        columns = list(rows(data, place, tuple(headers)).T)
+        header, given = headers[len(columns)], list(np.asanyarray(data).T)
     else:
-        array = np.stack([column.ravel() for column in columns.values()], axis=1)
-        header = ",".join('"' + name.replace('"', '""') + '"' for name in columns)
-    if (wrong := np.flatnonzero(~np.isfinite(array).all(axis=1))).size:
-        raise refusal(place, f"row {wrong[0]} is not finite", "mend it, or leave it out")
-    lines = (",".join(map(repr, row)) for row in array.tolist())
-    return Input.contents("\n".join([header, *lines]) + "\n")
+        columns = [cells(column, f"{place}.{name}") for name, column in named.items()]
+        header, given = ",".join(map(quoted, named)), list(named.values())
+    if len({column.shape for column in columns}) != 1:
+        raise refusal(place, "these are no columns", "give equally many values in each")
+    masks = [np.ma.getmaskarray(np.asanyarray(column)).ravel() for column in given]
+    kept = ~np.any(masks, axis=0) | (not skips_masked)
+    for numbers in (column.ravel() for column in columns if column.dtype.kind == "f"):
+        if (wrong := np.flatnonzero(kept & ~np.isfinite(numbers))).size:
+            raise refusal(place, f"row {wrong[0]} is not finite", "mend it, or leave it out")
+    texts = [
+        map(repr, own.tolist()) if own.dtype.kind == "f" else map(quoted, own)
+        for own in (column.ravel()[kept] for column in columns)
+    ]
+    return Input.contents("\n".join([header, *map(",".join, zip(*texts, strict=True))]) + "\n")
 
 
 def model(data: Any, place: str, keys: Keys) -> Input:
@@ -87,36 +115,80 @@ def harmonics(data: Any, place: str, keys: Keys) -> Input:
     return series
 
 
+def attributes(of: Mapping[Any, Any]) -> list[tuple[str, str]]:
+    """As text, with blanks between numbers."""
+
+    def text(value: Any) -> str | None:
+        if isinstance(value, str | np.dtype):
+            return value.name if isinstance(value, np.dtype) else value
+        is_numbers = isinstance(value, int | float | list | tuple | np.number | np.ndarray)
+        return " ".join(map(repr, np.ravel(value).tolist())) if is_numbers else None
+
+    return [(str(key), own) for key, value in of.items() if (own := text(value)) is not None]
+
+
+def bounds_of(axis: Any, whole: Any, place: str) -> Array:
+    name = axis.attrs.get("bounds", axis.encoding.get("bounds"))
+    if name is not None and whole is not None and name in whole.variables:
+        return flat(floats(whole[name].transpose(axis.name, ...).data, f"{place}.{name}"))
+    steps = np.diff(floats(axis.data, f"{place}.{axis.name}"))
+    if name is not None and axis.name != "time" and not np.allclose(steps, steps[0], rtol=0.01):
+        problem = f"the uneven cells of {axis.name} have their bounds in {name}, which is not here"
+        warn([f"{place}: {problem}, so they were taken to meet halfway; give the whole Dataset"])
+    return NO_BOUNDS
+
+
+def check_valid_range(grid: Any, place: str) -> None:
+    """Arithmetic keeps an object's attributes and drops its encoding, so its range may be stale."""
+    stated = {key: np.ravel(grid.attrs[key]) for key in VALID if key in grid.attrs}
+    low, high = (stated.get("valid_range", stated.get(key)) for key in VALID[:2])
+    outside = (low is not None and (grid < low[0]).any()) or (
+        high is not None and (grid > high[-1]).any()
+    )
+    if outside and "dtype" not in grid.encoding:
+        problem = "values outside its valid range were taken for gaps"
+        warn([f"{place}: {problem}; if it was rescaled since, remove {', '.join(stated)}"])
+
+
 def labelled(data: Any, place: str, keys: Keys) -> Input | None:
     """An xarray object, as netCDF would hold it."""
+    whole = None
     if is_instance(data, "xarray", "Dataset"):
-        names = list(data.data_vars)
+        bounds = [axis.attrs.get("bounds") for axis in data.coords.values()]
+        names = [name for name in data.data_vars if name not in bounds and data[name].ndim]
         name = keys.pop("variable", names[0] if len(names) == 1 else None)
         if name not in names:
-            raise refusal(place, "no variable is chosen", f"give a DataArray, one of {names}")
-        data = data[name]
+            raise refusal(place, "no variable is chosen", f"give variable = one of {names}")
+        whole, data = data, data[name]
     if not is_instance(data, "xarray", "DataArray"):
         return None
     packed = data.squeeze(drop=True).to_dataset(name="the values")
+    check_valid_range(data, place)
     grid = extra("xarray").decode_cf(packed, decode_times=False)["the values"]
 
-    def variable(name: object, of: Any) -> tuple[str, list[tuple[str, str]], Array]:
-        texts = [(str(key), text) for key, text in of.attrs.items() if isinstance(text, str)]
-        return str(name), texts, flat(floats(of.data, f"{place}.{name}"))
+    def variable(name: object, of: Any, bounds: Array, **more: Any) -> Variable:
+        known = {key: of.encoding[key] for key in OF_PACKING if key in of.encoding}
+        texts = attributes({**more, "dtype": of.dtype, **known, **of.attrs})
+        return str(name), texts, flat(floats(of.data, f"{place}.{name}")), bounds
 
-    axes = [
-        variable(axis, grid[axis]) if axis in grid.coords else (str(axis), [], np.empty(0))
-        for axis in grid.dims
-    ]
-    return Input.grid(variable(data.name or "values", grid), axes)
+    def coordinate(name: Any) -> Variable:
+        if name not in grid.coords:
+            return str(name), [], NO_BOUNDS, NO_BOUNDS
+        if grid[name].dtype.kind in "MmO":
+            return str(name), [], np.arange(grid[name].size, dtype=np.float64), NO_BOUNDS
+        return variable(name, grid[name], bounds_of(grid[name], whole, place))
+
+    of_file = {key: whole.attrs[key] for key in OF_FILE if whole and key in whole.attrs}
+    values = variable(data.name or "values", grid, NO_BOUNDS, **of_file)
+    return Input.grid(values, [coordinate(name) for name in grid.dims])
 
 
 def grid(data: Any, place: str, keys: Keys) -> Input:
     if is_instance(data, "pyshtools", "SHGrid"):
         axes = [("lat", "degrees_north", data.lats()), ("lon", "degrees_east", data.lons())]
         return Input.grid(
-            ("radius", [("units", data.units or "")], flat(floats(data.data, place))),
-            [(name, [("units", unit)], flat(floats(at, place))) for name, unit, at in axes],
+            ("radius", [("units", data.units or "")], flat(floats(data.data, place)), NO_BOUNDS),
+            [(axis, [("units", u)], flat(floats(at, place)), NO_BOUNDS) for axis, u, at in axes],
         )
     return labelled(data, place, keys) or table(data, place, {3: ""})
 
@@ -203,11 +275,16 @@ def load(data: Any, place: str, keys: Keys) -> Input:
         raise refusal(place, "a function is not allowed here", "give a grid of its values")
     if is_instance(data, "pyshtools", "SHGrid"):
         return grid(data, place, keys)
+    if is_instance(data, "pyshtools", "SHGravCoeffs"):
+        problem = "this is a gravity model, whose terms are no mass for each unit of area"
+        cure = "give an SHCoeffs in kg/m²: each term's change times M (2l + 1) / (4π R² (1 + k′))"
+        raise refusal(place, problem, cure)
     if is_series(data):
+        series = array(terms(data, place, keys))
         if data.units and "scale" not in keys and not re.fullmatch(r"kg\W*m\W*[2²]", data.units):
             problem = f"the terms are in {data.units}, but are read as kg/m²"
             raise refusal(place, problem, "convert them with scale = ...")
-        return array(terms(data, place, keys))
+        return series
     if isinstance(data, np.ndarray) and data.ndim == 3:
         return array(floats(data, place))
-    return labelled(data, place, keys) or table(data, place, {3: "lon,lat,load"})
+    return labelled(data, place, keys) or table(data, place, {3: "lon,lat,load"}, True)

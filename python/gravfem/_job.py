@@ -2,13 +2,13 @@
 
 import numbers
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from . import _data, _native
-from ._messages import is_instance, refusal
+from ._messages import is_instance, refusal, warn
 from ._native import Input
 from ._programs import find_gmsh
 
@@ -162,6 +162,30 @@ JOB = table(
 )
 
 
+def lowered(value: Any) -> dict[str, Any]:
+    return {str(key).lower(): item for key, item in value.items()} if is_table(value) else {}
+
+
+def unit_warnings(job: Mapping[str, Any]) -> Iterator[str]:
+    """An object keeps its label through arithmetic, so one that is not the job's is in doubt."""
+    of_job = lowered(job).get("length_unit") or "m"
+    layers = lowered(lowered(job).get("body")).get("layers", [])
+    for index, layer in enumerate(layers if isinstance(layers, list | tuple) else [layers]):
+        for kind in ("grid", "harmonics"):
+            keys = lowered(given := lowered(layer).get(kind))
+            data = keys.get("data", keys.get("file", given))
+            if is_instance(data, "xarray", "Dataset"):
+                data = data[keys.get("variable") or max(data, key=lambda name: data[name].size)]
+            is_array = is_instance(data, "xarray", "DataArray")
+            label = data.attrs.get("units") if is_array else getattr(data, "units", None)
+            is_settled = keys.get("unit") or keys.get("scale") or not isinstance(label, str)
+            if not is_settled and label and label.strip().lower()[:1] != of_job.strip().lower()[:1]:
+                yield (
+                    f"body.layers.{index}.{kind} is labelled {label!r} and was read so, though the "
+                    f"job is in {of_job}; a label outlives arithmetic, so say which with unit = ..."
+                )
+
+
 def read(job: JobLike, overrides: Sequence[str] = ()) -> _native.Job:
     find_gmsh()
     if isinstance(job, str | os.PathLike):
@@ -171,4 +195,6 @@ def read(job: JobLike, overrides: Sequence[str] = ()) -> _native.Job:
         raise refusal("job", f"this {type(job).__name__} is no job", cure)
     if overrides:
         raise refusal("overrides", "they apply to a job file", "change the dict itself")
-    return _native.Job.of(JOB(job, ""))
+    checked = _native.Job.of(JOB(job, ""))
+    warn(unit_warnings(job))
+    return checked

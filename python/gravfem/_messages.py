@@ -28,6 +28,12 @@ def warn(texts: Iterable[str]) -> None:
         warnings.warn(text, GravfemWarning, stacklevel=level)
 
 
+def note(texts: Iterable[str]) -> None:
+    """Tells how the inputs were read, as the program does."""
+    for text in dict.fromkeys(texts) if sys.stderr else ():
+        print(f"note: {text}", file=sys.stderr)
+
+
 def extra(module: str, name: str = "") -> Any:
     """Imports an optional package, which the extra of this name installs."""
     package = module.partition(".")[0]

@@ -40,6 +40,9 @@ class Result(Mapping[str, Field]):
         self._native = native
         self._fields: dict[str, Field | None] = dict.fromkeys(native.cases())
 
+    def __reduce__(self) -> tuple[type[Result], tuple[_native.Results]]:
+        return Result, (self._native,)
+
     def __getitem__(self, case: str) -> Field:
         if case not in self._fields:
             raise KeyError(f"there is no case {case!r}; the cases are {list(self)}")
@@ -71,6 +74,11 @@ class Result(Mapping[str, Field]):
         """What ``summary.json`` holds: sizes, mass, estimated errors, times and warnings, in SI."""
         summary: dict[str, Any] = json.loads(self._native.summary())
         return summary
+
+    @property
+    def notes(self) -> list[str]:
+        """How the inputs were read, where they left something open."""
+        return list(self.summary.get("notes", []))
 
     @cached_property
     def report(self) -> str:

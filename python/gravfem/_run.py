@@ -8,7 +8,7 @@ from . import _native
 from ._arrays import Array, floats, whole
 from ._job import JobLike, Path, read
 from ._mesh import Mesh
-from ._messages import refusal, warn
+from ._messages import note, refusal, warn
 from ._progress import Display, Progress, in_notebook, on_terminal
 from ._result import Result
 from ._workers import Workers, pool
@@ -36,7 +36,7 @@ def solve(
         A folder for the job's files. Without it, nothing is written.
     progress
         Whether to show it; by default on a terminal and in a notebook. Or a function that takes
-        each `Progress`.
+        each `Progress`. Notes on the inputs go to standard error, unless it is that or False.
     resume
         Keeps the cases in ``out`` whose inputs and files are unchanged.
     overrides
@@ -86,6 +86,7 @@ def run(
     out: Path | None = None,
     resume: bool = False,
 ) -> Result:
+    is_quiet = progress is not None and (callable(progress) or not progress)
     if progress is None:
         progress = in_notebook() or on_terminal()
     display = Display() if progress and not callable(progress) else None
@@ -105,8 +106,10 @@ def run(
     finally:
         if display:
             display.clear()
+    result = Result(results)
+    note([] if is_quiet else result.notes)
     warn(warnings)
-    return Result(results)
+    return result
 
 
 def load(folder: Path) -> Result:

@@ -16,7 +16,7 @@ from ._arrays import Array, flat, floats, in_space, points_of, taken, whole
 from ._field import Field
 from ._job import CASE, JobLike, read
 from ._mesh import Mesh
-from ._messages import extra, refusal, warn
+from ._messages import extra, note, refusal, warn
 from ._workers import count_of
 
 if TYPE_CHECKING:
@@ -46,6 +46,10 @@ class Solution(Field):
         self.estimated_relative_error = error
         if advised is not None:
             warn([f"lmax = {self.lmax} is too low for this source; set solver.lmax = {advised}"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """All but what its own solver needs of a guess."""
+        return {**vars(self), "values": self.values, "_solution": None}
 
     @cached_property
     def values(self) -> Array:
@@ -85,6 +89,7 @@ class Solver:
     def __init__(self, job: JobLike, *, overrides: Sequence[str] = ()) -> None:
         self._solver, self.unknowns, warnings = _native.Solver.of(read(job, overrides))
         self._users: set[int] = set()
+        note(self._solver.notes())
         warn(warnings)
 
     def __repr__(self) -> str:
@@ -157,8 +162,8 @@ class Solver:
             Also finds `Solution.estimated_relative_error`, which can double the time. The
             `Field.errors` of a function need it.
         """
-        if not isinstance(guess, Solution | None):
-            raise refusal("guess", "this is no solution", "give one that this solver gave")
+        if guess is not None and not (isinstance(guess, Solution) and guess._solution):
+            raise refusal("guess", "this is no solution, or a copy of one", "give one that this solver gave")
         source, start = self._source(density, displacement), guess._solution if guess else None
         with self._in_turn() as solver:
             solution = solver.solve(source, start, bool(estimate))

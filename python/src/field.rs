@@ -61,6 +61,10 @@ impl Field {
         self.0.length_unit()
     }
 
+    fn to_bytes(&self, py: Python) -> PyResult<Vec<u8>> {
+        self.with(py, |field| field.to_bytes())
+    }
+
     fn with_sums(&self, sums: bool) -> PyResult<Self> {
         self.0
             .with_values(if sums { Values::Sums } else { Values::Elements })

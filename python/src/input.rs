@@ -12,11 +12,11 @@ use crate::raised;
 #[pyclass(frozen, module = "gravfem._native")]
 pub struct Input(pub gravfem::Input);
 
-/// A name, attributes and values.
-type Labelled<'py> = (String, Vec<(String, String)>, Bound<'py, PyAny>);
+/// A name, attributes, values and flat bounds.
+type Labelled<'py> = (String, Vec<(String, String)>, Bound<'py, PyAny>, Bound<'py, PyAny>);
 
-fn variable((name, attributes, values): Labelled) -> PyResult<Variable> {
-    let variable = Variable::new(&name, flat(&values)?);
+fn variable((name, attributes, values, bounds): Labelled) -> PyResult<Variable> {
+    let variable = Variable::new(&name, flat(&values)?).bounds(rows(&flat(&bounds)?));
     Ok(attributes.iter().fold(variable, |variable, (key, text)| variable.attribute(key, text)))
 }
 

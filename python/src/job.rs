@@ -140,6 +140,16 @@ impl Results {
         call(py, move |_| gravfem::Results::open(folder).map(Self))
     }
 
+    #[staticmethod]
+    fn from_bytes(py: Python, bytes: &[u8]) -> PyResult<Self> {
+        let bytes = bytes.to_vec();
+        call(py, move |_| gravfem::Results::from_bytes(&bytes).map(Self))
+    }
+
+    fn to_bytes(&self, py: Python) -> PyResult<Vec<u8>> {
+        self.with(py, |results| results.to_bytes())
+    }
+
     fn cases(&self) -> Vec<String> {
         self.0.cases().into()
     }
@@ -166,6 +176,11 @@ pub struct Mesh(pub gravfem::Mesh);
 
 #[pymethods]
 impl Mesh {
+    #[staticmethod]
+    fn read(py: Python, path: PathBuf) -> PyResult<Self> {
+        call(py, move |_| gravfem::Mesh::read(path).map(Self))
+    }
+
     /// The dimension, the nodes, each cell's nodes and its region, and the regions' names.
     fn parts(&self) -> (usize, Numbers, Numbers, Numbers, Vec<String>) {
         let mesh = &self.0;

@@ -47,6 +47,10 @@ impl Solver {
         Ok((Self(Arc::new(solver.into())), unknowns, warnings))
     }
 
+    fn notes(&self, py: Python) -> PyResult<Vec<String>> {
+        self.with(py, |solver| Ok(solver.notes().into()))
+    }
+
     fn mesh(&self, py: Python) -> PyResult<Mesh> {
         self.with(py, |solver| Ok(Mesh(solver.mesh())))
     }

@@ -127,9 +127,19 @@ impl Stokes {
         settings: &Settings,
     ) -> io::Result<()> {
         self.write_notes(out, case, settings)?;
+        self.write_terms(out, &case.name, settings.gravitational_constant)
+    }
+
+    /// The same without the notes above its head.
+    pub fn write_terms(
+        &self,
+        out: &mut impl Write,
+        case: &str,
+        gravitational_constant: f64,
+    ) -> io::Result<()> {
         // Readers split at spaces, and search whole lines for keys that hold underscores.
-        let name = case.name.replace(|c: char| !c.is_ascii_alphanumeric(), "-");
-        let gm = settings.gravitational_constant * self.mass.kilograms();
+        let name = case.replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+        let gm = gravitational_constant * self.mass.kilograms();
         writeln!(out, "\nbegin_of_head {:=<60}", "")?;
         writeln!(out, "product_type            gravity_field")?;
         writeln!(out, "modelname               gravfem-{name}")?;

@@ -19,6 +19,7 @@ mod mass;
 mod names;
 mod netcdf;
 mod observed;
+pub mod parcel;
 mod places;
 mod probes;
 mod record;

@@ -109,6 +109,8 @@ pub struct RunFacts {
     /// By rank.
     pub workers: Vec<WorkerFacts>,
     pub warnings: Vec<String>,
+    /// Of how the inputs were read.
+    pub notes: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]

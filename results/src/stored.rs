@@ -21,13 +21,15 @@ pub struct Stored {
     /// Those with a stored solution.
     pub cases: Vec<String>,
     mesh: OnceLock<(StoredMesh, Arc<Ball>)>,
+    /// If the folder is its own, and goes with it.
+    pub scratch: Option<tempfile::TempDir>,
 }
 
 impl Stored {
     pub fn open(folder: &Path) -> Result<Self> {
         let mut cases = subfolders(folder)?;
         cases.retain(|name| folder.join(name).join(POTENTIAL).exists());
-        Ok(Self { folder: folder.into(), cases, mesh: OnceLock::new() })
+        Ok(Self { folder: folder.into(), cases, mesh: OnceLock::new(), scratch: None })
     }
 
     pub fn field(&self, case: &str) -> Result<CaseField> {

@@ -41,6 +41,7 @@ pub struct Summary {
     pub cases: Vec<CaseSummary>,
     pub per_worker: Vec<WorkerFacts>,
     pub warnings: Vec<String>,
+    pub notes: Vec<String>,
 }
 
 #[derive(Debug, Serialize)]
@@ -94,6 +95,7 @@ impl Summary {
             cases: records.iter().map(case).collect(),
             per_worker: facts.workers,
             warnings: facts.warnings,
+            notes: facts.notes,
         }
     }
 }

@@ -113,7 +113,7 @@ pub fn run_command_line_as(itself: &[OsString], arguments: Vec<OsString>) -> u8 
 /// that fits, so there the threads share one.
 fn spare_address_space() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    if gravfem_node::Memory::address_space() < u64::MAX {
+    if gravfem_input::memory::address_space() < u64::MAX {
         // SAFETY: it takes no pointers, and holds the allocator's lock.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     }

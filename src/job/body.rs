@@ -227,6 +227,7 @@ fn outline_of_file(entry: &Entry, kind: &str, file: &Path, lengths: FileLengths)
             let options = GridOptions {
                 west: entry.optional("west", Entry::flag)?,
                 variable: entry.optional("variable", Entry::text)?,
+                ..GridOptions::default()
             };
             Surface::read_grid(file, lengths, &options)?.into()
         }
@@ -245,9 +246,11 @@ fn outline_of_data(entry: &Entry, kind: &str, data: &Data, lengths: FileLengths)
         }
         ("grid", Data::Grid(rows)) => Surface::from_grid(rows, lengths.datum).map(Into::into),
         ("grid", Data::Contents(text)) => Surface::parse_grid(text, lengths, west).map(Into::into),
-        ("grid", Data::Labelled(grid)) => {
-            Surface::from_labelled((**grid).clone(), lengths, west).map(Into::into)
-        }
+        ("grid", Data::Labelled(grid)) => (**grid)
+            .clone()
+            .masked()
+            .and_then(|grid| Surface::from_labelled(grid, lengths, west))
+            .map(Into::into),
         ("polyhedron", Data::Polyhedron(vertices, faces)) => {
             let scaled: Vec<_> =
                 vertices.iter().map(|&at| scale(at, lengths.factor(None))).collect();

@@ -38,7 +38,8 @@ impl Data {
         let numbers = |values: &[f64]| digest_of(cast_slice(values));
         let indices = |values: &[u32]| digest_of(cast_slice(values));
         let labelled = |grid: &Labelled| {
-            format!("{:?} {:?} {}", grid.name, grid.attributes, numbers(&grid.values))
+            let all = [&grid.values, grid.bounds.as_flattened()].concat();
+            format!("{:?} {:?} {}", grid.name, grid.attributes, numbers(&all))
         };
         match self {
             Self::Contents(text) => format!("text {}", digest_of(text.as_bytes())),

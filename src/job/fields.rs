@@ -4,7 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_body::{
-    DensityGrid, Field, FileLengths, HarmonicOptions, HarmonicSeries, Measure, VoxelGrid,
+    DensityGrid, Field, FileLengths, HarmonicOptions, HarmonicSeries, Measure, Registration,
+    VoxelGrid, check_densest,
 };
 use gravfem_input::{Format, InputError, diagnose, ending, format_of};
 use gravfem_sphharm::{Basis, Normalization};
@@ -61,6 +62,15 @@ pub(super) fn harmonic_options(table: &Entry) -> Read<HarmonicOptions> {
         lmax: table
             .optional("lmax", |entry| Ok(entry.whole(0..=Basis::MAX_DEGREE as u32)? as usize))?,
     })
+}
+
+pub(super) fn read_registration(table: &Entry) -> Read<Option<Registration>> {
+    let choices = [("pixel", Registration::Pixel), ("gridline", Registration::Gridline)];
+    table.optional("registration", |entry| entry.choice(&choices))
+}
+
+pub(super) fn read_step(table: &Entry) -> Read<Option<usize>> {
+    table.optional("step", |entry| Ok(entry.whole(0..=u32::MAX)? as usize))
 }
 
 /// The usual ending of a file with these contents, or else its own.
@@ -137,6 +147,17 @@ pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
         let foreign = [&OF_SERIES[..], &["unit", "surface_radius", "relative", "base"]].concat();
         entry.forbid(&foreign, "to values at nodes or cells")?;
     }
+    if !matches!(form, Form::Grid { .. }) {
+        entry.forbid(&["registration"], "except to a grid by longitude and latitude")?;
+    }
+    let greatest = match &form {
+        Form::Grid { grid, .. } => grid.greatest(),
+        Form::Voxels(grid) => grid.greatest(),
+        _ => 0.0,
+    };
+    if units.measure == Measure::Density {
+        check_densest(greatest).map_err(|error| place.claim(error))?;
+    }
     if !relative {
         entry.forbid(&["base"], "unless relative = true")?;
     }
@@ -169,8 +190,9 @@ fn density_of_file(
             (relative, units.measure),
         );
     }
-    let grid = files.grids.get(file, format!("{variable:?}"), || {
-        let grid = DensityGrid::read(file, variable.as_deref())?;
+    let registration = read_registration(table)?;
+    let grid = files.grids.get(file, format!("{variable:?} {registration:?}"), || {
+        let grid = DensityGrid::read(file, variable.as_deref(), registration)?;
         files.note(&name, &grid.notes);
         Ok(grid)
     })?;
@@ -188,11 +210,13 @@ fn density_of_data(
     let (name, claim) = (&place.description, |error| place.claim(error));
     match data {
         Data::Labelled(given) => {
-            if let Some(grid) = VoxelGrid::from_labelled(given, units.metres).map_err(claim)? {
+            let given = (**given).clone().masked().map_err(claim)?;
+            if let Some(grid) = VoxelGrid::from_labelled(&given, units.metres).map_err(claim)? {
                 table.files.note(name, &grid.notes);
                 return voxel_form(table, name, grid, units.measure);
             }
-            let grid = DensityGrid::from_labelled((**given).clone()).map_err(claim)?;
+            let grid =
+                DensityGrid::from_labelled(given, read_registration(table)?).map_err(claim)?;
             table.files.note(name, &grid.notes);
             grid_form(table, name, grid, (relative, units.measure))
         }
@@ -321,7 +345,7 @@ fn of_snapshot(table: &Entry, snapshot: Arc<Snapshot>) -> Read<Sampled<'static>>
     let per = |entry: &Entry| entry.choice(&[("node", Per::Node), ("cell", Per::Cell)]);
     Ok(Sampled::File {
         variable: table.optional("variable", Entry::text)?,
-        step: table.optional("step", |entry| Ok(entry.whole(0..=u32::MAX)? as usize))?,
+        step: read_step(table)?,
         per: table.optional("per", per)?,
         snapshot,
     })

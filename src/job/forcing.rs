@@ -3,19 +3,20 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_body::{Field, GridOptions, HarmonicSeries, LoadGrid, Measure};
+use gravfem_body::{Field, GridOptions, HarmonicSeries, LoadGrid, Measure, RadialModel};
 use gravfem_fem::{Exterior, Settings};
 use gravfem_mesh::Point;
 
 use super::data::Data;
 use super::description::{Case, Job, Place, Shape, Units};
 use super::entry::{Entry, Read};
-use super::fields::{formula, harmonic_options, with_unit};
+use super::fields::{formula, harmonic_options, read_registration, read_step, with_unit};
 
 pub const MODULI: [&str; 2] = ["bulk_modulus", "shear_modulus"];
 /// The cure for a body with none.
 pub const GIVE_MODULI: &str =
     "give its layers shear_modulus and bulk_modulus, or a 1-D model the columns vp and vs";
+const OF_SERIES: [&str; 3] = ["normalization", "condon_shortley", "lmax"];
 /// The degree that a mesh is made for, if a tide or a load is not one harmonic.
 const USUAL_DEGREES: [usize; 2] = [4, 12];
 
@@ -68,6 +69,11 @@ impl Job {
     /// Whether a case has a tide or a load, on a body that is not rigid.
     pub fn deforms(&self, case: &Case) -> bool {
         case.is_forced() && self.elastic_degree.is_some()
+    }
+
+    /// Its 1-D model as its mesh has it.
+    pub fn as_deformed<'a>(&self, model: &'a RadialModel) -> &'a RadialModel {
+        if self.elastic_degree > Some(0) { model.deformable() } else { model }
     }
 
     /// What `elastic_degree` should be for its cases.
@@ -148,6 +154,9 @@ pub fn read_load(entry: &Entry, units: Units) -> Read<Forcing> {
     let grid = GridOptions {
         west: entry.optional("west", Entry::flag)?,
         variable: entry.optional("variable", Entry::text)?,
+        registration: read_registration(entry)?,
+        step: read_step(entry)?,
+        is_series: OF_SERIES.iter().any(|key| entry.get(key).is_some()),
     };
     let (name, pattern) = match given {
         Some(data) => (
@@ -162,11 +171,11 @@ pub fn read_load(entry: &Entry, units: Units) -> Read<Forcing> {
     let scale = entry.optional("scale", Entry::number)?;
     let (notes, fit) = match &pattern {
         Pattern::Grid(grid) => {
-            entry.forbid(&["normalization", "condon_shortley", "lmax"], "to a grid")?;
+            entry.forbid(&OF_SERIES, "to a grid")?;
             (&grid.notes, grid.check_unit())
         }
         Pattern::Series(series) => {
-            entry.forbid(&["west", "variable"], "to a harmonic series")?;
+            entry.forbid(&["west", "variable", "registration", "step"], "to a harmonic series")?;
             (
                 &series.notes,
                 series.check_unit(Measure::Load, false).and(series.refuse_gravity_model()),
@@ -202,9 +211,9 @@ fn load_of_data(entry: &Entry, data: &Data, options: &GridOptions) -> Read<Patte
             Pattern::Series(HarmonicSeries::from_array(array, &harmonic_options(entry)?)?.into())
         }
         Data::Labelled(grid) => {
-            Pattern::Grid(LoadGrid::from_labelled((**grid).clone(), options.west)?)
+            Pattern::Grid(LoadGrid::from_labelled((**grid).clone().masked()?, options)?)
         }
-        Data::Grid(rows) => Pattern::Grid(LoadGrid::from_rows(rows)?),
+        Data::Grid(rows) => Pattern::Grid(LoadGrid::from_rows(rows, options)?),
         Data::Contents(text) => Pattern::Grid(LoadGrid::parse(text, options)?.ok_or_else(unfit)?),
         _ => return Err(unfit()),
     })

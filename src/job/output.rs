@@ -1,15 +1,16 @@
 //! The `[output]` table.
 
-use gravfem_body::{Ellipsoid, GravityModel, PointList, Space};
+use gravfem_body::{Ellipsoid, GravityModel, ModelOptions, PointList, Space};
 use gravfem_fem::Exterior;
 use gravfem_results::{GridOptions, Observed, Options, ProbeColumns};
 use gravfem_sphharm::Basis;
 
 use super::data::Data;
-use super::description::{Output, Solver, Units};
+use super::description::{Body, Output, Shape, Solver, Units};
 use super::entry::{Entry, Read};
 
-pub fn read_output(table: &Entry, dim: usize, units: Units, solver: &Solver) -> Read<Output> {
+pub fn read_output(table: &Entry, body: &Body, units: Units, solver: &Solver) -> Read<Output> {
+    let dim = body.dim;
     let flag = |key: &str, default: bool| {
         Ok(table.optional(key, Entry::flag)?.unwrap_or(default)) as Read<bool>
     };
@@ -32,6 +33,22 @@ pub fn read_output(table: &Entry, dim: usize, units: Units, solver: &Solver) -> 
     };
     let (field, coefficient_degree) =
         (flag("field", true)?, table.optional("coefficient_degree", degree)?);
+    let reference_radius = table.optional("reference_radius", Entry::positive)?;
+    let reference_mass = table.optional("reference_mass", Entry::positive)?;
+    let mass = body.mass.as_ref().map(|own| own.0).or(reference_mass);
+    let of_job = ModelOptions {
+        fallback: reference_radius
+            .zip(mass)
+            .map(|(radius, mass)| [radius * units.metres, mass * units.gravitational_constant]),
+        body_radius: match &body.shape {
+            Shape::Mesh(_) => reference_radius.map(|radius| radius * units.metres),
+            Shape::Model(model) => Some(model.radius()),
+            Shape::Layers(layers) => {
+                layers.last().map(|own| own.outline.mean_radius() * units.metres)
+            }
+        },
+        ..ModelOptions::default()
+    };
     let options = Options {
         probes: table.optional("probes", points)?,
         probe_columns: ProbeColumns {
@@ -40,13 +57,15 @@ pub fn read_output(table: &Entry, dim: usize, units: Units, solver: &Solver) -> 
             errors: flag("errors", false)?,
             centrifugal: flag("centrifugal", false)?,
         },
-        reference_radius: table.optional("reference_radius", Entry::positive)?,
-        reference_mass: table.optional("reference_mass", Entry::positive)?,
+        reference_radius,
+        reference_mass,
         rotation_period: table.optional("rotation_period", Entry::positive)?,
         grid: table.optional("grid", grid)?,
         ellipsoid,
         geoid: flag("geoid", false)?,
-        observed: table.optional("observed", |entry| read_observed(entry, coefficient_degree))?,
+        observed: table.optional("observed", |entry| {
+            read_observed(entry, (of_job, units), coefficient_degree)
+        })?,
         has_degree: coefficient_degree.is_some(),
         field,
         surface: flag("surface", field)?,
@@ -79,16 +98,29 @@ fn read_ellipsoid(entry: &Entry, units: Units) -> Read<Ellipsoid> {
     ellipsoid.map_err(|error| entry.place().claim(error))
 }
 
-fn read_observed(entry: &Entry, coefficient_degree: Option<usize>) -> Read<Observed> {
+fn read_observed(
+    entry: &Entry,
+    (of_job, units): (ModelOptions, Units),
+    coefficient_degree: Option<usize>,
+) -> Read<Observed> {
     let lmax = entry.optional("lmax", degree)?;
     let model = if let Some(Data::Observed(given)) = entry.given("observed")? {
-        entry.forbid(&["unit"], "to a model that has its GM and radius in SI")?;
+        entry.forbid(&["unit", "gm", "radius"], "to a model that has its GM and radius in SI")?;
         let mut model = GravityModel::clone(given);
         model.coefficients.truncate((lmax.unwrap_or(model.lmax()) + 1).pow(2));
         model
     } else {
         let file = entry.file("observed")?;
-        let model = GravityModel::read(&file, lmax, entry.optional("unit", Entry::unit)?)?;
+        let constants = match entry.get("gm").or(entry.get("radius")) {
+            None => None,
+            Some(_) => Some([
+                entry.required("radius", "radius = ..., in length_unit")?.positive()?
+                    * units.metres,
+                entry.required("gm", "gm = ..., in m³/s²")?.positive()?,
+            ]),
+        };
+        let unit = entry.optional("unit", Entry::unit)?;
+        let model = GravityModel::read(&file, ModelOptions { lmax, unit, constants, ..of_job })?;
         entry.files.note(file.display(), &model.notes);
         model
     };

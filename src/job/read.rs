@@ -78,7 +78,7 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
     let body = read_body(&table("body")?, &table("mesh")?, units)?;
     let solver = read_solver(&solver, &body)?;
     let cases = read_cases(&root, units)?;
-    let output = read_output(&output, body.dim, units, &solver)?;
+    let output = read_output(&output, &body, units, &solver)?;
     files.inputs.borrow().settle()?;
     let mut job = Job {
         title: body.title.clone(),

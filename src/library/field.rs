@@ -11,10 +11,12 @@ use gravfem_field::{CaseField, FieldValue, Sums};
 use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, norm, scale};
 use gravfem_results::{
-    CaseInfo, Masses, ProbeTable, Rotation, ScaleMass, Stokes, Stored, rounded_radius,
+    CaseInfo, Masses, ProbeTable, Rotation, ScaleMass, Stokes, Stored, parcel, rounded_radius,
 };
+use serde_json::json;
 
 use super::moments::{Coefficients, MassProperties};
+use super::results::scratch;
 use super::settings::Values;
 use crate::error::Error;
 use crate::model::{Prepared, foreign_ellipsoid};
@@ -250,11 +252,7 @@ impl Field {
                 "use its values at points",
             ));
         }
-        let stokes = match &*self.facts {
-            Facts::Known(_, stokes) => stokes.clone(),
-            Facts::Stored(stored, case) => stored.stokes(case)?,
-            Facts::Unfinished(prepared, report) => lone_stokes(prepared, report),
-        };
+        let stokes = self.stokes()?;
         let frame = self.values.elements.ball.domain.frame;
         Ok(Coefficients {
             lmax: stokes.basis.lmax(),
@@ -277,6 +275,31 @@ impl Field {
             principal_moments: found.principal_moments_kg_m2,
             principal_axes: found.principal_axes,
         })
+    }
+
+    /// For another process, where [`Results::from_bytes`](crate::Results::from_bytes) opens it as a run of one case.
+    pub fn to_bytes(&self) -> Result<Vec<u8>, Error> {
+        let (folder, stokes) =
+            (scratch()?, (self.dimension() == 3).then(|| self.stokes()).transpose()?);
+        let facts = json!({ "gravitational_constant": self.gravitational_constant()?, "mass_kg": self.planet_mass()? });
+        let mass = serde_json::to_value(self.mass()?).map_err(Error::failure)?;
+        let cases =
+            parcel::write_lone(folder.path(), &self.values, (facts, mass), stokes.as_ref())?;
+        Ok(parcel::pack(folder.path(), &cases)?)
+    }
+
+    fn stokes(&self) -> Result<Stokes, Error> {
+        Ok(match &*self.facts {
+            Facts::Known(_, stokes) => stokes.clone(),
+            Facts::Stored(stored, case) => stored.stokes(case)?,
+            Facts::Unfinished(prepared, report) => lone_stokes(prepared, report),
+        })
+    }
+
+    /// That of the whole body, if a summary tells it.
+    fn planet_mass(&self) -> Result<Option<f64>, Error> {
+        let Facts::Stored(stored, _) = &*self.facts else { return Ok(None) };
+        Ok(stored.summary()?["mass_kg"].as_f64())
     }
 
     fn gravitational_constant(&self) -> Result<f64, Error> {
@@ -306,18 +329,16 @@ impl Field {
                 "give a positive one, in seconds",
             ));
         }
-        let planet = match &*self.facts {
-            Facts::Stored(stored, _) => stored.summary()?["mass_kg"].as_f64(),
-            _ => None,
-        };
         let case =
             CaseInfo { linearised: self.values.elements.heading.linearised, ..CaseInfo::default() };
-        Rotation::of_case(Some(period), &case, &self.mass()?, planet).ok_or_else(|| {
-            Error::input(
-                "this case is a change or an anomaly, and no body that turns",
-                "leave the centrifugal term out",
-            )
-        })
+        Rotation::of_case(Some(period), &case, &self.mass()?, self.planet_mass()?).ok_or_else(
+            || {
+                Error::input(
+                    "this case is a change or an anomaly, and no body that turns",
+                    "leave the centrifugal term out",
+                )
+            },
+        )
     }
 
     pub(super) fn checked<'a>(&self, points: &'a [Point]) -> Result<&'a [Point], Error> {

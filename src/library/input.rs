@@ -117,7 +117,13 @@ impl Variable {
         Self(Labelled { name: name.into(), values, ..Labelled::default() })
     }
 
-    /// By the CF conventions, such as `units` and `positive`.
+    /// Of a coordinate: the two ends of each cell, as CF's `bounds` give them.
+    pub fn bounds(mut self, bounds: &[[f64; 2]]) -> Self {
+        self.0.bounds = bounds.into();
+        self
+    }
+
+    /// By the CF conventions, such as `units`, `positive` and `valid_range`. Numbers are parted by blanks.
     pub fn attribute(mut self, name: &str, text: &str) -> Self {
         self.0.attributes.push((name.into(), text.into()));
         self

@@ -256,7 +256,7 @@ impl Client for Relay<'_, '_> {
         self.listener.stage(format!("writing {}", self.name(index)));
         self.lap = Some(Instant::now());
         let prepared = self.prepared.take().ok_or("a result came before its case")?;
-        let report = CaseReport { integrals: prepared.integrals(report), ..report.clone() };
+        let report = prepared.completed(report);
         let degree = self.model.job.output.degree(prepared.degree(&report));
         let (sums, survey) = (Some(prepared.sums.clone()), prepared.survey.clone());
         let solved =
@@ -309,9 +309,7 @@ impl Client for Relay<'_, '_> {
                 .iter()
                 .flat_map(|own| model.deformation_warnings(&case.name, own, figures));
             warnings.extend(of_theory.filter(|warning| !known.contains(warning)));
-            warnings.extend(survey.as_ref().and_then(|survey| survey.fault).map(|point| {
-format!("the source of case {:?} is not finite at {:?}, which is in the body though not in its mesh, and was taken for zero there; give it a value throughout", case.name, point.map(|x| x as f32))
-}));
+            warnings.extend(survey.iter().flat_map(|own| model.survey_warnings(&case.name, own)));
             warnings.clone()
         };
         let (figures, stokes) =

@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_results::{Stored, choose_case};
+use gravfem_results::{Options, Stored, choose_case, parcel};
 use serde_json::Value;
 
 use super::field::{Facts, Field};
@@ -28,7 +28,43 @@ impl Results {
     /// Opens the folder of a run by this release or any earlier one. Each file is read when it is
     /// first needed.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self, Error> {
-        let stored = Stored::open(folder.as_ref())?;
+        Self::of(Stored::open(folder.as_ref())?)
+    }
+
+    /// Opens what [`Results::to_bytes`] or [`Field::to_bytes`] gave. Its files wait in a temporary folder.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
+        let folder = scratch()?;
+        parcel::unpack(bytes, folder.path())?;
+        let mut stored = Stored::open(folder.path())?;
+        // The cases keep the job's order.
+        let summary = stored.summary()?;
+        let names: Vec<&String> =
+            summary["cases"].as_object().into_iter().flat_map(|all| all.keys()).collect();
+        stored.cases.sort_by_key(|case| names.iter().position(|name| *name == case));
+        stored.scratch = Some(folder);
+        Self::of(stored)
+    }
+
+    /// The job's outputs and every field, for another process.
+    pub fn to_bytes(&self) -> Result<Vec<u8>, Error> {
+        let Some(replay) = &self.replay else {
+            return Ok(parcel::pack(&self.stored_folder()?.folder, &self.cases)?);
+        };
+        let folder = scratch()?;
+        replay.write(
+            folder.path(),
+            Options { store: true, ..replay.model.job.output.options.clone() },
+        )?;
+        Ok(parcel::pack(folder.path(), &self.cases)?)
+    }
+
+    fn stored_folder(&self) -> Result<&Stored, Error> {
+        self.stored
+            .as_deref()
+            .ok_or_else(|| Error::input("the run kept no fields", "give it a folder"))
+    }
+
+    fn of(stored: Stored) -> Result<Self, Error> {
         let (cases, fields) = (stored.cases.clone(), vec![None; stored.cases.len()]);
         let results =
             Self { cases, fields, stored: Some(stored.into()), summary: None, replay: None };
@@ -71,8 +107,12 @@ impl Results {
         serde_json::from_value(self.summary_value()?["warnings"].take()).map_err(Error::failure)
     }
 
-    /// Writes the job's outputs, as a run with this folder would have. Every case must be in memory.
+    /// Writes the job's outputs, as a run with this folder would have. Every case must be in memory,
+    /// or have come as bytes.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<(), Error> {
+        if self.stored.as_ref().is_some_and(|stored| stored.scratch.is_some()) {
+            return Ok(parcel::unpack(&self.to_bytes()?, folder.as_ref())?);
+        }
         let absent = || Error::input("these results are not all in memory", "copy their folder");
         let replay = self.replay.as_ref().ok_or_else(absent)?;
         replay.write(folder.as_ref(), replay.model.job.output.options.clone())
@@ -92,11 +132,9 @@ impl Results {
             })
         };
         let Some(replay) = &self.replay else {
-            let absent = || Error::input("the run kept no fields", "give it a folder");
-            return read(&self.stored.as_ref().ok_or_else(absent)?.folder);
+            return read(&self.stored_folder()?.folder);
         };
-        let folder = tempfile::tempdir()
-            .map_err(|cause| Error::failure(format!("a temporary folder: {cause}")))?;
+        let folder = scratch()?;
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         replay.write(folder.path(), replay.model.job.output.options.for_file(&name))?;
         read(folder.path())
@@ -115,4 +153,8 @@ impl Results {
         };
         Ok(choose_case(&self.cases, case).map_err(in_folder)?)
     }
+}
+
+pub(super) fn scratch() -> Result<tempfile::TempDir, Error> {
+    tempfile::tempdir().map_err(|cause| Error::failure(format!("a temporary folder: {cause}")))
 }

@@ -125,9 +125,15 @@ impl Settings {
 pub struct GravityModel(pub(super) Arc<gravfem_body::GravityModel>);
 
 impl GravityModel {
-    /// From an ICGEM or a SHADR file. Degrees above `lmax` are left out.
+    /// From a file with its GM and radius, such as an ICGEM or a SHADR one. Degrees above `lmax` are left out.
     pub fn read(path: impl AsRef<Path>, lmax: Option<usize>) -> Result<Self, Error> {
-        Ok(Self(gravfem_body::GravityModel::read(path, lmax, None)?.into()))
+        Ok(Self(
+            gravfem_body::GravityModel::read(
+                path,
+                gravfem_body::ModelOptions { lmax, ..Default::default() },
+            )?
+            .into(),
+        ))
     }
 
     /// From Stokes coefficients, with their GM in m³/s² and their radius in metres.

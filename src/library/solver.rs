@@ -144,6 +144,11 @@ impl Solver {
         &self.model.remarks.warnings
     }
 
+    /// How the job's inputs were read, where they left something open.
+    pub fn notes(&self) -> &[String] {
+        &self.model.remarks.notes
+    }
+
     /// The length of [`Solution::values`], and of the vectors that operators give.
     pub fn unknowns(&self) -> usize {
         self.inner.unknowns() as usize

@@ -80,7 +80,13 @@ impl Stack {
     pub fn of(job: &Job, remarks: &mut Remarks) -> Result<Option<Self>, InputError> {
         let layers = match &job.body.shape {
             Shape::Mesh(_) => return Ok(None),
-            Shape::Model(model) => return Self::of_model(model, job).map(Some),
+            Shape::Model(given) => {
+                let model = job.as_deformed(given);
+                remarks
+                    .notes
+                    .extend(model.notes.iter().filter(|own| !given.notes.contains(own)).cloned());
+                return Self::of_model(model, job).map(Some);
+            }
             Shape::Layers(layers) => layers.iter(),
         };
         let layers = layers.map(|layer| Layer {
@@ -104,6 +110,8 @@ impl Stack {
             let is_new = |jump: &f64| given.iter().all(|own| (own.outer_radius - jump).abs() > gap);
             let of_moduli = model.elastic_jumps().into_iter().map(|at| at / job.units.metres);
             jumps.extend(of_moduli.filter(is_new));
+            let layers = given.len() + jumps.len() - count;
+            RadialModel::check_layers(layers).map_err(|error| job.body.place.claim(error))?;
         }
         let is_renumbered = jumps.len() > count;
         jumps.sort_by(f64::total_cmp);

@@ -2,9 +2,8 @@
 
 use gravfem_body::Outline;
 use gravfem_fem::Deformation;
-use gravfem_input::InputError;
+use gravfem_input::{InputError, memory};
 use gravfem_mesh::{Cells, Census, Lagrange, Rule};
-use gravfem_node::Memory;
 
 use crate::job::{Case, Displacement, Form, GivenMesh, Job, Layer, Pattern, Scalar, Shape};
 
@@ -245,8 +244,8 @@ impl Budget {
         let own = if self.workers == 1 { together } else { self.coordinator_bytes(job, size) };
         let reserved = RESERVED_BYTES[0] + RESERVED_BYTES[1] * rayon::current_num_threads() as f64;
         let limits = [
-            (together, "memory", "there are", Memory::of_group()),
-            (own + reserved, "address space", "`ulimit -v` allows", Memory::address_space()),
+            (together, "memory", "there are", memory::of_group()),
+            (own + reserved, "address space", "`ulimit -v` allows", memory::address_space()),
         ];
         let (needed, what, source, limit) =
             limits.into_iter().find(|&(needed, .., limit)| needed > limit as f64)?;

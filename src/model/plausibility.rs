@@ -2,6 +2,7 @@
 
 use gravfem_body::Quantity;
 use gravfem_fem::Integrals;
+use gravfem_field::{Inclusion, Survey, Unresolved};
 use gravfem_mesh::vector::norm;
 use gravfem_results::{Estimate, Figures};
 
@@ -23,6 +24,11 @@ const LEAST_SIGNAL: f64 = 2e-4;
 /// The same for a test in units of its own: mostly a coarse ball, whose gravity varies by error alone.
 const LEAST_SIGNAL_OF_A_TEST: f64 = 0.1;
 const MILLIGAL: f64 = 1e-5;
+
+/// To six decimals, and to four digits at least.
+fn love_number(value: f64) -> String {
+    if value.abs() >= 1e-3 || value == 0.0 { format!("{value:.6}") } else { format!("{value:.4e}") }
+}
 
 impl Model {
     /// A small body, or another G, is a test in units of its own.
@@ -57,8 +63,10 @@ impl Model {
             }),
             case.estimated_relative_error
                 .map(|error| format!("estimated error of the elements {error:.2e}")),
-            case.love_numbers
-                .map(|own| format!("Love numbers h {:.6}, l {:.6}, k {:.6}", own.h, own.l, own.k)),
+            case.love_numbers.map(|own| {
+                let [h, l, k] = [own.h, own.l, own.k].map(love_number);
+                format!("Love numbers h {h}, l {l}, k {k}")
+            }),
             case.relative_l2_error.map(|error| format!("their error {error:.2e}")),
         ];
         parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
@@ -103,6 +111,29 @@ impl Model {
             })
         });
         of_degree.or(of_elements).into_iter().chain(of_gravity).collect()
+    }
+
+    /// Of what the sums met as they took a case's source apart.
+    pub fn survey_warnings(&self, name: &str, survey: &Survey) -> Vec<String> {
+        let place = |point: [f64; 3]| format!("{:?}", point.map(|x| x as f32));
+        let warnings = [
+            survey.fault.map(|point| format!(
+                "the source of case {name:?} is not finite at {}, which is in the body though not in its mesh, and was taken for zero there; give it a value throughout",
+                place(point)
+            )),
+            survey.unresolved.map(|Unresolved { point, share }| format!(
+                "the source of case {name:?} has detail near {} that is too fine to resolve, and {:.1} % of it is in doubt, which the estimates carry; widen it, give it a layer of its own, or set solver.accuracy",
+                place(point),
+                100.0 * share
+            )),
+            survey.inclusion.map(|Inclusion { quantity, point, size, .. }| format!(
+                "the {} has a feature near {}, about {:.1e} m across, that is too small for the cells; the deformation of case {name:?} leaves it out and the estimates carry that, so give it a layer of its own or a mesh that is finer there",
+                ["density", "bulk modulus", "shear modulus"][usize::from(quantity).min(2)],
+                place(point),
+                size * self.job.units.metres
+            )),
+        ];
+        warnings.into_iter().flatten().collect()
     }
 
     /// Of the body's own density, given its integrals.

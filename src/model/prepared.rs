@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use gravfem_body::{Field, Quantity, Source};
 use gravfem_fem::{CaseReport, Deformation, Integrals, KnownMoments, Settings};
-use gravfem_field::{Layers, Multipoles, Question, Sums, Survey};
+use gravfem_field::{Inclusion, Layers, Multipoles, Question, Sums, Survey};
 use gravfem_node::Case;
 use gravfem_sphharm::Basis;
 
@@ -124,6 +124,28 @@ impl Prepared {
             None if self.sums.is_meshed_exactly() => report.integrals.clone(),
             None => self.sums.integrals(),
         }
+    }
+
+    /// The solver's report, with what the elements cannot know.
+    pub fn completed(&self, report: &CaseReport) -> CaseReport {
+        let mut report = CaseReport { integrals: self.integrals(report), ..report.clone() };
+        let inclusion = self.survey.as_ref().and_then(|survey| survey.inclusion);
+        if let Some((Inclusion { quantity, size, contrast, .. }, deformation)) =
+            inclusion.zip(report.deformation.as_mut())
+            && let Some(errors) = &mut deformation.errors
+        {
+            // Beside it the strain, a few times the displacement over the radius, is off by the contrast.
+            let share = size / self.sums.ball.domain.frame.radius;
+            let near = 4.0 * contrast * share;
+            errors.displacement += near * deformation.greatest_displacement;
+            errors.gravity += errors.greatest_gravity * if quantity == 0 { contrast } else { near };
+            errors.love_numbers.iter_mut().zip(deformation.love_numbers).for_each(
+                |(error, [h, ..])| {
+                    *error += near * share * share * h.abs();
+                },
+            );
+        }
+        report
     }
 
     /// The greater of the solver's degree and the input's.

@@ -5,6 +5,9 @@ use std::collections::HashSet;
 use gravfem_input::{InputError, excerpt, suggestion};
 use gravfem_mesh::{Group, Region};
 
+/// The cure for a mesh with no regions.
+pub const NONE: &str = "the mesh has no physical groups, so one density, like density = 3300 under [body], would fill all of it. If it has a buffer or several regions, they were lost: meshio keeps only the cell data named gmsh:physical";
+
 fn label(group: &Group) -> String {
     group.name.clone().unwrap_or_else(|| group.tag.to_string())
 }
@@ -33,7 +36,7 @@ pub fn find(regions: &[Region], key: &str) -> Result<Vec<usize>, InputError> {
     tests.into_iter().map(matching).find(|found| !found.is_empty()).ok_or_else(|| {
         let labels = labels(regions);
         let cure = if labels.is_empty() {
-            "the mesh has no physical groups, so give one density for all of it".into()
+            NONE.into()
         } else {
             suggestion(key, &labels.iter().map(String::as_str).collect::<Vec<_>>())
         };

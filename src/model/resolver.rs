@@ -73,7 +73,7 @@ impl<'a> Resolver<'a> {
         let (body, regions) = (&self.job.body, self.geometry.regions().len());
         let mut moduli = [vec![None; regions], vec![None; regions]];
         if let (Shape::Model(model), Some(stack)) = (&body.shape, &self.geometry.stack) {
-            let mut inner = 0.0;
+            let (model, mut inner) = (self.job.as_deformed(model), 0.0);
             for (region, layer) in stack.layers.iter().enumerate() {
                 let radii = [std::mem::replace(&mut inner, layer.outline.mean_radius()), inner];
                 let of_model =
@@ -124,10 +124,13 @@ impl<'a> Resolver<'a> {
     ) -> Result<RegionDensities, InputError> {
         let filled = filled(own);
         let Some(given) = given else {
-            let cure = format!(
-                "give one that is not zero, in kg/m³, like {} under [body]",
-                self.example()
-            );
+            let cure = match regions::labels(self.geometry.regions()).is_empty() {
+                true => regions::NONE.into(),
+                false => format!(
+                    "give one that is not zero, in kg/m³, like {} under [body]",
+                    self.example()
+                ),
+            };
             let error = self.job.body.place.error("the body has no density", cure);
             return if filled.is_empty() { Err(error) } else { Ok(own.clone()) };
         };

@@ -83,6 +83,13 @@ functions!(Binary(left: &mut [f64], right: &[f64]) by each_pair {
     Unequal => strict(|a, b| f64::from(a != b)),
 });
 
+impl Binary {
+    pub(super) fn is_comparison(self) -> bool {
+        use Binary::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, Unequal};
+        matches!(self, Less | LessOrEqual | Greater | GreaterOrEqual | Equal | Unequal)
+    }
+}
+
 fn each_value(values: &mut [f64], function: impl Fn(f64) -> f64) {
     values.iter_mut().for_each(|value| *value = function(*value));
 }

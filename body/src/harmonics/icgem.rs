@@ -1,6 +1,8 @@
 //! The layout of the International Centre for Global Earth Models: keywords down to
 //! `end_of_head`, and then a keyed row for each term.
 
+use std::collections::BTreeMap;
+
 use gravfem_input::{InputError, Table, excerpt, number};
 use gravfem_sphharm::Normalization;
 
@@ -32,6 +34,10 @@ impl IcgemFile {
         let rows = "\n".repeat(first_row - 1) + &text[start..];
         let mut table = Table::of_records(&rows);
         let (mut terms, mut width, mut timed) = (Vec::new(), None, 0);
+        // In format 2.0 a term has a row for each span of time. `[(degree, order)]`: the latest.
+        let (mut spans, mut earlier) = (BTreeMap::<_, (f64, Term)>::new(), 0);
+        let has_spans =
+            keywords.iter().any(|key| key.name == "format" && key.value.starts_with("icgem2"));
         while let Some(row) = table.next_record()? {
             let count = row.cells.len();
             match row.cells[0].to_lowercase().as_str() {
@@ -39,6 +45,14 @@ impl IcgemFile {
                 "gfc" if count < *width.get_or_insert(count) && (count % 2 == 0 || count < 5) => {
                     let problem = format!("the row has {count} cells, fewer than those above it");
                     return Err(row.error(problem, "give the key, degree, order, C and S in each"));
+                }
+                "gfct" if has_spans && count >= 7 => {
+                    let (start, term) = (row.number(count - 2)?, Term::read(&row, &[1, 2, 3, 4])?);
+                    let known = spans.get(&(term.degree, term.order)).map(|own| own.0);
+                    earlier += usize::from(known.is_some());
+                    if known.is_none_or(|known| known < start) {
+                        spans.insert((term.degree, term.order), (start, term));
+                    }
                 }
                 "gfc" | "gfct" => terms.push(Term::read(&row, &[1, 2, 3, 4])?),
                 key if OF_TIME.contains(&key) => timed += 1,
@@ -48,8 +62,12 @@ impl IcgemFile {
                 }
             }
         }
-        let note = format!("{timed} rows of terms that vary in time were left out");
-        Ok(Self { keywords, terms, notes: Vec::from_iter((timed > 0).then_some(note)) })
+        terms.extend(spans.into_values().map(|own| own.1));
+        let notes = [
+            (timed > 0).then(|| format!("{timed} rows of terms that vary in time were left out")),
+            (earlier > 0).then(|| format!("each term is that of its latest span of time, and {earlier} rows of earlier ones were left out")),
+        ];
+        Ok(Self { keywords, terms, notes: notes.into_iter().flatten().collect() })
     }
 
     /// Prose may stand above the keywords, so the last use of a word counts.

@@ -14,8 +14,12 @@ const COSINE: &[&str] =
 const SINE: &[&str] =
     &["s", "slm", "snm", "s_lm", "s_nm", "b", "blm", "bnm", "b_lm", "b_nm", "sin", "sine"];
 
+pub fn names_terms(header: &Header) -> bool {
+    header.has(DEGREE) && header.has(ORDER) && header.has(COSINE)
+}
+
 pub fn read(text: &str, options: &HarmonicOptions) -> Result<HarmonicSeries, InputError> {
-    let mut table = Table::new(text, |h| h.has(DEGREE) && h.has(ORDER) && h.has(COSINE));
+    let mut table = Table::new(text, names_terms);
     let mut notes = Vec::from_iter(table.title_note());
     let named = table.header().map(named_columns).transpose()?;
     // Brackets may hold anything else too, as in C(l,m).

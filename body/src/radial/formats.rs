@@ -8,15 +8,20 @@ use super::RadialOptions;
 use super::mineos::Deck;
 use super::rows::Rows;
 use super::speeds::Columns;
-use crate::geographic::RADIUS;
 use crate::units::kilograms_per_cubic_metre;
 
+const RADIUS: &[&str] = &["radius", "r", "rad"];
 const DEPTH: &[&str] = &["depth"];
 const DENSITY: &[&str] = &["density", "rho", "dens", "ρ"];
 const AXISEM_KEYWORDS: [&str; 5] = ["name", "anelastic", "anisotropic", "units", "columns"];
+const MAX_LINES: usize = 2_000_000;
 const TAUP_BOUNDARIES: [&str; 2] = ["outer-core", "inner-core"];
 
 pub fn read(text: &str, extension: &str, options: &RadialOptions) -> Result<Rows, InputError> {
+    if text.lines().nth(MAX_LINES).is_some() {
+        let problem = format!("the model has more lines than the limit of {MAX_LINES}");
+        return Err(InputError::new(problem, "resample it at fewer radii"));
+    }
     let given = options.columns.as_ref().map(|headings| Header {
         line: 1,
         columns: headings.iter().map(|heading| Column::new(heading)).collect(),
@@ -179,7 +184,7 @@ fn check_taup_header(header: &Header) -> Result<(), InputError> {
 
 /// Depth in km, two speeds, g/cm³ and perhaps two quality factors. A lone word names a boundary.
 fn taup(mut table: Table, header: Option<&Header>) -> Result<Rows, InputError> {
-    let speeds = Some(Ok(Columns { isotropic: [1, 2], transverse: None, units: [None; 2] }));
+    let speeds = Some(Ok(Columns { isotropic: [1, 2], ..Columns::default() }));
     let standard = (Rows { is_depth: true, speeds, ..Rows::in_units(1e3, "g/cm3") }, 0, 3);
     let (mut rows, length, density) = header.map_or(Ok(standard), described)?;
     rows.metres.get_or_insert(1e3);
@@ -205,7 +210,7 @@ fn iris(mut table: Table) -> Result<Rows, InputError> {
         return Err(unknown_layout());
     }
     // Then come vpv, vph, vsv, vsh, η and two quality factors.
-    let columns = Columns { isotropic: [3, 5], transverse: Some([4, 6, 7]), units: [None; 2] };
+    let columns = Columns { isotropic: [3, 5], transverse: Some([4, 6, 7]), ..Columns::default() };
     let speeds = (table.peek().len() == 10).then_some(Ok(columns));
     let (mut rows, mut planet) = (Rows { metres: Some(1e3), speeds, ..Rows::default() }, None);
     while let Some(row) = table.next_row()? {
@@ -230,6 +235,6 @@ fn iris(mut table: Table) -> Result<Rows, InputError> {
 fn unknown_layout() -> InputError {
     InputError::new(
         "no header says which columns hold the radius or depth and the density",
-        "put a header such as \"radius (km), density (kg/m3)\" above the rows; a TauP model's name must end in .nd or .tvel",
+        "put a header such as \"radius (km), density (kg/m3)\" above the rows, or give it in the job, as in columns = [\"radius (km)\", \"vp\", \"vs\", \"density\"] for LoadDef's layout; a TauP model's name must end in .nd or .tvel",
     )
 }

@@ -79,8 +79,12 @@ impl<'a> Deck<'a> {
             };
             if rows.samples.is_empty() && row.cells.len() >= 4 {
                 let transverse = self.is_anisotropic.then_some([6, 7, 8]);
-                rows.speeds =
-                    Some(Ok(Columns { isotropic: [2, 3], transverse, units: [Some(1.0); 2] }));
+                rows.speeds = Some(Ok(Columns {
+                    isotropic: [2, 3],
+                    transverse,
+                    units: [Some(1.0); 2],
+                    are_moduli: false,
+                }));
             }
             rows.push(&row, 0, 1)?;
             if row.cells.len() < *width.get_or_insert(row.cells.len()) {

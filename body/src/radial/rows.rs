@@ -7,7 +7,8 @@ use super::{Cubic, RadialModel, RadialOptions, Shell};
 use crate::limits::check_length;
 use crate::units::{DENSEST_IN_GRAMS, is_placeholder, kilograms_per_cubic_metre};
 
-const MAX_LAYERS: usize = 500;
+/// A wall is placed only within a step of at most this share of the radius.
+const WIDEST_WALL: f64 = 0.05;
 /// Rows closer than this fraction of the planet's radius stand for a jump.
 const COINCIDENT: f64 = 1e-6;
 
@@ -63,15 +64,20 @@ impl Rows {
         self.order_outward()?;
         self.reach_centre()?;
         let shells = shells(&self.samples);
-        if shells.len() > MAX_LAYERS {
-            let problem = format!(
-                "the model has {} layers between jumps; the limit is {MAX_LAYERS}",
-                shells.len()
-            );
-            return Err(InputError::new(problem, "give a smooth profile one row for each radius"));
-        }
-        let speeds = self.speeds.map(|columns| Speeds::of_rows(&self.samples, columns?.units));
-        Ok(RadialModel { shells, speeds: speeds.transpose(), notes: self.notes })
+        RadialModel::check_layers(shells.len())?;
+        let converted = self.speeds.map(|columns| columns?.convert(&mut self.samples));
+        let walled = match (&converted, with_walls(&self.samples)) {
+            (Some(Ok(())), (samples, notes)) if !notes.is_empty() => {
+                let speeds = Speeds::of_rows(&samples).map(Some);
+                Some(
+                    RadialModel { shells: self::shells(&samples), speeds, walled: None, notes }
+                        .into(),
+                )
+            }
+            _ => None,
+        };
+        let speeds = converted.map(|done| done.and_then(|()| Speeds::of_rows(&self.samples)));
+        Ok(RadialModel { shells, speeds: speeds.transpose(), walled, notes: self.notes })
     }
 
     fn greatest(&self, of: impl Fn(&Sample) -> f64) -> f64 {
@@ -160,6 +166,28 @@ impl Rows {
         }
         Ok(())
     }
+}
+
+/// With a jump in the middle of each short step between a fluid and a solid, and a note for each. A ramp
+/// of density left in the fluid would act as its stratification.
+fn with_walls(samples: &[Sample]) -> (Vec<Sample>, Vec<String>) {
+    let (radius, mut all, mut notes) =
+        (samples[samples.len() - 1].length, vec![samples[0]], Vec::new());
+    for pair in samples.windows(2) {
+        let (step, length) =
+            (pair[1].length - pair[0].length, pair[0].length.midpoint(pair[1].length));
+        let is_wall = (pair[0].speeds[1] == 0.0) != (pair[1].speeds[1] == 0.0);
+        if is_wall && !is_jump(pair, radius, samples.len()) && step <= WIDEST_WALL * radius {
+            all.extend(pair.iter().map(|&side| Sample { length, ..side }));
+            let [length, half] = [length, step / 2.0].map(|metres| (metres / 1e3) as f32);
+            notes.push(format!(
+                "under a tide or a load, the wall between the fluid and the solid of lines {} and {} is at {length} km, {half} km from each",
+                pair[0].line, pair[1].line
+            ));
+        }
+        all.push(pair[1]);
+    }
+    (all, notes)
 }
 
 /// Whether two rows, among so many, stand at one radius.

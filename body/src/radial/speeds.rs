@@ -1,12 +1,13 @@
 //! The wave speeds of a 1-D model, and the moduli that they give.
 
-use gravfem_input::{Header, InputError, Row, excerpt};
+use gravfem_input::{Column, Header, InputError, Row, excerpt};
 use gravfem_mesh::Point;
 
 use super::rows::{Sample, is_jump};
 use super::{Cubic, Profile, RadialModel};
 use crate::field::Field;
 use crate::formula::Binary;
+use crate::units::Measure;
 
 /// Dziewonski and Anderson 1981, isotropic and at 1 s: the outer radius in km, and the speeds of P
 /// and S in km/s by powers of r / 6371 km.
@@ -27,6 +28,11 @@ const PREM: [(f64, [[f64; 4]; 2]); 12] = [
 
 /// No planet's matter is faster than this in km/s, and none slower in m/s.
 const FASTEST_IN_KILOMETRES: f64 = 50.0;
+/// No planet's bulk modulus is less than this in Pa, and none more in MPa.
+const LEAST_IN_PASCALS: f64 = 1e7;
+const BULK: &[&str] = &["k", "ks", "kappa", "κ", "bulk", "bulk_modulus", "bulk modulus"];
+const SHEAR: &[&str] =
+    &["mu", "μ", "µ", "g", "gs", "shear", "shear_modulus", "shear modulus", "rigidity"];
 /// A speed jumps if it changes by this share at one radius.
 const JUMP: f64 = 1e-3;
 /// Or along a ramp: by the first of these shares, at the second times its size over the planet's radius.
@@ -37,13 +43,15 @@ const RAMP: [f64; 2] = [0.01, 10.0];
 pub(super) struct Speeds([Vec<Cubic>; 2]);
 
 /// Where a file keeps them.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Columns {
     /// Of P and S; or of vertical P and S, and then horizontal P and S, and η.
     pub isotropic: [usize; 2],
     pub transverse: Option<[usize; 3]>,
     /// Metres a second in the units of P and S, if they are stated.
     pub units: [Option<f64>; 2],
+    /// Whether the two are the bulk and the shear modulus instead, and their units pascals.
+    pub are_moduli: bool,
 }
 
 impl Columns {
@@ -53,7 +61,7 @@ impl Columns {
         };
         let (Some(p), Some(s)) = (find(&["vp", "v_p", "vpv"])?, find(&["vs", "v_s", "vsv"])?)
         else {
-            return Ok(None);
+            return Self::of_moduli(header);
         };
         let unit = |column: usize| {
             let Some(unit) = &header.columns[column].unit else { return Ok(None) };
@@ -80,7 +88,55 @@ impl Columns {
                     .at_line(header.line));
                 }
             };
-        Ok(Some(Self { isotropic: [p, s], transverse, units: [unit(p)?, unit(s)?] }))
+        Ok(Some(Self {
+            isotropic: [p, s],
+            transverse,
+            units: [unit(p)?, unit(s)?],
+            are_moduli: false,
+        }))
+    }
+
+    fn of_moduli(header: &Header) -> Result<Option<Self>, InputError> {
+        // By its unit, a K may be a conductivity and a G gravity.
+        let find = |names: &[&str]| {
+            let is_it = |column: &Column| match &column.unit {
+                Some(unit) => column.is(names) && Measure::Modulus.factor(unit).is_ok(),
+                None => column.is(names) && column.heading != "g",
+            };
+            header.columns.iter().position(is_it)
+        };
+        let (Some(bulk), Some(shear)) = (find(BULK), find(SHEAR)) else { return Ok(None) };
+        let unit = |k: usize| {
+            header.columns[k].unit.as_deref().map(|own| Measure::Modulus.factor(own)).transpose()
+        };
+        let units = [unit(bulk)?, unit(shear)?];
+        Ok(Some(Self { isotropic: [bulk, shear], transverse: None, units, are_moduli: true }))
+    }
+
+    /// Turns what was read into speeds in m/s, once the densities are in SI.
+    pub fn convert(&self, samples: &mut [Sample]) -> Result<(), InputError> {
+        let greatest = samples.iter().map(|sample| sample.speeds[0]).fold(0.0, f64::max);
+        if self.are_moduli && self.units.contains(&None) && greatest < LEAST_IN_PASCALS {
+            let problem = "the moduli state no unit, and are too small to be in Pa";
+            return Err(InputError::new(problem, "state it in the header, as in \"K (GPa)\""));
+        }
+        let is_in_kilometres = !self.are_moduli && greatest < FASTEST_IN_KILOMETRES;
+        let units = self.units.map(|unit| unit.unwrap_or(if is_in_kilometres { 1e3 } else { 1.0 }));
+        for Sample { line, density, speeds, .. } in samples {
+            *speeds = [0, 1].map(|k| speeds[k] * units[k]);
+            if self.are_moduli {
+                *speeds = [speeds[0] + 4.0 / 3.0 * speeds[1], speeds[1]]
+                    .map(|own| (own / *density).sqrt());
+            }
+            let [p, s] = *speeds;
+            if !((1.0..1e6).contains(&p) && s >= 0.0 && 3.0 * p * p > 4.0 * s * s) {
+                let cure = "give P a speed of more than 1.155 times that of S, and check the columns and their units";
+                let problem =
+                    format!("no matter has the wave speeds {} and {} m/s", p as f32, s as f32);
+                return Err(InputError::new(problem, cure).at_line(*line));
+            }
+        }
+        Ok(())
     }
 
     /// In the file's units. An anisotropic solid gets Voigt's average.
@@ -117,26 +173,11 @@ impl Speeds {
     }
 
     /// Linear between rows, which run outward.
-    pub fn of_rows(samples: &[Sample], units: [Option<f64>; 2]) -> Result<Self, InputError> {
-        let fastest = samples.iter().map(|sample| sample.speeds[0]).fold(0.0, f64::max);
-        let units = units
-            .map(|unit| unit.unwrap_or(if fastest < FASTEST_IN_KILOMETRES { 1e3 } else { 1.0 }));
-        let in_si = |sample: &Sample| [0, 1].map(|wave| sample.speeds[wave] * units[wave]);
-        let is_possible =
-            |[p, s]: [f64; 2]| (1.0..1e6).contains(&p) && s >= 0.0 && 3.0 * p * p > 4.0 * s * s;
-        if let Some(sample) = samples.iter().find(|sample| !is_possible(in_si(sample))) {
-            let [p, s] = in_si(sample).map(|speed| speed as f32);
-            let cure = "give P a speed of more than 1.155 times that of S, and check the columns and their units";
-            return Err(InputError::new(
-                format!("no matter has the wave speeds {p} and {s} m/s"),
-                cure,
-            )
-            .at_line(sample.line));
-        }
+    pub fn of_rows(samples: &[Sample]) -> Result<Self, InputError> {
         let (radius, mut pieces) = (samples[samples.len() - 1].length, [Vec::new(), Vec::new()]);
         for pair in samples.windows(2).filter(|pair| !is_jump(pair, radius, samples.len())) {
             let ([bottom, top], [inner, outer]) =
-                ([0, 1].map(|k| pair[k].length / radius), [0, 1].map(|k| in_si(&pair[k])));
+                ([0, 1].map(|k| pair[k].length / radius), [0, 1].map(|k| pair[k].speeds));
             if (inner[1] == 0.0) != (outer[1] == 0.0) {
                 let cure = "give the radius of that wall twice, with a row for each side";
                 return Err(InputError::new("a fluid turns into a solid between two rows", cure)
@@ -172,6 +213,11 @@ impl Speeds {
 }
 
 impl RadialModel {
+    /// The model under a tide or a load: with a wall wherever it turns fluid between two rows.
+    pub fn deformable(&self) -> &Self {
+        self.walled.as_deref().unwrap_or(self)
+    }
+
     /// Whether it gives any, even faulty ones.
     pub fn has_speeds(&self) -> bool {
         !matches!(self.speeds, Ok(None))

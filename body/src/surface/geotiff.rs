@@ -7,14 +7,17 @@ use tiff::decoder::{Decoder, DecodingResult, Limits};
 use tiff::tags::Tag;
 use tiff::{ColorType, TiffError};
 
+use super::lzw::Chunks;
 use super::raster::Raster;
+use crate::lattice::Registration;
 use crate::limits::check_values;
 
-type Tiff = Decoder<Cursor<Vec<u8>>>;
+type Tiff<'a> = Decoder<Cursor<&'a [u8]>>;
 
 const GDAL_METADATA: Tag = Tag::Unknown(42112);
 /// The photometric interpretation with which the samples are plain numbers.
 const BLACK_IS_ZERO: u16 = 1;
+const LZW: u16 = 5;
 
 // GeoKeys and their values, by the numbers of OGC 19-008r4.
 const MODEL_TYPE: u16 = 1024;
@@ -44,7 +47,7 @@ const KILOMETRE: f64 = 9036.0;
 const DEGREES: [f64; 2] = [9102.0, 9122.0];
 const USER_DEFINED: f64 = 32767.0;
 
-pub fn read(bytes: Vec<u8>, counts_west: bool) -> Result<Raster, InputError> {
+pub fn read(bytes: &[u8], counts_west: bool) -> Result<Raster, InputError> {
     let mut tiff = Decoder::new(Cursor::new(bytes)).map_err(unreadable)?;
     let (width, height) = tiff.dimensions().map_err(unreadable)?;
     check_values(u64::from(width) * u64::from(height), "the image")?;
@@ -75,7 +78,7 @@ pub fn read(bytes: Vec<u8>, counts_west: bool) -> Result<Raster, InputError> {
         ));
     }
     let unit = item(&metadata, "unittype").map(String::from).or(keys.vertical_unit());
-    let mut values = samples(tiff, width as usize * height as usize)?;
+    let mut values = samples(tiff, bytes, width as usize * height as usize)?;
     values.iter_mut().for_each(|value| *value = packing.of(*value));
     Ok(Raster {
         longitudes,
@@ -83,8 +86,13 @@ pub fn read(bytes: Vec<u8>, counts_west: bool) -> Result<Raster, InputError> {
         values,
         strides: [1, width as usize],
         unit,
-        are_depths: false,
+        registration: Some(if middle == 0.0 {
+            Registration::Gridline
+        } else {
+            Registration::Pixel
+        }),
         notes,
+        ..Raster::default()
     })
 }
 
@@ -213,7 +221,7 @@ fn check_samples(tiff: &mut Tiff) -> Result<(), InputError> {
 }
 
 /// Row by row, with NaN for those that are missing.
-fn samples(mut tiff: Tiff, count: usize) -> Result<Vec<f64>, InputError> {
+fn samples(mut tiff: Tiff, file: &[u8], count: usize) -> Result<Vec<f64>, InputError> {
     fn widened<T: Into<f64>>(samples: Vec<T>) -> Vec<f64> {
         samples.into_iter().map(Into::into).collect()
     }
@@ -222,7 +230,11 @@ fn samples(mut tiff: Tiff, count: usize) -> Result<Vec<f64>, InputError> {
     let mut limits = Limits::default();
     limits.decoding_buffer_size = limits.decoding_buffer_size.max(8 * count);
     limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(8 * count);
-    let mut values = match tiff.with_limits(limits).read_image().map_err(unreadable)? {
+    let image = match tiff.find_tag_unsigned(Tag::Compression).map_err(unreadable)? {
+        Some(LZW) => unpacked(&mut tiff, file, count)?,
+        _ => tiff.with_limits(limits).read_image().map_err(unreadable)?,
+    };
+    let mut values = match image {
         DecodingResult::U8(samples) => widened(samples),
         DecodingResult::I8(samples) => widened(samples),
         DecodingResult::U16(samples) => widened(samples),
@@ -243,6 +255,52 @@ fn samples(mut tiff: Tiff, count: usize) -> Result<Vec<f64>, InputError> {
     }
     values.iter_mut().filter(|value| **value == missing).for_each(|value| *value = f64::NAN);
     Ok(values)
+}
+
+/// An image that is packed with LZW.
+fn unpacked(tiff: &mut Tiff, file: &[u8], count: usize) -> Result<DecodingResult, InputError> {
+    let damaged = || {
+        InputError::new(
+            "the TIFF's LZW data is damaged or cut short",
+            "check that the file is complete",
+        )
+    };
+    let (image, chunk) = (tiff.dimensions().map_err(unreadable)?, tiff.chunk_dimensions());
+    check_values(u64::from(chunk.0) * u64::from(chunk.1.min(image.1)), "a tile")?;
+    let mut list = |tags: &[Tag]| {
+        tags.iter()
+            .find_map(|&tag| tiff.find_tag_unsigned_vec::<u64>(tag).ok()?)
+            .unwrap_or_default()
+    };
+    let offsets = list(&[Tag::TileOffsets, Tag::StripOffsets]);
+    let places =
+        offsets.into_iter().zip(list(&[Tag::TileByteCounts, Tag::StripByteCounts])).collect();
+    let [format, bits, predictor] = [Tag::SampleFormat, Tag::BitsPerSample, Tag::Predictor]
+        .map(|tag| list(&[tag]).first().copied().unwrap_or(1));
+    let mut samples = match (format, bits) {
+        (1, 8) => DecodingResult::U8(vec![0; count]),
+        (1, 16) => DecodingResult::U16(vec![0; count]),
+        (1, 32) => DecodingResult::U32(vec![0; count]),
+        (1, 64) => DecodingResult::U64(vec![0; count]),
+        (2, 8) => DecodingResult::I8(vec![0; count]),
+        (2, 16) => DecodingResult::I16(vec![0; count]),
+        (2, 32) => DecodingResult::I32(vec![0; count]),
+        (2, 64) => DecodingResult::I64(vec![0; count]),
+        (3, 16) => DecodingResult::F16(vec![Default::default(); count]),
+        (3, 32) => DecodingResult::F32(vec![0.0; count]),
+        (3, 64) => DecodingResult::F64(vec![0.0; count]),
+        _ => return Err(damaged()),
+    };
+    let [image, chunk] = [image, chunk].map(|(width, height)| [width as usize, height as usize]);
+    let chunks = Chunks {
+        image,
+        chunk,
+        sample_bytes: bits as usize / 8,
+        predictor: predictor as u16,
+        places,
+    };
+    chunks.unpack(file, samples.as_buffer(0).as_bytes_mut()).ok_or_else(damaged)?;
+    Ok(samples)
 }
 
 fn doubles(tiff: &mut Tiff, tag: Tag) -> Result<Vec<f64>, InputError> {

@@ -10,7 +10,7 @@ pub const ON_ANGLES: &str = "give a grid on latitude and longitude, each with a 
 
 /// Coordinates are those of the values, whether the grid is registered by nodes or by pixels.
 pub fn raster(grid: Labelled, west: Option<bool>) -> Result<Raster, InputError> {
-    let (mut axes, mut notes) = ([None, None], Vec::new());
+    let (mut axes, mut bounds, mut notes) = ([None, None], [vec![], vec![]], Vec::new());
     for (axis, stride) in grid.strided::<2>().ok_or_else(|| grid.wrong_axes(ON_ANGLES))? {
         let is_bare = axis.text("units").is_none_or(|unit| unit.starts_with("deg"));
         let angle = match (Angle::of(axis)?, axis.name.as_str()) {
@@ -25,6 +25,7 @@ pub fn raster(grid: Labelled, west: Option<bool>) -> Result<Raster, InputError> 
             _ => return Err(grid.wrong_axes(ON_ANGLES)),
         };
         let sign = angle.sign(axis, west)?;
+        bounds[usize::from(!angle.is_longitude)] = axis.bounds_times(sign)?;
         axes[usize::from(!angle.is_longitude)] =
             Some((axis.values.iter().map(|angle| sign * angle).collect(), stride));
     }
@@ -35,6 +36,16 @@ pub fn raster(grid: Labelled, west: Option<bool>) -> Result<Raster, InputError> 
         grid.unit(|unit| metres_in(unit).is_some() || Measure::is_known(unit)),
         grid.counts_down(),
     );
-    let (values, strides) = (grid.values, [along, across]);
-    Ok(Raster { longitudes, latitudes, values, strides, unit, are_depths, notes })
+    let (registration, values, strides) = (grid.registration(), grid.values, [along, across]);
+    Ok(Raster {
+        longitudes,
+        latitudes,
+        values,
+        strides,
+        bounds,
+        registration,
+        unit,
+        are_depths,
+        notes,
+    })
 }

@@ -4,8 +4,10 @@ use gravfem_input::{InputError, excerpt, metres_in};
 
 use super::grid::RadiusGrid;
 use super::grid_file::{SAME_ANGLE, check_radius, east_from_zero, undeclared_gap};
+use crate::lattice::Registration;
 use crate::units::FileLengths;
 
+#[derive(Default)]
 pub struct Raster {
     /// Of the nodes, or of the middles of the pixels: in degrees east and north, in any order.
     pub longitudes: Vec<f64>,
@@ -14,6 +16,9 @@ pub struct Raster {
     pub values: Vec<f64>,
     /// The distance in `values` between neighbours in longitude, and in latitude.
     pub strides: [usize; 2],
+    /// Of the cells along those two, if they are given.
+    pub bounds: [Vec<[f64; 2]>; 2],
+    pub registration: Option<Registration>,
     pub unit: Option<String>,
     /// Whether the file says that they count downward.
     pub are_depths: bool,
@@ -97,7 +102,7 @@ impl Raster {
             format!(
                 "the grid's nodes run from longitude {west} to {east} and from latitude {south} to {north}"
             ),
-            "give degrees, with latitude from -90 to 90, and check whether it is registered by pixels or by nodes",
+            "give degrees, with latitude from -90 to 90, and check whether it is registered by pixels or by nodes; if GDAL made it of a PDS image, name that image's label here for the right command",
         ))
     }
 
@@ -106,7 +111,7 @@ impl Raster {
             let count = self.values.iter().filter(|value| !value.is_finite()).count();
             return Err(InputError::new(
                 format!("the grid has no value here, nor at {} other nodes", count - 1),
-                "fill the gaps, as with `gmt grdfill` or `gdal_fillnodata`",
+                "fill the gaps, as with `gmt grdfill FILE -An -Gfilled.nc`",
             )
             .at(self.place(first)));
         }

@@ -12,6 +12,7 @@ use super::raster::Raster;
 use super::{Form, Surface, geotiff};
 use crate::harmonics::{HarmonicOptions, HarmonicSeries};
 use crate::labelled::Labelled;
+use crate::lattice::Registration;
 use crate::netcdf;
 use crate::units::FileLengths;
 
@@ -22,15 +23,20 @@ pub struct GridOptions {
     pub west: Option<bool>,
     /// Of a netCDF file.
     pub variable: Option<String>,
+    /// Of a load: where it ends, and which of its epochs is meant.
+    pub registration: Option<Registration>,
+    pub step: Option<usize>,
+    /// Whether the job speaks of a load as a series.
+    pub is_series: bool,
 }
 
 impl Raster {
     /// Of a netCDF file or a GeoTIFF.
     pub fn from_bytes(bytes: Vec<u8>, options: &GridOptions) -> Result<Self, InputError> {
         if Format::of(&bytes) == Some(Format::Tiff) {
-            return geotiff::read(bytes, options.west == Some(true));
+            return geotiff::read(&bytes, options.west == Some(true));
         }
-        raster(netcdf::read(bytes, 2, options.variable.as_deref(), ON_ANGLES)?, options.west)
+        raster(netcdf::read(bytes, &[2], options.variable.as_deref(), ON_ANGLES)?, options.west)
     }
 }
 

@@ -20,7 +20,12 @@ pub fn variable(grid: Labelled) -> Result<Variable, InputError> {
             (0, factor)
         };
         let coordinates = axis.values.iter().map(|value| value * factor).collect();
-        axes[slot] = Some(Axis { name: excerpt(&axis.name), coordinates, stride });
+        axes[slot] = Some(Axis {
+            name: excerpt(&axis.name),
+            coordinates,
+            bounds: axis.bounds_times(factor)?,
+            stride,
+        });
     }
     let [Some(height), Some(latitude), Some(longitude)] = axes else {
         return Err(grid.wrong_axes(CURE));
@@ -31,6 +36,8 @@ pub fn variable(grid: Labelled) -> Result<Variable, InputError> {
         .any(|t| t.contains('%'));
     let unit = grid.unit(Measure::is_known).or(percent.then(|| "%".into()));
     Ok(Variable {
+        registration: grid.registration(),
+        is_load: false,
         name: grid.name,
         unit,
         axes: [height, latitude, longitude],

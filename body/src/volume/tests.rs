@@ -54,7 +54,7 @@ fn global() -> Vec<u8> {
 
 #[test]
 fn a_global_perturbation_closes_over_poles_and_date_line() {
-    let grid = DensityGrid::parse(global(), None).unwrap();
+    let grid = DensityGrid::parse(global(), None, None).unwrap();
     assert_eq!(grid.radius_range(&PLACEMENT), [700.0, 900.0]);
     let field = grid.relative(&PLACEMENT, &Field::Constant(200.0), 0.5).unwrap();
     assert_close(at(&field, 150.0, 20.0, -100.0), 200.0 + 150.0 + 20.0 + 260.0, 1e-13);
@@ -62,7 +62,7 @@ fn a_global_perturbation_closes_over_poles_and_date_line() {
     assert_close(at(&field, 150.0, -90.0, 0.0), 200.0 + 150.0 - 60.0 + 180.0, 1e-13);
     assert_eq!([99.0, 301.0].map(|depth| at(&field, depth, 0.0, 0.0)), [200.0; 2]);
     assert_refused(grid.absolute(&PLACEMENT, None), "needs kg/m3");
-    assert_refused(DensityGrid::parse(global(), Some("w")), "did you mean v?");
+    assert_refused(DensityGrid::parse(global(), Some("w"), None), "did you mean v?");
 }
 
 #[test]
@@ -72,7 +72,7 @@ fn undeclared_gaps_and_doubtful_units_are_noticed() {
         ("lat", "deg", &[0.0, 9.0]),
         ("lon", "deg", &[0.0, 9.0]),
     ];
-    let grid = |unit: &str, value: f64| DensityGrid::parse(file(axes, unit, |_| value), None);
+    let grid = |unit: &str, value: f64| DensityGrid::parse(file(axes, unit, |_| value), None, None);
     assert_refused(grid("%", 99999.0), "looks like a missing value");
     assert!(grid("kg/m3", -999.37).is_ok());
     assert_refused(grid("10^3 kg/m3", 4.5).unwrap().absolute(&PLACEMENT, None), "needs kg/m3");
@@ -88,7 +88,7 @@ fn units_tell_the_angles_and_which_way_they_count() {
             ("y", north, &[-60.0, 0.0, 60.0]),
             ("x", east, &[45.0, 135.0, 225.0, 315.0]),
         ];
-        let grid = DensityGrid::parse(file(axes, "kg/m3", |[_, y, x]| x + y), None)?;
+        let grid = DensityGrid::parse(file(axes, "kg/m3", |[_, y, x]| x + y), None, None)?;
         Ok(at(&grid.absolute(&PLACEMENT, None)?, 200.0, 30.0, 90.0))
     };
     assert_close(value("degree_N", "degreesE").unwrap(), 120.0, 1e-13);
@@ -106,7 +106,7 @@ fn a_regional_density_gives_way_where_it_has_no_value() {
     ];
     let bytes =
         file(axes, "g.cm-3", |[radius, _, lon]| if lon == 170.0 { 9.97e36 } else { radius / 1e5 });
-    let grid = DensityGrid::parse(bytes, None).unwrap();
+    let grid = DensityGrid::parse(bytes, None, None).unwrap();
     let field = grid.absolute(&PLACEMENT, Some(&Field::Constant(1.0))).unwrap();
     assert_close(at(&field, 150.0, 5.0, -175.0), 8500.0, 1e-13);
     assert_eq!([175.0, 0.0].map(|lon| at(&field, 150.0, 5.0, lon)), [1.0; 2]);
@@ -117,7 +117,7 @@ fn a_regional_density_gives_way_where_it_has_no_value() {
 
 #[test]
 fn layers_share_one_lattice_on_the_wire() {
-    let grid = DensityGrid::parse(global(), None).unwrap();
+    let grid = DensityGrid::parse(global(), None, None).unwrap();
     let field = grid.relative(&PLACEMENT, &Field::Constant(1.0), 1.0).unwrap();
     let send = |copies: usize| {
         rkyv::to_bytes::<rkyv::rancor::Error>(&vec![field.clone(); copies]).unwrap()
@@ -135,7 +135,7 @@ proptest! {
         let mut bytes = global();
         bytes[place] = byte;
         bytes.truncate(length);
-        if let Ok(grid) = DensityGrid::parse(bytes, None) {
+        if let Ok(grid) = DensityGrid::parse(bytes, None, None) {
             prop_assert_eq!(grid.lattice.validate(), Ok(()));
         }
     }

@@ -7,7 +7,7 @@ use gravfem_input::{Format, Header, InputError, Table, decode, excerpt, metres_i
 
 use super::VoxelGrid;
 use crate::labelled::Labelled;
-use crate::limits::check_values;
+use crate::limits::check_sparse;
 use crate::netcdf;
 use crate::units::{Measure, fraction_in, is_placeholder};
 
@@ -29,7 +29,7 @@ impl VoxelGrid {
         read_as(&path, &[Format::NetCdf], |bytes| match Format::of(&bytes) {
             Some(Format::NetCdf) => {
                 let cure = "give a grid in x, y and z, or in depth, latitude and longitude";
-                Self::from_labelled(&netcdf::read(bytes, 3, variable, cure)?, job_unit)
+                Self::from_labelled(&netcdf::read(bytes, &[3], variable, cure)?, job_unit)
             }
             Some(_) => Ok(None),
             None => decode(bytes).map_or(Ok(None), |text| from_table(&text, variable, job_unit)),
@@ -52,7 +52,10 @@ impl VoxelGrid {
             grid.strided::<3>().ok_or_else(|| grid.wrong_axes("put it on x, y and z alone"))?;
         // Each cell's centre and its offset into the values.
         let mut axes: [Vec<(f64, usize)>; 3] = Default::default();
-        for (cells, (axis, stride)) in axes.iter_mut().zip([x, y, z].map(|k| strided[k])) {
+        let mut planes: [Vec<f64>; 3] = Default::default();
+        for ((cells, planes), (axis, stride)) in
+            axes.iter_mut().zip(&mut planes).zip([x, y, z].map(|k| strided[k]))
+        {
             let unit = axis.text("units");
             let Some(metres) = unit.as_deref().map_or(Some(job_unit), metres_in) else {
                 if unit.is_some_and(|unit| unit.to_lowercase().starts_with("deg")) {
@@ -73,6 +76,7 @@ impl VoxelGrid {
                 .map(|(k, centre)| (factor * centre, k * stride))
                 .collect();
             cells.sort_by(|a, b| a.0.total_cmp(&b.0));
+            *planes = planes_of(axis, factor)?;
         }
         if let Some(value) = grid.values.iter().find(|&&value| is_placeholder(value)) {
             let name = excerpt(&grid.name);
@@ -83,11 +87,41 @@ impl VoxelGrid {
         let rows = axes[0].iter().flat_map(|x| axes[1].iter().map(move |y| x.1 + y.1));
         let values =
             rows.flat_map(|row| axes[2].iter().map(move |z| grid.values[row + z.1])).collect();
-        let cells =
-            Self::new(axes.map(|axis| axis.into_iter().map(|cell| cell.0).collect()), values)?;
+        let cells = Self::between(
+            axes.map(|axis| axis.into_iter().map(|cell| cell.0).collect()),
+            planes,
+            values,
+        )?;
         let unit = grid.unit(|unit| Measure::is_known(unit) || fraction_in(unit).is_some());
         Ok(Some(Self { unit, ..cells }))
     }
+}
+
+/// The rising planes that a coordinate's bounds give, if it has any.
+fn planes_of(axis: &Labelled, factor: f64) -> Result<Vec<f64>, InputError> {
+    let mut cells: Vec<[f64; 2]> =
+        axis.bounds_times(factor)?.iter().map(|[a, b]| [a.min(*b), a.max(*b)]).collect();
+    cells.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let are_apart =
+        |pair: &&[[f64; 2]]| (pair[1][0] - pair[0][1]).abs() > EVEN * (pair[0][1] - pair[0][0]);
+    if let Some(pair) = cells.windows(2).find(are_apart) {
+        let problem = format!(
+            "by the bounds of {}, a cell ends at {} and the next begins at {}",
+            excerpt(&axis.name),
+            pair[0][1],
+            pair[1][0]
+        );
+        return Err(InputError::new(
+            problem,
+            "make them meet, and give the cells in a gap no value",
+        ));
+    }
+    Ok(cells
+        .first()
+        .map(|first| first[0])
+        .into_iter()
+        .chain(cells.iter().map(|cell| cell[1]))
+        .collect())
 }
 
 fn from_table(
@@ -134,7 +168,7 @@ fn from_table(
             _ => {}
         }
     }
-    check_values(count(&centres), "the grid")?;
+    check_sparse(count(&centres), rows.len())?;
     let mut values = vec![f64::NAN; count(&centres) as usize];
     for (line, point, value) in rows {
         let index = (0..3).fold(0, |index, axis| {
@@ -185,7 +219,7 @@ pub(crate) fn distinct(mut all: Vec<f64>) -> Vec<f64> {
 }
 
 /// The even spacing that holds them all, if there is one of no absurd length.
-fn evenly(centres: &[f64]) -> Option<Vec<f64>> {
+pub(crate) fn evenly(centres: &[f64]) -> Option<Vec<f64>> {
     let gaps = || centres.windows(2).map(|pair| pair[1] - pair[0]);
     let Some(least) = gaps().reduce(f64::min) else { return Some(centres.to_vec()) };
     let steps: f64 = gaps().map(|gap| (gap / least).round()).sum();

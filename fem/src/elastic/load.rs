@@ -1,7 +1,7 @@
 //! A load on the surface, as masses at the nodes of each face that act on smooth functions as it does.
 
 use gravfem_mesh::vector::{norm, scale};
-use gravfem_mesh::{Barycentric, Lagrange, LoadRule, LoadTotals, Point, PointFunction};
+use gravfem_mesh::{Barycentric, Lagrange, LoadLimits, LoadRule, LoadTotals, Point, PointFunction};
 use rayon::prelude::*;
 
 use super::boundaries::Side;
@@ -33,7 +33,7 @@ fn weigh(
     sampler: &Sampler,
     (rule, basis): (&LoadRule, &Lagrange),
     (cell, corner): Side,
-    limit: f64,
+    limits: LoadLimits,
 ) -> (Vec<f64>, LoadTotals) {
     let (cells, geometry) = (&sampler.layout.cells, sampler.layout.cells.geometry_basis());
     let room =
@@ -49,7 +49,7 @@ fn weigh(
         places.iter().map(place).unzip()
     };
     let (mut masses, (mut shapes, mut slopes)) = (vec![0.0; basis.node_count()], room(basis));
-    let totals = rule.cut(&chart, limit, &mut |part| {
+    let totals = rule.cut(&chart, limits, &mut |part| {
         for ((&at, area), &value) in part.places.iter().zip(part.areas).zip(part.values) {
             if value != 0.0 {
                 basis.evaluate(at, &mut shapes, &mut slopes);
@@ -75,7 +75,7 @@ impl Load {
         let rule = LoadRule::new(load, 0, radius, STEPS).coarse(radius);
         surface
             .par_iter()
-            .for_each(|&side| drop(weigh(sampler, (&rule, &basis), side, f64::INFINITY)));
+            .for_each(|&side| drop(weigh(sampler, (&rule, &basis), side, LoadLimits::NONE)));
         sampler.check()
     }
 
@@ -88,21 +88,26 @@ impl Load {
     ) -> Result<Self, SolveError> {
         let basis = Lagrange::new(2, fitting_order(order));
         let rule = LoadRule::new(load, basis.order(), sampler.frame.radius, STEPS);
-        let weigh = |side: Side, limit: f64| weigh(sampler, (&rule, &basis), side, limit);
+        let weigh = |side: Side, limits| weigh(sampler, (&rule, &basis), side, limits);
         let total = |faces: &[(Vec<f64>, LoadTotals)]| {
             let sum = |k: usize| faces.iter().map(|face| face.1.integrals[k]).sum();
             sampler.layout.context.team.sum((0..4).map(sum).collect())
         };
+        let refine = |faces: &mut [(Vec<f64>, LoadTotals)], limits: LoadLimits| {
+            let open =
+                faces.par_iter_mut().zip(surface).filter(|own| limits.are_passed_by(&own.0.1));
+            open.for_each(|(face, &side)| *face = weigh(side, limits));
+            sampler.check()
+        };
         let mut faces: Vec<_> =
-            surface.par_iter().map(|&side| weigh(side, f64::INFINITY)).collect();
-        sampler.check()?;
-        let limit = DOUBT * total(&faces)?[2];
-        let doubtful = faces
-            .par_iter_mut()
-            .zip(surface)
-            .filter(|(face, _)| face.1.doubt > limit && limit > 0.0);
-        doubtful.for_each(|(face, &side)| *face = weigh(side, limit));
-        sampler.check()?;
+            surface.par_iter().map(|&side| weigh(side, LoadLimits::NONE)).collect();
+        let greatest = faces.iter().map(|face| face.1.greatest).fold(0.0, f64::max);
+        let searching = LoadLimits::searching(sampler.layout.context.team.max(greatest)?);
+        refine(&mut faces, searching)?;
+        let doubt = DOUBT * total(&faces)?[2];
+        if doubt > 0.0 {
+            refine(&mut faces, LoadLimits { doubt, ..searching })?;
+        }
         let (totals, radius) = (total(&faces)?, sampler.frame.radius_in_metres());
         let in_units =
             |(masses, _): (Vec<f64>, _)| masses.iter().map(|mass| mass / radius).collect();

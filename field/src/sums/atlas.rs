@@ -4,9 +4,11 @@ use std::array::from_fn;
 use std::f64::consts::FRAC_PI_2;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use gravfem_body::{Quantity, Source};
-use gravfem_mesh::vector::{Point, add_scaled, cross, determinant, dot, scale, unit};
-use gravfem_mesh::{Barycentric, Domain, Face, Frame, Lagrange, Mapped, Table};
+use gravfem_body::{Field, Quantity, Source};
+use gravfem_mesh::vector::{Point, add_scaled, cross, determinant, dot, scale, sub, unit};
+use gravfem_mesh::{
+    Barycentric, Coverage, Domain, Face, Frame, Lagrange, Mapped, SamplePattern, Table,
+};
 use rustc_hash::FxHashMap;
 
 use super::charge::{Charge, Kind, VOLUME, WEIGHT, position};
@@ -70,6 +72,8 @@ pub struct Atlas {
     pub layers: Option<Layers>,
     pub cells: Arc<Domain>,
     pub source: Arc<Source>,
+    /// If there is one, tiles carry the source less this.
+    pub background: Option<Arc<Source>>,
     pub precision: Precision,
     /// The least point at which the source was not finite, in the user's coordinates.
     fault: Mutex<Option<Point>>,
@@ -86,7 +90,27 @@ impl Atlas {
         precision: Precision,
     ) -> Self {
         let (dim, (fault, tables, region_faces)) = (cells.cells.dim(), Default::default());
-        Self { dim, frame, layers, cells, source, precision, fault, tables, region_faces }
+        Self {
+            dim,
+            frame,
+            layers,
+            cells,
+            source,
+            background: None,
+            precision,
+            fault,
+            tables,
+            region_faces,
+        }
+    }
+
+    /// The same body with another source.
+    pub fn with_source(&self, source: Arc<Source>) -> Self {
+        let body = (self.cells.clone(), self.layers.clone());
+        Self {
+            region_faces: self.region_faces.clone(),
+            ..Self::new(self.frame, body, source, self.precision)
+        }
     }
 
     /// Each face that bounds a region, as the cells on its two sides name it.
@@ -141,7 +165,8 @@ impl Atlas {
         (margin * self.precision.of(self.kind(tile))).max(3e-14)
     }
 
-    pub fn patch(&self, tile: &Tile) -> Patch {
+    /// The shape of its grid of samples, and their places in its chart.
+    fn samples(&self, tile: &Tile) -> ([usize; 3], Vec<Point>) {
         let axes = self.axes(tile);
         let shape = from_fn(|axis| if axis < axes { tile.nodes } else { 1 });
         let nodes = &gauss(tile.nodes).nodes;
@@ -149,8 +174,73 @@ impl Atlas {
             let [low, high] = tile.span[axis];
             if axis < axes { low + (high - low) * (1.0 + nodes[k]) / 2.0 } else { 0.0 }
         };
-        let places: Vec<Point> =
-            Grid::indices(shape).map(|at| from_fn(|axis| along(axis, at[axis]))).collect();
+        (shape, Grid::indices(shape).map(|at| from_fn(|axis| along(axis, at[axis]))).collect())
+    }
+
+    /// In the user's coordinates, as are those of [`Atlas::point`].
+    pub fn middle(&self, tile: &Tile) -> Point {
+        self.point(tile, tile.span.map(|[low, high]| low.midpoint(high)))
+    }
+
+    pub fn point(&self, tile: &Tile, mut place: Point) -> Point {
+        place[self.axes(tile)..].fill(0.0);
+        // The tables of whole tiles are kept for their samples.
+        self.place(&Tile { span: [[0.0; 2]; 3], ..*tile }, &[place]).0[0]
+    }
+
+    /// Whether a region's source has bounds that its samples may not explain.
+    pub fn may_hide(&self, region: usize) -> bool {
+        self.quantities(region).filter_map(Quantity::field).any(may_hide)
+    }
+
+    /// What the weights of a unit of volume may hide between a tile's samples.
+    pub fn coverage(&self, tile: &Tile) -> Coverage {
+        let (Load::Source { region, .. }, (_, places)) = (tile.load, self.samples(tile)) else {
+            return Coverage::default();
+        };
+        let span = from_fn(|axis| if axis < self.dim { tile.span[axis] } else { [0.0; 2] });
+        let (pattern, cell) = match tile.chart {
+            Chart::Star { .. } => (SamplePattern::of_box(&places, span), None),
+            Chart::Cell { cell, .. } => {
+                let straight = |&place: &Point| from_fn(|k| collapsed(place)[k + 1]);
+                let corners = SamplePattern::corners_of(span).each_ref().map(straight);
+                (
+                    SamplePattern::new(&places.iter().map(straight).collect::<Vec<_>>(), &corners),
+                    Some(cell),
+                )
+            }
+        };
+        let points = self.place(tile, &places).0;
+        let of_quantity = |quantity: &Quantity| {
+            let field = quantity.field().filter(|field| may_hide(field));
+            field.map(|field| field.coverage(&points, &pattern)).unwrap_or_default()
+        };
+        let all: Vec<Coverage> = self.quantities(region).map(of_quantity).collect();
+        let size = |quantity: &Quantity| {
+            let mut values = vec![0.0; points.len()];
+            match quantity {
+                Quantity::Field(field) => field.evaluate(&points, &mut values),
+                Quantity::Sampled(field) => values = field.values_of(cell.unwrap_or(0)).into(),
+            }
+            values.iter().fold(0.0, |most, value| value.abs().max(most))
+        };
+        let mut hidden = all.iter().map(|own| own.hidden).fold(0.0, f64::max);
+        if hidden > 0.0 && self.source.displacement.is_some() {
+            let sizes: Vec<f64> = self.quantities(region).map(size).collect();
+            let of_shift =
+                |k: usize| all[0].hidden * (sizes[k] + all[k].hidden) + sizes[0] * all[k].hidden;
+            hidden = (1..all.len()).map(of_shift).fold(0.0, f64::max) / self.frame.radius;
+        }
+        let axes = if cell.is_some() { 7 } else { all.iter().fold(0, |axes, own| axes | own.axes) };
+        Coverage {
+            hidden,
+            axes,
+            witnesses: all.into_iter().flat_map(|own| own.witnesses).collect(),
+        }
+    }
+
+    pub fn patch(&self, tile: &Tile) -> Patch {
+        let (axes, (shape, places)) = (self.axes(tile), self.samples(tile));
         let ((points, mapped), tapers) = (self.place(tile, &places), self.tapers(tile));
         let charge = |&point: &Point| -> Charge {
             let [x, y, z] = self.frame.to_ball(point);
@@ -257,13 +347,8 @@ impl Atlas {
     fn table(&self, order: u8, tile: &Tile, places: &[Point]) -> Arc<Table> {
         let face = if let Chart::Cell { face, .. } = tile.chart { face } else { None };
         let tabulate = || {
-            let at = |&[a, b, c]: &Point| {
-                let mut at: Barycentric = [
-                    (1.0 - a) * (1.0 - b) * (1.0 - c),
-                    a * (1.0 - b) * (1.0 - c),
-                    b * (1.0 - c),
-                    c,
-                ];
+            let at = |&place: &Point| {
+                let mut at = collapsed(place);
                 face.into_iter().for_each(|corner| at[corner..].rotate_right(1));
                 at
             };
@@ -298,6 +383,25 @@ impl Atlas {
         table: impl Fn(u8) -> Arc<Table>,
         carried: bool,
     ) -> Vec<Point> {
+        let of = |source, carried| self.weights_of(source, (region, cell), points, &table, carried);
+        let mut weights = of(&self.source, carried);
+        if let Some(background) = &self.background {
+            weights
+                .iter_mut()
+                .zip(of(background, true))
+                .for_each(|(own, usual)| *own = sub(*own, usual));
+        }
+        weights
+    }
+
+    fn weights_of(
+        &self,
+        source: &Source,
+        (region, cell): (usize, usize),
+        points: &[Point],
+        table: &impl Fn(u8) -> Arc<Table>,
+        carried: bool,
+    ) -> Vec<Point> {
         let evaluate = |quantity: &Quantity| {
             let mut values = vec![0.0; points.len()];
             match quantity {
@@ -319,9 +423,8 @@ impl Atlas {
             }
             values
         };
-        let densities =
-            self.source.density[region].as_ref().map_or(vec![0.0; points.len()], evaluate);
-        let Some(displacement) = &self.source.displacement else {
+        let densities = source.density[region].as_ref().map_or(vec![0.0; points.len()], evaluate);
+        let Some(displacement) = &source.displacement else {
             return densities.into_iter().map(|density| [density, density.abs(), 0.0]).collect();
         };
         let shifts: Vec<Vec<f64>> = displacement.iter().map(evaluate).collect();
@@ -333,6 +436,15 @@ impl Atlas {
         }
         weights
     }
+}
+
+fn may_hide(field: &Field) -> bool {
+    field.is_expression() || field.has_grid()
+}
+
+/// The place in a simplex that one in a box is shrunk to.
+fn collapsed([a, b, c]: Point) -> Barycentric {
+    [(1.0 - a) * (1.0 - b) * (1.0 - c), a * (1.0 - b) * (1.0 - c), b * (1.0 - c), c]
 }
 
 /// The cube is turned, so that no seam between tiles runs through the points that people choose.

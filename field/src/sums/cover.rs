@@ -2,8 +2,8 @@
 
 use std::f64::consts::PI;
 
-use gravfem_mesh::vector::{Point, add_scaled, cross, distance, dot, norm, sub, unit};
-use gravfem_mesh::{Barycentric, Rule};
+use gravfem_mesh::Rule;
+use gravfem_mesh::vector::{Point, add_scaled, cross, distance, dot, norm, sub};
 use rayon::prelude::*;
 
 use super::atlas::Atlas;
@@ -18,10 +18,6 @@ use crate::layers::Boundary;
 const MARGIN: f64 = 1e-3;
 /// A source that is this much stronger between the spheres would drown the region's own digits.
 const MOST_EXCESS: f64 = 300.0;
-/// The series is held to the source in so many of the cells where that is least smooth.
-const SUSPECTS: usize = 200;
-/// There it may miss by this many times the precision.
-const SLACK: f64 = 30.0;
 /// Enough to weigh a layer to a digit or two.
 const RAYS: usize = 500;
 
@@ -39,7 +35,7 @@ impl Cover {
         surfaces: &[Triangle],
         other_mass: f64,
     ) -> Option<Self> {
-        let (of_cells, suspects) = survey(atlas, region);
+        let of_cells = strength_in_cells(atlas, region);
         // It sets the tolerances, which the mesh of a smooth body is to have no say in.
         let of_rays = strength_along_rays(atlas, region)
             .filter(|own| (0.25..4.0).contains(&(own / of_cells)));
@@ -56,10 +52,7 @@ impl Cover {
             let (zones, whole) =
                 spectral::fit_cover(atlas, Hollow { region, centre, radii }, pull)?;
             let particular = Spectral::new(atlas.frame.to_ball(centre), zones);
-            let allowed = SLACK * pull * atlas.precision.of_values().of(atlas.volume_kind());
-            let holds = |points: &Vec<Point>| misfit(atlas, region, &particular, points) <= allowed;
-            (whole < MOST_EXCESS * pull && suspects.par_iter().all(holds))
-                .then_some(Self { particular, strength })
+            (whole < MOST_EXCESS * pull).then_some(Self { particular, strength })
         })
     }
 }
@@ -107,63 +100,37 @@ fn strength_along_rays(atlas: &Atlas, region: usize) -> Option<f64> {
             volumes.push(share * (high - low).max(0.0) * r * r);
         }
     }
-    let size = |own: Point| if atlas.volume_kind() == Kind::Dipole { norm(own) } else { own[1] };
-    let parts = atlas.carried(region, &points).into_iter().zip(volumes);
-    let total: f64 = parts.map(|(weights, volume)| size(weights) * volume).sum();
+    let total = strength_at(atlas, region, &points, &volumes);
     Some(4.0 * PI * total / RAYS as f64 / atlas.frame.radius.powi(3))
 }
 
-/// The same over a region's cells; and the samples of those in which two rules differ most, which
-/// may hold what is too small for the series to meet.
-fn survey(atlas: &Atlas, region: usize) -> (f64, Vec<Vec<Point>>) {
-    let (cells, is_polynomial) = (&atlas.cells.cells, atlas.polynomial_degree(region).is_some());
-    let rules = if is_polynomial { [1, 1] } else { [5, 7] }.map(|degree| Rule::simplex(3, degree));
-    let places: Vec<Barycentric> = rules.iter().flat_map(|rule| rule.points.clone()).collect();
-    let (table, frame) = (cells.geometry_basis().tabulate(&places), atlas.cells.frame);
-    let points_of = |listed: &[usize]| {
-        let (mut all, mut own) = (Vec::new(), Vec::new());
-        for &cell in listed {
-            cells.place(cell, &table, &mut own);
-            all.extend(own.iter().map(|&at| atlas.frame.to_ball(frame.to_user(at))));
-        }
-        all
-    };
+/// The same over a region's cells.
+fn strength_in_cells(atlas: &Atlas, region: usize) -> f64 {
+    let (cells, frame) = (&atlas.cells.cells, atlas.cells.frame);
+    let rule = Rule::simplex(3, if atlas.polynomial_degree(region).is_some() { 1 } else { 5 });
+    let table = cells.geometry_basis().tabulate(&rule.points);
     let stretch = (frame.radius / atlas.frame.radius).powi(3);
-    let of_run = |run: &[usize]| {
-        let weights = atlas.carried(region, &points_of(run));
-        let of_cell = |(&cell, weights): (&usize, &[Point])| {
-            let (first, second) = weights.split_at(rules[0].weights.len());
-            let sum = |rule: &Rule, values: &[Point], part: &dyn Fn(Point) -> f64| -> f64 {
-                rule.weights.iter().zip(values).map(|(share, &value)| share * part(value)).sum()
-            };
-            let gap =
-                |c: usize| sum(&rules[0], first, &|w| w[c]) - sum(&rules[1], second, &|w| w[c]);
-            let (size, gap) = match atlas.volume_kind() {
-                Kind::Dipole => (sum(&rules[1], second, &norm), norm([0, 1, 2].map(gap))),
-                _ => (sum(&rules[1], second, &|w| w[1]), gap(0).abs()),
-            };
-            (size * stretch * cells.chord_map(cell).determinant().abs(), gap, cell)
-        };
-        run.iter().zip(weights.chunks(places.len())).map(of_cell).collect::<Vec<_>>()
+    let of_run = |run: &[usize]| -> f64 {
+        let (mut points, mut volumes, mut own) = (Vec::new(), Vec::new(), Vec::new());
+        for &cell in run {
+            cells.place(cell, &table, &mut own);
+            points.extend(own.iter().map(|&at| atlas.frame.to_ball(frame.to_user(at))));
+            let volume = stretch * cells.chord_map(cell).determinant().abs();
+            volumes.extend(rule.weights.iter().map(|weight| weight * volume));
+        }
+        strength_at(atlas, region, &points, &volumes)
     };
     let own: Vec<usize> =
         (0..cells.count()).filter(|&cell| cells.regions[cell] as usize == region).collect();
-    let mut found: Vec<(f64, f64, usize)> = own.par_chunks(64).flat_map_iter(of_run).collect();
-    let strength = found.iter().map(|cell| cell.0).sum();
-    found.retain(|cell| cell.1 > 0.0);
-    found.par_sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.2.cmp(&b.2)));
-    (strength, found.iter().take(SUSPECTS).map(|cell| points_of(&[cell.2])).collect())
+    own.par_chunks(64).map(of_run).collect::<Vec<_>>().iter().sum()
 }
 
-/// About what a series misses of ∇U, by its departure from the source at the samples of one cell.
-fn misfit(atlas: &Atlas, region: usize, series: &Spectral, points: &[Point]) -> f64 {
-    let is_displaced = atlas.volume_kind() == Kind::Dipole;
-    let gap = |(&point, weights): (&Point, Point)| {
-        let value =
-            if is_displaced { dot(weights, unit(sub(point, series.centre))) } else { weights[0] };
-        series.source_at(point).map_or(0.0, |found| (found - value).abs())
-    };
-    let worst = points.iter().zip(atlas.carried(region, points)).map(gap).fold(0.0, f64::max);
-    let size = points.iter().map(|&point| distance(point, points[0])).fold(0.0, f64::max);
-    worst * if is_displaced { 1.0 } else { size }
+fn strength_at(atlas: &Atlas, region: usize, points: &[Point], volumes: &[f64]) -> f64 {
+    let size = |own: Point| if atlas.volume_kind() == Kind::Dipole { norm(own) } else { own[1] };
+    atlas
+        .carried(region, points)
+        .into_iter()
+        .zip(volumes)
+        .map(|(own, volume)| size(own) * volume)
+        .sum()
 }

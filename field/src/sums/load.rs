@@ -3,7 +3,10 @@
 use gravfem_body::{Field, Forcing};
 use gravfem_mesh::vector::{Point, norm};
 use gravfem_mesh::wide::{LANES, Lanes};
-use gravfem_mesh::{Barycentric, LoadPart, LoadPiece, LoadRule, LoadTotals};
+use gravfem_mesh::{
+    Barycentric, Coverage, LoadLimits, LoadPart, LoadPiece, LoadRule, LoadTotals, PointFunction,
+    SamplePattern,
+};
 use rayon::prelude::*;
 
 use super::atlas::Atlas;
@@ -15,6 +18,7 @@ use super::plan::Plan;
 use super::polynomial::{AREA, Polynomial, place_of};
 use super::strip::Strip;
 use super::surfaces;
+use crate::question::Unresolved;
 
 /// The most steps of a grid across a first part.
 const STEPS: f64 = 4.0;
@@ -30,23 +34,87 @@ const OF_SURFACE: f64 = 0.01;
 const OF_JOINING: f64 = 0.1;
 /// Within the body the errors of large panels add up, so each aims lower than the precision.
 const OF_PANELS: f64 = 0.25;
+/// No feature is resolved as if it weighed less than this share of the rest of the load.
+const FAINTEST: f64 = 1e-8;
+/// The error of a part's mass, over the mass that it leaves in doubt.
+const OF_DOUBT: f64 = 0.3;
+
+/// A load less its background.
+struct Excess<'a>([&'a Field; 2]);
+
+impl PointFunction for Excess<'_> {
+    fn evaluate(&self, points: &[Point], values: &mut [f64]) {
+        let mut usual = vec![0.0; values.len()];
+        self.0[0].evaluate(points, values);
+        self.0[1].evaluate(points, &mut usual);
+        values.iter_mut().zip(usual).for_each(|(value, usual)| *value -= usual);
+    }
+
+    fn constant(&self) -> Option<f64> {
+        None
+    }
+
+    fn degree_hint(&self) -> usize {
+        self.0[0].degree_hint()
+    }
+
+    fn is_bounded(&self) -> bool {
+        true
+    }
+
+    fn coverage(&self, points: &[Point], pattern: &SamplePattern) -> Coverage {
+        self.0[0].coverage(points, pattern)
+    }
+}
 
 impl Plan {
+    /// Local features are added apart from the rest, and so are resolved to their own size.
     pub(super) fn add_load(&mut self, atlas: &Atlas, forcing: &Forcing, load: &Field) {
         let precision = atlas.precision.of_load();
         let is_surface = |region, across| forcing.is_surface(region, across);
         let triangles = surfaces::between(atlas, &is_surface, OF_SURFACE * precision).0;
         let bare: Vec<Panel> =
             triangles.into_par_iter().map(|own| Panel::uniform(own.0, 1.0)).collect();
+        let middles: Vec<Point> =
+            bare.iter().map(|own| atlas.frame.to_user(own.middle())).collect();
+        match load.background(&middles).filter(|usual| usual.constant() != Some(0.0)) {
+            Some(usual) => {
+                self.add_panels_of(atlas, &bare, &usual);
+                self.add_panels_of(atlas, &bare, &Excess([load, &usual]));
+            }
+            None => self.add_panels_of(atlas, &bare, load),
+        }
+    }
+
+    fn add_panels_of(&mut self, atlas: &Atlas, bare: &[Panel], load: &dyn PointFunction) {
+        let (precision, metres) = (atlas.precision.of_load(), atlas.frame.radius_in_metres());
         // The reference has its samples elsewhere, on a mesh's own faces too.
         let fineness = if atlas.precision.is_reference { 0.7 } else { 1.0 };
         let rule = LoadRule::new(load, 0, fineness * atlas.frame.radius, fineness * STEPS);
-        let (faces, LoadTotals { integrals: [area, _, size, _], fault, .. }) =
-            resolve(atlas, &rule, &bare);
+        let least = FAINTEST * self.extent[0] * metres;
+        let (mut faces, LoadTotals { integrals: [area, _, size, _], fault, greatest, .. }) =
+            resolve(atlas, &rule, bare, least);
         fault.into_iter().for_each(|point| atlas.note_fault(point));
+        self.extent = [self.extent[0] + size / metres, area];
 
-        let metres = atlas.frame.radius_in_metres();
-        self.extent = [size / metres, area];
+        let faintest = LoadLimits::searching(greatest).hidden;
+        let hidden = |own: &LoadTotals| {
+            Coverage::HIDDEN_SHARE * own.hidden * f64::from(own.hidden > faintest)
+        };
+        let doubts = faces.iter().zip(bare).flat_map(|(pieces, whole)| {
+            pieces.iter().map(|LoadPiece { corners: [[a, b, c], ..], totals, .. }| {
+                let at = atlas.frame.to_user(whole.shape.at(place_of([*a, *b, *c, 0.0])));
+                (at, OF_DOUBT * totals.doubt, hidden(totals) * totals.integrals[0])
+            })
+        });
+        let unresolved = load.is_bounded().then(|| Unresolved::of_parts(doubts, size.max(least)));
+        self.unresolved = self.unresolved.or(unresolved.flatten());
+        let mut size = size.max(least);
+        // The reference takes what may hide to be there, so that the estimates carry it.
+        for piece in faces.iter_mut().flatten().filter(|_| atlas.precision.is_reference) {
+            piece.raise(hidden(&piece.totals));
+            size += hidden(&piece.totals) * piece.totals.integrals[0];
+        }
         let panel = |whole: &Panel, piece: LoadPiece| {
             let shape = whole.shape.within(piece.corners.map(|[a, b, c]| place_of([a, b, c, 0.0])));
             let values: Vec<_> =
@@ -65,10 +133,11 @@ impl Plan {
             LoadPiece::joined(parts, tolerance).into_par_iter().map(move |part| panel(whole, part))
         };
         let panels: Vec<(Element, bool)> =
-            faces.into_par_iter().zip(&bare).flat_map(of_face).collect();
-        self.detail = panels.iter().filter(|own| own.1).map(|own| own.0.radius).reduce(f64::min);
+            faces.into_par_iter().zip(bare).flat_map(of_face).collect();
+        let radii = panels.iter().filter(|own| own.1).map(|own| own.0.radius);
+        self.detail = radii.chain(self.detail).reduce(f64::min);
         let elements = panels.into_iter().map(|own| own.0).collect();
-        self.add_term(<Group>::new(Kind::Green, elements, OF_PANELS * precision, self.extent[0]));
+        self.add_term(<Group>::new(Kind::Green, elements, OF_PANELS * precision, size / metres));
     }
 }
 
@@ -84,33 +153,39 @@ fn chart(atlas: &Atlas, triangle: &Panel, places: &[Barycentric]) -> (Vec<Point>
     (points.collect(), (0..places.len()).map(|k| norm(vector(k, |own| &own.normal))).collect())
 }
 
-/// Each triangle's pieces, and the totals of all.
+/// Each triangle's pieces, and the totals of all. The load counts as weighing `least` or more.
 fn resolve(
     atlas: &Atlas,
     rule: &LoadRule,
     triangles: &[Panel],
+    least: f64,
 ) -> (Vec<Vec<LoadPiece>>, LoadTotals) {
     let first_cut = |triangle: &Panel| {
         let mut pieces = Vec::new();
         let mut take = |part: LoadPart| pieces.push(LoadPiece::new(&part));
-        rule.cut(&|places| chart(atlas, triangle, places), f64::INFINITY, &mut take);
+        rule.cut(&|places| chart(atlas, triangle, places), LoadLimits::NONE, &mut take);
         pieces
     };
     let sum = |faces: &[Vec<LoadPiece>]| {
         faces.iter().flatten().fold(LoadTotals::default(), |sum, own| sum.with(&own.totals))
     };
+    let refine = |faces: &mut Vec<Vec<LoadPiece>>, totals: &mut LoadTotals, limits: LoadLimits| {
+        if limits.are_passed_by(totals) && limits.doubt > 0.0 {
+            faces.par_iter_mut().zip(triangles).for_each(|(pieces, triangle)| {
+                let chart = |places: &[Barycentric]| chart(atlas, triangle, places);
+                *pieces = LoadPiece::refined(std::mem::take(pieces), rule, &chart, limits);
+            });
+            *totals = sum(faces);
+        }
+    };
     let mut faces: Vec<_> = triangles.par_iter().map(first_cut).collect();
     let (mut totals, mut doubt) = (sum(&faces), DOUBTS[0]);
+    let searching = LoadLimits::searching(totals.greatest.max(least));
+    refine(&mut faces, &mut totals, searching);
     let most = totals.parts + atlas.precision.further_samples() / PART_SAMPLES / 2;
     while doubt > DOUBTS[2] * atlas.precision.of_load() && totals.parts < most {
-        let limit = doubt * totals.integrals[2];
-        if totals.doubt > limit && limit > 0.0 {
-            let refine = |(pieces, triangle)| {
-                LoadPiece::refined(pieces, rule, &|places| chart(atlas, triangle, places), limit)
-            };
-            faces = faces.into_par_iter().zip(triangles).map(refine).collect();
-            totals = sum(&faces);
-        }
+        let limits = LoadLimits { doubt: doubt * totals.integrals[2].max(least), ..searching };
+        refine(&mut faces, &mut totals, limits);
         doubt /= DOUBTS[1];
     }
     (faces, totals)

@@ -17,11 +17,11 @@ use super::moments::Multipoles;
 use super::plan::Plan;
 use super::precision::Precision;
 use super::radial::Radial;
-use super::resolve::{greatest_pull, resolve};
 use super::spectral::Spectral;
 use super::term::{LowMoments, Origin, Term};
-use super::{misfit, surfaces};
+use super::{excess, misfit, surfaces};
 use crate::ball::Ball;
+use crate::question::Unresolved;
 
 /// No curved face bulges this far from the centre of the frame.
 const EMPTY: f64 = 1.1;
@@ -40,6 +40,7 @@ pub struct Masses {
     pub extent: [f64; 2],
     /// The half-width of the smallest tile that had to be halved.
     pub detail: Option<f64>,
+    pub unresolved: Option<Unresolved>,
 }
 
 impl Masses {
@@ -55,16 +56,15 @@ impl Masses {
             atlas.precision.of_geometry = surfaces::error_of_curving(&atlas);
         }
         let mut plan = Plan::new(&atlas);
-        let fitted = resolve(&atlas, std::mem::take(&mut plan.tiles), plan.extent[0]);
-        let pull = greatest_pull(&atlas, &fitted, plan.extent[0]);
-        let extent =
-            fitted.iter().fold(plan.extent, |sum, own| from_fn(|k| sum[k] + own.extent[k]));
-        let detail = fitted.iter().filter_map(|own| own.detail).chain(plan.detail).reduce(f64::min);
-        let (mut sheets, mut volumes) = (std::mem::take(&mut plan.sheets), Vec::new());
-        for fitted in fitted {
-            if fitted.kind == Kind::Sheet { &mut sheets } else { &mut volumes }
-                .push(fitted.element);
+        let mut whole = None;
+        if let Some(background) = excess::background(&atlas, &plan.tiles) {
+            let rest = atlas.with_source(background.into());
+            whole = Some(std::mem::replace(&mut atlas, rest));
+            plan = Plan::new(&atlas);
         }
+        let (volumes, pull) = plan.resolve_tiles(&atlas, plan.extent[0]);
+        whole.into_iter().for_each(|whole| plan.add_excess(whole, &atlas));
+        let sheets = std::mem::take(&mut plan.sheets);
         for (centre, shells) in by_centre(std::mem::take(&mut plan.shells)) {
             plan.add_term(Some(Radial::new(atlas.dim, centre, &shells)));
         }
@@ -79,7 +79,8 @@ impl Masses {
             let strength = grains.iter().fold(1e-300, |sum, element| sum + element.strength);
             plan.add_term(<Group>::new(atlas.volume_kind(), grains, MISFIT_PRECISION, strength));
         }
-        Self { atlas, terms: plan.terms, extent, detail }
+        let Plan { terms, extent, detail, unresolved, .. } = plan;
+        Self { atlas, terms, extent, detail, unresolved }
     }
 
     /// ∫ ρ, in 2D.

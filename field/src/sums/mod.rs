@@ -3,6 +3,7 @@
 //! `plan` takes a case apart into terms, which all have the interface of `term`: closed forms
 //! (`radial`), series (`spectral`), layers on a region's surfaces (`green`), and groups of elements.
 //! A `tree` sums far elements by their multipole expansions; `polar` and `near` sum the rest.
+//! `search` and `resolve` find local features by their bounds, and `excess` sums those apart.
 
 mod atlas;
 mod blocks;
@@ -10,6 +11,7 @@ mod charge;
 mod cones;
 mod cover;
 mod element;
+mod excess;
 mod expansion;
 mod facets;
 mod flat;
@@ -29,6 +31,7 @@ mod polynomial;
 mod precision;
 mod radial;
 mod resolve;
+mod search;
 mod sensitivity;
 mod spectral;
 mod stepwise;
@@ -42,5 +45,6 @@ mod values;
 
 pub use masses::Stop;
 pub use moments::Multipoles;
+pub(crate) use search::{Sector, search};
 pub use sensitivity::cell_gravity;
 pub use values::{Errors, Reference, Sums};

@@ -18,6 +18,7 @@ use super::spectral::{self, Hollow, Zone};
 use super::surfaces::FaceShapes;
 use super::term::Term;
 use crate::layers::{Boundary, Layers};
+use crate::question::Unresolved;
 
 /// Nodes along each axis of a tile. Many pay for a surface of a high degree.
 const SHEET_NODES: usize = 12;
@@ -54,10 +55,11 @@ pub struct Plan {
     pub zones: Vec<(Point, Zone)>,
     /// Those that are complete.
     pub terms: Vec<Box<dyn Term>>,
-    /// Of all but the tiles: ∫ |ρ|, and the volume with density.
+    /// Of all but tiles that are yet to be resolved: ∫ |ρ|, and the volume with density.
     pub extent: [f64; 2],
-    /// The radius of the smallest part that a load called for.
+    /// The radius of the smallest part that the source called for.
     pub detail: Option<f64>,
+    pub unresolved: Option<Unresolved>,
 }
 
 impl Plan {
@@ -235,7 +237,7 @@ impl Plan {
         }
     }
 
-    fn add_volume(&mut self, atlas: &Atlas, region: usize) -> bool {
+    pub(super) fn add_volume(&mut self, atlas: &Atlas, region: usize) -> bool {
         let load = Load::Source { region, sign: 1.0, carried: false };
         let is_smooth = |layers: &&Layers| {
             layers
@@ -312,7 +314,7 @@ impl Plan {
         let (mut least, mut nodes, mut levels) = (TILES, SHEET_NODES, vec![0.0, 1.0]);
         if let Load::Source { region, .. } = load {
             let fields = || atlas.quantities(region).filter_map(Quantity::field);
-            degree = fields().map(|field| field.harmonic_degree()).fold(degree, usize::max);
+            degree = fields().map(|field| field.global_degree()).fold(degree, usize::max);
             least = if atlas.polynomial_degree(region).is_some() { TILES } else { SEARCHING_TILES };
             nodes = VOLUME_NODES;
             let [bottom, top] = [inner, Some(outer)]

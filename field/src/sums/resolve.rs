@@ -2,12 +2,17 @@
 
 use std::sync::Arc;
 
-use gravfem_mesh::vector::dot;
+use gravfem_body::Quantity;
+use gravfem_mesh::vector::{Point, distance, dot};
+use gravfem_mesh::{Coverage, Detail, PointFunction};
 use rayon::prelude::*;
 
-use super::atlas::{Atlas, Load, Tile};
+use super::atlas::{Atlas, Chart, Load, Tile};
 use super::charge::{Kind, VOLUME, WEIGHT, position, weight};
 use super::element::{Content, Element};
+use super::plan::Plan;
+use super::search::longest;
+use crate::question::Unresolved;
 
 /// Patches are kept up to this many samples, of 64 bytes each.
 const KEPT_SAMPLES: usize = 9_000_000;
@@ -21,19 +26,31 @@ const SEAMS: f64 = 100.0;
 const MOST_CONCENTRATION: f64 = 30.0;
 /// No axis is halved below this share of its chart.
 const SHORTEST: f64 = 1e-6;
+/// The most steps of a regional grid across a first tile's diagonal.
+const GRID_STEPS: f64 = 10.0;
+/// The last terms of a tile that a jump crosses are this much larger than the error of its mass.
+const OF_JUMPS: f64 = 100.0;
 
 /// A tile that has been sampled.
-pub struct Fitted {
-    pub element: Element,
-    pub kind: Kind,
+struct Fitted {
+    element: Element,
+    kind: Kind,
     /// ∫ |ρ| and the volume, as far as they are of this tile.
-    pub extent: [f64; 2],
+    extent: [f64; 2],
+    /// Its share of what errors are judged against.
+    mass: f64,
+    volume: f64,
     /// Its least reach along the surface, if it had to be halved.
-    pub detail: Option<f64>,
+    detail: Option<f64>,
     tile: Tile,
     /// In ∇U, from what its series leaves out along the worst axis.
     error: f64,
     axis: usize,
+    /// About the error of its mass, if it has a jump or a narrow peak.
+    doubt: f64,
+    /// The weight of a unit of volume that may lie between its samples, and the axis to seek it along.
+    hidden: f64,
+    search_axis: Option<usize>,
 }
 
 fn samples(atlas: &Atlas, tile: &Tile) -> usize {
@@ -45,8 +62,10 @@ impl Fitted {
         let (patch, kind) = (atlas.patch(&tile), atlas.kind(&tile));
         let reaches = || (0..patch.axes).map(|axis| patch.reach(axis));
         let measure = reaches().map(|reach| 2.0 * reach).product::<f64>().max(f64::MIN_POSITIVE);
+        let last = |sizes: &[f64]| sizes[tile.nodes - 1] + 0.3 * sizes[tile.nodes - 2];
+        let is_open =
+            |axis: usize| !tile.is_polynomial && tile.span[axis][1] - tile.span[axis][0] > SHORTEST;
         let error = |axis: usize| {
-            let last = |sizes: &[f64]| sizes[tile.nodes - 1] + 0.3 * sizes[tile.nodes - 2];
             // An error of density pulls in proportion to the length over which it keeps its sign.
             let wave = 4.0 * patch.reach(axis) / tile.nodes as f64;
             let lever = if kind == Kind::Dipole { 1.0 } else { reaches().fold(wave, f64::min) };
@@ -54,11 +73,11 @@ impl Fitted {
                 * patch.strength()
                 * last(&patch.wiggles[axis])
                 / wave.max(f64::MIN_POSITIVE);
-            let is_open = !tile.is_polynomial && tile.span[axis][1] - tile.span[axis][0] > SHORTEST;
-            f64::from(is_open) * (last(&patch.weights[axis]) + moved) / measure * lever / LAST_TERMS
+            f64::from(is_open(axis)) * (last(&patch.weights[axis]) + moved) / measure * lever
+                / LAST_TERMS
         };
         let axis = (0..patch.axes).max_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or(0);
-        let extent = match tile.load {
+        let mut extent = match tile.load {
             Load::Jump([jump, of_size, of_volume]) => {
                 let charges = patch.charges(patch.shape());
                 let cones: f64 =
@@ -73,6 +92,23 @@ impl Fitted {
                 [total[WEIGHT + 1], total[VOLUME]]
             }
         };
+        let (mut mass, volume, mut coverage) = (extent[0], extent[1].abs(), Coverage::default());
+        if let Load::Source { region, .. } = tile.load {
+            if atlas.may_hide(region) {
+                coverage = atlas.coverage(&tile);
+            }
+            if let Some(background) = &atlas.background {
+                // The background has counted the volume, unless it is empty.
+                let usual = background.density[region].as_ref().and_then(Quantity::field);
+                mass = patch.strength();
+                extent[1] *= f64::from(usual.is_some_and(|field| field.constant() == Some(0.0)));
+            }
+        }
+        let lengths: Point =
+            std::array::from_fn(|k| if k < patch.axes { patch.reach(k) } else { 0.0 });
+        let search_axis = Some(longest(coverage.axes, lengths)).filter(|&axis| is_open(axis));
+        let doubt =
+            if coverage.witnesses.is_empty() { 0.0 } else { last(&patch.weights[axis]) / OF_JUMPS };
         let (error, detail) = (error(axis), reaches().take(atlas.dim - 1).reduce(f64::min));
         let element = Element {
             centre: patch.centre(),
@@ -81,14 +117,46 @@ impl Fitted {
             cost: samples(atlas, &tile),
             content: Content::Tile(tile.into(), keep.then(|| Arc::new(patch))),
         };
-        Self { element, kind, extent, detail, tile, error, axis }
+        let hidden = coverage.hidden;
+        Self {
+            element,
+            kind,
+            extent,
+            mass,
+            volume,
+            detail,
+            tile,
+            error,
+            axis,
+            doubt,
+            hidden,
+            search_axis,
+        }
+    }
+
+    fn hidden_mass(&self) -> f64 {
+        Coverage::HIDDEN_SHARE * self.hidden * self.volume
+    }
+
+    /// That mass, spread over the tile.
+    fn hidden_element(&self, atlas: &Atlas) -> Element {
+        let (&Element { centre, radius, .. }, mass) = (&self.element, self.hidden_mass());
+        let mut charges =
+            atlas.patch(&self.tile).charges([0, 1, 2].map(|k| if k < atlas.dim { 2 } else { 1 }));
+        let share = mass / charges.len() as f64;
+        let further = if self.kind == Kind::Dipole { share } else { 0.0 };
+        charges
+            .iter_mut()
+            .for_each(|own| own[WEIGHT..VOLUME].copy_from_slice(&[share, further, further]));
+        let (cost, content) = (charges.len(), Content::Grains(charges, 0.2 * radius));
+        Element { content, centre, radius, strength: mass, cost }
     }
 }
 
 /// About the greatest size of ∇U, which errors are judged against. `other_mass` is ∫ |ρ| over the
 /// rest of the body.
-pub fn greatest_pull(atlas: &Atlas, all: &[Fitted], other_mass: f64) -> f64 {
-    let whole = (other_mass + all.iter().map(|fitted| fitted.extent[0]).sum::<f64>()).max(1e-300);
+fn greatest_pull(atlas: &Atlas, all: &[Fitted], other_mass: f64) -> f64 {
+    let whole = (other_mass + all.iter().map(|fitted| fitted.mass).sum::<f64>()).max(1e-300);
     let beside = |Fitted { element, kind, .. }: &Fitted| {
         let power = atlas.dim as i32 - 2 + kind.derivatives();
         if *kind == Kind::Sheet { 0.0 } else { element.strength / element.radius.powi(power) }
@@ -96,30 +164,123 @@ pub fn greatest_pull(atlas: &Atlas, all: &[Fitted], other_mass: f64) -> f64 {
     all.iter().map(beside).fold(whole, f64::max).min(MOST_CONCENTRATION * whole)
 }
 
-pub fn resolve(atlas: &Atlas, tiles: Vec<Tile>, other_mass: f64) -> Vec<Fitted> {
+/// The least weight that is sought between the samples.
+fn faintest(all: &[Fitted], other_mass: f64) -> f64 {
+    let size =
+        |own: &Fitted| if own.volume > 0.0 { own.hidden.max(own.mass / own.volume) } else { 0.0 };
+    let of_volumes = all.iter().filter(|own| own.kind != Kind::Sheet).map(size);
+    Coverage::FAINTEST * of_volumes.fold(other_mass, f64::max)
+}
+
+/// Halves the tiles that a regional grid meets, until none of its nodes can hide between their samples.
+fn down_to_grids(atlas: &Atlas, mut open: Vec<Tile>) -> Vec<Tile> {
+    let of_region = |region: usize| {
+        let fields = atlas.quantities(region).filter_map(Quantity::field);
+        fields.filter(|field| field.has_regional_grid()).find_map(PointFunction::detail)
+    };
+    let details: Vec<Option<Detail>> = (0..atlas.source.density.len()).map(of_region).collect();
+    let coarse_axis = |tile: &Tile| {
+        let (Chart::Star { .. }, Load::Source { region, .. }) = (tile.chart, tile.load) else {
+            return None;
+        };
+        let (detail, [across, along, [_, top]]) =
+            (details[region].filter(|_| atlas.dim == 3)?, tile.span);
+        let places = [[0.5, 0.5], [0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]];
+        let within = |[low, high]: [f64; 2], share: f64| low + share * (high - low);
+        let points =
+            places.map(|[a, b]| atlas.point(tile, [within(across, a), within(along, b), top]));
+        let axis = usize::from(distance(points[1], points[3]) > distance(points[1], points[2]));
+        detail
+            .is_finer_than(&points, GRID_STEPS)
+            .then_some(axis)
+            .filter(|&k| tile.span[k][1] - tile.span[k][0] > SHORTEST)
+    };
+    let mut next = 0;
+    while let Some(&tile) = open.get(next) {
+        match coarse_axis(&tile).map(|axis| tile.halves(axis)) {
+            Some([first, second]) => {
+                open[next] = first;
+                open.push(second);
+            }
+            None => next += 1,
+        }
+    }
+    open
+}
+
+/// What may hide comes first, and has samples of its own to spend.
+fn resolve(atlas: &Atlas, tiles: Vec<Tile>, other_mass: f64) -> Vec<Fitted> {
+    let tiles = down_to_grids(atlas, tiles);
     let first: usize = tiles.iter().map(|tile| samples(atlas, tile)).sum();
     let keep = first <= KEPT_SAMPLES;
     let fit = |tile| Fitted { detail: None, ..Fitted::new(atlas, tile, keep) };
     let mut all: Vec<Fitted> = tiles.into_par_iter().map(fit).collect();
-    let scale = greatest_pull(atlas, &all, other_mass);
-    let excess = |fitted: &Fitted| fitted.error / (scale * atlas.precision.of(fitted.kind));
-    let mut left = atlas.precision.further_samples();
+    let mut left = [atlas.precision.further_samples(); 2];
     loop {
-        let limit = (all.iter().map(excess).fold(0.0, f64::max) / ROUND).max(1.0);
-        let mut chosen: Vec<usize> = (0..all.len()).filter(|&k| excess(&all[k]) > limit).collect();
-        chosen.sort_by(|&a, &b| excess(&all[b]).total_cmp(&excess(&all[a])));
-        chosen.retain(|&k| left.checked_sub(all[k].element.cost).map(|rest| left = rest).is_some());
+        // Each tile that has an urgency, with the axis to halve it along, as far as the samples last.
+        let choose = |left: &mut usize, urgency: &dyn Fn(&Fitted) -> Option<(f64, usize)>| {
+            let mut chosen: Vec<_> =
+                (0..all.len()).filter_map(|k| Some((k, urgency(&all[k])?))).collect();
+            chosen.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
+            chosen.retain(|own| {
+                left.checked_sub(all[own.0].element.cost).map(|rest| *left = rest).is_some()
+            });
+            chosen
+        };
+        let faintest = faintest(&all, other_mass);
+        let mut chosen = choose(&mut left[0], &|own| {
+            (own.hidden > faintest).then_some((own.hidden_mass(), own.search_axis?))
+        });
+        if chosen.is_empty() {
+            let scale = greatest_pull(atlas, &all, other_mass);
+            let excess = |own: &Fitted| own.error / (scale * atlas.precision.of(own.kind));
+            let limit = (all.iter().map(excess).fold(0.0, f64::max) / ROUND).max(1.0);
+            chosen =
+                choose(&mut left[1], &|own| (excess(own) > limit).then(|| (excess(own), own.axis)));
+        }
         if chosen.is_empty() {
             return all;
         }
-        let halve = |&k: &usize| {
-            let Fitted { tile, axis, .. } = all[k];
-            tile.halves(axis).map(|half| Fitted::new(atlas, half, keep))
+        let halve = |&(k, (_, axis)): &(usize, (f64, usize))| {
+            all[k].tile.halves(axis).map(|half| Fitted::new(atlas, half, keep))
         };
         let halves: Vec<[Fitted; 2]> = chosen.par_iter().map(halve).collect();
-        for (k, [first, second]) in chosen.into_iter().zip(halves) {
+        for ((k, _), [first, second]) in chosen.into_iter().zip(halves) {
             all[k] = first;
             all.push(second);
         }
+    }
+}
+
+impl Plan {
+    /// Adds the sheets among its tiles to its own. Gives the volumes, and about the greatest size of ∇U.
+    /// `other_mass` is ∫ |ρ| over the rest of the body.
+    pub(super) fn resolve_tiles(&mut self, atlas: &Atlas, other_mass: f64) -> (Vec<Element>, f64) {
+        let all = resolve(atlas, std::mem::take(&mut self.tiles), other_mass);
+        let (pull, faintest) = (greatest_pull(atlas, &all, other_mass), faintest(&all, other_mass));
+        let hiding = || all.iter().filter(|own| own.hidden > faintest);
+        let doubts = all.iter().map(|own| {
+            (
+                atlas.frame.to_user(own.element.centre),
+                own.doubt,
+                f64::from(own.hidden > faintest) * own.hidden_mass(),
+            )
+        });
+        let mass = all.iter().filter(|own| own.kind != Kind::Sheet).map(|own| own.mass).sum();
+        self.unresolved = self.unresolved.or(Unresolved::of_parts(doubts, mass));
+        // The reference takes what may hide to be there, so that the estimates carry it.
+        let mut volumes: Vec<Element> = match atlas.precision.is_reference {
+            true => hiding().map(|own| own.hidden_element(atlas)).collect(),
+            false => Vec::new(),
+        };
+        for own in all {
+            self.extent = [0, 1].map(|k| self.extent[k] + own.extent[k]);
+            self.detail = self.detail.into_iter().chain(own.detail).reduce(f64::min);
+            match own.kind {
+                Kind::Sheet => self.sheets.push(own.element),
+                _ => volumes.extend((own.element.strength > 0.0).then_some(own.element)),
+            }
+        }
+        (volumes, pull)
     }
 }

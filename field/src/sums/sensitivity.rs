@@ -12,7 +12,6 @@ use super::charge::{Kind, Query};
 use super::masses::{BATCH, morton_order};
 use super::plan::Plan;
 use super::precision::Precision;
-use super::resolve::resolve;
 use super::tree::{PLAIN, Tree};
 
 /// Of a cell's gravity, over its pull at the distance of the outer radius.
@@ -43,14 +42,13 @@ fn tree_of(atlas: &Atlas, cell: usize) -> Tree<PLAIN> {
     let mut plan = Plan::default();
     let faces: Vec<_> = (0..=atlas.dim).map(|corner| (Face::new(cell, corner), [1.0; 3])).collect();
     plan.add_faces(atlas, &faces);
-    let fitted = resolve(atlas, plan.tiles, plan.extent[0]);
-    let volume = fitted.iter().fold(plan.extent[0], |sum, fitted| sum + fitted.extent[0]);
-    let elements = plan.sheets.into_iter().chain(fitted.into_iter().map(|fitted| fitted.element));
+    plan.resolve_tiles(atlas, plan.extent[0]);
+    let (volume, elements) = (plan.extent[0], plan.sheets);
     let query = Query {
         dim: atlas.dim,
         kind: Kind::Sheet,
         with_tensor: false,
         tolerance: TOLERANCE * volume,
     };
-    Tree::new(atlas, query, elements.collect())
+    Tree::new(atlas, query, elements.into())
 }

@@ -1,5 +1,6 @@
 //! The sums against exact answers, with no solve.
 
+mod features;
 mod layers;
 mod panels;
 mod spheres;

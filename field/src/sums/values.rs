@@ -16,6 +16,7 @@ use super::precision::Precision;
 use crate::ball::{Ball, once};
 use crate::caveats::{self, Caveats};
 use crate::elements::FieldValue;
+use crate::inclusions::Inclusion;
 use crate::layers::Boundary;
 use crate::question::{FieldSize, Survey};
 
@@ -175,6 +176,8 @@ impl Sums {
             load_mass: load.map(|_| self.masses().integrals(centre).mass).next(),
             multipoles: degree.map(|degree| self.multipoles(hidden.max(degree as usize)).into()),
             fault: self.masses().atlas.fault(),
+            unresolved: self.masses().unresolved,
+            inclusion: Inclusion::find(&self.ball, &self.source),
         }
     }
 

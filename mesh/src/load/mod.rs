@@ -1,25 +1,28 @@
 //! The quadrature of a load on a curved triangle.
 //!
 //! A load may have edges far finer than the triangle. So that is cut into small ones, and any of
-//! those in which the load is no polynomial is cut again.
+//! those is cut again if the load is no polynomial there, or its samples do not explain its bounds.
 
 mod pieces;
 
 pub use pieces::LoadPiece;
 
+use crate::coverage::{Coverage, SamplePattern};
 use crate::function::{Detail, PointFunction};
 use crate::lagrange::{Barycentric, Lagrange};
 use crate::quadrature::Rule;
 use crate::vector::{Point, combine, distance};
 
 /// The longest edge of a first part, in radii: for a load that may have detail anywhere, whose
-/// samples are then half a degree apart, and for a smooth one.
+/// samples are then half a degree apart, and for one that is smooth or bounded.
 const FIRST_EDGES: [f64; 2] = [0.05, 0.2];
 /// That for a series is this over its degree, down to the second.
 const OF_SERIES: [f64; 2] = [2.0, 0.025];
 /// A triangle is cut at most so often.
 const MOST_CUTS: u32 = 24;
 const LEAST_RULE: usize = 12;
+/// The cuts that one pass over a triangle may spend on what is hidden.
+const MOST_SEARCHES: usize = 1000;
 
 /// Its corners, as weights of a whole triangle's.
 pub type Corners = [Point; 3];
@@ -36,6 +39,30 @@ pub struct LoadRule<'a> {
     rule: Rule,
     /// Polynomials that are orthonormal over all those points.
     plain: Vec<Vec<f64>>,
+    /// Of those points, if the load is bounded.
+    pattern: Option<SamplePattern>,
+}
+
+/// What a part may leave.
+#[derive(Clone, Copy)]
+pub struct LoadLimits {
+    /// The mass that is in doubt.
+    pub doubt: f64,
+    /// The load that may hide between its samples.
+    pub hidden: f64,
+}
+
+impl LoadLimits {
+    pub const NONE: Self = Self { doubt: f64::INFINITY, hidden: f64::INFINITY };
+
+    /// For a search alone, of a load that may reach this size.
+    pub fn searching(greatest: f64) -> Self {
+        Self { hidden: Coverage::FAINTEST * greatest, ..Self::NONE }
+    }
+
+    pub fn are_passed_by(&self, totals: &LoadTotals) -> bool {
+        totals.doubt > self.doubt || totals.hidden > self.hidden
+    }
 }
 
 /// A part of a triangle, and the rule on it.
@@ -58,6 +85,9 @@ pub struct LoadTotals {
     pub integrals: [f64; 4],
     /// The greatest mass that a part leaves in doubt.
     pub doubt: f64,
+    /// The greatest load that a part may hide, and that or any that was seen.
+    pub hidden: f64,
+    pub greatest: f64,
     pub parts: usize,
     /// Where the load was not finite.
     pub fault: Option<Point>,
@@ -69,6 +99,8 @@ impl LoadTotals {
         Self {
             integrals: std::array::from_fn(|k| self.integrals[k] + more.integrals[k]),
             doubt: self.doubt.max(more.doubt),
+            hidden: self.hidden.max(more.hidden),
+            greatest: self.greatest.max(more.greatest),
             parts: self.parts + more.parts,
             fault: self.fault.or(more.fault),
         }
@@ -127,11 +159,15 @@ impl<'a> LoadRule<'a> {
         let on_edges = Lagrange::new(2, 4).nodes().into_iter().filter(|at| at[..3].contains(&0.0));
         rule.points.extend(on_edges);
         let plain = orthonormal(&rule.points, &vec![1.0; rule.points.len()]);
-        let edge = load.smooth_degree().map_or(FIRST_EDGES[0], |degree| {
+        let places: Vec<Point> = rule.points.iter().map(|&[_, b, c, _]| [b, c, 0.0]).collect();
+        let corners = [[0.0; 3], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]];
+        let pattern = load.is_bounded().then(|| SamplePattern::new(&places, &corners));
+        let usual = FIRST_EDGES[usize::from(load.is_bounded())];
+        let edge = load.smooth_degree().map_or(usual, |degree| {
             (OF_SERIES[0] / degree as f64).clamp(OF_SERIES[1], FIRST_EDGES[1])
         });
         let detail = load.detail().map(|detail| (detail, steps));
-        Self { load, first_edge: edge * radius, detail, rule, plain }
+        Self { load, first_edge: edge * radius, detail, rule, plain, pattern }
     }
 
     /// With first parts as large as a smooth load's, for a quick look.
@@ -140,12 +176,22 @@ impl<'a> LoadRule<'a> {
         Self { first_edge: FIRST_EDGES[1] * radius, ..self }
     }
 
-    /// Visits parts that each leave at most the mass `limit` in doubt.
-    pub fn cut(&self, chart: Chart, limit: f64, visit: &mut dyn FnMut(LoadPart)) -> LoadTotals {
+    /// Visits parts that keep to the limits, as far as the search for what is hidden lasts.
+    pub fn cut(
+        &self,
+        chart: Chart,
+        limits: LoadLimits,
+        visit: &mut dyn FnMut(LoadPart),
+    ) -> LoadTotals {
         let ends = chart(&Lagrange::new(2, 1).nodes()).0;
         let edge = (0..3).map(|k| distance(ends[k], ends[(k + 1) % 3])).fold(0.0, f64::max);
         let first_cuts = (edge / self.first_edge).log2().ceil().max(0.0) as u32;
-        self.cut_parts(chart, (vec![(WHOLE, 1)], first_cuts), limit, visit)
+        self.cut_parts(
+            chart,
+            (vec![(WHOLE, 1)], first_cuts),
+            (limits, &mut { MOST_SEARCHES }),
+            visit,
+        )
     }
 
     /// The same from some parts, which are cut until they have been cut `first_cuts` times.
@@ -153,18 +199,20 @@ impl<'a> LoadRule<'a> {
         &self,
         chart: Chart,
         (mut open, first_cuts): (Vec<(Corners, u64)>, u32),
-        limit: f64,
+        (limits, searches): (LoadLimits, &mut usize),
         visit: &mut dyn FnMut(LoadPart),
     ) -> LoadTotals {
         let mut totals = LoadTotals::default();
         while let Some((corners, path)) = open.pop() {
             let cuts = path.ilog2() / 2;
-            let limit = if cuts == MOST_CUTS { f64::INFINITY } else { limit };
+            let limits = if cuts == MOST_CUTS { LoadLimits::NONE } else { limits };
             let is_coarse =
                 cuts < first_cuts || (cuts < MOST_CUTS && self.hides_grid(chart, &corners));
             let mut take =
                 |part: LoadPart| visit(LoadPart { is_refined: cuts > first_cuts, path, ..part });
-            if is_coarse || !self.add(chart, (corners, cuts), limit, &mut totals, &mut take) {
+            if is_coarse
+                || !self.add(chart, (corners, cuts), (limits, searches), &mut totals, &mut take)
+            {
                 open.extend(quarters(&corners).into_iter().zip(4 * path..));
             }
         }
@@ -180,12 +228,12 @@ impl<'a> LoadRule<'a> {
         })
     }
 
-    /// Takes a part, unless it leaves more mass than `limit` in doubt.
+    /// Takes a part, unless it passes the limits.
     fn add(
         &self,
         chart: Chart,
         (corners, cuts): (Corners, u32),
-        limit: f64,
+        (limits, searches): (LoadLimits, &mut usize),
         totals: &mut LoadTotals,
         take: &mut dyn FnMut(LoadPart),
     ) -> bool {
@@ -204,10 +252,18 @@ impl<'a> LoadRule<'a> {
         let share = 0.25f64.powi(cuts as i32);
         let doubt = self.misfit(&values) * share * areas[0] / 2.0;
         totals.fault = totals.fault.or(fault);
-        if doubt > limit {
+        if doubt > limits.doubt {
             return false;
         }
-        let mut own = LoadTotals { doubt, parts: 1, fault, ..LoadTotals::default() };
+        let hidden =
+            self.pattern.as_ref().map_or(0.0, |own| self.load.coverage(&points, own).hidden);
+        if hidden > limits.hidden && *searches > 0 {
+            *searches -= 1;
+            return false;
+        }
+        let greatest = values.iter().fold(hidden, |most, value| value.abs().max(most));
+        let mut own =
+            LoadTotals { doubt, hidden, greatest, parts: 1, fault, ..LoadTotals::default() };
         for ((area, weight), &value) in areas.iter_mut().zip(&self.rule.weights).zip(&values) {
             *area *= share * weight;
             let terms = [1.0, value, value.abs(), value * value];

@@ -6,8 +6,8 @@ use std::array::from_fn;
 use std::sync::LazyLock;
 
 use super::{
-    Chart, Corners, LEAST_RULE, LoadPart, LoadRule, LoadTotals, MOST_CUTS, WHOLE, dot, orthonormal,
-    quarters, within,
+    Chart, Corners, LEAST_RULE, LoadLimits, LoadPart, LoadRule, LoadTotals, MOST_CUTS,
+    MOST_SEARCHES, WHOLE, dot, orthonormal, quarters, within,
 };
 use crate::lagrange::Lagrange;
 use crate::quadrature::Rule;
@@ -56,18 +56,34 @@ impl LoadPiece {
         Self { corners, is_refined, totals, path, terms }
     }
 
-    /// Cuts those of a triangle's pieces that leave more than the mass `limit` in doubt.
-    pub fn refined(pieces: Vec<Self>, rule: &LoadRule, chart: Chart, limit: f64) -> Vec<Self> {
-        let mut finer = Vec::with_capacity(pieces.len());
+    /// Cuts those of a triangle's pieces that pass the limits.
+    pub fn refined(
+        pieces: Vec<Self>,
+        rule: &LoadRule,
+        chart: Chart,
+        limits: LoadLimits,
+    ) -> Vec<Self> {
+        let (mut finer, mut searches) = (Vec::with_capacity(pieces.len()), MOST_SEARCHES);
         for piece in pieces {
-            if piece.totals.doubt <= limit || piece.path.ilog2() / 2 == MOST_CUTS {
+            let limits =
+                if searches > 0 { limits } else { LoadLimits { hidden: f64::INFINITY, ..limits } };
+            if !limits.are_passed_by(&piece.totals) || piece.path.ilog2() / 2 == MOST_CUTS {
                 finer.push(piece);
                 continue;
             }
             let open = quarters(&piece.corners).into_iter().zip(4 * piece.path..).collect();
-            rule.cut_parts(chart, (open, 0), limit, &mut |part| finer.push(Self::new(&part)));
+            searches = searches.saturating_sub(usize::from(piece.totals.doubt <= limits.doubt));
+            rule.cut_parts(chart, (open, 0), (limits, &mut searches), &mut |part| {
+                finer.push(Self::new(&part))
+            });
         }
         finer
+    }
+
+    /// Adds a uniform load.
+    pub fn raise(&mut self, load: f64) {
+        let terms = self.terms.iter_mut().zip(&TABLES.weighted);
+        terms.for_each(|(term, weighted)| *term += load * weighted.iter().sum::<f64>());
     }
 
     /// At the nodes of [`LoadRule::ORDER`].

@@ -1,7 +1,7 @@
 //! A load on a triangle, cut into parts and joined again.
 
 use gravfem_mesh::vector::{combine, cross, norm, sub};
-use gravfem_mesh::{Barycentric, Lagrange, LoadPiece, LoadRule, Point, PointFunction};
+use gravfem_mesh::{Barycentric, Lagrange, LoadLimits, LoadPiece, LoadRule, Point, PointFunction};
 
 struct Load(fn(Point) -> f64);
 
@@ -25,7 +25,9 @@ fn pieces(load: &Load) -> Vec<LoadPiece> {
         |places: &[Barycentric]| places.iter().map(|&[a, b, c, _]| ([a, b, c], 1.0)).unzip();
     let mut parts = Vec::new();
     let rule = LoadRule::new(load, 0, 1.0, 4.0);
-    let totals = rule.cut(&chart, 1e-9, &mut |part| parts.push(LoadPiece::new(&part)));
+    let totals = rule.cut(&chart, LoadLimits { doubt: 1e-9, ..LoadLimits::NONE }, &mut |part| {
+        parts.push(LoadPiece::new(&part))
+    });
     assert!(totals.parts >= 1024);
     LoadPiece::joined(parts, 1e-12)
 }

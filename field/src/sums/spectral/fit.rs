@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::zone::{Sampled, Sampling, Zone};
 use crate::sums::atlas::Atlas;
 use crate::sums::charge::Kind;
+use crate::sums::search::search;
 
 /// With these, a source that may have detail anywhere has samples about a fortieth of the radius
 /// apart, or on a sphere twice that.
@@ -68,7 +69,7 @@ pub fn fit_cover(atlas: &Atlas, hollow: Hollow, pull: f64) -> Option<Fit> {
 }
 
 struct Layer {
-    centre: Point,
+    hollow: Hollow,
     kinks: Option<Kinks>,
     zones: Vec<Sampled>,
     wanted: Vec<Sampling>,
@@ -76,11 +77,8 @@ struct Layer {
 
 impl Layer {
     /// `None` for a grid that has edges, which a series would ring at.
-    fn new(
-        atlas: &Atlas,
-        Hollow { region, centre, radii: [inner, outer] }: Hollow,
-        is_carried: bool,
-    ) -> Option<Self> {
+    fn new(atlas: &Atlas, hollow: Hollow, is_carried: bool) -> Option<Self> {
+        let Hollow { region, centre, radii: [inner, outer] } = hollow;
         let fields: Vec<&Field> = atlas.quantities(region).filter_map(Quantity::field).collect();
         let mut kinks = Kinks::default();
         for [latitudes, longitudes] in
@@ -126,7 +124,7 @@ impl Layer {
                 wanted.push(Sampling { region, radii, nodes, degree, is_carried });
             }
         }
-        Some(Self { centre, kinks, zones: Vec::new(), wanted })
+        Some(Self { hollow, kinks, zones: Vec::new(), wanted })
     }
 
     /// Refines it, and then drops the terms that pull less than `least`.
@@ -140,9 +138,23 @@ impl Layer {
         let limit = GAIN * aim * if atlas.precision.is_reference { GAIN } else { 1.0 };
         let holds = |zone: &Sampled| zone.errors.iter().all(|&error| error <= limit);
         (self.kinks.is_some() || self.zones.iter().all(holds)).then_some(())?;
+        self.misses_nothing(atlas, limit).then_some(())?;
         self.zones.sort_by(|a, b| a.sampling.radii[0].total_cmp(&b.sampling.radii[0]));
         let strength = self.zones.iter().map(|zone| zone.strength).sum();
         Some((self.zones.into_iter().map(|zone| zone.trimmed(least)).collect(), strength))
+    }
+
+    /// Whether the series holds the source where its bounds tell of detail, but for a pull of `limit`.
+    fn misses_nothing(&self, atlas: &Atlas, limit: f64) -> bool {
+        let Hollow { region, centre, radii } = self.hollow;
+        let fields = atlas.quantities(region).filter_map(Quantity::field);
+        fields.filter(|field| field.is_expression() || field.has_regional_grid()).all(|field| {
+            let found = search(field, centre, radii.map(|radius| radius * atlas.frame.radius));
+            let holds = |zone: &Sampled| {
+                zone.misfit(atlas, centre, &found.witnesses) <= limit.max(zone.errors[1])
+            };
+            found.is_complete && self.zones.par_iter().all(holds)
+        })
     }
 
     fn sample(&mut self, atlas: &Atlas, per_sphere: usize) {
@@ -158,7 +170,7 @@ impl Layer {
                         even_rings(2 * sampling.degree)
                     }),
             };
-            Sampled::new(atlas, self.centre, sampling, &rings)
+            Sampled::new(atlas, self.hollow.centre, sampling, &rings)
         };
         let sampled: Vec<Sampled> =
             std::mem::take(&mut self.wanted).into_par_iter().map(sample).collect();

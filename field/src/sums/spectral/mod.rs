@@ -9,7 +9,7 @@ mod zone;
 
 use std::f64::consts::PI;
 
-use gravfem_mesh::vector::{Point, add, add_scaled, combine, distance, dot, scale, sub};
+use gravfem_mesh::vector::{Point, add, add_scaled, combine, dot, scale, sub};
 use gravfem_sphharm::{Basis, Moments};
 
 use super::atlas::Atlas;
@@ -157,14 +157,6 @@ impl Spectral {
     pub fn work(&self) -> usize {
         let of_zone = |zone: &Zone| zone.series.iter().flatten().map(Vec::len).sum::<usize>();
         4000 + 3 * self.zones.iter().map(of_zone).max().unwrap_or(0) + 12 * self.basis.count()
-    }
-
-    /// The density that it holds at a point, or the upward part of ρu.
-    pub fn source_at(&self, point: Point) -> Option<f64> {
-        let (offset, r) = (sub(point, self.centre), distance(point, self.centre));
-        let zone = self.zones.iter().find(|zone| zone.radii[0] < r && r <= zone.radii[1])?;
-        let series = zone.on_sphere(zone.place_of(r), self.basis.count());
-        Some(self.basis.series(&series, scale(offset, r.recip())))
     }
 
     /// `[harmonic]`: f, f′ and f″.

@@ -1,8 +1,9 @@
 //! The source between two concentric spheres, as harmonics times Legendre polynomials in the radius.
 
+use std::cell::OnceCell;
 use std::f64::consts::PI;
 
-use gravfem_mesh::vector::{Point, add_scaled, dot, norm};
+use gravfem_mesh::vector::{Point, add_scaled, distance, dot, norm, sub, unit};
 use gravfem_sphharm::{Basis, Rings};
 
 use super::add_times;
@@ -151,17 +152,38 @@ impl Sampled {
         ];
         let tails = [0, 1].map(|axis| [errors[axis], falls[axis]]);
         let strength = sums[functions - 1] / basis.constant();
-        let missed = (0..SPOT_CHECKS).map(|k| {
+        let spot = |k: usize| {
             let [x, z, turn] =
                 [2f64, 3.0, 5.0].map(|p| 2.0 * ((k + 1) as f64 * p.sqrt()).fract() - 1.0);
             let ((sin, cos), across) = ((PI * turn).sin_cos(), (1.0 - z * z).sqrt());
-            let ray = [across * cos, across * sin, z];
-            let w = weights(atlas, (&sampling, centre), zone.radius_at(x), &[ray])[0];
-            let value = if parts > 1 { dot(w, ray) } else { w[0] };
-            (value - basis.series(&zone.on_sphere(x, basis.count()), ray)).abs()
+            add_scaled(
+                centre,
+                zone.radius_at(x) * atlas.frame.radius,
+                [across * cos, across * sin, z],
+            )
+        };
+        let spots: Vec<Point> = (0..SPOT_CHECKS).map(spot).collect();
+        let mut sampled = Self { sampling, errors, tails, zone, strength, pulls };
+        sampled.errors[1] = errors[1].max(sampled.misfit(atlas, centre, &spots));
+        sampled
+    }
+
+    /// What the fit may miss of ∇U, by its departure from the source at those of some points that lie in it.
+    pub fn misfit(&self, atlas: &Atlas, centre: Point, points: &[Point]) -> f64 {
+        let (Self { sampling, zone, .. }, basis) = (self, OnceCell::new());
+        let missed = points.iter().filter_map(|&point| {
+            let (radius, ray) =
+                (distance(point, centre) / atlas.frame.radius, unit(sub(point, centre)));
+            (zone.radii[0]..zone.radii[1]).contains(&radius).then_some(())?;
+            let w = weights(atlas, (sampling, centre), radius, &[ray])[0];
+            let value = if zone.series.len() > 1 { dot(w, ray) } else { w[0] };
+            let basis = basis.get_or_init(|| Basis::new(3, zone.degree));
+            Some(
+                (value - basis.series(&zone.on_sphere(zone.place_of(radius), basis.count()), ray))
+                    .abs(),
+            )
         });
-        let missed = missed.fold(0.0, f64::max) * lever(&zone, nodes, degree) / LAST_TERMS;
-        Self { sampling, errors: [errors[0], errors[1].max(missed)], tails, zone, strength, pulls }
+        missed.fold(0.0, f64::max) * lever(zone, sampling.nodes, sampling.degree) / LAST_TERMS
     }
 
     /// The zone, without the last terms and degrees that pull less than this.

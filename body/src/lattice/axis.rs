@@ -1,0 +1,156 @@
+//! The axes of a grid by longitude and latitude, and where its cells end.
+
+use gravfem_input::InputError;
+
+/// Cells whose bounds are this share of a step off the midpoints are not blended into each other.
+const OFF_CENTRE: f64 = 0.1;
+
+/// Where a regional grid ends, in GMT's words.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Registration {
+    /// At its outer nodes.
+    Gridline,
+    /// Half a step beyond them, as they are the middles of cells.
+    Pixel,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Axis {
+    pub name: String,
+    pub coordinates: Vec<f64>,
+    /// `[coordinate]`: those of its cell, if they are given.
+    pub bounds: Vec<[f64; 2]>,
+    /// The distance between neighbours in the variable's values.
+    pub stride: usize,
+}
+
+#[derive(Clone, Copy)]
+pub struct Node {
+    pub at: f64,
+    /// Into the variable's values. `None` in a gap.
+    pub offset: Option<usize>,
+    /// From it to the ends of its cell, if those are given.
+    pub reach: Option<[f64; 2]>,
+}
+
+impl Node {
+    pub fn moved(self, shift: f64) -> Self {
+        Self { at: self.at + shift, ..self }
+    }
+}
+
+impl Axis {
+    pub fn rising(&self, may_repeat: bool) -> Result<Vec<Node>, InputError> {
+        let node = |(k, &at): (usize, &f64)| {
+            let reach = self.bounds.get(k).map(|[a, b]| [a.min(*b) - at, a.max(*b) - at]);
+            Node { at, offset: Some(k * self.stride), reach }
+        };
+        let mut nodes: Vec<Node> = self.coordinates.iter().enumerate().map(node).collect();
+        if self.coordinates.first() > self.coordinates.last() {
+            nodes.reverse();
+        }
+        let rises = |a: &Node, b: &Node| a.at < b.at || (may_repeat && a.at == b.at);
+        let is_finite = nodes.iter().all(|node| node.at.is_finite());
+        if is_finite
+            && nodes.is_sorted_by(rises)
+            && nodes.first().map(|n| n.at) < nodes.last().map(|n| n.at)
+        {
+            return Ok(nodes);
+        }
+        let problem = format!("the coordinate {} neither rises nor falls throughout", self.name);
+        Err(InputError::new(problem, "sort the grid along it, and give it two values at least"))
+    }
+
+    /// From west to east, wherever the longitudes have their seam.
+    pub fn eastward(&self) -> Result<Vec<Node>, InputError> {
+        let near = |angle: f64, to: f64| match (angle - to).abs() {
+            360.0 | ..=180.0 => angle,
+            _ => angle - 360.0 * ((angle - to) / 360.0).round(),
+        };
+        let with = |coordinates: Vec<f64>| {
+            let bounds =
+                self.bounds.iter().zip(&coordinates).map(|(own, &to)| own.map(|end| near(end, to)));
+            Self { bounds: bounds.collect(), coordinates, ..self.clone() }.rising(false)
+        };
+        // Such as 170, 180, -170.
+        let mut unwrapped = self.coordinates.clone();
+        (1..unwrapped.len()).for_each(|k| unwrapped[k] = near(unwrapped[k], unwrapped[k - 1]));
+        let mut nodes = with(unwrapped).or_else(|_| with(self.coordinates.clone()))?;
+        // A region that was cut across the seam begins after the widest gap.
+        let count = nodes.len();
+        let gap = |k: usize| match k {
+            0 => 1.5 * (nodes[0].at + 360.0 - nodes[count - 1].at),
+            _ => nodes[k].at - nodes[k - 1].at,
+        };
+        let first = (0..count).max_by(|&a, &b| gap(a).total_cmp(&gap(b))).unwrap_or(0);
+        if count > 2 && (0..count).all(|k| k == first || gap(first) > 2.0 * gap(k)) {
+            nodes[..first].iter_mut().for_each(|node| *node = node.moved(360.0));
+            nodes.rotate_left(first);
+            nodes.dedup_by(|a, b| first > 0 && a.at <= b.at);
+        }
+        Ok(nodes)
+    }
+
+    /// Whether its values lie halfway between the multiples of their step, as the middles of cells do.
+    pub fn is_half_a_step_off(&self) -> bool {
+        let [first, second, ..] = self.coordinates[..] else { return false };
+        let step = (second - first).abs();
+        self.coordinates.iter().all(|at| ((at / step).rem_euclid(1.0) - 0.5).abs() < 0.02)
+    }
+}
+
+pub fn widest(nodes: &[Node]) -> f64 {
+    nodes.windows(2).map(|pair| pair[1].at - pair[0].at).fold(0.0, f64::max)
+}
+
+/// Whether the cells are given, and do not meet halfway between their nodes.
+pub fn is_off_centre(nodes: &[Node]) -> bool {
+    nodes.windows(2).any(|pair| {
+        let (step, reach) = (pair[1].at - pair[0].at, pair[0].reach.zip(pair[1].reach));
+        reach.is_some_and(|([_, up], [down, _])| {
+            [up, -down].iter().any(|own| (own / step - 0.5).abs() > OFF_CENTRE / 2.0)
+        })
+    })
+}
+
+/// With one value throughout each given cell, and none between cells that do not meet.
+pub fn stepwise(nodes: &[Node]) -> Vec<Node> {
+    let mut all: Vec<Node> = Vec::new();
+    for &node in nodes {
+        let [mut low, high] = node
+            .reach
+            .unwrap_or_default()
+            .map(|reach| Node { reach: Some([0.0; 2]), ..node.moved(reach) });
+        if let Some(&last) = all.last() {
+            match low.at - last.at > 1e-3 * (high.at - low.at) {
+                true => all.extend([last, low].map(|end| Node { offset: None, ..end })),
+                false => low.at = last.at,
+            }
+        }
+        all.extend([low, Node { at: high.at.max(low.at), ..high }]);
+    }
+    all
+}
+
+/// Carries the value at one end on to the edge of its cell, but not past a limit.
+pub fn widen(nodes: &mut Vec<Node>, end: usize, limit: f64) {
+    let [outer, inner] =
+        if end == 0 { [0, 1] } else { [nodes.len() - 1, nodes.len() - 2] }.map(|k| nodes[k]);
+    let reach = outer.reach.map_or((outer.at - inner.at) / 2.0, |reach| reach[end]);
+    let at = (outer.at + reach).clamp(-limit, limit);
+    if (at - outer.at) * (outer.at - inner.at) > 0.0 {
+        nodes.insert(end * nodes.len(), Node { at, ..outer });
+    }
+}
+
+/// Puts gaps into any step that is far longer than those on both sides of it, as between two basins.
+pub fn open_gaps(nodes: &mut Vec<Node>) {
+    for k in (2..nodes.len().saturating_sub(1)).rev() {
+        let [before, own, after] = [k - 1, k, k + 1].map(|k| nodes[k].at - nodes[k - 1].at);
+        if own > 1.9 * before.max(after) && (before / after - 1.0).abs() < 0.01 {
+            let ends = [nodes[k - 1].moved(before), nodes[k].moved(-after)];
+            let count = if own > 2.5 * before { 2 } else { 1 };
+            nodes.splice(k..k, ends[..count].iter().map(|&end| Node { offset: None, ..end }));
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! Searches a shell for detail that even samples would miss, by halving wherever it may hide.
+
+use std::array::from_fn;
+
+use gravfem_body::Field;
+use gravfem_mesh::vector::{Point, add_scaled};
+use gravfem_mesh::{Coverage, SamplePattern};
+use rayon::prelude::*;
+
+use super::atlas::direction;
+use super::legendre::gauss;
+use super::patch::Grid;
+
+/// First sectors along the edge of a cube's face, and their greatest thickness in radii of the shell.
+/// Their samples are then no closer than those of a series.
+const SECTORS: usize = 4;
+const THICKEST: f64 = 0.35;
+const NODES: usize = 8;
+const MOST_HALVINGS: usize = 3000;
+
+/// A part of the directions through one face of a cube, between two radii.
+#[derive(Clone, Copy)]
+pub struct Sector {
+    face: usize,
+    span: [[f64; 2]; 3],
+}
+
+pub struct Findings {
+    /// They fill the shell.
+    pub sectors: Vec<Sector>,
+    /// Points on each side of a jump, or on a narrow peak.
+    pub witnesses: Vec<Point>,
+    /// Whether the samples of every sector explain its bounds.
+    pub is_complete: bool,
+}
+
+impl Sector {
+    /// The first ones, between two radii.
+    pub fn filling([inner, outer]: [f64; 2]) -> Vec<Self> {
+        let levels = ((outer - inner) / outer / THICKEST).ceil().max(1.0) as usize;
+        let part = |k: usize, count: usize| [k, k + 1].map(|end| end as f64 / count as f64);
+        let of_face = |face: usize| {
+            Grid::indices([SECTORS, SECTORS, levels]).map(move |[i, j, k]| {
+                let radii = part(k, levels).map(|share| inner + share * (outer - inner));
+                Self { face, span: [part(i, SECTORS), part(j, SECTORS), radii] }
+            })
+        };
+        (0..6).flat_map(of_face).collect()
+    }
+
+    fn places(&self) -> Vec<Point> {
+        let nodes = &gauss(NODES).nodes;
+        let along = |[low, high]: [f64; 2], k: usize| low + (high - low) * (1.0 + nodes[k]) / 2.0;
+        Grid::indices([NODES; 3]).map(|at| from_fn(|k| along(self.span[k], at[k]))).collect()
+    }
+
+    /// Its samples about a centre.
+    pub fn points(&self, centre: Point) -> Vec<Point> {
+        let of_ray = |ray: &[Point]| {
+            let up = direction(3, self.face, ray[0]);
+            from_fn::<_, NODES, _>(|k| add_scaled(centre, ray[k][2], up))
+        };
+        self.places().chunks(NODES).flat_map(of_ray).collect()
+    }
+
+    /// About its length along each axis.
+    pub fn lengths(&self) -> Point {
+        let arc = 1.45 * self.span[2][0].midpoint(self.span[2][1]);
+        from_fn(|axis| (self.span[axis][1] - self.span[axis][0]) * if axis < 2 { arc } else { 1.0 })
+    }
+
+    /// Across the longest of some axes.
+    fn halves(self, axes: u8) -> [Self; 2] {
+        let axis = longest(axes, self.lengths());
+        [0, 1].map(|end| {
+            let mut half = self;
+            half.span[axis][end] = self.span[axis][0].midpoint(self.span[axis][1]);
+            half
+        })
+    }
+}
+
+/// Of the axes that have a bit in a mask.
+pub fn longest(axes: u8, lengths: Point) -> usize {
+    let length = |&axis: &usize| if axes >> axis & 1 == 1 { lengths[axis] } else { 0.0 };
+    (0..3).max_by(|a, b| length(a).total_cmp(&length(b))).unwrap_or(0)
+}
+
+/// Between two radii about a centre, all in the user's coordinates.
+pub fn search(field: &Field, centre: Point, radii: [f64; 2]) -> Findings {
+    let mut open = Sector::filling(radii);
+    let mut found = Findings { sectors: Vec::new(), witnesses: Vec::new(), is_complete: true };
+    // All have the same, in their own coordinates.
+    let unit = Sector { face: 0, span: [[0.0, 1.0]; 3] };
+    let pattern = SamplePattern::of_box(&unit.places(), unit.span);
+    let (mut left, mut greatest) = (MOST_HALVINGS, 0f64);
+    while !open.is_empty() {
+        let look = |sector: Sector| {
+            let (points, mut values) = (sector.points(centre), [0.0; NODES]);
+            field.evaluate(&points[points.len() / 2..][..NODES], &mut values);
+            let size = values.iter().filter(|own| own.is_finite()).fold(0.0, |a, b| b.abs().max(a));
+            let coverage = field.coverage(&points, &pattern);
+            let witnesses: Vec<Point> = coverage.witnesses.iter().map(|&k| points[k]).collect();
+            (sector, coverage, witnesses, size)
+        };
+        let looked: Vec<_> = std::mem::take(&mut open).into_par_iter().map(look).collect();
+        greatest = looked.iter().map(|own| own.3).fold(greatest, f64::max);
+        let faintest =
+            Coverage::FAINTEST * looked.iter().map(|own| own.1.hidden).fold(greatest, f64::max);
+        for (sector, coverage, witnesses, _) in looked {
+            found.witnesses.extend(witnesses);
+            if coverage.hidden > faintest && left > 0 {
+                left -= 1;
+                open.extend(sector.halves(coverage.axes));
+            } else {
+                found.is_complete &= coverage.hidden <= faintest;
+                found.sectors.push(sector);
+            }
+        }
+    }
+    found
+}
