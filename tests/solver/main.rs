@@ -7,6 +7,7 @@ mod exteriors;
 mod gravity;
 #[path = "../harness/mod.rs"]
 mod harness;
+mod inputs;
 mod jobs;
 mod layers;
 mod library;

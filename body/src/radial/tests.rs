@@ -202,3 +202,29 @@ fn a_fault_in_the_speeds_waits_until_they_are_needed() {
         assert!(refusal.to_string().contains(expected), "{refusal}");
     }
 }
+
+#[test]
+fn the_layouts_of_interior_codes_give_the_same_ball() {
+    let columns = Some(["radius (km)", "vp", "vs", "density"].map(String::from).into());
+    let of_loaddef = RadialOptions { columns, ..Default::default() };
+    let bare = "1000 6 3.5 3.0\n0 6 3.5 3.0\n";
+    assert!(parse(bare, "txt").unwrap_err().cure().contains("columns = "));
+    let headed = [
+        "P (MPa)\t\tT (K)\t\tr (km)\t\trho (kg m-3)\tVP (km s-1)\tVS (km s-1)\t\n0\t100\t1000\t3000\t6\t3.5\n900\t500\t0\t3000\t6\t3.5",
+        "A moon\n  nHeadLines = 3\n P (MPa)  r (m)  phase ID rho (kg/m3)  VP (km/s)  VS (km/s)  eta (Pa s)\n0 1000000 50 3000 6 3.5 1e20\n900 0 50 3000 6 3.5 1e20",
+        "radius (m),density,mu,K\n0,3000,3.675e10,5.9e10\n1000000,3000,3.675e10,5.9e10",
+        "r (km);rho;g (m/s2);k (W/m/K);KS (GPa);GS (GPa)\n0;3;0;2;59;36,75\n1000;3;1;2;59;36,75",
+        "rad,rho,Vp,Vs\n0,3000,6000,3500\n1000000,3000,6000,3500",
+    ];
+    let all = headed.map(|text| parse(text, "txt")).into_iter().chain([RadialModel::parse(
+        bare,
+        "",
+        &of_loaddef,
+    )]);
+    for model in all.map(Result::unwrap) {
+        assert_close(model.mass(), 4e21 * PI, 1e-14);
+        let [bulk, shear] = moduli_at(&model, 500.0, [0.0, 1000.0]);
+        assert_close(bulk, 5.9e10, 1e-14);
+        assert_close(shear, 3.675e10, 1e-14);
+    }
+}

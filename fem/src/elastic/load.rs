@@ -104,7 +104,8 @@ impl Load {
         let greatest = faces.iter().map(|face| face.1.greatest).fold(0.0, f64::max);
         let searching = LoadLimits::searching(sampler.layout.context.team.max(greatest)?);
         refine(&mut faces, searching)?;
-        let doubt = DOUBT * total(&faces)?[2];
+        let own = faces.iter().map(|face| face.1.least_mass()).sum();
+        let doubt = DOUBT * sampler.layout.context.team.sum(vec![own])?[0];
         if doubt > 0.0 {
             refine(&mut faces, LoadLimits { doubt, ..searching })?;
         }

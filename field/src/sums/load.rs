@@ -184,7 +184,7 @@ fn resolve(
     refine(&mut faces, &mut totals, searching);
     let most = totals.parts + atlas.precision.further_samples() / PART_SAMPLES / 2;
     while doubt > DOUBTS[2] * atlas.precision.of_load() && totals.parts < most {
-        let limits = LoadLimits { doubt: doubt * totals.integrals[2].max(least), ..searching };
+        let limits = LoadLimits { doubt: doubt * totals.least_mass().max(least), ..searching };
         refine(&mut faces, &mut totals, limits);
         doubt /= DOUBTS[1];
     }

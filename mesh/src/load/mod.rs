@@ -94,6 +94,11 @@ pub struct LoadTotals {
 }
 
 impl LoadTotals {
+    /// ∫ |σ|, or the mass in doubt if only points with no weight have met the load.
+    pub fn least_mass(&self) -> f64 {
+        self.integrals[2].max(self.doubt)
+    }
+
     #[must_use]
     pub fn with(self, more: &Self) -> Self {
         Self {

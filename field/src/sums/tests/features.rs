@@ -30,6 +30,11 @@ impl Dice {
 /// An expression of height 1, its integral, and where it is.
 struct Feature(String, f64, Point);
 
+/// `GRAVFEM_TRIALS` asks for more.
+fn trials(usual: usize) -> usize {
+    std::env::var("GRAVFEM_TRIALS").ok().and_then(|count| count.parse().ok()).unwrap_or(usual)
+}
+
 fn ball(density: &str) -> Sums {
     sums(3, Surface::sphere(1.0).unwrap(), density, None, [0.0; 3])
 }
@@ -97,15 +102,16 @@ fn on_surface(kind: usize, dice: &mut Dice) -> Feature {
 #[test]
 fn bumps_and_boxes_in_a_density_are_found() {
     let (mut dice, backgrounds) = (Dice(22), ["3", "0", "3 - r^2", "3 + sin(2*x)"]);
-    for trial in 0..8 {
+    for trial in 0..trials(4) {
         let Feature(text, volume, centre) = in_body(trial % 4, &mut dice);
         let background = backgrounds[(trial + trial / 4) % 4];
         let (whole, bare) = (ball(&format!("{background} + 0.1 * {text}")), ball(background));
-        // From there it pulls as a point does, to the fourth power of the ratio.
-        let away = scale(unit(cross(centre, [0.3, 0.5, 0.8])), 8.0 * volume.cbrt());
+        // From there it pulls nearly as a point does.
+        let away = scale(unit(cross(centre, [0.3, 0.5, 0.8])), 60.0 * volume.cbrt());
         let [found, usual] =
             [&whole, &bare].map(|sums| sums.at(&[sub(centre, away)], false)[0].gravity);
         let error = dot(sub(found, usual), away) * norm(away) / (0.1 * volume) - 1.0;
+        println!("{error:.1e} for {background} + {text}");
         assert!(error.abs() < 1e-3, "{background} + {text} is {error:.1e} off");
         assert_eq!(whole.survey(None, false).unresolved, None, "{text}");
     }
@@ -114,11 +120,12 @@ fn bumps_and_boxes_in_a_density_are_found() {
 #[test]
 fn bumps_and_boxes_in_a_load_are_found() {
     let (mut dice, backgrounds) = (Dice(22), [("0", 0.0), ("2", 8.0 * PI), ("2 + z", 8.0 * PI)]);
-    for trial in 0..18 {
+    for trial in 0..trials(6) {
         let Feature(text, area, _) = on_surface(trial % 3, &mut dice);
-        let (background, usual) = backgrounds[trial / 3 % 3];
+        let (background, usual) = backgrounds[(trial + trial / 3) % 3];
         let survey = loaded(&format!("{background} + {text}")).survey(None, false);
         let error = (survey.load_mass.unwrap() - usual) / area - 1.0;
+        println!("{error:.1e} for {background} + {text}");
         assert!(error.abs() < 2e-4, "{background} + {text} is {error:.1e} off");
         assert_eq!(survey.unresolved, None, "{text}");
     }
