@@ -90,3 +90,16 @@ def test_a_small_weak_spot_is_told_of_and_in_the_estimate(tmp_path):
         case = summary["cases"]["tide"]
         errors.append(case["estimated_displacement_error_m"] / case["greatest_displacement_m"])
     assert errors[0] < 0.005 < errors[1] < 0.1
+
+
+@pytest.mark.parametrize("kind", ["density", "load"])
+def test_what_is_too_thin_to_find_is_warned_of_and_in_the_estimate(tmp_path, kind):
+    sheet = "1000 * (x > 0) * (x < 1e-4) * (z > 990)"
+    job = f"body.layers = [{{ radius = 1000, density = 3000 }}]\ncase = [{{ {kind} = '{sheet}' }}]"
+    summary, probes = solve(tmp_path, f"{job}\nmesh.resolution = 2", "x,y,z\n0,0,0\n")
+    # It is 0.1 m wide, over an arc of a great circle or the segment under that.
+    angle = 2 * np.arccos(0.99)
+    extent = 1e6 * angle if kind == "load" else 1e12 * (angle - np.sin(angle)) / 2
+    lost = abs(probes["potential"][0] + G * 1000 * 0.1 * extent / 1e6)
+    assert "too fine to resolve" in str(summary["warnings"])
+    assert probes["potential_error"][0] > lost

@@ -242,9 +242,22 @@ impl PlacedGrid {
         self.lattice.detail(self.placement.centre, counts)
     }
 
+    /// Whether ranges of radius, latitude and longitude reach past a regional grid's sides.
+    pub(crate) fn ends_within(&self, [_, rings, meridians]: [Interval; 3]) -> bool {
+        let [[south, north], [west, east]] = [&self.lattice.latitudes, &self.lattice.longitudes]
+            .map(|all| [all[0], all[all.len() - 1]]);
+        let turned = meridians.shifted(-360.0 * ((meridians.low - west) / 360.0).floor());
+        rings.low.max(-90.0) < south
+            || rings.high.min(90.0) > north
+            || (east < west + 360.0 && turned.high > east)
+    }
+
     /// Its values where its lines cross within ranges of radius, latitude and longitude. Along an
-    /// axis that has none there, the middle of the range serves.
-    pub(crate) fn range_on_lines(&self, [radii, rings, meridians]: [Interval; 3]) -> Interval {
+    /// axis that has none there, the middle of the range serves. Also tells which axes have any.
+    pub(crate) fn range_on_lines(
+        &self,
+        [radii, rings, meridians]: [Interval; 3],
+    ) -> (Interval, [bool; 3]) {
         let (Placement { surface_radius, metres_per_unit, .. }, lattice) =
             (self.placement, &*self.lattice);
         let datum = if lattice.is_from_surface { surface_radius } else { 0.0 };
@@ -270,7 +283,8 @@ impl PlacedGrid {
         let on_line = |(level, ring)| {
             meridians.iter().map(move |&meridian| lattice.between([level, ring, meridian], missing))
         };
-        lines.flat_map(on_line).collect()
+        let is_crossed = |all: &Vec<Bracket>| all.iter().any(|own| own.1.fract() == 0.0);
+        (lines.flat_map(on_line).collect(), [&levels, &rings, &meridians].map(is_crossed))
     }
 
     pub(crate) fn validate(&self) -> Result<(), InputError> {

@@ -58,6 +58,8 @@ pub struct Survey {
     pub size: FieldSize,
     /// A point of the true body at which the source is not finite, and so was taken for zero.
     pub fault: Option<Point>,
+    /// Whether a density or a displacement has local features that no series holds.
+    pub has_features: bool,
     pub unresolved: Option<Unresolved>,
     pub inclusion: Option<Inclusion>,
     /// Of the undisplaced density, and of any load in kg.
@@ -79,8 +81,8 @@ impl Unresolved {
     /// Less is not told.
     const LEAST_SHARE: f64 = 1e-3;
 
-    /// From each part's place, the error of its mass, and the mass that it may hide. Errors have
-    /// either sign, and add as squares.
+    /// From each part's place, and two errors of its mass: one that has either sign and adds as
+    /// squares, and one that adds as it is, such as what the part may hide.
     pub(crate) fn of_parts(
         parts: impl Iterator<Item = (Point, f64, f64)>,
         mass: f64,

@@ -11,6 +11,8 @@ pub struct Coverage {
     pub hidden: f64,
     /// The coordinates along which smaller tiles would tell, as a bit for each.
     pub axes: u8,
+    /// Whether the samples show a jump, a narrow peak or the edge of a grid.
+    pub is_sharp: bool,
     /// Samples on each side of a jump, or on a narrow peak.
     pub witnesses: Vec<usize>,
 }

@@ -88,10 +88,18 @@ impl Checks {
             pairs.map(|((value, better), at)| self.size.errors(at, value, better)).collect();
         let sizes = || values[inside..][..on_surface].iter().map(|value| norm(value.gravity));
         let gap = errors[..inside].iter().fold(0.0, |sum: f64, errors| sum.hypot(errors.potential));
-        let size = values[..inside].iter().fold(0.0, |sum: f64, value| sum.hypot(value.potential));
+        let size = |all: &[FieldValue]| {
+            all[..inside].iter().fold(0.0, |sum: f64, own| sum.hypot(own.potential))
+        };
+        // Elements that miss a small source altogether are all zero.
+        let size = size(&values).max(size(&better));
+        let [least, most] = [f64::min, f64::max].map(|pick| sizes().reduce(pick).unwrap_or(0.0));
+        // The surface's points may all be far from such a source, and a probe beside it.
+        let elsewhere =
+            values[inside..].iter().map(|value| norm(value.gravity)).fold(0.0, f64::max);
         Estimate {
             gravity: errors[inside..].iter().map(|errors| errors.gravity).fold(0.0, f64::max),
-            range: [f64::min, f64::max].map(|pick| sizes().reduce(pick).unwrap_or(0.0)),
+            range: [least, if elsewhere > 3.0 * most { elsewhere } else { most }],
             pull: self.size.pull,
             of_elements: if size > 0.0 { gap / size / Errors::SAFETY } else { 0.0 },
             of_probes: errors[sampled..].to_vec(),

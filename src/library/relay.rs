@@ -44,6 +44,8 @@ pub struct Relay<'a, 'b> {
     pub figures: Vec<Figures>,
     /// The warnings that are of the workers.
     pub notices: Vec<String>,
+    /// Whether any case has local features that no series holds.
+    pub has_features: bool,
     in_memory: bool,
     unknowns: u64,
     /// The case that is to be solved, or is being solved; and the one before it, or itself once solved.
@@ -73,6 +75,7 @@ impl<'a, 'b> Relay<'a, 'b> {
             told: model.cases.iter().map(|_| None).collect(),
             figures: Vec::new(),
             notices: Vec::new(),
+            has_features: false,
             in_memory,
             prepared: None,
             unknowns: 0,
@@ -295,6 +298,7 @@ impl Client for Relay<'_, '_> {
         let (model, case) = (self.model, &self.model.cases[index]);
         let moments = prepared.moments(degree, &report);
         let Prepared { sums, survey, .. } = prepared;
+        self.has_features |= survey.as_ref().is_some_and(|survey| survey.has_features);
         let mut warnings = self.recorder.point_warnings();
         warnings.retain(|warning| !self.facts.warnings.contains(warning));
         if case.own_density && !std::mem::replace(&mut self.units_checked, true) {

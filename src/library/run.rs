@@ -177,13 +177,13 @@ impl<'a> Run<'a> {
             );
             relay.solve_pending(&self.workers.0)?;
             notices.extend(relay.notices);
-            let figures = relay.figures;
+            let (figures, has_features) = (relay.figures, relay.has_features);
             drop(quiet);
             let error = Refinement::errors(&model, &figures)[1];
             let (order, cells) = (model.settings.order, model.domain.cells.count());
             self.listener
                 .note(format!("order {order} on {cells} cells gives an estimate of {error:.1e}"));
-            let stopped = match refinement.judge(&model, &figures, budget) {
+            let stopped = match refinement.judge(&model, (&figures, has_features), budget) {
                 Verdict::Met => return Ok((model, None)),
                 Verdict::Stopped(warning) => warning,
                 Verdict::Try(job) => match Model::new(Arc::from(job), budget) {

@@ -66,12 +66,20 @@ impl Refinement {
         [if is_summed { potential } else { both }, both]
     }
 
-    pub fn judge(&mut self, model: &Model, cases: &[Figures], budget: &Budget) -> Verdict {
+    /// A source `has_features` if they are too small or sharp for any series, and so for any cells.
+    pub fn judge(
+        &mut self,
+        model: &Model,
+        (cases, has_features): (&[Figures], bool),
+        budget: &Budget,
+    ) -> Verdict {
         let [error, worst] = Self::errors(model, cases);
         if worst <= self.accuracy {
             return Verdict::Met;
         } else if error <= self.accuracy {
             return self.stopped(worst, "the sums cannot resolve the surfaces or the density any further; look for a jump or a kink inside a layer, or a mesh's coarse faces");
+        } else if has_features && model.job.output.options.by_sums {
+            return self.stopped(worst, "the source has local features that cells cannot follow; values at points hold them, and have an estimate of their own");
         }
         let (mut job, size, order) =
             (Job::clone(&model.job), Size::of(&model.domain.cells), model.settings.order);

@@ -65,6 +65,8 @@ struct Pass<'a> {
     is_cut: bool,
     surfaces: Vec<Surface>,
     ignores_grazes: bool,
+    /// Whether the edge of a grid may cross the tile.
+    has_edge: bool,
     witnesses: Vec<usize>,
 }
 
@@ -82,6 +84,7 @@ impl Formula {
         if is_cut {
             let other = on_side(false).0;
             (whole.hidden, whole.axes) = (whole.hidden.max(other.hidden), whole.axes | other.axes);
+            whole.is_sharp |= other.is_sharp;
             whole.witnesses.extend(other.witnesses);
         }
         whole.witnesses.sort_unstable();
@@ -120,6 +123,7 @@ impl<'a> Pass<'a> {
             is_cut,
             surfaces,
             ignores_grazes,
+            has_edge: false,
             witnesses,
         }
     }
@@ -135,7 +139,8 @@ impl<'a> Pass<'a> {
             });
         }
         let (hidden, axes) = stack.pop().map_or((0.0, 0), |own| (own.hidden, own.axes[1]));
-        Coverage { hidden, axes, witnesses: std::mem::take(&mut self.witnesses) }
+        let is_sharp = self.has_edge || !self.witnesses.is_empty();
+        Coverage { hidden, axes, is_sharp, witnesses: std::mem::take(&mut self.witnesses) }
     }
 
     fn evaluate(&self, step: &Step, operands: &[&[f64]]) -> Vec<f64> {
@@ -155,14 +160,24 @@ impl<'a> Pass<'a> {
             return Bounded::constant(*value, self.points.len());
         }
         let mut values = self.evaluate(step, &[]);
-        let of_grid: Interval = match step {
+        let (of_grid, axes) = match step {
             Step::Grid(grid) => {
                 let about = self.points.iter().map(|&at| sub(at, grid.placement.centre));
                 let variables = [Variable::Radius, Variable::Latitude, Variable::Longitude];
-                grid.range_on_lines(self.spans(&about.collect::<Vec<_>>(), variables))
+                let spans = self.spans(&about.collect::<Vec<_>>(), variables);
+                let (mut range, is_crossed) = grid.range_on_lines(spans.map(|own| own.0));
+                if grid.ends_within(spans.map(|own| own.0)) && !range.is_empty() {
+                    self.has_edge = true;
+                    // What lies beyond it counts as zero, unless a sample has met that.
+                    if !values.iter().any(|value| value.is_nan()) {
+                        range = range.hull(Interval::new(0.0, 0.0));
+                    }
+                }
+                (range, (0..3).filter(|&k| is_crossed[k]).fold(0, |axes, k| axes | spans[k].1))
             }
             Step::Voxels(grid) => {
-                grid.range_in(self.spans(self.points, [Variable::X, Variable::Y, Variable::Z]))
+                let spans = self.spans(self.points, [Variable::X, Variable::Y, Variable::Z]);
+                (grid.range_in(spans.map(|own| own.0)), 7)
             }
             _ => {
                 let domain = match step {
@@ -180,7 +195,7 @@ impl<'a> Pass<'a> {
             range: of_grid,
             texture: Texture::Gridded,
             hidden: 0.0,
-            axes: [7, 0],
+            axes: [axes, 0],
         };
         self.judged(own, true)
     }
@@ -206,15 +221,17 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// The ranges of three coordinates. That of a longitude may pass 180°.
-    fn spans(&self, points: &[Point], variables: [Variable; 3]) -> [Interval; 3] {
+    /// The ranges of three coordinates, and the axes that each varies along. That of a longitude may pass 180°.
+    fn spans(&self, points: &[Point], variables: [Variable; 3]) -> [(Interval, u8); 3] {
         variables.map(|variable| {
             let mut values = vec![0.0; points.len()];
             Step::Variable(variable).run(points, &mut values);
             if variable == Variable::Longitude {
                 values = carried_on(&values, 360.0);
             }
-            self.pattern.trend(&values).as_ref().map_or(Interval::EMPTY, range_of)
+            self.pattern
+                .trend(&values)
+                .map_or((Interval::EMPTY, 7), |own| (range_of(&own), own.axes()))
         })
     }
 
@@ -332,7 +349,8 @@ impl<'a> Pass<'a> {
         };
         let noise = 1e-13 * low.abs().max(high.abs());
         if (is_suspect || seen.is_empty()) && beyond > SLACK * seen.width() + noise {
-            (own.hidden, own.axes[1]) = (own.hidden.max(beyond), own.axes[1] | own.axes[0]);
+            own.axes[1] = if own.hidden > 0.0 { own.axes[1] } else { own.axes[0] };
+            own.hidden = own.hidden.max(beyond);
         }
         Bounded { hidden: own.hidden.min(most), ..own }
     }

@@ -188,16 +188,13 @@ impl Atlas {
         self.place(&Tile { span: [[0.0; 2]; 3], ..*tile }, &[place]).0[0]
     }
 
-    /// Whether a region's source has bounds that its samples may not explain.
-    pub fn may_hide(&self, region: usize) -> bool {
-        self.quantities(region).filter_map(Quantity::field).any(may_hide)
-    }
-
     /// What the weights of a unit of volume may hide between a tile's samples.
     pub fn coverage(&self, tile: &Tile) -> Coverage {
-        let (Load::Source { region, .. }, (_, places)) = (tile.load, self.samples(tile)) else {
+        let Load::Source { region, .. } = tile.load else { return Coverage::default() };
+        if !self.quantities(region).filter_map(Quantity::field).any(may_hide) {
             return Coverage::default();
-        };
+        }
+        let places = self.samples(tile).1;
         let span = from_fn(|axis| if axis < self.dim { tile.span[axis] } else { [0.0; 2] });
         let (pattern, cell) = match tile.chart {
             Chart::Star { .. } => (SamplePattern::of_box(&places, span), None),
@@ -235,7 +232,8 @@ impl Atlas {
         Coverage {
             hidden,
             axes,
-            witnesses: all.into_iter().flat_map(|own| own.witnesses).collect(),
+            is_sharp: all.iter().any(|own| own.is_sharp),
+            witnesses: Vec::new(),
         }
     }
 

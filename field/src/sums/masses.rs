@@ -41,6 +41,8 @@ pub struct Masses {
     /// The half-width of the smallest tile that had to be halved.
     pub detail: Option<f64>,
     pub unresolved: Option<Unresolved>,
+    /// Whether local features were summed apart.
+    pub has_features: bool,
 }
 
 impl Masses {
@@ -63,6 +65,7 @@ impl Masses {
             plan = Plan::new(&atlas);
         }
         let (volumes, pull) = plan.resolve_tiles(&atlas, plan.extent[0]);
+        let has_features = whole.is_some();
         whole.into_iter().for_each(|whole| plan.add_excess(whole, &atlas));
         let sheets = std::mem::take(&mut plan.sheets);
         for (centre, shells) in by_centre(std::mem::take(&mut plan.shells)) {
@@ -80,7 +83,7 @@ impl Masses {
             plan.add_term(<Group>::new(atlas.volume_kind(), grains, MISFIT_PRECISION, strength));
         }
         let Plan { terms, extent, detail, unresolved, .. } = plan;
-        Self { atlas, terms, extent, detail, unresolved }
+        Self { atlas, terms, extent, detail, unresolved, has_features }
     }
 
     /// ∫ ρ, in 2D.

@@ -156,6 +156,8 @@ pub struct Patch {
     /// `[axis][degree]`: the summed sizes of the terms of the weight, and of the position.
     pub weights: [[f64; MOST]; 3],
     pub wiggles: [[f64; MOST]; 3],
+    /// `[axis]`: the size of the last two terms of the weight's mean across that axis.
+    pub mean_tails: Point,
     /// A box around it: the rows are its axes, and it reaches this far along each.
     frame: Matrix,
     half_widths: Point,
@@ -189,6 +191,13 @@ impl Patch {
                 wiggles[axis][index[axis]] += wiggle;
             }
         }
+        let mean_tails = from_fn(|axis| {
+            let (count, stride) =
+                (terms.shape[axis], terms.shape[axis + 1..].iter().product::<usize>());
+            (count.saturating_sub(2).max(1)..count)
+                .map(|k| tapered * kind.size(&terms.entries[k * stride]))
+                .sum()
+        });
         // Neighbours must go on meeting, for a crack would show in the derivatives beside it.
         let least_wiggle = (0.01 * precision * half_widths[0]).max(2e-15);
         let shape = from_fn(|axis| {
@@ -205,7 +214,7 @@ impl Patch {
             terms.entries.shrink_to_fit();
             terms.shape = shape;
         }
-        Self { kind, axes, terms, tapers, weights, wiggles, frame, half_widths }
+        Self { kind, axes, terms, tapers, weights, wiggles, mean_tails, frame, half_widths }
     }
 
     pub fn shape(&self) -> [usize; 3] {

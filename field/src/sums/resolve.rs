@@ -24,12 +24,15 @@ const LAST_TERMS: f64 = 100.0;
 const SEAMS: f64 = 100.0;
 /// A compact source pulls harder beside it than its total tells, but its far field counts too.
 const MOST_CONCENTRATION: f64 = 30.0;
+/// A jump along the sides of tiles gives them all one error, which counts this much more.
+const COHERENCE: f64 = 10.0;
 /// No axis is halved below this share of its chart.
 const SHORTEST: f64 = 1e-6;
 /// The most steps of a regional grid across a first tile's diagonal.
 const GRID_STEPS: f64 = 10.0;
-/// The last terms of a tile that a jump crosses are this much larger than the error of its mass.
-const OF_JUMPS: f64 = 100.0;
+/// The last terms of a tile that a jump crosses are this much larger than the error of its mass, if
+/// the jump is slanted and if it is not.
+const OF_JUMPS: [f64; 2] = [100.0, 8.0];
 
 /// A tile that has been sampled.
 struct Fitted {
@@ -46,8 +49,9 @@ struct Fitted {
     /// In ∇U, from what its series leaves out along the worst axis.
     error: f64,
     axis: usize,
-    /// About the error of its mass, if it has a jump or a narrow peak.
-    doubt: f64,
+    /// About the error of its mass, if it has a jump or a narrow peak: that which its neighbours' cancel,
+    /// and that which they share, as the jump runs along their sides.
+    doubts: [f64; 2],
     /// The weight of a unit of volume that may lie between its samples, and the axis to seek it along.
     hidden: f64,
     search_axis: Option<usize>,
@@ -62,18 +66,28 @@ impl Fitted {
         let (patch, kind) = (atlas.patch(&tile), atlas.kind(&tile));
         let reaches = || (0..patch.axes).map(|axis| patch.reach(axis));
         let measure = reaches().map(|reach| 2.0 * reach).product::<f64>().max(f64::MIN_POSITIVE);
+        let coverage = atlas.coverage(&tile);
+        let is_sharp = coverage.is_sharp;
+        // The errors of a jump are of mass, however thin the tile. Those of a cube are judged as usual.
+        let least_lever = if is_sharp { measure.powf(1.0 / patch.axes as f64) / 4.0 } else { 0.0 };
         let last = |sizes: &[f64]| sizes[tile.nodes - 1] + 0.3 * sizes[tile.nodes - 2];
         let is_open =
             |axis: usize| !tile.is_polynomial && tile.span[axis][1] - tile.span[axis][0] > SHORTEST;
         let error = |axis: usize| {
             // An error of density pulls in proportion to the length over which it keeps its sign.
             let wave = 4.0 * patch.reach(axis) / tile.nodes as f64;
-            let lever = if kind == Kind::Dipole { 1.0 } else { reaches().fold(wave, f64::min) };
+            let lever = if kind == Kind::Dipole {
+                1.0
+            } else {
+                reaches().fold(wave, f64::min).max(least_lever)
+            };
             let moved = if kind == Kind::Sheet { 1.0 } else { SEAMS }
                 * patch.strength()
                 * last(&patch.wiggles[axis])
                 / wave.max(f64::MIN_POSITIVE);
-            f64::from(is_open(axis)) * (last(&patch.weights[axis]) + moved) / measure * lever
+            let shared = if is_sharp { COHERENCE * patch.mean_tails[axis] } else { 0.0 };
+            f64::from(is_open(axis)) * (last(&patch.weights[axis]) + moved + shared) / measure
+                * lever
                 / LAST_TERMS
         };
         let axis = (0..patch.axes).max_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or(0);
@@ -92,23 +106,21 @@ impl Fitted {
                 [total[WEIGHT + 1], total[VOLUME]]
             }
         };
-        let (mut mass, volume, mut coverage) = (extent[0], extent[1].abs(), Coverage::default());
-        if let Load::Source { region, .. } = tile.load {
-            if atlas.may_hide(region) {
-                coverage = atlas.coverage(&tile);
-            }
-            if let Some(background) = &atlas.background {
-                // The background has counted the volume, unless it is empty.
-                let usual = background.density[region].as_ref().and_then(Quantity::field);
-                mass = patch.strength();
-                extent[1] *= f64::from(usual.is_some_and(|field| field.constant() == Some(0.0)));
-            }
+        let (mut mass, volume) = (extent[0], extent[1].abs());
+        if let (Load::Source { region, .. }, Some(background)) = (tile.load, &atlas.background) {
+            // The background has counted the volume, unless it is empty.
+            let usual = background.density[region].as_ref().and_then(Quantity::field);
+            mass = patch.strength();
+            extent[1] *= f64::from(usual.is_some_and(|field| field.constant() == Some(0.0)));
         }
         let lengths: Point =
             std::array::from_fn(|k| if k < patch.axes { patch.reach(k) } else { 0.0 });
         let search_axis = Some(longest(coverage.axes, lengths)).filter(|&axis| is_open(axis));
-        let doubt =
-            if coverage.witnesses.is_empty() { 0.0 } else { last(&patch.weights[axis]) / OF_JUMPS };
+        let tails = || (0..patch.axes).map(|axis| f64::from(is_sharp) * last(&patch.weights[axis]));
+        let worst = tails().fold(0.0, f64::max);
+        let is_aligned = tails().sum::<f64>() < 1.1 * worst;
+        let doubts =
+            if is_aligned { [0.0, worst / OF_JUMPS[1]] } else { [worst / OF_JUMPS[0], 0.0] };
         let (error, detail) = (error(axis), reaches().take(atlas.dim - 1).reduce(f64::min));
         let element = Element {
             centre: patch.centre(),
@@ -128,7 +140,7 @@ impl Fitted {
             tile,
             error,
             axis,
-            doubt,
+            doubts,
             hidden,
             search_axis,
         }
@@ -215,7 +227,9 @@ fn resolve(atlas: &Atlas, tiles: Vec<Tile>, other_mass: f64) -> Vec<Fitted> {
     let keep = first <= KEPT_SAMPLES;
     let fit = |tile| Fitted { detail: None, ..Fitted::new(atlas, tile, keep) };
     let mut all: Vec<Fitted> = tiles.into_par_iter().map(fit).collect();
-    let mut left = [atlas.precision.further_samples(); 2];
+    // A feature has all its samples to itself, and gains little by the last half of very many.
+    let share = 1 + usize::from(atlas.background.is_some() && atlas.precision.accuracy.is_some());
+    let mut left = [atlas.precision.further_samples() / share; 2];
     loop {
         // Each tile that has an urgency, with the axis to halve it along, as far as the samples last.
         let choose = |left: &mut usize, urgency: &dyn Fn(&Fitted) -> Option<(f64, usize)>| {
@@ -262,8 +276,8 @@ impl Plan {
         let doubts = all.iter().map(|own| {
             (
                 atlas.frame.to_user(own.element.centre),
-                own.doubt,
-                f64::from(own.hidden > faintest) * own.hidden_mass(),
+                own.doubts[0],
+                own.doubts[1] + if own.hidden > faintest { own.hidden_mass() } else { 0.0 },
             )
         });
         let mass = all.iter().filter(|own| own.kind != Kind::Sheet).map(|own| own.mass).sum();

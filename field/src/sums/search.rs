@@ -80,9 +80,10 @@ impl Sector {
     }
 }
 
-/// Of the axes that have a bit in a mask.
+/// Of the axes that have a bit in a mask, or of all if none has.
 pub fn longest(axes: u8, lengths: Point) -> usize {
-    let length = |&axis: &usize| if axes >> axis & 1 == 1 { lengths[axis] } else { 0.0 };
+    let length =
+        |&axis: &usize| if axes >> axis & 1 == 1 || axes == 0 { lengths[axis] } else { 0.0 };
     (0..3).max_by(|a, b| length(a).total_cmp(&length(b))).unwrap_or(0)
 }
 

@@ -176,6 +176,7 @@ impl Sums {
             load_mass: load.map(|_| self.masses().integrals(centre).mass).next(),
             multipoles: degree.map(|degree| self.multipoles(hidden.max(degree as usize)).into()),
             fault: self.masses().atlas.fault(),
+            has_features: self.masses().has_features,
             unresolved: self.masses().unresolved,
             inclusion: Inclusion::find(&self.ball, &self.source),
         }

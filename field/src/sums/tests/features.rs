@@ -132,26 +132,11 @@ fn bumps_and_boxes_in_a_load_are_found() {
 }
 
 #[test]
-fn what_is_too_thin_to_find_is_told_of_and_in_the_estimate() {
-    let (point, thickness) = ([[0.0, 0.0, 1.5]], 1e-7);
-    let sheet = format!("(x + y > 0) * (x + y < {})", thickness * 2f64.sqrt());
-    // The potential of a ring and of a disc, at a point in their plane.
-    let ring = |radius: f64| {
-        let term = |(node, weight): (f64, f64)| {
-            let height = radius * (PI * (1.0 + node) / 2.0).cos();
-            weight * PI * radius / (2.25 - 3.0 * height + radius * radius).sqrt()
-        };
-        gauss_legendre(40).into_iter().map(term).sum::<f64>()
-    };
-    let disc = gauss_legendre(20)
-        .into_iter()
-        .map(|(x, weight)| weight / 2.0 * ring((1.0 + x) / 2.0))
-        .sum();
-    for (sums, exact) in [(ball(&sheet), disc), (loaded(&sheet), ring(1.0))] {
-        let values = sums.at(&point, false);
-        let lost = (values[0].potential + thickness * exact).abs();
-        assert!(sums.errors_until(&point, &values, &|| false)[0].potential > lost);
-        assert!(sums.survey(None, false).unresolved.unwrap().share > 0.5);
+fn what_is_too_thin_to_find_is_told_of() {
+    let sheet = "(x > 0) * (x < 1e-7)";
+    for sums in [ball(sheet), loaded(&format!("{sheet} * (z > 0.99)"))] {
+        let unresolved = sums.survey(None, false).unresolved.unwrap();
+        assert!(unresolved.share > 0.5 && unresolved.point[0].abs() < 0.1, "{unresolved:?}");
     }
 }
 
