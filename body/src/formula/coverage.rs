@@ -50,7 +50,7 @@ struct Bounded {
 /// Where a comparison turns: the difference of its two sides, at each sample.
 struct Surface {
     gaps: Vec<f64>,
-    /// Whether it is flat, and cuts a corner of the tile at most.
+    /// Whether it is flat, and only its margin meets the tile.
     only_grazes: bool,
 }
 
@@ -391,9 +391,9 @@ impl<'a> Pass<'a> {
         }
         let (gaps, seen) = (&gap.values, gap.values.iter().copied().collect::<Interval>());
         let grazes = |trend: Trend| {
-            let is_across = |corner: &f64| corner * gaps[0].signum() < -trend.margin();
-            trend.residuals[0] < FLAT * seen.width()
-                && 2 * trend.at_corners().filter(is_across).count() < trend.at_corners().count()
+            let is_across =
+                |corner: f64| corner * gaps[0].signum() < -trend.margin() - ROUNDING * seen.width();
+            trend.residuals[0] < FLAT * seen.width() && !trend.at_corners().any(is_across)
         };
         let only_grazes = gap.texture == Texture::Gentle
             && gap.hidden == 0.0

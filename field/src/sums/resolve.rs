@@ -146,6 +146,10 @@ impl Fitted {
         }
     }
 
+    fn is_sharp(&self) -> bool {
+        self.doubts != [0.0; 2]
+    }
+
     fn hidden_mass(&self) -> f64 {
         Coverage::HIDDEN_SHARE * self.hidden * self.volume
     }
@@ -174,6 +178,14 @@ fn greatest_pull(atlas: &Atlas, all: &[Fitted], other_mass: f64) -> f64 {
         if *kind == Kind::Sheet { 0.0 } else { element.strength / element.radius.powi(power) }
     };
     all.iter().map(beside).fold(whole, f64::max).min(MOST_CONCENTRATION * whole)
+}
+
+/// The median among the tiles with a jump or a narrow peak.
+fn usual_sharp_volume(all: &[Fitted]) -> f64 {
+    let mut volumes: Vec<f64> =
+        all.iter().filter(|own| own.is_sharp()).map(|own| own.volume).collect();
+    volumes.sort_unstable_by(f64::total_cmp);
+    volumes.get(volumes.len() / 2).copied().unwrap_or(1.0)
 }
 
 /// The least weight that is sought between the samples.
@@ -247,7 +259,13 @@ fn resolve(atlas: &Atlas, tiles: Vec<Tile>, other_mass: f64) -> Vec<Fitted> {
         });
         if chosen.is_empty() {
             let scale = greatest_pull(atlas, &all, other_mass);
-            let excess = |own: &Fitted| own.error / (scale * atlas.precision.of(own.kind));
+            let usual = usual_sharp_volume(&all);
+            let excess = |own: &Fitted| {
+                // A large tile that a jump barely enters has small terms, and yet much mass in doubt.
+                let size = if own.is_sharp() { (own.volume / usual).max(1.0) } else { 1.0 };
+                own.error * size.powf(1.0 - 1.0 / atlas.dim as f64)
+                    / (scale * atlas.precision.of(own.kind))
+            };
             let limit = (all.iter().map(excess).fold(0.0, f64::max) / ROUND).max(1.0);
             chosen =
                 choose(&mut left[1], &|own| (excess(own) > limit).then(|| (excess(own), own.axis)));

@@ -102,6 +102,7 @@ fn on_surface(kind: usize, dice: &mut Dice) -> Feature {
 #[test]
 fn bumps_and_boxes_in_a_density_are_found() {
     let (mut dice, backgrounds) = (Dice(22), ["3", "0", "3 - r^2", "3 + sin(2*x)"]);
+    let mut errors = Vec::new();
     for trial in 0..trials(4) {
         let Feature(text, volume, centre) = in_body(trial % 4, &mut dice);
         let background = backgrounds[(trial + trial / 4) % 4];
@@ -112,9 +113,10 @@ fn bumps_and_boxes_in_a_density_are_found() {
             [&whole, &bare].map(|sums| sums.at(&[sub(centre, away)], false)[0].gravity);
         let error = dot(sub(found, usual), away) * norm(away) / (0.1 * volume) - 1.0;
         println!("{error:.1e} for {background} + {text}");
-        assert!(error.abs() < 1e-3, "{background} + {text} is {error:.1e} off");
-        assert_eq!(whole.survey(None, false).unresolved, None, "{text}");
+        // A warning counts as a miss, so that a needless one shows too.
+        errors.push(if whole.survey(None, false).unresolved.is_some() { 1.0 } else { error.abs() });
     }
+    assert!(errors.iter().all(|&error| error < 1e-3), "{errors:?}");
 }
 
 #[test]
