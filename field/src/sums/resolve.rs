@@ -90,7 +90,10 @@ impl Fitted {
                 * lever
                 / LAST_TERMS
         };
-        let axis = (0..patch.axes).max_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or(0);
+        // A slanted jump never lowers the terms across it, and would leave needles.
+        let need = |axis: &usize| error(*axis) * if is_sharp { patch.reach(*axis) } else { 1.0 };
+        let axis = (0..patch.axes).max_by(|a, b| need(a).total_cmp(&need(b))).unwrap_or(0);
+        let error = (0..patch.axes).map(error).fold(0.0, f64::max);
         let mut extent = match tile.load {
             Load::Jump([jump, of_size, of_volume]) => {
                 let charges = patch.charges(patch.shape());
@@ -121,7 +124,7 @@ impl Fitted {
         let is_aligned = tails().sum::<f64>() < 1.1 * worst;
         let doubts =
             if is_aligned { [0.0, worst / OF_JUMPS[1]] } else { [worst / OF_JUMPS[0], 0.0] };
-        let (error, detail) = (error(axis), reaches().take(atlas.dim - 1).reduce(f64::min));
+        let detail = reaches().take(atlas.dim - 1).reduce(f64::min);
         let element = Element {
             centre: patch.centre(),
             radius: patch.radius(),
