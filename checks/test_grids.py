@@ -92,7 +92,7 @@ def test_rows_of_whole_degrees_are_asked_about(tmp_path):
     assert question.returncode == 2 and "`lon lat load`" in question.stderr
     assert "`l m C`" in question.stderr
     np.savetxt(tmp_path / "named.xyz", rows, fmt="%d", header="lon lat load", comments="")
-    assert weigh(tmp_path, "file = 'named.xyz'")[0] == pytest.approx(1.9307e13, rel=5e-5)
+    assert weigh(tmp_path, "file = 'named.xyz'")[0] == pytest.approx(mass(4, 10.5, 14.5), rel=3e-5)
 
 
 def test_each_epoch_of_a_history_can_be_taken(tmp_path):

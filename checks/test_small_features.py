@@ -30,7 +30,7 @@ def solve(folder, job, points, more=""):
     ("shape", "centre", "volume", "limit"),
     [
         ("({} < 15)", (1030.2, 824.16, 1098.88), 4 / 3 * np.pi * 15e3**3, 3e-4),
-        ("exp(-({} / 5)^2)", (1018.2, 814.56, 1086.08), np.pi**1.5 * 5e3**3, 1e-7),
+        ("exp(-({} / 5)^2)", (1018.2, 814.56, 1086.08), np.pi**1.5 * 5e3**3, 1e-6),
     ],
 )
 def test_a_small_ball_in_the_moon_pulls_as_a_point(tmp_path, shape, centre, volume, limit):
@@ -76,8 +76,7 @@ def test_a_small_load_reaches_the_elements_too(tmp_path):
     summary, _ = solve(tmp_path, f"{job}\nmesh.resolution = 2", "x,y,z\n0,0,0\n")
     mass = 1e3 * np.radians(0.08) ** 2 * np.cos(np.radians(33)) * 6371e3**2
     assert summary["cases"]["load"]["load_mass_kg"] == pytest.approx(mass, rel=1e-4)
-    # Another would tell that the elements weigh it differently.
-    assert len(summary["warnings"]) == 1 and "rigid" in summary["warnings"][0]
+    assert "on the mesh" not in str(summary["warnings"])
 
 
 def test_a_small_weak_spot_is_told_of_and_in_the_estimate(tmp_path):

@@ -173,7 +173,7 @@ def unit_warnings(job: Mapping[str, Any]) -> Iterator[str]:
     for index, layer in enumerate(layers if isinstance(layers, list | tuple) else [layers]):
         for kind in ("grid", "harmonics"):
             keys = lowered(given := lowered(layer).get(kind))
-            data = keys.get("data", keys.get("file", given))
+            data: Any = keys.get("data", keys.get("file", given))
             if is_instance(data, "xarray", "Dataset"):
                 data = data[keys.get("variable") or max(data, key=lambda name: data[name].size)]
             is_array = is_instance(data, "xarray", "DataArray")

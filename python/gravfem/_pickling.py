@@ -7,8 +7,6 @@ from pathlib import Path
 
 from . import _native
 
-Recipe = tuple[Callable[[bytes], object], tuple[bytes]]
-
 
 def results_from(packed: bytes) -> _native.Results:
     return _native.Results.from_bytes(packed)
@@ -24,7 +22,7 @@ def mesh_from(packed: bytes) -> _native.Mesh:
         return _native.Mesh.read(path)
 
 
-def of_mesh(mesh: _native.Mesh) -> Recipe:
+def of_mesh(mesh: _native.Mesh) -> tuple[Callable[[bytes], _native.Mesh], tuple[bytes]]:
     with tempfile.TemporaryDirectory() as folder:
         mesh.write(path := Path(folder, "mesh.msh"))
         return mesh_from, (path.read_bytes(),)

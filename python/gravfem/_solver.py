@@ -89,6 +89,7 @@ class Solver:
     def __init__(self, job: JobLike, *, overrides: Sequence[str] = ()) -> None:
         self._solver, self.unknowns, warnings = _native.Solver.of(read(job, overrides))
         self._users: set[int] = set()
+        self._noted: set[str] = set()
         note(self._solver.notes())
         warn(warnings)
 
@@ -133,7 +134,10 @@ class Solver:
     def _source(self, density: object, displacement: object = None) -> _native.Source:
         case = CASE({"density": density, "displacement": displacement}, "")
         with self._in_turn() as solver:
-            source, warnings = solver.source(case)
+            source, warnings, notes = solver.source(case)
+        # A loop of many solves is told once.
+        note(text for text in notes if text not in self._noted)
+        self._noted.update(notes)
         warn(warnings)
         return source
 

@@ -63,11 +63,15 @@ impl Solver {
         self.with(py, |solver| Ok(solver.sample_points().to_vec().into()))
     }
 
-    fn source(&self, py: Python, case: &Input) -> PyResult<(Source, Vec<String>)> {
+    /// With its warnings and its notes.
+    fn source(&self, py: Python, case: &Input) -> PyResult<(Source, Vec<String>, Vec<String>)> {
         let case = case.0.clone();
-        let (density, displacement, warnings) =
-            self.with(py, move |solver| solver.read_case(&case))?;
-        Ok((Source((density, displacement).into()), warnings))
+        self.with(py, move |solver| {
+            let mut notes = Vec::new();
+            let (density, displacement, warnings) =
+                solver.read_case_noting(&case, |note| notes.push(note))?;
+            Ok((Source((density, displacement).into()), warnings, notes))
+        })
     }
 
     fn solve(

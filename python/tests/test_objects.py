@@ -96,7 +96,11 @@ def test_notes_are_printed_and_kept(capsys):
     assert capsys.readouterr().err == ""
     for start in (gravfem.solve, gravfem.Solver):
         start(given)
-        assert "note: a function cannot be bounded" in capsys.readouterr().err
+        assert "density: a function cannot be bounded" in capsys.readouterr().err
+    solver = gravfem.Solver(job())
+    for _ in range(2):
+        solver.solve(lambda points: DENSITY)
+    assert capsys.readouterr().err.count("cannot be bounded") == 1
 
 
 def test_a_pool_of_processes_returns_results_and_meshes(tmp_path):

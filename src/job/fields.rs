@@ -20,6 +20,8 @@ use super::files::{Contents, Snapshot};
 const OF_SERIES: [&str; 5] =
     ["normalization", "condon_shortley", "lmax", "powers", "reference_radius"];
 
+const UNBOUNDED: &str = "a function cannot be bounded, so what is smaller than the cells can escape both its samples and the estimates; give such features as an expression or a grid";
+
 /// Whether values are relative, and what they stand for.
 type Reading = (bool, Measure);
 
@@ -330,6 +332,7 @@ fn given_on_mesh(table: &Entry, data: &Data) -> Read<Sampled<'static>> {
     match data {
         Data::Function(function) => {
             table.forbid(&["variable", "step", "per"], "to a function")?;
+            table.files.note(table.place().description, &[UNBOUNDED.into()]);
             Ok(Sampled::Function(function.clone()))
         }
         Data::Array(array) => {

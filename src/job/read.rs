@@ -12,7 +12,7 @@ use super::description::{Body, Case, Form, Job, Scalar, Shape, Solver, Units};
 use super::document::Node;
 use super::entry::{Entry, Read};
 use super::fields::{self, read_densities, read_displacement};
-use super::files::Files;
+use super::files::{Files, Remarks};
 use super::forcing::{Forcing, read_load, read_tide};
 use super::output::read_output;
 use crate::defaults;
@@ -42,14 +42,14 @@ pub fn read_tree(tree: Node) -> Read<Job> {
     read(tree, &Files::of(None))
 }
 
-/// A further case for a job that has been read, and what to warn of.
-pub fn read_case(tree: &Node, units: Units) -> Read<(Case<'static>, Vec<String>)> {
+/// A further case for a job that has been read, and what to tell of it.
+pub fn read_case(tree: &Node, units: Units) -> Read<(Case<'static>, Remarks)> {
     let files = Files::of(None);
     let table = Entry::root(tree, &files);
     table.check_keys("case")?;
     table.forbid(&["tide", "load"], "to a solver, but to the cases of a job")?;
     let case = read_one_case(&table, true, units)?;
-    Ok((case, files.remarks.take().warnings))
+    Ok((case, files.remarks.take()))
 }
 
 fn read(mut tree: Node, files: &Files) -> Read<Job> {

@@ -13,7 +13,7 @@ use super::mesh::Mesh;
 use super::solution::Solution;
 use super::source::{Density, Displacement};
 use crate::error::{Error, require};
-use crate::job::{GivenMesh, read_case};
+use crate::job::{GivenMesh, Remarks, read_case};
 use crate::model::{Model, Prepared};
 
 /// A mesh with its operator and preconditioner, ready for any number of solves.
@@ -73,7 +73,17 @@ impl Solver {
         &self,
         case: &Input,
     ) -> Result<(Density<'static>, Option<Displacement<'static>>, Vec<String>), Error> {
-        let (case, warnings) = read_case(&case.0, self.model.job.units)?;
+        self.read_case_noting(case, |_| {})
+    }
+
+    /// The same, and tells each note on how the case's data was read.
+    pub fn read_case_noting(
+        &self,
+        case: &Input,
+        note: impl FnMut(String),
+    ) -> Result<(Density<'static>, Option<Displacement<'static>>, Vec<String>), Error> {
+        let (case, Remarks { notes, warnings }) = read_case(&case.0, self.model.job.units)?;
+        notes.into_iter().for_each(note);
         Ok((
             case.density.map_or_else(Density::of_body, Density),
             case.displacement.map(Displacement),

@@ -86,7 +86,7 @@ impl Model {
             is_forced: job.cases.iter().any(job::Case::is_forced),
         };
         let own_density = Resolver::new(&job, &geometry).of_body()?;
-        let mut model = Self {
+        let model = Self {
             job,
             geometry,
             domain,
@@ -99,12 +99,6 @@ impl Model {
             density_factor: 1.0,
             elastic: Elastic::default(),
         };
-        if model.job.sampled().any(|values| matches!(values, Sampled::Function(_))) {
-            model.remarks.notes.push(format!(
-                "a function cannot be bounded, so what is smaller than the mesh's {} cells can escape both its samples and the estimates; give such features as an expression or a grid",
-                model.domain.cells.count()
-            ));
-        }
         model.check_references()?;
         model.scaled_to_mass()?.with_elasticity()
     }

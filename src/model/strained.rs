@@ -33,7 +33,7 @@ impl Model {
             |&([net, gross], summed): &([f64; 2], f64)| (net - summed).abs() >= 2.0 * LARGE * gross;
         let warnings = [
             masses.filter(is_missed).map(|([net, gross], summed)| match gross + summed.abs() {
-                0.0 => format!("the load of case {name:?} is zero everywhere on the surface"),
+                0.0 => format!("the load of case {name:?} is zero wherever it was sampled"),
                 _ => format!(
                     "the load of case {name:?} weighs {summed:.3e} kg in the sums and {net:.3e} kg on the mesh; raise mesh.resolution"
                 ),

@@ -57,7 +57,7 @@ fn a_bare_gravity_model_needs_its_constants() {
     );
     assert!(folder.fail(2, &[]).contains("gm = "));
     folder.solve(&["output.observed.gm=4.9028e12", "output.observed.radius=1738e3"]);
-    assert!(folder.read("out/static/residual.gfc").contains("gfc     2    0  -9.0000000000"));
+    assert!(folder.read("out/static/residual.gfc").contains("gfc     2    0   -9.0000000000"));
 }
 
 #[test]

@@ -28,7 +28,8 @@ pub struct Variable {
 impl Variable {
     fn at(&self, nodes: [&Node; 3]) -> f64 {
         let offset: Option<usize> = nodes.iter().map(|node| node.offset).sum();
-        offset.map_or(f64::NAN, |offset| self.values[offset])
+        let value = offset.map_or(f64::NAN, |offset| self.values[offset]);
+        if self.is_load && value.is_nan() { 0.0 } else { value }
     }
 
     /// About the integral of its size between some lines.
