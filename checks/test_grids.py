@@ -157,3 +157,19 @@ def test_lzw_gives_the_moon_that_plain_pixels_do(tmp_path, kind, options):
     row = next(row for row in tables[1].splitlines() if row.startswith("centre of mass"))
     assert tables[0] == tables[1]
     assert json.loads(row[15:]) == pytest.approx([3000, 2000, 1000], abs=0.1)
+
+
+def test_gaps_between_basins_and_at_the_poles_stay_empty(tmp_path):
+    five, around = np.arange(0.5, 5), np.arange(2.5, 360, 5)
+    bands = np.r_[-69.5:-60, 60.5:70]
+    for cells, exact in [
+        (grid(np.r_[five, five + 150], five + 10), mass(10, 10, 15)),
+        (grid(np.r_[five, five + 120, five + 240], five + 10), mass(15, 10, 15)),
+        (grid(np.r_[five, 20.5], five + 40), mass(6, 40, 45)),
+        (grid(around, bands), 2 * mass(360, 60, 70)),
+        (grid(around, np.arange(62.5, 85, 5)).assign_attrs(node_offset=1), mass(360, 60, 85)),
+    ]:
+        cells.to_netcdf(tmp_path / "cells.nc")
+        assert weigh(tmp_path, "file = 'cells.nc'")[0] == pytest.approx(exact, rel=3e-4)
+    (tmp_path / "far.txt").write_text("lon lat load\n10.5 40.5 1\n11.5 40.5 1\n50.5 60.5 1\n")
+    assert "nor tell the size of its cells" in run(tmp_path, "file = 'far.txt'").stderr

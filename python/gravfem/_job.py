@@ -167,8 +167,9 @@ def lowered(value: Any) -> dict[str, Any]:
 
 
 def unit_warnings(job: Mapping[str, Any]) -> Iterator[str]:
-    """An object keeps its label through arithmetic, so one that is not the job's is in doubt."""
-    of_job = lowered(job).get("length_unit") or "m"
+    """An object keeps its label through arithmetic, so one that the job contradicts is in doubt."""
+    if not (of_job := lowered(job).get("length_unit")):
+        return
     layers = lowered(lowered(job).get("body")).get("layers", [])
     for index, layer in enumerate(layers if isinstance(layers, list | tuple) else [layers]):
         for kind in ("grid", "harmonics"):

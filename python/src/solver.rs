@@ -48,7 +48,7 @@ impl Solver {
     }
 
     fn notes(&self, py: Python) -> PyResult<Vec<String>> {
-        self.with(py, |solver| Ok(solver.notes().into()))
+        self.with(py, |solver| Ok(solver.notes()))
     }
 
     fn mesh(&self, py: Python) -> PyResult<Mesh> {

@@ -77,7 +77,6 @@ def test_a_label_that_is_not_the_jobs_unit_is_warned_of():
 
 def test_masked_rows_have_no_load_and_a_gravity_model_is_none():
     rows = np.ma.masked_less([[x, y, 100 if x % 20 == 5 else -9999] for x in LON for y in LAT], -99)
-    rows[:18, 2], rows[18:36, 2] = 60, 40
     assert_close(mean_of(rows), 50, 1e-5)
     with pytest.raises(gravfem.InputError, match="gravity model"):
         mean_of(pyshtools.SHGravCoeffs.from_zeros(2, G * MASS, RADIUS))
@@ -124,10 +123,11 @@ def test_a_pickled_field_is_the_same_field():
     solid = {"radius": RADIUS, "bulk_modulus": 2e11, "shear_modulus": 1e11}
     tide = gravfem.solve(job(solid, case=[{"tide": {"degree": 2}}], output=QUICK))["tide"]
     solution = gravfem.Solver(job()).solve("3000 + z")
+    points = 1.01 * POINTS
     for field in (tide, solution, solution.with_values("elements")):
         copy = pickle.loads(pickle.dumps(field))
         assert type(copy) is type(field) and copy.love_numbers == field.love_numbers
-        assert (copy.gravity(POINTS) == field.gravity(POINTS)).all()
+        assert (copy.gravity(points) == field.gravity(points)).all()
         assert (copy.coefficients().terms == field.coefficients().terms).all()
         assert copy.mass_properties().mass == field.mass_properties().mass
     assert (pickle.loads(pickle.dumps(solution)).values == solution.values).all()

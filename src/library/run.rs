@@ -92,8 +92,7 @@ impl<'a> Run<'a> {
         model.remarks.notes.iter().for_each(|note| self.listener.note(note.clone()));
         let warnings =
             [model.remarks.warnings.clone(), model.setting_warnings(), of_trials].concat();
-        let mut facts =
-            RunFacts { warnings, notes: model.remarks.notes.clone(), ..RunFacts::default() };
+        let mut facts = RunFacts { warnings, notes: model.input_notes(), ..RunFacts::default() };
         (facts.seconds.read, facts.seconds.mesh) = (self.job.read_seconds, model.mesh_seconds);
 
         self.listener.phase("locating the points".into(), None);

@@ -155,8 +155,8 @@ impl Solver {
     }
 
     /// How the job's inputs were read, where they left something open.
-    pub fn notes(&self) -> &[String] {
-        &self.model.remarks.notes
+    pub fn notes(&self) -> Vec<String> {
+        self.model.input_notes()
     }
 
     /// The length of [`Solution::values`], and of the vectors that operators give.

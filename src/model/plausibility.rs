@@ -149,7 +149,7 @@ impl Model {
             })),
             None => self.gram_warnings(mean),
         };
-        if mean > 1e5 {
+        if mean > 1e5 && mean.is_finite() {
             warnings.push(format!(
                 "the mean density is {mean:.3e} kg/m³, far above any planet's; check its unit"
             ));

@@ -10,6 +10,8 @@ use super::memory::{Budget, Holds, Size};
 use crate::defaults;
 use crate::job::{Contact, Job, Remarks};
 
+/// How the note begins that every built mesh has.
+const SHELLS_NOTE: &str = "shells of resolution";
 /// The outer sphere's radius over that of concentric spheres, whose series converges at once. Points
 /// just above them then get their gravity from it, which is far more accurate than a cell's slope.
 const SPHERE_BUFFER: f64 = 1.03;
@@ -89,10 +91,9 @@ impl Shells<'_> {
             shares[1..].iter().find_map(|&share| attempt(share).ok()).ok_or(first)
         };
         let (domain, evened, planned) = attempt(shares[0]).or_else(again)?;
-        remarks.notes.push(format!(
-            "shells of resolution {resolution} inside a radius of {}",
-            outer_radius as f32
-        ));
+        remarks
+            .notes
+            .push(format!("{SHELLS_NOTE} {resolution} inside a radius of {}", outer_radius as f32));
         for layer in
             self.layers.iter().filter(|layer| evened > 0.0 && layer.contact != Contact::Clear)
         {
@@ -147,4 +148,11 @@ fn sketch(mesher: &ShellMesher, census: &Census) -> Option<Domain> {
     let resolution = ((share * mesher.resolution as f64) as usize).max(coarsest);
     (resolution < mesher.resolution)
         .then(|| ShellMesher { resolution, ..mesher.clone() }.domain().ok())?
+}
+
+impl super::Model {
+    /// The notes on how the inputs were read.
+    pub fn input_notes(&self) -> Vec<String> {
+        self.remarks.notes.iter().filter(|note| !note.starts_with(SHELLS_NOTE)).cloned().collect()
+    }
 }

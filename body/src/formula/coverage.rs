@@ -10,7 +10,7 @@ use gravfem_mesh::vector::sub;
 use gravfem_mesh::{Coverage, Point, SamplePattern, Trend};
 
 use super::interval::Interval;
-use super::{Binary, Formula, Step, Variable};
+use super::{Binary, Formula, Step, Unary, Variable};
 
 /// A step is explained if its bounds pass its samples by at most this many times their spread.
 const SLACK: f64 = 2.0;
@@ -24,6 +24,8 @@ const NARROW: f64 = 4.0;
 const ROUNDING: f64 = 1e-9;
 /// Two surfaces hide the layer between them unless more than one in so many samples are in it.
 const THIN_LAYER: usize = 64;
+/// A smooth step is as good as a jump if its argument has this range over the tile.
+const STEEP: f64 = 20.0;
 /// Only so many surfaces are compared.
 const MOST_SURFACES: usize = 16;
 
@@ -280,6 +282,11 @@ impl<'a> Pass<'a> {
                 } else if !seen.contains(0.0) {
                     unseen = if seen.low > 0.0 { -low } else { high };
                 }
+            }
+            Step::Unary(Unary::Tanh | Unary::Atan | Unary::Exp)
+                if operands[0].range.width() > STEEP && operands[0].texture == Texture::Gentle =>
+            {
+                unseen = f64::from(self.add_surface(&mut operands[0].clone()));
             }
             Step::Choose if operands[0].range.is_point() => {
                 return operands.swap_remove(1 + usize::from(operands[0].range.low == 0.0));

@@ -99,8 +99,12 @@ impl Axis {
     }
 }
 
+/// The longest step that is no gap.
 pub fn widest(nodes: &[Node]) -> f64 {
-    nodes.windows(2).map(|pair| pair[1].at - pair[0].at).fold(0.0, f64::max)
+    let mut nodes = nodes.to_vec();
+    open_gaps(&mut nodes);
+    let steps = nodes.windows(2).filter(|pair| pair.iter().all(|node| node.offset.is_some()));
+    steps.map(|pair| pair[1].at - pair[0].at).fold(0.0, f64::max)
 }
 
 /// Whether the cells are given, and do not meet halfway between their nodes.
@@ -143,14 +147,22 @@ pub fn widen(nodes: &mut Vec<Node>, end: usize, limit: f64) {
     }
 }
 
-/// Puts gaps into any step that is far longer than those on both sides of it, as between two basins.
+/// Puts gaps into any step that is far longer than the even ones beside it, as between two basins.
 pub fn open_gaps(nodes: &mut Vec<Node>) {
-    for k in (2..nodes.len().saturating_sub(1)).rev() {
-        let [before, own, after] = [k - 1, k, k + 1].map(|k| nodes[k].at - nodes[k - 1].at);
-        if own > 1.9 * before.max(after) && (before / after - 1.0).abs() < 0.01 {
-            let ends = [nodes[k - 1].moved(before), nodes[k].moved(-after)];
-            let count = if own > 2.5 * before { 2 } else { 1 };
-            nodes.splice(k..k, ends[..count].iter().map(|&end| Node { offset: None, ..end }));
+    let steps: Vec<f64> = nodes.windows(2).map(|pair| pair[1].at - pair[0].at).collect();
+    for k in (0..steps.len()).rev().filter(|_| steps.len() > 2) {
+        // An outer step may well be doubled.
+        let (beside, least) = match k {
+            0 => ([1, 2], 2.5),
+            _ if k + 1 == steps.len() => ([k - 1, k - 2], 2.5),
+            _ => ([k - 1, k + 1], 1.9),
+        };
+        let [usual, other] = beside.map(|k| steps[k]);
+        if steps[k] > least * usual.max(other) && (usual / other - 1.0).abs() < 0.01 {
+            let ends = [nodes[k].moved(usual), nodes[k + 1].moved(-other)];
+            let count = if steps[k] > 2.5 * usual { 2 } else { 1 };
+            let gaps = ends[..count].iter().map(|&end| Node { offset: None, ..end });
+            nodes.splice(k + 1..k + 1, gaps);
         }
     }
 }

@@ -32,6 +32,22 @@ impl Variable {
         if self.is_load && value.is_nan() { 0.0 } else { value }
     }
 
+    /// Whether the gap to each pole is bridged. A load's is not, against its stated edges.
+    fn reaches_poles(&self, rings: &[Node]) -> [bool; 2] {
+        let (ends, step) = ([rings[0], rings[rings.len() - 1]], widest(rings));
+        let gaps = [ends[0].at + 90.0, 90.0 - ends[1].at];
+        let is_near = gaps.map(|gap| gap <= BRIDGED_STEPS * step);
+        [0, 1].map(|end| {
+            let is_covered = match (ends[end].reach, self.registration) {
+                (Some(reach), _) => gaps[end] - reach[end].abs() < 0.1 * step,
+                (_, Some(Registration::Pixel)) => gaps[end] < 0.9 * step,
+                (_, Some(Registration::Gridline)) => is_near[1 - end],
+                _ => true,
+            };
+            gaps[end] > 0.0 && is_near[end] && (is_covered || !self.is_load)
+        })
+    }
+
     /// About the integral of its size between some lines.
     fn mass(&self, [levels, rings, meridians]: [&[Node]; 3]) -> f64 {
         let width = |nodes: &[Node], k: usize| {
@@ -70,12 +86,11 @@ impl Lattice {
             );
             return Err(InputError::new(problem, "give degrees, with latitude from -90 to 90"));
         }
+        let is_round = west + 360.0 - east <= BRIDGED_STEPS * widest(&meridians);
+        let caps = variable.reaches_poles(&rings).map(|reaches| is_round && reaches);
         if variable.is_load {
             [&mut rings, &mut meridians].into_iter().for_each(open_gaps);
         }
-        let is_round = west + 360.0 - east <= BRIDGED_STEPS * widest(&meridians);
-        let is_capped = |gap: f64| is_round && gap > 0.0 && gap <= BRIDGED_STEPS * widest(&rings);
-        let caps = [is_capped(south + 90.0), is_capped(90.0 - north)];
         let span = if caps[1] { 90.0 } else { north } - if caps[0] { -90.0 } else { south };
         let steps = rings.len() - 1 + caps.iter().filter(|&&cap| cap).count();
         let degree = (180.0 * steps as f64 / span).round() as usize;

@@ -160,6 +160,11 @@ fn even_lines(given: [Vec<f64>; 2], rows: usize) -> Result<[Vec<f64>; 2], InputE
     let mut lines =
         [evenly(&given[0]).ok_or_else(refusal)?, evenly(&given[1]).ok_or_else(refusal)?];
     let step = lines.iter().find_map(|own| Some(own.get(1)? - own[0])).ok_or_else(refusal)?;
+    // Two lines far apart are no sign of cells that large.
+    let steps = lines.each_ref().map(|own| own.get(1).map_or(f64::INFINITY, |next| next - own[0]));
+    if (0..2).any(|k| given[k].len() == 2 && steps[k] > (2.5 * steps[1 - k]).min(30.0)) {
+        return Err(refusal());
+    }
     for own in lines.iter_mut().filter(|own| own.len() == 1) {
         *own = if own[0] > 0.0 { vec![own[0] - step, own[0]] } else { vec![own[0], own[0] + step] };
     }

@@ -28,7 +28,7 @@ pub struct Sector {
 pub struct Findings {
     /// They fill the shell.
     pub sectors: Vec<Sector>,
-    /// Points on each side of a jump, or on a narrow peak.
+    /// Points on each side of a jump, on a narrow peak, or across a sector that had to be halved.
     pub witnesses: Vec<Point>,
     /// Whether the samples of every sector explain its bounds.
     pub is_complete: bool,
@@ -96,12 +96,16 @@ pub fn search(field: &Field, centre: Point, radii: [f64; 2]) -> Findings {
     let pattern = SamplePattern::of_box(&unit.places(), unit.span);
     let (mut left, mut greatest) = (MOST_HALVINGS, 0f64);
     while !open.is_empty() {
+        // A diagonal meets every plane of samples, and so a sheet that fills one.
+        let diagonal = if left < MOST_HALVINGS { 0..NODES } else { 0..0 };
         let look = |sector: Sector| {
             let (points, mut values) = (sector.points(centre), [0.0; NODES]);
             field.evaluate(&points[points.len() / 2..][..NODES], &mut values);
             let size = values.iter().filter(|own| own.is_finite()).fold(0.0, |a, b| b.abs().max(a));
             let coverage = field.coverage(&points, &pattern);
-            let witnesses: Vec<Point> = coverage.witnesses.iter().map(|&k| points[k]).collect();
+            let across = diagonal.clone().map(|k| k * (1 + NODES + NODES * NODES));
+            let chosen = coverage.witnesses.iter().copied().chain(across);
+            let witnesses: Vec<Point> = chosen.map(|k| points[k]).collect();
             (sector, coverage, witnesses, size)
         };
         let looked: Vec<_> = std::mem::take(&mut open).into_par_iter().map(look).collect();

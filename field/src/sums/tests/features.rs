@@ -134,6 +134,26 @@ fn bumps_and_boxes_in_a_load_are_found() {
 }
 
 #[test]
+fn thin_shells_and_bands_with_smooth_sides_are_found() {
+    let shell = 4.0 * PI * 0.6005_f64.powi(2);
+    for (density, mass) in [
+        ("exp(-((r - 0.6005)/1e-4)^2)", shell * 1e-4 * PI.sqrt()),
+        ("(tanh((r - 0.6)/1e-4) - tanh((r - 0.601)/1e-4))/2", shell * 1e-3),
+    ] {
+        let survey = ball(&format!("1 + {density}")).survey(None, true);
+        let error = (survey.integrals.unwrap().mass - 4.0 * PI / 3.0) / mass - 1.0;
+        println!("{error:.1e} for {density}");
+        assert!(error.abs() < 1e-5 && survey.unresolved.is_none(), "{density}: {error:.1e}");
+    }
+    let band = "(tanh((lat - 40)/0.02) - tanh((lat - 40.2)/0.02))/2";
+    let area = 2.0 * PI * (40.2_f64.to_radians().sin() - 40_f64.to_radians().sin());
+    let survey = loaded(band).survey(None, false);
+    let error = survey.load_mass.unwrap() / area - 1.0;
+    println!("{error:.1e} for {band}, {:?}", survey.unresolved);
+    assert!(error.abs() < 2e-5 && survey.unresolved.is_none(), "{error:.1e}");
+}
+
+#[test]
 fn what_is_too_thin_to_find_is_told_of() {
     let sheet = "(x > 0) * (x < 1e-7)";
     for sums in [ball(sheet), loaded(&format!("{sheet} * (z > 0.99)"))] {
