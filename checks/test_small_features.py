@@ -102,3 +102,9 @@ def test_what_is_too_thin_to_find_is_warned_of_and_in_the_estimate(tmp_path, kin
     lost = abs(probes["potential"][0] + G * 1000 * 0.1 * extent / 1e6)
     assert "too fine to resolve" in str(summary["warnings"])
     assert probes["potential_error"][0] > lost
+
+
+def test_a_bump_of_which_the_elements_meet_only_the_tail_has_its_mass(tmp_path):
+    job = "body.layers = [{ radius = 1, density = '1000 * exp(-(r / 0.002)^2)' }]\nmesh.resolution = 2"
+    summary, _ = solve(tmp_path, job, "x,y,z\n0,0,2\n")
+    assert summary["mass_kg"] == pytest.approx(1000 * np.pi**1.5 * 2**3, rel=1e-5)

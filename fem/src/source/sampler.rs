@@ -176,6 +176,10 @@ impl<'a> Sampler<'a> {
         }
         self.find_positions(samples);
         field.evaluate(&samples.positions, &mut samples.values);
+        // The far tail of a narrow bump may be all that is met, and its square would underflow.
+        for value in &mut samples.values {
+            *value = if value.abs() < 1e-70 { 0.0 } else { *value };
+        }
     }
 
     fn find_positions(&self, Samples { positions, mapped, .. }: &mut Samples) {
