@@ -61,6 +61,14 @@ def table(data: Any, place: str, headers: Mapping[int, str], skips_masked: bool 
     if len({column.shape for column in columns}) != 1:
         raise refusal(place, "these are no columns", "give equally many values in each")
     masks = [np.ma.getmaskarray(np.asanyarray(column)).ravel() for column in given]
+    if skips_masked:
+        # A cell with a place and no value stays, as it tells how wide its neighbours are.
+        names = [str(name).strip().lower() for name in named or ()]
+        places = [k for k, name in enumerate(names) if name.startswith(("lon", "lat"))] or [0, 1]
+        for k in range(len(columns)):
+            if k not in places and columns[k].dtype.kind == "f":
+                columns[k] = np.where(masks[k], 0.0, columns[k].ravel())
+                masks[k] = np.zeros_like(masks[k])
     kept = ~np.any(masks, axis=0) | (not skips_masked)
     for numbers in (column.ravel() for column in columns if column.dtype.kind == "f"):
         if (wrong := np.flatnonzero(kept & ~np.isfinite(numbers))).size:

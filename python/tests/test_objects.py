@@ -51,7 +51,7 @@ def test_what_was_never_written_or_has_a_stale_range_is_told_of():
 
 
 def test_a_dataset_brings_its_bounds_and_an_array_tells_that_it_lacks_them():
-    edges = np.array([-1100.0, -300, -100, 100, 300, 1100])
+    edges = np.array([-1300.0, -300, -100, 100, 300, 1300])
     values = np.zeros((5, 5, 5))
     values[1, 1:3, 1:4] = 500
     cells = xarray.Dataset({"rho": (list("xyz"), values)}, dict.fromkeys("xyz", np.convolve(edges, [0.5, 0.5], "valid")))
