@@ -183,6 +183,7 @@ impl Model {
         let is_doubted = self.is_in_si() && !is_meant;
         Ok(ForcingTerms {
             body: if case.density.is_some() { index as u64 + 1 } else { 0 },
+            moduli: 0,
             tolerance: self.job.solver.forced_tolerance,
             least_modulus: f64::from(is_doubted) * LEAST_MODULUS,
             harmonic,

@@ -27,7 +27,7 @@ pub(super) struct Statics {
 
 pub(crate) struct ElasticBody {
     /// As in [`super::ForcingTerms`].
-    pub(super) number: u64,
+    pub(super) number: [u64; 2],
     pub(super) statics: Statics,
     pub(super) coupled: Coupled,
     /// Of the next order, once an estimate has needed it.
@@ -62,7 +62,7 @@ impl ElasticBody {
         let coupled = Coupled::new(&solver.system, matter, &statics, &cycles)?;
         tracing::debug!("coupled operator ready");
         let report = statics.doubts(&coupled)?;
-        let number = forcing.terms.body;
+        let number = [forcing.terms.body, forcing.terms.moduli];
         Ok(Self { number, statics, coupled, finer: None, cycle, space, depth, report })
     }
 }

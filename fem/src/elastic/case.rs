@@ -26,8 +26,10 @@ impl ForcingView<'_> {
 /// The rest of such a case, as plain data.
 #[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct ForcingTerms {
-    /// Cases with the same number have the same density and moduli, and share a set-up.
+    /// Cases with the same number have the same density and parts, and share their background.
     pub body: u64,
+    /// Those that have this number in common too have the same moduli, and share the whole set-up.
+    pub moduli: u64,
     /// In place of the settings' own.
     pub tolerance: f64,
     /// In Pa. A region whose modulus stays below it is taken for a slip of units.

@@ -139,7 +139,7 @@ impl<'a> Forced<'a> {
         let (started, mut report) = (Instant::now(), self.report.clone());
         let (space, terms) = (solver.system.space.clone(), self.forcing.terms);
         solver.preconditioner.set_degree(solver.system.set_degree(self.lmax));
-        let kept = solver.elastic.take().filter(|body| body.number == terms.body);
+        let kept = solver.elastic.take().filter(|body| body.number == [terms.body, terms.moduli]);
         let boundaries = match &kept {
             Some(body) => body.statics.boundaries.clone(),
             None => Boundaries::new(&space.layout, self.forcing.parts)?.into(),
