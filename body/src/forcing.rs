@@ -21,6 +21,9 @@ pub struct Forcing {
 }
 
 impl Forcing {
+    /// In Pa, the bulk modulus that stands for infinity, so that all arithmetic stays finite.
+    pub const INCOMPRESSIBLE: f64 = 1e50;
+
     pub fn is_rigid(&self) -> bool {
         self.moduli[1].iter().all(Option::is_none)
     }

@@ -8,7 +8,7 @@ use crate::case::{CaseView, Integrals, SourceView};
 use crate::elastic::{self, Boundaries};
 use crate::error::{SolveError, SourceFault};
 use crate::settings::Settings;
-use crate::source::{Sampler, Samples, Survey};
+use crate::source::{Sampler, Samples, Survey, check_source};
 use crate::space::Layout;
 
 /// Looks at sources on a whole mesh, with no solver.
@@ -64,15 +64,3 @@ fn source_fault(error: SolveError) -> SourceFault {
     error
 }
 
-pub(crate) fn check_source(settings: &Settings, survey: &Survey) -> Result<(), SourceFault> {
-    let (mass, absolute_mass) = (survey.net_mass, survey.integrals.absolute_mass);
-    // Squares of these are taken, and must stay within the range of f64.
-    let sizes = [survey.strength, survey.strength * settings.potential_factor(), absolute_mass];
-    if survey.strength != 0.0 && !sizes.iter().all(|size| (1e-100..1e100).contains(size)) {
-        return Err(SourceFault::OutOfRange);
-    }
-    if !settings.exterior.allows_mass() && mass != 0.0 && survey.integrals.has_mass() {
-        return Err(SourceFault::NetMass(mass));
-    }
-    Ok(())
-}

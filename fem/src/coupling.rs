@@ -12,7 +12,8 @@ use crate::error::SolveError;
 use crate::exterior::{dtn_weight, multipole_weight};
 use crate::operator::{Operator, Trace};
 use crate::parallel::serial_dot;
-use crate::solver::{Solver, dtn_measure};
+use crate::poisson::dtn_measure;
+use crate::solver::Solver;
 use crate::source::{MomentRules, Sampler, Samples, load, moments};
 use crate::space::{Quadrature, overwrite};
 
@@ -36,7 +37,7 @@ fn scaled(mut values: Vec<f64>, factor: f64) -> Vec<f64> {
 impl Solver {
     /// The position of each unknown, in the user's coordinates. Not collective.
     pub fn positions(&self) -> Vec<Point> {
-        let (space, mut mapped) = (&self.system.space, Vec::new());
+        let (space, mut mapped) = (&self.poisson.system.space, Vec::new());
         let cells = &space.layout.cells;
         let table = cells.geometry_basis().tabulate(&space.element.nodes);
         let mut positions = vec![[0.0; 3]; space.length()];
@@ -44,7 +45,7 @@ impl Solver {
             cells.map(cell, &table, &mut mapped);
             let nodes = space.unknowns_of(cell).zip(&mapped);
             nodes.for_each(|(unknown, at)| {
-                positions[unknown] = self.settings.frame.to_user(at.position)
+                positions[unknown] = self.poisson.settings.frame.to_user(at.position)
             });
         }
         positions
@@ -52,17 +53,17 @@ impl Solver {
 
     /// The outer radius in metres, to the power of the dimension less `lower`.
     fn measure(&self, lower: i32) -> f64 {
-        self.settings
+        self.poisson.settings
             .frame
             .radius_in_metres()
-            .powi(i32::from(self.system.space.layout.cells.dim) - lower)
+            .powi(i32::from(self.poisson.system.space.layout.cells.dim) - lower)
     }
 
     fn factor_of(&self, map: SourceMap) -> f64 {
         match map {
             SourceMap::Load => self.measure(0),
             SourceMap::Multipole { .. } => {
-                4.0 * PI * self.settings.gravitational_constant * self.measure(0)
+                4.0 * PI * self.poisson.settings.gravitational_constant * self.measure(0)
             }
         }
     }
@@ -70,14 +71,14 @@ impl Solver {
     /// ∫ ∇ψ·∇φ
     pub fn apply_laplacian(&self, potential: &[f64]) -> Result<Vec<f64>, SolveError> {
         let mut product = vec![0.0; potential.len()];
-        self.system.matrix.laplace.apply(potential, &mut product, &overwrite)?;
+        self.poisson.system.matrix.laplace.apply(potential, &mut product, &overwrite)?;
         Ok(scaled(product, self.measure(2)))
     }
 
     /// The DtN term, which is its own transpose.
     pub fn apply_dtn(&mut self, lmax: usize, potential: &[f64]) -> Result<Vec<f64>, SolveError> {
         let (space, outer, mut product) =
-            (&self.system.space, &self.system.matrix.outer, vec![0.0; potential.len()]);
+            (&self.poisson.system.space, &self.poisson.system.matrix.outer, vec![0.0; potential.len()]);
         let trace = Trace::reaching(
             &mut self.dtn_trace,
             space,
@@ -96,15 +97,15 @@ impl Solver {
         map: SourceMap,
         source: &SourceView,
     ) -> Result<Vec<f64>, SolveError> {
-        let space = self.system.space.clone();
-        let sampler = Sampler::new(&space.layout, self.settings.frame, source);
+        let space = self.poisson.system.space.clone();
+        let sampler = Sampler::new(&space.layout, self.poisson.settings.frame, source);
         let product = match map {
             SourceMap::Load => load(&space, &sampler)?,
             SourceMap::Multipole { lmax } => {
                 let moments =
                     moments(&sampler, RULES, &Basis::new(space.layout.cells.dim(), lmax))?;
                 let mut product = vec![0.0; space.length()];
-                self.system.add_multipole_flux(&moments, lmax, &mut product)?;
+                self.poisson.system.add_multipole_flux(&moments, lmax, &mut product)?;
                 product
             }
         };
@@ -121,9 +122,9 @@ impl Solver {
         pattern: &SourceView,
         values: &[f64],
     ) -> Result<Vec<f64>, SolveError> {
-        let space = self.system.space.clone();
-        let (dim, order) = (space.layout.cells.dim(), self.settings.order);
-        let sampler = Sampler::new(&space.layout, self.settings.frame, pattern);
+        let space = self.poisson.system.space.clone();
+        let (dim, order) = (space.layout.cells.dim(), self.poisson.settings.order);
+        let sampler = Sampler::new(&space.layout, self.poisson.settings.frame, pattern);
         let pulled = match map {
             SourceMap::Load => {
                 let rule_of = |cell| sampler.quadrature(cell, order.into());
@@ -143,7 +144,7 @@ impl Solver {
                 })
             }
             SourceMap::Multipole { lmax } => {
-                let (basis, trace) = (Basis::new(dim, lmax), self.system.trace(lmax));
+                let (basis, trace) = (Basis::new(dim, lmax), self.poisson.system.trace(lmax));
                 let weighted =
                     trace.publish(values)?.into_iter().zip(trace.by_degree(lmax, multipole_weight));
                 let series: Vec<f64> =

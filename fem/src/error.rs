@@ -34,9 +34,6 @@ pub enum SourceFault {
     Gigapascals { role: Role, value: f64 },
     #[error("the body is unstable: {0:?}")]
     Unstable(Instability),
-    /// With the greatest λ/μ.
-    #[error("the solve did not converge for a solid with a contrast of {0:e}")]
-    Incompressible(f64),
     #[error("the forcing has degree {degree}, and the exterior ends at {lmax}")]
     DegreeTooHigh { degree: u32, lmax: u32 },
 }
@@ -46,8 +43,6 @@ pub enum SourceFault {
 pub enum Instability {
     /// A fluid is denser above than below.
     Overturn,
-    /// A solid is lighter than the fluid around it.
-    FloatingCore,
     /// Some deformation gains more energy from gravity than its strain costs.
     Collapse,
 }

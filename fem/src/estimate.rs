@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use crate::exterior::Exterior;
-use crate::multigrid::{OrderTransfer, Preconditioner, Transfer};
+use crate::multigrid::{Hierarchy, OrderTransfer, Transfer};
 use crate::norms::rough_norm;
 use crate::operator::{Closed, Laplace, Measure, Operator};
 use crate::parallel::{CHUNK, LinkError};
@@ -21,7 +21,7 @@ pub(crate) struct Estimator {
     pub space: Arc<Space>,
     interpolation: OrderTransfer<f64>,
     /// Made after the first solve, whose vectors are then gone.
-    pub system: Option<System>,
+    system: Option<System>,
 }
 
 impl Estimator {
@@ -42,27 +42,22 @@ impl Estimator {
         base.halo.sum(&mut lower).map(|()| lower)
     }
 
-    /// Collective. The first time, it adds a level to the preconditioner.
+    /// Collective: the system of this order. The first time, it adds a level to the hierarchy.
     pub fn prepare(
         &mut self,
         base: &System,
         exterior: Exterior,
-        preconditioner: &mut dyn Preconditioner,
-    ) -> Result<(), LinkError> {
+        hierarchy: &mut dyn Hierarchy,
+    ) -> Result<&mut System, LinkError> {
         if self.system.is_none() {
-            preconditioner.raise(&self.space)?;
-            let build = if self.space.length() <= STORED_UNKNOWNS {
-                Laplace::new
-            } else {
-                Laplace::without_storage
-            };
-            let laplace = build(&self.space, Curving::GentlyCurved);
-            self.system = Some(System::new(
-                Closed::new(laplace, &base.matrix.outer, Measure::Projected),
-                exterior,
-            ));
+            hierarchy.raise(&self.space)?;
         }
-        Ok(())
+        Ok(self.system.get_or_insert_with(|| {
+            let is_small = self.space.length() <= STORED_UNKNOWNS;
+            let build = if is_small { Laplace::new } else { Laplace::without_storage };
+            let laplace = build(&self.space, Curving::GentlyCurved);
+            System::new(Closed::new(laplace, &base.matrix.outer, Measure::Projected), exterior)
+        }))
     }
 
     /// Collective: the norm of the correction to `x`, a solution with these moments to `lmax`, given
@@ -70,15 +65,13 @@ impl Estimator {
     /// In 2D, mass that the mesh misses also moves the potential by a constant.
     pub fn correction(
         &mut self,
-        preconditioner: &mut dyn Preconditioner,
+        hierarchy: &dyn Hierarchy,
         sampler: &Sampler,
         (x, mut residual): (&[f64], Vec<f64>),
         (lmax, moments): (usize, &[f64]),
         offset_per_mass: f64,
     ) -> Result<f64, LinkError> {
         let (space, system) = (&self.space, self.system.as_mut().expect("it was prepared"));
-        preconditioner.set_degree(system.set_degree(lmax));
-
         let mut work = misfit_load(space, sampler)?;
         let missed_mass =
             space.layout.context.team.sum_one(work[..space.halo.owned].iter().sum())?;
@@ -96,8 +89,7 @@ impl Estimator {
             return Ok(0.0);
         }
         // One cycle gives the first digit of the correction, which is all that is wanted.
-        let depth = preconditioner.depth();
-        preconditioner.cycle().update_direction(depth, &residual, size, &mut work, &|_| 0.0)?;
+        hierarchy.levels().update_direction(hierarchy.depth(), &residual, size, &mut work, &|_| 0.0)?;
         work.iter_mut().for_each(|value| *value += offset_per_mass * missed_mass);
         rough_norm(space, &work, sampler, 2 * space.element.order() - 1)
     }

@@ -1,11 +1,10 @@
-//! Finite elements, exteriors, multigrid and conjugate gradients.
+//! Finite elements, exteriors, multigrid and Krylov methods.
 //!
 //! `exterior.rs` has the equations of the paper that the method comes from.
 //!
 //! The solver works in the unit ball. A call that is *collective* must be made by every worker.
 
 mod case;
-mod cg;
 mod check;
 mod coupling;
 mod elastic;
@@ -13,10 +12,12 @@ mod error;
 mod estimate;
 mod exterior;
 pub mod kernels;
+mod krylov;
 mod multigrid;
 mod norms;
 mod operator;
 mod parallel;
+mod poisson;
 mod potential;
 mod settings;
 mod solution;
@@ -29,11 +30,10 @@ mod testing;
 mod truncation;
 
 pub use case::{
-    CaseReport, CaseView, ErrorNorms, Integrals, KnownMoments, QuantityView, SourceView,
+    CaseReport, CaseView, Deformation, DeformationErrors, ErrorNorms, ForcingTerms, ForcingView, Harmonic, Integrals, KnownMoments, QuantityView, SourceView,
 };
 pub use check::Inspector;
 pub use coupling::SourceMap;
-pub use elastic::{Deformation, DeformationErrors, ForcingTerms, ForcingView, Harmonic};
 pub use error::{Instability, Role, SolveError, SourceFault};
 pub use exterior::Exterior;
 pub use parallel::{Channel, Link, LinkError, Payload, local_cluster};

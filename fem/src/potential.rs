@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use crate::case::Deformation;
 use crate::parallel::serial_dot;
 use crate::space::Space;
 
@@ -13,8 +14,18 @@ use crate::space::Space;
 pub struct Potential {
     pub(crate) space: Arc<Space>,
     pub(crate) values: Vec<f64>,
-    /// The other channels of a [`crate::Deformation`].
-    pub(crate) further: Vec<Vec<f64>>,
+    pub(crate) deformed: Option<Deformed>,
+}
+
+/// The other fields of a body that deforms, in SI, and in the order of its channels.
+#[derive(Clone)]
+pub(crate) struct Deformed {
+    /// The potential less the load's own.
+    pub response: Vec<f64>,
+    /// `[axis][unknown]`
+    pub displacement: [Vec<f64>; 3],
+    /// `[cell][equispaced node]`, and empty in a cell that has none as an unknown.
+    pub pressure: Vec<Vec<f64>>,
 }
 
 /// From the system's unknowns to the potential.
@@ -28,7 +39,7 @@ pub(crate) struct Scaling {
 impl Scaling {
     pub fn potential(self, space: &Arc<Space>, mut x: Vec<f64>) -> Potential {
         x.par_iter_mut().for_each(|value| *value = self.factor * *value + self.offset);
-        Potential { space: space.clone(), values: x, further: Vec::new() }
+        Potential { space: space.clone(), values: x, deformed: None }
     }
 }
 
@@ -56,14 +67,19 @@ impl Potential {
     /// the subdomain's order. The first channel is the potential.
     pub fn cell_values(&self, cells: Range<usize>) -> Vec<f64> {
         let element = &self.space.element;
-        let width = element.width() * (1 + self.further.len());
+        let channels = if self.deformed.is_some() { Deformation::CHANNELS } else { 1 };
+        let width = element.width() * channels;
         let mut values = vec![0.0; cells.len() * width];
         let rows = values.par_chunks_mut(width).zip(cells).with_min_len(256);
         rows.for_each_init(Vec::new, |nodal, (row, cell)| {
-            let channels = [&self.values].into_iter().chain(&self.further);
-            for (row, values) in row.chunks_mut(element.width()).zip(channels) {
+            let further = self.deformed.iter().flat_map(|own| [&own.response].into_iter().chain(&own.displacement));
+            let mut rows = row.chunks_mut(element.width());
+            for (values, row) in [&self.values].into_iter().chain(further).zip(&mut rows) {
                 self.space.read_cell(cell, values, nodal);
                 element.write_equispaced(nodal, row);
+            }
+            if let Some((row, own)) = rows.next().zip(self.deformed.as_ref()) {
+                row[..own.pressure[cell].len()].copy_from_slice(&own.pressure[cell]);
             }
         });
         values
@@ -73,20 +89,21 @@ impl Potential {
     pub(crate) fn from_cells(space: &Arc<Space>, cell_values: &[f64]) -> Self {
         let table = space.element.lagrange.tabulate(&space.element.nodes);
         let channels = (cell_values.len() / (space.layout.cells.count() * table.width)).max(1);
+        let rows = |channel| cell_values.chunks_exact(table.width).skip(channel).step_by(channels);
         let channel = |channel: usize| {
             let mut values = vec![0.0; space.length()];
-            let rows = cell_values.chunks_exact(table.width).skip(channel).step_by(channels);
-            for (cell, row) in (0..space.layout.cells.count()).zip(rows) {
+            for (cell, row) in (0..space.layout.cells.count()).zip(rows(channel)) {
                 for (node, unknown) in space.unknowns_of(cell).enumerate() {
                     values[unknown] = serial_dot(table.values_at(node), row);
                 }
             }
             values
         };
-        Self {
-            space: space.clone(),
-            values: channel(0),
-            further: (1..channels).map(channel).collect(),
-        }
+        let deformed = (channels == Deformation::CHANNELS).then(|| Deformed {
+            response: channel(1),
+            displacement: [2, 3, 4].map(channel),
+            pressure: rows(5).map(Into::into).collect(),
+        });
+        Self { space: space.clone(), values: channel(0), deformed }
     }
 }

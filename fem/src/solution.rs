@@ -1,4 +1,4 @@
-//! One case, from its source to its report.
+//! One case with no tide or load, from its source to its report.
 
 use std::f64::consts::TAU;
 use std::time::Instant;
@@ -6,39 +6,21 @@ use std::time::Instant;
 use gravfem_sphharm::Basis;
 
 use crate::case::{CaseReport, CaseView};
-use crate::cg::Cg;
-use crate::check::check_source;
-use crate::elastic::Forced;
 use crate::error::SolveError;
 use crate::estimate::Estimator;
 use crate::exterior::{Exterior, response};
+use crate::krylov::Iterate;
 use crate::norms;
 use crate::parallel::LinkError;
 use crate::potential::{Potential, Progress, Scaling};
-use crate::solver::Solver;
-use crate::source::{Sampler, load, surveyed_load};
+use crate::poisson::Poisson;
+use crate::source::{Sampler, check_source, load, surveyed_load};
 use crate::space::Layout;
 use crate::truncation::Truncation;
 
-impl Solver {
-    /// Either every worker has a guess, or none has. The observer is called after each iteration.
-    pub fn solve(
-        &mut self,
-        case: &CaseView,
-        guess: Option<&Potential>,
-        observer: &mut dyn FnMut(&Progress),
-    ) -> Result<(Potential, CaseReport), SolveError> {
-        let layout = self.system.space.layout.clone();
-        match &case.forcing {
-            Some(forcing) => Forced::new(self, &layout, case, forcing)?.run(self, guess, observer),
-            None => CaseRun::new(self, &layout, case)?.run(guess, observer),
-        }
-    }
-}
-
 /// Until the end, potentials are over 4πG b² and S is taken over the unit ball.
-struct CaseRun<'a> {
-    solver: &'a mut Solver,
+pub(crate) struct CaseRun<'a> {
+    poisson: &'a mut Poisson,
     case: &'a CaseView<'a>,
     sampler: Sampler<'a>,
     truncation: Truncation<'a>,
@@ -61,23 +43,23 @@ struct SphereSeries {
 }
 
 impl<'a> CaseRun<'a> {
-    fn new(
-        solver: &'a mut Solver,
+    pub fn new(
+        poisson: &'a mut Poisson,
         layout: &'a Layout,
         case: &'a CaseView<'a>,
     ) -> Result<Self, SolveError> {
-        let (lap, settings) = (Instant::now(), &solver.settings);
+        let (lap, settings) = (Instant::now(), &poisson.settings);
         let sampler = Sampler::new(layout, settings.frame, &case.source);
-        let space = &solver.system.space;
+        let space = &poisson.system.space;
         let estimator =
-            case.estimate.then(|| &*solver.estimator.get_or_insert_with(|| Estimator::new(space)));
+            case.estimate.then(|| &*poisson.estimator.get_or_insert_with(|| Estimator::new(space)));
         let (mut load, survey) =
             surveyed_load(estimator.map_or(space, |estimator| &estimator.space), &sampler)?;
         let (load, finer_load) = match estimator {
             Some(estimator) => (estimator.restricted(space, &mut load)?, load),
             None => (load, Vec::new()),
         };
-        let face_size = solver.system.matrix.outer.mean_size;
+        let face_size = poisson.system.matrix.outer.mean_size;
         let truncation = Truncation::new(
             &sampler,
             &survey,
@@ -98,7 +80,7 @@ impl<'a> CaseRun<'a> {
         };
         let report = CaseReport { integrals: survey.integrals, logarithm, ..CaseReport::default() };
         Ok(Self {
-            solver,
+            poisson,
             case,
             sampler,
             truncation,
@@ -113,7 +95,7 @@ impl<'a> CaseRun<'a> {
     }
 
     fn exterior(&self) -> Exterior {
-        self.solver.settings.exterior
+        self.poisson.settings.exterior
     }
 
     /// The seconds since the last call.
@@ -133,7 +115,7 @@ impl<'a> CaseRun<'a> {
         Ok(())
     }
 
-    fn run(
+    pub fn run(
         mut self,
         guess: Option<&Potential>,
         observer: &mut dyn FnMut(&Progress),
@@ -142,7 +124,7 @@ impl<'a> CaseRun<'a> {
         let mut x = self.iterate(guess, observer)?;
         let mut surface = self.analyse(&x)?;
         // Moments can vanish over many degrees and then return. The solution shows it.
-        let is_automatic = self.solver.settings.lmax.is_none();
+        let is_automatic = self.poisson.settings.lmax.is_none();
         if let Some((lmax, moments)) = if is_automatic { self.advice(&surface, 0.0)? } else { None }
         {
             tracing::debug!(from = self.lmax, to = lmax, "raising the degree");
@@ -155,7 +137,7 @@ impl<'a> CaseRun<'a> {
         tracing::debug!("moments found");
         let mean = surface.coefficients[0] * surface.basis.constant();
         self.scaling.offset += self.scaling.factor * self.exterior().constant(mean);
-        let potential = self.scaling.potential(&self.solver.system.space, x.clone());
+        let potential = self.scaling.potential(&self.poisson.system.space, x.clone());
         if let Some(exact) = self.case.exact {
             self.report.errors =
                 Some(norms::errors(&potential.space, &potential.values, &self.sampler, exact)?);
@@ -170,7 +152,7 @@ impl<'a> CaseRun<'a> {
     }
 
     fn unknowns_of(&self, guess: &Potential) -> Result<Vec<f64>, SolveError> {
-        let space = &self.solver.system.space;
+        let space = &self.poisson.system.space;
         let unscale = |value: &f64| (value - self.scaling.offset) / self.scaling.factor;
         let mut x: Vec<f64> =
             guess.values.iter().map(unscale).map(|x| if x.is_finite() { x } else { 0.0 }).collect();
@@ -193,36 +175,29 @@ impl<'a> CaseRun<'a> {
         if self.exterior().needs_moments() {
             self.find_moments()?;
         }
-        let system = &mut self.solver.system;
-        let (preconditioner, lmax) = (&mut self.solver.preconditioner, self.lmax);
-        let degree = self.solver.settings.exterior.matrix_degree(lmax);
-        rayon::join(|| system.set_degree(lmax), || preconditioner.set_degree(degree));
+        self.poisson.set_degree(self.lmax);
+        let system = &mut self.poisson.system;
         let mut right = self.load.take().map_or_else(|| load(&system.space, &self.sampler), Ok)?;
         self.sampler.check()?;
         system.complete_right_side(&mut right, &self.moments, self.lmax)?;
+        let space = system.space.clone();
         self.report.setup_seconds += self.lap();
         tracing::debug!("right-hand side ready");
 
-        let Solver { settings, system, preconditioner, depth, .. } = &mut *self.solver;
-        let mut cg = Cg::new(system, preconditioner.cycle(), *depth, right)?;
-        guess.map(|guess| cg.jump_to(guess)).transpose()?;
-        let (space, scaling, earlier) = (&system.space, self.scaling, self.report.iterations);
-        let history = cg.converge(
-            settings.tolerance,
-            settings.max_iterations,
+        let (scaling, earlier) = (self.scaling, self.report.iterations);
+        let Iterate { x, history, .. } = self.poisson.solve(
+            (right, guess),
+            self.poisson.settings.tolerance,
             &mut |iteration, relative_residual, x| {
                 observer(&Progress {
                     iteration: earlier + iteration,
                     relative_residual,
-                    iterate: &|| scaling.potential(space, x.to_vec()),
+                    iterate: &|| scaling.potential(&space, x()),
                 });
             },
         )?;
-        self.report.iterations += history.len() as u32 - 1;
-        self.report.relative_residual = cg.relative_residual();
         self.report.residual_history.pop();
-        self.report.residual_history.extend(history);
-        let x = cg.x;
+        self.report.record(history);
         self.report.solve_seconds += self.lap();
         tracing::debug!(iterations = self.report.iterations, "converged");
         Ok(x)
@@ -235,7 +210,7 @@ impl<'a> CaseRun<'a> {
         }
         let degree = self.truncation.inspected_degree(self.lmax);
         let basis = Basis::new(self.sampler.layout.cells.dim(), degree);
-        let mut coefficients = self.solver.system.trace(degree).publish(x)?;
+        let mut coefficients = self.poisson.system.trace(degree).publish(x)?;
         coefficients.truncate(basis.count());
         self.report.output_seconds += self.lap();
         Ok(SphereSeries { basis, coefficients })
@@ -257,17 +232,16 @@ impl<'a> CaseRun<'a> {
         potential: &Potential,
         surface: &SphereSeries,
     ) -> Result<f64, SolveError> {
-        let Solver { settings, system, preconditioner, estimator, .. } = &mut *self.solver;
-        system.space.layout.context.release_buffers();
+        self.poisson.finer(self.lmax)?;
+        let Poisson { settings, system, hierarchy, estimator, .. } = &mut *self.poisson;
         let Some(estimator) = estimator else { return Ok(0.0) };
-        estimator.prepare(system, settings.exterior, &mut **preconditioner)?;
         tracing::debug!("estimator ready");
-        let is_planar = self.sampler.layout.cells.dim == 2;
-        let per_mass = f64::from(is_planar)
-            * settings.exterior.rim_offset(settings.frame.radius_in_metres())
-            / TAU;
+        let per_mass = match self.sampler.layout.cells.dim {
+            2 => settings.exterior.rim_offset(settings.frame.radius_in_metres()) / TAU,
+            _ => 0.0,
+        };
         let of_mesh = estimator.correction(
-            &mut **preconditioner,
+            &**hierarchy,
             &self.sampler,
             (x, std::mem::take(&mut self.finer_load)),
             (self.lmax, &self.moments),
@@ -290,7 +264,7 @@ impl<'a> CaseRun<'a> {
     /// The error that the exterior sends back into the ball, as a series of solid harmonics.
     fn reflection(&self, surface: &SphereSeries) -> Vec<f64> {
         let (basis, dim) = (&surface.basis, surface.basis.dim());
-        let rim = self.report.logarithm * self.solver.settings.frame.radius_in_metres().ln();
+        let rim = self.report.logarithm * self.poisson.settings.frame.radius_in_metres().ln();
         let error = |(k, &found): (usize, &f64)| {
             let degree = basis.degree_of(k);
             let exact = self.moments.get(k).map(|moment| match (dim, degree) {
@@ -304,7 +278,7 @@ impl<'a> CaseRun<'a> {
 
     fn finish(mut self, surface: &SphereSeries) -> CaseReport {
         let basis = self.basis();
-        let measure = self.solver.settings.frame.radius_in_metres().powi(basis.dim() as i32);
+        let measure = self.poisson.settings.frame.radius_in_metres().powi(basis.dim() as i32);
         self.report.lmax = self.lmax as u32;
         self.report.moments = self.moments.iter().map(|moment| moment * measure).collect();
         self.report.surface =

@@ -4,37 +4,24 @@ use std::sync::Arc;
 
 use gravfem_mesh::{Cells, Frame, Subdomain};
 
-use crate::cg::Cg;
-use crate::elastic::{COMPONENTS, ElasticBody};
+use crate::case::{CaseReport, CaseView};
+use crate::elastic::{COMPONENTS, Forced, State};
 use crate::error::SolveError;
-use crate::estimate::Estimator;
-use crate::exterior::Exterior;
-use crate::multigrid::{self, Closure, Preconditioner};
-use crate::operator::{Closed, Laplace, Measure, OuterFaces, Trace};
-use crate::parallel::{Context, Link, Team};
-use crate::potential::Potential;
+use crate::operator::Trace;
+use crate::parallel::Link;
+use crate::poisson::Poisson;
+use crate::potential::{Potential, Progress};
 use crate::settings::Settings;
-use crate::space::{Curving, Layout, Nodes, Space};
-use crate::system::System;
+use crate::solution::CaseRun;
 
 /// All calls block, use the current rayon pool, and are collective unless said otherwise.
 pub struct Solver {
-    pub(crate) settings: Settings,
-    pub(crate) system: System,
-    pub(crate) preconditioner: Box<dyn Preconditioner>,
-    /// The preconditioner's depth at the solution's order.
-    pub(crate) depth: usize,
-    pub(crate) estimator: Option<Estimator>,
+    pub(crate) poisson: Poisson,
     /// For [`Solver::apply_dtn`].
     pub(crate) dtn_trace: Option<Trace>,
-    /// The set-up of the latest case that deformed.
-    pub(crate) elastic: Option<ElasticBody>,
+    /// What is kept of the latest case that deformed.
+    solid: State,
     unknowns: u64,
-}
-
-/// In 2D the constant in the potential rests on the rim's angle being whole.
-pub(crate) fn dtn_measure(dim: usize) -> Measure {
-    if dim == 3 { Measure::Area } else { Measure::Projected }
 }
 
 impl Solver {
@@ -43,54 +30,29 @@ impl Solver {
         settings: Settings,
         link: Arc<dyn Link>,
     ) -> Result<Self, SolveError> {
-        let context = Arc::new(Context::new(Team::everyone(link)));
-        let (order, boundary_group) =
-            (usize::from(settings.order), subdomain.boundary_group.clone());
         let components = if settings.is_forced { COMPONENTS } else { 1 };
-        let layout =
-            Arc::new(Layout::for_vectors(subdomain, order + 1, components, context.clone())?);
-        // Smoothing along radial lines pays even without thin layers.
-        let has_lines = context.team.any(!layout.cells.radial_lines.is_empty())?;
-        let nodes = if has_lines { Nodes::Equispaced } else { Nodes::Lobatto };
-        tracing::debug!(blocks = layout.blocks.len(), ?nodes, "laid out");
-        let space = Arc::new(Space::new(&layout, order, nodes));
-        let outer = Arc::new(OuterFaces::new(&layout, &boundary_group)?);
-        tracing::debug!(rows = space.length(), "numbered");
-        let measure = if settings.exterior == Exterior::Dtn {
-            dtn_measure(layout.cells.dim())
-        } else {
-            Measure::Projected
-        };
-        let system = System::new(
-            Closed::new(Laplace::new(&space, Curving::GentlyCurved), &outer, measure),
-            settings.exterior,
-        );
-        tracing::debug!("operator ready");
-        let closure = if settings.exterior.fixes_sphere() { Closure::Fixed } else { Closure::Open };
-        let preconditioner = multigrid::build(&space, &outer, closure)?;
-        let unknowns = context.team.sum_one(space.halo.owned as f64)? as u64;
-        let depth = preconditioner.depth();
-        Ok(Self {
-            settings,
-            system,
-            preconditioner,
-            depth,
-            estimator: None,
-            dtn_trace: None,
-            elastic: None,
-            unknowns,
-        })
+        let poisson = Poisson::new((subdomain, components), settings, link)?;
+        let halo = &poisson.system.space.halo;
+        let unknowns = halo.context.team.sum_one(halo.owned as f64)? as u64;
+        Ok(Self { poisson, dtn_trace: None, solid: State::default(), unknowns })
     }
 
-    /// The solution for one more right-hand side, and the history of its residual.
-    pub(crate) fn invert(
+    /// Either every worker has a guess, or none has. The observer is called after each iteration.
+    pub fn solve(
         &mut self,
-        right: Vec<f64>,
-        tolerance: f64,
-    ) -> Result<(Vec<f64>, Vec<f64>), SolveError> {
-        let mut cg = Cg::new(&self.system, self.preconditioner.cycle(), self.depth, right)?;
-        let history = cg.converge(tolerance, self.settings.max_iterations, &mut |_, _, _| {})?;
-        Ok((cg.x, history))
+        case: &CaseView,
+        guess: Option<&Potential>,
+        observer: &mut dyn FnMut(&Progress),
+    ) -> Result<(Potential, CaseReport), SolveError> {
+        let (layout, poisson) = (self.poisson.system.space.layout.clone(), &mut self.poisson);
+        match &case.forcing {
+            Some(forcing) => Forced::new(poisson, &layout, case, forcing)?.run(
+                (poisson, &mut self.solid),
+                guess,
+                observer,
+            ),
+            None => CaseRun::new(poisson, &layout, case)?.run(guess, observer),
+        }
     }
 
     /// Of the whole problem. Not collective.
@@ -100,11 +62,11 @@ impl Solver {
 
     /// Those of its subdomain, and the ball that they lie in. Not collective.
     pub fn mesh(&self) -> (&Cells, &Frame) {
-        (&self.system.space.layout.cells, &self.settings.frame)
+        (&self.poisson.system.space.layout.cells, &self.poisson.settings.frame)
     }
 
     /// The inverse of [`Potential::cell_values`], for a guess. Not collective.
     pub fn potential_from_cells(&self, values: &[f64]) -> Potential {
-        Potential::from_cells(&self.system.space, values)
+        Potential::from_cells(&self.poisson.system.space, values)
     }
 }

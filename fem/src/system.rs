@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::cg::Matrix;
+use crate::krylov::Matrix;
 use crate::exterior::{Exterior, multipole_weight};
 use crate::operator::{Closed, Measure, Summand, Trace};
 use crate::parallel::{Halo, LinkError, for_chunks, local_dot};
@@ -24,6 +24,13 @@ impl System {
     /// A map C that reaches at least this degree.
     pub fn trace(&mut self, lmax: usize) -> &Trace {
         Trace::reaching(&mut self.trace, &self.space, &self.matrix.outer, lmax, Measure::Projected)
+    }
+
+    /// Collective: of a potential on the outer sphere, in 3D.
+    pub fn series(&mut self, lmax: usize, potential: &[f64]) -> Result<Vec<f64>, LinkError> {
+        let mut series = self.trace(lmax).publish(potential)?;
+        series.truncate((lmax + 1).pow(2));
+        Ok(series)
     }
 
     /// Returns the degree of the matrix's DtN term, if it has one.

@@ -14,6 +14,8 @@ pub enum Channel {
     Source,
     /// The displacement along an axis, in metres.
     Shift(u8),
+    /// −κ div u in Pa, where the solver has it as an unknown. Any other cell has zeros.
+    Pressure,
 }
 
 impl Channel {
@@ -28,6 +30,7 @@ impl Channel {
             (Self::Whole | Self::Source, _) => or_zero(0),
             (Self::Response, _) => or_zero(1),
             (Self::Shift(axis), _) => or_zero(2 + usize::from(axis)),
+            (Self::Pressure, _) => or_zero(5),
         }
     }
 }

@@ -161,7 +161,7 @@ impl Extractor {
                     read(channel).iter().for_each(|own| own.put(with_tensor, &mut numbers))
                 }
                 (Sampled::Strain, Some(forcing)) => {
-                    let shifts = [0, 1, 2].map(|axis| read(Channel::Shift(axis)));
+                    let shifts = Strained::CHANNELS.map(read);
                     let places: Vec<_> = batch.iter().map(|site| site.1).collect();
                     for (k, moduli) in
                         moduli(cells, forcing, cell, &points[first..][..batch.len()], &places)

@@ -7,7 +7,6 @@ use rayon::prelude::*;
 use rkyv::{Archive, Deserialize, Serialize};
 use rustc_hash::FxHashMap;
 
-use crate::channels::Channel;
 use crate::extract::Piece;
 use crate::strain::{Strained, moduli, symmetric};
 
@@ -156,11 +155,11 @@ impl NodeBasis {
         if !forcing.is_solid(cells.regions[cell] as usize) {
             return Vec::new();
         }
-        let mut shifts = vec![[(0.0, [0.0; 3]); 3]; map.mapped.len()];
-        for axis in 0..3 {
-            let values = Channel::Shift(axis).of(piece.values_of(k), self.solution.width);
+        let mut shifts = vec![[(0.0, [0.0; 3]); 4]; map.mapped.len()];
+        for (index, channel) in Strained::CHANNELS.into_iter().enumerate() {
+            let values = channel.of(piece.values_of(k), self.solution.width);
             self.evaluate(piece, map, &values, |j, value, slope| {
-                shifts[j][usize::from(axis)] = (value, slope)
+                shifts[j][index] = (value, slope)
             });
         }
         let points: Vec<Point> = map.mapped.iter().map(|at| frame.to_user(at.position)).collect();

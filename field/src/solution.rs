@@ -93,7 +93,7 @@ impl ElementField {
             Evaluator::new(&domain.cells, self.heading.order as usize, with_tensor)
         });
         let value = |(scratch, harmonics): &mut (Scratch, Vec<f64>), site: &Site| match *site {
-            Site::Outside(_) if matches!(channel, Channel::Shift(_)) => FieldValue::default(),
+            Site::Outside(_) if Strained::CHANNELS.contains(&channel) => FieldValue::default(),
             Site::Outside(point) => {
                 let outside = &self.outsides[match channel {
                     Channel::Response => 1,
@@ -207,8 +207,8 @@ impl CaseField {
     pub fn strained(&self, points: &[Point]) -> Option<Vec<Option<Strained>>> {
         let (forcing, ball) = (self.sums.as_ref()?.source.forcing.as_ref()?, &self.elements.ball);
         let sites = ball.locate_in_solids(forcing, points);
-        let [x, y, z] = [0, 1, 2].map(|axis| self.elements.at(&sites, false, Channel::Shift(axis)));
-        Some(ball.strained(forcing, (points, &sites), [&x, &y, &z]))
+        let [x, y, z, p] = Strained::CHANNELS.map(|channel| self.elements.at(&sites, false, channel));
+        Some(ball.strained(forcing, (points, &sites), [&x, &y, &z, &p]))
     }
 
     /// `what` names the points.

@@ -8,6 +8,7 @@ use gravfem_mesh::{Barycentric, Cells, Domain, Lagrange};
 use rayon::prelude::*;
 
 use crate::ball::{Ball, once};
+use crate::channels::Channel;
 use crate::elements::{FieldValue, Numbers};
 use crate::interfaces::face_tables;
 use crate::sites::Site;
@@ -25,12 +26,19 @@ pub struct Strained {
 }
 
 impl Strained {
-    /// From each component of the displacement, read as if it were a potential.
-    pub fn new(shifts: [(f64, Point); 3], [bulk, shear]: [f64; 2]) -> Self {
+    pub(crate) const CHANNELS: [Channel; 4] =
+        [Channel::Shift(0), Channel::Shift(1), Channel::Shift(2), Channel::Pressure];
+
+    /// From each of [`Strained::CHANNELS`], read as if it were a potential.
+    pub fn new([x, y, z, (pressure, _)]: [(f64, Point); 4], [bulk, shear]: [f64; 2]) -> Self {
+        let shifts = [x, y, z];
         let slope = |i: usize, j: usize| 0.0 - shifts[i].1[j];
-        let pressure = (bulk - 2.0 / 3.0 * shear) * (slope(0, 0) + slope(1, 1) + slope(2, 2));
+        let swelling = slope(0, 0) + slope(1, 1) + slope(2, 2);
+        let is_solved_for = pressure != 0.0 || bulk > Forcing::INCOMPRESSIBLE.sqrt();
+        let tension = if is_solved_for { -pressure } else { bulk * swelling };
+        let tension = tension - 2.0 / 3.0 * shear * swelling;
         let entry =
-            |i: usize, j: usize| shear * (slope(i, j) + slope(j, i)) + f64::from(i == j) * pressure;
+            |i: usize, j: usize| shear * (slope(i, j) + slope(j, i)) + if i == j { tension } else { 0.0 };
         Self {
             displacement: shifts.map(|shift| shift.0),
             stress: from_fn(|i| from_fn(|j| entry(i, j))),
@@ -131,12 +139,12 @@ impl Ball {
         self.locate_users(points).into_par_iter().zip(points).map(site).collect()
     }
 
-    /// From the three components at some sites in solids.
+    /// From [`Strained::CHANNELS`] at some sites in solids.
     pub fn strained(
         &self,
         forcing: &Forcing,
         (points, sites): (&[Point], &[Site]),
-        shifts: [&[FieldValue]; 3],
+        shifts: [&[FieldValue]; 4],
     ) -> Vec<Option<Strained>> {
         let at_site = |k: usize| {
             let Site::Cell(cell, at) = sites[k] else { return None };

@@ -64,19 +64,9 @@ pub fn explain(fault: SourceFault) -> InputError {
             "the body is unstable: a fluid is denser above than below, and would overturn",
             "let each fluid's density rise with depth",
         ),
-        SourceFault::Unstable(Instability::FloatingCore) => InputError::new(
-            "the body is unstable: a solid is lighter than the fluid around it, and would float away",
-            "check the densities of both",
-        ),
         SourceFault::Unstable(Instability::Collapse) => InputError::new(
             "the body is unstable: it is too soft to hold its shape against its own gravity",
             "check that the moduli are in Pa, and that no dense solid rests on a lighter layer; or raise the moduli",
-        ),
-        SourceFault::Incompressible(ratio) => InputError::new(
-            format!(
-                "the solve did not converge, as a solid's bulk modulus is {ratio:.0e} times its shear modulus"
-            ),
-            "lower it to 1000 times, which is incompressible to about a thousandth; or raise solver.max_iterations",
         ),
         SourceFault::DegreeTooHigh { degree, lmax } => InputError::new(
             format!(

@@ -81,6 +81,10 @@ pub struct Figures {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub estimated_displacement_error_m: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub greatest_stress_pa: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimated_stress_error_pa: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub load_mass_kg: Option<f64>,
     #[serde(flatten)]
     pub mass: MassProperties,
@@ -134,6 +138,8 @@ impl Figures {
             estimated_love_number_error: errors.and_then(|errors| errors.love_numbers),
             greatest_displacement_m: deformation.map(|own| own.greatest_displacement),
             estimated_displacement_error_m: errors.map(|errors| errors.displacement),
+            greatest_stress_pa: errors.map(|errors| errors.greatest_stress),
+            estimated_stress_error_pa: errors.map(|errors| errors.stress),
             load_mass_kg: None,
             linearised,
             iterations: report.iterations,

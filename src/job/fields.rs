@@ -22,6 +22,8 @@ const OF_SERIES: [&str; 5] =
 
 const UNBOUNDED: &str = "a function cannot be bounded, so what is smaller than the cells can escape both its samples and the estimates; give such features as an expression or a grid";
 
+const INFINITE: std::ops::RangeInclusive<f64> = f64::INFINITY..=f64::INFINITY;
+
 /// Whether values are relative, and what they stand for.
 type Reading = (bool, Measure);
 
@@ -134,6 +136,8 @@ pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
             has_unit: true,
             ..Form::Formula(Field::Constant(density)).into()
         });
+    } else if units.measure == Measure::Modulus && entry.number_in(INFINITE, "").is_ok() {
+        return Ok(Scalar { place, ..Form::Formula(Field::Constant(f64::INFINITY)).into() });
     } else if !entry.is_table() && entry.data().is_none() {
         return read_plain(entry, units);
     }

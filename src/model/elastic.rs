@@ -239,7 +239,7 @@ impl Model {
             (.., Some(shear)) if is_zero(shear) => Ok(Phase::Fluid),
             (_, None, _) => lacks(
                 0,
-                "give it one in Pa; for a solid that hardly compresses, a hundred times its shear modulus",
+                "give it one in Pa, or inf if it is incompressible",
             ),
             _ => Ok(Phase::Solid),
         }

@@ -106,6 +106,16 @@ impl<'a> Resolver<'a> {
                 own.iter_mut().zip(replaced).for_each(|(slot, new)| *slot = new.or(slot.take()));
             }
         }
+        let is_infinite = |own: &Quantity| own.field() == Some(&Field::Constant(f64::INFINITY));
+        if moduli[1].iter().flatten().any(is_infinite) {
+            return Err(body.place.error(
+                "a shear modulus is infinite",
+                "only bulk_modulus may be; for a rigid layer, give a million times the shear modulus of the rest",
+            ));
+        }
+        for bulk in moduli[0].iter_mut().flatten().filter(|own| is_infinite(own)) {
+            *bulk = Quantity::Field(Field::Constant(gravfem_body::Forcing::INCOMPRESSIBLE));
+        }
         Ok(moduli)
     }
 

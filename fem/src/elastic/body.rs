@@ -1,109 +1,187 @@
-//! The set-up of an elastic body, which its cases share.
+//! A background with its moduli: ready for any forces, from any guess.
 
-use std::f64::consts::PI;
 use std::sync::Arc;
 
-use super::boundaries::Boundaries;
-use super::case::Deformation;
-use super::gravity::Gravity;
+use super::background::Background;
+use super::blocks::{Blocks, Cycles};
+use super::discretisation::Discretisation;
 use super::hooke;
 use super::load::Load;
-use super::material::{Material, Matter};
-use super::system::{Coupled, Cycles, at_rest};
+use super::matter::Matter;
+use super::moduli::Moduli;
+use super::shifts::Shifts;
+use super::system::{BlockMatrix, Coupled, add_multiple};
 use super::tide;
-use crate::case::SourceView;
-use crate::error::SolveError;
-use crate::multigrid::Preconditioner;
+use crate::case::Deformation;
+use crate::error::{Instability, SolveError, SourceFault};
+use crate::krylov::{Ending, Iterate, Krylov, Limits, Observer};
+use crate::multigrid::{Hierarchy, RIGID, VCycle};
 use crate::operator::curved_degree;
-use crate::solver::Solver;
-use crate::space::Space;
+use crate::poisson::Poisson;
+use crate::system::System;
 
-/// What is known of the body at rest.
-pub(super) struct Statics {
-    pub material: Arc<Material>,
-    pub boundaries: Arc<Boundaries>,
-    pub gravity: Gravity,
+/// A suspect force of unit norm shows an instability if its work is below minus this. That is
+/// found to these limits.
+const NEGATIVE_WORK: f64 = 0.03;
+const OF_SUSPECT: Limits = Limits { tolerance: 1e-3, iterations: 200 };
+/// A fluid's compliance below this share of its mass over the body's potential is none.
+const NO_COMPLIANCE: f64 = 1e-9;
+
+/// The system of one order.
+pub(super) struct Level {
+    pub coupled: Coupled,
+    pub shifts: Shifts,
 }
 
-pub(crate) struct ElasticBody {
-    /// As in [`super::ForcingTerms`].
-    pub(super) number: [u64; 2],
-    pub(super) statics: Statics,
-    pub(super) coupled: Coupled,
+pub(super) struct ElasticBody {
+    pub background: Arc<Background>,
+    pub moduli: Arc<Moduli>,
+    pub level: Level,
     /// Of the next order, once an estimate has needed it.
-    pub(super) finer: Option<Coupled>,
-    /// The cycle for u, its space at the solution's order, and its depth there.
-    pub(super) cycle: Box<dyn Preconditioner>,
-    pub(super) space: Arc<Space>,
-    pub(super) depth: usize,
+    pub finer: Option<Level>,
+    /// The cycle for u, its depth at the solution's order, and whether it is in f64.
+    hierarchy: Box<dyn Hierarchy>,
+    depth: usize,
+    is_double: bool,
     /// With only what does not depend on the forcing.
-    pub(super) report: Deformation,
+    pub report: Deformation,
+}
+
+/// Collective: a solve's result, unless it failed or has shown the body to be unstable.
+fn judge(krylov: &mut Krylov, coupled: &Coupled, mut found: Iterate) -> Result<Iterate, SolveError> {
+    let mut is_unstable = found.ending == Ending::Indefinite;
+    // Any force does positive work on a stable body, whose pressure is left to find its level.
+    for mut force in std::mem::take(&mut found.suspects) {
+        if let Some(pressure) = coupled.unknowns().pressure.as_ref().filter(|_| !is_unstable) {
+            pressure.write(&vec![0.0; pressure.places.len()], &mut force);
+            let answer = krylov.invert(force.clone(), OF_SUSPECT)?;
+            let work = coupled.modes.halo.dot(&force, &answer.x)?;
+            tracing::debug!(work, iterations = answer.history.len(), "suspect");
+            is_unstable = work < -NEGATIVE_WORK;
+        }
+    }
+    if is_unstable { Err(SourceFault::Unstable(Instability::Collapse).into()) } else { found.converged() }
 }
 
 impl ElasticBody {
-    /// Collective. The solver's DtN term has its degree already.
-    pub(super) fn new(
-        solver: &mut Solver,
-        source: &SourceView,
-        matter: Matter,
-        boundaries: Arc<Boundaries>,
+    /// Collective. The DtN term has its degree already. `earlier` is from other moduli.
+    pub fn new(
+        poisson: &mut Poisson,
+        (matter, background): (Matter, Arc<Background>),
+        earlier: Option<Arc<Discretisation>>,
     ) -> Result<Self, SolveError> {
-        let (scalar, forcing) = (solver.system.space.clone(), matter.forcing);
-        let material = Arc::new(Material::new(matter, curved_degree(&scalar))?);
-        let gravity = Gravity::new(solver, source, forcing.terms.tolerance)?;
-        tracing::debug!("static gravity found");
-        let (order, nodes) = (scalar.element.order(), scalar.element.kind);
-        let space = Arc::new(Space::of_vectors(&scalar.layout, order, nodes, 3));
-        let mut cycle = hooke::build(&space, &material)?;
+        let (scalar, body) = (poisson.system.space.clone(), (matter, &*background));
+        let moduli = Arc::new(Moduli::new(matter, &background.mass, curved_degree(&scalar))?);
+        let discretisation = match earlier.filter(|own| own.is_mixed == moduli.is_mixed) {
+            Some(earlier) => earlier,
+            None => Discretisation::new(&scalar, body, &moduli.is_mixed)?.into(),
+        };
+        tracing::debug!("discretised");
+        let space = &discretisation.unknowns.displacement.space;
+        let is_double = hooke::needs_double(&background, &moduli)?;
+        let mut hierarchy = hooke::build(space, (&background, &moduli), is_double)?;
         tracing::debug!("elastic cycle ready");
-        let (statics, depth) = (Statics { material, boundaries, gravity }, cycle.depth());
-        let cycles =
-            Cycles([(cycle.cycle(), depth), (solver.preconditioner.cycle(), solver.depth)]);
-        let coupled = Coupled::new(&solver.system, matter, &statics, &cycles)?;
+        let (depth, limits) = (hierarchy.depth(), poisson.limits(matter.forcing.terms.tolerance));
+        let (gravity, potential) = poisson.parts();
+        let displacement = VCycle { hierarchy: &mut *hierarchy, depth };
+        let mut cycles = Cycles { displacement, potential, is_double };
+        let mut coupled = Coupled::new(discretisation, body, &moduli)?;
+        cycles.conserve_mass(&mut coupled)?;
+        cycles.fit_channels(&mut coupled, &moduli.rigidities)?;
+        let shifts =
+            Shifts::new((&mut coupled, gravity), (&mut cycles, limits), &background.mass, &judge)?;
         tracing::debug!("coupled operator ready");
-        let report = statics.doubts(&coupled)?;
-        let number = [forcing.terms.body, forcing.terms.moduli];
-        Ok(Self { number, statics, coupled, finer: None, cycle, space, depth, report })
+        let level = Level { coupled, shifts };
+        let report = doubts(&background, &moduli, &level)?;
+        Ok(Self { background, moduli, level, finer: None, hierarchy, depth, is_double, report })
+    }
+
+    /// Collective.
+    pub fn solve(
+        &mut self,
+        poisson: &mut Poisson,
+        (forces, mut guess): (Vec<f64>, Option<Vec<f64>>),
+        tolerance: f64,
+        observer: Observer,
+    ) -> Result<Iterate, SolveError> {
+        let (limits, (gravity, potential)) = (poisson.limits(tolerance), poisson.parts());
+        let displacement = VCycle { hierarchy: &mut *self.hierarchy, depth: self.depth };
+        let cycles = &mut Cycles { displacement, potential, is_double: self.is_double };
+        let Level { coupled, shifts } = &self.level;
+        let mut shifted = vec![0.0; forces.len()];
+        shifts.add(coupled, &forces, &mut shifted)?;
+        guess.iter_mut().try_for_each(|guess| coupled.modes.hold(guess))?;
+        let matrix = &BlockMatrix { coupled, gravity };
+        let mut krylov = Krylov { matrix, preconditioner: &mut Blocks { coupled, cycles } };
+        let found = krylov.solve((forces, guess), limits, observer)?;
+        let mut found = judge(&mut krylov, coupled, found)?;
+        add_multiple(&mut found.x, 1.0, &shifted);
+        Ok(found)
+    }
+
+    /// Collective: the system of the next order, given the potential's, and its preconditioner's cycles.
+    pub fn finer<'a>(
+        &'a mut self,
+        (gravity, potential): (&System, VCycle<'a>),
+        matter: Matter,
+    ) -> Result<(&'a Level, Cycles<'a>), SolveError> {
+        let (body, Level { coupled: lower, shifts }) = ((matter, &*self.background), &self.level);
+        let mut coupled = None;
+        if self.finer.is_none() {
+            let own = Discretisation::new(&gravity.space, body, &self.moduli.is_mixed)?;
+            self.hierarchy.raise(&own.unknowns.displacement.space)?;
+            coupled = Some(Coupled::new(own.into(), body, &self.moduli)?);
+        }
+        let displacement = VCycle { hierarchy: &mut *self.hierarchy, depth: self.depth + 1 };
+        let cycles = Cycles { displacement, potential, is_double: self.is_double };
+        if let Some(mut coupled) = coupled {
+            cycles.conserve_mass(&mut coupled)?;
+            cycles.fit_channels(&mut coupled, &self.moduli.rigidities)?;
+            let rigid = ..RIGID * self.background.mass.solids.len();
+            coupled.modes.softness[rigid].copy_from_slice(&lower.modes.softness[rigid]);
+            let shifts = shifts.raised(lower.unknowns(), coupled.unknowns())?;
+            self.finer = Some(Level { coupled, shifts });
+        }
+        Ok((self.finer.as_ref().expect("it was made"), cycles))
     }
 }
 
-impl Statics {
-    /// Collective: how far the body is from what the theory takes it for.
-    fn doubts(&self, coupled: &Coupled) -> Result<Deformation, SolveError> {
-        let Material { whole, solids, fluids, .. } = &*self.material;
-        let pressure = whole.mass / whole.volume * whole.mass / (4.0 * PI * whole.radius());
-        let rigidity = solids[0].rigidity / solids[0].volume;
-        let misfit = |(given, implied): (f64, &f64)| (given - implied).abs() / given.max(*implied);
-        let pairs =
-            fluids.iter().map(|fluid| fluid.compressibility).zip(&coupled.fluids.compliances);
-        Ok(Deformation {
-            prestress_error: self.gravity.tilt(&self.boundaries.surface)? * pressure / rigidity,
-            wall_tilt: self.gravity.tilt(&coupled.fluids.walls)?,
-            compressibility_misfit: pairs
-                .filter(|pair| pair.0 > 0.0)
-                .map(misfit)
-                .fold(0.0, f64::max),
-            ..Deformation::default()
-        })
-    }
+/// Collective: how far the body is from what the theory takes it for.
+fn doubts(background: &Background, moduli: &Moduli, level: &Level) -> Result<Deformation, SolveError> {
+    let (Background { mass, gravity, .. }, buoyancy) =
+        (background, &level.coupled.discretisation.buoyancy);
+    let pressure = mass.whole.mass / mass.whole.volume * mass.depth();
+    let misfit = |fluid: usize| {
+        let (given, implied) = (moduli.compressibilities[fluid], buoyancy.compliances[fluid]);
+        let least = NO_COMPLIANCE * mass.fluids[fluid].mass / mass.depth();
+        (given > 0.0 && given.max(implied) > least).then(|| (given - implied).abs() / given.max(implied))
+    };
+    Ok(Deformation {
+        prestress_error: gravity.tilt(&background.boundaries.surface)? * pressure / moduli.rigidity,
+        wall_tilt: gravity.tilt(&buoyancy.walls)?,
+        compressibility_misfit: (0..mass.fluids.len()).filter_map(misfit).fold(0.0, f64::max),
+        unstable_solids: level.shifts.unstable(),
+        ..Deformation::default()
+    })
+}
 
-    /// Collective: the right-hand side. A load comes with its own potential, which acts as a tide.
-    pub fn forces(
-        &self,
-        coupled: &Coupled,
-        matter: Matter,
-        load: Option<(&Load, &[f64])>,
-    ) -> Result<Vec<f64>, SolveError> {
-        let mut forces = match matter.forcing.tide {
-            Some(potential) => tide::forces(coupled, matter, &self.material, potential)?,
-            None => vec![0.0; coupled.space.length()],
-        };
-        if let Some((load, potential)) = load {
-            let (weight, mut pull) = (load.weight(&coupled.space, &self.gravity)?, forces.clone());
-            coupled.apply(None, &at_rest(potential), &mut pull)?;
-            let terms = forces.iter_mut().zip(weight).zip(pull);
-            terms.for_each(|((force, weight), pull)| *force += weight - pull);
-        }
-        Ok(forces)
+/// Collective: the right-hand side. A load comes with its own potential, which acts as a tide.
+pub(super) fn forces(
+    coupled: &Coupled,
+    body: (Matter, &Background),
+    load: Option<(&Load, &[f64])>,
+) -> Result<Vec<f64>, SolveError> {
+    let unknowns = coupled.unknowns();
+    let mut forces = match body.0.forcing.tide {
+        Some(potential) => tide::forces(coupled, body, potential)?,
+        None => vec![0.0; unknowns.space.length()],
+    };
+    if let Some((load, potential)) = load {
+        let mut pull = vec![0.0; forces.len()];
+        coupled.apply(None, &unknowns.at_rest(potential), &mut pull)?;
+        add_multiple(&mut forces, -1.0, &pull);
+        let weight = load.weight(&unknowns.displacement.space, &body.1.gravity)?;
+        unknowns.displacement.update(&weight, &mut forces, |force, weight| *force += weight);
     }
+    Ok(forces)
 }

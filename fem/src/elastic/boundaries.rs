@@ -25,23 +25,10 @@ impl Boundaries {
 
     /// Collective.
     pub fn new(layout: &Arc<Layout>, parts: &[Part]) -> Result<Self, LinkError> {
-        let (space, cells) = (Space::new(layout, Self::ORDER, Nodes::Equispaced), &layout.cells);
-        let lattice = space.element.lagrange.lattice();
-        let middles = [0, 1, 2, 3].map(|corner| {
-            let is_inside = |&index: &[u8; 4]| Lagrange::support(index) == 15 ^ 1 << corner;
-            lattice.iter().position(is_inside).expect("a face has a node inside")
-        });
-        let mark = |cell: usize| f64::from(cells.regions[cell]) + 1.0;
-        let sums = space.assemble(|(), block, position, nodal| {
-            let own = mark(layout.blocks[block].cells[position] as usize);
-            middles.iter().for_each(|&node| nodal[node] = own);
-        })?;
-        let mut nodal = Vec::new();
-        let of_cell = |cell: usize| {
-            space.read_cell(cell, &sums, &mut nodal);
-            middles.map(|node| ((nodal[node] - mark(cell)) as u32).checked_sub(1).unwrap_or(NONE))
-        };
-        let across: Vec<[u32; 4]> = (0..cells.count()).map(of_cell).collect();
+        let cells = &layout.cells;
+        let marks = across_faces(layout, |cell| [f64::from(cells.regions[cell]) + 1.0; 4])?;
+        let region = |mark: f64| (mark as u32).checked_sub(1).unwrap_or(NONE);
+        let across: Vec<[u32; 4]> = marks.into_iter().map(|marks| marks.map(region)).collect();
         let part = |region: u32| parts.get(region as usize).copied().unwrap_or(Part::Space);
         let between = |is_chosen: fn(Part, Part) -> bool| {
             let sides = (0..cells.count()).flat_map(|cell| (0..4).map(move |k| (cell, k)));
@@ -57,4 +44,26 @@ impl Boundaries {
             across,
         })
     }
+}
+
+/// Collective. From each cell's number for each of its faces: that of the cell across, or zero.
+pub(super) fn across_faces(
+    layout: &Arc<Layout>,
+    own: impl Fn(usize) -> [f64; 4] + Sync,
+) -> Result<Vec<[f64; 4]>, LinkError> {
+    let space = Space::new(layout, Boundaries::ORDER, Nodes::Equispaced);
+    let middles = [0, 1, 2, 3].map(|corner| {
+        let is_inside = |&index: &[u8; 4]| Lagrange::support(index) == 15 ^ 1 << corner;
+        space.element.lagrange.lattice().iter().position(is_inside).expect("a face has a node inside")
+    });
+    let sums = space.assemble(|(), block, position, nodal| {
+        let values = own(layout.blocks[block].cells[position] as usize);
+        middles.iter().zip(values).for_each(|(&node, value)| nodal[node] = value);
+    })?;
+    let mut nodal = Vec::new();
+    let of_cell = |cell: usize| {
+        space.read_cell(cell, &sums, &mut nodal);
+        [0, 1, 2, 3].map(|corner| nodal[middles[corner]] - own(cell)[corner])
+    };
+    Ok((0..layout.cells.count()).map(of_cell).collect())
 }

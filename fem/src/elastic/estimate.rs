@@ -1,29 +1,28 @@
 //! The error estimate: how far the solution moves when the order is raised by one.
 
-use std::sync::Arc;
-
 use gravfem_mesh::vector::{combine, norm};
 use gravfem_mesh::{Lagrange, Point};
 
-use super::body::{ElasticBody, Statics};
-use super::case::DeformationErrors;
-use super::forced::{Forced, series};
+use super::background::Background;
+use super::blocks::Blocks;
+use super::body::{ElasticBody, Level, forces};
 use super::load::Load;
+use super::love;
+use super::matter::Matter;
 use super::slopes::nodes_of;
-use super::system::{Blocks, Coupled, Cycles, Whole, component, sum};
-use super::{COMPONENTS, PHI, love};
-use crate::cg::{Cg, Direction, Matrix};
+use super::stress::Strained;
+use super::system::{BlockMatrix, sum};
+use super::unknowns::Unknowns;
+use crate::case::DeformationErrors;
 use crate::error::SolveError;
-use crate::estimate::Estimator;
-use crate::multigrid::{OrderTransfer, Transfer};
+use crate::krylov::{Krylov, Limits};
 use crate::norms::rough_norm;
 use crate::parallel::LinkError;
-use crate::solver::Solver;
+use crate::poisson::Poisson;
 use crate::space::{Quadrature, Space};
 
 /// A correction is wanted to one digit.
-const FALL: f64 = 0.1;
-const MOST_ITERATIONS: u32 = 100;
+const ROUGHLY: Limits = Limits { tolerance: 0.1, iterations: 100 };
 /// The next order has errors of its own.
 const SAFETY: f64 = 1.5;
 
@@ -31,116 +30,94 @@ const SAFETY: f64 = 1.5;
 pub(super) struct Solved<'a> {
     pub x: &'a [f64],
     pub load: Option<(&'a Load, &'a [f64])>,
+    pub lmax: usize,
 }
 
-fn raised(from: &Arc<Space>, to: &Arc<Space>, x: &[f64]) -> Vec<f64> {
-    let mut raised = vec![0.0; to.length()];
-    OrderTransfer::new(to, from, &vec![false; to.length()]).prolong(x, &mut raised);
-    raised
-}
-
-/// Collective: what x lacks of the solution for a right-hand side.
-fn correction(
-    matrix: &dyn Matrix,
-    (cycle, depth): (&mut dyn Direction, usize),
-    mut right: Vec<f64>,
-    x: &[f64],
-) -> Result<Vec<f64>, SolveError> {
+/// Collective: turns a right-hand side into the residual of x, and finds what x lacks.
+fn correction(krylov: &mut Krylov, right: &mut [f64], x: &[f64]) -> Result<Vec<f64>, LinkError> {
     let mut product = vec![0.0; x.len()];
-    matrix.apply(x, &mut product)?;
-    right.iter_mut().zip(product).for_each(|(right, product)| *right -= product);
-    let mut cg = Cg::new(matrix, cycle, depth, right)?;
-    match cg.converge(FALL, MOST_ITERATIONS, &mut |_, _, _| {}) {
-        Ok(_) | Err(SolveError::NotConverged { .. }) => Ok(cg.x),
-        Err(error) => Err(error),
-    }
+    krylov.matrix.apply(x, &mut product)?;
+    right.iter_mut().zip(&mut product).for_each(|(right, product)| {
+        *right -= *product;
+        *product = *right;
+    });
+    krylov.invert(product, Limits { tolerance: super::knob("FALL", 0.1), ..ROUGHLY }).map(|found| found.x)
 }
 
-impl Forced<'_> {
-    /// Collective: the errors, and the relative one of the potential in the body.
-    pub(super) fn estimate(
-        &self,
-        solver: &mut Solver,
-        body: &mut ElasticBody,
-        solved: Solved,
-    ) -> Result<(DeformationErrors, f64), SolveError> {
-        let (Solver { settings, system, preconditioner, estimator, .. }, matter) =
-            (solver, self.matter());
-        system.space.layout.context.release_buffers();
-        let estimator = estimator.get_or_insert_with(|| Estimator::new(&system.space));
-        estimator.prepare(system, settings.exterior, &mut **preconditioner)?;
-        let finer = estimator.system.as_mut().expect("it was prepared");
-        preconditioner.set_degree(finer.set_degree(self.lmax));
-        let (scalar, depth) = (finer.space.clone(), preconditioner.depth());
-
-        let [mut own, mut own_change] = [(); 2].map(|()| vec![0.0; scalar.length()]);
-        if let Some((load, potential)) = solved.load {
-            own = raised(&system.space, &scalar, potential);
-            scalar.halo.spread(&mut own)?;
-            own_change =
-                correction(finer, (preconditioner.cycle(), depth), load.source(&scalar)?, &own)?;
-            own = sum(&own, &own_change);
-        }
-        let ElasticBody { statics, cycle, .. } = body;
-        if body.finer.is_none() {
-            cycle.raise(&body.space.at_order(scalar.element.order()))?;
-        }
-        let mut cycles = Cycles([(cycle.cycle(), body.depth + 1), (preconditioner.cycle(), depth)]);
-        let coupled = match &mut body.finer {
-            Some(coupled) => coupled,
-            empty => empty.insert(Coupled::new(finer, matter, statics, &cycles)?),
-        };
-        let space = &coupled.space;
-        let mut x = raised(&body.coupled.space, space, solved.x);
-        space.halo.spread(&mut x)?;
-        coupled.modes.hold(&mut x)?;
-        let forces =
-            statics.forces(coupled, matter, solved.load.map(|(load, _)| (load, &own[..])))?;
-        let mut blocks = Blocks(&coupled.modes, &mut cycles);
-        let change = correction(&Whole(coupled, finer), (&mut blocks, 0), forces, &x)?;
-
-        let (response, potential) = (component(&change, PHI), sum(&component(&x, PHI), &own));
-        // The mesh's surfaces stray from the true ones, which no order mends.
-        let misfit = scalar.layout.context.team.max(scalar.layout.cells.greatest_misfit())?;
-        let error = |change: f64, size: f64| SAFETY * change + misfit * size;
-        let (metres, halo) = (settings.frame.radius_in_metres(), &scalar.halo);
-        let greatest_gravity = greatest_slope(&scalar, statics, &potential)?;
-        let mut love_numbers = None;
-        if let Some(harmonic) = &self.forcing.terms.harmonic {
-            let mut greatest = |x: &[f64]| {
-                let series = series(finer, self.lmax, &component(x, PHI))?;
-                let numbers = love::numbers(space, (matter, statics), harmonic, (x, &series))?;
-                Ok::<_, LinkError>(numbers.into_iter().map(f64::abs).fold(0.0, f64::max))
-            };
-            love_numbers = Some(error(greatest(&change)?, greatest(&x)?));
-        }
-        let errors = DeformationErrors {
-            displacement: metres
-                * error(greatest_displacement(space, &change)?, greatest_displacement(space, &x)?),
-            potential: matter.unit * error(halo.greatest(&response)?, halo.greatest(&potential)?),
-            gravity: matter.unit / metres
-                * error(greatest_slope(&scalar, statics, &response)?, greatest_gravity),
-            greatest_gravity: matter.unit / metres * greatest_gravity,
-            love_numbers,
-        };
-        let norm = |values: &[f64]| {
-            rough_norm(&scalar, values, &self.sampler, 2 * scalar.element.order() - 1)
-        };
-        let (gap, size) = (norm(&sum(&response, &own_change))?, norm(&potential)?);
-        scalar.layout.context.release_buffers();
-        Ok((errors, if size > 0.0 { gap / size } else { 0.0 }))
+/// Collective: the errors, and the relative one of the potential in the body.
+pub(super) fn estimate(
+    poisson: &mut Poisson,
+    (matter, body): (Matter, &mut ElasticBody),
+    solved: Solved,
+) -> Result<(DeformationErrors, f64), SolveError> {
+    let (background, moduli) = (body.background.clone(), body.moduli.clone());
+    let (lower, of_body) = (body.level.coupled.discretisation.clone(), (matter, &*background));
+    let (gravity, mut cycle) = poisson.finer(solved.lmax)?;
+    let scalar = gravity.space.clone();
+    let [mut own, mut own_change] = [(); 2].map(|()| vec![0.0; scalar.length()]);
+    if let Some((load, potential)) = solved.load {
+        own = scalar.interpolated(&lower.unknowns.potential.space, potential)?;
+        let krylov = &mut Krylov { matrix: gravity, preconditioner: &mut cycle };
+        own_change = correction(krylov, &mut load.source(&scalar)?, &own)?;
     }
+    let (earlier_own, own) = (own.clone(), sum(&own, &own_change));
+    let (Level { coupled, shifts }, mut cycles) = body.finer((gravity, cycle), matter)?;
+    let unknowns = coupled.unknowns();
+    let x = unknowns.raised(&lower.unknowns, solved.x)?;
+    let mut right = forces(coupled, of_body, solved.load.map(|(load, _)| (load, &own[..])))?;
+    let (matrix, preconditioner) =
+        (&BlockMatrix { coupled, gravity }, &mut Blocks { coupled, cycles: &mut cycles });
+    let mut change = correction(&mut Krylov { matrix, preconditioner }, &mut right, &x)?;
+    shifts.add(coupled, &right, &mut change)?;
+
+    let (response, potential) = (unknowns.potential.of(&change), sum(&unknowns.potential.of(&x), &own));
+    // The mesh's surfaces stray from the true ones, which no order mends.
+    let misfit = scalar.layout.context.team.max(scalar.layout.cells.greatest_misfit())?;
+    let error = |change: f64, size: f64| SAFETY * change + misfit * size;
+    let (metres, halo) = (matter.sampler.frame.radius_in_metres(), &scalar.halo);
+    let mut love_numbers = None;
+    if let Some(harmonic) = &matter.forcing.terms.harmonic {
+        let mut greatest = |x: &[f64]| {
+            let series = gravity.series(solved.lmax, &unknowns.potential.of(x))?;
+            let numbers = love::numbers(&unknowns.space, of_body, harmonic, (x, &series))?;
+            Ok::<_, LinkError>(numbers.into_iter().map(f64::abs).fold(0.0, f64::max))
+        };
+        love_numbers = Some(error(greatest(&change)?, greatest(&x)?));
+    }
+    let stress = |x, own, tide| {
+        let discretisation = &coupled.discretisation;
+        Strained { discretisation, body: of_body, x, own, tide }.greatest_stress(&moduli)
+    };
+    let greatest_stress = stress(&x, &earlier_own, matter.forcing.tide)?;
+    let greatest_gravity = greatest_slope(&scalar, &background, &potential)?;
+    let errors = DeformationErrors {
+        displacement: metres
+            * error(greatest_displacement(unknowns, &change)?, greatest_displacement(unknowns, &x)?),
+        stress: matter.unit * error(stress(&change, &own_change, None)?, greatest_stress),
+        greatest_stress: matter.unit * greatest_stress,
+        potential: matter.unit * error(halo.greatest(&response)?, halo.greatest(&potential)?),
+        gravity: matter.unit / metres
+            * error(greatest_slope(&scalar, &background, &response)?, greatest_gravity),
+        greatest_gravity: matter.unit / metres * greatest_gravity,
+        love_numbers,
+    };
+    let norm =
+        |values: &[f64]| rough_norm(&scalar, values, matter.sampler, 2 * scalar.element.order() - 1);
+    let (gap, size) = (norm(&sum(&response, &own_change))?, norm(&potential)?);
+    scalar.layout.context.release_buffers();
+    Ok((errors, if size > 0.0 { gap / size } else { 0.0 }))
 }
 
 /// Collective.
-pub(super) fn greatest_displacement(space: &Space, x: &[f64]) -> Result<f64, LinkError> {
-    let sizes = x.as_chunks::<COMPONENTS>().0.iter().map(|&[x, y, z, _]| norm([x, y, z]));
-    space.layout.context.team.max(sizes.fold(0.0, f64::max))
+pub(super) fn greatest_displacement(unknowns: &Unknowns, x: &[f64]) -> Result<f64, LinkError> {
+    let nodes = unknowns.displacement.places.as_chunks().0.iter();
+    let sizes = nodes.map(|places: &[u32; 3]| norm(places.map(|k| x[k as usize])));
+    unknowns.space.layout.context.team.max(sizes.fold(0.0, f64::max))
 }
 
 /// Collective: of a potential just outside the surface, or just inside where the mesh ends there.
-fn greatest_slope(space: &Space, statics: &Statics, values: &[f64]) -> Result<f64, LinkError> {
-    let (cells, boundaries) = (&space.layout.cells, &statics.boundaries);
+fn greatest_slope(space: &Space, background: &Background, values: &[f64]) -> Result<f64, LinkError> {
+    let (cells, boundaries) = (&space.layout.cells, &background.boundaries);
     let nodes = Quadrature::on_faces(3, &nodes_of(&Lagrange::new(2, 3)));
     let bare = boundaries
         .surface

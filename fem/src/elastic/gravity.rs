@@ -13,7 +13,7 @@ use super::boundaries::Side;
 use crate::case::{QuantityView, SourceView};
 use crate::error::SolveError;
 use crate::parallel::LinkError;
-use crate::solver::Solver;
+use crate::poisson::Poisson;
 use crate::source::{Sampler, load};
 use crate::space::{Quadrature, Space};
 
@@ -42,19 +42,19 @@ pub(super) struct Gravity {
 impl Gravity {
     /// Collective.
     pub fn new(
-        solver: &mut Solver,
+        poisson: &mut Poisson,
         source: &SourceView,
         tolerance: f64,
     ) -> Result<Self, SolveError> {
-        let (space, frame) = (solver.system.space.clone(), solver.settings.frame);
+        let (space, frame) = (poisson.system.space.clone(), poisson.settings.frame);
         let mut values = vec![[0.0; 3]; space.length()];
         for axis in 0..3 {
-            let shifts: [Uniform; 3] = from_fn(|k| Uniform(f64::from(k == axis) * frame.radius));
+            let shifts: [Uniform; 3] = from_fn(|k| Uniform(if k == axis { frame.radius } else { 0.0 }));
             let displacement =
                 Some(shifts.iter().map(|shift| QuantityView::Function(shift)).collect());
             let moved = SourceView { density: source.density.clone(), displacement };
             let right = load(&space, &Sampler::new(&space.layout, frame, &moved))?;
-            let component = solver.invert(right, tolerance)?.0;
+            let component = poisson.invert(right, tolerance)?.x;
             values.iter_mut().zip(component).for_each(|(value, component)| value[axis] = component);
         }
         Ok(Self { space, values })

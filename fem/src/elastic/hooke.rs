@@ -1,4 +1,4 @@
-//! The multigrid cycle for elasticity alone, which is the solids' block of the preconditioner.
+//! The multigrid cycle for elasticity and the jumps' buoyancy, which is the solids' block of the preconditioner.
 //!
 //! A cell has its mean moduli, and unless it is strongly curved, the shape of its chord. Then the
 //! orders nest, and each holds the rigid motions.
@@ -10,78 +10,96 @@ use gravfem_mesh::vector::{Matrix, dot};
 use gravfem_mesh::{Buckets, Lagrange, Mapped};
 use rayon::prelude::*;
 
+use super::background::Background;
+use super::boundaries::Side;
 use super::law::Elasticity;
-use super::material::Material;
-use super::solid::solid_positions;
-use crate::cg::Direction;
+use super::moduli::Moduli;
+use super::springs::Springs;
 use crate::error::SolveError;
 use crate::multigrid::{
-    Cycle, Motion, OrderTransfer, Preconditioner, SINGLE_PRECISION_ASPECT, Smoother,
+    Cycle, Hierarchy, Levels, Motion, OrderTransfer, SINGLE_PRECISION_ASPECT, Smoother,
     SparseOperator, from_rows, orders,
 };
 use crate::operator::{
     Banded, Batches, Gradients, Operator, Pairings, Summand, curved_degree, modal_duals,
 };
 use crate::parallel::{Halo, LinkError, Real};
-use crate::space::{Curving, Finish, Local, Space};
+use crate::space::{ABSENT, Curving, Finish, Local, Space};
 
-/// Springs that hold each solid in the algebraic levels, over μ/R². Its slowest vibration has
+/// Anchors that hold each solid in the algebraic levels, over μ/R². Its slowest vibration has
 /// three to twelve times as much.
-const SPRINGS: f64 = 2.0;
+const ANCHORS: f64 = 2.0;
 /// A chord with less than this share of its cell's volume is no likeness of it.
 const LEAST_CHORD: f64 = 0.2;
 /// Bounds on the eigenvalues of the operator of order 1 times the algebraic cycle.
 const FIRST_SPECTRUM: (f64, f64) = (0.4, 1.05);
-/// Past this λ/μ, a chord's volume changes too unlike its cell's, and smoothing is slow. Then every
-/// curved cell keeps its shape, and the smoothers take twice their steps.
-const HARDLY_COMPRESSIBLE: f64 = 10.0;
 const LEAST_STEPS: usize = 4;
+/// A floating shell has only its stretching against its thickness, so its aspect counts so many times.
+const OF_SHELL: f64 = 200.0;
 
-/// Collective. `space` has three components.
+/// What all the orders share.
+struct Medium {
+    background: Arc<Background>,
+    moduli: Arc<Moduli>,
+    /// Those whose buoyancy counts beside the moduli.
+    jumps: Vec<(Side, f64)>,
+}
+
+/// Collective: whether rounding to f32 would swamp the solids' weak directions.
+pub(super) fn needs_double(background: &Background, moduli: &Moduli) -> Result<bool, LinkError> {
+    let aspects = background.mass.solids.iter().map(|own| own.radius().powi(3) / own.volume);
+    let of_shells = OF_SHELL * aspects.fold(0.0, f64::max) * super::knob("SHELL", 1.0);
+    let aspect = background.gravity.space.layout.greatest_aspect()?.max(of_shells);
+    Ok(aspect * moduli.contrast.sqrt() >= SINGLE_PRECISION_ASPECT)
+}
+
+/// Collective. `space` is that of the displacement.
 pub(super) fn build(
     space: &Arc<Space>,
-    material: &Arc<Material>,
-) -> Result<Box<dyn Preconditioner>, SolveError> {
-    // An almost incompressible solid has weak directions too.
-    let weakness = space.layout.greatest_aspect()? * material.contrast.sqrt();
-    Ok(if weakness < SINGLE_PRECISION_ASPECT {
-        Box::new(cycle::<f32>(space, material)?)
+    (background, moduli): (&Arc<Background>, &Arc<Moduli>),
+    is_double: bool,
+) -> Result<Box<dyn Hierarchy>, SolveError> {
+    let factor = super::knob("SPRING", 1.0);
+    let jumps = background.jumps.0.iter().filter(|_| factor > 0.0).map(|&(side, k)| (side, k * factor)).collect();
+    let medium = Arc::new(Medium { background: background.clone(), moduli: moduli.clone(), jumps });
+    Ok(if is_double {
+        Box::new(cycle::<f64>(space, &medium)?)
     } else {
-        Box::new(cycle::<f64>(space, material)?)
+        Box::new(cycle::<f32>(space, &medium)?)
     })
 }
 
-fn cycle<T: Real>(
-    space: &Arc<Space>,
-    material: &Arc<Material>,
-) -> Result<Cycle<T, Hooke<T>>, SolveError> {
+fn cycle<T: Real>(space: &Arc<Space>, medium: &Arc<Medium>) -> Result<Cycle<T, Hooke<T>>, SolveError> {
     let (lowest, spaces) = orders(space);
-    let (matrix, motions) = first_order(&lowest, material);
-    let mut cycle = Cycle::new(Hooke::new(&lowest, material), matrix, Some(motions))?;
+    let operator = Hooke::new(&lowest, medium);
+    let (matrix, motions) = first_order(&lowest, medium, &operator.springs);
+    let mut cycle = Cycle::new(operator, matrix, Some(motions))?;
     cycle.first_spectrum = FIRST_SPECTRUM;
     spaces.iter().try_for_each(|space| cycle.raise(space))?;
     Ok(cycle)
 }
 
-impl<T: Real> Preconditioner for Cycle<T, Hooke<T>> {
+impl<T: Real> Hierarchy for Cycle<T, Hooke<T>> {
     fn depth(&self) -> usize {
         Cycle::depth(self)
     }
 
     fn raise(&mut self, space: &Arc<Space>) -> Result<(), LinkError> {
-        let operator = Hooke::new(space, &self.first_order.material);
+        let operator = Hooke::new(space, &self.first_order.medium);
         let diagonal = operator.diagonal()?;
-        let degree = (space.element.order() - 1).max(LEAST_STEPS)
-            << u8::from(operator.material.contrast > HARDLY_COMPRESSIBLE);
+        let degree = (space.element.order() - 1).max(super::knob("STEPS", LEAST_STEPS as f64) as usize);
         let smoother = Smoother::of_order(&operator, &diagonal, degree)?;
-        let fixed: Vec<bool> = diagonal.iter().map(|&entry| entry == 0.0).collect();
-        let transfer = OrderTransfer::new(space, &self.top().space, &fixed);
+        let transfer = OrderTransfer::new(space, &self.top().space, &vec![false; space.length()]);
         self.push(operator, smoother, transfer);
         Ok(())
     }
 
-    fn cycle(&mut self) -> &mut dyn Direction {
+    fn levels(&self) -> &dyn Levels {
         self
+    }
+
+    fn widen(&mut self) {
+        Cycle::widen(self);
     }
 }
 
@@ -106,16 +124,17 @@ fn stiffness([lambda, mu]: [f64; 2], (a, i): ([f64; 3], usize), (b, j): ([f64; 3
     lambda * a[i] * b[j] + mu * (a[j] * b[i] + if i == j { dot(a, b) } else { 0.0 })
 }
 
-/// The matrix of order 1 with its springs, and the motions of the unknowns that this worker owns.
-fn first_order(space: &Space, material: &Material) -> (SparseOperator<f64>, Vec<Motion>) {
+/// The matrix of order 1 with its anchors, and the motions of the unknowns that this worker owns.
+fn first_order(space: &Space, medium: &Medium, springs: &Springs) -> (SparseOperator<f64>, Vec<Motion>) {
     let (cells, nodes) = (&space.layout.cells, space.length() / 3);
+    let mass = &medium.background.mass;
     let corners_of = |cell: usize| space.unknowns_of(cell).take(4).map(|unknown| unknown / 3);
     let mut positions = vec![[0.0; 3]; nodes];
     for cell in 0..cells.count() {
-        let pairs = corners_of(cell).zip(cells.corners[cell]);
-        pairs.for_each(|(node, vertex)| positions[node] = cells.vertices[vertex as usize]);
+        let pairs = space.unknowns_of(cell).zip(cells.corners[cell]).filter(|pair| pair.0 != ABSENT);
+        pairs.for_each(|(unknown, vertex)| positions[unknown / 3] = cells.vertices[vertex as usize]);
     }
-    let solids = (0..cells.count()).filter(|&cell| material.solid(cell).is_some());
+    let solids = (0..cells.count()).filter(|&cell| mass.solid(cell).is_some());
     let pairs: Vec<(u32, u32)> = solids
         .flat_map(|cell| corners_of(cell).map(move |node| (node as u32, cell as u32)))
         .collect();
@@ -123,19 +142,19 @@ fn first_order(space: &Space, material: &Material) -> (SparseOperator<f64>, Vec<
     let rows = from_rows((space.length(), space.length()), |unknown, row| {
         let (node, i) = (unknown / 3, unknown % 3);
         for cell in cells_at.get(node).iter().map(|&cell| cell as usize) {
-            let (([a, b, c], volume), moduli) = (likeness(space, cell), material.moduli[cell]);
+            let (([a, b, c], volume), moduli) = (likeness(space, cell), medium.moduli.means[cell].lame);
             let slopes = [from_fn(|k| -a[k] - b[k] - c[k]), a, b, c];
-            let own = slopes[corners_of(cell).position(|corner| corner == node).unwrap_or(0)];
-            for (other, slope) in corners_of(cell).zip(slopes) {
+            let own = corners_of(cell).position(|corner| corner == node).unwrap_or(0);
+            for (k, (other, slope)) in corners_of(cell).zip(slopes).enumerate() {
                 for j in 0..3 {
-                    row.add(
-                        (3 * other + j) as u32,
-                        volume * stiffness(moduli, (own, i), (slope, j)),
-                    );
+                    row.add((3 * other + j) as u32, volume * stiffness(moduli, (slopes[own], i), (slope, j)));
+                }
+                for (entry, j) in springs.entries(cell).flat_map(|entry| [0, 1, 2].map(|j| (entry(4 * i + own, 4 * j + k), j))) {
+                    row.add((3 * other + j) as u32, entry);
                 }
             }
-            let radius = material.solid(cell).map_or(1.0, |k| material.solids[k].radius());
-            row.add(unknown as u32, SPRINGS * moduli[1] / (radius * radius) * volume / 4.0);
+            let radius = mass.solid(cell).map_or(1.0, |k| mass.solids[k].radius());
+            row.add(unknown as u32, ANCHORS * moduli[1] / (radius * radius) * volume / 4.0);
         }
     });
     let motions = (0..space.halo.owned).map(|k| Motion::at(k / 3, positions[k / 3], k % 3));
@@ -143,31 +162,28 @@ fn first_order(space: &Space, material: &Material) -> (SparseOperator<f64>, Vec<
 }
 
 /// Arrays of two are for the cells that are taken as straight, and for the others.
-pub(super) struct Hooke<T> {
+struct Hooke<T> {
     space: Arc<Space>,
-    material: Arc<Material>,
+    medium: Arc<Medium>,
+    springs: Springs,
     gradients: [Gradients<T>; 2],
     blocks: Vec<[Batches<T, Elasticity>; 2]>,
 }
 
 impl<T: Real> Hooke<T> {
-    pub fn new(space: &Arc<Space>, material: &Arc<Material>) -> Self {
+    pub fn new(space: &Arc<Space>, medium: &Arc<Medium>) -> Self {
         let (layout, cells) = (&space.layout, &space.layout.cells);
         let quadrature = layout.quadratures.of_degree(curved_degree(space));
-        let from = if material.contrast > HARDLY_COMPRESSIBLE {
-            Curving::GentlyCurved
-        } else {
-            Curving::StronglyCurved
-        };
+        let from = if super::knob("CURVED", 0.0) > 0.0 { Curving::GentlyCurved } else { Curving::StronglyCurved };
         let of_block = |block: usize| {
             let is_straight = |&k: &usize| {
                 space.element.order() == 1 || layout.blocks[block].summaries[k].curving < from
             };
             let (straight, curved): (Vec<_>, Vec<_>) =
-                solid_positions(space, material, block).into_iter().partition(is_straight);
+                medium.background.solid_positions(block).into_iter().partition(is_straight);
             let describe = |list: &mut Vec<f64>, cell: usize, duals: Matrix, volume: f64| {
                 list.extend(duals.as_flattened());
-                list.extend(material.moduli[cell].map(|modulus| modulus * volume));
+                list.extend(medium.moduli.means[cell].lame.map(|modulus| modulus * volume));
             };
             let (weights, mut mapped) = (&quadrature.rule.weights, Vec::new());
             [
@@ -186,7 +202,8 @@ impl<T: Real> Hooke<T> {
         let at_points = Gradients::at_points(quadrature.element(&space.element).clone());
         Self {
             space: space.clone(),
-            material: material.clone(),
+            medium: medium.clone(),
+            springs: Springs::new(space, &medium.jumps, &medium.background.gravity),
             gradients: [Gradients::modal(&space.element), at_points],
             blocks: (0..space.blocks.len()).into_par_iter().map(of_block).collect(),
         }
@@ -200,6 +217,7 @@ impl<T: Real> Hooke<T> {
             for (batches, gradients) in self.blocks[block].iter().zip(&self.gradients) {
                 batches.contribute(&self.space.layout.context, gradients, input, sums);
             }
+            self.springs.contribute(block, input, sums);
         });
     }
 }
@@ -234,7 +252,7 @@ impl<T: Real> Banded for Hooke<T> {
     ) -> Result<Vec<f64>, LinkError> {
         straight_entries(
             &self.space,
-            &self.material,
+            (&self.medium, &self.springs),
             &self.gradients[0].table,
             (pairings, pairing_of),
         )
@@ -243,7 +261,7 @@ impl<T: Real> Banded for Hooke<T> {
 
 fn straight_entries(
     space: &Space,
-    material: &Material,
+    (medium, springs): (&Medium, &Springs),
     modes: &gravfem_mesh::Table,
     (pairings, pairing_of): (&Pairings, &(dyn Fn(usize) -> Option<usize> + Sync)),
 ) -> Result<Vec<f64>, LinkError> {
@@ -263,9 +281,9 @@ fn straight_entries(
     let products: Vec<_> = pairings.par_iter().map(products).collect();
     space.assemble(|(), block, position, nodal| {
         let cell = space.layout.blocks[block].cells[position] as usize;
-        let Some(pairing) = material.solid(cell).and_then(|_| pairing_of(cell)) else { return };
+        let Some(pairing) = medium.background.mass.solid(cell).and_then(|_| pairing_of(cell)) else { return };
         let (duals, volume) = likeness(space, cell);
-        let (duals, moduli) = (modal_duals(&duals), material.moduli[cell].map(|m| m * volume));
+        let (duals, moduli) = (modal_duals(&duals), medium.moduli.means[cell].lame.map(|m| m * volume));
         let mut factors = [None; 9];
         for &(own, components, product) in &products[pairing] {
             let (i, j) = (components / 3, components % 3);
@@ -273,6 +291,10 @@ fn straight_entries(
             let factors: &[f64; 9] = factors[components].get_or_insert_with(|| from_fn(factor));
             nodal[own] =
                 factors.iter().zip(product).map(|(factor, product)| factor * product).sum();
+        }
+        for entry in springs.entries(cell) {
+            let pairs = pairings[pairing].iter().enumerate();
+            pairs.for_each(|(own, partner)| nodal[own] += partner.map_or(0.0, |k| entry(own, k)));
         }
     })
 }

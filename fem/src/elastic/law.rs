@@ -63,3 +63,59 @@ impl Law for SelfGravitation {
         jets.values[PHI] = density.zeroed();
     }
 }
+
+/// That for the density's departure from its trend ρ̄, and with a pressure. With W = u·γ + φ, and
+/// s = p − ρ̄W for the pressure of the strain, it adds:
+///
+/// ```text
+/// −θ (s div v + s̃ div u + s s̃/κ) − ρ̄ (W div v + W̃ div u) − (φ v + χ u)·∇ρ̄
+/// ```
+///
+/// The weight ρ̄W is inside p, so motions that only nearly keep their volume gain no energy from it.
+/// The further coefficients are γ and ρ̄ at the point, and θ, θ/κ, ρ̄ and ∇ρ̄ for its volume.
+pub(super) struct Mixed;
+
+impl Law for Mixed {
+    const COMPONENTS: usize = COMPONENTS;
+    const HAS_VALUES: bool = true;
+    const HAS_PRESSURE: bool = true;
+    const COEFFICIENTS: usize = SelfGravitation::COEFFICIENTS + 10;
+
+    #[inline(always)]
+    fn apply<T: Real, S: Simd>(c: &[Lane<T, S>], jets: &mut Jets<Lane<T, S>>) {
+        let (up, trend, share, compliance) = ([c[12], c[13], c[14]], c[15], c[16], c[17]);
+        let (mass, slope, zero) = (c[18], [c[19], c[20], c[21]], c[0].zeroed());
+        let ([x, y, z, phi], du) = (jets.values, jets.gradients);
+        let (divergence, head) = (du[0][0] + du[1][1] + du[2][2], Lane::dot([x, y, z], up) + phi);
+        let pressure = jets.pressure - trend * head;
+        SelfGravitation::apply(c, jets);
+        let swelling = share.mul_add(divergence, compliance * pressure);
+        let of_head = trend * swelling - mass * divergence;
+        let of_divergence = share.mul_add(pressure, mass * head);
+        for i in 0..3 {
+            jets.gradients[i][i] = jets.gradients[i][i] - of_divergence;
+            jets.values[i] = of_head.mul_add(up[i], jets.values[i] - phi * slope[i]);
+        }
+        jets.values[PHI] = of_head - Lane::dot([x, y, z], slope);
+        jets.pressure = zero - swelling;
+    }
+}
+
+/// −θ p div v, the force of a pressure. Its coefficient is θ.
+pub(super) struct PressureForce;
+
+impl Law for PressureForce {
+    const COMPONENTS: usize = 3;
+    const HAS_VALUES: bool = false;
+    const HAS_PRESSURE: bool = true;
+    const READS_ONLY_PRESSURE: bool = true;
+    const COEFFICIENTS: usize = 1;
+
+    #[inline(always)]
+    fn apply<T: Real, S: Simd>(c: &[Lane<T, S>], jets: &mut Jets<Lane<T, S>>) {
+        for i in 0..3 {
+            jets.gradients[i][i] = jets.gradients[i][i] - c[0] * jets.pressure;
+        }
+        jets.pressure = c[0].zeroed();
+    }
+}

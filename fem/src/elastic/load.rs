@@ -125,7 +125,7 @@ impl Load {
         self.against(space, &|_, nodes| vec![[1.0, 0.0, 0.0]; nodes.rule.points.len()])
     }
 
-    /// Collective: −∫ σ v·γ, for the coupled space.
+    /// Collective: −∫ σ v·γ, for the displacement's space.
     pub fn weight(&self, space: &Space, gravity: &Gravity) -> Result<Vec<f64>, LinkError> {
         self.against(space, &|cell, nodes| {
             gravity.at(cell, nodes).into_iter().map(|at| at.0).collect()

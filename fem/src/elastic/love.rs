@@ -6,9 +6,9 @@ use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add_scaled, dot, sub, unit};
 use gravfem_sphharm::Basis;
 
-use super::body::Statics;
-use super::case::Harmonic;
-use super::material::Matter;
+use super::background::Background;
+use super::matter::Matter;
+use crate::case::Harmonic;
 use super::modes::basis_vector;
 use crate::parallel::{LinkError, serial_dot};
 use crate::space::Space;
@@ -17,7 +17,7 @@ use crate::space::Space;
 /// h and l are means over the surface by the solid angle at the centre, and k is that of the field outside.
 pub(super) fn numbers(
     space: &Space,
-    (matter, statics): (Matter, &Statics),
+    (matter, background): (Matter, &Background),
     harmonic: &Harmonic,
     (x, series): (&[f64], &[f64]),
 ) -> Result<[f64; 3], LinkError> {
@@ -30,7 +30,7 @@ pub(super) fn numbers(
 
     let rules = layout.quadratures.on_faces(2 * space.element.order() + 6);
     let (mut sums, mut mapped, mut nodal) = ([0.0; 3], Vec::new(), Vec::new());
-    for &(cell, corner) in &statics.boundaries.surface {
+    for &(cell, corner) in &background.boundaries.surface {
         let (face, cells) = (&rules[corner], &layout.cells);
         let shapes = face.element(&space.element);
         cells.map(cell, face.equispaced(cells.geometry_order), &mut mapped);
@@ -58,7 +58,7 @@ pub(super) fn numbers(
         };
     // The basis is orthonormal, and the forcing's harmonic is √4π times as large.
     let amplitude = forcing * (4.0 * PI).sqrt();
-    let gravity = statics.material.whole.mass / (4.0 * PI * radius * radius);
+    let gravity = background.mass.whole.mass / (4.0 * PI * radius * radius);
     let terms = shifted(&basis, own, centre).into_iter().zip(series).enumerate();
     let moment: f64 = terms.map(|(k, (a, c))| a * c * (2 * basis.degree_of(k) + 1) as f64).sum();
     Ok([

@@ -4,34 +4,48 @@
 //! Lengths and displacements are in radii b of the outer sphere. Potentials and moduli are over
 //! 4πG b², and a load is over b. γ is the gradient of the static potential, and points up.
 //!
-//! The unknowns are the displacement u in the solids, and the *response* φ: the change of the
-//! potential less that of the load itself, which is found first.
+//! The unknowns are the displacement u in the solids; the *response* φ, which is the change of the
+//! potential less that of the load itself; and a pressure p in the *mixed* regions, which hardly
+//! compress. A `Background` comes from the density, an `ElasticBody` from that and the moduli, and
+//! forces come last.
 
+mod background;
+mod blocks;
 mod body;
 mod boundaries;
-mod case;
+mod buoyancy;
+mod channels;
+mod discretisation;
 mod estimate;
-mod fluid;
 mod forced;
 mod gravity;
 mod hooke;
 mod law;
 mod load;
 mod love;
-mod material;
+mod mass;
+mod matter;
 mod modes;
+mod moduli;
 #[cfg(test)]
 mod reference;
+mod schur;
+mod shifts;
 mod slopes;
 mod solid;
+mod springs;
+mod stress;
 mod system;
 mod tide;
+mod unknowns;
 
-pub(crate) use body::ElasticBody;
 pub(crate) use boundaries::Boundaries;
-pub use case::{Deformation, DeformationErrors, ForcingTerms, ForcingView, Harmonic};
-pub(crate) use forced::{Forced, check};
+pub(crate) use forced::{Forced, State, check};
 
-/// The unknowns at a node: three of u, and then φ.
+/// The most unknowns at a node, but for the pressure: three of u, and then φ.
 pub(crate) const COMPONENTS: usize = 4;
 const PHI: usize = 3;
+
+fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap())
+}

@@ -3,21 +3,25 @@
 //! A mode is a motion, and a measure of how much of it a displacement has. They are each solid's
 //! rigid motions, measured by mass, and the swelling of each fluid. The iteration stays where the
 //! measures of the *held* modes vanish: what force is left in them is taken up by inertia, or by a
-//! fluid's pressure. A *soft* mode, such as the shift of an inner core, is solved for by itself.
+//! fluid's pressure. A *soft* mode, such as a dense inner core's shift, is preconditioned by itself.
+
+use std::array::from_fn;
+use std::sync::Arc;
 
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 use gravfem_mesh::vector::{add, add_scaled, cross, scale, sub};
-use gravfem_mesh::{NONE, Point};
+use gravfem_mesh::Point;
 use rayon::prelude::*;
 
-use super::material::{Material, Matter};
-use super::{COMPONENTS, PHI};
+use super::mass::Mass;
+use super::matter::Matter;
+use super::unknowns::Block;
 use crate::multigrid::RIGID;
 use crate::operator::curved_degree;
 use crate::parallel::{CHUNK, Halo, LinkError, for_chunks, local_dot, serial_dot};
 use crate::source::Samples;
-use crate::space::Space;
+use crate::space::{Field, Space};
 
 #[derive(Clone, Copy)]
 pub(super) enum Side {
@@ -26,17 +30,23 @@ pub(super) enum Side {
 }
 
 struct Node {
-    /// `NONE` off the solids.
+    /// The unknown of its first component.
+    first: u32,
     solid: u32,
     /// By [`Side`]: what a translation and a rotation go by there. That is 1 and the arm from the
     /// solid's centre of mass, or else the integrals of ρ times each with the node's function.
     levers: [(f64, Point); 2],
 }
 
-pub(super) struct Modes {
-    pub halo: Halo,
+pub(super) struct RigidMotions {
+    /// Those of the displacement.
     nodes: Vec<Node>,
     solids: usize,
+}
+
+pub(super) struct Modes {
+    pub halo: Halo,
+    rigid: Arc<RigidMotions>,
     /// `[fluid]`, by [`Side`]. They follow the solids' modes.
     swellings: Vec<[Vec<f64>; 2]>,
     /// Of the measures of the motions.
@@ -45,55 +55,55 @@ pub(super) struct Modes {
     pub softness: Vec<f64>,
 }
 
-impl Modes {
-    /// Collective: the rigid motions, all held.
-    pub fn new(space: &Space, matter: Matter, material: &Material) -> Result<Self, LinkError> {
-        let (layout, width) = (&space.layout, space.element.width());
+impl RigidMotions {
+    /// Collective.
+    pub fn new(displacement: &Block, matter: Matter, mass: &Mass) -> Result<Self, LinkError> {
+        let Space { layout, element, fields, .. } = &*displacement.space;
+        let fours = vec![Field { components: 4, ..fields[0].clone() }];
+        let (space, width) = (&Space::of_fields(layout, element.kind, fours), element.width());
         let quadrature = layout.quadratures.of_degree(curved_degree(space));
         let shapes = quadrature.element(&space.element);
         let at_nodes = layout.cells.geometry_basis().tabulate(&space.element.nodes);
-        type Of<'a> = &'a (dyn Fn(usize, usize, &mut [f64]) + Sync);
-        let over_solids = |of: Of| {
-            space.assemble(|(), block, position, nodal| {
-                let cell = layout.blocks[block].cells[position] as usize;
-                material.solid(cell).into_iter().for_each(|solid| of(cell, solid, nodal));
-            })
-        };
-        let arm = |solid: usize, at: Point| sub(at, material.solids[solid].centre());
-        // Sums over a node's cells reach the workers that hold it only in a fluid or in space.
-        let counts = over_solids(&|_, _, nodal| nodal.fill(1.0))?;
-        let places = over_solids(&|cell, solid, nodal| {
+        let arm = |cell: usize, at: Point| sub(at, mass.solids[mass.solid(cell).unwrap_or(0)].centre());
+        let places = space.averaged(|cell, nodal| {
             let mut positions = Vec::new();
             layout.cells.place(cell, &at_nodes, &mut positions);
             for (node, position) in positions.into_iter().enumerate() {
-                let [x, y, z] = arm(solid, position);
+                let ([x, y, z], solid) = (arm(cell, position), mass.solid(cell).unwrap_or(0));
                 (0..)
                     .zip([x, y, z, solid as f64])
                     .for_each(|(c, value)| nodal[c * width + node] = value);
             }
         })?;
-        let masses = over_solids(&|cell, solid, nodal| {
-            let mut samples = Samples::default();
-            matter.sampler.sample(cell, quadrature, &mut samples);
-            for (k, (at, &mass)) in samples.mapped.iter().zip(&samples.masses).enumerate() {
-                let [x, y, z] = scale(arm(solid, at.position), mass);
-                shapes.add_values(k, &[x, y, z, mass], nodal);
+        let masses = space.assemble(|samples: &mut Samples, block, position, nodal| {
+            let cell = layout.blocks[block].cells[position] as usize;
+            if mass.solid(cell).is_some() {
+                matter.sampler.sample(cell, quadrature, samples);
+                for (k, (at, &mass)) in samples.mapped.iter().zip(&samples.masses).enumerate() {
+                    let [x, y, z] = scale(arm(cell, at.position), mass);
+                    shapes.add_values(k, &[x, y, z, mass], nodal);
+                }
             }
         })?;
-        let node = |k: usize| {
-            let [[count, ..], [x, y, z, solid], [a, b, c, mass]] =
-                [&counts, &places, &masses].map(|all| all.as_chunks::<COMPONENTS>().0[k]);
-            let solid = if count > 0.0 { (solid / count) as u32 } else { NONE };
-            Node { solid, levers: [(1.0, scale([x, y, z], count.recip())), (mass, [a, b, c])] }
+        let node = |(k, own): (usize, &[u32])| {
+            let [[x, y, z, solid], [a, b, c, mass]] = [&places, &masses].map(|all| all.as_chunks().0[k]);
+            Node { first: own[0], solid: solid as u32, levers: [(1.0, [x, y, z]), (mass, [a, b, c])] }
         };
-        let mut modes = Self {
-            halo: space.halo.clone(),
-            nodes: (0..space.length() / COMPONENTS).into_par_iter().map(node).collect(),
-            solids: material.solids.len(),
-            swellings: Vec::new(),
-            inverse: Mat::new(),
-            softness: Vec::new(),
-        };
+        let nodes = displacement.places.par_chunks(3).enumerate().map(node).collect();
+        Ok(Self { nodes, solids: mass.solids.len() })
+    }
+
+    /// Those whose unknowns begin before this one.
+    fn before(&self, unknown: usize) -> usize {
+        self.nodes.partition_point(|node| (node.first as usize) < unknown)
+    }
+}
+
+impl Modes {
+    /// Collective: the rigid motions, all held.
+    pub fn new(halo: &Halo, rigid: Arc<RigidMotions>) -> Result<Self, LinkError> {
+        let (swellings, inverse, softness) = (Vec::new(), Mat::new(), Vec::new());
+        let mut modes = Self { halo: halo.clone(), rigid, swellings, inverse, softness };
         modes.add_swellings(Vec::new()).map(|()| modes)
     }
 
@@ -119,7 +129,7 @@ impl Modes {
 
     /// The number of a fluid's mode.
     pub fn swelling(&self, fluid: usize) -> usize {
-        RIGID * self.solids + fluid
+        RIGID * self.rigid.solids + fluid
     }
 
     /// The mass by which a displacement and a potential swell a fluid, but for its pressure.
@@ -127,26 +137,20 @@ impl Modes {
         &self.swellings[fluid][Side::Measures as usize]
     }
 
-    pub fn is_solid(&self, node: usize) -> bool {
-        self.nodes[node].solid != NONE
-    }
-
     /// Collective: of each mode with a vector.
     fn products(&self, side: Side, x: &[f64]) -> Result<Vec<f64>, LinkError> {
         let owned = &x[..self.halo.owned];
-        let of_chunk = |(nodes, values): (&[Node], &[[f64; COMPONENTS]])| {
-            let mut sums = vec![[[0.0; 3]; 2]; self.solids];
-            for (node, &[x, y, z, _]) in nodes.iter().zip(values) {
-                if let Some([along, about]) = sums.get_mut(node.solid as usize) {
-                    let (weight, arm) = node.levers[side as usize];
-                    (*along, *about) =
-                        (add_scaled(*along, weight, [x, y, z]), add(*about, cross(arm, [x, y, z])));
-                }
+        let of_chunk = |nodes: &[Node]| {
+            let mut sums = vec![[[0.0; 3]; 2]; self.rigid.solids];
+            for node in nodes {
+                let (u, (weight, arm)) = (from_fn(|c| x[node.first as usize + c]), node.levers[side as usize]);
+                let [along, about] = &mut sums[node.solid as usize];
+                (*along, *about) = (add_scaled(*along, weight, u), add(*about, cross(arm, u)));
             }
             sums.into_flattened().into_flattened()
         };
-        let chunks = self.nodes.par_chunks(CHUNK).zip(owned.as_chunks().0.par_chunks(CHUNK));
-        let parts: Vec<Vec<f64>> = chunks.map(of_chunk).collect();
+        let nodes = &self.rigid.nodes[..self.rigid.before(owned.len())];
+        let parts: Vec<Vec<f64>> = nodes.par_chunks(CHUNK).map(of_chunk).collect();
         let rigid = (0..self.swelling(0)).map(|k| parts.iter().map(|part| part[k]).sum());
         let of_fluid = |both: &[Vec<f64>; 2]| local_dot(&both[side as usize][..owned.len()], owned);
         self.halo.context.team.sum(rigid.chain(self.swellings.iter().map(of_fluid)).collect())
@@ -157,13 +161,15 @@ impl Modes {
         let (rigid, of_fluids) = amounts.split_at(self.swelling(0));
         let rigid = rigid.as_chunks::<RIGID>().0;
         for_chunks(x, |first, values| {
-            for (node, value) in
-                self.nodes[first / COMPONENTS..].iter().zip(values.as_chunks_mut::<COMPONENTS>().0)
-            {
-                if let Some(&[a, b, c, d, e, f]) = rigid.get(node.solid as usize) {
-                    let (weight, arm) = node.levers[side as usize];
-                    let change = add_scaled(cross([d, e, f], arm), weight, [a, b, c]);
-                    (0..PHI).for_each(|axis| value[axis] += change[axis]);
+            // A chunk may end within a node.
+            let [from, to] = [first.saturating_sub(2), first + values.len()].map(|k| self.rigid.before(k));
+            for node in &self.rigid.nodes[from..to] {
+                let ([a, b, c, d, e, f], (weight, arm)) = (rigid[node.solid as usize], node.levers[side as usize]);
+                let change = add_scaled(cross([d, e, f], arm), weight, [a, b, c]);
+                for (unknown, change) in (node.first as usize..).zip(change) {
+                    if let Some(value) = values.get_mut(unknown.wrapping_sub(first)) {
+                        *value += change;
+                    }
                 }
             }
             for (both, amount) in self.swellings.iter().zip(of_fluids) {
@@ -192,6 +198,14 @@ impl Modes {
         let forces: Vec<f64> = (0..works.len()).map(force).collect();
         self.add(Side::Measures, &forces.iter().map(|force| -force).collect::<Vec<_>>(), r);
         Ok(forces)
+    }
+
+    /// Gives a balanced residual back its forces in the soft modes.
+    pub fn restore_soft(&self, forces: &[f64], r: &mut [f64]) {
+        if self.softness.iter().any(|&soft| soft > 0.0) {
+            let kept = |(&force, &soft): (&f64, &f64)| if soft > 0.0 { force } else { 0.0 };
+            self.add(Side::Measures, &Vec::from_iter(forces.iter().zip(&self.softness).map(kept)), r);
+        }
     }
 
     /// Collective: moves a vector by the modes, until each has `wanted(mode, its measure)`.

@@ -4,7 +4,7 @@ use crate::parallel::Real;
 
 /// next = `current` × x + `previous` × the x before it + `gain` × the relaxed residual
 #[derive(Clone, Copy)]
-pub(super) struct Step<T> {
+pub(crate) struct Step<T> {
     current: T,
     previous: Option<T>,
     pub gain: T,

@@ -11,7 +11,6 @@ use super::motions::Motion;
 use super::smoother::{Smoother, WIDENING, residual};
 use super::sparse::SparseOperator;
 use super::transfer::OrderTransfer;
-use crate::cg::Direction;
 use crate::error::SolveError;
 use crate::operator::Summand;
 use crate::parallel::{Buffer, LinkError, Real, for_chunks, local_dot};
@@ -62,6 +61,12 @@ impl<T: Real, A: Summand<T>> Cycle<T, A> {
         self.levels.len()
     }
 
+    pub fn widen(&mut self) {
+        self.algebraic.widen();
+        self.first_spectrum.1 *= WIDENING;
+        self.levels.iter_mut().for_each(|level| level.smoother.widen());
+    }
+
     pub fn top(&self) -> &A {
         self.operator(self.depth())
     }
@@ -102,7 +107,20 @@ impl<T: Real, A: Summand<T>> Cycle<T, A> {
     }
 }
 
-impl<T: Real, A: Summand<T>> Direction for Cycle<T, A> {
+/// A cycle of any operator and precision.
+pub(crate) trait Levels {
+    /// As [`crate::krylov::Preconditioner::update_direction`], from the level `depth` above order 1.
+    fn update_direction(
+        &self,
+        depth: usize,
+        r: &[f64],
+        size: f64,
+        p: &mut [f64],
+        beta: &dyn Fn(f64) -> f64,
+    ) -> Result<f64, LinkError>;
+}
+
+impl<T: Real, A: Summand<T>> Levels for Cycle<T, A> {
     fn update_direction(
         &self,
         depth: usize,
@@ -130,11 +148,5 @@ impl<T: Real, A: Summand<T>> Direction for Cycle<T, A> {
             pairs.for_each(|(p, z)| *p = size * z.widen() + beta * *p);
         });
         Ok(rz)
-    }
-
-    fn widen(&mut self) {
-        self.algebraic.widen();
-        self.first_spectrum.1 *= WIDENING;
-        self.levels.iter_mut().for_each(|level| level.smoother.widen());
     }
 }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::operator::Banded;
 use crate::parallel::{Buffer, Context, LinkError, Real};
-use crate::space::Space;
+use crate::space::{ABSENT, Space};
 
 /// Lines are solved several at a time, which hides the latency of the substitution.
 const BUNDLE: usize = 16;
@@ -65,7 +65,10 @@ impl<T: Real> Lines<T> {
         let reach = space.components * (space.element.order() + 1);
         let (bands, mut lines) = rayon::join(
             || (0..reach).map(band).collect::<Result<Vec<_>, _>>(),
-            || trace_lines(space, edge_of, |unknown| !in_core[unknown] && diagonal[unknown] > 0.0),
+            || {
+                let is_usable = |k: usize| k != ABSENT && !in_core[k] && diagonal[k] > 0.0;
+                radial_lines(space, edge_of, is_usable)
+            },
         );
         let bands = bands?;
         // Lines of like length need the least padding.
@@ -106,8 +109,9 @@ impl<T: Real> Lines<T> {
     }
 }
 
-/// The lines of usable unknowns, each from the inside out.
-fn trace_lines(
+/// The lines of usable unknowns, each from the inside out. `edge_of` gives a cell's radial edge, as
+/// four times its inner corner plus its outer one.
+pub(crate) fn radial_lines(
     space: &Space,
     edge_of: impl Fn(usize) -> Option<usize>,
     usable: impl Fn(usize) -> bool,

@@ -27,15 +27,17 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-pub(crate) use cycle::{Cycle, orders};
+pub(crate) use cycle::{Cycle, Levels, orders};
+pub(crate) use chebyshev::Step;
 use level::Level;
 pub(crate) use motions::{Motion, RIGID};
-pub(crate) use smoother::Smoother;
+pub(crate) use lines::radial_lines;
+pub(crate) use smoother::{Smoother, noise};
 pub(crate) use sparse::{SparseOperator, from_rows};
 pub(crate) use transfer::{OrderTransfer, Transfer};
 
-use crate::cg::Direction;
 use crate::error::SolveError;
+use crate::krylov::Preconditioner;
 use crate::operator::{Banded, Closed, Laplace, Measure, OuterFaces};
 use crate::parallel::{LinkError, Real};
 use crate::space::{Curving, Nodes, Space};
@@ -56,7 +58,7 @@ struct Multigrid<T> {
 }
 
 /// A cycle in either precision.
-pub(crate) trait Preconditioner: Send + Sync {
+pub(crate) trait Hierarchy: Send + Sync {
     /// The number of levels so far. A cycle can start from any earlier value of it.
     fn depth(&self) -> usize;
 
@@ -66,7 +68,32 @@ pub(crate) trait Preconditioner: Send + Sync {
     /// Follows the degree of the system's DtN term.
     fn set_degree(&mut self, _lmax: Option<usize>) {}
 
-    fn cycle(&mut self) -> &mut dyn Direction;
+    fn levels(&self) -> &dyn Levels;
+
+    /// As [`Preconditioner::widen`].
+    fn widen(&mut self);
+}
+
+/// The cycle from one level of a hierarchy down.
+pub(crate) struct VCycle<'a> {
+    pub hierarchy: &'a mut dyn Hierarchy,
+    pub depth: usize,
+}
+
+impl Preconditioner for VCycle<'_> {
+    fn update_direction(
+        &self,
+        r: &[f64],
+        size: f64,
+        p: &mut [f64],
+        beta: &dyn Fn(f64) -> f64,
+    ) -> Result<f64, LinkError> {
+        self.hierarchy.levels().update_direction(self.depth, r, size, p, beta)
+    }
+
+    fn widen(&mut self) {
+        self.hierarchy.widen();
+    }
 }
 
 // An order sees a harmonic by its *phase*: its degree times the size of a face, over the order.
@@ -90,7 +117,7 @@ pub(crate) fn build(
     space: &Arc<Space>,
     outer: &Arc<OuterFaces>,
     closure: Closure,
-) -> Result<Box<dyn Preconditioner>, SolveError> {
+) -> Result<Box<dyn Hierarchy>, SolveError> {
     Ok(if space.layout.greatest_aspect()? < SINGLE_PRECISION_ASPECT {
         Box::new(Multigrid::<f32>::new(space, outer, closure)?)
     } else {
@@ -128,7 +155,7 @@ impl<T: Real> Multigrid<T> {
     }
 }
 
-impl<T: Real> Preconditioner for Multigrid<T> {
+impl<T: Real> Hierarchy for Multigrid<T> {
     fn depth(&self) -> usize {
         self.cycle.depth()
     }
@@ -187,7 +214,11 @@ impl<T: Real> Preconditioner for Multigrid<T> {
         rayon::join(set_first, || self.cycle.levels.par_iter_mut().for_each(set_level));
     }
 
-    fn cycle(&mut self) -> &mut dyn Direction {
-        &mut self.cycle
+    fn levels(&self) -> &dyn Levels {
+        &self.cycle
+    }
+
+    fn widen(&mut self) {
+        self.cycle.widen();
     }
 }

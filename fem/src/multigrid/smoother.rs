@@ -173,7 +173,7 @@ impl<T: Real> Smoother<T> {
 }
 
 /// A fixed pseudo-random number in [−1, 1), by the SplitMix64 mixer.
-pub(super) fn noise(seed: u64) -> f64 {
+pub(crate) fn noise(seed: u64) -> f64 {
     let mut bits = seed.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
     bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);

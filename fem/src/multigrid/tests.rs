@@ -6,8 +6,8 @@ use gravfem_partitioner::Partition;
 
 use super::algebraic::{Algebraic, Bottom};
 use super::smoother::noise;
-use super::{Closure, Multigrid, OrderTransfer, Preconditioner, Transfer, fixed_unknowns};
-use crate::cg::{Cg, Direction};
+use super::{Closure, Multigrid, OrderTransfer, Hierarchy, Levels, Transfer, VCycle, fixed_unknowns};
+use crate::krylov::{Krylov, Limits};
 use crate::exterior::Exterior;
 use crate::operator::{Closed, Laplace, Measure, OuterFaces};
 use crate::parallel::{Context, Link, Real, Team, local_cluster};
@@ -151,9 +151,11 @@ fn many_workers_gather_algebraic_levels_and_keep_the_cycle_sound() {
         assert!(owners == bu, "copies of a shared unknown differ");
 
         let load = rig.system.space.assemble(|(), _, _, nodal| nodal.fill(1.0)).unwrap();
-        let mut cg = Cg::new(&rig.system, &mut rig.multigrid.cycle, 0, load.clone()).unwrap();
-        let iterations = cg.converge(1e-10, 100, &mut |_, _, _| {}).unwrap().len() - 1;
-        let x = cg.x;
+        let preconditioner = &mut VCycle { hierarchy: &mut rig.multigrid, depth: 0 };
+        let limits = Limits { tolerance: 1e-10, iterations: 100 };
+        let found = Krylov { matrix: &rig.system, preconditioner }.invert(load.clone(), limits);
+        let found = found.unwrap().converged().unwrap();
+        let (iterations, x) = (found.history.len() - 1, found.x);
         (iterations, rig.dot(&x, &load), teams, x)
     };
     let [alone, pair, many, again] =

@@ -8,11 +8,12 @@ use std::marker::PhantomData;
 use std::ops::{Add, Mul, Sub};
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use pulp::{Simd, WithSimd};
+use gravfem_mesh::Lagrange;
+use pulp::{Scalar, Simd, WithSimd};
 
 use super::gradients::Gradients;
 use super::kernel::{BatchSize, gather, lanes, mirror, prefetch, scatter};
-use super::strips::Strips;
+use super::strips::{Pair, Strips};
 use crate::parallel::{Context, Real};
 use crate::space::{GROUP, Local, Space};
 
@@ -54,14 +55,43 @@ impl<T: Real, S: Simd> Lane<T, S> {
 }
 
 const MOST_COMPONENTS: usize = 4;
-const MOST_COEFFICIENTS: usize = 24;
+const MOST_COEFFICIENTS: usize = 32;
 /// The duals come first among a point's coefficients.
-const DUALS: usize = 9;
+pub(crate) const DUALS: usize = 9;
 
 /// A field at a point, by component.
 pub(crate) struct Jets<V> {
     pub gradients: [[V; 3]; MOST_COMPONENTS],
     pub values: [V; MOST_COMPONENTS],
+    pub pressure: V,
+}
+
+impl<V: Copy> Jets<V> {
+    #[inline(always)]
+    pub fn filled(value: V) -> Self {
+        let (gradients, values) = ([[value; 3]; MOST_COMPONENTS], [value; MOST_COMPONENTS]);
+        Self { gradients, values, pressure: value }
+    }
+
+    fn map<W>(self, change: impl Fn(V) -> W) -> Jets<W> {
+        Jets {
+            gradients: self.gradients.map(|row| row.map(&change)),
+            values: self.values.map(&change),
+            pressure: change(self.pressure),
+        }
+    }
+}
+
+impl Jets<f64> {
+    /// What a law makes of them at one point.
+    pub fn under<L: Law>(self, coefficients: &[f64]) -> Self {
+        let lane = |value: f64| Lane::<f64, Scalar>(Scalar::new(), value);
+        let own: [_; MOST_COEFFICIENTS] =
+            std::array::from_fn(|k| lane(coefficients.get(k).copied().unwrap_or(0.0)));
+        let mut jets = self.map(lane);
+        L::apply(&own, &mut jets);
+        jets.map(|lane| lane.1)
+    }
 }
 
 /// The physics at a point.
@@ -69,6 +99,9 @@ pub(crate) trait Law: Send + Sync {
     const COMPONENTS: usize;
     /// Whether it reads values as well as gradients.
     const HAS_VALUES: bool;
+    /// Whether it has the space's last field too, as a pressure; and whether it reads nothing else.
+    const HAS_PRESSURE: bool = false;
+    const READS_ONLY_PRESSURE: bool = false;
     /// How many numbers it keeps at a point, beside the duals.
     const COEFFICIENTS: usize;
 
@@ -102,11 +135,16 @@ impl<T: Real, L: Law> Batches<T, L> {
     ) -> Self {
         let batch = space.layout.context.simd.dispatch(BatchSize::<T>(PhantomData));
         let (cells, each) = (positions.len().next_multiple_of(batch), points * Self::WIDTH);
-        let mut indices = vec![[0; GROUP]; cells.div_ceil(GROUP) * space.width()];
+        let pressure = space.fields.last().filter(|_| L::HAS_PRESSURE);
+        let pressure = pressure.map_or(0, |field| Lagrange::count(3, field.order));
+        let width = L::COMPONENTS * space.element.width() + pressure;
+        let mut indices = vec![[0; GROUP]; cells.div_ceil(GROUP) * width];
         let (mut coefficients, mut own) = (vec![T::default(); cells * each], Vec::new());
         for (k, &position) in positions.iter().enumerate() {
-            let group = &mut indices[k / GROUP * space.width()..];
-            for (lanes, local) in group.iter_mut().zip(space.locals(block, position)) {
+            let group = &mut indices[k / GROUP * width..];
+            let all = space.locals(block, position);
+            let locals = all.clone().take(width - pressure).chain(all.skip(space.width() - pressure));
+            for (lanes, local) in group.iter_mut().zip(locals) {
                 lanes[k % GROUP] = local as u16;
             }
             own.clear();
@@ -151,15 +189,20 @@ impl<T: Real, L: Law> WithSimd for Product<'_, T, L> {
         let (Gradients { mirrors, forward, back, .. }, batches) = (self.gradients, self.batches);
         let (batch, width, nodes, rows) =
             (2 * lanes::<T, S>(), Batches::<T, L>::WIDTH, back.rows, forward.rows);
-        let mut buffer = self.context.buffer::<T>(L::COMPONENTS * (nodes + rows) * batch);
+        let pressure = self.gradients.pressure.as_ref().filter(|_| L::HAS_PRESSURE);
+        let (last_node, last_row) = (L::COMPONENTS * nodes, L::COMPONENTS * rows);
+        let (all_nodes, all_rows) = pressure
+            .map_or((last_node, last_row), |[to, _]| (last_node + to.columns, last_row + to.rows));
+        let mut buffer = self.context.buffer::<T>((all_nodes + all_rows) * batch);
         let vectors: &mut [T::Vector<S>] = cast_slice_mut(&mut buffer);
-        let (nodal, at_points) = vectors.as_chunks_mut::<2>().0.split_at_mut(L::COMPONENTS * nodes);
+        let (nodal, at_points) = vectors.as_chunks_mut::<2>().0.split_at_mut(all_nodes);
+        let (at_points, pressures) = at_points.split_at_mut(last_row);
         let all = cast_slice::<T, T::Vector<S>>(&batches.coefficients).as_chunks::<2>().0;
         let parts = 3 + usize::from(L::HAS_VALUES);
         for first in (0..batches.cells).step_by(batch) {
             let own = &all[first / batch * batches.points * width..][..batches.points * width];
             gather::<T, S>(simd, self.input, &batches.indices, first, nodal);
-            for c in 0..L::COMPONENTS {
+            for c in 0..if L::READS_ONLY_PRESSURE { 0 } else { L::COMPONENTS } {
                 // The coefficients arrive from memory while the tables are multiplied.
                 let share = own.len().div_ceil(L::COMPONENTS);
                 own[c * share..].iter().take(share).for_each(prefetch);
@@ -168,10 +211,13 @@ impl<T: Real, L: Law> WithSimd for Product<'_, T, L> {
                 }
                 multiply(simd, forward, &nodal[c * nodes..], &mut at_points[c * rows..]);
             }
+            if let Some([to_points, _]) = pressure {
+                multiply(simd, to_points, &nodal[last_node..], pressures);
+            }
             for point in 0..rows / parts {
                 let own = &own[if batches.points == 1 { 0 } else { point * width }..][..width];
                 for half in 0..2 {
-                    let at_point = &mut at_points[point * parts..];
+                    let at_point = (&mut at_points[point * parts..], pressures.get_mut(point));
                     apply_law::<T, S, L>(simd, own, half, at_point, rows);
                 }
             }
@@ -180,6 +226,9 @@ impl<T: Real, L: Law> WithSimd for Product<'_, T, L> {
                 for &pair in mirrors.iter().rev() {
                     mirror::<T, S>(simd, pair, &mut nodal[c * nodes..]);
                 }
+            }
+            if let Some([_, to_nodes]) = pressure {
+                multiply(simd, to_nodes, pressures, &mut nodal[last_node..]);
             }
             scatter::<T, S>(nodal, &batches.indices, first, self.sums);
         }
@@ -206,7 +255,7 @@ fn apply_law<T: Real, S: Simd, L: Law>(
     simd: S,
     stored: &[[T::Vector<S>; 2]],
     half: usize,
-    at_point: &mut [[T::Vector<S>; 2]],
+    (at_point, pressure): (&mut [Pair<T, S>], Option<&mut Pair<T, S>>),
     stride: usize,
 ) {
     let zero = Lane::<T, S>(simd, T::splat(simd, T::default()));
@@ -214,9 +263,11 @@ fn apply_law<T: Real, S: Simd, L: Law>(
     for k in 0..DUALS + L::COEFFICIENTS {
         own[k].1 = stored[k][half];
     }
-    let mut jets =
-        Jets { gradients: [[zero; 3]; MOST_COMPONENTS], values: [zero; MOST_COMPONENTS] };
-    for c in 0..L::COMPONENTS {
+    let (mut jets, pressure) = (Jets::filled(zero), pressure.filter(|_| L::HAS_PRESSURE));
+    if let Some(pressure) = &pressure {
+        jets.pressure.1 = pressure[half];
+    }
+    for c in 0..if L::READS_ONLY_PRESSURE { 0 } else { L::COMPONENTS } {
         let parts = &at_point[c * stride..][..3 + usize::from(L::HAS_VALUES)];
         let mut slopes = [zero; 3];
         for k in 0..3 {
@@ -230,6 +281,9 @@ fn apply_law<T: Real, S: Simd, L: Law>(
         }
     }
     L::apply(&own[DUALS..], &mut jets);
+    if let Some(pressure) = pressure {
+        pressure[half] = jets.pressure.1;
+    }
     for c in 0..L::COMPONENTS {
         let parts = &mut at_point[c * stride..][..3 + usize::from(L::HAS_VALUES)];
         for k in 0..3 {

@@ -22,6 +22,8 @@ pub(crate) struct Gradients<T> {
     pub mirrors: Vec<(usize, usize)>,
     pub forward: Strips<T>,
     pub back: Strips<T>,
+    /// From a pressure's nodes to the same points, and back.
+    pub pressure: Option<[Strips<T>; 2]>,
     /// The rows for each point: three derivatives, and perhaps the value.
     parts: usize,
 }
@@ -115,6 +117,13 @@ impl<T: Real> Gradients<T> {
         Self::new(table, Vec::new(), &parities, 4)
     }
 
+    pub fn with_pressure(self, table: &Table) -> Self {
+        let (points, nodes) = (table.points.len(), table.width);
+        let forward = Strips::new((points, nodes), |point, node| table.values_at(point)[node], |_| 0);
+        let back = Strips::new((nodes, points), |node, point| table.values_at(point)[node], |_| 0);
+        Self { pressure: Some([forward, back]), ..self }
+    }
+
     pub fn modal(element: &Element) -> Self {
         let (pairs, parities) = mirrors(&element.lagrange);
         Self::new(modal_table(element), pairs, &parities, 3)
@@ -138,7 +147,7 @@ impl<T: Real> Gradients<T> {
         let forward =
             Strips::new((count, width), |row, node| rows[row][node], |row| row_parities[row]);
         let back = Strips::new((width, count), |node, row| rows[row][node], |node| parities[node]);
-        Self { table, mirrors, forward, back, parts }
+        Self { table, mirrors, forward, back, pressure: None, parts }
     }
 
     pub fn points(&self) -> usize {

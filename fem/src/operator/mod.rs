@@ -13,7 +13,7 @@ mod sampling;
 mod strips;
 mod trace;
 
-pub(crate) use cellwise::{Batches, Jets, Lane, Law};
+pub(crate) use cellwise::{Batches, DUALS, Jets, Lane, Law};
 pub(crate) use closed::Closed;
 pub(crate) use gradients::{Gradients, modal_duals};
 pub(crate) use kernel::Interpolation;

@@ -9,4 +9,4 @@ mod survey;
 pub(crate) use load::{load, misfit_load, surveyed_load};
 pub(crate) use moments::{MomentRules, moments};
 pub(crate) use sampler::{Sampler, Samples};
-pub(crate) use survey::Survey;
+pub(crate) use survey::{Survey, check_source};

@@ -7,7 +7,8 @@ use gravfem_mesh::{Cells, Frame};
 
 use super::sampler::{Sampler, Samples};
 use crate::case::Integrals;
-use crate::error::SolveError;
+use crate::error::{SolveError, SourceFault};
+use crate::settings::Settings;
 
 /// Lengths are in radii of the outer sphere.
 pub(crate) struct Survey {
@@ -123,4 +124,17 @@ fn in_si(
         first_moment: row(0, measure * radius),
         second_moment: [1, 2, 3].map(|k| row(k, measure * radius * radius)),
     }
+}
+
+pub(crate) fn check_source(settings: &Settings, survey: &Survey) -> Result<(), SourceFault> {
+    let (mass, absolute_mass) = (survey.net_mass, survey.integrals.absolute_mass);
+    // Squares of these are taken, and must stay within the range of f64.
+    let sizes = [survey.strength, survey.strength * settings.potential_factor(), absolute_mass];
+    if survey.strength != 0.0 && !sizes.iter().all(|size| (1e-100..1e100).contains(size)) {
+        return Err(SourceFault::OutOfRange);
+    }
+    if !settings.exterior.allows_mass() && mass != 0.0 && survey.integrals.has_mass() {
+        return Err(SourceFault::NetMass(mass));
+    }
+    Ok(())
 }

@@ -1,6 +1,6 @@
-//! The unknowns of one order. Each block's private unknowns are consecutive; the seam's follow.
+//! The unknowns of some fields. Each block's private unknowns are consecutive; the seam's follow.
 //!
-//! With several components, unknown k of the scalar space becomes as many consecutive ones.
+//! Within a vertex, edge, face or cell they run by field, copy, node and then component.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -10,26 +10,41 @@ use rayon::prelude::*;
 
 use super::blocks::PADDING;
 use super::element::{Element, Nodes};
-use super::layout::{Block, Layout};
+use super::layout::Layout;
+use super::support::Support;
 use crate::parallel::Halo;
 
 /// Cells whose local indices are interleaved.
 pub(crate) const GROUP: usize = 16;
+/// In place of an unknown, at a node where its field does not live.
+pub(crate) const ABSENT: usize = usize::MAX;
 
-/// Within a block the private unknowns come first, then those of `seam`.
+/// Within a block the private unknowns come first, then those of `seam`, and then a spare index for
+/// the absent ones, which reads as zero.
 pub(crate) struct BlockUnknowns {
     pub private: Range<usize>,
     pub seam: Vec<u32>,
-    /// `[cell / GROUP][component][node][cell % GROUP]`: local indices. Padding cells point at index 0.
+    /// `[cell / GROUP][field][component][node][cell % GROUP]`: local indices. Padding cells point at index 0.
     pub indices: Vec<[u16; GROUP]>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Field {
+    pub order: usize,
+    pub components: usize,
+    /// Without it, the field is continuous over all cells. A cell off it sees the first copy.
+    pub support: Option<Arc<Support>>,
 }
 
 pub(crate) struct Space {
     pub layout: Arc<Layout>,
+    pub fields: Vec<Field>,
+    /// These two are of the first field.
     pub element: Element,
     pub components: usize,
     pub halo: Halo,
     pub blocks: Vec<BlockUnknowns>,
+    width: usize,
     pub(super) first_seam: usize,
     /// Laid end to end, the blocks' `seam` lists are the *slots*. Each seam unknown is the sum of
     /// those listed here.
@@ -45,79 +60,75 @@ impl BlockUnknowns {
     pub fn unknown(&self, local: usize) -> usize {
         match local.checked_sub(self.private.len()) {
             None => self.private.start + local,
-            Some(k) => self.seam[k] as usize,
+            Some(k) => self.seam.get(k).map_or(ABSENT, |&unknown| unknown as usize),
         }
     }
 }
 
 impl Space {
     pub fn new(layout: &Arc<Layout>, order: usize, nodes: Nodes) -> Self {
-        Self::of_vectors(layout, order, nodes, 1)
+        Self::of_fields(layout, nodes, vec![Field { order, components: 1, support: None }])
     }
 
-    pub fn of_vectors(layout: &Arc<Layout>, order: usize, nodes: Nodes, components: usize) -> Self {
-        let element = Element::new(layout.cells.dim(), order, nodes);
-        let inside = |dim: u8| {
-            (order > dim.into()).then(|| Lagrange::count(dim.into(), order - 1 - usize::from(dim)))
+    pub fn of_fields(layout: &Arc<Layout>, nodes: Nodes, fields: Vec<Field>) -> Self {
+        let numbering = Numbering::new(layout, &fields);
+        let private_count = |block: usize| -> usize {
+            numbering.private_parts(block).map(|part| numbering.size(block, part)).sum()
         };
-        let sizes = [0, 1, 2, 3].map(|dim| components * inside(dim).unwrap_or(0));
-        let private_count = |block: &Block| -> usize {
-            block
-                .parts
-                .iter()
-                .filter(|part| part.seam == NONE)
-                .map(|part| sizes[usize::from(part.dim)])
-                .sum()
-        };
-        let private_counts: Vec<usize> = layout.blocks.par_iter().map(private_count).collect();
+        let private_counts: Vec<usize> =
+            (0..layout.blocks.len()).into_par_iter().map(private_count).collect();
         let block_starts = running_sum(0, private_counts.into_iter());
         let first_seam = block_starts[layout.blocks.len()];
-        let seam = &layout.seam;
-        let seam_starts =
-            running_sum(first_seam, seam.dims.iter().map(|&dim| sizes[usize::from(dim)]));
-        let numbering = Numbering {
-            sizes,
-            seam_starts: &seam_starts,
-            node_places: node_places(&element.lagrange, components),
-        };
-        let blocks = layout.blocks.par_iter().zip(block_starts.par_windows(2));
+        let seam_size = |part: usize| numbering.seam_sizes(part).sum();
+        let seam_starts = running_sum(first_seam, (0..layout.seam.dims.len()).map(seam_size));
+        let blocks = block_starts.par_windows(2).enumerate();
         let blocks: Vec<_> =
-            blocks.map(|(block, ends)| numbering.block(block, ends[0]..ends[1])).collect();
-
-        let first_shared = seam_starts[seam.first_shared];
-        let unknowns_of = |parts: &[u32]| {
-            let ranges =
-                parts.iter().flat_map(|&k| seam_starts[k as usize]..seam_starts[k as usize + 1]);
-            ranges.map(|unknown| (unknown - first_shared) as u32).collect()
-        };
-        let halo = Halo {
-            context: layout.context.clone(),
-            first_shared,
-            owned: seam_starts[seam.owned],
-            length: seam_starts[seam.dims.len()],
-            neighbours: seam
-                .neighbours
-                .iter()
-                .map(|(rank, parts)| (*rank, unknowns_of(parts)))
-                .collect(),
-        };
+            blocks.map(|(k, ends)| numbering.block(k, ends[0]..ends[1], &seam_starts)).collect();
+        let halo = Halo::of_seam(layout, &seam_starts);
         let keys: Vec<u32> = blocks
             .iter()
             .flat_map(|block| &block.seam)
             .map(|unknown| unknown - first_seam as u32)
             .collect();
-        let slots = Buckets::new(halo.length - first_seam, keys.iter().copied().zip(0..));
-        Self { layout: layout.clone(), element, components, halo, blocks, first_seam, slots }
+        Self {
+            layout: layout.clone(),
+            element: Element::new(layout.cells.dim(), fields[0].order, nodes),
+            components: fields[0].components,
+            slots: Buckets::new(halo.length - first_seam, keys.iter().copied().zip(0..)),
+            width: numbering.width(),
+            fields,
+            halo,
+            blocks,
+            first_seam,
+        }
     }
 
-    /// The same at another order.
+    /// Its first field at another order.
     pub fn at_order(&self, order: usize) -> Arc<Self> {
-        Self::of_vectors(&self.layout, order, self.element.kind, self.components).into()
+        let field = Field { order, ..self.fields[0].clone() };
+        Self::of_fields(&self.layout, self.element.kind, vec![field]).into()
+    }
+
+    /// `[field][unknown of a space with that field alone]`: its place here. They ascend.
+    pub fn places(&self) -> Vec<Vec<u32>> {
+        let numbering = Numbering::new(&self.layout, &self.fields);
+        let (mut places, mut next) = (vec![Vec::new(); self.fields.len()], 0);
+        let mut add = |sizes: &mut dyn Iterator<Item = usize>| {
+            for (places, size) in places.iter_mut().zip(sizes) {
+                places.extend(next..next + size as u32);
+                next += size as u32;
+            }
+        };
+        for block in 0..self.blocks.len() {
+            numbering.private_parts(block).for_each(|part| add(&mut numbering.sizes(block, part)));
+        }
+        (0..self.layout.seam.dims.len()).for_each(|part| add(&mut numbering.seam_sizes(part)));
+        places
     }
 
     /// The unknowns of one cell.
     pub fn width(&self) -> usize {
-        self.components * self.element.width()
+        self.width
     }
 
     /// The length of this worker's vectors.
@@ -127,13 +138,13 @@ impl Space {
 
     /// The local indices of the nodes of the cell at a position in a block.
     #[inline]
-    pub fn locals(&self, block: usize, position: usize) -> impl Iterator<Item = usize> {
+    pub fn locals(&self, block: usize, position: usize) -> impl Iterator<Item = usize> + Clone {
         let width = self.width();
         let group = &self.blocks[block].indices[position / GROUP * width..][..width];
         group.iter().map(move |lanes| usize::from(lanes[position % GROUP]))
     }
 
-    /// The unknowns at a cell's nodes, as `[component][node]`.
+    /// The unknowns at a cell's nodes, as `[field][component][node]`. Some may be [`ABSENT`].
     #[inline]
     pub fn unknowns_of(&self, cell: usize) -> impl Iterator<Item = usize> {
         let (block, position) = self.layout.places[cell];
@@ -143,23 +154,76 @@ impl Space {
 
     pub fn read_cell(&self, cell: usize, values: &[f64], nodal: &mut Vec<f64>) {
         nodal.clear();
-        nodal.extend(self.unknowns_of(cell).map(|unknown| values[unknown]));
+        nodal.extend(self.unknowns_of(cell).map(|k| if k == ABSENT { 0.0 } else { values[k] }));
+    }
+}
+
+/// What numbering needs of one field.
+struct Counts<'a> {
+    support: Option<&'a Support>,
+    /// One copy's unknowns inside a part of each dimension.
+    sizes: [usize; 4],
+    /// As [`node_places`] gives them.
+    places: Vec<(usize, usize)>,
+}
+
+impl Counts<'_> {
+    fn size(&self, dim: u8, copies: u8) -> usize {
+        self.sizes[usize::from(dim)] * copies.count_ones() as usize
     }
 }
 
 struct Numbering<'a> {
-    /// The unknowns inside a part of each dimension.
-    sizes: [usize; 4],
-    seam_starts: &'a [usize],
-    node_places: Vec<(usize, usize)>,
+    layout: &'a Layout,
+    fields: Vec<Counts<'a>>,
 }
 
-impl Numbering<'_> {
-    fn block(&self, block: &Block, private: Range<usize>) -> BlockUnknowns {
-        let mut firsts = vec![0; block.parts.len()];
+impl<'a> Numbering<'a> {
+    fn new(layout: &'a Layout, fields: &'a [Field]) -> Self {
+        let count = |&Field { order, components, ref support }: &'a Field| {
+            let inside = |dim: usize| (order > dim).then(|| Lagrange::count(dim, order - 1 - dim));
+            Counts {
+                support: support.as_deref(),
+                sizes: [0, 1, 2, 3].map(|dim| components * inside(dim).unwrap_or(0)),
+                places: node_places(&Lagrange::new(layout.cells.dim(), order), components),
+            }
+        };
+        Self { layout, fields: fields.iter().map(count).collect() }
+    }
+
+    fn width(&self) -> usize {
+        self.fields.iter().map(|field| field.places.len()).sum()
+    }
+
+    fn private_parts(&self, block: usize) -> impl Iterator<Item = usize> {
+        let parts = &self.layout.blocks[block].parts;
+        (0..parts.len()).filter(|&k| parts[k].seam == NONE)
+    }
+
+    /// `[field]`: the unknowns in a block's part.
+    fn sizes(&self, block: usize, index: usize) -> impl Iterator<Item = usize> {
+        let part = self.layout.blocks[block].parts[index];
+        self.fields.iter().map(move |field| {
+            field.size(part.dim, field.support.map_or(1, |own| own.in_block(block, index, part)))
+        })
+    }
+
+    fn size(&self, block: usize, index: usize) -> usize {
+        self.sizes(block, index).sum()
+    }
+
+    fn seam_sizes(&self, part: usize) -> impl Iterator<Item = usize> {
+        let dim = self.layout.seam.dims[part];
+        let copies = move |field: &Counts| field.support.map_or(1, |own| own.on_seam(part));
+        self.fields.iter().map(move |field| field.size(dim, copies(field)))
+    }
+
+    fn block(&self, index: usize, private: Range<usize>, seam_starts: &[usize]) -> BlockUnknowns {
+        let parts = &self.layout.blocks[index].parts;
+        let mut firsts = vec![0; parts.len()];
         let (mut next, mut on_seam) = (0, Vec::new());
-        for (k, part) in block.parts.iter().enumerate() {
-            let size = self.sizes[usize::from(part.dim)];
+        for (k, part) in parts.iter().enumerate() {
+            let size = self.size(index, k);
             if part.seam == NONE {
                 firsts[k] = next;
                 next += size;
@@ -169,20 +233,43 @@ impl Numbering<'_> {
         }
         on_seam.sort_unstable();
         let mut seam = Vec::new();
-        for (index, k) in on_seam {
+        for (part, k) in on_seam {
             firsts[k] = next + seam.len();
-            seam.extend(self.seam_starts[index] as u32..self.seam_starts[index + 1] as u32);
+            seam.extend(seam_starts[part] as u32..seam_starts[part + 1] as u32);
         }
-        let width = self.node_places.len();
+        BlockUnknowns { private, indices: self.indices(index, firsts, next + seam.len()), seam }
+    }
+
+    /// `firsts[part]` is the local index of its first unknown.
+    fn indices(&self, index: usize, mut firsts: Vec<usize>, spare: usize) -> Vec<[u16; GROUP]> {
+        let (block, width, mut before) = (&self.layout.blocks[index], self.width(), 0);
         let mut indices =
             vec![[0; GROUP]; block.cells.len().next_multiple_of(PADDING) / GROUP * width];
-        for (position, parts) in block.cell_parts.iter().enumerate() {
-            let group = &mut indices[position / GROUP * width..][..width];
-            for (lanes, &(part, offset)) in group.iter_mut().zip(&self.node_places) {
-                lanes[position % GROUP] = (firsts[usize::from(parts[part])] + offset) as u16;
+        for field in &self.fields {
+            let copies = |k| field.support.map_or(1, |own| own.in_block(index, k, block.parts[k]));
+            for (position, (parts, &cell)) in block.cell_parts.iter().zip(&block.cells).enumerate() {
+                let group = indices[position / GROUP * width + before..].iter_mut();
+                let Some(support) = field.support else {
+                    for (lanes, &(part, offset)) in group.zip(&field.places) {
+                        lanes[position % GROUP] = (firsts[usize::from(parts[part])] + offset) as u16;
+                    }
+                    continue;
+                };
+                let own = 1 << support.copies[cell as usize].unwrap_or(0);
+                let starts = parts.map(usize::from).map(|k| {
+                    let earlier = field.size(block.parts[k].dim, copies(k) & (own - 1));
+                    (copies(k) & own != 0).then_some(firsts[k] + earlier)
+                });
+                for (lanes, &(part, offset)) in group.zip(&field.places) {
+                    lanes[position % GROUP] = starts[part].map_or(spare, |k| k + offset) as u16;
+                }
+            }
+            before += field.places.len();
+            for (k, first) in firsts.iter_mut().enumerate().filter(|_| before < width) {
+                *first += field.size(block.parts[k].dim, copies(k));
             }
         }
-        BlockUnknowns { private, seam, indices }
+        indices
     }
 }
 

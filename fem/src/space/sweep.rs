@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::layout::LOCAL_LIMIT;
 use super::numbering::Space;
-use crate::parallel::{Buffer, CHUNK, Halo, LinkError, Real, for_chunks, split_by};
+use crate::parallel::{Buffer, CHUNK, Halo, LinkError, Real, for_chunks, serial_dot, split_by};
 
 /// A block's values. Any `u16` is a valid index, so kernels need no bounds checks.
 pub(crate) type Local<T> = [T; LOCAL_LIMIT];
@@ -72,7 +72,7 @@ impl Space {
             tasks.into_par_iter().with_max_len(1).for_each(|(index, (output, slots))| {
                 let (block, mut buffer) = (&self.blocks[index], context.buffer(LOCAL_LIMIT));
                 let sums = as_local(&mut buffer);
-                sums[..block.count()].fill(T::default());
+                sums[..=block.count()].fill(T::default());
                 contribute(index, sums);
                 let (private, seam) = sums[..block.count()].split_at(block.private.len());
                 finish(block.private.start, private, output);
@@ -131,6 +131,7 @@ impl Space {
             private.copy_from_slice(&values[block.private.clone()]);
             seam.for_each(|(local, unknown)| *local = values[unknown]);
         }
+        local[block.count()] = T::default();
         work(local);
     }
 
@@ -151,6 +152,32 @@ impl Space {
         let mut total = vec![0.0; self.length()];
         self.sweep(&mut total, &contribute, &overwrite)?;
         Ok(total)
+    }
+
+    /// Collective: a field from its values in each cell that it lives on, as `[component][node]`.
+    pub fn averaged(&self, of_cell: impl Fn(usize, &mut [f64]) + Sync) -> Result<Vec<f64>, LinkError> {
+        let support = self.fields[0].support.as_deref();
+        let over_support = |of_cell: &(dyn Fn(usize, &mut [f64]) + Sync)| {
+            self.assemble(|(), block, position, nodal| {
+                let cell = self.layout.blocks[block].cells[position] as usize;
+                if support.is_none_or(|support| support.copies[cell].is_some()) {
+                    of_cell(cell, nodal);
+                }
+            })
+        };
+        let (sums, counts) = (over_support(&of_cell)?, over_support(&|_, nodal| nodal.fill(1.0))?);
+        Ok(sums.into_par_iter().zip(counts).map(|(sum, count)| sum / count).collect())
+    }
+
+    /// Collective: the same field of another order, as one of this.
+    pub fn interpolated(&self, from: &Self, values: &[f64]) -> Result<Vec<f64>, LinkError> {
+        let table = from.element.tabulate(&self.element.nodes);
+        self.averaged(|cell, nodal| {
+            let given: Vec<f64> = from.unknowns_of(cell).map(|k| values[k]).collect();
+            for (nodal, given) in nodal.chunks_mut(self.element.width()).zip(given.chunks(table.width)) {
+                (0..).zip(nodal).for_each(|(k, value)| *value = serial_dot(table.values_at(k), given));
+            }
+        })
     }
 
     /// Collective: whether `marked(cell, lattice index)` holds for an unknown in any of its cells.

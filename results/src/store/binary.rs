@@ -10,7 +10,7 @@ use gravfem_input::InputError;
 use crate::digest::hash;
 use crate::error::{AtPath, Result, ResultsError};
 
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 /// The signature and the version.
 const PREAMBLE: u64 = 12;
 const CHECKSUM: u64 = 4;

@@ -80,8 +80,9 @@ impl PotentialWriter {
 
 pub struct PotentialReader {
     file: Reader,
-    /// The number of values in a row.
+    /// The number of values of a cell, and of those in the file. Version 2 has no pressure.
     width: usize,
+    stored: usize,
     pub heading: Heading,
     pub sums: Option<Arc<Sums>>,
 }
@@ -123,9 +124,12 @@ impl PotentialReader {
         )?;
         let heading =
             Heading { order, linearised, truncated, by_sums, lmax, logarithm, surface, response };
+        let nodes = Lagrange::count(dim, order as usize);
+        let width = nodes * heading.channels();
         Ok(Self {
+            stored: if file.version < 3 && heading.deforms() { width - nodes } else { width },
             file,
-            width: Lagrange::count(dim, order as usize) * heading.channels(),
+            width,
             heading,
             sums: sums.map(Arc::new),
         })
@@ -137,9 +141,9 @@ impl PotentialReader {
         mesh.rows.iter().enumerate().for_each(|(cell, &row)| by_row[row as usize] = cell);
         let (width, mut values) = (self.width, vec![0.0; by_row.len() * self.width]);
         for cells in by_row.chunks(PIECE / width) {
-            let rows = finite(&mut self.file, cells.len() * width)?;
-            for (cell, row) in cells.iter().zip(rows.chunks(width)) {
-                values[cell * width..][..width].copy_from_slice(row);
+            let rows = finite(&mut self.file, cells.len() * self.stored)?;
+            for (cell, row) in cells.iter().zip(rows.chunks(self.stored)) {
+                values[cell * width..][..self.stored].copy_from_slice(row);
             }
         }
         self.file.require_end().map(|()| values)

@@ -2,7 +2,7 @@
 
 use gravfem_mesh::{Part, Point, PointFunction};
 
-use crate::case::QuantityView;
+use super::QuantityView;
 
 pub struct ForcingView<'a> {
     /// `[region]`. An elastic body has one solid at its surface, and no fluid there.
@@ -18,7 +18,7 @@ pub struct ForcingView<'a> {
 }
 
 impl ForcingView<'_> {
-    pub(super) fn is_rigid(&self) -> bool {
+    pub(crate) fn is_rigid(&self) -> bool {
         self.shear_modulus.iter().all(Option::is_none)
     }
 }
@@ -69,6 +69,8 @@ pub struct Deformation {
     /// How far the fluids' given compressibility is from the one that their stratification stands
     /// for, as a share of the greater.
     pub compressibility_misfit: f64,
+    /// The numbers of the inner solids whose shift is unstable.
+    pub unstable_solids: Vec<u32>,
     /// The share of the load's mean square that is of degree 0.
     pub uniform_share: f64,
     /// The integrals of σ and |σ| as the elements have them, in kg.
@@ -76,9 +78,10 @@ pub struct Deformation {
 }
 
 impl Deformation {
-    /// Of an elastic body's values in a cell: the change of the potential, the same without the load's own, and
-    /// the displacement in metres along x, y and z.
-    pub const CHANNELS: usize = 5;
+    /// Of an elastic body's values in a cell: the change of the potential, the same without the load's
+    /// own, the displacement in metres along x, y and z, and the pressure of the strain in Pa. The last
+    /// is zero throughout a cell that takes it from its change of volume.
+    pub const CHANNELS: usize = 6;
 }
 
 /// Estimates. Those of the field leave out the load's own.
@@ -88,6 +91,9 @@ impl Deformation {
 pub struct DeformationErrors {
     /// The worst in the solids.
     pub displacement: f64,
+    /// The same of the stress, and its greatest size, each as the root of its summed squares.
+    pub stress: f64,
+    pub greatest_stress: f64,
     /// The worst anywhere.
     pub potential: f64,
     /// The worst just outside the surface.

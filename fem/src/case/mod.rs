@@ -1,9 +1,11 @@
 //! What is asked of one solve, and what is known after it besides the field.
 
+mod forcing;
+
 use gravfem_mesh::vector::scale;
 use gravfem_mesh::{CellField, Point, PointFunction};
 
-use crate::elastic::{Deformation, ForcingView};
+pub use forcing::{Deformation, DeformationErrors, ForcingTerms, ForcingView, Harmonic};
 
 /// A scalar given by position or cell by cell.
 #[derive(Clone, Copy)]
@@ -103,4 +105,13 @@ pub struct CaseReport {
     pub solve_seconds: f64,
     /// Moments that the solve did not need, error norms and the estimate.
     pub output_seconds: f64,
+}
+
+impl CaseReport {
+    /// Adds to the residual's history.
+    pub(crate) fn record(&mut self, history: Vec<f64>) {
+        self.residual_history.extend(history);
+        self.iterations = self.residual_history.len().saturating_sub(1) as u32;
+        self.relative_residual = self.residual_history.last().copied().unwrap_or(0.0);
+    }
 }

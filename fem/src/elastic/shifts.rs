@@ -1,0 +1,108 @@
+//! The shifts of the solids that float inside a fluid.
+//!
+//! Buoyancy holds a dense core firmly, and its shift is a soft mode of the iteration. A lighter one
+//! may have no place of rest, or an unstable one. Its shift is held in the iteration, and solved for
+//! apart, as a term of low rank.
+
+use super::blocks::{Blocks, Cycles};
+use super::mass::Mass;
+use super::modes::basis_vector;
+use super::system::{BlockMatrix, Coupled, add_multiple};
+use super::unknowns::Unknowns;
+use crate::error::SolveError;
+use crate::krylov::{Iterate, Krylov, Limits, Matrix};
+use crate::multigrid::RIGID;
+use crate::parallel::LinkError;
+use crate::system::System;
+
+/// A shift whose energy is below this share of the solid's own pull is neutral, and stays held.
+const NEUTRAL: f64 = 1e-5;
+/// A shift is firm if its energy is this many times what the body seems to take back by deforming.
+const FIRM: f64 = 2.5;
+
+/// A shift, with all else in equilibrium, and orthogonal in energy to those before it.
+struct Shift {
+    solid: usize,
+    motion: Vec<f64>,
+    energy: f64,
+}
+
+#[derive(Default)]
+pub(super) struct Shifts(Vec<Shift>);
+
+/// Collective: a motion with these measures of a solid's shift, its forces, and its energy.
+fn shifted(
+    matrix: &BlockMatrix,
+    solid: usize,
+    measures: &[f64],
+) -> Result<(Vec<f64>, Vec<f64>, f64), LinkError> {
+    let modes = &matrix.coupled.modes;
+    let [mut x, mut forces] = [(); 2].map(|()| vec![0.0; modes.halo.length]);
+    let mut all = vec![0.0; modes.softness.len()];
+    all[RIGID * solid..][..3].copy_from_slice(measures);
+    modes.add_measured(&all, &mut x);
+    matrix.apply(&x, &mut forces).map(|energy| (x, forces, energy))
+}
+
+impl Shifts {
+    /// Collective: frees the firm shifts, and solves for the others. `judge` tells a solve's fault.
+    pub fn new(
+        (coupled, gravity): (&mut Coupled, &System),
+        (cycles, limits): (&mut Cycles, Limits),
+        mass: &Mass,
+        judge: &dyn Fn(&mut Krylov, &Coupled, Iterate) -> Result<Iterate, SolveError>,
+    ) -> Result<Self, SolveError> {
+        let (mut loose, mut shifts) = (Vec::new(), Vec::<Shift>::new());
+        for solid in 1..mass.solids.len() {
+            let matrix = BlockMatrix { coupled, gravity };
+            let (_, forces, energy) = shifted(&matrix, solid, &[3f64.sqrt().recip(); 3])?;
+            let relief = cycles.answer(coupled, &forces)?.1;
+            tracing::debug!(solid, energy, relief, "shift");
+            // Its measure is the mass times the shift.
+            if energy > FIRM * relief + NEUTRAL / mass.solids[solid].volume {
+                coupled.modes.softness[RIGID * solid..][..3].fill(energy.recip());
+            } else {
+                loose.push(solid);
+            }
+        }
+        let matrix = &BlockMatrix { coupled, gravity };
+        let mut krylov = Krylov { matrix, preconditioner: &mut Blocks { coupled, cycles } };
+        for (solid, axis) in loose.into_iter().flat_map(|k| (0..3).map(move |axis| (k, axis))) {
+            let (mut motion, mut forces, _) = shifted(matrix, solid, &basis_vector(3, axis))?;
+            let relieved = krylov.invert(forces.clone(), limits)?;
+            add_multiple(&mut motion, -1.0, &judge(&mut krylov, coupled, relieved)?.x);
+            matrix.apply(&motion, &mut forces)?;
+            for earlier in &shifts {
+                let part = matrix.halo().dot(&earlier.motion, &forces)? / earlier.energy;
+                add_multiple(&mut motion, -part, &earlier.motion);
+            }
+            let energy = matrix.apply(&motion, &mut forces)?;
+            if energy.abs() > NEUTRAL / mass.solids[solid].volume {
+                shifts.push(Shift { solid, motion, energy });
+            }
+        }
+        Ok(Self(shifts))
+    }
+
+    /// Collective: adds the shifts that some forces cause.
+    pub fn add(&self, coupled: &Coupled, forces: &[f64], x: &mut [f64]) -> Result<(), LinkError> {
+        for Shift { motion, energy, .. } in &self.0 {
+            add_multiple(x, coupled.modes.halo.dot(motion, forces)? / energy, motion);
+        }
+        Ok(())
+    }
+
+    /// Collective: the same at the next order.
+    pub fn raised(&self, from: &Unknowns, to: &Unknowns) -> Result<Self, LinkError> {
+        let raised = |own: &Shift| Ok(Shift { motion: to.raised(from, &own.motion)?, ..*own });
+        self.0.iter().map(raised).collect::<Result<_, _>>().map(Self)
+    }
+
+    /// The solids that would drift off.
+    pub fn unstable(&self) -> Vec<u32> {
+        let mut solids: Vec<u32> =
+            self.0.iter().filter(|own| own.energy < 0.0).map(|own| own.solid as u32).collect();
+        solids.dedup();
+        solids
+    }
+}
