@@ -80,8 +80,7 @@ pub struct Body {
     pub title: String,
     pub shape: Shape,
     pub density: Option<Densities<'static>>,
-    /// The bulk and the shear modulus.
-    pub moduli: [Option<Densities<'static>>; 2],
+    pub moduli: Moduli<'static>,
     /// In kg, with the place that gives it. Every density of the body is scaled to it.
     pub mass: Option<(f64, Place)>,
     pub centre: Point,
@@ -174,6 +173,9 @@ pub struct Output {
     pub coefficient_degree: Option<usize>,
     pub options: Options,
 }
+
+/// The bulk and the shear modulus.
+pub type Moduli<'a> = [Option<Densities<'a>>; 2];
 
 /// Or moduli.
 #[derive(Clone, Default)]
@@ -285,6 +287,11 @@ impl<'a> Displacement<'a> {
 }
 
 impl<'a> Densities<'a> {
+    /// Whether it leaves the body's own as it is.
+    pub fn is_of_body(&self) -> bool {
+        self.keeps_rest && self.iter().next().is_none()
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &Scalar<'a>> {
         self.named.iter().map(|region| &region.1).chain(&self.rest)
     }
@@ -354,12 +361,14 @@ impl Job {
         self.sampled().any(Sampled::is_array)
     }
 
-    /// Every density and displacement that is given on the mesh.
+    /// Every density and displacement that is given on the mesh, and every tide's array.
     pub fn sampled(&self) -> impl Iterator<Item = &Sampled<'static>> {
         let displacements = self.cases.iter().flat_map(|case| &case.displacement);
+        let tides = self.cases.iter().flat_map(|case| &case.tide).filter_map(Forcing::sampled);
         self.densities()
             .filter_map(Scalar::sampled)
             .chain(displacements.flat_map(Displacement::sampled))
+            .chain(tides.filter(|values| values.is_array()))
     }
 
     /// The harmonic degree of the finest detail in any grid or series of density.

@@ -328,7 +328,7 @@ fn read_sampled(table: &Entry, file: &Path) -> Read<Sampled<'static>> {
     of_snapshot(table, table.files.snapshot(file, contents)?)
 }
 
-fn given_on_mesh(table: &Entry, data: &Data) -> Read<Sampled<'static>> {
+pub(super) fn given_on_mesh(table: &Entry, data: &Data) -> Read<Sampled<'static>> {
     match data {
         Data::Function(function) => {
             table.forbid(&["variable", "step", "per"], "to a function")?;

@@ -23,6 +23,8 @@ pub const HELD_BYTES: usize = 256 << 20;
 pub struct Remarks {
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
+    /// Warnings that hold only if a solver goes on to deform the body.
+    pub if_deformed: Vec<String>,
 }
 
 /// What a file of values at nodes or cells held when the job was read. Only a mesh can make sense

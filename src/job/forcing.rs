@@ -3,20 +3,27 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_body::{Field, GridOptions, HarmonicSeries, LoadGrid, Measure, RadialModel};
+use gravfem_body::{
+    Field, GridOptions, HarmonicSeries, Labelled, LoadGrid, Measure, RadialModel, Registration,
+};
 use gravfem_fem::{Exterior, Settings};
+use gravfem_input::InputError;
 use gravfem_mesh::Point;
 
 use super::data::Data;
-use super::description::{Case, Job, Place, Shape, Units};
+use super::description::{Case, Function, Job, Place, Sampled, Shape, Units};
 use super::entry::{Entry, Read};
-use super::fields::{formula, harmonic_options, read_registration, read_step, with_unit};
+use super::fields::{
+    formula, given_on_mesh, harmonic_options, read_registration, read_step, with_unit,
+};
 
 pub const MODULI: [&str; 2] = ["bulk_modulus", "shear_modulus"];
 /// The cure for a body with none.
 pub const GIVE_MODULI: &str =
     "give its layers shear_modulus and bulk_modulus, or a 1-D model the columns vp and vs";
 const OF_SERIES: [&str; 3] = ["normalization", "condon_shortley", "lmax"];
+const OF_GRID: [&str; 4] = ["west", "variable", "registration", "step"];
+const UNBOUNDED: &str = "a function cannot be bounded, so what is narrower than half a degree can escape its samples; give such features as an expression or a grid";
 /// The degree that a mesh is made for, if a tide or a load is not one harmonic.
 const USUAL_DEGREES: [usize; 2] = [4, 12];
 
@@ -36,6 +43,9 @@ pub enum Pattern {
     Formula(Field),
     Series(Arc<HarmonicSeries>),
     Grid(LoadGrid),
+    /// A program's tide, and a program's load. Only a model can make a field of these.
+    Sampled(Sampled<'static>),
+    Function(Function<'static>),
 }
 
 impl Forcing {
@@ -50,12 +60,22 @@ impl Forcing {
                 Field::series(std::slice::from_ref(series), centre, 1.0, self.scale)
             }
             Pattern::Grid(grid) => grid.about(centre).scaled(self.scale),
+            Pattern::Sampled(_) | Pattern::Function(_) => unreachable!("the model samples these"),
         }
+    }
+
+    pub fn sampled(&self) -> Option<&Sampled<'static>> {
+        if let Pattern::Sampled(values) = &self.pattern { Some(values) } else { None }
+    }
+
+    /// Whether its field is only an approximation of it.
+    pub fn is_approximated(&self) -> bool {
+        matches!(self.pattern, Pattern::Sampled(_) | Pattern::Function(_))
     }
 
     /// Whether it is laid out about the body's centre.
     pub fn is_placed(&self) -> bool {
-        !matches!(self.pattern, Pattern::Formula(_))
+        !matches!(self.pattern, Pattern::Formula(_) | Pattern::Sampled(_))
     }
 }
 
@@ -71,6 +91,12 @@ impl Job {
         case.is_forced() && self.elastic_degree.is_some()
     }
 
+    /// Whether its body gives any.
+    pub fn has_moduli(&self) -> bool {
+        matches!(&self.body.shape, Shape::Model(model) if model.has_speeds())
+            || self.body.given_moduli().next().is_some()
+    }
+
     /// Its 1-D model as its mesh has it.
     pub fn as_deformed<'a>(&self, model: &'a RadialModel) -> &'a RadialModel {
         if self.elastic_degree > Some(0) { model.deformable() } else { model }
@@ -83,9 +109,7 @@ impl Job {
             Pattern::Series(series) => series.lmax().min(usual),
             _ => usual,
         };
-        let has_speeds = matches!(&self.body.shape, Shape::Model(model) if model.has_speeds());
-        let cases =
-            self.cases.iter().filter(|_| has_speeds || self.body.given_moduli().next().is_some());
+        let cases = self.cases.iter().filter(|_| self.has_moduli());
         let of_case = |case: &Case| {
             [&case.tide, &case.load]
                 .into_iter()
@@ -97,8 +121,8 @@ impl Job {
     }
 
     /// Refuses a tide or a load that the rest of the job cannot serve.
-    pub fn check_forcing(&self) -> Read<()> {
-        let Some(forcing) = self.cases.iter().flat_map(Case::forcings).next() else {
+    pub fn check_forcing(&self, cases: &[Case]) -> Read<()> {
+        let Some(forcing) = cases.iter().flat_map(Case::forcings).next() else {
             return Ok(());
         };
         if self.body.dim != 3 {
@@ -125,13 +149,11 @@ pub fn read_moduli<T>(
 }
 
 pub fn read_tide(entry: &Entry, units: Units) -> Read<Forcing> {
-    let forcing = match entry.is_table() {
-        true => read_harmonic(entry)?,
-        false => Forcing {
-            place: entry.place(),
-            pattern: Pattern::Formula(formula(entry, units)?),
-            scale: 1.0,
-        },
+    let plain = |pattern| Forcing { place: entry.place(), pattern, scale: 1.0 };
+    let forcing = match entry.data() {
+        Some(data) => plain(Pattern::Sampled(given_on_mesh(entry, data)?)),
+        None if entry.is_table() => read_harmonic(entry)?,
+        None => plain(Pattern::Formula(formula(entry, units)?)),
     };
     if matches!(forcing.pattern, Pattern::Harmonic(0 | 1, _) | Pattern::Formula(Field::Constant(_)))
     {
@@ -169,19 +191,24 @@ pub fn read_load(entry: &Entry, units: Units) -> Read<Forcing> {
         }
     };
     let scale = entry.optional("scale", Entry::number)?;
+    let unbounded = vec![UNBOUNDED.into()];
     let (notes, fit) = match &pattern {
         Pattern::Grid(grid) => {
             entry.forbid(&OF_SERIES, "to a grid")?;
             (&grid.notes, grid.check_unit())
         }
         Pattern::Series(series) => {
-            entry.forbid(&["west", "variable", "registration", "step"], "to a harmonic series")?;
+            entry.forbid(&OF_GRID, "to a harmonic series")?;
             (
                 &series.notes,
                 series.check_unit(Measure::Load, false).and(series.refuse_gravity_model()),
             )
         }
-        _ => unreachable!("data holds a grid or a series"),
+        Pattern::Function(_) => {
+            entry.forbid(&[&OF_SERIES[..], &OF_GRID].concat(), "to a function")?;
+            (&unbounded, Ok(()))
+        }
+        _ => unreachable!("data holds a grid, a series or a function"),
     };
     entry.files.note(name, notes);
     fit.or_else(|error| scale.map(drop).ok_or_else(|| place.claim(error)))?;
@@ -207,6 +234,11 @@ fn load_of_data(entry: &Entry, data: &Data, options: &GridOptions) -> Read<Patte
     };
     Ok(match data {
         Data::Series(series) => Pattern::Series(series.clone()),
+        Data::Function(function) => Pattern::Function(function.clone()),
+        Data::Array(array) if array.shape.len() == 1 => {
+            entry.forbid(&OF_GRID, "to values at a solver's load_points")?;
+            Pattern::Grid(load_at_points(&array.values)?)
+        }
         Data::Array(array) => {
             Pattern::Series(HarmonicSeries::from_array(array, &harmonic_options(entry)?)?.into())
         }
@@ -217,6 +249,37 @@ fn load_of_data(entry: &Entry, data: &Data, options: &GridOptions) -> Read<Patte
         Data::Contents(text) => Pattern::Grid(LoadGrid::parse(text, options)?.ok_or_else(unfit)?),
         _ => return Err(unfit()),
     })
+}
+
+/// The longitudes and latitudes of a load's bare values: the middles of cells of half a degree.
+pub fn load_lines() -> [Vec<f64>; 2] {
+    [360, 180].map(|half| (-half..half).map(|k| 0.5 * f64::from(k) + 0.25).collect())
+}
+
+fn load_at_points(values: &[f64]) -> Read<LoadGrid> {
+    let lines = load_lines();
+    let count = lines[0].len() * lines[1].len();
+    if values.len() != count {
+        return Err(InputError::new(
+            format!("there are {} values for the load", values.len()),
+            format!(
+                "give one for each of a solver's {count} load_points, or a grid by longitude and latitude"
+            ),
+        ));
+    }
+    grid_on(lines, values.into(), Registration::Pixel)
+}
+
+/// From longitudes, latitudes and `[latitude][longitude]`.
+pub fn grid_on(
+    [longitudes, latitudes]: [Vec<f64>; 2],
+    values: Vec<f64>,
+    registration: Registration,
+) -> Read<LoadGrid> {
+    let named = |name: &str, values| Labelled { name: name.into(), values, ..Labelled::default() };
+    let axes = vec![named("lat", latitudes), named("lon", longitudes)];
+    let options = GridOptions { registration: Some(registration), ..GridOptions::default() };
+    LoadGrid::from_labelled(Labelled { axes, ..named("load", values) }, &options)
 }
 
 fn read_harmonic(table: &Entry) -> Read<Forcing> {

@@ -26,5 +26,5 @@ pub use description::{
 };
 pub use document::{Node, Value};
 pub use files::{Contents, Remarks, Snapshot};
-pub use forcing::{Forcing, GIVE_MODULI, MODULI, Pattern};
-pub use read::{read_case, read_file, read_tree};
+pub use forcing::{Forcing, GIVE_MODULI, MODULI, Pattern, grid_on, load_lines};
+pub use read::{read_case, read_file, read_further_moduli, read_tree};

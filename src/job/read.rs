@@ -8,12 +8,12 @@ use gravfem_input::{decode_with_note, read_as};
 use gravfem_results::{DEFAULT_CASE, check_case_name, check_case_names};
 
 use super::body::read_body;
-use super::description::{Body, Case, Form, Job, Scalar, Shape, Solver, Units};
+use super::description::{Body, Case, Form, Job, Moduli, Scalar, Shape, Solver, Units};
 use super::document::Node;
 use super::entry::{Entry, Read};
 use super::fields::{self, read_densities, read_displacement};
 use super::files::{Files, Remarks};
-use super::forcing::{Forcing, read_load, read_tide};
+use super::forcing::{Forcing, MODULI, read_load, read_moduli, read_tide};
 use super::output::read_output;
 use crate::defaults;
 
@@ -47,9 +47,20 @@ pub fn read_case(tree: &Node, units: Units) -> Read<(Case<'static>, Remarks)> {
     let files = Files::of(None);
     let table = Entry::root(tree, &files);
     table.check_keys("case")?;
-    table.forbid(&["tide", "load"], "to a solver, but to the cases of a job")?;
     let case = read_one_case(&table, true, units)?;
     Ok((case, files.remarks.take()))
+}
+
+/// The same for a table with the moduli of `[body]`.
+pub fn read_further_moduli(tree: &Node, units: Units) -> Read<(Moduli<'static>, Remarks)> {
+    let files = Files::of(None);
+    let table = Entry::root(tree, &files);
+    let is_foreign = |key: &str| !MODULI.iter().any(|name| name.eq_ignore_ascii_case(key));
+    if let Some((_, entry)) = table.entries()?.iter().find(|(key, _)| is_foreign(key)) {
+        return Err(entry.error("this is no modulus", "give bulk_modulus or shear_modulus"));
+    }
+    let moduli = read_moduli(&table, units, read_densities)?;
+    Ok((moduli, files.remarks.take()))
 }
 
 fn read(mut tree: Node, files: &Files) -> Read<Job> {
@@ -94,7 +105,7 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
         elastic_degree: None,
         fingerprint: files.inputs.borrow_mut().fingerprint(&shared_settings(&tree), 0),
     };
-    job.check_forcing()?;
+    job.check_forcing(&job.cases)?;
     if let Some(degree) = job.forcing_degree() {
         (job.elastic_degree, job.solver.order) = (Some(degree), job.solver.elastic_order);
     }

@@ -2,17 +2,21 @@
 
 use std::ops::RangeInclusive;
 
+use gravfem_body::NpyArray;
 use gravfem_fem::Settings;
 use gravfem_field::Strained;
 use gravfem_results::Options;
 
 use super::body::Series;
 use super::field::Field;
+use super::input::Input;
 use super::job::Job;
+use super::source::pointwise;
 use crate::error::{Error, require};
 use crate::job::{self, Data, GIVE_MODULI, Node, Pattern};
 
-/// A tide in m²/s², or a load in kg/m². A [`Series`] converts to a load.
+/// A tide in m²/s², or a load in kg/m². A [`Series`] converts to a load, and an [`Input`] is read
+/// as a case's `tide` or `load`.
 #[derive(Clone)]
 pub struct Forcing(pub(super) Node);
 
@@ -37,6 +41,25 @@ impl Forcing {
     /// between them, and zero beyond.
     pub fn grid(rows: &[[f64; 3]]) -> Self {
         Self(Data::Grid(rows.into()).into())
+    }
+
+    /// A function of position. A tide is sampled in the body and fitted by a polynomial. A load is
+    /// sampled on the surface, every half degree and more closely at its edges, and becomes a grid
+    /// with its mass.
+    pub fn function(function: impl Fn([f64; 3]) -> f64 + Send + Sync + 'static) -> Self {
+        Self(Data::Function(pointwise(move |point| [function(point), 0.0, 0.0])).into())
+    }
+
+    /// A load at each of [`Solver::load_points`](crate::Solver::load_points), or a tide at each of
+    /// [`Solver::sample_points`](crate::Solver::sample_points) or of the mesh's nodes.
+    pub fn samples(values: Vec<f64>) -> Self {
+        Self(Data::Array(NpyArray { shape: vec![values.len()], values }.into()).into())
+    }
+}
+
+impl From<Input> for Forcing {
+    fn from(input: Input) -> Self {
+        Self(input.0)
     }
 }
 
@@ -120,7 +143,7 @@ impl Job {
             job.cases.extend((degree >= 2).then(|| job::Case { tide: forcing, ..case("tide") }));
         }
         require(!seen.is_empty(), "the list of degrees", "at least one")?;
-        job.check_forcing()?;
+        job.check_forcing(&job.cases)?;
         let Some(degree) = job.forcing_degree() else {
             return Err(job
                 .body

@@ -376,11 +376,8 @@ fn lone_stokes(prepared: &Prepared, report: &CaseReport) -> Stokes {
     let occupied: Vec<bool> = source.density.iter().map(Option::is_some).collect();
     let own = gravfem_results::MassProperties::new(&integrals, &ball.domain.frame).positive_mass();
     let masses = Masses { own, body: None, reference: None, absolute: integrals.absolute_mass };
-    let case = CaseInfo {
-        linearised: source.displacement.is_some(),
-        own_density: true,
-        ..CaseInfo::default()
-    };
+    let case =
+        CaseInfo { linearised: source.is_change(), own_density: true, ..CaseInfo::default() };
     let radius = rounded_radius(ball.reach(&occupied));
     Stokes::new(
         &prepared.moments(prepared.degree(report), report),

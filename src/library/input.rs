@@ -92,7 +92,8 @@ impl Input {
         Self(Data::Polyhedron(vertices.into(), faces.into()).into())
     }
 
-    /// A density or a displacement, which is interpolated in each cell at the solver's order.
+    /// A density or a displacement, which is interpolated in each cell at the solver's order; or a
+    /// tide or a load, as [`Forcing::function`](crate::Forcing::function).
     /// `function` takes many points and their dimension, and gives the components at each in turn.
     /// It is called on the thread that asks for a model or a solve.
     pub fn function(

@@ -4,6 +4,7 @@ mod body;
 mod builder;
 mod deformation;
 mod field;
+mod forced;
 mod input;
 mod job;
 mod mesh;

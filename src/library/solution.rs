@@ -1,7 +1,7 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use gravfem_fem::{CaseReport, Potential};
+use gravfem_fem::{CaseReport, Deformation, Potential, Settings};
 use gravfem_field::{Ball, CaseField, ElementField};
 use gravfem_results::heading;
 
@@ -12,7 +12,10 @@ use crate::model::{Model, Prepared};
 /// A potential on all of space. It outlives its solver, and can be read from many threads. It is a
 /// [`Field`] too, and has all of its methods.
 pub struct Solution {
+    /// On the solver's unknowns, and on those of the set-up that found it.
     pub(super) potential: Arc<Potential>,
+    pub(super) solved: Arc<Potential>,
+    pub(super) forcing_warnings: Vec<String>,
     report: CaseReport,
     field: Field,
 }
@@ -28,20 +31,21 @@ impl Deref for Solution {
 impl Solution {
     pub(super) fn new(
         model: &Model,
+        settings: &Settings,
         prepared: Prepared,
-        potential: Potential,
-        report: CaseReport,
+        (potential, report): (Potential, CaseReport),
         has_function: bool,
     ) -> Self {
         let (potential, sums) = (Arc::new(potential), prepared.sums.clone());
-        let (values, linearised) = (potential.clone(), sums.source.displacement.is_some());
+        let (values, linearised) = (potential.clone(), sums.source.is_change());
         let values = Box::new(move |cell| values.cell_values(cell..cell + 1));
-        let heading =
-            heading(&model.settings, [linearised, model.job.output.options.by_sums], &report);
+        let heading = heading(settings, [linearised, model.job.output.options.by_sums], &report);
         let field =
             CaseField::new(ElementField::new(model.ball.clone(), heading, values), Some(sums));
         Self {
+            solved: potential.clone(),
             potential,
+            forcing_warnings: Vec::new(),
             field: Field::new(field, Facts::Unfinished(prepared, report.clone()), has_function),
             report,
         }
@@ -67,6 +71,11 @@ impl Solution {
         self.report.iterations as usize
     }
 
+    /// The time that those took, without the set-up before them and the results after.
+    pub fn iteration_seconds(&self) -> f64 {
+        self.report.solve_seconds
+    }
+
     /// The fall of the preconditioned residual norm that was reached.
     pub fn relative_residual(&self) -> f64 {
         self.report.relative_residual
@@ -90,5 +99,30 @@ impl Solution {
     /// The estimated relative L2 error over the cells with density, if the problem asked for it.
     pub fn estimated_relative_error(&self) -> Option<f64> {
         self.report.estimated_relative_error
+    }
+
+    /// The worst in the solids under a tide or a load, in metres, if the problem asked for it.
+    pub fn estimated_displacement_error(&self) -> Option<f64> {
+        Some(self.deformation()?.errors?.displacement)
+    }
+
+    /// The worst of the three, likewise.
+    pub fn estimated_love_number_error(&self) -> Option<f64> {
+        self.deformation()?.errors?.love_numbers
+    }
+
+    /// The mass of the problem's load on the mesh, in kg.
+    pub fn load_mass(&self) -> Option<f64> {
+        self.deformation()?.load_masses.map(|[net, _]| net)
+    }
+
+    /// What a run would warn of under this tide or load. Those of a coarse mesh and of small
+    /// features need [`Problem::estimate_error`](crate::Problem::estimate_error).
+    pub fn forcing_warnings(&self) -> &[String] {
+        &self.forcing_warnings
+    }
+
+    fn deformation(&self) -> Option<&Deformation> {
+        self.report.deformation.as_ref()
     }
 }

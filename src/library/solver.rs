@@ -3,11 +3,13 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use gravfem_body::Source;
-use gravfem_fem::{Channel, Link, LinkError, Payload};
+use gravfem_fem::{Channel, Link, LinkError, Payload, Settings};
 use gravfem_mesh::Subdomain;
 use gravfem_mesh::vector::scale;
 
+use super::deformation::Forcing;
 use super::field::{Cancel, check_points};
+use super::forced::Forced;
 use super::input::Input;
 use super::mesh::Mesh;
 use super::solution::Solution;
@@ -21,6 +23,7 @@ pub struct Solver {
     pub(super) inner: gravfem_fem::Solver,
     pub(super) model: Arc<Model>,
     link: Arc<Alone>,
+    pub(super) forced: Forced,
 }
 
 /// The link of a lone worker, which only tells it to stop.
@@ -54,12 +57,25 @@ impl Link for Alone {
     }
 }
 
+fn set_up(
+    model: &Model,
+    settings: Settings,
+    link: &Arc<Alone>,
+) -> Result<gravfem_fem::Solver, Error> {
+    let subdomain = Subdomain::whole(model.domain.cells.clone());
+    Ok(gravfem_fem::Solver::new(subdomain, settings, link.clone())?)
+}
+
 impl Solver {
     pub(super) fn new(model: Model) -> Result<Self, Error> {
-        let (subdomain, link) =
-            (Subdomain::whole(model.domain.cells.clone()), Arc::<Alone>::default());
-        let inner = gravfem_fem::Solver::new(subdomain, model.settings.clone(), link.clone())?;
-        Ok(Self { inner, model: model.into(), link })
+        let link = Arc::<Alone>::default();
+        let inner = set_up(&model, model.settings.clone(), &link)?;
+        Ok(Self { inner, model: model.into(), link, forced: Forced::default() })
+    }
+
+    /// Another on the same mesh, which stops when this one is told to.
+    pub(super) fn sibling(&self, settings: Settings) -> Result<gravfem_fem::Solver, Error> {
+        set_up(&self.model, settings, &self.link)
     }
 
     /// From now on a solve asks this many times an iteration, and fails with
@@ -82,7 +98,11 @@ impl Solver {
         case: &Input,
         note: impl FnMut(String),
     ) -> Result<(Density<'static>, Option<Displacement<'static>>, Vec<String>), Error> {
-        let (case, Remarks { notes, warnings }) = read_case(&case.0, self.model.job.units)?;
+        let (case, Remarks { notes, warnings, .. }) = read_case(&case.0, self.model.job.units)?;
+        if let Some(forcing) = case.forcings().next() {
+            let cure = "make a Forcing of it, for Problem::tide or Problem::load";
+            return Err(forcing.place.error("this is not read here", cure).into());
+        }
         notes.into_iter().for_each(note);
         Ok((
             case.density.map_or_else(Density::of_body, Density),
@@ -136,6 +156,12 @@ impl Solver {
                 "give a solution of this one",
             ));
         }
+        if problem.tide.is_some() || problem.load.is_some() {
+            return self.solve_forced(problem);
+        } else if problem.moduli.iter().any(Option::is_some) {
+            let cure = "give a tide or a load too, or leave the moduli out";
+            return Err(Error::input("moduli do nothing without a tide or a load", cure));
+        }
         let source = self.source(problem.density, problem.displacement)?;
         let (density, displacement) =
             (Some(&problem.density.0), problem.displacement.map(|given| &given.0));
@@ -146,7 +172,13 @@ impl Solver {
         let guess = problem.guess.map(|guess| &*guess.potential);
         let (potential, report) = self.inner.solve(&case.view(), guess, &mut |_| {})?;
         let has_function = self.model.has_function(density, displacement);
-        Ok(Solution::new(&self.model, prepared, potential, report, has_function))
+        Ok(Solution::new(
+            &self.model,
+            &self.model.settings,
+            prepared,
+            (potential, report),
+            has_function,
+        ))
     }
 
     /// What may limit the accuracy on this mesh, such as flat outer faces of the body itself.
@@ -154,9 +186,12 @@ impl Solver {
         &self.model.remarks.warnings
     }
 
-    /// How the job's inputs were read, where they left something open.
+    /// How the job's inputs were read, where they left something open; and the latest tide or load.
     pub fn notes(&self) -> Vec<String> {
-        self.model.input_notes()
+        let mut notes = self.model.input_notes();
+        let is_new = |note: &&String| !self.model.remarks.notes.contains(note);
+        notes.extend(self.forced.notes.iter().filter(is_new).cloned());
+        notes
     }
 
     /// The length of [`Solution::values`], and of the vectors that operators give.
@@ -189,16 +224,28 @@ impl Solver {
 /// One solve.
 #[must_use]
 pub struct Problem<'a> {
-    density: &'a Density<'a>,
-    displacement: Option<&'a Displacement<'a>>,
-    guess: Option<&'a Solution>,
-    estimate: bool,
+    pub(super) density: &'a Density<'a>,
+    pub(super) displacement: Option<&'a Displacement<'a>>,
+    pub(super) tide: Option<&'a Forcing>,
+    pub(super) load: Option<&'a Forcing>,
+    /// The bulk and the shear modulus.
+    pub(super) moduli: [Option<&'a Density<'a>>; 2],
+    pub(super) guess: Option<&'a Solution>,
+    pub(super) estimate: bool,
 }
 
 impl<'a> Problem<'a> {
     /// The potential of a density.
     pub fn new(density: &'a Density<'a>) -> Self {
-        Self { density, displacement: None, guess: None, estimate: false }
+        Self {
+            density,
+            displacement: None,
+            tide: None,
+            load: None,
+            moduli: [None; 2],
+            guess: None,
+            estimate: false,
+        }
     }
 
     /// Asks instead for the first-order change of the potential, at fixed points, under this
@@ -207,12 +254,35 @@ impl<'a> Problem<'a> {
         Self { displacement: Some(displacement), ..self }
     }
 
+    /// Asks instead for the deformation of the body under this tidal potential, and the change of
+    /// its field. A solve with the density and the moduli of the one before reuses its set-up.
+    pub fn tide(self, tide: impl Into<Option<&'a Forcing>>) -> Self {
+        Self { tide: tide.into(), ..self }
+    }
+
+    /// The same under this mass on its surface. A body with no moduli is rigid.
+    pub fn load(self, load: impl Into<Option<&'a Forcing>>) -> Self {
+        Self { load: load.into(), ..self }
+    }
+
+    /// For this tide or load alone, as [`Body::shear_modulus`](crate::Body::shear_modulus). The
+    /// regions that it leaves out keep the body's.
+    pub fn shear_modulus(self, modulus: impl Into<Option<&'a Density<'a>>>) -> Self {
+        Self { moduli: [self.moduli[0], modulus.into()], ..self }
+    }
+
+    /// As [`Problem::shear_modulus`].
+    pub fn bulk_modulus(self, modulus: impl Into<Option<&'a Density<'a>>>) -> Self {
+        Self { moduli: [modulus.into(), self.moduli[1]], ..self }
+    }
+
     /// Starts from an earlier solution of the same solver. The tolerance means the same as without.
     pub fn guess(self, guess: impl Into<Option<&'a Solution>>) -> Self {
         Self { guess: guess.into(), ..self }
     }
 
-    /// Also finds [`Solution::estimated_relative_error`], which can double the time.
+    /// Also finds [`Solution::estimated_relative_error`], which can double the time. Under a tide
+    /// or a load it finds the other estimates too, and the warnings that need the sums.
     pub fn estimate_error(self, estimate: bool) -> Self {
         Self { estimate, ..self }
     }

@@ -6,12 +6,14 @@ use std::sync::Arc;
 use gravfem_body::Field;
 use rayon::prelude::*;
 
-use crate::job::{self, Form, Per, Place, Sampled};
+use crate::job::{self, Form, Function, Per, Place, Sampled};
 
-fn pointwise<'a>(function: impl Fn([f64; 3]) -> [f64; 3] + Send + Sync + 'a) -> Sampled<'a> {
-    Sampled::Function(Arc::new(move |points, _, width| {
+pub(super) fn pointwise<'a>(
+    function: impl Fn([f64; 3]) -> [f64; 3] + Send + Sync + 'a,
+) -> Function<'a> {
+    Arc::new(move |points, _, width| {
         Ok(points.par_iter().flat_map_iter(|&at| function(at).into_iter().take(width)).collect())
-    }))
+    })
 }
 
 /// A number at each point of the mesh. An `f64` converts to a constant one.
@@ -33,7 +35,7 @@ impl<'a> Scalar<'a> {
     /// A function of position, which is interpolated in each cell at the solver's order.
     pub fn function(function: impl Fn([f64; 3]) -> f64 + Send + Sync + 'a) -> Self {
         let padded = move |point| [function(point), 0.0, 0.0];
-        Self(Form::Sampled(pointwise(padded)).into())
+        Self(Form::Sampled(Sampled::Function(pointwise(padded))).into())
     }
 
     /// One value for each cell of the mesh.
@@ -129,7 +131,7 @@ impl<'a> Displacement<'a> {
     /// A function of position, which is interpolated in each cell at the solver's order. In 2D its
     /// third component is ignored.
     pub fn function(function: impl Fn([f64; 3]) -> [f64; 3] + Send + Sync + 'a) -> Self {
-        Self::sampled(pointwise(function))
+        Self::sampled(Sampled::Function(pointwise(function)))
     }
 
     /// The components at each of [`Solver::sample_points`](crate::Solver::sample_points) in turn.

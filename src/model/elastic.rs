@@ -1,7 +1,7 @@
 //! Puts a case's tide or load on the body: which regions are solid, and what they are made of.
 
 use std::f64::consts::PI;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use gravfem_body::{Field, Forcing, Quantity, Source};
 use gravfem_fem::{ForcingTerms, Harmonic};
@@ -12,9 +12,10 @@ use gravfem_mesh::{Part, Parts, Phase};
 use gravfem_node::explain;
 
 use super::checked::Model;
+use super::load_surface::MeshedSurface;
 use super::resolver::{RegionDensities, is_zero};
 use super::{placement, regions};
-use crate::job::{Case, Contact, GIVE_MODULI, MODULI, Pattern, Remarks};
+use crate::job::{Case, Contact, GIVE_MODULI, MODULI, Pattern, Remarks, Scalar};
 
 /// In Pa. No planet's solid is softer, and none has so many GPa.
 const LEAST_MODULUS: f64 = 1e4;
@@ -28,6 +29,15 @@ pub struct Elastic {
     pub moduli: [RegionDensities; 2],
     /// The regions with density in the latest case to ask, and the radius of a sphere of their volume.
     radius: Mutex<Option<(Vec<bool>, f64)>>,
+    /// The meshed surface of the latest body that needed it for a load.
+    pub(super) surface: Mutex<Option<Arc<MeshedSurface>>>,
+}
+
+/// A body with its parts and moduli, and no tide or load yet.
+#[derive(Clone)]
+pub(super) struct Unforced {
+    pub density: RegionDensities,
+    pub forcing: Forcing,
 }
 
 impl Model {
@@ -36,31 +46,18 @@ impl Model {
         if self.job.cases.iter().any(|case| self.job.deforms(case)) {
             let filled = gravfem_results::CaseInfo::body_regions(&self.cases);
             self.elastic.moduli = self.resolver().moduli(&filled)?;
-            let [order, of_geometry] = [self.settings.order, self.domain.cells.geometry_order];
-            if order < of_geometry.max(2) {
-                let problem = format!(
-                    "a displacement of order {order} cannot follow cells of order {of_geometry}"
-                );
-                return Err(self.job.place.in_job(InputError::new(
-                    problem,
-                    format!("set solver.order to {} or more", of_geometry.max(2)),
-                )));
-            }
+            self.check_elastic_order()?;
         }
         let (mut remarks, mut has_own) = (Remarks::default(), false);
         for case in self.job.cases.iter().filter(|case| case.is_forced()) {
-            if case.density.is_some() || !std::mem::replace(&mut has_own, true) {
+            let has_own_faults = case.density.is_some()
+                || case.forcings().any(|forcing| forcing.is_approximated())
+                || (case.tide.is_some() && self.is_rigid());
+            if has_own_faults || !std::mem::replace(&mut has_own, true) {
                 self.forced(case, self.resolver().of_case(case, &self.own_density)?, &mut remarks)?;
             }
         }
         self.check_degrees()?;
-        if let Some(tide) =
-            self.job.cases.iter().find_map(|case| case.tide.as_ref()).filter(|_| self.is_rigid())
-        {
-            return Err(tide
-                .place
-                .error("a tide does nothing to a body with no moduli", GIVE_MODULI));
-        }
         for (own, more) in [
             (&mut self.remarks.notes, remarks.notes),
             (&mut self.remarks.warnings, remarks.warnings),
@@ -69,6 +66,18 @@ impl Model {
                 .for_each(|remark| own.extend((!own.contains(&remark)).then_some(remark)));
         }
         Ok(self)
+    }
+
+    pub(super) fn check_elastic_order(&self) -> Result<(), InputError> {
+        let [order, of_geometry] =
+            [self.job.solver.elastic_order, self.domain.cells.geometry_order];
+        if order >= of_geometry.max(2) {
+            return Ok(());
+        }
+        Err(self.job.place.in_job(InputError::new(
+            format!("a displacement of order {order} cannot follow cells of order {of_geometry}"),
+            format!("set solver.order to {} or more", of_geometry.max(2)),
+        )))
     }
 
     /// Whether the mesh can carry each harmonic that deforms the body.
@@ -94,31 +103,36 @@ impl Model {
     pub(super) fn forced(
         &self,
         case: &Case,
-        mut source: Source,
+        source: Source,
         remarks: &mut Remarks,
     ) -> Result<Source, InputError> {
         if !case.is_forced() {
             return Ok(source);
         }
-        let count = source.density.len();
-        let mut moduli = self.elastic.moduli.clone();
+        let body = self.unforced(source.density, self.elastic.moduli.clone(), remarks)?;
+        self.put_on(case, body, remarks)
+    }
+
+    /// A body that is ready for any tide or load. `moduli` are empty if it is rigid.
+    pub(super) fn unforced(
+        &self,
+        mut density: RegionDensities,
+        mut moduli: [RegionDensities; 2],
+        remarks: &mut Remarks,
+    ) -> Result<Unforced, InputError> {
+        let (count, is_rigid) = (density.len(), moduli[1].is_empty());
         for own in &mut moduli {
             own.resize(count, None);
             own.iter_mut()
-                .zip(&source.density)
+                .zip(&density)
                 .for_each(|(own, density)| *own = own.take().filter(|_| density.is_some()));
         }
-        let phase = |region: usize| self.phase(region, &source.density, &moduli);
+        let phase = |region: usize| self.phase(region, &density, &moduli, is_rigid);
         let mut phases = (0..count).map(phase).collect::<Result<Vec<_>, _>>()?;
         let mut parts = self.parts(&phases)?;
-        if self.is_rigid() {
+        if is_rigid {
             remarks.warnings.push("the body has no moduli, so the load sits on a rigid body that stays in place; give it shear_modulus and bulk_modulus to let it deform".into());
-        } else if self.replace_ocean(
-            &parts,
-            &mut phases,
-            (&mut source.density, &mut moduli),
-            remarks,
-        )? {
+        } else if self.replace_ocean(&parts, &mut phases, (&mut density, &mut moduli), remarks)? {
             parts = self.parts(&phases)?;
         }
         self.check_contacts(&phases)?;
@@ -132,7 +146,7 @@ impl Model {
             (0..count).any(|region| parts.of_regions[region] == part && is_wet(region))
         };
         let is_adrift = |&part: &Part| matches!(part, Part::Solid(1..)) && !is_afloat(part);
-        if !self.is_rigid()
+        if !is_rigid
             && (parts.of_regions.iter().zip(&parts.is_exposed).any(is_loose)
                 || parts.of_regions.iter().any(is_adrift))
         {
@@ -151,23 +165,60 @@ impl Model {
         {
             *shear = None;
         }
+        let forcing = Forcing { tide: None, load: None, parts: parts.of_regions, moduli };
+        Ok(Unforced { density, forcing })
+    }
+
+    pub(super) fn put_on(
+        &self,
+        case: &Case,
+        Unforced { density, mut forcing }: Unforced,
+        remarks: &mut Remarks,
+    ) -> Result<Source, InputError> {
         if case.forcings().any(|forcing| forcing.is_placed()) {
             placement::check_centre(&self.job).map_err(|error| case.claim(error))?;
         }
-        let mut forcing = Forcing { tide: None, load: None, parts: parts.of_regions, moduli };
         let centre = self.centre_of(&forcing);
         if let Some(tide) = &case.tide {
-            forcing.tide = Some(tide.field(centre, Some(self.volume_radius(&source.density)?)));
+            if forcing.is_rigid() {
+                let problem = "a tide does nothing to a body with no moduli";
+                return Err(tide.place.error(problem, GIVE_MODULI));
+            }
+            forcing.tide = Some(match tide.sampled() {
+                Some(values) => self
+                    .fitted_tide(&case.name, values, &density, remarks)
+                    .map_err(|error| tide.place.claim(error))?,
+                None => tide.field(centre, Some(self.volume_radius(&density)?)),
+            });
         }
-        forcing.load = case.load.as_ref().map(|load| load.field(centre, None));
-        Ok(Source { forcing: Some(forcing), ..source })
+        if let Some(load) = &case.load {
+            forcing.load = Some(match &load.pattern {
+                Pattern::Function(function) => self
+                    .gridded_load(&case.name, function, &forcing, remarks)
+                    .map_err(|error| load.place.claim(error))?
+                    .scaled(load.scale),
+                _ => load.field(centre, None),
+            });
+        }
+        Ok(Source { density, displacement: None, forcing: Some(forcing) })
     }
 
     /// The rest of what the solver needs of such a case.
     pub fn terms(&self, index: usize, source: &Source) -> Result<ForcingTerms, InputError> {
-        let (case, Some(forcing)) = (&self.job.cases[index], &source.forcing) else {
-            return Ok(ForcingTerms::default());
-        };
+        let case = &self.job.cases[index];
+        let body = if case.density.is_some() { index as u64 + 1 } else { 0 };
+        self.numbered_terms(case, source, [body, 0], &[])
+    }
+
+    /// `further` are the moduli that were given beyond the body's.
+    pub(super) fn numbered_terms(
+        &self,
+        case: &Case,
+        source: &Source,
+        [body, moduli]: [u64; 2],
+        further: &[&Scalar],
+    ) -> Result<ForcingTerms, InputError> {
+        let Some(forcing) = &source.forcing else { return Ok(ForcingTerms::default()) };
         let harmonic = match lone_harmonic(case) {
             Some((degree, order, amplitude)) => {
                 let (centre, radius) =
@@ -177,13 +228,14 @@ impl Model {
             None => None,
         };
         let is_slight = |value: f64| value > 0.0 && value < LEAST_MODULUS;
-        let given = || self.job.body.given_moduli();
-        let is_meant = given().any(|own| own.has_unit && own.constant().is_none_or(is_slight))
-            && given().all(|own| own.has_unit || !own.constant().is_some_and(is_slight));
+        let mut given: Vec<&Scalar> = further.into();
+        self.job.body.given_moduli().for_each(|own| given.push(own));
+        let is_meant = given.iter().any(|own| own.has_unit && own.constant().is_none_or(is_slight))
+            && given.iter().all(|own| own.has_unit || !own.constant().is_some_and(is_slight));
         let is_doubted = self.is_in_si() && !is_meant;
         Ok(ForcingTerms {
-            body: if case.density.is_some() { index as u64 + 1 } else { 0 },
-            moduli: 0,
+            body,
+            moduli,
             tolerance: self.job.solver.forced_tolerance,
             least_modulus: f64::from(is_doubted) * LEAST_MODULUS,
             harmonic,
@@ -191,7 +243,7 @@ impl Model {
     }
 
     /// That of the outermost solid.
-    fn centre_of(&self, forcing: &Forcing) -> [f64; 3] {
+    pub(super) fn centre_of(&self, forcing: &Forcing) -> [f64; 3] {
         let layers = self.geometry.stack.iter().flat_map(|stack| &stack.layers).zip(&forcing.parts);
         let is_alone = !forcing.is_rigid() || !forcing.parts.contains(&Part::Solid(1));
         let outermost = layers.filter(|(_, part)| **part == Part::Solid(0) && is_alone).last();
@@ -222,6 +274,7 @@ impl Model {
         region: usize,
         density: &RegionDensities,
         [bulk, shear]: &[RegionDensities; 2],
+        is_rigid: bool,
     ) -> Result<Phase, InputError> {
         let lacks = |modulus: usize, cure: &str| {
             let place = self
@@ -234,7 +287,7 @@ impl Model {
         };
         match (&density[region], &bulk[region], &shear[region]) {
             (None, ..) => Ok(Phase::Empty),
-            _ if self.is_rigid() => Ok(Phase::Solid),
+            _ if is_rigid => Ok(Phase::Solid),
             (.., None) => lacks(1, "give it one in Pa, or 0 for a fluid"),
             (.., Some(shear)) if is_zero(shear) => Ok(Phase::Fluid),
             (_, None, _) => lacks(

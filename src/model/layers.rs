@@ -21,7 +21,7 @@ const POLYHEDRON_BUFFER: f64 = 1.5;
 const MANY_FACETS: usize = 20_000;
 const ENOUGH_FACETS: usize = 8_000;
 /// Radii that differ by less than this share of the body's are one surface.
-const SAME_RADIUS: f64 = 1e-6;
+pub(super) const SAME_RADIUS: f64 = 1e-6;
 
 pub struct Layer {
     pub name: String,
@@ -322,14 +322,15 @@ fn faceted(
 impl Remarks {
     /// Tells how the mesh departs from the body. That matters where the mesh is the body.
     pub(super) fn stand_in(&mut self, job: &Job, remark: String) {
+        let of_deformation =
+            format!("{remark}; so does a deformation, and its estimate leaves that out");
         match job.sampled().next() {
             Some(_) => self.warnings.push(format!("{remark}; so do values at nodes or cells")),
-            None if job.elastic_degree.is_some() => {
-                self.warnings.push(format!(
-                    "{remark}; so does a deformation, and its estimate leaves that out"
-                ));
+            None if job.elastic_degree.is_some() => self.warnings.push(of_deformation),
+            None => {
+                self.notes.push(remark);
+                self.if_deformed.push(of_deformation);
             }
-            None => self.notes.push(remark),
         }
     }
 }

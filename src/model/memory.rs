@@ -118,7 +118,7 @@ impl Size {
         };
         let of_case = |case: &Case| match case.load.as_ref().map(|load| &load.pattern) {
             Some(Pattern::Formula(field)) if !field.is_smooth() => LOAD_BYTES[0],
-            Some(Pattern::Grid(_)) => LOAD_BYTES[1],
+            Some(Pattern::Grid(_) | Pattern::Function(_)) => LOAD_BYTES[1],
             _ => 0.0,
         };
         let of_load = job.cases.iter().map(of_case).fold(0.0, f64::max) * share.max(0.3);

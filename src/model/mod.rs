@@ -3,7 +3,10 @@
 mod checked;
 mod elastic;
 mod geometry;
+mod latest;
 mod layers;
+mod load_function;
+mod load_surface;
 mod mass;
 mod memory;
 mod overview;
@@ -17,9 +20,11 @@ mod resolver;
 mod sampled;
 mod shells;
 mod strained;
+mod tide_fit;
 
 pub use checked::Model;
 pub use geometry::Geometry;
+pub use latest::{Latest, Posed};
 pub use layers::{Facets, directions};
 pub use memory::{Budget, Holds, Size};
 pub use prepared::Prepared;

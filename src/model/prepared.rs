@@ -72,6 +72,13 @@ impl Prepared {
         self
     }
 
+    /// For a solve under a tide or a load that is to know all that a run would.
+    #[must_use]
+    pub fn surveyed_here(mut self) -> Self {
+        self.take_survey(self.sums.survey(None, !self.sums.is_meshed_exactly()));
+        self
+    }
+
     pub fn take_survey(&mut self, mut survey: Survey) {
         let dim = self.sums.ball.domain.cells.dim();
         let degree = survey.hidden_degree.max(self.searched_degree.unwrap_or(0)) as usize;

@@ -96,17 +96,26 @@ impl<'a> Resolver<'a> {
                     .iter()
                     .try_for_each(|given| self.fill(own, given, &[region], &[]))?;
             }
-            if let Some(given) = &body.moduli[k] {
-                // A grid of the mantle leaves the core fluid.
-                let is_partial = (given.rest.iter())
-                    .any(|rest| matches!(rest.form, Form::Grid { .. } | Form::Voxels(_)));
-                let is_spared = |k: usize| is_partial && own[k].as_ref().is_some_and(is_zero);
-                let whole = (0..regions).filter(|&k| filled[k] && !is_spared(k)).collect();
-                let replaced = self.spread(given, Some(whole), own)?;
-                own.iter_mut().zip(replaced).for_each(|(slot, new)| *slot = new.or(slot.take()));
-            }
+            body.moduli[k].iter().try_for_each(|given| self.replace_modulus(own, given, filled))?;
         }
         Ok(moduli)
+    }
+
+    /// As `[body]` does. The regions that it leaves out keep theirs.
+    pub fn replace_modulus(
+        self,
+        own: &mut RegionDensities,
+        given: &Densities,
+        filled: &[bool],
+    ) -> Result<(), InputError> {
+        // A grid of the mantle leaves the core fluid.
+        let is_partial =
+            given.rest.iter().any(|rest| matches!(rest.form, Form::Grid { .. } | Form::Voxels(_)));
+        let is_spared = |k: usize| is_partial && own[k].as_ref().is_some_and(is_zero);
+        let whole = (0..own.len()).filter(|&k| filled[k] && !is_spared(k)).collect();
+        let replaced = self.spread(given, Some(whole), own)?;
+        own.iter_mut().zip(replaced).for_each(|(slot, new)| *slot = new.or(slot.take()));
+        Ok(())
     }
 
     /// `own` is the body's density.

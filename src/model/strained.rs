@@ -1,7 +1,8 @@
 //! Warnings for a deformation that the theory, or the mesh, serves poorly.
 
-use gravfem_fem::Deformation;
-use gravfem_results::Figures;
+use gravfem_fem::{CaseReport, Deformation};
+use gravfem_field::Survey;
+use gravfem_results::{Estimate, Figures, MassProperties};
 
 use super::checked::Model;
 
@@ -9,6 +10,34 @@ use super::checked::Model;
 const LARGE: f64 = 0.01;
 
 impl Model {
+    /// Those that a run would give, as far as a solver's report and any survey tell.
+    pub fn solver_warnings(
+        &self,
+        name: &str,
+        report: &CaseReport,
+        survey: Option<&Survey>,
+    ) -> Vec<String> {
+        let Some(deformation) = &report.deformation else { return Vec::new() };
+        let estimate = deformation.errors.zip(survey).map(|(errors, survey)| Estimate {
+            gravity: errors.gravity,
+            range: [0.0, errors.greatest_gravity],
+            pull: survey.size.pull,
+            ..Estimate::default()
+        });
+        let (mass, meshed) = (
+            MassProperties::new(&report.integrals, &self.domain.frame),
+            deformation.load_masses.map(|[net, _]| net),
+        );
+        let figures = Figures {
+            load_mass_kg: survey.map_or(meshed, |survey| survey.load_mass),
+            ..Figures::new(true, report, mass, estimate.as_ref())
+        };
+        let mut warnings = self.accuracy_warnings(name, &figures, estimate.as_ref());
+        warnings.extend(self.deformation_warnings(name, deformation, &figures));
+        warnings.extend(survey.iter().flat_map(|survey| self.survey_warnings(name, survey)));
+        warnings
+    }
+
     /// Those of the body do not name the case, so that each is told once.
     pub fn deformation_warnings(
         &self,

@@ -18,4 +18,5 @@ mod masses;
 mod planets;
 mod run;
 mod sources;
+mod stepping;
 mod truncation;
