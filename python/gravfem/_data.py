@@ -280,7 +280,7 @@ def density(data: Any, place: str, keys: Keys) -> Input:
 
 def load(data: Any, place: str, keys: Keys) -> Input:
     if callable(data):
-        raise refusal(place, "a function is not allowed here", "give a grid of its values")
+        return function(data, place)
     if is_instance(data, "pyshtools", "SHGrid"):
         return grid(data, place, keys)
     if is_instance(data, "pyshtools", "SHGravCoeffs"):
@@ -293,6 +293,6 @@ def load(data: Any, place: str, keys: Keys) -> Input:
             problem = f"the terms are in {data.units}, but are read as kg/m²"
             raise refusal(place, problem, "convert them with scale = ...")
         return series
-    if isinstance(data, np.ndarray) and data.ndim == 3:
+    if isinstance(data, np.ndarray) and data.ndim in (1, 3) and not data.dtype.names:
         return array(floats(data, place))
     return labelled(data, place, keys) or table(data, place, {3: "lon,lat,load"}, True)

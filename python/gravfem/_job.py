@@ -130,8 +130,14 @@ def displacement(value: Any, place: str) -> Input:
     )
 
 
+def tide(value: Any, place: str) -> Input:
+    """A harmonic, an expression, a function, or values on the mesh."""
+    is_written = is_table(value) or is_plain(value)
+    return plain(value, place) if is_written else _data.on_mesh(value, place, {})
+
+
 def load(value: Any, place: str) -> Input:
-    """A harmonic, an expression, or what a file would hold."""
+    """A harmonic, an expression, a function, or what a file would hold."""
     is_harmonic = is_table(value) and any(str(key).lower() == "degree" for key in value)
     if is_harmonic or (is_plain(value) and not isinstance(value, os.PathLike)):
         return plain(value, place)
@@ -149,7 +155,8 @@ LAYER = table(
     polyhedron=file(_data.polyhedron),
     **dict.fromkeys(MATERIALS, density),
 )
-CASE = table(density=densities, displacement=displacement, load=load)
+CASE = table(density=densities, displacement=displacement, tide=tide, load=load)
+MODULI = table(shear_modulus=densities, bulk_modulus=densities)
 JOB = table(
     body=table(
         mesh=file(_data.mesh),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native
+from . import _job, _native
 from ._arrays import Array, flat, floats, in_space, points_of, taken, whole
 from ._field import Field
-from ._job import CASE, JobLike, read
+from ._job import CASE, MODULI, JobLike, read
 from ._mesh import Mesh
 from ._messages import extra, note, refusal, warn
 from ._workers import count_of
@@ -32,19 +33,30 @@ class Solution(Field):
 
     iterations: int
     """Of conjugate gradients."""
+    iteration_seconds: float
+    """The time that those took, without the set-up before them and the results after."""
     relative_residual: float
     """The fall of the preconditioned residual norm."""
     lmax: int
     """The highest harmonic degree of the exterior."""
     estimated_relative_error: float | None
     """Of the elements' potential in the body, in the L2 norm, if it was asked for."""
+    estimated_displacement_error: float | None
+    """The worst in the solids under a tide or a load, in m, if it was asked for."""
+    estimated_love_number_error: float | None
+    """The worst of the three, likewise."""
+    load_mass: float | None
+    """Of the load on the mesh, in kg."""
 
-    def __init__(self, native: _native.Solution) -> None:
+    def __init__(self, native: _native.Solution, is_forced: bool = False) -> None:
         super().__init__(native.field())
         self._solution = native
         self.iterations, self.relative_residual, self.lmax, advised, error = native.figures()
         self.estimated_relative_error = error
-        if advised is not None:
+        self.iteration_seconds = native.iteration_seconds()
+        self.load_mass, *errors = native.forced_figures()
+        self.estimated_displacement_error, self.estimated_love_number_error = errors
+        if advised is not None and not is_forced:
             warn([f"lmax = {self.lmax} is too low for this source; set solver.lmax = {advised}"])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -55,6 +67,11 @@ class Solution(Field):
     def values(self) -> Array:
         """The elements' potential at each of `Solver.unknown_points`, in m²/s²."""
         return taken(self._solution.values())
+
+
+def gist(text: str) -> str:
+    """A note without the range of its values, which changes from one step to the next."""
+    return re.sub(r"values from \S+ to \S+", "", text)
 
 
 def linear_operator(
@@ -90,7 +107,8 @@ class Solver:
         self._solver, self.unknowns, warnings = _native.Solver.of(read(job, overrides))
         self._users: set[int] = set()
         self._noted: set[str] = set()
-        note(self._solver.notes())
+        note(notes := self._solver.notes())
+        self._noted.update(map(gist, notes))
         warn(warnings)
 
     def __repr__(self) -> str:
@@ -131,14 +149,27 @@ class Solver:
             numbers = solver.sample_points()
         return taken(numbers, -1, 3)[:, : self.mesh.nodes.shape[1]]
 
+    @cached_property
+    def load_points(self) -> Array:
+        """Where an array gives a load on the surface, in the job's unit: (360 × 720, 3).
+
+        They are the middles of cells of half a degree, eastward from 180° W and then northward.
+        """
+        with self._in_turn() as solver:
+            numbers = solver.load_points()
+        return taken(numbers, -1, 3)
+
+    def _tell(self, warnings: list[str], notes: list[str]) -> None:
+        # A loop of many solves is told once.
+        note(text for text in notes if gist(text) not in self._noted)
+        self._noted.update(map(gist, notes))
+        warn(warnings)
+
     def _source(self, density: object, displacement: object = None) -> _native.Source:
         case = CASE({"density": density, "displacement": displacement}, "")
         with self._in_turn() as solver:
             source, warnings, notes = solver.source(case)
-        # A loop of many solves is told once.
-        note(text for text in notes if text not in self._noted)
-        self._noted.update(notes)
-        warn(warnings)
+        self._tell(warnings, notes)
         return source
 
     def solve(
@@ -146,10 +177,14 @@ class Solver:
         density: object = None,
         displacement: object = None,
         *,
+        tide: object = None,
+        load: object = None,
+        shear_modulus: object = None,
+        bulk_modulus: object = None,
         guess: Solution | None = None,
         estimate: bool = False,
     ) -> Solution:
-        """The field of a density, or its first-order change under a displacement.
+        """The field of a density, or its first-order change under a displacement, a tide or a load.
 
         Parameters
         ----------
@@ -160,18 +195,35 @@ class Solver:
         displacement
             In the job's unit of length: a component for each axis, or an array or a function with a
             column for each.
+        tide
+            In m²/s², as in a job's case: a harmonic like ``{"degree": 2}``, an expression, a
+            function, or an array for the nodes of `mesh` or for `sample_points`. A solve with the
+            density and the moduli of the one before reuses its set-up.
+        load
+            In kg/m², as in a job's case: a harmonic, an expression, a series, a grid, a function of
+            points on the surface, or an array for `load_points`.
+        shear_modulus, bulk_modulus
+            In Pa, as under ``body``, for this tide or load alone. The regions that they leave out
+            keep the body's.
         guess
             An earlier solution to start from.
         estimate
             Also finds `Solution.estimated_relative_error`, which can double the time. The
-            `Field.errors` of a function need it.
+            `Field.errors` of a function or a deformation need it, and so do the warnings of a mesh
+            that is too coarse for a tide or a load.
         """
         if guess is not None and not (isinstance(guess, Solution) and guess._solution):
             raise refusal("guess", "this is no solution, or a copy of one", "give one that this solver gave")
         source, start = self._source(density, displacement), guess._solution if guess else None
+        forcings = [
+            None if tide is None else _job.tide(tide, "tide"),
+            None if load is None else _job.load(load, "load"),
+        ]
+        moduli = MODULI({"shear_modulus": shear_modulus, "bulk_modulus": bulk_modulus}, "")
         with self._in_turn() as solver:
-            solution = solver.solve(source, start, bool(estimate))
-        return Solution(solution)
+            solution, warnings, notes = solver.solve(source, forcings, moduli, start, bool(estimate))
+        self._tell(warnings, notes)
+        return Solution(solution, is_forced=any(forcings))
 
     def _operator(
         self, name: str, columns: int, lmax: int = 0, density: object = None

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use gravfem::{Density, Displacement, Error, Operator, Problem};
+use gravfem::{Density, Displacement, Error, Forcing, Operator, Problem};
 use pyo3::prelude::*;
 
 use crate::InputError;
@@ -63,6 +63,10 @@ impl Solver {
         self.with(py, |solver| Ok(solver.sample_points().to_vec().into()))
     }
 
+    fn load_points(&self, py: Python) -> PyResult<Numbers> {
+        self.with(py, |solver| Ok(solver.load_points()?.into()))
+    }
+
     /// With its warnings and its notes.
     fn source(&self, py: Python, case: &Input) -> PyResult<(Source, Vec<String>, Vec<String>)> {
         let case = case.0.clone();
@@ -74,19 +78,33 @@ impl Solver {
         })
     }
 
+    /// `forcings` are the tide and the load. It gives its warnings and its notes too.
     fn solve(
         &self,
         py: Python,
         source: &Source,
+        forcings: [Option<PyRef<Input>>; 2],
+        moduli: &Input,
         guess: Option<&Solution>,
         estimate: bool,
-    ) -> PyResult<Solution> {
+    ) -> PyResult<(Solution, Vec<String>, Vec<String>)> {
         let (source, guess) = (source.0.clone(), guess.map(|guess| guess.0.clone()));
+        let [tide, load] = forcings.map(|given| given.map(|own| Forcing::from(own.0.clone())));
+        let moduli = moduli.0.clone();
         self.with(py, move |solver| {
-            let problem = source.1.iter().fold(Problem::new(&source.0), Problem::displacement);
+            let mut notes = Vec::new();
+            let ([bulk, shear], mut warnings) =
+                solver.read_moduli(&moduli, |note| notes.push(note))?;
+            let problem = (source.1.iter().fold(Problem::new(&source.0), Problem::displacement))
+                .tide(&tide)
+                .load(&load)
+                .bulk_modulus(&bulk)
+                .shear_modulus(&shear);
             let solution =
                 solver.solve(&problem.guess(guess.as_deref()).estimate_error(estimate))?;
-            Ok(Solution(solution.into()))
+            warnings.extend_from_slice(solution.forcing_warnings());
+            notes.extend(solver.notes());
+            Ok((Solution(solution.into()), warnings, notes))
         })
     }
 
@@ -144,5 +162,15 @@ impl Solution {
             of.advised_lmax(),
             of.estimated_relative_error(),
         )
+    }
+
+    fn iteration_seconds(&self) -> f64 {
+        self.0.iteration_seconds()
+    }
+
+    /// The load's mass, and the estimated errors of the displacement and of the Love numbers.
+    fn forced_figures(&self) -> [Option<f64>; 3] {
+        let of = &self.0;
+        [of.load_mass(), of.estimated_displacement_error(), of.estimated_love_number_error()]
     }
 }

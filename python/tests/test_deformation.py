@@ -1,5 +1,7 @@
 """Tides and loads, against the Love numbers of radial solvers and closed forms."""
 
+import pickle
+
 import numpy as np
 import pyshtools
 import pytest
@@ -49,6 +51,52 @@ def test_a_load_as_a_series_or_a_grid_sits_on_a_rigid_body():
     for name in loads:
         assert_close(result[name].potential([0, 0, 0]), -40 * np.pi * G * RADIUS, 1e-6)
     assert_close(result["series"].gravity([0, 0, 0])[2], 8 * np.pi * G / 3**0.5, 1e-6)
+
+
+@pytest.fixture(scope="module")
+def solver():
+    return gravfem.Solver({"body": {"layers": [{**ELASTIC, "name": "rock"}]}, **COARSE})
+
+
+def test_a_solver_takes_a_tide_in_any_form(solver):
+    def zonal(points):
+        return 5**0.5 * (1.5 * points[:, 2] ** 2 - 0.5 * (points**2).sum(axis=1)) / RADIUS**2
+
+    tide, pole = solver.solve(tide={"degree": 2}), [0, 0, RADIUS]
+    assert_close([tide.love_numbers.h, tide.love_numbers.k], [H, K], 2e-5)
+    for given in (zonal, zonal(solver.sample_points), zonal(solver.mesh.nodes)):
+        found = solver.solve(tide=given, guess=tide)
+        assert_close(found.displacement(pole), tide.displacement(pole), 1e-7)
+        assert found.iterations < tide.iterations / 2
+    assert (pickle.loads(pickle.dumps(tide)).stress(pole) == tide.stress(pole)).all()
+
+
+def test_a_solver_takes_moduli_for_one_solve(solver):
+    def h(**moduli):
+        return solver.solve(tide={"degree": 2}, **moduli).love_numbers.h
+
+    halved = np.full(len(solver.mesh.cells), 5e10)
+    assert h(shear_modulus="50 GPa") == pytest.approx(h(shear_modulus={"rock": halved}), rel=1e-7)
+    assert h(shear_modulus=halved) > 1.2 * H
+    assert h() == pytest.approx(H, rel=5e-5)
+    with pytest.raises(gravfem.InputError, match="bulk_modulus"):
+        h(bulk_modulus="1 +")
+
+
+def test_a_solver_weighs_a_narrow_load_and_warns_of_its_mesh(solver):
+    def lake(points):
+        return 1000.0 * (points @ [0.6, 0.48, 0.64] > RADIUS * np.cos(np.radians(1)))
+
+    mass = 2000 * np.pi * RADIUS**2 * (1 - np.cos(np.radians(1)))
+    with pytest.warns(gravfem.GravfemWarning) as told:
+        found = solver.solve(load=lake, estimate=True)
+    assert any("narrower than the cells" in str(warning.message) for warning in told)
+    assert_close(found.load_mass, mass, 2e-4)
+    assert found.estimated_displacement_error > 0
+
+    values, points = lake(solver.load_points), solver.load_points
+    areas = np.radians(0.5) ** 2 * RADIUS * np.hypot(points[:, 0], points[:, 1])
+    assert_close(solver.solve(load={"data": values, "scale": 2}).load_mass, 2 * values @ areas, 5e-4)
 
 
 def test_a_static_case_has_no_displacement():
