@@ -152,6 +152,12 @@ def from_python() -> None:
     table("A solve and a million points", ["", "Rust (s)", "Python (s)", "ratio"], rows)
 
 
+def further_loads() -> None:
+    staged = subprocess.check_output([ROOT / "python/stage", "--release"], text=True).strip()
+    command: list[str | Path] = [sys.executable, ROOT / "benches/further_loads.py"]
+    subprocess.run(command, env={**os.environ, "PYTHONPATH": staged}, check=True)
+
+
 def kernels() -> None:
     subprocess.run(["cargo", "bench", "--bench", "kernels"], cwd=ROOT, check=True)
 
@@ -172,6 +178,7 @@ PARTS = {
     "facets": facets,
     "degree": degree,
     "tides": tides,
+    "loads": further_loads,
     "kernels": kernels,
 }
 
