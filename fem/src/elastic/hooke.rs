@@ -11,7 +11,6 @@ use gravfem_mesh::{Buckets, Lagrange, Mapped};
 use rayon::prelude::*;
 
 use super::background::Background;
-use super::boundaries::Side;
 use super::law::Elasticity;
 use super::moduli::Moduli;
 use super::springs::Springs;
@@ -33,7 +32,8 @@ const ANCHORS: f64 = 2.0;
 const LEAST_CHORD: f64 = 0.2;
 /// Bounds on the eigenvalues of the operator of order 1 times the algebraic cycle.
 const FIRST_SPECTRUM: (f64, f64) = (0.4, 1.05);
-const LEAST_STEPS: usize = 4;
+/// Of a smoother, without a pressure and with one, whose convergence then sets the pace.
+const LEAST_STEPS: [usize; 2] = [4, 3];
 /// A floating shell has only its stretching against its thickness, so its aspect counts so many times.
 const OF_SHELL: f64 = 200.0;
 
@@ -41,14 +41,12 @@ const OF_SHELL: f64 = 200.0;
 struct Medium {
     background: Arc<Background>,
     moduli: Arc<Moduli>,
-    /// Those whose buoyancy counts beside the moduli.
-    jumps: Vec<(Side, f64)>,
 }
 
 /// Collective: whether rounding to f32 would swamp the solids' weak directions.
 pub(super) fn needs_double(background: &Background, moduli: &Moduli) -> Result<bool, LinkError> {
     let aspects = background.mass.solids.iter().map(|own| own.radius().powi(3) / own.volume);
-    let of_shells = OF_SHELL * aspects.fold(0.0, f64::max) * super::knob("SHELL", 1.0);
+    let of_shells = OF_SHELL * aspects.fold(0.0, f64::max);
     let aspect = background.gravity.space.layout.greatest_aspect()?.max(of_shells);
     Ok(aspect * moduli.contrast.sqrt() >= SINGLE_PRECISION_ASPECT)
 }
@@ -59,9 +57,7 @@ pub(super) fn build(
     (background, moduli): (&Arc<Background>, &Arc<Moduli>),
     is_double: bool,
 ) -> Result<Box<dyn Hierarchy>, SolveError> {
-    let factor = super::knob("SPRING", 1.0);
-    let jumps = background.jumps.0.iter().filter(|_| factor > 0.0).map(|&(side, k)| (side, k * factor)).collect();
-    let medium = Arc::new(Medium { background: background.clone(), moduli: moduli.clone(), jumps });
+    let medium = Arc::new(Medium { background: background.clone(), moduli: moduli.clone() });
     Ok(if is_double {
         Box::new(cycle::<f64>(space, &medium)?)
     } else {
@@ -87,7 +83,7 @@ impl<T: Real> Hierarchy for Cycle<T, Hooke<T>> {
     fn raise(&mut self, space: &Arc<Space>) -> Result<(), LinkError> {
         let operator = Hooke::new(space, &self.first_order.medium);
         let diagonal = operator.diagonal()?;
-        let degree = (space.element.order() - 1).max(super::knob("STEPS", LEAST_STEPS as f64) as usize);
+        let degree = (space.element.order() - 1).max(LEAST_STEPS[usize::from(operator.medium.moduli.is_mixed.contains(&true))]);
         let smoother = Smoother::of_order(&operator, &diagonal, degree)?;
         let transfer = OrderTransfer::new(space, &self.top().space, &vec![false; space.length()]);
         self.push(operator, smoother, transfer);
@@ -174,10 +170,9 @@ impl<T: Real> Hooke<T> {
     pub fn new(space: &Arc<Space>, medium: &Arc<Medium>) -> Self {
         let (layout, cells) = (&space.layout, &space.layout.cells);
         let quadrature = layout.quadratures.of_degree(curved_degree(space));
-        let from = if super::knob("CURVED", 0.0) > 0.0 { Curving::GentlyCurved } else { Curving::StronglyCurved };
         let of_block = |block: usize| {
             let is_straight = |&k: &usize| {
-                space.element.order() == 1 || layout.blocks[block].summaries[k].curving < from
+                space.element.order() == 1 || layout.blocks[block].summaries[k].curving < Curving::StronglyCurved
             };
             let (straight, curved): (Vec<_>, Vec<_>) =
                 medium.background.solid_positions(block).into_iter().partition(is_straight);
@@ -203,7 +198,7 @@ impl<T: Real> Hooke<T> {
         Self {
             space: space.clone(),
             medium: medium.clone(),
-            springs: Springs::new(space, &medium.jumps, &medium.background.gravity),
+            springs: Springs::new(space, &medium.background.jumps.0, &medium.background.gravity),
             gradients: [Gradients::modal(&space.element), at_points],
             blocks: (0..space.blocks.len()).into_par_iter().map(of_block).collect(),
         }

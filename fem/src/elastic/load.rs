@@ -1,9 +1,10 @@
 //! A load on the surface, as masses at the nodes of each face that act on smooth functions as it does.
 
-use gravfem_mesh::vector::{norm, scale};
+use gravfem_mesh::vector::scale;
 use gravfem_mesh::{Barycentric, Lagrange, LoadLimits, LoadRule, LoadTotals, Point, PointFunction};
 use rayon::prelude::*;
 
+use super::bernstein::Bernstein;
 use super::boundaries::Side;
 use super::gravity::Gravity;
 use super::slopes::{fitting_order, nodes_of};
@@ -28,40 +29,41 @@ pub(super) struct Load {
     pub masses: [f64; 2],
 }
 
-/// The mass at each of a face's nodes.
-fn weigh(
-    sampler: &Sampler,
-    (rule, basis): (&LoadRule, &Lagrange),
-    (cell, corner): Side,
-    limits: LoadLimits,
-) -> (Vec<f64>, LoadTotals) {
-    let (cells, geometry) = (&sampler.layout.cells, sampler.layout.cells.geometry_basis());
-    let room =
-        |basis: &Lagrange| (vec![0.0; basis.node_count()], vec![[0.0; 3]; basis.node_count()]);
-    let chart = |places: &[Barycentric]| {
-        let (mut shapes, mut slopes) = room(&geometry);
-        let place = |&(mut at): &Barycentric| {
-            at[corner..].rotate_right(1);
-            geometry.evaluate(at, &mut shapes, &mut slopes);
-            let mapped = cells.map_point(cell, at, &shapes, &slopes);
-            (sampler.frame.to_user(mapped.position), norm(mapped.face_normal(3, corner)))
+/// What all faces share.
+struct Scales<'a> {
+    sampler: &'a Sampler<'a>,
+    rule: LoadRule<'a>,
+    /// Of the masses, and of the geometry with its nodes on each face.
+    basis: Bernstein,
+    geometry: (Bernstein, Vec<Quadrature>),
+}
+
+impl<'a> Scales<'a> {
+    fn new(sampler: &'a Sampler<'a>, rule: LoadRule<'a>, order: usize) -> Self {
+        let of_geometry = usize::from(sampler.layout.cells.geometry_order);
+        let nodes = Quadrature::on_faces(3, &nodes_of(&Lagrange::new(2, of_geometry)));
+        Self { sampler, rule, basis: Bernstein::new(order), geometry: (Bernstein::new(of_geometry), nodes) }
+    }
+
+    /// The mass at each of a face's nodes.
+    fn weigh(&self, (cell, corner): Side, limits: LoadLimits) -> (Vec<f64>, LoadTotals) {
+        let (Sampler { layout, frame, .. }, mut nodes) = (self.sampler, Vec::new());
+        layout.cells.place(cell, self.geometry.1[corner].equispaced(layout.cells.geometry_order), &mut nodes);
+        let surface = self.geometry.0.surface(&nodes);
+        let chart = |places: &[Barycentric]| {
+            places.iter().map(|&at| surface(at)).map(|(at, area)| (frame.to_user(at), area)).unzip()
         };
-        places.iter().map(place).unzip()
-    };
-    let (mut masses, (mut shapes, mut slopes)) = (vec![0.0; basis.node_count()], room(basis));
-    let totals = rule.cut(&chart, limits, &mut |part| {
-        for ((&at, area), &value) in part.places.iter().zip(part.areas).zip(part.values) {
-            if value != 0.0 {
-                basis.evaluate(at, &mut shapes, &mut slopes);
-                masses
-                    .iter_mut()
-                    .zip(&shapes)
-                    .for_each(|(mass, shape)| *mass += area * value * shape);
+        let mut moments = vec![0.0; self.basis.count()];
+        let totals = self.rule.cut(&chart, limits, &mut |part| {
+            for ((&at, area), &value) in part.places.iter().zip(part.areas).zip(part.values) {
+                if value != 0.0 {
+                    self.basis.add(at, area * value, &mut moments);
+                }
             }
-        }
-    });
-    totals.fault.inspect(|&point| sampler.note_fault(Role::Load, point));
-    (masses, totals)
+        });
+        totals.fault.inspect(|&point| self.sampler.note_fault(Role::Load, point));
+        (self.basis.at_nodes(&moments), totals)
+    }
 }
 
 impl Load {
@@ -71,11 +73,9 @@ impl Load {
         surface: &[Side],
         load: &dyn PointFunction,
     ) -> Result<(), SolveError> {
-        let (radius, basis) = (sampler.frame.radius, Lagrange::new(2, 0));
-        let rule = LoadRule::new(load, 0, radius, STEPS).coarse(radius);
-        surface
-            .par_iter()
-            .for_each(|&side| drop(weigh(sampler, (&rule, &basis), side, LoadLimits::NONE)));
+        let radius = sampler.frame.radius;
+        let scales = Scales::new(sampler, LoadRule::new(load, 0, radius, STEPS).coarse(radius), 1);
+        surface.par_iter().for_each(|&side| drop(scales.weigh(side, LoadLimits::NONE)));
         sampler.check()
     }
 
@@ -88,7 +88,8 @@ impl Load {
     ) -> Result<Self, SolveError> {
         let basis = Lagrange::new(2, fitting_order(order));
         let rule = LoadRule::new(load, basis.order(), sampler.frame.radius, STEPS);
-        let weigh = |side: Side, limits| weigh(sampler, (&rule, &basis), side, limits);
+        let scales = Scales::new(sampler, rule, basis.order());
+        let weigh = |side: Side, limits| scales.weigh(side, limits);
         let total = |faces: &[(Vec<f64>, LoadTotals)]| {
             let sum = |k: usize| faces.iter().map(|face| face.1.integrals[k]).sum();
             sampler.layout.context.team.sum((0..4).map(sum).collect())

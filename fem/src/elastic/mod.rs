@@ -10,6 +10,7 @@
 //! forces come last.
 
 mod background;
+mod bernstein;
 mod blocks;
 mod body;
 mod boundaries;
@@ -45,7 +46,3 @@ pub(crate) use forced::{Forced, State, check};
 /// The most unknowns at a node, but for the pressure: three of u, and then φ.
 pub(crate) const COMPONENTS: usize = 4;
 const PHI: usize = 3;
-
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}

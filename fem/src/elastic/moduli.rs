@@ -12,7 +12,7 @@ use crate::space::Quadrature;
 const HARDLY_COMPRESSIBLE: f64 = 10.0;
 /// So many times μ of a mixed region's bulk modulus stays with the displacement. More would slow
 /// its cycle, and less the pressure's convergence.
-static KEPT_BULK: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| super::knob("AUG", 2.0));
+const KEPT_BULK: f64 = 2.0;
 
 const ROLES: [Role; 2] = [Role::BulkModulus, Role::ShearModulus];
 
@@ -29,7 +29,7 @@ pub(super) struct Split {
 impl Split {
     pub fn new(matter: Matter, [bulk, shear]: [f64; 2], is_mixed: bool) -> Self {
         let [bulk, mu] = [bulk, shear].map(|modulus| modulus / matter.unit);
-        let kept = if is_mixed { (*KEPT_BULK * mu).min(bulk / 2.0) } else { bulk };
+        let kept = if is_mixed { (KEPT_BULK * mu).min(bulk / 2.0) } else { bulk };
         let share = 1.0 - kept / bulk;
         Self { lame: [kept - 2.0 / 3.0 * mu, mu], share, compliance: share / bulk }
     }

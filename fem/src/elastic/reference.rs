@@ -4,23 +4,27 @@ use std::array::from_fn;
 use std::sync::Arc;
 
 use gravfem_mesh::vector::{Matrix, combine, dot, norm, unit};
-use gravfem_mesh::{Frame, Mapped, Part, Point, PointFunction, ShellLayer, ShellMesher, Subdomain};
+use gravfem_mesh::{Frame, Lagrange, Mapped, Part, Point, PointFunction, ShellLayer, ShellMesher, Subdomain};
 
+use super::background::Background;
 use super::boundaries::Boundaries;
-use super::case::{ForcingTerms, ForcingView};
-use super::fluid::Fluids;
+use super::discretisation::Discretisation;
 use super::gravity::Gravity;
-use super::material::{Material, Matter};
-use super::solid::Solids;
+use super::mass::{Mass, Trend};
+use super::matter::Matter;
+use super::moduli::{Moduli, Split};
+use super::system::Coupled;
 use super::{COMPONENTS, PHI};
-use crate::case::{QuantityView, SourceView};
+use crate::case::{ForcingTerms, ForcingView, QuantityView, SourceView};
 use crate::operator::curved_degree;
 use crate::parallel::{Context, InstructionSet, Team, local_cluster};
 use crate::source::Sampler;
-use crate::space::{Layout, Nodes, Quadrature, Space, overwrite};
+use crate::space::{ABSENT, Layout, Nodes, Quadrature, Space, overwrite};
 use crate::testing::instruction_sets;
 
-const PARTS: [Part; 4] = [Part::Solid(1), Part::Fluid(0), Part::Solid(0), Part::Space];
+const PARTS: [Part; 5] = [Part::Solid(1), Part::Fluid(0), Part::Solid(0), Part::Solid(0), Part::Space];
+/// Two that touch, so that the pressure jumps.
+const IS_MIXED: [bool; 5] = [false, false, true, true, false];
 /// γ is this times the position, which no gradient is, so that nothing cancels by symmetry.
 const SLOPES: Matrix = [[1.0, 0.1, 0.0], [0.2, 0.9, -0.1], [0.0, 0.15, 1.2]];
 
@@ -63,6 +67,7 @@ struct Trial {
     du: Matrix,
     phi: f64,
     dphi: Point,
+    p: f64,
 }
 
 fn in_solid(x: Point, a: &Trial, b: &Trial) -> f64 {
@@ -82,6 +87,26 @@ fn in_solid(x: Point, a: &Trial, b: &Trial) -> f64 {
         + DENSITY.at(x) * (of_gravity(a, b) + of_gravity(b, a))
 }
 
+/// What a mixed region adds to that. Its pressure takes over a share of the bulk modulus, and the
+/// terms of the density's trend are integrated by parts.
+fn of_pressure(x: Point, (trend, split): (&Trend, Split), a: &Trial, b: &Trial) -> f64 {
+    let divergence = |f: &Trial| f.du[0][0] + f.du[1][1] + f.du[2][2];
+    let strained = |f: &Trial| f.p - trend.at(x) * (dot(f.u, gamma(x)) + f.phi);
+    // The divergence of ρ̄ (½ u·γ + φ) v, which goes to the faces.
+    let flux = |f: &Trial, g: &Trial| {
+        let rise = dot(g.u, combine(&f.du, gamma(x))) + dot(g.u, combine(&SLOPES, f.u));
+        let head = dot(f.u, gamma(x)) / 2.0 + f.phi;
+        trend.at(x) * (rise / 2.0 + dot(g.u, f.dphi) + head * divergence(g)) + head * dot(g.u, trend.gradient(x))
+    };
+    let squeezed = strained(a) * divergence(b) + strained(b) * divergence(a) + strained(a) * strained(b) / BULK.at(x);
+    -split.share * (squeezed + BULK.at(x) * divergence(a) * divergence(b)) - flux(a, b) - flux(b, a)
+}
+
+fn on_mixed_face(x: Point, n: Point, a: &Trial, b: &Trial) -> f64 {
+    let flux = |f: &Trial, g: &Trial| (dot(f.u, gamma(x)) / 2.0 + f.phi) * dot(g.u, n);
+    flux(a, b) + flux(b, a)
+}
+
 fn in_fluid(x: Point, a: &Trial, b: &Trial) -> f64 {
     let slope: Point = from_fn(|k| DENSITY.1[k] + 2.0 * DENSITY.2 * x[k]);
     dot(slope, gamma(x)) / dot(gamma(x), gamma(x)) * a.phi * b.phi
@@ -93,17 +118,22 @@ fn on_wall(x: Point, m: Point, a: &Trial, b: &Trial) -> f64 {
 }
 
 /// The product of each cell's matrix with x, summed. Walls are taken from the solid's side.
-fn assembled_product(space: &Space, across: &[[u32; 4]], x: &[f64]) -> Vec<f64> {
+fn assembled_product(space: &Space, (matter, background): (Matter, &Background), x: &[f64]) -> Vec<f64> {
+    let (across, lower) = (&background.boundaries.across, Lagrange::new(3, space.element.order() - 1));
     let (cells, rules, mut product) =
         (&space.layout.cells, &space.layout.quadratures, vec![0.0; x.len()]);
     let (width, degree) = (space.element.width(), curved_degree(space));
     for cell in 0..cells.count() {
-        let unknowns: Vec<usize> = space.unknowns_of(cell).collect();
+        let region = matter.region(cell);
+        let count = if IS_MIXED[region] { space.width() } else { COMPONENTS * width };
+        let unknowns = space.unknowns_of(cell).take(count).enumerate();
+        let (locals, unknowns): (Vec<usize>, Vec<usize>) = unknowns.filter(|own| own.1 != ABSENT).unzip();
         let mut add = |rule: &Quadrature, entry: &dyn Fn(&Mapped, &Trial, &Trial) -> f64| {
             let (table, mut mapped) = (space.element.tabulate(&rule.rule.points), Vec::new());
             cells.map(cell, &cells.geometry_basis().tabulate(&rule.rule.points), &mut mapped);
+            let of_pressure = lower.tabulate(&rule.rule.points);
             for (k, (at, weight)) in mapped.iter().zip(&rule.rule.weights).enumerate() {
-                let trial = |local: usize| {
+                let trial = |&local: &usize| {
                     let (value, slope) = (
                         table.values_at(k)[local % width],
                         combine(&at.duals(), table.gradients_at(k)[local % width]),
@@ -111,11 +141,12 @@ fn assembled_product(space: &Space, across: &[[u32; 4]], x: &[f64]) -> Vec<f64> 
                     let mut own = Trial::default();
                     match local / width {
                         PHI => (own.phi, own.dphi) = (value, slope),
+                        COMPONENTS => own.p = of_pressure.values_at(k)[local % width],
                         axis => (own.u[axis], own.du[axis]) = (value, slope),
                     }
                     own
                 };
-                let trials: Vec<Trial> = (0..unknowns.len()).map(trial).collect();
+                let trials: Vec<Trial> = locals.iter().map(trial).collect();
                 for (&row, test) in unknowns.iter().zip(&trials) {
                     let terms = unknowns
                         .iter()
@@ -131,6 +162,18 @@ fn assembled_product(space: &Space, across: &[[u32; 4]], x: &[f64]) -> Vec<f64> 
             _ => continue,
         };
         add(rules.of_degree(degree), &|at, a, b| at.determinant().abs() * law(at.position, a, b));
+        let trend = &background.mass.trends[region];
+        if IS_MIXED[region] {
+            add(rules.of_degree(degree), &|at, a, b| {
+                let split = Split::new(matter, [BULK, SHEAR].map(|own| own.at(at.position)), true);
+                at.determinant().abs() * of_pressure(at.position, (trend, split), a, b)
+            });
+        }
+        for corner in (0..4).filter(|&k| IS_MIXED[region] && across[cell][k] as usize != region) {
+            add(&rules.on_faces(degree + 3)[corner], &|at, a, b| {
+                trend.at(at.position) * on_mixed_face(at.position, at.face_normal(3, corner), a, b)
+            });
+        }
         for corner in (0..4).filter(|&corner| cells.regions[cell] != 1 && across[cell][corner] == 1)
         {
             add(&rules.on_faces(degree + 3)[corner], &|at, a, b| {
@@ -143,7 +186,7 @@ fn assembled_product(space: &Space, across: &[[u32; 4]], x: &[f64]) -> Vec<f64> 
 }
 
 fn layout(simd: InstructionSet) -> Arc<Layout> {
-    let spheres = [0.3, 0.55, 0.8].map(|radius| move |_| radius);
+    let spheres = [0.3, 0.5, 0.65, 0.8].map(|radius| move |_| radius);
     let layers = spheres.iter().map(|radius| ShellLayer { name: String::new(), radius }).collect();
     let (centre, outer_centre) = ([0.0; 3], [0.0; 3]);
     let mesher = ShellMesher {
@@ -165,16 +208,16 @@ fn layout(simd: InstructionSet) -> Arc<Layout> {
 #[test]
 fn the_kernels_match_the_weak_form_for_every_width() {
     let of = |function: &'static Quadratic, regions: &[usize]| {
-        (0..4).map(|k| regions.contains(&k).then_some(QuantityView::Function(function))).collect()
+        (0..5).map(|k| regions.contains(&k).then_some(QuantityView::Function(function))).collect()
     };
     let (source, terms) = (
-        SourceView { density: of(&DENSITY, &[0, 1, 2]), displacement: None },
+        SourceView { density: of(&DENSITY, &[0, 1, 2, 3]), displacement: None },
         ForcingTerms::default(),
     );
     let forcing = ForcingView {
         parts: &PARTS,
-        bulk_modulus: of(&BULK, &[0, 2]),
-        shear_modulus: of(&SHEAR, &[0, 2]),
+        bulk_modulus: of(&BULK, &[0, 2, 3]),
+        shear_modulus: of(&SHEAR, &[0, 2, 3]),
         tide: None,
         load: None,
         terms: &terms,
@@ -194,25 +237,23 @@ fn the_kernels_match_the_weak_form_for_every_width() {
             layout.cells.place(cell, &at_nodes, &mut positions);
             scalar.unknowns_of(cell).zip(&positions).for_each(|(k, &at)| values[k] = gamma(at));
         }
-        let (gravity, space) = (
-            Gravity { space: scalar, values },
-            Space::of_vectors(&layout, order, Nodes::Equispaced, COMPONENTS),
-        );
-        let (material, boundaries) =
-            (Material::new(matter, 4).unwrap(), Boundaries::new(&layout, &PARTS).unwrap());
-        let solids = Solids::new(&space, matter, &material, &gravity);
-        let fluids = Fluids::new(&space, matter, (&material, &boundaries), &gravity).unwrap();
+        let (mass, boundaries) = (Mass::new(matter, 4).unwrap(), Boundaries::new(&layout, &PARTS).unwrap());
+        let (moduli, gravity) = (Moduli::new(matter, &mass, 4).unwrap(), Gravity { space: scalar.clone(), values });
+        let body = (matter, &Background::with(matter, boundaries.into(), mass, gravity).unwrap());
+        let discretisation = Discretisation::new(&scalar, body, &IS_MIXED).unwrap();
+        let coupled = Coupled::new(discretisation.into(), body, &moduli).unwrap();
+        let (space, buoyancy) = (&coupled.unknowns().space, &coupled.discretisation.buoyancy);
 
         let x: Vec<f64> = (0..space.length()).map(|k| ((k * k) as f64).sin()).collect();
         let mut product = x.clone();
         let contribute = |block: usize, sums: &mut _| {
             space.with_block(block, &x, None, |input| {
-                solids.contribute(&space, block, input, sums);
-                fluids.contribute(&space, block, input, sums);
+                coupled.solids.contribute(space, block, input, sums);
+                buoyancy.contribute(block, input, sums);
             });
         };
         space.sweep(&mut product, &contribute, &overwrite).unwrap();
-        for (found, exact) in product.iter().zip(assembled_product(&space, &boundaries.across, &x))
+        for (found, exact) in product.iter().zip(assembled_product(space, body, &x))
         {
             assert!((found - exact).abs() < 1e-11, "order {order}: {found} for {exact}");
         }

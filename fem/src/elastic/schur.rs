@@ -15,8 +15,10 @@ use crate::space::{ABSENT, Element, Local, Space, overwrite};
 
 /// The mass matrix is inverted to about this share.
 const ACCURACY: f64 = 0.2;
-/// The share of the mass matrix's stiffness that a rough pressure meets in an ordinary solid.
-const ORDINARY: f64 = 0.7;
+/// The eigenvalue that a rough such pressure is brought to. Smooth ones lie below it.
+const AIM: f64 = 1.4;
+/// With less, the term is not worth its cost.
+const LEAST_GAIN: f64 = 3.0;
 
 /// A pressure that is even along each radial line of each region.
 struct Lines {
@@ -114,7 +116,7 @@ impl Schur {
         (bottom, top): (f64, f64),
         relax: &dyn Fn(&mut [f64]),
     ) -> Result<Vec<f64>, LinkError> {
-        let steps = ((top / bottom).sqrt() / 2.0 * (2.0 / super::knob("PACC", ACCURACY)).ln()).ceil() as usize;
+        let steps = ((top / bottom).sqrt() / 2.0 * (2.0 / ACCURACY).ln()).ceil() as usize;
         let [mut x, mut next, mut remainder] = [(); 3].map(|()| vec![0.0; right.len()]);
         for (k, step) in Step::sequence(bottom, top, true).take(steps).enumerate() {
             if k > 0 {
@@ -168,8 +170,8 @@ impl Schur {
             }
         }
         let sums = halo.context.team.sum(sums.into_flattened())?;
-        let gain = |sums: &[f64]| match super::knob("ORD", ORDINARY) * sums[0] / sums[1] - 1.0 {
-            gain if gain > 1.0 && gain.is_finite() => gain,
+        let gain = |sums: &[f64]| match AIM * sums[0] / sums[1] - 1.0 {
+            gain if gain > LEAST_GAIN && gain.is_finite() => gain,
             _ => 0.0,
         };
         lines.gains = sums.chunks(2).map(gain).collect();

@@ -10,15 +10,17 @@ use super::modes::basis_vector;
 use super::system::{BlockMatrix, Coupled, add_multiple};
 use super::unknowns::Unknowns;
 use crate::error::SolveError;
-use crate::krylov::{Iterate, Krylov, Limits, Matrix};
+use crate::krylov::{Ending, Iterate, Krylov, Limits, Matrix};
 use crate::multigrid::RIGID;
 use crate::parallel::LinkError;
 use crate::system::System;
 
 /// A shift whose energy is below this share of the solid's own pull is neutral, and stays held.
 const NEUTRAL: f64 = 1e-5;
-/// A shift is firm if its energy is this many times what the body seems to take back by deforming.
-const FIRM: f64 = 2.5;
+/// The body takes back some of a shift's energy by deforming and by its pull. The shift is firm if
+/// that is at most the first share by one cycle, or the second by a solve to these limits.
+const FIRM: [f64; 2] = [0.4, 0.95];
+const ROUGHLY: Limits = Limits { tolerance: 0.03, iterations: 50 };
 
 /// A shift, with all else in equilibrium, and orthogonal in energy to those before it.
 struct Shift {
@@ -44,6 +46,26 @@ fn shifted(
     matrix.apply(&x, &mut forces).map(|energy| (x, forces, energy))
 }
 
+/// Collective: that of a solid's rigid shift, if it is firm.
+fn firm_energy(
+    matrix: &BlockMatrix,
+    cycles: &mut Cycles,
+    (solid, neutral): (usize, f64),
+) -> Result<Option<f64>, LinkError> {
+    let (_, forces, energy) = shifted(matrix, solid, &[3f64.sqrt().recip(); 3])?;
+    let coupled = matrix.coupled;
+    if energy <= neutral {
+        return Ok(None);
+    } else if cycles.answer(coupled, &forces)?.1 < FIRM[0] * energy {
+        return Ok(Some(energy));
+    }
+    let preconditioner = &mut Blocks { coupled, cycles };
+    let found = Krylov { matrix, preconditioner }.invert(forces.clone(), ROUGHLY)?;
+    let relief = matrix.halo().dot(&forces, &found.x)?;
+    tracing::debug!(solid, energy, relief, iterations = found.history.len(), "shift");
+    Ok((found.ending == Ending::Converged && relief < FIRM[1] * energy).then_some(energy))
+}
+
 impl Shifts {
     /// Collective: frees the firm shifts, and solves for the others. `judge` tells a solve's fault.
     pub fn new(
@@ -54,12 +76,9 @@ impl Shifts {
     ) -> Result<Self, SolveError> {
         let (mut loose, mut shifts) = (Vec::new(), Vec::<Shift>::new());
         for solid in 1..mass.solids.len() {
-            let matrix = BlockMatrix { coupled, gravity };
-            let (_, forces, energy) = shifted(&matrix, solid, &[3f64.sqrt().recip(); 3])?;
-            let relief = cycles.answer(coupled, &forces)?.1;
-            tracing::debug!(solid, energy, relief, "shift");
             // Its measure is the mass times the shift.
-            if energy > FIRM * relief + NEUTRAL / mass.solids[solid].volume {
+            let neutral = NEUTRAL / mass.solids[solid].volume;
+            if let Some(energy) = firm_energy(&BlockMatrix { coupled, gravity }, cycles, (solid, neutral))? {
                 coupled.modes.softness[RIGID * solid..][..3].fill(energy.recip());
             } else {
                 loose.push(solid);
@@ -70,6 +89,7 @@ impl Shifts {
         for (solid, axis) in loose.into_iter().flat_map(|k| (0..3).map(move |axis| (k, axis))) {
             let (mut motion, mut forces, _) = shifted(matrix, solid, &basis_vector(3, axis))?;
             let relieved = krylov.invert(forces.clone(), limits)?;
+            tracing::debug!(solid, axis, iterations = relieved.history.len() - 1, "loose shift");
             add_multiple(&mut motion, -1.0, &judge(&mut krylov, coupled, relieved)?.x);
             matrix.apply(&motion, &mut forces)?;
             for earlier in &shifts {
