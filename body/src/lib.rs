@@ -21,6 +21,7 @@ mod polyhedron;
 mod profile;
 mod radial;
 mod source;
+mod spacing;
 mod surface;
 #[cfg(test)]
 mod testing;

@@ -1,6 +1,8 @@
 //! A surface load by longitude and latitude.
 
 mod table;
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 use std::sync::Arc;

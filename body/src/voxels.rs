@@ -8,8 +8,6 @@ use std::sync::Arc;
 use gravfem_input::InputError;
 use gravfem_mesh::Point;
 
-pub(crate) use reading::{distinct, evenly, nearest};
-
 use crate::codec::coded_struct;
 use crate::field::Field;
 use crate::formula::{Binary, Interval, Step};

@@ -2,6 +2,8 @@
 
 use gravfem_input::InputError;
 
+use crate::spacing::{StepKind, step_kinds};
+
 /// Cells whose bounds are this share of a step off the midpoints are not blended into each other.
 const OFF_CENTRE: f64 = 0.1;
 
@@ -99,14 +101,6 @@ impl Axis {
     }
 }
 
-/// The longest step that is no gap.
-pub fn widest(nodes: &[Node]) -> f64 {
-    let mut nodes = nodes.to_vec();
-    open_gaps(&mut nodes);
-    let steps = nodes.windows(2).filter(|pair| pair.iter().all(|node| node.offset.is_some()));
-    steps.map(|pair| pair[1].at - pair[0].at).fold(0.0, f64::max)
-}
-
 /// Whether the cells are given, and do not meet halfway between their nodes.
 pub fn is_off_centre(nodes: &[Node]) -> bool {
     nodes.windows(2).any(|pair| {
@@ -147,22 +141,57 @@ pub fn widen(nodes: &mut Vec<Node>, end: usize, limit: f64) {
     }
 }
 
-/// Puts gaps into any step that is far longer than the even ones beside it, as between two basins.
-pub fn open_gaps(nodes: &mut Vec<Node>) {
-    let steps: Vec<f64> = nodes.windows(2).map(|pair| pair[1].at - pair[0].at).collect();
-    for k in (0..steps.len()).rev().filter(|_| steps.len() > 2) {
-        // An outer step may well be doubled.
-        let (beside, least) = match k {
-            0 => ([1, 2], 2.5),
-            _ if k + 1 == steps.len() => ([k - 1, k - 2], 2.5),
-            _ => ([k - 1, k + 1], 1.9),
+/// The steps between the nodes of an axis: the length of each, and what it is taken for.
+pub struct Steps(Vec<(f64, StepKind)>);
+
+impl Steps {
+    pub fn of(nodes: &[Node]) -> Self {
+        let steps: Vec<f64> = nodes.windows(2).map(|pair| pair[1].at - pair[0].at).collect();
+        let of_step = |(k, kind): (usize, StepKind)| {
+            let cells = nodes[k].reach.zip(nodes[k + 1].reach);
+            let cells_meet = cells.is_some_and(|([_, up], [down, _])| up - down > 0.99 * steps[k]);
+            (steps[k], if cells_meet { StepKind::Usual } else { kind })
         };
-        let [usual, other] = beside.map(|k| steps[k]);
-        if steps[k] > least * usual.max(other) && (usual / other - 1.0).abs() < 0.01 {
-            let ends = [nodes[k].moved(usual), nodes[k + 1].moved(-other)];
-            let count = if steps[k] > 2.5 * usual { 2 } else { 1 };
-            let gaps = ends[..count].iter().map(|&end| Node { offset: None, ..end });
-            nodes.splice(k + 1..k + 1, gaps);
+        Self(step_kinds(&steps).into_iter().enumerate().map(of_step).collect())
+    }
+
+    /// The longest step that is no gap.
+    pub fn widest(&self) -> f64 {
+        let steps = self.0.iter().filter(|(_, kind)| !matches!(kind, StepKind::Gap(_)));
+        steps.map(|step| step.0).fold(0.0, f64::max)
+    }
+
+    /// The nodes, and one with no value a usual step into each gap from either side.
+    pub fn open_gaps(&self, nodes: &[Node]) -> Vec<Node> {
+        let mut all = vec![nodes[0]];
+        for (pair, &(step, kind)) in nodes.windows(2).zip(&self.0) {
+            if let StepKind::Gap([before, after]) = kind {
+                let ends = [pair[0].moved(before), pair[1].moved(-after)];
+                let count = if step > 1.25 * (before + after) { 2 } else { 1 };
+                all.extend(ends[..count].iter().map(|&end| Node { offset: None, ..end }));
+            }
+            all.push(pair[1]);
         }
+        all
+    }
+
+    /// How a load's long steps were read, as the lines alone can leave that in doubt.
+    pub fn notes(&self, name: &str, nodes: &[Node]) -> impl Iterator<Item = String> {
+        let places = |is_chosen: fn(StepKind) -> bool| {
+            let mut chosen = (0..self.0.len()).filter(|&k| is_chosen(self.0[k].1));
+            let [from, to] = chosen.next().map(|k| [k, k + 1].map(|k| nodes[k].at as f32))?;
+            let more = match chosen.count() {
+                0 => String::new(),
+                count => format!(", and {count} more"),
+            };
+            Some(format!("the long step in {name} from {from} to {to}{more}"))
+        };
+        let gaps = places(|kind| matches!(kind, StepKind::Gap(_))).map(|places| {
+            format!("lines were taken to be left out, so there is no load in {places}")
+        });
+        let coarse = places(|kind| kind == StepKind::Coarse).map(|places| {
+            format!("the grid was taken to be uneven, so the load is interpolated across {places}; where there is none, give lines of 0")
+        });
+        gaps.into_iter().chain(coarse)
     }
 }

@@ -3,7 +3,7 @@
 use gravfem_input::InputError;
 
 use super::Lattice;
-use super::axis::{Axis, Node, Registration, is_off_centre, open_gaps, stepwise, widen, widest};
+use super::axis::{Axis, Node, Registration, Steps, is_off_centre, stepwise, widen};
 
 /// A gap of up to this many steps, at a pole or the date line, is bridged.
 const BRIDGED_STEPS: f64 = 1.5;
@@ -33,8 +33,8 @@ impl Variable {
     }
 
     /// Whether the gap to each pole is bridged. A load's is not, against its stated edges.
-    fn reaches_poles(&self, rings: &[Node]) -> [bool; 2] {
-        let (ends, step) = ([rings[0], rings[rings.len() - 1]], widest(rings));
+    fn reaches_poles(&self, rings: &[Node], step: f64) -> [bool; 2] {
+        let ends = [rings[0], rings[rings.len() - 1]];
         let gaps = [ends[0].at + 90.0, 90.0 - ends[1].at];
         let is_near = gaps.map(|gap| gap <= BRIDGED_STEPS * step);
         [0, 1].map(|end| {
@@ -77,19 +77,21 @@ impl Lattice {
         let mut meridians = longitudes.eastward()?;
         let [[south, north], [west, east]] =
             [&rings, &meridians].map(|all| [all[0].at, all[all.len() - 1].at]);
-        if south < -90.001
-            || north > 90.001
-            || east - west > 360.0 + BRIDGED_STEPS * 2.0 * widest(&meridians)
-        {
+        let [of_rings, of_meridians] = [&rings, &meridians].map(|nodes| Steps::of(nodes));
+        let bridged = BRIDGED_STEPS * of_meridians.widest();
+        if south < -90.001 || north > 90.001 || east - west > 360.0 + 2.0 * bridged {
             let problem = format!(
                 "latitudes run from {south} to {north} and longitudes from {west} to {east}"
             );
             return Err(InputError::new(problem, "give degrees, with latitude from -90 to 90"));
         }
-        let is_round = west + 360.0 - east <= BRIDGED_STEPS * widest(&meridians);
-        let caps = variable.reaches_poles(&rings).map(|reaches| is_round && reaches);
+        let is_round = west + 360.0 - east <= bridged;
+        let caps =
+            variable.reaches_poles(&rings, of_rings.widest()).map(|reaches| is_round && reaches);
         if variable.is_load {
-            [&mut rings, &mut meridians].into_iter().for_each(open_gaps);
+            notes.extend(of_rings.notes("latitude", &rings));
+            notes.extend(of_meridians.notes("longitude", &meridians));
+            (rings, meridians) = (of_rings.open_gaps(&rings), of_meridians.open_gaps(&meridians));
         }
         let span = if caps[1] { 90.0 } else { north } - if caps[0] { -90.0 } else { south };
         let steps = rings.len() - 1 + caps.iter().filter(|&&cap| cap).count();

@@ -7,9 +7,9 @@ use gravfem_input::{Header, InputError, Table, number};
 use crate::geographic::{LATITUDE, LONGITUDE, check_position};
 use crate::lattice::Registration;
 use crate::limits::check_sparse;
+use crate::spacing::{distinct, evenly, nearest};
 use crate::surface::GridOptions;
 use crate::surface::raster::Raster;
-use crate::voxels::{distinct, evenly, nearest};
 
 const LOAD: &[&str] = &["load", "sigma", "value"];
 /// A series with no header begins at this degree or below it, unless it has every order of its degrees.

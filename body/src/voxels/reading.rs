@@ -9,14 +9,11 @@ use super::VoxelGrid;
 use crate::labelled::Labelled;
 use crate::limits::check_sparse;
 use crate::netcdf;
+use crate::spacing::{EVEN, distinct, evenly, has_inner_gap, nearest};
 use crate::units::{Measure, fraction_in, is_placeholder};
 
 const AXES: [&[&str]; 3] = [&["x", "easting"], &["y", "northing"], &["z", "upward"]];
 const DENSITY: &[&str] = &["density", "rho", "dens", "ρ", "drho", "value"];
-/// Coordinates that differ by less than this share of the grid's width are the same.
-const SAME_PLACE: f64 = 1e-6;
-/// In a table with gaps, centres may be this far from an even spacing, as a share of it.
-const EVEN: f64 = 1e-2;
 
 impl VoxelGrid {
     /// `None` unless the file is a table with the columns x, y and z, or netCDF with those dimensions.
@@ -154,7 +151,7 @@ fn from_table(
     for (axis, centres) in centres.iter_mut().enumerate() {
         // A whole plane may be missing too, and its neighbours must not grow into its place.
         match evenly(centres) {
-            Some(even) if is_sparse || has_lone_gap(centres) => *centres = even,
+            Some(even) if is_sparse || has_inner_gap(centres) => *centres = even,
             None if is_sparse => {
                 let problem = format!(
                     "the rows fill no grid, and their {} is not evenly spaced",
@@ -209,35 +206,4 @@ fn columns_of(
         )
     })?;
     Ok((columns, factors))
-}
-
-pub(crate) fn distinct(mut all: Vec<f64>) -> Vec<f64> {
-    all.sort_by(f64::total_cmp);
-    let width = all.last().zip(all.first()).map_or(0.0, |(high, low)| high - low);
-    all.dedup_by(|a, b| *a - *b <= SAME_PLACE * width);
-    all
-}
-
-/// The even spacing that holds them all, if there is one of no absurd length.
-pub(crate) fn evenly(centres: &[f64]) -> Option<Vec<f64>> {
-    let gaps = || centres.windows(2).map(|pair| pair[1] - pair[0]);
-    let Some(least) = gaps().reduce(f64::min) else { return Some(centres.to_vec()) };
-    let steps: f64 = gaps().map(|gap| (gap / least).round()).sum();
-    let step = (centres[centres.len() - 1] - centres[0]) / steps;
-    let is_on = |x: &f64| ((x - centres[0]) / step + EVEN).fract() < 2.0 * EVEN;
-    (steps < 1e4 && centres.iter().all(is_on))
-        .then(|| (0..=steps as u32).map(|k| centres[0] + f64::from(k) * step).collect())
-}
-
-/// Whether a step is far longer than one on each side of it, as between two blocks of cells. Cells
-/// that widen towards an end, or towards both, have none.
-fn has_lone_gap(centres: &[f64]) -> bool {
-    let gaps: Vec<f64> = centres.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    let is_shorter = |others: &[f64], gap: f64| others.iter().any(|&other| 1.9 * other < gap);
-    (0..gaps.len()).any(|k| is_shorter(&gaps[..k], gaps[k]) && is_shorter(&gaps[k + 1..], gaps[k]))
-}
-
-pub(crate) fn nearest(centres: &[f64], x: f64) -> usize {
-    let above = centres.partition_point(|&centre| centre < x).min(centres.len() - 1);
-    above - usize::from(above > 0 && x - centres[above - 1] < centres[above] - x)
 }
