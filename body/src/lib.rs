@@ -40,7 +40,7 @@ pub use labelled::Labelled;
 pub use lattice::{Placement, Registration};
 pub use load_grid::LoadGrid;
 pub use npy::NpyArray;
-pub use outline::Outline;
+pub use outline::{Containment, Enclosure, Outline};
 pub use points::{PointList, Space};
 pub use polyhedron::Polyhedron;
 pub use radial::{RadialLayer, RadialModel, RadialOptions};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gravfem_mesh::vector::{Point, add, scale};
 
 use crate::codec::coded_enum;
-use crate::polyhedron::{Polyhedron, encloses};
+use crate::polyhedron::{FacetTree, Polyhedron, encloses};
 use crate::surface::Surface;
 
 /// About the layer's own centre.
@@ -83,6 +83,45 @@ impl Outline {
         };
         let size = format!("{size}, volume {:.7e} km³", volume * kilometres.powi(3));
         notes.iter().cloned().chain([size]).collect()
+    }
+}
+
+/// Where a point lies against an outline.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Containment {
+    Inside,
+    On,
+    Outside,
+}
+
+/// An outline that is ready to be asked about many points.
+pub enum Enclosure {
+    Smooth(Arc<Surface>),
+    Faceted(FacetTree),
+}
+
+impl Enclosure {
+    pub fn new(outline: &Outline) -> Self {
+        match outline {
+            Outline::Smooth(surface) => Self::Smooth(surface.clone()),
+            Outline::Faceted(polyhedron) => Self::Faceted(FacetTree::new(polyhedron.clone())),
+        }
+    }
+
+    /// A point within the margin is on it.
+    pub fn containment(&self, point: Point, margin: f64) -> Containment {
+        let (is_on, is_inside) = match self {
+            Self::Smooth(surface) => {
+                let depth = surface.depth_of(point);
+                (depth.abs() <= margin, depth > 0.0)
+            }
+            Self::Faceted(facets) => (facets.touches(point, margin), facets.holds(point)),
+        };
+        match (is_on, is_inside) {
+            (true, _) => Containment::On,
+            (_, true) => Containment::Inside,
+            _ => Containment::Outside,
+        }
     }
 }
 

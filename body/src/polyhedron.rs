@@ -1,7 +1,9 @@
 //! Closed surfaces of flat triangles.
 
+mod boxes;
 mod crossing;
 mod icq;
+mod inside;
 mod mend;
 mod off;
 mod ply;
@@ -22,6 +24,7 @@ use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add, add_scaled, cross, determinant, distance, dot, norm, scale, sub};
 
 pub(crate) use crossing::first_crossing;
+pub(crate) use inside::FacetTree;
 use polygons::Polygons;
 
 use crate::codec::coded_struct;

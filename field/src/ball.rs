@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use gravfem_body::Source;
+use gravfem_body::{Enclosure, Source};
 use gravfem_mesh::vector::{Point, distance};
 use gravfem_mesh::{Domain, Frame, Locator};
 use rayon::prelude::*;
@@ -17,13 +17,15 @@ pub struct Ball {
     pub layers: Option<Layers>,
     locator: OnceLock<Locator>,
     pub(crate) misfit: OnceLock<f64>,
+    /// `[boundary]`
+    pub(crate) enclosures: OnceLock<Vec<Enclosure>>,
     pub(crate) region_faces: RegionFaces,
 }
 
 impl Ball {
     pub fn new(domain: Arc<Domain>, layers: Option<Layers>) -> Arc<Self> {
-        let (locator, misfit, region_faces) = Default::default();
-        Arc::new(Self { domain, layers, locator, misfit, region_faces })
+        let (locator, misfit, enclosures, region_faces) = Default::default();
+        Arc::new(Self { domain, layers, locator, misfit, enclosures, region_faces })
     }
 
     /// Both sides of every face between two regions. Beyond the outer sphere the cell is `NONE`.

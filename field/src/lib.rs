@@ -12,6 +12,7 @@ mod layers;
 mod nodes;
 mod question;
 mod sites;
+mod solids;
 mod solution;
 mod strain;
 mod sums;

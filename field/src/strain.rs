@@ -3,18 +3,13 @@
 use std::array::from_fn;
 
 use gravfem_body::{Forcing, Quantity};
-use gravfem_mesh::vector::{Matrix, Point, norm, sub, unit};
-use gravfem_mesh::{Barycentric, Cells, Domain, Lagrange};
+use gravfem_mesh::vector::{Matrix, Point};
+use gravfem_mesh::{Barycentric, Cells, Lagrange};
 use rayon::prelude::*;
 
-use crate::ball::{Ball, once};
+use crate::ball::Ball;
 use crate::elements::{FieldValue, Numbers};
-use crate::interfaces::face_tables;
 use crate::sites::Site;
-
-/// In radii: what is lost in typing a point on a surface, and about the misfit of a simplified polyhedron.
-const ROUNDING: f64 = 1e-6;
-const OF_SIMPLIFIED: f64 = 2.5e-3;
 
 /// At a point of a solid, in SI.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -85,52 +80,6 @@ pub(crate) fn moduli(
 }
 
 impl Ball {
-    /// How far the mesh's surfaces are from the true ones, in radii. It uses only what is stored, so
-    /// that a stored result finds the same points.
-    fn greatest_misfit(&self) -> f64 {
-        let Domain { cells, frame, .. } = &*self.domain;
-        let Some(layers) = &self.layers else {
-            let mut domain = Domain::clone(&self.domain);
-            domain.cells.misfits.clear();
-            domain.estimate_misfits();
-            return domain.cells.greatest_misfit();
-        };
-        let tables = face_tables(cells, &Lagrange::new(2, usize::from(cells.geometry_order) + 2));
-        let of_face = |mapped: &mut Vec<_>, [(cell, corner), (other, _)]: [(u32, usize); 2]| {
-            let inner = cells.regions[cell as usize].min(*cells.regions.get(other as usize)?);
-            let boundary = layers.boundaries.get(inner as usize)?;
-            let Some(surface) = boundary.outline.smooth() else {
-                return boundary.simplified.then_some(OF_SIMPLIFIED);
-            };
-            cells.map(cell as usize, &tables[corner], mapped);
-            let arms = mapped.iter().map(|at| sub(frame.to_user(at.position), boundary.centre));
-            arms.map(|arm| (norm(arm) - surface.radius(unit(arm))).abs() / frame.radius)
-                .reduce(f64::max)
-        };
-        self.interfaces()
-            .into_par_iter()
-            .map_init(Vec::new, of_face)
-            .flatten()
-            .reduce(|| 0.0, f64::max)
-    }
-
-    /// Finds points in the user's coordinates, those on a solid's true surface too. Any other is outside.
-    pub fn locate_in_solids(&self, forcing: &Forcing, points: &[Point]) -> Vec<Site> {
-        let (Domain { cells, frame, .. }, locator) = (&*self.domain, self.locator());
-        let margin = ROUNDING + 2.0 * once(&self.misfit, || self.greatest_misfit());
-        let is_solid = |cell: u32| forcing.is_solid(cells.regions[cell as usize] as usize);
-        let site = |(site, &point): (Site, &Point)| {
-            let point = frame.to_ball(point);
-            match site {
-                Site::Cell(cell, _) if is_solid(cell) => site,
-                _ => locator
-                    .locate_among(cells, point, margin, is_solid)
-                    .map_or(Site::Outside(point), |found| Site::Cell(found.cell, found.at)),
-            }
-        };
-        self.locate_users(points).into_par_iter().zip(points).map(site).collect()
-    }
-
     /// From the three components at some sites in solids.
     pub fn strained(
         &self,

@@ -112,6 +112,46 @@ fn a_stiff_ellipsoid_takes_its_exact_cubic_displacement_and_stress() {
     );
 }
 
+/// Cells of order 2 miss these bumps by far more than the points are off the surfaces.
+#[test]
+fn only_the_true_solid_of_a_bumpy_body_has_a_displacement() {
+    let folder = Folder::with_job(
+        "mesh.resolution = 2
+        solver.order = 2
+        output = { probes = 'points.csv', estimate = false }
+        case = [{ tide.degree = 2 }]
+        [[body.layers]]
+        semi_axes = [500, 450, 400]
+        density = 5000
+        shear_modulus = 0
+        [[body.layers]]
+        harmonics = { file = 'bumps.txt', normalization = 'unnorm' }
+        density = 3000
+        shear_modulus = 1e10
+        bulk_modulus = 2e10",
+    );
+    folder.write("bumps.txt", "0 0 1000 0\n6 6 0.006 0");
+    let (mut table, mut expected) = ("x,y,z\n".to_owned(), Vec::new());
+    for k in 0..100 {
+        let (z, longitude) = (f64::from(k) / 50.0 - 0.99, 2.4 * f64::from(k));
+        let ring = (1.0 - z * z).sqrt();
+        let [x, y] = [ring * longitude.cos(), ring * longitude.sin()];
+        let surface = 1000.0 + 0.006 * 10395.0 * ring.powi(6) * (6.0 * longitude).cos();
+        let wall = 1.0 / (x / 500.0).hypot(y / 450.0).hypot(z / 400.0);
+        for depth in [-0.01, 0.0, 0.01] {
+            for r in [surface - depth, wall + depth] {
+                table += &format!("{:.4},{:.4},{:.4}\n", r * x, r * y, r * z);
+                expected.push(depth >= 0.0);
+            }
+        }
+    }
+    folder.write("points.csv", table);
+    folder.solve(&["output.store=true"]);
+    let probes = folder.read("out/tide/probes.csv");
+    assert_eq!(rows(&probes).iter().map(|row| row.len() == 10).collect::<Vec<_>>(), expected);
+    assert_eq!(folder.succeed(&["probe", "out", "points.csv"]), probes);
+}
+
 /// Y₂₂ is √15/2 on the x axis, and falls eastward at √15 for a radian at longitude 45°.
 #[test]
 fn probes_coefficients_and_the_store_follow_from_the_love_numbers() {

@@ -4,10 +4,9 @@ use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add_scaled, distance, dot, sub, unit};
 use rayon::prelude::*;
 use robust::{Coord3D, orient3d};
-use rstar::primitives::{GeomWithData, Rectangle};
-use rstar::{AABB, RTree};
+use rstar::AABB;
 
-use super::{Facet, bounds, corners, middle, normal, sides};
+use super::{Facet, bounds, boxes, corners, middle, normal, sides};
 
 /// The first pair of facets that meet anywhere but at the vertices and edges that they share.
 pub fn first_crossing(vertices: &[Point], facets: &[Facet]) -> Option<(usize, usize)> {
@@ -29,8 +28,7 @@ fn partner_finder(vertices: &[Point], facets: &[Facet]) -> impl Fn(usize) -> Opt
         let [low, high] = bounds(&corners(vertices, facets[k]));
         AABB::from_corners(low, high)
     };
-    let boxes = (0..facets.len()).map(|k| GeomWithData::new(Rectangle::from_aabb(envelope(k)), k));
-    let tree = RTree::bulk_load(boxes.collect());
+    let tree = boxes::tree(vertices, facets);
     move |k| {
         let near = tree.locate_in_envelope_intersecting(envelope(k)).map(|item| item.data);
         near.filter(|&other| other > k && meet(vertices, facets[k], facets[other])).min()
@@ -99,7 +97,8 @@ fn apex(triangle: [Point; 3]) -> Point {
     add_scaled(triangle[0], distance(triangle[0], triangle[1]), unit(normal(triangle)))
 }
 
-fn side(a: Point, b: Point, c: Point, d: Point) -> i32 {
+/// 1 if `d` lies behind the anticlockwise triangle, −1 before it, and 0 in its plane.
+pub fn side(a: Point, b: Point, c: Point, d: Point) -> i32 {
     let at = |[x, y, z]: Point| Coord3D { x, y, z };
     let volume = orient3d(at(a), at(b), at(c), at(d));
     i32::from(volume > 0.0) - i32::from(volume < 0.0)

@@ -2,9 +2,9 @@
 
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add, add_scaled, determinant, distance, dot, norm, scale, sub, unit};
-use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
+use super::boxes::{self, FacetBox, boxed};
 use super::crossing::{crossings, meet};
 use super::{Facet, Polyhedron, bounds, compact, corners, is_flat, normal, sides};
 
@@ -67,7 +67,7 @@ struct Repair {
     vertices: Vec<Point>,
     facets: Vec<Option<Facet>>,
     /// Of every facet that there is or has been.
-    boxes: RTree<GeomWithData<Rectangle<Point>, usize>>,
+    boxes: RTree<FacetBox>,
     /// How far the surface may move.
     tolerance: f64,
     /// What may still be swept.
@@ -77,11 +77,10 @@ struct Repair {
 
 impl Repair {
     fn new(shape: &Polyhedron) -> Self {
-        let boxed = |(k, &facet): (usize, &Facet)| boxed(&shape.vertices, k, facet);
         Self {
             vertices: shape.vertices.clone(),
             facets: shape.facets.iter().copied().map(Some).collect(),
-            boxes: RTree::bulk_load(shape.facets.iter().enumerate().map(boxed).collect()),
+            boxes: boxes::tree(&shape.vertices, &shape.facets),
             tolerance: TINY * 2.0 * shape.mean_radius(),
             allowance: TINY * shape.volume(),
             edits: 0,
@@ -268,9 +267,4 @@ impl Repair {
         self.allowance -= edit.swept;
         self.edits += 1;
     }
-}
-
-fn boxed(vertices: &[Point], number: usize, facet: Facet) -> GeomWithData<Rectangle<Point>, usize> {
-    let [low, high] = bounds(&corners(vertices, facet));
-    GeomWithData::new(Rectangle::from_corners(low, high), number)
 }
