@@ -202,7 +202,8 @@ fn probes_coefficients_and_the_store_follow_from_the_love_numbers() {
         k,
         2e-7,
     );
-    assert!(folder.read("out/report.html").contains("Outward displacement"));
+    let report = folder.read("out/report.html");
+    assert!(report.contains("Outward displacement") && report.contains("Von Mises stress"));
     assert!(
         ["field", "surface"]
             .iter()

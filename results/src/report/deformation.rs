@@ -1,7 +1,7 @@
 //! The panels of a case with a tide or a load.
 
 use gravfem_field::Strained;
-use gravfem_mesh::vector::{Point, cross, dot, norm};
+use gravfem_mesh::vector::{Matrix, Point, cross, dot, norm};
 
 use super::picture::Palette;
 use super::quantity::Quantity;
@@ -9,20 +9,59 @@ use super::tables::table_of;
 use super::text::figure;
 use crate::record::Figures;
 
+const STRESS_UNITS: [(&str, f64); 4] = [("Pa", 1.0), ("kPa", 1e3), ("MPa", 1e6), ("GPa", 1e9)];
+
 /// What the maps of the surface show of it. `normals` point outward.
-pub fn displacements(strained: &[Strained], normals: &[Point], figures: &Figures) -> Vec<Quantity> {
+pub fn quantities(strained: &[Strained], normals: &[Point], figures: &Figures) -> Vec<Quantity> {
+    if strained.is_empty() {
+        return Vec::new();
+    }
+    displacements(strained, normals, figures)
+        .into_iter()
+        .chain(stresses(strained, figures))
+        .collect()
+}
+
+fn displacements(strained: &[Strained], normals: &[Point], figures: &Figures) -> [Quantity; 2] {
     let part = |name: &str, of: fn(Point, Point) -> f64, palette| {
         let values =
             strained.iter().zip(normals).map(|(own, &normal)| of(own.displacement, normal));
         let noise = figures.estimated_displacement_error_m.unwrap_or(0.0);
         Quantity { palette, noise, ..Quantity::plain(name, "m", values.collect()) }
     };
-    let mut parts = vec![
+    [
         part("outward displacement", dot, Palette::Signed),
         part("sideways displacement", |a, b| norm(cross(a, b)), Palette::Inferno),
-    ];
-    parts.retain(|part| !part.values.is_empty());
-    parts
+    ]
+}
+
+fn stresses(strained: &[Strained], figures: &Figures) -> [Quantity; 2] {
+    let entries = strained.iter().flat_map(|own| own.stress.as_flattened());
+    let greatest = entries.fold(0.0, |most, entry| entry.abs().max(most));
+    let fitting = STRESS_UNITS.into_iter().rfind(|&(_, pascals)| pascals <= greatest);
+    let (unit, pascals) = fitting.unwrap_or(STRESS_UNITS[0]);
+    // A derivative is no more accurate than the displacement itself.
+    let noise = figures.relative_displacement_error().unwrap_or(0.0) * greatest / pascals;
+    let part = |name: &str, of: fn(&Matrix) -> f64, palette| {
+        let values = strained.iter().map(|own| of(&own.stress) / pascals);
+        Quantity { palette, noise, ..Quantity::plain(name, unit, values.collect()) }
+    };
+    [
+        part("von Mises stress", von_mises, Palette::Inferno),
+        part("mean stress", mean, Palette::Signed),
+    ]
+}
+
+/// Tension is positive.
+fn mean(stress: &Matrix) -> f64 {
+    (stress[0][0] + stress[1][1] + stress[2][2]) / 3.0
+}
+
+fn von_mises(stress: &Matrix) -> f64 {
+    let of_pair = |(i, j): (usize, usize)| {
+        (stress[i][i] - stress[j][j]).powi(2) / 2.0 + 3.0 * stress[i][j].powi(2)
+    };
+    [(0, 1), (1, 2), (2, 0)].map(of_pair).iter().sum::<f64>().sqrt()
 }
 
 /// Nothing for any other case.
@@ -45,4 +84,16 @@ pub fn table(figures: &Figures) -> String {
     let facts: Vec<_> =
         facts.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
     format!("<figure><h3>Deformation</h3>{}</figure>\n", table_of(&facts))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_von_mises_stress_is_that_of_a_pull_under_any_pressure() {
+        // A pull of 9 along (1, 2, 2), and a pressure of 5.
+        let stress = [[-4.0, 2.0, 2.0], [2.0, -1.0, 4.0], [2.0, 4.0, -1.0]];
+        assert_eq!([von_mises(&stress), mean(&stress)], [9.0, -2.0]);
+    }
 }

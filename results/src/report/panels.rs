@@ -59,7 +59,7 @@ impl Panels<'_> {
             _ => maps.figures(
                 on_surface,
                 self.rotation,
-                deformation::displacements(self.strained, &surface.normals, self.figures),
+                deformation::quantities(self.strained, &surface.normals, self.figures),
             ),
         };
         // About any other centre, the series does not reach down to the surface.
