@@ -47,6 +47,15 @@ impl Field {
         sum.unwrap_or(Self::Constant(0.0)).with(Binary::Multiply, &Self::Constant(factor))
     }
 
+    /// That of a 1-D model's layer. It is a constant if the pieces are one.
+    pub(crate) fn profile(centre: Point, planet_radius: f64, pieces: &[Cubic]) -> Self {
+        let uniform = [pieces[0].coefficients[0], 0.0, 0.0, 0.0];
+        if pieces.iter().all(|piece| piece.coefficients == uniform) {
+            return Self::Constant(uniform[0]);
+        }
+        Self::of(Step::Profile(Profile { centre, planet_radius, pieces: pieces.into() }))
+    }
+
     fn distance(centre: Point, unit: f64) -> Self {
         let pieces = vec![Cubic { top: f64::MAX, coefficients: [0.0, 1.0, 0.0, 0.0] }];
         Self::of(Step::Profile(Profile { centre, planet_radius: unit, pieces }))

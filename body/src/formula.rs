@@ -3,7 +3,7 @@
 mod background;
 mod coverage;
 mod functions;
-mod interval;
+mod image;
 mod parser;
 #[cfg(test)]
 mod tests;
@@ -23,7 +23,6 @@ use crate::limits::require;
 use crate::profile::Profile;
 use crate::voxels::PlacedVoxels;
 pub use functions::{Binary, Unary};
-pub use interval::Interval;
 pub use parser::parse;
 
 /// Points in each pass of the program: enough to hide its branches, few enough for the cache.

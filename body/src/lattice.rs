@@ -11,7 +11,7 @@ use gravfem_mesh::wide::{LANES, angles, vectorised};
 use gravfem_mesh::{Detail, Point};
 
 use crate::codec::{coded_enum, coded_struct};
-use crate::formula::Interval;
+use crate::interval::Interval;
 use crate::limits::require;
 pub use axis::{Axis, Registration};
 pub use building::Variable;

@@ -4,8 +4,6 @@ use gravfem_mesh::Point;
 use gravfem_mesh::vector::distance;
 
 use crate::codec::coded_struct;
-use crate::field::Field;
-use crate::formula::Step;
 
 /// A cubic in the radius as a fraction of the planet's, up to the fraction `top`.
 #[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -29,15 +27,6 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// A constant, if the pieces are one.
-    pub(crate) fn field(centre: Point, planet_radius: f64, pieces: &[Cubic]) -> Field {
-        let uniform = [pieces[0].coefficients[0], 0.0, 0.0, 0.0];
-        if pieces.iter().all(|piece| piece.coefficients == uniform) {
-            return Field::Constant(uniform[0]);
-        }
-        Field::of(Step::Profile(Self { centre, planet_radius, pieces: pieces.into() }))
-    }
-
     pub(crate) fn evaluate(&self, points: &[Point], values: &mut [f64]) {
         // Short loops without a search run on vectors.
         let centre = self.centre;

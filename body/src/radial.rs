@@ -15,7 +15,7 @@ use gravfem_input::{InputError, decode_with_note, ending, read_as};
 use gravfem_mesh::{Point, gauss_legendre};
 
 use crate::field::Field;
-use crate::profile::{Cubic, Profile};
+use crate::profile::Cubic;
 
 const MAX_LAYERS: usize = 500;
 
@@ -158,7 +158,7 @@ impl RadialModel {
         let layer = |shell: &Shell| RadialLayer {
             name: shell.name.clone(),
             outer_radius: shell.outer_radius / metres_per_unit,
-            density: Profile::field(centre, planet_radius, &shell.pieces),
+            density: Field::profile(centre, planet_radius, &shell.pieces),
         };
         self.shells.iter().map(layer).collect()
     }

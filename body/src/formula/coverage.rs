@@ -9,8 +9,8 @@ use std::f64::consts::PI;
 use gravfem_mesh::vector::sub;
 use gravfem_mesh::{Coverage, Point, SamplePattern, Trend};
 
-use super::interval::Interval;
 use super::{Binary, Formula, Step, Unary, Variable};
+use crate::interval::Interval;
 
 /// A step is explained if its bounds pass its samples by at most this many times their spread.
 const SLACK: f64 = 2.0;

@@ -4,7 +4,7 @@ use gravfem_input::{Column, Header, InputError, Row, excerpt};
 use gravfem_mesh::Point;
 
 use super::rows::{Sample, is_jump};
-use super::{Cubic, Profile, RadialModel};
+use super::{Cubic, RadialModel};
 use crate::field::Field;
 use crate::formula::Binary;
 use crate::units::Measure;
@@ -249,7 +249,7 @@ impl RadialModel {
                 |x: f64| pieces.partition_point(|piece| piece.top < x).min(pieces.len() - 1);
             let [inner, outer] = radii.map(|radius| radius / planet_radius);
             let slack = (outer - inner).min(8e-6) / 4.0;
-            let speed = Profile::field(
+            let speed = Field::profile(
                 centre,
                 planet_radius,
                 &pieces[holder(inner + slack)..=holder(outer - slack)],
