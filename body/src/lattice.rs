@@ -14,7 +14,7 @@ use crate::codec::{coded_enum, coded_struct};
 use crate::interval::Interval;
 use crate::limits::require;
 pub use axis::{Axis, Registration};
-pub use building::Variable;
+pub use building::GridVariable;
 
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct Lattice {

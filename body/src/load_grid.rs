@@ -13,7 +13,7 @@ use gravfem_mesh::Point;
 use crate::field::Field;
 use crate::formula::Step;
 use crate::labelled::Labelled;
-use crate::lattice::{Axis, Gaps, Lattice, PlacedGrid, Placement, Variable};
+use crate::lattice::{Axis, Gaps, GridVariable, Lattice, PlacedGrid, Placement};
 use crate::netcdf;
 use crate::surface::GridOptions;
 use crate::surface::labelled::{ON_ANGLES, raster};
@@ -100,7 +100,7 @@ impl LoadGrid {
             axis("longitude", longitudes, along, strides[0]),
         ];
         let (name, registration) = ("load".into(), options.registration.or(registration));
-        let variable = Variable {
+        let variable = GridVariable {
             name,
             unit,
             axes,

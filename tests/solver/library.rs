@@ -18,7 +18,7 @@ fn planet(dim: usize) -> (Mesh, Density<'static>) {
     )
 }
 
-fn wiggle(length: usize, seed: f64) -> Vec<f64> {
+fn chirp(length: usize, seed: f64) -> Vec<f64> {
     (0..length).map(|k| (seed * (k * k) as f64).sin() + 0.3).collect()
 }
 
@@ -42,7 +42,7 @@ fn every_operator_and_its_transpose_pass_the_dot_product_test() {
             (Operator::coupling(&density), dim * samples),
             (Operator::linearised_multipole(&density, 9), dim * samples),
         ] {
-            let (x, y) = (wiggle(columns, 0.7), wiggle(unknowns, 1.3));
+            let (x, y) = (chirp(columns, 0.7), chirp(unknowns, 1.3));
             let forward = dot(&solver.apply(operator, &x).unwrap(), &y);
             assert_close(dot(&solver.apply_transposed(operator, &y).unwrap(), &x), forward, 1e-9);
         }
@@ -73,10 +73,10 @@ fn a_solution_satisfies_the_equation_that_the_operators_spell() {
         let (mesh, density) = planet(dim);
         let mut solver =
             Solver::builder(&mesh, &density).order(3).lmax(7).length_unit(1000.0).build().unwrap();
-        let u = wiggle(dim * solver.sample_points().len(), 0.9);
+        let u = chirp(dim * solver.sample_points().len(), 0.9);
         let solution =
             solver.solve(&Problem::new(&density).displacement(&Displacement::samples(&u))).unwrap();
-        let test = wiggle(solver.unknowns(), 0.4);
+        let test = chirp(solver.unknowns(), 0.4);
         let mut tested =
             |operator, input: &[f64]| dot(&solver.apply(operator, input).unwrap(), &test);
         let left = tested(Operator::laplacian(), solution.values())

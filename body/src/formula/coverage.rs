@@ -50,7 +50,7 @@ struct Bounded {
 }
 
 /// Where a comparison turns: the difference of its two sides, at each sample.
-struct Surface {
+struct LevelSet {
     gaps: Vec<f64>,
     /// Whether it is flat, and only its margin meets the tile.
     only_grazes: bool,
@@ -65,7 +65,7 @@ struct Pass<'a> {
     is_upper_side: bool,
     is_on_side: Vec<bool>,
     is_cut: bool,
-    surfaces: Vec<Surface>,
+    surfaces: Vec<LevelSet>,
     ignores_grazes: bool,
     /// Whether the edge of a grid may cross the tile.
     has_edge: bool,
@@ -269,12 +269,12 @@ impl<'a> Pass<'a> {
         match *step {
             Step::Binary(binary) if binary.is_comparison() => {
                 let mut gap = self.apply(&Step::Binary(Binary::Subtract), operands);
-                unseen = f64::from(self.add_surface(&mut gap));
+                unseen = f64::from(self.add_level_set(&mut gap));
                 operands = vec![gap, Bounded::constant(0.0, count)];
             }
             Step::Binary(Binary::Min | Binary::Max) => {
                 let mut gap = self.apply(&Step::Binary(Binary::Subtract), operands.clone());
-                self.add_surface(&mut gap);
+                self.add_level_set(&mut gap);
                 let (Interval { low, high }, seen) = (gap.range, self.on_side(&gap.values));
                 if low >= 0.0 || high <= 0.0 {
                     let is_second = (low >= 0.0) == (*step == Step::Binary(Binary::Min));
@@ -286,7 +286,7 @@ impl<'a> Pass<'a> {
             Step::Unary(Unary::Tanh | Unary::Atan | Unary::Exp)
                 if operands[0].range.width() > STEEP && operands[0].texture == Texture::Gentle =>
             {
-                unseen = f64::from(self.add_surface(&mut operands[0].clone()));
+                unseen = f64::from(self.add_level_set(&mut operands[0].clone()));
             }
             Step::Choose if operands[0].range.is_point() => {
                 return operands.swap_remove(1 + usize::from(operands[0].range.low == 0.0));
@@ -392,7 +392,7 @@ impl<'a> Pass<'a> {
 
     /// Notes where a difference passes zero, if it may. Tells whether that surface runs so near an
     /// earlier one that the samples miss what lies between them.
-    fn add_surface(&mut self, gap: &mut Bounded) -> bool {
+    fn add_level_set(&mut self, gap: &mut Bounded) -> bool {
         if !(gap.range.low < 0.0 && gap.range.high > 0.0) {
             return false;
         }
@@ -411,7 +411,7 @@ impl<'a> Pass<'a> {
             return false;
         }
         let (count, last) = (gaps.len(), gaps.len() - 1);
-        let is_same = |other: &Surface| {
+        let is_same = |other: &LevelSet| {
             let [a, b] = [gaps[0] * other.gaps[last], gaps[last] * other.gaps[0]];
             (a - b).abs() < ROUNDING * a.abs()
         };
@@ -420,13 +420,13 @@ impl<'a> Pass<'a> {
         }
         let fewer = |some: usize| some.min(count - some);
         let outside = fewer(gaps.iter().filter(|&&gap| gap > 0.0).count());
-        let is_beside = |other: &Surface| {
+        let is_beside = |other: &LevelSet| {
             let between =
                 fewer(gaps.iter().zip(&other.gaps).filter(|(a, b)| *a * *b > 0.0).count());
             between <= count / THIN_LAYER && 2 * between < outside
         };
         let is_thin = self.surfaces.iter().any(is_beside);
-        self.surfaces.push(Surface { gaps: gaps.clone(), only_grazes });
+        self.surfaces.push(LevelSet { gaps: gaps.clone(), only_grazes });
         is_thin
     }
 

@@ -11,7 +11,7 @@ const BRIDGED_STEPS: f64 = 1.5;
 const NOTABLE: f64 = 0.01;
 
 #[derive(Debug)]
-pub struct Variable {
+pub struct GridVariable {
     pub name: String,
     pub unit: Option<String>,
     /// Height in metres, latitude and longitude.
@@ -25,7 +25,7 @@ pub struct Variable {
     pub is_load: bool,
 }
 
-impl Variable {
+impl GridVariable {
     fn at(&self, nodes: [&Node; 3]) -> f64 {
         let offset: Option<usize> = nodes.iter().map(|node| node.offset).sum();
         let value = offset.map_or(f64::NAN, |offset| self.values[offset]);
@@ -71,7 +71,10 @@ impl Variable {
 
 impl Lattice {
     /// Also gives the harmonic degree of its nodes' spacing.
-    pub fn new(variable: &Variable, notes: &mut Vec<String>) -> Result<(Self, usize), InputError> {
+    pub fn new(
+        variable: &GridVariable,
+        notes: &mut Vec<String>,
+    ) -> Result<(Self, usize), InputError> {
         let [heights, latitudes, longitudes] = &variable.axes;
         let (mut levels, mut rings) = (heights.rising(true)?, latitudes.rising(false)?);
         let mut meridians = longitudes.eastward()?;
@@ -155,7 +158,7 @@ impl Lattice {
 
 /// The latitudes and longitudes out to the grid's edges, at those of their ends that are `open`.
 fn regional(
-    variable: &Variable,
+    variable: &GridVariable,
     levels: &[Node],
     nodes: [Vec<Node>; 2],
     open: [[bool; 2]; 2],

@@ -14,7 +14,7 @@ struct Property {
     value: Scalar,
 }
 
-struct Element {
+struct PlyElement {
     name: String,
     count: usize,
     properties: Vec<Property>,
@@ -24,7 +24,7 @@ struct Element {
 struct Header {
     is_binary: bool,
     is_big_endian: bool,
-    elements: Vec<Element>,
+    elements: Vec<PlyElement>,
     lines: usize,
     bytes: usize,
 }
@@ -87,7 +87,7 @@ impl Header {
             let line = String::from_utf8_lossy(line).to_lowercase();
             let words: Vec<&str> = line.split_whitespace().collect();
             if words == ["end_header"] {
-                header.elements.iter().try_for_each(Element::check)?;
+                header.elements.iter().try_for_each(PlyElement::check)?;
                 return Ok(header);
             }
             header.take(&words).ok_or_else(|| {
@@ -104,7 +104,7 @@ impl Header {
                 (self.is_binary, self.is_big_endian) = (format != "ascii", format.contains("big"));
             }
             ["element", name, count] => {
-                self.elements.push(Element {
+                self.elements.push(PlyElement {
                     name: name.into(),
                     count: count.parse().ok()?,
                     properties: Vec::new(),
@@ -149,7 +149,7 @@ impl Property {
     }
 }
 
-impl Element {
+impl PlyElement {
     fn check(&self) -> Result<(), InputError> {
         check_count(self.count)?;
         let has = |name: &str| self.properties.iter().any(|p| p.name == name && p.length.is_none());

@@ -4,12 +4,12 @@ use gravfem_input::{InputError, excerpt, metres_in};
 
 use crate::geographic::RADIUS;
 use crate::labelled::{Angle, Labelled};
-use crate::lattice::{Axis, Variable};
+use crate::lattice::{Axis, GridVariable};
 use crate::units::Measure;
 
 const CURE: &str = "put it on depth (or radius), latitude and longitude, each with a coordinate variable of that name";
 
-pub fn variable(grid: Labelled) -> Result<Variable, InputError> {
+pub fn variable(grid: Labelled) -> Result<GridVariable, InputError> {
     let (mut axes, mut is_from_surface) = ([None, None, None], true);
     for (axis, stride) in grid.strided::<3>().ok_or_else(|| grid.wrong_axes(CURE))? {
         let (slot, factor) = if let Some(angle) = Angle::of(axis)? {
@@ -35,7 +35,7 @@ pub fn variable(grid: Labelled) -> Result<Variable, InputError> {
         .filter_map(|key| grid.text(key))
         .any(|t| t.contains('%'));
     let unit = grid.unit(Measure::is_known).or(percent.then(|| "%".into()));
-    Ok(Variable {
+    Ok(GridVariable {
         registration: grid.registration(),
         is_load: false,
         name: grid.name,

@@ -7,9 +7,9 @@ use gravfem_mesh::Point;
 
 use super::atlas::{Atlas, Load, Tile};
 use super::charge::Jet;
-use super::element::Element;
 use super::group::Group;
 use super::plan::Plan;
+use super::primitive::Primitive;
 use super::term::{LowMoments, Origin, Term};
 
 /// The background is judged at about so many points of each region.
@@ -63,13 +63,13 @@ impl Plan {
                 own.add_volume(&atlas, region);
             }
         }
-        let (elements, pull) = own.resolve_tiles(&atlas, pull);
+        let (primitives, pull) = own.resolve_tiles(&atlas, pull);
         atlas.fault().into_iter().for_each(|point| rest.note_fault(point));
         self.extent = [0, 1].map(|k| self.extent[k] + own.extent[k]);
         self.detail = self.detail.into_iter().chain(own.detail).reduce(f64::min);
         self.unresolved = self.unresolved.or(own.unresolved);
         let kind = atlas.volume_kind();
-        let group = Group::new(kind, elements, atlas.precision.of(kind), pull);
+        let group = Group::new(kind, primitives, atlas.precision.of(kind), pull);
         self.add_term(group.map(|group| Excess { atlas, group }));
     }
 }
@@ -95,8 +95,8 @@ impl Term for Excess {
         self.group.planar_mass(&self.atlas)
     }
 
-    fn elements(&self) -> &[Element] {
-        self.group.elements()
+    fn primitives(&self) -> &[Primitive] {
+        self.group.primitives()
     }
 
     fn has_volumes(&self) -> bool {

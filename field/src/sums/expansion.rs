@@ -16,7 +16,7 @@ use super::strip::Strip;
 pub const MOST_ORDER: usize = 30;
 
 /// The real and the imaginary parts.
-type Term<const C: usize> = [[f64; C]; 2];
+type Coefficient<const C: usize> = [[f64; C]; 2];
 
 #[derive(Clone)]
 pub struct Expansion<const C: usize> {
@@ -26,7 +26,7 @@ pub struct Expansion<const C: usize> {
     /// The unit of length of its terms.
     pub radius: f64,
     /// Those with m ≥ 0.
-    terms: Vec<Term<C>>,
+    terms: Vec<Coefficient<C>>,
 }
 
 /// Index loops keep the columns and the lanes vectorised.
@@ -114,7 +114,7 @@ impl<const C: usize> Expansion<C> {
         from_fn(|c| self.like(sums.iter().map(|term| [0, 1].map(|part| [total(term[part][c])]))))
     }
 
-    fn like<const N: usize>(&self, terms: impl Iterator<Item = Term<N>>) -> Expansion<N> {
+    fn like<const N: usize>(&self, terms: impl Iterator<Item = Coefficient<N>>) -> Expansion<N> {
         let Self { dim, order, centre, radius, .. } = *self;
         Expansion { dim, order, centre, radius, terms: terms.collect() }
     }
@@ -203,7 +203,7 @@ impl<const C: usize> Expansion<C> {
 
     /// Of every column.
     pub fn derivative(&self, axis: usize) -> Self {
-        let lower = |n: usize, m: isize| -> Term<C> {
+        let lower = |n: usize, m: isize| -> Coefficient<C> {
             let Some((index, signs)) = n.checked_sub(1).and_then(|n| self.place(n, m)) else {
                 return [[0.0; C]; 2];
             };
@@ -281,17 +281,17 @@ impl<const C: usize> Expansion<C> {
     /// Each column at some points. A point takes the degrees n at which (radius/r)ⁿ is above its
     /// `least`, so its value does not depend on the others.
     pub fn at(&self, points: &[Lanes; 3], least: Lanes) -> [Lanes; C] {
-        pulp::Arch::new().dispatch(Series { expansion: self, points, least })
+        pulp::Arch::new().dispatch(Evaluation { expansion: self, points, least })
     }
 }
 
-struct Series<'a, const C: usize> {
+struct Evaluation<'a, const C: usize> {
     expansion: &'a Expansion<C>,
     points: &'a [Lanes; 3],
     least: Lanes,
 }
 
-impl<const C: usize> WithSimd for Series<'_, C> {
+impl<const C: usize> WithSimd for Evaluation<'_, C> {
     type Output = [Lanes; C];
 
     /// The sums of one vector of points just fit in the registers.
@@ -309,7 +309,7 @@ impl<const C: usize> WithSimd for Series<'_, C> {
 
 /// Closures may be compiled without the dispatched instruction set.
 #[allow(clippy::needless_range_loop)]
-impl<const C: usize> Series<'_, C> {
+impl<const C: usize> Evaluation<'_, C> {
     #[inline(always)]
     fn at_part<S: Simd>(&self, simd: S, part: usize) -> [Wide<S>; C] {
         let Expansion { dim, order: most, centre, radius, ref terms } = *self.expansion;

@@ -13,14 +13,14 @@ use rayon::prelude::*;
 use super::atlas::Atlas;
 use super::charge::{Charge, Jet, Kind, position, weight};
 use super::cover::Cover;
-use super::element::Element;
 use super::group::Group;
 use super::legendre::{MOST, gauss};
 use super::moments;
 use super::near::Target;
-use super::panel::{Densities, Nodes, Panel, halves};
+use super::panel::{Densities, Panel, PanelRule, halves};
 use super::plan::Plan;
 use super::polynomial::{Polynomial, nodes};
+use super::primitive::Primitive;
 use super::spectral::Spectral;
 use super::surfaces::{self, SPOT_CHECKS, Triangle};
 use super::term::{LowMoments, Origin, Term, add_point_mass};
@@ -102,7 +102,7 @@ impl<'a> Fitter<'a> {
     }
 
     /// `None` if the samples run out.
-    fn fit(&self, triangles: &[Triangle]) -> Option<Vec<Element>> {
+    fn fit(&self, triangles: &[Triangle]) -> Option<Vec<Primitive>> {
         let of_run = |run: &[Triangle]| {
             // Neighbours in the list are much alike.
             let (mut panels, mut degree) = (Vec::new(), DEGREES[0] + 1);
@@ -112,7 +112,7 @@ impl<'a> Fitter<'a> {
             Some(panels)
         };
         let length = (triangles.len() / 64).clamp(1, 64);
-        let runs: Option<Vec<Vec<Element>>> = triangles.par_chunks(length).map(of_run).collect();
+        let runs: Option<Vec<Vec<Primitive>>> = triangles.par_chunks(length).map(of_run).collect();
         Some(runs?.into_iter().flatten().collect())
     }
 
@@ -121,7 +121,7 @@ impl<'a> Fitter<'a> {
         shape: Polynomial<3>,
         sign: f64,
         (degree, halvings): (&mut usize, usize),
-        panels: &mut Vec<Element>,
+        panels: &mut Vec<Primitive>,
     ) -> Option<()> {
         let checks = self.sample(&shape, &SPOT_CHECKS)?;
         loop {
@@ -191,10 +191,10 @@ impl Enclosed {
         add: impl Fn(&mut [f64; N], Point, f64, Point) + Sync,
     ) -> [f64; N] {
         let centre = self.particular.centre;
-        let rules: Vec<Nodes> = (0..=24).map(Nodes::of_degree).collect();
-        let of_run = |run: &[Element]| {
+        let rules: Vec<PanelRule> = (0..=24).map(PanelRule::of_degree).collect();
+        let of_run = |run: &[Primitive]| {
             let (mut points, mut volumes) = (Vec::new(), Vec::new());
-            for panel in run.iter().filter_map(Element::panel) {
+            for panel in run.iter().filter_map(Primitive::panel) {
                 let degree = (panel.degree(1e-3 * self.layers.precision) + 3).min(rules.len() - 1);
                 let strips = panel.strips(Kind::Sheet, &rules[degree]);
                 for charge in strips.iter().flat_map(|strip| strip.charges(Kind::Sheet)) {
@@ -208,7 +208,7 @@ impl Enclosed {
             }
             sums
         };
-        let runs: Vec<[f64; N]> = self.layers.elements.par_chunks(16).map(of_run).collect();
+        let runs: Vec<[f64; N]> = self.layers.primitives.par_chunks(16).map(of_run).collect();
         from_fn(|k| runs.iter().map(|run| run[k]).sum())
     }
 
@@ -282,7 +282,7 @@ impl Term for Enclosed {
         self.particular.degree()
     }
 
-    fn elements(&self) -> &[Element] {
-        &self.layers.elements
+    fn primitives(&self) -> &[Primitive] {
+        &self.layers.primitives
     }
 }

@@ -1,4 +1,4 @@
-//! Elements of one kind, which a tree sums.
+//! Primitives of one kind, which a tree sums.
 
 use std::array::from_fn;
 use std::sync::{Arc, OnceLock};
@@ -7,9 +7,9 @@ use gravfem_mesh::vector::{Point, add, combine, distance, dot, scale, sub};
 
 use super::atlas::Atlas;
 use super::charge::{Jet, Kind, Query};
-use super::element::Element;
 use super::moments;
 use super::near::Target;
+use super::primitive::Primitive;
 use super::term::{LowMoments, Origin, Term};
 use super::tree::{PLAIN, Tree};
 use crate::ball::once;
@@ -23,7 +23,7 @@ const OFF_CENTRE: f64 = 3e-7;
 
 pub struct Group<const C: usize = PLAIN> {
     pub kind: Kind,
-    pub elements: Arc<[Element]>,
+    pub primitives: Arc<[Primitive]>,
     /// What one part may add to the error of ∇U, and that over the size of ∇U.
     tolerance: f64,
     pub precision: f64,
@@ -31,18 +31,18 @@ pub struct Group<const C: usize = PLAIN> {
 }
 
 impl<const C: usize> Group<C> {
-    /// `pull` is about the greatest size of ∇U. `None` if the elements have no field.
-    pub fn new(kind: Kind, elements: Vec<Element>, precision: f64, pull: f64) -> Option<Self> {
-        elements.iter().any(|element| element.strength > 0.0).then(|| {
-            let (elements, tolerance) = (elements.into(), precision * pull);
-            Self { kind, elements, tolerance, precision, tree: OnceLock::new() }
+    /// `pull` is about the greatest size of ∇U. `None` if the primitives have no field.
+    pub fn new(kind: Kind, primitives: Vec<Primitive>, precision: f64, pull: f64) -> Option<Self> {
+        primitives.iter().any(|primitive| primitive.strength > 0.0).then(|| {
+            let (primitives, tolerance) = (primitives.into(), precision * pull);
+            Self { kind, primitives, tolerance, precision, tree: OnceLock::new() }
         })
     }
 
     pub fn tree(&self, atlas: &Atlas) -> &Tree<C> {
         let Self { kind, tolerance, .. } = *self;
         let query = Query { dim: atlas.dim, kind, with_tensor: false, tolerance };
-        once(&self.tree, || Tree::new(atlas, query, self.elements.clone()))
+        once(&self.tree, || Tree::new(atlas, query, self.primitives.clone()))
     }
 
     /// `complete` may add to what the tree finds.
@@ -114,8 +114,8 @@ impl Term for Group {
         self.tree(atlas).mass()
     }
 
-    fn elements(&self) -> &[Element] {
-        &self.elements
+    fn primitives(&self) -> &[Primitive] {
+        &self.primitives
     }
 
     fn has_volumes(&self) -> bool {

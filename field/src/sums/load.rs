@@ -11,11 +11,11 @@ use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::Kind;
-use super::element::Element;
 use super::group::Group;
-use super::panel::{Densities, Nodes, Panel};
+use super::panel::{Densities, Panel, PanelRule};
 use super::plan::Plan;
 use super::polynomial::{AREA, Polynomial, place_of};
+use super::primitive::Primitive;
 use super::strip::Strip;
 use super::surfaces;
 use crate::question::Unresolved;
@@ -40,9 +40,9 @@ const FAINTEST: f64 = 1e-8;
 const OF_DOUBT: f64 = 0.3;
 
 /// A load less its background.
-struct Excess<'a>([&'a Field; 2]);
+struct ExcessLoad<'a>([&'a Field; 2]);
 
-impl PointFunction for Excess<'_> {
+impl PointFunction for ExcessLoad<'_> {
     fn evaluate(&self, points: &[Point], values: &mut [f64]) {
         let mut usual = vec![0.0; values.len()];
         self.0[0].evaluate(points, values);
@@ -80,7 +80,7 @@ impl Plan {
         match load.background(&middles).filter(|usual| usual.constant() != Some(0.0)) {
             Some(usual) => {
                 self.add_panels_of(atlas, &bare, &usual);
-                self.add_panels_of(atlas, &bare, &Excess([load, &usual]));
+                self.add_panels_of(atlas, &bare, &ExcessLoad([load, &usual]));
             }
             None => self.add_panels_of(atlas, &bare, load),
         }
@@ -124,7 +124,10 @@ impl Plan {
             let densities =
                 Densities { jump: 1.0, surface: surface.trimmed(least), ..Densities::default() };
             (
-                Element::from(Panel::new(shape.trimmed(1e-4 * OF_SURFACE * precision), densities)),
+                Primitive::from(Panel::new(
+                    shape.trimmed(1e-4 * OF_SURFACE * precision),
+                    densities,
+                )),
                 piece.is_refined,
             )
         };
@@ -132,19 +135,19 @@ impl Plan {
         let of_face = |(parts, whole)| {
             LoadPiece::joined(parts, tolerance).into_par_iter().map(move |part| panel(whole, part))
         };
-        let panels: Vec<(Element, bool)> =
+        let panels: Vec<(Primitive, bool)> =
             faces.into_par_iter().zip(bare).flat_map(of_face).collect();
         let radii = panels.iter().filter(|own| own.1).map(|own| own.0.radius);
         self.detail = radii.chain(self.detail).reduce(f64::min);
-        let elements = panels.into_iter().map(|own| own.0).collect();
-        self.add_term(<Group>::new(Kind::Green, elements, OF_PANELS * precision, size / metres));
+        let primitives = panels.into_iter().map(|own| own.0).collect();
+        self.add_term(<Group>::new(Kind::Green, primitives, OF_PANELS * precision, size / metres));
     }
 }
 
 /// Places of a triangle in the user's coordinates, and its element of area there.
 fn chart(atlas: &Atlas, triangle: &Panel, places: &[Barycentric]) -> (Vec<Point>, Vec<f64>) {
     let [u, v] = [0, 1].map(|k| places.iter().map(|&at| place_of(at)[k]).collect());
-    let nodes = Nodes::of_lists([u, v, vec![2.0 * AREA; places.len()]]);
+    let nodes = PanelRule::of_lists([u, v, vec![2.0 * AREA; places.len()]]);
     let strips = triangle.strips(Kind::Sheet, &nodes);
     let vector = |k: usize, of_strip: fn(&Strip) -> &[Lanes; 3]| {
         of_strip(&strips[k / LANES]).each_ref().map(|lanes| lanes[k % LANES])

@@ -74,13 +74,13 @@ impl Masses {
         for (centre, zones) in by_centre(std::mem::take(&mut plan.zones)) {
             plan.add_term(Some(Spectral::new(centre, zones)));
         }
-        for (kind, elements) in [(Kind::Sheet, sheets), (atlas.volume_kind(), volumes)] {
-            plan.add_term(<Group>::new(kind, elements, atlas.precision.of(kind), pull));
+        for (kind, primitives) in [(Kind::Sheet, sheets), (atlas.volume_kind(), volumes)] {
+            plan.add_term(<Group>::new(kind, primitives, atlas.precision.of(kind), pull));
         }
         if precision.is_reference && atlas.layers.is_none() && atlas.source.forcing.is_none() {
-            let grains = misfit::grains(&atlas);
-            let strength = grains.iter().fold(1e-300, |sum, element| sum + element.strength);
-            plan.add_term(<Group>::new(atlas.volume_kind(), grains, MISFIT_PRECISION, strength));
+            let charges = misfit::charges(&atlas);
+            let strength = charges.iter().fold(1e-300, |sum, primitive| sum + primitive.strength);
+            plan.add_term(<Group>::new(atlas.volume_kind(), charges, MISFIT_PRECISION, strength));
         }
         let Plan { terms, extent, detail, unresolved, .. } = plan;
         Self { atlas, terms, extent, detail, unresolved, has_features }
@@ -118,7 +118,7 @@ impl Masses {
             jets.par_chunks_mut(batch).zip(points.par_chunks(batch)).with_max_len(1).for_each(add);
             jets
         };
-        if terms.iter().all(|term| term.elements().is_empty() && term.degree() == 0) {
+        if terms.iter().all(|term| term.primitives().is_empty() && term.degree() == 0) {
             return in_batches(points);
         }
         let order = morton_order(points);

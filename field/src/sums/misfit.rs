@@ -9,13 +9,13 @@ use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::{Charge, position};
-use super::element::{Content, Element};
+use super::primitive::{Content, Primitive};
 
-/// A grain is spread over this share of the distance to the next.
+/// A charge is spread over this share of the distance to the next.
 const BLUR: f64 = 0.4;
 
-/// An element for each face. Only estimates of the error use them, so one digit is enough.
-pub fn grains(atlas: &Atlas) -> Vec<Element> {
+/// A primitive for each face. Only estimates of the error use them, so one digit is enough.
+pub fn charges(atlas: &Atlas) -> Vec<Primitive> {
     let (dim, mut domain) = (atlas.dim, Cow::Borrowed(&*atlas.cells));
     if domain.cells.misfits.is_empty() && !domain.cells.curved_nodes.is_empty() {
         domain.to_mut().estimate_misfits();
@@ -32,7 +32,7 @@ pub fn grains(atlas: &Atlas) -> Vec<Element> {
         tables[usize::from(order)].get_or_init(|| tabulate(order.into()))[corner].clone()
     };
     let stretch = (domain.frame.radius / atlas.frame.radius).powi(dim as i32);
-    let element = |misfit: &Misfit| {
+    let primitive = |misfit: &Misfit| {
         let (cell, corner, mut mapped) =
             (misfit.cell as usize, usize::from(misfit.face), Vec::new());
         let region = cells.regions[cell] as usize;
@@ -54,13 +54,13 @@ pub fn grains(atlas: &Atlas) -> Vec<Element> {
             charges.iter().map(|charge| distance(position(charge), centre)).fold(0.0, f64::max);
         let spacing = 1.5 * radius / (charges.len() as f64).powf(1.0 / (dim - 1) as f64);
         let strength = charges.iter().map(|charge| atlas.volume_kind().size(charge)).sum();
-        Some(Element {
+        Some(Primitive {
             centre,
             radius,
             strength,
             cost: charges.len(),
-            content: Content::Grains(charges, BLUR * spacing),
+            content: Content::Charges(charges, BLUR * spacing),
         })
     };
-    cells.misfits.par_iter().filter_map(element).collect()
+    cells.misfits.par_iter().filter_map(primitive).collect()
 }

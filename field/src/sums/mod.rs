@@ -1,8 +1,8 @@
 //! Newton's integral over the true surfaces and densities, with no mesh in between.
 //!
 //! `plan` takes a case apart into terms, which all have the interface of `term`: closed forms
-//! (`radial`), series (`spectral`), layers on a region's surfaces (`green`), and groups of elements.
-//! A `tree` sums far elements by their multipole expansions; `polar` and `near` sum the rest.
+//! (`radial`), series (`spectral`), layers on a region's surfaces (`green`), and groups of primitives.
+//! A `tree` sums far primitives by their multipole expansions; `polar` and `near` sum the rest.
 //! `search` and `resolve` find local features by their bounds, and `excess` sums those apart.
 
 mod atlas;
@@ -10,7 +10,6 @@ mod blocks;
 mod charge;
 mod cones;
 mod cover;
-mod element;
 mod excess;
 mod expansion;
 mod facets;
@@ -29,6 +28,7 @@ mod plan;
 mod polar;
 mod polynomial;
 mod precision;
+mod primitive;
 mod radial;
 mod resolve;
 mod search;

@@ -1,4 +1,4 @@
-//! The mass, inertia and multipole moments of a group of elements.
+//! The mass, inertia and multipole moments of a group of primitives.
 
 use std::array::from_fn;
 use std::sync::OnceLock;
@@ -10,12 +10,12 @@ use rayon::prelude::*;
 
 use super::atlas::{Atlas, Chart, Load};
 use super::charge::{Charge, Kind, position, weight};
-use super::element::{Content, Element};
 use super::group::Group;
 use super::legendre::MOST;
-use super::panel::Nodes;
+use super::panel::PanelRule;
 use super::patch::Patch;
 use super::polynomial::MOST_DEGREE;
+use super::primitive::{Content, Primitive};
 use super::term::{LowMoments, Origin, add_point_mass};
 
 /// From this degree on, the sheets of a near-spherical surface are summed ring by ring.
@@ -53,14 +53,14 @@ impl Multipoles {
 /// Charges that integrate polynomials about a centre.
 struct Quadrature<'a> {
     atlas: &'a Atlas,
-    elements: &'a [Element],
+    primitives: &'a [Primitive],
     precision: f64,
     centre: Point,
     /// The sources' greatest distance from the centre.
     reach: f64,
     degree: usize,
     /// `[degree]`, for flat faces and for panels.
-    rules: Vec<(OnceLock<Rule>, OnceLock<Nodes>)>,
+    rules: Vec<(OnceLock<Rule>, OnceLock<PanelRule>)>,
 }
 
 impl<'a> Quadrature<'a> {
@@ -71,15 +71,15 @@ impl<'a> Quadrature<'a> {
         degree: usize,
     ) -> Self {
         let rules = (0..degree + 3 * MOST_DEGREE + 4).map(|_| Default::default()).collect();
-        let (elements, precision) = (&*group.elements, group.precision.max(1e-13));
-        Self { atlas, elements, precision, centre, reach: norm(centre) + 1.0, degree, rules }
+        let (primitives, precision) = (&*group.primitives, group.precision.max(1e-13));
+        Self { atlas, primitives, precision, centre, reach: norm(centre) + 1.0, degree, rules }
     }
 
-    /// The degree of rule that the harmonics need along a half-width `reach` of an element.
-    fn needed(&self, element: &Element, reach: f64) -> usize {
+    /// The degree of rule that the harmonics need along a half-width `reach` of a primitive.
+    fn needed(&self, primitive: &Primitive, reach: f64) -> usize {
         let tolerance = self.precision;
-        let depth =
-            ((distance(element.centre, self.centre) + element.radius) / self.reach).min(1.0 - 1e-9);
+        let depth = ((distance(primitive.centre, self.centre) + primitive.radius) / self.reach)
+            .min(1.0 - 1e-9);
         let degree = (self.degree as f64).min(tolerance.ln() / depth.ln());
         // The terms of (1 + x)^degree, with the gain that the best polynomial has over Taylor's.
         let (step, mut term) = (reach / self.reach / 2.0, 1.0);
@@ -90,22 +90,22 @@ impl<'a> Quadrature<'a> {
         (0..self.degree).find(is_enough).unwrap_or(self.degree)
     }
 
-    fn visit(&self, kind: Kind, element: &Element, take: &mut impl FnMut(&Charge)) {
+    fn visit(&self, kind: Kind, primitive: &Primitive, take: &mut impl FnMut(&Charge)) {
         let atlas = self.atlas;
-        match &element.content {
+        match &primitive.content {
             Content::Flat(face, jump) => {
-                let degree = self.needed(element, element.radius).max(2);
+                let degree = self.needed(primitive, primitive.radius).max(2);
                 let rule =
                     self.rules[degree].0.get_or_init(|| Rule::simplex(atlas.dim - 1, degree));
                 face.charges(atlas.dim, *jump, rule).for_each(|charge| take(&charge));
             }
             Content::Tile(tile, kept) => {
                 let patch = kept.clone().unwrap_or_else(|| atlas.patch(tile).into());
-                self.visit_patch(element, (&patch, atlas.precision(tile)), take);
+                self.visit_patch(primitive, (&patch, atlas.precision(tile)), take);
             }
             Content::Panel(panel) => {
                 let own = panel.degree(1e-3 * self.precision);
-                let harmonic = self.needed(element, element.radius) + 1;
+                let harmonic = self.needed(primitive, primitive.radius) + 1;
                 // A curved panel makes a polynomial of a higher degree of a harmonic.
                 let bent = harmonic * panel.shape.degree() + own;
                 let bend: f64 = panel.bends.iter().sum();
@@ -113,7 +113,7 @@ impl<'a> Quadrature<'a> {
                     (self.precision.ln() / (bend / 4.0).clamp(1e-9, 0.5).ln() / 2.0) as usize;
                 let degree = bent.min(own.max(harmonic) + own.min(harmonic) / 2 + more);
                 let degree = degree.min(self.rules.len() - 1);
-                let nodes = self.rules[degree].1.get_or_init(|| Nodes::of_degree(degree));
+                let nodes = self.rules[degree].1.get_or_init(|| PanelRule::of_degree(degree));
                 let strips =
                     panel.strips(if kind == Kind::Sheet { kind } else { Kind::Green }, nodes);
                 strips
@@ -121,18 +121,18 @@ impl<'a> Quadrature<'a> {
                     .flat_map(|strip| strip.charges(kind))
                     .for_each(|charge| take(&charge));
             }
-            Content::Grains(charges, _) => charges.iter().for_each(take),
+            Content::Charges(charges, _) => charges.iter().for_each(take),
         }
     }
 
     fn visit_patch(
         &self,
-        element: &Element,
+        primitive: &Primitive,
         (patch, precision): (&Patch, f64),
         take: &mut impl FnMut(&Charge),
     ) {
         let counts: [usize; 3] = from_fn(|axis| {
-            let (own, harmonic) = (patch.shape()[axis], self.needed(element, patch.reach(axis)));
+            let (own, harmonic) = (patch.shape()[axis], self.needed(primitive, patch.reach(axis)));
             // Terms that both fall quickly have a product far shorter than their two lengths.
             if axis < patch.axes { (own.max(harmonic) + own.min(harmonic) / 2) / 2 + 2 } else { 1 }
         });
@@ -140,34 +140,34 @@ impl<'a> Quadrature<'a> {
             None => patch.charges(counts).iter().for_each(take),
             Some(axis) => {
                 for half in patch.halves(axis, precision) {
-                    self.visit_patch(element, (&half, precision), take);
+                    self.visit_patch(primitive, (&half, precision), take);
                 }
             }
         }
     }
 
-    /// Each task's sums over its share of the chosen elements.
+    /// Each task's sums over its share of the chosen primitives.
     fn fold<T: Send>(
         &self,
         kind: Kind,
-        chosen: impl Fn(&Element) -> bool + Sync,
+        chosen: impl Fn(&Primitive) -> bool + Sync,
         start: impl Fn() -> T + Sync,
         add: impl Fn(&mut T, Point, &Charge) + Sync,
         end: impl Fn(T) -> Vec<f64> + Sync,
     ) -> Vec<f64> {
-        let elements: Vec<&Element> =
-            self.elements.iter().filter(|element| chosen(element)).collect();
+        let primitives: Vec<&Primitive> =
+            self.primitives.iter().filter(|primitive| chosen(primitive)).collect();
         let task = |first: usize| {
             let mut sums = start();
-            for element in elements.chunks(8).skip(first).step_by(TASKS).flatten() {
-                self.visit(kind, element, &mut |charge| {
+            for primitive in primitives.chunks(8).skip(first).step_by(TASKS).flatten() {
+                self.visit(kind, primitive, &mut |charge| {
                     add(&mut sums, sub(position(charge), self.centre), charge)
                 });
             }
             end(sums)
         };
         let parts: Vec<Vec<f64>> =
-            (0..TASKS.min(elements.len().div_ceil(8))).into_par_iter().map(task).collect();
+            (0..TASKS.min(primitives.len().div_ceil(8))).into_par_iter().map(task).collect();
         (0..parts.first().map_or(0, Vec::len))
             .map(|k| parts.iter().map(|part| part[k]).sum())
             .collect()
@@ -208,20 +208,21 @@ pub fn multipoles<const C: usize>(
     let mut add = |moments: Vec<f64>, factor: &dyn Fn(usize) -> f64| {
         (0..).zip(moments).for_each(|(k, moment)| values[k] += factor(k) * moment);
     };
-    let mut stars: Vec<_> = group.elements.iter().filter_map(star_sheet).collect();
+    let mut stars: Vec<_> = group.primitives.iter().filter_map(star_sheet).collect();
     stars.sort_by_key(|star| star.0);
     stars.dedup();
     stars.retain(|&(outline, jump)| {
         ring_moments(atlas, outline, origin).map(|own| add(own, &|_| jump)).is_some()
     });
-    let is_left = |element: &Element| star_sheet(element).is_none_or(|star| !stars.contains(&star));
-    if !group.elements.iter().any(is_left) {
+    let is_left =
+        |primitive: &Primitive| star_sheet(primitive).is_none_or(|star| !stars.contains(&star));
+    if !group.primitives.iter().any(is_left) {
         return Some(values);
     }
     (basis.lmax() <= Moments::<1>::MAX_DEGREE).then_some(())?;
     let quadrature = Quadrature::new(atlas, group, centre, basis.lmax());
     let has_layers =
-        |own: &Element| own.panel().is_some_and(|own| !own.densities.particular.is_zero());
+        |own: &Primitive| own.panel().is_some_and(|own| !own.densities.particular.is_zero());
     if group.kind != Kind::Dipole {
         let kind = if group.kind == Kind::Green { Kind::Mass } else { group.kind };
         let take = |sums: &mut Moments<1>, offset, charge: &Charge| {
@@ -232,7 +233,7 @@ pub fn multipoles<const C: usize>(
             if kind == Kind::Sheet { 1.0 / (basis.degree_of(k) + atlas.dim) as f64 } else { 1.0 }
         });
     }
-    let has_dipoles = |element: &Element| group.kind == Kind::Dipole || has_layers(element);
+    let has_dipoles = |primitive: &Primitive| group.kind == Kind::Dipole || has_layers(primitive);
     let take = |sums: &mut Moments<3>, offset, charge: &Charge| {
         sums.add(scale(offset, 1.0 / reach), scale(weight(charge), 1.0 / reach))
     };
@@ -266,8 +267,8 @@ fn ring_moments(
     Some(moments.into_iter().map(|moment| moment * reach.powi(3)).collect())
 }
 
-fn star_sheet(element: &Element) -> Option<(usize, f64)> {
-    let Content::Tile(tile, _) = &element.content else { return None };
+fn star_sheet(primitive: &Primitive) -> Option<(usize, f64)> {
+    let Content::Tile(tile, _) = &primitive.content else { return None };
     match (tile.chart, tile.load) {
         (Chart::Star { outer, .. }, Load::Jump([jump, ..])) => Some((outer, jump)),
         _ => None,

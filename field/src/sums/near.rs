@@ -105,7 +105,7 @@ impl Target {
         let is_small =
             |error: f64| (error < tolerance || size < SMALLEST || size.is_nan()).then_some(());
         let bent: f64 =
-            (0..patch.axes).map(|axis| patch.reach(axis) - patch.wiggles[axis][1]).sum();
+            (0..patch.axes).map(|axis| patch.reach(axis) - patch.offsets[axis][1]).sum();
         is_small(OF_BENDING * (bent - ROUNDING) / size)?;
         let (faces, warp) = faces(dim, &patch.corners());
         // What jumps at a face must have the point well clear of the twin's own.

@@ -27,9 +27,9 @@ const CUT: f64 = 0.4813;
 pub type Ranges = [f32; DEGREES.len()];
 
 /// Lists of u, v and the weight, padded to whole lanes with weights of zero.
-pub struct Nodes([Vec<f64>; 3]);
+pub struct PanelRule([Vec<f64>; 3]);
 
-impl Nodes {
+impl PanelRule {
     pub fn new(nodes: impl IntoIterator<Item = (Place, f64)>) -> Self {
         let (u, v, weights) = nodes.into_iter().map(|([u, v], weight)| (u, v, weight)).collect();
         Self::of_lists([u, v, weights])
@@ -62,8 +62,8 @@ impl Nodes {
 
     /// One of [`DEGREES`].
     pub fn of_rule(rule: usize) -> &'static Self {
-        static ALL: LazyLock<[Nodes; DEGREES.len()]> =
-            LazyLock::new(|| DEGREES.map(Nodes::of_degree));
+        static ALL: LazyLock<[PanelRule; DEGREES.len()]> =
+            LazyLock::new(|| DEGREES.map(PanelRule::of_degree));
         &ALL[rule]
     }
 }
@@ -189,14 +189,14 @@ impl Panel {
     }
 
     /// The charges of a rule.
-    pub fn strips(&self, kind: Kind, nodes: &Nodes) -> Vec<Strip> {
+    pub fn strips(&self, kind: Kind, nodes: &PanelRule) -> Vec<Strip> {
         let mut strips = vec![Strip::default(); nodes.groups().len()];
         self.charge(kind, nodes, &mut strips);
         strips
     }
 
     /// The same, in strips that are zero or that it charged before.
-    pub fn charge(&self, kind: Kind, nodes: &Nodes, strips: &mut [Strip]) {
+    pub fn charge(&self, kind: Kind, nodes: &PanelRule, strips: &mut [Strip]) {
         pulp::Arch::new().dispatch(Charging { panel: self, kind, nodes, strips });
     }
 }

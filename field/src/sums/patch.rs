@@ -153,9 +153,10 @@ pub struct Patch {
     pub axes: usize,
     terms: Grid,
     tapers: [Taper; 3],
-    /// `[axis][degree]`: the summed sizes of the terms of the weight, and of the position.
+    /// `[axis][degree]`: the summed sizes of the weight's Legendre terms.
     pub weights: [[f64; MOST]; 3],
-    pub wiggles: [[f64; MOST]; 3],
+    /// The same of the offset from its mean position.
+    pub offsets: [[f64; MOST]; 3],
     /// `[axis]`: the size of the last two terms of the weight's mean across that axis.
     pub mean_tails: Point,
     /// A box around it: the rows are its axes, and it reaches this far along each.
@@ -178,17 +179,17 @@ impl Patch {
     /// Drops the last terms that are too small to matter at this relative precision.
     fn new(kind: Kind, axes: usize, mut terms: Grid, tapers: [Taper; 3], precision: f64) -> Self {
         let tapered: f64 = tapers.iter().map(Taper::mean).product();
-        let (mut weights, mut wiggles) = ([[0.0; MOST]; 3], [[0.0; MOST]; 3]);
+        let (mut weights, mut offsets) = ([[0.0; MOST]; 3], [[0.0; MOST]; 3]);
         let (frame, mut half_widths) = (frame_along(from_fn(|axis| terms.tangent(axis))), [0.0; 3]);
         for (index, term) in Grid::indices(terms.shape).zip(&terms.entries) {
             let extent = frame
                 .map(|axis| if index == [0; 3] { 0.0 } else { dot(axis, position(term)).abs() });
             half_widths = add_scaled(half_widths, 1.0, extent);
-            let (weight, wiggle) =
+            let (weight, offset) =
                 (tapered * kind.size(term), extent[0].max(extent[1]).max(extent[2]));
             for axis in 0..axes {
                 weights[axis][index[axis]] += weight;
-                wiggles[axis][index[axis]] += wiggle;
+                offsets[axis][index[axis]] += offset;
             }
         }
         let mean_tails = from_fn(|axis| {
@@ -199,11 +200,11 @@ impl Patch {
                 .sum()
         });
         // Neighbours must go on meeting, for a crack would show in the derivatives beside it.
-        let least_wiggle = (0.01 * precision * half_widths[0]).max(2e-15);
+        let least_offset = (0.01 * precision * half_widths[0]).max(2e-15);
         let shape = from_fn(|axis| {
             let least_weight = 0.1 * precision * weights[axis][0];
             let matters =
-                |&k: &usize| weights[axis][k] > least_weight || wiggles[axis][k] > least_wiggle;
+                |&k: &usize| weights[axis][k] > least_weight || offsets[axis][k] > least_offset;
             1 + (1..terms.shape[axis]).rfind(matters).unwrap_or(0).max(usize::from(axis < axes))
         });
         if shape != terms.shape {
@@ -214,7 +215,7 @@ impl Patch {
             terms.entries.shrink_to_fit();
             terms.shape = shape;
         }
-        Self { kind, axes, terms, tapers, weights, wiggles, mean_tails, frame, half_widths }
+        Self { kind, axes, terms, tapers, weights, offsets, mean_tails, frame, half_widths }
     }
 
     pub fn shape(&self) -> [usize; 3] {
@@ -238,7 +239,7 @@ impl Patch {
 
     /// At least half its length along an axis.
     pub fn reach(&self, axis: usize) -> f64 {
-        self.wiggles[axis][1..self.terms.shape[axis]].iter().sum()
+        self.offsets[axis][1..self.terms.shape[axis]].iter().sum()
     }
 
     /// At most its distance from a point.
@@ -275,7 +276,7 @@ impl Patch {
                 0.0
             };
             let degree = |k: usize| {
-                let bent = if k >= 2 { strength * self.wiggles[axis][k] / gap } else { 0.0 };
+                let bent = if k >= 2 { strength * self.offsets[axis][k] / gap } else { 0.0 };
                 let excess = (self.weights[axis][k] + bent) / least;
                 if excess > 1.0 { k as f64 + of_taper + excess.ln() / fall } else { 0.0 }
             };

@@ -8,11 +8,11 @@ use rayon::prelude::*;
 
 use super::atlas::{Atlas, Chart, Load, Tile, WHOLE};
 use super::charge::{Kind, position, weight};
-use super::element::Element;
 use super::flat::Flat;
 use super::legendre::MOST;
-use super::panel::{Nodes, Panel};
+use super::panel::{Panel, PanelRule};
 use super::polynomial::CORNERS;
+use super::primitive::Primitive;
 use super::radial::Shell;
 use super::spectral::{self, Hollow, Zone};
 use super::surfaces::FaceShapes;
@@ -48,7 +48,7 @@ const SHORTCUTS: [Shortcut; 5] = [
 #[derive(Default)]
 pub struct Plan {
     /// Flat faces and panels of uniform regions.
-    pub sheets: Vec<Element>,
+    pub sheets: Vec<Primitive>,
     pub tiles: Vec<Tile>,
     /// Each with its centre.
     pub shells: Vec<(Point, Shell)>,
@@ -132,7 +132,7 @@ impl Plan {
 
     fn add_panels(&mut self, atlas: &Atlas, faces: &[(Face, [f64; 3])]) {
         let shapes = FaceShapes::new(atlas);
-        let rule = Nodes::of_degree(3 * usize::from(atlas.cells.cells.geometry_order) - 2);
+        let rule = PanelRule::of_degree(3 * usize::from(atlas.cells.cells.geometry_order) - 2);
         let of_face = |&(face, [jump, ..]): &(Face, [f64; 3])| {
             let (shape, sign) = shapes.of(face);
             let panel = Panel::uniform(shape, sign * jump);
@@ -142,16 +142,16 @@ impl Plan {
                 charges.map(|own| dot(position(&own), weight(&own))).sum::<f64>() / jump / 3.0;
             match panel.shape.degree() {
                 1 => (
-                    Element::flat(3, Flat(CORNERS.map(|at| panel.shape.at(at))), sign * jump),
+                    Primitive::flat(3, Flat(CORNERS.map(|at| panel.shape.at(at))), sign * jump),
                     cone,
                 ),
                 _ => (panel.into(), cone),
             }
         };
-        let found: Vec<(Element, f64)> = faces.par_iter().map(of_face).collect();
-        for ((element, cone), (_, [_, of_size, of_volume])) in found.into_iter().zip(faces) {
+        let found: Vec<(Primitive, f64)> = faces.par_iter().map(of_face).collect();
+        for ((primitive, cone), (_, [_, of_size, of_volume])) in found.into_iter().zip(faces) {
             self.extent = [self.extent[0] + of_size * cone, self.extent[1] + of_volume * cone];
-            self.sheets.push(element);
+            self.sheets.push(primitive);
         }
     }
 
@@ -163,7 +163,7 @@ impl Plan {
     ) {
         let cone = dot(face.0[0], face.area(atlas.dim)) / atlas.dim as f64;
         self.extent = [self.extent[0] + of_size * cone, self.extent[1] + of_volume * cone];
-        self.sheets.extend((jump != 0.0).then(|| Element::flat(atlas.dim, face, jump)));
+        self.sheets.extend((jump != 0.0).then(|| Primitive::flat(atlas.dim, face, jump)));
     }
 
     fn add_cells(&mut self, atlas: &Atlas, is_chosen: impl Fn(usize) -> bool, load: Load) {

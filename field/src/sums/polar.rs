@@ -14,7 +14,7 @@ use gravfem_mesh::wide::{LANES, exponentials, vectorised};
 use super::charge::{Jet, Kind, Query};
 use super::flat::Flat;
 use super::near::Target;
-use super::panel::{Nodes, Panel, rule_at};
+use super::panel::{Panel, PanelRule, rule_at};
 use super::polynomial::{AREA, CORNERS, Place, weights_of};
 use super::strip::{self, Strip};
 
@@ -91,7 +91,7 @@ impl Target {
         for half in panel.halves().iter().filter(|half| half.radius > SMALLEST) {
             match rule_at(&half.ranges(query), dot(half.middle(), half.middle())) {
                 Some(rule) => {
-                    let strips = half.strips(query.kind, Nodes::of_rule(rule));
+                    let strips = half.strips(query.kind, PanelRule::of_rule(rule));
                     self.take(strip::field(query, &[&strips], [0.0; 3]));
                 }
                 None if half.sizes[0] > 0.0 => self.add_close(query, half),
@@ -115,7 +115,7 @@ struct Foot {
 impl Foot {
     /// `None` if the panel is too distorted, or the point too far beside it.
     fn find(panel: &Panel) -> Option<Self> {
-        static ORIGIN: LazyLock<Nodes> = LazyLock::new(|| Nodes::new([([0.0; 2], 1.0)]));
+        static ORIGIN: LazyLock<PanelRule> = LazyLock::new(|| PanelRule::new([([0.0; 2], 1.0)]));
         (panel.bends.iter().sum::<f64>() < DISTORTION).then_some(())?;
         let mut place = [0.0; 2];
         for _ in 0..20 {
@@ -167,7 +167,7 @@ impl Foot {
     }
 
     /// The plane triangle's charges at some nodes, with the opposite sign, in copies of the foot's strip.
-    fn less_plane(&self, nodes: &Nodes, strips: &mut [Strip]) {
+    fn less_plane(&self, nodes: &PanelRule, strips: &mut [Strip]) {
         let Self { strip, tangents: [a, b], position, .. } = self;
         vectorised(
             #[inline(always)]
@@ -188,9 +188,9 @@ impl Foot {
 
     /// A rule on the triangles from the foot to each edge, which have the sign of their area. Its
     /// nodes are measured from the foot, and come in runs of at most [`RUN`] strips.
-    fn for_each_run(&self, query: &Query, mut visit: impl FnMut(&Nodes)) {
+    fn for_each_run(&self, query: &Query, mut visit: impl FnMut(&PanelRule)) {
         let mut flush = |lists: &mut [Vec<f64>; 3]| {
-            let nodes = Nodes::of_lists(std::mem::take(lists));
+            let nodes = PanelRule::of_lists(std::mem::take(lists));
             visit(&nodes);
             *lists = nodes.cleared();
         };

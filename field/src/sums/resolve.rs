@@ -9,8 +9,8 @@ use rayon::prelude::*;
 
 use super::atlas::{Atlas, Chart, Load, Tile};
 use super::charge::{Kind, VOLUME, WEIGHT, position, weight};
-use super::element::{Content, Element};
 use super::plan::Plan;
+use super::primitive::{Content, Primitive};
 use super::search::longest;
 use crate::question::Unresolved;
 
@@ -36,7 +36,7 @@ const OF_JUMPS: [f64; 2] = [100.0, 8.0];
 
 /// A tile that has been sampled.
 struct Fitted {
-    element: Element,
+    primitive: Primitive,
     kind: Kind,
     /// ∫ |ρ| and the volume, as far as they are of this tile.
     extent: [f64; 2],
@@ -83,7 +83,7 @@ impl Fitted {
             };
             let moved = if kind == Kind::Sheet { 1.0 } else { SEAMS }
                 * patch.strength()
-                * last(&patch.wiggles[axis])
+                * last(&patch.offsets[axis])
                 / wave.max(f64::MIN_POSITIVE);
             let shared = if is_sharp { COHERENCE * patch.mean_tails[axis] } else { 0.0 };
             f64::from(is_open(axis)) * (last(&patch.weights[axis]) + moved + shared) / measure
@@ -125,7 +125,7 @@ impl Fitted {
         let doubts =
             if is_aligned { [0.0, worst / OF_JUMPS[1]] } else { [worst / OF_JUMPS[0], 0.0] };
         let detail = reaches().take(atlas.dim - 1).reduce(f64::min);
-        let element = Element {
+        let primitive = Primitive {
             centre: patch.centre(),
             radius: patch.radius(),
             strength: patch.strength(),
@@ -134,7 +134,7 @@ impl Fitted {
         };
         let hidden = coverage.hidden;
         Self {
-            element,
+            primitive,
             kind,
             extent,
             mass,
@@ -158,8 +158,8 @@ impl Fitted {
     }
 
     /// That mass, spread over the tile.
-    fn hidden_element(&self, atlas: &Atlas) -> Element {
-        let (&Element { centre, radius, .. }, mass) = (&self.element, self.hidden_mass());
+    fn hidden_primitive(&self, atlas: &Atlas) -> Primitive {
+        let (&Primitive { centre, radius, .. }, mass) = (&self.primitive, self.hidden_mass());
         let mut charges =
             atlas.patch(&self.tile).charges([0, 1, 2].map(|k| if k < atlas.dim { 2 } else { 1 }));
         let share = mass / charges.len() as f64;
@@ -167,8 +167,8 @@ impl Fitted {
         charges
             .iter_mut()
             .for_each(|own| own[WEIGHT..VOLUME].copy_from_slice(&[share, further, further]));
-        let (cost, content) = (charges.len(), Content::Grains(charges, 0.2 * radius));
-        Element { content, centre, radius, strength: mass, cost }
+        let (cost, content) = (charges.len(), Content::Charges(charges, 0.2 * radius));
+        Primitive { content, centre, radius, strength: mass, cost }
     }
 }
 
@@ -176,9 +176,9 @@ impl Fitted {
 /// rest of the body.
 fn greatest_pull(atlas: &Atlas, all: &[Fitted], other_mass: f64) -> f64 {
     let whole = (other_mass + all.iter().map(|fitted| fitted.mass).sum::<f64>()).max(1e-300);
-    let beside = |Fitted { element, kind, .. }: &Fitted| {
+    let beside = |Fitted { primitive, kind, .. }: &Fitted| {
         let power = atlas.dim as i32 - 2 + kind.derivatives();
-        if *kind == Kind::Sheet { 0.0 } else { element.strength / element.radius.powi(power) }
+        if *kind == Kind::Sheet { 0.0 } else { primitive.strength / primitive.radius.powi(power) }
     };
     all.iter().map(beside).fold(whole, f64::max).min(MOST_CONCENTRATION * whole)
 }
@@ -252,7 +252,7 @@ fn resolve(atlas: &Atlas, tiles: Vec<Tile>, other_mass: f64) -> Vec<Fitted> {
                 (0..all.len()).filter_map(|k| Some((k, urgency(&all[k])?))).collect();
             chosen.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
             chosen.retain(|own| {
-                left.checked_sub(all[own.0].element.cost).map(|rest| *left = rest).is_some()
+                left.checked_sub(all[own.0].primitive.cost).map(|rest| *left = rest).is_some()
             });
             chosen
         };
@@ -290,13 +290,17 @@ fn resolve(atlas: &Atlas, tiles: Vec<Tile>, other_mass: f64) -> Vec<Fitted> {
 impl Plan {
     /// Adds the sheets among its tiles to its own. Gives the volumes, and about the greatest size of ∇U.
     /// `other_mass` is ∫ |ρ| over the rest of the body.
-    pub(super) fn resolve_tiles(&mut self, atlas: &Atlas, other_mass: f64) -> (Vec<Element>, f64) {
+    pub(super) fn resolve_tiles(
+        &mut self,
+        atlas: &Atlas,
+        other_mass: f64,
+    ) -> (Vec<Primitive>, f64) {
         let all = resolve(atlas, std::mem::take(&mut self.tiles), other_mass);
         let (pull, faintest) = (greatest_pull(atlas, &all, other_mass), faintest(&all, other_mass));
         let hiding = || all.iter().filter(|own| own.hidden > faintest);
         let doubts = all.iter().map(|own| {
             (
-                atlas.frame.to_user(own.element.centre),
+                atlas.frame.to_user(own.primitive.centre),
                 own.doubts[0],
                 own.doubts[1] + if own.hidden > faintest { own.hidden_mass() } else { 0.0 },
             )
@@ -304,16 +308,16 @@ impl Plan {
         let mass = all.iter().filter(|own| own.kind != Kind::Sheet).map(|own| own.mass).sum();
         self.unresolved = self.unresolved.or(Unresolved::of_parts(doubts, mass));
         // The reference takes what may hide to be there, so that the estimates carry it.
-        let mut volumes: Vec<Element> = match atlas.precision.is_reference {
-            true => hiding().map(|own| own.hidden_element(atlas)).collect(),
+        let mut volumes: Vec<Primitive> = match atlas.precision.is_reference {
+            true => hiding().map(|own| own.hidden_primitive(atlas)).collect(),
             false => Vec::new(),
         };
         for own in all {
             self.extent = [0, 1].map(|k| self.extent[k] + own.extent[k]);
             self.detail = self.detail.into_iter().chain(own.detail).reduce(f64::min);
             match own.kind {
-                Kind::Sheet => self.sheets.push(own.element),
-                _ => volumes.extend((own.element.strength > 0.0).then_some(own.element)),
+                Kind::Sheet => self.sheets.push(own.primitive),
+                _ => volumes.extend((own.primitive.strength > 0.0).then_some(own.primitive)),
             }
         }
         (volumes, pull)

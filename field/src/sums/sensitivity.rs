@@ -43,12 +43,12 @@ fn tree_of(atlas: &Atlas, cell: usize) -> Tree<PLAIN> {
     let faces: Vec<_> = (0..=atlas.dim).map(|corner| (Face::new(cell, corner), [1.0; 3])).collect();
     plan.add_faces(atlas, &faces);
     plan.resolve_tiles(atlas, plan.extent[0]);
-    let (volume, elements) = (plan.extent[0], plan.sheets);
+    let (volume, primitives) = (plan.extent[0], plan.sheets);
     let query = Query {
         dim: atlas.dim,
         kind: Kind::Sheet,
         with_tensor: false,
         tolerance: TOLERANCE * volume,
     };
-    Tree::new(atlas, query, elements.into())
+    Tree::new(atlas, query, primitives.into())
 }

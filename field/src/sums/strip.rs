@@ -18,7 +18,7 @@ use gravfem_mesh::wide::{Fused, LANES, Lanes, Wide, vectorised};
 use pulp::{Simd, WithSimd};
 
 use super::charge::{Charge, Jet, Kind, Query};
-use super::panel::{Densities, Nodes, Panel};
+use super::panel::{Densities, Panel, PanelRule};
 use super::polynomial::Monomials;
 
 type Vectors = [Lanes; 3];
@@ -49,7 +49,7 @@ fn inner<S: Simd>([a, b, c]: [Wide<S>; 3], [x, y, z]: [Wide<S>; 3]) -> Wide<S> {
 pub struct Charging<'a> {
     pub panel: &'a Panel,
     pub kind: Kind,
-    pub nodes: &'a Nodes,
+    pub nodes: &'a PanelRule,
     pub strips: &'a mut [Strip],
 }
 

@@ -7,7 +7,7 @@ use gravfem_sphharm::Basis;
 
 use super::atlas::Atlas;
 use super::charge::Jet;
-use super::element::Element;
+use super::primitive::Primitive;
 
 /// ∫ ρ (1, y)(1, y)ᵀ
 pub type LowMoments = [[f64; 4]; 4];
@@ -49,7 +49,7 @@ pub trait Term: Send + Sync {
     }
 
     /// Those of its tree, if it has one.
-    fn elements(&self) -> &[Element] {
+    fn primitives(&self) -> &[Primitive] {
         &[]
     }
 

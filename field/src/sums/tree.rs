@@ -1,4 +1,4 @@
-//! A tree of elements. What is far from a point comes from expansions, and the rest directly.
+//! A tree of primitives. What is far from a point comes from expansions, and the rest directly.
 
 use std::array::from_fn;
 use std::cell::OnceCell;
@@ -11,18 +11,18 @@ use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::{Charge, Jet, Kind, Query};
-use super::element::{Content, Element};
 use super::expansion::{Expansion, MOST_ORDER};
 use super::facets::Sheets;
 use super::near::{Target, add_patch};
-use super::panel::{DEGREES, Nodes, Panel, Ranges, rule_at};
+use super::panel::{DEGREES, Panel, PanelRule, Ranges, rule_at};
+use super::primitive::{Content, Primitive};
 use super::strip::{self, Strip};
 
 /// An expansion serves beyond its radius over this.
 const OPENING: f64 = 0.4;
 /// Charges spread through a ball have high terms this much below those of one on its rim.
 const SPREAD: f64 = 0.01;
-/// A leaf holds elements up to this cost, in points of a rule.
+/// A leaf holds primitives up to this cost, in points of a rule.
 const LEAF_COST: usize = 384;
 /// Expansions take much memory, so leaves grow rather than pass about this many.
 const MOST_LEAVES: usize = 8192;
@@ -32,7 +32,7 @@ pub const PLAIN: usize = 4;
 pub const WINDING: usize = 5;
 
 enum Below<const C: usize> {
-    Elements(Vec<u32>),
+    Primitives(Vec<u32>),
     Halves(Box<[Node<C>; 2]>),
 }
 
@@ -45,8 +45,8 @@ struct Node<const C: usize> {
 /// What a tree is made of.
 struct Leaves {
     query: Query,
-    elements: Arc<[Element]>,
-    /// `[element]`, without the tensor and with it; empty if there are no panels.
+    primitives: Arc<[Primitive]>,
+    /// `[primitive]`, without the tensor and with it; empty if there are no panels.
     ranges: Vec<[Ranges; 2]>,
 }
 
@@ -58,25 +58,26 @@ pub struct Tree<const C: usize> {
 }
 
 impl<const C: usize> Tree<C> {
-    /// Beyond this, one series serves for everything. The elements lie within a radius of 1.
+    /// Beyond this, one series serves for everything. The primitives lie within a radius of 1.
     const FAR: f64 = 4.0;
 
-    /// There is at least one element.
-    pub fn new(atlas: &Atlas, query: Query, elements: Arc<[Element]>) -> Self {
+    /// There is at least one primitive.
+    pub fn new(atlas: &Atlas, query: Query, primitives: Arc<[Primitive]>) -> Self {
         let mut items: Vec<Placed> =
-            elements.iter().enumerate().map(|(k, e)| Placed::new(e.centre, k)).collect();
-        let leaf_cost = LEAF_COST.max(elements.iter().map(|e| e.cost).sum::<usize>() / MOST_LEAVES);
+            primitives.iter().enumerate().map(|(k, own)| Placed::new(own.centre, k)).collect();
+        let leaf_cost =
+            LEAF_COST.max(primitives.iter().map(|own| own.cost).sum::<usize>() / MOST_LEAVES);
         let both = |panel: &Panel| {
             [false, true].map(|with_tensor| panel.ranges(&Query { with_tensor, ..query }))
         };
-        let ranges = match elements.iter().any(|element| element.panel().is_some()) {
+        let ranges = match primitives.iter().any(|primitive| primitive.panel().is_some()) {
             true => {
-                elements.par_iter().map(|own| own.panel().map(both).unwrap_or_default()).collect()
+                primitives.par_iter().map(|own| own.panel().map(both).unwrap_or_default()).collect()
             }
             false => Vec::new(),
         };
         // The expansions must serve for the tensor too.
-        let leaves = Leaves { query: Query { with_tensor: true, ..query }, elements, ranges };
+        let leaves = Leaves { query: Query { with_tensor: true, ..query }, primitives, ranges };
         let root = Node::new(atlas, &leaves, leaf_cost, &mut items);
         let mut whole = Expansion::zero(query.dim, MOST_ORDER, [0.0; 3], 1.0);
         whole.add_shifted(&root.expansion);
@@ -116,14 +117,14 @@ impl<const C: usize> Tree<C> {
 
     /// Whether a flat face is within `margin` of a point.
     pub fn touches_flat(&self, x: Point, margin: f64) -> bool {
-        let (Leaves { query, elements, .. }, mut open) = (&self.leaves, vec![&self.root]);
+        let (Leaves { query, primitives, .. }, mut open) = (&self.leaves, vec![&self.root]);
         while let Some(node) = open.pop() {
-            let touches = |&k: &u32| matches!(elements[k as usize].content, Content::Flat(face, _) if face.touches(query.dim, x, margin));
+            let touches = |&k: &u32| matches!(primitives[k as usize].content, Content::Flat(face, _) if face.touches(query.dim, x, margin));
             match &node.below {
                 _ if distance(x, node.expansion.centre) > node.expansion.radius + margin => {}
                 Below::Halves(halves) => open.extend(&**halves),
-                Below::Elements(listed) if listed.iter().any(touches) => return true,
-                Below::Elements(_) => {}
+                Below::Primitives(listed) if listed.iter().any(touches) => return true,
+                Below::Primitives(_) => {}
             }
         }
         false
@@ -141,12 +142,12 @@ fn least_power(query: &Query, strength: f64, radius: f64, r: f64) -> f64 {
 
 impl<const C: usize> Node<C> {
     fn new(atlas: &Atlas, leaves: &Leaves, leaf_cost: usize, items: &mut [Placed]) -> Self {
-        let Leaves { query, elements, .. } = leaves;
-        let own = || items.iter().map(|placed| &elements[placed.item as usize]);
-        let [low, high] = own().fold([[f64::MAX; 3], [f64::MIN; 3]], |[low, high], element| {
+        let Leaves { query, primitives, .. } = leaves;
+        let own = || items.iter().map(|placed| &primitives[placed.item as usize]);
+        let [low, high] = own().fold([[f64::MAX; 3], [f64::MIN; 3]], |[low, high], primitive| {
             [
-                from_fn(|k| low[k].min(element.centre[k])),
-                from_fn(|k| high[k].max(element.centre[k])),
+                from_fn(|k| low[k].min(primitive.centre[k])),
+                from_fn(|k| high[k].max(primitive.centre[k])),
             ]
         });
         let centre = scale(add(low, high), 0.5);
@@ -159,7 +160,7 @@ impl<const C: usize> Node<C> {
         if cost <= leaf_cost || items.len() == 1 {
             let listed: Vec<u32> = items.iter().map(|placed| placed.item).collect();
             let expansion = leaves.expanded(atlas, &expansion, &listed);
-            return Self { expansion, strength, below: Below::Elements(listed) };
+            return Self { expansion, strength, below: Below::Primitives(listed) };
         }
         let (low, high) = split_longest_axis(items, items.len() / 2);
         let half = |items| Self::new(atlas, leaves, leaf_cost, items);
@@ -170,7 +171,7 @@ impl<const C: usize> Node<C> {
 }
 
 impl Leaves {
-    /// Of some elements, like an expansion that is zero.
+    /// Of some primitives, like an expansion that is zero.
     fn expanded<const C: usize>(
         &self,
         atlas: &Atlas,
@@ -179,8 +180,12 @@ impl Leaves {
     ) -> Expansion<C> {
         let (kind, reach) = (self.query.kind, zero.radius / OPENING);
         let strips_of = |&k: &u32| {
-            let (element, ranges) = (&self.elements[k as usize], self.ranges.get(k as usize)?);
-            Some(element.strips(kind, &ranges[1], reach - distance(element.centre, zero.centre)))
+            let (primitive, ranges) = (&self.primitives[k as usize], self.ranges.get(k as usize)?);
+            Some(primitive.strips(
+                kind,
+                &ranges[1],
+                reach - distance(primitive.centre, zero.centre),
+            ))
         };
         let strips: Vec<Strip> = listed.iter().filter_map(strips_of).collect::<Vec<_>>().concat();
         if C == WINDING {
@@ -188,8 +193,9 @@ impl Leaves {
         }
         let (gap, part) =
             (reach - zero.radius, if kind == Kind::Green { Kind::Mass } else { kind });
-        let charges_of =
-            |&k: &u32| self.elements[k as usize].charges(atlas, gap, self.query.least_weight(gap));
+        let charges_of = |&k: &u32| {
+            self.primitives[k as usize].charges(atlas, gap, self.query.least_weight(gap))
+        };
         let of_panels = strips.iter().flat_map(|strip| strip.charges(part));
         let charges: Vec<Charge> = listed.iter().flat_map(charges_of).chain(of_panels).collect();
         zero.of_charges(kind, &charges)
@@ -221,7 +227,7 @@ impl Walk<'_> {
         match &node.below {
             _ if near.is_empty() => {}
             Below::Halves(halves) => halves.iter().for_each(|half| self.descend(half, &near)),
-            Below::Elements(listed) => self.add_leaf(listed, &near),
+            Below::Primitives(listed) => self.add_leaf(listed, &near),
         }
     }
 
@@ -262,14 +268,14 @@ impl Walk<'_> {
                     self.targets[target].jet.add(1.0, &jet);
                 }
             };
-            match &leaves.elements[k as usize].content {
+            match &leaves.primitives[k as usize].content {
                 Content::Flat(face, jump) if query.dim == 3 => sheets.push((face, *jump)),
                 Content::Flat(face, jump) => add(&|x| {
                     let mut jet = Jet::default();
                     face.single_layer(2, x).inspect(|layer| jet.add(*jump, &layer.sheet()));
                     jet
                 }),
-                Content::Grains(charges, blur) => add(&|x| query.sum(charges, *blur, x)),
+                Content::Charges(charges, blur) => add(&|x| query.sum(charges, *blur, x)),
                 Content::Panel(panel) => {
                     let ranges = leaves.ranges[k as usize][usize::from(query.with_tensor)];
                     panels.push((panel.middle(), ranges, &**panel));
@@ -299,7 +305,7 @@ impl Walk<'_> {
                 let offset = sub(target.at, *middle);
                 match rule_at(ranges, dot(offset, offset)) {
                     Some(rule) => {
-                        let strips = || panel.strips(query.kind, Nodes::of_rule(rule));
+                        let strips = || panel.strips(query.kind, PanelRule::of_rule(rule));
                         lists.push(&rules[rule].get_or_init(strips)[..]);
                     }
                     None => target.add_panel(query, panel),

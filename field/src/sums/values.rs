@@ -8,11 +8,11 @@ use gravfem_fem::{Integrals, Settings};
 use gravfem_mesh::vector::{Point, norm, sub, unit};
 use rayon::prelude::*;
 
-use super::element::Content;
 use super::group::DIFFERENCE_STEP;
 use super::masses::{Masses, Stop};
 use super::moments::Multipoles;
 use super::precision::Precision;
+use super::primitive::Content;
 use crate::ball::{Ball, once};
 use crate::caveats::{self, Caveats};
 use crate::elements::FieldValue;
@@ -228,12 +228,13 @@ impl Sums {
     /// needs no halving leaves room for no more than 32; facets can have a symmetry of any order.
     pub fn hidden_degree(&self) -> usize {
         let masses = self.masses();
-        let elements = || masses.terms.iter().flat_map(|term| term.elements());
-        let has_facets = elements().any(|element| matches!(element.content, Content::Flat(..)));
+        let primitives = || masses.terms.iter().flat_map(|term| term.primitives());
+        let has_facets =
+            primitives().any(|primitive| matches!(primitive.content, Content::Flat(..)));
         let of_detail = masses.detail.map_or(0, |reach| (4.0 / reach) as usize);
         // The cost grows as the square of the degree, and is held to a second or two.
         let affordable =
-            (5e9 / elements().fold(1, |sum, element| sum + element.cost) as f64).sqrt();
+            (5e9 / primitives().fold(1, |sum, primitive| sum + primitive.cost) as f64).sqrt();
         let of_zones = masses.terms.iter().map(|term| term.degree()).max().unwrap_or(0);
         of_detail
             .min(affordable as usize)

@@ -43,13 +43,13 @@ impl Fitted {
 
 /// A point of a face, and the outward normal times the area that the point stands for.
 #[derive(Clone, Copy, Default)]
-struct Patch {
+struct QuadraturePoint {
     position: Point,
     normal: Point,
 }
 
-impl Patch {
-    /// The dimension times the volume between the patch and the centre.
+impl QuadraturePoint {
+    /// The dimension times the volume between that area and the centre.
     fn cone(&self) -> f64 {
         dot(self.position, self.normal)
     }
@@ -71,35 +71,37 @@ impl<'a> Fitter<'a> {
     /// Fails with a direction in which the radius is not a positive number.
     pub fn fit(&self, radius: Radius, mut radii: Vec<f64>, pinned: bool) -> Result<Fitted, Point> {
         let fixed = if pinned { self.rays.vertex_count } else { 0 };
-        let patches = self.patches(&radii);
+        let points = self.quadrature(&radii);
         // The stride is prime to the size of every rule, so it meets all their points.
-        let some: Vec<Patch> = patches.iter().step_by(17).copied().collect();
-        let square = |(p, t): (&Patch, Point)| (norm(t) / norm(p.position) - 1.0).powi(2);
+        let some: Vec<QuadraturePoint> = points.iter().step_by(17).copied().collect();
+        let square = |(p, t): (&QuadraturePoint, Point)| (norm(t) / norm(p.position) - 1.0).powi(2);
         let squares: f64 = some.iter().zip(sample(&some, radius)?).map(square).sum();
         let targets = if squares > ROUGH * ROUGH * some.len() as f64 {
             let fine = self.finer();
-            let patches = fine.patches(&radii);
-            fine.adjust(&mut radii, fixed, &sample(&patches, radius)?, patches);
-            sample(&self.patches(&radii), radius)?
+            let points = fine.quadrature(&radii);
+            fine.adjust(&mut radii, fixed, &sample(&points, radius)?, points);
+            sample(&self.quadrature(&radii), radius)?
         } else {
-            let targets = sample(&patches, radius)?;
-            self.adjust(&mut radii, fixed, &targets, patches);
+            let targets = sample(&points, radius)?;
+            self.adjust(&mut radii, fixed, &targets, points);
             targets
         };
         Ok(self.measured(radii, &targets))
     }
 
     fn measured(&self, radii: Vec<f64>, targets: &[Point]) -> Fitted {
-        let offset = |(p, &t): (&Patch, &Point)| dot(sub(t, p.position), p.normal) / norm(p.normal);
-        let offsets = self.patches(&radii).iter().zip(targets).map(offset).collect();
+        let offset = |(p, &t): (&QuadraturePoint, &Point)| {
+            dot(sub(t, p.position), p.normal) / norm(p.normal)
+        };
+        let offsets = self.quadrature(&radii).iter().zip(targets).map(offset).collect();
         Fitted { radii, offsets }
     }
 
     /// Moves a surface so that the layer above it is more even over each face where a cell would
     /// fold. The volume stays, and so, nearly, does the mass under each face.
     pub fn even_out(&self, inner: &mut Fitted, outer: &[f64], prism: &Prism) {
-        let patches = self.patches(&inner.radii);
-        let mut mass = self.mass(&patches);
+        let points = self.quadrature(&inner.radii);
+        let mut mass = self.mass(&points);
         let gaps: Vec<f64> = outer.iter().zip(&inner.radii).map(|(a, b)| a - b).collect();
         let mut radii = inner.radii.clone();
         for _ in 0..30 {
@@ -116,7 +118,7 @@ impl<'a> Fitter<'a> {
             radii = inner.radii.iter().zip(lift).map(|(radius, lift)| radius + lift).collect();
         }
         if radii != inner.radii {
-            self.stretch(&mut radii, 0, patches.iter().map(Patch::cone).sum());
+            self.stretch(&mut radii, 0, points.iter().map(QuadraturePoint::cone).sum());
             *inner = self.measured(radii, &self.true_points(inner));
         }
     }
@@ -129,15 +131,15 @@ impl<'a> Fitter<'a> {
     }
 
     /// `[face][point]`
-    fn patches(&self, radii: &[f64]) -> Vec<Patch> {
-        let (points, count) = (self.rays.points(radii), self.rule.points.len());
-        let mut patches = vec![Patch::default(); self.rays.face_count() * count];
-        patches.par_chunks_mut(count).enumerate().for_each(|(face, patches)| {
+    fn quadrature(&self, radii: &[f64]) -> Vec<QuadraturePoint> {
+        let (ends, count) = (self.rays.points(radii), self.rule.points.len());
+        let mut points = vec![QuadraturePoint::default(); self.rays.face_count() * count];
+        points.par_chunks_mut(count).enumerate().for_each(|(face, points)| {
             let nodes = self.rays.of_face(face);
-            let origin = points[nodes[0] as usize];
+            let origin = ends[nodes[0] as usize];
             let offsets: Vec<Point> =
-                nodes.iter().map(|&n| sub(points[n as usize], origin)).collect();
-            for (k, patch) in patches.iter_mut().enumerate() {
+                nodes.iter().map(|&n| sub(ends[n as usize], origin)).collect();
+            for (k, point) in points.iter_mut().enumerate() {
                 let (mut position, mut first) = (origin, [0.0; 3]);
                 let mut second = [0.0, 0.0, f64::from(self.rays.dim() == 2)];
                 let basis = self.table.values_at(k).iter().zip(self.table.gradients_at(k));
@@ -148,26 +150,32 @@ impl<'a> Fitter<'a> {
                 }
                 let normal = cross(first, second);
                 let weight = self.rule.weights[k].copysign(dot(normal, position));
-                *patch = Patch { position, normal: scale(normal, weight) };
+                *point = QuadraturePoint { position, normal: scale(normal, weight) };
             }
         });
-        patches
+        points
     }
 
     /// Moves the nodes after the first `fixed` along their rays, towards the targets, which lie
-    /// on the rays of the patches.
-    fn adjust(&self, radii: &mut [f64], fixed: usize, targets: &[Point], mut patches: Vec<Patch>) {
+    /// on the rays of the quadrature.
+    fn adjust(
+        &self,
+        radii: &mut [f64],
+        fixed: usize,
+        targets: &[Point],
+        mut points: Vec<QuadraturePoint>,
+    ) {
         let dim = self.rays.dim() as i32;
         let true_cone =
-            |(p, &t): (&Patch, &Point)| p.cone() * (norm(t) / norm(p.position)).powi(dim);
-        let cones: f64 = patches.iter().zip(targets).map(true_cone).sum();
-        let mass = self.mass(&patches);
+            |(p, &t): (&QuadraturePoint, &Point)| p.cone() * (norm(t) / norm(p.position)).powi(dim);
+        let cones: f64 = points.iter().zip(targets).map(true_cone).sum();
+        let mass = self.mass(&points);
         // The matrix takes each face as uniform; a second round makes up for that.
         for round in 0..2 {
             if round > 0 {
-                patches = self.patches(radii);
+                points = self.quadrature(radii);
             }
-            let gap = |k: usize| dot(sub(targets[k], patches[k].position), patches[k].normal);
+            let gap = |k: usize| dot(sub(targets[k], points[k].position), points[k].normal);
             let stretch = mass.solve(self.moments(gap), fixed);
             radii.iter_mut().zip(stretch).for_each(|(radius, by)| *radius *= 1.0 + by);
         }
@@ -177,9 +185,9 @@ impl<'a> Fitter<'a> {
     /// Stretches the radii after the first `fixed` alike, until the cones have the given sum.
     fn stretch(&self, radii: &mut [f64], fixed: usize, cones: f64) {
         for _ in 0..4 {
-            let patches = self.patches(radii);
-            let missing = cones - patches.iter().map(Patch::cone).sum::<f64>();
-            let movable: f64 = self.moments(|k| patches[k].cone())[fixed..].iter().sum();
+            let points = self.quadrature(radii);
+            let missing = cones - points.iter().map(QuadraturePoint::cone).sum::<f64>();
+            let movable: f64 = self.moments(|k| points[k].cone())[fixed..].iter().sum();
             let by = missing / (self.rays.dim() as f64 * movable);
             radii[fixed..].iter_mut().for_each(|radius| *radius *= 1.0 + by);
             if by.abs() < 1e-10 {
@@ -188,19 +196,19 @@ impl<'a> Fitter<'a> {
         }
     }
 
-    fn mass(&self, patches: &[Patch]) -> Mass<'a> {
-        let faces = patches.chunks(self.rule.points.len());
-        let sizes = faces.map(|patches| patches.iter().map(Patch::cone).sum()).collect();
+    fn mass(&self, points: &[QuadraturePoint]) -> Mass<'a> {
+        let faces = points.chunks(self.rule.points.len());
+        let sizes = faces.map(|points| points.iter().map(QuadraturePoint::cone).sum()).collect();
         Mass::new(self.rays, &self.table, &self.rule.weights, sizes)
     }
 
-    /// The sum of each ray's basis function times a value for each patch.
+    /// The sum of each ray's basis function times a value for each point.
     fn moments(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
         let mut moments = vec![0.0; self.rays.directions.len()];
         let count = self.rule.points.len();
-        for patch in 0..self.rays.face_count() * count {
-            let (nodes, value) = (self.rays.of_face(patch / count), value(patch));
-            for (&node, basis) in nodes.iter().zip(self.table.values_at(patch % count)) {
+        for point in 0..self.rays.face_count() * count {
+            let (nodes, value) = (self.rays.of_face(point / count), value(point));
+            for (&node, basis) in nodes.iter().zip(self.table.values_at(point % count)) {
                 moments[node as usize] += basis * value;
             }
         }
@@ -209,22 +217,22 @@ impl<'a> Fitter<'a> {
 
     /// `[face][point]`: the true surface, as its offsets give it.
     pub fn true_points(&self, surface: &Fitted) -> Vec<Point> {
-        let lift = |(patch, offset): (Patch, &f64)| {
-            let Patch { position, normal } = patch;
+        let lift = |(point, offset): (QuadraturePoint, &f64)| {
+            let QuadraturePoint { position, normal } = point;
             scale(position, 1.0 + offset * norm(normal) / dot(position, normal))
         };
-        self.patches(&surface.radii).into_iter().zip(&surface.offsets).map(lift).collect()
+        self.quadrature(&surface.radii).into_iter().zip(&surface.offsets).map(lift).collect()
     }
 
     /// The directions in which a surface with these radii is sampled.
     pub fn directions(&self, radii: &[f64]) -> Vec<Point> {
-        self.patches(radii).iter().map(|patch| unit(patch.position)).collect()
+        self.quadrature(radii).iter().map(|point| unit(point.position)).collect()
     }
 }
 
-/// The points of the true surface on the rays of the patches.
-fn sample(patches: &[Patch], radius: Radius) -> Result<Vec<Point>, Point> {
-    let directions: Vec<Point> = patches.iter().map(|p| unit(p.position)).collect();
+/// The points of the true surface on the rays of the quadrature.
+fn sample(points: &[QuadraturePoint], radius: Radius) -> Result<Vec<Point>, Point> {
+    let directions: Vec<Point> = points.iter().map(|p| unit(p.position)).collect();
     let radii = radii_along(&directions, radius)?;
     Ok(directions.into_iter().zip(radii).map(|(direction, r)| scale(direction, r)).collect())
 }

@@ -7,7 +7,7 @@ use gravfem_mesh::{Point, gauss_legendre};
 use gravfem_sphharm::{Basis, Rings};
 use rayon::prelude::*;
 
-use super::zone::{Sampled, Sampling, Zone};
+use super::zone::{SampledZone, Zone, ZoneGrid};
 use crate::sums::atlas::Atlas;
 use crate::sums::charge::Kind;
 use crate::sums::search::search;
@@ -71,8 +71,8 @@ pub fn fit_cover(atlas: &Atlas, hollow: Hollow, pull: f64) -> Option<Fit> {
 struct Layer {
     hollow: Hollow,
     kinks: Option<Kinks>,
-    zones: Vec<Sampled>,
-    wanted: Vec<Sampling>,
+    zones: Vec<SampledZone>,
+    wanted: Vec<ZoneGrid>,
 }
 
 impl Layer {
@@ -121,7 +121,7 @@ impl Layer {
                 let gain =
                     if kinks.is_some() && atlas.precision.accuracy.is_some() { 2 } else { 1 };
                 let degree = atlas.precision.parts(gain * degree).min(Basis::MAX_DEGREE);
-                wanted.push(Sampling { region, radii, nodes, degree, is_carried });
+                wanted.push(ZoneGrid { region, radii, nodes, degree, is_carried });
             }
         }
         Some(Self { hollow, kinks, zones: Vec::new(), wanted })
@@ -136,7 +136,7 @@ impl Layer {
         }
         // The reference is not to fall back on tiles where the values did not.
         let limit = GAIN * aim * if atlas.precision.is_reference { GAIN } else { 1.0 };
-        let holds = |zone: &Sampled| zone.errors.iter().all(|&error| error <= limit);
+        let holds = |zone: &SampledZone| zone.errors.iter().all(|&error| error <= limit);
         (self.kinks.is_some() || self.zones.iter().all(holds)).then_some(())?;
         self.misses_nothing(atlas, limit).then_some(())?;
         self.zones.sort_by(|a, b| a.sampling.radii[0].total_cmp(&b.sampling.radii[0]));
@@ -150,7 +150,7 @@ impl Layer {
         let fields = atlas.quantities(region).filter_map(Quantity::field);
         fields.filter(|field| field.is_expression() || field.has_regional_grid()).all(|field| {
             let found = search(field, centre, radii.map(|radius| radius * atlas.frame.radius));
-            let holds = |zone: &Sampled| {
+            let holds = |zone: &SampledZone| {
                 zone.misfit(atlas, centre, &found.witnesses) <= limit.max(zone.errors[1])
             };
             found.is_complete && self.zones.par_iter().all(holds)
@@ -158,7 +158,7 @@ impl Layer {
     }
 
     fn sample(&mut self, atlas: &Atlas, per_sphere: usize) {
-        let sample = |mut sampling: Sampling| {
+        let sample = |mut sampling: ZoneGrid| {
             let rings = match &self.kinks {
                 None => even_rings(sampling.degree),
                 Some(kinks) => Some(rings_between(kinks, sampling.degree))
@@ -170,16 +170,16 @@ impl Layer {
                         even_rings(2 * sampling.degree)
                     }),
             };
-            Sampled::new(atlas, self.hollow.centre, sampling, &rings)
+            SampledZone::new(atlas, self.hollow.centre, sampling, &rings)
         };
-        let sampled: Vec<Sampled> =
+        let sampled: Vec<SampledZone> =
             std::mem::take(&mut self.wanted).into_par_iter().map(sample).collect();
         self.zones.extend(sampled);
     }
 
     /// Whether any zone is to be sampled more finely. None is, unless all that need it can be.
     fn choose(&mut self, aim: f64, left: &mut usize) -> bool {
-        let is_rough = |zone: &Sampled| zone.errors.iter().any(|&error| error > aim);
+        let is_rough = |zone: &SampledZone| zone.errors.iter().any(|&error| error > aim);
         for zone in self.zones.iter().filter(|zone| is_rough(zone)) {
             let finer = finer(zone, aim);
             if finer.is_empty() {
@@ -198,10 +198,10 @@ impl Layer {
 
 /// What should hold a zone's source, if its series go on falling as they do. None can, past the limits.
 fn finer(
-    &Sampled { sampling, errors: [along, across], tails, .. }: &Sampled,
+    &SampledZone { sampling, errors: [along, across], tails, .. }: &SampledZone,
     aim: f64,
-) -> Vec<Sampling> {
-    let Sampling { radii: [inner, outer], nodes, degree, .. } = sampling;
+) -> Vec<ZoneGrid> {
+    let ZoneGrid { radii: [inner, outer], nodes, degree, .. } = sampling;
     // A series that does not fall asks for the longest step.
     let [more_nodes, more_degrees] = tails
         .map(|[error, fall]| ((error / aim).ln() / fall.max(1e-3)).clamp(0.0, 1e3).ceil() as usize);
@@ -212,17 +212,17 @@ fn finer(
         (false, false) => 0,
     };
     let most = if sampling.is_carried { MOST_CARRIED_DEGREE } else { MOST_DEGREE };
-    let raised = Sampling { degree: (degree + step).min(most).max(degree), ..sampling };
+    let raised = ZoneGrid { degree: (degree + step).min(most).max(degree), ..sampling };
     let (needed, middle) = (nodes + more_nodes.max(1), inner.midpoint(outer));
     if step > 0 && raised.degree == degree {
         Vec::new()
     } else if step > 0 && along <= aim {
         vec![raised]
     } else if needed <= NODES[1] {
-        vec![Sampling { nodes: needed, ..raised }]
+        vec![ZoneGrid { nodes: needed, ..raised }]
     } else if outer - inner > 1e-9 {
         [[inner, middle], [middle, outer]]
-            .map(|radii| Sampling { radii, nodes: nodes.max(NODES[1]), ..raised })
+            .map(|radii| ZoneGrid { radii, nodes: nodes.max(NODES[1]), ..raised })
             .into()
     } else {
         Vec::new()

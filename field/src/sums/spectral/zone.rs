@@ -18,7 +18,7 @@ const SPOT_CHECKS: usize = 8;
 
 /// Where a zone is, in the sums' unit, and how finely it is sampled.
 #[derive(Clone, Copy)]
-pub struct Sampling {
+pub struct ZoneGrid {
     pub region: usize,
     pub radii: [f64; 2],
     pub nodes: usize,
@@ -36,8 +36,8 @@ pub struct Zone {
     pub series: Vec<Vec<Vec<f64>>>,
 }
 
-pub struct Sampled {
-    pub sampling: Sampling,
+pub struct SampledZone {
+    pub sampling: ZoneGrid,
     pub zone: Zone,
     /// ∫ |ρ|, or ∫ |ρu|.
     pub strength: f64,
@@ -73,7 +73,7 @@ impl Zone {
 /// The weights of a unit of volume, at a radius along some directions.
 fn weights(
     atlas: &Atlas,
-    (sampling, centre): (&Sampling, Point),
+    (sampling, centre): (&ZoneGrid, Point),
     radius: f64,
     rays: &[Point],
 ) -> Vec<Point> {
@@ -83,10 +83,10 @@ fn weights(
     atlas.weights((sampling.region, 0), &points, table, sampling.is_carried)
 }
 
-impl Sampled {
+impl SampledZone {
     /// `centre` is in the user's coordinates.
-    pub fn new(atlas: &Atlas, centre: Point, sampling: Sampling, rings: &Rings) -> Self {
-        let Sampling { radii, nodes, degree, .. } = sampling;
+    pub fn new(atlas: &Atlas, centre: Point, sampling: ZoneGrid, rings: &Rings) -> Self {
+        let ZoneGrid { radii, nodes, degree, .. } = sampling;
         let (basis, rule, kind) = (Basis::new(3, degree), gauss(nodes), atlas.volume_kind());
         let mut zone = Zone { radii, degree, series: Vec::new() };
         // The upward part or the density, then a displacement's components, and last the size.

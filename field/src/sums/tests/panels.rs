@@ -4,7 +4,7 @@ use gravfem_mesh::vector::unit;
 
 use super::super::charge::{Kind, Query};
 use super::super::near::Target;
-use super::super::panel::{Densities, Nodes, Panel, rule_at};
+use super::super::panel::{Densities, Panel, PanelRule, rule_at};
 use super::super::polynomial::{Polynomial, nodes, place_of};
 use super::super::strip;
 use super::*;
@@ -42,7 +42,7 @@ fn on_sphere(seed: usize, size: f64, kind: Kind) -> Panel {
 /// By halving alone, until each part is far from the origin.
 fn by_halving(query: &Query, panel: &Panel, target: &mut Target) {
     if norm(panel.middle()) > 2.5 * panel.radius {
-        let strips = panel.strips(query.kind, Nodes::of_rule(5));
+        let strips = panel.strips(query.kind, PanelRule::of_rule(5));
         return target.take(strip::field(query, &[&strips], [0.0; 3]));
     }
     panel.halves().iter().for_each(|half| by_halving(query, half, target));
@@ -69,7 +69,7 @@ fn each_rule_keeps_to_its_tolerance_at_any_distance() {
             let (mut found, mut exact) = (Target::default(), Target::default());
             by_halving(&query, &panel, &mut exact);
             let rule = rule_at(&panel.ranges(&query), dot(panel.middle(), panel.middle()));
-            match rule.map(|rule| panel.strips(kind, Nodes::of_rule(rule))) {
+            match rule.map(|rule| panel.strips(kind, PanelRule::of_rule(rule))) {
                 Some(strips) => found.take(strip::field(&query, &[&strips], [0.0; 3])),
                 None => found.add_panel(&query, &panel),
             }

@@ -1,4 +1,4 @@
-//! What a tree holds: a flat face, a panel, a tile or some grains.
+//! What a tree holds: a flat face, a panel, a tile or some point charges.
 
 use std::sync::{Arc, LazyLock};
 
@@ -9,7 +9,7 @@ use super::atlas::{Atlas, Tile};
 use super::charge::{Charge, Kind};
 use super::flat::Flat;
 use super::legendre::MOST;
-use super::panel::{DEGREES, Nodes, Panel, Ranges, rule_at};
+use super::panel::{DEGREES, Panel, PanelRule, Ranges, rule_at};
 use super::patch::Patch;
 use super::strip::Strip;
 
@@ -24,10 +24,10 @@ pub enum Content {
     /// With its patch, if there was room to keep that.
     Tile(Box<Tile>, Option<Arc<Patch>>),
     /// Charges, each spread over about this distance.
-    Grains(Vec<Charge>, f64),
+    Charges(Vec<Charge>, f64),
 }
 
-pub struct Element {
+pub struct Primitive {
     pub content: Content,
     pub centre: Point,
     pub radius: f64,
@@ -36,7 +36,7 @@ pub struct Element {
     pub cost: usize,
 }
 
-impl From<Panel> for Element {
+impl From<Panel> for Primitive {
     fn from(panel: Panel) -> Self {
         let (centre, radius, strength) = (panel.middle(), panel.radius, panel.strength());
         let cost = PANEL_COST.max(panel.shape.degree().pow(2));
@@ -44,7 +44,7 @@ impl From<Panel> for Element {
     }
 }
 
-impl Element {
+impl Primitive {
     pub fn flat(dim: usize, face: Flat, jump: f64) -> Self {
         let centre = face.centre(dim);
         let radius = face.0.iter().map(|&corner| distance(corner, centre)).fold(0.0, f64::max);
@@ -59,7 +59,7 @@ impl Element {
     /// Those that stand for a panel at this distance from its middle.
     pub fn strips(&self, kind: Kind, ranges: &Ranges, distance: f64) -> Vec<Strip> {
         let rule = rule_at(ranges, distance * distance).unwrap_or(DEGREES.len() - 1);
-        self.panel().map(|panel| panel.strips(kind, Nodes::of_rule(rule))).unwrap_or_default()
+        self.panel().map(|panel| panel.strips(kind, PanelRule::of_rule(rule))).unwrap_or_default()
     }
 
     /// Charges that stand for any other at the distance `gap`, but for the weight `least`.
@@ -73,7 +73,7 @@ impl Element {
                 let patch = kept.clone().unwrap_or_else(|| atlas.patch(tile).into());
                 patch.charges(patch.counts(gap, least).map(|count| count.min(MOST)))
             }
-            Content::Grains(charges, _) => charges.clone(),
+            Content::Charges(charges, _) => charges.clone(),
             Content::Panel(_) => Vec::new(),
         }
     }
