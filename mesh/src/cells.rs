@@ -242,7 +242,9 @@ impl Cells {
                 *tangent = add_scaled(*tangent, slope, offset);
             }
         }
-        sum.tangents[2][2] += f64::from(self.dim == 2);
+        if self.dim == 2 {
+            sum.tangents[2][2] += 1.0;
+        }
         sum
     }
 

@@ -64,10 +64,13 @@ impl Reference {
         };
         let j2 = (e2 - self.rate_squared() * b.powi(3) / gm / shape) / 3.0;
         let zonal = |l: i32| {
+            if l % 2 == 1 {
+                return 0.0;
+            }
             let (n, k) = (l / 2, f64::from(l / 2));
             let size = 3.0 * e2.powi(n - 1) * ((1.0 - k) * e2 + 5.0 * k * j2)
                 / ((2.0 * k + 1.0) * (2.0 * k + 3.0));
-            f64::from(l % 2 == 0) * (-1f64).powi(n) * size / f64::from(2 * l + 1).sqrt()
+            (-1f64).powi(n) * size / f64::from(2 * l + 1).sqrt()
         };
         [1.0, 0.0].into_iter().chain((2..=NORMAL_DEGREE as i32).map(zonal)).collect()
     }
@@ -92,11 +95,9 @@ impl Reference {
             for (l, term) in normal.iter().enumerate() {
                 let term = term * size(self.figure.equatorial, l) * legendre[Basis::index(l, 0)];
                 gravity += (l + 1) as f64 * term / r;
-                add(
-                    l,
-                    0,
-                    -term * f64::from(self.is_whole && (self.first_degree..=lmax).contains(&l)),
-                );
+                if self.is_whole && (self.first_degree..=lmax).contains(&l) {
+                    add(l, 0, -term);
+                }
             }
             for l in self.first_degree..=lmax {
                 let size = size(stokes.radius, l);

@@ -111,8 +111,8 @@ impl Checks {
 fn in_body(run: &Run, case: &CaseInfo, count: usize) -> Places {
     let Domain { cells, frame, .. } = run.domain;
     let volume = |cell: usize| {
-        f64::from(case.occupied[cells.regions[cell] as usize])
-            * cells.chord_map(cell).determinant().abs()
+        let is_occupied = case.occupied[cells.regions[cell] as usize];
+        if is_occupied { cells.chord_map(cell).determinant().abs() } else { 0.0 }
     };
     let step = (0..cells.count()).map(volume).sum::<f64>() / count as f64;
     let (mut passed, mut points, mut sites, mut mapped) = (0.0, Vec::new(), Vec::new(), Vec::new());

@@ -103,8 +103,8 @@ impl<const WIDTH: usize> LatLon<WIDTH> {
     #[inline(always)]
     fn locate(&self, [x, y, z]: Point) -> (usize, [f64; 2]) {
         let longitude = y.atan2(x);
-        let angles =
-            [(x * x + y * y).sqrt().atan2(z), longitude + f64::from(longitude < 0.0) * TAU];
+        let eastward = if longitude < 0.0 { longitude + TAU } else { longitude };
+        let angles = [(x * x + y * y).sqrt().atan2(z), eastward];
         let [down, across] = angles.map(|angle| angle / self.step);
         ((down as usize + 1) * self.columns + across as usize + 1, [down.fract(), across.fract()])
     }

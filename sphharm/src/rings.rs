@@ -90,7 +90,7 @@ impl Rings {
         for (l, k) in (0..=lmax).flat_map(|l| (0..=2 * l).map(move |k| (l, k))) {
             let (m, is_sine) = (k.abs_diff(l), k < l);
             coefficients.extend(
-                &sums[m].col_as_slice(l - m)[usize::from(is_sine) * functions..][..functions],
+                &sums[m].col_as_slice(l - m)[if is_sine { functions } else { 0 }..][..functions],
             );
         }
         coefficients

@@ -185,7 +185,7 @@ impl Model {
             body: if case.density.is_some() { index as u64 + 1 } else { 0 },
             moduli: 0,
             tolerance: self.job.solver.forced_tolerance,
-            least_modulus: f64::from(is_doubted) * LEAST_MODULUS,
+            least_modulus: if is_doubted { LEAST_MODULUS } else { 0.0 },
             harmonic,
         })
     }

@@ -104,12 +104,19 @@ impl Size {
         let has_points = options.probes.is_some() || options.grid.is_some();
         let is_summed = options.by_sums && (has_points || options.surface || options.report);
         // The estimate sums everything a second time.
-        let share = if options.estimate { 1.0 } else { 0.5 * f64::from(is_summed) };
+        let share: f64 = if options.estimate {
+            1.0
+        } else if is_summed {
+            0.5
+        } else {
+            0.0
+        };
         let [least, most] = VOLUMES_BYTES;
         let of_cells = (VOLUME_BYTES * self.cells).clamp(least, most);
         let of_layer = |layer: &Layer| match &layer.outline {
             Outline::Faceted(_) => of_cells,
-            outline => least * f64::from(outline.sphere().is_none()),
+            outline if outline.sphere().is_some() => 0.0,
+            Outline::Smooth(_) => least,
         };
         let (sheets, volumes) = match &job.body.shape {
             _ if self.dim != 3 => (0.0, 0.0),

@@ -21,8 +21,10 @@ type Term = (usize, [i32; 3]);
 /// The mean of a monomial over the unit ball.
 fn mean(powers: [i32; 3]) -> f64 {
     let odd_product = |last: i32| (1..=last).step_by(2).map(f64::from).product::<f64>();
-    let is_even = powers.iter().all(|power| power % 2 == 0);
-    f64::from(is_even) * 3.0 * powers.map(|power| odd_product(power - 1)).iter().product::<f64>()
+    if powers.iter().any(|power| power % 2 != 0) {
+        return 0.0;
+    }
+    3.0 * powers.map(|power| odd_product(power - 1)).iter().product::<f64>()
         / odd_product(powers.iter().sum::<i32>() + 3)
 }
 

@@ -58,8 +58,9 @@ fn a_harmonic_load_has_its_potential_and_its_tensor_on_both_sides() {
 #[test]
 fn a_grid_of_ice_across_the_date_line_needs_its_scale() {
     let folder = Folder::with_job(&format!("{SPHERE}case = [{{ load.file = 'ice.csv' }}]"));
-    let row =
-        |lon: i32, lat: i32| format!("{lon},{lat},{}\n", 2 * i32::from(lon == 180 && lat == 0));
+    let row = |lon: i32, lat: i32| {
+        format!("{lon},{lat},{}\n", if lon == 180 && lat == 0 { 2 } else { 0 })
+    };
     let table: String = [170, 180, -170]
         .into_iter()
         .flat_map(|lon| [-10, 0, 10].map(|lat| row(lon, lat)))
@@ -79,7 +80,7 @@ fn a_lake_of_a_hundred_metres_is_found() {
     let folder = Folder::with_job(&format!("{SPHERE}case = [{{ load.file = 'lake.csv' }}]"));
     let row = |k: u8| {
         let [east, north] = [k / 3, k % 3].map(|step| 1e-3 * (f64::from(step) - 1.0));
-        format!("{},{},{}\n", 133.3 + east, north - 41.7, 1e5 * f64::from(k == 4))
+        format!("{},{},{}\n", 133.3 + east, north - 41.7, if k == 4 { 1e5 } else { 0.0 })
     };
     folder.write("lake.csv", "lon,lat,load\n".to_owned() + &(0..9).map(row).collect::<String>());
     folder.write("points.csv", "x,y,z\n0,0,0\n");

@@ -81,8 +81,8 @@ impl Surface {
             // Only a facet that may reach the surface is searched.
             let is_near =
                 (self.radius_range[0] - longest..self.radius_range[1] + longest).contains(&norm(a));
-            let cuts = 1 + usize::from(is_near)
-                * ((SEARCH * longest / self.mean_radius) as usize).min(MOST_CUTS);
+            let further = ((SEARCH * longest / self.mean_radius) as usize).min(MOST_CUTS);
+            let cuts = if is_near { 1 + further } else { 1 };
             let at = move |i: usize, j: usize| {
                 combine(&[a, b, c], [cuts - i - j, i, j].map(|k| k as f64 / cuts as f64))
             };

@@ -99,7 +99,7 @@ impl Plan {
 
         let faintest = LoadLimits::searching(greatest).hidden;
         let hidden = |own: &LoadTotals| {
-            Coverage::HIDDEN_SHARE * own.hidden * f64::from(own.hidden > faintest)
+            if own.hidden > faintest { Coverage::HIDDEN_SHARE * own.hidden } else { 0.0 }
         };
         let doubts = faces.iter().zip(bare).flat_map(|(pieces, whole)| {
             pieces.iter().map(|LoadPiece { corners: [[a, b, c], ..], totals, .. }| {

@@ -163,7 +163,8 @@ impl Target {
             self.lacks_tensor = true;
         } else {
             layers.for_each(|layer| own.add(density[0], &layer.sheet()));
-            own.value += 0.5 * dot(x, own.slope) + f64::from(dim == 2) * density[0] * volume;
+            let of_logarithm = if dim == 2 { density[0] * volume } else { 0.0 };
+            own.value += 0.5 * dot(x, own.slope) + of_logarithm;
         }
         self.jet.add(1.0, &own);
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_body::Quantity;
+use gravfem_body::{Field, Quantity};
 use gravfem_mesh::vector::{Point, distance, dot};
 use gravfem_mesh::{Coverage, Detail, PointFunction};
 use rayon::prelude::*;
@@ -74,6 +74,9 @@ impl Fitted {
         let is_open =
             |axis: usize| !tile.is_polynomial && tile.span[axis][1] - tile.span[axis][0] > SHORTEST;
         let error = |axis: usize| {
+            if !is_open(axis) {
+                return 0.0;
+            }
             // An error of density pulls in proportion to the length over which it keeps its sign.
             let wave = 4.0 * patch.reach(axis) / tile.nodes as f64;
             let lever = if kind == Kind::Dipole {
@@ -86,9 +89,7 @@ impl Fitted {
                 * last(&patch.offsets[axis])
                 / wave.max(f64::MIN_POSITIVE);
             let shared = if is_sharp { COHERENCE * patch.mean_tails[axis] } else { 0.0 };
-            f64::from(is_open(axis)) * (last(&patch.weights[axis]) + moved + shared) / measure
-                * lever
-                / LAST_TERMS
+            (last(&patch.weights[axis]) + moved + shared) / measure * lever / LAST_TERMS
         };
         // A slanted jump never lowers the terms across it, and would leave needles.
         let need = |axis: &usize| error(*axis) * if is_sharp { patch.reach(*axis) } else { 1.0 };
@@ -114,12 +115,15 @@ impl Fitted {
             // The background has counted the volume, unless it is empty.
             let usual = background.density[region].as_ref().and_then(Quantity::field);
             mass = patch.strength();
-            extent[1] *= f64::from(usual.is_some_and(|field| field.constant() == Some(0.0)));
+            if usual.and_then(Field::constant) != Some(0.0) {
+                extent[1] = 0.0;
+            }
         }
         let lengths: Point =
             std::array::from_fn(|k| if k < patch.axes { patch.reach(k) } else { 0.0 });
         let search_axis = Some(longest(coverage.axes, lengths)).filter(|&axis| is_open(axis));
-        let tails = || (0..patch.axes).map(|axis| f64::from(is_sharp) * last(&patch.weights[axis]));
+        let tail = |axis: usize| if is_sharp { last(&patch.weights[axis]) } else { 0.0 };
+        let tails = || (0..patch.axes).map(tail);
         let worst = tails().fold(0.0, f64::max);
         let is_aligned = tails().sum::<f64>() < 1.1 * worst;
         let doubts =

@@ -77,10 +77,12 @@ impl Plan {
     ) {
         let face = Flat(piece.map(|corner| atlas.frame.to_ball(corner)));
         let area = face.area(3);
-        let [within, beyond] =
-            sides.map(|side| f64::from(side.is_some_and(|density| !density.is_finite())));
-        gaps.volume += (within - beyond) * dot(face.0[0], area) / 3.0;
-        if within + beyond > 0.0 {
+        let [within, beyond] = sides.map(|side| side.is_some_and(|density| !density.is_finite()));
+        if within != beyond {
+            let cone = dot(face.0[0], area) / 3.0;
+            gaps.volume += if within { cone } else { -cone };
+        }
+        if within || beyond {
             gaps.point = Some(Flat(piece).centre(3));
         }
         let [inside, outside] =

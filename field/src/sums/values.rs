@@ -133,10 +133,8 @@ impl Sums {
             gravity: from_fn(|i| within(i, constant * radius * jet.slope[i])),
             gradient: from_fn(|i| {
                 from_fn(|j| {
-                    within(
-                        i.max(j),
-                        f64::from(with_tensor) * constant * jet.bend[i][j].midpoint(jet.bend[j][i]),
-                    )
+                    let bend = jet.bend[i][j].midpoint(jet.bend[j][i]);
+                    if with_tensor { within(i.max(j), constant * bend) } else { 0.0 }
                 })
             }),
         };
@@ -254,7 +252,7 @@ impl Sums {
         };
         let frame = self.ball.frame_around(&self.source);
         let margin = if linearised && with_tensor { DIFFERENCE_STEP } else { TYPING_ERROR };
-        let margin = margin.max(f64::from(linearised) * layers.blur());
+        let margin = if linearised { margin.max(layers.blur()) } else { margin };
         // Every other layer is filled, so that each facet is a sheet.
         let stripe = |k: usize| {
             layers
