@@ -2,11 +2,12 @@
 
 use std::cell::RefCell;
 
+use faer::Mat;
+use faer::linalg::solvers::DenseSolveCore;
 use rayon::prelude::*;
 
 use crate::box_tree::{Bounds, BoxTree};
 use crate::cells::{Cells, Mapped};
-use crate::dense;
 use crate::lagrange::{Barycentric, Lagrange};
 use crate::table::Table;
 use crate::vector::{Point, add, distance, dot, norm, sub};
@@ -278,9 +279,8 @@ fn bernstein_from_nodal(basis: &Lagrange) -> Vec<f64> {
         let factor = |k: usize| at[k].powi(index[k].into()) / factorial(index[k].into());
         factorial(basis.order()) * (0..4).map(factor).product::<f64>()
     };
-    let row = |at| basis.lattice().iter().map(move |index| bernstein(at, index));
-    let count = basis.node_count();
-    let identity = (0..count * count).map(|k| f64::from(k % (count + 1) == 0)).collect();
-    dense::solve(basis.nodes().into_iter().flat_map(row).collect(), identity)
-        .expect("Bernstein polynomials are a basis")
+    let (nodes, count) = (basis.nodes(), basis.node_count());
+    let at_nodes = Mat::from_fn(count, count, |i, j| bernstein(nodes[i], &basis.lattice()[j]));
+    let inverse = at_nodes.partial_piv_lu().inverse();
+    (0..count * count).map(|k| inverse[(k / count, k % count)]).collect()
 }

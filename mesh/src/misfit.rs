@@ -4,9 +4,9 @@ use rayon::prelude::*;
 
 use crate::buckets::Buckets;
 use crate::cells::{Cells, Mapped, Misfit};
-use crate::dense::LeastSquares;
 use crate::faces::{Adjacency, Face};
 use crate::lagrange::Lagrange;
+use crate::least_squares::LeastSquares;
 use crate::mesh::Domain;
 use crate::table::Table;
 use crate::vector::{Matrix, Point, cross, distance, dot, norm, scale, sub, unit};

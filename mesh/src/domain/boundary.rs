@@ -5,8 +5,8 @@ use gravfem_input::InputError;
 use super::joins::{SHARE_NODES, side};
 use super::{coordinates, place};
 use crate::cells::Cells;
-use crate::dense::LeastSquares;
 use crate::faces::{DisjointSets, Face};
+use crate::least_squares::LeastSquares;
 use crate::mesh::Mesh;
 use crate::vector::{Point, add_scaled, cross, distance, dot, norm, scale, sub};
 
