@@ -11,10 +11,10 @@ use gravfem_mesh::wide::{LANES, angles, vectorised};
 use gravfem_mesh::{Detail, Point};
 
 use crate::codec::{coded_enum, coded_struct};
-use crate::formula::Interval;
+use crate::interval::Interval;
 use crate::limits::require;
 pub use axis::{Axis, Registration};
-pub use building::Variable;
+pub use building::GridVariable;
 
 #[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct Lattice {

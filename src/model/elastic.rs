@@ -237,7 +237,7 @@ impl Model {
             body,
             moduli,
             tolerance: self.job.solver.forced_tolerance,
-            least_modulus: f64::from(is_doubted) * LEAST_MODULUS,
+            least_modulus: if is_doubted { LEAST_MODULUS } else { 0.0 },
             harmonic,
         })
     }

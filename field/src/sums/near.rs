@@ -105,7 +105,7 @@ impl Target {
         let is_small =
             |error: f64| (error < tolerance || size < SMALLEST || size.is_nan()).then_some(());
         let bent: f64 =
-            (0..patch.axes).map(|axis| patch.reach(axis) - patch.wiggles[axis][1]).sum();
+            (0..patch.axes).map(|axis| patch.reach(axis) - patch.offsets[axis][1]).sum();
         is_small(OF_BENDING * (bent - ROUNDING) / size)?;
         let (faces, warp) = faces(dim, &patch.corners());
         // What jumps at a face must have the point well clear of the twin's own.
@@ -163,7 +163,8 @@ impl Target {
             self.lacks_tensor = true;
         } else {
             layers.for_each(|layer| own.add(density[0], &layer.sheet()));
-            own.value += 0.5 * dot(x, own.slope) + f64::from(dim == 2) * density[0] * volume;
+            let of_logarithm = if dim == 2 { density[0] * volume } else { 0.0 };
+            own.value += 0.5 * dot(x, own.slope) + of_logarithm;
         }
         self.jet.add(1.0, &own);
     }

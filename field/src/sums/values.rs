@@ -8,11 +8,11 @@ use gravfem_fem::{Integrals, Settings};
 use gravfem_mesh::vector::{Point, norm, sub, unit};
 use rayon::prelude::*;
 
-use super::element::Content;
 use super::group::DIFFERENCE_STEP;
 use super::masses::{Masses, Stop};
 use super::moments::Multipoles;
 use super::precision::Precision;
+use super::primitive::Content;
 use crate::ball::{Ball, once};
 use crate::caveats::{self, Caveats};
 use crate::elements::FieldValue;
@@ -133,10 +133,8 @@ impl Sums {
             gravity: from_fn(|i| within(i, constant * radius * jet.slope[i])),
             gradient: from_fn(|i| {
                 from_fn(|j| {
-                    within(
-                        i.max(j),
-                        f64::from(with_tensor) * constant * jet.bend[i][j].midpoint(jet.bend[j][i]),
-                    )
+                    let bend = jet.bend[i][j].midpoint(jet.bend[j][i]);
+                    if with_tensor { within(i.max(j), constant * bend) } else { 0.0 }
                 })
             }),
         };
@@ -228,12 +226,13 @@ impl Sums {
     /// needs no halving leaves room for no more than 32; facets can have a symmetry of any order.
     pub fn hidden_degree(&self) -> usize {
         let masses = self.masses();
-        let elements = || masses.terms.iter().flat_map(|term| term.elements());
-        let has_facets = elements().any(|element| matches!(element.content, Content::Flat(..)));
+        let primitives = || masses.terms.iter().flat_map(|term| term.primitives());
+        let has_facets =
+            primitives().any(|primitive| matches!(primitive.content, Content::Flat(..)));
         let of_detail = masses.detail.map_or(0, |reach| (4.0 / reach) as usize);
         // The cost grows as the square of the degree, and is held to a second or two.
         let affordable =
-            (5e9 / elements().fold(1, |sum, element| sum + element.cost) as f64).sqrt();
+            (5e9 / primitives().fold(1, |sum, primitive| sum + primitive.cost) as f64).sqrt();
         let of_zones = masses.terms.iter().map(|term| term.degree()).max().unwrap_or(0);
         of_detail
             .min(affordable as usize)
@@ -253,7 +252,7 @@ impl Sums {
         };
         let frame = self.ball.frame_around(&self.source);
         let margin = if linearised && with_tensor { DIFFERENCE_STEP } else { TYPING_ERROR };
-        let margin = margin.max(f64::from(linearised) * layers.blur());
+        let margin = if linearised { margin.max(layers.blur()) } else { margin };
         // Every other layer is filled, so that each facet is a sheet.
         let stripe = |k: usize| {
             layers
