@@ -63,4 +63,3 @@ fn source_fault(error: SolveError) -> SourceFault {
     };
     error
 }
-

@@ -53,7 +53,8 @@ impl Solver {
 
     /// The outer radius in metres, to the power of the dimension less `lower`.
     fn measure(&self, lower: i32) -> f64 {
-        self.poisson.settings
+        self.poisson
+            .settings
             .frame
             .radius_in_metres()
             .powi(i32::from(self.poisson.system.space.layout.cells.dim) - lower)
@@ -77,8 +78,11 @@ impl Solver {
 
     /// The DtN term, which is its own transpose.
     pub fn apply_dtn(&mut self, lmax: usize, potential: &[f64]) -> Result<Vec<f64>, SolveError> {
-        let (space, outer, mut product) =
-            (&self.poisson.system.space, &self.poisson.system.matrix.outer, vec![0.0; potential.len()]);
+        let (space, outer, mut product) = (
+            &self.poisson.system.space,
+            &self.poisson.system.matrix.outer,
+            vec![0.0; potential.len()],
+        );
         let trace = Trace::reaching(
             &mut self.dtn_trace,
             space,

@@ -89,7 +89,13 @@ impl Estimator {
             return Ok(0.0);
         }
         // One cycle gives the first digit of the correction, which is all that is wanted.
-        hierarchy.levels().update_direction(hierarchy.depth(), &residual, size, &mut work, &|_| 0.0)?;
+        hierarchy.levels().update_direction(
+            hierarchy.depth(),
+            &residual,
+            size,
+            &mut work,
+            &|_| 0.0,
+        )?;
         work.iter_mut().for_each(|value| *value += offset_per_mass * missed_mass);
         rough_norm(space, &work, sampler, 2 * space.element.order() - 1)
     }

@@ -98,7 +98,8 @@ impl Poisson {
     pub fn finer(&mut self, lmax: usize) -> Result<(&mut System, VCycle<'_>), SolveError> {
         self.system.space.layout.context.release_buffers();
         let estimator = self.estimator.get_or_insert_with(|| Estimator::new(&self.system.space));
-        let finer = estimator.prepare(&self.system, self.settings.exterior, &mut *self.hierarchy)?;
+        let finer =
+            estimator.prepare(&self.system, self.settings.exterior, &mut *self.hierarchy)?;
         self.hierarchy.set_degree(finer.set_degree(lmax));
         Ok((finer, VCycle { depth: self.depth + 1, hierarchy: &mut *self.hierarchy }))
     }

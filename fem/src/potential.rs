@@ -17,7 +17,7 @@ pub struct Potential {
     pub(crate) deformed: Option<Deformed>,
 }
 
-/// The other fields of a body that deforms, in SI, and in the order of its channels.
+/// The other fields of a body that deforms, in SI, and in the order of its components.
 #[derive(Clone)]
 pub(crate) struct Deformed {
     /// The potential less the load's own.
@@ -63,16 +63,19 @@ impl Potential {
         &self.values
     }
 
-    /// `[cell][channel][node]`: the values at the nodes of `gravfem_mesh::Lagrange`, for cells in
-    /// the subdomain's order. The first channel is the potential.
+    /// `[cell][component][node]`: the values at the nodes of `gravfem_mesh::Lagrange`, for cells in
+    /// the subdomain's order. The first component is the potential.
     pub fn cell_values(&self, cells: Range<usize>) -> Vec<f64> {
         let element = &self.space.element;
-        let channels = if self.deformed.is_some() { Deformation::CHANNELS } else { 1 };
-        let width = element.width() * channels;
+        let components = if self.deformed.is_some() { Deformation::COMPONENTS } else { 1 };
+        let width = element.width() * components;
         let mut values = vec![0.0; cells.len() * width];
         let rows = values.par_chunks_mut(width).zip(cells).with_min_len(256);
         rows.for_each_init(Vec::new, |nodal, (row, cell)| {
-            let further = self.deformed.iter().flat_map(|own| [&own.response].into_iter().chain(&own.displacement));
+            let further = self
+                .deformed
+                .iter()
+                .flat_map(|own| [&own.response].into_iter().chain(&own.displacement));
             let mut rows = row.chunks_mut(element.width());
             for (values, row) in [&self.values].into_iter().chain(further).zip(&mut rows) {
                 self.space.read_cell(cell, values, nodal);
@@ -88,22 +91,23 @@ impl Potential {
     /// The inverse of [`Potential::cell_values`]. Where cells disagree, the last one counts.
     pub(crate) fn from_cells(space: &Arc<Space>, cell_values: &[f64]) -> Self {
         let table = space.element.lagrange.tabulate(&space.element.nodes);
-        let channels = (cell_values.len() / (space.layout.cells.count() * table.width)).max(1);
-        let rows = |channel| cell_values.chunks_exact(table.width).skip(channel).step_by(channels);
-        let channel = |channel: usize| {
+        let components = (cell_values.len() / (space.layout.cells.count() * table.width)).max(1);
+        let rows =
+            |component| cell_values.chunks_exact(table.width).skip(component).step_by(components);
+        let component = |component: usize| {
             let mut values = vec![0.0; space.length()];
-            for (cell, row) in (0..space.layout.cells.count()).zip(rows(channel)) {
+            for (cell, row) in (0..space.layout.cells.count()).zip(rows(component)) {
                 for (node, unknown) in space.unknowns_of(cell).enumerate() {
                     values[unknown] = serial_dot(table.values_at(node), row);
                 }
             }
             values
         };
-        let deformed = (channels == Deformation::CHANNELS).then(|| Deformed {
-            response: channel(1),
-            displacement: [2, 3, 4].map(channel),
+        let deformed = (components == Deformation::COMPONENTS).then(|| Deformed {
+            response: component(1),
+            displacement: [2, 3, 4].map(component),
             pressure: rows(5).map(Into::into).collect(),
         });
-        Self { space: space.clone(), values: channel(0), deformed }
+        Self { space: space.clone(), values: component(0), deformed }
     }
 }

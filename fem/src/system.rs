@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::krylov::Matrix;
 use crate::exterior::{Exterior, multipole_weight};
+use crate::krylov::Matrix;
 use crate::operator::{Closed, Measure, Summand, Trace};
 use crate::parallel::{Halo, LinkError, for_chunks, local_dot};
 use crate::space::{Space, overwrite};

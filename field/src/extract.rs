@@ -7,7 +7,7 @@ use gravfem_mesh::{Barycentric, Cells, Frame, Point};
 use rayon::prelude::*;
 use rkyv::{Archive, Deserialize, Serialize};
 
-use crate::channels::Channel;
+use crate::components::Component;
 use crate::elements::{Evaluator, FieldValue, Numbers, Scratch};
 use crate::nodes::{NodeBasis, Nodes};
 use crate::strain::{Strained, moduli};
@@ -26,7 +26,7 @@ pub struct Request {
 #[derive(Clone, Copy, Debug, PartialEq, Archive, Serialize, Deserialize)]
 pub enum Sampled {
     Field {
-        channel: Channel,
+        component: Component,
         with_tensor: bool,
     },
     /// The displacement and the stress.
@@ -44,14 +44,14 @@ pub struct Sampling {
 
 #[derive(Clone, Debug, Default, PartialEq, Archive, Serialize, Deserialize)]
 pub struct Extract {
-    /// `[cell][channel][node]`, in SI.
+    /// `[cell][component][node]`, in SI.
     pub values: Vec<f64>,
     pub nodes: Option<Nodes>,
     /// `[sampling][site]`, each as [`Numbers`] has it.
     pub samples: Vec<Vec<f64>>,
 }
 
-/// Some cells of a mesh, and the solution on them as `[cell][channel][node]`.
+/// Some cells of a mesh, and the solution on them as `[cell][component][node]`.
 #[derive(Clone, Copy)]
 pub struct Piece<'a> {
     pub mesh: (&'a Cells, &'a Frame),
@@ -92,7 +92,7 @@ impl Request {
         self.samplings.iter().all(|Sampling { what, sites, points }| {
             let is_known = match what {
                 Sampled::Strain => is_forced && points.len() == sites.len(),
-                Sampled::Field { channel, .. } => !matches!(channel, Channel::Shift(3..)),
+                Sampled::Field { component, .. } => !matches!(component, Component::Shift(3..)),
             };
             is_known && sites.iter().all(|site| (site.0 as usize) < cells)
         })
@@ -150,18 +150,18 @@ impl Extractor {
         let of_batch = |scratch: &mut Scratch, &(first, batch): &(usize, &[(u32, Barycentric)])| {
             let (cell, row) =
                 (piece.cells[batch[0].0 as usize] as usize, piece.values_of(batch[0].0 as usize));
-            let mut read = |channel: Channel| -> Vec<FieldValue> {
-                let values = channel.of(row, evaluator.width());
+            let mut read = |component: Component| -> Vec<FieldValue> {
+                let values = component.of(row, evaluator.width());
                 let mut potential = evaluator.in_cell(piece.mesh, cell, &values, scratch);
                 batch.iter().map(|site| potential.at(site.1)).collect()
             };
             let mut numbers = Vec::with_capacity(batch.len() * what.width());
             match (*what, piece.forcing) {
-                (Sampled::Field { channel, .. }, _) => {
-                    read(channel).iter().for_each(|own| own.put(with_tensor, &mut numbers))
+                (Sampled::Field { component, .. }, _) => {
+                    read(component).iter().for_each(|own| own.put(with_tensor, &mut numbers))
                 }
                 (Sampled::Strain, Some(forcing)) => {
-                    let shifts = Strained::CHANNELS.map(read);
+                    let shifts = Strained::COMPONENTS.map(read);
                     let places: Vec<_> = batch.iter().map(|site| site.1).collect();
                     for (k, moduli) in
                         moduli(cells, forcing, cell, &points[first..][..batch.len()], &places)

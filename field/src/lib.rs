@@ -3,7 +3,7 @@
 
 mod ball;
 mod caveats;
-mod channels;
+mod components;
 mod elements;
 mod extract;
 mod inclusions;
@@ -19,7 +19,7 @@ mod sums;
 
 pub use ball::Ball;
 pub use caveats::Caveats;
-pub use channels::{Channel, Continued};
+pub use components::{Component, Continued};
 pub use elements::{FieldValue, Numbers, Outside};
 pub use extract::{Extract, Extractor, Piece, Request, Sampled, Sampling};
 pub use inclusions::Inclusion;

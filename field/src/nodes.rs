@@ -156,11 +156,9 @@ impl NodeBasis {
             return Vec::new();
         }
         let mut shifts = vec![[(0.0, [0.0; 3]); 4]; map.mapped.len()];
-        for (index, channel) in Strained::CHANNELS.into_iter().enumerate() {
-            let values = channel.of(piece.values_of(k), self.solution.width);
-            self.evaluate(piece, map, &values, |j, value, slope| {
-                shifts[j][index] = (value, slope)
-            });
+        for (index, component) in Strained::COMPONENTS.into_iter().enumerate() {
+            let values = component.of(piece.values_of(k), self.solution.width);
+            self.evaluate(piece, map, &values, |j, value, slope| shifts[j][index] = (value, slope));
         }
         let points: Vec<Point> = map.mapped.iter().map(|at| frame.to_user(at.position)).collect();
         let moduli = moduli(cells, forcing, cell, &points, &self.geometry.points);
@@ -212,7 +210,7 @@ impl NodeBasis {
         }));
     }
 
-    /// Visits each node with a channel's value and minus its gradient.
+    /// Visits each node with a component's value and minus its gradient.
     fn evaluate(
         &self,
         piece: Piece,

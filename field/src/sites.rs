@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gravfem_mesh::{Barycentric, Buckets, Domain, Locator, Point};
 use rayon::prelude::*;
 
-use crate::channels::Continued;
+use crate::components::Continued;
 use crate::elements::{FieldValue, Numbers};
 use crate::extract::{Sampled, Sampling};
 use crate::strain::Strained;
@@ -82,7 +82,7 @@ pub trait Sampler {
 impl Samples {
     pub fn begin(
         sites: &Arc<Sites>,
-        Continued { channel, outside }: &Continued,
+        Continued { component, outside }: &Continued,
         with_tensor: bool,
     ) -> Self {
         let value = |scratch: &mut Vec<f64>, site: &Site| match *site {
@@ -92,7 +92,7 @@ impl Samples {
         let values = sites.sites.par_iter().map_init(Vec::new, value).collect();
         Self {
             sites: Arc::clone(sites),
-            what: Sampled::Field { channel: *channel, with_tensor },
+            what: Sampled::Field { component: *component, with_tensor },
             points: None,
             values,
         }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::ball::Ball;
 use crate::caveats::Caveats;
-use crate::channels::{Channel, Continued};
+use crate::components::{Component, Continued};
 use crate::elements::{Evaluator, FieldValue, Outside, Scratch};
 use crate::sites::Site;
 use crate::strain::Strained;
@@ -46,24 +46,24 @@ impl Heading {
     }
 
     /// The values at each node.
-    pub fn channels(&self) -> usize {
-        if self.deforms() { Deformation::CHANNELS } else { 1 }
+    pub fn components(&self) -> usize {
+        if self.deforms() { Deformation::COMPONENTS } else { 1 }
     }
 
     /// What the elements give of a value. The sums know only the source itself.
-    pub fn of_elements(&self, by_sums: bool) -> Option<Channel> {
-        if by_sums { self.deforms().then_some(Channel::Response) } else { Some(Channel::Whole) }
+    pub fn of_elements(&self, by_sums: bool) -> Option<Component> {
+        if by_sums { self.deforms().then_some(Component::Response) } else { Some(Component::Total) }
     }
 
-    pub fn continued(&self, domain: &Domain, channel: Channel) -> Continued {
+    pub fn continued(&self, domain: &Domain, component: Component) -> Continued {
         let response = self.response.iter().flat_map(|response| &response.series);
         let both: Vec<f64> = self.surface.iter().chain(response).copied().collect();
-        let series = channel.of(&both, self.surface.len());
-        Continued { channel, outside: Outside::new(domain, self.lmax, &series, self.logarithm) }
+        let series = component.of(&both, self.surface.len());
+        Continued { component, outside: Outside::new(domain, self.lmax, &series, self.logarithm) }
     }
 }
 
-/// `[channel][node]` of a cell.
+/// `[component][node]` of a cell.
 type CellValues = Box<dyn Fn(usize) -> Vec<f64> + Send + Sync>;
 
 pub struct ElementField {
@@ -81,27 +81,27 @@ impl ElementField {
         Self { ball, heading, values, outsides: Default::default(), evaluators: Default::default() }
     }
 
-    /// `values` are `[cell][channel][node]`.
+    /// `values` are `[cell][component][node]`.
     pub fn from_values(ball: Arc<Ball>, heading: Heading, values: Vec<f64>) -> Self {
         let width = values.len() / ball.domain.cells.count();
         Self::new(ball, heading, Box::new(move |cell| values[cell * width..][..width].to_vec()))
     }
 
-    fn at(&self, sites: &[Site], with_tensor: bool, channel: Channel) -> Vec<FieldValue> {
+    fn at(&self, sites: &[Site], with_tensor: bool, component: Component) -> Vec<FieldValue> {
         let domain = &*self.ball.domain;
         let evaluator = self.evaluators[usize::from(with_tensor)].get_or_init(|| {
             Evaluator::new(&domain.cells, self.heading.order as usize, with_tensor)
         });
         let value = |(scratch, harmonics): &mut (Scratch, Vec<f64>), site: &Site| match *site {
-            Site::Outside(_) if Strained::CHANNELS.contains(&channel) => FieldValue::default(),
+            Site::Outside(_) if Strained::COMPONENTS.contains(&component) => FieldValue::default(),
             Site::Outside(point) => {
-                let outside = &self.outsides[match channel {
-                    Channel::Response => 1,
-                    Channel::Source => 2,
+                let outside = &self.outsides[match component {
+                    Component::Response => 1,
+                    Component::Source => 2,
                     _ => 0,
                 }];
                 outside
-                    .get_or_init(|| self.heading.continued(domain, channel).outside)
+                    .get_or_init(|| self.heading.continued(domain, component).outside)
                     .at(point, harmonics)
             }
             Site::Cell(cell, at) => {
@@ -110,7 +110,7 @@ impl ElementField {
                     .in_cell(
                         (&domain.cells, &domain.frame),
                         cell as usize,
-                        &channel.of(&values, evaluator.width()),
+                        &component.of(&values, evaluator.width()),
                         scratch,
                     )
                     .at(at)
@@ -171,9 +171,9 @@ impl CaseField {
         with_tensor: bool,
         is_stopped: &(dyn Fn() -> bool + Sync),
     ) -> Vec<FieldValue> {
-        let channel = self.elements.heading.of_elements(self.chosen_sums().is_some());
+        let component = self.elements.heading.of_elements(self.chosen_sums().is_some());
         FieldValue::added(
-            channel.map(|channel| self.elements.at(&sites(), with_tensor, channel)),
+            component.map(|component| self.elements.at(&sites(), with_tensor, component)),
             self.chosen_sums().map(|sums| sums.at_until(points, with_tensor, is_stopped)),
         )
     }
@@ -193,7 +193,7 @@ impl CaseField {
         // As a run finds it. Taking the response from the whole would round differently.
         let of_load = match self.by_sums {
             true => sums.at_until(points, with_tensor, is_stopped),
-            false => self.elements.at(&ball.locate_users(points), with_tensor, Channel::Source),
+            false => self.elements.at(&ball.locate_users(points), with_tensor, Component::Source),
         };
         Some(
             sums.errors_until(points, &of_load, is_stopped)
@@ -207,7 +207,8 @@ impl CaseField {
     pub fn strained(&self, points: &[Point]) -> Option<Vec<Option<Strained>>> {
         let (forcing, ball) = (self.sums.as_ref()?.source.forcing.as_ref()?, &self.elements.ball);
         let sites = ball.locate_in_solids(forcing, points);
-        let [x, y, z, p] = Strained::CHANNELS.map(|channel| self.elements.at(&sites, false, channel));
+        let [x, y, z, p] =
+            Strained::COMPONENTS.map(|component| self.elements.at(&sites, false, component));
         Some(ball.strained(forcing, (points, &sites), [&x, &y, &z, &p]))
     }
 

@@ -8,7 +8,7 @@ use gravfem_mesh::{Barycentric, Cells, Lagrange};
 use rayon::prelude::*;
 
 use crate::ball::Ball;
-use crate::channels::Channel;
+use crate::components::Component;
 use crate::elements::{FieldValue, Numbers};
 use crate::sites::Site;
 
@@ -21,10 +21,10 @@ pub struct Strained {
 }
 
 impl Strained {
-    pub(crate) const CHANNELS: [Channel; 4] =
-        [Channel::Shift(0), Channel::Shift(1), Channel::Shift(2), Channel::Pressure];
+    pub(crate) const COMPONENTS: [Component; 4] =
+        [Component::Shift(0), Component::Shift(1), Component::Shift(2), Component::Pressure];
 
-    /// From each of [`Strained::CHANNELS`], read as if it were a potential.
+    /// From each of [`Strained::COMPONENTS`], read as if it were a potential.
     pub fn new([x, y, z, (pressure, _)]: [(f64, Point); 4], [bulk, shear]: [f64; 2]) -> Self {
         let shifts = [x, y, z];
         let slope = |i: usize, j: usize| 0.0 - shifts[i].1[j];
@@ -32,8 +32,9 @@ impl Strained {
         let is_solved_for = pressure != 0.0 || bulk > Forcing::INCOMPRESSIBLE.sqrt();
         let tension = if is_solved_for { -pressure } else { bulk * swelling };
         let tension = tension - 2.0 / 3.0 * shear * swelling;
-        let entry =
-            |i: usize, j: usize| shear * (slope(i, j) + slope(j, i)) + if i == j { tension } else { 0.0 };
+        let entry = |i: usize, j: usize| {
+            shear * (slope(i, j) + slope(j, i)) + if i == j { tension } else { 0.0 }
+        };
         Self {
             displacement: shifts.map(|shift| shift.0),
             stress: from_fn(|i| from_fn(|j| entry(i, j))),
@@ -88,7 +89,7 @@ pub(crate) fn moduli(
 }
 
 impl Ball {
-    /// From [`Strained::CHANNELS`] at some sites in solids.
+    /// From [`Strained::COMPONENTS`] at some sites in solids.
     pub fn strained(
         &self,
         forcing: &Forcing,

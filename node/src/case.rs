@@ -23,9 +23,9 @@ pub struct Case {
 
 impl Case {
     /// The values that its solution has at each node.
-    pub fn channels(&self) -> usize {
+    pub fn components(&self) -> usize {
         let deforms = self.source.forcing.as_ref().is_some_and(|forcing| !forcing.is_rigid());
-        if deforms { Deformation::CHANNELS } else { 1 }
+        if deforms { Deformation::COMPONENTS } else { 1 }
     }
 
     /// The fields that are given cell by cell. One that several regions share comes once.

@@ -205,7 +205,7 @@ impl Bench<'_> {
     fn solve(&self, problem: &mut Problem) -> Result<Reply, Stop> {
         let case = problem.case.take().ok_or_else(|| Stop::Refused("a solve of no case".into()))?;
         problem.result = None;
-        let (count, width) = (problem.count(), problem.width * case.channels());
+        let (count, width) = (problem.count(), problem.width * case.components());
         let guess = match std::mem::take(&mut problem.guess) {
             values if values.is_empty() => None,
             values if values.len() == count * width => {
@@ -239,8 +239,8 @@ impl Problem {
     }
 
     fn extend_guess(&mut self, values: &[f64]) -> Result<Reply, Stop> {
-        let channels = if self.is_forced { Deformation::CHANNELS } else { 1 };
-        let room = self.count() * self.width * channels - self.guess.len();
+        let components = if self.is_forced { Deformation::COMPONENTS } else { 1 };
+        let room = self.count() * self.width * components - self.guess.len();
         if values.len() > room || !values.iter().all(|value| value.is_finite()) {
             return Err(Stop::Refused("a guess out of range".into()));
         }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use gravfem_body::Forcing;
 use gravfem_fem::{CaseReport, Settings};
 use gravfem_field::{
-    Channel, Extract, Extractor, FieldValue, Multipoles, Piece, Request, Sampler, Samples, Sites,
+    Component, Extract, Extractor, FieldValue, Multipoles, Piece, Request, Sampler, Samples, Sites,
     Strained, Sums, Survey,
 };
 use gravfem_mesh::{Lagrange, Point};
@@ -84,7 +84,7 @@ pub struct OpenCase {
     /// The field of the load alone at the probes, if they get errors.
     of_load: Option<Reading>,
     /// The values at each node.
-    channels: usize,
+    components: usize,
     checks: Option<Checks>,
     section: Option<Samples>,
     bulk: BulkFiles,
@@ -106,9 +106,10 @@ impl OpenCase {
         check_report(run, &solved.report)?;
         let (case, options, sums) =
             (&run.description.cases[solved.index], &run.options, solved.sums.as_deref());
-        let heading = heading(&run.settings, [case.linearised, options.by_sums], &solved.report);
-        let origins = |channel: Option<Channel>| Origins {
-            elements: channel.map(|channel| heading.continued(run.domain, channel)),
+        let heading =
+            heading(&run.settings, [case.kind.is_change(), options.by_sums], &solved.report);
+        let origins = |component: Option<Component>| Origins {
+            elements: component.map(|component| heading.continued(run.domain, component)),
             by_sums: options.by_sums,
         };
         let section = outputs
@@ -116,7 +117,7 @@ impl OpenCase {
             .as_ref()
             .filter(|_| is_drawn(solved.index, run.description.cases.len()));
         let section = section.map(|section| {
-            Samples::begin(&section.sites, &heading.continued(run.domain, Channel::Whole), false)
+            Samples::begin(&section.sites, &heading.continued(run.domain, Component::Total), false)
         });
         let shows_surface = options.surface || section.is_some();
         let is_checked = options.estimate || options.probe_columns.errors;
@@ -134,7 +135,7 @@ impl OpenCase {
             });
         let of_surface = forcing
             .and(surface)
-            .filter(|_| shows_surface && case.deforms)
+            .filter(|_| shows_surface && case.kind.deforms())
             .map(|own| (own.read.clone(), own.inner_sites.clone()));
         let strain = |(points, sites): (Arc<[Point]>, _)| {
             Samples::of_strain(Sites::new(run.domain, sites), points)
@@ -151,24 +152,25 @@ impl OpenCase {
             Checks::begin(run, (case, &heading, survey), (read, own), &mut inquiry)
         });
         let hidden = solved.survey.as_ref().map_or(0, |survey| survey.hidden_degree);
-        if is_geoid_free(run) && !case.deforms && hidden as usize > solved.degree {
+        if is_geoid_free(run) && !case.kind.deforms() && hidden as usize > solved.degree {
             inquiry.ask_multipoles(hidden);
         }
-        let mut read =
-            |places: &Places, channel| Reading::begin(run, places, &origins(channel), &mut inquiry);
+        let mut read = |places: &Places, component| {
+            Reading::begin(run, places, &origins(component), &mut inquiry)
+        };
         let readings = [probes, grid, surface.filter(|_| shows_surface)].map(|places| {
             folder.as_ref().and(places).map(|own| read(own, heading.of_elements(options.by_sums)))
         });
         // Without a folder the probes are read for their errors alone.
-        let of_load = with_errors.filter(|_| case.deforms || folder.is_none());
-        let of_load = of_load.map(|own| read(own, (!options.by_sums).then_some(Channel::Source)));
+        let of_load = with_errors.filter(|_| case.kind.deforms() || folder.is_none());
+        let of_load = of_load.map(|own| read(own, (!options.by_sums).then_some(Component::Source)));
         let path = |name: &str| folder.as_ref().map(|folder| folder.join(name));
         let store =
             |(mesh, path): (_, PathBuf)| PotentialWriter::create(&path, mesh, &heading, sums);
         let store = outputs.mesh.as_ref().zip(path(names::POTENTIAL)).map(store).transpose()?;
         let field = path(names::FIELD)
             .filter(|_| options.field)
-            .map(|path| FieldFile::new(path, run.domain, run.order(), case.deforms));
+            .map(|path| FieldFile::new(path, run.domain, run.order(), case.kind.deforms()));
         Ok(Self {
             received: vec![false; run.domain.cells.count()],
             missing: run.domain.cells.count(),
@@ -177,7 +179,7 @@ impl OpenCase {
             extractor: Extractor::new(run.order()),
             strains,
             of_load,
-            channels: heading.channels(),
+            components: heading.components(),
             checks,
             section,
             bulk: BulkFiles::new(field, store),
@@ -197,7 +199,7 @@ impl OpenCase {
 
     /// In a linearised case gravity jumps between regions, so they share no nodes.
     fn by_region(&self, run: &Run) -> bool {
-        run.description.cases[self.solved.index].linearised
+        run.description.cases[self.solved.index].kind.is_change()
     }
 
     pub fn request(&mut self, run: &Run, cells: &[u32]) -> Request {
@@ -221,7 +223,7 @@ impl OpenCase {
         extract: &Extract,
     ) -> Result<()> {
         let Extract { values, nodes, samples } = extract;
-        let width = Lagrange::count(run.domain.cells.dim(), run.order()) * self.channels;
+        let width = Lagrange::count(run.domain.cells.dim(), run.order()) * self.components;
         let is_needed = self.bulk.store.is_some() || (self.bulk.field.is_some() && nodes.is_none());
         require(
             values.len() == cells.len() * width || (values.is_empty() && !is_needed),
@@ -320,7 +322,7 @@ impl OpenCase {
             )
         });
         let cut = geoid.as_ref().filter(|_| is_free).and_then(|geoid| cut_short(geoid, run, case));
-        let observed = run.options.observed.as_ref().filter(|_| !case.linearised);
+        let observed = run.options.observed.as_ref().filter(|_| !case.kind.is_change());
         let comparison = observed.map(|observed| {
             Comparison::new(observed, moments, run.settings.gravitational_constant)
         });
@@ -352,7 +354,7 @@ impl OpenCase {
             }
             Ok(())
         };
-        let figures = Figures::new(case.linearised, report, mass, estimate.as_ref());
+        let figures = Figures::new(case.kind.is_change(), report, mass, estimate.as_ref());
         let figures = Figures {
             load_mass_kg: survey.as_ref().and_then(|survey| survey.load_mass),
             ..figures

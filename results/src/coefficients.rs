@@ -43,8 +43,8 @@ impl Masses {
 
 impl ScaleMass {
     pub fn choose(case: &CaseInfo, masses: &Masses) -> Self {
-        let own = masses.own.map(if case.linearised { Self::Static } else { Self::Own });
-        own.filter(|_| case.own_density && !case.linearised)
+        let own = masses.own.map(if case.kind.is_change() { Self::Static } else { Self::Own });
+        own.filter(|_| case.own_density && !case.kind.is_change())
             .or(masses.reference.map(Self::Reference))
             .or(own)
             .or(masses.body.map(Self::Static))
@@ -204,7 +204,7 @@ impl Stokes {
             self.mass.meaning(),
             self.mass.kilograms()
         )?;
-        if case.linearised {
+        if case.kind.is_change() {
             writeln!(
                 out,
                 "This case is linearised: they are the change due to its {}.",
@@ -226,7 +226,11 @@ mod tests {
     #[test]
     fn a_case_without_a_mass_of_its_own_takes_the_stated_or_the_static_one() {
         let choose = |linearised, own_density, own, body, reference| {
-            let case = CaseInfo { linearised, own_density, ..CaseInfo::default() };
+            let case = CaseInfo {
+                kind: crate::CaseKind::of_change(linearised),
+                own_density,
+                ..CaseInfo::default()
+            };
             ScaleMass::choose(&case, &Masses { own, body, reference, absolute: 9.0 })
         };
         let (own, body, stated) = (Some(1.0), Some(2.0), Some(3.0));

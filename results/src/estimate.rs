@@ -1,7 +1,7 @@
 //! How far off a case's values are, measured at a sample of the points that people read.
 
 use gravfem_fem::DeformationErrors;
-use gravfem_field::{Channel, Errors, FieldSize, FieldValue, Heading, Sampler, Site, Survey};
+use gravfem_field::{Component, Errors, FieldSize, FieldValue, Heading, Sampler, Site, Survey};
 use gravfem_mesh::vector::{Point, norm};
 use gravfem_mesh::{Barycentric, Domain};
 
@@ -58,7 +58,7 @@ impl Checks {
     ) -> Self {
         let [most, inside] = SAMPLED[usize::from(survey.has_volumes)];
         let origins = |by_sums: bool| Origins {
-            elements: (!by_sums).then(|| heading.continued(run.domain, Channel::Source)),
+            elements: (!by_sums).then(|| heading.continued(run.domain, Component::Source)),
             by_sums,
         };
         let of_points = origins(heading.by_sums);

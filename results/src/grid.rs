@@ -127,7 +127,7 @@ impl LonLatGrid {
             attributes,
             values: vec![self.radius],
         }];
-        let change = if case.linearised {
+        let change = if case.kind.is_change() {
             format!(", change due to the {}", case.cause())
         } else {
             String::new()
@@ -176,7 +176,7 @@ impl LonLatGrid {
             field("g_north", "northward gravity", "m s-2", component(1)),
             field("g_east", "eastward gravity", "m s-2", component(2)),
         ];
-        if !case.linearised {
+        if !case.kind.is_change() {
             fields.push(field("gravity", "size of gravity", "m s-2", each(|v| norm(v.gravity))));
         }
         fields

@@ -50,7 +50,7 @@ pub use probes::ProbeTable;
 pub use record::Figures;
 pub use recorder::Recorder;
 pub use request::{
-    CaseInfo, Description, GridOptions, Options, ProbeColumns, RunFacts, WorkerFacts,
+    CaseInfo, CaseKind, Description, GridOptions, Options, ProbeColumns, RunFacts, WorkerFacts,
 };
 pub use rotation::Rotation;
 pub use run::{heading, rounded_radius};

@@ -22,7 +22,7 @@ pub struct Places {
 impl Places {
     pub fn new(run: &Run, points: Arc<[Point]>, with_tensor: bool) -> Self {
         let is_located =
-            !run.options.by_sums || run.description.cases.iter().any(|case| case.deforms);
+            !run.options.by_sums || run.description.cases.iter().any(|case| case.kind.deforms());
         let sites = is_located.then(|| run.ball.locate_users(&points));
         Self::at_sites(run, points, sites, with_tensor)
     }
@@ -71,7 +71,7 @@ impl Reading {
     pub fn begin(run: &Run, places: &Places, origins: &Origins, inquiry: &mut Inquiry) -> Self {
         let Places { points, sites, with_tensor, order } = places;
         let both = sites.as_ref().zip(origins.elements.as_ref());
-        let samples = both.map(|(sites, channel)| Samples::begin(sites, channel, *with_tensor));
+        let samples = both.map(|(sites, component)| Samples::begin(sites, component, *with_tensor));
         let order = || order.get_or_init(|| along_curve(&run.domain.frame, points)).clone();
         let summed = origins.by_sums.then(|| inquiry.ask_values(points, order(), *with_tensor));
         Self { points: points.clone(), samples, summed }

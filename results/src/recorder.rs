@@ -142,7 +142,7 @@ impl<'a> Recorder<'a> {
             domain,
             order: run.order(),
             truncated: run.is_truncated(),
-            linearised: run.description.cases.iter().any(|case| case.linearised),
+            linearised: run.description.cases.iter().any(|case| case.kind.is_change()),
             with_tensor: options.probe_columns.gradient,
         };
         let of = |caveats: Caveats, what, places: Option<&Places>| {
@@ -228,7 +228,7 @@ impl<'a> Recorder<'a> {
         let deforms = self
             .open
             .as_ref()
-            .is_some_and(|open| self.run.description.cases[open.solved.index].deforms);
+            .is_some_and(|open| self.run.description.cases[open.solved.index].kind.deforms());
         let Some(sums) = sums.filter(|_| self.run.options.by_sums && !deforms) else {
             return Vec::new();
         };

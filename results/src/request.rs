@@ -73,14 +73,40 @@ pub struct Description {
     pub resume: bool,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum CaseKind {
+    #[default]
+    Static,
+    /// The change by a displacement that is given.
+    Displaced,
+    /// That under a load on a rigid body, and under a tide or a load on an elastic one.
+    Loaded,
+    Deformed,
+}
+
+impl CaseKind {
+    /// For what need not tell one change from another.
+    pub fn of_change(is_change: bool) -> Self {
+        if is_change { Self::Displaced } else { Self::Static }
+    }
+
+    pub fn is_change(self) -> bool {
+        self != Self::Static
+    }
+
+    pub fn is_forced(self) -> bool {
+        matches!(self, Self::Loaded | Self::Deformed)
+    }
+
+    pub fn deforms(self) -> bool {
+        self == Self::Deformed
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct CaseInfo {
     pub name: String,
-    /// Whether it is a change: by a displacement that is given, or under a tide or a load.
-    pub linearised: bool,
-    pub forced: bool,
-    /// Whether that is on an elastic body.
-    pub deforms: bool,
+    pub kind: CaseKind,
     /// False if the case overrides the body's density.
     pub own_density: bool,
     /// `[region]`: whether it has density.
@@ -90,7 +116,7 @@ pub struct CaseInfo {
 impl CaseInfo {
     /// What a change is due to.
     pub fn cause(&self) -> &'static str {
-        if self.forced { "tide or load" } else { "displacement" }
+        if self.kind.is_forced() { "tide or load" } else { "displacement" }
     }
 
     /// `[region]`: whether any of the cases has density there.

@@ -27,7 +27,7 @@ impl Rotation {
         planet_mass: Option<f64>,
     ) -> Option<Self> {
         let least = planet_mass.unwrap_or(0.0) / 2.0;
-        mass.positive_mass().filter(|&own| !case.linearised && own > least)?;
+        mass.positive_mass().filter(|&own| !case.kind.is_change() && own > least)?;
         Some(Self { period: period?, centre: mass.centre_of_mass_m? })
     }
 

@@ -36,10 +36,10 @@ pub fn cut_short(stokes: &Stokes, run: &Run, case: &CaseInfo) -> Option<String> 
         (first.max(3)..=lmax).map(power).sum::<f64>().sqrt()
     };
     let size = stokes.values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
-    let floor = size * if case.deforms { OF_DEFORMATION } else { OF_GRAVITY };
+    let floor = size * if case.kind.deforms() { OF_DEFORMATION } else { OF_GRAVITY };
     // Degree 2 is left out of the measure, as the flattening would hide all else.
     (anomaly_from(lmax - lmax / 8) > (OF_ANOMALY * anomaly_from(3)).max(floor)).then(|| {
-        let cure = match case.deforms {
+        let cure = match case.kind.deforms() {
             true => "raise mesh.resolution",
             false => "set output.coefficient_degree to the degree that you want",
         };
@@ -79,7 +79,7 @@ impl SeriesFiles<'_> {
         };
         coefficients(names::COEFFICIENTS, self.stokes)?;
         if let Some(stokes) = self.geoid.filter(|_| run.options.geoid) {
-            let first_degree = if case.linearised || stokes.is_off_centre() { 1 } else { 2 };
+            let first_degree = if case.kind.is_change() || stokes.is_off_centre() { 1 } else { 2 };
             let level = |figure| Reference {
                 figure,
                 period: run.options.rotation_period,

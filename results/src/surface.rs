@@ -84,13 +84,13 @@ impl Faces {
             }
             let smooth = boundary
                 .and_then(|(boundary, _)| Some((boundary.centre, boundary.outline.smooth()?)));
-            let (cell, corner) = if case.linearised { outer } else { inner };
+            let (cell, corner) = if case.kind.is_change() { outer } else { inner };
             listed.push(inner.0);
             inner_sites.extend(
                 tables[inner.1]
                     .points
                     .iter()
-                    .filter(|_| case.deforms)
+                    .filter(|_| case.kind.deforms())
                     .map(|&at| Site::Cell(inner.0, at)),
             );
             cells.map(inner.0 as usize, &tables[inner.1], &mut mapped);
@@ -112,7 +112,7 @@ impl Faces {
             }
         }
         let clearance = JUST_OUTSIDE.max(layers.map_or(0.0, Layers::blur));
-        let lift = if case.linearised {
+        let lift = if case.kind.is_change() {
             clearance * ball.reach(&case.occupied) / frame.metres_per_unit
         } else {
             0.0
@@ -192,7 +192,7 @@ impl Faces {
         let turning = rotation.map(|rotation| split(&self.with_rotation(values, rotation)));
         let mut point_data =
             vec![Array::scalars("potential", &still.0), Array::vectors("gravity", &still.1)];
-        point_data.extend((!case.linearised).then(|| Array::scalars("slope", &still.2)));
+        point_data.extend((!case.kind.is_change()).then(|| Array::scalars("slope", &still.2)));
         if let Some((potential, gravity, slope)) = &turning {
             point_data.push(Array::scalars("potential_with_centrifugal", potential));
             point_data.push(Array::vectors("gravity_with_centrifugal", gravity));
@@ -200,7 +200,7 @@ impl Faces {
         }
         let (displacement, stress): (Vec<_>, Vec<_>) =
             strained.iter().map(|own| (own.displacement, symmetric(own.stress))).unzip();
-        if case.deforms {
+        if case.kind.deforms() {
             point_data.extend([
                 Array::vectors("displacement", &displacement),
                 Array::tensors("stress", &stress),
@@ -256,15 +256,15 @@ impl Deref for Surface {
 impl Surface {
     pub fn new(run: &Run, case: &CaseInfo, layers: Option<&Layers>) -> Self {
         let mut faces = Faces::new(run.ball, run.interfaces(), run.settings.order, case, layers);
-        let sites =
-            Some(std::mem::take(&mut faces.sites)).filter(|_| !run.options.by_sums || case.deforms);
+        let sites = Some(std::mem::take(&mut faces.sites))
+            .filter(|_| !run.options.by_sums || case.kind.deforms());
         let places = Places::at_sites(run, faces.read.clone(), sites, false);
         Self { faces, places, made_for: (case.clone(), layers.is_some()) }
     }
 
     pub fn suits(&self, case: &CaseInfo, layers: Option<&Layers>) -> bool {
         let (made_for, is_true) = &self.made_for;
-        (made_for.linearised, made_for.deforms, &made_for.occupied, *is_true)
-            == (case.linearised, case.deforms, &case.occupied, layers.is_some())
+        (made_for.kind, &made_for.occupied, *is_true)
+            == (case.kind, &case.occupied, layers.is_some())
     }
 }

@@ -11,7 +11,8 @@ use gravfem_field::{CaseField, FieldValue, Sums};
 use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, norm, scale};
 use gravfem_results::{
-    CaseInfo, Masses, ProbeTable, Rotation, ScaleMass, Stokes, Stored, parcel, rounded_radius,
+    CaseInfo, CaseKind, Masses, ProbeTable, Rotation, ScaleMass, Stokes, Stored, parcel,
+    rounded_radius,
 };
 use serde_json::json;
 
@@ -329,8 +330,10 @@ impl Field {
                 "give a positive one, in seconds",
             ));
         }
-        let case =
-            CaseInfo { linearised: self.values.elements.heading.linearised, ..CaseInfo::default() };
+        let case = CaseInfo {
+            kind: CaseKind::of_change(self.values.elements.heading.linearised),
+            ..CaseInfo::default()
+        };
         Rotation::of_case(Some(period), &case, &self.mass()?, self.planet_mass()?).ok_or_else(
             || {
                 Error::input(
@@ -376,8 +379,11 @@ fn lone_stokes(prepared: &Prepared, report: &CaseReport) -> Stokes {
     let occupied: Vec<bool> = source.density.iter().map(Option::is_some).collect();
     let own = gravfem_results::MassProperties::new(&integrals, &ball.domain.frame).positive_mass();
     let masses = Masses { own, body: None, reference: None, absolute: integrals.absolute_mass };
-    let case =
-        CaseInfo { linearised: source.is_change(), own_density: true, ..CaseInfo::default() };
+    let case = CaseInfo {
+        kind: CaseKind::of_change(source.is_change()),
+        own_density: true,
+        ..CaseInfo::default()
+    };
     let radius = rounded_radius(ball.reach(&occupied));
     Stokes::new(
         &prepared.moments(prepared.degree(report), report),

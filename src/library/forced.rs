@@ -104,8 +104,8 @@ impl Solver {
             [settings, &self.model.settings].map(|own| Lagrange::new(3, own.order.into()));
         let (cells, table) = (self.model.domain.cells.count(), from.tabulate(&to.nodes()));
         let (given, mut values, mut row) = (potential.cell_values(0..cells), vec![], vec![]);
-        for channels in given.chunks(given.len() / cells) {
-            table.write_values(&channels[..from.node_count()], &mut row);
+        for components in given.chunks(given.len() / cells) {
+            table.write_values(&components[..from.node_count()], &mut row);
             values.extend_from_slice(&row);
         }
         self.inner.potential_from_cells(&values)

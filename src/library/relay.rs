@@ -125,7 +125,8 @@ impl<'a, 'b> Relay<'a, 'b> {
 
     fn is_estimated(&self, index: usize) -> bool {
         let options = &self.model.job.output.options;
-        options.estimate || (options.probe_columns.errors && self.model.cases[index].forced)
+        options.estimate
+            || (options.probe_columns.errors && self.model.cases[index].kind.is_forced())
     }
 
     fn record(&mut self, run: &RunReport) {
@@ -218,7 +219,7 @@ impl Client for Relay<'_, '_> {
             }
             Event::Iteration { case, iteration, relative_residual } => {
                 let solver = &self.model.job.solver;
-                let goal = if self.model.cases[case].forced {
+                let goal = if self.model.cases[case].kind.is_forced() {
                     solver.forced_tolerance
                 } else {
                     solver.tolerance
@@ -322,7 +323,7 @@ impl Client for Relay<'_, '_> {
         self.fields[index] = self.in_memory.then(|| {
             let heading = heading(
                 &model.settings,
-                [case.linearised, model.job.output.options.by_sums],
+                [case.kind.is_change(), model.job.output.options.by_sums],
                 &report,
             );
             let elements = ElementField::from_values(model.ball.clone(), heading, values);
@@ -332,7 +333,7 @@ impl Client for Relay<'_, '_> {
             };
             let sums = if model.cases.len() > 1 { afresh(sums) } else { sums };
             let given = &model.job.cases[index];
-            let has_function = !case.forced
+            let has_function = !case.kind.is_forced()
                 && model.has_function(given.density.as_ref(), given.displacement.as_ref());
             Field::new(
                 CaseField::new(elements, Some(sums)),

@@ -141,7 +141,7 @@ impl Solver {
         let buffer = self.model.job.body.has_buffer().then(|| domain.regions.len() as u32 - 1);
         let factors = cells
             .iter()
-            .map(|&cell| f64::from(Some(domain.cells.regions[cell]) != buffer) * constant);
+            .map(|&cell| if Some(domain.cells.regions[cell]) == buffer { 0.0 } else { constant });
         let rows = found.chunks(points.len().max(1)).zip(factors);
         Ok(rows
             .flat_map(|(row, factor)| row.iter().map(move |&gravity| scale(gravity, factor)))

@@ -1,6 +1,6 @@
 //! The field on the body's surface.
 
-use gravfem_results::{CaseInfo, Faces};
+use gravfem_results::{CaseInfo, CaseKind, Faces};
 
 use super::field::Field;
 use crate::error::Error;
@@ -38,7 +38,8 @@ impl Field {
         let (source, elements) = (&self.sums()?.source, &self.values.elements);
         let (ball, linearised) = (&elements.ball, elements.heading.linearised);
         let occupied = source.density.iter().map(Option::is_some).collect();
-        let case = CaseInfo { linearised, occupied, ..CaseInfo::default() };
+        let case =
+            CaseInfo { kind: CaseKind::of_change(linearised), occupied, ..CaseInfo::default() };
         let layers = ball.true_layers(source).filter(|_| self.values.by_sums);
         let faces =
             Faces::new(ball, &ball.interfaces(), elements.heading.order as u8, &case, layers);

@@ -9,7 +9,7 @@ use gravfem_field::{Ball, Sums};
 use gravfem_input::InputError;
 use gravfem_mesh::{Census, Domain};
 use gravfem_node::{Case, explain, source_view};
-use gravfem_results::CaseInfo;
+use gravfem_results::{CaseInfo, CaseKind};
 
 use super::elastic::Elastic;
 use super::geometry::Geometry;
@@ -199,9 +199,11 @@ fn describe_cases(resolver: Resolver) -> Result<(Vec<CaseInfo>, bool), InputErro
         Ok(CaseInfo {
             name: case.name.clone(),
             occupied: source.density.iter().map(Option::is_some).collect(),
-            linearised: source.displacement.is_some() || case.is_forced(),
-            forced: case.is_forced(),
-            deforms: resolver.job.deforms(case),
+            kind: match case.is_forced() {
+                true if resolver.job.deforms(case) => CaseKind::Deformed,
+                true => CaseKind::Loaded,
+                false => CaseKind::of_change(source.displacement.is_some()),
+            },
             own_density: case.density.is_none(),
         })
     };

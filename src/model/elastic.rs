@@ -265,7 +265,7 @@ impl Model {
         Ok(latest.insert((filled, radius)).1)
     }
 
-    fn name(&self, region: usize) -> String {
+    pub(super) fn name(&self, region: usize) -> String {
         regions::describe(&self.domain.regions[region])
     }
 
@@ -290,10 +290,7 @@ impl Model {
             _ if is_rigid => Ok(Phase::Solid),
             (.., None) => lacks(1, "give it one in Pa, or 0 for a fluid"),
             (.., Some(shear)) if is_zero(shear) => Ok(Phase::Fluid),
-            (_, None, _) => lacks(
-                0,
-                "give it one in Pa, or inf if it is incompressible",
-            ),
+            (_, None, _) => lacks(0, "give it one in Pa, or inf if it is incompressible"),
             _ => Ok(Phase::Solid),
         }
     }

@@ -135,10 +135,10 @@ impl Size {
     /// Of every case's values in every cell.
     fn field_bytes(&self, job: &Job) -> f64 {
         let nodes = Lagrange::count(self.dim, job.solver.order.into());
-        let channels = |case: &Case| {
-            if job.deforms(case) { Deformation::CHANNELS } else { 1 }
+        let components = |case: &Case| {
+            if job.deforms(case) { Deformation::COMPONENTS } else { 1 }
         };
-        8.0 * self.cells * (nodes * job.cases.iter().map(channels).sum::<usize>()) as f64
+        8.0 * self.cells * (nodes * job.cases.iter().map(components).sum::<usize>()) as f64
     }
 
     /// Of all workers together.

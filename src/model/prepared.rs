@@ -145,6 +145,7 @@ impl Prepared {
             let share = size / self.sums.ball.domain.frame.radius;
             let near = 4.0 * contrast * share;
             errors.displacement += near * deformation.greatest_displacement;
+            errors.stress += contrast * errors.greatest_stress;
             errors.gravity += errors.greatest_gravity * if quantity == 0 { contrast } else { near };
             errors.love_numbers.iter_mut().zip(deformation.love_numbers).for_each(
                 |(error, [h, ..])| {

@@ -2,6 +2,7 @@
 
 use gravfem_fem::{CaseReport, Deformation};
 use gravfem_field::Survey;
+use gravfem_input::listing;
 use gravfem_results::{Estimate, Figures, MassProperties};
 
 use super::checked::Model;
@@ -84,14 +85,22 @@ impl Model {
                 percent(strain)
             )),
             (error > LARGE).then(|| format!(
-                "the displacement of case {name:?} may be {} of its greatest off{}; raise mesh.resolution or solver.order, or smooth the load's edges",
+                "the displacement of case {name:?} may be {} of its greatest off{}; raise mesh.resolution or solver.order{}",
                 percent(error),
-                if error > 10.0 * LARGE && masses.is_some() { ", and many times too small under a load that is narrower than the cells" } else { "" }
+                if error > 10.0 * LARGE && masses.is_some() { ", and many times too small under a load that is narrower than the cells" } else { "" },
+                if masses.is_some() { ", or smooth the load's edges" } else { "" }
             )),
             asked.filter(|&degree| degree > resolved_degree as usize).map(|degree| format!(
                 "the coefficients of a deformation end at degree {resolved_degree}, and not {degree}, as the mesh resolves no more; raise mesh.resolution"
             )),
         ];
-        warnings.into_iter().flatten().collect()
+        let adrift = deformation.unstable_solids.iter().map(|regions| {
+            let names: Vec<String> = regions.iter().map(|&region| self.name(region as usize)).collect();
+            format!(
+                "the inner solid, {}, is too light for the fluid around it, and would drift off its place; the result is the equilibrium in that place, so check the densities of both",
+                listing(&names)
+            )
+        });
+        adrift.chain(warnings.into_iter().flatten()).collect()
     }
 }

@@ -19,7 +19,7 @@ impl Job<'_> {
     }
 
     pub(super) fn begin_result(&mut self, world: &mut World) -> Result<(), RunError> {
-        let most = (self.piece_cells / self.channels).min(PIECE_VALUES / self.picture_nodes());
+        let most = (self.piece_cells / self.components).min(PIECE_VALUES / self.picture_nodes());
         let collecting = Stage::Collecting(Transfer::new(&self.partition, most.max(1)));
         if let Stage::Solving(Some(report)) = std::mem::replace(&mut self.stage, collecting) {
             let questions =
@@ -41,7 +41,7 @@ impl Job<'_> {
     }
 
     pub(super) fn collect(&mut self, world: &mut World) -> Result<(), RunError> {
-        let (values, nodes) = (self.nodes * self.channels, self.picture_nodes());
+        let (values, nodes) = (self.nodes * self.components, self.picture_nodes());
         loop {
             let Stage::Collecting(transfer) = &mut self.stage else { return Ok(()) };
             while let Some(Piece { rank, cells }) = transfer.ask() {

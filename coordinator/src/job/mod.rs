@@ -56,7 +56,7 @@ pub(crate) struct Job<'a> {
     partition: Partition,
     /// The nodes of a cell, and the values at each in the case in hand.
     nodes: usize,
-    channels: usize,
+    components: usize,
     pub piece_cells: usize,
     attempt: Attempt,
     stage: Stage,
@@ -95,7 +95,7 @@ impl<'a> Job<'a> {
             plan,
             partition: Partition::new(plan.cells, plan.settings.order, plan.pool.count())?,
             nodes,
-            channels: 1,
+            components: 1,
             piece_cells: (PIECE_VALUES / nodes).max(1),
             attempt: 0,
             stage: Stage::Idle,

@@ -66,15 +66,18 @@ impl Job<'_> {
             return;
         }
         self.saving.last_time = now;
-        match Checkpoint::create(&pool.scratch, self.plan.cells.count(), self.nodes * self.channels)
-        {
+        match Checkpoint::create(
+            &pool.scratch,
+            self.plan.cells.count(),
+            self.nodes * self.components,
+        ) {
             Err(error) => self.saving.fail(&error, world),
             Ok(mut checkpoint) => {
                 checkpoint.iteration = iteration;
                 let owing = vec![true; self.partition.workers()];
                 (0..owing.len()).for_each(|rank| self.order(rank, Order::Checkpoint, world));
                 let transfer =
-                    Transfer::new(&self.partition, (self.piece_cells / self.channels).max(1));
+                    Transfer::new(&self.partition, (self.piece_cells / self.components).max(1));
                 let checkpoint = Some(checkpoint);
                 self.saving.draft = Some(Draft { checkpoint, owing, transfer });
             }
@@ -93,7 +96,7 @@ impl Job<'_> {
             checkpoint.relative_residual = relative_residual;
         }
         if !draft.owing.contains(&true) {
-            fetch(&mut draft.transfer, self.nodes * self.channels, self.attempt, world);
+            fetch(&mut draft.transfer, self.nodes * self.components, self.attempt, world);
         }
         Ok(())
     }
@@ -114,7 +117,7 @@ impl Job<'_> {
                 self.saving.fail(&error, world);
             }
         }
-        fetch(&mut draft.transfer, self.nodes * self.channels, self.attempt, world);
+        fetch(&mut draft.transfer, self.nodes * self.components, self.attempt, world);
         if !draft.transfer.is_done() {
             self.saving.draft = Some(draft);
         } else if let Some(checkpoint) = draft.checkpoint {

@@ -27,7 +27,7 @@ impl Job<'_> {
         let fitting = |width: usize| (PIECE_VALUES / width.max(1)).clamp(1, self.piece_cells);
         let piece_cells = match &cargo {
             Cargo::Cells => fitting(3 * Lagrange::count(cells.dim(), cells.geometry_order.into())),
-            Cargo::Guess => fitting(self.nodes * self.channels),
+            Cargo::Guess => fitting(self.nodes * self.components),
             Cargo::Samples(case) => {
                 fitting(case.sampled().iter().map(|field| field.width as usize).sum())
             }
@@ -89,7 +89,7 @@ impl Job<'_> {
         if self.is_in_process() {
             case.source = case.source.select(self.partition.cells_of(0));
         }
-        self.channels = case.channels();
+        self.components = case.components();
         let goes_whole = self.is_in_process() || case.sampled().is_empty();
         self.send(if goes_whole { Cargo::Case(case) } else { Cargo::Samples(case) }, world)
     }

@@ -69,8 +69,8 @@ pub struct Deformation {
     /// How far the fluids' given compressibility is from the one that their stratification stands
     /// for, as a share of the greater.
     pub compressibility_misfit: f64,
-    /// The numbers of the inner solids whose shift is unstable.
-    pub unstable_solids: Vec<u32>,
+    /// The regions of each inner solid whose shift is unstable.
+    pub unstable_solids: Vec<Vec<u32>>,
     /// The share of the load's mean square that is of degree 0.
     pub uniform_share: f64,
     /// The integrals of σ and |σ| as the elements have them, in kg.
@@ -81,7 +81,7 @@ impl Deformation {
     /// Of an elastic body's values in a cell: the change of the potential, the same without the load's
     /// own, the displacement in metres along x, y and z, and the pressure of the strain in Pa. The last
     /// is zero throughout a cell that takes it from its change of volume.
-    pub const CHANNELS: usize = 6;
+    pub const COMPONENTS: usize = 6;
 }
 
 /// Estimates. Those of the field leave out the load's own.

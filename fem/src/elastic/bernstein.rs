@@ -49,7 +49,8 @@ impl Bernstein {
 
     /// The same sums for Lagrange's functions.
     pub fn at_nodes(&self, moments: &[f64]) -> Vec<f64> {
-        let sum = |node| self.of_nodes.col_as_slice(node).iter().zip(moments).map(|(a, b)| a * b).sum();
+        let sum =
+            |node| self.of_nodes.col_as_slice(node).iter().zip(moments).map(|(a, b)| a * b).sum();
         (0..self.count()).map(sum).collect()
     }
 
@@ -57,7 +58,8 @@ impl Bernstein {
     pub fn surface(&self, nodes: &[Point]) -> impl Fn(Barycentric) -> (Point, f64) + use<> {
         let (order, origin) = (self.order, nodes[0]);
         let coefficient = |term: usize| {
-            let add = |sum, k: usize| add_scaled(sum, self.of_nodes[(term, k)], sub(nodes[k], origin));
+            let add =
+                |sum, k: usize| add_scaled(sum, self.of_nodes[(term, k)], sub(nodes[k], origin));
             (0..nodes.len()).fold([0.0; 3], add)
         };
         let coefficients: Vec<Point> = (0..self.count()).map(coefficient).collect();
@@ -74,7 +76,8 @@ impl Bernstein {
                 sums = [0, 1, 2].map(|k| add_scaled(sums[k], value, slopes[term][k]));
             });
             // Euler's theorem gives a homogeneous polynomial from its derivatives.
-            let point = add_scaled(origin, 1.0 / order as f64, combine(&sums, [at[0], at[1], at[2]]));
+            let point =
+                add_scaled(origin, 1.0 / order as f64, combine(&sums, [at[0], at[1], at[2]]));
             (point, norm(cross(sub(sums[1], sums[0]), sub(sums[2], sums[0]))))
         }
     }

@@ -37,8 +37,11 @@ impl Cycles<'_> {
             modes.restore_soft(&forces, kept);
         }
         let mut rz: f64 = forces.iter().zip(&modes.softness).map(|(f, soft)| soft * f * f).sum();
-        for (cycle, block) in [&self.displacement, &self.potential].into_iter().zip(unknowns.blocks()) {
-            let [mut right, mut found] = [(); 2].map(|()| modes.halo.context.buffer(block.places.len()));
+        for (cycle, block) in
+            [&self.displacement, &self.potential].into_iter().zip(unknowns.blocks())
+        {
+            let [mut right, mut found] =
+                [(); 2].map(|()| modes.halo.context.buffer(block.places.len()));
             block.read(z, &mut right);
             rz += cycle.precondition(&mut right, size, &mut found)?;
             block.write(&found, z);
@@ -72,7 +75,8 @@ impl Cycles<'_> {
             swellings.push([motion, inflow]);
         }
         coupled.modes.add_swellings(swellings)?;
-        for (fluid, (give, &compliance)) in gives.into_iter().zip(&buoyancy.compliances).enumerate() {
+        for (fluid, (give, &compliance)) in gives.into_iter().zip(&buoyancy.compliances).enumerate()
+        {
             if compliance > INCOMPRESSIBLE * give {
                 let mode = coupled.modes.swelling(fluid);
                 coupled.stiffnesses[fluid] = compliance.recip();
@@ -87,7 +91,9 @@ impl Cycles<'_> {
         let greatest = rigidities.iter().copied().fold(0.0, f64::max);
         let regions = rigidities.iter().zip(&coupled.discretisation.is_mixed);
         let is_soft: Vec<bool> = regions.map(|(mu, &own)| own && SOFT * mu < greatest).collect();
-        let Some(mut schur) = coupled.schur.take_if(|_| is_soft.contains(&true)) else { return Ok(()) };
+        let Some(mut schur) = coupled.schur.take_if(|_| is_soft.contains(&true)) else {
+            return Ok(());
+        };
         let Some(pressure) = &coupled.unknowns().pressure else { return Ok(()) };
         schur.add_lines(&is_soft, |values| {
             let [mut x, mut forces] = [(); 2].map(|()| vec![0.0; coupled.modes.halo.length]);
@@ -138,7 +144,8 @@ impl Preconditioner for Blocks<'_, '_> {
     }
 
     fn precondition(&self, r: &mut [f64], size: f64, z: &mut [f64]) -> Result<f64, LinkError> {
-        let Some((schur, block)) = self.coupled.schur.as_ref().zip(self.coupled.unknowns().pressure.as_ref())
+        let Some((schur, block)) =
+            self.coupled.schur.as_ref().zip(self.coupled.unknowns().pressure.as_ref())
         else {
             copy(r, z);
             return self.cycles.apply(self.coupled, (z, size), Some(r));

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use gravfem_mesh::Part;
+
 use super::background::Background;
 use super::blocks::{Blocks, Cycles};
 use super::discretisation::Discretisation;
@@ -48,7 +50,11 @@ pub(super) struct ElasticBody {
 }
 
 /// Collective: a solve's result, unless it failed or has shown the body to be unstable.
-fn judge(krylov: &mut Krylov, coupled: &Coupled, mut found: Iterate) -> Result<Iterate, SolveError> {
+fn judge(
+    krylov: &mut Krylov,
+    coupled: &Coupled,
+    mut found: Iterate,
+) -> Result<Iterate, SolveError> {
     let mut is_unstable = found.ending == Ending::Indefinite;
     // Any force does positive work on a stable body, whose pressure is left to find its level.
     for mut force in std::mem::take(&mut found.suspects) {
@@ -60,7 +66,11 @@ fn judge(krylov: &mut Krylov, coupled: &Coupled, mut found: Iterate) -> Result<I
             is_unstable = work < -NEGATIVE_WORK;
         }
     }
-    if is_unstable { Err(SourceFault::Unstable(Instability::Collapse).into()) } else { found.converged() }
+    if is_unstable {
+        Err(SourceFault::Unstable(Instability::Collapse).into())
+    } else {
+        found.converged()
+    }
 }
 
 impl ElasticBody {
@@ -92,7 +102,7 @@ impl ElasticBody {
             Shifts::new((&mut coupled, gravity), (&mut cycles, limits), &background.mass, &judge)?;
         tracing::debug!("coupled operator ready");
         let level = Level { coupled, shifts };
-        let report = doubts(&background, &moduli, &level)?;
+        let report = doubts((matter, &background), &moduli, &level)?;
         Ok(Self { background, moduli, level, finer: None, hierarchy, depth, is_double, report })
     }
 
@@ -147,20 +157,29 @@ impl ElasticBody {
 }
 
 /// Collective: how far the body is from what the theory takes it for.
-fn doubts(background: &Background, moduli: &Moduli, level: &Level) -> Result<Deformation, SolveError> {
+fn doubts(
+    (matter, background): (Matter, &Background),
+    moduli: &Moduli,
+    level: &Level,
+) -> Result<Deformation, SolveError> {
     let (Background { mass, gravity, .. }, buoyancy) =
         (background, &level.coupled.discretisation.buoyancy);
     let pressure = mass.whole.mass / mass.whole.volume * mass.depth();
     let misfit = |fluid: usize| {
         let (given, implied) = (moduli.compressibilities[fluid], buoyancy.compliances[fluid]);
         let least = NO_COMPLIANCE * mass.fluids[fluid].mass / mass.depth();
-        (given > 0.0 && given.max(implied) > least).then(|| (given - implied).abs() / given.max(implied))
+        (given > 0.0 && given.max(implied) > least)
+            .then(|| (given - implied).abs() / given.max(implied))
+    };
+    let regions_of = |solid: u32| {
+        let regions = (0..).zip(matter.forcing.parts);
+        regions.filter(|own| *own.1 == Part::Solid(solid)).map(|own| own.0).collect()
     };
     Ok(Deformation {
         prestress_error: gravity.tilt(&background.boundaries.surface)? * pressure / moduli.rigidity,
         wall_tilt: gravity.tilt(&buoyancy.walls)?,
         compressibility_misfit: (0..mass.fluids.len()).filter_map(misfit).fold(0.0, f64::max),
-        unstable_solids: level.shifts.unstable(),
+        unstable_solids: level.shifts.unstable().into_iter().map(regions_of).collect(),
         ..Deformation::default()
     })
 }

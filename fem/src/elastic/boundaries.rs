@@ -54,7 +54,13 @@ pub(super) fn across_faces(
     let space = Space::new(layout, Boundaries::ORDER, Nodes::Equispaced);
     let middles = [0, 1, 2, 3].map(|corner| {
         let is_inside = |&index: &[u8; 4]| Lagrange::support(index) == 15 ^ 1 << corner;
-        space.element.lagrange.lattice().iter().position(is_inside).expect("a face has a node inside")
+        space
+            .element
+            .lagrange
+            .lattice()
+            .iter()
+            .position(is_inside)
+            .expect("a face has a node inside")
     });
     let sums = space.assemble(|(), block, position, nodal| {
         let values = own(layout.blocks[block].cells[position] as usize);

@@ -138,7 +138,8 @@ impl Builder<'_> {
                 let slope = slopes.as_ref().map_or([0.0; 3], |slopes| slopes[k]);
                 return Weights { stratification: samples.volumes[k] * along(slope), ..point };
             }
-            let normal = scale(at.face_normal(3, corner), densities[k] * quadrature.rule.weights[k]);
+            let normal =
+                scale(at.face_normal(3, corner), densities[k] * quadrature.rule.weights[k]);
             let lift = match kind {
                 Kind::Wall => scale(normal, dot(normal, up) / dot(normal, normal)),
                 Kind::Mixed => up,
@@ -260,7 +261,12 @@ impl Buoyancy {
                 for set in &self.blocks[block] {
                     given.clear();
                     given.extend(set.locals.iter().map(|node| node.map(|k| input[usize::from(k)])));
-                    self.add(set, #[inline(always)] |_, shapes| interpolate(shapes, &given), (&mut nodal, sums));
+                    self.add(
+                        set,
+                        #[inline(always)]
+                        |_, shapes| interpolate(shapes, &given),
+                        (&mut nodal, sums),
+                    );
                 }
             },
         );
@@ -278,7 +284,8 @@ impl Buoyancy {
         let contribute = |block: usize, sums: &mut Local<f64>| {
             let mut nodal = Vec::new();
             for (set, values) in self.blocks[block].iter().zip(&values[block]) {
-                let field = |k: usize, _: &[f64]| from_fn(|c| if c == PHI { values[k] } else { 0.0 });
+                let field =
+                    |k: usize, _: &[f64]| from_fn(|c| if c == PHI { values[k] } else { 0.0 });
                 self.add(set, field, (&mut nodal, sums));
             }
         };

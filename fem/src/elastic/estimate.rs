@@ -41,7 +41,7 @@ fn correction(krylov: &mut Krylov, right: &mut [f64], x: &[f64]) -> Result<Vec<f
         *right -= *product;
         *product = *right;
     });
-    krylov.invert(product, Limits { tolerance: super::knob("FALL", 0.1), ..ROUGHLY }).map(|found| found.x)
+    krylov.invert(product, ROUGHLY).map(|found| found.x)
 }
 
 /// Collective: the errors, and the relative one of the potential in the body.
@@ -70,7 +70,8 @@ pub(super) fn estimate(
     let mut change = correction(&mut Krylov { matrix, preconditioner }, &mut right, &x)?;
     shifts.add(coupled, &right, &mut change)?;
 
-    let (response, potential) = (unknowns.potential.of(&change), sum(&unknowns.potential.of(&x), &own));
+    let (response, potential) =
+        (unknowns.potential.of(&change), sum(&unknowns.potential.of(&x), &own));
     // The mesh's surfaces stray from the true ones, which no order mends.
     let misfit = scalar.layout.context.team.max(scalar.layout.cells.greatest_misfit())?;
     let error = |change: f64, size: f64| SAFETY * change + misfit * size;
@@ -92,7 +93,10 @@ pub(super) fn estimate(
     let greatest_gravity = greatest_slope(&scalar, &background, &potential)?;
     let errors = DeformationErrors {
         displacement: metres
-            * error(greatest_displacement(unknowns, &change)?, greatest_displacement(unknowns, &x)?),
+            * error(
+                greatest_displacement(unknowns, &change)?,
+                greatest_displacement(unknowns, &x)?,
+            ),
         stress: matter.unit * error(stress(&change, &own_change, None)?, greatest_stress),
         greatest_stress: matter.unit * greatest_stress,
         potential: matter.unit * error(halo.greatest(&response)?, halo.greatest(&potential)?),
@@ -101,8 +105,9 @@ pub(super) fn estimate(
         greatest_gravity: matter.unit / metres * greatest_gravity,
         love_numbers,
     };
-    let norm =
-        |values: &[f64]| rough_norm(&scalar, values, matter.sampler, 2 * scalar.element.order() - 1);
+    let norm = |values: &[f64]| {
+        rough_norm(&scalar, values, matter.sampler, 2 * scalar.element.order() - 1)
+    };
     let (gap, size) = (norm(&sum(&response, &own_change))?, norm(&potential)?);
     scalar.layout.context.release_buffers();
     Ok((errors, if size > 0.0 { gap / size } else { 0.0 }))
@@ -116,7 +121,11 @@ pub(super) fn greatest_displacement(unknowns: &Unknowns, x: &[f64]) -> Result<f6
 }
 
 /// Collective: of a potential just outside the surface, or just inside where the mesh ends there.
-fn greatest_slope(space: &Space, background: &Background, values: &[f64]) -> Result<f64, LinkError> {
+fn greatest_slope(
+    space: &Space,
+    background: &Background,
+    values: &[f64],
+) -> Result<f64, LinkError> {
     let (cells, boundaries) = (&space.layout.cells, &background.boundaries);
     let nodes = Quadrature::on_faces(3, &nodes_of(&Lagrange::new(2, 3)));
     let bare = boundaries

@@ -11,7 +11,7 @@ use gravfem_sphharm::Basis;
 use super::background::Background;
 use super::body::{ElasticBody, forces};
 use super::boundaries::Boundaries;
-use super::channels::Channels;
+use super::components::Components;
 use super::estimate::{Solved, estimate, greatest_displacement};
 use super::load::Load;
 use super::love;
@@ -173,7 +173,11 @@ impl<'a> Forced<'a> {
     }
 
     /// Collective.
-    fn loading(&self, poisson: &mut Poisson, boundaries: &Boundaries) -> Result<Loading, SolveError> {
+    fn loading(
+        &self,
+        poisson: &mut Poisson,
+        boundaries: &Boundaries,
+    ) -> Result<Loading, SolveError> {
         let space = poisson.system.space.clone();
         let Some(load) = self.forcing.load else {
             let (own, series) = (vec![0.0; space.length()], vec![0.0; (self.lmax + 1).pow(2)]);
@@ -216,21 +220,26 @@ impl<'a> Forced<'a> {
             return self.run_rigid(poisson);
         }
         let (body, integrals) = self.body(poisson, state)?;
-        let (background, discretisation) = (body.background.clone(), body.level.coupled.discretisation.clone());
+        let (background, discretisation) =
+            (body.background.clone(), body.level.coupled.discretisation.clone());
         let loading = self.loading(poisson, &background.boundaries)?;
-        let channels =
-            Channels { discretisation: &discretisation, body: (matter, &background), own: &loading.own };
-        let forces = forces(&body.level.coupled, channels.body, loading.with_potential())?;
+        let components = Components {
+            discretisation: &discretisation,
+            body: (matter, &background),
+            own: &loading.own,
+        };
+        let forces = forces(&body.level.coupled, components.body, loading.with_potential())?;
         let guess = guess.and_then(|guess| guess.deformed.as_ref());
-        let guess = guess.map(|guess| channels.unknowns_of(guess)).transpose()?;
+        let guess = guess.map(|guess| components.unknowns_of(guess)).transpose()?;
         let setup_seconds = started.elapsed().as_secs_f64();
         tracing::debug!("forces ready");
 
         let tolerance = self.forcing.terms.tolerance;
-        let found = body.solve(poisson, (forces, guess), tolerance, &mut |iteration, residual, x| {
-            let iterate = &|| channels.fields(&x());
-            observer(&Progress { iteration, relative_residual: residual, iterate });
-        })?;
+        let found =
+            body.solve(poisson, (forces, guess), tolerance, &mut |iteration, residual, x| {
+                let iterate = &|| components.fields(&x());
+                observer(&Progress { iteration, relative_residual: residual, iterate });
+            })?;
         let (mut x, solved_at) = (found.x, started.elapsed().as_secs_f64());
         tracing::debug!(iterations = found.history.len() - 1, "converged");
 
@@ -252,7 +261,7 @@ impl<'a> Forced<'a> {
             output_seconds: started.elapsed().as_secs_f64() - solved_at,
             ..self.report(integrals, total, found.history)
         };
-        Ok((channels.fields(&x), report))
+        Ok((components.fields(&x), report))
     }
 
     /// Collective: of a solution, whose response has this series.
@@ -262,7 +271,8 @@ impl<'a> Forced<'a> {
         Loading { load, .. }: &Loading,
         (x, response): (&[f64], Vec<f64>),
     ) -> Result<Deformation, LinkError> {
-        let (unknowns, of_body) = (body.level.coupled.unknowns(), (self.matter(), &*body.background));
+        let (unknowns, of_body) =
+            (body.level.coupled.unknowns(), (self.matter(), &*body.background));
         let numbers = |own| love::numbers(&unknowns.space, of_body, &own, (x, &response));
         Ok(Deformation {
             love_numbers: self.forcing.terms.harmonic.map(numbers).transpose()?,
@@ -303,7 +313,8 @@ impl<'a> Forced<'a> {
 
     /// With the series of the whole change of the potential, and the residual's history.
     fn report(&self, integrals: Integrals, series: Vec<f64>, history: Vec<f64>) -> CaseReport {
-        let (moments, surface, lmax) = (self.moments(&series), self.in_si(series), self.lmax as u32);
+        let (moments, surface, lmax) =
+            (self.moments(&series), self.in_si(series), self.lmax as u32);
         let mut report = CaseReport { integrals, lmax, moments, surface, ..CaseReport::default() };
         report.record(history);
         report

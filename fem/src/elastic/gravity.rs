@@ -49,7 +49,8 @@ impl Gravity {
         let (space, frame) = (poisson.system.space.clone(), poisson.settings.frame);
         let mut values = vec![[0.0; 3]; space.length()];
         for axis in 0..3 {
-            let shifts: [Uniform; 3] = from_fn(|k| Uniform(if k == axis { frame.radius } else { 0.0 }));
+            let shifts: [Uniform; 3] =
+                from_fn(|k| Uniform(if k == axis { frame.radius } else { 0.0 }));
             let displacement =
                 Some(shifts.iter().map(|shift| QuantityView::Function(shift)).collect());
             let moved = SourceView { density: source.density.clone(), displacement };

@@ -65,7 +65,10 @@ pub(super) fn build(
     })
 }
 
-fn cycle<T: Real>(space: &Arc<Space>, medium: &Arc<Medium>) -> Result<Cycle<T, Hooke<T>>, SolveError> {
+fn cycle<T: Real>(
+    space: &Arc<Space>,
+    medium: &Arc<Medium>,
+) -> Result<Cycle<T, Hooke<T>>, SolveError> {
     let (lowest, spaces) = orders(space);
     let operator = Hooke::new(&lowest, medium);
     let (matrix, motions) = first_order(&lowest, medium, &operator.springs);
@@ -83,7 +86,8 @@ impl<T: Real> Hierarchy for Cycle<T, Hooke<T>> {
     fn raise(&mut self, space: &Arc<Space>) -> Result<(), LinkError> {
         let operator = Hooke::new(space, &self.first_order.medium);
         let diagonal = operator.diagonal()?;
-        let degree = (space.element.order() - 1).max(LEAST_STEPS[usize::from(operator.medium.moduli.is_mixed.contains(&true))]);
+        let degree = (space.element.order() - 1)
+            .max(LEAST_STEPS[usize::from(operator.medium.moduli.is_mixed.contains(&true))]);
         let smoother = Smoother::of_order(&operator, &diagonal, degree)?;
         let transfer = OrderTransfer::new(space, &self.top().space, &vec![false; space.length()]);
         self.push(operator, smoother, transfer);
@@ -121,14 +125,20 @@ fn stiffness([lambda, mu]: [f64; 2], (a, i): ([f64; 3], usize), (b, j): ([f64; 3
 }
 
 /// The matrix of order 1 with its anchors, and the motions of the unknowns that this worker owns.
-fn first_order(space: &Space, medium: &Medium, springs: &Springs) -> (SparseOperator<f64>, Vec<Motion>) {
+fn first_order(
+    space: &Space,
+    medium: &Medium,
+    springs: &Springs,
+) -> (SparseOperator<f64>, Vec<Motion>) {
     let (cells, nodes) = (&space.layout.cells, space.length() / 3);
     let mass = &medium.background.mass;
     let corners_of = |cell: usize| space.unknowns_of(cell).take(4).map(|unknown| unknown / 3);
     let mut positions = vec![[0.0; 3]; nodes];
     for cell in 0..cells.count() {
-        let pairs = space.unknowns_of(cell).zip(cells.corners[cell]).filter(|pair| pair.0 != ABSENT);
-        pairs.for_each(|(unknown, vertex)| positions[unknown / 3] = cells.vertices[vertex as usize]);
+        let pairs =
+            space.unknowns_of(cell).zip(cells.corners[cell]).filter(|pair| pair.0 != ABSENT);
+        pairs
+            .for_each(|(unknown, vertex)| positions[unknown / 3] = cells.vertices[vertex as usize]);
     }
     let solids = (0..cells.count()).filter(|&cell| mass.solid(cell).is_some());
     let pairs: Vec<(u32, u32)> = solids
@@ -138,14 +148,21 @@ fn first_order(space: &Space, medium: &Medium, springs: &Springs) -> (SparseOper
     let rows = from_rows((space.length(), space.length()), |unknown, row| {
         let (node, i) = (unknown / 3, unknown % 3);
         for cell in cells_at.get(node).iter().map(|&cell| cell as usize) {
-            let (([a, b, c], volume), moduli) = (likeness(space, cell), medium.moduli.means[cell].lame);
+            let (([a, b, c], volume), moduli) =
+                (likeness(space, cell), medium.moduli.means[cell].lame);
             let slopes = [from_fn(|k| -a[k] - b[k] - c[k]), a, b, c];
             let own = corners_of(cell).position(|corner| corner == node).unwrap_or(0);
             for (k, (other, slope)) in corners_of(cell).zip(slopes).enumerate() {
                 for j in 0..3 {
-                    row.add((3 * other + j) as u32, volume * stiffness(moduli, (slopes[own], i), (slope, j)));
+                    row.add(
+                        (3 * other + j) as u32,
+                        volume * stiffness(moduli, (slopes[own], i), (slope, j)),
+                    );
                 }
-                for (entry, j) in springs.entries(cell).flat_map(|entry| [0, 1, 2].map(|j| (entry(4 * i + own, 4 * j + k), j))) {
+                for (entry, j) in springs
+                    .entries(cell)
+                    .flat_map(|entry| [0, 1, 2].map(|j| (entry(4 * i + own, 4 * j + k), j)))
+                {
                     row.add((3 * other + j) as u32, entry);
                 }
             }
@@ -172,7 +189,8 @@ impl<T: Real> Hooke<T> {
         let quadrature = layout.quadratures.of_degree(curved_degree(space));
         let of_block = |block: usize| {
             let is_straight = |&k: &usize| {
-                space.element.order() == 1 || layout.blocks[block].summaries[k].curving < Curving::StronglyCurved
+                space.element.order() == 1
+                    || layout.blocks[block].summaries[k].curving < Curving::StronglyCurved
             };
             let (straight, curved): (Vec<_>, Vec<_>) =
                 medium.background.solid_positions(block).into_iter().partition(is_straight);
@@ -276,9 +294,13 @@ fn straight_entries(
     let products: Vec<_> = pairings.par_iter().map(products).collect();
     space.assemble(|(), block, position, nodal| {
         let cell = space.layout.blocks[block].cells[position] as usize;
-        let Some(pairing) = medium.background.mass.solid(cell).and_then(|_| pairing_of(cell)) else { return };
+        let Some(pairing) = medium.background.mass.solid(cell).and_then(|_| pairing_of(cell))
+        else {
+            return;
+        };
         let (duals, volume) = likeness(space, cell);
-        let (duals, moduli) = (modal_duals(&duals), medium.moduli.means[cell].lame.map(|m| m * volume));
+        let (duals, moduli) =
+            (modal_duals(&duals), medium.moduli.means[cell].lame.map(|m| m * volume));
         let mut factors = [None; 9];
         for &(own, components, product) in &products[pairing] {
             let (i, j) = (components / 3, components % 3);

@@ -42,13 +42,22 @@ impl<'a> Scales<'a> {
     fn new(sampler: &'a Sampler<'a>, rule: LoadRule<'a>, order: usize) -> Self {
         let of_geometry = usize::from(sampler.layout.cells.geometry_order);
         let nodes = Quadrature::on_faces(3, &nodes_of(&Lagrange::new(2, of_geometry)));
-        Self { sampler, rule, basis: Bernstein::new(order), geometry: (Bernstein::new(of_geometry), nodes) }
+        Self {
+            sampler,
+            rule,
+            basis: Bernstein::new(order),
+            geometry: (Bernstein::new(of_geometry), nodes),
+        }
     }
 
     /// The mass at each of a face's nodes.
     fn weigh(&self, (cell, corner): Side, limits: LoadLimits) -> (Vec<f64>, LoadTotals) {
         let (Sampler { layout, frame, .. }, mut nodes) = (self.sampler, Vec::new());
-        layout.cells.place(cell, self.geometry.1[corner].equispaced(layout.cells.geometry_order), &mut nodes);
+        layout.cells.place(
+            cell,
+            self.geometry.1[corner].equispaced(layout.cells.geometry_order),
+            &mut nodes,
+        );
         let surface = self.geometry.0.surface(&nodes);
         let chart = |places: &[Barycentric]| {
             places.iter().map(|&at| surface(at)).map(|(at, area)| (frame.to_user(at), area)).unzip()

@@ -8,8 +8,8 @@ use gravfem_sphharm::Basis;
 
 use super::background::Background;
 use super::matter::Matter;
-use crate::case::Harmonic;
 use super::modes::basis_vector;
+use crate::case::Harmonic;
 use crate::parallel::{LinkError, serial_dot};
 use crate::space::Space;
 

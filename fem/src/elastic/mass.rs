@@ -86,19 +86,22 @@ impl Mass {
                 matter.sampler.place(cell, quadrature, samples);
                 let density = matter.sample(Role::Density, (cell, quadrature), samples);
                 let fault = matter.fault(Role::Density, (cell, quadrature), &density);
-                let (of_volume, of_mass) = (moments(samples, |_| 1.0), moments(samples, |k| density[k]));
+                let (of_volume, of_mass) =
+                    (moments(samples, |_| 1.0), moments(samples, |k| density[k]));
                 list.push(OfCell { cell, region: matter.region(cell), of_volume, of_mass, fault });
             }
         });
         let filled: Vec<OfCell> = blocks.into_iter().flatten().collect();
         matter.check(filled.iter().find_map(|own| own.fault))?;
-        let sums = by_region(team, (&filled, parts.len()), |&OfCell { of_volume, of_mass, .. }| {
-            let [mass, x, y, z, spread] = of_mass;
-            [of_volume[0], mass, x, y, z, spread]
-        })?;
+        let sums =
+            by_region(team, (&filled, parts.len()), |&OfCell { of_volume, of_mass, .. }| {
+                let [mass, x, y, z, spread] = of_mass;
+                [of_volume[0], mass, x, y, z, spread]
+            })?;
         let over = |is_chosen: &dyn Fn(Part) -> bool| {
             let rows = sums.iter().zip(parts).filter(|(_, part)| is_chosen(**part));
-            let [volume, mass, x, y, z, spread] = from_fn(|k| rows.clone().map(|row| row.0[k]).sum());
+            let [volume, mass, x, y, z, spread] =
+                from_fn(|k| rows.clone().map(|row| row.0[k]).sum());
             Totals { volume, mass, moment: [x, y, z], spread }
         };
         let each = |kind: fn(u32) -> Part| {

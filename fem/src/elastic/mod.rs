@@ -15,7 +15,7 @@ mod blocks;
 mod body;
 mod boundaries;
 mod buoyancy;
-mod channels;
+mod components;
 mod discretisation;
 mod estimate;
 mod forced;

@@ -10,8 +10,8 @@ use std::sync::Arc;
 
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
-use gravfem_mesh::vector::{add, add_scaled, cross, scale, sub};
 use gravfem_mesh::Point;
+use gravfem_mesh::vector::{add, add_scaled, cross, scale, sub};
 use rayon::prelude::*;
 
 use super::mass::Mass;
@@ -64,7 +64,8 @@ impl RigidMotions {
         let quadrature = layout.quadratures.of_degree(curved_degree(space));
         let shapes = quadrature.element(&space.element);
         let at_nodes = layout.cells.geometry_basis().tabulate(&space.element.nodes);
-        let arm = |cell: usize, at: Point| sub(at, mass.solids[mass.solid(cell).unwrap_or(0)].centre());
+        let arm =
+            |cell: usize, at: Point| sub(at, mass.solids[mass.solid(cell).unwrap_or(0)].centre());
         let places = space.averaged(|cell, nodal| {
             let mut positions = Vec::new();
             layout.cells.place(cell, &at_nodes, &mut positions);
@@ -86,8 +87,13 @@ impl RigidMotions {
             }
         })?;
         let node = |(k, own): (usize, &[u32])| {
-            let [[x, y, z, solid], [a, b, c, mass]] = [&places, &masses].map(|all| all.as_chunks().0[k]);
-            Node { first: own[0], solid: solid as u32, levers: [(1.0, [x, y, z]), (mass, [a, b, c])] }
+            let [[x, y, z, solid], [a, b, c, mass]] =
+                [&places, &masses].map(|all| all.as_chunks().0[k]);
+            Node {
+                first: own[0],
+                solid: solid as u32,
+                levers: [(1.0, [x, y, z]), (mass, [a, b, c])],
+            }
         };
         let nodes = displacement.places.par_chunks(3).enumerate().map(node).collect();
         Ok(Self { nodes, solids: mass.solids.len() })
@@ -143,7 +149,8 @@ impl Modes {
         let of_chunk = |nodes: &[Node]| {
             let mut sums = vec![[[0.0; 3]; 2]; self.rigid.solids];
             for node in nodes {
-                let (u, (weight, arm)) = (from_fn(|c| x[node.first as usize + c]), node.levers[side as usize]);
+                let (u, (weight, arm)) =
+                    (from_fn(|c| x[node.first as usize + c]), node.levers[side as usize]);
                 let [along, about] = &mut sums[node.solid as usize];
                 (*along, *about) = (add_scaled(*along, weight, u), add(*about, cross(arm, u)));
             }
@@ -162,9 +169,11 @@ impl Modes {
         let rigid = rigid.as_chunks::<RIGID>().0;
         for_chunks(x, |first, values| {
             // A chunk may end within a node.
-            let [from, to] = [first.saturating_sub(2), first + values.len()].map(|k| self.rigid.before(k));
+            let [from, to] =
+                [first.saturating_sub(2), first + values.len()].map(|k| self.rigid.before(k));
             for node in &self.rigid.nodes[from..to] {
-                let ([a, b, c, d, e, f], (weight, arm)) = (rigid[node.solid as usize], node.levers[side as usize]);
+                let ([a, b, c, d, e, f], (weight, arm)) =
+                    (rigid[node.solid as usize], node.levers[side as usize]);
                 let change = add_scaled(cross([d, e, f], arm), weight, [a, b, c]);
                 for (unknown, change) in (node.first as usize..).zip(change) {
                     if let Some(value) = values.get_mut(unknown.wrapping_sub(first)) {
@@ -204,7 +213,11 @@ impl Modes {
     pub fn restore_soft(&self, forces: &[f64], r: &mut [f64]) {
         if self.softness.iter().any(|&soft| soft > 0.0) {
             let kept = |(&force, &soft): (&f64, &f64)| if soft > 0.0 { force } else { 0.0 };
-            self.add(Side::Measures, &Vec::from_iter(forces.iter().zip(&self.softness).map(kept)), r);
+            self.add(
+                Side::Measures,
+                &Vec::from_iter(forces.iter().zip(&self.softness).map(kept)),
+                r,
+            );
         }
     }
 

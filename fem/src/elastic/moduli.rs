@@ -90,7 +90,9 @@ impl OfCell {
             if has_bulk {
                 own.softness += weight * matter.unit / values[0][k];
             }
-            for (means, is_mixed) in own.means.iter_mut().zip([false, true]).filter(|_| is_needed[1]) {
+            for (means, is_mixed) in
+                own.means.iter_mut().zip([false, true]).filter(|_| is_needed[1])
+            {
                 let split = Split::new(matter, [values[0][k], values[1][k]], is_mixed);
                 means.lame = [0, 1].map(|k| means.lame[k] + weight * split.lame[k]);
                 means.schur += weight * split.schur();
@@ -130,7 +132,8 @@ impl Moduli {
                 return Err(SourceFault::Gigapascals { role, value }.into());
             }
         }
-        let is_mixed: Vec<bool> = maxima.chunks(3).map(|row| row[2] > HARDLY_COMPRESSIBLE).collect();
+        let is_mixed: Vec<bool> =
+            maxima.chunks(3).map(|row| row[2] > HARDLY_COMPRESSIBLE).collect();
         let mut means = vec![Means::default(); layout.cells.count()];
         for own in filled() {
             means[own.cell] = own.means[usize::from(is_mixed[matter.region(own.cell)])];
@@ -145,7 +148,9 @@ impl Moduli {
             means,
             rigidities: sums.chunks(3).map(|row| row[1] / row[0].max(f64::MIN_POSITIVE)).collect(),
             rigidity: over(Part::Solid(0), 1) / over(Part::Solid(0), 0),
-            compressibilities: (0..mass.fluids.len() as u32).map(|k| over(Part::Fluid(k), 2)).collect(),
+            compressibilities: (0..mass.fluids.len() as u32)
+                .map(|k| over(Part::Fluid(k), 2))
+                .collect(),
         })
     }
 }

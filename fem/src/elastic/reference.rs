@@ -4,7 +4,9 @@ use std::array::from_fn;
 use std::sync::Arc;
 
 use gravfem_mesh::vector::{Matrix, combine, dot, norm, unit};
-use gravfem_mesh::{Frame, Lagrange, Mapped, Part, Point, PointFunction, ShellLayer, ShellMesher, Subdomain};
+use gravfem_mesh::{
+    Frame, Lagrange, Mapped, Part, Point, PointFunction, ShellLayer, ShellMesher, Subdomain,
+};
 
 use super::background::Background;
 use super::boundaries::Boundaries;
@@ -22,7 +24,8 @@ use crate::source::Sampler;
 use crate::space::{ABSENT, Layout, Nodes, Quadrature, Space, overwrite};
 use crate::testing::instruction_sets;
 
-const PARTS: [Part; 5] = [Part::Solid(1), Part::Fluid(0), Part::Solid(0), Part::Solid(0), Part::Space];
+const PARTS: [Part; 5] =
+    [Part::Solid(1), Part::Fluid(0), Part::Solid(0), Part::Solid(0), Part::Space];
 /// Two that touch, so that the pressure jumps.
 const IS_MIXED: [bool; 5] = [false, false, true, true, false];
 /// γ is this times the position, which no gradient is, so that nothing cancels by symmetry.
@@ -96,9 +99,12 @@ fn of_pressure(x: Point, (trend, split): (&Trend, Split), a: &Trial, b: &Trial) 
     let flux = |f: &Trial, g: &Trial| {
         let rise = dot(g.u, combine(&f.du, gamma(x))) + dot(g.u, combine(&SLOPES, f.u));
         let head = dot(f.u, gamma(x)) / 2.0 + f.phi;
-        trend.at(x) * (rise / 2.0 + dot(g.u, f.dphi) + head * divergence(g)) + head * dot(g.u, trend.gradient(x))
+        trend.at(x) * (rise / 2.0 + dot(g.u, f.dphi) + head * divergence(g))
+            + head * dot(g.u, trend.gradient(x))
     };
-    let squeezed = strained(a) * divergence(b) + strained(b) * divergence(a) + strained(a) * strained(b) / BULK.at(x);
+    let squeezed = strained(a) * divergence(b)
+        + strained(b) * divergence(a)
+        + strained(a) * strained(b) / BULK.at(x);
     -split.share * (squeezed + BULK.at(x) * divergence(a) * divergence(b)) - flux(a, b) - flux(b, a)
 }
 
@@ -118,8 +124,13 @@ fn on_wall(x: Point, m: Point, a: &Trial, b: &Trial) -> f64 {
 }
 
 /// The product of each cell's matrix with x, summed. Walls are taken from the solid's side.
-fn assembled_product(space: &Space, (matter, background): (Matter, &Background), x: &[f64]) -> Vec<f64> {
-    let (across, lower) = (&background.boundaries.across, Lagrange::new(3, space.element.order() - 1));
+fn assembled_product(
+    space: &Space,
+    (matter, background): (Matter, &Background),
+    x: &[f64],
+) -> Vec<f64> {
+    let (across, lower) =
+        (&background.boundaries.across, Lagrange::new(3, space.element.order() - 1));
     let (cells, rules, mut product) =
         (&space.layout.cells, &space.layout.quadratures, vec![0.0; x.len()]);
     let (width, degree) = (space.element.width(), curved_degree(space));
@@ -127,7 +138,8 @@ fn assembled_product(space: &Space, (matter, background): (Matter, &Background),
         let region = matter.region(cell);
         let count = if IS_MIXED[region] { space.width() } else { COMPONENTS * width };
         let unknowns = space.unknowns_of(cell).take(count).enumerate();
-        let (locals, unknowns): (Vec<usize>, Vec<usize>) = unknowns.filter(|own| own.1 != ABSENT).unzip();
+        let (locals, unknowns): (Vec<usize>, Vec<usize>) =
+            unknowns.filter(|own| own.1 != ABSENT).unzip();
         let mut add = |rule: &Quadrature, entry: &dyn Fn(&Mapped, &Trial, &Trial) -> f64| {
             let (table, mut mapped) = (space.element.tabulate(&rule.rule.points), Vec::new());
             cells.map(cell, &cells.geometry_basis().tabulate(&rule.rule.points), &mut mapped);
@@ -237,8 +249,10 @@ fn the_kernels_match_the_weak_form_for_every_width() {
             layout.cells.place(cell, &at_nodes, &mut positions);
             scalar.unknowns_of(cell).zip(&positions).for_each(|(k, &at)| values[k] = gamma(at));
         }
-        let (mass, boundaries) = (Mass::new(matter, 4).unwrap(), Boundaries::new(&layout, &PARTS).unwrap());
-        let (moduli, gravity) = (Moduli::new(matter, &mass, 4).unwrap(), Gravity { space: scalar.clone(), values });
+        let (mass, boundaries) =
+            (Mass::new(matter, 4).unwrap(), Boundaries::new(&layout, &PARTS).unwrap());
+        let (moduli, gravity) =
+            (Moduli::new(matter, &mass, 4).unwrap(), Gravity { space: scalar.clone(), values });
         let body = (matter, &Background::with(matter, boundaries.into(), mass, gravity).unwrap());
         let discretisation = Discretisation::new(&scalar, body, &IS_MIXED).unwrap();
         let coupled = Coupled::new(discretisation.into(), body, &moduli).unwrap();
@@ -253,8 +267,7 @@ fn the_kernels_match_the_weak_form_for_every_width() {
             });
         };
         space.sweep(&mut product, &contribute, &overwrite).unwrap();
-        for (found, exact) in product.iter().zip(assembled_product(space, body, &x))
-        {
+        for (found, exact) in product.iter().zip(assembled_product(space, body, &x)) {
             assert!((found - exact).abs() < 1e-11, "order {order}: {found} for {exact}");
         }
     }

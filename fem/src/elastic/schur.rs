@@ -51,7 +51,8 @@ fn spectrum(mass: &[f64]) -> (f64, f64) {
     let farthest_from = |shift: f64| {
         let (mut x, mut size): (Vec<f64>, _) = ((0..width as u64).map(noise).collect(), 0.0);
         for _ in 0..300 {
-            let product = scaled.chunks(width).zip(&x).map(|(row, own)| serial_dot(row, &x) - shift * own);
+            let product =
+                scaled.chunks(width).zip(&x).map(|(row, own)| serial_dot(row, &x) - shift * own);
             let product: Vec<f64> = product.collect();
             size = serial_dot(&product, &product).sqrt();
             x = product.iter().map(|value| value / size).collect();
@@ -216,7 +217,11 @@ impl Schur {
 
 impl Lines {
     fn sums(&self, x: &[f64]) -> Vec<f64> {
-        self.unknowns.par_iter().with_min_len(1024).map(|line| line.iter().map(|&k| x[k as usize]).sum()).collect()
+        self.unknowns
+            .par_iter()
+            .with_min_len(1024)
+            .map(|line| line.iter().map(|&k| x[k as usize]).sum())
+            .collect()
     }
 
     /// Gives each line its value, and the rest zero.

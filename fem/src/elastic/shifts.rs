@@ -78,7 +78,9 @@ impl Shifts {
         for solid in 1..mass.solids.len() {
             // Its measure is the mass times the shift.
             let neutral = NEUTRAL / mass.solids[solid].volume;
-            if let Some(energy) = firm_energy(&BlockMatrix { coupled, gravity }, cycles, (solid, neutral))? {
+            if let Some(energy) =
+                firm_energy(&BlockMatrix { coupled, gravity }, cycles, (solid, neutral))?
+            {
                 coupled.modes.softness[RIGID * solid..][..3].fill(energy.recip());
             } else {
                 loose.push(solid);

@@ -43,7 +43,8 @@ pub(super) fn describe(
     matter.sampler.place(cell, quadrature, samples);
     let [density, bulk, shear] = [Role::Density, Role::BulkModulus, Role::ShearModulus]
         .map(|role| matter.sample(role, (cell, quadrature), samples));
-    let trend = if is_mixed { background.mass.trends[matter.region(cell)] } else { Trend::default() };
+    let trend =
+        if is_mixed { background.mass.trends[matter.region(cell)] } else { Trend::default() };
     for (k, (up, slopes)) in background.gravity.at(cell, quadrature).into_iter().enumerate() {
         let (at, volume) = (&samples.mapped[k], samples.volumes[k]);
         let (duals, split) = (at.duals(), Split::new(matter, [bulk[k], shear[k]], is_mixed));
@@ -59,7 +60,9 @@ pub(super) fn describe(
         list.extend([x[0], x[1], x[2], y[1], y[2], z[2]]);
         if is_mixed {
             list.extend(up.into_iter().chain([smooth]));
-            list.extend(scale([split.share, split.compliance, smooth], volume).into_iter().chain(slope));
+            list.extend(
+                scale([split.share, split.compliance, smooth], volume).into_iter().chain(slope),
+            );
         }
     }
 }
@@ -102,7 +105,13 @@ impl Solids {
         Self { gradients, blocks: blocks.collect() }
     }
 
-    pub fn contribute(&self, space: &Space, block: usize, input: &Local<f64>, sums: &mut Local<f64>) {
+    pub fn contribute(
+        &self,
+        space: &Space,
+        block: usize,
+        input: &Local<f64>,
+        sums: &mut Local<f64>,
+    ) {
         let (Cells { plain, mixed, .. }, context) = (&self.blocks[block], &space.layout.context);
         plain.contribute(context, &self.gradients[0], input, sums);
         mixed.contribute(context, &self.gradients[0], input, sums);

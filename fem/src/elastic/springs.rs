@@ -38,7 +38,8 @@ impl Jumps {
             let flux = dot(normal, gravity.at(cell, rule)[0].0) / 2.0;
             [matter.sample(Role::Density, (cell, rule), &mut samples)[0], flux]
         };
-        let of_cell = |cell| from_fn(|k| if is_edge(cell, k) { of_face(cell, k) } else { [0.0; 2] });
+        let of_cell =
+            |cell| from_fn(|k| if is_edge(cell, k) { of_face(cell, k) } else { [0.0; 2] });
         let own: Vec<[[f64; 2]; 4]> = (0..across.len()).into_par_iter().map(of_cell).collect();
         let others = across_faces(layout, |cell| own[cell].map(|face| face[0]))?;
         let solids = (0..across.len()).filter(|&cell| matches!(matter.part(cell), Part::Solid(_)));
@@ -105,7 +106,9 @@ impl Springs {
         }
         let number = |nodes: &Vec<usize>, node: usize| nodes.iter().position(|&k| k == node);
         Self {
-            numbers: on_faces.each_ref().map(|own| (0..element.width()).map(|k| number(own, k)).collect()),
+            numbers: on_faces
+                .each_ref()
+                .map(|own| (0..element.width()).map(|k| number(own, k)).collect()),
             mass: mass_matrix(&flat),
             faces: jumps.par_iter().map(face).collect(),
             of_blocks,

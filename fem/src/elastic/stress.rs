@@ -32,7 +32,9 @@ impl Strained<'_> {
     pub fn pressures(&self, cell: usize, rule: &Quadrature) -> Vec<f64> {
         let ((matter, background), unknowns) = (self.body, &self.discretisation.unknowns);
         let is_mixed = self.discretisation.is_mixed[matter.region(cell)];
-        let Some(pressure) = unknowns.pressure.as_ref().filter(|_| is_mixed) else { return Vec::new() };
+        let Some(pressure) = unknowns.pressure.as_ref().filter(|_| is_mixed) else {
+            return Vec::new();
+        };
         let (cells, shapes) = (&unknowns.space.layout.cells, rule.element(&unknowns.space.element));
         let (mut nodal, mut own, mut places) = (Vec::new(), Vec::new(), Vec::new());
         unknowns.space.read_cell(cell, self.x, &mut nodal);
@@ -40,7 +42,8 @@ impl Strained<'_> {
         cells.place(cell, rule.equispaced(cells.geometry_order), &mut places);
         let mut tides = vec![0.0; places.len()];
         if let Some(tide) = self.tide {
-            let points: Vec<_> = places.iter().map(|&at| matter.sampler.frame.to_user(at)).collect();
+            let points: Vec<_> =
+                places.iter().map(|&at| matter.sampler.frame.to_user(at)).collect();
             tide.evaluate(&points, &mut tides);
         }
         let (fields, of_pressure) = nodal.split_at(COMPONENTS * shapes.width);
@@ -61,7 +64,8 @@ impl Strained<'_> {
     /// middles of their edges. Each cell has its mean moduli.
     pub fn greatest_stress(&self, moduli: &Moduli) -> Result<f64, LinkError> {
         let (space, mass) = (&self.discretisation.unknowns.space, &self.body.1.mass);
-        let (cells, rule) = (&space.layout.cells, Quadrature::new(3, nodes_of(&Lagrange::new(3, 2))));
+        let (cells, rule) =
+            (&space.layout.cells, Quadrature::new(3, nodes_of(&Lagrange::new(3, 2))));
         let of_cell = |(mapped, nodal): &mut (Vec<Mapped>, Vec<f64>), cell: usize| {
             let (shapes, [lambda, mu]) = (rule.element(&space.element), moduli.means[cell].lame);
             cells.map(cell, rule.equispaced(cells.geometry_order), mapped);
@@ -72,8 +76,10 @@ impl Strained<'_> {
             shapes.interpolate(&u, u[0], |k, [_, a, b, c]| {
                 let strain: Matrix = symmetric_gradient(&mapped[k].duals(), &[a, b, c]);
                 let swelling = strain[0][0] + strain[1][1] + strain[2][2];
-                let pressure = pressures.get(k).copied().unwrap_or(-(lambda + 2.0 / 3.0 * mu) * swelling);
-                let shear = strain.iter().map(|&row| dot(row, row)).sum::<f64>() - swelling * swelling / 3.0;
+                let pressure =
+                    pressures.get(k).copied().unwrap_or(-(lambda + 2.0 / 3.0 * mu) * swelling);
+                let shear = strain.iter().map(|&row| dot(row, row)).sum::<f64>()
+                    - swelling * swelling / 3.0;
                 greatest = greatest.max(4.0 * mu * mu * shear + 3.0 * pressure * pressure);
             });
             greatest.sqrt()

@@ -53,7 +53,8 @@ pub(super) fn forces(
             describe((matter, background), (cell, quadrature, true), samples, &mut coefficients);
             sampler.evaluate(given.0, given.1, cell, quadrature, samples);
             let potentials = samples.values.iter().zip(slopes);
-            let potentials = potentials.map(|(value, slope)| (-value / matter.unit, scale(slope, -1.0 / matter.unit)));
+            let potentials = potentials
+                .map(|(value, slope)| (-value / matter.unit, scale(slope, -1.0 / matter.unit)));
             add_mixed((coupled.unknowns(), quadrature), &coefficients, potentials, nodal);
         }
     })?;
@@ -102,10 +103,17 @@ fn add_mixed(
         shapes.add_values(k, &jets.values, fields);
         for (nodal, flux) in fields.chunks_mut(shapes.width).zip(&jets.gradients[..PHI]) {
             let flux = [0, 1, 2].map(|axis| dot(*flux, duals.as_chunks().0[axis]));
-            nodal.iter_mut().zip(shapes.gradients_at(k)).for_each(|(sum, &own)| *sum += dot(flux, own));
+            nodal
+                .iter_mut()
+                .zip(shapes.gradients_at(k))
+                .for_each(|(sum, &own)| *sum += dot(flux, own));
         }
         if let Some(pressure) = &unknowns.pressure {
-            quadrature.element(&pressure.space.element).add_values(k, &[jets.pressure], of_pressure);
+            quadrature.element(&pressure.space.element).add_values(
+                k,
+                &[jets.pressure],
+                of_pressure,
+            );
         }
     }
 }

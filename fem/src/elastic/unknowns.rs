@@ -69,10 +69,15 @@ impl Unknowns {
         }
         let all = space(fields);
         let mut blocks = all.places().into_iter().zip(&all.fields).map(|(places, field)| Block {
-            space: if field.support.is_some() { space(vec![field.clone()]) } else { scalar.clone() },
+            space: if field.support.is_some() {
+                space(vec![field.clone()])
+            } else {
+                scalar.clone()
+            },
             places,
         });
-        let [Some(displacement), Some(potential), pressure] = [(); 3].map(|()| blocks.next()) else {
+        let [Some(displacement), Some(potential), pressure] = [(); 3].map(|()| blocks.next())
+        else {
             unreachable!("there are at least two fields")
         };
         let mut solid_nodes = vec![0; displacement.places.len() / 3];

@@ -154,7 +154,8 @@ impl Gmres<'_, '_> {
             });
         }
         let fall = self.found.history.last().map_or(1.0, |fall| fall.max(f64::EPSILON));
-        let square = self.krylov.preconditioner.precondition(dz, self.scale * self.first * fall, z)?;
+        let square =
+            self.krylov.preconditioner.precondition(dz, self.scale * self.first * fall, z)?;
         if square < 0.0 && self.krylov.widen(widenings) {
             return self.restart(is_zero, widenings);
         }
@@ -167,8 +168,10 @@ impl Gmres<'_, '_> {
         let (halo, [last, z, dz]) = (matrix.halo(), &mut self.work);
         let mut basis = Basis::<T> { halo, pairs: Vec::new(), overlaps: Vec::new() };
         let mut hessenberg = Hessenberg::new(norm);
-        let is_met = |hessenberg: &Hessenberg| hessenberg.residual() <= self.limits.tolerance * self.first;
-        while basis.pairs.len() < RESTART && found.history.len() <= self.limits.iterations as usize {
+        let is_met =
+            |hessenberg: &Hessenberg| hessenberg.residual() <= self.limits.tolerance * self.first;
+        while basis.pairs.len() < RESTART && found.history.len() <= self.limits.iterations as usize
+        {
             basis.push([z, dz], norm);
             std::mem::swap(last, z);
             matrix.apply(last, dz)?;

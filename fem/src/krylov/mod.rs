@@ -17,7 +17,9 @@ const RESTARTS: usize = 4;
 pub(crate) enum Method {
     ConjugateGradients,
     /// With whether its basis needs f64.
-    Gmres { is_double: bool },
+    Gmres {
+        is_double: bool,
+    },
 }
 
 /// A symmetric matrix.
@@ -122,7 +124,9 @@ impl Krylov<'_> {
         let start = Start { right, size, guess };
         match self.preconditioner.method() {
             Method::ConjugateGradients => cg::solve(self, start, limits, observer),
-            Method::Gmres { is_double: false } => gmres::solve::<f32>(self, start, limits, observer),
+            Method::Gmres { is_double: false } => {
+                gmres::solve::<f32>(self, start, limits, observer)
+            }
             Method::Gmres { is_double: true } => gmres::solve::<f64>(self, start, limits, observer),
         }
     }

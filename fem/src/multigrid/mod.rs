@@ -27,11 +27,11 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-pub(crate) use cycle::{Cycle, Levels, orders};
 pub(crate) use chebyshev::Step;
+pub(crate) use cycle::{Cycle, Levels, orders};
 use level::Level;
-pub(crate) use motions::{Motion, RIGID};
 pub(crate) use lines::radial_lines;
+pub(crate) use motions::{Motion, RIGID};
 pub(crate) use smoother::{Smoother, noise};
 pub(crate) use sparse::{SparseOperator, from_rows};
 pub(crate) use transfer::{OrderTransfer, Transfer};

@@ -6,9 +6,11 @@ use gravfem_partitioner::Partition;
 
 use super::algebraic::{Algebraic, Bottom};
 use super::smoother::noise;
-use super::{Closure, Multigrid, OrderTransfer, Hierarchy, Levels, Transfer, VCycle, fixed_unknowns};
-use crate::krylov::{Krylov, Limits};
+use super::{
+    Closure, Hierarchy, Levels, Multigrid, OrderTransfer, Transfer, VCycle, fixed_unknowns,
+};
 use crate::exterior::Exterior;
+use crate::krylov::{Krylov, Limits};
 use crate::operator::{Closed, Laplace, Measure, OuterFaces};
 use crate::parallel::{Context, Link, Real, Team, local_cluster};
 use crate::space::{Curving, Layout, Nodes, Space};

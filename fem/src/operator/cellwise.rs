@@ -143,7 +143,8 @@ impl<T: Real, L: Law> Batches<T, L> {
         for (k, &position) in positions.iter().enumerate() {
             let group = &mut indices[k / GROUP * width..];
             let all = space.locals(block, position);
-            let locals = all.clone().take(width - pressure).chain(all.skip(space.width() - pressure));
+            let locals =
+                all.clone().take(width - pressure).chain(all.skip(space.width() - pressure));
             for (lanes, local) in group.iter_mut().zip(locals) {
                 lanes[k % GROUP] = local as u16;
             }
@@ -217,8 +218,8 @@ impl<T: Real, L: Law> WithSimd for Product<'_, T, L> {
             for point in 0..rows / parts {
                 let own = &own[if batches.points == 1 { 0 } else { point * width }..][..width];
                 for half in 0..2 {
-                    let at_point = (&mut at_points[point * parts..], pressures.get_mut(point));
-                    apply_law::<T, S, L>(simd, own, half, at_point, rows);
+                    let at_point = (&mut at_points[point * parts..], rows);
+                    apply_law::<T, S, L>(simd, own, half, at_point, pressures.get_mut(point));
                 }
             }
             for c in 0..L::COMPONENTS {
@@ -255,8 +256,8 @@ fn apply_law<T: Real, S: Simd, L: Law>(
     simd: S,
     stored: &[[T::Vector<S>; 2]],
     half: usize,
-    (at_point, pressure): (&mut [Pair<T, S>], Option<&mut Pair<T, S>>),
-    stride: usize,
+    (at_point, stride): (&mut [Pair<T, S>], usize),
+    pressure: Option<&mut Pair<T, S>>,
 ) {
     let zero = Lane::<T, S>(simd, T::splat(simd, T::default()));
     let mut own = [zero; MOST_COEFFICIENTS];

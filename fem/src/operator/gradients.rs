@@ -119,7 +119,8 @@ impl<T: Real> Gradients<T> {
 
     pub fn with_pressure(self, table: &Table) -> Self {
         let (points, nodes) = (table.points.len(), table.width);
-        let forward = Strips::new((points, nodes), |point, node| table.values_at(point)[node], |_| 0);
+        let forward =
+            Strips::new((points, nodes), |point, node| table.values_at(point)[node], |_| 0);
         let back = Strips::new((nodes, points), |node, point| table.values_at(point)[node], |_| 0);
         Self { pressure: Some([forward, back]), ..self }
     }

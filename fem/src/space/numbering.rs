@@ -247,11 +247,13 @@ impl<'a> Numbering<'a> {
             vec![[0; GROUP]; block.cells.len().next_multiple_of(PADDING) / GROUP * width];
         for field in &self.fields {
             let copies = |k| field.support.map_or(1, |own| own.in_block(index, k, block.parts[k]));
-            for (position, (parts, &cell)) in block.cell_parts.iter().zip(&block.cells).enumerate() {
+            for (position, (parts, &cell)) in block.cell_parts.iter().zip(&block.cells).enumerate()
+            {
                 let group = indices[position / GROUP * width + before..].iter_mut();
                 let Some(support) = field.support else {
                     for (lanes, &(part, offset)) in group.zip(&field.places) {
-                        lanes[position % GROUP] = (firsts[usize::from(parts[part])] + offset) as u16;
+                        lanes[position % GROUP] =
+                            (firsts[usize::from(parts[part])] + offset) as u16;
                     }
                     continue;
                 };

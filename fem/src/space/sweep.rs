@@ -155,7 +155,10 @@ impl Space {
     }
 
     /// Collective: a field from its values in each cell that it lives on, as `[component][node]`.
-    pub fn averaged(&self, of_cell: impl Fn(usize, &mut [f64]) + Sync) -> Result<Vec<f64>, LinkError> {
+    pub fn averaged(
+        &self,
+        of_cell: impl Fn(usize, &mut [f64]) + Sync,
+    ) -> Result<Vec<f64>, LinkError> {
         let support = self.fields[0].support.as_deref();
         let over_support = |of_cell: &(dyn Fn(usize, &mut [f64]) + Sync)| {
             self.assemble(|(), block, position, nodal| {
@@ -174,8 +177,12 @@ impl Space {
         let table = from.element.tabulate(&self.element.nodes);
         self.averaged(|cell, nodal| {
             let given: Vec<f64> = from.unknowns_of(cell).map(|k| values[k]).collect();
-            for (nodal, given) in nodal.chunks_mut(self.element.width()).zip(given.chunks(table.width)) {
-                (0..).zip(nodal).for_each(|(k, value)| *value = serial_dot(table.values_at(k), given));
+            for (nodal, given) in
+                nodal.chunks_mut(self.element.width()).zip(given.chunks(table.width))
+            {
+                (0..)
+                    .zip(nodal)
+                    .for_each(|(k, value)| *value = serial_dot(table.values_at(k), given));
             }
         })
     }

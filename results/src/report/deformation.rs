@@ -40,8 +40,7 @@ fn stresses(strained: &[Strained], figures: &Figures) -> [Quantity; 2] {
     let greatest = entries.fold(0.0, |most, entry| entry.abs().max(most));
     let fitting = STRESS_UNITS.into_iter().rfind(|&(_, pascals)| pascals <= greatest);
     let (unit, pascals) = fitting.unwrap_or(STRESS_UNITS[0]);
-    // A derivative is no more accurate than the displacement itself.
-    let noise = figures.relative_displacement_error().unwrap_or(0.0) * greatest / pascals;
+    let noise = figures.estimated_stress_error_pa.unwrap_or(0.0) / pascals;
     let part = |name: &str, of: fn(&Matrix) -> f64, palette| {
         let values = strained.iter().map(|own| of(&own.stress) / pascals);
         Quantity { palette, noise, ..Quantity::plain(name, unit, values.collect()) }
@@ -69,6 +68,7 @@ pub fn table(figures: &Figures) -> String {
     let Some(greatest) = figures.greatest_displacement_m else { return String::new() };
     let (love, in_metres) =
         (figures.love_numbers, |length: f64| format!("{} m", figure(length, 3)));
+    let in_pascals = |stress: f64| format!("{} Pa", figure(stress, 3));
     let facts = [
         ("Love number h", love.map(|own| figure(own.h, 6))),
         ("Love number l", love.map(|own| figure(own.l, 6))),
@@ -79,6 +79,8 @@ pub fn table(figures: &Figures) -> String {
         ),
         ("Greatest displacement", Some(in_metres(greatest))),
         ("… its estimated error", figures.estimated_displacement_error_m.map(in_metres)),
+        ("Greatest stress", figures.greatest_stress_pa.map(in_pascals)),
+        ("… its estimated error", figures.estimated_stress_error_pa.map(in_pascals)),
         ("Mass of the load", figures.load_mass_kg.map(|mass| format!("{} kg", figure(mass, 6)))),
     ];
     let facts: Vec<_> =

@@ -125,7 +125,7 @@ impl PotentialReader {
         let heading =
             Heading { order, linearised, truncated, by_sums, lmax, logarithm, surface, response };
         let nodes = Lagrange::count(dim, order as usize);
-        let width = nodes * heading.channels();
+        let width = nodes * heading.components();
         Ok(Self {
             stored: if file.version < 3 && heading.deforms() { width - nodes } else { width },
             file,
@@ -135,7 +135,7 @@ impl PotentialReader {
         })
     }
 
-    /// `[cell][channel][node]`
+    /// `[cell][component][node]`
     pub fn values(mut self, mesh: &StoredMesh) -> Result<Vec<f64>> {
         let mut by_row = vec![0; mesh.rows.len()];
         mesh.rows.iter().enumerate().for_each(|(cell, &row)| by_row[row as usize] = cell);

@@ -12,26 +12,31 @@ use crate::parallel::{LinkError, serial_dot};
 use crate::potential::{Deformed, Potential};
 use crate::space::Quadrature;
 
-pub(super) struct Channels<'a> {
+pub(super) struct Components<'a> {
     pub discretisation: &'a Discretisation,
     pub body: (Matter<'a>, &'a Background),
     /// The load's own potential.
     pub own: &'a [f64],
 }
 
-impl Channels<'_> {
+impl Components<'_> {
     /// `[cell][equispaced node]`
     fn pressures(&self, x: &[f64]) -> Vec<Vec<f64>> {
-        let (&Self { discretisation, body, own }, space) = (self, &self.discretisation.unknowns.space);
+        let (&Self { discretisation, body, own }, space) =
+            (self, &self.discretisation.unknowns.space);
         let strained = Strained { discretisation, body, x, own, tide: body.0.forcing.tide };
         let nodes = Quadrature::new(3, nodes_of(&space.element.lagrange));
-        (0..space.layout.cells.count()).into_par_iter().map(|k| strained.pressures(k, &nodes)).collect()
+        (0..space.layout.cells.count())
+            .into_par_iter()
+            .map(|k| strained.pressures(k, &nodes))
+            .collect()
     }
 
     pub fn fields(&self, x: &[f64]) -> Potential {
         let (matter, unknowns) = (self.body.0, &self.discretisation.unknowns);
         let (unit, metres) = (matter.unit, matter.sampler.frame.radius_in_metres());
-        let response: Vec<f64> = unknowns.potential.of(x).into_iter().map(|phi| unit * phi).collect();
+        let response: Vec<f64> =
+            unknowns.potential.of(x).into_iter().map(|phi| unit * phi).collect();
         let values = response.iter().zip(self.own).map(|(phi, own)| phi + unit * own).collect();
         let displacement = [0, 1, 2].map(|axis| {
             let (mut values, places) = (vec![0.0; response.len()], &unknowns.displacement.places);
@@ -46,12 +51,13 @@ impl Channels<'_> {
         Potential { space: unknowns.potential.space.clone(), values, deformed }
     }
 
-    /// Collective: the inverse of [`Channels::fields`].
+    /// Collective: the inverse of [`Components::fields`].
     pub fn unknowns_of(&self, guess: &Deformed) -> Result<Vec<f64>, LinkError> {
         let (matter, unknowns) = (self.body.0, &self.discretisation.unknowns);
         let (unit, metres) = (matter.unit, matter.sampler.frame.radius_in_metres());
         let mut x = unknowns.at_rest(&Vec::from_iter(guess.response.iter().map(|phi| phi / unit)));
-        let of_node = |&node: &u32| guess.displacement.each_ref().map(|u| u[node as usize] / metres);
+        let of_node =
+            |&node: &u32| guess.displacement.each_ref().map(|u| u[node as usize] / metres);
         let shifts: Vec<f64> = unknowns.solid_nodes.iter().flat_map(of_node).collect();
         unknowns.displacement.write(&shifts, &mut x);
         if let Some(block) = &unknowns.pressure {
@@ -59,8 +65,11 @@ impl Channels<'_> {
             let table = Lagrange::new(3, order).tabulate(&block.space.element.nodes);
             let pressure = block.space.averaged(|cell, nodal| {
                 let given = guess.pressure[cell].iter().chain(std::iter::repeat(&0.0));
-                let own: Vec<f64> = given.zip(&lifts[cell]).map(|(s, lift)| s / unit - lift).collect();
-                (0..).zip(nodal).for_each(|(k, value)| *value = serial_dot(table.values_at(k), &own));
+                let own: Vec<f64> =
+                    given.zip(&lifts[cell]).map(|(s, lift)| s / unit - lift).collect();
+                (0..)
+                    .zip(nodal)
+                    .for_each(|(k, value)| *value = serial_dot(table.values_at(k), &own));
             })?;
             block.write(&pressure, &mut x);
         }

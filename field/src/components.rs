@@ -6,9 +6,9 @@ use crate::elements::Outside;
 
 /// Only a body that deforms has more than the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub enum Channel {
+pub enum Component {
     /// The potential.
-    Whole,
+    Total,
     /// That of the deformation alone, and the rest.
     Response,
     Source,
@@ -18,7 +18,7 @@ pub enum Channel {
     Pressure,
 }
 
-impl Channel {
+impl Component {
     /// From all of a cell's values, or from both series. Each has this length.
     pub fn of(self, row: &[f64], length: usize) -> Cow<'_, [f64]> {
         let stored = |k: usize| row.get(k * length..(k + 1) * length);
@@ -27,7 +27,7 @@ impl Channel {
             (Self::Source, Some(response)) => {
                 row.iter().zip(response).map(|(a, b)| a - b).collect()
             }
-            (Self::Whole | Self::Source, _) => or_zero(0),
+            (Self::Total | Self::Source, _) => or_zero(0),
             (Self::Response, _) => or_zero(1),
             (Self::Shift(axis), _) => or_zero(2 + usize::from(axis)),
             (Self::Pressure, _) => or_zero(5),
@@ -35,8 +35,8 @@ impl Channel {
     }
 }
 
-/// A channel, with its continuation beyond the outer sphere.
+/// A component, with its continuation beyond the outer sphere.
 pub struct Continued {
-    pub channel: Channel,
+    pub component: Component,
     pub outside: Outside,
 }
