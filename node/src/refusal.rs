@@ -68,6 +68,12 @@ pub fn explain(fault: SourceFault) -> InputError {
             "the body is unstable: it is too soft to hold its shape against its own gravity",
             "check that the moduli are in Pa, and that no dense solid rests on a lighter layer; or raise the moduli",
         ),
+        SourceFault::NearlyFluid(ratio) => InputError::new(
+            format!(
+                "the solve did not converge, as the body is nearly a fluid: its pressure is {ratio:.0e} times its shear modulus"
+            ),
+            "raise the shear modulus to a thousandth of that pressure, which is within 1 % of a fluid; or raise solver.max_iterations",
+        ),
         SourceFault::DegreeTooHigh { degree, lmax } => InputError::new(
             format!(
                 "the forcing has degree {degree}, and the mesh and its exterior reach only {lmax}"

@@ -31,6 +31,8 @@ const OF_POLYNOMIALS: f64 = 0.15;
 const LOAD_BYTES: [f64; 2] = [0.4e9, 1.35e9];
 /// What a deformation adds for a node, and for a quadrature point.
 const ELASTIC_BYTES: [f64; 2] = [750.0, 200.0];
+/// A pressure and its solver multiply those by the first, where κ/μ may pass the second.
+const OF_PRESSURE: [f64; 2] = [1.45, 10.0];
 
 #[derive(Clone, Copy)]
 pub struct Size {
@@ -161,7 +163,12 @@ impl Size {
             ELASTIC_BYTES[0] * self.unknowns(order) + ELASTIC_BYTES[1] * points * self.cells
         };
         let orders = order..=order + usize::from(job.output.options.estimate);
-        job.elastic_degree.map_or(0.0, |_| orders.map(of_order).sum())
+        let constants =
+            || job.body.given_moduli().filter_map(Scalar::constant).filter(|&own| own > 0.0);
+        let has_pressure =
+            constants().any(|bulk| constants().any(|shear| bulk > OF_PRESSURE[1] * shear));
+        let factor = if has_pressure { OF_PRESSURE[0] } else { 1.0 };
+        job.elastic_degree.map_or(0.0, |_| factor * orders.map(of_order).sum::<f64>())
     }
 }
 

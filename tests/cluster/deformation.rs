@@ -3,7 +3,7 @@
 use crate::harness::{assert_all_close, rows};
 use crate::program::{Folder, signal};
 
-/// With an inner core, a stratified fluid, and a tide that pulls and turns the body.
+/// With an inner core, a stratified ocean, and a tide that pulls and turns the body.
 const JOB: &str = "length_unit = 'km'
     body.layers = [
         { radius = 300, density = 9000, bulk_modulus = 3e11, shear_modulus = 8e10 },
@@ -15,9 +15,17 @@ const JOB: &str = "length_unit = 'km'
     output = { probes = 'points.csv', field = false, report = false }
     case = [{ name = 'both', tide = '1e-6 * x * y + 3e-10 * z^3', load = '500 + 0.3 * y' }]";
 
-fn folder() -> Folder {
+/// The same with a core too light to stay in place, and a soft channel, all of them incompressible.
+fn incompressible() -> String {
+    let channel = "{ radius = 1500, density = 3400, bulk_modulus = inf, shear_modulus = 7e10 },
+        { radius = 1600, density = 3350, bulk_modulus = inf, shear_modulus = 1e8 }, { semi_axes";
+    let job = JOB.replace("3e11", "inf").replace("1.2e11", "inf").replace("9000", "7300");
+    job.replace("{ semi_axes", channel).replace("resolution = 2", "resolution = 1")
+}
+
+fn folder(job: &str) -> Folder {
     let folder = Folder::new();
-    folder.write("job.toml", JOB);
+    folder.write("job.toml", job);
     folder.write("points.csv", "x,y,z\n100,50,-20\n0,900,300\n-1500,200,700\n0,0,1719\n");
     folder.start("solve job.toml --out alone").succeed();
     folder
@@ -34,30 +42,37 @@ fn assert_agrees(folder: &Folder) {
     }
 }
 
+fn iterations(folder: &Folder, out: &str) -> u64 {
+    folder.summary_in(out)["cases"]["both"]["iterations"].as_u64().unwrap()
+}
+
 #[test]
-fn three_and_eight_workers_give_the_answer_of_one() {
-    let folder = folder();
-    let iterations = |out| folder.summary_in(out)["cases"]["both"]["iterations"].as_u64().unwrap();
-    for workers in [3, 8] {
-        folder.start(&format!("solve job.toml --out team --workers {workers}")).succeed();
-        assert_agrees(&folder);
-        assert!(iterations("team") <= iterations("alone") + 4);
+fn any_number_of_workers_give_the_answer_of_one() {
+    for (job, teams) in [(JOB.into(), &[3, 8][..]), (incompressible(), &[4])] {
+        let folder = folder(&job);
+        for workers in teams {
+            folder.start(&format!("solve job.toml --out team --workers {workers}")).succeed();
+            assert_agrees(&folder);
+            assert!(iterations(&folder, "team") <= iterations(&folder, "alone") + 4);
+        }
     }
 }
 
 #[test]
 fn the_solve_goes_on_from_a_checkpoint_when_a_worker_dies() {
-    let folder = folder();
-    // A solve can outrun the signal on a busy machine.
-    let is_struck = |_: &u8| {
-        let mut running =
-            folder.start("solve job.toml --out team --workers 3 --checkpoint-interval 0.001");
-        let victim = running.worker(1);
-        running.hear("checkpoint of");
-        signal("KILL", victim);
-        running.succeed().contains("from the checkpoint")
-    };
-    (0..5).find(is_struck).expect("no strike came in time");
-    assert_eq!(folder.summary_in("team")["recoveries"], 1);
-    assert_agrees(&folder);
+    for job in [JOB.into(), incompressible()] {
+        let folder = folder(&job);
+        // A solve can outrun the signal on a busy machine.
+        let is_struck = |_: &u8| {
+            let mut running =
+                folder.start("solve job.toml --out team --workers 4 --checkpoint-interval 0.001");
+            let victim = running.worker(1);
+            running.hear("checkpoint of");
+            signal("KILL", victim);
+            running.succeed().contains("from the checkpoint")
+        };
+        (0..5).find(is_struck).expect("no strike came in time");
+        assert_eq!(folder.summary_in("team")["recoveries"], 1);
+        assert_agrees(&folder);
+    }
 }

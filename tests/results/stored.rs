@@ -44,6 +44,17 @@ fn version_2_keeps_a_displacement() {
     assert_near(found[0][4], 1e3 * exact(3, 0.0).1, 5e-10);
 }
 
+/// Its rows have no pressure. The uplift follows from h, and the surface is free.
+#[test]
+fn version_2_keeps_a_deformation() {
+    let field = gravfem::Results::open(kept("2/tide")).unwrap().field("tide").unwrap();
+    let points = [[0.0, 0.0, 6371.0], [0.0; 3]];
+    let uplift = -0.730550399 * 5f64.sqrt() / (4.0 / 3.0 * PI * G * 5500.0 * 6371e3);
+    assert_near(field.displacement(&points).unwrap()[0].unwrap()[2], uplift, 0.03 * -uplift);
+    let [surface, centre] = [0, 1].map(|k| field.stress(&points).unwrap()[k].unwrap()[2][2]);
+    assert!(centre < 2e11 * uplift / 6371e3 && surface.abs() < 0.2 * -centre);
+}
+
 #[test]
 fn every_version_opens_and_gives_the_exact_field() {
     let stored =

@@ -301,11 +301,10 @@ fn what_cannot_deform_is_refused_with_its_cause() {
         (&layers("{ radius = 3000, density = 9000 }"), "has no shear_modulus"),
         (&layers("{ radius = 3000, density = '9000 + r', shear_modulus = 0 }"), "overturn"),
         (
-            &layers(
-                "{ radius = 1000, density = 5000, bulk_modulus = 1e12, shear_modulus = 1e11 }, { radius = 3000, density = 9000, shear_modulus = 0 }",
-            ),
-            "float away",
+            "body.layers=[{ radius = 5000, density = 3000, bulk_modulus = inf, shear_modulus = 2e9 }, { radius = 6371, density = 6000, bulk_modulus = inf, shear_modulus = 2e9 }]",
+            "too soft",
         ),
+        ("body.layers.0.shear_modulus=inf", "only bulk_modulus may be"),
         (
             &layers(
                 "{ radius = 1000, density = 0 }, { radius = 3000, density = 9000, shear_modulus = 0 }",

@@ -17,7 +17,7 @@ pub const DEGREE_2: [f64; 6] =
     [-1.123710692, 0.117524654, -0.326065447, 0.730550399, 0.174323919, 0.404484952];
 
 /// Each row's numbers, after its degree.
-fn love(job: &str, degrees: &str, settings: &[&str]) -> Vec<Vec<f64>> {
+pub fn love(job: &str, degrees: &str, settings: &[&str]) -> Vec<Vec<f64>> {
     let mut arguments =
         vec!["love", "job.toml", "--degrees", degrees, "--set", "output.estimate=false"];
     arguments.extend(settings.iter().flat_map(|setting| ["--set", setting]));
@@ -29,7 +29,7 @@ fn love(job: &str, degrees: &str, settings: &[&str]) -> Vec<Vec<f64>> {
 
 /// The tolerance is of the largest in the row.
 #[track_caller]
-fn assert_row(found: &[f64], exact: &[f64], tolerance: f64) {
+pub fn assert_row(found: &[f64], exact: &[f64], tolerance: f64) {
     crate::harness::assert_all_close(found, exact, tolerance);
     if let [_, _, of_load, h, _, k] = *found {
         assert_near(of_load, k - h, tolerance / 10.0);
@@ -90,10 +90,10 @@ fn they_converge_at_twice_the_order_in_as_few_iterations() {
     }
 }
 
-/// Wang et al. (2012) have another interpolation of PREM, and another crust for its ocean.
+/// From degree 2 the numbers are those of `checks/radial.py` for the same polynomials.
 #[test]
 fn the_built_in_earth_has_an_inner_core_and_loses_its_ocean() {
-    let folder = Folder::with_job("length_unit = 'km'\nbody.model = 'prem'\nmesh.resolution = 2");
+    let folder = Folder::with_job("length_unit = 'km'\nbody.model = 'prem'\nmesh.resolution = 3");
     assert!(
         folder
             .succeed(&["check", "job.toml", "--set", "case=[{ load = 1 }]"])
@@ -101,8 +101,8 @@ fn the_built_in_earth_has_an_inner_core_and_loses_its_ocean() {
     );
     let table = love(&folder.read("job.toml"), "0,2", &[]);
     assert_close(table[0][0], -0.132109, 5e-3);
-    assert_close(table[1][0], -0.990799, 3e-3);
-    assert_close(table[1][2], -0.305161, 3e-3);
+    let exact = [-0.992150347, 0.02358785, -0.305546679, 0.60380927, 0.084018186, 0.298262591];
+    assert_row(&table[1], &exact, 2e-5);
 }
 
 /// Rovira-Navarro, Matsuyama and Berne (2024). Their ocean may change its volume, which adds 0.9 %

@@ -5,6 +5,7 @@ mod commands;
 mod deformation;
 mod exteriors;
 mod gravity;
+mod hard_solids;
 #[path = "../harness/mod.rs"]
 mod harness;
 mod inputs;

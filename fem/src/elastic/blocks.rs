@@ -5,7 +5,8 @@
 
 use super::buoyancy::PointSet;
 use super::system::Coupled;
-use crate::krylov::{Method, Preconditioner};
+use crate::error::{Instability, SolveError, SourceFault};
+use crate::krylov::{Ending, Iterate, Method, Preconditioner};
 use crate::multigrid::VCycle;
 use crate::parallel::{LinkError, for_chunks};
 
@@ -52,9 +53,7 @@ impl Cycles<'_> {
     /// Collective: the displacement and the potential for some forces, and their work.
     pub fn answer(&self, coupled: &Coupled, forces: &[f64]) -> Result<(Vec<f64>, f64), LinkError> {
         let mut z = forces.to_vec();
-        if let Some(pressure) = &coupled.unknowns().pressure {
-            pressure.write(&vec![0.0; pressure.places.len()], &mut z);
-        }
+        coupled.unknowns().clear_pressure(&mut z);
         let size = coupled.modes.halo.greatest(&z)?.max(f64::MIN_POSITIVE);
         self.apply(coupled, (&mut z, size), None).map(|work| (z, work))
     }
@@ -166,8 +165,20 @@ impl Preconditioner for Blocks<'_, '_> {
         self.coupled.modes.hold(x)
     }
 
+    fn clear_pressure(&self, right: &mut [f64]) {
+        self.coupled.unknowns().clear_pressure(right);
+    }
+
     fn widen(&mut self) {
         self.cycles.displacement.widen();
         self.cycles.potential.widen();
+    }
+}
+
+/// A solve's result, unless it failed or has shown the body to be unstable.
+pub(super) fn stable(found: Iterate) -> Result<Iterate, SolveError> {
+    match found.ending {
+        Ending::Indefinite => Err(SourceFault::Unstable(Instability::Collapse).into()),
+        _ => found.converged(),
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gravfem_mesh::Part;
 
 use super::background::Background;
-use super::blocks::{Blocks, Cycles};
+use super::blocks::{Blocks, Cycles, stable};
 use super::discretisation::Discretisation;
 use super::hooke;
 use super::load::Load;
@@ -15,17 +15,15 @@ use super::shifts::Shifts;
 use super::system::{BlockMatrix, Coupled, add_multiple};
 use super::tide;
 use crate::case::Deformation;
-use crate::error::{Instability, SolveError, SourceFault};
-use crate::krylov::{Ending, Iterate, Krylov, Limits, Observer};
+use crate::error::{SolveError, SourceFault};
+use crate::krylov::{Ending, Iterate, Krylov, Observer};
 use crate::multigrid::{Hierarchy, RIGID, VCycle};
 use crate::operator::curved_degree;
 use crate::poisson::Poisson;
 use crate::system::System;
 
-/// A suspect force of unit norm shows an instability if its work is below minus this. That is
-/// found to these limits.
-const NEGATIVE_WORK: f64 = 0.03;
-const OF_SUSPECT: Limits = Limits { tolerance: 1e-3, iterations: 200 };
+/// Iterations grow as the root of ρgR/μ. Past this it is why they ran out.
+const NEARLY_FLUID: f64 = 5e3;
 /// A fluid's compliance below this share of its mass over the body's potential is none.
 const NO_COMPLIANCE: f64 = 1e-9;
 
@@ -47,30 +45,6 @@ pub(super) struct ElasticBody {
     is_double: bool,
     /// With only what does not depend on the forcing.
     pub report: Deformation,
-}
-
-/// Collective: a solve's result, unless it failed or has shown the body to be unstable.
-fn judge(
-    krylov: &mut Krylov,
-    coupled: &Coupled,
-    mut found: Iterate,
-) -> Result<Iterate, SolveError> {
-    let mut is_unstable = found.ending == Ending::Indefinite;
-    // Any force does positive work on a stable body, whose pressure is left to find its level.
-    for mut force in std::mem::take(&mut found.suspects) {
-        if let Some(pressure) = coupled.unknowns().pressure.as_ref().filter(|_| !is_unstable) {
-            pressure.write(&vec![0.0; pressure.places.len()], &mut force);
-            let answer = krylov.invert(force.clone(), OF_SUSPECT)?;
-            let work = coupled.modes.halo.dot(&force, &answer.x)?;
-            tracing::debug!(work, iterations = answer.history.len(), "suspect");
-            is_unstable = work < -NEGATIVE_WORK;
-        }
-    }
-    if is_unstable {
-        Err(SourceFault::Unstable(Instability::Collapse).into())
-    } else {
-        found.converged()
-    }
 }
 
 impl ElasticBody {
@@ -98,8 +72,7 @@ impl ElasticBody {
         let mut coupled = Coupled::new(discretisation, body, &moduli)?;
         cycles.conserve_mass(&mut coupled)?;
         cycles.fit_channels(&mut coupled, &moduli.rigidities)?;
-        let shifts =
-            Shifts::new((&mut coupled, gravity), (&mut cycles, limits), &background.mass, &judge)?;
+        let shifts = Shifts::new((&mut coupled, gravity), (&mut cycles, limits), &background.mass)?;
         tracing::debug!("coupled operator ready");
         let level = Level { coupled, shifts };
         let report = doubts((matter, &background), &moduli, &level)?;
@@ -124,7 +97,11 @@ impl ElasticBody {
         let matrix = &BlockMatrix { coupled, gravity };
         let mut krylov = Krylov { matrix, preconditioner: &mut Blocks { coupled, cycles } };
         let found = krylov.solve((forces, guess), limits, observer)?;
-        let mut found = judge(&mut krylov, coupled, found)?;
+        let softness = self.background.mass.pressure() / self.moduli.rigidity;
+        if found.ending == Ending::Stalled && softness > NEARLY_FLUID {
+            return Err(SourceFault::NearlyFluid(softness).into());
+        }
+        let mut found = stable(found)?;
         add_multiple(&mut found.x, 1.0, &shifted);
         Ok(found)
     }
@@ -164,7 +141,6 @@ fn doubts(
 ) -> Result<Deformation, SolveError> {
     let (Background { mass, gravity, .. }, buoyancy) =
         (background, &level.coupled.discretisation.buoyancy);
-    let pressure = mass.whole.mass / mass.whole.volume * mass.depth();
     let misfit = |fluid: usize| {
         let (given, implied) = (moduli.compressibilities[fluid], buoyancy.compliances[fluid]);
         let least = NO_COMPLIANCE * mass.fluids[fluid].mass / mass.depth();
@@ -176,7 +152,8 @@ fn doubts(
         regions.filter(|own| *own.1 == Part::Solid(solid)).map(|own| own.0).collect()
     };
     Ok(Deformation {
-        prestress_error: gravity.tilt(&background.boundaries.surface)? * pressure / moduli.rigidity,
+        prestress_error: gravity.tilt(&background.boundaries.surface)? * mass.pressure()
+            / moduli.rigidity,
         wall_tilt: gravity.tilt(&buoyancy.walls)?,
         compressibility_misfit: (0..mass.fluids.len()).filter_map(misfit).fold(0.0, f64::max),
         unstable_solids: level.shifts.unstable().into_iter().map(regions_of).collect(),

@@ -126,6 +126,11 @@ impl Mass {
         if let Part::Solid(k) = self.parts[cell] { Some(k as usize) } else { None }
     }
 
+    /// ρgR, from the means.
+    pub fn pressure(&self) -> f64 {
+        self.whole.mass / self.whole.volume * self.depth()
+    }
+
     /// About the depth of the static potential at the surface.
     pub fn depth(&self) -> f64 {
         self.whole.mass / self.whole.radius() / (4.0 * std::f64::consts::PI)

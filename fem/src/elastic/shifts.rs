@@ -4,13 +4,13 @@
 //! may have no place of rest, or an unstable one. Its shift is held in the iteration, and solved for
 //! apart, as a term of low rank.
 
-use super::blocks::{Blocks, Cycles};
+use super::blocks::{Blocks, Cycles, stable};
 use super::mass::Mass;
 use super::modes::basis_vector;
 use super::system::{BlockMatrix, Coupled, add_multiple};
 use super::unknowns::Unknowns;
 use crate::error::SolveError;
-use crate::krylov::{Ending, Iterate, Krylov, Limits, Matrix};
+use crate::krylov::{Ending, Krylov, Limits, Matrix};
 use crate::multigrid::RIGID;
 use crate::parallel::LinkError;
 use crate::system::System;
@@ -18,8 +18,8 @@ use crate::system::System;
 /// A shift whose energy is below this share of the solid's own pull is neutral, and stays held.
 const NEUTRAL: f64 = 1e-5;
 /// The body takes back some of a shift's energy by deforming and by its pull. The shift is firm if
-/// that is at most the first share by one cycle, or the second by a solve to these limits.
-const FIRM: [f64; 2] = [0.4, 0.95];
+/// that is below this share by one cycle, or below the whole by a solve to these limits.
+const FIRM: f64 = 0.4;
 const ROUGHLY: Limits = Limits { tolerance: 0.03, iterations: 50 };
 
 /// A shift, with all else in equilibrium, and orthogonal in energy to those before it.
@@ -56,23 +56,22 @@ fn firm_energy(
     let coupled = matrix.coupled;
     if energy <= neutral {
         return Ok(None);
-    } else if cycles.answer(coupled, &forces)?.1 < FIRM[0] * energy {
+    } else if cycles.answer(coupled, &forces)?.1 < FIRM * energy {
         return Ok(Some(energy));
     }
     let preconditioner = &mut Blocks { coupled, cycles };
     let found = Krylov { matrix, preconditioner }.invert(forces.clone(), ROUGHLY)?;
     let relief = matrix.halo().dot(&forces, &found.x)?;
     tracing::debug!(solid, energy, relief, iterations = found.history.len(), "shift");
-    Ok((found.ending == Ending::Converged && relief < FIRM[1] * energy).then_some(energy))
+    Ok((found.ending == Ending::Converged && relief < energy).then_some(energy))
 }
 
 impl Shifts {
-    /// Collective: frees the firm shifts, and solves for the others. `judge` tells a solve's fault.
+    /// Collective: frees the firm shifts, and solves for the others.
     pub fn new(
         (coupled, gravity): (&mut Coupled, &System),
         (cycles, limits): (&mut Cycles, Limits),
         mass: &Mass,
-        judge: &dyn Fn(&mut Krylov, &Coupled, Iterate) -> Result<Iterate, SolveError>,
     ) -> Result<Self, SolveError> {
         let (mut loose, mut shifts) = (Vec::new(), Vec::<Shift>::new());
         for solid in 1..mass.solids.len() {
@@ -89,17 +88,17 @@ impl Shifts {
         let matrix = &BlockMatrix { coupled, gravity };
         let mut krylov = Krylov { matrix, preconditioner: &mut Blocks { coupled, cycles } };
         for (solid, axis) in loose.into_iter().flat_map(|k| (0..3).map(move |axis| (k, axis))) {
-            let (mut motion, mut forces, _) = shifted(matrix, solid, &basis_vector(3, axis))?;
+            let (mut motion, mut forces, rigid) = shifted(matrix, solid, &basis_vector(3, axis))?;
             let relieved = krylov.invert(forces.clone(), limits)?;
             tracing::debug!(solid, axis, iterations = relieved.history.len() - 1, "loose shift");
-            add_multiple(&mut motion, -1.0, &judge(&mut krylov, coupled, relieved)?.x);
+            add_multiple(&mut motion, -1.0, &stable(relieved)?.x);
             matrix.apply(&motion, &mut forces)?;
             for earlier in &shifts {
                 let part = matrix.halo().dot(&earlier.motion, &forces)? / earlier.energy;
                 add_multiple(&mut motion, -part, &earlier.motion);
             }
             let energy = matrix.apply(&motion, &mut forces)?;
-            if energy.abs() > NEUTRAL / mass.solids[solid].volume {
+            if energy.abs().max(rigid.abs()) > NEUTRAL / mass.solids[solid].volume {
                 shifts.push(Shift { solid, motion, energy });
             }
         }

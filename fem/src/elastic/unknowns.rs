@@ -95,6 +95,10 @@ impl Unknowns {
         [&self.displacement, &self.potential].into_iter().chain(&self.pressure)
     }
 
+    pub fn clear_pressure(&self, x: &mut [f64]) {
+        self.pressure.iter().flat_map(|own| &own.places).for_each(|&k| x[k as usize] = 0.0);
+    }
+
     /// The vector with this φ, and nothing else.
     pub fn at_rest(&self, potential: &[f64]) -> Vec<f64> {
         let mut x = vec![0.0; self.space.length()];

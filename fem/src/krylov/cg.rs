@@ -54,7 +54,7 @@ pub(super) fn solve(
         history.push(cg.relative_residual());
         observer(iterations + 1, cg.relative_residual(), &|| cg.x.clone());
     };
-    Ok(Iterate { x: cg.x, history, ending, suspects: Vec::new() })
+    Ok(Iterate { x: cg.x, history, ending })
 }
 
 impl Cg<'_, '_> {

@@ -13,7 +13,11 @@ use crate::parallel::{Buffer, CHUNK, Halo, LinkError, Real, for_chunks, serial_d
 const RESTART: usize = 40;
 /// Rounding parts z from its D z as fast as the residual falls. Past this gap it starts afresh.
 const DRIFT: f64 = 0.03;
-const MOST_SUSPECTS: usize = 2;
+/// A negative Ritz value may mean a negative energy. So many are looked into, to these limits.
+const MOST_SUSPECTS: usize = 4;
+const OF_SUSPECT: Limits = Limits { tolerance: 1e-2, iterations: 200 };
+/// A force of unit norm that does less work than this shows one.
+const NEGATIVE_WORK: f64 = -0.03;
 /// Sums over the basis go through the cache in pieces of this length.
 const PIECE: usize = 2048;
 
@@ -99,17 +103,42 @@ struct Gmres<'a, 'b> {
     found: Iterate,
     /// The last basis vector, the next, and its D z.
     work: [Vec<f64>; 3],
+    most_suspects: usize,
 }
 
 pub(super) fn solve<T: Real>(
     krylov: &mut Krylov,
-    Start { right, size, guess }: Start,
+    start: Start,
     limits: Limits,
     observer: Observer,
 ) -> Result<Iterate, LinkError> {
+    iterate::<T>(krylov, start, (limits, MOST_SUSPECTS), observer)
+}
+
+/// Collective. Any force does positive work on a stable body, whose pressure finds its own level.
+fn does_negative_work<T: Real>(
+    krylov: &mut Krylov,
+    mut force: Vec<f64>,
+) -> Result<bool, LinkError> {
+    krylov.preconditioner.clear_pressure(&mut force);
+    let start =
+        Start { size: krylov.matrix.halo().greatest(&force)?, right: force.clone(), guess: None };
+    let answer = iterate::<T>(krylov, start, (OF_SUSPECT, 0), &mut |_, _, _| {})?;
+    let work = krylov.matrix.halo().dot(&force, &answer.x)?;
+    tracing::debug!(work, iterations = answer.history.len(), "suspect");
+    Ok(work < NEGATIVE_WORK)
+}
+
+fn iterate<T: Real>(
+    krylov: &mut Krylov,
+    Start { right, size, guess }: Start,
+    (limits, most_suspects): (Limits, usize),
+    observer: Observer,
+) -> Result<Iterate, LinkError> {
     let (x, work) = (zeros(right.len()), [(); 3].map(|()| zeros(right.len())));
-    let found = Iterate { x, history: vec![1.0], ending: Ending::Stalled, suspects: Vec::new() };
-    let mut gmres = Gmres { krylov, right, limits, first: size, scale: 1.0, found, work };
+    let found = Iterate { x, history: vec![1.0], ending: Ending::Stalled };
+    let mut gmres =
+        Gmres { krylov, right, limits, first: size, scale: 1.0, found, work, most_suspects };
     let mut widenings = 0;
     let mut norm = gmres.restart(true, &mut widenings)?;
     (gmres.first, gmres.scale) = (norm, size / norm);
@@ -136,7 +165,12 @@ pub(super) fn solve<T: Real>(
         } else if history.len() > limits.iterations as usize || !residual.is_finite() {
             return Ok(gmres.found);
         }
-        claims += usize::from(gmres.cycle::<T>(norm, observer)?);
+        for force in gmres.cycle::<T>(norm, observer)? {
+            if does_negative_work::<T>(gmres.krylov, force)? {
+                return Ok(Iterate { ending: Ending::Indefinite, ..gmres.found });
+            }
+        }
+        claims += usize::from(gmres.found.history.last() <= Some(&limits.tolerance));
         norm = gmres.restart(false, &mut widenings)?;
     }
 }
@@ -162,14 +196,16 @@ impl Gmres<'_, '_> {
         Ok(square.sqrt())
     }
 
-    /// Collective: improves x from one basis. Tells whether the recurrence met the tolerance.
-    fn cycle<T: Real>(&mut self, mut norm: f64, observer: Observer) -> Result<bool, LinkError> {
+    /// Collective: improves x from one basis. Returns D z for the Ritz vectors that are suspect.
+    fn cycle<T: Real>(
+        &mut self,
+        mut norm: f64,
+        observer: Observer,
+    ) -> Result<Vec<Vec<f64>>, LinkError> {
         let (Krylov { matrix, preconditioner }, found) = (&*self.krylov, &mut self.found);
         let (halo, [last, z, dz]) = (matrix.halo(), &mut self.work);
         let mut basis = Basis::<T> { halo, pairs: Vec::new(), overlaps: Vec::new() };
         let mut hessenberg = Hessenberg::new(norm);
-        let is_met =
-            |hessenberg: &Hessenberg| hessenberg.residual() <= self.limits.tolerance * self.first;
         while basis.pairs.len() < RESTART && found.history.len() <= self.limits.iterations as usize
         {
             basis.push([z, dz], norm);
@@ -190,19 +226,20 @@ impl Gmres<'_, '_> {
                 x
             });
             let is_sound = gap < DRIFT * square.sqrt() && norm > 0.0;
-            if is_met(&hessenberg) || !is_sound {
+            if hessenberg.residual() / self.first <= self.limits.tolerance || !is_sound {
                 break;
             }
         }
         basis.add(0, &hessenberg.solution(), &mut found.x);
         preconditioner.constrain(&mut found.x)?;
-        let room = MOST_SUSPECTS - found.suspects.len();
-        for amounts in hessenberg.negative_ritz_vectors().into_iter().take(room) {
+        let mut suspects = hessenberg.negative_ritz_vectors();
+        suspects.truncate(self.most_suspects.min(2));
+        self.most_suspects -= suspects.len();
+        let force = |amounts: Vec<f64>| {
             let mut force = vec![0.0; found.x.len()];
             basis.add(1, &amounts, &mut force);
-            found.suspects.push(force);
-        }
-        tracing::debug!(steps = basis.pairs.len(), suspects = found.suspects.len(), "restart");
-        Ok(is_met(&hessenberg))
+            force
+        };
+        Ok(suspects.into_iter().map(force).collect())
     }
 }

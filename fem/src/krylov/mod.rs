@@ -58,6 +58,9 @@ pub(crate) trait Preconditioner {
         Ok(())
     }
 
+    /// Clears the rows of a right-hand side that belong to a pressure.
+    fn clear_pressure(&self, _right: &mut [f64]) {}
+
     /// Makes the smoothers more cautious, after an eigenvalue turned out to be underestimated.
     fn widen(&mut self);
 }
@@ -85,8 +88,6 @@ pub(crate) struct Iterate {
     /// The relative residual before the first iteration and after each.
     pub history: Vec<f64>,
     pub ending: Ending,
-    /// From GMRES: D z for vectors z of unit norm that may have negative energy.
-    pub suspects: Vec<Vec<f64>>,
 }
 
 impl Iterate {
@@ -119,7 +120,7 @@ impl Krylov<'_> {
         let size = self.matrix.halo().greatest(&right)?;
         if size == 0.0 {
             let (history, ending) = (vec![0.0], Ending::Converged);
-            return Ok(Iterate { x: right, history, ending, suspects: Vec::new() });
+            return Ok(Iterate { x: right, history, ending });
         }
         let start = Start { right, size, guess };
         match self.preconditioner.method() {
