@@ -26,7 +26,7 @@ from harness import (
     timed,
 )
 from surfaces import degree, eros, facets
-from tides import tides
+from tides import solids, tides
 from whole_jobs import pool, whole_jobs
 
 COLUMNS = ["", "unknowns", "iterations", "error", "seconds", "GB", "times faster"]
@@ -178,6 +178,7 @@ PARTS = {
     "facets": facets,
     "degree": degree,
     "tides": tides,
+    "solids": solids,
     "loads": further_loads,
     "kernels": kernels,
 }

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from math import inf
 
 from harness import NO_ESTIMATE, Run, solve, table, write_job
 
@@ -12,6 +13,13 @@ TWO_LAYERS = """body.layers = [
     { radius = 3480, density = 10750, shear_modulus = 0 },
     { radius = 6371, density = 4500, bulk_modulus = 3e11, shear_modulus = 1.5e11 },
 ]"""
+M3 = [
+    (5701, 4978, 228.34e9),
+    (5951, 3871, 105.49e9),
+    (6151, 3438, 70.363e9),
+    (6301, 3438, 70.363e9),
+    (6371, 3037, 50.605e9),
+]
 K2 = 0.392787549
 COLUMNS = ["", "nodes", "iterations", "set-up and solve (s)", "whole process (s)", "GB"]
 
@@ -49,3 +57,24 @@ def tides() -> None:
         run = solve(job, NO_ESTIMATE, f"mesh.resolution={resolution}")
         rows.append(row(f"resolution {resolution}", run))
     table("A tide on PREM", COLUMNS, rows)
+
+
+def spada(ratio: float, softening: float) -> str:
+    """M3 with κ = ratio × μ, and a channel of 150 km under the lid whose μ is then divided."""
+    layers = ["{ radius = 3480, density = 10750, shear_modulus = 0 }"]
+    for radius, density, shear in M3:
+        moduli = f"shear_modulus = {shear / (softening if radius == 6301 else 1)}"
+        layers += [f"{{ radius = {radius}, density = {density}, {moduli}, bulk_modulus = {ratio * shear} }}"]
+    return f"body.layers = [{', '.join(layers)}]"
+
+
+def solids() -> None:
+    """Hardly compressible solids against an ordinary one, on one mesh and at the default tolerance."""
+    bodies = [(2.5, 1), (10, 1), (100, 1), (1000, 1), (inf, 1), (2.5, 1e3), (inf, 1e3), (inf, 1e5)]
+    rows, first = [], None
+    for ratio, softening in bodies:
+        job = write_job("spada.toml", TIDE.replace("solver.tolerance = 1e-8\n", "") + spada(ratio, softening))
+        run = solve(job, NO_ESTIMATE, repeats=3)
+        first = first or run.work
+        rows.append([*row(f"κ/μ = {ratio:g}, channel μ/{softening:g}", run), run.work / first])
+    table("Spada's layers", [*COLUMNS, "over the first"], rows)

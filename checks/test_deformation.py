@@ -8,9 +8,11 @@ import subprocess
 import numpy as np
 import pyshtools
 import pytest
+from scipy.spatial import ConvexHull
 
 from exact import G
-from jobs import gravfem
+from jobs import gravfem, write_obj
+from radial import love_numbers, uniform
 from test_accuracy import DATA, assert_gaps, needs_data
 from test_layers import write_box
 
@@ -33,6 +35,15 @@ bulk_modulus = {BULK}
 shear_modulus = {SHEAR}
 """
 H_LOAD = {0: -0.400530273, 1: -1.553074343, 2: -1.123710692, 4: -1.294813333}
+DEGREE_2 = [-1.123710692, 0.117524654, -0.326065447, 0.730550399, 0.174323919, 0.404484952]
+# Spada et al. (2011): the top, the density and the shear modulus.
+M3 = [
+    (3480e3, 10750, 0),
+    (5701e3, 4978, 228.34e9),
+    (5951e3, 3871, 105.49e9),
+    (6301e3, 3438, 70.363e9),
+    (6371e3, 3037, 50.605e9),
+]
 K_LOAD = {0: 0, 1: -1, 2: -0.326065447, 4: -0.240690998}
 
 
@@ -124,3 +135,40 @@ def test_layers_that_touch_take_no_load_between_them(tmp_path):
     command = [os.environ["GRAVFEM_BIN"], "check", "job.toml", "--set", "case=[{ load = 1 }]"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 2 and "cannot follow that contact" in done.stderr
+
+
+def love(folder, job, degrees):
+    (folder / "job.toml").write_text(f"output.estimate = false\n{job}")
+    table = gravfem(folder, "love", "job.toml", "--degrees", degrees)
+    return np.genfromtxt(io.StringIO(table), delimiter=",", skip_header=1, ndmin=2)[:, 1:]
+
+
+def test_the_radial_oracle_has_the_numbers_of_pyslfp():
+    found = love_numbers([uniform(RADIUS, DENSITY, BULK, SHEAR)], 2, G)
+    assert_gaps("Love numbers", found, np.array(DEGREE_2), 2e-9)
+
+
+def test_spadas_model_at_the_defaults(tmp_path):
+    job = "gravitational_constant = 6.6732e-11\nbody.bulk_modulus = inf\n" + "".join(
+        f"[[body.layers]]\nradius = {radius}\ndensity = {density}\nshear_modulus = {shear}\n"
+        for radius, density, shear in M3
+    )
+    table = love(tmp_path, job, "1-8")
+    assert_gaps("degree 1", table[0, :3], np.array([-1.01748425, -1.08122247, -1]), 5e-8)
+    layers = [uniform(radius, density, np.inf, shear) for radius, density, shear in M3]
+    for degree, row in enumerate(table[1:], 2):
+        assert_gaps(f"degree {degree}", row, love_numbers(layers, degree, 6.6732e-11), 4e-5)
+
+
+def test_a_polyhedrons_love_numbers_near_a_spheres_as_its_facets_shrink(tmp_path):
+    job, errors = UNIFORM.replace(f"radius = {RADIUS}", "polyhedron = 'ball.obj'"), []
+    for count in (40, 160, 640):
+        steps = np.arange(count) + 0.5
+        z, angle = 1 - 2 * steps / count, 2.399963 * steps
+        hull = ConvexHull(np.c_[np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z])
+        facets = hull.simplices
+        facets = np.where(np.linalg.det(hull.points[facets])[:, None] > 0, facets, facets[:, ::-1])
+        write_obj(tmp_path / "ball.obj", hull.points * RADIUS * np.cbrt(4 * np.pi / 3 / hull.volume), facets)
+        errors.append(np.abs(love(tmp_path, job, "2")[0] - DEGREE_2).max())
+    # The facets' slopes enter squared, so the gap falls as their area.
+    assert errors[0] > 3.8 * errors[1] > 3.8**2 * errors[2] and errors[2] < 1.7e-3

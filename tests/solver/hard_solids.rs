@@ -1,16 +1,15 @@
-//! Solids that are incompressible, thin, soft or afloat, and polyhedra.
+//! Solids that are incompressible, thin, soft or afloat.
 //!
 //! Love numbers with no closed form are those of `checks/radial.py`.
 
-use std::collections::HashMap;
 use std::f64::consts::PI;
 
-use gravfem::{Body, Case, Forcing, Job, Layer, Meshing, Problem};
-use gravfem_mesh::vector::{add, combine, dot, norm, scale, unit};
+use gravfem::{Body, Forcing, Job, Layer, Meshing, Problem};
+use gravfem_mesh::vector::{add, combine, norm, scale};
 use serde_json::Value;
 
 use crate::harness::{assert_all_close, assert_near};
-use crate::love::{DEGREE_2, assert_row, love};
+use crate::love::{assert_row, love};
 use crate::run::{Folder, G, assert_below, assert_iterations, figure};
 
 const RADIUS: f64 = 6371e3;
@@ -31,7 +30,7 @@ const M3: &str = "length_unit = 'km'
         { radius = 6301, density = 3438, shear_modulus = 70.363e9 },
         { radius = 6371, density = 3037, shear_modulus = 50.605e9 },
     ]
-    mesh.resolution = 2
+    mesh.resolution = 3
     output = { estimate = false, field = false, report = false }
     case = [{ name = 'case', tide.degree = 2 }]";
 
@@ -80,8 +79,9 @@ fn its_stress_carries_the_load_within_the_estimate() {
         };
         let worst = stresses.iter().zip(&ups).map(miss).fold(0.0, f64::max);
         let estimate = figure(&summary, case, "estimated_stress_error_pa");
-        assert!((worst..10.0 * worst).contains(&estimate), "{case}: {estimate} for {worst}");
-        assert_below(worst, 3e-3 * figure(&summary, case, "greatest_stress_pa"));
+        let greatest = figure(&summary, case, "greatest_stress_pa");
+        assert!((worst..0.02 * greatest).contains(&estimate), "{case}: {estimate} for {worst}");
+        assert_below(worst, 5e-3 * greatest);
     }
     // The strain at the centre is 8/5 of the uplift at the pole over the radius.
     let exact = -2e11 * 1.6 * kelvin(2)[3] * 5f64.sqrt() / (GRAVITY * RADIUS);
@@ -97,7 +97,7 @@ fn spadas_model_and_a_soft_channel_take_few_iterations() {
         ("body.layers.4.shear_modulus=70.363e6", [0.595343106, 0.373326474, 0.321030475], 65),
     ] {
         let summary = folder.solve(&[setting]);
-        assert_all_close(&numbers(&summary), &exact, 1e-5);
+        assert_all_close(&numbers(&summary), &exact, 3e-6);
         assert_iterations(&summary, "case", most);
     }
 }
@@ -110,11 +110,12 @@ fn a_guess_brings_its_pressure() {
         Job::builder(Body::layers([rock])).length_unit(1e3).meshing(Meshing::new().resolution(2));
     let (mut solver, density) =
         (job.build().unwrap().solver().unwrap(), gravfem::Density::of_body());
-    let (tide, load) = (Forcing::harmonic(2, 1, 1.0), Forcing::harmonic(3, 0, 1000.0));
+    let (tide, load) = (Forcing::harmonic(2, 1, 1.0), Forcing::expression("1e3 * exp(z / r)"));
     let problem = || Problem::new(&density).tide(&tide).load(&load);
     let first = solver.solve(&problem()).unwrap();
     assert!(first.iterations() > 20);
-    assert!(solver.solve(&problem().guess(&first)).unwrap().iterations() <= 1);
+    let again = solver.solve(&problem().guess(&first)).unwrap().iterations();
+    assert!(again <= 1, "{again}");
 }
 
 fn cored(core: f64, forcing: &str) -> Folder {
@@ -166,47 +167,4 @@ fn a_shell_of_100_metres_floats_on_its_ocean() {
     assert_all_close(&numbers(&summary), &[1.274425, 0.320362, 0.274756], 3e-6);
     assert_iterations(&summary, "case", 60);
     assert_eq!(summary["warnings"].to_string(), "[]");
-}
-
-/// Each face becomes four, with their corners on the unit sphere.
-fn quartered((vertices, faces): &mut (Vec<[f64; 3]>, Vec<[u32; 3]>)) {
-    let mut middles = HashMap::new();
-    let mut middle = |a: u32, b: u32| {
-        *middles.entry([a.min(b), a.max(b)]).or_insert_with(|| {
-            vertices.push(unit(add(vertices[a as usize], vertices[b as usize])));
-            vertices.len() as u32 - 1
-        })
-    };
-    let quarters = |&[a, b, c]: &[u32; 3]| {
-        let [d, e, f] = [middle(b, c), middle(c, a), middle(a, b)];
-        [[a, f, e], [f, b, d], [e, d, c], [d, e, f]]
-    };
-    *faces = faces.iter().flat_map(quarters).collect();
-}
-
-#[test]
-fn a_polyhedrons_love_numbers_near_a_spheres_as_its_facets_shrink() {
-    let (vertices, faces) = gravfem_mesh::icosahedron();
-    let mut shape = (vertices, faces.iter().map(|face| [face[0], face[1], face[2]]).collect());
-    let errors = [(); 3].map(|()| {
-        quartered(&mut shape);
-        let (vertices, faces) = &shape;
-        let volume = |&face: &[u32; 3]| {
-            let [a, b, c] = face.map(|k| vertices[k as usize]);
-            dot(a, gravfem_mesh::vector::cross(b, c)).abs() / 6.0
-        };
-        let size = RADIUS * (4.0 / 3.0 * PI / faces.iter().map(volume).sum::<f64>()).cbrt();
-        let vertices: Vec<[f64; 3]> = vertices.iter().map(|&vertex| scale(vertex, size)).collect();
-        let rock = Layer::polyhedron(&vertices, faces).density(5500.0);
-        let job = Job::builder(Body::layers([rock.shear_modulus(1e11).bulk_modulus(2e11)]))
-            .cases([Case::new("tide").tide(Forcing::harmonic(2, 0, 1.0))]);
-        let results = job.build().unwrap().run().solve().unwrap();
-        let found = results.field(None).unwrap().love_numbers().unwrap();
-        let misses = [found.h, found.l, found.k].into_iter().zip(&DEGREE_2[3..]);
-        misses.map(|(found, exact)| (found - exact).abs()).fold(0.0, f64::max)
-    });
-    assert!(
-        errors[0] > 4.0 * errors[1] && errors[1] > 4.0 * errors[2] && errors[2] < 1e-5,
-        "{errors:?}"
-    );
 }

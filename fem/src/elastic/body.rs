@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use gravfem_mesh::Part;
+use gravfem_mesh::vector::{dot, scale};
+use gravfem_mesh::{Part, Point};
 
 use super::background::Background;
 use super::blocks::{Blocks, Cycles, stable};
@@ -14,6 +15,7 @@ use super::moduli::Moduli;
 use super::shifts::Shifts;
 use super::system::{BlockMatrix, Coupled, add_multiple};
 use super::tide;
+use super::unknowns::Unknowns;
 use crate::case::Deformation;
 use crate::error::{SolveError, SourceFault};
 use crate::krylov::{Ending, Iterate, Krylov, Observer};
@@ -93,7 +95,14 @@ impl ElasticBody {
         let Level { coupled, shifts } = &self.level;
         let mut shifted = vec![0.0; forces.len()];
         shifts.add(coupled, &forces, &mut shifted)?;
-        guess.iter_mut().try_for_each(|guess| coupled.modes.hold(guess))?;
+        if let Some(guess) = &mut guess {
+            // It may be in any frame.
+            let back =
+                scale(coupled.modes.moment(guess)?, -1.0 / self.background.mass.solids[0].mass);
+            translate((&self.background, coupled.unknowns()), back, guess);
+            add_multiple(guess, -1.0, &shifted);
+            coupled.modes.hold(guess)?;
+        }
         let matrix = &BlockMatrix { coupled, gravity };
         let mut krylov = Krylov { matrix, preconditioner: &mut Blocks { coupled, cycles } };
         let found = krylov.solve((forces, guess), limits, observer)?;
@@ -180,4 +189,17 @@ pub(super) fn forces(
         unknowns.displacement.update(&weight, &mut forces, |force, weight| *force += weight);
     }
     Ok(forces)
+}
+
+/// Moves the whole body, and its potential with it.
+pub(super) fn translate(
+    (background, unknowns): (&Background, &Unknowns),
+    shift: Point,
+    x: &mut [f64],
+) {
+    for (&k, &up) in unknowns.potential.places.iter().zip(&background.gravity.values) {
+        x[k as usize] -= dot(shift, up);
+    }
+    let places = unknowns.displacement.places.iter().zip(shift.into_iter().cycle());
+    places.for_each(|(&k, shift)| x[k as usize] += shift);
 }

@@ -5,11 +5,11 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 use std::time::Instant;
 
-use gravfem_mesh::vector::{add_scaled, dot, scale};
+use gravfem_mesh::vector::{add_scaled, scale};
 use gravfem_sphharm::Basis;
 
 use super::background::Background;
-use super::body::{ElasticBody, forces};
+use super::body::{ElasticBody, forces, translate};
 use super::boundaries::Boundaries;
 use super::components::Components;
 use super::estimate::{Solved, estimate, greatest_displacement};
@@ -327,10 +327,9 @@ fn centre((background, unknowns): (&Background, &Unknowns), series: &[f64], x: &
     let whole = &background.mass.whole;
     let mass = -series[0] * (4.0 * PI).sqrt();
     let moment = from_fn(|axis| -series[Basis::index(1, [1, -1, 0][axis])] * (12.0 * PI).sqrt());
-    let shift = scale(add_scaled(moment, -mass, whole.centre()), -1.0 / whole.mass);
-    for (&k, &up) in unknowns.potential.places.iter().zip(&background.gravity.values) {
-        x[k as usize] -= dot(shift, up);
-    }
-    let places = unknowns.displacement.places.iter().zip(shift.into_iter().cycle());
-    places.for_each(|(&k, shift)| x[k as usize] += shift);
+    translate(
+        (background, unknowns),
+        scale(add_scaled(moment, -mass, whole.centre()), -1.0 / whole.mass),
+        x,
+    );
 }

@@ -163,6 +163,11 @@ impl Modes {
         self.halo.context.team.sum(rigid.chain(self.swellings.iter().map(of_fluid)).collect())
     }
 
+    /// Collective: ∫ ρ u over the solid at the surface.
+    pub fn moment(&self, x: &[f64]) -> Result<Point, LinkError> {
+        self.products(Side::Measures, x).map(|measures| from_fn(|axis| measures[axis]))
+    }
+
     /// Adds so much of each mode to a vector.
     pub fn add(&self, side: Side, amounts: &[f64], x: &mut [f64]) {
         let (rigid, of_fluids) = amounts.split_at(self.swelling(0));
