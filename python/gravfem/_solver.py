@@ -32,7 +32,7 @@ class Solution(Field):
     """A `Field` that `Solver.solve` gave, with the figures of its solve."""
 
     iterations: int
-    """Of conjugate gradients."""
+    """Of the linear solve."""
     iteration_seconds: float
     """The time that those took, without the set-up before them and the results after."""
     relative_residual: float

@@ -66,7 +66,7 @@ impl Solution {
         self.potential.values()
     }
 
-    /// Of conjugate gradients.
+    /// Of the linear solve.
     pub fn iterations(&self) -> usize {
         self.report.iterations as usize
     }
