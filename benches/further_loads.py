@@ -16,7 +16,7 @@ LAYERS = [
     {"radius": RADIUS, "density": 4500, "bulk_modulus": 3e11, "shear_modulus": 1.5e11},
 ]
 BODIES = {"two layers": {"layers": LAYERS}, "PREM": {"model": "prem"}}
-REPEATS = 5
+REPEATS = 3
 
 
 def ice(points: Any) -> Any:

@@ -58,6 +58,7 @@ def test_the_love_numbers_of_prem_at_the_defaults(tmp_path):
     (tmp_path / "job.toml").write_text(f"""length_unit = 'km'
         gravitational_constant = 6.672e-11
         body.model = '{DATA}/elastic/prem.csv'
+        solver.method = 'elements'
         output.estimate = false""")
     table = gravfem(tmp_path, "love", "job.toml", "--degrees", "0-4,8")
     rows = np.genfromtxt(io.StringIO(table), delimiter=",", skip_header=1)
@@ -137,8 +138,8 @@ def test_layers_that_touch_take_no_load_between_them(tmp_path):
     assert done.returncode == 2 and "cannot follow that contact" in done.stderr
 
 
-def love(folder, job, degrees):
-    (folder / "job.toml").write_text(f"output.estimate = false\n{job}")
+def love(folder, job, degrees, method="elements"):
+    (folder / "job.toml").write_text(f"output.estimate = false\nsolver.method = '{method}'\n{job}")
     table = gravfem(folder, "love", "job.toml", "--degrees", degrees)
     return np.genfromtxt(io.StringIO(table), delimiter=",", skip_header=1, ndmin=2)[:, 1:]
 
@@ -156,8 +157,10 @@ def test_spadas_model_at_the_defaults(tmp_path):
     table = love(tmp_path, job, "1-8")
     assert_gaps("degree 1", table[0, :3], np.array([-1.01748425, -1.08122247, -1]), 5e-8)
     layers = [uniform(radius, density, np.inf, shear) for radius, density, shear in M3]
-    for degree, row in enumerate(table[1:], 2):
-        assert_gaps(f"degree {degree}", row, love_numbers(layers, degree, 6.6732e-11), 4e-5)
+    for degree, (row, radial) in enumerate(zip(table[1:], love(tmp_path, job, "2-8", "auto"), strict=True), 2):
+        exact = love_numbers(layers, degree, 6.6732e-11)
+        assert_gaps(f"degree {degree}", row, exact, 4e-5)
+        assert_gaps("the same by the radial method", radial, exact, 1e-8)
 
 
 def test_a_polyhedrons_love_numbers_near_a_spheres_as_its_facets_shrink(tmp_path):
@@ -172,3 +175,10 @@ def test_a_polyhedrons_love_numbers_near_a_spheres_as_its_facets_shrink(tmp_path
         errors.append(np.abs(love(tmp_path, job, "2")[0] - DEGREE_2).max())
     # The facets' slopes enter squared, so the gap falls as their area.
     assert errors[0] > 3.8 * errors[1] > 3.8**2 * errors[2] and errors[2] < 1.7e-3
+
+
+@needs_data
+def test_the_radial_method_has_pyslfps_numbers_for_prem(tmp_path):
+    job = f"gravitational_constant = 6.672e-11\nbody.model = '{DATA}/elastic/prem.csv'"
+    for (degree, exact), row in zip(PREM.items(), love(tmp_path, job, "0-4,8", "auto"), strict=True):
+        assert_gaps(f"degree {degree}", row[: len(exact)], np.array(exact), 1e-5)

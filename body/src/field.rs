@@ -179,6 +179,18 @@ impl Field {
         self.steps().iter().any(|step| matches!(step, Step::Grid(_) | Step::Voxels(_)))
     }
 
+    /// Whether it is written in the distance from this centre alone.
+    pub fn is_radial(&self, centre: Point) -> bool {
+        self.steps().iter().filter(|step| step.operands() == 0).all(|step| match step {
+            Step::Number(_) => true,
+            Step::Variable(variable) => {
+                *variable == formula::Variable::Radius && centre == [0.0; 3]
+            }
+            Step::Profile(profile) => profile.centre == centre,
+            _ => false,
+        })
+    }
+
     /// The distances from a centre at which a 1-D model or a grid in it bends.
     pub fn radial_bends(&self, centre: Point) -> Vec<f64> {
         let bends = |step: &Step| match step {

@@ -33,6 +33,11 @@ pub struct DensityGrid {
     pub notes: Vec<String>,
 }
 
+/// The far tail of a bump would take a line of zeros.
+fn briefly(value: f32) -> String {
+    if value != 0.0 && value.abs() < 1e-6 { format!("{value:e}") } else { value.to_string() }
+}
+
 impl DensityGrid {
     /// Reads a variable of a netCDF-3 or netCDF-4 file; with no name, its only 3-D variable.
     pub fn read(
@@ -72,7 +77,7 @@ impl DensityGrid {
         let range =
             [f64::min, f64::max].map(|pick| read.values.iter().copied().fold(f64::NAN, pick));
         let [least, most] = range.map(|value| value as f32);
-        let mut notes = vec![format!("values from {least} to {most}")];
+        let mut notes = vec![format!("values from {} to {}", briefly(least), briefly(most))];
         let (lattice, degree) = Lattice::new(&read, &mut notes)?;
         Ok(Self {
             lattice: lattice.into(),

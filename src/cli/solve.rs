@@ -38,7 +38,7 @@ pub struct SolveArgs {
 pub struct RunArgs {
     /// Show only warnings and errors
     #[arg(long, short)]
-    quiet: bool,
+    pub quiet: bool,
     #[command(flatten)]
     pool: PoolArgs,
 }

@@ -142,8 +142,17 @@ pub struct Meshing {
     pub gmsh: Option<PathBuf>,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Method {
+    #[default]
+    Auto,
+    Radial,
+    Elements,
+}
+
 #[derive(Clone)]
 pub struct Solver {
+    pub method: Method,
     pub exterior: Exterior,
     pub order: u8,
     pub lmax: Option<u32>,

@@ -21,8 +21,8 @@ mod tests;
 
 pub use data::Data;
 pub use description::{
-    Body, Case, Contact, Densities, Displacement, Form, Function, GivenMesh, Job, Layer, Per,
-    Place, Sampled, Scalar, Shape,
+    Body, Case, Contact, Densities, Displacement, Form, Function, GivenMesh, Job, Layer, Method,
+    Per, Place, Sampled, Scalar, Shape,
 };
 pub use document::{Node, Value};
 pub use files::{Contents, Remarks, Snapshot};

@@ -8,7 +8,7 @@ use gravfem_input::{decode_with_note, read_as};
 use gravfem_results::{DEFAULT_CASE, check_case_name, check_case_names};
 
 use super::body::read_body;
-use super::description::{Body, Case, Form, Job, Moduli, Scalar, Shape, Solver, Units};
+use super::description::{Body, Case, Form, Job, Method, Moduli, Scalar, Shape, Solver, Units};
 use super::document::Node;
 use super::entry::{Entry, Read};
 use super::fields::{self, read_densities, read_displacement};
@@ -154,7 +154,10 @@ fn read_solver(table: &Entry, body: &Body) -> Read<Solver> {
         Shape::Mesh(mesh) => (mesh.cells.order as u8).min(Settings::MAX_ORDER),
         _ => 0,
     };
+    let methods =
+        [("auto", Method::Auto), ("radial", Method::Radial), ("elements", Method::Elements)];
     Ok(Solver {
+        method: table.optional("method", |entry| entry.choice(&methods))?.unwrap_or_default(),
         accuracy,
         exterior: table
             .optional("exterior", |entry| entry.choice(&exteriors))?

@@ -14,6 +14,7 @@ use super::job::Job;
 use super::source::pointwise;
 use crate::error::{Error, require};
 use crate::job::{self, Data, GIVE_MODULI, Node, Pattern};
+use crate::model::Radial;
 
 /// A tide in m²/s², or a load in kg/m². A [`Series`] converts to a load, and an [`Input`] is read
 /// as a case's `tide` or `load`.
@@ -111,6 +112,11 @@ impl Field {
 }
 
 impl Job {
+    /// The radial method's view of its body, if that method is to be taken.
+    pub(crate) fn radial(&self) -> Result<Option<Radial>, Error> {
+        Ok(Radial::new(job::Job::clone(&self.for_love_numbers([0])?.0))?)
+    }
+
     /// The same body under a load and a tide of each degree, at order 0, in place of its own cases.
     /// They are named like `load-2` and `tide-2`; tides begin at degree 2. It writes only summaries
     /// and coefficients.

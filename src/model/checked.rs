@@ -38,6 +38,12 @@ pub struct Model {
 
 impl Model {
     pub fn new(job: Arc<Job>, budget: &Budget) -> Result<Self, InputError> {
+        if job.solver.method == job::Method::Radial {
+            return Err(job.place.in_job(InputError::new(
+                "the radial method gives Love numbers alone",
+                "run gravfem love, or set solver.method to \"auto\"",
+            )));
+        }
         let (started, mut remarks) = (Instant::now(), job.remarks.clone());
         let facets = if job.is_open || job.sampled().next().is_some() {
             Facets::Stated

@@ -94,13 +94,17 @@ impl Model {
                 "the coefficients of a deformation end at degree {resolved_degree}, and not {degree}, as the mesh resolves no more; raise mesh.resolution"
             )),
         ];
-        let adrift = deformation.unstable_solids.iter().map(|regions| {
-            let names: Vec<String> = regions.iter().map(|&region| self.name(region as usize)).collect();
-            format!(
-                "the inner solid, {}, is too light for the fluid around it, and would drift off its place; the result is the equilibrium in that place, so check the densities of both",
-                listing(&names)
-            )
-        });
-        adrift.chain(warnings.into_iter().flatten()).collect()
+        let names =
+            |regions: &Vec<u32>| Vec::from_iter(regions.iter().map(|&k| self.name(k as usize)));
+        let of_cores = deformation.unstable_solids.iter().map(|own| adrift(&names(own)));
+        of_cores.chain(warnings.into_iter().flatten()).collect()
     }
+}
+
+/// Of an inner solid whose shift is unstable, from the names of its regions.
+pub(super) fn adrift(names: &[String]) -> String {
+    format!(
+        "the inner solid, {}, is too light for the fluid around it, and would drift off its place; the result is the equilibrium in that place, so check the densities of both",
+        listing(names)
+    )
 }

@@ -12,12 +12,14 @@ const TWO_LAYERS: &str = "length_unit = 'km'
         { radius = 6371, density = 4500, bulk_modulus = 3e11, shear_modulus = 1.5e11 },
     ]
     ";
+const RADIAL: &str = "solver.method=radial";
 /// h′, l′, k′, h, l and k of the uniform body.
 pub const DEGREE_2: [f64; 6] =
     [-1.123710692, 0.117524654, -0.326065447, 0.730550399, 0.174323919, 0.404484952];
 
-/// Each row's numbers, after its degree.
+/// Each row's numbers, after its degree. Unless a setting says otherwise, they are the elements'.
 pub fn love(job: &str, degrees: &str, settings: &[&str]) -> Vec<Vec<f64>> {
+    let settings = [&["solver.method=elements"], settings].concat();
     let mut arguments =
         vec!["love", "job.toml", "--degrees", degrees, "--set", "output.estimate=false"];
     arguments.extend(settings.iter().flat_map(|setting| ["--set", setting]));
@@ -103,6 +105,7 @@ fn the_built_in_earth_has_an_inner_core_and_loses_its_ocean() {
     assert_close(table[0][0], -0.132109, 5e-3);
     let exact = [-0.992150347, 0.02358785, -0.305546679, 0.60380927, 0.084018186, 0.298262591];
     assert_row(&table[1], &exact, 2e-5);
+    assert_row(&love(&folder.read("job.toml"), "2", &[RADIAL])[0], &exact, 2e-8);
 }
 
 /// Rovira-Navarro, Matsuyama and Berne (2024). Their ocean may change its volume, which adds 0.9 %
@@ -130,4 +133,47 @@ fn enceladus_with_a_shell_that_varies_sideways() {
     let varied = changes(&["body.layers.2.shear_modulus=3.3e9 * (1 + 0.1 * (z^2 / r^2 - 1/3))"]);
     assert_close(varied[0] - uniform[0], 1.9921e-4, 1e-2);
     assert_close(varied[1], -1.0917e-4, 1e-3);
+}
+
+/// With a cavity, a stratified ocean, and expressions.
+#[test]
+fn the_radial_method_and_the_elements_agree() {
+    let job = "length_unit = 'km'
+        mesh.resolution = 3
+        body.mass = 9e22
+        body.layers = [
+            { radius = 500, density = 0 },
+            { radius = 1200, density = 5000, bulk_modulus = inf, shear_modulus = '8e10 * exp(-r / 900)' },
+            { radius = 1500, density = '4000 - r', shear_modulus = 0 },
+            { radius = 1800, density = '3000 - r / 2', bulk_modulus = 6e10, shear_modulus = 3e10 },
+        ]";
+    let [elements, radial] = [&[][..], &[RADIAL]].map(|method| love(job, "0-2", method));
+    elements.iter().zip(&radial).for_each(|(found, exact)| assert_row(found, exact, 2e-5));
+}
+
+#[test]
+fn the_radial_method_finds_a_thin_soft_shell_in_an_expression() {
+    let shear = |text: &str| format!("body.layers.0.shear_modulus={text}");
+    let hidden = love(UNIFORM, "2,500", &[RADIAL, &shear("if(abs(r - 6300.3) < 0.05, 1e7, 1e11)")]);
+    let layer = |radius: f64, shear: f64| {
+        format!(
+            "{{ radius = {radius}, density = 5500, bulk_modulus = 2e11, shear_modulus = {shear} }}"
+        )
+    };
+    let layers = [layer(6300.25, 1e11), layer(6300.35, 1e7), layer(6371.0, 1e11)].join(", ");
+    let parted = love(UNIFORM, "2,500", &[RADIAL, &format!("body.layers=[{layers}]")]);
+    hidden.iter().zip(&parted).for_each(|(found, exact)| assert_row(found, exact, 1e-6));
+    assert!((parted[0][1] - DEGREE_2[1]).abs() > 1e-4);
+
+    let folder = Folder::with_job(UNIFORM);
+    let refusal = |setting: &str| {
+        crate::harness::failed(
+            folder.command(&["love", "job.toml", "--set", RADIAL, "--set", setting]),
+            2,
+        )
+    };
+    assert!(refusal(&shear("1e11 + 1e6 * x")).contains("varies sideways"));
+    assert!(refusal(&shear("if(abs(r - 3000) < 0.05, -1, 1e11)")).contains("is negative"));
+    assert!(refusal("body.layers.0.bulk_modulus=1e10").contains("too soft"));
+    assert!(folder.fail(2, &[RADIAL]).contains("Love numbers alone"));
 }

@@ -1,0 +1,45 @@
+//! Love numbers of a body that varies only with radius: the elements' weak form, one degree at a time.
+//!
+//! Lengths are in the body's radius a. Potentials and moduli are over 4πG a².
+
+mod element;
+mod legendre;
+mod mesh;
+mod planet;
+#[cfg(test)]
+mod tests;
+
+use gravfem_mesh::{Point, PointFunction};
+
+pub use planet::{LoveNumbers, Planet};
+
+/// Lengths are in the user's unit, and all else in SI.
+pub struct Body<'a> {
+    pub centre: Point,
+    pub metres_per_unit: f64,
+    pub gravitational_constant: f64,
+    /// From the inside out. The last is solid.
+    pub layers: Vec<Layer<'a>>,
+}
+
+pub struct Layer<'a> {
+    pub radius: f64,
+    /// Radii at which it is known to bend.
+    pub bends: Vec<f64>,
+    /// The density, and the bulk and the shear modulus. A fluid lacks the last and perhaps the
+    /// second, and a cavity lacks all.
+    pub properties: [Option<&'a dyn PointFunction>; 3],
+}
+
+/// Why a body has no Love numbers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fault {
+    /// One of [`Layer::properties`] is not a positive number at a point.
+    Value { property: usize, value: f64, position: Point },
+    /// A layer has more jumps and bends than can be followed.
+    TooRough { layer: usize },
+    /// A fluid is denser above than below.
+    Overturn,
+    /// Some deformation gains more energy from gravity than its strain costs.
+    Collapse,
+}
