@@ -15,8 +15,7 @@ pub const FIELDS: usize = 3;
 /// The unknowns run: the fields' rise down to the bottom, their bubbles, the pressure, and the top.
 pub const PRESSURES: std::ops::Range<usize> = FIELDS * ORDER..(FIELDS + 1) * ORDER;
 pub const SIZE: usize = PRESSURES.end + FIELDS;
-/// Past so many times its rigidity and its weight, a bulk modulus changes nothing, and at degree 0
-/// an infinite one would be singular.
+/// At degree 0 an infinite bulk modulus would be singular. So many times the rigidity and the weight do as well.
 const STIFFEST: f64 = 1e9;
 
 /// Only the upper triangle counts.
@@ -84,13 +83,12 @@ impl Fields {
     }
 }
 
-/// At a point: the density, its slope, gravity, and the moduli if there are any.
+/// At a point.
 struct Matter {
     density: f64,
-    slope: f64,
     gravity: f64,
-    bulk: Option<f64>,
-    shear: Option<f64>,
+    bulk: f64,
+    shear: f64,
 }
 
 /// `[power of L]`
@@ -118,8 +116,7 @@ impl Energy {
     fn add_solid(&mut self, weight: f64, at: &Fields, matter: &Matter) {
         let (&Fields { r, values: [u, v, phi], slopes: [du, dv, dphi], pressure }, rho, g) =
             (at, matter.density, matter.gravity);
-        let (mu, spread) =
-            (matter.shear.unwrap_or(0.0), (u * 2.0 + v.times_l() * -1.0) * r.recip());
+        let (mu, spread) = (matter.shear, (u * 2.0 + v.times_l() * -1.0) * r.recip());
         let (divergence, stretch, slip) =
             (du + spread, du * 2.0 + spread * -1.0, dv + (u + v * -1.0) * r.recip());
         self.add(weight * mu / 3.0, stretch, stretch);
@@ -127,9 +124,7 @@ impl Energy {
         self.add(weight * mu / (r * r), v.times_l(), v.times_l() + v * -2.0);
         self.add(weight * rho, u, u * (rho - 4.0 * g / r) + dphi * 2.0);
         self.add(weight * rho * 2.0 / r, v.times_l(), u * g + phi);
-        // Without a bulk modulus, a fluid compresses as its stratification implies.
-        let implied = rho * rho * g / (-matter.slope).max(f64::MIN_POSITIVE);
-        let bulk = matter.bulk.unwrap_or(implied).min(STIFFEST * mu.max(rho * rho));
+        let bulk = matter.bulk;
         let kept = (bulk / 2.0).min(if mu > 0.0 { 2.0 * mu } else { rho * rho });
         let (share, strained) = (1.0 - kept / bulk, pressure + (u * g + phi) * -rho);
         self.add(weight * kept, divergence, divergence);
@@ -144,7 +139,8 @@ impl Energy {
 
     /// What the parts leave at a fluid's wall, with the wall's own terms. `side` is −1 or 1.
     fn add_wall(&mut self, side: f64, at: &Fields, density: f64, gravity: f64) {
-        let head = at.values[0] * gravity + at.values[2];
+        let lift = Form::of([(if side < 0.0 { 0 } else { PRESSURES.end }, gravity)]);
+        let head = lift + at.values[2];
         self.add(side * density * at.r * at.r / gravity, head, head);
     }
 
@@ -161,7 +157,10 @@ impl Energy {
 pub struct Element {
     pub top: f64,
     pub energy: Energy,
-    /// A fluid's at degree 0.
+    /// Without a displacement, U and V at its two ends have nothing to do with each other. The first
+    /// unknowns are then their values at the bottom.
+    pub is_solid: bool,
+    /// The energy at degree 0, if that differs.
     pub uniform: Option<Energy>,
 }
 
@@ -194,24 +193,43 @@ impl Element {
             (fit(&density.unwrap_or_default()), density.is_some() && shear.is_none());
         let gravity = |own: &Polynomials, r: f64| (below + sum(&masses, &own.integrals)) / (r * r);
         let empty = || Energy(Box::new([[[0.0; SIZE]; SIZE]; 3]));
-        let (mut energy, mut uniform) = (empty(), is_fluid.then(empty));
+        let stiffest = |k: usize| {
+            let rigidity = shear.map_or(0.0, |values| values[k] / unit);
+            STIFFEST * rigidity.max(density.map_or(0.0, |values| values[k] * values[k]))
+        };
+        let is_stiff =
+            bulk.is_some_and(|values| (0..POINTS).any(|k| values[k] / unit > stiffest(k)));
+        let (mut energy, mut uniform) = (empty(), (is_fluid || is_stiff).then(empty));
         for (k, &(x, weight)) in RULE.iter().enumerate() {
             let (at, own) = (Fields::at(x, ends), Polynomials::at(x));
-            let [bulk, shear] = [bulk, shear].map(|values| values.map(|values| values[k] / unit));
-            let (slope, weight) = (sum(&series, &own.slopes) / half, weight * half * at.r * at.r);
+            let (gravity, weight) = (gravity(&own, at.r), weight * half * at.r * at.r);
             energy.add_potential(weight, &at);
             let Some(density) = density.map(|values| values[k]) else { continue };
-            let matter = Matter { density, slope, gravity: gravity(&own, at.r), bulk, shear };
+            // Without a bulk modulus, a fluid compresses as its stratification implies.
+            let implied =
+                density * density * gravity * half / (-sum(&series, &own.slopes)).max(0.0);
+            let [bulk, shear] = [(bulk, implied), (shear, 0.0)]
+                .map(|(values, otherwise)| values.map_or(otherwise, |values| values[k] / unit));
+            let matter = Matter { density, gravity, bulk, shear };
+            (if is_fluid { Energy::add_fluid } else { Energy::add_solid })(
+                &mut energy,
+                weight,
+                &at,
+                &matter,
+            );
             if let Some(uniform) = &mut uniform {
-                energy.add_fluid(weight, &at, &matter);
                 uniform.add_potential(weight, &at);
+                uniform.add_solid(
+                    weight,
+                    &at,
+                    &Matter { bulk: bulk.abs().min(stiffest(k)), ..matter },
+                );
             }
-            uniform.as_mut().unwrap_or(&mut energy).add_solid(weight, &at, &matter);
         }
         for (side, _) in [-1.0, 1.0].into_iter().zip(walls).filter(|wall| wall.1 && is_fluid) {
             let (at, own) = (Fields::at(side, ends), Polynomials::at(side));
             energy.add_wall(side, &at, sum(&series, &own.values), gravity(&own, at.r));
         }
-        Self { top: ends[1], energy, uniform }
+        Self { top: ends[1], energy, is_solid: interval.is_solid(), uniform }
     }
 }

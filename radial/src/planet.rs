@@ -45,11 +45,15 @@ fn eliminate<const N: usize>(rows: &mut [[f64; N]], k: usize) -> f64 {
     pivot
 }
 
-/// Adds the energy of the values at an element's bottom, each the sum of two unknowns.
-fn add_front(front: &Front, matrix: &mut Matrix) {
+/// Adds the energy of the values at an element's bottom. From the field `first` on, each is the sum
+/// of two unknowns.
+fn add_front(front: &Front, first: usize, matrix: &mut Matrix) {
+    let unknowns = |field: usize| {
+        [field, PRESSURES.end + field].into_iter().take(1 + usize::from(field >= first))
+    };
     for (i, j) in (0..FIELDS).flat_map(|i| (0..FIELDS).map(move |j| (i, j))) {
-        for (row, column) in [(0, 0), (0, PRESSURES.end), (PRESSURES.end, PRESSURES.end)] {
-            matrix[row + i][column + j] += front[i.min(j)][i.max(j)];
+        for row in unknowns(i) {
+            unknowns(j).for_each(|column| matrix[row][column] += front[i.min(j)][i.max(j)]);
         }
     }
 }
@@ -107,7 +111,11 @@ impl Planet {
             if k == first && first > 0 {
                 (0..FIELDS).for_each(|k| front[k][k] = UNFELT[1] * matrix[k][k].abs());
             }
-            add_front(&front, &mut matrix);
+            add_front(
+                &front,
+                if element.is_solid || uniform.is_some() { 0 } else { 2 },
+                &mut matrix,
+            );
             for k in 0..PRESSURES.end {
                 let pivot = eliminate(&mut matrix, k);
                 unstable +=
