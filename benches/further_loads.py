@@ -27,9 +27,9 @@ def lake(points: Any) -> Any:
     return 1000.0 * (points @ [0.6, 0.48, 0.64] > RADIUS * np.cos(np.radians(2)))
 
 
-def row(solver: gravfem.Solver, forcing: dict[str, Any]) -> list[object]:
+def row(solver: gravfem.Solver, *forcings: dict[str, Any]) -> list[object]:
     walls, own = [], []
-    for _ in range(REPEATS):
+    for forcing in (forcings * REPEATS)[:REPEATS]:
         started = time.perf_counter()
         solution = solver.solve(**forcing)
         walls.append(time.perf_counter() - started)
@@ -52,5 +52,7 @@ for name, body in BODIES.items():
         "a tide's function": {"tide": lambda points: points[:, 0] * points[:, 1] / RADIUS**2},
     }
     rows = [[form, *row(solver, forcing)] for form, forcing in forcings.items()]
+    moduli = [{"load": {"degree": 4}, "bulk_modulus": bulk} for bulk in (3.1e11, 3.2e11, 3.3e11)]
+    rows.append(["a harmonic, with new moduli", *row(solver, *moduli)])
     columns = ["", "iterations", "their time (s)", "whole solve (s)", "ratio"]
     table(f"A further load on {name}", columns, rows)

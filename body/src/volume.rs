@@ -29,6 +29,8 @@ pub struct DensityGrid {
     /// The unit of the values, as the file states it. Set it to override the file.
     pub unit: Option<String>,
     pub measure: Measure,
+    /// Whether some of its gaps were written as infinity.
+    pub has_infinity: bool,
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
 }
@@ -65,6 +67,7 @@ impl DensityGrid {
         grid: Labelled,
         registration: Option<Registration>,
     ) -> Result<Self, InputError> {
+        let has_infinity = grid.values.contains(&f64::INFINITY);
         let mut read = axes::variable(grid)?;
         read.registration = registration.or(read.registration);
         if let Some(value) = read.values.iter().find(|&&value| is_placeholder(value)) {
@@ -87,6 +90,7 @@ impl DensityGrid {
             range,
             unit: read.unit,
             measure: Measure::Density,
+            has_infinity,
             notes,
         })
     }

@@ -34,9 +34,9 @@ pub enum SourceFault {
     Gigapascals { role: Role, value: f64 },
     #[error("the body is unstable: {0:?}")]
     Unstable(Instability),
-    /// With ρgR over the mean μ of the solid at the surface.
-    #[error("the solve did not converge for a body whose weight is {0:e} times its rigidity")]
-    NearlyFluid(f64),
+    /// With ρgR over the least μ of a region, and whether it showed as unstable or only stalled.
+    #[error("the solve failed for a body whose weight is {ratio:e} times its rigidity")]
+    NearlyFluid { ratio: f64, is_unstable: bool },
     #[error("the forcing has degree {degree}, and the exterior ends at {lmax}")]
     DegreeTooHigh { degree: u32, lmax: u32 },
 }

@@ -26,8 +26,9 @@ pub fn explain(fault: SourceFault) -> InputError {
             format!("the {} is not a finite number at ({})", name(role), place(&position)),
             format!(
                 "give the {} a value throughout the body: look for a gap in its data, a \
-                 division by zero, or the root or logarithm of a negative number",
-                name(role)
+                 division by zero, or the root or logarithm of a negative number{}",
+                name(role),
+                if role == Role::BulkModulus { "; only a plain number may be inf" } else { "" }
             ),
         ),
         SourceFault::OutOfRange => InputError::new(
@@ -47,7 +48,7 @@ pub fn explain(fault: SourceFault) -> InputError {
                 if value < 0.0 { "negative" } else { "zero" },
                 place(&position)
             ),
-            "under a tide or a load it must be positive; a fluid is a layer of its own, with shear_modulus = 0",
+            "under a tide or a load it must be positive; a fluid is a layer of its own, with shear_modulus = 0, and so is a jump, which the interpolant of a function or an array overshoots",
         ),
         SourceFault::Gigapascals { role, value } => InputError::new(
             format!(
@@ -68,11 +69,17 @@ pub fn explain(fault: SourceFault) -> InputError {
             "the body is unstable: it is too soft to hold its shape against its own gravity",
             "check that the moduli are in Pa, and that no dense solid rests on a lighter layer; or raise the moduli",
         ),
-        SourceFault::NearlyFluid(ratio) => InputError::new(
+        SourceFault::NearlyFluid { ratio, is_unstable: true } => InputError::new(
             format!(
-                "the solve did not converge, as the body is nearly a fluid: its pressure is {ratio:.0e} times its shear modulus"
+                "the body is unstable on this mesh: a solid is too soft, as the pressure is {ratio:.0e} times its shear modulus"
             ),
-            "raise the shear modulus to a thousandth of that pressure, which is within 1 % of a fluid; or raise solver.max_iterations",
+            "check that the moduli are in Pa, and that no dense solid rests on a lighter layer; if so the mesh's own bumps are the cause, so raise mesh.resolution, or make the layer a fluid with shear_modulus = 0",
+        ),
+        SourceFault::NearlyFluid { ratio, .. } => InputError::new(
+            format!(
+                "the solve did not converge, as a solid is nearly a fluid: the pressure is {ratio:.0e} times its shear modulus"
+            ),
+            "make that layer a fluid with shear_modulus = 0, or raise its shear modulus; or raise solver.max_iterations",
         ),
         SourceFault::DegreeTooHigh { degree, lmax } => InputError::new(
             format!(

@@ -240,6 +240,12 @@ fn grid_form(
     mut grid: DensityGrid,
     (relative, measure): Reading,
 ) -> Read<Form<'static>> {
+    if grid.has_infinity && measure == Measure::Modulus {
+        return Err(table.error(
+            format!("{name} holds an infinite modulus, which a grid cannot interpolate"),
+            "give bulk_modulus = inf to a whole layer, and NaN where the grid is to leave that as it is",
+        ));
+    }
     grid.measure = measure;
     table.forbid(&[&OF_SERIES[..], &["step", "per"]].concat(), "to a netCDF grid")?;
     if !relative {

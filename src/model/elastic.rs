@@ -27,7 +27,7 @@ const DEEP_OCEAN: f64 = 0.01;
 pub struct Elastic {
     /// The bulk and the shear modulus by region; empty if the body is rigid.
     pub moduli: [RegionDensities; 2],
-    /// The regions with density in the latest case to ask, and the radius of a sphere of their volume.
+    /// The regions within the surface in the latest case to ask, and the radius of a sphere of their volume.
     radius: Mutex<Option<(Vec<bool>, f64)>>,
     /// The meshed surface of the latest body that needed it for a load.
     pub(super) surface: Mutex<Option<Arc<MeshedSurface>>>,
@@ -188,7 +188,7 @@ impl Model {
                 Some(values) => self
                     .fitted_tide(&case.name, values, &density, remarks)
                     .map_err(|error| tide.place.claim(error))?,
-                None => tide.field(centre, Some(self.volume_radius(&density)?)),
+                None => tide.field(centre, Some(self.volume_radius(&forcing.parts)?)),
             });
         }
         if let Some(load) = &case.load {
@@ -222,7 +222,7 @@ impl Model {
         let harmonic = match lone_harmonic(case) {
             Some((degree, order, amplitude)) => {
                 let (centre, radius) =
-                    (self.centre_of(forcing), self.volume_radius(&source.density)?);
+                    (self.centre_of(forcing), self.volume_radius(&forcing.parts)?);
                 Some(Harmonic { degree, order, amplitude, centre, radius })
             }
             None => None,
@@ -251,8 +251,9 @@ impl Model {
             .map_or(self.job.body.centre, |(layer, _)| add(layer.centre, layer.outline.middle()))
     }
 
-    fn volume_radius(&self, density: &RegionDensities) -> Result<f64, InputError> {
-        let filled: Vec<bool> = density.iter().map(Option::is_some).collect();
+    /// Of all that the surface encloses, cavities too.
+    fn volume_radius(&self, parts: &[Part]) -> Result<f64, InputError> {
+        let filled: Vec<bool> = parts.iter().map(|&part| part != Part::Space).collect();
         let mut latest = self.elastic.radius.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, radius)) = latest.as_ref().filter(|(known, _)| *known == filled) {
             return Ok(*radius);
@@ -289,6 +290,10 @@ impl Model {
             (None, ..) => Ok(Phase::Empty),
             _ if is_rigid => Ok(Phase::Solid),
             (.., None) => lacks(1, "give it one in Pa, or 0 for a fluid"),
+            (.., Some(Quantity::Field(Field::Constant(Forcing::INCOMPRESSIBLE)))) => Err(self.job.body.place.error(
+                format!("{} has an infinite shear modulus", self.name(region)),
+                "only bulk_modulus may be; for a rigid layer, give a million times the shear modulus of the rest",
+            )),
             (.., Some(shear)) if is_zero(shear) => Ok(Phase::Fluid),
             (_, None, _) => lacks(0, "give it one in Pa, or inf if it is incompressible"),
             _ => Ok(Phase::Solid),

@@ -127,6 +127,7 @@ impl Refinement {
                 let steps =
                     ((error / self.accuracy).ln() / GAIN_PER_ORDER.ln()).ceil().clamp(1.0, 2.0);
                 job.solver.order = (order + steps as u8).min(Settings::MAX_ORDER);
+                job.solver.elastic_order = job.solver.elastic_order.max(job.solver.order);
                 if job.has_arrays() && job.body.is_shells {
                     job.body.meshing.geometry_order.get_or_insert(order.into());
                 }

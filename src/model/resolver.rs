@@ -32,11 +32,19 @@ pub struct Resolver<'a> {
     pub geometry: &'a Geometry,
     /// At which a program's functions are interpolated.
     pub order: u8,
+    /// Whether it is at work on a modulus, which may be infinite.
+    pub is_modulus: bool,
 }
 
 impl<'a> Resolver<'a> {
     pub fn new(job: &'a Job, geometry: &'a Geometry) -> Self {
-        Self { job, geometry, order: geometry.order }
+        Self { job, geometry, order: geometry.order, is_modulus: false }
+    }
+
+    /// No estimate sees what the interpolant of a modulus misses, so that is made far less than
+    /// what the elements do.
+    fn for_moduli(self) -> Self {
+        Self { order: self.geometry.order + 2, is_modulus: true, ..self }
     }
 
     /// What `[body]` says replaces what a model or a layer says; the rest stays.
@@ -94,19 +102,9 @@ impl<'a> Resolver<'a> {
             for (region, layer) in body.layers().iter().enumerate() {
                 layer.moduli[k]
                     .iter()
-                    .try_for_each(|given| self.fill(own, given, &[region], &[]))?;
+                    .try_for_each(|given| self.for_moduli().fill(own, given, &[region], &[]))?;
             }
             body.moduli[k].iter().try_for_each(|given| self.replace_modulus(own, given, filled))?;
-        }
-        let is_infinite = |own: &Quantity| own.field() == Some(&Field::Constant(f64::INFINITY));
-        if moduli[1].iter().flatten().any(is_infinite) {
-            return Err(body.place.error(
-                "a shear modulus is infinite",
-                "only bulk_modulus may be; for a rigid layer, give a million times the shear modulus of the rest",
-            ));
-        }
-        for bulk in moduli[0].iter_mut().flatten().filter(|own| is_infinite(own)) {
-            *bulk = Quantity::Field(Field::Constant(gravfem_body::Forcing::INCOMPRESSIBLE));
         }
         Ok(moduli)
     }
@@ -123,7 +121,7 @@ impl<'a> Resolver<'a> {
             given.rest.iter().any(|rest| matches!(rest.form, Form::Grid { .. } | Form::Voxels(_)));
         let is_spared = |k: usize| is_partial && own[k].as_ref().is_some_and(is_zero);
         let whole = (0..own.len()).filter(|&k| filled[k] && !is_spared(k)).collect();
-        let replaced = self.spread(given, Some(whole), own)?;
+        let replaced = self.for_moduli().spread(given, Some(whole), own)?;
         own.iter_mut().zip(replaced).for_each(|(slot, new)| *slot = new.or(slot.take()));
         Ok(())
     }
@@ -296,6 +294,9 @@ impl<'a> Resolver<'a> {
             scalar.base.as_ref().or(replaced).ok_or_else(error)
         };
         match &scalar.form {
+            Form::Formula(Field::Constant(f64::INFINITY)) if self.is_modulus => {
+                Ok(Field::Constant(gravfem_body::Forcing::INCOMPRESSIBLE))
+            }
             Form::Formula(field) => Ok(field.clone()),
             Form::Expression(text) => Field::formula(text, job.units.gravitational_constant),
             Form::Voxels(grid) => {

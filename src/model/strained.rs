@@ -9,6 +9,8 @@ use super::checked::Model;
 
 /// A relative error above this is worth a warning.
 const LARGE: f64 = 0.01;
+/// The share of degree 0 in a load that is even.
+const EVEN: f64 = 1.0 - 1e-9;
 
 impl Model {
     /// Those that a run would give, as far as a solver's report and any survey tell.
@@ -69,7 +71,7 @@ impl Model {
                 ),
             }),
             (prestress_error > LARGE).then(|| format!(
-                "the body is soft and far from hydrostatic; the shear stress that holds up its shape is left out, which may put its deformation off by about {}",
+                "the body is soft and far from hydrostatic; the shear stress that holds up its shape is left out, which may put its deformation off by about {}; if only its mesh is off the level, raise mesh.resolution",
                 percent(prestress_error)
             )),
             (wall_tilt > LARGE).then(|| format!(
@@ -84,7 +86,8 @@ impl Model {
                 "case {name:?} moves the body by {} of its radius, and the theory is of first order; a tide is in m²/s² and a load in kg/m²",
                 percent(strain)
             )),
-            (error > LARGE).then(|| format!(
+            // An even load needs no fine cells, and does not move an incompressible body at all.
+            (error > LARGE && uniform_share < EVEN).then(|| format!(
                 "the displacement of case {name:?} may be {} of its greatest off{}; raise mesh.resolution or solver.order{}",
                 percent(error),
                 if error > 10.0 * LARGE && masses.is_some() { ", and many times too small under a load that is narrower than the cells" } else { "" },

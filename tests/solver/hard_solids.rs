@@ -118,6 +118,33 @@ fn a_guess_brings_its_pressure() {
     assert!(again <= 1, "{again}");
 }
 
+#[test]
+fn an_infinite_modulus_may_be_perturbed_or_given_to_one_solve() {
+    let folder = Folder::with_job(&format!("{BALL}case = [{{ name = 'case', tide.degree = 2 }}]"));
+    folder.write("series.txt", "2 0 0.1 0");
+    let perturbed =
+        ["mesh.resolution=2", "body.bulk_modulus={ file = 'series.txt', relative = true }"];
+    assert_all_close(&numbers(&folder.solve(&perturbed)), &kelvin(2)[3..], 1e-4);
+
+    let rock = Layer::sphere(6371.0).density(5500.0).shear_modulus(1e11).bulk_modulus(2e11);
+    let job =
+        Job::builder(Body::layers([rock])).length_unit(1e3).meshing(Meshing::new().resolution(2));
+    let (density, tide) = (gravfem::Density::of_body(), Forcing::harmonic(2, 0, 1.0));
+    let infinite = gravfem::Density::everywhere(f64::INFINITY);
+    let problem = Problem::new(&density).tide(&tide).bulk_modulus(&infinite);
+    let found =
+        job.build().unwrap().solver().unwrap().solve(&problem).unwrap().love_numbers().unwrap();
+    assert_all_close(&[found.h, found.l, found.k], &kelvin(2)[3..], 1e-4);
+}
+
+#[test]
+fn an_accuracy_raises_the_order_under_a_tide() {
+    let folder = Folder::with_job(&format!("{BALL}case = [{{ name = 'case', tide.degree = 2 }}]"));
+    let summary = folder.solve(&["mesh.resolution=1", "solver.accuracy=1e-3"]);
+    assert_all_close(&numbers(&summary), &kelvin(2)[3..], 1e-5);
+    assert_eq!(summary["warnings"].to_string(), "[]");
+}
+
 fn cored(core: f64, forcing: &str) -> Folder {
     Folder::with_job(&format!(
         "body.layers = [

@@ -24,8 +24,8 @@ use crate::operator::curved_degree;
 use crate::poisson::Poisson;
 use crate::system::System;
 
-/// Iterations grow as the root of ρgR/μ. Past this it is why they ran out.
-const NEARLY_FLUID: f64 = 5e3;
+/// Past this ρgR/μ the iterations may run out, and a coarse mesh's bumps may be unstable.
+const NEARLY_FLUID: f64 = 1e3;
 /// A fluid's compliance below this share of its mass over the body's potential is none.
 const NO_COMPLIANCE: f64 = 1e-9;
 
@@ -106,9 +106,15 @@ impl ElasticBody {
         let matrix = &BlockMatrix { coupled, gravity };
         let mut krylov = Krylov { matrix, preconditioner: &mut Blocks { coupled, cycles } };
         let found = krylov.solve((forces, guess), limits, observer)?;
-        let softness = self.background.mass.pressure() / self.moduli.rigidity;
-        if found.ending == Ending::Stalled && softness > NEARLY_FLUID {
-            return Err(SourceFault::NearlyFluid(softness).into());
+        let solids = self.moduli.rigidities.iter().filter(|&&mu| mu > 0.0);
+        let ratio =
+            self.background.mass.pressure() / solids.fold(f64::MAX, |least, &mu| mu.min(least));
+        if found.ending != Ending::Converged && ratio > NEARLY_FLUID {
+            return Err(SourceFault::NearlyFluid {
+                ratio,
+                is_unstable: found.ending == Ending::Indefinite,
+            }
+            .into());
         }
         let mut found = stable(found)?;
         add_multiple(&mut found.x, 1.0, &shifted);
