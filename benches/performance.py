@@ -25,6 +25,7 @@ from harness import (
     table,
     timed,
 )
+from love import love
 from surfaces import degree, eros, facets
 from tides import solids, tides
 from whole_jobs import pool, whole_jobs
@@ -179,6 +180,7 @@ PARTS = {
     "degree": degree,
     "tides": tides,
     "solids": solids,
+    "love": love,
     "loads": further_loads,
     "kernels": kernels,
 }

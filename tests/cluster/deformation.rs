@@ -15,11 +15,11 @@ const JOB: &str = "length_unit = 'km'
     output = { probes = 'points.csv', field = false, report = false }
     case = [{ name = 'both', tide = '1e-6 * x * y + 3e-10 * z^3', load = '500 + 0.3 * y' }]";
 
-/// The same with a core too light to stay in place, and a soft channel, all of them incompressible.
+/// The same with a soft channel, and all of it incompressible.
 fn incompressible() -> String {
     let channel = "{ radius = 1500, density = 3400, bulk_modulus = inf, shear_modulus = 7e10 },
         { radius = 1600, density = 3350, bulk_modulus = inf, shear_modulus = 1e8 }, { semi_axes";
-    let job = JOB.replace("3e11", "inf").replace("1.2e11", "inf").replace("9000", "7300");
+    let job = JOB.replace("3e11", "inf").replace("1.2e11", "inf");
     job.replace("{ semi_axes", channel).replace("resolution = 2", "resolution = 1")
 }
 
@@ -48,7 +48,9 @@ fn iterations(folder: &Folder, out: &str) -> u64 {
 
 #[test]
 fn any_number_of_workers_give_the_answer_of_one() {
-    for (job, teams) in [(JOB.into(), &[3, 8][..]), (incompressible(), &[4])] {
+    // Its core would drift off, so that its shifts are solved for apart.
+    let light = incompressible().replace("9000", "7300");
+    for (job, teams) in [(JOB.into(), &[3, 8][..]), (light, &[4])] {
         let folder = folder(&job);
         for workers in teams {
             folder.start(&format!("solve job.toml --out team --workers {workers}")).succeed();

@@ -55,6 +55,15 @@ fn version_2_keeps_a_deformation() {
     assert!(centre < 2e11 * uplift / 6371e3 && surface.abs() < 0.2 * -centre);
 }
 
+/// A case that an earlier release finished knows its mesh by a checksum, which covers the version.
+#[test]
+fn the_mesh_keeps_its_version_beside_a_deformation() {
+    let job = Job::new(include_str!("stored-2/tide.toml"), "");
+    job.solve(&[]);
+    let head = |path: std::path::PathBuf| fs::read(path).unwrap()[..32].to_vec();
+    assert_eq!(head(job.path("out/mesh.store")), head((kept("2/tide") + "/mesh.store").into()));
+}
+
 #[test]
 fn every_version_opens_and_gives_the_exact_field() {
     let stored =

@@ -29,7 +29,10 @@ impl Jumps {
         gravity: &Gravity,
     ) -> Result<Self, LinkError> {
         let (layout, across) = (&gravity.space.layout, &boundaries.across);
-        let middles = layout.quadratures.on_faces(1);
+        // A little inside, as a density need not be finite on its region's surface.
+        let middle = |corner: usize| from_fn(|k| if k == corner { 0.1 } else { 0.3 });
+        let middles: [_; 4] =
+            from_fn(|k| Quadrature::new(3, Rule { points: vec![middle(k)], weights: vec![1.0] }));
         let is_edge = |cell: usize, k: usize| across[cell][k] as usize != matter.region(cell);
         let of_face = |cell: usize, corner: usize| {
             let (rule, mut samples) = (&middles[corner], Samples::default());

@@ -10,6 +10,8 @@ use gravfem_input::InputError;
 use crate::digest::hash;
 use crate::error::{AtPath, Result, ResultsError};
 
+/// The newest, which adds a pressure to a body that deforms. Every other file keeps the version
+/// before, as a kept case must still find its mesh's checksum when a run is resumed.
 const VERSION: u32 = 3;
 /// The signature and the version.
 const PREAMBLE: u64 = 12;
@@ -51,11 +53,11 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub fn create(path: &Path, signature: Signature) -> Result<Self> {
+    pub fn create(path: &Path, signature: Signature, has_pressure: bool) -> Result<Self> {
         let file = File::options().read(true).write(true).create_new(true).open(path);
         let mut writer = Self { file: file.at_path(path)?, path: path.to_owned() };
         writer.write(&signature)?;
-        writer.write(&[VERSION])?;
+        writer.write(&[if has_pressure { VERSION } else { VERSION - 1 }])?;
         Ok(writer)
     }
 

@@ -29,7 +29,7 @@ pub struct StoredMesh {
 
 impl StoredMesh {
     pub fn write(path: &Path, ball: &Ball) -> Result<Self> {
-        let mut file = Writer::create(path, SIGNATURE)?;
+        let mut file = Writer::create(path, SIGNATURE, false)?;
         let rows = write_cells(&mut file, &ball.domain)?;
         let layers = ball.layers.as_ref();
         let fill = layers.and_then(|layers| layers.fill.clone());

@@ -38,7 +38,7 @@ impl PotentialWriter {
         heading: &Heading,
         sums: Option<&Sums>,
     ) -> Result<Self> {
-        let mut writer = Writer::create(path, SIGNATURE)?;
+        let mut writer = Writer::create(path, SIGNATURE, heading.deforms())?;
         writer.write(&[mesh.checksum, heading.order, heading.lmax])?;
         let forced =
             sums.and_then(|sums| sums.source.forcing.clone()).zip(heading.response.clone());

@@ -175,7 +175,7 @@ fn a_damaged_or_newer_store_is_refused() {
             fs::write(&path, bytes).unwrap();
             probed(folder.path(), FEW_POINTS, None)
         };
-        assert!(refusal(with(&[&whole[..8], &[3], &whole[9..]].concat())).contains("version 3"));
+        assert!(refusal(with(&[&whole[..8], &[4], &whole[9..]].concat())).contains("version 4"));
         proptest!(config.clone(), |(at in prop_oneof![0..72usize, 0..whole.len()], flip in 1..=255u8)| {
             let mut bytes = whole.clone();
             bytes[at] ^= flip;
