@@ -35,12 +35,13 @@ def love() -> None:
 
     def seconds(lmax: int) -> float:
         arguments = ["love", str(job), "--degrees", f"0-{lmax}"]
-        return min(timed(arguments, WORK / "love.csv")[0] for _ in range(5))
+        return min(timed(arguments, WORK / "love.csv")[0] for _ in range(20))
 
     print(f"\nDegrees 0 to {LMAX} take {seconds(LMAX):.2f} s in all.")
     os.environ["RAYON_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-    own = seconds(PEERS_LMAX) / (PEERS_LMAX + 1)
-    rows: list[list[object]] = [["gravfem, the whole process", 1e3 * own, 1, 1]]
+    # The peers' times leave out their start too.
+    own = (seconds(PEERS_LMAX) - seconds(0)) / PEERS_LMAX
+    rows: list[list[object]] = [["gravfem", 1e3 * own, 1, 1]]
     if python := peers_python():
         found = subprocess.check_output([python, ROOT / "benches/peer_love.py", model, str(PEERS_LMAX)])
         for name, peer in json.loads(found.splitlines()[-1]).items():

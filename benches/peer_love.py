@@ -36,11 +36,13 @@ def tidalpy(path: str, lmax: int) -> dict[str, float]:
     flags = [(flag,) * len(layers) for flag in (True, False)]
     tops = np.array([layer[-1, 0] for layer in layers])
     given = (radius, density, *moduli, 1e-8, 5513.0, kinds, *flags, tops)
-    started, solved = time.perf_counter(), 0
+    times = []
     for degree in np.linspace(2, lmax, SAMPLES).astype(int):
         wanted = {"solve_for": ("loading", "tidal"), "love_only": True, "warnings": False}
-        solved += radial_solver(*given, degree_l=degree, **wanted).success
-    return {"seconds": (time.perf_counter() - started) / SAMPLES, "solved": solved / SAMPLES}
+        started = time.perf_counter()
+        if radial_solver(*given, degree_l=degree, **wanted).success:
+            times.append(time.perf_counter() - started)
+    return {"seconds": float(np.mean(times)), "solved": len(times) / SAMPLES}
 
 
 highest = int(sys.argv[2])

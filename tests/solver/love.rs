@@ -148,7 +148,7 @@ fn the_radial_method_and_the_elements_agree() {
             { radius = 1800, density = '3000 - r / 2', bulk_modulus = 6e10, shear_modulus = 3e10 },
         ]";
     let [elements, radial] = [&[][..], &[RADIAL]].map(|method| love(job, "0-2", method));
-    elements.iter().zip(&radial).for_each(|(found, exact)| assert_row(found, exact, 2e-4));
+    elements.iter().zip(&radial).for_each(|(found, exact)| assert_row(found, exact, 1e-5));
 }
 
 #[test]

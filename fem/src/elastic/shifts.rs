@@ -18,9 +18,10 @@ use crate::system::System;
 /// A shift whose energy is below this share of the solid's own pull is neutral, and stays held.
 const NEUTRAL: f64 = 1e-5;
 /// The body takes back some of a shift's energy by deforming and by its pull. The shift is firm if
-/// that is below this share by one cycle, or below the whole by a solve to these limits.
+/// that is below this share by one cycle, or else by a rough solve: each has its tolerance and its share.
 const FIRM: f64 = 0.4;
-const ROUGHLY: Limits = Limits { tolerance: 0.03, iterations: 50 };
+const TRIALS: [[f64; 2]; 2] = [[0.2, 0.7], [0.03, 1.0]];
+const MOST_ITERATIONS: u32 = 50;
 
 /// A shift, with all else in equilibrium, and orthogonal in energy to those before it.
 struct Shift {
@@ -59,11 +60,17 @@ fn firm_energy(
     } else if cycles.answer(coupled, &forces)?.1 < FIRM * energy {
         return Ok(Some(energy));
     }
-    let preconditioner = &mut Blocks { coupled, cycles };
-    let found = Krylov { matrix, preconditioner }.invert(forces.clone(), ROUGHLY)?;
-    let relief = matrix.halo().dot(&forces, &found.x)?;
-    tracing::debug!(solid, energy, relief, iterations = found.history.len(), "shift");
-    Ok((found.ending == Ending::Converged && relief < energy).then_some(energy))
+    let mut krylov = Krylov { matrix, preconditioner: &mut Blocks { coupled, cycles } };
+    for [tolerance, share] in TRIALS {
+        let found =
+            krylov.invert(forces.clone(), Limits { tolerance, iterations: MOST_ITERATIONS })?;
+        let relief = matrix.halo().dot(&forces, &found.x)?;
+        tracing::debug!(solid, energy, relief, iterations = found.history.len() - 1, "shift");
+        if found.ending == Ending::Converged && relief < share * energy {
+            return Ok(Some(energy));
+        }
+    }
+    Ok(None)
 }
 
 impl Shifts {
