@@ -1,6 +1,7 @@
 """Tides and loads, against the Love numbers of radial solvers and closed forms."""
 
 import pickle
+import time
 
 import numpy as np
 import pyshtools
@@ -62,8 +63,12 @@ def test_a_solver_takes_a_tide_in_any_form(solver):
     def zonal(points):
         return 5**0.5 * (1.5 * points[:, 2] ** 2 - 0.5 * (points**2).sum(axis=1)) / RADIUS**2
 
+    started = time.perf_counter()
     tide, pole = solver.solve(tide={"degree": 2}), [0, 0, RADIUS]
+    assert 0 < tide.iteration_seconds < time.perf_counter() - started
     assert_close([tide.love_numbers.h, tide.love_numbers.k], [H, K], 2e-5)
+    estimate = solver.solve(tide={"degree": 2}, estimate=True).estimated_love_number_error
+    assert abs(tide.love_numbers.h - H) < estimate < 1e-4
     for given in (zonal, zonal(solver.sample_points), zonal(solver.mesh.nodes)):
         found = solver.solve(tide=given, guess=tide)
         assert_close(found.displacement(pole), tide.displacement(pole), 1e-7)
