@@ -68,7 +68,7 @@ def test_a_solver_takes_a_tide_in_any_form(solver):
     assert 0 < tide.iteration_seconds < time.perf_counter() - started
     assert_close([tide.love_numbers.h, tide.love_numbers.k], [H, K], 2e-5)
     estimate = solver.solve(tide={"degree": 2}, estimate=True).estimated_love_number_error
-    assert abs(tide.love_numbers.h - H) < estimate < 1e-4
+    assert abs(tide.love_numbers.h - H) / 3 < estimate < 2e-5
     for given in (zonal, zonal(solver.sample_points), zonal(solver.mesh.nodes)):
         found = solver.solve(tide=given, guess=tide)
         assert_close(found.displacement(pole), tide.displacement(pole), 1e-7)

@@ -25,6 +25,8 @@ use crate::space::{Quadrature, Space};
 const ROUGHLY: Limits = Limits { tolerance: 0.1, iterations: 100 };
 /// The next order has errors of its own.
 const SAFETY: f64 = 1.5;
+/// A Love number is a mean of the correction, in which that one digit largely cancels.
+const OF_MEAN: f64 = 2.0;
 
 /// A solution before its frame is fixed, and the load with its own potential.
 pub(super) struct Solved<'a> {
@@ -83,7 +85,7 @@ pub(super) fn estimate(
             let numbers = love::numbers(&unknowns.space, of_body, harmonic, (x, &series))?;
             Ok::<_, LinkError>(numbers.into_iter().map(f64::abs).fold(0.0, f64::max))
         };
-        love_numbers = Some(error(greatest(&change)?, greatest(&x)?));
+        love_numbers = Some(error(OF_MEAN * greatest(&change)?, greatest(&x)?));
     }
     let stress = |x, own, tide| {
         let discretisation = &coupled.discretisation;
