@@ -1,7 +1,7 @@
 //! The preconditioner of the block system: one cycle for u, one for φ, and before them the pressure.
 //!
-//! The pressure's force is taken from the residual that the cycles see. That halves the iterations,
-//! at the price of symmetry.
+//! The pressure's force is taken from the residual that the cycles see. That makes it triangular,
+//! so a system with a pressure takes GMRES.
 
 use super::buoyancy::PointSet;
 use super::system::Coupled;
@@ -23,8 +23,8 @@ pub(super) struct Cycles<'a> {
 }
 
 impl Cycles<'_> {
-    /// Collective: finds u and φ for a residual in z, and returns r·z and the force in each mode.
-    /// `kept` gets the residual without those forces.
+    /// Collective: finds u and φ for a residual in z, and returns r·z. `kept` gets the residual
+    /// without its forces in the held modes.
     fn apply(
         &self,
         coupled: &Coupled,
