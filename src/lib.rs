@@ -51,11 +51,11 @@ mod model;
 pub use cli::{run_command_line, run_command_line_as};
 pub use error::Error;
 pub use library::{
-    Body, Case, Coefficients, Density, Displacement, Errors, Exterior, Field, Forcing,
-    GravityModel, Input, Job, JobBuilder, Layer, LoveNumbers, MassProperties, Mesh, Meshing, Model,
-    Normalization, Operator, Output, ProbeColumns, Problem, Progress, Results, Run, Sample, Scalar,
-    Series, Settings, ShellsBuilder, Solution, Solver, SolverBuilder, Surface, Values, Variable,
-    Worker, Workers,
+    Body, Case, Coefficients, Density, Displacement, Errors, Exterior, Field, Forcing, Frame,
+    GravityModel, Input, Job, JobBuilder, Layer, LoveNumbers, MassProperties, Mesh, Meshing,
+    Method, Model, Normalization, Operator, Output, ProbeColumns, Problem, Progress, Readings,
+    Results, Run, Sample, Scalar, Series, Settings, ShellsBuilder, Solution, Solver, SolverBuilder,
+    Station, StationOptions, Surface, Values, Variable, Worker, Workers,
 };
 
 /// Runs the manual's example with the other doc tests.

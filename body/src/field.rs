@@ -27,7 +27,16 @@ pub enum Field {
 impl Field {
     /// The field that an expression in `x y z r lat lon pi G` describes.
     pub fn formula(text: &str, gravitational_constant: f64) -> Result<Self, InputError> {
-        let field = Self::from(formula::parse(text, gravitational_constant)?);
+        Self::formula_at(text, gravitational_constant, None)
+    }
+
+    /// The same, in which `t` may stand for a time.
+    pub fn formula_at(
+        text: &str,
+        gravitational_constant: f64,
+        time: Option<f64>,
+    ) -> Result<Self, InputError> {
+        let field = Self::from(formula::parse(text, gravitational_constant, time)?);
         match field.constant() {
             Some(value) if !value.is_finite() => Err(InputError::new(
                 format!("the expression is {value} everywhere"),
@@ -283,6 +292,12 @@ impl Field {
         let terms = profile.pieces.iter_mut().flat_map(|piece| &mut piece.coefficients);
         terms.for_each(|term| *term *= factor);
         Self::of(Step::Profile(profile))
+    }
+
+    /// So far on the way to another.
+    #[must_use]
+    pub fn blended(&self, other: &Self, share: f64) -> Self {
+        self.scaled(1.0 - share).with(Binary::Add, &other.scaled(share))
     }
 
     /// This field times (1 + `fraction`).

@@ -3,6 +3,7 @@
 mod bshc;
 mod icgem;
 mod model;
+mod monthly;
 mod table;
 mod terms;
 #[cfg(test)]
@@ -22,6 +23,7 @@ use crate::npy::NpyArray;
 use crate::units::Measure;
 pub use icgem::IcgemFile;
 pub use model::{GravityModel, ModelOptions};
+pub use monthly::MonthlyField;
 pub(crate) use table::names_terms;
 use terms::Term;
 
@@ -168,7 +170,7 @@ impl HarmonicSeries {
         }
         Err(InputError::new(
             "this is a gravity model, which tells neither the shape nor the density of a body",
-            "give the body's shape model, the GM as body.gm, and this file as output.observed; if these are terms of a shape or a density after all, give their scale",
+            "give the body's shape model, the GM as body.gm, and this file as output.observed. As a load, give a list of such files, or a reference to take from it. If these are terms of a shape or a density after all, give their scale",
         ))
     }
 
@@ -184,6 +186,19 @@ impl HarmonicSeries {
                 "remove the unit from the heading, and convert the terms with scale = ...",
             )),
             _ => Ok(()),
+        }
+    }
+
+    /// So far on the way to another.
+    #[must_use]
+    pub fn blended(&self, other: &Self, share: f64) -> Self {
+        let term = |own: &Self, k: usize| own.coefficients.get(k).copied().unwrap_or(0.0);
+        let terms = 0..self.coefficients.len().max(other.coefficients.len());
+        Self {
+            coefficients: terms
+                .map(|k| (1.0 - share) * term(self, k) + share * term(other, k))
+                .collect(),
+            ..Self::default()
         }
     }
 

@@ -16,6 +16,8 @@ pub struct Labelled {
     pub axes: Vec<Labelled>,
     /// Of a coordinate: the two ends of each cell, if they are given.
     pub bounds: Vec<[f64; 2]>,
+    /// The coordinates of its dimensions of length 1.
+    pub scalars: Vec<Labelled>,
 }
 
 pub(crate) const VALID: [&str; 3] = ["valid_min", "valid_max", "valid_range"];
@@ -113,37 +115,37 @@ impl Labelled {
         }
     }
 
-    /// The values at one index of the one axis among three that is no angle.
-    pub(crate) fn at_step(mut self, step: Option<usize>) -> Result<Self, InputError> {
-        let is_other = |own: &(&Self, usize)| {
-            matches!(Angle::of(own.0), Ok(None)) && !["x", "y"].contains(&&*own.0.name)
-        };
-        let strided = self.strided::<3>();
-        let Some((k, (axis, stride))) =
-            strided.into_iter().flatten().enumerate().find(|own| is_other(&own.1))
-        else {
-            let error =
-                InputError::new("the grid has no axis of time with a coordinate", "remove step");
-            return if step.is_some() { Err(error) } else { Ok(self) };
-        };
-        let count = axis.values.len();
-        let Some(step) = step.filter(|&step| step < count) else {
-            return Err(InputError::new(
-                format!(
-                    "variable {} is a history of {count} epochs along {}, and a case takes one",
-                    excerpt(&self.name),
-                    excerpt(&axis.name)
-                ),
-                format!(
-                    "add step = ..., from 0 to {}; give each epoch that you want a case of its own",
-                    count - 1
-                ),
-            ));
-        };
-        self.values =
+    /// The one axis among three that is no angle: its position, itself, and its stride.
+    pub(crate) fn third_axis(&self) -> Option<(usize, (&Self, usize))> {
+        let is_other =
+            |own: &Self| matches!(Angle::of(own), Ok(None)) && !["x", "y"].contains(&&*own.name);
+        self.strided::<3>()?.into_iter().enumerate().find(|own| is_other(own.1.0))
+    }
+
+    /// The values at one index of that axis.
+    pub(crate) fn at_step(&self, step: usize) -> Result<Self, InputError> {
+        let absent =
+            || InputError::new("the grid has no axis of time with a coordinate", "remove step");
+        let (k, (axis, stride)) = self.third_axis().ok_or_else(absent)?;
+        let (count, mut axes) = (axis.values.len(), self.axes.clone());
+        if step >= count {
+            let problem = format!(
+                "variable {} has {count} epochs along {}",
+                excerpt(&self.name),
+                excerpt(&axis.name)
+            );
+            return Err(InputError::new(problem, format!("give a step from 0 to {}", count - 1)));
+        }
+        axes.remove(k);
+        let values =
             self.values.chunks(stride).skip(step).step_by(count).flatten().copied().collect();
-        self.axes.remove(k);
-        Ok(self)
+        Ok(Self {
+            name: self.name.clone(),
+            attributes: self.attributes.clone(),
+            values,
+            axes,
+            ..Self::default()
+        })
     }
 
     /// Its bounds in another unit or direction.

@@ -1,6 +1,7 @@
 //! Shapes, layers, density and displacement fields, and their file formats.
 
 mod binary;
+mod calendar;
 mod codec;
 mod ellipsoid;
 mod field;
@@ -31,16 +32,19 @@ mod volume;
 mod voxel_grid;
 mod voxels;
 
+pub use calendar::{Since, TimeAxis, TimeUnit, date_of};
 pub use codec::Coded;
 pub use ellipsoid::Ellipsoid;
 pub use field::Field;
 pub use fill::{FillLayer, FillOptions, Nested, fill};
 pub use forcing::Forcing;
 pub use geographic::direction;
-pub use harmonics::{GravityModel, HarmonicOptions, HarmonicSeries, IcgemFile, ModelOptions};
+pub use harmonics::{
+    GravityModel, HarmonicOptions, HarmonicSeries, IcgemFile, ModelOptions, MonthlyField,
+};
 pub use labelled::Labelled;
 pub use lattice::{Placement, Registration};
-pub use load_grid::LoadGrid;
+pub use load_grid::{LoadGrid, LoadGrids};
 pub use npy::NpyArray;
 pub use outline::{Containment, Enclosure, Outline};
 pub use points::{PointList, Space};

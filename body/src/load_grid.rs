@@ -9,7 +9,9 @@ use std::sync::Arc;
 
 use gravfem_input::{Format, InputError, decode, excerpt, read_as};
 use gravfem_mesh::Point;
+use rayon::prelude::*;
 
+use crate::calendar::TimeAxis;
 use crate::field::Field;
 use crate::formula::Step;
 use crate::labelled::Labelled;
@@ -29,29 +31,74 @@ pub struct LoadGrid {
     pub notes: Vec<String>,
 }
 
-impl LoadGrid {
+/// The grids of one file: one, or one for each epoch.
+#[derive(Clone, Debug)]
+pub struct LoadGrids {
+    pub grids: Vec<LoadGrid>,
+    /// The file's own times, or why they cannot be told. One grid may have its time too.
+    pub axis: Result<Option<TimeAxis>, InputError>,
+}
+
+impl From<LoadGrid> for LoadGrids {
+    fn from(grid: LoadGrid) -> Self {
+        Self { grids: vec![grid], axis: Ok(None) }
+    }
+}
+
+impl LoadGrids {
     /// `None` unless the file is netCDF, a GeoTIFF, or a table with the columns lon and lat.
     pub fn read(path: impl AsRef<Path>, options: &GridOptions) -> Result<Option<Self>, InputError> {
         read_as(path, &[Format::NetCdf, Format::Tiff], |bytes| match Format::of(&bytes) {
             Some(Format::NetCdf) => {
-                let ranks = if options.step.is_some() { [3, 2] } else { [2, 3] };
+                let ranks =
+                    if options.step.is_some() || options.is_history { [3, 2] } else { [2, 3] };
                 let grid = netcdf::read(bytes, &ranks, options.variable.as_deref(), ON_ANGLES)?;
                 Self::from_labelled(grid, options).map(Some)
             }
-            Some(Format::Tiff) => {
-                Self::of_one_epoch(Raster::from_bytes(bytes, options)?, options).map(Some)
-            }
+            Some(Format::Tiff) => Ok(Some(
+                LoadGrid::of_one_epoch(Raster::from_bytes(bytes, options)?, options)?.into(),
+            )),
             Some(_) => Ok(None),
-            None => decode(bytes).map_or(Ok(None), |text| Self::parse(&text, options)),
+            None => decode(bytes)
+                .map_or(Ok(None), |text| Ok(LoadGrid::parse(&text, options)?.map(Self::from))),
         })
     }
 
-    /// As [`LoadGrid::read`], from a program's grid.
+    /// As [`LoadGrids::read`], from a program's grid.
     pub fn from_labelled(grid: Labelled, options: &GridOptions) -> Result<Self, InputError> {
-        Self::new(raster(grid.at_step(options.step)?, options.west)?, options)
+        let at = |step: usize| LoadGrid::from_labelled(grid.at_step(step)?, options);
+        if let Some(step) = options.step {
+            return at(step).map(Self::from);
+        }
+        let Some((_, (third, _))) = grid.third_axis() else {
+            let axis =
+                grid.scalars.iter().find_map(|own| TimeAxis::of(own).transpose()).transpose();
+            return Ok(Self { grids: vec![LoadGrid::from_labelled(grid, options)?], axis });
+        };
+        let other = || {
+            let problem = format!(
+                "variable {} has the axis {}, which is not known to be of time",
+                excerpt(&grid.name),
+                excerpt(&third.name)
+            );
+            InputError::new(
+                problem,
+                "take one of its layers with step = ..., from 0; or give its times, as epochs = [...]",
+            )
+        };
+        let axis = TimeAxis::of(third).and_then(|own| own.map(Some).ok_or_else(other));
+        let grids: Vec<_> = (0..third.values.len()).into_par_iter().map(at).collect();
+        Ok(Self { grids: grids.into_iter().collect::<Result<_, _>>()?, axis })
+    }
+}
+
+impl LoadGrid {
+    /// From a program's grid with two axes.
+    pub fn from_labelled(grid: Labelled, options: &GridOptions) -> Result<Self, InputError> {
+        Self::new(raster(grid, options.west)?, options)
     }
 
-    /// As [`LoadGrid::read`], from the text of a table.
+    /// As [`LoadGrids::read`], from the text of a table.
     pub fn parse(text: &str, options: &GridOptions) -> Result<Option<Self>, InputError> {
         table::read(text, options)?.map(|raster| Self::of_one_epoch(raster, options)).transpose()
     }

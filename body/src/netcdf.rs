@@ -54,6 +54,9 @@ pub fn read(
         }
         grid.axes.push(axis);
     }
+    let scalars = variable.dimensions.iter().filter(|dimension| dimension.size == 1);
+    grid.scalars =
+        scalars.filter_map(|own| labelled(&file, file.variable(&own.name).ok()?).ok()).collect();
     Ok(grid)
 }
 

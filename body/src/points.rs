@@ -16,6 +16,7 @@ const CELL_END: char = '\0';
 const TOTALS: [&str; 4] = ["total", "totals", "grand total", "sum"];
 const GEODETIC_LATITUDE: &[&str] = &["lat", "latitude", "geodetic_lat", "geodetic_latitude"];
 const HEIGHT: &[&str] = &["height", "h", "ellipsoidal_height", "altitude", "alt"];
+const STATION_CURE: &str = "put lon,lat on a line above the stations, with any other columns";
 /// Keeps the square of a distance finite.
 const FARTHEST: f64 = 1e100;
 
@@ -50,9 +51,21 @@ impl PointList {
     /// Reads columns x, y, z; lon, lat, radius; or lon, lat, height. In 2D, x, y or lon, radius.
     /// Lengths are in the user's unit, unless a heading such as `x (km)` states another.
     pub fn read(path: impl AsRef<Path>, space: Space) -> Result<Self, InputError> {
+        Self::read_by(path.as_ref(), &|text| Self::parse(text, space))
+    }
+
+    /// Reads the columns lon and lat. The positions are unit vectors.
+    pub fn read_stations(path: impl AsRef<Path>) -> Result<Self, InputError> {
+        Self::read_by(path.as_ref(), &Self::parse_stations)
+    }
+
+    fn read_by(
+        path: &Path,
+        parse: &dyn Fn(&str) -> Result<Self, InputError>,
+    ) -> Result<Self, InputError> {
         read_as(path, &[], |bytes| {
             let (text, note) = decode_with_note(bytes)?;
-            let mut list = Self::parse(&text, space)?;
+            let mut list = parse(&text)?;
             list.notes.extend(note);
             Ok(list)
         })
@@ -60,29 +73,44 @@ impl PointList {
 
     /// As [`PointList::read`], from the text of a file.
     pub fn parse(text: &str, space: Space) -> Result<Self, InputError> {
-        let mut table = Table::new(text, |header| {
+        let table = Table::new(text, |header| {
             (header.has(&["x"]) && header.has(&["y"]))
                 || (header.has(LONGITUDE) && (header.has(GEODETIC_LATITUDE) || header.has(RADIUS)))
         });
-        let header = table.header().ok_or_else(|| {
-            InputError::new(
-                "no header says which coordinates the columns hold",
-                header_cure(space.dim),
-            )
+        let mut list = Self::of_table((table, text.len()), header_cure(space.dim), &|header| {
+            Layout::new(header, space)
         })?;
-        let layout = Layout::new(header, space).map_err(|e| e.at_line(header.line))?;
+        if space.ellipsoid.is_some() && list.lon_lat.is_some() && list.ellipsoid.is_none() {
+            list.notes.push("the points have a radius and no height, so their latitude is spherical, not geodetic".into());
+        }
+        Ok(list)
+    }
+
+    /// As [`PointList::read_stations`], from the text of a file.
+    pub fn parse_stations(text: &str) -> Result<Self, InputError> {
+        let table =
+            Table::new(text, |header| header.has(LONGITUDE) && header.has(GEODETIC_LATITUDE));
+        Self::of_table((table, text.len()), STATION_CURE, &Layout::of_stations)
+    }
+
+    /// With the length of its text.
+    fn of_table(
+        (mut table, length): (Table, usize),
+        cure: &str,
+        layout: &dyn Fn(&Header) -> Result<Layout, InputError>,
+    ) -> Result<Self, InputError> {
+        let absent = || InputError::new("no header says which coordinates the columns hold", cure);
+        let header = table.header().ok_or_else(absent)?;
+        let layout = layout(header).map_err(|e| e.at_line(header.line))?;
         let mut list = Self {
             columns: header.columns.iter().map(|column| column.heading.clone()).collect(),
             lon_lat: layout.geographic.map(|_| Vec::new()),
             ellipsoid: layout.ellipsoid,
-            text: String::with_capacity(text.len()),
+            text: String::with_capacity(length),
             row_starts: vec![0],
             positions: Vec::new(),
             notes: Vec::from_iter(table.title_note()),
         };
-        if space.ellipsoid.is_some() && layout.geographic.is_some() && layout.ellipsoid.is_none() {
-            list.notes.push("the points have a radius and no height, so their latitude is spherical, not geodetic".into());
-        }
         if !layout.is_coordinate[0] {
             table.expect_names_first();
         }
@@ -143,11 +171,14 @@ fn header_cure(dim: usize) -> &'static str {
     }
 }
 
+type Geographic = (usize, Option<usize>, Option<usize>);
+
 /// Where a row's coordinates are.
 struct Layout {
     dim: usize,
     cartesian: Option<[Option<usize>; 3]>,
-    geographic: Option<(usize, Option<usize>, usize)>,
+    /// The columns of longitude, latitude and length. A station has no length.
+    geographic: Option<Geographic>,
     /// With one, the last of those columns is a height above it.
     ellipsoid: Option<Ellipsoid>,
     /// `[column]`: turns a length into the user's unit.
@@ -175,7 +206,7 @@ impl Layout {
             if ellipsoid.is_some() { (GEODETIC_LATITUDE, HEIGHT) } else { (LATITUDE, RADIUS) };
         let geographic = match (header.find(LONGITUDE)?, header.find(latitude)?) {
             (Some(lon), lat) if lat.is_some() || dim == 2 => {
-                header.find(length)?.map(|length| (lon, lat, length))
+                header.find(length)?.map(|length| (lon, lat, Some(length)))
             }
             _ => None,
         };
@@ -189,7 +220,7 @@ impl Layout {
         }
         let width = header.columns.len();
         let (mut factors, mut is_coordinate) = (vec![1.0; width], vec![false; width]);
-        for k in cartesian.into_iter().flatten().flatten().chain(geographic.map(|g| g.2)) {
+        for k in cartesian.into_iter().flatten().flatten().chain(geographic.and_then(|g| g.2)) {
             factors[k] = header.columns[k].metres()?.map_or(1.0, |unit| unit / metres_per_unit);
             is_coordinate[k] = true;
         }
@@ -205,11 +236,34 @@ impl Layout {
         Ok(Self { dim, cartesian, geographic, ellipsoid, factors, is_coordinate })
     }
 
+    fn of_stations(header: &Header) -> Result<Self, InputError> {
+        let absent =
+            || InputError::new("the header lacks a station's longitude or latitude", STATION_CURE);
+        let (lon, lat) =
+            header.find(LONGITUDE)?.zip(header.find(GEODETIC_LATITUDE)?).ok_or_else(absent)?;
+        [lon, lat].iter().try_for_each(|&k| header.columns[k].expect_degrees())?;
+        let is_coordinate = (0..header.columns.len()).map(|k| k == lon || k == lat).collect();
+        let geographic = Some((lon, Some(lat), None));
+        Ok(Self {
+            dim: 3,
+            cartesian: None,
+            geographic,
+            ellipsoid: None,
+            factors: Vec::new(),
+            is_coordinate,
+        })
+    }
+
     fn place(
         &self,
         row: &Row,
-        columns: (usize, Option<usize>, usize),
+        (lon, lat, length): Geographic,
     ) -> Result<(Point, [f64; 2]), InputError> {
+        let Some(columns) = length.map(|length| (lon, lat, length)) else {
+            let [lon, lat] = [row.number(lon)?, lat.map_or(Ok(0.0), |lat| row.number(lat))?];
+            check_position([lon, lat, 0.0]).map_err(|error| error.at_line(row.line))?;
+            return Ok((direction(lon, lat), [lon, lat]));
+        };
         let factor = self.factors[columns.2];
         let Some((ellipsoid, lat)) = self.ellipsoid.zip(columns.1) else {
             let [lon, lat, radius] = read_position(row, columns)?;

@@ -30,8 +30,8 @@ mod testing;
 mod truncation;
 
 pub use case::{
-    CaseReport, CaseView, Deformation, DeformationErrors, ErrorNorms, ForcingTerms, ForcingView,
-    Harmonic, Integrals, KnownMoments, QuantityView, SourceView,
+    CaseReport, CaseView, CellErrors, Deformation, DeformationErrors, ErrorNorms, ForcingTerms,
+    ForcingView, Frames, Harmonic, Integrals, KnownMoments, QuantityView, SourceView,
 };
 pub use check::Inspector;
 pub use coupling::SourceMap;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::case::Deformation;
+use crate::case::{CellErrors, Deformation};
 use crate::parallel::serial_dot;
 use crate::space::Space;
 
@@ -26,6 +26,8 @@ pub(crate) struct Deformed {
     pub displacement: [Vec<f64>; 3],
     /// `[cell][equispaced node]`, and empty in a cell that has none as an unknown.
     pub pressure: Vec<Vec<f64>>,
+    /// `[cell]`, if they were estimated.
+    pub errors: Vec<CellErrors>,
 }
 
 /// From the system's unknowns to the potential.
@@ -84,6 +86,11 @@ impl Potential {
             if let Some((row, own)) = rows.next().zip(self.deformed.as_ref()) {
                 row[..own.pressure[cell].len()].copy_from_slice(&own.pressure[cell]);
             }
+            if let Some((row, own)) =
+                rows.next().zip(self.deformed.as_ref().and_then(|own| own.errors.get(cell)))
+            {
+                row[..own.len()].copy_from_slice(own);
+            }
         });
         values
     }
@@ -107,6 +114,7 @@ impl Potential {
             response: component(1),
             displacement: [2, 3, 4].map(component),
             pressure: rows(5).map(Into::into).collect(),
+            errors: Vec::new(),
         });
         Self { space: space.clone(), values: component(0), deformed }
     }

@@ -2,7 +2,8 @@
 
 use gravfem_body::Forcing;
 use gravfem_mesh::vector::{Point, add_scaled, combine, scale};
-use gravfem_mesh::{Cells, Lagrange, Mapped, Table};
+use gravfem_mesh::{Cells, Domain, Lagrange, Mapped, Table};
+use gravfem_radial::Place;
 use rayon::prelude::*;
 use rkyv::{Archive, Deserialize, Serialize};
 use rustc_hash::FxHashMap;
@@ -96,6 +97,26 @@ impl NodeBasis {
             .into_iter()
             .reduce(Nodes::append)
             .unwrap_or_default()
+    }
+
+    /// Only the numbering of some cells, whose regions share no nodes; and each node's place.
+    pub(crate) fn bare(
+        &self,
+        Domain { cells, frame, .. }: &Domain,
+        listed: &[u32],
+    ) -> (Nodes, Vec<Place>) {
+        let (numbers, count) = self.number(cells, listed, true);
+        let (mut places, mut mapped, mut is_mirrored) =
+            (vec![([0.0; 3], None); count], Vec::new(), Vec::new());
+        for (&cell, numbers) in listed.iter().zip(numbers.chunks(self.geometry.points.len())) {
+            cells.map(cell as usize, &self.geometry, &mut mapped);
+            is_mirrored.push(mapped.iter().map(Mapped::determinant).sum::<f64>() < 0.0);
+            for (&number, at) in numbers.iter().zip(&mapped) {
+                places[number as usize] =
+                    (frame.to_user(at.position), Some(cells.regions[cell as usize] as usize));
+            }
+        }
+        (Nodes { numbers, is_mirrored, ..Nodes::default() }, places)
     }
 
     fn of_patch(&self, piece: Piece, by_region: bool) -> Nodes {

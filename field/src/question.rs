@@ -30,6 +30,8 @@ pub enum Question {
     },
     /// The values of the finer sums that errors are measured against.
     Reference(Vec<Point>),
+    /// Those of the undisplaced density, with the tensor.
+    AtRest(Vec<Point>),
 }
 
 #[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
@@ -83,10 +85,7 @@ impl Unresolved {
 
     /// From each part's place, and two errors of its mass: one that has either sign and adds as
     /// squares, and one that adds as it is, such as what the part may hide.
-    pub(crate) fn of_parts(
-        parts: impl Iterator<Item = (Point, f64, f64)>,
-        mass: f64,
-    ) -> Option<Self> {
+    pub fn of_parts(parts: impl Iterator<Item = (Point, f64, f64)>, mass: f64) -> Option<Self> {
         let (mut worst, mut squares, mut hidden) = (([0.0; 3], 0.0), 0.0, 0.0);
         for (point, error, unseen) in parts {
             (squares, hidden) = (squares + error * error, hidden + unseen);
@@ -151,7 +150,7 @@ impl Question {
                 degree.is_none_or(|degree| degree as usize <= Basis::MAX_DEGREE)
             }
             Self::Multipoles(degree) => *degree as usize <= Basis::MAX_DEGREE,
-            Self::Values { points, .. } | Self::Reference(points) => {
+            Self::Values { points, .. } | Self::Reference(points) | Self::AtRest(points) => {
                 points.as_flattened().iter().all(|x| x.is_finite())
             }
         }
@@ -171,6 +170,9 @@ impl Question {
             }
             (Self::Reference(points), Answer::Values(values)) => {
                 values.len() == points.len() * FieldValue::width(false)
+            }
+            (Self::AtRest(points), Answer::Values(values)) => {
+                values.len() == points.len() * FieldValue::width(true)
             }
             _ => false,
         }
@@ -206,6 +208,7 @@ impl Answerer {
             Question::Values { ref points, with_tensor } => {
                 flat(sums.at_until(points, with_tensor, is_stopped), with_tensor)
             }
+            Question::AtRest(ref points) => flat(sums.at_rest(points, is_stopped), true),
             Question::Reference(ref points) => {
                 let reference = self.reference.get_or_insert_with(|| sums.reference());
                 flat(sums.of_reference(reference, points, is_stopped), false)

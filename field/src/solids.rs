@@ -54,7 +54,7 @@ impl Ball {
     }
 
     /// How far the surfaces that a given mesh stands for may be from its faces, in radii.
-    fn meshed_margin(&self) -> f64 {
+    pub(crate) fn meshed_margin(&self) -> f64 {
         let misfit = once(&self.misfit, || {
             let mut domain = Domain::clone(&self.domain);
             domain.cells.misfits.clear();

@@ -2,17 +2,23 @@
 
 use std::sync::{Arc, OnceLock};
 
-use gravfem_fem::Deformation;
-use gravfem_mesh::{Domain, Point};
+use gravfem_fem::{CellErrors, Deformation, Frames};
+use gravfem_mesh::{Domain, Lagrange, Point};
+use gravfem_radial::{RadialField, State};
 use rayon::prelude::*;
 
 use crate::ball::Ball;
 use crate::caveats::Caveats;
 use crate::components::{Component, Continued};
 use crate::elements::{Evaluator, FieldValue, Outside, Scratch};
+use crate::history::History;
+use crate::radial::states_at;
 use crate::sites::Site;
 use crate::strain::Strained;
 use crate::sums::{Errors, Sums};
+
+/// The radial method is asked for so many points at once.
+const BATCH: usize = 1024;
 
 /// All of a case but its cells' values.
 #[derive(Clone)]
@@ -38,11 +44,20 @@ pub struct Response {
     /// The worst, if they were estimated.
     pub errors: Option<Errors>,
     pub love_numbers: Option<[f64; 3]>,
+    pub frames: Frames,
+    /// Whether the cells' values hold their errors.
+    pub has_cell_errors: bool,
+    /// Then there are no such values, as the source gives them all again.
+    pub is_radial: bool,
 }
 
 impl Heading {
     pub fn deforms(&self) -> bool {
         self.response.as_ref().is_some_and(|response| !response.series.is_empty())
+    }
+
+    pub fn is_radial(&self) -> bool {
+        self.response.as_ref().is_some_and(|response| response.is_radial)
     }
 
     /// The values at each node.
@@ -87,7 +102,22 @@ impl ElementField {
         Self::new(ball, heading, Box::new(move |cell| values[cell * width..][..width].to_vec()))
     }
 
-    fn at(&self, sites: &[Site], with_tensor: bool, component: Component) -> Vec<FieldValue> {
+    /// Zeros if there are none.
+    pub fn cell_errors(&self, cell: u32) -> CellErrors {
+        let first = (Deformation::COMPONENTS - 1) * Lagrange::count(3, self.heading.order as usize);
+        (self.values)(cell as usize)
+            .get(first..)
+            .and_then(<[f64]>::first_chunk)
+            .copied()
+            .unwrap_or_default()
+    }
+
+    pub(crate) fn at(
+        &self,
+        sites: &[Site],
+        with_tensor: bool,
+        component: Component,
+    ) -> Vec<FieldValue> {
         let domain = &*self.ball.domain;
         let evaluator = self.evaluators[usize::from(with_tensor)].get_or_init(|| {
             Evaluator::new(&domain.cells, self.heading.order as usize, with_tensor)
@@ -138,11 +168,31 @@ pub struct CaseField {
     /// A result of the first stored format has none.
     pub sums: Option<Arc<Sums>>,
     pub by_sums: bool,
+    /// If the radial method solved it. That then gives every value.
+    pub radial: Option<Arc<RadialField>>,
+    /// Empty unless the case has times.
+    pub history: Arc<History>,
 }
 
 impl CaseField {
     pub fn new(elements: ElementField, sums: Option<Arc<Sums>>) -> Self {
-        Self { by_sums: elements.heading.by_sums, elements: elements.into(), sums }
+        let (radial, history) = Default::default();
+        Self { by_sums: elements.heading.by_sums, elements: elements.into(), sums, radial, history }
+    }
+
+    pub fn of_radial(heading: Heading, sums: Arc<Sums>, radial: Arc<RadialField>) -> Self {
+        let elements = ElementField::new(sums.ball.clone(), heading, Box::new(|_| Vec::new()));
+        Self { radial: Some(radial), ..Self::new(elements, Some(sums)) }
+    }
+
+    /// `None` unless the radial method solved it. They mean nothing if it was stopped.
+    pub fn states(&self, points: &[Point], is_stopped: &dyn Fn() -> bool) -> Option<Vec<State>> {
+        let radial = self.radial.as_ref()?;
+        let batches = points.chunks(BATCH).take_while(|_| !is_stopped());
+        let mut states: Vec<State> =
+            batches.flat_map(|own| states_at(radial, own, points.len())).collect();
+        states.resize(points.len(), State::default());
+        Some(states)
     }
 
     fn chosen_sums(&self) -> Option<&Sums> {
@@ -171,6 +221,9 @@ impl CaseField {
         with_tensor: bool,
         is_stopped: &(dyn Fn() -> bool + Sync),
     ) -> Vec<FieldValue> {
+        if let Some(states) = self.states(points, is_stopped) {
+            return states.iter().map(FieldValue::of).collect();
+        }
         let component = self.elements.heading.of_elements(self.chosen_sums().is_some());
         FieldValue::added(
             component.map(|component| self.elements.at(&sites(), with_tensor, component)),
@@ -186,7 +239,9 @@ impl CaseField {
         is_stopped: &(dyn Fn() -> bool + Sync),
     ) -> Option<Vec<Errors>> {
         let (sums, ElementField { ball, heading, .. }) = (self.sums.as_ref()?, &*self.elements);
-        if !heading.deforms() {
+        if let Some(states) = self.states(points, is_stopped) {
+            return Some(states.iter().map(Errors::of).collect());
+        } else if !heading.deforms() {
             return Some(sums.errors_until(points, values, is_stopped));
         }
         let of_response = heading.response.as_ref()?.errors?;
@@ -205,6 +260,9 @@ impl CaseField {
 
     /// `None` for a case with no tide or load, and at each point outside the solids.
     pub fn strained(&self, points: &[Point]) -> Option<Vec<Option<Strained>>> {
+        if let Some(states) = self.states(points, &|| false) {
+            return Some(states.iter().map(Strained::of).collect());
+        }
         let (forcing, ball) = (self.sums.as_ref()?.source.forcing.as_ref()?, &self.elements.ball);
         let sites = ball.locate_in_solids(forcing, points);
         let [x, y, z, p] =
@@ -214,7 +272,10 @@ impl CaseField {
 
     /// `what` names the points.
     pub fn warnings(&self, what: &str, points: &[Point], with_tensor: bool) -> Vec<String> {
-        match self.chosen_sums().filter(|_| !self.elements.heading.deforms()) {
+        match self
+            .chosen_sums()
+            .filter(|_| !self.elements.heading.deforms() || self.radial.is_some())
+        {
             Some(sums) => Vec::from_iter(sums.warning(what, points, with_tensor)),
             None => self
                 .elements

@@ -165,6 +165,13 @@ impl Cells {
         corners.fold([0.0; 3], |sum, &v| add_scaled(sum, share, self.vertices[v as usize]))
     }
 
+    /// Whether each corner lies on a radial line. Then two lie on the same, unless a line begins there.
+    pub fn is_on_lines(&self, cell: usize) -> bool {
+        let is_on =
+            |&own: &u32| self.radial_lines.get(own as usize).is_some_and(|&line| line != NONE);
+        self.corners_of(cell).iter().all(is_on)
+    }
+
     /// The two corners of a cell that lie on one radial line, inner first.
     pub fn radial_edge(&self, cell: usize) -> Option<(usize, usize)> {
         let corners = self.corners_of(cell);

@@ -38,12 +38,15 @@ pub use faces::Face;
 pub use frame::Frame;
 pub use function::{Detail, PointFunction};
 pub use lagrange::{Barycentric, Lagrange};
-pub use load::{Corners, LoadLimits, LoadPart, LoadPiece, LoadRule, LoadTotals};
+pub use load::{
+    Corners, LoadLimits, LoadPart, LoadPiece, LoadRule, LoadTotals, LoadTree, Placing, Resolving,
+    Tile,
+};
 pub use locator::{Location, Locator};
 pub use mesh::{Domain, Group, Mesh, Region};
 pub use parts::{Part, Parts, Phase};
 pub use quadrature::{Rule, gauss_legendre, lobatto_points};
-pub use shell::{Radius, ShellLayer, ShellMesher, icosahedron};
+pub use shell::{Grading, Radius, ShellLayer, ShellMesher, Zone, icosahedron};
 pub use subdomain::{Neighbour, Subdomain};
 pub use table::Table;
 pub use vector::Point;

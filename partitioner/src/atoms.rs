@@ -2,6 +2,7 @@
 //! is hundreds of times smaller than that of the cells.
 
 use gravfem_mesh::spatial::{Placed, split_longest_axis};
+use gravfem_mesh::vector::{determinant, sub, unit};
 use gravfem_mesh::{Cells, NONE, Point};
 use rustc_hash::FxHashMap;
 
@@ -14,9 +15,12 @@ pub(crate) struct Atoms {
     pub count: usize,
 }
 
+/// The radial lines at the corners of a face of the shells, ascending.
+type Column = [u32; 4];
+
 #[derive(PartialEq, Eq, Hash)]
 enum Key {
-    Column([u32; 4]),
+    Column(Column),
     Loose(u32),
 }
 
@@ -24,6 +28,7 @@ impl Atoms {
     /// Radial columns, and compact clusters of the other cells. There are fewer atoms than workers
     /// only if there are fewer columns and other cells.
     pub fn new(cells: &Cells, workers: usize) -> Self {
+        let columns = columns(cells);
         if cells.count() >= workers * ATOMS_PER_WORKER {
             let box_size = (cells.vertices.len() / (workers * ATOMS_PER_WORKER)).max(1);
             let boxes = box_vertices(&cells.vertices, box_size);
@@ -31,41 +36,61 @@ impl Atoms {
             let lowest_box = |cell: usize| {
                 cells.corners_of(cell).iter().fold(NONE, |low, &v| low.min(boxes[v as usize]))
             };
-            let clustered = Self::group(cells, lowest_box);
+            let clustered = Self::group(&columns, lowest_box);
             if clustered.count >= 16 * workers {
                 return clustered;
             }
         }
-        Self::group(cells, |cell| cell as u32)
+        Self::group(&columns, |cell| cell as u32)
     }
 
-    fn group(cells: &Cells, cluster: impl Fn(usize) -> u32) -> Self {
+    fn group(columns: &[Option<Column>], cluster: impl Fn(usize) -> u32) -> Self {
         let mut numbers = FxHashMap::default();
         let number = |cell: usize| {
-            let key = column(cells, cell).map_or_else(|| Key::Loose(cluster(cell)), Key::Column);
+            let key = columns[cell].map_or_else(|| Key::Loose(cluster(cell)), Key::Column);
             let next = numbers.len() as u32;
             *numbers.entry(key).or_insert(next)
         };
-        let of_cell = (0..cells.count()).map(number).collect();
+        let of_cell = (0..columns.len()).map(number).collect();
         Self { of_cell, count: numbers.len() }
     }
 }
 
-/// The set of radial lines through the corners of a cell that has a radial edge.
-fn column(cells: &Cells, cell: usize) -> Option<[u32; 4]> {
-    if cells.radial_lines.is_empty() {
-        return None;
+/// `[cell]`: the widest column that holds it. Each line must lie whole with every worker that shares it.
+fn columns(cells: &Cells) -> Vec<Option<Column>> {
+    let (mut own, mut wider) = (vec![None; cells.count()], FxHashMap::default());
+    for cell in (0..cells.count()).filter(|&cell| cells.is_on_lines(cell)) {
+        let corners = cells.corners_of(cell);
+        if cells.radial_edge(cell).is_some() {
+            own[cell] = Some(column(cells, corners));
+        } else if cells.dim == 3 {
+            // Here a line of a graded mesh begins. One face is upright, and two halve the fourth.
+            let ray = |vertex: u32| unit(sub(cells.vertices[vertex as usize], cells.vertices[0]));
+            let mut faces = [0, 1, 2, 3].map(|k| [1, 2, 3].map(|step| corners[(k + step) % 4]));
+            let area = |face: &[u32; 3]| determinant(&face.map(ray)).abs();
+            faces.sort_by(|a, b| area(a).total_cmp(&area(b)));
+            let [_, a, b, whole] = faces.map(|face| column(cells, &face));
+            wider.extend([(a, whole), (b, whole)]);
+            own[cell] = Some(whole);
+        }
     }
-    cells.radial_edge(cell)?;
+    let widest = |own: Column| {
+        std::iter::successors(Some(own), |own| wider.get(own).copied()).take(64).last()
+    };
+    own.into_iter().map(|own| widest(own?)).collect()
+}
+
+/// The set of radial lines through some vertices.
+fn column(cells: &Cells, vertices: &[u32]) -> Column {
     let mut lines = [NONE; 4];
-    for (k, &vertex) in cells.corners_of(cell).iter().enumerate() {
+    for (k, &vertex) in vertices.iter().enumerate() {
         let line = cells.radial_lines[vertex as usize];
         if !lines.contains(&line) {
             lines[k] = line;
         }
     }
     lines.sort_unstable();
-    Some(lines)
+    lines
 }
 
 /// `[vertex]`: its box, when boxes are halved until none holds more than `size` vertices.

@@ -7,7 +7,9 @@
 use std::array::from_fn;
 
 use crate::legendre::{POINTS, Polynomials, RULE, fit, sum};
+use crate::local::Jet;
 use crate::mesh::Interval;
+use crate::state::Sums;
 
 const ORDER: usize = 6;
 /// U, V and φ.
@@ -91,6 +93,17 @@ struct Matter {
     shear: f64,
 }
 
+impl Matter {
+    /// The part of the bulk modulus that acts on the displacement, and not through the pressure.
+    fn kept(&self) -> f64 {
+        (self.bulk / 2.0).min(if self.shear > 0.0 {
+            2.0 * self.shear
+        } else {
+            self.density.powi(2)
+        })
+    }
+}
+
 /// `[power of L]`
 pub struct Energy(Box<[Matrix; 3]>);
 
@@ -125,7 +138,7 @@ impl Energy {
         self.add(weight * rho, u, u * (rho - 4.0 * g / r) + dphi * 2.0);
         self.add(weight * rho * 2.0 / r, v.times_l(), u * g + phi);
         let bulk = matter.bulk;
-        let kept = (bulk / 2.0).min(if mu > 0.0 { 2.0 * mu } else { rho * rho });
+        let kept = matter.kept();
         let (share, strained) = (1.0 - kept / bulk, pressure + (u * g + phi) * -rho);
         self.add(weight * kept, divergence, divergence);
         self.add(-weight * share, strained, divergence * 2.0 + strained * bulk.recip());
@@ -144,8 +157,8 @@ impl Energy {
         self.add(side * density * at.r * at.r / gravity, head, head);
     }
 
-    pub fn at(&self, degree: usize, matrix: &mut Matrix) {
-        let (l, [a, b, c]) = ((degree * (degree + 1)) as f64, &*self.0);
+    pub fn at(&self, degree: f64, matrix: &mut Matrix) {
+        let (l, [a, b, c]) = (degree * (degree + 1.0), &*self.0);
         for i in 0..SIZE {
             for j in i..SIZE {
                 matrix[i][j] = a[i][j] + l * (b[i][j] + l * c[i][j]);
@@ -155,7 +168,12 @@ impl Energy {
 }
 
 pub struct Element {
+    pub layer: usize,
+    pub bottom: f64,
     pub top: f64,
+    /// The mass under it over 4π, and the series of what it adds, of its density, and of its moduli in Pa.
+    below: f64,
+    series: [[f64; POINTS]; 4],
     pub energy: Energy,
     /// Without a displacement, U and V at its two ends have nothing to do with each other. The first
     /// unknowns are then their values at the bottom.
@@ -230,6 +248,47 @@ impl Element {
             let (at, own) = (Fields::at(side, ends), Polynomials::at(side));
             energy.add_wall(side, &at, sum(&series, &own.values), gravity(&own, at.r));
         }
-        Self { top: ends[1], energy, is_solid: interval.is_solid(), uniform }
+        let series =
+            [masses, series, fit(&bulk.unwrap_or_default()), fit(&shear.unwrap_or_default())];
+        let ([bottom, top], is_solid) = (ends, interval.is_solid());
+        Self { layer: interval.layer, bottom, top, below, series, energy, is_solid, uniform }
+    }
+
+    /// At a radius, from the sums of its unknowns; and the shear modulus of a solid, over `unit`.
+    pub fn sums(&self, r: f64, unknowns: &[Jet; SIZE], unit: f64) -> (Sums, Option<f64>) {
+        let half = (self.top - self.bottom) / 2.0;
+        let x = (r - self.bottom) / half - 1.0;
+        let own = Polynomials::at(x);
+        let field = |field: usize| {
+            let mut sums = [unknowns[PRESSURES.end + field], Jet::default(), Jet::default()];
+            for k in 0..ORDER {
+                let [value, slope, bend] = if k == 0 {
+                    [(1.0 - x) / 2.0, -0.5, 0.0]
+                } else {
+                    [own.integrals[k], own.values[k], own.slopes[k]]
+                };
+                for (sums, shape) in
+                    sums.iter_mut().zip([value, slope / half, bend / (half * half)])
+                {
+                    *sums = from_fn(|j| sums[j] + shape * unknowns[FIELDS * k + field][j]);
+                }
+            }
+            sums
+        };
+        let mut sums = Sums { potential: field(2), ..Sums::default() };
+        if !self.is_solid {
+            return (sums, None);
+        }
+        let ([u, du, _], [v, dv, _]) = (field(0), field(1));
+        let [density, bulk, shear] = [1, 2, 3].map(|k| sum(&self.series[k], &own.values));
+        let gravity = (self.below + sum(&self.series[0], &own.integrals)) / (r * r);
+        let matter = Matter { density, gravity, bulk: bulk / unit, shear: shear / unit };
+        let pressure: f64 =
+            PRESSURES.zip(own.values).map(|(k, shape)| shape * unknowns[k][0]).sum();
+        let strained = pressure - density * (u[0] * gravity + sums.potential[0][0]);
+        let (divergence, kept) = (du[0] + (2.0 * u[0] + v[3] + v[5]) / r, matter.kept());
+        (sums.upward, sums.sideways) = ([u, du], [v, dv]);
+        sums.tension = kept * divergence - (1.0 - kept / matter.bulk) * strained;
+        (sums, Some(matter.shear))
     }
 }

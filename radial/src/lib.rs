@@ -1,23 +1,35 @@
-//! Love numbers of a body that varies only with radius: the elements' weak form, one degree at a time.
+//! Tides and loads on a body that varies only with radius: the elements' weak form, one degree at a time.
 //!
 //! Lengths are in the body's radius a. Potentials and moduli are over 4πG a².
 
+mod bands;
+mod coefficients;
 mod element;
+mod extremes;
 mod legendre;
+mod local;
 mod mesh;
 mod planet;
+mod response;
+mod series;
+mod state;
 #[cfg(test)]
 mod tests;
 
 use gravfem_mesh::{Point, PointFunction};
 
+pub use extremes::Extremes;
 pub use planet::{LoveNumbers, Planet};
+pub use response::{Function, PRECISIONS, Place, RadialField, is_remote};
+pub use state::{Errors, Motion, State};
 
 /// Lengths are in the user's unit, and all else in SI.
 pub struct Body<'a> {
     pub centre: Point,
     pub metres_per_unit: f64,
     pub gravitational_constant: f64,
+    /// Whether it is to bear loads of any size, and not only give Love numbers up to degree 10⁵.
+    pub is_loaded: bool,
     /// From the inside out. The last is solid.
     pub layers: Vec<Layer<'a>>,
 }
@@ -31,7 +43,7 @@ pub struct Layer<'a> {
     pub properties: [Option<&'a dyn PointFunction>; 3],
 }
 
-/// Why a body has no Love numbers.
+/// Why a body has no response.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {
     /// One of [`Layer::properties`] is not a positive number at a point.
@@ -42,4 +54,8 @@ pub enum Fault {
     Overturn,
     /// Some deformation gains more energy from gravity than its strain costs.
     Collapse,
+    /// The load is not finite at a point.
+    Load(Point),
+    /// The tide has sources within the body, or very near it.
+    NearTide,
 }

@@ -7,8 +7,9 @@ use gravfem_mesh::{Coverage, Point, SamplePattern};
 use crate::legendre::{POINTS, Polynomials, RULE, fit, sum};
 use crate::{Body, Fault, Layer};
 
-/// The top element is as thick as the radius halved so often, which resolves degree 10⁵ and more.
-const HALVINGS: i32 = 17;
+/// The top element is as thick as the radius halved so often: for Love numbers, and under a load. It
+/// resolves a degree of one over that.
+const HALVINGS: [i32; 2] = [17, 24];
 /// No element is thicker than the first share of the radius, or the second of its own inner radius.
 const THICKEST: [f64; 2] = [0.1, 0.4];
 /// What a polynomial may miss of a property, as a share of it.
@@ -19,6 +20,7 @@ const MOST_ELEMENTS: usize = 30_000;
 
 /// An element's ends, and the properties of its layer at its points. What it lacks is `None`.
 pub struct Interval {
+    pub layer: usize,
     pub ends: [f64; 2],
     pub properties: [Option<[f64; POINTS]>; 3],
 }
@@ -97,8 +99,10 @@ impl Cutter<'_> {
     fn first_edges(&self, inner: f64) -> Vec<f64> {
         let outer = self.layer.radius / self.radius;
         let bends = self.layer.bends.iter().map(|bend| bend / self.radius);
-        let mut marks: Vec<f64> =
-            (1..=HALVINGS).map(|k| 1.0 - 0.5f64.powi(k)).chain(bends).collect();
+        let mut marks: Vec<f64> = (1..=HALVINGS[usize::from(self.body.is_loaded)])
+            .map(|k| 1.0 - 0.5f64.powi(k))
+            .chain(bends)
+            .collect();
         marks.retain(|&mark| mark < outer - 100.0 * SHARPEST);
         marks.sort_by(f64::total_cmp);
         let mut edges = vec![inner];
@@ -117,7 +121,11 @@ impl Cutter<'_> {
     }
 
     /// `false` if there were too many.
-    fn add(&self, inner: f64, intervals: &mut Vec<Interval>) -> Result<bool, Fault> {
+    fn add(
+        &self,
+        (layer, inner): (usize, f64),
+        intervals: &mut Vec<Interval>,
+    ) -> Result<bool, Fault> {
         let edges = self.first_edges(inner);
         let mut open: Vec<[f64; 2]> =
             edges.windows(2).rev().map(|ends| [ends[0], ends[1]]).collect();
@@ -133,7 +141,7 @@ impl Cutter<'_> {
                     *own =
                         self.sample(property, &points)?.and_then(|all| all.first_chunk().copied());
                 }
-                intervals.push(Interval { ends, properties });
+                intervals.push(Interval { layer, ends, properties });
             }
         }
         Ok(true)
@@ -146,7 +154,7 @@ pub fn intervals(body: &Body, radius: f64) -> Result<Vec<Interval>, Fault> {
     let (pattern, mut intervals) = (&SamplePattern::new(&on_axis, &on_axis[POINTS..]), Vec::new());
     for (index, layer) in body.layers.iter().enumerate() {
         let inner = intervals.last().map_or(0.0, |last: &Interval| last.ends[1]);
-        if !(Cutter { body, layer, radius, pattern }).add(inner, &mut intervals)? {
+        if !(Cutter { body, layer, radius, pattern }).add((index, inner), &mut intervals)? {
             return Err(Fault::TooRough { layer: index });
         }
     }

@@ -1,11 +1,15 @@
 //! Condenses the elements from the centre out, to the stiffness that the surface meets.
 
 use std::f64::consts::PI;
+use std::sync::{Arc, OnceLock};
 
+use gravfem_mesh::vector::{Point, distance};
 use rayon::prelude::*;
 
+use crate::bands::DEGREES;
 use crate::element::{Element, FIELDS, Matrix, PRESSURES, SIZE};
 use crate::mesh::{Interval, intervals};
+use crate::series::Sphere;
 use crate::{Body, Fault};
 
 /// The body is tried for stability at each degree up to this, whatever is asked.
@@ -25,15 +29,47 @@ pub struct LoveNumbers {
 }
 
 pub struct Planet {
-    elements: Vec<Element>,
+    pub(crate) elements: Vec<Element>,
+    pub(crate) sphere: Sphere,
+    /// Its radius a, and 4πG a².
+    pub metres: f64,
+    pub(crate) unit: f64,
     /// At the surface.
     gravity: f64,
     /// Whether the shift of an inner solid is unstable.
     pub is_adrift: bool,
+    bands: OnceLock<Result<Arc<Modes>, Fault>>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Cause {
+    Load,
+    Tide,
+}
+
+impl Cause {
+    /// The part of φ on the surface that is the forcing's, and no part of the result.
+    pub fn outside(self) -> f64 {
+        if self == Self::Tide { 1.0 } else { 0.0 }
+    }
+}
+
+/// The solutions for a forcing whose own potential is 1 on the surface.
+pub(crate) struct Modes {
+    /// They rise.
+    pub degrees: Vec<f64>,
+    /// `[degree]`: U, V and φ.
+    pub surface: Vec<[f64; FIELDS]>,
+    /// `[element][degree]`, as far as any reaches so deep.
+    pub unknowns: Vec<Vec<[f64; SIZE]>>,
 }
 
 /// The upper triangle of the energy of U, V and φ at one radius, with all below in equilibrium.
 type Front = [[f64; FIELDS]; FIELDS];
+
+/// Takes each element's rows once they are eliminated, from the deepest that is felt; and the first of
+/// its fields that is one function from its bottom to its top.
+type Keep<'a> = &'a mut dyn FnMut(&Matrix, usize);
 
 /// Eliminates an unknown from those after it, and returns its pivot. One with no energy is absent.
 fn eliminate<const N: usize>(rows: &mut [[f64; N]], k: usize) -> f64 {
@@ -70,7 +106,9 @@ fn overturns(intervals: &[Interval]) -> bool {
 impl Planet {
     pub fn new(body: &Body) -> Result<Self, Fault> {
         let radius = body.layers.last().map_or(1.0, |layer| layer.radius);
-        let unit = 4.0 * PI * body.gravitational_constant * (radius * body.metres_per_unit).powi(2);
+        let (sphere, metres) =
+            (Sphere { centre: body.centre, radius }, radius * body.metres_per_unit);
+        let unit = 4.0 * PI * body.gravitational_constant * metres.powi(2);
         let (intervals, mut masses) = (intervals(body, radius)?, vec![0.0]);
         if overturns(&intervals) {
             return Err(Fault::Overturn);
@@ -82,9 +120,10 @@ impl Planet {
             Element::new(own, (masses[k], walls), unit)
         };
         let elements = intervals.par_iter().enumerate().map(element).collect();
-        let mut planet = Self { elements, gravity: masses[intervals.len()], is_adrift: false };
+        let (gravity, bands) = (masses[intervals.len()], OnceLock::new());
+        let mut planet = Self { elements, sphere, metres, unit, gravity, is_adrift: false, bands };
         let solids = intervals.split(|own| !own.is_solid()).filter(|run| !run.is_empty()).count();
-        let shifts = planet.solve(1).1;
+        let shifts = planet.solve(1.0, &mut |_, _| {}).1;
         planet.is_adrift = shifts > 0;
         let is_stable = |degree| degree == 1 || planet.love_numbers(degree).is_ok();
         if shifts < solids as isize && (0..=TRIED).all(is_stable) {
@@ -94,33 +133,104 @@ impl Planet {
         }
     }
 
+    /// In m/s².
+    pub fn surface_gravity(&self) -> f64 {
+        self.gravity * self.unit / self.metres
+    }
+
     pub fn love_numbers(&self, degree: usize) -> Result<LoveNumbers, Fault> {
-        let (numbers, unstable) = self.solve(degree);
-        if unstable > 0 && degree != 1 { Err(Fault::Collapse) } else { Ok(numbers) }
+        let numbers = |[u, v, phi]: [f64; FIELDS]| {
+            [0.0 - self.gravity * u, 0.0 - self.gravity * v, phi - 1.0]
+        };
+        let [load, tide] = self.stable(degree as f64, &mut |_, _| {})?.map(numbers);
+        Ok(LoveNumbers { load, tide: (degree >= 2).then_some(tide) })
+    }
+
+    /// U, V and φ there.
+    pub(crate) fn surface(&self, degree: usize, cause: Cause) -> [f64; FIELDS] {
+        self.solve(degree as f64, &mut |_, _| {}).0[cause as usize]
+    }
+
+    fn stable(&self, degree: f64, keep: Keep) -> Result<[[f64; FIELDS]; 2], Fault> {
+        let (surface, unstable) = self.solve(degree, keep);
+        if unstable > 0 && degree != 1.0 { Err(Fault::Collapse) } else { Ok(surface) }
+    }
+
+    /// Those of a load of any size.
+    pub(crate) fn bands(&self) -> Result<Arc<Modes>, Fault> {
+        self.bands.get_or_init(|| self.modes(DEGREES.to_vec(), Cause::Load).map(Arc::new)).clone()
+    }
+
+    /// Substitutes back from the surface.
+    pub(crate) fn modes(&self, degrees: Vec<f64>, cause: Cause) -> Result<Modes, Fault> {
+        let (mut surface, mut unknowns) = (Vec::new(), vec![Vec::new(); self.elements.len()]);
+        let mut eliminated: Vec<(Matrix, usize)> = Vec::new();
+        for &degree in &degrees {
+            eliminated.clear();
+            let mut top = self
+                .stable(degree, &mut |rows, first| eliminated.push((*rows, first)))?
+                [cause as usize];
+            surface.push(top);
+            for ((rows, first), own) in eliminated.iter().rev().zip(unknowns.iter_mut().rev()) {
+                let mut x = [0.0; SIZE];
+                x[PRESSURES.end..].copy_from_slice(&top);
+                for k in (0..PRESSURES.end).rev().filter(|&k| rows[k][k] != 0.0) {
+                    x[k] = -(k + 1..SIZE).map(|j| rows[k][j] * x[j]).sum::<f64>() / rows[k][k];
+                }
+                top = std::array::from_fn(|field| {
+                    x[field] + if field < *first { 0.0 } else { top[field] }
+                });
+                own.push(x);
+            }
+        }
+        Ok(Modes { degrees, surface, unknowns })
+    }
+
+    /// The element that holds a radius, or none in space. With a layer, the radius is moved into that.
+    pub(crate) fn find(&self, radius: f64, layer: Option<usize>) -> (Option<usize>, f64) {
+        let first_of = |layer: usize| self.elements.partition_point(|own| own.layer < layer);
+        let range = layer
+            .map_or(0..self.elements.len(), |own| first_of(own)..first_of(own.saturating_add(1)));
+        match &self.elements[range.clone()] {
+            _ if layer.is_none() && radius > 1.0 => (None, radius),
+            [] if range.end == self.elements.len() => (None, radius.max(1.0)),
+            [] => self.find(radius.min(1.0), None),
+            own => {
+                let radius = radius.clamp(own[0].bottom, own[own.len() - 1].top);
+                (Some(range.start + own.partition_point(|own| own.top < radius)), radius)
+            }
+        }
+    }
+
+    /// The solid layer that a point is in, or within this share of the radius of.
+    pub fn solid_near(&self, point: Point, margin: f64) -> Option<usize> {
+        let radius = distance(point, self.sphere.centre) / self.sphere.radius;
+        let solid = |step: f64| {
+            Some(&self.elements[self.find(radius + step, None).0?]).filter(|own| own.is_solid)
+        };
+        [0.0, -margin, margin].into_iter().find_map(solid).map(|own| own.layer)
     }
 
     /// The surface's front, and how many modes are unstable with it held. By Sylvester's law those
     /// are the negative pivots, less one for each pressure.
-    fn condense(&self, degree: usize) -> (Front, isize) {
-        let deepest = if degree > TRIED { UNFELT[0].powf(1.0 / degree as f64) } else { 0.0 };
+    fn condense(&self, degree: f64, keep: Keep) -> (Front, isize) {
+        let deepest = if degree > TRIED as f64 { UNFELT[0].powf(degree.recip()) } else { 0.0 };
         let first = self.elements.partition_point(|element| element.top < deepest);
         let (mut front, mut matrix, mut unstable) = (Front::default(), [[0.0; SIZE]; SIZE], 0);
         for (k, element) in self.elements.iter().enumerate().skip(first) {
-            let uniform = element.uniform.as_ref().filter(|_| degree == 0);
+            let uniform = element.uniform.as_ref().filter(|_| degree == 0.0);
             uniform.unwrap_or(&element.energy).at(degree, &mut matrix);
             if k == first && first > 0 {
                 (0..FIELDS).for_each(|k| front[k][k] = UNFELT[1] * matrix[k][k].abs());
             }
-            add_front(
-                &front,
-                if element.is_solid || uniform.is_some() { 0 } else { 2 },
-                &mut matrix,
-            );
+            let joined = if element.is_solid || uniform.is_some() { 0 } else { 2 };
+            add_front(&front, joined, &mut matrix);
             for k in 0..PRESSURES.end {
                 let pivot = eliminate(&mut matrix, k);
                 unstable +=
                     isize::from(pivot < 0.0) - isize::from(pivot != 0.0 && PRESSURES.contains(&k));
             }
+            keep(&matrix, joined);
             front = std::array::from_fn(|i| {
                 *matrix[PRESSURES.end + i].last_chunk().expect("it is long")
             });
@@ -128,25 +238,25 @@ impl Planet {
         (front, unstable)
     }
 
-    /// With the number of unstable modes.
-    fn solve(&self, degree: usize) -> (LoveNumbers, isize) {
-        let ((front, mut unstable), l) = (self.condense(degree), degree as f64);
+    /// U, V and φ on the surface for each [`Cause`], and the number of unstable modes.
+    fn solve(&self, l: f64, keep: Keep) -> ([[f64; FIELDS]; 2], isize) {
+        let (front, mut unstable) = self.condense(l, keep);
         // A load and a tide follow as two more columns, each for a potential of 1.
         let (weight, flux) = ((2.0 * l + 1.0) * self.gravity, 2.0 * l + 1.0);
         let [[a, b, c], [_, d, e], [_, _, f]] = front;
         let mut rows =
             [[a, b, c, weight, 0.0], [0.0, d, e, 0.0, 0.0], [0.0, 0.0, f + l + 1.0, flux, flux]];
         // At degree 1 the frame of the centre of mass leaves no potential outside.
-        let count = if degree == 1 { 2 } else { FIELDS };
+        let count = if l == 1.0 { 2 } else { FIELDS };
         unstable += (0..count).filter(|&k| eliminate(&mut rows, k) < 0.0).count() as isize;
-        let [load, tide] = [FIELDS, FIELDS + 1].map(|column| {
+        let surface = [FIELDS, FIELDS + 1].map(|column| {
             let mut x = [0.0; FIELDS];
             for k in (0..count).rev().filter(|&k| rows[k][k] != 0.0) {
                 let known: f64 = (k + 1..count).map(|j| rows[k][j] * x[j]).sum();
                 x[k] = (rows[k][column] - known) / rows[k][k];
             }
-            [0.0 - self.gravity * x[0], 0.0 - self.gravity * x[1], x[2] - 1.0]
+            x
         });
-        (LoveNumbers { load, tide: (degree >= 2).then_some(tide) }, unstable)
+        (surface, unstable)
     }
 }

@@ -1,5 +1,7 @@
 //! Against closed forms, and the numbers of pyslfp and of `checks/radial.py`.
 
+mod loads;
+
 use std::f64::consts::PI;
 
 use gravfem_mesh::{Point, PointFunction};
@@ -39,7 +41,13 @@ fn stepped(layers: &[(f64, [Step; 3])]) -> Result<Planet, Fault> {
             .map(|step| (step.1[0] != 0.0).then_some(step as &dyn PointFunction)),
     });
     let layers = layers.collect();
-    Planet::new(&Body { centre: [0.0; 3], metres_per_unit: 1e3, gravitational_constant: G, layers })
+    Planet::new(&Body {
+        centre: [0.0; 3],
+        metres_per_unit: 1e3,
+        gravitational_constant: G,
+        is_loaded: true,
+        layers,
+    })
 }
 
 /// Each layer's radius in km, its density, and its bulk and shear modulus.

@@ -1,55 +1,50 @@
-//! The outputs of one case while its cells stream past.
+//! The outputs of one solve: of a case, or of one time of its history.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use gravfem_body::Forcing;
 use gravfem_fem::{CaseReport, Settings};
 use gravfem_field::{
-    Component, Extract, Extractor, FieldValue, Multipoles, Piece, Request, Sampler, Samples, Sites,
-    Strained, Sums, Survey,
+    CaseField, Epoch, Extract, Extractor, FieldValue, Heading, History, Multipoles, Piece, Readout,
+    Request, Strained, Sums, Survey,
 };
+use gravfem_mesh::vector::sub;
 use gravfem_mesh::{Lagrange, Point};
+use gravfem_radial::RadialField;
 use gravfem_sphharm::Basis;
 
 use super::bulk::BulkFiles;
 use super::coefficients::{Masses, ScaleMass, Stokes};
 use super::error::{Result, ResultsError};
-use super::estimate::{Checks, Estimate};
+use super::estimate::Estimate;
 use super::field::FieldFile;
 use super::folder::write_file;
-use super::grid::LonLatGrid;
+use super::gathering::Gathering;
 use super::inquiry::Inquiry;
 use super::mass::MassProperties;
 use super::names;
 use super::observed::Comparison;
-use super::places::{Origins, Places, Reading};
 use super::probes::ProbeTable;
 use super::record::{CaseSeconds, Figures, Inventory, Origin, Record};
-use super::report::{Panels, Section, is_drawn};
+use super::report::Panels;
 use super::request::CaseInfo;
 use super::resume::fingerprint;
 use super::rotation::Rotation;
 use super::run::{Run, heading};
 use super::series::{SeriesFiles, cut_short, is_geoid_free};
-use super::store::{PotentialWriter, StoredMesh};
-use super::surface::Surface;
+use super::stations::{StationTable, write_history};
+use super::store::PotentialWriter;
+use super::targets::{Outputs, Read, Targets};
 
 /// A piece with more sites than this comes whole, which is less to send, and is sampled here.
 const MOST_SITES: usize = 1 << 16;
+/// The radial method draws so many cells at once.
+const RADIAL_CELLS: usize = 1 << 15;
 
-/// What each output has made ready for all cases. One that is not asked for is `None`.
-#[derive(Default)]
-pub struct Outputs {
-    pub probes: Option<Places>,
-    pub grid: Option<LonLatGrid>,
-    pub mesh: Option<StoredMesh>,
-    pub section: Option<Section>,
-    /// That of the latest case to need one.
-    pub surface: Option<Surface>,
-}
-
-/// What is known of a case before its pieces.
+/// What is known of a solve before its pieces.
+#[derive(Clone, Default)]
 pub struct Solved {
     pub index: usize,
     pub report: CaseReport,
@@ -60,41 +55,53 @@ pub struct Solved {
     pub sums: Option<Arc<Sums>>,
     /// Needed if [`crate::Recorder::needs_survey`].
     pub survey: Option<Survey>,
+    /// If that method solved it. Then it has no pieces and no questions.
+    pub radial: Option<Arc<RadialField>>,
+    /// The times of its history before this one.
+    pub earlier: Vec<Arc<Step>>,
+    /// Whether its step is to hold the rows at the surface, whatever the outputs need.
+    pub keeps_surface: bool,
+}
+
+/// What is left of one solve.
+pub struct Step {
+    pub epoch: Epoch,
+    pub figures: Figures,
+    pub estimate: Option<Estimate>,
+    /// Its rows of `probes.csv`, until they are written.
+    probes: Vec<u8>,
+    stations: Vec<Readout>,
 }
 
 impl Solved {
-    fn forcing(&self) -> Option<&Forcing> {
+    pub(crate) fn forcing(&self) -> Option<&Forcing> {
         self.sums.as_ref()?.source.forcing.as_ref()
+    }
+
+    pub fn history(&self, case: &CaseInfo) -> History {
+        let times = case.times.iter().flat_map(|times| times.values.clone()).collect();
+        History { times, earlier: self.earlier.iter().map(|step| step.epoch.clone()).collect() }
     }
 }
 
 pub struct OpenCase {
     pub solved: Solved,
     pub inquiry: Inquiry,
+    heading: Heading,
     extractor: Extractor,
     /// `None` if no files are written.
     folder: Option<PathBuf>,
     /// `[cell]`
     received: Vec<bool>,
     missing: usize,
-    /// Of the probes, the grid and the surface.
-    readings: [Option<Reading>; 3],
-    /// Of the probes and the surface, under a tide or a load.
-    strains: [Option<Samples<Option<Strained>>>; 2],
-    /// The field of the load alone at the probes, if they get errors.
-    of_load: Option<Reading>,
-    /// The values at each node.
-    components: usize,
-    checks: Option<Checks>,
-    section: Option<Samples>,
+    targets: Targets,
+    /// The first for the elements, and the second for the radial method.
+    gathering: Option<Gathering>,
+    read: Read,
+    /// Once all has been read.
+    last: Option<Step>,
     bulk: BulkFiles,
 }
-
-/// At the probes, the grid and the surface.
-type Values = [Option<Vec<FieldValue>>; 3];
-
-/// Gives a case's warnings: those that its figures call for, and any of its files.
-pub type Judge<'a> = &'a mut dyn FnMut(&Figures, Option<&Estimate>, Option<String>) -> Vec<String>;
 
 impl OpenCase {
     pub fn begin(
@@ -106,67 +113,24 @@ impl OpenCase {
         check_report(run, &solved.report)?;
         let (case, options, sums) =
             (&run.description.cases[solved.index], &run.options, solved.sums.as_deref());
-        let heading =
-            heading(&run.settings, [case.kind.is_change(), options.by_sums], &solved.report);
-        let origins = |component: Option<Component>| Origins {
-            elements: component.map(|component| heading.continued(run.domain, component)),
-            by_sums: options.by_sums,
-        };
-        let section = outputs
-            .section
-            .as_ref()
-            .filter(|_| is_drawn(solved.index, run.description.cases.len()));
-        let section = section.map(|section| {
-            Samples::begin(&section.sites, &heading.continued(run.domain, Component::Total), false)
-        });
-        let shows_surface = options.surface || section.is_some();
-        let is_checked = options.estimate || options.probe_columns.errors;
-        let surface = ((shows_surface && folder.is_some()) || is_checked).then(|| {
-            let layers = sums
-                .filter(|_| options.by_sums)
-                .and_then(|sums| run.ball.true_layers(&sums.source));
-            outputs.surface.take_if(|surface| !surface.suits(case, layers));
-            &*outputs.surface.get_or_insert_with(|| Surface::new(run, case, layers))
-        });
-        let forcing = solved.forcing().filter(|_| folder.is_some());
-        let of_probes =
-            forcing.zip(outputs.probes.as_ref()).map(|(forcing, Places { points, .. })| {
-                (points.clone(), run.ball.locate_in_solids(forcing, points))
-            });
-        let of_surface = forcing
-            .and(surface)
-            .filter(|_| shows_surface && case.kind.deforms())
-            .map(|own| (own.read.clone(), own.inner_sites.clone()));
-        let strain = |(points, sites): (Arc<[Point]>, _)| {
-            Samples::of_strain(Sites::new(run.domain, sites), points)
-        };
-        let strains = [of_probes, of_surface].map(|own| own.map(strain));
-        let surface = surface.map(|surface| &surface.places);
-        let (probes, grid) =
-            (outputs.probes.as_ref(), outputs.grid.as_ref().map(|grid| &grid.places));
-        let mut inquiry = Inquiry::new(solved.survey.as_ref());
-        let with_errors = probes.filter(|_| options.probe_columns.errors);
-        let checks = solved.survey.as_ref().filter(|_| is_checked).map(|survey| {
-            let read = [surface, probes, grid].into_iter().flatten();
-            let own = with_errors.map_or(&[][..], |places| &places.points);
-            Checks::begin(run, (case, &heading, survey), (read, own), &mut inquiry)
-        });
+        let heading = heading(
+            &run.settings,
+            [case.kind.is_change(), options.by_sums, case.is_radial],
+            &solved.report,
+        );
+        let targets = Targets::new(run, outputs, &solved, folder.is_some())?;
+        let (folder, mut inquiry) =
+            (folder.filter(|_| targets.has_files), Inquiry::new(solved.survey.as_ref()));
+        let gathering = (!case.is_radial)
+            .then(|| Gathering::begin(run, (outputs, &targets), (&solved, &heading), &mut inquiry));
         let hidden = solved.survey.as_ref().map_or(0, |survey| survey.hidden_degree);
         if is_geoid_free(run) && !case.kind.deforms() && hidden as usize > solved.degree {
             inquiry.ask_multipoles(hidden);
         }
-        let mut read = |places: &Places, component| {
-            Reading::begin(run, places, &origins(component), &mut inquiry)
-        };
-        let readings = [probes, grid, surface.filter(|_| shows_surface)].map(|places| {
-            folder.as_ref().and(places).map(|own| read(own, heading.of_elements(options.by_sums)))
-        });
-        // Without a folder the probes are read for their errors alone.
-        let of_load = with_errors.filter(|_| case.kind.deforms() || folder.is_none());
-        let of_load = of_load.map(|own| read(own, (!options.by_sums).then_some(Component::Source)));
         let path = |name: &str| folder.as_ref().map(|folder| folder.join(name));
-        let store =
-            |(mesh, path): (_, PathBuf)| PotentialWriter::create(&path, mesh, &heading, sums);
+        let store = |(mesh, path): (_, PathBuf)| {
+            PotentialWriter::create(&path, mesh, (&heading, &solved.history(case)), sums)
+        };
         let store = outputs.mesh.as_ref().zip(path(names::POTENTIAL)).map(store).transpose()?;
         let field = path(names::FIELD)
             .filter(|_| options.field)
@@ -174,44 +138,48 @@ impl OpenCase {
         Ok(Self {
             received: vec![false; run.domain.cells.count()],
             missing: run.domain.cells.count(),
-            readings,
             inquiry,
+            heading,
             extractor: Extractor::new(run.order()),
-            strains,
-            of_load,
-            components: heading.components(),
-            checks,
-            section,
+            targets,
+            gathering,
+            read: Read::default(),
+            last: None,
             bulk: BulkFiles::new(field, store),
             folder,
             solved,
         })
     }
 
-    fn samplers(&mut self) -> Vec<&mut dyn Sampler> {
-        let readings = self.readings.iter_mut().chain([&mut self.of_load]).flatten();
-        let mut all: Vec<&mut dyn Sampler> = readings.filter_map(Reading::sampler).collect();
-        all.extend(self.strains.iter_mut().flatten().map(|own| own as &mut dyn Sampler));
-        all.extend(self.section.as_mut().map(|own| own as &mut dyn Sampler));
-        all.extend(self.checks.iter_mut().flat_map(Checks::samplers));
-        all
-    }
-
     /// In a linearised case gravity jumps between regions, so they share no nodes.
-    fn by_region(&self, run: &Run) -> bool {
-        run.description.cases[self.solved.index].kind.is_change()
+    fn by_region(&self) -> bool {
+        self.heading.linearised
     }
 
-    pub fn request(&mut self, run: &Run, cells: &[u32]) -> Request {
-        let samplings = self.samplers().iter().map(|sampler| sampler.sampling(cells)).collect();
-        let nodes = self.bulk.field.as_ref().map(|_| self.by_region(run));
-        match (Request { values: self.bulk.store.is_some(), nodes, samplings }) {
+    /// That of the origin of the tables' displacements, in metres.
+    fn shift(&self, run: &Run) -> Point {
+        self.heading
+            .response
+            .as_ref()
+            .and_then(|own| run.options.origin.shift(&own.frames))
+            .unwrap_or_default()
+    }
+
+    pub fn request(&mut self, cells: &[u32]) -> Request {
+        let samplings = self.gathering.as_mut().map(|own| own.samplings(cells)).unwrap_or_default();
+        let nodes = self.bulk.field.as_ref().map(|_| self.by_region());
+        match (Request { values: self.needs_values(cells), nodes, samplings }) {
             request if request.sites() > MOST_SITES => {
                 Request { values: true, nodes, samplings: Vec::new() }
             }
             request if request.sites() == 0 => Request { samplings: Vec::new(), ..request },
             request => request,
         }
+    }
+
+    fn needs_values(&self, cells: &[u32]) -> bool {
+        self.bulk.store.is_some()
+            || self.gathering.as_ref().is_some_and(|own| own.needs_values(cells))
     }
 
     /// What the extract lacks is found from its values.
@@ -222,9 +190,10 @@ impl OpenCase {
         (worker, cells): (u32, &[u32]),
         extract: &Extract,
     ) -> Result<()> {
-        let Extract { values, nodes, samples } = extract;
-        let width = Lagrange::count(run.domain.cells.dim(), run.order()) * self.components;
-        let is_needed = self.bulk.store.is_some() || (self.bulk.field.is_some() && nodes.is_none());
+        let Extract { values, nodes, .. } = extract;
+        let width =
+            Lagrange::count(run.domain.cells.dim(), run.order()) * self.heading.components();
+        let is_needed = self.needs_values(cells) || (self.bulk.field.is_some() && nodes.is_none());
         require(
             values.len() == cells.len() * width || (values.is_empty() && !is_needed),
             "a piece has the wrong size",
@@ -237,18 +206,9 @@ impl OpenCase {
             require(self.received.get(cell as usize) == Some(&false), "a cell came twice")?;
             self.received[cell as usize] = true;
         }
-        let (sums, by_region) = (self.solved.sums.clone(), self.by_region(run));
-        let forcing = sums.as_ref().and_then(|sums| sums.source.forcing.as_ref());
+        let (forcing, by_region) = (self.solved.forcing(), self.by_region());
         let piece = Piece { mesh: (&run.domain.cells, &run.domain.frame), forcing, cells, values };
-        let mut own = Vec::new();
-        if samples.is_empty() && !values.is_empty() {
-            let samplings: Vec<_> =
-                self.samplers().iter().map(|sampler| sampler.sampling(cells)).collect();
-            own.extend(samplings.iter().map(|sampling| self.extractor.sample(piece, sampling)));
-        }
-        for (sampler, numbers) in self.samplers().into_iter().zip(samples.iter().chain(&own)) {
-            sampler.absorb(cells, numbers);
-        }
+        self.gathering.iter_mut().for_each(|own| own.add(&self.extractor, piece, extract));
         if let Some(file) = &mut self.bulk.field {
             let own = nodes.is_none().then(|| self.extractor.nodes(piece, by_region));
             nodes.iter().chain(&own).try_for_each(|nodes| file.add(worker, cells, nodes))?;
@@ -256,35 +216,160 @@ impl OpenCase {
         if let Some((mesh, file)) = outputs.mesh.as_ref().zip(self.bulk.store.as_mut()) {
             file.add(mesh, cells, values)?;
         }
-        self.missing -= cells.len();
+        self.count(run, cells.len());
+        Ok(())
+    }
+
+    fn count(&mut self, run: &Run, cells: usize) {
+        self.missing -= cells;
         if let (0, Some(folder)) = (self.missing, &self.folder) {
             self.bulk.begin_closing(run.ball, folder);
+        }
+    }
+
+    /// In place of the pieces and the answers. The solve must not end if this was stopped.
+    pub fn evaluate(
+        &mut self,
+        run: &Run,
+        outputs: &Outputs,
+        is_stopped: &dyn Fn() -> bool,
+    ) -> Result<()> {
+        let Some((sums, radial)) = self.solved.sums.clone().zip(self.solved.radial.clone()) else {
+            return Ok(());
+        };
+        if let Some(file) = &mut self.bulk.field {
+            for cells in
+                run.domain.cells.along_curve().chunks(RADIAL_CELLS).take_while(|_| !is_stopped())
+            {
+                file.add(0, cells, &run.ball.radial_nodes(&radial, run.order(), cells))?;
+            }
+        }
+        if !is_stopped() {
+            self.count(run, self.missing);
+            let field = CaseField::of_radial(self.heading.clone(), sums, radial);
+            self.read = self.targets.read_radial(
+                outputs,
+                (&field, &self.solved),
+                self.shift(run),
+                is_stopped,
+            );
         }
         Ok(())
     }
 
-    fn read(&mut self) -> Result<(Values, Option<Estimate>)> {
-        let inquiry = &mut self.inquiry;
-        require(inquiry.is_complete(), "some sums never came")?;
-        let values =
-            std::mem::take(&mut self.readings).map(|reading| Some(reading?.values(inquiry)));
-        let is_finite = |value: &FieldValue| {
-            value.gravity.iter().chain([&value.potential]).all(|x| x.is_finite())
+    /// Once all has come.
+    pub fn figures(&mut self, run: &Run) -> Result<(Figures, Option<Estimate>)> {
+        let step = self.step(run)?;
+        let Step { figures, estimate, .. } = self.last.insert(step);
+        Ok((figures.clone(), estimate.clone()))
+    }
+
+    /// Likewise. A time that is not the last keeps its rows of the tables for that.
+    pub fn step(&mut self, run: &Run) -> Result<Step> {
+        if let Some(known) = self.last.take() {
+            return Ok(known);
+        }
+        require(self.missing == 0, "some cells never came")?;
+        let (case, Solved { report, survey, earlier, .. }) =
+            (&run.description.cases[self.solved.index], &self.solved);
+        let (shift, rows) =
+            (self.shift(run), self.gathering.as_mut().and_then(|own| own.rows.take()));
+        let forcing = self.solved.forcing().map(|own| [own.tide.clone(), own.load.clone()]);
+        let epoch = Epoch {
+            forcing: forcing.unwrap_or_default(),
+            heading: self.heading.clone(),
+            rows: rows.unwrap_or_default().into(),
         };
-        require(
-            values.iter().flatten().flatten().all(is_finite),
-            "a value at a point is not finite",
-        )?;
-        let of_load = self.of_load.take().map(|reading| reading.values(inquiry));
-        let at_probes = of_load.as_deref().or(values[0].as_deref()).unwrap_or_default();
-        let mut estimate = self.checks.take().map(|checks| checks.estimate(inquiry, at_probes));
-        let of_response =
-            self.solved.report.deformation.as_ref().and_then(|own| own.errors.as_ref());
-        estimate
-            .iter_mut()
-            .zip(of_response)
-            .for_each(|(estimate, errors)| estimate.add_response(errors));
-        Ok((values, estimate))
+        if let Some(gathering) = self.gathering.take() {
+            self.read = gathering.read(
+                (run, &self.targets),
+                (&self.solved, &epoch),
+                shift,
+                &mut self.inquiry,
+            )?;
+        }
+        for own in self.read.strains[0].iter_mut().flatten().flatten() {
+            own.displacement = sub(own.displacement, shift);
+        }
+        let mass = MassProperties::new(&report.integrals, &run.domain.frame);
+        let figures = Figures {
+            load_mass_kg: survey.as_ref().and_then(|survey| survey.load_mass),
+            ..Figures::new(
+                [case.kind.is_change(), case.is_radial],
+                report,
+                mass,
+                self.read.estimate.as_ref(),
+            )
+        };
+        let mut probes = Vec::new();
+        if earlier.len() + 1 < case.steps() {
+            self.write_probes(run, None, &mut probes).expect("writing to memory cannot fail");
+        }
+        Ok(Step {
+            epoch,
+            figures,
+            estimate: self.read.estimate.clone(),
+            probes,
+            stations: std::mem::take(&mut self.read.stations),
+        })
+    }
+
+    /// The rows of this time. Those of the first have the header.
+    fn write_probes(
+        &self,
+        run: &Run,
+        rotation: Option<Rotation>,
+        out: &mut impl Write,
+    ) -> std::io::Result<()> {
+        let Some((points, values)) = run.options.probes.as_ref().zip(self.read.values[0].as_ref())
+        else {
+            return Ok(());
+        };
+        let (columns, step) = (run.options.probe_columns, self.solved.earlier.len());
+        let table = ProbeTable {
+            points,
+            columns,
+            errors: self.read.estimate.as_ref().map_or(&[], |estimate| &estimate.of_probes),
+            rotation: rotation
+                .filter(|_| columns.centrifugal)
+                .map(|own| (own, run.domain.frame.metres_per_unit)),
+            strained: self.read.strains[0].as_deref(),
+            time: run.description.cases[self.solved.index]
+                .times
+                .as_ref()
+                .map(|times| times.values[step]),
+        };
+        if step == 0 { table.write(values, out) } else { table.write_rows(values, out) }
+    }
+
+    fn write_tables(
+        &self,
+        run: &Run,
+        folder: &Path,
+        steps: &[&Step],
+        rotation: Option<Rotation>,
+    ) -> Result<()> {
+        let times = run.description.cases[self.solved.index].times.as_ref();
+        if run.options.probes.is_some() {
+            write_file(&folder.join(names::PROBES), |out| {
+                steps.iter().try_for_each(|step| out.write_all(&step.probes))?;
+                self.write_probes(run, rotation, out)
+            })?;
+        }
+        if let Some(stations) =
+            run.options.stations.as_ref().filter(|_| !self.targets.stations.is_empty())
+        {
+            let table = StationTable {
+                stations,
+                times: times.map(|own| &own.values[..]),
+                with_errors: run.options.probe_columns.errors,
+            };
+            let readouts: Vec<&[Readout]> = steps.iter().map(|step| &step.stations[..]).collect();
+            write_file(&folder.join(names::STATIONS), |out| table.write(&readouts, out))?;
+        }
+        times.map_or(Ok(()), |times| {
+            write_file(&folder.join(names::HISTORY), |out| write_history(times, steps, out))
+        })
     }
 
     /// Completes the case's folder. `body_mass` is the static mass, if that is known.
@@ -293,56 +378,39 @@ impl OpenCase {
         run: &Run,
         outputs: &Outputs,
         (moments, body_mass): (&Multipoles, Option<f64>),
-        judge: Judge,
-    ) -> Result<(Record, Stokes)> {
-        require(self.missing == 0, "some cells never came")?;
-        let (values, estimate) = self.read()?;
-        let (case, Solved { report, survey, .. }) =
+        mut warnings: Vec<String>,
+    ) -> Result<(Record, Step, Stokes)> {
+        let last = self.step(run)?;
+        let (case, Solved { report, earlier, .. }) =
             (&run.description.cases[self.solved.index], &self.solved);
-        let [at_probes, on_surface] = self.strains.each_mut().map(|own| Some(own.take()?.values));
+        let (steps, figures) =
+            (Vec::from_iter(earlier.iter().map(|own| &**own).chain([&last])), &last.figures);
+        let Read { values, strains: [_, on_surface, in_section], section, .. } = &self.read;
         let on_surface: Vec<Strained> =
-            on_surface.into_iter().flatten().map(Option::unwrap_or_default).collect();
-        let mass = MassProperties::new(&report.integrals, &run.domain.frame);
+            on_surface.iter().flatten().map(|own| own.unwrap_or_default()).collect();
         let masses = Masses {
-            own: mass.positive_mass(),
+            own: figures.mass.positive_mass(),
             body: body_mass,
             reference: run.options.reference_mass,
             absolute: report.integrals.absolute_mass,
         };
         let stokes = Stokes::new(moments, run.reference_radius, ScaleMass::choose(case, &masses));
         let planet = masses.of_planet(case);
-        let rotation = Rotation::of_case(run.options.rotation_period, case, &mass, planet);
-        let is_free = is_geoid_free(run);
-        let further = self.inquiry.multipoles.take();
-        let geoid = planet.map(|mass| {
-            Stokes::new(
-                further.as_ref().unwrap_or(moments),
-                run.body_radius,
-                ScaleMass::Static(mass),
-            )
-        });
-        let cut = geoid.as_ref().filter(|_| is_free).and_then(|geoid| cut_short(geoid, run, case));
+        let rotation = Rotation::of_case(run.options.rotation_period, case, &figures.mass, planet);
+        let further = self.inquiry.multipoles.as_ref().unwrap_or(moments);
+        let geoid =
+            planet.map(|mass| Stokes::new(further, run.body_radius, ScaleMass::Static(mass)));
+        let cut = geoid
+            .as_ref()
+            .filter(|_| is_geoid_free(run))
+            .and_then(|geoid| cut_short(geoid, run, case));
         let observed = run.options.observed.as_ref().filter(|_| !case.kind.is_change());
         let comparison = observed.map(|observed| {
             Comparison::new(observed, moments, run.settings.gravitational_constant)
         });
         let write = |folder: &PathBuf| -> Result<()> {
-            if let Some((points, values)) = run.options.probes.as_ref().zip(values[0].as_ref()) {
-                let errors = estimate.as_ref().map_or(&[][..], |estimate| &estimate.of_probes);
-                let (columns, metres) =
-                    (run.options.probe_columns, run.domain.frame.metres_per_unit);
-                let rotation =
-                    rotation.filter(|_| columns.centrifugal).map(|rotation| (rotation, metres));
-                let table = ProbeTable {
-                    points,
-                    columns,
-                    errors,
-                    rotation,
-                    strained: at_probes.as_deref(),
-                };
-                write_file(&folder.join(names::PROBES), |out| table.write(values, out))?;
-            }
-            write_maps(folder, run, outputs, case, (&values, &on_surface), rotation)?;
+            self.write_tables(run, folder, &steps, rotation)?;
+            write_maps(folder, run, outputs, case, (values, &on_surface), rotation)?;
             if run.domain.cells.dim() == 3 {
                 SeriesFiles {
                     stokes: &stokes,
@@ -354,17 +422,18 @@ impl OpenCase {
             }
             Ok(())
         };
-        let figures = Figures::new(case.kind.is_change(), report, mass, estimate.as_ref());
-        let figures = Figures {
-            load_mass_kg: survey.as_ref().and_then(|survey| survey.load_mass),
-            ..figures
-        };
         let draw = || {
             let panels = Panels {
-                figures: &figures,
-                section: (outputs.section.as_ref()?, &self.section.as_ref()?.values),
+                case,
+                figures,
+                section: (outputs.section.as_ref()?, section.as_ref()?),
                 surface: (outputs.surface.as_ref()?, values[2].as_ref()?),
                 strained: &on_surface,
+                closeup: self.targets.closeup.as_ref().zip(in_section.as_deref()),
+                stations: (
+                    &self.targets.stations,
+                    steps.iter().map(|step| &step.stations[..]).collect(),
+                ),
                 rotation,
                 stokes: &stokes,
                 geoid: geoid.as_ref(),
@@ -374,16 +443,16 @@ impl OpenCase {
         };
         let (written, panels) = rayon::join(|| self.folder.iter().try_for_each(write), draw);
         written?;
+        warnings.extend(cut.filter(|own| !warnings.contains(own)));
         let mut record = Record {
             inventory: Inventory { name: case.name.clone(), ..Inventory::default() },
             origin: Origin::default(),
             digests: Default::default(),
             dofs: self.solved.dofs,
             panels: panels.unwrap_or_default(),
-            warnings: judge(&figures, estimate.as_ref(), cut),
-            figures,
+            warnings,
+            figures: figures.clone(),
             residual_history: report.residual_history.clone(),
-
             seconds: Some(CaseSeconds {
                 setup: report.setup_seconds,
                 solve: report.solve_seconds,
@@ -395,7 +464,7 @@ impl OpenCase {
             record.origin = run.origin(self.solved.index);
             record.write(folder, fingerprint(run.description.shared_inputs))?;
         }
-        Ok((record, stokes))
+        Ok((record, last, stokes))
     }
 }
 
@@ -404,7 +473,7 @@ fn write_maps(
     run: &Run,
     outputs: &Outputs,
     case: &CaseInfo,
-    (values, strained): (&Values, &[Strained]),
+    (values, strained): (&[Option<Vec<FieldValue>>; 3], &[Strained]),
     rotation: Option<Rotation>,
 ) -> Result<()> {
     if let Some((grid, values)) = outputs.grid.as_ref().zip(values[1].as_ref()) {

@@ -29,6 +29,11 @@ pub struct Estimate {
 }
 
 impl Estimate {
+    /// Where nothing but a deformation is estimated.
+    pub fn of_response(errors: &DeformationErrors) -> Self {
+        Self { gravity: errors.gravity, range: [0.0, errors.greatest_gravity], ..Self::default() }
+    }
+
     /// With the errors of a deformation, of which the sums know nothing.
     pub(crate) fn add_response(&mut self, errors: &DeformationErrors) {
         let own = Errors { potential: errors.potential, gravity: errors.gravity };

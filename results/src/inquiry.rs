@@ -61,6 +61,10 @@ impl Inquiry {
         self.ask(points, (order, false), &Question::Reference)
     }
 
+    pub fn ask_at_rest(&mut self, points: &[Point], order: Arc<[u32]>) -> Ticket {
+        self.ask(points, (order, true), &Question::AtRest)
+    }
+
     pub fn ask_multipoles(&mut self, degree: u32) {
         self.add(Question::Multipoles(degree), Purpose::Multipoles);
     }

@@ -12,6 +12,7 @@ mod error;
 mod estimate;
 mod field;
 mod folder;
+mod gathering;
 mod grid;
 mod inquiry;
 mod lock;
@@ -30,15 +31,17 @@ mod resume;
 mod rotation;
 mod run;
 mod series;
+mod stations;
 mod store;
 mod stored;
 mod summary;
 mod surface;
+mod targets;
 #[cfg(test)]
 mod tests;
 mod vtk;
 
-pub use case::Solved;
+pub use case::{Solved, Step};
 pub use coefficients::{Masses, ScaleMass, Stokes};
 pub use digest::{digest, digest_of};
 pub use error::ResultsError;
@@ -50,10 +53,12 @@ pub use probes::ProbeTable;
 pub use record::Figures;
 pub use recorder::Recorder;
 pub use request::{
-    CaseInfo, CaseKind, Description, GridOptions, Options, ProbeColumns, RunFacts, WorkerFacts,
+    CaseInfo, CaseKind, Description, GridOptions, Options, ProbeColumns, RunFacts, Times,
+    WorkerFacts,
 };
 pub use rotation::Rotation;
 pub use run::{heading, rounded_radius};
+pub use stations::StationTable;
 pub use stored::{Stored, choose_case};
 pub use summary::Summary;
 pub use surface::Faces;

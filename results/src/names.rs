@@ -13,6 +13,8 @@ pub const MESH: &str = "mesh.store";
 pub const RUN_FILES: [&str; 3] = [SUMMARY, REPORT, MESH];
 
 pub const PROBES: &str = "probes.csv";
+pub const STATIONS: &str = "stations.csv";
+pub const HISTORY: &str = "history.csv";
 pub const FIELD: &str = "field.vtu";
 pub const SURFACE: &str = "surface.vtu";
 pub const GRID: &str = "grid.nc";
@@ -23,8 +25,10 @@ pub const RESIDUAL_MAP: &str = "residual.nc";
 pub const CORRELATION: &str = "correlation.csv";
 pub const POTENTIAL: &str = "potential.store";
 pub const RECORD: &str = ".record.json";
-pub const CASE_FILES: [&str; 10] = [
+pub const CASE_FILES: [&str; 12] = [
     PROBES,
+    STATIONS,
+    HISTORY,
     FIELD,
     SURFACE,
     GRID,

@@ -60,7 +60,7 @@ pub fn unpack(bytes: &[u8], folder: &Path) -> Result<()> {
 /// Writes what opens as a run of one case. `facts` are those of its summary, and `mass` is its own there.
 pub fn write_lone(
     folder: &Path,
-    CaseField { elements, sums, by_sums }: &CaseField,
+    CaseField { elements, sums, by_sums, history, .. }: &CaseField,
     (mut facts, mass): (Value, Value),
     stokes: Option<&Stokes>,
 ) -> Result<Vec<String>> {
@@ -68,9 +68,20 @@ pub fn write_lone(
         (StoredMesh::write(&folder.join(MESH), &elements.ball)?, folder.join(DEFAULT_CASE));
     fs::create_dir(&case).at_path(&case)?;
     let heading = Heading { by_sums: *by_sums, ..elements.heading.clone() };
-    let mut store =
-        PotentialWriter::create(&case.join(POTENTIAL), &mesh, &heading, sums.as_deref())?;
-    for cells in elements.ball.domain.cells.along_curve().chunks(CELLS_AT_ONCE) {
+    let mut store = PotentialWriter::create(
+        &case.join(POTENTIAL),
+        &mesh,
+        (&heading, history),
+        sums.as_deref(),
+    )?;
+    for cells in elements
+        .ball
+        .domain
+        .cells
+        .along_curve()
+        .chunks(CELLS_AT_ONCE)
+        .filter(|_| !heading.is_radial())
+    {
         let values = cells.iter().flat_map(|&cell| (elements.values)(cell as usize));
         store.add(&mesh, cells, &values.collect::<Vec<_>>())?;
     }

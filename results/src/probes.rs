@@ -1,5 +1,6 @@
 //! The table of the field at the user's points.
 
+use std::borrow::Borrow;
 use std::io::{self, Write};
 
 use gravfem_body::PointList;
@@ -24,6 +25,8 @@ pub struct ProbeTable<'a> {
     pub rotation: Option<(Rotation, f64)>,
     /// `[point]`, under a tide or a load.
     pub strained: Option<&'a [Option<Strained>]>,
+    /// In a history.
+    pub time: Option<f64>,
 }
 
 impl ProbeColumns {
@@ -41,6 +44,10 @@ impl ProbeColumns {
 impl ProbeTable<'_> {
     pub fn write(&self, values: &[FieldValue], out: &mut impl Write) -> io::Result<()> {
         out.write_all(self.header().as_bytes())?;
+        self.write_rows(values, out)
+    }
+
+    pub(crate) fn write_rows(&self, values: &[FieldValue], out: &mut impl Write) -> io::Result<()> {
         let format = |first: usize| {
             let mut text = String::new();
             for (point, value) in (first..).zip(&values[first..]).take(BATCH) {
@@ -61,7 +68,8 @@ impl ProbeTable<'_> {
         let plain = &plain[..if self.columns.local { 7 } else { 4 }];
         let turning: Vec<String> =
             plain.iter().map(|name| format!("{name}_with_centrifugal")).collect();
-        let mut own = plain.to_vec();
+        let mut own = Vec::from_iter(self.time.map(|_| "time"));
+        own.extend(plain);
         if self.columns.gradient {
             own.extend(["gxx", "gxy", "gxz", "gyy", "gyz", "gzz"]);
         }
@@ -70,29 +78,13 @@ impl ProbeTable<'_> {
         }
         own.extend(turning.iter().filter(|_| self.rotation.is_some()).map(String::as_str));
         own.extend(self.strained.iter().flat_map(|_| ["ux", "uy", "uz"]));
-        let mut text = String::new();
-        for heading in &self.points.columns {
-            // An earlier table, used as the points, must not be mistaken for the new values.
-            let mut name = heading.clone();
-            if own.iter().any(|own| own.eq_ignore_ascii_case(heading)) {
-                while self.points.columns.contains(&name) {
-                    name.insert_str(0, "input_");
-                }
-            }
-            push_text(&mut text, &name);
-        }
-        text + &own.join(",") + "\n"
+        header(self.points, &own)
     }
 
     fn push_row(&self, text: &mut String, point: usize, value: &FieldValue) {
         self.points.cells(point).for_each(|cell| push_text(text, cell));
-        let mut digits = zmij::Buffer::new();
-        let mut push = |numbers: &[f64]| {
-            for &number in numbers {
-                text.push_str(digits.format(number));
-                text.push(',');
-            }
-        };
+        let mut push = |numbers: &[f64]| push_numbers(text, numbers);
+        push(self.time.as_slice());
         let angles =
             self.points.lon_lat.as_ref().filter(|_| self.columns.local).map(|all| all[point]);
         let push_field = |value: &FieldValue, push: &mut dyn FnMut(&[f64])| {
@@ -118,14 +110,44 @@ impl ProbeTable<'_> {
             Some(None) => text.push_str(",,,"),
             None => {}
         }
-        text.pop();
-        text.push('\n');
+        end_row(text);
     }
+}
+
+/// The user's columns, and then a table's own.
+pub(crate) fn header(points: &PointList, own: &[impl Borrow<str>]) -> String {
+    let mut text = String::new();
+    for heading in &points.columns {
+        // An earlier table, used as the points, must not be mistaken for the new values.
+        let mut name = heading.clone();
+        if own.iter().any(|own| own.borrow().eq_ignore_ascii_case(heading)) {
+            while points.columns.contains(&name) {
+                name.insert_str(0, "input_");
+            }
+        }
+        push_text(&mut text, &name);
+    }
+    text + &own.join(",") + "\n"
+}
+
+/// Each with a comma.
+pub(crate) fn push_numbers(text: &mut String, numbers: &[f64]) {
+    let mut digits = zmij::Buffer::new();
+    for &number in numbers {
+        text.push_str(digits.format(number));
+        text.push(',');
+    }
+}
+
+/// In place of the last comma.
+pub(crate) fn end_row(text: &mut String) {
+    text.pop();
+    text.push('\n');
 }
 
 /// Appends a cell of the user's and a comma, so that neither a CSV reader nor a spreadsheet takes
 /// it for anything but one number or one text.
-fn push_text(text: &mut String, cell: &str) {
+pub(crate) fn push_text(text: &mut String, cell: &str) {
     let signed_text = || cell.len() > 1 && cell.starts_with(['+', '-']) && number(cell).is_none();
     let guard = if cell.starts_with(['=', '@']) || signed_text() { "'" } else { "" };
     if cell.bytes().any(|byte| matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t')) {

@@ -54,6 +54,8 @@ pub struct Origin {
 /// A case's entry in the summary.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Figures {
+    #[serde(default = "by_elements")]
+    pub method: String,
     pub linearised: bool,
     pub iterations: u32,
     pub relative_residual: f64,
@@ -90,6 +92,11 @@ pub struct Figures {
     pub mass: MassProperties,
 }
 
+/// As every case of the earlier releases was.
+fn by_elements() -> String {
+    "elements".into()
+}
+
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct LoveNumbers {
     pub h: f64,
@@ -123,7 +130,7 @@ impl Figures {
     }
 
     pub fn new(
-        linearised: bool,
+        [linearised, is_radial]: [bool; 2],
         report: &CaseReport,
         mass: MassProperties,
         estimate: Option<&Estimate>,
@@ -132,6 +139,7 @@ impl Figures {
         let deformation = report.deformation.as_ref();
         let errors = deformation.and_then(|own| own.errors);
         Self {
+            method: if is_radial { "radial".into() } else { by_elements() },
             love_numbers: deformation
                 .and_then(|own| own.love_numbers)
                 .map(|[h, l, k]| LoveNumbers { h, l, k }),

@@ -10,9 +10,10 @@ use gravfem_fem::Settings;
 use gravfem_field::{Answer, Ball, Caveats, Extract, Multipoles, Question, Request};
 use gravfem_input::InputError;
 
-use crate::case::{Judge, OpenCase, Outputs, Solved, require};
+use crate::case::{OpenCase, Solved, Step, require};
 use crate::coefficients::Stokes;
 use crate::error::{Result, ResultsError};
+use crate::estimate::Estimate;
 use crate::folder::{Folder, write_file};
 use crate::grid::LonLatGrid;
 
@@ -25,6 +26,7 @@ use crate::resume;
 use crate::run::Run;
 use crate::store::StoredMesh;
 use crate::summary::Summary;
+use crate::targets::Outputs;
 
 const PROBES: &str = "probes";
 const GRID: &str = "grid's points";
@@ -49,6 +51,8 @@ impl Options {
                 "the centrifugal term needs a period",
                 "add rotation_period = ..., in seconds",
             ));
+        } else if dim != 3 && self.stations.is_some() {
+            return Err(InputError::new("a 2D problem has no stations", "remove output.stations"));
         } else if dim != 3 && (self.geoid || self.observed.is_some() || self.ellipsoid.is_some()) {
             return Err(InputError::new(
                 "a 2D problem has no geoid, ellipsoid or gravity model",
@@ -65,9 +69,10 @@ impl Options {
         let needs = |files: &[&str]| is_estimated || files.contains(&name);
         // The model also sets the degree of the geoid.
         let of_observed = [names::RESIDUAL, names::RESIDUAL_MAP, names::CORRELATION, names::GEOID];
-        let errors = self.probe_columns.errors && needs(&[names::PROBES]);
+        let errors = self.probe_columns.errors && needs(&[names::PROBES, names::STATIONS]);
         Self {
             probes: self.probes.clone().filter(|_| needs(&[names::PROBES])),
+            stations: self.stations.clone().filter(|_| needs(&[names::STATIONS])),
             probe_columns: ProbeColumns { errors, ..self.probe_columns },
             grid: self.grid.filter(|_| needs(&[names::GRID])),
             observed: self.observed.clone().filter(|_| needs(&of_observed)),
@@ -213,13 +218,23 @@ impl<'a> Recorder<'a> {
 
     /// What is wanted of the solution on some cells.
     pub fn request(&mut self, cells: &[u32]) -> Request {
-        self.open.as_mut().map(|open| open.request(&self.run, cells)).unwrap_or_default()
+        self.open.as_mut().map(|open| open.request(cells)).unwrap_or_default()
     }
 
     /// Takes what was wanted, or else the values alone.
     pub fn piece(&mut self, worker: u32, cells: &[u32], extract: &Extract) -> Result<()> {
         let open = self.open.as_mut().ok_or_else(no_open_case)?;
         open.add(&self.run, &self.outputs, (worker, cells), extract)
+    }
+
+    /// Reads a case that the radial method solved. It must not be ended if this was stopped.
+    pub fn evaluate(&mut self, is_stopped: &dyn Fn() -> bool) -> Result<()> {
+        self.open.as_mut().ok_or_else(no_open_case)?.evaluate(&self.run, &self.outputs, is_stopped)
+    }
+
+    /// Ends a time of a history that is not its last.
+    pub fn end_step(&mut self) -> Result<Step> {
+        self.open.take().ok_or_else(no_open_case)?.step(&self.run)
     }
 
     /// For the case that is open: warnings of the points at which its sums jump.
@@ -240,8 +255,17 @@ impl<'a> Recorder<'a> {
         of_probes.into_iter().chain(of_grid).collect()
     }
 
-    /// The case keeps the judge's warnings, for a run that resumes this one.
-    pub fn end_case(&mut self, moments: &Multipoles, judge: Judge) -> Result<(Figures, Stokes)> {
+    /// Of the case that is open, once all its pieces and answers have come.
+    pub fn figures(&mut self) -> Result<(Figures, Option<Estimate>)> {
+        self.open.as_mut().ok_or_else(no_open_case)?.figures(&self.run)
+    }
+
+    /// The case keeps its warnings, for a run that resumes this one. They come back with any of its files.
+    pub fn end_case(
+        &mut self,
+        moments: &Multipoles,
+        warnings: Vec<String>,
+    ) -> Result<(Step, Stokes, Vec<String>)> {
         let open = self.open.take().ok_or_else(no_open_case)?;
         let Description { cases, static_mass, .. } = &self.run.description;
         let of_body = cases.iter().zip(&self.records).filter(|(case, _)| case.own_density);
@@ -251,9 +275,10 @@ impl<'a> Recorder<'a> {
             None => static_mass.filter(|&mass| mass > 0.0),
         };
         let index = open.solved.index;
-        let (record, stokes) = open.end(&self.run, &self.outputs, (moments, body_mass), judge)?;
+        let (record, step, stokes) =
+            open.end(&self.run, &self.outputs, (moments, body_mass), warnings)?;
         self.folder.iter_mut().try_for_each(|folder| folder.add_case(&cases[index].name))?;
-        Ok((self.records[index].insert(record).figures.clone(), stokes))
+        Ok((step, stokes, self.records[index].insert(record).warnings.clone()))
     }
 
     /// Writes the summary and the report, and replaces any earlier result.

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use gravfem_body::{Ellipsoid, PointList};
+use gravfem_body::{Ellipsoid, PointList, TimeUnit};
+use gravfem_field::Origin;
 use serde::Serialize;
 
 use crate::observed::Observed;
@@ -12,6 +13,9 @@ use crate::observed::Observed;
 pub struct Options {
     pub probes: Option<Arc<PointList>>,
     pub probe_columns: ProbeColumns,
+    pub stations: Option<Arc<PointList>>,
+    /// Of the displacements at both.
+    pub origin: Origin,
     /// Of the coefficients; by default the body's greatest radius.
     pub reference_radius: Option<f64>,
     /// In kg. It scales the coefficients of all but the static cases of the body's own density.
@@ -111,9 +115,27 @@ pub struct CaseInfo {
     pub own_density: bool,
     /// `[region]`: whether it has density.
     pub occupied: Vec<bool>,
+    /// Whether the radial method solves it.
+    pub is_radial: bool,
+    /// Of a history.
+    pub times: Option<Times>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Times {
+    /// They rise, and there is at least one.
+    pub values: Vec<f64>,
+    pub unit: TimeUnit,
+    /// The moment that they count from, in seconds since 1970, if a file tells it.
+    pub origin: Option<f64>,
 }
 
 impl CaseInfo {
+    /// The number of its solves.
+    pub fn steps(&self) -> usize {
+        self.times.as_ref().map_or(1, |times| times.values.len())
+    }
+
     /// What a change is due to.
     pub fn cause(&self) -> &'static str {
         if self.kind.is_forced() { "tide or load" } else { "displacement" }

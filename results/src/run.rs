@@ -124,17 +124,20 @@ fn is_truncated(settings: &Settings) -> bool {
 
 pub fn heading(
     settings: &Settings,
-    [linearised, by_sums]: [bool; 2],
+    [linearised, by_sums, is_radial]: [bool; 3],
     report: &CaseReport,
 ) -> Heading {
     let CaseReport { lmax, logarithm, ref surface, .. } = *report;
     let (order, truncated) = (settings.order.into(), is_truncated(settings));
     let response = report.deformation.as_ref().map(
-        |Deformation { response, errors, love_numbers, .. }| Response {
+        |Deformation { response, errors, love_numbers, frames, .. }| Response {
             series: response.clone(),
             errors: errors
                 .map(|errors| Errors { potential: errors.potential, gravity: errors.gravity }),
             love_numbers: *love_numbers,
+            frames: *frames,
+            has_cell_errors: errors.is_some(),
+            is_radial,
         },
     );
     Heading {

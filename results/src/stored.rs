@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use gravfem_field::{Ball, CaseField, ElementField};
+use gravfem_field::{Ball, CaseField};
 use gravfem_input::{InputError, listing, nearest};
 use serde_json::Value;
 
@@ -40,12 +40,8 @@ impl Stored {
                 self.mesh.get_or_init(|| read)
             }
         };
-        let file = PotentialReader::open(&self.folder.join(case).join(POTENTIAL), mesh, ball)?;
-        let (heading, sums) = (file.heading.clone(), file.sums.clone());
-        Ok(CaseField::new(
-            ElementField::from_values(ball.clone(), heading, file.values(mesh)?),
-            sums,
-        ))
+        PotentialReader::open(&self.folder.join(case).join(POTENTIAL), mesh, ball)?
+            .field(mesh, ball)
     }
 
     pub fn summary(&self) -> Result<Value> {

@@ -36,6 +36,11 @@ pub struct Summary {
     /// The equatorial and the polar radius.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ellipsoid_m: Option<[f64; 2]>,
+    /// Of the displacements at stations and probes, and of a history's times.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    frame: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    time_unit: Option<&'static str>,
     pub seconds: Seconds,
     #[serde(serialize_with = "by_name")]
     pub cases: Vec<CaseSummary>,
@@ -59,7 +64,8 @@ impl Summary {
     /// There is a record for each case, and at least one.
     pub(super) fn new(run: &Run, records: &[Record], facts: RunFacts) -> Self {
         let Run { settings, domain, .. } = run;
-        let body = run.description.cases.iter().position(|case| case.own_density).unwrap_or(0);
+        let cases = &run.description.cases;
+        let body = cases.iter().position(|case| case.own_density).unwrap_or(0);
         let case = |record: &Record| CaseSummary {
             name: record.inventory.name.clone(),
             figures: record.figures.clone(),
@@ -91,6 +97,11 @@ impl Summary {
             reference_radius_m: run.reference_radius,
             rotation_period_s: run.options.rotation_period,
             ellipsoid_m: run.ellipsoid_in_metres().map(|figure| [figure.equatorial, figure.polar]),
+            frame: cases
+                .iter()
+                .any(|own| own.kind.is_forced())
+                .then_some(["cm", "cf", "ce"][run.options.origin as usize]),
+            time_unit: cases.iter().find_map(|own| Some(own.times.as_ref()?.unit.name)),
             seconds: facts.seconds,
             cases: records.iter().map(case).collect(),
             per_worker: facts.workers,

@@ -6,7 +6,7 @@ use clap::Args;
 use gravfem_body::Ellipsoid;
 
 use super::streams::{Stdout, warn};
-use crate::{Error, ProbeColumns, Results, Values};
+use crate::{Error, Frame, ProbeColumns, Results, StationOptions, Values};
 
 #[derive(Args)]
 pub struct ProbeArgs {
@@ -18,6 +18,12 @@ pub struct ProbeArgs {
     /// Which case, if there are several
     #[arg(long, value_name = "NAME")]
     case: Option<String>,
+    /// The points are stations on the surface, with the columns lon,lat; print what stations.csv would hold
+    #[arg(long, conflicts_with_all = ["gradient", "local_components", "centrifugal", "values"])]
+    stations: bool,
+    /// Of their displacements: the centre of mass, of figure, or of the body without its load
+    #[arg(long, value_parser = ["cm", "cf", "ce"], default_value = "cm", requires = "stations")]
+    frame: String,
     /// Add the gravity-gradient tensor
     #[arg(long)]
     gradient: bool,
@@ -73,7 +79,16 @@ pub fn probe(arguments: &ProbeArgs) -> Result<(), Error> {
         rotation_period: period.transpose()?,
         ellipsoid,
     };
-    let mut warnings = field.write_probes(points, columns, Stdout)?;
+    let frame =
+        [("cf", Frame::Cf), ("ce", Frame::Ce)].into_iter().find(|own| own.0 == arguments.frame);
+    let options = StationOptions { frame: frame.map_or(Frame::Cm, |own| own.1), errors, ellipsoid };
+    let mut warnings = match arguments.stations {
+        true => field.write_stations(points, options, Stdout)?,
+        false => field.write_probes(points, columns, Stdout)?,
+    };
+    if !arguments.stations && !matches!(summary["frame"].as_str(), None | Some("cm")) {
+        warnings.push("these displacements are in the frame cm, and not the job's".into());
+    }
     if case.is_none() && results.cases().len() > 1 {
         warnings.insert(0, "these values are of the case \"static\"; --case picks another".into());
     }

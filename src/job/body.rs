@@ -13,7 +13,7 @@ use gravfem_mesh::vector::scale;
 
 use super::arrangement::arrange;
 use super::data::Data;
-use super::description::{Body, Contact, GivenMesh, Layer, Meshing, Shape, Units};
+use super::description::{Body, Contact, GivenMesh, Layer, Meshing, Refine, Shape, Units};
 use super::entry::{Entry, Read};
 use super::fields::{harmonic_options, lengths, read_densities, read_density};
 use super::files::Contents;
@@ -278,5 +278,25 @@ fn read_meshing(table: &Entry, dim: usize) -> Read<Meshing> {
         geometry_order: count("geometry_order", 2, 10)?,
         max_facets: count("max_facets", 20, 20_000_000)?,
         gmsh: table.optional("gmsh", program)?,
+        refine: table
+            .optional("refine", |entry| entry.tables("refine")?.iter().map(read_refine).collect())?
+            .unwrap_or_default(),
+        grading: None,
+    })
+}
+
+fn read_refine(table: &Entry) -> Read<Refine> {
+    let angle = |key: &str, most: f64| {
+        table
+            .required(key, &format!("{key} = ..., in degrees"))?
+            .number_in(-most..=most, &format!("degrees, from -{most} to {most}"))
+    };
+    let length =
+        |key: &str| table.optional(key, |entry| entry.number_in(0.0..=1e60, "a length, or 0"));
+    Ok(Refine {
+        lon_lat: [angle("lon", 360.0)?, angle("lat", 90.0)?],
+        radius: length("radius")?.unwrap_or(0.0),
+        size: table.required("size", "size = ..., the longest edge of a cell there")?.positive()?,
+        depth: length("depth")?.unwrap_or(0.0),
     })
 }

@@ -4,12 +4,14 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use gravfem_body::{DensityGrid, Field, HarmonicSeries, Measure, Outline, RadialModel, VoxelGrid};
+use gravfem_body::{
+    DensityGrid, Field, HarmonicSeries, Measure, Outline, RadialModel, TimeUnit, VoxelGrid,
+};
 use gravfem_fem::Exterior;
 use gravfem_field::Layers;
 use gravfem_input::InputError;
-use gravfem_mesh::{Domain, Mesh, Point};
-use gravfem_results::Options;
+use gravfem_mesh::{Domain, Grading, Mesh, Point};
+use gravfem_results::{Options, Times};
 
 use super::files::{Remarks, Snapshot};
 use super::forcing::Forcing;
@@ -35,6 +37,8 @@ pub struct Job {
     /// If the mesh must serve a body that deforms: the harmonic degree that it should resolve.
     /// At 0 the mesh stays as it would be without.
     pub elastic_degree: Option<usize>,
+    /// Whether every case that deforms takes the radial method. Only a model finds that out.
+    pub is_radial: bool,
 }
 
 /// Where something was written, for errors that show only later.
@@ -69,6 +73,7 @@ pub struct Units {
     /// In the unit of length.
     pub metres: f64,
     pub gravitational_constant: f64,
+    pub time: TimeUnit,
     /// Of the scalars that are being read.
     pub measure: Measure,
 }
@@ -140,6 +145,18 @@ pub struct Meshing {
     pub max_facets: Option<usize>,
     /// A program, not data.
     pub gmsh: Option<PathBuf>,
+    pub refine: Vec<Refine>,
+    /// What a model has found that the cases need. With it, the mesh is coarse elsewhere.
+    pub grading: Option<Grading>,
+}
+
+/// Where the user wants cells of a size.
+#[derive(Clone, Copy)]
+pub struct Refine {
+    pub lon_lat: [f64; 2],
+    pub radius: f64,
+    pub size: f64,
+    pub depth: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -173,6 +190,7 @@ pub struct Case<'a> {
     pub displacement: Option<Displacement<'a>>,
     pub tide: Option<Forcing>,
     pub load: Option<Forcing>,
+    pub times: Option<Times>,
     pub exact: Option<Field>,
     pub fingerprint: Fingerprint,
 }

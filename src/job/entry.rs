@@ -234,6 +234,28 @@ impl<'a> Entry<'a> {
         Ok(path)
     }
 
+    /// As [`Entry::path`]. A file's name may hold stars, each of which stands for any text.
+    pub fn paths(&self) -> Read<Vec<PathBuf>> {
+        let (found, text) = (self.path(), self.text().unwrap_or_default().replace('\\', "/"));
+        let (folder, pattern) =
+            text.rsplit_once('/').map_or(("", &*text), |(own, name)| (&text[..=own.len()], name));
+        if found.is_ok() || !pattern.contains('*') {
+            return found.map(|path| vec![path]);
+        }
+        let folder =
+            self.files.job.as_deref().and_then(Path::parent).unwrap_or(Path::new("")).join(folder);
+        let listed =
+            folder.join(".").read_dir().into_iter().flatten().flatten().map(|own| own.file_name());
+        let fitting = listed.filter(|name| {
+            name.to_str().is_some_and(|name| !name.starts_with('.') && fits(name, pattern))
+        });
+        let mut paths: Vec<PathBuf> =
+            fitting.map(|name| folder.join(name)).filter(|path| path.is_file()).collect();
+        paths.sort();
+        paths.iter().try_for_each(|path| self.files.list(path))?;
+        if paths.is_empty() { found.map(|_| paths) } else { Ok(paths) }
+    }
+
     /// The file of a table, or a file's name alone.
     pub fn file(&self, definition: &str) -> Read<PathBuf> {
         if !self.is_table() {
@@ -261,4 +283,13 @@ impl<'a> Entry<'a> {
             _ => Err(self.expected(wanted)),
         }
     }
+}
+
+fn fits(name: &str, pattern: &str) -> bool {
+    let mut parts = pattern.split('*');
+    let ends = parts.next().zip(parts.next_back());
+    let middle = ends.and_then(|(first, last)| name.strip_prefix(first)?.strip_suffix(last));
+    middle
+        .and_then(|middle| parts.try_fold(middle, |rest, part| Some(rest.split_once(part)?.1)))
+        .is_some()
 }

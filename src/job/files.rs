@@ -8,7 +8,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gravfem_body::{DensityGrid, HarmonicSeries, LoadGrid, NpyArray, VoxelGrid};
+use gravfem_body::{DensityGrid, HarmonicSeries, LoadGrids, NpyArray, VoxelGrid};
 use gravfem_input::{InputError, read_bytes};
 use gravfem_mesh::gmsh::DataSection;
 
@@ -102,7 +102,7 @@ pub struct Files {
     pub remarks: RefCell<Remarks>,
     pub grids: Cache<DensityGrid>,
     pub voxels: Cache<Option<VoxelGrid>>,
-    pub loads: Cache<Option<LoadGrid>>,
+    pub loads: Cache<Option<LoadGrids>>,
     pub series: Cache<Arc<HarmonicSeries>>,
     pub inputs: RefCell<Inputs>,
     snapshots: Cache<Arc<Snapshot>>,

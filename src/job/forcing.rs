@@ -1,29 +1,21 @@
 //! Tides, loads and moduli, as the job gives them.
 
-use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_body::{
-    Field, GridOptions, HarmonicSeries, Labelled, LoadGrid, Measure, RadialModel, Registration,
-};
+use gravfem_body::{Field, GravityModel, HarmonicSeries, LoadGrid, Measure, RadialModel};
 use gravfem_fem::{Exterior, Settings};
-use gravfem_input::InputError;
 use gravfem_mesh::Point;
 
-use super::data::Data;
 use super::description::{Case, Function, Job, Place, Sampled, Shape, Units};
 use super::entry::{Entry, Read};
-use super::fields::{
-    formula, given_on_mesh, harmonic_options, read_registration, read_step, with_unit,
-};
+use super::epochs::Epochs;
+use super::fields::{formula, given_on_mesh, with_unit};
+use super::load::read_load_data;
 
 pub const MODULI: [&str; 2] = ["bulk_modulus", "shear_modulus"];
 /// The cure for a body with none.
 pub const GIVE_MODULI: &str =
     "give its layers shear_modulus and bulk_modulus, or a 1-D model the columns vp and vs";
-const OF_SERIES: [&str; 3] = ["normalization", "condon_shortley", "lmax"];
-const OF_GRID: [&str; 4] = ["west", "variable", "registration", "step"];
-const UNBOUNDED: &str = "a function cannot be bounded, so what is narrower than half a degree can escape its samples; give such features as an expression or a grid";
 /// The degree that a mesh is made for, if a tide or a load is not one harmonic.
 const USUAL_DEGREES: [usize; 2] = [4, 12];
 
@@ -46,6 +38,11 @@ pub enum Pattern {
     /// A program's tide, and a program's load. Only a model can make a field of these.
     Sampled(Sampled<'static>),
     Function(Function<'static>),
+    /// Nor can any other turn a change of the gravity field into its load.
+    Stokes(Arc<GravityModel>),
+    /// A case at one time has none of these, but may have the next: so far from one epoch to another.
+    Epochs(Arc<Epochs>),
+    Blend(Box<[Pattern; 2]>, f64),
 }
 
 impl Forcing {
@@ -60,7 +57,22 @@ impl Forcing {
                 Field::series(std::slice::from_ref(series), centre, 1.0, self.scale)
             }
             Pattern::Grid(grid) => grid.about(centre).scaled(self.scale),
-            Pattern::Sampled(_) | Pattern::Function(_) => unreachable!("the model samples these"),
+            Pattern::Blend(both, share) => {
+                let [a, b] = both
+                    .clone()
+                    .map(|pattern| Self { pattern, ..self.clone() }.field(centre, radius));
+                a.blended(&b, *share)
+            }
+            _ => unreachable!("the model makes a field of the rest"),
+        }
+    }
+
+    /// That of its first epoch, or its only one.
+    pub fn first(&self) -> &Pattern {
+        if let Pattern::Epochs(epochs) = &self.pattern {
+            &epochs.patterns[0]
+        } else {
+            &self.pattern
         }
     }
 
@@ -70,12 +82,12 @@ impl Forcing {
 
     /// Whether its field is only an approximation of it.
     pub fn is_approximated(&self) -> bool {
-        matches!(self.pattern, Pattern::Sampled(_) | Pattern::Function(_))
+        matches!(self.first(), Pattern::Sampled(_) | Pattern::Function(_) | Pattern::Stokes(_))
     }
 
     /// Whether it is laid out about the body's centre.
     pub fn is_placed(&self) -> bool {
-        !matches!(self.pattern, Pattern::Formula(_) | Pattern::Sampled(_))
+        !matches!(self.first(), Pattern::Formula(_) | Pattern::Sampled(_))
     }
 }
 
@@ -104,7 +116,7 @@ impl Job {
 
     /// What `elastic_degree` should be for its cases.
     pub fn forcing_degree(&self) -> Option<usize> {
-        let degree = |forcing: &Forcing, usual: usize| match &forcing.pattern {
+        let degree = |forcing: &Forcing, usual: usize| match forcing.first() {
             &Pattern::Harmonic(degree, _) => degree as usize,
             Pattern::Series(series) => series.lmax().min(usual),
             _ => usual,
@@ -118,6 +130,13 @@ impl Job {
                 .max()
         };
         cases.filter_map(of_case).max().map(|degree| degree.max(1))
+    }
+
+    /// The highest degree of any tide or load that is one harmonic.
+    pub fn harmonic_degree(&self) -> usize {
+        let degree =
+            |own: &Forcing| if let Pattern::Harmonic(degree, _) = own.pattern { degree } else { 0 };
+        self.cases.iter().flat_map(Case::forcings).map(degree).max().unwrap_or(0) as usize
     }
 
     /// Refuses a tide or a load that the rest of the job cannot serve.
@@ -148,12 +167,33 @@ pub fn read_moduli<T>(
     Ok([bulk?, shear?])
 }
 
-pub fn read_tide(entry: &Entry, units: Units) -> Read<Forcing> {
+/// An expression, which may hold `t` if the case has times.
+fn in_time(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Pattern> {
+    let Err(error) = formula(entry, units) else {
+        return formula(entry, units).map(Pattern::Formula);
+    };
+    let text = entry.text().map_err(|_| error.clone())?;
+    let at = |time: f64| Field::formula_at(&text, units.gravitational_constant, Some(time));
+    let Some(times) = times else {
+        let timeless = |_| {
+            entry.error(
+                "the expression has the time t, and the case has no times",
+                "add times = [...], in time_unit",
+            )
+        };
+        return Err(at(1.0).map_or(error, timeless));
+    };
+    let fields = times.iter().map(|&time| at(time).map_err(|error| entry.place().claim(error)));
+    Ok(Pattern::Epochs(Epochs::of_formulas(times, fields.collect::<Read<_>>()?).into()))
+}
+
+/// `times` are the case's.
+pub fn read_tide(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Forcing> {
     let plain = |pattern| Forcing { place: entry.place(), pattern, scale: 1.0 };
     let forcing = match entry.data() {
         Some(data) => plain(Pattern::Sampled(given_on_mesh(entry, data)?)),
         None if entry.is_table() => read_harmonic(entry)?,
-        None => plain(Pattern::Formula(formula(entry, units)?)),
+        None => plain(in_time(entry, units, times)?),
     };
     if matches!(forcing.pattern, Pattern::Harmonic(0 | 1, _) | Pattern::Formula(Field::Constant(_)))
     {
@@ -163,123 +203,18 @@ pub fn read_tide(entry: &Entry, units: Units) -> Read<Forcing> {
     Ok(forcing)
 }
 
-pub fn read_load(entry: &Entry, units: Units) -> Read<Forcing> {
-    let place = entry.place();
+pub fn read_load(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Forcing> {
     if ["degree", "order", "amplitude"].iter().any(|key| entry.get(key).is_some()) {
         return read_harmonic(entry);
-    } else if !entry.is_table() && entry.data().is_none() {
-        let field = with_unit(entry, Measure::Load)
-            .map_or_else(|| formula(entry, units), |load| Ok(Field::Constant(load)))?;
-        return Ok(Forcing { place, pattern: Pattern::Formula(field), scale: 1.0 });
+    } else if entry.is_table() || entry.data().is_some() {
+        return read_load_data(entry, units, times);
     }
-    let given = entry.given("load_file")?;
-    let grid = GridOptions {
-        west: entry.optional("west", Entry::flag)?,
-        variable: entry.optional("variable", Entry::text)?,
-        registration: read_registration(entry)?,
-        step: read_step(entry)?,
-        is_series: OF_SERIES.iter().any(|key| entry.get(key).is_some()),
-    };
-    let (name, pattern) = match given {
-        Some(data) => (
-            "the load".into(),
-            load_of_data(entry, data, &grid).map_err(|error| place.claim(error))?,
-        ),
-        None => {
-            let file = entry.file("load_file")?;
-            (file.display().to_string(), load_of_file(entry, &file, &grid)?)
-        }
-    };
-    let scale = entry.optional("scale", Entry::number)?;
-    let unbounded = vec![UNBOUNDED.into()];
-    let (notes, fit) = match &pattern {
-        Pattern::Grid(grid) => {
-            entry.forbid(&OF_SERIES, "to a grid")?;
-            (&grid.notes, grid.check_unit())
-        }
-        Pattern::Series(series) => {
-            entry.forbid(&OF_GRID, "to a harmonic series")?;
-            (
-                &series.notes,
-                series.check_unit(Measure::Load, false).and(series.refuse_gravity_model()),
-            )
-        }
-        Pattern::Function(_) => {
-            entry.forbid(&[&OF_SERIES[..], &OF_GRID].concat(), "to a function")?;
-            (&unbounded, Ok(()))
-        }
-        _ => unreachable!("data holds a grid, a series or a function"),
-    };
-    entry.files.note(name, notes);
-    fit.or_else(|error| scale.map(drop).ok_or_else(|| place.claim(error)))?;
-    Ok(Forcing { place, pattern, scale: scale.unwrap_or(1.0) })
-}
-
-fn load_of_file(entry: &Entry, file: &Path, options: &GridOptions) -> Read<Pattern> {
-    if let Some(grid) =
-        entry.files.loads.get(file, format!("{options:?}"), || LoadGrid::read(file, options))?
-    {
-        return Ok(Pattern::Grid(grid));
-    }
-    let series = HarmonicSeries::read(file, &harmonic_options(entry)?).map_err(|error| {
-        let cure = format!("{}; a table of a grid needs the header lon, lat, load", error.cure());
-        error.with_cure(cure)
-    })?;
-    Ok(Pattern::Series(series.into()))
-}
-
-fn load_of_data(entry: &Entry, data: &Data, options: &GridOptions) -> Read<Pattern> {
-    let unfit = || {
-        entry.expected("a harmonic, an expression, a series, or a grid by longitude and latitude")
-    };
-    Ok(match data {
-        Data::Series(series) => Pattern::Series(series.clone()),
-        Data::Function(function) => Pattern::Function(function.clone()),
-        Data::Array(array) if array.shape.len() == 1 => {
-            entry.forbid(&OF_GRID, "to values at a solver's load_points")?;
-            Pattern::Grid(load_at_points(&array.values)?)
-        }
-        Data::Array(array) => {
-            Pattern::Series(HarmonicSeries::from_array(array, &harmonic_options(entry)?)?.into())
-        }
-        Data::Labelled(grid) => {
-            Pattern::Grid(LoadGrid::from_labelled((**grid).clone().masked()?, options)?)
-        }
-        Data::Grid(rows) => Pattern::Grid(LoadGrid::from_rows(rows, options)?),
-        Data::Contents(text) => Pattern::Grid(LoadGrid::parse(text, options)?.ok_or_else(unfit)?),
-        _ => return Err(unfit()),
+    let even = with_unit(entry, Measure::Load).map(|load| Pattern::Formula(Field::Constant(load)));
+    Ok(Forcing {
+        place: entry.place(),
+        pattern: even.map_or_else(|| in_time(entry, units, times), Ok)?,
+        scale: 1.0,
     })
-}
-
-/// The longitudes and latitudes of a load's bare values: the middles of cells of half a degree.
-pub fn load_lines() -> [Vec<f64>; 2] {
-    [360, 180].map(|half| (-half..half).map(|k| 0.5 * f64::from(k) + 0.25).collect())
-}
-
-fn load_at_points(values: &[f64]) -> Read<LoadGrid> {
-    let lines = load_lines();
-    let count = lines[0].len() * lines[1].len();
-    if values.len() != count {
-        return Err(InputError::new(
-            format!("there are {} values for the load", values.len()),
-            format!(
-                "give one for each of a solver's {count} load_points, or a grid by longitude and latitude"
-            ),
-        ));
-    }
-    grid_on(lines, values.into(), Registration::Pixel)
-}
-
-/// From longitudes, latitudes and `[latitude][longitude]`.
-pub fn grid_on(
-    [longitudes, latitudes]: [Vec<f64>; 2],
-    values: Vec<f64>,
-    registration: Registration,
-) -> Read<LoadGrid> {
-    let named = |name: &str, values| Labelled { name: name.into(), values, ..Labelled::default() };
-    let axes = vec![named("lat", latitudes), named("lon", longitudes)];
-    let options = GridOptions { registration: Some(registration), ..GridOptions::default() };
-    LoadGrid::from_labelled(Labelled { axes, ..named("load", values) }, &options)
 }
 
 fn read_harmonic(table: &Entry) -> Read<Forcing> {

@@ -2,6 +2,7 @@
 
 use gravfem_body::{Ellipsoid, GravityModel, ModelOptions, PointList, Space};
 use gravfem_fem::Exterior;
+use gravfem_field::Origin;
 use gravfem_results::{GridOptions, Observed, Options, ProbeColumns};
 use gravfem_sphharm::Basis;
 
@@ -31,6 +32,17 @@ pub fn read_output(table: &Entry, body: &Body, units: Units, solver: &Solver) ->
         entry.files.note("probes", &points.notes);
         Ok(points.into())
     };
+    let stations = |entry: &Entry| {
+        let stations = match entry.data() {
+            Some(Data::Contents(text)) => {
+                PointList::parse_stations(text).map_err(|error| entry.place().claim(error))?
+            }
+            _ => PointList::read_stations(entry.path()?)?,
+        };
+        entry.files.note("stations", &stations.notes);
+        Ok(stations.into())
+    };
+    let origins = [("cm", Origin::Cm), ("cf", Origin::Cf), ("ce", Origin::Ce)];
     let (field, coefficient_degree) =
         (flag("field", true)?, table.optional("coefficient_degree", degree)?);
     let reference_radius = table.optional("reference_radius", Entry::positive)?;
@@ -51,6 +63,8 @@ pub fn read_output(table: &Entry, body: &Body, units: Units, solver: &Solver) ->
     };
     let options = Options {
         probes: table.optional("probes", points)?,
+        stations: table.optional("stations", stations)?,
+        origin: table.optional("frame", |entry| entry.choice(&origins))?.unwrap_or_default(),
         probe_columns: ProbeColumns {
             gradient: flag("gradient", false)?,
             local: flag("local_components", false)?,

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use gravfem_body::TimeUnit;
 use gravfem_fem::{Exterior, Settings};
 use gravfem_input::{decode_with_note, read_as};
 use gravfem_results::{DEFAULT_CASE, check_case_name, check_case_names};
@@ -11,6 +12,7 @@ use super::body::read_body;
 use super::description::{Body, Case, Form, Job, Method, Moduli, Scalar, Shape, Solver, Units};
 use super::document::Node;
 use super::entry::{Entry, Read};
+use super::epochs::read_times;
 use super::fields::{self, read_densities, read_displacement};
 use super::files::{Files, Remarks};
 use super::forcing::{Forcing, MODULI, read_load, read_moduli, read_tide};
@@ -48,6 +50,12 @@ pub fn read_case(tree: &Node, units: Units) -> Read<(Case<'static>, Remarks)> {
     let table = Entry::root(tree, &files);
     table.check_keys("case")?;
     let case = read_one_case(&table, true, units)?;
+    if case.times.is_some() {
+        return Err(table.error(
+            "a solver takes one time of a history at once",
+            "pick an epoch with step = ..., or solve the history as a job",
+        ));
+    }
     Ok((case, files.remarks.take()))
 }
 
@@ -78,15 +86,23 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
             root.required(key, &format!("a [{key}] table; `gravfem init` writes examples"))?;
         entry.check_keys(key).map(|()| entry)
     };
+    let time_unit = |entry: &Entry| {
+        TimeUnit::named(&entry.text()?)
+            .ok_or_else(|| entry.expected("s, min, h, d, yr, kyr or Myr"))
+    };
     let units = Units {
         metres: root.optional("length_unit", Entry::unit)?.unwrap_or(1.0),
         gravitational_constant: root
             .optional("gravitational_constant", Entry::positive)?
             .unwrap_or(defaults::GRAVITATIONAL_CONSTANT),
+        time: root.optional("time_unit", time_unit)?.unwrap_or_default(),
         measure: Default::default(),
     };
     let (solver, output) = (table("solver")?, table("output")?);
     let body = read_body(&table("body")?, &table("mesh")?, units)?;
+    if !body.is_shells || body.dim != 3 {
+        table("mesh")?.forbid(&["refine"], "to a 2D body, or to one that Gmsh fills")?;
+    }
     let solver = read_solver(&solver, &body)?;
     let cases = read_cases(&root, units)?;
     let output = read_output(&output, &body, units, &solver)?;
@@ -103,6 +119,7 @@ fn read(mut tree: Node, files: &Files) -> Read<Job> {
         remarks: files.remarks.take(),
         is_open: false,
         elastic_degree: None,
+        is_radial: false,
         fingerprint: files.inputs.borrow_mut().fingerprint(&shared_settings(&tree), 0),
     };
     job.check_forcing(&job.cases)?;
@@ -192,13 +209,16 @@ fn read_cases(root: &Entry, units: Units) -> Read<Vec<Case<'static>>> {
 fn read_one_case(table: &Entry, is_alone: bool, units: Units) -> Read<Case<'static>> {
     let earlier_uses = table.files.inputs.borrow().use_count();
     let displacement = table.optional("displacement", |entry| read_displacement(entry, units))?;
-    let tide = table.optional("tide", |entry| read_tide(entry, units))?;
-    let load = table.optional("load", |entry| read_load(entry, units))?;
+    let times = table.optional("times", read_times)?;
+    let tide = table.optional("tide", |entry| read_tide(entry, units, times.as_deref()))?;
+    let load = table.optional("load", |entry| read_load(entry, units, times.as_deref()))?;
     if tide.is_some() || load.is_some() {
         table.forbid(
             &["displacement", "exact"],
             "with a tide or a load, whose displacement is computed",
         )?;
+    } else {
+        table.forbid(&["times"], "without a tide or a load")?;
     }
     let kinds = [
         ("tide", tide.is_some()),
@@ -218,5 +238,16 @@ fn read_one_case(table: &Entry, is_alone: bool, units: Units) -> Read<Case<'stat
     let exact = table.optional("exact", |entry| fields::formula(entry, units))?;
     let settings = table.node.canonical_text();
     let fingerprint = table.files.inputs.borrow_mut().fingerprint(&settings, earlier_uses);
-    Ok(Case { name, place: table.place(), density, displacement, tide, load, exact, fingerprint })
+    let case = Case {
+        name,
+        place: table.place(),
+        density,
+        displacement,
+        tide,
+        load,
+        times: None,
+        exact,
+        fingerprint,
+    };
+    case.with_times(table, times, units.time)
 }

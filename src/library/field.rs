@@ -231,6 +231,7 @@ impl Field {
             errors: &errors,
             rotation,
             strained: strained.as_deref(),
+            time: self.times().last().copied(),
         }
         .write(&values, &mut out);
         written.map_err(|cause| Error::failure(format!("the output: {cause}")))?;
@@ -239,7 +240,17 @@ impl Field {
             let occupied: Vec<bool> = sums.source.density.iter().map(Option::is_some).collect();
             foreign_ellipsoid(points, &sums.ball, &occupied)
         });
+        let body = self
+            .values
+            .sums
+            .as_ref()
+            .zip(self.values.frames())
+            .filter(|_| self.values.elements.heading.deforms());
+        let off = body.and_then(|(sums, own)| {
+            sums.ball.off_surface((&sums.source, own.centre), "points", &points.positions)
+        });
         Ok(notes
+            .chain(off)
             .chain(foreign)
             .chain(self.warnings(&points.positions, columns.gradient)?)
             .collect())

@@ -1,5 +1,7 @@
 //! A solver's tides and loads.
 
+use std::sync::Arc;
+
 use gravfem_fem::{CaseReport, Potential, Settings};
 use gravfem_mesh::Lagrange;
 use gravfem_node::Case;
@@ -19,6 +21,8 @@ pub(super) struct Forced {
     /// A deformation needs smaller blocks, and perhaps a higher order. If the job had no such case it
     /// gets a set-up of its own, so that the unknowns and all other solves stay as they are.
     sibling: Option<(Settings, gravfem_fem::Solver)>,
+    /// Those of the solver's unknowns, once the radial method has needed them.
+    points: Option<Arc<[[f64; 3]]>>,
     pub notes: Vec<String>,
 }
 
@@ -49,24 +53,47 @@ impl Solver {
             self.forced.latest.pose(&model, &case, (density, moduli), &mut remarks)?;
         self.forced.notes = remarks.notes;
 
-        let mut prepared = Prepared::new(&model, source, None);
-        let whole = Case { terms, ..prepared.case(&model, None, problem.estimate) };
-        let guess = problem.guess.map(|guess| &*guess.solved);
-        let (potential, mut report) =
-            self.set_up_for(&settings)?.solve(&whole.view(), guess, &mut |_| {})?;
-        if problem.estimate {
+        let (is_radial, mut prepared) =
+            (model.is_radial(&source)?, Prepared::new(&model, source, None));
+        let (potential, mut report) = if is_radial {
+            (None, model.solve_radially(&mut prepared, &terms, [true, problem.estimate])?)
+        } else {
+            let whole = Case { terms, ..prepared.case(&model, None, problem.estimate) };
+            let guess = problem.guess.and_then(|guess| guess.solved.as_deref());
+            let (potential, report) =
+                self.set_up_for(&settings)?.solve(&whole.view(), guess, &mut |_| {})?;
+            (Some(potential), report)
+        };
+        if problem.estimate && !is_radial {
             prepared = prepared.surveyed_here();
             report = CaseReport { deformation: prepared.completed(&report).deformation, ..report };
         }
 
         let mut warnings = remarks.warnings;
-        warnings.extend(model.solver_warnings(&case.name, &report, prepared.survey.as_ref()));
+        warnings.extend(model.solver_warnings(&case.name, &report, &prepared));
         if density.is_of_body() {
             warnings.extend(model.density_warnings(&report.integrals));
         }
-        let own = (settings != model.settings).then(|| self.on_unknowns(&potential, &settings));
-        let mut solution = Solution::new(&model, &settings, prepared, (potential, report), false);
-        solution.potential = own.map_or(solution.potential, Into::into);
+        let mut solution = match (potential, prepared.radial.clone()) {
+            (Some(potential), _) => {
+                let own =
+                    (settings != model.settings).then(|| self.on_unknowns(&potential, &settings));
+                let mut solution =
+                    Solution::new(&model, &settings, prepared, (potential, report), false);
+                solution.potential = own.map(Into::into).or(solution.potential);
+                solution
+            }
+            (None, radial) => {
+                let points =
+                    self.forced.points.get_or_insert_with(|| self.inner.positions().into()).clone();
+                Solution::of_radial(
+                    &model,
+                    (prepared, radial.expect("one method solved it")),
+                    report,
+                    points,
+                )
+            }
+        };
         solution.forcing_warnings = warnings;
         Ok(solution)
     }

@@ -67,7 +67,8 @@ impl Job {
         Ok(model::Model::new(self.0.clone(), &Budget::SKETCH)?.overview()?)
     }
 
-    /// The mesh alone, for making the job's values at nodes or cells. Those need not fit it yet.
+    /// The mesh alone, for making the job's values at nodes or cells. Those need not fit it yet. As they
+    /// will keep it from following the loads, it is graded only by `mesh.refine`.
     pub fn mesh(&self) -> Result<Mesh, Error> {
         Ok(self.mesh_with_remarks()?.0)
     }
@@ -116,6 +117,11 @@ impl JobBuilder {
     /// Metres in the unit of every length in the job and of its points; 1 by default.
     pub fn length_unit(self, length_unit: f64) -> Self {
         Self(self.0.with("length_unit", Data::Metres(length_unit)))
+    }
+
+    /// Of the times of a history: "s" by default, or "min", "h", "d", "yr", "kyr" or "Myr".
+    pub fn time_unit(self, time_unit: &str) -> Self {
+        Self(self.0.with("time_unit", time_unit))
     }
 
     /// In SI; 6.6743e-11 by default.
@@ -178,6 +184,11 @@ impl Case {
     /// The same under this mass on its surface. A body with no moduli is rigid.
     pub fn load(self, load: impl Into<Forcing>) -> Self {
         Self(self.0.with("load", load.into().0))
+    }
+
+    /// Makes it a history, with results at these times. By default a load with epochs has those.
+    pub fn times(self, times: &[f64]) -> Self {
+        Self(self.0.with("times", Value::List(times.iter().map(|&time| time.into()).collect())))
     }
 
     /// An expression for the exact potential in the body, in SI, for error norms.

@@ -1,18 +1,20 @@
-//! Passes cases to the workers, and their results to the recorder and the caller.
+//! Passes cases to the workers or to the radial method, and their results to the recorder and the caller.
+
+mod ending;
 
 use std::sync::Arc;
 use std::time::Instant;
 
-use gravfem_body::Source;
 use gravfem_coordinator::{
-    Client, ClientError, Event, Numbered, Pool, RunError, RunReport, WorkerReport,
+    Client, ClientError, Event, Numbered, Pool, RunError, RunReport, WorkerReport, Workers,
 };
 use gravfem_fem::CaseReport;
-use gravfem_field::{Answer, CaseField, ElementField, Extract, Question, Request, Sums};
+use gravfem_field::{Answer, Extract, Question, Request, Sums};
+use gravfem_mesh::Zone;
 use gravfem_node::Case;
-use gravfem_results::{Estimate, Figures, Recorder, RunFacts, Solved, WorkerFacts, heading};
+use gravfem_results::{Figures, Recorder, RunFacts, Solved, Step, WorkerFacts};
 
-use super::field::{Facts, Field};
+use super::field::Field;
 use super::progress::{Listener, Progress};
 use super::replay::Told;
 use crate::error::Error;
@@ -23,11 +25,8 @@ const OWN: usize = usize::MAX;
 
 /// A solved case whose outputs are on their way.
 struct Open {
-    index: usize,
     prepared: Prepared,
-    report: CaseReport,
-    /// That of its coefficients.
-    degree: usize,
+    solved: Solved,
     /// `[cell][channel][node]`, if they are to stay in memory.
     values: Vec<f64>,
 }
@@ -46,8 +45,15 @@ pub struct Relay<'a, 'b> {
     pub notices: Vec<String>,
     /// Whether any case has local features that no series holds.
     pub has_features: bool,
+    /// Where a displacement is too far off for the job's accuracy.
+    pub zones: Vec<Zone>,
     in_memory: bool,
     unknowns: u64,
+    /// The case and the step of each solve. The coordinator knows one by its place here.
+    solves: Vec<(usize, usize)>,
+    /// The finished times of the history in hand; and the warnings of the greatest so far, with its size.
+    steps: Vec<Arc<Step>>,
+    greatest: Option<(f64, Vec<String>)>,
     /// The case that is to be solved, or is being solved; and the one before it, or itself once solved.
     current: usize,
     prepared: Option<Prepared>,
@@ -76,6 +82,15 @@ impl<'a, 'b> Relay<'a, 'b> {
             figures: Vec::new(),
             notices: Vec::new(),
             has_features: false,
+            zones: Vec::new(),
+            solves: model
+                .cases
+                .iter()
+                .enumerate()
+                .flat_map(|(k, case)| (0..case.steps()).map(move |step| (k, step)))
+                .collect(),
+            steps: Vec::new(),
+            greatest: None,
             in_memory,
             prepared: None,
             unknowns: 0,
@@ -88,12 +103,19 @@ impl<'a, 'b> Relay<'a, 'b> {
 
     pub fn solve_pending(&mut self, pool: &Pool) -> Result<(), Error> {
         let Model { domain, settings, cases, job, .. } = self.model;
-        let pending: Vec<usize> =
-            (0..cases.len()).filter(|&case| !self.recorder.is_finished(case)).collect();
-        if pending.len() < cases.len() {
-            self.listener.note(format!("keeping {} finished cases", cases.len() - pending.len()));
+        let kept = (0..cases.len()).filter(|&case| self.recorder.is_finished(case)).count();
+        if kept > 0 {
+            self.listener.note(format!("keeping {kept} finished cases"));
         }
-        if pending.is_empty() {
+        let open = (0..self.solves.len())
+            .filter(|&solve| !self.recorder.is_finished(self.solves[solve].0));
+        let (radial, pending): (Vec<usize>, Vec<usize>) =
+            open.partition(|&solve| cases[self.solves[solve].0].is_radial);
+        radial.iter().try_for_each(|&solve| self.solve_radially(solve))?;
+        // Workers on other machines wait to be told that they are done.
+        if pending.is_empty()
+            && (radial.is_empty() || !matches!(pool.workers, Workers::Remote { .. }))
+        {
             return Ok(());
         }
         self.current = cases.len();
@@ -114,8 +136,77 @@ impl<'a, 'b> Relay<'a, 'b> {
         }
     }
 
-    fn name(&self, case: usize) -> &str {
-        &self.model.cases[case].name
+    fn solve_radially(&mut self, solve: usize) -> Result<(), Error> {
+        let (model, (index, step)) = (self.model, self.solves[solve]);
+        self.listener.stage(format!("solving {}, by the radial method", self.title(solve)));
+        let mut prepared =
+            Prepared::new(model, model.source_of(&model.job.cases[index].at_step(step))?, None);
+        let (terms, is_last) =
+            (model.terms(index, &prepared.sums.source)?, step + 1 == model.cases[index].steps());
+        let report =
+            model.solve_radially(&mut prepared, &terms, [is_last, self.is_estimated(index)]);
+        let report = report.map_err(|error| model.job.cases[index].claim(error))?;
+        self.unknowns = prepared.radial.as_ref().map_or(0, |own| own.unknowns() as u64);
+        self.begin(solve, prepared, &report)?;
+        self.recorder.evaluate(&*self.listener.is_cancelled)?;
+        if self.is_cancelled() { Err(Error::cancelled()) } else { self.end() }
+    }
+
+    fn name(&self, solve: usize) -> &str {
+        &self.model.cases[self.solves[solve].0].name
+    }
+
+    /// Its case's name, with its time in a history.
+    fn title(&self, solve: usize) -> String {
+        let (index, step) = self.solves[solve];
+        let time = self.model.cases[index].times.as_ref().map(|own| {
+            format!(
+                " at {} {} ({} of {})",
+                own.values[step] as f32,
+                own.unit.name,
+                step + 1,
+                own.values.len()
+            )
+        });
+        format!("{}{}", self.name(solve), time.unwrap_or_default())
+    }
+
+    /// Returns the questions for its sums.
+    fn begin(
+        &mut self,
+        solve: usize,
+        prepared: Prepared,
+        report: &CaseReport,
+    ) -> Result<Vec<Numbered>, Error> {
+        self.lap = Some(Instant::now());
+        let (job, (index, step), report) =
+            (&self.model.job, self.solves[solve], prepared.completed(report));
+        let degree = job.output.degree(prepared.degree(&report));
+        let lacking =
+            prepared.lacks(degree, &report).filter(|_| step + 1 == self.model.cases[index].steps());
+        let solved = Solved {
+            index,
+            report,
+            dofs: self.unknowns,
+            degree,
+            sums: Some(prepared.sums.clone()),
+            survey: prepared.survey.clone(),
+            radial: prepared.radial.clone(),
+            earlier: self.steps[..step].into(),
+            keeps_surface: job.solver.accuracy.is_some(),
+        };
+        let own = lacking.map(|degree| (OWN, Question::Multipoles(degree as u32)));
+        let questions = own.into_iter().chain(self.recorder.begin_case(solved.clone())?).collect();
+        self.open = Some(Open { prepared, solved, values: Vec::new() });
+        Ok(questions)
+    }
+
+    /// Whether the open solve's values are to stay in memory.
+    fn keeps_values(&self) -> bool {
+        let is_last = |Open { solved, .. }: &Open| {
+            solved.earlier.len() + 1 == self.model.cases[solved.index].steps()
+        };
+        self.in_memory && self.open.as_ref().is_some_and(is_last)
     }
 
     /// The seconds since the lap began, if one has.
@@ -153,20 +244,21 @@ impl Client for Relay<'_, '_> {
         (self.listener.is_cancelled)()
     }
 
-    fn prepare(&mut self, index: usize) -> Result<(Arc<Sums>, Option<Numbered>), ClientError> {
+    fn prepare(&mut self, solve: usize) -> Result<(Arc<Sums>, Option<Numbered>), ClientError> {
+        let (index, step) = self.solves[solve];
         self.facts.seconds.output += self.end_lap();
         (self.current, self.prepared, self.lap) = (index, None, Some(Instant::now()));
         let (model, options) = (self.model, &self.model.job.output.options);
-        let given = &model.job.cases[index];
+        let given = &model.job.cases[index].at_step(step);
         let finer = ((options.estimate || options.probe_columns.errors) && !given.is_forced())
             .then(|| model.finer_source(given.density.as_ref(), given.displacement.as_ref()));
         let (source, finer) =
-            (model.source(index).map_err(Error::from)?, finer.transpose().map_err(Error::from)?);
+            (model.source_of(given).map_err(Error::from)?, finer.transpose().map_err(Error::from)?);
         let prepared = Prepared::new(model, source, finer.flatten());
         let question = prepared.survey_question(self.recorder.needs_survey());
         self.facts.seconds.setup += self.end_lap();
         self.lap = Some(Instant::now());
-        self.listener.phase(format!("taking {} apart", self.name(index)), None);
+        self.listener.phase(format!("taking {} apart", self.name(solve)), None);
         Ok((self.prepared.insert(prepared).sums.clone(), question.map(|question| (OWN, question))))
     }
 
@@ -174,7 +266,11 @@ impl Client for Relay<'_, '_> {
         match (answer, &mut self.prepared, &mut self.open) {
             (answer, ..) if number != OWN => self.recorder.answer(number, answer),
             (Answer::Survey(survey), Some(prepared), _) => prepared.take_survey(*survey),
-            (Answer::Multipoles(series), _, Some(Open { prepared, report, degree, .. })) => {
+            (
+                Answer::Multipoles(series),
+                _,
+                Some(Open { prepared, solved: Solved { report, degree, .. }, .. }),
+            ) => {
                 let asked = prepared.lacks(*degree, report).unwrap_or(*degree);
                 prepared
                     .take_multipoles(asked, series.into_multipoles(self.model.domain.cells.dim()));
@@ -183,8 +279,8 @@ impl Client for Relay<'_, '_> {
         }
     }
 
-    fn case(&mut self, index: usize) -> Result<Case, ClientError> {
-        let (model, seconds) = (self.model, self.end_lap());
+    fn case(&mut self, solve: usize) -> Result<Case, ClientError> {
+        let (model, index, seconds) = (self.model, self.solves[solve].0, self.end_lap());
         let prepared = self.prepared.as_ref().ok_or("a case was not prepared")?;
         let spent = &mut self.facts.seconds;
         *(if prepared.is_searched() { &mut spent.setup } else { &mut spent.output }) += seconds;
@@ -214,18 +310,18 @@ impl Client for Relay<'_, '_> {
                 let cells = self.model.domain.cells.count();
                 self.listener.stage(format!(
                     "solving {}: {cells} cells, {unknowns} unknowns{start}",
-                    self.name(case)
+                    self.title(case)
                 ));
             }
             Event::Iteration { case, iteration, relative_residual } => {
-                let solver = &self.model.job.solver;
-                let goal = if self.model.cases[case].kind.is_forced() {
+                let (solver, index) = (&self.model.job.solver, self.solves[case].0);
+                let goal = if self.model.cases[index].kind.is_forced() {
                     solver.forced_tolerance
                 } else {
                     solver.tolerance
                 };
                 let share = (relative_residual.ln() / goal.ln()).clamp(0.0, 1.0);
-                let estimating = (share == 1.0 && self.is_estimated(case))
+                let estimating = (share == 1.0 && self.is_estimated(index))
                     .then(|| format!("estimating the error of {}", self.name(case)));
                 let (case, iteration) = (self.name(case).to_owned(), iteration as usize);
                 (self.listener.tell)(Progress::Iteration {
@@ -254,34 +350,23 @@ impl Client for Relay<'_, '_> {
 
     fn begin_result(
         &mut self,
-        index: usize,
+        solve: usize,
         report: &CaseReport,
     ) -> Result<Vec<Numbered>, ClientError> {
-        self.listener.stage(format!("writing {}", self.name(index)));
-        self.lap = Some(Instant::now());
+        self.listener.stage(format!("writing {}", self.name(solve)));
         let prepared = self.prepared.take().ok_or("a result came before its case")?;
-        let report = prepared.completed(report);
-        let degree = self.model.job.output.degree(prepared.degree(&report));
-        let (sums, survey) = (Some(prepared.sums.clone()), prepared.survey.clone());
-        let solved =
-            Solved { index, report: report.clone(), dofs: self.unknowns, degree, sums, survey };
-        let own = prepared
-            .lacks(degree, &report)
-            .map(|degree| (OWN, Question::Multipoles(degree as u32)));
-        let questions =
-            own.into_iter().chain(self.recorder.begin_case(solved).map_err(Error::from)?);
-        self.open = Some(Open { index, prepared, report, degree, values: Vec::new() });
-        Ok(questions.collect())
+        Ok(self.begin(solve, prepared, report)?)
     }
 
     fn request(&mut self, cells: &[u32]) -> Request {
         let request = self.recorder.request(cells);
-        Request { values: request.values || self.in_memory, ..request }
+        Request { values: request.values || self.keeps_values(), ..request }
     }
 
     fn piece(&mut self, worker: u32, cells: &[u32], extract: Extract) -> Result<(), ClientError> {
         self.recorder.piece(worker, cells, &extract).map_err(Error::from)?;
-        if let Some(open) = self.open.as_mut().filter(|_| self.in_memory && !cells.is_empty()) {
+        let is_kept = self.keeps_values() && !cells.is_empty();
+        if let Some(open) = self.open.as_mut().filter(|_| is_kept) {
             let width = extract.values.len() / cells.len();
             open.values.resize(width * self.model.domain.cells.count(), 0.0);
             for (&cell, row) in cells.iter().zip(extract.values.chunks(width)) {
@@ -292,69 +377,6 @@ impl Client for Relay<'_, '_> {
     }
 
     fn end_result(&mut self) -> Result<(), ClientError> {
-        let Open { index, prepared, report, degree, values } =
-            self.open.take().ok_or("a result ended before it began")?;
-        self.lap.get_or_insert_with(Instant::now);
-        self.listener.phase(format!("writing the files of {}", self.name(index)), None);
-        let (model, case) = (self.model, &self.model.cases[index]);
-        let moments = prepared.moments(degree, &report);
-        let Prepared { sums, survey, .. } = prepared;
-        self.has_features |= survey.as_ref().is_some_and(|survey| survey.has_features);
-        let mut warnings = self.recorder.point_warnings();
-        warnings.retain(|warning| !self.facts.warnings.contains(warning));
-        if case.own_density && !std::mem::replace(&mut self.units_checked, true) {
-            warnings.extend(model.density_warnings(&report.integrals));
-        }
-        let known = self.facts.warnings.clone();
-        let mut judge = |figures: &Figures, estimate: Option<&Estimate>, of_files| {
-            warnings.splice(..0, model.accuracy_warnings(&case.name, figures, estimate));
-            warnings.extend(of_files);
-            let of_theory = report
-                .deformation
-                .iter()
-                .flat_map(|own| model.deformation_warnings(&case.name, own, figures));
-            warnings.extend(of_theory.filter(|warning| !known.contains(warning)));
-            warnings.extend(survey.iter().flat_map(|own| model.survey_warnings(&case.name, own)));
-            warnings.clone()
-        };
-        let (figures, stokes) =
-            self.recorder.end_case(&moments, &mut judge).map_err(Error::from)?;
-        self.facts.seconds.output += self.end_lap();
-        self.fields[index] = self.in_memory.then(|| {
-            let heading = heading(
-                &model.settings,
-                [case.kind.is_change(), model.job.output.options.by_sums],
-                &report,
-            );
-            let elements = ElementField::from_values(model.ball.clone(), heading, values);
-            // Its trees are built again if they are needed, so that many cases stay small.
-            let afresh = |sums: Arc<Sums>| {
-                model.sums(Source::clone(&sums.source), sums.finer.clone()).into()
-            };
-            let sums = if model.cases.len() > 1 { afresh(sums) } else { sums };
-            let given = &model.job.cases[index];
-            let has_function = !case.kind.is_forced()
-                && model.has_function(given.density.as_ref(), given.displacement.as_ref());
-            Field::new(
-                CaseField::new(elements, Some(sums)),
-                Facts::Known(figures.mass.clone(), stokes),
-                has_function,
-            )
-        });
-        self.told[index] = self.in_memory.then(|| Told {
-            report: report.clone(),
-            dofs: self.unknowns,
-            moments,
-            survey,
-            warnings: warnings.clone(),
-        });
-        self.facts.seconds.setup += report.setup_seconds;
-        self.facts.seconds.solve += report.solve_seconds;
-        self.facts.seconds.output += report.output_seconds;
-        self.listener.note(model.announcement(&case.name, &figures));
-        self.figures.push(figures);
-        warnings.iter().for_each(|warning| self.listener.warn(warning.clone()));
-        self.facts.warnings.extend(warnings);
-        Ok(())
+        Ok(self.end()?)
     }
 }

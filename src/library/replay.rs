@@ -3,8 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_fem::CaseReport;
-use gravfem_field::{Answerer, CaseField, Extract, Multipoles, Survey};
+use gravfem_field::{Answerer, CaseField, Extract, Multipoles};
 use gravfem_results::{Options, RunFacts, Solved};
 
 use super::run::open;
@@ -13,12 +12,10 @@ use crate::model::Model;
 
 const CELLS_AT_ONCE: usize = 16_384;
 
-/// What the recorder was told of a case.
+/// What the recorder was told of a case. Its sums are the field's.
 pub struct Told {
-    pub report: CaseReport,
-    pub dofs: u64,
+    pub solved: Solved,
     pub moments: Multipoles,
-    pub survey: Option<Survey>,
     pub warnings: Vec<String>,
 }
 
@@ -32,26 +29,21 @@ impl Replay {
     pub fn write(&self, folder: &Path, options: Options) -> Result<(), Error> {
         let mut recorder = open(&self.model, Some(folder), options, false)?;
         let all = self.model.domain.cells.along_curve();
-        for (index, (told, field)) in self.cases.iter().enumerate() {
-            let (report, sums) = (told.report.clone(), field.sums.clone());
+        for (told, field) in &self.cases {
+            let (sums, degree) = (field.sums.clone(), told.moments.basis.lmax());
             let afresh =
                 || Some(sums.as_ref().filter(|_| recorder.needs_survey())?.survey(None, false));
-            let (survey, degree) = (told.survey.clone().or_else(afresh), told.moments.basis.lmax());
-            let mut answerer = sums.clone().map(Answerer::new);
-            let questions = recorder.begin_case(Solved {
-                index,
-                report,
-                dofs: told.dofs,
-                degree,
-                sums,
-                survey,
-            })?;
+            let (survey, mut answerer) =
+                (told.solved.survey.clone().or_else(afresh), sums.clone().map(Answerer::new));
+            let questions =
+                recorder.begin_case(Solved { degree, sums, survey, ..told.solved.clone() })?;
+            recorder.evaluate(&|| false)?;
             if let Some(answerer) = &mut answerer {
                 for (number, question) in questions {
                     recorder.answer(number, answerer.answer(&question, &|| false));
                 }
             }
-            for cells in all.chunks(CELLS_AT_ONCE) {
+            for cells in all.chunks(CELLS_AT_ONCE).filter(|_| field.radial.is_none()) {
                 let values = cells.iter().flat_map(|&cell| (field.elements.values)(cell as usize));
                 recorder.piece(
                     0,
@@ -59,7 +51,7 @@ impl Replay {
                     &Extract { values: values.collect(), ..Extract::default() },
                 )?;
             }
-            recorder.end_case(&told.moments, &mut |_, _, _| told.warnings.clone())?;
+            recorder.end_case(&told.moments, told.warnings.clone())?;
         }
         recorder.finish(self.facts.clone())?;
         Ok(())

@@ -135,7 +135,8 @@ impl<'a> Run<'a> {
             return Ok(());
         }
         let inspector = model.inspector();
-        for case in 0..model.cases.len() {
+        // Those of the radial method are solved first, and at once.
+        for case in (0..model.cases.len()).filter(|&case| !model.cases[case].is_radial) {
             if (self.listener.is_cancelled)() {
                 return Err(Error::cancelled());
             }
@@ -176,13 +177,18 @@ impl<'a> Run<'a> {
             );
             relay.solve_pending(&self.workers.0)?;
             notices.extend(relay.notices);
-            let (figures, has_features) = (relay.figures, relay.has_features);
+            let (figures, has_features, zones) = (relay.figures, relay.has_features, relay.zones);
             drop(quiet);
             let error = Refinement::errors(&model, &figures)[1];
             let (order, cells) = (model.settings.order, model.domain.cells.count());
-            self.listener
-                .note(format!("order {order} on {cells} cells gives an estimate of {error:.1e}"));
-            let stopped = match refinement.judge(&model, (&figures, has_features), budget) {
+            let is_radial = model.cases.iter().all(|case| case.is_radial);
+            let trial = if is_radial {
+                "the radial method".into()
+            } else {
+                format!("order {order} on {cells} cells")
+            };
+            self.listener.note(format!("{trial} gives an estimate of {error:.1e}"));
+            let stopped = match refinement.judge(&model, (&figures, has_features, zones), budget) {
                 Verdict::Met => return Ok((model, None)),
                 Verdict::Stopped(warning) => warning,
                 Verdict::Try(job) => match Model::new(Arc::from(job), budget) {

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use gravfem_body::HarmonicSeries;
 
 use super::body::Series;
+use super::stations::Frame;
 use crate::error::Error;
 use crate::job::{Data, Node, Value};
 
@@ -36,6 +37,19 @@ pub enum Values {
     Elements,
 }
 
+/// How a tide or a load on an elastic body is solved.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The radial method where it can be taken.
+    #[default]
+    Auto,
+    /// Degree by degree, for a body that varies only with radius.
+    Radial,
+    /// Finite elements, for any body.
+    Elements,
+}
+
 /// How a model or layers are meshed: a job file's `[mesh]`.
 #[derive(Clone, Default)]
 #[must_use]
@@ -50,6 +64,24 @@ impl Meshing {
     /// Cells along an edge of the icosahedron.
     pub fn resolution(self, resolution: usize) -> Self {
         Self(self.0.with("resolution", resolution))
+    }
+
+    /// Adds a zone of fine cells about a longitude and a latitude, with its radius along the surface and
+    /// their size. With any, the loads no longer grade the mesh.
+    pub fn refine(self, [lon, lat]: [f64; 2], radius: f64, size: f64) -> Self {
+        let zone = Node::default()
+            .with("lon", lon)
+            .with("lat", lat)
+            .with("radius", radius)
+            .with("size", size);
+        let mut zones = if let Some(Value::List(zones)) = self.0.get("refine").map(|own| &own.value)
+        {
+            zones.clone()
+        } else {
+            Vec::new()
+        };
+        zones.push(zone);
+        Self(self.0.with("refine", Value::List(zones)))
     }
 
     /// Of the ball that is meshed.
@@ -87,6 +119,11 @@ impl Settings {
     /// The defaults.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// [`Method::Auto`] by default.
+    pub fn method(self, method: Method) -> Self {
+        Self(self.0.with("method", format!("{method:?}").as_str()))
     }
 
     /// [`Exterior::Dtn`] by default.
@@ -202,6 +239,14 @@ impl Output {
     pub fn observed(self, model: &GravityModel, lmin: usize) -> Self {
         let table = Node::default().with("file", Data::Observed(model.0.clone()));
         Self(self.0.with("observed", table.with("lmin", lmin)))
+    }
+
+    /// Writes `stations.csv` for these longitudes and latitudes, in a frame that the probes share. The mesh
+    /// is graded for them.
+    pub fn stations(self, places: &[[f64; 2]], frame: Frame) -> Self {
+        let rows: String = places.iter().map(|[lon, lat]| format!("{lon:?},{lat:?}\n")).collect();
+        let stations = Data::Contents(format!("lon,lat\n{rows}").into());
+        Self(self.0.with("stations", stations).with("frame", format!("{frame:?}").as_str()))
     }
 
     /// Adds the gravity-gradient tensor to the probes.

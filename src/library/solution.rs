@@ -1,8 +1,9 @@
 use std::ops::Deref;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use gravfem_fem::{CaseReport, Deformation, Potential, Settings};
 use gravfem_field::{Ball, CaseField, ElementField};
+use gravfem_radial::RadialField;
 use gravfem_results::heading;
 
 use super::field::{Facts, Field, Sample};
@@ -12,9 +13,12 @@ use crate::model::{Model, Prepared};
 /// A potential on all of space. It outlives its solver, and can be read from many threads. It is a
 /// [`Field`] too, and has all of its methods.
 pub struct Solution {
-    /// On the solver's unknowns, and on those of the set-up that found it.
-    pub(super) potential: Arc<Potential>,
-    pub(super) solved: Arc<Potential>,
+    /// On the solver's unknowns, and on those of the set-up that found it. The radial method has neither.
+    pub(super) potential: Option<Arc<Potential>>,
+    pub(super) solved: Option<Arc<Potential>>,
+    /// For that method: where the unknowns are, and the values there once they are asked for.
+    points: Arc<[[f64; 3]]>,
+    values: OnceLock<Vec<f64>>,
     pub(super) forcing_warnings: Vec<String>,
     report: CaseReport,
     field: Field,
@@ -39,16 +43,42 @@ impl Solution {
         let (potential, sums) = (Arc::new(potential), prepared.sums.clone());
         let (values, linearised) = (potential.clone(), sums.source.is_change());
         let values = Box::new(move |cell| values.cell_values(cell..cell + 1));
-        let heading = heading(settings, [linearised, model.job.output.options.by_sums], &report);
+        let heading =
+            heading(settings, [linearised, model.job.output.options.by_sums, false], &report);
         let field =
             CaseField::new(ElementField::new(model.ball.clone(), heading, values), Some(sums));
+        let field = Field::new(field, Facts::Unfinished(prepared, report.clone()), has_function);
         Self {
-            solved: potential.clone(),
-            potential,
-            forcing_warnings: Vec::new(),
-            field: Field::new(field, Facts::Unfinished(prepared, report.clone()), has_function),
-            report,
+            solved: Some(potential.clone()),
+            potential: Some(potential),
+            ..Self::of(field, report)
         }
+    }
+
+    /// `points` are those of the solver's unknowns.
+    pub(super) fn of_radial(
+        model: &Model,
+        (prepared, radial): (Prepared, Arc<RadialField>),
+        report: CaseReport,
+        points: Arc<[[f64; 3]]>,
+    ) -> Self {
+        let field = CaseField::of_radial(
+            heading(&model.settings, [true; 3], &report),
+            prepared.sums.clone(),
+            radial,
+        );
+        Self {
+            points,
+            ..Self::of(
+                Field::new(field, Facts::Unfinished(prepared, report.clone()), false),
+                report,
+            )
+        }
+    }
+
+    fn of(field: Field, report: CaseReport) -> Self {
+        let (potential, solved, points, values, forcing_warnings) = Default::default();
+        Self { potential, solved, points, values, forcing_warnings, report, field }
     }
 
     pub(super) fn is_on(&self, ball: &Arc<Ball>) -> bool {
@@ -63,10 +93,22 @@ impl Solution {
 
     /// The potential at each of [`Solver::unknown_points`](crate::Solver::unknown_points).
     pub fn values(&self) -> &[f64] {
-        self.potential.values()
+        let by_radius = || {
+            let places = Vec::from_iter(self.points.iter().map(|&point| (point, None)));
+            self.field
+                .values
+                .radial
+                .iter()
+                .flat_map(|own| own.at(&places, false))
+                .map(|own| own.potential)
+                .collect()
+        };
+        self.potential
+            .as_ref()
+            .map_or_else(|| &self.values.get_or_init(by_radius)[..], |own| own.values())
     }
 
-    /// Of the linear solve.
+    /// Of the linear solve. The radial method has none.
     pub fn iterations(&self) -> usize {
         self.report.iterations as usize
     }

@@ -169,7 +169,7 @@ impl Solver {
         let prepared =
             Prepared::new(&self.model, source, finer.transpose()?.flatten()).searched_here();
         let case = prepared.case(&self.model, None, problem.estimate);
-        let guess = problem.guess.map(|guess| &*guess.potential);
+        let guess = problem.guess.and_then(|guess| guess.potential.as_deref());
         let (potential, report) = self.inner.solve(&case.view(), guess, &mut |_| {})?;
         let has_function = self.model.has_function(density, displacement);
         Ok(Solution::new(

@@ -7,7 +7,7 @@ use gravfem_body::{Quantity, Source};
 use gravfem_fem::{Inspector, Integrals, Settings};
 use gravfem_field::{Ball, Sums};
 use gravfem_input::InputError;
-use gravfem_mesh::{Census, Domain};
+use gravfem_mesh::{Census, Domain, Grading};
 use gravfem_node::{Case, explain, source_view};
 use gravfem_results::{CaseInfo, CaseKind};
 
@@ -38,12 +38,29 @@ pub struct Model {
 
 impl Model {
     pub fn new(job: Arc<Job>, budget: &Budget) -> Result<Self, InputError> {
-        if job.solver.method == job::Method::Radial {
-            return Err(job.place.in_job(InputError::new(
-                "the radial method gives Love numbers alone",
-                "run gravfem love, or set solver.method to \"auto\"",
-            )));
+        if job.elastic_degree.is_none() {
+            return Self::meshed(job, budget);
         }
+        // Only a model tells the methods and the loads' detail, so the first is on an even mesh.
+        let (started, mut job) = (Instant::now(), Job::clone(&job));
+        let is_graded_now = job.body.meshing.grading.is_none() && job.may_be_graded();
+        job.body.meshing.grading =
+            job.body.meshing.grading.take().or(is_graded_now.then(Grading::default));
+        job.is_radial = job.may_be_radial() && !job.is_open;
+        let mut model = Self::meshed(job.clone().into(), budget)?.with_methods()?;
+        job.is_radial &= model.cases.iter().all(|case| case.is_radial || !case.kind.deforms());
+        let grading =
+            is_graded_now.then(|| model.grading()).transpose()?.filter(|own| !own.zones.is_empty());
+        if grading.is_some() {
+            job.body.meshing.grading = grading;
+            model = Self { cases: model.cases, ..Self::meshed(job.clone().into(), budget)? };
+        }
+        (model.job, model.mesh_seconds) = (job.into(), started.elapsed().as_secs_f64());
+        model.check_degrees()?;
+        model.check_memory(budget).map(|()| model)
+    }
+
+    fn meshed(job: Arc<Job>, budget: &Budget) -> Result<Self, InputError> {
         let (started, mut remarks) = (Instant::now(), job.remarks.clone());
         let facets = if job.is_open || job.sampled().next().is_some() {
             Facets::Stated
@@ -113,9 +130,14 @@ impl Model {
         Resolver::new(&self.job, &self.geometry)
     }
 
-    /// Arrays are unpacked again for each case, so that hundreds of them are never held at once.
+    /// Arrays are unpacked again for each case, so that hundreds of them are never held at once. That of a
+    /// history is of its last time.
     pub fn source(&self, case: usize) -> Result<Source, InputError> {
-        let case = &self.job.cases[case];
+        self.source_of(&self.job.cases[case].at_step(usize::MAX))
+    }
+
+    /// Of a case at one time.
+    pub fn source_of(&self, case: &job::Case) -> Result<Source, InputError> {
         self.forced(
             case,
             self.resolver().of_case(case, &self.own_density)?,
@@ -174,7 +196,10 @@ impl Model {
     pub fn check_case(&self, inspector: &Inspector, index: usize) -> Result<(), InputError> {
         let case = &self.job.cases[index];
         let (source, exact) = (self.source(index)?, case.exact.clone());
-        let whole = Case { terms: self.terms(index, &source)?, source, exact, ..Case::default() };
+        let mut whole =
+            Case { terms: self.terms(index, &source)?, source, exact, ..Case::default() };
+        // The mesh need not carry what the radial method solves.
+        whole.terms.harmonic.take_if(|_| self.cases[index].is_radial);
         inspector.check(&whole.view()).map_err(|fault| case.claim(explain(fault)))
     }
 
@@ -211,6 +236,8 @@ fn describe_cases(resolver: Resolver) -> Result<(Vec<CaseInfo>, bool), InputErro
                 false => CaseKind::of_change(source.displacement.is_some()),
             },
             own_density: case.density.is_none(),
+            is_radial: false,
+            times: case.times.clone(),
         })
     };
     let cases = resolver.job.cases.iter().map(describe).collect::<Result<_, InputError>>()?;

@@ -14,7 +14,7 @@ use gravfem_node::explain;
 use super::checked::Model;
 use super::load_surface::MeshedSurface;
 use super::resolver::{RegionDensities, is_zero};
-use super::{placement, regions};
+use super::{placement, radial, regions};
 use crate::job::{Case, Contact, GIVE_MODULI, MODULI, Pattern, Remarks, Scalar};
 
 /// In Pa. No planet's solid is softer, and none has so many GPa.
@@ -31,6 +31,7 @@ pub struct Elastic {
     radius: Mutex<Option<(Vec<bool>, f64)>>,
     /// The meshed surface of the latest body that needed it for a load.
     pub(super) surface: Mutex<Option<Arc<MeshedSurface>>>,
+    pub(super) planet: Mutex<Option<radial::Kept>>,
 }
 
 /// A body with its parts and moduli, and no tide or load yet.
@@ -54,10 +55,10 @@ impl Model {
                 || case.forcings().any(|forcing| forcing.is_approximated())
                 || (case.tide.is_some() && self.is_rigid());
             if has_own_faults || !std::mem::replace(&mut has_own, true) {
-                self.forced(case, self.resolver().of_case(case, &self.own_density)?, &mut remarks)?;
+                let source = self.resolver().of_case(case, &self.own_density)?;
+                self.forced(&case.at_step(usize::MAX), source, &mut remarks)?;
             }
         }
-        self.check_degrees()?;
         for (own, more) in [
             (&mut self.remarks.notes, remarks.notes),
             (&mut self.remarks.warnings, remarks.warnings),
@@ -81,18 +82,20 @@ impl Model {
     }
 
     /// Whether the mesh can carry each harmonic that deforms the body.
-    fn check_degrees(&self) -> Result<(), InputError> {
+    pub(super) fn check_degrees(&self) -> Result<(), InputError> {
         if self.is_rigid() {
             return Ok(());
         }
         let face_size = self.census().outer_face_size;
-        self.job.cases.iter().try_for_each(|case| {
-            let degree = lone_harmonic(case).map_or(0, |(degree, ..)| degree);
-            self.settings
-                .forced_lmax(face_size, degree)
-                .map(drop)
-                .map_err(|fault| case.claim(explain(fault)))
-        })
+        self.job.cases.iter().zip(&self.cases).filter(|own| !own.1.is_radial).try_for_each(
+            |(case, _)| {
+                let degree = lone_harmonic(case).map_or(0, |(degree, ..)| degree);
+                self.settings
+                    .forced_lmax(face_size, degree)
+                    .map(drop)
+                    .map_err(|fault| case.claim(explain(fault)))
+            },
+        )
     }
 
     fn is_rigid(&self) -> bool {
@@ -191,8 +194,14 @@ impl Model {
                 None => tide.field(centre, Some(self.volume_radius(&forcing.parts)?)),
             });
         }
+        let mut source = Source { density, displacement: None, forcing: Some(forcing.clone()) };
         if let Some(load) = &case.load {
             forcing.load = Some(match &load.pattern {
+                Pattern::Stokes(change) => {
+                    let series =
+                        self.load_of(change, &source).map_err(|error| load.place.claim(error))?;
+                    Field::series(&[series.into()], centre, 1.0, load.scale)
+                }
                 Pattern::Function(function) => self
                     .gridded_load(&case.name, function, &forcing, remarks)
                     .map_err(|error| load.place.claim(error))?
@@ -200,7 +209,8 @@ impl Model {
                 _ => load.field(centre, None),
             });
         }
-        Ok(Source { density, displacement: None, forcing: Some(forcing) })
+        source.forcing = Some(forcing);
+        Ok(source)
     }
 
     /// The rest of what the solver needs of such a case.
@@ -238,6 +248,7 @@ impl Model {
             moduli,
             tolerance: self.job.solver.forced_tolerance,
             least_modulus: if is_doubted { LEAST_MODULUS } else { 0.0 },
+            centre: self.centre_of(forcing),
             harmonic,
         })
     }

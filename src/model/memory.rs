@@ -5,7 +5,9 @@ use gravfem_fem::Deformation;
 use gravfem_input::{InputError, memory};
 use gravfem_mesh::{Cells, Census, Lagrange, Rule};
 
-use crate::job::{Case, Displacement, Form, GivenMesh, Job, Layer, Pattern, Scalar, Shape};
+use crate::job::{
+    Case, Displacement, Forcing, Form, GivenMesh, Job, Layer, Pattern, Scalar, Shape,
+};
 
 /// Each process's code, stacks and buffers.
 const PROCESS_BYTES: f64 = 30e6;
@@ -29,6 +31,8 @@ const VOLUMES_BYTES: [f64; 2] = [0.2e9, 1.2e9];
 const OF_POLYNOMIALS: f64 = 0.15;
 /// Those of a load with sharp edges: an expression, and a grid.
 const LOAD_BYTES: [f64; 2] = [0.4e9, 1.35e9];
+/// The radial method's tiles, and one piece of its picture.
+const RADIAL_BYTES: f64 = 0.3e9;
 /// What a deformation adds for a node, and for a quadrature point.
 const ELASTIC_BYTES: [f64; 2] = [750.0, 200.0];
 /// A pressure and its solver multiply those by the first, where κ/μ may pass the second.
@@ -125,11 +129,12 @@ impl Size {
             Shape::Mesh(GivenMesh { layers: None, .. }) => (SHEET_BYTES * faces, of_cells),
             _ => (0.0, job.body.layers().iter().map(of_layer).fold(0.0, f64::max)),
         };
-        let of_case = |case: &Case| match case.load.as_ref().map(|load| &load.pattern) {
-            Some(Pattern::Formula(field)) if !field.is_smooth() => LOAD_BYTES[0],
-            Some(Pattern::Grid(_) | Pattern::Function(_)) => LOAD_BYTES[1],
-            _ => 0.0,
-        };
+        let of_case =
+            |case: &Case| match case.load.as_ref().map(Forcing::first).filter(|_| !job.is_radial) {
+                Some(Pattern::Formula(field)) if !field.is_smooth() => LOAD_BYTES[0],
+                Some(Pattern::Grid(_) | Pattern::Function(_)) => LOAD_BYTES[1],
+                _ => 0.0,
+            };
         let of_load = job.cases.iter().map(of_case).fold(0.0, f64::max) * share.max(0.3);
         of_load.max(share * (sheets + volumes * share_of_volumes(job)))
     }
@@ -137,14 +142,19 @@ impl Size {
     /// Of every case's values in every cell.
     fn field_bytes(&self, job: &Job) -> f64 {
         let nodes = Lagrange::count(self.dim, job.solver.order.into());
-        let components = |case: &Case| {
-            if job.deforms(case) { Deformation::COMPONENTS } else { 1 }
+        let components = |case: &Case| match job.deforms(case) {
+            true if job.is_radial => 0,
+            true => Deformation::COMPONENTS,
+            false => 1,
         };
         8.0 * self.cells * (nodes * job.cases.iter().map(components).sum::<usize>()) as f64
     }
 
     /// Of all workers together.
     fn worker_bytes(&self, job: &Job) -> f64 {
+        if job.is_radial && job.cases.iter().all(|case| job.deforms(case)) {
+            return RADIAL_BYTES;
+        }
         let order = usize::from(job.solver.order);
         let estimate =
             if job.output.options.estimate { 72.0 * self.unknowns(order + 1) } else { 0.0 };
@@ -168,7 +178,9 @@ impl Size {
         let has_pressure =
             constants().any(|bulk| constants().any(|shear| bulk > OF_PRESSURE[1] * shear));
         let factor = if has_pressure { OF_PRESSURE[0] } else { 1.0 };
-        job.elastic_degree.map_or(0.0, |_| factor * orders.map(of_order).sum::<f64>())
+        job.elastic_degree
+            .filter(|_| !job.is_radial)
+            .map_or(0.0, |_| factor * orders.map(of_order).sum::<f64>())
     }
 }
 

@@ -3,6 +3,7 @@
 mod checked;
 mod elastic;
 mod geometry;
+mod grading;
 mod latest;
 mod layers;
 mod load_function;

@@ -68,6 +68,19 @@ impl Model {
         ));
         let probes = job.output.options.probes.iter();
         rows.extend(probes.map(|points| ("probes", points.positions.len().to_string())));
+        rows.extend(
+            job.output
+                .options
+                .stations
+                .iter()
+                .map(|own| ("stations", own.positions.len().to_string())),
+        );
+        let radial = Vec::from_iter(
+            self.cases.iter().filter(|case| case.is_radial).map(|case| case.name.as_str()),
+        );
+        rows.extend((!radial.is_empty()).then(|| {
+            ("radial method", radial.join(", ") + "; the mesh serves only their pictures")
+        }));
         rows.extend(self.remarks.notes.iter().map(|note| ("note", note.clone())));
         rows.extend(self.geometry.planned.as_ref().map(|_| {
             let count = cells.count();

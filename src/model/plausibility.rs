@@ -2,7 +2,7 @@
 
 use gravfem_body::Quantity;
 use gravfem_fem::Integrals;
-use gravfem_field::{Inclusion, Survey, Unresolved};
+use gravfem_field::{Inclusion, Origin, Survey, Unresolved};
 use gravfem_mesh::vector::norm;
 use gravfem_results::{Estimate, Figures};
 
@@ -53,15 +53,26 @@ impl Model {
     /// A solved case's figures, in one line.
     pub fn announcement(&self, name: &str, case: &Figures) -> String {
         let gravity = case.estimated_gravity_error.zip(case.estimated_relative_gravity_error);
+        let is_radial = case.method == "radial";
         let parts = [
-            Some(format!("{name}: {} iterations, lmax {}", case.iterations, case.lmax)),
+            Some(match is_radial {
+                true => format!("{name}: by the radial method"),
+                false => format!("{name}: {} iterations, lmax {}", case.iterations, case.lmax),
+            }),
             gravity.map(|(size, share)| {
                 format!(
                     "estimated error of gravity {} ({share:.0e} of it)",
                     self.acceleration(size)
                 )
             }),
+            case.estimated_displacement_error_m
+                .zip(case.greatest_displacement_m)
+                .filter(|own| own.1 > 0.0)
+                .map(|(error, size)| {
+                    format!("displacement up to {size:.3e} m, within {error:.1e} m")
+                }),
             case.estimated_relative_error
+                .filter(|_| !is_radial)
                 .map(|error| format!("estimated error of the elements {error:.2e}")),
             case.love_numbers.map(|own| {
                 let [h, l, k] = [own.h, own.l, own.k].map(love_number);
@@ -79,6 +90,10 @@ impl Model {
         case: &Figures,
         estimate: Option<&Estimate>,
     ) -> Vec<String> {
+        // Its pictures are rough beside an edge of a load, where each point that is read is not.
+        if case.method == "radial" {
+            return Vec::new();
+        }
         let deforms = case.greatest_displacement_m.is_some_and(|size| size > 0.0);
         let of_degree = case.advised_lmax.map(|advised| {
             format!(
@@ -99,7 +114,7 @@ impl Model {
             let signal = if case.linearised { most } else { most - least };
             let cure = match (self.job.output.options.by_sums, self.job.sampled().next().is_none() && self.ball.layers.is_some()) {
                 (true, _) if case.load_mass_kg.is_some() && !deforms => "smooth the load's edges, or set solver.accuracy",
-                _ if deforms => "raise mesh.resolution or solver.order, or smooth the load's edges",
+                _ if deforms => self.finer_cells(),
                 (false, _) => "set output.values = \"sums\", or solver.accuracy",
                 (true, true) => "put the surface of a layer at any jump in the density, or set solver.accuracy",
                 (true, false) => "use a finer mesh, or one of a higher order",
@@ -217,13 +232,48 @@ impl Model {
             ))
         };
         let columns = options.probe_columns;
-        let unused = (probes.is_none() && (columns.gradient || columns.local || columns.errors)).then(|| {
+        let has_errors = columns.errors && options.stations.is_none();
+        let unused = (probes.is_none() && (columns.gradient || columns.local || has_errors)).then(|| {
             "output.gradient, local_components and errors add columns to the probes, and there are none; \
              set output.probes, or use the flags of `gravfem probe`"
                 .into()
         });
         let of_lengths = lengths.into_iter().filter_map(doubt).chain(self.ellipsoid_warnings());
-        of_lengths.chain(self.slow_degree()).chain(unused).collect()
+        of_lengths.chain(self.slow_degree()).chain(unused).chain(self.station_warnings()).collect()
+    }
+
+    /// Of stations that nothing moves, and of probes that were probably meant as stations.
+    fn station_warnings(&self) -> Option<String> {
+        let options = &self.job.output.options;
+        let Some(forced) = self.cases.iter().position(|case| case.kind.is_forced()) else {
+            let is_unused =
+                !self.job.is_open && (options.stations.is_some() || options.origin != Origin::Cm);
+            return is_unused.then(|| {
+                "output.stations and frame are for a tide or a load, and no case has one".into()
+            });
+        };
+        let (probes, case) =
+            (options.probes.as_ref()?, self.job.cases[forced].unloaded(usize::MAX));
+        let source = self.source_of(&case).ok().filter(|_| self.cases[forced].kind.deforms())?;
+        self.ball.off_surface(
+            (&source, self.centre_of(source.forcing.as_ref()?)),
+            "probes",
+            &probes.positions,
+        )
+    }
+
+    /// The cure for a deformation on too coarse a mesh.
+    pub(super) fn finer_cells(&self) -> &'static str {
+        match self.job.body.is_shells {
+            true if self.job.is_open || self.job.has_arrays() => {
+                "give mesh.refine for where the load is, or raise mesh.resolution or solver.order"
+            }
+            true if self.job.body.meshing.grading.is_none() => {
+                "leave mesh.resolution and mesh.refine out for a graded mesh, or set solver.accuracy"
+            }
+            true => "set solver.accuracy, or raise mesh.resolution with mesh.refine",
+            false => "use a finer mesh, or raise solver.order",
+        }
     }
 
     /// The rule for the moments of values on the mesh grows as the cube of the degree.

@@ -1,11 +1,13 @@
 //! One case on its way through the solver, with what the sums over its true source add.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 use gravfem_body::{Field, Quantity, Source};
 use gravfem_fem::{CaseReport, Deformation, Integrals, KnownMoments, Settings};
 use gravfem_field::{Inclusion, Layers, Multipoles, Question, Sums, Survey};
 use gravfem_node::Case;
+use gravfem_radial::RadialField;
 use gravfem_sphharm::Basis;
 
 use super::checked::Model;
@@ -24,6 +26,8 @@ pub struct Prepared {
     /// The least degree that the search for `lmax` needs, if it needs any.
     searched_degree: Option<u32>,
     pub survey: Option<Survey>,
+    /// Once that method has solved it. The sums then have no part.
+    pub radial: Option<Arc<RadialField>>,
     /// With the degree that they were asked to.
     multipoles: Option<(usize, Multipoles)>,
 }
@@ -47,7 +51,14 @@ impl Prepared {
                 let written = model.job.output.degree(named_degree);
                 written.max(named_degree).max(lmax.unwrap_or(0) as usize) as u32
             });
-        Self { sums: sums.into(), named_degree, searched_degree, survey: None, multipoles: None }
+        Self {
+            sums: sums.into(),
+            named_degree,
+            searched_degree,
+            survey: None,
+            radial: None,
+            multipoles: None,
+        }
     }
 
     /// Whether the solve itself needs anything of the sums.
@@ -96,7 +107,7 @@ impl Prepared {
             None => (degree, self.sums.is_meshed_exactly() && report.lmax as usize >= degree),
         };
         let is_known = self.multipoles.as_ref().is_some_and(|known| known.0 >= degree);
-        (!has_own && !is_known).then_some(degree)
+        (!has_own && !is_known && self.radial.is_none()).then_some(degree)
     }
 
     pub fn take_multipoles(&mut self, degree: usize, multipoles: Multipoles) {
@@ -128,7 +139,9 @@ impl Prepared {
     pub fn integrals(&self, report: &CaseReport) -> Integrals {
         match self.survey.as_ref().and_then(|survey| survey.integrals.clone()) {
             Some(integrals) => integrals,
-            None if self.sums.is_meshed_exactly() => report.integrals.clone(),
+            None if self.radial.is_some() || self.sums.is_meshed_exactly() => {
+                report.integrals.clone()
+            }
             None => self.sums.integrals(),
         }
     }
@@ -163,6 +176,14 @@ impl Prepared {
 
     /// Of the true source.
     pub fn moments(&self, degree: usize, report: &CaseReport) -> Multipoles {
+        if let Some(radial) = &self.radial {
+            let (radius, constant) = (radial.planet.metres, self.sums.gravitational_constant);
+            let moment = |(k, term): (usize, f64)| {
+                0.0 - term * (2 * k.isqrt() + 1) as f64 * radius / (4.0 * PI * constant)
+            };
+            let values = radial.series(degree).into_iter().enumerate().map(moment).collect();
+            return Multipoles { basis: Basis::new(3, degree), radius, values };
+        }
         let domain = &self.sums.ball.domain;
         let radius = domain.frame.radius_in_metres();
         let response = report.deformation.as_ref().filter(|own| !own.moments.is_empty());

@@ -1,73 +1,103 @@
-//! Hands a body that varies only with radius to the radial method.
+//! Chooses the radial method for a body that varies only with radius, and solves its cases by that.
 
-use gravfem_body::{Field, Quantity, Source};
-use gravfem_fem::{Instability, Role, SourceFault};
+use std::sync::{Arc, PoisonError};
+use std::time::Instant;
+
+use gravfem_body::{GravityModel, HarmonicSeries, Source};
+use gravfem_fem::{
+    CaseReport, Deformation, DeformationErrors, ForcingTerms, Frames, Instability, Integrals, Role,
+    SourceFault,
+};
+use gravfem_field::{Survey, Unresolved, lateral_region};
 use gravfem_input::InputError;
-use gravfem_mesh::{Part, PointFunction};
+use gravfem_mesh::Part;
+use gravfem_mesh::vector::add;
 use gravfem_node::explain;
-use gravfem_radial::{Body, Fault, Layer, LoveNumbers, Planet};
+use gravfem_radial::{
+    Body, Extremes, Fault, LoveNumbers, PRECISIONS, Planet, RadialField, is_remote,
+};
 use rayon::prelude::*;
 
 use super::checked::Model;
 use super::memory::Budget;
+use super::prepared::Prepared;
 use super::strained::adrift;
 use crate::job::{Job, Method, Remarks, Shape};
 
-/// The mesh only tells the regions apart and finds the faults of their values.
+/// For Love numbers, the mesh only tells the regions apart and finds the faults of their values.
 const RESOLUTION: usize = 2;
+/// The degree that the coefficients reach at least: of a series, and of any other load.
+const DEGREES: [u32; 2] = [32, 96];
+/// Of a Love number, as a share of the greatest.
+const LOVE_ERROR: f64 = 2e-7;
 
+/// The Love numbers of a job's body.
 pub struct Radial {
     planet: Planet,
     model: Model,
     pub remarks: Remarks,
 }
 
-/// What keeps a job from the radial method, as far as its shape tells.
-fn obstacle(job: &Job) -> Option<String> {
-    if matches!(job.body.shape, Shape::Mesh(_)) {
-        return Some("the body is a mesh".into());
-    } else if job.has_arrays() || job.sampled().next().is_some() {
-        return Some("it has values on a mesh".into());
+/// The planet of the latest body, with its numbers as in [`ForcingTerms`], and its integrals.
+pub(super) type Kept = ([u64; 2], Arc<Planet>, Integrals);
+
+impl Job {
+    /// What keeps its body from the radial method, as far as the shape tells.
+    fn shape_obstacle(&self) -> Option<String> {
+        if matches!(self.body.shape, Shape::Mesh(_)) {
+            return Some("the body is a mesh".into());
+        }
+        let is_round = |layer: &&crate::job::Layer| {
+            layer.offset == [0.0; 3] && layer.outline.sphere().is_some()
+        };
+        Some(format!(
+            "{} is no sphere about the body's centre",
+            self.body.layers().iter().find(|layer| !is_round(layer))?.name
+        ))
     }
-    let is_round =
-        |layer: &&crate::job::Layer| layer.offset == [0.0; 3] && layer.outline.sphere().is_some();
-    let other = job.body.layers().iter().find(|layer| !is_round(layer))?;
-    Some(format!("{} is no sphere about the body's centre", other.name))
+
+    pub(super) fn may_be_radial(&self) -> bool {
+        self.solver.method != Method::Elements && self.shape_obstacle().is_none()
+    }
+
+    /// Whether its method is the radial one, given what stands in the way of that.
+    fn takes_radial(&self, obstacle: impl FnOnce() -> Option<String>) -> Result<bool, InputError> {
+        if self.solver.method == Method::Elements {
+            return Ok(false);
+        }
+        match self.shape_obstacle().or_else(obstacle) {
+            Some(cause) if self.solver.method == Method::Radial => Err(self.body.place.error(
+                format!("the radial method needs a body that varies only with radius, and a plain case, but {cause}"),
+                "set solver.method to \"auto\" or \"elements\"",
+            )),
+            cause => Ok(cause.is_none()),
+        }
+    }
 }
 
 impl Radial {
     /// `job` has one case, which deforms. `None` if its method is, or has to be, the elements.
     pub fn new(mut job: Job) -> Result<Option<Self>, InputError> {
-        let (method, place) = (std::mem::take(&mut job.solver.method), job.body.place.clone());
-        let declined = |cause: String| match method {
-            Method::Radial => Err(place.error(
-                format!("the radial method needs a body that varies only with radius, but {cause}"),
-                "set solver.method to \"auto\" or \"elements\"",
-            )),
-            _ => Ok(None),
-        };
-        if method == Method::Elements {
+        let (asked, on_mesh) = (job.clone(), || "it has values on a mesh".to_owned());
+        if !asked.takes_radial(|| job.sampled().next().map(|_| on_mesh()))? {
             return Ok(None);
-        } else if let Some(cause) = obstacle(&job) {
-            return declined(cause);
         }
         job.body.meshing = Default::default();
         job.body.meshing.resolution = Some(RESOLUTION);
-        (job.solver.order, job.solver.elastic_order, job.solver.lmax) = (4, 4, None);
+        (job.solver.order, job.solver.elastic_order, job.solver.lmax, job.solver.method) =
+            (4, 4, None, Method::Elements);
         let model = Model::new(job.into(), &Budget::MESH_ONLY)?;
         let source = model.source(0)?;
-        let body = match model.radial_body(&source) {
-            Ok(body) => body,
-            Err(region) => return declined(format!("{} varies sideways", model.name(region))),
-        };
-        model.check_case(&model.inspector(), 0)?;
-        let planet = Planet::new(&body).map_err(|fault| model.refusal(fault))?;
-        let mut warnings = model.remarks.warnings.clone();
-        if planet.is_adrift {
-            let parts = source.forcing.iter().flat_map(|forcing| &forcing.parts).enumerate();
-            let inner = parts.filter(|(_, part)| matches!(part, Part::Solid(1..)));
-            warnings.push(adrift(&inner.map(|(region, _)| model.name(region)).collect::<Vec<_>>()));
+        if !asked.takes_radial(|| model.lateral_obstacle(&source))? {
+            return Ok(None);
         }
+        model.check_case(&model.inspector(), 0)?;
+        let planet = Planet::new(&Body { is_loaded: false, ..model.radial_body(&source)? })
+            .map_err(|fault| model.refusal(fault))?;
+        let mut warnings = model.remarks.warnings.clone();
+        let names =
+            |regions: &Vec<u32>| Vec::from_iter(regions.iter().map(|&k| model.name(k as usize)));
+        warnings.extend(drifting(&planet, &source).iter().map(|own| adrift(&names(own))));
         let remarks = Remarks { notes: model.input_notes(), warnings, ..Remarks::default() };
         Ok(Some(Self { planet, model, remarks }))
     }
@@ -78,57 +108,248 @@ impl Radial {
     }
 }
 
+/// As [`Deformation::unstable_solids`]. The method does not tell one inner solid from another.
+fn drifting(planet: &Planet, source: &Source) -> Vec<Vec<u32>> {
+    let parts = (0..).zip(source.forcing.iter().flat_map(|forcing| &forcing.parts));
+    let inner = parts.filter(|(_, part)| matches!(part, Part::Solid(1..))).map(|own| own.0);
+    Vec::from_iter(planet.is_adrift.then(|| inner.collect()))
+}
+
 impl Model {
-    /// Or else a region that is not radial.
-    fn radial_body<'a>(&self, source: &'a Source) -> Result<Body<'a>, usize> {
-        let (centre, mut layers) = (self.job.body.centre, Vec::new());
-        let [bulk, shear] = &source.forcing.as_ref().ok_or(0usize)?.moduli;
-        for (region, layer) in self.geometry.stack.iter().flat_map(|own| &own.layers).enumerate() {
-            let mut fields: [Option<&Field>; 3] = [None; 3];
-            for (field, all) in fields.iter_mut().zip([&source.density, bulk, shear]) {
-                let radial = |own: &'a Quantity| {
-                    own.field().filter(|own| own.is_radial(centre)).ok_or(region)
-                };
-                *field = all[region].as_ref().map(radial).transpose()?;
+    fn lateral_obstacle(&self, source: &Source) -> Option<String> {
+        match lateral_region(source, self.job.body.centre) {
+            Some(region) => {
+                Some(format!("{} varies sideways, or has values on the mesh", self.name(region)))
             }
-            layers.push(Layer {
-                radius: layer.outline.mean_radius(),
-                bends: fields.iter().flatten().flat_map(|own| own.radial_bends(centre)).collect(),
-                properties: fields.map(|own| own.map(|own| own as &dyn PointFunction)),
-            });
+            None => self.radial_body(source).err().map(|_| "the buffer has a density".into()),
         }
-        // Empty layers above the surface are space.
-        layers.truncate(
-            layers.iter().rposition(|own| own.properties[0].is_some()).map_or(0, |k| k + 1),
-        );
-        let units = self.job.units;
-        Ok(Body {
-            centre,
-            metres_per_unit: units.metres,
-            gravitational_constant: units.gravitational_constant,
-            layers,
+    }
+
+    pub(super) fn radial_body<'a>(&self, source: &'a Source) -> Result<Body<'a>, InputError> {
+        let cure = "give the body as layers or a 1-D model, with its moduli and with no arrays";
+        let other = || self.job.body.place.error("the body has no radial profile", cure);
+        self.ball.radial_body(source, self.job.units.gravitational_constant).ok_or_else(other)
+    }
+
+    /// Whether the radial method is to solve a source.
+    pub fn is_radial(&self, source: &Source) -> Result<bool, InputError> {
+        let Some(forcing) = source.forcing.as_ref().filter(|own| !own.is_rigid()) else {
+            return Ok(false);
+        };
+        let (job, centre) = (&*self.job, self.job.body.centre);
+        let radius = || {
+            self.radial_body(source).map_or(0.0, |body| body.layers[body.layers.len() - 1].radius)
+        };
+        job.takes_radial(|| {
+            let causes = [
+                (!job.output.options.by_sums, "output.values asks for the elements"),
+                (job.solver.accuracy.is_some_and(|own| own < PRECISIONS[1]), "solver.accuracy is below 1e-6"),
+                (self.domain.frame.centre != centre, "the coefficients are not about the body's centre, which mesh.outer_centre can mend"),
+            ];
+            let near = || forcing.tide.as_ref().is_some_and(|tide| !is_remote(tide, centre, radius()));
+            let cause = self.lateral_obstacle(source).or_else(|| Some(causes.iter().find(|own| own.0)?.1.into()));
+            cause.or_else(|| near().then(|| "the tide does not satisfy Laplace's equation in the body".into()))
         })
     }
 
-    fn refusal(&self, fault: Fault) -> InputError {
-        let roles = [Role::Density, Role::BulkModulus, Role::ShearModulus];
-        self.job.body.place.claim(match fault {
-            Fault::Value { property, value, position } => {
-                let (role, position) = (roles[property], position.into());
-                explain(match value.is_finite() {
-                    true => SourceFault::NotPositive { role, value, position },
-                    false => SourceFault::NotFinite { role, position },
-                })
+    /// Finds the method of each case that deforms.
+    pub(super) fn with_methods(mut self) -> Result<Self, InputError> {
+        let (job, mut of_loads) = (self.job.clone(), None);
+        for (index, case) in job.cases.iter().enumerate().filter(|own| job.deforms(own.1)) {
+            let at = |step: usize| self.is_radial(&self.source_of(&case.unloaded(step))?);
+            let is_plain = case.tide.is_none() && case.density.is_none();
+            let steps = if case.tide.is_some() { 0..self.cases[index].steps() } else { 0..1 };
+            let is_radial = match of_loads.filter(|_| is_plain) {
+                _ if !job.may_be_radial() => job.takes_radial(|| None)?,
+                Some(known) => known,
+                None => steps.map(at).try_fold(true, |all, own| own.map(|own| all && own))?,
+            };
+            (self.cases[index].is_radial, of_loads) =
+                (is_radial, is_plain.then_some(is_radial).or(of_loads));
+        }
+        Ok(self)
+    }
+
+    /// The load that changes the field so. A body that varies sideways counts as its profile along x.
+    pub(super) fn load_of(
+        &self,
+        change: &GravityModel,
+        source: &Source,
+    ) -> Result<HarmonicSeries, InputError> {
+        let planet = Planet::new(&Body { is_loaded: false, ..self.radial_body(source)? })
+            .map_err(|fault| self.cause_of(fault))?;
+        if (change.radius / planet.metres - 1.0).abs() > 0.02 {
+            let problem = format!(
+                "the gravity fields have a radius of {} m, and the body one of {} m",
+                change.radius as f32, planet.metres as f32
+            );
+            return Err(InputError::new(
+                problem,
+                "give the fields of this body, and check length_unit",
+            ));
+        }
+        let numbers = (0..=change.lmax()).map(|degree| Ok(planet.love_numbers(degree)?.load[2]));
+        let numbers: Vec<f64> =
+            numbers.collect::<Result<_, _>>().map_err(|fault| self.cause_of(fault))?;
+        Ok(change.as_load(planet.metres, self.job.units.gravitational_constant, &numbers))
+    }
+
+    fn planet(&self, prepared: &Prepared, terms: &ForcingTerms) -> Result<Kept, InputError> {
+        let (mut kept, numbers) = (
+            self.elastic.planet.lock().unwrap_or_else(PoisonError::into_inner),
+            [terms.body, terms.moduli],
+        );
+        if let Some(known) = kept.as_ref().filter(|own| own.0 == numbers) {
+            return Ok(known.clone());
+        }
+        let body = self.radial_body(&prepared.sums.source)?;
+        let planet = Planet::new(&body);
+        let inner = [0.0].into_iter().chain(body.layers.iter().map(|own| own.radius));
+        for (layer, inner) in body.layers.iter().zip(inner) {
+            let points = [0.01, 0.5, 0.99]
+                .map(|share| add(body.centre, [inner + share * (layer.radius - inner), 0.0, 0.0]));
+            for (modulus, role) in
+                layer.properties[1..].iter().zip([Role::BulkModulus, Role::ShearModulus])
+            {
+                let mut values = [0.0; 3];
+                modulus.inspect(|own| own.evaluate(&points, &mut values));
+                let value = values.into_iter().fold(0.0, f64::max);
+                if value > 0.0 && value < terms.least_modulus {
+                    return Err(explain(SourceFault::Gigapascals { role, value }));
+                }
             }
-            Fault::TooRough { layer } => InputError::new(
-                format!(
-                    "{} has more jumps and bends than the radial method can follow",
-                    self.name(layer)
-                ),
-                "smooth it, or give it as a 1-D model with fewer rows",
+        }
+        let planet = planet.map_err(|fault| self.cause_of(fault))?;
+        Ok(kept.insert((numbers, planet.into(), prepared.sums.integrals())).clone())
+    }
+
+    /// Solves a case, and gives the report that the workers would have. Its greatest values are found only
+    /// if it `is_measured`.
+    pub fn solve_radially(
+        &self,
+        prepared: &mut Prepared,
+        terms: &ForcingTerms,
+        [is_measured, is_estimated]: [bool; 2],
+    ) -> Result<CaseReport, InputError> {
+        let (started, (_, planet, integrals)) = (Instant::now(), self.planet(prepared, terms)?);
+        let setup_seconds = started.elapsed().as_secs_f64();
+        let radial =
+            prepared.sums.on_planet(planet.clone()).map_err(|fault| self.cause_of(fault))?;
+        let extremes = if is_measured { radial.extremes() } else { Extremes::default() };
+        let (source, centre) = (&prepared.sums.source, self.job.body.centre);
+        let is_tide = source.forcing.as_ref().is_some_and(|own| own.tide.is_some());
+        let numbers =
+            terms.harmonic.map(|own| planet.love_numbers(own.degree as usize)).transpose();
+        let love_numbers = numbers
+            .map_err(|fault| self.cause_of(fault))?
+            .and_then(|own| if is_tide { own.tide } else { Some(own.load) });
+        let of_mesh =
+            self.settings.forced_lmax(self.census().outer_face_size, 0).unwrap_or(0) as u32;
+        let least = DEGREES[usize::from(radial.tree().is_some())]
+            .max(terms.harmonic.map_or(0, |own| own.degree));
+        let lmax = self.settings.lmax.map_or(least.max(of_mesh), |own| own.max(least));
+        let (Extremes { errors, .. }, series) = (extremes, vec![0.0; (lmax as usize + 1).pow(2)]);
+        let errors = DeformationErrors {
+            displacement: errors.displacement,
+            stress: errors.stress,
+            greatest_stress: extremes.stress,
+            potential: errors.potential,
+            gravity: errors.gravity,
+            greatest_gravity: extremes.gravity,
+            love_numbers: love_numbers
+                .map(|own| LOVE_ERROR * own.into_iter().map(f64::abs).fold(0.0, f64::max)),
+        };
+        let deformation = Deformation {
+            response: series.clone(),
+            resolved_degree: u32::MAX,
+            love_numbers,
+            greatest_displacement: extremes.displacement,
+            errors: (is_measured && is_estimated).then_some(errors),
+            unstable_solids: drifting(&planet, source),
+            uniform_share: f64::from(
+                terms.harmonic.is_some_and(|own| own.degree == 0) || is_even(source),
             ),
-            Fault::Overturn => explain(SourceFault::Unstable(Instability::Overturn)),
-            Fault::Collapse => explain(SourceFault::Unstable(Instability::Collapse)),
+            load_masses: radial.load_masses(),
+            frames: Frames {
+                centre,
+                centre_of_mass: centre,
+                origins: Some(radial.origins()),
+                accelerations: None,
+            },
+            ..Deformation::default()
+        };
+        let relative =
+            errors.potential / extremes.potential.max(errors.potential).max(f64::MIN_POSITIVE);
+        prepared.survey = Some(self.survey_of(&radial));
+        prepared.radial = Some(radial.into());
+        Ok(CaseReport {
+            estimated_relative_error: deformation.errors.map(|_| relative.max(f64::EPSILON)),
+            deformation: Some(deformation),
+            moments: series.clone(),
+            surface: series,
+            integrals,
+            lmax,
+            setup_seconds,
+            solve_seconds: started.elapsed().as_secs_f64() - setup_seconds,
+            ..CaseReport::default()
         })
     }
+
+    fn survey_of(&self, radial: &RadialField) -> Survey {
+        let radius = radial.planet.metres / self.job.units.metres;
+        let unresolved = radial.tree().filter(|tree| tree.is_searched).and_then(|tree| {
+            let place = |&(up, error, hidden): &([f64; 3], f64, f64)| {
+                (add(self.job.body.centre, up.map(|x| x * radius)), error, hidden)
+            };
+            Unresolved::of_parts(tree.doubts.iter().map(place), tree.totals.least_mass())
+        });
+        Survey {
+            load_mass: radial.load_masses().map(|own| own[0]),
+            unresolved,
+            ..Survey::default()
+        }
+    }
+
+    fn refusal(&self, fault: Fault) -> InputError {
+        self.job.body.place.claim(self.cause_of(fault))
+    }
+
+    fn cause_of(&self, fault: Fault) -> InputError {
+        let roles = [Role::Density, Role::BulkModulus, Role::ShearModulus];
+        explain(match fault {
+            Fault::Value { property, value, position } if value.is_finite() => {
+                SourceFault::NotPositive { role: roles[property], value, position: position.into() }
+            }
+            Fault::Value { property, position, .. } => {
+                SourceFault::NotFinite { role: roles[property], position: position.into() }
+            }
+            Fault::Load(position) => {
+                SourceFault::NotFinite { role: Role::Load, position: position.into() }
+            }
+            Fault::Overturn => SourceFault::Unstable(Instability::Overturn),
+            Fault::Collapse => SourceFault::Unstable(Instability::Collapse),
+            Fault::NearTide => {
+                return InputError::new(
+                    "the tide has sources in the body",
+                    "set solver.method to \"elements\"",
+                );
+            }
+            Fault::TooRough { layer } => {
+                let problem = format!(
+                    "{} has more jumps and bends than the radial method can follow",
+                    self.name(layer)
+                );
+                return InputError::new(
+                    problem,
+                    "smooth it, give it as a 1-D model with fewer rows, or set solver.method to \"elements\"",
+                );
+            }
+        })
+    }
+}
+
+fn is_even(source: &Source) -> bool {
+    source.forcing.as_ref().is_some_and(|own| {
+        own.tide.is_none() && own.load.as_ref().is_some_and(|load| load.constant().is_some())
+    })
 }

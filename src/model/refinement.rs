@@ -1,6 +1,7 @@
-//! Raises the order, the resolution and `lmax` until a job's estimates meet `solver.accuracy`.
+//! Grades the mesh, and raises the order, the resolution and `lmax` until a job's estimates meet `solver.accuracy`.
 
 use gravfem_fem::Settings;
+use gravfem_mesh::{Grading, Zone};
 use gravfem_results::Figures;
 
 use super::checked::Model;
@@ -35,11 +36,13 @@ pub enum Verdict {
 pub struct Refinement {
     accuracy: f64,
     last: Option<Trial>,
+    /// The displacement's error before the last step, if that graded the mesh.
+    before_grading: Option<f64>,
 }
 
 impl Refinement {
     pub fn new(accuracy: f64) -> Self {
-        Self { accuracy, last: None }
+        Self { accuracy, last: None, before_grading: None }
     }
 
     pub fn warning(&self, error: f64, cause: &str) -> String {
@@ -66,16 +69,23 @@ impl Refinement {
         [if is_summed { potential } else { both }, both]
     }
 
-    /// A source `has_features` if they are too small or sharp for any series, and so for any cells.
+    /// A source `has_features` if they are too small or sharp for any series, and so for any cells. `zones`
+    /// are where a displacement is too far off.
     pub fn judge(
         &mut self,
         model: &Model,
-        (cases, has_features): (&[Figures], bool),
+        (cases, has_features, zones): (&[Figures], bool, Vec<Zone>),
         budget: &Budget,
     ) -> Verdict {
         let [error, worst] = Self::errors(model, cases);
         if worst <= self.accuracy {
             return Verdict::Met;
+        } else if Self::errors(
+            model,
+            &Vec::from_iter(cases.iter().filter(|own| own.method != "radial").cloned()),
+        )[1] <= self.accuracy
+        {
+            return self.stopped(worst, "the load has edges or detail that its tiles follow no further; stations and probes are summed more finely, and have estimates of their own");
         } else if error <= self.accuracy {
             return self.stopped(worst, "the sums cannot resolve the surfaces or the density any further; look for a jump or a kink inside a layer, or a mesh's coarse faces");
         } else if has_features && model.job.output.options.by_sums {
@@ -86,6 +96,24 @@ impl Refinement {
         let advised = cases.iter().filter_map(|case| case.advised_lmax).max();
         if let Some(advised) = advised.filter(|&advised| Some(advised) > job.solver.lmax) {
             job.solver.lmax = Some(advised);
+            return Verdict::Try(job.into());
+        }
+        let displacement =
+            cases.iter().filter_map(Figures::relative_displacement_error).fold(0.0, f64::max);
+        let pays =
+            self.before_grading.take().is_none_or(|before| before > LEAST_GAIN * displacement);
+        let may_grade = job.body.meshing.grading.is_some()
+            || (!job.body.meshing.refine.is_empty() && !job.has_arrays());
+        if pays && may_grade && !zones.is_empty() {
+            let surface = model.geometry.stack.as_ref().map_or(0, |stack| stack.layers.len() - 1);
+            let known = job.body.meshing.grading.take().filter(|own| !own.zones.is_empty());
+            job.body
+                .meshing
+                .grading
+                .insert(known.unwrap_or(Grading { surface, zones: Vec::new() }))
+                .zones
+                .extend(zones);
+            (self.before_grading, self.last) = (Some(displacement), None);
             return Verdict::Try(job.into());
         }
         let resolution = model.geometry.resolution.filter(|_| !job.has_arrays());

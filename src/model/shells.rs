@@ -1,9 +1,11 @@
 //! Meshes smooth layers that nest, as shells about the centre of the innermost.
 
-use gravfem_body::Surface;
+use std::f64::consts::FRAC_PI_2;
+
+use gravfem_body::{Surface, direction};
 use gravfem_input::InputError;
-use gravfem_mesh::vector::{distance, sub};
-use gravfem_mesh::{Census, Domain, Point, ShellLayer, ShellMesher};
+use gravfem_mesh::vector::{add_scaled, distance, sub, unit};
+use gravfem_mesh::{Census, Domain, Grading, Point, ShellLayer, ShellMesher, Zone};
 
 use super::layers::Layer;
 use super::memory::{Budget, Holds, Size};
@@ -21,6 +23,10 @@ const EVENED: [f64; 5] = [0.0, 0.02, 0.1, 0.4, 1.0];
 
 /// A forcing of a higher degree must ask for its resolution, as that takes much memory.
 const FINEST_FOR_FORCING: usize = 12;
+
+/// In radii: the least size of a graded cell. And about how many cells each split edge adds.
+const FINEST: f64 = 1e-6;
+const CELLS_OF_SPLIT: f64 = 18.0;
 
 /// A job is checked on a mesh of at most so many cells, unless its resolution would fall below this.
 const SKETCH: (u64, usize) = (25_000, 3);
@@ -47,12 +53,17 @@ impl Shells<'_> {
         let is_round = density_degree == 0
             && self.layers.iter().all(|layer| layer.centre == self.outer_centre)
             && self.surfaces.iter().all(|surface| surface.degree() == 0);
-        let buffer = if is_round { SPHERE_BUFFER } else { defaults::SHELL_BUFFER };
-        let of_forcing =
-            job.elastic_degree.map_or(0, |degree| degree.div_ceil(2).min(FINEST_FOR_FORCING));
+        let grading = self.grading(job)?;
+        let buffer = if is_round && grading.zones.is_empty() {
+            SPHERE_BUFFER
+        } else {
+            defaults::SHELL_BUFFER
+        };
+        let (of_density, of_forcing) = degrees(job);
+        let of_forcing = of_forcing.div_ceil(2).min(FINEST_FOR_FORCING);
         let resolution = meshing
             .resolution
-            .unwrap_or_else(|| self.default_resolution(density_degree, body.dim).max(of_forcing));
+            .unwrap_or_else(|| self.default_resolution(of_density, body.dim).max(of_forcing));
         let outer_radius = meshing.outer_radius.unwrap_or(buffer * self.reach);
         let attempt = |evened: f64| {
             let radii: Vec<_> = (0..self.layers.len())
@@ -74,12 +85,19 @@ impl Shells<'_> {
                 metres_per_unit: job.units.metres,
             };
             let census = mesher.census()?;
-            budget.check(job, Size::of_shells(body.dim, order, &census))?;
+            let mut size = Size::of_shells(body.dim, order, &census);
+            let splits = (!grading.zones.is_empty())
+                .then(|| grading.splits(resolution, Grading::MOST_SPLITS));
+            let further = CELLS_OF_SPLIT * splits.flatten().unwrap_or(0) as f64;
+            (size.cells, size.curved) = (size.cells + further, size.curved + further);
+            budget.check(job, size)?;
             mesher.check_size(census.cells())?;
-            let may_sketch = budget.holds == Holds::Sketch && job.sampled().next().is_none();
+            let may_sketch = budget.holds == Holds::Sketch
+                && job.sampled().next().is_none()
+                && grading.zones.is_empty();
             Ok(match may_sketch.then(|| sketch(&mesher, &census)).flatten() {
                 Some(domain) => (domain, evened, Some(census)),
-                None => (mesher.domain()?, evened, None),
+                None => (mesher.graded(&grading)?, evened, None),
             })
         };
         let shares = match self.layers.iter().map(|layer| layer.contact).max() {
@@ -91,9 +109,16 @@ impl Shells<'_> {
             shares[1..].iter().find_map(|&share| attempt(share).ok()).ok_or(first)
         };
         let (domain, evened, planned) = attempt(shares[0]).or_else(again)?;
-        remarks
-            .notes
-            .push(format!("{SHELLS_NOTE} {resolution} inside a radius of {}", outer_radius as f32));
+        let least = grading.zones.iter().map(|zone| zone.size).reduce(f64::min);
+        let radius = self.surfaces[grading.surface].mean_radius();
+        let graded = least.map(|size| {
+            format!(", graded down to cells of {:.1e} m", size * radius * job.units.metres)
+        });
+        remarks.notes.push(format!(
+            "{SHELLS_NOTE} {resolution} inside a radius of {}{}",
+            outer_radius as f32,
+            graded.unwrap_or_default()
+        ));
         for layer in
             self.layers.iter().filter(|layer| evened > 0.0 && layer.contact != Contact::Clear)
         {
@@ -105,6 +130,38 @@ impl Shells<'_> {
             remarks.stand_in(job, remark);
         }
         Ok((domain, resolution, planned))
+    }
+
+    /// What a model has found, and what the job gives by hand.
+    fn grading(&self, job: &Job) -> Result<Grading, InputError> {
+        let (meshing, top) = (&job.body.meshing, self.layers.len() - 1);
+        let mut grading = meshing
+            .grading
+            .clone()
+            .filter(|own| !own.zones.is_empty())
+            .unwrap_or(Grading { surface: top, zones: Vec::new() });
+        let (mean, offset) =
+            (self.surfaces[top].mean_radius(), sub(self.layers[top].centre, self.layers[0].centre));
+        for own in &meshing.refine {
+            if own.size < FINEST * mean || own.depth >= mean {
+                let problem = format!(
+                    "mesh.refine asks for cells of {} to a depth of {}, on a body of radius {}",
+                    own.size, own.depth, mean as f32
+                );
+                return Err(InputError::new(
+                    problem,
+                    "give both in length_unit, with cells of at least a millionth of the radius",
+                ));
+            }
+            let up = direction(own.lon_lat[0], own.lon_lat[1]);
+            grading.zones.push(Zone {
+                direction: unit(add_scaled(offset, self.surfaces[top].radius(up), up)),
+                radius: 2.0 * (own.radius / mean / 2.0).min(FRAC_PI_2).sin(),
+                size: own.size / mean,
+                depth: own.depth / mean,
+            });
+        }
+        Ok(grading)
     }
 
     fn radius(&self, k: usize, direction: Point) -> f64 {
@@ -138,6 +195,19 @@ impl Shells<'_> {
             4 + (degree / 16).min(6) + ((2.0 * (elongation - 1.0)).round() as usize).min(8);
         if dim == 2 { 4 * resolution } else { resolution }
     }
+}
+
+/// Those of the density and of the forcing that the even shells must resolve. Where a mesh can be graded,
+/// that is left to follow all detail but a harmonic's, and that which the coefficients are asked to.
+fn degrees(job: &Job) -> (usize, usize) {
+    let meshing = &job.body.meshing;
+    if meshing.grading.is_none() && meshing.refine.is_empty() || job.elastic_degree.is_none() {
+        return (job.density_degree(), job.elastic_degree.unwrap_or(0));
+    }
+    let has_static = job.cases.iter().any(|case| !case.is_forced()) && meshing.refine.is_empty();
+    let of_coefficients =
+        job.output.coefficient_degree.filter(|_| !job.may_be_radial()).unwrap_or(0) / 2;
+    (if has_static { job.density_degree() } else { 0 }, job.harmonic_degree().max(of_coefficients))
 }
 
 /// A coarser mesh of the same body, if this one is large and the body can be meshed so.

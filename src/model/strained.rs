@@ -1,11 +1,11 @@
 //! Warnings for a deformation that the theory, or the mesh, serves poorly.
 
 use gravfem_fem::{CaseReport, Deformation};
-use gravfem_field::Survey;
 use gravfem_input::listing;
 use gravfem_results::{Estimate, Figures, MassProperties};
 
 use super::checked::Model;
+use super::prepared::Prepared;
 
 /// A relative error above this is worth a warning.
 const LARGE: f64 = 0.01;
@@ -18,8 +18,9 @@ impl Model {
         &self,
         name: &str,
         report: &CaseReport,
-        survey: Option<&Survey>,
+        Prepared { survey, radial, .. }: &Prepared,
     ) -> Vec<String> {
+        let survey = survey.as_ref();
         let Some(deformation) = &report.deformation else { return Vec::new() };
         let estimate = deformation.errors.zip(survey).map(|(errors, survey)| Estimate {
             gravity: errors.gravity,
@@ -33,7 +34,7 @@ impl Model {
         );
         let figures = Figures {
             load_mass_kg: survey.map_or(meshed, |survey| survey.load_mass),
-            ..Figures::new(true, report, mass, estimate.as_ref())
+            ..Figures::new([true, radial.is_some()], report, mass, estimate.as_ref())
         };
         let mut warnings = self.accuracy_warnings(name, &figures, estimate.as_ref());
         warnings.extend(self.deformation_warnings(name, deformation, &figures));
@@ -67,7 +68,7 @@ impl Model {
             masses.filter(is_missed).map(|([net, gross], summed)| match gross + summed.abs() {
                 0.0 => format!("the load of case {name:?} is zero wherever it was sampled"),
                 _ => format!(
-                    "the load of case {name:?} weighs {summed:.3e} kg in the sums and {net:.3e} kg on the mesh; raise mesh.resolution"
+                    "the load of case {name:?} weighs {summed:.3e} kg in the sums and {net:.3e} kg on the mesh; {}", self.finer_cells()
                 ),
             }),
             (prestress_error > LARGE).then(|| format!(
@@ -88,10 +89,9 @@ impl Model {
             )),
             // An even load needs no fine cells, and does not move an incompressible body at all.
             (error > LARGE && uniform_share < EVEN).then(|| format!(
-                "the displacement of case {name:?} may be {} of its greatest off{}; raise mesh.resolution or solver.order{}",
+                "the displacement of case {name:?} may be {} of its greatest off in places; {}",
                 percent(error),
-                if error > 10.0 * LARGE && masses.is_some() { ", and many times too small under a load that is narrower than the cells" } else { "" },
-                if masses.is_some() { ", or smooth the load's edges" } else { "" }
+                if figures.method == "radial" { "smooth the load's finest detail, or set solver.accuracy" } else { self.finer_cells() }
             )),
             asked.filter(|&degree| degree > resolved_degree as usize).map(|degree| format!(
                 "the coefficients of a deformation end at degree {resolved_degree}, and not {degree}, as the mesh resolves no more; raise mesh.resolution"

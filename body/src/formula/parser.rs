@@ -24,7 +24,11 @@ const PRODUCTS: &[(&str, Binary)] = &[("*", Binary::Multiply), ("/", Binary::Div
 
 type Parsed = Result<(), InputError>;
 
-pub fn parse(text: &str, gravitational_constant: f64) -> Result<Formula, InputError> {
+pub fn parse(
+    text: &str,
+    gravitational_constant: f64,
+    time: Option<f64>,
+) -> Result<Formula, InputError> {
     if text.len() > MAX_LENGTH {
         let problem = format!("the expression has {} bytes; the limit is {MAX_LENGTH}", text.len());
         return Err(InputError::new(problem, "put a model this detailed in a file"));
@@ -39,6 +43,8 @@ pub fn parse(text: &str, gravitational_constant: f64) -> Result<Formula, InputEr
         ("pi", Step::Number(PI)),
         ("G", Step::Number(gravitational_constant)),
     ];
+    let values: Vec<_> =
+        values.into_iter().chain(time.map(|time| ("t", Step::Number(time)))).collect();
     let rest = text.trim_start();
     let mut parser = Parser { text, rest, values: &values, depth: 0, formula: Formula::default() };
     parser.comparison()?;

@@ -26,8 +26,9 @@ pub struct GridOptions {
     /// Of a load: where it ends, and which of its epochs is meant.
     pub registration: Option<Registration>,
     pub step: Option<usize>,
-    /// Whether the job speaks of a load as a series.
+    /// Whether the job speaks of a load as a series, and as having a time axis.
     pub is_series: bool,
+    pub is_history: bool,
 }
 
 impl Raster {

@@ -34,6 +34,8 @@ pub struct ForcingTerms {
     pub tolerance: f64,
     /// In Pa. A region whose modulus stays below it is taken for a slip of units.
     pub least_modulus: f64,
+    /// That of longitude and latitude, in the user's coordinates.
+    pub centre: Point,
     /// If the forcing is one harmonic.
     pub harmonic: Option<Harmonic>,
 }
@@ -75,14 +77,36 @@ pub struct Deformation {
     pub uniform_share: f64,
     /// The integrals of σ and |σ| as the elements have them, in kg.
     pub load_masses: Option<[f64; 2]>,
+    pub frames: Frames,
+}
+
+/// What the results at a station are told from.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize,
+)]
+pub struct Frames {
+    /// In the user's coordinates: that of longitude and latitude, and that of the body at rest.
+    pub centre: Point,
+    pub centre_of_mass: Point,
+    /// In metres, from the centre of mass of body and load: where the centre of the surface's figure has
+    /// gone, and that of the body's own mass.
+    pub origins: Option<[Point; 2]>,
+    /// In SI, by a tide: that of the body, and the angular one of its outer solid. A radial body needs none,
+    /// as it falls with its centre.
+    pub accelerations: Option<[Point; 2]>,
 }
 
 impl Deformation {
     /// Of an elastic body's values in a cell: the change of the potential, the same without the load's
-    /// own, the displacement in metres along x, y and z, and the pressure of the strain in Pa. The last
-    /// is zero throughout a cell that takes it from its change of volume.
-    pub const COMPONENTS: usize = 6;
+    /// own, the displacement in metres along x, y and z, and the pressure of the strain in Pa. That
+    /// is zero throughout a cell that takes it from its change of volume. The last list begins with a
+    /// cell's [`CellErrors`].
+    pub const COMPONENTS: usize = 7;
 }
+
+/// Estimates in SI, on a cell's face in the surface: of the displacement and its gradient in a solid, and
+/// of the potential and gravity above it. They leave out the load's own field.
+pub type CellErrors = [f64; 4];
 
 /// Estimates. Those of the field leave out the load's own.
 #[derive(

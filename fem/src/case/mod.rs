@@ -5,7 +5,9 @@ mod forcing;
 use gravfem_mesh::vector::scale;
 use gravfem_mesh::{CellField, Point, PointFunction};
 
-pub use forcing::{Deformation, DeformationErrors, ForcingTerms, ForcingView, Harmonic};
+pub use forcing::{
+    CellErrors, Deformation, DeformationErrors, ForcingTerms, ForcingView, Frames, Harmonic,
+};
 
 /// A scalar given by position or cell by cell.
 #[derive(Clone, Copy)]

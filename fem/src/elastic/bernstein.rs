@@ -4,12 +4,16 @@
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 use gravfem_mesh::vector::{add_scaled, combine, cross, norm, sub};
-use gravfem_mesh::{Barycentric, Lagrange, Point};
+use gravfem_mesh::{Barycentric, Lagrange, Point, Rule};
+
+use crate::parallel::serial_dot;
 
 pub(super) struct Bernstein {
     order: usize,
     /// `[term][node]`: the coefficients of Lagrange's functions.
     of_nodes: Mat<f64>,
+    /// Of those functions on the reference triangle.
+    inverse_mass: Mat<f64>,
 }
 
 /// Calls `visit(term, value)` for each product of this order. They run by the power of c, then of b.
@@ -35,7 +39,21 @@ impl Bernstein {
         for (node, &at) in nodes.iter().enumerate() {
             for_terms(order, at, |term, value| values[(node, term)] = value);
         }
-        Self { order, of_nodes: values.partial_piv_lu().inverse() }
+        let Rule { points, weights } = Rule::simplex(2, 2 * order);
+        let table = Lagrange::new(2, order).tabulate(&points);
+        let product = |i, j| {
+            weights
+                .iter()
+                .enumerate()
+                .map(|(k, w)| w * table.values_at(k)[i] * table.values_at(k)[j])
+                .sum()
+        };
+        let mass = Mat::<f64>::from_fn(nodes.len(), nodes.len(), product);
+        Self {
+            order,
+            of_nodes: values.partial_piv_lu().inverse(),
+            inverse_mass: mass.partial_piv_lu().inverse(),
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -52,6 +70,11 @@ impl Bernstein {
         let sum =
             |node| self.of_nodes.col_as_slice(node).iter().zip(moments).map(|(a, b)| a * b).sum();
         (0..self.count()).map(sum).collect()
+    }
+
+    /// The integral of the square of the polynomial that has those sums.
+    pub fn square(&self, sums: &[f64]) -> f64 {
+        (0..sums.len()).map(|k| sums[k] * serial_dot(self.inverse_mass.col_as_slice(k), sums)).sum()
     }
 
     /// The curved triangle through these nodes: from a place to its point and its element of area.

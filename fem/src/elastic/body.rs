@@ -176,16 +176,16 @@ fn doubts(
     })
 }
 
-/// Collective: the right-hand side. A load comes with its own potential, which acts as a tide.
+/// Collective: the right-hand side, and the accelerations by a tide. A load comes with its own potential, which acts as a tide.
 pub(super) fn forces(
     coupled: &Coupled,
     body: (Matter, &Background),
     load: Option<(&Load, &[f64])>,
-) -> Result<Vec<f64>, SolveError> {
+) -> Result<(Vec<f64>, [Point; 2]), SolveError> {
     let unknowns = coupled.unknowns();
-    let mut forces = match body.0.forcing.tide {
+    let (mut forces, accelerations) = match body.0.forcing.tide {
         Some(potential) => tide::forces(coupled, body, potential)?,
-        None => vec![0.0; unknowns.space.length()],
+        None => (vec![0.0; unknowns.space.length()], [[0.0; 3]; 2]),
     };
     if let Some((load, potential)) = load {
         let mut pull = vec![0.0; forces.len()];
@@ -194,7 +194,7 @@ pub(super) fn forces(
         let weight = load.weight(&unknowns.displacement.space, &body.1.gravity)?;
         unknowns.displacement.update(&weight, &mut forces, |force, weight| *force += weight);
     }
-    Ok(forces)
+    Ok((forces, accelerations))
 }
 
 /// Moves the whole body, and its potential with it.

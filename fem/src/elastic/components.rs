@@ -8,6 +8,7 @@ use super::discretisation::Discretisation;
 use super::matter::Matter;
 use super::slopes::nodes_of;
 use super::stress::Strained;
+use crate::case::CellErrors;
 use crate::parallel::{LinkError, serial_dot};
 use crate::potential::{Deformed, Potential};
 use crate::space::Quadrature;
@@ -32,7 +33,7 @@ impl Components<'_> {
             .collect()
     }
 
-    pub fn fields(&self, x: &[f64]) -> Potential {
+    pub fn fields(&self, x: &[f64], errors: Vec<CellErrors>) -> Potential {
         let (matter, unknowns) = (self.body.0, &self.discretisation.unknowns);
         let (unit, metres) = (matter.unit, matter.sampler.frame.radius_in_metres());
         let response: Vec<f64> =
@@ -47,7 +48,7 @@ impl Components<'_> {
         });
         let mut pressure = self.pressures(x);
         pressure.iter_mut().flatten().for_each(|value| *value *= unit);
-        let deformed = Some(Deformed { response, displacement, pressure });
+        let deformed = Some(Deformed { response, displacement, pressure, errors });
         Potential { space: unknowns.potential.space.clone(), values, deformed }
     }
 

@@ -1,25 +1,22 @@
 //! The error estimate: how far the solution moves when the order is raised by one.
 
-use gravfem_mesh::vector::{combine, norm};
-use gravfem_mesh::{Lagrange, Point};
+use gravfem_mesh::vector::norm;
 
-use super::background::Background;
+use super::at_surface;
 use super::blocks::Blocks;
 use super::body::{ElasticBody, Level, forces};
 use super::load::Load;
 use super::love;
 use super::matter::Matter;
-use super::slopes::nodes_of;
 use super::stress::Strained;
 use super::system::{BlockMatrix, sum};
 use super::unknowns::Unknowns;
-use crate::case::DeformationErrors;
+use crate::case::{CellErrors, DeformationErrors};
 use crate::error::SolveError;
 use crate::krylov::{Krylov, Limits};
 use crate::norms::rough_norm;
 use crate::parallel::LinkError;
 use crate::poisson::Poisson;
-use crate::space::{Quadrature, Space};
 
 /// A correction is wanted to one digit.
 const ROUGHLY: Limits = Limits { tolerance: 0.1, iterations: 100 };
@@ -27,6 +24,17 @@ const ROUGHLY: Limits = Limits { tolerance: 0.1, iterations: 100 };
 const SAFETY: f64 = 1.5;
 /// A Love number is a mean of the correction, in which that one digit largely cancels.
 const OF_MEAN: f64 = 2.0;
+
+/// So rough a correction may miss this share of the worst error at any place.
+const OF_WORST: f64 = 0.05;
+
+pub(super) struct Estimate {
+    pub worst: DeformationErrors,
+    /// The relative error in the body.
+    pub of_potential: f64,
+    /// `[cell]`
+    pub of_cells: Vec<CellErrors>,
+}
 
 /// A solution before its frame is fixed, and the load with its own potential.
 pub(super) struct Solved<'a> {
@@ -46,12 +54,12 @@ fn correction(krylov: &mut Krylov, right: &mut [f64], x: &[f64]) -> Result<Vec<f
     krylov.invert(product, ROUGHLY).map(|found| found.x)
 }
 
-/// Collective: the errors, and the relative one of the potential in the body.
+/// Collective.
 pub(super) fn estimate(
     poisson: &mut Poisson,
     (matter, body): (Matter, &mut ElasticBody),
     solved: Solved,
-) -> Result<(DeformationErrors, f64), SolveError> {
+) -> Result<Estimate, SolveError> {
     let (background, moduli) = (body.background.clone(), body.moduli.clone());
     let (lower, of_body) = (body.level.coupled.discretisation.clone(), (matter, &*background));
     let (gravity, mut cycle) = poisson.finer(solved.lmax)?;
@@ -66,7 +74,7 @@ pub(super) fn estimate(
     let (Level { coupled, shifts }, mut cycles) = body.finer((gravity, cycle), matter)?;
     let unknowns = coupled.unknowns();
     let x = unknowns.raised(&lower.unknowns, solved.x)?;
-    let mut right = forces(coupled, of_body, solved.load.map(|(load, _)| (load, &own[..])))?;
+    let mut right = forces(coupled, of_body, solved.load.map(|(load, _)| (load, &own[..])))?.0;
     let (matrix, preconditioner) =
         (&BlockMatrix { coupled, gravity }, &mut Blocks { coupled, cycles: &mut cycles });
     let mut change = correction(&mut Krylov { matrix, preconditioner }, &mut right, &x)?;
@@ -92,27 +100,55 @@ pub(super) fn estimate(
         Strained { discretisation, body: of_body, x, own, tide }.greatest_stress(&moduli)
     };
     let greatest_stress = stress(&x, &earlier_own, matter.forcing.tide)?;
-    let greatest_gravity = greatest_slope(&scalar, &background, &potential)?;
+    let team = &scalar.layout.context.team;
+    let moved = at_surface::of_displacement(&unknowns.space, &background, &change);
+    let pulled = at_surface::of_potential(&scalar, &background, &response);
+    let missed = solved
+        .load
+        .map(|own| at_surface::of_missed_load(own.0, &background, &moduli))
+        .unwrap_or_default();
+    let [of_pull, of_miss, whole] =
+        [&pulled, &missed, &at_surface::of_potential(&scalar, &background, &potential)]
+            .map(|sizes| team.maxima(at_surface::greatest(sizes)));
+    let (of_pull, of_miss, greatest_gravity) = (of_pull?, of_miss?, whole?[1]);
+    let [worst, greatest] = [&change, &x].map(|own| greatest_displacement(unknowns, own));
+    let (worst, greatest, greatest_potential) = (worst?, greatest?, halo.greatest(&potential)?);
     let errors = DeformationErrors {
-        displacement: metres
-            * error(
-                greatest_displacement(unknowns, &change)?,
-                greatest_displacement(unknowns, &x)?,
-            ),
+        displacement: metres * (error(worst, greatest) + of_miss[0]),
         stress: matter.unit * error(stress(&change, &own_change, None)?, greatest_stress),
         greatest_stress: matter.unit * greatest_stress,
-        potential: matter.unit * error(halo.greatest(&response)?, halo.greatest(&potential)?),
-        gravity: matter.unit / metres
-            * error(greatest_slope(&scalar, &background, &response)?, greatest_gravity),
+        potential: matter.unit * error(halo.greatest(&response)?, greatest_potential),
+        gravity: matter.unit / metres * error(of_pull[1], greatest_gravity),
         greatest_gravity: matter.unit / metres * greatest_gravity,
         love_numbers,
     };
+    let floors = [[worst, greatest], [of_pull[0], greatest_potential]]
+        .map(|[worst, size]| error(OF_WORST * worst, size));
+    let (units, mut of_cells) = (
+        [metres, 1.0, matter.unit, matter.unit / metres],
+        vec![[0.0; 4]; scalar.layout.cells.count()],
+    );
+    for (first, sizes, factor, floor) in
+        [(0, moved, SAFETY, floors[0]), (2, pulled, SAFETY, floors[1]), (0, missed, 1.0, 0.0)]
+    {
+        for (cell, own) in sizes {
+            // What is spread over the whole body has about the same slope in its radii, a few times over.
+            (0..2).for_each(|k| {
+                of_cells[cell][first + k] +=
+                    units[first + k] * (factor * own[k] + [1.0, 4.0][k] * floor)
+            });
+        }
+    }
     let norm = |values: &[f64]| {
         rough_norm(&scalar, values, matter.sampler, 2 * scalar.element.order() - 1)
     };
     let (gap, size) = (norm(&sum(&response, &own_change))?, norm(&potential)?);
     scalar.layout.context.release_buffers();
-    Ok((errors, if size > 0.0 { gap / size } else { 0.0 }))
+    Ok(Estimate {
+        worst: errors,
+        of_potential: if size > 0.0 { gap / size } else { 0.0 },
+        of_cells,
+    })
 }
 
 /// Collective.
@@ -120,29 +156,4 @@ pub(super) fn greatest_displacement(unknowns: &Unknowns, x: &[f64]) -> Result<f6
     let nodes = unknowns.displacement.places.as_chunks().0.iter();
     let sizes = nodes.map(|places: &[u32; 3]| norm(places.map(|k| x[k as usize])));
     unknowns.space.layout.context.team.max(sizes.fold(0.0, f64::max))
-}
-
-/// Collective: of a potential just outside the surface, or just inside where the mesh ends there.
-fn greatest_slope(
-    space: &Space,
-    background: &Background,
-    values: &[f64],
-) -> Result<f64, LinkError> {
-    let (cells, boundaries) = (&space.layout.cells, &background.boundaries);
-    let nodes = Quadrature::on_faces(3, &nodes_of(&Lagrange::new(2, 3)));
-    let bare = boundaries
-        .surface
-        .iter()
-        .filter(|&&(cell, corner)| cells.outer_faces[cell] >> corner & 1 == 1);
-    let (mut greatest, mut mapped, mut nodal) = (0f64, Vec::new(), Vec::new());
-    for &(cell, corner) in boundaries.above_surface.iter().chain(bare) {
-        cells.map(cell, nodes[corner].equispaced(cells.geometry_order), &mut mapped);
-        space.read_cell(cell, values, &mut nodal);
-        let table = nodes[corner].element(&space.element);
-        table.interpolate(nodal.as_chunks().0, [nodal[0]], |k, [_, [a], [b], [c]]| {
-            let slope: Point = combine(&mapped[k].duals(), [a, b, c]);
-            greatest = greatest.max(norm(slope));
-        });
-    }
-    space.layout.context.team.max(greatest)
 }

@@ -1,11 +1,9 @@
 //! One case with a tide or a load, from its forces to its report.
 
-use std::array::from_fn;
-use std::f64::consts::PI;
 use std::sync::Arc;
 use std::time::Instant;
 
-use gravfem_mesh::vector::{add_scaled, scale};
+use gravfem_mesh::vector::scale;
 use gravfem_sphharm::Basis;
 
 use super::background::Background;
@@ -13,14 +11,16 @@ use super::body::{ElasticBody, forces, translate};
 use super::boundaries::Boundaries;
 use super::components::Components;
 use super::estimate::{Solved, estimate, greatest_displacement};
+use super::frames::{balancing_shift, centre_of_figure};
 use super::load::Load;
 use super::love;
 use super::mass::Mass;
 use super::matter::Matter;
 use super::moduli::Moduli;
 use super::system::sum;
-use super::unknowns::Unknowns;
-use crate::case::{CaseReport, CaseView, Deformation, ForcingView, Integrals, QuantityView};
+use crate::case::{
+    CaseReport, CaseView, Deformation, ForcingView, Frames, Integrals, QuantityView,
+};
 use crate::error::{Role, SolveError, SourceFault};
 use crate::exterior::response;
 use crate::parallel::LinkError;
@@ -199,6 +199,11 @@ impl<'a> Forced<'a> {
             deformation: Some(Deformation {
                 love_numbers: self.forcing.terms.harmonic.map(|_| [0.0; 3]),
                 load_masses: load.map(|load| load.masses),
+                frames: Frames {
+                    centre: self.forcing.terms.centre,
+                    origins: Some([[0.0; 3]; 2]),
+                    ..Frames::default()
+                },
                 ..Deformation::default()
             }),
             ..self.report(integrals, series, history)
@@ -228,7 +233,8 @@ impl<'a> Forced<'a> {
             body: (matter, &background),
             own: &loading.own,
         };
-        let forces = forces(&body.level.coupled, components.body, loading.with_potential())?;
+        let (forces, accelerations) =
+            forces(&body.level.coupled, components.body, loading.with_potential())?;
         let guess = guess.and_then(|guess| guess.deformed.as_ref());
         let guess = guess.map(|guess| components.unknowns_of(guess)).transpose()?;
         let setup_seconds = started.elapsed().as_secs_f64();
@@ -237,7 +243,7 @@ impl<'a> Forced<'a> {
         let tolerance = self.forcing.terms.tolerance;
         let found =
             body.solve(poisson, (forces, guess), tolerance, &mut |iteration, residual, x| {
-                let iterate = &|| components.fields(&x());
+                let iterate = &|| components.fields(&x(), Vec::new());
                 observer(&Progress { iteration, relative_residual: residual, iterate });
             })?;
         let (mut x, solved_at) = (found.x, started.elapsed().as_secs_f64());
@@ -245,13 +251,20 @@ impl<'a> Forced<'a> {
 
         let solved = Solved { x: &x, load: loading.with_potential(), lmax: self.lmax };
         let estimate = self.case.estimate.then(|| estimate(poisson, (matter, body), solved));
-        let (errors, relative) = estimate.transpose()?.unzip();
+        let estimate = estimate.transpose()?;
+        let (errors, relative) = estimate.as_ref().map(|own| (own.worst, own.of_potential)).unzip();
         let (system, unknowns) = (&mut poisson.system, &discretisation.unknowns);
         let uncentred = system.series(self.lmax, &unknowns.potential.of(&x))?;
-        centre((&background, unknowns), &sum(&uncentred, &loading.series), &mut x);
+        // The body and its load keep their centre of mass where the body had its own.
+        translate(
+            (&background, unknowns),
+            balancing_shift(&background, &sum(&uncentred, &loading.series)),
+            &mut x,
+        );
         let response = system.series(self.lmax, &unknowns.potential.of(&x))?;
         let total = sum(&response, &loading.series);
-        let deformation = self.deformation(body, &loading, (&x, response))?;
+        let mut deformation = self.deformation(body, &loading, (&x, response))?;
+        deformation.frames.accelerations = Some(accelerations);
         let report = CaseReport {
             advised_lmax: self.advice(system, &unknowns.potential.of(&x))?,
             estimated_relative_error: relative.map(|error| error.max(f64::EPSILON)),
@@ -261,20 +274,32 @@ impl<'a> Forced<'a> {
             output_seconds: started.elapsed().as_secs_f64() - solved_at,
             ..self.report(integrals, total, found.history)
         };
-        Ok((components.fields(&x), report))
+        Ok((components.fields(&x, estimate.map(|own| own.of_cells).unwrap_or_default()), report))
     }
 
     /// Collective: of a solution, whose response has this series.
     fn deformation(
         &self,
         body: &ElasticBody,
-        Loading { load, .. }: &Loading,
+        Loading { load, series, .. }: &Loading,
         (x, response): (&[f64], Vec<f64>),
     ) -> Result<Deformation, LinkError> {
         let (unknowns, of_body) =
             (body.level.coupled.unknowns(), (self.matter(), &*body.background));
         let numbers = |own| love::numbers(&unknowns.space, of_body, &own, (x, &response));
+        let (frame, background) = (self.settings.frame, of_body.1);
+        let origins = [
+            centre_of_figure(&unknowns.space, background, x)?,
+            balancing_shift(background, series),
+        ];
+        let frames = Frames {
+            centre: self.forcing.terms.centre,
+            centre_of_mass: frame.to_user(background.mass.whole.centre()),
+            origins: Some(origins.map(|own| scale(own, frame.radius_in_metres()))),
+            accelerations: None,
+        };
         Ok(Deformation {
+            frames,
             love_numbers: self.forcing.terms.harmonic.map(numbers).transpose()?,
             moments: self.moments(&response),
             response: self.in_si(response),
@@ -319,17 +344,4 @@ impl<'a> Forced<'a> {
         report.record(history);
         report
     }
-}
-
-/// Moves a solution rigidly, so that the body and its load have their centre of mass where the body
-/// had its own. `series` is that of the whole change of the potential.
-fn centre((background, unknowns): (&Background, &Unknowns), series: &[f64], x: &mut [f64]) {
-    let whole = &background.mass.whole;
-    let mass = -series[0] * (4.0 * PI).sqrt();
-    let moment = from_fn(|axis| -series[Basis::index(1, [1, -1, 0][axis])] * (12.0 * PI).sqrt());
-    translate(
-        (background, unknowns),
-        scale(add_scaled(moment, -mass, whole.centre()), -1.0 / whole.mass),
-        x,
-    );
 }

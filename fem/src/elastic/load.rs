@@ -17,16 +17,25 @@ use crate::space::{Quadrature, Space};
 const STEPS: f64 = 9.0;
 /// The mass that a triangle may leave in doubt, as a share of the whole load.
 const DOUBT: f64 = 3e-6;
+/// What rounding leaves of the square of a load that a face holds whole.
+const ROUNDING: f64 = 1e-11;
 
 pub(super) struct Load {
     /// By the corner opposite the face.
     nodes: Vec<Quadrature>,
-    /// By cell: a face, and the mass at each of its nodes.
-    faces: Vec<(Side, Vec<f64>)>,
+    /// By cell.
+    faces: Vec<(Side, Face)>,
     /// The share of its mean square that is of degree 0.
     pub uniform_share: f64,
     /// The integrals of σ and |σ|, in kg.
     pub masses: [f64; 2],
+}
+
+struct Face {
+    /// `[node]`
+    masses: Vec<f64>,
+    /// Of the part of the load that they leave out: its L2 norm, and about its greatest size.
+    missed: [f64; 2],
 }
 
 /// What all faces share.
@@ -50,8 +59,8 @@ impl<'a> Scales<'a> {
         }
     }
 
-    /// The mass at each of a face's nodes.
-    fn weigh(&self, (cell, corner): Side, limits: LoadLimits) -> (Vec<f64>, LoadTotals) {
+    /// In the solver's units, but for the totals.
+    fn weigh(&self, (cell, corner): Side, limits: LoadLimits) -> (Face, LoadTotals) {
         let (Sampler { layout, frame, .. }, mut nodes) = (self.sampler, Vec::new());
         layout.cells.place(
             cell,
@@ -62,16 +71,22 @@ impl<'a> Scales<'a> {
         let chart = |places: &[Barycentric]| {
             places.iter().map(|&at| surface(at)).map(|(at, area)| (frame.to_user(at), area)).unzip()
         };
-        let mut moments = vec![0.0; self.basis.count()];
+        // The square is of the load times the element of area, which is what the masses project.
+        let (mut moments, mut square) = (vec![0.0; self.basis.count()], 0.0);
         let totals = self.rule.cut(&chart, limits, &mut |part| {
-            for ((&at, area), &value) in part.places.iter().zip(part.areas).zip(part.values) {
+            for (k, (area, &value)) in part.areas.iter().zip(part.values).enumerate() {
                 if value != 0.0 {
-                    self.basis.add(at, area * value, &mut moments);
+                    self.basis.add(part.places[k], area * value, &mut moments);
+                    square += (area * value).powi(2) / (part.weights.0[k] * part.weights.1);
                 }
             }
         });
         totals.fault.inspect(|&point| self.sampler.note_fault(Role::Load, point));
-        (self.basis.at_nodes(&moments), totals)
+        let (masses, metres) = (self.basis.at_nodes(&moments), frame.radius_in_metres());
+        let share =
+            ((1.0 - self.basis.square(&masses) / square).max(0.0) - ROUNDING).max(0.0).sqrt();
+        let missed = [totals.integrals[3].sqrt(), totals.greatest].map(|own| share * own / metres);
+        (Face { masses: masses.iter().map(|mass| mass / metres).collect(), missed }, totals)
     }
 }
 
@@ -99,11 +114,11 @@ impl Load {
         let rule = LoadRule::new(load, basis.order(), sampler.frame.radius, STEPS);
         let scales = Scales::new(sampler, rule, basis.order());
         let weigh = |side: Side, limits| scales.weigh(side, limits);
-        let total = |faces: &[(Vec<f64>, LoadTotals)]| {
+        let total = |faces: &[(Face, LoadTotals)]| {
             let sum = |k: usize| faces.iter().map(|face| face.1.integrals[k]).sum();
             sampler.layout.context.team.sum((0..4).map(sum).collect())
         };
-        let refine = |faces: &mut [(Vec<f64>, LoadTotals)], limits: LoadLimits| {
+        let refine = |faces: &mut [(Face, LoadTotals)], limits: LoadLimits| {
             let open =
                 faces.par_iter_mut().zip(surface).filter(|own| limits.are_passed_by(&own.0.1));
             open.for_each(|(face, &side)| *face = weigh(side, limits));
@@ -120,14 +135,17 @@ impl Load {
             refine(&mut faces, LoadLimits { doubt, ..searching })?;
         }
         let (totals, radius) = (total(&faces)?, sampler.frame.radius_in_metres());
-        let in_units =
-            |(masses, _): (Vec<f64>, _)| masses.iter().map(|mass| mass / radius).collect();
         Ok(Self {
             nodes: Quadrature::on_faces(3, &nodes_of(&basis)),
-            faces: surface.iter().copied().zip(faces.into_iter().map(in_units)).collect(),
+            faces: surface.iter().copied().zip(faces.into_iter().map(|own| own.0)).collect(),
             masses: [totals[1], totals[2]].map(|mass| mass * radius * radius),
             uniform_share: totals[1] * totals[1] / (totals[0] * totals[3]).max(f64::MIN_POSITIVE),
         })
+    }
+
+    /// Each face's cell, and what that face misses.
+    pub fn missed(&self) -> impl Iterator<Item = (usize, [f64; 2])> {
+        self.faces.iter().map(|(side, face)| (side.0, face.missed))
     }
 
     /// Collective: −∫ σ χ, for a scalar space.
@@ -151,7 +169,9 @@ impl Load {
         space.assemble(|(), block, position, nodal| {
             let cell = space.layout.blocks[block].cells[position] as usize;
             let from = &self.faces[self.faces.partition_point(|(side, _)| side.0 < cell)..];
-            for ((_, corner), masses) in from.iter().take_while(|(side, _)| side.0 == cell) {
+            for ((_, corner), Face { masses, .. }) in
+                from.iter().take_while(|(side, _)| side.0 == cell)
+            {
                 let shapes = self.nodes[*corner].element(&space.element);
                 for (k, (mass, factors)) in
                     masses.iter().zip(factors(cell, &self.nodes[*corner])).enumerate()

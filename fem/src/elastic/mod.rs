@@ -9,6 +9,7 @@
 //! compress. A `Background` comes from the density, an `ElasticBody` from that and the moduli, and
 //! forces come last.
 
+mod at_surface;
 mod background;
 mod bernstein;
 mod blocks;
@@ -19,6 +20,7 @@ mod components;
 mod discretisation;
 mod estimate;
 mod forced;
+mod frames;
 mod gravity;
 mod hooke;
 mod law;

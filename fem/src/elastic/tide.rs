@@ -2,8 +2,8 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use gravfem_mesh::vector::{add, dot, scale, sub};
-use gravfem_mesh::{Part, Point, PointFunction};
+use gravfem_mesh::vector::{add, add_scaled, combine, cross, dot, scale, sub};
+use gravfem_mesh::{Mapped, Part, Point, PointFunction};
 
 use super::background::Background;
 use super::buoyancy::PointSet;
@@ -21,16 +21,18 @@ use crate::operator::{DUALS, Jets, curved_degree};
 use crate::source::Samples;
 use crate::space::Quadrature;
 
-/// Collective. They are those in the frame that falls with the body, fluids and all.
+/// Collective. They are those in the frame that falls with the body, fluids and all. With them come
+/// [`Frames::accelerations`](crate::Frames::accelerations).
 pub(super) fn forces(
     coupled: &Coupled,
     (matter, background): (Matter, &Background),
     tide: &dyn PointFunction,
-) -> Result<Vec<f64>, SolveError> {
+) -> Result<(Vec<f64>, [Point; 2]), SolveError> {
     let (space, sampler, mass) = (&*coupled.unknowns().space, matter.sampler, &background.mass);
     let quadrature = space.layout.quadratures.of_degree(curved_degree(space));
     let (shapes, slopes) = (quadrature.element(&space.element), Slopes::new(space.element.order()));
-    let pulls: Vec<Mutex<Point>> = space.blocks.iter().map(|_| Mutex::default()).collect();
+    // The force on all, and the torque on the outer solid with its inertia.
+    let pulls: Vec<Mutex<[Point; 5]>> = space.blocks.iter().map(|_| Mutex::default()).collect();
     let mut forces = space.assemble(|samples: &mut Samples, block, position, nodal| {
         let cell = space.layout.blocks[block].cells[position] as usize;
         if matches!(matter.part(cell), Part::Space | Part::Cavity) {
@@ -43,7 +45,15 @@ pub(super) fn forces(
         let mut pull = pulls[block].lock().unwrap_or_else(PoisonError::into_inner);
         for (k, (&slope, own)) in slopes.iter().zip(&samples.masses).enumerate() {
             let force = scale(slope, -own / matter.unit);
-            *pull = add(*pull, force);
+            pull[0] = add(pull[0], force);
+            if mass.solid(cell) == Some(0) {
+                let arm = sub(samples.mapped[k].position, mass.solids[0].centre());
+                pull[1] = add(pull[1], cross(arm, force));
+                for (axis, row) in pull[2..].iter_mut().enumerate() {
+                    *row = add_scaled(*row, -own * arm[axis], arm);
+                    row[axis] += own * dot(arm, arm);
+                }
+            }
             if mass.solid(cell).is_some() && !is_mixed {
                 shapes.add_values(k, &force, nodal);
             }
@@ -60,8 +70,13 @@ pub(super) fn forces(
     })?;
     let pulls =
         pulls.into_iter().map(|pull| pull.into_inner().unwrap_or_else(PoisonError::into_inner));
-    let pull = space.layout.context.team.sum(pulls.fold([0.0; 3], add).into())?;
-    let fall = scale([pull[0], pull[1], pull[2]], mass.whole.mass.recip());
+    let sums = pulls.fold([[0.0; 3]; 5], |sums, own| std::array::from_fn(|k| add(sums[k], own[k])));
+    let sums = space.layout.context.team.sum(sums.as_flattened().into())?;
+    let [pull, torque, tangents @ ..]: [Point; 5] = std::array::from_fn(|k| sums.as_chunks().0[k]);
+    let (fall, turn) = (
+        scale(pull, mass.whole.mass.recip()),
+        combine(&Mapped { tangents, ..Mapped::default() }.duals(), torque),
+    );
     let modes = &coupled.modes;
     modes.add(Side::Measures, &modes.translation(scale(fall, -1.0)), &mut forces);
 
@@ -84,7 +99,8 @@ pub(super) fn forces(
     for (fluid, (total, stiffness)) in totals.into_iter().zip(&coupled.stiffnesses).enumerate() {
         add_multiple(&mut forces, total * stiffness, modes.inflow(fluid));
     }
-    Ok(forces)
+    let metres = sampler.frame.radius_in_metres();
+    Ok((forces, [scale(fall, matter.unit / metres), scale(turn, matter.unit / (metres * metres))]))
 }
 
 /// Adds a mixed cell's product with a potential, whose value and gradient are given at each point.

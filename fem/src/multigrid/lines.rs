@@ -57,7 +57,7 @@ impl<T: Real> Lines<T> {
         let edges: Vec<Option<u8>> = (0..cells.count()).into_par_iter().map(edge).collect();
         let edge_of = |cell: usize| edges[cell].map(usize::from);
         // A worker may hold a node of the core's surface without the column above it.
-        let in_core = space.mark(|cell, _| edge_of(cell).is_none())?;
+        let in_core = space.mark(|cell, _| !cells.is_on_lines(cell))?;
         let band = |steps: usize| match steps {
             0 => Ok(diagonal.to_vec()),
             _ => operator.entries(&pairings(space, steps), &edge_of),

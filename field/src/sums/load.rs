@@ -4,7 +4,7 @@ use gravfem_body::{Field, Forcing};
 use gravfem_mesh::vector::{Point, norm};
 use gravfem_mesh::wide::{LANES, Lanes};
 use gravfem_mesh::{
-    Barycentric, Coverage, LoadLimits, LoadPart, LoadPiece, LoadRule, LoadTotals, PointFunction,
+    Barycentric, Coverage, LoadLimits, LoadPiece, LoadRule, LoadTotals, PointFunction, Resolving,
     SamplePattern,
 };
 use rayon::prelude::*;
@@ -22,9 +22,8 @@ use crate::question::Unresolved;
 
 /// The most steps of a grid across a first part.
 const STEPS: f64 = 4.0;
-/// The mass that a part may leave in doubt, as a share of the whole load, falls from this by steps of
-/// the second until it is the third times the precision, or the samples have run out.
-const DOUBTS: [f64; 3] = [1e-5, 4.0, 0.01];
+/// The mass that a part may leave in doubt, as a share of the whole load, over the precision.
+const DOUBT: f64 = 0.01;
 /// A part's samples that count against those that may be spent.
 const PART_SAMPLES: usize = 33;
 /// The triangles keep to the true surface this much more closely than the precision, since values
@@ -36,8 +35,6 @@ const OF_JOINING: f64 = 0.1;
 const OF_PANELS: f64 = 0.25;
 /// No feature is resolved as if it weighed less than this share of the rest of the load.
 const FAINTEST: f64 = 1e-8;
-/// The error of a part's mass, over the mass that it leaves in doubt.
-const OF_DOUBT: f64 = 0.3;
 
 /// A load less its background.
 struct ExcessLoad<'a>([&'a Field; 2]);
@@ -92,8 +89,14 @@ impl Plan {
         let fineness = if atlas.precision.is_reference { 0.7 } else { 1.0 };
         let rule = LoadRule::new(load, 0, fineness * atlas.frame.radius, fineness * STEPS);
         let least = FAINTEST * self.extent[0] * metres;
+        let further = atlas.precision.further_samples() / PART_SAMPLES / 2;
+        let charts = |k: usize, places: &[Barycentric]| chart(atlas, &bare[k], places);
         let (mut faces, LoadTotals { integrals: [area, _, size, _], fault, greatest, .. }) =
-            resolve(atlas, &rule, bare, least);
+            LoadPiece::resolved(
+                &rule,
+                (bare.len(), &charts),
+                Resolving { least, doubt: DOUBT * precision, further },
+            );
         fault.into_iter().for_each(|point| atlas.note_fault(point));
         self.extent = [self.extent[0] + size / metres, area];
 
@@ -104,7 +107,7 @@ impl Plan {
         let doubts = faces.iter().zip(bare).flat_map(|(pieces, whole)| {
             pieces.iter().map(|LoadPiece { corners: [[a, b, c], ..], totals, .. }| {
                 let at = atlas.frame.to_user(whole.shape.at(place_of([*a, *b, *c, 0.0])));
-                (at, OF_DOUBT * totals.doubt, hidden(totals) * totals.integrals[0])
+                (at, LoadPiece::OF_DOUBT * totals.doubt, hidden(totals) * totals.integrals[0])
             })
         });
         let unresolved = load.is_bounded().then(|| Unresolved::of_parts(doubts, size.max(least)));
@@ -154,42 +157,4 @@ fn chart(atlas: &Atlas, triangle: &Panel, places: &[Barycentric]) -> (Vec<Point>
     };
     let points = (0..places.len()).map(|k| atlas.frame.to_user(vector(k, |own| &own.at)));
     (points.collect(), (0..places.len()).map(|k| norm(vector(k, |own| &own.normal))).collect())
-}
-
-/// Each triangle's pieces, and the totals of all. The load counts as weighing `least` or more.
-fn resolve(
-    atlas: &Atlas,
-    rule: &LoadRule,
-    triangles: &[Panel],
-    least: f64,
-) -> (Vec<Vec<LoadPiece>>, LoadTotals) {
-    let first_cut = |triangle: &Panel| {
-        let mut pieces = Vec::new();
-        let mut take = |part: LoadPart| pieces.push(LoadPiece::new(&part));
-        rule.cut(&|places| chart(atlas, triangle, places), LoadLimits::NONE, &mut take);
-        pieces
-    };
-    let sum = |faces: &[Vec<LoadPiece>]| {
-        faces.iter().flatten().fold(LoadTotals::default(), |sum, own| sum.with(&own.totals))
-    };
-    let refine = |faces: &mut Vec<Vec<LoadPiece>>, totals: &mut LoadTotals, limits: LoadLimits| {
-        if limits.are_passed_by(totals) && limits.doubt > 0.0 {
-            faces.par_iter_mut().zip(triangles).for_each(|(pieces, triangle)| {
-                let chart = |places: &[Barycentric]| chart(atlas, triangle, places);
-                *pieces = LoadPiece::refined(std::mem::take(pieces), rule, &chart, limits);
-            });
-            *totals = sum(faces);
-        }
-    };
-    let mut faces: Vec<_> = triangles.par_iter().map(first_cut).collect();
-    let (mut totals, mut doubt) = (sum(&faces), DOUBTS[0]);
-    let searching = LoadLimits::searching(totals.greatest.max(least));
-    refine(&mut faces, &mut totals, searching);
-    let most = totals.parts + atlas.precision.further_samples() / PART_SAMPLES / 2;
-    while doubt > DOUBTS[2] * atlas.precision.of_load() && totals.parts < most {
-        let limits = LoadLimits { doubt: doubt * totals.least_mass().max(least), ..searching };
-        refine(&mut faces, &mut totals, limits);
-        doubt /= DOUBTS[1];
-    }
-    (faces, totals)
 }

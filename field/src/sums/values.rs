@@ -56,6 +56,7 @@ pub struct Sums {
     /// If the source interpolates a program's function: the same, at a higher order.
     pub finer: Option<Arc<Source>>,
     masses: OnceLock<Masses>,
+    at_rest: OnceLock<Masses>,
 }
 
 impl Sums {
@@ -72,6 +73,7 @@ impl Sums {
             accuracy,
             finer: None,
             masses: OnceLock::new(),
+            at_rest: OnceLock::new(),
         }
     }
 
@@ -213,8 +215,16 @@ impl Sums {
         if !self.source.is_change() {
             return self.masses().integrals(centre);
         }
-        let still = Source::at_rest(self.source.density.clone());
-        self.resolved(still.into(), false).integrals(centre)
+        self.undisplaced().integrals(centre)
+    }
+
+    fn undisplaced(&self) -> Masses {
+        self.resolved(Source::at_rest(self.source.density.clone()).into(), false)
+    }
+
+    /// The field of that density, with its tensor. The values mean nothing if it was stopped.
+    pub fn at_rest(&self, points: &[Point], is_stopped: Stop) -> Vec<FieldValue> {
+        self.values(once(&self.at_rest, || self.undisplaced()), points, true, is_stopped)
     }
 
     /// About the outer sphere's centre.

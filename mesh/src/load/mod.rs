@@ -4,8 +4,10 @@
 //! those is cut again if the load is no polynomial there, or its samples do not explain its bounds.
 
 mod pieces;
+mod tree;
 
-pub use pieces::LoadPiece;
+pub use pieces::{LoadPiece, Resolving};
+pub use tree::{LoadTree, Placing, Tile};
 
 use crate::coverage::{Coverage, SamplePattern};
 use crate::function::{Detail, PointFunction};
@@ -77,6 +79,8 @@ pub struct LoadPart<'a> {
     pub places: &'a [Barycentric],
     pub areas: &'a [f64],
     pub values: &'a [f64],
+    /// The rule's own, which sum to a half; and the share of the triangle that the part is.
+    pub weights: (&'a [f64], f64),
 }
 
 #[derive(Clone, Copy, Default)]
@@ -181,6 +185,12 @@ impl<'a> LoadRule<'a> {
         Self { first_edge: FIRST_EDGES[1] * radius, ..self }
     }
 
+    /// Without the search for what is hidden, where that has been done.
+    #[must_use]
+    pub fn searched(self) -> Self {
+        Self { pattern: None, ..self }
+    }
+
     /// Visits parts that keep to the limits, as far as the search for what is hidden lasts.
     pub fn cut(
         &self,
@@ -276,7 +286,17 @@ impl<'a> LoadRule<'a> {
         }
         let (places, areas, values) = (&places[..count], &areas[..count], &values[..count]);
         *totals = totals.with(&own);
-        take(LoadPart { corners, is_refined: false, path: 1, totals: own, places, areas, values });
+        let weights = (&self.rule.weights[..], share);
+        take(LoadPart {
+            corners,
+            is_refined: false,
+            path: 1,
+            totals: own,
+            places,
+            areas,
+            values,
+            weights,
+        });
         true
     }
 

@@ -1,8 +1,11 @@
 //! Meshes nested star-shaped surfaces: a core of straight cells inside shells of curved ones.
 
+mod bisection;
 mod core;
 mod globe;
+mod graded;
 mod mass;
+mod pitching;
 mod prism;
 mod refusals;
 mod spacing;
@@ -19,8 +22,11 @@ use crate::domain::Validity;
 use crate::frame::Frame;
 use crate::mesh::{Domain, Group, Mesh, Region};
 use crate::vector::{Point, dot, scale, sub};
+pub use bisection::Zone;
 pub use globe::icosahedron;
 use globe::{Globe, Rays};
+pub use graded::Grading;
+use graded::Level;
 use prism::Prism;
 use spacing::{Spacing, levels};
 use stack::Stack;
@@ -88,6 +94,11 @@ impl ShellMesher<'_> {
 
     /// The domain alone, which is all that a solve needs.
     pub fn domain(&self) -> Result<Domain, InputError> {
+        self.graded(&Grading::default())
+    }
+
+    /// The same, with finer cells in some zones.
+    pub fn graded(&self, grading: &Grading) -> Result<Domain, InputError> {
         let mut plan = self.plan()?;
         self.check_size(self.cells_in(&plan).iter().sum())?;
         let globe = Globe::new(self.dim, self.resolution);
@@ -95,7 +106,10 @@ impl ShellMesher<'_> {
         plan.retain(|&shells| shells > 0);
         let prism = Prism::new(&rays);
         let surfaces = self.surfaces(&rays, &prism, plan.len())?;
-        let mut cells = self.stack((&globe, &rays, &prism), &surfaces, plan)?;
+        let (mut cells, levels) = self.stack((&globe, &rays, &prism), &surfaces, plan)?;
+        if self.dim == 3 && !grading.zones.is_empty() {
+            cells = self.regraded(cells, (&globe, &rays, &levels), grading)?;
+        }
         let shift = sub(self.outer_centre, self.centre);
         let Self { outer_radius: radius, metres_per_unit, .. } = *self;
         cells.move_into(&Frame { centre: shift, radius, metres_per_unit });
@@ -201,7 +215,7 @@ impl ShellMesher<'_> {
         (globe, rays, prism): (&Globe, &Rays, &Prism),
         surfaces: &[Fitted],
         mut plan: Vec<usize>,
-    ) -> Result<Cells, InputError> {
+    ) -> Result<(Cells, Vec<Level>), InputError> {
         if let Some(ray) = surfaces[0].radii.iter().position(|&radius| radius <= 0.0) {
             return Err(self.too_coarse(0, rays.directions[ray]));
         }

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::core::Core;
 use super::globe::{Globe, Rays};
+use super::graded::Level;
 use super::prism::Prism;
 use crate::cells::{Cells, Misfit, NONE};
 use crate::vector::{Point, add_scaled, sub};
@@ -14,8 +15,7 @@ pub(super) struct Stack<'a> {
     globe: &'a Globe,
     rays: &'a Rays,
     pub cells: Cells,
-    /// `[ray]`: the nodes of the outermost level.
-    pub top: Vec<Point>,
+    levels: Vec<Level>,
     prism: &'a Prism,
 }
 
@@ -35,7 +35,7 @@ impl<'a> Stack<'a> {
             curved_slots: vec![NONE; count],
             ..Cells::default()
         };
-        Self { globe, rays, cells, top: core.skin, prism }
+        Self { globe, rays, cells, levels: vec![Level { points: core.skin, region: 0 }], prism }
     }
 
     /// The number of cells in a shell.
@@ -66,15 +66,16 @@ impl<'a> Stack<'a> {
         cells
             .curved_nodes
             .resize(start + self.globe.faces.len() * self.prism.nodes.len(), [0.0; 3]);
+        let lower = &self.levels[self.levels.len() - 1].points;
         let prisms = cells.curved_nodes[start..].par_chunks_mut(self.prism.nodes.len());
         prisms.enumerate().for_each(|(face, points)| {
             let rays = self.rays.of_face(face);
             for (point, &(node, up)) in points.iter_mut().zip(&self.prism.nodes) {
-                let (low, high) = (self.top[rays[node] as usize], upper[rays[node] as usize]);
+                let (low, high) = (lower[rays[node] as usize], upper[rays[node] as usize]);
                 *point = if up == 1.0 { high } else { add_scaled(low, up, sub(high, low)) };
             }
         });
-        self.top = upper;
+        self.levels.push(Level { points: upper, region });
     }
 
     /// Records the misfits, `[face][point]`, of the surfaces below and above the shells from cell
@@ -96,13 +97,13 @@ impl<'a> Stack<'a> {
         add(above, last, 0, 1.0 / unit);
     }
 
-    pub fn finish(mut self) -> Cells {
+    pub fn finish(mut self) -> (Cells, Vec<Level>) {
         let last = self.cells.count() - self.shell_size();
         self.cells.outer_faces[last..]
             .iter_mut()
             .step_by(self.globe.dim)
             .for_each(|bits| *bits = 1);
         self.cells.misfits.sort_by_key(|misfit| misfit.cell);
-        self.cells
+        (self.cells, self.levels)
     }
 }

@@ -1,5 +1,5 @@
-use gravfem_mesh::vector::{distance, dot, norm, unit};
-use gravfem_mesh::{Point, ShellMesher, gmsh};
+use gravfem_mesh::vector::{distance, dot, norm, scale, unit};
+use gravfem_mesh::{Grading, Locator, Point, ShellMesher, Zone, gmsh};
 
 use crate::shapes::*;
 
@@ -137,5 +137,54 @@ fn a_crust_that_nearly_pinches_out_keeps_its_volume_and_valid_cells() {
             let crust = ball_volume(3, 1.0) * 0.03 * (1.0 - depth / (2.0 * sharpness));
             assert_close(volumes(&domain)[1], crust, 1e-8);
         }
+    }
+}
+
+#[test]
+fn a_graded_mesh_is_whole_and_fine_only_near_its_zones() {
+    let lumpy = ellipsoid([0.82, 0.8, 0.78]);
+    let crust = |direction| 1.002 * lumpy(direction);
+    let (shallow, deep) = (unit([0.3, -0.5, 0.8]), [0.0, 0.0, -1.0]);
+    let zones = vec![
+        Zone { direction: shallow, radius: 1e-3, size: 1e-3, depth: 0.0 },
+        Zone { direction: deep, radius: 0.0, size: 0.05, depth: 0.4 },
+    ];
+    for (resolution, outer) in [(1, 1.0), (2, 0.83)] {
+        let mesher = ShellMesher {
+            outer_radius: outer,
+            ..mesher(3, 3, resolution, &[&|_| 0.4, &lumpy, &crust])
+        };
+        let (even, graded) = (
+            mesher.domain().unwrap(),
+            mesher.graded(&Grading { zones: zones.clone(), surface: 2 }).unwrap(),
+        );
+        volumes(&graded)
+            .into_iter()
+            .zip(volumes(&even))
+            .for_each(|(a, b)| assert_close(a, b, 1e-9));
+        let (cells, (checked, _)) = (&graded.cells, check(&graded.to_mesh(), 3).unwrap());
+        assert_eq!(checked.cells.outer_faces, cells.outer_faces);
+        assert!((cells.greatest_misfit() / even.cells.greatest_misfit() - 1.0).abs() < 0.3);
+        assert!(cells.count() < even.cells.count() + 7000, "{}", cells.count());
+        let locator = Locator::new(cells);
+        let size = |direction: Point, share: f64| {
+            let at = scale(direction, share * crust(direction) / outer);
+            let corners = cells.corners[locator.locate(cells, at).unwrap().cell as usize];
+            let [a, b, c, d] = corners.map(|vertex| cells.vertices[vertex as usize]);
+            [(a, b), (a, c), (a, d), (b, c), (b, d), (c, d)]
+                .map(|(a, b)| distance(a, b))
+                .into_iter()
+                .fold(0.0, f64::max)
+        };
+        let sizes = [
+            size(shallow, 0.9999),
+            size(shallow, 0.95),
+            size(deep, 0.65),
+            size([1.0, 0.0, 0.0], 0.9999),
+        ];
+        assert!(
+            sizes[0] < 2e-3 && (0.02..0.2).contains(&sizes[1]) && sizes[2] < 0.12 && sizes[3] > 0.3,
+            "{sizes:?}"
+        );
     }
 }

@@ -93,6 +93,16 @@ impl Chart {
         self.lines(&dots, &format!(r#"class="dots" stroke="{colour}""#));
     }
 
+    /// Marks that show on any colour.
+    pub fn stations(&mut self, points: &[Position]) {
+        for (class, colour) in
+            [("rims", "#1d232b"), ("stations", "#fff")].into_iter().filter(|_| !points.is_empty())
+        {
+            let dots: Vec<_> = points.iter().map(|&point| vec![point; 2]).collect();
+            self.lines(&dots, &format!(r#"class="{class}" stroke="{colour}""#));
+        }
+    }
+
     /// Blanks all that is drawn so far outside a circle.
     pub fn keep_circle(&mut self, centre: Position, radius: f64) {
         let [x, y] = self.place(centre);

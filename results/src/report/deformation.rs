@@ -22,7 +22,7 @@ pub fn quantities(strained: &[Strained], normals: &[Point], figures: &Figures) -
         .collect()
 }
 
-fn displacements(strained: &[Strained], normals: &[Point], figures: &Figures) -> [Quantity; 2] {
+pub fn displacements(strained: &[Strained], normals: &[Point], figures: &Figures) -> [Quantity; 2] {
     let part = |name: &str, of: fn(Point, Point) -> f64, palette| {
         let values =
             strained.iter().zip(normals).map(|(own, &normal)| of(own.displacement, normal));
@@ -35,11 +35,15 @@ fn displacements(strained: &[Strained], normals: &[Point], figures: &Figures) ->
     ]
 }
 
-fn stresses(strained: &[Strained], figures: &Figures) -> [Quantity; 2] {
-    let entries = strained.iter().flat_map(|own| own.stress.as_flattened());
+/// The name and the size of one that suits these.
+pub fn stress_unit<'a>(strained: impl Iterator<Item = &'a Strained>) -> (&'static str, f64) {
+    let entries = strained.flat_map(|own| own.stress.as_flattened());
     let greatest = entries.fold(0.0, |most, entry| entry.abs().max(most));
-    let fitting = STRESS_UNITS.into_iter().rfind(|&(_, pascals)| pascals <= greatest);
-    let (unit, pascals) = fitting.unwrap_or(STRESS_UNITS[0]);
+    STRESS_UNITS.into_iter().rfind(|&(_, pascals)| pascals <= greatest).unwrap_or(STRESS_UNITS[0])
+}
+
+fn stresses(strained: &[Strained], figures: &Figures) -> [Quantity; 2] {
+    let (unit, pascals) = stress_unit(strained.iter());
     let noise = figures.estimated_stress_error_pa.unwrap_or(0.0) / pascals;
     let part = |name: &str, of: fn(&Matrix) -> f64, palette| {
         let values = strained.iter().map(|own| of(&own.stress) / pascals);
@@ -56,7 +60,7 @@ fn mean(stress: &Matrix) -> f64 {
     (stress[0][0] + stress[1][1] + stress[2][2]) / 3.0
 }
 
-fn von_mises(stress: &Matrix) -> f64 {
+pub fn von_mises(stress: &Matrix) -> f64 {
     let of_pair = |(i, j): (usize, usize)| {
         (stress[i][i] - stress[j][j]).powi(2) / 2.0 + 3.0 * stress[i][j].powi(2)
     };

@@ -23,6 +23,8 @@ pub struct SurfaceMaps<'a> {
     pub centre: Point,
     pub unit: LengthUnit,
     pub character: Character,
+    /// In metres.
+    pub stations: Vec<Point>,
 }
 
 impl SurfaceMaps<'_> {
@@ -77,9 +79,15 @@ impl SurfaceMaps<'_> {
         if !is_round && !is_star {
             return (self.side_views(&shown, &triangles, &note), false);
         }
+        let angles = |[x, y, z]: Point| [y.atan2(x), z.atan2(x.hypot(y))].map(f64::to_degrees);
+        let marks: Vec<_> = self.stations.iter().map(|&at| angles(sub(at, self.centre))).collect();
         let map = |quantity: &Quantity, note: &str| {
-            let title = format!("{} on the surface", quantity.title());
-            world_map(quantity, &world.show(&quantity.values), &title, note)
+            let mut chart = world_chart(quantity, &world.show(&quantity.values));
+            chart.stations(&marks);
+            chart.figure(
+                &format!("{} on the surface", quantity.title()),
+                &format!("{note}{}", quantity.remark()),
+            )
         };
         let mut figures: String = shown.iter().map(|quantity| map(quantity, &note)).collect();
         if shown.len() % 2 == 1 {
@@ -88,7 +96,7 @@ impl SurfaceMaps<'_> {
         (figures, is_round)
     }
 
-    fn triangles(&self) -> Vec<Triangle> {
+    pub fn triangles(&self) -> Vec<Triangle> {
         let basis = &self.surface.basis;
         let within_face = flat_triangles(basis);
         let firsts = (0..self.surface.points.len()).step_by(basis.node_count());
@@ -143,8 +151,11 @@ impl SurfaceMaps<'_> {
     }
 }
 
-pub fn world_map(quantity: &Quantity, pixels: &[f64], title: &str, note: &str) -> String {
+fn world_chart(quantity: &Quantity, pixels: &[f64]) -> Chart {
     let (x, y) = (Axis::angle("longitude", 180), Axis::angle("latitude", 90));
-    let chart = Chart::map(x, y, &quantity.scale(), pixels, 2 * WORLD_ROWS);
-    chart.figure(title, &format!("{note}{}", quantity.remark()))
+    Chart::map(x, y, &quantity.scale(), pixels, 2 * WORLD_ROWS)
+}
+
+pub fn world_map(quantity: &Quantity, pixels: &[f64], title: &str, note: &str) -> String {
+    world_chart(quantity, pixels).figure(title, &format!("{note}{}", quantity.remark()))
 }

@@ -2,6 +2,7 @@
 
 mod axis;
 mod chart;
+mod closeup;
 mod deformation;
 mod geoid;
 mod maps;
@@ -10,11 +11,14 @@ mod picture;
 mod projection;
 mod quantity;
 mod section;
+mod series;
 mod tables;
 mod text;
+mod warnings;
 
 use axis::Axis;
 use chart::{Chart, LINE_COLOURS};
+pub use closeup::Closeup;
 pub use panels::{Panels, is_drawn};
 pub use section::Section;
 use text::{escape, figure};
@@ -39,9 +43,7 @@ pub fn page(run: &Run, summary: &Summary, records: &[Record]) -> String {
         include_str!("style.css"),
         escape(&run.description.body),
     );
-    for warning in &summary.warnings {
-        html += &format!("<p class=\"warning\"><b>Warning:</b> {}</p>\n", escape(warning));
-    }
+    html += &warnings::paragraphs(&summary.warnings);
     html += &tables::overview(run, summary);
     if records.len() > 1 {
         html += &tables::cases(summary);
@@ -72,6 +74,9 @@ pub fn page(run: &Run, summary: &Summary, records: &[Record]) -> String {
 }
 
 fn convergence(records: &[Record]) -> String {
+    if records.iter().all(|record| record.residual_history.is_empty()) {
+        return String::new();
+    }
     let stride = records.len().div_ceil(CURVES);
     let histories = || records.iter().map(|record| &record.residual_history);
     let longest = histories().map(Vec::len).max().unwrap_or(0);
@@ -80,7 +85,10 @@ fn convergence(records: &[Record]) -> String {
     let line = |record: &Record| {
         (0..).zip(&record.residual_history).map(|(k, &residual)| [f64::from(k), residual]).collect()
     };
-    let (named, others): (Vec<_>, Vec<_>) = records.iter().partition(|r| !r.panels.is_empty());
+    let (named, others): (Vec<_>, Vec<_>) = records
+        .iter()
+        .filter(|own| !own.residual_history.is_empty())
+        .partition(|own| !own.panels.is_empty());
     let others: Vec<_> = others.into_iter().step_by(stride).map(line).collect();
     if !others.is_empty() {
         chart.curve(&others, "#c8ccd2", "other cases");

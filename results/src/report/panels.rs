@@ -2,18 +2,21 @@
 
 use super::axis::{Axis, range};
 use super::chart::{Chart, LINE_COLOURS};
+use super::closeup::Closeup;
 use super::maps::SurfaceMaps;
 use super::quantity::Character;
 use super::section::Section;
 use super::text::{LengthUnit, figure};
-use super::{deformation, geoid};
+use super::{deformation, geoid, series};
 use crate::coefficients::Stokes;
 use crate::observed::Comparison;
 use crate::record::Figures;
+use crate::request::CaseInfo;
 use crate::rotation::Rotation;
 use crate::run::Run;
 use crate::surface::Surface;
-use gravfem_field::{FieldValue, Strained};
+use gravfem_field::{FieldValue, Readout, Station, Strained};
+use gravfem_mesh::vector::scale;
 
 /// So many cases from the start are drawn, and the last.
 const LEADING_CASES: usize = 5;
@@ -25,11 +28,16 @@ pub fn is_drawn(case: usize, count: usize) -> bool {
 }
 
 pub struct Panels<'a> {
+    pub case: &'a CaseInfo,
     pub figures: &'a Figures,
     pub section: (&'a Section, &'a [FieldValue]),
     pub surface: (&'a Surface, &'a [FieldValue]),
     /// On the surface, if the body deforms.
     pub strained: &'a [Strained],
+    /// With the strain in its section.
+    pub closeup: Option<(&'a Closeup, &'a [Option<Strained>])>,
+    /// With `[time][station]`.
+    pub stations: (&'a [Station], Vec<&'a [Readout]>),
     pub rotation: Option<Rotation>,
     /// As in the coefficient file.
     pub stokes: &'a Stokes,
@@ -53,7 +61,19 @@ impl Panels<'_> {
         let character = if run.options.by_sums { summed } else { in_cells };
         let ((section, inside), (surface, on_surface)) = (self.section, self.surface);
         let unit = LengthUnit::for_radius(run.body_radius);
-        let maps = SurfaceMaps { surface, centre: run.to_metres(section.centre), unit, character };
+        let stations = self
+            .stations
+            .0
+            .iter()
+            .map(|own| scale(own.point, run.domain.frame.metres_per_unit))
+            .collect();
+        let maps = SurfaceMaps {
+            surface,
+            centre: run.to_metres(section.centre),
+            unit,
+            character,
+            stations,
+        };
         let (mut html, is_round) = match on_surface {
             [] => (String::new(), false),
             _ => maps.figures(
@@ -62,6 +82,23 @@ impl Panels<'_> {
                 deformation::quantities(self.strained, &surface.normals, self.figures),
             ),
         };
+        let near = self.closeup.map(|(closeup, in_section)| {
+            closeup.figures(
+                (run, self.figures),
+                (surface, &maps.triangles()),
+                (self.strained, in_section),
+                self.stations.0,
+            )
+        });
+        let times = self.case.times.as_ref();
+        let of_stations = run
+            .options
+            .stations
+            .as_ref()
+            .map(|list| series::figures(list, times, &self.stations.1));
+        let last = times.and_then(|own| Some((figure(*own.values.last()?, 7), own.unit.name)));
+        let when = last.map(|(time, unit)| format!("<p class=\"lead wide\">Maps, sections and figures are of the last time, {time} {unit}.</p>\n"));
+        html.insert_str(0, &String::from_iter([when, near, of_stations].into_iter().flatten()));
         // About any other centre, the series does not reach down to the surface.
         if let Some(geoid) = self.geoid.filter(|_| is_round && section.centre == [0.0; 3]) {
             html += &geoid::figures(geoid, run.settings.gravitational_constant, character);

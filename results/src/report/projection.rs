@@ -93,6 +93,17 @@ impl Projection {
         let pixel = 1.06 * lengths[0].max(lengths[1]) / size as f64;
         let [columns, rows] = lengths.map(|x| ((1.06 * x / pixel).ceil() as usize).max(size / 2));
         let window = [(0, columns), (1, rows)].map(|(k, n)| widen(extents[k], n as f64 * pixel));
+        (Self::within(points, triangles, window, [columns, rows]), window)
+    }
+
+    /// The same in given ranges, with so many square pixels across and down.
+    pub fn within(
+        points: &[Point],
+        triangles: &[Triangle],
+        window: [[f64; 2]; 2],
+        [columns, rows]: [usize; 2],
+    ) -> Self {
+        let pixel = (window[0][1] - window[0][0]) / columns as f64;
         let mut view = Self { columns, pixels: vec![None; rows * columns] };
         for &nodes in triangles {
             let corners = nodes.map(|node| points[node]);
@@ -108,7 +119,7 @@ impl Projection {
                 }
             }
         }
-        (view, window)
+        view
     }
 
     fn offer(

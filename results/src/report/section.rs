@@ -35,6 +35,8 @@ pub struct Section {
     /// The lines between regions, in the plane.
     boundaries: Vec<[Point; 2]>,
     pub sites: Arc<Sites>,
+    /// The same in the user's coordinates.
+    pub points: Vec<Point>,
 }
 
 impl Section {
@@ -82,6 +84,7 @@ impl Section {
             profile,
             boundaries,
             sites: run.locate(&points),
+            points: points.into_iter().map(|at| run.domain.frame.to_user(at)).collect(),
         }
     }
 

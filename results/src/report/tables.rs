@@ -92,10 +92,23 @@ fn solution_facts(run: &Run, summary: &Summary) -> Vec<Fact> {
         ("Exterior", format!("{exterior}, to degree {lmax}")),
         ("Outer sphere", format!("{} about {centre}", unit.length(summary.outer_radius_m))),
     ];
+    let radial = summary.cases.iter().filter(|case| case.figures.method == "radial").count();
+    if radial == summary.cases.len() {
+        facts = vec![
+            ("Method", "radial, degree by degree".into()),
+            ("Mesh of the pictures", facts.remove(0).1),
+        ];
+    } else if radial > 0 {
+        facts.push(("Cases by the radial method", radial.to_string()));
+    }
     let errors = [
         ("Estimated relative error", worst(|case| case.figures.estimated_relative_error)),
         ("Error against the exact potential", worst(|case| case.figures.relative_l2_error)),
-        ("Iterations", worst(|case| Some(f64::from(case.figures.iterations)))),
+        (
+            "Iterations",
+            worst(|case| Some(f64::from(case.figures.iterations)))
+                .filter(|_| radial < summary.cases.len()),
+        ),
     ];
     facts.extend(errors.into_iter().filter_map(|(name, value)| Some((name, value?))));
     if workers > 1 || recoveries > 0 {
@@ -132,7 +145,7 @@ pub fn cases(summary: &Summary) -> String {
         "Error",
         "Time (s)",
     ];
-    listing("Cases", &headings, summary.cases.iter().map(row))
+    format!("<h2>Cases</h2>{}", listing(&headings, summary.cases.iter().map(row)))
 }
 
 pub fn workers(summary: &Summary) -> String {
@@ -150,14 +163,17 @@ pub fn workers(summary: &Summary) -> String {
     };
     let times = ["Worker", "Cells", "Computing (s)", "Waiting (s)"];
     let headings = [&times[..], &["Halos (MB)", "Coefficients (MB)", "Other (MB)"]].concat();
-    listing("Workers", &headings, summary.per_worker.iter().enumerate().map(row))
+    format!(
+        "<h2>Workers</h2>{}",
+        listing(&headings, summary.per_worker.iter().enumerate().map(row))
+    )
 }
 
-fn listing(title: &str, headings: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
+pub fn listing(headings: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
     let rows: String =
         rows.map(|row| format!("<tr><td>{}</td></tr>\n", row.join("</td><td>"))).collect();
     format!(
-        "<h2>{title}</h2><div class=\"listing\"><table><tr><th>{}</th></tr>\n{rows}</table></div>\n",
+        "<div class=\"listing\"><table><tr><th>{}</th></tr>\n{rows}</table></div>\n",
         headings.join("</th><th>")
     )
 }

@@ -10,7 +10,7 @@ use gravfem_input::InputError;
 use crate::digest::hash;
 use crate::error::{AtPath, Result, ResultsError};
 
-/// The newest, which adds a pressure to a body that deforms. Every other file keeps the version
+/// The newest, that of a case with a tide or a load. Every other file keeps the version
 /// before, as a kept case must still find its mesh's checksum when a run is resumed.
 const VERSION: u32 = 3;
 /// The signature and the version.
@@ -53,11 +53,11 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub fn create(path: &Path, signature: Signature, has_pressure: bool) -> Result<Self> {
+    pub fn create(path: &Path, signature: Signature, is_forced: bool) -> Result<Self> {
         let file = File::options().read(true).write(true).create_new(true).open(path);
         let mut writer = Self { file: file.at_path(path)?, path: path.to_owned() };
         writer.write(&signature)?;
-        writer.write(&[if has_pressure { VERSION } else { VERSION - 1 }])?;
+        writer.write(&[if is_forced { VERSION } else { VERSION - 1 }])?;
         Ok(writer)
     }
 
@@ -167,7 +167,7 @@ impl Reader {
         if holds { Ok(()) } else { Err(self.damaged(otherwise)) }
     }
 
-    fn damaged(&self, how: &str) -> ResultsError {
+    pub fn damaged(&self, how: &str) -> ResultsError {
         let cure = "copy the whole folder again, or solve the job again";
         InputError::new(format!("the stored result is damaged: {how}"), cure)
             .in_file(&self.path)

@@ -4,14 +4,19 @@ use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_body::{Forcing, Source};
-use gravfem_mesh::Lagrange;
+use gravfem_body::{Field, Forcing, Source};
+use gravfem_fem::Frames;
+use gravfem_mesh::vector::add;
+use gravfem_mesh::{Lagrange, Point};
+use gravfem_radial::Planet;
 use gravfem_sphharm::Basis;
 
 use super::binary::{Reader, Signature, Writer, put};
 use super::mesh::StoredMesh;
 use crate::error::{AtPath, Result};
-use gravfem_field::{Ball, Errors, Heading, Response, Sums};
+use gravfem_field::{
+    Ball, CaseField, ElementField, Epoch, Errors, Heading, History, Response, Sums, SurfaceRows,
+};
 
 const SIGNATURE: Signature = *b"GRAVFEMP";
 /// The number of values that are read at once.
@@ -20,10 +25,49 @@ const PIECE: usize = 1 << 19;
 /// G, the accuracy that was asked for, and the source.
 type StoredSource = (f64, (Option<f64>, Arc<Source>));
 
-/// In place of 1 for a linearised case, it tells that a [`StoredForcing`] follows the source.
+/// In place of 1 for a linearised case, it tells that the forcing and its response follow the source.
 const FORCED: u32 = 2;
-/// Then the response's series, its two errors, and the Love numbers.
-type StoredForcing = (Forcing, (Vec<f64>, (Option<[f64; 2]>, Option<[f64; 3]>)));
+/// The series, its two errors, and the Love numbers.
+type StoredResponse = (Vec<f64>, (Option<[f64; 2]>, Option<[f64; 3]>));
+/// From version 3: the two centres, origins and accelerations of [`Frames`]; whether the cells have their
+/// errors, and whether the method was the radial one.
+type StoredFrames = ([Point; 2], ([Option<[Point; 2]>; 2], [bool; 2]));
+/// Its tide and load, its response, and the surface's cells with their values.
+type StoredEpoch = ([Option<Field>; 2], ((StoredResponse, StoredFrames), (Vec<u32>, Vec<f64>)));
+
+fn stored(own: &Response) -> (StoredResponse, StoredFrames) {
+    let (errors, frames) =
+        (own.errors.map(|errors| [errors.potential, errors.gravity]), own.frames);
+    let rest = ([frames.origins, frames.accelerations], [own.has_cell_errors, own.is_radial]);
+    (
+        (own.series.clone(), (errors, own.love_numbers)),
+        ([frames.centre, frames.centre_of_mass], rest),
+    )
+}
+
+fn response(
+    ((series, (errors, love_numbers)), (centres, rest)): (StoredResponse, StoredFrames),
+) -> Response {
+    let ([centre, centre_of_mass], ([origins, accelerations], [has_cell_errors, is_radial])) =
+        (centres, rest);
+    let errors = errors.map(|[potential, gravity]| Errors { potential, gravity });
+    Response {
+        series,
+        errors,
+        love_numbers,
+        frames: Frames { centre, centre_of_mass, origins, accelerations },
+        has_cell_errors,
+        is_radial,
+    }
+}
+
+/// What version 2 lacks. Its body is taken to lie about the middle of its outermost layer.
+fn presumed_frames(ball: &Ball) -> StoredFrames {
+    let outermost = ball.layers.as_ref().and_then(|layers| layers.boundaries.last());
+    let centre =
+        outermost.map_or(ball.domain.frame.centre, |own| add(own.centre, own.outline.middle()));
+    ([centre; 2], ([None; 2], [false; 2]))
+}
 
 pub struct PotentialWriter {
     writer: Writer,
@@ -35,10 +79,10 @@ impl PotentialWriter {
     pub fn create(
         path: &Path,
         mesh: &StoredMesh,
-        heading: &Heading,
+        (heading, history): (&Heading, &History),
         sums: Option<&Sums>,
     ) -> Result<Self> {
-        let mut writer = Writer::create(path, SIGNATURE, heading.deforms())?;
+        let mut writer = Writer::create(path, SIGNATURE, heading.response.is_some())?;
         writer.write(&[mesh.checksum, heading.order, heading.lmax])?;
         let forced =
             sums.and_then(|sums| sums.source.forcing.clone()).zip(heading.response.clone());
@@ -50,9 +94,17 @@ impl PotentialWriter {
         writer.write_coded(
             &sums.map(|sums| (sums.gravitational_constant, (sums.accuracy, sums.source.clone()))),
         )?;
-        if let Some((forcing, Response { series, errors, love_numbers })) = forced {
-            let errors = errors.map(|errors| [errors.potential, errors.gravity]);
-            writer.write_coded(&(forcing, (series, (errors, love_numbers))))?;
+        if let Some((forcing, own)) = forced {
+            let (response, frames) = stored(&own);
+            writer.write_coded(&(forcing, response))?;
+            writer.write_coded(&(frames, history.times.clone()))?;
+            for Epoch { forcing, heading, rows } in &history.earlier {
+                let response = stored(heading.response.as_ref().unwrap_or(&own));
+                writer.write_coded(&(
+                    forcing.clone(),
+                    (response, (rows.cells.clone(), rows.values.clone())),
+                ))?;
+            }
         }
         Ok(Self { start: writer.file.stream_position().at_path(path)?, writer })
     }
@@ -80,11 +132,12 @@ impl PotentialWriter {
 
 pub struct PotentialReader {
     file: Reader,
-    /// The number of values of a cell, and of those in the file. Version 2 has no pressure.
+    /// The number of values of a cell, and of those in the file. Version 2 has no pressure and no errors.
     width: usize,
     stored: usize,
-    pub heading: Heading,
-    pub sums: Option<Arc<Sums>>,
+    heading: Heading,
+    sums: Option<Arc<Sums>>,
+    history: History,
 }
 
 impl PotentialReader {
@@ -99,20 +152,22 @@ impl PotentialReader {
         let [logarithm] = finite(&mut file, 1)?[..] else { unreachable!("one number was read") };
         let surface = finite(&mut file, Basis::new(dim, lmax as usize).count())?;
         let (linearised, truncated) = (kind != 0, truncated != 0);
-        let (mut by_sums, mut sums, mut response) = (false, None, None);
+        let (mut by_sums, mut sums, mut own, mut times) = (false, None, None, Vec::<f64>::new());
         if file.version >= 2 {
             by_sums = file.array::<u32, 1>()? != [0];
             let mut stored: Option<StoredSource> = file.coded()?;
             if let Some((_, (_, source))) = stored.as_mut().filter(|_| kind == FORCED) {
-                let (forcing, (series, (errors, love_numbers))): StoredForcing = file.coded()?;
+                let (forcing, stored): (Forcing, StoredResponse) = file.coded()?;
+                let frames;
+                (frames, times) =
+                    if file.version < 3 { (presumed_frames(ball), times) } else { file.coded()? };
                 let count = if forcing.is_rigid() { 0 } else { surface.len() };
                 file.require(
-                    series.len() == count && series.iter().all(|term| term.is_finite()),
+                    stored.0.len() == count && stored.0.iter().all(|term| term.is_finite()),
                     "its response is impossible",
                 )?;
-                let errors = errors.map(|[potential, gravity]| Errors { potential, gravity });
                 Arc::make_mut(source).forcing = Some(forcing);
-                response = Some(Response { series, errors, love_numbers });
+                own = Some(response((stored, frames)));
             }
             sums = stored.map(|(constant, (accuracy, source))| {
                 Sums::new(ball.clone(), source, constant, accuracy)
@@ -122,12 +177,23 @@ impl PotentialReader {
             sums.as_ref().map_or(!by_sums, Sums::is_sound),
             "its source does not fit its mesh",
         )?;
-        let heading =
-            Heading { order, linearised, truncated, by_sums, lmax, logarithm, surface, response };
+        let heading = Heading {
+            order,
+            linearised,
+            truncated,
+            by_sums,
+            lmax,
+            logarithm,
+            surface,
+            response: own,
+        };
         let nodes = Lagrange::count(dim, order as usize);
         let width = nodes * heading.components();
+        let earlier =
+            (1..times.len()).map(|_| epoch(&mut file, &heading, width)).collect::<Result<_>>()?;
         Ok(Self {
-            stored: if file.version < 3 && heading.deforms() { width - nodes } else { width },
+            stored: if file.version < 3 && heading.deforms() { width - 2 * nodes } else { width },
+            history: History { times, earlier },
             file,
             width,
             heading,
@@ -135,8 +201,26 @@ impl PotentialReader {
         })
     }
 
+    /// A radial case has no values, and is solved again from its source.
+    pub fn field(mut self, mesh: &StoredMesh, ball: &Arc<Ball>) -> Result<CaseField> {
+        let (heading, history) = (self.heading.clone(), std::mem::take(&mut self.history).into());
+        let Some(sums) = self.sums.clone().filter(|_| heading.is_radial()) else {
+            let elements = ElementField::from_values(ball.clone(), heading, self.values(mesh)?);
+            return Ok(CaseField { history, ..CaseField::new(elements, self.sums) });
+        };
+        self.file.require_end()?;
+        let planet = ball
+            .radial_body(&sums.source, sums.gravitational_constant)
+            .and_then(|body| Planet::new(&body).ok());
+        let radial = planet.and_then(|planet| sums.on_planet(planet.into()).ok());
+        let radial = radial.ok_or_else(|| {
+            self.file.damaged("its body is not one that the radial method solves")
+        })?;
+        Ok(CaseField { history, ..CaseField::of_radial(heading, sums, radial.into()) })
+    }
+
     /// `[cell][component][node]`
-    pub fn values(mut self, mesh: &StoredMesh) -> Result<Vec<f64>> {
+    fn values(&mut self, mesh: &StoredMesh) -> Result<Vec<f64>> {
         let mut by_row = vec![0; mesh.rows.len()];
         mesh.rows.iter().enumerate().for_each(|(cell, &row)| by_row[row as usize] = cell);
         let (width, mut values) = (self.width, vec![0.0; by_row.len() * self.width]);
@@ -148,6 +232,22 @@ impl PotentialReader {
         }
         self.file.require_end().map(|()| values)
     }
+}
+
+/// A time before that of this heading, whose cells have so many values.
+fn epoch(file: &mut Reader, last: &Heading, width: usize) -> Result<Epoch> {
+    let (forcing, (stored, (cells, values))): StoredEpoch = file.coded()?;
+    let own = response(stored);
+    let is_alike = last.response.as_ref().is_some_and(|last| last.series.len() == own.series.len());
+    let is_sound = is_alike
+        && values.len() == cells.len() * width
+        && forcing.iter().flatten().all(|own| own.validate().is_ok());
+    file.require(is_sound, "its history is impossible")?;
+    Ok(Epoch {
+        forcing,
+        heading: Heading { response: Some(own), ..last.clone() },
+        rows: SurfaceRows { cells, values }.into(),
+    })
 }
 
 fn finite(file: &mut Reader, count: usize) -> Result<Vec<f64>> {

@@ -148,7 +148,7 @@ pub fn begin(results: &mut Recorder, ball: &Arc<Ball>, case: usize) {
         },
         ..CaseReport::default()
     };
-    let solved = Solved { index: case, report, dofs: 1000, degree: 0, sums: None, survey: None };
+    let solved = Solved { index: case, report, dofs: 1000, ..Solved::default() };
     results.begin_case(solved).unwrap();
 }
 
@@ -159,7 +159,7 @@ pub fn end(results: &mut Recorder, ball: &Ball) -> Result<()> {
         radius: FRAME.radius_in_metres(),
         basis,
     };
-    results.end_case(&moments, &mut |_, _, _| Vec::new()).map(drop)
+    results.end_case(&moments, Vec::new()).map(drop)
 }
 
 /// Sends the share of one worker of several, which is every so-manyth cell.

@@ -1,0 +1,260 @@
+//! What a receiver, a gravimeter, a tiltmeter and a strainmeter read at a station.
+
+use std::array::from_fn;
+
+use gravfem_body::Field;
+use gravfem_fem::Frames;
+use gravfem_mesh::vector::{
+    Matrix, Point, add, add_scaled, cross, distance, dot, norm, scale, sub, unit,
+};
+use gravfem_radial::{Motion, RadialField, State};
+
+use crate::components::Component;
+use crate::elements::FieldValue;
+use crate::sites::Site;
+use crate::solution::{CaseField, ElementField};
+use crate::stations::Station;
+use crate::sums::{Errors, Stop, Sums};
+
+/// In radii: the step of the differences that give a tide's pull.
+const STEP: f64 = 1e-3;
+/// The radial method is asked for so many stations at once.
+const BATCH: usize = 256;
+
+/// What a displacement is told from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Origin {
+    /// That of the mass of body and load, of the surface's figure, and of the body's own mass.
+    #[default]
+    Cm,
+    Cf,
+    Ce,
+}
+
+impl Origin {
+    /// Where it has gone, in metres.
+    pub fn shift(self, frames: &Frames) -> Option<Point> {
+        (self as usize).checked_sub(1).map_or(Some([0.0; 3]), |k| Some(frames.origins?[k]))
+    }
+}
+
+/// In SI, and in the order of [`Readout::NAMES`].
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Readout {
+    pub values: [f64; 10],
+    /// If they were estimated.
+    pub errors: Option<[f64; 10]>,
+}
+
+impl Readout {
+    pub const NAMES: [&str; 10] = [
+        "up",
+        "north",
+        "east",
+        "gravity",
+        "geoid",
+        "tilt_north",
+        "tilt_east",
+        "strain_nn",
+        "strain_ee",
+        "strain_ne",
+    ];
+}
+
+/// What the elements leave to the sums, just above each station.
+#[derive(Default)]
+pub struct Summed {
+    /// The field of the load alone, and its errors if they are wanted.
+    pub own: Vec<FieldValue>,
+    pub errors: Option<Vec<Errors>>,
+    /// That of the body at rest, with its tensor.
+    pub at_rest: Vec<FieldValue>,
+}
+
+impl Summed {
+    pub fn new(sums: &Sums, stations: &[Station], with_errors: bool, is_stopped: Stop) -> Self {
+        let points: Vec<Point> = stations.iter().map(|own| own.above).collect();
+        let own = sums.at_until(&points, false, is_stopped);
+        let errors = with_errors.then(|| sums.errors_until(&points, &own, is_stopped));
+        Self { own, errors, at_rest: sums.at_rest(&points, is_stopped) }
+    }
+}
+
+/// The ground at a station, and the fields just above it.
+struct Ground {
+    state: State,
+    is_estimated: bool,
+    at_rest: FieldValue,
+}
+
+fn by_radius(radial: &RadialField, stations: &[Station]) -> Vec<Ground> {
+    let both = |own: &Station| {
+        [radial.planet.solid_near(own.point, 1e-9), Some(usize::MAX)]
+            .map(|layer| (own.point, layer))
+    };
+    let states = radial.at(&Vec::from_iter(stations.iter().flat_map(both)), true);
+    let (gravity, metres) = (radial.planet.surface_gravity(), radial.planet.metres);
+    let ground = |(both, &Station { axes: [up, ..], .. }): (&[State], &Station)| {
+        let entry = |i: usize, j: usize| {
+            gravity / metres * (3.0 * up[i] * up[j] - if i == j { 1.0 } else { 0.0 })
+        };
+        let at_rest = FieldValue {
+            potential: 0.0,
+            gravity: scale(up, -gravity),
+            gradient: from_fn(|i| from_fn(|j| entry(i, j))),
+        };
+        Ground { state: State { motion: both[0].motion, ..both[1] }, is_estimated: true, at_rest }
+    };
+    states.chunks(2).zip(stations).map(ground).collect()
+}
+
+fn by_elements(elements: &ElementField, stations: &[Station], summed: &Summed) -> Vec<Ground> {
+    let [inner, outer] = [0, 1].map(|k| Vec::from_iter(stations.iter().map(|own| own.sites[k])));
+    let shifts = [0, 1, 2].map(|axis| elements.at(&inner, false, Component::Shift(axis)));
+    let (response, heading) = (elements.at(&outer, false, Component::Response), &elements.heading);
+    let ground = |k: usize| {
+        let FieldValue { potential, gravity, .. } = summed.own[k].plus(1.0, &response[k]);
+        let motion = Motion {
+            displacement: from_fn(|axis| shifts[axis][k].potential),
+            gradient: from_fn(|axis| scale(shifts[axis][k].gravity, -1.0)),
+            ..Motion::default()
+        };
+        let of_cell = |site: Site| {
+            if let Site::Cell(cell, _) = site { Some(elements.cell_errors(cell)) } else { None }
+        };
+        let [displacement, gradient, ..] = of_cell(inner[k]).unwrap_or_default();
+        let [.., of_potential, of_gravity] =
+            of_cell(outer[k]).or(of_cell(inner[k])).unwrap_or_default();
+        let own = summed.errors.as_ref().map(|all| all[k]);
+        let Errors { potential: a, gravity: b } =
+            own.unwrap_or_default() + Errors { potential: of_potential, gravity: of_gravity };
+        let errors = gravfem_radial::Errors {
+            potential: a,
+            gravity: b,
+            displacement,
+            gradient,
+            stress: 0.0,
+        };
+        Ground {
+            state: State { potential, gravity, motion: Some(motion), errors, ..State::default() },
+            is_estimated: own.is_some()
+                && (!heading.deforms()
+                    || heading.response.as_ref().is_some_and(|own| own.has_cell_errors)),
+            at_rest: summed.at_rest[k],
+        }
+    };
+    (0..stations.len()).map(ground).collect()
+}
+
+/// A tide's value at a point, and minus its gradient in SI. `step` is in the user's unit, of so many metres.
+fn pull(tide: &Field, point: Point, [step, metres]: [f64; 2]) -> (f64, Point) {
+    let (mut points, mut values) = ([point; 13], [0.0; 13]);
+    for (k, own) in points[..12].iter_mut().enumerate() {
+        own[k / 4] += step * [-2.0, -1.0, 1.0, 2.0][k % 4];
+    }
+    tide.evaluate(&points, &mut values);
+    let slope = |own: &[f64]| (own[3] - own[0] + 8.0 * (own[1] - own[2])) / (12.0 * step * metres);
+    (values[12], from_fn(|axis| slope(&values[4 * axis..])))
+}
+
+/// The same as it is felt on the body, which falls and turns with it.
+fn felt_tide(tide: &Field, frames: &Frames, point: Point, metres: f64) -> (f64, Point) {
+    let (centre, arm) = (frames.centre_of_mass, scale(sub(point, frames.centre_of_mass), metres));
+    let [there, here] =
+        [centre, point].map(|at| pull(tide, at, [STEP * distance(point, centre), metres]));
+    let [fall, turn] = frames.accelerations.unwrap_or([there.1, [0.0; 3]]);
+    (here.0 - there.0 + dot(fall, arm), sub(here.1, add(fall, cross(turn, arm))))
+}
+
+fn times(matrix: &Matrix, vector: Point) -> Point {
+    matrix.map(|row| dot(row, vector))
+}
+
+impl Ground {
+    /// With the tide's potential and pull, and the shift of the origin.
+    fn readout(&self, axes: &Matrix, (tide, pull): (f64, Point), shift: Point) -> Readout {
+        let (State { errors, .. }, rest) = (self.state, &self.at_rest);
+        let Motion { displacement, gradient, .. } = self.state.motion.unwrap_or_default();
+        // The instruments are levelled, and move with the ground.
+        let (gravity, plumb) = (norm(rest.gravity), unit(scale(rest.gravity, -1.0)));
+        let north = unit(add_scaled(axes[1], -dot(axes[1], plumb), plumb));
+        let (east, felt) = (
+            cross(north, plumb),
+            add(add(self.state.gravity, pull), times(&rest.gradient, displacement)),
+        );
+        let [up, northward, eastward] = times(axes, sub(displacement, shift));
+        let [tilt_north, tilt_east] =
+            [north, east].map(|way| dot(plumb, times(&gradient, way)) - dot(felt, way) / gravity);
+        let strain =
+            |a: Point, b: Point| dot(a, times(&gradient, b)).midpoint(dot(b, times(&gradient, a)));
+        let geoid = -(self.state.potential + tide) / gravity;
+        let [nn, ee, ne] = [strain(north, north), strain(east, east), strain(north, east)];
+        let of_gravity = errors.gravity + norm(times(&rest.gradient, plumb)) * errors.displacement;
+        let (moved, strained, tilted) =
+            (errors.displacement, errors.gradient, errors.gradient + of_gravity / gravity);
+        Readout {
+            values: [
+                up,
+                northward,
+                eastward,
+                -dot(felt, plumb),
+                geoid,
+                tilt_north,
+                tilt_east,
+                nn,
+                ee,
+                ne,
+            ]
+            .map(|own| own + 0.0),
+            errors: self.is_estimated.then_some([
+                moved,
+                moved,
+                moved,
+                of_gravity,
+                errors.potential / gravity,
+                tilted,
+                tilted,
+                strained,
+                strained,
+                strained,
+            ]),
+        }
+    }
+}
+
+impl CaseField {
+    /// Of a case with a tide or a load.
+    pub fn frames(&self) -> Option<Frames> {
+        Some(self.elements.heading.response.as_ref()?.frames)
+    }
+
+    /// The radial method needs nothing `summed`. Displacements are less the `shift` of their origin.
+    /// Some are missing if it was stopped.
+    pub fn readouts(
+        &self,
+        stations: &[Station],
+        summed: &Summed,
+        shift: Point,
+        is_stopped: &dyn Fn() -> bool,
+    ) -> Vec<Readout> {
+        let grounds = match &self.radial {
+            Some(radial) => stations
+                .chunks(BATCH)
+                .take_while(|_| !is_stopped())
+                .flat_map(|own| by_radius(radial, own))
+                .collect(),
+            None => by_elements(&self.elements, stations, summed),
+        };
+        let tide = self
+            .sums
+            .as_ref()
+            .and_then(|sums| sums.source.forcing.as_ref()?.tide.as_ref())
+            .zip(self.frames());
+        let metres = self.elements.ball.domain.frame.metres_per_unit;
+        let readout = |(ground, station): (&Ground, &Station)| {
+            let felt = tide.map(|(tide, frames)| felt_tide(tide, &frames, station.point, metres));
+            ground.readout(&station.axes, felt.unwrap_or_default(), shift)
+        };
+        grounds.iter().zip(stations).map(readout).collect()
+    }
+}

@@ -1,0 +1,118 @@
+//! Hands a body that varies only with radius to the radial method, and reads what that gives.
+
+use std::sync::Arc;
+
+use gravfem_body::{Field, Quantity, Source};
+use gravfem_mesh::PointFunction;
+use gravfem_mesh::vector::{Point, scale};
+use gravfem_radial::{Body, Fault, Function, Layer, Place, Planet, RadialField, State};
+
+use crate::ball::Ball;
+use crate::elements::FieldValue;
+use crate::nodes::{NodeBasis, Nodes};
+use crate::strain::{Strained, symmetric};
+use crate::sums::{Errors, Sums};
+
+/// In radii of the body: what is lost in typing a point on a surface.
+const ROUNDING: f64 = 1e-6;
+/// Past so many points, they are as a picture's, and the load is not sampled anew near each.
+const MOST_READ: usize = 20_000;
+
+impl Ball {
+    /// The body as it is along x from its centre, in layers of their mean radii. `None` if it has no
+    /// such layers, or has values on the mesh.
+    pub fn radial_body<'a>(
+        &self,
+        source: &'a Source,
+        gravitational_constant: f64,
+    ) -> Option<Body<'a>> {
+        let (boundaries, [bulk, shear]) =
+            (&self.layers.as_ref()?.boundaries, &source.forcing.as_ref()?.moduli);
+        // Empty layers above the surface are space.
+        let count = source.density.iter().rposition(Option::is_some)? + 1;
+        let (centre, mut layers) = (boundaries.get(count - 1)?.centre, Vec::<Layer>::new());
+        for (region, boundary) in boundaries[..count].iter().enumerate() {
+            let (radius, mut fields) = (boundary.outline.mean_radius(), [None::<&Field>; 3]);
+            for (field, all) in fields.iter_mut().zip([&source.density, bulk, shear]) {
+                *field = all[region].as_ref().map_or(Some(None), |own| own.field().map(Some))?;
+            }
+            layers.last().is_none_or(|below| below.radius < radius).then_some(())?;
+            layers.push(Layer {
+                radius,
+                bends: fields.iter().flatten().flat_map(|own| own.radial_bends(centre)).collect(),
+                properties: fields.map(|own| own.map(|own| own as &dyn PointFunction)),
+            });
+        }
+        let metres_per_unit = self.domain.frame.metres_per_unit;
+        let is_solid = layers.last()?.properties.iter().all(Option::is_some);
+        is_solid.then_some(Body {
+            centre,
+            metres_per_unit,
+            gravitational_constant,
+            is_loaded: true,
+            layers,
+        })
+    }
+
+    /// The picture of a radial case on some cells, each of whose nodes has its exact value.
+    pub fn radial_nodes(&self, radial: &RadialField, order: usize, cells: &[u32]) -> Nodes {
+        let (mut nodes, places) =
+            NodeBasis::new(&self.domain.cells, order).bare(&self.domain, cells);
+        for (state, (point, _)) in radial.at(&places, false).into_iter().zip(places) {
+            let Strained { displacement, stress } = Strained::of(&state).unwrap_or_default();
+            nodes.points.push(scale(point, self.domain.frame.metres_per_unit));
+            nodes.potential.push(state.potential);
+            nodes.gravity.push(state.gravity);
+            nodes.displacement.push(displacement);
+            nodes.stress.push(symmetric(stress));
+        }
+        nodes
+    }
+}
+
+/// The first region of a source that varies sideways about a centre.
+pub fn lateral_region(source: &Source, centre: Point) -> Option<usize> {
+    let is_lateral = |own: &Quantity| !own.field().is_some_and(|own| own.is_radial(centre));
+    let moduli = source.forcing.iter().flat_map(|forcing| &forcing.moduli);
+    let first = |all: &Vec<Option<Quantity>>| {
+        all.iter().position(|own| own.as_ref().is_some_and(is_lateral))
+    };
+    moduli.chain([&source.density]).filter_map(first).min()
+}
+
+impl Sums {
+    /// The response of a planet to its source's tide and load.
+    pub fn on_planet(&self, planet: Arc<Planet>) -> Result<RadialField, Fault> {
+        let shared = |own: &Option<Field>| own.clone().map(|own| Arc::new(own) as Function);
+        let forcing = self.source.forcing.as_ref().map(|own| [&own.tide, &own.load].map(shared));
+        RadialField::new(planet, forcing.unwrap_or_default(), self.accuracy)
+    }
+}
+
+/// At a user's points: the field where each is, and the motion of any solid that it is in or on. They are
+/// some of so many in all.
+pub fn states_at(radial: &RadialField, points: &[Point], count: usize) -> Vec<State> {
+    let both = |&point: &Point| -> [Place; 2] {
+        [(point, None), (point, radial.planet.solid_near(point, ROUNDING))]
+    };
+    let states = radial.at(&Vec::from_iter(points.iter().flat_map(both)), count <= MOST_READ);
+    states.chunks(2).map(|both| State { motion: both[1].motion, ..both[0] }).collect()
+}
+
+impl FieldValue {
+    pub fn of(&State { potential, gravity, tensor, .. }: &State) -> Self {
+        Self { potential, gravity, gradient: tensor }
+    }
+}
+
+impl Strained {
+    pub fn of(state: &State) -> Option<Self> {
+        state.motion.map(|own| Self { displacement: own.displacement, stress: own.stress })
+    }
+}
+
+impl Errors {
+    pub fn of(state: &State) -> Self {
+        Self { potential: state.errors.potential, gravity: state.errors.gravity }
+    }
+}

@@ -1,0 +1,141 @@
+//! A tide or a load that is a short harmonic series, and so is taken degree by degree.
+
+use std::f64::consts::PI;
+
+use gravfem_mesh::vector::{Matrix, Point, add_scaled, combine, dot, scale};
+use gravfem_mesh::{PointFunction, gauss_legendre};
+use gravfem_sphharm::{Basis, Rings};
+
+use crate::local::Jet;
+
+/// A longer series is taken as any other load is.
+pub const LONGEST: usize = 128;
+/// What rounding leaves in a term, as a share of the greatest.
+const ROUNDING: f64 = 1e-13;
+/// How far a function may be from its series, as a share of what deforms the body.
+const MISFIT: f64 = 1e-7;
+
+pub struct Series {
+    basis: Basis,
+    /// Orthonormal.
+    pub terms: Vec<f64>,
+    /// Those that it has.
+    pub degrees: Vec<usize>,
+    /// `[function]`: its term in the solid harmonics' sum, in their gradient, and in the upper triangle
+    /// of their Hessian.
+    derivatives: Vec<[f64; 10]>,
+}
+
+/// Where a body is, in the user's coordinates.
+#[derive(Clone, Copy)]
+pub struct Sphere {
+    pub centre: Point,
+    pub radius: f64,
+}
+
+impl Sphere {
+    /// From a point in its radii.
+    pub fn place(&self, at: Point) -> Point {
+        add_scaled(self.centre, self.radius, at)
+    }
+}
+
+/// Unit vectors that are spread evenly, on no lattice.
+pub fn spiral(count: usize) -> impl Iterator<Item = Point> {
+    (0..count).map(move |k| {
+        let (z, (sin, cos)) =
+            (1.0 - (2 * k + 1) as f64 / count as f64, (2.399963 * k as f64).sin_cos());
+        let ring = (1.0 - z * z).sqrt();
+        [ring * cos, ring * sin, z]
+    })
+}
+
+/// The terms of a function on the surface, if their solid harmonics give it at each of these radii.
+/// Only degrees from `first` on count towards its size.
+fn fitted(
+    function: &dyn PointFunction,
+    sphere: Sphere,
+    [first, last]: [usize; 2],
+    radii: &[f64],
+) -> Option<Vec<f64>> {
+    let (basis, around) = (Basis::new(3, last), 2 * last + 1);
+    let step = 2.0 * PI / around as f64;
+    let longitudes = (0..around).map(|k| (step * (k as f64 + 0.3), step)).collect();
+    let sample = |places: &[Point], values: &mut [f64]| {
+        function.evaluate(&Vec::from_iter(places.iter().map(|&at| sphere.place(at))), values);
+    };
+    let mut terms =
+        Rings { heights: gauss_legendre(last + 1), longitudes }.analyse(&basis, 1, sample);
+    let size = |terms: &[f64]| terms.iter().fold(0.0, |size: f64, &term| size.hypot(term));
+    let (noise, own) = (ROUNDING * size(&terms), size(&terms[first * first..]));
+    let places = radii.iter().flat_map(|&radius| spiral(200).map(move |at| scale(at, radius)));
+    let (places, mut values) = (Vec::from_iter(places), vec![0.0; 200 * radii.len()]);
+    sample(&places, &mut values);
+    let is_near = |(&at, value): (&Point, f64)| {
+        (basis.series(&terms, at) - value).abs() <= MISFIT * own + 10.0 * noise
+    };
+    places.iter().zip(values).all(is_near).then_some(())?;
+    terms[..first * first].fill(0.0);
+    terms.iter_mut().filter(|term| term.abs() <= noise).for_each(|term| *term = 0.0);
+    Some(terms)
+}
+
+/// The terms of a load, if it is a series.
+pub fn of_load(load: &dyn PointFunction, sphere: Sphere) -> Option<Vec<f64>> {
+    // A polynomial names no degree.
+    fitted(load, sphere, [0, load.smooth_degree()?.clamp(8, Basis::MAX_DEGREE)], &[1.0])
+}
+
+/// Those of a tide from degree 2 on, unless it has sources within the body or too near it.
+pub fn of_tide(tide: &dyn PointFunction, sphere: Sphere) -> Option<Vec<f64>> {
+    let fit = |last| fitted(tide, sphere, [2, last], &[0.3, 0.6, 0.85, 1.0]);
+    [16, 48, LONGEST].into_iter().find_map(fit)
+}
+
+impl Series {
+    pub fn new(mut terms: Vec<f64>) -> Self {
+        let present = terms.iter().enumerate().filter(|own| *own.1 != 0.0);
+        let mut degrees: Vec<usize> = present.map(|own| own.0.isqrt()).collect();
+        degrees.dedup();
+        let basis = Basis::new(3, degrees.last().copied().unwrap_or(0));
+        terms.truncate(basis.count());
+        let slopes = [0, 1, 2].map(|axis| basis.differentiate(&terms, axis));
+        let pairs = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)];
+        let bends = pairs.map(|(i, j)| basis.differentiate(&slopes[i], j));
+        let all: Vec<&Vec<f64>> = [&terms].into_iter().chain(&slopes).chain(&bends).collect();
+        let derivatives = (0..terms.len()).map(|k| std::array::from_fn(|j| all[j][k])).collect();
+        Self { basis, terms, degrees, derivatives }
+    }
+
+    /// `[degree that it has]`: about the greatest size of that part.
+    pub fn sizes(&self) -> impl Iterator<Item = f64> {
+        let size = |&l: &usize| {
+            self.terms[l * l..(l + 1) * (l + 1)].iter().fold(0.0, |a: f64, &b| a.hypot(b))
+        };
+        self.degrees.iter().map(size)
+    }
+
+    /// `[degree that it has]`, in the direction of the first axis.
+    pub fn jets(&self, &[up, a, b]: &Matrix) -> Vec<Jet> {
+        let mut values = vec![0.0; self.terms.len()];
+        self.basis.evaluate(up, &mut values);
+        let sums = |l: Option<usize>, first: usize| {
+            let mut sums = [0.0; 6];
+            for k in l.map_or(0..0, |l| l * l..(l + 1) * (l + 1)) {
+                let terms = sums.iter_mut().zip(&self.derivatives[k][first..first + 6]);
+                terms.for_each(|(sum, term)| *sum += term * values[k]);
+            }
+            sums
+        };
+        let jet = |&l: &usize| {
+            let ([value, ..], [x, y, z, ..]) = (sums(Some(l), 0), sums(l.checked_sub(1), 1));
+            let [xx, xy, xz, yy, yz, zz] = sums(l.checked_sub(2), 4);
+            let bend = |i: Point, j: Point| {
+                dot(i, combine(&[[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]], j))
+            };
+            let [of_a, of_b] = [a, b].map(|axis| bend(axis, axis) - l as f64 * value);
+            [value, dot(a, [x, y, z]), dot(b, [x, y, z]), of_a, bend(a, b), of_b, 0.0, 0.0]
+        };
+        self.degrees.iter().map(jet).collect()
+    }
+}

@@ -1,0 +1,267 @@
+//! A load from files or a program's data: one grid or series, or one for each epoch.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use gravfem_body::{
+    GravityModel, GridOptions, HarmonicSeries, Labelled, LoadGrid, LoadGrids, Measure,
+    ModelOptions, MonthlyField, Registration, TimeAxis,
+};
+use gravfem_input::InputError;
+
+use super::data::Data;
+use super::description::Units;
+use super::entry::{Entry, Read};
+use super::epochs::Epochs;
+use super::fields::{harmonic_options, read_registration, read_step};
+use super::forcing::{Forcing, Pattern};
+
+const OF_SERIES: [&str; 3] = ["normalization", "condon_shortley", "lmax"];
+const OF_GRID: [&str; 4] = ["west", "variable", "registration", "step"];
+const OF_STOKES: [&str; 2] = ["reference", "smoothing"];
+const UNBOUNDED: &str = "a function cannot be bounded, so what is narrower than half a degree can escape its samples; give such features as an expression or a grid";
+/// Above this degree a monthly field is mostly stripes, unless it is filtered.
+const STRIPED: usize = 30;
+
+/// What one file holds, or one piece of a program's data.
+pub struct Part {
+    pub name: String,
+    pub patterns: Vec<Pattern>,
+    /// As [`LoadGrids::axis`].
+    pub axis: Read<Option<TimeAxis>>,
+}
+
+impl Part {
+    fn new(name: &str, found: Result<LoadGrids, Pattern>) -> Self {
+        let (patterns, axis) = match found {
+            Ok(LoadGrids { grids, axis }) => (grids.into_iter().map(Pattern::Grid).collect(), axis),
+            Err(other) => (vec![other], Ok(None)),
+        };
+        Self { name: name.into(), patterns, axis }
+    }
+}
+
+/// `times` are the case's.
+pub fn read_load_data(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Forcing> {
+    let (place, mut files, mut parts) = (entry.place(), Vec::new(), Vec::new());
+    entry.given("load_file")?;
+    let options = GridOptions {
+        west: entry.optional("west", Entry::flag)?,
+        variable: entry.optional("variable", Entry::text)?,
+        registration: read_registration(entry)?,
+        step: read_step(entry)?,
+        is_series: OF_SERIES.iter().any(|key| entry.get(key).is_some()),
+        is_history: entry.get("epochs").or(entry.get("before_present")).is_some(),
+    };
+    let named =
+        if entry.is_table() { entry.required("file", "file = \"NAME\"")? } else { entry.clone() };
+    for item in named.list("").unwrap_or_else(|_| vec![named.clone()]) {
+        match item.data() {
+            Some(data) => {
+                parts.push(of_data(entry, data, &options).map_err(|error| place.claim(error))?)
+            }
+            None => files.extend(item.paths()?),
+        }
+    }
+    if files.is_empty() == parts.is_empty() {
+        return Err(named.expected("a file, a list of files, or a list of data"));
+    }
+    let scale = entry.optional("scale", Entry::number)?;
+    let lmax = harmonic_options(entry)?.lmax;
+    let may_be_monthly = entry.get("reference").is_some() || (files.len() > 1 && scale.is_none());
+    if files
+        .first()
+        .filter(|_| may_be_monthly)
+        .map(|own| MonthlyField::read(own, lmax))
+        .transpose()?
+        .flatten()
+        .is_some()
+    {
+        parts = of_monthly_fields(entry, (&files, lmax), units)?;
+    } else {
+        entry.forbid(&OF_STOKES, "to anything but monthly gravity fields")?;
+        parts.extend(
+            files.iter().map(|file| of_file(entry, file, &options)).collect::<Read<Vec<_>>>()?,
+        );
+        check(entry, &parts, scale.is_some())?;
+    }
+    let pattern = match &mut parts[..] {
+        [Part { patterns, .. }] if patterns.len() == 1 && !options.is_history => patterns.remove(0),
+        _ => Pattern::Epochs(Epochs::of_parts(entry, parts, units.time, times)?.into()),
+    };
+    Ok(Forcing { place, pattern, scale: scale.unwrap_or(1.0) })
+}
+
+/// Refuses keys that do not apply, and units that only a scale could turn into a mass. The notes are
+/// those of the first.
+fn check(entry: &Entry, parts: &[Part], is_scaled: bool) -> Read<()> {
+    let all = parts.iter().flat_map(|part| part.patterns.iter().map(move |own| (&part.name, own)));
+    for (k, (name, pattern)) in all.clone().enumerate() {
+        let (notes, fit) = match pattern {
+            Pattern::Grid(grid) => {
+                entry.forbid(&OF_SERIES, "to a grid")?;
+                (grid.notes.clone(), grid.check_unit())
+            }
+            Pattern::Series(series) => {
+                entry.forbid(&OF_GRID, "to a harmonic series")?;
+                (
+                    series.notes.clone(),
+                    series.check_unit(Measure::Load, false).and(series.refuse_gravity_model()),
+                )
+            }
+            _ => {
+                entry.forbid(&[&OF_SERIES[..], &OF_GRID].concat(), "to a function")?;
+                (
+                    vec![UNBOUNDED.into()],
+                    all.clone()
+                        .nth(1)
+                        .map_or(Ok(()), |_| Err(entry.expected("grids or series for the epochs"))),
+                )
+            }
+        };
+        if k == 0 {
+            entry.files.note(
+                if all.clone().nth(1).is_some() {
+                    format!("{name}, at first")
+                } else {
+                    name.clone()
+                },
+                &notes,
+            );
+        }
+        let is_excused = is_scaled && !matches!(pattern, Pattern::Function(_));
+        fit.or_else(|error| if is_excused { Ok(()) } else { Err(entry.place().claim(error)) })?;
+    }
+    Ok(())
+}
+
+fn of_file(entry: &Entry, file: &Path, options: &GridOptions) -> Read<Part> {
+    let name = file.display().to_string();
+    if let Some(grids) =
+        entry.files.loads.get(file, format!("{options:?}"), || LoadGrids::read(file, options))?
+    {
+        return Ok(Part::new(&name, Ok(grids)));
+    }
+    let series = HarmonicSeries::read(file, &harmonic_options(entry)?).map_err(|error| {
+        if let Ok(Some(_)) = MonthlyField::read(file, None) {
+            let cure = "give a list of such files, whose mean is taken from each, or a reference = \"FILE\" to take from it";
+            return entry.error("this is the whole gravity field of one month, and no load", cure);
+        }
+        let cure = format!("{}; a table of a grid needs the header lon, lat, load", error.cure());
+        error.with_cure(cure)
+    })?;
+    Ok(Part::new(&name, Err(Pattern::Series(series.into()))))
+}
+
+fn of_data(entry: &Entry, data: &Data, options: &GridOptions) -> Read<Part> {
+    let unfit = || {
+        entry.expected("a harmonic, an expression, a series, or a grid by longitude and latitude")
+    };
+    let found = match data {
+        Data::Series(series) => Err(Pattern::Series(series.clone())),
+        Data::Function(function) => Err(Pattern::Function(function.clone())),
+        Data::Array(array) if array.shape.len() == 1 => {
+            entry.forbid(&OF_GRID, "to values at a solver's load_points")?;
+            Ok(load_at_points(&array.values)?.into())
+        }
+        Data::Array(array) => Err(Pattern::Series(
+            HarmonicSeries::from_array(array, &harmonic_options(entry)?)?.into(),
+        )),
+        Data::Labelled(grid) => Ok(LoadGrids::from_labelled((**grid).clone().masked()?, options)?),
+        Data::Grid(rows) => Ok(LoadGrid::from_rows(rows, options)?.into()),
+        Data::Contents(text) => Ok(LoadGrid::parse(text, options)?.ok_or_else(unfit)?.into()),
+        _ => return Err(unfit()),
+    };
+    Ok(Part::new("the load", found))
+}
+
+/// Each less the reference, or else less their mean.
+fn of_monthly_fields(
+    entry: &Entry,
+    (files, lmax): (&[impl AsRef<Path>], Option<usize>),
+    units: Units,
+) -> Read<Vec<Part>> {
+    entry.forbid(&[&OF_SERIES[..2], &OF_GRID].concat(), "to monthly gravity fields")?;
+    let read = |file: &Path| {
+        let other = || {
+            InputError::new(
+                "this is no gravity field, as the first file is",
+                "list one kind of file",
+            )
+            .in_file(file)
+        };
+        MonthlyField::read(file, lmax)?.ok_or_else(other)
+    };
+    let months = files.iter().map(|file| read(file.as_ref())).collect::<Read<Vec<_>>>()?;
+    let highest = months.iter().map(|own| own.model.lmax()).min().unwrap_or(0);
+    let reference = entry.optional("reference", |own| {
+        match MonthlyField::read(own.path()?, Some(highest))? {
+            Some(field) => Ok(field.model),
+            None => GravityModel::read(
+                own.path()?,
+                ModelOptions { lmax: Some(highest), ..ModelOptions::default() },
+            ),
+        }
+    })?;
+    let width = entry
+        .optional("smoothing", |own| own.number_in(0.0..=1e30, "a radius in length_unit, or 0"))?;
+    let angle = width.map_or(0.0, |width| width * units.metres / months[0].model.radius);
+    if angle > 1.0 || (angle > 0.0 && angle < 1e-3) {
+        return Err(entry
+            .required("smoothing", "")?
+            .expected("a radius in length_unit, usually of 200 to 500 km"));
+    } else if width.is_none() && highest > STRIPED {
+        entry.files.warn(format!(
+            "the monthly fields reach degree {highest} and are not smoothed, so any stripes pass for a load; give smoothing = ..., a radius such as 300 km, or 0 if they are filtered"
+        ));
+    }
+    let taken = if reference.is_some() { "the reference" } else { "their mean" };
+    let note = format!(
+        "{} monthly gravity fields to degree {highest}, each less {taken}; degrees 0 and 1 are left out, and C20 is as the files have it",
+        months.len()
+    );
+    entry.files.note("the load", &[note]);
+    let shares = months.iter().map(|own| ((months.len() as f64).recip(), &own.model));
+    let reference = reference.unwrap_or_else(|| GravityModel::combined(&Vec::from_iter(shares)));
+    let part = |(month, file): (&MonthlyField, &Path)| {
+        let change = GravityModel::combined(&[(1.0, &month.model), (-1.0, &reference)]);
+        let change = Arc::new(if angle > 0.0 { change.smoothed(angle) } else { change });
+        Part {
+            name: file.display().to_string(),
+            patterns: vec![Pattern::Stokes(change)],
+            axis: Ok(month.epoch.clone()),
+        }
+    };
+    Ok(months.iter().zip(files.iter().map(AsRef::as_ref)).map(part).collect())
+}
+
+/// The longitudes and latitudes of a load's bare values: the middles of cells of half a degree.
+pub fn load_lines() -> [Vec<f64>; 2] {
+    [360, 180].map(|half| (-half..half).map(|k| 0.5 * f64::from(k) + 0.25).collect())
+}
+
+fn load_at_points(values: &[f64]) -> Read<LoadGrid> {
+    let lines = load_lines();
+    let count = lines[0].len() * lines[1].len();
+    if values.len() != count {
+        return Err(InputError::new(
+            format!("there are {} values for the load", values.len()),
+            format!(
+                "give one for each of a solver's {count} load_points, or a grid by longitude and latitude"
+            ),
+        ));
+    }
+    grid_on(lines, values.into(), Registration::Pixel)
+}
+
+/// From longitudes, latitudes and `[latitude][longitude]`.
+pub fn grid_on(
+    [longitudes, latitudes]: [Vec<f64>; 2],
+    values: Vec<f64>,
+    registration: Registration,
+) -> Read<LoadGrid> {
+    let named = |name: &str, values| Labelled { name: name.into(), values, ..Labelled::default() };
+    let axes = vec![named("lat", latitudes), named("lon", longitudes)];
+    let options = GridOptions { registration: Some(registration), ..GridOptions::default() };
+    LoadGrid::from_labelled(Labelled { axes, ..named("load", values) }, &options)
+}

@@ -1,0 +1,140 @@
+//! Ends a solve: its warnings, its files, and what stays in memory.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use gravfem_body::Source;
+use gravfem_field::{CaseField, ElementField};
+use gravfem_results::{Estimate, Figures, Solved, Step, Stokes};
+
+use super::{Open, Relay};
+use crate::error::Error;
+use crate::library::field::{Facts, Field};
+use crate::library::replay::Told;
+
+impl Relay<'_, '_> {
+    pub(super) fn end(&mut self) -> Result<(), Error> {
+        let open =
+            self.open.take().ok_or_else(|| Error::failure("a result ended before it began"))?;
+        self.lap.get_or_insert_with(Instant::now);
+        let Solved { index, report, earlier, survey, .. } = &open.solved;
+        self.has_features |= survey.as_ref().is_some_and(|survey| survey.has_features);
+        self.facts.seconds.setup += report.setup_seconds;
+        self.facts.seconds.solve += report.solve_seconds;
+        self.facts.seconds.output += report.output_seconds;
+        if earlier.len() + 1 == self.model.cases[*index].steps() {
+            return self.end_case(open);
+        }
+        let step = self.recorder.end_step()?;
+        self.facts.seconds.output += self.end_lap();
+        let own = (
+            size(&open.solved),
+            self.warnings(&open.solved, &step.figures, step.estimate.as_ref()),
+        );
+        self.greatest = self.greatest.take().filter(|known| known.0 >= own.0).or(Some(own));
+        self.measure(&open.solved, &step);
+        self.steps.push(step.into());
+        Ok(())
+    }
+
+    /// Those that its figures and its sums call for.
+    fn warnings(
+        &self,
+        Solved { index, report, survey, .. }: &Solved,
+        figures: &Figures,
+        estimate: Option<&Estimate>,
+    ) -> Vec<String> {
+        let (model, name) = (self.model, &self.model.cases[*index].name);
+        let mut warnings = model.accuracy_warnings(name, figures, estimate);
+        warnings.extend(
+            report
+                .deformation
+                .iter()
+                .flat_map(|own| model.deformation_warnings(name, own, figures)),
+        );
+        warnings.extend(survey.iter().flat_map(|own| model.survey_warnings(name, own)));
+        warnings.retain(|warning| !self.facts.warnings.contains(warning));
+        warnings
+    }
+
+    /// Keeps what `solver.accuracy` is judged by.
+    fn measure(&mut self, solved: &Solved, Step { epoch, figures, .. }: &Step) {
+        let goal = self.model.job.solver.accuracy.zip(figures.greatest_displacement_m);
+        if let Some(((accuracy, greatest), sums)) =
+            goal.zip(solved.sums.as_ref()).filter(|_| solved.radial.is_none())
+        {
+            self.zones.extend(self.model.zones_of_error(&sums.source, epoch, accuracy * greatest));
+        }
+        self.figures.push(figures.clone());
+    }
+
+    fn end_case(&mut self, Open { prepared, solved, values }: Open) -> Result<(), Error> {
+        let (model, case) = (self.model, &self.model.cases[solved.index]);
+        self.listener.phase(format!("writing the files of {}", case.name), None);
+        let (moments, greatest) =
+            (prepared.moments(solved.degree, &solved.report), self.greatest.take());
+        let mut of_inputs = self.recorder.point_warnings();
+        of_inputs.retain(|warning| !self.facts.warnings.contains(warning));
+        if case.own_density && !std::mem::replace(&mut self.units_checked, true) {
+            of_inputs.extend(model.density_warnings(&solved.report.integrals));
+        }
+        let (figures, estimate) = self.recorder.figures()?;
+        // A history is judged by its greatest time, and by its last unless it is at rest then.
+        let is_at_rest = greatest.as_ref().is_some_and(|own| own.0 > 0.0) && size(&solved) == 0.0;
+        let mut warnings = if is_at_rest {
+            Vec::new()
+        } else {
+            self.warnings(&solved, &figures, estimate.as_ref())
+        };
+        let earlier =
+            greatest.filter(|own| own.0 > size(&solved)).into_iter().flat_map(|own| own.1);
+        let earlier: Vec<String> = earlier.filter(|own| !warnings.contains(own)).collect();
+        warnings.extend(earlier.into_iter().chain(of_inputs));
+        let (last, stokes, warnings) = self.recorder.end_case(&moments, warnings)?;
+        self.facts.seconds.output += self.end_lap();
+        self.steps.clear();
+        self.measure(&solved, &last);
+        self.listener.note(model.announcement(&case.name, &last.figures));
+        warnings.iter().for_each(|warning| self.listener.warn(warning.clone()));
+        self.facts.warnings.extend_from_slice(&warnings);
+        if self.in_memory {
+            let index = solved.index;
+            self.fields[index] =
+                Some(self.field((&solved, &prepared.sums), (last, stokes), values));
+            self.told[index] =
+                Some(Told { solved: Solved { sums: None, ..solved }, moments, warnings });
+        }
+        Ok(())
+    }
+
+    fn field(
+        &self,
+        (solved, sums): (&Solved, &Arc<gravfem_field::Sums>),
+        (last, stokes): (Step, Stokes),
+        values: Vec<f64>,
+    ) -> Field {
+        let (model, case, given) =
+            (self.model, &self.model.cases[solved.index], &self.model.job.cases[solved.index]);
+        // Its trees are built again if they are needed, so that many cases stay small.
+        let afresh = || model.sums(Source::clone(&sums.source), sums.finer.clone()).into();
+        let (sums, heading) =
+            (if model.cases.len() > 1 { afresh() } else { sums.clone() }, last.epoch.heading);
+        let field = match solved.radial.clone() {
+            Some(radial) => CaseField::of_radial(heading, sums, radial),
+            None => CaseField::new(
+                ElementField::from_values(model.ball.clone(), heading, values),
+                Some(sums),
+            ),
+        };
+        let has_function = !case.kind.is_forced()
+            && model.has_function(given.density.as_ref(), given.displacement.as_ref());
+        let field = CaseField { history: solved.history(case).into(), ..field };
+        Field::new(field, Facts::Known(last.figures.mass, stokes), has_function)
+    }
+}
+
+/// Of one time of a history against the others: its load's, or else its displacement's.
+fn size(solved: &Solved) -> f64 {
+    let own = solved.report.deformation.as_ref();
+    own.map_or(0.0, |own| own.load_masses.map_or(own.greatest_displacement, |masses| masses[1]))
+}

@@ -1,0 +1,275 @@
+//! Where a built mesh is to be finer: at the detail of the loads and the moduli, and most near stations.
+
+use gravfem_body::{Field, Quantity, Source, Surface, direction};
+use gravfem_field::Epoch;
+use gravfem_input::InputError;
+use gravfem_mesh::vector::{Point, add, add_scaled, distance, sub, unit};
+use gravfem_mesh::{Grading, LoadTree, Part, Tile, Zone};
+use gravfem_radial::Planet;
+use rayon::prelude::*;
+
+use super::checked::Model;
+use crate::job::{Job, Pattern};
+
+/// The share of the greatest displacement that the cells may miss: anywhere, near a station, and in
+/// the radial method's pictures.
+const TOLERANCES: [f64; 3] = [0.02, 1e-3, 0.05];
+/// A tile is near a station within so many times its reach.
+const NEAR: f64 = 2.5;
+/// Cells of order 4 are at most so many times the reach of a tile whose detail they must hold.
+const OF_REACH: f64 = 1.3;
+/// The share by which a modulus may stray from a polynomial in a cell.
+const OF_MODULUS: f64 = 0.05;
+/// The most edges that are split, for the elements and for pictures. The least needed zones go first.
+const MOST_SPLITS: [usize; 2] = [900, 300];
+/// So many loads are looked at, spread evenly through the cases and their times.
+const MOST_LOADS: usize = 16;
+/// Of a tile's mass in doubt, and of further tiles: enough to see where the detail is.
+const LOOK: (f64, usize) = (5e-6, 8000);
+/// Refining where the error is pays while that is less than this share of the surface.
+const MOST_AREA: f64 = 0.3;
+
+/// A zone, and how many times its tolerance would be missed without it.
+type Need = (f64, Zone);
+
+impl Job {
+    /// Whether its mesh is left to follow its loads.
+    pub(super) fn may_be_graded(&self) -> bool {
+        let meshing = &self.body.meshing;
+        let is_free = meshing.resolution.is_none()
+            && meshing.refine.is_empty()
+            && !self.is_open
+            && !self.has_arrays();
+        is_free && self.body.is_shells && self.elastic_degree > Some(0)
+    }
+}
+
+/// The displacement under a load of 1 kg/m², as a function of the degree, in any unit.
+struct Compliance(Vec<f64>);
+
+impl Compliance {
+    /// From degree 2, by doublings. With no planet, it is a half-space's.
+    fn new(planet: Option<Planet>) -> Self {
+        let of = |planet: &Planet| {
+            (1..17).map(|k| Some(planet.love_numbers(1 << k).ok()?.load[0].abs())).collect()
+        };
+        Self(planet.as_ref().and_then(of).unwrap_or(vec![1.0]))
+    }
+
+    fn at(&self, degree: f64) -> f64 {
+        self.0[(degree.log2().round() as usize).clamp(1, self.0.len()) - 1] / degree.max(2.0)
+    }
+}
+
+fn tree(
+    field: &Field,
+    centre: Point,
+    radius: &(dyn Fn(Point) -> f64 + Sync),
+    mean: f64,
+) -> LoadTree {
+    LoadTree::new(field, (&|up| add_scaled(centre, radius(up), up), mean), LOOK.0, LOOK.1)
+}
+
+impl Model {
+    /// Each layer's surface, about the centre of the shells; and the outermost that is solid.
+    fn shells(&self, source: &Source) -> Option<(Point, Vec<(Point, &Surface)>, usize)> {
+        let layers = &self.geometry.stack.as_ref()?.layers;
+        let surfaces = layers
+            .iter()
+            .map(|own| Some((sub(layers[0].centre, own.centre), own.outline.smooth()?)));
+        let top = source.forcing.as_ref()?.parts[..layers.len()]
+            .iter()
+            .rposition(|&part| part == Part::Solid(0))?;
+        Some((layers[0].centre, surfaces.collect::<Option<_>>()?, top))
+    }
+
+    fn zone(&self, tile: &Tile, depth: f64) -> Zone {
+        let size = OF_REACH * tile.reach * f64::from(self.settings.order) / 4.0;
+        Zone { direction: tile.middle, radius: 0.3 * tile.reach, size, depth }
+    }
+
+    /// What this mesh lacks for the job's cases.
+    pub(super) fn grading(&self) -> Result<Grading, InputError> {
+        let (job, options) = (&*self.job, &self.job.output.options);
+        let is_drawn = options.field || options.surface || options.report;
+        let deforming = || {
+            self.cases
+                .iter()
+                .enumerate()
+                .filter(|own| own.1.kind.deforms() && (!own.1.is_radial || is_drawn))
+        };
+        let is_plain = |case: usize| {
+            job.cases[case]
+                .load
+                .as_ref()
+                .is_none_or(|own| matches!(own.pattern, Pattern::Harmonic(..)))
+        };
+        // The radial method draws only the last time.
+        let steps = deforming().filter(|own| !is_plain(own.0)).flat_map(|(index, case)| {
+            (if case.is_radial { case.steps() - 1 } else { 0 }..case.steps())
+                .map(move |step| (index, step))
+        });
+        let steps: Vec<(usize, usize)> = steps.collect();
+        let of_elements = deforming().map(|own| own.0).find(|&case| !self.cases[case].is_radial);
+        let Some(first) = of_elements.or(steps.first().map(|own| own.0)) else {
+            return Ok(Grading::default());
+        };
+        let body = self.source_of(&job.cases[first].unloaded(usize::MAX))?;
+        let Some((centre, surfaces, surface)) = self.shells(&body) else {
+            return Ok(Grading::default());
+        };
+        let mut needs = if of_elements.is_some() {
+            self.needs_of_moduli(&body, (centre, &surfaces), surface)
+        } else {
+            Vec::new()
+        };
+        let planet = || {
+            Planet::new(&gravfem_radial::Body { is_loaded: false, ..self.radial_body(&body).ok()? })
+                .ok()
+        };
+        let (compliance, (offset, top)) =
+            (Compliance::new(steps.first().and_then(|_| planet())), surfaces[surface]);
+        let picked: Vec<_> =
+            steps.iter().step_by(steps.len().div_ceil(MOST_LOADS).max(1)).collect();
+        for same_case in picked.chunk_by(|a, b| a.0 == b.0) {
+            let mut trees = Vec::new();
+            for &&(case, step) in same_case {
+                let load = self
+                    .source_of(&job.cases[case].at_step(step))?
+                    .forcing
+                    .and_then(|own| own.load);
+                trees.extend(load.map(|own| {
+                    tree(&own, centre, &|up| top.radius_from(offset, up), top.mean_radius())
+                }));
+            }
+            needs.extend(self.needs_of_loads(
+                &trees,
+                &compliance,
+                self.cases[same_case[0].0].is_radial,
+            ));
+        }
+        needs.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let (most, resolution) = (
+            MOST_SPLITS[usize::from(of_elements.is_none())],
+            self.geometry.resolution.unwrap_or(1),
+        );
+        let mut grading =
+            Grading { zones: needs.into_iter().map(|own| own.1).take(8 * most).collect(), surface };
+        while grading.splits(resolution, most).is_none() {
+            grading.zones.truncate(grading.zones.len() * 4 / 5);
+        }
+        grading.zones.truncate(if grading.splits(resolution, 0).is_some() {
+            0
+        } else {
+            usize::MAX
+        });
+        Ok(grading)
+    }
+
+    /// Of the loads of one case.
+    fn needs_of_loads(
+        &self,
+        trees: &[LoadTree],
+        compliance: &Compliance,
+        is_radial: bool,
+    ) -> Vec<Need> {
+        let tiles: Vec<&Tile> = trees.iter().flat_map(LoadTree::tiles).collect();
+        let greatest =
+            tiles.iter().map(|own| own.size() * compliance.at(1.5 / own.reach)).fold(0.0, f64::max);
+        let options = &self.job.output.options;
+        let places = options.stations.iter().flat_map(|own| own.lon_lat.iter().flatten());
+        let ray = |&[lon, lat]: &[f64; 2]| {
+            options.ellipsoid.map_or(direction(lon, lat), |own| unit(own.place(lon, lat, 0.0)))
+        };
+        let stations: Vec<Point> = places.map(ray).collect();
+        let need = |tile: &&Tile| {
+            let missed = 2.0 * tile.detail * compliance.at(4.0 / tile.reach) / greatest;
+            let is_near =
+                || stations.iter().any(|&own| distance(own, tile.middle) < NEAR * tile.reach);
+            let kind = if is_radial { 2 } else { usize::from(missed > TOLERANCES[1] && is_near()) };
+            (missed > TOLERANCES[kind]).then(|| (missed / TOLERANCES[kind], self.zone(tile, 0.0)))
+        };
+        tiles.par_iter().filter_map(need).collect()
+    }
+
+    /// Of each solid's shear modulus, in the middle of its layer and near the top. What is far narrower than
+    /// it is deep would take a column of cells, and is left to the warning of small features.
+    fn needs_of_moduli(
+        &self,
+        body: &Source,
+        (centre, surfaces): (Point, &[(Point, &Surface)]),
+        top: usize,
+    ) -> Vec<Need> {
+        let (mut needs, mean) =
+            (Vec::new(), |k: Option<usize>| k.map_or(0.0, |k| surfaces[k].1.mean_radius()));
+        let radius = |k: Option<usize>, up: Point| {
+            k.map_or(0.0, |k| surfaces[k].1.radius_from(surfaces[k].0, up))
+        };
+        let moduli = body.forcing.iter().flat_map(|own| own.moduli[1][..=top].iter().enumerate());
+        for (layer, modulus) in
+            moduli.filter_map(|(k, own)| Some((k, own.as_ref().and_then(Quantity::field)?)))
+        {
+            for share in [0.5, 0.95].into_iter().filter(|_| !modulus.is_radial(centre)) {
+                let between = |low: f64, high: f64| low + share * (high - low);
+                let level =
+                    |up: Point| between(radius(layer.checked_sub(1), up), radius(Some(layer), up));
+                let own = between(mean(layer.checked_sub(1)), mean(Some(layer)));
+                if !(modulus.is_expression() || modulus.has_regional_grid())
+                    && is_mild(modulus, &|up| add_scaled(centre, level(up), up))
+                {
+                    continue;
+                }
+                let (depth, tree) =
+                    (1.0 - own / mean(Some(top)), tree(modulus, centre, &level, own));
+                let need =
+                    |tile: &Tile| (tile.detail / tile.size() / OF_MODULUS, self.zone(tile, depth));
+                let is_wide =
+                    |tile: &&Tile| tile.reach > depth.max(mean(Some(layer)) / own - 1.0) / 2.0;
+                needs.extend(
+                    tree.tiles().iter().filter(is_wide).map(need).filter(|own| own.0 > 1.0),
+                );
+            }
+        }
+        needs
+    }
+
+    /// Zones for the faces of the surface whose displacement is further off than `goal`. There are none if
+    /// those are much of it.
+    pub fn zones_of_error(&self, source: &Source, epoch: &Epoch, goal: f64) -> Vec<Zone> {
+        let Some(((centre, ..), forcing)) = self.shells(source).zip(source.forcing.as_ref()) else {
+            return Vec::new();
+        };
+        let (elements, cells, centre) =
+            (epoch.elements(&self.ball), &self.domain.cells, self.domain.frame.to_ball(centre));
+        let (mut zones, mut area) = (Vec::new(), 0.0);
+        for [(cell, corner), _] in self.ball.surface_faces(forcing) {
+            let [a, b, c] = [1, 2, 3].map(|k| {
+                unit(sub(
+                    cells.vertices[cells.corners[cell as usize][(corner + k) % 4] as usize],
+                    centre,
+                ))
+            });
+            let (edge, excess) = (
+                distance(a, b).max(distance(b, c)).max(distance(a, c)),
+                elements.cell_errors(cell)[0] / goal,
+            );
+            if excess > 1.0 {
+                // At an edge of a load the error falls only as the cells do.
+                let (middle, size) = (unit(add(a, add(b, c))), edge / excess.clamp(1.6, 3.0));
+                zones.push(Zone { direction: middle, radius: 0.3 * edge, size, depth: 0.0 });
+                area += 0.03 * edge * edge;
+            }
+        }
+        zones.retain(|_| area < MOST_AREA);
+        zones
+    }
+}
+
+/// Whether a modulus is within four times the tolerance of its mean, in some directions.
+fn is_mild(modulus: &Field, place: &dyn Fn(Point) -> Point) -> bool {
+    let points: Vec<Point> = super::directions(3).map(place).collect();
+    let mut values = vec![0.0; points.len()];
+    modulus.evaluate(&points, &mut values);
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    values.iter().all(|own| (own - mean).abs() <= 4.0 * OF_MODULUS * mean)
+}
