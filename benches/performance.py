@@ -26,6 +26,7 @@ from harness import (
     timed,
 )
 from love import love
+from stations import graded, stations
 from surfaces import degree, eros, facets
 from tides import solids, tides
 from whole_jobs import pool, whole_jobs
@@ -182,6 +183,8 @@ PARTS = {
     "solids": solids,
     "love": love,
     "loads": further_loads,
+    "stations": stations,
+    "graded": graded,
     "kernels": kernels,
 }
 

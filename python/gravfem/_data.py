@@ -3,6 +3,7 @@
 Each reader takes the data, its place in the job, and the keys beside it, which it may change.
 """
 
+import os
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
@@ -89,6 +90,10 @@ def probes(data: Any, place: str, keys: Keys) -> Input:
     return table(data, place, {3: "x,y,z", 2: "x,y"})
 
 
+def stations(data: Any, place: str, keys: Keys) -> Input:
+    return table(data, place, {2: "lon,lat"})
+
+
 def array(values: Array) -> Input:
     return Input.array(values.shape, flat(values))
 
@@ -158,8 +163,30 @@ def check_valid_range(grid: Any, place: str) -> None:
         warn([f"{place}: {problem}; if it was rescaled since, remove {', '.join(stated)}"])
 
 
-def labelled(data: Any, place: str, keys: Keys) -> Input | None:
-    """An xarray object, as netCDF would hold it."""
+def timeline(axis: Any) -> tuple[list[tuple[str, str]], Array]:
+    """The attributes and values of dates, spans or labels. Dates count from their file's origin."""
+    values, second = axis.values, np.timedelta64(1, "s")
+    if values.dtype.kind == "m":
+        return [("units", "seconds")], values / second
+    stated = re.search(r"since\s+(\d{4})-(\d+)-(\d+)[ T0:.]*$", axis.encoding.get("units", ""))
+    day = [int(own) for own in stated.groups()] if stated else []
+    calendar = "proleptic_gregorian"
+    if values.dtype.kind == "M":
+        values = values.astype("M8[us]")
+        origin = np.datetime64("{:04}-{:02}-{:02}".format(*day) if day else values[0], "D")
+        seconds = (values - origin) / second
+    elif all(hasattr(own, "timetuple") for own in values):
+        first = values[0]
+        origin = first.replace(**dict(zip(["year", "month", "day"], day, strict=False)))
+        seconds = np.array([(own - origin).total_seconds() for own in values])
+        calendar = getattr(first, "calendar", calendar)
+    else:
+        return [("units", "labels")], np.arange(values.size, dtype=np.float64)
+    return [("units", f"seconds since {origin}"), ("calendar", calendar)], seconds
+
+
+def labelled(data: Any, place: str, keys: Keys, is_dated: bool = False) -> Input | None:
+    """An xarray object, as netCDF would hold it. One that `is_dated` keeps a single time."""
     whole = None
     if is_instance(data, "xarray", "Dataset"):
         bounds = [axis.attrs.get("bounds") for axis in data.coords.values()]
@@ -170,7 +197,11 @@ def labelled(data: Any, place: str, keys: Keys) -> Input | None:
         whole, data = data, data[name]
     if not is_instance(data, "xarray", "DataArray"):
         return None
-    packed = data.squeeze(drop=True).to_dataset(name="the values")
+    squeezed = data.squeeze(drop=True)
+    if is_dated and squeezed.ndim == 2 and "time" in data.coords and data["time"].size == 1:
+        time = data["time"].variable.squeeze().set_dims("time")
+        squeezed = squeezed.expand_dims("time").assign_coords(time=time)
+    packed = squeezed.to_dataset(name="the values")
     check_valid_range(data, place)
     grid = extra("xarray").decode_cf(packed, decode_times=False)["the values"]
 
@@ -183,7 +214,7 @@ def labelled(data: Any, place: str, keys: Keys) -> Input | None:
         if name not in grid.coords:
             return str(name), [], NO_BOUNDS, NO_BOUNDS
         if grid[name].dtype.kind in "MmO":
-            return str(name), [], np.arange(grid[name].size, dtype=np.float64), NO_BOUNDS
+            return str(name), *timeline(grid[name]), NO_BOUNDS
         return variable(name, grid[name], bounds_of(grid[name], whole, place))
 
     of_file = {key: whole.attrs[key] for key in OF_FILE if whole and key in whole.attrs}
@@ -278,7 +309,24 @@ def density(data: Any, place: str, keys: Keys) -> Input:
     return (None if is_row else labelled(data, place, keys)) or on_mesh(data, place, keys)
 
 
+def is_epoch(item: Any) -> bool:
+    """Whether an item of a list is a whole load, and not a row of one."""
+    if isinstance(item, np.ndarray):
+        return item.size > 3
+    is_labelled = any(is_instance(item, "xarray", name) for name in ("DataArray", "Dataset"))
+    is_named = isinstance(item, str | os.PathLike) or columns_of(item) is not None
+    return is_labelled or is_named or is_series(item)
+
+
 def load(data: Any, place: str, keys: Keys) -> Input:
+    if isinstance(data, str | os.PathLike):
+        return Input.text(os.fsdecode(data))
+    if isinstance(data, list | tuple) and data and all(map(is_epoch, data)):
+        each = [dict(keys) for _ in data]
+        items = [load(item, f"{place}.{k}", each[k]) for k, item in enumerate(data)]
+        if "variable" not in each[0]:
+            keys.pop("variable", None)
+        return Input.items(items)
     if callable(data):
         return function(data, place)
     if is_instance(data, "pyshtools", "SHGrid"):
@@ -295,4 +343,4 @@ def load(data: Any, place: str, keys: Keys) -> Input:
         return series
     if isinstance(data, np.ndarray) and data.ndim in (1, 3) and not data.dtype.names:
         return array(floats(data, place))
-    return labelled(data, place, keys) or table(data, place, {3: "lon,lat,load"}, True)
+    return labelled(data, place, keys, True) or table(data, place, {3: "lon,lat,load"}, True)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, cartesian, flat, in_space, local_axes, points_of, taken
+from ._arrays import Array, cartesian, flat, floats, in_space, local_axes, points_of, taken
 from ._messages import extra, refusal, warn
 
 if TYPE_CHECKING:
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 # A sum needs some hundreds of bytes for each point that it takes at once.
 POINTS_AT_ONCE = 2**21
+FRAMES = ["cm", "cf", "ce"]
+READINGS = ["up", "north", "east", "gravity", "geoid", "tilt_north", "tilt_east"]
+READINGS += ["strain_nn", "strain_ee", "strain_ne"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +139,37 @@ class Field:
     def stress(self, points: ArrayLike) -> Array:
         """What that displacement adds, in Pa, of shape (..., 3, 3). Tension is positive."""
         return self._read(self._native.stress, points_of(points, self.dimension), 3, 3)
+
+    @property
+    def times(self) -> Array:
+        """Those of a history, in the job's ``time_unit``, and otherwise none.
+
+        `stations` has them all. Every other value is that of the last.
+        """
+        return np.array(self._native.times())
+
+    def stations(
+        self,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        *,
+        frame: Literal["cm", "cf", "ce"] = "cm",
+        errors: bool = False,
+        ellipsoid: tuple[float, float] | None = None,
+    ) -> dict[str, Array]:
+        """Under a tide or a load: the values of ``stations.csv``, at places on the surface.
+
+        Each has the shape that ``lon`` and ``lat`` broadcast to, after an axis of `times` in a
+        history. With an equatorial and a polar radius in metres, latitudes are geodetic.
+        """
+        if frame not in FRAMES:
+            raise refusal("frame", f"{frame!r} is not a choice", f"give one of {FRAMES}")
+        places = np.stack(np.broadcast_arrays(floats(lon, "lon"), floats(lat, "lat")), axis=-1)
+        names = READINGS + [f"{name}_error" for name in READINGS if errors]
+        found = self._native.stations(flat(places), FRAMES.index(frame), errors, ellipsoid)
+        steps = self.times.shape if self.times.size else ()
+        values = taken(found, *steps, *places.shape[:-1], len(names))
+        return {name: values[..., k] for k, name in enumerate(names)}
 
     @property
     def love_numbers(self) -> LoveNumbers | None:

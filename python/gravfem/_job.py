@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import _data, _native
+from ._arrays import floats
 from ._messages import is_instance, refusal, warn
 from ._native import Input
 from ._programs import find_gmsh
@@ -32,6 +33,9 @@ def is_table(value: Any) -> bool:
 
 def plain(value: Any, place: str, depth: int = 0) -> Input:
     """What TOML could hold."""
+    is_times = place.lower().endswith((".times", ".epochs"))
+    if is_times and not (is_plain(value) or isinstance(value, list | tuple)):
+        value = floats(value, place).tolist()
     if isinstance(value, np.ndarray | np.generic) and value.size <= 64:
         value = value.tolist()
     if isinstance(value, bool):
@@ -144,8 +148,8 @@ def load(value: Any, place: str) -> Input:
     return file(_data.load)(value, place)
 
 
-def probes(value: Any, place: str) -> Input:
-    return plain(value, place) if is_plain(value) else _data.probes(value, place, {})
+def points(read: _data.Reader) -> Convert:
+    return lambda value, place: plain(value, place) if is_plain(value) else read(value, place, {})
 
 
 MATERIALS = ["density", "shear_modulus", "bulk_modulus"]
@@ -165,7 +169,9 @@ JOB = table(
         **dict.fromkeys(MATERIALS, densities),
     ),
     case=CASE,
-    output=table(probes=probes, observed=file(_data.observed)),
+    output=table(
+        probes=points(_data.probes), stations=points(_data.stations), observed=file(_data.observed)
+    ),
 )
 
 

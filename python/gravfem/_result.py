@@ -112,6 +112,14 @@ class Result(Mapping[str, Field]):
         """The columns of ``probes.csv``: the job's ``output.probes``, and the field there in SI."""
         return self._table(case, "probes.csv")
 
+    def stations(self, case: str | None = None) -> dict[str, NDArray[Any]]:
+        """The columns of ``stations.csv``: the job's ``output.stations``, at each time in turn."""
+        return self._table(case, "stations.csv")
+
+    def history(self, case: str | None = None) -> dict[str, NDArray[Any]]:
+        """The columns of ``history.csv``, with a row for each time."""
+        return self._table(case, "history.csv")
+
     def grid(self, case: str | None = None) -> xarray.Dataset:
         """What ``grid.nc`` holds: the field in SI on the sphere of the job's ``output.grid``."""
         return self._grid(case, "grid.nc")

@@ -1,6 +1,6 @@
 //! The field of one case.
 
-use gravfem::{Error, Values};
+use gravfem::{Error, Frame, Readings, StationOptions, Values};
 use pyo3::prelude::*;
 
 use crate::arrays::{Numbers, flat, rows};
@@ -121,6 +121,30 @@ impl Field {
                 .flat_map(|own| own.unwrap_or([[f64::NAN; 3]; 3]))
                 .flatten()
                 .collect())
+        })
+    }
+
+    fn times(&self) -> Vec<f64> {
+        self.0.times().into()
+    }
+
+    /// Rows of the readings, and then of their errors if those are asked for.
+    fn stations(
+        &self,
+        places: &Bound<PyAny>,
+        frame: usize,
+        errors: bool,
+        ellipsoid: Option<[f64; 2]>,
+    ) -> PyResult<Numbers> {
+        let (degrees, mut options) = (flat(places)?, StationOptions::default());
+        options.frame = [Frame::Cm, Frame::Cf, Frame::Ce][frame % 3];
+        (options.errors, options.ellipsoid) = (errors, ellipsoid);
+        let row = |own: Readings| {
+            [&own.displacement[..], &[own.gravity, own.geoid], &own.tilt, &own.strain].concat()
+        };
+        self.with(places.py(), move |field| {
+            let stations = field.stations(rows(&degrees), options)?.into_iter();
+            Ok(stations.flat_map(|own| [Some(own.values), own.errors]).flatten().flat_map(row).collect())
         })
     }
 

@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 
+use gravfem_mesh::wide::vectorised;
 use gravfem_mesh::{LoadTree, Point, Tile};
 use gravfem_sphharm::{Basis, SurfaceTransform};
 
@@ -27,10 +28,10 @@ fn analysed(tree: &LoadTree, basis: &Basis) -> Vec<f64> {
                     open.extend_from_slice(quarters)
                 }
                 [] if tile.reach * degree > PHASES[1] => open.extend(tile.quartered()),
-                _ => tile.masses().into_iter().for_each(|(direction, mass)| {
+                _ => vectorised(|fused| tile.for_masses(fused, |direction, mass| {
                     directions.push(direction);
                     masses.push(mass);
-                }),
+                })),
             }
         }
         let more = SurfaceTransform::occasional(basis.clone(), directions).analyse(&masses);

@@ -3,8 +3,6 @@
 //! Tiles that are far for their size act as point masses. The rest are cut, and the degrees end where
 //! nothing near has any detail.
 
-use std::array::from_fn;
-
 use gravfem_mesh::vector::{Matrix, distance, dot, sub};
 use gravfem_mesh::wide::{Fused, LANES, Lanes, vectorised};
 use gravfem_mesh::{LoadRule, LoadTree, Placing, Tile};
@@ -100,16 +98,15 @@ impl Walk<'_> {
         vectorised(
             #[inline(always)]
             |fused| {
-                for (direction, mass) in tile.masses() {
+                tile.for_masses(fused, #[inline(always)] |direction, mass| {
                     let chord = sub(direction, axes[0]);
                     let (table, x) = bands::locate(dot(chord, chord) / 4.0);
-                    let (a, b, polynomials) =
-                        (dot(chord, axes[1]), dot(chord, axes[2]), chebyshev(x));
+                    let (a, b, polynomials) = (dot(chord, axes[1]), dot(chord, axes[2]), chebyshev(x));
                     let factors = [1.0, a, b, a * a - b * b, 2.0 * a * b];
-                    for (sums, factor) in moments[table].iter_mut().zip(factors) {
-                        *sums = add_times(fused, sums, mass * factor, &polynomials);
+                    for (sums, factor) in moments[table].iter_mut().zip(&factors) {
+                        add_times(fused, sums, mass * factor, &polynomials);
                     }
-                }
+                });
             },
         );
     }
@@ -126,8 +123,9 @@ impl Walk<'_> {
                         let Some(row) = table.get(k) else { continue };
                         let pairs = [(0, 0), (1, 1), (1, 2), (2, 3), (2, 4), (3, 0)];
                         for (sums, (family, moment)) in sums.iter_mut().zip(pairs) {
-                            *sums =
-                                from_fn(|j| fused.of(row[family][j], moments[moment][j], sums[j]));
+                            for j in 0..LANES {
+                                sums[j] = fused.of(row[family][j], moments[moment][j], sums[j]);
+                            }
                         }
                     }
                 },
@@ -149,8 +147,10 @@ fn chebyshev(x: f64) -> Lanes {
 }
 
 #[inline(always)]
-pub fn add_times(fused: Fused, sums: &Lanes, factor: f64, terms: &Lanes) -> Lanes {
-    from_fn(|k| fused.of(factor, terms[k], sums[k]))
+pub fn add_times(fused: Fused, sums: &mut Lanes, factor: f64, terms: &Lanes) {
+    for k in 0..LANES {
+        sums[k] = fused.of(factor, terms[k], sums[k]);
+    }
 }
 
 impl Local {

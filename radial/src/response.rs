@@ -22,6 +22,8 @@ pub const PRECISIONS: [f64; 2] = [1e-4, 1e-6];
 const SEPARATION: f64 = 3.0;
 const DOUBTS: [f64; 2] = [1e-6, 3e-4];
 const FURTHER_TILES: f64 = 40_000.0;
+/// Farther than the first from the surface, a picture makes do with the second share of that separation.
+const OF_PICTURES: [f64; 2] = [0.02, 0.65];
 /// What far tiles leave, over the precision and the sum of the sizes of their parts in a value; and
 /// in its derivative along the surface.
 const OF_FAR_TILES: [f64; 2] = [0.3, 1.0];
@@ -155,7 +157,10 @@ impl RadialField {
         keys.par_sort_unstable();
         let of_ray = |ray: &[(_, usize)]| {
             let points = ray.iter().map(|&(_, k)| (norm(arm(k)), places[k].1));
-            self.along(up(ray[0].1), &Vec::from_iter(points), care)
+            let points = Vec::from_iter(points);
+            let is_rough = !is_read && points.iter().all(|own| (own.0 - 1.0).abs() > OF_PICTURES[0]);
+            let separation = care.separation * if is_rough { OF_PICTURES[1] } else { 1.0 };
+            self.along(up(ray[0].1), &points, Care { separation, ..care })
         };
         let found: Vec<Vec<State>> = keys.par_chunk_by(|a, b| a.0 == b.0).map(of_ray).collect();
         let mut states = vec![State::default(); places.len()];
@@ -275,7 +280,7 @@ fn summed<'a>(spectra: impl Iterator<Item = (&'a Part, &'a [Jet])>, element: usi
             |fused| {
                 for (unknowns, jet) in part.modes.unknowns[element].iter().zip(jets) {
                     for (sums, &unknown) in sums.iter_mut().zip(unknowns) {
-                        *sums = add_times(fused, sums, unknown, jet);
+                        add_times(fused, sums, unknown, jet);
                     }
                 }
             },

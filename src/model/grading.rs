@@ -15,9 +15,9 @@ use crate::job::{Job, Pattern};
 /// the radial method's pictures.
 const TOLERANCES: [f64; 3] = [0.02, 1e-3, 0.05];
 /// A tile is near a station within so many times its reach.
-const NEAR: f64 = 2.5;
+static NEAR: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| std::env::var("NEAR").map_or(2.5, |v| v.parse().unwrap()));
 /// Cells of order 4 are at most so many times the reach of a tile whose detail they must hold.
-const OF_REACH: f64 = 1.3;
+static OF_REACH: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| std::env::var("OF_REACH").map_or(1.3, |v| v.parse().unwrap()));
 /// The share by which a modulus may stray from a polynomial in a cell.
 const OF_MODULUS: f64 = 0.05;
 /// The most edges that are split, for the elements and for pictures. The least needed zones go first.
@@ -84,7 +84,7 @@ impl Model {
     }
 
     fn zone(&self, tile: &Tile, depth: f64) -> Zone {
-        let size = OF_REACH * tile.reach * f64::from(self.settings.order) / 4.0;
+        let size = (*OF_REACH) * tile.reach * f64::from(self.settings.order) / 4.0;
         Zone { direction: tile.middle, radius: 0.3 * tile.reach, size, depth }
     }
 
@@ -185,7 +185,7 @@ impl Model {
         let need = |tile: &&Tile| {
             let missed = 2.0 * tile.detail * compliance.at(4.0 / tile.reach) / greatest;
             let is_near =
-                || stations.iter().any(|&own| distance(own, tile.middle) < NEAR * tile.reach);
+                || stations.iter().any(|&own| distance(own, tile.middle) < (*NEAR) * tile.reach);
             let kind = if is_radial { 2 } else { usize::from(missed > TOLERANCES[1] && is_near()) };
             (missed > TOLERANCES[kind]).then(|| (missed / TOLERANCES[kind], self.zone(tile, 0.0)))
         };

@@ -13,6 +13,7 @@ use crate::function::PointFunction;
 use crate::lagrange::Barycentric;
 use crate::quadrature::Rule;
 use crate::shell::icosahedron;
+use crate::wide::Fused;
 use crate::vector::{Point, combine, determinant, distance, norm, scale, unit};
 
 /// The most steps of a grid across a first part.
@@ -21,15 +22,18 @@ const STEPS: f64 = 4.0;
 const PLAIN: f64 = 1e-7;
 /// Turns the icosahedron, so that no edge of a typed or gridded load runs along one of its own.
 const TURN: [Point; 3] = [[0.36, 0.48, -0.8], [-0.8, 0.6, 0.0], [0.48, 0.64, 0.6]];
-/// The points of the rule that is exact for the product of two polynomials.
+/// The points of the rule that is exact for the product of two polynomials, and their number in whole vectors.
 const POINTS: usize = 25;
+const PADDED: usize = 28;
 
-/// Each with its weight, and each polynomial there times that.
-static RULE: LazyLock<Vec<(Point, Terms)>> = LazyLock::new(|| {
-    let rule = Rule::simplex(2, 2 * LoadRule::ORDER);
-    let weighted = LoadPiece::polynomials_at(&rule.points).into_iter().zip(rule.weights);
-    let places = rule.points.iter().map(|&[a, b, c, _]| [a, b, c]);
-    places.zip(weighted.map(|(row, weight)| row.map(|value| value * weight))).collect()
+type AtPoints = [f64; PADDED];
+
+/// Their barycentric coordinates, and each polynomial times their weights.
+static RULE: LazyLock<([AtPoints; 3], [AtPoints; TERMS])> = LazyLock::new(|| {
+    let Rule { points, weights } = Rule::simplex(2, 2 * LoadRule::ORDER);
+    let rows = LoadPiece::polynomials_at(&points);
+    let weighted = |term: usize| from_fn(|k| rows.get(k).map_or(0.0, |row| row[term] * weights[k]));
+    (from_fn(|corner| from_fn(|k| points[k % POINTS][corner])), from_fn(weighted))
 });
 
 /// From a unit vector to the point of the surface in that direction, in the user's coordinates.
@@ -110,18 +114,27 @@ impl Tile {
         self.reach < 0.5f64.powi(MOST_CUTS as i32 - 1)
     }
 
-    /// Point masses, with their directions, that act on smooth functions as it does.
+    /// Visits point masses, with their directions, that act on smooth functions as it does. Index loops
+    /// keep the points vectorised.
     #[inline(always)]
-    pub fn masses(&self) -> [(Point, f64); POINTS] {
-        let (volume, rule) = (determinant(&self.corners).abs(), &RULE[..POINTS]);
-        from_fn(|k| {
-            let point = combine(&self.corners, rule[k].0);
+    #[allow(clippy::needless_range_loop)]
+    pub fn for_masses(&self, fused: Fused, mut visit: impl FnMut(Point, f64)) {
+        let ((places, polynomials), volume) = (&*RULE, determinant(&self.corners).abs());
+        let (mut masses, mut at, [a, b, c]) = ([0.0; PADDED], [[0.0; PADDED]; 3], self.corners);
+        for term in 0..TERMS {
+            for k in 0..PADDED {
+                masses[k] = fused.of(self.terms[term], polynomials[term][k], masses[k]);
+            }
+        }
+        for k in 0..PADDED {
+            let point = combine(&[a, b, c], [places[0][k], places[1][k], places[2][k]]);
             let inverse = norm(point).recip();
-            let lanes = (0..TERMS / 3).fold([0.0; 3], |sums: [f64; 3], j| {
-                from_fn(|lane| sums[lane] + rule[k].1[3 * j + lane] * self.terms[3 * j + lane])
-            });
-            (scale(point, inverse), volume * inverse.powi(3) * lanes.iter().sum::<f64>())
-        })
+            [at[0][k], at[1][k], at[2][k]] = scale(point, inverse);
+            masses[k] *= volume * inverse * inverse * inverse;
+        }
+        for k in 0..POINTS {
+            visit([at[0][k], at[1][k], at[2][k]], masses[k]);
+        }
     }
 
     /// Its own polynomial on each quarter.
