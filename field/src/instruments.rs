@@ -7,7 +7,7 @@ use gravfem_fem::Frames;
 use gravfem_mesh::vector::{
     Matrix, Point, add, add_scaled, cross, distance, dot, norm, scale, sub, unit,
 };
-use gravfem_radial::{Motion, RadialField, State};
+use gravfem_radial::{Motion, Purpose, RadialField, State};
 
 use crate::components::Component;
 use crate::elements::FieldValue;
@@ -64,7 +64,7 @@ impl Readout {
 /// What the elements leave to the sums, just above each station.
 #[derive(Default)]
 pub struct Summed {
-    /// The field of the load alone, and its errors if they are wanted.
+    /// The field of the load alone, and its errors if they are wanted. It then has its tensor too.
     pub own: Vec<FieldValue>,
     pub errors: Option<Vec<Errors>>,
     /// That of the body at rest, with its tensor.
@@ -74,7 +74,7 @@ pub struct Summed {
 impl Summed {
     pub fn new(sums: &Sums, stations: &[Station], with_errors: bool, is_stopped: Stop) -> Self {
         let points: Vec<Point> = stations.iter().map(|own| own.above).collect();
-        let own = sums.at_until(&points, false, is_stopped);
+        let own = sums.at_until(&points, with_errors, is_stopped);
         let errors = with_errors.then(|| sums.errors_until(&points, &own, is_stopped));
         Self { own, errors, at_rest: sums.at_rest(&points, is_stopped) }
     }
@@ -92,7 +92,7 @@ fn by_radius(radial: &RadialField, stations: &[Station]) -> Vec<Ground> {
         [radial.planet.solid_near(own.point, 1e-9), Some(usize::MAX)]
             .map(|layer| (own.point, layer))
     };
-    let states = radial.at(&Vec::from_iter(stations.iter().flat_map(both)), true);
+    let states = radial.at(&Vec::from_iter(stations.iter().flat_map(both)), Purpose::Reading);
     let (gravity, metres) = (radial.planet.surface_gravity(), radial.planet.metres);
     let ground = |(both, &Station { axes: [up, ..], .. }): (&[State], &Station)| {
         let entry = |i: usize, j: usize| {
@@ -112,8 +112,13 @@ fn by_elements(elements: &ElementField, stations: &[Station], summed: &Summed) -
     let [inner, outer] = [0, 1].map(|k| Vec::from_iter(stations.iter().map(|own| own.sites[k])));
     let shifts = [0, 1, 2].map(|axis| elements.at(&inner, false, Component::Shift(axis)));
     let (response, heading) = (elements.at(&outer, false, Component::Response), &elements.heading);
+    let metres = elements.ball.domain.frame.metres_per_unit;
     let ground = |k: usize| {
         let FieldValue { potential, gravity, .. } = summed.own[k].plus(1.0, &response[k]);
+        // The load's field is read a little above it, which blurs its edges.
+        let lift = scale(sub(stations[k].above, stations[k].point), metres);
+        let potential = potential + dot(summed.own[k].gravity, lift);
+        let blur = norm(times(&summed.own[k].gradient, lift));
         let motion = Motion {
             displacement: from_fn(|axis| shifts[axis][k].potential),
             gradient: from_fn(|axis| scale(shifts[axis][k].gravity, -1.0)),
@@ -126,8 +131,8 @@ fn by_elements(elements: &ElementField, stations: &[Station], summed: &Summed) -
         let [.., of_potential, of_gravity] =
             of_cell(outer[k]).or(of_cell(inner[k])).unwrap_or_default();
         let own = summed.errors.as_ref().map(|all| all[k]);
-        let Errors { potential: a, gravity: b } =
-            own.unwrap_or_default() + Errors { potential: of_potential, gravity: of_gravity };
+        let Errors { potential: a, gravity: b } = own.unwrap_or_default()
+            + Errors { potential: of_potential, gravity: of_gravity + blur };
         let errors = gravfem_radial::Errors {
             potential: a,
             gravity: b,

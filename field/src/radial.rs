@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gravfem_body::{Field, Quantity, Source};
 use gravfem_mesh::PointFunction;
 use gravfem_mesh::vector::{Point, scale};
-use gravfem_radial::{Body, Fault, Function, Layer, Place, Planet, RadialField, State};
+use gravfem_radial::{Body, Fault, Function, Layer, Place, Planet, Purpose, RadialField, State};
 
 use crate::ball::Ball;
 use crate::elements::FieldValue;
@@ -15,7 +15,7 @@ use crate::sums::{Errors, Sums};
 
 /// In radii of the body: what is lost in typing a point on a surface.
 const ROUNDING: f64 = 1e-6;
-/// Past so many points, they are as a picture's, and the load is not sampled anew near each.
+/// Past so many points, they are as a map's, and the load is not sampled anew near each.
 const MOST_READ: usize = 20_000;
 
 impl Ball {
@@ -58,7 +58,7 @@ impl Ball {
     pub fn radial_nodes(&self, radial: &RadialField, order: usize, cells: &[u32]) -> Nodes {
         let (mut nodes, places) =
             NodeBasis::new(&self.domain.cells, order).bare(&self.domain, cells);
-        for (state, (point, _)) in radial.at(&places, false).into_iter().zip(places) {
+        for (state, (point, _)) in radial.at(&places, Purpose::Picture).into_iter().zip(places) {
             let Strained { displacement, stress } = Strained::of(&state).unwrap_or_default();
             nodes.points.push(scale(point, self.domain.frame.metres_per_unit));
             nodes.potential.push(state.potential);
@@ -95,7 +95,8 @@ pub fn states_at(radial: &RadialField, points: &[Point], count: usize) -> Vec<St
     let both = |&point: &Point| -> [Place; 2] {
         [(point, None), (point, radial.planet.solid_near(point, ROUNDING))]
     };
-    let states = radial.at(&Vec::from_iter(points.iter().flat_map(both)), count <= MOST_READ);
+    let purpose = if count <= MOST_READ { Purpose::Reading } else { Purpose::Map };
+    let states = radial.at(&Vec::from_iter(points.iter().flat_map(both)), purpose);
     states.chunks(2).map(|both| State { motion: both[1].motion, ..both[0] }).collect()
 }
 

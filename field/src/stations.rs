@@ -69,7 +69,7 @@ fn on_ray(
         let (miss, area) = (sub(centre, at.position), dot(cross(a, b), axes[0]));
         let [u, v] = [cross(miss, b), cross(a, miss)].map(|own| dot(own, axes[0]) / area);
         // A ray that grazes the face keeps its last place.
-        if !(u.abs() + v.abs() < 0.5) {
+        if u.abs() + v.abs() >= 0.5 || (u + v).is_nan() {
             break;
         }
         place = [place[0] - u - v, place[1] + u, place[2] + v];

@@ -144,7 +144,11 @@ impl Field {
         };
         self.with(places.py(), move |field| {
             let stations = field.stations(rows(&degrees), options)?.into_iter();
-            Ok(stations.flat_map(|own| [Some(own.values), own.errors]).flatten().flat_map(row).collect())
+            Ok(stations
+                .flat_map(|own| [Some(own.values), own.errors])
+                .flatten()
+                .flat_map(row)
+                .collect())
         })
     }
 

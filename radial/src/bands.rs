@@ -50,8 +50,10 @@ static BARYCENTRIC: LazyLock<[(f64, f64); NODES]> = LazyLock::new(|| {
     from_fn(|k| (node(k, NODES), if k % 2 == 0 { sine(k) } else { -sine(k) }))
 });
 
-/// The first of the degrees that a response at ν is interpolated from, and each one's weight.
-fn weights(nu: f64) -> (usize, [f64; NODES]) {
+/// The first of the degrees that a response is interpolated from, and each one's weight.
+type Weights = (usize, [f64; NODES]);
+
+fn weights(nu: f64) -> Weights {
     if nu < EXACT as f64 {
         return (nu as usize, from_fn(|k| f64::from(k == 0)));
     }
@@ -110,16 +112,13 @@ pub fn table(index: usize) -> &'static Table {
 
 /// Those of a [`Table`] at one angle, with a taper at this degree.
 fn sums(s: f64, degree: f64) -> Vec<[f64; 4]> {
-    static WHOLE: LazyLock<Vec<((usize, [f64; NODES]), f64)>> = LazyLock::new(|| {
+    static WHOLE: LazyLock<Vec<(Weights, f64)>> = LazyLock::new(|| {
         let degrees = 0..(HANDOVER[0] + 5.0 * HANDOVER[1]) as usize;
         degrees.map(|l| (weights(l as f64 + 0.5), summed(l as f64 + 0.5))).collect()
     });
     static GAUSS: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| gauss_legendre(16));
     let (end, mut sums) = ((TAPER_END * degree).min(HIGHEST), vec![[0.0; 4]; COUNT + NODES]);
-    let mut add = |nu: f64,
-                   (first, weights): (usize, [f64; NODES]),
-                   share: f64,
-                   [p, slope, bend]: [f64; 3]| {
+    let mut add = |nu: f64, (first, weights): Weights, share: f64, [p, slope, bend]: [f64; 3]| {
         let terms =
             [p, slope, bend, (0.25 - nu * nu) * p].map(|own| own * share * taper(nu, degree));
         for (sums, weight) in sums[first..].iter_mut().zip(weights) {

@@ -28,10 +28,12 @@ fn analysed(tree: &LoadTree, basis: &Basis) -> Vec<f64> {
                     open.extend_from_slice(quarters)
                 }
                 [] if tile.reach * degree > PHASES[1] => open.extend(tile.quartered()),
-                _ => vectorised(|fused| tile.for_masses(fused, |direction, mass| {
-                    directions.push(direction);
-                    masses.push(mass);
-                })),
+                _ => vectorised(|fused| {
+                    tile.for_masses(fused, |direction, mass| {
+                        directions.push(direction);
+                        masses.push(mass);
+                    })
+                }),
             }
         }
         let more = SurfaceTransform::occasional(basis.clone(), directions).analyse(&masses);

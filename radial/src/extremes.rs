@@ -3,7 +3,7 @@
 use gravfem_mesh::vector::{Point, add_scaled, cross, norm, scale, unit};
 use gravfem_mesh::{LoadTree, Tile};
 
-use crate::response::RadialField;
+use crate::response::{Purpose, RadialField};
 use crate::series::spiral;
 use crate::state::{Errors, State};
 
@@ -52,7 +52,7 @@ impl RadialField {
     fn at_spots(&self, spots: &[Spot]) -> Vec<State> {
         let place =
             |own: &Spot| (self.planet.sphere.place(scale(own.up, own.radius)), Some(own.layer));
-        self.at(&Vec::from_iter(spots.iter().map(place)), false)
+        self.at(&Vec::from_iter(spots.iter().map(place)), Purpose::Map)
     }
 
     pub fn extremes(&self) -> Extremes {

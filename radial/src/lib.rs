@@ -20,7 +20,7 @@ use gravfem_mesh::{Point, PointFunction};
 
 pub use extremes::Extremes;
 pub use planet::{LoveNumbers, Planet};
-pub use response::{Function, PRECISIONS, Place, RadialField, is_remote};
+pub use response::{Function, PRECISIONS, Place, Purpose, RadialField, is_remote};
 pub use state::{Errors, Motion, State};
 
 /// Lengths are in the user's unit, and all else in SI.

@@ -98,15 +98,20 @@ impl Walk<'_> {
         vectorised(
             #[inline(always)]
             |fused| {
-                tile.for_masses(fused, #[inline(always)] |direction, mass| {
-                    let chord = sub(direction, axes[0]);
-                    let (table, x) = bands::locate(dot(chord, chord) / 4.0);
-                    let (a, b, polynomials) = (dot(chord, axes[1]), dot(chord, axes[2]), chebyshev(x));
-                    let factors = [1.0, a, b, a * a - b * b, 2.0 * a * b];
-                    for (sums, factor) in moments[table].iter_mut().zip(&factors) {
-                        add_times(fused, sums, mass * factor, &polynomials);
-                    }
-                });
+                tile.for_masses(
+                    fused,
+                    #[inline(always)]
+                    |direction, mass| {
+                        let chord = sub(direction, axes[0]);
+                        let (table, x) = bands::locate(dot(chord, chord) / 4.0);
+                        let (a, b, polynomials) =
+                            (dot(chord, axes[1]), dot(chord, axes[2]), chebyshev(x));
+                        let factors = [1.0, a, b, a * a - b * b, 2.0 * a * b];
+                        for (sums, factor) in moments[table].iter_mut().zip(&factors) {
+                            add_times(fused, sums, mass * factor, &polynomials);
+                        }
+                    },
+                );
             },
         );
     }

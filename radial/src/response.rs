@@ -22,8 +22,8 @@ pub const PRECISIONS: [f64; 2] = [1e-4, 1e-6];
 const SEPARATION: f64 = 3.0;
 const DOUBTS: [f64; 2] = [1e-6, 3e-4];
 const FURTHER_TILES: f64 = 40_000.0;
-/// Farther than the first from the surface, a picture makes do with the second share of that separation.
-const OF_PICTURES: [f64; 2] = [0.02, 0.65];
+/// The share of that separation that a picture makes do with.
+const OF_PICTURES: f64 = 0.65;
 /// What far tiles leave, over the precision and the sum of the sizes of their parts in a value; and
 /// in its derivative along the surface.
 const OF_FAR_TILES: [f64; 2] = [0.3, 1.0];
@@ -39,6 +39,15 @@ pub type Function = Arc<dyn PointFunction + Send>;
 /// A point in the user's coordinates, and the layer that it is taken to be in, if that is given. One
 /// past the last is space.
 pub type Place = (Point, Option<usize>);
+
+/// What some states are wanted for, from the least care to the most.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Picture,
+    Map,
+    /// The load is sampled anew near each.
+    Reading,
+}
 
 pub(crate) enum Pattern {
     /// Of the forcing's potential.
@@ -136,18 +145,18 @@ impl RadialField {
         })
     }
 
-    /// A load is sampled anew near points that are `read` one by one, and not only seen in a picture.
-    pub fn at(&self, places: &[Place], is_read: bool) -> Vec<State> {
+    pub fn at(&self, places: &[Place], purpose: Purpose) -> Vec<State> {
         let (sphere, share) = (self.planet.sphere, self.precision / PRECISIONS[0]);
         let place = |at| sphere.place(at);
-        let rule = self.tiles().filter(|_| is_read).map(|(load, tree)| {
+        let rule = self.tiles().filter(|_| purpose == Purpose::Reading).map(|(load, tree)| {
             (
                 LoadRule::new(&**load, 0, sphere.radius, 1.0).searched(),
                 share * DOUBTS[1] * tree.totals.greatest,
             )
         });
         let care = Care {
-            separation: SEPARATION * share.powf(-1.0 / 6.0),
+            separation: SEPARATION
+                * if purpose == Purpose::Picture { OF_PICTURES } else { share.powf(-1.0 / 6.0) },
             resampling: rule.as_ref().map(|(rule, doubt)| (rule, &place as _, *doubt)),
         };
         let arm = |k: usize| scale(sub(places[k].0, sphere.centre), sphere.radius.recip());
@@ -157,10 +166,7 @@ impl RadialField {
         keys.par_sort_unstable();
         let of_ray = |ray: &[(_, usize)]| {
             let points = ray.iter().map(|&(_, k)| (norm(arm(k)), places[k].1));
-            let points = Vec::from_iter(points);
-            let is_rough = !is_read && points.iter().all(|own| (own.0 - 1.0).abs() > OF_PICTURES[0]);
-            let separation = care.separation * if is_rough { OF_PICTURES[1] } else { 1.0 };
-            self.along(up(ray[0].1), &points, Care { separation, ..care })
+            self.along(up(ray[0].1), &Vec::from_iter(points), care)
         };
         let found: Vec<Vec<State>> = keys.par_chunk_by(|a, b| a.0 == b.0).map(of_ray).collect();
         let mut states = vec![State::default(); places.len()];

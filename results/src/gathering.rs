@@ -74,7 +74,7 @@ impl Gathering {
             let better =
                 options.probe_columns.errors.then(|| inquiry.ask_reference(&points, order.clone()));
             (
-                inquiry.ask_values(&points, order.clone(), false),
+                inquiry.ask_values(&points, order.clone(), better.is_some()),
                 inquiry.ask_at_rest(&points, order),
                 better,
             )

@@ -2,6 +2,7 @@
 
 use gravfem_field::{CaseField, Errors, FieldValue, Readout, Station, Strained, Summed};
 use gravfem_mesh::Point;
+use gravfem_radial::Purpose;
 
 use super::case::Solved;
 use super::error::Result;
@@ -116,13 +117,13 @@ impl Targets {
         let [probes, grid, surface] = self.places(outputs);
         let [probes, grid] = [probes, grid].map(|own| field.states(&own?.points, is_stopped));
         let picture = |points: &[Point], layer: &dyn Fn(Point) -> Option<usize>| {
-            radial.at(&Vec::from_iter(points.iter().map(|&at| (at, layer(at)))), false)
+            radial.at(&Vec::from_iter(points.iter().map(|&at| (at, layer(at)))), Purpose::Picture)
         };
         let solid = |at: Point| radial.planet.solid_near(at, 2e-6);
         // The surface is read just above itself, and each of its points in the solid too.
         let surface = surface.map(|own| {
             let both = own.points.iter().flat_map(|&at| [(at, None), (at, solid(at))]);
-            let states = radial.at(&Vec::from_iter(both), false);
+            let states = radial.at(&Vec::from_iter(both), Purpose::Map);
             Vec::from_iter(
                 states
                     .chunks(2)

@@ -99,7 +99,7 @@ impl Solution {
                 .values
                 .radial
                 .iter()
-                .flat_map(|own| own.at(&places, false))
+                .flat_map(|own| own.at(&places, gravfem_radial::Purpose::Map))
                 .map(|own| own.potential)
                 .collect()
         };

@@ -14,10 +14,12 @@ use crate::job::{Job, Pattern};
 /// The share of the greatest displacement that the cells may miss: anywhere, near a station, and in
 /// the radial method's pictures.
 const TOLERANCES: [f64; 3] = [0.02, 1e-3, 0.05];
+/// Where the splits do not reach for all, a need near a station counts so many times more.
+const OF_STATIONS: f64 = 10.0;
 /// A tile is near a station within so many times its reach.
-static NEAR: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| std::env::var("NEAR").map_or(2.5, |v| v.parse().unwrap()));
+const NEAR: f64 = 1.5;
 /// Cells of order 4 are at most so many times the reach of a tile whose detail they must hold.
-static OF_REACH: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| std::env::var("OF_REACH").map_or(1.3, |v| v.parse().unwrap()));
+const OF_REACH: f64 = 1.5;
 /// The share by which a modulus may stray from a polynomial in a cell.
 const OF_MODULUS: f64 = 0.05;
 /// The most edges that are split, for the elements and for pictures. The least needed zones go first.
@@ -31,6 +33,9 @@ const MOST_AREA: f64 = 0.3;
 
 /// A zone, and how many times its tolerance would be missed without it.
 type Need = (f64, Zone);
+
+/// A layer's surface, and the way from its own centre to that of the shells.
+type Wall<'a> = (Point, &'a Surface);
 
 impl Job {
     /// Whether its mesh is left to follow its loads.
@@ -72,7 +77,7 @@ fn tree(
 
 impl Model {
     /// Each layer's surface, about the centre of the shells; and the outermost that is solid.
-    fn shells(&self, source: &Source) -> Option<(Point, Vec<(Point, &Surface)>, usize)> {
+    fn shells(&self, source: &Source) -> Option<(Point, Vec<Wall<'_>>, usize)> {
         let layers = &self.geometry.stack.as_ref()?.layers;
         let surfaces = layers
             .iter()
@@ -84,7 +89,7 @@ impl Model {
     }
 
     fn zone(&self, tile: &Tile, depth: f64) -> Zone {
-        let size = (*OF_REACH) * tile.reach * f64::from(self.settings.order) / 4.0;
+        let size = OF_REACH * tile.reach * f64::from(self.settings.order) / 4.0;
         Zone { direction: tile.middle, radius: 0.3 * tile.reach, size, depth }
     }
 
@@ -185,9 +190,10 @@ impl Model {
         let need = |tile: &&Tile| {
             let missed = 2.0 * tile.detail * compliance.at(4.0 / tile.reach) / greatest;
             let is_near =
-                || stations.iter().any(|&own| distance(own, tile.middle) < (*NEAR) * tile.reach);
+                || stations.iter().any(|&own| distance(own, tile.middle) < NEAR * tile.reach);
             let kind = if is_radial { 2 } else { usize::from(missed > TOLERANCES[1] && is_near()) };
-            (missed > TOLERANCES[kind]).then(|| (missed / TOLERANCES[kind], self.zone(tile, 0.0)))
+            let (excess, weight) = (missed / TOLERANCES[kind], [1.0, OF_STATIONS, 1.0][kind]);
+            (excess > 1.0).then(|| (weight * excess, self.zone(tile, 0.0)))
         };
         tiles.par_iter().filter_map(need).collect()
     }
@@ -197,7 +203,7 @@ impl Model {
     fn needs_of_moduli(
         &self,
         body: &Source,
-        (centre, surfaces): (Point, &[(Point, &Surface)]),
+        (centre, surfaces): (Point, &[Wall]),
         top: usize,
     ) -> Vec<Need> {
         let (mut needs, mean) =

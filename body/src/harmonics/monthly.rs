@@ -212,8 +212,9 @@ mod tests {
             let b = LN_2 / (1.0 - f64::cos(angle));
             let (first, found) =
                 (b.tanh().recip() - 1.0 / b, model.clone().smoothed(angle).coefficients);
-            [(0, 1.0), (1, first), (4, 1.0 - 3.0 / b * first)]
-                .map(|(k, exact)| assert_close(found[k], exact, 1e-12));
+            for (k, exact) in [(0, 1.0), (1, first), (4, 1.0 - 3.0 / b * first)] {
+                assert_close(found[k], exact, 1e-12);
+            }
         }
     }
 }

@@ -34,7 +34,8 @@ pub(super) struct Load {
 struct Face {
     /// `[node]`
     masses: Vec<f64>,
-    /// Of the part of the load that they leave out: its L2 norm, and about its greatest size.
+    /// Of the part of the load that they leave out: the L2 norm of as much as is felt, and about its
+    /// greatest size.
     missed: [f64; 2],
 }
 
@@ -85,7 +86,9 @@ impl<'a> Scales<'a> {
         let (masses, metres) = (self.basis.at_nodes(&moments), frame.radius_in_metres());
         let share =
             ((1.0 - self.basis.square(&masses) / square).max(0.0) - ROUNDING).max(0.0).sqrt();
-        let missed = [totals.integrals[3].sqrt(), totals.greatest].map(|own| share * own / metres);
+        // What is left of an edge changes its sign within the face, and mostly cancels. A spike does not.
+        let missed =
+            [share * totals.integrals[3].sqrt(), totals.greatest].map(|own| share * own / metres);
         (Face { masses: masses.iter().map(|mass| mass / metres).collect(), missed }, totals)
     }
 }

@@ -13,8 +13,8 @@ use crate::function::PointFunction;
 use crate::lagrange::Barycentric;
 use crate::quadrature::Rule;
 use crate::shell::icosahedron;
-use crate::wide::Fused;
 use crate::vector::{Point, combine, determinant, distance, norm, scale, unit};
+use crate::wide::Fused;
 
 /// The most steps of a grid across a first part.
 const STEPS: f64 = 4.0;

@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use super::globe::Globe;
 use crate::vector::{Point, add, distance, scale, unit};
 
-/// Away from a zone, cells grow by this share of the distance.
-static GROWTH: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| std::env::var("GROWTH").map_or(1.2, |v| v.parse().unwrap()));
+/// Away from a zone, cells grow by this times the distance.
+const GROWTH: f64 = 2.0;
 
 /// Where a mesh is to be fine. Lengths are in radii of the surface.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -120,7 +120,7 @@ impl Bisection {
         let (middle, length) = (unit(corners.into_iter().fold([0.0; 3], add)), self.length(edge));
         let is_too_long = |zone: &&Zone| {
             let gap = distance(middle, zone.direction) - zone.radius - 0.5 * length;
-            length > zone.size + (*GROWTH) * gap.max(0.0)
+            length > zone.size + GROWTH * gap.max(0.0)
         };
         zones.iter().filter(is_too_long).map(|zone| zone.depth).reduce(f64::max)
     }

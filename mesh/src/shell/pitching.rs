@@ -12,7 +12,7 @@ use super::bisection::{Bisection, Triangle};
 use crate::vector::Point;
 
 /// All in lengths of the edge that is split: the depth at which its line begins;
-static START: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| std::env::var("START").map_or(0.55, |v| v.parse().unwrap()));
+const START: f64 = 0.55;
 /// the least room below that in the shell, and the least height of the tip over each end;
 const ROOM: f64 = 0.25;
 const MARGIN: f64 = 0.2;
@@ -73,7 +73,7 @@ fn starts(bisection: &Bisection, columns: &[Column], with_depths: bool) -> Vec<S
     for (k, split) in bisection.splits.iter().enumerate().rev() {
         let (column, length) = (&columns[first + k], split.length);
         let (limit, own) = (starts[k].height, if with_depths { split.depth } else { 0.0 });
-        let mut height = column.height(own + (*START) * length).min(limit);
+        let mut height = column.height(own + START * length).min(limit);
         let level = (shell_of(height) + 1) as f64;
         if level <= limit && column.depth(height) - column.depth(level) < ROOM * length {
             height = level;
@@ -93,7 +93,8 @@ fn starts(bisection: &Bisection, columns: &[Column], with_depths: bool) -> Vec<S
     }
     // What finds no room is squeezed into the first shell.
     let lowest = starts.iter().map(|start| start.height).fold(LOWEST, f64::min);
-    let squeeze = |height: f64| height + (1.0 - height).max(0.0) * (LOWEST - lowest) / (1.0 - lowest);
+    let squeeze =
+        |height: f64| height + (1.0 - height).max(0.0) * (LOWEST - lowest) / (1.0 - lowest);
     let squeezed =
         |Start { height, ceiling }| Start { height: squeeze(height), ceiling: squeeze(ceiling) };
     starts.into_iter().map(squeezed).collect()

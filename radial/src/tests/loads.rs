@@ -109,7 +109,8 @@ fn a_disc_has_the_sum_of_its_love_numbers_within_the_estimates() {
                 ];
                 exact = std::array::from_fn(|j| exact[j] + own * terms[j]);
             }
-            let states = response.at(&[3, 4].map(|layer| (scale(up, RADIUS), Some(layer))), true);
+            let states = response
+                .at(&[3, 4].map(|layer| (scale(up, RADIUS), Some(layer))), crate::Purpose::Reading);
             let (motion, outside, errors) =
                 (states[0].motion.unwrap(), states[1], states[0].errors);
             let stretch = dot(side, motion.gradient.map(|row| dot(row, side)));
@@ -147,8 +148,10 @@ fn a_pond_bends_the_ground_as_it_would_a_half_space() {
     let (pressure, response) =
         (1e3 * planet.surface_gravity(), disc(planet, metres / 1e3 / RADIUS));
     let depths = [0.0, 100.0, 400.0];
-    let states =
-        response.at(&depths.map(|depth| (scale(AXIS, RADIUS - depth / 1e3), Some(0))), true);
+    let states = response.at(
+        &depths.map(|depth| (scale(AXIS, RADIUS - depth / 1e3), Some(0))),
+        crate::Purpose::Reading,
+    );
     for (depth, state) in depths.into_iter().zip(states) {
         let (motion, slant) = (state.motion.unwrap(), f64::hypot(metres, depth));
         let sinking =
@@ -193,7 +196,7 @@ fn a_tide_strains_an_incompressible_ball_throughout_as_kelvin_found() {
         };
         for share in [0.0, 0.4, 0.83, 0.97, 1.0] {
             let at = scale(unit(add_scaled(away(0.3)[0], 0.1, cross(AXIS, side))), share * RADIUS);
-            let state = response.at(&[(at, Some(0))], true)[0];
+            let state = response.at(&[(at, Some(0))], crate::Purpose::Reading)[0];
             let (motion, errors) = (state.motion.unwrap(), state.errors);
             let slope = add_scaled(
                 exact(add_scaled(at, 0.01, side)),

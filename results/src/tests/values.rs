@@ -44,9 +44,16 @@ fn probed(folder: &Path, points: &str, case: Option<&str>) -> Result<String> {
         },
     )?;
     let (values, mut table) = (field.at(&points.positions, true), Vec::new());
-    ProbeTable { time: None, points, columns: GRADIENT, errors: &[], rotation: None, strained: None }
-        .write(&values, &mut table)
-        .unwrap();
+    ProbeTable {
+        time: None,
+        points,
+        columns: GRADIENT,
+        errors: &[],
+        rotation: None,
+        strained: None,
+    }
+    .write(&values, &mut table)
+    .unwrap();
     Ok(String::from_utf8(table).unwrap())
 }
 
