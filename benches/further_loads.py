@@ -40,7 +40,8 @@ def row(solver: gravfem.Solver, *forcings: dict[str, Any]) -> list[object]:
 for name, body in BODIES.items():
     # By default the mesh that a job gives a load, or for PREM a tide.
     mesh = {"resolution": int(sys.argv[1]) if sys.argv[1:] else 4 if name == "PREM" else 6}
-    solver = gravfem.Solver({"length_unit": "km", "body": body, "mesh": mesh})
+    job = {"length_unit": "km", "body": body, "mesh": mesh, "solver": {"method": "elements"}}
+    solver = gravfem.Solver(job)
     solver.solve(load={"degree": 2})
     forcings: dict[str, dict[str, Any]] = {
         "a harmonic": {"load": {"degree": 4}},

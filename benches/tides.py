@@ -8,7 +8,11 @@ from math import inf
 
 from harness import NO_ESTIMATE, Run, solve, table, write_job
 
-TIDE = "length_unit = 'km'\nsolver.tolerance = 1e-8\ncase = [{ tide.degree = 2 }]\n"
+TIDE = """length_unit = 'km'
+solver.method = 'elements'
+solver.tolerance = 1e-8
+case = [{ tide.degree = 2 }]
+"""
 TWO_LAYERS = """body.layers = [
     { radius = 3480, density = 10750, shear_modulus = 0 },
     { radius = 6371, density = 4500, bulk_modulus = 3e11, shear_modulus = 1.5e11 },

@@ -67,7 +67,8 @@ def test_the_love_numbers_of_prem_at_the_defaults(tmp_path):
         assert degree < 2 or abs(row[2] - row[5] + row[3]) < 2e-6
 
 
-def test_a_grid_from_xarray_sinks_a_planet_degree_by_degree(tmp_path):
+@pytest.mark.parametrize("method", ["radial", "elements"])
+def test_a_grid_from_xarray_sinks_a_planet_degree_by_degree(tmp_path, method):
     xarray = pytest.importorskip("xarray")
     ice = pyshtools.SHCoeffs.from_zeros(4)
     ice.set_coeffs([30, 10, -20, 15, 10], [0, 1, 2, 4, 4], [0, -1, 1, 0, -3])
@@ -77,6 +78,7 @@ def test_a_grid_from_xarray_sinks_a_planet_degree_by_degree(tmp_path):
     grid.assign_attrs(units="m", positive="down").to_netcdf(tmp_path / "ice.nc")
     (tmp_path / "job.toml").write_text(f"""case = [{{ load = {{ file = 'ice.nc', scale = 917 }} }}]
         mesh.resolution = 4
+        solver.method = '{method}'
         output = {{ surface = true, field = false, report = false, estimate = false }}
         {UNIFORM}""")
     gravfem(tmp_path, "solve", "job.toml", "--out", "out")
@@ -99,10 +101,12 @@ def test_a_grid_from_xarray_sinks_a_planet_degree_by_degree(tmp_path):
     assert summary["cases"]["load"]["load_mass_kg"] == pytest.approx(mass, rel=1e-4)
 
 
-def test_the_stress_in_the_field_file_is_that_of_vtks_strain(tmp_path):
+@pytest.mark.parametrize(("method", "limit"), [("radial", 1e-5), ("elements", 1e-12)])
+def test_the_stress_in_the_field_file_is_that_of_vtks_strain(tmp_path, method, limit):
     pyvista = pytest.importorskip("pyvista")
     (tmp_path / "job.toml").write_text(f"""case = [{{ tide = '1e-13 * (x*y + 2*y*z - 3*x*z + x^2 - z^2)' }}]
         output = {{ report = false, estimate = false }}
+        solver.method = '{method}'
         {UNIFORM}""")
     gravfem(tmp_path, "solve", "job.toml", "--out", "out")
     mesh = pyvista.read(tmp_path / "out/tide/field.vtu").compute_derivative("displacement")
@@ -111,7 +115,7 @@ def test_the_stress_in_the_field_file_is_that_of_vtks_strain(tmp_path):
     swelling = (BULK - 2 / 3 * SHEAR) * np.trace(slopes, axis1=1, axis2=2)
     stress = SHEAR * (slopes + slopes.transpose(0, 2, 1)) + swelling[:, None, None] * np.eye(3)
     expected = stress[:, [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]]
-    assert_gaps("stress", mesh["stress"][inside], expected, 1e-12)
+    assert_gaps("stress", mesh["stress"][inside], expected, limit)
 
 
 def boxes(folder, *corners):

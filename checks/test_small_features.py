@@ -84,7 +84,7 @@ def test_a_small_weak_spot_is_told_of_and_in_the_estimate(tmp_path):
     for shear in ["7e10", "7e10 - 6e10 * (hypot(x - 500, y - 300, z - 700) < 5)"]:
         layer = f"radius = 1000, density = 3000, bulk_modulus = 1e11, shear_modulus = '{shear}'"
         job = f"body.layers = [{{ {layer} }}]\ncase = [{{ tide.degree = 2 }}]\nmesh.resolution = 2"
-        summary, _ = solve(tmp_path, job, "x,y,z\n0,0,1000\n")
+        summary, _ = solve(tmp_path, f"{job}\nsolver.method = 'elements'", "x,y,z\n0,0,1000\n")
         assert ("shear modulus has a feature" in str(summary["warnings"])) == ("hypot" in shear)
         case = summary["cases"]["tide"]
         errors.append(case["estimated_displacement_error_m"] / case["greatest_displacement_m"])

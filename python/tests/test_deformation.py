@@ -19,8 +19,11 @@ COARSE = {"mesh": {"resolution": 2}, "output": {"estimate": False}}
 H, L, K = 0.730550399, 0.174323919, 0.404484952
 
 
-def test_a_tide_moves_the_surface_and_leaves_it_free_of_traction(tmp_path):
-    job = {"body": {"layers": [ELASTIC]}, "case": [{"tide": {"degree": 2}}], **COARSE}
+@pytest.mark.parametrize("method", ["radial", "elements"])
+def test_a_tide_moves_the_surface_and_leaves_it_free_of_traction(tmp_path, method):
+    rock = {**ELASTIC, "shear_modulus": 1e11} if method == "radial" else ELASTIC
+    job = {"body": {"layers": [rock]}, "case": [{"tide": {"degree": 2}}], **COARSE}
+    job["solver"] = {"method": method}
     gravfem.solve(job, out=tmp_path)
     field, points = gravfem.load(tmp_path)["tide"], [[0, 0, RADIUS], [0, 0, 2 * RADIUS]]
     moved, stress = field.displacement(points), field.stress(points)

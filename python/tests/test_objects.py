@@ -122,9 +122,10 @@ def test_a_pool_of_processes_returns_results_and_meshes(tmp_path):
 def test_a_pickled_field_is_the_same_field():
     solid = {"radius": RADIUS, "bulk_modulus": 2e11, "shear_modulus": 1e11}
     tide = gravfem.solve(job(solid, case=[{"tide": {"degree": 2}}], output=QUICK))["tide"]
+    meshed = job(solid, case=[{"tide": {"degree": 2}}], output=QUICK, solver={"method": "elements"})
     solution = gravfem.Solver(job()).solve("3000 + z")
     points = 1.01 * POINTS
-    for field in (tide, solution, solution.with_values("elements")):
+    for field in (tide, gravfem.solve(meshed)["tide"], solution, solution.with_values("elements")):
         copy = pickle.loads(pickle.dumps(field))
         assert type(copy) is type(field) and copy.love_numbers == field.love_numbers
         assert (copy.gravity(points) == field.gravity(points)).all()

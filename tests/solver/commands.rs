@@ -79,6 +79,7 @@ fn check_refuses_a_degree_that_the_solve_would() {
     let folder = Folder::with_job(
         "body.layers = [{ radius = 1e6, density = 3000, bulk_modulus = 1e11, shear_modulus = 5e10 }]
         mesh.resolution = 3
+        solver.method = 'elements'
         case = [{ name = 'fine', tide = { degree = 129, order = 0, amplitude = 1 } }]",
     );
     let refusal = failed(folder.command(&["check", "job.toml"]), 2);

@@ -3,10 +3,10 @@
 use std::array::from_fn;
 use std::f64::consts::PI;
 
-use gravfem::{Body, Case, Forcing, Job, Layer, Meshing, Results};
+use gravfem::{Body, Case, Forcing, Job, Layer, Meshing, Method, Results, Settings};
 
 use crate::harness::{assert_all_close, assert_near, npy, rows};
-use crate::love::{DEGREE_2, UNIFORM};
+use crate::love::{DEGREE_2, RADIAL, UNIFORM};
 use crate::run::{Folder, G, assert_below, assert_close, figure};
 
 const RADIUS: f64 = 6371e3;
@@ -157,6 +157,10 @@ fn only_the_true_solid_of_a_bumpy_body_has_a_displacement() {
 /// Y₂₂ is √15/2 on the x axis, and falls eastward at √15 for a radian at longitude 45°.
 #[test]
 fn probes_coefficients_and_the_store_follow_from_the_love_numbers() {
+    ["solver.method=elements", RADIAL].into_iter().for_each(check_outputs_of_harmonics);
+}
+
+fn check_outputs_of_harmonics(method: &str) {
     let cases = "[[case]]\nname = 'tide'\ntide = { degree = 2, order = 2, amplitude = 3 }
         [[case]]\nname = 'load'\nload = { degree = 2, order = 2, amplitude = 1000 }
         [[case]]\nname = 'both'\nload = { file = 'load.txt', scale = 1000 }\ntide = '3 * sqrt(15) / 2 * (x^2 - y^2) / 6371^2'";
@@ -165,7 +169,7 @@ fn probes_coefficients_and_the_store_follow_from_the_love_numbers() {
     ));
     folder.write("points.csv", "lon,lat,radius\n0,0,6371\n45,0,6371\n0,0,6373\n0,0,9000\n");
     folder.write("load.txt", "2 2 1 0");
-    let summary = folder.solve(&["output.store=true", "output.field=true", "output.report=true"]);
+    let summary = folder.solve(&[method, "output.store=true", "output.field=true", "output.report=true"]);
     let (gravity, peak) = (4.0 / 3.0 * PI * G * 5500.0 * RADIUS, 15f64.sqrt() / 2.0);
     let table = |case: &str| rows(&folder.read(&format!("out/{case}/probes.csv")));
     let [h_load, l_load, k_load, h, l, k] = DEGREE_2;
@@ -218,7 +222,8 @@ fn a_body_off_the_centre_has_the_same_love_numbers() {
     let rock = Layer::sphere(6371.0).density(5500.0).shear_modulus(1e11).bulk_modulus(2e11);
     let job = Job::builder(Body::layers([rock]).centre([500.0, -300.0, 700.0]))
         .length_unit(1e3)
-        .meshing(Meshing::new().resolution(3));
+        .meshing(Meshing::new().resolution(3))
+        .settings(Settings::new().method(Method::Elements));
     let cases = [
         Case::new("tide").tide(Forcing::harmonic(2, -1, 1.0)),
         Case::new("load").load(Forcing::harmonic(1, 1, 1.0)),
@@ -337,8 +342,12 @@ fn what_cannot_deform_is_refused_with_its_cause() {
         ("solver.exterior=multipole", "needs the dtn"),
         ("mesh.geometry_order=3", "cannot follow"),
     ] {
-        let message = folder.fail(2, &[setting]);
-        assert!(message.contains("job.toml") && message.contains(expected), "{setting}: {message}");
+        // These two are limits of the elements alone.
+        let is_general = !["reach only", "cannot follow"].contains(&expected);
+        for method in ["solver.method=elements"].into_iter().chain(is_general.then_some("solver.method=auto")) {
+            let message = folder.fail(2, &[method, setting]);
+            assert!(message.contains("job.toml") && message.contains(expected), "{method}, {setting}: {message}");
+        }
     }
 }
 
@@ -369,11 +378,14 @@ fn a_strained_theory_is_warned_of() {
         ("output.coefficient_degree=90".into(), "end at degree"),
         ("case=[{ load = 'if(r < 1, 1, 0)' }]".into(), "zero wherever"),
     ] {
-        let warnings = folder.solve(&[&setting])["warnings"].take();
-        assert!(
-            warnings.as_array().unwrap().len() == 1 && warnings.to_string().contains(expected),
-            "{setting}: {warnings}"
-        );
+        let is_general = ["another body", "first order", "zero wherever"].contains(&expected);
+        for method in ["solver.method=elements"].into_iter().chain(is_general.then_some(RADIAL)) {
+            let warnings = folder.solve(&[method, &setting])["warnings"].take();
+            assert!(
+                warnings.as_array().unwrap().len() == 1 && warnings.to_string().contains(expected),
+                "{method}, {setting}: {warnings}"
+            );
+        }
     }
     let summary = folder.solve(&["case.0.tide=x*y*z / 6371^3", "solver.lmax=2"]);
     assert!(summary["warnings"].to_string().contains("set solver.lmax to 3"));

@@ -4,7 +4,7 @@
 
 use std::f64::consts::PI;
 
-use gravfem::{Body, Forcing, Job, Layer, Meshing, Problem};
+use gravfem::{Body, Forcing, Job, JobBuilder, Layer, Meshing, Method, Problem, Settings};
 use gravfem_mesh::vector::{add, combine, norm, scale};
 use serde_json::Value;
 
@@ -17,6 +17,7 @@ const GRAVITY: f64 = 4.0 / 3.0 * PI * G * 5500.0 * RADIUS;
 const BALL: &str = "length_unit = 'km'
     body.layers = [{ radius = 6371, density = 5500, bulk_modulus = inf, shear_modulus = 1e11 }]
     mesh.resolution = 3
+    solver.method = 'elements'
     ";
 /// Spada et al. (2011), with its uppermost mantle in two.
 const M3: &str = "length_unit = 'km'
@@ -31,6 +32,7 @@ const M3: &str = "length_unit = 'km'
         { radius = 6371, density = 3037, shear_modulus = 50.605e9 },
     ]
     mesh.resolution = 3
+    solver.method = 'elements'
     output = { estimate = false, field = false, report = false }
     case = [{ name = 'case', tide.degree = 2 }]";
 
@@ -42,6 +44,13 @@ fn kelvin(degree: u32) -> [f64; 6] {
     let of_tide = [2.0 * n + 1.0, 3.0 / n, 3.0].map(|own| own / (2.0 * n - 2.0));
     [-(2.0 * n + 1.0) / 3.0, -1.0 / n, -1.0, of_tide[0], of_tide[1], of_tide[2]]
         .map(|own| own * yielding)
+}
+
+fn coarse(rock: Layer) -> JobBuilder {
+    Job::builder(Body::layers([rock]))
+        .length_unit(1e3)
+        .meshing(Meshing::new().resolution(2))
+        .settings(Settings::new().method(Method::Elements))
 }
 
 fn numbers(summary: &Value) -> [f64; 3] {
@@ -106,8 +115,7 @@ fn spadas_model_and_a_soft_channel_take_few_iterations() {
 fn a_guess_brings_its_pressure() {
     let rock =
         Layer::sphere(6371.0).density(5500.0).shear_modulus(1e11).bulk_modulus(f64::INFINITY);
-    let job =
-        Job::builder(Body::layers([rock])).length_unit(1e3).meshing(Meshing::new().resolution(2));
+    let job = coarse(rock);
     let (mut solver, density) =
         (job.build().unwrap().solver().unwrap(), gravfem::Density::of_body());
     let (tide, load) = (Forcing::harmonic(2, 1, 1.0), Forcing::expression("1e3 * exp(z / r)"));
@@ -127,8 +135,7 @@ fn an_infinite_modulus_may_be_perturbed_or_given_to_one_solve() {
     assert_all_close(&numbers(&folder.solve(&perturbed)), &kelvin(2)[3..], 1e-4);
 
     let rock = Layer::sphere(6371.0).density(5500.0).shear_modulus(1e11).bulk_modulus(2e11);
-    let job =
-        Job::builder(Body::layers([rock])).length_unit(1e3).meshing(Meshing::new().resolution(2));
+    let job = coarse(rock);
     let (density, tide) = (gravfem::Density::of_body(), Forcing::harmonic(2, 0, 1.0));
     let infinite = gravfem::Density::everywhere(f64::INFINITY);
     let problem = Problem::new(&density).tide(&tide).bulk_modulus(&infinite);
@@ -153,6 +160,7 @@ fn cored(core: f64, forcing: &str) -> Folder {
             {{ radius = 2440e3, density = 3300, shear_modulus = 6e10, bulk_modulus = 1.2e11 }},
         ]
         mesh.resolution = 2
+        solver.method = 'elements'
         output = {{ field = false, report = false }}
         case = [{{ name = 'case', {forcing} }}]"
     ))
@@ -187,6 +195,7 @@ fn a_shell_of_100_metres_floats_on_its_ocean() {
             { radius = 1500000, density = 930, shear_modulus = 3.5e9, bulk_modulus = 1e10 },
         ]
         mesh.resolution = 2
+        solver.method = 'elements'
         output = { estimate = false, field = false, report = false }
         case = [{ name = 'case', tide.degree = 2 }]",
     )

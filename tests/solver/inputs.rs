@@ -27,7 +27,7 @@ fn a_modulus_of_a_round_number_is_no_missing_value_and_small_love_numbers_keep_t
         "body.layers = [{ radius = 10, density = 2000, bulk_modulus = 2e6, shear_modulus = 1e5 }]
         case = [{ tide = { degree = 2, amplitude = 1e-8 } }]
         mesh.resolution = 1
-        solver.order = 2
+        solver = { order = 2, method = 'elements' }
         output = { field = false, report = false, estimate = false }",
     );
     let corner =

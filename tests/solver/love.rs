@@ -5,14 +5,16 @@ use crate::run::{Folder, assert_below, assert_close, assert_iterations, figure};
 
 pub const UNIFORM: &str = "length_unit = 'km'
     body.layers = [{ radius = 6371, density = 5500, bulk_modulus = '200 GPa', shear_modulus = 1e11 }]
+    solver.method = 'elements'
     ";
 const TWO_LAYERS: &str = "length_unit = 'km'
     body.layers = [
         { radius = 3480, density = 10750, shear_modulus = 0 },
         { radius = 6371, density = 4500, bulk_modulus = 3e11, shear_modulus = 1.5e11 },
     ]
+    solver.method = 'elements'
     ";
-const RADIAL: &str = "solver.method=radial";
+pub const RADIAL: &str = "solver.method=radial";
 /// h′, l′, k′, h, l and k of the uniform body.
 pub const DEGREE_2: [f64; 6] =
     [-1.123710692, 0.117524654, -0.326065447, 0.730550399, 0.174323919, 0.404484952];
@@ -175,5 +177,4 @@ fn the_radial_method_finds_a_thin_soft_shell_in_an_expression() {
     assert!(refusal(&shear("1e11 + 1e6 * x")).contains("varies sideways"));
     assert!(refusal(&shear("if(abs(r - 3000) < 0.05, -1, 1e11)")).contains("is negative"));
     assert!(refusal("body.layers.0.bulk_modulus=1e10").contains("too soft"));
-    assert!(folder.fail(2, &[RADIAL]).contains("Love numbers alone"));
 }

@@ -8,6 +8,7 @@ mod gravity;
 mod hard_solids;
 #[path = "../harness/mod.rs"]
 mod harness;
+mod histories;
 mod inputs;
 mod jobs;
 mod layers;
@@ -19,5 +20,6 @@ mod masses;
 mod planets;
 mod run;
 mod sources;
+mod stations;
 mod stepping;
 mod truncation;

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use gravfem::{
     Body, Case, Density, Displacement, Field, Forcing, Input, Job, JobBuilder, Layer, Mesh,
-    Meshing, Problem, Scalar, Settings, Solution, Solver,
+    Meshing, Method, Problem, Scalar, Settings, Solution, Solver,
 };
 
 use crate::harness::{assert_all_close, assert_below, assert_close};
@@ -28,7 +28,7 @@ fn elastic(layer: Layer) -> Layer {
 fn job(layers: impl IntoIterator<Item = Layer>, order: usize) -> JobBuilder {
     Job::builder(Body::layers(layers))
         .meshing(Meshing::new().resolution(2))
-        .settings(Settings::new().order(order))
+        .settings(Settings::new().order(order).method(Method::Elements))
 }
 
 fn solver(job: JobBuilder) -> Solver {
