@@ -30,7 +30,10 @@ def further_cases() -> None:
 
 
 def defaults() -> None:
-    jobs = {name: ROOT / f"examples/{name}.toml" for name in ("prem", "asteroid", "tide", "ice")}
+    jobs = {name: ROOT / f"examples/{name}.toml" for name in ("prem", "asteroid", "tide")}
+    # The example has keys that earlier releases lack.
+    ice = "case = [{ load = '917 * 3000 * exp(-((90 - lat) / 20)^2)' }]\nmesh.resolution = 4"
+    jobs["ice"] = write_job("ice.toml", f"length_unit = 'km'\nbody.model = 'prem'\n{ice}")
     if "GRAVFEM_DATA" in os.environ:
         grid = Path(os.environ["GRAVFEM_DATA"]).resolve() / "models/HMSL-S06_dvs.nc"
         density = f"density = {{ file = '{grid}', relative = true, scale = 0.3 }}"

@@ -126,7 +126,7 @@ def memory() -> None:
         (sphere, [both_problems()]),
         (built, ["mesh.resolution=10"]),
         (ROOT / "examples/prem.toml", ["mesh.resolution=8"]),
-        (ROOT / "examples/ice.toml", ["case.ice.load={ degree = 2 }"]),
+        (ROOT / "examples/ice.toml", ["case.ice.load={ degree = 2 }", "solver.method=elements"]),
     ]
     rows: list[list[object]] = []
     for job, settings in jobs:

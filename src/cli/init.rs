@@ -25,7 +25,7 @@ const EXAMPLES: [Files; 10] = [
     files!["asteroid.toml", "asteroid.obj", "asteroid-points.csv"],
     files!["displaced-planet.toml", "displaced-planet-points.csv"],
     files!["tide.toml", "tide-points.csv"],
-    files!["ice.toml", "ice-points.csv"],
+    files!["ice.toml", "ice-stations.csv"],
     files!["disc.toml", "disc-points.csv"],
     files!["gmsh-mesh.toml", "gmsh-mesh.msh"],
     files!["nine-digits.toml"],
