@@ -127,9 +127,9 @@ fn by_elements(elements: &ElementField, stations: &[Station], summed: &Summed) -
         let of_cell = |site: Site| {
             if let Site::Cell(cell, _) = site { Some(elements.cell_errors(cell)) } else { None }
         };
-        let [displacement, gradient, ..] = of_cell(inner[k]).unwrap_or_default();
-        let [.., of_potential, of_gravity] =
-            of_cell(outer[k]).or(of_cell(inner[k])).unwrap_or_default();
+        let both = [inner[k], outer[k]].map(|site| of_cell(site).unwrap_or_default());
+        let [displacement, gradient, of_potential, of_gravity] =
+            from_fn(|j| both[0][j] + both[1][j]);
         let own = summed.errors.as_ref().map(|all| all[k]);
         let Errors { potential: a, gravity: b } = own.unwrap_or_default()
             + Errors { potential: of_potential, gravity: of_gravity + blur };

@@ -13,9 +13,9 @@ use crate::job::{Job, Pattern};
 
 /// The share of the greatest displacement that the cells may miss: anywhere, near a station, and in
 /// the radial method's pictures.
-const TOLERANCES: [f64; 3] = [0.02, 1e-3, 0.05];
+const TOLERANCES: [f64; 3] = [0.02, 3e-4, 0.05];
 /// Where the splits do not reach for all, a need near a station counts so many times more.
-const OF_STATIONS: f64 = 10.0;
+const OF_STATIONS: f64 = 4.0;
 /// A tile is near a station within so many times its reach.
 const NEAR: f64 = 1.5;
 /// Cells of order 4 are at most so many times the reach of a tile whose detail they must hold.
@@ -26,8 +26,10 @@ const OF_MODULUS: f64 = 0.05;
 const MOST_SPLITS: [usize; 2] = [900, 300];
 /// So many loads are looked at, spread evenly through the cases and their times.
 const MOST_LOADS: usize = 16;
-/// Of a tile's mass in doubt, and of further tiles: enough to see where the detail is.
-const LOOK: (f64, usize) = (5e-6, 8000);
+/// Enough to see where the detail is: the share of the mass that a tile may leave in doubt, and the same
+/// where elements are read at stations; and the most further tiles.
+const DOUBTS: [f64; 2] = [5e-6, 2e-7];
+const FURTHER_TILES: usize = 8000;
 /// Refining where the error is pays while that is less than this share of the surface.
 const MOST_AREA: f64 = 0.3;
 
@@ -71,8 +73,9 @@ fn tree(
     centre: Point,
     radius: &(dyn Fn(Point) -> f64 + Sync),
     mean: f64,
+    doubt: f64,
 ) -> LoadTree {
-    LoadTree::new(field, (&|up| add_scaled(centre, radius(up), up), mean), LOOK.0, LOOK.1)
+    LoadTree::new(field, (&|up| add_scaled(centre, radius(up), up), mean), doubt, FURTHER_TILES)
 }
 
 impl Model {
@@ -139,12 +142,14 @@ impl Model {
         for same_case in picked.chunk_by(|a, b| a.0 == b.0) {
             let mut trees = Vec::new();
             for &&(case, step) in same_case {
+                let doubt =
+                    DOUBTS[usize::from(options.stations.is_some() && !self.cases[case].is_radial)];
                 let load = self
                     .source_of(&job.cases[case].at_step(step))?
                     .forcing
                     .and_then(|own| own.load);
                 trees.extend(load.map(|own| {
-                    tree(&own, centre, &|up| top.radius_from(offset, up), top.mean_radius())
+                    tree(&own, centre, &|up| top.radius_from(offset, up), top.mean_radius(), doubt)
                 }));
             }
             needs.extend(self.needs_of_loads(
@@ -226,7 +231,7 @@ impl Model {
                     continue;
                 }
                 let (depth, tree) =
-                    (1.0 - own / mean(Some(top)), tree(modulus, centre, &level, own));
+                    (1.0 - own / mean(Some(top)), tree(modulus, centre, &level, own, DOUBTS[0]));
                 let need =
                     |tile: &Tile| (tile.detail / tile.size() / OF_MODULUS, self.zone(tile, depth));
                 let is_wide =

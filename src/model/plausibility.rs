@@ -114,7 +114,7 @@ impl Model {
             let signal = if case.linearised { most } else { most - least };
             let cure = match (self.job.output.options.by_sums, self.job.sampled().next().is_none() && self.ball.layers.is_some()) {
                 (true, _) if case.load_mass_kg.is_some() && !deforms => "smooth the load's edges, or set solver.accuracy",
-                _ if deforms => self.finer_cells(),
+                _ if deforms => self.finer_cells(case),
                 (false, _) => "set output.values = \"sums\", or solver.accuracy",
                 (true, true) => "put the surface of a layer at any jump in the density, or set solver.accuracy",
                 (true, false) => "use a finer mesh, or one of a higher order",
@@ -263,8 +263,12 @@ impl Model {
     }
 
     /// The cure for a deformation on too coarse a mesh.
-    pub(super) fn finer_cells(&self) -> &'static str {
+    pub(super) fn finer_cells(&self, case: &Figures) -> &'static str {
         match self.job.body.is_shells {
+            // A tide or a harmonic is nowhere narrow.
+            true if case.load_mass_kg.is_none() || case.love_numbers.is_some() => {
+                "raise mesh.resolution or solver.order"
+            }
             true if self.job.is_open || self.job.has_arrays() => {
                 "give mesh.refine for where the load is, or raise mesh.resolution or solver.order"
             }

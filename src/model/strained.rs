@@ -68,7 +68,7 @@ impl Model {
             masses.filter(is_missed).map(|([net, gross], summed)| match gross + summed.abs() {
                 0.0 => format!("the load of case {name:?} is zero wherever it was sampled"),
                 _ => format!(
-                    "the load of case {name:?} weighs {summed:.3e} kg in the sums and {net:.3e} kg on the mesh; {}", self.finer_cells()
+                    "the load of case {name:?} weighs {summed:.3e} kg in the sums and {net:.3e} kg on the mesh; {}", self.finer_cells(figures)
                 ),
             }),
             (prestress_error > LARGE).then(|| format!(
@@ -91,7 +91,7 @@ impl Model {
             (error > LARGE && uniform_share < EVEN).then(|| format!(
                 "the displacement of case {name:?} may be {} of its greatest off in places; {}",
                 percent(error),
-                if figures.method == "radial" { "smooth the load's finest detail, or set solver.accuracy" } else { self.finer_cells() }
+                if figures.method == "radial" { "smooth the load's finest detail, or set solver.accuracy" } else { self.finer_cells(figures) }
             )),
             asked.filter(|&degree| degree > resolved_degree as usize).map(|degree| format!(
                 "the coefficients of a deformation end at degree {resolved_degree}, and not {degree}, as the mesh resolves no more; raise mesh.resolution"

@@ -169,7 +169,8 @@ fn check_outputs_of_harmonics(method: &str) {
     ));
     folder.write("points.csv", "lon,lat,radius\n0,0,6371\n45,0,6371\n0,0,6373\n0,0,9000\n");
     folder.write("load.txt", "2 2 1 0");
-    let summary = folder.solve(&[method, "output.store=true", "output.field=true", "output.report=true"]);
+    let summary =
+        folder.solve(&[method, "output.store=true", "output.field=true", "output.report=true"]);
     let (gravity, peak) = (4.0 / 3.0 * PI * G * 5500.0 * RADIUS, 15f64.sqrt() / 2.0);
     let table = |case: &str| rows(&folder.read(&format!("out/{case}/probes.csv")));
     let [h_load, l_load, k_load, h, l, k] = DEGREE_2;
@@ -344,9 +345,14 @@ fn what_cannot_deform_is_refused_with_its_cause() {
     ] {
         // These two are limits of the elements alone.
         let is_general = !["reach only", "cannot follow"].contains(&expected);
-        for method in ["solver.method=elements"].into_iter().chain(is_general.then_some("solver.method=auto")) {
+        for method in
+            ["solver.method=elements"].into_iter().chain(is_general.then_some("solver.method=auto"))
+        {
             let message = folder.fail(2, &[method, setting]);
-            assert!(message.contains("job.toml") && message.contains(expected), "{method}, {setting}: {message}");
+            assert!(
+                message.contains("job.toml") && message.contains(expected),
+                "{method}, {setting}: {message}"
+            );
         }
     }
 }

@@ -12,9 +12,13 @@ use crate::stations::{GRAVITY, RADIUS, readings, sectoral, with_stations};
 const PLACE: [f64; 2] = [37.0, 21.0];
 
 fn folder(case: &str) -> Folder {
-    let job = format!("time_unit = 'kyr'\n{UNIFORM}mesh.resolution = 2\noutput.estimate = false\n[[case]]\nname = 'case'\n{case}");
+    let job = format!(
+        "time_unit = 'kyr'\n{UNIFORM}mesh.resolution = 2\noutput.estimate = false\n[[case]]\nname = 'case'\n{case}"
+    );
     let folder = with_stations(&job, &[PLACE]);
-    [0, 100, 400].into_iter().for_each(|load| folder.write(&format!("{load}.txt"), format!("2 2 {load} 0")));
+    [0, 100, 400]
+        .into_iter()
+        .for_each(|load| folder.write(&format!("{load}.txt"), format!("2 2 {load} 0")));
     folder
 }
 
@@ -29,7 +33,9 @@ fn column(folder: &Folder, index: usize) -> Vec<f64> {
 
 #[test]
 fn a_load_is_linear_between_its_epochs_by_either_method() {
-    let folder = folder("times = [-30, -21, -15, -12, 0]\nload = { file = ['0.txt', '400.txt', '100.txt'], epochs = [0, 12, 21], before_present = true }");
+    let folder = folder(
+        "times = [-30, -21, -15, -12, 0]\nload = { file = ['0.txt', '400.txt', '100.txt'], epochs = [0, 12, 21], before_present = true }",
+    );
     for (method, limit) in [(RADIAL, 1e-6), ("solver.method=elements", 1e-3)] {
         let summary = folder.solve(&[method, "output.store=true"]);
         assert!(summary["warnings"].to_string().contains("at rest at the times before"));
@@ -37,14 +43,22 @@ fn a_load_is_linear_between_its_epochs_by_either_method() {
         let field = Results::open(folder.path("out")).unwrap().field("case").unwrap();
         let stored = field.stations(&[PLACE], StationOptions::default()).unwrap();
         assert_eq!(field.times(), [-30.0, -21.0, -15.0, -12.0, 0.0]);
-        assert_eq!(Vec::from_iter(rows(&folder.read("out/case/history.csv")).iter().map(|row| row[0])), field.times());
-        assert_all_close(&Vec::from_iter(stored.iter().map(|own| own.values.displacement[0])), &column(&folder, 0), 1e-9);
+        assert_eq!(
+            Vec::from_iter(rows(&folder.read("out/case/history.csv")).iter().map(|row| row[0])),
+            field.times()
+        );
+        assert_all_close(
+            &Vec::from_iter(stored.iter().map(|own| own.values.displacement[0])),
+            &column(&folder, 0),
+            1e-9,
+        );
     }
 }
 
 #[test]
 fn an_expression_is_read_at_each_time() {
-    let folder = folder("times = [0, 5, 20]\nload = '100 * min(t/10, 1) * sqrt(15)/2 * (x^2 - y^2) / r^2'");
+    let folder =
+        folder("times = [0, 5, 20]\nload = '100 * min(t/10, 1) * sqrt(15)/2 * (x^2 - y^2) / r^2'");
     folder.solve(&[RADIAL]);
     assert_all_close(&column(&folder, 0), &[0.0, 50.0, 100.0].map(uplift), 2e-5);
 }
@@ -54,28 +68,39 @@ fn an_expression_is_read_at_each_time() {
 fn monthly_gravity_fields_give_their_own_geoid_back() {
     let folder = folder("load.file = 'GSM-*'");
     for (month, change) in [(1, 3e-10), (2, -1e-10), (3, -2e-10)] {
-        let row = |(order, own): (usize, f64)| format!("GRCOF2 2 {order} {own:.15e} 0 0 0 20210{month}01.0000 20210{month}11.0000 ynnn\n");
-        let terms: String = [-4.8e-4, 0.0, 2.4e-6 + change].into_iter().enumerate().map(row).collect();
-        folder.write(&format!("GSM-{month}"), format!("EARTH {:e} {RADIUS}\n{terms}", GRAVITY * RADIUS * RADIUS));
+        let row = |(order, own): (usize, f64)| {
+            format!(
+                "GRCOF2 2 {order} {own:.15e} 0 0 0 20210{month}01.0000 20210{month}11.0000 ynnn\n"
+            )
+        };
+        let terms: String =
+            [-4.8e-4, 0.0, 2.4e-6 + change].into_iter().enumerate().map(row).collect();
+        folder.write(
+            &format!("GSM-{month}"),
+            format!("EARTH {:e} {RADIUS}\n{terms}", GRAVITY * RADIUS * RADIUS),
+        );
     }
     folder.solve(&[RADIAL, "time_unit=d"]);
     let geoid = |change: f64| sectoral(PLACE, change * GRAVITY * RADIUS, [0.0; 3], 0.0)[4];
     assert_all_close(&column(&folder, 4), &[3e-10, -1e-10, -2e-10].map(geoid), 1e-6);
-    assert!(folder.read("out/case/history.csv").contains("\n31,2021-02-06"));
+    assert!(folder.read("out/case/history.csv").contains("\n31.0,2021-02-06"));
 }
 
 #[test]
 fn times_that_could_be_misread_are_refused() {
     let folder = folder("load = 1");
     for (settings, expected) in [
-        (&["case.0.load={ file = ['100.txt', '400.txt'], epochs = [21, 12] }"][..], "before_present"),
+        (
+            &["case.0.load={ file = ['100.txt', '400.txt'], epochs = [21, 12] }"][..],
+            "before_present",
+        ),
         (&["case.0.load={ file = ['100.txt', '400.txt'], epochs = [1] }"], "1 epochs for 2"),
         (&["case.0.load={ file = ['100.txt', '400.txt'], epochs = [1, 1] }"], "two epochs"),
         (&["case.0.load={ file = ['100.txt', '400.txt'] }"], "does not tell its time"),
         (&["case.0.load=100 * t"], "times"),
         (&["case.0.times=[2, 1]"], "an age is a negative time"),
         (&["case.0.times=[-2, -1]"], "before the history starts"),
-        (&["time_unit=week"], "kyr"),
+        (&["time_unit=fortnight"], "kyr"),
     ] {
         let message = folder.fail(2, settings);
         assert!(message.contains(expected), "{settings:?}: {message}");

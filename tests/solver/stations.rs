@@ -30,11 +30,21 @@ pub fn readings(folder: &Folder, case: &str) -> Vec<Vec<f64>> {
 }
 
 /// The ten columns under a positive potential of `size` times Y₂₂. `gravimetric` is the factor of W/R.
-pub fn sectoral([lon, lat]: [f64; 2], size: f64, [h, l, k]: [f64; 3], gravimetric: f64) -> [f64; 10] {
-    let ((sin, cos), (across, along)) = (lat.to_radians().sin_cos(), (2.0 * lon).to_radians().sin_cos());
+pub fn sectoral(
+    [lon, lat]: [f64; 2],
+    size: f64,
+    [h, l, k]: [f64; 3],
+    gravimetric: f64,
+) -> [f64; 10] {
+    let ((sin, cos), (across, along)) =
+        (lat.to_radians().sin_cos(), (2.0 * lon).to_radians().sin_cos());
     let rise = size * 15f64.sqrt() / 2.0 / GRAVITY;
     let [own, north, east] = [cos * cos * along, -2.0 * sin * cos * along, -2.0 * cos * across];
-    let bends = [2.0 * (sin * sin - cos * cos) * along, (2.0 * sin * sin - 4.0) * along, 2.0 * sin * across];
+    let bends = [
+        2.0 * (sin * sin - cos * cos) * along,
+        (2.0 * sin * sin - 4.0) * along,
+        2.0 * sin * across,
+    ];
     let tilt = (h - 1.0 - k) / RADIUS;
     [
         h * own,
@@ -56,7 +66,9 @@ pub fn sectoral([lon, lat]: [f64; 2], size: f64, [h, l, k]: [f64; 3], gravimetri
 fn misses(found: &[Vec<f64>], exact: &[Vec<f64>], most: f64) -> [f64; 5] {
     GROUPS.map(|group| {
         let (mut worst, mut peak) = (0f64, 0f64);
-        for (found, exact, k) in found.iter().zip(exact).flat_map(|(a, b)| group.clone().map(move |k| (a, b, k))) {
+        for (found, exact, k) in
+            found.iter().zip(exact).flat_map(|(a, b)| group.clone().map(move |k| (a, b, k)))
+        {
             let error = (found[k] - exact[k]).abs();
             assert!(error <= most * found[10 + k], "column {k}: {found:?} for {exact:?}");
             (worst, peak) = (worst.max(error), peak.max(exact[k].abs()));
@@ -71,10 +83,13 @@ fn every_instrument_reads_what_the_love_numbers_tell() {
         { name = 'tide', tide = { degree = 2, order = 2, amplitude = 3 } },
         { name = 'load', load = { degree = 2, order = 2, amplitude = 1000 } },
     ]";
-    let folder = with_stations(&format!("{UNIFORM}mesh.resolution = 3\noutput.errors = true\n{cases}"), &PLACES);
+    let folder = with_stations(
+        &format!("{UNIFORM}mesh.resolution = 3\noutput.errors = true\n{cases}"),
+        &PLACES,
+    );
     let [h_load, l_load, k_load, h, l, k] = DEGREE_2;
     let own = 4.0 * PI * G * RADIUS * 1000.0 / 5.0;
-    for (method, limit) in METHODS.into_iter().zip([1e-6, 1e-2]) {
+    for (method, limit) in METHODS.into_iter().zip([[2e-8; 5], [1e-4, 4e-4, 5e-5, 3e-3, 1e-2]]) {
         let summary = folder.solve(&[method, "output.store=true"]);
         for (case, size, numbers, gravimetric) in [
             ("tide", -3.0, [h, l, k], 3.0 * k - 2.0 - 2.0 * h),
@@ -83,9 +98,16 @@ fn every_instrument_reads_what_the_love_numbers_tell() {
             assert!(method.ends_with(summary["cases"][case]["method"].as_str().unwrap()));
             let exact = PLACES.map(|place| sectoral(place, size, numbers, gravimetric).to_vec());
             let misses = misses(&readings(&folder, case), &exact, 3.0);
-            eprintln!("FIG {method} {case} {misses:?}");
-            misses.into_iter().for_each(|miss| assert_below(miss, limit));
-            let stored = folder.succeed(&["probe", "out", "--stations", "sites.csv", "--errors", "--case", case]);
+            misses.into_iter().zip(limit).for_each(|(miss, limit)| assert_below(miss, limit));
+            let stored = folder.succeed(&[
+                "probe",
+                "out",
+                "--stations",
+                "sites.csv",
+                "--errors",
+                "--case",
+                case,
+            ]);
             assert_eq!(stored, folder.read(&format!("out/{case}/stations.csv")));
         }
     }
@@ -94,17 +116,25 @@ fn every_instrument_reads_what_the_love_numbers_tell() {
 /// Blewitt (2003): each frame adds one number to h′ and l′ of degree 1.
 #[test]
 fn a_load_of_degree_1_is_told_from_each_frame() {
-    let job = format!("{UNIFORM}mesh.resolution = 2\ncase = [{{ load = {{ degree = 1, amplitude = 1000 }} }}]");
+    let job = format!(
+        "{UNIFORM}mesh.resolution = 2\ncase = [{{ load = {{ degree = 1, amplitude = 1000 }} }}]"
+    );
     let (folder, [h, l]) = (with_stations(&job, &[[20.0, 30.0]]), [-1.553074343, -0.531079468]);
     let rise = 4.0 * PI * G * RADIUS * 1000.0 / 3f64.sqrt() / GRAVITY;
     for (method, limit) in METHODS.into_iter().zip([1e-6, 1e-3]) {
         folder.solve(&[method, "output.store=true", "output.estimate=false", "output.frame=cf"]);
         let field = Results::open(folder.path("out")).unwrap().field("load").unwrap();
-        for (frame, added) in [(Frame::Cm, 0.0), (Frame::Ce, 1.0), (Frame::Cf, -(h + 2.0 * l) / 3.0)] {
+        for (frame, added) in
+            [(Frame::Cm, 0.0), (Frame::Ce, 1.0), (Frame::Cf, -(h + 2.0 * l) / 3.0)]
+        {
             let mut options = StationOptions::default();
             options.frame = frame;
             let found = field.stations(&[[20.0, 30.0]], options).unwrap()[0].values.displacement;
-            assert_all_close(&found, &[(h + added) * rise / 2.0, (l + added) * rise * 0.75f64.sqrt(), 0.0], limit);
+            assert_all_close(
+                &found,
+                &[(h + added) * rise / 2.0, (l + added) * rise * 0.75f64.sqrt(), 0.0],
+                limit,
+            );
             if frame == Frame::Cf {
                 assert_all_close(&readings(&folder, "load")[0][..3], &found, 1e-9);
             }
@@ -117,13 +147,21 @@ fn a_load_of_degree_1_is_told_from_each_frame() {
 fn a_graded_mesh_finds_a_lake_on_two_workers() {
     let lake = "case = [{ load = '1000 * (hypot((lon - 20) * cos(radians(35)), lat - 35) < 1)' }]";
     let places = [0.0, 0.5, 1.5, 4.0, 30.0].map(|north| [20.0, 35.0 + north]);
-    let folder = with_stations(&format!("{UNIFORM}solver.order = 3\noutput.errors = true\n{lake}"), &places);
+    let folder =
+        with_stations(&format!("{UNIFORM}solver.order = 3\noutput.errors = true\n{lake}"), &places);
     folder.solve(&[RADIAL]);
     let exact = readings(&folder, "load");
     let summary = folder.solve(&["--workers=2"]);
     let misses = misses(&readings(&folder, "load"), &exact, 3.0);
-    eprintln!("FIG graded {misses:?} {} {}", summary["elements"], figure(&summary, "load", "iterations"));
-    misses.into_iter().zip([1e-2, 1e-2, 1e-2, 1e-1, 1e-1]).for_each(|(miss, limit)| assert_below(miss, limit));
+    eprintln!(
+        "FIG graded {misses:?} {} {}",
+        summary["elements"],
+        figure(&summary, "load", "iterations")
+    );
+    misses
+        .into_iter()
+        .zip([1.5e-3, 3e-4, 1e-4, 1e-2, 5e-2])
+        .for_each(|(miss, limit)| assert_below(miss, limit));
 
     // The estimates own up to a lake that is far narrower than the cells.
     let summary = folder.solve(&["mesh.resolution=2"]);
@@ -133,7 +171,10 @@ fn a_graded_mesh_finds_a_lake_on_two_workers() {
 
 #[test]
 fn a_stations_height_is_copied_and_a_probes_is_warned_of() {
-    let folder = with_stations(&format!("{UNIFORM}mesh.resolution = 2\ncase = [{{ tide.degree = 2 }}]"), &[]);
+    let folder = with_stations(
+        &format!("{UNIFORM}mesh.resolution = 2\ncase = [{{ tide.degree = 2 }}]"),
+        &[],
+    );
     folder.write("sites.csv", "name,lon,lat,height\nQuito,-78,0,2800\n");
     folder.write("points.csv", "lon,lat,radius\n-78,0,6373.8\n");
     let warnings = folder.solve(&[RADIAL, "output.probes=points.csv"])["warnings"].to_string();

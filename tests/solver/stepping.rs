@@ -131,7 +131,10 @@ fn a_solution_is_that_of_the_same_case_in_a_run() {
             assert_close(error(&found), error(&field), 1e-2);
             assert_eq!(found.love_numbers().is_some(), name == "tide");
             let coarse = format!("the displacement of case {name:?}");
-            let of = |all: &[String]| all.iter().find(|own| own.starts_with(&coarse)).cloned();
+            // The cure for a narrow load differs, as a solver's mesh cannot follow it.
+            let problem = |own: &String| own.split(';').next().map(String::from);
+            let of =
+                |all: &[String]| all.iter().find(|own| own.starts_with(&coarse)).and_then(problem);
             assert_eq!(of(found.forcing_warnings()), of(&results.warnings().unwrap()));
             assert!(name == "tide" || of(found.forcing_warnings()).is_some());
         }

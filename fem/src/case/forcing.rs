@@ -105,7 +105,7 @@ impl Deformation {
 }
 
 /// Estimates in SI, on a cell's face in the surface: of the displacement and its gradient in a solid, and
-/// of the potential and gravity above it. They leave out the load's own field.
+/// of the potential and gravity. The cells on the face's two sides each hold a part. They leave out the load's own field.
 pub type CellErrors = [f64; 4];
 
 /// Estimates. Those of the field leave out the load's own.

@@ -59,18 +59,25 @@ pub(super) fn of_potential(space: &Space, background: &Background, values: &[f64
     on_faces(space, boundaries.above_surface.iter().chain(bare).copied(), values, 1)
 }
 
-/// About the displacement by what each face misses of a load, which no higher order would see. That is
-/// narrow, so the ground gives as a half-space would under a disc.
-pub(super) fn of_missed_load(load: &Load, background: &Background, moduli: &Moduli) -> Vec<Sizes> {
+/// About the displacement by what each face misses of a load, which no higher order would see; and the
+/// potential of that. It is narrow, so the ground gives as a half-space would under a disc.
+pub(super) fn of_missed_load(
+    load: &Load,
+    background: &Background,
+    moduli: &Moduli,
+) -> [Vec<Sizes>; 2] {
     let gravity = background.mass.depth() / background.mass.whole.radius();
     let of_face = |(cell, [norm, peak]): (usize, [f64; 2])| {
+        let (yielding, [_, density]) =
+            (gravity / moduli.means[cell].lame[1], background.mass.cells[cell]);
+        let sinking = yielding * OF_POISSON * norm / PI.sqrt();
+        let radius = norm / PI.sqrt() / peak.max(f64::MIN_POSITIVE);
         (
-            cell,
-            [OF_POISSON * norm / PI.sqrt(), peak / 2.0]
-                .map(|own| own * gravity / moduli.means[cell].lame[1]),
+            (cell, [sinking, yielding * peak / 2.0]),
+            (cell, [radius, 1.0].map(|own| own * density * sinking)),
         )
     };
-    load.missed().map(of_face).collect()
+    <(Vec<_>, Vec<_>)>::from_iter(load.missed().map(of_face)).into()
 }
 
 /// Of the field, and of its gradient.

@@ -103,22 +103,24 @@ pub(super) fn estimate(
     let team = &scalar.layout.context.team;
     let moved = at_surface::of_displacement(&unknowns.space, &background, &change);
     let pulled = at_surface::of_potential(&scalar, &background, &response);
-    let missed = solved
+    let [missed, unfelt] = solved
         .load
         .map(|own| at_surface::of_missed_load(own.0, &background, &moduli))
         .unwrap_or_default();
-    let [of_pull, of_miss, whole] =
-        [&pulled, &missed, &at_surface::of_potential(&scalar, &background, &potential)]
+    let [of_pull, of_miss, of_unfelt, whole] =
+        [&pulled, &missed, &unfelt, &at_surface::of_potential(&scalar, &background, &potential)]
             .map(|sizes| team.maxima(at_surface::greatest(sizes)));
-    let (of_pull, of_miss, greatest_gravity) = (of_pull?, of_miss?, whole?[1]);
+    let (of_pull, of_miss, of_unfelt, greatest_gravity) =
+        (of_pull?, of_miss?, of_unfelt?, whole?[1]);
     let [worst, greatest] = [&change, &x].map(|own| greatest_displacement(unknowns, own));
     let (worst, greatest, greatest_potential) = (worst?, greatest?, halo.greatest(&potential)?);
     let errors = DeformationErrors {
         displacement: metres * (error(worst, greatest) + of_miss[0]),
         stress: matter.unit * error(stress(&change, &own_change, None)?, greatest_stress),
         greatest_stress: matter.unit * greatest_stress,
-        potential: matter.unit * error(halo.greatest(&response)?, greatest_potential),
-        gravity: matter.unit / metres * error(of_pull[1], greatest_gravity),
+        potential: matter.unit
+            * (error(halo.greatest(&response)?, greatest_potential) + of_unfelt[0]),
+        gravity: matter.unit / metres * (error(of_pull[1], greatest_gravity) + of_unfelt[1]),
         greatest_gravity: matter.unit / metres * greatest_gravity,
         love_numbers,
     };
@@ -128,9 +130,12 @@ pub(super) fn estimate(
         [metres, 1.0, matter.unit, matter.unit / metres],
         vec![[0.0; 4]; scalar.layout.cells.count()],
     );
-    for (first, sizes, factor, floor) in
-        [(0, moved, SAFETY, floors[0]), (2, pulled, SAFETY, floors[1]), (0, missed, 1.0, 0.0)]
-    {
+    for (first, sizes, factor, floor) in [
+        (0, moved, SAFETY, floors[0]),
+        (2, pulled, SAFETY, floors[1]),
+        (0, missed, 1.0, 0.0),
+        (2, unfelt, 1.0, 0.0),
+    ] {
         for (cell, own) in sizes {
             // What is spread over the whole body has about the same slope in its radii, a few times over.
             (0..2).for_each(|k| {

@@ -165,7 +165,7 @@ fn a_graded_mesh_is_whole_and_fine_only_near_its_zones() {
         let (cells, (checked, _)) = (&graded.cells, check(&graded.to_mesh(), 3).unwrap());
         assert_eq!(checked.cells.outer_faces, cells.outer_faces);
         assert!((cells.greatest_misfit() / even.cells.greatest_misfit() - 1.0).abs() < 0.3);
-        assert!(cells.count() < even.cells.count() + 7000, "{}", cells.count());
+        assert!(cells.count() < even.cells.count() + 9000, "{}", cells.count());
         let locator = Locator::new(cells);
         let size = |direction: Point, share: f64| {
             let at = scale(direction, share * crust(direction) / outer);
