@@ -23,7 +23,9 @@ const OF_REACH: f64 = 1.5;
 /// The share by which a modulus may stray from a polynomial in a cell.
 const OF_MODULUS: f64 = 0.05;
 /// The most edges that are split, for the elements and for pictures. The least needed zones go first.
-const MOST_SPLITS: [usize; 2] = [900, 300];
+const MOST_SPLITS: [usize; 2] = [700, 300];
+/// The elements get so many more for each station, up to the second number of stations.
+const FOR_STATIONS: [usize; 2] = [30, 30];
 /// So many loads are looked at, spread evenly through the cases and their times.
 const MOST_LOADS: usize = 16;
 /// Enough to see where the detail is: the share of the mass that a tile may leave in doubt, and the same
@@ -159,10 +161,11 @@ impl Model {
             ));
         }
         needs.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let (most, resolution) = (
-            MOST_SPLITS[usize::from(of_elements.is_none())],
-            self.geometry.resolution.unwrap_or(1),
-        );
+        let stations = options.stations.as_ref().map_or(0, |own| own.positions.len());
+        let most = of_elements.map_or(MOST_SPLITS[1], |_| {
+            MOST_SPLITS[0] + FOR_STATIONS[0] * stations.min(FOR_STATIONS[1])
+        });
+        let resolution = self.geometry.resolution.unwrap_or(1);
         let mut grading =
             Grading { zones: needs.into_iter().map(|own| own.1).take(8 * most).collect(), surface };
         while grading.splits(resolution, most).is_none() {
