@@ -53,9 +53,9 @@ pub use error::Error;
 pub use library::{
     Body, Case, Coefficients, Density, Displacement, Errors, Exterior, Field, Forcing, Frame,
     GravityModel, Input, Job, JobBuilder, Layer, LoveNumbers, MassProperties, Mesh, Meshing,
-    Method, Model, Normalization, Operator, Output, ProbeColumns, Problem, Progress, Readings,
-    Results, Run, Sample, Scalar, Series, Settings, ShellsBuilder, Solution, Solver, SolverBuilder,
-    Station, StationOptions, Surface, Values, Variable, Worker, Workers,
+    Method, Model, Normalization, Operator, Output, ProbeColumns, Problem, Progress, Rates,
+    Readings, Results, Run, Sample, Scalar, Series, Settings, ShellsBuilder, Solution, Solver,
+    SolverBuilder, Station, StationOptions, Surface, Values, Variable, Worker, Workers,
 };
 
 /// Runs the manual's example with the other doc tests.

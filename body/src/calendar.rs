@@ -9,7 +9,7 @@ const DAY: f64 = 86_400.0;
 const YEAR: f64 = 365.25 * DAY;
 const JULIAN_DAY_OF_1970: i32 = 2_440_588;
 /// Before it, CF's standard calendar is the Julian one.
-const FIRST_GREGORIAN_YEAR: i32 = 1583;
+const FIRST_GREGORIAN_DAY: (i32, u8, u8) = (1582, 10, 15);
 /// Each unit's own name comes first. A plural may follow any.
 const UNITS: [(&[&str], f64); 9] = [
     (&["s", "sec", "second"], 1.0),
@@ -67,21 +67,42 @@ pub fn date_of(moment: f64) -> Option<String> {
     ))
 }
 
-/// Of a text like `2020-1-1 12:00:00`, in UTC.
+/// Of a text like `2020-1-1 12:00:00 -06:00`.
 fn moment_in(text: &str, is_proleptic: bool) -> Option<f64> {
     let (date, rest) = text.trim().split_once([' ', 't']).unwrap_or((text.trim(), ""));
     let (clock, zone) = rest
         .trim()
         .split_at(rest.trim().find([' ', 'z', '+', '-', 'u']).unwrap_or(rest.trim().len()));
-    (!zone.contains(|c| ('1'..='9').contains(&c))).then_some(())?;
+    let seconds = |text: &str| {
+        let parts = text.split(':').filter(|own| !own.is_empty()).zip([3600.0, 60.0, 1.0]);
+        parts.map(|(own, size)| Some(number(own)? * size)).sum::<Option<f64>>()
+    };
+    let ahead =
+        seconds(zone.trim_matches(|c: char| !c.is_ascii_digit())).filter(|&own| own < DAY)?;
     let mut parts = date.split('-');
-    let year =
-        parts.next()?.parse().ok().filter(|&year| is_proleptic || year >= FIRST_GREGORIAN_YEAR)?;
+    let year: i32 = parts.next()?.parse().ok()?;
     let [month, day] = [(); 2].map(|()| parts.next().map_or(Some(1), |own| own.parse().ok()));
-    let parts = clock.split(':').filter(|own| !own.is_empty()).zip([3600.0, 60.0, 1.0]);
+    // The days by which the Julian calendar is behind.
+    let century = (year - i32::from(month? < 3)).div_euclid(100);
+    let behind = if is_proleptic || (year, month?, day?) >= FIRST_GREGORIAN_DAY {
+        0
+    } else {
+        century - century.div_euclid(4) - 2
+    };
     Some(
         moment_of(year, month?, day?)?
-            + parts.map(|(own, size)| Some(number(own)? * size)).sum::<Option<f64>>()?,
+            + f64::from(behind) * DAY
+            + seconds(clock)?
+            + if zone.contains('-') { ahead } else { -ahead },
+    )
+}
+
+/// Of a number like 20040115.5, as CDO writes a date.
+fn moment_of_digits(digits: f64) -> Option<f64> {
+    let whole = digits as i32;
+    Some(
+        moment_of(whole / 10_000, (whole / 100 % 100) as u8, (whole % 100) as u8)?
+            + digits.fract() * DAY,
     )
 }
 
@@ -130,6 +151,25 @@ impl TimeAxis {
                 format!("the axis {} has a gap", excerpt(&axis.name)),
                 "give every epoch its time",
             );
+        }
+        if units.contains('%') {
+            let moments = axis
+                .values
+                .iter()
+                .map(|&own| moment_of_digits(own).filter(|_| units.ends_with("%y%m%d.%f")));
+            let Some(moments) = moments.collect::<Option<Vec<_>>>() else {
+                let problem =
+                    format!("the axis {} has dates as {}", excerpt(&axis.name), excerpt(&units));
+                return refuse(
+                    problem,
+                    "write it again with `cdo -r copy`, or give the times as epochs = [...]",
+                );
+            };
+            let first = moments.iter().copied().fold(f64::MAX, f64::min);
+            return Ok(Some(Self {
+                values: moments.iter().map(|own| own - first).collect(),
+                ..Self::at(first)
+            }));
         }
         let (origin, calendar) =
             (units.split_once("since").map_or("", |own| own.1), lowered("calendar"));
@@ -190,13 +230,20 @@ mod tests {
             "1900-01-02T00:30:00"
         );
         assert_eq!(date("seconds since 1969-12-31T23:59:59Z", "").unwrap(), "1970-01-01T00:00:00");
-        for (units, calendar) in [
-            ("days since 2020-01-01", "noleap"),
-            ("days since 0001-01-01", ""),
-            ("days since 2020-01-01 00:00 -06:00", ""),
-        ] {
-            assert_eq!(date(units, calendar), None);
-        }
+        assert_eq!(date("days since 2020-01-01", "noleap"), None);
+        assert_eq!(date("days since 2020-01-01 00:00 -06:00", "").unwrap(), "2020-01-02T06:00:00");
+        assert_eq!(date("days since 1582-10-04", "standard").unwrap(), "1582-10-15T00:00:00");
+        assert_eq!(
+            moment_in("1-1-1 00:00:0.0", false).unwrap() + 730_121.0 * DAY,
+            moment_of(2000, 1, 1).unwrap()
+        );
+        let attributes = vec![("units".into(), "day as %Y%m%d.%f".into())];
+        let of_cdo = Labelled {
+            attributes,
+            values: vec![20_040_215.0, 20_040_315.5],
+            ..Labelled::default()
+        };
+        assert_eq!(TimeAxis::of(&of_cdo).unwrap().unwrap().values, [0.0, 29.5 * DAY]);
         let is_age = |units| axis("time", &[("units", units)]).unwrap().unwrap().is_age;
         assert_eq!(
             ["ka", "years BP", "kyr before present", "kyr"].map(is_age),

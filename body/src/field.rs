@@ -65,7 +65,7 @@ impl Field {
         Self::of(Step::Profile(Profile { centre, planet_radius, pieces: pieces.into() }))
     }
 
-    fn distance(centre: Point, unit: f64) -> Self {
+    pub(crate) fn distance(centre: Point, unit: f64) -> Self {
         let pieces = vec![Cubic { top: f64::MAX, coefficients: [0.0, 1.0, 0.0, 0.0] }];
         Self::of(Step::Profile(Profile { centre, planet_radius: unit, pieces }))
     }
@@ -275,11 +275,16 @@ impl Field {
     }
 
     pub(crate) fn with(&self, operator: Binary, right: &Self) -> Self {
-        let steps = [self, right].into_iter().flat_map(|field| match field {
+        Self::applied(&[self, right], Step::Binary(operator))
+    }
+
+    /// The field of a step on its operands.
+    pub(crate) fn applied(operands: &[&Self], step: Step) -> Self {
+        let steps = operands.iter().flat_map(|field| match field {
             Self::Constant(value) => vec![Step::Number(*value)],
             Self::Formula(formula) => formula.steps().to_vec(),
         });
-        steps.chain([Step::Binary(operator)]).collect::<Formula>().into()
+        steps.chain([step]).collect::<Formula>().into()
     }
 
     /// This field times a number. A 1-D model's stays one, since the sums have a closed form for it.

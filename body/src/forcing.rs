@@ -6,9 +6,10 @@ use gravfem_mesh::Part;
 use crate::codec::{coded_enum, coded_struct};
 use crate::field::Field;
 use crate::limits::require;
+use crate::relaxing::Relaxing;
 use crate::source::Quantity;
 
-#[derive(Clone, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct Forcing {
     /// ψ, in m²/s².
     pub tide: Option<Field>,
@@ -18,11 +19,19 @@ pub struct Forcing {
     pub parts: Vec<Part>,
     /// The bulk and the shear modulus by region, in Pa. A solid has both, unless the body is rigid.
     pub moduli: [Vec<Option<Quantity>>; 2],
+    /// If it relaxes. It is stored apart from the rest.
+    pub relaxing: Option<Relaxing>,
 }
 
 impl Forcing {
-    /// In Pa, the bulk modulus that stands for infinity, so that all arithmetic stays finite.
-    pub const INCOMPRESSIBLE: f64 = 1e50;
+    /// The bulk modulus or the viscosity that stands for infinity, so that all arithmetic stays finite.
+    pub const INFINITE: f64 = 1e50;
+    /// In Pa s. A solid with this viscosity or more is elastic.
+    pub const ELASTIC: f64 = 1e40;
+
+    pub fn creep(&self) -> impl Iterator<Item = &Vec<Option<Quantity>>> {
+        self.relaxing.iter().flat_map(|own| &own.creep)
+    }
 
     pub fn is_rigid(&self) -> bool {
         self.moduli[1].iter().all(Option::is_none)
@@ -56,9 +65,10 @@ impl Forcing {
             parts.contains(&Part::Solid(0)) && (0..parts.len()).all(is_whole),
             "its parts do not fit",
         )?;
+        self.relaxing.iter().try_for_each(|own| own.validate(parts.len()))?;
         self.tide.iter().chain(&self.load).try_for_each(Field::validate)
     }
 }
 
 coded_enum!(Part { 0 => Space, 1 => Cavity, 2 => Solid(number), 3 => Fluid(number), });
-coded_struct!(Forcing { tide, load, parts, moduli });
+coded_struct!(Forcing { tide, load, parts, moduli, ..Self::default() });

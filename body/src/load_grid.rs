@@ -26,7 +26,8 @@ use crate::units::{Measure, is_placeholder};
 #[derive(Clone, Debug)]
 pub struct LoadGrid {
     lattice: Arc<Lattice>,
-    unit: Option<String>,
+    /// As the file states it.
+    pub unit: Option<String>,
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
 }
@@ -65,7 +66,13 @@ impl LoadGrids {
     }
 
     /// As [`LoadGrids::read`], from a program's grid.
-    pub fn from_labelled(grid: Labelled, options: &GridOptions) -> Result<Self, InputError> {
+    pub fn from_labelled(mut grid: Labelled, options: &GridOptions) -> Result<Self, InputError> {
+        let known: usize = grid.axes.iter().map(|own| own.values.len().max(1)).product();
+        let is_bare = grid.axes.len() == 3
+            && grid.axes.iter().filter(|own| own.values.is_empty()).count() == 1;
+        for axis in grid.axes.iter_mut().filter(|own| is_bare && own.values.is_empty()) {
+            axis.values = (0..grid.values.len() / known).map(|k| k as f64).collect();
+        }
         let at = |step: usize| LoadGrid::from_labelled(grid.at_step(step)?, options);
         if let Some(step) = options.step {
             return at(step).map(Self::from);
@@ -86,13 +93,63 @@ impl LoadGrids {
                 "take one of its layers with step = ..., from 0; or give its times, as epochs = [...]",
             )
         };
-        let axis = TimeAxis::of(third).and_then(|own| own.map(Some).ok_or_else(other));
+        let axis = TimeAxis::of(third)
+            .and_then(|own| Ok(Some(own.ok_or_else(other)?).filter(|_| !is_bare)));
         let grids: Vec<_> = (0..third.values.len()).into_par_iter().map(at).collect();
         Ok(Self { grids: grids.into_iter().collect::<Result<_, _>>()?, axis })
     }
 }
 
 impl LoadGrid {
+    /// The real and the imaginary part of a wave, from the variables of its amplitude and its lag.
+    pub fn read_wave(
+        path: impl AsRef<Path>,
+        [amplitude, phase]: [&str; 2],
+        options: &GridOptions,
+    ) -> Result<[Self; 2], InputError> {
+        read_as(path, &[Format::NetCdf], |bytes| {
+            let lags = netcdf::read(bytes.clone(), &[2], Some(phase), ON_ANGLES)?;
+            Self::of_wave(netcdf::read(bytes, &[2], Some(amplitude), ON_ANGLES)?, &lags, options)
+        })
+    }
+
+    fn of_wave(
+        sizes: Labelled,
+        lags: &Labelled,
+        options: &GridOptions,
+    ) -> Result<[Self; 2], InputError> {
+        let names = |own: &Labelled| Vec::from_iter(own.axes.iter().map(|axis| axis.name.clone()));
+        if names(&sizes) != names(lags) {
+            return Err(InputError::new(
+                "the amplitude and the phase have different axes",
+                "give both on one grid",
+            ));
+        }
+        let unit = lags.text("units").unwrap_or_default().to_lowercase();
+        let is_small = lags.values.iter().all(|own| own.is_nan() || own.abs() < 6.3);
+        let radians = match unit.get(..3) {
+            Some("rad") => 1.0,
+            Some("deg") => 1f64.to_radians(),
+            None if !is_small || unit == "°" => 1f64.to_radians(),
+            _ => {
+                let problem =
+                    format!("variable {} may be in degrees or in radians", excerpt(&lags.name));
+                return Err(InputError::new(
+                    problem,
+                    "give it the attribute units, as \"degrees\" or \"radians\"",
+                ));
+            }
+        };
+        // Only the amplitude itself shows a placeholder for a missing value.
+        Self::from_labelled(sizes.clone(), options)?;
+        let [re, im] = [f64::cos, |lag: f64| -lag.sin()].map(|part| {
+            let values =
+                sizes.values.iter().zip(&lags.values).map(|(size, lag)| size * part(radians * lag));
+            Self::from_labelled(Labelled { values: values.collect(), ..sizes.clone() }, options)
+        });
+        Ok([re?, im?])
+    }
+
     /// From a program's grid with two axes.
     pub fn from_labelled(grid: Labelled, options: &GridOptions) -> Result<Self, InputError> {
         Self::new(raster(grid, options.west)?, options)

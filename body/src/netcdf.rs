@@ -55,8 +55,13 @@ pub fn read(
         grid.axes.push(axis);
     }
     let scalars = variable.dimensions.iter().filter(|dimension| dimension.size == 1);
-    grid.scalars =
-        scalars.filter_map(|own| labelled(&file, file.variable(&own.name).ok()?).ok()).collect();
+    // CF names a coordinate with no dimension at all in an attribute.
+    let listed = text(variable, "coordinates").unwrap_or_default();
+    let names = scalars.map(|own| &*own.name).chain(listed.split_whitespace());
+    let single = names
+        .filter_map(|name| file.variable(name).ok())
+        .filter(|own| own.num_elements().is_ok_and(|count| count == 1));
+    grid.scalars = single.filter_map(|own| labelled(&file, own).ok()).collect();
     Ok(grid)
 }
 

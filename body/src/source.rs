@@ -62,14 +62,25 @@ impl Source {
         self.displacement.is_some() || self.forcing.is_some()
     }
 
-    /// Every density, component and modulus.
+    /// Every density, component, modulus and viscosity.
     pub fn with_moduli(&self) -> impl Iterator<Item = &Quantity> {
-        self.quantities()
-            .chain(self.forcing.iter().flat_map(|forcing| &forcing.moduli).flatten().flatten())
+        self.quantities().chain(
+            self.forcing
+                .iter()
+                .flat_map(|own| own.moduli.iter().chain(own.creep()))
+                .flatten()
+                .flatten(),
+        )
     }
 
     pub fn with_moduli_mut(&mut self) -> impl Iterator<Item = &mut Quantity> {
-        let moduli = self.forcing.iter_mut().flat_map(|forcing| &mut forcing.moduli).flatten();
+        let moduli = self
+            .forcing
+            .iter_mut()
+            .flat_map(|own| {
+                own.moduli.iter_mut().chain(own.relaxing.iter_mut().flat_map(|own| &mut own.creep))
+            })
+            .flatten();
         let components = self.displacement.iter_mut().flatten();
         self.density.iter_mut().flatten().chain(components).chain(moduli.flatten())
     }

@@ -78,6 +78,8 @@ pub enum Measure {
     Density,
     Modulus,
     Load,
+    Viscosity,
+    Exponent,
 }
 
 impl Measure {
@@ -87,7 +89,13 @@ impl Measure {
             Self::Density => "kg/m³",
             Self::Modulus => "Pa",
             Self::Load => "kg/m²",
+            Self::Viscosity => "Pa s",
+            Self::Exponent => "1",
         }
+    }
+
+    pub fn may_be_infinite(self) -> bool {
+        matches!(self, Self::Modulus | Self::Viscosity)
     }
 
     /// Units that it may be given in, as they are typed.
@@ -96,6 +104,7 @@ impl Measure {
             Self::Density => "kg/m3 or g/cm3",
             Self::Modulus => "Pa, MPa or GPa",
             Self::Load => "kg/m2",
+            Self::Viscosity | Self::Exponent => self.unit(),
         }
     }
 
@@ -105,6 +114,8 @@ impl Measure {
         match (self, signs.to_lowercase().replace('²', "2").replace("per", "").as_str()) {
             (Self::Density, _) => kilograms_per_cubic_metre(unit),
             (Self::Modulus, "pa" | "pascal" | "pascals" | "nm2") | (Self::Load, "kgm2") => Ok(1.0),
+            (Self::Viscosity, "pas" | "pasec" | "pascalsecond" | "pascalseconds")
+            | (Self::Exponent, "1") => Ok(1.0),
             (Self::Modulus, "kpa") => Ok(1e3),
             (Self::Modulus, "mpa") => Ok(1e6),
             (Self::Modulus, "kbar") => Ok(1e8),

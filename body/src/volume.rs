@@ -10,6 +10,7 @@ use std::sync::Arc;
 use gravfem_input::{Format, InputError, excerpt, read_as};
 
 use crate::field::Field;
+use crate::forcing::Forcing;
 use crate::formula::{Binary, Step};
 use crate::labelled::Labelled;
 use crate::lattice::{Gaps, Lattice, PlacedGrid, Placement, Registration};
@@ -17,6 +18,8 @@ use crate::netcdf;
 use crate::units::{
     DENSEST_IN_GRAMS, Measure, fraction_in, is_placeholder, kilograms_per_cubic_metre,
 };
+
+const CURE: &str = "give a grid in depth, latitude and longitude";
 
 /// One variable of a netCDF file, linear between its nodes.
 #[derive(Clone, Debug)]
@@ -58,8 +61,7 @@ impl DensityGrid {
         variable: Option<&str>,
         registration: Option<Registration>,
     ) -> Result<Self, InputError> {
-        let cure = "give a grid in depth, latitude and longitude";
-        Self::from_labelled(netcdf::read(bytes, &[3], variable, cure)?, registration)
+        Self::from_labelled(netcdf::read(bytes, &[3], variable, CURE)?, registration)
     }
 
     /// As [`DensityGrid::read`], from a program's grid.
@@ -93,6 +95,54 @@ impl DensityGrid {
             has_infinity,
             notes,
         })
+    }
+
+    /// As [`DensityGrid::read`], with log₁₀ of the values, unless the file has those already.
+    pub fn read_logarithms(
+        path: &Path,
+        variable: Option<&str>,
+        is_log10: bool,
+        registration: Option<Registration>,
+    ) -> Result<Self, InputError> {
+        let read = |bytes| {
+            Self::of_logarithms(netcdf::read(bytes, &[3], variable, CURE)?, is_log10, registration)
+        };
+        Ok(Self { file: path.display().to_string(), ..read_as(path, &[Format::NetCdf], read)? })
+    }
+
+    /// The same from a program's grid.
+    pub fn of_logarithms(
+        mut grid: Labelled,
+        is_log10: bool,
+        registration: Option<Registration>,
+    ) -> Result<Self, InputError> {
+        let is_unfit = |&&own: &&f64| {
+            if is_log10 { own.abs() > 50.0 && own != f64::INFINITY } else { own <= 0.0 }
+        };
+        if let Some(value) = grid.values.iter().find(is_unfit) {
+            let cure = "add log10 = true if the values are logarithms, and only then; declare a missing value in the attribute missing_value";
+            return Err(InputError::new(
+                format!("variable {} holds {value:e}", excerpt(&grid.name)),
+                cure,
+            ));
+        }
+        let logarithm = |own: f64| if is_log10 { own } else { own.log10() };
+        grid.values
+            .iter_mut()
+            .filter(|own| !own.is_nan())
+            .for_each(|own| *own = logarithm(*own).min(Forcing::ELASTIC.log10()));
+        let mut grid = Self::from_labelled(grid, registration)?;
+        grid.notes[0].insert_str(0, "log₁₀ of the ");
+        Ok(grid)
+    }
+
+    /// Its bare values, and NaN where it has none. Unless something `is_beside` it, its levels hold for half a step more.
+    pub fn as_given(&self, placement: &Placement, is_beside: bool) -> Field {
+        self.times(
+            1.0,
+            placement,
+            if is_beside { Gaps::Undefined } else { Gaps::HeldThenUndefined },
+        )
     }
 
     pub fn greatest(&self) -> f64 {

@@ -60,10 +60,14 @@ pub enum Role {
     ShearModulus,
     Tide,
     Load,
+    Viscosity,
+    KelvinModulus,
+    KelvinViscosity,
+    AndradeExponent,
 }
 
 impl Role {
-    pub(crate) const ALL: [Self; 7] = [
+    pub(crate) const ALL: [Self; 11] = [
         Self::Density,
         Self::Displacement,
         Self::ExactPotential,
@@ -71,5 +75,9 @@ impl Role {
         Self::ShearModulus,
         Self::Tide,
         Self::Load,
+        Self::Viscosity,
+        Self::KelvinModulus,
+        Self::KelvinViscosity,
+        Self::AndradeExponent,
     ];
 }

@@ -31,7 +31,7 @@ mod truncation;
 
 pub use case::{
     CaseReport, CaseView, CellErrors, Deformation, DeformationErrors, ErrorNorms, ForcingTerms,
-    ForcingView, Frames, Harmonic, Integrals, KnownMoments, QuantityView, SourceView,
+    ForcingView, Frames, Harmonic, Integrals, KnownMoments, Periodic, QuantityView, SourceView,
 };
 pub use check::Inspector;
 pub use coupling::SourceMap;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use gravfem_body::{Field, Forcing, Source};
 use gravfem_mesh::{Lagrange, NONE};
-use gravfem_radial::Fault;
+use gravfem_radial::{Fault, RadialField};
 
 use crate::ball::Ball;
 use crate::solution::{CaseField, ElementField, Heading};
@@ -75,6 +75,8 @@ pub struct History {
     /// In the job's unit. The last is that of the case's own field.
     pub times: Vec<f64>,
     pub earlier: Vec<Epoch>,
+    /// Whether its two times are the imaginary and the real part of a wave.
+    pub is_periodic: bool,
 }
 
 impl CaseField {
@@ -86,11 +88,16 @@ impl CaseField {
         let (mut source, ball) = (Source::clone(&last.source), &self.elements.ball);
         if let Some(forcing) = &mut source.forcing {
             [forcing.tide, forcing.load] = epoch.forcing.clone();
+            forcing.relaxing.iter_mut().for_each(|own| own.step = step as u32);
         }
         let sums =
             Sums::new(ball.clone(), source.into(), last.gravitational_constant, last.accuracy);
-        let radial =
-            self.radial.as_ref().map(|own| sums.on_planet(own.planet.clone())).transpose()?;
+        let known = |own: &RadialField| own.moment.as_ref().map(|own| own.relaxation.clone());
+        let radial = self
+            .radial
+            .as_ref()
+            .map(|own| sums.on_planet(own.planet.clone(), known(own)))
+            .transpose()?;
         Ok(Self {
             radial: radial.map(Arc::new),
             ..Self::new(epoch.elements(ball), Some(sums.into()))

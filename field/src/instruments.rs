@@ -44,6 +44,8 @@ pub struct Readout {
     pub values: [f64; 10],
     /// If they were estimated.
     pub errors: Option<[f64; 10]>,
+    /// In a history that relaxes, as [`Readout::RATES`].
+    pub rates: Option<[f64; 4]>,
 }
 
 impl Readout {
@@ -59,6 +61,18 @@ impl Readout {
         "strain_ee",
         "strain_ne",
     ];
+    pub const RATES: [&str; 4] = ["up_rate", "north_rate", "east_rate", "geoid_rate"];
+
+    /// Of a wave, from its imaginary and its real part: the amplitudes with their errors, and the lags in degrees.
+    pub fn of_wave([im, re]: [&Self; 2]) -> (Self, [f64; 10]) {
+        let sizes = |a: [f64; 10], b: [f64; 10]| from_fn(|k| a[k].hypot(b[k]));
+        let amplitudes = Self {
+            values: sizes(im.values, re.values),
+            errors: im.errors.zip(re.errors).map(|(a, b)| sizes(a, b)),
+            rates: None,
+        };
+        (amplitudes, from_fn(|k| (0.0 - im.values[k]).atan2(re.values[k]).to_degrees()))
+    }
 }
 
 /// What the elements leave to the sums, just above each station.
@@ -223,6 +237,7 @@ impl Ground {
                 strained,
                 strained,
             ]),
+            rates: None,
         }
     }
 }
@@ -233,13 +248,12 @@ impl CaseField {
         Some(self.elements.heading.response.as_ref()?.frames)
     }
 
-    /// The radial method needs nothing `summed`. Displacements are less the `shift` of their origin.
-    /// Some are missing if it was stopped.
+    /// The radial method needs nothing `summed`. Some are missing if it was stopped.
     pub fn readouts(
         &self,
         stations: &[Station],
         summed: &Summed,
-        shift: Point,
+        origin: Origin,
         is_stopped: &dyn Fn() -> bool,
     ) -> Vec<Readout> {
         let grounds = match &self.radial {
@@ -256,10 +270,27 @@ impl CaseField {
             .and_then(|sums| sums.source.forcing.as_ref()?.tide.as_ref())
             .zip(self.frames());
         let metres = self.elements.ball.domain.frame.metres_per_unit;
+        let shift = self.frames().and_then(|own| origin.shift(&own)).unwrap_or_default();
         let readout = |(ground, station): (&Ground, &Station)| {
             let felt = tide.map(|(tide, frames)| felt_tide(tide, &frames, station.point, metres));
             ground.readout(&station.axes, felt.unwrap_or_default(), shift)
         };
-        grounds.iter().zip(stations).map(readout).collect()
+        let mut readouts: Vec<Readout> = grounds.iter().zip(stations).map(readout).collect();
+        if let Some(rate) = self.radial.as_ref().and_then(|own| own.moment.as_ref()?.rate()) {
+            let shift = origin
+                .shift(&Frames { origins: Some(rate.origins()), ..Frames::default() })
+                .unwrap_or_default();
+            let grounds = stations
+                .chunks(BATCH)
+                .take_while(|_| !is_stopped())
+                .flat_map(|own| by_radius(&rate, own));
+            for ((readout, ground), station) in readouts.iter_mut().zip(grounds).zip(stations) {
+                let [up, north, east, _, geoid, ..] = ground
+                    .readout(&station.axes, (rate.tide_above(station.point), [0.0; 3]), shift)
+                    .values;
+                readout.rates = Some([up, north, east, geoid]);
+            }
+        }
+        readouts
     }
 }

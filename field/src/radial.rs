@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use gravfem_body::{Field, Quantity, Source};
+use gravfem_body::{Course, Field, Quantity, Source};
 use gravfem_mesh::PointFunction;
 use gravfem_mesh::vector::{Point, scale};
-use gravfem_radial::{Body, Fault, Function, Layer, Place, Planet, Purpose, RadialField, State};
+use gravfem_radial::{
+    Body, Fault, Function, Layer, PROPERTIES, Place, Planet, Purpose, RadialField, Relaxation,
+    State, Term,
+};
 
 use crate::ball::Ball;
 use crate::elements::FieldValue;
@@ -26,14 +29,17 @@ impl Ball {
         source: &'a Source,
         gravitational_constant: f64,
     ) -> Option<Body<'a>> {
-        let (boundaries, [bulk, shear]) =
-            (&self.layers.as_ref()?.boundaries, &source.forcing.as_ref()?.moduli);
+        let (boundaries, forcing) = (&self.layers.as_ref()?.boundaries, source.forcing.as_ref()?);
         // Empty layers above the surface are space.
         let count = source.density.iter().rposition(Option::is_some)? + 1;
         let (centre, mut layers) = (boundaries.get(count - 1)?.centre, Vec::<Layer>::new());
         for (region, boundary) in boundaries[..count].iter().enumerate() {
-            let (radius, mut fields) = (boundary.outline.mean_radius(), [None::<&Field>; 3]);
-            for (field, all) in fields.iter_mut().zip([&source.density, bulk, shear]) {
+            let (radius, mut fields) =
+                (boundary.outline.mean_radius(), [None::<&Field>; PROPERTIES]);
+            for (field, all) in fields
+                .iter_mut()
+                .zip([&source.density].into_iter().chain(&forcing.moduli).chain(forcing.creep()))
+            {
                 *field = all[region].as_ref().map_or(Some(None), |own| own.field().map(Some))?;
             }
             layers.last().is_none_or(|below| below.radius < radius).then_some(())?;
@@ -44,7 +50,7 @@ impl Ball {
             });
         }
         let metres_per_unit = self.domain.frame.metres_per_unit;
-        let is_solid = layers.last()?.properties.iter().all(Option::is_some);
+        let is_solid = layers.last()?.properties[..3].iter().all(Option::is_some);
         is_solid.then_some(Body {
             centre,
             metres_per_unit,
@@ -73,7 +79,7 @@ impl Ball {
 /// The first region of a source that varies sideways about a centre.
 pub fn lateral_region(source: &Source, centre: Point) -> Option<usize> {
     let is_lateral = |own: &Quantity| !own.field().is_some_and(|own| own.is_radial(centre));
-    let moduli = source.forcing.iter().flat_map(|forcing| &forcing.moduli);
+    let moduli = source.forcing.iter().flat_map(|own| own.moduli.iter().chain(own.creep()));
     let first = |all: &Vec<Option<Quantity>>| {
         all.iter().position(|own| own.as_ref().is_some_and(is_lateral))
     };
@@ -81,11 +87,43 @@ pub fn lateral_region(source: &Source, centre: Point) -> Option<usize> {
 }
 
 impl Sums {
-    /// The response of a planet to its source's tide and load.
-    pub fn on_planet(&self, planet: Arc<Planet>) -> Result<RadialField, Fault> {
-        let shared = |own: &Option<Field>| own.clone().map(|own| Arc::new(own) as Function);
-        let forcing = self.source.forcing.as_ref().map(|own| [&own.tide, &own.load].map(shared));
-        RadialField::new(planet, forcing.unwrap_or_default(), self.accuracy)
+    /// The response of a planet to its source's tide and load. `known` is from another time of its history.
+    pub fn on_planet(
+        &self,
+        planet: Arc<Planet>,
+        known: Option<Arc<Relaxation>>,
+    ) -> Result<RadialField, Fault> {
+        let (forcing, shared) =
+            (self.source.forcing.as_ref(), |own: &Field| Arc::new(own.clone()) as Function);
+        let [tide, load] = forcing
+            .map(|own| [&own.tide, &own.load].map(|own| own.as_ref().map(shared)))
+            .unwrap_or_default();
+        let Some(relaxing) = forcing.and_then(|own| own.relaxing.as_ref()) else {
+            return RadialField::new(planet, [tide, load], self.accuracy);
+        };
+        let Course { times, terms } = &*relaxing.course;
+        let term = |own: &gravfem_body::Term| Term {
+            is_tide: own.is_tide,
+            function: shared(&own.field),
+            timing: own.timing.clone(),
+            misfit: own.misfit,
+        };
+        let new = || {
+            Relaxation::new(
+                planet,
+                terms.iter().map(term).collect(),
+                times[times.len() - 1],
+                self.accuracy,
+            )
+            .map(Arc::new)
+        };
+        // Terms that were not sampled add up to the forcing exactly.
+        let is_sampled =
+            |is_tide: bool| terms.iter().all(|own| own.is_tide != is_tide || own.misfit > 0.0);
+        known.map_or_else(new, Ok)?.at(
+            relaxing.time(),
+            [tide.filter(|_| is_sampled(true)), load.filter(|_| is_sampled(false))],
+        )
     }
 }
 

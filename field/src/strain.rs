@@ -29,7 +29,7 @@ impl Strained {
         let shifts = [x, y, z];
         let slope = |i: usize, j: usize| 0.0 - shifts[i].1[j];
         let swelling = slope(0, 0) + slope(1, 1) + slope(2, 2);
-        let is_solved_for = pressure != 0.0 || bulk > Forcing::INCOMPRESSIBLE.sqrt();
+        let is_solved_for = pressure != 0.0 || bulk > Forcing::INFINITE.sqrt();
         let tension = if is_solved_for { -pressure } else { bulk * swelling };
         let tension = tension - 2.0 / 3.0 * shear * swelling;
         let entry = |i: usize, j: usize| {

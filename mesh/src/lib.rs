@@ -25,6 +25,7 @@ mod shell;
 pub mod spatial;
 mod subdomain;
 mod table;
+mod timing;
 pub mod vector;
 pub mod wide;
 
@@ -49,4 +50,5 @@ pub use quadrature::{Rule, gauss_legendre, lobatto_points};
 pub use shell::{Grading, Radius, ShellLayer, ShellMesher, Zone, icosahedron};
 pub use subdomain::{Neighbour, Subdomain};
 pub use table::Table;
+pub use timing::Timing;
 pub use vector::Point;

@@ -100,3 +100,17 @@ impl Domain {
         }
     }
 }
+
+impl Group {
+    /// Its name, or else its tag.
+    pub fn label(&self) -> String {
+        self.name.clone().unwrap_or_else(|| self.tag.to_string())
+    }
+}
+
+impl Region {
+    pub fn describe(&self) -> String {
+        let labels: Vec<String> = self.groups.iter().map(Group::label).collect();
+        if labels.is_empty() { "no group".into() } else { labels.join(" and ") }
+    }
+}

@@ -12,6 +12,10 @@ fn name(role: Role) -> &'static str {
         Role::ShearModulus => "shear modulus",
         Role::Tide => "tide",
         Role::Load => "load",
+        Role::Viscosity => "viscosity",
+        Role::KelvinModulus => "Kelvin modulus",
+        Role::KelvinViscosity => "Kelvin viscosity",
+        Role::AndradeExponent => "Andrade exponent",
     }
 }
 
@@ -28,7 +32,12 @@ pub fn explain(fault: SourceFault) -> InputError {
                 "give the {} a value throughout the body: look for a gap in its data, a \
                  division by zero, or the root or logarithm of a negative number{}",
                 name(role),
-                if role == Role::BulkModulus { "; only a plain number may be inf" } else { "" }
+                match role {
+                    Role::BulkModulus => "; only a plain number may be inf",
+                    Role::Viscosity =>
+                        "; a grid's gaps take its base, and an expression is elastic from 1e40 on",
+                    _ => "",
+                }
             ),
         ),
         SourceFault::OutOfRange => InputError::new(

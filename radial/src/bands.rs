@@ -51,9 +51,9 @@ static BARYCENTRIC: LazyLock<[(f64, f64); NODES]> = LazyLock::new(|| {
 });
 
 /// The first of the degrees that a response is interpolated from, and each one's weight.
-type Weights = (usize, [f64; NODES]);
+pub type Weights = (usize, [f64; NODES]);
 
-fn weights(nu: f64) -> Weights {
+pub fn weights(nu: f64) -> Weights {
     if nu < EXACT as f64 {
         return (nu as usize, from_fn(|k| f64::from(k == 0)));
     }

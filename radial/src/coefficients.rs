@@ -2,12 +2,15 @@
 
 use std::f64::consts::PI;
 
+use gravfem_mesh::vector::add_scaled;
 use gravfem_mesh::wide::vectorised;
 use gravfem_mesh::{LoadTree, Point, Tile};
 use gravfem_sphharm::{Basis, SurfaceTransform};
 
-use crate::planet::Cause;
-use crate::response::{Part, Pattern, RadialField};
+use crate::bands;
+use crate::part::{Part, Pattern};
+use crate::planet::{Cause, Planet};
+use crate::response::RadialField;
 
 /// A tile's masses stand for it while its reach times the degree is below these: if it has quarters,
 /// and if its polynomial is all there is.
@@ -42,14 +45,14 @@ fn analysed(tree: &LoadTree, basis: &Basis) -> Vec<f64> {
     sums
 }
 
-impl RadialField {
-    /// Of a forcing's own potential on the surface.
-    pub(crate) fn terms(&self, part: &Part, lmax: usize) -> Vec<f64> {
-        let mut terms = match &part.pattern {
+impl Part {
+    /// Of the forcing's own potential on the surface.
+    pub fn terms(&self, planet: &Planet, lmax: usize) -> Vec<f64> {
+        let mut terms = match &self.pattern.0 {
             Pattern::Series(series) => series.terms.clone(),
             Pattern::Tiles(.., Some(terms)) => terms.clone(),
             Pattern::Tiles(_, tree, None) => {
-                let own = |(k, term): (usize, f64)| term * self.planet.own_potential(k.isqrt());
+                let own = |(k, term): (usize, f64)| term * planet.own_potential(k.isqrt());
                 analysed(tree, &Basis::new(3, lmax)).into_iter().enumerate().map(own).collect()
             }
         };
@@ -57,35 +60,75 @@ impl RadialField {
         terms
     }
 
-    /// The orthonormal terms of the potential on the surface: its change, with a load's own.
-    pub fn series(&self, lmax: usize) -> Vec<f64> {
-        let mut whole = vec![0.0; (lmax + 1).pow(2)];
-        for part in &self.parts {
-            let terms = self.terms(part, lmax);
-            for range in (0..=lmax).map(|l| l * l..(l + 1) * (l + 1)) {
-                if terms[range.clone()].iter().any(|&term| term != 0.0) {
-                    let surface = self.planet.surface(range.start.isqrt(), part.cause)[2];
-                    range.for_each(|k| whole[k] += (surface - part.cause.outside()) * terms[k]);
-                }
-            }
+    /// As [`Part::surface`], for any degree.
+    fn surface_at(&self, degree: usize) -> [f64; 3] {
+        if let Pattern::Series(series) = &self.pattern.0 {
+            return series.degrees.binary_search(&degree).map_or([0.0; 3], |k| self.surface(k));
         }
-        whole
+        let (first, weights) = bands::weights(degree as f64 + 0.5);
+        (first..)
+            .zip(weights)
+            .fold([0.0; 3], |sum, (k, weight)| add_scaled(sum, weight, self.surface(k)))
     }
 
-    /// The integrals of the load and of its size, in kg. The second is rough for a series.
-    pub fn load_masses(&self) -> Option<[f64; 2]> {
-        let (part, planet) =
-            (self.parts.iter().find(|part| part.cause == Cause::Load)?, &self.planet);
-        let per_steradian = match &part.pattern {
+    /// The integrals of a load and of its size, over the unit sphere. The second is rough for a series.
+    fn masses(&self, planet: &Planet) -> [f64; 2] {
+        match &self.pattern.0 {
             Pattern::Tiles(_, tree, _) => [tree.totals.integrals[1], tree.totals.integrals[2]],
             Pattern::Series(series) => {
                 let sizes = series.sizes().zip(&series.degrees);
                 let size = sizes
                     .fold(0.0, |sum: f64, (size, &l)| sum.hypot(size / planet.own_potential(l)));
-                [series.terms[0] / planet.own_potential(0) + 0.0, size]
-                    .map(|own| own * (4.0 * PI).sqrt())
+                [series.terms[0] / planet.own_potential(0), size].map(|own| own * (4.0 * PI).sqrt())
             }
-        };
-        Some(per_steradian.map(|own| own * planet.metres * planet.metres))
+        }
+    }
+}
+
+impl RadialField {
+    /// The orthonormal terms of the potential on the surface: its change, with a load's own.
+    pub fn series(&self, lmax: usize) -> Vec<f64> {
+        let mut whole = vec![0.0; (lmax + 1).pow(2)];
+        for part in &self.parts {
+            let (terms, factors) = (
+                part.terms(&self.planet, lmax),
+                Vec::from_iter((0..=lmax).map(|l| part.surface_at(l)[2])),
+            );
+            whole
+                .iter_mut()
+                .zip(terms)
+                .enumerate()
+                .for_each(|(k, (sum, term))| *sum += factors[k.isqrt()] * term);
+        }
+        whole
+    }
+
+    /// The integrals of the load and of its size, in kg.
+    pub fn load_masses(&self) -> [f64; 2] {
+        let (mut sums, area) = ([0.0; 2], self.planet.metres.powi(2));
+        for part in self.parts.iter().filter(|part| part.cause == Cause::Load) {
+            let [net, gross] = part.masses(&self.planet);
+            sums = [sums[0] + part.direct * net * area, sums[1] + part.direct.abs() * gross * area];
+        }
+        sums
+    }
+
+    /// h, l and k, against a potential of this size times the 4π-normalised harmonic of a degree and order.
+    pub fn love_numbers(&self, [degree, order]: [i32; 2], size: f64, is_tide: bool) -> [f64; 3] {
+        let (l, mut sums) = (degree as usize, [0.0; 3]);
+        for part in &self.parts {
+            let share = part.terms(&self.planet, l)[Basis::index(l, order as isize)]
+                / (size * (4.0 * PI).sqrt());
+            sums = add_scaled(sums, share, part.surface_at(l));
+        }
+        self.planet.numbers(l, [sums; 2], if is_tide { 0.0 } else { 1.0 }).load
+    }
+
+    /// If all its forcing is of one degree and one kind: that degree, and whether it is a tide.
+    pub fn sole_degree(&self) -> Option<(usize, bool)> {
+        let mut all = self.parts.iter().flat_map(|part| {
+            part.elastic.degrees.iter().map(|&l| (l as usize, part.cause == Cause::Tide))
+        });
+        all.next().filter(|first| all.all(|own| own == *first))
     }
 }

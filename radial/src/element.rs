@@ -5,10 +5,12 @@
 //! element's stiffness never has to cancel.
 
 use std::array::from_fn;
+use std::sync::LazyLock;
 
 use crate::legendre::{POINTS, Polynomials, RULE, fit, sum};
 use crate::local::Jet;
 use crate::mesh::Interval;
+use crate::scalar::{Complex, Scalar};
 use crate::state::Sums;
 
 const ORDER: usize = 6;
@@ -21,7 +23,10 @@ pub const SIZE: usize = PRESSURES.end + FIELDS;
 const STIFFEST: f64 = 1e9;
 
 /// Only the upper triangle counts.
-pub type Matrix = [[f64; SIZE]; SIZE];
+pub type Matrix<T = f64> = [[T; SIZE]; SIZE];
+/// The strain less its trace is given by three functions: U′ less the mean stretch sideways, the slip
+/// V′ + (U − V)/r, and V/r. This counts them at all the points.
+pub const STRAINS: usize = 3 * POINTS;
 
 /// A linear function of the unknowns: the part without L, and that with it.
 #[derive(Clone, Copy)]
@@ -83,6 +88,15 @@ impl Fields {
             pressure: Form::of(PRESSURES.zip(own.values)),
         }
     }
+
+    /// div u, and the pressure that stands for −κ div u.
+    fn compression(&self, matter: &Matter) -> [Form; 2] {
+        let [u, v, phi] = self.values;
+        [
+            self.slopes[0] + (u * 2.0 + v.times_l() * -1.0) * self.r.recip(),
+            self.pressure + (u * matter.gravity + phi) * -matter.density,
+        ]
+    }
 }
 
 /// At a point.
@@ -125,23 +139,27 @@ impl Energy {
         self.add(weight / (at.r * at.r), at.values[2], at.values[2].times_l());
     }
 
-    /// The mixed form. A fluid has it at degree 0, where it must keep its mass.
+    /// The mixed form, but for the terms that relax. A fluid has it at degree 0, where it must keep its mass.
     fn add_solid(&mut self, weight: f64, at: &Fields, matter: &Matter) {
-        let (&Fields { r, values: [u, v, phi], slopes: [du, dv, dphi], pressure }, rho, g) =
+        let (&Fields { r, values: [u, v, phi], slopes: [.., dphi], .. }, rho, g) =
             (at, matter.density, matter.gravity);
-        let (mu, spread) = (matter.shear, (u * 2.0 + v.times_l() * -1.0) * r.recip());
-        let (divergence, stretch, slip) =
-            (du + spread, du * 2.0 + spread * -1.0, dv + (u + v * -1.0) * r.recip());
+        self.add(weight * rho, u, u * (rho - 4.0 * g / r) + dphi * 2.0);
+        self.add(weight * rho * 2.0 / r, v.times_l(), u * g + phi);
+        let [divergence, strained] = at.compression(matter);
+        self.add(-weight, strained, divergence * 2.0 + strained * matter.bulk.recip());
+    }
+
+    /// Those terms: the shear, and the square of what the pressure's equation leaves.
+    fn add_shear(&mut self, weight: f64, at: &Fields, matter: &Matter) {
+        let (&Fields { r, values: [u, v, _], slopes: [du, dv, _], .. }, mu) = (at, matter.shear);
+        let stretch = du * 2.0 + (u * -2.0 + v.times_l()) * r.recip();
+        let slip = dv + (u + v * -1.0) * r.recip();
         self.add(weight * mu / 3.0, stretch, stretch);
         self.add(weight * mu, slip, slip.times_l());
         self.add(weight * mu / (r * r), v.times_l(), v.times_l() + v * -2.0);
-        self.add(weight * rho, u, u * (rho - 4.0 * g / r) + dphi * 2.0);
-        self.add(weight * rho * 2.0 / r, v.times_l(), u * g + phi);
-        let bulk = matter.bulk;
-        let kept = matter.kept();
-        let (share, strained) = (1.0 - kept / bulk, pressure + (u * g + phi) * -rho);
-        self.add(weight * kept, divergence, divergence);
-        self.add(-weight * share, strained, divergence * 2.0 + strained * bulk.recip());
+        let [divergence, strained] = at.compression(matter);
+        let left = divergence + strained * matter.bulk.recip();
+        self.add(weight * matter.kept(), left, left);
     }
 
     /// ∫ ρ′ φ², by parts, so that it takes in the jumps between fluids.
@@ -157,29 +175,47 @@ impl Energy {
         self.add(side * density * at.r * at.r / gravity, head, head);
     }
 
-    pub fn at(&self, degree: f64, matrix: &mut Matrix) {
+    fn new() -> Self {
+        Self(Box::new([[[0.0; SIZE]; SIZE]; 3]))
+    }
+
+    /// Calls `set(entry, value)` throughout the upper triangle.
+    fn at<T>(&self, degree: f64, matrix: &mut Matrix<T>, set: impl Fn(&mut T, f64)) {
         let (l, [a, b, c]) = (degree * (degree + 1.0), &*self.0);
         for i in 0..SIZE {
             for j in i..SIZE {
-                matrix[i][j] = a[i][j] + l * (b[i][j] + l * c[i][j]);
+                set(&mut matrix[i][j], a[i][j] + l * (b[i][j] + l * c[i][j]));
             }
         }
     }
 }
 
+/// An element's energy, and that at degree 0 if it differs.
+type Energies = (Energy, Option<Energy>);
+
+/// An element under a strain that varies as exp(st).
+pub struct Softened {
+    /// `[point]`: the shear modulus over its elastic value.
+    pub factors: [Complex; POINTS],
+    real: Energies,
+    imaginary: Energy,
+}
+
+/// Over the degrees: an element's unknowns, and the part of its strains that has crept.
+pub type Summed = ([Jet; SIZE], Option<Box<[Jet; STRAINS]>>);
+
 pub struct Element {
     pub layer: usize,
     pub bottom: f64,
     pub top: f64,
+    pub interval: Interval,
     /// The mass under it over 4π, and the series of what it adds, of its density, and of its moduli in Pa.
     below: f64,
     series: [[f64; POINTS]; 4],
-    pub energy: Energy,
+    energies: Energies,
     /// Without a displacement, U and V at its two ends have nothing to do with each other. The first
     /// unknowns are then their values at the bottom.
     pub is_solid: bool,
-    /// The energy at degree 0, if that differs.
-    pub uniform: Option<Energy>,
 }
 
 impl Interval {
@@ -205,57 +241,134 @@ impl Interval {
 impl Element {
     /// `below` is the mass under it, over 4π, and `walls` tells whether a solid lies at each end.
     pub fn new(interval: &Interval, (below, walls): (f64, [bool; 2]), unit: f64) -> Self {
-        let (ends, [density, bulk, shear]) = (interval.ends, interval.properties);
-        let (half, masses) = ((ends[1] - ends[0]) / 2.0, interval.mass_series());
-        let (series, is_fluid) =
-            (fit(&density.unwrap_or_default()), density.is_some() && shear.is_none());
-        let gravity = |own: &Polynomials, r: f64| (below + sum(&masses, &own.integrals)) / (r * r);
-        let empty = || Energy(Box::new([[[0.0; SIZE]; SIZE]; 3]));
-        let stiffest = |k: usize| {
-            let rigidity = shear.map_or(0.0, |values| values[k] / unit);
-            STIFFEST * rigidity.max(density.map_or(0.0, |values| values[k] * values[k]))
+        let [density, bulk, shear] =
+            [0, 1, 2].map(|k| fit(&interval.properties[k].unwrap_or_default()));
+        let ([bottom, top], is_solid) = (interval.ends, interval.is_solid());
+        let (series, energies) =
+            ([interval.mass_series(), density, bulk, shear], (Energy::new(), None));
+        let mut own = Self {
+            layer: interval.layer,
+            bottom,
+            top,
+            interval: interval.clone(),
+            below,
+            series,
+            energies,
+            is_solid,
         };
-        let is_stiff =
-            bulk.is_some_and(|values| (0..POINTS).any(|k| values[k] / unit > stiffest(k)));
-        let (mut energy, mut uniform) = (empty(), (is_fluid || is_stiff).then(empty));
-        for (k, &(x, weight)) in RULE.iter().enumerate() {
-            let (at, own) = (Fields::at(x, ends), Polynomials::at(x));
-            let (gravity, weight) = (gravity(&own, at.r), weight * half * at.r * at.r);
-            energy.add_potential(weight, &at);
-            let Some(density) = density.map(|values| values[k]) else { continue };
-            // Without a bulk modulus, a fluid compresses as its stratification implies.
-            let implied =
-                density * density * gravity * half / (-sum(&series, &own.slopes)).max(0.0);
-            let [bulk, shear] = [(bulk, implied), (shear, 0.0)]
-                .map(|(values, otherwise)| values.map_or(otherwise, |values| values[k] / unit));
-            let matter = Matter { density, gravity, bulk, shear };
-            (if is_fluid { Energy::add_fluid } else { Energy::add_solid })(
-                &mut energy,
-                weight,
-                &at,
-                &matter,
-            );
-            if let Some(uniform) = &mut uniform {
-                uniform.add_potential(weight, &at);
-                uniform.add_solid(
-                    weight,
-                    &at,
-                    &Matter { bulk: bulk.abs().min(stiffest(k)), ..matter },
-                );
-            }
-        }
+        own.energies = own.energies([1.0; POINTS], unit);
+        let is_fluid = interval.properties[0].is_some() && !is_solid;
         for (side, _) in [-1.0, 1.0].into_iter().zip(walls).filter(|wall| wall.1 && is_fluid) {
-            let (at, own) = (Fields::at(side, ends), Polynomials::at(side));
-            energy.add_wall(side, &at, sum(&series, &own.values), gravity(&own, at.r));
+            let (at, there) = (Fields::at(side, interval.ends), Polynomials::at(side));
+            let gravity = own.gravity(&there, at.r);
+            own.energies.0.add_wall(side, &at, sum(&density, &there.values), gravity);
         }
-        let series =
-            [masses, series, fit(&bulk.unwrap_or_default()), fit(&shear.unwrap_or_default())];
-        let ([bottom, top], is_solid) = (ends, interval.is_solid());
-        Self { layer: interval.layer, bottom, top, below, series, energy, is_solid, uniform }
+        own
     }
 
-    /// At a radius, from the sums of its unknowns; and the shear modulus of a solid, over `unit`.
-    pub fn sums(&self, r: f64, unknowns: &[Jet; SIZE], unit: f64) -> (Sums, Option<f64>) {
+    fn gravity(&self, at: &Polynomials, r: f64) -> f64 {
+        (self.below + sum(&self.series[0], &at.integrals)) / (r * r)
+    }
+
+    /// Each point's weight, its fields, and what it is made of unless it is empty.
+    fn points(&self, unit: f64) -> impl Iterator<Item = (f64, Fields, Option<Matter>)> {
+        let ([density, bulk, shear, ..], half) =
+            (self.interval.properties, (self.top - self.bottom) / 2.0);
+        RULE.iter().enumerate().map(move |(k, &(x, weight))| {
+            let (at, own) = (Fields::at(x, self.interval.ends), Polynomials::at(x));
+            let gravity = self.gravity(&own, at.r);
+            let matter = density.map(|values| values[k]).map(|density| {
+                // Without a bulk modulus, a fluid compresses as its stratification implies.
+                let implied = density * density * gravity * half
+                    / (-sum(&self.series[1], &own.slopes)).max(0.0);
+                let [bulk, shear] = [(bulk, implied), (shear, 0.0)]
+                    .map(|(values, otherwise)| values.map_or(otherwise, |values| values[k] / unit));
+                Matter { density, gravity, bulk, shear }
+            });
+            (weight * half * at.r * at.r, at, matter)
+        })
+    }
+
+    /// With the shear modulus at each point times a factor.
+    fn energies(&self, factors: [f64; POINTS], unit: f64) -> Energies {
+        let points: Vec<_> = self.points(unit).collect();
+        let stiffest = |own: &Matter| STIFFEST * own.shear.max(own.density.powi(2));
+        let differs = |own: &Matter| !self.is_solid || own.bulk > stiffest(own);
+        let (mut energy, mut uniform) =
+            (Energy::new(), points.iter().flat_map(|own| &own.2).any(differs).then(Energy::new));
+        for ((weight, at, matter), factor) in points.into_iter().zip(factors) {
+            energy.add_potential(weight, &at);
+            let Some(matter) = matter else { continue };
+            if self.is_solid {
+                energy.add_solid(weight, &at, &matter);
+                energy.add_shear(weight * factor, &at, &matter);
+            } else {
+                energy.add_fluid(weight, &at, &matter);
+            }
+            if let Some(uniform) = &mut uniform {
+                let matter = Matter { bulk: matter.bulk.abs().min(stiffest(&matter)), ..matter };
+                uniform.add_potential(weight, &at);
+                uniform.add_solid(weight, &at, &matter);
+                uniform.add_shear(weight * factor, &at, &matter);
+            }
+        }
+        (energy, uniform)
+    }
+
+    /// `None` unless it relaxes.
+    pub fn softened(&self, s: Complex, unit: f64) -> Option<Softened> {
+        self.interval.relaxation_times().next()?;
+        let (factors, mut imaginary) = (self.interval.softening(s), Energy::new());
+        for ((weight, at, matter), factor) in self.points(unit).zip(factors) {
+            imaginary.add_shear(weight * factor.im, &at, &matter?);
+        }
+        Some(Softened { factors, real: self.energies(factors.map(|own| own.re), unit), imaginary })
+    }
+
+    /// Writes its matrix. Tells whether it has a displacement at this degree.
+    pub fn fill<T: Scalar>(
+        &self,
+        softened: Option<&Softened>,
+        degree: f64,
+        matrix: &mut Matrix<T>,
+    ) -> bool {
+        let (energy, uniform) = softened.map_or(&self.energies, |own| &own.real);
+        let uniform = uniform.as_ref().filter(|_| degree == 0.0);
+        uniform.unwrap_or(energy).at(degree, matrix, |entry, value| *entry = value.into());
+        if let Some(own) = softened {
+            own.imaginary
+                .at(degree, matrix, |entry, value| *entry = T::of_parts(entry.real(), value));
+        }
+        self.is_solid || uniform.is_some()
+    }
+
+    /// `[function][point]`, as [`STRAINS`] has them.
+    pub fn strains(&self, x: &[Complex; SIZE], degree: f64) -> [[Complex; POINTS]; 3] {
+        static SHAPES: LazyLock<[Fields; POINTS]> =
+            LazyLock::new(|| RULE.map(|own| Fields::at(own.0, [-1.0, 1.0])));
+        let half = (self.top - self.bottom) / 2.0;
+        let at_points = SHAPES.each_ref().map(|at| {
+            let of = |form: &Form, field: usize| {
+                (0..ORDER)
+                    .map(|k| FIELDS * k)
+                    .chain([PRESSURES.end])
+                    .map(|k| form.0[0][k + field] * x[k + field])
+                    .sum::<Complex>()
+            };
+            let [[u, v], [du, dv]] =
+                [&at.values, &at.slopes].map(|forms| [0, 1].map(|k| of(&forms[k], k)));
+            let r = self.bottom + half * (at.r + 1.0);
+            [
+                du / half - (u - degree * (degree + 1.0) / 2.0 * v) / r,
+                dv / half + (u - v) / r,
+                v / r,
+            ]
+        });
+        from_fn(|function| at_points.map(|own| own[function]))
+    }
+
+    /// At a radius, from the sums of its unknowns and of any creep; and the shear modulus of a solid, over `unit`.
+    pub fn sums(&self, r: f64, (unknowns, creep): &Summed, unit: f64) -> (Sums, Option<f64>) {
         let half = (self.top - self.bottom) / 2.0;
         let x = (r - self.bottom) / half - 1.0;
         let own = Polynomials::at(x);
@@ -281,7 +394,13 @@ impl Element {
         }
         let ([u, du, _], [v, dv, _]) = (field(0), field(1));
         let [density, bulk, shear] = [1, 2, 3].map(|k| sum(&self.series[k], &own.values));
-        let gravity = (self.below + sum(&self.series[0], &own.integrals)) / (r * r);
+        let gravity = self.gravity(&own, r);
+        if let Some(creep) = creep {
+            let at = |values: &[Jet]| {
+                from_fn(|j| sum(&fit(&from_fn::<_, POINTS, _>(|k| values[k][j])), &own.values))
+            };
+            sums.creep = from_fn(|function| at(&creep[function * POINTS..]));
+        }
         let matter = Matter { density, gravity, bulk: bulk / unit, shear: shear / unit };
         let pressure: f64 =
             PRESSURES.zip(own.values).map(|(k, shape)| shape * unknowns[k][0]).sum();

@@ -39,9 +39,11 @@ impl Polynomials {
 
 /// The coefficients of the series that has these values at the points.
 pub fn fit(values: &[f64]) -> [f64; POINTS] {
+    static AT_POINTS: LazyLock<[[f64; POINTS + 1]; POINTS]> =
+        LazyLock::new(|| RULE.map(|own| Polynomials::at(own.0).values));
     let mut series = [0.0; POINTS];
-    for (&(x, weight), value) in RULE.iter().zip(values) {
-        for (k, (term, own)) in series.iter_mut().zip(Polynomials::at(x).values).enumerate() {
+    for ((&(_, weight), polynomials), value) in RULE.iter().zip(&*AT_POINTS).zip(values) {
+        for (k, (term, own)) in series.iter_mut().zip(polynomials).enumerate() {
             *term += (k as f64 + 0.5) * weight * value * own;
         }
     }

@@ -6,22 +6,33 @@ mod bands;
 mod coefficients;
 mod element;
 mod extremes;
+mod heating;
+mod laplace;
 mod legendre;
 mod local;
 mod mesh;
+mod part;
 mod planet;
+mod relaxation;
 mod response;
+mod rheology;
+mod scalar;
 mod series;
 mod state;
 #[cfg(test)]
 mod tests;
+mod transform;
 
 use gravfem_mesh::{Point, PointFunction};
 
 pub use extremes::Extremes;
+pub use heating::Heating;
 pub use planet::{LoveNumbers, Planet};
+pub use relaxation::{Moment, Relaxation, Term};
 pub use response::{Function, PRECISIONS, Place, Purpose, RadialField, is_remote};
 pub use state::{Errors, Motion, State};
+
+pub const PROPERTIES: usize = 7;
 
 /// Lengths are in the user's unit, and all else in SI.
 pub struct Body<'a> {
@@ -39,8 +50,9 @@ pub struct Layer<'a> {
     /// Radii at which it is known to bend.
     pub bends: Vec<f64>,
     /// The density, and the bulk and the shear modulus. A fluid lacks the last and perhaps the
-    /// second, and a cavity lacks all.
-    pub properties: [Option<&'a dyn PointFunction>; 3],
+    /// second, and a cavity lacks all. Then those of a solid that relaxes: its viscosity, the modulus
+    /// and the viscosity of Kelvin's element, and Andrade's exponent.
+    pub properties: [Option<&'a dyn PointFunction>; PROPERTIES],
 }
 
 /// Why a body has no response.
@@ -54,6 +66,8 @@ pub enum Fault {
     Overturn,
     /// Some deformation gains more energy from gravity than its strain costs.
     Collapse,
+    /// As it relaxes it overturns, by a factor of e in this time, which the history holds too often.
+    Runaway { seconds: f64 },
     /// The load is not finite at a point.
     Load(Point),
     /// The tide has sources within the body, or very near it.

@@ -5,7 +5,8 @@
 use gravfem_mesh::{Coverage, Point, SamplePattern};
 
 use crate::legendre::{POINTS, Polynomials, RULE, fit, sum};
-use crate::{Body, Fault, Layer};
+use crate::rheology::STIFFEST;
+use crate::{Body, Fault, Layer, PROPERTIES};
 
 /// The top element is as thick as the radius halved so often: for Love numbers, and under a load. It
 /// resolves a degree of one over that.
@@ -16,13 +17,18 @@ const THICKEST: [f64; 2] = [0.1, 0.4];
 const MISFIT: f64 = 1e-8;
 /// A jump is placed to this share of the radius, and the ends of an element are sampled further in.
 const SHARPEST: f64 = 1e-10;
+/// The viscosities among the properties. Their logarithms are followed: to the first of these, and with no
+/// more than the second between an element's ends.
+const VISCOSITIES: [usize; 2] = [3, 5];
+const OF_LOGARITHM: [f64; 2] = [1e-6, 1.0];
 const MOST_ELEMENTS: usize = 30_000;
 
 /// An element's ends, and the properties of its layer at its points. What it lacks is `None`.
+#[derive(Clone)]
 pub struct Interval {
     pub layer: usize,
     pub ends: [f64; 2],
-    pub properties: [Option<[f64; POINTS]>; 3],
+    pub properties: [Option<[f64; POINTS]>; PROPERTIES],
 }
 
 struct Cutter<'a> {
@@ -60,9 +66,20 @@ impl Cutter<'_> {
     fn is_rough(&self, ends: [f64; 2]) -> Result<bool, Fault> {
         let points = self.points(ends);
         for (property, function) in self.layer.properties.into_iter().enumerate() {
-            let Some((function, values)) = function.zip(self.sample(property, &points)?) else {
+            let Some((function, mut values)) = function.zip(self.sample(property, &points)?) else {
                 continue;
             };
+            let mean = fit(&values)[0];
+            let mut allowed = MISFIT * mean;
+            if VISCOSITIES.contains(&property) {
+                values
+                    .iter_mut()
+                    .for_each(|own| *own = own.clamp(f64::MIN_POSITIVE, STIFFEST).ln());
+                allowed = OF_LOGARITHM[0];
+                if (values[POINTS] - values[POINTS + 1]).abs() > OF_LOGARITHM[1] {
+                    return Ok(true);
+                }
+            }
             let series = fit(&values);
             let at_end = |k: usize| {
                 let x = (points[k][0] - self.body.centre[0]) / self.radius;
@@ -71,8 +88,8 @@ impl Cutter<'_> {
             };
             let misses =
                 [series[POINTS - 2], series[POINTS - 1], at_end(POINTS), at_end(POINTS + 1)];
-            if misses.iter().any(|miss| miss.abs() > MISFIT * series[0])
-                || function.coverage(&points, self.pattern).hidden > Coverage::FAINTEST * series[0]
+            if misses.iter().any(|miss| miss.abs() > allowed)
+                || function.coverage(&points, self.pattern).hidden > Coverage::FAINTEST * mean
             {
                 return Ok(true);
             }
@@ -136,7 +153,7 @@ impl Cutter<'_> {
                 let cut = self.cut(ends)?.clamp(low + 10.0 * SHARPEST, high - 10.0 * SHARPEST);
                 open.extend([[cut, high], [low, cut]]);
             } else {
-                let (points, mut properties) = (self.points(ends), [None; 3]);
+                let (points, mut properties) = (self.points(ends), [None; PROPERTIES]);
                 for (property, own) in properties.iter_mut().enumerate() {
                     *own =
                         self.sample(property, &points)?.and_then(|all| all.first_chunk().copied());

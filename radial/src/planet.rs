@@ -7,9 +7,11 @@ use gravfem_mesh::vector::{Point, distance};
 use rayon::prelude::*;
 
 use crate::bands::DEGREES;
-use crate::element::{Element, FIELDS, Matrix, PRESSURES, SIZE};
+use crate::element::{Element, FIELDS, Matrix, PRESSURES, SIZE, STRAINS, Softened};
 use crate::mesh::{Interval, intervals};
+use crate::scalar::Scalar;
 use crate::series::Sphere;
+use crate::transform::Depth;
 use crate::{Body, Fault};
 
 /// The body is tried for stability at each degree up to this, whatever is asked.
@@ -55,35 +57,41 @@ impl Cause {
 }
 
 /// The solutions for a forcing whose own potential is 1 on the surface.
-pub(crate) struct Modes {
-    /// They rise.
+#[derive(Clone, Default)]
+pub(crate) struct Modes<T = f64> {
+    /// They rise. Only those of an elastic body are listed.
     pub degrees: Vec<f64>,
     /// `[degree]`: U, V and φ.
-    pub surface: Vec<[f64; FIELDS]>,
+    pub surface: Vec<[T; FIELDS]>,
     /// `[element][degree]`, as far as any reaches so deep.
-    pub unknowns: Vec<Vec<[f64; SIZE]>>,
+    pub unknowns: Vec<Vec<[T; SIZE]>>,
+    /// Likewise, where the body relaxes: the part of the strains that has crept.
+    pub creep: Vec<Vec<[T; STRAINS]>>,
 }
 
 /// The upper triangle of the energy of U, V and φ at one radius, with all below in equilibrium.
-type Front = [[f64; FIELDS]; FIELDS];
+type Front<T> = [[T; FIELDS]; FIELDS];
 
 /// Takes each element's rows once they are eliminated, from the deepest that is felt; and the first of
 /// its fields that is one function from its bottom to its top.
-type Keep<'a> = &'a mut dyn FnMut(&Matrix, usize);
+type Keep<'a, T> = &'a mut dyn FnMut(&Matrix<T>, usize);
+
+/// `[element]`. An elastic body needs none.
+type Softening<'a> = &'a [Option<Softened>];
 
 /// Eliminates an unknown from those after it, and returns its pivot. One with no energy is absent.
-fn eliminate<const N: usize>(rows: &mut [[f64; N]], k: usize) -> f64 {
+fn eliminate<T: Scalar, const N: usize>(rows: &mut [[T; N]], k: usize) -> T {
     let (own, pivot) = (rows[k], rows[k][k]);
-    for (i, row) in rows.iter_mut().enumerate().skip(k + 1).filter(|_| pivot != 0.0) {
+    for (i, row) in rows.iter_mut().enumerate().skip(k + 1).filter(|_| !pivot.is_zero()) {
         let share = own[i] / pivot;
-        row[i..].iter_mut().zip(&own[i..]).for_each(|(entry, own)| *entry -= share * own);
+        row[i..].iter_mut().zip(&own[i..]).for_each(|(entry, &own)| *entry -= share * own);
     }
     pivot
 }
 
 /// Adds the energy of the values at an element's bottom. From the field `first` on, each is the sum
 /// of two unknowns.
-fn add_front(front: &Front, first: usize, matrix: &mut Matrix) {
+fn add_front<T: Scalar>(front: &Front<T>, first: usize, matrix: &mut Matrix<T>) {
     let unknowns = |field: usize| {
         [field, PRESSURES.end + field].into_iter().take(1 + usize::from(field >= first))
     };
@@ -123,7 +131,7 @@ impl Planet {
         let (gravity, bands) = (masses[intervals.len()], OnceLock::new());
         let mut planet = Self { elements, sphere, metres, unit, gravity, is_adrift: false, bands };
         let solids = intervals.split(|own| !own.is_solid()).filter(|run| !run.is_empty()).count();
-        let shifts = planet.solve(1.0, &mut |_, _| {}).1;
+        let shifts = planet.solve::<f64>(&[], 1.0, &mut |_, _| {}).1;
         planet.is_adrift = shifts > 0;
         let is_stable = |degree| degree == 1 || planet.love_numbers(degree).is_ok();
         if shifts < solids as isize && (0..=TRIED).all(is_stable) {
@@ -139,20 +147,23 @@ impl Planet {
     }
 
     pub fn love_numbers(&self, degree: usize) -> Result<LoveNumbers, Fault> {
-        let numbers = |[u, v, phi]: [f64; FIELDS]| {
-            [0.0 - self.gravity * u, 0.0 - self.gravity * v, phi - 1.0]
-        };
-        let [load, tide] = self.stable(degree as f64, &mut |_, _| {})?.map(numbers);
-        Ok(LoveNumbers { load, tide: (degree >= 2).then_some(tide) })
+        Ok(self.numbers(degree, self.stable(degree as f64)?, 1.0))
     }
 
-    /// U, V and φ there.
-    pub(crate) fn surface(&self, degree: usize, cause: Cause) -> [f64; FIELDS] {
-        self.solve(degree as f64, &mut |_, _| {}).0[cause as usize]
+    /// From U, V and φ for each [`Cause`], and the forcing's own part in φ.
+    pub(crate) fn numbers(
+        &self,
+        degree: usize,
+        surface: [[f64; FIELDS]; 2],
+        own: f64,
+    ) -> LoveNumbers {
+        let [load, tide] =
+            surface.map(|[u, v, phi]| [0.0 - self.gravity * u, 0.0 - self.gravity * v, phi - own]);
+        LoveNumbers { load, tide: (degree >= 2).then_some(tide) }
     }
 
-    fn stable(&self, degree: f64, keep: Keep) -> Result<[[f64; FIELDS]; 2], Fault> {
-        let (surface, unstable) = self.solve(degree, keep);
+    pub(crate) fn stable(&self, degree: f64) -> Result<[[f64; FIELDS]; 2], Fault> {
+        let (surface, unstable) = self.solve(&[], degree, &mut |_, _| {});
         if unstable > 0 && degree != 1.0 { Err(Fault::Collapse) } else { Ok(surface) }
     }
 
@@ -161,29 +172,45 @@ impl Planet {
         self.bands.get_or_init(|| self.modes(DEGREES.to_vec(), Cause::Load).map(Arc::new)).clone()
     }
 
-    /// Substitutes back from the surface.
     pub(crate) fn modes(&self, degrees: Vec<f64>, cause: Cause) -> Result<Modes, Fault> {
-        let (mut surface, mut unknowns) = (Vec::new(), vec![Vec::new(); self.elements.len()]);
-        let mut eliminated: Vec<(Matrix, usize)> = Vec::new();
-        for &degree in &degrees {
+        let (modes, is_stable) = self.substituted(&[], &degrees, cause, Depth::Whole);
+        if is_stable { Ok(Modes { degrees, ..modes }) } else { Err(Fault::Collapse) }
+    }
+
+    /// Substitutes back from the surface. Tells too whether every degree was stable.
+    pub(crate) fn substituted<T: Scalar>(
+        &self,
+        softening: Softening,
+        degrees: &[f64],
+        cause: Cause,
+        depth: Depth,
+    ) -> (Modes<T>, bool) {
+        let mut modes =
+            Modes { unknowns: vec![Vec::new(); self.elements.len()], ..Modes::default() };
+        let (mut eliminated, mut is_stable) = (Vec::<(Matrix<T>, usize)>::new(), true);
+        for &degree in degrees {
             eliminated.clear();
-            let mut top = self
-                .stable(degree, &mut |rows, first| eliminated.push((*rows, first)))?
-                [cause as usize];
-            surface.push(top);
-            for ((rows, first), own) in eliminated.iter().rev().zip(unknowns.iter_mut().rev()) {
-                let mut x = [0.0; SIZE];
+            let (surface, unstable) = self.solve(softening, degree, &mut |rows, first| {
+                eliminated.truncate(if depth == Depth::Whole { usize::MAX } else { 0 });
+                eliminated.push((*rows, first));
+            });
+            is_stable &= unstable <= 0 || degree == 1.0;
+            let mut top = surface[cause as usize];
+            modes.surface.push(top);
+            for ((rows, first), own) in eliminated.iter().rev().zip(modes.unknowns.iter_mut().rev())
+            {
+                let mut x = [T::default(); SIZE];
                 x[PRESSURES.end..].copy_from_slice(&top);
-                for k in (0..PRESSURES.end).rev().filter(|&k| rows[k][k] != 0.0) {
-                    x[k] = -(k + 1..SIZE).map(|j| rows[k][j] * x[j]).sum::<f64>() / rows[k][k];
+                for k in (0..PRESSURES.end).rev().filter(|&k| !rows[k][k].is_zero()) {
+                    x[k] = -(k + 1..SIZE).map(|j| rows[k][j] * x[j]).sum::<T>() / rows[k][k];
                 }
                 top = std::array::from_fn(|field| {
-                    x[field] + if field < *first { 0.0 } else { top[field] }
+                    if field < *first { x[field] } else { x[field] + top[field] }
                 });
                 own.push(x);
             }
         }
-        Ok(Modes { degrees, surface, unknowns })
+        (modes, is_stable)
     }
 
     /// The element that holds a radius, or none in space. With a layer, the radius is moved into that.
@@ -213,22 +240,28 @@ impl Planet {
 
     /// The surface's front, and how many modes are unstable with it held. By Sylvester's law those
     /// are the negative pivots, less one for each pressure.
-    fn condense(&self, degree: f64, keep: Keep) -> (Front, isize) {
+    fn condense<T: Scalar>(
+        &self,
+        softening: Softening,
+        degree: f64,
+        keep: Keep<T>,
+    ) -> (Front<T>, isize) {
         let deepest = if degree > TRIED as f64 { UNFELT[0].powf(degree.recip()) } else { 0.0 };
         let first = self.elements.partition_point(|element| element.top < deepest);
-        let (mut front, mut matrix, mut unstable) = (Front::default(), [[0.0; SIZE]; SIZE], 0);
+        let (mut front, mut matrix, mut unstable) =
+            (Front::<T>::default(), [[T::default(); SIZE]; SIZE], 0);
         for (k, element) in self.elements.iter().enumerate().skip(first) {
-            let uniform = element.uniform.as_ref().filter(|_| degree == 0.0);
-            uniform.unwrap_or(&element.energy).at(degree, &mut matrix);
+            let moves =
+                element.fill(softening.get(k).and_then(Option::as_ref), degree, &mut matrix);
             if k == first && first > 0 {
-                (0..FIELDS).for_each(|k| front[k][k] = UNFELT[1] * matrix[k][k].abs());
+                (0..FIELDS).for_each(|k| front[k][k] = (UNFELT[1] * matrix[k][k].size()).into());
             }
-            let joined = if element.is_solid || uniform.is_some() { 0 } else { 2 };
+            let joined = if moves { 0 } else { 2 };
             add_front(&front, joined, &mut matrix);
             for k in 0..PRESSURES.end {
                 let pivot = eliminate(&mut matrix, k);
-                unstable +=
-                    isize::from(pivot < 0.0) - isize::from(pivot != 0.0 && PRESSURES.contains(&k));
+                unstable += isize::from(pivot.real() < 0.0)
+                    - isize::from(!pivot.is_zero() && PRESSURES.contains(&k));
             }
             keep(&matrix, joined);
             front = std::array::from_fn(|i| {
@@ -239,21 +272,30 @@ impl Planet {
     }
 
     /// U, V and φ on the surface for each [`Cause`], and the number of unstable modes.
-    fn solve(&self, l: f64, keep: Keep) -> ([[f64; FIELDS]; 2], isize) {
-        let (front, mut unstable) = self.condense(l, keep);
+    pub(crate) fn solve<T: Scalar>(
+        &self,
+        softening: Softening,
+        l: f64,
+        keep: Keep<T>,
+    ) -> ([[T; FIELDS]; 2], isize) {
+        let (front, mut unstable) = self.condense(softening, l, keep);
         // A load and a tide follow as two more columns, each for a potential of 1.
-        let (weight, flux) = ((2.0 * l + 1.0) * self.gravity, 2.0 * l + 1.0);
+        let [weight, flux, outside, zero] =
+            [(2.0 * l + 1.0) * self.gravity, 2.0 * l + 1.0, l + 1.0, 0.0].map(T::from);
         let [[a, b, c], [_, d, e], [_, _, f]] = front;
-        let mut rows =
-            [[a, b, c, weight, 0.0], [0.0, d, e, 0.0, 0.0], [0.0, 0.0, f + l + 1.0, flux, flux]];
+        let mut rows = [
+            [a, b, c, weight, zero],
+            [zero, d, e, zero, zero],
+            [zero, zero, f + outside, flux, flux],
+        ];
         // At degree 1 the frame of the centre of mass leaves no potential outside.
         let count = if l == 1.0 { 2 } else { FIELDS };
-        unstable += (0..count).filter(|&k| eliminate(&mut rows, k) < 0.0).count() as isize;
+        unstable += (0..count).filter(|&k| eliminate(&mut rows, k).real() < 0.0).count() as isize;
         let surface = [FIELDS, FIELDS + 1].map(|column| {
-            let mut x = [0.0; FIELDS];
-            for k in (0..count).rev().filter(|&k| rows[k][k] != 0.0) {
-                let known: f64 = (k + 1..count).map(|j| rows[k][j] * x[j]).sum();
-                x[k] = (rows[k][column] - known) / rows[k][k];
+            let mut x = [zero; FIELDS];
+            for k in (0..count).rev().filter(|&k| !rows[k][k].is_zero()) {
+                let known: T = (k + 1..count).map(|j| rows[k][j] * x[j]).sum();
+                x[k] = (rows[k][column] + -known) / rows[k][k];
             }
             x
         });

@@ -58,6 +58,8 @@ pub(crate) struct Sums {
     pub potential: [Jet; 3],
     /// The isotropic part of the stress.
     pub tension: f64,
+    /// The part of the strain that has crept, and bears no stress; as [`crate::element::STRAINS`] has it.
+    pub creep: [Jet; 3],
 }
 
 /// A tensor on some axes, in the user's coordinates.
@@ -91,8 +93,16 @@ impl Sums {
         ];
         let isotropic =
             self.tension - 2.0 / 3.0 * shear * (0..3).map(|k| gradient[k][k]).sum::<f64>();
+        let [stretch, slip, bend] = self.creep;
+        let [level, gap] = [-stretch[0] / 3.0, (bend[3] - bend[5]) / 2.0];
+        let crept = [
+            [-2.0 * level, slip[1] / 2.0, slip[2] / 2.0],
+            [slip[1] / 2.0, level + gap, bend[4]],
+            [slip[2] / 2.0, bend[4], level - gap],
+        ];
         let entry = |i: usize, j: usize| {
-            shear * (gradient[i][j] + gradient[j][i]) + if i == j { isotropic } else { 0.0 }
+            shear * (gradient[i][j] + gradient[j][i] - 2.0 * crept[i][j])
+                + if i == j { isotropic } else { 0.0 }
         };
         Motion {
             displacement: scale(combine(axes, [u[0], v[1], v[2]]), metres / unit),

@@ -1,6 +1,7 @@
 //! Against closed forms, and the numbers of pyslfp and of `checks/radial.py`.
 
 mod loads;
+mod relaxation;
 
 use std::f64::consts::PI;
 
@@ -32,13 +33,13 @@ impl PointFunction for Step {
 }
 
 /// A zero stands for what a layer lacks.
-fn stepped(layers: &[(f64, [Step; 3])]) -> Result<Planet, Fault> {
+fn stepped<const N: usize>(layers: &[(f64, [Step; N])]) -> Result<Planet, Fault> {
     let layers = layers.iter().map(|(radius, own)| Layer {
         radius: *radius,
         bends: Vec::new(),
-        properties: own
-            .each_ref()
-            .map(|step| (step.1[0] != 0.0).then_some(step as &dyn PointFunction)),
+        properties: std::array::from_fn(|k| {
+            Some(own.get(k).filter(|step| step.1[0] != 0.0)? as &dyn PointFunction)
+        }),
     });
     let layers = layers.collect();
     Planet::new(&Body {

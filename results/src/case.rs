@@ -80,7 +80,8 @@ impl Solved {
 
     pub fn history(&self, case: &CaseInfo) -> History {
         let times = case.times.iter().flat_map(|times| times.values.clone()).collect();
-        History { times, earlier: self.earlier.iter().map(|step| step.epoch.clone()).collect() }
+        let earlier = self.earlier.iter().map(|step| step.epoch.clone()).collect();
+        History { times, earlier, is_periodic: case.period().is_some() }
     }
 }
 
@@ -250,7 +251,7 @@ impl OpenCase {
             self.read = self.targets.read_radial(
                 outputs,
                 (&field, &self.solved),
-                self.shift(run),
+                run.options.origin,
                 is_stopped,
             );
         }
@@ -281,19 +282,26 @@ impl OpenCase {
             rows: rows.unwrap_or_default().into(),
         };
         if let Some(gathering) = self.gathering.take() {
-            self.read = gathering.read(
-                (run, &self.targets),
-                (&self.solved, &epoch),
-                shift,
-                &mut self.inquiry,
-            )?;
+            self.read =
+                gathering.read((run, &self.targets), (&self.solved, &epoch), &mut self.inquiry)?;
         }
         for own in self.read.strains[0].iter_mut().flatten().flatten() {
             own.displacement = sub(own.displacement, shift);
         }
         let mass = MassProperties::new(&report.integrals, &run.domain.frame);
+        let periodic = report.deformation.as_ref().and_then(|own| own.periodic.as_ref());
+        let of_region = |k: usize| {
+            Some((
+                run.domain.regions[k].describe(),
+                periodic?.heating.get(k).copied().unwrap_or(0.0),
+            ))
+        };
         let figures = Figures {
             load_mass_kg: survey.as_ref().and_then(|survey| survey.load_mass),
+            heating_by_region_w: (0..case.occupied.len())
+                .filter(|&k| case.occupied[k])
+                .map(of_region)
+                .collect(),
             ..Figures::new(
                 [case.kind.is_change(), case.is_radial],
                 report,
@@ -362,12 +370,13 @@ impl OpenCase {
             let table = StationTable {
                 stations,
                 times: times.map(|own| &own.values[..]),
+                is_periodic: times.is_some_and(|own| own.period.is_some()),
                 with_errors: run.options.probe_columns.errors,
             };
             let readouts: Vec<&[Readout]> = steps.iter().map(|step| &step.stations[..]).collect();
             write_file(&folder.join(names::STATIONS), |out| table.write(&readouts, out))?;
         }
-        times.map_or(Ok(()), |times| {
+        times.filter(|own| own.period.is_none()).map_or(Ok(()), |times| {
             write_file(&folder.join(names::HISTORY), |out| write_history(times, steps, out))
         })
     }

@@ -141,12 +141,11 @@ impl Gathering {
         self.rows.iter_mut().for_each(|rows| rows.absorb(piece.cells, values));
     }
 
-    /// Once every cell has passed. The epoch has this one's rows, and displacements are less the `shift`.
+    /// Once every cell has passed. The epoch has this one's rows.
     pub fn read(
         self,
         (run, targets): (&Run, &Targets),
         (solved, epoch): (&Solved, &Epoch),
-        shift: Point,
         inquiry: &mut Inquiry,
     ) -> Result<Read> {
         require(inquiry.is_complete(), "some sums never came")?;
@@ -174,7 +173,12 @@ impl Gathering {
                     .collect()
             });
             let field = CaseField::new(epoch.elements(run.ball), solved.sums.clone());
-            field.readouts(&targets.stations, &Summed { own, errors, at_rest }, shift, &|| false)
+            field.readouts(
+                &targets.stations,
+                &Summed { own, errors, at_rest },
+                run.options.origin,
+                &|| false,
+            )
         });
         Ok(Read {
             values,

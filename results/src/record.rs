@@ -88,6 +88,12 @@ pub struct Figures {
     pub estimated_stress_error_pa: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub load_mass_kg: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub heating_w: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimated_heating_error_w: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub heating_by_region_w: Option<BTreeMap<String, f64>>,
     #[serde(flatten)]
     pub mass: MassProperties,
 }
@@ -102,6 +108,12 @@ pub struct LoveNumbers {
     pub h: f64,
     pub l: f64,
     pub k: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub h_imaginary: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub l_imaginary: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub k_imaginary: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -138,11 +150,21 @@ impl Figures {
         let of_elements = estimate.map_or(0.0, |estimate| estimate.of_elements);
         let deformation = report.deformation.as_ref();
         let errors = deformation.and_then(|own| own.errors);
+        let periodic = deformation.and_then(|own| own.periodic.as_ref());
+        let [h_imaginary, l_imaginary, k_imaginary] =
+            [0, 1, 2].map(|k| Some(periodic?.love_numbers[k]));
+        let heating_w = periodic.map(|own| own.heating.iter().fold(0.0, |sum, own| sum + own));
         Self {
             method: if is_radial { "radial".into() } else { by_elements() },
             love_numbers: deformation
                 .and_then(|own| own.love_numbers)
-                .map(|[h, l, k]| LoveNumbers { h, l, k }),
+                .map(|[h, l, k]| LoveNumbers { h, l, k, h_imaginary, l_imaginary, k_imaginary }),
+            heating_w,
+            estimated_heating_error_w: errors
+                .and(heating_w)
+                .zip(periodic)
+                .map(|(power, own)| power * own.error),
+            heating_by_region_w: None,
             estimated_love_number_error: errors.and_then(|errors| errors.love_numbers),
             greatest_displacement_m: deformation.map(|own| own.greatest_displacement),
             estimated_displacement_error_m: errors.map(|errors| errors.displacement),

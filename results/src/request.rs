@@ -128,12 +128,18 @@ pub struct Times {
     pub unit: TimeUnit,
     /// The moment that they count from, in seconds since 1970, if a file tells it.
     pub origin: Option<f64>,
+    /// In seconds, if its two times are the imaginary and the real part of a wave.
+    pub period: Option<f64>,
 }
 
 impl CaseInfo {
     /// The number of its solves.
     pub fn steps(&self) -> usize {
         self.times.as_ref().map_or(1, |times| times.values.len())
+    }
+
+    pub fn period(&self) -> Option<f64> {
+        self.times.as_ref()?.period
     }
 
     /// What a change is due to.

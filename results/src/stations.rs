@@ -14,26 +14,49 @@ pub struct StationTable<'a> {
     pub stations: &'a PointList,
     /// Of a history.
     pub times: Option<&'a [f64]>,
+    /// Whether those are the imaginary and the real part of a wave.
+    pub is_periodic: bool,
     pub with_errors: bool,
 }
 
 impl StationTable<'_> {
     /// `readouts` are `[time][station]`.
     pub fn write(&self, readouts: &[&[Readout]], out: &mut impl Write) -> io::Result<()> {
-        let errors =
-            Readout::NAMES.iter().filter(|_| self.with_errors).map(|name| format!("{name}_error"));
-        let names = self.times.map(|_| "time").into_iter().chain(Readout::NAMES).map(String::from);
-        out.write_all(header(self.stations, &Vec::from_iter(names.chain(errors))).as_bytes())?;
-        for (step, readouts) in readouts.iter().enumerate() {
+        let has_rates = readouts.iter().any(|all| all.iter().any(|own| own.rates.is_some()));
+        let suffixed = |suffixes: &'static [&str]| {
+            Readout::NAMES
+                .iter()
+                .flat_map(move |name| suffixes.iter().map(move |own| format!("{name}{own}")))
+        };
+        let times = self.times.filter(|_| !self.is_periodic);
+        let values = suffixed(if self.is_periodic { &["_amplitude", "_phase"] } else { &[""] });
+        let rates = Readout::RATES.into_iter().filter(|_| has_rates).map(String::from);
+        let names = times
+            .map(|_| "time".into())
+            .into_iter()
+            .chain(values)
+            .chain(suffixed(if self.with_errors { &["_error"] } else { &[] }));
+        out.write_all(header(self.stations, &Vec::from_iter(names.chain(rates))).as_bytes())?;
+        for (step, all) in readouts.iter().enumerate().skip(usize::from(self.is_periodic)) {
             let mut text = String::new();
-            for (station, own) in readouts.iter().enumerate() {
+            for (station, mut own) in all.iter().copied().enumerate() {
                 self.stations.cells(station).for_each(|cell| push_text(&mut text, cell));
-                push_numbers(&mut text, self.times.map_or(&[], |times| &times[step..=step]));
-                push_numbers(&mut text, &own.values);
+                push_numbers(&mut text, times.map_or(&[], |times| &times[step..=step]));
+                if self.is_periodic {
+                    let lags;
+                    (own, lags) = Readout::of_wave([&readouts[0][station], &own]);
+                    own.values
+                        .into_iter()
+                        .zip(lags)
+                        .for_each(|pair| push_numbers(&mut text, &<[f64; 2]>::from(pair)));
+                } else {
+                    push_numbers(&mut text, &own.values);
+                }
                 own.errors
                     .iter()
                     .filter(|_| self.with_errors)
                     .for_each(|errors| push_numbers(&mut text, errors));
+                own.rates.iter().for_each(|rates| push_numbers(&mut text, rates));
                 end_row(&mut text);
             }
             out.write_all(text.as_bytes())?;

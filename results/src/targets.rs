@@ -1,6 +1,6 @@
 //! The points at which the outputs read one case, and what they find there.
 
-use gravfem_field::{CaseField, Errors, FieldValue, Readout, Station, Strained, Summed};
+use gravfem_field::{CaseField, Errors, FieldValue, Origin, Readout, Station, Strained, Summed};
 use gravfem_mesh::Point;
 use gravfem_radial::Purpose;
 
@@ -110,7 +110,7 @@ impl Targets {
         &self,
         outputs: &Outputs,
         (field, solved): (&CaseField, &Solved),
-        shift: Point,
+        origin: Origin,
         is_stopped: &dyn Fn() -> bool,
     ) -> Read {
         let Some(radial) = &field.radial else { return Read::default() };
@@ -148,7 +148,7 @@ impl Targets {
                 of_probes: probes.iter().flatten().map(Errors::of).collect(),
                 ..worst.as_ref().map(Estimate::of_response).unwrap_or_default()
             }),
-            stations: field.readouts(&self.stations, &Summed::default(), shift, is_stopped),
+            stations: field.readouts(&self.stations, &Summed::default(), origin, is_stopped),
         }
     }
 }

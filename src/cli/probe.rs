@@ -21,9 +21,9 @@ pub struct ProbeArgs {
     /// The points are stations on the surface, with the columns lon,lat; print what stations.csv would hold
     #[arg(long, conflicts_with_all = ["gradient", "local_components", "centrifugal", "values"])]
     stations: bool,
-    /// Of their displacements: the centre of mass, of figure, or of the body without its load
-    #[arg(long, value_parser = ["cm", "cf", "ce"], default_value = "cm", requires = "stations")]
-    frame: String,
+    /// Of their displacements: the centre of mass, of figure, or of the body without its load [default: the job's]
+    #[arg(long, value_parser = ["cm", "cf", "ce"], requires = "stations")]
+    frame: Option<String>,
     /// Add the gravity-gradient tensor
     #[arg(long)]
     gradient: bool,
@@ -79,8 +79,9 @@ pub fn probe(arguments: &ProbeArgs) -> Result<(), Error> {
         rotation_period: period.transpose()?,
         ellipsoid,
     };
-    let frame =
-        [("cf", Frame::Cf), ("ce", Frame::Ce)].into_iter().find(|own| own.0 == arguments.frame);
+    let frame = [("cf", Frame::Cf), ("ce", Frame::Ce)]
+        .into_iter()
+        .find(|own| Some(own.0) == arguments.frame.as_deref().or(summary["frame"].as_str()));
     let options = StationOptions { frame: frame.map_or(Frame::Cm, |own| own.1), errors, ellipsoid };
     let mut warnings = match arguments.stations {
         true => field.write_stations(points, options, Stdout)?,

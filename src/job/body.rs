@@ -12,6 +12,7 @@ use gravfem_mesh::gmsh;
 use gravfem_mesh::vector::scale;
 
 use super::arrangement::arrange;
+use super::creep::read_creep;
 use super::data::Data;
 use super::description::{Body, Contact, GivenMesh, Layer, Meshing, Refine, Shape, Units};
 use super::entry::{Entry, Read};
@@ -66,6 +67,7 @@ pub fn read_body(table: &Entry, meshing: &Entry, units: Units) -> Read<Body> {
         shape,
         density,
         moduli,
+        creep: read_creep(table, units, read_densities)?,
         mass,
         centre,
         dim,
@@ -181,6 +183,7 @@ fn read_layers(entry: &Entry, dim: usize, units: Units) -> Read<Vec<Layer>> {
             contact: Contact::Clear,
             density,
             moduli: read_moduli(&table, units, read_density)?,
+            creep: read_creep(&table, units, read_density)?,
         });
     }
     Ok(layers)

@@ -13,6 +13,7 @@ use gravfem_input::InputError;
 use gravfem_mesh::{Domain, Grading, Mesh, Point};
 use gravfem_results::{Options, Times};
 
+use super::creep::Viscosity;
 use super::files::{Remarks, Snapshot};
 use super::forcing::Forcing;
 use super::inputs::Fingerprint;
@@ -86,6 +87,7 @@ pub struct Body {
     pub shape: Shape,
     pub density: Option<Densities<'static>>,
     pub moduli: Moduli<'static>,
+    pub creep: [Option<Densities<'static>>; 4],
     /// In kg, with the place that gives it. Every density of the body is scaled to it.
     pub mass: Option<(f64, Place)>,
     pub centre: Point,
@@ -124,6 +126,7 @@ pub struct Layer {
     pub contact: Contact,
     pub density: Option<Scalar<'static>>,
     pub moduli: [Option<Scalar<'static>>; 2],
+    pub creep: [Option<Scalar<'static>>; 4],
 }
 
 /// How a layer lies on the one below.
@@ -244,6 +247,7 @@ pub enum Form<'a> {
     /// The terms of each power of the distance from the centre, from 0 on; and that distance's unit.
     Series(Vec<Arc<HarmonicSeries>>, f64),
     Sampled(Sampled<'a>),
+    Viscosity(Arc<Viscosity>),
 }
 
 /// Values that belong to a mesh.
@@ -392,7 +396,9 @@ impl Job {
     pub fn sampled(&self) -> impl Iterator<Item = &Sampled<'static>> {
         let displacements = self.cases.iter().flat_map(|case| &case.displacement);
         let tides = self.cases.iter().flat_map(|case| &case.tide).filter_map(Forcing::sampled);
+        let is_timed = self.cases.iter().any(|case| case.times.is_some());
         self.densities()
+            .chain(self.body.given_creep().filter(move |_| is_timed))
             .filter_map(Scalar::sampled)
             .chain(displacements.flat_map(Displacement::sampled))
             .chain(tides.filter(|values| values.is_array()))

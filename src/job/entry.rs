@@ -252,6 +252,7 @@ impl<'a> Entry<'a> {
         let mut paths: Vec<PathBuf> =
             fitting.map(|name| folder.join(name)).filter(|path| path.is_file()).collect();
         paths.sort();
+        paths.sort_by_cached_key(|path| by_numbers(&path.to_string_lossy()));
         paths.iter().try_for_each(|path| self.files.list(path))?;
         if paths.is_empty() { found.map(|_| paths) } else { Ok(paths) }
     }
@@ -292,4 +293,21 @@ fn fits(name: &str, pattern: &str) -> bool {
     middle
         .and_then(|middle| parts.try_fold(middle, |rest, part| Some(rest.split_once(part)?.1)))
         .is_some()
+}
+
+/// Sorts names by the values of the numbers in them, so that 2 comes before 10, and 0 before 0.5.
+fn by_numbers(name: &str) -> Vec<(String, u64)> {
+    let (mut parts, mut rest) = (Vec::new(), name);
+    while !rest.is_empty() {
+        let (text, tail) =
+            rest.split_at(rest.find(|c: char| c.is_ascii_digit()).unwrap_or(rest.len()));
+        let digits = |own: &str| own.bytes().take_while(u8::is_ascii_digit).count();
+        let whole = digits(tail);
+        let fraction = tail[whole..].strip_prefix('.').map_or(0, digits);
+        let (number, tail) = tail.split_at(whole + fraction + usize::from(fraction > 0));
+        // The bits of numbers that are not negative rise as they do.
+        parts.push((text.into(), number.parse().map_or(0, f64::to_bits)));
+        rest = tail;
+    }
+    parts
 }

@@ -22,6 +22,19 @@ pub struct Epochs {
     origin: Option<f64>,
     /// Whether a history starts at the first, and not at 0.
     is_of_file: bool,
+    /// The text of an expression in t.
+    pub expression: Option<String>,
+}
+
+/// A periodic case is solved a quarter of a period before t = 0, and then at 0. Those are its imaginary and its
+/// real part.
+pub fn periodic_times(period: f64, unit: TimeUnit) -> Times {
+    Times {
+        values: vec![-period / 4.0 / unit.seconds, 0.0],
+        unit,
+        origin: None,
+        period: Some(period),
+    }
 }
 
 fn numbers(entry: &Entry) -> Read<Vec<f64>> {
@@ -84,13 +97,29 @@ fn own_times(
 
 impl Epochs {
     /// An expression in t, which is known at just the times that are wanted.
-    pub fn of_formulas(times: &[f64], fields: Vec<Field>) -> Self {
+    pub fn of_formulas(text: &str, times: &[f64], fields: Vec<Field>) -> Self {
         Self {
             times: times.into(),
             patterns: fields.into_iter().map(Pattern::Formula).collect(),
             origin: None,
             is_of_file: false,
+            expression: Some(text.into()),
         }
+    }
+
+    /// From the real and the imaginary part of a wave.
+    pub(super) fn of_wave(period: f64, [re, im]: [Pattern; 2], unit: TimeUnit) -> Pattern {
+        let times = periodic_times(period, unit).values;
+        Pattern::Epochs(
+            Self {
+                times,
+                patterns: vec![im, re],
+                origin: None,
+                is_of_file: false,
+                expression: None,
+            }
+            .into(),
+        )
     }
 
     /// Their times are those of the key `epochs`, or their own, or else the case's if there are as many.
@@ -130,6 +159,15 @@ impl Epochs {
             ));
         }
         let sign = if before_present == Some(true) { -1.0 } else { 1.0 };
+        if let (true, [first, second, ..]) = (since.is_none(), &parts[..]) {
+            entry.files.note(
+                "the load",
+                &[format!(
+                    "the epochs go with its files in turn: {}, {} and so on",
+                    first.name, second.name
+                )],
+            );
+        }
         let patterns = parts.into_iter().flat_map(|part| part.patterns);
         let mut all: Vec<(f64, Pattern)> =
             times.iter().map(|time| sign * time + 0.0).zip(patterns).collect();
@@ -159,7 +197,7 @@ impl Epochs {
             )],
         );
         let (times, patterns) = all.into_iter().unzip();
-        Ok(Self { times, patterns, origin, is_of_file: true })
+        Ok(Self { times, patterns, origin, is_of_file: true, expression: None })
     }
 
     fn slack(&self) -> f64 {
@@ -192,6 +230,11 @@ impl Case<'_> {
         }
     }
 
+    /// That at which its history starts.
+    pub fn first_time(&self) -> f64 {
+        self.epochs().map_or(0.0, |own| own.times[0])
+    }
+
     /// Before it, the body is at rest.
     fn start(&self) -> f64 {
         self.epochs().map_or(0.0, |own| own.times[0] - own.slack())
@@ -201,14 +244,23 @@ impl Case<'_> {
     pub(super) fn with_times(
         mut self,
         table: &Entry,
-        given: Option<Vec<f64>>,
+        (given, period): (Option<Vec<f64>>, Option<f64>),
         unit: TimeUnit,
     ) -> Read<Self> {
+        if let Some(period) = period {
+            if self.epochs().is_some() {
+                return Err(table.error(
+                    "a load with epochs has no period",
+                    "remove period, or take one epoch with step",
+                ));
+            }
+            return Ok(Self { times: Some(periodic_times(period, unit)), ..self });
+        }
         let Some(values) = given.or_else(|| Some(self.epochs()?.times.clone())) else {
             return Ok(self);
         };
         let (first, last, name) = (values[0], values[values.len() - 1], &self.name);
-        let start = self.epochs().map_or(0.0, |own| own.times[0]);
+        let start = self.first_time();
         if last < self.start() {
             let problem =
                 format!("every time is before the history starts, at {start} {}", unit.name);
@@ -223,16 +275,22 @@ impl Case<'_> {
         if let Some((end, _)) = end.filter(|(end, slack)| last > end + slack) {
             table.files.warn(format!("the load of case {name:?} ends at {end} {}, and is held as it is then at the later times", unit.name));
         }
-        self.times = Some(Times { values, unit, origin: self.epochs().and_then(|own| own.origin) });
+        self.times = Some(Times {
+            values,
+            unit,
+            origin: self.epochs().and_then(|own| own.origin),
+            period: None,
+        });
         Ok(self)
     }
 
     /// As it is at one of its times, or at the last.
     pub fn at_step(&self, step: usize) -> Self {
-        let Some(Times { values, .. }) = &self.times else { return self.clone() };
+        let Some(Times { values, period, .. }) = &self.times else { return self.clone() };
         let time = values[step.min(values.len() - 1)];
         let at = |own: &Forcing| {
             let pattern = match &own.pattern {
+                Pattern::Epochs(parts) if period.is_some() => parts.at(time),
                 _ if time < self.start() => Pattern::Formula(Field::Constant(0.0)),
                 Pattern::Epochs(epochs) => epochs.at(time),
                 steady => steady.clone(),

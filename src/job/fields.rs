@@ -11,6 +11,7 @@ use gravfem_input::{Format, InputError, diagnose, ending, format_of};
 use gravfem_sphharm::{Basis, Normalization};
 
 use super::array::ArrayFile;
+use super::creep::{OF_VISCOSITY, read_viscosity};
 use super::data::Data;
 use super::description::{Densities, Displacement, Form, Per, Sampled, Scalar, Units};
 use super::document::Value;
@@ -95,10 +96,15 @@ pub(super) fn with_unit(entry: &Entry, measure: Measure) -> Option<f64> {
     let (number, unit) = text.trim().split_once(' ')?;
     let unit = Some(unit.trim()).filter(|unit| {
         unit.starts_with(['k', 'g'])
-            || (measure == Measure::Modulus && unit.starts_with(char::is_alphabetic))
+            || (measure.may_be_infinite() && unit.starts_with(char::is_alphabetic))
     })?;
     let density = number.parse::<f64>().ok()? * measure.factor(unit).ok()?;
     (density.abs() <= 1e60).then_some(density)
+}
+
+/// Whether a table is a viscosity's own, and not one by region. A region may well be named lid.
+fn is_lid_alone(entry: &Entry, units: Units) -> bool {
+    units.measure == Measure::Viscosity && entry.get("lid").is_some() && entry.get("base").is_some()
 }
 
 pub fn read_densities(entry: &Entry, units: Units) -> Read<Densities<'static>> {
@@ -106,7 +112,7 @@ pub fn read_densities(entry: &Entry, units: Units) -> Read<Densities<'static>> {
         let mut densities = densities.clone();
         densities.iter_mut().for_each(|density| density.place = entry.place());
         return Ok(densities);
-    } else if !entry.is_table() || entry.get("file").is_some() {
+    } else if !entry.is_table() || entry.get("file").is_some() || is_lid_alone(entry, units) {
         return Ok(Densities { rest: Some(read_density(entry, units)?), ..Densities::default() });
     }
     let region = |(name, entry): (&str, Entry)| Ok((name.into(), read_density(&entry, units)?));
@@ -136,10 +142,15 @@ pub fn read_density(entry: &Entry, units: Units) -> Read<Scalar<'static>> {
             has_unit: true,
             ..Form::Formula(Field::Constant(density)).into()
         });
-    } else if units.measure == Measure::Modulus && entry.number_in(INFINITE, "").is_ok() {
+    } else if units.measure.may_be_infinite() && entry.number_in(INFINITE, "").is_ok() {
         return Ok(Scalar { place, ..Form::Formula(Field::Constant(f64::INFINITY)).into() });
     } else if !entry.is_table() && entry.data().is_none() {
         return read_plain(entry, units);
+    }
+    if units.measure != Measure::Viscosity {
+        entry.forbid(&OF_VISCOSITY, "but to a viscosity")?;
+    } else if let Some(viscosity) = read_viscosity(entry, units)? {
+        return Ok(viscosity);
     }
     let given = entry.given("density_file")?;
     let base = entry.optional("base", |entry| formula(entry, units))?;

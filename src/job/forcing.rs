@@ -11,6 +11,7 @@ use super::entry::{Entry, Read};
 use super::epochs::Epochs;
 use super::fields::{formula, given_on_mesh, with_unit};
 use super::load::read_load_data;
+use super::periodic::{read_orbit, read_wave};
 
 pub const MODULI: [&str; 2] = ["bulk_modulus", "shear_modulus"];
 /// The cure for a body with none.
@@ -184,14 +185,19 @@ fn in_time(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Pattern> 
         return Err(at(1.0).map_or(error, timeless));
     };
     let fields = times.iter().map(|&time| at(time).map_err(|error| entry.place().claim(error)));
-    Ok(Pattern::Epochs(Epochs::of_formulas(times, fields.collect::<Read<_>>()?).into()))
+    Ok(Pattern::Epochs(Epochs::of_formulas(&text, times, fields.collect::<Read<_>>()?).into()))
 }
 
-/// `times` are the case's.
-pub fn read_tide(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Forcing> {
+/// A case's times, and its period.
+type When<'a> = (Option<&'a [f64]>, Option<f64>);
+
+pub fn read_tide(entry: &Entry, units: Units, (times, period): When) -> Read<Forcing> {
     let plain = |pattern| Forcing { place: entry.place(), pattern, scale: 1.0 };
     let forcing = match entry.data() {
         Some(data) => plain(Pattern::Sampled(given_on_mesh(entry, data)?)),
+        None if entry.get("eccentricity").or(entry.get("obliquity")).is_some() => {
+            read_orbit(entry, units, period)?
+        }
         None if entry.is_table() => read_harmonic(entry)?,
         None => plain(in_time(entry, units, times)?),
     };
@@ -203,11 +209,19 @@ pub fn read_tide(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<For
     Ok(forcing)
 }
 
-pub fn read_load(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Forcing> {
-    if ["degree", "order", "amplitude"].iter().any(|key| entry.get(key).is_some()) {
+pub fn read_load(entry: &Entry, units: Units, (times, period): When) -> Read<Forcing> {
+    if entry.get("phase").or(entry.get("amplitude")).is_some() && entry.get("file").is_some() {
+        return read_wave(entry, units, period);
+    } else if ["degree", "order", "amplitude"].iter().any(|key| entry.get(key).is_some()) {
         return read_harmonic(entry);
     } else if entry.is_table() || entry.data().is_some() {
         return read_load_data(entry, units, times);
+    }
+    if let Some(east) = entry.text().ok().as_deref().and_then(past_date_line) {
+        entry.files.warn(format!(
+            "a load holds lon against {east}, but lon runs from -180 to 180; write {} for it",
+            east - 360.0
+        ));
     }
     let even = with_unit(entry, Measure::Load).map(|load| Pattern::Formula(Field::Constant(load)));
     Ok(Forcing {
@@ -215,6 +229,23 @@ pub fn read_load(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<For
         pattern: even.map_or_else(|| in_time(entry, units, times), Ok)?,
         scale: 1.0,
     })
+}
+
+/// A longitude over 180° that an expression holds `lon` against, unless it goes round.
+fn past_date_line(text: &str) -> Option<f64> {
+    let text = text.replace(' ', "");
+    let uses = text.match_indices("lon").filter(|(at, _)| {
+        !["radians(", "mod("]
+            .iter()
+            .any(|own| text[..*at].trim_end_matches('(').ends_with(own.trim_end_matches('(')))
+    });
+    let mut numbers = uses.filter_map(|(at, _)| {
+        let rest = text[at + 3..].strip_prefix(['-', '<', '>'])?.trim_start_matches('=');
+        rest[..rest.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(rest.len())]
+            .parse()
+            .ok()
+    });
+    numbers.find(|&east| east > 180.0 && east < 360.0).filter(|_| !text.contains("pi"))
 }
 
 fn read_harmonic(table: &Entry) -> Read<Forcing> {

@@ -7,7 +7,7 @@ use gravfem_body::{
     GravityModel, GridOptions, HarmonicSeries, Labelled, LoadGrid, LoadGrids, Measure,
     ModelOptions, MonthlyField, Registration, TimeAxis,
 };
-use gravfem_input::InputError;
+use gravfem_input::{InputError, excerpt, metres_in};
 
 use super::data::Data;
 use super::description::Units;
@@ -68,7 +68,7 @@ pub fn read_load_data(entry: &Entry, units: Units, times: Option<&[f64]>) -> Rea
     }
     let scale = entry.optional("scale", Entry::number)?;
     let lmax = harmonic_options(entry)?.lmax;
-    let may_be_monthly = entry.get("reference").is_some() || (files.len() > 1 && scale.is_none());
+    let may_be_monthly = entry.get("reference").is_some() || files.len() > 1;
     if files
         .first()
         .filter(|_| may_be_monthly)
@@ -79,10 +79,10 @@ pub fn read_load_data(entry: &Entry, units: Units, times: Option<&[f64]>) -> Rea
     {
         parts = of_monthly_fields(entry, (&files, lmax), units)?;
     } else {
-        entry.forbid(&OF_STOKES, "to anything but monthly gravity fields")?;
         parts.extend(
             files.iter().map(|file| of_file(entry, file, &options)).collect::<Read<Vec<_>>>()?,
         );
+        entry.forbid(&OF_STOKES, "to anything but monthly gravity fields")?;
         check(entry, &parts, scale.is_some())?;
     }
     let pattern = match &mut parts[..] {
@@ -96,6 +96,28 @@ pub fn read_load_data(entry: &Entry, units: Units, times: Option<&[f64]>) -> Rea
 /// those of the first.
 fn check(entry: &Entry, parts: &[Part], is_scaled: bool) -> Read<()> {
     let all = parts.iter().flat_map(|part| part.patterns.iter().map(move |own| (&part.name, own)));
+    let mut units = all.clone().filter_map(|(name, own)| {
+        if let Pattern::Grid(grid) = own { Some((name, grid.unit.as_ref()?)) } else { None }
+    });
+    let is_like = |a: &str, b: &str| {
+        a == b
+            || metres_in(a).is_some_and(|own| metres_in(b) == Some(own))
+            || [a, b].iter().all(|own| Measure::Load.factor(own).is_ok())
+    };
+    if let Some((first, other)) =
+        units.next().and_then(|first| Some((first, units.find(|own| !is_like(own.1, first.1))?)))
+    {
+        let problem = format!(
+            "{} has the unit {}, and {} has {}",
+            first.0,
+            excerpt(first.1),
+            other.0,
+            excerpt(other.1)
+        );
+        return Err(
+            entry.error(problem, "give every epoch in one unit, as one scale serves them all")
+        );
+    }
     for (k, (name, pattern)) in all.clone().enumerate() {
         let (notes, fit) = match pattern {
             Pattern::Grid(grid) => {
@@ -194,6 +216,20 @@ fn of_monthly_fields(
     };
     let months = files.iter().map(|file| read(file.as_ref())).collect::<Read<Vec<_>>>()?;
     let highest = months.iter().map(|own| own.model.lmax()).min().unwrap_or(0);
+    if let Some(short) = months
+        .iter()
+        .position(|own| own.model.lmax() == highest)
+        .filter(|_| months.iter().any(|own| own.model.lmax() > highest))
+    {
+        let problem = format!(
+            "{} ends at degree {highest}, and other months go on",
+            files[short].as_ref().display()
+        );
+        return Err(entry.error(
+            problem,
+            format!("fetch it again if it is cut short, or else add lmax = {highest}"),
+        ));
+    }
     let reference = entry.optional("reference", |own| {
         match MonthlyField::read(own.path()?, Some(highest))? {
             Some(field) => Ok(field.model),

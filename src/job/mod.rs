@@ -4,6 +4,7 @@
 mod arrangement;
 mod array;
 mod body;
+mod creep;
 mod data;
 mod description;
 mod document;
@@ -16,17 +17,20 @@ mod inputs;
 mod load;
 mod mass;
 mod output;
+mod periodic;
 mod read;
 pub mod schema;
 #[cfg(test)]
 mod tests;
 
+pub use creep::{CREEP, Lid, Values, Viscosity};
 pub use data::Data;
 pub use description::{
     Body, Case, Contact, Densities, Displacement, Form, Function, GivenMesh, Job, Layer, Method,
     Per, Place, Sampled, Scalar, Shape,
 };
 pub use document::{Node, Value};
+pub use epochs::periodic_times;
 pub use files::{Contents, Remarks, Snapshot};
 pub use forcing::{Forcing, GIVE_MODULI, MODULI, Pattern};
 pub use load::{grid_on, load_lines};

@@ -210,15 +210,19 @@ fn read_one_case(table: &Entry, is_alone: bool, units: Units) -> Read<Case<'stat
     let earlier_uses = table.files.inputs.borrow().use_count();
     let displacement = table.optional("displacement", |entry| read_displacement(entry, units))?;
     let times = table.optional("times", read_times)?;
-    let tide = table.optional("tide", |entry| read_tide(entry, units, times.as_deref()))?;
-    let load = table.optional("load", |entry| read_load(entry, units, times.as_deref()))?;
+    let period = table.optional("period", Entry::positive)?;
+    period.map_or(Ok(()), |_| table.forbid(&["times"], "to a case with a period"))?;
+    let tide =
+        table.optional("tide", |entry| read_tide(entry, units, (times.as_deref(), period)))?;
+    let load =
+        table.optional("load", |entry| read_load(entry, units, (times.as_deref(), period)))?;
     if tide.is_some() || load.is_some() {
         table.forbid(
             &["displacement", "exact"],
             "with a tide or a load, whose displacement is computed",
         )?;
     } else {
-        table.forbid(&["times"], "without a tide or a load")?;
+        table.forbid(&["times", "period"], "without a tide or a load")?;
     }
     let kinds = [
         ("tide", tide.is_some()),
@@ -249,5 +253,5 @@ fn read_one_case(table: &Entry, is_alone: bool, units: Units) -> Read<Case<'stat
         exact,
         fingerprint,
     };
-    case.with_times(table, times, units.time)
+    case.with_times(table, (times, period), units.time)
 }

@@ -47,6 +47,11 @@ impl Body {
         Self(self.0.with("shear_modulus", Data::Densities(modulus.0)))
     }
 
+    /// In Pa s, likewise, for Maxwell's law in a history or a periodic case.
+    pub fn viscosity(self, viscosity: Density<'static>) -> Self {
+        Self(self.0.with("viscosity", Data::Densities(viscosity.0)))
+    }
+
     /// As [`Body::shear_modulus`]. A fluid needs none.
     pub fn bulk_modulus(self, modulus: Density<'static>) -> Self {
         Self(self.0.with("bulk_modulus", Data::Densities(modulus.0)))
@@ -141,6 +146,26 @@ impl Layer {
     /// In Pa; 0 is a fluid.
     pub fn shear_modulus(self, modulus: impl Into<Scalar<'static>>) -> Self {
         Self(self.0.with("shear_modulus", Data::Scalar(modulus.into().0)))
+    }
+
+    /// In Pa s, for Maxwell's law in a history or a periodic case.
+    pub fn viscosity(self, viscosity: impl Into<Scalar<'static>>) -> Self {
+        Self(self.0.with("viscosity", Data::Scalar(viscosity.into().0)))
+    }
+
+    /// A Kelvin element in series, for Burgers's law: its modulus in Pa, and its viscosity in Pa s.
+    pub fn kelvin(
+        self,
+        modulus: impl Into<Scalar<'static>>,
+        viscosity: impl Into<Scalar<'static>>,
+    ) -> Self {
+        let own = self.0.with("kelvin_modulus", Data::Scalar(modulus.into().0));
+        Self(own.with("kelvin_viscosity", Data::Scalar(viscosity.into().0)))
+    }
+
+    /// For Andrade's law in a periodic case. Its time is Maxwell's.
+    pub fn andrade_exponent(self, exponent: f64) -> Self {
+        Self(self.0.with("andrade_exponent", exponent))
     }
 
     /// In Pa. A fluid needs none.

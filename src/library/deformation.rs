@@ -3,9 +3,10 @@
 use std::ops::RangeInclusive;
 
 use gravfem_body::NpyArray;
+use gravfem_body::TimeUnit;
 use gravfem_fem::Settings;
 use gravfem_field::Strained;
-use gravfem_results::Options;
+use gravfem_results::{Options, Times};
 
 use super::body::Series;
 use super::field::Field;
@@ -51,6 +52,11 @@ impl Forcing {
         Self(Data::Function(pointwise(move |point| [function(point), 0.0, 0.0])).into())
     }
 
+    /// The tide on a synchronous moon, in a case with its [period](crate::Case::period). The obliquity is in degrees.
+    pub fn orbit(eccentricity: f64, obliquity: f64) -> Self {
+        Self(Node::default().with("eccentricity", eccentricity).with("obliquity", obliquity))
+    }
+
     /// A load at each of [`Solver::load_points`](crate::Solver::load_points), or a tide at each of
     /// [`Solver::sample_points`](crate::Solver::sample_points) or of the mesh's nodes.
     pub fn samples(values: Vec<f64>) -> Self {
@@ -90,6 +96,18 @@ impl Field {
         Some(LoveNumbers { h, l, k })
     }
 
+    /// h, l and k at each time of its history.
+    pub(crate) fn love_history(&self) -> Vec<Option<[f64; 3]>> {
+        let headings = self
+            .values
+            .history
+            .earlier
+            .iter()
+            .map(|own| &own.heading)
+            .chain([&self.values.elements.heading]);
+        headings.map(|own| own.response.as_ref()?.love_numbers).collect()
+    }
+
     /// Under a tide or a load, in metres. It is `None` outside the solids.
     pub fn displacement(&self, points: &[[f64; 3]]) -> Result<Vec<Option<[f64; 3]>>, Error> {
         self.strained(points, |own| own.displacement)
@@ -112,9 +130,13 @@ impl Field {
 }
 
 impl Job {
-    /// The radial method's view of its body, if that method is to be taken.
-    pub(crate) fn radial(&self) -> Result<Option<Radial>, Error> {
-        Ok(Radial::new(job::Job::clone(&self.for_love_numbers([0])?.0))?)
+    /// The radial method's view of its body, if that method is to be taken, in a case with these times.
+    pub(crate) fn radial(&self, times: Option<&Times>) -> Result<Option<Radial>, Error> {
+        Ok(Radial::new(job::Job::clone(&self.love_numbers_at([0], times)?.0))?)
+    }
+
+    pub(crate) fn time_unit(&self) -> TimeUnit {
+        self.0.units.time
     }
 
     /// The same body under a load and a tide of each degree, at order 0, in place of its own cases.
@@ -123,6 +145,15 @@ impl Job {
     pub fn for_love_numbers(
         &self,
         degrees: impl IntoIterator<Item = usize>,
+    ) -> Result<Self, Error> {
+        self.love_numbers_at(degrees, None)
+    }
+
+    /// The same as steps, or as waves.
+    pub(crate) fn love_numbers_at(
+        &self,
+        degrees: impl IntoIterator<Item = usize>,
+        times: Option<&Times>,
     ) -> Result<Self, Error> {
         const DEGREES: RangeInclusive<usize> = 0..=Settings::MAX_LMAX as usize;
         let (mut job, mut seen) = (job::Job::clone(&self.0), Vec::new());
@@ -143,6 +174,7 @@ impl Job {
             let case = |kind: &str| job::Case {
                 name: format!("{kind}-{degree}"),
                 place: place.clone(),
+                times: times.cloned(),
                 ..job::Case::default()
             };
             job.cases.push(job::Case { load: forcing.clone(), ..case("load") });

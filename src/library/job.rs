@@ -191,6 +191,11 @@ impl Case {
         Self(self.0.with("times", Value::List(times.iter().map(|&time| time.into()).collect())))
     }
 
+    /// Makes its tide and load the real parts of X exp(iωt), with a period of so many seconds.
+    pub fn period(self, seconds: f64) -> Self {
+        Self(self.0.with("period", seconds))
+    }
+
     /// An expression for the exact potential in the body, in SI, for error norms.
     pub fn exact(self, exact: &str) -> Self {
         Self(self.0.with("exact", exact))

@@ -39,6 +39,6 @@ pub use settings::{Exterior, GravityModel, Meshing, Method, Output, Settings, Va
 pub use solution::Solution;
 pub use solver::{Problem, Solver};
 pub use source::{Density, Displacement, Scalar};
-pub use stations::{Frame, Readings, Station, StationOptions};
+pub use stations::{Frame, Rates, Readings, Station, StationOptions};
 pub use surface::Surface;
 pub use workers::{Worker, Workers};

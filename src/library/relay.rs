@@ -139,13 +139,16 @@ impl<'a, 'b> Relay<'a, 'b> {
     fn solve_radially(&mut self, solve: usize) -> Result<(), Error> {
         let (model, (index, step)) = (self.model, self.solves[solve]);
         self.listener.stage(format!("solving {}, by the radial method", self.title(solve)));
-        let mut prepared =
-            Prepared::new(model, model.source_of(&model.job.cases[index].at_step(step))?, None);
+        let mut prepared = Prepared::new(model, model.source_at(index, step)?, None);
         let (terms, is_last) =
             (model.terms(index, &prepared.sums.source)?, step + 1 == model.cases[index].steps());
-        let report =
-            model.solve_radially(&mut prepared, &terms, [is_last, self.is_estimated(index)]);
-        let report = report.map_err(|error| model.job.cases[index].claim(error))?;
+        let claim = |error| model.job.cases[index].claim(error);
+        let mut report = model
+            .solve_radially(&mut prepared, &terms, [is_last, self.is_estimated(index)])
+            .map_err(claim)?;
+        if let Some(period) = model.cases[index].period().filter(|_| is_last) {
+            model.add_periodic(&prepared, period, &mut report).map_err(claim)?;
+        }
         self.unknowns = prepared.radial.as_ref().map_or(0, |own| own.unknowns() as u64);
         self.begin(solve, prepared, &report)?;
         self.recorder.evaluate(&*self.listener.is_cancelled)?;
@@ -160,6 +163,9 @@ impl<'a, 'b> Relay<'a, 'b> {
     fn title(&self, solve: usize) -> String {
         let (index, step) = self.solves[solve];
         let time = self.model.cases[index].times.as_ref().map(|own| {
+            if own.period.is_some() {
+                return [", a quarter period ago", ""][step].into();
+            }
             format!(
                 " at {} {} ({} of {})",
                 own.values[step] as f32,
@@ -179,8 +185,14 @@ impl<'a, 'b> Relay<'a, 'b> {
         report: &CaseReport,
     ) -> Result<Vec<Numbered>, Error> {
         self.lap = Some(Instant::now());
-        let (job, (index, step), report) =
+        let (job, (index, step), mut report) =
             (&self.model.job, self.solves[solve], prepared.completed(report));
+        // An elastic body answers at once, and loses nothing.
+        if let Some(own) =
+            report.deformation.as_mut().filter(|_| self.model.cases[index].period().is_some())
+        {
+            own.periodic.get_or_insert_default();
+        }
         let degree = job.output.degree(prepared.degree(&report));
         let lacking =
             prepared.lacks(degree, &report).filter(|_| step + 1 == self.model.cases[index].steps());
@@ -252,8 +264,10 @@ impl Client for Relay<'_, '_> {
         let given = &model.job.cases[index].at_step(step);
         let finer = ((options.estimate || options.probe_columns.errors) && !given.is_forced())
             .then(|| model.finer_source(given.density.as_ref(), given.displacement.as_ref()));
-        let (source, finer) =
-            (model.source_of(given).map_err(Error::from)?, finer.transpose().map_err(Error::from)?);
+        let (source, finer) = (
+            model.source_at(index, step).map_err(Error::from)?,
+            finer.transpose().map_err(Error::from)?,
+        );
         let prepared = Prepared::new(model, source, finer.flatten());
         let question = prepared.survey_question(self.recorder.needs_survey());
         self.facts.seconds.setup += self.end_lap();

@@ -61,6 +61,18 @@ pub struct Station {
     pub values: Readings,
     /// The estimated size of each one's error, if that was asked for.
     pub errors: Option<Readings>,
+    /// In a history that relaxes.
+    pub rates: Option<Rates>,
+}
+
+/// In m/s. They are those just before a time, but just after the start of a history.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Rates {
+    /// Up, north and east.
+    pub velocity: [f64; 3],
+    /// Of the level surface.
+    pub geoid: f64,
 }
 
 fn readings(
@@ -96,6 +108,7 @@ impl Field {
                 time,
                 values: readings(own.values),
                 errors: errors(own),
+                rates: own.rates.map(|[velocity @ .., geoid]| Rates { velocity, geoid }),
             }));
         }
         Ok(all)
@@ -111,7 +124,12 @@ impl Field {
         let (path, times) = (stations.as_ref(), Some(self.times()).filter(|own| !own.is_empty()));
         let stations = &PointList::read_stations(path)?;
         let readouts = self.readouts(stations.lon_lat.as_deref().unwrap_or_default(), options)?;
-        let table = StationTable { stations, times, with_errors: options.errors };
+        let table = StationTable {
+            stations,
+            times,
+            is_periodic: self.values.history.is_periodic,
+            with_errors: options.errors,
+        };
         let written = table.write(&Vec::from_iter(readouts.iter().map(Vec::as_slice)), &mut out);
         written.map_err(|cause| Error::failure(format!("the output: {cause}")))?;
         Ok(stations.notes.iter().map(|note| format!("{}: {note}", path.display())).collect())
@@ -142,7 +160,7 @@ impl Field {
                 .values
                 .at_step(step)
                 .map_err(|_| lacks("a sound history", "solve the job again"))?;
-            let shift = field
+            field
                 .frames()
                 .and_then(|own| origin.shift(&own))
                 .ok_or_else(|| lacks("other frames than cm", "solve the job again"))?;
@@ -150,7 +168,7 @@ impl Field {
                 let by_sums = field.sums.as_deref().filter(|_| field.radial.is_none());
                 let summed =
                     by_sums.map(|sums| Summed::new(sums, &stations, options.errors, is_cancelled));
-                field.readouts(&stations, &summed.unwrap_or_default(), shift, is_cancelled)
+                field.readouts(&stations, &summed.unwrap_or_default(), origin, is_cancelled)
             })?;
             if options.errors && readouts.iter().any(|own| own.errors.is_none()) {
                 return Err(lacks(

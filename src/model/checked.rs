@@ -133,7 +133,7 @@ impl Model {
     /// Arrays are unpacked again for each case, so that hundreds of them are never held at once. That of a
     /// history is of its last time.
     pub fn source(&self, case: usize) -> Result<Source, InputError> {
-        self.source_of(&self.job.cases[case].at_step(usize::MAX))
+        self.source_at(case, usize::MAX)
     }
 
     /// Of a case at one time.

@@ -3,18 +3,19 @@
 use std::f64::consts::PI;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use gravfem_body::{Field, Forcing, Quantity, Source};
+use gravfem_body::{Course, Creep, Field, Forcing, Quantity, Source};
 use gravfem_fem::{ForcingTerms, Harmonic};
 use gravfem_field::Layers;
 use gravfem_input::{InputError, listing};
 use gravfem_mesh::vector::add;
 use gravfem_mesh::{Part, Parts, Phase};
 use gravfem_node::explain;
+use gravfem_radial::Relaxation;
 
 use super::checked::Model;
 use super::load_surface::MeshedSurface;
 use super::resolver::{RegionDensities, is_zero};
-use super::{placement, radial, regions};
+use super::{placement, radial};
 use crate::job::{Case, Contact, GIVE_MODULI, MODULI, Pattern, Remarks, Scalar};
 
 /// In Pa. No planet's solid is softer, and none has so many GPa.
@@ -31,6 +32,11 @@ pub struct Elastic {
     radius: Mutex<Option<(Vec<bool>, f64)>>,
     /// The meshed surface of the latest body that needed it for a load.
     pub(super) surface: Mutex<Option<Arc<MeshedSurface>>>,
+    /// If any solid relaxes, in a case with times or a period.
+    pub(super) creep: Option<Creep>,
+    /// That of the latest such case, with its index; and the radial method's view of it.
+    pub(super) course: Mutex<Option<(usize, Arc<Course>)>>,
+    pub(super) relaxation: Mutex<Option<(Arc<Course>, Arc<Relaxation>)>>,
     pub(super) planet: Mutex<Option<radial::Kept>>,
 }
 
@@ -66,7 +72,7 @@ impl Model {
             more.into_iter()
                 .for_each(|remark| own.extend((!own.contains(&remark)).then_some(remark)));
         }
-        Ok(self)
+        self.with_creep()
     }
 
     pub(super) fn check_elastic_order(&self) -> Result<(), InputError> {
@@ -168,7 +174,8 @@ impl Model {
         {
             *shear = None;
         }
-        let forcing = Forcing { tide: None, load: None, parts: parts.of_regions, moduli };
+        let forcing =
+            Forcing { tide: None, load: None, parts: parts.of_regions, moduli, relaxing: None };
         Ok(Unforced { density, forcing })
     }
 
@@ -217,7 +224,8 @@ impl Model {
     pub fn terms(&self, index: usize, source: &Source) -> Result<ForcingTerms, InputError> {
         let case = &self.job.cases[index];
         let body = if case.density.is_some() { index as u64 + 1 } else { 0 };
-        self.numbered_terms(case, source, [body, 0], &[])
+        let moduli = if self.relaxes(index) { index as u64 + 1 } else { 0 };
+        self.numbered_terms(case, source, [body, moduli], &[])
     }
 
     /// `further` are the moduli that were given beyond the body's.
@@ -263,7 +271,7 @@ impl Model {
     }
 
     /// Of all that the surface encloses, cavities too.
-    fn volume_radius(&self, parts: &[Part]) -> Result<f64, InputError> {
+    pub(super) fn volume_radius(&self, parts: &[Part]) -> Result<f64, InputError> {
         let filled: Vec<bool> = parts.iter().map(|&part| part != Part::Space).collect();
         let mut latest = self.elastic.radius.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, radius)) = latest.as_ref().filter(|(known, _)| *known == filled) {
@@ -278,7 +286,7 @@ impl Model {
     }
 
     pub(super) fn name(&self, region: usize) -> String {
-        regions::describe(&self.domain.regions[region])
+        self.domain.regions[region].describe()
     }
 
     fn phase(
@@ -301,7 +309,7 @@ impl Model {
             (None, ..) => Ok(Phase::Empty),
             _ if is_rigid => Ok(Phase::Solid),
             (.., None) => lacks(1, "give it one in Pa, or 0 for a fluid"),
-            (.., Some(Quantity::Field(Field::Constant(Forcing::INCOMPRESSIBLE)))) => Err(self.job.body.place.error(
+            (.., Some(Quantity::Field(Field::Constant(Forcing::INFINITE)))) => Err(self.job.body.place.error(
                 format!("{} has an infinite shear modulus", self.name(region)),
                 "only bulk_modulus may be; for a rigid layer, give a million times the shear modulus of the rest",
             )),

@@ -13,7 +13,7 @@ use gravfem_mesh::{Census, Domain, Mesh, Point};
 use super::memory::{Budget, Size};
 use super::placement;
 use super::shells::Shells;
-use crate::job::{Body, Contact, Form, Job, Remarks, Scalar, Shape};
+use crate::job::{Body, Contact, Form, Job, Lid, Remarks, Scalar, Shape, Values, Viscosity};
 
 /// The outer sphere's radius over a polyhedron's. Its corners need more room than a smooth body.
 const POLYHEDRON_BUFFER: f64 = 1.5;
@@ -75,6 +75,30 @@ fn grid_ends(job: &Job, body_radius: f64) -> Vec<f64> {
     job.densities().filter_map(range).flatten().collect()
 }
 
+/// The radii at which a table or an even lid makes the viscosity jump, if any case relaxes.
+pub(super) fn viscosity_jumps(job: &Job, body_radius: f64) -> Vec<f64> {
+    let is_timed = job.cases.iter().any(|case| case.times.is_some());
+    let jumps = |own: &Viscosity| {
+        let surface = own.surface_radius.unwrap_or(body_radius);
+        let mut jumps = if let Some(Values::Table(table)) = &own.values {
+            table.jumps(surface)
+        } else {
+            Vec::new()
+        };
+        if let Some(Lid::Formula(Field::Constant(thickness))) = own.lid {
+            jumps.retain(|&own| own < surface - thickness);
+            jumps.push(surface - thickness);
+        }
+        jumps
+    };
+    job.body
+        .given_creep()
+        .filter(|_| is_timed)
+        .flat_map(Scalar::viscosities)
+        .flat_map(jumps)
+        .collect()
+}
+
 impl Stack {
     /// `None` for a body that comes as a mesh.
     pub fn of(job: &Job, remarks: &mut Remarks) -> Result<Option<Self>, InputError> {
@@ -101,7 +125,7 @@ impl Stack {
         Ok(Some(stack))
     }
 
-    /// A layer is split where a density grid ends inside it, and if it deforms, where its moduli jump.
+    /// A layer is split where a density grid ends inside it, and if it deforms, where its moduli or its viscosity jump.
     fn of_model(model: &RadialModel, job: &Job) -> Result<Self, InputError> {
         let radius = model.radius() / job.units.metres;
         let (mut jumps, gap) = (grid_ends(job, radius), SAME_RADIUS * radius);
@@ -109,7 +133,7 @@ impl Stack {
         if job.elastic_degree > Some(0) {
             let is_new = |jump: &f64| given.iter().all(|own| (own.outer_radius - jump).abs() > gap);
             let of_moduli = model.elastic_jumps().into_iter().map(|at| at / job.units.metres);
-            jumps.extend(of_moduli.filter(is_new));
+            jumps.extend(of_moduli.chain(viscosity_jumps(job, radius)).filter(is_new));
             let layers = given.len() + jumps.len() - count;
             RadialModel::check_layers(layers).map_err(|error| job.body.place.claim(error))?;
         }

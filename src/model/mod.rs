@@ -1,6 +1,8 @@
 //! From a job to what the solver takes: a checked domain, and a source for each case.
 
 mod checked;
+mod course;
+mod creep;
 mod elastic;
 mod geometry;
 mod grading;
@@ -20,6 +22,7 @@ mod refinement;
 pub mod regions;
 mod resolver;
 mod sampled;
+mod separation;
 mod shells;
 mod strained;
 mod tide_fit;

@@ -8,7 +8,6 @@ use gravfem_results::CaseInfo;
 
 use super::checked::Model;
 use super::memory::{Budget, Size};
-use super::regions;
 
 impl Model {
     /// A table of its extent, regions, mass and size; and warnings. Every case is checked.
@@ -45,7 +44,10 @@ impl Model {
             self.domain.regions.iter().zip(&census.of_regions).enumerate()
         {
             let state = if occupied[index] { "" } else { ", empty" };
-            rows.push(("region", format!("{}: {count} cells{state}", regions::describe(region))));
+            rows.push((
+                "region",
+                format!("{}: {count} cells{state}", gravfem_mesh::Region::describe(region)),
+            ));
         }
         if self.cases.iter().any(|case| case.own_density) {
             rows.extend(mass_rows(self, &own, show));

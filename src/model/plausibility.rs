@@ -7,7 +7,6 @@ use gravfem_mesh::vector::norm;
 use gravfem_results::{Estimate, Figures};
 
 use super::checked::Model;
-use super::regions;
 use crate::job::{Form, Scalar};
 
 /// Between these, a density reads as g/cm³: from a comet's to that of the densest metals.
@@ -78,6 +77,7 @@ impl Model {
                 let [h, l, k] = [own.h, own.l, own.k].map(love_number);
                 format!("Love numbers h {h}, l {l}, k {k}")
             }),
+            case.heating_w.filter(|&own| own > 0.0).map(|power| format!("heating {power:.4e} W")),
             case.relative_l2_error.map(|error| format!("their error {error:.2e}")),
         ];
         parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
@@ -198,7 +198,7 @@ impl Model {
         };
         let of_region = |(density, region): (&Option<Quantity>, _)| {
             let density = density.as_ref()?.field()?.constant().filter(is_typed)?;
-            let name = regions::describe(region);
+            let name = gravfem_mesh::Region::describe(region);
             let is_gas = GASES.iter().any(|gas| name.to_lowercase().contains(gas));
             (GRAMS.contains(&density) && !is_gas)
                 .then(|| in_grams(format!("the density of {name}"), density))

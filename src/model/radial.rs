@@ -5,10 +5,10 @@ use std::time::Instant;
 
 use gravfem_body::{GravityModel, HarmonicSeries, Source};
 use gravfem_fem::{
-    CaseReport, Deformation, DeformationErrors, ForcingTerms, Frames, Instability, Integrals, Role,
-    SourceFault,
+    CaseReport, Deformation, DeformationErrors, ForcingTerms, Frames, Instability, Integrals,
+    Periodic, Role, SourceFault,
 };
-use gravfem_field::{Survey, Unresolved, lateral_region};
+use gravfem_field::{Sums, Survey, Unresolved, lateral_region};
 use gravfem_input::InputError;
 use gravfem_mesh::Part;
 use gravfem_mesh::vector::add;
@@ -21,7 +21,7 @@ use rayon::prelude::*;
 use super::checked::Model;
 use super::memory::Budget;
 use super::prepared::Prepared;
-use super::strained::adrift;
+use super::strained::{adrift, in_years, overturning};
 use crate::job::{Job, Method, Remarks, Shape};
 
 /// For Love numbers, the mesh only tells the regions apart and finds the faults of their values.
@@ -102,6 +102,31 @@ impl Radial {
         Ok(Some(Self { planet, model, remarks }))
     }
 
+    /// `[degree][time]`, after a step, for times in seconds; and any warning.
+    pub fn love_numbers_after(
+        &self,
+        degrees: &[usize],
+        times: &[f64],
+    ) -> Result<(Vec<Vec<LoveNumbers>>, Option<String>), InputError> {
+        let (numbers, growth) = self
+            .planet
+            .love_numbers_after(degrees, times)
+            .map_err(|fault| self.model.refusal(fault))?;
+        let last = times.iter().copied().fold(0.0, f64::max);
+        Ok((numbers, (growth > 0.0).then(|| overturning([growth.recip(), last])).flatten()))
+    }
+
+    /// `[degree]`: their real and their imaginary parts.
+    pub fn love_numbers_at_period(
+        &self,
+        degrees: &[usize],
+        seconds: f64,
+    ) -> Result<Vec<Vec<LoveNumbers>>, InputError> {
+        self.planet
+            .love_numbers_at_period(degrees, seconds)
+            .map_err(|fault| self.model.refusal(fault))
+    }
+
     pub fn love_numbers(&self, degrees: &[usize]) -> Result<Vec<LoveNumbers>, InputError> {
         let numbers = degrees.par_iter().map(|&degree| self.planet.love_numbers(degree));
         numbers.collect::<Result<_, _>>().map_err(|fault| self.model.refusal(fault))
@@ -127,7 +152,9 @@ impl Model {
 
     pub(super) fn radial_body<'a>(&self, source: &'a Source) -> Result<Body<'a>, InputError> {
         let cure = "give the body as layers or a 1-D model, with its moduli and with no arrays";
-        let other = || self.job.body.place.error("the body has no radial profile", cure);
+        let other = || {
+            self.job.body.place.error("the body has no radial profile of density and moduli", cure)
+        };
         self.ball.radial_body(source, self.job.units.gravitational_constant).ok_or_else(other)
     }
 
@@ -156,14 +183,22 @@ impl Model {
     pub(super) fn with_methods(mut self) -> Result<Self, InputError> {
         let (job, mut of_loads) = (self.job.clone(), None);
         for (index, case) in job.cases.iter().enumerate().filter(|own| job.deforms(own.1)) {
-            let at = |step: usize| self.is_radial(&self.source_of(&case.unloaded(step))?);
-            let is_plain = case.tide.is_none() && case.density.is_none();
+            let at = |step: usize| {
+                self.is_radial(&self.with_creep_of(index, self.source_of(&case.unloaded(step))?))
+            };
+            let is_plain = case.tide.is_none() && case.density.is_none() && !self.relaxes(index);
             let steps = if case.tide.is_some() { 0..self.cases[index].steps() } else { 0..1 };
             let is_radial = match of_loads.filter(|_| is_plain) {
                 _ if !job.may_be_radial() => job.takes_radial(|| None)?,
                 Some(known) => known,
                 None => steps.map(at).try_fold(true, |all, own| own.map(|own| all && own))?,
             };
+            if self.relaxes(index) && !is_radial {
+                return Err(case.claim(InputError::new(
+                    "only the radial method lets a body relax",
+                    "give a body that varies only with radius, and leave solver.method out",
+                )));
+            }
             (self.cases[index].is_radial, of_loads) =
                 (is_radial, is_plain.then_some(is_radial).or(of_loads));
         }
@@ -223,6 +258,49 @@ impl Model {
         Ok(kept.insert((numbers, planet.into(), prepared.sums.integrals())).clone())
     }
 
+    /// The times of one history share its terms.
+    fn on_planet(&self, sums: &Sums, planet: Arc<Planet>) -> Result<RadialField, Fault> {
+        let course =
+            sums.source.forcing.as_ref().and_then(|own| Some(&own.relaxing.as_ref()?.course));
+        let kept = || self.elastic.relaxation.lock().unwrap_or_else(PoisonError::into_inner);
+        let known =
+            kept().take().filter(|own| course.is_some_and(|course| Arc::ptr_eq(course, &own.0)));
+        let field = sums.on_planet(planet, known.map(|own| own.1))?;
+        *kept() = course.cloned().zip(field.moment.as_ref().map(|own| own.relaxation.clone()));
+        Ok(field)
+    }
+
+    /// Adds the heating of a periodic case, and its Love numbers if it is of one degree.
+    pub fn add_periodic(
+        &self,
+        prepared: &Prepared,
+        period: f64,
+        report: &mut CaseReport,
+    ) -> Result<(), InputError> {
+        let Some((radial, deformation)) = prepared.radial.as_ref().zip(report.deformation.as_mut())
+        else {
+            return Ok(());
+        };
+        let heating =
+            radial.moment.as_ref().map(|own| own.relaxation.heating(period)).unwrap_or_default();
+        let mut periodic = Periodic {
+            heating: heating.layers,
+            error: heating.tail + LOVE_ERROR,
+            ..Periodic::default()
+        };
+        if let Some((degree, is_tide)) = radial.sole_degree() {
+            let parts = radial
+                .planet
+                .love_numbers_at_period(&[degree], period)
+                .map_err(|fault| self.cause_of(fault))?;
+            let [real, imaginary] =
+                [0, 1].map(|k| parts[0][k].tide.filter(|_| is_tide).unwrap_or(parts[0][k].load));
+            (deformation.love_numbers, periodic.love_numbers) = (Some(real), imaginary);
+        }
+        deformation.periodic = Some(periodic);
+        Ok(())
+    }
+
     /// Solves a case, and gives the report that the workers would have. Its greatest values are found only
     /// if it `is_measured`.
     pub fn solve_radially(
@@ -234,15 +312,36 @@ impl Model {
         let (started, (_, planet, integrals)) = (Instant::now(), self.planet(prepared, terms)?);
         let setup_seconds = started.elapsed().as_secs_f64();
         let radial =
-            prepared.sums.on_planet(planet.clone()).map_err(|fault| self.cause_of(fault))?;
+            self.on_planet(&prepared.sums, planet.clone()).map_err(|fault| self.cause_of(fault))?;
         let extremes = if is_measured { radial.extremes() } else { Extremes::default() };
         let (source, centre) = (&prepared.sums.source, self.job.body.centre);
         let is_tide = source.forcing.as_ref().is_some_and(|own| own.tide.is_some());
-        let numbers =
-            terms.harmonic.map(|own| planet.love_numbers(own.degree as usize)).transpose();
-        let love_numbers = numbers
-            .map_err(|fault| self.cause_of(fault))?
-            .and_then(|own| if is_tide { own.tide } else { Some(own.load) });
+        let love_numbers = terms.harmonic.map(|own| {
+            let own_potential = if is_tide {
+                own.amplitude
+            } else {
+                planet.own_potential(own.degree as usize) * own.amplitude
+            };
+            radial.love_numbers([own.degree as i32, own.order], own_potential, is_tide)
+        });
+        let relaxing = source.forcing.as_ref().and_then(|own| own.relaxing.as_ref());
+        let growth = radial
+            .moment
+            .as_ref()
+            .map(|own| own.relaxation.growth())
+            .filter(|&own| own > 0.0)
+            .zip(relaxing)
+            .map(|(rate, own)| {
+                let start = own
+                    .course
+                    .terms
+                    .iter()
+                    .filter_map(|own| own.timing.start())
+                    .fold(own.time(), f64::min);
+                [rate.recip(), own.time() - start]
+            });
+        let load_masses =
+            source.forcing.as_ref().and_then(|own| own.load.as_ref()).map(|_| radial.load_masses());
         let of_mesh =
             self.settings.forced_lmax(self.census().outer_face_size, 0).unwrap_or(0) as u32;
         let least = DEGREES[usize::from(radial.tree().is_some())]
@@ -269,7 +368,8 @@ impl Model {
             uniform_share: f64::from(
                 terms.harmonic.is_some_and(|own| own.degree == 0) || is_even(source),
             ),
-            load_masses: radial.load_masses(),
+            load_masses,
+            growth,
             frames: Frames {
                 centre,
                 centre_of_mass: centre,
@@ -280,7 +380,8 @@ impl Model {
         };
         let relative =
             errors.potential / extremes.potential.max(errors.potential).max(f64::MIN_POSITIVE);
-        prepared.survey = Some(self.survey_of(&radial));
+        prepared.survey =
+            Some(Survey { load_mass: load_masses.map(|own| own[0]), ..self.survey_of(&radial) });
         prepared.radial = Some(radial.into());
         Ok(CaseReport {
             estimated_relative_error: deformation.errors.map(|_| relative.max(f64::EPSILON)),
@@ -303,11 +404,7 @@ impl Model {
             };
             Unresolved::of_parts(tree.doubts.iter().map(place), tree.totals.least_mass())
         });
-        Survey {
-            load_mass: radial.load_masses().map(|own| own[0]),
-            unresolved,
-            ..Survey::default()
-        }
+        Survey { unresolved, ..Survey::default() }
     }
 
     fn refusal(&self, fault: Fault) -> InputError {
@@ -315,7 +412,15 @@ impl Model {
     }
 
     fn cause_of(&self, fault: Fault) -> InputError {
-        let roles = [Role::Density, Role::BulkModulus, Role::ShearModulus];
+        let roles = [
+            Role::Density,
+            Role::BulkModulus,
+            Role::ShearModulus,
+            Role::Viscosity,
+            Role::KelvinModulus,
+            Role::KelvinViscosity,
+            Role::AndradeExponent,
+        ];
         explain(match fault {
             Fault::Value { property, value, position } if value.is_finite() => {
                 SourceFault::NotPositive { role: roles[property], value, position: position.into() }
@@ -328,6 +433,16 @@ impl Model {
             }
             Fault::Overturn => SourceFault::Unstable(Instability::Overturn),
             Fault::Collapse => SourceFault::Unstable(Instability::Collapse),
+            Fault::Runaway { seconds } => {
+                let problem = format!(
+                    "the body overturns as it relaxes, by a factor of e in about {}, and the history is many times as long",
+                    in_years(seconds)
+                );
+                return InputError::new(
+                    problem,
+                    "make each layer that relaxes denser with depth, by at least as much as its weight compresses it; or give it bulk_modulus = inf",
+                );
+            }
             Fault::NearTide => {
                 return InputError::new(
                     "the tide has sources in the body",

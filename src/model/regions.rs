@@ -8,19 +8,10 @@ use gravfem_mesh::{Group, Region};
 /// The cure for a mesh with no regions.
 pub const NONE: &str = "the mesh has no physical groups, so one density, like density = 3300 under [body], would fill all of it. If it has a buffer or several regions, they were lost: meshio keeps only the cell data named gmsh:physical";
 
-fn label(group: &Group) -> String {
-    group.name.clone().unwrap_or_else(|| group.tag.to_string())
-}
-
-pub fn describe(region: &Region) -> String {
-    let labels: Vec<String> = region.groups.iter().map(label).collect();
-    if labels.is_empty() { "no group".into() } else { labels.join(" and ") }
-}
-
 /// The names of all groups, or the tags of those without one.
 pub fn labels(regions: &[Region]) -> Vec<String> {
     let (labels, mut seen) = (regions.iter().flat_map(|region| &region.groups), HashSet::new());
-    labels.map(label).filter(|label| seen.insert(label.clone())).collect()
+    labels.map(Group::label).filter(|label| seen.insert(label.clone())).collect()
 }
 
 /// The regions in a group. A name counts before a tag, and a tag before a name in other letter case.
@@ -52,7 +43,7 @@ pub fn assign<T: PartialEq>(
 ) -> Result<(), InputError> {
     if slot.as_ref().is_some_and(|earlier| *earlier != density) {
         let problem =
-            format!("the cells in {} are given two different densities", describe(region));
+            format!("the cells in {} are given two different densities", region.describe());
         return Err(InputError::new(
             problem,
             "give a density to only one of the groups that hold them",

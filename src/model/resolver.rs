@@ -43,7 +43,7 @@ impl<'a> Resolver<'a> {
 
     /// No estimate sees what the interpolant of a modulus misses, so that is made far less than
     /// what the elements do.
-    fn for_moduli(self) -> Self {
+    pub(super) fn for_moduli(self) -> Self {
         Self { order: self.geometry.order + 2, is_modulus: true, ..self }
     }
 
@@ -231,7 +231,7 @@ impl<'a> Resolver<'a> {
         let is_meant =
             given.fills_mesh || rest.sampled().is_some_and(Sampled::is_array) || all.len() == 1;
         if whole.is_none() && !has_buffer && !is_meant {
-            let names: Vec<String> = all.iter().map(regions::describe).collect();
+            let names: Vec<String> = all.iter().map(gravfem_mesh::Region::describe).collect();
             return Err(rest.place.error(
                 format!("one density is given, but the mesh has the regions {}", listing(&names)),
                 format!("say which have density, like {}; the rest is empty", self.example()),
@@ -243,7 +243,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// Gives some regions a density, in place of any that they had `before`.
-    fn fill(
+    pub(super) fn fill(
         self,
         densities: &mut RegionDensities,
         density: &Scalar,
@@ -273,7 +273,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// Of a scalar that does not belong to the mesh.
-    fn field(
+    pub(super) fn field(
         self,
         scalar: &Scalar,
         region: Option<usize>,
@@ -295,7 +295,7 @@ impl<'a> Resolver<'a> {
         };
         match &scalar.form {
             Form::Formula(Field::Constant(f64::INFINITY)) if self.is_modulus => {
-                Ok(Field::Constant(gravfem_body::Forcing::INCOMPRESSIBLE))
+                Ok(Field::Constant(gravfem_body::Forcing::INFINITE))
             }
             Form::Formula(field) => Ok(field.clone()),
             Form::Expression(text) => Field::formula(text, job.units.gravitational_constant),
@@ -341,6 +341,9 @@ impl<'a> Resolver<'a> {
                     grid.absolute(&placement, replaced)
                 }
             }
+            Form::Viscosity(given) => {
+                self.viscosity(given, region, (centre, body_radius), replaced)
+            }
             Form::Sampled(_) => unreachable!("values on the mesh are read by the callers"),
         }
     }
@@ -354,7 +357,7 @@ impl<'a> Resolver<'a> {
             return Ok(Quantity::Field(Field::Constant(0.0)));
         }
         if values.all(|value| value.is_nan()) {
-            let name = regions::describe(&self.geometry.regions()[region]);
+            let name = self.geometry.regions()[region].describe();
             return Err(InputError::new(
                 format!("there are no numbers for the region {name}"),
                 "name the regions that it is for, like density = { body = { file = ... } }",

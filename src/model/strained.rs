@@ -1,5 +1,6 @@
 //! Warnings for a deformation that the theory, or the mesh, serves poorly.
 
+use gravfem_body::TimeUnit;
 use gravfem_fem::{CaseReport, Deformation};
 use gravfem_input::listing;
 use gravfem_results::{Estimate, Figures, MassProperties};
@@ -100,7 +101,14 @@ impl Model {
         let names =
             |regions: &Vec<u32>| Vec::from_iter(regions.iter().map(|&k| self.name(k as usize)));
         let of_cores = deformation.unstable_solids.iter().map(|own| adrift(&names(own)));
-        of_cores.chain(warnings.into_iter().flatten()).collect()
+        let of_heating = deformation.periodic.as_ref().map(|own| own.error).filter(|&own| own > LARGE).map(|error| {
+            format!("the heating of case {name:?} may be {} off, as its finest detail is not resolved", percent(error))
+        });
+        of_cores
+            .chain(deformation.growth.and_then(overturning))
+            .chain(of_heating)
+            .chain(warnings.into_iter().flatten())
+            .collect()
     }
 }
 
@@ -110,4 +118,18 @@ pub(super) fn adrift(names: &[String]) -> String {
         "the inner solid, {}, is too light for the fluid around it, and would drift off its place; the result is the equilibrium in that place, so check the densities of both",
         listing(names)
     )
+}
+
+pub(super) fn in_years(seconds: f64) -> String {
+    format!("{:.1e} years", seconds / TimeUnit::named("yr").map_or(1.0, |own| own.seconds))
+}
+
+/// From the time in which a mode grows by e, and the length of a history, in seconds; if that matters.
+pub(super) fn overturning([time, length]: [f64; 2]) -> Option<String> {
+    (length > 0.3 * time).then(|| {
+        format!(
+            "the body overturns as it relaxes, by a factor of e in about {}, so its later results are those of an unstable model; a compressible layer must be denser with depth, by at least as much as its weight compresses it",
+            in_years(time)
+        )
+    })
 }

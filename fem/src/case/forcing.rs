@@ -78,6 +78,20 @@ pub struct Deformation {
     /// The integrals of σ and |σ| as the elements have them, in kg.
     pub load_masses: Option<[f64; 2]>,
     pub frames: Frames,
+    pub periodic: Option<Periodic>,
+    /// In seconds, if a mode grows as the body relaxes: the time in which it does so by e, and the history's length.
+    pub growth: Option<[f64; 2]>,
+}
+
+/// Of a periodic case, for time as exp(iωt).
+#[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub struct Periodic {
+    /// The imaginary parts of h, l and k.
+    pub love_numbers: [f64; 3],
+    /// `[region]`: the mean power that is lost, in W.
+    pub heating: Vec<f64>,
+    /// The share by which that may be off.
+    pub error: f64,
 }
 
 /// What the results at a station are told from.

@@ -114,8 +114,9 @@ pub(super) fn estimate(
         (of_pull?, of_miss?, of_unfelt?, whole?[1]);
     let [worst, greatest] = [&change, &x].map(|own| greatest_displacement(unknowns, own));
     let (worst, greatest, greatest_potential) = (worst?, greatest?, halo.greatest(&potential)?);
+    let of_frame = solved.load.map_or(0.0, |own| own.0.doubt) / background.mass.whole.mass;
     let errors = DeformationErrors {
-        displacement: metres * (error(worst, greatest) + of_miss[0]),
+        displacement: metres * (error(worst, greatest) + of_miss[0] + of_frame),
         stress: matter.unit * error(stress(&change, &own_change, None)?, greatest_stress),
         greatest_stress: matter.unit * greatest_stress,
         potential: matter.unit
@@ -131,7 +132,7 @@ pub(super) fn estimate(
         vec![[0.0; 4]; scalar.layout.cells.count()],
     );
     for (first, sizes, factor, floor) in [
-        (0, moved, SAFETY, floors[0]),
+        (0, moved, SAFETY, floors[0] + of_frame),
         (2, pulled, SAFETY, floors[1]),
         (0, missed, 1.0, 0.0),
         (2, unfelt, 1.0, 0.0),

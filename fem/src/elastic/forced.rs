@@ -11,7 +11,7 @@ use super::body::{ElasticBody, forces, translate};
 use super::boundaries::Boundaries;
 use super::components::Components;
 use super::estimate::{Solved, estimate, greatest_displacement};
-use super::frames::{balancing_shift, centre_of_figure};
+use super::frames::{balancing_shift, centre_of_figure, set_moments};
 use super::load::Load;
 use super::love;
 use super::mass::Mass;
@@ -185,7 +185,9 @@ impl<'a> Forced<'a> {
         };
         let load = Load::new(&self.sampler, &boundaries.surface, load, space.element.order())?;
         let found = poisson.invert(load.source(&space)?, self.forcing.terms.tolerance)?;
-        let series = poisson.system.series(self.lmax, &found.x)?;
+        let mut series = poisson.system.series(self.lmax, &found.x)?;
+        // These shift the whole body, which on a small one is far more than it deforms.
+        set_moments(load.moments, &mut series);
         Ok(Loading { load: Some(load), own: found.x, series, history: found.history })
     }
 

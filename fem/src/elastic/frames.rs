@@ -19,6 +19,14 @@ pub(super) fn balancing_shift(background: &Background, series: &[f64]) -> Point 
     scale(add_scaled(moment, -mass, whole.centre()), -1.0 / whole.mass)
 }
 
+/// Writes the terms of degrees 0 and 1 for a mass and its first moment.
+pub(super) fn set_moments((mass, moment): (f64, Point), series: &mut [f64]) {
+    series[0] = -mass / (4.0 * PI).sqrt();
+    for (order, own) in [1, -1, 0].into_iter().zip(moment) {
+        series[Basis::index(1, order)] = -own / (12.0 * PI).sqrt();
+    }
+}
+
 /// Collective: the mean displacement of the surface, by area.
 pub(super) fn centre_of_figure(
     space: &Space,

@@ -29,6 +29,9 @@ pub(super) struct Load {
     pub uniform_share: f64,
     /// The integrals of σ and |σ|, in kg.
     pub masses: [f64; 2],
+    /// In the solver's units: its mass, its first moment, and the mass that its edges leave in doubt.
+    pub moments: (f64, Point),
+    pub doubt: f64,
 }
 
 struct Face {
@@ -138,8 +141,20 @@ impl Load {
             refine(&mut faces, LoadLimits { doubt, ..searching })?;
         }
         let (totals, radius) = (total(&faces)?, sampler.frame.radius_in_metres());
+        let (nodes, cells) = (Quadrature::on_faces(3, &nodes_of(&basis)), &sampler.layout.cells);
+        let (mut sums, mut places) = ([0.0; 5], Vec::new());
+        for (&(cell, corner), (face, totals)) in surface.iter().zip(&faces) {
+            cells.place(cell, nodes[corner].equispaced(cells.geometry_order), &mut places);
+            for (mass, &[x, y, z]) in face.masses.iter().zip(&places) {
+                sums.iter_mut().zip([1.0, x, y, z]).for_each(|(sum, own)| *sum += mass * own);
+            }
+            sums[4] += (totals.doubt / radius).powi(2);
+        }
+        let sums = sampler.layout.context.team.sum(sums.into())?;
         Ok(Self {
-            nodes: Quadrature::on_faces(3, &nodes_of(&basis)),
+            nodes,
+            moments: (sums[0], [sums[1], sums[2], sums[3]]),
+            doubt: sums[4].sqrt(),
             faces: surface.iter().copied().zip(faces.into_iter().map(|own| own.0)).collect(),
             masses: [totals[1], totals[2]].map(|mass| mass * radius * radius),
             uniform_share: totals[1] * totals[1] / (totals[0] * totals[3]).max(f64::MIN_POSITIVE),

@@ -43,7 +43,7 @@ impl<F: Fn(Point) -> f64 + Sync> PointFunction for Given<F> {
     }
 }
 
-fn function(
+pub(super) fn function(
     own: impl Fn(Point) -> f64 + Send + Sync + 'static,
     degree: Option<usize>,
     angle: f64,

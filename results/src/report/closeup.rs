@@ -22,6 +22,8 @@ use crate::surface::Surface;
 /// The load's extent holds this share of its mass. The pictures reach the second times as far, unless
 /// that is over the third in radii.
 const EXTENT: [f64; 3] = [0.98, 2.5, 0.9];
+/// With fewer nodes under the load than this, its maps are said to be rough.
+const FEW_NODES: usize = 150;
 const MAP_PIXELS: usize = 240;
 /// Of the section, which is half as deep as it is wide.
 const COLUMNS: usize = 96;
@@ -105,14 +107,23 @@ impl Closeup {
         let axis = |name: &str, range| Axis::linear(name, unit_shown.name, range);
         let [lon, lat] = self.lon_lat.map(|own| fixed(own, 2));
         let about = format!("longitude {lon}°, latitude {lat}°");
+        let under =
+            points.iter().filter(|[x, y, z]| *z > 0.0 && x.hypot(*y) < reach / EXTENT[1]).count();
+        let rough = if under < FEW_NODES {
+            " The mesh is coarse here, so this picture is rough."
+        } else {
+            ""
+        };
         let mut html = String::new();
         for whole in deformation::displacements(strained, &surface.normals, figures) {
             let quantity = Quantity { values: view.show(&whole.values), ..whole };
             let (x, y) = (axis("east", [-reach, reach]), axis("north", [-reach, reach]));
             let mut chart = Chart::map(x, y, &quantity.scale(), &quantity.values, MAP_PIXELS);
             chart.stations(&marks);
-            html += &chart
-                .figure(&format!("{} near the load", quantity.title()), &format!("About {about}."));
+            html += &chart.figure(
+                &format!("{} near the load", quantity.title()),
+                &format!("About {about}.{rough}"),
+            );
         }
         let each = |of: &dyn Fn(&Strained, Point) -> f64| {
             let value = |(own, &at): (&Option<Strained>, &Point)| {

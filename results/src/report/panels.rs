@@ -98,7 +98,18 @@ impl Panels<'_> {
             .map(|list| series::figures(list, times, &self.stations.1));
         let last = times.and_then(|own| Some((figure(*own.values.last()?, 7), own.unit.name)));
         let when = last.map(|(time, unit)| format!("<p class=\"lead wide\">Maps, sections and figures are of the last time, {time} {unit}.</p>\n"));
-        html.insert_str(0, &String::from_iter([when, near, of_stations].into_iter().flatten()));
+        let when = self.case.period().map_or(when, |period| {
+            let [period, power] = [period, self.figures.heating_w.unwrap_or(0.0)].map(|own| figure(own, 6));
+            Some(format!("<p class=\"lead wide\">Over its period of {period} s the mean heating is {power} W. Maps, sections and figures are of t = 0.</p>\n"))
+        });
+        let frame = [None, Some("of figure"), Some("of the body's own mass")]
+            [run.options.origin as usize]
+            .filter(|_| self.case.kind.is_forced());
+        let frame = frame.map(|own| format!("<p class=\"lead wide\">The stations move against the centre {own}, and the maps against the centre of mass.</p>\n"));
+        html.insert_str(
+            0,
+            &String::from_iter([when, frame, near, of_stations].into_iter().flatten()),
+        );
         // About any other centre, the series does not reach down to the surface.
         if let Some(geoid) = self.geoid.filter(|_| is_round && section.centre == [0.0; 3]) {
             html += &geoid::figures(geoid, run.settings.gravitational_constant, character);

@@ -26,13 +26,18 @@ fn name(stations: &PointList, station: usize) -> String {
 
 /// `readouts` are `[time][station]`.
 pub fn figures(stations: &PointList, times: Option<&Times>, readouts: &[&[Readout]]) -> String {
-    let Some(last) = readouts.last().filter(|own| !own.is_empty()) else { return String::new() };
+    let Some(&last) = readouts.last().filter(|own| !own.is_empty()) else { return String::new() };
+    let amplitudes =
+        || Vec::from_iter(readouts[0].iter().zip(last).map(|both| Readout::of_wave(both.into()).0));
+    let amplitudes = times.and_then(|own| own.period).map(|_| amplitudes());
+    let (last, title) = amplitudes.as_ref().map_or((last, "At"), |own| (own, "Amplitudes at"));
     let note = if last.len() > MOST {
         format!("The first {MOST} of {}.", last.len())
     } else {
         String::new()
     };
-    let (shown, Some(times)) = (0..last.len().min(MOST), times.filter(|own| own.values.len() > 1))
+    let (shown, Some(times)) =
+        (0..last.len().min(MOST), times.filter(|own| own.values.len() > 1 && own.period.is_none()))
     else {
         let row = |station: usize| {
             let values =
@@ -44,7 +49,7 @@ pub fn figures(stations: &PointList, times: Option<&Times>, readouts: &[&[Readou
             ["Name"].into_iter().chain(headings.iter().map(String::as_str)).collect();
         let table = listing(&headings, (0..last.len().min(MOST)).map(row));
         return format!(
-            "<figure><h3>At the stations</h3>{table}<figcaption>{note}</figcaption></figure>\n"
+            "<figure><h3>{title} the stations</h3>{table}<figcaption>{note}</figcaption></figure>\n"
         );
     };
     let chart = |(column, (quantity, unit, size)): (usize, (&str, &str, f64))| {

@@ -4,7 +4,7 @@ use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_body::{Field, Forcing, Source};
+use gravfem_body::{Field, Forcing, Relaxing, Source};
 use gravfem_fem::Frames;
 use gravfem_mesh::vector::add;
 use gravfem_mesh::{Lagrange, Point};
@@ -96,8 +96,10 @@ impl PotentialWriter {
         )?;
         if let Some((forcing, own)) = forced {
             let (response, frames) = stored(&own);
+            let relaxing = forcing.relaxing.clone();
             writer.write_coded(&(forcing, response))?;
-            writer.write_coded(&(frames, history.times.clone()))?;
+            writer
+                .write_coded(&((frames, history.times.clone()), (history.is_periodic, relaxing)))?;
             for Epoch { forcing, heading, rows } in &history.earlier {
                 let response = stored(heading.response.as_ref().unwrap_or(&own));
                 writer.write_coded(&(
@@ -153,14 +155,24 @@ impl PotentialReader {
         let surface = finite(&mut file, Basis::new(dim, lmax as usize).count())?;
         let (linearised, truncated) = (kind != 0, truncated != 0);
         let (mut by_sums, mut sums, mut own, mut times) = (false, None, None, Vec::<f64>::new());
+        let mut is_periodic = false;
         if file.version >= 2 {
             by_sums = file.array::<u32, 1>()? != [0];
             let mut stored: Option<StoredSource> = file.coded()?;
             if let Some((_, (_, source))) = stored.as_mut().filter(|_| kind == FORCED) {
-                let (forcing, stored): (Forcing, StoredResponse) = file.coded()?;
+                let (mut forcing, stored): (Forcing, StoredResponse) = file.coded()?;
                 let frames;
-                (frames, times) =
-                    if file.version < 3 { (presumed_frames(ball), times) } else { file.coded()? };
+                ((frames, times), (is_periodic, forcing.relaxing)) = if file.version < 3 {
+                    ((presumed_frames(ball), times), (false, None))
+                } else {
+                    file.coded()?
+                };
+                let has_times = |own: &Relaxing| own.course.times.len() == times.len();
+                file.require(
+                    forcing.relaxing.as_ref().is_none_or(has_times)
+                        && (!is_periodic || times.len() == 2),
+                    "its times are impossible",
+                )?;
                 let count = if forcing.is_rigid() { 0 } else { surface.len() };
                 file.require(
                     stored.0.len() == count && stored.0.iter().all(|term| term.is_finite()),
@@ -193,7 +205,7 @@ impl PotentialReader {
             (1..times.len()).map(|_| epoch(&mut file, &heading, width)).collect::<Result<_>>()?;
         Ok(Self {
             stored: if file.version < 3 && heading.deforms() { width - 2 * nodes } else { width },
-            history: History { times, earlier },
+            history: History { times, earlier, is_periodic },
             file,
             width,
             heading,
@@ -212,7 +224,7 @@ impl PotentialReader {
         let planet = ball
             .radial_body(&sums.source, sums.gravitational_constant)
             .and_then(|body| Planet::new(&body).ok());
-        let radial = planet.and_then(|planet| sums.on_planet(planet.into()).ok());
+        let radial = planet.and_then(|planet| sums.on_planet(planet.into(), None).ok());
         let radial = radial.ok_or_else(|| {
             self.file.damaged("its body is not one that the radial method solves")
         })?;

@@ -42,7 +42,13 @@ fn ball(density: &str) -> Sums {
 fn loaded(load: &str) -> Sums {
     let Sums { ball, source, .. } = ball("1");
     let (load, parts) = (Field::formula(load, 1.0).ok(), vec![Part::Solid(0), Part::Space]);
-    let forcing = Some(Forcing { tide: None, load, parts, moduli: [vec![None; 2], vec![None; 2]] });
+    let forcing = Some(Forcing {
+        tide: None,
+        load,
+        parts,
+        moduli: [vec![None; 2], vec![None; 2]],
+        relaxing: None,
+    });
     Sums::new(ball, Source { forcing, ..Source::clone(&source) }.into(), 1.0, None)
 }
 

@@ -1,0 +1,166 @@
+//! Takes a case's tide and load apart into fields, each with its weight through time.
+
+use std::sync::{Arc, PoisonError};
+
+use gravfem_body::{Course, Field, Forcing, Quantity, Relaxing, Source, Term};
+use gravfem_input::InputError;
+use gravfem_mesh::Timing;
+use gravfem_results::Times;
+
+use super::checked::Model;
+use super::separation::separated;
+use crate::job::{self, Case, Pattern};
+
+impl Model {
+    /// Of a case at one of its times, or at the last.
+    pub fn source_at(&self, index: usize, step: usize) -> Result<Source, InputError> {
+        let source = self.source_of(&self.job.cases[index].at_step(step))?;
+        if !self.relaxes(index) {
+            return Ok(source);
+        }
+        let course = self.course(index).map_err(|error| self.job.cases[index].claim(error))?;
+        let step = step.min(course.times.len() - 1) as u32;
+        Ok(self.with_course(source, course, step))
+    }
+
+    pub fn relaxes(&self, index: usize) -> bool {
+        self.elastic.creep.is_some()
+            && self.cases[index].times.is_some()
+            && self.cases[index].kind.deforms()
+    }
+
+    /// For what needs only the body of a case.
+    pub(super) fn with_creep_of(&self, index: usize, source: Source) -> Source {
+        let period = self.cases[index].period();
+        let timing = period.map(|period| Timing::Wave(period, [0.0; 2]));
+        let terms = Vec::from_iter(timing.map(|timing| Term {
+            is_tide: false,
+            field: Field::Constant(0.0),
+            timing,
+            misfit: 0.0,
+        }));
+        if self.relaxes(index) {
+            self.with_course(source, Course { times: vec![0.0], terms }.into(), 0)
+        } else {
+            source
+        }
+    }
+
+    fn with_course(&self, mut source: Source, course: Arc<Course>, step: u32) -> Source {
+        if let Some((forcing, mut creep)) = source.forcing.as_mut().zip(self.elastic.creep.clone())
+        {
+            let given = self.elastic.moduli[1].iter().zip(&forcing.moduli[1]);
+            let is_replaced = |(given, own): (&Option<Quantity>, &Option<Quantity>)| {
+                own.is_some() && given.as_ref().is_some_and(super::resolver::is_zero)
+            };
+            let oceans: Vec<bool> = given.map(is_replaced).collect();
+            // An ocean that has become crust relaxes as that does.
+            let floor =
+                (0..oceans.len()).rfind(|&k| forcing.is_solid(k) && !oceans[k]).unwrap_or(0);
+            for (property, region) in
+                (0..4).flat_map(|k| (0..oceans.len()).map(move |region| (k, region)))
+            {
+                let is_used =
+                    forcing.is_solid(region) && (property < 3 || course.period().is_some());
+                creep[property][region] = creep[property]
+                    [if oceans[region] { floor } else { region }]
+                .clone()
+                .filter(|_| is_used);
+            }
+            forcing.relaxing = Some(Relaxing { creep, course, step });
+        }
+        source
+    }
+
+    fn course(&self, index: usize) -> Result<Arc<Course>, InputError> {
+        let kept = || self.elastic.course.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, known)) = kept().as_ref().filter(|own| own.0 == index) {
+            return Ok(known.clone());
+        }
+        let case = &self.job.cases[index];
+        let times = case.times.as_ref().expect("it relaxes");
+        let mut terms = Vec::new();
+        for (is_tide, own) in [(true, &case.tide), (false, &case.load)] {
+            terms.extend(
+                own.iter()
+                    .map(|own| self.terms_of((case, times), own, is_tide))
+                    .collect::<Result<Vec<_>, _>>()?
+                    .concat(),
+            );
+        }
+        let times = times.values.iter().map(|own| own * times.unit.seconds).collect();
+        Ok(kept().insert((index, Course { times, terms }.into())).1.clone())
+    }
+
+    fn terms_of(
+        &self,
+        (case, times): (&Case, &Times),
+        forcing: &job::Forcing,
+        is_tide: bool,
+    ) -> Result<Vec<Term>, InputError> {
+        let (seconds, start, last) =
+            (times.unit.seconds, case.first_time(), times.values[times.values.len() - 1]);
+        let forcing_of = |pattern: &Pattern| {
+            let own = Some(job::Forcing { pattern: pattern.clone(), ..forcing.clone() });
+            let [tide, load] = if is_tide { [own, None] } else { [None, own] };
+            Ok::<Forcing, InputError>(
+                self.source_of(&Case { tide, load, times: None, ..case.clone() })?
+                    .forcing
+                    .expect("it is forced"),
+            )
+        };
+        let term = |(pattern, timing): (&Pattern, Timing)| {
+            let Forcing { tide, load, .. } = forcing_of(pattern)?;
+            Ok(Term { is_tide, field: tide.or(load).expect("it has one"), timing, misfit: 0.0 })
+        };
+        match (&forcing.pattern, times.period) {
+            (Pattern::Epochs(parts), Some(period)) => parts
+                .patterns
+                .iter()
+                .zip([[0.0, 1.0], [1.0, 0.0]].map(|own| Timing::Wave(period, own)))
+                .map(term)
+                .collect(),
+            (own, Some(period)) => {
+                [(own, Timing::Wave(period, [1.0, 0.0]))].into_iter().map(term).collect()
+            }
+            (Pattern::Epochs(epochs), None) if epochs.expression.is_some() => {
+                let text = epochs.expression.as_deref().unwrap_or_default();
+                let body = forcing_of(&epochs.patterns[0])?;
+                let surface = (self.centre_of(&body), self.volume_radius(&body.parts)?);
+                let at = |time: f64| {
+                    Field::formula_at(text, self.job.units.gravitational_constant, Some(time))
+                };
+                let (parts, misfit) =
+                    separated((text, &at), (start, &times.values), surface, is_tide)
+                        .map_err(|error| forcing.place.claim(error))?;
+                let term = |(field, knots): (Field, Vec<[f64; 2]>)| {
+                    let timing = Timing::Polyline(
+                        knots.into_iter().map(|[time, weight]| [time * seconds, weight]).collect(),
+                    );
+                    Term { is_tide, field, timing, misfit }
+                };
+                Ok(parts.into_iter().map(term).collect())
+            }
+            (Pattern::Epochs(epochs), None) => {
+                let hat = |k: usize| {
+                    let knot = |j: usize| {
+                        Some([epochs.times.get(j)? * seconds, if j == k { 1.0 } else { 0.0 }])
+                    };
+                    Timing::Polyline((k.saturating_sub(1)..k + 2).filter_map(knot).collect())
+                };
+                let felt = 1 + epochs.times.partition_point(|&own| own <= last);
+                epochs
+                    .patterns
+                    .iter()
+                    .take(felt)
+                    .enumerate()
+                    .map(|(k, own)| term((own, hat(k))))
+                    .collect()
+            }
+            (own, None) => [(own, Timing::Polyline(vec![[start * seconds, 1.0]]))]
+                .into_iter()
+                .map(term)
+                .collect(),
+        }
+    }
+}
