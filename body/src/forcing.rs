@@ -27,7 +27,7 @@ impl Forcing {
     /// The bulk modulus or the viscosity that stands for infinity, so that all arithmetic stays finite.
     pub const INFINITE: f64 = 1e50;
     /// In Pa s. A solid with this viscosity or more is elastic.
-    pub const ELASTIC: f64 = 1e40;
+    pub const ELASTIC: f64 = gravfem_mesh::Rheology::ELASTIC;
 
     pub fn creep(&self) -> impl Iterator<Item = &Vec<Option<Quantity>>> {
         self.relaxing.iter().flat_map(|own| &own.creep)

@@ -47,6 +47,15 @@ impl Course {
 }
 
 impl Relaxing {
+    pub fn relaxes(&self, region: usize) -> bool {
+        self.creep[0][region].is_some() || self.creep[2][region].is_some()
+    }
+
+    /// When its history starts, unless it is periodic.
+    pub fn start(&self) -> Option<f64> {
+        self.course.terms.iter().filter_map(|own| own.timing.start()).reduce(f64::min)
+    }
+
     pub fn time(&self) -> f64 {
         self.course.times[self.step as usize]
     }

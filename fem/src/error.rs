@@ -37,6 +37,8 @@ pub enum SourceFault {
     /// With ρgR over the least μ of a region, and whether it showed as unstable or only stalled.
     #[error("the solve failed for a body whose weight is {ratio:e} times its rigidity")]
     NearlyFluid { ratio: f64, is_unstable: bool },
+    #[error("a periodic case has an inner solid whose shift is not firm")]
+    LooseCore,
     #[error("the forcing has degree {degree}, and the exterior ends at {lmax}")]
     DegreeTooHigh { degree: u32, lmax: u32 },
 }

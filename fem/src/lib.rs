@@ -31,10 +31,12 @@ mod truncation;
 
 pub use case::{
     CaseReport, CaseView, CellErrors, Deformation, DeformationErrors, ErrorNorms, ForcingTerms,
-    ForcingView, Frames, Harmonic, Integrals, KnownMoments, Periodic, QuantityView, SourceView,
+    ForcingView, Frames, Harmonic, Integrals, KnownMoments, Periodic, QuantityView, RelaxingView,
+    SourceView, TermView,
 };
 pub use check::Inspector;
 pub use coupling::SourceMap;
+pub use elastic::{Leg, Schedule};
 pub use error::{Instability, Role, SolveError, SourceFault};
 pub use exterior::Exterior;
 pub use parallel::{Channel, Link, LinkError, Payload, local_cluster};

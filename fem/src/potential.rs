@@ -28,6 +28,16 @@ pub(crate) struct Deformed {
     pub pressure: Vec<Vec<f64>>,
     /// `[cell]`, if they were estimated.
     pub errors: Vec<CellErrors>,
+    pub crept: Option<Crept>,
+}
+
+/// Those of a body that has relaxed.
+#[derive(Clone, Default)]
+pub(crate) struct Crept {
+    /// `[cell][component][equispaced node]`: the stress less its trace. It is empty in a cell that is elastic.
+    pub stress: Vec<Vec<f64>>,
+    /// In a history, as `[component][unknown]`: those of the displacement, and of the whole potential.
+    pub rates: Option<[Vec<f64>; 4]>,
 }
 
 /// From the system's unknowns to the potential.
@@ -49,13 +59,13 @@ impl Scaling {
 pub struct Progress<'a> {
     pub iteration: u32,
     pub relative_residual: f64,
-    pub(crate) iterate: &'a dyn Fn() -> Potential,
+    pub(crate) iterate: Option<&'a dyn Fn() -> Potential>,
 }
 
 impl Progress<'_> {
-    /// A copy of the current iterate.
-    pub fn potential(&self) -> Potential {
-        (self.iterate)()
+    /// A copy of the current iterate. A body that relaxes has none, as it would be no guess without the memory.
+    pub fn potential(&self) -> Option<Potential> {
+        self.iterate.map(|own| own())
     }
 }
 
@@ -69,7 +79,8 @@ impl Potential {
     /// the subdomain's order. The first component is the potential.
     pub fn cell_values(&self, cells: Range<usize>) -> Vec<f64> {
         let element = &self.space.element;
-        let components = if self.deformed.is_some() { Deformation::COMPONENTS } else { 1 };
+        let components =
+            self.deformed.as_ref().map_or(1, |own| Deformation::components(own.crept.is_some()));
         let width = element.width() * components;
         let mut values = vec![0.0; cells.len() * width];
         let rows = values.par_chunks_mut(width).zip(cells).with_min_len(256);
@@ -90,6 +101,18 @@ impl Potential {
                 rows.next().zip(self.deformed.as_ref().and_then(|own| own.errors.get(cell)))
             {
                 row[..own.len()].copy_from_slice(own);
+            }
+            if let Some(Crept { stress, rates }) =
+                self.deformed.as_ref().and_then(|own| own.crept.as_ref())
+            {
+                let further = &mut row[Deformation::COMPONENTS * element.width()..];
+                further[..stress[cell].len()].copy_from_slice(&stress[cell]);
+                for (values, row) in
+                    rates.iter().flatten().zip(further.chunks_mut(element.width()).skip(6))
+                {
+                    self.space.read_cell(cell, values, nodal);
+                    element.write_equispaced(nodal, row);
+                }
             }
         });
         values
@@ -115,6 +138,7 @@ impl Potential {
             displacement: [2, 3, 4].map(component),
             pressure: rows(5).map(Into::into).collect(),
             errors: Vec::new(),
+            crept: None,
         });
         Self { space: space.clone(), values: component(0), deformed }
     }

@@ -192,7 +192,7 @@ impl<'a> CaseRun<'a> {
                 observer(&Progress {
                     iteration: earlier + iteration,
                     relative_residual,
-                    iterate: &|| scaling.potential(&space, x()),
+                    iterate: Some(&|| scaling.potential(&space, x())),
                 });
             },
         )?;

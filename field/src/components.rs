@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use gravfem_fem::Deformation;
+
 use crate::elements::Outside;
 
 /// Only a body that deforms has more than the first.
@@ -16,6 +18,9 @@ pub enum Component {
     Shift(u8),
     /// −κ div u in Pa, where the solver has it as an unknown. Any other cell has zeros.
     Pressure,
+    /// Of a body that has relaxed, as [`Deformation::components`] has them.
+    Stress(u8),
+    Rate(u8),
 }
 
 impl Component {
@@ -31,6 +36,8 @@ impl Component {
             (Self::Response, _) => or_zero(1),
             (Self::Shift(axis), _) => or_zero(2 + usize::from(axis)),
             (Self::Pressure, _) => or_zero(5),
+            (Self::Stress(k), _) => or_zero(Deformation::COMPONENTS + usize::from(k)),
+            (Self::Rate(k), _) => or_zero(Deformation::COMPONENTS + 6 + usize::from(k)),
         }
     }
 }

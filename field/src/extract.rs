@@ -161,14 +161,16 @@ impl Extractor {
                     read(component).iter().for_each(|own| own.put(with_tensor, &mut numbers))
                 }
                 (Sampled::Strain, Some(forcing)) => {
-                    let shifts = Strained::COMPONENTS.map(read);
+                    let shifts = Vec::from_iter(
+                        Strained::components(forcing, Some(cells.regions[cell] as usize)).map(read),
+                    );
                     let places: Vec<_> = batch.iter().map(|site| site.1).collect();
                     for (k, moduli) in
                         moduli(cells, forcing, cell, &points[first..][..batch.len()], &places)
                             .into_iter()
                             .enumerate()
                     {
-                        let own = shifts.each_ref().map(|all| (all[k].potential, all[k].gravity));
+                        let own = shifts.iter().map(|all| (all[k].potential, all[k].gravity));
                         Some(Strained::new(own, moduli)).put(true, &mut numbers);
                     }
                 }

@@ -290,7 +290,43 @@ impl CaseField {
                     .values;
                 readout.rates = Some([up, north, east, geoid]);
             }
+        } else if let Some(rates) = self.rates_by_elements(stations, summed, origin) {
+            readouts.iter_mut().zip(rates).for_each(|(readout, rates)| readout.rates = Some(rates));
         }
         readouts
+    }
+
+    fn rates_by_elements(
+        &self,
+        stations: &[Station],
+        summed: &Summed,
+        origin: Origin,
+    ) -> Option<Vec<[f64; 4]>> {
+        let (frames, relaxing) =
+            (self.frames()?, self.sums.as_ref()?.source.forcing.as_ref()?.relaxing.as_ref()?);
+        let shift = origin.shift(&Frames { origins: Some(frames.origin_rates?), ..frames })?;
+        let sites = Vec::from_iter(stations.iter().map(|own| own.sites[0]));
+        let [x, y, z, potential] =
+            [0, 1, 2, 3].map(|k| self.elements.at(&sites, false, Component::Rate(k)));
+        let (time, metres) = (relaxing.time(), self.elements.ball.domain.frame.metres_per_unit);
+        let rates = |(k, station): (usize, &Station)| {
+            let of_tide = |own: &gravfem_body::Term| {
+                let felt = felt_tide(
+                    &own.field,
+                    &Frames { accelerations: None, ..frames },
+                    station.point,
+                    metres,
+                )
+                .0;
+                felt * own.timing.slope(time, relaxing.start() == Some(time))
+            };
+            let tide: f64 =
+                relaxing.course.terms.iter().filter(|own| own.is_tide).map(of_tide).sum();
+            let [up, north, east] =
+                times(&station.axes, sub([&x, &y, &z].map(|own| own[k].potential), shift));
+            [up, north, east, -(potential[k].potential + tide) / norm(summed.at_rest[k].gravity)]
+                .map(|own| own + 0.0)
+        };
+        Some(stations.iter().enumerate().map(rates).collect())
     }
 }

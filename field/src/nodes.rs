@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use rkyv::{Archive, Deserialize, Serialize};
 use rustc_hash::FxHashMap;
 
+use crate::components::Component;
 use crate::extract::Piece;
 use crate::strain::{Strained, moduli, symmetric};
 
@@ -176,17 +177,23 @@ impl NodeBasis {
         if !forcing.is_solid(cells.regions[cell] as usize) {
             return Vec::new();
         }
-        let mut shifts = vec![[(0.0, [0.0; 3]); 4]; map.mapped.len()];
-        for (index, component) in Strained::COMPONENTS.into_iter().enumerate() {
-            let values = component.of(piece.values_of(k), self.solution.width);
-            self.evaluate(piece, map, &values, |j, value, slope| shifts[j][index] = (value, slope));
-        }
+        let read = |component: Component| {
+            let (values, mut found) = (
+                component.of(piece.values_of(k), self.solution.width),
+                Vec::with_capacity(map.mapped.len()),
+            );
+            self.evaluate(piece, map, &values, |_, value, slope| found.push((value, slope)));
+            found
+        };
+        let all = Vec::from_iter(
+            Strained::components(forcing, Some(cells.regions[cell] as usize)).map(read),
+        );
         let points: Vec<Point> = map.mapped.iter().map(|at| frame.to_user(at.position)).collect();
         let moduli = moduli(cells, forcing, cell, &points, &self.geometry.points);
-        shifts
+        moduli
             .into_iter()
-            .zip(moduli)
-            .map(|(shifts, moduli)| Strained::new(shifts, moduli))
+            .enumerate()
+            .map(|(j, moduli)| Strained::new(all.iter().map(|own| own[j]), moduli))
             .collect()
     }
 

@@ -49,6 +49,8 @@ pub struct Response {
     pub has_cell_errors: bool,
     /// Then there are no such values, as the source gives them all again.
     pub is_radial: bool,
+    /// Whether they have the further components of a body that has relaxed.
+    pub has_crept: bool,
 }
 
 impl Heading {
@@ -62,7 +64,10 @@ impl Heading {
 
     /// The values at each node.
     pub fn components(&self) -> usize {
-        if self.deforms() { Deformation::COMPONENTS } else { 1 }
+        self.response
+            .as_ref()
+            .filter(|_| self.deforms())
+            .map_or(1, |own| Deformation::components(own.has_crept))
     }
 
     /// What the elements give of a value. The sums know only the source itself.
@@ -123,7 +128,12 @@ impl ElementField {
             Evaluator::new(&domain.cells, self.heading.order as usize, with_tensor)
         });
         let value = |(scratch, harmonics): &mut (Scratch, Vec<f64>), site: &Site| match *site {
-            Site::Outside(_) if Strained::COMPONENTS.contains(&component) => FieldValue::default(),
+            Site::Outside(_)
+                if ![Component::Total, Component::Response, Component::Source]
+                    .contains(&component) =>
+            {
+                FieldValue::default()
+            }
             Site::Outside(point) => {
                 let outside = &self.outsides[match component {
                     Component::Response => 1,
@@ -265,9 +275,9 @@ impl CaseField {
         }
         let (forcing, ball) = (self.sums.as_ref()?.source.forcing.as_ref()?, &self.elements.ball);
         let sites = ball.locate_in_solids(forcing, points);
-        let [x, y, z, p] =
-            Strained::COMPONENTS.map(|component| self.elements.at(&sites, false, component));
-        Some(ball.strained(forcing, (points, &sites), [&x, &y, &z, &p]))
+        let read = Strained::components(forcing, None)
+            .map(|component| self.elements.at(&sites, false, component));
+        Some(ball.strained(forcing, (points, &sites), &Vec::from_iter(read)))
     }
 
     /// `what` names the points.

@@ -21,11 +21,33 @@ pub struct Strained {
 }
 
 impl Strained {
-    pub(crate) const COMPONENTS: [Component; 4] =
-        [Component::Shift(0), Component::Shift(1), Component::Shift(2), Component::Pressure];
+    /// Those that give it in a region. Only one that relaxes has its stress among them.
+    pub(crate) fn components(
+        forcing: &Forcing,
+        region: Option<usize>,
+    ) -> impl Iterator<Item = Component> {
+        let relaxes = forcing
+            .relaxing
+            .as_ref()
+            .is_some_and(|own| region.is_none_or(|region| own.relaxes(region)));
+        (0..3)
+            .map(Component::Shift)
+            .chain([Component::Pressure])
+            .chain((0..6).map(Component::Stress).filter(move |_| relaxes))
+    }
 
-    /// From each of [`Strained::COMPONENTS`], read as if it were a potential.
-    pub fn new([x, y, z, (pressure, _)]: [(f64, Point); 4], [bulk, shear]: [f64; 2]) -> Self {
+    /// From each of [`Strained::components`], read as if it were a potential.
+    pub(crate) fn new(
+        mut read: impl Iterator<Item = (f64, Point)>,
+        [bulk, shear]: [f64; 2],
+    ) -> Self {
+        let [x, y, z, (pressure, _)] = from_fn(|_| read.next().unwrap_or_default());
+        if let Some((xx, _)) = read.next() {
+            let [yy, zz, xy, yz, xz] = from_fn(|_| read.next().unwrap_or_default().0);
+            let stress =
+                [[xx - pressure, xy, xz], [xy, yy - pressure, yz], [xz, yz, zz - pressure]];
+            return Self { displacement: [x.0, y.0, z.0], stress };
+        }
         let shifts = [x, y, z];
         let slope = |i: usize, j: usize| 0.0 - shifts[i].1[j];
         let swelling = slope(0, 0) + slope(1, 1) + slope(2, 2);
@@ -89,17 +111,21 @@ pub(crate) fn moduli(
 }
 
 impl Ball {
-    /// From [`Strained::COMPONENTS`] at some sites in solids.
+    /// From [`Strained::components`] of any region, at some sites in solids.
     pub fn strained(
         &self,
         forcing: &Forcing,
         (points, sites): (&[Point], &[Site]),
-        shifts: [&[FieldValue]; 4],
+        read: &[Vec<FieldValue>],
     ) -> Vec<Option<Strained>> {
         let at_site = |k: usize| {
             let Site::Cell(cell, at) = sites[k] else { return None };
             let moduli = moduli(&self.domain.cells, forcing, cell as usize, &[points[k]], &[at])[0];
-            Some(Strained::new(shifts.map(|all| (all[k].potential, all[k].gravity)), moduli))
+            let own = read.iter().zip(Strained::components(
+                forcing,
+                Some(self.domain.cells.regions[cell as usize] as usize),
+            ));
+            Some(Strained::new(own.map(|(all, _)| (all[k].potential, all[k].gravity)), moduli))
         };
         (0..sites.len()).into_par_iter().with_min_len(64).map(at_site).collect()
     }

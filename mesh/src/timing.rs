@@ -23,8 +23,19 @@ impl Timing {
 
     /// After any jump at that time.
     pub fn at(&self, time: f64) -> f64 {
+        self.weight(time, true)
+    }
+
+    /// Before it.
+    pub fn before(&self, time: f64) -> f64 {
+        self.weight(time, false)
+    }
+
+    fn weight(&self, time: f64, is_after: bool) -> f64 {
         match self {
-            Self::Polyline(knots) => match knots.partition_point(|knot| knot[0] <= time) {
+            Self::Polyline(knots) => match knots
+                .partition_point(|knot| knot[0] < time || (is_after && knot[0] == time))
+            {
                 0 => 0.0,
                 next if next == knots.len() => knots[next - 1][1],
                 next => {

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use gravfem_body::{Field, Forcing, Quantity, Source};
+use gravfem_body::{Field, Forcing, Quantity, Relaxing, Source};
 use gravfem_fem::{
-    CaseView, Deformation, ForcingTerms, ForcingView, KnownMoments, QuantityView, SourceView,
+    CaseView, Deformation, ForcingTerms, ForcingView, KnownMoments, QuantityView, RelaxingView,
+    SourceView, TermView,
 };
 use gravfem_mesh::CellField;
 
@@ -25,7 +26,11 @@ impl Case {
     /// The values that its solution has at each node.
     pub fn components(&self) -> usize {
         let deforms = self.source.forcing.as_ref().is_some_and(|forcing| !forcing.is_rigid());
-        if deforms { Deformation::COMPONENTS } else { 1 }
+        if deforms { Deformation::components(self.relaxes()) } else { 1 }
+    }
+
+    pub fn relaxes(&self) -> bool {
+        self.source.forcing.as_ref().is_some_and(|own| own.relaxing.is_some())
     }
 
     /// The fields that are given cell by cell. One that several regions share comes once.
@@ -79,7 +84,23 @@ impl Case {
             tide: forcing.tide.as_ref().map(|tide| tide as _),
             load: forcing.load.as_ref().map(|load| load as _),
             terms: &self.terms,
+            relaxing: forcing.relaxing.as_ref().map(relaxing_view),
         }
+    }
+}
+
+fn relaxing_view(Relaxing { creep, course, step }: &Relaxing) -> RelaxingView<'_> {
+    let terms = course.terms.iter().map(|own| TermView {
+        is_tide: own.is_tide,
+        function: &own.field,
+        timing: &own.timing,
+        misfit: own.misfit,
+    });
+    RelaxingView {
+        creep: creep.each_ref().map(|own| by_region(own)),
+        terms: terms.collect(),
+        times: &course.times,
+        step: *step as usize,
     }
 }
 

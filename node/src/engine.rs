@@ -219,8 +219,10 @@ impl Bench<'_> {
             if is_first {
                 (self.report)(Outcome::Reply(Reply::Iteration { iteration, relative_residual }));
             }
-            if self.wants_snapshot.swap(false, Ordering::Relaxed) {
-                let values = progress.potential().cell_values(0..count);
+            if self.wants_snapshot.swap(false, Ordering::Relaxed)
+                && let Some(iterate) = progress.potential()
+            {
+                let values = iterate.cell_values(0..count);
                 (self.report)(Outcome::Snapshot { relative_residual, width, values });
             }
         };

@@ -24,6 +24,7 @@ POINTS_AT_ONCE = 2**21
 FRAMES = ["cm", "cf", "ce"]
 READINGS = ["up", "north", "east", "gravity", "geoid", "tilt_north", "tilt_east"]
 READINGS += ["strain_nn", "strain_ee", "strain_ne"]
+RATES = ["up_rate", "north_rate", "east_rate", "geoid_rate"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +162,7 @@ class Field:
 
         Each has the shape that ``lon`` and ``lat`` broadcast to, after an axis of `times` in a
         history. With an equatorial and a polar radius in metres, latitudes are geodetic.
+        The two times of a periodic case give the imaginary part and then the real one.
         """
         if frame not in FRAMES:
             raise refusal("frame", f"{frame!r} is not a choice", f"give one of {FRAMES}")
@@ -168,8 +170,9 @@ class Field:
         names = READINGS + [f"{name}_error" for name in READINGS if errors]
         found = self._native.stations(flat(places), FRAMES.index(frame), errors, ellipsoid)
         steps = self.times.shape if self.times.size else ()
-        values = taken(found, *steps, *places.shape[:-1], len(names))
-        return {name: values[..., k] for k, name in enumerate(names)}
+        values = taken(found, *steps, *places.shape[:-1], -1 if places.size else len(names))
+        # Only a history that relaxes has the last.
+        return dict(zip(names + RATES, np.moveaxis(values, -1, 0), strict=False))
 
     @property
     def love_numbers(self) -> LoveNumbers | None:

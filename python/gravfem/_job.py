@@ -115,7 +115,8 @@ def file(read: _data.Reader) -> Convert:
 
 def density(value: Any, place: str) -> Input:
     is_formula = is_plain(value) and not isinstance(value, os.PathLike)
-    return plain(value, place) if is_formula else file(_data.density)(value, place)
+    is_lid = is_table(value) and "lid" in value and not names_file(value)
+    return plain(value, place) if is_formula or is_lid else file(_data.density)(value, place)
 
 
 def densities(value: Any, place: str) -> Input:
@@ -152,7 +153,8 @@ def points(read: _data.Reader) -> Convert:
     return lambda value, place: plain(value, place) if is_plain(value) else read(value, place, {})
 
 
-MATERIALS = ["density", "shear_modulus", "bulk_modulus"]
+MATERIALS = ["density", "shear_modulus", "bulk_modulus", "viscosity"]
+MATERIALS += ["kelvin_modulus", "kelvin_viscosity", "andrade_exponent"]
 LAYER = table(
     harmonics=file(_data.harmonics),
     grid=file(_data.grid),

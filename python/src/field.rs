@@ -1,6 +1,6 @@
 //! The field of one case.
 
-use gravfem::{Error, Frame, Readings, StationOptions, Values};
+use gravfem::{Error, Frame, Readings, Station, StationOptions, Values};
 use pyo3::prelude::*;
 
 use crate::arrays::{Numbers, flat, rows};
@@ -144,11 +144,15 @@ impl Field {
         };
         self.with(places.py(), move |field| {
             let stations = field.stations(rows(&degrees), options)?.into_iter();
-            Ok(stations
-                .flat_map(|own| [Some(own.values), own.errors])
-                .flatten()
-                .flat_map(row)
-                .collect())
+            let whole = |own: Station| {
+                let rates = own.rates.map(|own| [&own.velocity[..], &[own.geoid]].concat());
+                [Some(own.values), own.errors]
+                    .into_iter()
+                    .flatten()
+                    .flat_map(row)
+                    .chain(rates.unwrap_or_default())
+            };
+            Ok(stations.flat_map(whole).collect())
         })
     }
 

@@ -7,6 +7,8 @@
 use std::array::from_fn;
 use std::sync::LazyLock;
 
+use gravfem_mesh::Rheology;
+
 use crate::legendre::{POINTS, Polynomials, RULE, fit, sum};
 use crate::local::Jet;
 use crate::mesh::Interval;
@@ -223,6 +225,15 @@ impl Interval {
         self.properties[2].is_some()
     }
 
+    /// `[point]`
+    fn laws(&self) -> [Rheology; POINTS] {
+        from_fn(|k| Rheology::new(from_fn(|j| self.properties[2 + j].map_or(0.0, |own| own[k]))))
+    }
+
+    pub fn relaxation_times(&self) -> impl Iterator<Item = f64> {
+        self.laws().into_iter().flat_map(Rheology::times)
+    }
+
     /// The series of the mass between its bottom and a point, over 4π, is the integral of this one.
     fn mass_series(&self) -> [f64; POINTS] {
         let ([low, high], density) = (self.ends, self.properties[0].unwrap_or_default());
@@ -318,7 +329,8 @@ impl Element {
     /// `None` unless it relaxes.
     pub fn softened(&self, s: Complex, unit: f64) -> Option<Softened> {
         self.interval.relaxation_times().next()?;
-        let (factors, mut imaginary) = (self.interval.softening(s), Energy::new());
+        let (factors, mut imaginary) =
+            (self.interval.laws().map(|own| own.softening(s)), Energy::new());
         for ((weight, at, matter), factor) in self.points(unit).zip(factors) {
             imaginary.add_shear(weight * factor.im, &at, &matter?);
         }

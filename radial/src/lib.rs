@@ -15,7 +15,6 @@ mod part;
 mod planet;
 mod relaxation;
 mod response;
-mod rheology;
 mod scalar;
 mod series;
 mod state;

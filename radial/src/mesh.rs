@@ -2,10 +2,9 @@
 //!
 //! They halve in size towards the surface, so one mesh serves every degree.
 
-use gravfem_mesh::{Coverage, Point, SamplePattern};
+use gravfem_mesh::{Coverage, Point, Rheology, SamplePattern};
 
 use crate::legendre::{POINTS, Polynomials, RULE, fit, sum};
-use crate::rheology::STIFFEST;
 use crate::{Body, Fault, Layer, PROPERTIES};
 
 /// The top element is as thick as the radius halved so often: for Love numbers, and under a load. It
@@ -74,7 +73,7 @@ impl Cutter<'_> {
             if VISCOSITIES.contains(&property) {
                 values
                     .iter_mut()
-                    .for_each(|own| *own = own.clamp(f64::MIN_POSITIVE, STIFFEST).ln());
+                    .for_each(|own| *own = own.clamp(f64::MIN_POSITIVE, Rheology::ELASTIC).ln());
                 allowed = OF_LOGARITHM[0];
                 if (values[POINTS] - values[POINTS + 1]).abs() > OF_LOGARITHM[1] {
                     return Ok(true);

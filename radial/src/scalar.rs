@@ -3,7 +3,7 @@
 use std::iter::Sum;
 use std::ops::{Add, AddAssign, Div, Mul, Neg, SubAssign};
 
-pub use num_complex::Complex64 as Complex;
+pub use gravfem_mesh::Complex;
 
 pub trait Scalar:
     Copy

@@ -130,7 +130,7 @@ pub fn heading(
     let CaseReport { lmax, logarithm, ref surface, .. } = *report;
     let (order, truncated) = (settings.order.into(), is_truncated(settings));
     let response = report.deformation.as_ref().map(
-        |Deformation { response, errors, love_numbers, frames, .. }| Response {
+        |Deformation { response, errors, love_numbers, frames, has_crept, .. }| Response {
             series: response.clone(),
             errors: errors
                 .map(|errors| Errors { potential: errors.potential, gravity: errors.gravity }),
@@ -138,6 +138,7 @@ pub fn heading(
             frames: *frames,
             has_cell_errors: errors.is_some(),
             is_radial,
+            has_crept: *has_crept,
         },
     );
     Heading {

@@ -18,7 +18,7 @@ macro_rules! files {
     };
 }
 
-const EXAMPLES: [Files; 10] = [
+const EXAMPLES: [Files; 12] = [
     files!["prem.toml", "prem-points.csv"],
     files!["offset-sphere.toml"],
     files!["moon.toml", "moon.shape", "moon-points.csv"],
@@ -26,6 +26,8 @@ const EXAMPLES: [Files; 10] = [
     files!["displaced-planet.toml", "displaced-planet-points.csv"],
     files!["tide.toml", "tide-points.csv"],
     files!["ice.toml", "ice-stations.csv"],
+    files!["rebound.toml", "rebound-viscosity.csv", "rebound-stations.csv"],
+    files!["heated-moon.toml"],
     files!["disc.toml", "disc-points.csv"],
     files!["gmsh-mesh.toml", "gmsh-mesh.msh"],
     files!["nine-digits.toml"],

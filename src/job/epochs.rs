@@ -24,6 +24,8 @@ pub struct Epochs {
     is_of_file: bool,
     /// The text of an expression in t.
     pub expression: Option<String>,
+    /// Of an orbit's tide: the amplitude of its harmonic of order 0, over the square of the radius.
+    pub zonal: f64,
 }
 
 /// A periodic case is solved a quarter of a period before t = 0, and then at 0. Those are its imaginary and its
@@ -104,11 +106,17 @@ impl Epochs {
             origin: None,
             is_of_file: false,
             expression: Some(text.into()),
+            zonal: 0.0,
         }
     }
 
     /// From the real and the imaginary part of a wave.
-    pub(super) fn of_wave(period: f64, [re, im]: [Pattern; 2], unit: TimeUnit) -> Pattern {
+    pub(super) fn of_wave(
+        period: f64,
+        [re, im]: [Pattern; 2],
+        zonal: f64,
+        unit: TimeUnit,
+    ) -> Pattern {
         let times = periodic_times(period, unit).values;
         Pattern::Epochs(
             Self {
@@ -117,6 +125,7 @@ impl Epochs {
                 origin: None,
                 is_of_file: false,
                 expression: None,
+                zonal,
             }
             .into(),
         )
@@ -197,7 +206,7 @@ impl Epochs {
             )],
         );
         let (times, patterns) = all.into_iter().unzip();
-        Ok(Self { times, patterns, origin, is_of_file: true, expression: None })
+        Ok(Self { times, patterns, origin, is_of_file: true, expression: None, zonal: 0.0 })
     }
 
     fn slack(&self) -> f64 {

@@ -50,7 +50,7 @@ pub fn read_orbit(table: &Entry, units: Units, period: Option<f64>) -> Read<Forc
     });
     Ok(Forcing {
         place: table.place(),
-        pattern: Epochs::of_wave(period, [re?, im?], units.time),
+        pattern: Epochs::of_wave(period, [re?, im?], 1.5 * e / 5f64.sqrt(), units.time),
         scale: 1.0,
     })
 }
@@ -73,7 +73,7 @@ pub fn read_wave(table: &Entry, units: Units, period: Option<f64>) -> Read<Forci
         .map_err(|error| table.place().claim(error))?;
     Ok(Forcing {
         place: table.place(),
-        pattern: Epochs::of_wave(period, parts.map(Pattern::Grid), units.time),
+        pattern: Epochs::of_wave(period, parts.map(Pattern::Grid), 0.0, units.time),
         scale: scale.unwrap_or(1.0),
     })
 }

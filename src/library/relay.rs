@@ -191,7 +191,13 @@ impl<'a, 'b> Relay<'a, 'b> {
         if let Some(own) =
             report.deformation.as_mut().filter(|_| self.model.cases[index].period().is_some())
         {
-            own.periodic.get_or_insert_default();
+            let periodic = own.periodic.get_or_insert_default();
+            let earlier = self.steps[..step]
+                .first()
+                .and_then(|own| own.epoch.heading.response.as_ref()?.love_numbers);
+            if let Some(imaginary) = earlier.filter(|_| own.has_crept) {
+                periodic.love_numbers = imaginary;
+            }
         }
         let degree = job.output.degree(prepared.degree(&report));
         let lacking =

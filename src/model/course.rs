@@ -3,6 +3,7 @@
 use std::sync::{Arc, PoisonError};
 
 use gravfem_body::{Course, Field, Forcing, Quantity, Relaxing, Source, Term};
+use gravfem_fem::{ForcingTerms, Schedule};
 use gravfem_input::InputError;
 use gravfem_mesh::Timing;
 use gravfem_results::Times;
@@ -10,6 +11,11 @@ use gravfem_results::Times;
 use super::checked::Model;
 use super::separation::separated;
 use crate::job::{self, Case, Pattern};
+
+/// What the elements' steps from one result to the next may be off, as a share of the greatest; and what a solve
+/// may leave, as a share of that, in a history and in a periodic case.
+const OF_STEPS: f64 = 1.2e-3;
+const OF_SOLVES: [f64; 2] = [1e-2, 1e-3];
 
 impl Model {
     /// Of a case at one of its times, or at the last.
@@ -90,6 +96,72 @@ impl Model {
         }
         let times = times.values.iter().map(|own| own * times.unit.seconds).collect();
         Ok(kept().insert((index, Course { times, terms }.into())).1.clone())
+    }
+
+    /// With the elements' steps and tolerance, if the body relaxes.
+    pub(super) fn with_schedule(&self, terms: ForcingTerms, source: &Source) -> ForcingTerms {
+        let Some((forcing, Relaxing { course, .. })) =
+            source.forcing.as_ref().and_then(|own| Some((own, own.relaxing.as_ref()?)))
+        else {
+            return terms;
+        };
+        let of_steps = self.job.solver.accuracy.map_or(OF_STEPS, |own| own / 3.0);
+        let tolerance =
+            terms.tolerance.max(of_steps * OF_SOLVES[usize::from(course.period().is_some())]);
+        let mut kept = self.elastic.schedule.lock().unwrap_or_else(PoisonError::into_inner);
+        kept.take_if(|own| !Arc::ptr_eq(&own.0, course));
+        let new = || {
+            let exact = course.terms.iter().filter(|own| own.misfit == 0.0);
+            let kinks: Vec<f64> =
+                exact.flat_map(|own| own.timing.changes()).flat_map(|own| own.0).collect();
+            let timings: Vec<&Timing> = course.terms.iter().map(|own| &own.timing).collect();
+            let steps = || {
+                Schedule::new(
+                    (&timings, &self.products(&course.terms, forcing)),
+                    &kinks,
+                    &course.times,
+                    of_steps,
+                )
+            };
+            (course.clone(), course.period().is_none().then(steps).unwrap_or_default())
+        };
+        ForcingTerms { tolerance, schedule: kept.get_or_insert_with(new).1.clone(), ..terms }
+    }
+
+    /// `[term][term]`: their products over the corners of the surface, which are close where the detail is. The
+    /// tide and the load count alike.
+    fn products(&self, terms: &[Term], forcing: &Forcing) -> Vec<Vec<f64>> {
+        let (cells, frame) = (&self.domain.cells, self.domain.frame);
+        let corner = |[(cell, corner), _]: [gravfem_field::Side; 2]| {
+            cells.corners[cell as usize][(corner + 1) % 4]
+        };
+        let points: Vec<_> = self
+            .ball
+            .surface_faces(forcing)
+            .into_iter()
+            .map(|own| frame.to_user(cells.vertices[corner(own) as usize]))
+            .collect();
+        let sampled = |own: &Term| {
+            let mut values = vec![0.0; points.len()];
+            own.field.evaluate(&points, &mut values);
+            values.into_iter().map(|own| if own.is_finite() { own } else { 0.0 }).collect()
+        };
+        let values: Vec<Vec<f64>> = terms.iter().map(sampled).collect();
+        let product =
+            |i: usize, j: usize| values[i].iter().zip(&values[j]).map(|(a, b)| a * b).sum::<f64>();
+        let greatest = [false, true].map(|is_tide| {
+            (0..terms.len())
+                .filter(|&k| terms[k].is_tide == is_tide)
+                .map(|k| product(k, k))
+                .fold(0.0, f64::max)
+        });
+        let entry = |i: usize, j: usize| match greatest[usize::from(terms[i].is_tide)] {
+            _ if terms[i].is_tide != terms[j].is_tide => 0.0,
+            // No corner lies under the load.
+            0.0 => f64::from(i == j),
+            greatest => product(i, j) / greatest,
+        };
+        (0..terms.len()).map(|i| (0..terms.len()).map(|j| entry(i, j)).collect()).collect()
     }
 
     fn terms_of(

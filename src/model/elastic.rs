@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use gravfem_body::{Course, Creep, Field, Forcing, Quantity, Source};
-use gravfem_fem::{ForcingTerms, Harmonic};
+use gravfem_fem::{ForcingTerms, Harmonic, Schedule};
 use gravfem_field::Layers;
 use gravfem_input::{InputError, listing};
 use gravfem_mesh::vector::add;
@@ -37,6 +37,8 @@ pub struct Elastic {
     /// That of the latest such case, with its index; and the radial method's view of it.
     pub(super) course: Mutex<Option<(usize, Arc<Course>)>>,
     pub(super) relaxation: Mutex<Option<(Arc<Course>, Arc<Relaxation>)>>,
+    /// The elements' steps through it.
+    pub(super) schedule: Mutex<Option<(Arc<Course>, Schedule)>>,
     pub(super) planet: Mutex<Option<radial::Kept>>,
 }
 
@@ -225,7 +227,8 @@ impl Model {
         let case = &self.job.cases[index];
         let body = if case.density.is_some() { index as u64 + 1 } else { 0 };
         let moduli = if self.relaxes(index) { index as u64 + 1 } else { 0 };
-        self.numbered_terms(case, source, [body, moduli], &[])
+        let terms = self.numbered_terms(case, source, [body, moduli], &[])?;
+        Ok(if self.cases[index].is_radial { terms } else { self.with_schedule(terms, source) })
     }
 
     /// `further` are the moduli that were given beyond the body's.
@@ -243,7 +246,22 @@ impl Model {
                     (self.centre_of(forcing), self.volume_radius(&forcing.parts)?);
                 Some(Harmonic { degree, order, amplitude, centre, radius })
             }
-            None => None,
+            None => match case.forcings().collect::<Vec<_>>()[..] {
+                [crate::job::Forcing { pattern: Pattern::Epochs(orbit), .. }]
+                    if orbit.zonal != 0.0 =>
+                {
+                    let (centre, radius) =
+                        (self.centre_of(forcing), self.volume_radius(&forcing.parts)?);
+                    Some(Harmonic {
+                        degree: 2,
+                        order: 0,
+                        amplitude: orbit.zonal * radius * radius,
+                        centre,
+                        radius,
+                    })
+                }
+                _ => None,
+            },
         };
         let is_slight = |value: f64| value > 0.0 && value < LEAST_MODULUS;
         let mut given: Vec<&Scalar> = further.into();
@@ -258,6 +276,7 @@ impl Model {
             least_modulus: if is_doubted { LEAST_MODULUS } else { 0.0 },
             centre: self.centre_of(forcing),
             harmonic,
+            schedule: Schedule::default(),
         })
     }
 

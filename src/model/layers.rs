@@ -76,7 +76,7 @@ fn grid_ends(job: &Job, body_radius: f64) -> Vec<f64> {
 }
 
 /// The radii at which a table or an even lid makes the viscosity jump, if any case relaxes.
-pub(super) fn viscosity_jumps(job: &Job, body_radius: f64) -> Vec<f64> {
+fn viscosity_jumps(job: &Job, body_radius: f64) -> Vec<f64> {
     let is_timed = job.cases.iter().any(|case| case.times.is_some());
     let jumps = |own: &Viscosity| {
         let surface = own.surface_radius.unwrap_or(body_radius);
@@ -154,15 +154,31 @@ impl Stack {
         Ok(Self { layers, is_renumbered })
     }
 
-    /// A warning for each end of a density grid that lies inside a layer.
-    fn unmeshed_jumps(&self, job: &Job) -> Vec<String> {
+    /// Those of some radii that lie inside a layer.
+    fn unmeshed(&self, mut jumps: Vec<f64>) -> Vec<f64> {
         let (radius, gap) = (self.mean_radius(), SAME_RADIUS * self.mean_radius());
         let is_meshed = |jump: f64| {
             self.layers.iter().any(|layer| (layer.outline.mean_radius() - jump).abs() < gap)
         };
-        let mut jumps = grid_ends(job, radius);
         jumps.retain(|&jump| jump > gap && jump < radius && !is_meshed(jump));
         jumps.dedup();
+        jumps
+    }
+
+    /// A warning for each jump of a viscosity that lies inside a layer.
+    pub(super) fn blurred_viscosities(&self, job: &Job) -> Vec<String> {
+        let warning = |jump: f64| {
+            format!(
+                "the viscosity jumps at the radius {}, inside a layer, where cells blur the jump; split the layer there",
+                jump as f32
+            )
+        };
+        self.unmeshed(viscosity_jumps(job, self.mean_radius())).into_iter().map(warning).collect()
+    }
+
+    /// The same for each end of a density grid.
+    fn unmeshed_jumps(&self, job: &Job) -> Vec<String> {
+        let jumps = self.unmeshed(grid_ends(job, self.mean_radius()));
         let warning = |jump: f64| {
             format!(
                 "a density grid ends at the radius {}, inside a layer, where cells blur the jump; split the layer there",

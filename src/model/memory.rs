@@ -144,7 +144,7 @@ impl Size {
         let nodes = Lagrange::count(self.dim, job.solver.order.into());
         let components = |case: &Case| match job.deforms(case) {
             true if job.is_radial => 0,
-            true => Deformation::COMPONENTS,
+            true => Deformation::components(relaxes(job)),
             false => 1,
         };
         8.0 * self.cells * (nodes * job.cases.iter().map(components).sum::<usize>()) as f64
@@ -177,11 +177,24 @@ impl Size {
             || job.body.given_moduli().filter_map(Scalar::constant).filter(|&own| own > 0.0);
         let has_pressure =
             constants().any(|bulk| constants().any(|shear| bulk > OF_PRESSURE[1] * shear));
-        let factor = if has_pressure { OF_PRESSURE[0] } else { 1.0 };
+        let factor = if relaxes(job) {
+            OF_RELAXING
+        } else if has_pressure {
+            OF_PRESSURE[0]
+        } else {
+            1.0
+        };
         job.elastic_degree
             .filter(|_| !job.is_radial)
             .map_or(0.0, |_| factor * orders.map(of_order).sum::<f64>())
     }
+}
+
+/// What the memory at the points, the recent solutions and the pressure multiply a solid's bytes by.
+const OF_RELAXING: f64 = 2.2;
+
+fn relaxes(job: &Job) -> bool {
+    job.body.given_creep().next().is_some() && job.cases.iter().any(|case| case.times.is_some())
 }
 
 /// A polynomial is summed as panels. Any other source that varies may need volumes.

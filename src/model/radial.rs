@@ -194,10 +194,11 @@ impl Model {
                 None => steps.map(at).try_fold(true, |all, own| own.map(|own| all && own))?,
             };
             if self.relaxes(index) && !is_radial {
-                return Err(case.claim(InputError::new(
-                    "only the radial method lets a body relax",
-                    "give a body that varies only with radius, and leave solver.method out",
-                )));
+                let blurred =
+                    self.geometry.stack.iter().flat_map(|own| own.blurred_viscosities(&job));
+                let blurred: Vec<String> =
+                    blurred.filter(|own| !self.remarks.warnings.contains(own)).collect();
+                self.remarks.warnings.extend(blurred);
             }
             (self.cases[index].is_radial, of_loads) =
                 (is_radial, is_plain.then_some(is_radial).or(of_loads));
@@ -331,15 +332,7 @@ impl Model {
             .map(|own| own.relaxation.growth())
             .filter(|&own| own > 0.0)
             .zip(relaxing)
-            .map(|(rate, own)| {
-                let start = own
-                    .course
-                    .terms
-                    .iter()
-                    .filter_map(|own| own.timing.start())
-                    .fold(own.time(), f64::min);
-                [rate.recip(), own.time() - start]
-            });
+            .map(|(rate, own)| [rate.recip(), own.start().map_or(0.0, |start| own.time() - start)]);
         let load_masses =
             source.forcing.as_ref().and_then(|own| own.load.as_ref()).map(|_| radial.load_masses());
         let of_mesh =
@@ -374,7 +367,7 @@ impl Model {
                 centre,
                 centre_of_mass: centre,
                 origins: Some(radial.origins()),
-                accelerations: None,
+                ..Frames::default()
             },
             ..Deformation::default()
         };

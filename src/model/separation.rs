@@ -26,12 +26,11 @@ type At<'a> = &'a (dyn Fn(f64) -> Result<Field, InputError> + Sync);
 /// A field, with its times and weights.
 type Part = (Field, Vec<[f64; 2]>);
 
+#[derive(Clone)]
 struct Sample {
     time: f64,
     /// When its values were taken, which at a jump is just beside that.
     taken: f64,
-    /// Whether its time must stay as it is.
-    is_named: bool,
     /// `[point]`, each times its weight.
     values: Vec<f64>,
     /// How far the line from the sample before is off, once that is known.
@@ -88,8 +87,8 @@ fn sampled(
     let mut times: Vec<f64> = named.iter().copied().chain(apart).collect();
     times.sort_by(f64::total_cmp);
     times.dedup();
-    let first = |&time: &f64| Ok(Sample { is_named: named.contains(&time), ..sample(time)? });
-    let mut all: Vec<Sample> = times.par_iter().map(first).collect::<Result<_, InputError>>()?;
+    let mut all: Vec<Sample> =
+        times.par_iter().map(|&time| sample(time)).collect::<Result<_, InputError>>()?;
     let (most, mut misfit) = (all.len() + MOST_TIMES, 0f64);
     loop {
         let open: Vec<usize> = (1..all.len()).filter(|&k| all[k].miss.is_none()).collect();
@@ -108,8 +107,10 @@ fn sampled(
             let miss =
                 size(ends.zip(&middle.values).map(|((a, b), own)| own - (a + b) / 2.0)) / peak;
             if miss > TOLERANCES[0] && all[k].time - all[k - 1].time <= shortest {
-                let time = all[if all[k - 1].is_named { k - 1 } else { k }].time;
-                (all[k - 1].time, all[k].time, all[k].miss) = (time, time, Some(0.0));
+                // The value before it holds up to its end.
+                let Sample { time, .. } = all[k];
+                all[k].miss = Some(0.0);
+                added.push((k, Sample { time, miss: Some(0.0), ..all[k - 1].clone() }));
             } else if miss > TOLERANCES[0] && has_room {
                 added.push((k, middle));
             } else {
@@ -195,7 +196,7 @@ pub fn separated(
         // A tide's mean deforms nothing.
         let mean = if is_tide { values.iter().sum::<f64>() / values.len() as f64 } else { 0.0 };
         values.iter_mut().zip(&weights).for_each(|(own, weight)| *own = (*own - mean) * weight);
-        Ok(Sample { time, taken: time, is_named: false, values, miss: None })
+        Ok(Sample { time, taken: time, values, miss: None })
     };
     let named =
         times.iter().copied().chain(numbers_in(text)).filter(|&own| own > start && own < end);

@@ -57,6 +57,8 @@ pub(crate) struct Job<'a> {
     /// The nodes of a cell, and the values at each in the case in hand.
     nodes: usize,
     components: usize,
+    /// Whether its body relaxes. An iterate of that is no checkpoint.
+    relaxes: bool,
     pub piece_cells: usize,
     attempt: Attempt,
     stage: Stage,
@@ -96,6 +98,7 @@ impl<'a> Job<'a> {
             partition: Partition::new(plan.cells, plan.settings.order, plan.pool.count())?,
             nodes,
             components: 1,
+            relaxes: false,
             piece_cells: (PIECE_VALUES / nodes).max(1),
             attempt: 0,
             stage: Stage::Idle,

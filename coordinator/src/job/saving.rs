@@ -62,7 +62,7 @@ impl Job<'_> {
     pub(super) fn on_iteration(&mut self, iteration: u32, world: &mut World) {
         let (now, pool) = ((world.clock)(), self.plan.pool);
         let is_due = pool.checkpoint_interval.is_some_and(|gap| now - self.saving.last_time >= gap);
-        if !is_due || self.saving.draft.is_some() || pool.max_recoveries == 0 {
+        if !is_due || self.relaxes || self.saving.draft.is_some() || pool.max_recoveries == 0 {
             return;
         }
         self.saving.last_time = now;

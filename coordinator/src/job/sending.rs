@@ -89,7 +89,7 @@ impl Job<'_> {
         if self.is_in_process() {
             case.source = case.source.select(self.partition.cells_of(0));
         }
-        self.components = case.components();
+        (self.components, self.relaxes) = (case.components(), case.relaxes());
         let goes_whole = self.is_in_process() || case.sampled().is_empty();
         self.send(if goes_whole { Cargo::Case(case) } else { Cargo::Samples(case) }, world)
     }

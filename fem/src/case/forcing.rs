@@ -1,8 +1,9 @@
 //! What is asked of a body under a tide or a load, and what is known of it afterwards.
 
-use gravfem_mesh::{Part, Point, PointFunction};
+use gravfem_mesh::{Part, Point, PointFunction, Timing};
 
 use super::QuantityView;
+use crate::elastic::Schedule;
 
 pub struct ForcingView<'a> {
     /// `[region]`. An elastic body has one solid at its surface, and no fluid there.
@@ -15,6 +16,32 @@ pub struct ForcingView<'a> {
     /// In kg/m², on the surface.
     pub load: Option<&'a dyn PointFunction>,
     pub terms: &'a ForcingTerms,
+    /// With it, the tide and the load above are those of one moment.
+    pub relaxing: Option<RelaxingView<'a>>,
+}
+
+pub struct RelaxingView<'a> {
+    /// `[property][region]`: the viscosity, the modulus and the viscosity of Kelvin's element, and Andrade's exponent.
+    pub creep: [Vec<Option<QuantityView<'a>>>; 4],
+    /// The tide and the load at any time are their sum.
+    pub terms: Vec<TermView<'a>>,
+    /// Of the results, in seconds; and which of them this is.
+    pub times: &'a [f64],
+    pub step: usize,
+}
+
+pub struct TermView<'a> {
+    pub is_tide: bool,
+    pub function: &'a dyn PointFunction,
+    pub timing: &'a Timing,
+    /// The share by which the sum may miss the true forcing.
+    pub misfit: f64,
+}
+
+impl RelaxingView<'_> {
+    pub(crate) fn time(&self) -> f64 {
+        self.times[self.step]
+    }
 }
 
 impl ForcingView<'_> {
@@ -38,6 +65,8 @@ pub struct ForcingTerms {
     pub centre: Point,
     /// If the forcing is one harmonic.
     pub harmonic: Option<Harmonic>,
+    /// The steps of a history that relaxes.
+    pub schedule: Schedule,
 }
 
 /// A real, 4π-normalised harmonic. Lengths are in the user's unit.
@@ -79,6 +108,8 @@ pub struct Deformation {
     pub load_masses: Option<[f64; 2]>,
     pub frames: Frames,
     pub periodic: Option<Periodic>,
+    /// Whether the elements have let it relax, so that its cells have the further components.
+    pub has_crept: bool,
     /// In seconds, if a mode grows as the body relaxes: the time in which it does so by e, and the history's length.
     pub growth: Option<[f64; 2]>,
 }
@@ -105,6 +136,8 @@ pub struct Frames {
     /// In metres, from the centre of mass of body and load: where the centre of the surface's figure has
     /// gone, and that of the body's own mass.
     pub origins: Option<[Point; 2]>,
+    /// The same in m/s, in a history that relaxes.
+    pub origin_rates: Option<[Point; 2]>,
     /// In SI, by a tide: that of the body, and the angular one of its outer solid. A radial body needs none,
     /// as it falls with its centre.
     pub accelerations: Option<[Point; 2]>,
@@ -116,6 +149,12 @@ impl Deformation {
     /// is zero throughout a cell that takes it from its change of volume. The last list begins with a
     /// cell's [`CellErrors`].
     pub const COMPONENTS: usize = 7;
+
+    /// A body that has crept has ten more: the stress less its trace, in Pa as xx, yy, zz, xy, yz and xz, in the
+    /// regions that relax; and the rates of the displacement and of the first.
+    pub fn components(has_crept: bool) -> usize {
+        Self::COMPONENTS + if has_crept { 10 } else { 0 }
+    }
 }
 
 /// Estimates in SI, on a cell's face in the surface: of the displacement and its gradient in a solid, and

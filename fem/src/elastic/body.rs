@@ -89,9 +89,6 @@ impl ElasticBody {
         tolerance: f64,
         observer: Observer,
     ) -> Result<Iterate, SolveError> {
-        let (limits, (gravity, potential)) = (poisson.limits(tolerance), poisson.parts());
-        let displacement = VCycle { hierarchy: &mut *self.hierarchy, depth: self.depth };
-        let cycles = &mut Cycles { displacement, potential, is_double: self.is_double };
         let Level { coupled, shifts } = &self.level;
         let mut shifted = vec![0.0; forces.len()];
         shifts.add(coupled, &forces, &mut shifted)?;
@@ -103,9 +100,26 @@ impl ElasticBody {
             add_multiple(guess, -1.0, &shifted);
             coupled.modes.hold(guess)?;
         }
-        let matrix = &BlockMatrix { coupled, gravity };
-        let mut krylov = Krylov { matrix, preconditioner: &mut Blocks { coupled, cycles } };
-        let found = krylov.solve((forces, guess), limits, observer)?;
+        let limits = poisson.limits(tolerance);
+        let found = self
+            .with_krylov(poisson, |mut krylov| krylov.solve((forces, guess), limits, observer))?;
+        let mut found = self.accepted(found)?;
+        add_multiple(&mut found.x, 1.0, &shifted);
+        Ok(found)
+    }
+
+    pub fn with_krylov<T>(&mut self, poisson: &mut Poisson, work: impl FnOnce(Krylov) -> T) -> T {
+        let ((gravity, potential), coupled) = (poisson.parts(), &self.level.coupled);
+        let displacement = VCycle { hierarchy: &mut *self.hierarchy, depth: self.depth };
+        let cycles = &mut Cycles { displacement, potential, is_double: self.is_double };
+        work(Krylov {
+            matrix: &BlockMatrix { coupled, gravity },
+            preconditioner: &mut Blocks { coupled, cycles },
+        })
+    }
+
+    /// A solve's result, unless it failed.
+    pub fn accepted(&self, found: Iterate) -> Result<Iterate, SolveError> {
         let solids = self.moduli.rigidities.iter().filter(|&&mu| mu > 0.0);
         let ratio =
             self.background.mass.pressure() / solids.fold(f64::MAX, |least, &mu| mu.min(least));
@@ -116,9 +130,7 @@ impl ElasticBody {
             }
             .into());
         }
-        let mut found = stable(found)?;
-        add_multiple(&mut found.x, 1.0, &shifted);
-        Ok(found)
+        stable(found)
     }
 
     /// Collective: the system of the next order, given the potential's, and its preconditioner's cycles.

@@ -33,22 +33,32 @@ impl Components<'_> {
             .collect()
     }
 
-    pub fn fields(&self, x: &[f64], errors: Vec<CellErrors>) -> Potential {
-        let (matter, unknowns) = (self.body.0, &self.discretisation.unknowns);
-        let (unit, metres) = (matter.unit, matter.sampler.frame.radius_in_metres());
-        let response: Vec<f64> =
-            unknowns.potential.of(x).into_iter().map(|phi| unit * phi).collect();
-        let values = response.iter().zip(self.own).map(|(phi, own)| phi + unit * own).collect();
-        let displacement = [0, 1, 2].map(|axis| {
-            let (mut values, places) = (vec![0.0; response.len()], &unknowns.displacement.places);
+    /// The whole change of the potential, and the response.
+    pub fn potentials(&self, x: &[f64]) -> [Vec<f64>; 2] {
+        let (unit, mut response) = (self.body.0.unit, self.discretisation.unknowns.potential.of(x));
+        response.iter_mut().for_each(|phi| *phi *= unit);
+        [response.iter().zip(self.own).map(|(phi, own)| phi + unit * own).collect(), response]
+    }
+
+    /// `[axis][the potential's unknown]`
+    pub fn displacement(&self, x: &[f64]) -> [Vec<f64>; 3] {
+        let (metres, unknowns) =
+            (self.body.0.sampler.frame.radius_in_metres(), &self.discretisation.unknowns);
+        [0, 1, 2].map(|axis| {
+            let (mut values, places) = (vec![0.0; self.own.len()], &unknowns.displacement.places);
             for (&node, places) in unknowns.solid_nodes.iter().zip(places.chunks(3)) {
                 values[node as usize] = metres * x[places[axis] as usize];
             }
             values
-        });
+        })
+    }
+
+    pub fn fields(&self, x: &[f64], errors: Vec<CellErrors>) -> Potential {
+        let (unit, unknowns) = (self.body.0.unit, &self.discretisation.unknowns);
+        let ([values, response], displacement) = (self.potentials(x), self.displacement(x));
         let mut pressure = self.pressures(x);
         pressure.iter_mut().flatten().for_each(|value| *value *= unit);
-        let deformed = Some(Deformed { response, displacement, pressure, errors });
+        let deformed = Some(Deformed { response, displacement, pressure, errors, crept: None });
         Potential { space: unknowns.potential.space.clone(), values, deformed }
     }
 

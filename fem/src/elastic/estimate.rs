@@ -8,8 +8,9 @@ use super::body::{ElasticBody, Level, forces};
 use super::load::Load;
 use super::love;
 use super::matter::Matter;
+use super::points::{Deviator, Points};
 use super::stress::Strained;
-use super::system::{BlockMatrix, sum};
+use super::system::{BlockMatrix, add_multiple, sum};
 use super::unknowns::Unknowns;
 use crate::case::{CellErrors, DeformationErrors};
 use crate::error::SolveError;
@@ -28,12 +29,28 @@ const OF_MEAN: f64 = 2.0;
 /// So rough a correction may miss this share of the worst error at any place.
 const OF_WORST: f64 = 0.05;
 
+/// The steps in time are off by a share of each value at its place, and by this share of that anywhere.
+const OF_STEPS: f64 = 0.3;
+
 pub(super) struct Estimate {
     pub worst: DeformationErrors,
     /// The relative error in the body.
     pub of_potential: f64,
     /// `[cell]`
     pub of_cells: Vec<CellErrors>,
+    /// Twice the energy of the error.
+    pub energy: f64,
+}
+
+/// What makes a solution of a body that relaxes that of an elastic one.
+pub(super) struct Inelastic<'a> {
+    pub points: &'a Points,
+    /// `[point]`: the elastic stress less the true one.
+    pub relief: Vec<Deviator>,
+    /// `[cell of those]`: the greatest square of the true one.
+    pub squares: Vec<f64>,
+    /// The share of it by which the steps in time may be off.
+    pub share: f64,
 }
 
 /// A solution before its frame is fixed, and the load with its own potential.
@@ -41,6 +58,7 @@ pub(super) struct Solved<'a> {
     pub x: &'a [f64],
     pub load: Option<(&'a Load, &'a [f64])>,
     pub lmax: usize,
+    pub inelastic: Option<&'a Inelastic<'a>>,
 }
 
 /// Collective: turns a right-hand side into the residual of x, and finds what x lacks.
@@ -75,6 +93,9 @@ pub(super) fn estimate(
     let unknowns = coupled.unknowns();
     let x = unknowns.raised(&lower.unknowns, solved.x)?;
     let mut right = forces(coupled, of_body, solved.load.map(|(load, _)| (load, &own[..])))?.0;
+    if let Some(Inelastic { points, relief, .. }) = solved.inelastic {
+        add_multiple(&mut right, 1.0, &points.force(&unknowns.space, |k| relief[k])?);
+    }
     let (matrix, preconditioner) =
         (&BlockMatrix { coupled, gravity }, &mut Blocks { coupled, cycles: &mut cycles });
     let mut change = correction(&mut Krylov { matrix, preconditioner }, &mut right, &x)?;
@@ -84,7 +105,8 @@ pub(super) fn estimate(
         (unknowns.potential.of(&change), sum(&unknowns.potential.of(&x), &own));
     // The mesh's surfaces stray from the true ones, which no order mends.
     let misfit = scalar.layout.context.team.max(scalar.layout.cells.greatest_misfit())?;
-    let error = |change: f64, size: f64| SAFETY * change + misfit * size;
+    let of_steps = solved.inelastic.map_or(0.0, |own| own.share);
+    let error = |change: f64, size: f64| SAFETY * change + (misfit + of_steps) * size;
     let (metres, halo) = (matter.sampler.frame.radius_in_metres(), &scalar.halo);
     let mut love_numbers = None;
     if let Some(harmonic) = &matter.forcing.terms.harmonic {
@@ -95,11 +117,13 @@ pub(super) fn estimate(
         };
         love_numbers = Some(error(OF_MEAN * greatest(&change)?, greatest(&x)?));
     }
-    let stress = |x, own, tide| {
+    let stress = |x, own, tide, inelastic: Option<&Inelastic>| {
         let discretisation = &coupled.discretisation;
-        Strained { discretisation, body: of_body, x, own, tide }.greatest_stress(&moduli)
+        Strained { discretisation, body: of_body, x, own, tide }.greatest_stress(&moduli, &|cell| {
+            inelastic.and_then(|own| Some(own.squares[own.points.cells.binary_search(&cell).ok()?]))
+        })
     };
-    let greatest_stress = stress(&x, &earlier_own, matter.forcing.tide)?;
+    let greatest_stress = stress(&x, &earlier_own, matter.forcing.tide, solved.inelastic)?;
     let team = &scalar.layout.context.team;
     let moved = at_surface::of_displacement(&unknowns.space, &background, &change);
     let pulled = at_surface::of_potential(&scalar, &background, &response);
@@ -117,7 +141,7 @@ pub(super) fn estimate(
     let of_frame = solved.load.map_or(0.0, |own| own.0.doubt) / background.mass.whole.mass;
     let errors = DeformationErrors {
         displacement: metres * (error(worst, greatest) + of_miss[0] + of_frame),
-        stress: matter.unit * error(stress(&change, &own_change, None)?, greatest_stress),
+        stress: matter.unit * error(stress(&change, &own_change, None, None)?, greatest_stress),
         greatest_stress: matter.unit * greatest_stress,
         potential: matter.unit
             * (error(halo.greatest(&response)?, greatest_potential) + of_unfelt[0]),
@@ -126,16 +150,25 @@ pub(super) fn estimate(
         love_numbers,
     };
     let floors = [[worst, greatest], [of_pull[0], greatest_potential]]
-        .map(|[worst, size]| error(OF_WORST * worst, size));
+        .map(|[worst, size]| SAFETY * OF_WORST * worst + (misfit + OF_STEPS * of_steps) * size);
     let (units, mut of_cells) = (
         [metres, 1.0, matter.unit, matter.unit / metres],
         vec![[0.0; 4]; scalar.layout.cells.count()],
     );
+    let whole = solved.inelastic.map(|_| {
+        [
+            at_surface::of_displacement(&unknowns.space, &background, &x),
+            at_surface::of_potential(&scalar, &background, &unknowns.potential.of(&x)),
+        ]
+    });
+    let [moved_in_all, pulled_in_all] = whole.unwrap_or_default();
     for (first, sizes, factor, floor) in [
         (0, moved, SAFETY, floors[0] + of_frame),
         (2, pulled, SAFETY, floors[1]),
         (0, missed, 1.0, 0.0),
         (2, unfelt, 1.0, 0.0),
+        (0, moved_in_all, of_steps, 0.0),
+        (2, pulled_in_all, of_steps, 0.0),
     ] {
         for (cell, own) in sizes {
             // What is spread over the whole body has about the same slope in its radii, a few times over.
@@ -149,11 +182,13 @@ pub(super) fn estimate(
         rough_norm(&scalar, values, matter.sampler, 2 * scalar.element.order() - 1)
     };
     let (gap, size) = (norm(&sum(&response, &own_change))?, norm(&potential)?);
+    let energy = unknowns.space.halo.dot(&right, &change)?.abs();
     scalar.layout.context.release_buffers();
     Ok(Estimate {
         worst: errors,
         of_potential: if size > 0.0 { gap / size } else { 0.0 },
         of_cells,
+        energy,
     })
 }
 

@@ -4,20 +4,23 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use gravfem_mesh::vector::scale;
+use gravfem_mesh::{Point, PointFunction};
 use gravfem_sphharm::Basis;
 
 use super::background::Background;
 use super::body::{ElasticBody, forces, translate};
 use super::boundaries::Boundaries;
 use super::components::Components;
-use super::estimate::{Solved, estimate, greatest_displacement};
+use super::estimate::{Estimate, Inelastic, Solved, estimate, greatest_displacement};
 use super::frames::{balancing_shift, centre_of_figure, set_moments};
 use super::load::Load;
 use super::love;
 use super::mass::Mass;
-use super::matter::Matter;
+use super::matter::{Matter, Softening};
 use super::moduli::Moduli;
+use super::relaxed::Relaxation;
 use super::system::sum;
+use super::unknowns::Unknowns;
 use crate::case::{
     CaseReport, CaseView, Deformation, ForcingView, Frames, Integrals, QuantityView,
 };
@@ -41,25 +44,51 @@ const LEFT_OUT: f64 = 1e-3;
 /// What a worker keeps from one case that deforms to the next, each with its number.
 #[derive(Default)]
 pub(crate) struct State {
+    bodies: Bodies,
+    relaxation: Option<Relaxation>,
+}
+
+#[derive(Default)]
+pub(super) struct Bodies {
     background: Option<(u64, Integrals, Arc<Background>)>,
-    body: Option<(u64, ElasticBody)>,
+    body: Option<((u64, Softening), ElasticBody)>,
+}
+
+impl Bodies {
+    /// These two are of the latest body.
+    pub fn unknowns(&self) -> &Unknowns {
+        self.body.as_ref().expect("a body has been made").1.level.coupled.unknowns()
+    }
+
+    pub fn softening(&self) -> Softening {
+        self.body.as_ref().map(|own| own.0.1).unwrap_or_default()
+    }
+}
+
+/// A solution before its frame is fixed.
+pub(super) struct Found<'a> {
+    pub x: Vec<f64>,
+    /// The relative residual at each iteration.
+    pub history: Vec<f64>,
+    pub accelerations: [Point; 2],
+    pub inelastic: Option<Inelastic<'a>>,
 }
 
 pub(crate) struct Forced<'a> {
-    case: &'a CaseView<'a>,
-    forcing: &'a ForcingView<'a>,
+    pub(super) case: &'a CaseView<'a>,
+    pub(super) forcing: &'a ForcingView<'a>,
     sampler: Sampler<'a>,
     settings: Settings,
-    lmax: usize,
+    pub(super) lmax: usize,
     /// Whatever `lmax` is.
     resolved_degree: usize,
 }
 
 /// A load, and its own potential: in the mesh, and as a series on the outer sphere.
-struct Loading {
-    load: Option<Load>,
-    own: Vec<f64>,
-    series: Vec<f64>,
+pub(super) struct Loading {
+    pub load: Option<Load>,
+    pub own: Vec<f64>,
+    pub series: Vec<f64>,
     history: Vec<f64>,
 }
 
@@ -98,6 +127,16 @@ pub(crate) fn check(
     if !forcing.is_rigid() {
         Moduli::new(matter, &Mass::new(matter, 2 * order - 1)?, 2 * order - 1)?;
     }
+    if forcing.relaxing.is_some() {
+        let rule = layout.quadratures.of_degree(2 * order - 1);
+        let faults = layout.fold_blocks(|fault: &mut Option<_>, samples: &mut Samples, cell| {
+            if matter.relaxes(matter.region(cell)) {
+                sampler.locate(cell, rule, samples);
+                *fault = fault.or(matter.laws((cell, rule), samples).1);
+            }
+        });
+        matter.check(faults.into_iter().flatten().next())?;
+    }
     if let Some(tide) = forcing.tide {
         layout.fold_blocks(|(), samples: &mut Samples, cell| {
             if let Some(rule) = sampler.quadrature(cell, 2) {
@@ -130,7 +169,7 @@ impl<'a> Forced<'a> {
         Ok(Self { case, forcing, sampler, settings, lmax, resolved_degree })
     }
 
-    fn matter(&self) -> Matter<'_> {
+    pub(super) fn matter(&self) -> Matter<'_> {
         Matter::new(&self.settings, &self.sampler, self.forcing)
     }
 
@@ -142,14 +181,15 @@ impl<'a> Forced<'a> {
     }
 
     /// Collective: the body and its integrals. It makes only what the state lacks.
-    fn body<'s>(
+    pub(super) fn body<'s>(
         &self,
         poisson: &mut Poisson,
-        state: &'s mut State,
+        state: &'s mut Bodies,
+        matter: Matter,
     ) -> Result<(&'s mut ElasticBody, Integrals), SolveError> {
         let terms = self.forcing.terms;
         if state.background.as_ref().is_some_and(|kept| kept.0 != terms.body) {
-            *state = State::default();
+            *state = Bodies::default();
         }
         let (_, integrals, background) = match &mut state.background {
             Some(kept) => kept,
@@ -160,26 +200,33 @@ impl<'a> Forced<'a> {
                 empty.insert((terms.body, integrals, background.into()))
             }
         };
-        let outdated = state.body.take_if(|kept| kept.0 != terms.moduli);
-        let earlier = outdated.map(|(_, body)| body.level.coupled.discretisation);
+        let key = (terms.moduli, matter.softening);
+        let outdated = state.body.take_if(|kept| kept.0 != key);
+        let earlier = outdated.map(|(own, body)| {
+            (body.level.coupled.discretisation, (own.0 == key.0).then_some(body.report))
+        });
+        let (earlier, report) = earlier.unzip();
         let (_, body) = match &mut state.body {
             Some(kept) => kept,
-            empty => empty.insert((
-                terms.moduli,
-                ElasticBody::new(poisson, (self.matter(), background.clone()), earlier)?,
-            )),
+            empty => {
+                let mut body = ElasticBody::new(poisson, (matter, background.clone()), earlier)?;
+                // What is doubtful of a body that relaxes is told by its elastic moduli.
+                body.report = report.flatten().unwrap_or(body.report);
+                empty.insert((key, body))
+            }
         };
         Ok((body, integrals.clone()))
     }
 
     /// Collective.
-    fn loading(
+    pub(super) fn loading(
         &self,
         poisson: &mut Poisson,
         boundaries: &Boundaries,
+        load: Option<&dyn PointFunction>,
     ) -> Result<Loading, SolveError> {
         let space = poisson.system.space.clone();
-        let Some(load) = self.forcing.load else {
+        let Some(load) = load else {
             let (own, series) = (vec![0.0; space.length()], vec![0.0; (self.lmax + 1).pow(2)]);
             return Ok(Loading { load: None, own, series, history: Vec::new() });
         };
@@ -194,7 +241,8 @@ impl<'a> Forced<'a> {
     /// Collective.
     fn run_rigid(&self, poisson: &mut Poisson) -> Result<(Potential, CaseReport), SolveError> {
         let (started, (integrals, boundaries)) = (Instant::now(), self.survey(poisson)?);
-        let Loading { load, own, series, history } = self.loading(poisson, &boundaries)?;
+        let Loading { load, own, series, history } =
+            self.loading(poisson, &boundaries, self.forcing.load)?;
         let report = CaseReport {
             solve_seconds: started.elapsed().as_secs_f64(),
             estimated_relative_error: self.case.estimate.then_some(f64::EPSILON),
@@ -225,11 +273,18 @@ impl<'a> Forced<'a> {
         poisson.set_degree(self.lmax);
         if self.forcing.is_rigid() {
             return self.run_rigid(poisson);
+        } else if let Some(relaxing) = &self.forcing.relaxing {
+            return self.run_relaxing(
+                relaxing,
+                (poisson, &mut state.bodies, &mut state.relaxation),
+                observer,
+            );
         }
-        let (body, integrals) = self.body(poisson, state)?;
+        state.relaxation = None;
+        let (body, integrals) = self.body(poisson, &mut state.bodies, matter)?;
         let (background, discretisation) =
             (body.background.clone(), body.level.coupled.discretisation.clone());
-        let loading = self.loading(poisson, &background.boundaries)?;
+        let loading = self.loading(poisson, &background.boundaries, self.forcing.load)?;
         let components = Components {
             discretisation: &discretisation,
             body: (matter, &background),
@@ -246,12 +301,43 @@ impl<'a> Forced<'a> {
         let found =
             body.solve(poisson, (forces, guess), tolerance, &mut |iteration, residual, x| {
                 let iterate = &|| components.fields(&x(), Vec::new());
-                observer(&Progress { iteration, relative_residual: residual, iterate });
+                observer(&Progress {
+                    iteration,
+                    relative_residual: residual,
+                    iterate: Some(iterate),
+                });
             })?;
-        let (mut x, solved_at) = (found.x, started.elapsed().as_secs_f64());
+        let solved_at = started.elapsed().as_secs_f64();
         tracing::debug!(iterations = found.history.len() - 1, "converged");
+        let found = Found { x: found.x, history: found.history, accelerations, inelastic: None };
+        let (potential, report, _) =
+            self.finish(poisson, (matter, body), (&loading, integrals), found)?;
+        let (solve_seconds, output_seconds) =
+            (solved_at - setup_seconds, started.elapsed().as_secs_f64() - solved_at);
+        Ok((potential, CaseReport { setup_seconds, solve_seconds, output_seconds, ..report }))
+    }
 
-        let solved = Solved { x: &x, load: loading.with_potential(), lmax: self.lmax };
+    /// Collective: estimates a solution's error, fixes its frame, and reports on it. The last is [`Estimate::energy`].
+    pub(super) fn finish(
+        &self,
+        poisson: &mut Poisson,
+        (matter, body): (Matter, &mut ElasticBody),
+        (loading, integrals): (&Loading, Integrals),
+        Found { mut x, history, accelerations, inelastic }: Found,
+    ) -> Result<(Potential, CaseReport, f64), SolveError> {
+        let (background, discretisation) =
+            (body.background.clone(), body.level.coupled.discretisation.clone());
+        let components = Components {
+            discretisation: &discretisation,
+            body: (matter, &background),
+            own: &loading.own,
+        };
+        let solved = Solved {
+            x: &x,
+            load: loading.with_potential(),
+            lmax: self.lmax,
+            inelastic: inelastic.as_ref(),
+        };
         let estimate = self.case.estimate.then(|| estimate(poisson, (matter, body), solved));
         let estimate = estimate.transpose()?;
         let (errors, relative) = estimate.as_ref().map(|own| (own.worst, own.of_potential)).unzip();
@@ -265,18 +351,18 @@ impl<'a> Forced<'a> {
         );
         let response = system.series(self.lmax, &unknowns.potential.of(&x))?;
         let total = sum(&response, &loading.series);
-        let mut deformation = self.deformation(body, &loading, (&x, response))?;
+        let mut deformation = self.deformation(body, loading, (&x, response))?;
         deformation.frames.accelerations = Some(accelerations);
         let report = CaseReport {
             advised_lmax: self.advice(system, &unknowns.potential.of(&x))?,
             estimated_relative_error: relative.map(|error| error.max(f64::EPSILON)),
             deformation: Some(Deformation { errors, ..deformation }),
-            setup_seconds,
-            solve_seconds: solved_at - setup_seconds,
-            output_seconds: started.elapsed().as_secs_f64() - solved_at,
-            ..self.report(integrals, total, found.history)
+            ..self.report(integrals, total, history)
         };
-        Ok((components.fields(&x, estimate.map(|own| own.of_cells).unwrap_or_default()), report))
+        let (of_cells, energy) = estimate
+            .map(|Estimate { of_cells, energy, .. }| (of_cells, energy))
+            .unwrap_or_default();
+        Ok((components.fields(&x, of_cells), report, energy))
     }
 
     /// Collective: of a solution, whose response has this series.
@@ -298,7 +384,7 @@ impl<'a> Forced<'a> {
             centre: self.forcing.terms.centre,
             centre_of_mass: frame.to_user(background.mass.whole.centre()),
             origins: Some(origins.map(|own| scale(own, frame.radius_in_metres()))),
-            accelerations: None,
+            ..Frames::default()
         };
         Ok(Deformation {
             frames,

@@ -1,8 +1,8 @@
 //! The density and the moduli of a case, ready to be sampled.
 
-use gravfem_mesh::Part;
+use gravfem_mesh::{Complex, Part, Rheology};
 
-use crate::case::ForcingView;
+use crate::case::{ForcingView, QuantityView};
 use crate::error::{Role, SolveError, SourceFault};
 use crate::settings::Settings;
 use crate::source::{Sampler, Samples};
@@ -14,7 +14,40 @@ pub(super) struct Matter<'a> {
     pub forcing: &'a ForcingView<'a>,
     /// 4πG b²
     pub unit: f64,
+    pub softening: Softening,
 }
+
+/// The real shear modulus that stands for a law of relaxation.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Softening {
+    #[default]
+    None,
+    /// That of an implicit stage of so many seconds.
+    Stage(f64),
+    /// |μ*| at this angular frequency.
+    Wave(f64),
+}
+
+impl Softening {
+    pub fn of(self, law: &Rheology) -> f64 {
+        law.shear
+            * match self {
+                Self::None => 1.0,
+                Self::Stage(seconds) => {
+                    law.branches().map(|[share, rate]| share / (1.0 + rate * seconds)).iter().sum()
+                }
+                Self::Wave(omega) => law.softening(Complex::I * omega).norm(),
+            }
+    }
+}
+
+const OF_LAW: [Role; 5] = [
+    Role::ShearModulus,
+    Role::Viscosity,
+    Role::KelvinModulus,
+    Role::KelvinViscosity,
+    Role::AndradeExponent,
+];
 
 /// A value that should have been positive: its role's index, itself and its place.
 pub(super) type Fault = [f64; 5];
@@ -25,7 +58,48 @@ impl<'a> Matter<'a> {
         sampler: &'a Sampler<'a>,
         forcing: &'a ForcingView<'a>,
     ) -> Self {
-        Self { sampler, forcing, unit: settings.potential_factor() }
+        Self { sampler, forcing, unit: settings.potential_factor(), softening: Softening::None }
+    }
+
+    #[must_use]
+    pub fn softened(self, softening: Softening) -> Self {
+        Self { softening, ..self }
+    }
+
+    pub fn relaxes(&self, region: usize) -> bool {
+        self.forcing
+            .relaxing
+            .as_ref()
+            .is_some_and(|own| own.creep[0][region].is_some() || own.creep[2][region].is_some())
+    }
+
+    fn quantity(&self, role: Role, cell: usize) -> Option<&QuantityView<'a>> {
+        match (role, OF_LAW.iter().position(|&own| own == role)) {
+            (Role::BulkModulus, _) => self.forcing.bulk_modulus[self.region(cell)].as_ref(),
+            (_, Some(0)) => self.forcing.shear_modulus[self.region(cell)].as_ref(),
+            (_, Some(k)) => {
+                self.forcing.relaxing.as_ref()?.creep[k - 1][self.region(cell)].as_ref()
+            }
+            _ => self.sampler.density(cell),
+        }
+    }
+
+    /// At points that are placed or located; and the first value that is not positive.
+    pub fn laws(
+        &self,
+        at: (usize, &Quadrature),
+        samples: &mut Samples,
+    ) -> (Vec<Rheology>, Option<Fault>) {
+        let values = OF_LAW.map(|role| self.softened(Softening::None).sample(role, at, samples));
+        let mut given =
+            OF_LAW.into_iter().zip(&values).filter(|own| self.quantity(own.0, at.0).is_some());
+        let fault = given.find_map(|(role, values)| self.fault(role, at, values));
+        (
+            (0..values[0].len())
+                .map(|k| Rheology::new(values.each_ref().map(|own| own[k])))
+                .collect(),
+            fault,
+        )
     }
 
     pub fn region(&self, cell: usize) -> usize {
@@ -43,12 +117,20 @@ impl<'a> Matter<'a> {
         (cell, quadrature): (usize, &Quadrature),
         samples: &mut Samples,
     ) -> Vec<f64> {
-        let quantity = match role {
-            Role::BulkModulus => self.forcing.bulk_modulus[self.region(cell)].as_ref(),
-            Role::ShearModulus => self.forcing.shear_modulus[self.region(cell)].as_ref(),
-            _ => self.sampler.density(cell),
+        if role == Role::ShearModulus
+            && self.softening != Softening::None
+            && self.relaxes(self.region(cell))
+        {
+            return self
+                .laws((cell, quadrature), samples)
+                .0
+                .iter()
+                .map(|law| self.softening.of(law))
+                .collect();
+        }
+        let Some(quantity) = self.quantity(role, cell) else {
+            return vec![0.0; quadrature.rule.points.len()];
         };
-        let Some(quantity) = quantity else { return vec![0.0; quadrature.rule.points.len()] };
         self.sampler.evaluate(quantity, role, cell, quadrature, samples);
         samples.values.clone()
     }

@@ -22,6 +22,7 @@ mod estimate;
 mod forced;
 mod frames;
 mod gravity;
+mod history;
 mod hooke;
 mod law;
 mod load;
@@ -30,8 +31,13 @@ mod mass;
 mod matter;
 mod modes;
 mod moduli;
+mod periodic;
+mod points;
+mod recent;
 #[cfg(test)]
 mod reference;
+mod relaxed;
+mod schedule;
 mod schur;
 mod shifts;
 mod slopes;
@@ -39,11 +45,13 @@ mod solid;
 mod springs;
 mod stress;
 mod system;
+mod terms;
 mod tide;
 mod unknowns;
 
 pub(crate) use boundaries::Boundaries;
 pub(crate) use forced::{Forced, State, check};
+pub use schedule::{Leg, Schedule};
 
 /// The most unknowns at a node, but for the pressure: three of u, and then φ.
 pub(crate) const COMPONENTS: usize = 4;

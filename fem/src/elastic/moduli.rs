@@ -3,7 +3,7 @@
 use gravfem_mesh::Part;
 
 use super::mass::Mass;
-use super::matter::{Fault, Matter};
+use super::matter::{Fault, Matter, Softening};
 use crate::error::{Role, SolveError, SourceFault};
 use crate::source::Samples;
 use crate::space::Quadrature;
@@ -128,12 +128,17 @@ impl Moduli {
         }
         let maxima = team.maxima(maxima.into_flattened())?;
         for (&value, role) in maxima.chunks(3).flat_map(|row| row.iter().zip(ROLES)) {
-            if value > 0.0 && value < matter.forcing.terms.least_modulus {
+            if value > 0.0
+                && value < matter.forcing.terms.least_modulus
+                && matter.softening == Softening::None
+            {
                 return Err(SourceFault::Gigapascals { role, value }.into());
             }
         }
-        let is_mixed: Vec<bool> =
-            maxima.chunks(3).map(|row| row[2] > HARDLY_COMPRESSIBLE).collect();
+        // A solid that relaxes hardly compresses over a long step, and must keep its unknowns through all.
+        let is_mixed =
+            |(region, row): (usize, &[f64])| row[2] > HARDLY_COMPRESSIBLE || matter.relaxes(region);
+        let is_mixed: Vec<bool> = maxima.chunks(3).enumerate().map(is_mixed).collect();
         let mut means = vec![Means::default(); layout.cells.count()];
         for own in filled() {
             means[own.cell] = own.means[usize::from(is_mixed[matter.region(own.cell)])];

@@ -227,6 +227,7 @@ fn the_kernels_match_the_weak_form_for_every_width() {
         ForcingTerms::default(),
     );
     let forcing = ForcingView {
+        relaxing: None,
         parts: &PARTS,
         bulk_modulus: of(&BULK, &[0, 2, 3]),
         shear_modulus: of(&SHEAR, &[0, 2, 3]),
@@ -238,7 +239,12 @@ fn the_kernels_match_the_weak_form_for_every_width() {
         let layout = layout(simd);
         let sampler = Sampler::new(
             &layout,
-            Frame { centre: [0.0; 3], radius: 1.0, metres_per_unit: 1.0 },
+            Frame {
+                centre: [0.0; 3],
+                radius: 1.0,
+                metres_per_unit: 1.0,
+                softening: Default::default(),
+            },
             &source,
         );
         let matter = Matter { sampler: &sampler, forcing: &forcing, unit: 1.0 };

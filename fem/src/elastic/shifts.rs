@@ -126,6 +126,10 @@ impl Shifts {
         self.0.iter().map(raised).collect::<Result<_, _>>().map(Self)
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// The solids that would drift off.
     pub fn unstable(&self) -> Vec<u32> {
         let mut solids: Vec<u32> =

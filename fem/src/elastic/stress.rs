@@ -61,8 +61,12 @@ impl Strained<'_> {
     }
 
     /// Collective: the greatest root of the stress's summed squares, over the cells' corners and the
-    /// middles of their edges. Each cell has its mean moduli.
-    pub fn greatest_stress(&self, moduli: &Moduli) -> Result<f64, LinkError> {
+    /// middles of their edges. Each cell has its mean moduli, unless the square of its shear stress is `known`.
+    pub fn greatest_stress(
+        &self,
+        moduli: &Moduli,
+        known: &(dyn Fn(usize) -> Option<f64> + Sync),
+    ) -> Result<f64, LinkError> {
         let (space, mass) = (&self.discretisation.unknowns.space, &self.body.1.mass);
         let (cells, rule) =
             (&space.layout.cells, Quadrature::new(3, nodes_of(&Lagrange::new(3, 2))));
@@ -80,7 +84,8 @@ impl Strained<'_> {
                     pressures.get(k).copied().unwrap_or(-(lambda + 2.0 / 3.0 * mu) * swelling);
                 let shear = strain.iter().map(|&row| dot(row, row)).sum::<f64>()
                     - swelling * swelling / 3.0;
-                greatest = greatest.max(4.0 * mu * mu * shear + 3.0 * pressure * pressure);
+                greatest = greatest
+                    .max(known(cell).unwrap_or(4.0 * mu * mu * shear) + 3.0 * pressure * pressure);
             });
             greatest.sqrt()
         };

@@ -29,16 +29,19 @@ type StoredSource = (f64, (Option<f64>, Arc<Source>));
 const FORCED: u32 = 2;
 /// The series, its two errors, and the Love numbers.
 type StoredResponse = (Vec<f64>, (Option<[f64; 2]>, Option<[f64; 3]>));
-/// From version 3: the two centres, origins and accelerations of [`Frames`]; whether the cells have their
-/// errors, and whether the method was the radial one.
-type StoredFrames = ([Point; 2], ([Option<[Point; 2]>; 2], [bool; 2]));
+/// From version 3: the two centres, origins, accelerations and rates of [`Frames`]; whether the cells have their
+/// errors, whether the method was the radial one, and whether the cells have crept.
+type StoredFrames = ([Point; 2], ([Option<[Point; 2]>; 3], [bool; 3]));
 /// Its tide and load, its response, and the surface's cells with their values.
 type StoredEpoch = ([Option<Field>; 2], ((StoredResponse, StoredFrames), (Vec<u32>, Vec<f64>)));
 
 fn stored(own: &Response) -> (StoredResponse, StoredFrames) {
     let (errors, frames) =
         (own.errors.map(|errors| [errors.potential, errors.gravity]), own.frames);
-    let rest = ([frames.origins, frames.accelerations], [own.has_cell_errors, own.is_radial]);
+    let rest = (
+        [frames.origins, frames.accelerations, frames.origin_rates],
+        [own.has_cell_errors, own.is_radial, own.has_crept],
+    );
     (
         (own.series.clone(), (errors, own.love_numbers)),
         ([frames.centre, frames.centre_of_mass], rest),
@@ -48,16 +51,19 @@ fn stored(own: &Response) -> (StoredResponse, StoredFrames) {
 fn response(
     ((series, (errors, love_numbers)), (centres, rest)): (StoredResponse, StoredFrames),
 ) -> Response {
-    let ([centre, centre_of_mass], ([origins, accelerations], [has_cell_errors, is_radial])) =
-        (centres, rest);
+    let (
+        [centre, centre_of_mass],
+        ([origins, accelerations, origin_rates], [has_cell_errors, is_radial, has_crept]),
+    ) = (centres, rest);
     let errors = errors.map(|[potential, gravity]| Errors { potential, gravity });
     Response {
         series,
         errors,
         love_numbers,
-        frames: Frames { centre, centre_of_mass, origins, accelerations },
+        frames: Frames { centre, centre_of_mass, origins, accelerations, origin_rates },
         has_cell_errors,
         is_radial,
+        has_crept,
     }
 }
 
@@ -66,7 +72,7 @@ fn presumed_frames(ball: &Ball) -> StoredFrames {
     let outermost = ball.layers.as_ref().and_then(|layers| layers.boundaries.last());
     let centre =
         outermost.map_or(ball.domain.frame.centre, |own| add(own.centre, own.outline.middle()));
-    ([centre; 2], ([None; 2], [false; 2]))
+    ([centre; 2], ([None; 3], [false; 3]))
 }
 
 pub struct PotentialWriter {
@@ -250,7 +256,9 @@ impl PotentialReader {
 fn epoch(file: &mut Reader, last: &Heading, width: usize) -> Result<Epoch> {
     let (forcing, (stored, (cells, values))): StoredEpoch = file.coded()?;
     let own = response(stored);
-    let is_alike = last.response.as_ref().is_some_and(|last| last.series.len() == own.series.len());
+    let is_alike = last.response.as_ref().is_some_and(|last| {
+        last.series.len() == own.series.len() && last.has_crept == own.has_crept
+    });
     let is_sound = is_alike
         && values.len() == cells.len() * width
         && forcing.iter().flatten().all(|own| own.validate().is_ok());

@@ -1,0 +1,226 @@
+//! Takes a body that relaxes from one result of its history to the next.
+//!
+//! Each branch of a point's law keeps the strain M that has crept, and its stress is 2μ (d − M). A stage is an
+//! elastic solve with a softer modulus and the force of M.
+
+use rayon::prelude::*;
+
+use super::forced::{Bodies, Forced};
+use super::matter::Softening;
+use super::points::{Deviator, Points, blend};
+use super::recent::Recent;
+use super::relaxed::{Relaxed, Tally};
+use super::schedule::{Leg, ONWARD, STAGE};
+use super::system::{BlockMatrix, add_multiple};
+use super::terms::{Sum, Terms};
+use crate::case::RelaxingView;
+use crate::error::SolveError;
+use crate::poisson::Poisson;
+
+/// The state of a history. Its size does not grow with the steps.
+#[derive(Default)]
+pub(super) struct Memory {
+    /// The results that it has passed.
+    pub passed: usize,
+    /// `[point][branch]`
+    crept: Vec<[Deviator; 2]>,
+    /// The latest solution, and the terms' weights in it; and the rates of both.
+    x: Vec<f64>,
+    weights: Vec<f64>,
+    rates: (Vec<f64>, Vec<f64>),
+    terms: Terms,
+    recent: Recent,
+    softening: Softening,
+}
+
+pub(super) struct Stepper<'a, 'b> {
+    pub case: &'a Forced<'a>,
+    pub relaxing: &'a RelaxingView<'a>,
+    pub poisson: &'a mut Poisson,
+    pub bodies: &'a mut Bodies,
+    pub points: &'a Points,
+    pub tally: &'a mut Tally<'b>,
+}
+
+/// (new − start)/(c Δt), where the second stage's start is made of the old state and the first stage.
+fn rate([old, first, new]: [&[f64]; 3], length: f64) -> Vec<f64> {
+    let all = old.iter().zip(first).zip(new);
+    all.map(|((old, first), new)| (new - old - ONWARD * (first - old)) / (STAGE * length)).collect()
+}
+
+impl Stepper<'_, '_> {
+    /// Collective.
+    fn sum(
+        &mut self,
+        terms: &mut Terms,
+        softening: Softening,
+        weights: &[f64],
+    ) -> Result<Sum, SolveError> {
+        let matter = self.case.matter().softened(softening);
+        let body = self.case.body(self.poisson, self.bodies, matter)?.0;
+        terms.sum((self.case, self.poisson), (matter, body), weights)
+    }
+
+    /// Collective: the solution for some weights, when each branch holds this strain over an implicit stage
+    /// of so many seconds.
+    fn solve(
+        &mut self,
+        memory: &mut Memory,
+        (weights, held): (&[f64], &[[Deviator; 2]]),
+        seconds: f64,
+    ) -> Result<Vec<f64>, SolveError> {
+        let softening = if seconds > 0.0 { Softening::Stage(seconds) } else { Softening::None };
+        let mut forces = self.sum(&mut memory.terms, softening, weights)?.forces;
+        let (matter, points) = (self.case.matter().softened(softening), self.points);
+        let body = self.case.body(self.poisson, self.bodies, matter)?.0;
+        let stress = |k: usize| {
+            let law = &points.all[k].law;
+            let [a, b] = law.branches().map(|[share, rate]| {
+                2.0 * share * law.shear / matter.unit / (1.0 + rate * seconds)
+            });
+            blend((a, &held[k][0]), (b, &held[k][1]))
+        };
+        add_multiple(
+            &mut forces,
+            1.0,
+            &points.force(&body.level.coupled.unknowns().space, stress)?,
+        );
+        if std::mem::replace(&mut memory.softening, softening) != softening {
+            memory.recent.forget_matrix();
+        }
+        let guess = memory.recent.guess(
+            &BlockMatrix { coupled: &body.level.coupled, gravity: &self.poisson.system },
+            &forces,
+        )?;
+        let (tolerance, tally) = (matter.forcing.terms.tolerance, &mut *self.tally);
+        let found =
+            body.solve(self.poisson, (forces, guess), tolerance, &mut |_, residual, _| {
+                tally.count(residual)
+            })?;
+        tracing::debug!(
+            seconds,
+            iterations = found.history.len() - 1,
+            first = found.history[0],
+            "stage"
+        );
+        tally.history = found.history;
+        Ok(found.x)
+    }
+
+    fn strains(&self, x: &[f64]) -> Vec<Deviator> {
+        self.points.strains(&self.bodies.unknowns().space, x)
+    }
+
+    /// Collective. The branches then go so many times as far as the stage takes them.
+    fn stage(
+        &mut self,
+        memory: &mut Memory,
+        weights: Vec<f64>,
+        seconds: f64,
+        onward: f64,
+    ) -> Result<(), SolveError> {
+        let mut crept = std::mem::take(&mut memory.crept);
+        (memory.x, memory.weights) = (self.solve(memory, (&weights, &crept), seconds)?, weights);
+        memory.recent.push(memory.x.clone());
+        (&mut crept, &self.points.all, self.strains(&memory.x)).into_par_iter().for_each(
+            |(crept, point, strain)| {
+                for (own, [_, rate]) in crept.iter_mut().zip(point.law.branches()) {
+                    let share = onward * rate * seconds / (1.0 + rate * seconds);
+                    *own = blend((1.0 - share, own), (share, &strain));
+                }
+            },
+        );
+        memory.crept = crept;
+        Ok(())
+    }
+
+    /// Collective.
+    fn walk(&mut self, memory: &mut Memory, leg: Leg) -> Result<(), SolveError> {
+        let terms = &self.relaxing.terms;
+        let before = |time: f64| terms.iter().map(|own| own.timing.before(time)).collect();
+        memory.terms.forget(self.relaxing, leg.ends[0]);
+        if leg.steps == 0 {
+            return self.stage(
+                memory,
+                terms.iter().map(|own| own.timing.at(leg.ends[0])).collect(),
+                0.0,
+                0.0,
+            );
+        }
+        for [_, middle, end] in leg.stages() {
+            let old = (memory.x.clone(), memory.weights.clone());
+            self.stage(memory, before(middle), STAGE * leg.length(), ONWARD)?;
+            let first = (memory.x.clone(), memory.weights.clone());
+            self.stage(memory, before(end), STAGE * leg.length(), 1.0)?;
+            let of_weights = rate([&old.1, &first.1, &memory.weights], leg.length());
+            memory.rates = (rate([&old.0, &first.0, &memory.x], leg.length()), of_weights);
+        }
+        Ok(())
+    }
+
+    /// Collective: the rates just after the first step, when nothing has crept yet.
+    fn start(&mut self, memory: &mut Memory) -> Result<(), SolveError> {
+        let slopes = Vec::from_iter(
+            self.relaxing.terms.iter().map(|own| own.timing.slope(self.relaxing.time(), true)),
+        );
+        let creeping = |(point, strain): (&super::points::Point, Deviator)| {
+            point.law.branches().map(|[_, rate]| strain.map(|own| rate * own))
+        };
+        let creeping: Vec<_> =
+            self.points.all.iter().zip(self.strains(&memory.x)).map(creeping).collect();
+        memory.rates = (self.solve(memory, (&slopes, &creeping), 0.0)?, slopes);
+        Ok(())
+    }
+
+    /// Collective. It goes on from where the memory is.
+    pub fn advance(&mut self, memory: &mut Memory) -> Result<Relaxed, SolveError> {
+        let (relaxing, schedule) = (self.relaxing, &self.case.forcing.terms.schedule);
+        if memory.passed == 0 {
+            let (x, weights) =
+                (vec![0.0; self.bodies.unknowns().space.length()], vec![0.0; relaxing.terms.len()]);
+            let crept = vec![[[0.0; 6]; 2]; self.points.all.len()];
+            *memory = Memory {
+                rates: (x.clone(), weights.clone()),
+                x,
+                weights,
+                crept,
+                ..Memory::default()
+            };
+        }
+        for &leg in schedule.legs.iter().take(relaxing.step + 1).skip(memory.passed).flatten() {
+            self.walk(memory, leg)?;
+        }
+        memory.passed = relaxing.step + 1;
+        let start = relaxing
+            .terms
+            .iter()
+            .filter_map(|own| own.timing.start())
+            .fold(relaxing.time(), f64::min);
+        if start == relaxing.time() {
+            self.start(memory)?;
+        }
+        let (unit, softening) = (self.case.matter().unit, memory.softening);
+        let stress =
+            |(point, crept, strain): (&super::points::Point, &[Deviator; 2], &Deviator)| {
+                let [a, b] = point.law.branches().map(|own| own[0]);
+                let size = 2.0 * point.law.shear / unit;
+                blend((size, strain), (-size, &blend((a, &crept[0]), (b, &crept[1]))))
+            };
+        let strains = self.strains(&memory.x);
+        let stresses =
+            (&self.points.all, &memory.crept, &strains).into_par_iter().map(stress).collect();
+        let accelerations = self.sum(&mut memory.terms, softening, &memory.weights)?.accelerations;
+        let Sum { own, series, .. } = self.sum(&mut memory.terms, softening, &memory.rates.1)?;
+        // An error of the elements creeps as the body has, for all of the time so far.
+        let seconds = (relaxing.time() - start) / 2.0;
+        Ok(Relaxed {
+            x: memory.x.clone(),
+            rates: Some([memory.rates.0.clone(), own, series]),
+            accelerations,
+            softening: if seconds > 0.0 { Softening::Stage(seconds) } else { Softening::None },
+            error: schedule.errors.get(relaxing.step).copied().unwrap_or(0.0),
+            strains,
+            stresses,
+        })
+    }
+}

@@ -1,0 +1,195 @@
+//! One result of a body that relaxes: at a time of its history, or a part of its wave.
+
+use std::f64::consts::TAU;
+use std::time::Instant;
+
+use gravfem_mesh::vector::scale;
+use gravfem_mesh::{Point, Timing};
+use rayon::prelude::*;
+
+use super::body::translate;
+use super::components::Components;
+use super::estimate::{Inelastic, greatest_displacement};
+use super::forced::{Bodies, Forced, Found};
+use super::frames::{balancing_shift, centre_of_figure};
+use super::history::{Memory, Stepper};
+use super::matter::Softening;
+use super::periodic::Wave;
+use super::points::{Deviator, Points, blend, square};
+use super::system::sum;
+use crate::case::{CaseReport, Periodic, RelaxingView};
+use crate::error::SolveError;
+use crate::poisson::Poisson;
+use crate::potential::{Crept, Potential, Progress};
+
+/// The heating's error, over the energy of the solution's.
+const OF_HEATING: f64 = 2.0;
+
+/// What a worker keeps of one such case.
+pub(super) struct Relaxation {
+    /// Those of its body and its moduli, which tell the case.
+    numbers: [u64; 2],
+    points: Points,
+    memory: Memory,
+    wave: Option<Wave>,
+    /// Of the results so far: the greatest displacement, and the energy of their errors.
+    greatest: f64,
+    energy: f64,
+}
+
+pub(super) struct Relaxed {
+    pub x: Vec<f64>,
+    /// That of x; and that of the load's own potential, in the mesh and on the outer sphere.
+    pub rates: Option<[Vec<f64>; 3]>,
+    pub accelerations: [Point; 2],
+    /// That of the elastic body whose errors are like this one's.
+    pub softening: Softening,
+    /// By the steps in time, as a share of the greatest result so far.
+    pub error: f64,
+    /// `[point]`
+    pub strains: Vec<Deviator>,
+    pub stresses: Vec<Deviator>,
+}
+
+/// Counts the iterations of several solves.
+pub(super) struct Tally<'a> {
+    observer: &'a mut dyn FnMut(&Progress),
+    iterations: u32,
+    /// That of the latest.
+    pub history: Vec<f64>,
+}
+
+impl Tally<'_> {
+    pub fn count(&mut self, relative_residual: f64) {
+        self.iterations += 1;
+        (self.observer)(&Progress { iteration: self.iterations, relative_residual, iterate: None });
+    }
+}
+
+impl Forced<'_> {
+    /// Collective. A history that the workers have not followed so far is taken from its start.
+    pub(super) fn run_relaxing(
+        &self,
+        relaxing: &RelaxingView,
+        (poisson, bodies, kept): (&mut Poisson, &mut Bodies, &mut Option<Relaxation>),
+        observer: &mut dyn FnMut(&Progress),
+    ) -> Result<(Potential, CaseReport), SolveError> {
+        let (started, terms) = (Instant::now(), self.forcing.terms);
+        kept.take_if(|own| {
+            own.numbers != [terms.body, terms.moduli] || own.memory.passed > relaxing.step
+        });
+        let own = match kept {
+            Some(known) => known,
+            empty => {
+                let points = Points::new(&poisson.system.space, self.matter())?;
+                self.body(poisson, bodies, self.matter())?;
+                empty.insert(Relaxation {
+                    numbers: [terms.body, terms.moduli],
+                    points,
+                    memory: Memory::default(),
+                    wave: None,
+                    greatest: 0.0,
+                    energy: 0.0,
+                })
+            }
+        };
+        let (setup_seconds, mut tally) = (
+            started.elapsed().as_secs_f64(),
+            Tally { observer, iterations: 0, history: vec![0.0] },
+        );
+        let period = relaxing.terms.iter().find_map(|own| {
+            if let Timing::Wave(period, _) = own.timing { Some(*period) } else { None }
+        });
+        let mut stepper = Stepper {
+            case: self,
+            relaxing,
+            poisson,
+            bodies,
+            points: &own.points,
+            tally: &mut tally,
+        };
+        let relaxed = match (period, &mut own.wave) {
+            (None, _) => stepper.advance(&mut own.memory)?,
+            (Some(period), Some(known)) => stepper.part_of(known, period),
+            (Some(period), empty) => {
+                let wave = stepper.wave(period)?;
+                stepper.part_of(empty.insert(wave), period)
+            }
+        };
+        let solve_seconds = started.elapsed().as_secs_f64() - setup_seconds;
+
+        let Relaxed { x, rates, accelerations, softening, error, strains, stresses } = relaxed;
+        let matter =
+            self.matter().softened(if self.case.estimate { softening } else { bodies.softening() });
+        let (body, integrals) = self.body(poisson, bodies, matter)?;
+        let (background, discretisation) =
+            (body.background.clone(), body.level.coupled.discretisation.clone());
+        let (unknowns, points) = (&discretisation.unknowns, &own.points);
+        let loading = self.loading(poisson, &background.boundaries, self.forcing.load)?;
+        let now = greatest_displacement(unknowns, &x)?;
+        own.greatest = own.greatest.max(now);
+        let misfit = relaxing.terms.iter().map(|own| own.misfit).fold(0.0, f64::max);
+        let relief = |(point, strain, stress): (&super::points::Point, &Deviator, &Deviator)| {
+            blend((2.0 * matter.softening.of(&point.law) / matter.unit, strain), (-1.0, stress))
+        };
+        let greatest = |own: &[Deviator]| own.iter().map(|&own| square(own)).fold(0.0, f64::max);
+        let inelastic = Inelastic {
+            points,
+            relief: (&points.all, &strains, &stresses).into_par_iter().map(relief).collect(),
+            squares: stresses.chunks(points.width).map(greatest).collect(),
+            share: if now > 0.0 { (error + misfit) * own.greatest / now } else { 0.0 },
+        };
+        let found = Found { x, history: tally.history, accelerations, inelastic: Some(inelastic) };
+        let (mut potential, mut report, energy) =
+            self.finish(poisson, (matter, body), (&loading, integrals), found)?;
+
+        let deformation = report.deformation.as_mut().expect("it deforms");
+        let mut crept =
+            Crept { stress: points.at_nodes(&unknowns.space, &stresses, matter.unit), rates: None };
+        if let Some([mut x, of_load, series]) = rates {
+            let uncentred = poisson.system.series(self.lmax, &unknowns.potential.of(&x))?;
+            translate(
+                (&background, unknowns),
+                balancing_shift(&background, &sum(&uncentred, &series)),
+                &mut x,
+            );
+            let origins = [
+                centre_of_figure(&unknowns.space, &background, &x)?,
+                balancing_shift(&background, &series),
+            ];
+            deformation.frames.origin_rates =
+                Some(origins.map(|own| scale(own, matter.sampler.frame.radius_in_metres())));
+            let components = Components {
+                discretisation: &discretisation,
+                body: (matter, &background),
+                own: &of_load,
+            };
+            let ([total, _], [a, b, c]) = (components.potentials(&x), components.displacement(&x));
+            crept.rates = Some([a, b, c, total]);
+        }
+        own.energy += energy;
+        if let Some((period, Wave { losses, .. })) = period.zip(own.wave.as_ref()) {
+            let watts =
+                TAU / period * matter.unit * matter.sampler.frame.radius_in_metres().powi(3);
+            let error =
+                OF_HEATING * own.energy / 2.0 / losses.iter().sum::<f64>().max(f64::MIN_POSITIVE)
+                    + 10.0 * terms.tolerance;
+            let heating = losses.iter().map(|own| own * watts).collect();
+            deformation.periodic =
+                Some(Periodic { heating, error: error.min(1.0), ..Periodic::default() });
+        }
+        deformation.has_crept = true;
+        potential.deformed.iter_mut().for_each(|own| own.crept = Some(std::mem::take(&mut crept)));
+        let output_seconds = started.elapsed().as_secs_f64() - setup_seconds - solve_seconds;
+        Ok((
+            potential,
+            CaseReport {
+                iterations: tally.iterations,
+                setup_seconds,
+                solve_seconds,
+                output_seconds,
+                ..report
+            },
+        ))
+    }
+}

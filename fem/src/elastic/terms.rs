@@ -1,0 +1,101 @@
+//! The forces of a tide and a load that are sums of terms, for any weights.
+
+use gravfem_mesh::Point;
+use gravfem_mesh::vector::add_scaled;
+
+use super::body::ElasticBody;
+use super::forced::Forced;
+use super::matter::{Matter, Softening};
+use super::system::add_multiple;
+use super::tide;
+use crate::case::RelaxingView;
+use crate::error::SolveError;
+use crate::poisson::Poisson;
+
+enum Kept {
+    /// Its own potential in the mesh and on the outer sphere, and its weight.
+    Load([Vec<f64>; 3]),
+    /// Its forces, and the accelerations by it, on a body with these moduli.
+    Tide(Softening, Vec<f64>, [Point; 2]),
+}
+
+/// `[term]`: what is known of those that are in use.
+#[derive(Default)]
+pub(super) struct Terms(Vec<Option<Kept>>);
+
+pub(super) struct Sum {
+    pub forces: Vec<f64>,
+    /// The load's own potential, in the mesh and on the outer sphere.
+    pub own: Vec<f64>,
+    pub series: Vec<f64>,
+    pub accelerations: [Point; 2],
+}
+
+impl Terms {
+    /// Forgets those that are over by this time, so that a long history takes no more memory than a short one.
+    pub fn forget(&mut self, relaxing: &RelaxingView, time: f64) {
+        for (kept, term) in self.0.iter_mut().zip(&relaxing.terms) {
+            kept.take_if(|_| {
+                term.timing.at(time) == 0.0 && term.timing.changes().all(|own| own.0[1] < time)
+            });
+        }
+    }
+
+    /// Collective.
+    pub fn sum(
+        &mut self,
+        (case, poisson): (&Forced, &mut Poisson),
+        (matter, body): (Matter, &ElasticBody),
+        weights: &[f64],
+    ) -> Result<Sum, SolveError> {
+        let (coupled, background) = (&body.level.coupled, &*body.background);
+        let (unknowns, mut pull) =
+            (coupled.unknowns(), vec![0.0; coupled.unknowns().space.length()]);
+        let (own, series) =
+            (vec![0.0; unknowns.potential.places.len()], vec![0.0; (case.lmax + 1).pow(2)]);
+        let mut sum = Sum { forces: pull.clone(), own, series, accelerations: [[0.0; 3]; 2] };
+        self.0.resize_with(weights.len(), || None);
+        let terms = matter.forcing.relaxing.iter().flat_map(|own| &own.terms);
+        for ((kept, term), &share) in
+            self.0.iter_mut().zip(terms).zip(weights).filter(|own| *own.1 != 0.0)
+        {
+            kept.take_if(
+                |own| matches!(own, Kept::Tide(softening, ..) if *softening != matter.softening),
+            );
+            let kept = match kept {
+                Some(known) => known,
+                empty if term.is_tide => {
+                    let (forces, accelerations) =
+                        tide::forces(coupled, (matter, background), term.function)?;
+                    empty.insert(Kept::Tide(matter.softening, forces, accelerations))
+                }
+                empty => {
+                    let loading =
+                        case.loading(poisson, &background.boundaries, Some(term.function))?;
+                    let load = loading.load.as_ref().expect("it was given");
+                    let weight = load.weight(&unknowns.displacement.space, &background.gravity)?;
+                    empty.insert(Kept::Load([loading.own, loading.series, weight]))
+                }
+            };
+            match kept {
+                Kept::Load([own, series, weight]) => {
+                    add_multiple(&mut sum.own, share, own);
+                    add_multiple(&mut sum.series, share, series);
+                    unknowns
+                        .displacement
+                        .update(weight, &mut sum.forces, |force, own| *force += share * own);
+                }
+                Kept::Tide(_, forces, accelerations) => {
+                    add_multiple(&mut sum.forces, share, forces);
+                    sum.accelerations =
+                        [0, 1].map(|k| add_scaled(sum.accelerations[k], share, accelerations[k]));
+                }
+            }
+        }
+        if matter.forcing.load.is_some() {
+            coupled.apply(None, &unknowns.at_rest(&sum.own), &mut pull)?;
+            add_multiple(&mut sum.forces, -1.0, &pull);
+        }
+        Ok(sum)
+    }
+}
