@@ -26,6 +26,7 @@ from harness import (
     timed,
 )
 from love import love
+from relaxation import heating, lateral_harmonic, rebound, rebound_by_elements, weak_patch
 from stations import graded, stations
 from surfaces import degree, eros, facets
 from tides import solids, tides
@@ -185,6 +186,11 @@ PARTS = {
     "loads": further_loads,
     "stations": stations,
     "graded": graded,
+    "rebound": rebound,
+    "spada": rebound_by_elements,
+    "lateral": lateral_harmonic,
+    "patch": weak_patch,
+    "heating": heating,
     "kernels": kernels,
 }
 

@@ -21,7 +21,7 @@ const SHIFT: f64 = 2.5;
 /// A lag below this share of the whole history is none.
 const ROUNDING: f64 = 1e-12;
 /// So many times quicker than the quickest relaxation, or slower than the slowest, is the limit.
-const LIMIT: f64 = 1e7;
+const LIMIT: f64 = 1e9;
 
 /// By the bits of s.
 #[derive(Clone, Default)]

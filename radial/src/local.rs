@@ -24,6 +24,8 @@ pub type Jet = Lanes;
 pub struct Care<'a> {
     /// A tile is far at so many times its reach.
     pub separation: f64,
+    /// A degree of a series is left out if it has faded to this share on its way from the surface.
+    pub faintest: f64,
     /// For near tiles to be sampled anew, until each leaves no more mass in doubt than this load times
     /// its distance squared.
     pub resampling: Option<(&'a LoadRule<'a>, Placing<'a>, f64)>,

@@ -138,7 +138,7 @@ impl Part {
                     of_field = [0, 1].map(|j| of_field[j] + errors[j] * own);
                     of_motion = [0, 1].map(|j| of_motion[j] + errors[j] * yielding(k));
                 }
-                (series.jets(axes), of_field, of_motion)
+                (series.jets(axes, care.faintest.ln() / -gap.ln_1p()), of_field, of_motion)
             }
             Pattern::Tiles(_, tree, _) => {
                 let (local, pull) =

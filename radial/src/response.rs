@@ -26,6 +26,8 @@ const SEPARATION: f64 = 3.0;
 const DOUBT: f64 = 3e-4;
 /// The share of that separation that a picture makes do with.
 const OF_PICTURES: f64 = 0.65;
+/// What a picture leaves out of a series.
+const FAINTEST: f64 = 1e-4;
 /// Within this share of the radius, the state is continued from outside.
 const CENTRE: f64 = 1e-4;
 /// Directions this near each other share their sums.
@@ -124,6 +126,7 @@ impl RadialField {
             * if purpose == Purpose::Picture { OF_PICTURES } else { share.powf(-1.0 / 6.0) };
         let care = |rule| Care {
             separation,
+            faintest: if purpose == Purpose::Picture { FAINTEST } else { 0.0 },
             resampling: Option::as_ref(rule).map(|(rule, doubt)| (rule, &place as _, *doubt)),
         };
         let cares: Vec<Care> = rules.iter().map(care).collect();
@@ -233,7 +236,8 @@ impl RadialField {
         let up = unit(sub(point, self.planet.sphere.centre));
         let of_part = |part: &Part| match (&part.pattern.0, part.cause) {
             (Pattern::Series(series), Cause::Tide) => {
-                part.direct * series.jets(&[up; 3]).iter().map(|jet| jet[0]).sum::<f64>()
+                part.direct
+                    * series.jets(&[up; 3], f64::INFINITY).iter().map(|jet| jet[0]).sum::<f64>()
             }
             _ => 0.0,
         };

@@ -16,7 +16,8 @@ const ROUNDING: f64 = 1e-13;
 const MISFIT: f64 = 1e-7;
 
 pub struct Series {
-    basis: Basis,
+    /// Its own, and some of lower degrees.
+    bases: Vec<Basis>,
     /// Orthonormal.
     pub terms: Vec<f64>,
     /// Those that it has.
@@ -104,7 +105,13 @@ impl Series {
         let bends = pairs.map(|(i, j)| basis.differentiate(&slopes[i], j));
         let all: Vec<&Vec<f64>> = [&terms].into_iter().chain(&slopes).chain(&bends).collect();
         let derivatives = (0..terms.len()).map(|k| std::array::from_fn(|j| all[j][k])).collect();
-        Self { basis, terms, degrees, derivatives }
+        let lower = |own: &Basis| (own.lmax() >= 24).then(|| Basis::new(3, own.lmax() * 2 / 3));
+        Self {
+            bases: std::iter::successors(Some(basis), lower).collect(),
+            terms,
+            degrees,
+            derivatives,
+        }
     }
 
     /// `[degree that it has]`: about the greatest size of that part.
@@ -115,27 +122,32 @@ impl Series {
         self.degrees.iter().map(size)
     }
 
-    /// `[degree that it has]`, in the direction of the first axis.
-    pub fn jets(&self, &[up, a, b]: &Matrix) -> Vec<Jet> {
-        let mut values = vec![0.0; self.terms.len()];
-        self.basis.evaluate(up, &mut values);
-        let sums = |l: Option<usize>, first: usize| {
-            let mut sums = [0.0; 6];
-            for k in l.map_or(0..0, |l| l * l..(l + 1) * (l + 1)) {
-                let terms = sums.iter_mut().zip(&self.derivatives[k][first..first + 6]);
-                terms.for_each(|(sum, term)| *sum += term * values[k]);
+    /// `[degree that it has]`, in the direction of the first axis. Some past the degree `last` may be left out.
+    pub fn jets(&self, &[up, a, b]: &Matrix, last: f64) -> Vec<Jet> {
+        let basis =
+            self.bases.iter().rfind(|own| own.lmax() as f64 >= last).unwrap_or(&self.bases[0]);
+        let mut values = vec![0.0; basis.count()];
+        basis.evaluate(up, &mut values);
+        let of_degree = |l: usize| {
+            let mut sums = [0.0; 10];
+            for (terms, value) in
+                self.derivatives[l * l..].iter().zip(&values[l * l..(l + 1) * (l + 1)])
+            {
+                sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term * value);
             }
             sums
         };
+        let all: Vec<[f64; 10]> = (0..=basis.lmax()).map(of_degree).collect();
+        let sums = |l: Option<usize>| l.map_or([0.0; 10], |l| all[l]);
         let jet = |&l: &usize| {
-            let ([value, ..], [x, y, z, ..]) = (sums(Some(l), 0), sums(l.checked_sub(1), 1));
-            let [xx, xy, xz, yy, yz, zz] = sums(l.checked_sub(2), 4);
+            let ([value, ..], [_, x, y, z, ..]) = (all[l], sums(l.checked_sub(1)));
+            let [.., xx, xy, xz, yy, yz, zz] = sums(l.checked_sub(2));
             let bend = |i: Point, j: Point| {
                 dot(i, combine(&[[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]], j))
             };
             let [of_a, of_b] = [a, b].map(|axis| bend(axis, axis) - l as f64 * value);
             [value, dot(a, [x, y, z]), dot(b, [x, y, z]), of_a, bend(a, b), of_b, 0.0, 0.0]
         };
-        self.degrees.iter().map(jet).collect()
+        self.degrees.iter().take_while(|&&l| l < all.len()).map(jet).collect()
     }
 }

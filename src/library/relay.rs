@@ -61,6 +61,8 @@ pub struct Relay<'a, 'b> {
     /// Since when the time that passes is owed to the survey, or to the output.
     lap: Option<Instant>,
     units_checked: bool,
+    /// Of a history that the elements step through: when it began, and the share of its work that is done.
+    pace: Option<(Instant, f64)>,
 }
 
 impl<'a, 'b> Relay<'a, 'b> {
@@ -98,6 +100,7 @@ impl<'a, 'b> Relay<'a, 'b> {
             open: None,
             lap: None,
             units_checked: false,
+            pace: None,
         }
     }
 
@@ -305,7 +308,9 @@ impl Client for Relay<'_, '_> {
         let spent = &mut self.facts.seconds;
         *(if prepared.is_searched() { &mut spent.setup } else { &mut spent.output }) += seconds;
         let terms = model.terms(index, &prepared.sums.source).map_err(Error::from)?;
-        let exact = model.job.cases[index].exact.clone();
+        let (exact, step) = (model.job.cases[index].exact.clone(), self.solves[solve].1);
+        let began = self.pace.filter(|_| step > 0).map_or_else(Instant::now, |own| own.0);
+        self.pace = terms.schedule.share_before(step).map(|share| (began, share));
         Ok(Case { terms, ..prepared.case(model, exact, self.is_estimated(index)) })
     }
 
@@ -328,8 +333,14 @@ impl Client for Relay<'_, '_> {
                     .map(|k| format!(", from the checkpoint of iteration {k}"))
                     .unwrap_or_default();
                 let cells = self.model.domain.cells.count();
+                let left = self
+                    .pace
+                    .filter(|own| own.1 > 0.0)
+                    .map(|(began, share)| began.elapsed().as_secs_f64() * (1.0 - share) / share);
+                let left =
+                    left.map(|seconds| format!("; about {seconds:.0} s to go")).unwrap_or_default();
                 self.listener.stage(format!(
-                    "solving {}: {cells} cells, {unknowns} unknowns{start}",
+                    "solving {}: {cells} cells, {unknowns} unknowns{start}{left}",
                     self.title(case)
                 ));
             }

@@ -9,6 +9,7 @@ use gravfem_radial::Planet;
 use rayon::prelude::*;
 
 use super::checked::Model;
+use super::weak_zones::weak_zones;
 use crate::job::{Job, Pattern};
 
 /// The share of the greatest displacement that the cells may miss: anywhere, near a station, and in
@@ -22,6 +23,10 @@ const NEAR: f64 = 1.5;
 const OF_REACH: f64 = 1.5;
 /// The share by which a modulus may stray from a polynomial in a cell.
 const OF_MODULUS: f64 = 0.05;
+/// The shares of a layer's thickness at which its material is looked at.
+const LEVELS: [f64; 2] = [0.5, 0.95];
+/// In Pa: a viscosity of this times the length of a history is too great to matter, in any rock.
+const STIFFEST: f64 = 1e12;
 /// The most edges that are split, for the elements and for pictures. The least needed zones go first.
 const MOST_SPLITS: [usize; 2] = [700, 300];
 /// The elements get so many more for each station, up to the second number of stations.
@@ -114,14 +119,10 @@ impl Model {
                 .as_ref()
                 .is_none_or(|own| matches!(own.pattern, Pattern::Harmonic(..)))
         };
-        // The radial method draws only the last time.
-        let steps = deforming().filter(|own| !is_plain(own.0)).flat_map(|(index, case)| {
-            (if case.is_radial { case.steps() - 1 } else { 0 }..case.steps())
-                .map(move |step| (index, step))
-        });
-        let steps: Vec<(usize, usize)> = steps.collect();
+        let loaded: Vec<usize> =
+            deforming().map(|own| own.0).filter(|&case| !is_plain(case)).collect();
         let of_elements = deforming().map(|own| own.0).find(|&case| !self.cases[case].is_radial);
-        let Some(first) = of_elements.or(steps.first().map(|own| own.0)) else {
+        let Some(first) = of_elements.or(loaded.first().copied()) else {
             return Ok(Grading::default());
         };
         let body = self.source_of(&job.cases[first].unloaded(usize::MAX))?;
@@ -138,26 +139,25 @@ impl Model {
                 .ok()
         };
         let (compliance, (offset, top)) =
-            (Compliance::new(steps.first().and_then(|_| planet())), surfaces[surface]);
-        let picked: Vec<_> =
-            steps.iter().step_by(steps.len().div_ceil(MOST_LOADS).max(1)).collect();
-        for same_case in picked.chunk_by(|a, b| a.0 == b.0) {
-            let mut trees = Vec::new();
-            for &&(case, step) in same_case {
-                let doubt =
-                    DOUBTS[usize::from(options.stations.is_some() && !self.cases[case].is_radial)];
-                let load = self
-                    .source_of(&job.cases[case].at_step(step))?
-                    .forcing
-                    .and_then(|own| own.load);
-                trees.extend(load.map(|own| {
-                    tree(&own, centre, &|up| top.radius_from(offset, up), top.mean_radius(), doubt)
-                }));
-            }
-            needs.extend(self.needs_of_loads(
-                &trees,
-                &compliance,
-                self.cases[same_case[0].0].is_radial,
+            (Compliance::new(loaded.first().and_then(|_| planet())), surfaces[surface]);
+        for &case in loaded.iter().step_by(loaded.len().div_ceil(MOST_LOADS).max(1)) {
+            let is_radial = self.cases[case].is_radial;
+            let doubt = DOUBTS[usize::from(options.stations.is_some() && !is_radial)];
+            let of_load = |own: &Field| {
+                tree(own, centre, &|up| top.radius_from(offset, up), top.mean_radius(), doubt)
+            };
+            let trees: Vec<LoadTree> = self
+                .loads_of(case, (MOST_LOADS / loaded.len()).max(1))?
+                .iter()
+                .map(of_load)
+                .collect();
+            needs.extend(self.needs_of_loads(&trees, &compliance, is_radial));
+        }
+        if let Some((case, _)) = deforming().find(|own| !own.1.is_radial && self.relaxes(own.0)) {
+            needs.extend(self.needs_of_viscosity(
+                &self.source_at(case, usize::MAX)?,
+                (centre, &surfaces),
+                surface,
             ));
         }
         needs.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -177,6 +177,72 @@ impl Model {
             usize::MAX
         });
         Ok(grading)
+    }
+
+    /// Some of those that a case's results feel. The radial method draws only the last time.
+    fn loads_of(&self, case: usize, most: usize) -> Result<Vec<Field>, InputError> {
+        let (steps, is_radial) = (self.cases[case].steps(), self.cases[case].is_radial);
+        let most = if is_radial { most.min(if self.relaxes(case) { 3 } else { 1 }) } else { most };
+        let picked = |count: usize| (0..count).rev().step_by(count.div_ceil(most).max(1));
+        let forcing = |step: usize| Ok(self.source_at(case, step)?.forcing.unwrap_or_default());
+        if let Some(relaxing) =
+            self.relaxes(case).then(|| forcing(0)).transpose()?.and_then(|own| own.relaxing)
+        {
+            let loads: Vec<&Field> = relaxing
+                .course
+                .terms
+                .iter()
+                .filter(|own| !own.is_tide)
+                .map(|own| &own.field)
+                .collect();
+            return Ok(picked(loads.len()).map(|k| loads[k].clone()).collect());
+        }
+        let mut loads: Vec<Field> = picked(steps)
+            .flat_map(|step| forcing(step).map(|own| own.load).transpose())
+            .collect::<Result<_, InputError>>()?;
+        loads.dedup();
+        Ok(loads)
+    }
+
+    /// Of each solid's viscosity, at the same levels as its modulus.
+    fn needs_of_viscosity(
+        &self,
+        body: &Source,
+        (centre, surfaces): (Point, &[Wall]),
+        top: usize,
+    ) -> Vec<Need> {
+        let Some(relaxing) = body.forcing.as_ref().and_then(|own| own.relaxing.as_ref()) else {
+            return Vec::new();
+        };
+        let span = relaxing
+            .course
+            .period()
+            .or(relaxing.start().map(|start| relaxing.time() - start))
+            .unwrap_or(0.0);
+        let radius = |k: Option<usize>, up: Point| {
+            k.map_or(0.0, |k| surfaces[k].1.radius_from(surfaces[k].0, up))
+        };
+        let fields = relaxing.creep[0][..=top]
+            .iter()
+            .enumerate()
+            .filter_map(|(k, own)| Some((k, own.as_ref()?.field()?)));
+        let mut needs = Vec::new();
+        for ((layer, viscosity), share) in fields
+            .filter(|own| !own.1.is_radial(centre))
+            .flat_map(|own| LEVELS.map(|share| (own, share)))
+        {
+            let level = |up: Point| {
+                (1.0 - share) * radius(layer.checked_sub(1), up) + share * radius(Some(layer), up)
+            };
+            let depth = 1.0 - level([1.0, 0.0, 0.0]) / radius(Some(top), [1.0, 0.0, 0.0]);
+            needs.extend(weak_zones(
+                (viscosity, STIFFEST * span),
+                &|up| add_scaled(centre, level(up), up),
+                depth,
+                self.settings.order,
+            ));
+        }
+        needs
     }
 
     /// Of the loads of one case.
@@ -223,7 +289,7 @@ impl Model {
         for (layer, modulus) in
             moduli.filter_map(|(k, own)| Some((k, own.as_ref().and_then(Quantity::field)?)))
         {
-            for share in [0.5, 0.95].into_iter().filter(|_| !modulus.is_radial(centre)) {
+            for share in LEVELS.into_iter().filter(|_| !modulus.is_radial(centre)) {
                 let between = |low: f64, high: f64| low + share * (high - low);
                 let level =
                     |up: Point| between(radius(layer.checked_sub(1), up), radius(Some(layer), up));

@@ -26,6 +26,7 @@ mod separation;
 mod shells;
 mod strained;
 mod tide_fit;
+mod weak_zones;
 
 pub use checked::Model;
 pub use geometry::Geometry;

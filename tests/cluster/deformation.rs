@@ -78,3 +78,27 @@ fn the_solve_goes_on_from_a_checkpoint_when_a_worker_dies() {
         assert_agrees(&folder);
     }
 }
+
+/// Solves stop at 1e-5 in a history, and its workers hold the memory that a lost one takes with it.
+#[test]
+fn a_history_ends_alike_on_three_workers_after_the_loss_of_one() {
+    let viscous = incompressible()
+        .replace("shear_modulus = 7e10", "shear_modulus = 7e10, viscosity = '1e21 * 10^(z / r)'");
+    let folder = folder(
+        &viscous
+            .replace("name = 'both',", "name = 'both', times = [2e9, 4e9, 6e9],")
+            .replace("report = false", "report = false, estimate = false"),
+    );
+    let mut running =
+        folder.start("solve job.toml --out team --workers 3 --checkpoint-interval 0.001");
+    let victim = running.worker(1);
+    running.hear("(2 of 3)");
+    signal("KILL", victim);
+    running.succeed();
+    assert_eq!(folder.summary_in("team")["recoveries"], 1);
+    let [team, alone] =
+        ["team", "alone"].map(|out| rows(&folder.read(&format!("{out}/both/probes.csv"))));
+    let [team, alone] =
+        [team, alone].map(|all| Vec::from_iter(all.iter().flat_map(|row| row[8..].to_vec())));
+    assert_all_close(&team, &alone, 1e-4);
+}

@@ -18,6 +18,7 @@ mod loads;
 mod love;
 mod masses;
 mod planets;
+mod relaxation;
 mod run;
 mod sources;
 mod stations;

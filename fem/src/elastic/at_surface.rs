@@ -80,6 +80,30 @@ pub(super) fn of_missed_load(
     <(Vec<_>, Vec<_>)>::from_iter(load.missed().map(of_face)).into()
 }
 
+/// The same for what the faces have missed of any load so far, on a body that relaxes from some depth down to
+/// this shear modulus. A load that is wider than that depth sinks in, until it floats.
+pub(super) fn of_sunken_load(
+    missed: &[Sizes],
+    background: &Background,
+    [depth, shear]: [f64; 2],
+) -> [Vec<Sizes>; 2] {
+    let gravity = background.mass.depth() / background.mass.whole.radius();
+    let of_face = |&(cell, [norm, peak]): &Sizes| {
+        let (radius, [_, density]) =
+            (norm / PI.sqrt() / peak.max(f64::MIN_POSITIVE), background.mass.cells[cell]);
+        let sinking = (gravity / shear * OF_POISSON * norm / PI.sqrt()).min(peak / density)
+            * radius.powi(2)
+            / (radius.powi(2) + depth * depth);
+        (radius > 0.0).then(|| {
+            (
+                (cell, [sinking, sinking / radius]),
+                (cell, [radius, 1.0].map(|own| own * density * sinking)),
+            )
+        })
+    };
+    <(Vec<_>, Vec<_>)>::from_iter(missed.iter().filter_map(of_face)).into()
+}
+
 /// Of the field, and of its gradient.
 pub(super) fn greatest(sizes: &[Sizes]) -> Vec<f64> {
     [0, 1].map(|k| sizes.iter().map(|own| own.1[k]).fold(0.0, f64::max)).into()

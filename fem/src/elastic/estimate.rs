@@ -51,6 +51,8 @@ pub(super) struct Inelastic<'a> {
     pub squares: Vec<f64>,
     /// The share of it by which the steps in time may be off.
     pub share: f64,
+    /// The most that each face has missed of any load.
+    pub missed: &'a [at_surface::Sizes],
 }
 
 /// A solution before its frame is fixed, and the load with its own potential.
@@ -127,10 +129,22 @@ pub(super) fn estimate(
     let team = &scalar.layout.context.team;
     let moved = at_surface::of_displacement(&unknowns.space, &background, &change);
     let pulled = at_surface::of_potential(&scalar, &background, &response);
-    let [missed, unfelt] = solved
+    let [mut missed, mut unfelt] = solved
         .load
         .map(|own| at_surface::of_missed_load(own.0, &background, &moduli))
         .unwrap_or_default();
+    if let Some(inelastic) = solved.inelastic {
+        let soft = moduli
+            .rigidities
+            .iter()
+            .enumerate()
+            .filter(|own| matter.relaxes(own.0))
+            .map(|own| *own.1);
+        let under = [inelastic.points.depth, soft.fold(f64::MAX, f64::min)];
+        let [sunken, its_pull] = at_surface::of_sunken_load(inelastic.missed, &background, under);
+        missed.extend(sunken);
+        unfelt.extend(its_pull);
+    }
     let [of_pull, of_miss, of_unfelt, whole] =
         [&pulled, &missed, &unfelt, &at_surface::of_potential(&scalar, &background, &potential)]
             .map(|sizes| team.maxima(at_surface::greatest(sizes)));

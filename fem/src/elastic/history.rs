@@ -28,7 +28,7 @@ pub(super) struct Memory {
     x: Vec<f64>,
     weights: Vec<f64>,
     rates: (Vec<f64>, Vec<f64>),
-    terms: Terms,
+    pub terms: Terms,
     recent: Recent,
     softening: Softening,
 }

@@ -145,11 +145,10 @@ impl Stepper<'_, '_> {
     }
 
     /// Collective.
-    pub fn wave(&mut self, period: f64) -> Result<Wave, SolveError> {
+    pub fn wave(&mut self, terms: &mut Terms, period: f64) -> Result<Wave, SolveError> {
         let (matter, moduli) =
             (self.case.matter().softened(Softening::Wave(TAU / period)), self.moduli(period));
-        let (body, mut terms) =
-            (self.case.body(self.poisson, self.bodies, matter)?.0, Terms::default());
+        let body = self.case.body(self.poisson, self.bodies, matter)?.0;
         if !body.level.shifts.is_empty() {
             return Err(SourceFault::LooseCore.into());
         }

@@ -4,9 +4,9 @@ use std::array::from_fn;
 
 use faer::Mat;
 use faer::linalg::solvers::Solve;
-use gravfem_mesh::vector::{Matrix, dot};
+use gravfem_mesh::vector::{Matrix, dot, norm};
 use gravfem_mesh::wide::LANES;
-use gravfem_mesh::{Lagrange, Rheology};
+use gravfem_mesh::{Lagrange, Part, Rheology};
 use rayon::prelude::*;
 
 use super::gravity::symmetric_gradient;
@@ -32,6 +32,8 @@ pub(super) struct Points {
     /// `[cell][point]`, so many in each.
     pub all: Vec<Point>,
     pub width: usize,
+    /// How far the highest of them is under the highest solid.
+    pub depth: f64,
     degree: usize,
 }
 
@@ -68,7 +70,19 @@ impl Points {
         let found: Vec<_> = cells.par_iter().map_init(Samples::default, of_cell).collect();
         matter.check(found.iter().find_map(|own| own.1))?;
         let all = found.into_iter().flat_map(|own| own.0).collect();
-        Ok(Self { cells, all, width: rule.rule.points.len(), degree })
+        let height = |cell: usize| {
+            layout.cells.corners[cell]
+                .map(|own| norm(layout.cells.vertices[own as usize]))
+                .into_iter()
+                .fold(0.0, f64::max)
+        };
+        let solids =
+            (0..layout.cells.count()).filter(|&cell| matches!(matter.part(cell), Part::Solid(_)));
+        let tops = layout.context.team.maxima(vec![
+            solids.map(height).fold(0.0, f64::max),
+            cells.iter().copied().map(height).fold(0.0, f64::max),
+        ])?;
+        Ok(Self { cells, all, depth: tops[0] - tops[1], width: rule.rule.points.len(), degree })
     }
 
     fn rule<'a>(&self, space: &'a Space) -> &'a Quadrature {

@@ -8,7 +8,7 @@ use crate::parallel::{LinkError, local_dot};
 
 const MOST: usize = 8;
 /// A solution that adds less than this share of its energy to the newer ones is left out.
-const DEPENDENT: f64 = 1e-11;
+const DEPENDENT: f64 = 1e-8;
 
 /// The newest first, each with its product by the matrix, once that is known.
 #[derive(Default)]

@@ -35,6 +35,8 @@ pub(super) struct Relaxation {
     /// Of the results so far: the greatest displacement, and the energy of their errors.
     greatest: f64,
     energy: f64,
+    /// As [`Tally`] has them.
+    counted: (u32, Vec<f64>),
 }
 
 pub(super) struct Relaxed {
@@ -90,12 +92,13 @@ impl Forced<'_> {
                     wave: None,
                     greatest: 0.0,
                     energy: 0.0,
+                    counted: (0, vec![0.0]),
                 })
             }
         };
         let (setup_seconds, mut tally) = (
             started.elapsed().as_secs_f64(),
-            Tally { observer, iterations: 0, history: vec![0.0] },
+            Tally { observer, iterations: own.counted.0, history: own.counted.1.clone() },
         );
         let period = relaxing.terms.iter().find_map(|own| {
             if let Timing::Wave(period, _) = own.timing { Some(*period) } else { None }
@@ -112,11 +115,12 @@ impl Forced<'_> {
             (None, _) => stepper.advance(&mut own.memory)?,
             (Some(period), Some(known)) => stepper.part_of(known, period),
             (Some(period), empty) => {
-                let wave = stepper.wave(period)?;
+                let wave = stepper.wave(&mut own.memory.terms, period)?;
                 stepper.part_of(empty.insert(wave), period)
             }
         };
         let solve_seconds = started.elapsed().as_secs_f64() - setup_seconds;
+        own.counted = (tally.iterations, tally.history.clone());
 
         let Relaxed { x, rates, accelerations, softening, error, strains, stresses } = relaxed;
         let matter =
@@ -135,6 +139,7 @@ impl Forced<'_> {
         let greatest = |own: &[Deviator]| own.iter().map(|&own| square(own)).fold(0.0, f64::max);
         let inelastic = Inelastic {
             points,
+            missed: &own.memory.terms.missed,
             relief: (&points.all, &strains, &stresses).into_par_iter().map(relief).collect(),
             squares: stresses.chunks(points.width).map(greatest).collect(),
             share: if now > 0.0 { (error + misfit) * own.greatest / now } else { 0.0 },

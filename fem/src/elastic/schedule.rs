@@ -17,6 +17,8 @@ const SPACING: f64 = 1.8;
 const OF_RATES: f64 = 10.0;
 /// Between two results.
 const MOST_STEPS: f64 = 256.0;
+/// A result, with its estimate, costs as much as so many steps.
+const OF_RESULT: u32 = 4;
 /// A leg shorter than this share of the history is passed over.
 const ROUNDING: f64 = 1e-8;
 
@@ -177,9 +179,16 @@ impl Schedule {
         schedule
     }
 
-    /// Those that lead to the results up to this one.
-    pub fn steps(&self, result: usize) -> u32 {
-        self.legs.iter().take(result + 1).flatten().map(|own| own.steps).sum()
+    /// About the share of all the work that comes before a result, if it has any.
+    pub fn share_before(&self, result: usize) -> Option<f64> {
+        let work = |count: usize| {
+            self.legs
+                .iter()
+                .take(count)
+                .map(|legs| OF_RESULT + legs.iter().map(|own| own.steps).sum::<u32>())
+                .sum::<u32>()
+        };
+        (!self.legs.is_empty()).then(|| f64::from(work(result)) / f64::from(work(usize::MAX)))
     }
 }
 
@@ -196,7 +205,7 @@ mod tests {
     fn a_step_takes_steps_as_the_root_of_the_tolerance() {
         for tolerance in [1e-3, 1e-5] {
             let schedule = of(Timing::Polyline(vec![[0.0, 1.0]]), &[0.0, 7.0], tolerance);
-            let steps = f64::from(schedule.steps(1));
+            let steps = f64::from(schedule.legs[1][0].steps);
             assert_eq!(schedule.legs[0], [Leg { ends: [0.0; 2], steps: 0 }]);
             assert!((0.05..0.07).contains(&(schedule.errors[1] * steps * steps)), "{schedule:?}");
             assert!((0.5 * tolerance..=tolerance).contains(&schedule.errors[1]), "{schedule:?}");
@@ -210,6 +219,6 @@ mod tests {
             &[10.0],
             1e-2,
         );
-        assert!(schedule.steps(0) > 20 && schedule.errors[0] < 1e-2, "{schedule:?}");
+        assert!(schedule.legs[0][1].steps > 20 && schedule.errors[0] < 1e-2, "{schedule:?}");
     }
 }

@@ -3,6 +3,7 @@
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::add_scaled;
 
+use super::at_surface::Sizes;
 use super::body::ElasticBody;
 use super::forced::Forced;
 use super::matter::{Matter, Softening};
@@ -19,9 +20,13 @@ enum Kept {
     Tide(Softening, Vec<f64>, [Point; 2]),
 }
 
-/// `[term]`: what is known of those that are in use.
 #[derive(Default)]
-pub(super) struct Terms(Vec<Option<Kept>>);
+pub(super) struct Terms {
+    /// `[term]`: what is known of those that are in use.
+    kept: Vec<Option<Kept>>,
+    /// The most that each face has missed of any load.
+    pub missed: Vec<Sizes>,
+}
 
 pub(super) struct Sum {
     pub forces: Vec<f64>,
@@ -34,7 +39,7 @@ pub(super) struct Sum {
 impl Terms {
     /// Forgets those that are over by this time, so that a long history takes no more memory than a short one.
     pub fn forget(&mut self, relaxing: &RelaxingView, time: f64) {
-        for (kept, term) in self.0.iter_mut().zip(&relaxing.terms) {
+        for (kept, term) in self.kept.iter_mut().zip(&relaxing.terms) {
             kept.take_if(|_| {
                 term.timing.at(time) == 0.0 && term.timing.changes().all(|own| own.0[1] < time)
             });
@@ -54,10 +59,10 @@ impl Terms {
         let (own, series) =
             (vec![0.0; unknowns.potential.places.len()], vec![0.0; (case.lmax + 1).pow(2)]);
         let mut sum = Sum { forces: pull.clone(), own, series, accelerations: [[0.0; 3]; 2] };
-        self.0.resize_with(weights.len(), || None);
+        self.kept.resize_with(weights.len(), || None);
         let terms = matter.forcing.relaxing.iter().flat_map(|own| &own.terms);
         for ((kept, term), &share) in
-            self.0.iter_mut().zip(terms).zip(weights).filter(|own| *own.1 != 0.0)
+            self.kept.iter_mut().zip(terms).zip(weights).filter(|own| *own.1 != 0.0)
         {
             kept.take_if(
                 |own| matches!(own, Kept::Tide(softening, ..) if *softening != matter.softening),
@@ -74,6 +79,10 @@ impl Terms {
                         case.loading(poisson, &background.boundaries, Some(term.function))?;
                     let load = loading.load.as_ref().expect("it was given");
                     let weight = load.weight(&unknowns.displacement.space, &background.gravity)?;
+                    self.missed.resize(background.boundaries.surface.len(), (0, [0.0; 2]));
+                    for (worst, (cell, own)) in self.missed.iter_mut().zip(load.missed()) {
+                        *worst = (cell, if own[0] > worst.1[0] { own } else { worst.1 });
+                    }
                     empty.insert(Kept::Load([loading.own, loading.series, weight]))
                 }
             };
