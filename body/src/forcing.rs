@@ -33,6 +33,11 @@ impl Forcing {
         self.relaxing.iter().flat_map(|own| &own.creep)
     }
 
+    /// Whether it relaxes under a periodic forcing.
+    pub fn heats(&self) -> bool {
+        self.relaxing.as_ref().is_some_and(|own| own.course.period().is_some())
+    }
+
     pub fn is_rigid(&self) -> bool {
         self.moduli[1].iter().all(Option::is_none)
     }

@@ -16,7 +16,7 @@ pub struct Labelled {
     pub axes: Vec<Labelled>,
     /// Of a coordinate: the two ends of each cell, if they are given.
     pub bounds: Vec<[f64; 2]>,
-    /// The coordinates of its dimensions of length 1.
+    /// The coordinates of its dimensions of length 1, and any grid mapping.
     pub scalars: Vec<Labelled>,
 }
 
@@ -37,7 +37,7 @@ impl Labelled {
         Some(text.trim_matches([' ', '\0']).to_string()).filter(|text| !text.is_empty())
     }
 
-    fn numbers(&self, attribute: &str) -> Vec<f64> {
+    pub(crate) fn numbers(&self, attribute: &str) -> Vec<f64> {
         self.text(attribute).unwrap_or_default().split_whitespace().flat_map(str::parse).collect()
     }
 

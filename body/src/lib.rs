@@ -21,6 +21,7 @@ mod outline;
 mod points;
 mod polyhedron;
 mod profile;
+mod projection;
 mod radial;
 mod relaxing;
 mod source;

@@ -73,6 +73,14 @@ impl LoadGrids {
         for axis in grid.axes.iter_mut().filter(|own| is_bare && own.values.is_empty()) {
             axis.values = (0..grid.values.len() / known).map(|k| k as f64).collect();
         }
+        let mut notes = Vec::new();
+        let mut grids = Self::of_epochs(grid.unprojected(&mut notes)?, is_bare, options)?;
+        grids.grids.iter_mut().for_each(|own| own.notes.extend_from_slice(&notes));
+        Ok(grids)
+    }
+
+    /// Its third axis `is_bare` if it had no coordinates.
+    fn of_epochs(grid: Labelled, is_bare: bool, options: &GridOptions) -> Result<Self, InputError> {
         let at = |step: usize| LoadGrid::from_labelled(grid.at_step(step)?, options);
         if let Some(step) = options.step {
             return at(step).map(Self::from);

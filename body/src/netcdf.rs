@@ -62,6 +62,13 @@ pub fn read(
         .filter_map(|name| file.variable(name).ok())
         .filter(|own| own.num_elements().is_ok_and(|count| count == 1));
     grid.scalars = single.filter_map(|own| labelled(&file, own).ok()).collect();
+    // Only its attributes mean anything, and it may be of any type.
+    if let Some(own) = text(variable, "grid_mapping").and_then(|name| file.variable(&name).ok()) {
+        grid.scalars.push(Labelled {
+            attributes: own.attributes.iter().filter_map(as_text).collect(),
+            ..Labelled::default()
+        });
+    }
     Ok(grid)
 }
 

@@ -70,7 +70,8 @@ impl DensityGrid {
         registration: Option<Registration>,
     ) -> Result<Self, InputError> {
         let has_infinity = grid.values.contains(&f64::INFINITY);
-        let mut read = axes::variable(grid)?;
+        let mut of_projection = Vec::new();
+        let mut read = axes::variable(grid.unprojected(&mut of_projection)?)?;
         read.registration = registration.or(read.registration);
         if let Some(value) = read.values.iter().find(|&&value| is_placeholder(value)) {
             let problem = format!(
@@ -83,6 +84,7 @@ impl DensityGrid {
             [f64::min, f64::max].map(|pick| read.values.iter().copied().fold(f64::NAN, pick));
         let [least, most] = range.map(|value| value as f32);
         let mut notes = vec![format!("values from {} to {}", briefly(least), briefly(most))];
+        notes.extend(of_projection);
         let (lattice, degree) = Lattice::new(&read, &mut notes)?;
         Ok(Self {
             lattice: lattice.into(),

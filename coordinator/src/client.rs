@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use gravfem_fem::CaseReport;
@@ -13,6 +14,14 @@ pub type ClientError = Box<dyn std::error::Error + Send + Sync>;
 
 /// A question, and the number by which the client knows its answer.
 pub type Numbered = (usize, Question);
+
+/// What some cases in a row are the times of. The workers keep its memory from each to the next.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct History {
+    pub number: usize,
+    /// For its checkpoint, if that is to outlive the run. One that is there already is taken up.
+    pub file: Option<PathBuf>,
+}
 
 /// Supplies the cases and takes the results. It is called only on the thread that called
 /// [`crate::run`], and may take as long as it likes.
@@ -28,6 +37,10 @@ pub trait Client {
     fn case(&mut self, index: usize) -> Result<Case, ClientError>;
 
     fn event(&mut self, event: Event);
+
+    fn history(&self, _index: usize) -> Option<History> {
+        None
+    }
 
     /// The bytes that a worker needs for so many cells, of which so many are curved.
     fn memory_for(&self, _cells: usize, _curved: usize) -> f64 {
@@ -90,11 +103,15 @@ pub enum Event {
         case: usize,
         unknowns: u64,
         from_checkpoint: Option<u32>,
+        /// In a history, that checkpoint's time in seconds.
+        from_time: Option<f64>,
     },
     Iteration {
         case: usize,
         iteration: u32,
         relative_residual: f64,
+        /// Where a history has got to.
+        time: Option<f64>,
     },
     Checkpoint {
         case: usize,

@@ -21,7 +21,7 @@ mod simulation;
 mod supervisor;
 mod transfer;
 
-pub use client::{Client, ClientError, Event, Numbered, Teammate};
+pub use client::{Client, ClientError, Event, History, Numbered, Teammate};
 pub use pool::{Pool, Workers};
 pub use report::{RunError, RunReport, WorkerReport};
 pub use run::run;

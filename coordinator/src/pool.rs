@@ -5,7 +5,7 @@ use std::time::Duration;
 /// Where the workers come from.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Workers {
-    /// One worker inside this process, with no sockets and no checkpoints.
+    /// One worker inside this process, with no sockets.
     InProcess,
     /// Processes on this machine, which talk on loopback only. A lost one is replaced.
     Local {
@@ -38,7 +38,7 @@ pub struct Pool {
     pub max_recoveries: u32,
     /// The time from one checkpoint to the next. `None` keeps none.
     pub checkpoint_interval: Option<Duration>,
-    /// An existing folder for checkpoints. They are files with no name, so even a kill leaves none.
+    /// An existing folder for checkpoints that need not outlive the run. They are files with no name, so even a kill leaves none.
     pub scratch: PathBuf,
 }
 

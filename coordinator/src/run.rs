@@ -1,12 +1,13 @@
 //! Drives the [`Job`] on the caller's thread.
 
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use gravfem_fem::{Settings, local_cluster};
 use gravfem_mesh::Domain;
-use gravfem_node::message::Trouble;
-use gravfem_node::{Engine, Memory, Outcome, Turn};
+use gravfem_node::message::{Order, Reply, Trouble};
+use gravfem_node::{Engine, Memory, Outcome, Snapshot, Turn};
 
 use crate::client::Client;
 
@@ -30,9 +31,7 @@ pub fn run(
 ) -> Result<RunReport, RunError> {
     let start = Instant::now();
     let clock = || start.elapsed();
-    let mut pool = pool.clone();
-    pool.checkpoint_interval.take_if(|_| pool.workers == Workers::InProcess);
-    let mut job = Job::new(Plan { cells: &domain.cells, settings, cases, pool: &pool })?;
+    let mut job = Job::new(Plan { cells: &domain.cells, settings, cases, pool })?;
     match pool.workers {
         Workers::Remote { .. } => job.report.setup_seconds = clock().as_secs_f64(),
         _ => job.setup_start = Some(Duration::ZERO),
@@ -42,7 +41,7 @@ pub fn run(
     let mut command: Box<dyn FnMut(Command)> = if pool.workers == Workers::InProcess {
         Box::new(lone_worker(pool.threads.unwrap_or(0), tell))
     } else {
-        let network = Network::start(&pool, tell)?;
+        let network = Network::start(pool, tell)?;
         Box::new(move |command| network.command(command))
     };
     let mut world = World { client, command: &mut command, clock: &clock };
@@ -73,16 +72,27 @@ fn lone_worker(threads: usize, tell: Sender<News>) -> impl FnMut(Command) {
     let team = vec![Contact { identity: 0, process, address, memory: Memory::UNKNOWN }];
     drop(tell.send(News::Begin { attempt: 0, team, recoveries: 0 }));
     let failure = |cause: &str| News::Abort(format!("the solver failed: {cause}"));
-    let replies = tell.clone();
+    let (replies, snapshot) = (tell.clone(), Arc::<Mutex<Snapshot>>::default());
+    let copied = snapshot.clone();
     let report = move |outcome| {
         drop(replies.send(match outcome {
             Outcome::Reply(reply) => News::Reply(0, reply),
             Outcome::Trouble(Trouble::Crashed(cause)) | Outcome::Refused(cause) => failure(&cause),
-            Outcome::Trouble(_) | Outcome::Snapshot { .. } => failure("it acted as one of a team"),
+            Outcome::Snapshot(own @ Snapshot { label, .. }) => {
+                *copied.lock().unwrap_or_else(PoisonError::into_inner) = own;
+                News::Reply(0, Reply::Saved(label))
+            }
+            Outcome::Trouble(_) => failure("it acted as one of a team"),
         }));
     };
     let engine = Engine::start(local_cluster(1).remove(0), threads, Turn::default(), report);
     move |command| match command {
+        Command::Order(_, _, Order::Fetch { start, end }) => {
+            let reply = snapshot.lock().unwrap_or_else(PoisonError::into_inner).fetch(start, end);
+            drop(
+                tell.send(reply.map_or(failure("it has no checkpoint"), |own| News::Reply(0, own))),
+            );
+        }
         Command::Order(_, _, order) => engine.order(order),
         Command::Reject(..) => drop(tell.send(failure("its result is not finite"))),
         Command::Advanced => {}

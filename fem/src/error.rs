@@ -39,6 +39,8 @@ pub enum SourceFault {
     NearlyFluid { ratio: f64, is_unstable: bool },
     #[error("a periodic case has an inner solid whose shift is not firm")]
     LooseCore,
+    #[error("the solver no longer has the memory of its history")]
+    MemoryLost,
     #[error("the forcing has degree {degree}, and the exterior ends at {lmax}")]
     DegreeTooHigh { degree: u32, lmax: u32 },
 }

@@ -31,8 +31,8 @@ mod truncation;
 
 pub use case::{
     CaseReport, CaseView, CellErrors, Deformation, DeformationErrors, ErrorNorms, ForcingTerms,
-    ForcingView, Frames, Harmonic, Integrals, KnownMoments, Periodic, QuantityView, RelaxingView,
-    SourceView, TermView,
+    ForcingView, Frames, Harmonic, Integrals, Keeper, KnownMoments, Mark, Periodic, QuantityView,
+    RelaxingView, SourceView, TermView,
 };
 pub use check::Inspector;
 pub use coupling::SourceMap;

@@ -38,6 +38,8 @@ pub(crate) struct Crept {
     pub stress: Vec<Vec<f64>>,
     /// In a history, as `[component][unknown]`: those of the displacement, and of the whole potential.
     pub rates: Option<[Vec<f64>; 4]>,
+    /// In a periodic case, as the stress.
+    pub heating: Vec<Vec<f64>>,
 }
 
 /// From the system's unknowns to the potential.
@@ -59,6 +61,8 @@ impl Scaling {
 pub struct Progress<'a> {
     pub iteration: u32,
     pub relative_residual: f64,
+    /// In seconds: where a history has got to.
+    pub time: Option<f64>,
     pub(crate) iterate: Option<&'a dyn Fn() -> Potential>,
 }
 
@@ -102,11 +106,14 @@ impl Potential {
             {
                 row[..own.len()].copy_from_slice(own);
             }
-            if let Some(Crept { stress, rates }) =
+            if let Some(Crept { stress, rates, heating }) =
                 self.deformed.as_ref().and_then(|own| own.crept.as_ref())
             {
                 let further = &mut row[Deformation::COMPONENTS * element.width()..];
                 further[..stress[cell].len()].copy_from_slice(&stress[cell]);
+                if let Some(own) = heating.get(cell) {
+                    further[6 * element.width()..][..own.len()].copy_from_slice(own);
+                }
                 for (values, row) in
                     rates.iter().flatten().zip(further.chunks_mut(element.width()).skip(6))
                 {

@@ -190,6 +190,7 @@ impl<'a> CaseRun<'a> {
             self.poisson.settings.tolerance,
             &mut |iteration, relative_residual, x| {
                 observer(&Progress {
+                    time: None,
                     iteration: earlier + iteration,
                     relative_residual,
                     iterate: Some(&|| scaling.potential(&space, x())),

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use gravfem_mesh::{Cells, Frame, Subdomain};
 
-use crate::case::{CaseReport, CaseView};
+use crate::case::{CaseReport, CaseView, RelaxingView};
 use crate::elastic::{COMPONENTS, Forced, State};
 use crate::error::SolveError;
-use crate::operator::Trace;
+use crate::operator::{Trace, curved_degree};
 use crate::parallel::Link;
 use crate::poisson::Poisson;
 use crate::potential::{Potential, Progress};
@@ -63,6 +63,13 @@ impl Solver {
     /// Those of its subdomain, and the ball that they lie in. Not collective.
     pub fn mesh(&self) -> (&Cells, &Frame) {
         (&self.poisson.system.space.layout.cells, &self.poisson.settings.frame)
+    }
+
+    /// The values for each cell in a checkpoint of a history; or the most in any. Not collective.
+    pub fn memory_width(&self, relaxing: Option<&RelaxingView>) -> usize {
+        let space = &self.poisson.system.space;
+        let points = space.layout.quadratures.of_degree(curved_degree(space)).rule.points.len();
+        6 * relaxing.map_or(2, RelaxingView::branches) * points
     }
 
     /// The inverse of [`Potential::cell_values`], for a guess. Not collective.

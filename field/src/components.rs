@@ -21,6 +21,7 @@ pub enum Component {
     /// Of a body that has relaxed, as [`Deformation::components`] has them.
     Stress(u8),
     Rate(u8),
+    Heating,
 }
 
 impl Component {
@@ -38,6 +39,7 @@ impl Component {
             (Self::Pressure, _) => or_zero(5),
             (Self::Stress(k), _) => or_zero(Deformation::COMPONENTS + usize::from(k)),
             (Self::Rate(k), _) => or_zero(Deformation::COMPONENTS + 6 + usize::from(k)),
+            (Self::Heating, _) => or_zero(Deformation::COMPONENTS + 6),
         }
     }
 }

@@ -8,9 +8,11 @@ use gravfem_mesh::vector::{
     Matrix, Point, add, add_scaled, cross, distance, dot, norm, scale, sub, unit,
 };
 use gravfem_radial::{Motion, Purpose, RadialField, State};
+use rayon::prelude::*;
 
 use crate::components::Component;
 use crate::elements::FieldValue;
+use crate::radial::purpose_of;
 use crate::sites::Site;
 use crate::solution::{CaseField, ElementField};
 use crate::stations::Station;
@@ -101,12 +103,12 @@ struct Ground {
     at_rest: FieldValue,
 }
 
-fn by_radius(radial: &RadialField, stations: &[Station]) -> Vec<Ground> {
+fn by_radius(radial: &RadialField, stations: &[Station], purpose: Purpose) -> Vec<Ground> {
     let both = |own: &Station| {
         [radial.planet.solid_near(own.point, 1e-9), Some(usize::MAX)]
             .map(|layer| (own.point, layer))
     };
-    let states = radial.at(&Vec::from_iter(stations.iter().flat_map(both)), Purpose::Reading);
+    let states = radial.at(&Vec::from_iter(stations.iter().flat_map(both)), purpose);
     let (gravity, metres) = (radial.planet.surface_gravity(), radial.planet.metres);
     let ground = |(both, &Station { axes: [up, ..], .. }): (&[State], &Station)| {
         let entry = |i: usize, j: usize| {
@@ -260,7 +262,7 @@ impl CaseField {
             Some(radial) => stations
                 .chunks(BATCH)
                 .take_while(|_| !is_stopped())
-                .flat_map(|own| by_radius(radial, own))
+                .flat_map(|own| by_radius(radial, own, purpose_of(stations.len())))
                 .collect(),
             None => by_elements(&self.elements, stations, summed),
         };
@@ -275,7 +277,7 @@ impl CaseField {
             let felt = tide.map(|(tide, frames)| felt_tide(tide, &frames, station.point, metres));
             ground.readout(&station.axes, felt.unwrap_or_default(), shift)
         };
-        let mut readouts: Vec<Readout> = grounds.iter().zip(stations).map(readout).collect();
+        let mut readouts: Vec<Readout> = grounds.par_iter().zip(stations).map(readout).collect();
         if let Some(rate) = self.radial.as_ref().and_then(|own| own.moment.as_ref()?.rate()) {
             let shift = origin
                 .shift(&Frames { origins: Some(rate.origins()), ..Frames::default() })
@@ -283,7 +285,7 @@ impl CaseField {
             let grounds = stations
                 .chunks(BATCH)
                 .take_while(|_| !is_stopped())
-                .flat_map(|own| by_radius(&rate, own));
+                .flat_map(|own| by_radius(&rate, own, purpose_of(stations.len())));
             for ((readout, ground), station) in readouts.iter_mut().zip(grounds).zip(stations) {
                 let [up, north, east, _, geoid, ..] = ground
                     .readout(&station.axes, (rate.tide_above(station.point), [0.0; 3]), shift)
@@ -309,19 +311,18 @@ impl CaseField {
         let [x, y, z, potential] =
             [0, 1, 2, 3].map(|k| self.elements.at(&sites, false, Component::Rate(k)));
         let (time, metres) = (relaxing.time(), self.elements.ball.domain.frame.metres_per_unit);
+        let tides = relaxing.course.terms.iter().filter(|own| own.is_tide);
+        let tides =
+            tides.map(|own| (&own.field, own.timing.slope(time, relaxing.start() == Some(time))));
+        let (tides, falling) = (
+            Vec::from_iter(tides.filter(|own| own.1 != 0.0)),
+            Frames { accelerations: None, ..frames },
+        );
         let rates = |(k, station): (usize, &Station)| {
-            let of_tide = |own: &gravfem_body::Term| {
-                let felt = felt_tide(
-                    &own.field,
-                    &Frames { accelerations: None, ..frames },
-                    station.point,
-                    metres,
-                )
-                .0;
-                felt * own.timing.slope(time, relaxing.start() == Some(time))
-            };
-            let tide: f64 =
-                relaxing.course.terms.iter().filter(|own| own.is_tide).map(of_tide).sum();
+            let tide: f64 = tides
+                .iter()
+                .map(|(own, slope)| slope * felt_tide(own, &falling, station.point, metres).0)
+                .sum();
             let [up, north, east] =
                 times(&station.axes, sub([&x, &y, &z].map(|own| own[k].potential), shift));
             [up, north, east, -(potential[k].potential + tide) / norm(summed.at_rest[k].gravity)]

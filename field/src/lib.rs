@@ -3,6 +3,7 @@
 
 mod ball;
 mod caveats;
+mod columns;
 mod components;
 mod elements;
 mod extract;
@@ -11,6 +12,7 @@ mod inclusions;
 mod instruments;
 mod interfaces;
 mod layers;
+mod maps;
 mod nodes;
 mod question;
 mod radial;
@@ -23,6 +25,7 @@ mod sums;
 
 pub use ball::Ball;
 pub use caveats::Caveats;
+pub use columns::Columns;
 pub use components::{Component, Continued};
 pub use elements::{FieldValue, Numbers, Outside};
 pub use extract::{Extract, Extractor, Piece, Request, Sampled, Sampling};
@@ -31,9 +34,10 @@ pub use inclusions::Inclusion;
 pub use instruments::{Origin, Readout, Summed};
 pub use interfaces::{Side, face_tables};
 pub use layers::{Boundary, Layers};
+pub use maps::{Map, MapNodes};
 pub use nodes::{NodeBasis, Nodes};
 pub use question::{Answer, Answerer, FieldSize, Question, Series, Survey, Unresolved};
-pub use radial::{lateral_region, states_at};
+pub use radial::{lateral_region, radial_terms, states_at};
 pub use sites::{Sampler, Samples, Site, Sites};
 pub use solution::{CaseField, ElementField, Heading, Response};
 pub use stations::{Station, local_axes};

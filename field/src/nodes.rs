@@ -30,6 +30,8 @@ pub struct Nodes {
     /// Of a body that deforms. They are zero off the solids.
     pub displacement: Vec<Point>,
     pub stress: Vec<[f64; 6]>,
+    /// In W/m³, if it relaxes under a periodic forcing.
+    pub heating: Vec<f64>,
 }
 
 impl Nodes {
@@ -37,6 +39,7 @@ impl Nodes {
         let count = self.points.len();
         [self.potential.len(), self.gravity.len()] == [count; 2]
             && [[0; 2], [count; 2]].contains(&[self.displacement.len(), self.stress.len()])
+            && [0, count].contains(&self.heating.len())
             && self.numbers.iter().fold(0, |most, &number| number.max(most)) < count as u32
             && self.potential.iter().fold(true, |all, value| all & value.is_finite())
     }
@@ -50,6 +53,7 @@ impl Nodes {
         self.gravity.extend(more.gravity);
         self.displacement.extend(more.displacement);
         self.stress.extend(more.stress);
+        self.heating.extend(more.heating);
         self
     }
 }
@@ -131,6 +135,7 @@ impl NodeBasis {
             gravity: vec![[0.0; 3]; count],
             displacement: vec![[0.0; 3]; strained],
             stress: vec![[0.0; 6]; strained],
+            heating: vec![0.0; if forcing.is_some_and(Forcing::heats) { count } else { 0 }],
             ..Nodes::default()
         };
         let (mut weights, mut map) = (vec![f64::MIN_POSITIVE; count], CellMap::default());
@@ -151,6 +156,12 @@ impl NodeBasis {
                 },
             );
             let Some(forcing) = forcing else { continue };
+            if forcing.heats() {
+                let values = Component::Heating.of(piece.values_of(k), self.solution.width);
+                self.evaluate(piece, &map, &values, |j, value, _| {
+                    nodes.heating[numbers[j] as usize] += map.duals[j].1.abs() * value
+                });
+            }
             for (j, own) in self.strained(piece, forcing, k, &map).into_iter().enumerate() {
                 let (at, weight) = (numbers[j] as usize, map.duals[j].1.abs());
                 nodes.displacement[at] = own.displacement;
@@ -158,6 +169,11 @@ impl NodeBasis {
                 terms.for_each(|(sum, term)| *sum += weight * term);
             }
         }
+        nodes
+            .heating
+            .iter_mut()
+            .zip(&weights)
+            .for_each(|(own, weight)| *own = (*own / weight).max(0.0));
         nodes
             .gravity
             .iter_mut()

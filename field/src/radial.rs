@@ -64,7 +64,10 @@ impl Ball {
     pub fn radial_nodes(&self, radial: &RadialField, order: usize, cells: &[u32]) -> Nodes {
         let (mut nodes, places) =
             NodeBasis::new(&self.domain.cells, order).bare(&self.domain, cells);
-        for (state, (point, _)) in radial.at(&places, Purpose::Picture).into_iter().zip(places) {
+        let states = radial.at(&places, Purpose::Picture);
+        nodes.heating =
+            radial.heater(Purpose::Picture).map(|own| own(&places, &states)).unwrap_or_default();
+        for (state, (point, _)) in states.into_iter().zip(places) {
             let Strained { displacement, stress } = Strained::of(&state).unwrap_or_default();
             nodes.points.push(scale(point, self.domain.frame.metres_per_unit));
             nodes.potential.push(state.potential);
@@ -93,8 +96,7 @@ impl Sums {
         planet: Arc<Planet>,
         known: Option<Arc<Relaxation>>,
     ) -> Result<RadialField, Fault> {
-        let (forcing, shared) =
-            (self.source.forcing.as_ref(), |own: &Field| Arc::new(own.clone()) as Function);
+        let forcing = self.source.forcing.as_ref();
         let [tide, load] = forcing
             .map(|own| [&own.tide, &own.load].map(|own| own.as_ref().map(shared)))
             .unwrap_or_default();
@@ -102,16 +104,10 @@ impl Sums {
             return RadialField::new(planet, [tide, load], self.accuracy);
         };
         let Course { times, terms } = &*relaxing.course;
-        let term = |own: &gravfem_body::Term| Term {
-            is_tide: own.is_tide,
-            function: shared(&own.field),
-            timing: own.timing.clone(),
-            misfit: own.misfit,
-        };
         let new = || {
             Relaxation::new(
                 planet,
-                terms.iter().map(term).collect(),
+                radial_terms(&relaxing.course),
                 times[times.len() - 1],
                 self.accuracy,
             )
@@ -127,14 +123,31 @@ impl Sums {
     }
 }
 
+pub(crate) fn purpose_of(count: usize) -> Purpose {
+    if count <= MOST_READ { Purpose::Reading } else { Purpose::Map }
+}
+
+fn shared(own: &Field) -> Function {
+    Arc::new(own.clone())
+}
+
+pub fn radial_terms(course: &Course) -> Vec<Term> {
+    let term = |own: &gravfem_body::Term| Term {
+        is_tide: own.is_tide,
+        function: shared(&own.field),
+        timing: own.timing.clone(),
+        misfit: own.misfit,
+    };
+    course.terms.iter().map(term).collect()
+}
+
 /// At a user's points: the field where each is, and the motion of any solid that it is in or on. They are
 /// some of so many in all.
 pub fn states_at(radial: &RadialField, points: &[Point], count: usize) -> Vec<State> {
     let both = |&point: &Point| -> [Place; 2] {
         [(point, None), (point, radial.planet.solid_near(point, ROUNDING))]
     };
-    let purpose = if count <= MOST_READ { Purpose::Reading } else { Purpose::Map };
-    let states = radial.at(&Vec::from_iter(points.iter().flat_map(both)), purpose);
+    let states = radial.at(&Vec::from_iter(points.iter().flat_map(both)), purpose_of(count));
     states.chunks(2).map(|both| State { motion: both[1].motion, ..both[0] }).collect()
 }
 

@@ -1,9 +1,11 @@
 //! Finds stations on the surface of a body, by their longitude and latitude.
 
+use std::f64::consts::PI;
+
 use gravfem_body::{Ellipsoid, Forcing, Source, direction};
 use gravfem_input::InputError;
 use gravfem_mesh::vector::{
-    Matrix, Point, add_scaled, combine, cross, dot, norm, scale, sub, unit,
+    Matrix, Point, add, add_scaled, combine, cross, dot, norm, scale, sub, unit,
 };
 use gravfem_mesh::{Barycentric, Cells, Lagrange, NONE};
 use rayon::prelude::*;
@@ -22,6 +24,8 @@ const ON_SURFACE: [f64; 2] = [1e-6, 4e-3];
 const MOST_TRIED: usize = 2000;
 /// Keeps a station on the edge between two faces from falling through.
 const OVERLAP: f64 = 1e-9;
+/// Faces are sorted into so many by latitude.
+const BANDS: usize = 128;
 
 #[derive(Clone, Copy)]
 pub struct Station {
@@ -37,6 +41,21 @@ pub struct Station {
 /// Up, north and east, at a longitude and a latitude in degrees.
 pub fn local_axes([lon, lat]: [f64; 2]) -> Matrix {
     [direction(lon, lat), direction(lon, lat + 90.0), direction(lon + 90.0, 0.0)]
+}
+
+/// An axis, and an angle about it that holds the directions of all that lies between some points.
+pub(crate) fn cap_of(points: &[Point]) -> (Point, f64) {
+    let directions = || points.iter().filter(|&&own| norm(own) > 1e-12).map(|&own| unit(own));
+    let axis = unit(directions().fold([0.0; 3], add));
+    let angle =
+        directions().map(|own| norm(cross(own, axis)).atan2(dot(own, axis))).fold(0.0, f64::max);
+    if angle < 1.5 && axis[2].is_finite() { (axis, angle + 1e-6) } else { ([0.0, 0.0, 1.0], PI) }
+}
+
+/// The least and the greatest in that cap.
+pub(crate) fn colatitudes(points: &[Point]) -> [f64; 2] {
+    let (axis, angle) = cap_of(points);
+    [-angle, angle].map(|own| (axis[2].clamp(-1.0, 1.0).acos() + own).clamp(0.0, PI))
 }
 
 /// Both cells of a face agree on the order of its corners.
@@ -145,19 +164,27 @@ impl Ball {
             (&self.domain.cells, self.domain.frame, self.domain.cells.geometry_basis());
         let faces = source.forcing.as_ref().map(|own| self.surface_faces(own)).unwrap_or_default();
         let (origin, layers) = (frame.to_ball(centre), self.true_layers(source));
-        let cone = |&[(cell, corner), _]: &[Side; 2]| {
+        let corners = |&[(cell, corner), _]: &[Side; 2]| {
             let vertex = |k: usize| {
                 cells.vertices[cells.corners[cell as usize][k + usize::from(k >= corner)] as usize]
             };
-            let [a, b, c] = [0, 1, 2].map(|k| sub(vertex(k), origin));
-            [cross(b, c), cross(c, a), cross(a, b)]
-                .map(|own| scale(own, dot(a, cross(b, c)).recip()))
+            [0, 1, 2].map(|k| sub(vertex(k), origin))
         };
-        let cones: Vec<Matrix> = faces.iter().map(cone).collect();
+        let (mut bands, band) = (vec![Vec::new(); BANDS], |angle: f64| {
+            ((angle / PI * BANDS as f64) as usize).min(BANDS - 1)
+        });
+        for face in &faces {
+            let own @ [a, b, c] = corners(face);
+            let cone: Matrix = [cross(b, c), cross(c, a), cross(a, b)]
+                .map(|own| scale(own, dot(a, cross(b, c)).recip()));
+            let [first, last] = colatitudes(&own).map(band);
+            bands[first..=last].iter_mut().for_each(|all| all.push((cone, face)));
+        }
         let station = |&[lon, lat]: &[f64; 2]| {
             let ray = ellipsoid.map_or(direction(lon, lat), |own| unit(own.place(lon, lat, 0.0)));
             let spherical = local_axes([lon, ray[2].atan2(ray[0].hypot(ray[1])).to_degrees()]);
-            let hits = cones.iter().map(|cone| cone.map(|side| dot(side, ray))).zip(&faces);
+            let near = bands[band(ray[2].clamp(-1.0, 1.0).acos())].iter();
+            let hits = near.map(|&(cone, face)| (cone.map(|side| dot(side, ray)), face));
             let nearness = |shares: &Point| shares.iter().sum::<f64>();
             let is_hit = |shares: &Point| {
                 nearness(shares) > 0.0

@@ -61,6 +61,11 @@ impl Timing {
         self.changes().find(holds).map_or(0.0, |([from, to], rise)| rise / (to - from))
     }
 
+    /// Whether a polyline's weight has come back to zero for good, before a time.
+    pub fn is_over(&self, time: f64) -> bool {
+        self.at(time) == 0.0 && self.changes().all(|own| own.0[1] < time)
+    }
+
     /// When a polyline begins.
     pub fn start(&self) -> Option<f64> {
         if let Self::Polyline(knots) = self { Some(knots.first()?[0]) } else { None }

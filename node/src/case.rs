@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use gravfem_body::{Field, Forcing, Quantity, Relaxing, Source};
 use gravfem_fem::{
-    CaseView, Deformation, ForcingTerms, ForcingView, KnownMoments, QuantityView, RelaxingView,
-    SourceView, TermView,
+    CaseView, Deformation, ForcingTerms, ForcingView, KnownMoments, Mark, QuantityView,
+    RelaxingView, SourceView, TermView,
 };
 use gravfem_mesh::CellField;
 
@@ -20,6 +20,8 @@ pub struct Case {
     pub known: KnownMoments,
     /// For a source with a tide or a load.
     pub terms: ForcingTerms,
+    /// If its guess is a checkpoint of its history.
+    pub mark: Option<Mark>,
 }
 
 impl Case {
@@ -29,7 +31,7 @@ impl Case {
         if deforms { Deformation::components(self.relaxes()) } else { 1 }
     }
 
-    pub fn relaxes(&self) -> bool {
+    fn relaxes(&self) -> bool {
         self.source.forcing.as_ref().is_some_and(|own| own.relaxing.is_some())
     }
 
@@ -101,6 +103,8 @@ fn relaxing_view(Relaxing { creep, course, step }: &Relaxing) -> RelaxingView<'_
         terms: terms.collect(),
         times: &course.times,
         step: *step as usize,
+        restored: None,
+        keeper: None,
     }
 }
 

@@ -7,13 +7,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use gravfem_body::Forcing;
 use gravfem_fem::{
-    Deformation, Link, LinkError, Potential, Progress, Settings, SolveError, Solver,
+    Deformation, Keeper, Link, LinkError, Mark, Potential, Progress, Settings, SolveError, Solver,
 };
 use gravfem_field::{Extractor, Piece, Question, Request};
 use gravfem_mesh::{Lagrange, Subdomain};
 
 use crate::case::Case;
-use crate::message::{Order, PIECE_VALUES, Reply, Trouble};
+use crate::message::{Label, Order, PIECE_VALUES, Reply, Trouble};
 use crate::meter::Meter;
 use crate::portion::Assembly;
 use crate::refusal::explain;
@@ -24,15 +24,56 @@ use crate::validate;
 #[derive(Clone, Debug, PartialEq)]
 pub enum Outcome {
     Reply(Reply),
-    /// A copy of an iterate, as `[cell][width]`.
-    Snapshot {
-        relative_residual: f64,
-        width: usize,
-        values: Vec<f64>,
-    },
+    Snapshot(Snapshot),
     Trouble(Trouble),
     /// The order was out of range or out of turn.
     Refused(String),
+}
+
+/// A worker's part of a checkpoint.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Snapshot {
+    pub label: Label,
+    /// `[cell][width]`
+    pub values: Vec<f64>,
+}
+
+impl Snapshot {
+    /// The values of some cells, if it has them. With the last it gives up all.
+    pub fn fetch(&mut self, start: u32, end: u32) -> Option<Reply> {
+        let width = self.label.width as usize;
+        let cells = piece(start, end, self.values.len().checked_div(width)?, width)?;
+        let part = self.values[cells.start * width..cells.end * width].to_vec();
+        if cells.end * width == self.values.len() {
+            *self = Self::default();
+        }
+        Some(Reply::Values(part))
+    }
+}
+
+/// Hands on the copies that have been ordered.
+struct Copier<'a> {
+    is_wanted: &'a AtomicBool,
+    report: &'a (dyn Fn(Outcome) + Sync),
+    cells: usize,
+}
+
+impl Copier<'_> {
+    fn hand_on(&self, relative_residual: f64, mark: Option<Mark>, values: Vec<f64>) {
+        self.is_wanted.store(false, Ordering::Relaxed);
+        let label = Label { width: (values.len() / self.cells) as u32, relative_residual, mark };
+        (self.report)(Outcome::Snapshot(Snapshot { label, values }));
+    }
+}
+
+impl Keeper for Copier<'_> {
+    fn is_wanted(&self) -> bool {
+        self.is_wanted.load(Ordering::Relaxed)
+    }
+
+    fn keep(&self, mark: Mark, values: Vec<f64>) {
+        self.hand_on(1.0, Some(mark), values);
+    }
 }
 
 /// Dropping it ends its threads, at the solver's next exchange or sum.
@@ -87,7 +128,7 @@ impl Engine {
     pub fn order(&self, order: Order) {
         match order {
             Order::Checkpoint => return self.wants_snapshot.store(true, Ordering::Relaxed),
-            Order::Solve => self.wants_snapshot.store(false, Ordering::Relaxed),
+            Order::Case(_) => self.wants_snapshot.store(false, Ordering::Relaxed),
             _ => {}
         }
         // An engine that has stopped has said why.
@@ -206,29 +247,35 @@ impl Bench<'_> {
         let case = problem.case.take().ok_or_else(|| Stop::Refused("a solve of no case".into()))?;
         problem.result = None;
         let (count, width) = (problem.count(), problem.width * case.components());
-        let guess = match std::mem::take(&mut problem.guess) {
-            values if values.is_empty() => None,
-            values if values.len() == count * width => {
-                Some(problem.solver.potential_from_cells(&values))
-            }
-            _ => return Err(Stop::Refused("an incomplete guess".into())),
-        };
+        let (given, mut view) = (std::mem::take(&mut problem.guess), case.view());
+        let copier = Copier { is_wanted: &self.wants_snapshot, report: self.report, cells: count };
+        let (mut guess, mut wanted) = (None, width);
+        if let Some(relaxing) = view.forcing.as_mut().and_then(|own| own.relaxing.as_mut()) {
+            wanted = case.mark.map_or(0, |_| problem.solver.memory_width(Some(relaxing)));
+            (relaxing.restored, relaxing.keeper) =
+                (case.mark.map(|mark| (mark, &given[..])), Some(&copier as _));
+        } else if given.len() == count * width {
+            guess = Some(problem.solver.potential_from_cells(&given));
+        }
+        if (case.mark.is_some() || !given.is_empty()) && given.len() != count * wanted {
+            return Err(Stop::Refused("an incomplete guess".into()));
+        }
         let is_first = self.meter.rank() == 0;
-        let mut observer = |progress: &Progress| {
-            let (iteration, relative_residual) = (progress.iteration, progress.relative_residual);
-            if is_first {
-                (self.report)(Outcome::Reply(Reply::Iteration { iteration, relative_residual }));
-            }
-            if self.wants_snapshot.swap(false, Ordering::Relaxed)
-                && let Some(iterate) = progress.potential()
-            {
-                let values = iterate.cell_values(0..count);
-                (self.report)(Outcome::Snapshot { relative_residual, width, values });
-            }
-        };
-        let (solved, effort) = self
-            .meter
-            .measure(|| problem.solver.solve(&case.view(), guess.as_ref(), &mut observer));
+        let mut observer =
+            |progress @ &Progress { iteration, relative_residual, time, .. }: &Progress| {
+                if is_first {
+                    (self.report)(Outcome::Reply(Reply::Iteration {
+                        iteration,
+                        relative_residual,
+                        time,
+                    }));
+                }
+                if let Some(iterate) = copier.is_wanted().then(|| progress.potential()).flatten() {
+                    copier.hand_on(relative_residual, None, iterate.cell_values(0..count));
+                }
+            };
+        let (solved, effort) =
+            self.meter.measure(|| problem.solver.solve(&view, guess.as_ref(), &mut observer));
         let (potential, report) = solved.map_err(Stop::Solve)?;
         problem.result = Some((potential, width, case.source.forcing));
         Ok(Reply::Solved { report: is_first.then(|| Box::new(report)), effort })
@@ -241,8 +288,10 @@ impl Problem {
     }
 
     fn extend_guess(&mut self, values: &[f64]) -> Result<Reply, Stop> {
-        let components = if self.is_forced { Deformation::COMPONENTS } else { 1 };
-        let room = self.count() * self.width * components - self.guess.len();
+        let of_forced =
+            || (self.width * Deformation::COMPONENTS).max(self.solver.memory_width(None));
+        let room =
+            self.count() * if self.is_forced { of_forced() } else { self.width } - self.guess.len();
         if values.len() > room || !values.iter().all(|value| value.is_finite()) {
             return Err(Stop::Refused("a guess out of range".into()));
         }
@@ -290,12 +339,7 @@ impl Problem {
 }
 
 /// The cells that a fetch asks for, if they exist and are not too many.
-pub(crate) fn piece(
-    start: u32,
-    end: u32,
-    count: usize,
-    width: usize,
-) -> Option<std::ops::Range<usize>> {
+fn piece(start: u32, end: u32, count: usize, width: usize) -> Option<std::ops::Range<usize>> {
     let cells = start as usize..end as usize;
     (start < end && cells.end <= count && cells.len() * width <= PIECE_VALUES).then_some(cells)
 }

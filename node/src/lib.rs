@@ -30,7 +30,7 @@ use std::hash::{BuildHasher, RandomState};
 
 pub use address::Address;
 pub use case::{Case, source_view};
-pub use engine::{Engine, Outcome, Turn};
+pub use engine::{Engine, Outcome, Snapshot, Turn};
 pub use error::NodeError;
 pub use frame::decode_any_frame;
 pub use memory::Memory;

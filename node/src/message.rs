@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use gravfem_fem::{CaseReport, Channel, Payload, Settings};
+use gravfem_fem::{CaseReport, Channel, Mark, Payload, Settings};
 use gravfem_field::{Answer, Extract, Question, Request};
 use gravfem_input::InputError;
 use gravfem_mesh::Subdomain;
@@ -14,7 +14,7 @@ use crate::portion::{Borders, Portion};
 use crate::summing::Briefing;
 
 /// Raised with every change to what this file's types hold or mean.
-pub(crate) const PROTOCOL: u32 = 4;
+pub(crate) const PROTOCOL: u32 = 5;
 
 /// Both ends of a control connection send a beat this many times in a failure time-out.
 pub const BEATS_PER_TIMEOUT: u32 = 16;
@@ -68,14 +68,14 @@ pub enum Order {
     SetUp(Box<Subdomain>, Settings),
     Cells(Box<Portion>),
     Assemble(Box<Borders>, Settings),
-    /// The next cells' values of the guess for the next solve.
+    /// The next cells' values of the guess for the next solve, or of its history's memory.
     Guess(Vec<f64>),
     /// The next cells' values of each of the next case's sampled fields, which then come empty.
     Samples(Vec<Vec<f64>>),
     Case(Box<Case>),
     /// Every worker has its case, so none waits for another to get it.
     Solve,
-    /// Keep a copy of the next iterate, if there is one.
+    /// Keep a copy of the next iterate of the case that has come; or of its memory, at the next step in time.
     Checkpoint,
     /// That copy's values in a range of the subdomain's cells.
     Fetch {
@@ -135,11 +135,11 @@ pub enum Reply {
     Iteration {
         iteration: u32,
         relative_residual: f64,
+        /// In seconds: where a history has got to.
+        time: Option<f64>,
     },
     /// A checkpoint can be fetched.
-    Saved {
-        relative_residual: f64,
-    },
+    Saved(Label),
     /// Only rank 0 sends the report.
     Solved {
         report: Option<Box<CaseReport>>,
@@ -154,6 +154,16 @@ pub enum Reply {
     Invalid(InputError),
     /// The solve failed, as it would on any other team.
     Failed(String),
+}
+
+/// What a checkpoint holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Archive, Serialize, Deserialize)]
+pub struct Label {
+    /// The values for each cell.
+    pub width: u32,
+    /// The first is of an iterate, and the second of a history's memory.
+    pub relative_residual: f64,
+    pub mark: Option<Mark>,
 }
 
 /// What a worker has sent on one channel.

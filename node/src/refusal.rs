@@ -44,6 +44,10 @@ pub fn explain(fault: SourceFault) -> InputError {
             "an inner solid is hardly denser than the fluid around it, and the elements cannot follow its shift in a periodic case",
             "make it denser, or give a body that varies only with radius",
         ),
+        SourceFault::MemoryLost => InputError::new(
+            "a solve of another kind has ended the history",
+            "restart it, and keep a second solver for other solves",
+        ),
         SourceFault::OutOfRange => InputError::new(
             "the source is too large or too small to compute with",
             "give the density in kg/m³, and check the displacement and the unit of length",

@@ -21,7 +21,7 @@ pub enum Briefing {
     Body { frames: [Frame; 2], layers: Option<Vec<u8>> },
     Source {
         source: Source,
-        finer: Option<Source>,
+        finer: Option<Box<Source>>,
         gravitational_constant: f64,
         accuracy: Option<f64>,
     },
@@ -54,7 +54,8 @@ impl Briefing {
     }
 
     pub fn source(sums: &Sums) -> Self {
-        let (source, finer) = (Source::clone(&sums.source), sums.finer.as_deref().cloned());
+        let (source, finer) =
+            (Source::clone(&sums.source), sums.finer.as_deref().cloned().map(Box::new));
         let Sums { gravitational_constant, accuracy, .. } = *sums;
         Self::Source { source, finer, gravitational_constant, accuracy }
     }
@@ -84,7 +85,7 @@ impl Summing {
             Briefing::Source { source, finer, gravitational_constant, accuracy } => {
                 let ball = self.ball.clone().ok_or("a source before its body")?;
                 let mut sums = Sums::new(ball, source.into(), gravitational_constant, accuracy);
-                sums.finer = finer.map(Arc::new);
+                sums.finer = finer.map(Arc::from);
                 sums.is_sound().then(|| Arc::new(sums))
             }
             Briefing::Shared(Shared(sums)) => sums,

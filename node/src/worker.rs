@@ -1,6 +1,6 @@
 //! A worker's side of the protocol, as a state machine that is handed time and events.
 
-use crate::engine::{Outcome, piece};
+use crate::engine::{Outcome, Snapshot};
 use crate::message::{
     Assignment, Attempt, BEATS_PER_TIMEOUT, Greeting, Order, Pulse, Reply, ToCoordinator, ToWorker,
 };
@@ -24,8 +24,7 @@ struct Post {
     rank: u32,
     steps: u32,
     unanswered: u32,
-    /// The values for each cell, and all the values.
-    checkpoint: Option<(usize, Vec<f64>)>,
+    checkpoint: Snapshot,
 }
 
 /// One worker, for as long as one connection to a coordinator lasts.
@@ -92,9 +91,9 @@ impl Worker {
                 }
                 self.send(ToCoordinator::Work(attempt, reply));
             }
-            Outcome::Snapshot { relative_residual, width, values } => {
-                post.checkpoint = Some((width, values));
-                self.send(ToCoordinator::Work(attempt, Reply::Saved { relative_residual }));
+            Outcome::Snapshot(own @ Snapshot { label, .. }) => {
+                post.checkpoint = own;
+                self.send(ToCoordinator::Work(attempt, Reply::Saved(label)));
             }
             Outcome::Trouble(trouble) => self.send(ToCoordinator::Trouble(attempt, trouble)),
             Outcome::Refused(cause) => self.refuse(&cause),
@@ -115,7 +114,8 @@ impl Worker {
             return self.refuse("a rank out of range");
         }
         self.stop();
-        self.post = Some(Post { attempt, rank, steps: 0, unanswered: 0, checkpoint: None });
+        self.post =
+            Some(Post { attempt, rank, steps: 0, unanswered: 0, checkpoint: Snapshot::default() });
         self.effects.push(Effect::Start(assignment));
         self.send(ToCoordinator::Ready(attempt));
     }
@@ -127,7 +127,7 @@ impl Worker {
         match order {
             // The engine is busy iterating, so these are served from here.
             Order::Fetch { start, end } => {
-                return match post.fetch(start, end) {
+                return match post.checkpoint.fetch(start, end) {
                     Some(reply) => self.send(ToCoordinator::Work(attempt, reply)),
                     None => self.refuse("a piece out of range"),
                 };
@@ -135,7 +135,7 @@ impl Worker {
             Order::SetUp(..) | Order::Assemble(..) | Order::Solve => {
                 post.steps = post.steps.wrapping_add(1);
                 post.unanswered += 1;
-                post.checkpoint = None;
+                post.checkpoint = Snapshot::default();
             }
             Order::Cells(_)
             | Order::Guess(_)
@@ -165,17 +165,5 @@ impl Worker {
     fn leave(&mut self, reason: String) {
         self.stop();
         self.effects.push(Effect::Leave(reason));
-    }
-}
-
-impl Post {
-    fn fetch(&mut self, start: u32, end: u32) -> Option<Reply> {
-        let (width, values) = self.checkpoint.as_ref()?;
-        let cells = piece(start, end, values.len() / width, *width)?;
-        let part = values[cells.start * width..cells.end * width].to_vec();
-        if cells.end * width == values.len() {
-            self.checkpoint = None;
-        }
-        Some(Reply::Values(part))
     }
 }

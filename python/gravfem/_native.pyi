@@ -170,8 +170,9 @@ class Solver:
         forcings: Sequence[Input | None],
         moduli: Input,
         guess: Solution | None,
-        estimate: bool,
+        how: tuple[bool, float | None],
     ) -> tuple[Solution, list[str], list[str]]: ...
+    def restart(self) -> None: ...
     def apply(
         self, name: str, lmax: int, source: Source, transposed: bool, values: _Flat
     ) -> Numbers: ...

@@ -124,6 +124,17 @@ class Result(Mapping[str, Field]):
         """What ``grid.nc`` holds: the field in SI on the sphere of the job's ``output.grid``."""
         return self._grid(case, "grid.nc")
 
+    def maps(self, case: str | None = None) -> xarray.Dataset:
+        """What ``maps.nc`` holds: the motion of the surface and of the geoid in SI, at each time.
+
+        A periodic case has amplitudes and lags instead, and its ``heat_flux``.
+        """
+        return self._grid(case, "maps.nc")
+
+    def coefficient_series(self, case: str | None = None) -> xarray.Dataset:
+        """What ``coefficients.nc`` holds: a history's Stokes coefficients, by time, degree and order."""
+        return self._grid(case, "coefficients.nc")
+
     def geoid(self, case: str | None = None) -> xarray.Dataset:
         """``geoid_height`` in m, and ``gravity_disturbance`` and ``gravity_anomaly`` in mGal.
 

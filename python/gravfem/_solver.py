@@ -183,6 +183,7 @@ class Solver:
         bulk_modulus: object = None,
         guess: Solution | None = None,
         estimate: bool = False,
+        time: float | None = None,
     ) -> Solution:
         """The field of a density, or its first-order change under a displacement, a tide or a load.
 
@@ -211,7 +212,14 @@ class Solver:
             Also finds `Solution.estimated_relative_error`, which can double the time. The
             `Field.errors` of a function or a deformation need it, and so do the warnings of a mesh
             that is too coarse for a tide or a load.
+        time
+            In the job's ``time_unit``. The body relaxes until then, while its tide and load change
+            linearly from those of the last solve with a time. The first such solve comes as a step on a
+            body at rest, and so does a change at the same time again.
         """
+        when = None if time is None else floats(time, "time")
+        if when is not None and when.shape:
+            raise refusal("time", "this is no single number", "solve for each time in turn")
         if guess is not None and not (isinstance(guess, Solution) and guess._solution):
             raise refusal("guess", "this is no solution, or a copy of one", "give one that this solver gave")
         source, start = self._source(density, displacement), guess._solution if guess else None
@@ -221,9 +229,15 @@ class Solver:
         ]
         moduli = MODULI({"shear_modulus": shear_modulus, "bulk_modulus": bulk_modulus}, "")
         with self._in_turn() as solver:
-            solution, warnings, notes = solver.solve(source, forcings, moduli, start, bool(estimate))
+            how = bool(estimate), None if when is None else float(when)
+            solution, warnings, notes = solver.solve(source, forcings, moduli, start, how)
         self._tell(warnings, notes)
         return Solution(solution, is_forced=any(forcings))
+
+    def restart(self) -> None:
+        """Puts the body at rest again, so that the next solve with a time begins a new history."""
+        with self._in_turn() as solver:
+            solver.restart()
 
     def _operator(
         self, name: str, columns: int, lmax: int = 0, density: object = None

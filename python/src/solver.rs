@@ -78,7 +78,7 @@ impl Solver {
         })
     }
 
-    /// `forcings` are the tide and the load. It gives its warnings and its notes too.
+    /// `forcings` are the tide and the load, and `how` is whether to estimate, and any time. It gives its warnings and its notes too.
     fn solve(
         &self,
         py: Python,
@@ -86,11 +86,11 @@ impl Solver {
         forcings: [Option<PyRef<Input>>; 2],
         moduli: &Input,
         guess: Option<&Solution>,
-        estimate: bool,
+        how: (bool, Option<f64>),
     ) -> PyResult<(Solution, Vec<String>, Vec<String>)> {
         let (source, guess) = (source.0.clone(), guess.map(|guess| guess.0.clone()));
         let [tide, load] = forcings.map(|given| given.map(|own| Forcing::from(own.0.clone())));
-        let moduli = moduli.0.clone();
+        let (moduli, (estimate, time)) = (moduli.0.clone(), how);
         self.with(py, move |solver| {
             let mut notes = Vec::new();
             let ([bulk, shear], mut warnings) =
@@ -98,6 +98,7 @@ impl Solver {
             let problem = (source.1.iter().fold(Problem::new(&source.0), Problem::displacement))
                 .tide(&tide)
                 .load(&load)
+                .time(time)
                 .bulk_modulus(&bulk)
                 .shear_modulus(&shear);
             let solution =
@@ -105,6 +106,13 @@ impl Solver {
             warnings.extend_from_slice(solution.forcing_warnings());
             notes.extend(solver.notes());
             Ok((Solution(solution.into()), warnings, notes))
+        })
+    }
+
+    fn restart(&self, py: Python) -> PyResult<()> {
+        self.with(py, |solver| {
+            solver.restart();
+            Ok(())
         })
     }
 

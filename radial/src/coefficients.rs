@@ -1,6 +1,7 @@
 //! The harmonic series of a response, and the mass of its load.
 
 use std::f64::consts::PI;
+use std::sync::PoisonError;
 
 use gravfem_mesh::vector::add_scaled;
 use gravfem_mesh::wide::vectorised;
@@ -50,10 +51,19 @@ impl Part {
     pub fn terms(&self, planet: &Planet, lmax: usize) -> Vec<f64> {
         let mut terms = match &self.pattern.0 {
             Pattern::Series(series) => series.terms.clone(),
-            Pattern::Tiles(.., Some(terms)) => terms.clone(),
-            Pattern::Tiles(_, tree, None) => {
-                let own = |(k, term): (usize, f64)| term * planet.own_potential(k.isqrt());
-                analysed(tree, &Basis::new(3, lmax)).into_iter().enumerate().map(own).collect()
+            Pattern::Tiles(.., Ok(terms)) => terms.clone(),
+            Pattern::Tiles(_, tree, Err(found)) => {
+                let kept = || found.lock().unwrap_or_else(PoisonError::into_inner);
+                // Each degree has an analysis of its own, so that no result depends on what was asked before.
+                let known = kept().iter().find(|own| own.len() == (lmax + 1).pow(2)).cloned();
+                known.unwrap_or_else(|| {
+                    let own = |(k, term): (usize, f64)| term * planet.own_potential(k.isqrt());
+                    let terms = Vec::from_iter(
+                        analysed(tree, &Basis::new(3, lmax)).into_iter().enumerate().map(own),
+                    );
+                    kept().push(terms.clone());
+                    terms
+                })
             }
         };
         terms.resize((lmax + 1).pow(2), 0.0);
@@ -88,19 +98,45 @@ impl Part {
 impl RadialField {
     /// The orthonormal terms of the potential on the surface: its change, with a load's own.
     pub fn series(&self, lmax: usize) -> Vec<f64> {
-        let mut whole = vec![0.0; (lmax + 1).pow(2)];
+        let [terms] = self.weighted(lmax, |_, [.., potential]| [potential]);
+        terms
+    }
+
+    /// The same in metres: of the uplift, of what the sideways displacement is the gradient of on the unit
+    /// sphere, and of the geoid.
+    pub fn surface_series(&self, lmax: usize) -> [Vec<f64>; 3] {
+        let (length, gravity) =
+            (self.planet.metres / self.planet.unit, self.planet.surface_gravity());
+        self.weighted(lmax, |part, [u, v, potential]| {
+            [u * length, v * length, -(potential + part.direct * part.cause.outside()) / gravity]
+        })
+    }
+
+    /// The forcing's terms, each times what comes of its degree's response.
+    fn weighted<const N: usize>(
+        &self,
+        lmax: usize,
+        of: impl Fn(&Part, [f64; 3]) -> [f64; N],
+    ) -> [Vec<f64>; N] {
+        let mut whole = [(); N].map(|()| vec![0.0; (lmax + 1).pow(2)]);
         for part in &self.parts {
-            let (terms, factors) = (
-                part.terms(&self.planet, lmax),
-                Vec::from_iter((0..=lmax).map(|l| part.surface_at(l)[2])),
-            );
-            whole
-                .iter_mut()
-                .zip(terms)
-                .enumerate()
-                .for_each(|(k, (sum, term))| *sum += factors[k.isqrt()] * term);
+            let factors = Vec::from_iter((0..=lmax).map(|l| of(part, part.surface_at(l))));
+            for (k, term) in part.terms(&self.planet, lmax).into_iter().enumerate() {
+                whole
+                    .iter_mut()
+                    .zip(factors[k.isqrt()])
+                    .for_each(|(sums, factor)| sums[k] += factor * term);
+            }
         }
         whole
+    }
+
+    /// The highest of its forcing, if that is a short series.
+    pub fn last_degree(&self) -> Option<usize> {
+        let of_part = |part: &Part| {
+            part.tiles().is_none().then(|| part.elastic.degrees.last().map_or(0, |&l| l as usize))
+        };
+        self.parts.iter().map(of_part).try_fold(0, |most, own| Some(own?.max(most)))
     }
 
     /// The integrals of the load and of its size, in kg.

@@ -1,19 +1,27 @@
 //! The mean power that a periodic tide or load leaves in a body.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use gravfem_mesh::Timing;
+use gravfem_mesh::vector::{Matrix, Point, dot, scale};
 use rayon::prelude::*;
 
+use crate::element::Element;
 use crate::legendre::RULE;
 use crate::part::Pattern;
 use crate::planet::Cause;
 use crate::relaxation::Relaxation;
+use crate::response::{Place, Purpose, RadialField};
 use crate::scalar::Complex;
+use crate::state::{Motion, State};
 use crate::transform::Depth;
 
 /// The last degree that counts, of a load that is no short series.
 const LAST: usize = 256;
+/// A difference of two works below this share of them is none.
+const ROUNDING: f64 = 1e-11;
+/// So many are followed at once.
+const RAYS: usize = 256;
 
 #[derive(Default)]
 pub struct Heating {
@@ -99,5 +107,67 @@ impl Relaxation {
             [0, 3 * last / 4].map(|first| by_degree[first..].iter().flatten().sum::<f64>());
         heating.tail = if is_long && whole > 0.0 { tail / whole } else { 0.0 };
         heating
+    }
+}
+
+impl RadialField {
+    /// Of a wave's real part, on a body that relaxes: the imaginary one, and the period.
+    fn quarter_before(&self) -> Option<(Self, f64)> {
+        let relaxation = &self.moment.as_ref()?.relaxation;
+        let Timing::Wave(period, _) = relaxation.terms.first()?.1 else { return None };
+        Some((relaxation.at(-period / 4.0, [None, None]).ok()?, period))
+    }
+
+    /// What gives the mean heating in W/m³ at some places, from its states there. `None` unless it is periodic.
+    pub fn heater(&self, purpose: Purpose) -> Option<impl Fn(&[Place], &[State]) -> Vec<f64>> {
+        let (imaginary, period) = self.quarter_before()?;
+        // The part of the one's shear stress that works on the other's strain.
+        let work = |Motion { stress, .. }: &Motion, Motion { gradient, .. }: &Motion| {
+            let trace = |own: &Matrix| own[0][0] + own[1][1] + own[2][2];
+            (0..3).map(|k| dot(stress[k], gradient[k])).sum::<f64>()
+                - trace(stress) * trace(gradient) / 3.0
+        };
+        Some(move |places: &[Place], real: &[State]| {
+            let heating = |(im, re): (State, &State)| {
+                let [a, b] = im
+                    .motion
+                    .zip(re.motion)
+                    .map_or([0.0; 2], |(im, re)| [work(&im, &re), work(&re, &im)]);
+                if a - b > ROUNDING * a.abs() { PI / period * (a - b) } else { 0.0 }
+            };
+            imaginary.at(places, purpose).into_iter().zip(real).map(heating).collect()
+        })
+    }
+
+    /// That heating under each of some directions, in W for each square metre of the surface.
+    pub fn heat_flux(&self, directions: &[Point]) -> Option<Vec<f64>> {
+        let (planet, heater) = (&*self.planet, self.heater(Purpose::Map)?);
+        let relaxing =
+            planet.elements.iter().filter(|own| own.interval.relaxation_times().next().is_some());
+        let of_element = |own: &Element| {
+            let (half, bottom, layer) = ((own.top - own.bottom) / 2.0, own.bottom, own.layer);
+            RULE.iter().map(move |&(x, weight)| {
+                (bottom + half * (x + 1.0), layer, weight * half * planet.metres)
+            })
+        };
+        let radii = Vec::from_iter(relaxing.flat_map(of_element));
+        let of_rays = |rays: &[Point]| {
+            let of_ray = |&ray| {
+                radii
+                    .iter()
+                    .map(move |&(r, layer, _)| (planet.sphere.place(scale(ray, r)), Some(layer)))
+            };
+            let places = Vec::from_iter(rays.iter().flat_map(of_ray));
+            let heating = heater(&places, &self.at(&places, Purpose::Map));
+            let flux = |k: usize| {
+                radii
+                    .iter()
+                    .zip(&heating[k * radii.len()..])
+                    .map(|((r, _, weight), own)| r * r * weight * own)
+                    .sum()
+            };
+            Vec::<f64>::from_iter((0..rays.len()).map(flux))
+        };
+        Some(directions.chunks(RAYS).flat_map(of_rays).collect())
     }
 }

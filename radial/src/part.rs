@@ -27,8 +27,8 @@ const OF_SERIES: [f64; 2] = [2e-7, 2e-5];
 pub(crate) enum Pattern {
     /// Of the forcing's potential.
     Series(Series),
-    /// With the terms of the load's potential, if it is a long series.
-    Tiles(Function, LoadTree, Option<Vec<f64>>),
+    /// With the terms of the load's potential: all of them if it is a long series, or else each list found so far.
+    Tiles(Function, LoadTree, Result<Vec<f64>, Mutex<Vec<Vec<f64>>>>),
 }
 
 /// Those at the points that are read, which a history reads again at each time. They go by the bits of
@@ -63,23 +63,24 @@ impl Part {
         for (k, term) in terms.iter_mut().flatten().enumerate().filter(|_| cause == Cause::Load) {
             *term *= planet.own_potential(k.isqrt());
         }
-        let (pattern, elastic) =
-            match terms.take_if(|terms| terms.len().isqrt() <= series::LONGEST + 1) {
-                Some(terms) => {
-                    let series = Series::new(terms);
-                    let modes =
-                        planet.modes(series.degrees.iter().map(|&l| l as f64).collect(), cause)?;
-                    (Pattern::Series(series), modes.into())
-                }
-                None => {
-                    let (care, place) = (precision / PRECISIONS[0], |at| sphere.place(at));
-                    let further = (FURTHER_TILES / care.sqrt()) as usize;
-                    let tree =
-                        LoadTree::new(&*function, (&place, sphere.radius), care * DOUBT, further);
-                    tree.totals.fault.map_or(Ok(()), |point| Err(Fault::Load(point)))?;
-                    (Pattern::Tiles(function, tree, terms), planet.bands()?)
-                }
-            };
+        let (pattern, elastic) = match terms
+            .take_if(|terms| terms.len().isqrt() <= series::LONGEST + 1)
+        {
+            Some(terms) => {
+                let series = Series::new(terms);
+                let modes =
+                    planet.modes(series.degrees.iter().map(|&l| l as f64).collect(), cause)?;
+                (Pattern::Series(series), modes.into())
+            }
+            None => {
+                let (care, place) = (precision / PRECISIONS[0], |at| sphere.place(at));
+                let further = (FURTHER_TILES / care.sqrt()) as usize;
+                let tree =
+                    LoadTree::new(&*function, (&place, sphere.radius), care * DOUBT, further);
+                tree.totals.fault.map_or(Ok(()), |point| Err(Fault::Load(point)))?;
+                (Pattern::Tiles(function, tree, terms.ok_or_else(Mutex::default)), planet.bands()?)
+            }
+        };
         let pattern = Arc::new((pattern, Spectra(Mutex::default(), spectra)));
         Ok(Self { cause, pattern, direct: 1.0, elastic, viscous: Arc::default(), misfit: 0.0 })
     }

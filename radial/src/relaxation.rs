@@ -18,6 +18,9 @@ use crate::transform::Depth;
 const MOST_BYTES: usize = 300 << 20;
 /// The most spectra of a load in some direction that are kept, for all the terms together.
 const MOST_SPECTRA: usize = 30_000;
+/// In a history that goes on: those that each term keeps at least, and the factor by which its span grows.
+const LEAST_SPECTRA: usize = 64;
+const ROOM: f64 = 1.5;
 
 /// A tide or a load is the sum of its terms.
 pub struct Term {
@@ -28,8 +31,23 @@ pub struct Term {
     pub misfit: f64,
 }
 
+impl Term {
+    fn prepared(
+        self,
+        planet: &Planet,
+        precision: f64,
+        spectra: usize,
+    ) -> Result<(Part, Timing), Fault> {
+        let cause = if self.is_tide { Cause::Tide } else { Cause::Load };
+        let part = Part::new(planet, (cause, self.function), precision, spectra)?;
+        Ok((Part { misfit: self.misfit, ..part }, self.timing))
+    }
+}
+
 /// The bits of s, and the first term with the same degrees and cause.
 type Key = ([u64; 2], usize, Depth);
+
+type Transforms = HashMap<Key, Arc<Modes<Complex>>>;
 
 pub struct Relaxation {
     pub planet: Arc<Planet>,
@@ -40,7 +58,7 @@ pub struct Relaxation {
     start: Option<f64>,
     precision: f64,
     /// With their bytes.
-    transforms: Mutex<(HashMap<Key, Arc<Modes<Complex>>>, usize)>,
+    transforms: Arc<Mutex<(Transforms, usize)>>,
 }
 
 /// When a state is that of a body that relaxes.
@@ -64,15 +82,26 @@ impl Relaxation {
         let start = terms.iter().filter_map(|own| own.timing.start()).reduce(f64::min);
         let inversion =
             planet.inversion(start.map_or(0.0, |start| (last - start).max(0.0)), false)?;
-        let prepared = |Term { is_tide, function, timing, misfit }| {
-            let cause = if is_tide { Cause::Tide } else { Cause::Load };
-            Ok((
-                Part { misfit, ..Part::new(&planet, (cause, function), precision, spectra)? },
-                timing,
-            ))
-        };
+        let prepared = |own: Term| own.prepared(&planet, precision, spectra);
         let terms = terms.into_iter().map(prepared).collect::<Result<_, _>>()?;
-        Ok(Self { planet, terms, inversion, start, precision, transforms: Mutex::default() })
+        Ok(Self { planet, terms, inversion, start, precision, transforms: Arc::default() })
+    }
+
+    /// The same history, taken further. Its terms so far keep their functions.
+    pub fn extended(&self, terms: Vec<Term>, last: f64) -> Result<Self, Fault> {
+        let (planet, span) = (self.planet.clone(), last - self.start.unwrap_or(last));
+        let spectra = MOST_SPECTRA / terms.len().pow(2).max(1);
+        let prepared = |(k, own): (usize, Term)| match self.terms.get(k) {
+            Some((known, _)) => Ok((known.clone(), own.timing)),
+            None => own.prepared(&planet, self.precision, spectra.max(LEAST_SPECTRA)),
+        };
+        let terms = terms.into_iter().enumerate().map(prepared).collect::<Result<_, _>>()?;
+        // With room to spare, so that the next times share its transforms.
+        let (inversion, transforms) = match self.inversion {
+            Some(own) if own.span < span => (planet.inversion(ROOM * span, false)?, Arc::default()),
+            known => (known, self.transforms.clone()),
+        };
+        Ok(Self { planet, terms, inversion, transforms, ..*self })
     }
 
     /// The rate at which its fastest mode grows, in 1/s; or zero.

@@ -2,17 +2,14 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use gravfem_body::Forcing;
 use gravfem_fem::{CaseReport, Settings};
 use gravfem_field::{
-    CaseField, Epoch, Extract, Extractor, FieldValue, Heading, History, Multipoles, Piece, Readout,
-    Request, Strained, Sums, Survey,
+    CaseField, Epoch, Extract, Extractor, FieldValue, Heading, Multipoles, Piece, Readout, Request,
+    Strained,
 };
 use gravfem_mesh::vector::sub;
 use gravfem_mesh::{Lagrange, Point};
-use gravfem_radial::RadialField;
 use gravfem_sphharm::Basis;
 
 use super::bulk::BulkFiles;
@@ -33,7 +30,8 @@ use super::request::CaseInfo;
 use super::resume::fingerprint;
 use super::rotation::Rotation;
 use super::run::{Run, heading};
-use super::series::{SeriesFiles, cut_short, is_geoid_free};
+use super::series::{SeriesFiles, cut_short, is_geoid_free, write_through_time};
+use super::solved::{Solved, Step};
 use super::stations::{StationTable, write_history};
 use super::store::PotentialWriter;
 use super::targets::{Outputs, Read, Targets};
@@ -42,48 +40,6 @@ use super::targets::{Outputs, Read, Targets};
 const MOST_SITES: usize = 1 << 16;
 /// The radial method draws so many cells at once.
 const RADIAL_CELLS: usize = 1 << 15;
-
-/// What is known of a solve before its pieces.
-#[derive(Clone, Default)]
-pub struct Solved {
-    pub index: usize,
-    pub report: CaseReport,
-    pub dofs: u64,
-    /// That of its coefficients.
-    pub degree: usize,
-    /// For the store, and for warnings. Nothing here works them out.
-    pub sums: Option<Arc<Sums>>,
-    /// Needed if [`crate::Recorder::needs_survey`].
-    pub survey: Option<Survey>,
-    /// If that method solved it. Then it has no pieces and no questions.
-    pub radial: Option<Arc<RadialField>>,
-    /// The times of its history before this one.
-    pub earlier: Vec<Arc<Step>>,
-    /// Whether its step is to hold the rows at the surface, whatever the outputs need.
-    pub keeps_surface: bool,
-}
-
-/// What is left of one solve.
-pub struct Step {
-    pub epoch: Epoch,
-    pub figures: Figures,
-    pub estimate: Option<Estimate>,
-    /// Its rows of `probes.csv`, until they are written.
-    probes: Vec<u8>,
-    stations: Vec<Readout>,
-}
-
-impl Solved {
-    pub(crate) fn forcing(&self) -> Option<&Forcing> {
-        self.sums.as_ref()?.source.forcing.as_ref()
-    }
-
-    pub fn history(&self, case: &CaseInfo) -> History {
-        let times = case.times.iter().flat_map(|times| times.values.clone()).collect();
-        let earlier = self.earlier.iter().map(|step| step.epoch.clone()).collect();
-        History { times, earlier, is_periodic: case.period().is_some() }
-    }
-}
 
 pub struct OpenCase {
     pub solved: Solved,
@@ -319,6 +275,9 @@ impl OpenCase {
             estimate: self.read.estimate.clone(),
             probes,
             stations: std::mem::take(&mut self.read.stations),
+            moments: None,
+            size: 0.0,
+            warnings: Vec::new(),
         })
     }
 
@@ -390,6 +349,11 @@ impl OpenCase {
         mut warnings: Vec<String>,
     ) -> Result<(Record, Step, Stokes)> {
         let last = self.step(run)?;
+        let heat_flux = self
+            .targets
+            .maps
+            .as_mut()
+            .and_then(|own| own.complete(run, &self.solved, &mut self.read));
         let (case, Solved { report, earlier, .. }) =
             (&run.description.cases[self.solved.index], &self.solved);
         let (steps, figures) =
@@ -420,6 +384,14 @@ impl OpenCase {
         let write = |folder: &PathBuf| -> Result<()> {
             self.write_tables(run, folder, &steps, rotation)?;
             write_maps(folder, run, outputs, case, (values, &on_surface), rotation)?;
+            if let Some(maps) = &self.targets.maps {
+                maps.write(folder, run, (&self.solved, &last.epoch), heat_flux.as_deref())?;
+            }
+            if let Some(times) = case.times.as_ref().filter(|own| own.period.is_none()) {
+                let of_time = |own: &Multipoles| Stokes::new(own, stokes.radius, stokes.mass);
+                let all = earlier.iter().flat_map(|own| &own.moments).chain([moments]).map(of_time);
+                write_through_time(folder, run, (case, times), &Vec::from_iter(all))?;
+            }
             if run.domain.cells.dim() == 3 {
                 SeriesFiles {
                     stokes: &stokes,
@@ -447,6 +419,12 @@ impl OpenCase {
                 stokes: &stokes,
                 geoid: geoid.as_ref(),
                 comparison: comparison.as_ref(),
+                heat_flux: self
+                    .targets
+                    .maps
+                    .as_ref()
+                    .map(|own| &own.graticule)
+                    .zip(heat_flux.as_deref()),
             };
             Some(panels.draw(run))
         };

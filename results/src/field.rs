@@ -47,6 +47,7 @@ impl FieldFile {
                 Array::tensors("stress", &nodes.stress),
             ]);
         }
+        data.extend((!nodes.heating.is_empty()).then(|| Array::scalars("heating", &nodes.heating)));
         let (first, width) = (self.file.add_points(&nodes.points, data)?, self.basis.node_count());
         for ((&cell, numbers), &is_mirrored) in
             cells.iter().zip(nodes.numbers.chunks(width)).zip(&nodes.is_mirrored)

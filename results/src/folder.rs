@@ -13,7 +13,7 @@ use gravfem_input::InputError;
 
 use super::error::{AtPath, Result};
 use super::lock::Lock;
-use super::names::{CASE_FILES, MESH, RECORD, REPORT, RUN_FILES, SUMMARY, WORK};
+use super::names::{MESH, RECORD, REPORT, RUN_FILES, SUMMARY, WORK, case_files};
 use super::record::{Inventory, Origin};
 use super::request::Description;
 use super::resume::{self, Finding, examine, reclaim};
@@ -26,6 +26,8 @@ const SCRATCH: &str = "scratch";
 const PENDING: &str = "pending";
 /// Earlier cases on their way out. They may hold files of the user's.
 const RETIRED: &str = "retired";
+/// What unfinished histories have got to.
+const JOURNALS: &str = "journals";
 
 pub struct Folder {
     root: PathBuf,
@@ -59,6 +61,7 @@ impl Folder {
         folder.check_names_are_free(&run.description, run_files)?;
         if !resume {
             remove_tree(&folder.work(PENDING))?;
+            remove_tree(&folder.work(JOURNALS))?;
         }
         let find =
             |k: usize| resume.then(|| folder.keep(&cases[k].name, &fingerprint, run.origin(k)))?;
@@ -97,6 +100,7 @@ impl Folder {
         remove_tree(&pending)?;
         rename(&self.work(SCRATCH), &pending)?;
         self.placed.remove(name);
+        remove_tree(&self.journal(name))?;
         if !self.holds_earlier_result {
             self.place_file(MESH)?;
             self.place_case(name)?;
@@ -130,7 +134,13 @@ impl Folder {
         self.place_file(SUMMARY)?;
         self.clear_retired()?;
         remove_tree(&self.work(PENDING))?;
+        remove_tree(&self.work(JOURNALS))?;
         fs::remove_dir(self.work(RETIRED)).at_path(&self.root)
+    }
+
+    /// The folder for that of a case.
+    pub fn journal(&self, name: &str) -> PathBuf {
+        self.work(JOURNALS).join(name)
     }
 
     fn work(&self, name: &str) -> PathBuf {
@@ -170,8 +180,8 @@ impl Folder {
                 continue;
             }
             let inventory = Inventory::read(&path);
-            let foreign = |file: &&str| !inventory.as_ref().is_some_and(|case| case.owns(file));
-            let files = CASE_FILES.into_iter().filter(foreign).map(|file| path.join(file));
+            let foreign = |file: &String| !inventory.as_ref().is_some_and(|case| case.owns(file));
+            let files = case_files(&path).filter(foreign).map(|file| path.join(file));
             taken.extend(files.filter(|file| exists(file)));
         }
         taken.first().map_or(Ok(()), |path| {
@@ -290,6 +300,6 @@ fn rename(from: &Path, to: &Path) -> Result<()> {
     fs::rename(from, to).at_path(to)
 }
 
-fn remove_tree(folder: &Path) -> Result<()> {
+pub fn remove_tree(folder: &Path) -> Result<()> {
     if exists(folder) { fs::remove_dir_all(folder).at_path(folder) } else { Ok(()) }
 }

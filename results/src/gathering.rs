@@ -4,17 +4,18 @@ use std::sync::Arc;
 
 use gravfem_body::Forcing;
 use gravfem_field::{
-    CaseField, Component, Epoch, Extract, Extractor, FieldValue, Heading, Piece, Sampler, Samples,
-    Sampling, Sites, Strained, Summed, SurfaceRows,
+    CaseField, Columns, Component, Epoch, Extract, Extractor, FieldValue, Heading, Piece, Sampler,
+    Samples, Sampling, Sites, Strained, Summed, SurfaceRows,
 };
 use gravfem_mesh::{Lagrange, Point};
 
-use super::case::{Solved, require};
+use super::case::require;
 use super::error::Result;
 use super::estimate::Checks;
 use super::inquiry::{Inquiry, Ticket, along_curve};
 use super::places::{Origins, Places, Reading};
 use super::run::Run;
+use super::solved::Solved;
 use super::targets::{Outputs, Read, Targets};
 
 pub struct Gathering {
@@ -28,6 +29,9 @@ pub struct Gathering {
     /// Just above the stations: the load's own field, that at rest, and any reference for the first.
     above: Option<(Ticket, Ticket, Option<Ticket>)>,
     pub rows: Option<SurfaceRows>,
+    /// For the maps.
+    at_rest: Option<Ticket>,
+    columns: Option<Columns>,
 }
 
 impl Gathering {
@@ -79,7 +83,17 @@ impl Gathering {
                 better,
             )
         });
-        let keeps_rows = above.is_some() || case.times.is_some() || solved.keeps_surface;
+        let at_rest = targets.maps.as_ref().map(|own| {
+            let points = Vec::from_iter(own.nodes.stations.iter().map(|own| own.above));
+            inquiry.ask_at_rest(&points, along_curve(&run.domain.frame, &points))
+        });
+        let columns = targets
+            .maps
+            .as_ref()
+            .filter(|_| forcing.is_some_and(Forcing::heats))
+            .map(|own| own.columns(run));
+        let keeps_rows =
+            above.is_some() || at_rest.is_some() || case.times.is_some() || solved.keeps_surface;
         let width = Lagrange::count(3, run.order()) * heading.components();
         Self {
             readings,
@@ -96,6 +110,8 @@ impl Gathering {
             of_load,
             checks,
             above,
+            at_rest,
+            columns,
             rows: forcing
                 .filter(|_| keeps_rows)
                 .map(|forcing| SurfaceRows::new(run.ball, forcing, width)),
@@ -117,7 +133,7 @@ impl Gathering {
 
     /// Whether it needs the values themselves on some cells.
     pub fn needs_values(&self, cells: &[u32]) -> bool {
-        self.rows.as_ref().is_some_and(|rows| rows.has_any(cells))
+        self.columns.is_some() || self.rows.as_ref().is_some_and(|rows| rows.has_any(cells))
     }
 
     /// Samples that the extract lacks are found from its values.
@@ -139,6 +155,7 @@ impl Gathering {
             sampler.absorb(piece.cells, numbers);
         }
         self.rows.iter_mut().for_each(|rows| rows.absorb(piece.cells, values));
+        self.columns.iter_mut().for_each(|own| own.absorb(piece));
     }
 
     /// Once every cell has passed. The epoch has this one's rows.
@@ -186,6 +203,8 @@ impl Gathering {
             section: self.section.map(|own| own.values),
             estimate,
             stations: stations.unwrap_or_default(),
+            at_rest: self.at_rest.map(|own| inquiry.take(own)).unwrap_or_default(),
+            columns: self.columns,
         })
     }
 }

@@ -59,6 +59,14 @@ impl Graticule {
         }
     }
 
+    /// Row by row.
+    pub fn places(&self) -> Vec<[f64; 2]> {
+        self.latitudes
+            .iter()
+            .flat_map(|&lat| self.longitudes.iter().map(move |&lon| [lon, lat]))
+            .collect()
+    }
+
     /// With two rows or more to the shortest wave of a series, up to degree 900.
     pub fn for_degree(lmax: usize) -> Self {
         Self::new(
@@ -104,9 +112,7 @@ pub struct LonLatGrid {
 impl LonLatGrid {
     pub fn new(run: &Run, options: GridOptions) -> Self {
         let graticule = Graticule::new(options.spacing);
-        let Graticule { longitudes, latitudes } = &graticule;
-        let row = |&lat: &f64| longitudes.iter().map(move |&lon| [lon, lat]);
-        let angles: Vec<[f64; 2]> = latitudes.iter().flat_map(row).collect();
+        let angles = graticule.places();
         let place = |&[lon, lat]: &[f64; 2]| scale(direction(lon, lat), options.radius);
         let places = Places::new(run, angles.iter().map(place).collect(), false);
         let radius = options.radius * run.domain.frame.metres_per_unit;

@@ -12,10 +12,12 @@ mod error;
 mod estimate;
 mod field;
 mod folder;
+mod frames;
 mod gathering;
 mod grid;
 mod inquiry;
 mod lock;
+mod maps;
 mod mass;
 mod names;
 mod netcdf;
@@ -31,6 +33,7 @@ mod resume;
 mod rotation;
 mod run;
 mod series;
+mod solved;
 mod stations;
 mod store;
 mod stored;
@@ -41,7 +44,6 @@ mod targets;
 mod tests;
 mod vtk;
 
-pub use case::{Solved, Step};
 pub use coefficients::{Masses, ScaleMass, Stokes};
 pub use digest::{digest, digest_of};
 pub use error::ResultsError;
@@ -53,11 +55,12 @@ pub use probes::ProbeTable;
 pub use record::Figures;
 pub use recorder::Recorder;
 pub use request::{
-    CaseInfo, CaseKind, Description, GridOptions, Options, ProbeColumns, RunFacts, Times,
-    WorkerFacts,
+    CaseInfo, CaseKind, Description, GridOptions, MapOptions, Options, ProbeColumns, RunFacts,
+    Times, WorkerFacts,
 };
 pub use rotation::Rotation;
 pub use run::{heading, rounded_radius};
+pub use solved::{Solved, Step};
 pub use stations::StationTable;
 pub use stored::{Stored, choose_case};
 pub use summary::Summary;

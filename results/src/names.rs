@@ -1,6 +1,7 @@
 //! The names in an output folder.
 
 use std::collections::HashMap;
+use std::path::Path;
 
 use gravfem_input::InputError;
 
@@ -19,13 +20,19 @@ pub const FIELD: &str = "field.vtu";
 pub const SURFACE: &str = "surface.vtu";
 pub const GRID: &str = "grid.nc";
 pub const COEFFICIENTS: &str = "coefficients.gfc";
+pub const COEFFICIENT_SERIES: &str = "coefficients.nc";
+pub const MAPS: &str = "maps.nc";
+pub const FRAMES: &str = "maps.pvd";
 pub const GEOID: &str = "geoid.nc";
 pub const RESIDUAL: &str = "residual.gfc";
 pub const RESIDUAL_MAP: &str = "residual.nc";
 pub const CORRELATION: &str = "correlation.csv";
 pub const POTENTIAL: &str = "potential.store";
 pub const RECORD: &str = ".record.json";
-pub const CASE_FILES: [&str; 12] = [
+const CASE_FILES: [&str; 15] = [
+    MAPS,
+    FRAMES,
+    COEFFICIENT_SERIES,
     PROBES,
     STATIONS,
     HISTORY,
@@ -39,6 +46,23 @@ pub const CASE_FILES: [&str; 12] = [
     CORRELATION,
     POTENTIAL,
 ];
+
+/// That of one time's map, for ParaView.
+pub fn frame(step: usize) -> String {
+    format!("maps_{step:04}.vts")
+}
+
+/// The files in a folder that have the names of a case's results.
+pub fn case_files(folder: &Path) -> impl Iterator<Item = String> {
+    let is_frame = |name: &String| {
+        let step =
+            name.strip_prefix("maps_").and_then(|own| own.strip_suffix(".vts")?.parse().ok());
+        step.is_some_and(|step| frame(step) == *name)
+    };
+    let listed = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let frames = listed.filter_map(|own| own.file_name().into_string().ok()).filter(is_frame);
+    CASE_FILES.into_iter().map(String::from).chain(frames)
+}
 
 /// The case that a job without any has.
 pub const DEFAULT_CASE: &str = "static";

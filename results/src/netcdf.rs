@@ -1,4 +1,4 @@
-//! The classic netCDF format with 64-bit offsets, for variables of doubles on fixed dimensions.
+//! The classic netCDF format with 64-bit offsets, for variables of doubles, and for records of floats.
 
 use std::io::{self, Write};
 
@@ -7,6 +7,7 @@ const DIMENSIONS: usize = 10;
 const VARIABLES: usize = 11;
 const ATTRIBUTES: usize = 12;
 const CHAR: usize = 2;
+const FLOAT: usize = 5;
 const DOUBLE: usize = 6;
 
 /// Never empty.
@@ -21,6 +22,7 @@ pub struct Variable {
 }
 
 pub struct Dataset {
+    /// One of no length is that of the records. A variable that has it comes after the rest, and holds no values.
     pub dimensions: Vec<(&'static str, usize)>,
     pub attributes: Attributes,
     pub variables: Vec<Variable>,
@@ -28,15 +30,30 @@ pub struct Dataset {
 
 impl Dataset {
     pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        out.write_all(&self.header(self.header(0).len()))?;
+        self.write_before(0, out)
+    }
+
+    /// All but so many records.
+    pub fn write_before(&self, records: usize, out: &mut impl Write) -> io::Result<()> {
+        out.write_all(&self.header(records, self.header(0, 0).len()))?;
         let mut values = self.variables.iter().flat_map(|variable| &variable.values);
         values.try_for_each(|value| out.write_all(&value.to_be_bytes()))
     }
 
+    /// Its own coordinate, which is a double; and then the other variables' values in turn.
+    pub fn write_record(
+        time: f64,
+        values: impl Iterator<Item = f64>,
+        out: &mut impl Write,
+    ) -> io::Result<()> {
+        out.write_all(&time.to_be_bytes())?;
+        out.write_all(&Vec::from_iter(values.flat_map(|own| (own as f32).to_be_bytes())))
+    }
+
     /// `start` is where the first variable's values begin.
-    fn header(&self, mut start: usize) -> Vec<u8> {
+    fn header(&self, records: usize, mut start: usize) -> Vec<u8> {
         let mut header = Header(b"CDF\x02".to_vec());
-        header.integers(&[0, DIMENSIONS, self.dimensions.len()]);
+        header.integers(&[records, DIMENSIONS, self.dimensions.len()]);
         for &(name, length) in &self.dimensions {
             header.text(name);
             header.integers(&[length]);
@@ -48,8 +65,11 @@ impl Dataset {
             header.integers(&[variable.dimensions.len()]);
             header.integers(variable.dimensions);
             header.attributes(&variable.attributes);
-            let bytes = size_of_val(variable.values.as_slice());
-            header.integers(&[DOUBLE, bytes]);
+            let count: usize =
+                variable.dimensions.iter().map(|&k| self.dimensions[k].1.max(1)).product();
+            let is_float = variable.values.is_empty() && variable.dimensions.len() > 1;
+            let (kind, bytes) = if is_float { (FLOAT, 4 * count) } else { (DOUBLE, 8 * count) };
+            header.integers(&[kind, bytes]);
             header.0.extend((start as u64).to_be_bytes());
             start += bytes;
         }

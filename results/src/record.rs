@@ -14,7 +14,7 @@ use super::error::{AtPath, Result};
 use super::estimate::Estimate;
 use super::folder::write_file;
 use super::mass::MassProperties;
-use super::names::{CASE_FILES, RECORD, folded};
+use super::names::{RECORD, case_files, folded};
 
 /// The part of a record that every release can read, so that it can clear the case away.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -193,8 +193,9 @@ impl Figures {
 impl Inventory {
     /// Of the files in a folder that have the names of results.
     pub fn take(folder: &Path, name: &str, fingerprint: String) -> Self {
-        let size = |file: &str| Some((file.into(), fs::metadata(folder.join(file)).ok()?.len()));
-        let files = CASE_FILES.into_iter().filter_map(size).collect();
+        let size =
+            |file: String| fs::metadata(folder.join(&file)).ok().map(|own| (file, own.len()));
+        let files = case_files(folder).filter_map(size).collect();
         Self { name: name.into(), fingerprint, files }
     }
 

@@ -1,7 +1,7 @@
 //! Takes the cases of a run as they are solved.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -10,21 +10,22 @@ use gravfem_fem::Settings;
 use gravfem_field::{Answer, Ball, Caveats, Extract, Multipoles, Question, Request};
 use gravfem_input::InputError;
 
-use crate::case::{OpenCase, Solved, Step, require};
+use crate::case::{OpenCase, require};
 use crate::coefficients::Stokes;
 use crate::error::{Result, ResultsError};
 use crate::estimate::Estimate;
 use crate::folder::{Folder, write_file};
 use crate::grid::LonLatGrid;
+use crate::solved::{Solved, Step};
 
 use crate::names;
 use crate::places::Places;
 use crate::record::{Figures, Record};
 use crate::report::{self, Section};
-use crate::request::{Description, Options, ProbeColumns, RunFacts};
+use crate::request::{CaseInfo, Description, MapOptions, Options, ProbeColumns, RunFacts};
 use crate::resume;
 use crate::run::Run;
-use crate::store::StoredMesh;
+use crate::store::{Journal, StoredMesh};
 use crate::summary::Summary;
 use crate::targets::Outputs;
 
@@ -39,6 +40,8 @@ const ROTATION_BYTES: f64 = 130.0;
 const ROW_BYTES: f64 = 80.0;
 /// Of a probe's second, finer sum.
 const ERROR_BYTES: f64 = 260.0;
+/// Of a node of the maps, which is read as a station is.
+const MAP_BYTES: f64 = 1500.0;
 /// Of one piece of `field.vtu` while it is made and compressed.
 const FIELD_BYTES: f64 = 20e6;
 
@@ -59,6 +62,7 @@ impl Options {
                 "remove those keys",
             ));
         }
+        self.maps.grid().check(3)?;
         self.grid.iter().try_for_each(|grid| grid.check(dim))
     }
 
@@ -76,6 +80,14 @@ impl Options {
             probe_columns: ProbeColumns { errors, ..self.probe_columns },
             grid: self.grid.filter(|_| needs(&[names::GRID])),
             observed: self.observed.clone().filter(|_| needs(&of_observed)),
+            maps: MapOptions {
+                is_wanted: if name == names::MAPS {
+                    Some(true)
+                } else {
+                    self.maps.is_wanted.filter(|_| name == names::REPORT)
+                },
+                ..self.maps
+            },
             geoid: name == names::GEOID,
             field: name == names::FIELD,
             surface: name == names::SURFACE,
@@ -92,7 +104,8 @@ impl Options {
         let probes = self.probes.as_ref().map_or(0, |points| points.positions.len()) as f64;
         let turning = if self.rotation_period.is_some() { ROTATION_BYTES } else { 0.0 };
         let errors = if self.probe_columns.errors { ERROR_BYTES } else { 0.0 };
-        (POINT_BYTES + turning) * (grid + surface_points)
+        let maps = self.maps.spacing.map_or(0.0, |_| MAP_BYTES * self.maps.grid().point_count());
+        maps + (POINT_BYTES + turning) * (grid + surface_points)
             + (POINT_BYTES + ROW_BYTES + errors) * probes
             + if self.field { FIELD_BYTES } else { 0.0 }
     }
@@ -106,6 +119,8 @@ pub struct Recorder<'a> {
     folder: Option<Folder>,
     /// `[case]`, once it is finished.
     records: Vec<Option<Record>>,
+    /// `[case]`, for a history that the elements have yet to finish in a folder.
+    journals: Vec<Option<Journal>>,
     notes: Vec<String>,
     warnings: Vec<String>,
 }
@@ -139,6 +154,7 @@ impl<'a> Recorder<'a> {
                 open: None,
                 folder: None,
                 records,
+                journals: Vec::new(),
                 notes: Vec::new(),
                 warnings: Vec::new(),
             });
@@ -163,7 +179,27 @@ impl<'a> Recorder<'a> {
             grid.as_ref().map(|grid| &grid.places),
         ));
         let (folder, findings) = Folder::open(folder, &run, &run_files(options))?;
-        let (records, [notes, damages]) = resume::sort(&run.description.cases, findings);
+        let (records, [mut notes, damages]) = resume::sort(&run.description.cases, findings);
+        let journal = |(k, case): (usize, &CaseInfo)| {
+            let is_long =
+                !case.is_radial && case.times.as_ref().is_some_and(|own| own.period.is_none());
+            let origin = || {
+                format!(
+                    "{} {:?}",
+                    resume::fingerprint(run.description.shared_inputs),
+                    run.origin(k)
+                )
+            };
+            let open = || Journal::open(folder.journal(&case.name), &origin(), case.steps() - 1);
+            let found = (is_long && records[k].is_none()).then(open).transpose()?;
+            let kept = found.as_ref().map(|own| own.steps.len()).filter(|&count| count > 0);
+            notes.extend(kept.map(|count| {
+                format!("keeping {count} of the {} times of {}", case.steps(), case.name)
+            }));
+            Ok(found)
+        };
+        let journals =
+            run.description.cases.iter().enumerate().map(journal).collect::<Result<_>>()?;
         warnings.extend(folder.lock.warning.iter().cloned().chain(damages));
         warnings.extend(records.iter().flatten().flat_map(|kept: &Record| kept.warnings.clone()));
         let store = || folder.add_file(names::MESH, |path| StoredMesh::write(path, ball));
@@ -172,7 +208,16 @@ impl<'a> Recorder<'a> {
             || options.report.then(|| Section::new(&run)),
         );
         let outputs = Outputs { probes, grid, mesh: mesh?, section, surface: None };
-        Ok(Self { run, outputs, open: None, folder: Some(folder), records, notes, warnings })
+        Ok(Self {
+            run,
+            outputs,
+            open: None,
+            folder: Some(folder),
+            records,
+            journals,
+            notes,
+            warnings,
+        })
     }
 
     /// Why cases that were finished are solved again.
@@ -188,6 +233,25 @@ impl<'a> Recorder<'a> {
     /// Cases are numbered as in the description. When resuming, some are finished from the start.
     pub fn is_finished(&self, case: usize) -> bool {
         self.records[case].is_some()
+    }
+
+    /// The first times of a history, as an earlier run left them.
+    pub fn earlier_steps(&self, case: usize) -> &[Arc<Step>] {
+        self.journal(case).map_or(&[], |own| &own.steps)
+    }
+
+    /// Where the workers' checkpoint of it is kept beside those.
+    pub fn memory_file(&self, case: usize) -> Option<PathBuf> {
+        self.journal(case).map(Journal::memory)
+    }
+
+    /// Keeps one of its times for a run that resumes this one.
+    pub fn keep_step(&self, [case, number]: [usize; 2], step: &Step) -> Result<()> {
+        self.journal(case).map_or(Ok(()), |own| own.add(number, step))
+    }
+
+    fn journal(&self, case: usize) -> Option<&Journal> {
+        self.journals.get(case)?.as_ref()
     }
 
     /// Whether any output asks anything of the sums.
@@ -233,8 +297,8 @@ impl<'a> Recorder<'a> {
     }
 
     /// Ends a time of a history that is not its last.
-    pub fn end_step(&mut self) -> Result<Step> {
-        self.open.take().ok_or_else(no_open_case)?.step(&self.run)
+    pub fn end_step(&mut self, moments: Option<Multipoles>) -> Result<Step> {
+        Ok(Step { moments, ..self.open.take().ok_or_else(no_open_case)?.step(&self.run)? })
     }
 
     /// For the case that is open: warnings of the points at which its sums jump.

@@ -23,6 +23,7 @@ pub struct Options {
     /// In seconds.
     pub rotation_period: Option<f64>,
     pub grid: Option<GridOptions>,
+    pub maps: MapOptions,
     /// Of geodetic points, and of the geoid.
     pub ellipsoid: Option<Ellipsoid>,
     pub geoid: bool,
@@ -57,6 +58,15 @@ pub struct GridOptions {
     pub radius: f64,
     /// In degrees.
     pub spacing: f64,
+}
+
+/// Maps of the surface's motion.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct MapOptions {
+    /// Without the job's word, they come with the field where they cost little.
+    pub is_wanted: Option<bool>,
+    /// In degrees, if not 1.
+    pub spacing: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -8,9 +8,11 @@ use super::error::Result;
 use super::folder::write_file;
 use super::grid::Graticule;
 use super::names;
+use super::netcdf::{Dataset, Variable};
 use super::observed::Comparison;
-use super::request::CaseInfo;
+use super::request::{CaseInfo, Times};
 use super::run::Run;
+use super::summary::GENERATOR;
 
 /// An anomaly has died away if its last degrees hold less than this share of it, or of gravity.
 const OF_ANOMALY: f64 = 1e-2;
@@ -104,4 +106,58 @@ impl SeriesFiles<'_> {
         )?;
         write_file(&folder.join(names::CORRELATION), |out| comparison.write_degrees(out))
     }
+}
+
+/// `coefficients.nc`: those of each time. Past a time's own degree they are NaN.
+pub fn write_through_time(
+    folder: &Path,
+    run: &Run,
+    (case, times): (&CaseInfo, &Times),
+    all: &[Stokes],
+) -> Result<()> {
+    let (count, (axis, values)) =
+        (all.iter().map(|own| own.basis.lmax() + 1).fold(1, usize::max), times.axis());
+    let variable = |name: &str, dimensions, [meaning, units]: [&str; 2], values| Variable {
+        name: name.into(),
+        dimensions,
+        attributes: vec![("long_name", meaning.into()), ("units", units.into())],
+        values,
+    };
+    let (Stokes { radius, mass, .. }, whole) =
+        (&all[all.len() - 1], || Vec::from_iter((0..count).map(|k| k as f64)));
+    let gm = run.settings.gravitational_constant * mass.kilograms();
+    let dataset = Dataset {
+        dimensions: vec![("degree", count), ("order", count), ("time", 0)],
+        attributes: vec![
+            ("Conventions", "CF-1.8".into()),
+            ("title", format!("The change of the Stokes coefficients in the case {}", case.name)),
+            ("source", GENERATOR.into()),
+            (
+                "comment",
+                "4 pi-normalised, without the Condon-Shortley phase. A year is 365.25 days.".into(),
+            ),
+        ],
+        variables: vec![
+            variable("degree", &[0], ["degree", "1"], whole()),
+            variable("order", &[1], ["order", "1"], whole()),
+            variable("radius", &[], ["reference radius", "m"], vec![*radius]),
+            variable("gm", &[], [&format!("G times {}", mass.meaning()), "m3 s-2"], vec![gm]),
+            axis,
+            variable("c", &[2, 0, 1], ["coefficient of the cosine term", "1"], Vec::new()),
+            variable("s", &[2, 0, 1], ["coefficient of the sine term", "1"], Vec::new()),
+        ],
+    };
+    write_file(&folder.join(names::COEFFICIENT_SERIES), |out| {
+        dataset.write_before(all.len(), out)?;
+        all.iter().zip(values).try_for_each(|(own, time)| {
+            let term = |k: usize| match (k >= count * count, k / count % count, k % count) {
+                (is_sine, l, m) if m > l || (is_sine && m == 0) => 0.0,
+                (is_sine, l, m) => *own
+                    .values
+                    .get(if is_sine { l * l + l - m } else { l * l + l + m })
+                    .unwrap_or(&f64::NAN),
+            };
+            Dataset::write_record(time, (0..2 * count * count).map(term), out)
+        })
+    })
 }

@@ -5,9 +5,9 @@ use std::io::{self, Write};
 use gravfem_body::{PointList, date_of};
 use gravfem_field::Readout;
 
-use super::case::Step;
 use super::probes::{end_row, header, push_numbers, push_text};
 use super::request::Times;
+use super::solved::Step;
 
 /// A row for each station, at each time in turn.
 pub struct StationTable<'a> {

@@ -1,16 +1,19 @@
 //! The points at which the outputs read one case, and what they find there.
 
-use gravfem_field::{CaseField, Errors, FieldValue, Origin, Readout, Station, Strained, Summed};
+use gravfem_field::{
+    CaseField, Columns, Errors, FieldValue, Origin, Readout, Station, Strained, Summed,
+};
 use gravfem_mesh::Point;
 use gravfem_radial::Purpose;
 
-use super::case::Solved;
 use super::error::Result;
 use super::estimate::Estimate;
 use super::grid::LonLatGrid;
+use super::maps::Maps;
 use super::places::Places;
 use super::report::{Closeup, Section, is_drawn};
 use super::run::Run;
+use super::solved::Solved;
 use super::store::StoredMesh;
 use super::surface::Surface;
 
@@ -36,6 +39,7 @@ pub struct Targets {
     pub shows_surface: bool,
     pub closeup: Option<Closeup>,
     pub stations: Vec<Station>,
+    pub maps: Option<Maps>,
 }
 
 #[derive(Default)]
@@ -47,6 +51,9 @@ pub struct Read {
     pub section: Option<Vec<FieldValue>>,
     pub estimate: Option<Estimate>,
     pub stations: Vec<Readout>,
+    /// For the elements' maps.
+    pub at_rest: Vec<FieldValue>,
+    pub columns: Option<Columns>,
 }
 
 impl Targets {
@@ -88,6 +95,7 @@ impl Targets {
         Ok(Self {
             closeup: (is_drawn && case.kind.deforms()).then(closeup).flatten(),
             stations: stations.transpose()?.unwrap_or_default(),
+            maps: if has_files { Maps::new(run, solved)? } else { None },
             has_files,
             has_tables,
             is_checked,
@@ -149,6 +157,7 @@ impl Targets {
                 ..worst.as_ref().map(Estimate::of_response).unwrap_or_default()
             }),
             stations: field.readouts(&self.stations, &Summed::default(), origin, is_stopped),
+            ..Read::default()
         }
     }
 }

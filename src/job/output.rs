@@ -3,7 +3,7 @@
 use gravfem_body::{Ellipsoid, GravityModel, ModelOptions, PointList, Space};
 use gravfem_fem::Exterior;
 use gravfem_field::Origin;
-use gravfem_results::{GridOptions, Observed, Options, ProbeColumns};
+use gravfem_results::{GridOptions, MapOptions, Observed, Options, ProbeColumns};
 use gravfem_sphharm::Basis;
 
 use super::data::Data;
@@ -19,6 +19,15 @@ pub fn read_output(table: &Entry, body: &Body, units: Units, solver: &Solver) ->
         entry.check_keys("grid")?;
         let spacing = entry.optional("spacing", Entry::positive)?.unwrap_or(1.0);
         Ok(GridOptions { radius: entry.required("radius", "radius = ...")?.positive()?, spacing })
+    };
+    let maps = |entry: &Entry| match entry.flag() {
+        Ok(is_wanted) => Ok(MapOptions { is_wanted: Some(is_wanted), spacing: None }),
+        Err(_) => {
+            let spacing = entry
+                .positive()
+                .map_err(|_| entry.expected("true, false, or a spacing in degrees"))?;
+            Ok(MapOptions { is_wanted: Some(true), spacing: Some(spacing) })
+        }
     };
     let ellipsoid = table.optional("ellipsoid", |entry| read_ellipsoid(entry, units))?;
     let space = Space { dim, metres_per_unit: units.metres, ellipsoid };
@@ -75,6 +84,7 @@ pub fn read_output(table: &Entry, body: &Body, units: Units, solver: &Solver) ->
         reference_mass,
         rotation_period: table.optional("rotation_period", Entry::positive)?,
         grid: table.optional("grid", grid)?,
+        maps: table.optional("maps", maps)?.unwrap_or_default(),
         ellipsoid,
         geoid: flag("geoid", false)?,
         observed: table.optional("observed", |entry| {

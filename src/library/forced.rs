@@ -12,7 +12,7 @@ use super::solver::{Problem, Solver};
 use super::source::Density;
 use crate::error::Error;
 use crate::job::{self, Node, Remarks, read_case, read_further_moduli};
-use crate::model::{Latest, Posed, Prepared};
+use crate::model::{Latest, Posed, Prepared, Stepped};
 
 /// What a solver keeps from one tide or load to the next.
 #[derive(Default)]
@@ -24,6 +24,7 @@ pub(super) struct Forced {
     /// Those of the solver's unknowns, once the radial method has needed them.
     points: Option<Arc<[[f64; 3]]>>,
     pub notes: Vec<String>,
+    history: Option<Stepped>,
 }
 
 impl Solver {
@@ -45,16 +46,30 @@ impl Solver {
         Ok(self.model.load_points()?)
     }
 
+    /// Puts the body at rest again, so that the next [`Problem::time`] begins a new history.
+    pub fn restart(&mut self) {
+        self.forced.history = None;
+    }
+
     pub(super) fn solve_forced(&mut self, problem: &Problem) -> Result<Solution, Error> {
         let (case, mut remarks) = self.read_forcing(problem)?;
         let (model, density) = (self.model.clone(), &problem.density.0);
         let moduli = problem.moduli.map(|given| given.map(|own| &own.0));
-        let Posed { source, terms, settings } =
-            self.forced.latest.pose(&model, &case, (density, moduli), &mut remarks)?;
+        let Forced { latest, history, .. } = &mut self.forced;
+        let mut posed = latest.pose(&model, &case, (density, moduli), &mut remarks)?;
+        let stepped = |time: f64| {
+            let so_far = history
+                .clone()
+                .map_or_else(|| Stepped::new(&model, latest, &posed, &mut remarks), Ok)?;
+            so_far.after(&model, &mut posed, time, &mut remarks)
+        };
+        let history = problem.time.map(stepped).transpose()?;
+        let Posed { source, terms, settings, .. } = posed;
         self.forced.notes = remarks.notes;
 
-        let (is_radial, mut prepared) =
-            (model.is_radial(&source)?, Prepared::new(&model, source, None));
+        let is_radial =
+            history.as_ref().map_or_else(|| model.is_radial(&source), |own| Ok(own.is_radial))?;
+        let mut prepared = Prepared::new(&model, source, None);
         let (potential, mut report) = if is_radial {
             (None, model.solve_radially(&mut prepared, &terms, [true, problem.estimate])?)
         } else {
@@ -64,6 +79,7 @@ impl Solver {
                 self.set_up_for(&settings)?.solve(&whole.view(), guess, &mut |_| {})?;
             (Some(potential), report)
         };
+        self.forced.history = history.or(self.forced.history.take());
         if problem.estimate && !is_radial {
             prepared = prepared.surveyed_here();
             report = CaseReport { deformation: prepared.completed(&report).deformation, ..report };

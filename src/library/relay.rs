@@ -1,12 +1,13 @@
 //! Passes cases to the workers or to the radial method, and their results to the recorder and the caller.
 
 mod ending;
+mod pace;
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use gravfem_coordinator::{
-    Client, ClientError, Event, Numbered, Pool, RunError, RunReport, WorkerReport, Workers,
+    Client, ClientError, Event, History, Numbered, Pool, RunError, RunReport, WorkerReport, Workers,
 };
 use gravfem_fem::CaseReport;
 use gravfem_field::{Answer, Extract, Question, Request, Sums};
@@ -14,6 +15,7 @@ use gravfem_mesh::Zone;
 use gravfem_node::Case;
 use gravfem_results::{Figures, Recorder, RunFacts, Solved, Step, WorkerFacts};
 
+use self::pace::Pace;
 use super::field::Field;
 use super::progress::{Listener, Progress};
 use super::replay::Told;
@@ -51,9 +53,8 @@ pub struct Relay<'a, 'b> {
     unknowns: u64,
     /// The case and the step of each solve. The coordinator knows one by its place here.
     solves: Vec<(usize, usize)>,
-    /// The finished times of the history in hand; and the warnings of the greatest so far, with its size.
+    /// The finished times of the history in hand.
     steps: Vec<Arc<Step>>,
-    greatest: Option<(f64, Vec<String>)>,
     /// The case that is to be solved, or is being solved; and the one before it, or itself once solved.
     current: usize,
     prepared: Option<Prepared>,
@@ -61,8 +62,8 @@ pub struct Relay<'a, 'b> {
     /// Since when the time that passes is owed to the survey, or to the output.
     lap: Option<Instant>,
     units_checked: bool,
-    /// Of a history that the elements step through: when it began, and the share of its work that is done.
-    pace: Option<(Instant, f64)>,
+    /// Of a history that the elements step through.
+    pace: Option<Pace>,
 }
 
 impl<'a, 'b> Relay<'a, 'b> {
@@ -92,7 +93,6 @@ impl<'a, 'b> Relay<'a, 'b> {
                 .flat_map(|(k, case)| (0..case.steps()).map(move |step| (k, step)))
                 .collect(),
             steps: Vec::new(),
-            greatest: None,
             in_memory,
             prepared: None,
             unknowns: 0,
@@ -110,8 +110,10 @@ impl<'a, 'b> Relay<'a, 'b> {
         if kept > 0 {
             self.listener.note(format!("keeping {kept} finished cases"));
         }
-        let open = (0..self.solves.len())
-            .filter(|&solve| !self.recorder.is_finished(self.solves[solve].0));
+        let is_open = |(case, step): (usize, usize)| {
+            !self.recorder.is_finished(case) && step >= self.recorder.earlier_steps(case).len()
+        };
+        let open = (0..self.solves.len()).filter(|&solve| is_open(self.solves[solve]));
         let (radial, pending): (Vec<usize>, Vec<usize>) =
             open.partition(|&solve| cases[self.solves[solve].0].is_radial);
         radial.iter().try_for_each(|&solve| self.solve_radially(solve))?;
@@ -162,6 +164,11 @@ impl<'a, 'b> Relay<'a, 'b> {
         &self.model.cases[self.solves[solve].0].name
     }
 
+    fn in_unit(&self, seconds: f64) -> String {
+        let unit = self.model.job.units.time;
+        format!("{} {}", (seconds / unit.seconds) as f32, unit.name)
+    }
+
     /// Its case's name, with its time in a history.
     fn title(&self, solve: usize) -> String {
         let (index, step) = self.solves[solve];
@@ -190,6 +197,9 @@ impl<'a, 'b> Relay<'a, 'b> {
         self.lap = Some(Instant::now());
         let (job, (index, step), mut report) =
             (&self.model.job, self.solves[solve], prepared.completed(report));
+        if self.steps.is_empty() {
+            self.steps = self.recorder.earlier_steps(index).into();
+        }
         // An elastic body answers at once, and loses nothing.
         if let Some(own) =
             report.deformation.as_mut().filter(|_| self.model.cases[index].period().is_some())
@@ -203,8 +213,9 @@ impl<'a, 'b> Relay<'a, 'b> {
             }
         }
         let degree = job.output.degree(prepared.degree(&report));
-        let lacking =
-            prepared.lacks(degree, &report).filter(|_| step + 1 == self.model.cases[index].steps());
+        let lacking = prepared
+            .lacks(degree, &report)
+            .filter(|_| step > 0 || self.model.cases[index].period().is_none());
         let solved = Solved {
             index,
             report,
@@ -308,10 +319,16 @@ impl Client for Relay<'_, '_> {
         let spent = &mut self.facts.seconds;
         *(if prepared.is_searched() { &mut spent.setup } else { &mut spent.output }) += seconds;
         let terms = model.terms(index, &prepared.sums.source).map_err(Error::from)?;
-        let (exact, step) = (model.job.cases[index].exact.clone(), self.solves[solve].1);
-        let began = self.pace.filter(|_| step > 0).map_or_else(Instant::now, |own| own.0);
-        self.pace = terms.schedule.share_before(step).map(|share| (began, share));
+        let exact = model.job.cases[index].exact.clone();
+        self.pace.take_if(|own| own.case != index);
+        self.pace.get_or_insert_with(|| Pace::new(index, terms.schedule.clone()));
         Ok(Case { terms, ..prepared.case(model, exact, self.is_estimated(index)) })
+    }
+
+    fn history(&self, solve: usize) -> Option<History> {
+        let (model, number) = (self.model, self.solves[solve].0);
+        (model.relaxes(number) && model.cases[number].period().is_none())
+            .then(|| History { number, file: self.recorder.memory_file(number) })
     }
 
     fn memory_for_sums(&self) -> f64 {
@@ -327,24 +344,34 @@ impl Client for Relay<'_, '_> {
 
     fn event(&mut self, event: Event) {
         match event {
-            Event::Solving { case, unknowns, from_checkpoint } => {
+            Event::Solving { case, unknowns, from_checkpoint, from_time } => {
                 self.unknowns = unknowns;
-                let start = from_checkpoint
-                    .map(|k| format!(", from the checkpoint of iteration {k}"))
-                    .unwrap_or_default();
-                let cells = self.model.domain.cells.count();
-                let left = self
-                    .pace
-                    .filter(|own| own.1 > 0.0)
-                    .map(|(began, share)| began.elapsed().as_secs_f64() * (1.0 - share) / share);
-                let left =
-                    left.map(|seconds| format!("; about {seconds:.0} s to go")).unwrap_or_default();
+                let place = from_time
+                    .map(|own| format!("at {}", self.in_unit(own)))
+                    .or(from_checkpoint.map(|k| format!("of iteration {k}")));
+                let start =
+                    place.map(|own| format!(", from the checkpoint {own}")).unwrap_or_default();
+                let (cells, left) = (
+                    self.model.domain.cells.count(),
+                    self.pace.as_mut().map(Pace::tell).unwrap_or_default(),
+                );
                 self.listener.stage(format!(
                     "solving {}: {cells} cells, {unknowns} unknowns{start}{left}",
                     self.title(case)
                 ));
             }
-            Event::Iteration { case, iteration, relative_residual } => {
+            Event::Iteration { case, iteration, relative_residual, time } => {
+                let news =
+                    self.pace.as_mut().zip(time).and_then(|(pace, time)| {
+                        Some((time, pace.reach(self.solves[case].1, time)?))
+                    });
+                if let Some((time, left)) = news {
+                    self.listener.stage(format!(
+                        "solving {}: now at {}{left}",
+                        self.title(case),
+                        self.in_unit(time)
+                    ));
+                }
                 let (solver, index) = (&self.model.job.solver, self.solves[case].0);
                 let goal = if self.model.cases[index].kind.is_forced() {
                     solver.forced_tolerance

@@ -294,6 +294,15 @@ impl Output {
         Self(self.0.with("grid", Node::default().with("radius", radius).with("spacing", spacing)))
     }
 
+    /// Writes `maps.nc` for a body that deforms, with a spacing in degrees; or with `None` does not. By default a
+    /// body that relaxes has it with the field.
+    pub fn maps(self, spacing: impl Into<Option<f64>>) -> Self {
+        Self(match spacing.into() {
+            Some(spacing) => self.0.with("maps", spacing),
+            None => self.0.with("maps", false),
+        })
+    }
+
     /// `field.vtu`; on by default.
     pub fn field(self, field: bool) -> Self {
         Self(self.0.with("field", field))

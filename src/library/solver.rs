@@ -158,6 +158,11 @@ impl Solver {
         }
         if problem.tide.is_some() || problem.load.is_some() {
             return self.solve_forced(problem);
+        } else if problem.time.is_some() {
+            return Err(Error::input(
+                "a time needs a tide or a load",
+                "give one, which may be zero",
+            ));
         } else if problem.moduli.iter().any(Option::is_some) {
             let cure = "give a tide or a load too, or leave the moduli out";
             return Err(Error::input("moduli do nothing without a tide or a load", cure));
@@ -232,6 +237,7 @@ pub struct Problem<'a> {
     pub(super) moduli: [Option<&'a Density<'a>>; 2],
     pub(super) guess: Option<&'a Solution>,
     pub(super) estimate: bool,
+    pub(super) time: Option<f64>,
 }
 
 impl<'a> Problem<'a> {
@@ -245,6 +251,7 @@ impl<'a> Problem<'a> {
             moduli: [None; 2],
             guess: None,
             estimate: false,
+            time: None,
         }
     }
 
@@ -274,6 +281,13 @@ impl<'a> Problem<'a> {
     /// As [`Problem::shear_modulus`].
     pub fn bulk_modulus(self, modulus: impl Into<Option<&'a Density<'a>>>) -> Self {
         Self { moduli: [modulus.into(), self.moduli[1]], ..self }
+    }
+
+    /// Lets the body relax until this time, in the job's `time_unit`, while its tide and load change linearly
+    /// from those of the solver's last problem with a time. The first such problem comes as a step on a body
+    /// at rest, and so does a change at the same time again. One that fails leaves the history as it was.
+    pub fn time(self, time: impl Into<Option<f64>>) -> Self {
+        Self { time: time.into(), ..self }
     }
 
     /// Starts from an earlier solution of the same solver. The tolerance means the same as without.

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, PoisonError};
 
-use gravfem_body::{Course, Field, Forcing, Quantity, Relaxing, Source, Term};
+use gravfem_body::{Course, Creep, Field, Forcing, Quantity, Relaxing, Source, Term};
 use gravfem_fem::{ForcingTerms, Schedule};
 use gravfem_input::InputError;
 use gravfem_mesh::Timing;
@@ -16,6 +16,32 @@ use crate::job::{self, Case, Pattern};
 /// may leave, as a share of that, in a history and in a periodic case.
 const OF_STEPS: f64 = 1.2e-3;
 const OF_SOLVES: [f64; 2] = [1e-2, 1e-3];
+
+/// A source at one time of a course. `shear` are the moduli as they were given.
+pub(super) fn relaxing(
+    mut source: Source,
+    (mut creep, shear): (Creep, &[Option<Quantity>]),
+    course: Arc<Course>,
+    step: u32,
+) -> Source {
+    if let Some(forcing) = &mut source.forcing {
+        let is_replaced = |(given, own): (&Option<Quantity>, &Option<Quantity>)| {
+            own.is_some() && given.as_ref().is_some_and(super::resolver::is_zero)
+        };
+        let oceans: Vec<bool> = shear.iter().zip(&forcing.moduli[1]).map(is_replaced).collect();
+        // An ocean that has become crust relaxes as that does.
+        let floor = (0..oceans.len()).rfind(|&k| forcing.is_solid(k) && !oceans[k]).unwrap_or(0);
+        for (property, region) in
+            (0..4).flat_map(|k| (0..oceans.len()).map(move |region| (k, region)))
+        {
+            let is_used = forcing.is_solid(region) && (property < 3 || course.period().is_some());
+            let own = creep[property][if oceans[region] { floor } else { region }].clone();
+            creep[property][region] = own.filter(|_| is_used);
+        }
+        forcing.relaxing = Some(Relaxing { creep, course, step });
+    }
+    source
+}
 
 impl Model {
     /// Of a case at one of its times, or at the last.
@@ -52,30 +78,11 @@ impl Model {
         }
     }
 
-    fn with_course(&self, mut source: Source, course: Arc<Course>, step: u32) -> Source {
-        if let Some((forcing, mut creep)) = source.forcing.as_mut().zip(self.elastic.creep.clone())
-        {
-            let given = self.elastic.moduli[1].iter().zip(&forcing.moduli[1]);
-            let is_replaced = |(given, own): (&Option<Quantity>, &Option<Quantity>)| {
-                own.is_some() && given.as_ref().is_some_and(super::resolver::is_zero)
-            };
-            let oceans: Vec<bool> = given.map(is_replaced).collect();
-            // An ocean that has become crust relaxes as that does.
-            let floor =
-                (0..oceans.len()).rfind(|&k| forcing.is_solid(k) && !oceans[k]).unwrap_or(0);
-            for (property, region) in
-                (0..4).flat_map(|k| (0..oceans.len()).map(move |region| (k, region)))
-            {
-                let is_used =
-                    forcing.is_solid(region) && (property < 3 || course.period().is_some());
-                creep[property][region] = creep[property]
-                    [if oceans[region] { floor } else { region }]
-                .clone()
-                .filter(|_| is_used);
-            }
-            forcing.relaxing = Some(Relaxing { creep, course, step });
+    fn with_course(&self, source: Source, course: Arc<Course>, step: u32) -> Source {
+        match &self.elastic.creep {
+            Some(creep) => relaxing(source, (creep.clone(), &self.elastic.moduli[1]), course, step),
+            None => source,
         }
-        source
     }
 
     fn course(&self, index: usize) -> Result<Arc<Course>, InputError> {
@@ -105,27 +112,28 @@ impl Model {
         else {
             return terms;
         };
-        let of_steps = self.job.solver.accuracy.map_or(OF_STEPS, |own| own / 3.0);
-        let tolerance =
-            terms.tolerance.max(of_steps * OF_SOLVES[usize::from(course.period().is_some())]);
+        let tolerance = self.relaxing_tolerance(course.period().is_some());
         let mut kept = self.elastic.schedule.lock().unwrap_or_else(PoisonError::into_inner);
         kept.take_if(|own| !Arc::ptr_eq(&own.0, course));
-        let new = || {
-            let exact = course.terms.iter().filter(|own| own.misfit == 0.0);
-            let kinks: Vec<f64> =
-                exact.flat_map(|own| own.timing.changes()).flat_map(|own| own.0).collect();
-            let timings: Vec<&Timing> = course.terms.iter().map(|own| &own.timing).collect();
-            let steps = || {
-                Schedule::new(
-                    (&timings, &self.products(&course.terms, forcing)),
-                    &kinks,
-                    &course.times,
-                    of_steps,
-                )
-            };
-            (course.clone(), course.period().is_none().then(steps).unwrap_or_default())
-        };
+        let steps = || self.schedule(&course.terms, &course.times, forcing);
+        let new = || (course.clone(), course.period().is_none().then(steps).unwrap_or_default());
         ForcingTerms { tolerance, schedule: kept.get_or_insert_with(new).1.clone(), ..terms }
+    }
+
+    fn of_steps(&self) -> f64 {
+        self.job.solver.accuracy.map_or(OF_STEPS, |own| own / 3.0)
+    }
+
+    pub(super) fn relaxing_tolerance(&self, is_periodic: bool) -> f64 {
+        self.job.solver.forced_tolerance.max(self.of_steps() * OF_SOLVES[usize::from(is_periodic)])
+    }
+
+    pub(super) fn schedule(&self, terms: &[Term], times: &[f64], forcing: &Forcing) -> Schedule {
+        let exact = terms.iter().filter(|own| own.misfit == 0.0);
+        let kinks: Vec<f64> =
+            exact.flat_map(|own| own.timing.changes()).flat_map(|own| own.0).collect();
+        let timings: Vec<&Timing> = terms.iter().map(|own| &own.timing).collect();
+        Schedule::new((&timings, &self.products(terms, forcing)), &kinks, times, self.of_steps())
     }
 
     /// `[term][term]`: their products over the corners of the surface, which are close where the detail is. The

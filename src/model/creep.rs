@@ -6,8 +6,8 @@ use gravfem_mesh::vector::Point;
 
 use super::checked::Model;
 use super::placement;
-use super::resolver::{Resolver, is_zero};
-use crate::job::{CREEP, Lid, Values, Viscosity};
+use super::resolver::{RegionDensities, Resolver, is_zero};
+use crate::job::{CREEP, Lid, Remarks, Values, Viscosity};
 
 /// In Pa s and Pa: no solid has less, but logarithms and GPa do.
 const LEAST: f64 = 1e4;
@@ -166,10 +166,24 @@ impl Model {
         {
             return Ok(self);
         }
-        let solids: Vec<bool> = self.elastic.moduli[1]
-            .iter()
-            .map(|own| own.as_ref().is_some_and(|own| !is_zero(own)))
-            .collect();
+        let mut remarks = std::mem::take(&mut self.remarks);
+        let has_history =
+            job.cases.iter().flat_map(|case| &case.times).any(|own| own.period.is_none());
+        self.elastic.creep = self.creep_of(&self.elastic.moduli[1], has_history, &mut remarks)?;
+        Ok(Self { remarks, ..self })
+    }
+
+    /// For a body with these shear moduli.
+    pub(super) fn creep_of(
+        &self,
+        shear: &RegionDensities,
+        has_history: bool,
+        remarks: &mut Remarks,
+    ) -> Result<Option<Creep>, InputError> {
+        let (job, solids) = (
+            &self.job,
+            Vec::from_iter(shear.iter().map(|own| own.as_ref().is_some_and(|own| !is_zero(own)))),
+        );
         let creep = self.resolver().creep(&solids)?;
         let is_doubted = self.is_in_si()
             && !job
@@ -219,20 +233,17 @@ impl Model {
         let elastic: Vec<String> =
             (0..solids.len()).filter(|&k| solids[k] && !relaxes(k)).map(|k| self.name(k)).collect();
         if !(0..solids.len()).any(relaxes) {
-            self.remarks.warnings.push("no solid has a finite viscosity, so the body is elastic; a ratio or a lid needs a base, and a table must reach the solids".into());
-            return Ok(self);
+            remarks.warnings.push("no solid has a finite viscosity, so the body is elastic; a ratio or a lid needs a base, and a table must reach the solids".into());
+            return Ok(None);
         }
-        self.remarks.notes.extend((!elastic.is_empty()).then(|| {
+        remarks.notes.extend((!elastic.is_empty()).then(|| {
             format!("with no viscosity, these solids stay elastic: {}", listing(&elastic))
         }));
-        if creep[3].iter().any(Option::is_some)
-            && job.cases.iter().flat_map(|case| &case.times).any(|own| own.period.is_none())
-        {
-            self.remarks
+        if creep[3].iter().any(Option::is_some) && has_history {
+            remarks
                 .warnings
                 .push("andrade_exponent is for periodic cases, and a history leaves it out".into());
         }
-        self.elastic.creep = Some(creep);
-        Ok(self)
+        Ok(Some(creep))
     }
 }

@@ -276,7 +276,7 @@ impl Model {
             least_modulus: if is_doubted { LEAST_MODULUS } else { 0.0 },
             centre: self.centre_of(forcing),
             harmonic,
-            schedule: Schedule::default(),
+            ..ForcingTerms::default()
         })
     }
 

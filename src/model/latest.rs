@@ -50,6 +50,8 @@ pub struct Posed {
     pub source: Source,
     pub terms: ForcingTerms,
     pub settings: Settings,
+    /// The shear moduli as they were given.
+    pub(super) shear: RegionDensities,
 }
 
 impl Latest {
@@ -67,6 +69,7 @@ impl Latest {
             return Err(InputError::new(problem, "give one that is not zero, in kg/m³"));
         }
         let moduli = self.moduli(model, given, filled, remarks)?;
+        let shear = moduli[1].clone();
         let key = [
             (!density.is_of_body()).then(|| resolved.encode()),
             given.iter().any(Option::is_some).then(|| moduli.encode()),
@@ -86,7 +89,12 @@ impl Latest {
         let order =
             if body.unforced.forcing.is_rigid() { solver.order } else { solver.elastic_order };
         let settings = Settings { order, is_forced: true, ..model.settings.clone() };
-        Ok(Posed { source, terms, settings })
+        Ok(Posed { source, terms, settings, shear })
+    }
+
+    pub(super) fn next_number(&mut self) -> u64 {
+        self.count += 1;
+        self.count
     }
 
     /// Empty if the body is rigid.
@@ -134,9 +142,9 @@ impl Latest {
             before.unforced.forcing.parts == unforced.forcing.parts
                 && before.unforced.density.encode() == unforced.density.encode()
         };
-        self.count += 1;
-        let number = self.body.as_ref().filter(is_alike).map_or(self.count, |own| own.numbers[0]);
-        Ok(Body { key, unforced, remarks, numbers: [number, self.count] })
+        let (known, next) =
+            (self.body.as_ref().filter(is_alike).map(|own| own.numbers[0]), self.next_number());
+        Ok(Body { key, unforced, remarks, numbers: [known.unwrap_or(next), next] })
     }
 }
 

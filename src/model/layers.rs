@@ -75,9 +75,8 @@ fn grid_ends(job: &Job, body_radius: f64) -> Vec<f64> {
     job.densities().filter_map(range).flatten().collect()
 }
 
-/// The radii at which a table or an even lid makes the viscosity jump, if any case relaxes.
+/// The radii at which a table or an even lid makes the viscosity jump.
 fn viscosity_jumps(job: &Job, body_radius: f64) -> Vec<f64> {
-    let is_timed = job.cases.iter().any(|case| case.times.is_some());
     let jumps = |own: &Viscosity| {
         let surface = own.surface_radius.unwrap_or(body_radius);
         let mut jumps = if let Some(Values::Table(table)) = &own.values {
@@ -91,12 +90,7 @@ fn viscosity_jumps(job: &Job, body_radius: f64) -> Vec<f64> {
         }
         jumps
     };
-    job.body
-        .given_creep()
-        .filter(|_| is_timed)
-        .flat_map(Scalar::viscosities)
-        .flat_map(jumps)
-        .collect()
+    job.body.given_creep().flat_map(Scalar::viscosities).flat_map(jumps).collect()
 }
 
 impl Stack {
@@ -133,7 +127,9 @@ impl Stack {
         if job.elastic_degree > Some(0) {
             let is_new = |jump: &f64| given.iter().all(|own| (own.outer_radius - jump).abs() > gap);
             let of_moduli = model.elastic_jumps().into_iter().map(|at| at / job.units.metres);
-            jumps.extend(of_moduli.chain(viscosity_jumps(job, radius)).filter(is_new));
+            let is_timed = job.cases.iter().any(|case| case.times.is_some());
+            let of_viscosity = viscosity_jumps(job, radius).into_iter().filter(|_| is_timed);
+            jumps.extend(of_moduli.chain(of_viscosity).filter(is_new));
             let layers = given.len() + jumps.len() - count;
             RadialModel::check_layers(layers).map_err(|error| job.body.place.claim(error))?;
         }

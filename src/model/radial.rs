@@ -3,12 +3,12 @@
 use std::sync::{Arc, PoisonError};
 use std::time::Instant;
 
-use gravfem_body::{GravityModel, HarmonicSeries, Source};
+use gravfem_body::{Course, GravityModel, HarmonicSeries, Source};
 use gravfem_fem::{
     CaseReport, Deformation, DeformationErrors, ForcingTerms, Frames, Instability, Integrals,
     Periodic, Role, SourceFault,
 };
-use gravfem_field::{Sums, Survey, Unresolved, lateral_region};
+use gravfem_field::{Sums, Survey, Unresolved, lateral_region, radial_terms};
 use gravfem_input::InputError;
 use gravfem_mesh::Part;
 use gravfem_mesh::vector::add;
@@ -264,11 +264,26 @@ impl Model {
         let course =
             sums.source.forcing.as_ref().and_then(|own| Some(&own.relaxing.as_ref()?.course));
         let kept = || self.elastic.relaxation.lock().unwrap_or_else(PoisonError::into_inner);
-        let known =
-            kept().take().filter(|own| course.is_some_and(|course| Arc::ptr_eq(course, &own.0)));
+        let Some(course) = course else { return sums.on_planet(planet, None) };
+        let known = kept().take().filter(|own| Arc::ptr_eq(course, &own.0));
         let field = sums.on_planet(planet, known.map(|own| own.1))?;
-        *kept() = course.cloned().zip(field.moment.as_ref().map(|own| own.relaxation.clone()));
+        *kept() = field.moment.as_ref().map(|own| (course.clone(), own.relaxation.clone()));
         Ok(field)
+    }
+
+    /// So that a course which goes on from an earlier one shares its work.
+    pub(super) fn extend_relaxation(
+        &self,
+        earlier: &Arc<Course>,
+        course: &Arc<Course>,
+    ) -> Result<(), InputError> {
+        let mut kept = self.elastic.relaxation.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, known)) = kept.as_ref().filter(|own| Arc::ptr_eq(&own.0, earlier)) {
+            let extended =
+                known.extended(radial_terms(course), course.times[course.times.len() - 1]);
+            *kept = Some((course.clone(), extended.map_err(|fault| self.cause_of(fault))?.into()));
+        }
+        Ok(())
     }
 
     /// Adds the heating of a periodic case, and its Love numbers if it is of one degree.

@@ -1,7 +1,7 @@
 //! A body that deforms gives one answer on any number of workers, and after the loss of one.
 
 use crate::harness::{assert_all_close, rows};
-use crate::program::{Folder, signal};
+use crate::program::{Folder, Running, signal};
 
 /// With an inner core, a stratified ocean, and a tide that pulls and turns the body.
 const JOB: &str = "length_unit = 'km'
@@ -79,26 +79,44 @@ fn the_solve_goes_on_from_a_checkpoint_when_a_worker_dies() {
     }
 }
 
-/// Solves stop at 1e-5 in a history, and its workers hold the memory that a lost one takes with it.
+/// Its solves stop at 1e-5. The coordinator of the second run has its worker within it.
 #[test]
-fn a_history_ends_alike_on_three_workers_after_the_loss_of_one() {
-    let viscous = incompressible()
-        .replace("shear_modulus = 7e10", "shear_modulus = 7e10, viscosity = '1e21 * 10^(z / r)'");
-    let folder = folder(
-        &viscous
-            .replace("name = 'both',", "name = 'both', times = [2e9, 4e9, 6e9],")
-            .replace("report = false", "report = false, estimate = false"),
-    );
-    let mut running =
-        folder.start("solve job.toml --out team --workers 3 --checkpoint-interval 0.001");
-    let victim = running.worker(1);
-    running.hear("(2 of 3)");
-    signal("KILL", victim);
-    running.succeed();
+fn a_history_ends_alike_after_the_loss_of_a_worker_or_of_its_coordinator() {
+    let job = incompressible()
+        .replace("shear_modulus = 7e10", "shear_modulus = 7e10, viscosity = '1e21 * 10^(z / r)'")
+        .replace("name = 'both',", "name = 'both', times = [2e9, 4e9, 6e9],");
+    let folder = folder(&job.replace("report = false", "report = false, estimate = false"));
+    let assert_alike = |said: String| {
+        let time: f64 = said
+            .split_once("from the checkpoint at ")
+            .expect(&said)
+            .1
+            .split(' ')
+            .next()
+            .unwrap()
+            .parse()
+            .unwrap();
+        assert!(time >= 2e9, "{said}");
+        let [team, alone] =
+            ["team", "alone"].map(|out| rows(&folder.read(&format!("{out}/both/probes.csv"))));
+        let [team, alone] =
+            [team, alone].map(|all| Vec::from_iter(all.iter().flat_map(|row| row[8..].to_vec())));
+        assert_all_close(&team, &alone, 1e-4);
+    };
+    let until_saved = |options: &str, victim: fn(&mut Running) -> u32| {
+        let mut running = folder
+            .start(&format!("solve job.toml --out team --checkpoint-interval 0.001 {options}"));
+        let victim = victim(&mut running);
+        running.hear("(2 of 3)");
+        running.hear("checkpoint of");
+        signal("KILL", victim);
+        running
+    };
+    assert_alike(until_saved("--workers 3", |own| own.worker(1)).succeed());
     assert_eq!(folder.summary_in("team")["recoveries"], 1);
-    let [team, alone] =
-        ["team", "alone"].map(|out| rows(&folder.read(&format!("{out}/both/probes.csv"))));
-    let [team, alone] =
-        [team, alone].map(|all| Vec::from_iter(all.iter().flat_map(|row| row[8..].to_vec())));
-    assert_all_close(&team, &alone, 1e-4);
+
+    assert_eq!(until_saved("", |own| own.id()).end().0, None);
+    let said = folder.start("solve job.toml --out team --workers 2 --resume").succeed();
+    assert!(said.contains("of the 3 times") && !said.contains("(1 of 3)"), "{said}");
+    assert_alike(said);
 }

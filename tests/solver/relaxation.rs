@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use gravfem::{Results, StationOptions};
+use gravfem::{Density, Forcing, Job, Problem, Results, StationOptions};
 
 use crate::harness::{assert_all_close, assert_near, rows};
 use crate::love::RADIAL;
@@ -90,6 +90,57 @@ fn a_ball_sinks_under_a_load_that_grows_and_rises_once_it_is_gone() {
         let velocity =
             field.stations(&[PLACE], StationOptions::default()).unwrap()[2].rates.unwrap().velocity;
         assert_all_close(&velocity, &readings(&folder, "load")[2][20..23], 1e-12);
+    }
+}
+
+#[test]
+fn a_solver_is_stepped_through_a_history_that_it_is_not_told_beforehand() {
+    let (folder, rate, density) = (Folder::with_job(BALL), share(), Density::of_body());
+    let lagging = |time: f64| {
+        200.0 + 400.0 * time - 400.0 / rate + (400.0 / rate - 200.0) * (-time * rate).exp()
+    };
+    // Each time, with its load and the mode's: it grows, goes at once, and stays away.
+    let growing = (0..=10)
+        .map(|k| f64::from(k) / 5.0)
+        .map(|time| [time, 200.0 + 400.0 * time, lagging(time)]);
+    let states = growing
+        .chain([2.0, 3.0].map(|time| [time, 0.0, lagging(2.0) * ((2.0 - time) * rate).exp()]));
+    for (method, limit) in [(RADIAL, 1e-6), (ELEMENTS, 3e-3)] {
+        let job = Job::read(folder.path("job.toml"), &[method.into()]).unwrap();
+        let mut solver = job.solver().unwrap();
+        let mut solve = |load: &Forcing, time: Option<f64>| {
+            let solution = solver.solve(&Problem::new(&density).load(load).time(time))?;
+            Ok::<_, gravfem::Error>(
+                solution.stations(&[PLACE], StationOptions::default())?[0].values.displacement,
+            )
+        };
+        for [time, load, lagging] in states.clone() {
+            let (forcing, exact) = (
+                Forcing::harmonic(2, 2, load),
+                under_load(load, share() * load + (1.0 - share()) * lagging),
+            );
+            assert_all_close(&solve(&forcing, Some(time)).unwrap(), &exact[..3], limit);
+            // Neither a solve with no time nor one that fails leaves a trace.
+            if time == 0.4 {
+                assert_all_close(
+                    &solve(&forcing, None).unwrap(),
+                    &under_load(load, share() * load)[..3],
+                    limit,
+                );
+                assert!(solve(&Forcing::expression("sqrt(z)"), Some(0.5)).is_err());
+                assert!(
+                    solve(&forcing, Some(0.3))
+                        .unwrap_err()
+                        .to_string()
+                        .contains("the history is at 0.4")
+                );
+            }
+        }
+        solver.restart();
+        let again = solver
+            .solve(&Problem::new(&density).load(&Forcing::harmonic(2, 2, 1.0)).time(-5.0))
+            .unwrap();
+        assert_close(again.love_numbers().unwrap().h, -5.0 / 3.0 * share(), limit);
     }
 }
 

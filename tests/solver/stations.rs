@@ -151,13 +151,8 @@ fn a_graded_mesh_finds_a_lake_on_two_workers() {
         with_stations(&format!("{UNIFORM}solver.order = 3\noutput.errors = true\n{lake}"), &places);
     folder.solve(&[RADIAL]);
     let exact = readings(&folder, "load");
-    let summary = folder.solve(&["--workers=2"]);
+    folder.solve(&["--workers=2"]);
     let misses = misses(&readings(&folder, "load"), &exact, 3.0);
-    eprintln!(
-        "FIG graded {misses:?} {} {}",
-        summary["elements"],
-        figure(&summary, "load", "iterations")
-    );
     misses
         .into_iter()
         .zip([1.5e-3, 3e-4, 1e-4, 1e-2, 5e-2])

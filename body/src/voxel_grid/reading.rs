@@ -38,7 +38,9 @@ impl VoxelGrid {
         let place = |names: &[&str]| {
             grid.axes.iter().position(|own| names.contains(&own.name.to_lowercase().as_str()))
         };
-        let [Some(x), Some(y), Some(z)] = AXES.map(place) else { return Ok(None) };
+        let ([Some(x), Some(y), Some(z)], None) = (AXES.map(place), grid.projection()) else {
+            return Ok(None);
+        };
         if let Some(bare) = grid.axes.iter().find(|axis| axis.values.is_empty()) {
             return Err(InputError::new(
                 format!("the dimension {} has no coordinates", excerpt(&bare.name)),

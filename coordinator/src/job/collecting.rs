@@ -72,7 +72,9 @@ impl Job<'_> {
         }
         (world.command)(Command::Advanced);
         (self.finished_cases, self.is_result_open) = (self.finished_cases + 1, true);
-        self.saving = saving::Saving::default();
+        if self.saving.history.is_none() {
+            self.saving = saving::Saving::default();
+        }
         self.asking.end_case();
         self.next_case(world)
     }

@@ -57,8 +57,6 @@ pub(crate) struct Job<'a> {
     /// The nodes of a cell, and the values at each in the case in hand.
     nodes: usize,
     components: usize,
-    /// Whether its body relaxes. An iterate of that is no checkpoint.
-    relaxes: bool,
     pub piece_cells: usize,
     attempt: Attempt,
     stage: Stage,
@@ -98,7 +96,6 @@ impl<'a> Job<'a> {
             partition: Partition::new(plan.cells, plan.settings.order, plan.pool.count())?,
             nodes,
             components: 1,
-            relaxes: false,
             piece_cells: (PIECE_VALUES / nodes).max(1),
             attempt: 0,
             stage: Stage::Idle,
@@ -145,6 +142,7 @@ impl<'a> Job<'a> {
         let Plan { cells, settings, .. } = self.plan;
         self.end_result(world)?;
         self.setup_start.get_or_insert_with(world.clock);
+        self.saving.is_followed = false;
         if self.partition.workers() != team.len() {
             self.partition = Partition::new(cells, settings.order, team.len())?;
         }
@@ -197,20 +195,20 @@ impl<'a> Job<'a> {
                 require(transfer.answer(rank, &[], ()))?;
                 self.keep_sending(world)?;
             }
-            (Reply::Iteration { iteration, relative_residual }, Stage::Solving(_)) => {
+            (Reply::Iteration { iteration, relative_residual, time }, Stage::Solving(_)) => {
                 require(rank == 0)?;
                 world.client.event(Event::Iteration {
                     case: self.case(),
                     iteration,
                     relative_residual,
+                    time,
                 });
                 self.on_iteration(iteration, world);
             }
-            (Reply::Saved { relative_residual }, Stage::Solving(_)) => {
-                self.on_saved(rank, relative_residual, world)?;
-            }
+            (Reply::Saved(label), Stage::Solving(_)) => self.on_saved(rank, label, world)?,
             (Reply::Values(values), Stage::Solving(_)) => {
                 self.on_saved_values(rank, values, world)?;
+                self.end_solve(world)?;
             }
             // The solve ended while these were on their way.
             (Reply::Values(_), Stage::Collecting(_)) => {}
@@ -218,9 +216,8 @@ impl<'a> Job<'a> {
                 let dim = self.plan.cells.dim();
                 require(report.as_ref().map_or(rank != 0, |r| rank == 0 && is_sound(r, dim)))?;
                 *kept = kept.take().or(report);
-                if self.count_answer(rank, effort)? {
-                    self.begin_result(world)?;
-                }
+                self.count_answer(rank, effort)?;
+                self.end_solve(world)?;
             }
             (Reply::Extract(extract), _) => self.on_extract(rank, *extract, world)?,
             (Reply::Briefed, Stage::Surveying | Stage::Collecting(_)) => {
@@ -235,6 +232,20 @@ impl<'a> Job<'a> {
             _ => return Err(Snag::Unfit),
         }
         Ok(())
+    }
+
+    /// If nothing more of it is to come.
+    fn end_solve(&mut self, world: &mut World) -> Result<(), RunError> {
+        if self.owing.contains(&true) || self.saving.is_awaited() {
+            return Ok(());
+        }
+        self.saving.is_followed = self.saving.history.is_some();
+        self.begin_result(world)
+    }
+
+    /// Those in a piece, if each has so many values.
+    fn cells_for(&self, width: usize) -> usize {
+        (PIECE_VALUES / width.max(1)).clamp(1, self.piece_cells)
     }
 
     fn await_all(&mut self, stage: Stage) {
@@ -264,6 +275,10 @@ impl<'a> Job<'a> {
             return self.end_result(world);
         }
         let (sums, question) = world.client.prepare(self.case()).map_err(RunError::Client)?;
+        let history = world.client.history(self.case());
+        if history != self.saving.history {
+            self.saving = saving::Saving::new(history, self.plan.cells.count(), (world.clock)());
+        }
         self.asking.begin_case(sums);
         self.asking.put(Vec::from_iter(question));
         self.stage = Stage::Surveying;
@@ -276,7 +291,7 @@ impl<'a> Job<'a> {
             return self.collect(world);
         }
         self.keep_asking(world)?;
-        match self.saving.latest {
+        match self.saving.start() {
             _ if !self.asking.is_done() => Ok(()),
             Some(_) => self.send(Cargo::Guess, world),
             None => self.send_case(world),

@@ -2,7 +2,7 @@
 //! for it.
 
 use gravfem_mesh::Lagrange;
-use gravfem_node::message::{Order, PIECE_VALUES};
+use gravfem_node::message::Order;
 use gravfem_node::{Borders, Case, Portion};
 
 use super::{Job, Plan, Stage, World};
@@ -24,10 +24,10 @@ pub(super) enum Cargo {
 impl Job<'_> {
     pub(super) fn send(&mut self, cargo: Cargo, world: &mut World) -> Result<(), RunError> {
         let cells = self.plan.cells;
-        let fitting = |width: usize| (PIECE_VALUES / width.max(1)).clamp(1, self.piece_cells);
+        let fitting = |width: usize| self.cells_for(width);
         let piece_cells = match &cargo {
             Cargo::Cells => fitting(3 * Lagrange::count(cells.dim(), cells.geometry_order.into())),
-            Cargo::Guess => fitting(self.nodes * self.components),
+            Cargo::Guess => fitting(self.saving.start().map_or(1, |own| own.label.width as usize)),
             Cargo::Samples(case) => {
                 fitting(case.sampled().iter().map(|field| field.width as usize).sum())
             }
@@ -89,17 +89,25 @@ impl Job<'_> {
         if self.is_in_process() {
             case.source = case.source.select(self.partition.cells_of(0));
         }
-        (self.components, self.relaxes) = (case.components(), case.relaxes());
+        (self.components, case.mark) =
+            (case.components(), self.saving.start().and_then(|own| own.label.mark));
         let goes_whole = self.is_in_process() || case.sampled().is_empty();
         self.send(if goes_whole { Cargo::Case(case) } else { Cargo::Samples(case) }, world)
     }
 
     fn solve(&mut self, world: &mut World) -> Result<(), RunError> {
+        self.on_solve(world);
         (0..self.partition.workers()).for_each(|rank| self.order(rank, Order::Solve, world));
-        let from_checkpoint = self.saving.on_solve((world.clock)());
         self.end_result(world)?;
-        let unknowns = self.report.unknowns;
-        world.client.event(Event::Solving { case: self.case(), unknowns, from_checkpoint });
+        let (unknowns, start) = (self.report.unknowns, self.saving.start());
+        let (from_checkpoint, from_time) =
+            (start.map(|own| own.iteration), start.and_then(|own| Some(own.label.mark?.time)));
+        world.client.event(Event::Solving {
+            case: self.case(),
+            unknowns,
+            from_checkpoint,
+            from_time,
+        });
         self.await_all(Stage::Solving(None));
         Ok(())
     }

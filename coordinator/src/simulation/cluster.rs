@@ -53,13 +53,15 @@ fn address(process: usize) -> SocketAddr {
 }
 
 impl<'a> Cluster<'a> {
-    pub fn run(schedule: &'a Schedule, is_verbose: bool) -> Ending {
+    /// Of the cases that the client lacks.
+    pub fn run(schedule: &'a Schedule, client: Checker) -> Ending {
         let Schedule { wanted: count, is_local, max_recoveries, .. } = *schedule;
         let workers = Workers::Local { count, program: "".into(), arguments: Vec::new() };
         let checkpoint_interval = Some(Duration::from_millis(5));
         let pool = Pool { max_recoveries, checkpoint_interval, ..Pool::new(workers) };
         let (cells, settings) = (toy::strip(), toy::settings());
-        let plan = Plan { cells: &cells, settings: &settings, cases: &toy::CASES, pool: &pool };
+        let cases = &toy::CASES[client.finished.len()..];
+        let plan = Plan { cells: &cells, settings: &settings, cases, pool: &pool };
         let mut job = Job::new(plan).unwrap();
         job.piece_cells = 1;
         let policy = Policy {
@@ -77,7 +79,7 @@ impl<'a> Cluster<'a> {
             supervisor: Supervisor::new(policy, schedule.seed),
             news: Pipe::default(),
             commands: Pipe::default(),
-            client: Checker::default(),
+            client,
             occasions: BTreeMap::new(),
             coming: Vec::new(),
             struck: Vec::new(),
@@ -86,7 +88,6 @@ impl<'a> Cluster<'a> {
             coordinator_paused: 0,
             client_busy: 0,
         };
-        cluster.client.is_verbose = is_verbose;
         let result = cluster.finish(&mut job).map(|()| job.report);
         Ending { result, client: cluster.client, struck: cluster.struck }
     }

@@ -15,16 +15,20 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use crate::report::RunError;
 use cluster::Cluster;
 use schedule::{Fault, Kind, Moment, Schedule};
+use toy::Checker;
 
 const SCHEDULES: u64 = 3000;
 
-/// Gives the faults that struck, each with its moment, and whether a checkpoint was resumed.
-fn simulate(seed: u64, is_verbose: bool) -> (Vec<(Kind, Moment)>, bool) {
-    let schedule = Schedule::random(seed);
+/// Gives the faults that struck, each with its moment, and the kinds of checkpoint that were resumed.
+fn simulate(seed: u64, is_verbose: bool) -> (Vec<(Kind, Moment)>, [bool; 3]) {
+    let (schedule, mut client) = (Schedule::random(seed), Checker::default());
+    let may_die = schedule.faults.iter().any(|own| own.kind == Kind::CoordinatorDies);
+    (client.is_verbose, client.folder) =
+        (is_verbose, may_die.then(|| tempfile::tempdir().unwrap()));
     if is_verbose {
         println!("{schedule:#?}");
     }
-    let ending = Cluster::run(&schedule, is_verbose);
+    let mut ending = Cluster::run(&schedule, client);
     let harm: usize = ending.struck.iter().map(|(kind, _)| kind.most_workers_lost()).sum();
     match &ending.result {
         Ok(report) => {
@@ -34,6 +38,13 @@ fn simulate(seed: u64, is_verbose: bool) -> (Vec<(Kind, Moment)>, bool) {
         }
         Err(RunError::Interrupted) => {
             assert!(ending.struck.iter().any(|(kind, _)| *kind == Kind::CoordinatorDies));
+            let other = Schedule { faults: Vec::new(), ..Schedule::random(!seed) };
+            let resumed = Cluster::run(&other, ending.client.revived());
+            assert!(
+                resumed.result.is_ok() && resumed.client.finished == toy::CASES,
+                "the resumed run failed"
+            );
+            ending.client = resumed.client;
         }
         Err(error) => {
             let may_run_out = !schedule.is_local && harm >= schedule.wanted + schedule.spares;
@@ -49,7 +60,7 @@ fn schedules_of_faults_end_with_the_right_answer() {
         simulate(seed.parse().expect("GRAVFEM_SEED is a number"), true);
         return;
     }
-    let (mut covered, mut resumptions, mut failed) = (BTreeSet::new(), 0, Vec::new());
+    let (mut covered, mut resumptions, mut failed) = (BTreeSet::new(), [0; 3], Vec::new());
     let schedules = std::env::var("GRAVFEM_SCHEDULES")
         .map_or(SCHEDULES, |count| count.parse().expect("GRAVFEM_SCHEDULES is a number"));
     for seed in 0..schedules {
@@ -59,16 +70,19 @@ fn schedules_of_faults_end_with_the_right_answer() {
             continue;
         };
         covered.extend(struck);
-        resumptions += u64::from(has_resumed);
+        resumptions = std::array::from_fn(|k| resumptions[k] + u64::from(has_resumed[k]));
     }
     assert!(failed.is_empty(), "replay each with GRAVFEM_SEED: {failed:?}");
     assert_eq!(covered.len(), Kind::ALL.len() * Moment::ALL.len(), "a fault missed some phase");
-    assert!(resumptions > schedules / 10);
+    assert!(
+        resumptions.iter().zip([12, 12, 100]).all(|(&count, rarity)| count > schedules / rarity),
+        "{resumptions:?}"
+    );
 }
 
 fn error_of(is_local: bool, max_recoveries: u32, faults: Vec<Fault>) -> String {
     let schedule = Schedule { seed: 1, is_local, wanted: 3, spares: 4, max_recoveries, faults };
-    Cluster::run(&schedule, false).result.expect_err("the run must fail").to_string()
+    Cluster::run(&schedule, Checker::default()).result.expect_err("the run must fail").to_string()
 }
 
 #[test]

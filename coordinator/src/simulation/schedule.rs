@@ -172,8 +172,9 @@ impl Schedule {
         let fault = |dice: &mut Dice| {
             let (kind, moment) = (dice.pick(&Kind::ALL), dice.pick(&Moment::ALL));
             let occasions = match moment {
-                Moment::Piece | Moment::Checkpoint | Moment::Output | Moment::Sums => 24,
-                Moment::Solve | Moment::Guess => 2 * wanted,
+                Moment::Piece | Moment::Checkpoint | Moment::Output | Moment::Sums => 48,
+                Moment::Solve => 4 * wanted,
+                Moment::Guess => 2 * wanted,
                 _ => wanted,
             };
             let longest = if moment == Moment::Solve { 40 } else { 3 };

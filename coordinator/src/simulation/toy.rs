@@ -1,19 +1,22 @@
 //! A small problem with a known answer, which goes wrong if any message is lost, repeated or taken
-//! from another attempt. A cell's answer is its load plus the sum of all loads.
+//! from another attempt. A cell's answer is its load plus the sum of all loads. In a history, each step doubles
+//! its value and adds that answer.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use gravfem_body::{Quantity, Source};
-use gravfem_fem::{CaseReport, Exterior, Settings};
+use gravfem_fem::{CaseReport, Exterior, ForcingTerms, Mark, Settings};
 use gravfem_field::{Answer, Ball, Extract, Question, Request, Sums};
 use gravfem_mesh::{CellField, Cells, Domain, Frame, NONE};
-use gravfem_node::message::{Assignment, Effort, Order, Reply};
-use gravfem_node::{Briefing, Case, Outcome};
+use gravfem_node::message::{Assignment, Effort, Label, Order, Reply};
+use gravfem_node::{Briefing, Case, Outcome, Snapshot};
 
-use crate::client::{Client, ClientError, Event, Numbered};
+use crate::client::{Client, ClientError, Event, History, Numbered};
 
-pub const CASES: [usize; 2] = [3, 1];
+/// The last three are the times of a history, after so many steps each.
+pub const CASES: [usize; 5] = [3, 1, 4, 5, 6];
+const STEPS: [u64; 3] = [3, 4, 9];
 const CELLS: u32 = 12;
 const WIDTH: usize = 3;
 /// For each solved case. One more comes before the solve.
@@ -51,7 +54,11 @@ pub fn settings() -> Settings {
 }
 
 fn loads(case: usize) -> Vec<f64> {
-    (0..CELLS as usize * WIDTH).map(|k| (1 + k * k + 100 * case) as f64).collect()
+    (0..CELLS as usize * WIDTH).map(|k| (1 + k * k + 100 * case.min(CASES[2])) as f64).collect()
+}
+
+fn steps(case: usize) -> Option<u64> {
+    case.checked_sub(CASES[2]).map(|k| STEPS[k])
 }
 
 /// Its answer is its number, and the mark of the source that the worker was given.
@@ -69,7 +76,13 @@ fn source(case: usize) -> Source {
 pub struct Checker {
     pub is_verbose: bool,
     pub finished: Vec<usize>,
-    pub has_resumed: bool,
+    /// From a checkpoint of an iterate, of a history, and of one that an earlier run took.
+    pub has_resumed: [bool; 3],
+    /// For checkpoints that outlive the run.
+    pub folder: Option<tempfile::TempDir>,
+    is_saved_earlier: bool,
+    /// The time that the team is at, once it has taken a step.
+    reached: Option<f64>,
     open: Option<(usize, Vec<(u32, u32)>)>,
     /// The case that was prepared last, and the answers since then or since its result began.
     answered: (usize, Vec<usize>),
@@ -77,6 +90,12 @@ pub struct Checker {
 }
 
 impl Checker {
+    /// For the run that resumes one whose coordinator died.
+    pub fn revived(self) -> Self {
+        let saved = self.saved.filter(|own| steps(own.0).is_some());
+        Self { open: None, saved, is_saved_earlier: true, ..self }
+    }
+
     fn assert_answered(&mut self, case: usize, numbers: std::ops::Range<usize>) {
         self.answered.1.sort_unstable();
         assert_eq!(self.answered, (case, numbers.collect()), "each question is answered once");
@@ -103,7 +122,13 @@ impl Client for Checker {
 
     fn case(&mut self, index: usize) -> Result<Case, ClientError> {
         self.assert_answered(index, QUESTIONS..QUESTIONS + 1);
-        Ok(Case { source: source(index), ..Case::default() })
+        let terms = ForcingTerms { body: steps(index).unwrap_or(0), ..ForcingTerms::default() };
+        Ok(Case { source: source(index), terms, ..Case::default() })
+    }
+
+    fn history(&self, index: usize) -> Option<History> {
+        let file = self.folder.as_ref().map(|own| own.path().join("memory"));
+        steps(index).map(|_| History { number: 0, file })
     }
 
     fn event(&mut self, event: Event) {
@@ -111,11 +136,28 @@ impl Client for Checker {
             println!("{event}");
         }
         match event {
-            Event::Checkpoint { case, iteration } => self.saved = Some((case, iteration)),
-            Event::Solving { case, from_checkpoint, .. } => {
-                let latest = self.saved.filter(|saved| saved.0 == case).map(|saved| saved.1);
+            Event::Checkpoint { case, iteration } => {
+                (self.saved, self.is_saved_earlier) = (Some((case, iteration)), false)
+            }
+            Event::SettingUp { .. } => self.reached = None,
+            Event::Solving { case, from_checkpoint, from_time, .. } => {
+                let is_alike = |own: usize| own == case || steps(own).and(steps(case)).is_some();
+                let latest = self
+                    .saved
+                    .filter(|own| is_alike(own.0) && self.reached.is_none())
+                    .map(|own| own.1);
                 assert_eq!(from_checkpoint, latest, "a solve starts from the latest checkpoint");
-                self.has_resumed |= latest.is_some();
+                self.has_resumed
+                    [steps(case).map_or(0, |_| 1 + usize::from(self.is_saved_earlier))] |=
+                    latest.is_some();
+                self.reached = self.reached.or(from_time);
+            }
+            Event::Iteration { time: Some(time), .. } => {
+                assert_eq!(
+                    self.reached.replace(time + 1.0).unwrap_or(0.0),
+                    time,
+                    "no step is taken again"
+                );
             }
             _ => {}
         }
@@ -139,11 +181,15 @@ impl Client for Checker {
     ) -> Result<(), ClientError> {
         let (case, seen) = self.open.as_mut().expect("a piece outside a result");
         let loads = loads(*case);
-        let total: f64 = loads.iter().sum();
+        let (total, factor) =
+            (loads.iter().sum::<f64>(), steps(*case).map_or(1, |own| (1 << own) - 1));
         let exact = cells.iter().flat_map(|&cell| &loads[cell as usize * WIDTH..][..WIDTH]);
         assert_eq!(values.len(), cells.len() * WIDTH);
         for (value, load) in values.iter().zip(exact) {
-            assert!((value / (load + total) - 1.0).abs() <= TOLERANCE, "a wrong answer");
+            assert!(
+                (value / (load + total) / f64::from(factor) - 1.0).abs() <= TOLERANCE,
+                "a wrong answer"
+            );
         }
         seen.extend(cells.iter().map(|&cell| (worker, cell)));
         Ok(())
@@ -166,7 +212,8 @@ impl Client for Checker {
     }
 }
 
-/// A worker's sum of loads and its largest error, sent to all others in each round.
+/// A worker's sum of loads and its largest error, sent to all others in each round. In a history the second is
+/// zero if it wants a checkpoint.
 pub type Share = [f64; 2];
 
 /// Stands in for the engine of one attempt.
@@ -189,6 +236,9 @@ pub struct Engine {
     body: usize,
     mark: Option<f64>,
     values: Vec<f64>,
+    /// In a history: the steps to the next result, and where the guess is. `steps` have been taken.
+    goal: (u64, Option<Mark>),
+    steps: u32,
 }
 
 impl Engine {
@@ -209,13 +259,15 @@ impl Engine {
             body: 0,
             mark: None,
             values: Vec::new(),
+            goal: (0, None),
+            steps: 0,
         }
     }
 
     pub fn order(&mut self, order: Order) {
         match order {
             Order::Checkpoint => return self.wants_snapshot = true,
-            Order::Solve => self.wants_snapshot = false,
+            Order::Case(_) => self.wants_snapshot = false,
             _ => {}
         }
         self.orders.push_back(order);
@@ -248,14 +300,21 @@ impl Engine {
                 self.guess.extend(values);
                 self.reply(Reply::Taken);
             }
-            Order::Case(_) => self.reply(Reply::Taken),
+            Order::Case(case) => {
+                self.goal = (case.terms.body, case.mark);
+                self.reply(Reply::Taken);
+            }
             Order::Solve => {
                 (self.loads, self.iteration) = (std::mem::take(&mut self.samples), 0);
                 assert_eq!(self.loads.len(), self.cells * WIDTH, "cells or samples are missing");
-                self.values = std::mem::take(&mut self.guess);
+                if self.steps == 0 {
+                    self.values = std::mem::take(&mut self.guess);
+                    self.steps = self.goal.1.map_or(0, |mark| mark.time as u32);
+                }
+                assert!(self.guess.is_empty(), "a checkpoint came to a team that has its memory");
                 assert!([0, self.loads.len()].contains(&self.values.len()), "half a guess");
                 self.values.resize(self.loads.len(), 0.0);
-                self.begin_round(1.0);
+                self.begin_round(f64::from(self.goal.0 == 0 || !self.wants_snapshot));
             }
             Order::Extract { start, end, .. } => {
                 let values = self.values[start as usize * WIDTH..end as usize * WIDTH].to_vec();
@@ -301,22 +360,52 @@ impl Engine {
         if self.loads.is_empty() {
             return self.reply(Reply::SetUp { unknowns: 14, effort });
         }
-        if error <= TOLERANCE {
+        if self.goal.0 > 0 {
+            self.take_step(total, error == 0.0);
+        }
+        if if self.goal.0 > 0 { self.goal.0 == u64::from(self.steps) } else { error <= TOLERANCE } {
             let report =
                 CaseReport { moments: vec![total], surface: vec![0.0], ..Default::default() };
             return self
                 .reply(Reply::Solved { report: is_first.then(|| Box::new(report)), effort });
+        } else if self.goal.0 > 0 {
+            return self.begin_round(f64::from(!self.wants_snapshot));
         }
         let relative_residual = self.iterate(total);
         self.iteration += 1;
         if is_first {
-            self.reply(Reply::Iteration { iteration: self.iteration, relative_residual });
+            self.reply(Reply::Iteration {
+                iteration: self.iteration,
+                relative_residual,
+                time: None,
+            });
         }
-        if std::mem::take(&mut self.wants_snapshot) {
-            let values = self.values.clone();
-            self.outcomes.push(Outcome::Snapshot { relative_residual, width: WIDTH, values });
+        if self.wants_snapshot {
+            self.copy(relative_residual, None);
         }
         self.begin_round(relative_residual);
+    }
+
+    fn copy(&mut self, relative_residual: f64, mark: Option<Mark>) {
+        let (label, values) =
+            (Label { width: WIDTH as u32, relative_residual, mark }, self.values.clone());
+        self.outcomes.push(Outcome::Snapshot(Snapshot { label, values }));
+        self.wants_snapshot = false;
+    }
+
+    fn take_step(&mut self, total: f64, is_copied: bool) {
+        let (iteration, time) = (self.steps, f64::from(self.steps));
+        if is_copied {
+            self.copy(1.0, Some(Mark { time, greatest: 0.0, iterations: iteration }));
+        }
+        self.values
+            .iter_mut()
+            .zip(&self.loads)
+            .for_each(|(value, load)| *value += *value + load + total);
+        self.steps += 1;
+        if self.assignment.rank == 0 {
+            self.reply(Reply::Iteration { iteration, relative_residual: 1.0, time: Some(time) });
+        }
     }
 
     fn iterate(&mut self, total: f64) -> f64 {

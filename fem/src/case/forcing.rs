@@ -28,6 +28,29 @@ pub struct RelaxingView<'a> {
     /// Of the results, in seconds; and which of them this is.
     pub times: &'a [f64],
     pub step: usize,
+    /// A checkpoint, for a solver that has not followed the history so far.
+    pub restored: Option<(Mark, &'a [f64])>,
+    pub keeper: Option<&'a dyn Keeper>,
+}
+
+/// Where a history stood when its memory was copied: at the start of a step.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize,
+)]
+pub struct Mark {
+    /// In seconds.
+    pub time: f64,
+    /// So far: the greatest displacement of any result, in radii of the outer sphere; and the iterations.
+    pub greatest: f64,
+    pub iterations: u32,
+}
+
+/// Takes the checkpoints of a history. A copy is made once every worker's keeper wants one.
+pub trait Keeper: Sync {
+    fn is_wanted(&self) -> bool;
+
+    /// As many values for each cell of the subdomain.
+    fn keep(&self, mark: Mark, values: Vec<f64>);
 }
 
 pub struct TermView<'a> {
@@ -41,6 +64,11 @@ pub struct TermView<'a> {
 impl RelaxingView<'_> {
     pub(crate) fn time(&self) -> f64 {
         self.times[self.step]
+    }
+
+    /// Those of Maxwell's solids that any law is made of.
+    pub(crate) fn branches(&self) -> usize {
+        1 + usize::from(self.creep[2].iter().any(Option::is_some))
     }
 }
 
@@ -67,6 +95,8 @@ pub struct ForcingTerms {
     pub harmonic: Option<Harmonic>,
     /// The steps of a history that relaxes.
     pub schedule: Schedule,
+    /// Whether that is told one time after another. It then cannot be taken again from its start.
+    pub is_stepped: bool,
 }
 
 /// A real, 4π-normalised harmonic. Lengths are in the user's unit.
@@ -151,7 +181,8 @@ impl Deformation {
     pub const COMPONENTS: usize = 7;
 
     /// A body that has crept has ten more: the stress less its trace, in Pa as xx, yy, zz, xy, yz and xz, in the
-    /// regions that relax; and the rates of the displacement and of the first.
+    /// regions that relax; and the rates of the displacement and of the first. A periodic case has its mean heating,
+    /// in W/m³, in place of the first rate.
     pub fn components(has_crept: bool) -> usize {
         Self::COMPONENTS + if has_crept { 10 } else { 0 }
     }

@@ -7,7 +7,7 @@ use gravfem_mesh::{CellField, Point, PointFunction};
 
 pub use forcing::{
     CellErrors, Deformation, DeformationErrors, ForcingTerms, ForcingView, Frames, Harmonic,
-    Periodic, RelaxingView, TermView,
+    Keeper, Mark, Periodic, RelaxingView, TermView,
 };
 
 /// A scalar given by position or cell by cell.

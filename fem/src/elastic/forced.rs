@@ -280,7 +280,7 @@ impl<'a> Forced<'a> {
                 observer,
             );
         }
-        state.relaxation = None;
+        state.relaxation.take_if(|own| !own.is_stepped);
         let (body, integrals) = self.body(poisson, &mut state.bodies, matter)?;
         let (background, discretisation) =
             (body.background.clone(), body.level.coupled.discretisation.clone());
@@ -304,6 +304,7 @@ impl<'a> Forced<'a> {
                 observer(&Progress {
                     iteration,
                     relative_residual: residual,
+                    time: None,
                     iterate: Some(iterate),
                 });
             })?;

@@ -5,7 +5,9 @@
 
 use rayon::prelude::*;
 
+use super::estimate::greatest_displacement;
 use super::forced::{Bodies, Forced};
+use super::load::Load;
 use super::matter::Softening;
 use super::points::{Deviator, Points, blend};
 use super::recent::Recent;
@@ -13,7 +15,7 @@ use super::relaxed::{Relaxed, Tally};
 use super::schedule::{Leg, ONWARD, STAGE};
 use super::system::{BlockMatrix, add_multiple};
 use super::terms::{Sum, Terms};
-use crate::case::RelaxingView;
+use crate::case::{Mark, RelaxingView};
 use crate::error::SolveError;
 use crate::poisson::Poisson;
 
@@ -22,6 +24,8 @@ use crate::poisson::Poisson;
 pub(super) struct Memory {
     /// The results that it has passed.
     pub passed: usize,
+    /// The greatest displacement in those.
+    pub greatest: f64,
     /// `[point][branch]`
     crept: Vec<[Deviator; 2]>,
     /// The latest solution, and the terms' weights in it; and the rates of both.
@@ -31,6 +35,16 @@ pub(super) struct Memory {
     pub terms: Terms,
     recent: Recent,
     softening: Softening,
+}
+
+impl Memory {
+    /// Without what can be found again.
+    pub fn copy(&self) -> Self {
+        let (crept, x, weights) = (self.crept.clone(), self.x.clone(), self.weights.clone());
+        let (rates, terms, recent) =
+            (self.rates.clone(), self.terms.missed_alone(), Recent::default());
+        Self { crept, x, weights, rates, terms, recent, ..*self }
+    }
 }
 
 pub(super) struct Stepper<'a, 'b> {
@@ -134,6 +148,50 @@ impl Stepper<'_, '_> {
         Ok(())
     }
 
+    /// Collective: at the start of a step, where the memory alone tells all the rest.
+    fn offer(&mut self, memory: &Memory, time: f64) -> Result<(), SolveError> {
+        self.tally.time = Some(time);
+        let (layout, relaxing) = (&self.poisson.system.space.layout, self.relaxing);
+        if let Some(keeper) = relaxing.keeper
+            && layout.context.team.max(f64::from(!keeper.is_wanted()))? == 0.0
+        {
+            let mark = Mark { time, greatest: memory.greatest, iterations: self.tally.iterations };
+            keeper.keep(
+                mark,
+                self.points.by_cell(layout.cells.count(), &memory.crept, relaxing.branches()),
+            );
+        }
+        Ok(())
+    }
+
+    /// Collective: puts the body at rest, or as a checkpoint has it. Returns the time that it is then past.
+    fn begin(&mut self, memory: &mut Memory) -> Result<f64, SolveError> {
+        let (relaxing, x) = (self.relaxing, vec![0.0; self.bodies.unknowns().space.length()]);
+        *memory = Memory { rates: (x.clone(), Vec::new()), x, ..Memory::default() };
+        let Some((mark, values)) = relaxing.restored.filter(|own| own.0.time < relaxing.time())
+        else {
+            memory.crept = vec![[[0.0; 6]; 2]; self.points.all.len()];
+            return Ok(f64::NEG_INFINITY);
+        };
+        (memory.crept, memory.greatest) =
+            (self.points.by_point(values, relaxing.branches()), mark.greatest);
+        (self.tally.iterations, self.tally.time) = (mark.iterations, Some(mark.time));
+        let (case, matter) = (self.case, self.case.matter());
+        let background = case.body(self.poisson, self.bodies, matter)?.0.background.clone();
+        for term in
+            relaxing.terms.iter().filter(|own| !own.is_tide && own.timing.is_over(mark.time))
+        {
+            let order = self.poisson.system.space.element.order();
+            memory.terms.note(&Load::new(
+                matter.sampler,
+                &background.boundaries.surface,
+                term.function,
+                order,
+            )?);
+        }
+        self.walk(memory, Leg { ends: [mark.time; 2], steps: 0 }).map(|()| mark.time)
+    }
+
     /// Collective.
     fn walk(&mut self, memory: &mut Memory, leg: Leg) -> Result<(), SolveError> {
         let terms = &self.relaxing.terms;
@@ -147,7 +205,8 @@ impl Stepper<'_, '_> {
                 0.0,
             );
         }
-        for [_, middle, end] in leg.stages() {
+        for [from, middle, end] in leg.stages() {
+            self.offer(memory, from)?;
             let old = (memory.x.clone(), memory.weights.clone());
             self.stage(memory, before(middle), STAGE * leg.length(), ONWARD)?;
             let first = (memory.x.clone(), memory.weights.clone());
@@ -175,20 +234,17 @@ impl Stepper<'_, '_> {
     /// Collective. It goes on from where the memory is.
     pub fn advance(&mut self, memory: &mut Memory) -> Result<Relaxed, SolveError> {
         let (relaxing, schedule) = (self.relaxing, &self.case.forcing.terms.schedule);
-        if memory.passed == 0 {
-            let (x, weights) =
-                (vec![0.0; self.bodies.unknowns().space.length()], vec![0.0; relaxing.terms.len()]);
-            let crept = vec![[[0.0; 6]; 2]; self.points.all.len()];
-            *memory = Memory {
-                rates: (x.clone(), weights.clone()),
-                x,
-                weights,
-                crept,
-                ..Memory::default()
-            };
+        let past = if memory.passed == 0 { self.begin(memory)? } else { f64::NEG_INFINITY };
+        for weights in [&mut memory.weights, &mut memory.rates.1] {
+            weights.resize(relaxing.terms.len(), 0.0);
         }
-        for &leg in schedule.legs.iter().take(relaxing.step + 1).skip(memory.passed).flatten() {
-            self.walk(memory, leg)?;
+        for legs in schedule.legs.iter().take(relaxing.step + 1).skip(memory.passed) {
+            let mut left = legs.iter().filter_map(|own| own.after(past)).peekable();
+            if left.peek().is_some() {
+                left.try_for_each(|leg| self.walk(memory, leg))?;
+                memory.greatest =
+                    memory.greatest.max(greatest_displacement(self.bodies.unknowns(), &memory.x)?);
+            }
         }
         memory.passed = relaxing.step + 1;
         let start = relaxing
@@ -221,6 +277,7 @@ impl Stepper<'_, '_> {
             error: schedule.errors.get(relaxing.step).copied().unwrap_or(0.0),
             strains,
             stresses,
+            heating: Vec::new(),
         })
     }
 }

@@ -202,7 +202,12 @@ impl Stepper<'_, '_> {
     pub fn part_of(&self, wave: &Wave, period: f64) -> Relaxed {
         let (part, space) = (usize::from(self.relaxing.step == 0), &self.bodies.unknowns().space);
         let [re, im] = wave.x.each_ref().map(|own| self.points.strains(space, own));
-        let stresses = (self.moduli(period), &re, &im)
+        let (moduli, watts) = (self.moduli(period), TAU / period * self.case.matter().unit);
+        let heating = |(modulus, re, im): (&Complex, &Deviator, &Deviator)| {
+            [watts * modulus.im * (square(*re) + square(*im))]
+        };
+        let heating = (&moduli, &re, &im).into_par_iter().map(heating).collect();
+        let stresses = (moduli, &re, &im)
             .into_par_iter()
             .map(|(modulus, re, im)| stress(modulus, [re, im], part))
             .collect();
@@ -214,6 +219,7 @@ impl Stepper<'_, '_> {
             error: 0.0,
             strains: if part == 0 { re } else { im },
             stresses,
+            heating,
         }
     }
 }

@@ -85,6 +85,26 @@ impl Points {
         Ok(Self { cells, all, depth: tops[0] - tops[1], width: rule.rule.points.len(), degree })
     }
 
+    /// `[cell of the subdomain][point][branch][component]`, with zeros in any cell that does not relax.
+    pub fn by_cell(&self, count: usize, crept: &[[Deviator; 2]], branches: usize) -> Vec<f64> {
+        let width = 6 * branches * self.width;
+        let mut values = vec![0.0; count * width];
+        for (&cell, own) in self.cells.iter().zip(crept.chunks(self.width)) {
+            for (to, own) in values[cell * width..].chunks_mut(6 * branches).zip(own) {
+                to.copy_from_slice(own[..branches].as_flattened());
+            }
+        }
+        values
+    }
+
+    /// The inverse of that.
+    pub fn by_point(&self, values: &[f64], branches: usize) -> Vec<[Deviator; 2]> {
+        let (all, width) = (values.as_chunks::<6>().0, branches * self.width);
+        let of_cell = |&cell: &usize| all[cell * width..][..width].chunks(branches);
+        let both = |own: &[Deviator]| from_fn(|k| own.get(k).copied().unwrap_or_default());
+        self.cells.iter().flat_map(of_cell).map(both).collect()
+    }
+
     fn rule<'a>(&self, space: &'a Space) -> &'a Quadrature {
         space.layout.quadratures.of_degree(self.degree)
     }
@@ -147,9 +167,14 @@ impl Points {
         })
     }
 
-    /// `[cell][component][equispaced node]`: the polynomials of one order less that fit some tensors best,
+    /// `[cell][component][equispaced node]`: the polynomials of one order less that fit some values best,
     /// times a factor. Any other cell has none.
-    pub fn at_nodes(&self, space: &Space, values: &[Deviator], factor: f64) -> Vec<Vec<f64>> {
+    pub fn at_nodes<const N: usize>(
+        &self,
+        space: &Space,
+        values: &[[f64; N]],
+        factor: f64,
+    ) -> Vec<Vec<f64>> {
         let (rule, basis) = (&self.rule(space).rule, Lagrange::new(3, space.element.order() - 1));
         let [at_points, at_nodes] = [&rule.points, &space.element.lagrange.nodes()].map(|places| {
             let table = basis.tabulate(places);
@@ -167,7 +192,7 @@ impl Points {
                     .map(|(j, own)| fit[(k % fit.nrows(), j)] * own[k / fit.nrows()])
                     .sum::<f64>()
             };
-            (0..6 * fit.nrows()).map(|k| factor * value(k)).collect()
+            (0..N * fit.nrows()).map(|k| factor * value(k)).collect()
         };
         (0..space.layout.cells.count()).into_par_iter().map(of_cell).collect()
     }

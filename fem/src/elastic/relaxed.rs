@@ -18,7 +18,7 @@ use super::periodic::Wave;
 use super::points::{Deviator, Points, blend, square};
 use super::system::sum;
 use crate::case::{CaseReport, Periodic, RelaxingView};
-use crate::error::SolveError;
+use crate::error::{SolveError, SourceFault};
 use crate::poisson::Poisson;
 use crate::potential::{Crept, Potential, Progress};
 
@@ -29,11 +29,11 @@ const OF_HEATING: f64 = 2.0;
 pub(super) struct Relaxation {
     /// Those of its body and its moduli, which tell the case.
     numbers: [u64; 2],
+    pub is_stepped: bool,
     points: Points,
     memory: Memory,
     wave: Option<Wave>,
-    /// Of the results so far: the greatest displacement, and the energy of their errors.
-    greatest: f64,
+    /// That of the errors of the results so far.
     energy: f64,
     /// As [`Tally`] has them.
     counted: (u32, Vec<f64>),
@@ -51,12 +51,15 @@ pub(super) struct Relaxed {
     /// `[point]`
     pub strains: Vec<Deviator>,
     pub stresses: Vec<Deviator>,
+    /// In W/m³, in a periodic case.
+    pub heating: Vec<[f64; 1]>,
 }
 
 /// Counts the iterations of several solves.
 pub(super) struct Tally<'a> {
     observer: &'a mut dyn FnMut(&Progress),
-    iterations: u32,
+    pub iterations: u32,
+    pub time: Option<f64>,
     /// That of the latest.
     pub history: Vec<f64>,
 }
@@ -64,22 +67,39 @@ pub(super) struct Tally<'a> {
 impl Tally<'_> {
     pub fn count(&mut self, relative_residual: f64) {
         self.iterations += 1;
-        (self.observer)(&Progress { iteration: self.iterations, relative_residual, iterate: None });
+        let (iteration, time) = (self.iterations, self.time);
+        (self.observer)(&Progress { iteration, relative_residual, time, iterate: None });
     }
 }
 
 impl Forced<'_> {
-    /// Collective. A history that the workers have not followed so far is taken from its start.
+    /// Collective. A history that the workers have not followed so far is taken from its checkpoint, or its start.
     pub(super) fn run_relaxing(
         &self,
         relaxing: &RelaxingView,
         (poisson, bodies, kept): (&mut Poisson, &mut Bodies, &mut Option<Relaxation>),
         observer: &mut dyn FnMut(&Progress),
     ) -> Result<(Potential, CaseReport), SolveError> {
-        let (started, terms) = (Instant::now(), self.forcing.terms);
+        let terms = self.forcing.terms;
         kept.take_if(|own| {
             own.numbers != [terms.body, terms.moduli] || own.memory.passed > relaxing.step
         });
+        if terms.is_stepped && kept.as_ref().map_or(0, |own| own.memory.passed) != relaxing.step {
+            return Err(SourceFault::MemoryLost.into());
+        }
+        let before = kept.as_ref().filter(|_| terms.is_stepped).map(|own| own.memory.copy());
+        self.relax(relaxing, (poisson, bodies, kept), observer).inspect_err(|_| {
+            *kept = kept.take().zip(before).map(|(own, memory)| Relaxation { memory, ..own });
+        })
+    }
+
+    fn relax(
+        &self,
+        relaxing: &RelaxingView,
+        (poisson, bodies, kept): (&mut Poisson, &mut Bodies, &mut Option<Relaxation>),
+        observer: &mut dyn FnMut(&Progress),
+    ) -> Result<(Potential, CaseReport), SolveError> {
+        let (started, terms) = (Instant::now(), self.forcing.terms);
         let own = match kept {
             Some(known) => known,
             empty => {
@@ -87,10 +107,10 @@ impl Forced<'_> {
                 self.body(poisson, bodies, self.matter())?;
                 empty.insert(Relaxation {
                     numbers: [terms.body, terms.moduli],
+                    is_stepped: terms.is_stepped,
                     points,
                     memory: Memory::default(),
                     wave: None,
-                    greatest: 0.0,
                     energy: 0.0,
                     counted: (0, vec![0.0]),
                 })
@@ -98,7 +118,12 @@ impl Forced<'_> {
         };
         let (setup_seconds, mut tally) = (
             started.elapsed().as_secs_f64(),
-            Tally { observer, iterations: own.counted.0, history: own.counted.1.clone() },
+            Tally {
+                observer,
+                iterations: own.counted.0,
+                time: None,
+                history: own.counted.1.clone(),
+            },
         );
         let period = relaxing.terms.iter().find_map(|own| {
             if let Timing::Wave(period, _) = own.timing { Some(*period) } else { None }
@@ -120,9 +145,10 @@ impl Forced<'_> {
             }
         };
         let solve_seconds = started.elapsed().as_secs_f64() - setup_seconds;
-        own.counted = (tally.iterations, tally.history.clone());
+        own.counted = (if terms.is_stepped { 0 } else { tally.iterations }, tally.history.clone());
 
-        let Relaxed { x, rates, accelerations, softening, error, strains, stresses } = relaxed;
+        let Relaxed { x, rates, accelerations, softening, error, strains, stresses, heating } =
+            relaxed;
         let matter =
             self.matter().softened(if self.case.estimate { softening } else { bodies.softening() });
         let (body, integrals) = self.body(poisson, bodies, matter)?;
@@ -131,7 +157,6 @@ impl Forced<'_> {
         let (unknowns, points) = (&discretisation.unknowns, &own.points);
         let loading = self.loading(poisson, &background.boundaries, self.forcing.load)?;
         let now = greatest_displacement(unknowns, &x)?;
-        own.greatest = own.greatest.max(now);
         let misfit = relaxing.terms.iter().map(|own| own.misfit).fold(0.0, f64::max);
         let relief = |(point, strain, stress): (&super::points::Point, &Deviator, &Deviator)| {
             blend((2.0 * matter.softening.of(&point.law) / matter.unit, strain), (-1.0, stress))
@@ -142,15 +167,24 @@ impl Forced<'_> {
             missed: &own.memory.terms.missed,
             relief: (&points.all, &strains, &stresses).into_par_iter().map(relief).collect(),
             squares: stresses.chunks(points.width).map(greatest).collect(),
-            share: if now > 0.0 { (error + misfit) * own.greatest / now } else { 0.0 },
+            share: if now > 0.0 {
+                (error + misfit) * own.memory.greatest.max(now) / now
+            } else {
+                0.0
+            },
         };
         let found = Found { x, history: tally.history, accelerations, inelastic: Some(inelastic) };
         let (mut potential, mut report, energy) =
             self.finish(poisson, (matter, body), (&loading, integrals), found)?;
 
         let deformation = report.deformation.as_mut().expect("it deforms");
-        let mut crept =
-            Crept { stress: points.at_nodes(&unknowns.space, &stresses, matter.unit), rates: None };
+        let mut crept = Crept {
+            stress: points.at_nodes(&unknowns.space, &stresses, matter.unit),
+            rates: None,
+            heating: period
+                .map(|_| points.at_nodes(&unknowns.space, &heating, 1.0))
+                .unwrap_or_default(),
+        };
         if let Some([mut x, of_load, series]) = rates {
             let uncentred = poisson.system.series(self.lmax, &unknowns.potential.of(&x))?;
             translate(

@@ -42,6 +42,13 @@ impl Leg {
         (self.ends[1] - self.ends[0]) / f64::from(self.steps.max(1))
     }
 
+    /// What is left of it after a time.
+    pub(super) fn after(self, time: f64) -> Option<Self> {
+        let left = ((self.ends[1] - time) / self.length() - 1e-6).ceil().max(1.0) as u32;
+        let rest = Self { ends: [time, self.ends[1]], steps: left };
+        (self.ends[1] > time).then_some(if self.ends[0] < time { rest } else { self })
+    }
+
     /// The times of each step's start and its two stages.
     pub(super) fn stages(self) -> impl Iterator<Item = [f64; 3]> {
         let at = move |k: u32| {
@@ -179,16 +186,15 @@ impl Schedule {
         schedule
     }
 
-    /// About the share of all the work that comes before a result, if it has any.
-    pub fn share_before(&self, result: usize) -> Option<f64> {
-        let work = |count: usize| {
-            self.legs
-                .iter()
-                .take(count)
-                .map(|legs| OF_RESULT + legs.iter().map(|own| own.steps).sum::<u32>())
-                .sum::<u32>()
+    /// About the share of all the work that is done by a time on the way to a result, if it has any.
+    pub fn share_by(&self, result: usize, time: f64) -> Option<f64> {
+        let work = |results: usize, time: f64| {
+            let done = |own: &Leg| own.steps - own.after(time).map_or(0, |left| left.steps);
+            f64::from(
+                OF_RESULT * results as u32 + self.legs.iter().flatten().map(done).sum::<u32>(),
+            )
         };
-        (!self.legs.is_empty()).then(|| f64::from(work(result)) / f64::from(work(usize::MAX)))
+        (!self.legs.is_empty()).then(|| work(result, time) / work(self.legs.len(), f64::MAX))
     }
 }
 

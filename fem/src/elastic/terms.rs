@@ -6,6 +6,7 @@ use gravfem_mesh::vector::add_scaled;
 use super::at_surface::Sizes;
 use super::body::ElasticBody;
 use super::forced::Forced;
+use super::load::Load;
 use super::matter::{Matter, Softening};
 use super::system::add_multiple;
 use super::tide;
@@ -40,9 +41,22 @@ impl Terms {
     /// Forgets those that are over by this time, so that a long history takes no more memory than a short one.
     pub fn forget(&mut self, relaxing: &RelaxingView, time: f64) {
         for (kept, term) in self.kept.iter_mut().zip(&relaxing.terms) {
-            kept.take_if(|_| {
-                term.timing.at(time) == 0.0 && term.timing.changes().all(|own| own.0[1] < time)
-            });
+            kept.take_if(|_| term.timing.is_over(time));
+        }
+    }
+
+    pub fn missed_alone(&self) -> Self {
+        Self { kept: Vec::new(), missed: self.missed.clone() }
+    }
+
+    pub fn note(&mut self, load: &Load) {
+        Self::add_missed(&mut self.missed, load);
+    }
+
+    fn add_missed(missed: &mut Vec<Sizes>, load: &Load) {
+        missed.resize(load.missed().count(), (0, [0.0; 2]));
+        for (worst, (cell, own)) in missed.iter_mut().zip(load.missed()) {
+            *worst = (cell, if own[0] > worst.1[0] { own } else { worst.1 });
         }
     }
 
@@ -79,10 +93,7 @@ impl Terms {
                         case.loading(poisson, &background.boundaries, Some(term.function))?;
                     let load = loading.load.as_ref().expect("it was given");
                     let weight = load.weight(&unknowns.displacement.space, &background.gravity)?;
-                    self.missed.resize(background.boundaries.surface.len(), (0, [0.0; 2]));
-                    for (worst, (cell, own)) in self.missed.iter_mut().zip(load.missed()) {
-                        *worst = (cell, if own[0] > worst.1[0] { own } else { worst.1 });
-                    }
+                    Self::add_missed(&mut self.missed, load);
                     empty.insert(Kept::Load([loading.own, loading.series, weight]))
                 }
             };

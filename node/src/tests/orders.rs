@@ -69,7 +69,8 @@ fn the_worker_leaves_a_coordinator_that_asks_the_impossible() {
     let after_fetch = |attempt, end| {
         let mut worker = assigned(0);
         let values = vec![0.0; 6];
-        worker.on_outcome(7, Outcome::Snapshot { relative_residual: 0.1, width: 3, values });
+        let label = crate::message::Label { width: 3, ..Default::default() };
+        worker.on_outcome(7, Outcome::Snapshot(crate::Snapshot { label, values }));
         let fetch = Order::Fetch { start: 0, end };
         worker.on_message(ToWorker::Work(attempt, fetch));
         worker

@@ -1,12 +1,17 @@
 //! The panels of a case with a tide or a load.
 
+use std::f64::consts::TAU;
+
 use gravfem_field::Strained;
 use gravfem_mesh::vector::{Matrix, Point, cross, dot, norm};
 
+use super::maps::{WORLD_ROWS, world_map};
 use super::picture::Palette;
+use super::projection::world_directions;
 use super::quantity::Quantity;
 use super::tables::table_of;
 use super::text::figure;
+use crate::grid::Graticule;
 use crate::record::Figures;
 
 const STRESS_UNITS: [(&str, f64); 4] = [("Pa", 1.0), ("kPa", 1e3), ("MPa", 1e6), ("GPa", 1e9)];
@@ -67,6 +72,28 @@ pub fn von_mises(stress: &Matrix) -> f64 {
     [(0, 1), (1, 2), (2, 0)].map(of_pair).iter().sum::<f64>().sqrt()
 }
 
+pub fn heat_flux((graticule, values): (&Graticule, &[f64])) -> String {
+    let width = graticule.longitudes.len();
+    let pixel = |[x, y, z]: Point| {
+        let [column, row] = [y.atan2(x) + TAU, (-z).acos()].map(|own| own / TAU * width as f64);
+        let shares =
+            |own: f64| [(own as usize, 1.0 - own.fract()), (own as usize + 1, own.fract())];
+        let of_row = |row: usize| {
+            shares(column)
+                .iter()
+                .map(|own| own.1 * values[row * width + own.0 % width])
+                .sum::<f64>()
+        };
+        shares(row).iter().map(|own| own.1 * of_row(own.0)).sum()
+    };
+    let flux = Quantity {
+        palette: Palette::Inferno,
+        ..Quantity::plain("heat flux", "W/m²", values.into())
+    };
+    let pixels = Vec::from_iter(world_directions(WORLD_ROWS).into_iter().map(pixel));
+    world_map(&flux, &pixels, "Heat flux", "The mean heating beneath a unit area of the surface. ")
+}
+
 /// Nothing for any other case.
 pub fn table(figures: &Figures) -> String {
     let Some(greatest) = figures.greatest_displacement_m else { return String::new() };
@@ -85,6 +112,11 @@ pub fn table(figures: &Figures) -> String {
         ("… its estimated error", figures.estimated_displacement_error_m.map(in_metres)),
         ("Greatest stress", figures.greatest_stress_pa.map(in_pascals)),
         ("… its estimated error", figures.estimated_stress_error_pa.map(in_pascals)),
+        ("Mean heating", figures.heating_w.map(|power| format!("{} W", figure(power, 6)))),
+        (
+            "… its estimated error",
+            figures.estimated_heating_error_w.map(|power| format!("{} W", figure(power, 2))),
+        ),
         ("Mass of the load", figures.load_mass_kg.map(|mass| format!("{} kg", figure(mass, 6)))),
     ];
     let facts: Vec<_> =

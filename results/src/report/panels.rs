@@ -9,6 +9,7 @@ use super::section::Section;
 use super::text::{LengthUnit, figure};
 use super::{deformation, geoid, series};
 use crate::coefficients::Stokes;
+use crate::grid::Graticule;
 use crate::observed::Comparison;
 use crate::record::Figures;
 use crate::request::CaseInfo;
@@ -44,6 +45,7 @@ pub struct Panels<'a> {
     /// At the body's greatest radius and scaled by the body's mass, if it has one.
     pub geoid: Option<&'a Stokes>,
     pub comparison: Option<&'a Comparison>,
+    pub heat_flux: Option<(&'a Graticule, &'a [f64])>,
 }
 
 impl Panels<'_> {
@@ -108,7 +110,11 @@ impl Panels<'_> {
         let frame = frame.map(|own| format!("<p class=\"lead wide\">The stations move against the centre {own}, and the maps against the centre of mass.</p>\n"));
         html.insert_str(
             0,
-            &String::from_iter([when, frame, near, of_stations].into_iter().flatten()),
+            &String::from_iter(
+                [when, frame, self.heat_flux.map(deformation::heat_flux), near, of_stations]
+                    .into_iter()
+                    .flatten(),
+            ),
         );
         // About any other centre, the series does not reach down to the surface.
         if let Some(geoid) = self.geoid.filter(|_| is_round && section.centre == [0.0; 3]) {

@@ -2,8 +2,10 @@
 //! so a change of layout needs a new version and a reader for each.
 
 mod binary;
+mod journal;
 mod mesh;
 mod potential;
 
+pub use journal::Journal;
 pub use mesh::StoredMesh;
 pub use potential::{PotentialReader, PotentialWriter};

@@ -33,7 +33,8 @@ type StoredResponse = (Vec<f64>, (Option<[f64; 2]>, Option<[f64; 3]>));
 /// errors, whether the method was the radial one, and whether the cells have crept.
 type StoredFrames = ([Point; 2], ([Option<[Point; 2]>; 3], [bool; 3]));
 /// Its tide and load, its response, and the surface's cells with their values.
-type StoredEpoch = ([Option<Field>; 2], ((StoredResponse, StoredFrames), (Vec<u32>, Vec<f64>)));
+pub(super) type StoredEpoch =
+    ([Option<Field>; 2], ((StoredResponse, StoredFrames), (Vec<u32>, Vec<f64>)));
 
 fn stored(own: &Response) -> (StoredResponse, StoredFrames) {
     let (errors, frames) =
@@ -65,6 +66,20 @@ fn response(
         is_radial,
         has_crept,
     }
+}
+
+pub(super) fn stored_epoch(Epoch { forcing, heading, rows }: &Epoch) -> StoredEpoch {
+    let response = stored(&heading.response.clone().unwrap_or_default());
+    (forcing.clone(), (response, (rows.cells.clone(), rows.values.clone())))
+}
+
+/// It takes the rest of its heading from another.
+pub(super) fn epoch_of(
+    (forcing, (stored, (cells, values))): StoredEpoch,
+    other: &Heading,
+) -> Epoch {
+    let heading = Heading { response: Some(response(stored)), ..other.clone() };
+    Epoch { forcing, heading, rows: SurfaceRows { cells, values }.into() }
 }
 
 /// What version 2 lacks. Its body is taken to lie about the middle of its outermost layer.
@@ -106,13 +121,7 @@ impl PotentialWriter {
             writer.write_coded(&(forcing, response))?;
             writer
                 .write_coded(&((frames, history.times.clone()), (history.is_periodic, relaxing)))?;
-            for Epoch { forcing, heading, rows } in &history.earlier {
-                let response = stored(heading.response.as_ref().unwrap_or(&own));
-                writer.write_coded(&(
-                    forcing.clone(),
-                    (response, (rows.cells.clone(), rows.values.clone())),
-                ))?;
-            }
+            history.earlier.iter().try_for_each(|own| writer.write_coded(&stored_epoch(own)))?;
         }
         Ok(Self { start: writer.file.stream_position().at_path(path)?, writer })
     }
@@ -173,7 +182,7 @@ impl PotentialReader {
                 } else {
                     file.coded()?
                 };
-                let has_times = |own: &Relaxing| own.course.times.len() == times.len();
+                let has_times = |own: &Relaxing| [0, own.course.times.len()].contains(&times.len());
                 file.require(
                     forcing.relaxing.as_ref().is_none_or(has_times)
                         && (!is_periodic || times.len() == 2),
@@ -254,20 +263,12 @@ impl PotentialReader {
 
 /// A time before that of this heading, whose cells have so many values.
 fn epoch(file: &mut Reader, last: &Heading, width: usize) -> Result<Epoch> {
-    let (forcing, (stored, (cells, values))): StoredEpoch = file.coded()?;
-    let own = response(stored);
-    let is_alike = last.response.as_ref().is_some_and(|last| {
-        last.series.len() == own.series.len() && last.has_crept == own.has_crept
-    });
-    let is_sound = is_alike
-        && values.len() == cells.len() * width
-        && forcing.iter().flatten().all(|own| own.validate().is_ok());
-    file.require(is_sound, "its history is impossible")?;
-    Ok(Epoch {
-        forcing,
-        heading: Heading { response: Some(own), ..last.clone() },
-        rows: SurfaceRows { cells, values }.into(),
-    })
+    let epoch = epoch_of(file.coded()?, last);
+    let kind = |own: &Heading| own.response.as_ref().map(|own| (own.series.len(), own.has_crept));
+    let is_sound = (last.is_radial() || kind(last) == kind(&epoch.heading))
+        && epoch.rows.values.len() == epoch.rows.cells.len() * width
+        && epoch.forcing.iter().flatten().all(|own| own.validate().is_ok());
+    file.require(is_sound, "its history is impossible").map(|()| epoch)
 }
 
 fn finite(file: &mut Reader, count: usize) -> Result<Vec<f64>> {

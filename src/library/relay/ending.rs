@@ -25,13 +25,16 @@ impl Relay<'_, '_> {
         if earlier.len() + 1 == self.model.cases[*index].steps() {
             return self.end_case(open);
         }
-        let step = self.recorder.end_step()?;
-        self.facts.seconds.output += self.end_lap();
-        let own = (
+        let is_history = self.model.cases[*index].period().is_none();
+        let mut step = self
+            .recorder
+            .end_step(is_history.then(|| open.prepared.moments(open.solved.degree, report)))?;
+        (step.size, step.warnings) = (
             size(&open.solved),
             self.warnings(&open.solved, &step.figures, step.estimate.as_ref()),
         );
-        self.greatest = self.greatest.take().filter(|known| known.0 >= own.0).or(Some(own));
+        self.recorder.keep_step([*index, earlier.len()], &step)?;
+        self.facts.seconds.output += self.end_lap();
         self.measure(&open.solved, &step);
         self.steps.push(step.into());
         Ok(())
@@ -71,8 +74,8 @@ impl Relay<'_, '_> {
     fn end_case(&mut self, Open { prepared, solved, values }: Open) -> Result<(), Error> {
         let (model, case) = (self.model, &self.model.cases[solved.index]);
         self.listener.phase(format!("writing the files of {}", case.name), None);
-        let (moments, greatest) =
-            (prepared.moments(solved.degree, &solved.report), self.greatest.take());
+        let moments = prepared.moments(solved.degree, &solved.report);
+        let greatest = solved.earlier.iter().rev().max_by(|a, b| a.size.total_cmp(&b.size));
         let mut of_inputs = self.recorder.point_warnings();
         of_inputs.retain(|warning| !self.facts.warnings.contains(warning));
         if case.own_density && !std::mem::replace(&mut self.units_checked, true) {
@@ -80,14 +83,16 @@ impl Relay<'_, '_> {
         }
         let (figures, estimate) = self.recorder.figures()?;
         // A history is judged by its greatest time, and by its last unless it is at rest then.
-        let is_at_rest = greatest.as_ref().is_some_and(|own| own.0 > 0.0) && size(&solved) == 0.0;
+        let is_at_rest = greatest.is_some_and(|own| own.size > 0.0) && size(&solved) == 0.0;
         let mut warnings = if is_at_rest {
             Vec::new()
         } else {
             self.warnings(&solved, &figures, estimate.as_ref())
         };
-        let earlier =
-            greatest.filter(|own| own.0 > size(&solved)).into_iter().flat_map(|own| own.1);
+        let earlier = greatest
+            .filter(|own| own.size > size(&solved))
+            .into_iter()
+            .flat_map(|own| own.warnings.clone());
         let earlier: Vec<String> = earlier.filter(|own| !warnings.contains(own)).collect();
         warnings.extend(earlier.into_iter().chain(of_inputs));
         let (last, stokes, warnings) = self.recorder.end_case(&moments, warnings)?;
