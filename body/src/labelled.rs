@@ -18,6 +18,8 @@ pub struct Labelled {
     pub bounds: Vec<[f64; 2]>,
     /// The coordinates of its dimensions of length 1, and any grid mapping.
     pub scalars: Vec<Labelled>,
+    /// The gaps that were written as a huge number or as infinity, and declared as no gaps; each with that.
+    pub huge: Vec<(usize, f64)>,
 }
 
 pub(crate) const VALID: [&str; 3] = ["valid_min", "valid_max", "valid_range"];
@@ -28,7 +30,7 @@ const DEFAULT_FILLS: [(&str, f64); 4] = [
     ("int32", -2_147_483_647.0),
     ("uint32", 4_294_967_295.0),
 ];
-/// That of floats is about 1e37.
+const FLOAT_FILL: f64 = 9.969_21e36;
 const LARGEST_VALUE: f64 = 1e30;
 
 impl Labelled {
@@ -71,9 +73,13 @@ impl Labelled {
         let mut fills = [self.numbers("_FillValue"), self.numbers("missing_value")].concat();
         let unwritten =
             DEFAULT_FILLS.iter().find(|own| own.0 == kind && fills.is_empty()).map(|own| own.1);
+        let declared = fills.clone();
         fills.retain(|_| kind.contains("int"));
-        for value in &mut self.values {
+        for (k, value) in self.values.iter_mut().enumerate() {
             let stored = stored(*value);
+            let is_declared =
+                declared.iter().chain(&[FLOAT_FILL]).any(|own| (*value / own - 1.0).abs() < 1e-6);
+            self.huge.extend((*value >= LARGEST_VALUE && !is_declared).then_some((k, *value)));
             if !(value.abs() < LARGEST_VALUE && (low..=high).contains(&stored))
                 || fills.contains(&stored)
             {

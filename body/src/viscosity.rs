@@ -22,6 +22,9 @@ pub struct ViscosityTable {
     /// A depth or a radius in the user's unit, which do not fall; and log₁₀ of the value.
     knots: Vec<[f64; 2]>,
     is_depth: bool,
+    /// That of the values, and whether the file has their logarithms.
+    pub heading: String,
+    pub is_log10: bool,
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
 }
@@ -133,6 +136,8 @@ impl ViscosityTable {
         }
         for [(above, one, _), (own, other, line)] in pairs(&rows) {
             let step = own[0] - above[above.len() - 1];
+            let cure =
+                if own.len() == 2 { "begin each layer where the one before it ends" } else { CURE };
             let problem = match own.len() {
                 2 if step.abs() > 1e-9 * own[1].abs() => {
                     "this layer does not meet the one beside it"
@@ -146,7 +151,7 @@ impl ViscosityTable {
                 }
                 _ => continue,
             };
-            return Err(InputError::new(problem, CURE).at_line(*line));
+            return Err(InputError::new(problem, cure).at_line(*line));
         }
         let knots: Vec<[f64; 2]> = rows
             .iter()
@@ -166,7 +171,8 @@ impl ViscosityTable {
         let [from, to] = [first, last].map(|own| (own[0] * metres / 1e3) as f32);
         let note =
             format!("{heading} has {} rows, at {kind} from {from} to {to} km{between}", rows.len());
-        Ok(Some(Self { knots, is_depth, notes: vec![note] }))
+        let heading = header.columns[values[0]].heading.clone();
+        Ok(Some(Self { knots, is_depth, heading, is_log10, notes: vec![note] }))
     }
 
     /// From the inside out, by radius.

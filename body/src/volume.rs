@@ -69,7 +69,11 @@ impl DensityGrid {
         grid: Labelled,
         registration: Option<Registration>,
     ) -> Result<Self, InputError> {
-        let has_infinity = grid.values.contains(&f64::INFINITY);
+        let has_infinity = grid
+            .values
+            .iter()
+            .chain(grid.huge.iter().map(|own| &own.1))
+            .any(|&own| own == f64::INFINITY);
         let mut of_projection = Vec::new();
         let mut read = axes::variable(grid.unprojected(&mut of_projection)?)?;
         read.registration = registration.or(read.registration);
@@ -118,6 +122,12 @@ impl DensityGrid {
         is_log10: bool,
         registration: Option<Registration>,
     ) -> Result<Self, InputError> {
+        for (k, value) in std::mem::take(&mut grid.huge)
+            .into_iter()
+            .filter(|own| !is_log10 || own.1.is_infinite())
+        {
+            grid.values[k] = value;
+        }
         let is_unfit = |&&own: &&f64| {
             if is_log10 { own.abs() > 50.0 && own != f64::INFINITY } else { own <= 0.0 }
         };

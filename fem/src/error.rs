@@ -41,6 +41,8 @@ pub enum SourceFault {
     LooseCore,
     #[error("the solver no longer has the memory of its history")]
     MemoryLost,
+    #[error("a solid relaxes so far that it is nearly a fluid")]
+    TooRelaxed,
     #[error("the forcing has degree {degree}, and the exterior ends at {lmax}")]
     DegreeTooHigh { degree: u32, lmax: u32 },
 }

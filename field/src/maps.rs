@@ -19,15 +19,17 @@ use crate::sites::Site;
 use crate::solution::CaseField;
 use crate::stations::{Station, local_axes};
 
-/// The radial method sums a series to this degree, unless its last octave holds more than the second of its peak.
-const DEGREE: usize = 180;
+/// The radial method sums a short series to the first degree. It sums any other load to the second, unless the
+/// last octave then holds more than this share of the peak.
+const DEGREES: [usize; 2] = [128, 180];
 const LEFT_OUT: f64 = 5e-3;
 
 pub struct MapNodes {
     pub stations: Vec<Station>,
     /// The elements need it, just above each.
     pub at_rest: Vec<FieldValue>,
-    transform: OnceLock<SurfaceTransform>,
+    /// Up to the first of [`DEGREES`], and the second.
+    transforms: [OnceLock<SurfaceTransform>; 2],
 }
 
 /// `[node]`, as [`Map::NAMES`], in SI.
@@ -57,7 +59,7 @@ impl MapNodes {
             Some(radius) => places.iter().map(|&own| on_sphere(radius, local_axes(own))).collect(),
             None => ball.stations((source, centre), places, None)?,
         };
-        Ok(Self { stations, at_rest: Vec::new(), transform: OnceLock::new() })
+        Ok(Self { stations, at_rest: Vec::new(), transforms: Default::default() })
     }
 
     fn directions(&self) -> Vec<Point> {
@@ -65,24 +67,26 @@ impl MapNodes {
     }
 
     fn synthesised(&self, mut terms: Vec<f64>) -> Vec<f64> {
-        let new = || SurfaceTransform::new(Basis::new(3, DEGREE), self.directions());
+        let k = usize::from(terms.len() > (DEGREES[0] + 1).pow(2));
+        let new = || SurfaceTransform::new(Basis::new(3, DEGREES[k]), self.directions());
         // No thread waits for another's, as that one may be waiting for it.
-        if self.transform.get().is_none() {
-            drop(self.transform.set(new()));
+        if self.transforms[k].get().is_none() {
+            drop(self.transforms[k].set(new()));
         }
         let mut values = vec![0.0; self.stations.len()];
-        terms.resize((DEGREE + 1).pow(2), 0.0);
-        self.transform.get_or_init(new).synthesise(&terms, &mut values);
+        terms.resize((DEGREES[k] + 1).pow(2), 0.0);
+        self.transforms[k].get_or_init(new).synthesise(&terms, &mut values);
         values
     }
 
     /// `None` if a series would leave out more than this share.
     fn of_series(&self, radial: &RadialField, origin: Origin, share: f64) -> Option<Vec<[f64; 4]>> {
-        let ([up, sideways, geoid], basis) = (radial.surface_series(DEGREE), Basis::new(3, DEGREE));
+        let degree = radial.last_degree().unwrap_or(DEGREES[1]).max(1);
+        let ([up, sideways, geoid], basis) = (radial.surface_series(degree), Basis::new(3, degree));
         let peak = |values: &[f64]| values.iter().fold(0.0, |most, own| own.abs().max(most));
         let whole = |terms: Vec<f64>| {
             let (values, mut tail) = (self.synthesised(terms.clone()), terms);
-            tail[..basis.count_to(DEGREE / 2)].fill(0.0);
+            tail[..basis.count_to(degree / 2)].fill(0.0);
             (radial.last_degree().is_some()
                 || peak(&self.synthesised(tail)) <= share * peak(&values))
             .then_some(values)
@@ -101,7 +105,7 @@ impl MapNodes {
 
     /// `None` unless the body relaxes under a periodic forcing. The heating by a series is one of twice its degree.
     pub fn heat_flux(&self, radial: &RadialField) -> Option<Vec<f64>> {
-        let Some(last) = radial.last_degree().map(|own| 2 * own).filter(|&own| own <= DEGREE)
+        let Some(last) = radial.last_degree().map(|own| 2 * own).filter(|&own| own <= DEGREES[1])
         else {
             return radial.heat_flux(&self.directions());
         };

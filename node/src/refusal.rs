@@ -44,6 +44,10 @@ pub fn explain(fault: SourceFault) -> InputError {
             "an inner solid is hardly denser than the fluid around it, and the elements cannot follow its shift in a periodic case",
             "make it denser, or give a body that varies only with radius",
         ),
+        SourceFault::TooRelaxed => InputError::new(
+            "within a step or a period a solid relaxes so far that it is nearly a fluid, and the elements cannot follow it",
+            "shorten the history, raise the least viscosity or mesh.resolution, or give the surface an elastic lid; the radial method has no such limit",
+        ),
         SourceFault::MemoryLost => InputError::new(
             "a solve of another kind has ended the history",
             "restart it, and keep a second solver for other solves",

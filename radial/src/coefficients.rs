@@ -86,7 +86,7 @@ impl Part {
         match &self.pattern.0 {
             Pattern::Tiles(_, tree, _) => [tree.totals.integrals[1], tree.totals.integrals[2]],
             Pattern::Series(series) => {
-                let sizes = series.sizes().zip(&series.degrees);
+                let sizes = series.sizes.iter().zip(&series.degrees);
                 let size = sizes
                     .fold(0.0, |sum: f64, (size, &l)| sum.hypot(size / planet.own_potential(l)));
                 [series.terms[0] / planet.own_potential(0), size].map(|own| own * (4.0 * PI).sqrt())

@@ -132,7 +132,7 @@ impl Part {
         let (jets, of_field, of_motion) = match &self.pattern.0 {
             Pattern::Series(series) => {
                 let (mut of_field, mut of_motion) = ([0.0; 2], [0.0; 2]);
-                for (k, size) in series.sizes().enumerate() {
+                for (k, size) in series.sizes.iter().enumerate() {
                     let errors = [0, 1]
                         .map(|j| (OF_SERIES[j] + self.misfit) * size * [1.0, degrees[k] + 1.0][j]);
                     let own = self.surface(k)[2].abs().max(yielding(k) * planet.surface_gravity());

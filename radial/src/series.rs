@@ -22,9 +22,11 @@ pub struct Series {
     pub terms: Vec<f64>,
     /// Those that it has.
     pub degrees: Vec<usize>,
-    /// `[function]`: its term in the solid harmonics' sum, in their gradient, and in the upper triangle
-    /// of their Hessian.
-    derivatives: Vec<[f64; 10]>,
+    /// `[degree that it has]`: about the greatest size of that part.
+    pub sizes: Vec<f64>,
+    /// `[degree]`: each function that has any, with its term in the solid harmonics' sum, in their gradient, and
+    /// in the upper triangle of their Hessian.
+    derivatives: Vec<Vec<(usize, [f64; 10])>>,
 }
 
 /// Where a body is, in the user's coordinates.
@@ -104,22 +106,22 @@ impl Series {
         let pairs = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)];
         let bends = pairs.map(|(i, j)| basis.differentiate(&slopes[i], j));
         let all: Vec<&Vec<f64>> = [&terms].into_iter().chain(&slopes).chain(&bends).collect();
-        let derivatives = (0..terms.len()).map(|k| std::array::from_fn(|j| all[j][k])).collect();
+        let of_degree = |l: usize| {
+            let listed = (l * l..(l + 1).pow(2)).map(|k| (k, std::array::from_fn(|j| all[j][k])));
+            listed.filter(|own| own.1 != [0.0; 10]).collect()
+        };
+        let derivatives = (0..=basis.lmax()).map(of_degree).collect();
+        let size =
+            |&l: &usize| terms[l * l..(l + 1).pow(2)].iter().fold(0.0, |a: f64, &b| a.hypot(b));
+        let sizes = degrees.iter().map(size).collect();
         let lower = |own: &Basis| (own.lmax() >= 24).then(|| Basis::new(3, own.lmax() * 2 / 3));
         Self {
             bases: std::iter::successors(Some(basis), lower).collect(),
             terms,
             degrees,
+            sizes,
             derivatives,
         }
-    }
-
-    /// `[degree that it has]`: about the greatest size of that part.
-    pub fn sizes(&self) -> impl Iterator<Item = f64> {
-        let size = |&l: &usize| {
-            self.terms[l * l..(l + 1) * (l + 1)].iter().fold(0.0, |a: f64, &b| a.hypot(b))
-        };
-        self.degrees.iter().map(size)
     }
 
     /// `[degree that it has]`, in the direction of the first axis. Some past the degree `last` may be left out.
@@ -130,10 +132,8 @@ impl Series {
         basis.evaluate(up, &mut values);
         let of_degree = |l: usize| {
             let mut sums = [0.0; 10];
-            for (terms, value) in
-                self.derivatives[l * l..].iter().zip(&values[l * l..(l + 1) * (l + 1)])
-            {
-                sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term * value);
+            for (k, terms) in &self.derivatives[l] {
+                sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term * values[*k]);
             }
             sums
         };

@@ -149,7 +149,9 @@ impl Planet {
             Vec::from_iter(kernels.iter().map(|kernel| own.map(|own| own.map(|x| kernel.0 * x))))
         };
         let mut sums: Vec<_> = elastic.iter().map(first).collect();
-        for node in BTreeSet::from_iter(kernels.iter().flat_map(|own| own.1.0.keys())) {
+        for node in BTreeSet::from_iter(
+            kernels.iter().flat_map(|own| own.1.0.keys()).filter(|_| !degrees.is_empty()),
+        ) {
             let softened = self.softened(Kernel::node(*node));
             (&mut sums, degrees, &elastic).into_par_iter().for_each(|(sums, &l, elastic)| {
                 let found = self.solve::<Complex>(&softened, l as f64, &mut |_, _| {}).0;

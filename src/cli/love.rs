@@ -138,7 +138,10 @@ fn by_elements(
         ));
     }
     let job = || job.love_numbers_at(degrees.iter().copied(), times);
-    let (results, _) = arguments.run.solve(&arguments.job, job, itself, |run| run)?;
+    // The summary has only the last time.
+    let is_history = times.is_some_and(|own| own.period.is_none());
+    let (results, _) =
+        arguments.run.solve(&arguments.job, job, itself, |run| run.keep_in_memory(is_history))?;
     let summary: Value = results.summary()?.parse().map_err(Error::failure)?;
     let of_case = |name: String| match times {
         Some(Times { period: None, values, .. }) => {

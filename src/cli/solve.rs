@@ -54,7 +54,7 @@ impl RunArgs {
     ) -> Result<(Results, Display), Error> {
         let (workers, mut display) = (self.pool.workers(itself)?, Display::new(self.quiet));
         display.show(&Progress::Stage(format!("reading {}", named.job.display())));
-        let run = adjust(read()?.run().workers(workers));
+        let run = adjust(read()?.run().workers(workers).keep_in_memory(false));
         // Until the workers start there is nothing to clear up, and a signal may end the process.
         let mut interrupt = None;
         let tell = |progress: Progress| {
@@ -63,8 +63,7 @@ impl RunArgs {
             }
             display.show(&progress);
         };
-        let results =
-            run.keep_in_memory(false).progress(tell).cancel_when(Interrupt::is_raised).solve()?;
+        let results = run.progress(tell).cancel_when(Interrupt::is_raised).solve()?;
         Ok((results, display))
     }
 }

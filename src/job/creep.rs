@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gravfem_body::{
     DensityGrid, Field, GridOptions, HarmonicSeries, LoadGrid, LoadGrids, Measure, ViscosityTable,
 };
-use gravfem_input::{Format, format_of, metres_in};
+use gravfem_input::{Format, excerpt, format_of, metres_in};
 
 use super::data::Data;
 use super::description::{Body, Densities, Form, Scalar, Units};
@@ -156,6 +156,15 @@ fn read_values(entry: &Entry, log10: Option<bool>, units: Units) -> Read<Option<
     Ok(Some(values))
 }
 
+/// Whether a unit, or a heading with one, holds a factor.
+fn is_foreign(stated: &str) -> bool {
+    let text = stated.to_lowercase();
+    let units =
+        ["poise", "p", "cgs", "percent", "kpa", "mpa", "gpa", "yr", "year", "years", "kyr", "myr"];
+    ["%", "10^", "10**", "1e", "x10", "×"].iter().any(|own| text.contains(own))
+        || text.split(|c: char| !c.is_alphabetic()).any(|word| units.contains(&word))
+}
+
 /// From a table of keys. `None` if it is to be read as a density's would be.
 pub fn read_viscosity(entry: &Entry, units: Units) -> Read<Option<Scalar<'static>>> {
     let log10 = entry.optional("log10", Entry::flag)?;
@@ -176,12 +185,30 @@ pub fn read_viscosity(entry: &Entry, units: Units) -> Read<Option<Scalar<'static
         &["unit", "step", "per", "powers", "reference_radius"],
         "to this viscosity, which is in Pa s, a ratio, or the logarithm of either",
     )?;
+    let (stated, is_log10) = match &values {
+        Some(Values::Table(own)) => (Some(&own.heading), own.is_log10),
+        Some(Values::Grid(own)) => (own.unit.as_ref(), log10 == Some(true)),
+        _ => (None, log10 == Some(true)),
+    };
+    if let Some(stated) =
+        stated.filter(|own| is_foreign(own) && (is_log10 || entry.get("scale").is_none()))
+    {
+        let cure = if is_log10 {
+            "convert it to the logarithm of Pa s"
+        } else {
+            "add the scale that turns it into those, such as 0.1 for poise"
+        };
+        return Err(entry.error(
+            format!("the file has {}, which is not plain Pa s or a plain ratio", excerpt(stated)),
+            cure,
+        ));
+    }
     let scale = entry
-        .optional("scale", |own| if log10 == Some(true) { own.number() } else { own.positive() })?
+        .optional("scale", |own| if is_log10 { own.number() } else { own.positive() })?
         .unwrap_or(1.0);
     let viscosity = Viscosity {
         values,
-        scales: if log10 == Some(true) { [scale, 1.0] } else { [1.0, scale] },
+        scales: if is_log10 { [scale, 1.0] } else { [1.0, scale] },
         is_relative: entry.optional("relative", Entry::flag)?.unwrap_or(false),
         base: entry.optional("base", |own| read_density(own, units))?,
         lid: entry.optional("lid", |own| read_lid(own, units))?,

@@ -2,7 +2,7 @@
 
 use gravfem_body::{Creep, Field, Forcing, Placement, Quantity};
 use gravfem_input::{InputError, listing};
-use gravfem_mesh::vector::Point;
+use gravfem_mesh::vector::{Point, add_scaled};
 
 use super::checked::Model;
 use super::placement;
@@ -117,13 +117,24 @@ impl Resolver<'_> {
                     .expect("there is a base")
             }
         };
-        Ok(match &given.lid {
-            None => field,
-            Some(Lid::Formula(thickness)) => field.under_lid(thickness, centre, surface?),
-            Some(Lid::Grid(grid, factor)) => {
-                field.under_lid(&grid.about(centre).scaled(*factor), centre, surface?)
-            }
-        })
+        let (thickness, surface) = match &given.lid {
+            None => return Ok(field),
+            Some(Lid::Formula(thickness)) => (thickness.clone(), surface?),
+            Some(Lid::Grid(grid, factor)) => (grid.about(centre).scaled(*factor), surface?),
+        };
+        let points = Vec::from_iter(super::directions(3).map(|up| add_scaled(centre, surface, up)));
+        let mut values = vec![0.0; points.len()];
+        thickness.evaluate(&points, &mut values);
+        match values.into_iter().find(|own| !(0.0..surface).contains(own)) {
+            Some(own) => Err(InputError::new(
+                format!(
+                    "the lid is {} thick at a place, in a body of radius {}",
+                    own as f32, surface as f32
+                ),
+                "give its thickness in length_unit, or its file's own unit",
+            )),
+            None => Ok(field.under_lid(&thickness, centre, surface)),
+        }
     }
 }
 

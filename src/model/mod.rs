@@ -39,3 +39,4 @@ pub use radial::Radial;
 pub use references::foreign_ellipsoid;
 pub use refinement::{Refinement, Verdict};
 pub use stepped::Stepped;
+pub use strained::{NOWHERE, hurried};

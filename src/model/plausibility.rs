@@ -68,7 +68,8 @@ impl Model {
                 .zip(case.greatest_displacement_m)
                 .filter(|own| own.1 > 0.0)
                 .map(|(error, size)| {
-                    format!("displacement up to {size:.3e} m, within {error:.1e} m")
+                    let when = case.heating_w.map_or("", |_| " at t = 0");
+                    format!("displacement{when} up to {size:.3e} m, within {error:.1e} m")
                 }),
             case.estimated_relative_error
                 .filter(|_| !is_radial)

@@ -196,14 +196,35 @@ impl Model {
             if self.relaxes(index) && !is_radial {
                 let blurred =
                     self.geometry.stack.iter().flat_map(|own| own.blurred_viscosities(&job));
-                let blurred: Vec<String> =
-                    blurred.filter(|own| !self.remarks.warnings.contains(own)).collect();
+                let blurred: Vec<String> = blurred
+                    .chain(self.overturn_of(index)?)
+                    .filter(|own| !self.remarks.warnings.contains(own))
+                    .collect();
                 self.remarks.warnings.extend(blurred);
             }
             (self.cases[index].is_radial, of_loads) =
                 (is_radial, is_plain.then_some(is_radial).or(of_loads));
         }
         Ok(self)
+    }
+
+    /// A warning if a history by elements overturns, as far as its profile along x tells.
+    fn overturn_of(&self, index: usize) -> Result<Option<String>, InputError> {
+        let case = &self.job.cases[index];
+        let Some(times) = case.times.as_ref().filter(|own| own.period.is_none()) else {
+            return Ok(None);
+        };
+        let span = (times.values[times.values.len() - 1] - case.first_time()).max(0.0)
+            * times.unit.seconds;
+        let source = self.with_creep_of(index, self.source_of(&case.unloaded(0))?);
+        let Ok(body) = self.radial_body(&source) else { return Ok(None) };
+        match Planet::new(&Body { is_loaded: false, ..body })
+            .and_then(|own| own.love_numbers_after(&[], &[span]))
+        {
+            Ok((_, growth)) if growth > 0.0 => Ok(overturning([growth.recip(), span])),
+            Err(fault @ Fault::Runaway { .. }) => Err(case.claim(self.cause_of(fault))),
+            _ => Ok(None),
+        }
     }
 
     /// The load that changes the field so. A body that varies sideways counts as its profile along x.

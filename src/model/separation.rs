@@ -80,7 +80,9 @@ fn sampled(
     [start, end]: [f64; 2],
 ) -> Result<(Vec<Sample>, f64), InputError> {
     let shortest = SHORTEST * (end - start);
-    let even = (1..FIRST_PIECES).map(|k| start + (end - start) * k as f64 / FIRST_PIECES as f64);
+    // Even ones could all fall on the crests of a wave.
+    let uneven = |k: usize| k as f64 + 0.6 * ((0.618_034 * (k * k) as f64).fract() - 0.5);
+    let even = (1..FIRST_PIECES).map(|k| start + (end - start) * uneven(k) / FIRST_PIECES as f64);
     let apart = even.filter(|time| {
         named.iter().all(|own| (own - time).abs() > 0.1 * (end - start) / FIRST_PIECES as f64)
     });

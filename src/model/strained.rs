@@ -1,5 +1,6 @@
 //! Warnings for a deformation that the theory, or the mesh, serves poorly.
 
+use gravfem_body::Term;
 use gravfem_body::TimeUnit;
 use gravfem_fem::{CaseReport, Deformation};
 use gravfem_input::listing;
@@ -67,7 +68,7 @@ impl Model {
             |&([net, gross], summed): &([f64; 2], f64)| (net - summed).abs() >= 2.0 * LARGE * gross;
         let warnings = [
             masses.filter(is_missed).map(|([net, gross], summed)| match gross + summed.abs() {
-                0.0 => format!("the load of case {name:?} is zero wherever it was sampled"),
+                0.0 => format!("the load of case {name:?} {NOWHERE}"),
                 _ => format!(
                     "the load of case {name:?} weighs {summed:.3e} kg in the sums and {net:.3e} kg on the mesh; {}", self.finer_cells(figures)
                 ),
@@ -122,6 +123,20 @@ pub(super) fn adrift(names: &[String]) -> String {
 
 pub(super) fn in_years(seconds: f64) -> String {
     format!("{:.1e} years", seconds / TimeUnit::named("yr").map_or(1.0, |own| own.seconds))
+}
+
+/// Ends the warning of a load that may have been missed.
+pub const NOWHERE: &str = "is zero wherever it was sampled";
+
+/// A warning, if the terms of a history are far from its expression.
+pub fn hurried(name: &str, terms: &[Term]) -> Option<String> {
+    let misfit = terms.iter().map(|own| own.misfit).fold(0.0, f64::max);
+    (misfit > LARGE).then(|| {
+        format!(
+            "the expression of case {name:?} changes too often in time, or too much in shape, and is followed only to {:.0} %; give a shorter history, a period, or a file with epochs",
+            100.0 * misfit
+        )
+    })
 }
 
 /// From the time in which a mode grows by e, and the length of a history, in seconds; if that matters.

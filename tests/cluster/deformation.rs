@@ -115,6 +115,7 @@ fn a_history_ends_alike_after_the_loss_of_a_worker_or_of_its_coordinator() {
     assert_alike(until_saved("--workers 3", |own| own.worker(1)).succeed());
     assert_eq!(folder.summary_in("team")["recoveries"], 1);
 
+    std::fs::remove_dir_all(folder.path("team")).unwrap();
     assert_eq!(until_saved("", |own| own.id()).end().0, None);
     let said = folder.start("solve job.toml --out team --workers 2 --resume").succeed();
     assert!(said.contains("of the 3 times") && !said.contains("(1 of 3)"), "{said}");

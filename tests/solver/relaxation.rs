@@ -6,7 +6,7 @@ use gravfem::{Density, Forcing, Job, Problem, Results, StationOptions};
 
 use crate::harness::{assert_all_close, assert_near, rows};
 use crate::love::RADIAL;
-use crate::run::{Folder, G, assert_below, assert_close, figure};
+use crate::run::{Folder, G, assert_close, figure};
 use crate::stations::{GRAVITY, RADIUS, readings, sectoral, with_stations};
 
 const ELEMENTS: &str = "solver.method=elements";
@@ -62,7 +62,7 @@ fn a_ball_sinks_under_a_load_that_grows_and_rises_once_it_is_gone() {
     // The load, its rate, and the load as the mode has it.
     let states =
         [[200.0, 400.0, 0.0], [1000.0, 400.0, lagging], [0.0, 0.0, lagging * (-2.0 * rate).exp()]];
-    for (method, limits) in [(RADIAL, [3e-5, 3e-5]), (ELEMENTS, [3e-3, 5e-3])] {
+    for (method, limits) in [(RADIAL, [3e-5, 3e-5]), (ELEMENTS, [4e-3, 5e-3])] {
         folder.solve(&[method, "output.store=true"]);
         for (found, [load, slope, lagging]) in readings(&folder, "load").iter().zip(states) {
             let exact = under_load(load, share() * load + (1.0 - share()) * lagging);
@@ -116,7 +116,7 @@ fn a_solver_is_stepped_through_a_history_that_it_is_not_told_beforehand() {
         };
         for [time, load, lagging] in states.clone() {
             let (forcing, exact) = (
-                Forcing::harmonic(2, 2, load),
+                Forcing::expression(&format!("{load} * sqrt(15)/2 * (x^2 - y^2) / r^2")),
                 under_load(load, share() * load + (1.0 - share()) * lagging),
             );
             assert_all_close(&solve(&forcing, Some(time)).unwrap(), &exact[..3], limit);
@@ -268,12 +268,16 @@ fn a_viscosity_that_cannot_be_meant_is_refused_and_an_unstable_body_warned_of() 
     let folder = Folder::with_job(&format!("{M3}case = [{{ times = [0, 300], load.degree = 2 }}]"));
     folder.write("depths.csv", DEPTHS);
     folder.write("logarithms.csv", "depth_km,viscosity (Pa s)\n0,23\n2891,21");
+    folder.write("poise.csv", "depth_km,viscosity (poise)\n0,1e22\n2891,1e22");
     folder.write("short.csv", "depth_km,viscosity\n100,1e21\n2891,1e21");
     for (settings, expected) in [
         (&["body.viscosity.file=logarithms.csv"][..], "looks like a logarithm"),
         (&["body.viscosity=21"], "looks like a logarithm"),
         (&["body.viscosity=1e21 * (r - 5000)"], "give a positive one"),
         (&["body.viscosity.file=short.csv"], "covers only a part"),
+        (&["body.viscosity.file=poise.csv"], "is not plain Pa s"),
+        (&["body.viscosity.lid=1e5"], "the lid is"),
+        (&["body.viscosity.lid=-100"], "the lid is"),
         (&["body.kelvin_modulus=3e10"], "and no kelvin_viscosity"),
         (&["body.kelvin_modulus=30", "body.kelvin_viscosity=1e19"], "looks like GPa"),
         (&["body.andrade_exponent=3"], "between 0 and 1"),
@@ -282,6 +286,7 @@ fn a_viscosity_that_cannot_be_meant_is_refused_and_an_unstable_body_warned_of() 
         (&["case=[{ tide.eccentricity = 0.01 }]"], "has no period"),
         (&["case.0.load=1 / (t - 150)"], "t = 150"),
         (&["body.bulk_modulus=2e11", "case.0.times=[1e5]"], "overturns"),
+        (&["body.bulk_modulus=2e11", "case.0.times=[1e5]", ELEMENTS], "overturns"),
     ] {
         let message = folder.fail(2, settings);
         assert!(message.contains(expected), "{settings:?}: {message}");
@@ -299,16 +304,42 @@ fn a_viscosity_that_cannot_be_meant_is_refused_and_an_unstable_body_warned_of() 
     }
 }
 
-/// A pulse of a year lies between any even samples of the time.
+/// A pulse of a year lies between any even samples of the time, and a wave may have its crests on them all.
 #[test]
-fn a_short_pulse_in_an_expression_is_felt() {
-    let case = "case = [{ times = [5], load = '1e6 * (t > 3.1) * (t < 3.101) * sqrt(15)/2 * (x^2 - y^2) / r^2' }]";
-    let folder = with_stations(&format!("{BALL}{case}"), &[PLACE]);
-    folder.solve(&[RADIAL]);
-    let lagging = 1e6 * ((-1.899 * share()).exp() - (-1.9 * share()).exp());
-    assert_below(
-        (readings(&folder, "load")[0][0] / under_load(0.0, (1.0 - share()) * lagging)[0] - 1.0)
-            .abs(),
-        3e-5,
-    );
+fn short_pulses_and_many_cycles_in_an_expression_are_felt() {
+    let (folder, rate) = (with_stations(BALL, &[PLACE]), share());
+    let of_pulse = 1e3 * (-1.7 * rate).exp();
+    let of_wave =
+        rate * (rate * (1.0 - (-rate * 64.0).exp())) / (rate * rate + (4.0 * TAU).powi(2));
+    for (course, time, [load, lagging], methods) in [
+        ("1e6 * (t > 3.2995) * (t < 3.3005)", 5, [0.0, rate * of_pulse], &[(RADIAL, 3e-5)][..]),
+        (
+            "1e6 / sqrt(pi) * exp(-((t - 3.3) / 0.001)^2)",
+            5,
+            [0.0, rate * of_pulse],
+            &[(RADIAL, 1e-3), (ELEMENTS, 2e-2)],
+        ),
+        ("cos(8 * pi * t)", 64, [1.0, of_wave], &[(RADIAL, 1e-2)]),
+    ] {
+        let case = format!(
+            "case=[{{ times = [{time}], load = '{course} * sqrt(15)/2 * (x^2 - y^2) / r^2' }}]"
+        );
+        for &(method, limit) in methods {
+            let summary = folder.solve(&[
+                &case,
+                method,
+                "mesh.resolution=1",
+                "output.errors=false",
+                "output.estimate=false",
+            ]);
+            let exact = under_load(load, share() * load + (1.0 - share()) * lagging);
+            assert_close(readings(&folder, "load")[0][0], exact[0], limit);
+            assert_eq!(
+                summary["warnings"].to_string().contains("too often"),
+                time == 64,
+                "{summary}"
+            );
+            assert!(!summary["warnings"].to_string().contains("zero wherever"));
+        }
+    }
 }

@@ -6,7 +6,7 @@ use gravfem::{Frame, Results, StationOptions};
 
 use crate::harness::{assert_all_close, assert_near, rows};
 use crate::love::{DEGREE_2, RADIAL, UNIFORM};
-use crate::run::{Folder, G, assert_below, figure};
+use crate::run::{Folder, G, assert_below};
 
 pub const RADIUS: f64 = 6371e3;
 pub const GRAVITY: f64 = 4.0 / 3.0 * PI * G * 5500.0 * RADIUS;

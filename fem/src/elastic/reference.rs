@@ -239,15 +239,15 @@ fn the_kernels_match_the_weak_form_for_every_width() {
         let layout = layout(simd);
         let sampler = Sampler::new(
             &layout,
-            Frame {
-                centre: [0.0; 3],
-                radius: 1.0,
-                metres_per_unit: 1.0,
-                softening: Default::default(),
-            },
+            Frame { centre: [0.0; 3], radius: 1.0, metres_per_unit: 1.0 },
             &source,
         );
-        let matter = Matter { sampler: &sampler, forcing: &forcing, unit: 1.0 };
+        let matter = Matter {
+            softening: Default::default(),
+            sampler: &sampler,
+            forcing: &forcing,
+            unit: 1.0,
+        };
         let scalar = Arc::new(Space::new(&layout, order, Nodes::Equispaced));
         let (mut values, mut positions) = (vec![[0.0; 3]; scalar.length()], Vec::new());
         let at_nodes = layout.cells.geometry_basis().tabulate(&scalar.element.nodes);

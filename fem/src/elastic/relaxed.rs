@@ -88,8 +88,16 @@ impl Forced<'_> {
             return Err(SourceFault::MemoryLost.into());
         }
         let before = kept.as_ref().filter(|_| terms.is_stepped).map(|own| own.memory.copy());
-        self.relax(relaxing, (poisson, bodies, kept), observer).inspect_err(|_| {
+        self.relax(relaxing, (poisson, bodies, kept), observer).map_err(|error| {
             *kept = kept.take().zip(before).map(|(own, memory)| Relaxation { memory, ..own });
+            match error {
+                SolveError::Source(SourceFault::NearlyFluid { .. })
+                    if bodies.softening() != Softening::None =>
+                {
+                    SourceFault::TooRelaxed.into()
+                }
+                other => other,
+            }
         })
     }
 

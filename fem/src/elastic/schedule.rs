@@ -140,6 +140,10 @@ impl Schedule {
         marks.sort_by(f64::total_cmp);
         marks.dedup();
         let is_long = |[from, to]: [f64; 2]| to - from > ROUNDING * (last - start);
+        let mut knots =
+            Vec::from_iter(timings.iter().flat_map(|own| own.changes()).flat_map(|own| own.0));
+        knots.sort_by(f64::total_cmp);
+        knots.dedup_by(|later, own| !is_long([*own, *later]));
         let shortest = marks
             .windows(2)
             .filter(|own| is_long([own[0], own[1]]))
@@ -169,17 +173,43 @@ impl Schedule {
                 };
                 Vec::from_iter((first..next).flat_map(of_mark))
             };
+            // For a pulse that even steps pass over, they end on every so many of the terms' own knots.
+            let on_knots = |stride: usize| {
+                let split = |leg: Leg| {
+                    let within = knots
+                        .iter()
+                        .copied()
+                        .filter(|&own| own > leg.ends[0] && own < leg.ends[1])
+                        .step_by(stride);
+                    let ends = Vec::from_iter(
+                        [leg.ends[0]].into_iter().chain(within).chain([leg.ends[1]]),
+                    );
+                    Vec::from_iter(ends.windows(2).map(|own| Leg { ends: [own[0], own[1]], ..leg }))
+                };
+                Vec::from_iter(legs(1.0).into_iter().flat_map(split))
+            };
             // Each stretch is judged by the error that it adds.
-            let serves = |&count: &f64| {
+            let serves = |legs: &Vec<Leg>| {
                 let mut afresh: Vec<Mode> = modes
                     .iter()
                     .map(|own| Mode { found: own.exact.clone(), ..own.clone() })
                     .collect();
-                let [of_value, of_rate] = trial.run(&mut afresh, &legs(count));
-                count >= MOST_STEPS || (of_value <= tolerance && of_rate <= OF_RATES * tolerance)
+                let [of_value, of_rate] = trial.run(&mut afresh, legs);
+                of_value <= tolerance && of_rate <= OF_RATES * tolerance
             };
             let counts = std::iter::successors(Some(1.0), |own: &f64| Some((own * 1.15).ceil()));
-            let legs = legs(counts.into_iter().find(serves).unwrap_or(MOST_STEPS));
+            let even = counts.take_while(|&own| own < MOST_STEPS).map(legs);
+            let error = |legs: &Vec<Leg>| trial.run(&mut modes.clone(), legs)[0];
+            let best = || {
+                [legs(MOST_STEPS), on_knots(1)]
+                    .into_iter()
+                    .min_by(|a, b| error(a).total_cmp(&error(b)))
+            };
+            let legs = even
+                .chain([32, 16, 8, 4, 2].into_iter().map(on_knots))
+                .find(serves)
+                .or_else(best)
+                .unwrap_or_default();
             schedule.errors.push(trial.run(&mut modes, &legs)[0]);
             schedule.legs.push(legs);
         }

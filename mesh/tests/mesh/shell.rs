@@ -177,7 +177,8 @@ fn a_graded_mesh_is_whole_and_fine_only_near_its_zones() {
                 .fold(0.0, f64::max)
         };
         let sizes = [
-            size(shallow, 0.9999),
+            // The meshed surface lies a little off the true one.
+            (-30..30).map(|k| size(shallow, 1.0 + 1e-4 * f64::from(k))).fold(1.0, f64::min),
             size(shallow, 0.95),
             size(deep, 0.65),
             size([1.0, 0.0, 0.0], 0.9999),

@@ -11,6 +11,7 @@ use super::{Open, Relay};
 use crate::error::Error;
 use crate::library::field::{Facts, Field};
 use crate::library::replay::Told;
+use crate::model::{NOWHERE, hurried};
 
 impl Relay<'_, '_> {
     pub(super) fn end(&mut self) -> Result<(), Error> {
@@ -43,18 +44,28 @@ impl Relay<'_, '_> {
     /// Those that its figures and its sums call for.
     fn warnings(
         &self,
-        Solved { index, report, survey, .. }: &Solved,
+        Solved { index, report, survey, sums, .. }: &Solved,
         figures: &Figures,
         estimate: Option<&Estimate>,
     ) -> Vec<String> {
         let (model, name) = (self.model, &self.model.cases[*index].name);
-        let mut warnings = model.accuracy_warnings(name, figures, estimate);
+        let relaxing = sums.as_ref().and_then(|own| own.source.forcing.as_ref()?.relaxing.as_ref());
+        let terms = relaxing.map_or(&[][..], |own| &own.course.terms);
+        // That explains a large estimate better than the mesh does.
+        let mut warnings = hurried(name, terms)
+            .map_or_else(|| model.accuracy_warnings(name, figures, estimate), |own| vec![own]);
         warnings.extend(
             report
                 .deformation
                 .iter()
                 .flat_map(|own| model.deformation_warnings(name, own, figures)),
         );
+        // A load may have come and gone.
+        if terms.iter().any(|own| {
+            !own.is_tide && own.timing.changes().next().is_some() && own.timing.at(f64::MAX) != 1.0
+        }) {
+            warnings.retain(|own| !own.ends_with(NOWHERE));
+        }
         warnings.extend(survey.iter().flat_map(|own| model.survey_warnings(name, own)));
         warnings.retain(|warning| !self.facts.warnings.contains(warning));
         warnings
