@@ -18,9 +18,9 @@ def peers_python() -> Path | None:
     home = ROOT / "target/python-love"
     if not (home / "installed").exists():
         program = os.environ.get("GRAVFEM_NEW_PYTHON") or shutil.which("python3.12")
-        if not program:
+        # A version manager's stand-in may be on the path, and run nothing.
+        if not program or subprocess.run([program, "-m", "venv", home], check=False).returncode:
             return None
-        subprocess.run([program, "-m", "venv", home], check=True)
         subprocess.run([home / "bin/pip", "install", "-q", "pyslfp==3.0.0", "TidalPy==0.8.1"], check=True)
         (home / "installed").touch()
     return home / "bin/python"

@@ -29,7 +29,7 @@ body.layers = [
 """
 # The frequency, and each solid's top, density, bulk and shear modulus in GPa, and viscosity.
 CORE = "{ radius = 965, density = 5150, shear_modulus = 0 }, "
-MOONS = {
+MOONS: dict[str, tuple[float, str, list[tuple[float, float, float, float, float]]]] = {
     "uniform": (4.11e-5, "", [(1821.6, 3528, np.inf, 60, 1e15)]),
     "io": (4.11e-5, CORE, [(1591.6, 3244, 200, 60, 1e17), (1791.6, 3244, 200, 1, 1e14), (1821.6, 3244, 200, 65, np.inf)]),
     "io_lov3d_b": (4.1086e-5, CORE, [(1591.6, 3244, 2e5, 2, 8e14), (1791.6, 3244, 2e5, 0.09, 3.5e12), (1821.6, 3244, 2e5, 65, 1e23)]),
@@ -70,7 +70,7 @@ def love_gap(job: str, name: str) -> float:
     text = subprocess.check_output([*command, "--degrees", lists[0], "--times", lists[1]], text=True)
     found = np.genfromtxt(io.StringIO(text), delimiter=",", names=True)
     rows = [found[(found["degree"] == own["degree"]) & (found["time"] == own["kyr"])][0] for own in exact]
-    gaps = [np.array(rows)[key] / exact[key] - 1 for key in found.dtype.names[2:]]
+    gaps = [np.array(rows)[key] / exact[key] - 1 for key in (found.dtype.names or ())[2:]]
     return float(np.nanmax(np.abs(gaps)))
 
 

@@ -57,8 +57,8 @@ def read(reader, path):
     ("load", "method", "limit"),
     [
         ("1e6 * exp(-((lat - 70)/15)^2) * (1 + x/r)", "radial", 1e-4),
-        ("1e6 * (hypot(lat - 31, lon - 77) < 0.5)", "radial", 1e-3),
-        ("1e6 * (x*z + y*r)/r^2", "elements", 1e-3),
+        ("1e6 * (hypot(lat - 31, lon - 77) < 0.5)", "radial", 1e-6),
+        ("1e6 * (x*z + y*r)/r^2", "elements", 2e-3),
     ],
 )
 def test_the_maps_of_a_history_hold_what_its_stations_do(tmp_path, load, method, limit):
@@ -89,7 +89,7 @@ def test_the_maps_of_a_history_hold_what_its_stations_do(tmp_path, load, method,
     assert [own.name for own in out.glob("*.vts")] == ["maps_0000.vts"]
 
 
-@pytest.mark.parametrize(("method", "limit"), [("radial", 1e-5), ("elements", 3e-3)])
+@pytest.mark.parametrize(("method", "limit"), [("radial", 1e-7), ("elements", 1e-2)])
 def test_a_uniform_moon_is_heated_where_kelvins_solution_strains_it(tmp_path, method, limit):
     layer = "{ radius = 1800, density = 3500, bulk_modulus = inf, shear_modulus = 6e10, viscosity = 1e15 }"
     job = f"length_unit = 'km'\nbody.layers = [{layer}]\ncase = [{{ period = 1.5e5, tide.degree = 2 }}]\n"
@@ -111,7 +111,7 @@ def test_a_uniform_moon_is_heated_where_kelvins_solution_strains_it(tmp_path, me
     field = read(vtkXMLUnstructuredGridReader(), tmp_path / "out/tide/field.vtu")
     points, heating = vtk_to_numpy(field.GetPoints().GetData()) / 1.8e6, vtk_to_numpy(field.GetPointData().GetArray("heating"))
     is_within = np.linalg.norm(points, axis=1) < 0.999
-    assert_gaps("heating", heating[is_within], factor / 1.8e6 * squared_strain(points[is_within]), 10 * limit)
+    assert_gaps("heating", heating[is_within], factor / 1.8e6 * squared_strain(points[is_within]), limit)
     stations = np.genfromtxt(tmp_path / "out/tide/stations.csv", delimiter=",", names=True)
     for name in ("up_amplitude", "up_phase", "geoid_amplitude"):
         assert_gaps(name, at_places(maps, name), stations[name], 1e-5)
@@ -121,7 +121,7 @@ def test_a_shell_of_varying_thickness_loses_what_the_tide_puts_in(tmp_path):
     job = """length_unit = 'km'
         body.layers = [
             { radius = 192, density = 2400, bulk_modulus = 4e10, shear_modulus = 1e10 },
-            { radius = 228, density = 1020, shear_modulus = 0, offset = [3, 0, -9] },
+            { radius = 228, density = 1020, shear_modulus = 0, centre = [3, 0, -9] },
             { radius = 252, density = 925, bulk_modulus = 9e9, shear_modulus = 3.5e9, viscosity = 3e14 },
         ]
         case = [{ period = 118387, tide = { degree = 2, order = 2 } }]

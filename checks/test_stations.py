@@ -77,3 +77,14 @@ def test_months_that_xarray_wrote_keep_their_dates(tmp_path, calendar):
     assert json.loads((tmp_path / "out/summary.json").read_text())["cases"]["case"]["method"] == "radial"
     # The sixtieth day is another in a year with no leap day, so that calendar's dates are not given.
     assert ("2020-02-29" in (tmp_path / "out/case/history.csv").read_text()) == (calendar == "standard")
+
+
+def test_epochs_in_two_units_are_refused(tmp_path):
+    xarray = pytest.importorskip("xarray")
+    for unit in ("m", "cm"):
+        lines = {"lat": np.arange(3.0), "lon": np.arange(3.0)}
+        xarray.DataArray(np.ones((3, 3)), lines, name="water", attrs={"units": unit}).to_netcdf(tmp_path / f"{unit}.nc")
+    load = "{ file = ['m.nc', 'cm.nc'], epochs = [0, 1], scale = 1000 }"
+    (tmp_path / "job.toml").write_text(f"body.model = 'prem'\ncase = [{{ load = {load} }}]")
+    with pytest.raises(AssertionError, match="in one unit"):
+        gravfem(tmp_path, "check", "job.toml")

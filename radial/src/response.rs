@@ -54,7 +54,7 @@ pub struct RadialField {
     precision: f64,
     /// If the body relaxes. Its terms are the first parts.
     pub moment: Option<Moment>,
-    /// What it adds to each of those below the top element, once that is needed.
+    /// The whole answer to each of those, once it is needed below the top element.
     deep: OnceLock<Vec<Modes>>,
 }
 
@@ -142,7 +142,12 @@ impl RadialField {
             && self.deep.get().is_none()
             && (0..places.len()).any(is_deep)
         {
-            drop(self.deep.set(moment.modes(Depth::Whole)));
+            let whole = |(own, part): (Modes, &Part)| own.with_elastic(part.direct, &part.elastic);
+            drop(
+                self.deep.set(
+                    moment.modes(Depth::Whole).into_iter().zip(&self.parts).map(whole).collect(),
+                ),
+            );
         }
         let up = |k: usize| if norm(arm(k)) > 1e-100 { unit(arm(k)) } else { [0.0, 0.0, 1.0] };
         let key = |k: usize| (up(k).map(|x| (x / SAME_RAY).round() as i64), k);
@@ -183,7 +188,8 @@ impl RadialField {
             let (element, exact) = planet.find(given, layer);
             let (r, mut sums, mut shear) = (exact.max(CENTRE), Sums::default(), None);
             if let Some(k) = element {
-                let own = unknowns[k].get_or_insert_with(|| self.summed(spectra(), k).into());
+                let own =
+                    unknowns[k].get_or_insert_with(|| self.summed(spectra().zip(cares), k).into());
                 (sums, shear) = planet.elements[k].sums(r, own, planet.unit);
             }
             spectra()
@@ -205,13 +211,18 @@ impl RadialField {
     /// Of one element.
     fn summed<'a>(
         &'a self,
-        spectra: impl Iterator<Item = (&'a Part, &'a [Jet])>,
+        spectra: impl Iterator<Item = ((&'a Part, &'a [Jet]), &'a Care<'a>)>,
         element: usize,
     ) -> Summed {
         let (mut sums, mut creep) = ([Jet::default(); SIZE], None);
-        for (k, (part, jets)) in spectra.enumerate() {
-            let viscous = self.deep.get().and_then(|all| all.get(k)).unwrap_or(&part.viscous);
-            if part.direct != 0.0 {
+        for (k, ((part, jets), care)) in spectra.enumerate() {
+            let (deep, top) =
+                (self.deep.get().and_then(|all| all.get(k)), self.planet.elements[element].top);
+            let is_felt = |&l: &f64| part.tiles().is_some() || l * top.ln() >= care.faintest.ln();
+            let (viscous, felt) =
+                (deep.unwrap_or(&part.viscous), part.elastic.degrees.partition_point(is_felt));
+            let jets = &jets[..felt.min(jets.len())];
+            if part.direct != 0.0 && deep.is_none() {
                 add_rows(&mut sums, part.direct, &part.elastic.unknowns[element], jets);
             }
             viscous

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use gravfem_mesh::Timing;
 use rayon::prelude::*;
 
-use crate::element::{FIELDS, Softened};
+use crate::element::{FIELDS, SIZE, Softened};
 use crate::laplace::{Inversion, Kernel};
 use crate::planet::{Cause, Modes, Planet};
 use crate::scalar::Complex;
@@ -36,6 +36,19 @@ fn add_rows<const N: usize>(sums: &mut Vec<[f64; N]>, weight: Complex, rows: &[[
 }
 
 impl Modes<f64> {
+    /// With a multiple of the elastic unknowns, so that a point sums one set of rows.
+    pub(crate) fn with_elastic(mut self, factor: f64, elastic: &Self) -> Self {
+        self.unknowns.resize(elastic.unknowns.len(), Vec::new());
+        for (sums, rows) in self.unknowns.iter_mut().zip(&elastic.unknowns) {
+            sums.resize(sums.len().max(rows.len()), [0.0; SIZE]);
+            sums.as_flattened_mut()
+                .iter_mut()
+                .zip(rows.as_flattened())
+                .for_each(|(sum, own)| *sum += factor * own);
+        }
+        self
+    }
+
     pub(crate) fn add(&mut self, weight: Complex, other: &Modes<Complex>, depth: Depth) {
         let count = other.unknowns.len();
         self.unknowns.resize(count, Vec::new());

@@ -56,6 +56,16 @@ fn a_load_is_linear_between_its_epochs_by_either_method() {
 }
 
 #[test]
+fn a_star_lists_files_by_their_numbers() {
+    let folder = folder("load = { file = 'month-*.txt', epochs = [0, 1] }");
+    [(2, 100), (10, 400)].into_iter().for_each(|(month, load)| {
+        folder.write(&format!("month-{month}.txt"), format!("2 2 {load} 0"))
+    });
+    folder.solve(&[RADIAL]);
+    assert_all_close(&column(&folder, 0), &[100.0, 400.0].map(uplift), 1e-6);
+}
+
+#[test]
 fn an_expression_is_read_at_each_time() {
     let folder =
         folder("times = [0, 5, 20]\nload = '100 * min(t/10, 1) * sqrt(15)/2 * (x^2 - y^2) / r^2'");
