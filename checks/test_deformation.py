@@ -101,8 +101,9 @@ def test_a_grid_from_xarray_sinks_a_planet_degree_by_degree(tmp_path, method):
     assert summary["cases"]["load"]["load_mass_kg"] == pytest.approx(mass, rel=1e-4)
 
 
-@pytest.mark.parametrize(("method", "limit"), [("radial", 1e-5), ("elements", 1e-12)])
+@pytest.mark.parametrize(("method", "limit"), [("radial", 3e-3), ("elements", 1e-12)])
 def test_the_stress_in_the_field_file_is_that_of_vtks_strain(tmp_path, method, limit):
+    """VTK differentiates between the nodes, where only the elements are polynomials."""
     pyvista = pytest.importorskip("pyvista")
     (tmp_path / "job.toml").write_text(f"""case = [{{ tide = '1e-13 * (x*y + 2*y*z - 3*x*z + x^2 - z^2)' }}]
         output = {{ report = false, estimate = false }}

@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 use std::sync::{Arc, OnceLock};
 
 use gravfem_mesh::vector::{Point, distance};
+use gravfem_mesh::wide::vectorised;
 use rayon::prelude::*;
 
 use crate::bands::DEGREES;
@@ -80,6 +81,7 @@ type Keep<'a, T> = &'a mut dyn FnMut(&Matrix<T>, usize);
 type Softening<'a> = &'a [Option<Softened>];
 
 /// Eliminates an unknown from those after it, and returns its pivot. One with no energy is absent.
+#[inline(always)]
 fn eliminate<T: Scalar, const N: usize>(rows: &mut [[T; N]], k: usize) -> T {
     let (own, pivot) = (rows[k], rows[k][k]);
     for (i, row) in rows.iter_mut().enumerate().skip(k + 1).filter(|_| !pivot.is_zero()) {
@@ -258,11 +260,16 @@ impl Planet {
             }
             let joined = if moves { 0 } else { 2 };
             add_front(&front, joined, &mut matrix);
-            for k in 0..PRESSURES.end {
-                let pivot = eliminate(&mut matrix, k);
-                unstable += isize::from(pivot.real() < 0.0)
-                    - isize::from(!pivot.is_zero() && PRESSURES.contains(&k));
-            }
+            vectorised(
+                #[inline(always)]
+                |_| {
+                    for k in 0..PRESSURES.end {
+                        let pivot = eliminate(&mut matrix, k);
+                        unstable += isize::from(pivot.real() < 0.0)
+                            - isize::from(!pivot.is_zero() && PRESSURES.contains(&k));
+                    }
+                },
+            );
             keep(&matrix, joined);
             front = std::array::from_fn(|i| {
                 *matrix[PRESSURES.end + i].last_chunk().expect("it is long")
