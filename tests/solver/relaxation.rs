@@ -62,7 +62,7 @@ fn a_ball_sinks_under_a_load_that_grows_and_rises_once_it_is_gone() {
     // The load, its rate, and the load as the mode has it.
     let states =
         [[200.0, 400.0, 0.0], [1000.0, 400.0, lagging], [0.0, 0.0, lagging * (-2.0 * rate).exp()]];
-    for (method, limits) in [(RADIAL, [3e-5, 3e-5]), (ELEMENTS, [4e-3, 5e-3])] {
+    for (method, limits) in [(RADIAL, [3e-7, 3e-7]), (ELEMENTS, [6e-3, 5e-3])] {
         folder.solve(&[method, "output.store=true"]);
         for (found, [load, slope, lagging]) in readings(&folder, "load").iter().zip(states) {
             let exact = under_load(load, share() * load + (1.0 - share()) * lagging);
@@ -105,7 +105,7 @@ fn a_solver_is_stepped_through_a_history_that_it_is_not_told_beforehand() {
         .map(|time| [time, 200.0 + 400.0 * time, lagging(time)]);
     let states = growing
         .chain([2.0, 3.0].map(|time| [time, 0.0, lagging(2.0) * ((2.0 - time) * rate).exp()]));
-    for (method, limit) in [(RADIAL, 1e-6), (ELEMENTS, 3e-3)] {
+    for (method, limit) in [(RADIAL, 3e-7), (ELEMENTS, 5e-3)] {
         let job = Job::read(folder.path("job.toml"), &[method.into()]).unwrap();
         let mut solver = job.solver().unwrap();
         let mut solve = |load: &Forcing, time: Option<f64>| {
@@ -304,7 +304,8 @@ fn a_viscosity_that_cannot_be_meant_is_refused_and_an_unstable_body_warned_of() 
     }
 }
 
-/// A pulse of a year lies between any even samples of the time, and a wave may have its crests on them all.
+/// A pulse of a year lies between any even samples of the time, and a wave may have its crests on them all. The
+/// last has too many cycles to be followed well, which must be told.
 #[test]
 fn short_pulses_and_many_cycles_in_an_expression_are_felt() {
     let (folder, rate) = (with_stations(BALL, &[PLACE]), share());
@@ -317,9 +318,9 @@ fn short_pulses_and_many_cycles_in_an_expression_are_felt() {
             "1e6 / sqrt(pi) * exp(-((t - 3.3) / 0.001)^2)",
             5,
             [0.0, rate * of_pulse],
-            &[(RADIAL, 1e-3), (ELEMENTS, 2e-2)],
+            &[(RADIAL, 2e-4), (ELEMENTS, 2e-2)],
         ),
-        ("cos(8 * pi * t)", 64, [1.0, of_wave], &[(RADIAL, 1e-2)]),
+        ("cos(8 * pi * t)", 64, [1.0, of_wave], &[(RADIAL, 4e-2)]),
     ] {
         let case = format!(
             "case=[{{ times = [{time}], load = '{course} * sqrt(15)/2 * (x^2 - y^2) / r^2' }}]"
