@@ -167,24 +167,24 @@ fn a_graded_mesh_is_whole_and_fine_only_near_its_zones() {
         assert!((cells.greatest_misfit() / even.cells.greatest_misfit() - 1.0).abs() < 0.3);
         assert!(cells.count() < even.cells.count() + 9000, "{}", cells.count());
         let locator = Locator::new(cells);
+        let longest = |cell: usize| {
+            let [a, b, c, d] = cells.corners[cell].map(|vertex| cells.vertices[vertex as usize]);
+            let edges = [(a, b), (a, c), (a, d), (b, c), (b, d), (c, d)];
+            edges.map(|(a, b)| distance(a, b)).into_iter().fold(0.0, f64::max)
+        };
         let size = |direction: Point, share: f64| {
             let at = scale(direction, share * crust(direction) / outer);
-            let corners = cells.corners[locator.locate(cells, at).unwrap().cell as usize];
-            let [a, b, c, d] = corners.map(|vertex| cells.vertices[vertex as usize]);
-            [(a, b), (a, c), (a, d), (b, c), (b, d), (c, d)]
-                .map(|(a, b)| distance(a, b))
-                .into_iter()
-                .fold(0.0, f64::max)
+            longest(locator.locate(cells, at).unwrap().cell as usize)
         };
-        let sizes = [
-            // The meshed surface lies a little off the true one.
-            (-30..30).map(|k| size(shallow, 1.0 + 1e-4 * f64::from(k))).fold(1.0, f64::min),
-            size(shallow, 0.95),
-            size(deep, 0.65),
-            size([1.0, 0.0, 0.0], 0.9999),
-        ];
+        // A fitted surface strays sideways too, and takes the zone with it.
+        let finest = (0..cells.count()).min_by(|&a, &b| longest(a).total_cmp(&longest(b))).unwrap();
         assert!(
-            sizes[0] < 2e-3 && (0.02..0.2).contains(&sizes[1]) && sizes[2] < 0.12 && sizes[3] > 0.3,
+            distance(unit(cells.centroid(finest)), shallow) < 2e-3 + 6.0 * cells.greatest_misfit()
+        );
+        let sizes =
+            [longest(finest), size(shallow, 0.95), size(deep, 0.65), size([1.0, 0.0, 0.0], 0.9999)];
+        assert!(
+            sizes[0] < 1e-3 && (0.02..0.2).contains(&sizes[1]) && sizes[2] < 0.12 && sizes[3] > 0.3,
             "{sizes:?}"
         );
     }
