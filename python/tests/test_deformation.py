@@ -79,7 +79,10 @@ def test_a_solver_takes_a_tide_in_any_form(solver):
     assert (pickle.loads(pickle.dumps(tide)).stress(pole) == tide.stress(pole)).all()
 
 
-def test_a_solver_takes_moduli_for_one_solve(solver):
+def test_a_solver_takes_moduli_for_one_solve():
+    job = {"body": {"layers": [{**ELASTIC, "name": "rock"}]}, "solver": {"method": "elements"}}
+    solver = gravfem.Solver({**job, **COARSE})
+
     def h(**moduli):
         return solver.solve(tide={"degree": 2}, **moduli).love_numbers.h
 
@@ -98,9 +101,11 @@ def test_a_solver_weighs_a_narrow_load_and_warns_of_its_mesh(solver):
     mass = 2000 * np.pi * RADIUS**2 * (1 - np.cos(np.radians(1)))
     with pytest.warns(gravfem.GravfemWarning) as told:
         found = solver.solve(load=lake, estimate=True)
-    assert any("narrower than the cells" in str(warning.message) for warning in told)
+    assert any("mesh.refine for where the load is" in str(warning.message) for warning in told)
     assert_close(found.load_mass, mass, 2e-4)
-    assert found.estimated_displacement_error > 0
+    middle = RADIUS * np.array([0.6, 0.48, 0.64])
+    by_radius = solver.solve(load=lake, shear_modulus=1e11).displacement(middle)
+    assert 0.5 < np.linalg.norm(found.displacement(middle) - by_radius) / found.estimated_displacement_error < 1
 
     values, points = lake(solver.load_points), solver.load_points
     areas = np.radians(0.5) ** 2 * RADIUS * np.hypot(points[:, 0], points[:, 1])
