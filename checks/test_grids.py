@@ -99,7 +99,9 @@ def test_each_epoch_of_a_history_can_be_taken(tmp_path):
     month = grid(np.arange(281.0, 320, 2), np.arange(-19.0, 20, 2))
     factors = xarray.DataArray(np.cos(np.pi * np.arange(12) / 6), {"time": np.arange(12.0)})
     (factors * month.water).rename("water").to_netcdf(tmp_path / "months.nc")
-    assert "history of 12 epochs" in run(tmp_path, "file = 'months.nc'").stderr
+    assert "12 epochs" in weigh(tmp_path, "file = 'months.nc'")[1]
+    masses = np.genfromtxt(tmp_path / "out/load/history.csv", delimiter=",", names=True)["load_mass"]
+    assert masses / mass(40, -20, 20) == pytest.approx(factors.values, abs=3e-5)
     found = [weigh(tmp_path, f"file = 'months.nc', step = {step}")[0] for step in (0, 6)]
     assert found == pytest.approx([mass(40, -20, 20), -mass(40, -20, 20)], rel=3e-5)
 
