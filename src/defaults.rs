@@ -16,3 +16,8 @@ pub const MAX_ITERATIONS: u32 = 1000;
 pub const MOST_ITERATIONS: u32 = 1_000_000;
 /// The outer sphere's radius over the body's, for built shells.
 pub const SHELL_BUFFER: f64 = 1.25;
+/// In kg/m³, as ICE-6G_C has them.
+pub const ICE_DENSITY: f64 = 917.0;
+pub const WATER_DENSITY: f64 = 1000.0;
+/// Twice this moves the uplift of an ice age by some centimetres.
+pub const SEA_DEGREE: u32 = 256;

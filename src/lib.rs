@@ -54,7 +54,7 @@ pub use library::{
     Body, Case, Coefficients, Density, Displacement, Errors, Exterior, Field, Forcing, Frame,
     GravityModel, Input, Job, JobBuilder, Layer, LoveNumbers, MassProperties, Mesh, Meshing,
     Method, Model, Normalization, Operator, Output, ProbeColumns, Problem, Progress, Rates,
-    Readings, Results, Run, Sample, Scalar, Series, Settings, ShellsBuilder, Solution, Solver,
+    Readings, Results, Run, Sample, Scalar, Sea, Series, Settings, ShellsBuilder, Solution, Solver,
     SolverBuilder, Station, StationOptions, Surface, Values, Variable, Worker, Workers,
 };
 

@@ -5,7 +5,7 @@ use time::{Date, Month};
 
 use crate::labelled::Labelled;
 
-const DAY: f64 = 86_400.0;
+pub const DAY: f64 = 86_400.0;
 const YEAR: f64 = 365.25 * DAY;
 const JULIAN_DAY_OF_1970: i32 = 2_440_588;
 /// Before it, CF's standard calendar is the Julian one.

@@ -78,11 +78,9 @@ impl Field {
         centre: Point,
         radius: Option<f64>,
     ) -> Self {
-        let mut series = HarmonicSeries::default();
-        series.coefficients = vec![0.0; (degree as usize + 1).pow(2)];
-        series.coefficients[Basis::index(degree as usize, order as isize)] =
-            amplitude * (4.0 * PI).sqrt();
-        let on_sphere = Self::of(Step::Series(series.into(), centre));
+        let mut terms = vec![0.0; (degree as usize + 1).pow(2)];
+        terms[Basis::index(degree as usize, order as isize)] = amplitude * (4.0 * PI).sqrt();
+        let on_sphere = Self::of_terms(terms, centre);
         let Some(radius) = radius else { return on_sphere };
         let growth =
             Self::distance(centre, radius).with(Binary::Power, &Self::Constant(degree.into()));
@@ -297,6 +295,32 @@ impl Field {
         let terms = profile.pieces.iter_mut().flat_map(|piece| &mut piece.coefficients);
         terms.for_each(|term| *term *= factor);
         Self::of(Step::Profile(profile))
+    }
+
+    #[must_use]
+    pub fn plus(&self, other: &Self) -> Self {
+        match [self, other] {
+            [Self::Constant(0.0), own] | [own, Self::Constant(0.0)] => own.clone(),
+            _ => self.with(Binary::Add, other),
+        }
+    }
+
+    /// From orthonormal terms, in the direction from a centre.
+    pub fn of_terms(terms: Vec<f64>, centre: Point) -> Self {
+        let mut series = HarmonicSeries::default();
+        series.coefficients = terms;
+        Self::of(Step::Series(series.into(), centre))
+    }
+
+    /// If it was made by those two: the field that such terms were added to, and the terms.
+    pub fn less_terms(&self) -> Option<(Self, &[f64])> {
+        match self.steps() {
+            [Step::Series(own, _)] => Some((Self::Constant(0.0), &own.coefficients)),
+            [rest @ .., Step::Series(own, _), Step::Binary(Binary::Add)] => {
+                Some((Formula::from_iter(rest.to_vec()).into(), &own.coefficients))
+            }
+            _ => None,
+        }
     }
 
     /// So far on the way to another.

@@ -1,12 +1,16 @@
 //! A tide or a load, and how the body under it is made.
 
+use std::sync::Arc;
+
 use gravfem_input::InputError;
 use gravfem_mesh::Part;
+use gravfem_sea::Spin;
 
 use crate::codec::{coded_enum, coded_struct};
 use crate::field::Field;
 use crate::limits::require;
 use crate::relaxing::Relaxing;
+use crate::sea::Sea;
 use crate::source::Quantity;
 
 #[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -21,6 +25,14 @@ pub struct Forcing {
     pub moduli: [Vec<Option<Quantity>>; 2],
     /// If it relaxes. It is stored apart from the rest.
     pub relaxing: Option<Relaxing>,
+    /// The sea and the spin, which a solve has to find the forcing of. A store holds only what it has found.
+    pub sea: Option<Arc<Sea>>,
+    pub spin: Option<Spin>,
+    /// In seconds: when the ice is taken, if the body does not relax.
+    pub time: f64,
+    /// Whether the radial method has found that forcing. A series that a load ends with is then the sea's, and is
+    /// cut from something sharper.
+    pub is_settled: bool,
 }
 
 impl Forcing {
@@ -71,6 +83,7 @@ impl Forcing {
             "its parts do not fit",
         )?;
         self.relaxing.iter().try_for_each(|own| own.validate(parts.len()))?;
+        self.sea.iter().try_for_each(|own| own.validate())?;
         self.tide.iter().chain(&self.load).try_for_each(Field::validate)
     }
 }

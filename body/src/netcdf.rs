@@ -72,6 +72,11 @@ pub fn read(
     Ok(grid)
 }
 
+pub fn names(bytes: Vec<u8>) -> Result<Vec<String>, InputError> {
+    let file = NcFile::from_vec(bytes).map_err(unreadable)?;
+    Ok(file.variables().map_err(unreadable)?.iter().map(|own| own.name.clone()).collect())
+}
+
 fn as_text(NcAttribute { name, value }: &NcAttribute) -> Option<(String, String)> {
     let is_float = matches!(value, NcAttrValue::Floats(_) | NcAttrValue::Doubles(_));
     let word = |number: &f64| if is_float { format!("{number:?}") } else { number.to_string() };

@@ -43,6 +43,12 @@ pub enum SourceFault {
     MemoryLost,
     #[error("a solid relaxes so far that it is nearly a fluid")]
     TooRelaxed,
+    #[error("the ice needs more water than the sea holds")]
+    DrySea,
+    #[error("the sea's iteration does not settle")]
+    RestlessSea,
+    #[error("the body yields more than its secular Love number allows")]
+    LoosePole,
     #[error("the forcing has degree {degree}, and the exterior ends at {lmax}")]
     DegreeTooHigh { degree: u32, lmax: u32 },
 }

@@ -2,12 +2,12 @@
 
 use std::array::from_fn;
 
-use gravfem_body::Field;
 use gravfem_fem::Frames;
+use gravfem_mesh::PointFunction;
 use gravfem_mesh::vector::{
     Matrix, Point, add, add_scaled, cross, distance, dot, norm, scale, sub, unit,
 };
-use gravfem_radial::{Motion, Purpose, RadialField, State};
+use gravfem_radial::{Motion, RadialField, State};
 use rayon::prelude::*;
 
 use crate::components::Component;
@@ -20,8 +20,8 @@ use crate::sums::{Errors, Stop, Sums};
 
 /// In radii: the step of the differences that give a tide's pull.
 const STEP: f64 = 1e-3;
-/// The radial method is asked for so many stations at once.
-const BATCH: usize = 256;
+/// The radial method is asked for so many stations at once; and so many if its load is a long series.
+const BATCHES: [usize; 2] = [256, 16_384];
 
 /// What a displacement is told from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -34,9 +34,26 @@ pub enum Origin {
 }
 
 impl Origin {
-    /// Where it has gone, in metres.
-    pub fn shift(self, frames: &Frames) -> Option<Point> {
-        (self as usize).checked_sub(1).map_or(Some([0.0; 3]), |k| Some(frames.origins?[k]))
+    /// Where it has gone, from [`Frames::origins`]; or how fast, from their rates.
+    pub fn shift(self, origins: Option<[Point; 2]>) -> Option<Point> {
+        (self as usize).checked_sub(1).map_or(Some([0.0; 3]), |k| Some(origins?[k]))
+    }
+
+    /// If there is a sea: its level and the rate of that, from a place's uplift and geoid, and their rates.
+    pub(crate) fn sea_level(
+        self,
+        frames: &Frames,
+        up: Point,
+        motions: [[f64; 2]; 2],
+    ) -> Option<[f64; 2]> {
+        let sea = frames.feedback.sea?;
+        let level = |[uplift, geoid]: [f64; 2], shift: f64, origins| {
+            geoid + shift - uplift - dot(up, self.shift(origins).unwrap_or_default())
+        };
+        Some([
+            level(motions[0], sea.shift, frames.origins),
+            level(motions[1], sea.shift_rate, frames.origin_rates),
+        ])
     }
 }
 
@@ -48,6 +65,8 @@ pub struct Readout {
     pub errors: Option<[f64; 10]>,
     /// In a history that relaxes, as [`Readout::RATES`].
     pub rates: Option<[f64; 4]>,
+    /// With a sea: its rise against the bed since the start, and the rate of that.
+    pub sea_level: Option<[f64; 2]>,
 }
 
 impl Readout {
@@ -65,13 +84,18 @@ impl Readout {
     ];
     pub const RATES: [&str; 4] = ["up_rate", "north_rate", "east_rate", "geoid_rate"];
 
+    /// That of the uplift, and that of the geoid.
+    pub fn sea_level_error(&self) -> Option<f64> {
+        self.sea_level.and(self.errors).map(|own| own[0] + own[4])
+    }
+
     /// Of a wave, from its imaginary and its real part: the amplitudes with their errors, and the lags in degrees.
     pub fn of_wave([im, re]: [&Self; 2]) -> (Self, [f64; 10]) {
         let sizes = |a: [f64; 10], b: [f64; 10]| from_fn(|k| a[k].hypot(b[k]));
         let amplitudes = Self {
             values: sizes(im.values, re.values),
             errors: im.errors.zip(re.errors).map(|(a, b)| sizes(a, b)),
-            rates: None,
+            ..Self::default()
         };
         (amplitudes, from_fn(|k| (0.0 - im.values[k]).atan2(re.values[k]).to_degrees()))
     }
@@ -103,14 +127,19 @@ struct Ground {
     at_rest: FieldValue,
 }
 
-fn by_radius(radial: &RadialField, stations: &[Station], purpose: Purpose) -> Vec<Ground> {
-    let both = |own: &Station| {
-        [radial.planet.solid_near(own.point, 1e-9), Some(usize::MAX)]
-            .map(|layer| (own.point, layer))
-    };
-    let states = radial.at(&Vec::from_iter(stations.iter().flat_map(both)), purpose);
+/// Some are missing if it was stopped.
+fn by_radius(
+    radial: &RadialField,
+    stations: &[Station],
+    is_stopped: &dyn Fn() -> bool,
+) -> Vec<Ground> {
+    let points = Vec::from_iter(stations.iter().map(|own| own.point));
+    let batches = points
+        .chunks(BATCHES[usize::from(radial.cut_degree().is_some())])
+        .take_while(|_| !is_stopped());
+    let states = batches.flat_map(|own| radial.on_surface(own, purpose_of(points.len())));
     let (gravity, metres) = (radial.planet.surface_gravity(), radial.planet.metres);
-    let ground = |(both, &Station { axes: [up, ..], .. }): (&[State], &Station)| {
+    let ground = |(state, &Station { axes: [up, ..], .. }): (State, &Station)| {
         let entry = |i: usize, j: usize| {
             gravity / metres * (3.0 * up[i] * up[j] - if i == j { 1.0 } else { 0.0 })
         };
@@ -119,9 +148,9 @@ fn by_radius(radial: &RadialField, stations: &[Station], purpose: Purpose) -> Ve
             gravity: scale(up, -gravity),
             gradient: from_fn(|i| from_fn(|j| entry(i, j))),
         };
-        Ground { state: State { motion: both[0].motion, ..both[1] }, is_estimated: true, at_rest }
+        Ground { state, is_estimated: true, at_rest }
     };
-    states.chunks(2).zip(stations).map(ground).collect()
+    states.zip(stations).map(ground).collect()
 }
 
 fn by_elements(elements: &ElementField, stations: &[Station], summed: &Summed) -> Vec<Ground> {
@@ -168,7 +197,7 @@ fn by_elements(elements: &ElementField, stations: &[Station], summed: &Summed) -
 }
 
 /// A tide's value at a point, and minus its gradient in SI. `step` is in the user's unit, of so many metres.
-fn pull(tide: &Field, point: Point, [step, metres]: [f64; 2]) -> (f64, Point) {
+fn pull(tide: &dyn PointFunction, point: Point, [step, metres]: [f64; 2]) -> (f64, Point) {
     let (mut points, mut values) = ([point; 13], [0.0; 13]);
     for (k, own) in points[..12].iter_mut().enumerate() {
         own[k / 4] += step * [-2.0, -1.0, 1.0, 2.0][k % 4];
@@ -179,7 +208,7 @@ fn pull(tide: &Field, point: Point, [step, metres]: [f64; 2]) -> (f64, Point) {
 }
 
 /// The same as it is felt on the body, which falls and turns with it.
-fn felt_tide(tide: &Field, frames: &Frames, point: Point, metres: f64) -> (f64, Point) {
+fn felt_tide(tide: &dyn PointFunction, frames: &Frames, point: Point, metres: f64) -> (f64, Point) {
     let (centre, arm) = (frames.centre_of_mass, scale(sub(point, frames.centre_of_mass), metres));
     let [there, here] =
         [centre, point].map(|at| pull(tide, at, [STEP * distance(point, centre), metres]));
@@ -239,7 +268,7 @@ impl Ground {
                 strained,
                 strained,
             ]),
-            rates: None,
+            ..Readout::default()
         }
     }
 }
@@ -259,33 +288,27 @@ impl CaseField {
         is_stopped: &dyn Fn() -> bool,
     ) -> Vec<Readout> {
         let grounds = match &self.radial {
-            Some(radial) => stations
-                .chunks(BATCH)
-                .take_while(|_| !is_stopped())
-                .flat_map(|own| by_radius(radial, own, purpose_of(stations.len())))
-                .collect(),
+            Some(radial) => by_radius(radial, stations, is_stopped),
             None => by_elements(&self.elements, stations, summed),
         };
-        let tide = self
-            .sums
-            .as_ref()
-            .and_then(|sums| sums.source.forcing.as_ref()?.tide.as_ref())
-            .zip(self.frames());
-        let metres = self.elements.ball.domain.frame.metres_per_unit;
-        let shift = self.frames().and_then(|own| origin.shift(&own)).unwrap_or_default();
+        let (frames, metres) =
+            (self.frames().unwrap_or_default(), self.elements.ball.domain.frame.metres_per_unit);
+        let of_pole =
+            frames.feedback.pole.map(|own| own.spin.tide(own.offset, frames.centre, metres));
+        let tide = self.sums.as_ref().and_then(|sums| sums.source.forcing.as_ref()?.tide.as_ref());
+        let tide =
+            of_pole.as_ref().map(|own| own as &dyn PointFunction).or(tide.map(|own| own as _));
+        let shift = origin.shift(frames.origins).unwrap_or_default();
         let readout = |(ground, station): (&Ground, &Station)| {
-            let felt = tide.map(|(tide, frames)| felt_tide(tide, &frames, station.point, metres));
+            let felt = tide.map(|tide| felt_tide(tide, &frames, station.point, metres));
             ground.readout(&station.axes, felt.unwrap_or_default(), shift)
         };
         let mut readouts: Vec<Readout> = grounds.par_iter().zip(stations).map(readout).collect();
-        if let Some(rate) = self.radial.as_ref().and_then(|own| own.moment.as_ref()?.rate()) {
-            let shift = origin
-                .shift(&Frames { origins: Some(rate.origins()), ..Frames::default() })
-                .unwrap_or_default();
-            let grounds = stations
-                .chunks(BATCH)
-                .take_while(|_| !is_stopped())
-                .flat_map(|own| by_radius(&rate, own, purpose_of(stations.len())));
+        if let Some(rate) =
+            self.radial.as_deref().filter(|_| !stations.is_empty()).and_then(RadialField::rate)
+        {
+            let shift = origin.shift(Some(rate.origins())).unwrap_or_default();
+            let grounds = by_radius(rate, stations, is_stopped);
             for ((readout, ground), station) in readouts.iter_mut().zip(grounds).zip(stations) {
                 let [up, north, east, _, geoid, ..] = ground
                     .readout(&station.axes, (rate.tide_above(station.point), [0.0; 3]), shift)
@@ -294,6 +317,13 @@ impl CaseField {
             }
         } else if let Some(rates) = self.rates_by_elements(stations, summed, origin) {
             readouts.iter_mut().zip(rates).for_each(|(readout, rates)| readout.rates = Some(rates));
+        }
+        for (own, station) in readouts.iter_mut().zip(stations) {
+            let motions = [
+                [own.values[0], own.values[4]],
+                own.rates.map_or([0.0; 2], |own| [own[0], own[3]]),
+            ];
+            own.sea_level = origin.sea_level(&frames, station.axes[0], motions);
         }
         readouts
     }
@@ -306,14 +336,21 @@ impl CaseField {
     ) -> Option<Vec<[f64; 4]>> {
         let (frames, relaxing) =
             (self.frames()?, self.sums.as_ref()?.source.forcing.as_ref()?.relaxing.as_ref()?);
-        let shift = origin.shift(&Frames { origins: Some(frames.origin_rates?), ..frames })?;
+        let shift = origin.shift(Some(frames.origin_rates?))?;
         let sites = Vec::from_iter(stations.iter().map(|own| own.sites[0]));
         let [x, y, z, potential] =
             [0, 1, 2, 3].map(|k| self.elements.at(&sites, false, Component::Rate(k)));
         let (time, metres) = (relaxing.time(), self.elements.ball.domain.frame.metres_per_unit);
+        let of_pole =
+            frames.feedback.pole.map(|own| own.spin.tide(own.rate, frames.centre, metres));
         let tides = relaxing.course.terms.iter().filter(|own| own.is_tide);
-        let tides =
-            tides.map(|own| (&own.field, own.timing.slope(time, relaxing.start() == Some(time))));
+        let tides = tides.map(|own| {
+            (
+                &own.field as &dyn PointFunction,
+                own.timing.slope(time, relaxing.start() == Some(time)),
+            )
+        });
+        let tides = tides.chain(of_pole.iter().map(|own| (own as _, 1.0)));
         let (tides, falling) = (
             Vec::from_iter(tides.filter(|own| own.1 != 0.0)),
             Frames { accelerations: None, ..frames },
@@ -321,7 +358,7 @@ impl CaseField {
         let rates = |(k, station): (usize, &Station)| {
             let tide: f64 = tides
                 .iter()
-                .map(|(own, slope)| slope * felt_tide(own, &falling, station.point, metres).0)
+                .map(|(own, slope)| slope * felt_tide(*own, &falling, station.point, metres).0)
                 .sum();
             let [up, north, east] =
                 times(&station.axes, sub([&x, &y, &z].map(|own| own[k].potential), shift));

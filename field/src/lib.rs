@@ -37,7 +37,7 @@ pub use layers::{Boundary, Layers};
 pub use maps::{Map, MapNodes};
 pub use nodes::{NodeBasis, Nodes};
 pub use question::{Answer, Answerer, FieldSize, Question, Series, Survey, Unresolved};
-pub use radial::{lateral_region, radial_terms, states_at};
+pub use radial::{lateral_region, radial_shapes, radial_terms, states_at};
 pub use sites::{Sampler, Samples, Site, Sites};
 pub use solution::{CaseField, ElementField, Heading, Response};
 pub use stations::{Station, local_axes};

@@ -1,15 +1,13 @@
 //! The motion of the ground and of the geoid at the nodes of a map.
 
 use std::f64::consts::TAU;
-use std::sync::OnceLock;
 
-use gravfem_body::Source;
-use gravfem_fem::Frames;
+use gravfem_body::{Source, direction};
 use gravfem_input::InputError;
 use gravfem_mesh::gauss_legendre;
 use gravfem_mesh::vector::{Point, add_scaled, dot};
 use gravfem_radial::RadialField;
-use gravfem_sphharm::{Basis, Rings, SurfaceTransform};
+use gravfem_sphharm::Parallels;
 
 use crate::ball::Ball;
 use crate::components::Component;
@@ -19,23 +17,25 @@ use crate::sites::Site;
 use crate::solution::CaseField;
 use crate::stations::{Station, local_axes};
 
-/// The radial method sums a short series to the first degree. It sums any other load to the second, unless the
-/// last octave then holds more than this share of the peak.
-const DEGREES: [usize; 2] = [128, 180];
+/// The radial method sums a load that is no series to this degree, unless the last octave then holds more than
+/// this share of the peak.
+const DEGREE: usize = 180;
 const LEFT_OUT: f64 = 5e-3;
 
 pub struct MapNodes {
     pub stations: Vec<Station>,
     /// The elements need it, just above each.
     pub at_rest: Vec<FieldValue>,
-    /// Up to the first of [`DEGREES`], and the second.
-    transforms: [OnceLock<SurfaceTransform>; 2],
+    /// The longitudes and the latitudes, in radians.
+    lines: [Vec<f64>; 2],
 }
 
 /// `[node]`, as [`Map::NAMES`], in SI.
 pub struct Map {
     pub values: Vec<[f64; 4]>,
     pub rates: Option<Vec<[f64; 4]>>,
+    /// As [`Readout::sea_level`].
+    pub sea_level: Option<Vec<[f64; 2]>>,
 }
 
 impl Map {
@@ -47,9 +47,12 @@ impl MapNodes {
     pub fn new(
         ball: &Ball,
         (source, centre): (&Source, Point),
-        places: &[[f64; 2]],
+        lines @ [longitudes, latitudes]: [&[f64]; 2],
         radial: Option<&RadialField>,
     ) -> Result<Self, InputError> {
+        let places = &Vec::from_iter(
+            latitudes.iter().flat_map(|&lat| longitudes.iter().map(move |&lon| [lon, lat])),
+        );
         let on_sphere = |radius: f64, axes: [Point; 3]| {
             let point = add_scaled(centre, radius, axes[0]);
             Station { point, above: point, axes, sites: [Site::Outside(axes[0]); 2] }
@@ -59,42 +62,38 @@ impl MapNodes {
             Some(radius) => places.iter().map(|&own| on_sphere(radius, local_axes(own))).collect(),
             None => ball.stations((source, centre), places, None)?,
         };
-        Ok(Self { stations, at_rest: Vec::new(), transforms: Default::default() })
+        Ok(Self {
+            stations,
+            at_rest: Vec::new(),
+            lines: lines.map(|own| own.iter().map(|own| own.to_radians()).collect()),
+        })
     }
 
     fn directions(&self) -> Vec<Point> {
         self.stations.iter().map(|own| own.axes[0]).collect()
     }
 
-    fn synthesised(&self, mut terms: Vec<f64>) -> Vec<f64> {
-        let k = usize::from(terms.len() > (DEGREES[0] + 1).pow(2));
-        let new = || SurfaceTransform::new(Basis::new(3, DEGREES[k]), self.directions());
-        // No thread waits for another's, as that one may be waiting for it.
-        if self.transforms[k].get().is_none() {
-            drop(self.transforms[k].set(new()));
-        }
-        let mut values = vec![0.0; self.stations.len()];
-        terms.resize((DEGREES[k] + 1).pow(2), 0.0);
-        self.transforms[k].get_or_init(new).synthesise(&terms, &mut values);
-        values
+    fn parallels(&self, degree: usize) -> Parallels {
+        Parallels::new(degree, &self.lines[1], &self.lines[0])
     }
 
     /// `None` if a series would leave out more than this share.
     fn of_series(&self, radial: &RadialField, origin: Origin, share: f64) -> Option<Vec<[f64; 4]>> {
-        let degree = radial.last_degree().unwrap_or(DEGREES[1]).max(1);
-        let ([up, sideways, geoid], basis) = (radial.surface_series(degree), Basis::new(3, degree));
+        let degree =
+            radial.last_degree().unwrap_or(radial.cut_degree().unwrap_or(0).max(DEGREE)).max(1);
+        let ([up, sideways, geoid], grid) = (radial.surface_series(degree), self.parallels(degree));
         let peak = |values: &[f64]| values.iter().fold(0.0, |most, own| own.abs().max(most));
         let whole = |terms: Vec<f64>| {
-            let (values, mut tail) = (self.synthesised(terms.clone()), terms);
-            tail[..basis.count_to(degree / 2)].fill(0.0);
+            let (values, mut tail) = (grid.synthesise(&terms), terms);
+            tail[..grid.basis.count_to(degree / 2)].fill(0.0);
             (radial.last_degree().is_some()
-                || peak(&self.synthesised(tail)) <= share * peak(&values))
+                || peak(&grid.synthesise(&tail)) <= share * peak(&values))
             .then_some(values)
         };
         let (up, geoid) = (whole(up)?, whole(geoid)?);
-        let slopes = [0, 1, 2].map(|axis| self.synthesised(basis.differentiate(&sideways, axis)));
-        let shift =
-            origin.shift(&Frames { origins: Some(radial.origins()), ..Frames::default() })?;
+        let slopes =
+            [0, 1, 2].map(|axis| grid.synthesise(&grid.basis.differentiate(&sideways, axis)));
+        let shift = origin.shift(Some(radial.origins()))?;
         let at_node = |(k, Station { axes, .. }): (usize, &Station)| {
             let [north, east] =
                 [1, 2].map(|j| dot(axes[j], [0, 1, 2].map(|axis| slopes[axis][k] - shift[axis])));
@@ -105,20 +104,22 @@ impl MapNodes {
 
     /// `None` unless the body relaxes under a periodic forcing. The heating by a series is one of twice its degree.
     pub fn heat_flux(&self, radial: &RadialField) -> Option<Vec<f64>> {
-        let Some(last) = radial.last_degree().map(|own| 2 * own).filter(|&own| own <= DEGREES[1])
+        let Some(last) = radial.last_degree().map(|own| 2 * own).filter(|&own| own <= DEGREE)
         else {
             return radial.heat_flux(&self.directions());
         };
         let step = TAU / (2 * last + 1) as f64;
-        let longitudes = (0..=2 * last).map(|k| (step * k as f64, step)).collect();
-        let (directions, weights): (Vec<Point>, Vec<f64>) =
-            Rings { heights: gauss_legendre(last + 1), longitudes }.nodes().unzip();
-        let parts = Vec::from_iter(
-            radial.heat_flux(&directions)?.iter().zip(weights).map(|(own, weight)| own * weight),
-        );
-        Some(self.synthesised(
-            SurfaceTransform::occasional(Basis::new(3, last), directions).analyse(&parts),
-        ))
+        let longitudes = Vec::from_iter((0..=2 * last).map(|k| step * k as f64));
+        let (latitudes, weights): (Vec<f64>, Vec<f64>) = gauss_legendre(last + 1)
+            .into_iter()
+            .map(|(z, weight)| (z.asin(), weight * step))
+            .unzip();
+        let nodes = latitudes.iter().flat_map(|lat| {
+            longitudes.iter().map(|lon| direction(lon.to_degrees(), lat.to_degrees()))
+        });
+        let terms = Parallels::new(last, &latitudes, &longitudes)
+            .analyse(&radial.heat_flux(&Vec::from_iter(nodes))?, &weights);
+        Some(self.parallels(last).synthesise(&terms))
     }
 }
 
@@ -131,15 +132,12 @@ impl CaseField {
             .and_then(|own| own.accuracy)
             .map_or(LEFT_OUT, |own| own.min(LEFT_OUT));
         let by_series = |radial: &RadialField| {
-            let (values, rate) = (
-                nodes.of_series(radial, origin, share)?,
-                radial.moment.as_ref().and_then(|own| own.rate()),
-            );
+            let (values, rate) = (nodes.of_series(radial, origin, share)?, radial.rate());
             let rates =
-                rate.map_or(Some(None), |own| nodes.of_series(&own, origin, share).map(Some))?;
-            Some(Map { values, rates })
+                rate.map_or(Some(None), |own| nodes.of_series(own, origin, share).map(Some))?;
+            Some((values, rates))
         };
-        self.radial.as_deref().and_then(by_series).unwrap_or_else(|| {
+        let (values, rates) = self.radial.as_deref().and_then(by_series).unwrap_or_else(|| {
             let above =
                 nodes.stations.iter().filter(|_| self.radial.is_none()).map(|own| own.sites[1]);
             let own = self.elements.at(&Vec::from_iter(above), false, Component::Source);
@@ -147,10 +145,14 @@ impl CaseField {
             let readouts = self.readouts(&nodes.stations, &summed, origin, &|| false);
             let values =
                 |&Readout { values: [up, north, east, _, geoid, ..], .. }| [up, north, east, geoid];
-            Map {
-                values: readouts.iter().map(values).collect(),
-                rates: readouts.iter().map(|own| own.rates).collect(),
-            }
-        })
+            (readouts.iter().map(values).collect(), readouts.iter().map(|own| own.rates).collect())
+        });
+        let (frames, motion) =
+            (self.frames().unwrap_or_default(), |[up, .., geoid]: [f64; 4]| [up, geoid]);
+        let level = |(k, own): (usize, &Station)| {
+            let motions = [values[k], rates.as_ref().map_or([0.0; 4], |all| all[k])].map(motion);
+            origin.sea_level(&frames, own.axes[0], motions)
+        };
+        Map { sea_level: nodes.stations.iter().enumerate().map(level).collect(), values, rates }
     }
 }

@@ -6,8 +6,8 @@ use gravfem_body::{Course, Field, Quantity, Source};
 use gravfem_mesh::PointFunction;
 use gravfem_mesh::vector::{Point, scale};
 use gravfem_radial::{
-    Body, Fault, Function, Layer, PROPERTIES, Place, Planet, Purpose, RadialField, Relaxation,
-    State, Term,
+    Body, Fault, Layer, PROPERTIES, Place, Planet, Purpose, RadialField, Relaxation, Shape, State,
+    Term,
 };
 
 use crate::ball::Ball;
@@ -96,30 +96,41 @@ impl Sums {
         planet: Arc<Planet>,
         known: Option<Arc<Relaxation>>,
     ) -> Result<RadialField, Fault> {
-        let forcing = self.source.forcing.as_ref();
-        let [tide, load] = forcing
-            .map(|own| [&own.tide, &own.load].map(|own| own.as_ref().map(shared)))
-            .unwrap_or_default();
-        let Some(relaxing) = forcing.and_then(|own| own.relaxing.as_ref()) else {
-            return RadialField::new(planet, [tide, load], self.accuracy);
+        let Some(forcing) = &self.source.forcing else {
+            return RadialField::new(planet, Vec::new(), self.accuracy);
+        };
+        let cut = forcing
+            .load
+            .as_ref()
+            .filter(|_| forcing.is_settled)
+            .and_then(|own| Some(own.less_terms()?.1.len()));
+        let shapes = |is_wanted: &dyn Fn(bool) -> bool| {
+            let both = [(true, &forcing.tide), (false, &forcing.load)]
+                .into_iter()
+                .filter(|own| is_wanted(own.0));
+            both.flat_map(|(is_tide, own)| {
+                own.iter().flat_map(move |own| radial_shapes(is_tide, own, cut))
+            })
+            .collect()
+        };
+        let Some(relaxing) = &forcing.relaxing else {
+            return RadialField::new(planet, shapes(&|_| true), self.accuracy);
         };
         let Course { times, terms } = &*relaxing.course;
         let new = || {
             Relaxation::new(
                 planet,
-                radial_terms(&relaxing.course),
+                radial_terms(&relaxing.course, cut),
                 times[times.len() - 1],
                 self.accuracy,
             )
             .map(Arc::new)
         };
         // Terms that were not sampled add up to the forcing exactly.
-        let is_sampled =
-            |is_tide: bool| terms.iter().all(|own| own.is_tide != is_tide || own.misfit > 0.0);
-        known.map_or_else(new, Ok)?.at(
-            relaxing.time(),
-            [tide.filter(|_| is_sampled(true)), load.filter(|_| is_sampled(false))],
-        )
+        let is_sampled = |is_tide: bool| {
+            cut.is_none() && terms.iter().all(|own| own.is_tide != is_tide || own.misfit > 0.0)
+        };
+        known.map_or_else(new, Ok)?.at(relaxing.time(), shapes(&is_sampled))
     }
 }
 
@@ -127,18 +138,22 @@ pub(crate) fn purpose_of(count: usize) -> Purpose {
     if count <= MOST_READ { Purpose::Reading } else { Purpose::Map }
 }
 
-fn shared(own: &Field) -> Function {
-    Arc::new(own.clone())
+/// The parts of a tide or a load. A series with `cut` terms at its end is the sea's.
+pub fn radial_shapes(is_tide: bool, field: &Field, cut: Option<usize>) -> Vec<Shape> {
+    match field.less_terms().filter(|own| Some(own.1.len()) == cut) {
+        _ if is_tide => vec![Shape::Tide(Arc::new(field.clone()))],
+        Some((Field::Constant(0.0), terms)) => vec![Shape::Cut(terms.into())],
+        Some((rest, terms)) => vec![Shape::Load(Arc::new(rest)), Shape::Cut(terms.into())],
+        None => vec![Shape::Load(Arc::new(field.clone()))],
+    }
 }
 
-pub fn radial_terms(course: &Course) -> Vec<Term> {
-    let term = |own: &gravfem_body::Term| Term {
-        is_tide: own.is_tide,
-        function: shared(&own.field),
-        timing: own.timing.clone(),
-        misfit: own.misfit,
+pub fn radial_terms(course: &Course, cut: Option<usize>) -> Vec<Term> {
+    let terms = |own: &gravfem_body::Term| {
+        let term = |shape| Term { shape, timing: own.timing.clone(), misfit: own.misfit };
+        Vec::from_iter(radial_shapes(own.is_tide, &own.field, cut).into_iter().map(term))
     };
-    course.terms.iter().map(term).collect()
+    course.terms.iter().flat_map(terms).collect()
 }
 
 /// At a user's points: the field where each is, and the motion of any solid that it is in or on. They are

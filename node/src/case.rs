@@ -85,6 +85,9 @@ impl Case {
             shear_modulus: by_region(&forcing.moduli[1]),
             tide: forcing.tide.as_ref().map(|tide| tide as _),
             load: forcing.load.as_ref().map(|load| load as _),
+            sea: forcing.sea.as_deref().map(|sea| sea as _),
+            spin: forcing.spin,
+            time: forcing.time,
             terms: &self.terms,
             relaxing: forcing.relaxing.as_ref().map(relaxing_view),
         }

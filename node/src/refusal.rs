@@ -48,6 +48,18 @@ pub fn explain(fault: SourceFault) -> InputError {
             "within a step or a period a solid relaxes so far that it is nearly a fluid, and the elements cannot follow it",
             "shorten the history, raise the least viscosity or mesh.resolution, or give the surface an elastic lid; the radial method has no such limit",
         ),
+        SourceFault::DrySea => InputError::new(
+            "no sea level keeps the mass of water: the ice takes more than the sea holds, or the ice or the bed is not a finite number somewhere",
+            "check that both are in metres, and that the bed is negative under the sea",
+        ),
+        SourceFault::RestlessSea => InputError::new(
+            "the sea level does not settle, as the ground sinks under water by about as much as that deepens",
+            "check water_density against the density of the body, and its moduli",
+        ),
+        SourceFault::LoosePole => InputError::new(
+            "the body yields to its pole's tide more than the secular Love number allows, so the pole runs away",
+            "raise rotation.secular_love_number, or leave it out",
+        ),
         SourceFault::MemoryLost => InputError::new(
             "a solve of another kind has ended the history",
             "restart it, and keep a second solver for other solves",

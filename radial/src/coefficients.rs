@@ -9,7 +9,8 @@ use gravfem_mesh::{LoadTree, Point, Tile};
 use gravfem_sphharm::{Basis, SurfaceTransform};
 
 use crate::bands;
-use crate::part::{Part, Pattern};
+use crate::cut::{add_multiple, by_degree, size};
+use crate::part::{Part, Pattern, Terms};
 use crate::planet::{Cause, Planet};
 use crate::response::RadialField;
 
@@ -51,8 +52,8 @@ impl Part {
     pub fn terms(&self, planet: &Planet, lmax: usize) -> Vec<f64> {
         let mut terms = match &self.pattern.0 {
             Pattern::Series(series) => series.terms.clone(),
-            Pattern::Tiles(.., Ok(terms)) => terms.clone(),
-            Pattern::Tiles(_, tree, Err(found)) => {
+            Pattern::Tiles(.., Terms::Known(terms)) | Pattern::Cut(terms) => terms.clone(),
+            Pattern::Tiles(_, tree, Terms::Found(found)) => {
                 let kept = || found.lock().unwrap_or_else(PoisonError::into_inner);
                 // Each degree has an analysis of its own, so that no result depends on what was asked before.
                 let known = kept().iter().find(|own| own.len() == (lmax + 1).pow(2)).cloned();
@@ -74,6 +75,12 @@ impl Part {
     fn surface_at(&self, degree: usize) -> [f64; 3] {
         if let Pattern::Series(series) = &self.pattern.0 {
             return series.degrees.binary_search(&degree).map_or([0.0; 3], |k| self.surface(k));
+        } else if self.cut().is_some() {
+            return if degree < self.elastic.degrees.len() {
+                self.surface(degree)
+            } else {
+                [0.0; 3]
+            };
         }
         let (first, weights) = bands::weights(degree as f64 + 0.5);
         (first..)
@@ -85,6 +92,10 @@ impl Part {
     fn masses(&self, planet: &Planet) -> [f64; 2] {
         match &self.pattern.0 {
             Pattern::Tiles(_, tree, _) => [tree.totals.integrals[1], tree.totals.integrals[2]],
+            Pattern::Cut(terms) => {
+                let load = by_degree(terms, |l| planet.own_potential(l).recip());
+                [load[0], size(&load)].map(|own| own * (4.0 * PI).sqrt())
+            }
             Pattern::Series(series) => {
                 let sizes = series.sizes.iter().zip(&series.degrees);
                 let size = sizes
@@ -120,12 +131,12 @@ impl RadialField {
     ) -> [Vec<f64>; N] {
         let mut whole = [(); N].map(|()| vec![0.0; (lmax + 1).pow(2)]);
         for part in &self.parts {
-            let factors = Vec::from_iter((0..=lmax).map(|l| of(part, part.surface_at(l))));
-            for (k, term) in part.terms(&self.planet, lmax).into_iter().enumerate() {
-                whole
-                    .iter_mut()
-                    .zip(factors[k.isqrt()])
-                    .for_each(|(sums, factor)| sums[k] += factor * term);
+            let own = part.cut().is_none().then(|| part.terms(&self.planet, lmax));
+            let terms = part.cut().or(own.as_deref()).unwrap_or_default();
+            for l in 0..terms.len().isqrt().min(lmax + 1) {
+                for (sums, factor) in whole.iter_mut().zip(of(part, part.surface_at(l))) {
+                    add_multiple(&mut sums[l * l..], factor, &terms[l * l..(l + 1).pow(2)]);
+                }
             }
         }
         whole
@@ -142,7 +153,8 @@ impl RadialField {
     /// The integrals of the load and of its size, in kg.
     pub fn load_masses(&self) -> [f64; 2] {
         let (mut sums, area) = ([0.0; 2], self.planet.metres.powi(2));
-        for part in self.parts.iter().filter(|part| part.cause == Cause::Load) {
+        for part in self.parts.iter().filter(|part| part.cause == Cause::Load && part.direct != 0.0)
+        {
             let [net, gross] = part.masses(&self.planet);
             sums = [sums[0] + part.direct * net * area, sums[1] + part.direct.abs() * gross * area];
         }

@@ -7,8 +7,9 @@ use crate::response::{Purpose, RadialField};
 use crate::series::spiral;
 use crate::state::{Errors, State};
 
-/// The first look is in so many directions spread evenly, and at so many of the heaviest tiles.
-const LOOKS: [usize; 2] = [150, 12];
+/// The first look is in so many directions spread evenly, and at so many of the heaviest tiles. What a cut
+/// load leaves out is looked for in the third number.
+const LOOKS: [usize; 3] = [150, 12, 10_000];
 /// It has at most so many of the solids' walls.
 const MOST_RADII: usize = 24;
 /// A climb ends once its step has been halved so often, or after the second number of steps.
@@ -74,6 +75,9 @@ impl RadialField {
         };
         let spots: Vec<Spot> = looks.iter().flat_map(column).collect();
         let states = self.at_spots(&spots);
+        let of_cut = self
+            .cut_degree()
+            .map(|_| self.only(true).errors_of_cut(&Vec::from_iter(spiral(LOOKS[2])), None));
         let outside = || states.iter().filter(|state| state.motion.is_none());
         let [displacement, stress] =
             [displacement, stress].map(|measure| self.climb((&spots, &states), measure));
@@ -84,7 +88,9 @@ impl RadialField {
             gravity: outside().map(|state| norm(state.gravity)).fold(0.0, f64::max),
             errors: states
                 .iter()
-                .fold(Errors::default(), |worst, own| worst.with(own.errors, f64::max)),
+                .map(|own| own.errors)
+                .chain(of_cut.into_iter().flatten())
+                .fold(Errors::default(), |worst, own| worst.with(own, f64::max)),
         }
     }
 

@@ -115,7 +115,7 @@ impl RadialField {
     fn quarter_before(&self) -> Option<(Self, f64)> {
         let relaxation = &self.moment.as_ref()?.relaxation;
         let Timing::Wave(period, _) = relaxation.terms.first()?.1 else { return None };
-        Some((relaxation.at(-period / 4.0, [None, None]).ok()?, period))
+        Some((relaxation.at(-period / 4.0, Vec::new()).ok()?, period))
     }
 
     /// What gives the mean heating in W/m³ at some places, from its states there. `None` unless it is periodic.

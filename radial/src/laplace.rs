@@ -47,6 +47,15 @@ impl Kernel {
         *self.0.entry([s.re, s.im].map(f64::to_bits)).or_default() += weight;
     }
 
+    pub fn add_multiple(&mut self, factor: f64, other: &Self) {
+        other.0.iter().for_each(|(&s, weight)| self.add(Self::node(s), factor * weight));
+    }
+
+    /// The answer of a mode that creeps towards the forcing at this rate.
+    pub fn of_mode(&self, rate: f64) -> f64 {
+        self.0.iter().map(|(&s, weight)| (weight * rate / (Self::node(s) + rate)).re).sum()
+    }
+
     /// For the real part of this amplitude times X(iω).
     pub fn of_wave(period: f64, amplitude: Complex) -> Self {
         let mut kernel = Self::default();

@@ -4,12 +4,16 @@
 
 mod bands;
 mod coefficients;
+mod cut;
 mod element;
 mod extremes;
+mod feedback;
 mod heating;
+mod hydrostatic;
 mod laplace;
 mod legendre;
 mod local;
+mod memory;
 mod mesh;
 mod part;
 mod planet;
@@ -25,10 +29,13 @@ mod transform;
 use gravfem_mesh::{Point, PointFunction};
 
 pub use extremes::Extremes;
+pub use feedback::{Coupling, Knot, Settled};
 pub use heating::Heating;
+pub use part::Shape;
 pub use planet::{LoveNumbers, Planet};
 pub use relaxation::{Moment, Relaxation, Term};
 pub use response::{Function, PRECISIONS, Place, Purpose, RadialField, is_remote};
+pub use series::spiral;
 pub use state::{Errors, Motion, State};
 
 pub const PROPERTIES: usize = 7;
@@ -71,4 +78,12 @@ pub enum Fault {
     Load(Point),
     /// The tide has sources within the body, or very near it.
     NearTide,
+    /// The ice needs more water than the sea holds.
+    DrySea,
+    /// The sea's iteration does not settle.
+    RestlessSea,
+    /// The body yields more than the secular Love number allows.
+    LoosePole,
+    /// It was asked to.
+    Stopped,
 }

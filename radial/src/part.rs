@@ -8,6 +8,7 @@ use gravfem_mesh::LoadTree;
 use gravfem_mesh::vector::Matrix;
 
 use crate::Fault;
+use crate::cut::by_degree;
 use crate::element::FIELDS;
 use crate::local::{Care, Jet, Local};
 use crate::planet::{Cause, Modes, Planet};
@@ -27,12 +28,31 @@ const OF_SERIES: [f64; 2] = [2e-7, 2e-5];
 pub(crate) enum Pattern {
     /// Of the forcing's potential.
     Series(Series),
-    /// With the terms of the load's potential: all of them if it is a long series, or else each list found so far.
-    Tiles(Function, LoadTree, Result<Vec<f64>, Mutex<Vec<Vec<f64>>>>),
+    Tiles(Function, LoadTree, Terms),
+    /// The terms of the potential of a [`Shape::Cut`].
+    Cut(Vec<f64>),
+}
+
+/// Those of a load's potential.
+pub(crate) enum Terms {
+    /// It is a long series.
+    Known(Vec<f64>),
+    /// Each list that has been asked for.
+    Found(Mutex<Vec<Vec<f64>>>),
+}
+
+/// What forces the body.
+#[derive(Clone)]
+pub enum Shape {
+    Tide(Function),
+    Load(Function),
+    /// The orthonormal terms of a load that has finer detail than those.
+    Cut(Arc<[f64]>),
 }
 
 /// Those at the points that are read, which a history reads again at each time. They go by the bits of
 /// their direction and gap, up to so many.
+#[derive(Default)]
 pub(crate) struct Spectra(Mutex<HashMap<[u64; 4], Arc<Local>>>, usize);
 
 #[derive(Clone)]
@@ -51,11 +71,22 @@ impl Part {
     /// On an elastic body. It keeps so many `spectra`.
     pub fn new(
         planet: &Planet,
-        (cause, function): (Cause, Function),
+        shape: Shape,
         precision: f64,
         spectra: usize,
     ) -> Result<Self, Fault> {
-        let sphere = planet.sphere;
+        let (sphere, (cause, function)) = match shape {
+            Shape::Tide(own) => (planet.sphere, (Cause::Tide, own)),
+            Shape::Load(own) => (planet.sphere, (Cause::Load, own)),
+            Shape::Cut(terms) => {
+                let pattern = Pattern::Cut(by_degree(&terms, |l| planet.own_potential(l)));
+                return Ok(Self::elastic(
+                    Cause::Load,
+                    (pattern, 0),
+                    planet.every_degree(terms.len().isqrt())?,
+                ));
+            }
+        };
         let mut terms = match cause {
             Cause::Tide => Some(series::of_tide(&*function, sphere).ok_or(Fault::NearTide)?),
             Cause::Load => series::of_load(&*function, sphere),
@@ -63,26 +94,40 @@ impl Part {
         for (k, term) in terms.iter_mut().flatten().enumerate().filter(|_| cause == Cause::Load) {
             *term *= planet.own_potential(k.isqrt());
         }
-        let (pattern, elastic) = match terms
-            .take_if(|terms| terms.len().isqrt() <= series::LONGEST + 1)
-        {
-            Some(terms) => {
-                let series = Series::new(terms);
-                let modes =
-                    planet.modes(series.degrees.iter().map(|&l| l as f64).collect(), cause)?;
-                (Pattern::Series(series), modes.into())
-            }
-            None => {
-                let (care, place) = (precision / PRECISIONS[0], |at| sphere.place(at));
-                let further = (FURTHER_TILES / care.sqrt()) as usize;
-                let tree =
-                    LoadTree::new(&*function, (&place, sphere.radius), care * DOUBT, further);
-                tree.totals.fault.map_or(Ok(()), |point| Err(Fault::Load(point)))?;
-                (Pattern::Tiles(function, tree, terms.ok_or_else(Mutex::default)), planet.bands()?)
-            }
-        };
+        let (pattern, elastic) =
+            match terms.take_if(|terms| terms.len().isqrt() <= series::LONGEST + 1) {
+                Some(terms) => {
+                    let series = Series::new(terms);
+                    let modes =
+                        planet.modes(series.degrees.iter().map(|&l| l as f64).collect(), cause)?;
+                    (Pattern::Series(series), modes.into())
+                }
+                None => {
+                    let (care, place) = (precision / PRECISIONS[0], |at| sphere.place(at));
+                    let further = (FURTHER_TILES / care.sqrt()) as usize;
+                    let tree =
+                        LoadTree::new(&*function, (&place, sphere.radius), care * DOUBT, further);
+                    tree.totals.fault.map_or(Ok(()), |point| Err(Fault::Load(point)))?;
+                    (
+                        Pattern::Tiles(
+                            function,
+                            tree,
+                            terms.map_or(Terms::Found(Mutex::default()), Terms::Known),
+                        ),
+                        planet.bands()?,
+                    )
+                }
+            };
+        Ok(Self::elastic(cause, (pattern, spectra), elastic))
+    }
+
+    fn elastic(cause: Cause, (pattern, spectra): (Pattern, usize), elastic: Arc<Modes>) -> Self {
         let pattern = Arc::new((pattern, Spectra(Mutex::default(), spectra)));
-        Ok(Self { cause, pattern, direct: 1.0, elastic, viscous: Arc::default(), misfit: 0.0 })
+        Self { cause, pattern, direct: 1.0, elastic, viscous: Arc::default(), misfit: 0.0 }
+    }
+
+    pub fn cut(&self) -> Option<&[f64]> {
+        if let Pattern::Cut(terms) = &self.pattern.0 { Some(terms) } else { None }
     }
 
     pub fn tiles(&self) -> Option<(&Function, &LoadTree)> {
@@ -141,6 +186,7 @@ impl Part {
                 }
                 (series.jets(axes, care.faintest.ln() / -gap.ln_1p()), of_field, of_motion)
             }
+            Pattern::Cut(_) => unreachable!("it is condensed first"),
             Pattern::Tiles(_, tree, _) => {
                 let (local, pull) =
                     (self.local(tree, (axes, gap), care), unit / metres / (4.0 * PI));

@@ -1,7 +1,7 @@
 //! Condenses the elements from the centre out, to the stiffness that the surface meets.
 
 use std::f64::consts::PI;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use gravfem_mesh::vector::{Point, distance};
 use gravfem_mesh::wide::vectorised;
@@ -42,6 +42,7 @@ pub struct Planet {
     /// Whether the shift of an inner solid is unstable.
     pub is_adrift: bool,
     bands: OnceLock<Result<Arc<Modes>, Fault>>,
+    every_degree: Mutex<Option<Arc<Modes>>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -131,7 +132,16 @@ impl Planet {
         };
         let elements = intervals.par_iter().enumerate().map(element).collect();
         let (gravity, bands) = (masses[intervals.len()], OnceLock::new());
-        let mut planet = Self { elements, sphere, metres, unit, gravity, is_adrift: false, bands };
+        let mut planet = Self {
+            elements,
+            sphere,
+            metres,
+            unit,
+            gravity,
+            is_adrift: false,
+            bands,
+            every_degree: Mutex::default(),
+        };
         let solids = intervals.split(|own| !own.is_solid()).filter(|run| !run.is_empty()).count();
         let shifts = planet.solve::<f64>(&[], 1.0, &mut |_, _| {}).1;
         planet.is_adrift = shifts > 0;
@@ -172,6 +182,17 @@ impl Planet {
     /// Those of a load of any size.
     pub(crate) fn bands(&self) -> Result<Arc<Modes>, Fault> {
         self.bands.get_or_init(|| self.modes(DEGREES.to_vec(), Cause::Load).map(Arc::new)).clone()
+    }
+
+    /// Those of a load, at so many degrees from 0.
+    pub(crate) fn every_degree(&self, count: usize) -> Result<Arc<Modes>, Fault> {
+        let mut kept = self.every_degree.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = kept.as_ref().filter(|own| own.degrees.len() == count) {
+            return Ok(known.clone());
+        }
+        Ok(kept
+            .insert(self.modes((0..count).map(|l| l as f64).collect(), Cause::Load)?.into())
+            .clone())
     }
 
     pub(crate) fn modes(&self, degrees: Vec<f64>, cause: Cause) -> Result<Modes, Fault> {

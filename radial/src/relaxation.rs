@@ -8,9 +8,9 @@ use rayon::prelude::*;
 
 use crate::Fault;
 use crate::laplace::{Inversion, Kernel, Rate};
-use crate::part::Part;
+use crate::part::{Part, Shape};
 use crate::planet::{Cause, Modes, Planet};
-use crate::response::{Function, RadialField, precision_for};
+use crate::response::{RadialField, precision_for};
 use crate::scalar::Complex;
 use crate::transform::Depth;
 
@@ -24,8 +24,7 @@ const ROOM: f64 = 1.5;
 
 /// A tide or a load is the sum of its terms.
 pub struct Term {
-    pub is_tide: bool,
-    pub function: Function,
+    pub shape: Shape,
     pub timing: Timing,
     /// The share by which that sum may miss the true forcing.
     pub misfit: f64,
@@ -38,8 +37,7 @@ impl Term {
         precision: f64,
         spectra: usize,
     ) -> Result<(Part, Timing), Fault> {
-        let cause = if self.is_tide { Cause::Tide } else { Cause::Load };
-        let part = Part::new(planet, (cause, self.function), precision, spectra)?;
+        let part = Part::new(planet, self.shape, precision, spectra)?;
         Ok((Part { misfit: self.misfit, ..part }, self.timing))
     }
 }
@@ -67,7 +65,7 @@ pub struct Moment {
     pub relaxation: Arc<Relaxation>,
     time: f64,
     /// `[part that is a term]`: the term, and its kernel.
-    kernels: Arc<[(usize, Kernel)]>,
+    pub(crate) kernels: Arc<[(usize, Kernel)]>,
 }
 
 impl Relaxation {
@@ -78,7 +76,11 @@ impl Relaxation {
         last: f64,
         accuracy: Option<f64>,
     ) -> Result<Self, Fault> {
-        let (precision, spectra) = (precision_for(accuracy), MOST_SPECTRA / terms.len().max(1));
+        let (precision, spectra) = (
+            precision_for(accuracy),
+            MOST_SPECTRA
+                / terms.iter().filter(|own| !matches!(own.shape, Shape::Cut(_))).count().max(1),
+        );
         let start = terms.iter().filter_map(|own| own.timing.start()).reduce(f64::min);
         let inversion =
             planet.inversion(start.map_or(0.0, |start| (last - start).max(0.0)), false)?;
@@ -110,20 +112,11 @@ impl Relaxation {
     }
 
     /// A tide or a load that is given stands for the sum of its terms at that very time.
-    pub fn at(
-        self: &Arc<Self>,
-        time: f64,
-        exact: [Option<Function>; 2],
-    ) -> Result<RadialField, Fault> {
-        let is_given = exact.each_ref().map(Option::is_some);
-        let mut field = self.field(time, None, |cause| is_given[usize::from(cause == Cause::Load)]);
-        for (cause, function) in [Cause::Tide, Cause::Load].into_iter().zip(exact) {
-            field.parts.extend(
-                function
-                    .map(|own| Part::new(&self.planet, (cause, own), self.precision, 0))
-                    .transpose()?,
-            );
-        }
+    pub fn at(self: &Arc<Self>, time: f64, exact: Vec<Shape>) -> Result<RadialField, Fault> {
+        let exact = exact.into_iter().map(|own| Part::new(&self.planet, own, self.precision, 0));
+        let exact = exact.collect::<Result<Vec<_>, _>>()?;
+        let mut field = self.field(time, None, |cause| exact.iter().any(|own| own.cause == cause));
+        field.parts.extend(exact);
         Ok(field)
     }
 
@@ -147,12 +140,7 @@ impl Relaxation {
                 kernels.push((k, kernel));
             }
         }
-        let moment = Moment { relaxation: self.clone(), time, kernels: kernels.into() };
-        parts
-            .iter_mut()
-            .zip(moment.modes(Depth::TopElement))
-            .for_each(|(part, own)| part.viscous = own.into());
-        RadialField::of_parts(self.planet.clone(), parts, self.precision, Some(moment))
+        Moment { relaxation: self.clone(), time, kernels: Arc::default() }.field(parts, kernels)
     }
 
     /// The first term whose transforms serve this one too.
@@ -182,6 +170,14 @@ impl Relaxation {
 }
 
 impl Moment {
+    /// The state then under some parts, of which the first have these kernels.
+    pub(crate) fn field(&self, mut parts: Vec<Part>, kernels: Vec<(usize, Kernel)>) -> RadialField {
+        let (moment, own) = (Self { kernels: kernels.into(), ..self.clone() }, &self.relaxation);
+        let modes = moment.modes(Depth::TopElement);
+        parts.iter_mut().zip(modes).for_each(|(part, own)| part.viscous = own.into());
+        RadialField::of_parts(own.planet.clone(), parts, own.precision, Some(moment))
+    }
+
     /// `[part that is a term]`: what relaxation adds to it.
     pub(crate) fn modes(&self, depth: Depth) -> Vec<Modes> {
         let relaxation = &*self.relaxation;
@@ -217,8 +213,7 @@ impl Moment {
         all
     }
 
-    /// The rate of the state in a history: that just before, but at its start.
-    pub fn rate(&self) -> Option<RadialField> {
+    pub(crate) fn rate(&self) -> Option<RadialField> {
         let side = if self.time == self.relaxation.start? { Rate::After } else { Rate::Before };
         Some(self.relaxation.field(self.time, Some(side), |_| false))
     }

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::Fault;
 use crate::element::{FIELDS, SIZE, STRAINS, Summed};
 use crate::local::{Care, Jet, add_times};
-use crate::part::{Part, Pattern};
+use crate::part::{Part, Pattern, Shape};
 use crate::planet::{Cause, Modes, Planet};
 use crate::relaxation::Moment;
 use crate::series::{self, Sphere};
@@ -51,15 +51,32 @@ pub enum Purpose {
 pub struct RadialField {
     pub planet: Arc<Planet>,
     pub(crate) parts: Vec<Part>,
-    precision: f64,
+    pub(crate) precision: f64,
     /// If the body relaxes. Its terms are the first parts.
     pub moment: Option<Moment>,
     /// The whole answer to each of those, once it is needed below the top element.
     deep: OnceLock<Vec<Modes>>,
+    /// If it has cut loads: for pictures and maps, and for readings.
+    pub(crate) condensed: [OnceLock<Box<Self>>; 2],
+    rate: OnceLock<Option<Box<Self>>>,
 }
 
 pub(crate) fn precision_for(accuracy: Option<f64>) -> f64 {
     accuracy.unwrap_or(1.0).clamp(PRECISIONS[1], PRECISIONS[0])
+}
+
+/// As [`OnceLock::get_or_init`]. No thread waits for another's value, as that one may be waiting for it.
+pub(crate) fn once<T>(cell: &OnceLock<T>, new: impl Fn() -> T) -> &T {
+    if cell.get().is_none() {
+        drop(cell.set(new()));
+    }
+    cell.get_or_init(new)
+}
+
+/// Up, and two ways across it.
+pub(crate) fn axes_at(up: Point) -> [Point; 3] {
+    let east = unit(cross(if up[2].abs() < 0.9 { [0.0, 0.0, 1.0] } else { [1.0, 0.0, 0.0] }, up));
+    [up, east, cross(up, east)]
 }
 
 /// Whether a tide has its sources well outside a ball, as the radial method needs.
@@ -78,13 +95,11 @@ impl RadialField {
     /// The planet must be one that [is loaded](crate::Body::is_loaded).
     pub fn new(
         planet: Arc<Planet>,
-        [tide, load]: [Option<Function>; 2],
+        shapes: Vec<Shape>,
         accuracy: Option<f64>,
     ) -> Result<Self, Fault> {
-        let (precision, given) =
-            (precision_for(accuracy), [Cause::Tide, Cause::Load].into_iter().zip([tide, load]));
-        let parts =
-            given.filter_map(|(cause, own)| Some(Part::new(&planet, (cause, own?), precision, 0)));
+        let precision = precision_for(accuracy);
+        let parts = shapes.into_iter().map(|own| Part::new(&planet, own, precision, 0));
         Ok(Self::of_parts(planet.clone(), parts.collect::<Result<_, _>>()?, precision, None))
     }
 
@@ -94,14 +109,27 @@ impl RadialField {
         precision: f64,
         moment: Option<Moment>,
     ) -> Self {
-        Self { planet, parts, precision, moment, deep: OnceLock::new() }
+        Self {
+            planet,
+            parts,
+            precision,
+            moment,
+            deep: OnceLock::new(),
+            condensed: Default::default(),
+            rate: OnceLock::new(),
+        }
+    }
+
+    /// That of the state in a history that relaxes: just before its time, but just after the start.
+    pub fn rate(&self) -> Option<&Self> {
+        once(&self.rate, || self.moment.as_ref()?.rate().map(Box::new)).as_deref()
     }
 
     /// Of the radial elements, over all the degrees that were solved.
     pub fn unknowns(&self) -> usize {
         self.parts
-            .iter()
-            .flat_map(|part| &part.elastic.unknowns)
+            .chunk_by(|a, b| a.cut().is_some() && b.cut().is_some())
+            .flat_map(|parts| &parts[0].elastic.unknowns)
             .map(|own| own.len() * (SIZE - FIELDS))
             .sum()
     }
@@ -112,6 +140,9 @@ impl RadialField {
     }
 
     pub fn at(&self, places: &[Place], purpose: Purpose) -> Vec<State> {
+        if self.cut_degree().is_some() {
+            return self.at_condensed(places, purpose);
+        }
         let (sphere, share) = (self.planet.sphere, self.precision / PRECISIONS[0]);
         let place = |at| sphere.place(at);
         let rule = |part| {
@@ -137,19 +168,17 @@ impl RadialField {
                 .0
                 .is_some_and(|own| own + 1 < self.planet.elements.len())
         };
-        // No thread waits for another's, as that one may be waiting for it.
-        if let Some(moment) = &self.moment
-            && self.deep.get().is_none()
-            && (0..places.len()).any(is_deep)
+        if let Some(moment) = self
+            .moment
+            .as_ref()
+            .filter(|_| self.deep.get().is_none() && (0..places.len()).any(is_deep))
         {
             let whole = |(own, part): (Modes, &Part)| own.with_elastic(part.direct, &part.elastic);
-            drop(
-                self.deep.set(
-                    moment.modes(Depth::Whole).into_iter().zip(&self.parts).map(whole).collect(),
-                ),
-            );
+            once(&self.deep, || {
+                moment.modes(Depth::Whole).into_iter().zip(&self.parts).map(whole).collect()
+            });
         }
-        let up = |k: usize| if norm(arm(k)) > 1e-100 { unit(arm(k)) } else { [0.0, 0.0, 1.0] };
+        let up = |k: usize| sphere.direction(places[k].0);
         let key = |k: usize| (up(k).map(|x| (x / SAME_RAY).round() as i64), k);
         let mut keys: Vec<_> = (0..places.len()).into_par_iter().map(key).collect();
         keys.par_sort_unstable();
@@ -165,11 +194,7 @@ impl RadialField {
 
     /// At some radii in one direction, with the care for each part.
     fn along(&self, up: Point, points: &[(f64, Option<usize>)], cares: &[Care]) -> Vec<State> {
-        let (planet, east) = (
-            &*self.planet,
-            unit(cross(if up[2].abs() < 0.9 { [0.0, 0.0, 1.0] } else { [1.0, 0.0, 0.0] }, up)),
-        );
-        let axes = [up, east, cross(up, east)];
+        let (planet, axes) = (&*self.planet, axes_at(up));
         let gap = points
             .iter()
             .map(|&(r, layer)| (planet.find(r, layer).1 - 1.0).abs())

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use gravfem_mesh::vector::{Matrix, Point, add_scaled, combine, dot, scale};
+use gravfem_mesh::vector::{Matrix, Point, add_scaled, combine, dot, norm, scale, sub, unit};
 use gravfem_mesh::{PointFunction, gauss_legendre};
 use gravfem_sphharm::{Basis, Rings};
 
@@ -40,6 +40,12 @@ impl Sphere {
     /// From a point in its radii.
     pub fn place(&self, at: Point) -> Point {
         add_scaled(self.centre, self.radius, at)
+    }
+
+    /// That of a point. The centre lies along z.
+    pub fn direction(&self, point: Point) -> Point {
+        let arm = scale(sub(point, self.centre), self.radius.recip());
+        if norm(arm) > 1e-100 { unit(arm) } else { [0.0, 0.0, 1.0] }
     }
 }
 
@@ -95,17 +101,43 @@ pub fn of_tide(tide: &dyn PointFunction, sphere: Sphere) -> Option<Vec<f64>> {
     [16, 48, LONGEST].into_iter().find_map(fit)
 }
 
+/// A series of solid harmonics; then those of its gradient, and for order 2 of the upper triangle of its Hessian.
+pub fn derivatives(basis: &Basis, terms: &[f64], order: usize) -> Vec<Vec<f64>> {
+    let slopes = [0, 1, 2].map(|axis| basis.differentiate(terms, axis));
+    let pairs = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)].into_iter().filter(|_| order > 1);
+    let bends = Vec::from_iter(pairs.map(|(i, j)| basis.differentiate(&slopes[i], j)));
+    [terms.into()].into_iter().chain(slopes).chain(bends).collect()
+}
+
+/// From the values of those on the unit sphere, and the derivative by the radius.
+pub fn jet_of(
+    &[_, a, b]: &Matrix,
+    [value, x, y, z, xx, xy, xz, yy, yz, zz]: [f64; 10],
+    radial: f64,
+) -> Jet {
+    let bend = |i: Point, j: Point| dot(i, combine(&[[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]], j));
+    let [of_a, of_b] = [a, b].map(|axis| bend(axis, axis) - radial);
+    [value, dot(a, [x, y, z]), dot(b, [x, y, z]), of_a, bend(a, b), of_b, 0.0, 0.0]
+}
+
 impl Series {
-    pub fn new(mut terms: Vec<f64>) -> Self {
+    pub fn new(terms: Vec<f64>) -> Self {
         let present = terms.iter().enumerate().filter(|own| *own.1 != 0.0);
         let mut degrees: Vec<usize> = present.map(|own| own.0.isqrt()).collect();
         degrees.dedup();
+        Self::of_degrees(terms, degrees)
+    }
+
+    /// It has every degree, even one that is zero.
+    pub fn dense(terms: Vec<f64>) -> Self {
+        let degrees = (0..terms.len().isqrt()).collect();
+        Self::of_degrees(terms, degrees)
+    }
+
+    fn of_degrees(mut terms: Vec<f64>, degrees: Vec<usize>) -> Self {
         let basis = Basis::new(3, degrees.last().copied().unwrap_or(0));
         terms.truncate(basis.count());
-        let slopes = [0, 1, 2].map(|axis| basis.differentiate(&terms, axis));
-        let pairs = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)];
-        let bends = pairs.map(|(i, j)| basis.differentiate(&slopes[i], j));
-        let all: Vec<&Vec<f64>> = [&terms].into_iter().chain(&slopes).chain(&bends).collect();
+        let all = derivatives(&basis, &terms, 2);
         let of_degree = |l: usize| {
             let listed = (l * l..(l + 1).pow(2)).map(|k| (k, std::array::from_fn(|j| all[j][k])));
             listed.filter(|own| own.1 != [0.0; 10]).collect()
@@ -125,11 +157,11 @@ impl Series {
     }
 
     /// `[degree that it has]`, in the direction of the first axis. Some past the degree `last` may be left out.
-    pub fn jets(&self, &[up, a, b]: &Matrix, last: f64) -> Vec<Jet> {
+    pub fn jets(&self, axes: &Matrix, last: f64) -> Vec<Jet> {
         let basis =
             self.bases.iter().rfind(|own| own.lmax() as f64 >= last).unwrap_or(&self.bases[0]);
         let mut values = vec![0.0; basis.count()];
-        basis.evaluate(up, &mut values);
+        basis.evaluate(axes[0], &mut values);
         let of_degree = |l: usize| {
             let mut sums = [0.0; 10];
             for (k, terms) in &self.derivatives[l] {
@@ -140,13 +172,15 @@ impl Series {
         let all: Vec<[f64; 10]> = (0..=basis.lmax()).map(of_degree).collect();
         let sums = |l: Option<usize>| l.map_or([0.0; 10], |l| all[l]);
         let jet = |&l: &usize| {
-            let ([value, ..], [_, x, y, z, ..]) = (all[l], sums(l.checked_sub(1)));
-            let [.., xx, xy, xz, yy, yz, zz] = sums(l.checked_sub(2));
-            let bend = |i: Point, j: Point| {
-                dot(i, combine(&[[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]], j))
+            let parts = [all[l], sums(l.checked_sub(1)), sums(l.checked_sub(2))];
+            let of = |k: usize| {
+                parts[match k {
+                    0 => 0,
+                    1..4 => 1,
+                    _ => 2,
+                }][k]
             };
-            let [of_a, of_b] = [a, b].map(|axis| bend(axis, axis) - l as f64 * value);
-            [value, dot(a, [x, y, z]), dot(b, [x, y, z]), of_a, bend(a, b), of_b, 0.0, 0.0]
+            jet_of(axes, std::array::from_fn(of), l as f64 * all[l][0])
         };
         self.degrees.iter().take_while(|&&l| l < all.len()).map(jet).collect()
     }

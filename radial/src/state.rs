@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use gravfem_mesh::vector::{Matrix, Point, combine, dot, scale};
+use gravfem_mesh::vector::{Matrix, Point, add, combine, dot, scale};
 
 use crate::local::Jet;
 
@@ -113,6 +113,23 @@ impl Sums {
 }
 
 impl State {
+    #[must_use]
+    pub(crate) fn plus(self, other: &Self) -> Self {
+        let sum = |a: Matrix, b: Matrix| from_fn(|k| add(a[k], b[k]));
+        let motion = self.motion.zip(other.motion).map(|(a, b)| Motion {
+            displacement: add(a.displacement, b.displacement),
+            gradient: sum(a.gradient, b.gradient),
+            stress: sum(a.stress, b.stress),
+        });
+        Self {
+            potential: self.potential + other.potential,
+            gravity: add(self.gravity, other.gravity),
+            tensor: sum(self.tensor, other.tensor),
+            motion,
+            errors: self.errors.with(other.errors, |a, b| a + b),
+        }
+    }
+
     /// The same a few metres away.
     pub(crate) fn moved(mut self, step: Point) -> Self {
         self.potential -= dot(self.gravity, step);

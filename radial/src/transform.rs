@@ -209,6 +209,20 @@ impl Planet {
         Ok((numbers, inversion.map_or(0.0, |own| own.growth)))
     }
 
+    /// `[degree][time]`, at the end of a ramp that takes so many seconds.
+    pub(crate) fn love_numbers_of_ramps(
+        &self,
+        degrees: &[usize],
+        times: &[f64],
+    ) -> Result<Vec<Vec<LoveNumbers>>, Fault> {
+        let inversion = self.inversion(times.iter().copied().fold(0.0, f64::max), false)?;
+        let kernel = |&time: &f64| {
+            let ramp = Timing::Polyline(vec![[0.0, 0.0], [time, 1.0]]);
+            (1.0, inversion.map(|own| own.kernel(&ramp, time, None)).unwrap_or_default())
+        };
+        self.love_numbers_by(degrees, &Vec::from_iter(times.iter().map(kernel)))
+    }
+
     /// `[degree]`: their real and their imaginary parts, for time as exp(iωt).
     pub fn love_numbers_at_period(
         &self,

@@ -26,7 +26,7 @@ use super::observed::Comparison;
 use super::probes::ProbeTable;
 use super::record::{CaseSeconds, Figures, Inventory, Origin, Record};
 use super::report::Panels;
-use super::request::CaseInfo;
+use super::request::{CaseInfo, Times};
 use super::resume::fingerprint;
 use super::rotation::Rotation;
 use super::run::{Run, heading};
@@ -118,7 +118,7 @@ impl OpenCase {
         self.heading
             .response
             .as_ref()
-            .and_then(|own| run.options.origin.shift(&own.frames))
+            .and_then(|own| run.options.origin.shift(own.frames.origins))
             .unwrap_or_default()
     }
 
@@ -253,7 +253,15 @@ impl OpenCase {
             ))
         };
         let figures = Figures {
-            load_mass_kg: survey.as_ref().and_then(|survey| survey.load_mass),
+            // The sums know nothing of a sea that the elements have found.
+            load_mass_kg: match report
+                .deformation
+                .as_ref()
+                .filter(|own| own.frames.feedback.sea.is_some())
+            {
+                Some(own) => own.load_masses.map(|[net, _]| net),
+                None => survey.as_ref().and_then(|survey| survey.load_mass),
+            },
             heating_by_region_w: (0..case.occupied.len())
                 .filter(|&k| case.occupied[k])
                 .map(of_region)
@@ -275,7 +283,7 @@ impl OpenCase {
             estimate: self.read.estimate.clone(),
             probes,
             stations: std::mem::take(&mut self.read.stations),
-            moments: None,
+            moments: [None, self.solved.rates.clone()],
             size: 0.0,
             warnings: Vec::new(),
         })
@@ -316,7 +324,8 @@ impl OpenCase {
         steps: &[&Step],
         rotation: Option<Rotation>,
     ) -> Result<()> {
-        let times = run.description.cases[self.solved.index].times.as_ref();
+        let case = &run.description.cases[self.solved.index];
+        let times = case.times.as_ref();
         if run.options.probes.is_some() {
             write_file(&folder.join(names::PROBES), |out| {
                 steps.iter().try_for_each(|step| out.write_all(&step.probes))?;
@@ -335,7 +344,9 @@ impl OpenCase {
             let readouts: Vec<&[Readout]> = steps.iter().map(|step| &step.stations[..]).collect();
             write_file(&folder.join(names::STATIONS), |out| table.write(&readouts, out))?;
         }
-        times.filter(|own| own.period.is_none()).map_or(Ok(()), |times| {
+        let at_once = (steps[0].feedback() != Default::default())
+            .then(|| Times { values: vec![0.0], ..Times::default() });
+        case.history().or(at_once.as_ref()).map_or(Ok(()), |times| {
             write_file(&folder.join(names::HISTORY), |out| write_history(times, steps, out))
         })
     }
@@ -387,10 +398,17 @@ impl OpenCase {
             if let Some(maps) = &self.targets.maps {
                 maps.write(folder, run, (&self.solved, &last.epoch), heat_flux.as_deref())?;
             }
-            if let Some(times) = case.times.as_ref().filter(|own| own.period.is_none()) {
+            if let Some(times) = case.history() {
                 let of_time = |own: &Multipoles| Stokes::new(own, stokes.radius, stokes.mass);
-                let all = earlier.iter().flat_map(|own| &own.moments).chain([moments]).map(of_time);
-                write_through_time(folder, run, (case, times), &Vec::from_iter(all))?;
+                let all =
+                    earlier.iter().flat_map(|own| &own.moments[0]).chain([moments]).map(of_time);
+                let rates = steps.iter().flat_map(|own| &own.moments[1]).map(of_time);
+                write_through_time(
+                    folder,
+                    run,
+                    (case, times),
+                    [&Vec::from_iter(all), &Vec::from_iter(rates)],
+                )?;
             }
             if run.domain.cells.dim() == 3 {
                 SeriesFiles {
@@ -404,7 +422,13 @@ impl OpenCase {
             Ok(())
         };
         let draw = || {
+            let maps = self.targets.maps.as_ref().filter(|_| self.targets.is_drawn);
+            let sea = maps.and_then(|own| {
+                Some((&own.graticule, own.last_sea(run, (&self.solved, &last.epoch))?))
+            });
             let panels = Panels {
+                sea: sea.as_ref().map(|own| (own.0, &own.1)),
+                feedback: steps.iter().map(|own| own.feedback()).collect(),
                 case,
                 figures,
                 section: (outputs.section.as_ref()?, section.as_ref()?),
@@ -431,6 +455,7 @@ impl OpenCase {
         let (written, panels) = rayon::join(|| self.folder.iter().try_for_each(write), draw);
         written?;
         warnings.extend(cut.filter(|own| !warnings.contains(own)));
+        warnings.append(&mut self.targets.warnings);
         let mut record = Record {
             inventory: Inventory { name: case.name.clone(), ..Inventory::default() },
             origin: Origin::default(),

@@ -49,6 +49,9 @@ pub fn write_frame(path: &Path, run: &Run, maps: &Maps, map: &Map) -> io::Result
     arrays.extend(
         map.rates.iter().flat_map(|own| [("velocity", vectors(own)), ("up_rate", scalars(own, 0))]),
     );
+    arrays.extend(
+        map.sea_level.iter().map(|all| ("sea_level", (1, nodes().map(|k| all[k][0]).collect()))),
+    );
     let (mut tags, mut bytes) = (Vec::new(), Vec::new());
     for (name, (components, values)) in arrays {
         let offset = bytes.len();

@@ -4,10 +4,11 @@
 use std::io;
 use std::path::Path;
 
-use gravfem_body::date_of;
+use gravfem_body::{DAY, date_of};
 use gravfem_field::{CaseField, Columns, Epoch, Map, MapNodes};
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::distance;
+use gravfem_sea::{Column, Height, Sea};
 
 use super::error::Result;
 use super::folder::write_file;
@@ -22,7 +23,14 @@ use super::targets::Read;
 
 const MEANINGS: [&str; 4] =
     ["upward displacement", "northward displacement", "eastward displacement", "rise of the geoid"];
-const DAY: f64 = 86_400.0;
+/// The names, meanings and units of what a sea adds. The last is a rate.
+const OF_SEA: [[&str; 3]; 5] = [
+    ["sea_level", "rise of the sea against the bed since the start", "m"],
+    ["bed", "height of the bed above the sea", "m"],
+    ["ice", "thickness of the ice", "m"],
+    ["ocean", "1 under water or floating ice, and 0 elsewhere", "1"],
+    ["sea_level_rate", "rate of the sea level", "m s-1"],
+];
 
 impl MapOptions {
     /// One with the same nodes.
@@ -53,6 +61,13 @@ pub struct Maps {
     centre: Point,
 }
 
+/// What the report draws of a sea.
+pub struct SeaMap {
+    pub level: Vec<f64>,
+    pub ocean: Vec<f64>,
+    pub up_rate: Option<Vec<f64>>,
+}
+
 fn variable(name: String, meaning: String, units: &str, values: Vec<f64>) -> Variable {
     let dimensions: &[usize] = if values.is_empty() { &[2, 0, 1] } else { &[0, 1] };
     Variable {
@@ -64,13 +79,15 @@ fn variable(name: String, meaning: String, units: &str, values: Vec<f64>) -> Var
 }
 
 impl Maps {
-    /// `None` if the case has none.
-    pub fn new(run: &Run, solved: &Solved) -> Result<Option<Self>> {
+    /// `None` if the case has none. It gets a warning if it was to have them.
+    pub fn new(run: &Run, solved: &Solved, warnings: &mut Vec<String>) -> Result<Option<Self>> {
         let (options, forcing) = (run.options.maps, solved.forcing().filter(|own| !own.is_rigid()));
         // The heating by a load takes long to follow along every ray.
-        let is_usual = run.options.field
-            && forcing
-                .is_some_and(|own| own.relaxing.is_some() && !(own.heats() && own.load.is_some()));
+        let is_usual = forcing.is_some_and(|own| {
+            let is_cheap = own.relaxing.is_some() && !(own.heats() && own.load.is_some());
+            (run.options.field && is_cheap)
+                || (own.sea.is_some() && (run.options.field || run.options.report))
+        });
         let body = forcing.and(solved.sums.as_ref()).zip(solved.report.deformation.as_ref());
         let Some((sums, deformation)) = body.filter(|_| options.is_wanted.unwrap_or(is_usual))
         else {
@@ -81,11 +98,15 @@ impl Maps {
         match MapNodes::new(
             run.ball,
             (&sums.source, centre),
-            &graticule.places(),
+            [&graticule.longitudes, &graticule.latitudes],
             solved.radial.as_deref(),
         ) {
             Ok(nodes) => Ok(Some(Self { graticule, nodes, centre })),
-            Err(_) if options.is_wanted.is_none() => Ok(None),
+            Err(_) if options.is_wanted.is_none() => {
+                let name = &run.description.cases[solved.index].name;
+                warnings.push(format!("case {name:?} has no maps, as the body has no surface in some directions from its centre"));
+                Ok(None)
+            }
             Err(error) => Err(error.with_cure("remove output.maps").into()),
         }
     }
@@ -107,6 +128,68 @@ impl Maps {
         Some(areas.map(|(sum, area)| sum.max(0.0) * frame.radius_in_metres() / area).collect())
     }
 
+    fn at_step(
+        &self,
+        run: &Run,
+        (solved, last): (&Solved, &Epoch),
+        step: usize,
+    ) -> io::Result<Map> {
+        let history = solved.history(&run.description.cases[solved.index]).into();
+        let field = CaseField::new(last.elements(run.ball), solved.sums.clone());
+        let field = CaseField { radial: solved.radial.clone(), history, ..field };
+        let own = field.at_step(step).map_err(|fault| io::Error::other(format!("{fault:?}")))?;
+        Ok(own.map(&self.nodes, run.options.origin))
+    }
+
+    /// As [`OF_SEA`], at each time in turn. It gives nothing without a sea.
+    fn seas<'a>(
+        &'a self,
+        run: &'a Run,
+        solved: &'a Solved,
+    ) -> impl Fn(usize, &Map) -> Vec<Vec<f64>> + 'a {
+        let points = Vec::from_iter(self.nodes.stations.iter().map(|own| own.point));
+        let sea = solved
+            .forcing()
+            .and_then(|own| own.sea.as_deref())
+            .map(|own| (own, Column::at(own, &points)));
+        move |step, map| {
+            let Some(((sea, columns), levels)) = sea.as_ref().zip(map.sea_level.as_ref()) else {
+                return Vec::new();
+            };
+            let (times, mut ice) =
+                (run.description.cases[solved.index].history(), vec![0.0; points.len()]);
+            sea.sample(
+                Height::Ice(times.map_or(0.0, |own| own.values[step] * own.unit.seconds)),
+                &points,
+                &mut ice,
+            );
+            let node = |k: usize| {
+                let (column, [level, rate]) = (&columns[k], levels[k]);
+                [
+                    level,
+                    column.bed - level,
+                    ice[k],
+                    f64::from(column.is_sea(&sea.rules, ice[k], level)),
+                    rate,
+                ]
+            };
+            let count = OF_SEA.len() - usize::from(map.rates.is_none());
+            (0..count).map(|j| (0..points.len()).map(|k| node(k)[j]).collect()).collect()
+        }
+    }
+
+    pub fn last_sea(&self, run: &Run, case @ (solved, _): (&Solved, &Epoch)) -> Option<SeaMap> {
+        solved.forcing()?.sea.as_ref()?;
+        let map = self.at_step(run, case, solved.earlier.len()).ok()?;
+        let [level, _, _, ocean] =
+            self.seas(run, solved)(solved.earlier.len(), &map).first_chunk()?.clone();
+        Some(SeaMap {
+            level,
+            ocean,
+            up_rate: map.rates.map(|all| all.iter().map(|own| own[0]).collect()),
+        })
+    }
+
     pub fn write(
         &self,
         folder: &Path,
@@ -114,17 +197,10 @@ impl Maps {
         (solved, last): (&Solved, &Epoch),
         heat_flux: Option<&[f64]>,
     ) -> Result<()> {
-        let (case, sums) = (&run.description.cases[solved.index], solved.sums.clone());
-        let field = CaseField::new(last.elements(run.ball), sums);
-        let field = CaseField {
-            radial: solved.radial.clone(),
-            history: solved.history(case).into(),
-            ..field
-        };
-        let at_step = |step: usize| {
-            let own =
-                field.at_step(step).map_err(|fault| io::Error::other(format!("{fault:?}")))?;
-            io::Result::Ok(own.map(&self.nodes, run.options.origin))
+        let (case, seas) = (&run.description.cases[solved.index], self.seas(run, solved));
+        let at_step = |step: usize| self.at_step(run, (solved, last), step);
+        let of_sea = |([name, meaning, units], values): ([&str; 3], Vec<f64>)| {
+            variable(name.into(), meaning.into(), units, values)
         };
         let origin =
             ["mass of body and load", "figure", "the body's own mass"][run.options.origin as usize];
@@ -143,13 +219,15 @@ impl Maps {
         });
         let plain =
             |k: usize, values| variable(Map::NAMES[k].into(), MEANINGS[k].into(), "m", values);
-        let Some(times) = case.times.as_ref().filter(|own| own.period.is_none()) else {
+        let Some(times) = case.history() else {
             return write_file(&path, |out| {
-                let real = at_step(case.steps() - 1)?.values;
+                let map = at_step(case.steps() - 1)?;
+                let (sea, real) = (seas(0, &map), map.values);
                 let mut fields = match case.period() {
                     Some(_) => of_wave([&at_step(0)?.values, &real]),
                     None => (0..4).map(|k| plain(k, column(&real, k))).collect(),
                 };
+                fields.extend(OF_SEA.into_iter().zip(sea).map(of_sea));
                 let meaning = "mean heating beneath a unit area of the surface";
                 fields.extend(
                     heat_flux.map(|own| {
@@ -171,6 +249,12 @@ impl Maps {
         let has_rates = solved.forcing().is_some_and(|own| own.relaxing.is_some());
         let fields =
             (0..4).map(|k| plain(k, Vec::new())).chain((0..4).map(rate).filter(|_| has_rates));
+        let count = solved
+            .forcing()
+            .and_then(|own| own.sea.as_ref())
+            .map_or(0, |_| OF_SEA.len() - usize::from(!has_rates));
+        let fields =
+            fields.chain(OF_SEA.into_iter().take(count).map(|own| of_sea((own, Vec::new()))));
         let mut dataset = dataset([axis].into_iter().chain(fields).collect());
         dataset.dimensions.push(("time", 0));
         write_file(&path, |out| {
@@ -182,7 +266,8 @@ impl Maps {
                 let both = [&map.values].into_iter().chain(&map.rates);
                 Dataset::write_record(
                     time,
-                    both.flat_map(|all| (0..4).flat_map(|k| column(all, k))),
+                    both.flat_map(|all| (0..4).flat_map(|k| column(all, k)))
+                        .chain(seas(step, &map).into_iter().flatten()),
                     out,
                 )?;
                 if has_frames {

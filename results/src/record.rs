@@ -94,6 +94,10 @@ pub struct Figures {
     pub estimated_heating_error_w: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub heating_by_region_w: Option<BTreeMap<String, f64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub secular_love_number: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bed_error_m: Option<f64>,
     #[serde(flatten)]
     pub mass: MassProperties,
 }
@@ -165,6 +169,9 @@ impl Figures {
                 .zip(periodic)
                 .map(|(power, own)| power * own.error),
             heating_by_region_w: None,
+            secular_love_number: deformation
+                .and_then(|own| Some(own.frames.feedback.pole?.spin.secular_love_number)),
+            bed_error_m: deformation.and_then(|own| Some(own.frames.feedback.sea?.bed_error)),
             estimated_love_number_error: errors.and_then(|errors| errors.love_numbers),
             greatest_displacement_m: deformation.map(|own| own.greatest_displacement),
             estimated_displacement_error_m: errors.map(|errors| errors.displacement),

@@ -181,8 +181,7 @@ impl<'a> Recorder<'a> {
         let (folder, findings) = Folder::open(folder, &run, &run_files(options))?;
         let (records, [mut notes, damages]) = resume::sort(&run.description.cases, findings);
         let journal = |(k, case): (usize, &CaseInfo)| {
-            let is_long =
-                !case.is_radial && case.times.as_ref().is_some_and(|own| own.period.is_none());
+            let is_long = !case.is_radial && case.history().is_some();
             let origin = || {
                 format!(
                     "{} {:?}",
@@ -298,7 +297,9 @@ impl<'a> Recorder<'a> {
 
     /// Ends a time of a history that is not its last.
     pub fn end_step(&mut self, moments: Option<Multipoles>) -> Result<Step> {
-        Ok(Step { moments, ..self.open.take().ok_or_else(no_open_case)?.step(&self.run)? })
+        let mut step = self.open.take().ok_or_else(no_open_case)?.step(&self.run)?;
+        step.moments[0] = moments;
+        Ok(step)
     }
 
     /// For the case that is open: warnings of the points at which its sums jump.

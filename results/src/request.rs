@@ -143,6 +143,11 @@ pub struct Times {
 }
 
 impl CaseInfo {
+    /// Its times, unless they are the parts of a wave.
+    pub fn history(&self) -> Option<&Times> {
+        self.times.as_ref().filter(|own| own.period.is_none())
+    }
+
     /// The number of its solves.
     pub fn steps(&self) -> usize {
         self.times.as_ref().map_or(1, |times| times.values.len())

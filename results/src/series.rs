@@ -108,12 +108,12 @@ impl SeriesFiles<'_> {
     }
 }
 
-/// `coefficients.nc`: those of each time. Past a time's own degree they are NaN.
+/// `coefficients.nc`: those of each time, and any rates. Past a time's own degree they are NaN.
 pub fn write_through_time(
     folder: &Path,
     run: &Run,
     (case, times): (&CaseInfo, &Times),
-    all: &[Stokes],
+    [all, rates]: [&[Stokes]; 2],
 ) -> Result<()> {
     let (count, (axis, values)) =
         (all.iter().map(|own| own.basis.lmax() + 1).fold(1, usize::max), times.axis());
@@ -126,7 +126,7 @@ pub fn write_through_time(
     let (Stokes { radius, mass, .. }, whole) =
         (&all[all.len() - 1], || Vec::from_iter((0..count).map(|k| k as f64)));
     let gm = run.settings.gravitational_constant * mass.kilograms();
-    let dataset = Dataset {
+    let mut dataset = Dataset {
         dimensions: vec![("degree", count), ("order", count), ("time", 0)],
         attributes: vec![
             ("Conventions", "CF-1.8".into()),
@@ -147,17 +147,33 @@ pub fn write_through_time(
             variable("s", &[2, 0, 1], ["coefficient of the sine term", "1"], Vec::new()),
         ],
     };
+    for (name, part) in
+        [("c_rate", "cosine"), ("s_rate", "sine")].into_iter().filter(|_| rates.len() == all.len())
+    {
+        dataset.variables.push(variable(
+            name,
+            &[2, 0, 1],
+            [&format!("rate of the {part} term"), "s-1"],
+            Vec::new(),
+        ));
+    }
     write_file(&folder.join(names::COEFFICIENT_SERIES), |out| {
         dataset.write_before(all.len(), out)?;
-        all.iter().zip(values).try_for_each(|(own, time)| {
-            let term = |k: usize| match (k >= count * count, k / count % count, k % count) {
-                (is_sine, l, m) if m > l || (is_sine && m == 0) => 0.0,
-                (is_sine, l, m) => *own
-                    .values
-                    .get(if is_sine { l * l + l - m } else { l * l + l + m })
-                    .unwrap_or(&f64::NAN),
-            };
-            Dataset::write_record(time, (0..2 * count * count).map(term), out)
+        values.into_iter().enumerate().try_for_each(|(step, time)| {
+            let term =
+                |own: &Stokes, k: usize| match (k >= count * count, k / count % count, k % count) {
+                    (is_sine, l, m) if m > l || (is_sine && m == 0) => 0.0,
+                    (is_sine, l, m) => *own
+                        .values
+                        .get(if is_sine { l * l + l - m } else { l * l + l + m })
+                        .unwrap_or(&f64::NAN),
+                };
+            let both = [all, rates].into_iter().filter(|own| own.len() == all.len());
+            Dataset::write_record(
+                time,
+                both.flat_map(|own| (0..2 * count * count).map(|k| term(&own[step], k))),
+                out,
+            )
         })
     })
 }

@@ -6,6 +6,7 @@ use gravfem_body::Forcing;
 use gravfem_fem::CaseReport;
 use gravfem_field::{Epoch, History, Multipoles, Readout, Sums, Survey};
 use gravfem_radial::RadialField;
+use gravfem_sea::Feedback;
 
 use super::estimate::Estimate;
 use super::record::Figures;
@@ -25,6 +26,8 @@ pub struct Solved {
     pub survey: Option<Survey>,
     /// If that method solved it. Then it has no pieces and no questions.
     pub radial: Option<Arc<RadialField>>,
+    /// Those of its moments, in a history that relaxes.
+    pub rates: Option<Multipoles>,
     /// The times of its history before this one.
     pub earlier: Vec<Arc<Step>>,
     /// Whether its step is to hold the rows at the surface, whatever the outputs need.
@@ -39,11 +42,17 @@ pub struct Step {
     /// Its rows of `probes.csv`, until they are written.
     pub(crate) probes: Vec<u8>,
     pub(crate) stations: Vec<Readout>,
-    /// In a history.
-    pub(crate) moments: Option<Multipoles>,
+    /// In a history; and their rates, if it relaxes.
+    pub(crate) moments: [Option<Multipoles>; 2],
     /// The caller's: how great it is beside the other times, and its warnings.
     pub size: f64,
     pub warnings: Vec<String>,
+}
+
+impl Step {
+    pub(crate) fn feedback(&self) -> Feedback {
+        self.epoch.heading.response.as_ref().map(|own| own.frames.feedback).unwrap_or_default()
+    }
 }
 
 impl Solved {

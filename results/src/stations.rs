@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use gravfem_body::{PointList, date_of};
 use gravfem_field::Readout;
+use gravfem_sea::Feedback;
 
 use super::probes::{end_row, header, push_numbers, push_text};
 use super::request::Times;
@@ -36,7 +37,16 @@ impl StationTable<'_> {
             .into_iter()
             .chain(values)
             .chain(suffixed(if self.with_errors { &["_error"] } else { &[] }));
-        out.write_all(header(self.stations, &Vec::from_iter(names.chain(rates))).as_bytes())?;
+        let has_sea = readouts.iter().any(|all| all.iter().any(|own| own.sea_level.is_some()));
+        let of_sea = [
+            ("sea_level", true),
+            ("sea_level_error", self.with_errors),
+            ("sea_level_rate", has_rates),
+        ];
+        let of_sea = of_sea.into_iter().filter(|own| has_sea && own.1).map(|own| own.0.into());
+        out.write_all(
+            header(self.stations, &Vec::from_iter(names.chain(rates).chain(of_sea))).as_bytes(),
+        )?;
         for (step, all) in readouts.iter().enumerate().skip(usize::from(self.is_periodic)) {
             let mut text = String::new();
             for (station, mut own) in all.iter().copied().enumerate() {
@@ -57,6 +67,14 @@ impl StationTable<'_> {
                     .filter(|_| self.with_errors)
                     .for_each(|errors| push_numbers(&mut text, errors));
                 own.rates.iter().for_each(|rates| push_numbers(&mut text, rates));
+                if let Some([level, rate]) = own.sea_level {
+                    let all = [
+                        Some(level),
+                        own.sea_level_error().filter(|_| self.with_errors),
+                        own.rates.map(|_| rate),
+                    ];
+                    push_numbers(&mut text, &Vec::from_iter(all.into_iter().flatten()));
+                }
                 end_row(&mut text);
             }
             out.write_all(text.as_bytes())?;
@@ -68,8 +86,14 @@ impl StationTable<'_> {
 pub fn write_history(times: &Times, steps: &[&Step], out: &mut impl Write) -> io::Result<()> {
     let has_load = steps.iter().any(|step| step.figures.load_mass_kg.is_some());
     let names = [("time", true), ("date", times.origin.is_some()), ("load_mass", has_load)];
-    let mut text =
-        Vec::from_iter(names.iter().filter(|own| own.1).map(|own| own.0)).join(",") + "\n";
+    let Feedback { sea, pole } = steps[0].feedback();
+    let found = [
+        ("shift,ocean_fraction,grounded_mass,floating_mass", sea.is_some()),
+        ("pole_x,pole_y", pole.is_some()),
+    ];
+    let mut text = Vec::from_iter(names.iter().chain(&found).filter(|own| own.1).map(|own| own.0))
+        .join(",")
+        + "\n";
     for (&time, step) in times.values.iter().zip(steps) {
         push_numbers(&mut text, &[time]);
         if let Some(origin) = times.origin {
@@ -79,6 +103,14 @@ pub fn write_history(times: &Times, steps: &[&Step], out: &mut impl Write) -> io
             &mut text,
             has_load.then(|| step.figures.load_mass_kg.unwrap_or(0.0)).as_slice(),
         );
+        let Feedback { sea, pole } = step.feedback();
+        sea.iter().for_each(|own| {
+            push_numbers(
+                &mut text,
+                &[own.shift, own.ocean_fraction, own.grounded_mass, own.floating_mass],
+            )
+        });
+        pole.iter().for_each(|own| push_numbers(&mut text, &own.offset));
         end_row(&mut text);
     }
     out.write_all(text.as_bytes())

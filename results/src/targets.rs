@@ -40,6 +40,7 @@ pub struct Targets {
     pub closeup: Option<Closeup>,
     pub stations: Vec<Station>,
     pub maps: Option<Maps>,
+    pub warnings: Vec<String>,
 }
 
 #[derive(Default)]
@@ -92,10 +93,12 @@ impl Targets {
             .zip(centre)
             .zip(places)
             .map(|(body, places)| run.ball.stations(body, places, options.ellipsoid));
+        let mut warnings = Vec::new();
         Ok(Self {
             closeup: (is_drawn && case.kind.deforms()).then(closeup).flatten(),
             stations: stations.transpose()?.unwrap_or_default(),
-            maps: if has_files { Maps::new(run, solved)? } else { None },
+            maps: if has_files { Maps::new(run, solved, &mut warnings)? } else { None },
+            warnings,
             has_files,
             has_tables,
             is_checked,

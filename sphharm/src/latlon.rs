@@ -292,7 +292,11 @@ pub(crate) fn multiply(product: MatMut<'_, f64>, left: MatRef<'_, f64>, right: M
 }
 
 /// Shares a large product between two threads, cut the same way however many there are.
-fn multiply_in_halves(product: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+pub(crate) fn multiply_in_halves(
+    product: MatMut<'_, f64>,
+    left: MatRef<'_, f64>,
+    right: MatRef<'_, f64>,
+) {
     const WORTH_SHARING: usize = 1 << 20;
     if left.nrows() * left.ncols() * right.ncols() < WORTH_SHARING {
         return multiply(product, left, right);

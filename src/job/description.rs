@@ -17,6 +17,7 @@ use super::creep::Viscosity;
 use super::files::{Remarks, Snapshot};
 use super::forcing::Forcing;
 use super::inputs::Fingerprint;
+use super::sea::{Rotation, Sea};
 
 #[derive(Clone)]
 pub struct Job {
@@ -193,6 +194,9 @@ pub struct Case<'a> {
     pub displacement: Option<Displacement<'a>>,
     pub tide: Option<Forcing>,
     pub load: Option<Forcing>,
+    /// With a sea there is always a load, which may be zero.
+    pub sea: Option<Arc<Sea>>,
+    pub rotation: Option<Rotation>,
     pub times: Option<Times>,
     pub exact: Option<Field>,
     pub fingerprint: Fingerprint,
@@ -335,6 +339,11 @@ impl<'a> Densities<'a> {
 impl Case<'_> {
     pub fn is_forced(&self) -> bool {
         self.tide.is_some() || self.load.is_some()
+    }
+
+    /// Whether a part of its forcing follows from its deformation.
+    pub fn has_feedback(&self) -> bool {
+        self.sea.is_some() || self.rotation.is_some()
     }
 
     /// Gives a fault of its source the case's place and name.

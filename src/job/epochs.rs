@@ -22,6 +22,8 @@ pub struct Epochs {
     origin: Option<f64>,
     /// Whether a history starts at the first, and not at 0.
     is_of_file: bool,
+    /// Whether its times might be ages, for all that the job and the file say.
+    pub could_be_ages: bool,
     /// The text of an expression in t.
     pub expression: Option<String>,
     /// Of an orbit's tide: the amplitude of its harmonic of order 0, over the square of the radius.
@@ -105,6 +107,7 @@ impl Epochs {
             patterns: fields.into_iter().map(Pattern::Formula).collect(),
             origin: None,
             is_of_file: false,
+            could_be_ages: false,
             expression: Some(text.into()),
             zonal: 0.0,
         }
@@ -124,6 +127,7 @@ impl Epochs {
                 patterns: vec![im, re],
                 origin: None,
                 is_of_file: false,
+                could_be_ages: false,
                 expression: None,
                 zonal,
             }
@@ -133,7 +137,7 @@ impl Epochs {
 
     /// Their times are those of the key `epochs`, or their own, or else the case's if there are as many.
     pub(super) fn of_parts(
-        entry: &Entry,
+        (entry, name): (&Entry, &str),
         parts: Vec<Part>,
         unit: TimeUnit,
         of_case: Option<&[f64]>,
@@ -158,19 +162,28 @@ impl Epochs {
             && (is_age || (count > 1 && times.is_sorted_by(|a, b| a > b)))
         {
             let problem = if is_age {
-                "the load's times are named as ages"
+                format!("{name}'s times are named as ages")
             } else {
-                "the load's times fall, as ages would"
+                format!("{name}'s times fall, as ages would")
             };
             return Err(entry.error(
                 problem,
                 "add before_present = true if they count back from today, or false if they do not",
             ));
         }
+        let could_be_ages =
+            before_present.is_none() && !is_dated && times.iter().all(|&own| own >= 0.0);
+        let (is_past, is_future) =
+            (times.iter().all(|&own| own <= 0.0), times.iter().all(|&own| own >= 0.0));
+        if count > 1 && before_present == Some(true) && is_past {
+            return Err(entry.error("the times are negative already, so as ages they would run backwards, in the future", "remove before_present"));
+        } else if count > 1 && before_present == Some(false) && is_age && is_future {
+            entry.files.warn(format!("the times of {name} are named as ages, and with before_present = false its history runs from the youngest to the oldest"));
+        }
         let sign = if before_present == Some(true) { -1.0 } else { 1.0 };
         if let (true, [first, second, ..]) = (since.is_none(), &parts[..]) {
             entry.files.note(
-                "the load",
+                name,
                 &[format!(
                     "the epochs go with its files in turn: {}, {} and so on",
                     first.name, second.name
@@ -197,7 +210,7 @@ impl Epochs {
             .map(|date| format!(", counted from {date}"))
             .unwrap_or_default();
         entry.files.note(
-            "the load",
+            name,
             &[format!(
                 "{count} epochs from {} to {} {}{from}",
                 all[0].0,
@@ -206,7 +219,15 @@ impl Epochs {
             )],
         );
         let (times, patterns) = all.into_iter().unzip();
-        Ok(Self { times, patterns, origin, is_of_file: true, expression: None, zonal: 0.0 })
+        Ok(Self {
+            times,
+            patterns,
+            origin,
+            is_of_file: true,
+            could_be_ages,
+            expression: None,
+            zonal: 0.0,
+        })
     }
 
     fn slack(&self) -> f64 {
@@ -230,13 +251,23 @@ impl Epochs {
     }
 }
 
-impl Case<'_> {
-    /// Those of its load's file.
-    fn epochs(&self) -> Option<&Epochs> {
-        match &self.load.as_ref()?.pattern {
+impl Forcing {
+    pub fn file_epochs(&self) -> Option<&Epochs> {
+        match &self.pattern {
             Pattern::Epochs(epochs) if epochs.is_of_file => Some(epochs),
             _ => None,
         }
+    }
+}
+
+impl Case<'_> {
+    /// Those of the files of its ice and its load.
+    fn all_epochs(&self) -> impl Iterator<Item = &Epochs> {
+        self.sea.iter().flat_map(|own| &own.ice).chain(&self.load).filter_map(Forcing::file_epochs)
+    }
+
+    fn epochs(&self) -> Option<&Epochs> {
+        self.all_epochs().next()
     }
 
     /// That at which its history starts.
@@ -265,6 +296,12 @@ impl Case<'_> {
             }
             return Ok(Self { times: Some(periodic_times(period, unit)), ..self });
         }
+        if self.all_epochs().any(|own| (own.times[0] - self.first_time()).abs() > own.slack()) {
+            return Err(table.error(
+                "the ice and the load start at different times",
+                "give both the same first epoch",
+            ));
+        }
         let Some(values) = given.or_else(|| Some(self.epochs()?.times.clone())) else {
             return Ok(self);
         };
@@ -282,7 +319,7 @@ impl Case<'_> {
         }
         let end = self.epochs().map(|own| (own.times[own.times.len() - 1], own.slack()));
         if let Some((end, _)) = end.filter(|(end, slack)| last > end + slack) {
-            table.files.warn(format!("the load of case {name:?} ends at {end} {}, and is held as it is then at the later times", unit.name));
+            table.files.warn(format!("the {} of case {name:?} ends at {end} {}, and is held as it is then at the later times", if self.sea.is_some() { "ice or load" } else { "load" }, unit.name));
         }
         self.times = Some(Times {
             values,
@@ -316,11 +353,6 @@ impl Case<'_> {
 
     /// The same with a load of zero, for what needs only its body and its tide.
     pub fn unloaded(&self, step: usize) -> Self {
-        let load = Forcing {
-            place: self.place.clone(),
-            pattern: Pattern::Formula(Field::Constant(0.0)),
-            scale: 1.0,
-        };
-        Self { load: Some(load), ..self.at_step(step) }
+        Self { load: Some(Forcing::zero(self.place.clone())), ..self.at_step(step) }
     }
 }

@@ -110,6 +110,17 @@ pub struct Files {
     spool: OnceCell<Arc<File>>,
 }
 
+impl Remarks {
+    /// Each stands once.
+    pub fn add(&mut self, other: &Self) {
+        for (own, more) in [(&mut self.notes, &other.notes), (&mut self.warnings, &other.warnings)]
+        {
+            more.iter()
+                .for_each(|remark| own.extend((!own.contains(remark)).then(|| remark.clone())));
+        }
+    }
+}
+
 impl Files {
     pub fn of(job: Option<&Path>) -> Self {
         Self { job: job.map(Path::to_owned), ..Self::default() }

@@ -10,7 +10,7 @@ use super::description::{Case, Function, Job, Place, Sampled, Shape, Units};
 use super::entry::{Entry, Read};
 use super::epochs::Epochs;
 use super::fields::{formula, given_on_mesh, with_unit};
-use super::load::read_load_data;
+use super::load::{Role, read_load_data};
 use super::periodic::{read_orbit, read_wave};
 
 pub const MODULI: [&str; 2] = ["bulk_modulus", "shear_modulus"];
@@ -66,6 +66,10 @@ impl Forcing {
             }
             _ => unreachable!("the model makes a field of the rest"),
         }
+    }
+
+    pub fn zero(place: Place) -> Self {
+        Self { place, pattern: Pattern::Formula(Field::Constant(0.0)), scale: 1.0 }
     }
 
     /// That of its first epoch, or its only one.
@@ -169,7 +173,7 @@ pub fn read_moduli<T>(
 }
 
 /// An expression, which may hold `t` if the case has times.
-fn in_time(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Pattern> {
+pub fn in_time(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Pattern> {
     let Err(error) = formula(entry, units) else {
         return formula(entry, units).map(Pattern::Formula);
     };
@@ -215,7 +219,7 @@ pub fn read_load(entry: &Entry, units: Units, (times, period): When) -> Read<For
     } else if ["degree", "order", "amplitude"].iter().any(|key| entry.get(key).is_some()) {
         return read_harmonic(entry);
     } else if entry.is_table() || entry.data().is_some() {
-        return read_load_data(entry, units, times);
+        return read_load_data(entry, units, times, Role::Load);
     }
     if let Some(east) = entry.text().ok().as_deref().and_then(past_date_line) {
         entry.files.warn(format!(
@@ -248,7 +252,7 @@ fn past_date_line(text: &str) -> Option<f64> {
     numbers.find(|&east| east > 180.0 && east < 360.0).filter(|_| !text.contains("pi"))
 }
 
-fn read_harmonic(table: &Entry) -> Read<Forcing> {
+pub fn read_harmonic(table: &Entry) -> Read<Forcing> {
     table.check_keys("harmonic")?;
     let degree = table.required("degree", "degree = 2")?.whole(0..=Settings::MAX_LMAX)?;
     let order = table.optional("order", |entry| {

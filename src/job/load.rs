@@ -4,8 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_body::{
-    GravityModel, GridOptions, HarmonicSeries, Labelled, LoadGrid, LoadGrids, Measure,
-    ModelOptions, MonthlyField, Registration, TimeAxis,
+    GravityModel, GridOptions, HarmonicSeries, IceModel, Labelled, LoadGrid, LoadGrids, Measure,
+    ModelOptions, MonthlyField, Registration, TimeAxis, age_in_name,
 };
 use gravfem_input::{InputError, excerpt, metres_in};
 
@@ -19,6 +19,7 @@ use super::forcing::{Forcing, Pattern};
 const OF_SERIES: [&str; 3] = ["normalization", "condon_shortley", "lmax"];
 const OF_GRID: [&str; 4] = ["west", "variable", "registration", "step"];
 const OF_STOKES: [&str; 2] = ["reference", "smoothing"];
+const OF_DATA: &str = "the load";
 const UNBOUNDED: &str = "a function cannot be bounded, so what is narrower than half a degree can escape its samples; give such features as an expression or a grid";
 /// Above this degree a monthly field is mostly stripes, unless it is filtered.
 const STRIPED: usize = 30;
@@ -41,18 +42,56 @@ impl Part {
     }
 }
 
-/// `times` are the case's.
-pub fn read_load_data(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Forcing> {
-    let (place, mut files, mut parts) = (entry.place(), Vec::new(), Vec::new());
-    entry.given("load_file")?;
-    let options = GridOptions {
+/// What a grid or a series is read as. The last two are in metres.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Load,
+    Ice,
+    Bed,
+}
+
+pub fn grid_options(entry: &Entry) -> Read<GridOptions> {
+    Ok(GridOptions {
         west: entry.optional("west", Entry::flag)?,
         variable: entry.optional("variable", Entry::text)?,
         registration: read_registration(entry)?,
         step: read_step(entry)?,
         is_series: OF_SERIES.iter().any(|key| entry.get(key).is_some()),
         is_history: entry.get("epochs").or(entry.get("before_present")).is_some(),
+    })
+}
+
+/// The metres in the unit that the first grid states.
+fn metres_of(entry: &Entry, parts: &[Part]) -> Read<f64> {
+    let stated = if let Some(Pattern::Grid(grid)) = parts[0].patterns.first() {
+        grid.unit.as_ref()
+    } else {
+        None
     };
+    // A program's rows are labelled as a load's.
+    let Some(unit) = stated.filter(|own| parts[0].name != OF_DATA || *own != "kg/m2") else {
+        return Ok(1.0);
+    };
+    let problem =
+        || format!("{} has the unit {}, which is no length", parts[0].name, excerpt(unit));
+    metres_in(unit).ok_or_else(|| {
+        entry.error(
+            problem(),
+            "name the right variable, or add scale = ..., the metres in one of these",
+        )
+    })
+}
+
+/// `times` are the case's.
+pub fn read_load_data(
+    entry: &Entry,
+    units: Units,
+    times: Option<&[f64]>,
+    role: Role,
+) -> Read<Forcing> {
+    let (place, mut files, mut parts) = (entry.place(), Vec::new(), Vec::new());
+    entry.given("load_file")?;
+    let mut options = grid_options(entry)?;
     let named =
         if entry.is_table() { entry.required("file", "file = \"NAME\"")? } else { entry.clone() };
     for item in named.list("").unwrap_or_else(|_| vec![named.clone()]) {
@@ -66,9 +105,13 @@ pub fn read_load_data(entry: &Entry, units: Units, times: Option<&[f64]>) -> Rea
     if files.is_empty() == parts.is_empty() {
         return Err(named.expected("a file, a list of files, or a list of data"));
     }
-    let scale = entry.optional("scale", Entry::number)?;
+    if let Some(file) = files.first().filter(|_| role == Role::Ice && options.variable.is_none()) {
+        options.variable = IceModel::read(file)?.map(|own| own.thickness.into());
+    }
+    let mut scale = entry.optional("scale", Entry::number)?;
     let lmax = harmonic_options(entry)?.lmax;
-    let may_be_monthly = entry.get("reference").is_some() || files.len() > 1;
+    let may_be_monthly =
+        role == Role::Load && (entry.get("reference").is_some() || files.len() > 1);
     if files
         .first()
         .filter(|_| may_be_monthly)
@@ -83,11 +126,28 @@ pub fn read_load_data(entry: &Entry, units: Units, times: Option<&[f64]>) -> Rea
             files.iter().map(|file| of_file(entry, file, &options)).collect::<Read<Vec<_>>>()?,
         );
         entry.forbid(&OF_STOKES, "to anything but monthly gravity fields")?;
+        if role != Role::Load && scale.is_none() {
+            scale = Some(metres_of(entry, &parts)?);
+        }
         check(entry, &parts, scale.is_some())?;
+        let ages: Option<Vec<_>> = files.iter().map(|own| age_in_name(own)).collect();
+        for (part, age) in parts.iter_mut().zip(ages.unwrap_or_default()) {
+            if part.axis == Ok(None) && part.patterns.len() == 1 {
+                part.axis = Ok(Some(age));
+            }
+        }
     }
     let pattern = match &mut parts[..] {
         [Part { patterns, .. }] if patterns.len() == 1 && !options.is_history => patterns.remove(0),
-        _ => Pattern::Epochs(Epochs::of_parts(entry, parts, units.time, times)?.into()),
+        _ => Pattern::Epochs(
+            Epochs::of_parts(
+                (entry, ["the load", "the ice", "the bed"][role as usize]),
+                parts,
+                units.time,
+                times,
+            )?
+            .into(),
+        ),
     };
     Ok(Forcing { place, pattern, scale: scale.unwrap_or(1.0) })
 }
@@ -194,7 +254,7 @@ fn of_data(entry: &Entry, data: &Data, options: &GridOptions) -> Read<Part> {
         Data::Contents(text) => Ok(LoadGrid::parse(text, options)?.ok_or_else(unfit)?.into()),
         _ => return Err(unfit()),
     };
-    Ok(Part::new("the load", found))
+    Ok(Part::new(OF_DATA, found))
 }
 
 /// Each less the reference, or else less their mean.

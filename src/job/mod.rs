@@ -20,6 +20,7 @@ mod output;
 mod periodic;
 mod read;
 pub mod schema;
+mod sea;
 #[cfg(test)]
 mod tests;
 
@@ -35,3 +36,4 @@ pub use files::{Contents, Remarks, Snapshot};
 pub use forcing::{Forcing, GIVE_MODULI, MODULI, Pattern};
 pub use load::{grid_on, load_lines};
 pub use read::{read_case, read_file, read_further_moduli, read_tree};
+pub use sea::{Rotation, Sea};

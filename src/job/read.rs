@@ -1,6 +1,7 @@
 //! From a tree of values to a job.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Instant;
 
 use gravfem_body::TimeUnit;
@@ -17,6 +18,7 @@ use super::fields::{self, read_densities, read_displacement};
 use super::files::{Files, Remarks};
 use super::forcing::{Forcing, MODULI, read_load, read_moduli, read_tide};
 use super::output::read_output;
+use super::sea::{read_rotation, read_sea};
 use crate::defaults;
 
 /// The job, and the files that it was read from. `overrides` are the `KEY=VALUE` of `--set`.
@@ -216,16 +218,26 @@ fn read_one_case(table: &Entry, is_alone: bool, units: Units) -> Read<Case<'stat
         table.optional("tide", |entry| read_tide(entry, units, (times.as_deref(), period)))?;
     let load =
         table.optional("load", |entry| read_load(entry, units, (times.as_deref(), period)))?;
+    let sea = read_sea(table, units, times.as_deref())?.map(Arc::new);
+    let (has_ice, rotation) = (
+        sea.as_ref().is_some_and(|own| own.ice.is_some()),
+        table.optional("rotation", read_rotation)?,
+    );
+    let load = load.or(sea.as_ref().map(|own| Forcing::zero(own.place.clone())));
+    if sea.is_some() || rotation.is_some() {
+        table.forbid(&["tide", "period"], "to a case with a sea or a rotation")?;
+    }
     if tide.is_some() || load.is_some() {
         table.forbid(
             &["displacement", "exact"],
             "with a tide or a load, whose displacement is computed",
         )?;
     } else {
-        table.forbid(&["times", "period"], "without a tide or a load")?;
+        table.forbid(&["times", "period", "rotation"], "without a tide or a load")?;
     }
     let kinds = [
         ("tide", tide.is_some()),
+        ("ice", has_ice),
         ("load", load.is_some()),
         ("linearised", displacement.is_some()),
     ];
@@ -249,6 +261,8 @@ fn read_one_case(table: &Entry, is_alone: bool, units: Units) -> Read<Case<'stat
         displacement,
         tide,
         load,
+        sea,
+        rotation,
         times: None,
         exact,
         fingerprint,

@@ -29,6 +29,7 @@ pub fn home_of(key: &str) -> Option<&'static str> {
         ("mesh", "under [mesh]"),
         ("body", "under [body]"),
         ("case", "under a [[case]]"),
+        ("sea", "under [case.sea]"),
         ("layer", "under a [[body.layers]]"),
     ];
     homes.into_iter().find(|(definition, _)| keys(definition).contains(&key)).map(|home| home.1)

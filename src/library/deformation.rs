@@ -201,3 +201,35 @@ impl Job {
         Ok(Self(job.into()))
     }
 }
+
+/// A job file's `[case.sea]`.
+#[derive(Clone)]
+#[must_use]
+pub struct Sea(pub(super) Node);
+
+impl Sea {
+    /// On a bed, which is its height above sea level in metres, in any form that a load has.
+    pub fn new(bed: impl Into<Forcing>) -> Self {
+        Self(Node::default().with("bed", bed.into().0))
+    }
+
+    /// When the bed is as given; by default the start.
+    pub fn bed_time(self, time: f64) -> Self {
+        Self(self.0.with("bed_time", time))
+    }
+
+    /// Ice then counts on land alone, and may be a change of either sign.
+    pub fn fixed_shores(self) -> Self {
+        Self(self.0.with("shores", "fixed"))
+    }
+
+    /// In kg/m³; 917 and 1000 by default.
+    pub fn densities(self, ice: f64, water: f64) -> Self {
+        Self(self.0.with("ice_density", ice).with("water_density", water))
+    }
+
+    /// The harmonic degree to which the ice and the sea are resolved; 256 by default.
+    pub fn degree(self, degree: usize) -> Self {
+        Self(self.0.with("degree", degree))
+    }
+}

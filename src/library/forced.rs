@@ -12,7 +12,7 @@ use super::solver::{Problem, Solver};
 use super::source::Density;
 use crate::error::Error;
 use crate::job::{self, Node, Remarks, read_case, read_further_moduli};
-use crate::model::{Latest, NOWHERE, Posed, Prepared, Stepped};
+use crate::model::{Latest, Posed, Prepared, Stepped};
 
 /// What a solver keeps from one tide or load to the next.
 #[derive(Default)]
@@ -86,9 +86,11 @@ impl Solver {
         }
 
         let mut warnings = remarks.warnings;
-        warnings.extend(model.solver_warnings(&case.name, &report, &prepared));
-        // A history may begin with no load, or come to have none.
-        warnings.retain(|own| problem.time.is_none() || !own.ends_with(NOWHERE));
+        warnings.extend(model.solver_warnings(
+            (&case.name, problem.time.is_some()),
+            &report,
+            &prepared,
+        ));
         if density.is_of_body() {
             warnings.extend(model.density_warnings(&report.integrals));
         }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::body::Body;
-use super::deformation::Forcing;
+use super::deformation::{Forcing, Sea};
 use super::input::Input;
 use super::mesh::Mesh;
 use super::run::Run;
@@ -184,6 +184,30 @@ impl Case {
     /// The same under this mass on its surface. A body with no moduli is rigid.
     pub fn load(self, load: impl Into<Forcing>) -> Self {
         Self(self.0.with("load", load.into().0))
+    }
+
+    /// The thickness of ice in metres, in any form that a load has. It needs a [sea](Case::sea).
+    pub fn ice(self, ice: impl Into<Forcing>) -> Self {
+        Self(self.0.with("ice", ice.into().0))
+    }
+
+    /// An ocean that gives the water of the ice and the load, and follows the geoid.
+    pub fn sea(self, sea: Sea) -> Self {
+        Self(self.0.with("sea", sea.0))
+    }
+
+    /// Lets the pole wander, as the body turns about z in so many seconds. The secular Love number is by default
+    /// 1.008 times the tidal k of the body as a fluid.
+    pub fn rotation(self, period: f64, secular_love_number: Option<f64>) -> Self {
+        let table = Node::default().with("period", period);
+        Self(
+            self.0.with(
+                "rotation",
+                secular_love_number
+                    .into_iter()
+                    .fold(table, |table, own| table.with("secular_love_number", own)),
+            ),
+        )
     }
 
     /// Makes it a history, with results at these times. By default a load with epochs has those.

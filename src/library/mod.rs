@@ -25,7 +25,7 @@ mod workers;
 
 pub use body::{Body, Layer, Normalization, Series};
 pub use builder::SolverBuilder;
-pub use deformation::{Forcing, LoveNumbers};
+pub use deformation::{Forcing, LoveNumbers, Sea};
 pub use field::{Errors, Field, ProbeColumns, Sample};
 pub use input::{Input, Variable};
 pub use job::{Case, Job, JobBuilder, Model};

@@ -6,6 +6,7 @@ mod pace;
 use std::sync::Arc;
 use std::time::Instant;
 
+use gravfem_body::Source;
 use gravfem_coordinator::{
     Client, ClientError, Event, History, Numbered, Pool, RunError, RunReport, WorkerReport, Workers,
 };
@@ -14,6 +15,7 @@ use gravfem_field::{Answer, Extract, Question, Request, Sums};
 use gravfem_mesh::Zone;
 use gravfem_node::Case;
 use gravfem_results::{Figures, Recorder, RunFacts, Solved, Step, WorkerFacts};
+use gravfem_sea::Feedback;
 
 use self::pace::Pace;
 use super::field::Field;
@@ -144,13 +146,15 @@ impl<'a, 'b> Relay<'a, 'b> {
     fn solve_radially(&mut self, solve: usize) -> Result<(), Error> {
         let (model, (index, step)) = (self.model, self.solves[solve]);
         self.listener.stage(format!("solving {}, by the radial method", self.title(solve)));
-        let mut prepared = Prepared::new(model, model.source_at(index, step)?, None);
+        let (source, feedback) = self.source(solve)?;
+        let mut prepared = Prepared::new(model, source, None);
         let (terms, is_last) =
             (model.terms(index, &prepared.sums.source)?, step + 1 == model.cases[index].steps());
         let claim = |error| model.job.cases[index].claim(error);
         let mut report = model
             .solve_radially(&mut prepared, &terms, [is_last, self.is_estimated(index)])
             .map_err(claim)?;
+        report.deformation.iter_mut().for_each(|own| own.frames.feedback = feedback);
         if let Some(period) = model.cases[index].period().filter(|_| is_last) {
             model.add_periodic(&prepared, period, &mut report).map_err(claim)?;
         }
@@ -158,6 +162,12 @@ impl<'a, 'b> Relay<'a, 'b> {
         self.begin(solve, prepared, &report)?;
         self.recorder.evaluate(&*self.listener.is_cancelled)?;
         if self.is_cancelled() { Err(Error::cancelled()) } else { self.end() }
+    }
+
+    fn source(&self, solve: usize) -> Result<(Source, Feedback), Error> {
+        let (index, step) = self.solves[solve];
+        let found = self.model.source_to_solve(index, step, &|| self.is_cancelled());
+        found.map_err(|error| if self.is_cancelled() { Error::cancelled() } else { error.into() })
     }
 
     fn name(&self, solve: usize) -> &str {
@@ -218,6 +228,7 @@ impl<'a, 'b> Relay<'a, 'b> {
             .filter(|_| step > 0 || self.model.cases[index].period().is_none());
         let solved = Solved {
             index,
+            rates: prepared.rates(degree, &report),
             report,
             dofs: self.unknowns,
             degree,
@@ -284,10 +295,7 @@ impl Client for Relay<'_, '_> {
         let given = &model.job.cases[index].at_step(step);
         let finer = ((options.estimate || options.probe_columns.errors) && !given.is_forced())
             .then(|| model.finer_source(given.density.as_ref(), given.displacement.as_ref()));
-        let (source, finer) = (
-            model.source_at(index, step).map_err(Error::from)?,
-            finer.transpose().map_err(Error::from)?,
-        );
+        let (source, finer) = (self.source(solve)?.0, finer.transpose().map_err(Error::from)?);
         let prepared = Prepared::new(model, source, finer.flatten());
         let question = prepared.survey_question(self.recorder.needs_survey());
         self.facts.seconds.setup += self.end_lap();
@@ -327,7 +335,7 @@ impl Client for Relay<'_, '_> {
 
     fn history(&self, solve: usize) -> Option<History> {
         let (model, number) = (self.model, self.solves[solve].0);
-        (model.relaxes(number) && model.cases[number].period().is_none())
+        (model.relaxes(number) && model.cases[number].history().is_some())
             .then(|| History { number, file: self.recorder.memory_file(number) })
     }
 

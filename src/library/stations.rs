@@ -63,6 +63,8 @@ pub struct Station {
     pub errors: Option<Readings>,
     /// In a history that relaxes.
     pub rates: Option<Rates>,
+    /// In a case with a sea: its rise against the bed since the start, in metres.
+    pub sea_level: Option<f64>,
 }
 
 /// In m/s. They are those just before a time, but just after the start of a history.
@@ -73,6 +75,8 @@ pub struct Rates {
     pub velocity: [f64; 3],
     /// Of the level surface.
     pub geoid: f64,
+    /// In a case with a sea.
+    pub sea_level: Option<f64>,
 }
 
 fn readings(
@@ -108,7 +112,12 @@ impl Field {
                 time,
                 values: readings(own.values),
                 errors: errors(own),
-                rates: own.rates.map(|[velocity @ .., geoid]| Rates { velocity, geoid }),
+                rates: own.rates.map(|[velocity @ .., geoid]| Rates {
+                    velocity,
+                    geoid,
+                    sea_level: own.sea_level.map(|own| own[1]),
+                }),
+                sea_level: own.sea_level.map(|own| own[0]),
             }));
         }
         Ok(all)
@@ -162,7 +171,7 @@ impl Field {
                 .map_err(|_| lacks("a sound history", "solve the job again"))?;
             field
                 .frames()
-                .and_then(|own| origin.shift(&own))
+                .and_then(|own| origin.shift(own.origins))
                 .ok_or_else(|| lacks("other frames than cm", "solve the job again"))?;
             let readouts = self.unless_cancelled(|is_cancelled| {
                 let by_sums = field.sums.as_deref().filter(|_| field.radial.is_none());

@@ -56,6 +56,10 @@ impl Model {
             model = Self { cases: model.cases, ..Self::meshed(job.clone().into(), budget)? };
         }
         (model.job, model.mesh_seconds) = (job.into(), started.elapsed().as_secs_f64());
+        for index in 0..model.cases.len() {
+            let own = model.coupled(index)?;
+            model.remarks.add(&own.remarks);
+        }
         model.check_degrees()?;
         model.check_memory(budget).map(|()| model)
     }

@@ -46,7 +46,12 @@ pub(super) fn relaxing(
 impl Model {
     /// Of a case at one of its times, or at the last.
     pub fn source_at(&self, index: usize, step: usize) -> Result<Source, InputError> {
-        let source = self.source_of(&self.job.cases[index].at_step(step))?;
+        let case = &self.job.cases[index];
+        let time = case
+            .times
+            .as_ref()
+            .map_or(0.0, |own| own.values[step.min(own.values.len() - 1)] * own.unit.seconds);
+        let source = self.with_feedback((index, time), self.source_of(&case.at_step(step))?)?;
         if !self.relaxes(index) {
             return Ok(source);
         }
@@ -92,21 +97,35 @@ impl Model {
         }
         let case = &self.job.cases[index];
         let times = case.times.as_ref().expect("it relaxes");
-        let mut terms = Vec::new();
+        let (mut terms, all_times) = (Vec::new(), &case.all_times().expect("it has some"));
         for (is_tide, own) in [(true, &case.tide), (false, &case.load)] {
             terms.extend(
                 own.iter()
-                    .map(|own| self.terms_of((case, times), own, is_tide))
+                    .map(|own| self.terms_of((case, all_times), own, is_tide))
                     .collect::<Result<Vec<_>, _>>()?
                     .concat(),
+            );
+        }
+        let coupled = self.coupled(index)?;
+        if let Some(sea) = coupled.sea.as_ref().filter(|own| own.rules.is_ice_exact) {
+            terms.extend(
+                coupled
+                    .terms
+                    .iter()
+                    .map(|own| Term { field: sea.on_land(&own.field), ..own.clone() }),
             );
         }
         let times = times.values.iter().map(|own| own * times.unit.seconds).collect();
         Ok(kept().insert((index, Course { times, terms }.into())).1.clone())
     }
 
-    /// With the elements' steps and tolerance, if the body relaxes.
-    pub(super) fn with_schedule(&self, terms: ForcingTerms, source: &Source) -> ForcingTerms {
+    /// With the elements' steps and tolerance, if the body relaxes. The steps follow any ice too.
+    pub(super) fn with_schedule(
+        &self,
+        terms: ForcingTerms,
+        source: &Source,
+        of_ice: &[Term],
+    ) -> ForcingTerms {
         let Some((forcing, Relaxing { course, .. })) =
             source.forcing.as_ref().and_then(|own| Some((own, own.relaxing.as_ref()?)))
         else {
@@ -115,12 +134,18 @@ impl Model {
         let tolerance = self.relaxing_tolerance(course.period().is_some());
         let mut kept = self.elastic.schedule.lock().unwrap_or_else(PoisonError::into_inner);
         kept.take_if(|own| !Arc::ptr_eq(&own.0, course));
-        let steps = || self.schedule(&course.terms, &course.times, forcing);
+        let steps = || {
+            self.schedule(
+                (&[&course.terms, of_ice].concat(), forcing),
+                &course.times,
+                self.of_steps(),
+            )
+        };
         let new = || (course.clone(), course.period().is_none().then(steps).unwrap_or_default());
         ForcingTerms { tolerance, schedule: kept.get_or_insert_with(new).1.clone(), ..terms }
     }
 
-    fn of_steps(&self) -> f64 {
+    pub(super) fn of_steps(&self) -> f64 {
         self.job.solver.accuracy.map_or(OF_STEPS, |own| own / 3.0)
     }
 
@@ -128,12 +153,17 @@ impl Model {
         self.job.solver.forced_tolerance.max(self.of_steps() * OF_SOLVES[usize::from(is_periodic)])
     }
 
-    pub(super) fn schedule(&self, terms: &[Term], times: &[f64], forcing: &Forcing) -> Schedule {
+    pub(super) fn schedule(
+        &self,
+        (terms, forcing): (&[Term], &Forcing),
+        times: &[f64],
+        tolerance: f64,
+    ) -> Schedule {
         let exact = terms.iter().filter(|own| own.misfit == 0.0);
         let kinks: Vec<f64> =
             exact.flat_map(|own| own.timing.changes()).flat_map(|own| own.0).collect();
         let timings: Vec<&Timing> = terms.iter().map(|own| &own.timing).collect();
-        Schedule::new((&timings, &self.products(terms, forcing)), &kinks, times, self.of_steps())
+        Schedule::new((&timings, &self.products(terms, forcing)), &kinks, times, tolerance)
     }
 
     /// `[term][term]`: their products over the corners of the surface, which are close where the detail is. The
@@ -172,7 +202,7 @@ impl Model {
         (0..terms.len()).map(|i| (0..terms.len()).map(|j| entry(i, j)).collect()).collect()
     }
 
-    fn terms_of(
+    pub(super) fn terms_of(
         &self,
         (case, times): (&Case, &Times),
         forcing: &job::Forcing,

@@ -1,5 +1,6 @@
 //! Puts a case's tide or load on the body: which regions are solid, and what they are made of.
 
+use std::collections::HashMap;
 use std::f64::consts::PI;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -15,6 +16,8 @@ use gravfem_radial::Relaxation;
 use super::checked::Model;
 use super::load_surface::MeshedSurface;
 use super::resolver::{RegionDensities, is_zero};
+use super::sea::Coupled;
+use super::settled::Solution;
 use super::{placement, radial};
 use crate::job::{Case, Contact, GIVE_MODULI, MODULI, Pattern, Remarks, Scalar};
 
@@ -39,6 +42,9 @@ pub struct Elastic {
     pub(super) relaxation: Mutex<Option<(Arc<Course>, Arc<Relaxation>)>>,
     /// The elements' steps through it.
     pub(super) schedule: Mutex<Option<(Arc<Course>, Schedule)>>,
+    /// By case; and the radial method's solution for the latest.
+    pub(super) coupled: Mutex<HashMap<usize, Arc<Coupled>>>,
+    pub(super) settled: Mutex<Option<(usize, Solution)>>,
     pub(super) planet: Mutex<Option<radial::Kept>>,
 }
 
@@ -67,13 +73,7 @@ impl Model {
                 self.forced(&case.at_step(usize::MAX), source, &mut remarks)?;
             }
         }
-        for (own, more) in [
-            (&mut self.remarks.notes, remarks.notes),
-            (&mut self.remarks.warnings, remarks.warnings),
-        ] {
-            more.into_iter()
-                .for_each(|remark| own.extend((!own.contains(&remark)).then_some(remark)));
-        }
+        self.remarks.add(&remarks);
         self.with_creep()
     }
 
@@ -176,8 +176,7 @@ impl Model {
         {
             *shear = None;
         }
-        let forcing =
-            Forcing { tide: None, load: None, parts: parts.of_regions, moduli, relaxing: None };
+        let forcing = Forcing { parts: parts.of_regions, moduli, ..Forcing::default() };
         Ok(Unforced { density, forcing })
     }
 
@@ -228,7 +227,11 @@ impl Model {
         let body = if case.density.is_some() { index as u64 + 1 } else { 0 };
         let moduli = if self.relaxes(index) { index as u64 + 1 } else { 0 };
         let terms = self.numbered_terms(case, source, [body, moduli], &[])?;
-        Ok(if self.cases[index].is_radial { terms } else { self.with_schedule(terms, source) })
+        Ok(if self.cases[index].is_radial {
+            terms
+        } else {
+            self.with_schedule(terms, source, &self.coupled(index)?.terms)
+        })
     }
 
     /// `further` are the moduli that were given beyond the body's.
@@ -439,7 +442,9 @@ impl Model {
 /// The degree, order and amplitude of a case that one harmonic forces.
 fn lone_harmonic(case: &Case) -> Option<(u32, i32, f64)> {
     match case.forcings().collect::<Vec<_>>()[..] {
-        [&crate::job::Forcing { pattern: Pattern::Harmonic(degree, order), scale, .. }] => {
+        [&crate::job::Forcing { pattern: Pattern::Harmonic(degree, order), scale, .. }]
+            if !case.has_feedback() =>
+        {
             Some((degree, order, scale))
         }
         _ => None,

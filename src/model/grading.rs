@@ -184,6 +184,19 @@ impl Model {
         let (steps, is_radial) = (self.cases[case].steps(), self.cases[case].is_radial);
         let most = if is_radial { most.min(if self.relaxes(case) { 3 } else { 1 }) } else { most };
         let picked = |count: usize| (0..count).rev().step_by(count.div_ceil(most).max(1));
+        let coupled = self.coupled(case)?;
+        if let Some(sea) = coupled.sea.as_ref().filter(|own| !is_radial && !own.rules.is_ice_exact)
+        {
+            let times = self.job.cases[case]
+                .times
+                .iter()
+                .flat_map(|own| own.values.iter().map(|time| time * own.unit.seconds));
+            let mut all: Vec<Field> = coupled.terms.iter().map(|own| own.field.clone()).collect();
+            for time in times.filter(|_| coupled.terms.is_empty()) {
+                all.push(sea.change(&sea.ice_at(time)?));
+            }
+            return Ok(picked(all.len()).map(|k| all[k].clone()).collect());
+        }
         let forcing = |step: usize| Ok(self.source_at(case, step)?.forcing.unwrap_or_default());
         if let Some(relaxing) =
             self.relaxes(case).then(|| forcing(0)).transpose()?.and_then(|own| own.relaxing)

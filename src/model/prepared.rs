@@ -18,6 +18,8 @@ const FAINTEST: f64 = 1e-12;
 /// The coefficients of a load's grid end here unless more are asked for, as their cost grows with
 /// the square of the degree.
 const OF_LOAD_GRID: usize = 180;
+/// Those of a sea are written for every time, and reach as far as a month of GRACE's.
+const OF_SEA: usize = 120;
 
 pub struct Prepared {
     pub sums: Arc<Sums>,
@@ -37,8 +39,17 @@ impl Prepared {
         let outlines = model.ball.layers.iter().flat_map(Layers::outlines);
         let of_body = outlines.filter_map(|outline| Some(outline.smooth()?.degree()));
         let of_source = source.quantities().filter_map(Quantity::field).map(Field::harmonic_degree);
-        let of_load = source.forcing.iter().flat_map(|own| &own.load).map(|load| {
-            load.harmonic_degree().min(if load.is_smooth() { usize::MAX } else { OF_LOAD_GRID })
+        let of_load = source.forcing.iter().flat_map(|own| {
+            let most = |load: &Field| {
+                if own.sea.is_some() {
+                    OF_SEA
+                } else if load.is_smooth() {
+                    usize::MAX
+                } else {
+                    OF_LOAD_GRID
+                }
+            };
+            own.load.as_ref().map(|load| load.harmonic_degree().min(most(load)))
         });
         let named_degree =
             of_body.chain(of_source).chain(of_load).max().unwrap_or(0).min(Basis::MAX_DEGREE);
@@ -174,15 +185,33 @@ impl Prepared {
         self.named_degree.max(report.lmax as usize)
     }
 
+    fn radial_moments(&self, radial: &RadialField, degree: usize) -> Multipoles {
+        let (radius, constant) = (radial.planet.metres, self.sums.gravitational_constant);
+        let moment = |(k, term): (usize, f64)| {
+            0.0 - term * (2 * k.isqrt() + 1) as f64 * radius / (4.0 * PI * constant)
+        };
+        let values = radial.series(degree).into_iter().enumerate().map(moment).collect();
+        Multipoles { basis: Basis::new(3, degree), radius, values }
+    }
+
+    /// Those of [`Prepared::moments`], in a history that relaxes.
+    pub fn rates(&self, degree: usize, report: &CaseReport) -> Option<Multipoles> {
+        if let Some(radial) = &self.radial {
+            return Some(self.radial_moments(radial.rate()?, degree));
+        }
+        let own = report.deformation.as_ref().filter(|own| !own.moment_rates.is_empty())?;
+        let (basis, radius) =
+            (Basis::new(3, report.lmax as usize), self.sums.ball.domain.frame.radius_in_metres());
+        Some(
+            Multipoles { basis, radius, values: own.moment_rates.clone() }
+                .cut_at(degree.min(own.resolved_degree as usize)),
+        )
+    }
+
     /// Of the true source.
     pub fn moments(&self, degree: usize, report: &CaseReport) -> Multipoles {
         if let Some(radial) = &self.radial {
-            let (radius, constant) = (radial.planet.metres, self.sums.gravitational_constant);
-            let moment = |(k, term): (usize, f64)| {
-                0.0 - term * (2 * k.isqrt() + 1) as f64 * radius / (4.0 * PI * constant)
-            };
-            let values = radial.series(degree).into_iter().enumerate().map(moment).collect();
-            return Multipoles { basis: Basis::new(3, degree), radius, values };
+            return self.radial_moments(radial, degree);
         }
         let domain = &self.sums.ball.domain;
         let radius = domain.frame.radius_in_metres();

@@ -211,7 +211,7 @@ impl Model {
     /// A warning if a history by elements overturns, as far as its profile along x tells.
     fn overturn_of(&self, index: usize) -> Result<Option<String>, InputError> {
         let case = &self.job.cases[index];
-        let Some(times) = case.times.as_ref().filter(|own| own.period.is_none()) else {
+        let Some(times) = self.cases[index].history() else {
             return Ok(None);
         };
         let span = (times.values[times.values.len() - 1] - case.first_time()).max(0.0)
@@ -301,7 +301,7 @@ impl Model {
         let mut kept = self.elastic.relaxation.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, known)) = kept.as_ref().filter(|own| Arc::ptr_eq(&own.0, earlier)) {
             let extended =
-                known.extended(radial_terms(course), course.times[course.times.len() - 1]);
+                known.extended(radial_terms(course, None), course.times[course.times.len() - 1]);
             *kept = Some((course.clone(), extended.map_err(|fault| self.cause_of(fault))?.into()));
         }
         Ok(())
@@ -373,7 +373,7 @@ impl Model {
             source.forcing.as_ref().and_then(|own| own.load.as_ref()).map(|_| radial.load_masses());
         let of_mesh =
             self.settings.forced_lmax(self.census().outer_face_size, 0).unwrap_or(0) as u32;
-        let least = DEGREES[usize::from(radial.tree().is_some())]
+        let least = DEGREES[usize::from(radial.tree().is_some() || radial.cut_degree().is_some())]
             .max(terms.harmonic.map_or(0, |own| own.degree));
         let lmax = self.settings.lmax.map_or(least.max(of_mesh), |own| own.max(least));
         let (Extremes { errors, .. }, series) = (extremes, vec![0.0; (lmax as usize + 1).pow(2)]);
@@ -403,6 +403,7 @@ impl Model {
                 centre,
                 centre_of_mass: centre,
                 origins: Some(radial.origins()),
+                origin_rates: radial.rate().map(RadialField::origins),
                 ..Frames::default()
             },
             ..Deformation::default()
@@ -440,7 +441,7 @@ impl Model {
         self.job.body.place.claim(self.cause_of(fault))
     }
 
-    fn cause_of(&self, fault: Fault) -> InputError {
+    pub(super) fn cause_of(&self, fault: Fault) -> InputError {
         let roles = [
             Role::Density,
             Role::BulkModulus,
@@ -460,6 +461,10 @@ impl Model {
             Fault::Load(position) => {
                 SourceFault::NotFinite { role: Role::Load, position: position.into() }
             }
+            Fault::DrySea => SourceFault::DrySea,
+            Fault::RestlessSea => SourceFault::RestlessSea,
+            Fault::LoosePole => SourceFault::LoosePole,
+            Fault::Stopped => return InputError::new("the solve was stopped", "run it again"),
             Fault::Overturn => SourceFault::Unstable(Instability::Overturn),
             Fault::Collapse => SourceFault::Unstable(Instability::Collapse),
             Fault::Runaway { seconds } => {

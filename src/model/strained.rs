@@ -11,6 +11,8 @@ use super::prepared::Prepared;
 
 /// A relative error above this is worth a warning.
 const LARGE: f64 = 0.01;
+/// So is a bed that is missed by so many metres.
+const OF_BED: f64 = 10.0;
 /// The share of degree 0 in a load that is even.
 const EVEN: f64 = 1.0 - 1e-9;
 
@@ -18,7 +20,7 @@ impl Model {
     /// Those that a run would give, as far as a solver's report and any survey tell.
     pub fn solver_warnings(
         &self,
-        name: &str,
+        (name, is_history): (&str, bool),
         report: &CaseReport,
         Prepared { survey, radial, .. }: &Prepared,
     ) -> Vec<String> {
@@ -39,15 +41,15 @@ impl Model {
             ..Figures::new([true, radial.is_some()], report, mass, estimate.as_ref())
         };
         let mut warnings = self.accuracy_warnings(name, &figures, estimate.as_ref());
-        warnings.extend(self.deformation_warnings(name, deformation, &figures));
+        warnings.extend(self.deformation_warnings((name, is_history), deformation, &figures));
         warnings.extend(survey.iter().flat_map(|survey| self.survey_warnings(name, survey)));
         warnings
     }
 
-    /// Those of the body do not name the case, so that each is told once.
+    /// Those of the body do not name the case, so that each is told once. A load that comes and goes may be zero.
     pub fn deformation_warnings(
         &self,
-        name: &str,
+        (name, may_be_zero): (&str, bool),
         deformation: &Deformation,
         figures: &Figures,
     ) -> Vec<String> {
@@ -63,12 +65,16 @@ impl Model {
         let error = figures.relative_displacement_error().unwrap_or(0.0);
         let asked = self.job.output.coefficient_degree.filter(|_| !deformation.response.is_empty());
         let percent = |share: f64| format!("{:.0} %", 100.0 * share);
-        let masses = deformation.load_masses.zip(figures.load_mass_kg);
+        let sea = deformation.frames.feedback.sea;
+        let masses =
+            deformation.load_masses.zip(figures.load_mass_kg).filter(|([_, gross], summed)| {
+                sea.is_none() && !(may_be_zero && gross + summed.abs() == 0.0)
+            });
         let is_missed =
             |&([net, gross], summed): &([f64; 2], f64)| (net - summed).abs() >= 2.0 * LARGE * gross;
         let warnings = [
             masses.filter(is_missed).map(|([net, gross], summed)| match gross + summed.abs() {
-                0.0 => format!("the load of case {name:?} {NOWHERE}"),
+                0.0 => format!("the load of case {name:?} is zero wherever it was sampled"),
                 _ => format!(
                     "the load of case {name:?} weighs {summed:.3e} kg in the sums and {net:.3e} kg on the mesh; {}", self.finer_cells(figures)
                 ),
@@ -93,7 +99,15 @@ impl Model {
             (error > LARGE && uniform_share < EVEN).then(|| format!(
                 "the displacement of case {name:?} may be {} of its greatest off in places; {}",
                 percent(error),
-                if figures.method == "radial" { "smooth the load's finest detail, or set solver.accuracy" } else { self.finer_cells(figures) }
+                match (&*figures.method, sea) {
+                    ("radial", Some(_)) => "raise sea.degree",
+                    ("radial", None) => "smooth the load's finest detail, or set solver.accuracy",
+                    _ => self.finer_cells(figures),
+                }
+            )),
+            sea.filter(|own| own.bed_error > OF_BED).map(|own| format!(
+                "at its bed's time, the ground of case {name:?} misses that bed by {:.0} m rms, as the first bed is found on the body's radial profile; its shores are off by as much",
+                own.bed_error
             )),
             asked.filter(|&degree| degree > resolved_degree as usize).map(|degree| format!(
                 "the coefficients of a deformation end at degree {resolved_degree}, and not {degree}, as the mesh resolves no more; raise mesh.resolution"
@@ -124,9 +138,6 @@ pub(super) fn adrift(names: &[String]) -> String {
 pub(super) fn in_years(seconds: f64) -> String {
     format!("{:.1e} years", seconds / TimeUnit::named("yr").map_or(1.0, |own| own.seconds))
 }
-
-/// Ends the warning of a load that may have been missed.
-pub const NOWHERE: &str = "is zero wherever it was sampled";
 
 /// A warning, if the terms of a history are far from its expression.
 pub fn hurried(name: &str, terms: &[Term]) -> Option<String> {

@@ -1,6 +1,7 @@
 //! What is asked of a body under a tide or a load, and what is known of it afterwards.
 
 use gravfem_mesh::{Part, Point, PointFunction, Timing};
+use gravfem_sea::{Feedback, Sea, Spin};
 
 use super::QuantityView;
 use crate::elastic::Schedule;
@@ -15,6 +16,11 @@ pub struct ForcingView<'a> {
     pub tide: Option<&'a dyn PointFunction>,
     /// In kg/m², on the surface.
     pub load: Option<&'a dyn PointFunction>,
+    /// A case with either has no tide but the pole's.
+    pub sea: Option<&'a dyn Sea>,
+    pub spin: Option<Spin>,
+    /// In seconds: when the sea's ice is taken, unless the body relaxes.
+    pub time: f64,
     pub terms: &'a ForcingTerms,
     /// With it, the tide and the load above are those of one moment.
     pub relaxing: Option<RelaxingView<'a>>,
@@ -117,6 +123,8 @@ pub struct Deformation {
     /// As the report's `surface` and `moments`, without the load's own. A rigid body has neither.
     pub response: Vec<f64>,
     pub moments: Vec<f64>,
+    /// Those of the whole change, in a history that relaxes.
+    pub moment_rates: Vec<f64>,
     /// The highest degree of that series which the mesh represents well.
     pub resolved_degree: u32,
     /// h, l and k, if the forcing is one harmonic.
@@ -171,6 +179,7 @@ pub struct Frames {
     /// In SI, by a tide: that of the body, and the angular one of its outer solid. A radial body needs none,
     /// as it falls with its centre.
     pub accelerations: Option<[Point; 2]>,
+    pub feedback: Feedback,
 }
 
 impl Deformation {

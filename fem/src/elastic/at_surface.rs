@@ -80,6 +80,11 @@ pub(super) fn of_missed_load(
     <(Vec<_>, Vec<_>)>::from_iter(load.missed().map(of_face)).into()
 }
 
+/// The potential and the gravity of that part itself, where no sums give them.
+pub(super) fn of_missed_pull(load: &Load) -> impl Iterator<Item = Sizes> {
+    load.missed().map(|(cell, [norm, peak])| (cell, [norm / PI.sqrt() / 2.0, peak / 2.0]))
+}
+
 /// The same for what the faces have missed of any load so far, on a body that relaxes from some depth down to
 /// this shear modulus. A load that is wider than that depth sinks in, until it floats.
 pub(super) fn of_sunken_load(

@@ -21,6 +21,7 @@ use crate::error::{SolveError, SourceFault};
 use crate::krylov::{Ending, Iterate, Krylov, Observer};
 use crate::multigrid::{Hierarchy, RIGID, VCycle};
 use crate::operator::curved_degree;
+use crate::parallel::LinkError;
 use crate::poisson::Poisson;
 use crate::system::System;
 
@@ -195,7 +196,7 @@ pub(super) fn forces(
     load: Option<(&Load, &[f64])>,
 ) -> Result<(Vec<f64>, [Point; 2]), SolveError> {
     let unknowns = coupled.unknowns();
-    let (mut forces, accelerations) = match body.0.forcing.tide {
+    let (mut forces, accelerations) = match body.0.tide {
         Some(potential) => tide::forces(coupled, body, potential)?,
         None => (vec![0.0; unknowns.space.length()], [[0.0; 3]; 2]),
     };
@@ -207,6 +208,23 @@ pub(super) fn forces(
         unknowns.displacement.update(&weight, &mut forces, |force, weight| *force += weight);
     }
     Ok((forces, accelerations))
+}
+
+/// Collective: adds the forces of a load whose own potential is to be a part of the response.
+pub(super) fn add_whole_load(
+    coupled: &Coupled,
+    background: &Background,
+    load: &Load,
+    forces: &mut [f64],
+) -> Result<(), LinkError> {
+    let Unknowns { displacement, potential, .. } = coupled.unknowns();
+    displacement.update(
+        &load.weight(&displacement.space, &background.gravity)?,
+        forces,
+        |force, own| *force += own,
+    );
+    potential.update(&load.source(&potential.space)?, forces, |force, own| *force += own);
+    Ok(())
 }
 
 /// Moves the whole body, and its potential with it.

@@ -25,7 +25,7 @@ impl Components<'_> {
     fn pressures(&self, x: &[f64]) -> Vec<Vec<f64>> {
         let (&Self { discretisation, body, own }, space) =
             (self, &self.discretisation.unknowns.space);
-        let strained = Strained { discretisation, body, x, own, tide: body.0.forcing.tide };
+        let strained = Strained { discretisation, body, x, own, tide: body.0.tide };
         let nodes = Quadrature::new(3, nodes_of(&space.element.lagrange));
         (0..space.layout.cells.count())
             .into_par_iter()

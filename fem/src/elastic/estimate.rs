@@ -4,7 +4,7 @@ use gravfem_mesh::vector::norm;
 
 use super::at_surface;
 use super::blocks::Blocks;
-use super::body::{ElasticBody, Level, forces};
+use super::body::{ElasticBody, Level, add_whole_load, forces};
 use super::load::Load;
 use super::love;
 use super::matter::Matter;
@@ -59,6 +59,8 @@ pub(super) struct Inelastic<'a> {
 pub(super) struct Solved<'a> {
     pub x: &'a [f64],
     pub load: Option<(&'a Load, &'a [f64])>,
+    /// One whose potential is a part of the solution.
+    pub sea: Option<&'a Load>,
     pub lmax: usize,
     pub inelastic: Option<&'a Inelastic<'a>>,
 }
@@ -95,6 +97,7 @@ pub(super) fn estimate(
     let unknowns = coupled.unknowns();
     let x = unknowns.raised(&lower.unknowns, solved.x)?;
     let mut right = forces(coupled, of_body, solved.load.map(|(load, _)| (load, &own[..])))?.0;
+    solved.sea.iter().try_for_each(|own| add_whole_load(coupled, &background, own, &mut right))?;
     if let Some(Inelastic { points, relief, .. }) = solved.inelastic {
         add_multiple(&mut right, 1.0, &points.force(&unknowns.space, |k| relief[k])?);
     }
@@ -125,7 +128,7 @@ pub(super) fn estimate(
             inelastic.and_then(|own| Some(own.squares[own.points.cells.binary_search(&cell).ok()?]))
         })
     };
-    let greatest_stress = stress(&x, &earlier_own, matter.forcing.tide, solved.inelastic)?;
+    let greatest_stress = stress(&x, &earlier_own, matter.tide, solved.inelastic)?;
     let team = &scalar.layout.context.team;
     let moved = at_surface::of_displacement(&unknowns.space, &background, &change);
     let pulled = at_surface::of_potential(&scalar, &background, &response);
@@ -133,6 +136,11 @@ pub(super) fn estimate(
         .load
         .map(|own| at_surface::of_missed_load(own.0, &background, &moduli))
         .unwrap_or_default();
+    if let Some(load) = solved.sea {
+        let [sunken, its_pull] = at_surface::of_missed_load(load, &background, &moduli);
+        missed.extend(sunken);
+        unfelt.extend(its_pull.into_iter().chain(at_surface::of_missed_pull(load)));
+    }
     if let Some(inelastic) = solved.inelastic {
         let soft = moduli
             .rigidities

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use gravfem_mesh::vector::scale;
+use gravfem_mesh::vector::{add, scale};
 use gravfem_mesh::{Point, PointFunction};
+use gravfem_sea::Feedback;
 use gravfem_sphharm::Basis;
 
 use super::background::Background;
@@ -12,7 +13,8 @@ use super::body::{ElasticBody, forces, translate};
 use super::boundaries::Boundaries;
 use super::components::Components;
 use super::estimate::{Estimate, Inelastic, Solved, estimate, greatest_displacement};
-use super::frames::{balancing_shift, centre_of_figure, set_moments};
+use super::feedback::{Coupler, Stage};
+use super::frames::{balancing_shift, centre_of_figure, set_moments, shift_against};
 use super::load::Load;
 use super::love;
 use super::mass::Mass;
@@ -20,6 +22,7 @@ use super::matter::{Matter, Softening};
 use super::moduli::Moduli;
 use super::relaxed::Relaxation;
 use super::system::sum;
+use super::terms::Sum;
 use super::unknowns::Unknowns;
 use crate::case::{
     CaseReport, CaseView, Deformation, ForcingView, Frames, Integrals, QuantityView,
@@ -72,6 +75,8 @@ pub(super) struct Found<'a> {
     pub history: Vec<f64>,
     pub accelerations: [Point; 2],
     pub inelastic: Option<Inelastic<'a>>,
+    /// With the sea's load.
+    pub feedback: (Feedback, Option<&'a Load>),
 }
 
 pub(crate) struct Forced<'a> {
@@ -298,19 +303,43 @@ impl<'a> Forced<'a> {
         tracing::debug!("forces ready");
 
         let tolerance = self.forcing.terms.tolerance;
-        let found =
-            body.solve(poisson, (forces, guess), tolerance, &mut |iteration, residual, x| {
-                let iterate = &|| components.fields(&x(), Vec::new());
-                observer(&Progress {
-                    iteration,
-                    relative_residual: residual,
-                    time: None,
-                    iterate: Some(iterate),
-                });
-            })?;
+        let mut coupler = Coupler::new(matter, body)?;
+        let (x, history) = if let Some(coupler) = &mut coupler {
+            let known = &Sum {
+                forces,
+                own: loading.own.clone(),
+                series: loading.series.clone(),
+                accelerations,
+            };
+            let (stage, mut iteration) =
+                (Stage { matter, time: self.forcing.time, known, is_rate: false }, 0);
+            coupler.settle(
+                (poisson, body),
+                stage,
+                &mut |_, _, _| Ok(None),
+                &mut |_, relative_residual, _| {
+                    iteration += 1;
+                    observer(&Progress { iteration, relative_residual, time: None, iterate: None });
+                },
+            )?
+        } else {
+            let found =
+                body.solve(poisson, (forces, guess), tolerance, &mut |iteration, residual, x| {
+                    let iterate = &|| components.fields(&x(), Vec::new());
+                    observer(&Progress {
+                        iteration,
+                        relative_residual: residual,
+                        time: None,
+                        iterate: Some(iterate),
+                    });
+                })?;
+            (found.x, found.history)
+        };
         let solved_at = started.elapsed().as_secs_f64();
-        tracing::debug!(iterations = found.history.len() - 1, "converged");
-        let found = Found { x: found.x, history: found.history, accelerations, inelastic: None };
+        tracing::debug!(iterations = history.len() - 1, "converged");
+        let feedback =
+            coupler.as_ref().map(|own| (own.state, own.load.as_ref())).unwrap_or_default();
+        let found = Found { x, history, accelerations, inelastic: None, feedback };
         let (potential, report, _) =
             self.finish(poisson, (matter, body), (&loading, integrals), found)?;
         let (solve_seconds, output_seconds) =
@@ -324,8 +353,11 @@ impl<'a> Forced<'a> {
         poisson: &mut Poisson,
         (matter, body): (Matter, &mut ElasticBody),
         (loading, integrals): (&Loading, Integrals),
-        Found { mut x, history, accelerations, inelastic }: Found,
+        Found { mut x, history, accelerations, inelastic, feedback: (feedback, sea) }: Found,
     ) -> Result<(Potential, CaseReport, f64), SolveError> {
+        let of_pole = feedback.pole.and_then(|own| matter.pole_tide(own.offset));
+        let matter =
+            Matter { tide: of_pole.as_ref().map(|own| own as _).or(matter.tide), ..matter };
         let (background, discretisation) =
             (body.background.clone(), body.level.coupled.discretisation.clone());
         let components = Components {
@@ -336,6 +368,7 @@ impl<'a> Forced<'a> {
         let solved = Solved {
             x: &x,
             load: loading.with_potential(),
+            sea,
             lmax: self.lmax,
             inelastic: inelastic.as_ref(),
         };
@@ -353,7 +386,18 @@ impl<'a> Forced<'a> {
         let response = system.series(self.lmax, &unknowns.potential.of(&x))?;
         let total = sum(&response, &loading.series);
         let mut deformation = self.deformation(body, loading, (&x, response))?;
-        deformation.frames.accelerations = Some(accelerations);
+        (deformation.frames.accelerations, deformation.frames.feedback) =
+            (Some(accelerations), feedback);
+        if let Some(sea) = sea {
+            let shift = scale(
+                shift_against(&background, sea.moments),
+                self.settings.frame.radius_in_metres(),
+            );
+            deformation.frames.origins.iter_mut().for_each(|own| own[1] = add(own[1], shift));
+            let [net, gross] = deformation.load_masses.unwrap_or_default();
+            (deformation.load_masses, deformation.uniform_share) =
+                (Some([net + sea.masses[0], gross + sea.masses[1]]), 0.0);
+        }
         let report = CaseReport {
             advised_lmax: self.advice(system, &unknowns.potential.of(&x))?,
             estimated_relative_error: relative.map(|error| error.max(f64::EPSILON)),
@@ -418,7 +462,7 @@ impl<'a> Forced<'a> {
     }
 
     /// In kg, from a series on the outer sphere.
-    fn moments(&self, series: &[f64]) -> Vec<f64> {
+    pub(super) fn moments(&self, series: &[f64]) -> Vec<f64> {
         let (basis, measure) =
             (Basis::new(3, self.lmax), self.settings.frame.radius_in_metres().powi(3));
         let moment = |(k, value): (usize, &f64)| -value / response(3, basis.degree_of(k)) * measure;

@@ -19,6 +19,13 @@ pub(super) fn balancing_shift(background: &Background, series: &[f64]) -> Point 
     scale(add_scaled(moment, -mass, whole.centre()), -1.0 / whole.mass)
 }
 
+/// That which would balance a load with this mass and first moment.
+pub(super) fn shift_against(background: &Background, moments: (f64, Point)) -> Point {
+    let mut series = [0.0; 4];
+    set_moments(moments, &mut series);
+    balancing_shift(background, &series)
+}
+
 /// Writes the terms of degrees 0 and 1 for a mass and its first moment.
 pub(super) fn set_moments((mass, moment): (f64, Point), series: &mut [f64]) {
     series[0] = -mass / (4.0 * PI).sqrt();

@@ -5,7 +5,9 @@
 
 use rayon::prelude::*;
 
+use super::body::ElasticBody;
 use super::estimate::greatest_displacement;
+use super::feedback::{Coupler, Stage};
 use super::forced::{Bodies, Forced};
 use super::load::Load;
 use super::matter::Softening;
@@ -33,17 +35,19 @@ pub(super) struct Memory {
     weights: Vec<f64>,
     rates: (Vec<f64>, Vec<f64>),
     pub terms: Terms,
+    /// With the rates of its numbers.
+    pub coupler: Option<(Coupler, Vec<f64>)>,
     recent: Recent,
     softening: Softening,
 }
 
 impl Memory {
-    /// Without what can be found again.
+    /// Without what can be found again. A history that is copied has no sea or pole.
     pub fn copy(&self) -> Self {
         let (crept, x, weights) = (self.crept.clone(), self.x.clone(), self.weights.clone());
         let (rates, terms, recent) =
             (self.rates.clone(), self.terms.missed_alone(), Recent::default());
-        Self { crept, x, weights, rates, terms, recent, ..*self }
+        Self { crept, x, weights, rates, terms, recent, coupler: None, ..*self }
     }
 }
 
@@ -76,15 +80,15 @@ impl Stepper<'_, '_> {
     }
 
     /// Collective: the solution for some weights, when each branch holds this strain over an implicit stage
-    /// of so many seconds.
+    /// of so many seconds, up to a time. With no time, it is that for the rates of the latest.
     fn solve(
         &mut self,
         memory: &mut Memory,
         (weights, held): (&[f64], &[[Deviator; 2]]),
-        seconds: f64,
+        (seconds, time): (f64, Option<f64>),
     ) -> Result<Vec<f64>, SolveError> {
         let softening = if seconds > 0.0 { Softening::Stage(seconds) } else { Softening::None };
-        let mut forces = self.sum(&mut memory.terms, softening, weights)?.forces;
+        let mut known = self.sum(&mut memory.terms, softening, weights)?;
         let (matter, points) = (self.case.matter().softened(softening), self.points);
         let body = self.case.body(self.poisson, self.bodies, matter)?.0;
         let stress = |k: usize| {
@@ -95,30 +99,63 @@ impl Stepper<'_, '_> {
             blend((a, &held[k][0]), (b, &held[k][1]))
         };
         add_multiple(
-            &mut forces,
+            &mut known.forces,
             1.0,
             &points.force(&body.level.coupled.unknowns().space, stress)?,
         );
         if std::mem::replace(&mut memory.softening, softening) != softening {
             memory.recent.forget_matrix();
         }
-        let guess = memory.recent.guess(
-            &BlockMatrix { coupled: &body.level.coupled, gravity: &self.poisson.system },
-            &forces,
-        )?;
-        let (tolerance, tally) = (matter.forcing.terms.tolerance, &mut *self.tally);
-        let found =
-            body.solve(self.poisson, (forces, guess), tolerance, &mut |_, residual, _| {
-                tally.count(residual)
-            })?;
-        tracing::debug!(
-            seconds,
-            iterations = found.history.len() - 1,
-            first = found.history[0],
-            "stage"
-        );
-        tally.history = found.history;
-        Ok(found.x)
+        let (recent, tally) = (&mut memory.recent, &mut *self.tally);
+        let mut guess = |body: &ElasticBody, poisson: &Poisson, forces: &[f64]| {
+            Ok(recent.guess(
+                &BlockMatrix { coupled: &body.level.coupled, gravity: &poisson.system },
+                forces,
+            )?)
+        };
+        let stage = Stage {
+            matter,
+            time: time.unwrap_or(self.relaxing.time()),
+            known: &known,
+            is_rate: time.is_none(),
+        };
+        let (x, history) = match &mut memory.coupler {
+            Some((coupler, rates)) if stage.is_rate => {
+                let x;
+                [x, *rates] =
+                    coupler.rates((self.poisson, body), stage, &mut |_, residual, _| {
+                        tally.count(residual)
+                    })?;
+                return Ok(x);
+            }
+            Some((coupler, _)) => {
+                let found = coupler.settle(
+                    (self.poisson, body),
+                    stage,
+                    &mut guess,
+                    &mut |_, residual, _| tally.count(residual),
+                )?;
+                coupler
+                    .load
+                    .iter()
+                    .for_each(|own| Terms::add_missed(&mut memory.terms.missed, own));
+                found
+            }
+            None => {
+                let (start, tolerance) =
+                    (guess(body, self.poisson, &known.forces)?, matter.forcing.terms.tolerance);
+                let found = body.solve(
+                    self.poisson,
+                    (known.forces, start),
+                    tolerance,
+                    &mut |_, residual, _| tally.count(residual),
+                )?;
+                (found.x, found.history)
+            }
+        };
+        tracing::debug!(seconds, iterations = history.len() - 1, first = history[0], "stage");
+        tally.history = history;
+        Ok(x)
     }
 
     fn strains(&self, x: &[f64]) -> Vec<Deviator> {
@@ -130,11 +167,12 @@ impl Stepper<'_, '_> {
         &mut self,
         memory: &mut Memory,
         weights: Vec<f64>,
-        seconds: f64,
+        [seconds, time]: [f64; 2],
         onward: f64,
     ) -> Result<(), SolveError> {
         let mut crept = std::mem::take(&mut memory.crept);
-        (memory.x, memory.weights) = (self.solve(memory, (&weights, &crept), seconds)?, weights);
+        (memory.x, memory.weights) =
+            (self.solve(memory, (&weights, &crept), (seconds, Some(time)))?, weights);
         memory.recent.push(memory.x.clone());
         (&mut crept, &self.points.all, self.strains(&memory.x)).into_par_iter().for_each(
             |(crept, point, strain)| {
@@ -168,6 +206,8 @@ impl Stepper<'_, '_> {
     fn begin(&mut self, memory: &mut Memory) -> Result<f64, SolveError> {
         let (relaxing, x) = (self.relaxing, vec![0.0; self.bodies.unknowns().space.length()]);
         *memory = Memory { rates: (x.clone(), Vec::new()), x, ..Memory::default() };
+        let body = self.case.body(self.poisson, self.bodies, self.case.matter())?.0;
+        memory.coupler = Coupler::new(self.case.matter(), body)?.map(|own| (own, Vec::new()));
         let Some((mark, values)) = relaxing.restored.filter(|own| own.0.time < relaxing.time())
         else {
             memory.crept = vec![[[0.0; 6]; 2]; self.points.all.len()];
@@ -182,12 +222,10 @@ impl Stepper<'_, '_> {
             relaxing.terms.iter().filter(|own| !own.is_tide && own.timing.is_over(mark.time))
         {
             let order = self.poisson.system.space.element.order();
-            memory.terms.note(&Load::new(
-                matter.sampler,
-                &background.boundaries.surface,
-                term.function,
-                order,
-            )?);
+            Terms::add_missed(
+                &mut memory.terms.missed,
+                &Load::new(matter.sampler, &background.boundaries.surface, term.function, order)?,
+            );
         }
         self.walk(memory, Leg { ends: [mark.time; 2], steps: 0 }).map(|()| mark.time)
     }
@@ -201,18 +239,29 @@ impl Stepper<'_, '_> {
             return self.stage(
                 memory,
                 terms.iter().map(|own| own.timing.at(leg.ends[0])).collect(),
-                0.0,
+                [0.0, leg.ends[0]],
                 0.0,
             );
         }
+        let instant = self.case.forcing.sea.map_or(0.0, |own| own.rules().instant);
+        let state = |own: &Memory| {
+            [
+                own.x.clone(),
+                own.weights.clone(),
+                own.coupler.iter().flat_map(|own| own.0.numbers()).collect(),
+            ]
+        };
         for [from, middle, end] in leg.stages() {
             self.offer(memory, from)?;
-            let old = (memory.x.clone(), memory.weights.clone());
-            self.stage(memory, before(middle), STAGE * leg.length(), ONWARD)?;
-            let first = (memory.x.clone(), memory.weights.clone());
-            self.stage(memory, before(end), STAGE * leg.length(), 1.0)?;
-            let of_weights = rate([&old.1, &first.1, &memory.weights], leg.length());
-            memory.rates = (rate([&old.0, &first.0, &memory.x], leg.length()), of_weights);
+            let old = state(memory);
+            self.stage(memory, before(middle), [STAGE * leg.length(), middle], ONWARD)?;
+            let first = state(memory);
+            self.stage(memory, before(end), [STAGE * leg.length(), end - instant], 1.0)?;
+            let new = state(memory);
+            let [x, weights, numbers] =
+                [0, 1, 2].map(|k| rate([&old[k], &first[k], &new[k]], leg.length()));
+            memory.rates = (x, weights);
+            memory.coupler.iter_mut().for_each(|own| own.1.clone_from(&numbers));
         }
         Ok(())
     }
@@ -227,7 +276,7 @@ impl Stepper<'_, '_> {
         };
         let creeping: Vec<_> =
             self.points.all.iter().zip(self.strains(&memory.x)).map(creeping).collect();
-        memory.rates = (self.solve(memory, (&slopes, &creeping), 0.0)?, slopes);
+        memory.rates = (self.solve(memory, (&slopes, &creeping), (0.0, None))?, slopes);
         Ok(())
     }
 

@@ -34,12 +34,29 @@ pub(super) struct Load {
     pub doubt: f64,
 }
 
-struct Face {
+pub(super) struct Face {
     /// `[node]`
     masses: Vec<f64>,
     /// Of the part of the load that they leave out: the L2 norm of as much as is felt, and about its
     /// greatest size.
     missed: [f64; 2],
+}
+
+impl Face {
+    /// From the masses at its nodes; the integral of the square of the load times the element of area, and of the
+    /// load's square; and its greatest size, and the metres in the solver's unit.
+    pub fn new(
+        basis: &Bernstein,
+        masses: Vec<f64>,
+        squares: [f64; 2],
+        [greatest, metres]: [f64; 2],
+    ) -> Self {
+        let share =
+            ((1.0 - basis.square(&masses) / squares[0]).max(0.0) - ROUNDING).max(0.0).sqrt();
+        // What is left of an edge changes its sign within the face, and mostly cancels. A spike does not.
+        let missed = [share * squares[1].sqrt(), greatest].map(|own| share * own / metres);
+        Self { masses: masses.iter().map(|mass| mass / metres).collect(), missed }
+    }
 }
 
 /// What all faces share.
@@ -86,13 +103,9 @@ impl<'a> Scales<'a> {
             }
         });
         totals.fault.inspect(|&point| self.sampler.note_fault(Role::Load, point));
-        let (masses, metres) = (self.basis.at_nodes(&moments), frame.radius_in_metres());
-        let share =
-            ((1.0 - self.basis.square(&masses) / square).max(0.0) - ROUNDING).max(0.0).sqrt();
-        // What is left of an edge changes its sign within the face, and mostly cancels. A spike does not.
-        let missed =
-            [share * totals.integrals[3].sqrt(), totals.greatest].map(|own| share * own / metres);
-        (Face { masses: masses.iter().map(|mass| mass / metres).collect(), missed }, totals)
+        let (masses, sizes) =
+            (self.basis.at_nodes(&moments), [totals.greatest, frame.radius_in_metres()]);
+        (Face::new(&self.basis, masses, [square, totals.integrals[3]], sizes), totals)
     }
 }
 
@@ -141,24 +154,33 @@ impl Load {
             refine(&mut faces, LoadLimits { doubt, ..searching })?;
         }
         let (totals, radius) = (total(&faces)?, sampler.frame.radius_in_metres());
-        let (nodes, cells) = (Quadrature::on_faces(3, &nodes_of(&basis)), &sampler.layout.cells);
-        let (mut sums, mut places) = ([0.0; 5], Vec::new());
-        for (&(cell, corner), (face, totals)) in surface.iter().zip(&faces) {
-            cells.place(cell, nodes[corner].equispaced(cells.geometry_order), &mut places);
+        let doubts = faces.iter().fold(0.0, |sum, own| sum + (own.1.doubt / radius).powi(2));
+        let faces = surface.iter().copied().zip(faces.into_iter().map(|own| own.0)).collect();
+        Ok(Self {
+            masses: [totals[1], totals[2]].map(|mass| mass * radius * radius),
+            uniform_share: totals[1] * totals[1] / (totals[0] * totals[3]).max(f64::MIN_POSITIVE),
+            ..Self::of_faces(sampler, &basis, faces, doubts)?
+        })
+    }
+
+    /// Collective, but for its `masses`. `doubts` is the sum of the squares of this worker's.
+    pub fn of_faces(
+        sampler: &Sampler,
+        basis: &Lagrange,
+        faces: Vec<(Side, Face)>,
+        doubts: f64,
+    ) -> Result<Self, LinkError> {
+        let (nodes, cells) = (Quadrature::on_faces(3, &nodes_of(basis)), &sampler.layout.cells);
+        let (mut sums, mut places) = ([0.0, 0.0, 0.0, 0.0, doubts], Vec::new());
+        for ((cell, corner), face) in &faces {
+            cells.place(*cell, nodes[*corner].equispaced(cells.geometry_order), &mut places);
             for (mass, &[x, y, z]) in face.masses.iter().zip(&places) {
                 sums.iter_mut().zip([1.0, x, y, z]).for_each(|(sum, own)| *sum += mass * own);
             }
-            sums[4] += (totals.doubt / radius).powi(2);
         }
         let sums = sampler.layout.context.team.sum(sums.into())?;
-        Ok(Self {
-            nodes,
-            moments: (sums[0], [sums[1], sums[2], sums[3]]),
-            doubt: sums[4].sqrt(),
-            faces: surface.iter().copied().zip(faces.into_iter().map(|own| own.0)).collect(),
-            masses: [totals[1], totals[2]].map(|mass| mass * radius * radius),
-            uniform_share: totals[1] * totals[1] / (totals[0] * totals[3]).max(f64::MIN_POSITIVE),
-        })
+        let (moments, doubt) = ((sums[0], [sums[1], sums[2], sums[3]]), sums[4].sqrt());
+        Ok(Self { nodes, faces, moments, doubt, masses: [0.0; 2], uniform_share: 0.0 })
     }
 
     /// Each face's cell, and what that face misses.

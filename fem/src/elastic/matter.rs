@@ -1,6 +1,6 @@
 //! The density and the moduli of a case, ready to be sampled.
 
-use gravfem_mesh::{Complex, Part, Rheology};
+use gravfem_mesh::{Complex, Part, PointFunction, Rheology};
 
 use crate::case::{ForcingView, QuantityView};
 use crate::error::{Role, SolveError, SourceFault};
@@ -15,6 +15,8 @@ pub(super) struct Matter<'a> {
     /// 4πG b²
     pub unit: f64,
     pub softening: Softening,
+    /// The case's, or the pole's once that is known.
+    pub tide: Option<&'a dyn PointFunction>,
 }
 
 /// The real shear modulus that stands for a law of relaxation.
@@ -58,7 +60,13 @@ impl<'a> Matter<'a> {
         sampler: &'a Sampler<'a>,
         forcing: &'a ForcingView<'a>,
     ) -> Self {
-        Self { sampler, forcing, unit: settings.potential_factor(), softening: Softening::None }
+        Self {
+            sampler,
+            forcing,
+            unit: settings.potential_factor(),
+            softening: Softening::None,
+            tide: forcing.tide,
+        }
     }
 
     #[must_use]

@@ -19,6 +19,8 @@ mod buoyancy;
 mod components;
 mod discretisation;
 mod estimate;
+mod face_samples;
+mod feedback;
 mod forced;
 mod frames;
 mod gravity;

@@ -227,6 +227,9 @@ fn the_kernels_match_the_weak_form_for_every_width() {
         ForcingTerms::default(),
     );
     let forcing = ForcingView {
+        sea: None,
+        spin: None,
+        time: 0.0,
         relaxing: None,
         parts: &PARTS,
         bulk_modulus: of(&BULK, &[0, 2, 3]),

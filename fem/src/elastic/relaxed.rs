@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 use std::time::Instant;
 
-use gravfem_mesh::vector::scale;
+use gravfem_mesh::vector::{add, scale};
 use gravfem_mesh::{Point, Timing};
 use rayon::prelude::*;
 
@@ -11,7 +11,7 @@ use super::body::translate;
 use super::components::Components;
 use super::estimate::{Inelastic, greatest_displacement};
 use super::forced::{Bodies, Forced, Found};
-use super::frames::{balancing_shift, centre_of_figure};
+use super::frames::{balancing_shift, centre_of_figure, shift_against};
 use super::history::{Memory, Stepper};
 use super::matter::Softening;
 use super::periodic::Wave;
@@ -181,7 +181,17 @@ impl Forced<'_> {
                 0.0
             },
         };
-        let found = Found { x, history: tally.history, accelerations, inelastic: Some(inelastic) };
+        let coupler = own.memory.coupler.as_ref();
+        let feedback = coupler
+            .map(|(own, rates)| (own.with_rates(rates), own.load.as_ref()))
+            .unwrap_or_default();
+        let found = Found {
+            x,
+            history: tally.history,
+            accelerations,
+            inelastic: Some(inelastic),
+            feedback,
+        };
         let (mut potential, mut report, energy) =
             self.finish(poisson, (matter, body), (&loading, integrals), found)?;
 
@@ -200,9 +210,16 @@ impl Forced<'_> {
                 balancing_shift(&background, &sum(&uncentred, &series)),
                 &mut x,
             );
+            let centred = poisson.system.series(self.lmax, &unknowns.potential.of(&x))?;
+            deformation.moment_rates = self.moments(&sum(&centred, &series));
+            let of_sea = coupler.and_then(|own| own.1.last_chunk().copied()).unwrap_or_default();
+            let mass = if feedback.0.sea.is_some() { series[0] * (2.0 * TAU).sqrt() } else { 0.0 };
             let origins = [
                 centre_of_figure(&unknowns.space, &background, &x)?,
-                balancing_shift(&background, &series),
+                add(
+                    balancing_shift(&background, &series),
+                    shift_against(&background, (mass, of_sea)),
+                ),
             ];
             deformation.frames.origin_rates =
                 Some(origins.map(|own| scale(own, matter.sampler.frame.radius_in_metres())));

@@ -42,6 +42,11 @@ impl Leg {
         (self.ends[1] - self.ends[0]) / f64::from(self.steps.max(1))
     }
 
+    /// The end of each step; or the time of a jump.
+    pub fn step_ends(self) -> impl Iterator<Item = f64> {
+        self.stages().map(|own| own[2]).chain((self.steps == 0).then_some(self.ends[1]))
+    }
+
     /// What is left of it after a time.
     pub(super) fn after(self, time: f64) -> Option<Self> {
         let left = ((self.ends[1] - time) / self.length() - 1e-6).ceil().max(1.0) as u32;

@@ -49,11 +49,7 @@ impl Terms {
         Self { kept: Vec::new(), missed: self.missed.clone() }
     }
 
-    pub fn note(&mut self, load: &Load) {
-        Self::add_missed(&mut self.missed, load);
-    }
-
-    fn add_missed(missed: &mut Vec<Sizes>, load: &Load) {
+    pub fn add_missed(missed: &mut Vec<Sizes>, load: &Load) {
         missed.resize(load.missed().count(), (0, [0.0; 2]));
         for (worst, (cell, own)) in missed.iter_mut().zip(load.missed()) {
             *worst = (cell, if own[0] > worst.1[0] { own } else { worst.1 });

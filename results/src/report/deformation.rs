@@ -1,13 +1,10 @@
 //! The panels of a case with a tide or a load.
 
-use std::f64::consts::TAU;
-
 use gravfem_field::Strained;
 use gravfem_mesh::vector::{Matrix, Point, cross, dot, norm};
 
-use super::maps::{WORLD_ROWS, world_map};
+use super::maps::{gridded, world_map};
 use super::picture::Palette;
-use super::projection::world_directions;
 use super::quantity::Quantity;
 use super::tables::table_of;
 use super::text::figure;
@@ -73,25 +70,16 @@ pub fn von_mises(stress: &Matrix) -> f64 {
 }
 
 pub fn heat_flux((graticule, values): (&Graticule, &[f64])) -> String {
-    let width = graticule.longitudes.len();
-    let pixel = |[x, y, z]: Point| {
-        let [column, row] = [y.atan2(x) + TAU, (-z).acos()].map(|own| own / TAU * width as f64);
-        let shares =
-            |own: f64| [(own as usize, 1.0 - own.fract()), (own as usize + 1, own.fract())];
-        let of_row = |row: usize| {
-            shares(column)
-                .iter()
-                .map(|own| own.1 * values[row * width + own.0 % width])
-                .sum::<f64>()
-        };
-        shares(row).iter().map(|own| own.1 * of_row(own.0)).sum()
-    };
     let flux = Quantity {
         palette: Palette::Inferno,
         ..Quantity::plain("heat flux", "W/m²", values.into())
     };
-    let pixels = Vec::from_iter(world_directions(WORLD_ROWS).into_iter().map(pixel));
-    world_map(&flux, &pixels, "Heat flux", "The mean heating beneath a unit area of the surface. ")
+    world_map(
+        &flux,
+        &gridded(graticule, values),
+        "Heat flux",
+        "The mean heating beneath a unit area of the surface. ",
+    )
 }
 
 /// Nothing for any other case.

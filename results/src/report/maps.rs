@@ -1,13 +1,16 @@
 //! The panels of the body's surface.
 
+use std::f64::consts::TAU;
+
 use gravfem_mesh::vector::{Point, dot, norm, scale, sub};
 
 use super::axis::{Axis, range};
 use super::chart::{Chart, LINE_COLOURS};
-use super::projection::{Projection, Triangle, along_edge, flat_triangles};
+use super::projection::{Projection, Triangle, along_edge, flat_triangles, world_directions};
 use super::quantity::{Character, Quantity};
 use super::section::AXES;
 use super::text::{LengthUnit, figure};
+use crate::grid::Graticule;
 use crate::rotation::Rotation;
 use crate::surface::Surface;
 use gravfem_field::FieldValue;
@@ -151,7 +154,25 @@ impl SurfaceMaps<'_> {
     }
 }
 
-fn world_chart(quantity: &Quantity, pixels: &[f64]) -> Chart {
+/// The pixels of a world map, from the values at the nodes of a grid.
+pub fn gridded(graticule: &Graticule, values: &[f64]) -> Vec<f64> {
+    let width = graticule.longitudes.len();
+    let pixel = |[x, y, z]: Point| {
+        let [column, row] = [y.atan2(x) + TAU, (-z).acos()].map(|own| own / TAU * width as f64);
+        let shares =
+            |own: f64| [(own as usize, 1.0 - own.fract()), (own as usize + 1, own.fract())];
+        let of_row = |row: usize| {
+            shares(column)
+                .iter()
+                .map(|own| own.1 * values[row * width + own.0 % width])
+                .sum::<f64>()
+        };
+        shares(row).iter().map(|own| own.1 * of_row(own.0)).sum()
+    };
+    world_directions(WORLD_ROWS).into_iter().map(pixel).collect()
+}
+
+pub fn world_chart(quantity: &Quantity, pixels: &[f64]) -> Chart {
     let (x, y) = (Axis::angle("longitude", 180), Axis::angle("latitude", 90));
     Chart::map(x, y, &quantity.scale(), pixels, 2 * WORLD_ROWS)
 }

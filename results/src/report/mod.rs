@@ -10,6 +10,7 @@ mod panels;
 mod picture;
 mod projection;
 mod quantity;
+mod sea;
 mod section;
 mod series;
 mod tables;

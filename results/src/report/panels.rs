@@ -7,9 +7,10 @@ use super::maps::SurfaceMaps;
 use super::quantity::Character;
 use super::section::Section;
 use super::text::{LengthUnit, figure};
-use super::{deformation, geoid, series};
+use super::{deformation, geoid, sea, series};
 use crate::coefficients::Stokes;
 use crate::grid::Graticule;
+use crate::maps::SeaMap;
 use crate::observed::Comparison;
 use crate::record::Figures;
 use crate::request::CaseInfo;
@@ -18,6 +19,7 @@ use crate::run::Run;
 use crate::surface::Surface;
 use gravfem_field::{FieldValue, Readout, Station, Strained};
 use gravfem_mesh::vector::scale;
+use gravfem_sea::Feedback;
 
 /// So many cases from the start are drawn, and the last.
 const LEADING_CASES: usize = 5;
@@ -46,6 +48,9 @@ pub struct Panels<'a> {
     pub geoid: Option<&'a Stokes>,
     pub comparison: Option<&'a Comparison>,
     pub heat_flux: Option<(&'a Graticule, &'a [f64])>,
+    pub sea: Option<(&'a Graticule, &'a SeaMap)>,
+    /// `[time]`
+    pub feedback: Vec<Feedback>,
 }
 
 impl Panels<'_> {
@@ -108,12 +113,21 @@ impl Panels<'_> {
             [run.options.origin as usize]
             .filter(|_| self.case.kind.is_forced());
         let frame = frame.map(|own| format!("<p class=\"lead wide\">The stations move against the centre {own}, and the maps against the centre of mass.</p>\n"));
+        let curves = self.case.history().map(|own| sea::curves(own, &self.feedback));
         html.insert_str(
             0,
             &String::from_iter(
-                [when, frame, self.heat_flux.map(deformation::heat_flux), near, of_stations]
-                    .into_iter()
-                    .flatten(),
+                [
+                    when,
+                    frame,
+                    self.sea.map(sea::maps),
+                    curves,
+                    self.heat_flux.map(deformation::heat_flux),
+                    near,
+                    of_stations,
+                ]
+                .into_iter()
+                .flatten(),
             ),
         );
         // About any other centre, the series does not reach down to the surface.

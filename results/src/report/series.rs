@@ -9,9 +9,14 @@ use super::tables::listing;
 use super::text::{escape, figure};
 use crate::request::Times;
 
-/// The first columns of a readout, each with the unit that it is shown in and that unit's size.
-const SHOWN: [(&str, &str, f64); 4] =
-    [("up", "mm", 1e-3), ("north", "mm", 1e-3), ("east", "mm", 1e-3), ("gravity", "µGal", 1e-8)];
+/// What is shown of a readout, each with the unit that it is shown in and that unit's size.
+const SHOWN: [(&str, &str, f64); 5] = [
+    ("sea level", "m", 1.0),
+    ("up", "mm", 1e-3),
+    ("north", "mm", 1e-3),
+    ("east", "mm", 1e-3),
+    ("gravity", "µGal", 1e-8),
+];
 /// The most stations that are drawn or listed.
 const MOST: usize = 100;
 
@@ -24,6 +29,11 @@ fn name(stations: &PointList, station: usize) -> String {
     text.map_or(format!("{lon}°, {lat}°"), escape)
 }
 
+fn value(own: &Readout, column: usize) -> f64 {
+    column.checked_sub(1).map_or(own.sea_level.unwrap_or_default()[0], |k| own.values[k])
+        / SHOWN[column].2
+}
+
 /// `readouts` are `[time][station]`.
 pub fn figures(stations: &PointList, times: Option<&Times>, readouts: &[&[Readout]]) -> String {
     let Some(&last) = readouts.last().filter(|own| !own.is_empty()) else { return String::new() };
@@ -31,6 +41,7 @@ pub fn figures(stations: &PointList, times: Option<&Times>, readouts: &[&[Readou
         || Vec::from_iter(readouts[0].iter().zip(last).map(|both| Readout::of_wave(both.into()).0));
     let amplitudes = times.and_then(|own| own.period).map(|_| amplitudes());
     let (last, title) = amplitudes.as_ref().map_or((last, "At"), |own| (own, "Amplitudes at"));
+    let columns = usize::from(last[0].sea_level.is_none())..SHOWN.len();
     let note = if last.len() > MOST {
         format!("The first {MOST} of {}.", last.len())
     } else {
@@ -40,25 +51,29 @@ pub fn figures(stations: &PointList, times: Option<&Times>, readouts: &[&[Readou
         (0..last.len().min(MOST), times.filter(|own| own.values.len() > 1 && own.period.is_none()))
     else {
         let row = |station: usize| {
-            let values =
-                SHOWN.iter().zip(last[station].values).map(|(own, value)| figure(value / own.2, 4));
+            let values = columns.clone().map(|k| figure(value(&last[station], k), 4));
             [name(stations, station)].into_iter().chain(values).collect()
         };
         let headings = SHOWN.map(|(name, unit, _)| format!("{name} ({unit})"));
-        let headings: Vec<&str> =
-            ["Name"].into_iter().chain(headings.iter().map(String::as_str)).collect();
+        let headings: Vec<&str> = ["Name"]
+            .into_iter()
+            .chain(headings[columns.clone()].iter().map(String::as_str))
+            .collect();
         let table = listing(&headings, (0..last.len().min(MOST)).map(row));
         return format!(
             "<figure><h3>{title} the stations</h3>{table}<figcaption>{note}</figcaption></figure>\n"
         );
     };
-    let chart = |(column, (quantity, unit, size)): (usize, (&str, &str, f64))| {
+    let chart = |column: usize| {
+        let (quantity, unit, _) = SHOWN[column];
+        // Old shores are measured from today's.
+        let datum = |station: usize| if column == 0 { value(&last[station], 0) } else { 0.0 };
         let line = |station: usize| -> Vec<Position> {
             times
                 .values
                 .iter()
                 .zip(readouts)
-                .map(|(&time, all)| [time, all[station].values[column] / size])
+                .map(|(&time, all)| [time, value(&all[station], column) - datum(station)])
                 .collect()
         };
         let lines: Vec<_> = shown.clone().map(line).collect();
@@ -73,7 +88,8 @@ pub fn figures(stations: &PointList, times: Option<&Times>, readouts: &[&[Readou
         for (station, (line, colour)) in lines.chunks(1).zip(LINE_COLOURS).enumerate() {
             chart.curve(line, colour, &name(stations, station));
         }
-        chart.figure(&format!("At the stations: {quantity}"), &note)
+        let against = if column == 0 { "Against that of the last time. " } else { "" };
+        chart.figure(&format!("At the stations: {quantity}"), &format!("{against}{note}"))
     };
-    SHOWN.into_iter().enumerate().map(chart).collect()
+    columns.map(chart).collect()
 }

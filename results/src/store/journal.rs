@@ -17,10 +17,10 @@ const SIGNATURE: Signature = *b"GRAVFEMJ";
 /// What the history is made from.
 const ORIGIN: &str = "origin";
 
-/// A station's values, errors and rates.
-type StoredReadout = ([f64; 10], (Option<[f64; 10]>, Option<[f64; 4]>));
-/// The figures and the probes as text, and the size; the stations, and the moments with their radius.
-type StoredRest = (([Vec<u8>; 2], f64), (Vec<StoredReadout>, Option<(f64, Vec<f64>)>));
+/// A station's values, errors, rates and sea level.
+type StoredReadout = (([f64; 10], Option<[f64; 10]>), (Option<[f64; 4]>, Option<[f64; 2]>));
+/// The figures and the probes as text, and the size; the stations, and the moments and their rates, each with its radius.
+type StoredRest = (([Vec<u8>; 2], f64), (Vec<StoredReadout>, [Option<(f64, Vec<f64>)>; 2]));
 
 pub struct Journal {
     folder: PathBuf,
@@ -60,9 +60,12 @@ impl Journal {
         writer.write_coded(&stored_epoch(epoch))?;
         let texts =
             [serde_json::json!([figures, warnings]).to_string().into_bytes(), probes.clone()];
-        let stations: Vec<StoredReadout> =
-            stations.iter().map(|own| (own.values, (own.errors, own.rates))).collect();
-        let moments = moments.as_ref().map(|own| (own.radius, own.values.clone()));
+        let stations: Vec<StoredReadout> = stations
+            .iter()
+            .map(|own| ((own.values, own.errors), (own.rates, own.sea_level)))
+            .collect();
+        let moments =
+            moments.each_ref().map(|own| own.as_ref().map(|own| (own.radius, own.values.clone())));
         writer.write_coded(&((texts, *size), (stations, moments)))?;
         writer.seal().map(drop)
     }
@@ -87,7 +90,7 @@ fn read(path: &Path) -> Result<Step> {
         serde_json::from_slice(&text).map_err(|_| file.damaged("its figures are lost"))?;
     let stations = stations
         .into_iter()
-        .map(|(values, (errors, rates))| Readout { values, errors, rates })
+        .map(|((values, errors), (rates, sea_level))| Readout { values, errors, rates, sea_level })
         .collect();
     let series = |(radius, values): (f64, Vec<f64>)| Multipoles {
         basis: Basis::new(3, values.len().isqrt().max(1) - 1),
@@ -100,7 +103,7 @@ fn read(path: &Path) -> Result<Step> {
         estimate: None,
         probes,
         stations,
-        moments: moments.map(series),
+        moments: moments.map(|own| own.map(series)),
         size,
         warnings,
     })

@@ -9,6 +9,7 @@ use gravfem_fem::Frames;
 use gravfem_mesh::vector::add;
 use gravfem_mesh::{Lagrange, Point};
 use gravfem_radial::Planet;
+use gravfem_sea::{Feedback, Pole, SeaState, Spin};
 use gravfem_sphharm::Basis;
 
 use super::binary::{Reader, Signature, Writer, put};
@@ -30,8 +31,9 @@ const FORCED: u32 = 2;
 /// The series, its two errors, and the Love numbers.
 type StoredResponse = (Vec<f64>, (Option<[f64; 2]>, Option<[f64; 3]>));
 /// From version 3: the two centres, origins, accelerations and rates of [`Frames`]; whether the cells have their
-/// errors, whether the method was the radial one, and whether the cells have crept.
-type StoredFrames = ([Point; 2], ([Option<[Point; 2]>; 3], [bool; 3]));
+/// errors, whether the method was the radial one, and whether the cells have crept; and the sea and the pole.
+type StoredFrames = (([Point; 2], ([Option<[Point; 2]>; 3], [bool; 3])), StoredFeedback);
+type StoredFeedback = (Option<[f64; 6]>, Option<([[f64; 2]; 2], [f64; 3])>);
 /// Its tide and load, its response, and the surface's cells with their values.
 pub(super) type StoredEpoch =
     ([Option<Field>; 2], ((StoredResponse, StoredFrames), (Vec<u32>, Vec<f64>)));
@@ -43,25 +45,60 @@ fn stored(own: &Response) -> (StoredResponse, StoredFrames) {
         [frames.origins, frames.accelerations, frames.origin_rates],
         [own.has_cell_errors, own.is_radial, own.has_crept],
     );
+    let sea = frames.feedback.sea.map(|own| {
+        [
+            own.shift,
+            own.shift_rate,
+            own.ocean_fraction,
+            own.grounded_mass,
+            own.floating_mass,
+            own.bed_error,
+        ]
+    });
+    let pole = frames.feedback.pole.map(|Pole { offset, rate, spin }| {
+        ([offset, rate], [spin.rate, spin.secular_love_number, spin.radius])
+    });
     (
         (own.series.clone(), (errors, own.love_numbers)),
-        ([frames.centre, frames.centre_of_mass], rest),
+        (([frames.centre, frames.centre_of_mass], rest), (sea, pole)),
     )
 }
 
 fn response(
-    ((series, (errors, love_numbers)), (centres, rest)): (StoredResponse, StoredFrames),
+    ((series, (errors, love_numbers)), ((centres, rest), (sea, pole))): (
+        StoredResponse,
+        StoredFrames,
+    ),
 ) -> Response {
     let (
         [centre, centre_of_mass],
         ([origins, accelerations, origin_rates], [has_cell_errors, is_radial, has_crept]),
     ) = (centres, rest);
     let errors = errors.map(|[potential, gravity]| Errors { potential, gravity });
+    let feedback = Feedback {
+        sea: sea.map(
+            |[shift, shift_rate, ocean_fraction, grounded_mass, floating_mass, bed_error]| {
+                SeaState {
+                    shift,
+                    shift_rate,
+                    ocean_fraction,
+                    grounded_mass,
+                    floating_mass,
+                    bed_error,
+                }
+            },
+        ),
+        pole: pole.map(|([offset, rate], [turning, secular_love_number, radius])| Pole {
+            offset,
+            rate,
+            spin: Spin { rate: turning, secular_love_number, radius },
+        }),
+    };
     Response {
         series,
         errors,
         love_numbers,
-        frames: Frames { centre, centre_of_mass, origins, accelerations, origin_rates },
+        frames: Frames { centre, centre_of_mass, origins, accelerations, origin_rates, feedback },
         has_cell_errors,
         is_radial,
         has_crept,
@@ -87,7 +124,7 @@ fn presumed_frames(ball: &Ball) -> StoredFrames {
     let outermost = ball.layers.as_ref().and_then(|layers| layers.boundaries.last());
     let centre =
         outermost.map_or(ball.domain.frame.centre, |own| add(own.centre, own.outline.middle()));
-    ([centre; 2], ([None; 3], [false; 3]))
+    (([centre; 2], ([None; 3], [false; 3])), (None, None))
 }
 
 pub struct PotentialWriter {
@@ -193,8 +230,9 @@ impl PotentialReader {
                     stored.0.len() == count && stored.0.iter().all(|term| term.is_finite()),
                     "its response is impossible",
                 )?;
+                let response = own.insert(response((stored, frames)));
+                forcing.is_settled = response.is_radial && response.frames.feedback.sea.is_some();
                 Arc::make_mut(source).forcing = Some(forcing);
-                own = Some(response((stored, frames)));
             }
             sums = stored.map(|(constant, (accuracy, source))| {
                 Sums::new(ball.clone(), source, constant, accuracy)

@@ -11,7 +11,7 @@ use super::{Open, Relay};
 use crate::error::Error;
 use crate::library::field::{Facts, Field};
 use crate::library::replay::Told;
-use crate::model::{NOWHERE, hurried};
+use crate::model::hurried;
 
 impl Relay<'_, '_> {
     pub(super) fn end(&mut self) -> Result<(), Error> {
@@ -26,7 +26,7 @@ impl Relay<'_, '_> {
         if earlier.len() + 1 == self.model.cases[*index].steps() {
             return self.end_case(open);
         }
-        let is_history = self.model.cases[*index].period().is_none();
+        let is_history = self.model.cases[*index].history().is_some();
         let mut step = self
             .recorder
             .end_step(is_history.then(|| open.prepared.moments(open.solved.degree, report)))?;
@@ -51,21 +51,17 @@ impl Relay<'_, '_> {
         let (model, name) = (self.model, &self.model.cases[*index].name);
         let relaxing = sums.as_ref().and_then(|own| own.source.forcing.as_ref()?.relaxing.as_ref());
         let terms = relaxing.map_or(&[][..], |own| &own.course.terms);
-        // That explains a large estimate better than the mesh does.
-        let mut warnings = hurried(name, terms)
-            .map_or_else(|| model.accuracy_warnings(name, figures, estimate), |own| vec![own]);
+        let mut warnings = Vec::from_iter(hurried(name, terms));
+        warnings.extend(model.accuracy_warnings(name, figures, estimate));
+        let may_be_zero = terms.iter().any(|own| {
+            !own.is_tide && own.timing.changes().next().is_some() && own.timing.at(f64::MAX) != 1.0
+        });
         warnings.extend(
             report
                 .deformation
                 .iter()
-                .flat_map(|own| model.deformation_warnings(name, own, figures)),
+                .flat_map(|own| model.deformation_warnings((name, may_be_zero), own, figures)),
         );
-        // A load may have come and gone.
-        if terms.iter().any(|own| {
-            !own.is_tide && own.timing.changes().next().is_some() && own.timing.at(f64::MAX) != 1.0
-        }) {
-            warnings.retain(|own| !own.ends_with(NOWHERE));
-        }
         warnings.extend(survey.iter().flat_map(|own| model.survey_warnings(name, own)));
         warnings.retain(|warning| !self.facts.warnings.contains(warning));
         warnings
