@@ -50,7 +50,7 @@ pub enum Role {
     Bed,
 }
 
-pub fn grid_options(entry: &Entry) -> Read<GridOptions> {
+pub fn grid_options(entry: &Entry, role: Role) -> Read<GridOptions> {
     Ok(GridOptions {
         west: entry.optional("west", Entry::flag)?,
         variable: entry.optional("variable", Entry::text)?,
@@ -58,6 +58,7 @@ pub fn grid_options(entry: &Entry) -> Read<GridOptions> {
         step: read_step(entry)?,
         is_series: OF_SERIES.iter().any(|key| entry.get(key).is_some()),
         is_history: entry.get("epochs").or(entry.get("before_present")).is_some(),
+        is_height: role != Role::Load,
     })
 }
 
@@ -91,7 +92,7 @@ pub fn read_load_data(
 ) -> Read<Forcing> {
     let (place, mut files, mut parts) = (entry.place(), Vec::new(), Vec::new());
     entry.given("load_file")?;
-    let mut options = grid_options(entry)?;
+    let mut options = grid_options(entry, role)?;
     let named =
         if entry.is_table() { entry.required("file", "file = \"NAME\"")? } else { entry.clone() };
     for item in named.list("").unwrap_or_else(|_| vec![named.clone()]) {

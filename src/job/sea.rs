@@ -44,7 +44,7 @@ fn read_heights(entry: &Entry, units: Units, times: Option<&[f64]>, role: Role) 
 /// From an ice model's own file, with its grounded ice and any age in its name.
 fn read_published_bed(entry: &Entry, units: Units) -> Read<Option<([LoadGrid; 2], Option<f64>)>> {
     let file = entry.get("file").filter(|own| own.text().is_ok_and(|name| !name.contains('*')));
-    let (Some(file), options) = (file, grid_options(entry)?) else { return Ok(None) };
+    let (Some(file), options) = (file, grid_options(entry, Role::Bed)?) else { return Ok(None) };
     let path = file.path()?;
     let Some(model) =
         IceModel::read(&path)?.filter(|own| own.is_surface(options.variable.as_deref()))

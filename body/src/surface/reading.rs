@@ -29,6 +29,8 @@ pub struct GridOptions {
     /// Whether the job speaks of a load as a series, and as having a time axis.
     pub is_series: bool,
     pub is_history: bool,
+    /// Whether it holds heights, among which a number like −999 may be a true one.
+    pub is_height: bool,
 }
 
 impl Raster {
