@@ -27,6 +27,7 @@ from harness import (
 )
 from love import love
 from relaxation import heating, lateral_harmonic, rebound, rebound_by_elements, weak_patch
+from sea_level import fingerprint, ice_age, ice_age_by_elements, martinec, martinec_by_elements, polar_motion
 from stations import graded, stations
 from surfaces import degree, eros, facets
 from tides import solids, tides
@@ -191,6 +192,12 @@ PARTS = {
     "lateral": lateral_harmonic,
     "patch": weak_patch,
     "heating": heating,
+    "martinec": martinec,
+    "martinec-3d": martinec_by_elements,
+    "pole": polar_motion,
+    "fingerprint": fingerprint,
+    "ice-age": ice_age,
+    "ice-age-3d": ice_age_by_elements,
     "kernels": kernels,
 }
 

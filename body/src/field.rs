@@ -103,6 +103,12 @@ impl Field {
         }
     }
 
+    pub fn values_at(&self, points: &[Point]) -> Vec<f64> {
+        let mut values = vec![0.0; points.len()];
+        self.evaluate(points, &mut values);
+        values
+    }
+
     /// The polynomial degree that quadrature should allow for within a cell: the true degree of a
     /// polynomial, up to 8, 8 for a grid, and 4 for other fields.
     pub fn degree_hint(&self) -> usize {

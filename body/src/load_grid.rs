@@ -193,15 +193,25 @@ impl LoadGrid {
             are_depths: _,
         } = raster;
         let is_true = |value: f64| {
-            let is_rare = || values.iter().filter(|&&own| own == value).count() <= values.len() / 500;
+            let is_rare =
+                || values.iter().filter(|&&own| own == value).count() <= values.len() / 500;
             options.is_height && values.iter().any(|own| own / value > 1.0) && is_rare()
         };
-        let mut suspects = Vec::from_iter(values.iter().copied().filter(|&own| is_placeholder(own) || own.abs() > 1e30));
+        let mut suspects = Vec::from_iter(
+            values.iter().copied().filter(|&own| is_placeholder(own) || own.abs() > 1e30),
+        );
         suspects.sort_by(f64::total_cmp);
         suspects.dedup();
         if let Some(value) = suspects.into_iter().find(|&own| own.abs() > 1e30 || !is_true(own)) {
             let problem = format!("the grid holds {value}, which looks like a missing value");
-            return Err(InputError::new(problem, if options.is_height { "fill its gaps with heights" } else { "put 0 where there is no load" }));
+            return Err(InputError::new(
+                problem,
+                if options.is_height {
+                    "fill its gaps with heights"
+                } else {
+                    "put 0 where there is no load"
+                },
+            ));
         }
         let [least, most] =
             [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick) as f32);

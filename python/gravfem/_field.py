@@ -171,8 +171,10 @@ class Field:
         found = self._native.stations(flat(places), FRAMES.index(frame), errors, ellipsoid)
         steps = self.times.shape if self.times.size else ()
         values = taken(found, *steps, *places.shape[:-1], -1 if places.size else len(names))
-        # Only a history that relaxes has the last.
-        return dict(zip(names + RATES, np.moveaxis(values, -1, 0), strict=False))
+        # A history that relaxes adds its rates, and a sea its level and any rate of that.
+        further = values.shape[-1] - len(names)
+        names += RATES * (further >= len(RATES)) + ["sea_level", "sea_level_rate"]
+        return dict(zip(names, np.moveaxis(values, -1, 0), strict=False))
 
     @property
     def love_numbers(self) -> LoveNumbers | None:

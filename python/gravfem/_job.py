@@ -161,7 +161,7 @@ LAYER = table(
     polyhedron=file(_data.polyhedron),
     **dict.fromkeys(MATERIALS, density),
 )
-CASE = table(density=densities, displacement=displacement, tide=tide, load=load)
+CASE = table(density=densities, displacement=displacement, tide=tide, load=load, ice=load, sea=table(bed=load))
 MODULI = table(shear_modulus=densities, bulk_modulus=densities)
 JOB = table(
     body=table(

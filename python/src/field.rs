@@ -151,6 +151,8 @@ impl Field {
                     .flatten()
                     .flat_map(row)
                     .chain(rates.unwrap_or_default())
+                    .chain(own.sea_level)
+                    .chain(own.rates.and_then(|own| own.sea_level))
             };
             Ok(stations.flat_map(whole).collect())
         })

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+import xarray
 
 import gravfem
 
@@ -39,3 +40,17 @@ def test_a_solver_is_stepped_and_restarted():
         solver.solve(load=LOAD, time=1)
     solver.restart()
     np.testing.assert_allclose(solver.solve(load=LOAD, time=1).displacement([0, 0, RADIUS])[2], at_pole(0), rtol=1e-6)
+
+
+def test_a_sea_takes_arrays_and_gives_its_level():
+    lat, lon = np.arange(-89.0, 90, 2), np.arange(1.0, 360, 2)
+    bed = xarray.DataArray(np.outer(lat, np.ones(180)), {"lat": lat, "lon": lon}, attrs={"units": "km"})
+    case = {"times": [0, 1], "ice": -(bed > 60).astype(float).drop_attrs(), "sea": {"bed": bed, "shores": "fixed", "degree": 32}}
+    result = gravfem.solve({**BALL, "case": [case]})
+    maps, history = result.maps(), result.history()
+    sea = maps.sea_level.where(maps.lat < 0).weighted(np.cos(np.radians(maps.lat))).mean(["lat", "lon"])
+    np.testing.assert_allclose(sea, 0.917 * (1 - np.sin(np.radians(60))), rtol=5e-3)
+    np.testing.assert_allclose(history["ocean_fraction"], 0.5)
+    found = result["ice"].stations(lon=0, lat=-30, errors=True)
+    for name in ["sea_level", "sea_level_rate"]:
+        np.testing.assert_allclose(found[name], maps[name].sel(lon=0, lat=-30), rtol=1e-5)

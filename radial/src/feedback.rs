@@ -24,9 +24,9 @@ const CIRCLES: usize = 4;
 /// A rate is taken over this share of a step.
 const FOR_RATES: f64 = 1.0 / 16.0;
 /// A step's iteration ends when it changes the rise by this share of what the step does, or of the whole.
-const SETTLED: [f64; 2] = [2e-3, 1e-7];
+const SETTLED: [f64; 2] = [8e-3, 1e-7];
 /// The bed may miss the given one by so many times the tolerance, as a share of the sea level then.
-const OF_BED: f64 = 4.0;
+const OF_BED: f64 = 15.0;
 const MOST_ITERATIONS: usize = 60;
 const MOST_PASSES: usize = 12;
 const MOST_KNOTS: usize = 4000;

@@ -8,6 +8,8 @@ use crate::{Height, Rules, Sea, SeaState};
 /// Samples are summed in runs of so many, whatever the number of threads.
 const RUN: usize = 1 << 13;
 const MOST_STEPS: usize = 100;
+/// In metres. So small a change of the shift is made without moving the shores, which keeps the mass to rounding.
+const LAST_STEP: f64 = 0.02;
 
 /// What is known of one place before the history.
 #[derive(Clone, Copy)]
@@ -138,36 +140,54 @@ impl Basin {
         total: Total<E>,
     ) -> Result<Option<(SeaState, Vec<f64>)>, E> {
         let (rules, columns) = (&self.rules, &self.columns);
-        let at = |k: usize, shift: f64| columns[k].load(rules, ice[k], rise[k] + shift);
+        let mut loads = vec![0.0; ice.len()];
+        let mut are_sea = vec![false; ice.len()];
         // The mass is convex in the shift, so Newton's method comes down on it from above.
         for step in 0..MOST_STEPS {
-            let sums = total(self.integrals(|k| {
-                let (load, is_sea) = at(k, shift);
-                let ice = rules.ice_density * ice[k];
-                let [wet, grounded, floating] =
-                    if is_sea { [1.0, 0.0, ice] } else { [0.0, ice, 0.0] };
-                [load, load.abs(), 1.0, wet, grounded, floating]
-            }))?;
-            let [net, gross, area, ocean, grounded, floating] = std::array::from_fn(|k| sums[k]);
-            let (excess, stiffness) = (net + exact_mass, rules.water_density * ocean);
+            let of_run = |(run, (loads, are_sea)): (usize, (&mut [f64], &mut [bool]))| {
+                let mut sums = [0.0; 5];
+                for (k, (load, is_sea)) in (run * RUN..).zip(loads.iter_mut().zip(are_sea)) {
+                    (*load, *is_sea) = columns[k].load(rules, ice[k], rise[k] + shift);
+                    let (area, wet) = (self.areas[k], if *is_sea { self.areas[k] } else { 0.0 });
+                    let terms = [area * *load, area, wet, (area - wet) * ice[k], wet * ice[k]];
+                    sums = std::array::from_fn(|j| sums[j] + terms[j]);
+                }
+                sums
+            };
+            let runs: Vec<_> = loads
+                .par_chunks_mut(RUN)
+                .zip(are_sea.par_chunks_mut(RUN))
+                .enumerate()
+                .map(of_run)
+                .collect();
+            let sums = total((0..5).map(|j| runs.iter().map(|own| own[j]).sum()).collect())?;
+            let [net, area, ocean, grounded, floating] = std::array::from_fn(|k| sums[k]);
+            let change = -(net + exact_mass) / (rules.water_density * ocean);
             if ocean == 0.0 && step == 0 {
                 shift += 1e4;
                 continue;
-            } else if ocean == 0.0 || !excess.is_finite() {
+            } else if !change.is_finite() {
                 break;
             }
-            shift -= excess / stiffness;
-            // Thousands of metres of water round off by more than a slight load does.
-            if excess.abs() <= 1e-13 * gross + 1e-11 * stiffness || !rules.shores_move {
+            shift += change;
+            if change.abs() <= LAST_STEP || !rules.shores_move {
+                let more = rules.water_density * change;
+                loads
+                    .par_iter_mut()
+                    .zip(are_sea)
+                    .for_each(|(load, is_sea)| *load += if is_sea { more } else { 0.0 });
                 let state = SeaState {
                     shift,
                     ocean_fraction: ocean / area,
-                    grounded_mass: grounded,
-                    floating_mass: if rules.shores_move { floating } else { 0.0 },
+                    grounded_mass: rules.ice_density * grounded,
+                    floating_mass: if rules.shores_move {
+                        rules.ice_density * floating
+                    } else {
+                        0.0
+                    },
                     ..SeaState::default()
                 };
-                let loads = (0..ice.len()).into_par_iter().map(|k| at(k, shift).0);
-                return Ok(Some((state, loads.collect())));
+                return Ok(Some((state, loads)));
             }
         }
         Ok(None)
@@ -221,7 +241,7 @@ mod tests {
     fn the_sea_falls_further_as_its_shore_retreats_and_floating_ice_takes_nothing() {
         for (shores_move, fall, floating) in [(false, 18.0, 0.0), (true, 20.0, 4500.0)] {
             let (state, loads) = balanced(Beach(shores_move), 40.0).unwrap();
-            assert!((state.shift + 2.0 + fall).abs() < 1e-7, "{state:?}");
+            assert!((state.shift + 2.0 + fall).abs() < 3e-6, "{state:?}");
             assert!((state.floating_mass - floating).abs() < 1e-7, "{state:?}");
             assert!((state.grounded_mass - 18_000.0).abs() < 1e-7, "{state:?}");
             assert!((state.ocean_fraction - if shores_move { 0.4 } else { 0.5 }).abs() < 1e-12);

@@ -18,7 +18,7 @@ macro_rules! files {
     };
 }
 
-const EXAMPLES: [Files; 12] = [
+const EXAMPLES: [Files; 14] = [
     files!["prem.toml", "prem-points.csv"],
     files!["offset-sphere.toml"],
     files!["moon.toml", "moon.shape", "moon-points.csv"],
@@ -27,6 +27,8 @@ const EXAMPLES: [Files; 12] = [
     files!["tide.toml", "tide-points.csv"],
     files!["ice.toml", "ice-stations.csv"],
     files!["rebound.toml", "rebound-viscosity.csv", "rebound-stations.csv"],
+    files!["fingerprint.toml", "fingerprint-stations.csv"],
+    files!["ice-age.toml", "rebound-viscosity.csv", "ice-age-stations.csv"],
     files!["heated-moon.toml"],
     files!["disc.toml", "disc-points.csv"],
     files!["gmsh-mesh.toml", "gmsh-mesh.msh"],

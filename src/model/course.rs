@@ -7,9 +7,11 @@ use gravfem_fem::{ForcingTerms, Schedule};
 use gravfem_input::InputError;
 use gravfem_mesh::Timing;
 use gravfem_results::Times;
+use rayon::prelude::*;
 
 use super::checked::Model;
-use super::separation::separated;
+use super::separation::{Kind, separated};
+use super::spectrum::Spectrum;
 use crate::job::{self, Case, Pattern};
 
 /// What the elements' steps from one result to the next may be off, as a share of the greatest; and what a solve
@@ -98,10 +100,10 @@ impl Model {
         let case = &self.job.cases[index];
         let times = case.times.as_ref().expect("it relaxes");
         let (mut terms, all_times) = (Vec::new(), &case.all_times().expect("it has some"));
-        for (is_tide, own) in [(true, &case.tide), (false, &case.load)] {
+        for (kind, own) in [(Kind::Tide, &case.tide), (Kind::Load, &case.load)] {
             terms.extend(
                 own.iter()
-                    .map(|own| self.terms_of((case, all_times), own, is_tide))
+                    .map(|own| self.terms_of((case, all_times), own, kind))
                     .collect::<Result<Vec<_>, _>>()?
                     .concat(),
             );
@@ -134,13 +136,8 @@ impl Model {
         let tolerance = self.relaxing_tolerance(course.period().is_some());
         let mut kept = self.elastic.schedule.lock().unwrap_or_else(PoisonError::into_inner);
         kept.take_if(|own| !Arc::ptr_eq(&own.0, course));
-        let steps = || {
-            self.schedule(
-                (&[&course.terms, of_ice].concat(), forcing),
-                &course.times,
-                self.of_steps(),
-            )
-        };
+        let steps =
+            || self.schedule(([&course.terms, of_ice], forcing), &course.times, self.of_steps());
         let new = || (course.clone(), course.period().is_none().then(steps).unwrap_or_default());
         ForcingTerms { tolerance, schedule: kept.get_or_insert_with(new).1.clone(), ..terms }
     }
@@ -155,20 +152,26 @@ impl Model {
 
     pub(super) fn schedule(
         &self,
-        (terms, forcing): (&[Term], &Forcing),
+        ([terms, of_ice], forcing): ([&[Term]; 2], &Forcing),
         times: &[f64],
         tolerance: f64,
     ) -> Schedule {
-        let exact = terms.iter().filter(|own| own.misfit == 0.0);
+        let all = || terms.iter().chain(of_ice);
+        let exact = all().filter(|own| own.misfit == 0.0);
         let kinks: Vec<f64> =
             exact.flat_map(|own| own.timing.changes()).flat_map(|own| own.0).collect();
-        let timings: Vec<&Timing> = terms.iter().map(|own| &own.timing).collect();
-        Schedule::new((&timings, &self.products(terms, forcing)), &kinks, times, tolerance)
+        let timings: Vec<&Timing> = all().map(|own| &own.timing).collect();
+        Schedule::new(
+            (&timings, &self.products([terms, of_ice], forcing)),
+            &kinks,
+            times,
+            tolerance,
+        )
     }
 
-    /// `[term][term]`: their products over the corners of the surface, which are close where the detail is. The
-    /// tide and the load count alike.
-    fn products(&self, terms: &[Term], forcing: &Forcing) -> Vec<Vec<f64>> {
+    /// `[term][term]`: their products over the corners of the surface, which are close where the detail is. Those
+    /// of ice are over its [`Spectrum`]. The tide, the load and the ice count alike.
+    fn products(&self, [terms, of_ice]: [&[Term]; 2], forcing: &Forcing) -> Vec<Vec<f64>> {
         let (cells, frame) = (&self.domain.cells, self.domain.frame);
         let corner = |[(cell, corner), _]: [gravfem_field::Side; 2]| {
             cells.corners[cell as usize][(corner + 1) % 4]
@@ -180,34 +183,39 @@ impl Model {
             .map(|own| frame.to_user(cells.vertices[corner(own) as usize]))
             .collect();
         let sampled = |own: &Term| {
-            let mut values = vec![0.0; points.len()];
-            own.field.evaluate(&points, &mut values);
-            values.into_iter().map(|own| if own.is_finite() { own } else { 0.0 }).collect()
+            let values = own.field.values_at(&points).into_iter();
+            (
+                usize::from(own.is_tide),
+                values.map(|own| if own.is_finite() { own } else { 0.0 }).collect(),
+            )
         };
-        let values: Vec<Vec<f64>> = terms.iter().map(sampled).collect();
+        let mut all: Vec<(usize, Vec<f64>)> = terms.iter().map(sampled).collect();
+        if !of_ice.is_empty() {
+            let radius = self.volume_radius(&forcing.parts).unwrap_or(frame.radius);
+            let spectrum = Spectrum::new((self.centre_of(forcing), radius));
+            all.par_extend(of_ice.par_iter().map(|own| (2, spectrum.of(&own.field))));
+        }
         let product =
-            |i: usize, j: usize| values[i].iter().zip(&values[j]).map(|(a, b)| a * b).sum::<f64>();
-        let greatest = [false, true].map(|is_tide| {
-            (0..terms.len())
-                .filter(|&k| terms[k].is_tide == is_tide)
-                .map(|k| product(k, k))
-                .fold(0.0, f64::max)
+            |i: usize, j: usize| all[i].1.iter().zip(&all[j].1).map(|(a, b)| a * b).sum::<f64>();
+        let greatest = [0, 1, 2].map(|kind| {
+            (0..all.len()).filter(|&k| all[k].0 == kind).map(|k| product(k, k)).fold(0.0, f64::max)
         });
-        let entry = |i: usize, j: usize| match greatest[usize::from(terms[i].is_tide)] {
-            _ if terms[i].is_tide != terms[j].is_tide => 0.0,
-            // No corner lies under the load.
-            0.0 => f64::from(i == j),
+        let entry = |i: usize, j: usize| match greatest[all[i].0] {
+            _ if all[i].0 != all[j].0 => 0.0,
+            // No corner lies under the load, unless the ice is all there is.
+            0.0 => f64::from(i == j && greatest[2] == 0.0),
             greatest => product(i, j) / greatest,
         };
-        (0..terms.len()).map(|i| (0..terms.len()).map(|j| entry(i, j)).collect()).collect()
+        (0..all.len()).map(|i| (0..all.len()).map(|j| entry(i, j)).collect()).collect()
     }
 
     pub(super) fn terms_of(
         &self,
         (case, times): (&Case, &Times),
         forcing: &job::Forcing,
-        is_tide: bool,
+        kind: Kind,
     ) -> Result<Vec<Term>, InputError> {
+        let is_tide = kind == Kind::Tide;
         let (seconds, start, last) =
             (times.unit.seconds, case.first_time(), times.values[times.values.len() - 1]);
         let forcing_of = |pattern: &Pattern| {
@@ -240,9 +248,8 @@ impl Model {
                 let at = |time: f64| {
                     Field::formula_at(text, self.job.units.gravitational_constant, Some(time))
                 };
-                let (parts, misfit) =
-                    separated((text, &at), (start, &times.values), surface, is_tide)
-                        .map_err(|error| forcing.place.claim(error))?;
+                let (parts, misfit) = separated((text, &at), (start, &times.values), surface, kind)
+                    .map_err(|error| forcing.place.claim(error))?;
                 let term = |(field, knots): (Field, Vec<[f64; 2]>)| {
                     let timing = Timing::Polyline(
                         knots.into_iter().map(|[time, weight]| [time * seconds, weight]).collect(),

@@ -230,7 +230,7 @@ impl Model {
         Ok(if self.cases[index].is_radial {
             terms
         } else {
-            self.with_schedule(terms, source, &self.coupled(index)?.terms)
+            self.with_schedule(terms, source, self.coupled(index)?.sampled_terms())
         })
     }
 

@@ -31,6 +31,8 @@ const STIFFEST: f64 = 1e12;
 const MOST_SPLITS: [usize; 2] = [700, 300];
 /// The elements get so many more for each station, up to the second number of stations.
 const FOR_STATIONS: [usize; 2] = [30, 30];
+/// A history that relaxes through more times than this gets fewer in proportion, down to the pictures'.
+const SHORT: usize = 10;
 /// So many loads are looked at, spread evenly through the cases and their times.
 const MOST_LOADS: usize = 16;
 /// Enough to see where the detail is: the share of the mass that a tile may leave in doubt, and the same
@@ -162,8 +164,11 @@ impl Model {
         }
         needs.sort_by(|a, b| b.0.total_cmp(&a.0));
         let stations = options.stations.as_ref().map_or(0, |own| own.positions.len());
-        let most = of_elements.map_or(MOST_SPLITS[1], |_| {
-            MOST_SPLITS[0] + FOR_STATIONS[0] * stations.min(FOR_STATIONS[1])
+        let most = of_elements.map_or(MOST_SPLITS[1], |case| {
+            let times =
+                if self.relaxes(case) { self.cases[case].steps().max(SHORT) } else { SHORT };
+            ((MOST_SPLITS[0] + FOR_STATIONS[0] * stations.min(FOR_STATIONS[1])) * SHORT / times)
+                .max(MOST_SPLITS[1])
         });
         let resolution = self.geometry.resolution.unwrap_or(1);
         let mut grading =

@@ -26,6 +26,7 @@ mod sea;
 mod separation;
 mod settled;
 mod shells;
+mod spectrum;
 mod stepped;
 mod strained;
 mod tide_fit;

@@ -14,6 +14,7 @@ use gravfem_sea::{Rules, Spin};
 
 use super::checked::Model;
 use super::placement;
+use super::separation::Kind;
 use crate::job::{self, Case, GIVE_MODULI, Pattern, Remarks};
 
 /// The secular Love number of the Earth is so many times that of a fluid with its density.
@@ -36,6 +37,13 @@ pub(super) struct Coupled {
     pub remarks: Remarks,
 }
 
+impl Coupled {
+    /// Those of its terms that are not in the case's course.
+    pub fn sampled_terms(&self) -> &[Term] {
+        if self.sea.as_ref().is_some_and(|own| own.rules.is_ice_exact) { &[] } else { &self.terms }
+    }
+}
+
 impl Case<'_> {
     /// Its times, with that of its bed.
     pub(super) fn all_times(&self) -> Option<Times> {
@@ -45,12 +53,6 @@ impl Case<'_> {
         times.values.dedup();
         Some(times)
     }
-}
-
-fn values(field: &Field, points: &[Point]) -> Vec<f64> {
-    let mut values = vec![0.0; points.len()];
-    field.evaluate(points, &mut values);
-    values
 }
 
 impl Model {
@@ -86,7 +88,11 @@ impl Model {
                 if let Some((ice, times)) =
                     given.ice.as_ref().zip(case.all_times()).filter(|_| self.relaxes(index))
                 {
-                    own.terms = self.terms_of((case, &times), ice, false)?;
+                    own.terms = self.terms_of(
+                        (case, &times),
+                        ice,
+                        if sea.rules.is_ice_exact { Kind::Load } else { Kind::Ice },
+                    )?;
                     own.terms.iter_mut().for_each(|term| term.field = sea.change(&term.field));
                 }
                 own.sea = Some(sea.into());
@@ -255,7 +261,7 @@ fn inspect(
 ) -> Result<bool, InputError> {
     let place = |up| add_scaled(centre, radius, up);
     let even = Vec::from_iter(spiral(20_000).map(place));
-    let bed = values(&sea.bed, &even);
+    let bed = sea.bed.values_at(&even);
     let share = bed.iter().filter(|&&own| own < 0.0).count() as f64 / bed.len() as f64;
     let cure = "give its height above sea level in metres, over the whole body, and negative under the sea";
     if sea.bed.has_regional_grid() || bed.iter().any(|own| !own.is_finite()) {
@@ -276,7 +282,7 @@ fn inspect(
             .map_err(|error| ice.place.claim(error))?;
         let tree = LoadTree::new(&sea.change(&thickness), (&place, radius), 1e-3, LOOKS[1]);
         let points = Vec::from_iter(tree.tiles().iter().map(|own| place(own.middle)));
-        let found = values(&thickness, &points);
+        let found = thickness.values_at(&points);
         let [least, most] = [f64::min, f64::max].map(|pick| found.iter().copied().fold(0.0, pick));
         if tree.totals.fault.is_some() {
             return Err(ice.place.error(
@@ -296,7 +302,7 @@ fn inspect(
         }
         integrals =
             if tree.totals.integrals[3] > integrals[3] { tree.totals.integrals } else { integrals };
-        volumes.push(values(&thickness, &even).iter().sum::<f64>());
+        volumes.push(thickness.values_at(&even).iter().sum::<f64>());
     }
     if ice.file_epochs().is_some_and(|own| own.could_be_ages)
         && volumes[0] > 0.0

@@ -9,8 +9,11 @@ use gravfem_mesh::LoadTree;
 use gravfem_mesh::vector::{Point, add_scaled};
 use rayon::prelude::*;
 
+use super::spectrum::Spectrum;
+
 /// As shares of its greatest size: what a line between two times may miss, and what the span of the fields may.
 const TOLERANCES: [f64; 2] = [5e-5, 1e-6];
+const OF_ICE: [f64; 2] = [2e-4, 2e-4];
 const FIRST_PIECES: usize = 128;
 const MOST_TIMES: usize = 1500;
 const MOST_FIELDS: usize = 48;
@@ -20,6 +23,14 @@ const SHORTEST: f64 = 1e-9;
 const FOR_RATES: f64 = 1.0 / 16.0;
 /// The detail of a load is sought at so many times, with so many tiles each.
 const LOOKS: [usize; 2] = [5, 1000];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Tide,
+    Load,
+    /// Its terms serve only to choose the steps and the mesh, so they need only give its [`Spectrum`].
+    Ice,
+}
 
 type At<'a> = &'a (dyn Fn(f64) -> Result<Field, InputError> + Sync);
 
@@ -46,11 +57,11 @@ fn points(
     at: At,
     [start, end]: [f64; 2],
     (centre, radius): (Point, f64),
-    is_tide: bool,
+    kind: Kind,
 ) -> Result<(Vec<Point>, Vec<f64>), InputError> {
     let place = |up| add_scaled(centre, radius, up);
     let mut all: Vec<(Point, f64)> = super::directions(3).map(|up| (place(up), 0.02)).collect();
-    for k in (1..=LOOKS[0]).filter(|_| !is_tide) {
+    for k in (1..=LOOKS[0]).filter(|_| kind == Kind::Load) {
         let tree = LoadTree::new(
             &at(start + (end - start) * k as f64 / LOOKS[0] as f64)?,
             (&place, radius),
@@ -76,7 +87,7 @@ fn numbers_in(text: &str) -> impl Iterator<Item = f64> {
 /// Its samples, and the share by which lines between them may be off.
 fn sampled(
     sample: &(dyn Fn(f64) -> Result<Sample, InputError> + Sync),
-    named: Vec<f64>,
+    (named, tolerance): (Vec<f64>, f64),
     [start, end]: [f64; 2],
 ) -> Result<(Vec<Sample>, f64), InputError> {
     let shortest = SHORTEST * (end - start);
@@ -108,12 +119,12 @@ fn sampled(
             let ends = all[k - 1].values.iter().zip(&all[k].values);
             let miss =
                 size(ends.zip(&middle.values).map(|((a, b), own)| own - (a + b) / 2.0)) / peak;
-            if miss > TOLERANCES[0] && all[k].time - all[k - 1].time <= shortest {
+            if miss > tolerance && all[k].time - all[k - 1].time <= shortest {
                 // The value before it holds up to its end.
                 let Sample { time, .. } = all[k];
                 all[k].miss = Some(0.0);
                 added.push((k, Sample { time, miss: Some(0.0), ..all[k - 1].clone() }));
-            } else if miss > TOLERANCES[0] && has_room {
+            } else if miss > tolerance && has_room {
                 added.push((k, middle));
             } else {
                 (all[k].miss, misfit) = (Some(miss), misfit.max(miss));
@@ -127,7 +138,7 @@ fn sampled(
 }
 
 /// The samples whose values span all; each sample's weights for those; and the share that they miss.
-fn spanned(all: &[Sample]) -> (Vec<usize>, Vec<Vec<f64>>, f64) {
+fn spanned(all: &[Sample], tolerance: f64) -> (Vec<usize>, Vec<Vec<f64>>, f64) {
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     // What is left of each, and the weights of what has been taken from it.
     let mut rests: Vec<(Vec<f64>, Vec<f64>)> =
@@ -137,7 +148,7 @@ fn spanned(all: &[Sample]) -> (Vec<usize>, Vec<Vec<f64>>, f64) {
         let sizes = rests.iter().map(|own| size(own.0.iter().copied())).zip(0..);
         let (greatest, k) = sizes.max_by(|a, b| a.0.total_cmp(&b.0)).expect("there are samples");
         let left = greatest / *peak.get_or_insert(greatest.max(f64::MIN_POSITIVE));
-        if left <= TOLERANCES[1] || chosen.len() == MOST_FIELDS {
+        if left <= tolerance || chosen.len() == MOST_FIELDS {
             return (chosen, rests.into_iter().map(|own| own.1).collect(), left);
         }
         let (pivot, of_pivot) = rests[k].clone();
@@ -176,17 +187,18 @@ pub fn separated(
     (text, at): (&str, At),
     (start, times): (f64, &[f64]),
     surface: (Point, f64),
-    is_tide: bool,
+    kind: Kind,
 ) -> Result<(Vec<Part>, f64), InputError> {
     let last = times[times.len() - 1];
     // The rate at the start is that just after it.
     let end = if last > start { last } else { start + 1e-6 };
-    let (points, weights) = points(at, [start, end], surface, is_tide)?;
+    let (points, weights) = points(at, [start, end], surface, kind)?;
+    let spectrum = (kind == Kind::Ice).then(|| Spectrum::new(surface));
+    let tolerances = if kind == Kind::Ice { OF_ICE } else { TOLERANCES };
     let sample = |time: f64| {
-        let mut values = vec![0.0; points.len()];
-        at(time)
-            .map_err(|error| error.at(format!("at t = {}", time as f32)))?
-            .evaluate(&points, &mut values);
+        let field = at(time).map_err(|error| error.at(format!("at t = {}", time as f32)))?;
+        let mut values =
+            spectrum.as_ref().map_or_else(|| field.values_at(&points), |own| own.of(&field));
         if !values.iter().all(|own| own.is_finite()) {
             let problem =
                 format!("the expression is not a finite number everywhere at t = {}", time as f32);
@@ -196,13 +208,18 @@ pub fn separated(
             ));
         }
         // A tide's mean deforms nothing.
-        let mean = if is_tide { values.iter().sum::<f64>() / values.len() as f64 } else { 0.0 };
-        values.iter_mut().zip(&weights).for_each(|(own, weight)| *own = (*own - mean) * weight);
+        let mean =
+            if kind == Kind::Tide { values.iter().sum::<f64>() / values.len() as f64 } else { 0.0 };
+        values
+            .iter_mut()
+            .zip(weights.iter().filter(|_| spectrum.is_none()))
+            .for_each(|(own, weight)| *own = (*own - mean) * weight);
         Ok(Sample { time, taken: time, values, miss: None })
     };
     let named =
         times.iter().copied().chain(numbers_in(text)).filter(|&own| own > start && own < end);
-    let (mut all, of_lines) = sampled(&sample, named.chain([start, end]).collect(), [start, end])?;
+    let (mut all, of_lines) =
+        sampled(&sample, (named.chain([start, end]).collect(), tolerances[0]), [start, end])?;
     for k in (1..all.len()).rev() {
         let [from, to] = [all[k - 1].time, all[k].time];
         let cuts = [(times.contains(&to), 1.0 - FOR_RATES), (k == 1, FOR_RATES)];
@@ -212,7 +229,7 @@ pub fn separated(
             all.insert(k, sample(from + share * (to - from))?);
         }
     }
-    let (chosen, weights, of_span) = spanned(&all);
+    let (chosen, weights, of_span) = spanned(&all, tolerances[1]);
     let part = |(k, &own): (usize, &usize)| {
         let knots = all.iter().zip(&weights).map(|(sample, weights)| [sample.time, weights[k]]);
         Ok((at(all[own].taken)?, pruned(knots.collect())))

@@ -155,7 +155,7 @@ impl Model {
                     times.iter().copied().chain(Some(last).filter(|own| !times.contains(own))),
                 );
                 let schedule = self.schedule(
-                    (&[&own.terms[..], &coupled.terms].concat(), forcing),
+                    ([&own.terms, coupled.sampled_terms()], forcing),
                     &ends,
                     OF_FIRST_STEPS,
                 );

@@ -134,7 +134,7 @@ impl Stepped {
             let mut legs = vec![Leg { ends: [time; 2], steps: 0 }];
             if let Some(&before) = times.last().filter(|&&own| own < time) {
                 let mut own =
-                    model.schedule((&recalled, &forcing), &[before, time], model.of_steps());
+                    model.schedule(([&recalled, &[]], &forcing), &[before, time], model.of_steps());
                 (legs, error) = (own.legs.remove(1), own.errors[1].max(error));
             } else if step == 0 {
                 remarks.warnings.extend(

@@ -20,6 +20,7 @@ mod masses;
 mod planets;
 mod relaxation;
 mod run;
+mod sea;
 mod sources;
 mod stations;
 mod stepping;

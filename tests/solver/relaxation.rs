@@ -9,11 +9,11 @@ use crate::love::RADIAL;
 use crate::run::{Folder, G, assert_close, figure};
 use crate::stations::{GRAVITY, RADIUS, readings, sectoral, with_stations};
 
-const ELEMENTS: &str = "solver.method=elements";
-const KYR: f64 = 3.15576e10;
-const PLACE: [f64; 2] = [37.0, 21.0];
+pub const ELEMENTS: &str = "solver.method=elements";
+pub const KYR: f64 = 3.15576e10;
+pub const PLACE: [f64; 2] = [37.0, 21.0];
 /// Maxwell's time is 1 kyr.
-const BALL: &str = "length_unit = 'km'
+pub const BALL: &str = "length_unit = 'km'
     time_unit = 'kyr'
     body.layers = [{ radius = 6371, density = 5500, bulk_modulus = inf, shear_modulus = 1e11, viscosity = 3.15576e21 }]
     mesh.resolution = 2
@@ -42,7 +42,7 @@ const DEPTHS: &str =
 
 /// Of that ball at degree 2: the share of its fluid limit that it takes at once. The rest follows at this
 /// rate, in 1/kyr.
-fn share() -> f64 {
+pub fn share() -> f64 {
     1.0 / (1.0 + 9.5 * 1e11 / (5500.0 * GRAVITY * RADIUS))
 }
 

@@ -21,16 +21,18 @@ use crate::poisson::Poisson;
 
 /// Samples are this far apart in radians, over the sea's degree.
 const SPACING: f64 = 0.8;
-/// The iteration ends when a pass changes the load by so many times the solver's tolerance, as a share of it.
-const SETTLED: f64 = 10.0;
+/// The iteration ends when a pass changes the load by so many times the solver's tolerance, as a share of it; or
+/// by the second, as a share of what a stage of a history changes.
+const SETTLED: [f64; 2] = [10.0, 1000.0];
 const MOST_PASSES: usize = 40;
 
 struct Coasts {
     samples: FaceSamples,
     basin: Basin,
-    /// `[sample]`: the latest two rises, the newest first, and the latest ice.
+    /// `[sample]`: the latest two rises, the newest first, and the latest ice and load.
     rises: [(f64, Vec<f64>); 2],
     ice: Vec<f64>,
+    loads: Vec<f64>,
 }
 
 /// What a worker keeps of both through a case.
@@ -86,8 +88,13 @@ impl Coupler {
             balance(matter, &basin, Water { ice: &ice, rise: &rise, exact_mass: 0.0, shift: 0.0 })?
                 .0,
         );
-        own.coasts =
-            Some(Coasts { samples, basin, rises: [(0.0, rise.clone()), (0.0, rise)], ice });
+        own.coasts = Some(Coasts {
+            samples,
+            basin,
+            loads: rise.clone(),
+            rises: [(0.0, rise.clone()), (0.0, rise)],
+            ice,
+        });
         Ok(Some(own))
     }
 
@@ -194,11 +201,19 @@ impl Coupler {
                 let (state, new) =
                     balance(matter, basin, Water { ice, rise, exact_mass, shift: old.shift })?;
                 self.state.sea = Some(SeaState { bed_error: old.bed_error, ..state });
-                let sizes = basin.integrals(|k| {
-                    [new[k] - loads.get(k).unwrap_or(&0.0), new[k]].map(|own| own * own)
-                });
-                let sizes = matter.sampler.layout.context.team.sum(sizes)?;
-                if pass > 0 && sizes[0] <= (SETTLED * tolerance).powi(2) * sizes[1] {
+                let changes = |k: usize| {
+                    [loads.get(k).copied().unwrap_or(0.0), 0.0, coasts.loads[k]]
+                        .map(|own| (new[k] - own).powi(2))
+                };
+                let sizes = matter.sampler.layout.context.team.sum(basin.integrals(changes))?;
+                let of_stage = if matter.softening == Softening::None {
+                    0.0
+                } else {
+                    SETTLED[1] * sizes[2].sqrt()
+                };
+                if pass > 0
+                    && sizes[0].sqrt() <= tolerance * of_stage.max(SETTLED[0] * sizes[1].sqrt())
+                {
                     break;
                 } else if pass == MOST_PASSES {
                     return Err(SourceFault::RestlessSea.into());
@@ -235,7 +250,7 @@ impl Coupler {
         }
         if let Some((coasts, (_, ice, rise))) = coasts.as_mut().zip(sea).filter(|_| !is_rate) {
             coasts.rises.swap(0, 1);
-            (coasts.rises[0], coasts.ice) = ((time, rise), ice);
+            (coasts.rises[0], coasts.ice, coasts.loads) = ((time, rise), ice, loads);
             self.state.sea.iter_mut().try_for_each(|own| coasts.check_bed(matter, own))?;
         }
         self.coasts = coasts;

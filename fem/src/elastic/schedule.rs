@@ -15,6 +15,9 @@ pub(super) const ONWARD: f64 = (1.0 - STAGE) / STAGE;
 const SPACING: f64 = 1.8;
 /// A rate may be off by so many times the tolerance, over the time since the last result.
 const OF_RATES: f64 = 10.0;
+/// While the forcing has been below the first share of its greatest, the tolerance is of that share; but at most
+/// the second times its own.
+const SLIGHT: [f64; 2] = [0.2, 30.0];
 /// Between two results.
 const MOST_STEPS: f64 = 256.0;
 /// A result, with its estimate, costs as much as so many steps.
@@ -163,6 +166,12 @@ impl Schedule {
         };
         let mut modes: Vec<Mode> =
             rates.take_while(|&own| own < 10.0 * MOST_STEPS / shortest).map(mode).collect();
+        let size_at = |&time: &f64| {
+            [time, trial.size(&Vec::from_iter(timings.iter().map(|own| own.before(time))))]
+        };
+        let sizes =
+            Vec::from_iter(knots.iter().chain(times).filter(|&&own| own <= last).map(size_at));
+        let greatest = sizes.iter().map(|own| own[1]).fold(0.0, f64::max);
         let (mut schedule, mut next) = (Self::default(), 0);
         for &time in times {
             let first = std::mem::replace(&mut next, marks.partition_point(|&own| own <= time));
@@ -193,6 +202,9 @@ impl Schedule {
                 };
                 Vec::from_iter(legs(1.0).into_iter().flat_map(split))
             };
+            let so_far =
+                sizes.iter().filter(|own| own[0] <= time).map(|own| own[1]).fold(0.0, f64::max);
+            let tolerance = tolerance * (SLIGHT[0] * greatest / so_far).max(1.0).min(SLIGHT[1]);
             // Each stretch is judged by the error that it adds.
             let serves = |legs: &Vec<Leg>| {
                 let mut afresh: Vec<Mode> = modes
@@ -218,6 +230,7 @@ impl Schedule {
             schedule.errors.push(trial.run(&mut modes, &legs)[0]);
             schedule.legs.push(legs);
         }
+        tracing::debug!(steps = ?Vec::from_iter(schedule.legs.iter().map(|own| own.iter().map(|leg| leg.steps).sum::<u32>())), "scheduled");
         schedule
     }
 

@@ -47,8 +47,8 @@ pub(super) fn function(
     own: impl Fn(Point) -> f64 + Send + Sync + 'static,
     degree: Option<usize>,
     angle: f64,
-) -> Option<Function> {
-    Some(Arc::new(Given(own, degree, angle)))
+) -> Function {
+    Arc::new(Given(own, degree, angle))
 }
 
 /// The point at an angle from the axis, and the direction away from it there.
@@ -60,7 +60,7 @@ fn away(angle: f64) -> [Point; 2] {
 fn disc(planet: Arc<Planet>, angle: f64) -> RadialField {
     let load =
         move |at| if distance(unit(at), AXIS) < 2.0 * (angle / 2.0).sin() { 1e3 } else { 0.0 };
-    RadialField::new(planet, [None, function(load, None, angle)], None).unwrap()
+    RadialField::new(planet, vec![crate::Shape::Load(function(load, None, angle))], None).unwrap()
 }
 
 /// Each Legendre polynomial, with its derivative.
@@ -181,7 +181,8 @@ fn a_tide_strains_an_incompressible_ball_throughout_as_kelvin_found() {
             )
         };
         let tide = function(move |at| 7.0 + at[0] / RADIUS + harmonic(at).0, None, 0.0);
-        let response = RadialField::new(planet.clone(), [tide, None], None).unwrap();
+        let response =
+            RadialField::new(planet.clone(), vec![crate::Shape::Tide(tide)], None).unwrap();
         let k = 1.5
             / (n - 1.0)
             / (1.0 + (2.0 * n * n + 4.0 * n + 3.0) / n * shear / (density * gravity * metres));

@@ -59,12 +59,10 @@ fn a_maxwell_ball_has_one_mode_at_each_degree() {
 #[test]
 fn its_uplift_rate_and_stress_follow_a_tide_that_grows_and_ends() {
     let zonal =
-        function(|[x, y, z]: Point| (z * z - (x * x + y * y) / 2.0) / 6371f64.powi(2), None, 0.0)
-            .unwrap();
+        function(|[x, y, z]: Point| (z * z - (x * x + y * y) / 2.0) / 6371f64.powi(2), None, 0.0);
     let knots = vec![[0.0, 0.5], [4.0 * TIME, 1.5], [6.0 * TIME, 1.5], [6.0 * TIME, 0.0]];
     let term = Term {
-        is_tide: true,
-        function: zonal,
+        shape: crate::Shape::Tide(zonal),
         timing: Timing::Polyline(knots.clone()),
         misfit: 0.0,
     };
@@ -79,7 +77,7 @@ fn its_uplift_rate_and_stress_follow_a_tide_that_grows_and_ends() {
             .map(|k| rate * step * timing.at(past(k)) * (rate * (past(k) - time)).exp())
             .sum();
         let (now, size) = (timing.at(time), -2.5 / GRAVITY);
-        let field = relaxation.at(time, [None, None]).unwrap();
+        let field = relaxation.at(time, Vec::new()).unwrap();
         let places = [([0.0, 0.0, 6371.0], Some(0)), ([0.0; 3], Some(0))];
         let [[pole, centre], [rising, _]] =
             [&field, &field.moment.as_ref().unwrap().rate().unwrap()].map(|own| {
@@ -124,11 +122,9 @@ fn the_heating_of_the_layers_adds_up_to_the_work_of_the_tide() {
             move |[x, y, z]: Point| size * (z * z - (x * x + y * y) / 2.0) / 1821.6f64.powi(2),
             None,
             0.0,
-        )
-        .unwrap();
+        );
         let term = Term {
-            is_tide: true,
-            function: zonal,
+            shape: crate::Shape::Tide(zonal),
             timing: Timing::Wave(period, [0.6, 0.8]),
             misfit: 0.0,
         };

@@ -47,7 +47,7 @@ fn loaded(load: &str) -> Sums {
         load,
         parts,
         moduli: [vec![None; 2], vec![None; 2]],
-        relaxing: None,
+        ..Forcing::default()
     });
     Sums::new(ball, Source { forcing, ..Source::clone(&source) }.into(), 1.0, None)
 }
