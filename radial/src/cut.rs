@@ -17,6 +17,8 @@ use crate::state::{Errors, State, Sums};
 const LEFT_OUT: [f64; 2] = [2e-3, 1e-6];
 /// The times of relaxation that it is tried on are this factor apart.
 const SPACING: f64 = 1.6;
+/// About the geoid of an uplift of low degree, over that uplift.
+const OF_UPLIFT: f64 = 0.3;
 
 fn product(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
@@ -98,7 +100,7 @@ impl RadialField {
         let least = fields.first().map_or(0.0, |own| share * size(own));
         let condense = |field: &Vec<f64>| {
             let (first, square) = (&cut[0], product(field, field));
-            let mut part = Part { direct: 0.0, ..first.0.clone() };
+            let mut part = Part { direct: 0.0, misfit: 0.0, ..first.0.clone() };
             let mut kernel = first.1.as_ref().map(|own| (own.0, Kernel::default()));
             for ((own, its_kernel), terms) in cut.iter().zip(&terms) {
                 let weight = product(terms, field) / square;
@@ -139,7 +141,7 @@ impl RadialField {
     }
 
     /// Those on the surface at some directions, for its cut loads. What the series leave out is taken to be as
-    /// great as their last octave.
+    /// great as their last octave, or less if that is far below the one before.
     pub(crate) fn errors_of_cut(
         &self,
         ups: &[Point],
@@ -154,10 +156,13 @@ impl RadialField {
         let (gravity, waves) = (self.planet.surface_gravity(), 0.7 * degree as f64);
         let ratio = gravity * size(&of_geoid) / size(&tail).max(f64::MIN_POSITIVE);
         let misfit = self.parts.iter().map(|own| own.misfit).fold(0.0, f64::max);
-        let [moved, pulled] = [up, geoid].map(|own| misfit * size(own));
+        // A geoid is what is left of a load's own and the ground's, and has the errors of both.
+        let [moved, pulled] = [size(up), size(geoid) + OF_UPLIFT * size(up)].map(|own| misfit * own);
+        let before = size(&up[(degree / 4 + 1).pow(2)..(degree / 2 + 1).pow(2)]);
+        let onward = (2.0 * size(&tail) / before).min(1.0);
         let errors = |sums: Vec<f64>| {
             // With its slope, a wave shows its size at its nodes too.
-            let envelope = size(&sums) / waves;
+            let envelope = onward * size(&sums) / waves;
             let slope =
                 2.0 * envelope * waves / self.planet.metres + 4.0 * moved / self.planet.metres;
             Errors {

@@ -24,7 +24,9 @@ const CIRCLES: usize = 4;
 /// A rate is taken over this share of a step.
 const FOR_RATES: f64 = 1.0 / 16.0;
 /// A step's iteration ends when it changes the rise by this share of what the step does, or of the whole.
-const SETTLED: [f64; 2] = [8e-3, 1e-7];
+const SETTLED: [f64; 2] = [2e-3, 1e-7];
+/// Where an earlier pass gave the low degrees, and no rate is taken, it ends too once it changes the load by so many times the tolerance.
+const OF_GUIDED: f64 = 0.3;
 /// The bed may miss the given one by so many times the tolerance, as a share of the sea level then.
 const OF_BED: f64 = 15.0;
 const MOST_ITERATIONS: usize = 60;
@@ -38,6 +40,8 @@ pub struct Coupling<'a> {
     /// The state under the case's own load at a time, if it has one.
     pub known: &'a dyn Fn(f64) -> Result<Option<RadialField>, Fault>,
     pub relaxes: bool,
+    /// The times whose rates are wanted.
+    pub results: &'a [f64],
     /// The share of its greatest size by which the forcing may stray from a line within a step.
     pub tolerance: f64,
     /// As [`gravfem_sea::Rules::instant`].
@@ -188,13 +192,21 @@ impl Coupling<'_> {
             let mut rise = rise_under(&mut new)?;
             if let Some(grid) = grid {
                 let ice = &grid.basin.sample(grid.sea, Height::Ice(taken));
+                let gives_rate = step < 2 || times[step..].iter().take(2).any(|own| self.results.contains(own));
                 for iteration in 1.. {
                     let (sampled, shift) = (grid.parallels.synthesise(&rise), new.sea.shift);
                     (new.sea, new.load) =
                         grid.balance(Water { ice, rise: &sampled, exact_mass, shift })?;
                     let used = std::mem::replace(&mut rise, rise_under(&mut new)?);
                     let of_step = if self.relaxes && step > 0 { gap(&rise, &earlier) } else { 0.0 };
-                    if gap(&rise, &used) <= (SETTLED[0] * of_step).max(SETTLED[1] * size(&rise)) {
+                    let is_guided = of_step > 0.0 && !guide.is_empty() && !gives_rate;
+                    let weight = if is_guided {
+                        size(&new.load) / grid.sea.rules().water_density
+                    } else {
+                        0.0
+                    };
+                    let least = (SETTLED[1] * size(&rise)).max(OF_GUIDED * self.tolerance * weight);
+                    if gap(&rise, &used) <= (SETTLED[0] * of_step).max(least) {
                         break;
                     } else if iteration == MOST_ITERATIONS {
                         return Err(Fault::RestlessSea);
@@ -239,8 +251,8 @@ impl Coupling<'_> {
     }
 
     /// `times` are the start, and the ends of steps that no feature of the forcing falls between; a jump has its
-    /// time twice. Those of the `results` and of the bed are among them.
-    pub fn settle(&self, mut times: Vec<f64>, results: &[f64]) -> Result<Settled, Fault> {
+    /// time twice. Those of the results and of the bed are among them.
+    pub fn settle(&self, mut times: Vec<f64>) -> Result<Settled, Fault> {
         let (last, mut known) = (self.degree(), Known::new());
         let span = times[times.len() - 1] - times[0];
         let memory = |degree: usize, times: &[f64]| {
@@ -279,7 +291,7 @@ impl Coupling<'_> {
                 )?;
                 misfit = self.refine(&mut times, &knots);
             }
-            for &time in results {
+            for &time in self.results {
                 let next = times.partition_point(|&own| own < time || own == times[0]);
                 if let Some(&end) = times.get(next).filter(|_| time >= times[0]) {
                     let share = if time == times[0] { FOR_RATES } else { 1.0 - FOR_RATES };

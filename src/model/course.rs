@@ -165,7 +165,7 @@ impl Model {
             (&timings, &self.products([terms, of_ice], forcing)),
             &kinks,
             times,
-            tolerance,
+            (tolerance, !of_ice.is_empty()),
         )
     }
 

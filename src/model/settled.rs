@@ -140,6 +140,7 @@ impl Model {
             spin: coupled.spin,
             known: &known,
             relaxes: course.is_some(),
+            results: course.map_or(&[], |own| &own.times),
             tolerance: TOLERANCES[usize::from(sea.is_none())].min(accuracy.unwrap_or(1.0)),
             instant: sea
                 .as_ref()
@@ -164,7 +165,7 @@ impl Model {
             None => Vec::from_iter(times.iter().copied().filter(|&own| own >= start)),
         };
         let settled =
-            coupling.settle(knots, course.map_or(&[], |own| &own.times)).map_err(refusal)?;
+            coupling.settle(knots).map_err(refusal)?;
         Ok(self.solution(settled, (&coupled, course), self.centre_of(forcing)))
     }
 

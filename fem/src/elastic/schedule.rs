@@ -15,9 +15,9 @@ pub(super) const ONWARD: f64 = (1.0 - STAGE) / STAGE;
 const SPACING: f64 = 1.8;
 /// A rate may be off by so many times the tolerance, over the time since the last result.
 const OF_RATES: f64 = 10.0;
-/// While the forcing has been below the first share of its greatest, the tolerance is of that share; but at most
-/// the second times its own.
-const SLIGHT: [f64; 2] = [0.2, 30.0];
+/// Ice grows from nothing, and its samples are too rough in time to give slopes. So its tolerance is never of less
+/// than the first share of its greatest, and that of its rates is the second times as great.
+const OF_ICE: [f64; 2] = [0.2, 10.0];
 /// Between two results.
 const MOST_STEPS: f64 = 256.0;
 /// A result, with its estimate, costs as much as so many steps.
@@ -136,7 +136,7 @@ impl Schedule {
         (timings, products): (&[&Timing], &[Vec<f64>]),
         kinks: &[f64],
         times: &[f64],
-        tolerance: f64,
+        (tolerance, is_ice): (f64, bool),
     ) -> Self {
         let (trial, last) = (Trial { timings, products }, times[times.len() - 1]);
         let start = timings.iter().filter_map(|own| own.start()).fold(last, f64::min);
@@ -204,7 +204,11 @@ impl Schedule {
             };
             let so_far =
                 sizes.iter().filter(|own| own[0] <= time).map(|own| own[1]).fold(0.0, f64::max);
-            let tolerance = tolerance * (SLIGHT[0] * greatest / so_far).max(1.0).min(SLIGHT[1]);
+            let [of_values, of_rates] = if is_ice {
+                [(OF_ICE[0] * greatest / so_far).max(1.0), OF_ICE[1]]
+            } else {
+                [1.0; 2]
+            };
             // Each stretch is judged by the error that it adds.
             let serves = |legs: &Vec<Leg>| {
                 let mut afresh: Vec<Mode> = modes
@@ -212,7 +216,8 @@ impl Schedule {
                     .map(|own| Mode { found: own.exact.clone(), ..own.clone() })
                     .collect();
                 let [of_value, of_rate] = trial.run(&mut afresh, legs);
-                of_value <= tolerance && of_rate <= OF_RATES * tolerance
+                of_value <= of_values * tolerance
+                    && of_rate <= OF_RATES * of_rates * of_values * tolerance
             };
             let counts = std::iter::successors(Some(1.0), |own: &f64| Some((own * 1.15).ceil()));
             let even = counts.take_while(|&own| own < MOST_STEPS).map(legs);
@@ -251,7 +256,7 @@ mod tests {
     use super::*;
 
     fn of(timing: Timing, times: &[f64], tolerance: f64) -> Schedule {
-        Schedule::new((&[&timing], &[vec![1.0]]), &[], times, tolerance)
+        Schedule::new((&[&timing], &[vec![1.0]]), &[], times, (tolerance, false))
     }
 
     /// After N steps the worst mode is off by 0.04 z³ N exp(−z N), at z = 3/N.
