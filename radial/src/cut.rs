@@ -14,7 +14,7 @@ use crate::series::{Series, derivatives, jet_of};
 use crate::state::{Errors, State, Sums};
 
 /// The share of the greatest that a condensed load may leave out: for a picture or a map, and for a reading.
-const LEFT_OUT: [f64; 2] = [2e-3, 1e-6];
+const LEFT_OUT: [f64; 2] = [5e-4, 1e-6];
 /// The times of relaxation that it is tried on are this factor apart.
 const SPACING: f64 = 1.6;
 /// About the geoid of an uplift of low degree, over that uplift.
@@ -141,7 +141,7 @@ impl RadialField {
     }
 
     /// Those on the surface at some directions, for its cut loads. What the series leave out is taken to be as
-    /// great as their last octave, or less if that is far below the one before.
+    /// great as their last octave, which covers what the samples miss too.
     pub(crate) fn errors_of_cut(
         &self,
         ups: &[Point],
@@ -158,11 +158,9 @@ impl RadialField {
         let misfit = self.parts.iter().map(|own| own.misfit).fold(0.0, f64::max);
         // A geoid is what is left of a load's own and the ground's, and has the errors of both.
         let [moved, pulled] = [size(up), size(geoid) + OF_UPLIFT * size(up)].map(|own| misfit * own);
-        let before = size(&up[(degree / 4 + 1).pow(2)..(degree / 2 + 1).pow(2)]);
-        let onward = (2.0 * size(&tail) / before).min(1.0);
         let errors = |sums: Vec<f64>| {
             // With its slope, a wave shows its size at its nodes too.
-            let envelope = onward * size(&sums) / waves;
+            let envelope = size(&sums) / waves;
             let slope =
                 2.0 * envelope * waves / self.planet.metres + 4.0 * moved / self.planet.metres;
             Errors {
