@@ -1,4 +1,4 @@
-//! The stored form of shapes and sources, which `docs/results.md` specifies.
+//! The stored form of shapes and sources, which `docs/store.md` specifies.
 //!
 //! Every release reads what earlier ones wrote, so a field is never changed and a tag never reused.
 

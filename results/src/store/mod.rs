@@ -1,4 +1,4 @@
-//! The stored format, which `docs/results.md` specifies. Every later release must read each version,
+//! The stored format, which `docs/store.md` specifies. Every later release must read each version,
 //! so a change of layout needs a new version and a reader for each.
 
 mod binary;
