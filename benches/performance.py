@@ -163,7 +163,7 @@ def further_loads() -> None:
 
 
 def kernels() -> None:
-    subprocess.run(["cargo", "bench", "--bench", "kernels"], cwd=ROOT, check=True)
+    subprocess.run(["cargo", "bench", "--package", "gravfem-kernels"], cwd=ROOT, check=True)
 
 
 PARTS = {

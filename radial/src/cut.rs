@@ -157,7 +157,8 @@ impl RadialField {
         let ratio = gravity * size(&of_geoid) / size(&tail).max(f64::MIN_POSITIVE);
         let misfit = self.parts.iter().map(|own| own.misfit).fold(0.0, f64::max);
         // A geoid is what is left of a load's own and the ground's, and has the errors of both.
-        let [moved, pulled] = [size(up), size(geoid) + OF_UPLIFT * size(up)].map(|own| misfit * own);
+        let [moved, pulled] =
+            [size(up), size(geoid) + OF_UPLIFT * size(up)].map(|own| misfit * own);
         let errors = |sums: Vec<f64>| {
             // With its slope, a wave shows its size at its nodes too.
             let envelope = size(&sums) / waves;

@@ -192,7 +192,8 @@ impl Coupling<'_> {
             let mut rise = rise_under(&mut new)?;
             if let Some(grid) = grid {
                 let ice = &grid.basin.sample(grid.sea, Height::Ice(taken));
-                let gives_rate = step < 2 || times[step..].iter().take(2).any(|own| self.results.contains(own));
+                let gives_rate =
+                    step < 2 || times[step..].iter().take(2).any(|own| self.results.contains(own));
                 for iteration in 1.. {
                     let (sampled, shift) = (grid.parallels.synthesise(&rise), new.sea.shift);
                     (new.sea, new.load) =

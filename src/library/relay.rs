@@ -364,7 +364,7 @@ impl Client for Relay<'_, '_> {
                     self.pace.as_mut().map(Pace::tell).unwrap_or_default(),
                 );
                 self.listener.stage(format!(
-                    "solving {}: {cells} cells, {unknowns} unknowns{start}{left}",
+                    "solving {}: {cells} cells, {unknowns} degrees of freedom{start}{left}",
                     self.title(case)
                 ));
             }

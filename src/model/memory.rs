@@ -298,8 +298,11 @@ impl Budget {
         }
         let smaller = "lower mesh.resolution or solver.order, set output.estimate = false, or spread the job over machines with --listen";
         let order = usize::from(job.solver.order);
-        let what =
-            format!("{:.0} cells and about {:.1e} unknowns", size.cells, size.unknowns(order));
+        let what = format!(
+            "{:.0} cells and about {:.1e} degrees of freedom",
+            size.cells,
+            size.unknowns(order)
+        );
         let (problem, cure) = if let Some(shortage) = self.shortage(job, size) {
             let half = 0.5 * self.expected(job, size);
             match self.results_bytes(job, size).map(|bytes| bytes > half) {

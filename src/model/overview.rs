@@ -58,7 +58,7 @@ impl Model {
         rows.push((
             "size",
             format!(
-                "{} cells, about {:.0} unknowns at order {order}",
+                "{} cells, about {:.0} unknowns (degrees of freedom) at order {order}",
                 census.cells(),
                 size.unknowns(order)
             ),

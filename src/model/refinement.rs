@@ -134,7 +134,7 @@ impl Refinement {
                 return self.stopped(
                     worst,
                     &format!(
-                        "that would take about {unknowns:.0e} unknowns, more than the memory holds"
+                        "that would take about {unknowns:.0e} degrees of freedom, more than the memory holds"
                     ),
                 );
             }

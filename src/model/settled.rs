@@ -164,8 +164,7 @@ impl Model {
             }
             None => Vec::from_iter(times.iter().copied().filter(|&own| own >= start)),
         };
-        let settled =
-            coupling.settle(knots).map_err(refusal)?;
+        let settled = coupling.settle(knots).map_err(refusal)?;
         Ok(self.solution(settled, (&coupled, course), self.centre_of(forcing)))
     }
 

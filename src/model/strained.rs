@@ -101,6 +101,7 @@ impl Model {
                 percent(error),
                 match (&*figures.method, sea) {
                     ("radial", Some(_)) => "raise sea.degree",
+                    ("radial", None) if figures.load_mass_kg.is_none() => "smooth the tide's course in time, or set solver.accuracy",
                     ("radial", None) => "smooth the load's finest detail, or set solver.accuracy",
                     _ => self.finer_cells(figures),
                 }

@@ -4,7 +4,8 @@ use std::f64::consts::{LN_10, TAU};
 
 use gravfem_body::Field;
 use gravfem_mesh::Zone;
-use gravfem_mesh::vector::{Point, add_scaled, cross, scale, unit};
+use gravfem_mesh::vector::{Point, add_scaled, cross, unit};
+use gravfem_radial::spiral;
 use rayon::prelude::*;
 
 /// It is looked at in so many directions, over each of these widths in radii.
@@ -22,12 +23,8 @@ pub fn weak_zones(
     order: u8,
 ) -> Vec<(f64, Zone)> {
     let most = DECADES * LN_10 * f64::from(order) / 4.0;
-    let need = |k: usize| {
-        let (z, (sin, cos)) =
-            (1.0 - (2 * k + 1) as f64 / LOOKS as f64, (2.399963 * k as f64).sin_cos());
-        let direction =
-            add_scaled(scale([cos, sin, 0.0], (1.0 - z * z).sqrt()), z, [0.0, 0.0, 1.0]);
-        let (east, mut values) = ([-sin, cos, 0.0], [0.0; 7]);
+    let need = |direction: Point| {
+        let (east, mut values) = (unit(cross([0.0, 0.0, 1.0], direction)), [0.0; 7]);
         let mut excess = |width: f64| {
             let points: [Point; 7] = std::array::from_fn(|k| {
                 let ((sin, cos), reach) =
@@ -49,5 +46,5 @@ pub fn weak_zones(
             WIDTHS.into_iter().find(|&own| excess(own) <= 1.0).unwrap_or(WIDTHS[5]).max(depth);
         Some((worst, Zone { direction, radius: 0.03, size, depth }))
     };
-    (0..LOOKS).into_par_iter().filter_map(need).collect()
+    Vec::from_iter(spiral(LOOKS)).into_par_iter().filter_map(need).collect()
 }

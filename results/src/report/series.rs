@@ -66,6 +66,9 @@ pub fn figures(stations: &PointList, times: Option<&Times>, readouts: &[&[Readou
     };
     let chart = |column: usize| {
         let (quantity, unit, _) = SHOWN[column];
+        let is_great =
+            readouts.iter().any(|all| shown.clone().any(|k| value(&all[k], column).abs() > 5e3));
+        let (unit, size) = if is_great && unit == "mm" { ("m", 1e3) } else { (unit, 1.0) };
         // Old shores are measured from today's.
         let datum = |station: usize| if column == 0 { value(&last[station], 0) } else { 0.0 };
         let line = |station: usize| -> Vec<Position> {
@@ -73,7 +76,7 @@ pub fn figures(stations: &PointList, times: Option<&Times>, readouts: &[&[Readou
                 .values
                 .iter()
                 .zip(readouts)
-                .map(|(&time, all)| [time, value(&all[station], column) - datum(station)])
+                .map(|(&time, all)| [time, (value(&all[station], column) - datum(station)) / size])
                 .collect()
         };
         let lines: Vec<_> = shown.clone().map(line).collect();
