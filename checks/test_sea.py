@@ -53,6 +53,11 @@ def test_a_published_model_is_read_by_its_names_and_its_traps_are_avoided(tmp_pa
     np.testing.assert_allclose(rates, stations["geoid_rate"][:, 0], rtol=1e-5)
 
 
+def assert_checked(folder, status, expected):
+    done = subprocess.run([os.environ["GRAVFEM_BIN"], "check", "job.toml"], cwd=folder, capture_output=True, text=True, check=False)
+    assert (done.returncode, expected in done.stdout + done.stderr) == (status, True), done
+
+
 def test_time_that_runs_the_wrong_way_is_told(tmp_path):
     write_model(tmp_path)
     quick = COARSE + "output = { field = false, report = false }\n"
@@ -64,8 +69,19 @@ def test_time_that_runs_the_wrong_way_is_told(tmp_path):
         ("degree", "bed_time = -21, degree", 2, "tells the time 0"),
     ]:
         (tmp_path / "job.toml").write_text(EARTH + quick + CASE.replace(old, new))
-        done = subprocess.run([os.environ["GRAVFEM_BIN"], "check", "job.toml"], cwd=tmp_path, capture_output=True, text=True, check=False)
-        assert (done.returncode, expected in done.stdout + done.stderr) == (status, True), done
+        assert_checked(tmp_path, status, expected)
+
+
+def test_a_bed_may_be_a_depth_but_has_no_gaps(tmp_path):
+    (tmp_path / "job.toml").write_text(EARTH + COARSE + "case = [{ ice = '10 * (lat > 70)', sea.bed.file = 'bed.nc' }]")
+    for values, attributes, status, expected in [
+        (-BED, {"positive": "down"}, 0, "below sea level on 75 %"),
+        (np.where(BED < 0, BED, np.nan), {}, 2, "has gaps"),
+        (BED / 1e3, {}, 0, "if it is in km"),
+        (BED + 1001 * ((NORTH == 1) & (EAST == 1)), {}, 0, "below sea level on 75 %"),
+    ]:
+        xarray.DataArray(values, {"lat": LAT, "lon": LON}, name="bed", attrs=attributes).to_netcdf(tmp_path / "bed.nc")
+        assert_checked(tmp_path, status, expected)
 
 
 def test_the_elements_give_the_rates_of_the_coefficients_too(tmp_path):

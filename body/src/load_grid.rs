@@ -184,14 +184,23 @@ impl LoadGrid {
         let Raster {
             longitudes,
             latitudes,
-            values,
+            mut values,
             strides,
             bounds: [along, across],
             registration,
             unit,
             mut notes,
-            are_depths: _,
+            are_depths,
         } = raster;
+        if options.is_bed && values.iter().any(|own| own.is_nan()) {
+            return Err(InputError::new(
+                "the bed has gaps",
+                "give it a height everywhere, on land too",
+            ));
+        } else if options.is_bed && are_depths {
+            values.iter_mut().for_each(|own| *own = -*own);
+            notes.push("it holds depths, and so is turned over".into());
+        }
         let is_true = |value: f64| {
             let is_rare =
                 || values.iter().filter(|&&own| own == value).count() <= values.len() / 500;

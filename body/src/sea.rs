@@ -56,12 +56,23 @@ impl Sea {
         self.weight(&ice.plus(&self.ice_at_rest.scaled(-1.0)))
     }
 
-    pub fn weight(&self, thickness: &Field) -> Field {
+    /// The part of that change which is grounded on the given bed, less any water that it takes the place of.
+    pub fn grounded(&self, ice: &Field) -> Field {
+        if !self.rules.shores_move || *ice == self.ice_at_rest {
+            return self.on_land(&self.change(ice));
+        }
+        let column = |ice: &Field| {
+            self.weight(ice).with(Binary::Max, &self.bed.scaled(-self.rules.water_density))
+        };
+        column(ice).plus(&column(&self.ice_at_rest).scaled(-1.0))
+    }
+
+    fn weight(&self, thickness: &Field) -> Field {
         thickness.scaled(self.rules.ice_density)
     }
 
     /// A load where there is land or grounded ice when the bed is as given, and zero elsewhere.
-    pub fn on_land(&self, load: &Field) -> Field {
+    fn on_land(&self, load: &Field) -> Field {
         let ice = self.weight(&self.ice_on_bed.with(Binary::Max, &Field::Constant(0.0)));
         let land = ice
             .plus(&self.bed.scaled(self.rules.water_density))

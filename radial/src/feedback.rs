@@ -9,7 +9,7 @@ use std::convert::Infallible;
 use std::f64::consts::TAU;
 
 use gravfem_mesh::gauss_legendre;
-use gravfem_sea::{Basin, Feedback, Height, Pole, Sea, SeaState, Spin, Water};
+use gravfem_sea::{Basin, Feedback, Height, Pole, ROUNDING, Sea, SeaState, Spin, Water};
 use gravfem_sphharm::Parallels;
 
 use crate::Fault;
@@ -207,7 +207,7 @@ impl Coupling<'_> {
                         0.0
                     };
                     let least = (SETTLED[1] * size(&rise)).max(OF_GUIDED * self.tolerance * weight);
-                    if gap(&rise, &used) <= (SETTLED[0] * of_step).max(least) {
+                    if gap(&rise, &used) <= (SETTLED[0] * of_step).max(least).max(ROUNDING) {
                         break;
                     } else if iteration == MOST_ITERATIONS {
                         return Err(Fault::RestlessSea);

@@ -19,8 +19,8 @@ pub struct Column {
     ice_at_rest: f64,
     /// Whether it is land or grounded ice when the bed is as given.
     is_land: bool,
-    /// Whether its ice is a load of its own.
-    is_exact: bool,
+    /// The mass of ice above this is a load of its own.
+    floor: f64,
 }
 
 impl Column {
@@ -41,8 +41,13 @@ impl Column {
     #[inline(always)]
     fn load(&self, rules: &Rules, ice: f64, level: f64) -> (f64, bool) {
         let (mass, is_sea) = self.mass(rules, ice, level);
-        let exact = if self.is_exact { ice - self.ice_at_rest } else { 0.0 };
-        (mass - self.mass(rules, self.ice_at_rest, 0.0).0 - rules.ice_density * exact, is_sea)
+        (mass - self.mass(rules, self.ice_at_rest, 0.0).0 - self.exact(rules, ice), is_sea)
+    }
+
+    #[inline(always)]
+    fn exact(&self, rules: &Rules, ice: f64) -> f64 {
+        (rules.ice_density * ice).max(self.floor)
+            - (rules.ice_density * self.ice_at_rest).max(self.floor)
     }
 
     pub fn at(sea: &dyn Sea, points: &[Point]) -> Vec<Self> {
@@ -56,7 +61,11 @@ impl Column {
                 bed: bed[k] + level[k],
                 ice_at_rest: at_rest[k],
                 is_land,
-                is_exact: is_land && rules.is_ice_exact,
+                floor: match (rules.is_ice_exact, rules.shores_move) {
+                    (true, true) => -rules.water_density * bed[k],
+                    (true, false) if is_land => f64::MIN,
+                    _ => f64::MAX,
+                },
             }
         };
         (0..points.len()).into_par_iter().map(column).collect()
@@ -116,7 +125,7 @@ impl Basin {
             bed: 0.0,
             ice_at_rest: 0.0,
             is_land: !own.is_sea(&self.rules, ice[k], rise[k] + shift),
-            ..*own
+            floor: if self.rules.ice_density * ice[k] >= own.floor { f64::MIN } else { f64::MAX },
         };
         let columns = self.columns.iter().enumerate().map(column).collect();
         Self { rules: Rules { shores_move: false, ..self.rules }, columns, ..self.clone() }
@@ -176,10 +185,13 @@ impl Basin {
                     .par_iter_mut()
                     .zip(are_sea)
                     .for_each(|(load, is_sea)| *load += if is_sea { more } else { 0.0 });
+                // Samples may miss much of a narrow glacier.
+                let sampled = || total(self.integrals(|k| [columns[k].exact(rules, ice[k])]));
+                let missed = if rules.is_ice_alone { exact_mass - sampled()?[0] } else { 0.0 };
                 let state = SeaState {
                     shift,
                     ocean_fraction: ocean / area,
-                    grounded_mass: rules.ice_density * grounded,
+                    grounded_mass: rules.ice_density * grounded + missed,
                     floating_mass: if rules.shores_move {
                         rules.ice_density * floating
                     } else {
@@ -203,16 +215,11 @@ mod tests {
 
     impl Sea for Beach {
         fn rules(&self) -> Rules {
-            let (ice_density, water_density) = (900.0, 1000.0);
-            let (is_ice_exact, degree, bed_time, instant) = Default::default();
             Rules {
-                ice_density,
-                water_density,
+                ice_density: 900.0,
+                water_density: 1000.0,
                 shores_move: self.0,
-                is_ice_exact,
-                degree,
-                bed_time,
-                instant,
+                ..Rules::default()
             }
         }
 

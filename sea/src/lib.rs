@@ -11,13 +11,20 @@ use gravfem_mesh::Point;
 pub use basin::{Basin, Column, Water};
 pub use spin::{PoleTide, Spin};
 
-#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+/// In metres: a change of sea level that rounding could make.
+pub const ROUNDING: f64 = 1e-10;
+
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize,
+)]
 pub struct Rules {
     pub ice_density: f64,
     pub water_density: f64,
     pub shores_move: bool,
-    /// Whether the ice on land is a part of the case's own load, and so is not sampled.
+    /// Whether the ice that is grounded on the given bed is a part of the case's own load, and so is not sampled;
+    /// and whether it is all of that.
     pub is_ice_exact: bool,
+    pub is_ice_alone: bool,
     /// The harmonic degree that the samples of the surface must resolve.
     pub degree: u32,
     /// In seconds: when the bed is as given, if that is after the start.

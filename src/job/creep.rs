@@ -190,13 +190,14 @@ pub fn read_viscosity(entry: &Entry, units: Units) -> Read<Option<Scalar<'static
         Some(Values::Grid(own)) => (own.unit.as_ref(), log10 == Some(true)),
         _ => (None, log10 == Some(true)),
     };
-    if let Some(stated) =
-        stated.filter(|own| is_foreign(own) && (is_log10 || entry.get("scale").is_none()))
-    {
-        let cure = if is_log10 {
-            "convert it to the logarithm of Pa s"
-        } else {
-            "add the scale that turns it into those, such as 0.1 for poise"
+    let is_relative = entry.optional("relative", Entry::flag)?.unwrap_or(false);
+    // A scale makes a tomography the logarithm of a ratio, but no logarithm of poise that of Pa s.
+    let is_converted = entry.get("scale").is_some() && (is_relative || !is_log10);
+    if let Some(stated) = stated.filter(|own| is_foreign(own) && !is_converted) {
+        let cure = match (is_log10, is_relative) {
+            (true, true) => "add the scale: the powers of ten of viscosity for one of that unit",
+            (true, false) => "convert it to the logarithm of Pa s, or add relative and a scale",
+            (false, _) => "add the scale that turns it into those, such as 0.1 for poise",
         };
         return Err(entry.error(
             format!("the file has {}, which is not plain Pa s or a plain ratio", excerpt(stated)),
@@ -209,7 +210,7 @@ pub fn read_viscosity(entry: &Entry, units: Units) -> Read<Option<Scalar<'static
     let viscosity = Viscosity {
         values,
         scales: if is_log10 { [scale, 1.0] } else { [1.0, scale] },
-        is_relative: entry.optional("relative", Entry::flag)?.unwrap_or(false),
+        is_relative,
         base: entry.optional("base", |own| read_density(own, units))?,
         lid: entry.optional("lid", |own| read_lid(own, units))?,
         surface_radius: entry.optional("surface_radius", Entry::positive)?,

@@ -59,6 +59,7 @@ pub fn grid_options(entry: &Entry, role: Role) -> Read<GridOptions> {
         is_series: OF_SERIES.iter().any(|key| entry.get(key).is_some()),
         is_history: entry.get("epochs").or(entry.get("before_present")).is_some(),
         is_height: role != Role::Load,
+        is_bed: role == Role::Bed,
     })
 }
 
@@ -92,7 +93,7 @@ pub fn read_load_data(
 ) -> Read<Forcing> {
     let (place, mut files, mut parts) = (entry.place(), Vec::new(), Vec::new());
     entry.given("load_file")?;
-    let mut options = grid_options(entry, role)?;
+    let options = grid_options(entry, role)?;
     let named =
         if entry.is_table() { entry.required("file", "file = \"NAME\"")? } else { entry.clone() };
     for item in named.list("").unwrap_or_else(|_| vec![named.clone()]) {
@@ -105,9 +106,6 @@ pub fn read_load_data(
     }
     if files.is_empty() == parts.is_empty() {
         return Err(named.expected("a file, a list of files, or a list of data"));
-    }
-    if let Some(file) = files.first().filter(|_| role == Role::Ice && options.variable.is_none()) {
-        options.variable = IceModel::read(file)?.map(|own| own.thickness.into());
     }
     let mut scale = entry.optional("scale", Entry::number)?;
     let lmax = harmonic_options(entry)?.lmax;
@@ -124,7 +122,10 @@ pub fn read_load_data(
         parts = of_monthly_fields(entry, (&files, lmax), units)?;
     } else {
         parts.extend(
-            files.iter().map(|file| of_file(entry, file, &options)).collect::<Read<Vec<_>>>()?,
+            files
+                .iter()
+                .map(|file| of_file(entry, file, (options.clone(), role)))
+                .collect::<Read<Vec<_>>>()?,
         );
         entry.forbid(&OF_STOKES, "to anything but monthly gravity fields")?;
         if role != Role::Load && scale.is_none() {
@@ -218,10 +219,13 @@ fn check(entry: &Entry, parts: &[Part], is_scaled: bool) -> Read<()> {
     Ok(())
 }
 
-fn of_file(entry: &Entry, file: &Path, options: &GridOptions) -> Read<Part> {
+fn of_file(entry: &Entry, file: &Path, (mut options, role): (GridOptions, Role)) -> Read<Part> {
+    if role == Role::Ice && options.variable.is_none() {
+        options.variable = IceModel::read(file)?.map(|own| own.thickness.into());
+    }
     let name = file.display().to_string();
     if let Some(grids) =
-        entry.files.loads.get(file, format!("{options:?}"), || LoadGrids::read(file, options))?
+        entry.files.loads.get(file, format!("{options:?}"), || LoadGrids::read(file, &options))?
     {
         return Ok(Part::new(&name, Ok(grids)));
     }

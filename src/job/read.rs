@@ -21,6 +21,9 @@ use super::output::read_output;
 use super::sea::{read_rotation, read_sea};
 use crate::defaults;
 
+/// In seconds. A shorter one looks like days or hours.
+const SHORTEST_PERIOD: f64 = 600.0;
+
 /// The job, and the files that it was read from. `overrides` are the `KEY=VALUE` of `--set`.
 pub fn read_file(path: &Path, overrides: &[String]) -> Read<(Job, Vec<PathBuf>)> {
     read_as(path, &[], |bytes| {
@@ -213,6 +216,11 @@ fn read_one_case(table: &Entry, is_alone: bool, units: Units) -> Read<Case<'stat
     let displacement = table.optional("displacement", |entry| read_displacement(entry, units))?;
     let times = table.optional("times", read_times)?;
     let period = table.optional("period", Entry::positive)?;
+    if let Some(period) = period.filter(|&own| own < SHORTEST_PERIOD && units.time.seconds > 1.0) {
+        table
+            .files
+            .warn(format!("the period is {period} seconds, as time_unit does not apply to it"));
+    }
     period.map_or(Ok(()), |_| table.forbid(&["times"], "to a case with a period"))?;
     let tide =
         table.optional("tide", |entry| read_tide(entry, units, (times.as_deref(), period)))?;

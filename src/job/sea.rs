@@ -141,7 +141,7 @@ pub fn read_rotation(table: &Entry) -> Read<Rotation> {
     let period = table.required("period", "period = 86164.1, in seconds")?;
     Ok(Rotation {
         place: table.place(),
-        period: period.number_in(600.0..=1e12, "a period in seconds, such as 86164.1")?,
+        period: period.number_in(600.0..=1e12, "a positive period in seconds, such as 86164.1")?,
         secular_love_number: table.optional("secular_love_number", |own| {
             own.number_in(1e-6..=10.0, "a number near 1, such as 0.94")
         })?,

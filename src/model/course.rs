@@ -103,20 +103,13 @@ impl Model {
         for (kind, own) in [(Kind::Tide, &case.tide), (Kind::Load, &case.load)] {
             terms.extend(
                 own.iter()
-                    .map(|own| self.terms_of((case, all_times), own, kind))
+                    .map(|own| self.terms_of((case, all_times), own, (kind, &|own| own)))
                     .collect::<Result<Vec<_>, _>>()?
                     .concat(),
             );
         }
         let coupled = self.coupled(index)?;
-        if let Some(sea) = coupled.sea.as_ref().filter(|own| own.rules.is_ice_exact) {
-            terms.extend(
-                coupled
-                    .terms
-                    .iter()
-                    .map(|own| Term { field: sea.on_land(&own.field), ..own.clone() }),
-            );
-        }
+        terms.extend_from_slice(&coupled.terms[coupled.sampled_terms().len()..]);
         let times = times.values.iter().map(|own| own * times.unit.seconds).collect();
         Ok(kept().insert((index, Course { times, terms }.into())).1.clone())
     }
@@ -209,11 +202,12 @@ impl Model {
         (0..all.len()).map(|i| (0..all.len()).map(|j| entry(i, j)).collect()).collect()
     }
 
+    /// `weight` gives the tide or the load from each of its fields.
     pub(super) fn terms_of(
         &self,
         (case, times): (&Case, &Times),
         forcing: &job::Forcing,
-        kind: Kind,
+        (kind, weight): (Kind, &(dyn Fn(Field) -> Field + Sync)),
     ) -> Result<Vec<Term>, InputError> {
         let is_tide = kind == Kind::Tide;
         let (seconds, start, last) =
@@ -229,7 +223,12 @@ impl Model {
         };
         let term = |(pattern, timing): (&Pattern, Timing)| {
             let Forcing { tide, load, .. } = forcing_of(pattern)?;
-            Ok(Term { is_tide, field: tide.or(load).expect("it has one"), timing, misfit: 0.0 })
+            Ok(Term {
+                is_tide,
+                field: weight(tide.or(load).expect("it has one")),
+                timing,
+                misfit: 0.0,
+            })
         };
         match (&forcing.pattern, times.period) {
             (Pattern::Epochs(parts), Some(period)) => parts
@@ -247,6 +246,7 @@ impl Model {
                 let surface = (self.centre_of(&body), self.volume_radius(&body.parts)?);
                 let at = |time: f64| {
                     Field::formula_at(text, self.job.units.gravitational_constant, Some(time))
+                        .map(weight)
                 };
                 let (parts, misfit) = separated((text, &at), (start, &times.values), surface, kind)
                     .map_err(|error| forcing.place.claim(error))?;

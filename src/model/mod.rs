@@ -23,6 +23,7 @@ pub mod regions;
 mod resolver;
 mod sampled;
 mod sea;
+mod sea_checks;
 mod separation;
 mod settled;
 mod shells;

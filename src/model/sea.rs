@@ -6,25 +6,19 @@ use std::sync::{Arc, PoisonError};
 
 use gravfem_body::{Field, Forcing, Ice, Sea, Source, Term};
 use gravfem_input::InputError;
-use gravfem_mesh::LoadTree;
-use gravfem_mesh::vector::{Point, add_scaled, distance};
-use gravfem_radial::{Body, Planet, spiral};
+use gravfem_mesh::vector::distance;
+use gravfem_radial::{Body, Planet};
 use gravfem_results::Times;
 use gravfem_sea::{Rules, Spin};
 
 use super::checked::Model;
 use super::placement;
+use super::sea_checks::inspect;
 use super::separation::Kind;
 use crate::job::{self, Case, GIVE_MODULI, Pattern, Remarks};
 
 /// The secular Love number of the Earth is so many times that of a fluid with its density.
 const OF_FLUID: f64 = 1.008;
-/// Ice whose change covers less than this solid angle is too narrow for the sea's samples.
-const NARROW: f64 = 0.02;
-/// It is looked at so many times, with so many tiles each.
-const LOOKS: [usize; 2] = [4, 2000];
-/// In metres. Thicker ice looks like a load in kg/m².
-const THICKEST: f64 = 5e4;
 /// [`Rules::instant`], as a share of the history.
 const INSTANT: f64 = 2e-9;
 
@@ -32,7 +26,7 @@ const INSTANT: f64 = 2e-9;
 pub(super) struct Coupled {
     pub sea: Option<Arc<Sea>>,
     pub spin: Option<Spin>,
-    /// If the body relaxes: the weight of the ice's change, wherever it lies.
+    /// If the body relaxes: the weight of the ice's change; where it is grounded, if it is exact.
     pub terms: Vec<Term>,
     pub remarks: Remarks,
 }
@@ -88,12 +82,18 @@ impl Model {
                 if let Some((ice, times)) =
                     given.ice.as_ref().zip(case.all_times()).filter(|_| self.relaxes(index))
                 {
-                    own.terms = self.terms_of(
-                        (case, &times),
-                        ice,
-                        if sea.rules.is_ice_exact { Kind::Load } else { Kind::Ice },
-                    )?;
-                    own.terms.iter_mut().for_each(|term| term.field = sea.change(&term.field));
+                    own.terms = match sea.rules.is_ice_exact {
+                        true => self.terms_of(
+                            (case, &times),
+                            ice,
+                            (Kind::Load, &|own| sea.grounded(&own)),
+                        )?,
+                        false => self.terms_of(
+                            (case, &times),
+                            ice,
+                            (Kind::Ice, &|own| sea.change(&own)),
+                        )?,
+                    };
                 }
                 own.sea = Some(sea.into());
             }
@@ -113,7 +113,7 @@ impl Model {
             if let Some((sea, load)) =
                 own.sea.as_ref().zip(forcing.load.as_mut()).filter(|own| own.0.rules.is_ice_exact)
             {
-                *load = load.plus(&sea.on_land(&sea.change(&sea.ice_at(time)?)));
+                *load = load.plus(&sea.grounded(&sea.ice_at(time)?));
             }
         }
         Ok(source)
@@ -218,10 +218,10 @@ impl Model {
             ice_density: given.ice_density,
             water_density: given.water_density,
             shores_move: given.shores_move,
-            is_ice_exact: false,
             degree: given.degree,
             bed_time: is_later.then_some(bed_time * seconds),
             instant: INSTANT * span.max(start.abs() * seconds).max(seconds),
+            ..Rules::default()
         };
         let ice_at_rest = match &ice {
             Ice::Epochs(all) if has_rest => all[0].1.clone(),
@@ -248,70 +248,9 @@ impl Model {
         let surface = (centre, self.volume_radius(&body.parts)?);
         let is_narrow = inspect((case, given), &sea, (surface, span), remarks)?;
         sea.rules.is_ice_exact = is_narrow || case.times.is_none();
+        let is_zero =
+            |own: &job::Forcing| matches!(own.pattern, Pattern::Formula(Field::Constant(0.0)));
+        sea.rules.is_ice_alone = sea.rules.is_ice_exact && case.load.as_ref().is_none_or(is_zero);
         Ok(sea)
     }
-}
-
-/// Refuses a bed or ice that cannot be meant, and tells whether the ice is narrow.
-fn inspect(
-    (case, given): (&Case, &job::Sea),
-    sea: &Sea,
-    ((centre, radius), span): ((Point, f64), f64),
-    remarks: &mut Remarks,
-) -> Result<bool, InputError> {
-    let place = |up| add_scaled(centre, radius, up);
-    let even = Vec::from_iter(spiral(20_000).map(place));
-    let bed = sea.bed.values_at(&even);
-    let share = bed.iter().filter(|&&own| own < 0.0).count() as f64 / bed.len() as f64;
-    let cure = "give its height above sea level in metres, over the whole body, and negative under the sea";
-    if sea.bed.has_regional_grid() || bed.iter().any(|own| !own.is_finite()) {
-        return Err(given.bed.place.error("the bed has no value in some places", cure));
-    } else if share == 0.0 {
-        return Err(given.bed.place.error("the bed is nowhere below the sea", cure));
-    }
-    remarks.notes.push(format!(
-        "the bed of case {:?} is below sea level on {:.0} % of the surface",
-        case.name,
-        100.0 * share
-    ));
-    let Some(ice) = &given.ice else { return Ok(false) };
-    let (mut integrals, mut volumes) = ([0.0; 4], Vec::new());
-    for look in (0..=LOOKS[0]).take(if span > 0.0 { usize::MAX } else { 1 }) {
-        let thickness = sea
-            .ice_at(sea.start + span * look as f64 / LOOKS[0] as f64)
-            .map_err(|error| ice.place.claim(error))?;
-        let tree = LoadTree::new(&sea.change(&thickness), (&place, radius), 1e-3, LOOKS[1]);
-        let points = Vec::from_iter(tree.tiles().iter().map(|own| place(own.middle)));
-        let found = thickness.values_at(&points);
-        let [least, most] = [f64::min, f64::max].map(|pick| found.iter().copied().fold(0.0, pick));
-        if tree.totals.fault.is_some() {
-            return Err(ice.place.error(
-                "the ice is not a finite number everywhere",
-                "look for a root of a negative number, or a division by zero",
-            ));
-        } else if given.shores_move && least < -1e-6 * most {
-            let problem = format!(
-                "the ice is {} m thick in places, and moving shores need its whole thickness",
-                least as f32
-            );
-            return Err(ice
-                .place
-                .error(problem, "for a change of the ice, set sea.shores to \"fixed\""));
-        } else if most > THICKEST {
-            remarks.warnings.push(format!("the ice of case {:?} is up to {} m thick; it is a thickness, so it needs no scale for its density", case.name, most as f32));
-        }
-        integrals =
-            if tree.totals.integrals[3] > integrals[3] { tree.totals.integrals } else { integrals };
-        volumes.push(thickness.values_at(&even).iter().sum::<f64>());
-    }
-    if ice.file_epochs().is_some_and(|own| own.could_be_ages)
-        && volumes[0] > 0.0
-        && volumes[volumes.len() - 1] > 1.5 * volumes[0]
-    {
-        remarks.warnings.push(format!(
-            "the ice of case {:?} grows {:.1} times from its first time to its last; if those are ages, add before_present = true, and if not, false",
-            case.name, volumes[volumes.len() - 1] / volumes[0]
-        ));
-    }
-    Ok(integrals[2].powi(2) < NARROW * integrals[3])
 }

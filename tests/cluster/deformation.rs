@@ -85,6 +85,12 @@ fn a_history_ends_alike_after_the_loss_of_a_worker_or_of_its_coordinator() {
     let job = incompressible()
         .replace("shear_modulus = 7e10", "shear_modulus = 7e10, viscosity = '1e21 * 10^(z / r)'")
         .replace("name = 'both',", "name = 'both', times = [2e9, 4e9, 6e9],");
+    let flooded = "ice = '3e-9 * t * (x > 1000)', sea = { bed = 'z - 500', degree = 16 }, rotation = { period = 1e5, secular_love_number = 2 },";
+    survives(&job.replace("tide = '1e-6 * x * y + 3e-10 * z^3',", flooded), 1e-3);
+    survives(&job, 1e-4);
+}
+
+fn survives(job: &str, limit: f64) {
     let folder = folder(&job.replace("report = false", "report = false, estimate = false"));
     let assert_alike = |said: String| {
         let time: f64 = said
@@ -101,7 +107,7 @@ fn a_history_ends_alike_after_the_loss_of_a_worker_or_of_its_coordinator() {
             ["team", "alone"].map(|out| rows(&folder.read(&format!("{out}/both/probes.csv"))));
         let [team, alone] =
             [team, alone].map(|all| Vec::from_iter(all.iter().flat_map(|row| row[8..].to_vec())));
-        assert_all_close(&team, &alone, 1e-4);
+        assert_all_close(&team, &alone, limit);
     };
     let until_saved = |options: &str, victim: fn(&mut Running) -> u32| {
         let mut running = folder

@@ -174,9 +174,11 @@ fn a_narrow_glacier_gives_all_its_water_and_its_own_uplift() {
         ))
     };
     let sea = Sea::new(Forcing::expression("z")).fixed_shores().densities(900.0, 1025.0).degree(16);
+    let shallows = Sea::new(Forcing::expression("if(lat > 0, -1e-3, -4000)")).degree(16);
     let cases = [
         Case::new("ice").ice(glacier(-10.0)).sea(sea).times(&[0.0, 1.0]),
         Case::new("load").load(glacier(-9000.0)),
+        Case::new("marine").ice(glacier(9000.0 / 917.0)).sea(shallows),
     ];
     let job = Job::builder(Body::layers([rock]))
         .meshing(Meshing::new().resolution(1))
@@ -184,13 +186,15 @@ fn a_narrow_glacier_gives_all_its_water_and_its_own_uplift() {
         .build()
         .unwrap();
     let (results, places) = (job.run().solve().unwrap(), [[0.0, 50.0], [180.0, -50.0]]);
-    let [ice, load] = ["ice", "load"].map(|name| {
+    let [ice, load, marine] = ["ice", "load", "marine"].map(|name| {
         results.field(name).unwrap().stations(&places, StationOptions::default()).unwrap()
     });
     assert_close(ice[0].values.displacement[0], load[0].values.displacement[0], 1e-3);
+    assert_close(marine[0].values.displacement[0], -load[0].values.displacement[0], 2e-3);
     let history = rows(std::str::from_utf8(&results.file("ice/history.csv").unwrap()).unwrap());
     let mean = 9000.0 * PI * 0.1f64.to_radians().powi(2) / (1025.0 * TAU);
     assert_below(history[1][1].abs(), 1e-12 * mean * 1025.0 * TAU * RADIUS * RADIUS);
+    assert_close(history[1][4], -mean * 1025.0 * TAU * RADIUS * RADIUS, 1e-3);
     assert!((1.0..1.3).contains(&(ice[1].sea_level.unwrap() / mean)), "{ice:?}");
 }
 
@@ -210,6 +214,10 @@ fn a_sea_or_a_pole_that_cannot_be_meant_is_refused() {
         let message = folder.fail(2, &[&format!("case.0.{setting}")]);
         assert!(message.contains(expected), "{setting}: {message}");
     }
+    folder.solve(&["case.0.ice=1e-11 * (x > 0)", "case.0.sea.degree=8"]);
+    let summary =
+        folder.solve(&["case.0.sea={ bed = 'z', shores = 'fixed', degree = 8 }", "case.0.ice=1"]);
+    assert!(summary["warnings"].to_string().contains("50 % of the ice"), "{summary}");
     let summary = folder.solve(&["case.0.rotation.period=86400", "case.0.sea.degree=8"]);
     assert_close(
         summary["cases"]["ice"]["secular_love_number"].as_f64().unwrap(),

@@ -5,7 +5,7 @@
 
 use gravfem_mesh::vector::{dot, norm};
 use gravfem_mesh::{Point, PointFunction};
-use gravfem_sea::{Basin, Feedback, Height, Pole, PoleTide, SeaState, Spin, Water};
+use gravfem_sea::{Basin, Feedback, Height, Pole, PoleTide, ROUNDING, SeaState, Spin, Water};
 
 use super::body::{ElasticBody, add_whole_load};
 use super::face_samples::FaceSamples;
@@ -190,7 +190,7 @@ impl Coupler {
         let mut coasts = self.coasts.take();
         let mut sea =
             coasts.as_mut().map(|own| own.begin(&stage, self.state.sea.unwrap_or_default().shift));
-        let (mut found, mut loads): (Option<(Vec<f64>, Vec<f64>)>, Vec<f64>) = (None, Vec::new());
+        let (mut found, mut loads) = (None::<(Vec<f64>, Vec<f64>)>, Vec::<f64>::new());
         for pass in 0..=MOST_PASSES {
             if let Some((coasts, (frozen, ice, rise))) = coasts.as_ref().zip(sea.as_mut()) {
                 found
@@ -211,9 +211,10 @@ impl Coupler {
                 } else {
                     SETTLED[1] * sizes[2].sqrt()
                 };
-                if pass > 0
-                    && sizes[0].sqrt() <= tolerance * of_stage.max(SETTLED[0] * sizes[1].sqrt())
-                {
+                let water = matter.forcing.sea.map_or(0.0, |own| own.rules().water_density);
+                let least = (tolerance * of_stage.max(SETTLED[0] * sizes[1].sqrt()))
+                    .max(ROUNDING * water * metres);
+                if pass > 0 && sizes[0].sqrt() <= least {
                     break;
                 } else if pass == MOST_PASSES {
                     return Err(SourceFault::RestlessSea.into());

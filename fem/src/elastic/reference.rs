@@ -246,6 +246,7 @@ fn the_kernels_match_the_weak_form_for_every_width() {
             &source,
         );
         let matter = Matter {
+            tide: None,
             softening: Default::default(),
             sampler: &sampler,
             forcing: &forcing,
