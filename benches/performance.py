@@ -27,7 +27,14 @@ from harness import (
 )
 from love import love
 from relaxation import heating, lateral_harmonic, rebound, rebound_by_elements, weak_patch
-from sea_level import fingerprint, ice_age, ice_age_by_elements, martinec, martinec_by_elements, polar_motion
+from sea_level import (
+    fingerprint,
+    ice_age,
+    ice_age_by_elements,
+    martinec,
+    martinec_by_elements,
+    polar_motion,
+)
 from stations import graded, stations
 from surfaces import degree, eros, facets
 from tides import solids, tides

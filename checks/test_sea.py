@@ -75,17 +75,17 @@ def test_time_that_runs_the_wrong_way_is_told(tmp_path):
 def test_a_bed_may_be_a_depth_but_has_no_gaps(tmp_path):
     (tmp_path / "job.toml").write_text(EARTH + COARSE + "case = [{ ice = '10 * (lat > 70)', sea.bed.file = 'bed.nc' }]")
     for values, attributes, status, expected in [
-        (-BED, {"positive": "down"}, 0, "below sea level on 75 %"),
+        (-BED, {"positive": "down"}, 0, "below sea level on 76 %"),
         (np.where(BED < 0, BED, np.nan), {}, 2, "has gaps"),
         (BED / 1e3, {}, 0, "if it is in km"),
-        (BED + 1001 * ((NORTH == 1) & (EAST == 1)), {}, 0, "below sea level on 75 %"),
+        (BED + 1001 * ((NORTH == 1) & (EAST == 1)), {}, 0, "below sea level on 76 %"),
     ]:
         xarray.DataArray(values, {"lat": LAT, "lon": LON}, name="bed", attrs=attributes).to_netcdf(tmp_path / "bed.nc")
         assert_checked(tmp_path, status, expected)
 
 
 def test_the_elements_give_the_rates_of_the_coefficients_too(tmp_path):
-    case = "case = [{ times = [1, 2], ice = '3000 * t * max(0, (x + z) / r - 1)', sea = { bed = 'z / 3', degree = 16 }, rotation.period = 86164.1 }]"
+    case = "case = [{ times = [1, 2], ice = '3000 * t * max(0, (x + z) / r - 1)', sea = { bed = 'z / 3', degree = 64 }, rotation.period = 86164.1 }]"
     found = []
     for method in ["radial", "elements"]:
         solve(tmp_path, EARTH + COARSE + case, f"solver.method={method}", "output.field=false", "output.estimate=false")
@@ -106,6 +106,8 @@ def test_the_three_published_models_lower_the_sea_at_the_last_maximum(tmp_path):
         history = np.genfromtxt(tmp_path / "out/ice/history.csv", delimiter=",", names=True)
         ice = model["sftgit" if "5g" in name else "stgit"]
         whole = 917 * 4 * np.pi * 6371e3**2 * float(ice.weighted(np.cos(np.radians(model.lat))).mean())
-        assert 0.96 * whole < history["grounded_mass"] < whole
-        assert 0.62 < history["ocean_fraction"] < 0.67
+        assert 0.985 * whole < history["grounded_mass"] < whole
+        # Between low land and deep sea, interpolation puts the shore a little inland.
+        below = float((model["orog" if "5g" in name else "Topo"] < 0).weighted(np.cos(np.radians(model.lat))).mean())
+        assert 0 < history["ocean_fraction"] - below < 0.012
         assert json.loads((tmp_path / "out/summary.json").read_text())["cases"]["ice"]["method"] == "radial"

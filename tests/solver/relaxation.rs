@@ -197,6 +197,7 @@ fn each_form_of_a_viscosity_gives_the_same_body() {
     folder.write("depths.csv", DEPTHS);
     folder.write("radii.txt", "radius eta\n3480 21.301029996\n5701 21.301029996\n5701 21\n6371 21");
     folder.write("ratios.csv", "depth (m),ratio\n670000,2\n2891000,2");
+    folder.write("speeds.csv", "depth_km,ratio (%)\n670,1.505149978\n2891,1.505149978");
     let love = |viscosity: &str| {
         let setting = format!("body.viscosity={viscosity}");
         rows(&folder.succeed(&[
@@ -216,6 +217,7 @@ fn each_form_of_a_viscosity_gives_the_same_body() {
         "{ file = 'depths.csv' }",
         "{ file = 'radii.txt', log10 = true, lid = 70 }",
         "{ file = 'ratios.csv', relative = true, base = { base = 1e21, lid = 70 } }",
+        "{ file = 'speeds.csv', log10 = true, relative = true, scale = 0.2, base = { base = 1e21, lid = 70 } }",
         "'if(r > 6301, 1e40, 1e21 * (1 + (r < 5701)))'",
     ] {
         assert_all_close(&love(form), &exact, 1e-8);
