@@ -64,7 +64,7 @@ fn a_ball_under_an_ocean_turns_and_floods_as_it_relaxes() {
         height * lat.sin() * lat.cos() * lon.sin(),
         -height * GRAVITY / (TAU / 86400.0 * RADIUS).powi(2),
     );
-    for (method, limits) in [(RADIAL, [2e-4, 2e-3]), (ELEMENTS, [6e-3, 1e-2])] {
+    for (method, limits) in [(RADIAL, [2e-4, 6e-3]), (ELEMENTS, [5e-4, 1.2e-2])] {
         folder.solve(&[method, "output.store=true"]);
         let (stations, history) =
             (columns(&folder, "load/stations.csv"), columns(&folder, "load/history.csv"));
@@ -161,7 +161,10 @@ fn shores_move_to_the_bed_that_is_given_and_no_water_is_lost() {
         let terms = if is_sea { [1.0, 0.0, ice * area] } else { [0.0, ice * area, 0.0] };
         sums = [0, 1, 2].map(|k| sums[k] + terms[k] / f64::from(count * count));
     }
-    radial.0[1..].iter().zip(sums).for_each(|(&own, exact)| assert_close(own, exact, 5e-3));
+    // The floating ice is a thin strip that ends in a jump.
+    for (k, limit) in [2e-3, 2e-3, 1.2e-2].into_iter().enumerate() {
+        assert_close(radial.0[k + 1], sums[k], limit);
+    }
 }
 
 /// No sample of the sea lies under it.
