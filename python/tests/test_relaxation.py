@@ -45,7 +45,7 @@ def test_a_solver_is_stepped_and_restarted():
 def test_a_sea_takes_arrays_and_gives_its_level():
     lat, lon = np.arange(-89.0, 90, 2), np.arange(1.0, 360, 2)
     bed = xarray.DataArray(np.outer(lat, np.ones(180)), {"lat": lat, "lon": lon}, attrs={"units": "km"})
-    case = {"times": [0, 1], "ice": -(bed > 60).astype(float).drop_attrs(), "sea": {"bed": bed, "shores": "fixed", "degree": 32}}
+    case = {"times": [0, 1], "ice": -(bed > 60).astype(float).drop_attrs(), "sea": {"bed": bed, "shores": "fixed", "degree": 128}}
     result = gravfem.solve({**BALL, "case": [case]})
     maps, history = result.maps(), result.history()
     sea = maps.sea_level.where(maps.lat < 0).weighted(np.cos(np.radians(maps.lat))).mean(["lat", "lon"])
