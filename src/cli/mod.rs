@@ -16,7 +16,9 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use tracing_subscriber::EnvFilter;
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
 use crate::Error;
 use crate::job::schema;
@@ -98,8 +100,7 @@ pub fn run_command_line() -> ExitCode {
 pub fn run_command_line_as(itself: &[OsString], arguments: Vec<OsString>) -> u8 {
     spare_address_space();
     let cli = Cli::parse_from(arguments);
-    let logs = tracing_subscriber::fmt().with_env_filter(EnvFilter::from_default_env());
-    logs.with_writer(io::stderr).with_ansi(io::stderr().is_terminal()).try_init().ok();
+    show_logs();
     match run(cli.command, itself) {
         Ok(()) => 0,
         Err(error) => {
@@ -117,6 +118,19 @@ fn spare_address_space() {
         // SAFETY: it takes no pointers, and holds the allocator's lock.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     }
+}
+
+/// Shows errors, or what `RUST_LOG` asks for: a level, or levels by module.
+fn show_logs() {
+    let asked = std::env::var("RUST_LOG").unwrap_or_default();
+    // One directive that is meant for another program does not spoil the rest.
+    let directives = asked.split(',').map(str::trim).filter(|own| !own.is_empty());
+    let sound: Vec<&str> = directives.filter(|own| own.parse::<Targets>().is_ok()).collect();
+    let parsed = sound.join(",").parse::<Targets>().ok().filter(|_| !sound.is_empty());
+    let wanted = parsed.unwrap_or_else(|| Targets::new().with_default(Level::ERROR));
+    let lines = tracing_subscriber::fmt::layer().with_writer(io::stderr);
+    let lines = lines.with_ansi(io::stderr().is_terminal());
+    tracing_subscriber::registry().with(lines).with(wanted).try_init().ok();
 }
 
 fn run(command: Command, itself: &[OsString]) -> Result<(), Error> {
