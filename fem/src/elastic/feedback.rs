@@ -35,14 +35,17 @@ struct Coasts {
     loads: Vec<f64>,
 }
 
-/// What a worker keeps of both through a case.
+/// What a worker keeps of both through a case. With neither, a stage is one plain solve.
+#[derive(Default)]
 pub(super) struct Coupler {
     coasts: Option<Coasts>,
     /// The responses to the pole's two unit tides, on a body with these moduli.
     units: Option<(Softening, [Vec<f64>; 2])>,
-    pub state: Feedback,
+    state: Feedback,
     /// The sea's latest.
     pub load: Option<Load>,
+    /// Those of [`Coupler::numbers`], in a history.
+    pub rates: Vec<f64>,
 }
 
 /// One solve, less its sea and its pole.
@@ -70,13 +73,12 @@ impl Matter<'_> {
 }
 
 impl Coupler {
-    /// Collective, and at rest. `None` if the case has neither.
-    pub fn new(matter: Matter, body: &ElasticBody) -> Result<Option<Self>, SolveError> {
+    /// Collective, and at rest.
+    pub fn new(matter: Matter, body: &ElasticBody) -> Result<Self, SolveError> {
         let (sampler, background) = (matter.sampler, &*body.background);
         let pole = matter.forcing.spin.map(|spin| Pole { spin, ..Pole::default() });
-        let mut own =
-            Self { coasts: None, units: None, state: Feedback { sea: None, pole }, load: None };
-        let Some(sea) = matter.forcing.sea else { return Ok(pole.map(|_| own)) };
+        let mut own = Self { state: Feedback { sea: None, pole }, ..Self::default() };
+        let Some(sea) = matter.forcing.sea else { return Ok(own) };
         let spacing = SPACING * background.mass.whole.radius() / f64::from(sea.rules().degree);
         let order = body.level.coupled.unknowns().potential.space.element.order();
         let (samples, points) =
@@ -95,7 +97,12 @@ impl Coupler {
             rises: [(0.0, rise.clone()), (0.0, rise)],
             ice,
         });
-        Ok(Some(own))
+        Ok(own)
+    }
+
+    /// Whether the case has neither a sea nor a pole.
+    pub fn is_idle(&self) -> bool {
+        self.state.sea.is_none() && self.state.pole.is_none()
     }
 
     /// The numbers whose rates are reported: the shift, the pole, and the first moment of the sea's load.
@@ -110,8 +117,8 @@ impl Coupler {
     }
 
     /// The latest state, with the rates of those numbers.
-    pub fn with_rates(&self, rates: &[f64]) -> Feedback {
-        let rate = |k: usize| rates.get(k).copied().unwrap_or(0.0);
+    pub fn feedback(&self) -> Feedback {
+        let rate = |k: usize| self.rates.get(k).copied().unwrap_or(0.0);
         Feedback {
             sea: self.state.sea.map(|own| SeaState { shift_rate: rate(0), ..own }),
             pole: self.state.pole.map(|own| Pole { rate: [rate(1), rate(2)], ..own }),
@@ -241,12 +248,10 @@ impl Coupler {
             if self.state.pole.is_some() {
                 self.turn(poisson, body, &stage, &mut solved.x)?;
             }
-            tracing::debug!(
-                pass,
-                iterations = solved.history.len() - 1,
-                first = solved.history[0],
-                "sea and pole"
-            );
+            if !self.is_idle() {
+                let iterations = solved.history.len() - 1;
+                tracing::debug!(pass, iterations, first = solved.history[0], "sea and pole");
+            }
             found = Some((solved.x, solved.history));
         }
         if let Some((coasts, (_, ice, rise))) = coasts.as_mut().zip(sea).filter(|_| !is_rate) {
@@ -258,19 +263,18 @@ impl Coupler {
         Ok(found.expect("the first pass solves"))
     }
 
-    /// Collective: the rate of the latest solution, and those of the numbers. The stage has the rates of the rest.
-    pub fn rates(
+    /// Collective: the rate of the latest solution. It keeps those of the numbers. The stage has the rates of the rest.
+    pub fn find_rates(
         &mut self,
         solver: (&mut Poisson, &mut ElasticBody),
         stage: Stage,
         observer: Observer,
-    ) -> Result<[Vec<f64>; 2], SolveError> {
+    ) -> Result<Vec<f64>, SolveError> {
         let (state, load) = (self.state, self.load.take());
         self.state.pole.iter_mut().for_each(|own| own.offset = [0.0; 2]);
-        let rates =
-            [self.settle(solver, stage, &mut |_, _, _| Ok(None), observer)?.0, self.numbers()];
-        (self.state, self.load) = (state, load);
-        Ok(rates)
+        let x = self.settle(solver, stage, &mut |_, _, _| Ok(None), observer)?.0;
+        (self.rates, self.state, self.load) = (self.numbers(), state, load);
+        Ok(x)
     }
 }
 

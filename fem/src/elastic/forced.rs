@@ -5,7 +5,6 @@ use std::time::Instant;
 
 use gravfem_mesh::vector::{add, scale};
 use gravfem_mesh::{Point, PointFunction};
-use gravfem_sea::Feedback;
 use gravfem_sphharm::Basis;
 
 use super::background::Background;
@@ -75,8 +74,7 @@ pub(super) struct Found<'a> {
     pub history: Vec<f64>,
     pub accelerations: [Point; 2],
     pub inelastic: Option<Inelastic<'a>>,
-    /// With the sea's load.
-    pub feedback: (Feedback, Option<&'a Load>),
+    pub coupler: &'a Coupler,
 }
 
 pub(crate) struct Forced<'a> {
@@ -298,48 +296,30 @@ impl<'a> Forced<'a> {
         let (forces, accelerations) =
             forces(&body.level.coupled, components.body, loading.with_potential())?;
         let guess = guess.and_then(|guess| guess.deformed.as_ref());
-        let guess = guess.map(|guess| components.unknowns_of(guess)).transpose()?;
+        let mut guess = guess.map(|guess| components.unknowns_of(guess)).transpose()?;
         let setup_seconds = started.elapsed().as_secs_f64();
         tracing::debug!("forces ready");
 
-        let tolerance = self.forcing.terms.tolerance;
         let mut coupler = Coupler::new(matter, body)?;
-        let (x, history) = if let Some(coupler) = &mut coupler {
-            let known = &Sum {
-                forces,
-                own: loading.own.clone(),
-                series: loading.series.clone(),
-                accelerations,
-            };
-            let (stage, mut iteration) =
-                (Stage { matter, time: self.forcing.time, known, is_rate: false }, 0);
-            coupler.settle(
-                (poisson, body),
-                stage,
-                &mut |_, _, _| Ok(None),
-                &mut |_, relative_residual, _| {
-                    iteration += 1;
-                    observer(&Progress { iteration, relative_residual, time: None, iterate: None });
-                },
-            )?
-        } else {
-            let found =
-                body.solve(poisson, (forces, guess), tolerance, &mut |iteration, residual, x| {
-                    let iterate = &|| components.fields(&x(), Vec::new());
-                    observer(&Progress {
-                        iteration,
-                        relative_residual: residual,
-                        time: None,
-                        iterate: Some(iterate),
-                    });
-                })?;
-            (found.x, found.history)
-        };
+        // An iterate would be no guess without its sea and its pole.
+        let (can_resume, mut iteration) = (coupler.is_idle(), 0);
+        let (own, series) = (loading.own.clone(), loading.series.clone());
+        let known = Sum { forces, own, series, accelerations };
+        let (x, history) = coupler.settle(
+            (poisson, body),
+            Stage { matter, time: self.forcing.time, known: &known, is_rate: false },
+            &mut |_, _, _| Ok(guess.take().filter(|_| can_resume)),
+            &mut |_, relative_residual, x| {
+                iteration += 1;
+                let fields = || components.fields(&x(), Vec::new());
+                let iterate = can_resume.then_some(&fields as _);
+                observer(&Progress { iteration, relative_residual, time: None, iterate });
+            },
+        )?;
+        drop(known);
         let solved_at = started.elapsed().as_secs_f64();
         tracing::debug!(iterations = history.len() - 1, "converged");
-        let feedback =
-            coupler.as_ref().map(|own| (own.state, own.load.as_ref())).unwrap_or_default();
-        let found = Found { x, history, accelerations, inelastic: None, feedback };
+        let found = Found { x, history, accelerations, inelastic: None, coupler: &coupler };
         let (potential, report, _) =
             self.finish(poisson, (matter, body), (&loading, integrals), found)?;
         let (solve_seconds, output_seconds) =
@@ -353,8 +333,9 @@ impl<'a> Forced<'a> {
         poisson: &mut Poisson,
         (matter, body): (Matter, &mut ElasticBody),
         (loading, integrals): (&Loading, Integrals),
-        Found { mut x, history, accelerations, inelastic, feedback: (feedback, sea) }: Found,
+        Found { mut x, history, accelerations, inelastic, coupler }: Found,
     ) -> Result<(Potential, CaseReport, f64), SolveError> {
+        let (feedback, sea) = (coupler.feedback(), coupler.load.as_ref());
         let of_pole = feedback.pole.and_then(|own| matter.pole_tide(own.offset));
         let matter =
             Matter { tide: of_pole.as_ref().map(|own| own as _).or(matter.tide), ..matter };
@@ -376,14 +357,7 @@ impl<'a> Forced<'a> {
         let estimate = estimate.transpose()?;
         let (errors, relative) = estimate.as_ref().map(|own| (own.worst, own.of_potential)).unzip();
         let (system, unknowns) = (&mut poisson.system, &discretisation.unknowns);
-        let uncentred = system.series(self.lmax, &unknowns.potential.of(&x))?;
-        // The body and its load keep their centre of mass where the body had its own.
-        translate(
-            (&background, unknowns),
-            balancing_shift(&background, &sum(&uncentred, &loading.series)),
-            &mut x,
-        );
-        let response = system.series(self.lmax, &unknowns.potential.of(&x))?;
+        let response = self.centre(system, (&background, unknowns), &loading.series, &mut x)?;
         let total = sum(&response, &loading.series);
         let mut deformation = self.deformation(body, loading, (&x, response))?;
         (deformation.frames.accelerations, deformation.frames.feedback) =
@@ -408,6 +382,24 @@ impl<'a> Forced<'a> {
             .map(|Estimate { of_cells, energy, .. }| (of_cells, energy))
             .unwrap_or_default();
         Ok((components.fields(&x, of_cells), report, energy))
+    }
+
+    /// Collective: moves a solution so that the body and a load with this series keep their centre of
+    /// mass where the body had its own. Returns the series of the response.
+    pub(super) fn centre(
+        &self,
+        system: &mut System,
+        (background, unknowns): (&Background, &Unknowns),
+        of_load: &[f64],
+        x: &mut [f64],
+    ) -> Result<Vec<f64>, LinkError> {
+        let uncentred = system.series(self.lmax, &unknowns.potential.of(x))?;
+        translate(
+            (background, unknowns),
+            balancing_shift(background, &sum(&uncentred, of_load)),
+            x,
+        );
+        system.series(self.lmax, &unknowns.potential.of(x))
     }
 
     /// Collective: of a solution, whose response has this series.

@@ -19,6 +19,7 @@ use super::system::{BlockMatrix, add_multiple};
 use super::terms::{Sum, Terms};
 use crate::case::{Mark, RelaxingView};
 use crate::error::SolveError;
+use crate::krylov::Observer;
 use crate::poisson::Poisson;
 
 /// The state of a history. Its size does not grow with the steps.
@@ -35,8 +36,7 @@ pub(super) struct Memory {
     weights: Vec<f64>,
     rates: (Vec<f64>, Vec<f64>),
     pub terms: Terms,
-    /// With the rates of its numbers.
-    pub coupler: Option<(Coupler, Vec<f64>)>,
+    pub coupler: Coupler,
     recent: Recent,
     softening: Softening,
 }
@@ -47,7 +47,7 @@ impl Memory {
         let (crept, x, weights) = (self.crept.clone(), self.x.clone(), self.weights.clone());
         let (rates, terms, recent) =
             (self.rates.clone(), self.terms.missed_alone(), Recent::default());
-        Self { crept, x, weights, rates, terms, recent, coupler: None, ..*self }
+        Self { crept, x, weights, rates, terms, recent, coupler: Coupler::default(), ..*self }
     }
 }
 
@@ -119,40 +119,13 @@ impl Stepper<'_, '_> {
             known: &known,
             is_rate: time.is_none(),
         };
-        let (x, history) = match &mut memory.coupler {
-            Some((coupler, rates)) if stage.is_rate => {
-                let x;
-                [x, *rates] =
-                    coupler.rates((self.poisson, body), stage, &mut |_, residual, _| {
-                        tally.count(residual)
-                    })?;
-                return Ok(x);
-            }
-            Some((coupler, _)) => {
-                let found = coupler.settle(
-                    (self.poisson, body),
-                    stage,
-                    &mut guess,
-                    &mut |_, residual, _| tally.count(residual),
-                )?;
-                coupler
-                    .load
-                    .iter()
-                    .for_each(|own| Terms::add_missed(&mut memory.terms.missed, own));
-                found
-            }
-            None => {
-                let (start, tolerance) =
-                    (guess(body, self.poisson, &known.forces)?, matter.forcing.terms.tolerance);
-                let found = body.solve(
-                    self.poisson,
-                    (known.forces, start),
-                    tolerance,
-                    &mut |_, residual, _| tally.count(residual),
-                )?;
-                (found.x, found.history)
-            }
-        };
+        let (coupler, solver) = (&mut memory.coupler, (&mut *self.poisson, body));
+        let count: Observer = &mut |_, residual, _| tally.count(residual);
+        if stage.is_rate && !coupler.is_idle() {
+            return coupler.find_rates(solver, stage, count);
+        }
+        let (x, history) = coupler.settle(solver, stage, &mut guess, count)?;
+        coupler.load.iter().for_each(|own| Terms::add_missed(&mut memory.terms.missed, own));
         tracing::debug!(seconds, iterations = history.len() - 1, first = history[0], "stage");
         tally.history = history;
         Ok(x)
@@ -207,7 +180,7 @@ impl Stepper<'_, '_> {
         let (relaxing, x) = (self.relaxing, vec![0.0; self.bodies.unknowns().space.length()]);
         *memory = Memory { rates: (x.clone(), Vec::new()), x, ..Memory::default() };
         let body = self.case.body(self.poisson, self.bodies, self.case.matter())?.0;
-        memory.coupler = Coupler::new(self.case.matter(), body)?.map(|own| (own, Vec::new()));
+        memory.coupler = Coupler::new(self.case.matter(), body)?;
         let Some((mark, values)) = relaxing.restored.filter(|own| own.0.time < relaxing.time())
         else {
             memory.crept = vec![[[0.0; 6]; 2]; self.points.all.len()];
@@ -244,13 +217,7 @@ impl Stepper<'_, '_> {
             );
         }
         let instant = self.case.forcing.sea.map_or(0.0, |own| own.rules().instant);
-        let state = |own: &Memory| {
-            [
-                own.x.clone(),
-                own.weights.clone(),
-                own.coupler.iter().flat_map(|own| own.0.numbers()).collect(),
-            ]
-        };
+        let state = |own: &Memory| [own.x.clone(), own.weights.clone(), own.coupler.numbers()];
         for [from, middle, end] in leg.stages() {
             self.offer(memory, from)?;
             let old = state(memory);
@@ -260,8 +227,7 @@ impl Stepper<'_, '_> {
             let new = state(memory);
             let [x, weights, numbers] =
                 [0, 1, 2].map(|k| rate([&old[k], &first[k], &new[k]], leg.length()));
-            memory.rates = (x, weights);
-            memory.coupler.iter_mut().for_each(|own| own.1.clone_from(&numbers));
+            (memory.rates, memory.coupler.rates) = ((x, weights), numbers);
         }
         Ok(())
     }

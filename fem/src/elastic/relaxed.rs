@@ -7,7 +7,6 @@ use gravfem_mesh::vector::{add, scale};
 use gravfem_mesh::{Point, Timing};
 use rayon::prelude::*;
 
-use super::body::translate;
 use super::components::Components;
 use super::estimate::{Inelastic, greatest_displacement};
 use super::forced::{Bodies, Forced, Found};
@@ -181,17 +180,8 @@ impl Forced<'_> {
                 0.0
             },
         };
-        let coupler = own.memory.coupler.as_ref();
-        let feedback = coupler
-            .map(|(own, rates)| (own.with_rates(rates), own.load.as_ref()))
-            .unwrap_or_default();
-        let found = Found {
-            x,
-            history: tally.history,
-            accelerations,
-            inelastic: Some(inelastic),
-            feedback,
-        };
+        let (coupler, inelastic) = (&own.memory.coupler, Some(inelastic));
+        let found = Found { x, history: tally.history, accelerations, inelastic, coupler };
         let (mut potential, mut report, energy) =
             self.finish(poisson, (matter, body), (&loading, integrals), found)?;
 
@@ -204,16 +194,12 @@ impl Forced<'_> {
                 .unwrap_or_default(),
         };
         if let Some([mut x, of_load, series]) = rates {
-            let uncentred = poisson.system.series(self.lmax, &unknowns.potential.of(&x))?;
-            translate(
-                (&background, unknowns),
-                balancing_shift(&background, &sum(&uncentred, &series)),
-                &mut x,
-            );
-            let centred = poisson.system.series(self.lmax, &unknowns.potential.of(&x))?;
+            let centred =
+                self.centre(&mut poisson.system, (&background, unknowns), &series, &mut x)?;
             deformation.moment_rates = self.moments(&sum(&centred, &series));
-            let of_sea = coupler.and_then(|own| own.1.last_chunk().copied()).unwrap_or_default();
-            let mass = if feedback.0.sea.is_some() { series[0] * (2.0 * TAU).sqrt() } else { 0.0 };
+            let of_sea = coupler.rates.last_chunk().copied().unwrap_or_default();
+            let mass =
+                if coupler.feedback().sea.is_some() { series[0] * (2.0 * TAU).sqrt() } else { 0.0 };
             let origins = [
                 centre_of_figure(&unknowns.space, &background, &x)?,
                 add(
