@@ -148,11 +148,11 @@ impl Solver {
                 })
             }
             SourceMap::Multipole { lmax } => {
-                let (basis, trace) = (Basis::new(dim, lmax), self.poisson.system.trace(lmax));
-                let weighted =
-                    trace.publish(values)?.into_iter().zip(trace.by_degree(lmax, multipole_weight));
-                let series: Vec<f64> =
-                    weighted.map(|(c, weight)| c * weight).take(basis.count()).collect();
+                let basis = Basis::new(dim, lmax);
+                let mut series = self.poisson.system.series(lmax, values)?;
+                for (k, term) in series.iter_mut().enumerate() {
+                    *term *= multipole_weight(dim, basis.degree_of(k));
+                }
                 let slopes = (0..dim).map(|axis| basis.differentiate(&series, axis));
                 let parts =
                     if sampler.is_linearised() { slopes.collect() } else { vec![series.clone()] };

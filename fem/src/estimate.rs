@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use crate::exterior::Exterior;
-use crate::multigrid::{Hierarchy, OrderTransfer, Transfer};
+use crate::multigrid::{Hierarchy, Levels, OrderTransfer, Transfer};
 use crate::norms::rough_norm;
 use crate::operator::{Closed, Laplace, Measure, Operator};
 use crate::parallel::{CHUNK, LinkError};
@@ -65,7 +65,7 @@ impl Estimator {
     /// In 2D, mass that the mesh misses also moves the potential by a constant.
     pub fn correction(
         &mut self,
-        hierarchy: &dyn Hierarchy,
+        levels: &dyn Levels,
         sampler: &Sampler,
         (x, mut residual): (&[f64], Vec<f64>),
         (lmax, moments): (usize, &[f64]),
@@ -89,13 +89,7 @@ impl Estimator {
             return Ok(0.0);
         }
         // One cycle gives the first digit of the correction, which is all that is wanted.
-        hierarchy.levels().update_direction(
-            hierarchy.depth(),
-            &residual,
-            size,
-            &mut work,
-            &|_| 0.0,
-        )?;
+        levels.update_direction(levels.depth(), &residual, size, &mut work, &|_| 0.0)?;
         work.iter_mut().for_each(|value| *value += offset_per_mass * missed_mass);
         rough_norm(space, &work, sampler, 2 * space.element.order() - 1)
     }

@@ -8,7 +8,7 @@ use crate::error::SolveError;
 use crate::estimate::Estimator;
 use crate::exterior::Exterior;
 use crate::krylov::{Iterate, Krylov, Limits, Observer};
-use crate::multigrid::{self, Closure, Hierarchy, VCycle};
+use crate::multigrid::{self, Hierarchy, VCycle};
 use crate::operator::{Closed, Laplace, Measure, OuterFaces};
 use crate::parallel::{Context, Link, Team};
 use crate::settings::Settings;
@@ -39,8 +39,7 @@ impl Poisson {
         let context = Arc::new(Context::new(Team::everyone(link)));
         let (order, boundary_group) =
             (usize::from(settings.order), subdomain.boundary_group.clone());
-        let layout =
-            Arc::new(Layout::for_vectors(subdomain, order + 1, components, context.clone())?);
+        let layout = Arc::new(Layout::new(subdomain, order + 1, components, context.clone())?);
         // Smoothing along radial lines pays even without thin layers.
         let has_lines = context.team.any(!layout.cells.radial_lines.is_empty())?;
         let nodes = if has_lines { Nodes::Equispaced } else { Nodes::Lobatto };
@@ -58,9 +57,8 @@ impl Poisson {
             settings.exterior,
         );
         tracing::debug!("operator ready");
-        let closure = if settings.exterior.fixes_sphere() { Closure::Fixed } else { Closure::Open };
-        let hierarchy = multigrid::build(&space, &outer, closure)?;
-        Ok(Self { settings, system, depth: hierarchy.depth(), hierarchy, estimator: None })
+        let mut hierarchy = multigrid::build(&space, &outer, settings.exterior)?;
+        Ok(Self { settings, system, depth: hierarchy.levels().depth(), hierarchy, estimator: None })
     }
 
     /// Of the DtN term.
@@ -75,7 +73,7 @@ impl Poisson {
 
     /// The system and the cycle of the solution's order.
     pub fn parts(&mut self) -> (&System, VCycle<'_>) {
-        (&self.system, VCycle { hierarchy: &mut *self.hierarchy, depth: self.depth })
+        (&self.system, VCycle { levels: self.hierarchy.levels(), depth: self.depth })
     }
 
     /// Collective: for a right-hand side, and perhaps a guess.
@@ -101,6 +99,6 @@ impl Poisson {
         let finer =
             estimator.prepare(&self.system, self.settings.exterior, &mut *self.hierarchy)?;
         self.hierarchy.set_degree(finer.set_degree(lmax));
-        Ok((finer, VCycle { depth: self.depth + 1, hierarchy: &mut *self.hierarchy }))
+        Ok((finer, VCycle { depth: self.depth + 1, levels: self.hierarchy.levels() }))
     }
 }

@@ -211,8 +211,7 @@ impl<'a> CaseRun<'a> {
         }
         let degree = self.truncation.inspected_degree(self.lmax);
         let basis = Basis::new(self.sampler.layout.cells.dim(), degree);
-        let mut coefficients = self.poisson.system.trace(degree).publish(x)?;
-        coefficients.truncate(basis.count());
+        let coefficients = self.poisson.system.series(degree, x)?;
         self.report.output_seconds += self.lap();
         Ok(SphereSeries { basis, coefficients })
     }
@@ -242,7 +241,7 @@ impl<'a> CaseRun<'a> {
             _ => 0.0,
         };
         let of_mesh = estimator.correction(
-            &**hierarchy,
+            hierarchy.levels(),
             &self.sampler,
             (x, std::mem::take(&mut self.finer_load)),
             (self.lmax, &self.moments),

@@ -26,10 +26,11 @@ impl System {
         Trace::reaching(&mut self.trace, &self.space, &self.matrix.outer, lmax, Measure::Projected)
     }
 
-    /// Collective: of a potential on the outer sphere, in 3D.
+    /// Collective: of a potential on the outer sphere.
     pub fn series(&mut self, lmax: usize, potential: &[f64]) -> Result<Vec<f64>, LinkError> {
-        let mut series = self.trace(lmax).publish(potential)?;
-        series.truncate((lmax + 1).pow(2));
+        let trace = self.trace(lmax);
+        let mut series = trace.publish(potential)?;
+        series.truncate(trace.basis.count_to(lmax));
         Ok(series)
     }
 

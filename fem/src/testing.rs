@@ -30,7 +30,7 @@ pub fn mixed_layout(dim: usize, simd: InstructionSet) -> Arc<Layout> {
     cells.curved_slots.iter_mut().step_by(2).for_each(|slot| *slot = NONE);
     let mut context = Context::new(Team::everyone(local_cluster(1).remove(0)));
     context.simd = simd;
-    Arc::new(Layout::new(Subdomain::whole(cells), highest_order, Arc::new(context)).unwrap())
+    Arc::new(Layout::new(Subdomain::whole(cells), highest_order, 1, context.into()).unwrap())
 }
 
 pub fn instruction_sets() -> [InstructionSet; 3] {

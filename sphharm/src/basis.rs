@@ -130,7 +130,7 @@ impl Basis {
 
     /// From the sums of a vector's components times each function, the sums of the vector times
     /// each function's gradient.
-    pub fn against_gradients(&self, components: &[Vec<f64>]) -> Vec<f64> {
+    pub(crate) fn against_gradients(&self, components: &[Vec<f64>]) -> Vec<f64> {
         let mut total = vec![0.0; self.count()];
         for (axis, plain) in components.iter().enumerate() {
             self.derivative_terms(axis, |from, to, factor| total[from] += factor * plain[to]);

@@ -2,15 +2,14 @@
 
 use std::f64::consts::PI;
 
-use gravfem_mesh::Lagrange;
 use gravfem_mesh::vector::{combine, dot};
 
 use super::background::Background;
 use super::boundaries::Side;
 use super::load::Load;
 use super::moduli::Moduli;
-use super::slopes::nodes_of;
-use crate::space::{Quadrature, Space};
+use super::slopes::face_nodes;
+use crate::space::Space;
 
 /// The greatest 1 − ν of an ordinary solid.
 const OF_POISSON: f64 = 0.75;
@@ -25,8 +24,7 @@ fn on_faces(
     values: &[f64],
     components: usize,
 ) -> Vec<Sizes> {
-    let (cells, nodes) =
-        (&space.layout.cells, Quadrature::on_faces(3, &nodes_of(&Lagrange::new(2, 3))));
+    let (cells, nodes) = (&space.layout.cells, face_nodes(3));
     let (mut mapped, mut nodal) = (Vec::new(), Vec::new());
     let of_face = |(cell, corner): Side| {
         cells.map(cell, nodes[corner].equispaced(cells.geometry_order), &mut mapped);

@@ -68,9 +68,10 @@ impl ElasticBody {
         let is_double = hooke::needs_double(&background, &moduli)?;
         let mut hierarchy = hooke::build(space, (&background, &moduli), is_double)?;
         tracing::debug!("elastic cycle ready");
-        let (depth, limits) = (hierarchy.depth(), poisson.limits(matter.forcing.terms.tolerance));
+        let (depth, limits) =
+            (hierarchy.levels().depth(), poisson.limits(matter.forcing.terms.tolerance));
         let (gravity, potential) = poisson.parts();
-        let displacement = VCycle { hierarchy: &mut *hierarchy, depth };
+        let displacement = VCycle { levels: hierarchy.levels(), depth };
         let mut cycles = Cycles { displacement, potential, is_double };
         let mut coupled = Coupled::new(discretisation, body, &moduli)?;
         cycles.conserve_mass(&mut coupled)?;
@@ -111,7 +112,7 @@ impl ElasticBody {
 
     pub fn with_krylov<T>(&mut self, poisson: &mut Poisson, work: impl FnOnce(Krylov) -> T) -> T {
         let ((gravity, potential), coupled) = (poisson.parts(), &self.level.coupled);
-        let displacement = VCycle { hierarchy: &mut *self.hierarchy, depth: self.depth };
+        let displacement = VCycle { levels: self.hierarchy.levels(), depth: self.depth };
         let cycles = &mut Cycles { displacement, potential, is_double: self.is_double };
         work(Krylov {
             matrix: &BlockMatrix { coupled, gravity },
@@ -147,7 +148,7 @@ impl ElasticBody {
             self.hierarchy.raise(&own.unknowns.displacement.space)?;
             coupled = Some(Coupled::new(own.into(), body, &self.moduli)?);
         }
-        let displacement = VCycle { hierarchy: &mut *self.hierarchy, depth: self.depth + 1 };
+        let displacement = VCycle { levels: self.hierarchy.levels(), depth: self.depth + 1 };
         let cycles = Cycles { displacement, potential, is_double: self.is_double };
         if let Some(mut coupled) = coupled {
             cycles.conserve_mass(&mut coupled)?;
@@ -205,7 +206,7 @@ pub(super) fn forces(
         coupled.apply(None, &unknowns.at_rest(potential), &mut pull)?;
         add_multiple(&mut forces, -1.0, &pull);
         let weight = load.weight(&unknowns.displacement.space, &body.1.gravity)?;
-        unknowns.displacement.update(&weight, &mut forces, |force, weight| *force += weight);
+        unknowns.displacement.add(&weight, &mut forces);
     }
     Ok((forces, accelerations))
 }
@@ -218,12 +219,8 @@ pub(super) fn add_whole_load(
     forces: &mut [f64],
 ) -> Result<(), LinkError> {
     let Unknowns { displacement, potential, .. } = coupled.unknowns();
-    displacement.update(
-        &load.weight(&displacement.space, &background.gravity)?,
-        forces,
-        |force, own| *force += own,
-    );
-    potential.update(&load.source(&potential.space)?, forces, |force, own| *force += own);
+    displacement.add(&load.weight(&displacement.space, &background.gravity)?, forces);
+    potential.add(&load.source(&potential.space)?, forces);
     Ok(())
 }
 

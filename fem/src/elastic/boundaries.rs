@@ -62,9 +62,8 @@ pub(super) fn across_faces(
             .position(is_inside)
             .expect("a face has a node inside")
     });
-    let sums = space.assemble(|(), block, position, nodal| {
-        let values = own(layout.blocks[block].cells[position] as usize);
-        middles.iter().zip(values).for_each(|(&node, value)| nodal[node] = value);
+    let sums = space.assemble(|(), cell, _, nodal| {
+        middles.iter().zip(own(cell)).for_each(|(&node, value)| nodal[node] = value);
     })?;
     let mut nodal = Vec::new();
     let of_cell = |cell: usize| {

@@ -6,12 +6,11 @@ use rayon::prelude::*;
 use super::background::Background;
 use super::discretisation::Discretisation;
 use super::matter::Matter;
-use super::slopes::nodes_of;
+use super::slopes::cell_nodes;
 use super::stress::Strained;
 use crate::case::CellErrors;
 use crate::parallel::{LinkError, serial_dot};
 use crate::potential::{Deformed, Potential};
-use crate::space::Quadrature;
 
 pub(super) struct Components<'a> {
     pub discretisation: &'a Discretisation,
@@ -26,7 +25,7 @@ impl Components<'_> {
         let (&Self { discretisation, body, own }, space) =
             (self, &self.discretisation.unknowns.space);
         let strained = Strained { discretisation, body, x, own, tide: body.0.tide };
-        let nodes = Quadrature::new(3, nodes_of(&space.element.lagrange));
+        let nodes = cell_nodes(space.element.order());
         (0..space.layout.cells.count())
             .into_par_iter()
             .map(|k| strained.pressures(k, &nodes))

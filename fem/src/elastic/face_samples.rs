@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::bernstein::Bernstein;
 use super::boundaries::Side;
 use super::load::{Face, Load};
-use super::slopes::{fitting_order, nodes_of};
+use super::slopes::{face_nodes, fitting_order};
 use crate::parallel::{LinkError, serial_dot};
 use crate::source::Sampler;
 use crate::space::Quadrature;
@@ -70,10 +70,7 @@ impl FaceSamples {
     ) -> (Self, Vec<Point>) {
         let (cells, basis) = (&sampler.layout.cells, Lagrange::new(2, fitting_order(order)));
         let of_geometry = usize::from(cells.geometry_order);
-        let (geometry, its_nodes) = (
-            Bernstein::new(of_geometry),
-            Quadrature::on_faces(3, &nodes_of(&Lagrange::new(2, of_geometry))),
-        );
+        let (geometry, its_nodes) = (Bernstein::new(of_geometry), face_nodes(of_geometry));
         let of_triangle =
             Rule::simplex(2, 2 * basis.order()).weights.len() as f64 * spacing * spacing;
         let (mut patterns, mut faces, mut nodes) = (BTreeMap::new(), Vec::new(), Vec::new());
@@ -92,8 +89,7 @@ impl FaceSamples {
                 areas.push(area * weight);
             }
         }
-        let (bernstein, nodes) =
-            (Bernstein::new(basis.order()), Quadrature::on_faces(3, &nodes_of(&basis)));
+        let (bernstein, nodes) = (Bernstein::new(basis.order()), face_nodes(basis.order()));
         (Self { basis, bernstein, nodes, patterns, faces, areas }, points)
     }
 
@@ -123,8 +119,8 @@ impl FaceSamples {
             ((*side, Face::new(&self.bernstein, masses, squares, [greatest, metres])), gross)
         };
         let (faces, gross): (Vec<_>, Vec<f64>) = self.faces.par_iter().map(of_face).unzip();
-        let gross = sampler.layout.context.team.sum(vec![gross.iter().sum()])?[0];
-        let mut load = Load::of_faces(sampler, &self.basis, faces, 0.0)?;
+        let gross = sampler.layout.context.team.sum_one(gross.iter().sum())?;
+        let mut load = Load::of_faces(sampler, self.basis.order(), faces, 0.0)?;
         load.masses = [load.moments.0 * metres, gross].map(|own| own * metres * metres);
         Ok(load)
     }

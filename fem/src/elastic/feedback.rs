@@ -320,7 +320,7 @@ impl Coasts {
     ) -> Vec<f64> {
         let (unknowns, frame, mut x) =
             (body.level.coupled.unknowns(), matter.sampler.frame, x.to_vec());
-        unknowns.potential.update(&known.own, &mut x, |phi, own| *phi += own);
+        unknowns.potential.add(&known.own, &mut x);
         let (space, tide, gravity) =
             (&*unknowns.space, matter.pole_tide(offset), &body.background.gravity);
         self.samples.interpolated(&|(cell, corner)| {

@@ -164,7 +164,7 @@ impl Stepper<'_, '_> {
         self.tally.time = Some(time);
         let (layout, relaxing) = (&self.poisson.system.space.layout, self.relaxing);
         if let Some(keeper) = relaxing.keeper
-            && layout.context.team.max(f64::from(!keeper.is_wanted()))? == 0.0
+            && !layout.context.team.any(!keeper.is_wanted())?
         {
             let mark = Mark { time, greatest: memory.greatest, iterations: self.tally.iterations };
             keeper.keep(

@@ -79,10 +79,6 @@ fn cycle<T: Real>(
 }
 
 impl<T: Real> Hierarchy for Cycle<T, Hooke<T>> {
-    fn depth(&self) -> usize {
-        Cycle::depth(self)
-    }
-
     fn raise(&mut self, space: &Arc<Space>) -> Result<(), LinkError> {
         let operator = Hooke::new(space, &self.first_order.medium);
         let diagonal = operator.diagonal()?;
@@ -94,12 +90,8 @@ impl<T: Real> Hierarchy for Cycle<T, Hooke<T>> {
         Ok(())
     }
 
-    fn levels(&self) -> &dyn Levels {
+    fn levels(&mut self) -> &mut dyn Levels {
         self
-    }
-
-    fn widen(&mut self) {
-        Cycle::widen(self);
     }
 }
 
@@ -292,8 +284,7 @@ fn straight_entries(
         pairing.iter().enumerate().filter_map(of_pair).collect::<Vec<(usize, usize, [f64; 9])>>()
     };
     let products: Vec<_> = pairings.par_iter().map(products).collect();
-    space.assemble(|(), block, position, nodal| {
-        let cell = space.layout.blocks[block].cells[position] as usize;
+    space.assemble(|(), cell, _, nodal| {
         let Some(pairing) = medium.background.mass.solid(cell).and_then(|_| pairing_of(cell))
         else {
             return;

@@ -1,13 +1,13 @@
 //! A load on the surface, as masses at the nodes of each face that act on smooth functions as it does.
 
 use gravfem_mesh::vector::scale;
-use gravfem_mesh::{Barycentric, Lagrange, LoadLimits, LoadRule, LoadTotals, Point, PointFunction};
+use gravfem_mesh::{Barycentric, LoadLimits, LoadRule, LoadTotals, Point, PointFunction};
 use rayon::prelude::*;
 
 use super::bernstein::Bernstein;
 use super::boundaries::Side;
 use super::gravity::Gravity;
-use super::slopes::{fitting_order, nodes_of};
+use super::slopes::{face_nodes, fitting_order};
 use crate::error::{Role, SolveError};
 use crate::parallel::LinkError;
 use crate::source::Sampler;
@@ -71,13 +71,8 @@ struct Scales<'a> {
 impl<'a> Scales<'a> {
     fn new(sampler: &'a Sampler<'a>, rule: LoadRule<'a>, order: usize) -> Self {
         let of_geometry = usize::from(sampler.layout.cells.geometry_order);
-        let nodes = Quadrature::on_faces(3, &nodes_of(&Lagrange::new(2, of_geometry)));
-        Self {
-            sampler,
-            rule,
-            basis: Bernstein::new(order),
-            geometry: (Bernstein::new(of_geometry), nodes),
-        }
+        let geometry = (Bernstein::new(of_geometry), face_nodes(of_geometry));
+        Self { sampler, rule, basis: Bernstein::new(order), geometry }
     }
 
     /// In the solver's units, but for the totals.
@@ -129,9 +124,9 @@ impl Load {
         load: &dyn PointFunction,
         order: usize,
     ) -> Result<Self, SolveError> {
-        let basis = Lagrange::new(2, fitting_order(order));
-        let rule = LoadRule::new(load, basis.order(), sampler.frame.radius, STEPS);
-        let scales = Scales::new(sampler, rule, basis.order());
+        let order = fitting_order(order);
+        let rule = LoadRule::new(load, order, sampler.frame.radius, STEPS);
+        let scales = Scales::new(sampler, rule, order);
         let weigh = |side: Side, limits| scales.weigh(side, limits);
         let total = |faces: &[(Face, LoadTotals)]| {
             let sum = |k: usize| faces.iter().map(|face| face.1.integrals[k]).sum();
@@ -149,7 +144,7 @@ impl Load {
         let searching = LoadLimits::searching(sampler.layout.context.team.max(greatest)?);
         refine(&mut faces, searching)?;
         let own = faces.iter().map(|face| face.1.least_mass()).sum();
-        let doubt = DOUBT * sampler.layout.context.team.sum(vec![own])?[0];
+        let doubt = DOUBT * sampler.layout.context.team.sum_one(own)?;
         if doubt > 0.0 {
             refine(&mut faces, LoadLimits { doubt, ..searching })?;
         }
@@ -159,18 +154,19 @@ impl Load {
         Ok(Self {
             masses: [totals[1], totals[2]].map(|mass| mass * radius * radius),
             uniform_share: totals[1] * totals[1] / (totals[0] * totals[3]).max(f64::MIN_POSITIVE),
-            ..Self::of_faces(sampler, &basis, faces, doubts)?
+            ..Self::of_faces(sampler, order, faces, doubts)?
         })
     }
 
-    /// Collective, but for its `masses`. `doubts` is the sum of the squares of this worker's.
+    /// Collective, but for its `masses`. The faces have the nodes of this order, and `doubts` is the
+    /// sum of the squares of this worker's.
     pub fn of_faces(
         sampler: &Sampler,
-        basis: &Lagrange,
+        order: usize,
         faces: Vec<(Side, Face)>,
         doubts: f64,
     ) -> Result<Self, LinkError> {
-        let (nodes, cells) = (Quadrature::on_faces(3, &nodes_of(basis)), &sampler.layout.cells);
+        let (nodes, cells) = (face_nodes(order), &sampler.layout.cells);
         let (mut sums, mut places) = ([0.0, 0.0, 0.0, 0.0, doubts], Vec::new());
         for ((cell, corner), face) in &faces {
             cells.place(*cell, nodes[*corner].equispaced(cells.geometry_order), &mut places);
@@ -206,8 +202,7 @@ impl Load {
         space: &Space,
         factors: &(dyn Fn(usize, &Quadrature) -> Vec<Point> + Sync),
     ) -> Result<Vec<f64>, LinkError> {
-        space.assemble(|(), block, position, nodal| {
-            let cell = space.layout.blocks[block].cells[position] as usize;
+        space.assemble(|(), cell, _, nodal| {
             let from = &self.faces[self.faces.partition_point(|(side, _)| side.0 < cell)..];
             for ((_, corner), Face { masses, .. }) in
                 from.iter().take_while(|(side, _)| side.0 == cell)

@@ -76,8 +76,7 @@ impl RigidMotions {
                     .for_each(|(c, value)| nodal[c * width + node] = value);
             }
         })?;
-        let masses = space.assemble(|samples: &mut Samples, block, position, nodal| {
-            let cell = layout.blocks[block].cells[position] as usize;
+        let masses = space.assemble(|samples: &mut Samples, cell, _, nodal| {
             if mass.solid(cell).is_some() {
                 matter.sampler.sample(cell, quadrature, samples);
                 for (k, (at, &mass)) in samples.mapped.iter().zip(&samples.masses).enumerate() {

@@ -141,12 +141,8 @@ impl Points {
         stress: impl Fn(usize) -> Deviator + Sync,
     ) -> Result<Vec<f64>, LinkError> {
         let shapes = self.rule(space).element(&space.element);
-        space.assemble(|fluxes: &mut [Vec<[[f64; LANES]; 3]>; 3], block, position, nodal| {
-            let Ok(row) =
-                self.cells.binary_search(&(space.layout.blocks[block].cells[position] as usize))
-            else {
-                return;
-            };
+        space.assemble(|fluxes: &mut [Vec<[[f64; LANES]; 3]>; 3], cell, _, nodal| {
+            let Ok(row) = self.cells.binary_search(&cell) else { return };
             fluxes
                 .iter_mut()
                 .for_each(|own| own.resize(self.width.div_ceil(LANES), [[0.0; LANES]; 3]));

@@ -214,7 +214,7 @@ fn layout(simd: InstructionSet) -> Arc<Layout> {
     let mut context = Context::new(Team::everyone(local_cluster(1).remove(0)));
     context.simd = simd;
     let cells = Subdomain::whole(mesher.domain().unwrap().cells);
-    Arc::new(Layout::for_vectors(cells, 4, COMPONENTS, context.into()).unwrap())
+    Arc::new(Layout::new(cells, 4, COMPONENTS, context.into()).unwrap())
 }
 
 #[test]

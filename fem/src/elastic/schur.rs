@@ -67,10 +67,9 @@ impl Schur {
     /// Collective. `weights[cell]` is the integral of the weight, and zero off the mixed regions.
     pub fn new(space: &Arc<Space>, weights: Vec<f64>) -> Result<Self, LinkError> {
         let mass = mass_matrix(&space.element);
-        let diagonal = space.assemble(|(), block, position, nodal| {
-            let weight = weights[space.layout.blocks[block].cells[position] as usize];
+        let diagonal = space.assemble(|(), cell, _, nodal| {
             let entries = mass.iter().step_by(nodal.len() + 1);
-            nodal.iter_mut().zip(entries).for_each(|(sum, entry)| *sum = weight * entry);
+            nodal.iter_mut().zip(entries).for_each(|(sum, entry)| *sum = weights[cell] * entry);
         })?;
         Ok(Self {
             space: space.clone(),
@@ -197,8 +196,7 @@ impl Schur {
             let own = space.unknowns_of(cell).map(|k| line_of[k]).filter(|&line| line != ABSENT);
             own.for_each(|line| regions[line] = cells.regions[cell] as usize);
         }
-        let along = space.assemble(|(), block, position, nodal| {
-            let cell = space.layout.blocks[block].cells[position] as usize;
+        let along = space.assemble(|(), cell, _, nodal| {
             if is_soft[cells.regions[cell] as usize] {
                 let own: Vec<usize> = space.unknowns_of(cell).map(|k| line_of[k]).collect();
                 for k in (0..width * width).filter(|k| own[k / width] == own[k % width]) {

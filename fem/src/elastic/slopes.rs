@@ -14,9 +14,19 @@ pub(super) fn fitting_order(order: usize) -> usize {
     (order + 2).min(10)
 }
 
-/// The nodes of a basis, as a rule with no weights.
-pub(super) fn nodes_of(basis: &Lagrange) -> Rule {
-    Rule { points: basis.nodes(), weights: vec![0.0; basis.node_count()] }
+/// The equispaced nodes of an order, as a rule with no weights.
+fn nodes_of(dim: usize, order: usize) -> Rule {
+    let points = Lagrange::new(dim, order).nodes();
+    Rule { weights: vec![0.0; points.len()], points }
+}
+
+pub(super) fn cell_nodes(order: usize) -> Quadrature {
+    Quadrature::new(3, nodes_of(3, order))
+}
+
+/// By the corner opposite the face.
+pub(super) fn face_nodes(order: usize) -> Vec<Quadrature> {
+    Quadrature::on_faces(3, &nodes_of(2, order))
 }
 
 pub(super) struct Slopes {
@@ -27,7 +37,7 @@ pub(super) struct Slopes {
 impl Slopes {
     pub fn new(order: usize) -> Self {
         let order = fitting_order(order);
-        Self { order: order as u8, nodes: Quadrature::new(3, nodes_of(&Lagrange::new(3, order))) }
+        Self { order: order as u8, nodes: cell_nodes(order) }
     }
 
     /// At a rule's points, which are `mapped` into the cell.

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use gravfem_mesh::vector::{Matrix, dot};
-use gravfem_mesh::{Lagrange, Mapped, PointFunction};
+use gravfem_mesh::{Mapped, PointFunction};
 use rayon::prelude::*;
 
 use super::background::Background;
@@ -11,7 +11,7 @@ use super::discretisation::Discretisation;
 use super::gravity::symmetric_gradient;
 use super::matter::Matter;
 use super::moduli::Moduli;
-use super::slopes::nodes_of;
+use super::slopes::cell_nodes;
 use super::{COMPONENTS, PHI};
 use crate::parallel::{LinkError, serial_dot};
 use crate::space::Quadrature;
@@ -68,8 +68,7 @@ impl Strained<'_> {
         known: &(dyn Fn(usize) -> Option<f64> + Sync),
     ) -> Result<f64, LinkError> {
         let (space, mass) = (&self.discretisation.unknowns.space, &self.body.1.mass);
-        let (cells, rule) =
-            (&space.layout.cells, Quadrature::new(3, nodes_of(&Lagrange::new(3, 2))));
+        let (cells, rule) = (&space.layout.cells, cell_nodes(2));
         let of_cell = |(mapped, nodal): &mut (Vec<Mapped>, Vec<f64>), cell: usize| {
             let (shapes, [lambda, mu]) = (rule.element(&space.element), moduli.means[cell].lame);
             cells.map(cell, rule.equispaced(cells.geometry_order), mapped);

@@ -83,7 +83,7 @@ impl Coupled {
             let [mut phi, mut flux] = [(); 2].map(|()| halo.context.buffer(potential.places.len()));
             potential.read(p, &mut phi);
             system.matrix.apply_partial(&phi, &mut flux, &overwrite)?;
-            potential.update(&flux, ap, |sum, flux| *sum += flux);
+            potential.add(&flux, ap);
         }
         let inflow = |fluid| local_dot(&self.modes.inflow(fluid)[..halo.owned], &p[..halo.owned]);
         let own = (0..self.stiffnesses.len()).map(inflow).chain([local_dot(p, ap)]).collect();

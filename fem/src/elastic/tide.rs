@@ -33,8 +33,7 @@ pub(super) fn forces(
     let (shapes, slopes) = (quadrature.element(&space.element), Slopes::new(space.element.order()));
     // The force on all, and the torque on the outer solid with its inertia.
     let pulls: Vec<Mutex<[Point; 5]>> = space.blocks.iter().map(|_| Mutex::default()).collect();
-    let mut forces = space.assemble(|samples: &mut Samples, block, position, nodal| {
-        let cell = space.layout.blocks[block].cells[position] as usize;
+    let mut forces = space.assemble(|samples: &mut Samples, cell, (block, _), nodal| {
         if matches!(matter.part(cell), Part::Space | Part::Cavity) {
             return;
         }

@@ -37,6 +37,10 @@ impl Block {
         });
     }
 
+    pub fn add(&self, own: &[f64], x: &mut [f64]) {
+        self.update(own, x, |entry, value| *entry += value);
+    }
+
     pub fn write(&self, own: &[f64], x: &mut [f64]) {
         self.update(own, x, |entry, value| *entry = value);
     }

@@ -56,17 +56,6 @@ impl<T: Real, A: Summand<T>> Cycle<T, A> {
         self.levels.push(Level { operator, smoother, transfer });
     }
 
-    /// The number of levels so far. A cycle can start from any earlier value of it.
-    pub fn depth(&self) -> usize {
-        self.levels.len()
-    }
-
-    pub fn widen(&mut self) {
-        self.algebraic.widen();
-        self.first_spectrum.1 *= WIDENING;
-        self.levels.iter_mut().for_each(|level| level.smoother.widen());
-    }
-
     pub fn top(&self) -> &A {
         self.operator(self.depth())
     }
@@ -109,6 +98,12 @@ impl<T: Real, A: Summand<T>> Cycle<T, A> {
 
 /// A cycle of any operator and precision.
 pub(crate) trait Levels {
+    /// The number of levels so far. A cycle can start from any earlier value of it.
+    fn depth(&self) -> usize;
+
+    /// As [`crate::krylov::Preconditioner::widen`].
+    fn widen(&mut self);
+
     /// As [`crate::krylov::Preconditioner::update_direction`], from the level `depth` above order 1.
     fn update_direction(
         &self,
@@ -121,6 +116,16 @@ pub(crate) trait Levels {
 }
 
 impl<T: Real, A: Summand<T>> Levels for Cycle<T, A> {
+    fn depth(&self) -> usize {
+        self.levels.len()
+    }
+
+    fn widen(&mut self) {
+        self.algebraic.widen();
+        self.first_spectrum.1 *= WIDENING;
+        self.levels.iter_mut().for_each(|level| level.smoother.widen());
+    }
+
     fn update_direction(
         &self,
         depth: usize,

@@ -37,21 +37,14 @@ pub(crate) use sparse::{SparseOperator, from_rows};
 pub(crate) use transfer::{OrderTransfer, Transfer};
 
 use crate::error::SolveError;
+use crate::exterior::Exterior;
 use crate::krylov::Preconditioner;
 use crate::operator::{Banded, Closed, Laplace, Measure, OuterFaces};
 use crate::parallel::{LinkError, Real};
 use crate::space::{Curving, Nodes, Space};
 
-/// How the cycle closes the outer sphere.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Closure {
-    /// The unknowns there are zero.
-    Fixed,
-    Open,
-}
-
 struct Multigrid<T> {
-    closure: Closure,
+    exterior: Exterior,
     /// The solution's.
     order: usize,
     cycle: Cycle<T, Closed<T>>,
@@ -59,24 +52,18 @@ struct Multigrid<T> {
 
 /// A cycle in either precision.
 pub(crate) trait Hierarchy: Send + Sync {
-    /// The number of levels so far. A cycle can start from any earlier value of it.
-    fn depth(&self) -> usize;
-
     /// Collective: adds a level of higher order on top.
     fn raise(&mut self, space: &Arc<Space>) -> Result<(), LinkError>;
 
     /// Follows the degree of the system's DtN term.
     fn set_degree(&mut self, _lmax: Option<usize>) {}
 
-    fn levels(&self) -> &dyn Levels;
-
-    /// As [`Preconditioner::widen`].
-    fn widen(&mut self);
+    fn levels(&mut self) -> &mut dyn Levels;
 }
 
 /// The cycle from one level of a hierarchy down.
 pub(crate) struct VCycle<'a> {
-    pub hierarchy: &'a mut dyn Hierarchy,
+    pub levels: &'a mut dyn Levels,
     pub depth: usize,
 }
 
@@ -88,11 +75,11 @@ impl Preconditioner for VCycle<'_> {
         p: &mut [f64],
         beta: &dyn Fn(f64) -> f64,
     ) -> Result<f64, LinkError> {
-        self.hierarchy.levels().update_direction(self.depth, r, size, p, beta)
+        self.levels.update_direction(self.depth, r, size, p, beta)
     }
 
     fn widen(&mut self) {
-        self.hierarchy.widen();
+        self.levels.widen();
     }
 }
 
@@ -116,12 +103,12 @@ pub(crate) const SINGLE_PRECISION_ASPECT: f64 = 2e4;
 pub(crate) fn build(
     space: &Arc<Space>,
     outer: &Arc<OuterFaces>,
-    closure: Closure,
+    exterior: Exterior,
 ) -> Result<Box<dyn Hierarchy>, SolveError> {
     Ok(if space.layout.greatest_aspect()? < SINGLE_PRECISION_ASPECT {
-        Box::new(Multigrid::<f32>::new(space, outer, closure)?)
+        Box::new(Multigrid::<f32>::new(space, outer, exterior)?)
     } else {
-        Box::new(Multigrid::<f64>::new(space, outer, closure)?)
+        Box::new(Multigrid::<f64>::new(space, outer, exterior)?)
     })
 }
 
@@ -129,40 +116,34 @@ fn smoothing_degree(order: usize) -> usize {
     (order - 1).max(3)
 }
 
-fn fixed_unknowns(space: &Space, closure: Closure) -> Result<Vec<bool>, LinkError> {
-    match closure {
-        Closure::Fixed => space.on_outer_sphere(),
-        Closure::Open => Ok(vec![false; space.length()]),
-    }
+/// Those that the exterior holds at zero.
+fn fixed_unknowns(space: &Space, exterior: Exterior) -> Result<Vec<bool>, LinkError> {
+    if exterior.fixes_sphere() { space.on_outer_sphere() } else { Ok(vec![false; space.length()]) }
 }
 
 impl<T: Real> Multigrid<T> {
     fn new(
         space: &Arc<Space>,
         outer: &Arc<OuterFaces>,
-        closure: Closure,
+        exterior: Exterior,
     ) -> Result<Self, SolveError> {
         let (lowest, spaces) = orders(space);
-        let fixed = fixed_unknowns(&lowest, closure)?;
+        let fixed = fixed_unknowns(&lowest, exterior)?;
         let matrix = || first_order::assemble(&lowest, outer, &fixed);
         // Each of these has steps that keep only one thread busy.
         let (laplace, matrix) =
             rayon::join(|| Laplace::new(&lowest, Curving::StronglyCurved), matrix);
         let cycle = Cycle::new(Closed::new(laplace, outer, Measure::Rough), matrix, None)?;
-        let mut multigrid = Self { closure, order: space.element.order(), cycle };
+        let mut multigrid = Self { exterior, order: space.element.order(), cycle };
         spaces.iter().try_for_each(|space| multigrid.raise(space))?;
         Ok(multigrid)
     }
 }
 
 impl<T: Real> Hierarchy for Multigrid<T> {
-    fn depth(&self) -> usize {
-        self.cycle.depth()
-    }
-
     fn raise(&mut self, space: &Arc<Space>) -> Result<(), LinkError> {
         let laplace = self.cycle.first_order.laplace.at_order_of(space);
-        let fixed = fixed_unknowns(space, self.closure)?;
+        let fixed = fixed_unknowns(space, self.exterior)?;
         let mut diagonal = laplace.diagonal()?;
         diagonal
             .iter_mut()
@@ -214,11 +195,7 @@ impl<T: Real> Hierarchy for Multigrid<T> {
         rayon::join(set_first, || self.cycle.levels.par_iter_mut().for_each(set_level));
     }
 
-    fn levels(&self) -> &dyn Levels {
-        &self.cycle
-    }
-
-    fn widen(&mut self) {
-        self.cycle.widen();
+    fn levels(&mut self) -> &mut dyn Levels {
+        &mut self.cycle
     }
 }

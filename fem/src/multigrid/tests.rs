@@ -6,9 +6,7 @@ use gravfem_partitioner::Partition;
 
 use super::algebraic::{Algebraic, Bottom};
 use super::smoother::noise;
-use super::{
-    Closure, Hierarchy, Levels, Multigrid, OrderTransfer, Transfer, VCycle, fixed_unknowns,
-};
+use super::{Hierarchy, Levels, Multigrid, OrderTransfer, Transfer, VCycle, fixed_unknowns};
 use crate::exterior::Exterior;
 use crate::krylov::{Krylov, Limits};
 use crate::operator::{Closed, Laplace, Measure, OuterFaces};
@@ -36,24 +34,21 @@ impl<T: Real> Rig<T> {
     fn new(subdomain: Subdomain, link: Arc<dyn Link>, choice: Choice) -> Self {
         let (context, group) =
             (Context::new(Team::everyone(link)), subdomain.boundary_group.clone());
-        let layout = Arc::new(Layout::new(subdomain, choice.order, context.into()).unwrap());
+        let layout = Arc::new(Layout::new(subdomain, choice.order, 1, context.into()).unwrap());
         let space = Arc::new(Space::new(&layout, choice.order, choice.nodes));
         let outer = Arc::new(OuterFaces::new(&layout, &group).unwrap());
-        let closure = if choice.exterior.fixes_sphere() { Closure::Fixed } else { Closure::Open };
         let matrix =
             Closed::new(Laplace::new(&space, Curving::GentlyCurved), &outer, Measure::Area);
         let mut system = System::new(matrix, choice.exterior);
-        let mut multigrid = Multigrid::new(&space, &outer, closure).unwrap();
+        let mut multigrid = Multigrid::new(&space, &outer, choice.exterior).unwrap();
         multigrid.set_degree(system.set_degree(choice.lmax));
-        Self { system, multigrid, fixed: fixed_unknowns(&space, closure).unwrap() }
+        Self { system, multigrid, fixed: fixed_unknowns(&space, choice.exterior).unwrap() }
     }
 
     fn cycle(&self, r: &[f64]) -> Vec<f64> {
         let mut z = vec![0.0; r.len()];
-        self.multigrid
-            .cycle
-            .update_direction(self.multigrid.depth(), r, 1.0, &mut z, &|_| 0.0)
-            .unwrap();
+        let cycle = &self.multigrid.cycle;
+        cycle.update_direction(cycle.depth(), r, 1.0, &mut z, &|_| 0.0).unwrap();
         z
     }
 
@@ -153,7 +148,7 @@ fn many_workers_gather_algebraic_levels_and_keep_the_cycle_sound() {
         assert!(owners == bu, "copies of a shared unknown differ");
 
         let load = rig.system.space.assemble(|(), _, _, nodal| nodal.fill(1.0)).unwrap();
-        let preconditioner = &mut VCycle { hierarchy: &mut rig.multigrid, depth: 0 };
+        let preconditioner = &mut VCycle { levels: rig.multigrid.levels(), depth: 0 };
         let limits = Limits { tolerance: 1e-10, iterations: 100 };
         let found = Krylov { matrix: &rig.system, preconditioner }.invert(load.clone(), limits);
         let found = found.unwrap().converged().unwrap();

@@ -191,9 +191,8 @@ impl<T: Real> Banded for Laplace<T> {
             (pairs, factors)
         };
         let products: Vec<_> = pairings.par_iter().map(products).collect();
-        self.space.assemble(|metrics: &mut Vec<f64>, block, position, nodal| {
-            let cell = self.space.layout.blocks[block].cells[position];
-            let Some(pairing) = pairing_of(cell as usize) else { return };
+        self.space.assemble(|metrics: &mut Vec<f64>, cell, (block, position), nodal| {
+            let Some(pairing) = pairing_of(cell) else { return };
             let kind = usize::from(position >= self.runs[block][POINTWISE].cells.start);
             let run = &self.runs[block][kind];
             let stored = &run.metrics[run.offset(position, self.batch)..];

@@ -60,11 +60,10 @@ fn load_showing(
     sampler: &Sampler,
     show: impl Fn(usize, usize, &Samples) + Sync,
 ) -> Result<Vec<f64>, LinkError> {
-    space.assemble(|samples: &mut Samples, block, position, nodal| {
+    space.assemble(|samples: &mut Samples, cell, (block, position), nodal| {
         if position == 0 {
             space.layout.fetch(block);
         }
-        let cell = space.layout.blocks[block].cells[position] as usize;
         if let Some(quadrature) =
             sampler.quadrature(cell, space.element.order().max(Survey::DEGREE))
         {
@@ -80,14 +79,13 @@ pub(crate) fn misfit_load(space: &Space, sampler: &Sampler) -> Result<Vec<f64>, 
     let (cells, dim) = (&space.layout.cells, space.layout.cells.dim());
     let rule = cells.misfit_rule();
     let faces = Quadrature::on_faces(dim, &rule);
-    space.assemble(|samples: &mut Samples, block, position, nodal| {
-        let cell = space.layout.blocks[block].cells[position];
-        if !cells.is_curved(cell as usize) || !sampler.is_occupied(cell as usize) {
+    space.assemble(|samples: &mut Samples, cell, _, nodal| {
+        if !cells.is_curved(cell) || !sampler.is_occupied(cell) {
             return;
         }
-        for misfit in cells.misfits_of(cell) {
+        for misfit in cells.misfits_of(cell as u32) {
             let face = usize::from(misfit.face);
-            sampler.place(cell as usize, &faces[face], samples);
+            sampler.place(cell, &faces[face], samples);
             let areas = samples
                 .mapped
                 .iter()
@@ -98,7 +96,7 @@ pub(crate) fn misfit_load(space: &Space, sampler: &Sampler) -> Result<Vec<f64>, 
             {
                 *volume = area * f64::from(offset);
             }
-            sampler.weigh(cell as usize, &faces[face], samples);
+            sampler.weigh(cell, &faces[face], samples);
             // A density may have no value on the body's very edge, where it was not needed before.
             samples.masses.iter_mut().filter(|mass| !mass.is_finite()).for_each(|mass| *mass = 0.0);
             samples

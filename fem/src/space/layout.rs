@@ -81,16 +81,8 @@ struct Candidate {
 }
 
 impl Layout {
-    pub fn new(
-        subdomain: Subdomain,
-        highest_order: usize,
-        context: Arc<Context>,
-    ) -> Result<Self, LinkError> {
-        Self::for_vectors(subdomain, highest_order, 1, context)
-    }
-
     /// Its blocks are small enough for spaces with so many components.
-    pub fn for_vectors(
+    pub fn new(
         subdomain: Subdomain,
         highest_order: usize,
         components: usize,
@@ -137,7 +129,7 @@ impl Layout {
     /// Of a whole mesh, for one worker.
     pub fn alone(cells: &Cells, highest_order: usize) -> Self {
         let context = Arc::new(Context::new(Team::everyone(local_cluster(1).remove(0))));
-        Self::new(Subdomain::whole(cells.clone()), highest_order, context)
+        Self::new(Subdomain::whole(cells.clone()), highest_order, 1, context)
             .expect("only a neighbour can be malformed")
     }
 

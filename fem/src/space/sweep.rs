@@ -135,16 +135,16 @@ impl Space {
         work(local);
     }
 
-    /// Collective: the sum of the vectors that `of_cell(scratch, block, position, nodal)` writes
-    /// into the zeroed `nodal` for each cell.
+    /// Collective: the sum of the vectors that `of_cell(scratch, cell, (block, position), nodal)`
+    /// writes into the zeroed `nodal` for each cell.
     pub fn assemble<S: Default>(
         &self,
-        of_cell: impl Fn(&mut S, usize, usize, &mut [f64]) + Sync,
+        of_cell: impl Fn(&mut S, usize, (usize, usize), &mut [f64]) + Sync,
     ) -> Result<Vec<f64>, LinkError> {
         let contribute = |block: usize, sums: &mut Local<f64>| {
             let (mut scratch, mut nodal) = (S::default(), vec![0.0; self.width()]);
-            for position in 0..self.layout.blocks[block].cells.len() {
-                of_cell(&mut scratch, block, position, &mut nodal);
+            for (position, &cell) in self.layout.blocks[block].cells.iter().enumerate() {
+                of_cell(&mut scratch, cell as usize, (block, position), &mut nodal);
                 let pairs = self.locals(block, position).zip(&mut nodal);
                 pairs.for_each(|(local, value)| sums[local] += std::mem::take(value));
             }
@@ -161,8 +161,7 @@ impl Space {
     ) -> Result<Vec<f64>, LinkError> {
         let support = self.fields[0].support.as_deref();
         let over_support = |of_cell: &(dyn Fn(usize, &mut [f64]) + Sync)| {
-            self.assemble(|(), block, position, nodal| {
-                let cell = self.layout.blocks[block].cells[position] as usize;
+            self.assemble(|(), cell, _, nodal| {
                 if support.is_none_or(|support| support.copies[cell].is_some()) {
                     of_cell(cell, nodal);
                 }
@@ -192,8 +191,7 @@ impl Space {
         &self,
         marked: impl Fn(usize, [u8; 4]) -> bool + Sync,
     ) -> Result<Vec<bool>, LinkError> {
-        let counts = self.assemble(|(), block, position, nodal| {
-            let cell = self.layout.blocks[block].cells[position] as usize;
+        let counts = self.assemble(|(), cell, _, nodal| {
             let nodes = nodal.iter_mut().zip(self.element.lagrange.lattice().iter().cycle());
             nodes.for_each(|(count, &index)| *count = f64::from(marked(cell, index)));
         })?;
