@@ -132,7 +132,7 @@ impl Solver {
         let pulled = match map {
             SourceMap::Load => {
                 let rule_of = |cell| sampler.quadrature(cell, order.into());
-                pull_back(&sampler, order, rule_of, |cell, quadrature, samples| {
+                pull_back(&sampler, order, &rule_of, &|cell, quadrature, samples| {
                     let (table, mut nodal) = (quadrature.element(&space.element), Vec::new());
                     space.read_cell(cell, values, &mut nodal);
                     let at_point = |point: usize| {
@@ -156,19 +156,15 @@ impl Solver {
                 let slopes = (0..dim).map(|axis| basis.differentiate(&series, axis));
                 let parts =
                     if sampler.is_linearised() { slopes.collect() } else { vec![series.clone()] };
-                pull_back(
-                    &sampler,
-                    order,
-                    |cell| RULES.quadrature(&sampler, cell, lmax),
-                    |_, _, samples| {
-                        let at_point = |at: Point| {
-                            std::array::from_fn(|k| {
-                                parts.get(k).map_or(0.0, |part| basis.series(part, at))
-                            })
-                        };
-                        samples.mapped.iter().map(|at| at_point(at.position)).collect()
-                    },
-                )
+                let rule_of = |cell| RULES.quadrature(&sampler, cell, lmax);
+                pull_back(&sampler, order, &rule_of, &|_, _, samples| {
+                    let at_point = |at: Point| {
+                        std::array::from_fn(|k| {
+                            parts.get(k).map_or(0.0, |part| basis.series(part, at))
+                        })
+                    };
+                    samples.mapped.iter().map(|at| at_point(at.position)).collect()
+                })
             }
         };
         sampler.check()?;
@@ -180,8 +176,8 @@ impl Solver {
 fn pull_back<'a>(
     sampler: &Sampler,
     order: u8,
-    rule_of: impl Fn(usize) -> Option<&'a Quadrature> + Sync,
-    at_points: impl Fn(usize, &Quadrature, &Samples) -> Vec<Point> + Sync,
+    rule_of: &(dyn Fn(usize) -> Option<&'a Quadrature> + Sync),
+    at_points: &(dyn Fn(usize, &Quadrature, &Samples) -> Vec<Point> + Sync),
 ) -> Vec<f64> {
     let cells = &sampler.layout.cells;
     let components = if sampler.is_linearised() { cells.dim() } else { 1 };

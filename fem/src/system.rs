@@ -48,7 +48,7 @@ impl System {
         moments: &[f64],
         lmax: usize,
     ) -> Result<(), LinkError> {
-        for_chunks(load, |_, load| load.iter_mut().for_each(|value| *value = -*value));
+        for_chunks(load, &|_, load| load.iter_mut().for_each(|value| *value = -*value));
         if !self.exterior.needs_moments() {
             return Ok(());
         }

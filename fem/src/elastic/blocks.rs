@@ -109,7 +109,7 @@ impl Cycles<'_> {
 }
 
 fn copy(from: &[f64], to: &mut [f64]) {
-    for_chunks(to, |first, to| to.copy_from_slice(&from[first..][..to.len()]));
+    for_chunks(to, &|first, to| to.copy_from_slice(&from[first..][..to.len()]));
 }
 
 pub(super) struct Blocks<'a, 'b> {
@@ -136,7 +136,7 @@ impl Preconditioner for Blocks<'_, '_> {
         copy(r, &mut z);
         let rz = self.cycles.apply(self.coupled, (&mut z, size), None)?;
         let beta = beta(rz);
-        for_chunks(p, |first, p| {
+        for_chunks(p, &|first, p| {
             p.iter_mut().zip(&z[first..]).for_each(|(p, z)| *p = z + beta * *p)
         });
         Ok(rz)

@@ -137,7 +137,7 @@ fn first_order(
         .flat_map(|cell| corners_of(cell).map(move |node| (node as u32, cell as u32)))
         .collect();
     let cells_at = Buckets::new(nodes, pairs.iter().copied());
-    let rows = from_rows((space.length(), space.length()), |unknown, row| {
+    let rows = from_rows((space.length(), space.length()), &|unknown, row| {
         let (node, i) = (unknown / 3, unknown % 3);
         for cell in cells_at.get(node).iter().map(|&cell| cell as usize) {
             let (([a, b, c], volume), moduli) =

@@ -171,7 +171,7 @@ impl Modes {
     pub fn add(&self, side: Side, amounts: &[f64], x: &mut [f64]) {
         let (rigid, of_fluids) = amounts.split_at(self.swelling(0));
         let rigid = rigid.as_chunks::<RIGID>().0;
-        for_chunks(x, |first, values| {
+        for_chunks(x, &|first, values| {
             // A chunk may end within a node.
             let [from, to] =
                 [first.saturating_sub(2), first + values.len()].map(|k| self.rigid.before(k));

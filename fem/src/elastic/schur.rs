@@ -124,7 +124,7 @@ impl Schur {
             }
             remainder.iter_mut().zip(right).for_each(|(r, right)| *r = right - *r);
             relax(&mut remainder);
-            for_chunks(&mut next, |first, next| {
+            for_chunks(&mut next, &|first, next| {
                 step.take(&x[first..], remainder[first..].iter().copied(), next)
             });
             std::mem::swap(&mut x, &mut next);

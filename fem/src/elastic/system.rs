@@ -32,7 +32,7 @@ pub(super) fn sum(a: &[f64], b: &[f64]) -> Vec<f64> {
 /// x += a y
 pub(super) fn add_multiple(x: &mut [f64], a: f64, y: &[f64]) {
     if a != 0.0 {
-        for_chunks(x, |first, x| x.iter_mut().zip(&y[first..]).for_each(|(x, y)| *x += a * y));
+        for_chunks(x, &|first, x| x.iter_mut().zip(&y[first..]).for_each(|(x, y)| *x += a * y));
     }
 }
 

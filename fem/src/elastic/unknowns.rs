@@ -17,7 +17,7 @@ pub(super) struct Block {
 
 impl Block {
     pub fn read(&self, x: &[f64], own: &mut [f64]) {
-        for_chunks(own, |first, own| {
+        for_chunks(own, &|first, own| {
             own.iter_mut().zip(&self.places[first..]).for_each(|(own, &k)| *own = x[k as usize]);
         });
     }
@@ -28,7 +28,7 @@ impl Block {
 
     /// Calls `change(entry of x, value)` for each of the field's values.
     pub fn update(&self, own: &[f64], x: &mut [f64], change: impl Fn(&mut f64, f64) + Sync) {
-        for_chunks(x, |first, x| {
+        for_chunks(x, &|first, x| {
             let [from, to] = [first, first + x.len()]
                 .map(|end| self.places.partition_point(|&k| (k as usize) < end));
             for (&k, &value) in self.places[from..to].iter().zip(&own[from..]) {

@@ -183,7 +183,7 @@ impl Gmres<'_, '_> {
             dz.copy_from_slice(&self.right);
         } else {
             self.krylov.matrix.apply(&self.found.x, dz)?;
-            for_chunks(dz, |first, dz| {
+            for_chunks(dz, &|first, dz| {
                 dz.iter_mut().zip(&self.right[first..]).for_each(|(r, right)| *r = right - *r);
             });
         }

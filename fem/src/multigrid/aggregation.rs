@@ -102,7 +102,7 @@ pub(super) fn group(rows: &Csr<f64>, diagonal: &[f64], owned: usize) -> (Vec<u32
 }
 
 fn strong_couplings(rows: &Csr<f64>, diagonal: &[f64], owned: usize) -> Csr<f64> {
-    from_rows((owned, owned), |row, builder| {
+    from_rows((owned, owned), &|row, builder| {
         let others = row_of(rows, row).filter(|entry| entry.0 != row);
         let strengths = others.map(|(column, value)| (column, -value / diagonal[column].sqrt()));
         let strongest = strengths.clone().fold(0.0, |most: f64, entry| most.max(entry.1));

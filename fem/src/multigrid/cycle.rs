@@ -87,7 +87,7 @@ impl<T: Real, A: Summand<T>> Cycle<T, A> {
                 remainder.copy_from_slice(right);
             }
             let relaxed = self.algebraic.cycle(0, &mut remainder)?;
-            for_chunks(&mut next, |first, next| {
+            for_chunks(&mut next, &|first, next| {
                 step.take(&x[first..], relaxed[first..].iter().copied(), next)
             });
             std::mem::swap(&mut x, &mut next);
@@ -136,7 +136,7 @@ impl<T: Real, A: Summand<T>> Levels for Cycle<T, A> {
     ) -> Result<f64, LinkError> {
         let halo = self.operator(depth).halo();
         let (mut right, reciprocal) = (halo.context.buffer(r.len()), size.recip());
-        for_chunks(&mut right, |first, right| {
+        for_chunks(&mut right, &|first, right| {
             right.iter_mut().zip(&r[first..]).for_each(|(low, r)| *low = T::of(r * reciprocal));
         });
         if depth == 0 {
@@ -148,7 +148,7 @@ impl<T: Real, A: Summand<T>> Levels for Cycle<T, A> {
         halo.make_partial(&mut z);
         let rz = size * size * halo.sum_with(&mut z, own_rz)?;
         let beta = beta(rz);
-        for_chunks(p, |first, p| {
+        for_chunks(p, &|first, p| {
             let pairs = p.iter_mut().zip(&z[first..]);
             pairs.for_each(|(p, z)| *p = size * z.widen() + beta * *p);
         });

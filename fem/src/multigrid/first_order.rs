@@ -39,7 +39,7 @@ pub(super) fn assemble(space: &Space, outer: &OuterFaces, fixed: &[bool]) -> Spa
         corners.for_each(|(_, unknown)| robin[unknown] += ROBIN * area / dim as f64);
     }
 
-    let rows = from_rows((space.length(), space.length()), |unknown, row| {
+    let rows = from_rows((space.length(), space.length()), &|unknown, row| {
         if fixed[unknown] {
             return;
         }

@@ -132,9 +132,9 @@ impl<T: Real> Gathering<T> {
         let leaders = Arc::new(Context::new(team.every(self.group)));
         let starts: Vec<u64> =
             firsts.iter().copied().step_by(self.group as usize).chain([total]).collect();
-        let held = terms.iter().flat_map(|term| &term.ids).map(|&id| id as u64);
+        let mut held = terms.iter().flat_map(|term| &term.ids).map(|&id| id as u64);
         let (halo, numbers) =
-            coarse_halo(&leaders, &starts, held).map_err(|error| self.in_own_ranks(error))?;
+            coarse_halo(&leaders, &starts, &mut held).map_err(|error| self.in_own_ranks(error))?;
         let place = |term: &Term| term.ids.iter().map(|&id| numbers[&(id as u64)]).collect();
         let places: Vec<Vec<u32>> = terms.iter().map(place).collect();
 
@@ -147,7 +147,7 @@ impl<T: Real> Gathering<T> {
         }
         let length = halo.length;
         let in_row = Buckets::new(length, (0..).zip(&all).map(|(k, entry)| (entry.0, k)));
-        let rows = from_rows((length, length), |row, builder| {
+        let rows = from_rows((length, length), &|row, builder| {
             let entries = in_row.get(row).iter().map(|&k| all[k as usize]);
             entries.for_each(|(_, column, value)| builder.add(column, value));
         });

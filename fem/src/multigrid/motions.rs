@@ -53,7 +53,7 @@ pub(super) fn aggregate(
     let free = || nodes.iter().copied().zip(0..).filter(|&(node, _)| node != NONE);
     let (count, of_node) = (known.len(), Buckets::new(known.len(), free()));
     let unknowns = |node: usize| of_node.get(node).iter().map(|&unknown| unknown as usize);
-    let energies = from_rows((count, count), |node, builder| {
+    let energies = from_rows((count, count), &|node, builder| {
         for row in unknowns(node) {
             for (column, value) in row_of(&matrix.rows, row) {
                 if let Some(&other) = nodes.get(column).filter(|&&other| other != NONE) {

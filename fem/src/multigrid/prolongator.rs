@@ -38,12 +38,12 @@ pub(super) fn coarsen<T: Real>(
     let halo = &matrix.halo;
     let shared_rows = sum_shared_rows(matrix, aggregates)?;
     let own = (0..halo.length).flat_map(|unknown| aggregates.row(unknown)).map(|entry| entry.0);
-    let held = own.chain(shared_rows.iter().flat_map(Row::keys).copied());
-    let (coarse, numbers) = coarse_halo(&halo.context, &aggregates.starts, held)?;
-    let plain = from_rows((halo.length, coarse.length), |row, builder| {
+    let mut held = own.chain(shared_rows.iter().flat_map(Row::keys).copied());
+    let (coarse, numbers) = coarse_halo(&halo.context, &aggregates.starts, &mut held)?;
+    let plain = from_rows((halo.length, coarse.length), &|row, builder| {
         aggregates.row(row).for_each(|(id, share)| builder.add(numbers[&id], share));
     });
-    let up = from_rows((halo.length, coarse.length), |row, builder| {
+    let up = from_rows((halo.length, coarse.length), &|row, builder| {
         if aggregates.of_unknown[row].is_none() {
             return;
         }
@@ -121,7 +121,7 @@ fn sum_shared_rows(
 pub(super) fn coarse_halo(
     context: &Arc<Context>,
     starts: &[u64],
-    held: impl Iterator<Item = u64>,
+    held: &mut dyn Iterator<Item = u64>,
 ) -> Result<(Halo, FxHashMap<u64, u32>), LinkError> {
     let (team, me) = (&context.team, context.team.rank());
     let own = starts[me as usize]..starts[me as usize + 1];

@@ -75,7 +75,7 @@ impl<T: Real> Smoother<T> {
     /// Hands the residual divided by the Jacobi blocks to `finish`.
     fn relax(&self, context: &Context, residual: &[T], output: &mut [T], finish: Finish<T>) {
         let lines = self.lines.as_ref().map(|lines| (lines, lines.solve(context, residual)));
-        for_chunks(output, |first, output| {
+        for_chunks(output, &|first, output| {
             let relaxed = &mut context.buffer(CHUNK)[..output.len()];
             let pairs = residual[first..].iter().zip(&self.inverse_diagonal[first..]);
             relaxed.iter_mut().zip(pairs).for_each(|(z, (&r, &inverse))| *z = inverse * r);
@@ -136,13 +136,13 @@ impl<T: Real> Smoother<T> {
         let [mut current, mut next, mut relaxed] =
             [(); 3].map(|()| context.buffer::<T>(halo.length));
         let seed = u64::from(context.team.rank()) << 40;
-        for_chunks(&mut current, |first, values| {
+        for_chunks(&mut current, &|first, values| {
             for (index, value) in (first..).zip(values) {
                 *value = T::of(noise(seed + index as u64) * diagonal[index].sqrt());
             }
         });
         halo.spread(&mut current)?;
-        for_chunks(&mut next, |_, next| next.fill(T::default()));
+        for_chunks(&mut next, &|_, next| next.fill(T::default()));
         let (mut tridiagonal, mut last_norm) = (Vec::new(), f64::INFINITY);
         for step in 0..LANCZOS_STEPS {
             self.relax(context, &current, &mut relaxed, &overwrite);
@@ -159,7 +159,7 @@ impl<T: Real> Smoother<T> {
             })?;
             let along = halo.dot(&next, &relaxed)? / norm;
             let share = T::of(along / norm);
-            for_chunks(&mut next, |first, next| {
+            for_chunks(&mut next, &|first, next| {
                 next.iter_mut()
                     .zip(&current[first..])
                     .for_each(|(v, &current)| *v = *v - share * current);

@@ -38,7 +38,7 @@ impl RowBuilder {
 /// Builds on all threads, and without the list of every term that sprs's triplets would need.
 pub(crate) fn from_rows(
     (rows, columns): (usize, usize),
-    build: impl Fn(usize, &mut RowBuilder) + Sync,
+    build: &(dyn Fn(usize, &mut RowBuilder) + Sync),
 ) -> Csr<f64> {
     let span = rows.div_ceil(4 * rayon::current_num_threads()).max(1);
     let part = |first: usize| {

@@ -53,12 +53,10 @@ impl<T: Real> OrderTransfer<T> {
         Self {
             fine: fine.clone(),
             coarse: coarse.clone(),
-            up: Strips::new((rows, columns), entry, |row| row / nodes),
-            down: Strips::new(
-                (columns, rows),
-                |column, row| entry(row, column),
-                |column| column / table.width,
-            ),
+            up: Strips::new((rows, columns), &entry, &|row| row / nodes),
+            down: Strips::new((columns, rows), &|column, row| entry(row, column), &|column| {
+                column / table.width
+            }),
             shares,
         }
     }

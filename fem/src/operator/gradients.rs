@@ -120,8 +120,9 @@ impl<T: Real> Gradients<T> {
     pub fn with_pressure(self, table: &Table) -> Self {
         let (points, nodes) = (table.points.len(), table.width);
         let forward =
-            Strips::new((points, nodes), |point, node| table.values_at(point)[node], |_| 0);
-        let back = Strips::new((nodes, points), |node, point| table.values_at(point)[node], |_| 0);
+            Strips::new((points, nodes), &|point, node| table.values_at(point)[node], &|_| 0);
+        let back =
+            Strips::new((nodes, points), &|node, point| table.values_at(point)[node], &|_| 0);
         Self { pressure: Some([forward, back]), ..self }
     }
 
@@ -146,8 +147,9 @@ impl<T: Real> Gradients<T> {
         let row_parities: Vec<usize> =
             rows.iter().map(|row| largest(row).map_or(0, |node| parities[node])).collect();
         let forward =
-            Strips::new((count, width), |row, node| rows[row][node], |row| row_parities[row]);
-        let back = Strips::new((width, count), |node, row| rows[row][node], |node| parities[node]);
+            Strips::new((count, width), &|row, node| rows[row][node], &|row| row_parities[row]);
+        let back =
+            Strips::new((width, count), &|node, row| rows[row][node], &|node| parities[node]);
         Self { table, mirrors, forward, back, pressure: None, parts }
     }
 

@@ -33,8 +33,8 @@ impl<T: Real> Strips<T> {
     /// Rows of one class go together, so they should have their zeros in the same columns.
     pub fn new(
         (rows, columns): (usize, usize),
-        entry: impl Fn(usize, usize) -> f64,
-        class: impl Fn(usize) -> usize,
+        entry: &dyn Fn(usize, usize) -> f64,
+        class: &dyn Fn(usize) -> usize,
     ) -> Self {
         let largest =
             (0..rows * columns).map(|k| entry(k / columns, k % columns).abs()).fold(0.0, f64::max);

@@ -84,7 +84,7 @@ impl Trace {
                 },
             );
         } else {
-            for_chunks(&mut values, |first, values| {
+            for_chunks(&mut values, &|first, values| {
                 let nodes = self.unknowns[first..].iter().zip(&self.weights[first..]);
                 values
                     .iter_mut()

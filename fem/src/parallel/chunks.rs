@@ -7,8 +7,8 @@ use super::real::Real;
 /// Entries of a vector that one task handles.
 pub(crate) const CHUNK: usize = 8192;
 
-/// Calls `work(first index, chunk)` on all threads.
-pub(crate) fn for_chunks<T: Send>(values: &mut [T], work: impl Fn(usize, &mut [T]) + Sync) {
+/// Calls `work(first index, chunk)` on all threads. All callers share one copy of rayon's loop.
+pub(crate) fn for_chunks<T: Send>(values: &mut [T], work: &(dyn Fn(usize, &mut [T]) + Sync)) {
     values.par_chunks_mut(CHUNK).enumerate().for_each(|(k, chunk)| work(k * CHUNK, chunk));
 }
 

@@ -82,16 +82,16 @@ impl Space {
         let first_shared = self.halo.first_shared;
         let mut shared = context.buffer::<T>(self.length() - first_shared);
         pass(true, &mut slots);
-        for_chunks(&mut shared, |first, sums| self.add_slots(first_shared + first, &slots, sums));
+        for_chunks(&mut shared, &|first, sums| self.add_slots(first_shared + first, &slots, sums));
         halo.map_or(Ok(()), |halo| halo.begin(&shared))?;
         pass(false, &mut slots);
-        for_chunks(&mut output[self.first_seam..first_shared], |first, output| {
+        for_chunks(&mut output[self.first_seam..first_shared], &|first, output| {
             let sums = &mut context.buffer(CHUNK)[..output.len()];
             self.add_slots(self.first_seam + first, &slots, sums);
             finish(self.first_seam + first, sums, output);
         });
         halo.map_or(Ok(()), |halo| halo.end(&mut shared))?;
-        for_chunks(&mut output[first_shared..], |first, output| {
+        for_chunks(&mut output[first_shared..], &|first, output| {
             finish(first_shared + first, &shared[first..][..output.len()], output);
         });
         Ok(())
