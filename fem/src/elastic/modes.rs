@@ -76,8 +76,7 @@ impl RigidMotions {
                     .for_each(|(c, value)| nodal[c * width + node] = value);
             }
         })?;
-        let masses = space.assemble(|samples: &mut Samples, block, position, nodal| {
-            let cell = layout.blocks[block].cells[position] as usize;
+        let masses = space.assemble(|samples: &mut Samples, cell, _, nodal| {
             if mass.solid(cell).is_some() {
                 matter.sampler.sample(cell, quadrature, samples);
                 for (k, (at, &mass)) in samples.mapped.iter().zip(&samples.masses).enumerate() {
@@ -172,7 +171,7 @@ impl Modes {
     pub fn add(&self, side: Side, amounts: &[f64], x: &mut [f64]) {
         let (rigid, of_fluids) = amounts.split_at(self.swelling(0));
         let rigid = rigid.as_chunks::<RIGID>().0;
-        for_chunks(x, |first, values| {
+        for_chunks(x, &|first, values| {
             // A chunk may end within a node.
             let [from, to] =
                 [first.saturating_sub(2), first + values.len()].map(|k| self.rigid.before(k));

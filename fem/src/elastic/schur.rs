@@ -67,10 +67,9 @@ impl Schur {
     /// Collective. `weights[cell]` is the integral of the weight, and zero off the mixed regions.
     pub fn new(space: &Arc<Space>, weights: Vec<f64>) -> Result<Self, LinkError> {
         let mass = mass_matrix(&space.element);
-        let diagonal = space.assemble(|(), block, position, nodal| {
-            let weight = weights[space.layout.blocks[block].cells[position] as usize];
+        let diagonal = space.assemble(|(), cell, _, nodal| {
             let entries = mass.iter().step_by(nodal.len() + 1);
-            nodal.iter_mut().zip(entries).for_each(|(sum, entry)| *sum = weight * entry);
+            nodal.iter_mut().zip(entries).for_each(|(sum, entry)| *sum = weights[cell] * entry);
         })?;
         Ok(Self {
             space: space.clone(),
@@ -125,7 +124,7 @@ impl Schur {
             }
             remainder.iter_mut().zip(right).for_each(|(r, right)| *r = right - *r);
             relax(&mut remainder);
-            for_chunks(&mut next, |first, next| {
+            for_chunks(&mut next, &|first, next| {
                 step.take(&x[first..], remainder[first..].iter().copied(), next)
             });
             std::mem::swap(&mut x, &mut next);
@@ -197,8 +196,7 @@ impl Schur {
             let own = space.unknowns_of(cell).map(|k| line_of[k]).filter(|&line| line != ABSENT);
             own.for_each(|line| regions[line] = cells.regions[cell] as usize);
         }
-        let along = space.assemble(|(), block, position, nodal| {
-            let cell = space.layout.blocks[block].cells[position] as usize;
+        let along = space.assemble(|(), cell, _, nodal| {
             if is_soft[cells.regions[cell] as usize] {
                 let own: Vec<usize> = space.unknowns_of(cell).map(|k| line_of[k]).collect();
                 for k in (0..width * width).filter(|k| own[k / width] == own[k % width]) {

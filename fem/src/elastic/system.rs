@@ -32,7 +32,7 @@ pub(super) fn sum(a: &[f64], b: &[f64]) -> Vec<f64> {
 /// x += a y
 pub(super) fn add_multiple(x: &mut [f64], a: f64, y: &[f64]) {
     if a != 0.0 {
-        for_chunks(x, |first, x| x.iter_mut().zip(&y[first..]).for_each(|(x, y)| *x += a * y));
+        for_chunks(x, &|first, x| x.iter_mut().zip(&y[first..]).for_each(|(x, y)| *x += a * y));
     }
 }
 
@@ -83,7 +83,7 @@ impl Coupled {
             let [mut phi, mut flux] = [(); 2].map(|()| halo.context.buffer(potential.places.len()));
             potential.read(p, &mut phi);
             system.matrix.apply_partial(&phi, &mut flux, &overwrite)?;
-            potential.update(&flux, ap, |sum, flux| *sum += flux);
+            potential.add(&flux, ap);
         }
         let inflow = |fluid| local_dot(&self.modes.inflow(fluid)[..halo.owned], &p[..halo.owned]);
         let own = (0..self.stiffnesses.len()).map(inflow).chain([local_dot(p, ap)]).collect();

@@ -56,17 +56,6 @@ impl<T: Real, A: Summand<T>> Cycle<T, A> {
         self.levels.push(Level { operator, smoother, transfer });
     }
 
-    /// The number of levels so far. A cycle can start from any earlier value of it.
-    pub fn depth(&self) -> usize {
-        self.levels.len()
-    }
-
-    pub fn widen(&mut self) {
-        self.algebraic.widen();
-        self.first_spectrum.1 *= WIDENING;
-        self.levels.iter_mut().for_each(|level| level.smoother.widen());
-    }
-
     pub fn top(&self) -> &A {
         self.operator(self.depth())
     }
@@ -98,7 +87,7 @@ impl<T: Real, A: Summand<T>> Cycle<T, A> {
                 remainder.copy_from_slice(right);
             }
             let relaxed = self.algebraic.cycle(0, &mut remainder)?;
-            for_chunks(&mut next, |first, next| {
+            for_chunks(&mut next, &|first, next| {
                 step.take(&x[first..], relaxed[first..].iter().copied(), next)
             });
             std::mem::swap(&mut x, &mut next);
@@ -109,6 +98,12 @@ impl<T: Real, A: Summand<T>> Cycle<T, A> {
 
 /// A cycle of any operator and precision.
 pub(crate) trait Levels {
+    /// The number of levels so far. A cycle can start from any earlier value of it.
+    fn depth(&self) -> usize;
+
+    /// As [`crate::krylov::Preconditioner::widen`].
+    fn widen(&mut self);
+
     /// As [`crate::krylov::Preconditioner::update_direction`], from the level `depth` above order 1.
     fn update_direction(
         &self,
@@ -121,6 +116,16 @@ pub(crate) trait Levels {
 }
 
 impl<T: Real, A: Summand<T>> Levels for Cycle<T, A> {
+    fn depth(&self) -> usize {
+        self.levels.len()
+    }
+
+    fn widen(&mut self) {
+        self.algebraic.widen();
+        self.first_spectrum.1 *= WIDENING;
+        self.levels.iter_mut().for_each(|level| level.smoother.widen());
+    }
+
     fn update_direction(
         &self,
         depth: usize,
@@ -131,7 +136,7 @@ impl<T: Real, A: Summand<T>> Levels for Cycle<T, A> {
     ) -> Result<f64, LinkError> {
         let halo = self.operator(depth).halo();
         let (mut right, reciprocal) = (halo.context.buffer(r.len()), size.recip());
-        for_chunks(&mut right, |first, right| {
+        for_chunks(&mut right, &|first, right| {
             right.iter_mut().zip(&r[first..]).for_each(|(low, r)| *low = T::of(r * reciprocal));
         });
         if depth == 0 {
@@ -143,7 +148,7 @@ impl<T: Real, A: Summand<T>> Levels for Cycle<T, A> {
         halo.make_partial(&mut z);
         let rz = size * size * halo.sum_with(&mut z, own_rz)?;
         let beta = beta(rz);
-        for_chunks(p, |first, p| {
+        for_chunks(p, &|first, p| {
             let pairs = p.iter_mut().zip(&z[first..]);
             pairs.for_each(|(p, z)| *p = size * z.widen() + beta * *p);
         });
