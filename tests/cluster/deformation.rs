@@ -1,7 +1,7 @@
 //! A body that deforms gives one answer on any number of workers, and after the loss of one.
 
-use crate::harness::{assert_all_close, rows};
-use crate::program::{Folder, Running, signal};
+use crate::harness::assert_all_close;
+use crate::program::{Folder, Running, columns, signal, struck_in_time};
 
 /// With an inner core, a stratified ocean, and a tide that pulls and turns the body.
 const JOB: &str = "length_unit = 'km'
@@ -31,13 +31,15 @@ fn folder(job: &str) -> Folder {
     folder
 }
 
+/// Those of the team, and those of one worker.
+fn probes(folder: &Folder) -> [String; 2] {
+    ["team", "alone"].map(|out| folder.read(&format!("{out}/both/probes.csv")))
+}
+
 #[track_caller]
 fn assert_agrees(folder: &Folder) {
-    for columns in [3..4, 4..7, 7..10] {
-        let [team, alone] = ["team", "alone"].map(|out| {
-            let table = rows(&folder.read(&format!("{out}/both/probes.csv")));
-            table.iter().flat_map(|row| row[columns.clone()].to_vec()).collect::<Vec<f64>>()
-        });
+    for chosen in [3..4, 4..7, 7..10] {
+        let [team, alone] = probes(folder).map(|table| columns(&table, chosen.clone()));
         assert_all_close(&team, &alone, 1e-9);
     }
 }
@@ -64,16 +66,14 @@ fn any_number_of_workers_give_the_answer_of_one() {
 fn the_solve_goes_on_from_a_checkpoint_when_a_worker_dies() {
     for job in [JOB.into(), incompressible()] {
         let folder = folder(&job);
-        // A solve can outrun the signal on a busy machine.
-        let is_struck = |_: &u8| {
+        struck_in_time(|| {
             let mut running =
                 folder.start("solve job.toml --out team --workers 4 --checkpoint-interval 0.001");
             let victim = running.worker(1);
             running.hear("checkpoint of");
             signal("KILL", victim);
-            running.succeed().contains("from the checkpoint")
-        };
-        (0..5).find(is_struck).expect("no strike came in time");
+            running.succeed().contains("from the checkpoint").then_some(())
+        });
         assert_eq!(folder.summary_in("team")["recoveries"], 1);
         assert_agrees(&folder);
     }
@@ -103,10 +103,7 @@ fn survives(job: &str, limit: f64) {
             .parse()
             .unwrap();
         assert!(time >= 2e9, "{said}");
-        let [team, alone] =
-            ["team", "alone"].map(|out| rows(&folder.read(&format!("{out}/both/probes.csv"))));
-        let [team, alone] =
-            [team, alone].map(|all| Vec::from_iter(all.iter().flat_map(|row| row[8..].to_vec())));
+        let [team, alone] = probes(&folder).map(|table| columns(&table, 8..));
         assert_all_close(&team, &alone, limit);
     };
     let until_saved = |options: &str, victim: fn(&mut Running) -> u32| {
@@ -118,11 +115,18 @@ fn survives(job: &str, limit: f64) {
         signal("KILL", victim);
         running
     };
-    assert_alike(until_saved("--workers 3", |own| own.worker(1)).succeed());
+    assert_alike(struck_in_time(|| {
+        let said = until_saved("--workers 3", |own| own.worker(1)).succeed();
+        said.contains("from the checkpoint").then_some(said)
+    }));
     assert_eq!(folder.summary_in("team")["recoveries"], 1);
 
-    std::fs::remove_dir_all(folder.path("team")).unwrap();
-    assert_eq!(until_saved("", |own| own.id()).end().0, None);
+    let status = struck_in_time(|| {
+        std::fs::remove_dir_all(folder.path("team")).unwrap();
+        let (status, _) = until_saved("", |own| own.id()).end();
+        (!folder.path("team/both").exists()).then_some(status)
+    });
+    assert_eq!(status, None);
     let said = folder.start("solve job.toml --out team --workers 2 --resume").succeed();
     assert!(said.contains("of the 3 times") && !said.contains("(1 of 3)"), "{said}");
     assert_alike(said);

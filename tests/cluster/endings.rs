@@ -6,7 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::process::{Command, Stdio};
 
 use crate::harness::succeeded;
-use crate::program::{Folder, Running, signal, wait_until};
+use crate::program::{Folder, Running, signal, struck_in_time, wait_until};
 
 /// Three workers, of which the last is frozen, so that the run cannot finish by itself.
 fn held_up(folder: &Folder, options: &str) -> (Running, u32) {
@@ -41,11 +41,13 @@ fn a_fault_that_repeats_ends_the_run_with_its_cause() {
 fn a_worker_lost_in_a_trial_for_accuracy_is_in_the_summary() {
     let folder = Folder::new();
     let small = "--set mesh.resolution=2 --set solver.order=2 --set solver.accuracy=0.1";
-    let mut run = folder
-        .start(&format!("solve job.toml --out out --workers 2 {small} --set case=[{{density=1}}]"));
-    assert!(signal("KILL", run.worker(1)));
-    run.succeed();
-    assert!(folder.summary_in("out")["warnings"].to_string().contains("was lost"));
+    let solve = format!("solve job.toml --out out --workers 2 {small} --set case=[{{density=1}}]");
+    struck_in_time(|| {
+        let mut run = folder.start(&solve);
+        signal("KILL", run.worker(1));
+        run.succeed();
+        folder.summary_in("out")["warnings"].to_string().contains("was lost").then_some(())
+    });
 }
 
 #[test]

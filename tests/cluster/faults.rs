@@ -15,7 +15,7 @@ use gravfem_mesh::{Domain, Lagrange, Point, ShellLayer, ShellMesher};
 use gravfem_node::Case;
 
 use crate::harness::{PROGRAM, assert_all_close};
-use crate::program::signal;
+use crate::program::{signal, struck_in_time};
 
 const WORKERS: usize = 5;
 const ORDER: u8 = 3;
@@ -207,13 +207,12 @@ fn survive(name: &'static str, phase: Phase) {
     let (_, undisturbed) = &*UNDISTURBED;
     for victims in [&[Root][..], &[BoundaryMember], &[Interior], &[Root, Interior]] {
         println!("{victims:?}");
-        let try_once = |_| {
-            let witness = Witness { plot: Some((phase, name, victims)), ..Witness::default() };
-            witness.watch(&Pool { failure_timeout: TIMEOUT, ..pool() })
-        };
         // Workers wait for no checkpoint, so on a busy machine a solve can outrun them all.
-        let has_struck = |(_, witness): &(RunReport, Witness)| witness.plot.is_none();
-        let (report, witness) = (0..5).map(try_once).find(has_struck).expect("no strike came");
+        let (report, witness) = struck_in_time(|| {
+            let witness = Witness { plot: Some((phase, name, victims)), ..Witness::default() };
+            let (report, witness) = witness.watch(&Pool { failure_timeout: TIMEOUT, ..pool() });
+            witness.plot.is_none().then_some((report, witness))
+        });
         assert_all_close(&witness.values, &undisturbed.values, 1e-9);
         assert_eq!(witness.answers, undisturbed.answers);
         assert_eq!(report.recoveries as usize, victims.len(), "{:#?}", witness.notices);
@@ -246,8 +245,10 @@ fn killed_during_output() {
 fn killed_while_answering_for_the_sums() {
     let plot =
         Some((Phase::Sums, "KILL", &[Victim::Root, Victim::BoundaryMember, Victim::Interior][..]));
-    let try_once = |_| Witness { plot, ..Witness::default() }.watch(&pool());
-    let (_, witness) = (0..5).map(try_once).find(|(report, _)| report.recoveries > 0).unwrap();
+    let witness = struck_in_time(|| {
+        let (report, witness) = Witness { plot, ..Witness::default() }.watch(&pool());
+        (report.recoveries > 0).then_some(witness)
+    });
     let mut alone = gravfem_field::Answerer::new(sums().into());
     let right = (0..QUESTIONS).map(|number| Some(alone.answer(&question(number), &|| false)));
     assert_eq!(witness.answers, Vec::from_iter(right));

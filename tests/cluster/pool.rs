@@ -2,12 +2,14 @@
 
 use std::net::UdpSocket;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
+use gravfem::{Job, Progress, Workers};
 use gravfem_node::credentials::{Identity, Role};
 use gravfem_node::message::{Hello, Reply, ToCoordinator, ToWorker, Welcome};
 use gravfem_node::{Endpoint, Memory};
 
-use crate::program::{Folder, Running, signal};
+use crate::program::{Folder, PATIENCE, Running, signal, struck_in_time};
 
 struct Pool {
     folder: Folder,
@@ -44,6 +46,24 @@ impl Pool {
     fn solve_with(&self, options: &str) -> Running {
         let listen = format!("--listen {} --credentials keys", self.address);
         self.folder.start(&format!("solve job.toml {listen} {options}"))
+    }
+
+    /// Solves on three workers with this process as the coordinator, and calls `act` with the number
+    /// of each team before it gets any work. The job stands still meanwhile, so it cannot outrun
+    /// what is done there, but workers are missed and admitted as ever.
+    fn solve_pausing(&self, mut act: impl FnMut(usize)) {
+        let workers = Workers::remote(3, &self.address, self.folder.path("keys"))
+            .failure_timeout(Duration::from_secs(3));
+        let job = Job::read(self.folder.path("job.toml"), &[]).unwrap();
+        let (started, mut teams) = (Instant::now(), 0);
+        let pause = |step: Progress| {
+            if step.to_string().starts_with("setting up on") {
+                teams += 1;
+                act(teams);
+            }
+        };
+        let run = job.run().workers(workers).folder(self.folder.path("out")).progress(pause);
+        run.cancel_when(|| started.elapsed() > PATIENCE).solve().unwrap();
     }
 
     /// Two workers, and a run that they have joined.
@@ -141,11 +161,14 @@ fn a_bad_message_costs_its_sender_the_connection_and_nothing_else() {
 fn a_lost_worker_is_replaced_by_a_spare_or_its_cells_go_to_the_rest() {
     for (spares, finishers) in [(1, 3), (0, 2)] {
         let pool = Pool::new("127.0.0.1").unwrap();
-        let _workers = pool.workers(3);
-        let mut run = pool.solve("out", 3);
-        assert!(signal("KILL", run.worker(1)));
-        let _spares = pool.workers(spares);
-        run.succeed();
+        let mut workers = pool.workers(3);
+        pool.solve_pausing(|team| {
+            if team == 1 {
+                assert!(signal("KILL", workers[1].id()));
+                workers.extend(pool.workers(spares));
+                workers[3..].iter_mut().for_each(|spare| drop(spare.hear("joined")));
+            }
+        });
         pool.check("out", finishers, 1);
         assert!(pool.warnings().contains("was lost"));
     }
@@ -155,9 +178,14 @@ fn a_lost_worker_is_replaced_by_a_spare_or_its_cells_go_to_the_rest() {
 fn workers_go_back_to_waiting_when_their_coordinator_dies() {
     let pool = Pool::new("127.0.0.1").unwrap();
     let mut workers = pool.workers(2);
-    let mut doomed = pool.solve("doomed", 2);
-    doomed.hear("solving");
-    drop(doomed);
+    struck_in_time(|| {
+        drop(std::fs::remove_dir_all(pool.folder.path("doomed")));
+        let mut doomed = pool.solve("doomed", 2);
+        doomed.hear("solving");
+        drop(doomed);
+        // The workers are let go only after the last case has taken its place.
+        (!pool.folder.path("doomed/shift").exists()).then_some(())
+    });
     workers.iter_mut().for_each(|worker| drop(worker.hear("left the job")));
     pool.solve("out", 2).succeed();
     pool.check("out", 2, 0);
@@ -215,16 +243,18 @@ fn a_worker_that_is_told_to_stop_is_missed_at_once() {
 #[test]
 fn a_worker_that_thaws_is_used_again() {
     let pool = Pool::new("127.0.0.1").unwrap();
-    let (mut workers, mut run) = pool.awaiting_a_third();
-    // The team cannot get far without this one.
-    assert!(signal("STOP", workers[0].id()));
-    workers.extend(pool.workers(1));
-    run.hear("fell silent");
-    assert!(signal("STOP", workers[1].id()) && signal("CONT", workers[0].id()));
-    workers[0].hear("left the job");
-    workers[0].hear("joined");
-    assert!(signal("CONT", workers[1].id()));
-    run.succeed();
+    let mut workers = pool.workers(3);
+    pool.solve_pausing(|team| match team {
+        1 => assert!(signal("STOP", workers[0].id())),
+        // This team is without it, and has every case still to solve.
+        2 => {
+            assert!(signal("CONT", workers[0].id()));
+            workers[0].hear("left the job");
+            workers[0].hear("joined");
+        }
+        _ => {}
+    });
+    assert!(pool.warnings().contains("fell silent"));
     let answer = pool.folder.answer("out");
     answer.assert_agrees(&pool.folder.solve("alone", ""), 1e-9);
     assert_eq!(answer.count("/workers"), 3);

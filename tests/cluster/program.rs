@@ -3,6 +3,7 @@
 use std::io::{BufRead, BufReader};
 use std::ops::Deref;
 use std::process::{Child, Command, Stdio};
+use std::slice::SliceIndex;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -11,7 +12,7 @@ use serde_json::Value;
 use crate::harness::{Scratch, assert_all_close, rows};
 
 /// Only a hang takes this long.
-const PATIENCE: Duration = Duration::from_secs(180);
+pub const PATIENCE: Duration = Duration::from_secs(180);
 
 const JOB: &str = r#"
 length_unit = "km"
@@ -57,6 +58,17 @@ pub fn wait_until(holds: impl Fn() -> bool) {
         assert!(started.elapsed() < PATIENCE, "it never came to pass");
         std::thread::sleep(Duration::from_millis(5));
     }
+}
+
+/// On a busy machine a run can outrun the signal that is meant for it. Such a try gives `None`.
+#[track_caller]
+pub fn struck_in_time<T>(try_once: impl Fn() -> Option<T>) -> T {
+    (0..5).find_map(|_| try_once()).expect("no strike came in time")
+}
+
+/// Some columns of a table, row by row.
+pub fn columns(table: &str, chosen: impl SliceIndex<[f64], Output = [f64]> + Clone) -> Vec<f64> {
+    rows(table).iter().flat_map(|row| row[chosen.clone()].to_vec()).collect()
 }
 
 /// A folder with the job of these tests in it.
@@ -107,12 +119,9 @@ pub struct Answer {
 impl Answer {
     /// Compares the potential and each component of gravity.
     pub fn assert_agrees(&self, other: &Self, tolerance: f64) {
-        let columns = |table: &str, skip: usize, take: usize| -> Vec<f64> {
-            rows(table).into_iter().flat_map(|row| row.into_iter().skip(skip).take(take)).collect()
-        };
         for (ours, theirs) in self.probes.iter().zip(&other.probes) {
-            assert_all_close(&columns(ours, 3, 1), &columns(theirs, 3, 1), tolerance);
-            assert_all_close(&columns(ours, 4, 3), &columns(theirs, 4, 3), tolerance);
+            assert_all_close(&columns(ours, 3..4), &columns(theirs, 3..4), tolerance);
+            assert_all_close(&columns(ours, 4..7), &columns(theirs, 4..7), tolerance);
         }
     }
 

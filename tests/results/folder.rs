@@ -4,6 +4,7 @@ use std::fs;
 use std::process::Stdio;
 use std::time::Duration;
 
+use crate::harness::PROGRAM;
 use crate::{Job, failed, rows};
 
 const CASES: usize = 60;
@@ -70,7 +71,7 @@ fn a_run_that_cannot_write_leaves_the_earlier_result_as_it_was() {
         let script =
             format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" solve job.toml --out out");
         let mut command = std::process::Command::new("sh");
-        command.current_dir(job.path("")).args(["-c", &script, env!("CARGO_BIN_EXE_gravfem")]);
+        command.current_dir(job.path("")).args(["-c", &script, PROGRAM]);
         assert!(failed(command, 1).contains("too large"));
         assert!(contents() == earlier && job.probe("out", &[]) == table);
     }
