@@ -10,7 +10,6 @@ mod capacity;
 mod checkpoint;
 mod children;
 mod client;
-
 mod job;
 mod network;
 mod pool;

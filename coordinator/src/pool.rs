@@ -45,7 +45,7 @@ pub struct Pool {
 impl Pool {
     /// Leaves time to notice any fault within ten seconds.
     const FAILURE_TIMEOUT: Duration = Duration::from_secs(8);
-    pub const MAX_RECOVERIES: u32 = 3;
+    const MAX_RECOVERIES: u32 = 3;
     const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
 
     /// These workers, with the defaults for all else.

@@ -10,7 +10,6 @@ use gravfem_node::message::{Order, Reply, Trouble};
 use gravfem_node::{Engine, Memory, Outcome, Snapshot, Turn};
 
 use crate::client::Client;
-
 use crate::job::{Job, Plan, World};
 use crate::network::Network;
 use crate::pool::{Pool, Workers};

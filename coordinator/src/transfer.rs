@@ -10,7 +10,7 @@ use gravfem_partitioner::Partition;
 const WINDOW: usize = 16;
 
 /// A range of one worker's cells.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone)]
 pub(crate) struct Piece {
     pub rank: usize,
     pub cells: Range<usize>,

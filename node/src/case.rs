@@ -10,7 +10,7 @@ use gravfem_fem::{
 use gravfem_mesh::CellField;
 
 /// What is asked of one solve.
-#[derive(Clone, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+#[derive(Clone, Default, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct Case {
     pub source: Source,
     /// The exact potential in the cells with density, in SI.

@@ -21,7 +21,7 @@ use crate::summing::Summing;
 use crate::validate;
 
 /// What comes of an order.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Debug)]
 pub enum Outcome {
     Reply(Reply),
     Snapshot(Snapshot),
@@ -31,7 +31,7 @@ pub enum Outcome {
 }
 
 /// A worker's part of a checkpoint.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Debug, Default)]
 pub struct Snapshot {
     pub label: Label,
     /// `[cell][width]`

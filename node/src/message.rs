@@ -44,7 +44,7 @@ pub struct Welcome {
     pub threads: u32,
 }
 
-#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+#[derive(Archive, Serialize, Deserialize)]
 pub struct Assignment {
     pub attempt: Attempt,
     pub rank: u32,
@@ -52,7 +52,7 @@ pub struct Assignment {
     pub addresses: Vec<SocketAddr>,
 }
 
-#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+#[derive(Archive, Serialize, Deserialize)]
 pub enum ToWorker {
     Beat,
     /// Answered by `Ready`. No work is ordered until all are, so nobody calls on a peer too soon.
@@ -62,7 +62,7 @@ pub enum ToWorker {
     Work(Attempt, Order),
 }
 
-#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+#[derive(Archive, Serialize, Deserialize)]
 pub enum Order {
     /// For a worker in the coordinator's process. Others get `Cells` and then `Assemble`.
     SetUp(Box<Subdomain>, Settings),
@@ -93,7 +93,7 @@ pub enum Order {
     Ask(Question),
 }
 
-#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Archive, Serialize, Deserialize)]
 pub enum ToCoordinator {
     Beat(Pulse),
     Ready(Attempt),
@@ -123,7 +123,7 @@ pub enum Trouble {
     Crashed(String),
 }
 
-#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Archive, Serialize, Deserialize)]
 pub enum Reply {
     SetUp {
         unknowns: u64,
@@ -194,7 +194,7 @@ pub struct Greeting {
 }
 
 /// A payload, or a part of a long one.
-#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Archive, Serialize, Deserialize)]
 pub(crate) struct Parcel {
     pub channel: Channel,
     pub payload: Payload,

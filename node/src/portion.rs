@@ -4,7 +4,7 @@ use gravfem_mesh::{Cells, Misfit, NONE, Neighbour, Subdomain};
 use rkyv::{Archive, Deserialize, Serialize};
 
 /// The next cells of a subdomain.
-#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+#[derive(Archive, Serialize, Deserialize)]
 pub struct Portion {
     /// Their corners have the numbers of the whole mesh.
     pub cells: Cells,
@@ -13,7 +13,7 @@ pub struct Portion {
 }
 
 /// The rest of a [`Subdomain`], with the vertex numbers of the whole mesh.
-#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+#[derive(Archive, Serialize, Deserialize)]
 pub struct Borders {
     pub neighbours: Vec<Neighbour>,
     pub boundary_group: Vec<u32>,

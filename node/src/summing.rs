@@ -2,7 +2,6 @@
 //!
 //! A worker that is to answer questions first gets the whole body, once, and then each case's source.
 
-use std::fmt;
 use std::sync::Arc;
 
 use gravfem_body::Source;
@@ -13,7 +12,7 @@ use rkyv::{Archive, Deserialize, Serialize};
 use crate::portion::{Assembly, Borders, Portion};
 use crate::validate;
 
-#[derive(Clone, Debug, PartialEq, Archive, Serialize, Deserialize)]
+#[derive(Archive, Serialize, Deserialize)]
 pub enum Briefing {
     /// The next cells of the mesh, or of the one that fills its layers.
     Cells { is_fill: bool, portion: Portion },
@@ -31,20 +30,8 @@ pub enum Briefing {
     Shared(#[rkyv(with = rkyv::with::Skip)] Shared),
 }
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Shared(Option<Arc<Sums>>);
-
-impl fmt::Debug for Shared {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Shared")
-    }
-}
-
-impl PartialEq for Shared {
-    fn eq(&self, other: &Self) -> bool {
-        self.0.as_ref().map(Arc::as_ptr) == other.0.as_ref().map(Arc::as_ptr)
-    }
-}
 
 impl Briefing {
     pub fn body(ball: &Ball) -> Self {

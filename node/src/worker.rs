@@ -6,7 +6,6 @@ use crate::message::{
 };
 
 /// What a [`Worker`] wants done.
-#[derive(Clone, Debug, PartialEq)]
 pub enum Effect {
     Send(ToCoordinator),
     /// Start an engine and a link to the other workers.
@@ -68,7 +67,7 @@ impl Worker {
 
     pub fn on_message(&mut self, message: ToWorker) {
         self.silent_beats = 0;
-        self.events += u64::from(message != ToWorker::Beat);
+        self.events += u64::from(!matches!(message, ToWorker::Beat));
         match message {
             ToWorker::Beat => {}
             ToWorker::Assign(assignment) => self.assign(assignment),

@@ -3,6 +3,7 @@
 //! Only that thread ever enters the interpreter: it watches for Ctrl-C, and runs the user's
 //! functions. So work that outlives an interrupted call, or the interpreter, can do no harm.
 
+use std::any::Any;
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -22,6 +23,8 @@ const GRACE: Duration = Duration::from_secs(1);
 const STACK_BYTES: usize = 8 << 20;
 
 type Task = Box<dyn FnOnce(Python) -> PyResult<()> + Send>;
+/// Its result has no type, so that the threads and channels are compiled once for all calls.
+type Work = Box<dyn FnOnce(&Caller) -> Result<Box<dyn Any + Send>, gravfem::Error> + Send>;
 
 /// The waiting thread, as the work sees it.
 #[derive(Clone)]
@@ -77,6 +80,11 @@ pub fn call<T: Send + 'static>(
     py: Python,
     work: impl FnOnce(&Caller) -> Result<T, gravfem::Error> + Send + 'static,
 ) -> PyResult<T> {
+    let result = wait_for(py, Box::new(move |caller| Ok(Box::new(work(caller)?) as _)))?;
+    Ok(*result.downcast().expect("the result is that of this work"))
+}
+
+fn wait_for(py: Python, work: Work) -> PyResult<Box<dyn Any + Send>> {
     let ((tasks, mut inbox), (finish, finished)) = (mpsc::channel::<Task>(), mpsc::channel());
     let (has_left, pool) = (Arc::<AtomicBool>::default(), take_pool()?);
     let caller = Caller { tasks, has_left: has_left.clone() };

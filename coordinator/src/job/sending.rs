@@ -24,12 +24,15 @@ pub(super) enum Cargo {
 impl Job<'_> {
     pub(super) fn send(&mut self, cargo: Cargo, world: &mut World) -> Result<(), RunError> {
         let cells = self.plan.cells;
-        let fitting = |width: usize| self.cells_for(width);
         let piece_cells = match &cargo {
-            Cargo::Cells => fitting(3 * Lagrange::count(cells.dim(), cells.geometry_order.into())),
-            Cargo::Guess => fitting(self.saving.start().map_or(1, |own| own.label.width as usize)),
+            Cargo::Cells => {
+                self.cells_for(3 * Lagrange::count(cells.dim(), cells.geometry_order.into()))
+            }
+            Cargo::Guess => {
+                self.cells_for(self.saving.start().map_or(1, |own| own.label.width as usize))
+            }
             Cargo::Samples(case) => {
-                fitting(case.sampled().iter().map(|field| field.width as usize).sum())
+                self.cells_for(case.sampled().iter().map(|field| field.width as usize).sum())
             }
             Cargo::Case(_) => cells.count(),
         };

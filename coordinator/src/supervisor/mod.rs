@@ -33,7 +33,6 @@ pub(crate) struct Contact {
 }
 
 /// From the supervisor to the job.
-#[derive(Debug)]
 pub(crate) enum News {
     /// A team is ready. Whatever the last one left unfinished is void.
     Begin {
@@ -47,7 +46,6 @@ pub(crate) enum News {
 }
 
 /// From the job to the supervisor.
-#[derive(Debug)]
 pub(crate) enum Command {
     Order(Attempt, usize, Order),
     /// That rank's reply made no sense.
@@ -56,7 +54,6 @@ pub(crate) enum Command {
     Advanced,
 }
 
-#[derive(Debug)]
 pub(crate) enum Action {
     Spawn(MemberId),
     Send(MemberId, ToWorker),
