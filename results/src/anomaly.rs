@@ -143,11 +143,9 @@ impl Reference {
             ("gravity_anomaly", "free-air gravity anomaly", "mGal"),
             ("gravity_disturbance", "gravity disturbance, positive down", "mGal"),
         ];
-        let variable = |(k, (name, meaning, units)): (usize, (&str, &str, &str))| Variable {
-            name: name.into(),
-            dimensions: &[0, 1],
-            attributes: vec![("long_name", meaning.into()), ("units", units.into())],
-            values: values.iter().map(|value| value[k]).collect(),
+        let variable = |(k, (name, meaning, units)): (usize, _)| {
+            let column = values.iter().map(|value| value[k]).collect();
+            Variable::new(name, &[0, 1], [meaning, units], column)
         };
         let place = match (equatorial == polar, self.period) {
             (true, None) => format!("sphere of radius {equatorial} m, without rotation"),

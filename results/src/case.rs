@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use gravfem_fem::{CaseReport, Settings};
 use gravfem_field::{
-    CaseField, Epoch, Extract, Extractor, FieldValue, Heading, Multipoles, Piece, Readout, Request,
+    CaseField, Epoch, Extract, Extractor, Heading, Map, Multipoles, Piece, Readout, Request,
     Strained,
 };
 use gravfem_mesh::vector::sub;
@@ -13,24 +13,24 @@ use gravfem_mesh::{Lagrange, Point};
 use gravfem_sphharm::Basis;
 
 use super::bulk::BulkFiles;
-use super::coefficients::{Masses, ScaleMass, Stokes};
+use super::coefficients::{Masses, Stokes};
 use super::error::{Result, ResultsError};
 use super::estimate::Estimate;
 use super::field::FieldFile;
 use super::folder::write_file;
 use super::gathering::Gathering;
 use super::inquiry::Inquiry;
+use super::maps::SeaMap;
 use super::mass::MassProperties;
 use super::names;
-use super::observed::Comparison;
 use super::probes::ProbeTable;
 use super::record::{CaseSeconds, Figures, Inventory, Origin, Record};
 use super::report::Panels;
-use super::request::{CaseInfo, Times};
+use super::request::Times;
 use super::resume::fingerprint;
 use super::rotation::Rotation;
 use super::run::{Run, heading};
-use super::series::{SeriesFiles, cut_short, is_geoid_free, write_through_time};
+use super::series::{Series, is_geoid_free, write_through_time};
 use super::solved::{Solved, Step};
 use super::stations::{StationTable, write_history};
 use super::store::PotentialWriter;
@@ -60,6 +60,20 @@ pub struct OpenCase {
     bulk: BulkFiles,
 }
 
+/// What the files and the report take from a case's last time, beyond what was read.
+struct Ending<'a> {
+    /// `[time]`
+    steps: Vec<&'a Step>,
+    last: &'a Step,
+    moments: &'a Multipoles,
+    series: Series,
+    rotation: Option<Rotation>,
+    /// On the surface, if the body deforms.
+    strained: Vec<Strained>,
+    /// At the nodes of the maps.
+    heat_flux: Option<Vec<f64>>,
+}
+
 impl OpenCase {
     pub fn begin(
         run: &Run,
@@ -68,8 +82,7 @@ impl OpenCase {
         solved: Solved,
     ) -> Result<Self> {
         check_report(run, &solved.report)?;
-        let (case, options, sums) =
-            (&run.description.cases[solved.index], &run.options, solved.sums.as_deref());
+        let (case, options, sums) = (run.case_of(&solved), &run.options, solved.sums.as_deref());
         let heading = heading(
             &run.settings,
             [case.kind.is_change(), options.by_sums, case.is_radial],
@@ -228,7 +241,7 @@ impl OpenCase {
         }
         require(self.missing == 0, "some cells never came")?;
         let (case, Solved { report, survey, earlier, .. }) =
-            (&run.description.cases[self.solved.index], &self.solved);
+            (run.case_of(&self.solved), &self.solved);
         let (shift, rows) =
             (self.shift(run), self.gathering.as_mut().and_then(|own| own.rows.take()));
         let forcing = self.solved.forcing().map(|own| [own.tide.clone(), own.load.clone()]);
@@ -294,7 +307,7 @@ impl OpenCase {
         &self,
         run: &Run,
         rotation: Option<Rotation>,
-        out: &mut impl Write,
+        out: &mut dyn Write,
     ) -> std::io::Result<()> {
         let Some((points, values)) = run.options.probes.as_ref().zip(self.read.values[0].as_ref())
         else {
@@ -309,22 +322,14 @@ impl OpenCase {
                 .filter(|_| columns.centrifugal)
                 .map(|own| (own, run.domain.frame.metres_per_unit)),
             strained: self.read.strains[0].as_deref(),
-            time: run.description.cases[self.solved.index]
-                .times
-                .as_ref()
-                .map(|times| times.values[step]),
+            time: run.case_of(&self.solved).times.as_ref().map(|times| times.values[step]),
         };
         if step == 0 { table.write(values, out) } else { table.write_rows(values, out) }
     }
 
-    fn write_tables(
-        &self,
-        run: &Run,
-        folder: &Path,
-        steps: &[&Step],
-        rotation: Option<Rotation>,
-    ) -> Result<()> {
-        let case = &run.description.cases[self.solved.index];
+    fn write_tables(&self, run: &Run, folder: &Path, ending: &Ending) -> Result<()> {
+        let Ending { ref steps, rotation, .. } = *ending;
+        let case = run.case_of(&self.solved);
         let times = case.times.as_ref();
         if run.options.probes.is_some() {
             write_file(&folder.join(names::PROBES), |out| {
@@ -351,119 +356,101 @@ impl OpenCase {
         })
     }
 
-    /// Completes the case's folder. `body_mass` is the static mass, if that is known.
-    pub fn end(
-        mut self,
+    fn write_grid_and_surface(
+        &self,
         run: &Run,
         outputs: &Outputs,
-        (moments, body_mass): (&Multipoles, Option<f64>),
-        mut warnings: Vec<String>,
-    ) -> Result<(Record, Step, Stokes)> {
-        let last = self.step(run)?;
-        let heat_flux = self
-            .targets
-            .maps
-            .as_mut()
-            .and_then(|own| own.complete(run, &self.solved, &mut self.read));
-        let (case, Solved { report, earlier, .. }) =
-            (&run.description.cases[self.solved.index], &self.solved);
-        let (steps, figures) =
-            (Vec::from_iter(earlier.iter().map(|own| &**own).chain([&last])), &last.figures);
-        let Read { values, strains: [_, on_surface, in_section], section, .. } = &self.read;
-        let on_surface: Vec<Strained> =
-            on_surface.iter().flatten().map(|own| own.unwrap_or_default()).collect();
-        let masses = Masses {
-            own: figures.mass.positive_mass(),
-            body: body_mass,
-            reference: run.options.reference_mass,
-            absolute: report.integrals.absolute_mass,
+        folder: &Path,
+        ending: &Ending,
+    ) -> Result<()> {
+        let (case, [_, on_grid, on_surface]) = (run.case_of(&self.solved), &self.read.values);
+        let Ending { ref strained, rotation, .. } = *ending;
+        if let Some((grid, values)) = outputs.grid.as_ref().zip(on_grid.as_ref()) {
+            write_file(&folder.join(names::GRID), |out| {
+                grid.dataset(case, values, rotation).write(out)
+            })?;
+        }
+        let surface = outputs.surface.as_ref().filter(|_| run.options.surface);
+        surface.zip(on_surface.as_ref()).map_or(Ok(()), |(surface, values)| {
+            surface.write(folder.join(names::SURFACE), run, case, (values, strained), rotation)
+        })
+    }
+
+    fn write_coefficients(&self, run: &Run, folder: &Path, ending: &Ending) -> Result<()> {
+        let (case, Ending { steps, moments, series, .. }) = (run.case_of(&self.solved), ending);
+        if let Some(times) = case.history() {
+            let of_time = |own| Stokes::new(own, series.stokes.radius, series.stokes.mass);
+            let earlier = self.solved.earlier.iter().flat_map(|own| &own.moments[0]);
+            let all = Vec::from_iter(earlier.chain([*moments]).map(of_time));
+            let rates = Vec::from_iter(steps.iter().flat_map(|own| &own.moments[1]).map(of_time));
+            write_through_time(folder, run, (case, times), [&all, &rates])?;
+        }
+        if run.domain.cells.dim() == 3 { series.write(folder, run, case) } else { Ok(()) }
+    }
+
+    /// All but the bulk files and the record.
+    fn write_files(
+        &self,
+        run: &Run,
+        outputs: &Outputs,
+        ending: &Ending,
+        last_map: Option<Map>,
+    ) -> Result<()> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        self.write_tables(run, folder, ending)?;
+        self.write_grid_and_surface(run, outputs, folder, ending)?;
+        if let Some(maps) = &self.targets.maps {
+            let case = (&self.solved, &ending.last.epoch);
+            maps.write(folder, run, case, last_map, ending.heat_flux.as_deref())?;
+        }
+        self.write_coefficients(run, folder, ending)
+    }
+
+    /// Its part of the report, if it has one.
+    fn draw(
+        &self,
+        run: &Run,
+        outputs: &Outputs,
+        ending: &Ending,
+        sea: Option<&SeaMap>,
+    ) -> Option<String> {
+        let Read { values: [.., on_surface], strains: [.., in_section], section, .. } = &self.read;
+        let (steps, graticule) =
+            (&ending.steps, self.targets.maps.as_ref().map(|own| &own.graticule));
+        let panels = Panels {
+            case: run.case_of(&self.solved),
+            figures: &ending.last.figures,
+            section: (outputs.section.as_ref()?, section.as_ref()?),
+            surface: (outputs.surface.as_ref()?, on_surface.as_ref()?),
+            strained: &ending.strained,
+            closeup: self.targets.closeup.as_ref().zip(in_section.as_deref()),
+            stations: (&self.targets.stations, steps.iter().map(|own| &own.stations[..]).collect()),
+            rotation: ending.rotation,
+            series: &ending.series,
+            heat_flux: graticule.zip(ending.heat_flux.as_deref()),
+            sea: graticule.zip(sea),
+            feedback: steps.iter().map(|own| own.feedback()).collect(),
         };
-        let stokes = Stokes::new(moments, run.reference_radius, ScaleMass::choose(case, &masses));
-        let planet = masses.of_planet(case);
-        let rotation = Rotation::of_case(run.options.rotation_period, case, &figures.mass, planet);
-        let further = self.inquiry.multipoles.as_ref().unwrap_or(moments);
-        let geoid =
-            planet.map(|mass| Stokes::new(further, run.body_radius, ScaleMass::Static(mass)));
-        let cut = geoid
-            .as_ref()
-            .filter(|_| is_geoid_free(run))
-            .and_then(|geoid| cut_short(geoid, run, case));
-        let observed = run.options.observed.as_ref().filter(|_| !case.kind.is_change());
-        let comparison = observed.map(|observed| {
-            Comparison::new(observed, moments, run.settings.gravitational_constant)
-        });
-        let write = |folder: &PathBuf| -> Result<()> {
-            self.write_tables(run, folder, &steps, rotation)?;
-            write_maps(folder, run, outputs, case, (values, &on_surface), rotation)?;
-            if let Some(maps) = &self.targets.maps {
-                maps.write(folder, run, (&self.solved, &last.epoch), heat_flux.as_deref())?;
-            }
-            if let Some(times) = case.history() {
-                let of_time = |own: &Multipoles| Stokes::new(own, stokes.radius, stokes.mass);
-                let all =
-                    earlier.iter().flat_map(|own| &own.moments[0]).chain([moments]).map(of_time);
-                let rates = steps.iter().flat_map(|own| &own.moments[1]).map(of_time);
-                write_through_time(
-                    folder,
-                    run,
-                    (case, times),
-                    [&Vec::from_iter(all), &Vec::from_iter(rates)],
-                )?;
-            }
-            if run.domain.cells.dim() == 3 {
-                SeriesFiles {
-                    stokes: &stokes,
-                    geoid: geoid.as_ref(),
-                    geoid_warning: cut.as_deref(),
-                    comparison: comparison.as_ref(),
-                }
-                .write(folder, run, case)?;
-            }
-            Ok(())
-        };
-        let draw = || {
-            let maps = self.targets.maps.as_ref().filter(|_| self.targets.is_drawn);
-            let sea = maps.and_then(|own| {
-                Some((&own.graticule, own.last_sea(run, (&self.solved, &last.epoch))?))
-            });
-            let panels = Panels {
-                sea: sea.as_ref().map(|own| (own.0, &own.1)),
-                feedback: steps.iter().map(|own| own.feedback()).collect(),
-                case,
-                figures,
-                section: (outputs.section.as_ref()?, section.as_ref()?),
-                surface: (outputs.surface.as_ref()?, values[2].as_ref()?),
-                strained: &on_surface,
-                closeup: self.targets.closeup.as_ref().zip(in_section.as_deref()),
-                stations: (
-                    &self.targets.stations,
-                    steps.iter().map(|step| &step.stations[..]).collect(),
-                ),
-                rotation,
-                stokes: &stokes,
-                geoid: geoid.as_ref(),
-                comparison: comparison.as_ref(),
-                heat_flux: self
-                    .targets
-                    .maps
-                    .as_ref()
-                    .map(|own| &own.graticule)
-                    .zip(heat_flux.as_deref()),
-            };
-            Some(panels.draw(run))
-        };
-        let (written, panels) = rayon::join(|| self.folder.iter().try_for_each(write), draw);
-        written?;
-        warnings.extend(cut.filter(|own| !warnings.contains(own)));
-        warnings.append(&mut self.targets.warnings);
+        Some(panels.draw(run))
+    }
+
+    /// It is written last, once the bulk files are closed.
+    fn record(
+        &mut self,
+        run: &Run,
+        figures: Figures,
+        panels: String,
+        warnings: Vec<String>,
+    ) -> Result<Record> {
+        let (name, report) = (run.case_of(&self.solved).name.clone(), &self.solved.report);
         let mut record = Record {
-            inventory: Inventory { name: case.name.clone(), ..Inventory::default() },
+            inventory: Inventory { name, ..Inventory::default() },
             origin: Origin::default(),
-            digests: Default::default(),
+            digests: self.bulk.wait()?,
             dofs: self.solved.dofs,
-            panels: panels.unwrap_or_default(),
+            panels,
             warnings,
-            figures: figures.clone(),
+            figures,
             residual_history: report.residual_history.clone(),
             seconds: Some(CaseSeconds {
                 setup: report.setup_seconds,
@@ -471,32 +458,67 @@ impl OpenCase {
                 output: report.output_seconds,
             }),
         };
-        record.digests = self.bulk.wait()?;
         if let Some(folder) = &self.folder {
             record.origin = run.origin(self.solved.index);
             record.write(folder, fingerprint(run.description.shared_inputs))?;
         }
+        Ok(record)
+    }
+
+    /// `body_mass` is the static mass, if that is known.
+    fn ending<'a>(
+        &'a self,
+        run: &Run,
+        last: &'a Step,
+        (moments, body_mass): (&'a Multipoles, Option<f64>),
+        heat_flux: Option<Vec<f64>>,
+    ) -> Ending<'a> {
+        let (case, mass) = (run.case_of(&self.solved), &last.figures.mass);
+        let masses = Masses {
+            own: mass.positive_mass(),
+            body: body_mass,
+            reference: run.options.reference_mass,
+            absolute: self.solved.report.integrals.absolute_mass,
+        };
+        let (period, [_, on_surface, _]) = (run.options.rotation_period, &self.read.strains);
+        Ending {
+            steps: self.solved.earlier.iter().map(|own| &**own).chain([last]).collect(),
+            last,
+            moments,
+            series: Series::new(run, case, &masses, moments, self.inquiry.multipoles.as_ref()),
+            rotation: Rotation::of_case(period, case, mass, masses.of_planet(case)),
+            strained: on_surface.iter().flatten().map(|own| own.unwrap_or_default()).collect(),
+            heat_flux,
+        }
+    }
+
+    /// Completes the case's folder.
+    pub fn end(
+        mut self,
+        run: &Run,
+        outputs: &Outputs,
+        moments_and_body_mass: (&Multipoles, Option<f64>),
+        mut warnings: Vec<String>,
+    ) -> Result<(Record, Step, Stokes)> {
+        let last = self.step(run)?;
+        let maps = self.targets.maps.as_mut();
+        let heat_flux = maps.and_then(|own| own.complete(run, &self.solved, &mut self.read));
+        let ending = self.ending(run, &last, moments_and_body_mass, heat_flux);
+        let drawn_maps = self.targets.maps.as_ref().filter(|_| self.targets.is_drawn);
+        let (sea, last_map) =
+            drawn_maps.and_then(|own| own.last_sea(run, (&self.solved, &last.epoch))).unzip();
+        let (written, panels) = rayon::join(
+            || self.write_files(run, outputs, &ending, last_map),
+            || self.draw(run, outputs, &ending, sea.as_ref()),
+        );
+        written?;
+        let Series { stokes, geoid_warning, .. } = ending.series;
+        warnings.extend(geoid_warning.filter(|own| !warnings.contains(own)));
+        warnings.append(&mut self.targets.warnings);
+        let record =
+            self.record(run, last.figures.clone(), panels.unwrap_or_default(), warnings)?;
         Ok((record, last, stokes))
     }
-}
-
-fn write_maps(
-    folder: &Path,
-    run: &Run,
-    outputs: &Outputs,
-    case: &CaseInfo,
-    (values, strained): (&[Option<Vec<FieldValue>>; 3], &[Strained]),
-    rotation: Option<Rotation>,
-) -> Result<()> {
-    if let Some((grid, values)) = outputs.grid.as_ref().zip(values[1].as_ref()) {
-        write_file(&folder.join(names::GRID), |out| {
-            grid.dataset(case, values, rotation).write(out)
-        })?;
-    }
-    let surface = outputs.surface.as_ref().zip(values[2].as_ref()).filter(|_| run.options.surface);
-    surface.map_or(Ok(()), |(surface, values)| {
-        surface.write(folder.join(names::SURFACE), run, case, (values, strained), rotation)
-    })
 }
 
 fn check_report(run: &Run, report: &CaseReport) -> Result<()> {

@@ -109,6 +109,11 @@ impl Stokes {
         Self { basis, values, radius, mass }
     }
 
+    /// The greatest size of a coefficient.
+    pub(crate) fn greatest(&self) -> f64 {
+        self.values.iter().fold(0.0, |most, value| value.abs().max(most))
+    }
+
     /// Whether it is a whole body's series, and no anomaly's or change's.
     pub fn is_whole(&self) -> bool {
         self.values[0] > 0.5

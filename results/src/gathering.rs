@@ -41,7 +41,7 @@ impl Gathering {
         (solved, heading): (&Solved, &Heading),
         inquiry: &mut Inquiry,
     ) -> Self {
-        let (case, options) = (&run.description.cases[solved.index], &run.options);
+        let (case, options) = (run.case_of(solved), &run.options);
         let (places @ [probes, _, surface], forcing) = (targets.places(outputs), solved.forcing());
         let in_solids = |(forcing, points): (&Forcing, &Arc<[Point]>)| {
             (points.clone(), run.ball.locate_in_solids(forcing, points))

@@ -1,6 +1,7 @@
 //! `grid.nc`: the field on a sphere, by longitude and latitude.
 
 use gravfem_body::direction;
+use gravfem_field::FieldValue;
 use gravfem_input::InputError;
 use gravfem_mesh::vector::{Point, norm, scale};
 
@@ -9,8 +10,6 @@ use super::places::Places;
 use super::request::{CaseInfo, GridOptions};
 use super::rotation::Rotation;
 use super::run::Run;
-use super::summary::GENERATOR;
-use gravfem_field::FieldValue;
 
 /// In degrees. It makes 6.5 million points.
 const FINEST_SPACING: f64 = 0.1;
@@ -88,16 +87,8 @@ impl Graticule {
             axis("lat", &[0], "latitude", "degrees_north", &self.latitudes),
             axis("lon", &[1], "longitude", "degrees_east", &self.longitudes),
         ];
-        Dataset {
-            dimensions: vec![("lat", self.latitudes.len()), ("lon", self.longitudes.len())],
-            attributes: vec![
-                ("Conventions", "CF-1.8".into()),
-                ("title", title),
-                ("source", GENERATOR.into()),
-                ("comment", comment),
-            ],
-            variables: axes.into_iter().chain(fields).collect(),
-        }
+        let dimensions = vec![("lat", self.latitudes.len()), ("lon", self.longitudes.len())];
+        Dataset::new(title, comment, dimensions, axes.into_iter().chain(fields).collect())
     }
 }
 
@@ -125,14 +116,12 @@ impl LonLatGrid {
         values: &[FieldValue],
         rotation: Option<Rotation>,
     ) -> Dataset {
-        let attributes =
-            vec![("long_name", "distance from the origin".into()), ("units", "m".into())];
-        let mut variables = vec![Variable {
-            name: "radius".into(),
-            dimensions: &[],
-            attributes,
-            values: vec![self.radius],
-        }];
+        let mut variables = vec![Variable::new(
+            "radius",
+            &[],
+            ["distance from the origin", "m"],
+            vec![self.radius],
+        )];
         let change = if case.kind.is_change() {
             format!(", change due to the {}", case.cause())
         } else {
@@ -162,15 +151,11 @@ impl LonLatGrid {
         suffix: &str,
         label: &str,
     ) -> Vec<Variable> {
-        let field = |name: &str, meaning: &str, units: &str, values: Vec<f64>| Variable {
-            name: format!("{name}{suffix}"),
-            dimensions: &[0, 1],
-            attributes: vec![
-                ("long_name", format!("{meaning}{label}")),
-                ("units", units.into()),
-                ("coordinates", "radius".into()),
-            ],
-            values,
+        let field = |name: &str, meaning: &str, units: &str, values: Vec<f64>| {
+            let (name, meaning) = (format!("{name}{suffix}"), format!("{meaning}{label}"));
+            let mut field = Variable::new(&name, &[0, 1], [&meaning, units], values);
+            field.attributes.push(("coordinates", "radius".into()));
+            field
         };
         let each = |of: fn(&FieldValue) -> f64| values.iter().map(of).collect();
         let local: Vec<Point> =

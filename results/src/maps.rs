@@ -68,14 +68,14 @@ pub struct SeaMap {
     pub up_rate: Option<Vec<f64>>,
 }
 
-fn variable(name: String, meaning: String, units: &str, values: Vec<f64>) -> Variable {
+/// Without values, it is one of each time's record.
+fn variable(name: &str, meaning: &str, units: &str, values: Vec<f64>) -> Variable {
     let dimensions: &[usize] = if values.is_empty() { &[2, 0, 1] } else { &[0, 1] };
-    Variable {
-        name,
-        dimensions,
-        attributes: vec![("long_name", meaning), ("units", units.into())],
-        values,
-    }
+    Variable::new(name, dimensions, [meaning, units], values)
+}
+
+fn column(all: &[[f64; 4]], k: usize) -> Vec<f64> {
+    all.iter().map(|own| own[k]).collect()
 }
 
 impl Maps {
@@ -103,7 +103,7 @@ impl Maps {
         ) {
             Ok(nodes) => Ok(Some(Self { graticule, nodes, centre })),
             Err(_) if options.is_wanted.is_none() => {
-                let name = &run.description.cases[solved.index].name;
+                let name = &run.case_of(solved).name;
                 warnings.push(format!("case {name:?} has no maps, as the body has no surface in some directions from its centre"));
                 Ok(None)
             }
@@ -134,7 +134,7 @@ impl Maps {
         (solved, last): (&Solved, &Epoch),
         step: usize,
     ) -> io::Result<Map> {
-        let history = solved.history(&run.description.cases[solved.index]).into();
+        let history = solved.history(run.case_of(solved)).into();
         let field = CaseField::new(last.elements(run.ball), solved.sums.clone());
         let field = CaseField { radial: solved.radial.clone(), history, ..field };
         let own = field.at_step(step).map_err(|fault| io::Error::other(format!("{fault:?}")))?;
@@ -156,8 +156,7 @@ impl Maps {
             let Some(((sea, columns), levels)) = sea.as_ref().zip(map.sea_level.as_ref()) else {
                 return Vec::new();
             };
-            let (times, mut ice) =
-                (run.description.cases[solved.index].history(), vec![0.0; points.len()]);
+            let (times, mut ice) = (run.case_of(solved).history(), vec![0.0; points.len()]);
             sea.sample(
                 Height::Ice(times.map_or(0.0, |own| own.values[step] * own.unit.seconds)),
                 &points,
@@ -178,16 +177,18 @@ impl Maps {
         }
     }
 
-    pub fn last_sea(&self, run: &Run, case @ (solved, _): (&Solved, &Epoch)) -> Option<SeaMap> {
+    /// With the map that it comes from, which [`Maps::write`] then need not make again.
+    pub fn last_sea(
+        &self,
+        run: &Run,
+        case @ (solved, _): (&Solved, &Epoch),
+    ) -> Option<(SeaMap, Map)> {
         solved.forcing()?.sea.as_ref()?;
         let map = self.at_step(run, case, solved.earlier.len()).ok()?;
         let [level, _, _, ocean] =
             self.seas(run, solved)(solved.earlier.len(), &map).first_chunk()?.clone();
-        Some(SeaMap {
-            level,
-            ocean,
-            up_rate: map.rates.map(|all| all.iter().map(|own| own[0]).collect()),
-        })
+        let up_rate = map.rates.as_ref().map(|all| column(all, 0));
+        Some((SeaMap { level, ocean, up_rate }, map))
     }
 
     pub fn write(
@@ -195,12 +196,16 @@ impl Maps {
         folder: &Path,
         run: &Run,
         (solved, last): (&Solved, &Epoch),
+        mut last_map: Option<Map>,
         heat_flux: Option<&[f64]>,
     ) -> Result<()> {
-        let (case, seas) = (&run.description.cases[solved.index], self.seas(run, solved));
-        let at_step = |step: usize| self.at_step(run, (solved, last), step);
+        let (case, seas) = (run.case_of(solved), self.seas(run, solved));
+        let mut at_step = |step: usize| match last_map.take_if(|_| step == solved.earlier.len()) {
+            Some(known) => Ok(known),
+            None => self.at_step(run, (solved, last), step),
+        };
         let of_sea = |([name, meaning, units], values): ([&str; 3], Vec<f64>)| {
-            variable(name.into(), meaning.into(), units, values)
+            variable(name, meaning, units, values)
         };
         let origin =
             ["mass of body and load", "figure", "the body's own mass"][run.options.origin as usize];
@@ -214,11 +219,8 @@ impl Maps {
                 fields,
             )
         };
-        let (path, column) = (folder.join(names::MAPS), |all: &[[f64; 4]], k: usize| {
-            Vec::from_iter(all.iter().map(|own| own[k]))
-        });
-        let plain =
-            |k: usize, values| variable(Map::NAMES[k].into(), MEANINGS[k].into(), "m", values);
+        let path = folder.join(names::MAPS);
+        let plain = |k: usize, values| variable(Map::NAMES[k], MEANINGS[k], "m", values);
         let Some(times) = case.history() else {
             return write_file(&path, |out| {
                 let map = at_step(case.steps() - 1)?;
@@ -230,21 +232,15 @@ impl Maps {
                 fields.extend(OF_SEA.into_iter().zip(sea).map(of_sea));
                 let meaning = "mean heating beneath a unit area of the surface";
                 fields.extend(
-                    heat_flux.map(|own| {
-                        variable("heat_flux".into(), meaning.into(), "W m-2", own.into())
-                    }),
+                    heat_flux.map(|own| variable("heat_flux", meaning, "W m-2", own.into())),
                 );
                 dataset(fields).write(out)
             });
         };
         let ((axis, values), has_frames) = (times.axis(), run.options.surface);
         let rate = |k: usize| {
-            variable(
-                format!("{}_rate", Map::NAMES[k]),
-                format!("rate of the {}", MEANINGS[k]),
-                "m s-1",
-                Vec::new(),
-            )
+            let meaning = format!("rate of the {}", MEANINGS[k]);
+            variable(&format!("{}_rate", Map::NAMES[k]), &meaning, "m s-1", Vec::new())
         };
         let has_rates = solved.forcing().is_some_and(|own| own.relaxing.is_some());
         let fields =
@@ -291,19 +287,15 @@ fn of_wave([im, re]: [&[[f64; 4]]; 2]) -> Vec<Variable> {
         let each =
             |of: fn(f64, f64) -> f64| im.iter().zip(re).map(|(im, re)| of(im[k], re[k])).collect();
         let (name, meaning) = (Map::NAMES[k], MEANINGS[k]);
+        let (sizes, lags) = (each(f64::hypot), each(|im, re| (0.0 - im).atan2(re).to_degrees()));
         [
             variable(
-                format!("{name}_amplitude"),
-                format!("amplitude of the {meaning}"),
+                &format!("{name}_amplitude"),
+                &format!("amplitude of the {meaning}"),
                 "m",
-                each(f64::hypot),
+                sizes,
             ),
-            variable(
-                format!("{name}_phase"),
-                format!("lag of the {meaning}"),
-                "degree",
-                each(|im, re| (0.0 - im).atan2(re).to_degrees()),
-            ),
+            variable(&format!("{name}_phase"), &format!("lag of the {meaning}"), "degree", lags),
         ]
     };
     (0..4).flat_map(of_column).collect()

@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use super::summary::GENERATOR;
+
 // The format's tags for its lists, and its types.
 const DIMENSIONS: usize = 10;
 const VARIABLES: usize = 11;
@@ -21,6 +23,18 @@ pub struct Variable {
     pub values: Vec<f64>,
 }
 
+impl Variable {
+    pub fn new(
+        name: &str,
+        dimensions: &'static [usize],
+        [meaning, units]: [&str; 2],
+        values: Vec<f64>,
+    ) -> Self {
+        let attributes = vec![("long_name", meaning.into()), ("units", units.into())];
+        Self { name: name.into(), dimensions, attributes, values }
+    }
+}
+
 pub struct Dataset {
     /// One of no length is that of the records. A variable that has it comes after the rest, and holds no values.
     pub dimensions: Vec<(&'static str, usize)>,
@@ -29,6 +43,21 @@ pub struct Dataset {
 }
 
 impl Dataset {
+    pub fn new(
+        title: String,
+        comment: String,
+        dimensions: Vec<(&'static str, usize)>,
+        variables: Vec<Variable>,
+    ) -> Self {
+        let attributes = vec![
+            ("Conventions", "CF-1.8".into()),
+            ("title", title),
+            ("source", GENERATOR.into()),
+            ("comment", comment),
+        ];
+        Self { dimensions, attributes, variables }
+    }
+
     pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
         self.write_before(0, out)
     }

@@ -43,8 +43,7 @@ impl Comparison {
         let computed = Stokes::new(&moments.clone().cut_at(model.lmax()), model.radius, mass);
         let values: Vec<f64> =
             model.coefficients.iter().zip(&computed.values).map(|(seen, own)| seen - own).collect();
-        let least =
-            NOISE * computed.values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+        let least = NOISE * computed.greatest();
         let degree = |l: usize| {
             let own = Basis::index(l, -(l as isize))..=Basis::index(l, l as isize);
             let mean = |a: &[f64], b: &[f64]| {

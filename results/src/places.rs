@@ -8,7 +8,6 @@ use gravfem_mesh::Point;
 use crate::inquiry::{Inquiry, Ticket, along_curve};
 use crate::run::Run;
 
-#[derive(Clone)]
 pub struct Places {
     /// In the user's coordinates.
     pub points: Arc<[Point]>,

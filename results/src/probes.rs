@@ -42,12 +42,12 @@ impl ProbeColumns {
 }
 
 impl ProbeTable<'_> {
-    pub fn write(&self, values: &[FieldValue], out: &mut impl Write) -> io::Result<()> {
+    pub fn write(&self, values: &[FieldValue], out: &mut dyn Write) -> io::Result<()> {
         out.write_all(self.header().as_bytes())?;
         self.write_rows(values, out)
     }
 
-    pub(crate) fn write_rows(&self, values: &[FieldValue], out: &mut impl Write) -> io::Result<()> {
+    pub(crate) fn write_rows(&self, values: &[FieldValue], out: &mut dyn Write) -> io::Result<()> {
         let format = |first: usize| {
             let mut text = String::new();
             for (point, value) in (first..).zip(&values[first..]).take(BATCH) {

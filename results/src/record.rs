@@ -17,7 +17,7 @@ use super::mass::MassProperties;
 use super::names::{RECORD, case_files, folded};
 
 /// The part of a record that every release can read, so that it can clear the case away.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Inventory {
     pub name: String,
     pub fingerprint: String,
@@ -25,7 +25,7 @@ pub struct Inventory {
     pub files: BTreeMap<String, u64>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Record {
     #[serde(flatten)]
     pub inventory: Inventory,

@@ -16,8 +16,6 @@ use crate::error::{Result, ResultsError};
 use crate::estimate::Estimate;
 use crate::folder::{Folder, write_file};
 use crate::grid::LonLatGrid;
-use crate::solved::{Solved, Step};
-
 use crate::names;
 use crate::places::Places;
 use crate::record::{Figures, Record};
@@ -25,6 +23,7 @@ use crate::report::{self, Section};
 use crate::request::{CaseInfo, Description, MapOptions, Options, ProbeColumns, RunFacts};
 use crate::resume;
 use crate::run::Run;
+use crate::solved::{Solved, Step};
 use crate::store::{Journal, StoredMesh};
 use crate::summary::Summary;
 use crate::targets::Outputs;
@@ -137,34 +136,37 @@ impl<'a> Recorder<'a> {
         description: Description,
     ) -> Result<Self> {
         let run = Run::new(ball, settings.clone(), options, description);
-        let (domain, options) = (run.domain, &run.options);
+        let options = &run.options;
         let read = |points: &PointList| {
             Places::new(&run, points.positions[..].into(), options.probe_columns.gradient)
         };
         let probes = options.probes.as_deref().map(read);
         let grid = options.grid.map(|grid| LonLatGrid::new(&run, grid));
-        let Some(folder) = folder else {
-            let (records, outputs) = (
-                vec![None; run.description.cases.len()],
-                Outputs { probes, grid, ..Outputs::default() },
-            );
-            return Ok(Self {
-                run,
-                outputs,
-                open: None,
-                folder: None,
-                records,
-                journals: Vec::new(),
-                notes: Vec::new(),
-                warnings: Vec::new(),
-            });
+        let mut recorder = Self {
+            records: vec![None; run.description.cases.len()],
+            run,
+            outputs: Outputs { probes, grid, ..Outputs::default() },
+            open: None,
+            folder: None,
+            journals: Vec::new(),
+            notes: Vec::new(),
+            warnings: Vec::new(),
         };
+        if let Some(folder) = folder {
+            recorder.warn_of_sites();
+            recorder.take_folder(folder)?;
+        }
+        Ok(recorder)
+    }
+
+    fn warn_of_sites(&mut self) {
+        let Self { run, outputs: Outputs { probes, grid, .. }, .. } = self;
         let caveats = Caveats {
-            domain,
+            domain: run.domain,
             order: run.order(),
             truncated: run.is_truncated(),
             linearised: run.description.cases.iter().any(|case| case.kind.is_change()),
-            with_tensor: options.probe_columns.gradient,
+            with_tensor: run.options.probe_columns.gradient,
         };
         let of = |caveats: Caveats, what, places: Option<&Places>| {
             places
@@ -172,13 +174,15 @@ impl<'a> Recorder<'a> {
                 .map(|sites| caveats.warnings(what, sites.sites()))
                 .unwrap_or_default()
         };
-        let mut warnings = of(caveats, PROBES, probes.as_ref());
-        warnings.extend(of(
-            Caveats { with_tensor: false, ..caveats },
-            GRID,
-            grid.as_ref().map(|grid| &grid.places),
-        ));
-        let (folder, findings) = Folder::open(folder, &run, &run_files(options))?;
+        let on_grid = grid.as_ref().map(|grid| &grid.places);
+        self.warnings.extend(of(caveats, PROBES, probes.as_ref()));
+        self.warnings.extend(of(Caveats { with_tensor: false, ..caveats }, GRID, on_grid));
+    }
+
+    /// With what it holds of an earlier run.
+    fn take_folder(&mut self, path: &Path) -> Result<()> {
+        let (run, options) = (&self.run, &self.run.options);
+        let (folder, findings) = Folder::open(path, run, &run_files(options))?;
         let (records, [mut notes, damages]) = resume::sort(&run.description.cases, findings);
         let journal = |(k, case): (usize, &CaseInfo)| {
             let is_long = !case.is_radial && case.history().is_some();
@@ -197,26 +201,19 @@ impl<'a> Recorder<'a> {
             }));
             Ok(found)
         };
-        let journals =
+        self.journals =
             run.description.cases.iter().enumerate().map(journal).collect::<Result<_>>()?;
-        warnings.extend(folder.lock.warning.iter().cloned().chain(damages));
-        warnings.extend(records.iter().flatten().flat_map(|kept: &Record| kept.warnings.clone()));
-        let store = || folder.add_file(names::MESH, |path| StoredMesh::write(path, ball));
+        self.warnings.extend(folder.lock.warning.iter().cloned().chain(damages));
+        self.warnings
+            .extend(records.iter().flatten().flat_map(|kept: &Record| kept.warnings.clone()));
+        let store = || folder.add_file(names::MESH, |path| StoredMesh::write(path, run.ball));
         let (mesh, section) = rayon::join(
             || options.store.then(store).transpose(),
-            || options.report.then(|| Section::new(&run)),
+            || options.report.then(|| Section::new(run)),
         );
-        let outputs = Outputs { probes, grid, mesh: mesh?, section, surface: None };
-        Ok(Self {
-            run,
-            outputs,
-            open: None,
-            folder: Some(folder),
-            records,
-            journals,
-            notes,
-            warnings,
-        })
+        (self.outputs.mesh, self.outputs.section) = (mesh?, section);
+        (self.folder, self.records, self.notes) = (Some(folder), records, notes);
+        Ok(())
     }
 
     /// Why cases that were finished are solved again.
@@ -304,12 +301,10 @@ impl<'a> Recorder<'a> {
 
     /// For the case that is open: warnings of the points at which its sums jump.
     pub fn point_warnings(&self) -> Vec<String> {
-        let sums = self.open.as_ref().and_then(|open| open.solved.sums.as_ref());
-        let deforms = self
-            .open
-            .as_ref()
-            .is_some_and(|open| self.run.description.cases[open.solved.index].kind.deforms());
-        let Some(sums) = sums.filter(|_| self.run.options.by_sums && !deforms) else {
+        let solved = self.open.as_ref().map(|open| &open.solved);
+        let summed =
+            solved.filter(|own| self.run.options.by_sums && !self.run.case_of(own).kind.deforms());
+        let Some(sums) = summed.and_then(|own| own.sums.as_ref()) else {
             return Vec::new();
         };
         let (Outputs { probes, grid, .. }, with_tensor) =

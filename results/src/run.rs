@@ -5,15 +5,14 @@ use std::sync::{Arc, OnceLock};
 use bytemuck::cast_slice;
 use gravfem_body::Ellipsoid;
 use gravfem_fem::{CaseReport, Deformation, Exterior, Settings};
-use gravfem_field::{Ball, Errors, Heading, Response};
+use gravfem_field::{Ball, Errors, Heading, Response, Side};
 use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, scale};
 
 use super::digest::digest_of;
 use super::record::Origin;
 use super::request::{CaseInfo, Description, Options};
-use gravfem_field::Side;
-use gravfem_field::Sites;
+use super::solved::Solved;
 
 pub struct Run<'a> {
     pub ball: &'a Arc<Ball>,
@@ -72,6 +71,10 @@ impl<'a> Run<'a> {
         Origin { case: self.description.case_inputs[case], model }
     }
 
+    pub fn case_of(&self, solved: &Solved) -> &CaseInfo {
+        &self.description.cases[solved.index]
+    }
+
     pub fn order(&self) -> usize {
         usize::from(self.settings.order)
     }
@@ -92,11 +95,6 @@ impl<'a> Run<'a> {
 
     pub fn interfaces(&self) -> &[[Side; 2]] {
         self.interfaces.get_or_init(|| self.ball.interfaces())
-    }
-
-    /// Finds points given in the coordinates of the unit ball.
-    pub fn locate(&self, points: &[Point]) -> Arc<Sites> {
-        Sites::new(self.domain, self.ball.locate(points))
     }
 }
 

@@ -1,9 +1,12 @@
-//! The files that are made from a case's coefficients.
+//! A case's coefficients, and the files that are made from them.
 
 use std::path::Path;
 
+use gravfem_field::Multipoles;
+use gravfem_sphharm::Basis;
+
 use super::anomaly::Reference;
-use super::coefficients::Stokes;
+use super::coefficients::{Masses, ScaleMass, Stokes};
 use super::error::Result;
 use super::folder::write_file;
 use super::grid::Graticule;
@@ -12,7 +15,6 @@ use super::netcdf::{Dataset, Variable};
 use super::observed::Comparison;
 use super::request::{CaseInfo, Times};
 use super::run::Run;
-use super::summary::GENERATOR;
 
 /// An anomaly has died away if its last degrees hold less than this share of it, or of gravity.
 const OF_ANOMALY: f64 = 1e-2;
@@ -27,7 +29,7 @@ pub fn is_geoid_free(run: &Run) -> bool {
 }
 
 /// A warning, if a geoid's coefficients end too soon to give its anomaly.
-pub fn cut_short(stokes: &Stokes, run: &Run, case: &CaseInfo) -> Option<String> {
+fn cut_short(stokes: &Stokes, run: &Run, case: &CaseInfo) -> Option<String> {
     let on = run.ellipsoid_in_metres().map_or(run.reference_radius, |figure| figure.equatorial);
     let (lmax, ratio) = (stokes.basis.lmax(), stokes.radius / on);
     let anomaly_from = |first: usize| {
@@ -37,8 +39,7 @@ pub fn cut_short(stokes: &Stokes, run: &Run, case: &CaseInfo) -> Option<String> 
         };
         (first.max(3)..=lmax).map(power).sum::<f64>().sqrt()
     };
-    let size = stokes.values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
-    let floor = size * if case.kind.deforms() { OF_DEFORMATION } else { OF_GRAVITY };
+    let floor = stokes.greatest() * if case.kind.deforms() { OF_DEFORMATION } else { OF_GRAVITY };
     // Degree 2 is left out of the measure, as the flattening would hide all else.
     (anomaly_from(lmax - lmax / 8) > (OF_ANOMALY * anomaly_from(3)).max(floor)).then(|| {
         let cure = match case.kind.deforms() {
@@ -52,15 +53,37 @@ pub fn cut_short(stokes: &Stokes, run: &Run, case: &CaseInfo) -> Option<String> 
     })
 }
 
-pub struct SeriesFiles<'a> {
-    pub stokes: &'a Stokes,
-    /// The same, scaled by the planet's mass if there is one.
-    pub geoid: Option<&'a Stokes>,
-    pub geoid_warning: Option<&'a str>,
-    pub comparison: Option<&'a Comparison>,
+pub struct Series {
+    /// As in the coefficient file.
+    pub stokes: Stokes,
+    /// At the body's greatest radius and scaled by the planet's mass, if there is one.
+    pub geoid: Option<Stokes>,
+    pub geoid_warning: Option<String>,
+    pub comparison: Option<Comparison>,
 }
 
-impl SeriesFiles<'_> {
+impl Series {
+    /// The geoid takes any `further` moments, which reach a higher degree.
+    pub fn new(
+        run: &Run,
+        case: &CaseInfo,
+        masses: &Masses,
+        moments: &Multipoles,
+        further: Option<&Multipoles>,
+    ) -> Self {
+        let stokes = Stokes::new(moments, run.reference_radius, ScaleMass::choose(case, masses));
+        let geoid = masses.of_planet(case).map(|mass| {
+            Stokes::new(further.unwrap_or(moments), run.body_radius, ScaleMass::Static(mass))
+        });
+        let free_geoid = geoid.as_ref().filter(|_| is_geoid_free(run));
+        let geoid_warning = free_geoid.and_then(|geoid| cut_short(geoid, run, case));
+        let observed = run.options.observed.as_ref().filter(|_| !case.kind.is_change());
+        let comparison = observed.map(|observed| {
+            Comparison::new(observed, moments, run.settings.gravitational_constant)
+        });
+        Self { stokes, geoid, geoid_warning, comparison }
+    }
+
     pub fn write(&self, folder: &Path, run: &Run, case: &CaseInfo) -> Result<()> {
         let coefficients = |name: &str, stokes: &Stokes| {
             write_file(&folder.join(name), |out| stokes.write_icgem(out, case, &run.settings))
@@ -79,8 +102,8 @@ impl SeriesFiles<'_> {
             dataset.attributes.extend(warning.map(|text| ("warning", text.into())));
             write_file(&folder.join(name), |out| dataset.write(out))
         };
-        coefficients(names::COEFFICIENTS, self.stokes)?;
-        if let Some(stokes) = self.geoid.filter(|_| run.options.geoid) {
+        coefficients(names::COEFFICIENTS, &self.stokes)?;
+        if let Some(stokes) = self.geoid.as_ref().filter(|_| run.options.geoid) {
             let first_degree = if case.kind.is_change() || stokes.is_off_centre() { 1 } else { 2 };
             let level = |figure| Reference {
                 figure,
@@ -91,9 +114,9 @@ impl SeriesFiles<'_> {
             let reference = run
                 .ellipsoid_in_metres()
                 .map_or(Reference::sphere(run.reference_radius, first_degree), level);
-            map(names::GEOID, "The geoid of", stokes, reference, self.geoid_warning)?;
+            map(names::GEOID, "The geoid of", stokes, reference, self.geoid_warning.as_deref())?;
         }
-        let Some(comparison @ Comparison { residual, lmin, .. }) = self.comparison else {
+        let Some(comparison @ Comparison { residual, lmin, .. }) = &self.comparison else {
             return Ok(());
         };
         coefficients(names::RESIDUAL, residual)?;
@@ -117,57 +140,42 @@ pub fn write_through_time(
 ) -> Result<()> {
     let (count, (axis, values)) =
         (all.iter().map(|own| own.basis.lmax() + 1).fold(1, usize::max), times.axis());
-    let variable = |name: &str, dimensions, [meaning, units]: [&str; 2], values| Variable {
-        name: name.into(),
-        dimensions,
-        attributes: vec![("long_name", meaning.into()), ("units", units.into())],
-        values,
-    };
     let (Stokes { radius, mass, .. }, whole) =
         (&all[all.len() - 1], || Vec::from_iter((0..count).map(|k| k as f64)));
     let gm = run.settings.gravitational_constant * mass.kilograms();
-    let mut dataset = Dataset {
-        dimensions: vec![("degree", count), ("order", count), ("time", 0)],
-        attributes: vec![
-            ("Conventions", "CF-1.8".into()),
-            ("title", format!("The change of the Stokes coefficients in the case {}", case.name)),
-            ("source", GENERATOR.into()),
-            (
-                "comment",
-                "4 pi-normalised, without the Condon-Shortley phase. A year is 365.25 days.".into(),
-            ),
-        ],
-        variables: vec![
-            variable("degree", &[0], ["degree", "1"], whole()),
-            variable("order", &[1], ["order", "1"], whole()),
-            variable("radius", &[], ["reference radius", "m"], vec![*radius]),
-            variable("gm", &[], [&format!("G times {}", mass.meaning()), "m3 s-2"], vec![gm]),
-            axis,
-            variable("c", &[2, 0, 1], ["coefficient of the cosine term", "1"], Vec::new()),
-            variable("s", &[2, 0, 1], ["coefficient of the sine term", "1"], Vec::new()),
-        ],
+    let of_terms = |name: &str, meaning: &str, units: &str| {
+        Variable::new(name, &[2, 0, 1], [meaning, units], Vec::new())
     };
-    for (name, part) in
-        [("c_rate", "cosine"), ("s_rate", "sine")].into_iter().filter(|_| rates.len() == all.len())
-    {
-        dataset.variables.push(variable(
-            name,
-            &[2, 0, 1],
-            [&format!("rate of the {part} term"), "s-1"],
-            Vec::new(),
-        ));
+    let mut variables = vec![
+        Variable::new("degree", &[0], ["degree", "1"], whole()),
+        Variable::new("order", &[1], ["order", "1"], whole()),
+        Variable::new("radius", &[], ["reference radius", "m"], vec![*radius]),
+        Variable::new("gm", &[], [&format!("G times {}", mass.meaning()), "m3 s-2"], vec![gm]),
+        axis,
+        of_terms("c", "coefficient of the cosine term", "1"),
+        of_terms("s", "coefficient of the sine term", "1"),
+    ];
+    if rates.len() == all.len() {
+        variables.push(of_terms("c_rate", "rate of the cosine term", "s-1"));
+        variables.push(of_terms("s_rate", "rate of the sine term", "s-1"));
     }
+    let dataset = Dataset::new(
+        format!("The change of the Stokes coefficients in the case {}", case.name),
+        "4 pi-normalised, without the Condon-Shortley phase. A year is 365.25 days.".into(),
+        vec![("degree", count), ("order", count), ("time", 0)],
+        variables,
+    );
     write_file(&folder.join(names::COEFFICIENT_SERIES), |out| {
         dataset.write_before(all.len(), out)?;
         values.into_iter().enumerate().try_for_each(|(step, time)| {
-            let term =
-                |own: &Stokes, k: usize| match (k >= count * count, k / count % count, k % count) {
-                    (is_sine, l, m) if m > l || (is_sine && m == 0) => 0.0,
-                    (is_sine, l, m) => *own
-                        .values
-                        .get(if is_sine { l * l + l - m } else { l * l + l + m })
-                        .unwrap_or(&f64::NAN),
-                };
+            let term = |own: &Stokes, k: usize| {
+                let (is_sine, l, m) = (k >= count * count, k / count % count, k % count);
+                if m > l || (is_sine && m == 0) {
+                    return 0.0;
+                }
+                let order = if is_sine { -(m as isize) } else { m as isize };
+                *own.values.get(Basis::index(l, order)).unwrap_or(&f64::NAN)
+            };
             let both = [all, rates].into_iter().filter(|own| own.len() == all.len());
             Dataset::write_record(
                 time,

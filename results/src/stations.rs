@@ -22,7 +22,7 @@ pub struct StationTable<'a> {
 
 impl StationTable<'_> {
     /// `readouts` are `[time][station]`.
-    pub fn write(&self, readouts: &[&[Readout]], out: &mut impl Write) -> io::Result<()> {
+    pub fn write(&self, readouts: &[&[Readout]], out: &mut dyn Write) -> io::Result<()> {
         let has_rates = readouts.iter().any(|all| all.iter().any(|own| own.rates.is_some()));
         let suffixed = |suffixes: &'static [&str]| {
             Readout::NAMES

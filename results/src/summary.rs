@@ -11,7 +11,7 @@ use super::run::Run;
 
 pub const GENERATOR: &str = concat!("gravfem ", env!("CARGO_PKG_VERSION"));
 
-#[derive(Debug, Serialize)]
+#[derive(Serialize)]
 pub struct Summary {
     format: u32,
     pub generator: &'static str,
@@ -49,7 +49,7 @@ pub struct Summary {
     pub notes: Vec<String>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Serialize)]
 pub struct CaseSummary {
     #[serde(skip)]
     pub name: String,

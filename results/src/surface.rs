@@ -124,23 +124,10 @@ impl Faces {
 
     /// Flat triangles through the points, wound outward. In 2D there are none.
     pub fn triangles(&self) -> Vec<[usize; 3]> {
-        const CORNERS: [[[u8; 2]; 3]; 2] = [[[0, 0], [1, 0], [0, 1]], [[1, 0], [1, 1], [0, 1]]];
-        let (basis, mut pattern) = (&self.basis, Vec::new());
-        for (&[_, i, j, _], corners) in
-            basis.lattice().iter().flat_map(|index| CORNERS.map(|corners| (index, corners)))
-        {
-            let node = |[a, b]: [u8; 2]| {
-                basis.position_of([
-                    (basis.order() as u8).checked_sub(i + a + j + b)?,
-                    i + a,
-                    j + b,
-                    0,
-                ])
-            };
-            if let [Some(a), Some(b), Some(c)] = corners.map(node) {
-                pattern.push([a, b, c]);
-            }
-        }
+        let basis = &self.basis;
+        let pattern = Vec::from_iter(
+            basis.lattice().iter().flat_map(|&[_, i, j, _]| triangles_at(basis, i, j)),
+        );
         let of_face = |face: usize| {
             let wound = move |&[a, b, c]: &[usize; 3]| {
                 if self.is_mirrored(face) { [a, c, b] } else { [a, b, c] }
@@ -221,6 +208,14 @@ impl Faces {
             data: vec![Array::integers("region", &regions)],
         })
     }
+}
+
+/// The flat triangles between a face's nodes that begin at one place of its lattice. They turn as its corners do.
+pub fn triangles_at(basis: &Lagrange, i: u8, j: u8) -> impl Iterator<Item = [usize; 3]> {
+    let order = basis.order() as u8;
+    let node = move |(i, j): (u8, u8)| basis.position_of([order.checked_sub(i + j)?, i, j, 0]);
+    let halves = [[(i, j), (i + 1, j), (i, j + 1)], [(i + 1, j), (i + 1, j + 1), (i, j + 1)]];
+    halves.into_iter().filter_map(move |[a, b, c]| Some([node(a)?, node(b)?, node(c)?]))
 }
 
 /// The faces at a node read it at just the same place, so that it is summed for once. Lifted nodes do

@@ -32,11 +32,11 @@ pub struct Outputs {
 pub struct Targets {
     /// Whether the case's files are written now; and whether its tables of points are, now or later.
     pub has_files: bool,
-    pub has_tables: bool,
+    has_tables: bool,
     /// Whether its errors are measured.
     pub is_checked: bool,
     pub is_drawn: bool,
-    pub shows_surface: bool,
+    shows_surface: bool,
     pub closeup: Option<Closeup>,
     pub stations: Vec<Station>,
     pub maps: Option<Maps>,
@@ -65,7 +65,7 @@ impl Targets {
         solved: &Solved,
         has_folder: bool,
     ) -> Result<Self> {
-        let (case, options) = (&run.description.cases[solved.index], &run.options);
+        let (case, options) = (run.case_of(solved), &run.options);
         let is_last = solved.earlier.len() + 1 == case.steps();
         let (has_files, has_tables) = (has_folder && is_last, has_folder || case.times.is_some());
         let is_drawn = has_files

@@ -2,7 +2,6 @@
 
 use super::text::{figure, fixed, power_of_ten};
 
-#[derive(Clone)]
 pub struct Axis {
     pub label: String,
     /// Each tick's value and text.

@@ -88,18 +88,20 @@ impl Chart {
         }
     }
 
-    pub fn dots(&mut self, points: &[Position], colour: &str) {
+    fn marks(&mut self, points: &[Position], class: &str, colour: &str) {
         let dots: Vec<_> = points.iter().map(|&point| vec![point; 2]).collect();
-        self.lines(&dots, &format!(r#"class="dots" stroke="{colour}""#));
+        self.lines(&dots, &format!(r#"class="{class}" stroke="{colour}""#));
+    }
+
+    pub fn dots(&mut self, points: &[Position], colour: &str) {
+        self.marks(points, "dots", colour);
     }
 
     /// Marks that show on any colour.
     pub fn stations(&mut self, points: &[Position]) {
-        for (class, colour) in
-            [("rims", "#1d232b"), ("stations", "#fff")].into_iter().filter(|_| !points.is_empty())
-        {
-            let dots: Vec<_> = points.iter().map(|&point| vec![point; 2]).collect();
-            self.lines(&dots, &format!(r#"class="{class}" stroke="{colour}""#));
+        if !points.is_empty() {
+            self.marks(points, "rims", "#1d232b");
+            self.marks(points, "stations", "#fff");
         }
     }
 

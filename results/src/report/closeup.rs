@@ -12,7 +12,7 @@ use super::axis::Axis;
 use super::chart::{Chart, Position};
 use super::deformation;
 use super::picture::Palette;
-use super::projection::{Projection, Triangle};
+use super::projection::{Projection, Triangle, lon_lat};
 use super::quantity::Quantity;
 use super::text::{LengthUnit, fixed};
 use crate::record::Figures;
@@ -71,7 +71,7 @@ impl Closeup {
         let angle = Some(EXTENT[1] * chords.iter().find(is_past)?.0)
             .filter(|angle| (1e-7..EXTENT[2]).contains(angle))?;
         let radius = norm(arms().max_by(|&a, &b| dot(unit(a), up).total_cmp(&dot(unit(b), up)))?);
-        let lon_lat = [up[1].atan2(up[0]), up[2].atan2(up[0].hypot(up[1]))].map(f64::to_degrees);
+        let lon_lat = lon_lat(up);
         let (axes, step) = (local_axes(lon_lat), 2.0 * angle / COLUMNS as f64);
         let pixel = |k: usize| {
             let [along, down] = [k % COLUMNS, k / COLUMNS].map(|own| (own as f64 + 0.5) * step);

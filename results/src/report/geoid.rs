@@ -20,16 +20,11 @@ const GREATEST_MOMENT_ERROR: f64 = 1e-4;
 
 /// On the coefficients' sphere, which must hold the body.
 pub fn figures(stokes: &Stokes, gravitational_constant: f64, character: Character) -> String {
-    let Stokes { basis, radius, .. } = stokes;
     let first = if character.linearised { 1 } else { 2 };
-    if basis.lmax() < first || stokes.is_off_centre() {
+    if stokes.basis.lmax() < first || stokes.is_off_centre() {
         return String::new();
     }
-    let note = format!(
-        "Degrees {first} to {} on the sphere of radius {}, without rotation.",
-        basis.lmax(),
-        LengthUnit::for_radius(*radius).length(*radius)
-    );
+    let note = format!("{}, without rotation.", degrees(stokes, first));
     let directions = world_directions(WORLD_ROWS);
     let found = quantities(stokes, gravitational_constant, character, first, directions);
     found.map(|quantity| world_map(&quantity, &quantity.values, &quantity.title(), &note)).concat()
@@ -41,8 +36,6 @@ pub fn residual(
     gravitational_constant: f64,
     character: Character,
 ) -> String {
-    let (lmax, length) =
-        (residual.basis.lmax(), LengthUnit::for_radius(residual.radius).length(residual.radius));
     let [_, anomaly] = quantities(
         residual,
         gravitational_constant,
@@ -50,8 +43,13 @@ pub fn residual(
         *lmin,
         world_directions(WORLD_ROWS),
     );
-    let note = format!("Degrees {lmin} to {lmax} on the sphere of radius {length}.");
+    let note = degrees(residual, *lmin) + ".";
     world_map(&anomaly, &anomaly.values, "Observed less computed gravity anomaly", &note)
+}
+
+fn degrees(Stokes { basis, radius, .. }: &Stokes, first: usize) -> String {
+    let length = LengthUnit::for_radius(*radius).length(*radius);
+    format!("Degrees {first} to {} on the sphere of radius {length}", basis.lmax())
 }
 
 /// The height and the anomaly in some directions, from the degree `first` on.

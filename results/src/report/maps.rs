@@ -2,18 +2,20 @@
 
 use std::f64::consts::TAU;
 
+use gravfem_field::FieldValue;
 use gravfem_mesh::vector::{Point, dot, norm, scale, sub};
 
 use super::axis::{Axis, range};
 use super::chart::{Chart, LINE_COLOURS};
-use super::projection::{Projection, Triangle, along_edge, flat_triangles, world_directions};
+use super::projection::{
+    Projection, Triangle, along_edge, flat_triangles, lon_lat, world_directions,
+};
 use super::quantity::{Character, Quantity};
 use super::section::AXES;
 use super::text::{LengthUnit, figure};
 use crate::grid::Graticule;
 use crate::rotation::Rotation;
 use crate::surface::Surface;
-use gravfem_field::FieldValue;
 
 pub const WORLD_ROWS: usize = 200;
 const VIEW_PIXELS: usize = 480;
@@ -82,8 +84,7 @@ impl SurfaceMaps<'_> {
         if !is_round && !is_star {
             return (self.side_views(&shown, &triangles, &note), false);
         }
-        let angles = |[x, y, z]: Point| [y.atan2(x), z.atan2(x.hypot(y))].map(f64::to_degrees);
-        let marks: Vec<_> = self.stations.iter().map(|&at| angles(sub(at, self.centre))).collect();
+        let marks: Vec<_> = self.stations.iter().map(|&at| lon_lat(sub(at, self.centre))).collect();
         let map = |quantity: &Quantity, note: &str| {
             let mut chart = world_chart(quantity, &world.show(&quantity.values));
             chart.stations(&marks);

@@ -1,5 +1,9 @@
 //! One case's part of the page, drawn when the case ends and kept in its record.
 
+use gravfem_field::{FieldValue, Readout, Station, Strained};
+use gravfem_mesh::vector::scale;
+use gravfem_sea::Feedback;
+
 use super::axis::{Axis, range};
 use super::chart::{Chart, LINE_COLOURS};
 use super::closeup::Closeup;
@@ -16,10 +20,8 @@ use crate::record::Figures;
 use crate::request::CaseInfo;
 use crate::rotation::Rotation;
 use crate::run::Run;
+use crate::series::Series;
 use crate::surface::Surface;
-use gravfem_field::{FieldValue, Readout, Station, Strained};
-use gravfem_mesh::vector::scale;
-use gravfem_sea::Feedback;
 
 /// So many cases from the start are drawn, and the last.
 const LEADING_CASES: usize = 5;
@@ -42,11 +44,7 @@ pub struct Panels<'a> {
     /// With `[time][station]`.
     pub stations: (&'a [Station], Vec<&'a [Readout]>),
     pub rotation: Option<Rotation>,
-    /// As in the coefficient file.
-    pub stokes: &'a Stokes,
-    /// At the body's greatest radius and scaled by the body's mass, if it has one.
-    pub geoid: Option<&'a Stokes>,
-    pub comparison: Option<&'a Comparison>,
+    pub series: &'a Series,
     pub heat_flux: Option<(&'a Graticule, &'a [f64])>,
     pub sea: Option<(&'a Graticule, &'a SeaMap)>,
     /// `[time]`
@@ -130,16 +128,17 @@ impl Panels<'_> {
                 .flatten(),
             ),
         );
+        let Series { stokes, geoid, comparison, .. } = self.series;
         // About any other centre, the series does not reach down to the surface.
-        if let Some(geoid) = self.geoid.filter(|_| is_round && section.centre == [0.0; 3]) {
+        if let Some(geoid) = geoid.as_ref().filter(|_| is_round && section.centre == [0.0; 3]) {
             html += &geoid::figures(geoid, run.settings.gravitational_constant, character);
         }
-        if let Some(comparison) = self.comparison {
+        if let Some(comparison) = comparison {
             html += &geoid::residual(comparison, run.settings.gravitational_constant, character);
             html += &correlation(comparison);
         }
         html + &section.figures(run, inside, in_cells)
-            + &spectrum(self.stokes, unit)
+            + &spectrum(stokes, unit)
             + &deformation::table(self.figures)
     }
 }

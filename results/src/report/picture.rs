@@ -32,7 +32,6 @@ impl Palette {
     }
 }
 
-#[derive(Clone)]
 pub struct ColourScale {
     pub axis: Axis,
     pub palette: Palette,

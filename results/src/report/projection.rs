@@ -5,6 +5,7 @@ use gravfem_mesh::Lagrange;
 use gravfem_mesh::vector::{Point, add, cross, distance, dot, norm, sub, unit};
 
 use super::axis::{range, widen};
+use crate::surface::triangles_at;
 
 /// Keeps a pixel on the edge between two triangles from falling through.
 const OVERLAP: f64 = 1e-9;
@@ -19,11 +20,12 @@ pub fn along_edge(nodes: usize) -> impl Iterator<Item = usize> {
 /// A curved face as flat triangles between its nodes, all turning as its corners do.
 pub fn flat_triangles(basis: &Lagrange) -> Vec<Triangle> {
     let order = basis.order() as u8;
-    let node = |(i, j): (u8, u8)| basis.position_of([order.checked_sub(i + j)?, i, j, 0]);
-    let cells = (0..order).flat_map(|i| (0..order).map(move |j| (i, j)));
-    let halves =
-        |(i, j)| [[(i, j), (i + 1, j), (i, j + 1)], [(i + 1, j), (i + 1, j + 1), (i, j + 1)]];
-    cells.flat_map(halves).filter_map(|[a, b, c]| Some([node(a)?, node(b)?, node(c)?])).collect()
+    (0..order).flat_map(|i| (0..order).flat_map(move |j| triangles_at(basis, i, j))).collect()
+}
+
+/// In degrees.
+pub fn lon_lat([x, y, z]: Point) -> [f64; 2] {
+    [y.atan2(x), z.atan2(x.hypot(y))].map(f64::to_degrees)
 }
 
 /// The directions of a world map's pixels, from the top left at 180° W.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use gravfem_field::{FieldValue, Sites, face_tables};
 use gravfem_mesh::vector::{Point, add_scaled, distance, norm, scale, sub};
 use gravfem_mesh::{Lagrange, NONE};
 
@@ -11,9 +12,6 @@ use super::projection::{along_edge, flat_triangles};
 use super::quantity::{Character, Quantity};
 use super::text::LengthUnit;
 use crate::run::Run;
-use gravfem_field::FieldValue;
-use gravfem_field::Sites;
-use gravfem_field::face_tables;
 
 pub const AXES: [&str; 3] = ["x", "y", "z"];
 /// Along the longer side. The fields are smooth, so the browser can enlarge the picture.
@@ -83,7 +81,7 @@ impl Section {
             sampled,
             profile,
             boundaries,
-            sites: run.locate(&points),
+            sites: Sites::new(run.domain, run.ball.locate(&points)),
             points: points.into_iter().map(|at| run.domain.frame.to_user(at)).collect(),
         }
     }

@@ -6,9 +6,8 @@ use std::sync::Arc;
 
 use gravfem_field::Ball;
 
-use super::sample::{self, ball, begin, description, send, solve, visible_files};
-use crate::error::Result;
-use crate::{Description, Options, Recorder, ResultsError, RunFacts};
+use super::sample::{self, ball, begin, description, refusal, send, solve, visible_files};
+use crate::{Description, Options, RunFacts};
 
 fn options() -> Options {
     sample::options("x,y\n1,1\n", 2)
@@ -20,13 +19,6 @@ fn resuming(names: &[&str], fingerprint: &str) -> Description {
 
 fn names(folder: &Path) -> Vec<String> {
     visible_files(folder).into_keys().collect()
-}
-
-fn refusal(outcome: Result<Recorder>) -> String {
-    match outcome {
-        Err(ResultsError::Input(error)) => error.to_string(),
-        _ => panic!("not refused as bad input"),
-    }
 }
 
 /// Finishes the first case, and stops halfway through the second.

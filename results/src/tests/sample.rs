@@ -5,7 +5,7 @@ use std::fs;
 use std::path::Path;
 use std::sync::Arc;
 
-use gravfem_body::PointList;
+use gravfem_body::{PointList, Space};
 use gravfem_fem::{CaseReport, Exterior, Integrals, Settings};
 use gravfem_field::{Ball, Extract, Multipoles};
 use gravfem_mesh::vector::{Matrix, Point, combine, dot, norm, scale};
@@ -13,7 +13,7 @@ use gravfem_mesh::{Cells, Domain, Frame, Lagrange, NONE, Region};
 use gravfem_sphharm::Basis;
 
 use crate::error::Result;
-use crate::{CaseInfo, Description, Options, Recorder, RunFacts, Solved, digest_of};
+use crate::{CaseInfo, Description, Options, Recorder, ResultsError, RunFacts, Solved, digest_of};
 
 pub const FRAME: Frame = Frame { centre: [0.5, -0.25, 0.0], radius: 4.0, metres_per_unit: 1e3 };
 /// A quadratic on cells of the second order is a polynomial of this order.
@@ -80,20 +80,22 @@ fn lattice_simplices(dim: usize) -> Vec<[u32; 4]> {
     (0..1 << (2 * dim)).flat_map(|cube| paths.iter().map(move |path| simplex(cube, path))).collect()
 }
 
+pub fn point_list(points: &str, dim: usize) -> Result<PointList> {
+    let space = Space { dim, metres_per_unit: FRAME.metres_per_unit, ellipsoid: None };
+    Ok(PointList::parse(points, space)?)
+}
+
+#[track_caller]
+pub fn refusal<T>(outcome: Result<T>) -> String {
+    match outcome.err() {
+        Some(ResultsError::Input(error)) => error.to_string(),
+        other => panic!("not refused as bad input: {other:?}"),
+    }
+}
+
 pub fn options(points: &str, dim: usize) -> Options {
     Options {
-        probes: Some(
-            PointList::parse(
-                points,
-                gravfem_body::Space {
-                    dim,
-                    metres_per_unit: FRAME.metres_per_unit,
-                    ellipsoid: None,
-                },
-            )
-            .unwrap()
-            .into(),
-        ),
+        probes: Some(point_list(points, dim).unwrap().into()),
         field: true,
         surface: true,
         store: true,

@@ -3,7 +3,6 @@
 use std::fs;
 use std::path::Path;
 
-use gravfem_body::PointList;
 use gravfem_field::Extract;
 use gravfem_mesh::vector::{Point, add, combine, distance, dot, norm, scale, sub};
 use proptest::prelude::*;
@@ -35,14 +34,7 @@ fn lattice_of_points(dim: usize) -> String {
 fn probed(folder: &Path, points: &str, case: Option<&str>) -> Result<String> {
     let stored = Stored::open(folder)?;
     let field = stored.field(choose_case(&stored.cases, case)?)?;
-    let points = &PointList::parse(
-        points,
-        gravfem_body::Space {
-            dim: field.elements.ball.domain.cells.dim(),
-            metres_per_unit: FRAME.metres_per_unit,
-            ellipsoid: None,
-        },
-    )?;
+    let points = &point_list(points, field.elements.ball.domain.cells.dim())?;
     let (values, mut table) = (field.at(&points.positions, true), Vec::new());
     ProbeTable {
         time: None,
@@ -55,13 +47,6 @@ fn probed(folder: &Path, points: &str, case: Option<&str>) -> Result<String> {
     .write(&values, &mut table)
     .unwrap();
     Ok(String::from_utf8(table).unwrap())
-}
-
-fn refusal(outcome: Result<String>) -> String {
-    match outcome {
-        Err(ResultsError::Input(error)) => error.to_string(),
-        other => panic!("not refused as bad input: {other:?}"),
-    }
 }
 
 /// The potential, its gradient and its second derivatives at a point in the user's unit.
