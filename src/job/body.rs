@@ -15,7 +15,7 @@ use super::arrangement::arrange;
 use super::creep::read_creep;
 use super::data::Data;
 use super::description::{Body, Contact, GivenMesh, Layer, Meshing, Refine, Shape, Units};
-use super::entry::{Entry, Read};
+use super::entry::{Entry, Read, hinted};
 use super::fields::{harmonic_options, lengths, read_densities, read_density};
 use super::files::Contents;
 use super::forcing::read_moduli;
@@ -111,15 +111,8 @@ fn read_mesh(entry: &Entry, units: Units) -> Read<(String, GivenMesh)> {
         );
     }
     let title = format!("the mesh {}", file.file_name().unwrap_or_default().display());
-    Ok((
-        title,
-        GivenMesh {
-            cells: mesh.into(),
-            domain: None,
-            layers: None,
-            file: Some(file.display().to_string()),
-        },
-    ))
+    let file = Some(file.display().to_string());
+    Ok((title, GivenMesh { file, ..GivenMesh::new(mesh.into(), None) }))
 }
 
 fn read_model(entry: &Entry, units: Units) -> Read<(String, RadialModel)> {
@@ -148,8 +141,7 @@ fn read_model(entry: &Entry, units: Units) -> Read<(String, RadialModel)> {
         return Ok(("a 1-D model".into(), model));
     }
     let file = entry.file("model").map_err(|error| {
-        let cure = format!("{}; the one built-in model is \"prem\"", error.cure());
-        if entry.is_table() { error } else { error.with_cure(cure) }
+        if entry.is_table() { error } else { hinted(error, "the one built-in model is \"prem\"") }
     })?;
     let model = RadialModel::read(&file, &options)?;
     entry.files.note(file.display(), &model.notes);

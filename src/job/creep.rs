@@ -9,7 +9,7 @@ use gravfem_input::{Format, excerpt, format_of, metres_in};
 
 use super::data::Data;
 use super::description::{Body, Densities, Form, Scalar, Units};
-use super::entry::{Entry, Read};
+use super::entry::{Entry, Read, hinted};
 use super::fields::{formula, harmonic_options, read_density, read_registration};
 
 /// As [`gravfem_body::Creep`] has them.
@@ -142,11 +142,7 @@ fn read_values(entry: &Entry, log10: Option<bool>, units: Units) -> Read<Option<
             None => {
                 let series =
                     HarmonicSeries::read(&file, &harmonic_options(entry)?).map_err(|error| {
-                        let cure = format!(
-                            "{}; a table needs a header, like depth_km, viscosity",
-                            error.cure()
-                        );
-                        error.with_cure(cure)
+                        hinted(error, "a table needs a header, like depth_km, viscosity")
                     })?;
                 (Values::Series(series.clone().into(), is_log10), series.notes)
             }

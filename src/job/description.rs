@@ -116,6 +116,12 @@ pub struct GivenMesh {
     pub file: Option<String>,
 }
 
+impl GivenMesh {
+    pub fn new(cells: Arc<Mesh>, domain: Option<Arc<Domain>>) -> Self {
+        Self { cells, domain, layers: None, file: None }
+    }
+}
+
 #[derive(Clone)]
 pub struct Layer {
     pub place: Place,
@@ -152,6 +158,14 @@ pub struct Meshing {
     pub refine: Vec<Refine>,
     /// What a model has found that the cases need. With it, the mesh is coarse elsewhere.
     pub grading: Option<Grading>,
+}
+
+impl Meshing {
+    /// What a model has found, or else no zones yet on the surface of this layer.
+    pub fn grading_or_even(&self, surface: usize) -> Grading {
+        let found = self.grading.clone().filter(|own| !own.zones.is_empty());
+        found.unwrap_or(Grading { surface, zones: Vec::new() })
+    }
 }
 
 /// Where the user wants cells of a size.
@@ -383,6 +397,11 @@ impl Body {
         self.moduli.iter().flatten().flat_map(Densities::iter).chain(of_layers)
     }
 
+    /// That of a region's layer, or else its own.
+    pub fn place_of(&self, region: usize) -> &Place {
+        self.layers().get(region).map_or(&self.place, |layer| &layer.place)
+    }
+
     pub fn layers(&self) -> &[Layer] {
         if let Shape::Layers(layers) = &self.shape { layers } else { &[] }
     }
@@ -396,6 +415,11 @@ impl Job {
         self.body.densities().chain(of_cases.flat_map(Densities::iter)).chain(moduli)
     }
 
+    /// Whether any case has times or a period.
+    pub fn is_timed(&self) -> bool {
+        self.cases.iter().any(|case| case.times.is_some())
+    }
+
     /// Whether it has values that belong to one mesh, which must then stay as it is.
     pub fn has_arrays(&self) -> bool {
         self.sampled().any(Sampled::is_array)
@@ -405,7 +429,7 @@ impl Job {
     pub fn sampled(&self) -> impl Iterator<Item = &Sampled<'static>> {
         let displacements = self.cases.iter().flat_map(|case| &case.displacement);
         let tides = self.cases.iter().flat_map(|case| &case.tide).filter_map(Forcing::sampled);
-        let is_timed = self.cases.iter().any(|case| case.times.is_some());
+        let is_timed = self.is_timed();
         self.densities()
             .chain(self.body.given_creep().filter(move |_| is_timed))
             .filter_map(Scalar::sampled)

@@ -1,9 +1,10 @@
 //! Reads values of the job as the types they should have, with errors that name the key and line.
 
 use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use gravfem_input::{InputError, excerpt, metres_in, suggestion};
+use gravfem_sphharm::Basis;
 
 use super::data::Data;
 use super::description::Place;
@@ -169,6 +170,11 @@ impl<'a> Entry<'a> {
         if number.fract() == 0.0 { Ok(number as u32) } else { Err(self.expected(&wanted)) }
     }
 
+    /// Of a harmonic series.
+    pub fn degree(&self) -> Read<usize> {
+        Ok(self.whole(0..=Basis::MAX_DEGREE as u32)? as usize)
+    }
+
     pub fn flag(&self) -> Read<bool> {
         match &self.node.value {
             Value::Flag(flag) => Ok(*flag),
@@ -218,7 +224,7 @@ impl<'a> Entry<'a> {
 
     /// Relative to the job file.
     pub fn path(&self) -> Read<PathBuf> {
-        let folder = self.files.job.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        let folder = self.files.folder();
         if self.data().is_some() {
             return Err(self.expected("what a file would hold here, or the name of one"));
         }
@@ -242,8 +248,7 @@ impl<'a> Entry<'a> {
         if found.is_ok() || !pattern.contains('*') {
             return found.map(|path| vec![path]);
         }
-        let folder =
-            self.files.job.as_deref().and_then(Path::parent).unwrap_or(Path::new("")).join(folder);
+        let folder = self.files.folder().join(folder);
         let listed =
             folder.join(".").read_dir().into_iter().flatten().flatten().map(|own| own.file_name());
         let fitting = listed.filter(|name| {
@@ -284,6 +289,12 @@ impl<'a> Entry<'a> {
             _ => Err(self.expected(wanted)),
         }
     }
+}
+
+/// Adds a further cure after an error's own.
+pub fn hinted(error: InputError, hint: &str) -> InputError {
+    let cure = format!("{}; {hint}", error.cure());
+    error.with_cure(cure)
 }
 
 fn fits(name: &str, pattern: &str) -> bool {

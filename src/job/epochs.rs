@@ -14,6 +14,7 @@ const MOST_TIMES: usize = 100_000;
 const ROUNDING: f64 = 1e-9;
 
 /// It is linear between them, and stays as the last has it.
+#[derive(Default)]
 pub struct Epochs {
     /// They rise, and are in the job's unit.
     pub times: Vec<f64>,
@@ -105,11 +106,8 @@ impl Epochs {
         Self {
             times: times.into(),
             patterns: fields.into_iter().map(Pattern::Formula).collect(),
-            origin: None,
-            is_of_file: false,
-            could_be_ages: false,
             expression: Some(text.into()),
-            zonal: 0.0,
+            ..Self::default()
         }
     }
 
@@ -121,18 +119,7 @@ impl Epochs {
         unit: TimeUnit,
     ) -> Pattern {
         let times = periodic_times(period, unit).values;
-        Pattern::Epochs(
-            Self {
-                times,
-                patterns: vec![im, re],
-                origin: None,
-                is_of_file: false,
-                could_be_ages: false,
-                expression: None,
-                zonal,
-            }
-            .into(),
-        )
+        Pattern::Epochs(Self { times, patterns: vec![im, re], zonal, ..Self::default() }.into())
     }
 
     /// Their times are those of the key `epochs`, or their own, or else the case's if there are as many.
@@ -219,15 +206,7 @@ impl Epochs {
             )],
         );
         let (times, patterns) = all.into_iter().unzip();
-        Ok(Self {
-            times,
-            patterns,
-            origin,
-            is_of_file: true,
-            could_be_ages,
-            expression: None,
-            zonal: 0.0,
-        })
+        Ok(Self { times, patterns, origin, is_of_file: true, could_be_ages, ..Self::default() })
     }
 
     fn slack(&self) -> f64 {

@@ -8,14 +8,14 @@ use gravfem_body::{
     VoxelGrid, check_densest,
 };
 use gravfem_input::{Format, InputError, diagnose, ending, format_of};
-use gravfem_sphharm::{Basis, Normalization};
+use gravfem_sphharm::Normalization;
 
 use super::array::ArrayFile;
 use super::creep::{OF_VISCOSITY, read_viscosity};
 use super::data::Data;
 use super::description::{Densities, Displacement, Form, Per, Sampled, Scalar, Units};
 use super::document::Value;
-use super::entry::{Entry, Read};
+use super::entry::{Entry, Read, hinted};
 use super::files::{Contents, Snapshot};
 
 const OF_SERIES: [&str; 5] =
@@ -64,8 +64,7 @@ pub(super) fn harmonic_options(table: &Entry) -> Read<HarmonicOptions> {
             .optional("normalization", |entry| entry.choice(&conventions))?
             .unwrap_or(Normalization::FourPi),
         condon_shortley: table.optional("condon_shortley", Entry::flag)?.unwrap_or(false),
-        lmax: table
-            .optional("lmax", |entry| Ok(entry.whole(0..=Basis::MAX_DEGREE as u32)? as usize))?,
+        lmax: table.optional("lmax", Entry::degree)?,
     })
 }
 
@@ -318,8 +317,7 @@ fn read_terms(
     let series = table.files.series.get(file, format!("{options:?}"), || {
         let series = HarmonicSeries::read(file, &options).map_err(|error| {
             let other = "a table of cells needs the header x, y, z, density, and one of radius or depth against density goes in body.model";
-            let cure = format!("{}; {other}", error.cure());
-            if format_of(file) == Ok(None) { error.with_cure(cure) } else { error }
+            if format_of(file) == Ok(None) { hinted(error, other) } else { error }
         })?;
         table.files.note(file.display(), &series.notes);
         Ok(Arc::new(series))

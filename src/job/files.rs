@@ -126,6 +126,11 @@ impl Files {
         Self { job: job.map(Path::to_owned), ..Self::default() }
     }
 
+    /// That of the job file.
+    pub fn folder(&self) -> &Path {
+        self.job.as_deref().and_then(Path::parent).unwrap_or(Path::new(""))
+    }
+
     pub fn list(&self, path: &Path) -> Result<(), InputError> {
         self.inputs.borrow_mut().name(path)
     }

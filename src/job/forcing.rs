@@ -68,8 +68,12 @@ impl Forcing {
         }
     }
 
+    pub fn unscaled(place: Place, pattern: Pattern) -> Self {
+        Self { place, pattern, scale: 1.0 }
+    }
+
     pub fn zero(place: Place) -> Self {
-        Self { place, pattern: Pattern::Formula(Field::Constant(0.0)), scale: 1.0 }
+        Self::unscaled(place, Pattern::Formula(Field::Constant(0.0)))
     }
 
     /// That of its first epoch, or its only one.
@@ -174,8 +178,9 @@ pub fn read_moduli<T>(
 
 /// An expression, which may hold `t` if the case has times.
 pub fn in_time(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Pattern> {
-    let Err(error) = formula(entry, units) else {
-        return formula(entry, units).map(Pattern::Formula);
+    let error = match formula(entry, units) {
+        Ok(field) => return Ok(Pattern::Formula(field)),
+        Err(error) => error,
     };
     let text = entry.text().map_err(|_| error.clone())?;
     let at = |time: f64| Field::formula_at(&text, units.gravitational_constant, Some(time));
@@ -196,7 +201,7 @@ pub fn in_time(entry: &Entry, units: Units, times: Option<&[f64]>) -> Read<Patte
 type When<'a> = (Option<&'a [f64]>, Option<f64>);
 
 pub fn read_tide(entry: &Entry, units: Units, (times, period): When) -> Read<Forcing> {
-    let plain = |pattern| Forcing { place: entry.place(), pattern, scale: 1.0 };
+    let plain = |pattern| Forcing::unscaled(entry.place(), pattern);
     let forcing = match entry.data() {
         Some(data) => plain(Pattern::Sampled(given_on_mesh(entry, data)?)),
         None if entry.get("eccentricity").or(entry.get("obliquity")).is_some() => {
@@ -228,11 +233,7 @@ pub fn read_load(entry: &Entry, units: Units, (times, period): When) -> Read<For
         ));
     }
     let even = with_unit(entry, Measure::Load).map(|load| Pattern::Formula(Field::Constant(load)));
-    Ok(Forcing {
-        place: entry.place(),
-        pattern: even.map_or_else(|| in_time(entry, units, times), Ok)?,
-        scale: 1.0,
-    })
+    Ok(Forcing::unscaled(entry.place(), even.map_or_else(|| in_time(entry, units, times), Ok)?))
 }
 
 /// A longitude over 180° that an expression holds `lon` against, unless it goes round.

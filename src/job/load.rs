@@ -1,6 +1,6 @@
 //! A load from files or a program's data: one grid or series, or one for each epoch.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use gravfem_body::{
@@ -11,7 +11,7 @@ use gravfem_input::{InputError, excerpt, metres_in};
 
 use super::data::Data;
 use super::description::Units;
-use super::entry::{Entry, Read};
+use super::entry::{Entry, Read, hinted};
 use super::epochs::Epochs;
 use super::fields::{harmonic_options, read_registration, read_step};
 use super::forcing::{Forcing, Pattern};
@@ -234,8 +234,7 @@ fn of_file(entry: &Entry, file: &Path, (mut options, role): (GridOptions, Role))
             let cure = "give a list of such files, whose mean is taken from each, or a reference = \"FILE\" to take from it";
             return entry.error("this is the whole gravity field of one month, and no load", cure);
         }
-        let cure = format!("{}; a table of a grid needs the header lon, lat, load", error.cure());
-        error.with_cure(cure)
+        hinted(error, "a table of a grid needs the header lon, lat, load")
     })?;
     Ok(Part::new(&name, Err(Pattern::Series(series.into()))))
 }
@@ -265,7 +264,7 @@ fn of_data(entry: &Entry, data: &Data, options: &GridOptions) -> Read<Part> {
 /// Each less the reference, or else less their mean.
 fn of_monthly_fields(
     entry: &Entry,
-    (files, lmax): (&[impl AsRef<Path>], Option<usize>),
+    (files, lmax): (&[PathBuf], Option<usize>),
     units: Units,
 ) -> Read<Vec<Part>> {
     entry.forbid(&[&OF_SERIES[..2], &OF_GRID].concat(), "to monthly gravity fields")?;
@@ -279,17 +278,15 @@ fn of_monthly_fields(
         };
         MonthlyField::read(file, lmax)?.ok_or_else(other)
     };
-    let months = files.iter().map(|file| read(file.as_ref())).collect::<Read<Vec<_>>>()?;
+    let months = files.iter().map(|file| read(file)).collect::<Read<Vec<_>>>()?;
     let highest = months.iter().map(|own| own.model.lmax()).min().unwrap_or(0);
     if let Some(short) = months
         .iter()
         .position(|own| own.model.lmax() == highest)
         .filter(|_| months.iter().any(|own| own.model.lmax() > highest))
     {
-        let problem = format!(
-            "{} ends at degree {highest}, and other months go on",
-            files[short].as_ref().display()
-        );
+        let problem =
+            format!("{} ends at degree {highest}, and other months go on", files[short].display());
         return Err(entry.error(
             problem,
             format!("fetch it again if it is cut short, or else add lmax = {highest}"),
@@ -324,7 +321,7 @@ fn of_monthly_fields(
     entry.files.note("the load", &[note]);
     let shares = months.iter().map(|own| ((months.len() as f64).recip(), &own.model));
     let reference = reference.unwrap_or_else(|| GravityModel::combined(&Vec::from_iter(shares)));
-    let part = |(month, file): (&MonthlyField, &Path)| {
+    let part = |(month, file): (&MonthlyField, &PathBuf)| {
         let change = GravityModel::combined(&[(1.0, &month.model), (-1.0, &reference)]);
         let change = Arc::new(if angle > 0.0 { change.smoothed(angle) } else { change });
         Part {
@@ -333,7 +330,7 @@ fn of_monthly_fields(
             axis: Ok(month.epoch.clone()),
         }
     };
-    Ok(months.iter().zip(files.iter().map(AsRef::as_ref)).map(part).collect())
+    Ok(months.iter().zip(files).map(part).collect())
 }
 
 /// The longitudes and latitudes of a load's bare values: the middles of cells of half a degree.

@@ -4,7 +4,6 @@ use gravfem_body::{Ellipsoid, GravityModel, ModelOptions, PointList, Space};
 use gravfem_fem::Exterior;
 use gravfem_field::Origin;
 use gravfem_results::{GridOptions, MapOptions, Observed, Options, ProbeColumns};
-use gravfem_sphharm::Basis;
 
 use super::data::Data;
 use super::description::{Body, Output, Shape, Solver, Units};
@@ -53,7 +52,7 @@ pub fn read_output(table: &Entry, body: &Body, units: Units, solver: &Solver) ->
     };
     let origins = [("cm", Origin::Cm), ("cf", Origin::Cf), ("ce", Origin::Ce)];
     let (field, coefficient_degree) =
-        (flag("field", true)?, table.optional("coefficient_degree", degree)?);
+        (flag("field", true)?, table.optional("coefficient_degree", Entry::degree)?);
     let reference_radius = table.optional("reference_radius", Entry::positive)?;
     let reference_mass = table.optional("reference_mass", Entry::positive)?;
     let mass = body.mass.as_ref().map(|own| own.0).or(reference_mass);
@@ -108,10 +107,6 @@ pub fn read_output(table: &Entry, body: &Body, units: Units, solver: &Solver) ->
     Ok(Output { coefficient_degree, options })
 }
 
-fn degree(entry: &Entry) -> Read<usize> {
-    Ok(entry.whole(0..=Basis::MAX_DEGREE as u32)? as usize)
-}
-
 fn read_ellipsoid(entry: &Entry, units: Units) -> Read<Ellipsoid> {
     let wanted = "a name such as \"wgs84\", or the equatorial and the polar radius";
     let ellipsoid = match (entry.text(), &entry.list(wanted).unwrap_or_default()[..]) {
@@ -127,7 +122,7 @@ fn read_observed(
     (of_job, units): (ModelOptions, Units),
     coefficient_degree: Option<usize>,
 ) -> Read<Observed> {
-    let lmax = entry.optional("lmax", degree)?;
+    let lmax = entry.optional("lmax", Entry::degree)?;
     let model = if let Some(Data::Observed(given)) = entry.given("observed")? {
         entry.forbid(&["unit", "gm", "radius"], "to a model that has its GM and radius in SI")?;
         let mut model = GravityModel::clone(given);

@@ -48,11 +48,8 @@ pub fn read_orbit(table: &Entry, units: Units, period: Option<f64>) -> Read<Forc
     let [re, im] = parts.map(|text| {
         Field::formula(&text, 1.0).map(Pattern::Formula).map_err(|error| table.place().claim(error))
     });
-    Ok(Forcing {
-        place: table.place(),
-        pattern: Epochs::of_wave(period, [re?, im?], 1.5 * e / 5f64.sqrt(), units.time),
-        scale: 1.0,
-    })
+    let pattern = Epochs::of_wave(period, [re?, im?], 1.5 * e / 5f64.sqrt(), units.time);
+    Ok(Forcing::unscaled(table.place(), pattern))
 }
 
 /// A load from the variables of its amplitude and its lag.

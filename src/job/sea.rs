@@ -38,7 +38,7 @@ fn read_heights(entry: &Entry, units: Units, times: Option<&[f64]>, role: Role) 
     } else if entry.is_table() || entry.data().is_some() {
         return read_load_data(entry, units, times, role);
     }
-    Ok(Forcing { place: entry.place(), pattern: in_time(entry, units, times)?, scale: 1.0 })
+    Ok(Forcing::unscaled(entry.place(), in_time(entry, units, times)?))
 }
 
 /// From an ice model's own file, with its grounded ice and any age in its name.
@@ -78,11 +78,9 @@ pub fn read_sea(case: &Entry, units: Units, times: Option<&[f64]>) -> Read<Optio
         table.required("bed", "bed = { file = \"NAME\" }, the height above sea level in metres")?;
     let (bed, ice_on_bed, age) =
         match entry.is_table().then(|| read_published_bed(&entry, units)).transpose()?.flatten() {
-            Some(([bed, ice], age)) => (
-                Forcing { place: entry.place(), pattern: Pattern::Grid(bed), scale: 1.0 },
-                Some(ice),
-                age,
-            ),
+            Some(([bed, ice], age)) => {
+                (Forcing::unscaled(entry.place(), Pattern::Grid(bed)), Some(ice), age)
+            }
             None => (read_heights(&entry, units, times, Role::Bed)?, None, None),
         };
     if matches!(bed.pattern, Pattern::Epochs(_)) {

@@ -166,11 +166,8 @@ impl Job {
             )?;
             seen.push(degree);
             let place = job.body.place.clone();
-            let forcing = Some(job::Forcing {
-                place: place.clone(),
-                pattern: Pattern::Harmonic(degree as u32, 0),
-                scale: 1.0,
-            });
+            let forcing =
+                Some(job::Forcing::unscaled(place.clone(), Pattern::Harmonic(degree as u32, 0)));
             let case = |kind: &str| job::Case {
                 name: format!("{kind}-{degree}"),
                 place: place.clone(),

@@ -77,7 +77,7 @@ impl Job {
         let mut remarks = self.0.remarks.clone();
         let geometry = Geometry::new(&self.0, &Budget::MESH_ONLY, Facets::Stated, &mut remarks)?;
         let cells = geometry.mesh().clone();
-        Ok((Mesh(GivenMesh { cells, domain: geometry.domain, layers: None, file: None }), remarks))
+        Ok((Mesh(GivenMesh::new(cells, geometry.domain)), remarks))
     }
 
     /// Metres in its unit of length.

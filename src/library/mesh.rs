@@ -1,13 +1,12 @@
 use std::fs::File;
 use std::io::BufWriter;
 use std::path::Path;
-use std::sync::Arc;
 
 use gravfem_body::Surface;
 use gravfem_field::Layers;
 use gravfem_input::{Format, diagnose};
 use gravfem_mesh::vector::{Point, add_scaled, norm};
-use gravfem_mesh::{Domain, Group, Region, ShellLayer, ShellMesher, gmsh};
+use gravfem_mesh::{Group, Region, ShellLayer, ShellMesher, gmsh};
 
 use crate::defaults;
 use crate::error::{Error, check_length, require};
@@ -23,16 +22,7 @@ impl Mesh {
     /// Reads a Gmsh file of version 2.2 or 4.1. Its physical groups are the regions.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
         let file = gmsh::read(&path).map_err(|error| diagnose(error, path, &[Format::Gmsh]))?;
-        Ok(Self::new(file.mesh, None))
-    }
-
-    fn new(cells: gravfem_mesh::Mesh, domain: Option<Domain>) -> Self {
-        Self(GivenMesh {
-            cells: cells.into(),
-            domain: domain.map(Arc::new),
-            layers: None,
-            file: None,
-        })
+        Ok(Self(GivenMesh::new(file.mesh.into(), None)))
     }
 
     /// Writes a Gmsh file, whole or not at all, and makes its folder if need be.
@@ -97,7 +87,7 @@ impl Mesh {
                 .map(|&tag| Region { groups: vec![Group { tag, name: None }] })
                 .collect(),
         };
-        Ok(Self::new(mesh, None))
+        Ok(Self(GivenMesh::new(mesh.into(), None)))
     }
 
     /// Starts a mesh of nested star-shaped layers, with the empty region "buffer" around them.
@@ -235,6 +225,6 @@ impl<'a> ShellsBuilder<'a> {
             .collect();
         let layers =
             (outlines.len() == self.layers.len()).then(|| Layers::nested(self.centre, outlines));
-        Ok(Mesh(GivenMesh { layers, ..Mesh::new(mesh, Some(domain)).0 }))
+        Ok(Mesh(GivenMesh { layers, ..GivenMesh::new(mesh.into(), Some(domain.into())) }))
     }
 }

@@ -114,12 +114,7 @@ impl Solver {
     /// That of values at nodes or cells.
     pub fn mesh(&self) -> Mesh {
         let (cells, domain) = (self.model.geometry.mesh().clone(), Some(self.model.domain.clone()));
-        Mesh(GivenMesh {
-            cells,
-            domain: domain.filter(|_| self.model.job.body.has_buffer()),
-            layers: None,
-            file: None,
-        })
+        Mesh(GivenMesh::new(cells, domain.filter(|_| self.model.job.body.has_buffer())))
     }
 
     /// The gravity of each of these cells at each point in turn, in m/s² for 1 kg/m³: the columns of

@@ -19,6 +19,12 @@ use crate::job::{self, Case, Pattern};
 const OF_STEPS: f64 = 1.2e-3;
 const OF_SOLVES: [f64; 2] = [1e-2, 1e-3];
 
+/// A weight of 1 at the knot `k` and of 0 at its neighbours, given the time of each knot that there is.
+pub(super) fn hat(k: usize, time: impl Fn(usize) -> Option<f64>) -> Timing {
+    let knot = |j: usize| Some([time(j)?, f64::from(j == k)]);
+    Timing::Polyline((k.saturating_sub(1)..k + 2).filter_map(knot).collect())
+}
+
 /// A source at one time of a course. `shear` are the moduli as they were given.
 pub(super) fn relaxing(
     mut source: Source,
@@ -101,12 +107,9 @@ impl Model {
         let times = case.times.as_ref().expect("it relaxes");
         let (mut terms, all_times) = (Vec::new(), &case.all_times().expect("it has some"));
         for (kind, own) in [(Kind::Tide, &case.tide), (Kind::Load, &case.load)] {
-            terms.extend(
-                own.iter()
-                    .map(|own| self.terms_of((case, all_times), own, (kind, &|own| own)))
-                    .collect::<Result<Vec<_>, _>>()?
-                    .concat(),
-            );
+            if let Some(own) = own {
+                terms.extend(self.terms_of((case, all_times), own, (kind, &|own| own))?);
+            }
         }
         let coupled = self.coupled(index)?;
         terms.extend_from_slice(&coupled.terms[coupled.sampled_terms().len()..]);
@@ -237,9 +240,7 @@ impl Model {
                 .zip([[0.0, 1.0], [1.0, 0.0]].map(|own| Timing::Wave(period, own)))
                 .map(term)
                 .collect(),
-            (own, Some(period)) => {
-                [(own, Timing::Wave(period, [1.0, 0.0]))].into_iter().map(term).collect()
-            }
+            (own, Some(period)) => Ok(vec![term((own, Timing::Wave(period, [1.0, 0.0])))?]),
             (Pattern::Epochs(epochs), None) if epochs.expression.is_some() => {
                 let text = epochs.expression.as_deref().unwrap_or_default();
                 let body = forcing_of(&epochs.patterns[0])?;
@@ -259,25 +260,12 @@ impl Model {
                 Ok(parts.into_iter().map(term).collect())
             }
             (Pattern::Epochs(epochs), None) => {
-                let hat = |k: usize| {
-                    let knot = |j: usize| {
-                        Some([epochs.times.get(j)? * seconds, if j == k { 1.0 } else { 0.0 }])
-                    };
-                    Timing::Polyline((k.saturating_sub(1)..k + 2).filter_map(knot).collect())
-                };
                 let felt = 1 + epochs.times.partition_point(|&own| own <= last);
-                epochs
-                    .patterns
-                    .iter()
-                    .take(felt)
-                    .enumerate()
-                    .map(|(k, own)| term((own, hat(k))))
-                    .collect()
+                let time = |j: usize| Some(epochs.times.get(j)? * seconds);
+                let patterns = epochs.patterns.iter().take(felt).enumerate();
+                patterns.map(|(k, own)| term((own, hat(k, time)))).collect()
             }
-            (own, None) => [(own, Timing::Polyline(vec![[start * seconds, 1.0]]))]
-                .into_iter()
-                .map(term)
-                .collect(),
+            (own, None) => Ok(vec![term((own, Timing::Polyline(vec![[start * seconds, 1.0]])))?]),
         }
     }
 }

@@ -123,9 +123,7 @@ impl Resolver<'_> {
             Some(Lid::Grid(grid, factor)) => (grid.about(centre).scaled(*factor), surface?),
         };
         let points = Vec::from_iter(super::directions(3).map(|up| add_scaled(centre, surface, up)));
-        let mut values = vec![0.0; points.len()];
-        thickness.evaluate(&points, &mut values);
-        match values.into_iter().find(|own| !(0.0..surface).contains(own)) {
+        match thickness.values_at(&points).into_iter().find(|own| !(0.0..surface).contains(own)) {
             Some(own) => Err(InputError::new(
                 format!(
                     "the lid is {} thick at a place, in a body of radius {}",
@@ -152,9 +150,7 @@ impl Model {
             Quantity::Field(field) => {
                 let points: Vec<Point> =
                     own.map(|&cell| self.domain.frame.to_user(self.middle_of(cell))).collect();
-                let mut values = vec![0.0; points.len()];
-                field.evaluate(&points, &mut values);
-                values
+                field.values_at(&points)
             }
         };
         [f64::min, f64::max].map(|pick| {
@@ -202,10 +198,7 @@ impl Model {
                 .given_creep()
                 .any(|own| own.has_unit && own.constant().is_some_and(|own| own < LEAST));
         for (region, k) in (0..solids.len()).flat_map(|region| (0..4).map(move |k| (region, k))) {
-            let (place, name) = (
-                job.body.layers().get(region).map_or(&job.body.place, |layer| &layer.place),
-                self.name(region),
-            );
+            let (place, name) = (job.body.place_of(region), self.name(region));
             let Some(own) = &creep[k][region] else {
                 if [1, 2].contains(&k) && creep[3 - k][region].is_some() {
                     return Err(place.error(

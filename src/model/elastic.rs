@@ -15,7 +15,7 @@ use gravfem_radial::Relaxation;
 
 use super::checked::Model;
 use super::load_surface::MeshedSurface;
-use super::resolver::{RegionDensities, is_zero};
+use super::resolver::{RegionDensities, is_zero, unit_density};
 use super::sea::Coupled;
 use super::settled::Solution;
 use super::{placement, radial};
@@ -243,28 +243,20 @@ impl Model {
         further: &[&Scalar],
     ) -> Result<ForcingTerms, InputError> {
         let Some(forcing) = &source.forcing else { return Ok(ForcingTerms::default()) };
-        let harmonic = match lone_harmonic(case) {
-            Some((degree, order, amplitude)) => {
-                let (centre, radius) =
-                    (self.centre_of(forcing), self.volume_radius(&forcing.parts)?);
+        let centre = self.centre_of(forcing);
+        let harmonic = match (lone_harmonic(case), &case.forcings().collect::<Vec<_>>()[..]) {
+            (Some((degree, order, amplitude)), _) => {
+                let radius = self.volume_radius(&forcing.parts)?;
                 Some(Harmonic { degree, order, amplitude, centre, radius })
             }
-            None => match case.forcings().collect::<Vec<_>>()[..] {
-                [crate::job::Forcing { pattern: Pattern::Epochs(orbit), .. }]
-                    if orbit.zonal != 0.0 =>
-                {
-                    let (centre, radius) =
-                        (self.centre_of(forcing), self.volume_radius(&forcing.parts)?);
-                    Some(Harmonic {
-                        degree: 2,
-                        order: 0,
-                        amplitude: orbit.zonal * radius * radius,
-                        centre,
-                        radius,
-                    })
-                }
-                _ => None,
-            },
+            (None, [crate::job::Forcing { pattern: Pattern::Epochs(orbit), .. }])
+                if orbit.zonal != 0.0 =>
+            {
+                let radius = self.volume_radius(&forcing.parts)?;
+                let amplitude = orbit.zonal * radius * radius;
+                Some(Harmonic { degree: 2, order: 0, amplitude, centre, radius })
+            }
+            _ => None,
         };
         let is_slight = |value: f64| value > 0.0 && value < LEAST_MODULUS;
         let mut given: Vec<&Scalar> = further.into();
@@ -277,7 +269,7 @@ impl Model {
             moduli,
             tolerance: self.job.solver.forced_tolerance,
             least_modulus: if is_doubted { LEAST_MODULUS } else { 0.0 },
-            centre: self.centre_of(forcing),
+            centre,
             harmonic,
             ..ForcingTerms::default()
         })
@@ -299,11 +291,8 @@ impl Model {
         if let Some((_, radius)) = latest.as_ref().filter(|(known, _)| *known == filled) {
             return Ok(*radius);
         }
-        let unit = filled
-            .iter()
-            .map(|is_filled| is_filled.then_some(Quantity::Field(Field::Constant(1.0))));
-        let radius =
-            (0.75 * self.integrals(&unit.collect())?.volume / PI).cbrt() / self.job.units.metres;
+        let volume = self.integrals(&unit_density(&filled))?.volume;
+        let radius = (0.75 * volume / PI).cbrt() / self.job.units.metres;
         Ok(latest.insert((filled, radius)).1)
     }
 
@@ -319,12 +308,7 @@ impl Model {
         is_rigid: bool,
     ) -> Result<Phase, InputError> {
         let lacks = |modulus: usize, cure: &str| {
-            let place = self
-                .job
-                .body
-                .layers()
-                .get(region)
-                .map_or(&self.job.body.place, |layer| &layer.place);
+            let place = self.job.body.place_of(region);
             Err(place.error(format!("{} has no {}", self.name(region), MODULI[modulus]), cure))
         };
         match (&density[region], &bulk[region], &shear[region]) {

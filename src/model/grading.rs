@@ -9,6 +9,7 @@ use gravfem_radial::Planet;
 use rayon::prelude::*;
 
 use super::checked::Model;
+use super::radial::unloaded_planet;
 use super::weak_zones::weak_zones;
 use crate::job::{Job, Pattern};
 
@@ -47,6 +48,11 @@ type Need = (f64, Zone);
 
 /// A layer's surface, and the way from its own centre to that of the shells.
 type Wall<'a> = (Point, &'a Surface);
+
+/// From the centre of the shells. The innermost layer has `None` under it.
+fn wall_radius(walls: &[Wall], layer: Option<usize>, up: Point) -> f64 {
+    layer.map_or(0.0, |k| walls[k].1.radius_from(walls[k].0, up))
+}
 
 impl Job {
     /// Whether its mesh is left to follow its loads.
@@ -136,10 +142,7 @@ impl Model {
         } else {
             Vec::new()
         };
-        let planet = || {
-            Planet::new(&gravfem_radial::Body { is_loaded: false, ..self.radial_body(&body).ok()? })
-                .ok()
-        };
+        let planet = || unloaded_planet(self.radial_body(&body).ok()?).ok();
         let (compliance, (offset, top)) =
             (Compliance::new(loaded.first().and_then(|_| planet())), surfaces[surface]);
         for &case in loaded.iter().step_by(loaded.len().div_ceil(MOST_LOADS).max(1)) {
@@ -176,11 +179,9 @@ impl Model {
         while grading.splits(resolution, most).is_none() {
             grading.zones.truncate(grading.zones.len() * 4 / 5);
         }
-        grading.zones.truncate(if grading.splits(resolution, 0).is_some() {
-            0
-        } else {
-            usize::MAX
-        });
+        if grading.splits(resolution, 0).is_some() {
+            grading.zones.clear();
+        }
         Ok(grading)
     }
 
@@ -237,9 +238,7 @@ impl Model {
             .period()
             .or(relaxing.start().map(|start| relaxing.time() - start))
             .unwrap_or(0.0);
-        let radius = |k: Option<usize>, up: Point| {
-            k.map_or(0.0, |k| surfaces[k].1.radius_from(surfaces[k].0, up))
-        };
+        let radius = |k: Option<usize>, up: Point| wall_radius(surfaces, k, up);
         let fields = relaxing.creep[0][..=top]
             .iter()
             .enumerate()
@@ -300,9 +299,7 @@ impl Model {
     ) -> Vec<Need> {
         let (mut needs, mean) =
             (Vec::new(), |k: Option<usize>| k.map_or(0.0, |k| surfaces[k].1.mean_radius()));
-        let radius = |k: Option<usize>, up: Point| {
-            k.map_or(0.0, |k| surfaces[k].1.radius_from(surfaces[k].0, up))
-        };
+        let radius = |k: Option<usize>, up: Point| wall_radius(surfaces, k, up);
         let moduli = body.forcing.iter().flat_map(|own| own.moduli[1][..=top].iter().enumerate());
         for (layer, modulus) in
             moduli.filter_map(|(k, own)| Some((k, own.as_ref().and_then(Quantity::field)?)))
@@ -366,8 +363,7 @@ impl Model {
 /// Whether a modulus is within four times the tolerance of its mean, in some directions.
 fn is_mild(modulus: &Field, place: &dyn Fn(Point) -> Point) -> bool {
     let points: Vec<Point> = super::directions(3).map(place).collect();
-    let mut values = vec![0.0; points.len()];
-    modulus.evaluate(&points, &mut values);
+    let values = modulus.values_at(&points);
     let mean = values.iter().sum::<f64>() / values.len() as f64;
     values.iter().all(|own| (own - mean).abs() <= 4.0 * OF_MODULUS * mean)
 }

@@ -115,7 +115,8 @@ impl Stack {
             density: None,
         });
         let stack = Self { layers: layers.collect(), is_renumbered: false };
-        remarks.warnings.extend(stack.unmeshed_jumps(job));
+        let ends = grid_ends(job, stack.mean_radius());
+        remarks.warnings.extend(stack.blurred("a density grid ends", ends));
         Ok(Some(stack))
     }
 
@@ -127,7 +128,7 @@ impl Stack {
         if job.elastic_degree > Some(0) {
             let is_new = |jump: &f64| given.iter().all(|own| (own.outer_radius - jump).abs() > gap);
             let of_moduli = model.elastic_jumps().into_iter().map(|at| at / job.units.metres);
-            let is_timed = job.cases.iter().any(|case| case.times.is_some());
+            let is_timed = job.is_timed();
             let of_viscosity = viscosity_jumps(job, radius).into_iter().filter(|_| is_timed);
             jumps.extend(of_moduli.chain(of_viscosity).filter(is_new));
             let layers = given.len() + jumps.len() - count;
@@ -150,38 +151,25 @@ impl Stack {
         Ok(Self { layers, is_renumbered })
     }
 
-    /// Those of some radii that lie inside a layer.
-    fn unmeshed(&self, mut jumps: Vec<f64>) -> Vec<f64> {
+    /// A warning for each of these radii that lies inside a layer. `what` is what happens there.
+    fn blurred(&self, what: &str, mut jumps: Vec<f64>) -> Vec<String> {
         let (radius, gap) = (self.mean_radius(), SAME_RADIUS * self.mean_radius());
         let is_meshed = |jump: f64| {
             self.layers.iter().any(|layer| (layer.outline.mean_radius() - jump).abs() < gap)
         };
         jumps.retain(|&jump| jump > gap && jump < radius && !is_meshed(jump));
         jumps.dedup();
-        jumps
-    }
-
-    /// A warning for each jump of a viscosity that lies inside a layer.
-    pub(super) fn blurred_viscosities(&self, job: &Job) -> Vec<String> {
         let warning = |jump: f64| {
             format!(
-                "the viscosity jumps at the radius {}, inside a layer, where cells blur the jump; split the layer there",
-                jump as f32
-            )
-        };
-        self.unmeshed(viscosity_jumps(job, self.mean_radius())).into_iter().map(warning).collect()
-    }
-
-    /// The same for each end of a density grid.
-    fn unmeshed_jumps(&self, job: &Job) -> Vec<String> {
-        let jumps = self.unmeshed(grid_ends(job, self.mean_radius()));
-        let warning = |jump: f64| {
-            format!(
-                "a density grid ends at the radius {}, inside a layer, where cells blur the jump; split the layer there",
+                "{what} at the radius {}, inside a layer, where cells blur the jump; split the layer there",
                 jump as f32
             )
         };
         jumps.into_iter().map(warning).collect()
+    }
+
+    pub(super) fn blurred_viscosities(&self, job: &Job) -> Vec<String> {
+        self.blurred("the viscosity jumps", viscosity_jumps(job, self.mean_radius()))
     }
 
     /// That of its largest layer.

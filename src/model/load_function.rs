@@ -11,6 +11,7 @@ use gravfem_input::InputError;
 
 use super::checked::Model;
 use super::load_surface::{Angles, crossings};
+use super::sampled::call;
 use crate::job::{Function, Remarks, grid_on};
 
 const GLOBE: [Axis; 2] =
@@ -40,7 +41,8 @@ impl Model {
         remarks: &mut Remarks,
     ) -> Result<Field, InputError> {
         let surface = self.load_surface(body)?;
-        let sample = |angles: &[Angles]| checked(angles, function(&surface.points(angles), 3, 1)?);
+        let sample =
+            |angles: &[Angles]| finite(angles, call(function, &surface.points(angles), 3, 1)?);
         let mut grid = Grid::new(GLOBE, &sample)?;
         for _ in 0..ZOOM.1 {
             let Some(axes) = grid.zoomed() else { break };
@@ -56,12 +58,7 @@ impl Model {
     }
 }
 
-fn checked(angles: &[Angles], values: Vec<f64>) -> Result<Vec<f64>, InputError> {
-    if values.len() != angles.len() {
-        let problem =
-            format!("the function gave {} values for {} points", values.len(), angles.len());
-        return Err(InputError::new(problem, "give 1 for each point"));
-    }
+fn finite(angles: &[Angles], values: Vec<f64>) -> Result<Vec<f64>, InputError> {
     match angles.iter().zip(&values).find(|(_, value)| !value.is_finite()) {
         Some(([lon, lat], _)) => Err(InputError::new(
             format!("the load is not finite at longitude {lon}, latitude {lat}"),

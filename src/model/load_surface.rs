@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::f64::consts::PI;
 use std::sync::{Arc, PoisonError};
 
-use gravfem_body::{Field, Forcing, Quantity, Surface, direction};
+use gravfem_body::{Forcing, Surface, direction};
 use gravfem_input::InputError;
 use gravfem_mesh::vector::{
     Matrix, add_scaled, cross, determinant, distance, dot, scale, sub, unit,
@@ -14,6 +14,7 @@ use gravfem_results::CaseInfo;
 use rayon::prelude::*;
 
 use super::checked::Model;
+use super::resolver::unit_density;
 use crate::job::{Remarks, load_lines};
 
 /// Curved faces are cut into about so many flat triangles in all.
@@ -126,8 +127,7 @@ impl Model {
     pub fn load_points(&self) -> Result<Vec<Point>, InputError> {
         let mut density = self.own_density.clone();
         if density.iter().all(Option::is_none) {
-            let unit = |is_filled: bool| is_filled.then_some(Quantity::Field(Field::Constant(1.0)));
-            density = CaseInfo::body_regions(&self.cases).into_iter().map(unit).collect();
+            density = unit_density(&CaseInfo::body_regions(&self.cases));
         }
         let body = self.unforced(density, Default::default(), &mut Remarks::default())?;
         Ok(self.load_surface(&body.forcing)?.points(&crossings(&load_lines())))

@@ -194,7 +194,7 @@ impl Size {
 const OF_RELAXING: f64 = 2.2;
 
 fn relaxes(job: &Job) -> bool {
-    job.body.given_creep().next().is_some() && job.cases.iter().any(|case| case.times.is_some())
+    job.body.given_creep().next().is_some() && job.is_timed()
 }
 
 /// A polynomial is summed as panels. Any other source that varies may need volumes.

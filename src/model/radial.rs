@@ -13,30 +13,17 @@ use gravfem_input::InputError;
 use gravfem_mesh::Part;
 use gravfem_mesh::vector::add;
 use gravfem_node::explain;
-use gravfem_radial::{
-    Body, Extremes, Fault, LoveNumbers, PRECISIONS, Planet, RadialField, is_remote,
-};
-use rayon::prelude::*;
+use gravfem_radial::{Body, Extremes, Fault, PRECISIONS, Planet, RadialField, is_remote};
 
 use super::checked::Model;
-use super::memory::Budget;
 use super::prepared::Prepared;
-use super::strained::{adrift, in_years, overturning};
-use crate::job::{Job, Method, Remarks, Shape};
+use super::strained::{in_years, overturning};
+use crate::job::{Job, Method, Shape};
 
-/// For Love numbers, the mesh only tells the regions apart and finds the faults of their values.
-const RESOLUTION: usize = 2;
 /// The degree that the coefficients reach at least: of a series, and of any other load.
 const DEGREES: [u32; 2] = [32, 96];
 /// Of a Love number, as a share of the greatest.
 const LOVE_ERROR: f64 = 2e-7;
-
-/// The Love numbers of a job's body.
-pub struct Radial {
-    planet: Planet,
-    model: Model,
-    pub remarks: Remarks,
-}
 
 /// The planet of the latest body, with its numbers as in [`ForcingTerms`], and its integrals.
 pub(super) type Kept = ([u64; 2], Arc<Planet>, Integrals);
@@ -61,7 +48,10 @@ impl Job {
     }
 
     /// Whether its method is the radial one, given what stands in the way of that.
-    fn takes_radial(&self, obstacle: impl FnOnce() -> Option<String>) -> Result<bool, InputError> {
+    pub(super) fn takes_radial(
+        &self,
+        obstacle: impl FnOnce() -> Option<String>,
+    ) -> Result<bool, InputError> {
         if self.solver.method == Method::Elements {
             return Ok(false);
         }
@@ -75,73 +65,19 @@ impl Job {
     }
 }
 
-impl Radial {
-    /// `job` has one case, which deforms. `None` if its method is, or has to be, the elements.
-    pub fn new(mut job: Job) -> Result<Option<Self>, InputError> {
-        let (asked, on_mesh) = (job.clone(), || "it has values on a mesh".to_owned());
-        if !asked.takes_radial(|| job.sampled().next().map(|_| on_mesh()))? {
-            return Ok(None);
-        }
-        job.body.meshing = Default::default();
-        job.body.meshing.resolution = Some(RESOLUTION);
-        (job.solver.order, job.solver.elastic_order, job.solver.lmax, job.solver.method) =
-            (4, 4, None, Method::Elements);
-        let model = Model::new(job.into(), &Budget::MESH_ONLY)?;
-        let source = model.source(0)?;
-        if !asked.takes_radial(|| model.lateral_obstacle(&source))? {
-            return Ok(None);
-        }
-        model.check_case(&model.inspector(), 0)?;
-        let planet = Planet::new(&Body { is_loaded: false, ..model.radial_body(&source)? })
-            .map_err(|fault| model.refusal(fault))?;
-        let mut warnings = model.remarks.warnings.clone();
-        let names =
-            |regions: &Vec<u32>| Vec::from_iter(regions.iter().map(|&k| model.name(k as usize)));
-        warnings.extend(drifting(&planet, &source).iter().map(|own| adrift(&names(own))));
-        let remarks = Remarks { notes: model.input_notes(), warnings, ..Remarks::default() };
-        Ok(Some(Self { planet, model, remarks }))
-    }
-
-    /// `[degree][time]`, after a step, for times in seconds; and any warning.
-    pub fn love_numbers_after(
-        &self,
-        degrees: &[usize],
-        times: &[f64],
-    ) -> Result<(Vec<Vec<LoveNumbers>>, Option<String>), InputError> {
-        let (numbers, growth) = self
-            .planet
-            .love_numbers_after(degrees, times)
-            .map_err(|fault| self.model.refusal(fault))?;
-        let last = times.iter().copied().fold(0.0, f64::max);
-        Ok((numbers, (growth > 0.0).then(|| overturning([growth.recip(), last])).flatten()))
-    }
-
-    /// `[degree]`: their real and their imaginary parts.
-    pub fn love_numbers_at_period(
-        &self,
-        degrees: &[usize],
-        seconds: f64,
-    ) -> Result<Vec<Vec<LoveNumbers>>, InputError> {
-        self.planet
-            .love_numbers_at_period(degrees, seconds)
-            .map_err(|fault| self.model.refusal(fault))
-    }
-
-    pub fn love_numbers(&self, degrees: &[usize]) -> Result<Vec<LoveNumbers>, InputError> {
-        let numbers = degrees.par_iter().map(|&degree| self.planet.love_numbers(degree));
-        numbers.collect::<Result<_, _>>().map_err(|fault| self.model.refusal(fault))
-    }
+pub(super) fn unloaded_planet(body: Body) -> Result<Planet, Fault> {
+    Planet::new(&Body { is_loaded: false, ..body })
 }
 
 /// As [`Deformation::unstable_solids`]. The method does not tell one inner solid from another.
-fn drifting(planet: &Planet, source: &Source) -> Vec<Vec<u32>> {
+pub(super) fn drifting(planet: &Planet, source: &Source) -> Vec<Vec<u32>> {
     let parts = (0..).zip(source.forcing.iter().flat_map(|forcing| &forcing.parts));
     let inner = parts.filter(|(_, part)| matches!(part, Part::Solid(1..))).map(|own| own.0);
     Vec::from_iter(planet.is_adrift.then(|| inner.collect()))
 }
 
 impl Model {
-    fn lateral_obstacle(&self, source: &Source) -> Option<String> {
+    pub(super) fn lateral_obstacle(&self, source: &Source) -> Option<String> {
         match lateral_region(source, self.job.body.centre) {
             Some(region) => {
                 Some(format!("{} varies sideways, or has values on the mesh", self.name(region)))
@@ -218,9 +154,7 @@ impl Model {
             * times.unit.seconds;
         let source = self.with_creep_of(index, self.source_of(&case.unloaded(0))?);
         let Ok(body) = self.radial_body(&source) else { return Ok(None) };
-        match Planet::new(&Body { is_loaded: false, ..body })
-            .and_then(|own| own.love_numbers_after(&[], &[span]))
-        {
+        match unloaded_planet(body).and_then(|own| own.love_numbers_after(&[], &[span])) {
             Ok((_, growth)) if growth > 0.0 => Ok(overturning([growth.recip(), span])),
             Err(fault @ Fault::Runaway { .. }) => Err(case.claim(self.cause_of(fault))),
             _ => Ok(None),
@@ -233,8 +167,8 @@ impl Model {
         change: &GravityModel,
         source: &Source,
     ) -> Result<HarmonicSeries, InputError> {
-        let planet = Planet::new(&Body { is_loaded: false, ..self.radial_body(source)? })
-            .map_err(|fault| self.cause_of(fault))?;
+        let planet =
+            unloaded_planet(self.radial_body(source)?).map_err(|fault| self.cause_of(fault))?;
         if (change.radius / planet.metres - 1.0).abs() > 0.02 {
             let problem = format!(
                 "the gravity fields have a radius of {} m, and the body one of {} m",
@@ -435,10 +369,6 @@ impl Model {
             Unresolved::of_parts(tree.doubts.iter().map(place), tree.totals.least_mass())
         });
         Survey { unresolved, ..Survey::default() }
-    }
-
-    fn refusal(&self, fault: Fault) -> InputError {
-        self.job.body.place.claim(self.cause_of(fault))
     }
 
     pub(super) fn cause_of(&self, fault: Fault) -> InputError {

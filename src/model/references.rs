@@ -49,6 +49,9 @@ impl Model {
         let radius = rounded_radius(self.ball.reach(&CaseInfo::body_regions(&self.cases)));
         let misfits =
             |factor: f64| move |metres: &f64| !(radius / factor..radius * factor).contains(metres);
+        let against_body = |key: &str, own: f32| {
+            format!("{key} has a radius of {own} m, and the body one of {} m", radius as f32)
+        };
         let of_geoid = options
             .ellipsoid
             .filter(|_| options.geoid)
@@ -61,20 +64,15 @@ impl Model {
                 "move the body to the origin, or set mesh.outer_centre = [0, 0, 0]",
             )
         } else if let Some(own) = of_model.filter(misfits(OF_MODEL)) {
-            let problem = format!(
-                "output.observed has a radius of {} m, and the body one of {} m",
-                own as f32, radius as f32
-            );
             refuse(
-                problem,
+                against_body("output.observed", own as f32),
                 "check length_unit; if the file's own unit is unusual, give it, as in { file = ..., unit = \"m\" }",
             )
         } else if let Some(own) = of_geoid.filter(misfits(OF_ELLIPSOID)) {
-            let problem = format!(
-                "output.ellipsoid has a radius of {} m, and the body one of {} m",
-                own as f32, radius as f32
-            );
-            refuse(problem, "give this body's own, in length_unit")
+            refuse(
+                against_body("output.ellipsoid", own as f32),
+                "give this body's own, in length_unit",
+            )
         } else {
             Ok(())
         }

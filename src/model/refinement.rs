@@ -1,7 +1,7 @@
 //! Grades the mesh, and raises the order, the resolution and `lmax` until a job's estimates meet `solver.accuracy`.
 
 use gravfem_fem::Settings;
-use gravfem_mesh::{Grading, Zone};
+use gravfem_mesh::Zone;
 use gravfem_results::Figures;
 
 use super::checked::Model;
@@ -106,13 +106,8 @@ impl Refinement {
             || (!job.body.meshing.refine.is_empty() && !job.has_arrays());
         if pays && may_grade && !zones.is_empty() {
             let surface = model.geometry.stack.as_ref().map_or(0, |stack| stack.layers.len() - 1);
-            let known = job.body.meshing.grading.take().filter(|own| !own.zones.is_empty());
-            job.body
-                .meshing
-                .grading
-                .insert(known.unwrap_or(Grading { surface, zones: Vec::new() }))
-                .zones
-                .extend(zones);
+            let known = job.body.meshing.grading_or_even(surface);
+            job.body.meshing.grading.insert(known).zones.extend(zones);
             (self.before_grading, self.last) = (Some(displacement), None);
             return Verdict::Try(job.into());
         }

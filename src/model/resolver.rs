@@ -18,6 +18,11 @@ pub fn is_zero(quantity: &Quantity) -> bool {
     }
 }
 
+/// 1 in the regions that are filled.
+pub fn unit_density(filled: &[bool]) -> RegionDensities {
+    filled.iter().map(|own| own.then_some(Quantity::Field(Field::Constant(1.0)))).collect()
+}
+
 fn without_zeros(densities: RegionDensities) -> RegionDensities {
     densities.into_iter().map(|density| density.filter(|density| !is_zero(density))).collect()
 }

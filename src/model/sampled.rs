@@ -44,6 +44,22 @@ pub fn read(
     Ok(fields.into_iter().map(Quantity::Sampled).collect())
 }
 
+/// A row of this width for each point.
+pub fn call(
+    function: &Function,
+    points: &[Point],
+    dim: usize,
+    width: usize,
+) -> Result<Vec<f64>, InputError> {
+    let values = function(points, dim, width)?;
+    if values.len() != width * points.len() {
+        let problem =
+            format!("the function gave {} values for {} points", values.len(), points.len());
+        return Err(InputError::new(problem, format!("give {width} for each point")));
+    }
+    Ok(values)
+}
+
 /// Each component of a function in the cells of some regions, and zero in the others.
 fn interpolate(
     geometry: &Geometry,
@@ -59,12 +75,7 @@ fn interpolate(
         || (0..cell_regions.len()).filter(|&cell| regions.contains(&(cell_regions[cell] as usize)));
     let points: Vec<Point> =
         cells().flat_map(|cell| &all[cell * nodes..][..nodes]).copied().collect();
-    let values = if points.is_empty() { Vec::new() } else { function(&points, dim, width)? };
-    if values.len() != width * points.len() {
-        let problem =
-            format!("the function gave {} values for {} points", values.len(), points.len());
-        return Err(InputError::new(problem, format!("give {width} for each point")));
-    }
+    let values = if points.is_empty() { Vec::new() } else { call(function, &points, dim, width)? };
     let field = |axis: usize| {
         let mut column = vec![0.0; all.len()];
         for (cell, rows) in cells().zip(values.chunks(nodes * width)) {

@@ -7,12 +7,12 @@ use std::sync::{Arc, PoisonError};
 use gravfem_body::{Field, Forcing, Ice, Sea, Source, Term};
 use gravfem_input::InputError;
 use gravfem_mesh::vector::distance;
-use gravfem_radial::{Body, Planet};
 use gravfem_results::Times;
 use gravfem_sea::{Rules, Spin};
 
 use super::checked::Model;
 use super::placement;
+use super::radial::unloaded_planet;
 use super::sea_checks::inspect;
 use super::separation::Kind;
 use crate::job::{self, Case, GIVE_MODULI, Pattern, Remarks};
@@ -20,7 +20,7 @@ use crate::job::{self, Case, GIVE_MODULI, Pattern, Remarks};
 /// The secular Love number of the Earth is so many times that of a fluid with its density.
 const OF_FLUID: f64 = 1.008;
 /// [`Rules::instant`], as a share of the history.
-const INSTANT: f64 = 2e-9;
+pub(super) const INSTANT: f64 = 2e-9;
 
 #[derive(Default)]
 pub(super) struct Coupled {
@@ -82,18 +82,11 @@ impl Model {
                 if let Some((ice, times)) =
                     given.ice.as_ref().zip(case.all_times()).filter(|_| self.relaxes(index))
                 {
-                    own.terms = match sea.rules.is_ice_exact {
-                        true => self.terms_of(
-                            (case, &times),
-                            ice,
-                            (Kind::Load, &|own| sea.grounded(&own)),
-                        )?,
-                        false => self.terms_of(
-                            (case, &times),
-                            ice,
-                            (Kind::Ice, &|own| sea.change(&own)),
-                        )?,
-                    };
+                    let is_exact = sea.rules.is_ice_exact;
+                    let kind = if is_exact { Kind::Load } else { Kind::Ice };
+                    let weight =
+                        |own: Field| if is_exact { sea.grounded(&own) } else { sea.change(&own) };
+                    own.terms = self.terms_of((case, &times), ice, (kind, &weight))?;
                 }
                 own.sea = Some(sea.into());
             }
@@ -143,7 +136,7 @@ impl Model {
         if given.secular_love_number.is_none() {
             remarks.notes.push(format!("the secular Love number is {secular_love_number:.5}, {OF_FLUID} times that of the body as a fluid"));
         }
-        let planet = profile.and_then(|own| Planet::new(&Body { is_loaded: false, ..own }).ok());
+        let planet = profile.and_then(|own| unloaded_planet(own).ok());
         let limit = planet
             .and_then(|own| own.love_numbers_after(&[2], &[f64::INFINITY]).ok()?.0[0][0].tide);
         // That of a test is the limit itself, to the digits that are typed.
@@ -186,13 +179,8 @@ impl Model {
                     let epoch = |(time, pattern): (&f64, &Pattern)| {
                         Ok((time * seconds, field(own, pattern)?))
                     };
-                    Ice::Epochs(
-                        epochs.times.iter().zip(&epochs.patterns).map(epoch).collect::<Result<
-                            _,
-                            InputError,
-                        >>(
-                        )?,
-                    )
+                    let all = epochs.times.iter().zip(&epochs.patterns).map(epoch);
+                    Ice::Epochs(all.collect::<Result<_, InputError>>()?)
                 }
             },
             steady => Ice::Epochs(vec![(

@@ -12,7 +12,8 @@ use gravfem_radial::{Coupling, Fault, Knot, Planet, RadialField, Relaxation, Set
 use gravfem_sea::{Feedback, Spin};
 
 use super::checked::Model;
-use super::sea::Coupled;
+use super::course::hat;
+use super::sea::{Coupled, INSTANT};
 use crate::job::Case;
 
 /// The share by which the forcing may stray from a line within a step: with a sea, and with the pole alone.
@@ -144,7 +145,7 @@ impl Model {
             tolerance: TOLERANCES[usize::from(sea.is_none())].min(accuracy.unwrap_or(1.0)),
             instant: sea
                 .as_ref()
-                .map_or(2e-9 * (times[times.len() - 1] - start), |own| own.rules.instant),
+                .map_or(INSTANT * (times[times.len() - 1] - start), |own| own.rules.instant),
             is_stopped,
         };
         let knots = match course {
@@ -184,9 +185,8 @@ impl Model {
                 .map(|own| Field::of_terms(own, centre)),
         );
         let (knots, misfit) = (&settled.knots, settled.misfit);
-        let hat = |(k, field): (usize, &Field)| {
-            let knot = |j: usize| Some([knots.get(j)?.time, f64::from(j == k)]);
-            let timing = Timing::Polyline((k.saturating_sub(1)..k + 2).filter_map(knot).collect());
+        let of_knot = |(k, field): (usize, &Field)| {
+            let timing = hat(k, |j| Some(knots.get(j)?.time));
             Term { is_tide: false, field: field.clone(), timing, misfit }
         };
         let of_axis = |(axis, spin): (usize, Spin)| {
@@ -204,7 +204,7 @@ impl Model {
             .iter()
             .skip(1)
             .enumerate()
-            .map(hat)
+            .map(of_knot)
             .chain(coupled.spin.into_iter().flat_map(|own| [(0, own), (1, own)]).map(of_axis));
         let course = course.map(|own| {
             Course {

@@ -135,11 +135,7 @@ impl Shells<'_> {
     /// What a model has found, and what the job gives by hand.
     fn grading(&self, job: &Job) -> Result<Grading, InputError> {
         let (meshing, top) = (&job.body.meshing, self.layers.len() - 1);
-        let mut grading = meshing
-            .grading
-            .clone()
-            .filter(|own| !own.zones.is_empty())
-            .unwrap_or(Grading { surface: top, zones: Vec::new() });
+        let mut grading = meshing.grading_or_even(top);
         let (mean, offset) =
             (self.surfaces[top].mean_radius(), sub(self.layers[top].centre, self.layers[0].centre));
         for own in &meshing.refine {

@@ -114,9 +114,7 @@ impl Model {
                 "the coefficients of a deformation end at degree {resolved_degree}, and not {degree}, as the mesh resolves no more; raise mesh.resolution"
             )),
         ];
-        let names =
-            |regions: &Vec<u32>| Vec::from_iter(regions.iter().map(|&k| self.name(k as usize)));
-        let of_cores = deformation.unstable_solids.iter().map(|own| adrift(&names(own)));
+        let of_cores = deformation.unstable_solids.iter().map(|own| self.adrift(own));
         let of_heating = deformation.periodic.as_ref().map(|own| own.error).filter(|&own| own > LARGE).map(|error| {
             format!("the heating of case {name:?} may be {} off, as its finest detail is not resolved", percent(error))
         });
@@ -126,14 +124,14 @@ impl Model {
             .chain(warnings.into_iter().flatten())
             .collect()
     }
-}
 
-/// Of an inner solid whose shift is unstable, from the names of its regions.
-pub(super) fn adrift(names: &[String]) -> String {
-    format!(
-        "the inner solid, {}, is too light for the fluid around it, and would drift off its place; the result is the equilibrium in that place, so check the densities of both",
-        listing(names)
-    )
+    /// Of an inner solid whose shift is unstable.
+    pub(super) fn adrift(&self, regions: &[u32]) -> String {
+        format!(
+            "the inner solid, {}, is too light for the fluid around it, and would drift off its place; the result is the equilibrium in that place, so check the densities of both",
+            listing(&Vec::from_iter(regions.iter().map(|&k| self.name(k as usize))))
+        )
+    }
 }
 
 pub(super) fn in_years(seconds: f64) -> String {

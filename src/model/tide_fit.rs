@@ -185,8 +185,7 @@ fn orthonormal(
 fn greatest_misfit(field: &Field, points: &[Point], values: &[f64]) -> f64 {
     const CHUNK: usize = 4096;
     let of_chunk = |(points, values): (&[Point], &[f64])| {
-        let mut gaps = vec![0.0; points.len()];
-        field.evaluate(points, &mut gaps);
+        let mut gaps = field.values_at(points);
         gaps.iter_mut().zip(values).for_each(|(gap, value)| *gap -= value);
         greatest(&gaps)
     };
