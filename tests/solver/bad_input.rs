@@ -1,6 +1,6 @@
 //! What is refused, and how.
 
-use crate::run::{Folder, offset_ball};
+use crate::run::{Folder, offset_ball, warnings};
 
 #[test]
 fn faults_of_the_job_end_with_status_2_and_name_the_place() {
@@ -57,9 +57,7 @@ fn a_density_in_the_wrong_unit_is_warned_of() {
         "length_unit = 'km'\nbody.layers = [{ radius = 1700, density = 3.3 }]\nmesh.resolution = 2",
     );
     assert!(folder.solve(&[])["warnings"][0].as_str().unwrap().contains("g/cm³"));
-    assert!(
-        folder.solve(&["body.layers.0.density=3300"])["warnings"].as_array().unwrap().is_empty()
-    );
+    assert_eq!(warnings(&folder.solve(&["body.layers.0.density=3300"])), "[]");
 }
 
 #[test]
@@ -71,7 +69,7 @@ fn lengths_and_layers_in_the_wrong_unit_are_warned_of() {
         ("output.reference_radius=6371", "length_unit"),
         ("body.density={ ocean = 1.02 }", "density of ocean"),
     ] {
-        assert!(folder.solve(&[setting])["warnings"].to_string().contains(expected), "{setting}");
+        assert!(warnings(&folder.solve(&[setting])).contains(expected), "{setting}");
     }
 }
 

@@ -1,7 +1,7 @@
 //! The commands other than a plain solve.
 
 use crate::harness::failed;
-use crate::run::{Folder, assert_close, error, offset_ball};
+use crate::run::{Folder, assert_close, error, offset_ball, overview_figure, warnings};
 
 #[test]
 fn every_example_that_needs_no_other_program_runs_as_it_is() {
@@ -16,9 +16,7 @@ fn every_example_that_needs_no_other_program_runs_as_it_is() {
     for name in names.into_iter().filter(|&name| name != "asteroid") {
         folder.succeed(&["init", name, name]);
         folder.succeed(&["solve", &format!("{name}/{name}.toml")]);
-        let summary: serde_json::Value =
-            serde_json::from_str(&folder.read(&format!("{name}/{name}-results/summary.json")))
-                .unwrap();
+        let summary = folder.summary_in(&format!("{name}/{name}-results"));
         assert_eq!(summary["warnings"], serde_json::json!([]), "{name}");
         assert!(name != "nine-digits" || error(&summary, "static") <= 3.5e-9);
     }
@@ -36,10 +34,11 @@ fn init_keeps_a_file_that_the_user_has_changed() {
 fn check_gives_the_mass_without_solving() {
     let folder = Folder::with_job(&offset_ball(3));
     let text = folder.succeed(&["check", "job.toml"]);
-    let mass = text
-        .lines()
-        .find_map(|line| line.strip_prefix("mass")?.split_whitespace().next()?.parse().ok());
-    assert_close(mass.unwrap(), 2.5 * 4.0 / 3.0 * std::f64::consts::PI * 0.343, 1e-6);
+    assert_close(
+        overview_figure(&text, "mass"),
+        2.5 * 4.0 / 3.0 * std::f64::consts::PI * 0.343,
+        1e-6,
+    );
     assert!(
         ["extent", "region", "memory", "unknowns"].iter().all(|word| text.contains(word)),
         "{text}"
@@ -67,11 +66,7 @@ fn check_counts_a_fine_mesh_that_it_does_not_build() {
         "--set",
         "case=[{}]",
     ]);
-    let cells = |text: &str| {
-        let row = text.lines().find_map(|line| line.strip_prefix("size")).unwrap();
-        row.split_whitespace().next().unwrap().parse::<u64>().unwrap()
-    };
-    assert_eq!(cells(&text), cells(&of_file));
+    assert_eq!(overview_figure(&text, "size"), overview_figure(&of_file, "size"));
 }
 
 #[test]
@@ -113,7 +108,7 @@ fn resume_keeps_the_warnings_and_notices_files_that_change_places() {
     };
     write(["0 0 1 0", "0 0 2 0"]);
     let first = folder.solve(&["solver.lmax=0"]);
-    assert!(first["warnings"].to_string().contains("lmax 0 is too low"));
+    assert!(warnings(&first).contains("lmax 0 is too low"));
     assert_eq!(folder.solve(&["solver.lmax=0", "--resume"])["warnings"], first["warnings"]);
     write(["0 0 2 0", "0 0 1 0"]);
     let cases = folder.solve(&["solver.lmax=0", "--resume"])["cases"].take();

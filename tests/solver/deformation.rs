@@ -6,10 +6,10 @@ use std::f64::consts::PI;
 use gravfem::{Body, Case, Forcing, Job, Layer, Meshing, Method, Results, Settings};
 
 use crate::harness::{assert_all_close, assert_near, npy, rows};
-use crate::love::{DEGREE_2, RADIAL, UNIFORM};
-use crate::run::{Folder, G, assert_below, assert_close, figure};
+use crate::love::{DEGREE_2, ELEMENTS, RADIAL, UNIFORM};
+use crate::run::{Folder, G, assert_below, assert_close, figure, solved};
+use crate::stations::{GRAVITY, RADIUS};
 
-const RADIUS: f64 = 6371e3;
 const AXES: [f64; 3] = [13e3, 11.4e3, 9.1e3];
 /// Its core has a jump in the speeds alone, and its mantle is region 2 unless it deforms.
 const JUMPING_SPEEDS: &str = "radius (km),density (kg/m3),vp (km/s),vs (km/s)
@@ -77,15 +77,7 @@ fn a_stiff_ellipsoid_takes_its_exact_cubic_displacement_and_stress() {
         .shear_modulus(mu)
         .bulk_modulus(lambda + 2.0 / 3.0 * mu);
     let case = Case::new("tide").tide(Forcing::expression("1e-8 * (3*y^2 - 5*x^2 + 2*z^2)"));
-    let field = Job::builder(Body::layers([rock]))
-        .cases([case])
-        .build()
-        .unwrap()
-        .run()
-        .solve()
-        .unwrap()
-        .field(None)
-        .unwrap();
+    let field = solved(Job::builder(Body::layers([rock])).cases([case])).field(None).unwrap();
     let exact = cubic_displacement(1860.0, [lambda, mu], [-5e-8, 3e-8, 2e-8]);
     let directions = [
         [1.0, 0.0, 0.0],
@@ -157,7 +149,7 @@ fn only_the_true_solid_of_a_bumpy_body_has_a_displacement() {
 /// Y₂₂ is √15/2 on the x axis, and falls eastward at √15 for a radian at longitude 45°.
 #[test]
 fn probes_coefficients_and_the_store_follow_from_the_love_numbers() {
-    ["solver.method=elements", RADIAL].into_iter().for_each(check_outputs_of_harmonics);
+    [ELEMENTS, RADIAL].into_iter().for_each(check_outputs_of_harmonics);
 }
 
 fn check_outputs_of_harmonics(method: &str) {
@@ -171,15 +163,15 @@ fn check_outputs_of_harmonics(method: &str) {
     folder.write("load.txt", "2 2 1 0");
     let summary =
         folder.solve(&[method, "output.store=true", "output.field=true", "output.report=true"]);
-    let (gravity, peak) = (4.0 / 3.0 * PI * G * 5500.0 * RADIUS, 15f64.sqrt() / 2.0);
+    let peak = 15f64.sqrt() / 2.0;
     let table = |case: &str| rows(&folder.read(&format!("out/{case}/probes.csv")));
     let [h_load, l_load, k_load, h, l, k] = DEGREE_2;
     let own = -4.0 * PI * G * RADIUS * 1000.0 / 5.0;
     for (case, forcing, [h, l, k], limit) in
         [("tide", 3.0, [h, l, k], 2e-4), ("load", own, [h_load, l_load, 1.0 + k_load], 1e-3)]
     {
-        let (rows, lift) = (table(case), -h * forcing * peak / gravity);
-        let sideways = l * forcing * 15f64.sqrt() / gravity * 0.5f64.sqrt();
+        let (rows, lift) = (table(case), -h * forcing * peak / GRAVITY);
+        let sideways = l * forcing * 15f64.sqrt() / GRAVITY * 0.5f64.sqrt();
         let misses = [rows[0][9] - lift, rows[1][9] + sideways, rows[1][10] - sideways];
         let estimate = figure(&summary, case, "estimated_displacement_error_m");
         misses.into_iter().for_each(|miss| assert_below(miss.abs(), estimate));
@@ -191,7 +183,7 @@ fn check_outputs_of_harmonics(method: &str) {
             assert_below(row[8], 3e-3 * (k * forcing / RADIUS).abs() * 6.0);
             assert_eq!(row.len(), 9, "there is no displacement in space");
         }
-        assert_close(folder.stokes(case, 2, 2)[0], -k * forcing / (gravity * RADIUS), 1e-6);
+        assert_close(folder.stokes(case, 2, 2)[0], -k * forcing / (GRAVITY * RADIUS), 1e-6);
         let stored = folder.succeed(&["probe", "out", "points.csv", "--errors", "--case", case]);
         assert_eq!(stored, folder.read(&format!("out/{case}/probes.csv")));
         assert_eq!(stored.lines().count(), 5);
@@ -229,7 +221,7 @@ fn a_body_off_the_centre_has_the_same_love_numbers() {
         Case::new("tide").tide(Forcing::harmonic(2, -1, 1.0)),
         Case::new("load").load(Forcing::harmonic(1, 1, 1.0)),
     ];
-    let results = job.cases(cases).build().unwrap().run().solve().unwrap();
+    let results = solved(job.cases(cases));
     for (case, exact) in [("tide", &DEGREE_2[3..]), ("load", &[-1.553074343, -0.531079468, -1.0])] {
         let found = results.field(case).unwrap().love_numbers().unwrap();
         assert_all_close(&[found.h, found.l, found.k], exact, 2e-5);
@@ -345,9 +337,7 @@ fn what_cannot_deform_is_refused_with_its_cause() {
     ] {
         // These two are limits of the elements alone.
         let is_general = !["reach only", "cannot follow"].contains(&expected);
-        for method in
-            ["solver.method=elements"].into_iter().chain(is_general.then_some("solver.method=auto"))
-        {
+        for method in [ELEMENTS].into_iter().chain(is_general.then_some("solver.method=auto")) {
             let message = folder.fail(2, &[method, setting]);
             assert!(
                 message.contains("job.toml") && message.contains(expected),
@@ -385,7 +375,7 @@ fn a_strained_theory_is_warned_of() {
         ("case=[{ load = 'if(r < 1, 1, 0)' }]".into(), "zero wherever"),
     ] {
         let is_general = ["another body", "first order", "zero wherever"].contains(&expected);
-        for method in ["solver.method=elements"].into_iter().chain(is_general.then_some(RADIAL)) {
+        for method in [ELEMENTS].into_iter().chain(is_general.then_some(RADIAL)) {
             let warnings = folder.solve(&[method, &setting])["warnings"].take();
             assert!(
                 warnings.as_array().unwrap().len() == 1 && warnings.to_string().contains(expected),

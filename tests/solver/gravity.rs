@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use serde_json::Value;
 
 use crate::harness::{assert_near, rows};
-use crate::run::{Folder, G, assert_below, assert_close, figure};
+use crate::run::{Folder, G, assert_below, assert_close, figure, solved, warnings};
 
 /// Within the unit ball the density 3 + x gives this gravity, with G = 1.
 fn graded_gravity([x, y, z]: [f64; 3]) -> [f64; 3] {
@@ -32,10 +32,6 @@ fn gravity_error(folder: &Folder) -> f64 {
         (row[4] - exact[0]).hypot(row[5] - exact[1]).hypot(row[6] - exact[2])
     };
     rows(&folder.read("out/static/probes.csv")).iter().map(error).fold(0.0, f64::max)
-}
-
-fn warnings(summary: &Value) -> String {
-    summary["warnings"].to_string()
 }
 
 #[test]
@@ -176,8 +172,8 @@ fn values_at_the_nodes_of_a_mesh_are_summed_where_its_cells_meet() {
     let values =
         gravfem::Scalar::owned_per_node(mesh.nodes().iter().map(|node| 3.0 + node[0]).collect());
     let body = gravfem::Body::mesh(&mesh).density(gravfem::Density::new().region("1", values));
-    let job = gravfem::Job::builder(body).gravitational_constant(1.0).build().unwrap();
-    let field = job.run().solve().unwrap().field(None).unwrap();
+    let field =
+        solved(gravfem::Job::builder(body).gravitational_constant(1.0)).field(None).unwrap();
     let inside = mesh.nodes().iter().filter(|[x, y, z]| x * x + y * y + z * z < 0.7);
     let points: Vec<[f64; 3]> = inside.step_by(61).copied().collect();
     let (gravity, tensors) = (field.gravity(&points).unwrap(), field.gradient(&points).unwrap());

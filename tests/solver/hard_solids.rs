@@ -2,18 +2,15 @@
 //!
 //! Love numbers with no closed form are those of `checks/radial.py`.
 
-use std::f64::consts::PI;
-
 use gravfem::{Body, Forcing, Job, JobBuilder, Layer, Meshing, Method, Problem, Settings};
 use gravfem_mesh::vector::{add, combine, norm, scale};
 use serde_json::Value;
 
 use crate::harness::{assert_all_close, assert_near};
 use crate::love::{assert_row, love};
-use crate::run::{Folder, G, assert_below, assert_iterations, figure};
+use crate::run::{Folder, assert_below, assert_iterations, figure, warnings};
+use crate::stations::{GRAVITY, RADIUS};
 
-const RADIUS: f64 = 6371e3;
-const GRAVITY: f64 = 4.0 / 3.0 * PI * G * 5500.0 * RADIUS;
 const BALL: &str = "length_unit = 'km'
     body.layers = [{ radius = 6371, density = 5500, bulk_modulus = inf, shear_modulus = 1e11 }]
     mesh.resolution = 3
@@ -149,7 +146,7 @@ fn an_accuracy_raises_the_order_under_a_tide() {
     let folder = Folder::with_job(&format!("{BALL}case = [{{ name = 'case', tide.degree = 2 }}]"));
     let summary = folder.solve(&["mesh.resolution=1", "solver.accuracy=1e-3"]);
     assert_all_close(&numbers(&summary), &kelvin(2)[3..], 1e-5);
-    assert_eq!(summary["warnings"].to_string(), "[]");
+    assert_eq!(warnings(&summary), "[]");
 }
 
 fn cored(core: f64, forcing: &str) -> Folder {
@@ -180,10 +177,10 @@ fn a_core_that_would_drift_gets_its_equilibrium_and_is_named() {
             7e-6_f64.min(5e-7 + 3.0 * figure(&summary, "case", "estimated_love_number_error")),
         );
         assert_iterations(&summary, "case", 35);
-        assert!(summary["warnings"].to_string().contains("heart, is too light"));
+        assert!(warnings(&summary).contains("heart, is too light"));
     }
     let firm = cored(8500.0, "tide.degree = 2").solve(&["output.estimate=false"]);
-    assert_eq!(firm["warnings"].to_string(), "[]");
+    assert_eq!(warnings(&firm), "[]");
 }
 
 #[test]
@@ -202,5 +199,5 @@ fn a_shell_of_100_metres_floats_on_its_ocean() {
     .solve(&[]);
     assert_all_close(&numbers(&summary), &[1.274425, 0.320362, 0.274756], 3e-6);
     assert_iterations(&summary, "case", 60);
-    assert_eq!(summary["warnings"].to_string(), "[]");
+    assert_eq!(warnings(&summary), "[]");
 }

@@ -5,11 +5,10 @@ use std::f64::consts::PI;
 use gravfem::{Results, StationOptions};
 
 use crate::harness::{assert_all_close, rows};
-use crate::love::{DEGREE_2, RADIAL, UNIFORM};
-use crate::run::{Folder, G};
+use crate::love::{DEGREE_2, ELEMENTS, RADIAL, UNIFORM};
+use crate::relaxation::PLACE;
+use crate::run::{Folder, G, warnings};
 use crate::stations::{GRAVITY, RADIUS, readings, sectoral, with_stations};
-
-const PLACE: [f64; 2] = [37.0, 21.0];
 
 fn folder(case: &str) -> Folder {
     let job = format!(
@@ -36,9 +35,9 @@ fn a_load_is_linear_between_its_epochs_by_either_method() {
     let folder = folder(
         "times = [-30, -21, -15, -12, 0]\nload = { file = ['0.txt', '400.txt', '100.txt'], epochs = [0, 12, 21], before_present = true }",
     );
-    for (method, limit) in [(RADIAL, 1e-6), ("solver.method=elements", 1e-3)] {
+    for (method, limit) in [(RADIAL, 1e-6), (ELEMENTS, 1e-3)] {
         let summary = folder.solve(&[method, "output.store=true"]);
-        assert!(summary["warnings"].to_string().contains("at rest at the times before"));
+        assert!(warnings(&summary).contains("at rest at the times before"));
         assert_all_close(&column(&folder, 0), &[0.0, 100.0, 300.0, 400.0, 0.0].map(uplift), limit);
         let field = Results::open(folder.path("out")).unwrap().field("case").unwrap();
         let stored = field.stations(&[PLACE], StationOptions::default()).unwrap();

@@ -3,17 +3,15 @@
 use std::cell::Cell;
 use std::f64::consts::PI;
 use std::fs;
-use std::process::Command;
 
 use gravfem::{
-    Body, Case, Density, Displacement, Error, Job, Layer, Meshing, Normalization, Output, Progress,
+    Body, Case, Density, Displacement, Job, Layer, Meshing, Normalization, Output, Progress,
     Results, Scalar, Series, Settings, Workers,
 };
 
-use crate::harness::npy;
+use crate::harness::{PROGRAM, npy};
+use crate::run::{Folder, G, refusal, solved};
 
-const G: f64 = 6.6743e-11;
-const PROGRAM: &str = env!("CARGO_BIN_EXE_gravfem");
 const POINTS: [[f64; 3]; 3] = [[0.3, -0.2, 0.5], [1.0, 1.2, -0.4], [4.0, 1.0, 2.0]];
 
 fn ball() -> Body {
@@ -24,22 +22,14 @@ fn coarse(body: Body) -> gravfem::JobBuilder {
     Job::builder(body).meshing(Meshing::new().resolution(2)).settings(Settings::new().order(3))
 }
 
-fn refusal<T>(outcome: Result<T, Error>) -> String {
-    let error = outcome.err().expect("it should be refused");
-    assert!(error.is_input(), "{error}");
-    error.to_string()
-}
-
 #[test]
 fn a_job_in_memory_gives_what_its_file_gives_on_the_command_line() {
-    let folder = tempfile::tempdir().unwrap();
     let text = "length_unit = 'km'\nmesh.resolution = 2\nsolver.order = 3\n[[body.layers]]\n\
         radius = 1\ndensity = '5000 - 100*x'\n[[body.layers]]\nharmonics = 'shape'\ndensity = 2000";
-    fs::write(folder.path().join("job.toml"), text).unwrap();
-    fs::write(folder.path().join("shape"), "0 0 2 0\n2 1 0.05 -0.03\n").unwrap();
-    let solve = Command::new(PROGRAM).args(["solve", "job.toml"]).current_dir(&folder).output();
-    assert!(solve.unwrap().status.success());
-    let stored = Results::open(folder.path().join("job-results")).unwrap().field(None).unwrap();
+    let folder = Folder::with_job(text);
+    folder.write("shape", "0 0 2 0\n2 1 0.05 -0.03\n");
+    folder.succeed(&["solve", "job.toml"]);
+    let stored = Results::open(folder.path("job-results")).unwrap().field(None).unwrap();
 
     let shape = Series::new(&[(0, 0, 2.0, 0.0), (2, 1, 0.05, -0.03)], Normalization::FourPi);
     let core = Layer::sphere(1.0).density(Scalar::expression("5000 - 100*x"));
@@ -85,7 +75,7 @@ fn every_form_of_data_in_memory_gives_the_exact_ball() {
         let job = Job::builder(body)
             .settings(Settings::new().order(3))
             .output(Output::new().estimate(false));
-        let results = job.cases([Case::new("still"), lift]).build().unwrap().run().solve().unwrap();
+        let results = solved(job.cases([Case::new("still"), lift]));
         let [still, lift] = ["still", "lift"].map(|name| results.field(name).unwrap());
         let pull = G * 3000.0 * 4.0 / 3.0 * PI * 8.0 / 25.0;
         assert!((still.at([0.0, 0.0, 5.0]).unwrap().gravity[2] / pull + 1.0).abs() < 2e-5);
@@ -95,13 +85,11 @@ fn every_form_of_data_in_memory_gives_the_exact_ball() {
 
 #[test]
 fn a_job_outlives_its_files() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = |name: &str| folder.path().join(name);
     let cells = coarse(ball()).build().unwrap().mesh().unwrap().cell_count();
-    fs::write(path("rho.npy"), npy(&format!("{cells},"), vec![7.0; cells])).unwrap();
     let text = "mesh.resolution = 2\nsolver.order = 3\n[[body.layers]]\nradius = 2\ndensity.file = 'rho.npy'";
-    fs::write(path("job.toml"), text).unwrap();
-    let job = Job::read(path("job.toml"), &[]).unwrap();
+    let folder = Folder::with_job(text);
+    folder.write("rho.npy", npy(&format!("{cells},"), vec![7.0; cells]));
+    let job = Job::read(folder.path("job.toml"), &[]).unwrap();
     drop(folder);
     let mass = job.run().solve().unwrap().field(None).unwrap().mass_properties().unwrap().mass;
     assert!((mass / (7.0 * 32.0 / 3.0 * PI) - 1.0).abs() < 1e-6, "{mass}");

@@ -7,15 +7,14 @@ use gravfem::{
 };
 
 use crate::harness::{assert_all_close, rows};
-use crate::run::{Folder, G, assert_below, assert_close};
+use crate::run::{Folder, G, assert_below, assert_close, figure, solved};
 
 const COARSE: &str = "mesh.resolution = 2\nsolver.order = 2\noutput.probes = 'points.csv'\n";
 
 fn solve(body: Body) -> Field {
     let job =
         Job::builder(body).meshing(Meshing::new().resolution(3)).settings(Settings::new().order(3));
-    let job = job.output(Output::new().estimate(false)).build().unwrap();
-    job.run().solve().unwrap().field("static").unwrap()
+    solved(job.output(Output::new().estimate(false))).field("static").unwrap()
 }
 
 /// The potential of a uniform ball.
@@ -70,7 +69,7 @@ fn an_ocean_takes_what_the_rock_leaves_and_a_crossing_without_fills_is_refused()
     };
     assert_close(summary["mass_kg"].as_f64().unwrap(), moment(3), 1e-8);
     assert_close(folder.probes("static")[0][0], -G * moment(2), 1e-8);
-    assert_below(summary["cases"]["static"]["estimated_relative_error"].as_f64().unwrap(), 2e-3);
+    assert_below(figure(&summary, "static", "estimated_relative_error"), 2e-3);
 
     let refusal = folder.fail(2, &["body.layers.1.fills=false"]);
     assert!(refusal.contains("latitude 90.00°") && refusal.contains("fills = true"), "{refusal}");
@@ -237,7 +236,7 @@ fn the_radius_of_the_coefficients_is_the_true_bodys_on_any_mesh() {
         let job = Job::builder(Body::layers([layer.density(3000.0)]))
             .meshing(Meshing::new().resolution(2))
             .settings(Settings::new().order(2));
-        let field = job.build().unwrap().run().solve().unwrap().field("static").unwrap();
+        let field = solved(job).field("static").unwrap();
         assert_eq!(field.coefficients().unwrap().radius, radius);
     }
 }

@@ -4,9 +4,7 @@ use std::f64::consts::PI;
 
 use gravfem::{Density, Displacement, Exterior, Mesh, Operator, Problem, Scalar, Solver};
 
-use crate::run::assert_close;
-
-const G: f64 = 6.6743e-11;
+use crate::run::{G, assert_close, refusal};
 
 fn planet(dim: usize) -> (Mesh, Density<'static>) {
     let shells = Mesh::shells().dimension(dim).order(3).resolution(if dim == 2 { 6 } else { 2 });
@@ -179,8 +177,8 @@ fn misuse_is_an_input_error() {
         (Problem::new(&density).displacement(&three), "3 components"),
         (Problem::new(&density).guess(&foreign), "another solver"),
     ] {
-        let error = solver.solve(&problem).err().unwrap();
-        assert!(error.is_input() && error.to_string().contains(expected), "{error}");
+        let message = refusal(solver.solve(&problem));
+        assert!(message.contains(expected), "{message}");
     }
     assert!(
         solver.apply(Operator::dtn(4), &[1.0]).is_err() && foreign.at([0.0, 0.0, 1.0]).is_err()

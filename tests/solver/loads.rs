@@ -3,9 +3,9 @@
 use std::f64::consts::PI;
 
 use crate::harness::{assert_all_close, assert_near, rows};
-use crate::run::{Folder, G, assert_close, figure};
+use crate::run::{Folder, G, assert_close, figure, warnings};
+use crate::stations::RADIUS;
 
-const RADIUS: f64 = 6371e3;
 const SPHERE: &str = "length_unit = 'km'
     body.layers = [{ radius = 6371, density = 5500 }]
     mesh.resolution = 2
@@ -24,7 +24,7 @@ fn a_metre_of_water_on_a_small_cap_has_its_mass_and_its_field() {
             + &radii.map(|r| format!("{},{},{}\n", 0.6 * r, 0.48 * r, 0.64 * r)).concat(),
     );
     let summary = folder.solve(&[]);
-    assert!(summary["warnings"].to_string().contains("rigid body"));
+    assert!(warnings(&summary).contains("rigid body"));
     assert_close(figure(&summary, "load", "load_mass_kg"), 3.884264e13, 1e-5);
     let edge = 1f64.to_radians().cos();
     for (row, r) in rows(&folder.read("out/load/probes.csv")).iter().zip(radii.map(|r| 1e3 * r)) {

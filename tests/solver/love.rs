@@ -14,6 +14,7 @@ const TWO_LAYERS: &str = "length_unit = 'km'
     ]
     solver.method = 'elements'
     ";
+pub const ELEMENTS: &str = "solver.method=elements";
 pub const RADIAL: &str = "solver.method=radial";
 /// h′, l′, k′, h, l and k of the uniform body.
 pub const DEGREE_2: [f64; 6] =
@@ -21,7 +22,7 @@ pub const DEGREE_2: [f64; 6] =
 
 /// Each row's numbers, after its degree. Unless a setting says otherwise, they are the elements'.
 pub fn love(job: &str, degrees: &str, settings: &[&str]) -> Vec<Vec<f64>> {
-    let settings = [&["solver.method=elements"], settings].concat();
+    let settings = [&[ELEMENTS], settings].concat();
     let mut arguments =
         vec!["love", "job.toml", "--degrees", degrees, "--set", "output.estimate=false"];
     arguments.extend(settings.iter().flat_map(|setting| ["--set", setting]));

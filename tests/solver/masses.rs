@@ -4,15 +4,9 @@ use std::f64::consts::PI;
 
 use gravfem::{Body, Job, Layer, Meshing, Normalization, Series, Settings};
 
-use crate::run::{Folder, G, assert_close};
+use crate::run::{Folder, G, assert_close, overview_figure};
 
 const COARSE: &str = "mesh.resolution = 2\nsolver.order = 2\n";
-
-/// The number in a row of what `gravfem check` prints.
-fn figure(overview: &str, row: &str) -> f64 {
-    let rest = overview.lines().find_map(|line| line.strip_prefix(row)).unwrap();
-    rest.split_whitespace().next().unwrap().parse().unwrap()
-}
 
 fn overview(body: Body) -> (String, Vec<String>) {
     let job = Job::builder(body).meshing(Meshing::new().resolution(2));
@@ -44,7 +38,7 @@ fn gm_scales_every_density_by_the_mass_of_the_true_body() {
 #[test]
 fn builders_take_a_mass_and_heights() {
     let (table, warnings) = overview(Body::profile(&[[0.0, 900.0], [1e3, 300.0]]).mass(1e13));
-    assert_eq!((figure(&table, "mass"), warnings), (1e13, vec![]));
+    assert_eq!((overview_figure(&table, "mass"), warnings), (1e13, vec![]));
 
     let height = Series::new(&[(0, 0, -100.0, 0.0), (1, 0, 50.0, 0.0)], Normalization::Unnorm);
     let node = |k: i32| {
@@ -57,7 +51,7 @@ fn builders_take_a_mass_and_heights() {
         [Layer::harmonics_above(1100.0, &height.unwrap()), Layer::grid_above(1100.0, &rows)]
     {
         let (table, _) = overview(Body::layers([layer]).gm(G * 2000.0 * volume));
-        assert_close(figure(&table, "mean density"), 2000.0, 1e-6);
+        assert_close(overview_figure(&table, "mean density"), 2000.0, 1e-6);
     }
     let light = Layer::sphere(1e3).density(1.0);
     assert!(overview(Body::layers([light]).gm(6e-7)).1[0].contains("gm in m³/s²"));

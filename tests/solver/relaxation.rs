@@ -5,11 +5,10 @@ use std::f64::consts::{PI, TAU};
 use gravfem::{Density, Forcing, Job, Problem, Results, StationOptions};
 
 use crate::harness::{assert_all_close, assert_near, rows};
-use crate::love::RADIAL;
+use crate::love::{ELEMENTS, RADIAL};
 use crate::run::{Folder, G, assert_close, figure};
 use crate::stations::{GRAVITY, RADIUS, readings, sectoral, with_stations};
 
-pub const ELEMENTS: &str = "solver.method=elements";
 pub const KYR: f64 = 3.15576e10;
 pub const PLACE: [f64; 2] = [37.0, 21.0];
 /// Maxwell's time is 1 kyr.

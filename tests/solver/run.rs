@@ -3,6 +3,7 @@
 use std::ops::Deref;
 use std::process::{Command, Output};
 
+use gravfem::{Error, JobBuilder, Results};
 use serde_json::Value;
 
 pub use crate::harness::{G, assert_below, assert_close};
@@ -71,8 +72,30 @@ impl Folder {
     }
 }
 
+pub fn solved(job: JobBuilder) -> Results {
+    job.build().unwrap().run().solve().unwrap()
+}
+
+/// The message of a call to the library whose input must be at fault.
+pub fn refusal<T>(outcome: Result<T, Error>) -> String {
+    let error = outcome.err().expect("it should be refused");
+    assert!(error.is_input(), "{error}");
+    error.to_string()
+}
+
+/// As JSON.
+pub fn warnings(summary: &Value) -> String {
+    summary["warnings"].to_string()
+}
+
 pub fn figure(summary: &Value, case: &str, name: &str) -> f64 {
     summary["cases"][case][name].as_f64().unwrap_or_else(|| panic!("no {name} for {case}"))
+}
+
+/// The number that starts a row of what `gravfem check` prints.
+pub fn overview_figure(overview: &str, row: &str) -> f64 {
+    let rest = overview.lines().find_map(|line| line.strip_prefix(row)).unwrap();
+    rest.split_whitespace().next().unwrap().parse().unwrap()
 }
 
 pub fn error(summary: &Value, case: &str) -> f64 {

@@ -6,10 +6,10 @@ use std::f64::consts::{PI, TAU};
 use gravfem::{Body, Case, Forcing, Job, Layer, Meshing, Results, Sea, StationOptions};
 
 use crate::harness::{assert_all_close, assert_near, rows};
-use crate::love::RADIAL;
-use crate::relaxation::{BALL, ELEMENTS, KYR, PLACE, share};
-use crate::run::{Folder, G, assert_below, assert_close};
-use crate::stations::{GRAVITY, RADIUS, readings, sectoral, with_stations};
+use crate::love::{ELEMENTS, RADIAL};
+use crate::relaxation::{BALL, KYR, PLACE, share};
+use crate::run::{Folder, G, assert_below, assert_close, figure, solved, warnings};
+use crate::stations::{GRAVITY, GROUPS, RADIUS, readings, sectoral, with_stations};
 
 /// The water's weight moves the sea by so many times its own.
 const FEEDBACK: f64 = 0.6 * 1000.0 / 5500.0;
@@ -115,9 +115,7 @@ fn every_instrument_feels_the_water_that_a_load_draws() {
         &readings(&folder, "load")[0],
         sectoral(PLACE, SIZE * load, [h, l, k], 3.0 * (1.0 + k) - 2.0 * h),
     );
-    [0..3, 3..4, 4..5, 5..7, 7..10]
-        .into_iter()
-        .for_each(|own| assert_all_close(&found[own.clone()], &exact[own], 1e-6));
+    GROUPS.into_iter().for_each(|own| assert_all_close(&found[own.clone()], &exact[own], 1e-6));
 }
 
 /// Ice grows across a coast, and floats at its thin edge.
@@ -132,20 +130,20 @@ fn shores_move_to_the_bed_that_is_given_and_no_water_is_lost() {
         &format!("{BALL}{COAST}").replace("3.15576e21", "1e22"),
         &[[0.0, 40.0], [170.0, -20.0]],
     );
-    let solved = |settings: &[&str]| {
+    let run = |settings: &[&str]| {
         let summary = folder.solve(settings);
         let history = columns(&folder, "ice/history.csv");
         history["load_mass"]
             .iter()
             .for_each(|own| assert_below(own.abs(), 1e-12 * history["grounded_mass"][2]));
-        assert_below(summary["cases"]["ice"]["bed_error_m"].as_f64().unwrap(), 0.5);
+        assert_below(figure(&summary, "ice", "bed_error_m"), 0.5);
         let ends = ["shift", "ocean_fraction", "grounded_mass", "floating_mass"]
             .map(|name| history[name][2]);
         (ends, columns(&folder, "ice/stations.csv").remove("sea_level").unwrap())
     };
     let (radial, elements) = (
-        solved(&[RADIAL]),
-        solved(&[ELEMENTS, "--workers=3", "output.errors=false", "output.estimate=false"]),
+        run(&[RADIAL]),
+        run(&[ELEMENTS, "--workers=3", "output.errors=false", "output.estimate=false"]),
     );
     radial.0.iter().zip(elements.0).for_each(|(&own, other)| assert_close(other, own, 5e-3));
     assert_all_close(&elements.1, &radial.1, 1e-2);
@@ -183,12 +181,8 @@ fn a_narrow_glacier_gives_all_its_water_and_its_own_uplift() {
         Case::new("load").load(glacier(-9000.0)),
         Case::new("marine").ice(glacier(9000.0 / 917.0)).sea(shallows),
     ];
-    let job = Job::builder(Body::layers([rock]))
-        .meshing(Meshing::new().resolution(1))
-        .cases(cases)
-        .build()
-        .unwrap();
-    let (results, places) = (job.run().solve().unwrap(), [[0.0, 50.0], [180.0, -50.0]]);
+    let job = Job::builder(Body::layers([rock])).meshing(Meshing::new().resolution(1)).cases(cases);
+    let (results, places) = (solved(job), [[0.0, 50.0], [180.0, -50.0]]);
     let [ice, load, marine] = ["ice", "load", "marine"].map(|name| {
         results.field(name).unwrap().stations(&places, StationOptions::default()).unwrap()
     });
@@ -220,11 +214,7 @@ fn a_sea_or_a_pole_that_cannot_be_meant_is_refused() {
     folder.solve(&["case.0.ice=1e-11 * (x > 0)", "case.0.sea.degree=8"]);
     let summary =
         folder.solve(&["case.0.sea={ bed = 'z', shores = 'fixed', degree = 8 }", "case.0.ice=1"]);
-    assert!(summary["warnings"].to_string().contains("50 % of the ice"), "{summary}");
+    assert!(warnings(&summary).contains("50 % of the ice"), "{summary}");
     let summary = folder.solve(&["case.0.rotation.period=86400", "case.0.sea.degree=8"]);
-    assert_close(
-        summary["cases"]["ice"]["secular_love_number"].as_f64().unwrap(),
-        1.008 * 1.5,
-        1e-9,
-    );
+    assert_close(figure(&summary, "ice", "secular_love_number"), 1.008 * 1.5, 1e-9);
 }

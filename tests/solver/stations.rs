@@ -5,15 +5,15 @@ use std::f64::consts::PI;
 use gravfem::{Frame, Results, StationOptions};
 
 use crate::harness::{assert_all_close, assert_near, rows};
-use crate::love::{DEGREE_2, RADIAL, UNIFORM};
+use crate::love::{DEGREE_2, ELEMENTS, RADIAL, UNIFORM};
 use crate::run::{Folder, G, assert_below};
 
 pub const RADIUS: f64 = 6371e3;
 pub const GRAVITY: f64 = 4.0 / 3.0 * PI * G * 5500.0 * RADIUS;
-const METHODS: [&str; 2] = [RADIAL, "solver.method=elements"];
+const METHODS: [&str; 2] = [RADIAL, ELEMENTS];
 const PLACES: [[f64; 2]; 4] = [[0.0, 0.0], [37.0, 21.0], [-115.0, -58.0], [10.0, 90.0]];
 /// The columns that share a unit.
-const GROUPS: [std::ops::Range<usize>; 5] = [0..3, 3..4, 4..5, 5..7, 7..10];
+pub const GROUPS: [std::ops::Range<usize>; 5] = [0..3, 3..4, 4..5, 5..7, 7..10];
 
 pub fn with_stations(job: &str, places: &[[f64; 2]]) -> Folder {
     let folder = Folder::with_job(&format!("output.stations = 'sites.csv'\n{job}"));

@@ -9,9 +9,9 @@ use gravfem::{
 
 use crate::harness::{assert_all_close, assert_below, assert_close};
 use crate::love::DEGREE_2;
-use crate::run::G;
+use crate::run::{G, refusal, solved};
+use crate::stations::RADIUS;
 
-const RADIUS: f64 = 6371e3;
 const POINTS: [[f64; 3]; 3] = [[0.0, 0.0, RADIUS], [3e6, -2e6, 4e6], [5e6, 1e6, -2e6]];
 const FAR: [[f64; 3]; 2] = [[0.0, 0.0, 8e6], [7e6, -2e6, 3e6]];
 /// Towards the middle of a cap.
@@ -53,12 +53,6 @@ fn moved(field: &Field) -> Vec<f64> {
 
 fn stress(field: &Field) -> Vec<f64> {
     field.stress(&POINTS).unwrap().into_iter().flat_map(Option::unwrap).flatten().collect()
-}
-
-fn refusal(solver: &mut Solver, problem: Problem) -> String {
-    let error = solver.solve(&problem).err().unwrap();
-    assert!(error.is_input(), "{error}");
-    error.to_string()
 }
 
 fn cosine(point: [f64; 3], axis: [f64; 3]) -> f64 {
@@ -187,7 +181,7 @@ fn a_solver_of_a_mesh_takes_its_moduli_and_its_order_from_the_problem() {
     let (mut solver, tide) =
         (Solver::builder(&mesh, &density).build().unwrap(), Forcing::harmonic(2, 0, 1.0));
     let problem = || Problem::new(&density).tide(&tide);
-    assert!(refusal(&mut solver, problem()).contains("no moduli"));
+    assert!(refusal(solver.solve(&problem())).contains("no moduli"));
     let found = solver.solve(&problem().shear_modulus(&shear).bulk_modulus(&bulk)).unwrap();
     assert_all_close(&love(&found), &DEGREE_2[3..], 1e-4);
     assert_eq!(found.values().len(), solver.unknowns());
@@ -211,13 +205,13 @@ fn a_tide_may_be_a_function_or_an_array() {
         assert_all_close(&moved(&under_tide(&mut solver, &tide)), &exact, 1e-7);
     }
     let case = Case::new("tide").tide(Forcing::function(moon));
-    let results = job([elastic(rock())], 3).cases([case]).build().unwrap().run().solve().unwrap();
+    let results = solved(job([elastic(rock())], 3).cases([case]));
     assert_all_close(&moved(&results.field(None).unwrap()), &exact, 1e-7);
     assert_eq!(moved(&under_tide(&mut solver, &Forcing::function(|_| 0.0))), [0.0; 9]);
 
     let kinked = Forcing::function(|[x, ..]| 1e-6 * x.abs());
     assert!(
-        refusal(&mut solver, Problem::new(&Density::of_body()).tide(&kinked))
+        refusal(solver.solve(&Problem::new(&Density::of_body()).tide(&kinked)))
             .contains("polynomial")
     );
 }
@@ -278,8 +272,7 @@ fn a_case_takes_a_narrow_function_too() {
     let (load, mass) = cap(AXIS, 1.0);
     let cases = [Case::new("lake").load(Forcing::function(load))];
     let output = gravfem::Output::new().estimate(false).coefficient_degree(2);
-    let results =
-        job([rock()], 4).output(output).cases(cases).build().unwrap().run().solve().unwrap();
+    let results = solved(job([rock()], 4).output(output).cases(cases));
     let found =
         results.field(None).unwrap().potential(&[[0.0; 3], AXIS.map(|x| 6400e3 * x)]).unwrap();
     assert_close(found[0], -G * mass / RADIUS, 1e-4);
@@ -294,7 +287,7 @@ fn what_a_solver_cannot_take_is_refused_with_its_cure() {
     let (own, tide) = (Density::of_body(), Forcing::harmonic(2, 0, 1.0));
     let problem = || Problem::new(&own).tide(&tide);
     assert!(
-        refusal(&mut solver(job([elastic(rock())], 1)), problem()).contains("solver.order to 2")
+        refusal(solver(job([elastic(rock())], 1)).solve(&problem())).contains("solver.order to 2")
     );
 
     let mut plain = solver(job([elastic(rock())], 2));
@@ -311,7 +304,7 @@ fn what_a_solver_cannot_take_is_refused_with_its_cure() {
         (Problem::new(&own).tide(&gaps), "not finite"),
         (Problem::new(&empty).tide(&tide), "no density"),
     ] {
-        let found = refusal(&mut plain, problem);
+        let found = refusal(plain.solve(&problem));
         assert!(found.contains(expected), "{found}");
     }
 
@@ -327,6 +320,6 @@ fn what_a_solver_cannot_take_is_refused_with_its_cure() {
         let tree = Input::table(tables.map(|(key, entry)| (key, Input::table([entry]))));
         Job::from_input(tree).unwrap().solver().unwrap()
     };
-    assert!(refusal(&mut of_model("9,0"), problem()).contains("list a case"));
+    assert!(refusal(of_model("9,0").solve(&problem())).contains("list a case"));
     assert!(under_tide(&mut of_model("9,4"), &tide).forcing_warnings()[0].contains("moduli jump"));
 }

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::run::{Folder, assert_accurate, assert_below, error, figure, offset_ball};
+use crate::run::{Folder, assert_accurate, assert_below, error, figure, offset_ball, warnings};
 
 fn lmax(summary: &Value) -> f64 {
     summary["lmax"].as_f64().expect("no lmax")
@@ -15,10 +15,7 @@ fn auto_is_as_accurate_as_a_high_degree_and_a_low_one_is_warned_of() {
         (folder.solve(&[]), folder.solve(&["solver.lmax=40"]), folder.solve(&["solver.lmax=2"]));
     assert_below(lmax(&auto), 16.0);
     assert_below(error(&auto, "static") / error(&high, "static"), 1.02);
-    assert!(
-        auto["warnings"].as_array().unwrap().is_empty()
-            && high["warnings"].as_array().unwrap().is_empty()
-    );
+    assert_eq!([warnings(&auto), warnings(&high)], ["[]"; 2]);
 
     assert_accurate(&low, "static", 2e-3);
     let advised = figure(&low, "static", "advised_lmax");
