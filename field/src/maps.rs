@@ -1,12 +1,10 @@
 //! The motion of the ground and of the geoid at the nodes of a map.
 
-use std::f64::consts::TAU;
 
-use gravfem_body::{Source, direction};
+use gravfem_body::Source;
 use gravfem_input::InputError;
-use gravfem_mesh::gauss_legendre;
 use gravfem_mesh::vector::{Point, add_scaled, dot};
-use gravfem_radial::RadialField;
+use gravfem_radial::{RadialField, gauss_grid};
 use gravfem_sphharm::Parallels;
 
 use crate::ball::Ball;
@@ -108,17 +106,8 @@ impl MapNodes {
         else {
             return radial.heat_flux(&self.directions());
         };
-        let step = TAU / (2 * last + 1) as f64;
-        let longitudes = Vec::from_iter((0..=2 * last).map(|k| step * k as f64));
-        let (latitudes, weights): (Vec<f64>, Vec<f64>) = gauss_legendre(last + 1)
-            .into_iter()
-            .map(|(z, weight)| (z.asin(), weight * step))
-            .unzip();
-        let nodes = latitudes.iter().flat_map(|lat| {
-            longitudes.iter().map(|lon| direction(lon.to_degrees(), lat.to_degrees()))
-        });
-        let terms = Parallels::new(last, &latitudes, &longitudes)
-            .analyse(&radial.heat_flux(&Vec::from_iter(nodes))?, &weights);
+        let (grid, weights, directions) = gauss_grid(last, [last + 1, 2 * last + 1], 0.0);
+let terms = grid.analyse(&radial.heat_flux(&directions)?, &weights);
         Some(self.parallels(last).synthesise(&terms))
     }
 }

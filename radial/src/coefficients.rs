@@ -9,7 +9,7 @@ use gravfem_mesh::{LoadTree, Point, Tile};
 use gravfem_sphharm::{Basis, SurfaceTransform};
 
 use crate::bands;
-use crate::cut::{add_multiple, by_degree, size};
+use crate::terms::{add_multiple, by_degree, size};
 use crate::part::{Part, Pattern, Terms};
 use crate::planet::{Cause, Planet};
 use crate::response::RadialField;
@@ -42,7 +42,7 @@ fn analysed(tree: &LoadTree, basis: &Basis) -> Vec<f64> {
             }
         }
         let more = SurfaceTransform::occasional(basis.clone(), directions).analyse(&masses);
-        sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
+        add_multiple(&mut sums, 1.0, &more);
     }
     sums
 }

@@ -12,6 +12,7 @@ use crate::part::{Part, Pattern};
 use crate::response::{Place, Purpose, RadialField, axes_at, once};
 use crate::series::{Series, derivatives, jet_of};
 use crate::state::{Errors, State, Sums};
+use crate::terms::{add_multiple, by_degree, product, size};
 
 /// The share of the greatest that a condensed load may leave out: for a picture or a map, and for a reading.
 const LEFT_OUT: [f64; 2] = [5e-4, 1e-6];
@@ -20,26 +21,6 @@ const SPACING: f64 = 1.6;
 /// About the geoid of an uplift of low degree, over that uplift.
 const OF_UPLIFT: f64 = 0.3;
 
-fn product(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-pub(crate) fn size(terms: &[f64]) -> f64 {
-    product(terms, terms).sqrt()
-}
-
-pub(crate) fn add_multiple(sums: &mut [f64], factor: f64, terms: &[f64]) {
-    sums.iter_mut().zip(terms).for_each(|(sum, own)| *sum += factor * own);
-}
-
-/// Each term times a function of its degree.
-pub(crate) fn by_degree(terms: &[f64], factor: impl Fn(usize) -> f64) -> Vec<f64> {
-    let of_degree = |l: usize| {
-        let factor = factor(l);
-        terms[l * l..(l + 1).pow(2)].iter().map(move |own| own * factor)
-    };
-    (0..terms.len().isqrt()).flat_map(of_degree).collect()
-}
 
 /// Orthogonal vectors that span all to a share of the first, each as long as what it takes from any.
 fn span(mut rests: Vec<Vec<f64>>, share: f64) -> Vec<Vec<f64>> {

@@ -9,7 +9,8 @@ use std::sync::LazyLock;
 
 use gravfem_mesh::Rheology;
 
-use crate::legendre::{POINTS, Polynomials, RULE, fit, sum};
+use crate::legendre::{POINTS, Polynomials, RULE, fit};
+use crate::terms::product;
 use crate::local::Jet;
 use crate::mesh::Interval;
 use crate::scalar::{Complex, Scalar};
@@ -63,6 +64,11 @@ impl Form {
     }
 }
 
+/// The `k`th function that vanishes at the top, with its two derivatives by x.
+fn shape(k: usize, x: f64, at: &Polynomials) -> [f64; 3] {
+    if k == 0 { [(1.0 - x) / 2.0, -0.5, 0.0] } else { [at.integrals[k], at.values[k], at.slopes[k]] }
+}
+
 /// The fields at a point of an element.
 struct Fields {
     r: f64,
@@ -74,8 +80,6 @@ struct Fields {
 impl Fields {
     fn at(x: f64, [low, high]: [f64; 2]) -> Self {
         let (own, half) = (Polynomials::at(x), (high - low) / 2.0);
-        let shape = |k: usize| if k == 0 { (1.0 - x) / 2.0 } else { own.integrals[k] };
-        let slope = |k: usize| (if k == 0 { -0.5 } else { own.values[k] }) / half;
         let of = |field: usize, of: &dyn Fn(usize) -> f64, top: f64| {
             Form::of(
                 (0..ORDER)
@@ -85,8 +89,8 @@ impl Fields {
         };
         Self {
             r: low + half * (x + 1.0),
-            values: from_fn(|field| of(field, &shape, 1.0)),
-            slopes: from_fn(|field| of(field, &slope, 0.0)),
+            values: from_fn(|field| of(field, &|k| shape(k, x, &own)[0], 1.0)),
+            slopes: from_fn(|field| of(field, &|k| shape(k, x, &own)[1] / half, 0.0)),
             pressure: Form::of(PRESSURES.zip(own.values)),
         }
     }
@@ -272,13 +276,13 @@ impl Element {
         for (side, _) in [-1.0, 1.0].into_iter().zip(walls).filter(|wall| wall.1 && is_fluid) {
             let (at, there) = (Fields::at(side, interval.ends), Polynomials::at(side));
             let gravity = own.gravity(&there, at.r);
-            own.energies.0.add_wall(side, &at, sum(&density, &there.values), gravity);
+            own.energies.0.add_wall(side, &at, product(&density, &there.values), gravity);
         }
         own
     }
 
     fn gravity(&self, at: &Polynomials, r: f64) -> f64 {
-        (self.below + sum(&self.series[0], &at.integrals)) / (r * r)
+        (self.below + product(&self.series[0], &at.integrals)) / (r * r)
     }
 
     /// Each point's weight, its fields, and what it is made of unless it is empty.
@@ -291,7 +295,7 @@ impl Element {
             let matter = density.map(|values| values[k]).map(|density| {
                 // Without a bulk modulus, a fluid compresses as its stratification implies.
                 let implied = density * density * gravity * half
-                    / (-sum(&self.series[1], &own.slopes)).max(0.0);
+                    / (-product(&self.series[1], &own.slopes)).max(0.0);
                 let [bulk, shear] = [(bulk, implied), (shear, 0.0)]
                     .map(|(values, otherwise)| values.map_or(otherwise, |values| values[k] / unit));
                 Matter { density, gravity, bulk, shear }
@@ -387,11 +391,7 @@ impl Element {
         let field = |field: usize| {
             let mut sums = [unknowns[PRESSURES.end + field], Jet::default(), Jet::default()];
             for k in 0..ORDER {
-                let [value, slope, bend] = if k == 0 {
-                    [(1.0 - x) / 2.0, -0.5, 0.0]
-                } else {
-                    [own.integrals[k], own.values[k], own.slopes[k]]
-                };
+                let [value, slope, bend] = shape(k, x, &own);
                 for (sums, shape) in
                     sums.iter_mut().zip([value, slope / half, bend / (half * half)])
                 {
@@ -405,11 +405,11 @@ impl Element {
             return (sums, None);
         }
         let ([u, du, _], [v, dv, _]) = (field(0), field(1));
-        let [density, bulk, shear] = [1, 2, 3].map(|k| sum(&self.series[k], &own.values));
+        let [density, bulk, shear] = [1, 2, 3].map(|k| product(&self.series[k], &own.values));
         let gravity = self.gravity(&own, r);
         if let Some(creep) = creep {
             let at = |values: &[Jet]| {
-                from_fn(|j| sum(&fit(&from_fn::<_, POINTS, _>(|k| values[k][j])), &own.values))
+                from_fn(|j| product(&fit(&from_fn::<_, POINTS, _>(|k| values[k][j])), &own.values))
             };
             sums.creep = from_fn(|function| at(&creep[function * POINTS..]));
         }

@@ -8,15 +8,15 @@ use std::collections::hash_map::Entry;
 use std::convert::Infallible;
 use std::f64::consts::TAU;
 
-use gravfem_mesh::gauss_legendre;
 use gravfem_sea::{Basin, Feedback, Height, Pole, ROUNDING, Sea, SeaState, Spin, Water};
 use gravfem_sphharm::Parallels;
 
 use crate::Fault;
-use crate::cut::{add_multiple, by_degree, size};
+use crate::terms::{add_multiple, by_degree, size};
 use crate::memory::{Felt, Memory};
 use crate::planet::Planet;
 use crate::response::RadialField;
+use crate::series::gauss_grid;
 
 /// Of the passes that come before the last. A grid has so many circles for each degree.
 const DEGREES: [usize; 2] = [32, 96];
@@ -110,18 +110,11 @@ struct Grid<'a> {
 
 impl<'a> Grid<'a> {
     fn new(planet: &Planet, sea: &'a dyn Sea, degree: usize) -> Self {
-        let (circles, count) = (gauss_legendre(CIRCLES * degree), 2 * CIRCLES * degree);
-        let longitudes = Vec::from_iter((0..count).map(|k| TAU * (k as f64 + 0.5) / count as f64));
-        let (latitudes, weights): (Vec<f64>, Vec<f64>) =
-            circles.iter().map(|&(z, weight)| (z.asin(), weight * TAU / count as f64)).unzip();
-        let turns = Vec::from_iter(longitudes.iter().map(|own| own.sin_cos()));
-        let on_circle = |&(z, _): &(f64, f64)| {
-            let ring = (1.0 - z * z).sqrt();
-            turns.iter().map(move |(sin, cos)| planet.sphere.place([ring * cos, ring * sin, z]))
-        };
+        let count = 2 * CIRCLES * degree;
+let (parallels, weights, directions) = gauss_grid(degree, [CIRCLES * degree, count], 0.5);
+let points = directions.into_iter().map(|own| planet.sphere.place(own)).collect();
         let areas = weights.iter().flat_map(|own| vec![own * planet.metres.powi(2); count]);
-        let basin = Basin::new(sea, circles.iter().flat_map(on_circle).collect(), areas.collect());
-        Self { sea, parallels: Parallels::new(degree, &latitudes, &longitudes), weights, basin }
+        Self { sea, parallels, basin: Basin::new(sea, points, areas.collect()), weights }
     }
 
     fn balance(&self, water: Water) -> Result<(SeaState, Vec<f64>), Fault> {

@@ -50,6 +50,3 @@ pub fn fit(values: &[f64]) -> [f64; POINTS] {
     series
 }
 
-pub fn sum(series: &[f64], polynomials: &[f64]) -> f64 {
-    series.iter().zip(polynomials).map(|(a, b)| a * b).sum()
-}

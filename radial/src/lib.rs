@@ -22,6 +22,7 @@ mod response;
 mod scalar;
 mod series;
 mod state;
+mod terms;
 #[cfg(test)]
 mod tests;
 mod transform;
@@ -35,7 +36,7 @@ pub use part::Shape;
 pub use planet::{LoveNumbers, Planet};
 pub use relaxation::{Moment, Relaxation, Term};
 pub use response::{Function, PRECISIONS, Place, Purpose, RadialField, is_remote};
-pub use series::spiral;
+pub use series::{gauss_grid, spiral};
 pub use state::{Errors, Motion, State};
 
 pub const PROPERTIES: usize = 7;

@@ -4,7 +4,7 @@ use gravfem_sea::Spin;
 use rayon::prelude::*;
 
 use crate::Fault;
-use crate::cut::add_multiple;
+use crate::terms::add_multiple;
 use crate::feedback::Knot;
 use crate::planet::{LoveNumbers, Planet};
 

@@ -4,7 +4,8 @@
 
 use gravfem_mesh::{Coverage, Point, Rheology, SamplePattern};
 
-use crate::legendre::{POINTS, Polynomials, RULE, fit, sum};
+use crate::legendre::{POINTS, Polynomials, RULE, fit};
+use crate::terms::product;
 use crate::{Body, Fault, Layer, PROPERTIES};
 
 /// The top element is as thick as the radius halved so often: for Love numbers, and under a load. It
@@ -83,7 +84,7 @@ impl Cutter<'_> {
             let at_end = |k: usize| {
                 let x = (points[k][0] - self.body.centre[0]) / self.radius;
                 let x = (2.0 * x - ends[0] - ends[1]) / (ends[1] - ends[0]);
-                sum(&series, &Polynomials::at(x).values) - values[k]
+                product(&series, &Polynomials::at(x).values) - values[k]
             };
             let misses =
                 [series[POINTS - 2], series[POINTS - 1], at_end(POINTS), at_end(POINTS + 1)];

@@ -8,7 +8,7 @@ use gravfem_mesh::LoadTree;
 use gravfem_mesh::vector::Matrix;
 
 use crate::Fault;
-use crate::cut::by_degree;
+use crate::terms::by_degree;
 use crate::element::FIELDS;
 use crate::local::{Care, Jet, Local};
 use crate::planet::{Cause, Modes, Planet};

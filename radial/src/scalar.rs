@@ -15,7 +15,6 @@ pub trait Scalar:
     + AddAssign
     + SubAssign
     + Mul<Output = Self>
-    + Mul<f64, Output = Self>
     + Div<Output = Self>
     + Neg<Output = Self>
 {

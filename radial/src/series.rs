@@ -1,10 +1,10 @@
 //! A tide or a load that is a short harmonic series, and so is taken degree by degree.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 
 use gravfem_mesh::vector::{Matrix, Point, add_scaled, combine, dot, norm, scale, sub, unit};
 use gravfem_mesh::{PointFunction, gauss_legendre};
-use gravfem_sphharm::{Basis, Rings};
+use gravfem_sphharm::{Basis, Parallels, Rings};
 
 use crate::local::Jet;
 
@@ -57,6 +57,26 @@ pub fn spiral(count: usize) -> impl Iterator<Item = Point> {
         let ring = (1.0 - z * z).sqrt();
         [ring * cos, ring * sin, z]
     })
+}
+
+/// Gauss's circles of latitude, each with `count` samples from `offset` steps east: their transform to a
+/// degree, the solid angle of a sample on each, and every sample's direction.
+pub fn gauss_grid(
+    degree: usize,
+    [circles, count]: [usize; 2],
+    offset: f64,
+) -> (Parallels, Vec<f64>, Vec<Point>) {
+    let circles = gauss_legendre(circles);
+    let longitudes = Vec::from_iter((0..count).map(|k| TAU * (k as f64 + offset) / count as f64));
+    let (latitudes, weights): (Vec<f64>, Vec<f64>) =
+        circles.iter().map(|&(z, weight)| (z.asin(), weight * TAU / count as f64)).unzip();
+    let turns = Vec::from_iter(longitudes.iter().map(|own| own.sin_cos()));
+    let on_circle = |&(z, _): &(f64, f64)| {
+        let ring = (1.0 - z * z).sqrt();
+        turns.iter().map(move |(sin, cos)| [ring * cos, ring * sin, z])
+    };
+    let directions = circles.iter().flat_map(on_circle).collect();
+    (Parallels::new(degree, &latitudes, &longitudes), weights, directions)
 }
 
 /// The terms of a function on the surface, if their solid harmonics give it at each of these radii.

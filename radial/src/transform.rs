@@ -10,6 +10,7 @@ use crate::element::{FIELDS, SIZE, Softened};
 use crate::laplace::{Inversion, Kernel};
 use crate::planet::{Cause, Modes, Planet};
 use crate::scalar::Complex;
+use crate::terms::add_multiple;
 use crate::{Fault, LoveNumbers};
 
 /// The degrees at which modes that grow are sought.
@@ -41,10 +42,7 @@ impl Modes<f64> {
         self.unknowns.resize(elastic.unknowns.len(), Vec::new());
         for (sums, rows) in self.unknowns.iter_mut().zip(&elastic.unknowns) {
             sums.resize(sums.len().max(rows.len()), [0.0; SIZE]);
-            sums.as_flattened_mut()
-                .iter_mut()
-                .zip(rows.as_flattened())
-                .for_each(|(sum, own)| *sum += factor * own);
+            add_multiple(sums.as_flattened_mut(), factor, rows.as_flattened());
         }
         self
     }
