@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use gravfem_body::{Enclosure, Source};
-use gravfem_mesh::vector::{Point, distance};
+use gravfem_mesh::vector::{Point, distance, dot};
 use gravfem_mesh::{Domain, Frame, Locator};
 use rayon::prelude::*;
 
@@ -33,9 +33,15 @@ impl Ball {
         interfaces(&self.domain.cells, &self.region_faces)
     }
 
-    /// Finds points given in the coordinates of the unit ball.
+    /// Finds points given in the coordinates of the unit ball. The locator is made only if one of them needs it.
     pub fn locate(&self, points: &[Point]) -> Vec<Site> {
-        Site::locate(&self.domain, || self.locator(), points)
+        let near = |point: &Point| dot(*point, *point) < 1.01;
+let (cells, locator) = (&self.domain.cells, points.iter().any(near).then(|| self.locator()));
+let site = |&point: &Point| match locator.and_then(|own| own.locate(cells, point)) {
+    Some(found) => Site::Cell(found.cell, found.at),
+    None => Site::Outside(point),
+};
+points.par_iter().map(site).collect()
     }
 
     pub(crate) fn locator(&self) -> &Locator {

@@ -99,7 +99,6 @@ impl Outside {
 }
 
 /// A basis, and its derivatives at its own nodes.
-#[derive(Clone, Debug)]
 struct Differentiable {
     basis: Lagrange,
     at_nodes: Table,
@@ -121,7 +120,6 @@ impl Differentiable {
 }
 
 /// Evaluates potentials of one order in the cells of a domain.
-#[derive(Clone, Debug)]
 pub struct Evaluator {
     solution: Differentiable,
     geometry: Differentiable,

@@ -10,7 +10,7 @@ use rkyv::{Archive, Deserialize, Serialize};
 use crate::components::Component;
 use crate::elements::{Evaluator, FieldValue, Numbers, Scratch};
 use crate::nodes::{NodeBasis, Nodes};
-use crate::strain::{Strained, moduli};
+use crate::strain::Strained;
 
 /// A cell with more sites than this is shared among threads.
 const BATCH: usize = 256;
@@ -161,18 +161,12 @@ impl Extractor {
                     read(component).iter().for_each(|own| own.put(with_tensor, &mut numbers))
                 }
                 (Sampled::Strain, Some(forcing)) => {
-                    let shifts = Vec::from_iter(
-                        Strained::components(forcing, Some(cells.regions[cell] as usize)).map(read),
-                    );
                     let places: Vec<_> = batch.iter().map(|site| site.1).collect();
-                    for (k, moduli) in
-                        moduli(cells, forcing, cell, &points[first..][..batch.len()], &places)
-                            .into_iter()
-                            .enumerate()
-                    {
-                        let own = shifts.iter().map(|all| (all[k].potential, all[k].gravity));
-                        Some(Strained::new(own, moduli)).put(true, &mut numbers);
-                    }
+let both = (&points[first..][..batch.len()], &places[..]);
+let found = Strained::in_cell((cells, cell), forcing, both, &mut |component| {
+    read(component).iter().map(|own| (own.potential, own.gravity)).collect()
+});
+found.into_iter().for_each(|own| Some(own).put(true, &mut numbers));
                 }
                 (Sampled::Strain, None) => {}
             }

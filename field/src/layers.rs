@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_body::{Coded, Outline, Surface};
+use gravfem_body::{Coded, Outline, Polyhedron, Surface};
 use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, add, distance, scale, sub};
 
@@ -41,7 +41,13 @@ impl Boundary {
         point == self.centre || self.outline.sphere().is_some() || self.outline.smooth().is_none()
     }
 
-    /// The corners of a box that holds it.
+    /// Those of its polyhedron, or of one that stands for its surface, in their place.
+pub(crate) fn facets(&self, shape: &Polyhedron) -> impl Iterator<Item = [Point; 3]> {
+    let place = |vertex: u32| add(self.centre, shape.vertices()[vertex as usize]);
+    shape.facets().iter().map(move |facet| facet.map(place))
+}
+
+/// The corners of a box that holds it.
     fn bounds(&self) -> [Point; 2] {
         match &self.outline {
             Outline::Smooth(surface) => {

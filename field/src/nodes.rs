@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use crate::components::Component;
 use crate::extract::Piece;
-use crate::strain::{Strained, moduli, symmetric};
+use crate::strain::{Strained, symmetric};
 
 /// Cells share their nodes within a patch of so many, which one thread works on.
 const PATCH: usize = 2048;
@@ -193,7 +193,7 @@ impl NodeBasis {
         if !forcing.is_solid(cells.regions[cell] as usize) {
             return Vec::new();
         }
-        let read = |component: Component| {
+        let mut read = |component: Component| {
             let (values, mut found) = (
                 component.of(piece.values_of(k), self.solution.width),
                 Vec::with_capacity(map.mapped.len()),
@@ -201,16 +201,8 @@ impl NodeBasis {
             self.evaluate(piece, map, &values, |_, value, slope| found.push((value, slope)));
             found
         };
-        let all = Vec::from_iter(
-            Strained::components(forcing, Some(cells.regions[cell] as usize)).map(read),
-        );
         let points: Vec<Point> = map.mapped.iter().map(|at| frame.to_user(at.position)).collect();
-        let moduli = moduli(cells, forcing, cell, &points, &self.geometry.points);
-        moduli
-            .into_iter()
-            .enumerate()
-            .map(|(j, moduli)| Strained::new(all.iter().map(|own| own[j]), moduli))
-            .collect()
+        Strained::in_cell((cells, cell), forcing, (&points, &self.geometry.points), &mut read)
     }
 
     /// Numbers the nodes as `[cell][node]`, and counts them.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_mesh::{Barycentric, Buckets, Domain, Locator, Point};
+use gravfem_mesh::{Barycentric, Buckets, Domain, Point};
 use rayon::prelude::*;
 
 use crate::components::Continued;
@@ -18,23 +18,6 @@ pub enum Site {
     Outside(Point),
 }
 
-impl Site {
-    /// Finds points given in the coordinates of the unit ball. The locator is asked for only if
-    /// one of them needs it.
-    pub fn locate<'a>(
-        domain: &Domain,
-        locator: impl FnOnce() -> &'a Locator,
-        points: &[Point],
-    ) -> Vec<Self> {
-        let near = |point: &Point| point.iter().map(|x| x * x).sum::<f64>() < 1.01;
-        let locator = points.iter().any(near).then(locator);
-        let site = |&point: &Point| match locator.and_then(|l| l.locate(&domain.cells, point)) {
-            Some(found) => Self::Cell(found.cell, found.at),
-            None => Self::Outside(point),
-        };
-        points.par_iter().map(site).collect()
-    }
-}
 
 pub struct Sites {
     sites: Vec<Site>,

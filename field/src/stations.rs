@@ -7,7 +7,7 @@ use gravfem_input::InputError;
 use gravfem_mesh::vector::{
     Matrix, Point, add, add_scaled, combine, cross, dot, norm, scale, sub, unit,
 };
-use gravfem_mesh::{Barycentric, Cells, Lagrange, NONE};
+use gravfem_mesh::{Barycentric, Cells, Lagrange, Mapped, NONE};
 use rayon::prelude::*;
 
 use crate::ball::Ball;
@@ -174,9 +174,8 @@ impl Ball {
             ((angle / PI * BANDS as f64) as usize).min(BANDS - 1)
         });
         for face in &faces {
-            let own @ [a, b, c] = corners(face);
-            let cone: Matrix = [cross(b, c), cross(c, a), cross(a, b)]
-                .map(|own| scale(own, dot(a, cross(b, c)).recip()));
+            let own = corners(face);
+let cone = Mapped { position: origin, tangents: own }.duals();
             let [first, last] = colatitudes(&own).map(band);
             bands[first..=last].iter_mut().for_each(|all| all.push((cone, face)));
         }

@@ -36,8 +36,21 @@ impl Strained {
             .chain((0..6).map(Component::Stress).filter(move |_| relaxes))
     }
 
-    /// From each of [`Strained::components`], read as if it were a potential.
-    pub(crate) fn new(
+    /// At points of a cell, given in both ways. `read` gives a component's value and minus its gradient at each.
+pub(crate) fn in_cell(
+    (cells, cell): (&Cells, usize),
+    forcing: &Forcing,
+    (points, places): (&[Point], &[Barycentric]),
+    read: &mut dyn FnMut(Component) -> Vec<(f64, Point)>,
+) -> Vec<Self> {
+    let region = cells.regions[cell] as usize;
+    let all = Vec::from_iter(Self::components(forcing, Some(region)).map(read));
+    let at_point = |(k, moduli): (usize, [f64; 2])| Self::new(all.iter().map(|own| own[k]), moduli);
+    moduli(cells, forcing, cell, points, places).into_iter().enumerate().map(at_point).collect()
+}
+
+/// From each of [`Strained::components`], read as if it were a potential.
+fn new(
         mut read: impl Iterator<Item = (f64, Point)>,
         [bulk, shear]: [f64; 2],
     ) -> Self {
@@ -87,7 +100,7 @@ impl Numbers for Option<Strained> {
 }
 
 /// The bulk and the shear modulus at points of a cell, given in both ways.
-pub(crate) fn moduli(
+fn moduli(
     cells: &Cells,
     forcing: &Forcing,
     cell: usize,
@@ -112,7 +125,7 @@ pub(crate) fn moduli(
 
 impl Ball {
     /// From [`Strained::components`] of any region, at some sites in solids.
-    pub fn strained(
+    pub(crate) fn strained(
         &self,
         forcing: &Forcing,
         (points, sites): (&[Point], &[Site]),

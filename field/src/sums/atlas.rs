@@ -15,6 +15,7 @@ use super::charge::{Charge, Kind, VOLUME, WEIGHT, position};
 use super::legendre::gauss;
 use super::patch::{Grid, Patch, Taper};
 use super::precision::Precision;
+use super::span::{Span, WHOLE, samples};
 use crate::interfaces::RegionFaces;
 use crate::layers::Layers;
 
@@ -41,25 +42,13 @@ pub enum Load {
 pub struct Tile {
     pub chart: Chart,
     pub load: Load,
-    /// `[axis]`, within 0 to 1.
-    pub span: [[f64; 2]; 3],
+    /// Within 0 to 1.
+pub span: Span,
     pub nodes: usize,
     /// Whether its nodes hold it exactly.
     pub is_polynomial: bool,
 }
 
-impl Tile {
-    /// The upper half along an axis, and then the lower.
-    pub fn halves(self, axis: usize) -> [Self; 2] {
-        [0, 1].map(|end| {
-            let mut half = self;
-            half.span[axis][end] = self.span[axis][0].midpoint(self.span[axis][1]);
-            half
-        })
-    }
-}
-
-pub const WHOLE: [[f64; 2]; 3] = [[0.0, 1.0]; 3];
 
 /// A basis's order, the nodes along each axis, and the face if it is one.
 type TableKey = (u8, usize, Option<usize>);
@@ -165,17 +154,6 @@ impl Atlas {
         (margin * self.precision.of(self.kind(tile))).max(3e-14)
     }
 
-    /// The shape of its grid of samples, and their places in its chart.
-    fn samples(&self, tile: &Tile) -> ([usize; 3], Vec<Point>) {
-        let axes = self.axes(tile);
-        let shape = from_fn(|axis| if axis < axes { tile.nodes } else { 1 });
-        let nodes = &gauss(tile.nodes).nodes;
-        let along = |axis: usize, k: usize| {
-            let [low, high] = tile.span[axis];
-            if axis < axes { low + (high - low) * (1.0 + nodes[k]) / 2.0 } else { 0.0 }
-        };
-        (shape, Grid::indices(shape).map(|at| from_fn(|axis| along(axis, at[axis]))).collect())
-    }
 
     /// In the user's coordinates, as are those of [`Atlas::point`].
     pub fn middle(&self, tile: &Tile) -> Point {
@@ -194,7 +172,7 @@ impl Atlas {
         if !self.quantities(region).filter_map(Quantity::field).any(may_hide) {
             return Coverage::default();
         }
-        let places = self.samples(tile).1;
+        let places = samples(tile.span, self.axes(tile), tile.nodes).1;
         let span = from_fn(|axis| if axis < self.dim { tile.span[axis] } else { [0.0; 2] });
         let (pattern, cell) = match tile.chart {
             Chart::Star { .. } => (SamplePattern::of_box(&places, span), None),
@@ -238,7 +216,8 @@ impl Atlas {
     }
 
     pub fn patch(&self, tile: &Tile) -> Patch {
-        let (axes, (shape, places)) = (self.axes(tile), self.samples(tile));
+        let axes = self.axes(tile);
+let (shape, places) = samples(tile.span, axes, tile.nodes);
         let ((points, mapped), tapers) = (self.place(tile, &places), self.tapers(tile));
         let charge = |&point: &Point| -> Charge {
             let [x, y, z] = self.frame.to_ball(point);

@@ -5,6 +5,7 @@
 
 use std::array::from_fn;
 
+use gravfem_mesh::Mapped;
 use gravfem_mesh::vector::{
     Matrix, Point, add, add_scaled, combine, cross, distance, dot, norm, scale, sub, unit,
 };
@@ -12,6 +13,7 @@ use gravfem_mesh::vector::{
 use super::charge::{Charge, WEIGHT, position, weight};
 use super::legendre::{MOST, gauss};
 use super::patch::{Grid, Patch};
+use super::span::{self, Span};
 
 /// How far past its sides a patch is continued to reach the point, in half-widths.
 const REACH: f64 = 1.3;
@@ -35,16 +37,12 @@ pub struct Apex {
 }
 
 /// A part of a face of the reference box: its range is a single value along the face's axis.
-type Base = [[f64; 2]; 3];
+type Base = Span;
 
 impl Apex {
     /// `None` if the patch is too distorted, or the point too far from it.
     pub fn find(patch: &Patch, x: Point) -> Option<Self> {
-        let duals = |tangents: Matrix| {
-            let [a, b, c] = completed(patch.axes, tangents);
-            [cross(b, c), cross(c, a), cross(a, b)]
-                .map(|dual| scale(dual, dot(a, cross(b, c)).recip()))
-        };
+        let duals = |tangents| Mapped { position: x, tangents: completed(patch.axes, tangents) }.duals();
         let towards = |from: Point, duals: Matrix| {
             from_fn(|k| if k < patch.axes { dot(duals[k], sub(x, from)) } else { 0.0 })
         };
@@ -167,11 +165,8 @@ impl Cones<'_> {
             .filter(|&k| counts[k] > MOST_POINTS)
             .max_by(|&a, &b| reaches[a].total_cmp(&reaches[b]))
         {
-            return (0..2).for_each(|end| {
-                let mut half = base;
-                half[longest][end] = base[longest][0].midpoint(base[longest][1]);
-                self.add_cone(axis, half, charges);
-            });
+            for half in span::halves(base, longest) { self.add_cone(axis, half, charges); }
+return;
         }
         let own = 0.5 * (0..patch.axes).map(terms).fold(0.0, f64::max) + 0.1 * digits;
         let is_beside = patch.is_sheet() && apex.height > 10.0 * self.tolerance * size;

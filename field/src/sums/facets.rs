@@ -21,12 +21,12 @@ fn scale<S: Simd>(a: Vector<S>, factor: Wide<S>) -> Vector<S> {
 }
 
 #[inline(always)]
-fn dot<S: Simd>(a: Vector<S>, b: Vector<S>) -> Wide<S> {
+pub fn dot<S: Simd>(a: Vector<S>, b: Vector<S>) -> Wide<S> {
     a[0].mul_add(b[0], a[1].mul_add(b[1], a[2] * b[2]))
 }
 
 #[inline(always)]
-fn cross<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
+pub fn cross<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 

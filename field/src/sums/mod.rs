@@ -33,6 +33,7 @@ mod radial;
 mod resolve;
 mod search;
 mod sensitivity;
+mod span;
 mod spectral;
 mod stepwise;
 mod strip;

@@ -6,7 +6,8 @@ use gravfem_mesh::vector::{Point, add, dot, scale};
 use gravfem_mesh::{Domain, Face};
 use rayon::prelude::*;
 
-use super::atlas::{Atlas, Chart, Load, Tile, WHOLE};
+use super::atlas::{Atlas, Chart, Load, Tile};
+use super::span::WHOLE;
 use super::charge::{Kind, position, weight};
 use super::flat::Flat;
 use super::legendre::MOST;
@@ -213,7 +214,7 @@ impl Plan {
     }
 
     pub(super) fn add_sheet(&mut self, atlas: &Atlas, layers: &Layers, k: usize, jump: [f64; 3]) {
-        let Boundary { outline, centre, .. } = &layers.boundaries[k];
+        let boundary @ Boundary { outline, centre, .. } = &layers.boundaries[k];
         match (outline, outline.sphere()) {
             _ if jump[0] == 0.0 => {}
             (_, Some(radius)) => {
@@ -226,13 +227,9 @@ impl Plan {
             }
             (Outline::Smooth(_), _) => self.add_star(atlas, layers, None, k, Load::Jump(jump)),
             (Outline::Faceted(polyhedron), _) => {
-                let place = |vertex: u32| {
-                    atlas.frame.to_ball(add(*centre, polyhedron.vertices()[vertex as usize]))
-                };
-                polyhedron
-                    .facets()
-                    .iter()
-                    .for_each(|facet| self.add_flat(atlas, Flat(facet.map(place)), jump));
+                for facet in boundary.facets(polyhedron) {
+self.add_flat(atlas, Flat(facet.map(|at| atlas.frame.to_ball(at))), jump);
+}
             }
         }
     }

@@ -12,6 +12,7 @@ use super::charge::{Kind, VOLUME, WEIGHT, position, weight};
 use super::plan::Plan;
 use super::primitive::{Content, Primitive};
 use super::search::longest;
+use super::span::halves;
 use crate::question::Unresolved;
 
 /// Patches are kept up to this many samples, of 64 bytes each.
@@ -228,11 +229,11 @@ fn down_to_grids(atlas: &Atlas, mut open: Vec<Tile>) -> Vec<Tile> {
     };
     let mut next = 0;
     while let Some(&tile) = open.get(next) {
-        match coarse_axis(&tile).map(|axis| tile.halves(axis)) {
-            Some([first, second]) => {
-                open[next] = first;
-                open.push(second);
-            }
+        match coarse_axis(&tile).map(|axis| halves(tile.span, axis)) {
+Some([first, second]) => {
+open[next].span = first;
+open.push(Tile { span: second, ..tile });
+}
             None => next += 1,
         }
     }
@@ -281,10 +282,11 @@ fn resolve(atlas: &Atlas, tiles: Vec<Tile>, other_mass: f64) -> Vec<Fitted> {
             return all;
         }
         let halve = |&(k, (_, axis)): &(usize, (f64, usize))| {
-            all[k].tile.halves(axis).map(|half| Fitted::new(atlas, half, keep))
+            let tile = all[k].tile;
+halves(tile.span, axis).map(|span| Fitted::new(atlas, Tile { span, ..tile }, keep))
         };
-        let halves: Vec<[Fitted; 2]> = chosen.par_iter().map(halve).collect();
-        for ((k, _), [first, second]) in chosen.into_iter().zip(halves) {
+        let halved: Vec<[Fitted; 2]> = chosen.par_iter().map(halve).collect();
+        for ((k, _), [first, second]) in chosen.into_iter().zip(halved) {
             all[k] = first;
             all.push(second);
         }

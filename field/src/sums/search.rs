@@ -8,8 +8,8 @@ use gravfem_mesh::{Coverage, SamplePattern};
 use rayon::prelude::*;
 
 use super::atlas::direction;
-use super::legendre::gauss;
 use super::patch::Grid;
+use super::span::{Span, WHOLE, halves, samples};
 
 /// First sectors along the edge of a cube's face, and their greatest thickness in radii of the shell.
 /// Their samples are then no closer than those of a series.
@@ -22,7 +22,7 @@ const MOST_HALVINGS: usize = 3000;
 #[derive(Clone, Copy)]
 pub struct Sector {
     face: usize,
-    span: [[f64; 2]; 3],
+    span: Span,
 }
 
 pub struct Findings {
@@ -48,11 +48,6 @@ impl Sector {
         (0..6).flat_map(of_face).collect()
     }
 
-    fn places(&self) -> Vec<Point> {
-        let nodes = &gauss(NODES).nodes;
-        let along = |[low, high]: [f64; 2], k: usize| low + (high - low) * (1.0 + nodes[k]) / 2.0;
-        Grid::indices([NODES; 3]).map(|at| from_fn(|k| along(self.span[k], at[k]))).collect()
-    }
 
     /// Its samples about a centre.
     pub fn points(&self, centre: Point) -> Vec<Point> {
@@ -60,7 +55,7 @@ impl Sector {
             let up = direction(3, self.face, ray[0]);
             from_fn::<_, NODES, _>(|k| add_scaled(centre, ray[k][2], up))
         };
-        self.places().chunks(NODES).flat_map(of_ray).collect()
+        samples(self.span, 3, NODES).1.chunks(NODES).flat_map(of_ray).collect()
     }
 
     /// About its length along each axis.
@@ -71,12 +66,7 @@ impl Sector {
 
     /// Across the longest of some axes.
     fn halves(self, axes: u8) -> [Self; 2] {
-        let axis = longest(axes, self.lengths());
-        [0, 1].map(|end| {
-            let mut half = self;
-            half.span[axis][end] = self.span[axis][0].midpoint(self.span[axis][1]);
-            half
-        })
+        halves(self.span, longest(axes, self.lengths())).map(|span| Self { span, ..self })
     }
 }
 
@@ -92,8 +82,7 @@ pub fn search(field: &Field, centre: Point, radii: [f64; 2]) -> Findings {
     let mut open = Sector::filling(radii);
     let mut found = Findings { sectors: Vec::new(), witnesses: Vec::new(), is_complete: true };
     // All have the same, in their own coordinates.
-    let unit = Sector { face: 0, span: [[0.0, 1.0]; 3] };
-    let pattern = SamplePattern::of_box(&unit.places(), unit.span);
+    let pattern = SamplePattern::of_box(&samples(WHOLE, 3, NODES).1, WHOLE);
     let (mut left, mut greatest) = (MOST_HALVINGS, 0f64);
     while !open.is_empty() {
         // A diagonal meets every plane of samples, and so a sheet that fills one.

@@ -1,7 +1,7 @@
 //! Adds a region whose density is uniform in each cell of a Cartesian grid, as flat sheets.
 
 use gravfem_body::{Outline, Polyhedron};
-use gravfem_mesh::vector::{Point, add, dot};
+use gravfem_mesh::vector::{Point, dot};
 
 use super::atlas::Atlas;
 use super::blocks::{Blocks, Triangle};
@@ -106,12 +106,7 @@ fn surfaces(atlas: &Atlas, region: usize) -> Option<Vec<(Option<usize>, Vec<Tria
     let of_boundary = |k: usize| {
         let boundary = &layers.boundaries[k];
         let facets = |shape: &Polyhedron| {
-            let place = |vertex: u32| add(boundary.centre, shape.vertices()[vertex as usize]);
-            shape
-                .facets()
-                .iter()
-                .map(|&[a, b, c]| if k == region { [a, b, c] } else { [b, a, c] }.map(place))
-                .collect()
+            boundary.facets(shape).map(|[a, b, c]| if k == region { [a, b, c] } else { [b, a, c] }).collect()
         };
         match &boundary.outline {
             Outline::Faceted(shape) => (None, facets(shape)),

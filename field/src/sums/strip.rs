@@ -18,6 +18,7 @@ use gravfem_mesh::wide::{Fused, LANES, Lanes, Wide, vectorised};
 use pulp::{Simd, WithSimd};
 
 use super::charge::{Charge, Jet, Kind, Query};
+use super::facets::{cross, dot as inner};
 use super::panel::{Densities, Panel, PanelRule};
 use super::polynomial::Monomials;
 
@@ -35,15 +36,6 @@ pub struct Strip {
     pub curl: Vectors,
 }
 
-#[inline(always)]
-fn cross<S: Simd>([a, b, c]: [Wide<S>; 3], [x, y, z]: [Wide<S>; 3]) -> [Wide<S>; 3] {
-    [b * z - c * y, c * x - a * z, a * y - b * x]
-}
-
-#[inline(always)]
-fn inner<S: Simd>([a, b, c]: [Wide<S>; 3], [x, y, z]: [Wide<S>; 3]) -> Wide<S> {
-    a.mul_add(x, b.mul_add(y, c * z))
-}
 
 /// Finds a panel's charges at some nodes.
 pub struct Charging<'a> {

@@ -1,7 +1,7 @@
 //! A body's surfaces as curved triangles, in the frame of its atlas.
 
 use gravfem_body::{Outline, Surface};
-use gravfem_mesh::vector::{Point, add, add_scaled, cross, distance, dot, norm, unit};
+use gravfem_mesh::vector::{Point, add_scaled, cross, distance, dot, norm, unit};
 use gravfem_mesh::{Face, Table};
 use rayon::prelude::*;
 
@@ -100,7 +100,8 @@ pub fn between(
         return (faces.into_par_iter().map(|face| shapes.of(face)).collect(), 0.0);
     };
     let (mut all, mut error) = (Vec::new(), 0f64);
-    for (k, Boundary { outline, centre, outside, .. }) in layers.boundaries.iter().enumerate() {
+    for (k, boundary) in layers.boundaries.iter().enumerate() {
+let Boundary { outline, centre, outside, .. } = boundary;
         let sign = match (is_chosen(k, Some(*outside)), is_chosen(*outside, Some(k))) {
             (true, _) => 1.0,
             (_, true) => -1.0,
@@ -109,9 +110,8 @@ pub fn between(
         let (shapes, own) = match outline {
             Outline::Smooth(surface) => Star { atlas, surface, centre: *centre }.resolved(aim),
             Outline::Faceted(shape) => {
-                let place =
-                    |v: u32| atlas.frame.to_ball(add(*centre, shape.vertices()[v as usize]));
-                (shape.facets().iter().map(|facet| flat(facet.map(place))).collect(), 0.0)
+                let in_ball = |facet: [Point; 3]| flat(facet.map(|at| atlas.frame.to_ball(at)));
+(boundary.facets(shape).map(in_ball).collect(), 0.0)
             }
         };
         all.extend(shapes.into_iter().map(|shape| (shape, sign)));

@@ -228,8 +228,7 @@ fn a_strained_ellipsoid_changes_as_its_axes_do() {
             let value =
                 ferrers([AXES[0] * (1.0 + step), AXES[1], AXES[2] * (1.0 - step / 2.0)], 0, x);
             let share = 0.5 / step / ((1.0 + step) * (1.0 - step / 2.0));
-            change.potential += share * value.potential;
-            change.gravity = add_scaled(change.gravity, share, value.gravity);
+            change = change.plus(share, &value);
         }
         change
     };

@@ -64,7 +64,7 @@ impl Zone {
         let (mut values, mut sums) = ([0.0; MOST], vec![0.0; count]);
         write_values(x, &mut values);
         for (term, value) in self.series[self.series.len() - 1].iter().zip(values) {
-            sums.iter_mut().zip(term).for_each(|(sum, coefficient)| *sum += value * coefficient);
+            add_times(&mut sums, value, term);
         }
         sums
     }

@@ -7,11 +7,7 @@ use super::*;
 use crate::Boundary;
 
 fn total(parts: impl IntoIterator<Item = (f64, FieldValue)>) -> FieldValue {
-    parts.into_iter().fold(FieldValue::default(), |sum, (factor, part)| FieldValue {
-        potential: sum.potential + factor * part.potential,
-        gravity: add_scaled(sum.gravity, factor, part.gravity),
-        ..sum
-    })
+    parts.into_iter().fold(FieldValue::default(), |sum, (factor, part)| sum.plus(factor, &part))
 }
 
 #[test]
