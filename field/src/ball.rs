@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use crate::interfaces::{RegionFaces, Side, interfaces};
 use crate::layers::Layers;
+use crate::parallel::once;
 use crate::sites::Site;
 
 pub struct Ball {
@@ -36,12 +37,13 @@ impl Ball {
     /// Finds points given in the coordinates of the unit ball. The locator is made only if one of them needs it.
     pub fn locate(&self, points: &[Point]) -> Vec<Site> {
         let near = |point: &Point| dot(*point, *point) < 1.01;
-let (cells, locator) = (&self.domain.cells, points.iter().any(near).then(|| self.locator()));
-let site = |&point: &Point| match locator.and_then(|own| own.locate(cells, point)) {
-    Some(found) => Site::Cell(found.cell, found.at),
-    None => Site::Outside(point),
-};
-points.par_iter().map(site).collect()
+        let (cells, locator) =
+            (&self.domain.cells, points.iter().any(near).then(|| self.locator()));
+        let site = |&point: &Point| match locator.and_then(|own| own.locate(cells, point)) {
+            Some(found) => Site::Cell(found.cell, found.at),
+            None => Site::Outside(point),
+        };
+        points.par_iter().map(site).collect()
     }
 
     pub(crate) fn locator(&self) -> &Locator {
@@ -100,18 +102,4 @@ points.par_iter().map(site).collect()
         };
         Frame { centre, radius, ..*frame }
     }
-}
-
-/// Fills a cell with the work of several threads. They are its own: a caller's rayon pool may all
-/// be waiting for this cell, and a thread of it that helped could take up a task that asks again.
-pub(crate) fn once<T: Send + Sync>(cell: &OnceLock<T>, make: impl FnOnce() -> T + Send) -> &T {
-    cell.get_or_init(|| {
-        let Ok(pool) =
-            rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads()).build()
-        else {
-            return make();
-        };
-        let made = std::thread::scope(|scope| scope.spawn(|| pool.install(make)).join());
-        made.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
 }

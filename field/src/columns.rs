@@ -6,10 +6,10 @@ use std::f64::consts::{PI, TAU};
 
 use gravfem_mesh::vector::{Point, add, combine, dot, norm, sub, unit};
 use gravfem_mesh::{Barycentric, Lagrange, gauss_legendre};
-use rayon::prelude::*;
 
 use crate::components::Component;
 use crate::extract::Piece;
+use crate::parallel;
 use crate::stations::{Station, cap_of, colatitudes};
 
 /// Turns each ray out of any face that it runs in.
@@ -103,7 +103,7 @@ impl Columns {
     pub fn absorb(&mut self, piece: Piece) {
         let (geometry, rule) = (piece.mesh.0.geometry_basis(), gauss_legendre(3));
         let of_cell = |k: usize| self.of_cell(piece, k, (&geometry, &rule));
-        let found: Vec<_> = (0..piece.cells.len()).into_par_iter().map(of_cell).collect();
+        let found = parallel::map(0..piece.cells.len(), of_cell);
         found.into_iter().flatten().for_each(|(node, part)| self.sums[node] += part);
     }
 }

@@ -162,11 +162,11 @@ impl Extractor {
                 }
                 (Sampled::Strain, Some(forcing)) => {
                     let places: Vec<_> = batch.iter().map(|site| site.1).collect();
-let both = (&points[first..][..batch.len()], &places[..]);
-let found = Strained::in_cell((cells, cell), forcing, both, &mut |component| {
-    read(component).iter().map(|own| (own.potential, own.gravity)).collect()
-});
-found.into_iter().for_each(|own| Some(own).put(true, &mut numbers));
+                    let both = (&points[first..][..batch.len()], &places[..]);
+                    let found = Strained::in_cell((cells, cell), forcing, both, &mut |component| {
+                        read(component).iter().map(|own| (own.potential, own.gravity)).collect()
+                    });
+                    found.into_iter().for_each(|own| Some(own).put(true, &mut numbers));
                 }
                 (Sampled::Strain, None) => {}
             }

@@ -2,10 +2,10 @@
 
 use gravfem_body::{Field, Source};
 use gravfem_mesh::vector::{Point, distance};
-use rayon::prelude::*;
 use rkyv::{Archive, Deserialize, Serialize};
 
 use crate::ball::Ball;
+use crate::parallel;
 use crate::sites::Site;
 use crate::sums::{Sector, search};
 
@@ -68,8 +68,7 @@ impl Inclusion {
             let all = (0..points.len()).map(|k| (points[k], contrast(k), volume));
             all.filter(|own| own.1 > LEAST_CONTRAST).collect::<Vec<_>>()
         };
-        let found: Vec<_> =
-            search(field, centre, radii).sectors.par_iter().flat_map_iter(of_sector).collect();
+        let found = parallel::map(&search(field, centre, radii).sectors, of_sector).concat();
         let sites = ball.locate_users(&found.iter().map(|own| own.0).collect::<Vec<_>>());
         let within = found.iter().zip(sites).filter_map(|(own, site)| match site {
             Site::Cell(cell, _) if cells.regions[cell as usize] as usize == region => {

@@ -8,10 +8,10 @@ use gravfem_mesh::vector::{
     Matrix, Point, add, add_scaled, cross, distance, dot, norm, scale, sub, unit,
 };
 use gravfem_radial::{Motion, RadialField, State};
-use rayon::prelude::*;
 
 use crate::components::Component;
 use crate::elements::FieldValue;
+use crate::parallel;
 use crate::radial::purpose_of;
 use crate::sites::Site;
 use crate::solution::{CaseField, ElementField};
@@ -303,7 +303,7 @@ impl CaseField {
             let felt = tide.map(|tide| felt_tide(tide, &frames, station.point, metres));
             ground.readout(&station.axes, felt.unwrap_or_default(), shift)
         };
-        let mut readouts: Vec<Readout> = grounds.par_iter().zip(stations).map(readout).collect();
+        let mut readouts = parallel::map(grounds.iter().zip(stations), readout);
         if let Some(rate) =
             self.radial.as_deref().filter(|_| !stations.is_empty()).and_then(RadialField::rate)
         {

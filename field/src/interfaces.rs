@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use gravfem_mesh::{Cells, Face, Lagrange, NONE, Table};
 use rayon::prelude::*;
 
-use crate::ball::once;
+use crate::parallel::once;
 
 /// A cell and the corner opposite one of its faces.
 pub type Side = (u32, usize);

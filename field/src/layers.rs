@@ -42,12 +42,12 @@ impl Boundary {
     }
 
     /// Those of its polyhedron, or of one that stands for its surface, in their place.
-pub(crate) fn facets(&self, shape: &Polyhedron) -> impl Iterator<Item = [Point; 3]> {
-    let place = |vertex: u32| add(self.centre, shape.vertices()[vertex as usize]);
-    shape.facets().iter().map(move |facet| facet.map(place))
-}
+    pub(crate) fn facets(&self, shape: &Polyhedron) -> impl Iterator<Item = [Point; 3]> {
+        let place = |vertex: u32| add(self.centre, shape.vertices()[vertex as usize]);
+        shape.facets().iter().map(move |facet| facet.map(place))
+    }
 
-/// The corners of a box that holds it.
+    /// The corners of a box that holds it.
     fn bounds(&self) -> [Point; 2] {
         match &self.outline {
             Outline::Smooth(surface) => {

@@ -14,6 +14,7 @@ mod interfaces;
 mod layers;
 mod maps;
 mod nodes;
+mod parallel;
 mod question;
 mod radial;
 mod sites;

@@ -1,6 +1,5 @@
 //! The motion of the ground and of the geoid at the nodes of a map.
 
-
 use gravfem_body::Source;
 use gravfem_input::InputError;
 use gravfem_mesh::vector::{Point, add_scaled, dot};
@@ -107,7 +106,7 @@ impl MapNodes {
             return radial.heat_flux(&self.directions());
         };
         let (grid, weights, directions) = gauss_grid(last, [last + 1, 2 * last + 1], 0.0);
-let terms = grid.analyse(&radial.heat_flux(&directions)?, &weights);
+        let terms = grid.analyse(&radial.heat_flux(&directions)?, &weights);
         Some(self.parallels(last).synthesise(&terms))
     }
 }

@@ -4,12 +4,12 @@ use gravfem_body::Forcing;
 use gravfem_mesh::vector::{Point, add_scaled, combine, scale};
 use gravfem_mesh::{Cells, Domain, Lagrange, Mapped, Table};
 use gravfem_radial::Place;
-use rayon::prelude::*;
 use rkyv::{Archive, Deserialize, Serialize};
 use rustc_hash::FxHashMap;
 
 use crate::components::Component;
 use crate::extract::Piece;
+use crate::parallel;
 use crate::strain::{Strained, symmetric};
 
 /// Cells share their nodes within a patch of so many, which one thread works on.
@@ -93,15 +93,9 @@ impl NodeBasis {
     pub(crate) fn nodes(&self, piece: Piece, by_region: bool) -> Nodes {
         let width = piece.values.len() / piece.cells.len().max(1);
         let length = piece.cells.len().div_ceil(piece.cells.len().div_ceil(PATCH).max(2)).max(1);
-        let patches =
-            piece.cells.par_chunks(length).zip(piece.values.par_chunks(length * width.max(1)));
+        let patches = piece.cells.chunks(length).zip(piece.values.chunks(length * width.max(1)));
         let of_patch = |(cells, values)| self.of_patch(Piece { cells, values, ..piece }, by_region);
-        patches
-            .map(of_patch)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .reduce(Nodes::append)
-            .unwrap_or_default()
+        parallel::map(patches, of_patch).into_iter().reduce(Nodes::append).unwrap_or_default()
     }
 
     /// Only the numbering of some cells, whose regions share no nodes; and each node's place.

@@ -18,7 +18,6 @@ pub enum Site {
     Outside(Point),
 }
 
-
 pub struct Sites {
     sites: Vec<Site>,
     by_cell: Buckets,

@@ -5,8 +5,9 @@ use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, norm, sub};
 use rayon::prelude::*;
 
-use crate::ball::{Ball, once};
+use crate::ball::Ball;
 use crate::layers::Layers;
+use crate::parallel::once;
 use crate::sites::Site;
 
 /// In radii of the outer sphere: what is lost in typing a point on a surface.

@@ -8,11 +8,11 @@ use gravfem_mesh::vector::{
     Matrix, Point, add, add_scaled, combine, cross, dot, norm, scale, sub, unit,
 };
 use gravfem_mesh::{Barycentric, Cells, Lagrange, Mapped, NONE};
-use rayon::prelude::*;
 
 use crate::ball::Ball;
 use crate::interfaces::Side;
 use crate::layers::Layers;
+use crate::parallel;
 use crate::sites::Site;
 
 /// In radii: how far above the load its own pull is read.
@@ -175,7 +175,7 @@ impl Ball {
         });
         for face in &faces {
             let own = corners(face);
-let cone = Mapped { position: origin, tangents: own }.duals();
+            let cone = Mapped { position: origin, tangents: own }.duals();
             let [first, last] = colatitudes(&own).map(band);
             bands[first..=last].iter_mut().for_each(|all| all.push((cone, face)));
         }
@@ -224,6 +224,6 @@ let cone = Mapped { position: origin, tangents: own }.duals();
                 sites: [inner, outer].map(site),
             })
         };
-        places.par_iter().map(station).collect::<Vec<_>>().into_iter().collect()
+        parallel::map(places, station).into_iter().collect()
     }
 }

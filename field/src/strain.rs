@@ -37,23 +37,21 @@ impl Strained {
     }
 
     /// At points of a cell, given in both ways. `read` gives a component's value and minus its gradient at each.
-pub(crate) fn in_cell(
-    (cells, cell): (&Cells, usize),
-    forcing: &Forcing,
-    (points, places): (&[Point], &[Barycentric]),
-    read: &mut dyn FnMut(Component) -> Vec<(f64, Point)>,
-) -> Vec<Self> {
-    let region = cells.regions[cell] as usize;
-    let all = Vec::from_iter(Self::components(forcing, Some(region)).map(read));
-    let at_point = |(k, moduli): (usize, [f64; 2])| Self::new(all.iter().map(|own| own[k]), moduli);
-    moduli(cells, forcing, cell, points, places).into_iter().enumerate().map(at_point).collect()
-}
+    pub(crate) fn in_cell(
+        (cells, cell): (&Cells, usize),
+        forcing: &Forcing,
+        (points, places): (&[Point], &[Barycentric]),
+        read: &mut dyn FnMut(Component) -> Vec<(f64, Point)>,
+    ) -> Vec<Self> {
+        let region = cells.regions[cell] as usize;
+        let all = Vec::from_iter(Self::components(forcing, Some(region)).map(read));
+        let at_point =
+            |(k, moduli): (usize, [f64; 2])| Self::new(all.iter().map(|own| own[k]), moduli);
+        moduli(cells, forcing, cell, points, places).into_iter().enumerate().map(at_point).collect()
+    }
 
-/// From each of [`Strained::components`], read as if it were a potential.
-fn new(
-        mut read: impl Iterator<Item = (f64, Point)>,
-        [bulk, shear]: [f64; 2],
-    ) -> Self {
+    /// From each of [`Strained::components`], read as if it were a potential.
+    fn new(mut read: impl Iterator<Item = (f64, Point)>, [bulk, shear]: [f64; 2]) -> Self {
         let [x, y, z, (pressure, _)] = from_fn(|_| read.next().unwrap_or_default());
         if let Some((xx, _)) = read.next() {
             let [yy, zz, xy, yz, xz] = from_fn(|_| read.next().unwrap_or_default().0);

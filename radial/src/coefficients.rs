@@ -9,10 +9,10 @@ use gravfem_mesh::{LoadTree, Point, Tile};
 use gravfem_sphharm::{Basis, SurfaceTransform};
 
 use crate::bands;
-use crate::terms::{add_multiple, by_degree, size};
 use crate::part::{Part, Pattern, Terms};
 use crate::planet::{Cause, Planet};
 use crate::response::RadialField;
+use crate::terms::{add_multiple, by_degree, size};
 
 /// A tile's masses stand for it while its reach times the degree is below these: if it has quarters,
 /// and if its polynomial is all there is.

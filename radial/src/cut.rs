@@ -21,7 +21,6 @@ const SPACING: f64 = 1.6;
 /// About the geoid of an uplift of low degree, over that uplift.
 const OF_UPLIFT: f64 = 0.3;
 
-
 /// Orthogonal vectors that span all to a share of the first, each as long as what it takes from any.
 fn span(mut rests: Vec<Vec<f64>>, share: f64) -> Vec<Vec<f64>> {
     let mut chosen: Vec<Vec<f64>> = Vec::new();

@@ -10,11 +10,11 @@ use std::sync::LazyLock;
 use gravfem_mesh::Rheology;
 
 use crate::legendre::{POINTS, Polynomials, RULE, fit};
-use crate::terms::product;
 use crate::local::Jet;
 use crate::mesh::Interval;
 use crate::scalar::{Complex, Scalar};
 use crate::state::Sums;
+use crate::terms::product;
 
 const ORDER: usize = 6;
 /// U, V and φ.
@@ -66,7 +66,11 @@ impl Form {
 
 /// The `k`th function that vanishes at the top, with its two derivatives by x.
 fn shape(k: usize, x: f64, at: &Polynomials) -> [f64; 3] {
-    if k == 0 { [(1.0 - x) / 2.0, -0.5, 0.0] } else { [at.integrals[k], at.values[k], at.slopes[k]] }
+    if k == 0 {
+        [(1.0 - x) / 2.0, -0.5, 0.0]
+    } else {
+        [at.integrals[k], at.values[k], at.slopes[k]]
+    }
 }
 
 /// The fields at a point of an element.

@@ -12,11 +12,11 @@ use gravfem_sea::{Basin, Feedback, Height, Pole, ROUNDING, Sea, SeaState, Spin, 
 use gravfem_sphharm::Parallels;
 
 use crate::Fault;
-use crate::terms::{add_multiple, by_degree, size};
 use crate::memory::{Felt, Memory};
 use crate::planet::Planet;
 use crate::response::RadialField;
 use crate::series::gauss_grid;
+use crate::terms::{add_multiple, by_degree, size};
 
 /// Of the passes that come before the last. A grid has so many circles for each degree.
 const DEGREES: [usize; 2] = [32, 96];
@@ -111,8 +111,8 @@ struct Grid<'a> {
 impl<'a> Grid<'a> {
     fn new(planet: &Planet, sea: &'a dyn Sea, degree: usize) -> Self {
         let count = 2 * CIRCLES * degree;
-let (parallels, weights, directions) = gauss_grid(degree, [CIRCLES * degree, count], 0.5);
-let points = directions.into_iter().map(|own| planet.sphere.place(own)).collect();
+        let (parallels, weights, directions) = gauss_grid(degree, [CIRCLES * degree, count], 0.5);
+        let points = directions.into_iter().map(|own| planet.sphere.place(own)).collect();
         let areas = weights.iter().flat_map(|own| vec![own * planet.metres.powi(2); count]);
         Self { sea, parallels, basin: Basin::new(sea, points, areas.collect()), weights }
     }

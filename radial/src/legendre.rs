@@ -49,4 +49,3 @@ pub fn fit(values: &[f64]) -> [f64; POINTS] {
     }
     series
 }
-

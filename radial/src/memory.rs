@@ -4,9 +4,9 @@ use gravfem_sea::Spin;
 use rayon::prelude::*;
 
 use crate::Fault;
-use crate::terms::add_multiple;
 use crate::feedback::Knot;
 use crate::planet::{LoveNumbers, Planet};
+use crate::terms::add_multiple;
 
 /// Lags are tabulated so far apart in their logarithm.
 const SPACING: f64 = 0.1;

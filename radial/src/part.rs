@@ -8,13 +8,13 @@ use gravfem_mesh::LoadTree;
 use gravfem_mesh::vector::Matrix;
 
 use crate::Fault;
-use crate::terms::by_degree;
 use crate::element::FIELDS;
 use crate::local::{Care, Jet, Local};
 use crate::planet::{Cause, Modes, Planet};
 use crate::response::{Function, PRECISIONS};
 use crate::series::{self, Series};
 use crate::state::{Errors, Sums};
+use crate::terms::by_degree;
 
 /// At the usual precision: the share of a load's mass that a tile may leave in doubt, and the most tiles for that.
 const DOUBT: f64 = 1e-6;

@@ -43,12 +43,11 @@ pub struct Tile {
     pub chart: Chart,
     pub load: Load,
     /// Within 0 to 1.
-pub span: Span,
+    pub span: Span,
     pub nodes: usize,
     /// Whether its nodes hold it exactly.
     pub is_polynomial: bool,
 }
-
 
 /// A basis's order, the nodes along each axis, and the face if it is one.
 type TableKey = (u8, usize, Option<usize>);
@@ -154,7 +153,6 @@ impl Atlas {
         (margin * self.precision.of(self.kind(tile))).max(3e-14)
     }
 
-
     /// In the user's coordinates, as are those of [`Atlas::point`].
     pub fn middle(&self, tile: &Tile) -> Point {
         self.point(tile, tile.span.map(|[low, high]| low.midpoint(high)))
@@ -217,7 +215,7 @@ impl Atlas {
 
     pub fn patch(&self, tile: &Tile) -> Patch {
         let axes = self.axes(tile);
-let (shape, places) = samples(tile.span, axes, tile.nodes);
+        let (shape, places) = samples(tile.span, axes, tile.nodes);
         let ((points, mapped), tapers) = (self.place(tile, &places), self.tapers(tile));
         let charge = |&point: &Point| -> Charge {
             let [x, y, z] = self.frame.to_ball(point);
@@ -246,7 +244,7 @@ let (shape, places) = samples(tile.span, axes, tile.nodes);
             Load::Source { region, sign, carried } => {
                 let table = |order| self.table(order, tile, &places);
                 let cell = if let Chart::Cell { cell, .. } = tile.chart { cell } else { 0 };
-                let weights = self.weights((region, cell), &points, table, carried);
+                let weights = self.weights((region, cell), &points, &table, carried);
                 let stretch = self.cells.frame.radius / self.frame.radius;
                 let share: f64 =
                     tile.span[..axes].iter().map(|[low, high]| stretch * (high - low)).product();
@@ -349,7 +347,7 @@ let (shape, places) = samples(tile.span, axes, tile.nodes);
     /// The weights of a region's source at points of this frame, which may lie beyond the region.
     pub fn carried(&self, region: usize, points: &[Point]) -> Vec<Point> {
         let points: Vec<Point> = points.iter().map(|&at| self.frame.to_user(at)).collect();
-        self.weights((region, 0), &points, |_| unreachable!("it has no values at nodes"), true)
+        self.weights((region, 0), &points, &|_| unreachable!("it has no values at nodes"), true)
     }
 
     /// The weights of a unit of volume at some points of a region, and perhaps of a cell.
@@ -357,10 +355,10 @@ let (shape, places) = samples(tile.span, axes, tile.nodes);
         &self,
         (region, cell): (usize, usize),
         points: &[Point],
-        table: impl Fn(u8) -> Arc<Table>,
+        table: &dyn Fn(u8) -> Arc<Table>,
         carried: bool,
     ) -> Vec<Point> {
-        let of = |source, carried| self.weights_of(source, (region, cell), points, &table, carried);
+        let of = |source, carried| self.weights_of(source, (region, cell), points, table, carried);
         let mut weights = of(&self.source, carried);
         if let Some(background) = &self.background {
             weights
@@ -376,7 +374,7 @@ let (shape, places) = samples(tile.span, axes, tile.nodes);
         source: &Source,
         (region, cell): (usize, usize),
         points: &[Point],
-        table: &impl Fn(u8) -> Arc<Table>,
+        table: &dyn Fn(u8) -> Arc<Table>,
         carried: bool,
     ) -> Vec<Point> {
         let evaluate = |quantity: &Quantity| {

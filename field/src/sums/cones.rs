@@ -42,7 +42,8 @@ type Base = Span;
 impl Apex {
     /// `None` if the patch is too distorted, or the point too far from it.
     pub fn find(patch: &Patch, x: Point) -> Option<Self> {
-        let duals = |tangents| Mapped { position: x, tangents: completed(patch.axes, tangents) }.duals();
+        let duals =
+            |tangents| Mapped { position: x, tangents: completed(patch.axes, tangents) }.duals();
         let towards = |from: Point, duals: Matrix| {
             from_fn(|k| if k < patch.axes { dot(duals[k], sub(x, from)) } else { 0.0 })
         };
@@ -165,8 +166,10 @@ impl Cones<'_> {
             .filter(|&k| counts[k] > MOST_POINTS)
             .max_by(|&a, &b| reaches[a].total_cmp(&reaches[b]))
         {
-            for half in span::halves(base, longest) { self.add_cone(axis, half, charges); }
-return;
+            for half in span::halves(base, longest) {
+                self.add_cone(axis, half, charges);
+            }
+            return;
         }
         let own = 0.5 * (0..patch.axes).map(terms).fold(0.0, f64::max) + 0.1 * digits;
         let is_beside = patch.is_sheet() && apex.height > 10.0 * self.tolerance * size;

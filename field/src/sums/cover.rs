@@ -4,7 +4,6 @@ use std::f64::consts::PI;
 
 use gravfem_mesh::Rule;
 use gravfem_mesh::vector::{Point, add_scaled, cross, distance, dot, norm, sub};
-use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::Kind;
@@ -13,6 +12,7 @@ use super::polynomial::{CORNERS, nodes};
 use super::spectral::{self, Hollow, Spectral};
 use super::surfaces::Triangle;
 use crate::layers::Boundary;
+use crate::parallel;
 
 /// The spheres keep at least this share of the outer one's radius from the region.
 const MARGIN: f64 = 1e-3;
@@ -73,7 +73,7 @@ fn radii(centre: Point, surfaces: &[Triangle]) -> [f64; 2] {
         let step = distance(a, b).max(distance(b, c)).max(distance(c, a)) / 4.0;
         [(least * least - step * step).max(0.0).sqrt() - bulge, most + bulge, solid_angle]
     };
-    let all: Vec<[f64; 3]> = surfaces.par_iter().map(of_triangle).collect();
+    let all = parallel::map(surfaces, of_triangle);
     let outer = all.iter().map(|own| own[1]).fold(0.0, f64::max);
     let inner = all.iter().map(|own| own[0]).fold(f64::MAX, f64::min) - MARGIN * outer;
     let holds_centre = all.iter().map(|own| own[2]).sum::<f64>().abs() > 1.0;
@@ -122,7 +122,7 @@ fn strength_in_cells(atlas: &Atlas, region: usize) -> f64 {
     };
     let own: Vec<usize> =
         (0..cells.count()).filter(|&cell| cells.regions[cell] as usize == region).collect();
-    own.par_chunks(64).map(of_run).collect::<Vec<_>>().iter().sum()
+    parallel::map(own.chunks(64), of_run).iter().sum()
 }
 
 fn strength_at(atlas: &Atlas, region: usize, points: &[Point], volumes: &[f64]) -> f64 {

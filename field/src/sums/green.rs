@@ -25,6 +25,7 @@ use super::spectral::Spectral;
 use super::surfaces::{self, SPOT_CHECKS, Triangle};
 use super::term::{LowMoments, Origin, Term, add_point_mass};
 use super::tree::WINDING;
+use crate::parallel;
 
 /// The degrees of a panel's densities. Past the last it is halved, at most so often.
 const DEGREES: [usize; 2] = [2, 8];
@@ -208,7 +209,7 @@ impl Enclosed {
             }
             sums
         };
-        let runs: Vec<[f64; N]> = self.layers.primitives.par_chunks(16).map(of_run).collect();
+        let runs = parallel::map(self.layers.primitives.chunks(16), of_run);
         from_fn(|k| runs.iter().map(|run| run[k]).sum())
     }
 

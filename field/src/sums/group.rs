@@ -12,7 +12,7 @@ use super::near::Target;
 use super::primitive::Primitive;
 use super::term::{LowMoments, Origin, Term};
 use super::tree::{PLAIN, Tree};
-use crate::ball::once;
+use crate::parallel::once;
 
 /// Inside displaced volumes the tensor is a difference of gravity over this share of the radius.
 pub const DIFFERENCE_STEP: f64 = 1e-4;

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use gravfem_mesh::vector::{distance, norm, scale};
 use gravfem_mesh::{Lagrange, Misfit, Point, Table};
-use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::{Charge, position};
 use super::primitive::{Content, Primitive};
+use crate::parallel;
 
 /// A charge is spread over this share of the distance to the next.
 const BLUR: f64 = 0.4;
@@ -40,7 +40,7 @@ pub fn charges(atlas: &Atlas) -> Vec<Primitive> {
         cells.map(cell, &table(cells.geometry_order, corner), &mut mapped);
         let points: Vec<Point> =
             mapped.iter().map(|at| domain.frame.to_user(at.position)).collect();
-        let weights = atlas.weights((region, cell), &points, |order| table(order, corner), true);
+        let weights = atlas.weights((region, cell), &points, &|order| table(order, corner), true);
         let charge = |k: usize| -> Charge {
             let area = rule.weights[k] * norm(mapped[k].face_normal(dim, corner));
             let [a, b, c] = scale(weights[k], stretch * area * f64::from(misfit.offsets[k]));
@@ -62,5 +62,5 @@ pub fn charges(atlas: &Atlas) -> Vec<Primitive> {
             content: Content::Charges(charges, BLUR * spacing),
         })
     };
-    cells.misfits.par_iter().filter_map(primitive).collect()
+    parallel::map(&cells.misfits, primitive).into_iter().flatten().collect()
 }

@@ -6,7 +6,6 @@ use std::sync::OnceLock;
 use gravfem_mesh::vector::{Point, distance, dot, norm, scale, sub};
 use gravfem_mesh::{Rule, gauss_legendre};
 use gravfem_sphharm::{Basis, Moments, StarBody};
-use rayon::prelude::*;
 
 use super::atlas::{Atlas, Chart, Load};
 use super::charge::{Charge, Kind, position, weight};
@@ -17,6 +16,7 @@ use super::patch::Patch;
 use super::polynomial::MOST_DEGREE;
 use super::primitive::{Content, Primitive};
 use super::term::{LowMoments, Origin, add_point_mass};
+use crate::parallel;
 
 /// From this degree on, the sheets of a near-spherical surface are summed ring by ring.
 const RINGS_FROM: usize = 48;
@@ -150,7 +150,7 @@ impl<'a> Quadrature<'a> {
     fn fold<T: Send>(
         &self,
         kind: Kind,
-        chosen: impl Fn(&Primitive) -> bool + Sync,
+        chosen: &dyn Fn(&Primitive) -> bool,
         start: impl Fn() -> T + Sync,
         add: impl Fn(&mut T, Point, &Charge) + Sync,
         end: impl Fn(T) -> Vec<f64> + Sync,
@@ -166,8 +166,7 @@ impl<'a> Quadrature<'a> {
             }
             end(sums)
         };
-        let parts: Vec<Vec<f64>> =
-            (0..TASKS.min(primitives.len().div_ceil(8))).into_par_iter().map(task).collect();
+        let parts = parallel::map(0..TASKS.min(primitives.len().div_ceil(8)), task);
         (0..parts.first().map_or(0, Vec::len))
             .map(|k| parts.iter().map(|part| part[k]).sum())
             .collect()
@@ -188,7 +187,7 @@ pub fn low_moments(atlas: &Atlas, group: &Group, centre: Point) -> LowMoments {
     };
     let end = |sums: LowMoments| sums.concat();
     let sums =
-        Quadrature::new(atlas, group, centre, 2).fold(kind, |_| true, Default::default, add, end);
+        Quadrature::new(atlas, group, centre, 2).fold(kind, &|_| true, Default::default, add, end);
     from_fn(|i| {
         from_fn(|j| {
             let degree = usize::from(i > 0) + usize::from(j > 0);
@@ -203,12 +202,21 @@ pub fn multipoles<const C: usize>(
     group: &Group<C>,
     origin: &Origin,
 ) -> Option<Vec<f64>> {
-    let Origin { basis, centre, reach } = *origin;
+    multipoles_by(
+        &Quadrature::new(atlas, group, origin.centre, origin.basis.lmax()),
+        group.kind,
+        origin,
+    )
+}
+
+fn multipoles_by(quadrature: &Quadrature, of_group: Kind, origin: &Origin) -> Option<Vec<f64>> {
+    let (&Quadrature { atlas, primitives, .. }, &Origin { basis, reach, .. }) =
+        (quadrature, origin);
     let mut values = vec![0.0; basis.count()];
     let mut add = |moments: Vec<f64>, factor: &dyn Fn(usize) -> f64| {
         (0..).zip(moments).for_each(|(k, moment)| values[k] += factor(k) * moment);
     };
-    let mut stars: Vec<_> = group.primitives.iter().filter_map(star_sheet).collect();
+    let mut stars: Vec<_> = primitives.iter().filter_map(star_sheet).collect();
     stars.sort_by_key(|star| star.0);
     stars.dedup();
     stars.retain(|&(outline, jump)| {
@@ -216,29 +224,28 @@ pub fn multipoles<const C: usize>(
     });
     let is_left =
         |primitive: &Primitive| star_sheet(primitive).is_none_or(|star| !stars.contains(&star));
-    if !group.primitives.iter().any(is_left) {
+    if !primitives.iter().any(is_left) {
         return Some(values);
     }
     (basis.lmax() <= Moments::<1>::MAX_DEGREE).then_some(())?;
-    let quadrature = Quadrature::new(atlas, group, centre, basis.lmax());
     let has_layers =
         |own: &Primitive| own.panel().is_some_and(|own| !own.densities.particular.is_zero());
-    if group.kind != Kind::Dipole {
-        let kind = if group.kind == Kind::Green { Kind::Mass } else { group.kind };
+    if of_group != Kind::Dipole {
+        let kind = if of_group == Kind::Green { Kind::Mass } else { of_group };
         let take = |sums: &mut Moments<1>, offset, charge: &Charge| {
             sums.add(scale(offset, 1.0 / reach), [mass(kind, offset, charge)])
         };
-        let sums = quadrature.fold(kind, is_left, || Moments::new(basis), take, Moments::finish);
+        let sums = quadrature.fold(kind, &is_left, || Moments::new(basis), take, Moments::finish);
         add(sums, &|k| {
             if kind == Kind::Sheet { 1.0 / (basis.degree_of(k) + atlas.dim) as f64 } else { 1.0 }
         });
     }
-    let has_dipoles = |primitive: &Primitive| group.kind == Kind::Dipole || has_layers(primitive);
+    let has_dipoles = |primitive: &Primitive| of_group == Kind::Dipole || has_layers(primitive);
     let take = |sums: &mut Moments<3>, offset, charge: &Charge| {
         sums.add(scale(offset, 1.0 / reach), scale(weight(charge), 1.0 / reach))
     };
     add(
-        quadrature.fold(Kind::Dipole, has_dipoles, || Moments::new(basis), take, Moments::finish),
+        quadrature.fold(Kind::Dipole, &has_dipoles, || Moments::new(basis), take, Moments::finish),
         &|_| 1.0,
     );
     Some(values)

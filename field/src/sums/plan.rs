@@ -4,10 +4,8 @@
 use gravfem_body::{Outline, Quantity};
 use gravfem_mesh::vector::{Point, add, dot, scale};
 use gravfem_mesh::{Domain, Face};
-use rayon::prelude::*;
 
 use super::atlas::{Atlas, Chart, Load, Tile};
-use super::span::WHOLE;
 use super::charge::{Kind, position, weight};
 use super::flat::Flat;
 use super::legendre::MOST;
@@ -15,10 +13,12 @@ use super::panel::{Panel, PanelRule};
 use super::polynomial::CORNERS;
 use super::primitive::Primitive;
 use super::radial::Shell;
+use super::span::WHOLE;
 use super::spectral::{self, Hollow, Zone};
 use super::surfaces::FaceShapes;
 use super::term::Term;
 use crate::layers::{Boundary, Layers};
+use crate::parallel;
 use crate::question::Unresolved;
 
 /// Nodes along each axis of a tile. Many pay for a surface of a high degree.
@@ -149,7 +149,7 @@ impl Plan {
                 _ => (panel.into(), cone),
             }
         };
-        let found: Vec<(Primitive, f64)> = faces.par_iter().map(of_face).collect();
+        let found = parallel::map(faces, of_face);
         for ((primitive, cone), (_, [_, of_size, of_volume])) in found.into_iter().zip(faces) {
             self.extent = [self.extent[0] + of_size * cone, self.extent[1] + of_volume * cone];
             self.sheets.push(primitive);
@@ -228,8 +228,8 @@ impl Plan {
             (Outline::Smooth(_), _) => self.add_star(atlas, layers, None, k, Load::Jump(jump)),
             (Outline::Faceted(polyhedron), _) => {
                 for facet in boundary.facets(polyhedron) {
-self.add_flat(atlas, Flat(facet.map(|at| atlas.frame.to_ball(at))), jump);
-}
+                    self.add_flat(atlas, Flat(facet.map(|at| atlas.frame.to_ball(at))), jump);
+                }
             }
         }
     }

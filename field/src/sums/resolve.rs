@@ -5,7 +5,6 @@ use std::sync::Arc;
 use gravfem_body::{Field, Quantity};
 use gravfem_mesh::vector::{Point, distance, dot};
 use gravfem_mesh::{Coverage, Detail, PointFunction};
-use rayon::prelude::*;
 
 use super::atlas::{Atlas, Chart, Load, Tile};
 use super::charge::{Kind, VOLUME, WEIGHT, position, weight};
@@ -13,6 +12,7 @@ use super::plan::Plan;
 use super::primitive::{Content, Primitive};
 use super::search::longest;
 use super::span::halves;
+use crate::parallel;
 use crate::question::Unresolved;
 
 /// Patches are kept up to this many samples, of 64 bytes each.
@@ -230,10 +230,10 @@ fn down_to_grids(atlas: &Atlas, mut open: Vec<Tile>) -> Vec<Tile> {
     let mut next = 0;
     while let Some(&tile) = open.get(next) {
         match coarse_axis(&tile).map(|axis| halves(tile.span, axis)) {
-Some([first, second]) => {
-open[next].span = first;
-open.push(Tile { span: second, ..tile });
-}
+            Some([first, second]) => {
+                open[next].span = first;
+                open.push(Tile { span: second, ..tile });
+            }
             None => next += 1,
         }
     }
@@ -246,7 +246,7 @@ fn resolve(atlas: &Atlas, tiles: Vec<Tile>, other_mass: f64) -> Vec<Fitted> {
     let first: usize = tiles.iter().map(|tile| samples(atlas, tile)).sum();
     let keep = first <= KEPT_SAMPLES;
     let fit = |tile| Fitted { detail: None, ..Fitted::new(atlas, tile, keep) };
-    let mut all: Vec<Fitted> = tiles.into_par_iter().map(fit).collect();
+    let mut all = parallel::map(tiles, fit);
     // A feature has all its samples to itself, and gains little by the last half of very many.
     let share = 1 + usize::from(atlas.background.is_some() && atlas.precision.accuracy.is_some());
     let mut left = [atlas.precision.further_samples() / share; 2];
@@ -283,9 +283,9 @@ fn resolve(atlas: &Atlas, tiles: Vec<Tile>, other_mass: f64) -> Vec<Fitted> {
         }
         let halve = |&(k, (_, axis)): &(usize, (f64, usize))| {
             let tile = all[k].tile;
-halves(tile.span, axis).map(|span| Fitted::new(atlas, Tile { span, ..tile }, keep))
+            halves(tile.span, axis).map(|span| Fitted::new(atlas, Tile { span, ..tile }, keep))
         };
-        let halved: Vec<[Fitted; 2]> = chosen.par_iter().map(halve).collect();
+        let halved = parallel::map(&chosen, halve);
         for ((k, _), [first, second]) in chosen.into_iter().zip(halved) {
             all[k] = first;
             all.push(second);

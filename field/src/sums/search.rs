@@ -5,11 +5,11 @@ use std::array::from_fn;
 use gravfem_body::Field;
 use gravfem_mesh::vector::{Point, add_scaled};
 use gravfem_mesh::{Coverage, SamplePattern};
-use rayon::prelude::*;
 
 use super::atlas::direction;
 use super::patch::Grid;
 use super::span::{Span, WHOLE, halves, samples};
+use crate::parallel;
 
 /// First sectors along the edge of a cube's face, and their greatest thickness in radii of the shell.
 /// Their samples are then no closer than those of a series.
@@ -47,7 +47,6 @@ impl Sector {
         };
         (0..6).flat_map(of_face).collect()
     }
-
 
     /// Its samples about a centre.
     pub fn points(&self, centre: Point) -> Vec<Point> {
@@ -97,7 +96,7 @@ pub fn search(field: &Field, centre: Point, radii: [f64; 2]) -> Findings {
             let witnesses: Vec<Point> = chosen.map(|k| points[k]).collect();
             (sector, coverage, witnesses, size)
         };
-        let looked: Vec<_> = std::mem::take(&mut open).into_par_iter().map(look).collect();
+        let looked = parallel::map(std::mem::take(&mut open), look);
         greatest = looked.iter().map(|own| own.3).fold(greatest, f64::max);
         let faintest =
             Coverage::FAINTEST * looked.iter().map(|own| own.1.hidden).fold(greatest, f64::max);

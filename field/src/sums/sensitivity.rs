@@ -5,7 +5,6 @@ use std::sync::Arc;
 use gravfem_body::Source;
 use gravfem_mesh::vector::{Point, scale};
 use gravfem_mesh::{Domain, Face};
-use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::{Kind, Query};
@@ -13,6 +12,7 @@ use super::masses::{BATCH, morton_order};
 use super::plan::Plan;
 use super::precision::Precision;
 use super::tree::{PLAIN, Tree};
+use crate::parallel;
 
 /// Of a cell's gravity, over its pull at the distance of the outer radius.
 const TOLERANCE: f64 = 1e-8;
@@ -25,7 +25,7 @@ pub fn cell_gravity(domain: &Arc<Domain>, cells: &[usize], points: &[Point]) -> 
     let points: Vec<Point> = points.iter().map(|&at| frame.to_ball(at)).collect();
     let order = morton_order(&points);
     let mut gravity = vec![[0.0; 3]; cells.len() * points.len()];
-    gravity.par_chunks_mut(points.len().max(1)).zip(cells).for_each(|(row, &cell)| {
+    parallel::map(gravity.chunks_mut(points.len().max(1)).zip(cells), |(row, &cell)| {
         let tree = tree_of(&atlas, cell);
         for batch in order.chunks(BATCH) {
             let at: Vec<Point> = batch.iter().map(|place| points[place.2]).collect();

@@ -106,7 +106,10 @@ fn surfaces(atlas: &Atlas, region: usize) -> Option<Vec<(Option<usize>, Vec<Tria
     let of_boundary = |k: usize| {
         let boundary = &layers.boundaries[k];
         let facets = |shape: &Polyhedron| {
-            boundary.facets(shape).map(|[a, b, c]| if k == region { [a, b, c] } else { [b, a, c] }).collect()
+            boundary
+                .facets(shape)
+                .map(|[a, b, c]| if k == region { [a, b, c] } else { [b, a, c] })
+                .collect()
         };
         match &boundary.outline {
             Outline::Faceted(shape) => (None, facets(shape)),

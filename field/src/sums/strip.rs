@@ -36,7 +36,6 @@ pub struct Strip {
     pub curl: Vectors,
 }
 
-
 /// Finds a panel's charges at some nodes.
 pub struct Charging<'a> {
     pub panel: &'a Panel,

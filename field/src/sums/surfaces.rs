@@ -3,12 +3,12 @@
 use gravfem_body::{Outline, Surface};
 use gravfem_mesh::vector::{Point, add_scaled, cross, distance, dot, norm, unit};
 use gravfem_mesh::{Face, Table};
-use rayon::prelude::*;
 
 use super::atlas::{Atlas, direction};
 use super::plan::straight_face;
 use super::polynomial::{Place, Polynomial, nodes, weights_of};
 use crate::layers::Boundary;
+use crate::parallel;
 
 /// Terms below this are rounding.
 pub const ROUNDING: f64 = 2e-15;
@@ -81,8 +81,8 @@ pub fn error_of_curving(atlas: &Atlas) -> f64 {
         let turn = (norm([a, b, c]) / area.sqrt()).min(1.0);
         Some([area * area.sqrt() * turn.powi(i32::from(cells.geometry_order) + 1), area])
     };
-    let faces: Vec<[f64; 2]> = atlas.region_faces().par_iter().filter_map(of_face).collect();
-    let [error, area] = [0, 1].map(|k| faces.iter().map(|face| face[k]).sum::<f64>());
+    let faces = parallel::map(atlas.region_faces(), of_face);
+    let [error, area] = [0, 1].map(|k| faces.iter().flatten().map(|face| face[k]).sum::<f64>());
     if error > 0.0 { OF_CURVING * error / area } else { 0.0 }
 }
 
@@ -95,13 +95,12 @@ pub fn between(
 ) -> (Vec<Triangle>, f64) {
     let Some(layers) = &atlas.layers else {
         let sides = atlas.sides().filter(|&(_, region, across)| is_chosen(region, across));
-        let (faces, shapes): (Vec<Face>, _) =
-            (sides.map(|side| side.0).collect(), FaceShapes::new(atlas));
-        return (faces.into_par_iter().map(|face| shapes.of(face)).collect(), 0.0);
+        let shapes = FaceShapes::new(atlas);
+        return (parallel::map(sides, |side| shapes.of(side.0)), 0.0);
     };
     let (mut all, mut error) = (Vec::new(), 0f64);
     for (k, boundary) in layers.boundaries.iter().enumerate() {
-let Boundary { outline, centre, outside, .. } = boundary;
+        let Boundary { outline, centre, outside, .. } = boundary;
         let sign = match (is_chosen(k, Some(*outside)), is_chosen(*outside, Some(k))) {
             (true, _) => 1.0,
             (_, true) => -1.0,
@@ -111,7 +110,7 @@ let Boundary { outline, centre, outside, .. } = boundary;
             Outline::Smooth(surface) => Star { atlas, surface, centre: *centre }.resolved(aim),
             Outline::Faceted(shape) => {
                 let in_ball = |facet: [Point; 3]| flat(facet.map(|at| atlas.frame.to_ball(at)));
-(boundary.facets(shape).map(in_ball).collect(), 0.0)
+                (boundary.facets(shape).map(in_ball).collect(), 0.0)
             }
         };
         all.extend(shapes.into_iter().map(|shape| (shape, sign)));
@@ -136,13 +135,12 @@ impl Star<'_> {
         loop {
             let count = 12 * parts * parts;
             // Some of the triangles tell how many are needed.
-            let trial = (0..count.min(600))
-                .into_par_iter()
-                .map(|k| self.triangle(parts, k * count / count.min(600)).1);
-            let mut error = trial.reduce(|| 0.0, f64::max);
+            let tried = count.min(600);
+            let trial = parallel::map(0..tried, |k| self.triangle(parts, k * count / tried).1);
+            let mut error = trial.into_iter().fold(0.0, f64::max);
             if error <= aim || parts == most {
                 let (shapes, errors): (_, Vec<f64>) =
-                    (0..count).into_par_iter().map(|k| self.triangle(parts, k)).unzip();
+                    parallel::map(0..count, |k| self.triangle(parts, k)).into_iter().unzip();
                 error = errors.into_iter().fold(0.0, f64::max);
                 if error <= 3.0 * aim || parts == most {
                     return (shapes, error);

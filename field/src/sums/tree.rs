@@ -67,17 +67,7 @@ impl<const C: usize> Tree<C> {
             primitives.iter().enumerate().map(|(k, own)| Placed::new(own.centre, k)).collect();
         let leaf_cost =
             LEAF_COST.max(primitives.iter().map(|own| own.cost).sum::<usize>() / MOST_LEAVES);
-        let both = |panel: &Panel| {
-            [false, true].map(|with_tensor| panel.ranges(&Query { with_tensor, ..query }))
-        };
-        let ranges = match primitives.iter().any(|primitive| primitive.panel().is_some()) {
-            true => {
-                primitives.par_iter().map(|own| own.panel().map(both).unwrap_or_default()).collect()
-            }
-            false => Vec::new(),
-        };
-        // The expansions must serve for the tensor too.
-        let leaves = Leaves { query: Query { with_tensor: true, ..query }, primitives, ranges };
+        let leaves = Leaves::new(query, primitives);
         let root = Node::new(atlas, &leaves, leaf_cost, &mut items);
         let mut whole = Expansion::zero(query.dim, MOST_ORDER, [0.0; 3], 1.0);
         whole.add_shifted(&root.expansion);
@@ -171,6 +161,20 @@ impl<const C: usize> Node<C> {
 }
 
 impl Leaves {
+    fn new(query: Query, primitives: Arc<[Primitive]>) -> Self {
+        let both = |panel: &Panel| {
+            [false, true].map(|with_tensor| panel.ranges(&Query { with_tensor, ..query }))
+        };
+        let ranges = match primitives.iter().any(|primitive| primitive.panel().is_some()) {
+            true => {
+                primitives.par_iter().map(|own| own.panel().map(both).unwrap_or_default()).collect()
+            }
+            false => Vec::new(),
+        };
+        // The expansions must serve for the tensor too.
+        Self { query: Query { with_tensor: true, ..query }, primitives, ranges }
+    }
+
     /// Of some primitives, like an expansion that is zero.
     fn expanded<const C: usize>(
         &self,

@@ -13,11 +13,12 @@ use super::masses::{Masses, Stop};
 use super::moments::Multipoles;
 use super::precision::Precision;
 use super::primitive::Content;
-use crate::ball::{Ball, once};
+use crate::ball::Ball;
 use crate::caveats::{self, Caveats};
 use crate::elements::FieldValue;
 use crate::inclusions::Inclusion;
 use crate::layers::Boundary;
+use crate::parallel::once;
 use crate::question::{FieldSize, Survey};
 
 /// In radii of the body: about what is lost in typing a point that is on a surface.

@@ -8,6 +8,7 @@ use gravfem_sphharm::{Basis, Rings};
 use rayon::prelude::*;
 
 use super::zone::{SampledZone, Zone, ZoneGrid};
+use crate::parallel;
 use crate::sums::atlas::Atlas;
 use crate::sums::charge::Kind;
 use crate::sums::search::search;
@@ -54,11 +55,11 @@ pub fn fit(atlas: &Atlas, hollows: &[Hollow], other_mass: f64) -> Vec<Option<Fit
     let gridded = layers.iter().flatten().filter(|layer| layer.kinks.is_some());
     let spheres: usize = gridded.flat_map(|layer| &layer.wanted).map(|wanted| wanted.nodes).sum();
     let per_sphere = GRID_CHEAPNESS * atlas.precision.further_samples() / spheres.max(1);
-    layers.par_iter_mut().flatten().for_each(|layer| layer.sample(atlas, per_sphere));
+    parallel::map(layers.iter_mut().flatten(), |layer| layer.sample(atlas, per_sphere));
     let all = layers.iter().flatten().flat_map(|layer| &layer.zones);
     let pull = other_mass + all.map(|zone| zone.strength).sum::<f64>();
     let least = 0.01 * pull * atlas.precision.of(Kind::Sheet);
-    layers.into_par_iter().map(|layer| layer?.finish(atlas, per_sphere, [pull, least])).collect()
+    parallel::map(layers, |layer| layer?.finish(atlas, per_sphere, [pull, least]))
 }
 
 /// The same for spheres that enclose a region, whose source has no grid. `pull` is ∫ |ρ| over the body.
@@ -172,9 +173,7 @@ impl Layer {
             };
             SampledZone::new(atlas, self.hollow.centre, sampling, &rings)
         };
-        let sampled: Vec<SampledZone> =
-            std::mem::take(&mut self.wanted).into_par_iter().map(sample).collect();
-        self.zones.extend(sampled);
+        self.zones.extend(parallel::map(std::mem::take(&mut self.wanted), sample));
     }
 
     /// Whether any zone is to be sampled more finely. None is, unless all that need it can be.

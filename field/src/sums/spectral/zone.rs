@@ -80,7 +80,7 @@ fn weights(
     let points: Vec<Point> =
         rays.iter().map(|&ray| add_scaled(centre, radius * atlas.frame.radius, ray)).collect();
     let table = |_| unreachable!("it has no values at nodes");
-    atlas.weights((sampling.region, 0), &points, table, sampling.is_carried)
+    atlas.weights((sampling.region, 0), &points, &table, sampling.is_carried)
 }
 
 impl SampledZone {

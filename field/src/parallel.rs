@@ -1,0 +1,42 @@
+//! Work on several threads, with rayon's machinery compiled once and not for each closure.
+
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use rayon::prelude::*;
+
+/// In the order of the items. It takes a lock for each, so it is not for the smallest tasks.
+pub fn map<T: Send, U: Send>(
+    items: impl IntoIterator<Item = T>,
+    of: impl Fn(T) -> U + Sync,
+) -> Vec<U> {
+    let slots = Vec::from_iter(items.into_iter().map(|item| Mutex::new((Some(item), None))));
+    for_each(slots.len(), &|k| {
+        let (item, result) = &mut *slots[k].lock().unwrap_or_else(PoisonError::into_inner);
+        *result = item.take().map(&of);
+    });
+    slots.into_iter().filter_map(|slot| slot.into_inner().ok()?.1).collect()
+}
+
+fn for_each(count: usize, work: &(dyn Fn(usize) + Sync)) {
+    (0..count).into_par_iter().for_each(work);
+}
+
+/// Fills a cell with the work of several threads. They are its own: a caller's rayon pool may all
+/// be waiting for this cell, and a thread of it that helped could take up a task that asks again.
+pub fn once<T: Send + Sync>(cell: &OnceLock<T>, make: impl Fn() -> T + Sync) -> &T {
+    cell.get_or_init(|| {
+        let mut made = None;
+        on_new_threads(&mut || made = Some(make()));
+        made.expect("it has run")
+    })
+}
+
+fn on_new_threads(work: &mut (dyn FnMut() + Send)) {
+    let Ok(pool) =
+        rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads()).build()
+    else {
+        return work();
+    };
+    let done = std::thread::scope(|scope| scope.spawn(|| pool.install(work)).join());
+    done.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+}
