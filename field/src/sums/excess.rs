@@ -6,22 +6,13 @@ use gravfem_body::{Quantity, Source};
 use gravfem_mesh::Point;
 
 use super::atlas::{Atlas, Load, Tile};
-use super::charge::Jet;
 use super::group::Group;
 use super::plan::Plan;
-use super::primitive::Primitive;
-use super::term::{LowMoments, Origin, Term};
 
 /// The background is judged at about so many points of each region.
 const POINTS: usize = 1000;
 /// No feature is resolved as if it pulled with less than this share of the rest.
 const FAINTEST: f64 = 1e-4;
-
-/// Tiles that carry the source less its background.
-struct Excess {
-    atlas: Atlas,
-    group: Group,
-}
 
 /// The source without the local features of the regions that need tiles, if they have any.
 pub fn background(atlas: &Atlas, tiles: &[Tile]) -> Option<Source> {
@@ -69,37 +60,7 @@ impl Plan {
         self.detail = self.detail.into_iter().chain(own.detail).reduce(f64::min);
         self.unresolved = self.unresolved.or(own.unresolved);
         let kind = atlas.volume_kind();
-        let group = Group::new(kind, primitives, atlas.precision.of(kind), pull);
-        self.add_term(group.map(|group| Excess { atlas, group }));
-    }
-}
-
-impl Term for Excess {
-    fn prepare(&self, _: &Atlas) {
-        self.group.prepare(&self.atlas);
-    }
-
-    fn add_at(&self, _: &Atlas, points: &[Point], with_tensor: bool, jets: &mut [Jet]) {
-        self.group.add_at(&self.atlas, points, with_tensor, jets);
-    }
-
-    fn low_moments(&self, _: &Atlas, centre: Point) -> LowMoments {
-        self.group.low_moments(&self.atlas, centre)
-    }
-
-    fn multipoles(&self, _: &Atlas, origin: &Origin) -> Option<Vec<f64>> {
-        self.group.multipoles(&self.atlas, origin)
-    }
-
-    fn planar_mass(&self, _: &Atlas) -> f64 {
-        self.group.planar_mass(&self.atlas)
-    }
-
-    fn primitives(&self) -> &[Primitive] {
-        self.group.primitives()
-    }
-
-    fn has_volumes(&self) -> bool {
-        true
+        let group = <Group>::new(kind, primitives, atlas.precision.of(kind), pull);
+        self.terms.extend(group.map(|group| (Box::new(group) as _, Some(atlas))));
     }
 }

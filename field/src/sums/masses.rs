@@ -21,7 +21,6 @@ use super::spectral::Spectral;
 use super::term::{LowMoments, Origin, Term};
 use super::{excess, misfit, surfaces};
 use crate::ball::Ball;
-use crate::question::Unresolved;
 
 /// No curved face bulges this far from the centre of the frame.
 const EMPTY: f64 = 1.1;
@@ -35,12 +34,8 @@ pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
 
 pub struct Masses {
     pub atlas: Atlas,
-    pub terms: Vec<Box<dyn Term>>,
-    /// ∫ |ρ|, or ∫ |ρu|; and the volume with density.
-    pub extent: [f64; 2],
-    /// The half-width of the smallest tile that had to be halved.
-    pub detail: Option<f64>,
-    pub unresolved: Option<Unresolved>,
+    /// All its parts have become terms. Under a displacement its extent is of |ρu|.
+    pub plan: Plan,
     /// Whether local features were summed apart.
     pub has_features: bool,
 }
@@ -82,33 +77,38 @@ impl Masses {
             let strength = charges.iter().fold(1e-300, |sum, primitive| sum + primitive.strength);
             plan.add_term(<Group>::new(atlas.volume_kind(), charges, MISFIT_PRECISION, strength));
         }
-        let Plan { terms, extent, detail, unresolved, .. } = plan;
-        Self { atlas, terms, extent, detail, unresolved, has_features }
+        Self { atlas, plan, has_features }
+    }
+
+    /// Each with the atlas that it is summed in.
+    pub fn terms(&self) -> impl Iterator<Item = (&dyn Term, &Atlas)> {
+        self.plan.terms.iter().map(|(term, own)| (&**term, own.as_ref().unwrap_or(&self.atlas)))
     }
 
     /// ∫ ρ, in 2D.
     pub fn planar_mass(&self) -> f64 {
-        self.terms.iter().map(|term| term.planar_mass(&self.atlas)).sum()
+        self.terms().map(|(term, atlas)| term.planar_mass(atlas)).sum()
     }
 
     pub fn has_volumes(&self) -> bool {
-        self.terms.iter().any(|term| term.has_volumes())
+        self.terms().any(|(term, _)| term.has_volumes())
     }
 
     /// At points of its own frame. Those that are left once it `is_stopped` get zeros.
     pub fn at(&self, points: &[Point], with_tensor: bool, is_stopped: Stop) -> Vec<Jet> {
-        let Self { atlas, terms, .. } = self;
-        terms.iter().for_each(|term| term.prepare(atlas));
+        let dim = self.atlas.dim;
+        self.terms().for_each(|(term, atlas)| term.prepare(atlas));
         let add = |(jets, points): (&mut [Jet], &[Point])| {
             if !is_stopped() {
-                terms.iter().for_each(|term| term.add_at(atlas, points, with_tensor, jets));
+                self.terms()
+                    .for_each(|(term, atlas)| term.add_at(atlas, points, with_tensor, jets));
             }
             // Laplace's equation holds outside, though the errors of the parts need not obey it.
             for (jet, _) in
                 jets.iter_mut().zip(points).filter(|(_, at)| with_tensor && norm(**at) > EMPTY)
             {
-                let excess = (0..3).map(|k| jet.bend[k][k]).sum::<f64>() / atlas.dim as f64;
-                (0..atlas.dim).for_each(|k| jet.bend[k][k] -= excess);
+                let excess = (0..3).map(|k| jet.bend[k][k]).sum::<f64>() / dim as f64;
+                (0..dim).for_each(|k| jet.bend[k][k] -= excess);
             }
         };
         let most = if self.has_volumes() { BATCH / 8 } else { BATCH };
@@ -118,7 +118,7 @@ impl Masses {
             jets.par_chunks_mut(batch).zip(points.par_chunks(batch)).with_max_len(1).for_each(add);
             jets
         };
-        if terms.iter().all(|term| term.primitives().is_empty() && term.degree() == 0) {
+        if self.terms().all(|(term, _)| term.primitives().is_empty() && term.degree() == 0) {
             return in_batches(points);
         }
         let order = morton_order(points);
@@ -136,7 +136,7 @@ impl Masses {
     pub fn integrals(&self, centre: Point) -> Integrals {
         let (dim, frame) = (self.atlas.dim, self.atlas.frame);
         let parts =
-            self.terms.iter().map(|term| term.low_moments(&self.atlas, frame.to_ball(centre)));
+            self.terms().map(|(term, atlas)| term.low_moments(atlas, frame.to_ball(centre)));
         let total = parts.fold(LowMoments::default(), |sum, own| {
             from_fn(|i| from_fn(|j| sum[i][j] + own[i][j]))
         });
@@ -144,9 +144,9 @@ impl Masses {
         let measure = radius.powi(dim as i32);
         let row = |k: usize, factor: f64| [1, 2, 3].map(|axis| total[k][axis] * factor * measure);
         Integrals {
-            volume: self.extent[1] * measure,
+            volume: self.plan.extent[1] * measure,
             mass: total[0][0] * measure,
-            absolute_mass: self.extent[0] * measure,
+            absolute_mass: self.plan.extent[0] * measure,
             first_moment: row(0, radius),
             second_moment: [1, 2, 3].map(|k| row(k, radius * radius)),
         }
@@ -158,8 +158,8 @@ impl Masses {
         let (basis, in_ball) = (Basis::new(dim, lmax), frame.to_ball(centre));
         let origin = Origin { basis: &basis, centre: in_ball, reach: norm(in_ball) + 1.0 };
         let (radius, mut values) = (frame.radius_in_metres(), vec![0.0; basis.count()]);
-        for term in &self.terms {
-            let Some(own) = term.multipoles(&self.atlas, &origin) else {
+        for (term, atlas) in self.terms() {
+            let Some(own) = term.multipoles(atlas, &origin) else {
                 return self.multipoles(centre, Moments::<1>::MAX_DEGREE);
             };
             values.iter_mut().zip(own).for_each(|(value, own)| *value += own);

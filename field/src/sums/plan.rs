@@ -54,8 +54,8 @@ pub struct Plan {
     /// Each with its centre.
     pub shells: Vec<(Point, Shell)>,
     pub zones: Vec<(Point, Zone)>,
-    /// Those that are complete.
-    pub terms: Vec<Box<dyn Term>>,
+    /// Those that are complete. That of the source less its background has an atlas of its own.
+    pub terms: Vec<(Box<dyn Term>, Option<Atlas>)>,
     /// Of all but tiles that are yet to be resolved: ∫ |ρ|, and the volume with density.
     pub extent: [f64; 2],
     /// The radius of the smallest part that the source called for.
@@ -87,7 +87,7 @@ impl Plan {
     }
 
     pub(super) fn add_term(&mut self, term: Option<impl Term + 'static>) {
-        self.terms.extend(term.map(|term| Box::new(term) as Box<dyn Term>));
+        self.terms.extend(term.map(|term| (Box::new(term) as _, None)));
     }
 
     fn add_uniform(&mut self, atlas: &Atlas) {

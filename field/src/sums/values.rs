@@ -157,7 +157,7 @@ impl Sums {
     fn size(&self) -> FieldSize {
         let (masses, frame) = (self.masses(), self.masses().atlas.frame);
         FieldSize {
-            pull: self.gravitational_constant * frame.radius_in_metres() * masses.extent[0],
+            pull: self.gravitational_constant * frame.radius_in_metres() * masses.plan.extent[0],
             centre: frame.centre,
             radius: [frame.radius, frame.radius_in_metres()],
             dim: masses.atlas.dim as u8,
@@ -178,7 +178,7 @@ impl Sums {
             multipoles: degree.map(|degree| self.multipoles(hidden.max(degree as usize)).into()),
             fault: self.masses().atlas.fault(),
             has_features: self.masses().has_features,
-            unresolved: self.masses().unresolved,
+            unresolved: self.masses().plan.unresolved,
             inclusion: Inclusion::find(&self.ball, &self.source),
         }
     }
@@ -237,14 +237,14 @@ impl Sums {
     /// needs no halving leaves room for no more than 32; facets can have a symmetry of any order.
     pub fn hidden_degree(&self) -> usize {
         let masses = self.masses();
-        let primitives = || masses.terms.iter().flat_map(|term| term.primitives());
+        let primitives = || masses.terms().flat_map(|(term, _)| term.primitives());
         let has_facets =
             primitives().any(|primitive| matches!(primitive.content, Content::Flat(..)));
-        let of_detail = masses.detail.map_or(0, |reach| (4.0 / reach) as usize);
+        let of_detail = masses.plan.detail.map_or(0, |reach| (4.0 / reach) as usize);
         // The cost grows as the square of the degree, and is held to a second or two.
         let affordable =
             (5e9 / primitives().fold(1, |sum, primitive| sum + primitive.cost) as f64).sqrt();
-        let of_zones = masses.terms.iter().map(|term| term.degree()).max().unwrap_or(0);
+        let of_zones = masses.terms().map(|(term, _)| term.degree()).max().unwrap_or(0);
         of_detail
             .min(affordable as usize)
             .max(of_zones)
@@ -275,9 +275,8 @@ impl Sums {
         let striped = || Source::at_rest((0..=layers.boundaries.len()).map(stripe).collect());
         let has_facets = layers.outlines().any(|outline| outline.smooth().is_none());
         let facets = has_facets.then(|| self.resolved(striped().into(), false));
-        let terms =
-            || facets.iter().flat_map(|own| own.terms.iter().map(|term| (&own.atlas, term)));
-        terms().for_each(|(atlas, term)| term.prepare(atlas));
+        let terms = || facets.iter().flat_map(Masses::terms);
+        terms().for_each(|(term, atlas)| term.prepare(atlas));
         let is_on_jump = |point: &&Point| {
             let is_on = |Boundary { outline, centre, .. }: &Boundary| {
                 let offset = sub(**point, *centre);
@@ -287,7 +286,7 @@ impl Sums {
             };
             layers.boundaries.iter().any(is_on)
                 || terms()
-                    .any(|(atlas, term)| term.touches_flat(atlas, frame.to_ball(**point), margin))
+                    .any(|(term, atlas)| term.touches_flat(atlas, frame.to_ball(**point), margin))
         };
         let count = points.par_iter().filter(is_on_jump).count();
         (count > 0)
