@@ -3,12 +3,13 @@
 use std::sync::{Arc, OnceLock};
 
 use gravfem_body::{Enclosure, Source};
-use gravfem_mesh::vector::{Point, distance};
+use gravfem_mesh::vector::{Point, distance, dot};
 use gravfem_mesh::{Domain, Frame, Locator};
 use rayon::prelude::*;
 
 use crate::interfaces::{RegionFaces, Side, interfaces};
 use crate::layers::Layers;
+use crate::parallel::once;
 use crate::sites::Site;
 
 pub struct Ball {
@@ -33,9 +34,16 @@ impl Ball {
         interfaces(&self.domain.cells, &self.region_faces)
     }
 
-    /// Finds points given in the coordinates of the unit ball.
+    /// Finds points given in the coordinates of the unit ball. The locator is made only if one of them needs it.
     pub fn locate(&self, points: &[Point]) -> Vec<Site> {
-        Site::locate(&self.domain, || self.locator(), points)
+        let near = |point: &Point| dot(*point, *point) < 1.01;
+        let (cells, locator) =
+            (&self.domain.cells, points.iter().any(near).then(|| self.locator()));
+        let site = |&point: &Point| match locator.and_then(|own| own.locate(cells, point)) {
+            Some(found) => Site::Cell(found.cell, found.at),
+            None => Site::Outside(point),
+        };
+        points.par_iter().map(site).collect()
     }
 
     pub(crate) fn locator(&self) -> &Locator {
@@ -94,18 +102,4 @@ impl Ball {
         };
         Frame { centre, radius, ..*frame }
     }
-}
-
-/// Fills a cell with the work of several threads. They are its own: a caller's rayon pool may all
-/// be waiting for this cell, and a thread of it that helped could take up a task that asks again.
-pub(crate) fn once<T: Send + Sync>(cell: &OnceLock<T>, make: impl FnOnce() -> T + Send) -> &T {
-    cell.get_or_init(|| {
-        let Ok(pool) =
-            rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads()).build()
-        else {
-            return make();
-        };
-        let made = std::thread::scope(|scope| scope.spawn(|| pool.install(make)).join());
-        made.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
 }

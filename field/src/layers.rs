@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gravfem_body::{Coded, Outline, Surface};
+use gravfem_body::{Coded, Outline, Polyhedron, Surface};
 use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, add, distance, scale, sub};
 
@@ -39,6 +39,12 @@ impl Boundary {
     /// Whether [`Boundary::reach_from`] is the greatest distance itself, and no mere bound.
     pub(crate) fn knows_reach_from(&self, point: Point) -> bool {
         point == self.centre || self.outline.sphere().is_some() || self.outline.smooth().is_none()
+    }
+
+    /// Those of its polyhedron, or of one that stands for its surface, in their place.
+    pub(crate) fn facets(&self, shape: &Polyhedron) -> impl Iterator<Item = [Point; 3]> {
+        let place = |vertex: u32| add(self.centre, shape.vertices()[vertex as usize]);
+        shape.facets().iter().map(move |facet| facet.map(place))
     }
 
     /// The corners of a box that holds it.

@@ -4,13 +4,13 @@ use gravfem_body::Forcing;
 use gravfem_mesh::vector::{Point, add_scaled, combine, scale};
 use gravfem_mesh::{Cells, Domain, Lagrange, Mapped, Table};
 use gravfem_radial::Place;
-use rayon::prelude::*;
 use rkyv::{Archive, Deserialize, Serialize};
 use rustc_hash::FxHashMap;
 
 use crate::components::Component;
 use crate::extract::Piece;
-use crate::strain::{Strained, moduli, symmetric};
+use crate::parallel;
+use crate::strain::{Strained, symmetric};
 
 /// Cells share their nodes within a patch of so many, which one thread works on.
 const PATCH: usize = 2048;
@@ -93,15 +93,9 @@ impl NodeBasis {
     pub(crate) fn nodes(&self, piece: Piece, by_region: bool) -> Nodes {
         let width = piece.values.len() / piece.cells.len().max(1);
         let length = piece.cells.len().div_ceil(piece.cells.len().div_ceil(PATCH).max(2)).max(1);
-        let patches =
-            piece.cells.par_chunks(length).zip(piece.values.par_chunks(length * width.max(1)));
+        let patches = piece.cells.chunks(length).zip(piece.values.chunks(length * width.max(1)));
         let of_patch = |(cells, values)| self.of_patch(Piece { cells, values, ..piece }, by_region);
-        patches
-            .map(of_patch)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .reduce(Nodes::append)
-            .unwrap_or_default()
+        parallel::map(patches, of_patch).into_iter().reduce(Nodes::append).unwrap_or_default()
     }
 
     /// Only the numbering of some cells, whose regions share no nodes; and each node's place.
@@ -193,7 +187,7 @@ impl NodeBasis {
         if !forcing.is_solid(cells.regions[cell] as usize) {
             return Vec::new();
         }
-        let read = |component: Component| {
+        let mut read = |component: Component| {
             let (values, mut found) = (
                 component.of(piece.values_of(k), self.solution.width),
                 Vec::with_capacity(map.mapped.len()),
@@ -201,16 +195,8 @@ impl NodeBasis {
             self.evaluate(piece, map, &values, |_, value, slope| found.push((value, slope)));
             found
         };
-        let all = Vec::from_iter(
-            Strained::components(forcing, Some(cells.regions[cell] as usize)).map(read),
-        );
         let points: Vec<Point> = map.mapped.iter().map(|at| frame.to_user(at.position)).collect();
-        let moduli = moduli(cells, forcing, cell, &points, &self.geometry.points);
-        moduli
-            .into_iter()
-            .enumerate()
-            .map(|(j, moduli)| Strained::new(all.iter().map(|own| own[j]), moduli))
-            .collect()
+        Strained::in_cell((cells, cell), forcing, (&points, &self.geometry.points), &mut read)
     }
 
     /// Numbers the nodes as `[cell][node]`, and counts them.

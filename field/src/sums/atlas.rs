@@ -15,6 +15,7 @@ use super::charge::{Charge, Kind, VOLUME, WEIGHT, position};
 use super::legendre::gauss;
 use super::patch::{Grid, Patch, Taper};
 use super::precision::Precision;
+use super::span::{Span, WHOLE, samples};
 use crate::interfaces::RegionFaces;
 use crate::layers::Layers;
 
@@ -41,25 +42,12 @@ pub enum Load {
 pub struct Tile {
     pub chart: Chart,
     pub load: Load,
-    /// `[axis]`, within 0 to 1.
-    pub span: [[f64; 2]; 3],
+    /// Within 0 to 1.
+    pub span: Span,
     pub nodes: usize,
     /// Whether its nodes hold it exactly.
     pub is_polynomial: bool,
 }
-
-impl Tile {
-    /// The upper half along an axis, and then the lower.
-    pub fn halves(self, axis: usize) -> [Self; 2] {
-        [0, 1].map(|end| {
-            let mut half = self;
-            half.span[axis][end] = self.span[axis][0].midpoint(self.span[axis][1]);
-            half
-        })
-    }
-}
-
-pub const WHOLE: [[f64; 2]; 3] = [[0.0, 1.0]; 3];
 
 /// A basis's order, the nodes along each axis, and the face if it is one.
 type TableKey = (u8, usize, Option<usize>);
@@ -165,18 +153,6 @@ impl Atlas {
         (margin * self.precision.of(self.kind(tile))).max(3e-14)
     }
 
-    /// The shape of its grid of samples, and their places in its chart.
-    fn samples(&self, tile: &Tile) -> ([usize; 3], Vec<Point>) {
-        let axes = self.axes(tile);
-        let shape = from_fn(|axis| if axis < axes { tile.nodes } else { 1 });
-        let nodes = &gauss(tile.nodes).nodes;
-        let along = |axis: usize, k: usize| {
-            let [low, high] = tile.span[axis];
-            if axis < axes { low + (high - low) * (1.0 + nodes[k]) / 2.0 } else { 0.0 }
-        };
-        (shape, Grid::indices(shape).map(|at| from_fn(|axis| along(axis, at[axis]))).collect())
-    }
-
     /// In the user's coordinates, as are those of [`Atlas::point`].
     pub fn middle(&self, tile: &Tile) -> Point {
         self.point(tile, tile.span.map(|[low, high]| low.midpoint(high)))
@@ -194,7 +170,7 @@ impl Atlas {
         if !self.quantities(region).filter_map(Quantity::field).any(may_hide) {
             return Coverage::default();
         }
-        let places = self.samples(tile).1;
+        let places = samples(tile.span, self.axes(tile), tile.nodes).1;
         let span = from_fn(|axis| if axis < self.dim { tile.span[axis] } else { [0.0; 2] });
         let (pattern, cell) = match tile.chart {
             Chart::Star { .. } => (SamplePattern::of_box(&places, span), None),
@@ -238,7 +214,8 @@ impl Atlas {
     }
 
     pub fn patch(&self, tile: &Tile) -> Patch {
-        let (axes, (shape, places)) = (self.axes(tile), self.samples(tile));
+        let axes = self.axes(tile);
+        let (shape, places) = samples(tile.span, axes, tile.nodes);
         let ((points, mapped), tapers) = (self.place(tile, &places), self.tapers(tile));
         let charge = |&point: &Point| -> Charge {
             let [x, y, z] = self.frame.to_ball(point);
@@ -267,7 +244,7 @@ impl Atlas {
             Load::Source { region, sign, carried } => {
                 let table = |order| self.table(order, tile, &places);
                 let cell = if let Chart::Cell { cell, .. } = tile.chart { cell } else { 0 };
-                let weights = self.weights((region, cell), &points, table, carried);
+                let weights = self.weights((region, cell), &points, &table, carried);
                 let stretch = self.cells.frame.radius / self.frame.radius;
                 let share: f64 =
                     tile.span[..axes].iter().map(|[low, high]| stretch * (high - low)).product();
@@ -370,7 +347,7 @@ impl Atlas {
     /// The weights of a region's source at points of this frame, which may lie beyond the region.
     pub fn carried(&self, region: usize, points: &[Point]) -> Vec<Point> {
         let points: Vec<Point> = points.iter().map(|&at| self.frame.to_user(at)).collect();
-        self.weights((region, 0), &points, |_| unreachable!("it has no values at nodes"), true)
+        self.weights((region, 0), &points, &|_| unreachable!("it has no values at nodes"), true)
     }
 
     /// The weights of a unit of volume at some points of a region, and perhaps of a cell.
@@ -378,10 +355,10 @@ impl Atlas {
         &self,
         (region, cell): (usize, usize),
         points: &[Point],
-        table: impl Fn(u8) -> Arc<Table>,
+        table: &dyn Fn(u8) -> Arc<Table>,
         carried: bool,
     ) -> Vec<Point> {
-        let of = |source, carried| self.weights_of(source, (region, cell), points, &table, carried);
+        let of = |source, carried| self.weights_of(source, (region, cell), points, table, carried);
         let mut weights = of(&self.source, carried);
         if let Some(background) = &self.background {
             weights
@@ -397,7 +374,7 @@ impl Atlas {
         source: &Source,
         (region, cell): (usize, usize),
         points: &[Point],
-        table: &impl Fn(u8) -> Arc<Table>,
+        table: &dyn Fn(u8) -> Arc<Table>,
         carried: bool,
     ) -> Vec<Point> {
         let evaluate = |quantity: &Quantity| {

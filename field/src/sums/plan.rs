@@ -4,9 +4,8 @@
 use gravfem_body::{Outline, Quantity};
 use gravfem_mesh::vector::{Point, add, dot, scale};
 use gravfem_mesh::{Domain, Face};
-use rayon::prelude::*;
 
-use super::atlas::{Atlas, Chart, Load, Tile, WHOLE};
+use super::atlas::{Atlas, Chart, Load, Tile};
 use super::charge::{Kind, position, weight};
 use super::flat::Flat;
 use super::legendre::MOST;
@@ -14,10 +13,12 @@ use super::panel::{Panel, PanelRule};
 use super::polynomial::CORNERS;
 use super::primitive::Primitive;
 use super::radial::Shell;
+use super::span::WHOLE;
 use super::spectral::{self, Hollow, Zone};
 use super::surfaces::FaceShapes;
 use super::term::Term;
 use crate::layers::{Boundary, Layers};
+use crate::parallel;
 use crate::question::Unresolved;
 
 /// Nodes along each axis of a tile. Many pay for a surface of a high degree.
@@ -53,8 +54,8 @@ pub struct Plan {
     /// Each with its centre.
     pub shells: Vec<(Point, Shell)>,
     pub zones: Vec<(Point, Zone)>,
-    /// Those that are complete.
-    pub terms: Vec<Box<dyn Term>>,
+    /// Those that are complete. That of the source less its background has an atlas of its own.
+    pub terms: Vec<(Box<dyn Term>, Option<Atlas>)>,
     /// Of all but tiles that are yet to be resolved: ∫ |ρ|, and the volume with density.
     pub extent: [f64; 2],
     /// The radius of the smallest part that the source called for.
@@ -86,7 +87,7 @@ impl Plan {
     }
 
     pub(super) fn add_term(&mut self, term: Option<impl Term + 'static>) {
-        self.terms.extend(term.map(|term| Box::new(term) as Box<dyn Term>));
+        self.terms.extend(term.map(|term| (Box::new(term) as _, None)));
     }
 
     fn add_uniform(&mut self, atlas: &Atlas) {
@@ -148,7 +149,7 @@ impl Plan {
                 _ => (panel.into(), cone),
             }
         };
-        let found: Vec<(Primitive, f64)> = faces.par_iter().map(of_face).collect();
+        let found = parallel::map(faces, of_face);
         for ((primitive, cone), (_, [_, of_size, of_volume])) in found.into_iter().zip(faces) {
             self.extent = [self.extent[0] + of_size * cone, self.extent[1] + of_volume * cone];
             self.sheets.push(primitive);
@@ -213,7 +214,7 @@ impl Plan {
     }
 
     pub(super) fn add_sheet(&mut self, atlas: &Atlas, layers: &Layers, k: usize, jump: [f64; 3]) {
-        let Boundary { outline, centre, .. } = &layers.boundaries[k];
+        let boundary @ Boundary { outline, centre, .. } = &layers.boundaries[k];
         match (outline, outline.sphere()) {
             _ if jump[0] == 0.0 => {}
             (_, Some(radius)) => {
@@ -226,13 +227,9 @@ impl Plan {
             }
             (Outline::Smooth(_), _) => self.add_star(atlas, layers, None, k, Load::Jump(jump)),
             (Outline::Faceted(polyhedron), _) => {
-                let place = |vertex: u32| {
-                    atlas.frame.to_ball(add(*centre, polyhedron.vertices()[vertex as usize]))
-                };
-                polyhedron
-                    .facets()
-                    .iter()
-                    .for_each(|facet| self.add_flat(atlas, Flat(facet.map(place)), jump));
+                for facet in boundary.facets(polyhedron) {
+                    self.add_flat(atlas, Flat(facet.map(|at| atlas.frame.to_ball(at))), jump);
+                }
             }
         }
     }

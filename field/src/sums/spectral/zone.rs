@@ -64,7 +64,7 @@ impl Zone {
         let (mut values, mut sums) = ([0.0; MOST], vec![0.0; count]);
         write_values(x, &mut values);
         for (term, value) in self.series[self.series.len() - 1].iter().zip(values) {
-            sums.iter_mut().zip(term).for_each(|(sum, coefficient)| *sum += value * coefficient);
+            add_times(&mut sums, value, term);
         }
         sums
     }
@@ -80,7 +80,7 @@ fn weights(
     let points: Vec<Point> =
         rays.iter().map(|&ray| add_scaled(centre, radius * atlas.frame.radius, ray)).collect();
     let table = |_| unreachable!("it has no values at nodes");
-    atlas.weights((sampling.region, 0), &points, table, sampling.is_carried)
+    atlas.weights((sampling.region, 0), &points, &table, sampling.is_carried)
 }
 
 impl SampledZone {
