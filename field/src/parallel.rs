@@ -1,24 +1,15 @@
-//! Work on several threads, with rayon's machinery compiled once and not for each closure.
+//! Work on several threads.
 
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
-/// In the order of the items. It takes a lock for each, so it is not for the smallest tasks.
+/// In the order of the items, of any iterator.
 pub fn map<T: Send, U: Send>(
     items: impl IntoIterator<Item = T>,
     of: impl Fn(T) -> U + Sync,
 ) -> Vec<U> {
-    let slots = Vec::from_iter(items.into_iter().map(|item| Mutex::new((Some(item), None))));
-    for_each(slots.len(), &|k| {
-        let (item, result) = &mut *slots[k].lock().unwrap_or_else(PoisonError::into_inner);
-        *result = item.take().map(&of);
-    });
-    slots.into_iter().filter_map(|slot| slot.into_inner().ok()?.1).collect()
-}
-
-fn for_each(count: usize, work: &(dyn Fn(usize) + Sync)) {
-    (0..count).into_par_iter().for_each(work);
+    Vec::from_iter(items).into_par_iter().map(&of).collect()
 }
 
 /// Fills a cell with the work of several threads. They are its own: a caller's rayon pool may all
