@@ -172,9 +172,8 @@ impl Field {
     pub fn background(&self, points: &[Point]) -> Option<Self> {
         let Self::Formula(formula) = self else { return None };
         (self.is_expression() || self.has_regional_grid()).then_some(())?;
-        let (simpler, mut values) =
-            (Self::from(formula.background(points)), vec![0.0; points.len()]);
-        simpler.evaluate(points, &mut values);
+        let simpler = Self::from(formula.background(points));
+        let values = simpler.values_at(points);
         let is_sound = !points.is_empty() && values.iter().all(|value| value.is_finite());
         (is_sound && simpler.steps().len() < self.steps().len()).then_some(simpler)
     }

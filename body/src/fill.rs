@@ -11,7 +11,7 @@ use std::path::PathBuf;
 
 use gravfem_input::{InputError, excerpt};
 use gravfem_mesh::vector::{add_scaled, scale, sub};
-use gravfem_mesh::{Group, Mesh, Point, Region};
+use gravfem_mesh::{Mesh, Point, Region};
 
 use crate::limits::check_length;
 use crate::polyhedron::{Facet, Polyhedron};
@@ -171,10 +171,7 @@ impl FillOptions {
 pub fn fill(options: &FillOptions) -> Result<(Mesh, Vec<Nested>), InputError> {
     let (model, sizes) = options.plan()?;
     let mut mesh = program::run(options.gmsh.as_deref(), &model, &sizes)?;
-    let names = options.layers.iter().map(|layer| layer.name.as_str()).chain(["buffer"]);
-    let region =
-        |(tag, name): (i32, &str)| Region { groups: vec![Group { tag, name: Some(name.into()) }] };
-    mesh.regions = (1..).zip(names).map(region).collect();
+    mesh.regions = Region::of_layers(options.layers.iter().map(|layer| layer.name.as_str()));
     mesh.nodes.iter_mut().for_each(|node| *node = options.to_user(*node));
     Ok((mesh, model.layers))
 }

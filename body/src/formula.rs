@@ -80,6 +80,15 @@ impl Step {
         }
     }
 
+    /// Its result at some points, from its operands there.
+    fn values(&self, points: &[Point], operands: &[&[f64]]) -> Vec<f64> {
+        let mut slots = operands.concat();
+        slots.resize(slots.len().max(points.len()), 0.0);
+        self.run(points, &mut slots);
+        slots.truncate(points.len());
+        slots
+    }
+
     /// `slots` holds the operands, each as long as `points`. The result replaces the first.
     fn run(&self, points: &[Point], slots: &mut [f64]) {
         let (out, rest) = slots.split_at_mut(points.len());

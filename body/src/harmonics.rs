@@ -21,7 +21,7 @@ use crate::codec::coded_struct;
 use crate::limits::require;
 use crate::npy::NpyArray;
 use crate::units::Measure;
-pub use icgem::IcgemFile;
+use icgem::IcgemFile;
 pub use model::{GravityModel, ModelOptions};
 pub use monthly::MonthlyField;
 pub(crate) use table::names_terms;
@@ -89,7 +89,7 @@ impl PartialEq for HarmonicSeries {
 }
 
 impl HarmonicSeries {
-    pub fn read(path: impl AsRef<Path>, options: &HarmonicOptions) -> Result<Self, InputError> {
+    pub fn read(path: &Path, options: &HarmonicOptions) -> Result<Self, InputError> {
         let formats = [Format::Icgem, Format::Shadr, Format::Bshc];
         read_as(path, &formats, |bytes| Self::from_bytes(bytes, options))
     }

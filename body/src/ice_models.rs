@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use gravfem_input::{Format, InputError, read_as};
+use netcdf_reader::NcFile;
 
 use crate::calendar::{Since, TimeAxis, TimeUnit};
 use crate::labelled::Labelled;
@@ -44,7 +45,7 @@ pub struct IceModel {
     pub thickness: &'static str,
     surface: Option<&'static str>,
     has_land: bool,
-    bytes: Vec<u8>,
+    file: NcFile,
 }
 
 impl IceModel {
@@ -53,14 +54,15 @@ impl IceModel {
             if Format::of(&bytes) != Some(Format::NetCdf) {
                 return Ok(None);
             }
-            let names = netcdf::names(bytes.clone())?;
+            let file = netcdf::open(bytes)?;
+            let names = netcdf::names(&file)?;
             let has = |name: &&str| names.iter().any(|own| own == name);
             let (surface, has_land) = (SURFACES.into_iter().find(has), has(&LAND));
             Ok(THICKNESSES.into_iter().find(has).map(|thickness| Self {
                 thickness,
                 surface,
                 has_land,
-                bytes,
+                file,
             }))
         })
     }
@@ -73,7 +75,7 @@ impl IceModel {
     /// The bed, and the thickness of the grounded ice on it. Its surface is the top of that ice, but the floor of
     /// the sea under a shelf.
     pub fn bed(&self, options: &GridOptions) -> Result<[LoadGrid; 2], InputError> {
-        let read = |name| netcdf::read(self.bytes.clone(), &[2], name, ON_ANGLES);
+        let read = |name| netcdf::read(&self.file, &[2], name, ON_ANGLES);
         let (mut bed, mut ice) = (read(self.surface)?, read(Some(self.thickness))?);
         let land = self.has_land.then(|| read(Some(LAND))).transpose()?;
         let has_axes = |own: &Labelled| {

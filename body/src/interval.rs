@@ -6,6 +6,11 @@ pub struct Interval {
     pub high: f64,
 }
 
+/// The least and the greatest. NaNs do not count, and both are NaN if there is nothing else.
+pub fn extremes(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values.fold([f64::NAN; 2], |[least, most], value| [least.min(value), most.max(value)])
+}
+
 impl FromIterator<f64> for Interval {
     /// The least that holds them. NaNs do not count.
     fn from_iter<I: IntoIterator<Item = f64>>(values: I) -> Self {

@@ -1,9 +1,10 @@
 //! Values on named axes, with attributes by the CF conventions: a netCDF variable, or a program's.
 
-use gravfem_input::{InputError, excerpt};
+use gravfem_input::{InputError, excerpt, metres_in};
 
 use crate::geographic::{LATITUDE, LONGITUDE};
 use crate::lattice::Registration;
+use crate::units::is_placeholder;
 
 #[derive(Clone, Debug, Default)]
 pub struct Labelled {
@@ -177,6 +178,24 @@ impl Labelled {
             is_unit(unit).then(|| unit.to_string())
         };
         self.text("units").or_else(|| in_name("long_name")).or_else(|| in_name("display_name"))
+    }
+
+    /// The metres in a coordinate's unit, or `unstated` if it has none.
+    pub(crate) fn metres(&self, unstated: Option<f64>) -> Result<f64, InputError> {
+        self.text("units").as_deref().map_or(unstated, metres_in).ok_or_else(|| {
+            let problem =
+                format!("the coordinate {} has no known unit of length", excerpt(&self.name));
+            InputError::new(problem, "give it the attribute units = \"km\" or \"m\"")
+        })
+    }
+
+    pub(crate) fn refuse_placeholders(&self) -> Result<(), InputError> {
+        let Some(value) = self.values.iter().find(|&&own| is_placeholder(own)) else {
+            return Ok(());
+        };
+        let name = excerpt(&self.name);
+        let problem = format!("variable {name} holds {value}, which looks like a missing value");
+        Err(InputError::new(problem, "declare it in the attribute missing_value"))
     }
 
     pub(crate) fn counts_down(&self) -> bool {

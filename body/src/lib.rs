@@ -44,9 +44,7 @@ pub use field::Field;
 pub use fill::{FillLayer, FillOptions, Nested, fill};
 pub use forcing::Forcing;
 pub use geographic::direction;
-pub use harmonics::{
-    GravityModel, HarmonicOptions, HarmonicSeries, IcgemFile, ModelOptions, MonthlyField,
-};
+pub use harmonics::{GravityModel, HarmonicOptions, HarmonicSeries, ModelOptions, MonthlyField};
 pub use ice_models::{IceModel, age_in_name};
 pub use labelled::Labelled;
 pub use lattice::{Placement, Registration};
@@ -60,7 +58,7 @@ pub use relaxing::{Course, Creep, Relaxing, Term};
 pub use sea::{Ice, Sea};
 pub use source::{Quantity, Source};
 pub use surface::{GridOptions, Surface};
-pub use units::{DENSEST_IN_GRAMS, FileLengths, Measure, check_densest};
+pub use units::{FileLengths, Measure, check_densest};
 pub use viscosity::ViscosityTable;
 pub use volume::DensityGrid;
 pub use voxel_grid::VoxelGrid;

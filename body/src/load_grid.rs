@@ -14,12 +14,13 @@ use rayon::prelude::*;
 use crate::calendar::TimeAxis;
 use crate::field::Field;
 use crate::formula::Step;
+use crate::interval::extremes;
 use crate::labelled::Labelled;
 use crate::lattice::{Axis, Gaps, GridVariable, Lattice, PlacedGrid, Placement};
 use crate::netcdf;
-use crate::surface::GridOptions;
 use crate::surface::labelled::{ON_ANGLES, raster};
 use crate::surface::raster::Raster;
+use crate::surface::{GridOptions, geotiff};
 use crate::units::{Measure, is_placeholder};
 
 /// Linear between its nodes, and zero beyond its edges and in its gaps.
@@ -48,17 +49,19 @@ impl From<LoadGrid> for LoadGrids {
 
 impl LoadGrids {
     /// `None` unless the file is netCDF, a GeoTIFF, or a table with the columns lon and lat.
-    pub fn read(path: impl AsRef<Path>, options: &GridOptions) -> Result<Option<Self>, InputError> {
+    pub fn read(path: &Path, options: &GridOptions) -> Result<Option<Self>, InputError> {
         read_as(path, &[Format::NetCdf, Format::Tiff], |bytes| match Format::of(&bytes) {
             Some(Format::NetCdf) => {
                 let ranks =
                     if options.step.is_some() || options.is_history { [3, 2] } else { [2, 3] };
-                let grid = netcdf::read(bytes, &ranks, options.variable.as_deref(), ON_ANGLES)?;
+                let name = options.variable.as_deref();
+                let grid = netcdf::read(&netcdf::open(bytes)?, &ranks, name, ON_ANGLES)?;
                 Self::from_labelled(grid, options).map(Some)
             }
-            Some(Format::Tiff) => Ok(Some(
-                LoadGrid::of_one_epoch(Raster::from_bytes(bytes, options)?, options)?.into(),
-            )),
+            Some(Format::Tiff) => {
+                let raster = geotiff::read(&bytes, options.west)?;
+                Ok(Some(LoadGrid::of_one_epoch(raster, options)?.into()))
+            }
             Some(_) => Ok(None),
             None => decode(bytes)
                 .map_or(Ok(None), |text| Ok(LoadGrid::parse(&text, options)?.map(Self::from))),
@@ -111,13 +114,14 @@ impl LoadGrids {
 impl LoadGrid {
     /// The real and the imaginary part of a wave, from the variables of its amplitude and its lag.
     pub fn read_wave(
-        path: impl AsRef<Path>,
+        path: &Path,
         [amplitude, phase]: [&str; 2],
         options: &GridOptions,
     ) -> Result<[Self; 2], InputError> {
         read_as(path, &[Format::NetCdf], |bytes| {
-            let lags = netcdf::read(bytes.clone(), &[2], Some(phase), ON_ANGLES)?;
-            Self::of_wave(netcdf::read(bytes, &[2], Some(amplitude), ON_ANGLES)?, &lags, options)
+            let file = netcdf::open(bytes)?;
+            let lags = netcdf::read(&file, &[2], Some(phase), ON_ANGLES)?;
+            Self::of_wave(netcdf::read(&file, &[2], Some(amplitude), ON_ANGLES)?, &lags, options)
         })
     }
 
@@ -222,8 +226,7 @@ impl LoadGrid {
                 },
             ));
         }
-        let [least, most] =
-            [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick) as f32);
+        let [least, most] = extremes(values.iter().copied()).map(|end| end as f32);
         notes.push(format!("values from {least} to {most}"));
         let axis = |name: &str, coordinates, bounds, stride| Axis {
             name: name.into(),
@@ -236,21 +239,10 @@ impl LoadGrid {
             axis("latitude", latitudes, across, strides[1]),
             axis("longitude", longitudes, along, strides[0]),
         ];
-        let (name, registration) = ("load".into(), options.registration.or(registration));
-        let variable = GridVariable {
-            name,
-            unit,
-            axes,
-            is_from_surface: false,
-            values,
-            registration,
-            is_load: true,
-        };
-        Ok(Self {
-            lattice: Lattice::new(&variable, &mut notes)?.0.into(),
-            unit: variable.unit,
-            notes,
-        })
+        let registration = options.registration.or(registration);
+        let variable =
+            GridVariable { axes, is_from_surface: false, values, registration, is_load: true };
+        Ok(Self { lattice: Lattice::new(&variable, &mut notes)?.0.into(), unit, notes })
     }
 
     /// Refuses a stated unit that is not that of a load, for which only a scale can tell the mass.

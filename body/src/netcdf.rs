@@ -18,30 +18,32 @@ const NUMERIC: [&str; 7] = [
 /// Those of the whole file that tell where its cells end.
 const OF_FILE: [&str; 3] = ["node_offset", "GMT_version", "GDAL_AREA_OR_POINT"];
 
+pub fn open(bytes: Vec<u8>) -> Result<NcFile, InputError> {
+    NcFile::from_vec(bytes).map_err(unreadable)
+}
+
 /// The named variable, or else the only one, with the first of these numbers of dimensions longer
 /// than 1 that any has. `cure` is for a file that has none.
 pub fn read(
-    bytes: Vec<u8>,
+    file: &NcFile,
     ranks: &[usize],
     name: Option<&str>,
     cure: &str,
 ) -> Result<Labelled, InputError> {
-    let file = NcFile::from_vec(bytes).map_err(unreadable)?;
     let has_it = |rank: &&usize| {
-        of_rank(&file, **rank)
+        of_rank(file, **rank)
             .is_ok_and(|all| all.iter().any(|own| name.is_none_or(|name| own.name == name)))
     };
-    let variable = choose(&file, *ranks.iter().find(has_it).unwrap_or(&ranks[0]), name, cure)?;
-    let mut grid = labelled(&file, variable)?;
+    let variable = choose(file, *ranks.iter().find(has_it).unwrap_or(&ranks[0]), name, cure)?;
+    let mut grid = labelled(file, variable)?;
     let of_file = OF_FILE.iter().filter_map(|name| file.global_attribute(name).ok());
     grid.attributes.extend(of_file.filter_map(as_text));
     for dimension in variable.dimensions.iter().filter(|dimension| dimension.size != 1) {
-        let read =
-            |name: &str| file.variable(name).ok().map(|own| labelled(&file, own)).transpose();
+        let read = |name: &str| file.variable(name).ok().map(|own| labelled(file, own)).transpose();
         let axis = read(&dimension.name)?.filter(|axis| axis.values.len() as u64 == dimension.size);
         let mut axis = Labelled { name: dimension.name.clone(), ..axis.unwrap_or_default() };
         if let Some(bounds) = axis.text("bounds").and_then(|name| file.variable(&name).ok()) {
-            let (values, count) = (labelled(&file, bounds)?.values, axis.values.len());
+            let (values, count) = (labelled(file, bounds)?.values, axis.values.len());
             let is_turned =
                 bounds.dimensions.last().is_some_and(|last| last.name == dimension.name);
             let end = |k: usize, side: usize| {
@@ -61,7 +63,7 @@ pub fn read(
     let single = names
         .filter_map(|name| file.variable(name).ok())
         .filter(|own| own.num_elements().is_ok_and(|count| count == 1));
-    grid.scalars = single.filter_map(|own| labelled(&file, own).ok()).collect();
+    grid.scalars = single.filter_map(|own| labelled(file, own).ok()).collect();
     // Only its attributes mean anything, and it may be of any type.
     if let Some(own) = text(variable, "grid_mapping").and_then(|name| file.variable(&name).ok()) {
         grid.scalars.push(Labelled {
@@ -72,8 +74,7 @@ pub fn read(
     Ok(grid)
 }
 
-pub fn names(bytes: Vec<u8>) -> Result<Vec<String>, InputError> {
-    let file = NcFile::from_vec(bytes).map_err(unreadable)?;
+pub fn names(file: &NcFile) -> Result<Vec<String>, InputError> {
     Ok(file.variables().map_err(unreadable)?.iter().map(|own| own.name.clone()).collect())
 }
 

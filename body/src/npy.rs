@@ -1,8 +1,6 @@
 //! Arrays as `numpy.save` writes them.
 
-use std::path::Path;
-
-use gravfem_input::{InputError, excerpt, read_bytes};
+use gravfem_input::{InputError, excerpt};
 
 use crate::binary::{Kind, Scalar};
 
@@ -18,10 +16,6 @@ pub struct NpyArray {
 }
 
 impl NpyArray {
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, InputError> {
-        Self::parse(&read_bytes(&path)?).map_err(|error| error.in_file(path))
-    }
-
     /// Enough to hold any header that numpy writes for plain numbers.
     pub const HEADER_BYTES: usize = 1 << 17;
 
@@ -37,7 +31,7 @@ impl NpyArray {
         Ok((header.shape, header.data_length))
     }
 
-    /// As [`NpyArray::read`], from the bytes of a file.
+    /// From the bytes of a file.
     pub fn parse(bytes: &[u8]) -> Result<Self, InputError> {
         let (header, data) = Header::parse(bytes)?;
         if data.len() != header.data_length || data.len() / header.scalar.size > MAX_VALUES {

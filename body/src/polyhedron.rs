@@ -20,8 +20,8 @@ use std::f64::consts::PI;
 use std::path::Path;
 
 use gravfem_input::{Format, InputError, decode_with_note, read_as};
-use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add, add_scaled, cross, determinant, distance, dot, norm, scale, sub};
+use gravfem_mesh::{DisjointSets, Point};
 
 pub(crate) use crossing::first_crossing;
 pub(crate) use inside::FacetTree;
@@ -55,7 +55,7 @@ impl Polyhedron {
 
     /// Reads an OBJ, PDS plate, PLY, STL, OFF or ICQ file, whose lengths `scale` turns into the
     /// user's unit.
-    pub fn read(path: impl AsRef<Path>, scale: f64) -> Result<Self, InputError> {
+    pub fn read(path: &Path, scale: f64) -> Result<Self, InputError> {
         read_as(path, &[Format::Polyhedron], |bytes| Self::parse(bytes, scale))
     }
 
@@ -138,21 +138,13 @@ impl Polyhedron {
 
     /// The facets of each connected piece.
     pub(crate) fn pieces(&self) -> Vec<Vec<Facet>> {
-        let mut parents: Vec<u32> = (0..self.vertices.len() as u32).collect();
-        let root = |parents: &mut [u32], mut vertex: u32| {
-            while parents[vertex as usize] != vertex {
-                parents[vertex as usize] = parents[parents[vertex as usize] as usize];
-                vertex = parents[vertex as usize];
-            }
-            vertex
-        };
+        let mut sets = DisjointSets::new(self.vertices.len());
         for (a, b) in self.facets.iter().flat_map(|&facet| sides(facet)) {
-            let (a, b) = (root(&mut parents, a), root(&mut parents, b));
-            parents[a.max(b) as usize] = a.min(b);
+            sets.join(a as usize, b as usize);
         }
-        let mut pieces = std::collections::BTreeMap::<u32, Vec<Facet>>::new();
+        let mut pieces = std::collections::BTreeMap::<usize, Vec<Facet>>::new();
         for &facet in &self.facets {
-            pieces.entry(root(&mut parents, facet[0])).or_default().push(facet);
+            pieces.entry(sets.of(facet[0] as usize)).or_default().push(facet);
         }
         pieces.into_values().collect()
     }

@@ -13,6 +13,12 @@ pub struct Cubic {
 }
 
 impl Cubic {
+    /// The line between two values.
+    pub fn linear([bottom, top]: [f64; 2], [inner, outer]: [f64; 2]) -> Self {
+        let slope = (outer - inner) / (top - bottom);
+        Self { top, coefficients: [inner - slope * bottom, slope, 0.0, 0.0] }
+    }
+
     pub fn at(&self, x: f64) -> f64 {
         self.coefficients.iter().rev().fold(0.0, |sum, coefficient| sum * x + coefficient)
     }

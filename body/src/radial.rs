@@ -106,12 +106,12 @@ impl RadialModel {
 
     /// Reads a Mineos deck, a TauP `.nd` or `.tvel` file, an AxiSEM `.bm` file, or a table of
     /// radius or depth against density.
-    pub fn read(path: impl AsRef<Path>, options: &RadialOptions) -> Result<Self, InputError> {
-        read_as(&path, &[], |bytes| {
+    pub fn read(path: &Path, options: &RadialOptions) -> Result<Self, InputError> {
+        read_as(path, &[], |bytes| {
             let (text, note) = decode_with_note(bytes)?;
-            let mut model = Self::parse(&text, &ending(path.as_ref()), options)?;
+            let mut model = Self::parse(&text, &ending(path), options)?;
             model.notes.extend(note);
-            model.speeds = model.speeds.map_err(|error| error.in_file(&path));
+            model.speeds = model.speeds.map_err(|error| error.in_file(path));
             Ok(model)
         })
     }

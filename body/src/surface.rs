@@ -1,7 +1,7 @@
 //! Closed surfaces with one radius in each direction.
 
 mod contact;
-mod geotiff;
+pub(crate) mod geotiff;
 mod grid;
 mod grid_file;
 pub(crate) mod labelled;

@@ -9,9 +9,7 @@ use proptest::test_runner::{Config, RngSeed};
 use crate::Field;
 
 pub fn value_at(field: &Field, point: Point) -> f64 {
-    let mut value = [0.0];
-    field.evaluate(&[point], &mut value);
-    value[0]
+    field.values_at(&[point])[0]
 }
 
 pub fn seeded() -> Config {

@@ -47,6 +47,11 @@ fn is_nines(value: f64) -> bool {
         || (value < 0.0 && [999.0, 9999.0].into_iter().any(is_near))
 }
 
+/// Whether densities with these least and greatest values seem to be in g/cm³.
+pub fn look_like_grams([least, most]: [f64; 2]) -> bool {
+    least >= 0.0 && (0.3..DENSEST_IN_GRAMS).contains(&most)
+}
+
 /// What turns a relative perturbation in this unit into a fraction.
 pub fn fraction_in(unit: &str) -> Option<f64> {
     match unit.replace(' ', "").to_lowercase().as_str() {

@@ -75,7 +75,7 @@ impl ViscosityTable {
     /// `None` unless the file is a table with a column of depth or radius and one of viscosity, and none of
     /// longitude. `is_log10` overrides its heading. The user's unit has so many metres.
     pub fn read(
-        path: impl AsRef<Path>,
+        path: &Path,
         is_log10: Option<bool>,
         metres: f64,
     ) -> Result<Option<Self>, InputError> {
@@ -261,18 +261,14 @@ impl Field {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{assert_close, assert_refused};
+    use crate::testing::{assert_close, assert_refused, value_at};
 
     /// At depths of 50, 200 and 1,000 km.
     fn values(text: &str) -> [f64; 3] {
         let table = ViscosityTable::parse(text, None, 1e3).unwrap().unwrap();
-        let (field, mut values) =
-            (table.logarithm([3480.0, 6371.0], [0.0; 3], 6371.0).unwrap(), [0.0; 3]);
-        assert!(!field.1 && table.jumps(6371.0) == [5701.0, 6271.0]);
-        field
-            .0
-            .evaluate(&[50.0, 200.0, 1000.0].map(|depth| [0.0, 6371.0 - depth, 0.0]), &mut values);
-        values
+        let (field, has_gap) = table.logarithm([3480.0, 6371.0], [0.0; 3], 6371.0).unwrap();
+        assert!(!has_gap && table.jumps(6371.0) == [5701.0, 6271.0]);
+        [50.0, 200.0, 1000.0].map(|depth| value_at(&field, [0.0, 6371.0 - depth, 0.0]))
     }
 
     #[test]

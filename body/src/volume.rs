@@ -11,15 +11,12 @@ use gravfem_input::{Format, InputError, excerpt, read_as};
 
 use crate::field::Field;
 use crate::forcing::Forcing;
-use crate::formula::{Binary, Step};
+use crate::formula::Step;
+use crate::interval::extremes;
 use crate::labelled::Labelled;
 use crate::lattice::{Gaps, Lattice, PlacedGrid, Placement, Registration};
 use crate::netcdf;
-use crate::units::{
-    DENSEST_IN_GRAMS, Measure, fraction_in, is_placeholder, kilograms_per_cubic_metre,
-};
-
-const CURE: &str = "give a grid in depth, latitude and longitude";
+use crate::units::{Measure, fraction_in, kilograms_per_cubic_metre, look_like_grams};
 
 /// One variable of a netCDF file, linear between its nodes.
 #[derive(Clone, Debug)]
@@ -38,6 +35,11 @@ pub struct DensityGrid {
     pub notes: Vec<String>,
 }
 
+fn in_netcdf(bytes: Vec<u8>, variable: Option<&str>) -> Result<Labelled, InputError> {
+    let cure = "give a grid in depth, latitude and longitude";
+    netcdf::read(&netcdf::open(bytes)?, &[3], variable, cure)
+}
+
 /// The far tail of a bump would take a line of zeros.
 fn briefly(value: f32) -> String {
     if value != 0.0 && value.abs() < 1e-6 { format!("{value:e}") } else { value.to_string() }
@@ -46,13 +48,13 @@ fn briefly(value: f32) -> String {
 impl DensityGrid {
     /// Reads a variable of a netCDF-3 or netCDF-4 file; with no name, its only 3-D variable.
     pub fn read(
-        path: impl AsRef<Path>,
+        path: &Path,
         variable: Option<&str>,
         registration: Option<Registration>,
     ) -> Result<Self, InputError> {
         let grid =
-            read_as(&path, &[Format::NetCdf], |bytes| Self::parse(bytes, variable, registration))?;
-        Ok(Self { file: path.as_ref().display().to_string(), ..grid })
+            read_as(path, &[Format::NetCdf], |bytes| Self::parse(bytes, variable, registration))?;
+        Ok(Self { file: path.display().to_string(), ..grid })
     }
 
     /// As [`DensityGrid::read`], from the bytes of a file.
@@ -61,7 +63,7 @@ impl DensityGrid {
         variable: Option<&str>,
         registration: Option<Registration>,
     ) -> Result<Self, InputError> {
-        Self::from_labelled(netcdf::read(bytes, &[3], variable, CURE)?, registration)
+        Self::from_labelled(in_netcdf(bytes, variable)?, registration)
     }
 
     /// As [`DensityGrid::read`], from a program's grid.
@@ -75,17 +77,13 @@ impl DensityGrid {
             .chain(grid.huge.iter().map(|own| &own.1))
             .any(|&own| own == f64::INFINITY);
         let mut of_projection = Vec::new();
-        let mut read = axes::variable(grid.unprojected(&mut of_projection)?)?;
+        let grid = grid.unprojected(&mut of_projection)?;
+        let is_percent = |key: &&str| grid.text(key).is_some_and(|text| text.contains('%'));
+        let percent = ["long_name", "display_name"].iter().any(is_percent).then(|| "%".into());
+        let (name, unit) = (grid.name.clone(), grid.unit(Measure::is_known).or(percent));
+        let mut read = axes::variable(grid)?;
         read.registration = registration.or(read.registration);
-        if let Some(value) = read.values.iter().find(|&&value| is_placeholder(value)) {
-            let problem = format!(
-                "variable {} holds {value}, which looks like a missing value",
-                excerpt(&read.name)
-            );
-            return Err(InputError::new(problem, "declare it in the attribute missing_value"));
-        }
-        let range =
-            [f64::min, f64::max].map(|pick| read.values.iter().copied().fold(f64::NAN, pick));
+        let range = extremes(read.values.iter().copied());
         let [least, most] = range.map(|value| value as f32);
         let mut notes = vec![format!("values from {} to {}", briefly(least), briefly(most))];
         notes.extend(of_projection);
@@ -93,10 +91,10 @@ impl DensityGrid {
         Ok(Self {
             lattice: lattice.into(),
             degree,
-            name: read.name,
+            name,
             file: "the grid".into(),
             range,
-            unit: read.unit,
+            unit,
             measure: Measure::Density,
             has_infinity,
             notes,
@@ -110,9 +108,7 @@ impl DensityGrid {
         is_log10: bool,
         registration: Option<Registration>,
     ) -> Result<Self, InputError> {
-        let read = |bytes| {
-            Self::of_logarithms(netcdf::read(bytes, &[3], variable, CURE)?, is_log10, registration)
-        };
+        let read = |bytes| Self::of_logarithms(in_netcdf(bytes, variable)?, is_log10, registration);
         Ok(Self { file: path.display().to_string(), ..read_as(path, &[Format::NetCdf], read)? })
     }
 
@@ -164,8 +160,7 @@ impl DensityGrid {
     /// Whether its values look like g/cm³ labelled kg/m³. A `unit` in the job settles it.
     pub fn looks_like_grams(&self, unit: Option<&str>) -> bool {
         let factor = self.unit.as_deref().filter(|_| unit.is_none()).map(kilograms_per_cubic_metre);
-        let [least, most] = self.range;
-        factor == Some(Ok(1.0)) && least >= 0.0 && (0.3..DENSEST_IN_GRAMS).contains(&most)
+        factor == Some(Ok(1.0)) && look_like_grams(self.range)
     }
 
     /// The radii of the lowest and the highest level. A perturbation jumps to zero there, so a mesh
@@ -192,7 +187,7 @@ impl DensityGrid {
         let gaps = if elsewhere.is_some() { Gaps::Undefined } else { Gaps::HeldThenUndefined };
         let density = self.times(factor, placement, gaps);
         Ok(match elsewhere {
-            Some(other) => density.with(Binary::Otherwise, other),
+            Some(other) => density.otherwise(other),
             None => density,
         })
     }
@@ -215,7 +210,7 @@ impl DensityGrid {
 
     fn times(&self, factor: f64, placement: &Placement, gaps: Gaps) -> Field {
         let placed = PlacedGrid { lattice: Arc::clone(&self.lattice), placement: *placement, gaps };
-        Field::of(Step::Grid(placed)).with(Binary::Multiply, &Field::Constant(factor))
+        Field::of(Step::Grid(placed)).scaled(factor)
     }
 
     fn wrong_unit(&self, expected: &str) -> InputError {

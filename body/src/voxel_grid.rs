@@ -9,8 +9,9 @@ use gravfem_input::InputError;
 use gravfem_mesh::Point;
 
 use crate::field::Field;
-use crate::formula::{Binary, Step};
-use crate::units::{DENSEST_IN_GRAMS, Measure, fraction_in};
+use crate::formula::Step;
+use crate::interval::extremes;
+use crate::units::{Measure, fraction_in, look_like_grams};
 use crate::voxels::{PlacedVoxels, Voxels};
 
 /// A grid as it was read. Its lengths are in the user's unit.
@@ -77,8 +78,7 @@ impl VoxelGrid {
         });
         let [low, high] =
             [0, 1].map(|end| planes.each_ref().map(|axis| axis[end * (axis.len() - 1)] as f32));
-        let [least, most] =
-            [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick) as f32);
+        let [least, most] = extremes(values.iter().copied()).map(|end| end as f32);
         let mut notes = vec![format!(
             "{x} × {y} × {z} cells from {low:?} to {high:?}, with values from {least} to {most}"
         )];
@@ -88,9 +88,8 @@ impl VoxelGrid {
             } else {
                 ""
             };
-            let [least, most] = [f64::min, f64::max].map(|pick| {
-                axis.windows(2).map(|pair| pair[1] - pair[0]).fold(f64::NAN, pick) as f32
-            });
+            let widths = axis.windows(2).map(|pair| pair[1] - pair[0]);
+            let [least, most] = extremes(widths).map(|width| width as f32);
             notes.extend(
                 (most > 1.01 * least)
                     .then(|| format!("along {name} they are from {least} to {most} wide{guess}")),
@@ -112,9 +111,7 @@ impl VoxelGrid {
 
     /// Whether it states no unit, and its values look like g/cm³.
     pub fn looks_like_grams(&self) -> bool {
-        let [least, most] = [f64::min, f64::max]
-            .map(|pick| self.voxels.values.iter().copied().fold(f64::NAN, pick));
-        self.unit.is_none() && least >= 0.0 && (0.3..DENSEST_IN_GRAMS).contains(&most)
+        self.unit.is_none() && look_like_grams(extremes(self.voxels.values.iter().copied()))
     }
 
     /// The lowest and the highest corner.
@@ -132,7 +129,7 @@ impl VoxelGrid {
     ) -> Result<Field, InputError> {
         let factor = self.unit.as_deref().map_or(Ok(1.0), |unit| self.measure.factor(unit))?;
         let density = self.times(scale * factor, origin, false);
-        Ok(elsewhere.map_or(density.clone(), |other| density.with(Binary::Otherwise, other)))
+        Ok(elsewhere.map_or(density.clone(), |other| density.otherwise(other)))
     }
 
     /// The density `base` times (1 + `scale` δ), where δ is the grid as a fraction, or else zero.
@@ -146,6 +143,6 @@ impl VoxelGrid {
 
     fn times(&self, factor: f64, origin: Point, is_zero_elsewhere: bool) -> Field {
         let placed = PlacedVoxels { voxels: self.voxels.clone(), origin, is_zero_elsewhere };
-        Field::of(Step::Voxels(placed)).with(Binary::Multiply, &Field::Constant(factor))
+        Field::of(Step::Voxels(placed)).scaled(factor)
     }
 }

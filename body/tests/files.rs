@@ -50,16 +50,16 @@ fn series() {
         ("shape.bshc", None),
         ("heights.sh", Some(1739e3)),
     ] {
-        let surface = Surface::read_harmonics(file(name), above(datum), &Default::default());
+        let surface = Surface::read_harmonics(&file(name), above(datum), &Default::default());
         assert_is_the_shape(&surface.unwrap(), 1e-9);
     }
-    let bare = Surface::read_harmonics(file("heights.sh"), above(None), &Default::default());
+    let bare = Surface::read_harmonics(&file("heights.sh"), above(None), &Default::default());
     assert_refused(bare, &["add datum"]);
 }
 
 #[test]
 fn grids() {
-    let read = |name, datum| Surface::read_grid(file(name), above(datum), &GridOptions::default());
+    let read = |name, datum| Surface::read_grid(&file(name), above(datum), &GridOptions::default());
     for (name, datum) in [("radius.nc", None), ("radius.tif", None), ("heights.xyz", Some(1737e3))]
     {
         assert_is_the_shape(&read(name, datum).unwrap(), 3e-7);
@@ -73,18 +73,18 @@ fn grids() {
 #[test]
 fn models() {
     for name in ["four-flags.deck", "two-columns.deck", "units-row.csv"] {
-        let model = RadialModel::read(file(name), &Default::default()).unwrap();
+        let model = RadialModel::read(&file(name), &Default::default()).unwrap();
         assert_close(model.mass(), 7.370391847e22, 1e-9);
     }
     assert_refused(
-        RadialModel::read(file("shape.gfc"), &Default::default()),
+        RadialModel::read(&file("shape.gfc"), &Default::default()),
         &["ICGEM", "body.gm"],
     );
 }
 
 #[test]
 fn polyhedra() {
-    let read = |name| Polyhedron::read(file(name), 1e3);
+    let read = |name| Polyhedron::read(&file(name), 1e3);
     for (name, volume) in
         [("oct.off", 8e9), ("box-icq.tab", 4.8e10), ("folded-seam.obj", 4e12 / 3.0)]
     {
@@ -96,7 +96,7 @@ fn polyhedra() {
 
 #[test]
 fn a_unit_in_a_name_and_a_guessed_code_page() {
-    let grid = DensityGrid::read(file("unit-in-name.nc"), None, None).unwrap();
+    let grid = DensityGrid::read(&file("unit-in-name.nc"), None, None).unwrap();
     assert_eq!(grid.unit.as_deref(), Some("kg/m^3"));
     let points = PointList::read(
         file("cp1251.csv"),

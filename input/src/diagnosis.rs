@@ -9,11 +9,11 @@ use crate::split::{NO_BREAK_SPACES, is_content};
 
 /// What `parse` makes of a file. It reads these `formats`, and perhaps plain tables.
 pub fn read_as<T>(
-    path: impl AsRef<Path>,
+    path: &Path,
     formats: &[Format],
     parse: impl FnOnce(Vec<u8>) -> Result<T, InputError>,
 ) -> Result<T, InputError> {
-    parse(read_bytes(&path)?).map_err(|error| diagnose(error, path, formats))
+    parse(read_bytes(path)?).map_err(|error| diagnose(error, path, formats))
 }
 
 /// The error of a reader of these `formats`, or else what the file really is. A guess thus never
@@ -57,7 +57,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join(name), bytes).unwrap();
         let refuse = |_| Err::<(), _>(InputError::new("its own", "mend it").at_line(line));
-        read_as(folder.path().join(name), formats, refuse).unwrap_err().to_string()
+        read_as(&folder.path().join(name), formats, refuse).unwrap_err().to_string()
     }
 
     #[test]

@@ -19,8 +19,8 @@ const BYTES_PER_BYTE: [u64; 2] = [30, 2];
 const GZIP: [u8; 2] = [0x1f, 0x8b];
 
 /// The contents of a regular file of at most 4 GiB, unpacked if it is gzipped.
-pub fn read_bytes(path: impl AsRef<Path>) -> Result<Vec<u8>, InputError> {
-    let bytes = read_start(path.as_ref(), (MAX_FILE_GIB << 30) + 1).and_then(|bytes| {
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, InputError> {
+    let bytes = read_start(path, (MAX_FILE_GIB << 30) + 1).and_then(|bytes| {
         let problem = format!("the file unpacks to more than the limit of {MAX_FILE_GIB} GiB");
         let fits = bytes.len() as u64 <= MAX_FILE_GIB << 30;
         fits.then_some(bytes).ok_or_else(|| InputError::new(problem, "use a coarser model"))
@@ -28,14 +28,9 @@ pub fn read_bytes(path: impl AsRef<Path>) -> Result<Vec<u8>, InputError> {
     bytes.map_err(|error| error.in_file(path))
 }
 
-/// The text of a file, as [`decode`] gives it.
-pub fn read_text(path: impl AsRef<Path>) -> Result<String, InputError> {
-    crate::read_as(path, &[], decode)
-}
-
 /// The format that the start of a file shows.
-pub fn format_of(path: impl AsRef<Path>) -> Result<Option<Format>, InputError> {
-    let start = read_start(path.as_ref(), START as u64).map_err(|error| error.in_file(path))?;
+pub fn format_of(path: &Path) -> Result<Option<Format>, InputError> {
+    let start = read_start(path, START as u64).map_err(|error| error.in_file(path))?;
     Ok(Format::of(&start))
 }
 

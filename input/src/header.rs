@@ -36,6 +36,22 @@ impl Header {
         let problem = format!("columns {a} and {b} could both be {}", names[0]);
         Err(InputError::new(problem, "rename or remove one of them").at_line(self.line))
     }
+
+    /// The column of values beside those of the coordinates: the `chosen` one, or else one with a
+    /// `usual` name, or else the only other.
+    pub fn find_values(
+        &self,
+        coordinates: &[usize],
+        chosen: Option<&str>,
+        usual: &[&str],
+    ) -> Result<Option<usize>, InputError> {
+        if let Some(name) = chosen {
+            return self.find(&[&name.to_lowercase()]);
+        }
+        let is_other = |k: &usize| !coordinates.contains(k) && !self.columns[*k].heading.is_empty();
+        let mut others = (0..self.columns.len()).filter(is_other);
+        Ok(self.find(usual)?.or(others.next().filter(|_| others.next().is_none())))
+    }
 }
 
 /// A table's title and header, and the text below them.

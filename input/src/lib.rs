@@ -15,7 +15,7 @@ mod table;
 pub use column::{Column, metres_in};
 pub use diagnosis::{diagnose, read_as};
 pub use error::InputError;
-pub use file::{decode, decode_with_note, ending, format_of, read_bytes, read_start, read_text};
+pub use file::{decode, decode_with_note, ending, format_of, read_bytes, read_start};
 pub use format::Format;
 pub use header::Header;
 pub use number::{number, with_decimal_point};

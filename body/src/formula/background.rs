@@ -15,11 +15,8 @@ impl Formula {
         let mut stack: Vec<(Vec<f64>, Self)> = Vec::new();
         for step in &self.steps {
             let operands = stack.split_off(stack.len().saturating_sub(step.operands()));
-            let (samples, operands): (Vec<_>, Vec<_>) = operands.into_iter().unzip();
-            let mut values = samples.concat();
-            values.resize(values.len().max(points.len()), 0.0);
-            step.run(points, &mut values);
-            values.truncate(points.len());
+            let (samples, operands): (Vec<Vec<f64>>, Vec<_>) = operands.into_iter().unzip();
+            let values = step.values(points, &Vec::from_iter(samples.iter().map(Vec::as_slice)));
             // On a sphere r has one value, and it is no feature.
             let may_be_local = step.jumps()
                 || matches!(step, Step::Grid(_) | Step::Voxels(_))

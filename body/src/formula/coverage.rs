@@ -145,14 +145,6 @@ impl<'a> Pass<'a> {
         Coverage { hidden, axes, is_sharp, witnesses: std::mem::take(&mut self.witnesses) }
     }
 
-    fn evaluate(&self, step: &Step, operands: &[&[f64]]) -> Vec<f64> {
-        let mut slots = operands.concat();
-        slots.resize(slots.len().max(self.points.len()), 0.0);
-        step.run(self.points, &mut slots);
-        slots.truncate(self.points.len());
-        slots
-    }
-
     fn on_side(&self, values: &[f64]) -> Interval {
         values.iter().zip(&self.is_on_side).filter(|own| *own.1).map(|own| *own.0).collect()
     }
@@ -161,7 +153,7 @@ impl<'a> Pass<'a> {
         if let Step::Number(value) = step {
             return Bounded::constant(*value, self.points.len());
         }
-        let mut values = self.evaluate(step, &[]);
+        let mut values = step.values(self.points, &[]);
         let (of_grid, axes) = match step {
             Step::Grid(grid) => {
                 let about = self.points.iter().map(|&at| sub(at, grid.placement.centre));
@@ -226,8 +218,7 @@ impl<'a> Pass<'a> {
     /// The ranges of three coordinates, and the axes that each varies along. That of a longitude may pass 180°.
     fn spans(&self, points: &[Point], variables: [Variable; 3]) -> [(Interval, u8); 3] {
         variables.map(|variable| {
-            let mut values = vec![0.0; points.len()];
-            Step::Variable(variable).run(points, &mut values);
+            let mut values = Step::Variable(variable).values(points, &[]);
             if variable == Variable::Longitude {
                 values = carried_on(&values, 360.0);
             }
@@ -265,7 +256,7 @@ impl<'a> Pass<'a> {
     fn apply(&mut self, step: &Step, mut operands: Vec<Bounded>) -> Bounded {
         let count = self.points.len();
         let samples: Vec<&[f64]> = operands.iter().map(|own| &own.values[..]).collect();
-        let (mut values, mut unseen) = (self.evaluate(step, &samples), 0.0);
+        let (mut values, mut unseen) = (step.values(self.points, &samples), 0.0);
         match *step {
             Step::Binary(binary) if binary.is_comparison() => {
                 let mut gap = self.apply(&Step::Binary(Binary::Subtract), operands);
@@ -377,7 +368,8 @@ impl<'a> Pass<'a> {
                 own.values.iter().map(shift).collect()
             };
             let moved: Vec<Vec<f64>> = operands.iter().enumerate().map(moved).collect();
-            let changed = self.evaluate(step, &moved.iter().map(Vec::as_slice).collect::<Vec<_>>());
+            let changed =
+                step.values(self.points, &Vec::from_iter(moved.iter().map(Vec::as_slice)));
             let gap = |(a, b): (&f64, &f64)| match a.is_nan() && !b.is_nan() {
                 true => f64::INFINITY,
                 false => (a - b).abs(),

@@ -49,7 +49,7 @@ pub struct GravityModel {
 
 impl GravityModel {
     pub fn read(path: impl AsRef<Path>, options: ModelOptions) -> Result<Self, InputError> {
-        read_as(path, &[Format::Icgem, Format::Shadr], |bytes| {
+        read_as(path.as_ref(), &[Format::Icgem, Format::Shadr], |bytes| {
             Self::parse(&decode(bytes)?, options)
         })
     }

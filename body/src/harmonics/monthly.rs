@@ -58,7 +58,7 @@ impl MonthlyField {
     /// `None` unless the file is a Level-2 product, or a gravity model in ICGEM's layout.
     pub fn read(path: impl AsRef<Path>, lmax: Option<usize>) -> Result<Option<Self>, InputError> {
         read_as(
-            path,
+            path.as_ref(),
             &[Format::Icgem, Format::NetCdf, Format::Tiff, Format::Shadr, Format::Bshc],
             |bytes| decode(bytes).map_or(Ok(None), |text| Self::parse(&text, lmax)),
         )
@@ -90,9 +90,9 @@ impl MonthlyField {
         let (mut table, mut all, mut epoch) = (Table::of_records(&rows), Vec::new(), None);
         while let Some(row) = table.next_record()? {
             if row.cells[0] == KEY {
-                (row.cells.len() >= 9)
-                    .then_some(())
-                    .ok_or_else(|| row.error("the row is cut short", cure))?;
+                if row.cells.len() < 9 {
+                    return Err(row.error("the row is cut short", cure));
+                }
                 epoch = epoch.or_else(|| middle(row.cells[7..].iter().map(|cell| &**cell)));
                 all.push(Term::read(&row, &[1, 2, 3, 4])?);
             }

@@ -12,8 +12,6 @@ const NOTABLE: f64 = 0.01;
 
 #[derive(Debug)]
 pub struct GridVariable {
-    pub name: String,
-    pub unit: Option<String>,
     /// Height in metres, latitude and longitude.
     pub axes: [Axis; 3],
     pub is_from_surface: bool,

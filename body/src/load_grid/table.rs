@@ -56,18 +56,10 @@ fn columns_of(header: &Header, options: &GridOptions) -> Result<[usize; 3], Inpu
     if options.west != Some(true) {
         header.columns[east].expect_degrees()?;
     }
-    let is_other = |&k: &usize| k != east && k != north && !header.columns[k].heading.is_empty();
-    let others: Vec<usize> = (0..header.columns.len()).filter(is_other).collect();
-    let found = match &options.variable {
-        Some(name) => header.find(&[&name.to_lowercase()])?,
-        None => header.find(LOAD)?.or(others.first().copied().filter(|_| others.len() == 1)),
-    };
+    let found = header.find_values(&[east, north], options.variable.as_deref(), LOAD)?;
     let cure = "name it load, or set variable to its heading";
-    Ok([
-        east,
-        north,
-        found.ok_or_else(|| InputError::new("it is unclear which column holds the load", cure))?,
-    ])
+    let unclear = || InputError::new("it is unclear which column holds the load", cure);
+    Ok([east, north, found.ok_or_else(unclear)?])
 }
 
 /// The same for three columns with no header, which may also be a series' degree, order and term.

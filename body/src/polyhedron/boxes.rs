@@ -1,8 +1,8 @@
 //! A tree of the boxes around facets.
 
 use gravfem_mesh::Point;
-use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
+use rstar::{AABB, RTree};
 
 use super::{Facet, bounds, corners};
 
@@ -16,4 +16,9 @@ pub fn boxed(vertices: &[Point], number: usize, facet: Facet) -> FacetBox {
 
 pub fn tree(vertices: &[Point], facets: &[Facet]) -> RTree<FacetBox> {
     RTree::bulk_load((0..facets.len()).map(|k| boxed(vertices, k, facets[k])).collect())
+}
+
+/// The facets whose boxes touch one with these corners.
+pub fn meeting(tree: &RTree<FacetBox>, [low, high]: [Point; 2]) -> impl Iterator<Item = usize> {
+    tree.locate_in_envelope_intersecting(AABB::from_corners(low, high)).map(|own| own.data)
 }

@@ -4,7 +4,6 @@ use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add_scaled, distance, dot, sub, unit};
 use rayon::prelude::*;
 use robust::{Coord3D, orient3d};
-use rstar::AABB;
 
 use super::{Facet, bounds, boxes, corners, middle, normal, sides};
 
@@ -24,13 +23,9 @@ pub fn crossings(vertices: &[Point], facets: &[Facet]) -> Vec<(usize, usize)> {
 }
 
 fn partner_finder(vertices: &[Point], facets: &[Facet]) -> impl Fn(usize) -> Option<usize> + Sync {
-    let envelope = move |k: usize| {
-        let [low, high] = bounds(&corners(vertices, facets[k]));
-        AABB::from_corners(low, high)
-    };
     let tree = boxes::tree(vertices, facets);
     move |k| {
-        let near = tree.locate_in_envelope_intersecting(envelope(k)).map(|item| item.data);
+        let near = boxes::meeting(&tree, bounds(&corners(vertices, facets[k])));
         near.filter(|&other| other > k && meet(vertices, facets[k], facets[other])).min()
     }
 }
@@ -38,11 +33,7 @@ fn partner_finder(vertices: &[Point], facets: &[Facet]) -> impl Fn(usize) -> Opt
 /// A point at which two facets meet, or else the middle of the first.
 pub fn meeting_point(vertices: &[Point], first: Facet, second: Facet) -> Point {
     let through = |(facet, other): (Facet, Facet)| {
-        let triangle = corners(vertices, other);
-        let free =
-            sides(facet).into_iter().filter(|(p, q)| !other.contains(p) && !other.contains(q));
-        let mut edges = free.map(|(p, q)| (vertices[p as usize], vertices[q as usize]));
-        let (p, q) = edges.find(|&(p, q)| pierces(p, q, triangle))?;
+        let (triangle, (p, q)) = (corners(vertices, other), piercing_edge(vertices, facet, other)?);
         let [from, to] = [p, q].map(|end| dot(normal(triangle), sub(end, triangle[0])));
         let share = from / (from - to);
         (0.0..=1.0).contains(&share).then(|| add_scaled(p, share, sub(q, p)))
@@ -64,11 +55,15 @@ pub fn meet(vertices: &[Point], first: Facet, second: Facet) -> bool {
             side(a, b, c, above) == side(a, b, d, above)
         };
     }
-    [(first, second), (second, first)].into_iter().any(|(facet, other)| {
-        let mut free =
-            sides(facet).into_iter().filter(|(p, q)| !other.contains(p) && !other.contains(q));
-        free.any(|(p, q)| pierces(at(p), at(q), corners(vertices, other)))
-    })
+    piercing_edge(vertices, first, second).is_some()
+        || piercing_edge(vertices, second, first).is_some()
+}
+
+/// The ends of a facet's first edge that meets another facet, and shares no vertex with it.
+fn piercing_edge(vertices: &[Point], facet: Facet, other: Facet) -> Option<(Point, Point)> {
+    let free = sides(facet).into_iter().filter(|(p, q)| !other.contains(p) && !other.contains(q));
+    let mut edges = free.map(|(p, q)| (vertices[p as usize], vertices[q as usize]));
+    edges.find(|&(p, q)| pierces(p, q, corners(vertices, other)))
 }
 
 /// Whether a segment meets a triangle, boundaries included.

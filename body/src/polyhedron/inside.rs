@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add_scaled, cross, distance, dot, norm, sub};
 use robust::{Coord, orient2d};
-use rstar::{AABB, RTree};
+use rstar::RTree;
 
 use super::boxes::{self, FacetBox};
 use super::crossing::side;
@@ -34,8 +34,8 @@ impl FacetTree {
     }
 
     fn meeting(&self, low: Point, high: Point) -> impl Iterator<Item = [Point; 3]> {
-        let found = self.boxes.locate_in_envelope_intersecting(AABB::from_corners(low, high));
-        found.map(|own| corners(&self.shape.vertices, self.shape.facets[own.data]))
+        let found = boxes::meeting(&self.boxes, [low, high]);
+        found.map(|k| corners(&self.shape.vertices, self.shape.facets[k]))
     }
 }
 

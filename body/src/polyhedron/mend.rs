@@ -2,7 +2,7 @@
 
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add, add_scaled, determinant, distance, dot, norm, scale, sub, unit};
-use rstar::{AABB, RTree};
+use rstar::RTree;
 
 use super::boxes::{self, FacetBox, boxed};
 use super::crossing::{crossings, meet};
@@ -108,9 +108,8 @@ impl Repair {
     fn near(&self, facets: &[usize]) -> Option<Vec<usize>> {
         let live = facets.iter().filter_map(|&k| self.facets[k]);
         let points: Vec<Point> = live.flat_map(|facet| self.corners(facet)).collect();
-        let [low, high] = bounds(Some(&points).filter(|points| !points.is_empty())?);
-        let found = self.boxes.locate_in_envelope_intersecting(AABB::from_corners(low, high));
-        let mut near: Vec<usize> = found.map(|item| item.data).take(MAX_NEAR + 1).collect();
+        let around = bounds(Some(&points).filter(|points| !points.is_empty())?);
+        let mut near: Vec<usize> = boxes::meeting(&self.boxes, around).take(MAX_NEAR + 1).collect();
         (near.len() <= MAX_NEAR).then(|| {
             near.sort_unstable();
             near.dedup();

@@ -16,7 +16,7 @@ impl Polyhedron {
     /// The unit sphere, as an icosahedron with each edge cut into `cuts` parts.
     pub(crate) fn sphere(cuts: usize) -> Self {
         let (points, faces) = icosahedron();
-        let mut sphere = Self { vertices: Vec::new(), facets: Vec::new(), notes: Vec::new() };
+        let mut sphere = Self::default();
         let mut numbers = FxHashMap::default();
         for face in faces {
             let mut vertex = |(i, j): (usize, usize)| {

@@ -208,9 +208,9 @@ fn shells(samples: &[Sample]) -> Vec<Shell> {
         if is_jump(pair, radius, samples.len()) {
             continue;
         }
-        let slope = (outer - inner) / (top - bottom);
+        let piece = Cubic::linear([bottom, top], [inner, outer]);
+        let slope = piece.coefficients[1];
         let is_steep = slope.abs() > 20.0 * densest && (outer - inner).abs() > 0.005 * densest;
-        let piece = Cubic { top, coefficients: [inner - slope * bottom, slope, 0.0, 0.0] };
         let joins = |(density, was_steep): (f64, bool)| {
             (density - inner).abs() <= 1e-5 * densest && was_steep == is_steep
         };

@@ -184,11 +184,7 @@ impl Speeds {
                     .at_line(pair[0].line.max(pair[1].line)));
             }
             for (wave, pieces) in pieces.iter_mut().enumerate() {
-                let slope = (outer[wave] - inner[wave]) / (top - bottom);
-                pieces.push(Cubic {
-                    top,
-                    coefficients: [inner[wave] - slope * bottom, slope, 0.0, 0.0],
-                });
+                pieces.push(Cubic::linear([bottom, top], [inner[wave], outer[wave]]));
             }
         }
         Ok(Self(pieces))

@@ -130,11 +130,7 @@ proptest! {
 /// The bulk and the shear modulus at a radius in km, between two others.
 fn moduli_at(model: &RadialModel, radius: f64, between: [f64; 2]) -> [f64; 2] {
     let moduli = model.moduli(&Field::Constant(3000.0), between, 1e3, [0.0; 3]).unwrap().unwrap();
-    moduli.map(|field| {
-        let mut value = [0.0];
-        field.evaluate(&[[radius, 0.0, 0.0]], &mut value);
-        value[0]
-    })
+    moduli.map(|field| value_at(&field, [radius, 0.0, 0.0]))
 }
 
 #[test]
@@ -157,7 +153,7 @@ fn every_format_gives_its_moduli_and_where_they_jump() {
             "csv",
         ),
     ] {
-        let model = RadialModel::parse(text, ending, &RadialOptions::default()).unwrap();
+        let model = parse(text, ending).unwrap();
         assert_eq!(model.elastic_jumps(), [400e3], "{text}");
         assert_eq!(moduli_at(&model, 100.0, [0.0, 400.0]), [7.5e10, 0.0]);
         let [bulk, shear] = moduli_at(&model, 700.0, [400.0, 1000.0]);
@@ -173,11 +169,7 @@ fn every_format_gives_its_moduli_and_where_they_jump() {
 fn an_anisotropic_solid_gets_its_mean_moduli() {
     let row = "3,8.0221,8.1903,4.3960,4.6118,0.9004";
     let text = format!("radius (km),density,vpv,vph,vsv,vsh,eta\n0,{row}\n1000,{row}\n");
-    let [bulk, shear] = moduli_at(
-        &RadialModel::parse(&text, "csv", &RadialOptions::default()).unwrap(),
-        1.0,
-        [0.0, 1000.0],
-    );
+    let [bulk, shear] = moduli_at(&parse(&text, "csv").unwrap(), 1.0, [0.0, 1000.0]);
     let speeds = [bulk + 4.0 / 3.0 * shear, shear].map(|modulus| (modulus / 3000.0).sqrt());
     assert!(
         (speeds[0] / 8110.6 - 1.0).abs() < 5e-3 && (speeds[1] / 4490.9 - 1.0).abs() < 1e-2,
@@ -192,12 +184,7 @@ fn a_fault_in_the_speeds_waits_until_they_are_needed() {
         ("0,3,3,6\n9,3,3,6", "no matter"),
         ("0,3,5,0\n9,3,6,3", "turns into a solid"),
     ] {
-        let model = RadialModel::parse(
-            &format!("radius (km),density,vp,vs\n{rows}"),
-            "csv",
-            &RadialOptions::default(),
-        )
-        .unwrap();
+        let model = parse(&format!("radius (km),density,vp,vs\n{rows}"), "csv").unwrap();
         let refusal = model.moduli(&Field::Constant(1.0), [0.0, 9.0], 1e3, [0.0; 3]).unwrap_err();
         assert!(refusal.to_string().contains(expected), "{refusal}");
     }

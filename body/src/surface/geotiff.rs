@@ -47,7 +47,7 @@ const KILOMETRE: f64 = 9036.0;
 const DEGREES: [f64; 2] = [9102.0, 9122.0];
 const USER_DEFINED: f64 = 32767.0;
 
-pub fn read(bytes: &[u8], counts_west: bool) -> Result<Raster, InputError> {
+pub fn read(bytes: &[u8], west: Option<bool>) -> Result<Raster, InputError> {
     let mut tiff = Decoder::new(Cursor::new(bytes)).map_err(unreadable)?;
     let (width, height) = tiff.dimensions().map_err(unreadable)?;
     check_values(u64::from(width) * u64::from(height), "the image")?;
@@ -57,7 +57,7 @@ pub fn read(bytes: &[u8], counts_west: bool) -> Result<Raster, InputError> {
     let [east, north] = keys.to_degrees()?;
     // A tie point is the corner of a pixel, unless pixels are points.
     let middle = if keys.get(RASTER_TYPE) == Some(PIXEL_IS_POINT) { 0.0 } else { 0.5 };
-    let sign = if counts_west { -1.0 } else { 1.0 };
+    let sign = if west == Some(true) { -1.0 } else { 1.0 };
     let longitudes = (0..width).map(|k| sign * east.of(x.of(f64::from(k) + middle))).collect();
     let latitudes = (0..height).map(|k| north.of(y.of(f64::from(k) + middle))).collect();
     if keys.is_flattened() {

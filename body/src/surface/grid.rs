@@ -4,6 +4,7 @@ use gravfem_input::InputError;
 
 use super::grid_file::{SAME_ANGLE, Sample};
 use crate::codec::coded_struct;
+use crate::interval::extremes;
 
 /// Nodes on each side of an interval that its interpolant uses.
 const REACH: usize = 3;
@@ -44,10 +45,8 @@ impl RadiusGrid {
         // A pole has one radius: the mean of those given, or of those that the meridians lead to.
         let without_poles = Self::extended(longitudes, &latitudes, &rings);
         for (pole, mut radii) in [-90.0, 90.0].into_iter().zip(poles) {
-            let [least, most] = [f64::min, f64::max].map(|pick| radii.iter().copied().reduce(pick));
-            if let Some((least, most)) =
-                least.zip(most).filter(|(least, most)| *most > 1.01 * least)
-            {
+            let [least, most] = extremes(radii.iter().copied());
+            if most > 1.01 * least {
                 let problem =
                     format!("the rows at latitude {pole} give radii from {least} to {most}");
                 return Err(InputError::new(

@@ -3,6 +3,7 @@
 use gravfem_input::{Column, Header, InputError, Table, excerpt, number};
 
 use crate::geographic::{LATITUDE, LONGITUDE, RADIUS, check_position};
+use crate::interval::extremes;
 use crate::units::FileLengths;
 
 /// Angles this close, in degrees, are the same line of the grid.
@@ -52,10 +53,7 @@ pub fn check_radius(radius: f64) -> Result<(), InputError> {
 /// The position of a placeholder that lies well outside all other values, and the error for it. A
 /// real sea floor may be 9999 m deep.
 pub fn undeclared_gap(values: &[f64]) -> Option<(usize, InputError)> {
-    let range = |left_out: f64| {
-        let others = || values.iter().copied().filter(move |&value| value != left_out);
-        [f64::min, f64::max].map(|pick| others().fold(f64::NAN, pick))
-    };
+    let range = |left_out: f64| extremes(values.iter().copied().filter(|&own| own != left_out));
     let is_apart = |&end: &f64| {
         // Positive nines are as likely to be a radius, unless they are far above the rest.
         let ([least, most], is_listed) = (range(end), PLACEHOLDERS.contains(&end.abs()));

@@ -4,6 +4,7 @@ use gravfem_input::{InputError, excerpt, metres_in};
 
 use super::grid::RadiusGrid;
 use super::grid_file::{SAME_ANGLE, check_radius, east_from_zero, undeclared_gap};
+use crate::interval::extremes;
 use crate::lattice::Registration;
 use crate::units::FileLengths;
 
@@ -87,10 +88,8 @@ impl Raster {
     }
 
     fn check_angles(&self) -> Result<(), InputError> {
-        let range = |angles: &[f64]| {
-            [f64::min, f64::max].map(|pick| angles.iter().copied().fold(f64::NAN, pick))
-        };
-        let ([west, east], [south, north]) = (range(&self.longitudes), range(&self.latitudes));
+        let [[west, east], [south, north]] =
+            [&self.longitudes, &self.latitudes].map(|all| extremes(all.iter().copied()));
         let step = (east - west) / self.longitudes.len() as f64;
         if self.longitudes.iter().all(|longitude| longitude.abs() <= 720.0)
             && self.latitudes.iter().all(|latitude| latitude.abs() <= 90.0 + SAME_ANGLE)

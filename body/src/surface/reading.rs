@@ -35,24 +35,14 @@ pub struct GridOptions {
     pub is_bed: bool,
 }
 
-impl Raster {
-    /// Of a netCDF file or a GeoTIFF.
-    pub fn from_bytes(bytes: Vec<u8>, options: &GridOptions) -> Result<Self, InputError> {
-        if Format::of(&bytes) == Some(Format::Tiff) {
-            return geotiff::read(&bytes, options.west == Some(true));
-        }
-        raster(netcdf::read(bytes, &[2], options.variable.as_deref(), ON_ANGLES)?, options.west)
-    }
-}
-
 impl Surface {
     /// From a file of coefficients.
     pub fn read_harmonics(
-        path: impl AsRef<Path>,
+        path: &Path,
         lengths: FileLengths,
         options: &HarmonicOptions,
     ) -> Result<Self, InputError> {
-        Self::harmonics(HarmonicSeries::read(&path, options)?, lengths).map_err(|e| e.in_file(path))
+        Self::harmonics(HarmonicSeries::read(path, options)?, lengths).map_err(|e| e.in_file(path))
     }
 
     /// From a series of the radius, or of the height above the datum.
@@ -74,7 +64,7 @@ impl Surface {
 
     /// From a table of longitude, latitude and length, a netCDF file or a GeoTIFF.
     pub fn read_grid(
-        path: impl AsRef<Path>,
+        path: &Path,
         lengths: FileLengths,
         options: &GridOptions,
     ) -> Result<Self, InputError> {
@@ -89,11 +79,14 @@ impl Surface {
         options: &GridOptions,
     ) -> Result<Self, InputError> {
         let raster = match Format::of(&bytes) {
-            Some(Format::NetCdf) => Raster::from_bytes(bytes, options)?,
+            Some(Format::NetCdf) => {
+                let (file, name) = (netcdf::open(bytes)?, options.variable.as_deref());
+                raster(netcdf::read(&file, &[2], name, ON_ANGLES)?, options.west)?
+            }
             _ if options.variable.is_some() => {
                 return Err(InputError::new("only a netCDF file has variables", "remove variable"));
             }
-            Some(Format::Tiff) => Raster::from_bytes(bytes, options)?,
+            Some(Format::Tiff) => geotiff::read(&bytes, options.west)?,
             _ => {
                 let (text, note) = decode_with_note(bytes)?;
                 let mut surface = Self::parse_grid(&text, lengths, options.west)?;

@@ -1,11 +1,10 @@
 //! Finds depth, latitude and longitude among a grid's axes.
 
-use gravfem_input::{InputError, excerpt, metres_in};
+use gravfem_input::{InputError, excerpt};
 
 use crate::geographic::RADIUS;
 use crate::labelled::{Angle, Labelled};
 use crate::lattice::{Axis, GridVariable};
-use crate::units::Measure;
 
 const CURE: &str = "put it on depth (or radius), latitude and longitude, each with a coordinate variable of that name";
 
@@ -30,16 +29,10 @@ pub fn variable(grid: Labelled) -> Result<GridVariable, InputError> {
     let [Some(height), Some(latitude), Some(longitude)] = axes else {
         return Err(grid.wrong_axes(CURE));
     };
-    let percent = ["long_name", "display_name"]
-        .iter()
-        .filter_map(|key| grid.text(key))
-        .any(|t| t.contains('%'));
-    let unit = grid.unit(Measure::is_known).or(percent.then(|| "%".into()));
+    grid.refuse_placeholders()?;
     Ok(GridVariable {
         registration: grid.registration(),
         is_load: false,
-        name: grid.name,
-        unit,
         axes: [height, latitude, longitude],
         is_from_surface,
         values: grid.values,
@@ -57,10 +50,5 @@ fn vertical(variable: &Labelled) -> Result<Option<(f64, bool)>, InputError> {
             _ if name.starts_with("dep") => (-1.0, true),
             _ => return Ok(None),
         };
-    let metres = variable.text("units").as_deref().and_then(metres_in).ok_or_else(|| {
-        let problem =
-            format!("the coordinate {} has no known unit of length", excerpt(&variable.name));
-        InputError::new(problem, "give it the attribute units = \"km\" or \"m\"")
-    })?;
-    Ok(Some((sign * metres, from_surface)))
+    Ok(Some((sign * variable.metres(None)?, from_surface)))
 }

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::path::Path;
 
-use gravfem_input::{Format, Header, InputError, Table, decode, excerpt, metres_in, read_as};
+use gravfem_input::{Format, Header, InputError, Table, decode, excerpt, read_as};
 
 use super::VoxelGrid;
 use crate::labelled::Labelled;
@@ -19,14 +19,15 @@ impl VoxelGrid {
     /// `None` unless the file is a table with the columns x, y and z, or netCDF with those dimensions.
     /// `job_unit` is in metres, and serves for coordinates that state no unit.
     pub fn read(
-        path: impl AsRef<Path>,
+        path: &Path,
         variable: Option<&str>,
         job_unit: f64,
     ) -> Result<Option<Self>, InputError> {
-        read_as(&path, &[Format::NetCdf], |bytes| match Format::of(&bytes) {
+        read_as(path, &[Format::NetCdf], |bytes| match Format::of(&bytes) {
             Some(Format::NetCdf) => {
                 let cure = "give a grid in x, y and z, or in depth, latitude and longitude";
-                Self::from_labelled(&netcdf::read(bytes, &[3], variable, cure)?, job_unit)
+                let grid = netcdf::read(&netcdf::open(bytes)?, &[3], variable, cure)?;
+                Self::from_labelled(&grid, job_unit)
             }
             Some(_) => Ok(None),
             None => decode(bytes).map_or(Ok(None), |text| from_table(&text, variable, job_unit)),
@@ -55,18 +56,10 @@ impl VoxelGrid {
         for ((cells, planes), (axis, stride)) in
             axes.iter_mut().zip(&mut planes).zip([x, y, z].map(|k| strided[k]))
         {
-            let unit = axis.text("units");
-            let Some(metres) = unit.as_deref().map_or(Some(job_unit), metres_in) else {
-                if unit.is_some_and(|unit| unit.to_lowercase().starts_with("deg")) {
-                    return Ok(None);
-                }
-                let problem =
-                    format!("the coordinate {} has no known unit of length", excerpt(&axis.name));
-                return Err(InputError::new(
-                    problem,
-                    "give it the attribute units = \"km\" or \"m\"",
-                ));
-            };
+            if axis.text("units").is_some_and(|unit| unit.to_lowercase().starts_with("deg")) {
+                return Ok(None);
+            }
+            let metres = axis.metres(Some(job_unit))?;
             let factor = if axis.counts_down() { -metres } else { metres } / job_unit;
             *cells = axis
                 .values
@@ -77,12 +70,7 @@ impl VoxelGrid {
             cells.sort_by(|a, b| a.0.total_cmp(&b.0));
             *planes = planes_of(axis, factor)?;
         }
-        if let Some(value) = grid.values.iter().find(|&&value| is_placeholder(value)) {
-            let name = excerpt(&grid.name);
-            let problem =
-                format!("variable {name} holds {value}, which looks like a missing value");
-            return Err(InputError::new(problem, "declare it in the attribute missing_value"));
-        }
+        grid.refuse_placeholders()?;
         let rows = axes[0].iter().flat_map(|x| axes[1].iter().map(move |y| x.1 + y.1));
         let values =
             rows.flat_map(|row| axes[2].iter().map(move |z| grid.values[row + z.1])).collect();
@@ -195,13 +183,7 @@ fn columns_of(
         factors[axis] =
             header.columns[columns[axis]].metres()?.map_or(1.0, |metres| metres / job_unit);
     }
-    let is_other = |k: &usize| !columns[..3].contains(k) && !header.columns[*k].heading.is_empty();
-    let others: Vec<usize> = (0..header.columns.len()).filter(is_other).collect();
-    let found = match variable {
-        Some(name) => header.find(&[&name.to_lowercase()])?,
-        None => header.find(DENSITY)?.or(others.first().copied().filter(|_| others.len() == 1)),
-    };
-    columns[3] = found.ok_or_else(|| {
+    columns[3] = header.find_values(&columns[..3], variable, DENSITY)?.ok_or_else(|| {
         InputError::new(
             "it is unclear which column holds the density",
             "name it density, or set variable to its heading",

@@ -45,7 +45,7 @@ pub struct GmshFile {
 
 pub fn read(path: impl AsRef<Path>) -> Result<GmshFile, InputError> {
     // The bytes are freed before the mesh is put together.
-    let sections = Sections::read(&read_bytes(&path)?);
+    let sections = Sections::read(&read_bytes(path.as_ref())?);
     sections.and_then(Sections::assemble).map_err(|error| error.in_file(path))
 }
 
