@@ -40,9 +40,14 @@ pub fn age_in_name(path: &Path) -> Option<TimeAxis> {
     })
 }
 
+/// The variable that is a thickness of ice by its name.
+pub(crate) fn thickness_in(names: &[String]) -> Option<&'static str> {
+    THICKNESSES.into_iter().find(|name| names.iter().any(|own| own == name))
+}
+
 /// A netCDF file that has a thickness of ice under one of its usual names.
 pub struct IceModel {
-    pub thickness: &'static str,
+    thickness: &'static str,
     surface: Option<&'static str>,
     has_land: bool,
     file: NcFile,
@@ -58,12 +63,7 @@ impl IceModel {
             let names = netcdf::names(&file)?;
             let has = |name: &&str| names.iter().any(|own| own == name);
             let (surface, has_land) = (SURFACES.into_iter().find(has), has(&LAND));
-            Ok(THICKNESSES.into_iter().find(has).map(|thickness| Self {
-                thickness,
-                surface,
-                has_land,
-                file,
-            }))
+            Ok(thickness_in(&names).map(|thickness| Self { thickness, surface, has_land, file }))
         })
     }
 

@@ -8,12 +8,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_input::{Format, InputError, decode, excerpt, read_as};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Point;
-use rayon::prelude::*;
 
 use crate::calendar::TimeAxis;
 use crate::field::Field;
 use crate::formula::Step;
+use crate::ice_models::thickness_in;
 use crate::interval::extremes;
 use crate::labelled::Labelled;
 use crate::lattice::{Axis, Gaps, GridVariable, Lattice, PlacedGrid, Placement};
@@ -54,8 +55,11 @@ impl LoadGrids {
             Some(Format::NetCdf) => {
                 let ranks =
                     if options.step.is_some() || options.is_history { [3, 2] } else { [2, 3] };
-                let name = options.variable.as_deref();
-                let grid = netcdf::read(&netcdf::open(bytes)?, &ranks, name, ON_ANGLES)?;
+                let file = netcdf::open(bytes)?;
+                let usual =
+                    if options.is_ice { thickness_in(&netcdf::names(&file)?) } else { None };
+                let name = options.variable.as_deref().or(usual);
+                let grid = netcdf::read(&file, &ranks, name, ON_ANGLES)?;
                 Self::from_labelled(grid, options).map(Some)
             }
             Some(Format::Tiff) => {

@@ -3,7 +3,7 @@
 use std::f64::consts::FRAC_PI_4;
 
 use gravfem_input::{InputError, excerpt, metres_in};
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::labelled::Labelled;
 use crate::limits::check_values;

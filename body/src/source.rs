@@ -53,6 +53,11 @@ impl Quantity {
 }
 
 impl Source {
+    /// Whether each region has a density.
+    pub fn occupied(&self) -> Vec<bool> {
+        self.density.iter().map(Option::is_some).collect()
+    }
+
     pub fn at_rest(density: Vec<Option<Quantity>>) -> Self {
         Self { density, ..Self::default() }
     }

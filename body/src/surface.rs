@@ -15,10 +15,10 @@ use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use gravfem_input::InputError;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{add_scaled, norm, unit};
 use gravfem_mesh::{Point, gauss_legendre};
 use gravfem_sphharm::Basis;
-use rayon::prelude::*;
 
 use crate::codec::{coded_enum, coded_struct};
 use crate::geographic::{latitude, longitude};

@@ -2,10 +2,10 @@
 
 use std::f64::consts::PI;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add_scaled, combine};
 use gravfem_sphharm::Basis;
-use rayon::prelude::*;
 
 use crate::case::SourceView;
 use crate::error::SolveError;

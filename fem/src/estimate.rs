@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::exterior::Exterior;
 use crate::multigrid::{Hierarchy, Levels, OrderTransfer, Transfer};

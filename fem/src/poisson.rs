@@ -64,7 +64,7 @@ impl Poisson {
     /// Of the DtN term.
     pub fn set_degree(&mut self, lmax: usize) {
         let degree = self.settings.exterior.matrix_degree(lmax);
-        rayon::join(|| self.system.set_degree(lmax), || self.hierarchy.set_degree(degree));
+        gravfem_loops::join(|| self.system.set_degree(lmax), || self.hierarchy.set_degree(degree));
     }
 
     pub fn limits(&self, tolerance: f64) -> Limits {

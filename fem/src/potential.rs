@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::case::{CellErrors, Deformation};
 use crate::parallel::serial_dot;

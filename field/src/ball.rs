@@ -3,9 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use gravfem_body::{Enclosure, Source};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Point, distance, dot};
 use gravfem_mesh::{Domain, Frame, Locator};
-use rayon::prelude::*;
 
 use crate::interfaces::{RegionFaces, Side, interfaces};
 use crate::layers::Layers;
@@ -87,7 +87,7 @@ impl Ball {
         let (centre, radius) = match self.true_layers(source) {
             Some(layers) => layers.ball(),
             None => {
-                let occupied: Vec<bool> = source.density.iter().map(Option::is_some).collect();
+                let occupied = source.occupied();
                 let [x, y, z, _] = cells.extents(&occupied).map(|[low, high]| low.midpoint(high));
                 let chosen = (0..cells.count())
                     .into_par_iter()

@@ -2,9 +2,9 @@
 
 use std::borrow::Cow;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::norm;
 use gravfem_mesh::{Cells, Domain, NONE};
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::interfaces::{RegionFaces, Side, interfaces};

@@ -3,8 +3,8 @@
 use std::sync::OnceLock;
 
 use gravfem_body::Forcing;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::{Barycentric, Cells, Frame, Point};
-use rayon::prelude::*;
 use rkyv::{Archive, Deserialize, Serialize};
 
 use crate::components::Component;

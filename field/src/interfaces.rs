@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use gravfem_mesh::{Cells, Face, Lagrange, NONE, Table};
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
 
 use crate::parallel::once;
 

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 /// In the order of the items, of any iterator.
 pub fn map<T: Send, U: Send>(

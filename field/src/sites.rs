@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::{Barycentric, Buckets, Domain, Point};
-use rayon::prelude::*;
 
 use crate::components::Continued;
 use crate::elements::{FieldValue, Numbers};

@@ -1,9 +1,9 @@
 //! Which points lie in the solids of a body, and the cells that give their displacement.
 
 use gravfem_body::{Containment, Enclosure, Forcing};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Domain;
 use gravfem_mesh::vector::{Point, norm, sub};
-use rayon::prelude::*;
 
 use crate::ball::Ball;
 use crate::layers::Layers;

@@ -3,9 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use gravfem_fem::{CellErrors, Deformation, Frames};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::{Domain, Lagrange, Point};
 use gravfem_radial::{RadialField, State};
-use rayon::prelude::*;
 
 use crate::ball::Ball;
 use crate::caveats::Caveats;

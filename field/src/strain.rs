@@ -3,9 +3,9 @@
 use std::array::from_fn;
 
 use gravfem_body::{Forcing, Quantity};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Matrix, Point};
 use gravfem_mesh::{Barycentric, Cells, Lagrange};
-use rayon::prelude::*;
 
 use crate::ball::Ball;
 use crate::components::Component;

@@ -2,7 +2,7 @@
 //!
 //! It answers two to three times as fast as rstar, whose trees serve where boxes change or need f64.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::spatial::{Placed, split_longest_axis};
 use crate::vector::Point;
@@ -142,7 +142,7 @@ fn arrange(centres: &mut [Placed]) {
     let half = centres.len().next_power_of_two() / 2;
     let (low, high) = split_longest_axis(centres, half);
     if half >= 4096 {
-        rayon::join(|| arrange(low), || arrange(high));
+        gravfem_loops::join(|| arrange(low), || arrange(high));
     } else {
         arrange(low);
         arrange(high);

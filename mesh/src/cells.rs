@@ -1,6 +1,6 @@
 //! The cells of a checked mesh, or of one worker's share of it, in the form the solver wants.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::lagrange::{Barycentric, Lagrange};
 use crate::quadrature::Rule;
@@ -293,7 +293,7 @@ impl Cells {
             misfits
         };
         let (((corners, regions, outer_faces), misfits), ()) =
-            rayon::join(|| (lists(), misfits()), curved);
+            gravfem_loops::join(|| (lists(), misfits()), curved);
         let (vertices, radial_lines) = (self.vertices.clone(), self.radial_lines.clone());
         Self { vertices, radial_lines, corners, regions, outer_faces, misfits, ..part }
     }

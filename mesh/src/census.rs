@@ -1,7 +1,6 @@
 //! What can be told of a mesh without its cells.
 
 use crate::cells::Cells;
-use crate::faces::Face;
 use crate::vector::{Point, distance};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -16,11 +15,7 @@ impl Census {
     pub fn of(cells: &Cells, regions: usize) -> Self {
         let mut of_regions = vec![0; regions];
         cells.regions.iter().for_each(|&region| of_regions[region as usize] += 1);
-        let of_cell = |(cell, &mask): (usize, &u8)| {
-            (0..4).filter(move |k| mask >> k & 1 == 1).map(move |k| Face::new(cell, k))
-        };
-        let faces = cells.outer_faces.iter().enumerate().flat_map(of_cell);
-        let faces = faces.map(|face| face.vertices(cells));
+        let faces = cells.faces_on_sphere().map(|face| face.vertices(cells));
         Self { of_regions, outer_face_size: mean_size(cells.dim(), faces, &cells.vertices) }
     }
 

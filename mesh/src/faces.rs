@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::buckets::Buckets;
 use crate::cells::{Cells, NONE};
@@ -89,6 +89,12 @@ impl Adjacency {
 }
 
 impl Cells {
+    pub fn faces_on_sphere(&self) -> impl Iterator<Item = Face> {
+        let outer = (0..self.count()).filter(|&cell| self.outer_faces[cell] != 0);
+        let is_outer = |face: &Face| self.outer_faces[face.cell()] >> face.corner() & 1 == 1;
+        outer.flat_map(|cell| (0..4).map(move |corner| Face::new(cell, corner))).filter(is_outer)
+    }
+
     /// The faces that bound a region, each once, with its name in the later cell if there is one.
     /// For a part of a mesh, `cut` lists the vertices that it shares with the rest.
     pub fn region_faces(&self, cut: &[u32]) -> Vec<(Face, Option<Face>)> {
@@ -118,7 +124,7 @@ impl Cells {
 }
 
 /// Sets of items that have been joined, each named by its least member.
-pub(crate) struct DisjointSets(Vec<u32>);
+pub struct DisjointSets(Vec<u32>);
 
 impl DisjointSets {
     pub fn new(count: usize) -> Self {

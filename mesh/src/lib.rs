@@ -36,7 +36,7 @@ pub use cells::{Cells, Mapped, Misfit, NONE};
 pub use census::Census;
 pub use coverage::{Coverage, SamplePattern, Trend};
 pub use domain::DomainOptions;
-pub use faces::Face;
+pub use faces::{DisjointSets, Face};
 pub use frame::Frame;
 pub use function::{Detail, PointFunction};
 pub use lagrange::{Barycentric, Lagrange};

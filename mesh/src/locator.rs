@@ -4,10 +4,11 @@ use std::cell::RefCell;
 
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::box_tree::{Bounds, BoxTree};
 use crate::cells::{Cells, Mapped};
+use crate::faces::Face;
 use crate::lagrange::{Barycentric, Lagrange};
 use crate::table::Table;
 use crate::vector::{Point, add, distance, dot, norm, sub};
@@ -261,15 +262,13 @@ fn clamp(mut at: Barycentric, [a, b]: [usize; 2]) -> Barycentric {
 
 /// The least distance from the centre to the plane of an outer face, less some slack.
 fn sliver_radius(cells: &Cells) -> f64 {
-    let height = |cell: usize, corner: usize| {
+    let height = |face: Face| {
+        let (cell, corner) = (face.cell(), face.corner());
         let normal = cells.chord_map(cell).face_normal(cells.dim(), corner);
         let on_face = cells.corner_points(cell)[usize::from(corner == 0)];
         dot(on_face, normal).abs() / norm(normal)
     };
-    let outer = (0..cells.count()).filter(|&cell| cells.outer_faces[cell] != 0);
-    let faces = outer.flat_map(|cell| (0..4).map(move |corner| (cell, corner)));
-    let faces = faces.filter(|&(cell, corner)| cells.outer_faces[cell] >> corner & 1 == 1);
-    faces.map(|(cell, corner)| height(cell, corner)).fold(1.0, f64::min) - 1e-4
+    cells.faces_on_sphere().map(height).fold(1.0, f64::min) - 1e-4
 }
 
 /// The matrix that turns a cell's nodes into Bézier points, whose hull holds the cell.

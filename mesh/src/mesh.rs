@@ -109,6 +109,14 @@ impl Group {
 }
 
 impl Region {
+    /// One for each layer, with tags from 1, and then the buffer around them.
+    pub fn of_layers<'a>(names: impl Iterator<Item = &'a str>) -> Vec<Self> {
+        let region = |(tag, name): (i32, &str)| Self {
+            groups: vec![Group { tag, name: Some(name.into()) }],
+        };
+        (1..).zip(names.chain(["buffer"])).map(region).collect()
+    }
+
     pub fn describe(&self) -> String {
         let labels: Vec<String> = self.groups.iter().map(Group::label).collect();
         if labels.is_empty() { "no group".into() } else { labels.join(" and ") }

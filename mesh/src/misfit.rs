@@ -1,6 +1,6 @@
 //! Estimates how far the curved faces of a mesh from a file lie from the surfaces they stand for.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::buckets::Buckets;
 use crate::cells::{Cells, Mapped, Misfit};

@@ -2,9 +2,9 @@
 //!
 //! The surface is read from their summed series. For any other point they are first condensed into a few.
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Matrix, Point};
 use gravfem_sphharm::Basis;
-use rayon::prelude::*;
 
 use crate::laplace::Kernel;
 use crate::local::Jet;

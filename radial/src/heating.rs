@@ -2,9 +2,9 @@
 
 use std::f64::consts::{PI, TAU};
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Timing;
 use gravfem_mesh::vector::{Matrix, Point, dot, scale};
-use rayon::prelude::*;
 
 use crate::element::Element;
 use crate::legendre::RULE;
@@ -100,7 +100,7 @@ impl Relaxation {
             }
             layers
         };
-        let by_degree: Vec<Vec<f64>> = (0..=last).into_par_iter().map(of_degree).collect();
+        let by_degree: Vec<Vec<f64>> = (0..last + 1).into_par_iter().map(of_degree).collect();
         heating.layers =
             (0..heating.layers.len()).map(|k| by_degree.iter().map(|own| own[k]).sum()).collect();
         let [whole, tail] =

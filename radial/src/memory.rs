@@ -1,7 +1,7 @@
 //! What the surface remembers of a load or a tide that is found step by step, and is linear between its steps.
 
+use gravfem_loops::prelude::*;
 use gravfem_sea::Spin;
-use rayon::prelude::*;
 
 use crate::Fault;
 use crate::feedback::Knot;

@@ -3,9 +3,9 @@
 use std::f64::consts::PI;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Point, distance};
 use gravfem_mesh::wide::vectorised;
-use rayon::prelude::*;
 
 use crate::bands::DEGREES;
 use crate::element::{Element, FIELDS, Matrix, PRESSURES, SIZE, STRAINS, Softened};

@@ -3,8 +3,8 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Timing;
-use rayon::prelude::*;
 
 use crate::Fault;
 use crate::laplace::{Inversion, Kernel, Rate};

@@ -3,10 +3,10 @@
 use std::f64::consts::PI;
 use std::sync::{Arc, OnceLock};
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Point, add_scaled, cross, norm, scale, sub, unit};
 use gravfem_mesh::wide::vectorised;
 use gravfem_mesh::{LoadRule, LoadTree, PointFunction};
-use rayon::prelude::*;
 
 use crate::Fault;
 use crate::element::{FIELDS, SIZE, STRAINS, Summed};
@@ -186,7 +186,8 @@ impl RadialField {
             let points = ray.iter().map(|&(_, k)| (norm(arm(k)), places[k].1));
             self.along(up(ray[0].1), &Vec::from_iter(points), &cares)
         };
-        let found: Vec<Vec<State>> = keys.par_chunk_by(|a, b| a.0 == b.0).map(of_ray).collect();
+        let rays: Vec<_> = keys.chunk_by(|a, b| a.0 == b.0).collect();
+        let found: Vec<Vec<State>> = rays.into_par_iter().map(of_ray).collect();
         let mut states = vec![State::default(); places.len()];
         keys.iter().zip(found.into_iter().flatten()).for_each(|(key, state)| states[key.1] = state);
         states

@@ -3,8 +3,8 @@
 use std::array::from_fn;
 use std::collections::BTreeSet;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Timing;
-use rayon::prelude::*;
 
 use crate::element::{FIELDS, SIZE, Softened};
 use crate::laplace::{Inversion, Kernel};

@@ -6,9 +6,9 @@
 use std::f64::consts::{PI, TAU};
 
 use gravfem_body::Ellipsoid;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{norm, scale};
 use gravfem_sphharm::Basis;
-use rayon::prelude::*;
 
 use super::coefficients::Stokes;
 use super::grid::Graticule;

@@ -507,7 +507,7 @@ impl OpenCase {
         let drawn_maps = self.targets.maps.as_ref().filter(|_| self.targets.is_drawn);
         let (sea, last_map) =
             drawn_maps.and_then(|own| own.last_sea(run, (&self.solved, &last.epoch))).unzip();
-        let (written, panels) = rayon::join(
+        let (written, panels) = gravfem_loops::join(
             || self.write_files(run, outputs, &ending, last_map),
             || self.draw(run, outputs, &ending, sea.as_ref()),
         );

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use gravfem_field::{Answer, FieldValue, Multipoles, Numbers, Question, Survey};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::spatial::Cube;
 use gravfem_mesh::{Frame, Point};
-use rayon::prelude::*;
 
 /// Points are asked for in about so many parts, which lets the workers share them evenly.
 const PARTS: usize = 64;

@@ -6,8 +6,8 @@ use std::io::{self, Write};
 use gravfem_body::PointList;
 use gravfem_field::{Errors, FieldValue, Strained};
 use gravfem_input::{InputError, number};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::scale;
-use rayon::prelude::*;
 
 use super::request::ProbeColumns;
 use super::rotation::Rotation;

@@ -207,7 +207,7 @@ impl<'a> Recorder<'a> {
         self.warnings
             .extend(records.iter().flatten().flat_map(|kept: &Record| kept.warnings.clone()));
         let store = || folder.add_file(names::MESH, |path| StoredMesh::write(path, run.ball));
-        let (mesh, section) = rayon::join(
+        let (mesh, section) = gravfem_loops::join(
             || options.store.then(store).transpose(),
             || options.report.then(|| Section::new(run)),
         );

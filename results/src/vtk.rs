@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use flate2::{Compression, write::ZlibEncoder};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::{Lagrange, Point};
-use rayon::prelude::*;
 
 use super::error::{AtPath, Result};
 use super::folder::write_file;

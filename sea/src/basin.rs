@@ -1,7 +1,7 @@
 //! The sea-level equation on samples of the surface: from a rise to the load that keeps the mass of water.
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Point;
-use rayon::prelude::*;
 
 use crate::{Height, Rules, Sea, SeaState};
 

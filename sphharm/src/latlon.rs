@@ -303,7 +303,10 @@ pub(crate) fn multiply_in_halves(
     }
     let half = right.ncols() / 2;
     let (products, rights) = (product.split_at_col_mut(half), right.split_at_col(half));
-    rayon::join(|| multiply(products.0, left, rights.0), || multiply(products.1, left, rights.1));
+    gravfem_loops::join(
+        || multiply(products.0, left, rights.0),
+        || multiply(products.1, left, rights.1),
+    );
 }
 
 #[cfg(test)]

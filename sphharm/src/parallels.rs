@@ -1,7 +1,7 @@
 //! Series on circles of latitude: at the nodes of a grid and back, or at single points.
 
 use faer::{Mat, MatMut, MatRef};
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::latlon::{multiply_in_halves, vectorised};
 use crate::{Basis, Point};
@@ -82,7 +82,7 @@ fn waves(basis: &Basis, circles: &[[f64; 2]], all: &[&[f64]]) -> Vec<Vec<f64>> {
         );
         found
     };
-    (0..=basis.lmax()).into_par_iter().map(of_order).collect()
+    (0..basis.lmax() + 1).into_par_iter().map(of_order).collect()
 }
 
 impl Basis {
@@ -184,7 +184,7 @@ impl Parallels {
             Vec::from_iter(sums.iter().map(|own| own.map(|lanes| lanes.iter().sum::<f64>())))
         };
         let mut terms = vec![0.0; self.basis.count()];
-        let orders: Vec<_> = (0..=lmax).into_par_iter().map(of_order).collect();
+        let orders: Vec<_> = (0..lmax + 1).into_par_iter().map(of_order).collect();
         for (m, sums) in orders.into_iter().enumerate() {
             for (l, [cosine, sine]) in (m..).zip(sums) {
                 terms[l * l + l - m] = sine;

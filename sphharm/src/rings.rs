@@ -2,7 +2,7 @@
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::latlon::multiply;
 use crate::{Basis, Point};

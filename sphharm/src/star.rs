@@ -6,7 +6,7 @@
 use std::f64::consts::{PI, TAU};
 
 use faer::Mat;
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::latlon::multiply;
 use crate::{Basis, Point};

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::latlon::LatLon;
 use crate::stencil::{Stencil, interpolate, spread};

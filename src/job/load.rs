@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use gravfem_body::{
-    GravityModel, GridOptions, HarmonicSeries, IceModel, Labelled, LoadGrid, LoadGrids, Measure,
+    GravityModel, GridOptions, HarmonicSeries, Labelled, LoadGrid, LoadGrids, Measure,
     ModelOptions, MonthlyField, Registration, TimeAxis, age_in_name,
 };
 use gravfem_input::{InputError, excerpt, metres_in};
@@ -59,6 +59,7 @@ pub fn grid_options(entry: &Entry, role: Role) -> Read<GridOptions> {
         is_series: OF_SERIES.iter().any(|key| entry.get(key).is_some()),
         is_history: entry.get("epochs").or(entry.get("before_present")).is_some(),
         is_height: role != Role::Load,
+        is_ice: role == Role::Ice,
         is_bed: role == Role::Bed,
     })
 }
@@ -124,7 +125,7 @@ pub fn read_load_data(
         parts.extend(
             files
                 .iter()
-                .map(|file| of_file(entry, file, (options.clone(), role)))
+                .map(|file| of_file(entry, file, options.clone()))
                 .collect::<Read<Vec<_>>>()?,
         );
         entry.forbid(&OF_STOKES, "to anything but monthly gravity fields")?;
@@ -219,10 +220,7 @@ fn check(entry: &Entry, parts: &[Part], is_scaled: bool) -> Read<()> {
     Ok(())
 }
 
-fn of_file(entry: &Entry, file: &Path, (mut options, role): (GridOptions, Role)) -> Read<Part> {
-    if role == Role::Ice && options.variable.is_none() {
-        options.variable = IceModel::read(file)?.map(|own| own.thickness.into());
-    }
+fn of_file(entry: &Entry, file: &Path, options: GridOptions) -> Read<Part> {
     let name = file.display().to_string();
     if let Some(grids) =
         entry.files.loads.get(file, format!("{options:?}"), || LoadGrids::read(file, &options))?

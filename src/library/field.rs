@@ -237,7 +237,7 @@ impl Field {
         written.map_err(|cause| Error::failure(format!("the output: {cause}")))?;
         let notes = points.notes.iter().map(|note| format!("{}: {note}", path.display()));
         let foreign = self.values.sums.as_ref().and_then(|sums| {
-            let occupied: Vec<bool> = sums.source.density.iter().map(Option::is_some).collect();
+            let occupied = sums.source.occupied();
             foreign_ellipsoid(points, &sums.ball, &occupied)
         });
         let body = self
@@ -387,7 +387,7 @@ pub(super) fn check_points<'a>(domain: &Domain, points: &'a [Point]) -> Result<&
 /// Of a case that belongs to no job, and so is scaled by its own mass.
 fn lone_stokes(prepared: &Prepared, report: &CaseReport) -> Stokes {
     let (Sums { ball, source, .. }, integrals) = (&*prepared.sums, prepared.integrals(report));
-    let occupied: Vec<bool> = source.density.iter().map(Option::is_some).collect();
+    let occupied = source.occupied();
     let own = gravfem_results::MassProperties::new(&integrals, &ball.domain.frame).positive_mass();
     let masses = Masses { own, body: None, reference: None, absolute: integrals.absolute_mass };
     let case = CaseInfo {

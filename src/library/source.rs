@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use gravfem_body::Field;
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::job::{self, Form, Function, Per, Place, Sampled};
 

@@ -37,7 +37,7 @@ impl Field {
         let rotation = rotation_period.map(|period| self.rotation(period)).transpose()?;
         let (source, elements) = (&self.sums()?.source, &self.values.elements);
         let (ball, linearised) = (&elements.ball, elements.heading.linearised);
-        let occupied = source.density.iter().map(Option::is_some).collect();
+        let occupied = source.occupied();
         let case =
             CaseInfo { kind: CaseKind::of_change(linearised), occupied, ..CaseInfo::default() };
         let layers = ball.true_layers(source).filter(|_| self.values.by_sums);

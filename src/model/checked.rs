@@ -233,7 +233,7 @@ fn describe_cases(resolver: Resolver) -> Result<(Vec<CaseInfo>, bool), InputErro
         varies |= source.displacement.is_some() || source.quantities().any(is_graded);
         Ok(CaseInfo {
             name: case.name.clone(),
-            occupied: source.density.iter().map(Option::is_some).collect(),
+            occupied: source.occupied(),
             kind: match case.is_forced() {
                 true if resolver.job.deforms(case) => CaseKind::Deformed,
                 true => CaseKind::Loaded,

@@ -5,9 +5,9 @@ use std::sync::{Arc, PoisonError};
 use gravfem_body::{Course, Creep, Field, Forcing, Quantity, Relaxing, Source, Term};
 use gravfem_fem::{ForcingTerms, Schedule};
 use gravfem_input::InputError;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Timing;
 use gravfem_results::Times;
-use rayon::prelude::*;
 
 use super::checked::Model;
 use super::separation::{Kind, separated};

@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex, OnceLock};
 use gravfem_body::NpyArray;
 use gravfem_field::Layers;
 use gravfem_input::InputError;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::gmsh::DataSection;
 use gravfem_mesh::{Census, Domain, DomainOptions, Frame, Lagrange, Mesh, Point, Region};
-use rayon::prelude::*;
 
 use super::layers::{Built, Facets, Stack};
 use super::memory::Budget;

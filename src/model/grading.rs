@@ -3,10 +3,10 @@
 use gravfem_body::{Field, Quantity, Source, Surface, direction};
 use gravfem_field::Epoch;
 use gravfem_input::InputError;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Point, add, add_scaled, distance, sub, unit};
 use gravfem_mesh::{Grading, LoadTree, Part, Tile, Zone};
 use gravfem_radial::Planet;
-use rayon::prelude::*;
 
 use super::checked::Model;
 use super::radial::unloaded_planet;

@@ -6,12 +6,12 @@ use std::sync::{Arc, PoisonError};
 
 use gravfem_body::{Forcing, Surface, direction};
 use gravfem_input::InputError;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{
     Matrix, add_scaled, cross, determinant, distance, dot, scale, sub, unit,
 };
 use gravfem_mesh::{Barycentric, Domain, NONE, Part, Point};
 use gravfem_results::CaseInfo;
-use rayon::prelude::*;
 
 use super::checked::Model;
 use super::resolver::unit_density;

@@ -1,8 +1,8 @@
 //! Love numbers by the radial method, for `gravfem love`.
 
 use gravfem_input::InputError;
+use gravfem_loops::prelude::*;
 use gravfem_radial::{Fault, LoveNumbers, Planet};
-use rayon::prelude::*;
 
 use super::checked::Model;
 use super::memory::Budget;

@@ -5,9 +5,9 @@
 
 use gravfem_body::Field;
 use gravfem_input::InputError;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::LoadTree;
 use gravfem_mesh::vector::{Point, add_scaled};
-use rayon::prelude::*;
 
 use super::spectrum::Spectrum;
 

@@ -4,8 +4,8 @@
 
 use gravfem_body::{Field, Quantity};
 use gravfem_input::InputError;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::{Frame, Point};
-use rayon::prelude::*;
 
 use super::checked::Model;
 use super::resolver::RegionDensities;

@@ -3,10 +3,10 @@
 use std::f64::consts::{LN_10, TAU};
 
 use gravfem_body::Field;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Zone;
 use gravfem_mesh::vector::{Point, add_scaled, cross, unit};
 use gravfem_radial::spiral;
-use rayon::prelude::*;
 
 /// It is looked at in so many directions, over each of these widths in radii.
 const LOOKS: usize = 3000;

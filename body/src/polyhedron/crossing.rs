@@ -1,8 +1,8 @@
 //! Finds facets that cross or touch, with exact arithmetic.
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add_scaled, distance, dot, sub, unit};
-use rayon::prelude::*;
 use robust::{Coord3D, orient3d};
 
 use super::{Facet, bounds, boxes, corners, middle, normal, sides};

@@ -2,11 +2,11 @@
 
 use std::collections::BinaryHeap;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{
     add, add_scaled, combine, determinant, distance, dot, norm, scale, sub, unit,
 };
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::{Facet, Polyhedron, corners, normal, sides};

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use gravfem_input::InputError;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add, add_scaled, combine, distance, dot, norm, sub, unit};
-use rayon::prelude::*;
 
 use super::{Form, Surface};
 use crate::polyhedron::{Polyhedron, corners};

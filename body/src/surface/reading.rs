@@ -31,6 +31,8 @@ pub struct GridOptions {
     pub is_history: bool,
     /// Whether it holds heights, among which a number like −999 may be a true one.
     pub is_height: bool,
+    /// Whether it is a thickness of ice, whose variable may be known by its name.
+    pub is_ice: bool,
     /// Whether it is a bed, which has no gaps, and may be given as a depth.
     pub is_bed: bool,
 }

@@ -11,10 +11,10 @@
 
 use std::array::from_fn;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{add_scaled, dot, scale};
 use gravfem_mesh::wide::vectorised;
 use gravfem_mesh::{Part, Point};
-use rayon::prelude::*;
 
 use super::background::Background;
 use super::boundaries::Side;

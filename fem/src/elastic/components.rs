@@ -1,7 +1,7 @@
 //! From the block system's vector to the fields in SI that travel, and back.
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Lagrange;
-use rayon::prelude::*;
 
 use super::background::Background;
 use super::discretisation::Discretisation;

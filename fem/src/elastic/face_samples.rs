@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::combine;
 use gravfem_mesh::{Barycentric, Lagrange, Point, Rule};
-use rayon::prelude::*;
 
 use super::bernstein::Bernstein;
 use super::boundaries::Side;

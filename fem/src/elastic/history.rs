@@ -3,7 +3,7 @@
 //! Each branch of a point's law keeps the strain M that has crept, and its stress is 2μ (d − M). A stage is an
 //! elastic solve with a softer modulus and the force of M.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::body::ElasticBody;
 use super::estimate::greatest_displacement;

@@ -6,9 +6,9 @@
 use std::array::from_fn;
 use std::sync::Arc;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Matrix, dot};
 use gravfem_mesh::{Buckets, Lagrange, Mapped};
-use rayon::prelude::*;
 
 use super::background::Background;
 use super::law::Elasticity;

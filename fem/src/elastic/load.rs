@@ -1,8 +1,8 @@
 //! A load on the surface, as masses at the nodes of each face that act on smooth functions as it does.
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::scale;
 use gravfem_mesh::{Barycentric, LoadLimits, LoadRule, LoadTotals, Point, PointFunction};
-use rayon::prelude::*;
 
 use super::bernstein::Bernstein;
 use super::boundaries::Side;

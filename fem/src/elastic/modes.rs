@@ -10,9 +10,9 @@ use std::sync::Arc;
 
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Point;
 use gravfem_mesh::vector::{add, add_scaled, cross, scale, sub};
-use rayon::prelude::*;
 
 use super::mass::Mass;
 use super::matter::Matter;

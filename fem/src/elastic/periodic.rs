@@ -5,8 +5,8 @@
 
 use std::f64::consts::TAU;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::{Complex, Point};
-use rayon::prelude::*;
 
 use super::history::Stepper;
 use super::matter::Softening;

@@ -4,10 +4,10 @@ use std::array::from_fn;
 
 use faer::Mat;
 use faer::linalg::solvers::Solve;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Matrix, dot, norm};
 use gravfem_mesh::wide::LANES;
 use gravfem_mesh::{Lagrange, Part, Rheology};
-use rayon::prelude::*;
 
 use super::gravity::symmetric_gradient;
 use super::matter::Matter;

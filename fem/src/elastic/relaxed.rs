@@ -3,9 +3,9 @@
 use std::f64::consts::TAU;
 use std::time::Instant;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{add, scale};
 use gravfem_mesh::{Point, Timing};
-use rayon::prelude::*;
 
 use super::components::Components;
 use super::estimate::{Inelastic, greatest_displacement};

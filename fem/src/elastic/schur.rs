@@ -5,8 +5,8 @@
 
 use std::sync::Arc;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::wide::vectorised;
-use rayon::prelude::*;
 
 use super::springs::mass_matrix;
 use crate::multigrid::{Step, noise, radial_lines};

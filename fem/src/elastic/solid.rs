@@ -2,8 +2,8 @@
 
 use std::array::from_fn;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::scale;
-use rayon::prelude::*;
 
 use super::background::Background;
 use super::gravity::symmetric_gradient;

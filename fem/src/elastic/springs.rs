@@ -6,9 +6,9 @@
 
 use std::array::from_fn;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{dot, norm, scale};
 use gravfem_mesh::{Part, Point, Rule};
-use rayon::prelude::*;
 
 use super::boundaries::{Boundaries, Side, across_faces};
 use super::gravity::Gravity;

@@ -2,9 +2,9 @@
 
 use std::array::from_fn;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Matrix, dot};
 use gravfem_mesh::{Mapped, PointFunction};
-use rayon::prelude::*;
 
 use super::background::Background;
 use super::discretisation::Discretisation;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::background::Background;
 use crate::parallel::{CHUNK, LinkError, for_chunks};

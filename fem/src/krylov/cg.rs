@@ -1,6 +1,6 @@
 //! Preconditioned conjugate gradients.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::{Ending, Iterate, Krylov, Limits, Observer, Start, zeros};
 use crate::parallel::{CHUNK, LinkError};

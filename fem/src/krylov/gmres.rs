@@ -3,7 +3,7 @@
 //! That norm is the energy's, so neither units nor contrasts matter, and the tolerance means what it
 //! does for conjugate gradients. D is never applied: each z is kept with its D z.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::hessenberg::Hessenberg;
 use super::{Ending, Iterate, Krylov, Limits, Observer, Start, zeros};

@@ -172,6 +172,6 @@ struct Start {
 
 /// Untouched pages that are read before they are written fault twice.
 fn zeros(length: usize) -> Vec<f64> {
-    use rayon::prelude::*;
+    use gravfem_loops::prelude::*;
     rayon::iter::repeat_n(0.0, length).collect()
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::algebraic::Algebraic;
 use super::chebyshev::Step;

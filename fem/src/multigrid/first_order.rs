@@ -1,8 +1,8 @@
 //! The assembled matrix of order 1, where the algebraic levels start.
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::norm;
 use gravfem_mesh::{Buckets, NONE};
-use rayon::prelude::*;
 
 use super::sparse::{SparseOperator, from_rows};
 use crate::operator::OuterFaces;

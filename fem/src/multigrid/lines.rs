@@ -3,9 +3,9 @@
 
 use std::array::from_fn;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::NONE;
 use gravfem_mesh::wide::vectorised;
-use rayon::prelude::*;
 
 use crate::operator::Banded;
 use crate::parallel::{Buffer, Context, LinkError, Real};
@@ -63,7 +63,7 @@ impl<T: Real> Lines<T> {
             _ => operator.entries(&pairings(space, steps), &edge_of),
         };
         let reach = space.components * (space.element.order() + 1);
-        let (bands, mut lines) = rayon::join(
+        let (bands, mut lines) = gravfem_loops::join(
             || (0..reach).map(band).collect::<Result<Vec<_>, _>>(),
             || {
                 let is_usable = |k: usize| k != ABSENT && !in_core[k] && diagonal[k] > 0.0;

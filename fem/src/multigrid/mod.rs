@@ -25,7 +25,7 @@ mod transfer;
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 pub(crate) use chebyshev::Step;
 pub(crate) use cycle::{Cycle, Levels, orders};
@@ -132,7 +132,7 @@ impl<T: Real> Multigrid<T> {
         let matrix = || first_order::assemble(&lowest, outer, &fixed);
         // Each of these has steps that keep only one thread busy.
         let (laplace, matrix) =
-            rayon::join(|| Laplace::new(&lowest, Curving::StronglyCurved), matrix);
+            gravfem_loops::join(|| Laplace::new(&lowest, Curving::StronglyCurved), matrix);
         let cycle = Cycle::new(Closed::new(laplace, outer, Measure::Rough), matrix, None)?;
         let mut multigrid = Self { exterior, order: space.element.order(), cycle };
         spaces.iter().try_for_each(|space| multigrid.raise(space))?;
@@ -192,7 +192,7 @@ impl<T: Real> Hierarchy for Multigrid<T> {
                     LAGGING_PHASE / (strength * smoothing_degree(order)) as f64,
                 ));
         };
-        rayon::join(set_first, || self.cycle.levels.par_iter_mut().for_each(set_level));
+        gravfem_loops::join(set_first, || self.cycle.levels.par_iter_mut().for_each(set_level));
     }
 
     fn levels(&mut self) -> &mut dyn Levels {

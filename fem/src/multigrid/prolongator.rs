@@ -61,7 +61,7 @@ pub(super) fn coarsen<T: Real>(
         }
     });
     let (down, lifted) =
-        rayon::join(|| up.transpose_view().to_csr(), || product(&matrix.rows, &up));
+        gravfem_loops::join(|| up.transpose_view().to_csr(), || product(&matrix.rows, &up));
     let rows = product(&down, &lifted);
     let [up, down] = [up, down].map(|matrix| matrix.map(|&value| T::of(value)));
     let prolongator = Prolongator { up, down };

@@ -1,6 +1,6 @@
 //! Chebyshev smoothing over point or line Jacobi.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::chebyshev::Step;
 use super::lines::Lines;

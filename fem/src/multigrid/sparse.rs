@@ -1,6 +1,6 @@
 //! Sparse matrices for the algebraic levels.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 use sprs::CsMatI;
 use sprs::smmp::{ThreadingStrategy, set_thread_threading_strategy};
 

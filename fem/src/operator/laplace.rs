@@ -5,9 +5,9 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::Arc;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::wide::{LANES, Lanes, vectorised};
 use gravfem_mesh::{Rule, Table};
-use rayon::prelude::*;
 
 use super::gradients::{Gradients, modal_metric};
 use super::kernel::{BatchSize, Stiffness};

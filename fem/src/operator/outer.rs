@@ -44,10 +44,8 @@ impl OuterFaces {
     /// Collective.
     pub fn new(layout: &Layout, boundary_group: &[u32]) -> Result<Self, LinkError> {
         let (cells, team) = (&layout.cells, &layout.context.team);
-        let of_cell = |(cell, &mask): (u32, &u8)| {
-            (0..4).filter(move |k| mask >> k & 1 == 1).map(move |k| (cell, k))
-        };
-        let mut faces: Vec<(u32, u8)> = (0..).zip(&cells.outer_faces).flat_map(of_cell).collect();
+        let mut faces: Vec<(u32, u8)> =
+            cells.faces_on_sphere().map(|own| (own.cell() as u32, own.corner() as u8)).collect();
         // Rings of latitude, each in order of longitude, keep the transform's grid in cache.
         faces.sort_by_cached_key(|&(cell, _)| {
             let [x, y, z] = cells.centroid(cell as usize);

@@ -1,8 +1,8 @@
 //! The points at which a trace samples the outer sphere, and the unknowns that each one sees.
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{dot, norm, unit};
 use gravfem_mesh::{Point, Rule, Table};
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::outer::{Measure, OuterFaces};

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Table;
 use gravfem_sphharm::{Basis, SurfaceTransform};
-use rayon::prelude::*;
 
 use super::outer::{Measure, OuterFaces};
 use super::sampling::Sampling;

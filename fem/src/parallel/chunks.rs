@@ -1,6 +1,6 @@
 //! Loops over vectors, in chunks that do not depend on the number of threads.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::real::Real;
 

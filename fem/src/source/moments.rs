@@ -3,9 +3,9 @@
 //! Where the source is uniform, the divergence theorem leaves only the faces around its region. For
 //! a harmonic R of degree l, ∫ R dV = ∮ R x·n dS / (l + dim), and ∫ u·∇R dV = ∮ R u·n dS.
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{distance, dot, norm, scale};
 use gravfem_sphharm::{Basis, Moments};
-use rayon::prelude::*;
 
 use super::sampler::{Sampler, Samples};
 use crate::parallel::LinkError;

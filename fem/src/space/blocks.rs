@@ -1,8 +1,8 @@
 //! Groups cells into compact blocks, each small enough for one core's cache.
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Cells;
 use gravfem_mesh::spatial::{Cube, Placed, split_longest_axis};
-use rayon::prelude::*;
 
 use super::metric::Summary;
 
@@ -30,7 +30,7 @@ fn bisect(entries: &mut [Placed], blocks: usize, summaries: &[Summary]) -> Vec<V
     let left_blocks = blocks / 2;
     let cut = entries.len().div_ceil(PADDING) * left_blocks / blocks * PADDING;
     let (left, right) = split_longest_axis(entries, cut);
-    let (mut first, second) = rayon::join(
+    let (mut first, second) = gravfem_loops::join(
         || bisect(left, left_blocks, summaries),
         || bisect(right, blocks - left_blocks, summaries),
     );

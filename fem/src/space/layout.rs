@@ -3,8 +3,8 @@
 
 use std::sync::{Arc, OnceLock};
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::{Cells, Lagrange, NONE, Neighbour, Subdomain};
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::blocks::form_blocks;

@@ -1,8 +1,8 @@
 //! What the Laplacian needs to know of a cell's geometry.
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Matrix, combine, cross, determinant, dot, scale};
 use gravfem_mesh::{Cells, Mapped, Rule};
-use rayon::prelude::*;
 
 /// A weight times |J| J⁻¹ J⁻ᵀ, as xx, xy, xz, yy, yz, zz.
 pub(crate) type Metric = [f64; 6];

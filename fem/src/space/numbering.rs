@@ -5,8 +5,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::{Buckets, Lagrange, NONE};
-use rayon::prelude::*;
 
 use super::blocks::PADDING;
 use super::element::{Element, Nodes};
@@ -81,9 +81,9 @@ impl Space {
         let first_seam = block_starts[layout.blocks.len()];
         let seam_size = |part: usize| numbering.seam_sizes(part).sum();
         let seam_starts = running_sum(first_seam, (0..layout.seam.dims.len()).map(seam_size));
-        let blocks = block_starts.par_windows(2).enumerate();
+        let blocks = block_starts.par_iter().zip(&block_starts[1..]).enumerate();
         let blocks: Vec<_> =
-            blocks.map(|(k, ends)| numbering.block(k, ends[0]..ends[1], &seam_starts)).collect();
+            blocks.map(|(k, (&from, &to))| numbering.block(k, from..to, &seam_starts)).collect();
         let halo = Halo::of_seam(layout, &seam_starts);
         let keys: Vec<u32> = blocks
             .iter()

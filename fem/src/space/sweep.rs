@@ -4,8 +4,8 @@
 //! caller's vector update runs on them at once. Its seam values go to slots of its own, which a
 //! second pass adds up: no two threads write to one place, and no sum depends on their timing.
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::Lagrange;
-use rayon::prelude::*;
 
 use super::layout::LOCAL_LIMIT;
 use super::numbering::Space;

@@ -7,8 +7,8 @@ use std::array::from_fn;
 use std::f64::consts::PI;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Point, add_scaled, distance, dot, sub};
-use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::{Charge, Jet, Kind, position, weight};

@@ -1,13 +1,13 @@
 //! A load: mass that is spread over the body's surface.
 
 use gravfem_body::{Field, Forcing};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Point, norm};
 use gravfem_mesh::wide::{LANES, Lanes};
 use gravfem_mesh::{
     Barycentric, Coverage, LoadLimits, LoadPiece, LoadRule, LoadTotals, PointFunction, Resolving,
     SamplePattern,
 };
-use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::Kind;

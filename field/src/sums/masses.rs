@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use gravfem_body::Source;
 use gravfem_fem::Integrals;
+use gravfem_loops::prelude::*;
 use gravfem_mesh::spatial::Cube;
 use gravfem_mesh::vector::{Point, norm};
 use gravfem_sphharm::{Basis, Moments};
-use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::{Jet, Kind};

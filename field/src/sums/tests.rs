@@ -346,7 +346,7 @@ fn rings_tiles_and_volumes_give_the_same_moments_of_a_rough_body() {
 
 #[test]
 fn a_value_does_not_depend_on_the_other_points_or_on_the_callers_threads() {
-    use rayon::prelude::*;
+    use gravfem_loops::prelude::*;
     let body = sums(3, faceted(AXES, 12), "1", None, [0.0; 3]);
     let points = around(3, AXES, &[0.3, 1.2, 7.0]);
     let singly: Vec<FieldValue> =

@@ -4,10 +4,10 @@ use std::array::from_fn;
 use std::cell::OnceCell;
 use std::sync::Arc;
 
+use gravfem_loops::prelude::*;
 use gravfem_mesh::spatial::{Placed, split_longest_axis};
 use gravfem_mesh::vector::{Point, add, distance, dot, norm, scale, sub};
 use gravfem_mesh::wide::{LANES, Lanes};
-use rayon::prelude::*;
 
 use super::atlas::Atlas;
 use super::charge::{Charge, Jet, Kind, Query};
@@ -154,7 +154,7 @@ impl<const C: usize> Node<C> {
         }
         let (low, high) = split_longest_axis(items, items.len() / 2);
         let half = |items| Self::new(atlas, leaves, leaf_cost, items);
-        let halves: [Self; 2] = rayon::join(|| half(low), || half(high)).into();
+        let halves: [Self; 2] = gravfem_loops::join(|| half(low), || half(high)).into();
         halves.iter().for_each(|half| expansion.add_shifted(&half.expansion));
         Self { expansion, strength, below: Below::Halves(halves.into()) }
     }

@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use gravfem_body::{Field, Quantity, Source};
 use gravfem_fem::{Integrals, Settings};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{Point, norm, sub, unit};
-use rayon::prelude::*;
 
 use super::group::DIFFERENCE_STEP;
 use super::masses::{Masses, Stop};

@@ -1,6 +1,6 @@
 //! Curves flat outer faces onto the unit sphere.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::boundary::ON_SPHERE;

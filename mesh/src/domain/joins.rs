@@ -1,7 +1,7 @@
 //! Checks that cells meet face to face, in one piece.
 
 use gravfem_input::InputError;
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::{Sorted, place};
 use crate::cells::Cells;

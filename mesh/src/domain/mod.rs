@@ -8,7 +8,7 @@ mod sorted;
 mod validity;
 
 use gravfem_input::InputError;
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::cells::{Cells, NONE};
 use crate::frame::Frame;

@@ -1,6 +1,6 @@
 //! From a mesh's lists of nodes to cells whose corners ascend.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::cells::{Cells, NONE};
 use crate::lagrange::Lagrange;

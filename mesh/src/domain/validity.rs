@@ -1,7 +1,7 @@
 //! Whether a cell's map keeps one orientation throughout.
 
 use gravfem_input::InputError;
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::place;
 use crate::cells::{Cells, Mapped};

@@ -1,7 +1,7 @@
 //! Reads numbers and lines from the text or binary parts of a file.
 
 use gravfem_input::{InputError, decode};
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 pub(super) type Parsed<T> = Result<T, InputError>;
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::cursor::{Cursor, Parsed};
 use super::elements::Elements;

@@ -14,7 +14,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gravfem_input::{InputError, decode, read_bytes};
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 use rustc_hash::FxHashMap;
 
 use data::DataKind;

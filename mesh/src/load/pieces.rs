@@ -5,7 +5,7 @@
 use std::array::from_fn;
 use std::sync::LazyLock;
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::{
     Chart, Corners, LEAST_RULE, LoadLimits, LoadPart, LoadRule, LoadTotals, MOST_CUTS,

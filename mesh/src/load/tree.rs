@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::sync::LazyLock;
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::pieces::{Resolving, TERMS, Terms};

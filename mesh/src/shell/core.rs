@@ -1,6 +1,6 @@
 //! Places the core of straight cells inside the first surface.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::globe::{Globe, Rays, level};
 use super::prism::Prism;

@@ -1,6 +1,6 @@
 //! A ball of straight cells on an icosahedron or hexagon, and the directions of its surface.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use crate::cells::NONE;
 use crate::lagrange::Lagrange;

@@ -1,7 +1,7 @@
 //! Cuts the shells of an even mesh anew, finely under some zones. The surfaces stay as they were fitted.
 
 use gravfem_input::InputError;
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::ShellMesher;
 use super::bisection::{Bisection, Zone};

@@ -13,14 +13,14 @@ mod stack;
 mod surface;
 
 use gravfem_input::InputError;
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use self::core::Core;
 use crate::cells::Cells;
 use crate::census::{Census, mean_size};
 use crate::domain::Validity;
 use crate::frame::Frame;
-use crate::mesh::{Domain, Group, Mesh, Region};
+use crate::mesh::{Domain, Mesh, Region};
 use crate::vector::{Point, dot, scale, sub};
 pub use bisection::Zone;
 pub use globe::icosahedron;
@@ -113,12 +113,9 @@ impl ShellMesher<'_> {
         let shift = sub(self.outer_centre, self.centre);
         let Self { outer_radius: radius, metres_per_unit, .. } = *self;
         cells.move_into(&Frame { centre: shift, radius, metres_per_unit });
-        let names = self.layers.iter().map(|layer| layer.name.as_str()).chain(["buffer"]);
-        let region = |(tag, name): (i32, &str)| Region {
-            groups: vec![Group { tag, name: Some(name.to_owned()) }],
-        };
+        let regions = Region::of_layers(self.layers.iter().map(|layer| layer.name.as_str()));
         let frame = Frame { centre: self.outer_centre, radius, metres_per_unit };
-        Ok(Domain { frame, cells, regions: (1..).zip(names).map(region).collect() })
+        Ok(Domain { frame, cells, regions })
     }
 
     /// The radius of a layer's surface; after the layers comes the outer sphere.

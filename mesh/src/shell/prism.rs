@@ -3,7 +3,7 @@
 //! The cell whose radial edge is over corner k has the corners up to k below, and the corners
 //! from k above.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::globe::Rays;
 use crate::domain::Validity;

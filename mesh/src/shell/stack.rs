@@ -1,6 +1,6 @@
 //! Stacks shells of cells on the core.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::core::Core;
 use super::globe::{Globe, Rays};

@@ -3,7 +3,7 @@
 //! Faces that merely pass through points of a surface lie mostly on one side of it, and gain or
 //! lose mass. A least-squares fit leaves a misfit with no mean and no low moments.
 
-use rayon::prelude::*;
+use gravfem_loops::prelude::*;
 
 use super::Radius;
 use super::globe::Rays;

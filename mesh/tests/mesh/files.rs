@@ -139,9 +139,8 @@ $ElementData\n1\n\"rho\"\n0\n3\n0\n1\n2\n5 1\n10 1\n$EndElementData\n";
 #[test]
 fn a_built_mesh_lists_its_nodes_as_its_file_does() {
     for dim in [2, 3] {
-        let (built, mut file) = (mesher(dim, 3, 1, &[&|_| 0.6]).build().unwrap().0, Vec::new());
-        gmsh::write(&built, &mut file).unwrap();
-        assert_eq!(gmsh::parse(&file).unwrap().mesh.cell_nodes, built.cell_nodes);
+        let built = mesher(dim, 3, 1, &[&|_| 0.6]).build().unwrap().0;
+        assert_eq!(gmsh::parse(&written(&built)).unwrap().mesh.cell_nodes, built.cell_nodes);
     }
 }
 

@@ -3,9 +3,9 @@
 use std::f64::consts::TAU;
 
 use gravfem_body::{Field, Quantity};
+use gravfem_loops::prelude::*;
 use gravfem_mesh::{Point, gauss_legendre};
 use gravfem_sphharm::{Basis, Rings};
-use rayon::prelude::*;
 
 use super::zone::{SampledZone, Zone, ZoneGrid};
 use crate::parallel;
