@@ -54,7 +54,7 @@ impl FillLayer {
             * resolution.unwrap_or(FillOptions::DEFAULT_RESOLUTION).clamp(1, MAX_RESOLUTION);
         let mut surface = Polyhedron::of_surface(surface, cuts).translated(centre);
         surface.notes.push(format!(
-            "the elements take the surface of layer {} for {} flat facets of the same volume",
+            "the elements take the surface of {} for {} flat facets of the same volume",
             excerpt(&name),
             surface.facets().len(),
         ));

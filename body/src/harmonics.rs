@@ -202,6 +202,11 @@ impl HarmonicSeries {
         }
     }
 
+    /// The root of its integrated square.
+    pub fn norm(&self) -> f64 {
+        self.coefficients.iter().map(|own| own * own).sum::<f64>().sqrt()
+    }
+
     pub fn lmax(&self) -> usize {
         self.coefficients.len().isqrt().saturating_sub(1)
     }

@@ -30,6 +30,8 @@ pub struct LoadGrid {
     lattice: Arc<Lattice>,
     /// As the file states it.
     pub unit: Option<String>,
+    /// The least and the greatest value.
+    pub range: [f64; 2],
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
 }
@@ -230,7 +232,9 @@ impl LoadGrid {
                 },
             ));
         }
-        let [least, most] = extremes(values.iter().copied()).map(|end| end as f32);
+        let range = extremes(values.iter().copied());
+        // Adding zero drops the sign of −0.
+        let [least, most] = range.map(|end| end as f32 + 0.0);
         notes.push(format!("values from {least} to {most}"));
         let axis = |name: &str, coordinates, bounds, stride| Axis {
             name: name.into(),
@@ -246,7 +250,7 @@ impl LoadGrid {
         let registration = options.registration.or(registration);
         let variable =
             GridVariable { axes, is_from_surface: false, values, registration, is_load: true };
-        Ok(Self { lattice: Lattice::new(&variable, &mut notes)?.0.into(), unit, notes })
+        Ok(Self { lattice: Lattice::new(&variable, &mut notes)?.0.into(), unit, range, notes })
     }
 
     /// Refuses a stated unit that is not that of a load, for which only a scale can tell the mass.

@@ -131,16 +131,21 @@ impl Reference {
 
     pub fn dataset(
         &self,
-        title: String,
+        (title, of_residual): (String, bool),
         stokes: &Stokes,
         gm: f64,
         graticule: &Graticule,
     ) -> Dataset {
         let (values, Ellipsoid { equatorial, polar }) =
             (self.anomalies(stokes, gm, graticule), self.figure);
+        let anomaly = if of_residual {
+            "gravity anomaly, observed less computed"
+        } else {
+            "free-air gravity anomaly"
+        };
         let named = [
             ("geoid_height", "geoid height", "m"),
-            ("gravity_anomaly", "free-air gravity anomaly", "mGal"),
+            ("gravity_anomaly", anomaly, "mGal"),
             ("gravity_disturbance", "gravity disturbance, positive down", "mGal"),
         ];
         let variable = |(k, (name, meaning, units)): (usize, _)| {

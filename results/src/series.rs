@@ -98,7 +98,8 @@ impl Series {
                 format!("{title} the case {}", case.name),
                 Graticule::for_degree(stokes.basis.lmax()),
             );
-            let mut dataset = reference.dataset(title, stokes, gm, &graticule);
+            let mut dataset =
+                reference.dataset((title, name == names::RESIDUAL_MAP), stokes, gm, &graticule);
             dataset.attributes.extend(warning.map(|text| ("warning", text.into())));
             write_file(&folder.join(name), |out| dataset.write(out))
         };

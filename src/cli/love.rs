@@ -137,6 +137,8 @@ fn by_elements(
             "give a long time in place of inf",
         ));
     }
+    let note = "the body is not radial, so these are the numbers of order 0; a case's own harmonic gives any other";
+    Display::new(arguments.run.quiet).show(&Progress::Note(note.into()));
     let job = || job.love_numbers_at(degrees.iter().copied(), times);
     // The summary has only the last time.
     let is_history = times.is_some_and(|own| own.period.is_none());

@@ -190,7 +190,12 @@ fn read_outline(layer: &Entry, dim: usize, units: Units) -> Read<Outline> {
     }
     let (kind, entry) =
         layer.one_of(&["radius", "semi_axes", "harmonics", "grid", "polyhedron"])?;
-    entry.optional("scale", Entry::positive)?;
+    // With a datum, a negative scale turns depths into heights.
+    if entry.get("datum").is_none() {
+        entry
+            .optional("scale", Entry::positive)
+            .map_err(|error| hinted(error, "depths need a datum too"))?;
+    }
     let lengths = lengths(&entry, units)?;
     let claim = |error| layer.place().claim(error);
     let definition = match kind {

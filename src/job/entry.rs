@@ -85,7 +85,7 @@ impl<'a> Entry<'a> {
                 );
             }
             if !known.iter().any(|name| name.eq_ignore_ascii_case(key)) {
-                let cure = match schema::home_of(key) {
+                let cure = match schema::home_of(key, definition) {
                     Some(home) => format!("it belongs {home}"),
                     None => suggestion(key, &known),
                 };

@@ -231,6 +231,23 @@ impl Epochs {
 }
 
 impl Forcing {
+    pub fn is_orbit(&self) -> bool {
+        matches!(&self.pattern, Pattern::Epochs(own) if own.zonal != 0.0)
+    }
+
+    /// Whether a file's first epoch has a good part of its greatest load.
+    pub fn starts_loaded(&self) -> bool {
+        let size = |pattern: &Pattern| match pattern {
+            Pattern::Grid(grid) => grid.range[1].max(-grid.range[0]),
+            Pattern::Series(series) => series.norm(),
+            _ => 0.0,
+        };
+        self.file_epochs().is_some_and(|Epochs { patterns, .. }| {
+            patterns.len() > 1
+                && size(&patterns[0]) > 0.1 * patterns.iter().map(size).fold(0.0, f64::max)
+        })
+    }
+
     pub fn file_epochs(&self) -> Option<&Epochs> {
         match &self.pattern {
             Pattern::Epochs(epochs) if epochs.is_of_file => Some(epochs),

@@ -23,6 +23,8 @@ const OF_DATA: &str = "the load";
 const UNBOUNDED: &str = "a function cannot be bounded, so what is narrower than half a degree can escape its samples; give such features as an expression or a grid";
 /// Above this degree a monthly field is mostly stripes, unless it is filtered.
 const STRIPED: usize = 30;
+/// In kg/m³: from fresh snow to iron.
+const DENSITIES: std::ops::Range<f64> = 50.0..9000.0;
 
 /// What one file holds, or one piece of a program's data.
 pub struct Part {
@@ -133,6 +135,15 @@ pub fn read_load_data(
             scale = Some(metres_of(entry, &parts)?);
         }
         check(entry, &parts, scale.is_some())?;
+        let grids = Vec::from_iter(
+            parts
+                .iter()
+                .flat_map(|own| &own.patterns)
+                .filter_map(|own| if let Pattern::Grid(grid) = own { Some(grid) } else { None }),
+        );
+        if role == Role::Load {
+            weigh(entry, &grids, scale.unwrap_or(1.0));
+        }
         let ages: Option<Vec<_>> = files.iter().map(|own| age_in_name(own)).collect();
         for (part, age) in parts.iter_mut().zip(ages.unwrap_or_default()) {
             if part.axis == Ok(None) && part.patterns.len() == 1 {
@@ -153,6 +164,27 @@ pub fn read_load_data(
         ),
     };
     Ok(Forcing { place, pattern, scale: scale.unwrap_or(1.0) })
+}
+
+/// Tells what the grids of a load come to, and doubts a scale that makes a length of no known matter.
+pub fn weigh(entry: &Entry, grids: &[&LoadGrid], scale: f64) {
+    let Some(first) = grids.first() else { return };
+    if grids.len() > 1 || scale != 1.0 {
+        let ends = || grids.iter().flat_map(|own| own.range).map(|end| (scale * end) as f32 + 0.0);
+        let [least, most] = [f32::min, f32::max].map(|pick| ends().fold(f32::NAN, pick));
+        entry.files.note(OF_DATA, &[format!("in all, from {least} to {most} kg/m²")]);
+    }
+    let Some((unit, metres)) = first.unit.as_ref().and_then(|own| Some((own, metres_in(own)?)))
+    else {
+        return;
+    };
+    if scale != 0.0 && !DENSITIES.contains(&(scale / metres).abs()) {
+        entry.files.warn(format!(
+            "the load is in {unit}, so a scale of {scale} gives it a density of {} kg/m³; water takes {}",
+            (scale / metres) as f32,
+            (1000.0 * metres) as f32
+        ));
+    }
 }
 
 /// Refuses keys that do not apply, and units that only a scale could turn into a mass. The notes are

@@ -81,7 +81,9 @@ pub fn read_output(table: &Entry, body: &Body, units: Units, solver: &Solver) ->
         },
         reference_radius,
         reference_mass,
-        rotation_period: table.optional("rotation_period", Entry::positive)?,
+        rotation_period: table.optional("rotation_period", |own| {
+            own.number_in(1e-60..=1e60, "a positive number of seconds")
+        })?,
         grid: table.optional("grid", grid)?,
         maps: table.optional("maps", maps)?.unwrap_or_default(),
         ellipsoid,

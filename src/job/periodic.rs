@@ -9,6 +9,7 @@ use super::entry::{Entry, Read};
 use super::epochs::Epochs;
 use super::fields::read_registration;
 use super::forcing::{Forcing, Pattern};
+use super::load::weigh;
 
 /// The tide is of first order in both. An obliquity is in degrees.
 const MOST_ECCENTRIC: f64 = 0.1;
@@ -68,6 +69,7 @@ pub fn read_wave(table: &Entry, units: Units, period: Option<f64>) -> Read<Forci
     scale
         .map_or_else(|| parts[0].check_unit(), |_| Ok(()))
         .map_err(|error| table.place().claim(error))?;
+    weigh(table, &parts.each_ref(), scale.unwrap_or(1.0));
     Ok(Forcing {
         place: table.place(),
         pattern: Epochs::of_wave(period, parts.map(Pattern::Grid), 0.0, units.time),

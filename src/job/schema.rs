@@ -21,7 +21,14 @@ pub fn keys(definition: &str) -> Vec<&'static str> {
 }
 
 /// Where a key goes that was put under the wrong heading.
-pub fn home_of(key: &str) -> Option<&'static str> {
+pub fn home_of(key: &str, found_in: &str) -> Option<&'static str> {
+    if found_in == "layer"
+        && ["radius_grid", "harmonics"].iter().any(|own| keys(own).contains(&key))
+    {
+        return Some(
+            "beside the file of the layer's surface, as in grid = { file = \"NAME\", datum = 1737.4 }",
+        );
+    }
     let homes = [
         ("", "at the top, above the first [heading]"),
         ("solver", "under [solver]"),

@@ -64,7 +64,7 @@ fn read_published_bed(entry: &Entry, units: Units) -> Read<Option<([LoadGrid; 2]
 /// `case` has the keys `ice` and `sea`.
 pub fn read_sea(case: &Entry, units: Units, times: Option<&[f64]>) -> Read<Option<Sea>> {
     let Some(table) = case.get("sea") else {
-        let cure = "add a [case.sea] with its bed; for ice with no sea, give it as a load with scale = 917";
+        let cure = "add a [case.sea] with its bed; for ice with no sea, give its change since the start as a load, with scale = 917";
         return case
             .get("ice")
             .map_or(Ok(None), |own| Err(own.error("the ice has no sea to come from", cure)));

@@ -184,7 +184,7 @@ impl<'a, 'b> Relay<'a, 'b> {
         let (index, step) = self.solves[solve];
         let time = self.model.cases[index].times.as_ref().map(|own| {
             if own.period.is_some() {
-                return [", a quarter period ago", ""][step].into();
+                return [", imaginary part", ", real part"][step].into();
             }
             format!(
                 " at {} {} ({} of {})",

@@ -7,12 +7,15 @@ use gravfem_mesh::vector::{Point, add_scaled};
 use super::checked::Model;
 use super::placement;
 use super::resolver::{RegionDensities, Resolver, is_zero};
-use crate::job::{CREEP, Lid, Remarks, Values, Viscosity};
+use super::strained::in_years;
+use crate::job::{CREEP, Case, Lid, Remarks, Values, Viscosity};
 
 /// In Pa s and Pa: no solid has less, but logarithms and GPa do.
 const LEAST: f64 = 1e4;
 /// The most cells of a region at which its values are tried.
 const TRIED: usize = 300;
+/// A history under this share of the time of relaxation is as good as elastic.
+const INSTANTANEOUS: f64 = 1e-4;
 
 impl Resolver<'_> {
     /// From the same places as the moduli. `solids` are the regions that one value is for.
@@ -74,8 +77,9 @@ impl Resolver<'_> {
                     ends.zip(found.as_ref().filter(|own| own.1 && base.is_none()))
                 {
                     let problem = format!(
-                        "the table of viscosity covers only a part of the solid from the radius {} to {}",
-                        inner as f32, outer as f32
+                        "the table of viscosity covers only a part of the solid from the depth {} to {}",
+                        (surface - outer) as f32,
+                        (surface - inner) as f32
                     );
                     return Err(InputError::new(
                         problem,
@@ -177,7 +181,42 @@ impl Model {
         let has_history =
             job.cases.iter().flat_map(|case| &case.times).any(|own| own.period.is_none());
         self.elastic.creep = self.creep_of(&self.elastic.moduli[1], has_history, &mut remarks)?;
+        let histories =
+            job.cases.iter().filter(|own| self.elastic.creep.is_some() && job.deforms(own));
+        remarks.warnings.extend(histories.flat_map(|own| self.history_warnings(own)).flatten());
         Ok(Self { remarks, ..self })
+    }
+
+    /// Of a case on a body that relaxes.
+    fn history_warnings(&self, case: &Case) -> [Option<String>; 2] {
+        let Some(times) = case.times.as_ref().filter(|own| own.period.is_none()) else {
+            return [None, None];
+        };
+        let (name, span) = (&case.name, times.values[times.values.len() - 1] - case.first_time());
+        let is_in_seconds = span > 0.0 && times.unit.seconds == 1.0 && self.is_physical();
+        let quickest = is_in_seconds.then(|| self.quickest_relaxation());
+        [
+            quickest.filter(|own| span < INSTANTANEOUS * own).map(|own| format!(
+                "the history of case {name:?} lasts {span} s, and the body takes about {} to relax, so the result is elastic; times are in seconds unless time_unit is set",
+                in_years(own)
+            )),
+            case.load.as_ref().filter(|own| own.starts_loaded()).map(|_| format!(
+                "the first epoch of the load of case {name:?} is put all at once on a body at rest, which then sinks under it; if it had long been there, give the change since that epoch"
+            )),
+        ]
+    }
+
+    /// In seconds: the least viscosity over the greatest shear modulus, in the solid where that is least.
+    fn quickest_relaxation(&self) -> f64 {
+        let viscosities = self.elastic.creep.iter().flat_map(|own| [&own[0], &own[2]]);
+        let of_region = |(region, viscosity): (usize, &Option<Quantity>)| {
+            let shear = self.elastic.moduli[1][region].as_ref()?;
+            Some(self.range_in(viscosity.as_ref()?, region)[0] / self.range_in(shear, region)[1])
+        };
+        viscosities
+            .flat_map(|own| own.iter().enumerate())
+            .filter_map(of_region)
+            .fold(f64::NAN, f64::min)
     }
 
     /// For a body with these shear moduli.

@@ -44,4 +44,4 @@ pub use prepared::Prepared;
 pub use references::foreign_ellipsoid;
 pub use refinement::{Refinement, Verdict};
 pub use stepped::Stepped;
-pub use strained::hurried;
+pub use strained::{hurried, overturning};

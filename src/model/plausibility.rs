@@ -1,5 +1,7 @@
 //! Warnings for inputs that are valid, but more likely a slip than meant.
 
+use std::f64::consts::PI;
+
 use gravfem_body::Quantity;
 use gravfem_fem::Integrals;
 use gravfem_field::{Inclusion, Origin, Survey, Unresolved};
@@ -7,7 +9,7 @@ use gravfem_mesh::vector::norm;
 use gravfem_results::{Estimate, Figures};
 
 use super::checked::Model;
-use crate::job::{Form, Scalar};
+use crate::job::{Forcing, Form, Scalar};
 
 /// Between these, a density reads as g/cm³: from a comet's to that of the densest metals.
 const GRAMS: std::ops::Range<f64> = 0.3..23.0;
@@ -50,7 +52,8 @@ impl Model {
     }
 
     /// A solved case's figures, in one line.
-    pub fn announcement(&self, name: &str, case: &Figures) -> String {
+    pub fn announcement(&self, index: usize, case: &Figures) -> String {
+        let (name, given) = (&self.cases[index].name, &self.job.cases[index]);
         let gravity = case.estimated_gravity_error.zip(case.estimated_relative_gravity_error);
         let is_radial = case.method == "radial";
         let parts = [
@@ -69,14 +72,19 @@ impl Model {
                 .filter(|own| own.1 > 0.0)
                 .map(|(error, size)| {
                     let when = case.heating_w.map_or("", |_| " at t = 0");
-                    format!("displacement{when} up to {size:.3e} m, within {error:.1e} m")
+                    let is_own_frame = self.job.output.options.origin == Origin::Cm;
+                    let frame = if is_own_frame { "" } else { " about the centre of mass" };
+                    format!("displacement{when}{frame} up to {size:.3e} m, within {error:.1e} m")
                 }),
             case.estimated_relative_error
                 .filter(|_| !is_radial)
                 .map(|error| format!("estimated error of the elements {error:.2e}")),
             case.love_numbers.map(|own| {
                 let [h, l, k] = [own.h, own.l, own.k].map(love_number);
-                format!("Love numbers h {h}, l {l}, k {k}")
+                // An orbit raises several orders, which differ unless the body is radial.
+                let is_one_of_several = !is_radial && given.forcings().any(Forcing::is_orbit);
+                let order = if is_one_of_several { " of order 0" } else { "" };
+                format!("Love numbers{order} h {h}, l {l}, k {k}")
             }),
             case.heating_w.filter(|&own| own > 0.0).map(|power| format!("heating {power:.4e} W")),
             case.relative_l2_error.map(|error| format!("their error {error:.2e}")),
@@ -172,6 +180,12 @@ impl Model {
         }
         if radius > 1e9 && mean > GRAMS.end {
             warnings.push(format!("the mesh has a radius of {radius:.3e} m, more than the Sun's; check length_unit and the files' units"));
+        }
+        // That of an orbit just above a ball of this density.
+        let shortest = (3.0 * PI / (self.settings.gravitational_constant * mean)).sqrt();
+        if let Some(period) = self.job.output.options.rotation_period.filter(|&own| own < shortest)
+        {
+            warnings.push(format!("with a period of {period} s the spin outweighs gravity at the equator, as with any under about {shortest:.0} s; output.rotation_period is in seconds"));
         }
         warnings
     }

@@ -84,8 +84,9 @@ impl Model {
                 percent(prestress_error)
             )),
             (wall_tilt > LARGE).then(|| format!(
-                "the walls of a fluid are about {:.1}° off the level, and the theory takes them for level; the result is doubtful in proportion",
-                wall_tilt.to_degrees()
+                "the walls of a fluid are about {:.1}° off the level, and the theory takes them for level; that may put the result off by some {}, which the estimates leave out and no mesh mends",
+                wall_tilt.to_degrees(),
+                percent(wall_tilt)
             )),
             (compressibility_misfit * uniform_share.sqrt() > 5.0 * LARGE).then(|| format!(
                 "the load of case {name:?} has a part of degree 0, which compresses a fluid as its density's rise with depth implies; that is {} off its bulk modulus, which is not used",
@@ -150,10 +151,10 @@ pub fn hurried(name: &str, terms: &[Term]) -> Option<String> {
 }
 
 /// From the time in which a mode grows by e, and the length of a history, in seconds; if that matters.
-pub(super) fn overturning([time, length]: [f64; 2]) -> Option<String> {
+pub fn overturning([time, length]: [f64; 2]) -> Option<String> {
     (length > 0.3 * time).then(|| {
         format!(
-            "the body overturns as it relaxes, by a factor of e in about {}, so its later results are those of an unstable model; a compressible layer must be denser with depth, by at least as much as its weight compresses it",
+            "the body overturns as it relaxes, by a factor of e in about {}, so its later results are those of an unstable model; a compressible layer must be denser with depth, by at least as much as its weight compresses it, or have bulk_modulus = inf",
             in_years(time)
         )
     })

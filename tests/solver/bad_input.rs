@@ -20,6 +20,7 @@ fn faults_of_the_job_end_with_status_2_and_name_the_place() {
             "latitude",
         ),
         ("mesh.resolution=250", "memory"),
+        ("body.layers.0.datum=1", "beside the file"),
     ] {
         let message = folder.fail(2, &["mesh.resolution=2", setting]);
         assert!(message.contains("job.toml") && message.contains(expected), "{setting}: {message}");
@@ -68,6 +69,8 @@ fn lengths_and_layers_in_the_wrong_unit_are_warned_of() {
         ("output.probes=points.csv", "length_unit"),
         ("output.reference_radius=6371", "length_unit"),
         ("body.density={ ocean = 1.02 }", "density of ocean"),
+        // An orbit just above the Earth takes 84 minutes.
+        ("output.rotation_period=23.93", "any under about 506"),
     ] {
         assert!(warnings(&folder.solve(&[setting])).contains(expected), "{setting}");
     }

@@ -115,3 +115,19 @@ fn times_that_could_be_misread_are_refused() {
         assert!(message.contains(expected), "{settings:?}: {message}");
     }
 }
+
+#[test]
+fn grids_are_weighed_over_all_epochs_and_a_scale_for_another_unit_is_doubted() {
+    let folder = folder("load = { file = ['dry.csv', 'wet.csv'], epochs = [0, 1], scale = 10 }");
+    for (name, depth) in [("dry.csv", 0), ("wet.csv", 40)] {
+        let rows = (0..9).map(|k| format!("{},{},{depth}\n", k % 3, k / 3));
+        folder.write(name, format!("lon,lat,thickness (cm)\n{}", String::from_iter(rows)));
+    }
+    let said = |scale: &str| {
+        let output = folder.run(&["check", "job.toml", "--set", scale]);
+        String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
+    };
+    let [right, wrong] = ["case.0.load.scale=10", "case.0.load.scale=1000"].map(said);
+    assert!(right.contains("from 0 to 400 kg/m²") && !right.contains("warning"), "{right}");
+    assert!(wrong.contains("a density of 100000 kg/m³; water takes 10"), "{wrong}");
+}

@@ -58,6 +58,20 @@ fn builders_take_a_mass_and_heights() {
 }
 
 #[test]
+fn a_negative_scale_turns_depths_below_a_datum_into_heights() {
+    let base = "{ harmonics = { file = 'depth.txt', datum = 1100, scale = -1 }, density = 2000 }";
+    let folder = Folder::with_job(&format!("{COARSE}body.layers = [{base}]"));
+    folder.write("depth.txt", "0 0 100 0\n1 0 30 0");
+    let summary = folder.solve(&[]);
+    // The radius is a + b cos θ, with b = −30√3.
+    let volume = 4.0 / 3.0 * PI * 1e3 * (1e6 + 2700.0);
+    assert_close(summary["volume_m3"].as_f64().unwrap(), volume, 1e-10);
+    assert!(summary["centre_of_mass_m"][2].as_f64().unwrap() < -50.0);
+    let radii = "body.layers.0.harmonics={ file = 'depth.txt', scale = -1 }";
+    assert!(folder.fail(2, &[radii]).contains("depths need a datum"));
+}
+
+#[test]
 fn a_small_true_density_gets_no_warning_of_grams() {
     let folder = Folder::with_job(COARSE);
     folder.write("air.csv", "r,rho\nkm,kg/m3\n0,3000\n9,3000\n9,1.2\n10,1.2");

@@ -275,7 +275,7 @@ fn a_viscosity_that_cannot_be_meant_is_refused_and_an_unstable_body_warned_of() 
         (&["body.viscosity.file=logarithms.csv"][..], "looks like a logarithm"),
         (&["body.viscosity=21"], "looks like a logarithm"),
         (&["body.viscosity=1e21 * (r - 5000)"], "give a positive one"),
-        (&["body.viscosity.file=short.csv"], "covers only a part"),
+        (&["body.viscosity.file=short.csv"], "a part of the solid from the depth 70 to 420"),
         (&["body.viscosity.file=poise.csv"], "is not plain Pa s"),
         (&["body.viscosity.lid=1e5"], "the lid is"),
         (&["body.viscosity.lid=-100"], "the lid is"),
@@ -292,15 +292,22 @@ fn a_viscosity_that_cannot_be_meant_is_refused_and_an_unstable_body_warned_of() 
         let message = folder.fail(2, settings);
         assert!(message.contains(expected), "{settings:?}: {message}");
     }
-    for (setting, expected) in [
-        ("body.bulk_modulus=4e11", "overturns"),
-        ("body.andrade_exponent=0.3", "leaves it out"),
-        ("body.viscosity=inf", "is elastic"),
+    folder.write("2000.txt", "2 0 2000 0");
+    folder.write("2100.txt", "2 0 2100 0");
+    let passing = "case=[{ times = [1, 300], load = 'x * y / 1e4 * max(0, min(t, 2 - t))' }]";
+    let standing = "case=[{ load = { file = ['2000.txt', '2100.txt'], epochs = [0, 9] } }]";
+    for (settings, expected) in [
+        (&["body.bulk_modulus=4e11"][..], "overturns"),
+        (&["body.bulk_modulus=4e11", passing], "overturns"),
+        (&["body.andrade_exponent=0.3"], "leaves it out"),
+        (&["body.viscosity=inf"], "is elastic"),
+        (&["time_unit=s"], "unless time_unit is set"),
+        (&[standing], "give the change since"),
     ] {
-        let warnings = folder.solve(&[setting])["warnings"].take();
+        let warnings = folder.solve(settings)["warnings"].take();
         assert!(
             warnings.as_array().unwrap().len() == 1 && warnings.to_string().contains(expected),
-            "{setting}: {warnings}"
+            "{settings:?}: {warnings}"
         );
     }
 }

@@ -11,7 +11,7 @@ use super::{Open, Relay};
 use crate::error::Error;
 use crate::library::field::{Facts, Field};
 use crate::library::replay::Told;
-use crate::model::hurried;
+use crate::model::{hurried, overturning};
 
 impl Relay<'_, '_> {
     pub(super) fn end(&mut self) -> Result<(), Error> {
@@ -92,7 +92,11 @@ impl Relay<'_, '_> {
         // A history is judged by its greatest time, and by its last unless it is at rest then.
         let is_at_rest = greatest.is_some_and(|own| own.size > 0.0) && size(&solved) == 0.0;
         let mut warnings = if is_at_rest {
-            Vec::new()
+            // A body that overturns goes on doing so when its load has gone.
+            let growth = solved.report.deformation.as_ref().and_then(|own| own.growth);
+            Vec::from_iter(
+                growth.and_then(overturning).filter(|own| !self.facts.warnings.contains(own)),
+            )
         } else {
             self.warnings(&solved, &figures, estimate.as_ref())
         };
@@ -106,7 +110,7 @@ impl Relay<'_, '_> {
         self.facts.seconds.output += self.end_lap();
         self.steps.clear();
         self.measure(&solved, &last);
-        self.listener.note(model.announcement(&case.name, &last.figures));
+        self.listener.note(model.announcement(solved.index, &last.figures));
         warnings.iter().for_each(|warning| self.listener.warn(warning.clone()));
         self.facts.warnings.extend_from_slice(&warnings);
         if self.in_memory {
