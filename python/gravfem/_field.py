@@ -256,7 +256,9 @@ class Field:
         that turns about the line through the centre of mass parallel to z.
         """
         package = extra("pyvista")
-        points, faces, normals, potential, gravity, slope = self._native.surface(rotation_period)
+        *arrays, slope, warnings = self._native.surface(rotation_period)
+        points, faces, normals, potential, gravity = arrays
+        warn(warnings)
         surface: pyvista.PolyData = package.PolyData.from_regular_faces(
             taken(points, -1, 3), taken(faces, -1, 3).astype(np.intp)
         )

@@ -15,7 +15,7 @@ type Reading = PyResult<(Numbers, Vec<String>)>;
 type Vector = [f64; 3];
 type Mass = (f64, f64, Option<Vector>, Option<[Vector; 3]>, Option<Vector>, Option<[Vector; 3]>);
 /// Points, triangles, normals, the potential, gravity and the slope.
-type Surface = (Numbers, Numbers, Numbers, Numbers, Numbers, Option<Numbers>);
+type Surface = (Numbers, Numbers, Numbers, Numbers, Numbers, Option<Numbers>, Vec<String>);
 
 /// Which derivative of the potential is read. The higher ones can jump.
 #[derive(Clone, Copy, PartialEq)]
@@ -196,6 +196,7 @@ impl Field {
             of.potential.into(),
             of.gravity.into(),
             slope,
+            of.warnings,
         ))
     }
 }

@@ -128,6 +128,8 @@ def test_the_surface_of_a_spinning_ball():
     sine = np.linalg.norm(np.cross(gravity, points), axis=1) / np.linalg.norm(gravity, axis=1)
     assert_close(surface["slope"], np.degrees(np.arcsin(sine / RADIUS)), 1e-13)
     assert_close(field_of().to_pyvista()["potential"], ball(points)[:, 0], 1e-14)
+    with pytest.warns(gravfem.GravfemWarning, match="is in seconds"):
+        field_of().to_pyvista(rotation_period=period / 3600)
     # Flat triangles that all face outward hold a little less than the ball.
     assert 0.99 < np.linalg.det(points[surface.regular_faces]).sum() / 6 / (MASS / DENSITY) < 1
 

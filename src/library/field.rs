@@ -20,7 +20,7 @@ use super::moments::{Coefficients, MassProperties};
 use super::results::scratch;
 use super::settings::Values;
 use crate::error::Error;
-use crate::model::{Prepared, foreign_ellipsoid};
+use crate::model::{Prepared, foreign_ellipsoid, overspun};
 
 /// The field at one point.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -210,6 +210,7 @@ impl Field {
             Space { dim: self.dimension(), metres_per_unit, ellipsoid: ellipsoid.transpose()? };
         let points = &PointList::read(path, space)?;
         let rotation = columns.rotation_period.map(|period| self.rotation(period)).transpose()?;
+        let spin = self.spin_warning(columns.rotation_period)?;
         let columns = gravfem_results::ProbeColumns {
             gradient: columns.gradient,
             local: columns.local_components,
@@ -252,6 +253,7 @@ impl Field {
         Ok(notes
             .chain(off)
             .chain(foreign)
+            .chain(spin)
             .chain(self.warnings(&points.positions, columns.gradient)?)
             .collect())
     }
@@ -353,6 +355,12 @@ impl Field {
                 )
             },
         )
+    }
+
+    pub(super) fn spin_warning(&self, period: Option<f64>) -> Result<Option<String>, Error> {
+        let Some(period) = period else { return Ok(None) };
+        let mass = self.mass()?;
+        Ok(overspun(period, self.gravitational_constant()?, mass.mass_kg / mass.volume_m3))
     }
 
     pub(super) fn checked<'a>(&self, points: &'a [Point]) -> Result<&'a [Point], Error> {

@@ -22,6 +22,8 @@ pub struct Surface {
     pub gravity: Vec<[f64; 3]>,
     /// The angle in degrees between the normal and −g. A linearised case has none.
     pub slope: Option<Vec<f64>>,
+    /// Of a period too short for the body to hold together.
+    pub warnings: Vec<String>,
 }
 
 impl Field {
@@ -55,6 +57,7 @@ impl Field {
             gravity: values.iter().map(|value| value.gravity).collect(),
             slope: (!linearised).then(|| faces.slopes(&values)),
             normals: faces.normals,
+            warnings: Vec::from_iter(self.spin_warning(rotation_period)?),
         })
     }
 }

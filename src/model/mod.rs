@@ -40,6 +40,7 @@ pub use latest::{Latest, Posed};
 pub use layers::{Facets, directions};
 pub use love::Radial;
 pub use memory::{Budget, Holds, Size};
+pub use plausibility::overspun;
 pub use prepared::Prepared;
 pub use references::foreign_ellipsoid;
 pub use refinement::{Refinement, Verdict};

@@ -31,6 +31,14 @@ fn love_number(value: f64) -> String {
     if value.abs() >= 1e-3 || value == 0.0 { format!("{value:.6}") } else { format!("{value:.4e}") }
 }
 
+/// A warning, if a ball of this density could not hold on to its equator.
+pub fn overspun(period: f64, gravitational_constant: f64, density: f64) -> Option<String> {
+    let shortest = (3.0 * PI / (gravitational_constant * density)).sqrt();
+    (period < shortest).then(|| format!(
+        "with a period of {period} s the spin outweighs gravity at the equator, as with any under about {shortest:.0} s; rotation_period is in seconds"
+    ))
+}
+
 impl Model {
     /// A small body, or another G, is a test in units of its own.
     pub(super) fn is_physical(&self) -> bool {
@@ -181,12 +189,10 @@ impl Model {
         if radius > 1e9 && mean > GRAMS.end {
             warnings.push(format!("the mesh has a radius of {radius:.3e} m, more than the Sun's; check length_unit and the files' units"));
         }
-        // That of an orbit just above a ball of this density.
-        let shortest = (3.0 * PI / (self.settings.gravitational_constant * mean)).sqrt();
-        if let Some(period) = self.job.output.options.rotation_period.filter(|&own| own < shortest)
-        {
-            warnings.push(format!("with a period of {period} s the spin outweighs gravity at the equator, as with any under about {shortest:.0} s; output.rotation_period is in seconds"));
-        }
+        let period = self.job.output.options.rotation_period;
+        warnings.extend(
+            period.and_then(|own| overspun(own, self.settings.gravitational_constant, mean)),
+        );
         warnings
     }
 
