@@ -101,16 +101,14 @@ impl Model {
             .map_or(vec![0.0], |own| own.values.iter().map(|own| own * seconds).collect());
         let (start, course) =
             (case.first_time() * seconds, forcing.relaxing.as_ref().map(|own| &*own.course));
+        // The rates at the start need a step after it.
+        let last = times[times.len() - 1]
+            .max(start + 1e-3 * planet.relaxation_times().map_or(1.0, |own| own[0]));
         let is_loaded = |own: &Field| own.constant() != Some(0.0);
         let history =
             course.filter(|own| own.terms.iter().any(|own| is_loaded(&own.field))).map(|own| {
-                Relaxation::new(
-                    planet.clone(),
-                    radial_terms(own, None),
-                    times[times.len() - 1],
-                    accuracy,
-                )
-                .map(Arc::new)
+                Relaxation::new(planet.clone(), radial_terms(own, None), last, accuracy)
+                    .map(Arc::new)
             });
         let history = history.transpose().map_err(refusal)?;
         let mut loads = Vec::new();
@@ -150,9 +148,6 @@ impl Model {
         };
         let knots = match course {
             Some(own) => {
-                // The rates at the start need a step after it.
-                let last = times[times.len() - 1]
-                    .max(start + 1e-3 * planet.relaxation_times().map_or(1.0, |own| own[0]));
                 let ends = Vec::from_iter(
                     times.iter().copied().chain(Some(last).filter(|own| !times.contains(own))),
                 );

@@ -53,7 +53,6 @@ fn state_at(time: f64) -> [f64; 4] {
 #[test]
 fn a_ball_under_an_ocean_turns_and_floods_as_it_relaxes() {
     let case = "[[case]]
-        times = [0, 1, 3]
         load = { degree = 2, order = -1, amplitude = 1000 }
         sea = { bed = -4000, degree = 16 }
         rotation = { period = 86400, secular_love_number = 1.6 }";
@@ -64,11 +63,16 @@ fn a_ball_under_an_ocean_turns_and_floods_as_it_relaxes() {
         height * lat.sin() * lat.cos() * lon.sin(),
         -height * GRAVITY / (TAU / 86400.0 * RADIUS).powi(2),
     );
-    for (method, limits) in [(RADIAL, [2e-4, 6e-3]), (ELEMENTS, [5e-4, 1.2e-2])] {
-        folder.solve(&[method, "output.store=true"]);
+    let (whole, start) = (&[0.0, 1.0, 3.0][..], &[0.0][..]);
+    for (method, times, limits) in [
+        (RADIAL, whole, [2e-4, 6e-3]),
+        (RADIAL, start, [2e-4, 6e-3]),
+        (ELEMENTS, whole, [5e-4, 1.2e-2]),
+    ] {
+        folder.solve(&[method, "output.store=true", &format!("case.0.times={times:?}")]);
         let (stations, history) =
             (columns(&folder, "load/stations.csv"), columns(&folder, "load/history.csv"));
-        for (step, time) in [0.0, 1.0, 3.0].into_iter().enumerate() {
+        for (step, &time) in times.iter().enumerate() {
             let (exact, later) = (state_at(time), state_at(time + 1e-4));
             let found = |end: &str| {
                 ["up", "geoid", "sea_level"].map(|name| stations[&format!("{name}{end}")][step])
@@ -93,7 +97,7 @@ fn a_ball_under_an_ocean_turns_and_floods_as_it_relaxes() {
 
         // Halfway to the centre, the potential is a quarter of that on the surface.
         let field = Results::open(folder.path("out")).unwrap().field("load").unwrap();
-        let [_, geoid, _, tide] = state_at(3.0);
+        let [_, geoid, _, tide] = state_at(times[times.len() - 1]);
         let found =
             field.potential(&[[0.0, 6371.0 / 8f64.sqrt(), 6371.0 / 8f64.sqrt()]]).unwrap()[0];
         assert_close(found, -height * GRAVITY * (geoid - tide) / 8.0, 5.0 * limits[0]);

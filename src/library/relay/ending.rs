@@ -4,14 +4,14 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use gravfem_body::Source;
-use gravfem_field::{CaseField, ElementField};
+use gravfem_field::{CaseField, ElementField, Multipoles};
 use gravfem_results::{Estimate, Figures, Solved, Step, Stokes};
 
 use super::{Open, Relay};
 use crate::error::Error;
 use crate::library::field::{Facts, Field};
 use crate::library::replay::Told;
-use crate::model::{hurried, overturning};
+use crate::model::{Prepared, hurried, overturning};
 
 impl Relay<'_, '_> {
     pub(super) fn end(&mut self) -> Result<(), Error> {
@@ -27,9 +27,8 @@ impl Relay<'_, '_> {
             return self.end_case(open);
         }
         let is_history = self.model.cases[*index].history().is_some();
-        let mut step = self
-            .recorder
-            .end_step(is_history.then(|| open.prepared.moments(open.solved.degree, report)))?;
+        let moments = is_history.then(|| self.moments(&open.prepared, &open.solved));
+        let mut step = self.recorder.end_step(moments.transpose()?)?;
         (step.size, step.warnings) = (
             size(&open.solved),
             self.warnings(&open.solved, &step.figures, step.estimate.as_ref()),
@@ -39,6 +38,18 @@ impl Relay<'_, '_> {
         self.measure(&open.solved, &step);
         self.steps.push(step.into());
         Ok(())
+    }
+
+    /// Every result passes here, so that none is written that is no number.
+    fn moments(&self, prepared: &Prepared, solved: &Solved) -> Result<Multipoles, Error> {
+        let moments = prepared.moments(solved.degree, &solved.report);
+        if moments.values.iter().all(|own| own.is_finite()) {
+            return Ok(moments);
+        }
+        Err(Error::failure(format!(
+            "the field of case {:?} is not a finite number; check the size of its forcing, or try the other solver.method",
+            self.model.cases[solved.index].name
+        )))
     }
 
     /// Those that its figures and its sums call for.
@@ -81,7 +92,7 @@ impl Relay<'_, '_> {
     fn end_case(&mut self, Open { prepared, solved, values }: Open) -> Result<(), Error> {
         let (model, case) = (self.model, &self.model.cases[solved.index]);
         self.listener.phase(format!("writing the files of {}", case.name), None);
-        let moments = prepared.moments(solved.degree, &solved.report);
+        let moments = self.moments(&prepared, &solved)?;
         let greatest = solved.earlier.iter().rev().max_by(|a, b| a.size.total_cmp(&b.size));
         let mut of_inputs = self.recorder.point_warnings();
         of_inputs.retain(|warning| !self.facts.warnings.contains(warning));
