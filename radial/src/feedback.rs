@@ -25,6 +25,8 @@ const CIRCLES: usize = 4;
 const FOR_RATES: f64 = 1.0 / 16.0;
 /// A step's iteration ends when it changes the rise by this share of what the step does, or of the whole.
 const SETTLED: [f64; 2] = [2e-3, 1e-7];
+/// An iteration whose change falls by less than this factor has reached rounding.
+const GAIN: f64 = 0.8;
 /// Where an earlier pass gave the low degrees, and no rate is taken, it ends too once it changes the load by so many times the tolerance.
 const OF_GUIDED: f64 = 0.3;
 /// The bed may miss the given one by so many times the tolerance, as a share of the sea level then.
@@ -187,6 +189,7 @@ impl Coupling<'_> {
                 let ice = &grid.basin.sample(grid.sea, Height::Ice(taken));
                 let gives_rate =
                     step < 2 || times[step..].iter().take(2).any(|own| self.results.contains(own));
+                let mut before = f64::INFINITY;
                 for iteration in 1.. {
                     let (sampled, shift) = (grid.parallels.synthesise(&rise), new.sea.shift);
                     (new.sea, new.load) =
@@ -199,8 +202,15 @@ impl Coupling<'_> {
                     } else {
                         0.0
                     };
-                    let least = (SETTLED[1] * size(&rise)).max(OF_GUIDED * self.tolerance * weight);
-                    if gap(&rise, &used) <= (SETTLED[0] * of_step).max(least).max(ROUNDING) {
+                    let change = gap(&rise, &used);
+                    // A rate's step may be very short, so it goes on for as long as it gains.
+                    let gains = gives_rate
+                        && self.relaxes
+                        && iteration < MOST_ITERATIONS
+                        && change < GAIN * std::mem::replace(&mut before, change);
+                    let floor = if gains { 0.0 } else { (SETTLED[1] * size(&rise)).max(ROUNDING) };
+                    let least = floor.max(OF_GUIDED * self.tolerance * weight);
+                    if change <= (SETTLED[0] * of_step).max(least) {
                         break;
                     } else if iteration == MOST_ITERATIONS {
                         return Err(Fault::RestlessSea);

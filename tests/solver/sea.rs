@@ -63,7 +63,8 @@ fn a_ball_under_an_ocean_turns_and_floods_as_it_relaxes() {
         height * lat.sin() * lat.cos() * lon.sin(),
         -height * GRAVITY / (TAU / 86400.0 * RADIUS).powi(2),
     );
-    let (whole, start) = (&[0.0, 1.0, 3.0][..], &[0.0][..]);
+    // The last step is too short for a difference to give its rates.
+    let (whole, start) = (&[0.0, 1.0, 3.0, 3.00001][..], &[0.0][..]);
     for (method, times, limits) in [
         (RADIAL, whole, [2e-4, 6e-3]),
         (RADIAL, start, [2e-4, 6e-3]),
@@ -124,7 +125,7 @@ fn every_instrument_feels_the_water_that_a_load_draws() {
 
 /// Ice grows across a coast, and floats at its thin edge.
 const COAST: &str = "[[case]]
-    times = [0, 1, 2]
+    times = [0, 1.9999, 2]
     ice = '1500 * t * max(0, (0.8 * x + 0.6 * z) / r - 0.6)'
     sea = { bed = '1500 * z / r - 700', bed_time = 2, degree = 32 }";
 
@@ -143,14 +144,16 @@ fn shores_move_to_the_bed_that_is_given_and_no_water_is_lost() {
         assert_below(figure(&summary, "ice", "bed_error_m"), 0.5);
         let ends = ["shift", "ocean_fraction", "grounded_mass", "floating_mass"]
             .map(|name| history[name][2]);
-        (ends, columns(&folder, "ice/stations.csv").remove("sea_level").unwrap())
+        (ends, columns(&folder, "ice/stations.csv"))
     };
     let (radial, elements) = (
         run(&[RADIAL]),
         run(&[ELEMENTS, "--workers=3", "output.errors=false", "output.estimate=false"]),
     );
     radial.0.iter().zip(elements.0).for_each(|(&own, other)| assert_close(other, own, 5e-3));
-    assert_all_close(&elements.1, &radial.1, 1e-2);
+    for (name, limit) in [("sea_level", 1e-2), ("sea_level_rate", 1.5e-2)] {
+        assert_all_close(&elements.1[name], &radial.1[name], limit);
+    }
 
     // The bed of the last time is known, and so is where the ice floats on it.
     let (mut sums, count) = ([0.0; 3], 1000);

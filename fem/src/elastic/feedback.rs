@@ -54,8 +54,8 @@ pub(super) struct Stage<'a> {
     /// In seconds.
     pub time: f64,
     pub known: &'a Sum,
-    /// Whether it is that for the rates of the latest state.
-    pub is_rate: bool,
+    /// If it is that for the rates of the latest state: the seconds over which to take that of the ice.
+    pub rates_over: Option<f64>,
 }
 
 /// A guess for a solution under some forces.
@@ -190,7 +190,7 @@ impl Coupler {
         guess: Guess,
         observer: Observer,
     ) -> Result<(Vec<f64>, Vec<f64>), SolveError> {
-        let Stage { matter, time, known, is_rate } = stage;
+        let Stage { matter, time, known, rates_over } = stage;
         let (tolerance, metres) =
             (matter.forcing.terms.tolerance, matter.sampler.frame.radius_in_metres());
         let exact_mass = -known.series[0] * (4.0 * std::f64::consts::PI).sqrt() * metres.powi(3);
@@ -254,7 +254,9 @@ impl Coupler {
             }
             found = Some((solved.x, solved.history));
         }
-        if let Some((coasts, (_, ice, rise))) = coasts.as_mut().zip(sea).filter(|_| !is_rate) {
+        if let Some((coasts, (_, ice, rise))) =
+            coasts.as_mut().zip(sea).filter(|_| rates_over.is_none())
+        {
             coasts.rises.swap(0, 1);
             (coasts.rises[0], coasts.ice, coasts.loads) = ((time, rise), ice, loads);
             self.state.sea.iter_mut().try_for_each(|own| coasts.check_bed(matter, own))?;
@@ -292,16 +294,15 @@ impl Coasts {
     /// For a stage: any basin in place of its own, the ice, and a guess for the rise.
     fn begin(
         &self,
-        &Stage { matter, time, is_rate, .. }: &Stage,
+        &Stage { matter, time, rates_over, .. }: &Stage,
         shift: f64,
     ) -> (Option<Basin>, Vec<f64>, Vec<f64>) {
         let (sea, [(new, rise), (old, earlier)]) =
             (matter.forcing.sea.expect("it has coasts"), &self.rises);
-        if is_rate {
-            let step = 1e3 * sea.rules().instant;
-            let later = self.basin.sample(sea, Height::Ice(time + step));
+        if let Some(step) = rates_over {
+            let then = self.basin.sample(sea, Height::Ice(new + step));
             let frozen = self.basin.frozen(Water { ice: &self.ice, rise, exact_mass: 0.0, shift });
-            let rates = later.iter().zip(&self.ice).map(|(a, b)| (a - b) / step).collect();
+            let rates = then.iter().zip(&self.ice).map(|(a, b)| (a - b) / step).collect();
             return (Some(frozen), rates, vec![0.0; rise.len()]);
         }
         let is_moving = old < new && earlier.iter().any(|&own| own != 0.0);

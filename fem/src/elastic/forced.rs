@@ -307,7 +307,7 @@ impl<'a> Forced<'a> {
         let known = Sum { forces, own, series, accelerations };
         let (x, history) = coupler.settle(
             (poisson, body),
-            Stage { matter, time: self.forcing.time, known: &known, is_rate: false },
+            Stage { matter, time: self.forcing.time, known: &known, rates_over: None },
             &mut |_, _, _| Ok(guess.take().filter(|_| can_resume)),
             &mut |_, relative_residual, x| {
                 iteration += 1;

@@ -11,7 +11,7 @@ use super::feedback::{Coupler, Stage};
 use super::forced::{Bodies, Forced};
 use super::load::Load;
 use super::matter::Softening;
-use super::points::{Deviator, Points, blend};
+use super::points::{Deviator, Point, Points, blend};
 use super::recent::Recent;
 use super::relaxed::{Relaxed, Tally};
 use super::schedule::{Leg, ONWARD, STAGE};
@@ -21,6 +21,9 @@ use crate::case::{Mark, RelaxingView};
 use crate::error::SolveError;
 use crate::krylov::Observer;
 use crate::poisson::Poisson;
+
+/// A step that changes the body by less than so many times the solver's tolerance is too short to give its rates.
+const LEAST_CHANGE: f64 = 1e3;
 
 /// The state of a history. Its size does not grow with the steps.
 #[derive(Default)]
@@ -80,12 +83,13 @@ impl Stepper<'_, '_> {
     }
 
     /// Collective: the solution for some weights, when each branch holds this strain over an implicit stage
-    /// of so many seconds, up to a time. With no time, it is that for the rates of the latest.
+    /// of so many seconds, up to a time; or the rates of the latest.
     fn solve(
         &mut self,
         memory: &mut Memory,
         (weights, held): (&[f64], &[[Deviator; 2]]),
-        (seconds, time): (f64, Option<f64>),
+        [seconds, time]: [f64; 2],
+        rates_over: Option<f64>,
     ) -> Result<Vec<f64>, SolveError> {
         let softening = if seconds > 0.0 { Softening::Stage(seconds) } else { Softening::None };
         let mut known = self.sum(&mut memory.terms, softening, weights)?;
@@ -113,15 +117,10 @@ impl Stepper<'_, '_> {
                 forces,
             )?)
         };
-        let stage = Stage {
-            matter,
-            time: time.unwrap_or(self.relaxing.time()),
-            known: &known,
-            is_rate: time.is_none(),
-        };
+        let stage = Stage { matter, time, known: &known, rates_over };
         let (coupler, solver) = (&mut memory.coupler, (&mut *self.poisson, body));
         let count: Observer = &mut |_, residual, _| tally.count(residual);
-        if stage.is_rate && !coupler.is_idle() {
+        if rates_over.is_some() && !coupler.is_idle() {
             return coupler.find_rates(solver, stage, count);
         }
         let (x, history) = coupler.settle(solver, stage, &mut guess, count)?;
@@ -145,7 +144,7 @@ impl Stepper<'_, '_> {
     ) -> Result<(), SolveError> {
         let mut crept = std::mem::take(&mut memory.crept);
         (memory.x, memory.weights) =
-            (self.solve(memory, (&weights, &crept), (seconds, Some(time)))?, weights);
+            (self.solve(memory, (&weights, &crept), [seconds, time], None)?, weights);
         memory.recent.push(memory.x.clone());
         (&mut crept, &self.points.all, self.strains(&memory.x)).into_par_iter().for_each(
             |(crept, point, strain)| {
@@ -216,7 +215,7 @@ impl Stepper<'_, '_> {
                 0.0,
             );
         }
-        let instant = self.case.forcing.sea.map_or(0.0, |own| own.rules().instant);
+        let instant = self.instant().min(leg.length() / 2.0);
         let state = |own: &Memory| [own.x.clone(), own.weights.clone(), own.coupler.numbers()];
         for [from, middle, end] in leg.stages() {
             self.offer(memory, from)?;
@@ -229,20 +228,40 @@ impl Stepper<'_, '_> {
                 [0, 1, 2].map(|k| rate([&old[k], &first[k], &new[k]], leg.length()));
             (memory.rates, memory.coupler.rates) = ((x, weights), numbers);
         }
+        if leg.ends[1] == self.relaxing.time() {
+            let size = |x: &[f64]| greatest_displacement(self.bodies.unknowns(), x);
+            let least = LEAST_CHANGE * self.case.forcing.terms.tolerance * size(&memory.x)?;
+            if leg.length() * size(&memory.rates.0)? < least {
+                self.solve_rates(memory, -(1e3 * instant).min(leg.length() / 2.0), false)?;
+            }
+        }
         Ok(())
     }
 
-    /// Collective: the rates just after the first step, when nothing has crept yet.
-    fn start(&mut self, memory: &mut Memory) -> Result<(), SolveError> {
-        let slopes = Vec::from_iter(
-            self.relaxing.terms.iter().map(|own| own.timing.slope(self.relaxing.time(), true)),
-        );
-        let creeping = |(point, strain): (&super::points::Point, Deviator)| {
-            point.law.branches().map(|[_, rate]| strain.map(|own| rate * own))
+    fn instant(&self) -> f64 {
+        self.case.forcing.sea.map_or(0.0, |own| own.rules().instant)
+    }
+
+    /// Collective: the rates just before the result or just after it, as the elastic answer to how fast the
+    /// branches creep. That of the ice is taken over so many seconds.
+    fn solve_rates(
+        &mut self,
+        memory: &mut Memory,
+        over: f64,
+        is_after: bool,
+    ) -> Result<(), SolveError> {
+        let time = self.relaxing.time();
+        let slopes =
+            Vec::from_iter(self.relaxing.terms.iter().map(|own| own.timing.slope(time, is_after)));
+        let creeping = |(point, crept, strain): (&Point, &[Deviator; 2], Deviator)| {
+            let rates = point.law.branches().map(|own| own[1]);
+            [0, 1].map(|k| blend((rates[k], &strain), (-rates[k], &crept[k])))
         };
-        let creeping: Vec<_> =
-            self.points.all.iter().zip(self.strains(&memory.x)).map(creeping).collect();
-        memory.rates = (self.solve(memory, (&slopes, &creeping), (0.0, None))?, slopes);
+        let creeping: Vec<_> = (&self.points.all, &memory.crept, self.strains(&memory.x))
+            .into_par_iter()
+            .map(creeping)
+            .collect();
+        memory.rates = (self.solve(memory, (&slopes, &creeping), [0.0, time], Some(over))?, slopes);
         Ok(())
     }
 
@@ -268,15 +287,14 @@ impl Stepper<'_, '_> {
             .filter_map(|own| own.timing.start())
             .fold(relaxing.time(), f64::min);
         if start == relaxing.time() {
-            self.start(memory)?;
+            self.solve_rates(memory, 1e3 * self.instant(), true)?;
         }
         let (unit, softening) = (self.case.matter().unit, memory.softening);
-        let stress =
-            |(point, crept, strain): (&super::points::Point, &[Deviator; 2], &Deviator)| {
-                let [a, b] = point.law.branches().map(|own| own[0]);
-                let size = 2.0 * point.law.shear / unit;
-                blend((size, strain), (-size, &blend((a, &crept[0]), (b, &crept[1]))))
-            };
+        let stress = |(point, crept, strain): (&Point, &[Deviator; 2], &Deviator)| {
+            let [a, b] = point.law.branches().map(|own| own[0]);
+            let size = 2.0 * point.law.shear / unit;
+            blend((size, strain), (-size, &blend((a, &crept[0]), (b, &crept[1]))))
+        };
         let strains = self.strains(&memory.x);
         let stresses =
             (&self.points.all, &memory.crept, &strains).into_par_iter().map(stress).collect();
