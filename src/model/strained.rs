@@ -139,14 +139,18 @@ pub(super) fn in_years(seconds: f64) -> String {
     format!("{:.1e} years", seconds / TimeUnit::named("yr").map_or(1.0, |own| own.seconds))
 }
 
-/// A warning, if the terms of a history are far from its expression.
-pub fn hurried(name: &str, terms: &[Term]) -> Option<String> {
+/// A warning, if the terms of a history are far from what they stand for. With `is_settled`, the last are
+/// those of the sea and the pole.
+pub fn hurried(name: &str, terms: &[Term], is_settled: bool) -> Option<String> {
     let misfit = terms.iter().map(|own| own.misfit).fold(0.0, f64::max);
-    (misfit > LARGE).then(|| {
-        format!(
-            "the expression of case {name:?} changes too often in time, or too much in shape, and is followed only to {:.0} %; give a shorter history, a period, or a file with epochs",
-            100.0 * misfit
-        )
+    let share = 100.0 * misfit;
+    (misfit > LARGE).then(|| match is_settled && terms[terms.len() - 1].misfit == misfit {
+        true => format!(
+            "the sea or the pole of case {name:?} changes too fast for its steps, and within one is followed only to {share:.0} %; give a shorter history, or check the viscosity"
+        ),
+        false => format!(
+            "the expression of case {name:?} changes too often in time, or too much in shape, and is followed only to {share:.0} %; give a shorter history, a period, or a file with epochs"
+        ),
     })
 }
 

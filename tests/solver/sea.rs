@@ -224,4 +224,7 @@ fn a_sea_or_a_pole_that_cannot_be_meant_is_refused() {
     assert!(warnings(&summary).contains("50 % of the ice"), "{summary}");
     let summary = folder.solve(&["case.0.rotation.period=86400", "case.0.sea.degree=8"]);
     assert_close(figure(&summary, "ice", "secular_love_number"), 1.008 * 1.5, 1e-9);
+    let sudden = "case=[{ times = [1], load = 'x * z / 1e4', rotation = { period = 86400, secular_love_number = 1.6 } }]";
+    let summary = folder.solve(&[sudden, "body.layers.0.viscosity=1e13"]);
+    assert!(warnings(&summary).contains("too fast for its steps"), "{summary}");
 }

@@ -62,7 +62,8 @@ impl Relay<'_, '_> {
         let (model, name) = (self.model, &self.model.cases[*index].name);
         let relaxing = sums.as_ref().and_then(|own| own.source.forcing.as_ref()?.relaxing.as_ref());
         let terms = relaxing.map_or(&[][..], |own| &own.course.terms);
-        let mut warnings = Vec::from_iter(hurried(name, terms));
+        let is_settled = model.cases[*index].is_radial && model.job.cases[*index].has_feedback();
+        let mut warnings = Vec::from_iter(hurried(name, terms, is_settled));
         warnings.extend(model.accuracy_warnings(name, figures, estimate));
         let may_be_zero = terms.iter().any(|own| {
             !own.is_tide && own.timing.changes().next().is_some() && own.timing.at(f64::MAX) != 1.0
