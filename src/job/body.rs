@@ -191,7 +191,8 @@ fn read_outline(layer: &Entry, dim: usize, units: Units) -> Read<Outline> {
     let (kind, entry) =
         layer.one_of(&["radius", "semi_axes", "harmonics", "grid", "polyhedron"])?;
     // With a datum, a negative scale turns depths into heights.
-    if entry.get("datum").is_none() {
+    let is_negative = entry.optional("scale", Entry::number)?.is_some_and(|own| own < 0.0);
+    if !(is_negative && entry.get("datum").is_some()) {
         entry
             .optional("scale", Entry::positive)
             .map_err(|error| hinted(error, "depths need a datum too"))?;

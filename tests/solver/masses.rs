@@ -69,6 +69,7 @@ fn a_negative_scale_turns_depths_below_a_datum_into_heights() {
     assert!(summary["centre_of_mass_m"][2].as_f64().unwrap() < -50.0);
     let radii = "body.layers.0.harmonics={ file = 'depth.txt', scale = -1 }";
     assert!(folder.fail(2, &[radii]).contains("depths need a datum"));
+    assert!(folder.fail(2, &["body.layers.0.harmonics.scale=0"]).contains("positive"));
 }
 
 #[test]
