@@ -46,6 +46,7 @@ pub use forcing::Forcing;
 pub use geographic::direction;
 pub use harmonics::{GravityModel, HarmonicOptions, HarmonicSeries, ModelOptions, MonthlyField};
 pub use ice_models::{IceModel, age_in_name};
+pub use interval::extremes;
 pub use labelled::Labelled;
 pub use lattice::{Placement, Registration};
 pub use load_grid::{LoadGrid, LoadGrids};

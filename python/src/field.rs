@@ -14,7 +14,7 @@ pub struct Field(pub gravfem::Field);
 type Reading = PyResult<(Numbers, Vec<String>)>;
 type Vector = [f64; 3];
 type Mass = (f64, f64, Option<Vector>, Option<[Vector; 3]>, Option<Vector>, Option<[Vector; 3]>);
-/// Points, triangles, normals, the potential, gravity and the slope.
+/// Points, triangles, normals, the potential, gravity, the slope and warnings.
 type Surface = (Numbers, Numbers, Numbers, Numbers, Numbers, Option<Numbers>, Vec<String>);
 
 /// Which derivative of the potential is read. The higher ones can jump.

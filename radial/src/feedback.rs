@@ -207,7 +207,8 @@ impl Coupling<'_> {
                     let gains = gives_rate
                         && self.relaxes
                         && iteration < MOST_ITERATIONS
-                        && change < GAIN * std::mem::replace(&mut before, change);
+                        && change < GAIN * before;
+                    before = change;
                     let floor = if gains { 0.0 } else { (SETTLED[1] * size(&rise)).max(ROUNDING) };
                     let least = floor.max(OF_GUIDED * self.tolerance * weight);
                     if change <= (SETTLED[0] * of_step).max(least) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use gravfem_body::{
     GravityModel, GridOptions, HarmonicSeries, Labelled, LoadGrid, LoadGrids, Measure,
-    ModelOptions, MonthlyField, Registration, TimeAxis, age_in_name,
+    ModelOptions, MonthlyField, Registration, TimeAxis, age_in_name, extremes,
 };
 use gravfem_input::{InputError, excerpt, metres_in};
 
@@ -135,14 +135,11 @@ pub fn read_load_data(
             scale = Some(metres_of(entry, &parts)?);
         }
         check(entry, &parts, scale.is_some())?;
-        let grids = Vec::from_iter(
-            parts
-                .iter()
-                .flat_map(|own| &own.patterns)
-                .filter_map(|own| if let Pattern::Grid(grid) = own { Some(grid) } else { None }),
-        );
         if role == Role::Load {
-            weigh(entry, &grids, scale.unwrap_or(1.0));
+            let patterns = parts.iter().flat_map(|own| &own.patterns);
+            let grids = patterns
+                .filter_map(|own| if let Pattern::Grid(grid) = own { Some(grid) } else { None });
+            weigh(entry, &Vec::from_iter(grids), scale.unwrap_or(1.0));
         }
         let ages: Option<Vec<_>> = files.iter().map(|own| age_in_name(own)).collect();
         for (part, age) in parts.iter_mut().zip(ages.unwrap_or_default()) {
@@ -170,8 +167,8 @@ pub fn read_load_data(
 pub fn weigh(entry: &Entry, grids: &[&LoadGrid], scale: f64) {
     let Some(first) = grids.first() else { return };
     if grids.len() > 1 || scale != 1.0 {
-        let ends = || grids.iter().flat_map(|own| own.range).map(|end| (scale * end) as f32 + 0.0);
-        let [least, most] = [f32::min, f32::max].map(|pick| ends().fold(f32::NAN, pick));
+        let ends = grids.iter().flat_map(|own| own.range).map(|end| scale * end);
+        let [least, most] = extremes(ends).map(|end| end as f32 + 0.0);
         entry.files.note(OF_DATA, &[format!("in all, from {least} to {most} kg/m²")]);
     }
     let Some((unit, metres)) = first.unit.as_ref().and_then(|own| Some((own, metres_in(own)?)))

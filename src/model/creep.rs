@@ -1,6 +1,6 @@
 //! Works out the law by which each solid relaxes.
 
-use gravfem_body::{Creep, Field, Forcing, Placement, Quantity};
+use gravfem_body::{Creep, Field, Forcing, Placement, Quantity, extremes};
 use gravfem_input::{InputError, listing};
 use gravfem_mesh::vector::{Point, add_scaled};
 
@@ -157,9 +157,7 @@ impl Model {
                 field.values_at(&points)
             }
         };
-        [f64::min, f64::max].map(|pick| {
-            values.iter().copied().filter(|&own| own < Forcing::ELASTIC).fold(f64::NAN, pick)
-        })
+        extremes(values.into_iter().filter(|&own| own < Forcing::ELASTIC))
     }
 
     /// In the unit ball. The mean of a curved cell's corners may lie in the layer under it.

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use gravfem_body::{Field, Forcing, Registration};
+use gravfem_body::{Field, Forcing, Registration, extremes};
 use gravfem_input::InputError;
 
 use super::checked::Model;
@@ -149,8 +149,7 @@ impl Cell {
     }
 
     fn is_rough(&self) -> bool {
-        let [least, most] =
-            [f64::min, f64::max].map(|pick| self.values.into_iter().fold(f64::NAN, pick));
+        let [least, most] = extremes(self.values.into_iter());
         self.bulge().abs() > ROUGH * (most - least)
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::f64::consts::PI;
 use std::sync::{Arc, PoisonError};
 
-use gravfem_body::{Forcing, Surface, direction};
+use gravfem_body::{Forcing, Surface, direction, extremes};
 use gravfem_input::InputError;
 use gravfem_loops::prelude::*;
 use gravfem_mesh::vector::{
@@ -77,8 +77,7 @@ impl MeshedSurface {
                 .map(|k| distance(rays[k], rays[(k + 1) % 3]).powi(2) / 3.0)
                 .fold(1e-9, f64::max);
             let [x, y, z] = [0, 1, 2].map(|axis| {
-                let [low, high] = [f64::min, f64::max]
-                    .map(|pick| rays.iter().map(|ray| ray[axis]).fold(f64::NAN, pick));
+                let [low, high] = extremes(rays.iter().map(|ray| ray[axis]));
                 ((low - bulge) / edge).floor() as i32..=((high + bulge) / edge).floor() as i32
             });
             for (i, j) in x.flat_map(|i| y.clone().map(move |j| (i, j))) {

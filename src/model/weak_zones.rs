@@ -2,7 +2,7 @@
 
 use std::f64::consts::{LN_10, TAU};
 
-use gravfem_body::Field;
+use gravfem_body::{Field, extremes};
 use gravfem_loops::prelude::*;
 use gravfem_mesh::Zone;
 use gravfem_mesh::vector::{Point, add_scaled, cross, unit};
@@ -36,8 +36,7 @@ pub fn weak_zones(
                 )))
             });
             viscosity.evaluate(&points, &mut values);
-            let [low, high] = [f64::min, f64::max]
-                .map(|pick| values.into_iter().fold(f64::NAN, pick).min(stiffest));
+            let [low, high] = extremes(values.into_iter()).map(|own| own.min(stiffest));
             (high / low).ln() / most
         };
         let worst = Some(excess(WIDTHS[0])).filter(|&own| own > 1.0)?;

@@ -24,6 +24,8 @@ use crate::poisson::Poisson;
 
 /// A step that changes the body by less than so many times the solver's tolerance is too short to give its rates.
 const LEAST_CHANGE: f64 = 1e3;
+/// The rate of the ice is taken over so many of the sea's instants.
+const OF_ICE_RATE: f64 = 1e3;
 
 /// The state of a history. Its size does not grow with the steps.
 #[derive(Default)]
@@ -232,7 +234,7 @@ impl Stepper<'_, '_> {
             let size = |x: &[f64]| greatest_displacement(self.bodies.unknowns(), x);
             let least = LEAST_CHANGE * self.case.forcing.terms.tolerance * size(&memory.x)?;
             if leg.length() * size(&memory.rates.0)? < least {
-                self.solve_rates(memory, -(1e3 * instant).min(leg.length() / 2.0), false)?;
+                self.solve_rates(memory, Some(leg.length()))?;
             }
         }
         Ok(())
@@ -242,17 +244,14 @@ impl Stepper<'_, '_> {
         self.case.forcing.sea.map_or(0.0, |own| own.rules().instant)
     }
 
-    /// Collective: the rates just before the result or just after it, as the elastic answer to how fast the
-    /// branches creep. That of the ice is taken over so many seconds.
-    fn solve_rates(
-        &mut self,
-        memory: &mut Memory,
-        over: f64,
-        is_after: bool,
-    ) -> Result<(), SolveError> {
-        let time = self.relaxing.time();
-        let slopes =
-            Vec::from_iter(self.relaxing.terms.iter().map(|own| own.timing.slope(time, is_after)));
+    /// Collective: the rates at the end of a step so long, or else just after the start, as the elastic answer
+    /// to how fast the branches creep.
+    fn solve_rates(&mut self, memory: &mut Memory, step: Option<f64>) -> Result<(), SolveError> {
+        let (time, longest) = (self.relaxing.time(), OF_ICE_RATE * self.instant());
+        let over = step.map_or(longest, |own| -longest.min(own / 2.0));
+        let slopes = Vec::from_iter(
+            self.relaxing.terms.iter().map(|own| own.timing.slope(time, step.is_none())),
+        );
         let creeping = |(point, crept, strain): (&Point, &[Deviator; 2], Deviator)| {
             let rates = point.law.branches().map(|own| own[1]);
             [0, 1].map(|k| blend((rates[k], &strain), (-rates[k], &crept[k])))
@@ -287,7 +286,7 @@ impl Stepper<'_, '_> {
             .filter_map(|own| own.timing.start())
             .fold(relaxing.time(), f64::min);
         if start == relaxing.time() {
-            self.solve_rates(memory, 1e3 * self.instant(), true)?;
+            self.solve_rates(memory, None)?;
         }
         let (unit, softening) = (self.case.matter().unit, memory.softening);
         let stress = |(point, crept, strain): (&Point, &[Deviator; 2], &Deviator)| {
